@@ -1,0 +1,49 @@
+// Programs that are the user's, or that outlive gitbak, and so do not fit a request and a result.
+import { spawn } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
+import { constants } from 'node:os';
+import type { Writable } from 'node:stream';
+import { childEnvironment } from './environment.js';
+
+export interface Attached {
+  /** The exit code as a shell gives it: 128 plus the number of a fatal signal. Rejects if it never started. */
+  exited: Promise<number>;
+  signal(signal: NodeJS.Signals): void;
+}
+
+/** Runs the user's command with gitbak's own terminal, folder and environment. */
+export function runAttached(command: string, args: readonly string[]): Attached {
+  const child = spawn(command, args, { stdio: 'inherit' });
+  return {
+    exited: new Promise((resolve, reject) => {
+      child
+        .on('error', reject)
+        .on('exit', (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
+    }),
+    signal: (signal: NodeJS.Signals): void => void child.kill(signal),
+  };
+}
+
+/** `pager` is the user's own setting, which is a shell command for git too. */
+export function openPager(pager: string): { input: Writable; exited: Promise<unknown> } {
+  const env = { LESS: 'FRX', LV: '-c', ...process.env };
+  // A pager that is not installed must not swallow the output.
+  const script = `${pager}\n[ $? -ne 127 ] || exec cat`;
+  const child = spawn('sh', ['-c', script], { env, stdio: ['pipe', 'inherit', 'inherit'] });
+  child.stdin.on('error', () => {});
+  return { input: child.stdin, exited: new Promise((resolve) => child.on('error', resolve).on('close', resolve)) };
+}
+
+/** Starts a process that outlives this one. Resolves when it ends, but does not keep this process alive for that. */
+export function startDetached([command = '', ...args]: readonly string[], errorFile: string): Promise<unknown> {
+  const errors = openSync(errorFile, 'w', 0o600);
+  const child = spawn(command, args, {
+    cwd: '/',
+    env: childEnvironment(),
+    detached: true,
+    stdio: ['ignore', 'ignore', errors],
+  });
+  closeSync(errors);
+  child.unref();
+  return new Promise((resolve) => child.on('error', resolve).on('exit', resolve));
+}

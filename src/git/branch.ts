@@ -1,0 +1,46 @@
+import { isPrintable } from '../support/text.js';
+import type { Head } from './head.js';
+import { listRefs, resolveCommit } from './refs.js';
+import type { Repository } from './repository.js';
+
+export function branchRef(branch: string): string {
+  return `refs/heads/${branch}`;
+}
+
+/** The rules of git-check-ref-format(1), and the length that a file name allows. */
+export function isValidBranchName(name: string): boolean {
+  const forbidden = /[ ~^:?*[\\]|\.\.|@\{|^-|\.$|^(@|HEAD)$/;
+  const isValidPart = (part: string): boolean => !/^$|^\.|\.lock$/.test(part) && Buffer.byteLength(part) <= 240;
+  return isPrintable(name) && !forbidden.test(name) && name.split('/').every(isValidPart);
+}
+
+export function branchTip(repo: Repository, branch: string): Promise<string | null> {
+  return resolveCommit(repo, branchRef(branch));
+}
+
+export async function listBranches(repo: Repository): Promise<string[]> {
+  return (await listRefs(repo, 'refs/heads/')).refs.map(([name]) => name);
+}
+
+/** Points HEAD at a branch, and touches neither the index nor any file. */
+export async function pointHeadAt(repo: Repository, branch: string, from: Head): Promise<void> {
+  // `git switch -` looks for exactly these words in the reflog.
+  const reason = `checkout: moving from ${from.branch ?? from.commit} to ${branch}`;
+  await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)]);
+}
+
+export async function switchBranch(repo: Repository, branch: string): Promise<void> {
+  await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
+}
+
+/** The branch that was checked out before HEAD first moved to `branch`, as far as the reflog remembers. */
+export async function branchLeftFor(repo: Repository, branch: string): Promise<string | undefined> {
+  const args = ['log', '--walk-reflogs', '--no-show-signature', '--format=%gs', '--grep-reflog=^checkout: ', 'HEAD'];
+  const moves = await repo.git.lines([...args, '--basic-regexp', '--'], { allow: 'any' });
+  return moves.findLast((move) => move.endsWith(` to ${branch}`))?.split(' ')[3];
+}
+
+export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
+  const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], { style: 'everyday' });
+  return lines.includes(`branch ${branchRef(branch)}`);
+}

@@ -1,0 +1,78 @@
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { ConfigOverrides } from './git.js';
+import type { Repository } from './repository.js';
+
+/** git's settings at one moment. Section and key names are in lower case. */
+export class GitConfig {
+  /** Equal for equal settings. */
+  readonly fingerprint: string;
+  /** The files that the settings came from. */
+  readonly #files = new Set<string>();
+  readonly #values = new Map<string, string[]>();
+
+  static async read(repo: Repository): Promise<GitConfig> {
+    return new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
+  }
+
+  private constructor(listing: string) {
+    this.fingerprint = listing;
+    for (const [, origin = '', key = '', value] of listing.matchAll(/([^\0]*)\0([^\0\n]*)(?:\n([^\0]*))?\0/gy)) {
+      if (origin.startsWith('file:')) this.#files.add(origin.slice('file:'.length));
+      // A key with no value is git's way to say true.
+      this.#values.set(key, [...this.all(key), value ?? 'true']);
+    }
+  }
+
+  keys(): string[] {
+    return [...this.#values.keys()];
+  }
+
+  all(key: string): string[] {
+    return this.#values.get(key) ?? [];
+  }
+
+  get(key: string): string | undefined {
+    return this.all(key).at(-1);
+  }
+
+  isOn(key: string, fallback: boolean = false): boolean {
+    const value = this.get(key);
+    return value === undefined ? fallback : !/^(false|no|off|0|)$/i.test(value);
+  }
+
+  /** Files outside the work tree whose content decides what is ignored, or how files are stored. */
+  ruleFiles(repo: Repository): string[] {
+    const userFolder = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git');
+    return [
+      ...this.#files,
+      this.get('core.excludesfile') || join(userFolder, 'ignore'),
+      this.get('core.attributesfile') || join(userFolder, 'attributes'),
+      join(repo.commonDir, 'info/exclude'),
+      join(repo.commonDir, 'info/attributes'),
+      join(repo.gitDir, 'info/sparse-checkout'),
+    ].map((path) => resolve(repo.root, path.replace(/^~(?=\/)/, homedir)));
+  }
+
+  /** When a filter that is not `required` fails, git goes on with the raw bytes: a secret in the clear, say. */
+  filtersRequired(direction: 'clean' | 'smudge'): ConfigOverrides {
+    return Object.fromEntries(this.#filters(direction).map((name) => [`filter.${name}.required`, 'true']));
+  }
+
+  filtersOff(): ConfigOverrides {
+    const off = (name: string): [string, string][] =>
+      ['clean', 'process', 'required'].map((key) => [`filter.${name}.${key}`, '']);
+    return Object.fromEntries(this.#filters('clean').flatMap(off));
+  }
+
+  #filters(direction: 'clean' | 'smudge'): string[] {
+    const pattern = new RegExp(`^filter\\.([^=]+)\\.(?:${direction}|process)$`);
+    return this.keys().flatMap((key) => (this.get(key) && pattern.exec(key)?.[1]) || []);
+  }
+}
+
+/** The user's pager as git would choose it, if they want one. */
+export async function readPager(repo: Repository): Promise<string | undefined> {
+  const pager = await repo.git.text(['var', 'GIT_PAGER'], { style: 'everyday', allow: 'any' });
+  return pager === '' || pager === 'cat' ? undefined : pager;
+}

@@ -1,0 +1,102 @@
+import {
+  constants,
+  copyFileSync,
+  existsSync,
+  linkSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { errorCode } from '../support/errors.js';
+import { stampOf, statIfPresent } from '../support/files.js';
+import type { GitConfig } from './config.js';
+import type { Changes } from './entry.js';
+import { joinNul, type RawPath } from './paths.js';
+import type { Repository } from './repository.js';
+
+export function indexPath(repo: Repository): string {
+  return join(repo.gitDir, 'index');
+}
+
+export function indexLockPath(repo: Repository): string {
+  return join(repo.gitDir, 'index.lock');
+}
+
+export function indexStamp(repo: Repository): string {
+  return stampOf(indexPath(repo));
+}
+
+/** git replaces an index file and never writes into one, so a hard link serves as a copy. */
+export async function copyIndex(repo: Repository, copy: string): Promise<void> {
+  for (const path of [copy, `${copy}.lock`]) rmSync(path, { force: true });
+  if (existsSync(indexPath(repo))) linkOrCopy(indexPath(repo), copy);
+  else await repo.git.run(['read-tree', '--empty'], { env: { GIT_INDEX_FILE: copy } });
+}
+
+/** Takes the index lock, with `index` as its content. False if someone else holds it. */
+export function lockIndexWith(repo: Repository, index: string): boolean {
+  try {
+    linkOrCopy(index, indexLockPath(repo));
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+/** Makes the held lock's content the index, which also releases the lock. */
+export function commitIndexLock(repo: Repository): void {
+  // Renaming one link of a file onto another does nothing, and would leave the lock in place.
+  if (stampOf(indexLockPath(repo)) === indexStamp(repo)) rmSync(indexLockPath(repo));
+  else renameSync(indexLockPath(repo), indexPath(repo));
+}
+
+/** Whether the index lock is the one that `lockIndexWith` made of this file. */
+export function isLockedWith(repo: Repository, index: string): boolean {
+  const [lock, own] = [indexLockPath(repo), index].map(statIfPresent);
+  if (!lock || !own || lock.size !== own.size) return false;
+  if (lock.ino === own.ino) return true;
+  const isSameAge = Math.abs(Number(lock.mtimeMs - own.mtimeMs)) <= 1;
+  return isSameAge && readFileSync(indexLockPath(repo)).equals(readFileSync(index));
+}
+
+/** Sets entries exactly. They get no times, so git will read each file once more before it trusts them. */
+export async function setEntries(repo: Repository, index: string, changes: Changes): Promise<void> {
+  if (changes.size === 0) return;
+  const none = '0'.repeat(repo.hash === 'sha1' ? 40 : 64);
+  const rows = [...changes].map(([path, entry]) => `${entry?.mode ?? 0} ${entry?.oid ?? none}\t${path}`);
+  const options = { stdin: joinNul(rows), env: { GIT_INDEX_FILE: index } };
+  await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
+}
+
+/** Sets entries from the files as they are now, times included. False if git could not read them all. */
+export async function setEntriesFromDisk(
+  repo: Repository,
+  config: GitConfig,
+  index: string,
+  paths: readonly RawPath[],
+): Promise<boolean> {
+  if (paths.length === 0) return true;
+  const { exitCode } = await repo.git.run(['update-index', '--add', '--replace', '--info-only', '-z', '--stdin'], {
+    stdin: joinNul(paths),
+    env: { GIT_INDEX_FILE: index },
+    config: config.filtersRequired('clean'),
+    allow: 'any',
+  });
+  return exitCode === 0;
+}
+
+function linkOrCopy(from: string, to: string): void {
+  try {
+    linkSync(from, to);
+  } catch (error) {
+    if (errorCode(error) === 'EEXIST') throw error;
+    copyFileSync(from, to, constants.COPYFILE_EXCL);
+    // Keep the mtime: git compares it with each file's to catch edits made in the same second.
+    const { atime, mtime } = statSync(from);
+    utimesSync(to, atime, mtime);
+  }
+}

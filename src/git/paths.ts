@@ -1,0 +1,61 @@
+/**
+ * A path from the work tree's root, with one character for each byte. File names need not be UTF-8, and this keeps
+ * them exact, usable as map keys, and sorted as git sorts them.
+ */
+export type RawPath = string;
+
+export function toRawPath(text: string): RawPath {
+  return Buffer.from(text).toString('latin1');
+}
+
+/** For people and JSON. Bytes that are not UTF-8 show as U+FFFD. */
+export function toText(path: RawPath): string {
+  return Buffer.from(path, 'latin1').toString();
+}
+
+/** For `node:fs`. */
+export function onDisk(root: string, path: RawPath): Buffer {
+  return Buffer.from(`${toRawPath(root)}/${path}`, 'latin1');
+}
+
+export function joinNul(records: readonly string[]): Buffer {
+  return Buffer.from(records.map((record) => `${record}\0`).join(''), 'latin1');
+}
+
+/** Each record is its own string, so that one which is kept does not keep the whole output in memory. */
+export function splitNul(output: Buffer): string[] {
+  const records: string[] = [];
+  for (let start = 0, end = output.indexOf(0); end !== -1; start = end + 1, end = output.indexOf(0, start)) {
+    records.push(output.toString('latin1', start, end));
+  }
+  return records;
+}
+
+export function parentOf(path: RawPath): RawPath {
+  return path.slice(0, Math.max(0, path.lastIndexOf('/')));
+}
+
+export function nameOf(path: RawPath): string {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
+
+export function childOf(folder: RawPath, name: string): RawPath {
+  return folder ? `${folder}/${name}` : name;
+}
+
+/** Outermost first, without the root. */
+export function foldersAbove(path: RawPath): RawPath[] {
+  const folders: RawPath[] = [];
+  for (let end = path.indexOf('/'); end !== -1; end = path.indexOf('/', end + 1)) folders.push(path.slice(0, end));
+  return folders;
+}
+
+/** True also for the folder itself. The root is the empty path. */
+export function isWithin(path: RawPath, folder: RawPath): boolean {
+  return folder === '' || path === folder || path.startsWith(`${folder}/`);
+}
+
+/** The end of a command line that limits it to exactly these paths: no globs, no magic, no options. */
+export function literalPathspecs(paths: readonly RawPath[]): string[] {
+  return ['--', ...paths.map((path) => `:(top,literal)${toText(path)}`)];
+}

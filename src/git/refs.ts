@@ -1,0 +1,45 @@
+import type { Repository } from './repository.js';
+
+export interface RefUpdate {
+  ref: string;
+  /** Null for a ref that must not exist yet. */
+  from: string | null;
+  /** Null deletes the ref. */
+  to: string | null;
+}
+
+/** Names are given without the prefix that was asked for. */
+export interface RefListing {
+  refs: [name: string, oid: string][];
+  /** Refs whose files git cannot read. */
+  broken: string[];
+}
+
+export async function listRefs(repo: Repository, prefix: string): Promise<RefListing> {
+  const { stdout, stderr } = await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname)', prefix]);
+  const lines = stdout.toString().split('\n').slice(0, -1);
+  const warnings = [...stderr.toString().matchAll(/ignoring broken ref (.+)/g)];
+  return {
+    refs: lines.map((line) => {
+      const space = line.indexOf(' ');
+      return [line.slice(space + 1 + prefix.length), line.slice(0, space)];
+    }),
+    broken: warnings.map(([, ref = '']) => ref.slice(prefix.length)),
+  };
+}
+
+/** All or nothing, and each ref is checked against its old value. */
+export async function updateRefs(repo: Repository, reason: string, updates: readonly RefUpdate[]): Promise<void> {
+  if (updates.length === 0) return;
+  const commands = updates.map(({ ref, from, to }) => {
+    if (to === null) return `delete ${ref}\0${from ?? ''}`;
+    return from === null ? `create ${ref}\0${to}` : `update ${ref}\0${to}\0${from}`;
+  });
+  // Between start and commit, input that is cut short by a kill changes nothing.
+  const stdin = `start\0${commands.join('\0')}\0commit\0`;
+  await repo.git.run(['update-ref', '-m', reason, '-z', '--stdin'], { stdin });
+}
+
+export async function resolveCommit(repo: Repository, ref: string): Promise<string | null> {
+  return (await repo.git.text(['rev-parse', '--quiet', '--verify', `${ref}^{commit}`], { allow: [1] })) || null;
+}

@@ -1,0 +1,98 @@
+import { GitbakError } from '../support/errors.js';
+import type { GitConfig } from './config.js';
+import { type Entry, entryOrNull } from './entry.js';
+import { gitSaidNo } from './git.js';
+import { joinNul, type RawPath, splitNul } from './paths.js';
+import type { Repository } from './repository.js';
+
+/** A path whose file may differ from the index. */
+export interface DirtyPath {
+  path: RawPath;
+  /** What the index holds, if it holds content. */
+  indexed: Entry | null;
+  /** True also for `git add -N` and for a conflict, where `indexed` may be null. */
+  tracked: boolean;
+  /** git found no file there. It knows better than lstat, which would follow a symlinked parent. */
+  gone?: boolean;
+}
+
+export interface Status {
+  /** Where the index differs from HEAD. */
+  staged: Map<RawPath, Entry | null>;
+  dirty: DirtyPath[];
+  unmerged: boolean;
+  /** Submodules with edits inside, and repositories inside the work tree that git does not track. */
+  nested: RawPath[];
+  unreadable: Map<RawPath, string>;
+}
+
+export async function readStatus(repo: Repository, config: GitConfig): Promise<Status> {
+  const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
+  // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
+  const options = { config: config.filtersOff(), allow: 'any' } as const;
+  const status: Status = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
+  let result = await repo.git.run([...args, '--ignore-submodules=none'], options);
+  if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
+    // One broken submodule must not stop the rest from being saved.
+    status.unreadable.set('.gitmodules', `changes to submodules: ${gitSaidNo(args, result).message}`);
+    result = await repo.git.run([...args, '--ignore-submodules=all'], options);
+  }
+  if (result.exitCode !== 0) throw gitSaidNo(args, result);
+  for (const record of splitNul(result.stdout)) addRecord(status, record);
+  // git only warns about these, and exits with 0.
+  const warnings =
+    /^(?:warning: could not open directory '([\s\S]*?)\/'|(?!warning:)(.+)): (Permission denied|File name too long|Input\/output error)$/gm;
+  for (const [, folder, file, reason = ''] of result.stderr.toString('latin1').matchAll(warnings)) {
+    status.unreadable.set(folder ?? file ?? '', reason);
+  }
+  return status;
+}
+
+/** Tracked paths whose edits `git status` does not show. */
+export async function listHiddenPaths(repo: Repository, config: GitConfig): Promise<RawPath[]> {
+  // A sparse checkout marks each absent file skip-worktree (S), and git itself clears the mark when the file appears.
+  const marks = Buffer.from(config.isOn('core.sparsecheckout') ? 'h' : 'hsS');
+  const { stdout } = await repo.git.run(['ls-files', '-v', '-z']);
+  const hidden: RawPath[] = [];
+  for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
+    if (marks.includes(stdout[start] ?? 0)) hidden.push(stdout.toString('latin1', start + 2, end));
+  }
+  return hidden;
+}
+
+/** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */
+export async function findIgnored(repo: Repository, paths: readonly RawPath[]): Promise<Set<RawPath> | undefined> {
+  if (paths.length === 0) return new Set();
+  const { exitCode, stdout } = await repo.git.run(['check-ignore', '--no-index', '-z', '--stdin'], {
+    // The ./ keeps a name such as `:(top)x` from being read as magic.
+    stdin: joinNul(paths.map((path) => `./${path}`)),
+    allow: 'any',
+  });
+  return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
+}
+
+function addRecord(status: Status, record: string): void {
+  if (record.startsWith('#')) return;
+  if (record.startsWith('? ')) {
+    if (record.endsWith('/')) status.nested.push(record.slice(2, -1));
+    else status.dirty.push({ path: record.slice(2), indexed: null, tracked: false });
+    return;
+  }
+  const fields = record.split(' ');
+  if (fields[0] === 'u') {
+    const [, , , , oursMode, , diskMode, , oursOid] = fields;
+    const path = fields.slice(10).join(' ');
+    status.unmerged = true;
+    // Until it is resolved, the index counts as holding our side.
+    status.staged.set(path, entryOrNull(oursMode, oursOid));
+    status.dirty.push({ path, indexed: entryOrNull(oursMode, oursOid), tracked: true, gone: diskMode === '000000' });
+    return;
+  }
+  if (fields[0] !== '1') throw new GitbakError('git', `git status printed a line of an unknown kind: ${record}`);
+  const [, [inIndex, onDisk] = '', submodule = '', headMode, indexMode, diskMode, headOid, indexOid] = fields;
+  const path = fields.slice(8).join(' ');
+  const indexed = entryOrNull(indexMode, indexOid);
+  if (inIndex !== '.' || (!indexed && entryOrNull(headMode, headOid))) status.staged.set(path, indexed);
+  if (onDisk !== '.') status.dirty.push({ path, indexed, tracked: true, gone: diskMode === '000000' });
+  if (/^S.(M.|.U)$/.test(submodule)) status.nested.push(path);
+}

@@ -1,0 +1,56 @@
+/**
+ * - `usage`: a setting or argument is wrong.
+ * - `repository`: the folder is not a work tree that gitbak can use.
+ * - `git`: git ran and said no.
+ * - `command`: a program never ran, or never ended by itself.
+ * - `busy`: another session or command holds the work tree.
+ * - `refused`: going on would lose or rewrite something, or there is nothing to act on.
+ * - `cancelled`: the user broke off at a prompt.
+ * - `system`: the operating system refused, as when the disk is full.
+ */
+export type ErrorKind = 'usage' | 'repository' | 'git' | 'command' | 'busy' | 'refused' | 'cancelled' | 'system';
+
+/** Every failure that gitbak expects: the message names the cause, the hint the next step. */
+export class GitbakError extends Error {
+  override readonly name: string = 'GitbakError';
+  readonly kind: ErrorKind;
+  readonly hint: string | undefined;
+
+  constructor(kind: ErrorKind, message: string, options: { hint?: string; cause?: unknown } = {}) {
+    super(message, options);
+    this.kind = kind;
+    this.hint = options.hint;
+  }
+}
+
+/** An error as plain data, for events, state and the control channel. */
+export interface Failure {
+  kind: ErrorKind;
+  message: string;
+  hint?: string;
+}
+
+export const DISK_FULL: RegExp = /ENOSPC|EDQUOT|EFBIG|No space left|Disk quota|File too large/i;
+export const DISK_FULL_HINT: string = 'free some disk space; nothing was damaged, and saving resumes by itself';
+
+export function toGitbakError(error: unknown): GitbakError {
+  if (error instanceof GitbakError) return error;
+  const message = error instanceof Error ? error.message : String(error);
+  return new GitbakError('system', message, {
+    cause: error,
+    hint: DISK_FULL.test(message) ? DISK_FULL_HINT : undefined,
+  });
+}
+
+export function toFailure(error: unknown): Failure {
+  const { kind, message, hint } = toGitbakError(error);
+  return { kind, message, hint };
+}
+
+export function fromFailure({ kind, message, hint }: Failure): GitbakError {
+  return new GitbakError(kind, message, { hint });
+}
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}

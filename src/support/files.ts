@@ -1,0 +1,94 @@
+import {
+  type BigIntStats,
+  closeSync,
+  fsyncSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  type PathLike,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { errorCode } from './errors.js';
+
+/** The file's own status, or undefined if nothing is there. */
+export function statIfPresent(path: PathLike): BigIntStats | undefined {
+  return unlessAbsent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
+}
+
+export function readIfPresent(path: string): string | undefined {
+  return unlessAbsent(() => readFileSync(path, 'utf8'));
+}
+
+export function listIfPresent(folder: string): string[] {
+  return unlessAbsent(() => readdirSync(folder)) ?? [];
+}
+
+/** Differs whenever the file may have been written or replaced. It survives a rename and a hard link. */
+export function stampOf(path: string): string {
+  const stats = statIfPresent(path);
+  return stats ? `${stats.ino}:${stats.size}:${stats.mtimeNs}` : 'absent';
+}
+
+/** Reads one of gitbak's own records. A damaged one counts as absent: none of them holds a checkpoint. */
+export function readRecord<T extends object>(path: string): T | undefined {
+  const text = readIfPresent(path);
+  try {
+    const value: unknown = JSON.parse(text ?? '');
+    return typeof value === 'object' && value !== null ? (value as T) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function writeRecord(path: string, value: object, options: { durable: boolean }): void {
+  writeAtomically(path, `${JSON.stringify({ format: 1, ...value })}\n`, options);
+}
+
+/** A reader sees the old content or the new. With `durable`, so does a reader after a power cut. */
+export function writeAtomically(path: string, content: string, { durable }: { durable: boolean }): void {
+  const draft = `${path}.${uniqueName()}.tmp`;
+  try {
+    writeFileSync(draft, content);
+    if (durable) flushToDisk(draft);
+    renameSync(draft, path);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  }
+}
+
+export function flushToDisk(path: string): void {
+  const descriptor = openSync(path, 'r');
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Makes one level only, so that a deleted repository is never brought back as an empty shell. */
+export function ensureFolder(path: PathLike): void {
+  try {
+    mkdirSync(path);
+  } catch (error) {
+    if (errorCode(error) !== 'EEXIST') throw error;
+  }
+}
+
+/** Starts with this process's id, so that what a dead process left can be told apart. */
+export function uniqueName(): string {
+  return `${process.pid}-${Math.random().toString(36).slice(2, 10)}`;
+}
+
+function unlessAbsent<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'EISDIR'].includes(errorCode(error) ?? '')) return undefined;
+    throw error;
+  }
+}

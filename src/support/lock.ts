@@ -1,0 +1,97 @@
+import { existsSync, mkdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { errorCode, GitbakError } from './errors.js';
+import { ensureFolder, listIfPresent, readRecord, uniqueName } from './files.js';
+import { isAlive, ownIdentity, type ProcessIdentity } from './process.js';
+import { quoted } from './text.js';
+import { MINUTE } from './units.js';
+
+const POLL_MS = 15;
+
+/**
+ * A lock between processes: a folder with one file, whose name is unique to its holder.
+ * Renaming onto a folder succeeds only while that is empty, and clearing a dead holder deletes only that holder's
+ * name. So of two processes that both find a dead holder, exactly one wins.
+ */
+export class Lock<Details extends object = object> {
+  readonly #folder: string;
+  readonly #name = uniqueName();
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  get isHeld(): boolean {
+    return existsSync(join(this.#folder, this.#name));
+  }
+
+  /** The living holder, if there is one. */
+  holder(): (ProcessIdentity & Details) | undefined {
+    return this.#claims().find(({ record }) => record && isAlive(record))?.record;
+  }
+
+  /** `onDeadHolder` gets the record of each holder that was cleared away. */
+  tryAcquire(details: Details, onDeadHolder?: (record: Details) => void): boolean {
+    for (const { path, record } of this.#claims()) {
+      if (record && isAlive(record)) return false;
+      rmSync(path, { recursive: true, force: true });
+      if (record) onDeadHolder?.(record);
+    }
+    const draft = `${this.#folder}.${this.#name}.tmp`;
+    try {
+      ensureFolder(dirname(draft));
+      mkdirSync(draft);
+      writeFileSync(join(draft, this.#name), JSON.stringify({ ...details, ...ownIdentity() }));
+      renameSync(draft, this.#folder);
+      return true;
+    } catch (error) {
+      rmSync(draft, { recursive: true, force: true });
+      if (['ENOTEMPTY', 'EEXIST'].includes(errorCode(error) ?? '')) return false;
+      throw error;
+    }
+  }
+
+  /** Waits its turn for as long as `keepWaiting` says, and tells whether it got the lock. */
+  async acquire(details: Details, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
+    return pollUntil(() => this.tryAcquire(details), keepWaiting);
+  }
+
+  release(): void {
+    try {
+      rmSync(join(this.#folder, this.#name), { force: true });
+      rmdirSync(this.#folder);
+    } catch {
+      // The next holder has already moved in, or the folder is gone.
+    }
+  }
+
+  #claims(): { path: string; record: (ProcessIdentity & Details) | undefined }[] {
+    const paths = listIfPresent(this.#folder).map((name) => join(this.#folder, name));
+    return paths.map((path) => ({ path, record: readRecord<ProcessIdentity & Details>(path) }));
+  }
+}
+
+/** Runs a brief piece of work under a lock. */
+export async function withLock<T>(folder: string, work: () => T): Promise<T> {
+  const lock = new Lock(folder);
+  if (!(await lock.acquire({}, (waitedMs) => waitedMs < MINUTE))) {
+    throw new GitbakError('busy', `another gitbak (pid ${lock.holder()?.pid}) holds ${quoted(folder)}`);
+  }
+  try {
+    return work();
+  } finally {
+    lock.release();
+  }
+}
+
+/** For waiting on another process, which sends no event. */
+export async function pollUntil(done: () => boolean, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
+  const start = performance.now();
+  while (!done()) {
+    const waitedMs = performance.now() - start;
+    if (!keepWaiting(waitedMs)) return false;
+    await delay(waitedMs < 2000 ? POLL_MS : 10 * POLL_MS);
+  }
+  return true;
+}

@@ -1,0 +1,38 @@
+// Control characters, and the marks that reorder text on screen.
+const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+
+/** Makes text safe to show on one line of a terminal. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) => SHORT_ESCAPES[character] ?? byteEscapes(character));
+}
+
+export function isPrintable(text: string): boolean {
+  return printable(text) === text;
+}
+
+/** A user's text inside a sentence. */
+export function quoted(text: string): string {
+  return `"${printable(text)}"`;
+}
+
+/** One word of a command that the user may paste into a shell. */
+export function shellWord(text: string): string {
+  if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text)) return text;
+  if (isPrintable(text)) return `'${text.replaceAll("'", "'\\''")}'`;
+  return `$'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
+}
+
+export function plural(count: number, noun: string): string {
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** `YYYY-MM-DD HH:MM:SS` in local time. */
+export function localTime(time: number | string): string {
+  const date = new Date(time);
+  return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+function byteEscapes(character: string): string {
+  return Buffer.from(character).toString('hex').replace(/../g, '\\x$&');
+}
