@@ -1,0 +1,123 @@
+// A branch and the index cannot change in one step, so a kill can come between the two. The order is:
+//   1. build the next index beside the real one    2. write a journal    3. take index.lock, holding the next index
+//   4. check the state again    5. move the refs    6. rename index.lock onto the index    7. drop the journal
+// Whoever finds the journal can tell from the branch which side of step 5 the kill came on.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { branchRef } from '../git/branch.js';
+import { SUBMODULE } from '../git/entry.js';
+import { type Head, isSameHead, operationInProgress, readHead, readHeadFiles } from '../git/head.js';
+import {
+  commitIndexLock,
+  copyIndex,
+  indexLockPath,
+  indexStamp,
+  isLockedWith,
+  lockIndexWith,
+  setEntries,
+  setEntriesFromDisk,
+} from '../git/index-file.js';
+import type { RawPath } from '../git/paths.js';
+import type { RefUpdate } from '../git/refs.js';
+import type { Repository } from '../git/repository.js';
+import { untilExit } from '../support/exit.js';
+import { readIfPresent, readRecord, stampOf, statIfPresent, writeRecord } from '../support/files.js';
+import type { FileReader } from './reader.js';
+import type { Snapshot } from './scanner.js';
+
+interface Journal {
+  branch: string;
+  commit: string;
+  indexStamp: string;
+}
+
+/**
+ * Moves the branch that the snapshot was taken on to `commit`, and makes the index match. `writeRefs` must apply the
+ * update that it is given. Returns the new index's stamp, or undefined if the repository has changed since.
+ */
+export async function moveBranch(
+  repo: Repository,
+  { snapshot, reader, branch, commit }: { snapshot: Snapshot; reader: FileReader; branch: string; commit: string },
+  writeRefs: (update: RefUpdate) => Promise<unknown>,
+): Promise<string | undefined> {
+  const journal: Journal = { branch, commit, indexStamp: snapshot.indexStamp };
+  // A second Ctrl+C exits at once, and must not leave the user's git locked.
+  const forget = untilExit(() => settleLock(repo, journal, readHeadFiles(repo)));
+  try {
+    await buildIndex(repo, snapshot, reader, nextIndex(repo));
+    const stamp = stampOf(nextIndex(repo));
+    writeRecord(journalPath(repo), journal, { durable: false });
+    if (!lockIndexWith(repo, nextIndex(repo))) return undefined;
+    const isUnchanged =
+      indexStamp(repo) === snapshot.indexStamp &&
+      !operationInProgress(repo) &&
+      isSameHead(snapshot.head, await readHead(repo));
+    if (!isUnchanged) return undefined;
+    await writeRefs({ ref: branchRef(branch), from: snapshot.head.commit, to: commit });
+    return stamp;
+  } finally {
+    await finishMove(repo, journal).finally(forget);
+  }
+}
+
+/** Completes or takes back a move that a kill interrupted. It touches only locks that are provably gitbak's. */
+export async function mendBranchMove(repo: Repository): Promise<void> {
+  if (!statIfPresent(nextIndex(repo))) return;
+  const journal = readRecord<Journal>(journalPath(repo));
+  if (journal) {
+    removeOwnRefLocks(repo, journal);
+    // The user may have removed the lock by hand, as git tells them to.
+    if (journal.indexStamp === indexStamp(repo)) lockIndexWith(repo, nextIndex(repo));
+  }
+  await finishMove(repo, journal);
+}
+
+/** Writes to `index` the real index with the snapshot's unstaged changes added. */
+export async function buildIndex(
+  repo: Repository,
+  snapshot: Snapshot,
+  reader: FileReader,
+  index: string,
+): Promise<void> {
+  const { unstaged, config } = snapshot;
+  await copyIndex(repo, index);
+  // Entries made from the files carry their times, so git need not read them again. But a file may have changed
+  // since it was saved, and then its entry must be set to what was saved.
+  const isAsSaved = (path: RawPath): boolean => unstaged.get(path)?.mode !== SUBMODULE && reader.isAsRead(path);
+  const fromDisk = config.isOn('core.ignorestat') ? [] : [...unstaged.keys()].filter(isAsSaved);
+  const done = new Set((await setEntriesFromDisk(repo, config, index, fromDisk)) ? fromDisk.filter(isAsSaved) : []);
+  await setEntries(repo, index, new Map([...unstaged].filter(([path]) => !done.has(path))));
+}
+
+async function finishMove(repo: Repository, journal: Journal | undefined): Promise<void> {
+  let head: Head | undefined;
+  try {
+    head = await readHead(repo);
+  } finally {
+    settleLock(repo, journal, head);
+  }
+  for (const path of [nextIndex(repo), journalPath(repo)]) rmSync(path, { force: true });
+}
+
+function settleLock(repo: Repository, journal: Journal | undefined, head: Head | undefined): void {
+  if (!isLockedWith(repo, nextIndex(repo))) return;
+  if (journal && head && isSameHead(head, journal) && indexStamp(repo) === journal.indexStamp) commitIndexLock(repo);
+  else rmSync(indexLockPath(repo));
+}
+
+// Left when the git process itself was killed, as in a power cut. The branch's lock names the commit it was moving to.
+function removeOwnRefLocks(repo: Repository, { branch, commit }: Journal): void {
+  const branchLock = join(repo.commonDir, `${branchRef(branch)}.lock`);
+  if (readIfPresent(branchLock)?.trim() !== commit) return;
+  const headLock = join(repo.gitDir, 'HEAD.lock');
+  if (readIfPresent(headLock) === '') rmSync(headLock);
+  rmSync(branchLock);
+}
+
+function nextIndex(repo: Repository): string {
+  return join(repo.stateDir, 'next-index');
+}
+
+function journalPath(repo: Repository): string {
+  return join(repo.stateDir, 'move.json');
+}

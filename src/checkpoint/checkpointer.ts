@@ -1,0 +1,167 @@
+import { existsSync } from 'node:fs';
+import pRetry from 'p-retry';
+import { CommandError } from '../exec/types.js';
+import { isSameEntry } from '../git/entry.js';
+import { operationInProgress } from '../git/head.js';
+import { indexLockPath } from '../git/index-file.js';
+import type { RawPath } from '../git/paths.js';
+import { type RefUpdate, updateRefs } from '../git/refs.js';
+import type { Repository } from '../git/repository.js';
+import type { BuiltTree } from '../git/tree.js';
+import { GitbakError } from '../support/errors.js';
+import { shortHash } from '../support/hash.js';
+import { moveBranch } from './branch-move.js';
+import { type Checkpoint, isShadowSession } from './format.js';
+import type { GuardSettings } from './guard.js';
+import { Ledger } from './ledger.js';
+import { type Aside, whyAside } from './placement.js';
+import { Scanner, type Snapshot } from './scanner.js';
+import { CheckpointWriter, type Note, type WriterOptions } from './writer.js';
+
+export interface CheckpointerOptions extends WriterOptions, GuardSettings {
+  /** The branch that checkpoints land on when that is safe. Without this, they all go aside. */
+  onto?: { branch: string | null; stagedGraceMs: number };
+  /** Called the moment a checkpoint's ref exists. */
+  onSaved?(checkpoint: Checkpoint, isAside: boolean): void;
+}
+
+export interface Outcome {
+  snapshot: Snapshot;
+  /** Null if nothing had changed. */
+  checkpoint: Checkpoint | null;
+  /** What keeps the branch behind the files. */
+  aside: Aside | null;
+  /** The checkpoint, taken aside earlier, that the branch has now moved to. */
+  caughtUp: Checkpoint | null;
+}
+
+const RETRIES = 2;
+const RACE_LOST: Aside = { reason: 'locked', detail: 'another git command was changing the repository' };
+
+/** The one way in which checkpoints are taken. Its caller holds the work lock. */
+export class Checkpointer {
+  readonly scanner: Scanner;
+  readonly ledger: Ledger;
+  readonly #repo: Repository;
+  readonly #options: CheckpointerOptions;
+  readonly #writer: CheckpointWriter;
+  #staging: { fingerprint: string; since: number } | undefined;
+
+  constructor(repo: Repository, options: CheckpointerOptions) {
+    this.#repo = repo;
+    this.#options = options;
+    this.#writer = new CheckpointWriter(repo, options);
+    this.scanner = new Scanner(repo, options);
+    this.ledger = new Ledger(repo, options.session);
+  }
+
+  /** A label is recorded even when nothing changed. `changed` is a hint from a watcher. */
+  take(note: Note = {}, changed?: ReadonlySet<RawPath>): Promise<Outcome> {
+    // p-retry is given no signal: it would report an attempt that landed as failed.
+    return pRetry((attempt) => this.#attempt(note, attempt === 1 ? changed : undefined, attempt > RETRIES), {
+      retries: RETRIES,
+      minTimeout: 25,
+      factor: 4,
+      onFailedAttempt: (): void => this.scanner.forget(),
+      shouldRetry: ({ error }): boolean => !(error instanceof CommandError && error.reason === 'timeout'),
+    });
+  }
+
+  /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
+  async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
+    const { last } = this.ledger;
+    return last?.tree === snapshot.tree.oid ? last : this.saveAside(snapshot, note);
+  }
+
+  async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
+    const checkpoint = await this.#writer.write(this.ledger.highest + 1, tree, snapshot, note);
+    await this.ledger.append(checkpoint, []);
+    this.#options.onSaved?.(checkpoint, true);
+    return checkpoint;
+  }
+
+  /** Call before the index is overwritten: a staged version that differs from its file exists nowhere else. */
+  async saveStagedVersions(snapshot: Snapshot): Promise<void> {
+    const { staged, unstaged } = snapshot;
+    if (![...staged].some(([path, entry]) => entry && unstaged.has(path) && !isSameEntry(entry, unstaged.get(path))))
+      return;
+    const tree = await this.scanner.stagedTree(snapshot);
+    if (this.ledger.last?.tree === tree.oid) return;
+    await this.saveAside(snapshot, { label: 'staged changes', reason: 'staged' }, tree);
+  }
+
+  /** Whether the snapshot holds anything that neither HEAD nor the newest checkpoint does. */
+  isUnsaved({ tree, headTree }: Snapshot): boolean {
+    return tree.oid !== headTree && tree.oid !== this.ledger.last?.tree;
+  }
+
+  async #attempt(note: Note, changed: ReadonlySet<RawPath> | undefined, isLast: boolean): Promise<Outcome> {
+    const known = this.ledger.last?.commit;
+    await this.ledger.refresh();
+    if (this.ledger.last?.commit !== known) this.scanner.forget();
+    const snapshot = await this.scanner.scan(changed);
+    const isAhead = snapshot.tree.oid !== snapshot.headTree;
+    let aside = this.#whyAside(snapshot);
+    const branch = this.#options.onto?.branch;
+    if (branch && !aside && isAhead) {
+      const landed = await this.#land(snapshot, branch, note).catch((error: unknown) => {
+        // Whatever stops the branch, the work must still be saved.
+        if (!isLast) throw error;
+        return { reason: 'locked', detail: `the branch cannot be moved (${(error as Error).message})` } as const;
+      });
+      if (landed && 'snapshot' in landed) return landed;
+      if (!isLast) throw new GitbakError('busy', RACE_LOST.detail);
+      aside = landed ?? RACE_LOST;
+    }
+    const isDue = note.label !== undefined || this.isUnsaved(snapshot) || this.#wasReverted(snapshot);
+    const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
+    return { snapshot, checkpoint, aside: isAhead ? aside : null, caughtUp: null };
+  }
+
+  async #land(snapshot: Snapshot, branch: string, note: Note): Promise<Outcome | undefined> {
+    await this.saveStagedVersions(snapshot);
+    const { last } = this.ledger;
+    const isWaiting =
+      note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === snapshot.head.commit;
+    const checkpoint = isWaiting
+      ? last
+      : await this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note);
+    const writeRefs = (update: RefUpdate): Promise<void> =>
+      isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.ledger.append(checkpoint, [update]);
+    const { commit } = checkpoint;
+    const stamp = await moveBranch(this.#repo, { snapshot, reader: this.scanner.reader, branch, commit }, writeRefs);
+    if (!stamp) return undefined;
+    this.scanner.advance(snapshot, commit, stamp);
+    this.#staging = { fingerprint: '', since: 0 };
+    if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
+    return {
+      snapshot,
+      checkpoint: isWaiting ? null : checkpoint,
+      aside: null,
+      caughtUp: isWaiting ? checkpoint : null,
+    };
+  }
+
+  #whyAside({ head, staged, unmerged }: Snapshot): Aside | null {
+    const { onto, clock } = this.#options;
+    if (!onto) return null;
+    const fingerprint = staged.size === 0 ? '' : shortHash(JSON.stringify([...staged]));
+    if (this.#staging?.fingerprint !== fingerprint) {
+      this.#staging = { fingerprint, since: this.#staging ? clock.now() : Number.NEGATIVE_INFINITY };
+    }
+    return whyAside({
+      sessionBranch: onto.branch,
+      headBranch: head.branch,
+      operation: operationInProgress(this.#repo),
+      unmerged,
+      indexLocked: existsSync(indexLockPath(this.#repo)),
+      freshStaging: staged.size > 0 && clock.now() - this.#staging.since < onto.stagedGraceMs,
+    });
+  }
+
+  // Going back to HEAD is a change too: without it, the timeline would end on work that was thrown away.
+  #wasReverted({ tree, head }: Snapshot): boolean {
+    const { last, session } = this.ledger;
+    return isShadowSession(session) && last?.parent === head.commit && last.tree !== tree.oid;
+  }
+}
