@@ -1,0 +1,78 @@
+import pRetry from 'p-retry';
+import type { Repository } from '../git/repository.js';
+import type { Clock } from '../support/clock.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import { type PushResult, sendCheckpoints } from './push.js';
+
+export interface PusherListener {
+  onPushed(result: PushResult): void;
+  onFailed(error: Error): void;
+}
+
+// Checkpoints that come within this time of a push go out together in the next.
+const PAUSE_MS = 2 * SECOND;
+const LAST_TRY_MS = 10 * SECOND;
+
+/** Keeps a remote up to date beside a session, which never waits for it. */
+export class Pusher {
+  readonly #repo: Repository;
+  readonly #remote: string;
+  readonly #clock: Clock;
+  readonly #listener: PusherListener;
+  readonly #closing = new AbortController();
+  #isBehind = false;
+  #running: Promise<void> | undefined;
+  #cancelPause: (() => void) | undefined;
+
+  constructor(repo: Repository, remote: string, clock: Clock, listener: PusherListener) {
+    this.#repo = repo;
+    this.#remote = remote;
+    this.#clock = clock;
+    this.#listener = listener;
+  }
+
+  request(): void {
+    this.#isBehind = true;
+    if (this.#running || this.#cancelPause || this.#closing.signal.aborted) return;
+    this.#running = this.#pushUntilDone().finally(() => {
+      this.#running = undefined;
+      this.#cancelPause = this.#clock.setTimer(() => {
+        this.#cancelPause = undefined;
+        if (this.#isBehind) this.request();
+      }, PAUSE_MS);
+    });
+  }
+
+  /** Gives up retrying, and makes one last try that cannot hold up the exit for long. */
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await this.#running;
+    this.#cancelPause?.();
+    if (this.#isBehind) await this.#push(AbortSignal.timeout(LAST_TRY_MS)).catch(this.#listener.onFailed);
+  }
+
+  async #pushUntilDone(): Promise<void> {
+    const { signal } = this.#closing;
+    const retrying = pRetry(() => this.#push(signal), {
+      retries: Number.POSITIVE_INFINITY,
+      minTimeout: SECOND,
+      maxTimeout: MINUTE,
+      signal,
+      onFailedAttempt: ({ error }): void => {
+        if (!signal.aborted) this.#listener.onFailed(error);
+      },
+    });
+    // It rejects only when closing, and the last try follows.
+    await retrying.catch(() => {});
+  }
+
+  async #push(signal: AbortSignal): Promise<void> {
+    this.#isBehind = false;
+    try {
+      this.#listener.onPushed(await sendCheckpoints(this.#repo, { remote: this.#remote, signal }));
+    } catch (error) {
+      this.#isBehind = true;
+      throw error;
+    }
+  }
+}
