@@ -1,0 +1,118 @@
+import { DEFAULT_PREFIX, LONGEST_TEXT } from '../checkpoint/format.js';
+import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/guard.js';
+import { isValidBranchName } from '../git/branch.js';
+import { DEFAULT_GIT_TIMEOUT_SECONDS } from '../git/repository.js';
+import { GitbakError } from '../support/errors.js';
+import { isPrintable, quoted } from '../support/text.js';
+
+export interface GitbakConfig extends Partial<GuardSettings> {
+  /** Any folder in the work tree. */
+  repoPath: string;
+  /** Default: 5. */
+  intervalMinutes?: number;
+  /** The branch to create, or with `continueSession` or without `createBranch`, the one to switch to. */
+  branchName?: string;
+  /** Default: `[gitbak] Automatic checkpoint`. */
+  commitPrefix?: string;
+  /** Default: true. If false, checkpoints go on the current branch. */
+  createBranch?: boolean;
+  /** Carry on with the session of an existing branch. */
+  continueSession?: boolean;
+  /** Default: true. If false, the logger gets only checkpoints, warnings and the lines that scripts wait for. */
+  verbose?: boolean;
+  /** Log a line for each tick that found no changes. */
+  showNoChanges?: boolean;
+  /** Never ask. */
+  nonInteractive?: boolean;
+  /** The session stops once the same error has come more times than this in a row. Default: 3. 0 never stops. */
+  maxRetries?: number;
+  /** Save aside only: HEAD, branches and the index are never touched. The three branch settings do not apply. */
+  shadow?: boolean;
+  /** How long unchanged staging holds the branch. Default: 10. */
+  stagedGraceMinutes?: number;
+  /** Sign checkpoints with the user's key. */
+  sign?: boolean;
+  /** Save when files change. The interval remains, as a full rescan. */
+  watch?: boolean;
+  /** How long writes must pause before they are saved. Default: 2. */
+  settleSeconds?: number;
+  /** The remote to copy checkpoints to. */
+  push?: string;
+  /** Default: true. Apply the default retention once a day. */
+  prune?: boolean;
+  /** How long one git call may take. Default: 120. */
+  gitTimeoutSeconds?: number;
+  /** @internal Carry on with `branchName` wherever HEAD is: nobody is there to want a switch. */
+  resume?: boolean;
+  /** @internal */
+  background?: boolean;
+}
+
+type Unset = 'branchName' | 'push' | 'resume' | 'background';
+export type Settings = Required<Omit<GitbakConfig, Unset>> & Pick<GitbakConfig, Unset>;
+
+export const DEFAULTS: Omit<Settings, 'repoPath'> = {
+  intervalMinutes: 5,
+  commitPrefix: DEFAULT_PREFIX,
+  createBranch: true,
+  continueSession: false,
+  verbose: true,
+  showNoChanges: false,
+  nonInteractive: false,
+  maxRetries: 3,
+  shadow: false,
+  stagedGraceMinutes: 10,
+  sign: false,
+  exclude: [],
+  include: [],
+  maxFileSize: DEFAULT_MAX_FILE_SIZE,
+  watch: false,
+  settleSeconds: 2,
+  prune: true,
+  gitTimeoutSeconds: DEFAULT_GIT_TIMEOUT_SECONDS,
+};
+
+/** Returns what is wrong with a value, in words that follow its name. */
+type Check = (value: unknown) => string | undefined;
+
+const notEmpty: Check = (value) => (typeof value === 'string' && value.trim() ? undefined : 'must not be empty');
+const isNumber = (value: unknown): value is number => Number.isFinite(value);
+const aboveZero: Check = (value) => (isNumber(value) && value > 0 ? undefined : 'must be greater than 0');
+const zeroOrMore: Check = (value) => (isNumber(value) && value >= 0 ? undefined : 'must not be negative');
+const patterns: Check = (value) =>
+  Array.isArray(value) && !value.some(notEmpty) ? undefined : 'must be patterns, none of them empty';
+
+export const CHECKS: Partial<Record<keyof GitbakConfig, Check>> = {
+  repoPath: notEmpty,
+  intervalMinutes: aboveZero,
+  branchName: (value) =>
+    notEmpty(value) ?? (isValidBranchName(String(value)) ? undefined : 'must be a name that git allows for a branch'),
+  commitPrefix: (value) =>
+    notEmpty(value) ??
+    (isPrintable(String(value)) && String(value).length <= LONGEST_TEXT
+      ? undefined
+      : `must be one line of at most ${LONGEST_TEXT} characters, with no control characters`),
+  maxRetries: (value) => zeroOrMore(value) ?? (Number.isInteger(value) ? undefined : 'must be a whole number'),
+  stagedGraceMinutes: zeroOrMore,
+  exclude: patterns,
+  include: patterns,
+  maxFileSize: aboveZero,
+  settleSeconds: aboveZero,
+  push: notEmpty,
+  gitTimeoutSeconds: aboveZero,
+};
+
+/** Throws a `GitbakError` of kind `usage` that names the first bad setting. */
+export function validateConfig(config: GitbakConfig): void {
+  for (const [key, check] of Object.entries(CHECKS)) {
+    const value = config[key as keyof GitbakConfig];
+    const problem = value === undefined && key !== 'repoPath' ? undefined : check(value);
+    if (problem) throw new GitbakError('usage', `${key} ${problem}, but is ${quoted(String(value).slice(0, 80))}`);
+  }
+}
+
+export function withDefaults(config: GitbakConfig): Settings {
+  validateConfig(config);
+  const given = Object.entries(config).filter(([, value]) => value !== undefined);
+  return { ...DEFAULTS, ...Object.fromEntries(given), repoPath: config.repoPath };
+}

@@ -1,0 +1,48 @@
+import type { Checkpoint } from '../checkpoint/format.js';
+import type { Mode } from '../checkpoint/live.js';
+import type { Aside } from '../checkpoint/placement.js';
+import type { Skipped } from '../checkpoint/skipped.js';
+import type { PushResult } from '../remote/push.js';
+import type { Failure } from '../support/errors.js';
+
+export interface SessionInfo {
+  root: string;
+  mode: Mode;
+  session: string;
+  branch: string | null;
+  /** The branch that the session branch started from. */
+  startedFrom: string | null;
+}
+
+/** What each event carries besides its `type` and `time`. */
+export interface GitbakEventData {
+  /** The session has its lock and its branch. */
+  started: SessionInfo & { pid: number; continued: boolean; nextNumber: number };
+  /** The starting checkpoint is done. */
+  ready: Record<never, never>;
+  checkpoint: Checkpoint & { aside: boolean };
+  /** A tick found nothing to save. */
+  unchanged: Record<never, never>;
+  /** Checkpoints have begun to go aside, or go there for a new reason. */
+  aside: Aside;
+  /** The branch holds the work again. */
+  'caught-up': { branch: string };
+  /** Sent once for each path, for as long as it stays skipped. */
+  skipped: Skipped;
+  pushed: PushResult;
+  pruned: { removed: number };
+  /** Something beside saving went wrong, or the user should know something. */
+  warning: { message: string; hint?: string };
+  /** A checkpoint failed. `streak` counts the same error in a row. */
+  error: Failure & { streak: number };
+  /** The last event of a run. */
+  stopped: { reason: 'signal' | 'request' | 'error' };
+}
+
+export type GitbakEventType = keyof GitbakEventData;
+
+export type GitbakEvent<Type extends GitbakEventType = GitbakEventType> = {
+  [Each in Type]: { type: Each; time: string } & GitbakEventData[Each];
+}[Type];
+
+export type Emit = <Type extends GitbakEventType>(type: Type, data: GitbakEventData[Type]) => void;

@@ -1,0 +1,43 @@
+import type { FSWatcher } from 'node:fs';
+import { sep } from 'node:path';
+import { foldersAbove, type RawPath } from '../../git/paths.js';
+import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
+
+/** The platform's own recursive watch. It reports ignored folders too, so those are learnt and filtered out. */
+export class RecursiveSource implements ChangeSource {
+  readonly #root: string;
+  readonly #listener: SourceListener;
+  #watch: FSWatcher | undefined;
+  #relevant = new Set<RawPath>();
+  #irrelevant = new Set<RawPath>();
+
+  constructor(root: string, listener: SourceListener) {
+    this.#root = root;
+    this.#listener = listener;
+  }
+
+  async beforeScan(changed: ReadonlySet<RawPath>): Promise<void> {
+    this.#watch ??= watchFolder(this.#root, { recursive: true }, (name) => this.#report(name), this.#listener.onDoubt);
+    const unknown = new Set([...changed].flatMap(foldersAbove).filter((folder) => !this.#relevant.has(folder)));
+    const irrelevant = await this.#listener.findIrrelevantFolders([...unknown]);
+    for (const folder of unknown) (irrelevant.has(folder) ? this.#irrelevant : this.#relevant).add(folder);
+  }
+
+  async afterFullScan(): Promise<void> {
+    const before = [...this.#irrelevant];
+    this.#irrelevant = await this.#listener.findIrrelevantFolders(before);
+    this.#relevant = new Set();
+    // Its events were dropped during the scan.
+    for (const folder of before) if (!this.#irrelevant.has(folder)) this.#listener.onChange(folder);
+  }
+
+  close(): void {
+    this.#watch?.close();
+  }
+
+  #report(name: string): void {
+    const path = name.replaceAll(sep, '/');
+    if (/^\.git(\/|$)/.test(path) || foldersAbove(path).some((folder) => this.#irrelevant.has(folder))) return;
+    this.#listener.onChange(path);
+  }
+}

@@ -1,0 +1,32 @@
+import { type FSWatcher, type PathLike, watch } from 'node:fs';
+import type { RawPath } from '../../git/paths.js';
+import { countEvent } from './burst.js';
+
+export interface SourceListener {
+  onChange(path: RawPath): void;
+  /** Events may have been lost. */
+  onDoubt(): void;
+  findIrrelevantFolders(folders: readonly RawPath[]): Promise<Set<RawPath>>;
+}
+
+/** One way of learning which paths in a work tree are written to. */
+export interface ChangeSource {
+  /** Call before each scan. `anew` distrusts all that is known. Throws if the tree cannot be watched. */
+  beforeScan(changed: ReadonlySet<RawPath>, anew: boolean): Promise<void>;
+  /** Call after a full scan, which may have found other ignore rules or other tracked files. */
+  afterFullScan(): Promise<void>;
+  close(): void;
+}
+
+export function watchFolder(
+  folder: PathLike,
+  { recursive }: { recursive: boolean },
+  onName: (name: string, isRename: boolean) => void,
+  onDoubt: () => void,
+): FSWatcher {
+  return watch(folder, { encoding: 'latin1', recursive, persistent: false }, (type, name) => {
+    countEvent();
+    if (name) onName(name, type === 'rename');
+    else onDoubt();
+  }).on('error', onDoubt);
+}

@@ -1,0 +1,143 @@
+import type { FSWatcher } from 'node:fs';
+import { join } from 'node:path';
+import type { Scanner } from '../../checkpoint/scanner.js';
+import type { RawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import type { Clock } from '../../support/clock.js';
+import { errorCode } from '../../support/errors.js';
+import { onBurst } from './burst.js';
+import { PerFolderSource } from './per-folder.js';
+import { RecursiveSource } from './recursive.js';
+import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
+
+export interface WatcherOptions {
+  settleMs: number;
+  clock: Clock;
+  /** Writes have paused, or have gone on for too long to wait. */
+  onSettled(): void;
+  /** The tree cannot be watched, and the watcher has closed. */
+  onFailed(reason: string): void;
+}
+
+const LONGEST_WAIT_IN_SETTLES = 10;
+// Past this, one `git status` is cheaper than looking at each path.
+const MOST_PATHS = 2000;
+const GIT_FILES = /^(HEAD|index|index\.lock|config|exclude|attributes|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
+const HAS_RECURSIVE_WATCH = ['darwin', 'win32'].includes(process.platform);
+
+/** Gathers the paths that were written to, and says when they have settled. Its events are only ever hints. */
+export class Watcher {
+  readonly #repo: Repository;
+  readonly #options: WatcherOptions;
+  readonly #source: ChangeSource;
+  readonly #stopCountingBursts: () => void;
+  #gitWatches: FSWatcher[] = [];
+  #changed = new Set<RawPath>();
+  #hasDoubt = true;
+  #isClosed = false;
+  #cancelSettle: (() => void) | undefined;
+  #cancelDeadline: (() => void) | undefined;
+
+  constructor(repo: Repository, scanner: Scanner, options: WatcherOptions) {
+    this.#repo = repo;
+    this.#options = options;
+    const listener: SourceListener = {
+      onChange: (path): void => {
+        if (scanner.isIrrelevant(path)) return;
+        if (this.#changed.add(path).size > MOST_PATHS) this.doubt();
+        this.#wait();
+      },
+      onDoubt: (): void => {
+        this.doubt();
+        this.#wait();
+      },
+      findIrrelevantFolders: (folders): Promise<Set<RawPath>> => scanner.findIrrelevantFolders(folders),
+    };
+    this.#source = new (HAS_RECURSIVE_WATCH ? RecursiveSource : PerFolderSource)(repo.root, listener);
+    this.#stopCountingBursts = onBurst(listener.onDoubt);
+  }
+
+  /** Whether anything in the work tree has been reported since the last `drain`. */
+  get hasNews(): boolean {
+    return this.#hasDoubt || this.#changed.size > 0;
+  }
+
+  /** Events may have been lost: the next scan is a full one, and the watches are set anew. */
+  doubt(): void {
+    this.#hasDoubt = true;
+    this.#changed.clear();
+  }
+
+  /** Call right before a scan. Returns the changed paths, or undefined if anything may have changed. */
+  async drain(): Promise<ReadonlySet<RawPath> | undefined> {
+    const [changed, hasDoubt] = [this.#changed, this.#hasDoubt];
+    this.#changed = new Set();
+    this.#hasDoubt = false;
+    this.#stopWaiting();
+    await this.#maintain(() => {
+      if (hasDoubt) this.#watchGitDir();
+      return this.#source.beforeScan(changed, hasDoubt);
+    });
+    return hasDoubt || this.#hasDoubt || this.#isClosed ? undefined : changed;
+  }
+
+  afterFullScan(): Promise<void> {
+    return this.#maintain(() => this.#source.afterFullScan());
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.#stopWaiting();
+    this.#stopCountingBursts();
+    this.#source.close();
+    for (const watch of this.#gitWatches) watch.close();
+  }
+
+  async #maintain(work: () => Promise<void>): Promise<void> {
+    try {
+      if (!this.#isClosed) await work();
+    } catch (error) {
+      // A failure of git's passes; the scan will report it if it lasts.
+      if (!errorCode(error)) return this.doubt();
+      this.close();
+      const isLimit = ['ENOSPC', 'EMFILE'].includes(errorCode(error) ?? '');
+      this.#options.onFailed(isLimit ? "the system's limit on watched folders is reached" : (error as Error).message);
+    }
+  }
+
+  // So that the branch catches up as soon as the user's git is done, and new rules take effect.
+  #watchGitDir(): void {
+    for (const watch of this.#gitWatches) watch.close();
+    const onName = (name: string): void => {
+      // Only wakes: an editor that runs git all the time must not put off a save.
+      if (GIT_FILES.test(name) && !this.#cancelSettle) this.#wait();
+    };
+    this.#gitWatches = [this.#repo.gitDir, join(this.#repo.commonDir, 'info')].flatMap((folder) => {
+      try {
+        return watchFolder(folder, { recursive: false }, onName, () => this.#wait());
+      } catch {
+        // Each scan checks these files anyway.
+        return [];
+      }
+    });
+  }
+
+  #wait(): void {
+    if (this.#isClosed) return;
+    const { clock, settleMs, onSettled } = this.#options;
+    const fire = (): void => {
+      this.#stopWaiting();
+      onSettled();
+    };
+    this.#cancelSettle?.();
+    this.#cancelSettle = clock.setTimer(fire, settleMs);
+    this.#cancelDeadline ??= clock.setTimer(fire, LONGEST_WAIT_IN_SETTLES * settleMs);
+  }
+
+  #stopWaiting(): void {
+    this.#cancelSettle?.();
+    this.#cancelDeadline?.();
+    this.#cancelSettle = undefined;
+    this.#cancelDeadline = undefined;
+  }
+}
