@@ -1,0 +1,17 @@
+import { fetch } from '../../remote/commands.js';
+import { plural, printable } from '../../support/text.js';
+import type { Invocation } from '../invocation.js';
+import { listed } from '../listing.js';
+import { namedRemote } from '../remote.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen } = invocation;
+  const { values, remote } = await namedRemote(invocation);
+  const result = await fetch({ ...values, remote });
+  screen.data(result);
+  screen.say(
+    `${screen.paint('green', '✓')} Fetched ${plural(result.fetched, 'checkpoint')} from ${printable(result.remote)}`,
+    ...listed(result.sessions.map(printable)),
+    ...(result.fetched > 0 ? ['To see them: gitbak log --all'] : []),
+  );
+}

@@ -1,0 +1,34 @@
+import { totalLines } from '../../git/diff.js';
+import { type FinishResult, finish } from '../../recovery/finish.js';
+import { plural, quoted } from '../../support/text.js';
+import { confirmAndAct } from '../confirm.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { listed } from '../listing.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen } = invocation;
+  const { values } = await openTarget(invocation);
+  const result = await confirmAndAct(invocation, {
+    act: (dryRun) => finish({ ...values, dryRun, onTerminal: screen.canAsk }),
+    describe: (plan) => describe(plan, values.keepManual ?? false),
+    question: 'Go ahead?',
+  });
+  screen.data(result);
+  if (result.dryRun) return;
+  const outcome = result.commit ? `Committed ${result.commit.slice(0, 7)} on` : 'Finished on';
+  screen.say(`${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. The checkpoints stay: gitbak log`);
+}
+
+function describe({ branch, target, checkpoints, manual, files }: FinishResult, keepManual: boolean): string[] {
+  const { added, removed } = totalLines(files);
+  const commit = `make one commit on ${quoted(target)}: ${plural(files.length, 'file')}, +${added} -${removed}`;
+  return [
+    `Finishing ${quoted(branch)} will:`,
+    ...listed([
+      `take ${plural(checkpoints, 'checkpoint')} out of the history`,
+      ...(manual > 0 ? [`${keepManual ? 'keep' : 'fold in'} ${plural(manual, 'commit')} of your own`] : []),
+      files.length > 0 ? commit : 'make no new commit, since no change is left',
+      ...(target === branch ? [] : [`switch to ${quoted(target)}, and remove the branch ${quoted(branch)}`]),
+    ]),
+  ];
+}

@@ -1,0 +1,49 @@
+import type { Writable } from 'node:stream';
+import { openPager } from '../../exec/programs.js';
+import { readPager } from '../../git/config.js';
+import { type LogEntry, logPages } from '../../recovery/log.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { type Screen, toJson } from '../screen.js';
+import { onStopSignals } from '../signals.js';
+import { Timeline } from '../timeline.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, rest: paths } = invocation;
+  const { repo, values } = await openTarget(invocation);
+  const pages = logPages({ ...values, paths });
+  const first = await pages.next();
+  if (first.done) {
+    screen.data([]);
+    return void screen.say(
+      paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now',
+    );
+  }
+  const command = screen.out.isTTY && !screen.isJson ? await readPager(repo) : undefined;
+  const pager = command ? openPager(command) : undefined;
+  // Ctrl+C is for the pager; leaving before it does would leave the terminal in its hands.
+  const signals = pager && onStopSignals();
+  try {
+    await writePages(pager?.input ?? screen.out, screen, first.value, pages);
+  } finally {
+    pager?.input.end();
+    await pager?.exited;
+    signals?.release();
+  }
+}
+
+/** Reads a page only once the one before has been taken, and stops when the reader leaves. */
+async function writePages(
+  out: Writable,
+  screen: Screen,
+  first: LogEntry[],
+  later: AsyncIterable<LogEntry[]>,
+): Promise<void> {
+  const timeline = new Timeline(screen);
+  const write = (text: string): Promise<boolean> =>
+    new Promise((resolve) => out.write(text, (error) => resolve(!error)));
+  const writePage = (page: LogEntry[], opening: string): Promise<boolean> =>
+    write(screen.isJson ? opening + page.map(toJson).join(',') : `${timeline.lines(page).join('\n')}\n`);
+  if (!(await writePage(first, '['))) return;
+  for await (const page of later) if (!(await writePage(page, ','))) return;
+  if (screen.isJson) await write(']\n');
+}

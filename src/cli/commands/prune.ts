@@ -1,0 +1,52 @@
+import { parseId } from '../../checkpoint/format.js';
+import { type PruneResult, prune } from '../../recovery/prune.js';
+import { plural, printable, quoted } from '../../support/text.js';
+import { confirmAndAct } from '../confirm.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { listed } from '../listing.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen } = invocation;
+  const { values } = await openTarget(invocation);
+  const result = await confirmAndAct(invocation, {
+    act: (dryRun) => prune({ ...values, dryRun }),
+    describe,
+    isEmpty: (plan) => plan.removed.length === 0,
+    question: 'Remove them?',
+  });
+  screen.data({ ...result, dryRun: values.dryRun ?? false });
+  if (result.dryRun) return;
+  screen.say(
+    `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
+    `git frees the space at a "git gc", once nothing refers to it and it is older than gc.pruneExpire (${printable(result.freedAfter)}).`,
+  );
+  for (const { remote, removed, error } of result.remotes) {
+    if (error)
+      screen.warn({
+        message: `the copies on ${quoted(remote)} are still there: ${error}`,
+        hint: 'the next push removes them',
+      });
+    else screen.say(`Removed ${plural(removed, 'checkpoint')} from ${quoted(remote)} too.`);
+  }
+}
+
+function describe({ removed, kept }: PruneResult): string[] {
+  const counts = new Map<string, number>();
+  for (const reason of kept.flatMap(({ reasons }) => reasons)) counts.set(reason, (counts.get(reason) ?? 0) + 1);
+  const reasons = [...counts].map(([reason, count]) => `${reason}: ${count}`).join(', ');
+  const keeping = `Keeping ${plural(kept.length, 'checkpoint')}${reasons ? ` (${reasons})` : ''}.`;
+  if (removed.length === 0) return [keeping, 'There is nothing to remove.'];
+  return [keeping, `Pruning removes ${plural(removed.length, 'checkpoint')}:`, ...listed(ranges(removed))];
+}
+
+/** `shadow/3 to shadow/9` for each unbroken row of numbers. The ids come newest first. */
+function ranges(ids: readonly string[]): string[] {
+  const all = new Set(ids);
+  return ids.flatMap((id) => {
+    const { session, number = 0 } = parseId(id) ?? {};
+    if (all.has(`${session}/${number + 1}`)) return [];
+    let oldest = number;
+    while (all.has(`${session}/${oldest - 1}`)) oldest--;
+    return oldest === number ? id : `${session}/${oldest} to ${id}`;
+  });
+}

@@ -1,0 +1,14 @@
+import { push } from '../../remote/commands.js';
+import { plural, printable } from '../../support/text.js';
+import type { Invocation } from '../invocation.js';
+import { namedRemote } from '../remote.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen } = invocation;
+  const { values, remote } = await namedRemote(invocation);
+  const result = await push({ ...values, remote, onFirstUse: (warning) => screen.warn(warning) });
+  const removed = result.removed > 0 ? `, and removed ${plural(result.removed, 'pruned one')}` : '';
+  const where = `${printable(result.remote)} as ${result.machine}@…`;
+  screen.data(result);
+  screen.say(`${screen.paint('green', '✓')} Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`);
+}

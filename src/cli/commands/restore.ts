@@ -1,0 +1,41 @@
+import { log } from '../../recovery/log.js';
+import { restore } from '../../recovery/restore.js';
+import { GitbakError } from '../../support/errors.js';
+import { ask } from '../confirm.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { restoreWithConsent } from '../restoring.js';
+import type { Screen } from '../screen.js';
+import type { Values } from '../table.js';
+import { Timeline } from '../timeline.js';
+
+const CHOICES_SHOWN = 15;
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { screen, operands, rest: paths } = invocation;
+  const { values } = await openTarget(invocation);
+  const asked = operands[0] ?? (await pick(values, paths, screen));
+  let planned: string | undefined;
+  return restoreWithConsent(invocation, async (dryRun) => {
+    // What the user agreed to, even if `20m` has come to mean another checkpoint meanwhile.
+    const result = await restore({ ...values, when: planned ?? asked, paths, dryRun });
+    planned = result.source;
+    return result;
+  });
+}
+
+async function pick(values: Values, paths: string[], screen: Screen): Promise<string> {
+  const entries = screen.canAsk && !screen.isJson ? await log({ ...values, paths, limit: CHOICES_SHOWN }) : [];
+  if (entries.length === 0) {
+    throw new GitbakError('usage', 'restore needs a WHEN: a number, an id, a label or a time', {
+      hint: 'see what there is with: gitbak log',
+    });
+  }
+  screen.say(...new Timeline(screen).lines(entries), '');
+  const answer = await ask((terminal, signal) =>
+    terminal.promptLine('Which checkpoint? (number, id, label or time)', signal),
+  );
+  if (answer === '') throw new GitbakError('cancelled', 'no checkpoint was picked');
+  // A number that only one row has means that row, whichever session it is in.
+  const [only, another] = entries.filter(({ number }) => String(number) === answer.replace(/^#/, ''));
+  return only && !another ? only.id : answer;
+}

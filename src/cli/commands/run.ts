@@ -1,0 +1,39 @@
+import { toFailure } from '../../support/errors.js';
+import { createSession } from '../foreground.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { keepHeapSmall } from '../memory.js';
+import { isShadow } from '../settings.js';
+import { onStopSignals } from '../signals.js';
+import { VERSION } from '../version.js';
+
+const LOGO = `
+  o--o--o--o--o   gitbak
+      \\     \\
+       *     *    checkpoints while you work
+`;
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, values } = invocation;
+  if (values.version || values.logo) {
+    screen.say(values.logo ? LOGO : `gitbak ${VERSION}`);
+    screen.data({ version: VERSION });
+    return;
+  }
+  keepHeapSmall();
+  const { signal } = onStopSignals();
+  const target = await openTarget(invocation);
+  const { gitbak, file } = createSession(target, screen, screen.logger(), { shadow: isShadow(target, false) });
+  let hasStarted = false;
+  gitbak.on('started', () => {
+    hasStarted = true;
+  });
+  try {
+    await gitbak.run(signal);
+  } catch (error) {
+    file.error(toFailure(error).message);
+    throw error;
+  } finally {
+    if (!screen.isJson) await gitbak.printSummary();
+    else if (hasStarted) screen.data({ type: 'summary', time: new Date().toISOString(), ...(await gitbak.summary()) });
+  }
+}

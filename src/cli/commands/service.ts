@@ -1,0 +1,36 @@
+import { quoted } from '../../support/text.js';
+import { openBackground } from '../background.js';
+import { confirmAndAct } from '../confirm.js';
+import type { Invocation } from '../invocation.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, operands, values } = invocation;
+  const { daemon, service } = openBackground();
+  const isInstall = operands[0] === 'install';
+  const path = quoted(service.path);
+  const isEmpty = !isInstall && !service.isInstalled;
+  const describe = (): string[] => {
+    if (isEmpty) return ['The service is not installed.'];
+    if (!isInstall) return [`Uninstalling disables the service, and removes ${path}.`];
+    return [`Installing writes ${path}, and enables it.`, ...(values.dryRun ? ['', service.content] : [])];
+  };
+  // No work can be lost here, so a setup script needs no --yes.
+  const consent = { ...invocation, values: { ...values, yes: values.yes || !screen.canAsk } };
+  const isDone = await confirmAndAct(consent, {
+    async act(dryRun: boolean): Promise<boolean> {
+      if (dryRun) return false;
+      await (isInstall ? service.install() : service.uninstall());
+      // Hands the listed work trees over to the service manager, or back.
+      await daemon.restart();
+      return true;
+    },
+    describe,
+    isEmpty: () => isEmpty,
+    question: 'Go ahead?',
+  });
+  screen.data({ path: service.path, installed: service.isInstalled, dryRun: values.dryRun ?? false });
+  const outcome = isInstall
+    ? 'What "gitbak start" protects is protected again at each login.'
+    : 'Protection now ends at a reboot.';
+  if (isDone) screen.say(`${screen.paint('green', '✓')} ${outcome}`);
+}

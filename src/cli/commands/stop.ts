@@ -1,0 +1,56 @@
+import { resolve } from 'node:path';
+import { readSessionRecord, sessionLock, stopSession } from '../../checkpoint/live.js';
+import type { WorkTreeReport } from '../../daemon/protocol.js';
+import type { Listed } from '../../daemon/registry.js';
+import { openRepository } from '../../git/repository.js';
+import { now } from '../../recovery/now.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { printable, quoted } from '../../support/text.js';
+import { openBackground } from '../background.js';
+import type { Invocation } from '../invocation.js';
+
+export async function run({ screen, operands, values }: Invocation): Promise<number> {
+  if (values.all && operands.length > 0) {
+    throw new GitbakError('usage', '--all cannot go with a folder', { hint: 'leave one of them out' });
+  }
+  const { daemon } = openBackground();
+  const list = daemon.list();
+  const listedRoots = list.map(({ config }) => config.repoPath);
+  // A listed work tree may have been deleted, so its path is tried before git is asked.
+  const rootOf = async (folder: string): Promise<string> =>
+    listedRoots.includes(resolve(folder)) ? resolve(folder) : (await openRepository(folder, values)).root;
+  const folders = operands.length > 0 ? operands : [values.repoPath ?? '.'];
+  const roots = values.all ? listedRoots : [...new Set(await Promise.all(folders.map(rootOf)))];
+  const inBackground = roots.filter((root) => listedRoots.includes(root));
+  const released = inBackground.length > 0 ? await daemon.release(inBackground) : [];
+
+  const reports: WorkTreeReport[] = [];
+  for (const root of roots) {
+    const entry = list.find(({ config }) => config.repoPath === root);
+    const report = entry ? await confirmSaved(entry, released) : await stopForeground(root);
+    if (report) reports.push(report);
+    if (!report) screen.say(`No session is running in ${printable(root)}`);
+    else if (!report.error) screen.say(`${screen.paint('green', '✓')} Stopped ${printable(root)}`);
+    else screen.warn({ message: `stopped ${quoted(root)} without a last checkpoint: ${report.error.message}` });
+  }
+  if (roots.length === 0) screen.say('No work tree is protected in the background.');
+  screen.data({ pid: daemon.pid, workTrees: reports });
+  // A work tree that is gone has nothing left to save.
+  return reports.some(({ error }) => error && error.kind !== 'repository') ? 1 : 0;
+}
+
+/** Takes the last checkpoint here if the background process did not. */
+async function confirmSaved({ config }: Listed, released: WorkTreeReport[]): Promise<WorkTreeReport> {
+  const root = config.repoPath;
+  const report = released.find((each) => each.root === root);
+  if (report && (!report.error || report.error.kind === 'repository')) return report;
+  return { root, state: 'stopped', error: await now(config).then(() => null, toFailure) };
+}
+
+async function stopForeground(root: string): Promise<WorkTreeReport | undefined> {
+  const repo = await openRepository(root);
+  const pid = sessionLock(repo).holder()?.pid;
+  if (pid === undefined) return undefined;
+  if (await stopSession(repo)) return { root, state: 'stopped', error: readSessionRecord(repo)?.error ?? null };
+  throw new GitbakError('busy', `the session in ${quoted(root)} does not answer`, { hint: `end it with: kill ${pid}` });
+}

@@ -1,0 +1,6 @@
+// Loads as little as it can before it knows that more is needed.
+import { VERSION } from './version.js';
+
+const args = process.argv.slice(2);
+if (args.length === 1 && /^--?version$/.test(args[0] ?? '')) process.stdout.write(`gitbak ${VERSION}\n`);
+else process.exitCode = await (await import('./program.js')).runProgram(args);

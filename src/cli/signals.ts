@@ -1,0 +1,25 @@
+export const STOP_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+
+// npm passes on the Ctrl+C that the terminal has already sent to the whole group, so one press arrives twice.
+const ECHO_MS = process.env.npm_command ? 250 : 0;
+
+/** Aborts on the first signal to stop. A Ctrl+C after that exits at once. */
+export function onStopSignals(): { signal: AbortSignal; release(): void } {
+  const controller = new AbortController();
+  let firstAt: number | undefined;
+  const onSignal = (signal: NodeJS.Signals): void => {
+    if (signal === 'SIGINT' && firstAt !== undefined && performance.now() - firstAt >= ECHO_MS) {
+      process.stderr.write('\nerror: stopped at once; the latest changes may not be saved\n');
+      process.exit(1);
+    }
+    firstAt ??= performance.now();
+    controller.abort();
+  };
+  for (const name of STOP_SIGNALS) process.on(name, onSignal);
+  return {
+    signal: controller.signal,
+    release(): void {
+      for (const name of STOP_SIGNALS) process.off(name, onSignal);
+    },
+  };
+}

@@ -1,0 +1,151 @@
+import { join } from 'node:path';
+import { startDetached } from '../exec/programs.js';
+import { ask } from '../support/channel.js';
+import { GitbakError } from '../support/errors.js';
+import { readIfPresent } from '../support/files.js';
+import { type Lock, pollUntil } from '../support/lock.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import { type DaemonClaim, type DaemonRequest, daemonLock, type WorkTreeReport } from './protocol.js';
+import { type Listed, readList, unlist, updateList } from './registry.js';
+import type { Service } from './service.js';
+
+export interface ClientOptions {
+  home: string;
+  version: string;
+  /** What starts the background process. */
+  command: readonly string[];
+  service: Service;
+}
+
+const START_MS = 20 * SECOND;
+const SYNC_MS = 30 * MINUTE;
+const STATUS_MS = 5 * SECOND;
+const ATTEMPTS = 3;
+
+/** How commands reach the background process. They change the list themselves, and then ask it to follow. */
+export class DaemonClient {
+  readonly #options: ClientOptions;
+  readonly #lock: Lock<DaemonClaim>;
+
+  constructor(options: ClientOptions) {
+    this.#options = options;
+    this.#lock = daemonLock(options.home);
+  }
+
+  get pid(): number | null {
+    return this.#lock.holder()?.pid ?? null;
+  }
+
+  list(): Listed[] {
+    return readList(this.#options.home);
+  }
+
+  /** Resolves once each is protected or has failed. A new one that fails is not left on the list. */
+  async protect(entries: readonly Listed[]): Promise<WorkTreeReport[]> {
+    const { home } = this.#options;
+    const roots = entries.map(({ config }) => config.repoPath);
+    const known = this.list();
+    const isSame = (one: Listed, other: Listed): boolean => JSON.stringify(one.config) === JSON.stringify(other.config);
+    await updateList(home, (list) => [
+      ...list.filter(({ config }) => !roots.includes(config.repoPath)),
+      ...entries.map((entry) => ({ ...entry, branch: list.find((listed) => isSame(listed, entry))?.branch })),
+    ]);
+    const reports = await this.#syncRunning(roots);
+    const isNew = (root: string): boolean => !known.some(({ config }) => config.repoPath === root);
+    const failed = reports.filter(({ root, state }) => state !== 'protected' && isNew(root));
+    if (failed.length > 0) await this.release(failed.map(({ root }) => root));
+    return reports;
+  }
+
+  /** Takes work trees off the list. There is a report for each that had a session, after its last checkpoint. */
+  async release(roots: string[]): Promise<WorkTreeReport[]> {
+    await unlist(this.#options.home, roots);
+    const holder = this.#lock.holder();
+    const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
+    if (holder && !reports) await this.restart();
+    else if (holder && this.list().length === 0) await this.#waitForExit(holder.pid);
+    return reports ?? [];
+  }
+
+  /** One report for each listed work tree. */
+  async reports(): Promise<WorkTreeReport[]> {
+    const answers = await this.#ask({ type: 'status' }, STATUS_MS).catch(() => undefined);
+    const error = { kind: 'busy', message: 'the background process does not answer' } as const;
+    const unheard =
+      this.pid === null || answers
+        ? ({ state: 'stopped', error: null } as const)
+        : ({ state: 'failing', error } as const);
+    return this.list().map(
+      ({ config }) => answers?.find(({ root }) => root === config.repoPath) ?? { root: config.repoPath, ...unheard },
+    );
+  }
+
+  /** Ends the running process, which takes its last checkpoints, and starts another if anything is listed. */
+  async restart(): Promise<void> {
+    await this.#end();
+    const roots = this.list().map(({ config }) => config.repoPath);
+    if (roots.length > 0) await this.#syncRunning(roots);
+  }
+
+  async #syncRunning(roots: string[]): Promise<WorkTreeReport[]> {
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      // The list may hold settings that another version would ignore.
+      const holder = this.#lock.holder();
+      if (holder && (attempt > 1 || holder.version !== this.#options.version)) await this.#end();
+      if (this.pid === null) await this.#launch(attempt === 1);
+      const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
+      // It has no report to give if it was already on its way out.
+      if (reports?.length === roots.length && reports.every(({ state }) => state !== 'stopped')) return reports;
+    }
+    const said = readIfPresent(this.#errorFile())?.trim().split('\n').slice(0, 5).join(' ');
+    throw new GitbakError('system', `the background process did not start${said ? `: ${said}` : ''}`, {
+      hint: 'to save in the foreground meanwhile, run: gitbak --shadow --watch',
+    });
+  }
+
+  async #launch(mayUseService: boolean): Promise<void> {
+    let hasEnded = false;
+    if (!mayUseService || !(await this.#options.service.start())) {
+      startDetached(this.#options.command, this.#errorFile()).then(() => {
+        hasEnded = true;
+      });
+    }
+    await pollUntil(
+      () => this.pid !== null || hasEnded,
+      (waitedMs) => waitedMs < START_MS,
+    );
+  }
+
+  // A signal, not a request: it works on every version, and on a process whose socket was deleted.
+  async #end(): Promise<void> {
+    const { pid } = this;
+    if (pid === null) return;
+    try {
+      process.kill(pid, 'SIGTERM');
+    } catch {
+      // It has just ended by itself.
+    }
+    await this.#waitForExit(pid);
+  }
+
+  async #waitForExit(pid: number): Promise<void> {
+    if (
+      await pollUntil(
+        () => this.pid !== pid,
+        (waitedMs) => waitedMs < 5 * MINUTE,
+      )
+    )
+      return;
+    throw new GitbakError('busy', `the background process (pid ${pid}) does not end`, {
+      hint: `end it with: kill -9 ${pid}`,
+    });
+  }
+
+  async #ask(request: DaemonRequest, timeoutMs: number): Promise<WorkTreeReport[] | undefined> {
+    return (await ask<WorkTreeReport[]>(this.#lock.holder()?.channel, request, timeoutMs))?.result;
+  }
+
+  #errorFile(): string {
+    return join(this.#options.home, 'stderr.log');
+  }
+}
