@@ -84,9 +84,10 @@ export async function buildIndex(
   // Entries made from the files carry their times, so git need not read them again. But a file may have changed
   // since it was saved, and then its entry must be set to what was saved.
   const isAsSaved = (path: RawPath): boolean => unstaged.get(path)?.mode !== SUBMODULE && reader.isAsRead(path);
+  // With core.ignoreStat, git does not look at the files at all.
   const fromDisk = config.isOn('core.ignorestat') ? [] : [...unstaged.keys()].filter(isAsSaved);
   const done = new Set((await setEntriesFromDisk(repo, config, index, fromDisk)) ? fromDisk.filter(isAsSaved) : []);
-  await setEntries(repo, index, new Map([...unstaged].filter(([path]) => !done.has(path))));
+  await setEntries(repo, config, index, new Map([...unstaged].filter(([path]) => !done.has(path))));
 }
 
 async function finishMove(repo: Repository, journal: Journal | undefined): Promise<void> {

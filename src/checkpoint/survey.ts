@@ -6,6 +6,7 @@ import { foldersAbove, onDisk, type RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { type DirtyPath, findIgnored, listHiddenPaths, readStatus, type Status } from '../git/status.js';
 import type { Trees } from '../git/tree.js';
+import { allInOrder } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { stampOf, statIfPresent } from '../support/files.js';
 
@@ -42,8 +43,13 @@ export class Survey {
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const head = await readHead(repo);
       const stamp = indexStamp(repo);
-      const knowsHidden = previous?.indexStamp === stamp && previous.config.fingerprint === config.fingerprint;
-      const [status, hidden, headTree] = await Promise.all([
+      // With core.ignoreStat, gitbak's own update of the index hides more paths.
+      const knowsHidden =
+        previous?.indexStamp === stamp &&
+        previous.config.fingerprint === config.fingerprint &&
+        !config.isOn('core.ignorestat');
+      // In order, so that one fault always gives one message, and the error streak can count it.
+      const [status, hidden, headTree] = await allInOrder([
         readStatus(repo, config),
         knowsHidden ? previous.#hiddenPaths() : listHiddenPaths(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),

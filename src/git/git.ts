@@ -16,8 +16,6 @@ const OWN_CONFIG: ConfigOverrides = {
   // Even plumbing runs the post-index-change and reference-transaction hooks.
   'core.hooksPath': '/dev/null',
   'core.fsmonitor': '',
-  // It would mark each file that we add as one whose edits git never looks for.
-  'core.ignoreStat': 'false',
   // A warning about line endings must not stop a file from being saved.
   'core.safecrlf': 'false',
   // By default a power cut can leave an empty ref, or a ref without its objects.

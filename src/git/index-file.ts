@@ -64,11 +64,12 @@ export function isLockedWith(repo: Repository, index: string): boolean {
 }
 
 /** Sets entries exactly. They get no times, so git will read each file once more before it trusts them. */
-export async function setEntries(repo: Repository, index: string, changes: Changes): Promise<void> {
+export async function setEntries(repo: Repository, config: GitConfig, index: string, changes: Changes): Promise<void> {
   if (changes.size === 0) return;
   const none = '0'.repeat(repo.hash === 'sha1' ? 40 : 64);
   const rows = [...changes].map(([path, entry]) => `${entry?.mode ?? 0} ${entry?.oid ?? none}\t${path}`);
-  const options = { stdin: joinNul(rows), env: { GIT_INDEX_FILE: index } };
+  // Writing an index makes git look again at files as new as it is, and a filter that fails there is fatal.
+  const options = { stdin: joinNul(rows), env: { GIT_INDEX_FILE: index }, config: config.filtersOff() };
   await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
 }
 

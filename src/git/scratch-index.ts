@@ -22,6 +22,7 @@ export interface Hashed {
 const PLAIN_INDEX: ConfigOverrides = {
   'core.splitIndex': 'false',
   'core.sparseCheckout': 'false',
+  'core.ignoreStat': 'false',
   'core.untrackedCache': 'false',
 };
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;

@@ -55,7 +55,8 @@ export class Trees {
   }
 
   async edit(root: string, changes: Changes): Promise<BuiltTree> {
-    if (changes.size === 0) return { oid: root, objects: [] };
+    // git knows the empty tree without storing it, but `git fsck` misses it once a commit refers to it.
+    if (changes.size === 0 && root !== this.empty) return { oid: root, objects: [] };
     const listings = await this.#listFolders(root, [...changes.keys()]);
     const edited = new Map([...listings].map(([folder, listing]) => [folder, new Map(listing)]));
     const filled = new Set<RawPath>();

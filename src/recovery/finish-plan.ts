@@ -62,17 +62,17 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null)
       },
     );
   }
-  if (commits.length === 0) throw nothingToFinish(repo, branch);
+  if (commits.length === 0) throw await nothingToFinish(repo, branch);
   return { target: branch, targetTip: tip, commits, base, hasDiverged: false };
 }
 
-export function nothingToFinish(repo: Repository, branch: string | null): GitbakError {
+export async function nothingToFinish(repo: Repository, branch: string | null): Promise<GitbakError> {
   const other = readSessionRecord(repo)?.branch;
   const where = branch === null ? 'HEAD is detached' : `${quoted(branch)} has no unpushed checkpoints on it`;
   return new GitbakError('refused', `${where}, so there is nothing to finish`, {
     hint:
-      other && other !== branch
-        ? `the last session was on ${quoted(other)}; if that branch is still there, switch to it first`
+      other && other !== branch && (await branchTip(repo, other))
+        ? `go to the last session's branch first: git switch ${shellWord(other)}`
         : 'checkpoints that are aside need no finishing: commit as usual',
   });
 }

@@ -58,7 +58,7 @@ async function fold(repo: Repository, options: FinishOptions): Promise<FinishRes
   const [catalog, { branch }] = await Promise.all([Catalog.read(repo), readHead(repo)]);
   const operation = operationInProgress(repo);
   if (operation) throw unfinishedBusiness(`a ${operation} is in progress`);
-  if (branch === null) throw nothingToFinish(repo, branch);
+  if (branch === null) throw await nothingToFinish(repo, branch);
   const checkpointer = await openCheckpointer(repo, options, catalog, branchSession(branch));
   const snapshot = await snapshotWorkTree(repo, options, checkpointer.scanner);
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');

@@ -19,5 +19,5 @@ export class ErrorStreak {
 function signatureOf(message: string): string {
   return message
     .replace(/\.\d+-\w+\.tmp|(?:tmp|temp)[\w-]*[_.-]\w{6,}|\.[a-z_]*[_-]\w{6}\b/gi, '#')
-    .replace(/\b[0-9a-f]{7,}\b|\w*\d\w*/gi, '#');
+    .replace(/\b[0-9a-f]{7,}\b|\b[0-9a-f]{2}(?=\/)|\w*\d\w*/gi, '#');
 }

@@ -38,3 +38,11 @@ export function deferred<T = void>(): Deferred<T> {
   });
   return { promise, ...settle };
 }
+
+/** `Promise.all`, except that it waits for all, and fails with the first error in the list rather than the quickest. */
+export async function allInOrder<T extends readonly unknown[] | []>(
+  tasks: T,
+): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
+  await Promise.allSettled(tasks);
+  return Promise.all(tasks);
+}

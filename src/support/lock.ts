@@ -1,8 +1,19 @@
-import { existsSync, mkdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fstatSync,
+  ftruncateSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { errorCode, GitbakError } from './errors.js';
-import { ensureFolder, listIfPresent, readRecord, uniqueName } from './files.js';
+import { ensureFolder, listIfPresent, readRecord, statIfPresent, uniqueName } from './files.js';
 import { isAlive, ownIdentity, type ProcessIdentity } from './process.js';
 import { quoted } from './text.js';
 import { MINUTE } from './units.js';
@@ -17,6 +28,7 @@ const POLL_MS = 15;
 export class Lock<Details extends object = object> {
   readonly #folder: string;
   readonly #name = uniqueName();
+  #descriptor: number | undefined;
 
   constructor(folder: string) {
     this.#folder = folder;
@@ -28,24 +40,28 @@ export class Lock<Details extends object = object> {
 
   /** The living holder, if there is one. */
   holder(): (ProcessIdentity & Details) | undefined {
-    return this.#claims().find(({ record }) => record && isAlive(record))?.record;
+    return this.#claims().find(({ isLive }) => isLive)?.record;
   }
 
-  /** `onDeadHolder` gets the record of each holder that was cleared away. */
+  /** `onDeadHolder` gets the record of each holder that died without releasing it. */
   tryAcquire(details: Details, onDeadHolder?: (record: Details) => void): boolean {
-    for (const { path, record } of this.#claims()) {
-      if (record && isAlive(record)) return false;
+    for (const { path, record, isLive } of this.#claims()) {
+      if (isLive) return false;
       rmSync(path, { recursive: true, force: true });
-      if (record) onDeadHolder?.(record);
+      if (record && !isAlive(record)) onDeadHolder?.(record);
     }
     const draft = `${this.#folder}.${this.#name}.tmp`;
     try {
+      this.#withdraw();
       ensureFolder(dirname(draft));
       mkdirSync(draft);
-      writeFileSync(join(draft, this.#name), JSON.stringify({ ...details, ...ownIdentity() }));
+      this.#descriptor = openSync(join(draft, this.#name), 'w');
+      const inode = String(fstatSync(this.#descriptor, { bigint: true }).ino);
+      writeFileSync(this.#descriptor, JSON.stringify({ ...details, ...ownIdentity(), inode }));
       renameSync(draft, this.#folder);
       return true;
     } catch (error) {
+      this.#withdraw();
       rmSync(draft, { recursive: true, force: true });
       if (['ENOTEMPTY', 'EEXIST'].includes(errorCode(error) ?? '')) return false;
       throw error;
@@ -53,12 +69,13 @@ export class Lock<Details extends object = object> {
   }
 
   /** Waits its turn for as long as `keepWaiting` says, and tells whether it got the lock. */
-  async acquire(details: Details, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
+  acquire(details: Details, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
     return pollUntil(() => this.tryAcquire(details), keepWaiting);
   }
 
   release(): void {
     try {
+      this.#withdraw();
       rmSync(join(this.#folder, this.#name), { force: true });
       rmdirSync(this.#folder);
     } catch {
@@ -66,9 +83,22 @@ export class Lock<Details extends object = object> {
     }
   }
 
-  #claims(): { path: string; record: (ProcessIdentity & Details) | undefined }[] {
-    const paths = listIfPresent(this.#folder).map((name) => join(this.#folder, name));
-    return paths.map((path) => ({ path, record: readRecord<ProcessIdentity & Details>(path) }));
+  // Through the descriptor, which still reaches the file after the repository has been moved.
+  #withdraw(): void {
+    const descriptor = this.#descriptor;
+    this.#descriptor = undefined;
+    if (descriptor === undefined) return;
+    ftruncateSync(descriptor);
+    closeSync(descriptor);
+  }
+
+  #claims(): { path: string; record: (ProcessIdentity & Details) | undefined; isLive: boolean }[] {
+    return listIfPresent(this.#folder).map((name) => {
+      const path = join(this.#folder, name);
+      const record = readRecord<ProcessIdentity & Details & { inode: string }>(path);
+      // A copy of the repository has a copy of the file, with another inode, and nobody holds that.
+      return { path, record, isLive: !!record && record.inode === String(statIfPresent(path)?.ino) && isAlive(record) };
+    });
   }
 }
 

@@ -80,7 +80,7 @@ async function runCommand(command: string, args: string[], screen: Screen): Prom
     const why = isMissing ? 'was not found' : `could not be run (${errorCode(error)})`;
     screen.error({
       message: `${quoted(command)} ${why}`,
-      hint: 'gitbak exec uses no shell; for a pipeline, run: sh -c',
+      hint: 'check its name; gitbak exec uses no shell, so a pipeline or an alias needs one',
     });
     return isMissing ? 127 : 126;
   } finally {

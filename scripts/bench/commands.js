@@ -1,0 +1,77 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { BIN, ENV, git, LAB, run, startSession } from '../lib/lab.js';
+import { edit, fileName, interleave, makeRepository, ms, report, runAsync, timed } from './tools.js';
+
+const FILES = 1000;
+const command = (cwd, ...args) => timed(() => runAsync(cwd, process.execPath, BIN, ...args));
+
+export async function startUp() {
+  const [bare, version] = await interleave(
+    [() => timed(() => runAsync(LAB, process.execPath, '-e', '0')), () => command(LAB, '--version')],
+    31,
+  );
+  report(
+    '`gitbak --version`',
+    `${ms(version)} against ${ms(bare)} for \`node -e 0\`: ${(version / bare).toFixed(2)} of it`,
+    '≤ 1.5',
+    version / bare <= 1.5,
+  );
+}
+
+export async function history() {
+  const [few, many] = [await withCheckpoints(10), await withCheckpoints(10_000)];
+  const measures = {
+    'the first page of `log`': firstPageOfLog,
+    '`status`': (root) => command(root, 'status'),
+    '`now`': (root) => {
+      edit(root, FILES);
+      return command(root, 'now');
+    },
+    'session start': sessionStart,
+  };
+  for (const refs of ['loose', 'packed']) {
+    for (const [name, measure] of Object.entries(measures)) {
+      const [quick, slow] = await interleave([() => measure(few), () => measure(many)], 7);
+      const result = `${ms(slow)} against ${ms(quick)} with 10: ${(slow / quick).toFixed(1)} of it`;
+      report(`10,000 checkpoints, refs ${refs}: ${name}`, result, '< 3', slow / quick < 3);
+    }
+    for (const root of [few, many]) git(root, 'pack-refs', '--all');
+  }
+}
+
+/** Written in the stored format, a second apart, which is far quicker than taking them. */
+async function withCheckpoints(count) {
+  const root = await makeRepository(FILES);
+  const head = git(root, 'rev-parse', 'HEAD');
+  const data = (text) => `data ${text.length}\n${text}\n`;
+  const commits = Array.from({ length: count }, (_, index) => {
+    const time = new Date(Date.now() - (count - index) * 1000);
+    const subject = `[gitbak] Automatic checkpoint #${index + 1} - ${time.toISOString().slice(0, 19).replace('T', ' ')}`;
+    const trailers = `Gitbak-Format: 1\nGitbak-Session: shadow\nGitbak-Worktree: .\nGitbak-Time: ${time.toISOString()}\n`;
+    return `commit refs/gitbak/shadow/${index + 1}\ncommitter Lab <lab@example.com> ${Math.floor(time / 1000)} +0000\n${data(`${subject}\n\n${trailers}`)}from ${head}\nM 644 inline ${fileName(index % FILES)}\n${data(`${index}\n`)}`;
+  });
+  run(root, 'git', ['fast-import', '--quiet'], { input: commits.join('') });
+  return root;
+}
+
+async function firstPageOfLog(root) {
+  let child;
+  const time = await timed(() => {
+    child = spawn(process.execPath, [BIN, 'log'], { cwd: root, env: ENV, stdio: ['ignore', 'pipe', 'inherit'] });
+    return once(child.stdout, 'data');
+  });
+  child.stdout.destroy();
+  await once(child, 'close');
+  return time;
+}
+
+async function sessionStart(root) {
+  let session;
+  edit(root, FILES);
+  const time = await timed(async () => {
+    session = await startSession(root, ['--shadow']);
+  });
+  await session.stop();
+  return time;
+}

@@ -1,0 +1,17 @@
+// Prints the table in docs/performance.md. Usage: npm run bench [-- PART...]
+import { cpus } from 'node:os';
+import { git, LAB } from '../lib/lab.js';
+import { history, startUp } from './commands.js';
+import { background, longRun } from './resident.js';
+import { saving } from './saving.js';
+
+const PARTS = { saving, startUp, history, longRun, background };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (process.platform !== 'linux' || chosen.some((name) => !PARTS[name])) {
+  console.error(`The benchmark needs Linux, for /proc. Its parts are: ${Object.keys(PARTS).join(', ')}`);
+  process.exit(2);
+}
+
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}, ${git(LAB, '--version')}\n`);
+console.log('| measure | result | target |\n|---|---|---|');
+for (const name of chosen) await PARTS[name]();

@@ -1,0 +1,61 @@
+import { expect, test } from 'vitest';
+import { configKeyOf, SETTINGS, spellingOf, VISIBLE_COMMANDS, variableOf } from '../../src/cli/table.js';
+import * as library from '../../src/index.js';
+import * as testing from '../../src/testing.js';
+
+const code = (text) => (text ? `\`${text}\`` : '');
+const row = (...cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`;
+
+function commandSection({ name, operands, summary, flags }) {
+  const own = flags.filter((flag) => !SETTINGS.includes(flag) && flag.name !== 'json');
+  const shared = flags.filter((flag) => SETTINGS.includes(flag) && !['repo', 'git-timeout'].includes(flag.name));
+  const missing = SETTINGS.filter((flag) => !flags.includes(flag));
+  const names = (list) => list.map((flag) => code(`--${flag.name}`)).join(', ');
+  const settings =
+    missing.length < shared.length ? `all${missing.length > 0 ? ` but ${names(missing)}` : ''}` : names(shared);
+  return [
+    `### ${code(`gitbak ${name} ${operands}`.trim())}`,
+    `${summary[0].toUpperCase()}${summary.slice(1)}.${settings ? ` Settings: ${settings}.` : ''}`,
+    own.map((flag) => `- ${code(spellingOf(flag))}: ${flag.help}`).join('\n'),
+  ];
+}
+
+const settingRow = (flag) =>
+  row(
+    code(spellingOf(flag)),
+    flag.help,
+    flag.default.replace('<', '\\<'),
+    [variableOf(flag), flag.legacy && `${flag.legacy}${flag.isNegated ? '=false' : ''}`, configKeyOf(flag)]
+      .filter(Boolean)
+      .map(code)
+      .join(', '),
+  );
+
+const REFERENCE = [
+  '# Reference',
+  '<!-- Generated from src/cli/table.ts by `npm run docs`. -->',
+  '## Commands',
+  `Every command takes \`--repo\`, \`--git-timeout\`, \`--json\` and \`--help\`. \`git bak\` is the same as \`gitbak\`.
+Exit codes: 0 done, also when stopped by a signal; 1 failed; 2 bad usage or settings.
+[Getting work back](recovery.md) explains WHEN, and [the library](library.md) the JSON.`,
+  ...VISIBLE_COMMANDS.flatMap(commandSection),
+  '## Settings',
+  `The first of these that is set counts: the flag, the \`GITBAK_*\` variable, the original's variable, \`git config\`.
+A bad value is refused, except in the original's variables, which other tools also set: there it is ignored.`,
+  `Flags also work with one dash (\`-interval 2\`). A switch takes \`=true\`, \`false\`, \`yes\`, \`no\`, \`1\` or \`0\`, in any case.
+A time takes \`ms\`, \`s\`, \`m\`, \`h\`, \`d\` or \`w\`; a bare number is minutes, but seconds for \`--settle\` and \`--git-timeout\`.
+A KB is 1,024 bytes. Patterns in a variable are separated by commas; in git config, add one value for each.
+A prefix or a label has at most 1,000 characters.`,
+  [row('flag', 'meaning', 'default', 'also'), '|---|---|---|---|', ...SETTINGS.map(settingRow)].join('\n'),
+];
+
+test('docs/reference.md follows the table (npm run docs updates it)', async () => {
+  await expect(`${REFERENCE.filter(Boolean).join('\n\n')}\n`).toMatchFileSnapshot('../../docs/reference.md');
+});
+
+test('what is exported, which must be kept for good', () => {
+  expect([Object.keys(library).sort().join(' '), Object.keys(testing).sort().join(' ')]).toEqual([
+    'CommandError Gitbak GitbakError NonInteractiveInteractor TerminalInteractor applyRetention createExecutor diff fetch finish isRepository log now prune push restore status undo validateConfig',
+    'RecordingExecutor ScriptedExecutor ScriptedInteractor',
+  ]);
+});

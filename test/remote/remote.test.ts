@@ -1,0 +1,187 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { createServer as createHttpServer } from 'node:http';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
+import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
+import { eventually, gitbak, json } from '../support/command.js';
+import { emptyRepo, folder, makeRepo, Repo } from '../support/repo.js';
+import { startSession } from '../support/session.js';
+
+function remoteOf(repo) {
+  const remote = emptyRepo('--bare');
+  repo.sh(`git remote add origin ${remote.root}; git push -q origin main`);
+  return remote;
+}
+
+function cloneOf(url) {
+  const clone = new Repo(folder());
+  clone.git('clone', '-q', url, '.');
+  return clone;
+}
+
+async function listen(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  return `127.0.0.1:${server.address().port}`;
+}
+
+async function save(repo, text) {
+  repo.write('f', text);
+  await now(repo.options);
+}
+
+test('through a real git server, a fresh clone gets the work back', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  const daemon = [
+    'daemon',
+    '--inetd',
+    '--export-all',
+    '--enable=receive-pack',
+    '--log-destination=none',
+    `--base-path=${remote.root}`,
+  ];
+  const serve = (socket) =>
+    spawn('git', daemon, { stdio: [socket, socket, 'ignore'] }).on('exit', () => socket.destroy());
+  const url = `git://${await listen(createServer({ pauseOnConnect: true }, serve))}/`;
+  repo.git('remote', 'set-url', 'origin', url);
+  await save(repo, 'precious');
+  expect((await gitbak(repo, 'push', 'origin')).stderr).toContain(
+    'whoever can read the remote "origin" can read the checkpoints',
+  );
+  expect(await gitbak(repo, 'push')).toMatchObject({ code: 0, stderr: '' });
+
+  const clone = cloneOf(remote.root);
+  clone.git('remote', 'set-url', 'origin', url);
+  expect((await json(clone, 'fetch')).fetched).toBe(1);
+  const [{ id }] = await json(clone, 'log', '--all');
+  expect(id).toMatch(/^[a-z0-9-]+@shadow\/1$/);
+  expect((await gitbak(clone, 'restore', id, '--yes')).code).toBe(0);
+  expect(clone.read('f')).toBe('precious');
+});
+
+test('two clones, and a copy of one, push the same session; each prunes only its own', async () => {
+  const one = makeRepo();
+  const remote = remoteOf(one);
+  const [two, copy] = [cloneOf(remote.root), new Repo(folder())];
+  one.sh(
+    'git tag -a v1 -m v1; git config push.followTags true; git config remote.origin.mirror true; git commit -q --allow-empty -m private',
+  );
+  one.script('.git/hooks/pre-push', 'exit 1');
+  const others = remote.git('for-each-ref');
+  for (const [repo, name] of [
+    [one, 'one'],
+    [two, 'two'],
+    [copy, 'copy'],
+  ]) {
+    if (repo === copy) copy.sh(`cp -a ${one.root}/. .`);
+    await save(repo, `${name} a`);
+    await save(repo, `${name} b`);
+    await push({ ...repo.options, remote: 'origin' });
+  }
+  expect([remote.ids().length, remote.git('for-each-ref', 'refs/heads', 'refs/tags')]).toEqual([8, others]);
+  expect((await fetch(one.options)).fetched).toBe(6);
+  expect((await prune({ ...one.options, keepLast: 1 })).remotes).toEqual([
+    { remote: 'origin', removed: 1, error: null },
+  ]);
+  expect([remote.ids().length, (await push(one.options)).pushed]).toEqual([7, 0]);
+});
+
+test('a ref that was lost here, not pruned, stays on the remote and can be fetched', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  await save(repo, 'a');
+  await push({ ...repo.options, remote: 'origin' });
+  repo.git('update-ref', '-d', 'refs/gitbak/shadow/1');
+  await push(repo.options);
+  expect([remote.ids().length, (await fetch(repo.options)).fetched]).toEqual([1, 1]);
+});
+
+test('nothing is forced', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  await save(repo, 'a');
+  await push({ ...repo.options, remote: 'origin' });
+  const [id] = remote.ids();
+  remote.git('update-ref', `refs/gitbak/${id}`, 'main');
+  await expect(push(repo.options)).rejects.toThrow('holds other commits');
+  expect(remote.show(`gitbak/${id}`, 'f')).toBe('one');
+});
+
+test('nothing leaves unless a remote is named', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  await save(repo, 'a');
+  await expect(push(repo.options)).rejects.toThrow('no remote is named');
+  for (const name of ['orgin', '--receive-pack=/x'])
+    await expect(startSession(repo, { push: name })).rejects.toThrow('no remote named');
+  expect([remote.ids(), repo.git('branch')]).toEqual([[], '* main']);
+});
+
+test('while the remote is away saving goes on, and the backlog goes out with no new edit', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  repo.sh(`mv ${remote.root} ~/away`);
+  const session = await startSession(repo, { push: 'origin' });
+  for (const text of ['a', 'b']) {
+    repo.write('f', text);
+    await session.tick();
+  }
+  await eventually(async () =>
+    expect((await status(repo.options)).remotes).toEqual([{ remote: 'origin', backlog: 2, error: expect.any(String) }]),
+  );
+  const pushed = session.next('pushed');
+  repo.sh(`mv ~/away ${remote.root}`);
+  expect((await pushed).pushed).toBe(2);
+  repo.write('f', 'last');
+  await session.stop();
+  expect([remote.ids().length, (await status(repo.options)).remotes[0]]).toEqual([
+    3,
+    { remote: 'origin', backlog: 0, error: null },
+  ]);
+  expect(session.of('warning')).toHaveLength(2);
+});
+
+test('a push that hangs is ended with its descendants, and shows in status', async () => {
+  const repo = makeRepo();
+  repo.script('.git/ssh', "trap '' TERM; sleep 1000 & echo $! > ~/pid; wait");
+  repo.sh(
+    'git config core.sshCommand .git/ssh; git config ssh.variant simple; git remote add origin ssh://127.0.0.1/repo',
+  );
+  await save(repo, 'a');
+  await expect(push({ ...repo.options, remote: 'origin', gitTimeoutSeconds: 3 })).rejects.toThrow(
+    'did not finish within 3s',
+  );
+  await eventually(() => expect(repo.succeeds('grep -qE "^State:.[RS]" /proc/$(cat ~/pid)/status')).toBe(false));
+  expect((await gitbak(repo, 'status')).stdout).toMatch(/origin: a backlog of 1 checkpoint; .*did not finish/);
+});
+
+test('a remote that wants a password gets no prompt', async () => {
+  const repo = makeRepo();
+  const host = await listen(
+    createHttpServer((_request, response) => response.writeHead(401, { 'WWW-Authenticate': 'Basic' }).end()),
+  );
+  repo.script('.git/ask', 'touch ~/asked');
+  repo.git('config', 'core.askPass', repo.path('.git/ask'));
+  Object.assign(process.env, { GIT_ASKPASS: repo.path('.git/ask'), SSH_ASKPASS: repo.path('.git/ask') });
+  await save(repo, 'a');
+  await expect(push({ ...repo.options, remote: `http://token@${host}/repo` })).rejects.toThrow(
+    'terminal prompts disabled',
+  );
+  expect(repo.succeeds('test -e ~/asked')).toBe(false);
+  expect(JSON.stringify((await status(repo.options)).remotes)).not.toContain('token@');
+});
+
+test('Git LFS content travels too', async () => {
+  const repo = makeRepo();
+  repo.sh("git lfs install; git lfs track '*.bin'; git add .; git commit -qm lfs");
+  const remote = emptyRepo('--bare');
+  repo.sh(`git remote add origin file://${remote.root}; git push -q origin main; echo large > a.bin`);
+  await now(repo.options);
+  await push({ ...repo.options, remote: 'origin' });
+  const clone = cloneOf(`file://${remote.root}`);
+  await fetch(clone.options);
+  await restore({ ...clone.options, when: (await log({ ...clone.options, all: true }))[0].id });
+  expect(clone.read('a.bin')).toBe('large\n');
+});

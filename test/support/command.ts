@@ -1,0 +1,101 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished, vi } from 'vitest';
+import { Repo } from './repo.js';
+
+/** The built command. `npm run test:package` points this at an installed copy. */
+export const BIN = process.env.TEST_BIN ?? fileURLToPath(new URL('../../bin/gitbak.js', import.meta.url));
+
+export function launch(cwd, command, args, options = {}) {
+  const env = { ...process.env, ...options.env };
+  const child = spawn(command, args, { cwd: cwd.root ?? cwd, detached: true, ...options, env });
+  const run = {
+    child,
+    stdout: '',
+    stderr: '',
+    exited: once(child, 'close').then(([code, signal]) => ({ code, signal, stdout: run.stdout, stderr: run.stderr })),
+    /** Resolves once the output holds the text. */
+    sees: (text) =>
+      new Promise((resolve, reject) => {
+        const check = () => (run.stdout + run.stderr).includes(text) && resolve(undefined);
+        for (const stream of [child.stdout, child.stderr]) stream.on('data', check);
+        check();
+        run.exited.then(() => reject(new Error(`it ended without "${text}":\n${run.stdout}${run.stderr}`)));
+      }),
+    stop(signal = 'SIGINT') {
+      child.kill(signal);
+      return run.exited;
+    },
+  };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (chunk) => {
+      run[name] += chunk;
+    });
+  }
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return run;
+}
+
+export const start = (cwd, args, options = {}) => launch(cwd, process.execPath, [BIN, ...args], options);
+
+export const gitbak = (cwd, ...args) => start(cwd, args).exited;
+
+export async function json(cwd, ...args) {
+  const { stdout, stderr } = await gitbak(cwd, '--json', ...args);
+  if (!stdout) throw new Error(stderr);
+  return JSON.parse(stdout);
+}
+
+export async function ready(cwd, args, options = {}) {
+  const run = start(cwd, args, options);
+  await run.sees('Press Ctrl+C to stop');
+  return run;
+}
+
+/** Runs the command on a real pseudo-terminal. What is written to its stdin is typed. */
+export function onTerminal(cwd, args, options = {}) {
+  const words = [process.execPath, BIN, ...args].map((word) => `'${word.replaceAll("'", "'\\''")}'`);
+  const script = ['-qec', `stty cols 100 rows 30; exec ${words.join(' ')}`, '/dev/null'];
+  const run = launch(cwd, 'script', script, { ...options, env: { TERM: 'xterm', SHELL: '/bin/sh', ...options.env } });
+  return Object.assign(run, { type: (keys) => run.child.stdin.write(keys) });
+}
+
+/** Puts programs first on PATH, each a shell script, and `gitbak` beside them. */
+export function installPrograms(programs = {}) {
+  const bin = new Repo(join(process.env.TMPDIR, `bin${process.env.PATH.length}`));
+  mkdirSync(bin.root);
+  for (const name of ['gitbak', 'git-bak']) symlinkSync(BIN, bin.path(name));
+  for (const [name, body] of Object.entries(programs)) bin.script(name, body);
+  process.env.PATH = `${bin.root}:${process.env.PATH}`;
+}
+
+/** The command that a hint ends with. */
+export const hintOf = (text) => /(?:hint: .*?|run): ((?:gitbak|git|rm) .*)/.exec(text)[1];
+
+/** For the progress of another process, which sends no event. */
+export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 });
+
+/** Runs each command line, and gives the whole exchange with what differs from run to run masked. */
+export async function transcript(repo, ...lines) {
+  const parts = [];
+  installPrograms();
+  for (const line of lines) {
+    const { code, stdout } = await launch(repo, 'bash', ['-c', `exec 2>&1; ${line}`]).exited;
+    parts.push(`$ ${line}\n${stdout}${code === 0 ? '' : `[exit ${code}]\n`}`);
+  }
+  return mask(repo, parts.join(''));
+}
+
+export const mask = (repo, text) =>
+  text
+    .replaceAll(repo.root, '/repo')
+    .replace(/(Today|Yesterday) \d{4}-\d\d-\d\d/g, 'Today DATE')
+    .replace(/\d{4}-\d\d-\d\d/g, 'DATE')
+    .replace(/\d\d:\d\d:\d\d/g, 'HH:MM:SS')
+    .replace(/\b[0-9a-f]{7}\b/g, 'abcdef0')
+    .replace(/(pid|hourly:|daily:) \d+/g, '$1 N')
+    .replace(/just now|\d+s ago/g, 'just now')
+    .replace(/(Duration +| in )[\d.]+(ms|s|B|KB)\b/g, '$1N');
