@@ -20,8 +20,10 @@ import {
 import type { RawPath } from '../git/paths.js';
 import type { RefUpdate } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
+import { allInOrder } from '../support/async.js';
 import { untilExit } from '../support/exit.js';
 import { readIfPresent, readRecord, stampOf, statIfPresent, writeRecord } from '../support/files.js';
+import type { Checkpoint } from './format.js';
 import type { FileReader } from './reader.js';
 import type { Snapshot } from './scanner.js';
 
@@ -31,21 +33,29 @@ interface Journal {
   indexStamp: string;
 }
 
+export interface Move {
+  snapshot: Snapshot;
+  reader: FileReader;
+  branch: string;
+  /** It may still be being written: building the index takes the longest, and need not wait for it. */
+  checkpoint: Promise<Checkpoint>;
+  /** Must apply the update that it is given. */
+  writeRefs(checkpoint: Checkpoint, update: RefUpdate): Promise<unknown>;
+}
+
 /**
- * Moves the branch that the snapshot was taken on to `commit`, and makes the index match. `writeRefs` must apply the
- * update that it is given. Returns the new index's stamp, or undefined if the repository has changed since.
+ * Moves the branch that the snapshot was taken on to the checkpoint, and makes the index match.
+ * Returns the new index's stamp, or undefined if the repository has changed since the snapshot.
  */
-export async function moveBranch(
-  repo: Repository,
-  { snapshot, reader, branch, commit }: { snapshot: Snapshot; reader: FileReader; branch: string; commit: string },
-  writeRefs: (update: RefUpdate) => Promise<unknown>,
-): Promise<string | undefined> {
-  const journal: Journal = { branch, commit, indexStamp: snapshot.indexStamp };
+export async function moveBranch(repo: Repository, move: Move): Promise<string | undefined> {
+  const { snapshot, reader, branch } = move;
+  let journal: Journal | undefined;
   // A second Ctrl+C exits at once, and must not leave the user's git locked.
   const forget = untilExit(() => settleLock(repo, journal, readHeadFiles(repo)));
   try {
-    await buildIndex(repo, snapshot, reader, nextIndex(repo));
+    const [checkpoint] = await allInOrder([move.checkpoint, buildIndex(repo, snapshot, reader, nextIndex(repo))]);
     const stamp = stampOf(nextIndex(repo));
+    journal = { branch, commit: checkpoint.commit, indexStamp: snapshot.indexStamp };
     writeRecord(journalPath(repo), journal, { durable: false });
     if (!lockIndexWith(repo, nextIndex(repo))) return undefined;
     const isUnchanged =
@@ -53,7 +63,7 @@ export async function moveBranch(
       !operationInProgress(repo) &&
       isSameHead(snapshot.head, await readHead(repo));
     if (!isUnchanged) return undefined;
-    await writeRefs({ ref: branchRef(branch), from: snapshot.head.commit, to: commit });
+    await move.writeRefs(checkpoint, { ref: branchRef(branch), from: snapshot.head.commit, to: checkpoint.commit });
     return stamp;
   } finally {
     await finishMove(repo, journal).finally(forget);
@@ -97,7 +107,8 @@ async function finishMove(repo: Repository, journal: Journal | undefined): Promi
   } finally {
     settleLock(repo, journal, head);
   }
-  for (const path of [nextIndex(repo), journalPath(repo)]) rmSync(path, { force: true });
+  // The journal first: the next index is the sign that there is something to mend.
+  for (const path of [journalPath(repo), nextIndex(repo)]) rmSync(path, { force: true });
 }
 
 function settleLock(repo: Repository, journal: Journal | undefined, head: Head | undefined): void {

@@ -5,7 +5,7 @@ import { isSameEntry } from '../git/entry.js';
 import { operationInProgress } from '../git/head.js';
 import { indexLockPath } from '../git/index-file.js';
 import type { RawPath } from '../git/paths.js';
-import { type RefUpdate, updateRefs } from '../git/refs.js';
+import { updateRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
 import { GitbakError } from '../support/errors.js';
@@ -123,15 +123,20 @@ export class Checkpointer {
     const { last } = this.ledger;
     const isWaiting =
       note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === snapshot.head.commit;
-    const checkpoint = isWaiting
-      ? last
-      : await this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note);
-    const writeRefs = (update: RefUpdate): Promise<void> =>
-      isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.ledger.append(checkpoint, [update]);
-    const { commit } = checkpoint;
-    const stamp = await moveBranch(this.#repo, { snapshot, reader: this.scanner.reader, branch, commit }, writeRefs);
+    const writing = isWaiting
+      ? Promise.resolve(last)
+      : this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note);
+    const stamp = await moveBranch(this.#repo, {
+      snapshot,
+      reader: this.scanner.reader,
+      branch,
+      checkpoint: writing,
+      writeRefs: (written, update): Promise<void> =>
+        isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.ledger.append(written, [update]),
+    });
     if (!stamp) return undefined;
-    this.scanner.advance(snapshot, commit, stamp);
+    const checkpoint = await writing;
+    this.scanner.advance(snapshot, checkpoint.commit, stamp);
     this.#staging = { fingerprint: '', since: 0 };
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
     return {

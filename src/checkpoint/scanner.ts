@@ -38,6 +38,7 @@ export class Scanner {
   readonly #trees: Trees;
   readonly #guard: Guard;
   #survey: Survey | undefined;
+  #readingAhead: Promise<unknown> | undefined;
 
   constructor(repo: Repository, settings: GuardSettings) {
     this.#repo = repo;
@@ -48,6 +49,7 @@ export class Scanner {
 
   /** `changed` is a hint that nothing else has changed since the last scan. */
   async scan(changed?: ReadonlySet<RawPath>): Promise<Snapshot> {
+    await this.#readingAhead;
     this.#trees.trim();
     this.#guard.forget();
     const previous = this.#survey;
@@ -87,6 +89,13 @@ export class Scanner {
       skips,
       isFull,
     };
+  }
+
+  /** Reads HEAD's trees above these paths while the writes settle, so that the scan need not. */
+  readAhead(paths: readonly RawPath[]): void {
+    if (!this.#survey || paths.length === 0) return;
+    // If it fails, the scan meets the same fault and reports it.
+    this.#readingAhead = this.#trees.lookUp(this.#survey.headTree, paths).catch(() => {});
   }
 
   /** The tree that the index held at that snapshot. */

@@ -44,8 +44,7 @@ export async function writeObjects(repo: Repository, objects: readonly GitObject
   if (objects.length === 0) return;
   const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
   header.writeUInt32BE(objects.length, 8);
-  // Stored, not compressed: git compresses each object as it writes it.
-  const entries = objects.flatMap((object) => [packEntryHeader(object), deflateSync(object.content, { level: 0 })]);
+  const entries = objects.flatMap((object) => [packEntryHeader(object), store(object.content)]);
   const pack = Buffer.concat([header, ...entries]);
   const checksum = createHash(repo.hash).update(pack).digest();
   await repo.git.run(['unpack-objects', '-q'], { stdin: Buffer.concat([pack, checksum]) });
@@ -53,6 +52,11 @@ export async function writeObjects(repo: Repository, objects: readonly GitObject
 
 export function oneALine(names: readonly string[]): Buffer {
   return Buffer.from(`${names.join('\n')}\n`, 'latin1');
+}
+
+// Not compressed, since git compresses each object as it writes it. zlib's default buffers would cost 270KB a call.
+function store(content: Buffer): Buffer {
+  return deflateSync(content, { level: 0, memLevel: 1, windowBits: 9, chunkSize: content.length + 64 });
 }
 
 // See gitformat-pack(5): the type and four bits of the size, then seven more bits a byte.

@@ -3,7 +3,7 @@ import type { Catalog } from '../checkpoint/catalog.js';
 import { readCommits, sizeOfTrees } from '../git/history.js';
 import { sizesOnDisk } from '../git/objects.js';
 import type { Repository } from '../git/repository.js';
-import { readRecord, writeRecord } from '../support/files.js';
+import { ensureFolder, readRecord, writeRecord } from '../support/files.js';
 import { HOUR } from '../support/units.js';
 
 interface Measurement {
@@ -37,9 +37,10 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
     sizesOnDisk(repo, [...commits]),
   ]);
   const bytes = sizes.reduce((sum: number, size) => sum + (size ?? 0), content);
+  if (refs.length <= ALWAYS_MEASURED) return bytes;
   try {
-    if (refs.length > ALWAYS_MEASURED)
-      writeRecord(path, { count: refs.length, bytes, time: Date.now() }, { durable: false });
+    ensureFolder(repo.stateDir);
+    writeRecord(path, { count: refs.length, bytes, time: Date.now() }, { durable: false });
   } catch {
     // Only a cache, and a full disk is just when the figure is wanted.
   }

@@ -44,6 +44,7 @@ export class Watcher {
     const listener: SourceListener = {
       onChange: (path): void => {
         if (scanner.isIrrelevant(path)) return;
+        if (!this.hasNews) setImmediate(() => scanner.readAhead([...this.#changed]));
         if (this.#changed.add(path).size > MOST_PATHS) this.doubt();
         this.#wait();
       },
