@@ -21,6 +21,7 @@ export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } f
 export type { PushResult } from './remote/push.js';
 export { type GitbakConfig, validateConfig } from './session/config.js';
 export type { GitbakEvent, GitbakEventType } from './session/events.js';
+export { type ExecOptions, type ExecResult, exec } from './session/exec.js';
 export { Gitbak, type GitbakDependencies } from './session/gitbak.js';
 export { type Logger, NonInteractiveInteractor, type UserInteractor } from './session/ports.js';
 export type { Summary } from './session/summary.js';

@@ -1,3 +1,4 @@
+import type { Commit } from '../git/commit.js';
 import { readHead } from '../git/head.js';
 import { readCommits, walkHistory } from '../git/history.js';
 import { listRefs } from '../git/refs.js';
@@ -9,6 +10,7 @@ import {
   isFetchedSession,
   parseId,
   recognize,
+  SUBJECT_FILTER,
   shadowSession,
   toCheckpoint,
 } from './format.js';
@@ -94,9 +96,8 @@ export class Catalog {
     const { branch, commit: tip } = await readHead(this.#repo);
     const session = branch ? branchSession(branch) : shadowSession(this.#repo.workTreeId);
     let newer: Checkpoint | undefined;
-    for await (const commit of walkHistory(this.#repo, tip, { limit: HISTORY_SEARCHED })) {
-      const automatic = recognize(commit);
-      if (automatic?.session !== null) continue;
+    for await (const { commit, ...automatic } of automaticCommits(this.#repo, tip)) {
+      if (automatic.session !== null) continue;
       if (this.sessions.get(session)?.some((ref) => ref.commit === commit.oid)) continue;
       if (newer) yield { checkpoint: newer, before: automatic.number < newer.number ? commit.oid : undefined };
       newer = toCheckpoint(session, automatic.number, commit);
@@ -130,5 +131,17 @@ export class Catalog {
         batch = Math.min(batch * 2, LARGEST_BATCH);
       }
     }
+  }
+}
+
+/** The automatic commits on a branch, newest first, short of what the revisions in `not` reach. */
+export async function* automaticCommits(
+  repo: Repository,
+  tip: string | null,
+  not: readonly string[] = [],
+): AsyncGenerator<{ commit: Commit; number: number; session: string | null }> {
+  for await (const commit of walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED, matching: SUBJECT_FILTER })) {
+    const automatic = recognize(commit);
+    if (automatic) yield { commit, ...automatic };
   }
 }

@@ -34,6 +34,9 @@ export const CHECKPOINT_REFS = 'refs/gitbak/';
 export const LONGEST_TEXT = 1000;
 
 const LONGEST_SESSION_BYTES = 120;
+/** Lets git pass over most commits that `recognize` would. */
+export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
+
 const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
 export function checkpointRef(id: string): string {
@@ -111,7 +114,7 @@ export function recognize(commit: Commit): { number: number; session: string | n
   return { number: Number(number), session: readTrailer(commit, 'Session') };
 }
 
-export function subjectOf(commit: Commit): string {
+function subjectOf(commit: Commit): string {
   return commit.message.split('\n', 1)[0] ?? '';
 }
 

@@ -1,8 +1,7 @@
 import { branchLeftFor, branchRef, branchTip, listBranches } from '../git/branch.js';
-import { walkHistory } from '../git/history.js';
 import type { Repository } from '../git/repository.js';
-import { type Catalog, HISTORY_SEARCHED } from './catalog.js';
-import { branchSession, recognize, toCheckpoint } from './format.js';
+import { automaticCommits, type Catalog } from './catalog.js';
+import { branchSession, toCheckpoint } from './format.js';
 import { readSessionRecord } from './live.js';
 
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
@@ -17,10 +16,9 @@ export async function findOrigin(repo: Repository, catalog: Catalog, branch: str
   if (usual.includes(branch)) return null;
   const guess = (await branchLeftFor(repo, branch)) ?? usual[0];
   const not = guess ? [branchRef(guess)] : [];
-  for await (const commit of walkHistory(repo, await branchTip(repo, branch), { not, limit: HISTORY_SEARCHED })) {
-    const automatic = recognize(commit);
-    if (automatic?.session === session) return toCheckpoint(session, automatic.number, commit).startedFrom;
-    if (automatic?.session === null) return guess && (await branchTip(repo, guess)) ? guess : null;
+  for await (const { commit, ...automatic } of automaticCommits(repo, await branchTip(repo, branch), not)) {
+    if (automatic.session === session) return toCheckpoint(session, automatic.number, commit).startedFrom;
+    if (automatic.session === null) return guess && (await branchTip(repo, guess)) ? guess : null;
   }
   return null;
 }
@@ -28,11 +26,8 @@ export async function findOrigin(repo: Repository, catalog: Catalog, branch: str
 /** The highest number in the subjects of the branch's own commits, which is all that the original leaves. */
 export async function highestNumberOn(repo: Repository, branch: string, known: readonly string[]): Promise<number> {
   let highest = 0;
-  for await (const commit of walkHistory(repo, await branchTip(repo, branch), {
-    not: known,
-    limit: HISTORY_SEARCHED,
-  })) {
-    highest = Math.max(highest, recognize(commit)?.number ?? 0);
+  for await (const { number } of automaticCommits(repo, await branchTip(repo, branch), known)) {
+    highest = Math.max(highest, number);
   }
   return highest;
 }

@@ -2,7 +2,7 @@ import { GitConfig } from '../git/config.js';
 import { type Changes, type Entry, FOLDER, SUBMODULE } from '../git/entry.js';
 import { type Head, isSameHead, readHead } from '../git/head.js';
 import { indexStamp } from '../git/index-file.js';
-import { foldersAbove, onDisk, type RawPath } from '../git/paths.js';
+import { foldersAbove, onDisk, parentOf, type RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { type DirtyPath, findIgnored, listHiddenPaths, readStatus, type Status } from '../git/status.js';
 import type { Trees } from '../git/tree.js';
@@ -38,6 +38,8 @@ export class Survey {
 
   /** Looks at the whole work tree. `previous` spares the questions whose answers cannot have changed. */
   static async take(repo: Repository, trees: Trees, previous: Survey | undefined): Promise<Survey> {
+    // The rules may have changed, and a write during the survey must not be dropped under the old ones.
+    previous?.ignored.clear();
     const config = await GitConfig.read(repo);
     const ruleStamps = stampRules(repo, config);
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
@@ -95,6 +97,7 @@ export class Survey {
   /** Takes in the paths that a watcher reported. False on any doubt: the whole work tree must then be looked at. */
   async absorb(paths: ReadonlySet<RawPath>): Promise<boolean> {
     if ([...paths].some((path) => RULE_FILE.test(path)) || !(await this.isCurrent())) return false;
+    if (this.#holdsAnythingUnder(paths)) return false;
     const unknown = [...paths].filter((path) => !this.candidates.has(path) && !this.ignored.has(path));
     const indexed = await this.#lookUp([...new Set(unknown.flatMap((path) => [path, ...foldersAbove(path)]))]);
     const added: RawPath[] = [];
@@ -147,6 +150,14 @@ export class Survey {
     const found: Map<RawPath, Entry | null> = await this.#trees.lookUp(this.headTree, paths);
     for (const path of paths) if (this.staged.has(path)) found.set(path, this.staged.get(path) ?? null);
     return found;
+  }
+
+  // A folder that HEAD does not have leaves no other trace when it is moved away.
+  #holdsAnythingUnder(paths: ReadonlySet<RawPath>): boolean {
+    const { nested, unreadable } = this.status;
+    const folders = new Set([...nested, ...unreadable.keys()]);
+    for (const path of [...this.candidates.keys(), ...this.staged.keys()]) folders.add(parentOf(path));
+    return [...folders].some((folder) => paths.has(folder) || foldersAbove(folder).some((above) => paths.has(above)));
   }
 
   #hiddenPaths(): RawPath[] {

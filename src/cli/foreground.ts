@@ -1,38 +1,32 @@
 import { fstatSync, readlinkSync } from 'node:fs';
 import { createExecutor, loggingExecutor } from '../exec/executors.js';
+import type { CommandExecutor } from '../exec/types.js';
 import type { GitbakConfig } from '../session/config.js';
-import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
 import type { Target } from './invocation.js';
 import { openLogFile } from './log-file.js';
-import { TerminalInteractor } from './prompt.js';
 import type { Screen } from './screen.js';
 import { planSession } from './session-plan.js';
 
-/** A session that tells `onScreen` and the log file what it does. */
-export function createSession(
-  target: Target,
-  screen: Screen,
-  onScreen: Logger,
-  overrides: Partial<GitbakConfig>,
-): { gitbak: Gitbak; file: Logger } {
+export interface Foreground {
+  config: GitbakConfig;
+  /** Writes to the screen and the log file. */
+  logger: Logger;
+  /** Writes to the log file alone. */
+  file: Logger;
+  executor: CommandExecutor;
+}
+
+/** What a session in this process needs. */
+export function prepareForeground(target: Target, screen: Screen, onScreen: Logger): Foreground {
   const { config, debug, logFile } = planSession(target, [1, 2].flatMap(redirectedTo));
   const file = openLogFile(logFile, debug, (message) => screen.warn({ message }));
   const both = (level: keyof Logger) => (message: string) => {
     onScreen[level](message);
     file[level](message);
   };
-  const nonInteractive = overrides.nonInteractive ?? config.nonInteractive ?? !screen.canAsk;
-  const gitbak = new Gitbak(
-    { ...config, ...overrides, nonInteractive },
-    {
-      logger: { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') },
-      executor: debug ? loggingExecutor(createExecutor(), file.debug) : undefined,
-      interactor: nonInteractive ? undefined : new TerminalInteractor(),
-    },
-  );
-  gitbak.on('event', (event) => screen.data(event));
-  return { gitbak, file };
+  const logger = { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') };
+  return { config, logger, file, executor: debug ? loggingExecutor(createExecutor(), file.debug) : createExecutor() };
 }
 
 /** The file behind `gitbak > out.log`, where the system tells. */

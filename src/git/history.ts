@@ -1,3 +1,4 @@
+import { inBatches } from '../support/async.js';
 import { type Commit, parseCommit } from './commit.js';
 import { oneALine, readObjects } from './objects.js';
 import type { Repository } from './repository.js';
@@ -10,20 +11,32 @@ export async function readCommits(repo: Repository, oids: readonly string[]): Pr
   return objects.map((object) => (object?.type === 'commit' ? parseCommit(object) : undefined));
 }
 
-/**
- * Walks first parents from `tip`, newest first, a page at a time. It stops at whatever the revisions in `not` reach,
- * or after `limit` commits.
- */
-export async function* walkHistory(
-  repo: Repository,
-  tip: string | null,
-  { not = [], limit = Number.POSITIVE_INFINITY }: { not?: readonly string[]; limit?: number } = {},
-): AsyncGenerator<Commit> {
-  for (let next = tip, seen = 0; next && seen < limit; seen += PAGE) {
-    const args = ['rev-list', '--first-parent', '--ignore-missing', `--max-count=${PAGE}`, next, '--not', ...not, '--'];
-    const commits = await readCommits(repo, await repo.git.lines(args));
-    for (const commit of commits) if (commit) yield commit;
-    next = commits[PAGE - 1]?.parents[0] ?? null;
+export interface WalkOptions {
+  /** Stop at whatever these revisions reach. */
+  not?: readonly string[];
+  /** Stop after this many commits. */
+  depth?: number;
+  /** Only commits whose message has a line that this extended regular expression matches. */
+  matching?: string;
+}
+
+/** Walks first parents from `tip`, newest first. It holds the ids, and one page of commits at a time. */
+export async function* walkHistory(repo: Repository, tip: string | null, options: WalkOptions): AsyncGenerator<Commit> {
+  if (!tip) return;
+  const { not = [], depth, matching } = options;
+  const filter = matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : [];
+  const bounds = ['--not', ...not, ...(depth ? [`${tip}~${depth}`] : [])];
+  const oids = await repo.git.lines([
+    'rev-list',
+    '--first-parent',
+    '--ignore-missing',
+    ...filter,
+    tip,
+    ...bounds,
+    '--',
+  ]);
+  for (const page of inBatches(oids, PAGE)) {
+    for (const commit of await readCommits(repo, page)) if (commit) yield commit;
   }
 }
 

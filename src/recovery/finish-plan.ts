@@ -26,7 +26,7 @@ export async function findSpan(repo: Repository, catalog: Catalog, branch: strin
   const origin = await findOrigin(repo, catalog, branch);
   if (origin === null) return spanInPlace(repo, branch, tip);
   const targetTip = await branchTip(repo, origin);
-  const commits = await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { limit: HISTORY_SEARCHED }));
+  const commits = await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }));
   const [oldest] = commits;
   // The branch is absent because it had no commit yet; if it was deleted instead, there is nowhere to go.
   const wasUnborn = !oldest || (oldest.parents.length === 0 && recognize(oldest)?.session === branchSession(branch));
@@ -42,7 +42,7 @@ export async function findSpan(repo: Repository, catalog: Catalog, branch: strin
 
 async function spanInPlace(repo: Repository, branch: string, tip: string | null): Promise<Span> {
   const session = branchSession(branch);
-  const unpushed = await collect(walkHistory(repo, tip, { not: ['--remotes'], limit: HISTORY_SEARCHED }));
+  const unpushed = await collect(walkHistory(repo, tip, { not: ['--remotes'], depth: HISTORY_SEARCHED }));
   const isOurs = (commit: Commit | undefined): boolean => {
     const automatic = commit && recognize(commit);
     return automatic !== undefined && (automatic.session ?? session) === session;

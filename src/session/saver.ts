@@ -28,11 +28,8 @@ export class Saver {
 
   /** The caller holds the work lock. */
   async save(note: Note, changed?: ReadonlySet<RawPath>): Promise<IterationResult & { isFull: boolean }> {
-    const { prepared } = this;
-    if (prepared.isBranchPending && prepared.info.branch) {
-      prepared.isBranchPending = !(await createSessionBranch(this.#context.repo, prepared.info.branch));
-    }
-    const outcome = await prepared.checkpointer.take(note, changed);
+    await this.#createPendingBranch();
+    const outcome = await this.prepared.checkpointer.take(note, changed);
     this.#reportSkips(outcome);
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
@@ -47,6 +44,18 @@ export class Saver {
 
   record(): void {
     this.#recorded = recordSession(this.#context, this.prepared.info, this.#health) ? JSON.stringify(this.#health) : '';
+  }
+
+  async #createPendingBranch(): Promise<void> {
+    const { prepared } = this;
+    if (!prepared.isBranchPending || !prepared.info.branch) return;
+    try {
+      prepared.isBranchPending = !(await createSessionBranch(this.#context.repo, prepared.info.branch));
+    } catch (error) {
+      // Its name may have been taken meanwhile. The work is saved all the same.
+      prepared.isBranchPending = false;
+      this.#context.emit('warning', { message: `the session branch was not made: ${(error as Error).message}` });
+    }
   }
 
   #update(health: Health): void {

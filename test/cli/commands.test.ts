@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { gitbak, installPrograms, json, launch, onTerminal, ready, start, transcript } from '../support/command.js';
-import { makeRepo } from '../support/repo.js';
+import { lacks, makeRepo } from '../support/repo.js';
 
 const WORK = [
   'seq 30 > a; gitbak now',
@@ -211,7 +211,8 @@ describe('completion', () => {
        zpty -r z out '*42ready*'; zpty -w z $'${line}\\t\\C-aecho $((6*7))got \\C-e $((6*7))end'; zpty -r z out '*42end*'; echo \${out##*42got}`,
     ],
   };
-  test.each(Object.keys(COMPLETE))('%s completes commands, flags and operands', async (shell) => {
+  test.for(Object.keys(COMPLETE))('%s completes commands, flags and operands', async (shell, { skip }) => {
+    skip(lacks(shell));
     const repo = makeRepo();
     installPrograms();
     for (const [line, word] of [

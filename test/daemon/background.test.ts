@@ -13,7 +13,7 @@ import {
   start,
   transcript,
 } from '../support/command.js';
-import { folder, makeRepo, Repo } from '../support/repo.js';
+import { folder, lacks, makeRepo, Repo } from '../support/repo.js';
 
 const QUICK = ['--settle', '20ms'];
 const all = () => json('/', 'status', '--all');
@@ -169,26 +169,29 @@ test('a damaged list is an error, not an empty list', async () => {
 });
 
 describe('service', () => {
-  test('installs a unit that systemd accepts, with spaces and % in its paths, and uninstalls it', async () => {
-    const copy = copyOfPackage('my 100%h $HOME apps');
-    const env = { XDG_DATA_HOME: copy.path('data "%i"') };
-    const unit = `${process.env.HOME}/.config/systemd/user/gitbak.service`;
-    await start('/', ['service', 'install', '--dry-run']).exited;
-    expect(copy.succeeds(`test -e ${unit}`)).toBe(false);
-    expect(
-      (await launch('/', process.execPath, [copy.path('bin/gitbak.js'), 'service', 'install'], { env }).exited).code,
-    ).toBe(0);
-    const verify = `XDG_RUNTIME_DIR=$TMPDIR systemd-analyze verify --user ${unit} 2>&1`;
-    expect(copy.sh(verify)).not.toContain('gitbak.service');
-    const parsed = copy.sh(`SYSTEMD_LOG_LEVEL=debug ${verify}`);
-    expect(parsed).toContain(`Environment: XDG_DATA_HOME=${env.XDG_DATA_HOME}`);
-    expect(parsed).toMatch(/Command Line: .*my 100%h \\?\$\\?\$HOME apps\/bin\/gitbak.js"? daemon/);
-    await gitbak('/', 'service', 'uninstall', '--yes');
-    expect([copy.succeeds(`test -e ${unit}`), copy.sh('cut -d" " -f2 ~/systemctl')]).toEqual([
-      false,
-      'daemon-reload\nenable\ndisable',
-    ]);
-  });
+  test.skipIf(lacks('systemd-analyze'))(
+    'installs a unit that systemd accepts, with spaces and % in its paths, and uninstalls it',
+    async () => {
+      const copy = copyOfPackage('my 100%h $HOME apps');
+      const env = { XDG_DATA_HOME: copy.path('data "%i"') };
+      const unit = `${process.env.HOME}/.config/systemd/user/gitbak.service`;
+      await start('/', ['service', 'install', '--dry-run']).exited;
+      expect(copy.succeeds(`test -e ${unit}`)).toBe(false);
+      expect(
+        (await launch('/', process.execPath, [copy.path('bin/gitbak.js'), 'service', 'install'], { env }).exited).code,
+      ).toBe(0);
+      const verify = `XDG_RUNTIME_DIR=$TMPDIR systemd-analyze verify --user ${unit} 2>&1`;
+      expect(copy.sh(verify)).not.toContain('gitbak.service');
+      const parsed = copy.sh(`SYSTEMD_LOG_LEVEL=debug ${verify}`);
+      expect(parsed).toContain(`Environment: XDG_DATA_HOME=${env.XDG_DATA_HOME}`);
+      expect(parsed).toMatch(/Command Line: .*my 100%h \\?\$\\?\$HOME apps\/bin\/gitbak.js"? daemon/);
+      await gitbak('/', 'service', 'uninstall', '--yes');
+      expect([copy.succeeds(`test -e ${unit}`), copy.sh('cut -d" " -f2 ~/systemctl')]).toEqual([
+        false,
+        'daemon-reload\nenable\ndisable',
+      ]);
+    },
+  );
 
   test('says so if systemd cannot be reached', async () => {
     installPrograms({ systemctl: 'echo no bus >&2; exit 1' });

@@ -2,9 +2,9 @@ import { expect, test } from 'vitest';
 import { notify } from '../../src/daemon/notify.js';
 import { Service } from '../../src/daemon/service.js';
 import { ScriptedExecutor } from '../../src/testing.js';
-import { folder, Repo } from '../support/repo.js';
+import { folder, lacks, Repo } from '../support/repo.js';
 
-test('the plist parses, with its paths exact', async () => {
+test.skipIf(lacks('python3'))('the plist parses, with its paths exact', async () => {
   const executor = new ScriptedExecutor(() => ({}));
   const command = ['/my 100% <apps> & "more"/node', '/é/gitbak.js', 'daemon'];
   const options = {

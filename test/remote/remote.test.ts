@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
 import { eventually, gitbak, json } from '../support/command.js';
-import { emptyRepo, folder, makeRepo, Repo } from '../support/repo.js';
+import { emptyRepo, folder, lacks, makeRepo, Repo } from '../support/repo.js';
 import { startSession } from '../support/session.js';
 
 function remoteOf(repo) {
@@ -173,7 +173,7 @@ test('a remote that wants a password gets no prompt', async () => {
   expect(JSON.stringify((await status(repo.options)).remotes)).not.toContain('token@');
 });
 
-test('Git LFS content travels too', async () => {
+test.skipIf(lacks('git-lfs'))('Git LFS content travels too', async () => {
   const repo = makeRepo();
   repo.sh("git lfs install; git lfs track '*.bin'; git add .; git commit -qm lfs");
   const remote = emptyRepo('--bare');

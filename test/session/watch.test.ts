@@ -39,6 +39,7 @@ describe.each([{ shadow: true }, {}])('in the mode %o', (config) => {
     ['folders that swap names', 'mkdir e; echo e > e/y', 'mv d t; mv e d; mv t e', 'echo b > d/y', 'echo c > e/sub/y'],
     ['a folder removed and made again', 'rm -r d; mkdir -p d/sub; echo a > d/sub/y', 'echo b > d/sub/y'],
     ['a folder moved out', 'mv d ~/away', 'echo b > ~/away/x; echo b > f'],
+    ['a new folder moved out', 'mkdir -p n/e; echo a > n/e/x', 'echo b > f', 'mv n ~/away; echo c > f'],
     ['a folder moved out of an ignored one', 'mv out/deep deep', 'echo b > deep/o'],
     ['a tracked file in an ignored folder', 'echo a > kept/k; echo no > kept/other', 'echo b > kept/k'],
     ['a folder that is no longer ignored', 'echo kept/ > .gitignore', 'echo b > out/deep/o'],

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { log, restore } from '../../src/index.js';
 import { RecordingExecutor } from '../../src/testing.js';
-import { folder, makeRepo, Repo } from '../support/repo.js';
+import { folder, lacks, makeRepo, Repo } from '../support/repo.js';
 import { createSession, startSession } from '../support/session.js';
 
 const COMMIT = 'git add -A; git commit -qm setup';
@@ -170,7 +170,7 @@ test('inherited GIT_DIR and GIT_INDEX_FILE do not redirect it', async () => {
   expect([repo.show('work', 'f'), other.sh('find .git -type f -exec cksum {} +')]).toEqual(['two', before]);
 });
 
-test('Git LFS: a pointer is stored, and the content comes back', async () => {
+test.skipIf(lacks('git-lfs'))('Git LFS: a pointer is stored, and the content comes back', async () => {
   const repo = makeRepo();
   repo.sh(
     `git lfs install; git lfs track '*.bin'; chmod 644 .gitattributes; ${COMMIT}; head -c 5000 /dev/urandom > a.bin`,

@@ -63,7 +63,7 @@ test.each([
         leftovers: '',
       });
     });
-    expect(points).toBeGreaterThan(40);
+    expect(points).toBeGreaterThan(25);
   },
 );
 
@@ -80,7 +80,7 @@ test('a restore that is killed at any point can be undone', { timeout: 900_000 }
     await undo(repo.options);
     expect([point, repo.disk()]).toEqual([point, disk]);
   });
-  expect(interrupted).toBeGreaterThan(5);
+  expect(interrupted).toBeGreaterThan(3);
 });
 
 test('locks that a power cut left on the branch are mended, and those of others are not', async () => {

@@ -6,22 +6,31 @@ import { syncBuiltinESMExports } from 'node:module';
 
 let left = Number(process.env.KILL_AT);
 let depth = 0;
+// The point after one step is also the point before the next, if nothing has happened in between.
+let isNewState = true;
 
 function point() {
-  if (--left === 0) process.kill(process.pid, 'SIGKILL');
+  if (isNewState && --left === 0) process.kill(process.pid, 'SIGKILL');
+  isNewState = false;
 }
 
-const WRITES = 'writeFile rename link copyFile rm rmdir unlink mkdir symlink chmod utimes'.split(' ');
+function pointAfterStep() {
+  isNewState = true;
+  point();
+}
+
+const WRITES = 'writeFile rename link copyFile rm rmdir unlink mkdir symlink chmod utimes ftruncate'.split(' ');
 for (const name of WRITES.map((verb) => `${verb}Sync`)) {
   const real = fs[name];
   fs[name] = (...args) => {
-    const isOutermost = depth++ === 0;
+    const isStep = depth++ === 0 && (name !== 'rmSync' || fs.existsSync(args[0]));
     try {
-      if (isOutermost) point();
-      return real(...args);
+      if (isStep) point();
+      const result = real(...args);
+      if (isStep) pointAfterStep();
+      return result;
     } finally {
       depth--;
-      if (isOutermost) point();
     }
   };
 }
@@ -29,6 +38,6 @@ for (const name of WRITES.map((verb) => `${verb}Sync`)) {
 const { spawn } = childProcess;
 childProcess.spawn = (...args) => {
   point();
-  return spawn(...args).on('exit', point);
+  return spawn(...args).on('exit', pointAfterStep);
 };
 syncBuiltinESMExports();

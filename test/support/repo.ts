@@ -2,6 +2,9 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
+/** Tests that drive a program which is not installed are skipped. `.ci/run` installs them all. */
+export const lacks = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status !== 0;
+
 export const folder = () => mkdtempSync(join(process.env.TMPDIR, 'r'));
 
 export class Repo {

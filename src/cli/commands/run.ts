@@ -1,7 +1,9 @@
+import { Gitbak } from '../../session/gitbak.js';
 import { toFailure } from '../../support/errors.js';
-import { createSession } from '../foreground.js';
+import { prepareForeground } from '../foreground.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import { keepHeapSmall } from '../memory.js';
+import { TerminalInteractor } from '../prompt.js';
 import { isShadow } from '../settings.js';
 import { onStopSignals } from '../signals.js';
 import { VERSION } from '../version.js';
@@ -22,10 +24,13 @@ export async function run(invocation: Invocation): Promise<undefined> {
   keepHeapSmall();
   const { signal } = onStopSignals();
   const target = await openTarget(invocation);
-  const { gitbak, file } = createSession(target, screen, screen.logger(), { shadow: isShadow(target, false) });
+  const { config, logger, file, executor } = prepareForeground(target, screen, screen.logger());
+  const interactor = (config.nonInteractive ?? !screen.canAsk) ? undefined : new TerminalInteractor();
+  const gitbak = new Gitbak({ ...config, shadow: isShadow(target, false) }, { logger, executor, interactor });
   let hasStarted = false;
-  gitbak.on('started', () => {
-    hasStarted = true;
+  gitbak.on('event', (event) => {
+    hasStarted ||= event.type === 'started';
+    screen.data(event);
   });
   try {
     await gitbak.run(signal);

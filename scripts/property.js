@@ -1,0 +1,8 @@
+// Runs the property tests at length. Usage: npm run test:long [-- RUNS [SEED]]
+import { spawnSync } from 'node:child_process';
+
+const [runs = '200', seed = String(Math.floor(Math.random() * 2 ** 31))] = process.argv.slice(2);
+console.log(`To repeat this run: npm run test:long -- ${runs} ${seed}`);
+const tests = ['test/situations/model.test.ts', 'test/recovery/restore.test.ts', '-t', 'promises hold|any two trees'];
+const env = { ...process.env, TEST_RUNS: runs, TEST_SEED: seed };
+process.exit(spawnSync('npx', ['vitest', 'run', ...tests], { env, stdio: 'inherit' }).status ?? 1);
