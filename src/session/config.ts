@@ -48,10 +48,10 @@ export interface GitbakConfig extends Partial<GuardSettings> {
   background?: boolean;
 }
 
-type Unset = 'branchName' | 'push' | 'resume' | 'background';
-export type Settings = Required<Omit<GitbakConfig, Unset>> & Pick<GitbakConfig, Unset>;
+type Defaults = Required<Omit<GitbakConfig, 'repoPath' | 'branchName' | 'push' | 'resume' | 'background'>>;
+export type Settings = GitbakConfig & Defaults;
 
-export const DEFAULTS: Omit<Settings, 'repoPath'> = {
+const DEFAULTS: Defaults = {
   intervalMinutes: 5,
   commitPrefix: DEFAULT_PREFIX,
   createBranch: true,
