@@ -43,7 +43,8 @@ export function findSecret(file: Buffer): string | undefined {
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
   const descriptor = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
-    const text = buffer.toString('latin1', 0, readSync(descriptor, buffer));
+    // Without its zero bytes, UTF-16 reads as ASCII. PowerShell writes that by default.
+    const text = buffer.toString('latin1', 0, readSync(descriptor, buffer)).replace(/\0+/g, '');
     return SECRET_CONTENTS.find(([pattern]) => [...text.matchAll(pattern)].some(([, key = '']) => isRandom(key)))?.[1];
   } finally {
     closeSync(descriptor);

@@ -52,7 +52,9 @@ export async function hashFiles(
       const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
       if (result.exitCode !== 0) {
         const complaint = complaintOf(result);
-        if (store && (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint))) throw gitSaidNo(args, result);
+        // Not the fault of any one file.
+        if (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint) || complaint.includes(index))
+          throw gitSaidNo(args, result);
         // git gives up at the first bad path, so halve the list until that path stands alone.
         if (paths.length > 1) batches.push(paths.slice(0, paths.length >> 1), paths.slice(paths.length >> 1));
         else hashed.refusals.set(paths[0] ?? '', complaint);

@@ -30,7 +30,7 @@ export interface Failure {
   hint?: string;
 }
 
-export const DISK_FULL: RegExp = /ENOSPC|EDQUOT|EFBIG|No space left|Disk quota|File too large/i;
+export const DISK_FULL: RegExp = /ENOSPC|EDQUOT|EFBIG|No space left|Out of diskspace|Disk quota|File too large/i;
 export const DISK_FULL_HINT: string = 'free some disk space; nothing was damaged, and saving resumes by itself';
 
 export function toGitbakError(error: unknown): GitbakError {

@@ -143,13 +143,13 @@ test.each(['update-index', 'unpack-objects', 'update-ref'])(
     const session = await startSession(repo, { prune: false }, { executor });
     repo.write('f', 'two');
     const before = repo.userState();
-    executor.fault = () => 'fatal: unable to write loose object file: No space left on device';
+    executor.fault = () => "fatal: sha1 file 'x.lock' write error. Out of diskspace";
     expect(await nextTick(session)).toMatchObject({
       type: 'error',
       hint: expect.stringContaining('free some disk space'),
     });
     expect([repo.userState(), repo.sh('ls .git/gitbak')]).toEqual([before, 'session.json\nsession.lock']);
-    expect((await status(repo.options)).lastError.message).toContain('No space left');
+    expect((await status(repo.options)).lastError.message).toContain('Out of diskspace');
     executor.fault = undefined;
     expect(await nextTick(session)).toMatchObject({ type: 'checkpoint', number: 1 });
     expect((await status(repo.options)).lastError).toBeNull();

@@ -19,6 +19,7 @@ const SECRETS = {
   'credentials.json': '{}',
   'cert.p12': 'x',
   'server.pem': privateKey,
+  'wide.txt': Buffer.from(`\ufeff${privateKey.replaceAll('\n', '\r\n')}`, 'utf16le'),
   'account.json': JSON.stringify({ private_key: privateKey }),
   'notes.txt': `token ghp_${random(36)}`,
   'aws.ini': `aws_secret_access_key = ${random(40)}`,
