@@ -14,7 +14,8 @@ export { type FinishOptions, type FinishResult, finish } from './recovery/finish
 export { type LogEntry, type LogOptions, log } from './recovery/log.js';
 export { type NowOptions, now } from './recovery/now.js';
 export { type PruneOptions, type PruneResult, prune } from './recovery/prune.js';
-export { type RestoreOptions, type RestoreResult, restore, type UndoOptions, undo } from './recovery/restore.js';
+export { type RestoreOptions, restore, type UndoOptions, undo } from './recovery/restore.js';
+export type { RestoreResult } from './recovery/restore-run.js';
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './recovery/retention.js';
 export { type Status, status } from './recovery/status.js';
 export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './remote/commands.js';

@@ -5,7 +5,6 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { branchRef } from '../git/branch.js';
-import { SUBMODULE } from '../git/entry.js';
 import { type Head, isSameHead, operationInProgress, readHead, readHeadFiles } from '../git/head.js';
 import {
   commitIndexLock,
@@ -15,9 +14,8 @@ import {
   isLockedWith,
   lockIndexWith,
   setEntries,
-  setEntriesFromDisk,
+  setTimes,
 } from '../git/index-file.js';
-import type { RawPath } from '../git/paths.js';
 import type { RefUpdate } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import { allInOrder } from '../support/async.js';
@@ -91,13 +89,8 @@ export async function buildIndex(
 ): Promise<void> {
   const { unstaged, config } = snapshot;
   await copyIndex(repo, index);
-  // Entries made from the files carry their times, so git need not read them again. But a file may have changed
-  // since it was saved, and then its entry must be set to what was saved.
-  const isAsSaved = (path: RawPath): boolean => unstaged.get(path)?.mode !== SUBMODULE && reader.isAsRead(path);
-  // With core.ignoreStat, git does not look at the files at all.
-  const fromDisk = config.isOn('core.ignorestat') ? [] : [...unstaged.keys()].filter(isAsSaved);
-  const done = new Set((await setEntriesFromDisk(repo, config, index, fromDisk)) ? fromDisk.filter(isAsSaved) : []);
-  await setEntries(repo, config, index, new Map([...unstaged].filter(([path]) => !done.has(path))));
+  await setEntries(repo, config, index, unstaged);
+  setTimes(repo, index, (path) => (unstaged.get(path) ? reader.statsIfAsRead(path) : undefined));
 }
 
 async function finishMove(repo: Repository, journal: Journal | undefined): Promise<void> {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import pRetry from 'p-retry';
 import { CommandError } from '../exec/types.js';
 import { isSameEntry } from '../git/entry.js';
-import { operationInProgress } from '../git/head.js';
+import { isCommitInProgress, operationInProgress } from '../git/head.js';
 import { indexLockPath } from '../git/index-file.js';
 import type { RawPath } from '../git/paths.js';
 import { updateRefs } from '../git/refs.js';
@@ -157,7 +157,7 @@ export class Checkpointer {
     return whyAside({
       sessionBranch: onto.branch,
       headBranch: head.branch,
-      operation: operationInProgress(this.#repo),
+      operation: operationInProgress(this.#repo) ?? (isCommitInProgress(this.#repo) ? 'commit' : undefined),
       unmerged,
       indexLocked: existsSync(indexLockPath(this.#repo)),
       freshStaging: staged.size > 0 && clock.now() - this.#staging.since < onto.stagedGraceMs,

@@ -1,8 +1,11 @@
 import { branchLeftFor, branchRef, branchTip, listBranches } from '../git/branch.js';
+import { isAncestor } from '../git/history.js';
 import type { Repository } from '../git/repository.js';
 import { automaticCommits, type Catalog } from './catalog.js';
-import { branchSession, toCheckpoint } from './format.js';
+import { branchSession, type Checkpoint, toCheckpoint } from './format.js';
 import { readSessionRecord } from './live.js';
+
+const USUAL_BRANCHES = ['main', 'master'];
 
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
 export async function findOrigin(repo: Repository, catalog: Catalog, branch: string): Promise<string | null> {
@@ -11,16 +14,27 @@ export async function findOrigin(repo: Repository, catalog: Catalog, branch: str
   if (record?.session === session) return record.startedFrom;
   const newest = await catalog.newestOf(session);
   if (newest) return newest.startedFrom;
-  // With no refs, the branch was cloned, or the original made it.
-  const usual: string[] = (await listBranches(repo)).filter((name) => name === 'main' || name === 'master');
-  if (usual.includes(branch)) return null;
-  const guess = (await branchLeftFor(repo, branch)) ?? usual[0];
-  const not = guess ? [branchRef(guess)] : [];
-  for await (const { commit, ...automatic } of automaticCommits(repo, await branchTip(repo, branch), not)) {
-    if (automatic.session === session) return toCheckpoint(session, automatic.number, commit).startedFrom;
-    if (automatic.session === null) return guess && (await branchTip(repo, guess)) ? guess : null;
+  return inferOrigin(repo, branch);
+}
+
+// With no refs, the branch was cloned or renamed, or the original made it. `finish` removes a session branch, so a
+// branch counts as one only if it forks from its origin with a checkpoint.
+async function inferOrigin(repo: Repository, branch: string): Promise<string | null> {
+  const others = (await listBranches(repo)).filter((name) => name !== branch);
+  if (USUAL_BRANCHES.includes(branch)) return null;
+  const guess = (await branchLeftFor(repo, branch)) ?? others.find((name) => USUAL_BRANCHES.includes(name));
+  let first: Checkpoint | undefined;
+  for await (const { commit, session } of automaticCommits(
+    repo,
+    await branchTip(repo, branch),
+    guess ? [branchRef(guess)] : [],
+  )) {
+    first = toCheckpoint(session ?? '', 0, commit);
   }
-  return null;
+  const origin = first?.session === '' ? guess : first?.startedFrom;
+  if (!first || !origin || !others.includes(origin) || others.some((name) => branchSession(name) === first.session))
+    return null;
+  return !first.parent || (await isAncestor(repo, first.parent, branchRef(origin))) ? origin : null;
 }
 
 /** The highest number in the subjects of the branch's own commits, which is all that the original leaves. */

@@ -1,5 +1,4 @@
 import { accessSync, type BigIntStats, constants } from 'node:fs';
-import type { GitConfig } from '../git/config.js';
 import { type Entry, isSameEntry, SUBMODULE } from '../git/entry.js';
 import { nameOf, onDisk, type RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
@@ -8,7 +7,7 @@ import { errorCode } from '../support/errors.js';
 import { statIfPresent } from '../support/files.js';
 import type { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
-import type { Candidate } from './survey.js';
+import type { Candidate, Survey } from './survey.js';
 
 /** What became of one path: an entry, null if no file is there, or a reason why it is not saved. */
 export interface Reading {
@@ -52,7 +51,7 @@ export class FileReader {
   /** With `changed`, every other path that was read before is taken to be as it was. */
   async read(
     candidates: readonly Candidate[],
-    config: GitConfig,
+    survey: Survey,
     changed?: ReadonlySet<RawPath>,
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     if (!changed) this.#forgetIfAttributesChanged(candidates);
@@ -67,23 +66,24 @@ export class FileReader {
     for (let attempt = 1; attempt <= ATTEMPTS && pending.length > 0; attempt++) {
       const unread = pending.flatMap((candidate) => this.#inspect(candidate, before.get(candidate.path)) ?? []);
       // With core.ignoreStat git marks every file by itself, so the mark is no wish of the user's.
-      const staysHidden = ({ candidate }: Unread): boolean => !!candidate.hidden && !config.isOn('core.ignorestat');
+      const staysHidden = ({ candidate }: Unread): boolean =>
+        !!candidate.hidden && !survey.config.isOn('core.ignorestat');
       pending = [
         ...(await this.#hash(
           unread.filter((file) => !staysHidden(file)),
-          config,
+          survey,
           true,
         )),
-        ...(await this.#hash(unread.filter(staysHidden), config, false)),
+        ...(await this.#hash(unread.filter(staysHidden), survey, false)),
       ];
     }
     return this.#readings;
   }
 
-  /** Whether the file is certain to hold still what was read from it. */
-  isAsRead(path: RawPath): boolean {
+  /** The file's status, if it is certain to hold still what was read from it. */
+  statsIfAsRead(path: RawPath): BigIntStats | undefined {
     const stats = statIfPresent(onDisk(this.#repo.root, path));
-    return stats !== undefined && this.#readings.get(path)?.stamp === stampOfFile(stats);
+    return stats && this.#readings.get(path)?.stamp === stampOfFile(stats) ? stats : undefined;
   }
 
   /** Settles what needs no hashing, and returns the rest. */
@@ -111,9 +111,10 @@ export class FileReader {
   }
 
   /** Returns the files that git refused while they were being written to, which deserve another try. */
-  async #hash(unread: readonly Unread[], config: GitConfig, store: boolean): Promise<Candidate[]> {
+  async #hash(unread: readonly Unread[], survey: Survey, store: boolean): Promise<Candidate[]> {
     const files = new Map(unread.map(({ candidate }) => [candidate.path, candidate.indexed]));
-    const { entries, refusals, startedNs } = await hashFiles(this.#repo, config, files, { store });
+    const attributes = await survey.attributesFor([...files.keys()]);
+    const { entries, refusals, startedNs } = await hashFiles(this.#repo, survey.config, files, { store, attributes });
     if (store) this.stored += entries.size;
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {

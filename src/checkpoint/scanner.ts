@@ -67,13 +67,15 @@ export class Scanner {
     const untracked = all.filter(({ tracked }) => !tracked).map(({ path }) => path);
     const refused = await this.#guard.refusePaths(untracked, (folders) => survey.findTracked(folders), skips);
     const candidates = all.filter(({ path }) => !refused.has(path));
-    const readings = await this.reader.read(candidates, survey.config, isFull ? undefined : changed);
+    const readings = await this.reader.read(candidates, survey, isFull ? undefined : changed);
 
     const unstaged = new Map<RawPath, Entry | null>();
     for (const { path, indexed, tracked } of candidates) {
       const { entry = null, skip } = readings.get(path) ?? {};
       if (skip) skips.set(path, skip);
       else if (!isSameEntry(entry, indexed) || (tracked && !indexed)) unstaged.set(path, entry);
+      // git does not list a repository that has taken a tracked file's place.
+      if (tracked && !entry && this.#isRepository(path)) skips.set(path, NESTED);
     }
     const { head, headTree, indexStamp, config, staged } = survey;
     const tree = await this.#trees.edit(headTree, new Map([...staged, ...unstaged]));
@@ -120,7 +122,8 @@ export class Scanner {
 
   /** Whether a write to this path is known not to matter. */
   isIrrelevant(path: RawPath): boolean {
-    if (this.#survey?.ignored.has(path)) return true;
+    // A rule may cover a file, and not the folder that takes its place.
+    if (this.#survey?.ignored.has(path)) return !existsSync(onDisk(this.#repo.root, `${path}/`));
     return this.#survey?.candidates.get(path)?.tracked === false && this.#guard.excludes(path);
   }
 
@@ -128,12 +131,13 @@ export class Scanner {
   async findIrrelevantFolders(folders: readonly RawPath[]): Promise<Set<RawPath>> {
     const ignored = await findIgnored(this.#repo, folders);
     const irrelevant = folders.filter(
-      (folder) =>
-        ignored?.has(folder) ||
-        this.#guard.excludesAllUnder(folder) ||
-        existsSync(onDisk(this.#repo.root, `${folder}/.git`)),
+      (folder) => ignored?.has(folder) || this.#guard.excludesAllUnder(folder) || this.#isRepository(folder),
     );
     const tracked = irrelevant.length > 0 ? await this.#survey?.findTracked(irrelevant) : undefined;
     return new Set(irrelevant.filter((folder) => !tracked?.has(folder)));
+  }
+
+  #isRepository(path: RawPath): boolean {
+    return existsSync(onDisk(this.#repo.root, `${path}/.git`));
   }
 }

@@ -1,16 +1,18 @@
 // Only what is all but certain: a wrong guess here leaves someone's work unsaved.
 import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { childOf, nameOf, parentOf, type RawPath } from '../git/paths.js';
 
-const TEMPLATE = /[._-](example|sample|template|tmpl|dist|defaults?|schema)(\.|$)/i;
+const TEMPLATE = /(^|[._-])(example|sample|template|tmpl|dist|defaults?|schema)(\.|$)/i;
 const SECRET_NAMES = [
   /(^|\/)\.env(\.(?![cm]?[jt]s$|d\.ts$|md$)[^/]+)?$/i,
+  /(^|\/)(\.env[_-][^/]+|[^/]+\.env)$/i,
   /(^|\/)id_(rsa|dsa|ecdsa|ed25519)(_sk)?$/,
   /\.(p12|pfx|jks|keystore|ppk|kdbx)$/i,
   /(^|\/)(\.netrc|_netrc|\.pgpass|\.git-credentials|\.pypirc|\.htpasswd|\.s3cfg|\.vault-token)$/,
   /(^|\/)\.?(credentials|secrets)(\.(json|ya?ml|toml|ini|env|csv))?$/i,
   /(^|\/)(client_secret[^/]*|service[-_]account[^/]*)\.json$/i,
   /(^|\/)(\.kube\/config|\.docker\/config\.json|config\/master\.key)$/,
-  /\.tfstate(\.backup)?$/,
+  /\.tfstate$/,
 ];
 
 // The first group is the random part. A header alone, as in a parser's source, is no key.
@@ -33,8 +35,13 @@ const BYTES_SEARCHED = 256 * 1024;
 
 let buffer: Buffer | undefined;
 
-export function hasSecretName(path: string): boolean {
-  return !TEMPLATE.test(path.slice(path.lastIndexOf('/') + 1)) && SECRET_NAMES.some((name) => name.test(path));
+export function hasSecretName(path: RawPath): boolean {
+  // An editor's backup of a secret is a secret.
+  const name = nameOf(path)
+    .replace(/^#(.*)#$|^\.(.*)\.sw[a-p]$/, '$1$2')
+    .replace(/(~|\.(bak|backup|old|orig|save))$/, '');
+  const spellings = [path, childOf(parentOf(path), name)];
+  return !TEMPLATE.test(name) && SECRET_NAMES.some((secret) => spellings.some((spelling) => secret.test(spelling)));
 }
 
 /** What kind of secret the start of the file holds, if any. */

@@ -2,9 +2,16 @@ import { GitConfig } from '../git/config.js';
 import { type Changes, type Entry, FOLDER, SUBMODULE } from '../git/entry.js';
 import { type Head, isSameHead, readHead } from '../git/head.js';
 import { indexStamp } from '../git/index-file.js';
-import { foldersAbove, onDisk, parentOf, type RawPath } from '../git/paths.js';
+import { attributeFilesFor, foldersAbove, onDisk, parentOf, type RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
-import { type DirtyPath, findIgnored, listHiddenPaths, readStatus, type Status } from '../git/status.js';
+import {
+  type DirtyPath,
+  findIgnored,
+  listHiddenPaths,
+  readStatus,
+  type Status,
+  submodulesWithStrayFiles,
+} from '../git/status.js';
 import type { Trees } from '../git/tree.js';
 import { allInOrder } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
@@ -63,6 +70,10 @@ export class Survey {
       for (const path of hidden) {
         survey.candidates.set(path, { path, indexed: indexed.get(path) ?? null, tracked: true, hidden: true });
       }
+      const unopened = await survey.#lookUp(submodulesWithStrayFiles(repo));
+      for (const [path, entry] of unopened) {
+        if (entry?.mode === SUBMODULE) status.unreadable.set(path, 'it is a submodule that is not checked out');
+      }
       return survey;
     }
     throw new GitbakError('busy', 'HEAD kept moving while the work tree was read');
@@ -102,8 +113,8 @@ export class Survey {
     const indexed = await this.#lookUp([...new Set(unknown.flatMap((path) => [path, ...foldersAbove(path)]))]);
     const added: RawPath[] = [];
     for (const path of paths) {
-      if (this.ignored.has(path)) continue;
       const stats = statIfPresent(onDisk(this.#repo.root, path));
+      if (this.ignored.has(path) && !stats?.isDirectory()) continue;
       const known = this.candidates.get(path);
       const entry = known ? known.indexed : (indexed.get(path) ?? null);
       const isInSubmodule = foldersAbove(path).some((folder) => indexed.get(folder)?.mode === SUBMODULE);
@@ -142,6 +153,12 @@ export class Survey {
     const announced = [...this.candidates.values()].flatMap(({ path, tracked }) => (tracked ? path : []));
     const inIndex = new Set([...this.staged.keys(), ...announced].flatMap(foldersAbove));
     return new Set(folders.filter((folder) => inHead.get(folder)?.mode === FOLDER || inIndex.has(folder)));
+  }
+
+  /** The attributes files in the index that apply to these paths, less those that the user has changed or deleted. */
+  attributesFor(paths: readonly RawPath[]): Promise<Changes> {
+    const isAsIndexed = (path: RawPath): boolean => !this.candidates.has(path) || !!this.candidates.get(path)?.hidden;
+    return this.#lookUp(attributeFilesFor(paths).filter(isAsIndexed));
   }
 
   /** What the index holds, without reading it: HEAD, and what is staged on top. */

@@ -5,7 +5,9 @@ import { complaintOf } from '../git/git.js';
 import { commitIndexLock, copyIndex, lockIndexWith } from '../git/index-file.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
+import { untilExit } from '../support/exit.js';
 import { uniqueName } from '../support/files.js';
+import { Lock } from '../support/lock.js';
 import { buildIndex } from './branch-move.js';
 import type { Checkpointer } from './checkpointer.js';
 import type { Snapshot } from './scanner.js';
@@ -24,10 +26,14 @@ export async function withSnapshotStaged<T>(
     await copyIndex(repo, before);
     await buildIndex(repo, snapshot, checkpointer.scanner.reader, staged);
     replaceIndex(repo, staged);
-    return await work().catch((error: unknown) => {
-      replaceIndex(repo, before);
-      throw error;
-    });
+    const putBack = (): void => replaceIndex(repo, before);
+    const forget = untilExit(putBack);
+    return await work()
+      .finally(forget)
+      .catch((error: unknown) => {
+        putBack();
+        throw error;
+      });
   } finally {
     for (const path of [before, staged]) rmSync(path, { force: true });
   }
@@ -35,7 +41,9 @@ export async function withSnapshotStaged<T>(
 
 /** A real commit of the index: the user's hooks, signing and editor all apply. */
 export async function commitForUser(repo: Repository, how: { message?: string; onTerminal?: boolean }): Promise<void> {
-  const result = await commitAsUser(repo, how);
+  const lock = commitLock(repo);
+  lock.tryAcquire({});
+  const result = await commitAsUser(repo, how).finally(() => lock.release());
   if (result.exitCode === 0) return;
   const said = complaintOf({ ...result, stderr: Buffer.concat([result.stdout, result.stderr]) });
   const hint =
@@ -43,6 +51,18 @@ export async function commitForUser(repo: Repository, how: { message?: string; o
       ? 'nothing was changed; to give the message here, add: -m MESSAGE'
       : 'nothing was changed';
   throw new GitbakError('refused', `git commit, or one of its hooks, refused: ${said}`, { hint });
+}
+
+/**
+ * Whether the holder of the work lock is only waiting for the user's hooks or editor. Saving aside is safe meanwhile,
+ * and must not wait for that lock: the hook itself may be asking.
+ */
+export function isWaitingForUser(repo: Repository): boolean {
+  return commitLock(repo).holder() !== undefined;
+}
+
+function commitLock(repo: Repository): Lock {
+  return new Lock(join(repo.stateDir, 'commit.lock'));
 }
 
 function replaceIndex(repo: Repository, index: string): void {

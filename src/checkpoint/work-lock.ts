@@ -7,6 +7,7 @@ import { Lock } from '../support/lock.js';
 import { processExists } from '../support/process.js';
 import { quoted } from '../support/text.js';
 import { mendBranchMove } from './branch-move.js';
+import { mendRewind } from './rewind.js';
 
 /**
  * Runs `work` while no other gitbak, in any process, changes this work tree or its checkpoints. It first mends what
@@ -31,6 +32,7 @@ export async function withWorkLock<T>(
   try {
     removeLeftovers(repo);
     await mendBranchMove(repo);
+    await mendRewind(repo);
     return await work();
   } finally {
     lock.release();

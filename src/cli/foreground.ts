@@ -19,6 +19,7 @@ export interface Foreground {
 
 /** What a session in this process needs. */
 export function prepareForeground(target: Target, screen: Screen, onScreen: Logger): Foreground {
+  screen.neverWait();
   const { config, debug, logFile } = planSession(target, [1, 2].flatMap(redirectedTo));
   const file = openLogFile(logFile, debug, (message) => screen.warn({ message }));
   const both = (level: keyof Logger) => (message: string) => {

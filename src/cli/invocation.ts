@@ -1,12 +1,13 @@
 import { realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
+import { sessionLock } from '../checkpoint/live.js';
 import { GitConfig } from '../git/config.js';
 import { openRepository, type Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import type { Screen } from './screen.js';
 import { type Resolved, resolveSettings } from './settings.js';
-import type { CommandSpec, Values } from './table.js';
+import type { CommandSpec, Flag, Values } from './table.js';
 
 /** One use of the command, as parsed. */
 export interface Invocation {
@@ -55,4 +56,16 @@ function isTooWide(root: string): boolean {
   } catch {
     return false;
   }
+}
+
+/** Saving through a live session follows its settings, so say which of the flags will have no effect. */
+export function warnOfOverriddenFlags({ spec, given, screen }: Invocation, repo: Repository): void {
+  const isOverridden = ({ name, default: isSetting }: Flag): boolean =>
+    !!isSetting && given.has(name) && !['repo', 'quiet', 'git-timeout', 'shadow', 'non-interactive'].includes(name);
+  const names = spec.flags.filter(isOverridden).map(({ name }) => `--${name}`);
+  if (names.length === 0 || !sessionLock(repo).holder()) return;
+  screen.warn({
+    message: `a session is running, and its own settings apply instead of ${names.join(', ')}`,
+    hint: 'to change them, stop it and start it again with these flags',
+  });
 }

@@ -1,4 +1,4 @@
-import type { RestoreResult } from '../recovery/restore.js';
+import type { RestoreResult } from '../recovery/restore-run.js';
 import { plural, printable, quoted } from '../support/text.js';
 import { confirmAndAct } from './confirm.js';
 import type { Invocation } from './invocation.js';

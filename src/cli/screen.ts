@@ -1,5 +1,8 @@
+import { closeSync, writeFile } from 'node:fs';
+import { isatty } from 'node:tty';
 import { withHint } from '../session/narrate.js';
 import type { Logger } from '../session/ports.js';
+import { Queue } from '../support/async.js';
 import { isInForeground } from '../support/process.js';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
@@ -11,10 +14,21 @@ export class Screen {
   isJson = false;
   /** Where results go. `exec` leaves stdout to the user's command. */
   out: NodeJS.WriteStream = process.stdout;
+  #writes: Queue | undefined;
 
   constructor() {
     // A reader that has left, as in `gitbak | head -1`, or a terminal that has closed, is no reason to stop saving.
     for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+    // At exit Node resets each terminal, and aborts if one has closed.
+    const terminals = [0, 1, 2].filter(isatty);
+    process.on('exit', () => {
+      for (const descriptor of terminals) if (!isatty(descriptor)) closeSync(descriptor);
+    });
+  }
+
+  /** Node waits for each write to a terminal, so without this Ctrl+S would stop the saving along with the output. */
+  neverWait(): void {
+    this.#writes ??= new Queue(1);
   }
 
   /** A job in the background that read the terminal would be suspended without a word. */
@@ -36,12 +50,12 @@ export class Screen {
 
   /** For people: left out under --json. */
   say(...lines: string[]): void {
-    if (!this.isJson && lines.length > 0) this.out.write(`${lines.join('\n')}\n`);
+    if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);
   }
 
   /** For programs: printed only under --json. */
   data(value: unknown): void {
-    if (this.isJson) this.out.write(`${toJson(value)}\n`);
+    if (this.isJson) this.#write(this.out, `${toJson(value)}\n`);
   }
 
   warn(problem: string | { message: string; hint?: string }): void {
@@ -66,9 +80,16 @@ export class Screen {
     };
   }
 
+  #write(stream: NodeJS.WriteStream, text: string): void {
+    const descriptor = stream === process.stdout ? 1 : 2;
+    if (this.#writes && stream.isTTY)
+      this.#writes.run(() => new Promise((resolve) => writeFile(descriptor, text, resolve)));
+    else stream.write(text);
+  }
+
   #complain(colour: Colour, kind: string, problem: string | { message: string; hint?: string }): void {
     const text = typeof problem === 'string' ? problem : withHint(problem);
-    process.stderr.write(`${this.paint(colour, `${kind}:`, process.stderr)} ${text}\n`);
+    this.#write(process.stderr, `${this.paint(colour, `${kind}:`, process.stderr)} ${text}\n`);
   }
 }
 

@@ -21,6 +21,8 @@ export function planSession({ repo, values }: Target, outputs: readonly string[]
       relative(repo.root, existsSync(dirname(path)) ? join(realpathSync(dirname(path)), basename(path)) : path),
     )
     .filter((path) => !path.startsWith('../'));
-  const exclude = [...(config.exclude ?? []), ...new Set(own.map(exactPattern))];
-  return { config: { ...config, repoPath: repo.root, exclude }, debug, logFile };
+  const patterns = [...new Set(own.map(exactPattern))];
+  const exclude = [...(config.exclude ?? []), ...patterns];
+  const include = config.include && [...config.include, ...patterns.map((pattern) => `!${pattern}`)];
+  return { config: { ...config, repoPath: repo.root, exclude, include }, debug, logFile };
 }

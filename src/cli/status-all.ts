@@ -62,5 +62,5 @@ async function readDetails(root: string): Promise<Details> {
   const repo = await openRepository(root, { gitTimeoutSeconds: 5 });
   const catalog = await Catalog.read(repo);
   const lastCheckpoint = (await catalog.latest()) ?? null;
-  return { mode: readSessionRecord(repo)?.mode ?? null, lastCheckpoint, remotes: remoteStatuses(repo, catalog) };
+  return { mode: readSessionRecord(repo)?.mode ?? null, lastCheckpoint, remotes: await remoteStatuses(repo, catalog) };
 }

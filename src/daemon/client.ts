@@ -40,7 +40,7 @@ export class DaemonClient {
     return readList(this.#options.home);
   }
 
-  /** Resolves once each is protected or has failed. A new one that fails is not left on the list. */
+  /** Resolves once each is protected or has failed. One that fails is left on the list as it was before, or not at all. */
   async protect(entries: readonly Listed[]): Promise<WorkTreeReport[]> {
     const { home } = this.#options;
     const roots = entries.map(({ config }) => config.repoPath);
@@ -51,15 +51,21 @@ export class DaemonClient {
       ...entries.map((entry) => ({ ...entry, branch: list.find((listed) => isSame(listed, entry))?.branch })),
     ]);
     const reports = await this.#syncRunning(roots);
-    const isNew = (root: string): boolean => !known.some(({ config }) => config.repoPath === root);
-    const failed = reports.filter(({ root, state }) => state !== 'protected' && isNew(root));
-    if (failed.length > 0) await this.release(failed.map(({ root }) => root));
+    const failed = reports.filter(({ state }) => state !== 'protected').map(({ root }) => root);
+    if (failed.length === 0) return reports;
+    const former = known.filter(({ config }) => failed.includes(config.repoPath));
+    await updateList(home, (list) => [...list.filter(({ config }) => !failed.includes(config.repoPath)), ...former]);
+    await this.#follow(failed);
     return reports;
   }
 
   /** Takes work trees off the list. There is a report for each that had a session, after its last checkpoint. */
   async release(roots: string[]): Promise<WorkTreeReport[]> {
     await unlist(this.#options.home, roots);
+    return this.#follow(roots);
+  }
+
+  async #follow(roots: string[]): Promise<WorkTreeReport[]> {
     const holder = this.#lock.holder();
     const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
     if (holder && !reports) await this.restart();

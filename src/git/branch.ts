@@ -1,5 +1,7 @@
+import { join } from 'node:path';
+import { listIfPresent } from '../support/files.js';
 import { isPrintable } from '../support/text.js';
-import type { Head } from './head.js';
+import { type Head, suspendedBranch } from './head.js';
 import { listRefs, resolveCommit } from './refs.js';
 import type { Repository } from './repository.js';
 
@@ -40,7 +42,11 @@ export async function branchLeftFor(repo: Repository, branch: string): Promise<s
   return moves.findLast((move) => move.endsWith(` to ${branch}`))?.split(' ')[3];
 }
 
+/** In any work tree, also one that is rebasing or bisecting it. */
 export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
+  const linked = join(repo.commonDir, 'worktrees');
+  const gitDirs = [repo.commonDir, ...listIfPresent(linked).map((name) => join(linked, name))];
+  if (gitDirs.some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;
   const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], { style: 'everyday' });
   return lines.includes(`branch ${branchRef(branch)}`);
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readIfPresent } from '../support/files.js';
+import { readIfPresent, statIfPresent } from '../support/files.js';
+import { processesIn } from '../support/process.js';
 import type { Repository } from './repository.js';
 
 export interface Head {
@@ -51,8 +52,19 @@ export function operationInProgress(repo: Repository): string | undefined {
   return OPERATIONS.find(([marker]) => existsSync(join(repo.gitDir, marker)))?.[1];
 }
 
+/**
+ * Whether a `git commit` is waiting for its editor or a hook, and would fail if the branch moved. It leaves no mark
+ * that an abandoned one does not, so this looks for the process.
+ */
+export function isCommitInProgress(repo: Repository): boolean {
+  const [begun = 0n, ended = 0n] = ['COMMIT_EDITMSG', 'logs/HEAD'].map(
+    (file) => statIfPresent(join(repo.gitDir, file))?.mtimeNs,
+  );
+  return begun > ended && processesIn(repo.root, 'git').some((args) => args.includes('commit'));
+}
+
 /** The branch that a rebase or bisect has left for now, and will come back to. */
-export function suspendedBranch(repo: Repository): string | null {
+export function suspendedBranch(repo: Pick<Repository, 'gitDir'>): string | null {
   const [name] = ['rebase-merge/head-name', 'rebase-apply/head-name', 'BISECT_START'].flatMap(
     (file) => readIfPresent(join(repo.gitDir, file))?.trimEnd() ?? [],
   );

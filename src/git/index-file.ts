@@ -1,19 +1,21 @@
 import {
-  constants,
-  copyFileSync,
+  type BigIntStats,
+  closeSync,
   existsSync,
-  linkSync,
+  fstatSync,
+  futimesSync,
+  openSync,
   readFileSync,
   renameSync,
   rmSync,
-  statSync,
-  utimesSync,
+  writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
 import { errorCode } from '../support/errors.js';
-import { stampOf, statIfPresent } from '../support/files.js';
+import { linkOrCopy, stampOf, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import type { Changes } from './entry.js';
+import { addTimes } from './index-format.js';
 import { joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -63,7 +65,7 @@ export function isLockedWith(repo: Repository, index: string): boolean {
   return isSameAge && readFileSync(indexLockPath(repo)).equals(readFileSync(index));
 }
 
-/** Sets entries exactly. They get no times, so git will read each file once more before it trusts them. */
+/** Sets entries exactly, with no times. */
 export async function setEntries(repo: Repository, config: GitConfig, index: string, changes: Changes): Promise<void> {
   if (changes.size === 0) return;
   const none = '0'.repeat(repo.hash === 'sha1' ? 40 : 64);
@@ -73,31 +75,23 @@ export async function setEntries(repo: Repository, config: GitConfig, index: str
   await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
 }
 
-/** Sets entries from the files as they are now, times included. False if git could not read them all. */
-export async function setEntriesFromDisk(
-  repo: Repository,
-  config: GitConfig,
-  index: string,
-  paths: readonly RawPath[],
-): Promise<boolean> {
-  if (paths.length === 0) return true;
-  const { exitCode } = await repo.git.run(['update-index', '--add', '--replace', '--info-only', '-z', '--stdin'], {
-    stdin: joinNul(paths),
-    env: { GIT_INDEX_FILE: index },
-    config: config.filtersRequired('clean'),
-    allow: 'any',
-  });
-  return exitCode === 0;
-}
-
-function linkOrCopy(from: string, to: string): void {
+/**
+ * Gives the entries that `setEntries` made the times of their files, so that git need not read those again. `statsOf`
+ * answers only for a file that still holds what was saved. Letting git hash the files anew would do the same, but could
+ * put into the index a blob that was never stored.
+ */
+export function setTimes(repo: Repository, index: string, statsOf: (path: RawPath) => BigIntStats | undefined): void {
+  const descriptor = openSync(index, 'r+');
   try {
-    linkSync(from, to);
-  } catch (error) {
-    if (errorCode(error) === 'EEXIST') throw error;
-    copyFileSync(from, to, constants.COPYFILE_EXCL);
+    const { atime, mtimeMs, nlink } = fstatSync(descriptor);
+    // Still a link to the real index, which only git writes.
+    if (nlink > 1) return;
+    const content = readFileSync(descriptor);
+    for (const { offset, length } of addTimes(content, repo.hash, statsOf))
+      writeSync(descriptor, content, offset, length, offset);
     // Keep the mtime: git compares it with each file's to catch edits made in the same second.
-    const { atime, mtime } = statSync(from);
-    utimesSync(to, atime, mtime);
+    futimesSync(descriptor, atime, new Date(Math.floor(mtimeMs)));
+  } finally {
+    closeSync(descriptor);
   }
 }

@@ -50,6 +50,12 @@ export function foldersAbove(path: RawPath): RawPath[] {
   return folders;
 }
 
+/** Each place where an attributes file would apply to one of these paths. */
+export function attributeFilesFor(paths: readonly RawPath[]): RawPath[] {
+  const folders = new Set(paths.flatMap((path) => ['', ...foldersAbove(path)]));
+  return [...folders].map((folder) => childOf(folder, '.gitattributes'));
+}
+
 /** True also for the folder itself. The root is the empty path. */
 export function isWithin(path: RawPath, folder: RawPath): boolean {
   return folder === '' || path === folder || path.startsWith(`${folder}/`);

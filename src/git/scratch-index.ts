@@ -1,13 +1,13 @@
-import { createHash } from 'node:crypto';
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CommandResult } from '../exec/types.js';
 import { DISK_FULL } from '../support/errors.js';
 import { ensureFolder, uniqueName } from '../support/files.js';
 import type { GitConfig } from './config.js';
-import type { Entry } from './entry.js';
+import type { Changes, Entry } from './entry.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from './git.js';
-import { joinNul, type RawPath } from './paths.js';
+import { parseIndex, serializeIndex } from './index-format.js';
+import { joinNul, nameOf, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 export interface Hashed {
@@ -18,7 +18,7 @@ export interface Hashed {
   startedNs: bigint;
 }
 
-// Keeps the scratch index in the one plain format that is read and written below.
+// Keeps the scratch index in one file, with every entry in it.
 const PLAIN_INDEX: ConfigOverrides = {
   'core.splitIndex': 'false',
   'core.sparseCheckout': 'false',
@@ -27,26 +27,22 @@ const PLAIN_INDEX: ConfigOverrides = {
 };
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
 
-// See gitformat-index(5), version 2.
-const HEADER_BYTES = 12;
-const MODE_OFFSET = 24;
-const OID_OFFSET = 40;
-
 /**
  * Stores files just as `git add` would, through an index that holds only them. Each path's entry from the real index
  * is put there first, because git consults it for line endings, `core.fileMode` and `core.symlinks`.
+ * So are the index's `attributes` files, which count where they are not on disk, as in a sparse checkout.
  */
 export async function hashFiles(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  { store }: { store: boolean },
+  { store, attributes }: { store: boolean; attributes: Changes },
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
   const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
   const batches = files.size > 0 ? [[...files.keys()]] : [];
   for (const paths of batches) {
-    const seed = new Map(paths.map((path) => [path, files.get(path) ?? null]));
+    const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, seed, async (index) => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
       const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
@@ -60,7 +56,7 @@ export async function hashFiles(
         else hashed.refusals.set(paths[0] ?? '', complaint);
         return;
       }
-      const written = parseIndex(readFileSync(index), repo);
+      const written = parseIndex(readFileSync(index), repo.hash);
       for (const path of paths) {
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
@@ -71,17 +67,26 @@ export async function hashFiles(
   return hashed;
 }
 
-/** Writes the entries as files under `folder`, through the user's filters. */
+/** Writes what the changes add as files under `folder`, through the user's filters. */
 export async function checkOutFiles(
   repo: Repository,
   config: GitConfig,
-  entries: ReadonlyMap<RawPath, Entry>,
-  folder: string,
+  changes: Changes,
+  { folder, attributes }: { folder: string; attributes: Changes },
 ): Promise<void> {
-  if (entries.size === 0) return;
-  const args = ['checkout-index', `--prefix=${folder}/`, '-z', '--stdin'];
-  await withScratchIndex(repo, entries, async (index) => {
-    const result = await runOn(repo, index, args, [...entries.keys()], config.filtersRequired('smudge'));
+  const paths = [...changes.keys()].filter((path) => changes.get(path));
+  if (paths.length === 0) return;
+  // Attributes on disk would win over the restored ones. Only then leave the work tree, where filters expect to run.
+  const changesAttributes = [...changes.keys()].some((path) => nameOf(path) === '.gitattributes');
+  const args = [
+    ...(changesAttributes ? [`--work-tree=${folder}`] : []),
+    'checkout-index',
+    `--prefix=${folder}/`,
+    '-z',
+    '--stdin',
+  ];
+  await withScratchIndex(repo, new Map([...attributes, ...changes]), async (index) => {
+    const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
     if (result.exitCode !== 0) throw gitSaidNo(args, result);
   });
 }
@@ -105,48 +110,9 @@ async function withScratchIndex(
   ensureFolder(repo.stateDir);
   const index = join(repo.stateDir, `index.${uniqueName()}.tmp`);
   try {
-    writeFileSync(index, serializeIndex(seed, repo));
+    writeFileSync(index, serializeIndex(seed, repo.hash));
     await use(index);
   } finally {
     for (const path of [index, `${index}.lock`]) rmSync(path, { force: true });
   }
-}
-
-// Written here rather than by git, which would take one process to fill it and another to list it.
-function serializeIndex(seed: ReadonlyMap<RawPath, Entry | null>, repo: Repository): Buffer {
-  const rows = [...seed.keys()].sort().flatMap((path) => {
-    const entry = seed.get(path);
-    if (!entry) return [];
-    // The zeroed times and size make git read the file.
-    const row = Buffer.alloc(rowBytes(repo, path.length));
-    row.writeUInt32BE(Number.parseInt(entry.mode, 8), MODE_OFFSET);
-    row.write(entry.oid, OID_OFFSET, 'hex');
-    row.writeUInt16BE(Math.min(path.length, 0xfff), nameOffset(repo) - 2);
-    row.write(path, nameOffset(repo), 'latin1');
-    return [row];
-  });
-  const header = Buffer.from('DIRC\0\0\0\x02\0\0\0\0', 'latin1');
-  header.writeUInt32BE(rows.length, 8);
-  const body = Buffer.concat([header, ...rows]);
-  return Buffer.concat([body, createHash(repo.hash).update(body).digest()]);
-}
-
-function parseIndex(index: Buffer, repo: Repository): Map<RawPath, Entry> {
-  const entries = new Map<RawPath, Entry>();
-  for (let offset = HEADER_BYTES, left = index.readUInt32BE(8); left > 0; left--) {
-    const name = offset + nameOffset(repo);
-    const path = index.toString('latin1', name, index.indexOf(0, name));
-    const mode = index.readUInt32BE(offset + MODE_OFFSET).toString(8);
-    entries.set(path, { mode, oid: index.toString('hex', offset + OID_OFFSET, name - 2) });
-    offset += rowBytes(repo, path.length);
-  }
-  return entries;
-}
-
-function nameOffset(repo: Repository): number {
-  return OID_OFFSET + (repo.hash === 'sha1' ? 20 : 32) + 2;
-}
-
-function rowBytes(repo: Repository, nameLength: number): number {
-  return (nameOffset(repo) + nameLength + 8) & ~7;
 }

@@ -1,8 +1,11 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { GitbakError } from '../support/errors.js';
+import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import { type Entry, entryOrNull } from './entry.js';
 import { gitSaidNo } from './git.js';
-import { joinNul, type RawPath, splitNul } from './paths.js';
+import { joinNul, type RawPath, splitNul, toRawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 /** A path whose file may differ from the index. */
@@ -51,13 +54,25 @@ export async function readStatus(repo: Repository, config: GitConfig): Promise<S
 /** Tracked paths whose edits `git status` does not show. */
 export async function listHiddenPaths(repo: Repository, config: GitConfig): Promise<RawPath[]> {
   // A sparse checkout marks each absent file skip-worktree (S), and git itself clears the mark when the file appears.
-  const marks = Buffer.from(config.isOn('core.sparsecheckout') ? 'h' : 'hsS');
+  const marks = Buffer.from(
+    config.isOn('core.sparsecheckout') && !config.isOn('sparse.expectfilesoutsideofpatterns') ? 'h' : 'hsS',
+  );
   const { stdout } = await repo.git.run(['ls-files', '-v', '-z']);
   const hidden: RawPath[] = [];
   for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
     if (marks.includes(stdout[start] ?? 0)) hidden.push(stdout.toString('latin1', start + 2, end));
   }
   return hidden;
+}
+
+/** Submodules that are not checked out, and hold files all the same. git says nothing about those. */
+export function submodulesWithStrayFiles({ root }: Repository): RawPath[] {
+  const file = join(root, '.gitmodules');
+  const declared = statIfPresent(file)?.isFile() ? (readIfPresent(file) ?? '') : '';
+  const paths = [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map(([, path = '']) => path);
+  return paths
+    .filter((path) => !existsSync(join(root, path, '.git')) && listIfPresent(join(root, path)).length > 0)
+    .map(toRawPath);
 }
 
 /** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */

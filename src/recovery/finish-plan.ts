@@ -13,6 +13,7 @@ import { quoted, shellWord } from '../support/text.js';
 export interface Span {
   /** The branch that gets the commit: the session's own when folding in place. */
   target: string;
+  isInPlace: boolean;
   targetTip: string | null;
   /** Oldest first, along first parents. */
   commits: Commit[];
@@ -37,7 +38,7 @@ export async function findSpan(repo: Repository, catalog: Catalog, branch: strin
     });
   }
   const hasDiverged = targetTip !== null && !(tip && (await isAncestor(repo, targetTip, tip)));
-  return { target: origin, targetTip, commits, base: targetTip, hasDiverged };
+  return { target: origin, isInPlace: false, targetTip, commits, base: targetTip, hasDiverged };
 }
 
 async function spanInPlace(repo: Repository, branch: string, tip: string | null): Promise<Span> {
@@ -63,7 +64,7 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null)
     );
   }
   if (commits.length === 0) throw await nothingToFinish(repo, branch);
-  return { target: branch, targetTip: tip, commits, base, hasDiverged: false };
+  return { target: branch, isInPlace: true, targetTip: tip, commits, base, hasDiverged: false };
 }
 
 export async function nothingToFinish(repo: Repository, branch: string | null): Promise<GitbakError> {

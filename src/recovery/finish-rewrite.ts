@@ -4,12 +4,12 @@ import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommi
 import { diffTrees } from '../git/diff.js';
 import { mergeInMemory } from '../git/merge.js';
 import { writeObjects } from '../git/objects.js';
-import { onDisk, toText } from '../git/paths.js';
+import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
-import { statIfPresent } from '../support/files.js';
 import { quoted, shellWord } from '../support/text.js';
 import type { Span } from './finish-plan.js';
+import { findObstacle } from './restore-plan.js';
 
 /** The last commit that `finish` will make: its parent and its tree. No ref, index or file is touched here. */
 export async function rewriteSpan(
@@ -18,6 +18,11 @@ export async function rewriteSpan(
   snapshot: Snapshot,
   { keepManual, sign, now }: { keepManual: boolean; sign: boolean; now: number },
 ): Promise<{ parent: string | null; tree: string }> {
+  if (!keepManual && span.isInPlace && span.commits.some(({ parents }) => parents.length > 1)) {
+    throw new GitbakError('refused', 'there is a merge among the checkpoints, and one commit would undo it', {
+      hint: 'to keep it, add: --keep-manual',
+    });
+  }
   const committer = signature((await readIdentity(repo)).committer, now);
   const mergedTree = (commit: string): Promise<string> => mergeOrRefuse(repo, span, commit);
   let tree = snapshot.tree.oid;
@@ -67,13 +72,12 @@ async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, comm
 // git overwrites an ignored file without a word, and no checkpoint holds those.
 async function checkNothingInTheWay(repo: Repository, { target }: Span, from: string, to: string): Promise<void> {
   const changes = await diffTrees(repo, from, to);
-  const blocked = changes.find(
-    (change) => !change.from && statIfPresent(onDisk(repo.root, change.path))?.isDirectory() === false,
-  );
-  if (!blocked) return;
+  const removed = new Set(changes.filter((change) => !change.to).map(({ path }) => path));
+  const [obstacle] = changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || []);
+  if (obstacle === undefined) return;
   throw new GitbakError(
     'refused',
-    `${quoted(target)} would overwrite ${quoted(toText(blocked.path))}, which no checkpoint holds`,
+    `${quoted(target)} would overwrite ${quoted(toText(obstacle))}, which no checkpoint holds`,
     {
       hint: 'move that file away, and finish again',
     },

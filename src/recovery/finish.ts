@@ -1,12 +1,13 @@
 import { Catalog } from '../checkpoint/catalog.js';
 import { branchSession, recognize } from '../checkpoint/format.js';
 import { readSessionRecord, stopSession } from '../checkpoint/live.js';
+import { keepRewind, mendRewind, rewindBranch } from '../checkpoint/rewind.js';
 import type { Snapshot } from '../checkpoint/scanner.js';
 import { commitForUser, withSnapshotStaged } from '../checkpoint/user-commit.js';
 import { withWorkLock } from '../checkpoint/work-lock.js';
 import { branchRef, branchTip, pointHeadAt } from '../git/branch.js';
-import { countLines, type FileChange } from '../git/diff.js';
-import { operationInProgress, readHead } from '../git/head.js';
+import { countLines, diffTrees, type FileChange } from '../git/diff.js';
+import { type Head, operationInProgress, readHead } from '../git/head.js';
 import { switchTrees } from '../git/merge.js';
 import { updateRefs } from '../git/refs.js';
 import { openRepository, type Repository } from '../git/repository.js';
@@ -15,6 +16,8 @@ import { GitbakError } from '../support/errors.js';
 import { currentTime, openCheckpointer, type RepoOptions, snapshotWorkTree } from './context.js';
 import { findSpan, nothingToFinish, type Span } from './finish-plan.js';
 import { rewriteSpan } from './finish-rewrite.js';
+import type { Step } from './restore-plan.js';
+import { carryOut } from './restore-run.js';
 
 export interface FinishOptions extends RepoOptions {
   /** Without one, git opens the user's editor. */
@@ -74,44 +77,51 @@ async function fold(repo: Repository, options: FinishOptions): Promise<FinishRes
 
   for (const { number } of automatic) checkpointer.ledger.raiseTo(number);
   await checkpointer.saveStagedVersions(snapshot);
+  const withRefs = new Set(catalog.ownRefs().map(({ commit }) => commit));
   // Its parent is the branch's tip, so it keeps reachable every commit that has no ref of its own.
-  if (manual > 0 || automatic.some(({ session }) => session === null) || !catalog.sessions.has(branchSession(branch))) {
-    await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
-  } else if (checkpointer.isUnsaved(snapshot)) await checkpointer.saveAside(snapshot, {});
-  await withSnapshotStaged(repo, checkpointer, snapshot, () =>
-    onTarget(repo, { span, snapshot, branch, parent, tree }, async () => {
-      if (files.length > 0) await commitForUser(repo, options);
-    }),
-  );
-  if (span.target !== branch && snapshot.head.commit) {
+  const saved = span.commits.every(({ oid }) => withRefs.has(oid))
+    ? await checkpointer.hold(snapshot, {})
+    : await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
+  // git refuses to take back a file that a hook has changed since. A restore saves that first.
+  const takeFilesBack = (): Promise<unknown> =>
+    switchTrees(repo, tree, saved.tree).catch(async () => {
+      const merged = new Set((await diffTrees(repo, tree, saved.tree)).map(({ path }) => path));
+      const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
+        (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
+      return carryOut(repo, options, await Catalog.read(repo), { verb: 'restore', source: saved.id, wantedFrom });
+    });
+  await withSnapshotStaged(repo, checkpointer, snapshot, async () => {
+    await switchTrees(repo, saved.tree, tree);
+    const commit = async (): Promise<void> => (files.length > 0 ? commitForUser(repo, options) : undefined);
+    await onTarget(repo, { span, head: { ...snapshot.head, branch }, parent }, commit).catch(async (error: unknown) => {
+      await takeFilesBack();
+      throw error;
+    });
+  });
+  if (!span.isInPlace && snapshot.head.commit) {
     await updateRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]);
   }
   return { ...result, commit: files.length > 0 ? await branchTip(repo, span.target) : null };
 }
 
-/** Sets the scene in which an ordinary `git commit` makes the result, and takes each step back if it fails. */
+/** Puts HEAD where an ordinary `git commit` makes the result, and back if that fails. */
 async function onTarget(
   repo: Repository,
-  scene: { span: Span; snapshot: Snapshot; branch: string; parent: string | null; tree: string },
+  { span, head, parent }: { span: Span; head: Head & { branch: string }; parent: string | null },
   commit: () => Promise<void>,
 ): Promise<void> {
-  const { span, snapshot, branch, parent, tree } = scene;
-  const move = async (from: string | null, to: string | null): Promise<void> => {
-    if (from !== to) await updateRefs(repo, 'gitbak: finish', [{ ref: branchRef(span.target), from, to }]);
-  };
-  const takeBack: (() => Promise<void>)[] = [];
   try {
-    await switchTrees(repo, snapshot.tree.oid, tree);
-    takeBack.unshift(() => switchTrees(repo, tree, snapshot.tree.oid));
-    await move(span.targetTip, parent);
-    takeBack.unshift(() => move(parent, span.targetTip));
-    if (span.target !== branch) {
-      await pointHeadAt(repo, span.target, snapshot.head);
-      takeBack.unshift(() => pointHeadAt(repo, branch, { branch: span.target, commit: parent }));
-    }
-    await commit();
+    await rewindBranch(repo, { branch: span.target, from: span.targetTip, to: parent });
+    if (!span.isInPlace) await pointHeadAt(repo, span.target, head);
+    await commit().catch(async (error: unknown) => {
+      // git may have been ended after the commit was made, in a post-commit hook.
+      if ((await branchTip(repo, span.target)) === parent) throw error;
+    });
+    keepRewind(repo);
   } catch (error) {
-    for (const step of takeBack) await step();
+    const now = await readHead(repo);
+    if (now.branch !== head.branch) await pointHeadAt(repo, head.branch, now);
+    await mendRewind(repo);
     throw error;
   }
 }

@@ -3,6 +3,7 @@ import { branchSession, validateLabel } from '../checkpoint/format.js';
 import { askForCheckpoint, type IterationResult } from '../checkpoint/live.js';
 import { describeSkips } from '../checkpoint/skipped.js';
 import { isUpkeepDue, runUpkeep } from '../checkpoint/upkeep.js';
+import { isWaitingForUser } from '../checkpoint/user-commit.js';
 import { withWorkLock } from '../checkpoint/work-lock.js';
 import type { Note } from '../checkpoint/writer.js';
 import { readHead } from '../git/head.js';
@@ -21,16 +22,25 @@ export async function now(options: NowOptions): Promise<IterationResult> {
 }
 
 export async function checkpointOnce(repo: Repository, options: RepoOptions, note: Note): Promise<IterationResult> {
+  if (isWaitingForUser(repo)) return (await saveAside(repo, options, note)).result;
   const answer = await askForCheckpoint(repo, note);
   if (answer) return answer;
-  const { checkpoint, snapshot, stored } = await withWorkLock(repo, async () => {
-    const [catalog, { branch }] = await Promise.all([Catalog.read(repo), readHead(repo)]);
-    // Between two runs of a branch's session, its numbers carry on.
-    const session = (await catalog.latest())?.session;
-    const isOnItsBranch = branch !== null && session === branchSession(branch);
-    const checkpointer = await openCheckpointer(repo, options, catalog, isOnItsBranch ? session : undefined);
-    return { ...(await checkpointer.take(note)), stored: checkpointer.scanner.reader.stored };
-  });
-  if (checkpoint && isUpkeepDue(checkpoint.number, stored)) await runUpkeep(repo);
-  return { checkpoint, aside: null, skipped: describeSkips(repo.root, snapshot.skips) };
+  const { result, stored } = await withWorkLock(repo, () => saveAside(repo, options, note));
+  if (result.checkpoint && isUpkeepDue(result.checkpoint.number, stored)) await runUpkeep(repo);
+  return result;
+}
+
+async function saveAside(
+  repo: Repository,
+  options: RepoOptions,
+  note: Note,
+): Promise<{ result: IterationResult; stored: number }> {
+  const [catalog, { branch }] = await Promise.all([Catalog.read(repo), readHead(repo)]);
+  // Between two runs of a branch's session, its numbers carry on.
+  const session = (await catalog.latest())?.session;
+  const isOnItsBranch = branch !== null && session === branchSession(branch);
+  const checkpointer = await openCheckpointer(repo, options, catalog, isOnItsBranch ? session : undefined);
+  const { checkpoint, snapshot } = await checkpointer.take(note);
+  const result = { checkpoint, aside: null, skipped: describeSkips(repo.root, snapshot.skips) };
+  return { result, stored: checkpointer.scanner.reader.stored };
 }

@@ -7,7 +7,7 @@ import { updateRefs } from '../git/refs.js';
 import { openRepository, type Repository } from '../git/repository.js';
 import { withoutCredentials } from '../remote/choose.js';
 import { notePruned, removeRemoteCopies } from '../remote/push.js';
-import { readRemoteRecord } from '../remote/record.js';
+import { remotesInUse } from '../remote/record.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -44,7 +44,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const repo = await openRepository(options.repoPath, options);
   const { removed, kept } = await withWorkLock(repo, () => pruneRefs(repo, options));
   const remotes: PruneResult['remotes'] = [];
-  for (const { remote, pruned } of (!dryRun && readRemoteRecord(repo)?.remotes) || []) {
+  for (const { remote, pruned } of dryRun ? [] : await remotesInUse(repo)) {
     if (pruned.length === 0) continue;
     const outcome = await removeRemoteCopies(repo, { remote }).then(
       (count) => ({ removed: count, error: null }),

@@ -46,11 +46,6 @@ export function applySteps(
   return left;
 }
 
-export function permissionsOf(root: string, path: RawPath): number | undefined {
-  const stats = statIfPresent(onDisk(root, path));
-  return stats?.isFile() ? Number(stats.mode) & 0o777 : undefined;
-}
-
 // A time in the future was set on purpose, or by a clock that has since gone back.
 function wasWrittenSince({ mtimeNs, mtimeMs }: BigIntStats, sinceNs: bigint): boolean {
   return mtimeNs > sinceNs && Number(mtimeMs) <= Date.now() + 1000;

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scanner.js';
-import { type Entry, isSameEntry, SUBMODULE } from '../git/entry.js';
+import { type Changes, type Entry, isSameEntry, SUBMODULE } from '../git/entry.js';
 import { childOf, foldersAbove, onDisk, type RawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { hashFiles } from '../git/scratch-index.js';
@@ -17,6 +17,8 @@ export interface Step {
   alsoHeld?: Entry | null;
   /** The permissions to give the file. By default it keeps those it has. */
   permissions?: number;
+  /** A kept file, under the state folder, to use in place of the one that git would write. */
+  original?: string;
 }
 
 export interface Plan {
@@ -30,7 +32,12 @@ const UNSAFE_PATH = /(^|\/)(\.{0,2}|\.git[. ]*|git~1)(\/|$)/i;
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Keeps the steps that destroy nothing: each touches only a path whose present content a checkpoint holds. */
-export async function planRestore(repo: Repository, snapshot: Snapshot, wanted: readonly Step[]): Promise<Plan> {
+export async function planRestore(
+  repo: Repository,
+  snapshot: Snapshot,
+  wanted: readonly Step[],
+  attributes: Changes,
+): Promise<Plan> {
   const unsafe = wanted.find(({ path }) => UNSAFE_PATH.test(path.replace(/\xe2[\x80\x81].|\xef\xbb\xbf/g, '')));
   if (unsafe)
     throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe.path))}`);
@@ -42,7 +49,7 @@ export async function planRestore(repo: Repository, snapshot: Snapshot, wanted: 
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
   const unheld = wanted.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
-  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false });
+  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes });
 
   const possible = wanted.flatMap((step): Step[] => {
     const { path, from, to, alsoHeld } = step;
@@ -82,7 +89,7 @@ function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folde
 }
 
 /** What stays where a new file, or a folder above it, must go. */
-function findObstacle(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
+export function findObstacle(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
   const above = foldersAbove(path).find((folder) => {
     const kind = kindOnDisk(repo, folder);
     return kind === 'folder'

@@ -67,7 +67,7 @@ export async function status(options: RepoOptions): Promise<Status> {
     lastError,
     checkpoints: [...catalog.sessions.values()].reduce((sum, refs) => sum + refs.length, 0),
     diskBytes,
-    remotes: remoteStatuses(repo, catalog),
+    remotes: await remoteStatuses(repo, catalog),
   };
 }
 

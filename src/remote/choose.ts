@@ -8,12 +8,16 @@ import { isPrintable, quoted, shellWord } from '../support/text.js';
 /** Refuses a name that can be no remote, so that a slip of the keyboard is not retried all day. */
 export async function checkRemote(repo: Repository, remote: string): Promise<string> {
   const names = await listRemotes(repo);
-  const isLocation = /[:/]/.test(remote) || existsSync(resolve(repo.root, remote));
-  if (names.includes(remote) || (remote && isLocation && !remote.startsWith('-') && isPrintable(remote))) return remote;
+  if (names.includes(remote) || isLocation(repo, remote)) return remote;
   throw new GitbakError('usage', `there is no remote named ${quoted(remote)}`, {
     hint:
       names.length > 0 ? `name one of: ${names.map(shellWord).join(', ')}` : 'add one with: git remote add NAME URL',
   });
+}
+
+/** A URL or a path, rather than a name. */
+export function isLocation(repo: Repository, remote: string): boolean {
+  return /^[^-]/.test(remote) && isPrintable(remote) && (/[:/]/.test(remote) || existsSync(resolve(repo.root, remote)));
 }
 
 /** A URL without the password or token in it. */

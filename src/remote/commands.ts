@@ -7,7 +7,7 @@ import { GitbakError } from '../support/errors.js';
 import { shellWord } from '../support/text.js';
 import { checkRemote, listRemotes, withoutCredentials } from './choose.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
-import { readRemoteRecord } from './record.js';
+import { readRemoteRecord, remotesInUse } from './record.js';
 
 export interface RemoteOptions extends GitAccess {
   /** Any folder in the work tree. */
@@ -34,7 +34,7 @@ const REFS_PER_FETCH = 1000;
 /** Copies this clone's checkpoints to a remote, under names of its own. */
 export async function push(options: PushOptions): Promise<PushResult> {
   const repo = await openRepository(options.repoPath, options);
-  const named = options.remote ?? usualRemote(repo);
+  const named = options.remote ?? (await usualRemote(repo));
   // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
   if (named === undefined) {
     const [example = 'REMOTE'] = await listRemotes(repo);
@@ -49,7 +49,7 @@ export async function push(options: PushOptions): Promise<PushResult> {
 /** Brings in the checkpoints on a remote that this clone lacks. They are named `<machine>@<session>/<number>`. */
 export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const repo = await openRepository(options.repoPath, options);
-  const remote = await checkRemote(repo, options.remote ?? usualRemote(repo) ?? 'origin');
+  const remote = await checkRemote(repo, options.remote ?? (await usualRemote(repo)) ?? 'origin');
   const transfer = { remote, signal: options.signal };
   const catalog = await Catalog.read(repo);
   const record = readRemoteRecord(repo);
@@ -65,7 +65,8 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
 }
 
-function usualRemote(repo: Repository): string | undefined {
-  const used = readRemoteRecord(repo)?.remotes ?? [];
+// A mistyped one has never taken a checkpoint.
+async function usualRemote(repo: Repository): Promise<string | undefined> {
+  const used = (await remotesInUse(repo)).filter(({ pushed, error }) => pushed.length > 0 || error === null);
   return used.length === 1 ? used[0]?.remote : undefined;
 }

@@ -5,7 +5,7 @@ import type { Repository } from '../git/repository.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
 import { plural, quoted } from '../support/text.js';
-import { withoutCredentials } from './choose.js';
+import { isLocation, withoutCredentials } from './choose.js';
 import { type RemoteRecord, type RemoteState, readRemoteRecord, updateRemoteRecord } from './record.js';
 
 export interface PushResult {
@@ -99,6 +99,14 @@ async function send(repo: Repository, transfer: Transfer): Promise<PushResult> {
     state.pushed = [...highest];
     state.error = null;
   });
+  // A location that has never worked was most likely a slip for this one, and no command removes a location.
+  const isSlip = (state: RemoteState): boolean =>
+    state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
+  if (record.remotes.some(isSlip)) {
+    await updateRemoteRecord(repo, (latest) => {
+      latest.remotes = latest.remotes.filter((state) => !isSlip(state));
+    });
+  }
 
   const removed = await removeRemoteCopies(repo, transfer);
   if (differing.length > 0) {

@@ -6,7 +6,7 @@ import type { Catalog } from '../checkpoint/catalog.js';
 import type { Repository } from '../git/repository.js';
 import { readRecord, writeRecord } from '../support/files.js';
 import { withLock } from '../support/lock.js';
-import { withoutCredentials } from './choose.js';
+import { isLocation, listRemotes, withoutCredentials } from './choose.js';
 
 export interface RemoteState {
   remote: string;
@@ -48,9 +48,16 @@ export function updateRemoteRecord(repo: Repository, change: (record: RemoteReco
   });
 }
 
-/** Each remote that has been pushed to. It asks none of them. */
-export function remoteStatuses(repo: Repository, catalog: Catalog): RemoteStatus[] {
-  return (readRemoteRecord(repo)?.remotes ?? []).map(({ remote, pushed, error }) => {
+/** Each remote that has been pushed to, and has not been removed or renamed since. */
+export async function remotesInUse(repo: Repository): Promise<RemoteState[]> {
+  const used = readRemoteRecord(repo)?.remotes ?? [];
+  const names = used.length > 0 ? await listRemotes(repo) : [];
+  return used.filter(({ remote }) => names.includes(remote) || isLocation(repo, remote));
+}
+
+/** From what is known here: it asks no remote. */
+export async function remoteStatuses(repo: Repository, catalog: Catalog): Promise<RemoteStatus[]> {
+  return (await remotesInUse(repo)).map(({ remote, pushed, error }) => {
     const highest = new Map(pushed);
     const backlog = catalog.ownRefs().filter(({ session, number }) => number > (highest.get(session) ?? 0)).length;
     return { remote: withoutCredentials(remote), backlog, error };

@@ -2,6 +2,7 @@ import { Catalog } from '../checkpoint/catalog.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
 import { branchSession, shadowSession } from '../checkpoint/format.js';
 import { findOrigin, highestNumberOn } from '../checkpoint/origin.js';
+import { Scanner } from '../checkpoint/scanner.js';
 import { commitForUser, withSnapshotStaged } from '../checkpoint/user-commit.js';
 import { withWorkLock } from '../checkpoint/work-lock.js';
 import { branchRef, branchTip, listBranches, pointHeadAt, switchBranch } from '../git/branch.js';
@@ -70,13 +71,12 @@ export async function createSessionBranch(repo: Repository, branch: string): Pro
 async function prepareNewBranch(context: SetupContext): Promise<Prepared> {
   const { repo, interactor, signal } = context;
   const branch = await chooseNewName(context);
-  const startedFrom = await currentBranch(repo);
-  const place = { mode: 'session-branch', branch, startedFrom: startedFrom === branch ? null : startedFrom } as const;
-  const prepared = await withWorkLock(repo, async () => assemble(context, place, await Catalog.read(repo)));
   const question = 'You have uncommitted changes. Commit them before creating the gitbak branch?';
-  const commitFirst =
-    interactor && (await canCommit(repo, prepared.checkpointer)) && (await interactor.promptYesNo(question, signal));
+  const commitFirst = interactor && (await canCommit(context)) && (await interactor.promptYesNo(question, signal));
   return withWorkLock(repo, async () => {
+    const startedFrom = await currentBranch(repo);
+    const place = { mode: 'session-branch', branch, startedFrom: startedFrom === branch ? null : startedFrom } as const;
+    const prepared = await assemble(context, place, await Catalog.read(repo));
     if (commitFirst) await commitPendingChanges(context, prepared.checkpointer);
     // Before HEAD moves: if a kill follows, `--continue` still knows where the session started.
     recordSession(context, prepared.info);
@@ -153,8 +153,8 @@ async function currentBranch(repo: Repository): Promise<string | null> {
   return (await readHead(repo)).branch ?? suspendedBranch(repo);
 }
 
-async function canCommit(repo: Repository, { scanner }: Checkpointer): Promise<boolean> {
-  const { tree, headTree, unmerged } = await scanner.scan();
+async function canCommit({ repo, settings }: SetupContext): Promise<boolean> {
+  const { tree, headTree, unmerged } = await new Scanner(repo, settings).scan();
   return tree.oid !== headTree && !unmerged && !operationInProgress(repo);
 }
 

@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, readlinkSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { errorCode } from './errors.js';
+import { listIfPresent } from './files.js';
 import { MINUTE } from './units.js';
 
 /** Tells one process from a later one that was given the same id. */
@@ -37,6 +38,18 @@ export function processExists(pid: number): boolean {
 export function isInForeground(): boolean | undefined {
   const [, , group, , , terminalGroup] = statFields(process.pid) ?? [];
   return group === undefined ? undefined : group === terminalGroup;
+}
+
+/** The arguments of each process of this name that runs in the folder. None where the system does not tell. */
+export function processesIn(folder: string, name: string): string[][] {
+  const pids = listIfPresent('/proc').filter((pid) => /^\d+$/.test(pid) && readProc(`${pid}/comm`) === `${name}\n`);
+  return pids.flatMap((pid) => {
+    try {
+      return readlinkSync(`/proc/${pid}/cwd`) === folder ? [readProc(`${pid}/cmdline`)?.split('\0') ?? []] : [];
+    } catch {
+      return [];
+    }
+  });
 }
 
 function bootTime(): number {

@@ -183,6 +183,19 @@ describe('on a terminal', () => {
     expect([stdout.includes('#1'), stdout.includes('\x1b[')]).toEqual([true, isColoured]);
   });
 
+  test('Ctrl+S stops the output, and not the saving', async () => {
+    const repo = makeRepo();
+    const run = onTerminal(repo, ['--shadow', '--interval', '20ms', '--show-no-changes']);
+    await run.sees('Press Ctrl+C');
+    run.type('\x13');
+    for (const text of ['two', 'three', 'four']) {
+      repo.write('f', text);
+      await eventually(() => expect(repo.show(`gitbak/${repo.ids().at(-1)}`, 'f')).toBe(text));
+    }
+    run.type('\x11\x03');
+    expect((await run.exited).code).toBe(0);
+  });
+
   test('when it closes, the last edit is saved', async () => {
     const repo = makeRepo();
     const run = onTerminal(repo, ['--branch', 'work']);

@@ -83,6 +83,16 @@ test('start gives the real error, and does not list the work tree', async () => 
   for (const text of ['already running', 'index file', 'is not a git repository']) expect(stderr).toContain(text);
 });
 
+test('a start with flags that fail leaves the protection that was there', async () => {
+  const repo = makeRepo();
+  await gitbak(repo, 'start', ...QUICK);
+  expect((await gitbak(repo, 'start', '--continue', '--branch', 'absent')).code).toBe(1);
+  expect((await gitbak(repo, 'now', '--include', '.env')).stderr).toContain(
+    'its own settings apply instead of --include',
+  );
+  await isSaved(repo, 'still');
+});
+
 test('after a crash, nothing is reported as running, and the list and its flags come back', async () => {
   const [one, two] = [makeRepo(), makeRepo()];
   await gitbak(one, 'start', ...QUICK, '--branch', 'work');

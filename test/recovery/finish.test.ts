@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { finish, prune, status } from '../../src/index.js';
-import { hintOf } from '../support/command.js';
+import { finish, now, prune, status } from '../../src/index.js';
+import { BIN, gitbak, hintOf } from '../support/command.js';
 import { emptyRepo, makeRepo } from '../support/repo.js';
 import { startSession } from '../support/session.js';
 
@@ -98,10 +98,70 @@ test('a conflict leaves everything as it was, and the hint leads on', async () =
   expect([subjects(), repo.read('f')]).toEqual([['Done', 'theirs', 'start'], 'both\n']);
 });
 
-test('an ignored file that the other branch would overwrite is refused', async () => {
-  const { repo, end } = await worked(['echo a > a; echo t > .git/info/exclude; echo mine > t', onMain('echo t > t')]);
-  await expect(end()).rejects.toThrow('would overwrite "t"');
-  expect(repo.read('t')).toBe('mine\n');
+test.each([
+  ['t', 't'],
+  ['t/data', 't'],
+  ['t', 't/data'],
+])('the ignored file %s, which %s on the other branch would overwrite, is refused', async (ours, theirs) => {
+  const make = (path) => `mkdir -p $(dirname ${path}); echo ${path} > ${path}`;
+  const { repo, end } = await worked([`echo a > a; echo t > .git/info/exclude; ${make(ours)}`, onMain(make(theirs))]);
+  await expect(end()).rejects.toThrow(`would overwrite "${ours}"`);
+  expect(repo.has(ours)).toBe(true);
+});
+
+test('a checkpoint that the user amended stays reachable', async () => {
+  const { repo, end } = await worked(['echo a > a', 'echo u > u; git add u; git commit -q --amend --no-edit']);
+  const amended = repo.git('rev-parse', 'HEAD');
+  await end();
+  expect(repo.git('for-each-ref', '--contains', amended)).not.toBe('');
+});
+
+test.each(['', 'GIT_SEQUENCE_EDITOR="sed -i s/pick/edit/" git -C ~/main rebase -qi --root'])(
+  'a branch that another work tree has (%s) is not moved',
+  async (script) => {
+    const { end } = await worked(['echo a > a', `git worktree add -q ~/main main; ${script}`]);
+    await expect(end()).rejects.toThrow('checked out in another work tree');
+  },
+);
+
+test("a hook that changes a file and rejects leaves none of the other branch's changes", async () => {
+  const { repo, end } = await worked(['echo a > a', onMain('echo theirs > f; echo t > t')]);
+  repo.script('.git/hooks/pre-commit', 'echo formatted >> f; exit 1');
+  const before = repo.userState();
+  await expect(end()).rejects.toThrow('refused');
+  expect(repo.userState()).toBe(before);
+});
+
+test('a hook may run gitbak now, and git may be ended after the commit', async () => {
+  const { repo, subjects, end } = await worked(['echo a > a']);
+  repo.script('.git/hooks/pre-commit', `node ${BIN} now -m hook`);
+  repo.script('.git/hooks/post-commit', 'kill -9 $PPID');
+  await end();
+  expect([subjects(), repo.git('branch'), repo.ids()]).toEqual([['Done', 'start'], '* main', ['shadow/1', 'work/1']]);
+});
+
+test('a kill while the branch is rewound is mended by the next command', async () => {
+  const { repo, session } = await worked(['echo a > a', MANUAL], { createBranch: false });
+  await session.stop();
+  const tip = repo.git('rev-parse', 'main');
+  repo.script('.git/hooks/pre-commit', 'kill -9 $(cut -d" " -f4 /proc/$PPID/stat); exit 1');
+  expect((await gitbak(repo, 'finish', '-m', 'Done', '--yes')).signal).toBe('SIGKILL');
+  await now(repo.options);
+  expect(repo.git('rev-parse', 'main')).toBe(tip);
+});
+
+test('in place, a merge is kept or refused, and never flattened', async () => {
+  const merge = 'git merge -q --no-edit $(git commit-tree -p HEAD~ -m upstream HEAD~^{tree})';
+  const { repo, end } = await worked(['echo a > a', merge, 'echo b > b'], { createBranch: false });
+  await expect(end()).rejects.toThrow('there is a merge');
+  await end({ keepManual: true });
+  expect(repo.git('log', '--format=%s')).toMatch(/^Done\nMerge.*\n(upstream\nstart|start\nupstream)$/);
+});
+
+test('a session branch that was renamed can be finished', async () => {
+  const { repo, subjects, end } = await worked(['echo a > a', 'git branch -m feature']);
+  await end();
+  expect([subjects(), repo.git('branch')]).toEqual([['Done', 'start'], '* main']);
 });
 
 test('in place, it refuses to rewrite what was pushed', async () => {

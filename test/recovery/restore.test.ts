@@ -71,6 +71,27 @@ test('going back to before a real commit changes files, and not HEAD, branches o
   expect([repo.read('f'), repo.has('g'), state()]).toEqual(['two\n', false, before]);
 });
 
+test('undo gives back the very bytes, even through a filter that loses some', async () => {
+  const { repo, back } = await history(
+    ['echo two > f'],
+    "git config filter.s.clean 'sed /^OUT/d'; echo 'f filter=s' > .git/info/attributes; printf 'code\\nOUT 42\\n' > f",
+  );
+  await back('1');
+  await undo(repo.options);
+  expect([repo.read('f'), repo.sh('ls -d .git/gitbak/originals-* | wc -l')]).toEqual(['code\nOUT 42\n', '1']);
+});
+
+test("files are written under the checkpoint's own attributes", async () => {
+  const { repo, back } = await history(['echo two > f'], "echo 'f text eol=crlf' > .gitattributes; echo three > f");
+  await back('1');
+  expect(repo.read('f')).toBe('two\n');
+});
+
+test('a hidden edit is named, even if the checkpoint agrees with the index', async () => {
+  const { back } = await history(['echo g > g'], 'git update-index --assume-unchanged f; echo mine > f');
+  expect((await back('1')).blocked.map(({ path }) => path)).toEqual(['f']);
+});
+
 test('permissions are kept, and only the executable bit follows the checkpoint', async () => {
   const { repo, back } = await history(
     ['echo two > f; echo a > run; chmod +x run'],

@@ -98,6 +98,17 @@ test('a ref that was lost here, not pruned, stays on the remote and can be fetch
   expect([remote.ids().length, (await fetch(repo.options)).fetched]).toEqual([1, 1]);
 });
 
+test('a mistyped or removed remote is forgotten', async () => {
+  const repo = makeRepo();
+  remoteOf(repo);
+  await save(repo, 'a');
+  await expect(push({ ...repo.options, remote: './typo' })).rejects.toThrow('typo');
+  await push({ ...repo.options, remote: 'origin' });
+  expect((await push(repo.options)).remote).toBe('origin');
+  repo.git('remote', 'remove', 'origin');
+  expect((await status(repo.options)).remotes).toEqual([]);
+});
+
 test('nothing is forced', async () => {
   const repo = makeRepo();
   const remote = remoteOf(repo);

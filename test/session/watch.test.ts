@@ -46,6 +46,12 @@ describe.each([{ shadow: true }, {}])('in the mode %o', (config) => {
     ['a file that is force-added', 'git add -f out/deep/o; git commit -qm o; echo a > f', 'echo b > out/deep/o'],
     ['an ignored file that is no longer so', 'echo a > a.log; echo a > f', 'echo out/ > .gitignore', 'echo b > a.log'],
     [
+      'an ignored file that becomes a folder',
+      "printf 'tool\\n!tool/\\n' > .gitignore",
+      'echo a | tee tool f',
+      'rm tool; mkdir tool; echo c > tool/c',
+    ],
+    [
       'new attributes',
       "git config filter.up.clean 'tr a-z A-Z'; echo a > n",
       "echo 'n filter=up' > .gitattributes; echo b > n",

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { createExecutor } from '../../src/index.js';
+import { launch } from '../support/command.js';
 import { emptyRepo, makeRepo } from '../support/repo.js';
 import { MINUTE, startSession, verbOf } from '../support/session.js';
 
@@ -92,6 +93,17 @@ test('staging holds the branch for the grace time, and is then saved under a lab
   ]);
 });
 
+test('a git commit that waits for its editor holds the branch, and then succeeds', async () => {
+  const repo = makeRepo();
+  const session = await startSession(repo);
+  const commit = launch(repo, 'git', ['commit', '--amend'], { env: { GIT_EDITOR: 'echo editing; head -1 >' } });
+  await commit.sees('editing');
+  repo.write('f', 'two');
+  expect((await session.tick()).aside.detail).toBe('a commit is in progress');
+  commit.child.stdin.end('amended\n');
+  expect([(await commit.exited).code, (await session.tick()).aside]).toEqual([0, null]);
+});
+
 test('staging found at the start does not hold the branch', async () => {
   const repo = makeRepo();
   repo.sh('echo a > f; git add f');
@@ -148,7 +160,7 @@ test('an edit during a checkpoint is not staged, and is in the next one', async 
   const pending = ['six'];
   const executor = {
     execute(request) {
-      if (request.args.includes('--info-only') && pending.length > 0) repo.write('f', pending.pop());
+      if (request.args.includes('--index-info') && pending.length > 0) repo.write('f', pending.pop());
       return real.execute(request);
     },
   };
@@ -164,7 +176,7 @@ describe.each([{}, { createBranch: false }, { shadow: true }])('in the mode %o',
   test.each([
     ['no commit yet', () => emptyRepo(), ''],
     ['a detached HEAD', () => makeRepo(), 'git switch -q --detach'],
-    ['an orphan branch', () => makeRepo(), 'git checkout -q --orphan lonely'],
+    ['an orphan branch', () => makeRepo(), 'git checkout -q --orphan lonely; git rm -q --cached f'],
   ])('%s is saved', async (_name, make, script) => {
     const repo = make();
     repo.sh(`${script}\necho two > f`);

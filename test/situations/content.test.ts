@@ -59,6 +59,10 @@ const CASES = {
     `printf 'i ident\\nu working-tree-encoding=UTF-16\\n' > .gitattributes; ${COMMIT}`,
     "echo '$Id: x $' > i; echo text | iconv -t UTF-16 > u",
   ],
+  'attributes that are outside the sparse checkout': [
+    `git config filter.up.clean 'tr a-z A-Z'; echo 'x filter=up' > .gitattributes; ${TREE}; git sparse-checkout set --no-cone /d/`,
+    'echo secret > d/x',
+  ],
   'config that alters output': [
     `for c in status.showUntrackedFiles=no status.short=true status.branch=true status.showStash=true status.renames=copies \\
       status.relativePaths=false color.ui=always core.quotePath=true core.abbrev=4 diff.renames=true diff.noprefix=true \\
@@ -206,6 +210,38 @@ test.each(['true', 'false'])('a failing filter (required=%s) never means raw byt
   await session.tick();
   expect(repo.show('work', 'b.key')).toBe('PLAIN');
 });
+
+test.each([
+  ['attributes that were deleted', "echo '* text=auto' > .gitattributes", "rm .gitattributes; printf 'a\\r\\n' > g"],
+  [
+    'a filter whose output varies',
+    "git config filter.salt.clean 'cat; date +%N'; echo 'g filter=salt' > .gitattributes",
+    'echo a > g',
+  ],
+])('with %s, the index gets the very blob that was saved', async (_name, setup, change) => {
+  const repo = makeRepo();
+  repo.sh(`${setup}; ${COMMIT}; ${change}; touch -d '1 minute ago' g`);
+  await startSession(repo);
+  expect([repo.git('write-tree'), repo.git('status', '-s'), repo.fsck()]).toEqual([
+    repo.git('rev-parse', 'work^{tree}'),
+    '',
+    '',
+  ]);
+});
+
+test.each(['2', '3', '4'])(
+  'in an index of version %s, saved files get their times, so plumbing finds them clean',
+  async (version) => {
+    const repo = makeRepo();
+    const long = `d/${'n'.repeat(200)}`;
+    repo.sh(
+      `${TREE}; git update-index --index-version ${version}; [ ${version} = 2 ] || git update-index --skip-worktree d.txt`,
+    );
+    repo.sh(`echo two | tee f ${long} d/x e/z; ln -s f link`);
+    await startSession(repo);
+    expect([repo.git('diff-files', '--name-only'), repo.fsck()]).toEqual(['', '']);
+  },
+);
 
 test('an untracked file that was saved aside and is then ignored is left out', async () => {
   const repo = makeRepo();

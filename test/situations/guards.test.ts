@@ -14,6 +14,10 @@ const { privateKey } = generateKeyPairSync('ed25519', {
 const SECRETS = {
   '.env': 'A=1',
   'app/.env.local': 'A=1',
+  '.env~': 'A=1',
+  '#.env#': 'A=1',
+  'prod.env': 'A=1',
+  'credentials.json.bak': '{}',
   id_rsa: 'x',
   '.aws/credentials': 'x',
   'credentials.json': '{}',
@@ -28,6 +32,7 @@ const SECRETS = {
 const HARMLESS = {
   '.env.example': 'A=',
   '.env.template': `TOKEN=ghp_${'x'.repeat(36)}`,
+  'example.env': 'A=',
   'id_rsa.pub': 'ssh-rsa AAAA',
   'credentials.ts': 'export {}',
   'cert.pem': '-----BEGIN CERTIFICATE-----\nMIIBszCCAVmgAwIBAgIUXyZ012345678',
@@ -107,6 +112,24 @@ test('nested repositories and edits in submodules are named, and cause no checkp
   );
   repo.sh('echo "gitdir: nowhere" > module/.git; echo three > f');
   expect(repo.show((await session.tick()).checkpoint.commit, 'f')).toBe('three');
+});
+
+test.each([
+  ["a repository in a tracked file's place", 'rm f; git init -q f; echo work > f/notes', 'f'],
+  [
+    'files in a submodule that is not checked out',
+    'git -c protocol.file.allow=always submodule -q add ./ sub; git submodule -q deinit -f sub; echo work > sub/notes',
+    'sub',
+  ],
+  [
+    'a file that a sparse checkout expects to be there',
+    'git config sparse.expectFilesOutsideOfPatterns true; git sparse-checkout set --no-cone /none; echo work > f',
+    'f',
+  ],
+])('what git passes over in silence is named: %s', async (_name, script, path) => {
+  const repo = makeRepo();
+  repo.sh(script);
+  expect((await startSession(repo)).of('skipped').map((skip) => skip.path)).toEqual([path]);
 });
 
 test.each(['--assume-unchanged', '--skip-worktree'])(

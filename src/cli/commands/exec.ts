@@ -1,7 +1,7 @@
 import { exec } from '../../session/exec.js';
 import { isInForeground } from '../../support/process.js';
 import { prepareForeground } from '../foreground.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 import { keepHeapSmall } from '../memory.js';
 import { onStopSignals, STOP_SIGNALS } from '../signals.js';
 
@@ -14,7 +14,9 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.out = process.stderr;
   // The terminal is the command's, so only problems are printed while it runs.
   const problemsOnly = { ...screen.logger(), info(): void {} };
-  const { config, logger, executor } = prepareForeground(await openTarget(invocation), screen, problemsOnly);
+  const target = await openTarget(invocation);
+  warnOfOverriddenFlags(invocation, target.repo);
+  const { config, logger, executor } = prepareForeground(target, screen, problemsOnly);
   let send: ((signal: NodeJS.Signals) => void) | undefined;
   const passOn = (signal: NodeJS.Signals): void => {
     // The terminal has sent these to the command too, and twice would count as a second Ctrl+C.

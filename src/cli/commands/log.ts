@@ -14,8 +14,11 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const first = await pages.next();
   if (first.done) {
     screen.data([]);
+    if (values.limit === 0) return;
+    const none = paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now';
     return void screen.say(
-      paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now',
+      none,
+      ...(values.all ? [] : ['For fetched ones, and those of other work trees, add: --all']),
     );
   }
   const command = screen.out.isTTY && !screen.isJson ? await readPager(repo) : undefined;

@@ -1,11 +1,12 @@
 import { now } from '../../recovery/now.js';
 import { skipWarning } from '../../session/narrate.js';
 import { printable } from '../../support/text.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { values } = await openTarget(invocation);
+  const { repo, values } = await openTarget(invocation);
+  warnOfOverriddenFlags(invocation, repo);
   const result = await now({ ...values, label: values.message });
   const { checkpoint, aside, skipped } = result;
   screen.data(result);

@@ -45,7 +45,7 @@ async function entryFor(invocation: Invocation, folder: string | undefined, list
   const target = await openTarget(invocation, folder);
   const listed = list.find(({ config }) => config.repoPath === target.repo.root);
   // A plain `gitbak start`, as after a reboot, must not throw away the flags that it was first started with.
-  if (listed && [...invocation.given.keys()].every((name) => name === 'repo' || name === 'json')) return listed;
+  if (listed && [...invocation.given.keys()].every((name) => ['repo', 'json', 'quiet'].includes(name))) return listed;
   const { config, debug, logFile } = planSession(target);
   if (config.push) {
     const warning = await enrolRemote(target.repo, await checkRemote(target.repo, config.push));
