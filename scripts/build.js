@@ -7,23 +7,30 @@ import * as esbuild from 'esbuild';
 export async function build(root) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd: root, stdio: ['ignore', 2, 2] });
-  const { metafile } = await esbuild.build({
-    absWorkingDir: root,
-    entryPoints: { cli: 'src/cli/main.ts', index: 'src/index.ts', testing: 'src/testing.ts' },
-    outdir: 'dist',
-    bundle: true,
-    splitting: true,
-    format: 'esm',
-    platform: 'node',
-    target: 'node20.19',
-    minifyWhitespace: true,
-    minifySyntax: true,
-    metafile: true,
-    define: { GITBAK_VERSION: JSON.stringify(JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).version) },
-    // The bundled CommonJS libraries call require() for Node's own modules.
-    banner: { js: 'const require = process.getBuiltinModule;' },
-  });
+  const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+  const bundle = (entryPoints, options) =>
+    esbuild.build({
+      absWorkingDir: root,
+      entryPoints,
+      outdir: 'dist',
+      bundle: true,
+      format: 'esm',
+      platform: 'node',
+      target: 'node20.19',
+      minifyWhitespace: true,
+      minifySyntax: true,
+      metafile: true,
+      define: { GITBAK_VERSION: JSON.stringify(version) },
+      // The bundled CommonJS libraries call require() for Node's own modules.
+      banner: { js: 'const require = process.getBuiltinModule;' },
+      ...options,
+    });
+  // One file: loading dozens of chunks costs more time and memory than parsing what a command does not use.
+  const { metafile } = await bundle({ program: 'src/cli/program.ts' });
+  await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { splitting: true });
   writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, Object.keys(metafile.inputs)));
+  // Last, because its time tells whether the build is whole and current.
+  await bundle({ cli: 'src/cli/main.ts' }, { external: ['./program.js'] });
 }
 
 function licences(root, inputs) {

@@ -4,6 +4,7 @@
 // Whoever finds the journal can tell from the branch which side of step 5 the kill came on.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { branchRef } from '../git/branch.js';
 import { type Head, isSameHead, operationInProgress, readHead, readHeadFiles } from '../git/head.js';
 import {
@@ -35,23 +36,27 @@ export interface Move {
   snapshot: Snapshot;
   reader: FileReader;
   branch: string;
-  /** It may still be being written: building the index takes the longest, and need not wait for it. */
-  checkpoint: Promise<Checkpoint>;
+  /** Runs while the next index is being built, which takes the longest. */
+  writeCheckpoint(): Promise<Checkpoint>;
   /** Must apply the update that it is given. */
   writeRefs(checkpoint: Checkpoint, update: RefUpdate): Promise<unknown>;
 }
 
 /**
  * Moves the branch that the snapshot was taken on to the checkpoint, and makes the index match.
- * Returns the new index's stamp, or undefined if the repository has changed since the snapshot.
+ * Returns undefined if the repository has changed since the snapshot.
  */
-export async function moveBranch(repo: Repository, move: Move): Promise<string | undefined> {
+export async function moveBranch(
+  repo: Repository,
+  move: Move,
+): Promise<{ checkpoint: Checkpoint; indexStamp: string } | undefined> {
   const { snapshot, reader, branch } = move;
   let journal: Journal | undefined;
   // A second Ctrl+C exits at once, and must not leave the user's git locked.
   const forget = untilExit(() => settleLock(repo, journal, readHeadFiles(repo)));
   try {
-    const [checkpoint] = await allInOrder([move.checkpoint, buildIndex(repo, snapshot, reader, nextIndex(repo))]);
+    const building = buildIndex(repo, snapshot, reader, nextIndex(repo));
+    const [checkpoint] = await allInOrder([nextTurn().then(move.writeCheckpoint), building]);
     const stamp = stampOf(nextIndex(repo));
     journal = { branch, commit: checkpoint.commit, indexStamp: snapshot.indexStamp };
     writeRecord(journalPath(repo), journal, { durable: false });
@@ -62,7 +67,7 @@ export async function moveBranch(repo: Repository, move: Move): Promise<string |
       isSameHead(snapshot.head, await readHead(repo));
     if (!isUnchanged) return undefined;
     await move.writeRefs(checkpoint, { ref: branchRef(branch), from: snapshot.head.commit, to: checkpoint.commit });
-    return stamp;
+    return { checkpoint, indexStamp: stamp };
   } finally {
     await finishMove(repo, journal).finally(forget);
   }

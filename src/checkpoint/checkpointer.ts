@@ -123,20 +123,18 @@ export class Checkpointer {
     const { last } = this.ledger;
     const isWaiting =
       note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === snapshot.head.commit;
-    const writing = isWaiting
-      ? Promise.resolve(last)
-      : this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note);
-    const stamp = await moveBranch(this.#repo, {
+    const moved = await moveBranch(this.#repo, {
       snapshot,
       reader: this.scanner.reader,
       branch,
-      checkpoint: writing,
+      writeCheckpoint: async (): Promise<Checkpoint> =>
+        isWaiting ? last : this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note),
       writeRefs: (written, update): Promise<void> =>
         isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.ledger.append(written, [update]),
     });
-    if (!stamp) return undefined;
-    const checkpoint = await writing;
-    this.scanner.advance(snapshot, checkpoint.commit, stamp);
+    if (!moved) return undefined;
+    const { checkpoint, indexStamp } = moved;
+    this.scanner.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
     return {

@@ -6,7 +6,7 @@ import {
   signature,
   writeSignedCommit,
 } from '../git/commit.js';
-import { writeObjects } from '../git/objects.js';
+import { writeObjects } from '../git/loose.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
 import type { Clock } from '../support/clock.js';

@@ -9,7 +9,7 @@ import { COMMANDS, type CommandSpec, type Flag, spellingOf } from './table.js';
 
 type Parsed = Pick<Invocation, 'spec' | 'given' | 'operands'>;
 
-// Each is loaded only when it is used.
+// Each is evaluated only when it is used.
 const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   run: () => import('./commands/run.js'),
   now: () => import('./commands/now.js'),

@@ -15,7 +15,7 @@ import { errorCode } from '../support/errors.js';
 import { linkOrCopy, stampOf, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import type { Changes } from './entry.js';
-import { addTimes } from './index-format.js';
+import { patchesForTimes } from './index-format.js';
 import { joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -83,12 +83,12 @@ export async function setEntries(repo: Repository, config: GitConfig, index: str
 export function setTimes(repo: Repository, index: string, statsOf: (path: RawPath) => BigIntStats | undefined): void {
   const descriptor = openSync(index, 'r+');
   try {
-    const { atime, mtimeMs, nlink } = fstatSync(descriptor);
+    const { atime, mtimeMs, nlink, size } = fstatSync(descriptor);
     // Still a link to the real index, which only git writes.
     if (nlink > 1) return;
-    const content = readFileSync(descriptor);
-    for (const { offset, length } of addTimes(content, repo.hash, statsOf))
-      writeSync(descriptor, content, offset, length, offset);
+    for (const { position, bytes } of patchesForTimes(descriptor, size, repo.hash, statsOf)) {
+      writeSync(descriptor, bytes, 0, bytes.length, position);
+    }
     // Keep the mtime: git compares it with each file's to catch edits made in the same second.
     futimesSync(descriptor, atime, new Date(Math.floor(mtimeMs)));
   } finally {

@@ -6,7 +6,7 @@ import { DEFAULT_PREFIX, shadowSession } from '../checkpoint/format.js';
 import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/guard.js';
 import { readSessionRecord } from '../checkpoint/live.js';
 import { Scanner, type Snapshot } from '../checkpoint/scanner.js';
-import { writeObjects } from '../git/objects.js';
+import { writeObjects } from '../git/loose.js';
 import { type RawPath, toRawPath } from '../git/paths.js';
 import type { GitAccess, Repository } from '../git/repository.js';
 import { type Clock, systemClock } from '../support/clock.js';

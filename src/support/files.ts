@@ -87,12 +87,14 @@ export function linkOrCopy(from: PathLike, to: string): void {
   }
 }
 
-/** Makes one level only, so that a deleted repository is never brought back as an empty shell. */
-export function ensureFolder(path: PathLike): void {
+/** Makes one level only, so that a deleted repository is never brought back as an empty shell. True if it is new. */
+export function ensureFolder(path: PathLike): boolean {
   try {
     mkdirSync(path);
+    return true;
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;
+    return false;
   }
 }
 

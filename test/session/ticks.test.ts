@@ -135,7 +135,7 @@ describe('the error streak', () => {
   });
 });
 
-test.each(['update-index', 'unpack-objects', 'update-ref'])(
+test.each(['update-index', 'update-ref'])(
   'a full disk at %s: a clear error, no leftovers, and saving resumes',
   async (verb) => {
     const repo = makeRepo();

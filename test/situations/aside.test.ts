@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { createExecutor } from '../../src/index.js';
 import { launch } from '../support/command.js';
 import { emptyRepo, makeRepo } from '../support/repo.js';
-import { MINUTE, startSession, verbOf } from '../support/session.js';
+import { MINUTE, startSession } from '../support/session.js';
 
 const DIVERGE = `git switch -qc side; echo side > f; git commit -qam side; echo more > g; git add g; git commit -qm more
   git switch -q -; echo ours > f; git commit -qam ours; export GIT_EDITOR=true`;
@@ -139,7 +139,7 @@ test.each([
   const pending = [script];
   const executor = {
     execute(request) {
-      if (verbOf(request) === 'unpack-objects' && pending.length > 0) repo.sh(pending.pop());
+      if (request.args.includes('--remove') && pending.length > 0) repo.sh(pending.pop());
       return real.execute(request);
     },
   };

@@ -145,6 +145,14 @@ test('no hook, signer or monitor runs', async () => {
   expect([repo.succeeds('test -e ~/ran'), repo.show('work', 'f')]).toEqual([false, 'two']);
 });
 
+test('objects follow core.sharedRepository, and one that a power cut emptied is written again', async () => {
+  const repo = makeRepo('--shared=0660');
+  repo.write('d/g', 'new');
+  repo.sh(`o=.git/objects/$(git rev-parse ${repo.wouldAdd()}:d | sed 's|..|&/|'); rm -f $o; : > $o`);
+  await startSession(repo);
+  expect([repo.sh("find .git/objects/?? -printf '%y %m\\n' | sort -u"), repo.fsck()]).toEqual(['d 2770\nf 440', '']);
+});
+
 test('sign: true signs', async () => {
   const repo = makeRepo();
   repo.script('.git/signer', 'cat >/dev/null; printf "\\n[GNUPG:] SIG_CREATED \\n" >&2; echo SIGNATURE');
@@ -234,10 +242,11 @@ test.each(['2', '3', '4'])(
   async (version) => {
     const repo = makeRepo();
     const long = `d/${'n'.repeat(200)}`;
+    // Enough files for the index to be read in more than one piece.
     repo.sh(
-      `${TREE}; git update-index --index-version ${version}; [ ${version} = 2 ] || git update-index --skip-worktree d.txt`,
+      `mkdir big; touch big/{1..5000}; ${TREE}; git update-index --index-version ${version}; [ ${version} = 2 ] || git update-index --skip-worktree d.txt`,
     );
-    repo.sh(`echo two | tee f ${long} d/x e/z; ln -s f link`);
+    repo.sh(`echo two | tee f ${long} d/x e/z big/{1..5000..7}; ln -s f link`);
     await startSession(repo);
     expect([repo.git('diff-files', '--name-only'), repo.fsck()]).toEqual(['', '']);
   },

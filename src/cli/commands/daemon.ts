@@ -8,7 +8,7 @@ import { onStopSignals } from '../signals.js';
 import { VERSION } from '../version.js';
 
 export async function run({ screen }: Invocation): Promise<undefined> {
-  keepHeapSmall();
+  keepHeapSmall({ watch: true });
   const supervisor = new Supervisor({
     home: daemonHome(),
     version: VERSION,

@@ -10,11 +10,11 @@ const PASSED_ON: NodeJS.Signals[] = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIG
 export async function run(invocation: Invocation): Promise<number> {
   const { screen } = invocation;
   const [command = '', ...args] = invocation.rest;
-  keepHeapSmall();
   screen.out = process.stderr;
   // The terminal is the command's, so only problems are printed while it runs.
   const problemsOnly = { ...screen.logger(), info(): void {} };
   const target = await openTarget(invocation);
+  keepHeapSmall(target.values);
   warnOfOverriddenFlags(invocation, target.repo);
   const { config, logger, executor } = prepareForeground(target, screen, problemsOnly);
   let send: ((signal: NodeJS.Signals) => void) | undefined;

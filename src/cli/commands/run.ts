@@ -21,9 +21,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
     screen.data({ version: VERSION });
     return;
   }
-  keepHeapSmall();
   const { signal } = onStopSignals();
   const target = await openTarget(invocation);
+  keepHeapSmall(target.values);
   const { config, logger, file, executor } = prepareForeground(target, screen, screen.logger());
   const interactor = (config.nonInteractive ?? !screen.canAsk) ? undefined : new TerminalInteractor();
   const gitbak = new Gitbak({ ...config, shadow: isShadow(target, false) }, { logger, executor, interactor });

@@ -1,0 +1,73 @@
+// Trees and commits are stored here rather than by git, because one more process is a quarter of a checkpoint's time.
+// The steps are git's own: a temporary file, a flush, and then the final name.
+import {
+  chmodSync,
+  closeSync,
+  fsync,
+  openSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { deflateSync } from 'node:zlib';
+import { allInOrder, inBatches } from '../support/async.js';
+import { ensureFolder, statIfPresent, uniqueName } from '../support/files.js';
+import { type GitObject, objectHeader } from './objects.js';
+import type { Repository } from './repository.js';
+
+const FLUSHED_TOGETHER = 32;
+
+export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
+  const store = join(repo.commonDir, 'objects');
+  // Its permissions already follow core.sharedRepository.
+  const folderMode = statSync(store).mode & 0o7777;
+  const pathOf = ({ oid }: GitObject): string => join(store, oid.slice(0, 2), oid.slice(2));
+  const absent = objects.filter((object) => !freshen(pathOf(object)));
+  for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
+    await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode)));
+  }
+}
+
+/** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */
+function freshen(path: string): boolean {
+  // A power cut can leave an empty file.
+  if (!statIfPresent(path)?.size) return false;
+  try {
+    utimesSync(path, new Date(), new Date());
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+async function writeObject(path: string, object: GitObject, folderMode: number): Promise<void> {
+  if (ensureFolder(dirname(path))) setMode(dirname(path), folderMode);
+  // `git fsck` passes over this name, and `git gc` clears it away.
+  const draft = join(dirname(path), `tmp_obj_${uniqueName()}`);
+  const descriptor = openSync(draft, 'wx');
+  try {
+    const raw = Buffer.concat([objectHeader(object), object.content]);
+    // zlib's default buffers would cost 270KB a call.
+    writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
+    setMode(draft, folderMode & 0o444);
+    await promisify(fsync)(descriptor);
+    renameSync(draft, path);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+function setMode(path: string, mode: number): void {
+  try {
+    chmodSync(path, mode);
+  } catch {
+    // Some file systems have no permissions to set.
+  }
+}
