@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import pRetry from 'p-retry';
 import { CommandError } from '../exec/types.js';
-import { isSameEntry } from '../git/entry.js';
 import { isCommitInProgress, operationInProgress } from '../git/head.js';
 import { indexLockPath } from '../git/index-file.js';
 import type { RawPath } from '../git/paths.js';
@@ -83,16 +82,10 @@ export class Checkpointer {
   /** Call before the index is overwritten: a staged version that differs from its file exists nowhere else. */
   async saveStagedVersions(snapshot: Snapshot): Promise<void> {
     const { staged, unstaged } = snapshot;
-    if (![...staged].some(([path, entry]) => entry && unstaged.has(path) && !isSameEntry(entry, unstaged.get(path))))
-      return;
+    if (![...staged].some(([path, entry]) => entry && unstaged.has(path))) return;
     const tree = await this.scanner.stagedTree(snapshot);
     if (this.ledger.last?.tree === tree.oid) return;
     await this.saveAside(snapshot, { label: 'staged changes', reason: 'staged' }, tree);
-  }
-
-  /** Whether the snapshot holds anything that neither HEAD nor the newest checkpoint does. */
-  isUnsaved({ tree, headTree }: Snapshot): boolean {
-    return tree.oid !== headTree && tree.oid !== this.ledger.last?.tree;
   }
 
   async #attempt(note: Note, changed: ReadonlySet<RawPath> | undefined, isLast: boolean): Promise<Outcome> {
@@ -113,7 +106,8 @@ export class Checkpointer {
       if (!isLast) throw new GitbakError('busy', RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
-    const isDue = note.label !== undefined || this.isUnsaved(snapshot) || this.#wasReverted(snapshot);
+    const isUnsaved = isAhead && snapshot.tree.oid !== this.ledger.last?.tree;
+    const isDue = note.label !== undefined || isUnsaved || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
     return { snapshot, checkpoint, aside: isAhead ? aside : null, caughtUp: null };
   }

@@ -17,7 +17,7 @@ export interface GuardSettings {
 }
 
 export const DEFAULT_MAX_FILE_SIZE: number = 50 * 1024 * 1024;
-export const MOST_FILES_IN_A_NEW_FOLDER = 10_000;
+const MOST_FILES_IN_A_NEW_FOLDER = 10_000;
 
 const EXCLUDED: Skip = { reason: 'excluded', detail: 'it matches --exclude' };
 

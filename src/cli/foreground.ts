@@ -22,10 +22,12 @@ export function prepareForeground(target: Target, screen: Screen, onScreen: Logg
   screen.neverWait();
   const { config, debug, logFile } = planSession(target, [1, 2].flatMap(redirectedTo));
   const file = openLogFile(logFile, debug, (message) => screen.warn({ message }));
-  const both = (level: keyof Logger) => (message: string) => {
-    onScreen[level](message);
-    file[level](message);
-  };
+  const both =
+    (level: keyof Logger) =>
+    (message: string): void => {
+      onScreen[level](message);
+      file[level](message);
+    };
   const logger = { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') };
   return { config, logger, file, executor: debug ? loggingExecutor(createExecutor(), file.debug) : createExecutor() };
 }

@@ -39,6 +39,9 @@ export function openLogFile(path: string, debug: boolean, onFailure: (message: s
     timestamp: pino.stdTimeFunctions.isoTime,
   };
   const log = pino(options, { write });
-  const at = (level: keyof Logger) => (message: string) => (message ? log[level]('%s', message) : undefined);
+  const at =
+    (level: keyof Logger) =>
+    (message: string): void =>
+      message ? log[level]('%s', message) : undefined;
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), close };
 }

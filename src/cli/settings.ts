@@ -6,7 +6,7 @@ import { quoted } from '../support/text.js';
 import { configKeyOf, type Flag, type Values, variableOf } from './table.js';
 
 /** From the strongest to the weakest. */
-export const SOURCES = ['flag', 'variable', 'legacy', 'config'] as const;
+const SOURCES = ['flag', 'variable', 'legacy', 'config'] as const;
 export type Source = (typeof SOURCES)[number];
 
 export interface Resolved {

@@ -135,13 +135,8 @@ export class DaemonClient {
   }
 
   async #waitForExit(pid: number): Promise<void> {
-    if (
-      await pollUntil(
-        () => this.pid !== pid,
-        (waitedMs) => waitedMs < 5 * MINUTE,
-      )
-    )
-      return;
+    const hasEnded = (): boolean => this.pid !== pid;
+    if (await pollUntil(hasEnded, (waitedMs) => waitedMs < 5 * MINUTE)) return;
     throw new GitbakError('busy', `the background process (pid ${pid}) does not end`, {
       hint: `end it with: kill -9 ${pid}`,
     });

@@ -52,10 +52,12 @@ export class ProcessExecutor implements CommandExecutor {
         throw notStarted(request, (error as Error).message);
       }
       const forget = untilExit(() => send('SIGTERM'));
-      const collect = (chunks: Buffer[]) => (chunk: Buffer) => {
-        if (!failure) chunks.push(chunk);
-        limits.count(chunk);
-      };
+      const collect =
+        (chunks: Buffer[]) =>
+        (chunk: Buffer): void => {
+          if (!failure) chunks.push(chunk);
+          limits.count(chunk);
+        };
       child.stdout?.on('data', collect(stdout));
       child.stderr?.on('data', collect(stderr));
       // A program may exit without reading its input; its exit code tells what happened.

@@ -11,7 +11,6 @@ export type Changes = ReadonlyMap<RawPath, Entry | null>;
 
 export const FOLDER = '40000';
 export const SUBMODULE = '160000';
-export const SYMLINK = '120000';
 export const EXECUTABLE = '100755';
 
 /** git prints an absent side as mode 000000. */

@@ -19,7 +19,7 @@ import { patchesForTimes } from './index-format.js';
 import { joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
-export function indexPath(repo: Repository): string {
+function indexPath(repo: Repository): string {
   return join(repo.gitDir, 'index');
 }
 

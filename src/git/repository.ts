@@ -45,7 +45,7 @@ export async function isRepository(path: string, access: GitAccess = {}): Promis
   return (await findRepository(path, access)) !== undefined;
 }
 
-export async function findRepository(path: string, access: GitAccess): Promise<Repository | undefined> {
+async function findRepository(path: string, access: GitAccess): Promise<Repository | undefined> {
   if (!isFolder(path)) return undefined;
   const { executor = createExecutor(), gitTimeoutSeconds = DEFAULT_GIT_TIMEOUT_SECONDS } = access;
   const cwd = realpathSync(path);

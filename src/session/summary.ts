@@ -50,10 +50,16 @@ export async function summarize(repo: Repository, saver: Saver, tally: Tally, du
     const tip = info.branch && (await branchTip(repo, info.branch));
     return tip ? drawGraph(repo, [tip], GRAPH_LINES) : [];
   };
-  const [files, graph] = await Promise.all([changes().catch(() => []), history().catch(() => [])]);
+  const [files, graph, originTip] = await Promise.all([
+    changes().catch(() => []),
+    history().catch(() => []),
+    info.startedFrom && branchTip(repo, info.startedFrom).catch(() => undefined),
+  ]);
   const { added, removed } = totalLines(files);
   return {
     ...info,
+    // A branch that has no commit yet, or was deleted, cannot be merged into.
+    startedFrom: originTip === null ? null : info.startedFrom,
     checkpoints: tally.count,
     savedAside: tally.aside,
     lastNumber: checkpointer.ledger.highest,

@@ -7,7 +7,7 @@ export interface Clock {
 }
 
 // Node fires a longer timer at once.
-export const LONGEST_TIMER_MS: number = 2 ** 31 - 1;
+const LONGEST_TIMER_MS: number = 2 ** 31 - 1;
 
 export const systemClock: Clock = {
   now: (): number => Date.now(),

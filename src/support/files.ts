@@ -66,7 +66,7 @@ export function writeAtomically(path: string, content: string, { durable }: { du
   }
 }
 
-export function flushToDisk(path: string): void {
+function flushToDisk(path: string): void {
   const descriptor = openSync(path, 'r');
   try {
     fsyncSync(descriptor);

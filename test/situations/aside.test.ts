@@ -184,6 +184,7 @@ describe.each([{}, { createBranch: false }, { shadow: true }])('in the mode %o',
     repo.write('f', 'three');
     await session.stop();
     await session.gitbak.printSummary();
+    expect(session.lines.join()).not.toContain('git checkout');
     expect([repo.ids().map((id) => repo.show(`gitbak/${id}`, 'f')), repo.fsck()]).toEqual([['two', 'three'], '']);
   });
 });
