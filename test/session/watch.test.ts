@@ -101,7 +101,7 @@ test('an edit during a checkpoint gets one of its own', async () => {
   const pending = ['during'];
   const executor = {
     execute(request) {
-      if (verbOf(request) === 'update-ref' && pending.length > 0) repo.write('f', pending.pop());
+      if (request.args.includes('--index-info') && pending.length > 0) repo.write('f', pending.pop());
       return real.execute(request);
     },
   };
