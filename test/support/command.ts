@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, symlinkSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished, vi } from 'vitest';
@@ -99,3 +99,15 @@ export const mask = (repo, text) =>
     .replace(/(pid|hourly:|daily:) \d+/g, '$1 N')
     .replace(/just now|\d+s ago/g, 'just now')
     .replace(/(Duration +| in )[\d.]+(ms|s|B|KB)\b/g, '$1N');
+
+/** The background process outlives the command that starts it. */
+export function stopBackgroundAfterTest() {
+  onTestFinished(() => {
+    const lock = join(process.env.XDG_DATA_HOME ?? `${process.env.HOME}/.local/share`, 'gitbak/daemon/daemon.lock');
+    for (const name of existsSync(lock) ? readdirSync(lock) : []) {
+      const pid = /"pid":(\d+)/.exec(readFileSync(join(lock, name), 'utf8'))?.[1];
+      // By its HOME, since a dead one's id may be anyone's by now.
+      new Repo('/').sh(`! grep -qszx "HOME=$HOME" /proc/${pid}/environ || kill -9 ${pid} || true`);
+    }
+  });
+}
