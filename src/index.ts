@@ -1,24 +1,23 @@
 /// <reference types="node" preserve="true" />
-export type { Checkpoint, CheckpointReason } from './checkpoint/format.js';
-export type { IterationResult, Mode } from './checkpoint/live.js';
-export type { Aside } from './checkpoint/placement.js';
-export type { Skipped, SkipReason } from './checkpoint/skipped.js';
-export { TerminalInteractor } from './cli/prompt.js';
-export { createExecutor } from './exec/executors.js';
-export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './exec/types.js';
+
+export type { Aside } from './checkpoint/branch/aside.js';
+export type { Skipped, SkipReason } from './checkpoint/scan/skipped.js';
+export type { Checkpoint, CheckpointReason } from './checkpoint/store/format.js';
+export { TerminalInteractor } from './cli/ask/prompt.js';
 export type { FileChange } from './git/diff.js';
 export { isRepository } from './git/repository.js';
-export type { RepoOptions } from './recovery/context.js';
-export { type DiffOptions, type DiffResult, diff } from './recovery/diff.js';
-export { type FinishOptions, type FinishResult, finish } from './recovery/finish.js';
-export { type LogEntry, type LogOptions, log } from './recovery/log.js';
-export { type NowOptions, now } from './recovery/now.js';
-export { type PruneOptions, type PruneResult, prune } from './recovery/prune.js';
-export { type RestoreOptions, restore, type UndoOptions, undo } from './recovery/restore.js';
-export type { RestoreResult } from './recovery/restore-run.js';
-export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './recovery/retention.js';
-export { type Status, status } from './recovery/status.js';
-export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './remote/commands.js';
+export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';
+export { type FinishOptions, type FinishResult, finish } from './operations/finish/finish.js';
+export { type LogEntry, type LogOptions, log } from './operations/log.js';
+export { type NowOptions, now } from './operations/now.js';
+export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';
+export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';
+export { type RestoreOptions, restore, type UndoOptions, undo } from './operations/restore/restore.js';
+export type { RestoreResult } from './operations/restore/run.js';
+export { type Status, status } from './operations/status.js';
+export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './operations/transfer.js';
+export { createExecutor } from './process/executors.js';
+export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './process/types.js';
 export type { PushResult } from './remote/push.js';
 export { type GitbakConfig, validateConfig } from './session/config.js';
 export type { GitbakEvent, GitbakEventType } from './session/events.js';
@@ -28,3 +27,5 @@ export { type Logger, NonInteractiveInteractor, type UserInteractor } from './se
 export type { Summary } from './session/summary.js';
 export type { Clock } from './support/clock.js';
 export { type ErrorKind, GitbakError } from './support/errors.js';
+export type { IterationResult, Mode } from './worktree/live-session.js';
+export type { RepoOptions } from './worktree/work-tree.js';

@@ -1,6 +1,6 @@
 /// <reference types="node" preserve="true" />
-import { createExecutor } from './exec/executors.js';
-import type { CommandExecutor, CommandRequest, CommandResult } from './exec/types.js';
+import { createExecutor } from './process/executors.js';
+import type { CommandExecutor, CommandRequest, CommandResult } from './process/types.js';
 import type { UserInteractor } from './session/ports.js';
 
 /** A result, in which what is left out is empty or 0; or an error to reject with. */

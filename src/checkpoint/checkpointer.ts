@@ -1,21 +1,21 @@
 import { existsSync } from 'node:fs';
 import pRetry from 'p-retry';
-import { CommandError } from '../exec/types.js';
 import { isCommitInProgress, operationInProgress } from '../git/head.js';
 import { indexLockPath } from '../git/index-file.js';
 import type { RawPath } from '../git/paths.js';
 import { updateRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
+import { CommandError } from '../process/types.js';
 import { GitbakError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
-import { moveBranch } from './branch-move.js';
-import { type Checkpoint, isShadowSession } from './format.js';
-import type { GuardSettings } from './guard.js';
-import { Ledger } from './ledger.js';
-import { type Aside, whyAside } from './placement.js';
-import { Scanner, type Snapshot } from './scanner.js';
-import { CheckpointWriter, type Note, type WriterOptions } from './writer.js';
+import { type Aside, whyAside } from './branch/aside.js';
+import { moveBranch } from './branch/change.js';
+import type { GuardSettings } from './scan/guard.js';
+import { type Snapshot, Snapshotter } from './scan/snapshotter.js';
+import { type Checkpoint, isShadowSession } from './store/format.js';
+import { SessionRefs } from './store/session-refs.js';
+import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.js';
 
 export interface CheckpointerOptions extends WriterOptions, GuardSettings {
   /** The branch that checkpoints land on when that is safe. Without this, they all go aside. */
@@ -39,8 +39,8 @@ const RACE_LOST: Aside = { reason: 'locked', detail: 'another git command was ch
 
 /** The one way in which checkpoints are taken. Its caller holds the work lock. */
 export class Checkpointer {
-  readonly scanner: Scanner;
-  readonly ledger: Ledger;
+  readonly snapshotter: Snapshotter;
+  readonly refs: SessionRefs;
   readonly #repo: Repository;
   readonly #options: CheckpointerOptions;
   readonly #writer: CheckpointWriter;
@@ -50,8 +50,8 @@ export class Checkpointer {
     this.#repo = repo;
     this.#options = options;
     this.#writer = new CheckpointWriter(repo, options);
-    this.scanner = new Scanner(repo, options);
-    this.ledger = new Ledger(repo, options.session);
+    this.snapshotter = new Snapshotter(repo, options);
+    this.refs = new SessionRefs(repo, options.session);
   }
 
   /** A label is recorded even when nothing changed. `changed` is a hint from a watcher. */
@@ -61,20 +61,20 @@ export class Checkpointer {
       retries: RETRIES,
       minTimeout: 25,
       factor: 4,
-      onFailedAttempt: (): void => this.scanner.forget(),
+      onFailedAttempt: (): void => this.snapshotter.forget(),
       shouldRetry: ({ error }): boolean => !(error instanceof CommandError && error.reason === 'timeout'),
     });
   }
 
   /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
-    const { last } = this.ledger;
+    const { last } = this.refs;
     return last?.tree === snapshot.tree.oid ? last : this.saveAside(snapshot, note);
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
-    const checkpoint = await this.#writer.write(this.ledger.highest + 1, tree, snapshot, note);
-    await this.ledger.append(checkpoint, []);
+    const checkpoint = await this.#writer.write(this.refs.highest + 1, tree, snapshot, note);
+    await this.refs.append(checkpoint, []);
     this.#options.onSaved?.(checkpoint, true);
     return checkpoint;
   }
@@ -83,16 +83,16 @@ export class Checkpointer {
   async saveStagedVersions(snapshot: Snapshot): Promise<void> {
     const { staged, unstaged } = snapshot;
     if (![...staged].some(([path, entry]) => entry && unstaged.has(path))) return;
-    const tree = await this.scanner.stagedTree(snapshot);
-    if (this.ledger.last?.tree === tree.oid) return;
+    const tree = await this.snapshotter.stagedTree(snapshot);
+    if (this.refs.last?.tree === tree.oid) return;
     await this.saveAside(snapshot, { label: 'staged changes', reason: 'staged' }, tree);
   }
 
   async #attempt(note: Note, changed: ReadonlySet<RawPath> | undefined, isLast: boolean): Promise<Outcome> {
-    const known = this.ledger.last?.commit;
-    await this.ledger.refresh();
-    if (this.ledger.last?.commit !== known) this.scanner.forget();
-    const snapshot = await this.scanner.scan(changed);
+    const known = this.refs.last?.commit;
+    await this.refs.refresh();
+    if (this.refs.last?.commit !== known) this.snapshotter.forget();
+    const snapshot = await this.snapshotter.scan(changed);
     const isAhead = snapshot.tree.oid !== snapshot.headTree;
     let aside = this.#whyAside(snapshot);
     const branch = this.#options.onto?.branch;
@@ -106,7 +106,7 @@ export class Checkpointer {
       if (!isLast) throw new GitbakError('busy', RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
-    const isUnsaved = isAhead && snapshot.tree.oid !== this.ledger.last?.tree;
+    const isUnsaved = isAhead && snapshot.tree.oid !== this.refs.last?.tree;
     const isDue = note.label !== undefined || isUnsaved || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
     return { snapshot, checkpoint, aside: isAhead ? aside : null, caughtUp: null };
@@ -114,21 +114,21 @@ export class Checkpointer {
 
   async #land(snapshot: Snapshot, branch: string, note: Note): Promise<Outcome | undefined> {
     await this.saveStagedVersions(snapshot);
-    const { last } = this.ledger;
+    const { last } = this.refs;
     const isWaiting =
       note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === snapshot.head.commit;
     const moved = await moveBranch(this.#repo, {
       snapshot,
-      reader: this.scanner.reader,
+      blobs: this.snapshotter.blobs,
       branch,
       writeCheckpoint: async (): Promise<Checkpoint> =>
-        isWaiting ? last : this.#writer.write(this.ledger.highest + 1, snapshot.tree, snapshot, note),
+        isWaiting ? last : this.#writer.write(this.refs.highest + 1, snapshot.tree, snapshot, note),
       writeRefs: (written, update): Promise<void> =>
-        isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.ledger.append(written, [update]),
+        isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.refs.append(written, [update]),
     });
     if (!moved) return undefined;
     const { checkpoint, indexStamp } = moved;
-    this.scanner.advance(snapshot, checkpoint.commit, indexStamp);
+    this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
     return {
@@ -158,7 +158,7 @@ export class Checkpointer {
 
   // Going back to HEAD is a change too: without it, the timeline would end on work that was thrown away.
   #wasReverted({ tree, head }: Snapshot): boolean {
-    const { last, session } = this.ledger;
+    const { last, session } = this.refs;
     return isShadowSession(session) && last?.parent === head.commit && last.tree !== tree.oid;
   }
 }

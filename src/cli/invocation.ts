@@ -1,13 +1,13 @@
 import { realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { sessionLock } from '../checkpoint/live.js';
 import { GitConfig } from '../git/config.js';
 import { openRepository, type Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
-import type { Screen } from './screen.js';
-import { type Resolved, resolveSettings } from './settings.js';
-import type { CommandSpec, Flag, Values } from './table.js';
+import { sessionLock } from '../worktree/live-session.js';
+import type { Screen } from './render/screen.js';
+import { type Resolved, resolveSettings } from './settings/resolve.js';
+import type { CommandSpec, Flag, Values } from './settings/table.js';
 
 /** One use of the command, as parsed. */
 export interface Invocation {

@@ -1,11 +1,11 @@
 import { Command, CommanderError, Option } from 'commander';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { printable, quoted, shellWord } from '../support/text.js';
-import { splitArguments } from './argv.js';
 import type { CommandRunner, Invocation } from './invocation.js';
-import { Screen } from './screen.js';
-import { resolveSettings } from './settings.js';
-import { COMMANDS, type CommandSpec, type Flag, spellingOf } from './table.js';
+import { Screen } from './render/screen.js';
+import { splitArguments } from './settings/argv.js';
+import { resolveSettings } from './settings/resolve.js';
+import { COMMANDS, type CommandSpec, type Flag, spellingOf } from './settings/table.js';
 
 type Parsed = Pick<Invocation, 'spec' | 'given' | 'operands'>;
 

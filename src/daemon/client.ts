@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { startDetached } from '../exec/programs.js';
-import { ask } from '../support/channel.js';
+import { ask } from '../platform/channel.js';
+import { startDetached } from '../process/programs.js';
+import { type Lock, pollUntil } from '../state/lock.js';
 import { GitbakError } from '../support/errors.js';
 import { readIfPresent } from '../support/files.js';
-import { type Lock, pollUntil } from '../support/lock.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import { type DaemonClaim, type DaemonRequest, daemonLock, type WorkTreeReport } from './protocol.js';
 import { type Listed, readList, unlist, updateList } from './registry.js';

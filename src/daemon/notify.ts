@@ -1,4 +1,4 @@
-import type { CommandExecutor } from '../exec/types.js';
+import type { CommandExecutor } from '../process/types.js';
 import { printable } from '../support/text.js';
 import { SECOND } from '../support/units.js';
 

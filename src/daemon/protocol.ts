@@ -1,7 +1,7 @@
 // Later versions may add fields and request types, and must keep these: a newer command talks to an older process.
 import { join } from 'node:path';
+import { Lock } from '../state/lock.js';
 import type { Failure } from '../support/errors.js';
-import { Lock } from '../support/lock.js';
 
 export interface DaemonClaim {
   channel: string;

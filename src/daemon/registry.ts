@@ -1,9 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { GitbakConfig } from '../session/config.js';
+import { withLock } from '../state/lock.js';
 import { GitbakError } from '../support/errors.js';
 import { readIfPresent, readRecord, writeRecord } from '../support/files.js';
-import { withLock } from '../support/lock.js';
 import { quoted, shellWord } from '../support/text.js';
 
 export interface Listed {

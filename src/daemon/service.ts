@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import type { CommandExecutor } from '../exec/types.js';
 import { complaintOf } from '../git/git.js';
+import type { CommandExecutor } from '../process/types.js';
 import { GitbakError } from '../support/errors.js';
 import { writeAtomically } from '../support/files.js';
 import { quoted, shellWord } from '../support/text.js';

@@ -1,9 +1,9 @@
-import { createExecutor, loggingExecutor, queuedExecutor } from '../exec/executors.js';
-import type { CommandRequest } from '../exec/types.js';
 import { isTransfer } from '../git/remote.js';
+import { openChannel, removeChannel } from '../platform/channel.js';
+import { createExecutor, loggingExecutor, queuedExecutor } from '../process/executors.js';
+import type { CommandRequest } from '../process/types.js';
 import type { Logger } from '../session/ports.js';
 import { deferred, Queue } from '../support/async.js';
-import { openChannel, removeChannel } from '../support/channel.js';
 import { GitbakError } from '../support/errors.js';
 import { notify } from './notify.js';
 import { type DaemonRequest, daemonLock, type WorkTreeReport } from './protocol.js';

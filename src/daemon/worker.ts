@@ -1,6 +1,6 @@
 import pRetry from 'p-retry';
-import type { CommandExecutor } from '../exec/types.js';
 import { openRepository } from '../git/repository.js';
+import type { CommandExecutor } from '../process/types.js';
 import type { GitbakConfig } from '../session/config.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';

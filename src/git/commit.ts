@@ -1,4 +1,4 @@
-import type { CommandResult } from '../exec/types.js';
+import type { CommandResult } from '../process/types.js';
 import { type GitObject, makeObject } from './objects.js';
 import type { Repository } from './repository.js';
 

@@ -1,5 +1,5 @@
-import { commandName } from '../exec/limits.js';
-import type { CommandExecutor, CommandRequest, CommandResult } from '../exec/types.js';
+import { commandName } from '../process/limits.js';
+import type { CommandExecutor, CommandRequest, CommandResult } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
 
 export type ConfigOverrides = Readonly<Record<string, string>>;

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { processesIn } from '../platform/processes.js';
 import { readIfPresent, statIfPresent } from '../support/files.js';
-import { processesIn } from '../support/process.js';
 import type { Repository } from './repository.js';
 
 export interface Head {

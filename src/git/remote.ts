@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { CommandRequest } from '../exec/types.js';
+import type { CommandRequest } from '../process/types.js';
 import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
 import { oneALine } from './objects.js';
 import type { Repository } from './repository.js';

@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { createExecutor } from '../exec/executors.js';
-import type { CommandExecutor } from '../exec/types.js';
+import { createExecutor } from '../process/executors.js';
+import type { CommandExecutor } from '../process/types.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import { complaintOf, Git } from './git.js';

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { CommandResult } from '../exec/types.js';
+import type { CommandResult } from '../process/types.js';
 import { DISK_FULL } from '../support/errors.js';
 import { ensureFolder, uniqueName } from '../support/files.js';
 import type { GitConfig } from './config.js';

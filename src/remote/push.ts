@@ -1,5 +1,5 @@
-import { Catalog } from '../checkpoint/catalog.js';
-import { checkpointRef, remoteSession } from '../checkpoint/format.js';
+import { Catalog } from '../checkpoint/store/catalog.js';
+import { checkpointRef, remoteSession } from '../checkpoint/store/format.js';
 import { listRemoteRefs, pushLargeFiles, pushRefs, type Transfer } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
 import { inBatches } from '../support/async.js';

@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
-import type { Catalog } from '../checkpoint/catalog.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Repository } from '../git/repository.js';
+import { withLock } from '../state/lock.js';
 import { readRecord, writeRecord } from '../support/files.js';
-import { withLock } from '../support/lock.js';
 import { isLocation, listRemotes, withoutCredentials } from './choose.js';
 
 export interface RemoteState {

@@ -1,9 +1,9 @@
-import { type SessionClaim, type SessionRequest, sessionLock } from '../checkpoint/live.js';
 import type { Repository } from '../git/repository.js';
-import { openChannel, removeChannel } from '../support/channel.js';
+import { openChannel, removeChannel } from '../platform/channel.js';
 import { GitbakError } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted, shellWord } from '../support/text.js';
+import { type SessionClaim, type SessionRequest, sessionLock } from '../worktree/live-session.js';
 
 export interface Claim {
   /** Takes the lock again if the state folder was deleted, and tells whether it had to. */

@@ -1,5 +1,5 @@
-import { DEFAULT_PREFIX, LONGEST_TEXT } from '../checkpoint/format.js';
-import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/guard.js';
+import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/scan/guard.js';
+import { DEFAULT_PREFIX, LONGEST_TEXT } from '../checkpoint/store/format.js';
 import { isValidBranchName } from '../git/branch.js';
 import { DEFAULT_GIT_TIMEOUT_SECONDS } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';

@@ -1,9 +1,9 @@
-import type { Checkpoint } from '../checkpoint/format.js';
-import type { Mode } from '../checkpoint/live.js';
-import type { Aside } from '../checkpoint/placement.js';
-import type { Skipped } from '../checkpoint/skipped.js';
+import type { Aside } from '../checkpoint/branch/aside.js';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { PushResult } from '../remote/push.js';
 import type { Failure } from '../support/errors.js';
+import type { Mode } from '../worktree/live-session.js';
 
 export interface SessionInfo {
   root: string;

@@ -1,21 +1,21 @@
-import { validateLabel } from '../checkpoint/format.js';
-import type { IterationResult, SessionRequest } from '../checkpoint/live.js';
-import type { Note } from '../checkpoint/writer.js';
-import type { CommandExecutor } from '../exec/types.js';
+import { validateLabel } from '../checkpoint/store/format.js';
+import type { Note } from '../checkpoint/store/writer.js';
 import { openRepository } from '../git/repository.js';
+import type { CommandExecutor } from '../process/types.js';
 import { checkRemote } from '../remote/choose.js';
 import type { Pusher } from '../remote/pusher.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
+import type { IterationResult, SessionRequest } from '../worktree/live-session.js';
+import { ActiveSession } from './active-session.js';
 import { claimWorkTree } from './claim.js';
 import { type GitbakConfig, type Settings, withDefaults } from './config.js';
 import type { Emit, GitbakEvent, GitbakEventType } from './events.js';
-import { Loop } from './loop.js';
 import { narrate } from './narrate.js';
 import { type Logger, NonInteractiveInteractor, silentLogger, type UserInteractor } from './ports.js';
 import { startPushing } from './pushing.js';
-import { Saver } from './saver.js';
+import { Scheduler } from './scheduler.js';
 import { prepareSession, type SetupContext } from './setup.js';
 import { type Summary, summarize, summaryLines, type Tally } from './summary.js';
 
@@ -29,7 +29,7 @@ export interface GitbakDependencies {
 }
 
 interface Run {
-  loop: Deferred<Loop>;
+  scheduler: Deferred<Scheduler>;
   wasAskedToStop: boolean;
 }
 
@@ -42,7 +42,7 @@ export class Gitbak {
   readonly #listeners = new Set<(event: GitbakEvent) => void>();
   readonly #claims = new Queue(1);
   readonly #tally: Tally = { count: 0, aside: 0 };
-  #session: { context: SetupContext; saver: Saver; startedAt: number; endedAt?: number } | undefined;
+  #session: { context: SetupContext; saver: ActiveSession; startedAt: number; endedAt?: number } | undefined;
   #run: Run | undefined;
   #pusher: Pusher | undefined;
 
@@ -71,14 +71,14 @@ export class Gitbak {
    */
   async run(signal?: AbortSignal): Promise<void> {
     if (this.#run) throw new GitbakError('usage', 'this Gitbak is already running');
-    const run: Run = { loop: deferred(), wasAskedToStop: false };
+    const run: Run = { scheduler: deferred(), wasAskedToStop: false };
     this.#run = run;
     // Only an iteration that waits for the start cares how it went.
-    run.loop.promise.catch(() => {});
+    run.scheduler.promise.catch(() => {});
     try {
-      await this.#withLoop(signal, (loop, context) => this.#runLoop(run, loop, context, signal));
+      await this.#withLoop(signal, (scheduler, context) => this.#runLoop(run, scheduler, context, signal));
     } catch (error) {
-      run.loop.reject(error);
+      run.scheduler.reject(error);
       throw error;
     } finally {
       this.#run = undefined;
@@ -95,7 +95,9 @@ export class Gitbak {
 
   /** @internal */
   async iterate(note: Note): Promise<IterationResult> {
-    return this.#run ? (await this.#run.loop.promise).save(note) : this.#withLoop(undefined, (loop) => loop.save(note));
+    return this.#run
+      ? (await this.#run.scheduler.promise).save(note)
+      : this.#withLoop(undefined, (scheduler) => scheduler.save(note));
   }
 
   /** Rejects if the session never started. */
@@ -110,15 +112,20 @@ export class Gitbak {
     if (this.#session) for (const line of summaryLines(await this.summary())) this.#logger.info(line);
   }
 
-  async #runLoop(run: Run, loop: Loop, context: SetupContext, signal: AbortSignal | undefined): Promise<void> {
-    const stop = (): void => loop.stop();
+  async #runLoop(
+    run: Run,
+    scheduler: Scheduler,
+    context: SetupContext,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    const stop = (): void => scheduler.stop();
     signal?.addEventListener('abort', stop);
     if (signal?.aborted) stop();
     let reason: GitbakEvent<'stopped'>['reason'] = 'error';
     try {
       if (this.#settings.push) this.#pusher = await startPushing(context, this.#settings.push);
-      run.loop.resolve(loop);
-      await loop.run();
+      run.scheduler.resolve(scheduler);
+      await scheduler.run();
       reason = run.wasAskedToStop ? 'request' : 'signal';
     } finally {
       signal?.removeEventListener('abort', stop);
@@ -128,14 +135,17 @@ export class Gitbak {
   }
 
   /** Holds the work tree for as long as `use` runs. */
-  #withLoop<T>(signal: AbortSignal | undefined, use: (loop: Loop, context: SetupContext) => Promise<T>): Promise<T> {
+  #withLoop<T>(
+    signal: AbortSignal | undefined,
+    use: (scheduler: Scheduler, context: SetupContext) => Promise<T>,
+  ): Promise<T> {
     const claimed = async (): Promise<T> => {
       const context = this.#session?.context ?? (await this.#openContext(signal));
       const claim = await claimWorkTree(context.repo, this.#settings.background, (request) => this.#answer(request));
       try {
         this.#session ??= await this.#start(context);
         this.#session.endedAt = undefined;
-        return await use(new Loop(context, this.#session.saver, claim), context);
+        return await use(new Scheduler(context, this.#session.saver, claim), context);
       } finally {
         if (this.#session) this.#session.endedAt = this.#clock.now();
         claim.release();
@@ -153,14 +163,14 @@ export class Gitbak {
     return { repo, settings, clock: this.#clock, interactor: asks ? interactor : undefined, signal, emit: this.#emit };
   }
 
-  async #start(context: SetupContext): Promise<{ context: SetupContext; saver: Saver; startedAt: number }> {
+  async #start(context: SetupContext): Promise<{ context: SetupContext; saver: ActiveSession; startedAt: number }> {
     const prepared = await prepareSession(context);
-    const saver = new Saver(context, prepared);
+    const saver = new ActiveSession(context, prepared);
     this.#emit('started', {
       ...prepared.info,
       pid: process.pid,
       continued: this.#settings.continueSession && prepared.info.branch !== null,
-      nextNumber: prepared.checkpointer.ledger.highest + 1,
+      nextNumber: prepared.checkpointer.refs.highest + 1,
     });
     return { context, saver, startedAt: this.#clock.now() };
   }
@@ -169,7 +179,7 @@ export class Gitbak {
     if (request.type === 'checkpoint') return this.iterate({ label: request.label, reason: request.reason });
     if (request.type !== 'stop') throw new GitbakError('usage', 'the running gitbak is too old for this request');
     if (this.#run) this.#run.wasAskedToStop = true;
-    (await this.#run?.loop.promise)?.stop();
+    (await this.#run?.scheduler.promise)?.stop();
     return null;
   }
 

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Checkpointer } from '../checkpoint/checkpointer.js';
 import { isUpkeepDue, runUpkeep } from '../checkpoint/upkeep.js';
-import { withWorkLock } from '../checkpoint/work-lock.js';
-import { pruneRefs } from '../recovery/prune.js';
+import { pruneRefs } from '../operations/prune/prune.js';
 import { readRecord, writeRecord } from '../support/files.js';
 import { DAY } from '../support/units.js';
+import { withWorkLock } from '../worktree/work-lock.js';
 import type { SetupContext } from './setup.js';
 
 /** Retention and git's maintenance. Neither is part of a checkpoint, and a failure of either is only a warning. */
@@ -54,6 +54,6 @@ export class Housekeeping {
   }
 
   #progress(): { number: number; stored: number } {
-    return { number: this.#checkpointer.ledger.highest, stored: this.#checkpointer.scanner.reader.stored };
+    return { number: this.#checkpointer.refs.highest, stored: this.#checkpointer.snapshotter.blobs.stored };
   }
 }

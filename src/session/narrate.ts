@@ -1,4 +1,4 @@
-import type { Skipped } from '../checkpoint/skipped.js';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
 import { localTime, plural, printable, quoted } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
 import type { Settings } from './config.js';

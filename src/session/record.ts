@@ -1,5 +1,5 @@
-import { type SessionRecord, writeSessionRecord } from '../checkpoint/live.js';
 import type { Repository } from '../git/repository.js';
+import { type SessionRecord, writeSessionRecord } from '../worktree/live-session.js';
 import type { Settings } from './config.js';
 import type { SessionInfo } from './events.js';
 

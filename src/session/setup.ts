@@ -1,10 +1,9 @@
-import { Catalog } from '../checkpoint/catalog.js';
+import { findBaseBranch, highestNumberOn } from '../checkpoint/branch/base-branch.js';
+import { commitForUser, withSnapshotStaged } from '../checkpoint/branch/user-commit.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
-import { branchSession, shadowSession } from '../checkpoint/format.js';
-import { findOrigin, highestNumberOn } from '../checkpoint/origin.js';
-import { Scanner } from '../checkpoint/scanner.js';
-import { commitForUser, withSnapshotStaged } from '../checkpoint/user-commit.js';
-import { withWorkLock } from '../checkpoint/work-lock.js';
+import { Snapshotter } from '../checkpoint/scan/snapshotter.js';
+import { Catalog } from '../checkpoint/store/catalog.js';
+import { branchSession, shadowSession } from '../checkpoint/store/format.js';
 import { branchRef, branchTip, listBranches, pointHeadAt, switchBranch } from '../git/branch.js';
 import { operationInProgress, readHead, suspendedBranch } from '../git/head.js';
 import { updateRefs } from '../git/refs.js';
@@ -13,6 +12,7 @@ import type { Clock } from '../support/clock.js';
 import { GitbakError } from '../support/errors.js';
 import { localTime, quoted, shellWord } from '../support/text.js';
 import { MINUTE } from '../support/units.js';
+import { withWorkLock } from '../worktree/work-lock.js';
 import type { Settings } from './config.js';
 import type { Emit, SessionInfo } from './events.js';
 import type { UserInteractor } from './ports.js';
@@ -45,13 +45,13 @@ export async function prepareSession(context: SetupContext): Promise<Prepared> {
   return withWorkLock(repo, async () => {
     const branch = settings.shadow ? null : await chooseExistingBranch(context);
     const catalog = await Catalog.read(repo);
-    const startedFrom = branch === null ? null : await findOrigin(repo, catalog, branch);
+    const startedFrom = branch === null ? null : await findBaseBranch(repo, catalog, branch);
     const mode = settings.shadow ? 'shadow' : 'current-branch';
     const prepared = await assemble(context, { mode, branch, startedFrom }, catalog);
-    const { ledger } = prepared.checkpointer;
+    const { refs } = prepared.checkpointer;
     if (branch !== null && (settings.continueSession || settings.resume)) {
-      const known = [ledger.last?.commit, startedFrom && branchRef(startedFrom)].flatMap((revision) => revision || []);
-      ledger.raiseTo(await highestNumberOn(repo, branch, known));
+      const known = [refs.last?.commit, startedFrom && branchRef(startedFrom)].flatMap((revision) => revision || []);
+      refs.raiseTo(await highestNumberOn(repo, branch, known));
     }
     return prepared;
   });
@@ -99,7 +99,7 @@ async function assemble(
     onto: settings.shadow ? undefined : { branch, stagedGraceMs: settings.stagedGraceMinutes * MINUTE },
     onSaved: (checkpoint, aside): void => emit('checkpoint', { ...checkpoint, aside }),
   });
-  await checkpointer.ledger.load(catalog);
+  await checkpointer.refs.load(catalog);
   return { info: { root: repo.root, session, ...place }, checkpointer, isBranchPending: false };
 }
 
@@ -154,12 +154,12 @@ async function currentBranch(repo: Repository): Promise<string | null> {
 }
 
 async function canCommit({ repo, settings }: SetupContext): Promise<boolean> {
-  const { tree, headTree, unmerged } = await new Scanner(repo, settings).scan();
+  const { tree, headTree, unmerged } = await new Snapshotter(repo, settings).scan();
   return tree.oid !== headTree && !unmerged && !operationInProgress(repo);
 }
 
 async function commitPendingChanges({ repo, emit }: SetupContext, checkpointer: Checkpointer): Promise<void> {
-  const snapshot = await checkpointer.scanner.scan();
+  const snapshot = await checkpointer.snapshotter.scan();
   await checkpointer.saveStagedVersions(snapshot);
   try {
     await withSnapshotStaged(repo, checkpointer, snapshot, () =>

@@ -1,6 +1,6 @@
-import type { Checkpoint } from '../checkpoint/format.js';
-import type { Aside } from '../checkpoint/placement.js';
-import type { Skipped } from '../checkpoint/skipped.js';
+import type { Aside } from '../checkpoint/branch/aside.js';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
 import { branchTip } from '../git/branch.js';
 import { countLines, totalLines } from '../git/diff.js';
 import { drawGraph } from '../git/history.js';
@@ -8,8 +8,8 @@ import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
 import { plural, printable, quoted, shellWord } from '../support/text.js';
 import { formatDuration } from '../support/units.js';
+import type { ActiveSession } from './active-session.js';
 import type { SessionInfo } from './events.js';
-import type { Saver } from './saver.js';
 
 export interface Summary extends SessionInfo {
   /** How many checkpoints this run made, and how many of them went aside. */
@@ -41,7 +41,12 @@ const GRAPH_LINES = 6;
 const SKIPPED_LISTED = 10;
 
 /** It is also printed when git has just failed, so whatever needs git may be left out. */
-export async function summarize(repo: Repository, saver: Saver, tally: Tally, durationMs: number): Promise<Summary> {
+export async function summarize(
+  repo: Repository,
+  saver: ActiveSession,
+  tally: Tally,
+  durationMs: number,
+): Promise<Summary> {
   const { info, checkpointer } = saver.prepared;
   const { first, last } = tally;
   const changes = async (): ReturnType<typeof countLines> =>
@@ -62,7 +67,7 @@ export async function summarize(repo: Repository, saver: Saver, tally: Tally, du
     startedFrom: originTip === null ? null : info.startedFrom,
     checkpoints: tally.count,
     savedAside: tally.aside,
-    lastNumber: checkpointer.ledger.highest,
+    lastNumber: checkpointer.refs.highest,
     durationMs,
     filesChanged: files.length,
     linesAdded: added,

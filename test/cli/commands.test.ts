@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { gitbak, installPrograms, json, launch, onTerminal, ready, start, transcript } from '../support/command.js';
-import { lacks, makeRepo } from '../support/repo.js';
+import { gitbak, installPrograms, json, launch, onTerminal, ready, start, transcript } from '../helpers/command.js';
+import { lacks, makeRepo } from '../helpers/repo.js';
 
 const WORK = [
   'seq 30 > a; gitbak now',

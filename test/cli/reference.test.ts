@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { configKeyOf, SETTINGS, spellingOf, VISIBLE_COMMANDS, variableOf } from '../../src/cli/table.js';
+import { configKeyOf, SETTINGS, spellingOf, VISIBLE_COMMANDS, variableOf } from '../../src/cli/settings/table.js';
 import * as library from '../../src/index.js';
 import * as testing from '../../src/testing.js';
 
@@ -33,7 +33,7 @@ const settingRow = (flag) =>
 
 const REFERENCE = [
   '# Reference',
-  '<!-- Generated from src/cli/table.ts by `npm run docs`. -->',
+  '<!-- Generated from src/cli/settings/table.ts by `npm run docs`. -->',
   '## Commands',
   `Every command takes \`--repo\`, \`--git-timeout\`, \`--json\` and \`--help\`. \`git bak\` is the same as \`gitbak\`.
 Exit codes: 0 done, also when stopped by a signal; 1 failed; 2 bad usage or settings.

@@ -11,8 +11,8 @@ import {
   onTerminal,
   ready,
   start,
-} from '../support/command.js';
-import { folder, makeRepo, Repo } from '../support/repo.js';
+} from '../helpers/command.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
 
 test('a whole session, a restart, and the commands that its summary offers', async () => {
   const repo = makeRepo();

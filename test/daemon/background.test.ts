@@ -12,8 +12,8 @@ import {
   ready,
   start,
   transcript,
-} from '../support/command.js';
-import { folder, lacks, makeRepo, Repo } from '../support/repo.js';
+} from '../helpers/command.js';
+import { folder, lacks, makeRepo, Repo } from '../helpers/repo.js';
 
 const QUICK = ['--settle', '20ms'];
 const all = () => json('/', 'status', '--all');

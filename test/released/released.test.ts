@@ -4,8 +4,8 @@ import { resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import * as library from '../../src/index.js';
 import * as testing from '../../src/testing.js';
-import { gitbak, installPrograms, json, launch, stopBackgroundAfterTest } from '../support/command.js';
-import { folder, Repo } from '../support/repo.js';
+import { gitbak, installPrograms, json, launch, stopBackgroundAfterTest } from '../helpers/command.js';
+import { folder, Repo } from '../helpers/repo.js';
 import { fieldsOf, unpack } from './data.js';
 
 const release = JSON.parse(readFileSync(new URL('0.1.0.json', import.meta.url), 'utf8'));

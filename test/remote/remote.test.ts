@@ -4,9 +4,9 @@ import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
-import { eventually, gitbak, json } from '../support/command.js';
-import { emptyRepo, folder, lacks, makeRepo, Repo } from '../support/repo.js';
-import { startSession } from '../support/session.js';
+import { eventually, gitbak, json } from '../helpers/command.js';
+import { emptyRepo, folder, lacks, makeRepo, Repo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
 
 function remoteOf(repo) {
   const remote = emptyRepo('--bare');

@@ -2,8 +2,8 @@ import { symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { Gitbak, isRepository, NonInteractiveInteractor, validateConfig } from '../../src/index.js';
 import { RecordingExecutor, ScriptedExecutor, ScriptedInteractor } from '../../src/testing.js';
-import { emptyRepo, folder, makeRepo, Repo } from '../support/repo.js';
-import { createSession, startSession } from '../support/session.js';
+import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
+import { createSession, startSession } from '../helpers/session.js';
 
 const legacy = (prefix, number) =>
   `echo ${number} >> f; git commit -qam '${prefix} #${number} - 2024-03-0${number % 9 || 1} 10:00:00'`;

@@ -3,9 +3,9 @@ import { describe, expect, test } from 'vitest';
 import { createExecutor, status } from '../../src/index.js';
 import { ErrorStreak } from '../../src/session/streak.js';
 import { RecordingExecutor } from '../../src/testing.js';
-import { eventually } from '../support/command.js';
-import { makeRepo } from '../support/repo.js';
-import { MINUTE, startSession, verbOf } from '../support/session.js';
+import { eventually } from '../helpers/command.js';
+import { makeRepo } from '../helpers/repo.js';
+import { MINUTE, startSession, verbOf } from '../helpers/session.js';
 
 const DAY = 24 * 60 * MINUTE;
 

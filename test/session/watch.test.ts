@@ -4,10 +4,10 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createExecutor } from '../../src/index.js';
 import { RecursiveSource } from '../../src/session/watch/recursive.js';
 import { RecordingExecutor } from '../../src/testing.js';
-import { eventually } from '../support/command.js';
-import { makeRepo } from '../support/repo.js';
-import { startSession, verbOf } from '../support/session.js';
-import { eventsDelivered, SETTLE_MS, settle } from '../support/watch.js';
+import { eventually } from '../helpers/command.js';
+import { makeRepo } from '../helpers/repo.js';
+import { startSession, verbOf } from '../helpers/session.js';
+import { eventsDelivered, SETTLE_MS, settle } from '../helpers/watch.js';
 
 vi.mock('node:fs', async (original) => {
   const fs = await original();

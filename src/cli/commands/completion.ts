@@ -1,5 +1,5 @@
-import { SCRIPTS } from '../completion.js';
 import type { Invocation } from '../invocation.js';
+import { SCRIPTS } from '../render/completion.js';
 
 export async function run({ screen, operands: [shell = ''] }: Invocation): Promise<undefined> {
   const script = SCRIPTS[shell]?.() ?? '';

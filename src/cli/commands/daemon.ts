@@ -1,10 +1,10 @@
 import { Supervisor } from '../../daemon/supervisor.js';
-import { daemonHome } from '../background.js';
+import { defaultLogFile } from '../../platform/folders.js';
+import { daemonHome } from '../host/background.js';
+import { openLogFile } from '../host/log-file.js';
+import { keepHeapSmall } from '../host/memory.js';
+import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
-import { openLogFile } from '../log-file.js';
-import { keepHeapSmall } from '../memory.js';
-import { defaultLogFile } from '../places.js';
-import { onStopSignals } from '../signals.js';
 import { VERSION } from '../version.js';
 
 export async function run({ screen }: Invocation): Promise<undefined> {

@@ -1,8 +1,8 @@
-import { CommandError } from '../../exec/types.js';
 import { showDiff } from '../../git/diff.js';
-import { diff, resolveComparison } from '../../recovery/diff.js';
+import { diff, resolveComparison } from '../../operations/diff.js';
+import { CommandError } from '../../process/types.js';
+import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { onStopSignals } from '../signals.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, rest } = invocation;

@@ -1,9 +1,9 @@
+import { isInForeground } from '../../platform/processes.js';
 import { exec } from '../../session/exec.js';
-import { isInForeground } from '../../support/process.js';
-import { prepareForeground } from '../foreground.js';
+import { prepareForeground } from '../host/foreground.js';
+import { keepHeapSmall } from '../host/memory.js';
+import { onStopSignals, STOP_SIGNALS } from '../host/signals.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
-import { keepHeapSmall } from '../memory.js';
-import { onStopSignals, STOP_SIGNALS } from '../signals.js';
 
 const PASSED_ON: NodeJS.Signals[] = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
 

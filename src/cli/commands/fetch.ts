@@ -1,8 +1,8 @@
-import { fetch } from '../../remote/commands.js';
+import { fetch } from '../../operations/transfer.js';
 import { plural, printable } from '../../support/text.js';
 import type { Invocation } from '../invocation.js';
-import { listed } from '../listing.js';
-import { namedRemote } from '../remote.js';
+import { listed } from '../render/listing.js';
+import { namedRemote } from '../settings/remote.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;

@@ -1,9 +1,9 @@
 import { totalLines } from '../../git/diff.js';
-import { type FinishResult, finish } from '../../recovery/finish.js';
+import { type FinishResult, finish } from '../../operations/finish/finish.js';
 import { plural, quoted } from '../../support/text.js';
-import { confirmAndAct } from '../confirm.js';
+import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { listed } from '../listing.js';
+import { listed } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;

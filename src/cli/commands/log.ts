@@ -1,11 +1,11 @@
 import type { Writable } from 'node:stream';
-import { openPager } from '../../exec/programs.js';
 import { readPager } from '../../git/config.js';
-import { type LogEntry, logPages } from '../../recovery/log.js';
+import { type LogEntry, logPages } from '../../operations/log.js';
+import { openPager } from '../../process/programs.js';
+import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { type Screen, toJson } from '../screen.js';
-import { onStopSignals } from '../signals.js';
-import { Timeline } from '../timeline.js';
+import { type Screen, toJson } from '../render/screen.js';
+import { Timeline } from '../render/timeline.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, rest: paths } = invocation;

@@ -1,4 +1,4 @@
-import { now } from '../../recovery/now.js';
+import { now } from '../../operations/now.js';
 import { skipWarning } from '../../session/narrate.js';
 import { printable } from '../../support/text.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';

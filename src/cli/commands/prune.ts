@@ -1,9 +1,9 @@
-import { parseId } from '../../checkpoint/format.js';
-import { type PruneResult, prune } from '../../recovery/prune.js';
+import { parseId } from '../../checkpoint/store/format.js';
+import { type PruneResult, prune } from '../../operations/prune/prune.js';
 import { plural, printable, quoted } from '../../support/text.js';
-import { confirmAndAct } from '../confirm.js';
+import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { listed } from '../listing.js';
+import { listed } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;

@@ -1,7 +1,7 @@
-import { push } from '../../remote/commands.js';
+import { push } from '../../operations/transfer.js';
 import { plural, printable } from '../../support/text.js';
 import type { Invocation } from '../invocation.js';
-import { namedRemote } from '../remote.js';
+import { namedRemote } from '../settings/remote.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;

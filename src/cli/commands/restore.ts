@@ -1,12 +1,12 @@
-import { log } from '../../recovery/log.js';
-import { restore } from '../../recovery/restore.js';
+import { log } from '../../operations/log.js';
+import { restore } from '../../operations/restore/restore.js';
 import { GitbakError } from '../../support/errors.js';
-import { ask } from '../confirm.js';
+import { ask } from '../ask/confirm.js';
+import { restoreWithConsent } from '../ask/restore.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { restoreWithConsent } from '../restoring.js';
-import type { Screen } from '../screen.js';
-import type { Values } from '../table.js';
-import { Timeline } from '../timeline.js';
+import type { Screen } from '../render/screen.js';
+import { Timeline } from '../render/timeline.js';
+import type { Values } from '../settings/table.js';
 
 const CHOICES_SHOWN = 15;
 

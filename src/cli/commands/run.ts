@@ -1,11 +1,11 @@
 import { Gitbak } from '../../session/gitbak.js';
 import { toFailure } from '../../support/errors.js';
-import { prepareForeground } from '../foreground.js';
+import { TerminalInteractor } from '../ask/prompt.js';
+import { prepareForeground } from '../host/foreground.js';
+import { keepHeapSmall } from '../host/memory.js';
+import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { keepHeapSmall } from '../memory.js';
-import { TerminalInteractor } from '../prompt.js';
-import { isShadow } from '../settings.js';
-import { onStopSignals } from '../signals.js';
+import { isShadow } from '../settings/resolve.js';
 import { VERSION } from '../version.js';
 
 const LOGO = `

@@ -1,6 +1,6 @@
 import { quoted } from '../../support/text.js';
-import { openBackground } from '../background.js';
-import { confirmAndAct } from '../confirm.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {

@@ -1,14 +1,14 @@
 import type { Listed } from '../../daemon/registry.js';
-import { status } from '../../recovery/status.js';
+import { status } from '../../operations/status.js';
 import { checkRemote } from '../../remote/choose.js';
 import { enrolRemote } from '../../remote/push.js';
 import { skipWarning } from '../../session/narrate.js';
 import { toFailure } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
-import { openBackground } from '../background.js';
+import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { planSession } from '../session-plan.js';
-import { isShadow } from '../settings.js';
+import { isShadow } from '../settings/resolve.js';
+import { planSession } from '../settings/session-plan.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands, values } = invocation;

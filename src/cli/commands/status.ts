@@ -1,12 +1,12 @@
 import type { WorkTreeReport } from '../../daemon/protocol.js';
-import { type Status, status } from '../../recovery/status.js';
+import { type Status, status } from '../../operations/status.js';
 import { localTime, plural, printable, quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import { openBackground } from '../background.js';
+import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { age, columns, listed } from '../listing.js';
-import type { Screen } from '../screen.js';
-import { showAll } from '../status-all.js';
+import { age, columns, listed } from '../render/listing.js';
+import type { Screen } from '../render/screen.js';
+import { showAll } from './status-all.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { readSessionRecord, sessionLock, stopSession } from '../../checkpoint/live.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import type { Listed } from '../../daemon/registry.js';
 import { openRepository } from '../../git/repository.js';
-import { now } from '../../recovery/now.js';
+import { now } from '../../operations/now.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
-import { openBackground } from '../background.js';
+import { readSessionRecord, sessionLock, stopSession } from '../../worktree/live-session.js';
+import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
 
 export async function run({ screen, operands, values }: Invocation): Promise<number> {

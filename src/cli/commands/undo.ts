@@ -1,6 +1,6 @@
-import { undo } from '../../recovery/restore.js';
+import { undo } from '../../operations/restore/restore.js';
+import { restoreWithConsent } from '../ask/restore.js';
 import { type Invocation, openTarget } from '../invocation.js';
-import { restoreWithConsent } from '../restoring.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { values } = await openTarget(invocation);

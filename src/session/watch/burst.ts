@@ -1,4 +1,4 @@
-import { readProc } from '../../support/process.js';
+import { readProc } from '../../platform/processes.js';
 
 // All watches in a process share one kernel queue, which overflows without a sign. A full queue is read in one turn
 // of the event loop, so a turn with many events is the only trace, and it concerns every watcher.

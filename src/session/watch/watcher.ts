@@ -1,6 +1,6 @@
 import type { FSWatcher } from 'node:fs';
 import { join } from 'node:path';
-import type { Scanner } from '../../checkpoint/scanner.js';
+import type { Snapshotter } from '../../checkpoint/scan/snapshotter.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import type { Clock } from '../../support/clock.js';
@@ -38,13 +38,13 @@ export class Watcher {
   #cancelSettle: (() => void) | undefined;
   #cancelDeadline: (() => void) | undefined;
 
-  constructor(repo: Repository, scanner: Scanner, options: WatcherOptions) {
+  constructor(repo: Repository, snapshotter: Snapshotter, options: WatcherOptions) {
     this.#repo = repo;
     this.#options = options;
     const listener: SourceListener = {
       onChange: (path): void => {
-        if (scanner.isIrrelevant(path)) return;
-        if (!this.hasNews) setImmediate(() => scanner.readAhead([...this.#changed]));
+        if (snapshotter.isIrrelevant(path)) return;
+        if (!this.hasNews) setImmediate(() => snapshotter.readAhead([...this.#changed]));
         if (this.#changed.add(path).size > MOST_PATHS) this.doubt();
         this.#wait();
       },
@@ -52,7 +52,7 @@ export class Watcher {
         this.doubt();
         this.#wait();
       },
-      findIrrelevantFolders: (folders): Promise<Set<RawPath>> => scanner.findIrrelevantFolders(folders),
+      findIrrelevantFolders: (folders): Promise<Set<RawPath>> => snapshotter.findIrrelevantFolders(folders),
     };
     this.#source = new (HAS_RECURSIVE_WATCH ? RecursiveSource : PerFolderSource)(repo.root, listener);
     this.#stopCountingBursts = onBurst(listener.onDoubt);

@@ -1,0 +1,161 @@
+import { accessSync, type BigIntStats, constants } from 'node:fs';
+import { type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
+import { nameOf, onDisk, type RawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { hashFiles } from '../../git/scratch-index.js';
+import { errorCode } from '../../support/errors.js';
+import { statIfPresent } from '../../support/files.js';
+import type { Guard } from './guard.js';
+import type { Skip } from './skipped.js';
+import type { Candidate, StatusCache } from './status-cache.js';
+
+/** What became of one path: an entry, null if no file is there, or a reason why it is not saved. */
+export interface Reading {
+  entry: Entry | null;
+  skip?: Skip;
+  /** The file's state when it was read. Absent where a later change might not alter it. */
+  stamp?: string;
+  /** What the result depends on besides the file. */
+  basis: string;
+}
+
+interface Unread {
+  candidate: Candidate;
+  stats: BigIntStats;
+}
+
+const HIDDEN: Skip = {
+  reason: 'hidden',
+  detail: 'it is marked assume-unchanged or skip-worktree, which hides its edits',
+};
+const ATTEMPTS = 3;
+
+/** Turns files into blobs, and reads a file again only once it has changed. */
+export class BlobCache {
+  readonly #repo: Repository;
+  readonly #guard: Guard;
+  #readings = new Map<RawPath, Reading>();
+  #attributes = '';
+  /** How many blobs it has stored. */
+  stored = 0;
+
+  constructor(repo: Repository, guard: Guard) {
+    this.#repo = repo;
+    this.#guard = guard;
+  }
+
+  forget(): void {
+    this.#readings = new Map();
+  }
+
+  /** With `changed`, every other path that was read before is taken to be as it was. */
+  async read(
+    candidates: readonly Candidate[],
+    cache: StatusCache,
+    changed?: ReadonlySet<RawPath>,
+  ): Promise<ReadonlyMap<RawPath, Reading>> {
+    if (!changed) this.#forgetIfAttributesChanged(candidates);
+    const before = this.#readings;
+    this.#readings = new Map();
+    let pending: Candidate[] = [];
+    for (const candidate of candidates) {
+      const known = changed && !changed.has(candidate.path) && before.get(candidate.path);
+      if (known) this.#readings.set(candidate.path, known);
+      else pending.push(candidate);
+    }
+    for (let attempt = 1; attempt <= ATTEMPTS && pending.length > 0; attempt++) {
+      const unread = pending.flatMap((candidate) => this.#inspect(candidate, before.get(candidate.path)) ?? []);
+      // With core.ignoreStat git marks every file by itself, so the mark is no wish of the user's.
+      const staysHidden = ({ candidate }: Unread): boolean =>
+        !!candidate.hidden && !cache.config.isOn('core.ignorestat');
+      pending = [
+        ...(await this.#hash(
+          unread.filter((file) => !staysHidden(file)),
+          cache,
+          true,
+        )),
+        ...(await this.#hash(unread.filter(staysHidden), cache, false)),
+      ];
+    }
+    return this.#readings;
+  }
+
+  /** The file's status, if it is certain to hold still what was read from it. */
+  statsIfAsRead(path: RawPath): BigIntStats | undefined {
+    const stats = statIfPresent(onDisk(this.#repo.root, path));
+    return stats && this.#readings.get(path)?.stamp === stampOfFile(stats) ? stats : undefined;
+  }
+
+  /** Settles what needs no hashing, and returns the rest. */
+  #inspect(candidate: Candidate, known: Reading | undefined): Unread | undefined {
+    const { path, indexed, tracked, gone, hidden } = candidate;
+    const basis = basisOf(candidate);
+    const settle = (reading: Omit<Reading, 'basis'>): undefined => void this.#readings.set(path, { ...reading, basis });
+    const file = onDisk(this.#repo.root, path);
+    try {
+      const stats = gone ? undefined : statIfPresent(file);
+      if (!stats) return settle({ entry: hidden ? indexed : null });
+      if (stats.isDirectory()) return indexed?.mode === SUBMODULE ? { candidate, stats } : settle({ entry: null });
+      if (!stats.isFile() && !stats.isSymbolicLink()) {
+        return settle({ entry: null, skip: tracked ? unreadable('it is not a regular file') : undefined });
+      }
+      if (known?.stamp === stampOfFile(stats) && known.basis === basis) return settle(known);
+      const skip = tracked ? undefined : this.#guard.refuseFile(path, file, stats);
+      if (skip) return settle({ entry: null, skip });
+      if (stats.isFile()) accessSync(file, constants.R_OK);
+      return { candidate, stats };
+    } catch (error) {
+      if (errorCode(error) === 'ENOENT') return settle({ entry: null });
+      return settle({ entry: null, skip: unreadable((error as Error).message.split(',')[0] ?? '') });
+    }
+  }
+
+  /** Returns the files that git refused while they were being written to, which deserve another try. */
+  async #hash(unread: readonly Unread[], cache: StatusCache, store: boolean): Promise<Candidate[]> {
+    const files = new Map(unread.map(({ candidate }) => [candidate.path, candidate.indexed]));
+    const attributes = await cache.attributesFor([...files.keys()]);
+    const { entries, refusals, startedNs } = await hashFiles(this.#repo, cache.config, files, { store, attributes });
+    if (store) this.stored += entries.size;
+    const moving: Candidate[] = [];
+    for (const { candidate, stats } of unread) {
+      const { path, indexed } = candidate;
+      const entry = entries.get(path);
+      const basis = basisOf(candidate);
+      if (entry) {
+        // As in git: a second write within the same tick of the file system's clock would leave no trace.
+        const stamp = !stats.isDirectory() && stats.ctimeNs < startedNs ? stampOfFile(stats) : undefined;
+        this.#readings.set(path, {
+          entry,
+          stamp,
+          basis,
+          skip: store || isSameEntry(entry, indexed) ? undefined : HIDDEN,
+        });
+        continue;
+      }
+      this.#readings.set(path, { entry: null, basis, skip: unreadable(refusals.get(path) ?? '') });
+      const now = statIfPresent(onDisk(this.#repo.root, path));
+      if (!now || stampOfFile(now) !== stampOfFile(stats)) moving.push(candidate);
+    }
+    return moving;
+  }
+
+  #forgetIfAttributesChanged(candidates: readonly Candidate[]): void {
+    const stamps = candidates
+      .filter(({ path }) => nameOf(path) === '.gitattributes')
+      .map(({ path }) => `${path}:${statIfPresent(onDisk(this.#repo.root, path))?.ctimeNs}`);
+    if (stamps.join() !== this.#attributes) this.forget();
+    this.#attributes = stamps.join();
+  }
+}
+
+function stampOfFile({ ino, size, mode, mtimeNs, ctimeNs }: BigIntStats): string {
+  return [ino, size, mode, mtimeNs, ctimeNs].join();
+}
+
+function basisOf({ indexed, tracked, hidden }: Candidate): string {
+  return tracked ? [indexed?.mode, indexed?.oid, hidden].join() : 'untracked';
+}
+
+function unreadable(why: string): Skip {
+  return { reason: 'unreadable', detail: `it could not be added (${why})` };
+}

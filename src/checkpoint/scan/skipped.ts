@@ -1,0 +1,44 @@
+import { join } from 'node:path';
+import { type RawPath, toText } from '../../git/paths.js';
+import { shellWord } from '../../support/text.js';
+
+export type SkipReason =
+  'secret' | 'too-large' | 'huge-folder' | 'excluded' | 'nested-repository' | 'hidden' | 'unreadable';
+
+/** A file or folder whose present content no checkpoint holds. */
+export interface Skipped {
+  /** From the work tree's root. */
+  path: string;
+  reason: SkipReason;
+  /** The reason in words. */
+  detail: string;
+  /** How to get it saved. */
+  hint: string;
+}
+
+export interface Skip {
+  reason: SkipReason;
+  detail: string;
+}
+
+export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>): Skipped[] {
+  return [...skips]
+    .sort(([one], [other]) => (one < other ? -1 : 1))
+    .map(([raw, skip]) => ({ path: toText(raw), ...skip, hint: hintFor(root, toText(raw), skip.reason) }));
+}
+
+/** The gitignore pattern that matches this one path. */
+export function exactPattern(path: string): string {
+  return `/${path.replace(/[\\*?[\]]| $/g, '\\$&').replace(/[\r\n]/g, '?')}`;
+}
+
+function hintFor(root: string, path: string, reason: SkipReason): string {
+  const absolute = shellWord(join(root, path));
+  if (reason === 'nested-repository') return `to cover it, run: gitbak start ${absolute}`;
+  if (reason === 'unreadable') return 'fix that, and the next checkpoint saves it';
+  if (reason === 'hidden') {
+    const unmark = (flag: string): string => `git update-index ${flag} -- ${absolute}`;
+    return `to save it, run: ${unmark('--no-assume-unchanged')} && ${unmark('--no-skip-worktree')}`;
+  }
+  return `to save it, run gitbak with: --include ${shellWord(exactPattern(path))}`;
+}

@@ -1,0 +1,191 @@
+import { GitConfig } from '../../git/config.js';
+import { type Changes, type Entry, FOLDER, SUBMODULE } from '../../git/entry.js';
+import { type Head, isSameHead, readHead } from '../../git/head.js';
+import { indexStamp } from '../../git/index-file.js';
+import { attributeFilesFor, foldersAbove, onDisk, parentOf, type RawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import {
+  type DirtyPath,
+  findIgnored,
+  listHiddenPaths,
+  readStatus,
+  type Status,
+  submodulesWithStrayFiles,
+} from '../../git/status.js';
+import type { Trees } from '../../git/tree.js';
+import { allInOrder } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import { stampOf, statIfPresent } from '../../support/files.js';
+
+export interface Candidate extends DirtyPath {
+  /** Marked assume-unchanged or skip-worktree, so git says nothing about it. */
+  hidden?: boolean;
+}
+
+const RULE_FILE = /(^|\/)\.git(ignore|attributes|modules)?(\/|$)/;
+const MOST_IGNORED_REMEMBERED = 10_000;
+const ATTEMPTS = 10;
+
+/** The repository's state, and every path whose file may differ from the index. */
+export class StatusCache {
+  head: Head;
+  headTree: string;
+  indexStamp: string;
+  staged: Changes;
+  readonly config: GitConfig;
+  /** Equal for equal settings and rule files. */
+  readonly rules: string;
+  readonly status: Omit<Status, 'staged' | 'dirty'>;
+  readonly candidates: Map<RawPath, Candidate>;
+  /** Paths that the watcher reported and the ignore rules cover. */
+  readonly ignored = new Set<RawPath>();
+  readonly #repo: Repository;
+  readonly #trees: Trees;
+  readonly #ruleStamps: string;
+
+  /** Looks at the whole work tree. `previous` spares the questions whose answers cannot have changed. */
+  static async take(repo: Repository, trees: Trees, previous: StatusCache | undefined): Promise<StatusCache> {
+    // The rules may have changed, and a write during the scan must not be dropped under the old ones.
+    previous?.ignored.clear();
+    const config = await GitConfig.read(repo);
+    const ruleStamps = stampRules(repo, config);
+    for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
+      const head = await readHead(repo);
+      const stamp = indexStamp(repo);
+      // With core.ignoreStat, gitbak's own update of the index hides more paths.
+      const knowsHidden =
+        previous?.indexStamp === stamp &&
+        previous.config.fingerprint === config.fingerprint &&
+        !config.isOn('core.ignorestat');
+      // In order, so that one fault always gives one message, and the error streak can count it.
+      const [status, hidden, headTree] = await allInOrder([
+        readStatus(repo, config),
+        knowsHidden ? previous.#hiddenPaths() : listHiddenPaths(repo, config),
+        previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
+      ]);
+      // The status is a difference from HEAD, so it means nothing if HEAD moved meanwhile.
+      if (!isSameHead(head, await readHead(repo))) continue;
+      const cache = new StatusCache(repo, trees, { config, ruleStamps, head, headTree, stamp, status });
+      const indexed = await cache.#lookUp(hidden);
+      for (const path of hidden) {
+        cache.candidates.set(path, { path, indexed: indexed.get(path) ?? null, tracked: true, hidden: true });
+      }
+      const unopened = await cache.#lookUp(submodulesWithStrayFiles(repo));
+      for (const [path, entry] of unopened) {
+        if (entry?.mode === SUBMODULE) status.unreadable.set(path, 'it is a submodule that is not checked out');
+      }
+      return cache;
+    }
+    throw new GitbakError('busy', 'HEAD kept moving while the work tree was read');
+  }
+
+  private constructor(
+    repo: Repository,
+    trees: Trees,
+    seen: { config: GitConfig; ruleStamps: string; head: Head; headTree: string; stamp: string; status: Status },
+  ) {
+    const { staged, dirty, ...status } = seen.status;
+    this.#repo = repo;
+    this.#trees = trees;
+    this.#ruleStamps = seen.ruleStamps;
+    this.head = seen.head;
+    this.headTree = seen.headTree;
+    this.indexStamp = seen.stamp;
+    this.config = seen.config;
+    this.rules = seen.config.fingerprint + seen.ruleStamps;
+    this.staged = staged;
+    this.status = status;
+    this.candidates = new Map(dirty.map((candidate) => [candidate.path, candidate]));
+  }
+
+  /** Whether HEAD, the index and the rules are still as they were. */
+  async isCurrent(): Promise<boolean> {
+    if (this.indexStamp !== indexStamp(this.#repo)) return false;
+    if (this.#ruleStamps !== stampRules(this.#repo, this.config)) return false;
+    return isSameHead(this.head, await readHead(this.#repo));
+  }
+
+  /** Takes in the paths that a watcher reported. False on any doubt: the whole work tree must then be looked at. */
+  async absorb(paths: ReadonlySet<RawPath>): Promise<boolean> {
+    if ([...paths].some((path) => RULE_FILE.test(path)) || !(await this.isCurrent())) return false;
+    if (this.#holdsAnythingUnder(paths)) return false;
+    const unknown = [...paths].filter((path) => !this.candidates.has(path) && !this.ignored.has(path));
+    const indexed = await this.#lookUp([...new Set(unknown.flatMap((path) => [path, ...foldersAbove(path)]))]);
+    const added: RawPath[] = [];
+    for (const path of paths) {
+      const stats = statIfPresent(onDisk(this.#repo.root, path));
+      if (this.ignored.has(path) && !stats?.isDirectory()) continue;
+      const known = this.candidates.get(path);
+      const entry = known ? known.indexed : (indexed.get(path) ?? null);
+      const isInSubmodule = foldersAbove(path).some((folder) => indexed.get(folder)?.mode === SUBMODULE);
+      if (stats?.isDirectory() || entry?.mode === FOLDER || entry?.mode === SUBMODULE || isInSubmodule) return false;
+      // In a sparse checkout, an absent file need not be a deleted one.
+      if (entry && !stats && this.config.isOn('core.sparsecheckout')) return false;
+      // Where names can be spelled in two ways, only git knows whether a file is new, or gone.
+      if (!entry && !known && stats && this.#isSpellingLoose()) return false;
+      if (known && !known.tracked && !stats) this.candidates.delete(path);
+      else if (known) known.gone = false;
+      else if (entry) this.candidates.set(path, { path, indexed: entry, tracked: true });
+      else if (stats) added.push(path);
+    }
+    const ignored = await findIgnored(this.#repo, added);
+    if (!ignored) return false;
+    if (this.ignored.size > MOST_IGNORED_REMEMBERED) this.ignored.clear();
+    for (const path of added) {
+      if (ignored.has(path)) this.ignored.add(path);
+      else this.candidates.set(path, { path, indexed: null, tracked: false });
+    }
+    return true;
+  }
+
+  /** Follows gitbak's own move of the branch, after which the index holds `saved` and equals HEAD. */
+  advance(to: { commit: string; tree: string; indexStamp: string }, saved: Changes): void {
+    this.head = { ...this.head, commit: to.commit };
+    this.headTree = to.tree;
+    this.indexStamp = to.indexStamp;
+    this.staged = new Map();
+    for (const path of saved.keys()) this.candidates.delete(path);
+  }
+
+  /** Which of these folders hold anything that git tracks. */
+  async findTracked(folders: readonly RawPath[]): Promise<Set<RawPath>> {
+    const inHead = await this.#trees.lookUp(this.headTree, folders);
+    const announced = [...this.candidates.values()].flatMap(({ path, tracked }) => (tracked ? path : []));
+    const inIndex = new Set([...this.staged.keys(), ...announced].flatMap(foldersAbove));
+    return new Set(folders.filter((folder) => inHead.get(folder)?.mode === FOLDER || inIndex.has(folder)));
+  }
+
+  /** The attributes files in the index that apply to these paths, less those that the user has changed or deleted. */
+  attributesFor(paths: readonly RawPath[]): Promise<Changes> {
+    const isAsIndexed = (path: RawPath): boolean => !this.candidates.has(path) || !!this.candidates.get(path)?.hidden;
+    return this.#lookUp(attributeFilesFor(paths).filter(isAsIndexed));
+  }
+
+  /** What the index holds, without reading it: HEAD, and what is staged on top. */
+  async #lookUp(paths: readonly RawPath[]): Promise<Map<RawPath, Entry | null>> {
+    if (paths.length === 0) return new Map();
+    const found: Map<RawPath, Entry | null> = await this.#trees.lookUp(this.headTree, paths);
+    for (const path of paths) if (this.staged.has(path)) found.set(path, this.staged.get(path) ?? null);
+    return found;
+  }
+
+  // A folder that HEAD does not have leaves no other trace when it is moved away.
+  #holdsAnythingUnder(paths: ReadonlySet<RawPath>): boolean {
+    const { nested, unreadable } = this.status;
+    const folders = new Set([...nested, ...unreadable.keys()]);
+    for (const path of [...this.candidates.keys(), ...this.staged.keys()]) folders.add(parentOf(path));
+    return [...folders].some((folder) => paths.has(folder) || foldersAbove(folder).some((above) => paths.has(above)));
+  }
+
+  #hiddenPaths(): RawPath[] {
+    return [...this.candidates.values()].flatMap(({ path, hidden }) => (hidden ? path : []));
+  }
+
+  #isSpellingLoose(): boolean {
+    return this.config.isOn('core.ignorecase') || this.config.isOn('core.precomposeunicode');
+  }
+}
+
+function stampRules(repo: Repository, config: GitConfig): string {
+  return config.ruleFiles(repo).map(stampOf).join();
+}

@@ -1,0 +1,147 @@
+import type { Commit } from '../../git/commit.js';
+import { readHead } from '../../git/head.js';
+import { readCommits, walkHistory } from '../../git/history.js';
+import { listRefs } from '../../git/refs.js';
+import type { Repository } from '../../git/repository.js';
+import {
+  branchSession,
+  CHECKPOINT_REFS,
+  type Checkpoint,
+  isFetchedSession,
+  parseId,
+  recognize,
+  SUBJECT_FILTER,
+  shadowSession,
+  toCheckpoint,
+} from './format.js';
+
+export interface CheckpointRef {
+  id: string;
+  session: string;
+  number: number;
+  commit: string;
+}
+
+export interface TimelineEntry {
+  checkpoint: Checkpoint;
+  /** The commit of the checkpoint before it in its session. */
+  before?: string;
+}
+
+/** How far back a branch is searched for checkpoints that have no refs. */
+export const HISTORY_SEARCHED = 20_000;
+
+const FIRST_BATCH = 64;
+const LARGEST_BATCH = 2048;
+
+/** Every checkpoint ref at one moment. Commits are read only as they are asked for. */
+export class Catalog {
+  /** Each session's refs, newest first. */
+  readonly sessions = new Map<string, CheckpointRef[]>();
+  /** The ids of refs that git cannot read. */
+  readonly broken: string[];
+  readonly #repo: Repository;
+  readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
+
+  static async read(repo: Repository): Promise<Catalog> {
+    const { refs, broken } = await listRefs(repo, CHECKPOINT_REFS);
+    return new Catalog(repo, refs, broken);
+  }
+
+  private constructor(repo: Repository, refs: [string, string][], broken: string[]) {
+    this.#repo = repo;
+    this.broken = broken;
+    for (const [id, commit] of refs) {
+      const parsed = parseId(id);
+      if (!parsed) continue;
+      const { session, number } = parsed;
+      if (!this.sessions.has(session)) this.sessions.set(session, []);
+      this.sessions.get(session)?.push({ id, session, number, commit });
+    }
+    for (const list of this.sessions.values()) list.sort((one, other) => other.number - one.number);
+  }
+
+  /** The refs that this clone made, in any of its work trees. */
+  ownRefs(): CheckpointRef[] {
+    return [...this.sessions].flatMap(([session, refs]) => (isFetchedSession(session) ? [] : refs));
+  }
+
+  /** Those whose commits are missing are left out. */
+  async load(refs: readonly CheckpointRef[]): Promise<Checkpoint[]> {
+    const unread = refs.filter((ref) => !this.#loaded.has(ref));
+    const commits = await readCommits(
+      this.#repo,
+      unread.map((ref) => ref.commit),
+    );
+    for (const [index, ref] of unread.entries()) {
+      const commit = commits[index];
+      this.#loaded.set(ref, commit && toCheckpoint(ref.session, ref.number, commit));
+    }
+    return refs.flatMap((ref) => this.#loaded.get(ref) ?? []);
+  }
+
+  async newestOf(session: string): Promise<Checkpoint | undefined> {
+    return (await this.load(this.sessions.get(session)?.slice(0, 1) ?? []))[0];
+  }
+
+  /** This work tree's newest checkpoint that has a ref. */
+  async latest(): Promise<Checkpoint | undefined> {
+    for await (const { checkpoint } of this.withRefs(false)) return checkpoint;
+    return undefined;
+  }
+
+  /** Newest first: this work tree's checkpoints (or `all`), then those that the original made on the current branch. */
+  async *timeline(all: boolean = false): AsyncGenerator<TimelineEntry> {
+    yield* this.withRefs(all);
+    const { branch, commit: tip } = await readHead(this.#repo);
+    const session = branch ? branchSession(branch) : shadowSession(this.#repo.workTreeId);
+    let newer: Checkpoint | undefined;
+    for await (const { commit, ...automatic } of automaticCommits(this.#repo, tip)) {
+      if (automatic.session !== null) continue;
+      if (this.sessions.get(session)?.some((ref) => ref.commit === commit.oid)) continue;
+      if (newer) yield { checkpoint: newer, before: automatic.number < newer.number ? commit.oid : undefined };
+      newer = toCheckpoint(session, automatic.number, commit);
+    }
+    if (newer) yield { checkpoint: newer };
+  }
+
+  /** Merges the sessions by time. Within one, the numbers decide, so a clock that jumps cannot reorder it. */
+  async *withRefs(all: boolean): AsyncGenerator<TimelineEntry> {
+    const lists = [...this.sessions].flatMap(([session, refs]) => (all || !isFetchedSession(session) ? [refs] : []));
+    await this.load(lists.flatMap((refs) => refs.slice(0, 1)));
+    const cursors = lists.map((refs) => ({ refs, index: 0 }));
+    const timeAt = ({ refs, index }: (typeof cursors)[number]): string => {
+      const ref = refs[index];
+      // One whose commit is missing sorts first, and is passed over.
+      return (ref && this.#loaded.get(ref)?.time) ?? '~';
+    };
+    let batch = FIRST_BATCH;
+    while (cursors.length > 0) {
+      cursors.sort((one, other) => Number(timeAt(other) > timeAt(one)) - Number(timeAt(other) < timeAt(one)));
+      const [cursor] = cursors;
+      const ref = cursor?.refs[cursor.index];
+      if (!cursor || !ref) return;
+      const next = cursor.refs[++cursor.index];
+      const checkpoint = this.#loaded.get(ref);
+      const isHere = (checkpoint?.workTree ?? this.#repo.workTreeId) === this.#repo.workTreeId;
+      if (checkpoint && (all || isHere)) yield { checkpoint, before: next?.commit };
+      if (!next) cursors.shift();
+      else if (!this.#loaded.has(next)) {
+        await this.load(cursors.flatMap(({ refs, index }) => refs.slice(index, index + batch)).slice(0, batch));
+        batch = Math.min(batch * 2, LARGEST_BATCH);
+      }
+    }
+  }
+}
+
+/** The automatic commits on a branch, newest first, short of what the revisions in `not` reach. */
+export async function* automaticCommits(
+  repo: Repository,
+  tip: string | null,
+  not: readonly string[] = [],
+): AsyncGenerator<{ commit: Commit; number: number; session: string | null }> {
+  for await (const commit of walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED, matching: SUBJECT_FILTER })) {
+    const automatic = recognize(commit);
+    if (automatic) yield { commit, ...automatic };
+  }
+}

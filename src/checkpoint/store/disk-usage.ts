@@ -1,0 +1,48 @@
+import { join } from 'node:path';
+import { readCommits, sizeOfTrees } from '../../git/history.js';
+import { sizesOnDisk } from '../../git/objects.js';
+import type { Repository } from '../../git/repository.js';
+import { ensureFolder, readRecord, writeRecord } from '../../support/files.js';
+import { HOUR } from '../../support/units.js';
+import type { Catalog } from './catalog.js';
+
+interface Measurement {
+  count: number;
+  bytes: number;
+  time: number;
+}
+
+// Measuring reads every checkpoint. Past this many, a recent figure stands until the number has moved by 2%.
+const ALWAYS_MEASURED = 200;
+
+/** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. */
+export async function diskUsage(repo: Repository, catalog: Catalog): Promise<number> {
+  const refs = [...catalog.sessions.values()].flat();
+  if (refs.length === 0) return 0;
+  const path = join(repo.stateDir, 'size.json');
+  const known = refs.length > ALWAYS_MEASURED ? readRecord<Measurement>(path) : undefined;
+  if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
+    return known.bytes;
+
+  const checkpoints = await catalog.load(refs);
+  const commits = new Set(checkpoints.map(({ commit }) => commit));
+  const bases = new Set(checkpoints.flatMap(({ parent }) => (parent && !commits.has(parent) ? parent : [])));
+  const baseTrees = (await readCommits(repo, [...bases])).flatMap((commit) => commit?.tree ?? []);
+  const [content, sizes] = await Promise.all([
+    sizeOfTrees(
+      repo,
+      checkpoints.map(({ tree }) => tree),
+      baseTrees,
+    ),
+    sizesOnDisk(repo, [...commits]),
+  ]);
+  const bytes = sizes.reduce((sum: number, size) => sum + (size ?? 0), content);
+  if (refs.length <= ALWAYS_MEASURED) return bytes;
+  try {
+    ensureFolder(repo.stateDir);
+    writeRecord(path, { count: refs.length, bytes, time: Date.now() }, { durable: false });
+  } catch {
+    // Only a cache, and a full disk is just when the figure is wanted.
+  }
+  return bytes;
+}

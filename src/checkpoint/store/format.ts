@@ -1,0 +1,150 @@
+// Storage format 1, as docs/format.md describes it. What is released here can never change.
+import type { Commit } from '../../git/commit.js';
+import { GitbakError } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
+import { isPrintable, localTime } from '../../support/text.js';
+
+/** Why gitbak itself labelled a checkpoint. */
+export type CheckpointReason = 'staged' | 'restore' | 'finish' | 'exec';
+
+export interface Checkpoint {
+  /** `<session>/<number>`. */
+  id: string;
+  session: string;
+  number: number;
+  commit: string;
+  tree: string;
+  /** HEAD when it was taken. Null before the first commit. */
+  parent: string | null;
+  /** ISO 8601, in UTC. */
+  time: string;
+  label: string | null;
+  /** Null if there is no label, or the user gave it. */
+  reason: CheckpointReason | null;
+  /** `.` for the main work tree, else git's name for the linked one. Null if it was not recorded. */
+  workTree: string | null;
+  /** The branch that the session branch started from. */
+  startedFrom: string | null;
+}
+
+export type CheckpointFields = Omit<Checkpoint, 'id' | 'commit' | 'tree' | 'parent'>;
+
+export const DEFAULT_PREFIX = '[gitbak] Automatic checkpoint';
+export const CHECKPOINT_REFS = 'refs/gitbak/';
+export const LONGEST_TEXT = 1000;
+
+const LONGEST_SESSION_BYTES = 120;
+/** Lets git pass over most commits that `recognize` would. */
+export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
+
+const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
+
+export function checkpointRef(id: string): string {
+  return `${CHECKPOINT_REFS}${id}`;
+}
+
+export function parseId(id: string): { session: string; number: number } | undefined {
+  const [, session, number] = /^([^/]+)\/([1-9]\d{0,14})$/.exec(id) ?? [];
+  return session ? { session, number: Number(number) } : undefined;
+}
+
+export function branchSession(branch: string): string {
+  const name = branch.replace(/[%/@]/g, percentEncode);
+  // In any case, because a file system may not tell `Shadow` from `shadow`.
+  return shorten(/^shadow(\+|$)/i.test(name) ? name.replace(/^./, percentEncode) : name);
+}
+
+export function shadowSession(workTreeId: string): string {
+  return workTreeId === '.' ? 'shadow' : shorten(`shadow+${workTreeId.replace(/[%@]/g, percentEncode)}`);
+}
+
+export function isShadowSession(session: string): boolean {
+  return /^shadow(\+|$)/.test(session);
+}
+
+export function remoteSession(machine: string, session: string): string {
+  return `${machine}@${session}`;
+}
+
+export function isFetchedSession(session: string): boolean {
+  return session.includes('@');
+}
+
+export function validateLabel(label: string | undefined): void {
+  if (label === undefined || (label.trim() !== '' && label.length <= LONGEST_TEXT)) return;
+  throw new GitbakError('usage', `a label must have between 1 and ${LONGEST_TEXT} characters`, {
+    hint: 'give a few words, as in: gitbak now -m "tests pass"',
+  });
+}
+
+export function formatMessage(prefix: string, fields: CheckpointFields): string {
+  const trailers = Object.entries({
+    Format: '1',
+    Session: fields.session,
+    Worktree: fields.workTree,
+    Time: fields.time,
+    From: fields.startedFrom,
+    Label: fields.label,
+    Reason: fields.reason,
+  }).flatMap(([key, value]) => (value === null ? [] : `Gitbak-${key}: ${encodeValue(value)}\n`));
+  return `${prefix} #${fields.number} - ${localTime(fields.time)}\n\n${trailers.join('')}`;
+}
+
+export function toCheckpoint(session: string, number: number, commit: Commit): Checkpoint {
+  const trailer = (key: string): string | null => readTrailer(commit, key);
+  return {
+    id: `${session}/${number}`,
+    session,
+    number,
+    commit: commit.oid,
+    tree: commit.tree,
+    parent: commit.parents[0] ?? null,
+    time: new Date(Date.parse(trailer('Time') ?? '') || commit.time).toISOString(),
+    label: trailer('Label'),
+    reason: trailer('Reason') as CheckpointReason | null,
+    workTree: trailer('Worktree'),
+    startedFrom: trailer('From'),
+  };
+}
+
+/** Tells an automatic commit from a manual one by its subject. One that the original made has no session. */
+export function recognize(commit: Commit): { number: number; session: string | null } | undefined {
+  const number = SUBJECT.exec(subjectOf(commit))?.[1];
+  if (!number || commit.parents.length > 1) return undefined;
+  return { number: Number(number), session: readTrailer(commit, 'Session') };
+}
+
+function subjectOf(commit: Commit): string {
+  return commit.message.split('\n', 1)[0] ?? '';
+}
+
+function readTrailer({ message }: Commit, key: string): string | null {
+  const marker = `\nGitbak-${key}: `;
+  const start = message.indexOf(marker);
+  return start === -1 ? null : decodeValue(message.slice(start + marker.length).split('\n', 1)[0] ?? '');
+}
+
+// A value that would not survive as a plain trailer is written as a JSON string.
+function encodeValue(value: string): string {
+  return isPrintable(value) && value === value.trim() && !value.startsWith('"') ? value : JSON.stringify(value);
+}
+
+function decodeValue(value: string): string {
+  try {
+    return value.startsWith('"') ? JSON.parse(value) : value;
+  } catch {
+    return value;
+  }
+}
+
+function percentEncode(character: string): string {
+  return `%${character.charCodeAt(0).toString(16).toUpperCase()}`;
+}
+
+function shorten(name: string): string {
+  if (Buffer.byteLength(name) <= LONGEST_SESSION_BYTES) return name;
+  const start = Buffer.from(name)
+    .toString('utf8', 0, 100)
+    .replace(/\ufffd+$/, '');
+  return `${start}-${shortHash(name)}`;
+}

@@ -1,0 +1,70 @@
+import {
+  type CommitDraft,
+  type Identity,
+  makeCommit,
+  readIdentity,
+  signature,
+  writeSignedCommit,
+} from '../../git/commit.js';
+import { writeObjects } from '../../git/loose.js';
+import type { Repository } from '../../git/repository.js';
+import type { BuiltTree } from '../../git/tree.js';
+import type { Clock } from '../../support/clock.js';
+import type { Snapshot } from '../scan/snapshotter.js';
+import { type Checkpoint, type CheckpointReason, formatMessage } from './format.js';
+
+export interface CommitSettings {
+  prefix: string;
+  sign: boolean;
+}
+
+export interface Note {
+  label?: string;
+  reason?: CheckpointReason;
+}
+
+export interface WriterOptions extends CommitSettings {
+  session: string;
+  startedFrom: string | null;
+  clock: Clock;
+}
+
+/** Writes a checkpoint's trees and commit. Nothing refers to them until its ref is made. */
+export class CheckpointWriter {
+  readonly #repo: Repository;
+  readonly #options: WriterOptions;
+  #identity: { config: string; people: Identity } | undefined;
+
+  constructor(repo: Repository, options: WriterOptions) {
+    this.#repo = repo;
+    this.#options = options;
+  }
+
+  async write(number: number, tree: BuiltTree, { head, config }: Snapshot, note: Note): Promise<Checkpoint> {
+    const { session, startedFrom, prefix, sign, clock } = this.#options;
+    if (this.#identity?.config !== config.fingerprint) {
+      this.#identity = { config: config.fingerprint, people: await readIdentity(this.#repo) };
+    }
+    const now = clock.now();
+    const fields = {
+      session,
+      number,
+      time: new Date(now).toISOString(),
+      label: note.label ?? null,
+      reason: note.reason ?? null,
+      workTree: this.#repo.workTreeId,
+      startedFrom,
+    };
+    const draft: CommitDraft = {
+      tree: tree.oid,
+      parents: head.commit ? [head.commit] : [],
+      message: formatMessage(prefix, fields),
+      author: signature(this.#identity.people.author, now),
+      committer: signature(this.#identity.people.committer, now),
+    };
+    const unsigned = makeCommit(this.#repo, draft);
+    await writeObjects(this.#repo, sign ? tree.objects : [...tree.objects, unsigned]);
+    const commit = sign ? await writeSignedCommit(this.#repo, draft) : unsigned.oid;
+    return { id: `${session}/${number}`, ...fields, commit, tree: tree.oid, parent: head.commit };
+  }
+}

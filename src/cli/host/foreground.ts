@@ -1,0 +1,42 @@
+import { fstatSync, readlinkSync } from 'node:fs';
+import { createExecutor, loggingExecutor } from '../../process/executors.js';
+import type { CommandExecutor } from '../../process/types.js';
+import type { GitbakConfig } from '../../session/config.js';
+import type { Logger } from '../../session/ports.js';
+import type { Target } from '../invocation.js';
+import type { Screen } from '../render/screen.js';
+import { planSession } from '../settings/session-plan.js';
+import { openLogFile } from './log-file.js';
+
+export interface Foreground {
+  config: GitbakConfig;
+  /** Writes to the screen and the log file. */
+  logger: Logger;
+  /** Writes to the log file alone. */
+  file: Logger;
+  executor: CommandExecutor;
+}
+
+/** What a session in this process needs. */
+export function prepareForeground(target: Target, screen: Screen, onScreen: Logger): Foreground {
+  screen.neverWait();
+  const { config, debug, logFile } = planSession(target, [1, 2].flatMap(redirectedTo));
+  const file = openLogFile(logFile, debug, (message) => screen.warn({ message }));
+  const both =
+    (level: keyof Logger) =>
+    (message: string): void => {
+      onScreen[level](message);
+      file[level](message);
+    };
+  const logger = { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') };
+  return { config, logger, file, executor: debug ? loggingExecutor(createExecutor(), file.debug) : createExecutor() };
+}
+
+/** The file behind `gitbak > out.log`, where the system tells. */
+function redirectedTo(descriptor: number): string[] {
+  try {
+    return fstatSync(descriptor).isFile() ? [readlinkSync(`/proc/self/fd/${descriptor}`)] : [];
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,26 @@
+import { formatDuration, SECOND } from '../../support/units.js';
+
+const MOST_LISTED = 20;
+
+/** Indents the lines, and cuts a long list short. */
+export function listed(lines: readonly string[], most: number = MOST_LISTED): string[] {
+  const shown =
+    lines.length > most ? [...lines.slice(0, most), `… and ${lines.length - most} more (--json lists all)`] : lines;
+  return shown.map((line) => `  ${line}`);
+}
+
+/** Rows in aligned columns. */
+export function columns(rows: readonly (readonly string[])[]): string[] {
+  const widthOf = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
+  return rows.map((row) =>
+    row
+      .map((cell, column) => cell.padEnd(widthOf(column)))
+      .join('  ')
+      .trimEnd(),
+  );
+}
+
+export function age(time: string): string {
+  const ms = Date.now() - Date.parse(time);
+  return ms < 10 * SECOND ? 'just now' : `${formatDuration(ms)} ago`;
+}

@@ -1,0 +1,154 @@
+// The one table of settings and commands. Flags, variables, config keys, help, completion and the reference follow it.
+import type { GitbakConfig } from '../../session/config.js';
+import { COUNT, DURATION, list, MINUTES, SECONDS, SIZE, SWITCH, text, type ValueType } from './values.js';
+
+export interface Values extends Omit<GitbakConfig, 'resume' | 'background'> {
+  debug?: boolean;
+  logFile?: string;
+  json?: boolean;
+  logo?: boolean;
+  version?: boolean;
+  all?: boolean;
+  message?: string;
+  limit?: number;
+  stat?: boolean;
+  dryRun?: boolean;
+  yes?: boolean;
+  keepManual?: boolean;
+  keepLast?: number;
+  keepWithinMs?: number;
+  keepHourly?: number;
+  keepDaily?: number;
+  drop?: string[];
+}
+
+export interface Flag {
+  name: string;
+  short?: string;
+  key: keyof Values;
+  type: ValueType;
+  help: string;
+  /** The flag says the opposite of its key. */
+  isNegated?: boolean;
+  /** Present for a setting, which can also come from a variable and from git config. */
+  default?: string;
+  /** The original's variable, which is never negated. */
+  legacy?: string;
+}
+
+export interface CommandSpec {
+  name: string;
+  /** As in the help. What is in `[-- …]` follows a `--`. */
+  operands: string;
+  mostOperands: number;
+  /** The words that the operand may be. */
+  choices?: string[];
+  summary: string;
+  flags: Flag[];
+  isHidden?: boolean;
+}
+
+// biome-ignore format: one row for each setting
+export const SETTINGS: Flag[] = [
+  { name: 'repo', key: 'repoPath', type: text('DIR'), legacy: 'REPO_PATH', default: 'the current folder', help: 'any folder in the work tree' },
+  { name: 'interval', key: 'intervalMinutes', type: MINUTES, legacy: 'INTERVAL_MINUTES', default: '5', help: 'time between checkpoints: minutes (0.5), or with a unit (30s)' },
+  { name: 'branch', key: 'branchName', type: text('NAME'), legacy: 'BRANCH_NAME', default: 'gitbak-YYYYMMDD-HHMMSS', help: 'the session branch' },
+  { name: 'no-branch', key: 'createBranch', type: SWITCH, isNegated: true, legacy: 'CREATE_BRANCH', default: 'off', help: 'commit on the current branch' },
+  { name: 'continue', key: 'continueSession', type: SWITCH, legacy: 'CONTINUE_SESSION', default: 'off', help: 'carry on with the session of the current branch, or of --branch' },
+  { name: 'shadow', key: 'shadow', type: SWITCH, default: 'off', help: 'save aside only, and never touch HEAD, branches or the index' },
+  { name: 'watch', key: 'watch', type: SWITCH, default: 'off', help: 'save when files change; the interval remains as a rescan' },
+  { name: 'settle', key: 'settleSeconds', type: SECONDS, default: '2s', help: 'with --watch, how long writes must pause' },
+  { name: 'prefix', key: 'commitPrefix', type: text('TEXT'), legacy: 'COMMIT_PREFIX', default: '[gitbak] Automatic checkpoint', help: 'how the subject of a checkpoint starts' },
+  { name: 'sign', key: 'sign', type: SWITCH, default: 'off', help: 'sign checkpoints' },
+  { name: 'staged-grace', key: 'stagedGraceMinutes', type: MINUTES, default: '10m', help: 'how long unchanged staging holds the branch' },
+  { name: 'exclude', key: 'exclude', type: list('GLOB'), default: 'none', help: 'skip untracked paths, in gitignore syntax (repeatable)' },
+  { name: 'include', key: 'include', type: list('GLOB'), default: 'none', help: 'save untracked paths that would be skipped (repeatable)' },
+  { name: 'max-file-size', key: 'maxFileSize', type: SIZE, default: '50MB', help: 'skip larger untracked files' },
+  { name: 'push', key: 'push', type: text('REMOTE'), default: 'off', help: 'copy checkpoints to this remote; whoever can read it can read them' },
+  { name: 'prune', key: 'prune', type: SWITCH, default: 'on', help: 'apply the default retention once a day; --prune=false turns it off' },
+  { name: 'max-retries', key: 'maxRetries', type: COUNT, legacy: 'MAX_RETRIES', default: '3', help: 'stop when one error comes more often than this in a row; 0 never stops' },
+  { name: 'git-timeout', key: 'gitTimeoutSeconds', type: SECONDS, default: '2m', help: 'end a git call, or a push, that takes longer' },
+  { name: 'quiet', key: 'verbose', type: SWITCH, isNegated: true, legacy: 'VERBOSE', default: 'off', help: 'print less' },
+  { name: 'show-no-changes', key: 'showNoChanges', type: SWITCH, legacy: 'SHOW_NO_CHANGES', default: 'off', help: 'print a line when a tick finds no changes' },
+  { name: 'non-interactive', key: 'nonInteractive', type: SWITCH, legacy: 'NON_INTERACTIVE', default: 'on when stdin is no terminal', help: 'never ask' },
+  { name: 'debug', key: 'debug', type: SWITCH, legacy: 'DEBUG', default: 'off', help: 'log each git call to the log file' },
+  { name: 'log-file', key: 'logFile', type: text('FILE'), legacy: 'LOG_FILE', default: '$XDG_DATA_HOME/gitbak/logs/gitbak-<repo hash>.log', help: 'where the session logs' },
+];
+
+const settings = (...names: string[]): Flag[] => SETTINGS.filter(({ name }) => names.includes(name));
+const settingsBut = (...names: string[]): Flag[] => SETTINGS.filter(({ name }) => !names.includes(name));
+const flag = (name: string, key: keyof Values, type: ValueType, help: string, short?: string): Flag => ({
+  name,
+  key,
+  type,
+  help,
+  short,
+});
+
+const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
+const COMMON = [...settings('repo', 'git-timeout'), JSON_FLAG];
+const READING = [...settings('exclude', 'include', 'max-file-size'), ...COMMON];
+const SAVING = [...settings('prefix', 'sign'), ...READING];
+const CONFIRMING = [
+  flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),
+  flag('yes', 'yes', SWITCH, 'do not ask', 'y'),
+];
+
+// biome-ignore format: one entry for each command
+export const COMMANDS: CommandSpec[] = [
+  { name: 'run', operands: '', mostOperands: 0, summary: 'run a session in the foreground (the default)',
+    flags: [...SETTINGS, JSON_FLAG, flag('version', 'version', SWITCH, 'print the version'), flag('logo', 'logo', SWITCH, 'print the logo')] },
+  { name: 'now', operands: '', mostOperands: 0, summary: 'take one checkpoint: through the live session, or else aside',
+    flags: [flag('message', 'message', text('LABEL'), 'a label, recorded even when nothing changed', 'm'), ...settings('quiet'), ...SAVING] },
+  { name: 'exec', operands: '-- CMD...', mostOperands: 0, summary: 'run a command under a shadow session, and exit as it did',
+    flags: [...settingsBut('branch', 'no-branch', 'continue', 'staged-grace'), JSON_FLAG] },
+  { name: 'status', operands: '', mostOperands: 0, summary: 'tell whether the work is safe',
+    flags: [flag('all', 'all', SWITCH, 'list the work trees that are protected in the background'), ...READING] },
+  { name: 'log', operands: '[-- PATH...]', mostOperands: 0, summary: 'list checkpoints, newest first',
+    flags: [flag('all', 'all', SWITCH, 'also those of other work trees, and fetched ones'), flag('limit', 'limit', COUNT, 'at most this many', 'n'), ...COMMON] },
+  { name: 'diff', operands: '[WHEN [WHEN]] [-- PATH...]', mostOperands: 2, summary: 'compare a checkpoint with the work tree, or with another',
+    flags: [flag('stat', 'stat', SWITCH, 'only the files and their line counts'), ...READING] },
+  { name: 'restore', operands: '[WHEN] [-- PATH...]', mostOperands: 1, summary: 'make files as they were in a checkpoint',
+    flags: [...CONFIRMING, ...SAVING] },
+  { name: 'undo', operands: '', mostOperands: 0, summary: 'reverse the last restore',
+    flags: [...CONFIRMING, ...SAVING] },
+  { name: 'finish', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
+    flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
+      flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'), ...CONFIRMING, ...SAVING] },
+  { name: 'prune', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
+    flags: [flag('keep-last', 'keepLast', COUNT, 'keep the newest N'),
+      flag('keep-within', 'keepWithinMs', DURATION, 'keep all within this time of the newest'),
+      flag('keep-hourly', 'keepHourly', COUNT, 'keep one for each of the last N hours that have any'),
+      flag('keep-daily', 'keepDaily', COUNT, 'keep one for each of the last N days that have any'),
+      flag('drop', 'drop', list('SESSION'), 'remove this session whole, labels and all (repeatable)'), ...CONFIRMING, ...COMMON] },
+  { name: 'start', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'protect work trees in the background; shadow and watching by default',
+    flags: [...SETTINGS, JSON_FLAG] },
+  { name: 'stop', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a last checkpoint, and stop protecting work trees',
+    flags: [flag('all', 'all', SWITCH, 'all that are protected in the background'), ...COMMON] },
+  { name: 'service', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
+    flags: [...CONFIRMING, ...COMMON] },
+  { name: 'push', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
+    flags: COMMON },
+  { name: 'fetch', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
+    flags: COMMON },
+  { name: 'completion', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
+    flags: COMMON },
+  { name: 'daemon', operands: '', mostOperands: 0, summary: 'the background process, which start and the service run', isHidden: true,
+    flags: [] },
+];
+
+export const VISIBLE_COMMANDS: CommandSpec[] = COMMANDS.filter(({ isHidden }) => !isHidden);
+
+export function variableOf({ name }: Flag): string {
+  return `GITBAK_${name.toUpperCase().replaceAll('-', '_')}`;
+}
+
+/** The repository cannot name itself. */
+export function configKeyOf({ name }: Flag): string | undefined {
+  return name === 'repo' ? undefined : `gitbak.${name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())}`;
+}
+
+/** As in the help: `-m, --message LABEL`. */
+export function spellingOf({ name, short, type }: Flag): string {
+  return `${short ? `-${short}, ` : ''}--${name}${type.name ? ` ${type.name}` : ''}`;
+}

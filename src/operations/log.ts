@@ -1,0 +1,59 @@
+import { Catalog, type TimelineEntry } from '../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { countLinesOfCommits, type FileChange } from '../git/diff.js';
+import { openRepository } from '../git/repository.js';
+import { type RepoOptions, resolvePaths } from '../worktree/work-tree.js';
+
+export interface LogOptions extends RepoOptions {
+  /** Also the checkpoints of other work trees, and fetched ones. */
+  all?: boolean;
+  /** Only checkpoints in which one of these files or folders changed. */
+  paths?: readonly string[];
+  /** At most this many. */
+  limit?: number;
+}
+
+export interface LogEntry extends Checkpoint {
+  /** What changed since the checkpoint before it in its session; for the first, since its parent. */
+  files: FileChange[];
+}
+
+const FIRST_PAGE = 50;
+const LARGEST_PAGE = 800;
+
+/** The checkpoints of the work tree, newest first. */
+export async function log(options: LogOptions): Promise<LogEntry[]> {
+  const entries: LogEntry[] = [];
+  for await (const page of logPages(options)) entries.push(...page);
+  return entries;
+}
+
+/** Reads only as far as it is asked, so the first page costs the same however many follow. */
+export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]> {
+  const repo = await openRepository(options.repoPath, options);
+  const paths = resolvePaths(repo, options);
+  const timeline = (await Catalog.read(repo)).timeline(options.all);
+  let left = options.limit ?? Number.POSITIVE_INFINITY;
+  for (let size = FIRST_PAGE; left > 0; size = Math.min(2 * size, LARGEST_PAGE)) {
+    const page = await take(timeline, paths.length > 0 ? size : Math.min(size, left));
+    if (page.length === 0) return;
+    const pairs = page.map(({ checkpoint, before }) => ({ commit: checkpoint.commit, before }));
+    const changes = await countLinesOfCommits(repo, pairs, paths);
+    const entries = page
+      .map(({ checkpoint }, index) => ({ ...checkpoint, files: changes[index] ?? [] }))
+      .filter(({ files }) => paths.length === 0 || files.length > 0)
+      .slice(0, left);
+    left -= entries.length;
+    if (entries.length > 0) yield entries;
+  }
+}
+
+async function take(timeline: AsyncGenerator<TimelineEntry>, count: number): Promise<TimelineEntry[]> {
+  const page: TimelineEntry[] = [];
+  while (page.length < count) {
+    const { done, value } = await timeline.next();
+    if (done) break;
+    page.push(value);
+  }
+  return page;
+}

@@ -1,0 +1,119 @@
+import { Catalog } from '../../checkpoint/store/catalog.js';
+import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from '../../checkpoint/store/format.js';
+import { retireNumbers } from '../../checkpoint/store/session-refs.js';
+import { GitConfig } from '../../git/config.js';
+import { updateRefs } from '../../git/refs.js';
+import { openRepository, type Repository } from '../../git/repository.js';
+import { withoutCredentials } from '../../remote/choose.js';
+import { notePruned, removeRemoteCopies } from '../../remote/push.js';
+import { remotesInUse } from '../../remote/record.js';
+import { inBatches } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import { withWorkLock } from '../../worktree/work-lock.js';
+import { currentTime, type RepoOptions } from '../../worktree/work-tree.js';
+import { readJournal } from '../restore/undo-record.js';
+import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
+
+export interface PruneOptions extends RepoOptions, RetentionRules {
+  /** Sessions to remove whole, labels and all. Given alone, nothing else is removed. */
+  drop?: readonly string[];
+  /** Only tell what would be done. */
+  dryRun?: boolean;
+}
+
+export interface PruneResult {
+  /** Ids, newest first. */
+  removed: string[];
+  kept: { id: string; reasons: KeepReason[] }[];
+  /** git's `gc.pruneExpire`: `git gc` frees the space of what nothing refers to once it is this old. */
+  freedAfter: string;
+  /** What became of this clone's copies on each remote. One that is out of reach is cleaned at the next push. */
+  remotes: { remote: string; removed: number; error: string | null }[];
+  dryRun: boolean;
+}
+
+const REFS_PER_TRANSACTION = 2000;
+
+/** Applies retention to this work tree's checkpoints. It removes refs, and nothing else. */
+export async function prune(options: PruneOptions): Promise<PruneResult> {
+  const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
+  if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
+    throw new GitbakError('usage', 'a retention rule must be a number, 0 or more');
+  }
+  const repo = await openRepository(options.repoPath, options);
+  const { removed, kept } = await withWorkLock(repo, () => pruneRefs(repo, options));
+  const remotes: PruneResult['remotes'] = [];
+  for (const { remote, pruned } of dryRun ? [] : await remotesInUse(repo)) {
+    if (pruned.length === 0) continue;
+    const outcome = await removeRemoteCopies(repo, { remote }).then(
+      (count) => ({ removed: count, error: null }),
+      (error: Error) => ({ removed: 0, error: withoutCredentials(error.message) }),
+    );
+    remotes.push({ remote: withoutCredentials(remote), ...outcome });
+  }
+  return {
+    removed,
+    kept,
+    freedAfter: (await GitConfig.read(repo)).get('gc.pruneexpire') ?? '2.weeks.ago',
+    remotes,
+    dryRun,
+  };
+}
+
+/** The caller holds the work lock. */
+export async function pruneRefs(
+  repo: Repository,
+  options: PruneOptions,
+): Promise<Pick<PruneResult, 'removed' | 'kept'>> {
+  const catalog = await Catalog.read(repo);
+  const dropped = await checkpointsOfSessions(catalog, options.drop ?? []);
+  const droppedSessions = new Set(dropped.map(({ session }) => session));
+  const checkpoints: Checkpoint[] = [];
+  for await (const { checkpoint } of catalog.withRefs(false)) {
+    if (!droppedSessions.has(checkpoint.session)) checkpoints.push(checkpoint);
+  }
+  const verdicts = judge(repo, checkpoints, options);
+  const doomed = [...dropped, ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint))];
+  if (!options.dryRun && doomed.length > 0) {
+    const own = doomed.map(({ id }) => id).filter((id) => !isFetchedSession(id));
+    retireNumbers(repo, own);
+    await notePruned(repo, own);
+    for (const batch of inBatches(doomed, REFS_PER_TRANSACTION)) {
+      await updateRefs(
+        repo,
+        'gitbak: prune',
+        batch.map(({ id, commit }) => ({ ref: checkpointRef(id), from: commit, to: null })),
+      );
+    }
+  }
+  return {
+    removed: doomed.map(({ id }) => id),
+    kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),
+  };
+}
+
+function judge(repo: Repository, checkpoints: readonly Checkpoint[], options: PruneOptions): Verdict[] {
+  const isOnlyDropping = options.drop?.length && !hasRules(options);
+  const verdicts = applyRetention(
+    checkpoints,
+    isOnlyDropping ? { keepLast: checkpoints.length } : options,
+    currentTime(options),
+  );
+  const journal = readJournal(repo);
+  for (const { checkpoint, reasons } of verdicts) {
+    if (checkpoint.id === journal?.before || checkpoint.id === journal?.source) reasons.push('undo');
+  }
+  return verdicts;
+}
+
+function checkpointsOfSessions(catalog: Catalog, names: readonly string[]): Promise<Checkpoint[]> {
+  const refs = names.flatMap((name) => {
+    const found = catalog.sessions.get(name) ?? catalog.sessions.get(branchSession(name));
+    if (found) return found;
+    throw new GitbakError('usage', `there is no session named ${quoted(name)}`, {
+      hint: 'see them with: gitbak log --all',
+    });
+  });
+  return catalog.load([...new Set(refs)]);
+}

@@ -1,0 +1,110 @@
+import { existsSync, readdirSync } from 'node:fs';
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import { type Changes, type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
+import { childOf, foldersAbove, onDisk, type RawPath, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { hashFiles } from '../../git/scratch-index.js';
+import { GitbakError } from '../../support/errors.js';
+import { statIfPresent } from '../../support/files.js';
+import { quoted } from '../../support/text.js';
+
+export interface Step {
+  path: RawPath;
+  /** What the snapshot holds there. */
+  from: Entry | null;
+  to: Entry | null;
+  /** Content that some checkpoint holds for this path, though the snapshot may not. */
+  alsoHeld?: Entry | null;
+  /** The permissions to give the file. By default it keeps those it has. */
+  permissions?: number;
+  /** A kept file, under the state folder, to use in place of the one that git would write. */
+  original?: string;
+}
+
+export interface Plan {
+  steps: Step[];
+  /** Paths that are left as they are, and why. */
+  blocked: Map<RawPath, string>;
+}
+
+// A fetched checkpoint is someone else's data, and may name a place outside the work tree.
+const UNSAFE_PATH = /(^|\/)(\.{0,2}|\.git[. ]*|git~1)(\/|$)/i;
+const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
+
+/** Keeps the steps that destroy nothing: each touches only a path whose present content a checkpoint holds. */
+export async function planRestore(
+  repo: Repository,
+  snapshot: Snapshot,
+  wanted: readonly Step[],
+  attributes: Changes,
+): Promise<Plan> {
+  const unsafe = wanted.find(({ path }) => UNSAFE_PATH.test(path.replace(/\xe2[\x80\x81].|\xef\xbb\xbf/g, '')));
+  if (unsafe)
+    throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe.path))}`);
+  const blocked = new Map<RawPath, string>();
+  const block = (path: RawPath, why: string): [] => {
+    blocked.set(path, why);
+    return [];
+  };
+  const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
+  const unheld = wanted.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
+  const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
+  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes });
+
+  const possible = wanted.flatMap((step): Step[] => {
+    const { path, from, to, alsoHeld } = step;
+    if (files.has(path)) {
+      const entry = present.get(path);
+      if (entry && isSameEntry(entry, to)) return [];
+      return entry && [to?.oid, alsoHeld?.oid].includes(entry.oid) ? [{ ...step, from: entry }] : block(path, NOT_HELD);
+    }
+    if (isSameEntry(from, to)) return [];
+    if (from?.mode === SUBMODULE || to?.mode === SUBMODULE) return block(path, 'it is a submodule');
+    if (kindOnDisk(repo, path) === 'other') return block(path, 'what is there cannot be read or saved');
+    if (from && kindOnDisk(repo, path) !== 'file') return block(path, 'it is not checked out here');
+    return [step];
+  });
+
+  const removed = new Set(possible.filter(({ to }) => !to).map(({ path }) => path));
+  const steps = possible.flatMap((step) => {
+    const obstacle = step.from ? undefined : findObstacle(repo, step.path, removed);
+    return obstacle
+      ? block(step.path, `${quoted(toText(obstacle))} is in the way, and is not part of this restore`)
+      : [step];
+  });
+  return { steps, blocked };
+}
+
+/** Never looks through a symlink: below one, as below a file, nothing is there. */
+function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
+  try {
+    if (foldersAbove(path).some((folder) => !statIfPresent(onDisk(repo.root, folder))?.isDirectory())) return 'absent';
+    const stats = statIfPresent(onDisk(repo.root, path));
+    if (!stats) return 'absent';
+    if (stats.isDirectory()) return 'folder';
+    return stats.isFile() || stats.isSymbolicLink() ? 'file' : 'other';
+  } catch {
+    return 'other';
+  }
+}
+
+/** What stays where a new file, or a folder above it, must go. */
+export function findObstacle(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
+  const above = foldersAbove(path).find((folder) => {
+    const kind = kindOnDisk(repo, folder);
+    return kind === 'folder'
+      ? existsSync(onDisk(repo.root, `${folder}/.git`))
+      : kind !== 'absent' && !removed.has(folder);
+  });
+  return above ?? findStaying(repo, path, removed);
+}
+
+function findStaying(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
+  const kind = kindOnDisk(repo, path);
+  if (kind !== 'folder') return kind === 'absent' || removed.has(path) ? undefined : path;
+  for (const name of readdirSync(onDisk(repo.root, path), 'latin1')) {
+    const staying = findStaying(repo, childOf(path, name), removed);
+    if (staying) return staying;
+  }
+  return undefined;
+}

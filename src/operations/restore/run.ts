@@ -1,0 +1,108 @@
+import { mkdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import { sizesOnDisk } from '../../git/objects.js';
+import { attributeFilesFor, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { checkOutFiles } from '../../git/scratch-index.js';
+import { Trees } from '../../git/tree.js';
+import { GitbakError } from '../../support/errors.js';
+import { uniqueName } from '../../support/files.js';
+import { quoted } from '../../support/text.js';
+import { newestCheckpoint } from '../../worktree/when.js';
+import { openCheckpointer, type RepoOptions, snapshotWorkTree } from '../../worktree/work-tree.js';
+import { applySteps } from './files.js';
+import { planRestore, type Step } from './plan.js';
+import { recordSteps, useOriginals, writeJournal } from './undo-record.js';
+
+export interface RestoreResult {
+  /** The id of the checkpoint that the files came from. */
+  source: string;
+  /** The id of the checkpoint that holds the work tree as it was. Null if no file was changed. */
+  before: string | null;
+  written: string[];
+  removed: string[];
+  /** Paths that were left as they are. */
+  blocked: { path: string; detail: string }[];
+  dryRun: boolean;
+}
+
+export interface Job {
+  verb: 'restore' | 'undo';
+  /** The id of the checkpoint that the files come from. */
+  source: string;
+  dryRun?: boolean;
+  wantedFrom(snapshot: Snapshot): Promise<Step[]>;
+}
+
+/** Saves the work tree, and then changes its files. The caller holds the work lock. */
+export async function carryOut(
+  repo: Repository,
+  options: RepoOptions,
+  catalog: Catalog,
+  job: Job,
+): Promise<RestoreResult> {
+  const { source, dryRun = false } = job;
+  // The safety checkpoint joins the latest session, so that numbers mean afterwards what they meant before.
+  const latest = await newestCheckpoint(catalog);
+  const checkpointer = await openCheckpointer(repo, options, catalog, latest?.session);
+  checkpointer.refs.raiseTo(latest?.number ?? 0);
+  const staging = join(repo.stateDir, `restore.${uniqueName()}.tmp`);
+  mkdirSync(staging, { mode: 0o700 });
+  try {
+    const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
+    const snapshot = await snapshotWorkTree(repo, options, checkpointer.snapshotter);
+    const wanted = await job.wantedFrom(snapshot);
+    const attributes = await new Trees(repo).lookUp(
+      snapshot.tree.oid,
+      attributeFilesFor(wanted.map(({ path }) => path)),
+    );
+    const { steps, blocked } = await planRestore(repo, snapshot, wanted, attributes);
+    await checkObjectsExist(repo, steps, source);
+    let before: string | null = null;
+    if (!dryRun && steps.length > 0) {
+      // Everything that can fail comes before the first file is touched.
+      await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), {
+        folder: staging,
+        attributes,
+      });
+      useOriginals(repo, steps, staging);
+      const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
+      before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
+      const journal = { source, before, steps: recordSteps(repo, steps) };
+      // An interrupted restore must be undone, and an interrupted undo must be run again.
+      if (job.verb === 'restore') writeJournal(repo, journal);
+      for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);
+      writeJournal(repo, { ...journal, steps: journal.steps.filter(({ path }) => !blocked.has(path)) });
+    }
+    const done = steps.filter(({ path }) => !blocked.has(path));
+    return {
+      source,
+      before,
+      written: done.filter(({ to }) => to).map(({ path }) => toText(path)),
+      removed: done.filter(({ to }) => !to).map(({ path }) => toText(path)),
+      blocked: [...blocked].map(([path, detail]) => ({ path: toText(path), detail })),
+      dryRun,
+    };
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
+}
+
+async function checkObjectsExist(repo: Repository, steps: readonly Step[], id: string): Promise<void> {
+  const writes = steps.flatMap(({ path, to }) => (to ? { path, oid: to.oid } : []));
+  const sizes = await sizesOnDisk(
+    repo,
+    writes.map(({ oid }) => oid),
+  );
+  const missing = writes.find((_, index) => sizes[index] === undefined);
+  if (!missing) return;
+  throw new GitbakError(
+    'refused',
+    `the object for ${quoted(toText(missing.path))} in ${id} is missing; no file was touched`,
+    {
+      hint: 'restore other paths or another checkpoint, and check the repository with: git fsck',
+    },
+  );
+}

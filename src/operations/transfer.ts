@@ -1,0 +1,78 @@
+import { Catalog } from '../checkpoint/store/catalog.js';
+import {
+  CHECKPOINT_REFS,
+  checkpointRef,
+  isFetchedSession,
+  parseId,
+  remoteSession,
+} from '../checkpoint/store/format.js';
+import { fetchRefs, listRemoteRefs } from '../git/remote.js';
+import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
+import { checkRemote, listRemotes, withoutCredentials } from '../remote/choose.js';
+import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
+import { readRemoteRecord, remotesInUse } from '../remote/record.js';
+import { inBatches } from '../support/async.js';
+import { GitbakError } from '../support/errors.js';
+import { shellWord } from '../support/text.js';
+
+export interface RemoteOptions extends GitAccess {
+  /** Any folder in the work tree. */
+  repoPath: string;
+  /** A remote's name, a URL or a path. Default: the one remote that has been pushed to; for `fetch`, else `origin`. */
+  remote?: string;
+  signal?: AbortSignal;
+}
+
+export interface PushOptions extends RemoteOptions {
+  /** Called before the first push to a remote, with a warning to show. */
+  onFirstUse?(warning: string): void;
+}
+
+export interface FetchResult {
+  remote: string;
+  fetched: number;
+  /** The sessions that got new checkpoints. */
+  sessions: string[];
+}
+
+const REFS_PER_FETCH = 1000;
+
+/** Copies this clone's checkpoints to a remote, under names of its own. */
+export async function push(options: PushOptions): Promise<PushResult> {
+  const repo = await openRepository(options.repoPath, options);
+  const named = options.remote ?? (await usualRemote(repo));
+  // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
+  if (named === undefined) {
+    const [example = 'REMOTE'] = await listRemotes(repo);
+    throw new GitbakError('usage', 'no remote is named', { hint: `name it, as in: gitbak push ${shellWord(example)}` });
+  }
+  const remote = await checkRemote(repo, named);
+  const warning = await enrolRemote(repo, remote);
+  if (warning) options.onFirstUse?.(warning);
+  return sendCheckpoints(repo, { remote, signal: options.signal });
+}
+
+/** Brings in the checkpoints on a remote that this clone lacks. They are named `<machine>@<session>/<number>`. */
+export async function fetch(options: RemoteOptions): Promise<FetchResult> {
+  const repo = await openRepository(options.repoPath, options);
+  const remote = await checkRemote(repo, options.remote ?? (await usualRemote(repo)) ?? 'origin');
+  const transfer = { remote, signal: options.signal };
+  const catalog = await Catalog.read(repo);
+  const record = readRemoteRecord(repo);
+  const own = [...catalog.ownRefs().map(({ id }) => id), ...(record?.remotes.flatMap(({ pruned }) => pruned) ?? [])];
+  const known = new Set([
+    ...[...catalog.sessions.values()].flat().map(({ id }) => id),
+    ...(record ? own.map((id) => remoteSession(record.machine, id)) : []),
+  ]);
+  const there = await listRemoteRefs(repo, transfer, CHECKPOINT_REFS);
+  const wanted = [...there.keys()].filter((id) => parseId(id) && isFetchedSession(id) && !known.has(id));
+  for (const batch of inBatches(wanted, REFS_PER_FETCH)) await fetchRefs(repo, transfer, batch.map(checkpointRef));
+  const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
+  return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
+}
+
+// A mistyped one has never taken a checkpoint.
+async function usualRemote(repo: Repository): Promise<string | undefined> {
+  const used = (await remotesInUse(repo)).filter(({ pushed, error }) => pushed.length > 0 || error === null);
+  return used.length === 1 ? used[0]?.remote : undefined;
+}

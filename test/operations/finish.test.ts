@@ -1,0 +1,204 @@
+import { describe, expect, test } from 'vitest';
+import { finish, now, prune, status } from '../../src/index.js';
+import { BIN, gitbak, hintOf } from '../helpers/command.js';
+import { emptyRepo, makeRepo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
+
+const MANUAL = "echo m > m; git add m; git commit -qm mine --author 'Other <other@example.com>'";
+const onMain = (script) =>
+  `git worktree add -q ~/main main; (cd ~/main; ${script}; git add -f .; git commit -qm theirs); git worktree remove ~/main`;
+
+/** A live session, with a tick after each script. */
+async function worked(scripts, config = {}, repo = makeRepo()) {
+  const session = await startSession(repo, config);
+  for (const script of scripts) {
+    repo.sh(script);
+    await session.tick();
+  }
+  const subjects = () => repo.git('log', '--first-parent', '--format=%s').split('\n');
+  return { repo, session, subjects, end: (options = {}) => finish({ ...repo.options, message: 'Done', ...options }) };
+}
+
+test('makes one real commit with hooks, ends the session, and keeps its checkpoints', async () => {
+  const { repo, session, subjects, end } = await worked(['echo a > a', MANUAL, 'echo b > b']);
+  const manual = repo.git('rev-parse', 'HEAD~');
+  repo.script('.git/hooks/commit-msg', 'sed -i "s/^Done/Done on $(git branch --show-current)/" "$1"');
+  repo.sh('echo unsaved > c; echo A=1 > .env');
+  expect(await end()).toMatchObject({
+    target: 'main',
+    checkpoints: 2,
+    manual: 1,
+    commit: repo.git('rev-parse', 'main'),
+  });
+  await session.done;
+  expect([subjects(), repo.files('main')]).toEqual([
+    ['Done on main', 'start'],
+    ['a', 'b', 'c', 'f', 'm'],
+  ]);
+  expect([repo.git('branch'), repo.git('status', '-s'), repo.ids()]).toEqual([
+    '* main',
+    '?? .env',
+    ['work/1', 'work/2', 'work/3'],
+  ]);
+  await prune({ ...repo.options, keepLast: 0 });
+  expect(repo.git('for-each-ref', '--contains', manual)).not.toBe('');
+});
+
+test("signs, and uses the user's editor", async () => {
+  const { repo, end } = await worked(['echo a > a']);
+  repo.script('.git/signer', 'cat >/dev/null; printf "\\n[GNUPG:] SIG_CREATED \\n" >&2; echo SIGNATURE');
+  repo.sh(
+    `git config gpg.program "$PWD/.git/signer"; git config commit.gpgSign true; git config core.editor 'echo Edited >'`,
+  );
+  await end({ message: undefined });
+  expect(repo.git('cat-file', 'commit', 'main')).toMatch(/gpgsig SIGNATURE\n+Edited$/);
+});
+
+describe.each([
+  ['onto where it started', {}, '', ['start']],
+  ['onto a branch that has moved on', {}, onMain('echo t > t'), ['theirs', 'start']],
+  ['in place', { createBranch: false }, '', ['start']],
+])('%s', (_name, config, meanwhile, below) => {
+  const SCRIPTS = ['echo a > a', MANUAL, 'echo b > b', meanwhile];
+
+  test.each([
+    [false, ['Done']],
+    [true, ['Done', 'mine']],
+  ])('keepManual: %s', async (keepManual, made) => {
+    const { repo, subjects, end } = await worked(SCRIPTS, config);
+    await end({ keepManual });
+    expect([subjects(), repo.git('status', '-sb'), repo.fsck()]).toEqual([[...made, ...below], '## main', '']);
+    expect(repo.files('main')).toEqual(['a', 'b', 'f', 'm', ...(meanwhile ? ['t'] : [])]);
+    expect(repo.git('log', '-1', '--format=%an', 'HEAD~')).toBe(keepManual ? 'Other' : 'Test');
+  });
+
+  test('a rejecting hook, or a dry run, leaves everything as it was', async () => {
+    const { repo, end } = await worked(SCRIPTS, config);
+    repo.script('.git/hooks/pre-commit', 'echo not today; exit 1');
+    repo.sh('echo staged > f; git add f; echo unsaved > f');
+    const before = repo.userState();
+    await end({ dryRun: true });
+    await expect(end({ keepManual: true })).rejects.toThrow('not today');
+    expect([repo.userState(), (await status(repo.options)).running]).toEqual([before, true]);
+  });
+});
+
+test('a conflict leaves everything as it was, and the hint leads on', async () => {
+  const { repo, subjects, end } = await worked(['echo ours > f', onMain('echo theirs > f')]);
+  const before = [repo.userState(), repo.ids()];
+  const error = await end().catch((thrown) => thrown);
+  expect([error.message, repo.userState(), repo.ids()]).toEqual([
+    expect.stringContaining('conflict with "main" in "f"'),
+    ...before,
+  ]);
+  repo.sh(`${hintOf(`hint: ${error.hint}`)} || echo both > f`);
+  await expect(end()).rejects.toThrow('a merge is in progress');
+  repo.sh('git commit -qam merged');
+  await end();
+  expect([subjects(), repo.read('f')]).toEqual([['Done', 'theirs', 'start'], 'both\n']);
+});
+
+test.each([
+  ['t', 't'],
+  ['t/data', 't'],
+  ['t', 't/data'],
+])('the ignored file %s, which %s on the other branch would overwrite, is refused', async (ours, theirs) => {
+  const make = (path) => `mkdir -p $(dirname ${path}); echo ${path} > ${path}`;
+  const { repo, end } = await worked([`echo a > a; echo t > .git/info/exclude; ${make(ours)}`, onMain(make(theirs))]);
+  await expect(end()).rejects.toThrow(`would overwrite "${ours}"`);
+  expect(repo.has(ours)).toBe(true);
+});
+
+test('a checkpoint that the user amended stays reachable', async () => {
+  const { repo, end } = await worked(['echo a > a', 'echo u > u; git add u; git commit -q --amend --no-edit']);
+  const amended = repo.git('rev-parse', 'HEAD');
+  await end();
+  expect(repo.git('for-each-ref', '--contains', amended)).not.toBe('');
+});
+
+test.each(['', 'GIT_SEQUENCE_EDITOR="sed -i s/pick/edit/" git -C ~/main rebase -qi --root'])(
+  'a branch that another work tree has (%s) is not moved',
+  async (script) => {
+    const { end } = await worked(['echo a > a', `git worktree add -q ~/main main; ${script}`]);
+    await expect(end()).rejects.toThrow('checked out in another work tree');
+  },
+);
+
+test("a hook that changes a file and rejects leaves none of the other branch's changes", async () => {
+  const { repo, end } = await worked(['echo a > a', onMain('echo theirs > f; echo t > t')]);
+  repo.script('.git/hooks/pre-commit', 'echo formatted >> f; exit 1');
+  const before = repo.userState();
+  await expect(end()).rejects.toThrow('refused');
+  expect(repo.userState()).toBe(before);
+});
+
+test('a hook may run gitbak now, and git may be ended after the commit', async () => {
+  const { repo, subjects, end } = await worked(['echo a > a']);
+  repo.script('.git/hooks/pre-commit', `node ${BIN} now -m hook`);
+  repo.script('.git/hooks/post-commit', 'kill -9 $PPID');
+  await end();
+  expect([subjects(), repo.git('branch'), repo.ids()]).toEqual([['Done', 'start'], '* main', ['shadow/1', 'work/1']]);
+});
+
+test('a kill while the branch is rewound is mended by the next command', async () => {
+  const { repo, session } = await worked(['echo a > a', MANUAL], { createBranch: false });
+  await session.stop();
+  const tip = repo.git('rev-parse', 'main');
+  repo.script('.git/hooks/pre-commit', 'kill -9 $(cut -d" " -f4 /proc/$PPID/stat); exit 1');
+  expect((await gitbak(repo, 'finish', '-m', 'Done', '--yes')).signal).toBe('SIGKILL');
+  await now(repo.options);
+  expect(repo.git('rev-parse', 'main')).toBe(tip);
+});
+
+test('in place, a merge is kept or refused, and never flattened', async () => {
+  const merge = 'git merge -q --no-edit $(git commit-tree -p HEAD~ -m upstream HEAD~^{tree})';
+  const { repo, end } = await worked(['echo a > a', merge, 'echo b > b'], { createBranch: false });
+  await expect(end()).rejects.toThrow('there is a merge');
+  await end({ keepManual: true });
+  expect(repo.git('log', '--format=%s')).toMatch(/^Done\nMerge.*\n(upstream\nstart|start\nupstream)$/);
+});
+
+test('a session branch that was renamed can be finished', async () => {
+  const { repo, subjects, end } = await worked(['echo a > a', 'git branch -m feature']);
+  await end();
+  expect([subjects(), repo.git('branch')]).toEqual([['Done', 'start'], '* main']);
+});
+
+test('in place, it refuses to rewrite what was pushed', async () => {
+  const push = `git remote add origin ${emptyRepo('--bare').root}; git push -q origin main`;
+  const { repo, end } = await worked(['echo a > a', push, 'echo b > b'], { createBranch: false });
+  const before = repo.userState();
+  await expect(end()).rejects.toThrow('were pushed');
+  expect(repo.userState()).toBe(before);
+});
+
+test.each([{}, { createBranch: false }])(
+  'a session %o before the first commit makes the first commit',
+  async (config) => {
+    const { repo, subjects, end } = await worked(['echo a > a', 'echo b > b'], config, emptyRepo());
+    await end();
+    expect([subjects(), repo.git('branch'), repo.files('main')]).toEqual([['Done'], '* main', ['a', 'b']]);
+  },
+);
+
+test('a session with no changes ends without a commit', async () => {
+  const { repo, subjects, end } = await worked([]);
+  expect([(await end()).commit, subjects(), repo.git('branch')]).toEqual([null, ['start'], '* main']);
+});
+
+test("the original's branch can be finished", async () => {
+  const repo = makeRepo();
+  repo.sh("git checkout -qb old; echo a > f; git commit -qam '[gitbak] Automatic checkpoint #1 - 2024-03-01 10:00:00'");
+  const tip = repo.git('rev-parse', 'HEAD');
+  await finish({ ...repo.options, message: 'Done' });
+  expect([repo.git('log', '--format=%s', 'main'), repo.git('rev-parse', 'gitbak/old/2^')]).toEqual([
+    'Done\nstart',
+    tip,
+  ]);
+});
+
+test('a shadow session, or an ordinary branch, has nothing to finish', async () => {
+  const { repo, end } = await worked(['git switch -qc feature', MANUAL, 'echo a > a'], { shadow: true });
+  await expect(end()).rejects.toThrow('nothing to finish');
+  expect(repo.git('branch')).toBe('* feature\n  main');
+});
