@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { gitbak, installPrograms, json, launch, onTerminal, ready, start, transcript } from '../helpers/command.js';
-import { lacks, makeRepo } from '../helpers/repo.js';
+import { lacks } from '../helpers/environment.js';
+import { makeRepo } from '../helpers/repo.js';
 
 const WORK = [
   'seq 30 > a; gitbak now',

@@ -13,7 +13,8 @@ import {
   start,
   transcript,
 } from '../helpers/command.js';
-import { folder, lacks, makeRepo, Repo } from '../helpers/repo.js';
+import { lacks } from '../helpers/environment.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
 
 const QUICK = ['--settle', '20ms'];
 const all = () => json('/', 'status', '--all');

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { notify } from '../../src/daemon/notify.js';
 import { Service } from '../../src/daemon/service.js';
 import { ScriptedExecutor } from '../../src/testing.js';
-import { folder, lacks, Repo } from '../helpers/repo.js';
+import { lacks } from '../helpers/environment.js';
+import { folder, Repo } from '../helpers/repo.js';
 
 test.skipIf(lacks('python3'))('the plist parses, with its paths exact', async () => {
   const executor = new ScriptedExecutor(() => ({}));

@@ -1,9 +1,19 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { chmodSync, existsSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
-
-/** Tests that drive a program which is not installed are skipped. `.ci/run` installs them all. */
-export const lacks = (program) => spawnSync('sh', ['-c', `command -v ${program}`]).status !== 0;
 
 export const folder = () => mkdtempSync(join(process.env.TMPDIR, 'r'));
 
@@ -24,6 +34,7 @@ export class Repo {
 
   /** Runs a script that must succeed. */
   sh(script) {
+    if (!script) return '';
     return execFileSync('bash', ['-ec', script], { cwd: this.root, encoding: 'utf8', stdio: 'pipe' }).trimEnd();
   }
 
@@ -62,36 +73,65 @@ export class Repo {
     return refs.split('\n').filter(Boolean);
   }
 
+  get gitDir() {
+    return this.has('.git/HEAD') ? this.path('.git') : this.git('rev-parse', '--absolute-git-dir');
+  }
+
   /** The oracle: the tree that `git add -A` would record, less the skipped paths. */
   wouldAdd(skipped = []) {
-    const excludes = skipped.map((path) => `':(exclude,literal)${path}'`).join(' ');
-    return this.sh(`
-      index=$(git rev-parse --git-path index); export GIT_INDEX_FILE="$(git rev-parse --absolute-git-dir)/oracle"
-      rm -f "$GIT_INDEX_FILE"; [ ! -f "$index" ] || cp -p "$index" "$GIT_INDEX_FILE"
-      git -c core.hooksPath=/dev/null -c core.safecrlf=false add -A -- . ${excludes}
-      git -c core.hooksPath=/dev/null write-tree`);
+    const [index, oracle] = ['index', 'oracle'].map((name) => join(this.gitDir, name));
+    rmSync(oracle, { force: true });
+    if (existsSync(index)) cpSync(index, oracle, { preserveTimestamps: true });
+    const options = {
+      cwd: this.root,
+      encoding: 'utf8',
+      stdio: 'pipe',
+      env: { ...process.env, GIT_INDEX_FILE: oracle },
+    };
+    const git = (...args) =>
+      execFileSync('git', ['-c', 'core.hooksPath=/dev/null', '-c', 'core.safecrlf=false', ...args], options);
+    git('add', '-A', '--', '.', ...skipped.map((path) => `:(exclude,literal)${path}`));
+    return git('write-tree').trimEnd();
   }
 
   /** All that is the user's: HEAD, branches, the index, a paused operation, and the files. */
   userState() {
-    return this.sh(`
-      git symbolic-ref -q HEAD || git rev-parse HEAD; git for-each-ref refs/heads refs/stash; git ls-files -s
-      ls "$(git rev-parse --git-dir)" | grep -E '^([A-Z_]+_HEAD|rebase-.*|sequencer|BISECT_LOG|index.lock)$' || true
-      ${LIST_FILES}`);
+    const paused = readdirSync(this.gitDir).filter((name) => PAUSED.test(name));
+    const refs = this.git('for-each-ref', '--format=%(HEAD) %(objectname) %(refname)', 'refs/heads', 'refs/stash');
+    const head = /^\*/m.test(refs) ? '' : this.sh('git symbolic-ref -q HEAD || git rev-parse HEAD');
+    return [head, refs, this.git('ls-files', '-s'), ...paused, this.disk()].join('\n');
   }
 
   /** Each file's name, kind, permissions and content. */
   disk() {
-    return this.sh(LIST_FILES);
+    const describe = (path) => {
+      const file = Buffer.concat([Buffer.from(`${this.root}/`), Buffer.from(path, 'latin1')]);
+      const stats = lstatSync(file);
+      if (stats.isSymbolicLink() && path !== '.') return [`${path} -> ${readlinkSync(file)}`];
+      if (stats.isFile())
+        return [`${path} ${stats.mode} ${createHash('sha1').update(readFileSync(file)).digest('hex')}`];
+      const inside = stats.isDirectory() ? readdirSync(file, 'latin1').map((name) => `${path}/${name}`) : [];
+      return inside.filter((each) => each !== './.git').flatMap(describe);
+    };
+    return describe('.').sort().join('\n');
   }
 
   /** Anything that `git fsck` has to say, apart from unreferenced objects. */
   fsck() {
-    return this.sh('git fsck --strict --no-dangling --no-progress 2>&1 | grep -v "^notice:" || true');
+    const args = ['fsck', '--strict', '--no-dangling', '--no-progress'];
+    const { stdout, stderr } = spawnSync('git', args, { cwd: this.root, encoding: 'utf8' });
+    return `${stdout}${stderr}`.replace(/^notice:.*\n/gm, '').trimEnd();
+  }
+
+  /** A repository of its own, in the same state. */
+  copy() {
+    const copy = new Repo(folder());
+    cpSync(this.root, copy.root, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true });
+    return copy;
   }
 }
 
-const LIST_FILES = `find . -path ./.git -prune -o -type l -printf '%p -> %l\\n' -o -type f -printf '%p %m\\n' -exec cksum {} + | sort`;
+const PAUSED = /^([A-Z_]+_HEAD|rebase-.*|sequencer|BISECT_LOG|index.lock)$/;
 
 export function emptyRepo(...flags) {
   const repo = new Repo(folder());
@@ -101,7 +141,12 @@ export function emptyRepo(...flags) {
 
 /** One committed file, `f`, on `main`. */
 export function makeRepo(...flags) {
-  const repo = emptyRepo(...flags);
-  repo.sh('echo one > f; git add f; git commit -qm start');
+  const repo = flags.length > 0 ? emptyRepo(...flags) : new Repo(process.env.TEST_TEMPLATE).copy();
+  if (flags.length > 0) repo.sh('echo one > f; git add f; git commit -qm start');
+  else {
+    // As in a repository that was just made: the file is new, and the index has its times.
+    repo.write('f', 'one\n');
+    repo.git('update-index', '--refresh');
+  }
   return repo;
 }

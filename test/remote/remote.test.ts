@@ -5,7 +5,8 @@ import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
 import { eventually, gitbak, json } from '../helpers/command.js';
-import { emptyRepo, folder, lacks, makeRepo, Repo } from '../helpers/repo.js';
+import { lacks } from '../helpers/environment.js';
+import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 
 function remoteOf(repo) {

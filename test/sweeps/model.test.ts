@@ -1,12 +1,13 @@
 import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { IS_FULL } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
 import { MINUTE, startSession } from '../helpers/session.js';
 import { settle } from '../helpers/watch.js';
 
 // `npm run test:long` raises these.
-const RUNS = Number(process.env.TEST_RUNS ?? 8);
+const RUNS = Number(process.env.TEST_RUNS ?? (IS_FULL ? 8 : 1));
 const SEED = Number(process.env.TEST_SEED ?? 20_300_115);
 
 const path = fc.constantFrom('f', 'g', 'd', 'd/x', 'd/y', 'd/e', 'd/e/z', 'out/o', 'd.txt', 'a b');

@@ -2,7 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { log, restore } from '../../../src/index.js';
 import { RecordingExecutor } from '../../../src/testing.js';
-import { folder, lacks, makeRepo, Repo } from '../../helpers/repo.js';
+import { lacks } from '../../helpers/environment.js';
+import { folder, makeRepo, Repo } from '../../helpers/repo.js';
 import { createSession, startSession } from '../../helpers/session.js';
 
 const COMMIT = 'git add -A; git commit -qm setup';
