@@ -1,6 +1,5 @@
 /// <reference types="node" preserve="true" />
 
-export type { Aside } from './checkpoint/branch/aside.js';
 export type { Skipped, SkipReason } from './checkpoint/scan/skipped.js';
 export type { Checkpoint, CheckpointReason } from './checkpoint/store/format.js';
 export { TerminalInteractor } from './cli/ask/prompt.js';
@@ -14,7 +13,7 @@ export { type PruneOptions, type PruneResult, prune } from './operations/prune/p
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';
 export { type RestoreOptions, restore, type UndoOptions, undo } from './operations/restore/restore.js';
 export type { RestoreResult } from './operations/restore/run.js';
-export { type Status, status } from './operations/status.js';
+export { status } from './operations/status.js';
 export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './operations/transfer.js';
 export { createExecutor } from './process/executors.js';
 export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './process/types.js';
@@ -25,7 +24,9 @@ export { type ExecOptions, type ExecResult, exec } from './session/exec.js';
 export { Gitbak, type GitbakDependencies } from './session/gitbak.js';
 export { type Logger, NonInteractiveInteractor, type UserInteractor } from './session/ports.js';
 export type { Summary } from './session/summary.js';
+export type { Aside, Mode } from './state/records.js';
 export type { Clock } from './support/clock.js';
 export { type ErrorKind, GitbakError } from './support/errors.js';
-export type { IterationResult, Mode } from './worktree/live-session.js';
+export type { IterationResult } from './worktree/live-session.js';
+export type { Status } from './worktree/status.js';
 export type { RepoOptions } from './worktree/work-tree.js';

@@ -2,40 +2,52 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
-const RANKS = {
-  cli: 0,
-  daemon: 1,
-  session: 2,
-  operations: 3,
-  worktree: 4,
-  remote: 4,
-  checkpoint: 4,
-  state: 4,
-  git: 5,
-  process: 6,
-  platform: 6,
-  support: 7,
-};
+const LAYERS = 'cli daemon session operations worktree remote checkpoint state git process platform support'.split(' ');
 const sources = readdirSync('src', { recursive: true })
   .filter((path) => path.endsWith('.ts') && path.includes('/'))
-  .map((path) => ({ path, layer: path.split('/')[0], text: readFileSync(join('src', path), 'utf8') }));
+  .map((path) => ({ path, text: readFileSync(join('src', path), 'utf8') }));
+const withoutComments = (text) => text.replace(/^\s*(\/\/|\/?\*).*$/gm, '');
+
+/** Each import of the project's own files that does not point down: static, dynamic, or for its effects alone. */
+function upwardImports({ path, text }) {
+  const rankOf = (file) => LAYERS.indexOf(file.split('/')[0]);
+  const targets = [...text.matchAll(/\b(?:from|import)\s*\(?\s*['"`](\.[^'"`]+)/g)].map(([, target]) =>
+    join(dirname(path), target),
+  );
+  return targets
+    .filter((target) => rankOf(path) === -1 || rankOf(target) < rankOf(path))
+    .map((target) => `${path} → ${target}`);
+}
 
 test('imports point down only', () => {
-  const imports = sources.flatMap(({ path, layer, text }) =>
-    [...text.matchAll(/from '(\.[^']+)'/g)].map(([, target]) => ({
-      path,
-      layer,
-      to: join(dirname(path), target).split('/')[0],
-    })),
-  );
-  expect(imports.length).toBeGreaterThan(100);
-  expect(imports.filter(({ layer, to }) => !(RANKS[to] >= RANKS[layer]))).toEqual([]);
+  expect(sources.length).toBeGreaterThan(100);
+  expect(sources.flatMap(upwardImports)).toEqual([]);
+  const text =
+    "import { a } from '../cli/a.js'; await import('../session/b.js'); import '../index.js'; import '../support/c.js';";
+  expect(upwardImports({ path: 'git/x.ts', text })).toHaveLength(3);
+});
+
+test('no dynamic import hides its target', () => {
+  expect(sources.filter(({ text }) => /\bimport\((?!'[^']+'\))/.test(text)).map(({ path }) => path)).toEqual([]);
 });
 
 test.each([
-  ['cli', /process\.(stdout|stderr|exit\()|console\./],
-  ['process', /node:child_process|from 'simple-git'/],
-  ['git', /\.git\.(run|text|lines)\(/],
-])('only %s/ has %s', (layer, pattern) => {
-  expect([...new Set(sources.filter(({ text }) => pattern.test(text)).map((source) => source.layer))]).toEqual([layer]);
+  ['the terminal', /process\.(stdout|stderr|exit\()|console\./, ['cli/']],
+  ['how to start a process', /node:child_process|'simple-git'/, ['process/', 'platform/processes.ts']],
+  ['/proc', /readProc|['`]\/proc/, ['platform/']],
+  ["git's arguments", /\bgit\.(run|text|lines)\(/, ['git/']],
+  ['where the git directory is', /\b(gitDir|commonDir)\b/, ['git/', 'state/folder.ts']],
+  [
+    "git's files",
+    /\.git(ignore|attributes|modules)?['`/]|packed-refs|tables\.list|[A-Z]_HEAD|refs\/heads|['/](HEAD|index)\.lock'/,
+    ['git/'],
+  ],
+  ['the format of a checkpoint', /Gitbak-[A-Z$]|refs\\?\/\)?\??gitbak|\}[/@]\$\{number/, ['checkpoint/store/']],
+  ['the state files', /new (StateFile|Lock)\b|readJson|\w\.(json|lock)'/, ['state/', 'git/', 'support/files.ts']],
+])('%s is known in one place', (_what, pattern, places) => {
+  const knowing = sources
+    .filter(({ text }) => pattern.test(withoutComments(text).replace(/detail: .*/g, '')))
+    .map(({ path }) => path);
+  expect(knowing).not.toEqual([]);
+  expect(knowing.filter((path) => !places.some((place) => path.startsWith(place)))).toEqual([]);
 });

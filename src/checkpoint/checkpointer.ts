@@ -1,19 +1,22 @@
-import { existsSync } from 'node:fs';
 import pRetry from 'p-retry';
-import { isCommitInProgress, operationInProgress } from '../git/head.js';
-import { indexLockPath } from '../git/index-file.js';
-import type { RawPath } from '../git/paths.js';
-import { updateRefs } from '../git/refs.js';
+import { isIndexLocked } from '../git/index-file.js';
+import type { Progress } from '../git/maintenance.js';
+import { commitInProgress, operationInProgress } from '../git/operation.js';
+import type { RefUpdate } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
 import { CommandError } from '../process/types.js';
+import type { Aside, GuardSettings } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
-import { type Aside, whyAside } from './branch/aside.js';
-import { moveBranch } from './branch/change.js';
-import type { GuardSettings } from './scan/guard.js';
-import { type Snapshot, Snapshotter } from './scan/snapshotter.js';
+import { type PlacementState, whyAside } from './branch/aside.js';
+import { type BranchChange, changeBranch } from './branch/change.js';
+import type { CommitPlace } from './branch/user-commit.js';
+import { type ScanOptions, type Snapshot, Snapshotter } from './scan/snapshotter.js';
+import type { Catalog } from './store/catalog.js';
 import { type Checkpoint, isShadowSession } from './store/format.js';
+import { writeRefs } from './store/ref-writes.js';
 import { SessionRefs } from './store/session-refs.js';
 import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.js';
 
@@ -22,6 +25,11 @@ export interface CheckpointerOptions extends WriterOptions, GuardSettings {
   onto?: { branch: string | null; stagedGraceMs: number };
   /** Called the moment a checkpoint's ref exists. */
   onSaved?(checkpoint: Checkpoint, isAside: boolean): void;
+}
+
+export interface TakeOptions extends ScanOptions {
+  /** Another command holds the work lock. Saving aside is safe without it. */
+  isBusy?: boolean;
 }
 
 export interface Outcome {
@@ -35,29 +43,53 @@ export interface Outcome {
 }
 
 const RETRIES = 2;
+const MOST_NUMBERS_TRIED = 20;
 const RACE_LOST: Aside = { reason: 'locked', detail: 'another git command was changing the repository' };
 
-/** The one way in which checkpoints are taken. Its caller holds the work lock. */
+/** The one way in which checkpoints are taken. */
 export class Checkpointer {
   readonly snapshotter: Snapshotter;
-  readonly refs: SessionRefs;
   readonly #repo: Repository;
   readonly #options: CheckpointerOptions;
+  readonly #refs: SessionRefs;
   readonly #writer: CheckpointWriter;
   #staging: { fingerprint: string; since: number } | undefined;
 
-  constructor(repo: Repository, options: CheckpointerOptions) {
+  /** `catalog` must have been read just now. */
+  constructor(repo: Repository, catalog: Catalog, options: CheckpointerOptions) {
     this.#repo = repo;
     this.#options = options;
+    this.#refs = new SessionRefs(repo, options.session, catalog);
     this.#writer = new CheckpointWriter(repo, options);
     this.snapshotter = new Snapshotter(repo, options);
-    this.refs = new SessionRefs(repo, options.session);
   }
 
-  /** A label is recorded even when nothing changed. `changed` is a hint from a watcher. */
-  take(note: Note = {}, changed?: ReadonlySet<RawPath>): Promise<Outcome> {
+  get progress(): Progress {
+    return { checkpointNumber: this.#refs.highest, blobsStored: this.snapshotter.blobsStored };
+  }
+
+  /** The session's newest checkpoint, as its refs are now. */
+  async newest(): Promise<Checkpoint | undefined> {
+    await this.#refs.refresh();
+    return this.#refs.last;
+  }
+
+  /** For numbers that are in use without a ref, as the original's are. */
+  skipNumbersUpTo(number: number): void {
+    this.#refs.raiseTo(number);
+  }
+
+  /** The work tree as a checkpoint would hold it, with its tree written so that git can compare it. */
+  scan(): Promise<Snapshot> {
+    return this.snapshotter.scanAndWrite();
+  }
+
+  /** A label is recorded even when nothing changed. */
+  take(note: Note, options: TakeOptions): Promise<Outcome> {
+    const attempt = (count: number): Promise<Outcome> =>
+      this.#attempt(note, count === 1 ? options : { ...options, changed: undefined }, count > RETRIES);
     // p-retry is given no signal: it would report an attempt that landed as failed.
-    return pRetry((attempt) => this.#attempt(note, attempt === 1 ? changed : undefined, attempt > RETRIES), {
+    return pRetry(attempt, {
       retries: RETRIES,
       minTimeout: 25,
       factor: 4,
@@ -68,15 +100,19 @@ export class Checkpointer {
 
   /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
-    const { last } = this.refs;
+    const last = await this.newest();
     return last?.tree === snapshot.tree.oid ? last : this.saveAside(snapshot, note);
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
-    const checkpoint = await this.#writer.write(this.refs.highest + 1, tree, snapshot, note);
-    await this.refs.append(checkpoint, []);
-    this.#options.onSaved?.(checkpoint, true);
-    return checkpoint;
+    await this.#refs.refresh();
+    for (let tries = 0; tries < MOST_NUMBERS_TRIED; tries++) {
+      const checkpoint = await this.#writer.write(this.#refs.highest + 1, tree, snapshot, note);
+      if (!(await this.#refs.append(checkpoint))) continue;
+      this.#options.onSaved?.(checkpoint, true);
+      return checkpoint;
+    }
+    throw new GitbakError('busy', 'other processes kept taking the next number for a checkpoint');
   }
 
   /** Call before the index is overwritten: a staged version that differs from its file exists nowhere else. */
@@ -84,50 +120,56 @@ export class Checkpointer {
     const { staged, unstaged } = snapshot;
     if (![...staged].some(([path, entry]) => entry && unstaged.has(path))) return;
     const tree = await this.snapshotter.stagedTree(snapshot);
-    if (this.refs.last?.tree === tree.oid) return;
+    if ((await this.newest())?.tree === tree.oid) return;
     await this.saveAside(snapshot, { label: 'staged changes', reason: 'staged' }, tree);
   }
 
-  async #attempt(note: Note, changed: ReadonlySet<RawPath> | undefined, isLast: boolean): Promise<Outcome> {
-    const known = this.refs.last?.commit;
-    await this.refs.refresh();
-    if (this.refs.last?.commit !== known) this.snapshotter.forget();
-    const snapshot = await this.snapshotter.scan(changed);
+  /** Readies HEAD and the index for a `git commit` of the snapshot. False if the repository has changed since. */
+  async stage(snapshot: Snapshot, place: CommitPlace): Promise<boolean> {
+    const write = (updates: RefUpdate[]): Promise<boolean> => this.#moveRefs(`gitbak: ${place.action}`, updates);
+    return (await this.#changeBranch(snapshot, async () => ({ ...place, writeRefs: write }))) !== undefined;
+  }
+
+  async #attempt(note: Note, options: TakeOptions, isFinalTry: boolean): Promise<Outcome> {
+    const known = this.#refs.last?.commit;
+    if ((await this.newest())?.commit !== known) this.snapshotter.forget();
+    const snapshot = await this.snapshotter.scan(options);
     const isAhead = snapshot.tree.oid !== snapshot.headTree;
-    let aside = this.#whyAside(snapshot);
+    const freshStaging = this.#isStagingFresh(snapshot);
+    let aside = isAhead ? await this.#whyAside(snapshot, { freshStaging, isBusy: options.isBusy ?? false }) : null;
     const branch = this.#options.onto?.branch;
     if (branch && !aside && isAhead) {
       const landed = await this.#land(snapshot, branch, note).catch((error: unknown) => {
         // Whatever stops the branch, the work must still be saved.
-        if (!isLast) throw error;
+        if (!isFinalTry) throw error;
         return { reason: 'locked', detail: `the branch cannot be moved (${(error as Error).message})` } as const;
       });
       if (landed && 'snapshot' in landed) return landed;
-      if (!isLast) throw new GitbakError('busy', RACE_LOST.detail);
+      if (!isFinalTry) throw new GitbakError('busy', RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
-    const isUnsaved = isAhead && snapshot.tree.oid !== this.refs.last?.tree;
+    const isUnsaved = isAhead && snapshot.tree.oid !== this.#refs.last?.tree;
     const isDue = note.label !== undefined || isUnsaved || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
-    return { snapshot, checkpoint, aside: isAhead ? aside : null, caughtUp: null };
+    return { snapshot, checkpoint, aside, caughtUp: null };
   }
 
   async #land(snapshot: Snapshot, branch: string, note: Note): Promise<Outcome | undefined> {
     await this.saveStagedVersions(snapshot);
-    const { last } = this.refs;
-    const isWaiting =
-      note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === snapshot.head.commit;
-    const moved = await moveBranch(this.#repo, {
-      snapshot,
-      blobs: this.snapshotter.blobs,
-      branch,
-      writeCheckpoint: async (): Promise<Checkpoint> =>
-        isWaiting ? last : this.#writer.write(this.refs.highest + 1, snapshot.tree, snapshot, note),
-      writeRefs: (written, update): Promise<void> =>
-        isWaiting ? updateRefs(this.#repo, 'gitbak: catch up', [update]) : this.refs.append(written, [update]),
+    const { last } = this.#refs;
+    const from = snapshot.head.commit;
+    const isWaiting = note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === from;
+    let checkpoint: Checkpoint | undefined;
+    const indexStamp = await this.#changeBranch(snapshot, async () => {
+      const written = isWaiting
+        ? last
+        : await this.#writer.write(this.#refs.highest + 1, snapshot.tree, snapshot, note);
+      const write = (updates: RefUpdate[]): Promise<boolean> =>
+        isWaiting ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, updates);
+      checkpoint = written;
+      return { action: 'checkpoint', branch, from, to: written.commit, writeRefs: write };
     });
-    if (!moved) return undefined;
-    const { checkpoint, indexStamp } = moved;
+    if (!checkpoint || indexStamp === undefined) return undefined;
     this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
@@ -139,26 +181,49 @@ export class Checkpointer {
     };
   }
 
-  #whyAside({ head, staged, unmerged }: Snapshot): Aside | null {
+  #changeBranch(snapshot: Snapshot, prepare: () => Promise<BranchChange>): Promise<string | undefined> {
+    return changeBranch(this.#repo, snapshot, (path) => this.snapshotter.statsIfAsRead(path), prepare);
+  }
+
+  async #moveRefs(reason: string, updates: RefUpdate[]): Promise<boolean> {
+    await writeRefs(this.#repo, reason, updates);
+    return true;
+  }
+
+  /** Staging that was there at the first look never counts as fresh. */
+  #isStagingFresh({ staged }: Snapshot): boolean {
     const { onto, clock } = this.#options;
-    if (!onto) return null;
+    if (!onto) return false;
     const fingerprint = staged.size === 0 ? '' : shortHash(JSON.stringify([...staged]));
     if (this.#staging?.fingerprint !== fingerprint) {
       this.#staging = { fingerprint, since: this.#staging ? clock.now() : Number.NEGATIVE_INFINITY };
     }
+    return staged.size > 0 && clock.now() - this.#staging.since < onto.stagedGraceMs;
+  }
+
+  async #whyAside(
+    { head, unmerged }: Snapshot,
+    known: Pick<PlacementState, 'freshStaging' | 'isBusy'>,
+  ): Promise<Aside | null> {
+    const repo = this.#repo;
+    const { onto } = this.#options;
+    if (!onto) return null;
+    const operation =
+      (await operationInProgress(repo)) ?? (stateOf(repo).commitLock.holder() ? 'commit' : commitInProgress(repo));
+    const indexLocked = isIndexLocked(repo);
     return whyAside({
+      ...known,
       sessionBranch: onto.branch,
       headBranch: head.branch,
-      operation: operationInProgress(this.#repo) ?? (isCommitInProgress(this.#repo) ? 'commit' : undefined),
+      operation,
       unmerged,
-      indexLocked: existsSync(indexLockPath(this.#repo)),
-      freshStaging: staged.size > 0 && clock.now() - this.#staging.since < onto.stagedGraceMs,
+      indexLocked,
     });
   }
 
   // Going back to HEAD is a change too: without it, the timeline would end on work that was thrown away.
   #wasReverted({ tree, head }: Snapshot): boolean {
-    const { last, session } = this.refs;
-    return isShadowSession(session) && last?.parent === head.commit && last.tree !== tree.oid;
+    const { last } = this.#refs;
+    return isShadowSession(this.#options.session) && last?.parent === head.commit && last.tree !== tree.oid;
   }
 }

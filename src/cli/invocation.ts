@@ -1,11 +1,12 @@
 import { realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { GitConfig } from '../git/config.js';
-import { openRepository, type Repository } from '../git/repository.js';
-import { GitbakError } from '../support/errors.js';
+import { openRepository } from '../git/repository.js';
+import { GitbakError, type Warning } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
-import { sessionLock } from '../worktree/live-session.js';
+import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 import type { Screen } from './render/screen.js';
+import { asCommandLine, spell } from './settings/flags.js';
 import { type Resolved, resolveSettings } from './settings/resolve.js';
 import type { CommandSpec, Flag, Values } from './settings/table.js';
 
@@ -26,28 +27,36 @@ export interface Invocation {
 export type CommandRunner = (invocation: Invocation) => Promise<number | undefined>;
 
 export interface Target extends Resolved {
-  repo: Repository;
+  workTree: WorkTree;
   values: Values;
+  /** The values, as an operation takes them. */
+  options: Values & RepoOptions;
 }
 
 /** Opens the work tree that the invocation means, and completes the settings from its git config. */
-export async function openTarget(
-  { spec, given, values }: Invocation,
-  named: string | undefined = values.repoPath,
-): Promise<Target> {
+export async function openTarget({ spec, given, values, screen }: Invocation, operand?: string): Promise<Target> {
+  const named = operand ?? values.repoPath;
   const repoPath = named ?? '.';
+  screen.namedRoot = undefined;
   const repo = await openRepository(repoPath, values);
   if (isTooWide(repo.root) && (named === undefined || realpathSync(named) !== repo.root)) {
-    throw new GitbakError(
-      'refused',
-      `the work tree's root is ${quoted(repo.root)}, so gitbak would save everything under it`,
-      {
-        hint: `if you mean that, add: --repo ${shellWord(repo.root)}`,
-      },
-    );
+    const message = `the work tree's root is ${quoted(repo.root)}, so gitbak would save everything under it`;
+    const root = shellWord(repo.root);
+    const hint = `if you mean that, ${operand === undefined ? `add: --repo ${root}` : `run: gitbak ${spec.name} ${root}`}`;
+    throw new GitbakError('refused', message, { hint });
   }
-  const resolved = resolveSettings(spec.flags, given, process.env, await GitConfig.read(repo));
-  return { repo, sources: resolved.sources, values: { ...resolved.values, repoPath } };
+  if (named !== undefined) screen.namedRoot = repo.root;
+  const resolved = resolveSettings(spec, given, process.env, await GitConfig.read(repo));
+  const all = { ...resolved.values, repoPath };
+  const options = { ...all, opened: repo, onWarning: (warning: Warning): void => screen.warn(warning) };
+  return { workTree: await WorkTree.open(options), sources: resolved.sources, values: all, options };
+}
+
+/** For a command that shows a preview first. That must be of the work tree as the command will find it. */
+export async function openTargetToChange(invocation: Invocation): Promise<Target> {
+  const target = await openTarget(invocation);
+  if (!target.values.dryRun) await target.workTree.mend();
+  return target;
 }
 
 function isTooWide(root: string): boolean {
@@ -58,14 +67,19 @@ function isTooWide(root: string): boolean {
   }
 }
 
-/** Saving through a live session follows its settings, so say which of the flags will have no effect. */
-export function warnOfOverriddenFlags({ spec, given, screen }: Invocation, repo: Repository): void {
+/** A live session saves with its own settings, so say which of the flags will have no effect. */
+export function warnOfOverriddenFlags(
+  { spec, given, screen }: Invocation,
+  { workTree: { session }, values }: Target,
+): void {
   const isOverridden = ({ name, default: isSetting }: Flag): boolean =>
     !!isSetting && given.has(name) && !['repo', 'quiet', 'git-timeout', 'shadow', 'non-interactive'].includes(name);
-  const names = spec.flags.filter(isOverridden).map(({ name }) => `--${name}`);
-  if (names.length === 0 || !sessionLock(repo).holder()) return;
+  const flags = spec.flags.filter(isOverridden);
+  const { holder } = session;
+  if (flags.length === 0 || !holder) return;
+  const command = holder.implied ? undefined : session.record?.command;
   screen.warn({
-    message: `a session is running, and its own settings apply instead of ${names.join(', ')}`,
-    hint: 'to change them, stop it and start it again with these flags',
+    message: `a session is running, and its own settings apply instead of ${flags.map(({ name }) => `--${name}`).join(', ')}`,
+    hint: command && `to add them to it, run: ${command} ${asCommandLine(spell(values, flags))}`,
   });
 }

@@ -42,7 +42,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     screen.isJson = words.includes('--json=true');
     const parsed = parse(words);
     if (!parsed) return 0;
-    const { values } = resolveSettings(parsed.spec.flags, parsed.given, process.env);
+    const { values } = resolveSettings(parsed.spec, parsed.given, process.env);
     screen.isJson = values.json ?? false;
     const invocation = checkOperands({ ...parsed, values, rest, screen });
     return (await (await RUNNERS[parsed.spec.name]?.())?.run(invocation)) ?? 0;

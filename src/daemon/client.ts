@@ -1,12 +1,16 @@
-import { join } from 'node:path';
-import { ask } from '../platform/channel.js';
+import { askToEnd, isProvenAlive } from '../platform/processes.js';
 import { startDetached } from '../process/programs.js';
-import { type Lock, pollUntil } from '../state/lock.js';
-import { GitbakError } from '../support/errors.js';
+import type { Lock } from '../state/lock.js';
+import { askHolder } from '../state/reach.js';
+import type { DaemonClaim } from '../state/records.js';
+import { DaemonState } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import { GitbakError, toFailure } from '../support/errors.js';
 import { readIfPresent } from '../support/files.js';
+import { shellWord } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
-import { type DaemonClaim, type DaemonRequest, daemonLock, type WorkTreeReport } from './protocol.js';
-import { type Listed, readList, unlist, updateList } from './registry.js';
+import type { DaemonRequest, WorkTreeReport } from './protocol.js';
+import { branchToKeep, type Listed, readList, unlist, updateList } from './registry.js';
 import type { Service } from './service.js';
 
 export interface ClientOptions {
@@ -25,11 +29,13 @@ const ATTEMPTS = 3;
 /** How commands reach the background process. They change the list themselves, and then ask it to follow. */
 export class DaemonClient {
   readonly #options: ClientOptions;
+  readonly #state: DaemonState;
   readonly #lock: Lock<DaemonClaim>;
 
   constructor(options: ClientOptions) {
     this.#options = options;
-    this.#lock = daemonLock(options.home);
+    this.#state = new DaemonState(options.home);
+    this.#lock = this.#state.lock;
   }
 
   get pid(): number | null {
@@ -37,31 +43,38 @@ export class DaemonClient {
   }
 
   list(): Listed[] {
-    return readList(this.#options.home);
+    return readList(this.#state);
   }
 
   /** Resolves once each is protected or has failed. One that fails is left on the list as it was before, or not at all. */
   async protect(entries: readonly Listed[]): Promise<WorkTreeReport[]> {
-    const { home } = this.#options;
     const roots = entries.map(({ config }) => config.repoPath);
     const known = this.list();
-    const isSame = (one: Listed, other: Listed): boolean => JSON.stringify(one.config) === JSON.stringify(other.config);
-    await updateList(home, (list) => [
+    await updateList(this.#state, (list) => [
       ...list.filter(({ config }) => !roots.includes(config.repoPath)),
-      ...entries.map((entry) => ({ ...entry, branch: list.find((listed) => isSame(listed, entry))?.branch })),
+      ...entries.map((entry) => ({
+        ...entry,
+        branch: branchToKeep(
+          entry,
+          list.find(({ config }) => config.repoPath === entry.config.repoPath),
+        ),
+      })),
     ]);
     const reports = await this.#syncRunning(roots);
     const failed = reports.filter(({ state }) => state !== 'protected').map(({ root }) => root);
     if (failed.length === 0) return reports;
     const former = known.filter(({ config }) => failed.includes(config.repoPath));
-    await updateList(home, (list) => [...list.filter(({ config }) => !failed.includes(config.repoPath)), ...former]);
+    await updateList(this.#state, (list) => [
+      ...list.filter(({ config }) => !failed.includes(config.repoPath)),
+      ...former,
+    ]);
     await this.#follow(failed);
     return reports;
   }
 
   /** Takes work trees off the list. There is a report for each that had a session, after its last checkpoint. */
   async release(roots: string[]): Promise<WorkTreeReport[]> {
-    await unlist(this.#options.home, roots);
+    await unlist(this.#state, roots);
     return this.#follow(roots);
   }
 
@@ -103,7 +116,7 @@ export class DaemonClient {
       // It has no report to give if it was already on its way out.
       if (reports?.length === roots.length && reports.every(({ state }) => state !== 'stopped')) return reports;
     }
-    const said = readIfPresent(this.#errorFile())?.trim().split('\n').slice(0, 5).join(' ');
+    const said = readIfPresent(this.#state.errorLog)?.trim().split('\n').slice(0, 5).join(' ');
     throw new GitbakError('system', `the background process did not start${said ? `: ${said}` : ''}`, {
       hint: 'to save in the foreground meanwhile, run: gitbak --shadow --watch',
     });
@@ -112,7 +125,7 @@ export class DaemonClient {
   async #launch(mayUseService: boolean): Promise<void> {
     let hasEnded = false;
     if (!mayUseService || !(await this.#options.service.start())) {
-      startDetached(this.#options.command, this.#errorFile()).then(() => {
+      startDetached(this.#options.command, this.#state.errorLog).then(() => {
         hasEnded = true;
       });
     }
@@ -122,16 +135,21 @@ export class DaemonClient {
     );
   }
 
-  // A signal, not a request: it works on every version, and on a process whose socket was deleted.
   async #end(): Promise<void> {
-    const { pid } = this;
-    if (pid === null) return;
-    try {
-      process.kill(pid, 'SIGTERM');
-    } catch {
-      // It has just ended by itself.
+    const holder = this.#lock.holder();
+    if (!holder) return;
+    // One that is too old for the request has shown by its answer that it is gitbak.
+    const reply = await this.#ask({ type: 'quit' }, STATUS_MS).catch((error: unknown) => toFailure(error).kind);
+    if (!Array.isArray(reply)) {
+      if (reply === 'usage' || isProvenAlive(holder)) askToEnd(holder.pid);
+      else if (this.pid === holder.pid) throw this.#unproven(holder.pid);
     }
-    await this.#waitForExit(pid);
+    await this.#waitForExit(holder.pid);
+  }
+
+  #unproven(pid: number): GitbakError {
+    const message = `the background process does not answer, and pid ${pid} may by now belong to another program`;
+    return new GitbakError('busy', message, { hint: `if it does, run: rm -r ${shellWord(this.#lock.path)}` });
   }
 
   async #waitForExit(pid: number): Promise<void> {
@@ -143,10 +161,6 @@ export class DaemonClient {
   }
 
   async #ask(request: DaemonRequest, timeoutMs: number): Promise<WorkTreeReport[] | undefined> {
-    return (await ask<WorkTreeReport[]>(this.#lock.holder()?.channel, request, timeoutMs))?.result;
-  }
-
-  #errorFile(): string {
-    return join(this.#options.home, 'stderr.log');
+    return (await askHolder<WorkTreeReport[]>(this.#lock, request, timeoutMs))?.result;
   }
 }

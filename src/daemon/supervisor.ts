@@ -1,23 +1,25 @@
-import { isTransfer } from '../git/remote.js';
-import { openChannel, removeChannel } from '../platform/channel.js';
-import { createExecutor, loggingExecutor, queuedExecutor } from '../process/executors.js';
-import type { CommandRequest } from '../process/types.js';
+import { openChannel } from '../platform/channel.js';
+import { createExecutor, executorIn, loggingExecutor } from '../process/executors.js';
 import type { Logger } from '../session/ports.js';
-import { deferred, Queue } from '../support/async.js';
+import type { Hold } from '../state/lock.js';
+import { holdWithChannel } from '../state/reach.js';
+import { DaemonState } from '../state/state.js';
+import { deferred } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { notify } from './notify.js';
-import { type DaemonRequest, daemonLock, type WorkTreeReport } from './protocol.js';
-import { type Listed, readList, unlist, updateList } from './registry.js';
+import type { DaemonRequest, WorkTreeReport } from './protocol.js';
+import { executorForWorkTree, sharedQueues } from './queues.js';
+import { type Listed, needsRestart, readList, unlist, updateList } from './registry.js';
+import { environmentFor } from './shell-environment.js';
 import { Worker } from './worker.js';
 
 export interface DaemonOptions {
   home: string;
   version: string;
   openLog(entry: Listed): Logger & { close(): void };
+  /** The flags of `gitbak start` that give this entry. */
+  flagsOf(entry: Listed): string[];
 }
-
-const MOST_LOCAL_PROCESSES = 8;
-const MOST_TRANSFERS = 2;
 
 /** The background process: one worker for each listed work tree. */
 export class Supervisor {
@@ -25,26 +27,25 @@ export class Supervisor {
   readonly #workers = new Map<string, { worker: Worker; closeLog(): void }>();
   readonly #stopping = new Map<string, Promise<WorkTreeReport>>();
   readonly #finished = deferred();
-  readonly #executor = createExecutor();
-  // Apart, so that remotes which hang never hold up saving.
-  readonly #local = new Queue(MOST_LOCAL_PROCESSES);
-  readonly #transfers = new Queue(MOST_TRANSFERS);
+  readonly #state: DaemonState;
+  readonly #queues = sharedQueues();
   #isFinishing = false;
 
   constructor(options: DaemonOptions) {
     this.#options = options;
+    this.#state = new DaemonState(options.home);
   }
 
   /** Resolves once the list is empty or `signal` aborts, after every last checkpoint; at once if another one runs. */
   async run(signal: AbortSignal): Promise<void> {
-    const { home, version } = this.#options;
-    if (readList(home).length === 0) return;
-    const lock = daemonLock(home);
+    if (readList(this.#state).length === 0) return;
+    let hold: Hold | undefined;
     const channel = await openChannel((request: DaemonRequest) => this.#answer(request));
     // Nothing else is sure to keep Node running while every work tree waits.
     const keepAlive = setInterval(() => {}, 2 ** 30);
     try {
-      if (!lock.tryAcquire({ channel: channel.address, version }, (dead) => removeChannel(dead.channel))) return;
+      hold = await holdWithChannel(this.#state.lock, { version: this.#options.version }, channel);
+      if (!hold) return;
       signal.addEventListener('abort', () => this.#finished.resolve());
       this.#followList();
       if (!signal.aborted) await this.#finished.promise;
@@ -53,13 +54,17 @@ export class Supervisor {
       await Promise.all(this.#stopping.values());
     } finally {
       clearInterval(keepAlive);
+      hold?.release();
       channel.close();
-      lock.release();
     }
   }
 
   async #answer(request: DaemonRequest): Promise<WorkTreeReport[]> {
     if (request.type === 'status') return [...this.#workers.values()].map(({ worker }) => worker.report);
+    if (request.type === 'quit') {
+      this.#finished.resolve();
+      return [];
+    }
     if (request.type !== 'sync') throw new GitbakError('usage', 'the running gitbak is too old for this request');
     this.#followList(request.roots);
     const reports = request.roots.map(async (root) => {
@@ -73,10 +78,11 @@ export class Supervisor {
   /** Work trees in `retry` that are failing are started again at once. */
   #followList(retry: readonly string[] = []): void {
     if (this.#isFinishing) return;
-    const listed = new Map(readList(this.#options.home).map((entry) => [entry.config.repoPath, entry]));
+    const listed = new Map(readList(this.#state).map((entry) => [entry.config.repoPath, entry]));
     for (const [root, { worker }] of this.#workers) {
-      const isSame = JSON.stringify(listed.get(root)?.config) === JSON.stringify(worker.config);
-      if (!isSame || (retry.includes(root) && worker.report.state === 'failing')) this.#retire(root);
+      const entry = listed.get(root);
+      if (!entry || needsRestart(entry, worker.entry) || (retry.includes(root) && worker.report.state === 'failing'))
+        this.#retire(root);
     }
     for (const [root, entry] of listed) if (!this.#workers.has(root)) this.#employ(entry);
     if (listed.size === 0) {
@@ -93,26 +99,24 @@ export class Supervisor {
   }
 
   #employ(entry: Listed): void {
-    const { home, openLog } = this.#options;
+    const { openLog, flagsOf } = this.#options;
     const root = entry.config.repoPath;
     const logger = openLog(entry);
     const report = (error: Error): void => logger.error(error.message);
-    const shared = queuedExecutor(this.#executor, (request) => (isTransfer(request) ? this.#transfers : this.#local));
-    // One local process at a time, so that a work tree which hangs takes up only one of the shared places.
-    const [ownLocal, ownTransfers] = [new Queue(1), new Queue(1)];
-    const own = queuedExecutor(shared, (request: CommandRequest) => (isTransfer(request) ? ownTransfers : ownLocal));
+    const own = executorForWorkTree(executorIn(environmentFor(entry.environment)), this.#queues);
     const worker = new Worker(entry, {
       after: this.#stopping.get(root),
       executor: entry.debug ? loggingExecutor(own, (line) => logger.debug(line)) : own,
       logger,
+      flags: flagsOf(entry),
       onBranch: (branch): void => {
-        updateList(home, (list) =>
+        updateList(this.#state, (list) =>
           list.map((each) => (each.config.repoPath === root ? { ...each, branch } : each)),
         ).catch(report);
       },
-      onFailing: ({ message }): void => void notify(this.#executor, `${root}: ${message}`),
+      onFailing: ({ message }): void => void notify(createExecutor(), `${root}: ${message}`),
       onEnded: (): void =>
-        void unlist(home, [root])
+        void unlist(this.#state, [root])
           .then(() => this.#followList())
           .catch(report),
     });

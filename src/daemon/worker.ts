@@ -1,7 +1,7 @@
+import { existsSync, realpathSync } from 'node:fs';
 import pRetry from 'p-retry';
 import { openRepository } from '../git/repository.js';
 import type { CommandExecutor } from '../process/types.js';
-import type { GitbakConfig } from '../session/config.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
 import { deferred } from '../support/async.js';
@@ -16,6 +16,8 @@ export interface WorkerOptions {
   after: Promise<unknown> | undefined;
   executor: CommandExecutor;
   logger: Logger;
+  /** For hints. */
+  flags: readonly string[];
   onBranch(branch: string): void;
   /** Once for each spell of failures. */
   onFailing(failure: Failure): void;
@@ -26,17 +28,17 @@ export interface WorkerOptions {
 /** Keeps one work tree's session running, and starts it again, with back-off, whenever it fails. */
 export class Worker {
   readonly report: WorkTreeReport;
-  readonly config: GitbakConfig;
+  readonly entry: Listed;
   readonly #options: WorkerOptions;
   readonly #stop = new AbortController();
   readonly #settled = deferred();
   readonly #done: Promise<void>;
   #branch: string | undefined;
 
-  constructor({ config, branch }: Listed, options: WorkerOptions) {
-    this.config = config;
-    this.report = { root: config.repoPath, state: 'starting', error: null };
-    this.#branch = branch;
+  constructor(entry: Listed, options: WorkerOptions) {
+    this.entry = entry;
+    this.report = { root: entry.config.repoPath, state: 'starting', error: null };
+    this.#branch = entry.branch;
     this.#options = options;
     this.#done = this.#supervise();
   }
@@ -89,14 +91,15 @@ export class Worker {
   }
 
   async #createSession(): Promise<Gitbak> {
-    const { executor, logger, onBranch, onEnded } = this.#options;
-    const { repoPath, gitTimeoutSeconds } = this.config;
+    const { executor, logger, flags, onBranch, onEnded } = this.#options;
+    const { config, typedRoot } = this.entry;
+    const root = config.repoPath;
+    const isLinkSound = typedRoot && existsSync(typedRoot) && realpathSync(typedRoot) === root;
+    const opened = await openRepository(isLinkSound ? typedRoot : root, { ...config, executor });
     // With its .git gone, the folder may lie inside another repository, which nobody asked to have saved.
-    if ((await openRepository(repoPath, { executor, gitTimeoutSeconds })).root !== repoPath) {
-      throw new GitbakError('repository', `${quoted(repoPath)} is no longer a git repository`);
-    }
+    if (opened.root !== root) throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`);
     const resumed = this.#branch === undefined ? {} : { branchName: this.#branch, resume: true };
-    const gitbak = new Gitbak({ ...this.config, ...resumed, background: true }, { executor, logger });
+    const gitbak = new Gitbak({ ...config, ...resumed, background: true, flags, opened }, { executor, logger });
     gitbak.on('started', ({ branch }) => {
       if (branch === null || branch === this.#branch) return;
       this.#branch = branch;

@@ -1,7 +1,8 @@
-import { join } from 'node:path';
-import { listIfPresent } from '../support/files.js';
 import { isPrintable } from '../support/text.js';
-import { type Head, suspendedBranch } from './head.js';
+import { EVERYDAY_READ } from './git.js';
+import { allGitDirs } from './git-dir.js';
+import type { Head } from './head.js';
+import { suspendedBranch } from './operation.js';
 import { listRefs, resolveCommit } from './refs.js';
 import type { Repository } from './repository.js';
 
@@ -44,9 +45,7 @@ export async function branchLeftFor(repo: Repository, branch: string): Promise<s
 
 /** In any work tree, also one that is rebasing or bisecting it. */
 export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
-  const linked = join(repo.commonDir, 'worktrees');
-  const gitDirs = [repo.commonDir, ...listIfPresent(linked).map((name) => join(linked, name))];
-  if (gitDirs.some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;
-  const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], { style: 'everyday' });
+  if (allGitDirs(repo).some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;
+  const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], EVERYDAY_READ);
   return lines.includes(`branch ${branchRef(branch)}`);
 }

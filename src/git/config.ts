@@ -1,6 +1,6 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { ConfigOverrides } from './git.js';
+import { type ConfigOverrides, EVERYDAY_READ } from './git.js';
 import type { Repository } from './repository.js';
 
 /** git's settings at one moment. Section and key names are in lower case. */
@@ -12,7 +12,9 @@ export class GitConfig {
   readonly #values = new Map<string, string[]>();
 
   static async read(repo: Repository): Promise<GitConfig> {
-    return new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
+    const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
+    repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
+    return config;
   }
 
   private constructor(listing: string) {
@@ -73,6 +75,6 @@ export class GitConfig {
 
 /** The user's pager as git would choose it, if they want one. */
 export async function readPager(repo: Repository): Promise<string | undefined> {
-  const pager = await repo.git.text(['var', 'GIT_PAGER'], { style: 'everyday', allow: 'any' });
+  const pager = await repo.git.text(['var', 'GIT_PAGER'], { ...EVERYDAY_READ, allow: 'any' });
   return pager === '' || pager === 'cat' ? undefined : pager;
 }

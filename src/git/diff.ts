@@ -1,4 +1,5 @@
 import { type Entry, entryOrNull } from './entry.js';
+import { EVERYDAY_READ } from './git.js';
 import { oneALine } from './objects.js';
 import { literalPathspecs, type RawPath, splitNul, toText } from './paths.js';
 import type { Repository } from './repository.js';
@@ -39,7 +40,7 @@ export async function countLines(
 ): Promise<FileChange[]> {
   if (from === to) return [];
   const args = [...DIFF_TREE, '--numstat', from, to, ...literalPathspecs(paths)];
-  return splitNul((await repo.git.run(args, { style: 'everyday' })).stdout).map(parseCounts);
+  return splitNul((await repo.git.run(args, EVERYDAY_READ)).stdout).map(parseCounts);
 }
 
 /** For each commit in order, what changed since `before`, or since its parent where that is not given. */
@@ -52,7 +53,7 @@ export async function countLinesOfCommits(
   const args = [...DIFF_TREE, '--numstat', '--always', '--root', '--stdin', ...literalPathspecs(paths)];
   const stdin = oneALine(pairs.map(({ commit, before }) => (before ? `${commit} ${before}` : commit)));
   const changes: FileChange[][] = [];
-  for (const record of splitNul((await repo.git.run(args, { stdin, style: 'everyday' })).stdout)) {
+  for (const record of splitNul((await repo.git.run(args, { stdin, ...EVERYDAY_READ })).stdout)) {
     if (record.includes('\t')) changes.at(-1)?.push(parseCounts(record));
     else changes.push([]);
   }

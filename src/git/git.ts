@@ -1,10 +1,10 @@
 import { commandName } from '../process/limits.js';
-import type { CommandExecutor, CommandRequest, CommandResult } from '../process/types.js';
+import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
 
 export type ConfigOverrides = Readonly<Record<string, string>>;
 
-export interface RunOptions extends Pick<CommandRequest, 'stdin' | 'env' | 'signal' | 'timeoutMs' | 'style'> {
+export interface RunOptions extends Pick<CommandRequest, 'stdin' | 'env' | 'signal' | 'purpose' | 'style'> {
   config?: ConfigOverrides;
   /** Exit codes other than 0 that are answers rather than failures, or `any`. */
   allow?: readonly number[] | 'any';
@@ -12,15 +12,15 @@ export interface RunOptions extends Pick<CommandRequest, 'stdin' | 'env' | 'sign
   asUser?: boolean;
 }
 
+/** For a listing that needs no process group of its own. simple-git runs these. */
+export const EVERYDAY_READ: RunOptions = { purpose: 'read', style: 'everyday' };
+
 const OWN_CONFIG: ConfigOverrides = {
   // Even plumbing runs the post-index-change and reference-transaction hooks.
   'core.hooksPath': '/dev/null',
   'core.fsmonitor': '',
   // A warning about line endings must not stop a file from being saved.
   'core.safecrlf': 'false',
-  // By default a power cut can leave an empty ref, or a ref without its objects.
-  'core.fsync': 'committed',
-  'core.fsyncMethod': 'batch',
 };
 
 const OWN_ENVIRONMENT = {
@@ -30,29 +30,61 @@ const OWN_ENVIRONMENT = {
   LANGUAGE: 'C',
 };
 
+export interface GitSetup {
+  executor: CommandExecutor;
+  /** How long one call may take. */
+  timeoutMs: number;
+  /** For the calls that state none of their own. */
+  purpose: Purpose;
+  cwd: string;
+  /** The folder as the user's shell names it, if that is through a symlink. */
+  typedCwd?: string;
+  /** Added to each of gitbak's own calls. */
+  env?: Readonly<Record<string, string>>;
+  config?: ConfigOverrides;
+}
+
 /** Runs git in one work tree. */
 export class Git {
-  readonly #executor: CommandExecutor;
-  readonly #cwd: string;
-  readonly #env: Record<string, string>;
-  readonly timeoutMs: number;
+  readonly #setup: GitSetup;
+  #hooksOff: ConfigOverrides = {};
 
-  constructor(executor: CommandExecutor, place: { cwd: string; gitDir?: string }, timeoutMs: number) {
-    this.#executor = executor;
-    this.#cwd = place.cwd;
-    // Without these, git would write to an enclosing repository if this one were deleted.
-    this.#env = { ...OWN_ENVIRONMENT, ...(place.gitDir && { GIT_DIR: place.gitDir, GIT_WORK_TREE: place.cwd }) };
-    this.timeoutMs = timeoutMs;
+  constructor(setup: GitSetup) {
+    this.#setup = setup;
+  }
+
+  get timeoutMs(): number {
+    return this.#setup.timeoutMs;
+  }
+
+  with(changes: Partial<GitSetup>): Git {
+    const git = new Git({ ...this.#setup, ...changes });
+    git.#hooksOff = this.#hooksOff;
+    return git;
+  }
+
+  /** `core.hooksPath` does not stop the hooks that are defined in git's config, so each is turned off by name. */
+  turnOffHooks(names: readonly string[]): void {
+    this.#hooksOff = Object.fromEntries(names.map((name) => [`hook.${name}.enabled`, 'false']));
   }
 
   async run(args: readonly string[], options: RunOptions = {}): Promise<CommandResult> {
-    const { config, allow = [], asUser, env, ...rest } = options;
-    const overrides = Object.entries({ ...(!asUser && OWN_CONFIG), ...config });
-    const result = await this.#executor.execute({
+    const setup = this.#setup;
+    const { config, allow = [], asUser, env, purpose = setup.purpose, ...rest } = options;
+    const overrides = Object.entries({
+      ...(!asUser && { ...OWN_CONFIG, ...setup.config, ...this.#hooksOff }),
+      ...config,
+    });
+    const result = await setup.executor.execute({
       args: [...overrides.flatMap(([key, value]) => ['-c', `${key}=${value}`]), ...args],
-      cwd: this.#cwd,
-      env: { ...(!asUser && this.#env), ...env },
-      timeoutMs: asUser ? undefined : this.timeoutMs,
+      cwd: setup.cwd,
+      env: {
+        ...(setup.typedCwd && { PWD: setup.typedCwd }),
+        ...(!asUser && { ...OWN_ENVIRONMENT, ...setup.env }),
+        ...env,
+      },
+      purpose,
+      timeoutMs: asUser || purpose === 'maintenance' ? undefined : setup.timeoutMs,
       ...rest,
     });
     if (result.exitCode === 0 || allow === 'any' || allow.includes(result.exitCode)) return result;
@@ -70,9 +102,9 @@ export class Git {
   }
 }
 
-export function gitSaidNo(args: readonly string[], result: CommandResult): GitbakError {
+export function gitSaidNo(args: readonly string[], result: CommandResult, usualHint?: string): GitbakError {
   const message = complaintOf(result);
-  const hint = DISK_FULL.test(message) ? DISK_FULL_HINT : undefined;
+  const hint = DISK_FULL.test(message) ? DISK_FULL_HINT : usualHint;
   return new GitbakError('git', `${commandName({ args })} failed: ${message}`, { hint });
 }
 

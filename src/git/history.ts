@@ -1,6 +1,7 @@
 import { inBatches } from '../support/async.js';
 import { type Commit, parseCommit } from './commit.js';
-import { oneALine, readObjects } from './objects.js';
+import { EVERYDAY_READ } from './git.js';
+import { oneALine, readObjects, sizesOnDisk } from './objects.js';
 import type { Repository } from './repository.js';
 
 const PAGE = 1000;
@@ -47,12 +48,15 @@ export async function isAncestor(repo: Repository, ancestor: string, commit: str
 /** The newest commits as `git log --graph` draws them. */
 export function drawGraph(repo: Repository, tips: readonly string[], count: number): Promise<string[]> {
   const format = ['--graph', '--no-color', '--no-show-signature', '--no-notes', '--encoding=UTF-8', '--format=%h %s'];
-  return repo.git.lines(['log', ...format, `--max-count=${count}`, ...tips, '--'], { style: 'everyday' });
+  return repo.git.lines(['log', ...format, `--max-count=${count}`, ...tips, '--'], EVERYDAY_READ);
 }
 
 /** The bytes on disk of what `trees` hold and `baseTrees` do not. */
 export async function sizeOfTrees(repo: Repository, trees: string[], baseTrees: string[]): Promise<number> {
   const stdin = oneALine([...baseTrees.map((tree) => `^${tree}`), ...trees]);
-  const args = ['rev-list', '--objects', '--disk-usage', '--missing=allow-any', '--stdin'];
-  return Number(await repo.git.text(args, { stdin }));
+  const list = (flag: string): Promise<string[]> =>
+    repo.git.lines(['rev-list', '--objects', flag, '--missing=allow-any', '--stdin'], { stdin });
+  if (repo.features.has('rev-list --disk-usage')) return Number((await list('--disk-usage'))[0]);
+  const sizes = await sizesOnDisk(repo, await list('--no-object-names'));
+  return sizes.reduce((sum: number, size) => sum + (size ?? 0), 0);
 }

@@ -23,8 +23,12 @@ function indexPath(repo: Repository): string {
   return join(repo.gitDir, 'index');
 }
 
-export function indexLockPath(repo: Repository): string {
+function indexLockPath(repo: Repository): string {
   return join(repo.gitDir, 'index.lock');
+}
+
+export function isIndexLocked(repo: Repository): boolean {
+  return existsSync(indexLockPath(repo));
 }
 
 export function indexStamp(repo: Repository): string {
@@ -49,6 +53,11 @@ export function lockIndexWith(repo: Repository, index: string): boolean {
   }
 }
 
+/** Releases the held lock, and leaves the index as it is. */
+export function dropIndexLock(repo: Repository): void {
+  rmSync(indexLockPath(repo), { force: true });
+}
+
 /** Makes the held lock's content the index, which also releases the lock. */
 export function commitIndexLock(repo: Repository): void {
   // Renaming one link of a file onto another does nothing, and would leave the lock in place.
@@ -63,6 +72,20 @@ export function isLockedWith(repo: Repository, index: string): boolean {
   if (lock.ino === own.ino) return true;
   const isSameAge = Math.abs(Number(lock.mtimeMs - own.mtimeMs)) <= 1;
   return isSameAge && readFileSync(indexLockPath(repo)).equals(readFileSync(index));
+}
+
+/** Whether committing the index would give this tree. */
+export async function indexHolds(repo: Repository, tree: string): Promise<boolean> {
+  const args = [
+    'diff-index',
+    '--cached',
+    '--quiet',
+    '--ita-invisible-in-index',
+    '--ignore-submodules=none',
+    tree,
+    '--',
+  ];
+  return (await repo.git.run(args, { allow: 'any' })).exitCode === 0;
 }
 
 /** Sets entries exactly, with no times. */

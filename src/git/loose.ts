@@ -1,21 +1,13 @@
 // Trees and commits are stored here rather than by git, because one more process is a quarter of a checkpoint's time.
 // The steps are git's own: a temporary file, a flush, and then the final name.
-import {
-  chmodSync,
-  closeSync,
-  fsync,
-  openSync,
-  renameSync,
-  rmSync,
-  statSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+
+import { closeSync, fsync, openSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { deflateSync } from 'node:zlib';
 import { allInOrder, inBatches } from '../support/async.js';
-import { ensureFolder, statIfPresent, uniqueName } from '../support/files.js';
+import { ensureFolder, setMode, statIfPresent, uniqueName } from '../support/files.js';
+import { modeOfFolders } from './git-dir.js';
 import { type GitObject, objectHeader } from './objects.js';
 import type { Repository } from './repository.js';
 
@@ -23,8 +15,7 @@ const FLUSHED_TOGETHER = 32;
 
 export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
   const store = join(repo.commonDir, 'objects');
-  // Its permissions already follow core.sharedRepository.
-  const folderMode = statSync(store).mode & 0o7777;
+  const folderMode = modeOfFolders(repo);
   const pathOf = ({ oid }: GitObject): string => join(store, oid.slice(0, 2), oid.slice(2));
   const absent = objects.filter((object) => !freshen(pathOf(object)));
   for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
@@ -61,13 +52,5 @@ async function writeObject(path: string, object: GitObject, folderMode: number):
     throw error;
   } finally {
     closeSync(descriptor);
-  }
-}
-
-function setMode(path: string, mode: number): void {
-  try {
-    chmodSync(path, mode);
-  } catch {
-    // Some file systems have no permissions to set.
   }
 }

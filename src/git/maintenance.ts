@@ -1,8 +1,57 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { GitConfig } from './config.js';
 import type { Repository } from './repository.js';
 
-/** What `git commit` starts, and plumbing does not. git decides whether there is work, and does it in the background. */
-export async function runMaintenance(repo: Repository): Promise<void> {
-  if (!(await GitConfig.read(repo)).isOn('maintenance.auto', true)) return;
-  await repo.git.run(['maintenance', 'run', '--auto', '--quiet'], { timeoutMs: 0 });
+// Often enough to stay under git's own threshold of 6,700 loose objects, and seldom enough to cost nothing.
+const EVERY_CHECKPOINTS = 50;
+const EVERY_BLOBS = 1000;
+// Enough for git to find that it has nothing to do, so that it does not touch the repository after gitbak has exited.
+const EXIT_WAIT_MS = 300;
+
+/** How far saving has come. */
+export interface Progress {
+  checkpointNumber: number;
+  blobsStored: number;
+}
+
+/** Starts the repacking that `git commit` would, and plumbing does not. git decides whether there is work to do. */
+export class Maintenance {
+  readonly #repo: Repository;
+  readonly #onFailure: (message: string) => void;
+  #last: Progress;
+  #running: Promise<void> | undefined;
+
+  constructor(repo: Repository, start: Progress, onFailure: (message: string) => void) {
+    this.#repo = repo;
+    this.#last = start;
+    this.#onFailure = onFailure;
+  }
+
+  /** With `isEnding`, any new checkpoint makes it due. Nothing waits for it. */
+  startIfDue(progress: Progress, { isEnding = false } = {}): void {
+    const { checkpointNumber, blobsStored } = progress;
+    if (this.#running || checkpointNumber === this.#last.checkpointNumber) return;
+    const isDue = checkpointNumber % EVERY_CHECKPOINTS === 0 || blobsStored - this.#last.blobsStored >= EVERY_BLOBS;
+    if (!isDue && !isEnding) return;
+    this.#last = progress;
+    this.#running = this.#run()
+      .catch((error: Error) => this.#onFailure(`git's automatic maintenance did not run: ${error.message}`))
+      .finally(() => {
+        this.#running = undefined;
+      });
+  }
+
+  /** Waits a moment at most. A repack that is under way goes on by itself. */
+  async leave(): Promise<void> {
+    if (!this.#running) return;
+    const waiting = new AbortController();
+    await Promise.race([this.#running, delay(EXIT_WAIT_MS, undefined, waiting)]).finally(() => waiting.abort());
+  }
+
+  async #run(): Promise<void> {
+    const config = await GitConfig.read(this.#repo);
+    // As `git commit` decides. From git 2.55, `git maintenance run` itself ignores gc.auto.
+    if (!config.isOn('maintenance.auto', !(Number.parseInt(config.get('gc.auto') ?? '', 10) <= 0))) return;
+    await this.#repo.git.run(['maintenance', 'run', '--auto', '--quiet'], { purpose: 'maintenance' });
+  }
 }

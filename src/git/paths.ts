@@ -1,8 +1,13 @@
+import { existsSync } from 'node:fs';
+
 /**
  * A path from the work tree's root, with one character for each byte. File names need not be UTF-8, and this keeps
  * them exact, usable as map keys, and sorted as git sorts them.
  */
 export type RawPath = string;
+
+export const GIT_FOLDER = '.git';
+const ATTRIBUTES_FILE = '.gitattributes';
 
 export function toRawPath(text: string): RawPath {
   return Buffer.from(text).toString('latin1');
@@ -53,7 +58,7 @@ export function foldersAbove(path: RawPath): RawPath[] {
 /** Each place where an attributes file would apply to one of these paths. */
 export function attributeFilesFor(paths: readonly RawPath[]): RawPath[] {
   const folders = new Set(paths.flatMap((path) => ['', ...foldersAbove(path)]));
-  return [...folders].map((folder) => childOf(folder, '.gitattributes'));
+  return [...folders].map((folder) => childOf(folder, ATTRIBUTES_FILE));
 }
 
 /** True also for the folder itself. The root is the empty path. */
@@ -64,4 +69,25 @@ export function isWithin(path: RawPath, folder: RawPath): boolean {
 /** The end of a command line that limits it to exactly these paths: no globs, no magic, no options. */
 export function literalPathspecs(paths: readonly RawPath[]): string[] {
   return ['--', ...paths.map((path) => `:(top,literal)${toText(path)}`)];
+}
+
+/** Whether this folder of the work tree is a repository of its own. */
+export function holdsRepository(root: string, folder: RawPath): boolean {
+  return existsSync(onDisk(root, childOf(folder, GIT_FOLDER)));
+}
+
+export function isAttributesFile(path: RawPath): boolean {
+  return nameOf(path) === ATTRIBUTES_FILE;
+}
+
+/** Whether a change to this path can change what git makes of other paths. */
+export function affectsOtherPaths(path: RawPath): boolean {
+  return /(^|\/)\.git(ignore|attributes|modules)?(\/|$)/.test(path);
+}
+
+/** Whether writing this path would reach outside the work tree, or into a git directory, on any file system. */
+export function isUnsafePath(path: RawPath): boolean {
+  // macOS passes over these invisible characters in a name.
+  const visible = path.replace(/\xe2[\x80\x81].|\xef\xbb\xbf/g, '');
+  return /(^|\/)(\.{0,2}|\.git[. ]*|git~1)(\/|$)/i.test(visible);
 }

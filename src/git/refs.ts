@@ -1,3 +1,6 @@
+import { shellWord } from '../support/text.js';
+import { gitSaidNo } from './git.js';
+import { flushReftable, locksOnAllRefs } from './ref-files.js';
 import type { Repository } from './repository.js';
 
 export interface RefUpdate {
@@ -37,7 +40,16 @@ export async function updateRefs(repo: Repository, reason: string, updates: read
   });
   // Between start and commit, input that is cut short by a kill changes nothing.
   const stdin = `start\0${commands.join('\0')}\0commit\0`;
-  await repo.git.run(['update-ref', '-m', reason, '-z', '--stdin'], { stdin });
+  const args = ['update-ref', '-m', reason, '-z', '--stdin'];
+  const result = await repo.git.run(args, { stdin, allow: 'any' });
+  if (result.exitCode === 0) return repo.isReftable ? flushReftable(repo) : undefined;
+  // With reftable, git does not say which file is in the way.
+  const locks = locksOnAllRefs(repo).map((path) => shellWord(path));
+  throw gitSaidNo(
+    args,
+    result,
+    locks.length > 0 ? `if no git command is running, run: rm ${locks.join(' ')}` : undefined,
+  );
 }
 
 export async function resolveCommit(repo: Repository, ref: string): Promise<string | null> {

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { CommandRequest } from '../process/types.js';
 import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
 import { oneALine } from './objects.js';
 import type { Repository } from './repository.js';
@@ -19,11 +18,6 @@ const NEVER_PROMPT: Readonly<Record<string, string>> = {
   SSH_ASKPASS_REQUIRE: 'never',
   GCM_INTERACTIVE: 'never',
 };
-
-/** Whether the request goes to a remote. */
-export function isTransfer({ env }: CommandRequest): boolean {
-  return env?.GIT_TERMINAL_PROMPT === NEVER_PROMPT.GIT_TERMINAL_PROMPT;
-}
 
 /** The remote's refs under `prefix`, by the rest of their names. */
 export async function listRemoteRefs(
@@ -59,5 +53,5 @@ export async function fetchRefs(repo: Repository, transfer: Transfer, refs: read
 }
 
 function options({ signal }: Transfer, config: ConfigOverrides = {}): RunOptions {
-  return { signal, env: NEVER_PROMPT, config: { 'credential.interactive': 'false', ...config } };
+  return { purpose: 'transfer', signal, env: NEVER_PROMPT, config: { 'credential.interactive': 'false', ...config } };
 }

@@ -1,25 +1,31 @@
 import { realpathSync, statSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { createExecutor } from '../process/executors.js';
-import type { CommandExecutor } from '../process/types.js';
+import type { CommandExecutor, Purpose } from '../process/types.js';
+import { allInOrder } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
-import { complaintOf, Git } from './git.js';
+import { GitConfig } from './config.js';
+import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
+import { type Feature, featuresOf } from './version.js';
 
 export const DEFAULT_GIT_TIMEOUT_SECONDS = 120;
 
 export interface Repository {
   /** The work tree's root, with symlinks resolved. */
   root: string;
+  /** The root as the user's shell names it. git's `includeIf "gitdir:"` matches this spelling too. */
+  typedRoot: string;
   /** This work tree's own git directory. */
   gitDir: string;
   /** The git directory that all linked work trees share. */
   commonDir: string;
-  /** Where gitbak keeps this work tree's local state. */
-  stateDir: string;
   /** `.` for the main work tree, else git's name for the linked one. */
   workTreeId: string;
   hash: 'sha1' | 'sha256';
+  /** Whether refs are kept in a reftable, and not as files. */
+  isReftable: boolean;
+  features: ReadonlySet<Feature>;
   git: Git;
 }
 
@@ -27,29 +33,68 @@ export interface GitAccess {
   executor?: CommandExecutor;
   /** How long one git call may take. Default: 120. */
   gitTimeoutSeconds?: number;
+  /** @internal The same repository, which spares finding it again. */
+  opened?: Repository;
 }
 
-export async function openRepository(path: string, access: GitAccess = {}): Promise<Repository> {
-  const repository = await findRepository(path, access);
-  if (repository) return repository;
+export async function openRepository(
+  path: string,
+  access: GitAccess = {},
+  purpose: Purpose = 'save',
+): Promise<Repository> {
+  if (access.opened) return { ...access.opened, git: access.opened.git.with({ ...setupFor(access), purpose }) };
   if (!isFolder(path)) {
     throw new GitbakError('repository', `${quoted(path)} is not a folder`, { hint: 'name a work tree with --repo' });
   }
-  throw new GitbakError('repository', `${quoted(resolve(path))} is not a git repository with a work tree`, {
-    hint: `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
+  const probe = probeIn(path, access, purpose);
+  // In this order, because a git that is too old may also fail to open the repository.
+  const [features, place] = await allInOrder([
+    probe.text(['--version'], { allow: 'any' }).then(featuresOf),
+    locate(path, probe),
+  ]);
+  if (!place) {
+    throw new GitbakError('repository', `${quoted(resolve(path))} is not a git repository with a work tree`, {
+      hint: `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
+    });
+  }
+  const { root, gitDir, commonDir } = place;
+  const typedRoot = rootAsTyped(path, root);
+  const isThroughLink = typedRoot !== root && gitDir === join(root, '.git');
+  const isReftable = isFolder(join(commonDir, 'reftable'));
+  const git = probe.with({
+    cwd: root,
+    typedCwd: isThroughLink ? typedRoot : undefined,
+    // Without these, git would write to an enclosing repository if this one were deleted.
+    // Only a relative GIT_DIR is completed from the folder as it was typed.
+    env: { GIT_DIR: isThroughLink ? '.git' : gitDir, GIT_WORK_TREE: root },
+    config: flushSettings(features, isReftable),
   });
+  const workTreeId = realpathSync(commonDir) === realpathSync(gitDir) ? '.' : basename(gitDir);
+  const repo = { ...place, typedRoot, workTreeId, isReftable, features, git };
+  // Reading the config turns off the hooks in it.
+  if (features.has('hooks in config')) await GitConfig.read(repo);
+  return repo;
 }
 
 /** Whether `path` is inside a git work tree. Throws if git is missing, or refuses the repository. */
 export async function isRepository(path: string, access: GitAccess = {}): Promise<boolean> {
-  return (await findRepository(path, access)) !== undefined;
+  return isFolder(path) && (await locate(path, probeIn(path, access, 'read'))) !== undefined;
 }
 
-async function findRepository(path: string, access: GitAccess): Promise<Repository | undefined> {
-  if (!isFolder(path)) return undefined;
+function probeIn(path: string, access: GitAccess, purpose: Purpose): Git {
+  return new Git({ ...setupFor(access), purpose, cwd: realpathSync(path) });
+}
+
+function setupFor(access: GitAccess): Pick<GitSetup, 'executor' | 'timeoutMs'> {
   const { executor = createExecutor(), gitTimeoutSeconds = DEFAULT_GIT_TIMEOUT_SECONDS } = access;
+  return { executor, timeoutMs: gitTimeoutSeconds * 1000 };
+}
+
+async function locate(
+  path: string,
+  probe: Git,
+): Promise<Pick<Repository, 'root' | 'gitDir' | 'commonDir' | 'hash'> | undefined> {
   const cwd = realpathSync(path);
-  const probe = new Git(executor, { cwd }, gitTimeoutSeconds * 1000);
   const questions = ['--show-toplevel', '--absolute-git-dir', '--git-common-dir', '--show-object-format'];
   const result = await probe.run(['rev-parse', ...questions], { allow: 'any' });
   if (result.exitCode !== 0) {
@@ -63,16 +108,23 @@ async function findRepository(path: string, access: GitAccess): Promise<Reposito
     answers = await Promise.all(questions.map((question) => probe.text(['rev-parse', question])));
   }
   const [root = cwd, gitDir = '', common = '', hash] = answers;
-  const commonDir = resolve(cwd, common);
-  return {
-    root,
-    gitDir,
-    commonDir,
-    stateDir: join(gitDir, 'gitbak'),
-    workTreeId: realpathSync(commonDir) === realpathSync(gitDir) ? '.' : basename(gitDir),
-    hash: hash === 'sha256' ? 'sha256' : 'sha1',
-    git: new Git(executor, { cwd: root, gitDir }, probe.timeoutMs),
-  };
+  return { root, gitDir, commonDir: resolve(cwd, common), hash: hash === 'sha256' ? 'sha256' : 'sha1' };
+}
+
+function rootAsTyped(path: string, root: string): string {
+  const shellFolder = process.env.PWD ?? '';
+  for (let folder = resolve(shellFolder, path); folder !== dirname(folder); folder = dirname(folder)) {
+    if (isFolder(folder) && realpathSync(folder) === root) return folder;
+  }
+  return root;
+}
+
+/** By default a power cut can leave an empty ref, or a ref without its objects. */
+function flushSettings(features: ReadonlySet<Feature>, isReftable: boolean): ConfigOverrides {
+  if (!features.has('core.fsync')) return { 'core.fsyncObjectFiles': 'true' };
+  // git would flush a reftable while it holds the one lock on all refs, for which the user's git waits only 100 ms.
+  // `updateRefs` flushes it afterwards.
+  return { 'core.fsync': isReftable ? 'objects' : 'committed', 'core.fsyncMethod': 'batch' };
 }
 
 function refusal(complaint: string, cwd: string): GitbakError {

@@ -1,13 +1,11 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import type { CommandResult } from '../process/types.js';
 import { DISK_FULL } from '../support/errors.js';
-import { ensureFolder, uniqueName } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import type { Changes, Entry } from './entry.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from './git.js';
 import { parseIndex, serializeIndex } from './index-format.js';
-import { joinNul, nameOf, type RawPath } from './paths.js';
+import { isAttributesFile, joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 export interface Hashed {
@@ -16,6 +14,13 @@ export interface Hashed {
   refusals: Map<RawPath, string>;
   /** The file system's own time before any file was read. */
   startedNs: bigint;
+}
+
+interface Scratch {
+  /** Where to keep the scratch index. */
+  index: string;
+  /** The real index's attributes files, which count where they are not on disk, as in a sparse checkout. */
+  attributes: Changes;
 }
 
 // Keeps the scratch index in one file, with every entry in it.
@@ -30,20 +35,19 @@ const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to
 /**
  * Stores files just as `git add` would, through an index that holds only them. Each path's entry from the real index
  * is put there first, because git consults it for line endings, `core.fileMode` and `core.symlinks`.
- * So are the index's `attributes` files, which count where they are not on disk, as in a sparse checkout.
  */
 export async function hashFiles(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  { store, attributes }: { store: boolean; attributes: Changes },
+  { store, attributes, index }: { store: boolean } & Scratch,
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
   const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
   const batches = files.size > 0 ? [[...files.keys()]] : [];
   for (const paths of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
-    await withScratchIndex(repo, seed, async (index) => {
+    await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
       const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
       if (result.exitCode !== 0) {
@@ -72,12 +76,12 @@ export async function checkOutFiles(
   repo: Repository,
   config: GitConfig,
   changes: Changes,
-  { folder, attributes }: { folder: string; attributes: Changes },
+  { folder, attributes, index }: { folder: string } & Scratch,
 ): Promise<void> {
   const paths = [...changes.keys()].filter((path) => changes.get(path));
   if (paths.length === 0) return;
   // Attributes on disk would win over the restored ones. Only then leave the work tree, where filters expect to run.
-  const changesAttributes = [...changes.keys()].some((path) => nameOf(path) === '.gitattributes');
+  const changesAttributes = [...changes.keys()].some(isAttributesFile);
   const args = [
     ...(changesAttributes ? [`--work-tree=${folder}`] : []),
     'checkout-index',
@@ -85,7 +89,7 @@ export async function checkOutFiles(
     '-z',
     '--stdin',
   ];
-  await withScratchIndex(repo, new Map([...attributes, ...changes]), async (index) => {
+  await withScratchIndex(repo, index, new Map([...attributes, ...changes]), async () => {
     const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
     if (result.exitCode !== 0) throw gitSaidNo(args, result);
   });
@@ -104,14 +108,13 @@ function runOn(
 
 async function withScratchIndex(
   repo: Repository,
+  index: string,
   seed: ReadonlyMap<RawPath, Entry | null>,
-  use: (index: string) => Promise<void>,
+  use: () => Promise<void>,
 ): Promise<void> {
-  ensureFolder(repo.stateDir);
-  const index = join(repo.stateDir, `index.${uniqueName()}.tmp`);
   try {
     writeFileSync(index, serializeIndex(seed, repo.hash));
-    await use(index);
+    await use();
   } finally {
     for (const path of [index, `${index}.lock`]) rmSync(path, { force: true });
   }

@@ -19,7 +19,7 @@ export interface DirtyPath {
   gone?: boolean;
 }
 
-export interface Status {
+export interface GitStatus {
   /** Where the index differs from HEAD. */
   staged: Map<RawPath, Entry | null>;
   dirty: DirtyPath[];
@@ -29,11 +29,11 @@ export interface Status {
   unreadable: Map<RawPath, string>;
 }
 
-export async function readStatus(repo: Repository, config: GitConfig): Promise<Status> {
+export async function readGitStatus(repo: Repository, config: GitConfig): Promise<GitStatus> {
   const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
   // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
   const options = { config: config.filtersOff(), allow: 'any' } as const;
-  const status: Status = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
+  const status: GitStatus = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
   let result = await repo.git.run([...args, '--ignore-submodules=none'], options);
   if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
     // One broken submodule must not stop the rest from being saved.
@@ -53,10 +53,12 @@ export async function readStatus(repo: Repository, config: GitConfig): Promise<S
 
 /** Tracked paths whose edits `git status` does not show. */
 export async function listHiddenPaths(repo: Repository, config: GitConfig): Promise<RawPath[]> {
-  // A sparse checkout marks each absent file skip-worktree (S), and git itself clears the mark when the file appears.
-  const marks = Buffer.from(
-    config.isOn('core.sparsecheckout') && !config.isOn('sparse.expectfilesoutsideofpatterns') ? 'h' : 'hsS',
-  );
+  // A sparse checkout marks each absent file skip-worktree (S). A newer git clears the mark when the file appears.
+  const isMarkCleared =
+    repo.features.has('sparse checkouts notice files') &&
+    config.isOn('core.sparsecheckout') &&
+    !config.isOn('sparse.expectfilesoutsideofpatterns');
+  const marks = Buffer.from(isMarkCleared ? 'h' : 'hsS');
   const { stdout } = await repo.git.run(['ls-files', '-v', '-z']);
   const hidden: RawPath[] = [];
   for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
@@ -86,7 +88,7 @@ export async function findIgnored(repo: Repository, paths: readonly RawPath[]): 
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
 }
 
-function addRecord(status: Status, record: string): void {
+function addRecord(status: GitStatus, record: string): void {
   if (record.startsWith('#')) return;
   if (record.startsWith('? ')) {
     if (record.endsWith('/')) status.nested.push(record.slice(2, -1));

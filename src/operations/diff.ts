@@ -1,10 +1,10 @@
-import { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { countLines, type FileChange, readPatch } from '../git/diff.js';
 import type { RawPath } from '../git/paths.js';
-import { openRepository, type Repository } from '../git/repository.js';
-import { newestCheckpoint, noCheckpoints, resolveWhen } from '../worktree/when.js';
-import { currentTime, type RepoOptions, resolvePaths, snapshotWorkTree } from '../worktree/work-tree.js';
+import type { Repository } from '../git/repository.js';
+import { resolvePaths } from '../worktree/paths.js';
+import { noCheckpoints } from '../worktree/when.js';
+import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 
 export interface DiffOptions extends RepoOptions {
   /** A WHEN. Default: the newest checkpoint. */
@@ -39,12 +39,12 @@ export async function diff(options: DiffOptions): Promise<DiffResult> {
 }
 
 export async function resolveComparison(options: DiffOptions): Promise<Comparison> {
-  const repo = await openRepository(options.repoPath, options);
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
   const paths = resolvePaths(repo, options);
-  const catalog = await Catalog.read(repo);
-  const resolve = (when: string): Promise<Checkpoint> => resolveWhen(catalog, when, currentTime(options));
-  const from = await (options.from === undefined ? newestCheckpoint(catalog) : resolve(options.from));
+  const catalog = await workTree.timeline();
+  const from = await (options.from === undefined ? catalog.newest() : workTree.find(catalog, options.from));
   if (!from) throw noCheckpoints(catalog);
-  const to = options.to === undefined ? null : await resolve(options.to);
-  return { repo, from, to, paths, toTree: to?.tree ?? (await snapshotWorkTree(repo, options)).tree.oid };
+  const to = options.to === undefined ? null : await workTree.find(catalog, options.to);
+  return { repo, from, to, paths, toTree: to?.tree ?? (await workTree.snapshot()).tree.oid };
 }

@@ -1,8 +1,8 @@
-import { Catalog, type TimelineEntry } from '../checkpoint/store/catalog.js';
+import type { TimelineEntry } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { countLinesOfCommits, type FileChange } from '../git/diff.js';
-import { openRepository } from '../git/repository.js';
-import { type RepoOptions, resolvePaths } from '../worktree/work-tree.js';
+import { resolvePaths } from '../worktree/paths.js';
+import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 
 export interface LogOptions extends RepoOptions {
   /** Also the checkpoints of other work trees, and fetched ones. */
@@ -30,9 +30,10 @@ export async function log(options: LogOptions): Promise<LogEntry[]> {
 
 /** Reads only as far as it is asked, so the first page costs the same however many follow. */
 export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]> {
-  const repo = await openRepository(options.repoPath, options);
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
   const paths = resolvePaths(repo, options);
-  const timeline = (await Catalog.read(repo)).timeline(options.all);
+  const timeline = (await workTree.timeline()).timeline(options.all);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
   for (let size = FIRST_PAGE; left > 0; size = Math.min(2 * size, LARGEST_PAGE)) {
     const page = await take(timeline, paths.length > 0 ? size : Math.min(size, left));

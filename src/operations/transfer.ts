@@ -1,4 +1,3 @@
-import { Catalog } from '../checkpoint/store/catalog.js';
 import {
   CHECKPOINT_REFS,
   checkpointRef,
@@ -7,13 +6,14 @@ import {
   remoteSession,
 } from '../checkpoint/store/format.js';
 import { fetchRefs, listRemoteRefs } from '../git/remote.js';
-import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
+import type { GitAccess, Repository } from '../git/repository.js';
 import { checkRemote, listRemotes, withoutCredentials } from '../remote/choose.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../remote/record.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { shellWord } from '../support/text.js';
+import { WorkTree } from '../worktree/work-tree.js';
 
 export interface RemoteOptions extends GitAccess {
   /** Any folder in the work tree. */
@@ -39,7 +39,7 @@ const REFS_PER_FETCH = 1000;
 
 /** Copies this clone's checkpoints to a remote, under names of its own. */
 export async function push(options: PushOptions): Promise<PushResult> {
-  const repo = await openRepository(options.repoPath, options);
+  const { repo } = await WorkTree.open(options);
   const named = options.remote ?? (await usualRemote(repo));
   // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
   if (named === undefined) {
@@ -54,10 +54,11 @@ export async function push(options: PushOptions): Promise<PushResult> {
 
 /** Brings in the checkpoints on a remote that this clone lacks. They are named `<machine>@<session>/<number>`. */
 export async function fetch(options: RemoteOptions): Promise<FetchResult> {
-  const repo = await openRepository(options.repoPath, options);
+  const workTree = await WorkTree.open(options);
+  const { repo } = workTree;
   const remote = await checkRemote(repo, options.remote ?? (await usualRemote(repo)) ?? 'origin');
   const transfer = { remote, signal: options.signal };
-  const catalog = await Catalog.read(repo);
+  const catalog = await workTree.timeline();
   const record = readRemoteRecord(repo);
   const own = [...catalog.ownRefs().map(({ id }) => id), ...(record?.remotes.flatMap(({ pruned }) => pruned) ?? [])];
   const known = new Set([

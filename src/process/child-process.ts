@@ -1,6 +1,6 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
 import { untilExit } from '../support/exit.js';
-import { childEnvironment } from './environment.js';
+import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
 import { killed, notStarted, watchLimits } from './limits.js';
 import type { CommandError, CommandExecutor, CommandRequest, CommandResult } from './types.js';
 
@@ -9,6 +9,12 @@ const GRACE_MS = 1000;
 
 /** Runs each program in its own process group, which it ends with SIGTERM and then SIGKILL. */
 export class ChildProcessExecutor implements CommandExecutor {
+  readonly #environment: Environment;
+
+  constructor(environment: Environment = ownEnvironment) {
+    this.#environment = environment;
+  }
+
   execute(request: CommandRequest): Promise<CommandResult> {
     return new Promise((resolve, reject) => {
       const start = performance.now();
@@ -43,15 +49,17 @@ export class ChildProcessExecutor implements CommandExecutor {
       try {
         child = spawn(request.command ?? 'git', request.args, {
           cwd: request.cwd,
-          env: childEnvironment(request.env),
+          env: childEnvironment(this.#environment, request.env),
           detached: !onTerminal,
-          stdio: onTerminal ? 'inherit' : [request.stdin === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'],
+          stdio: streamsFor(request),
         });
       } catch (error) {
         limits.clear();
         throw notStarted(request, (error as Error).message);
       }
-      const forget = untilExit(() => send('SIGTERM'));
+      const outlivesGitbak = request.purpose === 'maintenance';
+      if (outlivesGitbak) child.unref();
+      const forget = untilExit(() => outlivesGitbak || send('SIGTERM'));
       const collect =
         (chunks: Buffer[]) =>
         (chunk: Buffer): void => {
@@ -77,4 +85,11 @@ export class ChildProcessExecutor implements CommandExecutor {
       });
     });
   }
+}
+
+function streamsFor({ style, purpose, stdin }: CommandRequest): StdioOptions {
+  if (style === 'terminal') return 'inherit';
+  // Once gitbak has exited, a write to its pipes would end git.
+  if (purpose === 'maintenance') return 'ignore';
+  return [stdin === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'];
 }

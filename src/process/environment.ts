@@ -22,9 +22,17 @@ const REDIRECTING = new Set([
   'GIT_WORK_TREE',
 ]);
 
-export function childEnvironment(added: Readonly<Record<string, string>> = {}): Record<string, string> {
+/** The variables that a child process starts from. */
+export type Environment = () => NodeJS.ProcessEnv;
+
+export const ownEnvironment: Environment = () => process.env;
+
+export function childEnvironment(
+  environment: Environment,
+  added: Readonly<Record<string, string>> = {},
+): Record<string, string> {
   const inherited: Record<string, string> = {};
-  for (const [name, value] of Object.entries(process.env)) {
+  for (const [name, value] of Object.entries(environment())) {
     if (value !== undefined && !REDIRECTING.has(name)) inherited[name] = value;
   }
   return Object.assign(inherited, added);

@@ -1,13 +1,19 @@
 import type { Queue } from '../support/async.js';
 import { shellWord } from '../support/text.js';
 import { ChildProcessExecutor } from './child-process.js';
+import { type Environment, ownEnvironment } from './environment.js';
 import { SimpleGitExecutor } from './simple-git.js';
-import type { CommandExecutor, CommandRequest, CommandResult } from './types.js';
+import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from './types.js';
 
 /** The real executor: simple-git for everyday git commands, `child_process` for the rest. */
 export function createExecutor(): CommandExecutor {
-  const everyday = new SimpleGitExecutor();
-  const other = new ChildProcessExecutor();
+  return executorIn(ownEnvironment);
+}
+
+/** The real executor, for programs that must see other variables than this process does. */
+export function executorIn(environment: Environment): CommandExecutor {
+  const everyday = new SimpleGitExecutor(environment);
+  const other = new ChildProcessExecutor(environment);
   return {
     execute: (request: CommandRequest): Promise<CommandResult> =>
       (request.style === 'everyday' && (request.command ?? 'git') === 'git' ? everyday : other).execute(request),
@@ -31,9 +37,10 @@ export function loggingExecutor(inner: CommandExecutor, log: (message: string) =
   };
 }
 
-/** Each call waits its turn in the queue that `choose` gives for it. */
-export function queuedExecutor(inner: CommandExecutor, choose: (request: CommandRequest) => Queue): CommandExecutor {
+/** Each call waits its turn in the queue for its purpose. */
+export function queuedExecutor(inner: CommandExecutor, queues: Record<Purpose, Queue>): CommandExecutor {
   return {
-    execute: (request: CommandRequest): Promise<CommandResult> => choose(request).run(() => inner.execute(request)),
+    execute: (request: CommandRequest): Promise<CommandResult> =>
+      queues[request.purpose ?? 'save'].run(() => inner.execute(request), request.signal),
   };
 }

@@ -48,8 +48,14 @@ export function killed(request: CommandRequest, signal: string): CommandError {
   return new CommandError('killed', `${commandName(request)} was killed by ${signal}`);
 }
 
-/** Such as `git status`: the program and its first word that is not an option. */
+/** Such as `git status`. */
 export function commandName({ command = 'git', args }: Pick<CommandRequest, 'command' | 'args'>): string {
-  const verb = args.find((arg, index) => !arg.startsWith('-') && args[index - 1] !== '-c');
+  const verb = verbOf(args);
   return command === 'git' && verb ? `git ${verb}` : command;
+}
+
+/** The first of git's arguments that is neither an option nor an option's value. */
+export function verbOf(args: readonly string[]): string | undefined {
+  const takesValue = /^(-[cC]|--(git-dir|work-tree|namespace|config-env))$/;
+  return args.find((arg, index) => !arg.startsWith('-') && !takesValue.test(args[index - 1] ?? ''));
 }

@@ -1,9 +1,10 @@
 // Programs that are the user's, or that outlive gitbak, and so do not fit a request and a result.
+
 import { spawn } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Writable } from 'node:stream';
-import { childEnvironment } from './environment.js';
+import { childEnvironment, ownEnvironment } from './environment.js';
 
 export interface Attached {
   /** The exit code as a shell gives it: 128 plus the number of a fatal signal. Rejects if it never started. */
@@ -39,7 +40,7 @@ export function startDetached([command = '', ...args]: readonly string[], errorF
   const errors = openSync(errorFile, 'w', 0o600);
   const child = spawn(command, args, {
     cwd: '/',
-    env: childEnvironment(),
+    env: childEnvironment(ownEnvironment),
     detached: true,
     stdio: ['ignore', 'ignore', errors],
   });

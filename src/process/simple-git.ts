@@ -1,14 +1,20 @@
 import { deferred } from '../support/async.js';
-import { childEnvironment } from './environment.js';
+import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
 import { killed, notStarted, watchLimits } from './limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult } from './types.js';
 
 /** Runs git through simple-git, which is loaded on first use: a session that only saves never pays for it. */
 export class SimpleGitExecutor implements CommandExecutor {
+  readonly #environment: Environment;
+
+  constructor(environment: Environment = ownEnvironment) {
+    this.#environment = environment;
+  }
+
   async execute(request: CommandRequest): Promise<CommandResult> {
     const { simpleGit } = await import('simple-git');
     const start = performance.now();
-    const env = childEnvironment(request.env);
+    const env = childEnvironment(this.#environment, request.env);
     const stop = new AbortController();
     const { promise: outcome, resolve, reject } = deferred<CommandResult>();
     const limits = watchLimits(request, (error) => {

@@ -1,5 +1,14 @@
 import { GitbakError } from '../support/errors.js';
 
+/**
+ * Why gitbak runs git. Requests of one purpose never wait for those of another.
+ * - `save`: part of a checkpoint, or of another change to the repository.
+ * - `read`: answers a question, as for `status` or `log`.
+ * - `transfer`: talks to a remote.
+ * - `maintenance`: git's own repacking. It has no deadline, and goes on after gitbak has exited.
+ */
+export type Purpose = 'save' | 'read' | 'transfer' | 'maintenance';
+
 export interface CommandRequest {
   /** The program. Default: `git`. */
   command?: string;
@@ -10,6 +19,8 @@ export interface CommandRequest {
   env?: Readonly<Record<string, string>>;
   stdin?: string | Buffer;
   signal?: AbortSignal;
+  /** An executor may ignore this. */
+  purpose?: Purpose;
   /** Default: no deadline. */
   timeoutMs?: number;
   /** For stdout and stderr together. Default: 256MB. */

@@ -2,11 +2,13 @@ import { Catalog } from '../checkpoint/store/catalog.js';
 import { checkpointRef, remoteSession } from '../checkpoint/store/format.js';
 import { listRemoteRefs, pushLargeFiles, pushRefs, type Transfer } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
+import type { RemoteRecord, RemoteState } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
-import { plural, quoted } from '../support/text.js';
+import { plural, quoted, shellWord } from '../support/text.js';
 import { isLocation, withoutCredentials } from './choose.js';
-import { type RemoteRecord, type RemoteState, readRemoteRecord, updateRemoteRecord } from './record.js';
+import { readRemoteRecord, updateRemoteRecord } from './record.js';
 
 export interface PushResult {
   remote: string;
@@ -115,7 +117,7 @@ async function send(repo: Repository, transfer: Transfer): Promise<PushResult> {
       'refused',
       `the remote holds other commits under the names of ${count}, such as ${differing[0]?.id}`,
       {
-        hint: 'nothing is ever forced; to push them under a new name, delete gitbak/remotes.json in the git directory',
+        hint: `nothing is ever forced; to give this clone a new name there, run: rm ${shellWord(stateOf(repo).remotes.path)}`,
       },
     );
   }

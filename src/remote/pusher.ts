@@ -1,12 +1,13 @@
 import pRetry from 'p-retry';
 import type { Repository } from '../git/repository.js';
 import type { Clock } from '../support/clock.js';
+import type { Warning } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
-import { type PushResult, sendCheckpoints } from './push.js';
+import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
 
 export interface PusherListener {
   onPushed(result: PushResult): void;
-  onFailed(error: Error): void;
+  onWarning(warning: Warning): void;
 }
 
 // Checkpoints that come within this time of a push go out together in the next.
@@ -21,10 +22,20 @@ export class Pusher {
   readonly #listener: PusherListener;
   readonly #closing = new AbortController();
   #isBehind = false;
+  #isFailing = false;
   #running: Promise<void> | undefined;
   #cancelPause: (() => void) | undefined;
 
-  constructor(repo: Repository, remote: string, clock: Clock, listener: PusherListener) {
+  /** Warns first if the remote is new, and then sends what it lacks. */
+  static async start(repo: Repository, remote: string, clock: Clock, listener: PusherListener): Promise<Pusher> {
+    const message = await enrolRemote(repo, remote);
+    if (message) listener.onWarning({ message });
+    const pusher = new Pusher(repo, remote, clock, listener);
+    pusher.request();
+    return pusher;
+  }
+
+  private constructor(repo: Repository, remote: string, clock: Clock, listener: PusherListener) {
     this.#repo = repo;
     this.#remote = remote;
     this.#clock = clock;
@@ -48,7 +59,7 @@ export class Pusher {
     this.#closing.abort();
     await this.#running;
     this.#cancelPause?.();
-    if (this.#isBehind) await this.#push(AbortSignal.timeout(LAST_TRY_MS)).catch(this.#listener.onFailed);
+    if (this.#isBehind) await this.#push(AbortSignal.timeout(LAST_TRY_MS)).catch((error) => this.#report(error));
   }
 
   async #pushUntilDone(): Promise<void> {
@@ -59,7 +70,7 @@ export class Pusher {
       maxTimeout: MINUTE,
       signal,
       onFailedAttempt: ({ error }): void => {
-        if (!signal.aborted) this.#listener.onFailed(error);
+        if (!signal.aborted) this.#report(error);
       },
     });
     // It rejects only when closing, and the last try follows.
@@ -69,10 +80,19 @@ export class Pusher {
   async #push(signal: AbortSignal): Promise<void> {
     this.#isBehind = false;
     try {
-      this.#listener.onPushed(await sendCheckpoints(this.#repo, { remote: this.#remote, signal }));
+      const result = await sendCheckpoints(this.#repo, { remote: this.#remote, signal });
+      this.#isFailing = false;
+      if (result.pushed + result.removed > 0) this.#listener.onPushed(result);
     } catch (error) {
       this.#isBehind = true;
       throw error;
     }
+  }
+
+  /** An outage is reported when it begins, not at every retry. */
+  #report(error: Error): void {
+    const hint = 'saving goes on, and the push is tried again; see the backlog with: gitbak status';
+    if (!this.#isFailing) this.#listener.onWarning({ message: `checkpoints were not pushed: ${error.message}`, hint });
+    this.#isFailing = true;
   }
 }

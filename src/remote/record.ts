@@ -1,21 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import { statSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { join } from 'node:path';
 import type { Catalog } from '../checkpoint/store/catalog.js';
+import { inodeOfClone } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
-import { withLock } from '../state/lock.js';
-import { readRecord, writeRecord } from '../support/files.js';
+import type { RemoteRecord, RemoteState } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { isLocation, listRemotes, withoutCredentials } from './choose.js';
-
-export interface RemoteState {
-  remote: string;
-  /** Each session's highest number that the remote is known to hold. */
-  pushed: [session: string, number: number][];
-  /** Checkpoints that were pruned here, and are still to be removed there. */
-  pruned: string[];
-  error: string | null;
-}
 
 export interface RemoteStatus {
   remote: string;
@@ -25,25 +15,16 @@ export interface RemoteStatus {
   error: string | null;
 }
 
-/** Shared by all work trees of a clone. */
-export interface RemoteRecord {
-  machine: string;
-  /** The git directory's inode: a copy of the clone has another, and so takes a name of its own. */
-  home: string;
-  remotes: RemoteState[];
-}
-
 export function readRemoteRecord(repo: Repository): RemoteRecord | undefined {
-  const record = readRecord<RemoteRecord>(join(repo.commonDir, 'gitbak/remotes.json'));
-  return record?.home === homeOf(repo) ? record : undefined;
+  const record = stateOf(repo).remotes.read();
+  return record?.home === inodeOfClone(repo) ? record : undefined;
 }
 
 /** Makes the record, and so this clone's name, on first use. */
 export function updateRemoteRecord(repo: Repository, change: (record: RemoteRecord) => void): Promise<RemoteRecord> {
-  return withLock(join(repo.commonDir, 'gitbak/remotes.lock'), () => {
-    const record = readRemoteRecord(repo) ?? { machine: newMachineName(), home: homeOf(repo), remotes: [] };
+  return stateOf(repo).remotes.update(() => {
+    const record = readRemoteRecord(repo) ?? { machine: newMachineName(), home: inodeOfClone(repo), remotes: [] };
     change(record);
-    writeRecord(join(repo.commonDir, 'gitbak/remotes.json'), record, { durable: true });
     return record;
   });
 }
@@ -62,10 +43,6 @@ export async function remoteStatuses(repo: Repository, catalog: Catalog): Promis
     const backlog = catalog.ownRefs().filter(({ session, number }) => number > (highest.get(session) ?? 0)).length;
     return { remote: withoutCredentials(remote), backlog, error };
   });
-}
-
-function homeOf(repo: Repository): string {
-  return String(statSync(repo.commonDir, { bigint: true }).ino);
 }
 
 function newMachineName(): string {

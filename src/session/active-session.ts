@@ -1,35 +1,71 @@
-import type { Aside } from '../checkpoint/branch/aside.js';
-import type { Outcome } from '../checkpoint/checkpointer.js';
+import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
+import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
 import { describeSkips, type Skipped } from '../checkpoint/scan/skipped.js';
+import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import { branchSession, shadowSession } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
-import type { RawPath } from '../git/paths.js';
+import type { Progress } from '../git/maintenance.js';
+import type { Aside, SavingSettings, SessionRecord } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { toFailure } from '../support/errors.js';
-import type { IterationResult } from '../worktree/live-session.js';
-import { type Health, recordSession } from './record.js';
-import { createSessionBranch, type Prepared, type SetupContext } from './setup.js';
+import { shellWord } from '../support/text.js';
+import { MINUTE } from '../support/units.js';
+import type { IterationResult, Look } from '../worktree/live-session.js';
+import { SAVE_COMMAND, WorkTree } from '../worktree/work-tree.js';
+import type { Settings } from './config.js';
+import type { SessionContext } from './context.js';
+import type { SessionInfo } from './events.js';
 
-/** Takes a session's checkpoints, and reports each change in how that is going once. */
+type Health = Pick<SessionRecord, 'aside' | 'error'>;
+
+/** A session that has been set up. It takes the checkpoints, and reports each change in how that is going once. */
 export class ActiveSession {
-  readonly prepared: Prepared;
+  readonly info: SessionInfo;
+  /** The session branch is yet to be made, because an operation is in progress. */
+  isBranchPending = false;
   skipped: Skipped[] = [];
-  readonly #context: SetupContext;
+  readonly checkpointer: Checkpointer;
+  readonly #context: SessionContext;
+  readonly #settings: SavingSettings;
   #health: Health = { aside: null, error: null };
   #recorded = '';
 
-  constructor(context: SetupContext, prepared: Prepared) {
+  /** `catalog` must have been read just now. */
+  constructor(context: SessionContext, place: Pick<SessionInfo, 'mode' | 'branch' | 'startedFrom'>, catalog: Catalog) {
+    const { workTree, settings, emit } = context;
+    const { repo, clock } = workTree;
+    const { branch, startedFrom } = place;
+    const session = branch === null ? shadowSession(repo.workTreeId) : branchSession(branch);
+    this.info = { root: repo.root, session, ...place };
     this.#context = context;
-    this.prepared = prepared;
-    this.record();
+    this.#settings = workTree.settings({ afresh: !settings.implied });
+    this.checkpointer = new Checkpointer(repo, catalog, {
+      ...this.#settings,
+      session,
+      startedFrom,
+      clock,
+      onto: settings.shadow ? undefined : { branch, stagedGraceMs: settings.stagedGraceMinutes * MINUTE },
+      onSaved: (checkpoint, aside): void => emit('checkpoint', { ...checkpoint, aside }),
+    });
   }
 
   get aside(): Aside | null {
     return this.#health.aside;
   }
 
-  /** The caller holds the work lock. */
-  async save(note: Note, changed?: ReadonlySet<RawPath>): Promise<IterationResult & { isFull: boolean }> {
-    await this.#createPendingBranch();
-    const outcome = await this.prepared.checkpointer.take(note, changed);
+  get snapshotter(): Snapshotter {
+    return this.checkpointer.snapshotter;
+  }
+
+  get progress(): Progress {
+    return this.checkpointer.progress;
+  }
+
+  /** The caller holds the work lock, unless `isBusy`. */
+  async save(note: Note, options: TakeOptions): Promise<IterationResult & { isFull: boolean }> {
+    if (!options.isBusy) await this.#createPendingBranch();
+    const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
@@ -37,24 +73,47 @@ export class ActiveSession {
     return { checkpoint, aside, skipped: this.skipped, isFull: snapshot.isFull };
   }
 
+  /** Beside the saving, and without its caches. */
+  async look(): Promise<Look> {
+    const { repo } = this.#context.workTree;
+    const reader = await WorkTree.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
+    return reader.lookHere(this.#settings, this.#command());
+  }
+
   noteFailure(error: unknown): void {
-    const time = new Date(this.#context.clock.now()).toISOString();
+    const time = new Date(this.#context.workTree.clock.now()).toISOString();
     this.#update({ ...this.#health, error: { ...toFailure(error), time } });
   }
 
+  /** Tells other commands about the session. If that fails, saving goes on, and the next checkpoint tries again. */
   record(): void {
-    this.#recorded = recordSession(this.#context, this.prepared.info, this.#health) ? JSON.stringify(this.#health) : '';
+    const { root: _root, ...info } = this.info;
+    try {
+      stateOf(this.#context.workTree.repo).session.write({
+        ...info,
+        settings: this.#settings,
+        command: this.#command(),
+        ...this.#health,
+      });
+      this.#recorded = JSON.stringify(this.#health);
+    } catch {
+      this.#recorded = '';
+    }
+  }
+
+  #command(): string | undefined {
+    return restartCommand(this.#context.settings, this.info);
   }
 
   async #createPendingBranch(): Promise<void> {
-    const { prepared } = this;
-    if (!prepared.isBranchPending || !prepared.info.branch) return;
+    const { workTree, emit } = this.#context;
+    if (!this.isBranchPending || !this.info.branch) return;
     try {
-      prepared.isBranchPending = !(await createSessionBranch(this.#context.repo, prepared.info.branch));
+      this.isBranchPending = !(await createSessionBranch(workTree.repo, this.info.branch));
     } catch (error) {
       // Its name may have been taken meanwhile. The work is saved all the same.
-      prepared.isBranchPending = false;
-      this.#context.emit('warning', { message: `the session branch was not made: ${(error as Error).message}` });
+      this.isBranchPending = false;
+      emit('warning', { message: `the session branch was not made: ${(error as Error).message}` });
     }
   }
 
@@ -66,14 +125,24 @@ export class ActiveSession {
   #reportSkips({ snapshot }: Outcome): void {
     const keyOf = ({ reason, path }: Skipped): string => `${reason}:${path}`;
     const reported = new Set(this.skipped.map(keyOf));
-    this.skipped = describeSkips(this.#context.repo.root, snapshot.skips);
+    this.skipped = describeSkips(this.info.root, snapshot.skips, this.#command());
     for (const skip of this.skipped) if (!reported.has(keyOf(skip))) this.#context.emit('skipped', skip);
   }
 
   #reportPlacement({ aside, snapshot, checkpoint, caughtUp }: Outcome): void {
-    const { branch } = this.prepared.info;
+    const { branch } = this.info;
     if (aside && aside.detail !== this.aside?.detail) this.#context.emit('aside', aside);
     const hasLanded = caughtUp !== null || (checkpoint !== null && snapshot.tree.oid !== snapshot.headTree);
     if (branch && this.aside && !aside && hasLanded) this.#context.emit('caught-up', { branch });
   }
+}
+
+/** The command that carries this session on with the same settings, and with any flag that is added to it. */
+function restartCommand({ flags, background, implied }: Settings, { mode, branch }: SessionInfo): string | undefined {
+  if (implied) return SAVE_COMMAND;
+  if (!flags) return undefined;
+  const onBranch = branch === null ? ['--no-branch'] : ['--continue', '--branch', branch];
+  const place = mode !== 'shadow' ? onBranch : background ? [] : ['--shadow'];
+  const words = [...place, ...flags].map(shellWord);
+  return [background ? 'gitbak start' : 'gitbak stop && gitbak', ...words].join(' ');
 }

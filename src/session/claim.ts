@@ -1,53 +1,91 @@
-import type { Repository } from '../git/repository.js';
-import { openChannel, removeChannel } from '../platform/channel.js';
+import { type Channel, openChannel } from '../platform/channel.js';
+import type { Hold } from '../state/lock.js';
+import { holdWithChannel } from '../state/reach.js';
+import type { SessionClaim } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted, shellWord } from '../support/text.js';
-import { type SessionClaim, type SessionRequest, sessionLock } from '../worktree/live-session.js';
+import type { SessionRequest } from '../worktree/live-session.js';
+import type { WorkTree } from '../worktree/work-tree.js';
 
-export interface Claim {
-  /** Takes the lock again if the state folder was deleted, and tells whether it had to. */
-  renew(): boolean;
-  release(): void;
+/** Another session has the work tree. */
+export class WorkTreeTaken extends GitbakError {
+  constructor(root: string, pid: number | undefined) {
+    super('busy', `another gitbak instance is already running (pid ${pid ?? 'unknown'}) in ${quoted(root)}`, {
+      hint: `stop it with: gitbak stop ${shellWord(root)}`,
+    });
+  }
 }
 
-/** Makes this the work tree's one session, and lets other commands reach it. */
-export async function claimWorkTree(
-  repo: Repository,
-  background: boolean | undefined,
-  answer: (request: SessionRequest) => Promise<unknown>,
-): Promise<Claim> {
-  // Without a channel, `gitbak now` saves aside by itself; that is no reason not to run.
-  const channel = await openChannel(answer).catch(() => undefined);
-  const lock = sessionLock(repo);
-  const acquire = (): void => {
-    const claim: SessionClaim = { channel: channel?.address, background };
-    if (lock.tryAcquire(claim, (dead) => removeChannel(dead.channel))) return;
-    const where = `(pid ${lock.holder()?.pid ?? 'unknown'}) in ${quoted(repo.root)}`;
-    throw new GitbakError('busy', `another gitbak instance is already running ${where}`, {
-      hint: `stop it with: gitbak stop ${shellWord(repo.root)}`,
+/** Being the work tree's one session, which other commands can reach. */
+export class Claim {
+  readonly #workTree: WorkTree;
+  readonly #details: SessionClaim;
+  readonly #channel: Channel | undefined;
+  readonly #forget = untilExit(() => this.release());
+  #hold: Hold | undefined;
+
+  static async take(
+    workTree: WorkTree,
+    details: SessionClaim,
+    answer: (request: SessionRequest) => Promise<unknown>,
+  ): Promise<Claim> {
+    // Without a channel, `gitbak now` saves aside by itself; that is no reason not to run.
+    const claim = new Claim(workTree, details, await openChannel(answer).catch(() => undefined));
+    await claim.#acquire().catch((error: unknown) => {
+      claim.release();
+      throw error;
     });
-  };
-  let isReleased = false;
-  const release = (): void => {
-    isReleased = true;
-    forget();
-    channel?.close();
-    lock.release();
-  };
-  const forget = untilExit(release);
-  try {
-    acquire();
-  } catch (error) {
-    release();
-    throw error;
+    return claim;
   }
-  return {
-    renew(): boolean {
-      if (isReleased || lock.isHeld) return false;
-      acquire();
-      return true;
-    },
-    release,
-  };
+
+  private constructor(workTree: WorkTree, details: SessionClaim, channel: Channel | undefined) {
+    this.#workTree = workTree;
+    this.#details = details;
+    this.#channel = channel;
+  }
+
+  /** Takes the lock again if the state folder was deleted, and tells whether it had to. */
+  async renew(): Promise<boolean> {
+    if (!this.#hold || this.#hold.isHeld) return false;
+    this.#hold.release();
+    await this.#acquire();
+    return true;
+  }
+
+  release(): void {
+    this.#forget();
+    this.#hold?.release();
+    this.#hold = undefined;
+    this.#channel?.close();
+  }
+
+  async #acquire(): Promise<void> {
+    const { repo, session } = this.#workTree;
+    const { sessionLock, takeoverLock } = stateOf(repo);
+    if (this.#details.implied && takeoverLock.holder()) throw new WorkTreeTaken(repo.root, takeoverLock.holder()?.pid);
+    let takeover: Hold | undefined;
+    try {
+      for (;;) {
+        const hold = await holdWithChannel(sessionLock, this.#details, this.#channel);
+        if (hold) {
+          this.#hold = hold;
+          return;
+        }
+        const { holder } = session;
+        if (!holder) continue;
+        if (this.#details.implied || !holder.implied) throw new WorkTreeTaken(repo.root, holder.pid);
+        takeover ??= await takeoverLock.acquire({});
+        await session.askToGiveWay();
+      }
+    } finally {
+      takeover?.release();
+    }
+  }
+}
+
+/** Throws early, before the user is asked anything, if a session is there that will not give way. */
+export function refuseIfTaken({ repo, session: { holder } }: WorkTree): void {
+  if (holder && !holder.implied) throw new WorkTreeTaken(repo.root, holder.pid);
 }

@@ -1,9 +1,10 @@
-import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/scan/guard.js';
-import { DEFAULT_PREFIX, LONGEST_TEXT } from '../checkpoint/store/format.js';
+import { LONGEST_TEXT } from '../checkpoint/store/format.js';
 import { isValidBranchName } from '../git/branch.js';
-import { DEFAULT_GIT_TIMEOUT_SECONDS } from '../git/repository.js';
+import { DEFAULT_GIT_TIMEOUT_SECONDS, type Repository } from '../git/repository.js';
+import type { GuardSettings } from '../state/records.js';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
+import type { GivenSettings } from '../worktree/settings.js';
 
 export interface GitbakConfig extends Partial<GuardSettings> {
   /** Any folder in the work tree. */
@@ -28,7 +29,7 @@ export interface GitbakConfig extends Partial<GuardSettings> {
   maxRetries?: number;
   /** Save aside only: HEAD, branches and the index are never touched. The three branch settings do not apply. */
   shadow?: boolean;
-  /** How long unchanged staging holds the branch. Default: 10. */
+  /** While there are staged changes, wait this long before committing on the branch again. Default: 10. */
   stagedGraceMinutes?: number;
   /** Sign checkpoints with the user's key. */
   sign?: boolean;
@@ -46,14 +47,22 @@ export interface GitbakConfig extends Partial<GuardSettings> {
   resume?: boolean;
   /** @internal */
   background?: boolean;
+  /** @internal Started by gitbak for its own ends: it keeps to the last session's settings, and gives way to the user's. */
+  implied?: boolean;
+  /** @internal The flags that give this config, apart from those that choose the branch. Hints repeat them. */
+  flags?: readonly string[];
+  /** @internal */
+  opened?: Repository;
 }
 
-type Defaults = Required<Omit<GitbakConfig, 'repoPath' | 'branchName' | 'push' | 'resume' | 'background'>>;
+export type InternalKey = 'resume' | 'background' | 'implied' | 'flags' | 'opened';
+
+// Those that decide what a checkpoint holds get their defaults from `WorkTree`.
+type Defaults = Required<Omit<GitbakConfig, 'repoPath' | 'branchName' | 'push' | keyof GivenSettings | InternalKey>>;
 export type Settings = GitbakConfig & Defaults;
 
 const DEFAULTS: Defaults = {
   intervalMinutes: 5,
-  commitPrefix: DEFAULT_PREFIX,
   createBranch: true,
   continueSession: false,
   verbose: true,
@@ -62,10 +71,6 @@ const DEFAULTS: Defaults = {
   maxRetries: 3,
   shadow: false,
   stagedGraceMinutes: 10,
-  sign: false,
-  exclude: [],
-  include: [],
-  maxFileSize: DEFAULT_MAX_FILE_SIZE,
   watch: false,
   settleSeconds: 2,
   prune: true,

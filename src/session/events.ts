@@ -1,9 +1,8 @@
-import type { Aside } from '../checkpoint/branch/aside.js';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { PushResult } from '../remote/push.js';
-import type { Failure } from '../support/errors.js';
-import type { Mode } from '../worktree/live-session.js';
+import type { Aside, Mode } from '../state/records.js';
+import type { Failure, Warning } from '../support/errors.js';
 
 export interface SessionInfo {
   root: string;
@@ -32,11 +31,11 @@ export interface GitbakEventData {
   pushed: PushResult;
   pruned: { removed: number };
   /** Something beside saving went wrong, or the user should know something. */
-  warning: { message: string; hint?: string };
+  warning: Warning;
   /** A checkpoint failed. `streak` counts the same error in a row. */
   error: Failure & { streak: number };
-  /** The last event of a run. */
-  stopped: { reason: 'signal' | 'request' | 'error' };
+  /** The last event of a run. Only the session of an `exec` is `replaced`, by one that the user starts. */
+  stopped: { reason: 'signal' | 'request' | 'error' | 'replaced' };
 }
 
 export type GitbakEventType = keyof GitbakEventData;

@@ -1,22 +1,23 @@
 import { validateLabel } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
-import { openRepository } from '../git/repository.js';
 import type { CommandExecutor } from '../process/types.js';
 import { checkRemote } from '../remote/choose.js';
-import type { Pusher } from '../remote/pusher.js';
+import { Pusher } from '../remote/pusher.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import { GitbakError, toGitbakError } from '../support/errors.js';
+import { GitbakError, toGitbakError, type Warning } from '../support/errors.js';
 import type { IterationResult, SessionRequest } from '../worktree/live-session.js';
-import { ActiveSession } from './active-session.js';
-import { claimWorkTree } from './claim.js';
+import { WorkTree } from '../worktree/work-tree.js';
+import type { ActiveSession } from './active-session.js';
+import { Claim, refuseIfTaken } from './claim.js';
 import { type GitbakConfig, type Settings, withDefaults } from './config.js';
+import type { SessionContext } from './context.js';
 import type { Emit, GitbakEvent, GitbakEventType } from './events.js';
 import { narrate } from './narrate.js';
 import { type Logger, NonInteractiveInteractor, silentLogger, type UserInteractor } from './ports.js';
-import { startPushing } from './pushing.js';
+import { type NewBranch, planNewBranch } from './questions.js';
 import { Scheduler } from './scheduler.js';
-import { prepareSession, type SetupContext } from './setup.js';
+import { setUpSession } from './setup.js';
 import { type Summary, summarize, summaryLines, type Tally } from './summary.js';
 
 export interface GitbakDependencies {
@@ -30,7 +31,15 @@ export interface GitbakDependencies {
 
 interface Run {
   scheduler: Deferred<Scheduler>;
-  wasAskedToStop: boolean;
+  /** Set once another command has asked it to end. */
+  request?: 'stop' | 'give-way';
+}
+
+interface Started {
+  context: SessionContext;
+  active: ActiveSession;
+  startedAt: number;
+  endedAt?: number;
 }
 
 /** One session in one work tree. */
@@ -42,8 +51,10 @@ export class Gitbak {
   readonly #listeners = new Set<(event: GitbakEvent) => void>();
   readonly #claims = new Queue(1);
   readonly #tally: Tally = { count: 0, aside: 0 };
-  #session: { context: SetupContext; saver: ActiveSession; startedAt: number; endedAt?: number } | undefined;
+  #session: Started | undefined;
   #run: Run | undefined;
+  /** Present while the work tree is held and the session can save. */
+  #scheduler: Scheduler | undefined;
   #pusher: Pusher | undefined;
 
   /** Throws if the config is not valid. Nothing is touched until a method is called. */
@@ -71,12 +82,12 @@ export class Gitbak {
    */
   async run(signal?: AbortSignal): Promise<void> {
     if (this.#run) throw new GitbakError('usage', 'this Gitbak is already running');
-    const run: Run = { scheduler: deferred(), wasAskedToStop: false };
+    const run: Run = { scheduler: deferred() };
     this.#run = run;
     // Only an iteration that waits for the start cares how it went.
     run.scheduler.promise.catch(() => {});
     try {
-      await this.#withLoop(signal, (scheduler, context) => this.#runLoop(run, scheduler, context, signal));
+      await this.#withScheduler(signal, (scheduler, context) => this.#runScheduler(run, scheduler, context, signal));
     } catch (error) {
       run.scheduler.reject(error);
       throw error;
@@ -97,14 +108,14 @@ export class Gitbak {
   async iterate(note: Note): Promise<IterationResult> {
     return this.#run
       ? (await this.#run.scheduler.promise).save(note)
-      : this.#withLoop(undefined, (scheduler) => scheduler.save(note));
+      : this.#withScheduler(undefined, (scheduler) => scheduler.save(note));
   }
 
   /** Rejects if the session never started. */
   async summary(): Promise<Summary> {
     if (!this.#session) throw new GitbakError('usage', 'the session has not started, so there is nothing to sum up');
-    const { context, saver, startedAt, endedAt = this.#clock.now() } = this.#session;
-    return summarize(context.repo, saver, this.#tally, Math.max(0, endedAt - startedAt));
+    const { context, active, startedAt, endedAt = this.#clock.now() } = this.#session;
+    return summarize(context.workTree.repo, active, this.#tally, Math.max(0, endedAt - startedAt));
   }
 
   /** Writes the summary to the logger, or nothing if the session never started. */
@@ -112,10 +123,10 @@ export class Gitbak {
     if (this.#session) for (const line of summaryLines(await this.summary())) this.#logger.info(line);
   }
 
-  async #runLoop(
+  async #runScheduler(
     run: Run,
     scheduler: Scheduler,
-    context: SetupContext,
+    { workTree }: SessionContext,
     signal: AbortSignal | undefined,
   ): Promise<void> {
     const stop = (): void => scheduler.stop();
@@ -123,10 +134,15 @@ export class Gitbak {
     if (signal?.aborted) stop();
     let reason: GitbakEvent<'stopped'>['reason'] = 'error';
     try {
-      if (this.#settings.push) this.#pusher = await startPushing(context, this.#settings.push);
+      if (this.#settings.push) {
+        this.#pusher = await Pusher.start(workTree.repo, this.#settings.push, this.#clock, {
+          onPushed: (result) => this.#emit('pushed', result),
+          onWarning: (warning) => this.#emit('warning', warning),
+        });
+      }
       run.scheduler.resolve(scheduler);
       await scheduler.run();
-      reason = run.wasAskedToStop ? 'request' : 'signal';
+      reason = run.request === 'stop' ? 'request' : run.request ? 'replaced' : 'signal';
     } finally {
       signal?.removeEventListener('abort', stop);
       await this.#pusher?.close();
@@ -135,52 +151,85 @@ export class Gitbak {
   }
 
   /** Holds the work tree for as long as `use` runs. */
-  #withLoop<T>(
+  #withScheduler<T>(
     signal: AbortSignal | undefined,
-    use: (scheduler: Scheduler, context: SetupContext) => Promise<T>,
+    use: (scheduler: Scheduler, context: SessionContext) => Promise<T>,
   ): Promise<T> {
     const claimed = async (): Promise<T> => {
-      const context = this.#session?.context ?? (await this.#openContext(signal));
-      const claim = await claimWorkTree(context.repo, this.#settings.background, (request) => this.#answer(request));
+      const context = this.#session?.context ?? (await this.#openContext());
+      refuseIfTaken(context.workTree);
+      // Before the claim: while a question waits, whatever saves the work tree now goes on doing so.
+      const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
+      const { background, implied } = this.#settings;
+      const claim = await Claim.take(context.workTree, { background, implied }, (request) => this.#answer(request));
       try {
-        this.#session ??= await this.#start(context);
+        this.#session ??= await this.#start(context, newBranch);
         this.#session.endedAt = undefined;
-        return await use(new Scheduler(context, this.#session.saver, claim), context);
+        this.#session.active.record();
+        this.#scheduler = new Scheduler(context, this.#session.active, claim);
+        return await use(this.#scheduler, context);
       } finally {
         if (this.#session) this.#session.endedAt = this.#clock.now();
+        await this.#scheduler?.close();
+        this.#scheduler = undefined;
         claim.release();
       }
     };
     return this.#claims.run(claimed).catch((error: unknown) => Promise.reject(toGitbakError(error)));
   }
 
-  async #openContext(signal: AbortSignal | undefined): Promise<SetupContext> {
+  async #openContext(): Promise<SessionContext> {
     const settings = this.#settings;
-    const { executor, interactor } = this.#dependencies;
-    const repo = await openRepository(settings.repoPath, { executor, gitTimeoutSeconds: settings.gitTimeoutSeconds });
-    if (settings.push) await checkRemote(repo, settings.push);
-    const asks = !settings.nonInteractive && !(interactor instanceof NonInteractiveInteractor);
-    return { repo, settings, clock: this.#clock, interactor: asks ? interactor : undefined, signal, emit: this.#emit };
+    const access = { executor: this.#dependencies.executor, gitTimeoutSeconds: settings.gitTimeoutSeconds };
+    const onWarning = (warning: Warning): void => this.#emit('warning', warning);
+    const workTree = await WorkTree.open({ ...settings, ...access, clock: this.#clock, onWarning });
+    if (settings.push) await checkRemote(workTree.repo, settings.push);
+    return { workTree, access, settings, emit: this.#emit };
   }
 
-  async #start(context: SetupContext): Promise<{ context: SetupContext; saver: ActiveSession; startedAt: number }> {
-    const prepared = await prepareSession(context);
-    const saver = new ActiveSession(context, prepared);
+  #asker(signal: AbortSignal | undefined): ((question: string) => Promise<boolean>) | undefined {
+    const { interactor } = this.#dependencies;
+    if (!interactor || this.#settings.nonInteractive || interactor instanceof NonInteractiveInteractor)
+      return undefined;
+    return (question) => interactor.promptYesNo(question, signal);
+  }
+
+  async #start(context: SessionContext, newBranch: NewBranch | undefined): Promise<Started> {
+    const active = await setUpSession(context, newBranch);
     this.#emit('started', {
-      ...prepared.info,
+      ...active.info,
       pid: process.pid,
-      continued: this.#settings.continueSession && prepared.info.branch !== null,
-      nextNumber: prepared.checkpointer.refs.highest + 1,
+      continued: this.#settings.continueSession && active.info.branch !== null,
+      nextNumber: active.progress.checkpointNumber + 1,
     });
-    return { context, saver, startedAt: this.#clock.now() };
+    return { context, active, startedAt: this.#clock.now() };
   }
 
+  /** Null tells the other command to do it by itself: this session is still starting, or already ending. */
   async #answer(request: SessionRequest): Promise<unknown> {
-    if (request.type === 'checkpoint') return this.iterate({ label: request.label, reason: request.reason });
-    if (request.type !== 'stop') throw new GitbakError('usage', 'the running gitbak is too old for this request');
-    if (this.#run) this.#run.wasAskedToStop = true;
-    (await this.#run?.scheduler.promise)?.stop();
-    return null;
+    switch (request.type) {
+      case 'checkpoint': {
+        const { label, reason, isLast } = request;
+        return this.#scheduler && !this.#scheduler.isStopping
+          ? this.#scheduler.save({ label, reason }, { isLast })
+          : null;
+      }
+      case 'look':
+        return this.#session?.active.look() ?? null;
+      case 'stop':
+      case 'give-way': {
+        // The one that was meant may have ended, and this one taken its place.
+        const run = request.type === 'stop' || this.#settings.implied ? this.#run : undefined;
+        if (run) run.request ??= request.type;
+        run?.scheduler.promise.then(
+          (scheduler) => scheduler.stop(),
+          () => {},
+        );
+        return null;
+      }
+      default:
+        throw new GitbakError('usage', 'the running gitbak is too old for this request');
+    }
   }
 
   readonly #emit: Emit = (type, data): void => {

@@ -1,4 +1,6 @@
 import type { Skipped } from '../checkpoint/scan/skipped.js';
+import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
+import type { Warning } from '../support/errors.js';
 import { localTime, plural, printable, quoted } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
 import type { Settings } from './config.js';
@@ -60,7 +62,7 @@ export function skipWarning({ path, detail, hint }: Skipped): string {
   return withHint({ message: `skipped ${quoted(path)}: ${detail}`, hint });
 }
 
-export function withHint({ message, hint }: { message: string; hint?: string }): string {
+export function withHint({ message, hint }: Warning): string {
   return hint ? `${printable(message)}\nhint: ${printable(hint)}` : printable(message);
 }
 
@@ -71,7 +73,7 @@ function banner({ root, branch, startedFrom, mode, nextNumber }: GitbakEvent<'st
   const rows = [
     branch === null ? ['Mode', aside] : ['Branch', `${branch}${startedFrom ? ` (from ${startedFrom})` : ''}`],
     ['Saving', settings.watch ? `${settle} after each change, with a rescan every ${interval}` : `every ${interval}`],
-    ['Prefix', settings.commitPrefix],
+    ['Prefix', settings.commitPrefix ?? DEFAULT_PREFIX],
     ...(nextNumber > 1 ? [['Next', `number ${nextNumber}`]] : []),
   ];
   return [

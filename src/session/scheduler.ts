@@ -1,14 +1,14 @@
 import type { Note } from '../checkpoint/store/writer.js';
+import { Maintenance } from '../git/maintenance.js';
 import { deferred, Queue } from '../support/async.js';
 import { GitbakError, toFailure, toGitbakError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
 import type { IterationResult } from '../worktree/live-session.js';
-import { withWorkLock } from '../worktree/work-lock.js';
 import type { ActiveSession } from './active-session.js';
-import type { Claim } from './claim.js';
-import { Housekeeping } from './housekeeping.js';
-import type { SetupContext } from './setup.js';
+import { type Claim, WorkTreeTaken } from './claim.js';
+import type { SessionContext } from './context.js';
+import { DailyPrune } from './daily-prune.js';
 import { ErrorStreak } from './streak.js';
 import { waitForTick } from './ticker.js';
 import { Watcher } from './watch/watcher.js';
@@ -17,10 +17,9 @@ const SHORTEST_POLL_MS = 5 * SECOND;
 
 /** Turns the interval, the watcher and other commands' requests into checkpoints, one at a time. */
 export class Scheduler {
-  readonly #context: SetupContext;
-  readonly #saver: ActiveSession;
+  readonly #context: SessionContext;
+  readonly #session: ActiveSession;
   readonly #claim: Claim;
-  readonly #housekeeping: Housekeeping;
   readonly #queue = new Queue(1);
   readonly #streak = new ErrorStreak();
   readonly #due = new Set<'tick' | 'change'>();
@@ -28,63 +27,78 @@ export class Scheduler {
   #watcher: Watcher | undefined;
   #wake = deferred();
   #cancelTick: (() => void) | undefined;
-  #stoppedAt: number | undefined;
+  #isStopping = false;
 
-  constructor(context: SetupContext, saver: ActiveSession, claim: Claim) {
+  constructor(context: SessionContext, session: ActiveSession, claim: Claim) {
     this.#context = context;
-    this.#saver = saver;
+    this.#session = session;
     this.#claim = claim;
-    this.#housekeeping = new Housekeeping(context, saver.prepared.checkpointer);
     this.#intervalMs = context.settings.intervalMinutes * MINUTE;
+  }
+
+  get isStopping(): boolean {
+    return this.#isStopping;
   }
 
   /** Resolves after the last checkpoint. Rejects if that fails, or the error streak grows too long. */
   async run(): Promise<void> {
+    const { workTree, settings, emit } = this.#context;
+    const dailyPrune = new DailyPrune(this.#context);
+    const maintenance = new Maintenance(workTree.repo, this.#session.progress, (message) =>
+      emit('warning', { message }),
+    );
     try {
-      if (this.#context.settings.watch) this.#watcher = this.#startWatcher();
+      if (settings.watch) this.#watcher = this.#startWatcher();
       await this.#attempt(() => this.save({}));
       this.#scheduleTick();
-      this.#context.emit('ready', {});
-      while (this.#stoppedAt === undefined) {
-        await this.#housekeeping.pruneIfDue();
-        this.#housekeeping.startUpkeep({ atStop: false });
-        if (this.#due.size === 0 && this.#stoppedAt === undefined) await this.#wake.promise;
+      emit('ready', {});
+      while (!this.#isStopping) {
+        await dailyPrune.runIfDue();
+        maintenance.startIfDue(this.#session.progress);
+        if (this.#due.size === 0 && !this.#isStopping) await this.#wake.promise;
         this.#wake = deferred();
-        if (this.#stoppedAt === undefined) await this.#serve();
+        if (!this.#isStopping) await this.#serve();
       }
       this.#watcher?.close();
-      await this.save({});
-      await this.#housekeeping.close();
+      await this.save({}, { isLast: true });
+      maintenance.startIfDue(this.#session.progress, { isEnding: true });
+      await maintenance.leave();
     } finally {
-      this.#cancelTick?.();
-      this.#watcher?.close();
-      // A request that is still queued must not outlive the lock.
-      await this.#queue.run(async () => {});
+      await this.close();
     }
+  }
+
+  /** Resolves once no checkpoint is under way or waiting: none may outlive the session's lock. */
+  async close(): Promise<void> {
+    this.#isStopping = true;
+    this.#cancelTick?.();
+    this.#watcher?.close();
+    await this.#queue.run(async () => {});
   }
 
   /** A checkpoint that is under way is left to finish. */
   stop(): void {
-    this.#stoppedAt ??= performance.now();
+    this.#isStopping = true;
     this.#wake.resolve();
   }
 
   /** With `trustWatcher`, only the paths that it reported are looked at. */
-  save(note: Note, trustWatcher: boolean = false): Promise<IterationResult> {
-    const work = async (): Promise<IterationResult> => {
-      if (this.#claim.renew()) this.#saver.record();
-      const changed = await this.#watcher?.drain();
-      const { isFull, ...result } = await this.#saver.save(note, trustWatcher ? changed : undefined);
+  save(note: Note, { trustWatcher = false, isLast = false } = {}): Promise<IterationResult> {
+    const work = async (isBusy: boolean): Promise<IterationResult> => {
+      const reported = await this.#watcher?.drain();
+      const changed = trustWatcher ? reported : undefined;
+      const { isFull, ...result } = await this.#session.save(note, { changed, isLast, isBusy });
       if (isFull) await this.#watcher?.afterFullScan();
       return result;
     };
     return this.#queue.run(async () => {
       try {
-        const result = await withWorkLock(this.#context.repo, work, this.#patience());
+        if (await this.#claim.renew()) this.#session.record();
+        const result = await this.#context.workTree.whileSaving(work);
         this.#streak.reset();
         return result;
       } catch (error) {
-        this.#saver.noteFailure(error);
+        if (!(error instanceof WorkTreeTaken)) this.#session.noteFailure(error);
         throw toGitbakError(error);
       }
     });
@@ -98,20 +112,21 @@ export class Scheduler {
       // From the end of this one, so that slow ticks never pile up.
       this.#scheduleTick();
       if (result && !result.checkpoint) this.#context.emit('unchanged', {});
-    } else if (await this.#hasNews()) await this.#attempt(() => this.save({}, true));
+    } else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true }));
   }
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
   async #hasNews(): Promise<boolean> {
-    if (this.#watcher?.hasNews || this.#saver.aside) return true;
-    return !(await this.#saver.prepared.checkpointer.snapshotter.isCurrent().catch(() => false));
+    if (this.#watcher?.hasNews || this.#session.aside) return true;
+    return !(await this.#session.snapshotter.isCurrent().catch(() => false));
   }
 
   async #attempt(save: () => Promise<IterationResult>): Promise<IterationResult | undefined> {
     try {
       return await save();
     } catch (error) {
-      const { maxRetries } = this.#context.settings;
+      const { maxRetries, implied } = this.#context.settings;
+      if (implied && error instanceof WorkTreeTaken) throw error;
       const failure = toFailure(error);
       const streak = this.#streak.record(failure.message);
       this.#context.emit('error', { ...failure, streak });
@@ -134,18 +149,18 @@ export class Scheduler {
 
   #scheduleTick(): void {
     this.#cancelTick?.();
-    this.#cancelTick = waitForTick(this.#context.clock, this.#intervalMs, (hasJumped) => {
+    this.#cancelTick = waitForTick(this.#context.workTree.clock, this.#intervalMs, (hasJumped) => {
       if (hasJumped) this.#watcher?.doubt();
       this.#trigger('tick');
     });
   }
 
   #startWatcher(): Watcher {
-    const { repo, settings, clock, emit } = this.#context;
+    const { workTree, settings, emit } = this.#context;
     const settleMs = settings.settleSeconds * SECOND;
-    return new Watcher(repo, this.#saver.prepared.checkpointer.snapshotter, {
+    return new Watcher(workTree.repo, this.#session.snapshotter, {
       settleMs,
-      clock,
+      clock: workTree.clock,
       onSettled: (): void => this.#trigger('change'),
       onFailed: (reason): void => {
         this.#intervalMs = Math.min(this.#intervalMs, Math.max(SHORTEST_POLL_MS, 5 * settleMs));
@@ -156,18 +171,5 @@ export class Scheduler {
         });
       },
     });
-  }
-
-  // `finish` holds the work lock while the user writes a message, which is no error however long it takes.
-  #patience(): (waitedMs: number) => boolean {
-    const { repo, emit } = this.#context;
-    let hasWarned = false;
-    return (waitedMs): boolean => {
-      if (!hasWarned && waitedMs > repo.git.timeoutMs) {
-        hasWarned = true;
-        emit('warning', { message: 'saving is waiting for another gitbak command in this work tree to end' });
-      }
-      return this.#stoppedAt === undefined || performance.now() - this.#stoppedAt < repo.git.timeoutMs;
-    };
   }
 }

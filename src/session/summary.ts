@@ -1,4 +1,3 @@
-import type { Aside } from '../checkpoint/branch/aside.js';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { branchTip } from '../git/branch.js';
@@ -6,6 +5,7 @@ import { countLines, totalLines } from '../git/diff.js';
 import { drawGraph } from '../git/history.js';
 import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
+import type { Aside } from '../state/records.js';
 import { plural, printable, quoted, shellWord } from '../support/text.js';
 import { formatDuration } from '../support/units.js';
 import type { ActiveSession } from './active-session.js';
@@ -43,11 +43,11 @@ const SKIPPED_LISTED = 10;
 /** It is also printed when git has just failed, so whatever needs git may be left out. */
 export async function summarize(
   repo: Repository,
-  saver: ActiveSession,
+  session: ActiveSession,
   tally: Tally,
   durationMs: number,
 ): Promise<Summary> {
-  const { info, checkpointer } = saver.prepared;
+  const { info, progress } = session;
   const { first, last } = tally;
   const changes = async (): ReturnType<typeof countLines> =>
     first && last ? countLines(repo, await new Trees(repo).ofCommit(first.parent), last.tree) : [];
@@ -67,13 +67,13 @@ export async function summarize(
     startedFrom: originTip === null ? null : info.startedFrom,
     checkpoints: tally.count,
     savedAside: tally.aside,
-    lastNumber: checkpointer.refs.highest,
+    lastNumber: progress.checkpointNumber,
     durationMs,
     filesChanged: files.length,
     linesAdded: added,
     linesRemoved: removed,
-    aside: saver.aside,
-    skipped: saver.skipped,
+    aside: session.aside,
+    skipped: session.skipped,
     graph,
   };
 }

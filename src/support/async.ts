@@ -1,3 +1,7 @@
+import { setTimeout as delay } from 'node:timers/promises';
+
+const POLL_MS = 15;
+
 /** Runs at most `limit` tasks at once, in order of arrival. */
 export class Queue {
   readonly #waiting: (() => void)[] = [];
@@ -7,9 +11,10 @@ export class Queue {
     this.#free = limit;
   }
 
-  async run<T>(task: () => Promise<T>): Promise<T> {
+  /** A task that is still waiting when `signal` aborts is never run. */
+  async run<T>(task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     if (this.#free > 0) this.#free--;
-    else await new Promise<void>((resolve) => this.#waiting.push(resolve));
+    else await this.#wait(signal);
     try {
       return await task();
     } finally {
@@ -17,6 +22,19 @@ export class Queue {
       if (next) next();
       else this.#free++;
     }
+  }
+
+  #wait(signal: AbortSignal | undefined): Promise<void> {
+    signal?.throwIfAborted();
+    const { promise, resolve, reject } = deferred();
+    const leave = (): void => {
+      const place = this.#waiting.indexOf(resolve);
+      if (place !== -1) this.#waiting.splice(place, 1);
+      reject(signal?.reason);
+    };
+    this.#waiting.push(resolve);
+    signal?.addEventListener('abort', leave);
+    return promise.finally(() => signal?.removeEventListener('abort', leave));
   }
 }
 
@@ -45,4 +63,15 @@ export async function allInOrder<T extends readonly unknown[] | []>(
 ): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
   await Promise.allSettled(tasks);
   return Promise.all(tasks);
+}
+
+/** For waiting on another process, which sends no event. Tells whether `done` came true. */
+export async function pollUntil(done: () => boolean, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
+  const start = performance.now();
+  while (!done()) {
+    const waitedMs = performance.now() - start;
+    if (!keepWaiting(waitedMs)) return false;
+    await delay(waitedMs < 2000 ? POLL_MS : 10 * POLL_MS);
+  }
+  return true;
 }

@@ -30,6 +30,12 @@ export interface Failure {
   hint?: string;
 }
 
+/** Something that the user should know, though the work goes on. */
+export interface Warning {
+  message: string;
+  hint?: string;
+}
+
 export const DISK_FULL: RegExp = /ENOSPC|EDQUOT|EFBIG|No space left|Out of diskspace|Disk quota|File too large/i;
 export const DISK_FULL_HINT: string = 'free some disk space; nothing was damaged, and saving resumes by itself';
 

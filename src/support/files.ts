@@ -1,5 +1,6 @@
 import {
   type BigIntStats,
+  chmodSync,
   closeSync,
   constants,
   copyFileSync,
@@ -38,8 +39,8 @@ export function stampOf(path: string): string {
   return stats ? `${stats.ino}:${stats.size}:${stats.mtimeNs}` : 'absent';
 }
 
-/** Reads one of gitbak's own records. A damaged one counts as absent: none of them holds a checkpoint. */
-export function readRecord<T extends object>(path: string): T | undefined {
+/** Undefined if the file is absent, or holds no JSON object. */
+export function readJson<T extends object>(path: string): T | undefined {
   const text = readIfPresent(path);
   try {
     const value: unknown = JSON.parse(text ?? '');
@@ -47,10 +48,6 @@ export function readRecord<T extends object>(path: string): T | undefined {
   } catch {
     return undefined;
   }
-}
-
-export function writeRecord(path: string, value: object, options: { durable: boolean }): void {
-  writeAtomically(path, `${JSON.stringify({ format: 1, ...value })}\n`, options);
 }
 
 /** A reader sees the old content or the new. With `durable`, so does a reader after a power cut. */
@@ -66,7 +63,7 @@ export function writeAtomically(path: string, content: string, { durable }: { du
   }
 }
 
-function flushToDisk(path: string): void {
+export function flushToDisk(path: string): void {
   const descriptor = openSync(path, 'r');
   try {
     fsyncSync(descriptor);
@@ -109,5 +106,13 @@ function unlessAbsent<T>(read: () => T): T | undefined {
   } catch (error) {
     if (['ENOENT', 'ENOTDIR', 'EISDIR'].includes(errorCode(error) ?? '')) return undefined;
     throw error;
+  }
+}
+
+export function setMode(path: string, mode: number): void {
+  try {
+    chmodSync(path, mode);
+  } catch {
+    // Some file systems have no permissions to set, and only its owner can change a file's.
   }
 }

@@ -1,36 +1,21 @@
-// What a session tells the commands that run beside it, and after it.
-import { join } from 'node:path';
-import type { Aside } from '../checkpoint/branch/aside.js';
-import type { GuardSettings } from '../checkpoint/scan/guard.js';
+// How a command talks to the session that runs beside it. Later versions must go on answering these requests.
+
+import { isDeepStrictEqual } from 'node:util';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import type { CommitSettings, Note } from '../checkpoint/store/writer.js';
+import type { Note } from '../checkpoint/store/writer.js';
 import type { Repository } from '../git/repository.js';
-import { ask } from '../platform/channel.js';
-import { Lock, pollUntil } from '../state/lock.js';
-import type { Failure } from '../support/errors.js';
-import { readRecord, writeRecord } from '../support/files.js';
+import { isSuspended } from '../platform/processes.js';
+import type { Holder, Lock } from '../state/lock.js';
+import { askHolder, reachHolder } from '../state/reach.js';
+import type { Aside, SessionClaim, SessionRecord } from '../state/records.js';
+import { stateOf } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import { type Failure, GitbakError, toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 
-export type Mode = 'session-branch' | 'current-branch' | 'shadow';
-
-export interface SessionClaim {
-  channel?: string;
-  /** Run by the background process. */
-  background?: boolean;
-}
-
-/** The present or most recent session of a work tree. */
-export interface SessionRecord {
-  session: string;
-  mode: Mode;
-  branch: string | null;
-  startedFrom: string | null;
-  settings: GuardSettings & CommitSettings;
-  aside: Aside | null;
-  error: (Failure & { time: string }) | null;
-}
-
-export type SessionRequest = ({ type: 'checkpoint' } & Note) | { type: 'stop' };
+export type SessionRequest =
+  ({ type: 'checkpoint'; isLast?: boolean } & Note) | { type: 'look' } | { type: 'stop' } | { type: 'give-way' };
 
 /** What one look at the work tree came to. */
 export interface IterationResult {
@@ -41,37 +26,84 @@ export interface IterationResult {
   skipped: Skipped[];
 }
 
-/** Held for a session's whole life. */
-export function sessionLock(repo: Repository): Lock<SessionClaim> {
-  return new Lock(join(repo.stateDir, 'session.lock'));
+/** The work tree as the process that saves it sees it. Both trees are in the object store. */
+export interface Look {
+  tree: string;
+  headTree: string;
+  skipped: Skipped[];
 }
 
-export function readSessionRecord(repo: Repository): SessionRecord | undefined {
-  const record = readRecord<SessionRecord>(recordPath(repo));
-  return record?.settings ? record : undefined;
-}
+/** The session that runs in a work tree, if one does, as other processes see it. */
+export class LiveSession {
+  readonly #repo: Repository;
+  readonly #lock: Lock<SessionClaim>;
 
-export function writeSessionRecord(repo: Repository, record: SessionRecord): void {
-  writeRecord(recordPath(repo), record, { durable: false });
-}
+  constructor(repo: Repository) {
+    this.#repo = repo;
+    this.#lock = stateOf(repo).sessionLock;
+  }
 
-/** Undefined if no session is running, or it cannot be reached. */
-export async function askForCheckpoint(repo: Repository, note: Note): Promise<IterationResult | undefined> {
-  const request: SessionRequest = { type: 'checkpoint', ...note };
-  return (await ask<IterationResult>(sessionLock(repo).holder()?.channel, request, 2 * repo.git.timeoutMs))?.result;
-}
+  get holder(): Holder<SessionClaim> | undefined {
+    return this.#lock.holder();
+  }
 
-/** Asks the running session to take its last checkpoint and end, and tells whether it has. */
-export async function stopSession(repo: Repository): Promise<boolean> {
-  const lock = sessionLock(repo);
-  const request: SessionRequest = { type: 'stop' };
-  const isAsked = await ask(lock.holder()?.channel, request, repo.git.timeoutMs);
-  return pollUntil(
-    () => !lock.holder(),
-    (waitedMs) => !!isAsked && waitedMs < 2 * repo.git.timeoutMs,
-  );
-}
+  /** Of the running session, or else of the most recent one. */
+  get record(): SessionRecord | undefined {
+    return stateOf(this.#repo).session.read();
+  }
 
-function recordPath(repo: Repository): string {
-  return join(repo.stateDir, 'session.json');
+  /** Undefined if there is no session that can save now. */
+  save(note: Note, isLast: boolean): Promise<IterationResult | undefined> {
+    return this.#ask({ type: 'checkpoint', ...note, isLast });
+  }
+
+  /** Undefined if there is no session that can tell. Throws what keeps it from reading the work tree. */
+  look(): Promise<Look | undefined> {
+    return this.#ask<Look>({ type: 'look' }).catch((error: unknown) => {
+      // An older session does not know the request.
+      if (toFailure(error).kind !== 'usage') throw error;
+      return undefined;
+    });
+  }
+
+  /** Why the running session is not saving, if it is not. */
+  async trouble(): Promise<Failure | undefined> {
+    const pid = this.holder?.pid;
+    if (pid === undefined) return undefined;
+    if ((await reachHolder(this.#lock)) !== 'silent') return this.record?.error ?? undefined;
+    return isSuspended(pid)
+      ? { kind: 'busy', message: `the session (pid ${pid}) is suspended`, hint: `to resume it, run: kill -CONT ${pid}` }
+      : { kind: 'busy', message: `the session (pid ${pid}) does not answer`, hint: `to end it, run: kill -9 ${pid}` };
+  }
+
+  /** Has the session take its last checkpoint and end. Throws if it cannot be made to. */
+  stop(): Promise<void> {
+    return this.#end('stop');
+  }
+
+  /** Like `stop`, for an implied session, which comes back when the work tree is free again. */
+  askToGiveWay(): Promise<void> {
+    return this.#end('give-way');
+  }
+
+  async #end(type: 'stop' | 'give-way'): Promise<void> {
+    const { holder } = this;
+    const { root, git } = this.#repo;
+    const isAsked = await askHolder(this.#lock, { type }, git.timeoutMs);
+    // An implied session may take its place at once.
+    const hasEnded = (): boolean => !holder || !isDeepStrictEqual(this.holder, holder);
+    if (await pollUntil(hasEnded, (waitedMs) => !!isAsked && waitedMs < 2 * git.timeoutMs)) return;
+    const trouble = await this.trouble();
+    throw new GitbakError(
+      'busy',
+      `the session in ${quoted(root)} is still there: ${trouble?.message ?? 'it cannot be reached'}`,
+      {
+        hint: trouble?.hint ?? `to end it, run: kill ${holder?.pid}`,
+      },
+    );
+  }
+
+  async #ask<Result>(request: SessionRequest): Promise<Result | undefined> {
+    return (await askHolder<Result | null>(this.#lock, request, 2 * this.#repo.git.timeoutMs))?.result ?? undefined;
+  }
 }

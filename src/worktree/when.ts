@@ -1,5 +1,5 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import { branchSession, type Checkpoint, parseId } from '../checkpoint/store/format.js';
+import { type Checkpoint, parseId, spellingsOfId } from '../checkpoint/store/format.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import { parseTime } from './time.js';
@@ -42,11 +42,6 @@ export async function resolveWhen(catalog: Catalog, when: string, now: number): 
   throw new GitbakError('usage', `${quoted(when)} is not a checkpoint's number, id or label, nor a time`, { hint });
 }
 
-export async function newestCheckpoint(catalog: Catalog): Promise<Checkpoint | undefined> {
-  for await (const { checkpoint } of catalog.timeline()) return checkpoint;
-  return undefined;
-}
-
 export function noCheckpoints(catalog: Catalog): GitbakError {
   return new GitbakError('refused', 'this work tree has no checkpoints yet', {
     hint:
@@ -54,10 +49,4 @@ export function noCheckpoints(catalog: Catalog): GitbakError {
         ? 'name one of the others by its id, from: gitbak log --all'
         : 'take one with: gitbak now',
   });
-}
-
-// Also as git names it, and with the branch's name as it is.
-function spellingsOfId(when: string): string[] {
-  const [, branch, number] = /^(.+)\/(\d+)$/.exec(when) ?? [];
-  return branch ? [when, when.replace(/^(refs\/)?gitbak\//, ''), `${branchSession(branch)}/${number}`] : [];
 }

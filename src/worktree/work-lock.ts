@@ -1,47 +1,45 @@
-import { existsSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { mendBranchMove } from '../checkpoint/branch/change.js';
-import { mendRewind } from '../checkpoint/branch/rewind.js';
+import { mendJournal } from '../checkpoint/branch/journal.js';
+import { mendRefLocks } from '../checkpoint/store/ref-writes.js';
 import type { Repository } from '../git/repository.js';
-import { processExists } from '../platform/processes.js';
-import { Lock } from '../state/lock.js';
-import { GitbakError } from '../support/errors.js';
-import { listIfPresent } from '../support/files.js';
-import { quoted } from '../support/text.js';
+import { stateOf } from '../state/state.js';
+import type { Warning } from '../support/errors.js';
 
-/**
- * Runs `work` while no other gitbak, in any process, changes this work tree or its checkpoints. It first mends what
- * a killed one left. By default it waits for as long as one git call may take.
- */
-export async function withWorkLock<T>(
-  repo: Repository,
-  work: () => Promise<T>,
-  keepWaiting = (waitedMs: number): boolean => waitedMs < repo.git.timeoutMs,
-): Promise<T> {
-  if (!existsSync(repo.gitDir)) {
-    throw new GitbakError('repository', `the repository at ${quoted(repo.root)} is gone`, {
-      hint: 'if it was moved, start gitbak in its new place',
-    });
-  }
-  const lock = new Lock(join(repo.stateDir, 'work.lock'));
-  if (!(await lock.acquire({}, keepWaiting))) {
-    throw new GitbakError('busy', `another gitbak command (pid ${lock.holder()?.pid}) is busy in this work tree`, {
-      hint: 'try again once it has finished',
-    });
-  }
-  try {
-    removeLeftovers(repo);
-    await mendBranchMove(repo);
-    await mendRewind(repo);
-    return await work();
-  } finally {
-    lock.release();
-  }
+/** The work lock, while it is held. */
+export interface WorkLock {
+  /** Lets go of the lock for as long as `wait` takes, so that saving goes on meanwhile. */
+  whileReleased<T>(wait: () => Promise<T>): Promise<T>;
 }
 
-function removeLeftovers({ stateDir }: Repository): void {
-  for (const name of listIfPresent(stateDir)) {
-    const pid = /\.(\d+)-\w+\.tmp(\.lock)?$/.exec(name)?.[1];
-    if (pid && !processExists(Number(pid))) rmSync(join(stateDir, name), { recursive: true, force: true });
+export interface WorkLockOptions<T> {
+  waitMs: number;
+  /** Runs in place of the work if the lock is not free in time. Without it, that is an error. */
+  ifBusy?(): Promise<T>;
+  onMended(what: Warning): void;
+}
+
+/** Runs `work` while no other gitbak changes this work tree. It first mends what a killed one left. */
+export async function withWorkLock<T>(
+  repo: Repository,
+  work: (lock: WorkLock) => Promise<T>,
+  { waitMs, ifBusy, onMended }: WorkLockOptions<T>,
+): Promise<T> {
+  const state = stateOf(repo);
+  let hold = await (ifBusy ? state.workLock.acquire({}, waitMs) : state.workLock.acquireOrFail({}, waitMs));
+  if (!hold && ifBusy) return ifBusy();
+  const whileReleased = <Result>(wait: () => Promise<Result>): Promise<Result> => {
+    hold?.release();
+    return wait().finally(async () => {
+      hold = await state.workLock.acquireOrFail({}, waitMs);
+    });
+  };
+  try {
+    state.removeLeftovers();
+    if (await mendRefLocks(repo))
+      onMended({ message: 'a killed gitbak had left the refs locked; that lock is now removed' });
+    const mended = await mendJournal(repo);
+    if (mended) onMended(mended);
+    return await work({ whileReleased });
+  } finally {
+    hold?.release();
   }
 }

@@ -1,88 +1,168 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, dirname, join, relative, resolve } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
-import { DEFAULT_MAX_FILE_SIZE, type GuardSettings } from '../checkpoint/scan/guard.js';
+import { describeSkips } from '../checkpoint/scan/skipped.js';
 import { type Snapshot, Snapshotter } from '../checkpoint/scan/snapshotter.js';
-import type { Catalog } from '../checkpoint/store/catalog.js';
-import { DEFAULT_PREFIX, shadowSession } from '../checkpoint/store/format.js';
-import { writeObjects } from '../git/loose.js';
-import { type RawPath, toRawPath } from '../git/paths.js';
-import type { GitAccess, Repository } from '../git/repository.js';
+import { Catalog } from '../checkpoint/store/catalog.js';
+import { branchSession, type Checkpoint, shadowSession } from '../checkpoint/store/format.js';
+import type { Note } from '../checkpoint/store/writer.js';
+import { readHead } from '../git/head.js';
+import { Maintenance } from '../git/maintenance.js';
+import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
+import type { GuardSettings, SavingSettings } from '../state/records.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import { GitbakError } from '../support/errors.js';
-import { quoted } from '../support/text.js';
-import { readSessionRecord } from './live-session.js';
+import type { Warning } from '../support/errors.js';
+import { SECOND } from '../support/units.js';
+import { type IterationResult, LiveSession, type Look } from './live-session.js';
+import { type GivenSettings, mergeSettings } from './settings.js';
+import { readStatus, type Status } from './status.js';
+import { resolveWhen } from './when.js';
+import { type WorkLock, withWorkLock } from './work-lock.js';
 
 /** What every command takes. A setting that is not given is as the work tree's most recent session had it. */
-export interface RepoOptions extends GitAccess, Partial<GuardSettings> {
+export interface RepoOptions extends GitAccess, GivenSettings {
   /** Any folder in the work tree. Paths in other options are relative to it. */
   repoPath: string;
-  commitPrefix?: string;
-  sign?: boolean;
   clock?: Clock;
+  /** Gets what the user should know besides the result, such as that an interrupted command was mended. */
+  onWarning?(warning: Warning): void;
 }
 
-export function currentTime(options: RepoOptions): number {
-  return (options.clock ?? systemClock).now();
-}
+/** Takes the flags that choose files, unless a session that the user started is running. */
+export const SAVE_COMMAND = 'gitbak now';
 
-/** Takes checkpoints aside in `session`, by default the shadow session. The caller holds the work lock. */
-export async function openCheckpointer(
-  repo: Repository,
-  options: RepoOptions,
-  catalog: Catalog,
-  session: string = shadowSession(repo.workTreeId),
-): Promise<Checkpointer> {
-  const record = readSessionRecord(repo);
-  const checkpointer = new Checkpointer(repo, {
-    ...guardSettings(repo, options),
-    session,
-    startedFrom: (record?.session === session ? record : await catalog.newestOf(session))?.startedFrom ?? null,
-    prefix: options.commitPrefix ?? record?.settings.prefix ?? DEFAULT_PREFIX,
-    sign: options.sign ?? record?.settings.sign ?? false,
-    clock: options.clock ?? systemClock,
-  });
-  await checkpointer.refs.load(catalog);
-  return checkpointer;
-}
+// A checkpoint waits this long for another command, and is then saved aside without the lock.
+const SAVE_WAIT_MS = 3 * SECOND;
+const NO_LOCK: WorkLock = { whileReleased: (wait) => wait() };
 
-/** The work tree as a checkpoint would hold it, with its tree written so that git can compare it. */
-export async function snapshotWorkTree(
-  repo: Repository,
-  options: RepoOptions,
-  snapshotter: Snapshotter = new Snapshotter(repo, guardSettings(repo, options)),
-): Promise<Snapshot> {
-  const snapshot = await snapshotter.scan();
-  await writeObjects(repo, snapshot.tree.objects);
-  return snapshot;
-}
+/** The one door to a work tree's settings, saving, status and timeline. It asks the live session if there is one. */
+export class WorkTree {
+  readonly repo: Repository;
+  readonly clock: Clock;
+  readonly session: LiveSession;
+  readonly #options: RepoOptions;
 
-/** Turns the user's paths into paths from the root. They are never patterns. */
-export function resolvePaths(
-  repo: Repository,
-  { repoPath, paths = [] }: RepoOptions & { paths?: readonly string[] },
-): RawPath[] {
-  const isOutside = (path: string): boolean => /^\.\.(\/|$)/.test(relative(repo.root, path));
-  return paths.map((path) => {
-    const absolute = resolve(realpathSync(repoPath), path);
-    const real = isOutside(absolute) ? resolveLinks(absolute) : absolute;
-    if (path !== '' && !isOutside(real)) return toRawPath(relative(repo.root, real));
-    throw new GitbakError('usage', `${quoted(path)} is not a path in the work tree ${quoted(repo.root)}`, {
-      hint: 'give a path inside it, or name another work tree with --repo',
+  static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save'): Promise<WorkTree> {
+    return new WorkTree(await openRepository(options.repoPath, options, purpose), options);
+  }
+
+  private constructor(repo: Repository, options: RepoOptions) {
+    this.repo = repo;
+    this.clock = options.clock ?? systemClock;
+    this.session = new LiveSession(repo);
+    this.#options = options;
+  }
+
+  /** Only a session that the user starts begins `afresh`, without the settings of the one before. */
+  settings({ afresh = false } = {}): SavingSettings {
+    const earlier = this.session.record?.settings;
+    return mergeSettings(this.#options, afresh ? undefined : earlier);
+  }
+
+  timeline(): Promise<Catalog> {
+    return Catalog.read(this.repo);
+  }
+
+  /** The one checkpoint that a WHEN means. */
+  async find(catalog: Catalog, when: string): Promise<Checkpoint> {
+    const checkpoint = await resolveWhen(catalog, when, this.clock.now());
+    const refusal = catalog.refusalOf(checkpoint);
+    if (refusal) throw refusal;
+    return checkpoint;
+  }
+
+  /** The files as a checkpoint would hold them. Nothing refers to what it stores. */
+  snapshot(settings: GuardSettings = this.settings()): Promise<Snapshot> {
+    return new Snapshotter(this.repo, settings).scanAndWrite();
+  }
+
+  /** Takes checkpoints aside in `session`. `catalog` must have been read just now. */
+  async checkpointer(catalog: Catalog, session: string = shadowSession(this.repo.workTreeId)): Promise<Checkpointer> {
+    const { record } = this.session;
+    const startedFrom = (record?.session === session ? record : await catalog.newestOf(session))?.startedFrom ?? null;
+    return new Checkpointer(this.repo, catalog, { ...this.settings(), session, startedFrom, clock: this.clock });
+  }
+
+  /** Takes one checkpoint: through the live session if that can save, and else aside. */
+  async save(note: Note, { isLast = false } = {}): Promise<IterationResult> {
+    const answer = this.#overrulesSession() ? undefined : await this.session.save(note, isLast);
+    return answer ?? this.#saveHere(note);
+  }
+
+  /** What the live session sees, with its own settings, programs and rights. Without one, what this process sees. */
+  async look(): Promise<Look> {
+    return (await this.session.look()) ?? this.lookHere(this.settings(), this.#commandForHints());
+  }
+
+  async lookHere(settings: GuardSettings, commandForHints: string | undefined): Promise<Look> {
+    const { tree, headTree, skips } = await this.snapshot(settings);
+    return { tree: tree.oid, headTree, skipped: describeSkips(this.repo.root, skips, commandForHints) };
+  }
+
+  status(): Promise<Status> {
+    return readStatus(this);
+  }
+
+  /** Runs a save under the work lock, or with `isBusy` and without the lock if another command keeps that. */
+  whileSaving<T>(save: (isBusy: boolean) => Promise<T>): Promise<T> {
+    return this.#withLock(
+      () => save(false),
+      SAVE_WAIT_MS,
+      () => save(true),
+    );
+  }
+
+  /** Runs `work` while no other gitbak changes the work tree. A dry run takes no lock, and mends nothing. */
+  async change<T>(work: (lock: WorkLock) => Promise<T>, { dryRun = false }: { dryRun?: boolean } = {}): Promise<T> {
+    if (!dryRun) return this.#withLock(work, this.repo.git.timeoutMs);
+    const interruption = describeInterruption(this.repo);
+    if (interruption)
+      this.warn({ message: `${interruption}; a dry run does not mend that, and shows things as they are` });
+    return work(NO_LOCK);
+  }
+
+  /** Undefined, at once, if another command is changing the work tree. */
+  changeIfFree<T>(work: () => Promise<T>): Promise<T | undefined> {
+    return this.#withLock<T | undefined>(work, 0, async () => undefined);
+  }
+
+  /** Ends what a killed gitbak left half done. Every change does that first, so this is for a preview of one. */
+  async mend(): Promise<void> {
+    if (describeInterruption(this.repo)) await this.change(async () => {});
+  }
+
+  warn(warning: Warning): void {
+    this.#options.onWarning?.(warning);
+  }
+
+  async #saveHere(note: Note): Promise<IterationResult> {
+    const { repo } = this;
+    const { checkpoint, snapshot, progress } = await this.whileSaving(async () => {
+      const [catalog, { branch }] = await Promise.all([this.timeline(), readHead(repo)]);
+      // Between two runs of a branch's session, its numbers carry on.
+      const session = (await catalog.newestWithRef())?.session;
+      const isOnItsBranch = branch !== null && session === branchSession(branch);
+      const checkpointer = await this.checkpointer(catalog, isOnItsBranch ? session : undefined);
+      return { ...(await checkpointer.take(note, {})), progress: checkpointer.progress };
     });
-  });
-}
+    const maintenance = new Maintenance(repo, { checkpointNumber: 0, blobsStored: 0 }, (message) =>
+      this.warn({ message }),
+    );
+    if (checkpoint) maintenance.startIfDue(progress);
+    await maintenance.leave();
+    return { checkpoint, aside: null, skipped: describeSkips(repo.root, snapshot.skips, this.#commandForHints()) };
+  }
 
-// The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it.
-function guardSettings(repo: Repository, options: RepoOptions): GuardSettings {
-  const recorded = readSessionRecord(repo)?.settings;
-  return {
-    exclude: [...(recorded?.exclude ?? []), ...(options.exclude ?? [])],
-    include: [...(recorded?.include ?? []), ...(options.include ?? [])],
-    maxFileSize: options.maxFileSize ?? recorded?.maxFileSize ?? DEFAULT_MAX_FILE_SIZE,
-  };
-}
+  /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */
+  #overrulesSession(): boolean {
+    return !!this.session.holder?.implied && !isDeepStrictEqual(this.settings(), this.session.record?.settings);
+  }
 
-function resolveLinks(path: string): string {
-  return existsSync(path) ? realpathSync(path) : join(resolveLinks(dirname(path)), basename(path));
+  #commandForHints(): string | undefined {
+    return this.session.holder ? this.session.record?.command : SAVE_COMMAND;
+  }
+
+  #withLock<T>(work: (lock: WorkLock) => Promise<T>, waitMs: number, ifBusy?: () => Promise<T>): Promise<T> {
+    return withWorkLock(this.repo, work, { waitMs, ifBusy, onMended: (what) => this.warn(what) });
+  }
 }

@@ -137,7 +137,7 @@ test('a hook may run gitbak now, and git may be ended after the commit', async (
   repo.script('.git/hooks/pre-commit', `node ${BIN} now -m hook`);
   repo.script('.git/hooks/post-commit', 'kill -9 $PPID');
   await end();
-  expect([subjects(), repo.git('branch'), repo.ids()]).toEqual([['Done', 'start'], '* main', ['shadow/1', 'work/1']]);
+  expect([subjects(), repo.git('branch'), repo.ids()]).toEqual([['Done', 'start'], '* main', ['work/1', 'work/2']]);
 });
 
 test('a kill while the branch is rewound is mended by the next command', async () => {

@@ -1,11 +1,5 @@
+import type { Aside } from '../../state/records.js';
 import { quoted } from '../../support/text.js';
-
-/** Why checkpoints go aside instead of onto the session's branch. */
-export interface Aside {
-  reason: 'operation' | 'unmerged' | 'other-branch' | 'locked' | 'staged';
-  /** The reason in words. */
-  detail: string;
-}
 
 export interface PlacementState {
   sessionBranch: string | null;
@@ -13,6 +7,8 @@ export interface PlacementState {
   operation: string | undefined;
   unmerged: boolean;
   indexLocked: boolean;
+  /** Another gitbak command holds the work lock. */
+  isBusy: boolean;
   /** Something is staged that was not there at the start, and has changed within the grace time. */
   freshStaging: boolean;
 }
@@ -25,6 +21,7 @@ export function whyAside(state: PlacementState): Aside | null {
   if (state.headBranch !== state.sessionBranch) {
     return { reason: 'other-branch', detail: `HEAD is on ${quoted(state.headBranch)}, not on the session's branch` };
   }
+  if (state.isBusy) return { reason: 'locked', detail: 'another gitbak command is busy in this work tree' };
   if (state.indexLocked) return { reason: 'locked', detail: 'another git process holds index.lock' };
   if (state.freshStaging) return { reason: 'staged', detail: 'you have staged changes' };
   return null;

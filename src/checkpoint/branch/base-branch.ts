@@ -1,7 +1,7 @@
 import { branchLeftFor, branchRef, branchTip, listBranches } from '../../git/branch.js';
 import { isAncestor } from '../../git/history.js';
 import type { Repository } from '../../git/repository.js';
-import { readSessionRecord } from '../../worktree/live-session.js';
+import { stateOf } from '../../state/state.js';
 import { automaticCommits, type Catalog } from '../store/catalog.js';
 import { branchSession, type Checkpoint, toCheckpoint } from '../store/format.js';
 
@@ -10,7 +10,7 @@ const USUAL_BRANCHES = ['main', 'master'];
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
 export async function findBaseBranch(repo: Repository, catalog: Catalog, branch: string): Promise<string | null> {
   const session = branchSession(branch);
-  const record = readSessionRecord(repo);
+  const record = stateOf(repo).session.read();
   if (record?.session === session) return record.startedFrom;
   const newest = await catalog.newestOf(session);
   if (newest) return newest.startedFrom;

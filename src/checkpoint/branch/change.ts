@@ -1,128 +1,77 @@
 // A branch and the index cannot change in one step, so a kill can come between the two. The order is:
-//   1. build the next index beside the real one    2. write a journal    3. take index.lock, holding the next index
-//   4. check the state again    5. move the refs    6. rename index.lock onto the index    7. drop the journal
-// Whoever finds the journal can tell from the branch which side of step 5 the kill came on.
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
+//   1. build the next index beside the real one    2. write the journal    3. take index.lock, holding the next index
+//   4. check the state again    5. move the refs    6. rename index.lock onto the index    7. close the journal
+// Before a `git commit`, step 7 waits for its outcome. journal.ts deals with a change that stopped at any step.
+
+import type { BigIntStats } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { branchRef } from '../../git/branch.js';
-import { type Head, isSameHead, operationInProgress, readHead, readHeadFiles } from '../../git/head.js';
-import {
-  commitIndexLock,
-  copyIndex,
-  indexLockPath,
-  indexStamp,
-  isLockedWith,
-  lockIndexWith,
-  setEntries,
-  setTimes,
-} from '../../git/index-file.js';
+import { isSameHead, readHead, readHeadFiles } from '../../git/head.js';
+import { commitIndexLock, copyIndex, indexStamp, lockIndexWith, setEntries, setTimes } from '../../git/index-file.js';
+import { commitInProgress, operationInProgress } from '../../git/operation.js';
+import type { RawPath } from '../../git/paths.js';
 import type { RefUpdate } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
+import type { Journal } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
 import { untilExit } from '../../support/exit.js';
-import { readIfPresent, readRecord, stampOf, statIfPresent, writeRecord } from '../../support/files.js';
-import type { BlobCache } from '../scan/blob-cache.js';
+import { stampOf } from '../../support/files.js';
 import type { Snapshot } from '../scan/snapshotter.js';
-import type { Checkpoint } from '../store/format.js';
+import { writeHead } from '../store/ref-writes.js';
+import { readJournal, releaseIndex, settle } from './journal.js';
 
-interface Journal {
-  branch: string;
-  commit: string;
-  indexStamp: string;
-}
-
-export interface Move {
-  snapshot: Snapshot;
-  blobs: BlobCache;
-  branch: string;
-  /** Runs while the next index is being built, which takes the longest. */
-  writeCheckpoint(): Promise<Checkpoint>;
-  /** Must apply the update that it is given. */
-  writeRefs(checkpoint: Checkpoint, update: RefUpdate): Promise<unknown>;
+export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from' | 'to'> {
+  /** Applies these updates, with any of its own. False if it could not, for now. */
+  writeRefs(updates: RefUpdate[]): Promise<boolean>;
 }
 
 /**
- * Moves the branch that the snapshot was taken on to the checkpoint, and makes the index match.
- * Returns undefined if the repository has changed since the snapshot.
+ * Moves a branch, points HEAD at it, and makes the index hold the snapshot. `prepare` runs while the next index is
+ * being built, which takes the longest. Returns the new index's stamp, or undefined if the repository has changed since
+ * the snapshot. The caller holds the work lock.
  */
-export async function moveBranch(
+export async function changeBranch(
   repo: Repository,
-  move: Move,
-): Promise<{ checkpoint: Checkpoint; indexStamp: string } | undefined> {
-  const { snapshot, blobs, branch } = move;
+  snapshot: Snapshot,
+  statsIfAsRead: (path: RawPath) => BigIntStats | undefined,
+  prepare: () => Promise<BranchChange>,
+): Promise<string | undefined> {
+  const state = stateOf(repo);
+  const { head, unstaged, config } = snapshot;
+  if (readJournal(repo)) return undefined;
+  const buildIndex = async (): Promise<void> => {
+    await copyIndex(repo, state.nextIndex);
+    await setEntries(repo, config, state.nextIndex, unstaged);
+    setTimes(repo, state.nextIndex, (path) => (unstaged.get(path) ? statsIfAsRead(path) : undefined));
+  };
   let journal: Journal | undefined;
+  let awaitsCommit = false;
   // A second Ctrl+C exits at once, and must not leave the user's git locked.
-  const forget = untilExit(() => settleLock(repo, journal, readHeadFiles(repo)));
+  const forget = untilExit(() => releaseIndex(repo, journal, readHeadFiles(repo)));
   try {
-    const building = buildIndex(repo, snapshot, blobs, nextIndex(repo));
-    const [checkpoint] = await allInOrder([nextTurn().then(move.writeCheckpoint), building]);
-    const stamp = stampOf(nextIndex(repo));
-    journal = { branch, commit: checkpoint.commit, indexStamp: snapshot.indexStamp };
-    writeRecord(journalPath(repo), journal, { durable: false });
-    if (!lockIndexWith(repo, nextIndex(repo))) return undefined;
-    const isUnchanged =
-      indexStamp(repo) === snapshot.indexStamp &&
-      !operationInProgress(repo) &&
-      isSameHead(snapshot.head, await readHead(repo));
-    if (!isUnchanged) return undefined;
-    await move.writeRefs(checkpoint, { ref: branchRef(branch), from: snapshot.head.commit, to: checkpoint.commit });
-    return { checkpoint, indexStamp: stamp };
+    const [change] = await allInOrder([nextTurn().then(prepare), buildIndex()]);
+    const { action, branch, from, to } = change;
+    const stamp = stampOf(state.nextIndex);
+    if (action !== 'checkpoint') await copyIndex(repo, state.previousIndex);
+    journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid };
+    // A flush would cost each checkpoint more than its journal is worth: it only ever brings the index up to date.
+    state.journal.write(journal, action !== 'checkpoint');
+    if (!lockIndexWith(repo, state.nextIndex) || !(await isAsScanned(repo, snapshot))) return undefined;
+    if (!(await change.writeRefs(branch && from !== to ? [{ ref: branchRef(branch), from, to }] : [])))
+      return undefined;
+    if (action === 'checkpoint') return stamp;
+    if (branch && branch !== head.branch) await writeHead(repo, branch, head);
+    commitIndexLock(repo);
+    awaitsCommit = true;
+    return stamp;
   } finally {
-    await finishMove(repo, journal).finally(forget);
+    await (awaitsCommit ? Promise.resolve() : settle(repo, journal)).finally(forget);
   }
 }
 
-/** Completes or takes back a move that a kill interrupted. It touches only locks that are provably gitbak's. */
-export async function mendBranchMove(repo: Repository): Promise<void> {
-  if (!statIfPresent(nextIndex(repo))) return;
-  const journal = readRecord<Journal>(journalPath(repo));
-  if (journal) {
-    removeOwnRefLocks(repo, journal);
-    // The user may have removed the lock by hand, as git tells them to.
-    if (journal.indexStamp === indexStamp(repo)) lockIndexWith(repo, nextIndex(repo));
-  }
-  await finishMove(repo, journal);
-}
-
-/** Writes to `index` the real index with the snapshot's unstaged changes added. */
-export async function buildIndex(repo: Repository, snapshot: Snapshot, blobs: BlobCache, index: string): Promise<void> {
-  const { unstaged, config } = snapshot;
-  await copyIndex(repo, index);
-  await setEntries(repo, config, index, unstaged);
-  setTimes(repo, index, (path) => (unstaged.get(path) ? blobs.statsIfAsRead(path) : undefined));
-}
-
-async function finishMove(repo: Repository, journal: Journal | undefined): Promise<void> {
-  let head: Head | undefined;
-  try {
-    head = await readHead(repo);
-  } finally {
-    settleLock(repo, journal, head);
-  }
-  // The journal first: the next index is the sign that there is something to mend.
-  for (const path of [journalPath(repo), nextIndex(repo)]) rmSync(path, { force: true });
-}
-
-function settleLock(repo: Repository, journal: Journal | undefined, head: Head | undefined): void {
-  if (!isLockedWith(repo, nextIndex(repo))) return;
-  if (journal && head && isSameHead(head, journal) && indexStamp(repo) === journal.indexStamp) commitIndexLock(repo);
-  else rmSync(indexLockPath(repo));
-}
-
-// Left when the git process itself was killed, as in a power cut. The branch's lock names the commit it was moving to.
-function removeOwnRefLocks(repo: Repository, { branch, commit }: Journal): void {
-  const branchLock = join(repo.commonDir, `${branchRef(branch)}.lock`);
-  if (readIfPresent(branchLock)?.trim() !== commit) return;
-  const headLock = join(repo.gitDir, 'HEAD.lock');
-  if (readIfPresent(headLock) === '') rmSync(headLock);
-  rmSync(branchLock);
-}
-
-function nextIndex(repo: Repository): string {
-  return join(repo.stateDir, 'next-index');
-}
-
-function journalPath(repo: Repository): string {
-  return join(repo.stateDir, 'move.json');
+async function isAsScanned(repo: Repository, snapshot: Snapshot): Promise<boolean> {
+  if (indexStamp(repo) !== snapshot.indexStamp || commitInProgress(repo)) return false;
+  const [operation, head] = await Promise.all([operationInProgress(repo), readHead(repo)]);
+  return !operation && isSameHead(snapshot.head, head);
 }

@@ -1,49 +1,66 @@
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
+// A real commit that gitbak makes for the user, with their hooks, signing and editor.
+
+import { setTimeout as delay } from 'node:timers/promises';
+import { branchTip } from '../../git/branch.js';
 import { commitAsUser } from '../../git/commit.js';
 import { complaintOf } from '../../git/git.js';
-import { commitIndexLock, copyIndex, lockIndexWith } from '../../git/index-file.js';
+import { readHead } from '../../git/head.js';
+import { indexHolds } from '../../git/index-file.js';
 import type { Repository } from '../../git/repository.js';
-import { Lock } from '../../state/lock.js';
-import { GitbakError } from '../../support/errors.js';
-import { untilExit } from '../../support/exit.js';
-import { uniqueName } from '../../support/files.js';
+import type { Journal } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
 import type { Checkpointer } from '../checkpointer.js';
 import type { Snapshot } from '../scan/snapshotter.js';
-import { buildIndex } from './change.js';
+import { closeJournal, type Ending, readJournal, settle } from './journal.js';
 
-/** Stages the snapshot for `work`, and puts the index back as it was if that throws. */
-export async function withSnapshotStaged<T>(
+export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to'> & { action: 'finish' | 'commit' };
+
+const TRIES_TO_TAKE_BACK = 20;
+
+/** Until `work` is done, checkpoints go aside, and commands that would change the files or the branch are refused. */
+export async function holdingBranch<T>(repo: Repository, work: () => Promise<T>): Promise<T> {
+  const hold = await stateOf(repo).commitLock.acquire({});
+  if (!hold) throw busyCommitting(repo);
+  return work().finally(() => hold.release());
+}
+
+export function refuseWhileCommitting(repo: Repository): void {
+  if (stateOf(repo).commitLock.holder()) throw busyCommitting(repo);
+}
+
+/**
+ * Stages the snapshot on a branch, and has `commit` commit it there. If no commit comes of it, HEAD, the branch and the
+ * index are put back. The caller holds the branch and the work lock, and has written the snapshot's tree.
+ */
+export async function withSnapshotStaged(
   repo: Repository,
   checkpointer: Checkpointer,
   snapshot: Snapshot,
-  work: () => Promise<T>,
-): Promise<T> {
-  const [before = '', staged = ''] = ['before', 'staged'].map((name) =>
-    join(repo.stateDir, `${name}.${uniqueName()}.tmp`),
-  );
-  try {
-    await copyIndex(repo, before);
-    await buildIndex(repo, snapshot, checkpointer.snapshotter.blobs, staged);
-    replaceIndex(repo, staged);
-    const putBack = (): void => replaceIndex(repo, before);
-    const forget = untilExit(putBack);
-    return await work()
-      .finally(forget)
-      .catch((error: unknown) => {
-        putBack();
-        throw error;
-      });
-  } finally {
-    for (const path of [before, staged]) rmSync(path, { force: true });
+  place: CommitPlace,
+  { commit, onFailure }: { commit(): Promise<void>; onFailure?(): Promise<void> },
+): Promise<void> {
+  if (!(await checkpointer.stage(snapshot, place))) {
+    throw new GitbakError('busy', 'another git command is changing the repository, so nothing was changed', {
+      hint: 'try again once it has finished',
+    });
   }
+  try {
+    await commit();
+  } catch (error) {
+    const tip = place.branch ? await branchTip(repo, place.branch) : (await readHead(repo)).commit;
+    // git may have been ended after the commit was made, in a post-commit hook.
+    if (tip === place.to) {
+      await Promise.resolve(onFailure?.()).finally(() => takeBack(repo, checkpointer, snapshot, error));
+      throw error;
+    }
+  }
+  closeJournal(repo);
 }
 
-/** A real commit of the index: the user's hooks, signing and editor all apply. */
+/** Throws if git, or a hook, refuses. */
 export async function commitForUser(repo: Repository, how: { message?: string; onTerminal?: boolean }): Promise<void> {
-  const lock = commitLock(repo);
-  lock.tryAcquire({});
-  const result = await commitAsUser(repo, how).finally(() => lock.release());
+  const result = await commitAsUser(repo, how);
   if (result.exitCode === 0) return;
   const said = complaintOf({ ...result, stderr: Buffer.concat([result.stdout, result.stderr]) });
   const hint =
@@ -53,21 +70,28 @@ export async function commitForUser(repo: Repository, how: { message?: string; o
   throw new GitbakError('refused', `git commit, or one of its hooks, refused: ${said}`, { hint });
 }
 
-/**
- * Whether the holder of the work lock is only waiting for the user's hooks or editor. Saving aside is safe meanwhile,
- * and must not wait for that lock: the hook itself may be asking.
- */
-export function isWaitingForUser(repo: Repository): boolean {
-  return commitLock(repo).holder() !== undefined;
-}
-
-function commitLock(repo: Repository): Lock {
-  return new Lock(join(repo.stateDir, 'commit.lock'));
-}
-
-function replaceIndex(repo: Repository, index: string): void {
-  if (!lockIndexWith(repo, index)) {
-    throw new GitbakError('busy', 'another git process holds index.lock', { hint: 'try again once it has finished' });
+async function takeBack(repo: Repository, checkpointer: Checkpointer, staged: Snapshot, cause: unknown): Promise<void> {
+  // The user or a hook may have staged a version meanwhile that exists nowhere else.
+  if (!(await indexHolds(repo, staged.tree.oid))) await checkpointer.saveStagedVersions(await checkpointer.scan());
+  let ending: Ending = 'locked';
+  for (let tries = 0; ending === 'locked' && tries < TRIES_TO_TAKE_BACK; tries++) {
+    await delay(tries * 10);
+    ending = await settle(repo, readJournal(repo), { isOwn: true });
   }
-  commitIndexLock(repo);
+  if (ending === 'taken back') return;
+  const message = `${toFailure(cause).message}; another git command came in between, so nothing was put back`;
+  throw new GitbakError('refused', message, {
+    hint: 'the checkpoints are all there; see where things stand with: git status',
+  });
+}
+
+function busyCommitting(repo: Repository): GitbakError {
+  const pid = stateOf(repo).commitLock.holder()?.pid;
+  return new GitbakError(
+    'busy',
+    `another gitbak (pid ${pid}) is making a commit here, and may be waiting for its editor`,
+    {
+      hint: 'close that editor, and try again',
+    },
+  );
 }

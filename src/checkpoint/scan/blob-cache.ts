@@ -1,8 +1,9 @@
 import { accessSync, type BigIntStats, constants } from 'node:fs';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
-import { nameOf, onDisk, type RawPath } from '../../git/paths.js';
+import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
+import { stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
 import { statIfPresent } from '../../support/files.js';
 import type { Guard } from './guard.js';
@@ -113,8 +114,10 @@ export class BlobCache {
   /** Returns the files that git refused while they were being written to, which deserve another try. */
   async #hash(unread: readonly Unread[], cache: StatusCache, store: boolean): Promise<Candidate[]> {
     const files = new Map(unread.map(({ candidate }) => [candidate.path, candidate.indexed]));
+    if (files.size === 0) return [];
     const attributes = await cache.attributesFor([...files.keys()]);
-    const { entries, refusals, startedNs } = await hashFiles(this.#repo, cache.config, files, { store, attributes });
+    const scratch = { attributes, index: await stateOf(this.#repo).scratchPath('index') };
+    const { entries, refusals, startedNs } = await hashFiles(this.#repo, cache.config, files, { store, ...scratch });
     if (store) this.stored += entries.size;
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {
@@ -141,7 +144,7 @@ export class BlobCache {
 
   #forgetIfAttributesChanged(candidates: readonly Candidate[]): void {
     const stamps = candidates
-      .filter(({ path }) => nameOf(path) === '.gitattributes')
+      .filter(({ path }) => isAttributesFile(path))
       .map(({ path }) => `${path}:${statIfPresent(onDisk(this.#repo.root, path))?.ctimeNs}`);
     if (stamps.join() !== this.#attributes) this.forget();
     this.#attributes = stamps.join();

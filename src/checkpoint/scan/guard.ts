@@ -1,20 +1,11 @@
 import type { BigIntStats } from 'node:fs';
 import ignore, { type Ignore } from 'ignore';
 import { foldersAbove, type RawPath, toText } from '../../git/paths.js';
+import type { GuardSettings } from '../../state/records.js';
 import { plural } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { findSecret, hasSecretName } from './secrets.js';
 import type { Skip } from './skipped.js';
-
-/** Which untracked files are left out. Tracked files are always saved. */
-export interface GuardSettings {
-  /** Patterns in gitignore syntax. */
-  exclude: readonly string[];
-  /** Patterns in gitignore syntax that lift `exclude` and every guard, though not `.gitignore`. */
-  include: readonly string[];
-  /** In bytes. Default: 50MB. */
-  maxFileSize: number;
-}
 
 export const DEFAULT_MAX_FILE_SIZE: number = 50 * 1024 * 1024;
 const MOST_FILES_IN_A_NEW_FOLDER = 10_000;

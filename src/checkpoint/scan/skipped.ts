@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { type RawPath, toText } from '../../git/paths.js';
-import { shellWord } from '../../support/text.js';
+import { quoted, shellWord } from '../../support/text.js';
 
 export type SkipReason =
   'secret' | 'too-large' | 'huge-folder' | 'excluded' | 'nested-repository' | 'hidden' | 'unreadable';
@@ -21,10 +21,11 @@ export interface Skip {
   detail: string;
 }
 
-export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>): Skipped[] {
+/** `command` is the one that takes `--include` in the user's present mode. A session of the library has none. */
+export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, command: string | undefined): Skipped[] {
   return [...skips]
     .sort(([one], [other]) => (one < other ? -1 : 1))
-    .map(([raw, skip]) => ({ path: toText(raw), ...skip, hint: hintFor(root, toText(raw), skip.reason) }));
+    .map(([raw, skip]) => ({ path: toText(raw), ...skip, hint: hintFor(root, toText(raw), skip.reason, command) }));
 }
 
 /** The gitignore pattern that matches this one path. */
@@ -32,7 +33,7 @@ export function exactPattern(path: string): string {
   return `/${path.replace(/[\\*?[\]]| $/g, '\\$&').replace(/[\r\n]/g, '?')}`;
 }
 
-function hintFor(root: string, path: string, reason: SkipReason): string {
+function hintFor(root: string, path: string, reason: SkipReason, command: string | undefined): string {
   const absolute = shellWord(join(root, path));
   if (reason === 'nested-repository') return `to cover it, run: gitbak start ${absolute}`;
   if (reason === 'unreadable') return 'fix that, and the next checkpoint saves it';
@@ -40,5 +41,6 @@ function hintFor(root: string, path: string, reason: SkipReason): string {
     const unmark = (flag: string): string => `git update-index ${flag} -- ${absolute}`;
     return `to save it, run: ${unmark('--no-assume-unchanged')} && ${unmark('--no-skip-worktree')}`;
   }
-  return `to save it, run gitbak with: --include ${shellWord(exactPattern(path))}`;
+  if (!command) return `to save it, add ${quoted(exactPattern(path))} to the session's include option`;
+  return `to save it, run: ${command} --include ${shellWord(exactPattern(path))}`;
 }

@@ -1,13 +1,15 @@
-import { existsSync } from 'node:fs';
+import { type BigIntStats, existsSync } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
 import { type Changes, type Entry, isSameEntry } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
-import { onDisk, type RawPath } from '../../git/paths.js';
+import { writeObjects } from '../../git/loose.js';
+import { holdsRepository, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { findIgnored } from '../../git/status.js';
 import { type BuiltTree, Trees } from '../../git/tree.js';
+import type { GuardSettings } from '../../state/records.js';
 import { BlobCache } from './blob-cache.js';
-import { Guard, type GuardSettings } from './guard.js';
+import { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
 import { StatusCache } from './status-cache.js';
 
@@ -29,11 +31,20 @@ export interface Snapshot {
   isFull: boolean;
 }
 
+export interface ScanOptions {
+  /** A watcher's word that no other path has changed since the last scan. */
+  changed?: ReadonlySet<RawPath>;
+  /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */
+  isLast?: boolean;
+}
+
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
 
 /** Finds what changed, guards it, and works out the tree. */
 export class Snapshotter {
-  readonly blobs: BlobCache;
+  readonly #blobs: BlobCache;
+  /** The files whose times gitbak has put into the index, so that git takes them for unchanged. */
+  readonly #landed = new Set<RawPath>();
   readonly #repo: Repository;
   readonly #trees: Trees;
   readonly #guard: Guard;
@@ -44,20 +55,26 @@ export class Snapshotter {
     this.#repo = repo;
     this.#trees = new Trees(repo);
     this.#guard = new Guard(settings);
-    this.blobs = new BlobCache(repo, this.#guard);
+    this.#blobs = new BlobCache(repo, this.#guard);
   }
 
-  /** `changed` is a hint that nothing else has changed since the last scan. */
-  async scan(changed?: ReadonlySet<RawPath>): Promise<Snapshot> {
+  /** How many blobs it has stored. */
+  get blobsStored(): number {
+    return this.#blobs.stored;
+  }
+
+  async scan({ changed, isLast }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
+    if (isLast) this.forget();
     this.#trees.trim();
     this.#guard.forget();
     const previous = this.#cache;
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
     const cache = isFull || !previous ? await StatusCache.take(this.#repo, this.#trees, previous) : previous;
     // Another commit may bring other attributes.
-    if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.blobs.forget();
+    if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.#blobs.forget();
     this.#cache = cache;
+    if (isLast) await cache.distrust([...this.#landed]);
 
     const skips = new Map<RawPath, Skip>(cache.status.nested.map((path) => [path, NESTED]));
     for (const [path, why] of cache.status.unreadable) {
@@ -67,7 +84,7 @@ export class Snapshotter {
     const untracked = all.filter(({ tracked }) => !tracked).map(({ path }) => path);
     const refused = await this.#guard.refusePaths(untracked, (folders) => cache.findTracked(folders), skips);
     const candidates = all.filter(({ path }) => !refused.has(path));
-    const readings = await this.blobs.read(candidates, cache, isFull ? undefined : changed);
+    const readings = await this.#blobs.read(candidates, cache, isFull ? undefined : changed);
 
     const unstaged = new Map<RawPath, Entry | null>();
     for (const { path, indexed, tracked } of candidates) {
@@ -75,7 +92,7 @@ export class Snapshotter {
       if (skip) skips.set(path, skip);
       else if (!isSameEntry(entry, indexed) || (tracked && !indexed)) unstaged.set(path, entry);
       // git does not list a repository that has taken a tracked file's place.
-      if (tracked && !entry && this.#isRepository(path)) skips.set(path, NESTED);
+      if (tracked && !entry && holdsRepository(this.#repo.root, path)) skips.set(path, NESTED);
     }
     const { head, headTree, indexStamp, config, staged } = cache;
     const tree = await this.#trees.edit(headTree, new Map([...staged, ...unstaged]));
@@ -93,6 +110,13 @@ export class Snapshotter {
     };
   }
 
+  /** Also writes the new trees, so that git can compare them. */
+  async scanAndWrite(): Promise<Snapshot> {
+    const snapshot = await this.scan();
+    await writeObjects(this.#repo, snapshot.tree.objects);
+    return snapshot;
+  }
+
   /** Reads HEAD's trees above these paths while the writes settle, so that the scan need not. */
   readAhead(paths: readonly RawPath[]): void {
     if (!this.#cache || paths.length === 0) return;
@@ -105,14 +129,21 @@ export class Snapshotter {
     return this.#trees.edit(snapshot.headTree, snapshot.staged);
   }
 
+  /** The file's status, if it is certain to hold still what the last scan read. */
+  statsIfAsRead(path: RawPath): BigIntStats | undefined {
+    return this.#blobs.statsIfAsRead(path);
+  }
+
+  /** Call once the branch and the index have moved to the snapshot. */
   advance(snapshot: Snapshot, commit: string, indexStamp: string): void {
+    for (const path of snapshot.unstaged.keys()) this.#landed.add(path);
     this.#cache?.advance({ commit, tree: snapshot.tree.oid, indexStamp }, snapshot.unstaged);
   }
 
   /** Drops all that it knows: after a failure, a blob that it remembers may be in no checkpoint, and be collected. */
   forget(): void {
     this.#cache = undefined;
-    this.blobs.forget();
+    this.#blobs.forget();
   }
 
   /** Whether HEAD, the index and the rules are as the last scan left them. */
@@ -131,13 +162,10 @@ export class Snapshotter {
   async findIrrelevantFolders(folders: readonly RawPath[]): Promise<Set<RawPath>> {
     const ignored = await findIgnored(this.#repo, folders);
     const irrelevant = folders.filter(
-      (folder) => ignored?.has(folder) || this.#guard.excludesAllUnder(folder) || this.#isRepository(folder),
+      (folder) =>
+        ignored?.has(folder) || this.#guard.excludesAllUnder(folder) || holdsRepository(this.#repo.root, folder),
     );
     const tracked = irrelevant.length > 0 ? await this.#cache?.findTracked(irrelevant) : undefined;
     return new Set(irrelevant.filter((folder) => !tracked?.has(folder)));
-  }
-
-  #isRepository(path: RawPath): boolean {
-    return existsSync(onDisk(this.#repo.root, `${path}/.git`));
   }
 }

@@ -2,14 +2,14 @@ import { GitConfig } from '../../git/config.js';
 import { type Changes, type Entry, FOLDER, SUBMODULE } from '../../git/entry.js';
 import { type Head, isSameHead, readHead } from '../../git/head.js';
 import { indexStamp } from '../../git/index-file.js';
-import { attributeFilesFor, foldersAbove, onDisk, parentOf, type RawPath } from '../../git/paths.js';
+import { affectsOtherPaths, attributeFilesFor, foldersAbove, onDisk, parentOf, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import {
   type DirtyPath,
   findIgnored,
+  type GitStatus,
   listHiddenPaths,
-  readStatus,
-  type Status,
+  readGitStatus,
   submodulesWithStrayFiles,
 } from '../../git/status.js';
 import type { Trees } from '../../git/tree.js';
@@ -22,7 +22,6 @@ export interface Candidate extends DirtyPath {
   hidden?: boolean;
 }
 
-const RULE_FILE = /(^|\/)\.git(ignore|attributes|modules)?(\/|$)/;
 const MOST_IGNORED_REMEMBERED = 10_000;
 const ATTEMPTS = 10;
 
@@ -35,7 +34,7 @@ export class StatusCache {
   readonly config: GitConfig;
   /** Equal for equal settings and rule files. */
   readonly rules: string;
-  readonly status: Omit<Status, 'staged' | 'dirty'>;
+  readonly status: Omit<GitStatus, 'staged' | 'dirty'>;
   readonly candidates: Map<RawPath, Candidate>;
   /** Paths that the watcher reported and the ignore rules cover. */
   readonly ignored = new Set<RawPath>();
@@ -59,7 +58,7 @@ export class StatusCache {
         !config.isOn('core.ignorestat');
       // In order, so that one fault always gives one message, and the error streak can count it.
       const [status, hidden, headTree] = await allInOrder([
-        readStatus(repo, config),
+        readGitStatus(repo, config),
         knowsHidden ? previous.#hiddenPaths() : listHiddenPaths(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
       ]);
@@ -82,7 +81,7 @@ export class StatusCache {
   private constructor(
     repo: Repository,
     trees: Trees,
-    seen: { config: GitConfig; ruleStamps: string; head: Head; headTree: string; stamp: string; status: Status },
+    seen: { config: GitConfig; ruleStamps: string; head: Head; headTree: string; stamp: string; status: GitStatus },
   ) {
     const { staged, dirty, ...status } = seen.status;
     this.#repo = repo;
@@ -107,7 +106,7 @@ export class StatusCache {
 
   /** Takes in the paths that a watcher reported. False on any doubt: the whole work tree must then be looked at. */
   async absorb(paths: ReadonlySet<RawPath>): Promise<boolean> {
-    if ([...paths].some((path) => RULE_FILE.test(path)) || !(await this.isCurrent())) return false;
+    if ([...paths].some(affectsOtherPaths) || !(await this.isCurrent())) return false;
     if (this.#holdsAnythingUnder(paths)) return false;
     const unknown = [...paths].filter((path) => !this.candidates.has(path) && !this.ignored.has(path));
     const indexed = await this.#lookUp([...new Set(unknown.flatMap((path) => [path, ...foldersAbove(path)]))]);
@@ -136,6 +135,15 @@ export class StatusCache {
       else this.candidates.set(path, { path, indexed: null, tracked: false });
     }
     return true;
+  }
+
+  /** Has these tracked files read again, whatever their times say. */
+  async distrust(paths: readonly RawPath[]): Promise<void> {
+    const isFile = (path: RawPath): boolean => statIfPresent(onDisk(this.#repo.root, path))?.isFile() ?? false;
+    for (const [path, indexed] of await this.#lookUp(paths.filter((path) => !this.candidates.has(path)))) {
+      if (indexed && indexed.mode !== FOLDER && isFile(path))
+        this.candidates.set(path, { path, indexed, tracked: true });
+    }
   }
 
   /** Follows gitbak's own move of the branch, after which the index holds `saved` and equals HEAD. */

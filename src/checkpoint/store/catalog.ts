@@ -3,10 +3,14 @@ import { readHead } from '../../git/head.js';
 import { readCommits, walkHistory } from '../../git/history.js';
 import { listRefs } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
+import { newerFormat } from '../../state/file.js';
+import type { GitbakError } from '../../support/errors.js';
 import {
   branchSession,
+  CHECKPOINT_FORMAT,
   CHECKPOINT_REFS,
   type Checkpoint,
+  formatOf,
   isFetchedSession,
   parseId,
   recognize,
@@ -42,6 +46,7 @@ export class Catalog {
   readonly broken: string[];
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
+  readonly #newerFormats = new Map<string, number>();
 
   static async read(repo: Repository): Promise<Catalog> {
     const { refs, broken } = await listRefs(repo, CHECKPOINT_REFS);
@@ -76,16 +81,29 @@ export class Catalog {
     for (const [index, ref] of unread.entries()) {
       const commit = commits[index];
       this.#loaded.set(ref, commit && toCheckpoint(ref.session, ref.number, commit));
+      if (commit && formatOf(commit) > CHECKPOINT_FORMAT) this.#newerFormats.set(ref.id, formatOf(commit));
     }
     return refs.flatMap((ref) => this.#loaded.get(ref) ?? []);
+  }
+
+  /** Why a loaded checkpoint may be listed, and not restored or pruned: a newer gitbak wrote it. */
+  refusalOf({ id }: Checkpoint): GitbakError | undefined {
+    const format = this.#newerFormats.get(id);
+    return format === undefined ? undefined : newerFormat(`checkpoint ${id}`, format, CHECKPOINT_FORMAT);
   }
 
   async newestOf(session: string): Promise<Checkpoint | undefined> {
     return (await this.load(this.sessions.get(session)?.slice(0, 1) ?? []))[0];
   }
 
+  /** This work tree's newest checkpoint, which may be one that the original made. */
+  async newest(): Promise<Checkpoint | undefined> {
+    for await (const { checkpoint } of this.timeline()) return checkpoint;
+    return undefined;
+  }
+
   /** This work tree's newest checkpoint that has a ref. */
-  async latest(): Promise<Checkpoint | undefined> {
+  async newestWithRef(): Promise<Checkpoint | undefined> {
     for await (const { checkpoint } of this.withRefs(false)) return checkpoint;
     return undefined;
   }

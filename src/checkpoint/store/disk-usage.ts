@@ -1,16 +1,9 @@
-import { join } from 'node:path';
 import { readCommits, sizeOfTrees } from '../../git/history.js';
 import { sizesOnDisk } from '../../git/objects.js';
 import type { Repository } from '../../git/repository.js';
-import { ensureFolder, readRecord, writeRecord } from '../../support/files.js';
+import { stateOf } from '../../state/state.js';
 import { HOUR } from '../../support/units.js';
 import type { Catalog } from './catalog.js';
-
-interface Measurement {
-  count: number;
-  bytes: number;
-  time: number;
-}
 
 // Measuring reads every checkpoint. Past this many, a recent figure stands until the number has moved by 2%.
 const ALWAYS_MEASURED = 200;
@@ -19,8 +12,8 @@ const ALWAYS_MEASURED = 200;
 export async function diskUsage(repo: Repository, catalog: Catalog): Promise<number> {
   const refs = [...catalog.sessions.values()].flat();
   if (refs.length === 0) return 0;
-  const path = join(repo.stateDir, 'size.json');
-  const known = refs.length > ALWAYS_MEASURED ? readRecord<Measurement>(path) : undefined;
+  const { diskUse } = stateOf(repo);
+  const known = refs.length > ALWAYS_MEASURED ? diskUse.read() : undefined;
   if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
     return known.bytes;
 
@@ -38,11 +31,7 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
   ]);
   const bytes = sizes.reduce((sum: number, size) => sum + (size ?? 0), content);
   if (refs.length <= ALWAYS_MEASURED) return bytes;
-  try {
-    ensureFolder(repo.stateDir);
-    writeRecord(path, { count: refs.length, bytes, time: Date.now() }, { durable: false });
-  } catch {
-    // Only a cache, and a full disk is just when the figure is wanted.
-  }
+  // Only a cache, and a full disk is just when the figure is wanted.
+  await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
   return bytes;
 }

@@ -29,6 +29,7 @@ export interface Checkpoint {
 
 export type CheckpointFields = Omit<Checkpoint, 'id' | 'commit' | 'tree' | 'parent'>;
 
+export const CHECKPOINT_FORMAT = 1;
 export const DEFAULT_PREFIX = '[gitbak] Automatic checkpoint';
 export const CHECKPOINT_REFS = 'refs/gitbak/';
 export const LONGEST_TEXT = 1000;
@@ -41,6 +42,16 @@ const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
 export function checkpointRef(id: string): string {
   return `${CHECKPOINT_REFS}${id}`;
+}
+
+export function checkpointId(session: string, number: number): string {
+  return `${session}/${number}`;
+}
+
+/** The ids that the text may stand for: as it is, as git names the ref, or with the branch's name not encoded. */
+export function spellingsOfId(text: string): string[] {
+  const [, branch, number] = /^(.+)\/(\d+)$/.exec(text) ?? [];
+  return branch ? [text, text.replace(/^(refs\/)?gitbak\//, ''), `${branchSession(branch)}/${number}`] : [];
 }
 
 export function parseId(id: string): { session: string; number: number } | undefined {
@@ -79,7 +90,7 @@ export function validateLabel(label: string | undefined): void {
 
 export function formatMessage(prefix: string, fields: CheckpointFields): string {
   const trailers = Object.entries({
-    Format: '1',
+    Format: String(CHECKPOINT_FORMAT),
     Session: fields.session,
     Worktree: fields.workTree,
     Time: fields.time,
@@ -93,7 +104,7 @@ export function formatMessage(prefix: string, fields: CheckpointFields): string 
 export function toCheckpoint(session: string, number: number, commit: Commit): Checkpoint {
   const trailer = (key: string): string | null => readTrailer(commit, key);
   return {
-    id: `${session}/${number}`,
+    id: checkpointId(session, number),
     session,
     number,
     commit: commit.oid,
@@ -105,6 +116,10 @@ export function toCheckpoint(session: string, number: number, commit: Commit): C
     workTree: trailer('Worktree'),
     startedFrom: trailer('From'),
   };
+}
+
+export function formatOf(commit: Commit): number {
+  return Number(readTrailer(commit, 'Format') ?? CHECKPOINT_FORMAT);
 }
 
 /** Tells an automatic commit from a manual one by its subject. One that the original made has no session. */

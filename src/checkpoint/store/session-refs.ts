@@ -1,27 +1,26 @@
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { type RefUpdate, updateRefs } from '../../git/refs.js';
+import { clearRefLock, isEmptyRef, removeRefFile, stampOfRefs } from '../../git/ref-files.js';
+import type { RefUpdate } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
-import { GitbakError } from '../../support/errors.js';
-import { readIfPresent, readRecord, stampOf, statIfPresent, writeRecord } from '../../support/files.js';
-import { SECOND } from '../../support/units.js';
+import { stateOf } from '../../state/state.js';
 import { Catalog } from './catalog.js';
 import { type Checkpoint, checkpointRef, parseId } from './format.js';
-
-// git holds a ref's lock for milliseconds.
-const ABANDONED_AFTER_MS = 10 * SECOND;
+import { writeRefs } from './ref-writes.js';
 
 /** One session's refs: its newest checkpoint, and the next free number. */
 export class SessionRefs {
   last: Checkpoint | undefined;
-  readonly session: string;
   readonly #repo: Repository;
+  readonly #session: string;
   #highest = 0;
   #stamp: string | undefined;
+  #listing: Catalog | undefined;
 
-  constructor(repo: Repository, session: string) {
+  /** `catalog` spares the first listing, and must have been read just now. */
+  constructor(repo: Repository, session: string, catalog: Catalog) {
     this.#repo = repo;
-    this.session = session;
+    this.#session = session;
+    this.#listing = catalog;
+    this.#stamp = this.#stampNow();
   }
 
   get highest(): number {
@@ -32,79 +31,68 @@ export class SessionRefs {
     this.#highest = Math.max(this.#highest, number);
   }
 
-  /** Reads the refs again if another process may have changed them. */
+  /** Call before a checkpoint. It reads the refs again only if another process may have changed them. */
   async refresh(): Promise<void> {
-    if (this.#stamp !== this.#stampRefs()) await this.load();
+    const listing = this.#listing;
+    if (this.#stamp !== this.#stampNow()) await this.#load();
+    else if (listing) await this.#load(listing);
   }
 
-  /** `catalog` spares a listing, and must have been read under the work lock that is held now. */
-  async load(catalog?: Catalog): Promise<void> {
-    const stamp = this.#stampRefs();
-    const refs = catalog ?? (await Catalog.read(this.#repo));
-    removeEmptyRefs(this.#repo, refs.broken);
-    this.last = await refs.newestOf(this.session);
-    this.raiseTo(refs.sessions.get(this.session)?.[0]?.number ?? 0);
-    this.raiseTo(retiredNumbers(this.#repo).get(this.session) ?? 0);
-    this.#stamp = stamp;
-  }
-
-  /** Creates the checkpoint's ref, together with `alongside`. A `busy` error means: take the next number. */
-  async append(checkpoint: Checkpoint, alongside: RefUpdate[]): Promise<void> {
-    const ref = checkpointRef(checkpoint.id);
+  /** Creates the checkpoint's ref, together with `alongside`. False if its number was taken meanwhile. */
+  async append(checkpoint: Checkpoint, alongside: RefUpdate[] = []): Promise<boolean> {
+    const { id, number, commit } = checkpoint;
+    const ref = checkpointRef(id);
     try {
-      await updateRefs(this.#repo, `gitbak: checkpoint ${checkpoint.number}`, [
-        { ref, from: null, to: checkpoint.commit },
-        ...alongside,
-      ]);
+      await writeRefs(this.#repo, `gitbak: checkpoint ${number}`, [{ ref, from: null, to: commit }, ...alongside]);
     } catch (error) {
-      await this.load();
+      await this.#load();
       // git may have been ended after its work was done.
-      if (this.last?.commit === checkpoint.commit) return;
-      if (this.#highest < checkpoint.number && !this.#getPastLock(checkpoint)) throw error;
-      throw new GitbakError('busy', `another process took the number of checkpoint ${checkpoint.id}`);
+      if (this.last?.commit === commit) return true;
+      if (this.#highest >= number) return false;
+      const lock = clearRefLock(this.#repo, ref);
+      if (lock === 'none') throw error;
+      if (lock === 'in use') this.raiseTo(number);
+      return false;
     }
     this.last = checkpoint;
-    this.raiseTo(checkpoint.number);
-    this.#stamp = this.#stampRefs();
-  }
-
-  /** Removes a lock that a killed git left on the ref, or passes over its number if it may still be in use. */
-  #getPastLock({ id, number }: Checkpoint): boolean {
-    const lock = join(this.#repo.commonDir, `${checkpointRef(id)}.lock`);
-    const stats = statIfPresent(lock);
-    if (!stats) return false;
-    if (Date.now() - Number(stats.mtimeMs) > ABANDONED_AFTER_MS) rmSync(lock);
-    else this.raiseTo(number);
+    this.raiseTo(number);
+    this.#stamp = this.#stampNow();
     return true;
   }
 
-  #stampRefs(): string {
-    const places = [checkpointRef(this.session), 'packed-refs', 'reftable/tables.list'];
-    return places.map((place) => stampOf(join(this.#repo.commonDir, place))).join();
+  async #load(listing?: Catalog): Promise<void> {
+    const repo = this.#repo;
+    const stamp = this.#stampNow();
+    const catalog = listing ?? (await Catalog.read(repo));
+    const empty = catalog.broken.filter((id) => isEmptyRef(repo, checkpointRef(id)));
+    if (empty.length > 0) await retireNumbers(repo, empty);
+    for (const id of empty) removeRefFile(repo, checkpointRef(id));
+    this.last = await catalog.newestOf(this.#session);
+    this.raiseTo(catalog.sessions.get(this.#session)?.[0]?.number ?? 0);
+    this.raiseTo(retiredNumbers(repo).get(this.#session) ?? 0);
+    this.#stamp = stamp;
+    this.#listing = undefined;
+  }
+
+  #stampNow(): string {
+    return stampOfRefs(this.#repo, checkpointRef(this.#session));
   }
 }
 
 /** Remembers the numbers of checkpoints whose refs are about to go, so that they are not used again. */
-export function retireNumbers(repo: Repository, ids: readonly string[]): void {
-  const numbers = retiredNumbers(repo);
-  for (const { session, number } of ids.flatMap((id) => parseId(id) ?? [])) {
-    numbers.set(session, Math.max(number, numbers.get(session) ?? 0));
-  }
-  writeRecord(retiredPath(repo), { numbers: [...numbers] }, { durable: true });
+export async function retireNumbers(repo: Repository, ids: readonly string[]): Promise<void> {
+  const added = ids.flatMap((id) => parseId(id) ?? []).map(({ session, number }) => [session, number] as const);
+  await stateOf(repo).retired.update(() => ({ numbers: [...highestOfEach([...retiredNumbers(repo), ...added])] }));
 }
 
 function retiredNumbers(repo: Repository): Map<string, number> {
-  return new Map(readRecord<{ numbers: [string, number][] }>(retiredPath(repo))?.numbers);
+  return highestOfEach(
+    stateOf(repo)
+      .allRetired()
+      .flatMap((file) => file.read()?.numbers ?? []),
+  );
 }
 
-function retiredPath(repo: Repository): string {
-  return join(repo.stateDir, 'retired.json');
-}
-
-// A power cut can leave a ref's file empty or zeroed. It names no commit, and it breaks `git fetch`.
-function removeEmptyRefs(repo: Repository, broken: readonly string[]): void {
-  const fileOf = (id: string): string => join(repo.commonDir, checkpointRef(id));
-  const empty = broken.filter((id) => readIfPresent(fileOf(id))?.replaceAll('\0', '').trim() === '');
-  if (empty.length > 0) retireNumbers(repo, empty);
-  for (const id of empty) rmSync(fileOf(id));
+function highestOfEach(numbers: readonly (readonly [string, number])[]): Map<string, number> {
+  return new Map(numbers.toSorted(([, one], [, other]) => one - other));
 }

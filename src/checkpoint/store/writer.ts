@@ -9,21 +9,17 @@ import {
 import { writeObjects } from '../../git/loose.js';
 import type { Repository } from '../../git/repository.js';
 import type { BuiltTree } from '../../git/tree.js';
+import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
 import type { Snapshot } from '../scan/snapshotter.js';
-import { type Checkpoint, type CheckpointReason, formatMessage } from './format.js';
-
-export interface CommitSettings {
-  prefix: string;
-  sign: boolean;
-}
+import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage } from './format.js';
 
 export interface Note {
   label?: string;
   reason?: CheckpointReason;
 }
 
-export interface WriterOptions extends CommitSettings {
+export interface WriterOptions extends Pick<SavingSettings, 'prefix' | 'sign'> {
   session: string;
   startedFrom: string | null;
   clock: Clock;
@@ -65,6 +61,6 @@ export class CheckpointWriter {
     const unsigned = makeCommit(this.#repo, draft);
     await writeObjects(this.#repo, sign ? tree.objects : [...tree.objects, unsigned]);
     const commit = sign ? await writeSignedCommit(this.#repo, draft) : unsigned.oid;
-    return { id: `${session}/${number}`, ...fields, commit, tree: tree.oid, parent: head.commit };
+    return { id: checkpointId(session, number), ...fields, commit, tree: tree.oid, parent: head.commit };
   }
 }

@@ -31,7 +31,7 @@ export async function restoreWithConsent(
   if (result.before) {
     screen.say(
       `${screen.paint('green', '✓')} Restored ${plural(countOf(result), 'file')}. What was there is in ${result.before}.`,
-      'To take this back: gitbak undo',
+      screen.aim('To take this back: gitbak undo'),
     );
   }
   screen.data({ ...result, dryRun: invocation.values.dryRun ?? false });

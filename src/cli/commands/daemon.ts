@@ -5,6 +5,7 @@ import { openLogFile } from '../host/log-file.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
+import { carriedFlags, spellListed } from '../settings/flags.js';
 import { VERSION } from '../version.js';
 
 export async function run({ screen }: Invocation): Promise<undefined> {
@@ -14,6 +15,7 @@ export async function run({ screen }: Invocation): Promise<undefined> {
     version: VERSION,
     openLog: ({ config, logFile = defaultLogFile(config.repoPath), debug = false }) =>
       openLogFile(logFile, debug, (message) => screen.warn({ message })),
+    flagsOf: (entry) => carriedFlags(spellListed(entry)),
   });
   await supervisor.run(onStopSignals().signal);
 }

@@ -6,16 +6,16 @@ import { type Invocation, openTarget } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, rest } = invocation;
-  const { values } = await openTarget(invocation);
-  const options = { ...values, from: operands[0], to: operands[1], paths: rest };
+  const target = await openTarget(invocation);
+  const options = { ...target.options, from: operands[0], to: operands[1], paths: rest };
   if (screen.isJson) {
     const result = await diff(options);
-    return void screen.data(values.stat ? { ...result, patch: undefined } : result);
+    return void screen.data(options.stat ? { ...result, patch: undefined } : result);
   }
   const { repo, from, toTree, paths } = await resolveComparison(options);
   // Ctrl+C is for the pager.
   onStopSignals();
-  const how = { paths, stat: values.stat ?? false, colour: !process.env.NO_COLOR };
+  const how = { paths, stat: options.stat ?? false, colour: !process.env.NO_COLOR };
   await showDiff(repo, from.tree, toTree, how).catch((error: unknown) => {
     // git ends by SIGPIPE when the pager is closed early.
     if (!(error instanceof CommandError && error.reason === 'killed')) throw error;

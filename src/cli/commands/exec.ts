@@ -5,6 +5,8 @@ import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals, STOP_SIGNALS } from '../host/signals.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 
+// Stdout is the command's, so a file that it goes to is the command's work, and is saved.
+const STDERR = 2;
 const PASSED_ON: NodeJS.Signals[] = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -15,8 +17,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const problemsOnly = { ...screen.logger(), info(): void {} };
   const target = await openTarget(invocation);
   keepHeapSmall(target.values);
-  warnOfOverriddenFlags(invocation, target.repo);
-  const { config, logger, executor } = prepareForeground(target, screen, problemsOnly);
+  warnOfOverriddenFlags(invocation, target);
+  const { config, logger, executor } = prepareForeground(target, screen, problemsOnly, [STDERR]);
   let send: ((signal: NodeJS.Signals) => void) | undefined;
   const passOn = (signal: NodeJS.Signals): void => {
     // The terminal has sent these to the command too, and twice would count as a second Ctrl+C.

@@ -12,6 +12,6 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.say(
     `${screen.paint('green', '✓')} Fetched ${plural(result.fetched, 'checkpoint')} from ${printable(result.remote)}`,
     ...listed(result.sessions.map(printable)),
-    ...(result.fetched > 0 ? ['To see them: gitbak log --all'] : []),
+    ...(result.fetched > 0 ? [screen.aim('To see them: gitbak log --all')] : []),
   );
 }

@@ -2,21 +2,23 @@ import { totalLines } from '../../git/diff.js';
 import { type FinishResult, finish } from '../../operations/finish/finish.js';
 import { plural, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTargetToChange } from '../invocation.js';
 import { listed } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { values } = await openTarget(invocation);
+  const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => finish({ ...values, dryRun, onTerminal: screen.canAsk }),
-    describe: (plan) => describe(plan, values.keepManual ?? false),
+    act: (dryRun) => finish({ ...options, dryRun, onTerminal: screen.canAsk }),
+    describe: (plan) => describe(plan, options.keepManual ?? false),
     question: 'Go ahead?',
   });
   screen.data(result);
   if (result.dryRun) return;
   const outcome = result.commit ? `Committed ${result.commit.slice(0, 7)} on` : 'Finished on';
-  screen.say(`${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. The checkpoints stay: gitbak log`);
+  screen.say(
+    `${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. ${screen.aim('The checkpoints stay: gitbak log')}`,
+  );
 }
 
 function describe({ branch, target, checkpoints, manual, files }: FinishResult, keepManual: boolean): string[] {

@@ -9,19 +9,19 @@ import { Timeline } from '../render/timeline.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, rest: paths } = invocation;
-  const { repo, values } = await openTarget(invocation);
-  const pages = logPages({ ...values, paths });
+  const { workTree, options } = await openTarget(invocation);
+  const pages = logPages({ ...options, paths });
   const first = await pages.next();
   if (first.done) {
     screen.data([]);
-    if (values.limit === 0) return;
+    if (options.limit === 0) return;
     const none = paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now';
     return void screen.say(
-      none,
-      ...(values.all ? [] : ['For fetched ones, and those of other work trees, add: --all']),
+      screen.aim(none),
+      ...(options.all ? [] : ['For fetched ones, and those of other work trees, add: --all']),
     );
   }
-  const command = screen.out.isTTY && !screen.isJson ? await readPager(repo) : undefined;
+  const command = screen.out.isTTY && !screen.isJson ? await readPager(workTree.repo) : undefined;
   const pager = command ? openPager(command) : undefined;
   // Ctrl+C is for the pager; leaving before it does would leave the terminal in its hands.
   const signals = pager && onStopSignals();

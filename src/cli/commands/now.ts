@@ -5,17 +5,16 @@ import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocatio
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { repo, values } = await openTarget(invocation);
-  warnOfOverriddenFlags(invocation, repo);
-  const result = await now({ ...values, label: values.message });
+  const target = await openTarget(invocation);
+  const { workTree, options } = target;
+  if (!workTree.session.holder?.implied) warnOfOverriddenFlags(invocation, target);
+  const result = await now({ ...options, label: options.message });
   const { checkpoint, aside, skipped } = result;
   screen.data(result);
-  if (values.verbose === false || screen.isJson) return;
-  if (!checkpoint)
-    return void screen.say(
-      skipped.length > 0 ? 'No changes, apart from skipped paths (see: gitbak status)' : 'No changes',
-    );
+  if (options.verbose === false || screen.isJson) return;
   const why = aside ? ` (aside, because ${printable(aside.detail)})` : '';
-  screen.say(`${screen.paint('green', '✓')} Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
+  if (checkpoint)
+    screen.say(`${screen.paint('green', '✓')} Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
+  else screen.say(skipped.length > 0 ? 'No changes, apart from what is skipped' : 'No changes');
   for (const skip of skipped) screen.warn(skipWarning(skip));
 }

@@ -1,20 +1,20 @@
-import { parseId } from '../../checkpoint/store/format.js';
+import { checkpointId, parseId } from '../../checkpoint/store/format.js';
 import { type PruneResult, prune } from '../../operations/prune/prune.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTargetToChange } from '../invocation.js';
 import { listed } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { values } = await openTarget(invocation);
+  const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => prune({ ...values, dryRun }),
+    act: (dryRun) => prune({ ...options, dryRun }),
     describe,
     isEmpty: (plan) => plan.removed.length === 0,
     question: 'Remove them?',
   });
-  screen.data({ ...result, dryRun: values.dryRun ?? false });
+  screen.data({ ...result, dryRun: options.dryRun ?? false });
   if (result.dryRun) return;
   screen.say(
     `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
@@ -43,10 +43,10 @@ function describe({ removed, kept }: PruneResult): string[] {
 function ranges(ids: readonly string[]): string[] {
   const all = new Set(ids);
   return ids.flatMap((id) => {
-    const { session, number = 0 } = parseId(id) ?? {};
-    if (all.has(`${session}/${number + 1}`)) return [];
+    const { session = '', number = 0 } = parseId(id) ?? {};
+    if (all.has(checkpointId(session, number + 1))) return [];
     let oldest = number;
-    while (all.has(`${session}/${oldest - 1}`)) oldest--;
-    return oldest === number ? id : `${session}/${oldest} to ${id}`;
+    while (all.has(checkpointId(session, oldest - 1))) oldest--;
+    return oldest === number ? id : `${checkpointId(session, oldest)} to ${id}`;
   });
 }

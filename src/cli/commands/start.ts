@@ -1,21 +1,26 @@
-import type { Listed } from '../../daemon/registry.js';
+import type { WorkTreeReport } from '../../daemon/protocol.js';
+import { branchToKeep, type Listed } from '../../daemon/registry.js';
+import { captureEnvironment } from '../../daemon/shell-environment.js';
 import { status } from '../../operations/status.js';
 import { checkRemote } from '../../remote/choose.js';
 import { enrolRemote } from '../../remote/push.js';
 import { skipWarning } from '../../session/narrate.js';
+import { nestingWarning } from '../../session/questions.js';
 import { toFailure } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
+import type { Screen } from '../render/screen.js';
+import { asCommandLine, PLACE_FLAGS, type Spelled, spellListed } from '../settings/flags.js';
 import { isShadow } from '../settings/resolve.js';
 import { planSession } from '../settings/session-plan.js';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { screen, operands, values } = invocation;
+  const { screen, operands } = invocation;
   const { daemon } = openBackground();
   const entries = new Map<string, Listed>();
   let exitCode = 0;
-  for (const folder of operands.length > 0 ? operands : [values.repoPath]) {
+  for (const folder of operands.length > 0 ? operands : [undefined]) {
     try {
       const entry = await entryFor(invocation, folder, daemon.list());
       entries.set(entry.config.repoPath, entry);
@@ -27,29 +32,72 @@ export async function run(invocation: Invocation): Promise<number> {
     }
   }
   const reports = entries.size > 0 ? await daemon.protect([...entries.values()]) : [];
-  screen.data({ pid: daemon.pid, workTrees: reports });
-  for (const { root, error } of reports) {
-    if (error) {
-      screen.error({ ...error, message: `${root} is not protected: ${error.message}` });
-      exitCode = 1;
-      continue;
-    }
-    screen.say(`${screen.paint('green', '✓')} Protecting ${printable(root)} in the background`);
-    // Nobody reads the background session's lines, so name here what it leaves out.
-    for (const skip of (await status({ repoPath: root })).skipped) screen.warn(skipWarning(skip));
+  const isNamed = operands.length > 0 || invocation.values.repoPath !== undefined;
+  for (const report of reports) {
+    screen.namedRoot = isNamed ? report.root : undefined;
+    await announce(report, screen);
   }
-  return exitCode;
+  screen.data({ pid: daemon.pid, workTrees: reports });
+  return reports.some(({ error }) => error) ? 1 : exitCode;
+}
+
+/** Nobody reads the background session's lines, so ask it what it sees. If it cannot save, the report is corrected. */
+async function announce(report: WorkTreeReport, screen: Screen): Promise<void> {
+  const { root } = report;
+  const seen = report.error ? undefined : await status({ repoPath: root });
+  if (seen && !seen.running) {
+    const { kind = 'busy', message = 'its session has ended', hint } = seen.lastError ?? {};
+    Object.assign(report, { state: 'failing', error: { kind, message, hint } });
+  }
+  if (report.error)
+    return screen.error({ ...report.error, message: `${root} is not protected: ${report.error.message}` });
+  screen.say(`${screen.paint('green', '✓')} Protecting ${printable(root)} in the background`);
+  for (const skip of seen?.skipped ?? []) screen.warn(skipWarning(skip));
 }
 
 async function entryFor(invocation: Invocation, folder: string | undefined, list: Listed[]): Promise<Listed> {
+  const { given, screen } = invocation;
   const target = await openTarget(invocation, folder);
-  const listed = list.find(({ config }) => config.repoPath === target.repo.root);
+  const { repo } = target.workTree;
+  const shell = {
+    environment: captureEnvironment(),
+    typedRoot: repo.typedRoot === repo.root ? undefined : repo.typedRoot,
+  };
+  const listed = list.find(({ config }) => config.repoPath === repo.root);
   // A plain `gitbak start`, as after a reboot, must not throw away the flags that it was first started with.
-  if (listed && [...invocation.given.keys()].every((name) => ['repo', 'json', 'quiet'].includes(name))) return listed;
-  const { config, debug, logFile } = planSession(target);
-  if (config.push) {
-    const warning = await enrolRemote(target.repo, await checkRemote(target.repo, config.push));
-    if (warning) invocation.screen.warn(warning);
+  if (listed && [...given.keys()].every((name) => ['repo', 'json', 'quiet'].includes(name))) {
+    return { ...listed, ...shell, typedRoot: shell.typedRoot ?? listed.typedRoot };
   }
-  return { config: { watch: true, ...config, shadow: isShadow(target, true) }, debug, logFile };
+  const { config, debug, logFile } = planSession(target);
+  const entry = { config: { watch: true, ...config, shadow: isShadow(target, true) }, debug, logFile, ...shell };
+  if (listed) warnOfDropped(invocation, listed, entry);
+  if (config.push) {
+    const warning = await enrolRemote(repo, await checkRemote(repo, config.push));
+    if (warning) screen.warn(warning);
+  }
+  // The background session says this too, but only to its log.
+  const isNewBranch = !entry.config.shadow && config.createBranch !== false && !config.continueSession;
+  const nesting =
+    isNewBranch && !branchToKeep(entry, listed) && (await nestingWarning(target.workTree, 'gitbak start'));
+  if (nesting) screen.warn(nesting);
+  return entry;
+}
+
+function warnOfDropped({ given, screen }: Invocation, before: Listed, after: Listed): void {
+  const kept = spellListed(after);
+  const place = before.branch ? { continueSession: true, branchName: before.branch } : {};
+  const earlier = before.branch
+    ? { ...before, config: { ...before.config, createBranch: undefined, ...place } }
+    : before;
+  const isReplaced = ({ flag, words }: Spelled): boolean => {
+    if (PLACE_FLAGS.includes(flag.name)) return !after.config.shadow || PLACE_FLAGS.some((name) => given.has(name));
+    if (flag.type.isList) return kept.some((other) => other.words.join() === words.join());
+    return given.has(flag.name) || kept.some((other) => other.flag === flag);
+  };
+  const dropped = spellListed(earlier).filter((spelled) => !isReplaced(spelled));
+  if (dropped.length === 0) return;
+  screen.warn({
+    message: `these flags replace the earlier ones, which drops: ${asCommandLine(dropped)}`,
+    hint: `to keep those too, run: gitbak start ${asCommandLine([...dropped, ...kept])}`,
+  });
 }

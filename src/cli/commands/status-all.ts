@@ -1,16 +1,15 @@
-import { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
-import { openRepository } from '../../git/repository.js';
 import { type RemoteStatus, remoteStatuses } from '../../remote/record.js';
 import { Queue } from '../../support/async.js';
+import { type Failure, GitbakError, toFailure } from '../../support/errors.js';
 import { plural, printable, quoted, shellWord } from '../../support/text.js';
-import { readSessionRecord } from '../../worktree/live-session.js';
+import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import { age, columns } from '../render/listing.js';
 import type { Screen } from '../render/screen.js';
 
-interface Details {
+interface Row extends WorkTreeReport {
   mode: string | null;
   lastCheckpoint: Checkpoint | null;
   remotes: RemoteStatus[];
@@ -20,14 +19,8 @@ interface Details {
 export async function showAll(screen: Screen): Promise<undefined> {
   const { daemon } = openBackground();
   const queue = new Queue(4);
-  const describe = async (report: WorkTreeReport): Promise<WorkTreeReport & Details & { running: boolean }> => ({
-    ...report,
-    running: report.state === 'protected',
-    ...(await queue.run(() =>
-      readDetails(report.root).catch(() => ({ mode: null, lastCheckpoint: null, remotes: [] })),
-    )),
-  });
-  const workTrees = await Promise.all((await daemon.reports()).map(describe));
+  const described = await Promise.all((await daemon.reports()).map((report) => queue.run(() => describe(report))));
+  const workTrees = described.map((row) => ({ ...row, running: row.state === 'protected' }));
   const { pid } = daemon;
   screen.data({ running: pid !== null, pid, workTrees });
   const [first] = workTrees;
@@ -57,10 +50,25 @@ export async function showAll(screen: Screen): Promise<undefined> {
   );
 }
 
-// With a short deadline: one work tree that hangs must not hide the others.
-async function readDetails(root: string): Promise<Details> {
-  const repo = await openRepository(root, { gitTimeoutSeconds: 5 });
-  const catalog = await Catalog.read(repo);
-  const lastCheckpoint = (await catalog.latest()) ?? null;
-  return { mode: readSessionRecord(repo)?.mode ?? null, lastCheckpoint, remotes: await remoteStatuses(repo, catalog) };
+/** The background process learns of a fault at its next checkpoint, so a fault that shows here counts too. */
+async function describe(report: WorkTreeReport): Promise<Row> {
+  const isProtected = report.state === 'protected';
+  const withTrouble = (error: Failure | undefined): WorkTreeReport =>
+    error && isProtected ? { ...report, state: 'failing', error } : report;
+  try {
+    // With a short deadline: one work tree that hangs must not hide the others.
+    const workTree = await WorkTree.open({ repoPath: report.root, gitTimeoutSeconds: 5 }, 'read');
+    const { repo, session } = workTree;
+    if (repo.root !== report.root)
+      throw new GitbakError('repository', `${quoted(report.root)} is no longer a git repository`);
+    const catalog = await workTree.timeline();
+    return {
+      ...withTrouble(isProtected ? await session.trouble() : undefined),
+      mode: session.record?.mode ?? null,
+      lastCheckpoint: (await catalog.newestWithRef()) ?? null,
+      remotes: await remoteStatuses(repo, catalog),
+    };
+  } catch (error) {
+    return { ...withTrouble(toFailure(error)), mode: null, lastCheckpoint: null, remotes: [] };
+  }
 }

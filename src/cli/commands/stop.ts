@@ -5,7 +5,7 @@ import { openRepository } from '../../git/repository.js';
 import { now } from '../../operations/now.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
-import { readSessionRecord, sessionLock, stopSession } from '../../worktree/live-session.js';
+import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
 
@@ -48,9 +48,8 @@ async function confirmSaved({ config }: Listed, released: WorkTreeReport[]): Pro
 }
 
 async function stopForeground(root: string): Promise<WorkTreeReport | undefined> {
-  const repo = await openRepository(root);
-  const pid = sessionLock(repo).holder()?.pid;
-  if (pid === undefined) return undefined;
-  if (await stopSession(repo)) return { root, state: 'stopped', error: readSessionRecord(repo)?.error ?? null };
-  throw new GitbakError('busy', `the session in ${quoted(root)} does not answer`, { hint: `end it with: kill ${pid}` });
+  const { session } = await WorkTree.open({ repoPath: root });
+  if (!session.holder) return undefined;
+  await session.stop();
+  return { root, state: 'stopped', error: session.record?.error ?? null };
 }

@@ -1,10 +1,11 @@
-import { fstatSync, readlinkSync } from 'node:fs';
+import { redirectedTo } from '../../platform/processes.js';
 import { createExecutor, loggingExecutor } from '../../process/executors.js';
 import type { CommandExecutor } from '../../process/types.js';
 import type { GitbakConfig } from '../../session/config.js';
 import type { Logger } from '../../session/ports.js';
 import type { Target } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
+import { carriedFlags, spell } from '../settings/flags.js';
 import { planSession } from '../settings/session-plan.js';
 import { openLogFile } from './log-file.js';
 
@@ -17,10 +18,15 @@ export interface Foreground {
   executor: CommandExecutor;
 }
 
-/** What a session in this process needs. */
-export function prepareForeground(target: Target, screen: Screen, onScreen: Logger): Foreground {
+/** What a session in this process needs. `descriptors` are those that gitbak itself prints to. */
+export function prepareForeground(
+  target: Target,
+  screen: Screen,
+  onScreen: Logger,
+  descriptors: number[] = [1, 2],
+): Foreground {
   screen.neverWait();
-  const { config, debug, logFile } = planSession(target, [1, 2].flatMap(redirectedTo));
+  const { config, debug, logFile } = planSession(target, descriptors.flatMap(redirectedTo));
   const file = openLogFile(logFile, debug, (message) => screen.warn({ message }));
   const both =
     (level: keyof Logger) =>
@@ -29,14 +35,11 @@ export function prepareForeground(target: Target, screen: Screen, onScreen: Logg
       file[level](message);
     };
   const logger = { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') };
-  return { config, logger, file, executor: debug ? loggingExecutor(createExecutor(), file.debug) : createExecutor() };
-}
-
-/** The file behind `gitbak > out.log`, where the system tells. */
-function redirectedTo(descriptor: number): string[] {
-  try {
-    return fstatSync(descriptor).isFile() ? [readlinkSync(`/proc/self/fd/${descriptor}`)] : [];
-  } catch {
-    return [];
-  }
+  const own = { opened: target.workTree.repo, flags: carriedFlags(spell(target.values)) };
+  return {
+    config: { ...config, ...own },
+    logger,
+    file,
+    executor: debug ? loggingExecutor(createExecutor(), file.debug) : createExecutor(),
+  };
 }

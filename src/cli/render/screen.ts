@@ -4,6 +4,8 @@ import { isInForeground } from '../../platform/processes.js';
 import { withHint } from '../../session/narrate.js';
 import type { Logger } from '../../session/ports.js';
 import { Queue } from '../../support/async.js';
+import type { Warning } from '../../support/errors.js';
+import { shellWord } from '../../support/text.js';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
@@ -14,6 +16,8 @@ export class Screen {
   isJson = false;
   /** Where results go. `exec` leaves stdout to the user's command. */
   out: NodeJS.WriteStream = process.stdout;
+  /** The work tree that the user named, if they did not leave that to the current folder. */
+  namedRoot: string | undefined;
   #writes: Queue | undefined;
 
   constructor() {
@@ -48,6 +52,16 @@ export class Screen {
     return text && this.hasColour(stream) ? `\x1b[${CODES[colour]}m${text}\x1b[0m` : text;
   }
 
+  /** Makes the commands in a hint work from where the user is. Each starts the text, or follows `: ` or `&& `. */
+  aim(hint: string): string {
+    const root = this.namedRoot && shellWord(this.namedRoot);
+    if (!root) return hint;
+    // A quoted word is passed over: it is the user's text.
+    return hint.replace(/(?<= )'[^']*'|(?<=^ *|: |&& )(gitbak|git)(?= |$)/g, (text, program?: string) =>
+      program ? `${program} ${program === 'git' ? '-C' : '--repo'} ${root}` : text,
+    );
+  }
+
   /** For people: left out under --json. */
   say(...lines: string[]): void {
     if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);
@@ -58,11 +72,11 @@ export class Screen {
     if (this.isJson) this.#write(this.out, `${toJson(value)}\n`);
   }
 
-  warn(problem: string | { message: string; hint?: string }): void {
+  warn(problem: string | Warning): void {
     this.#complain('yellow', 'warning', problem);
   }
 
-  error(problem: string | { message: string; hint?: string }): void {
+  error(problem: string | Warning): void {
     this.#complain('red', 'error', problem);
   }
 
@@ -73,7 +87,8 @@ export class Screen {
       debug(): void {},
       info: (line: string): void => {
         const colour = colourOf(line);
-        this.say(colour ? this.paint(colour, line) : line);
+        // The summary indents the commands that it offers.
+        this.say(colour ? this.paint(colour, line) : line.startsWith('  git') ? this.aim(line) : line);
       },
       warn: (message: string): void => (this.isJson ? undefined : this.warn(message)),
       error: (message: string): void => (this.isJson ? undefined : this.error(message)),
@@ -87,8 +102,10 @@ export class Screen {
     else stream.write(text);
   }
 
-  #complain(colour: Colour, kind: string, problem: string | { message: string; hint?: string }): void {
-    const text = typeof problem === 'string' ? problem : withHint(problem);
+  #complain(colour: Colour, kind: string, problem: string | Warning): void {
+    const text = (typeof problem === 'string' ? problem : withHint(problem)).replace(/(?<=\nhint: ).*/, (hint) =>
+      this.aim(hint),
+    );
     this.#write(process.stderr, `${this.paint(colour, `${kind}:`, process.stderr)} ${text}\n`);
   }
 }

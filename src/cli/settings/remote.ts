@@ -7,7 +7,7 @@ export async function namedRemote(
   invocation: Invocation,
 ): Promise<{ values: Values & { signal: AbortSignal }; remote?: string }> {
   const flags = [...invocation.spec.flags, ...SETTINGS.filter(({ key }) => key === 'push')];
-  const { values } = await openTarget({ ...invocation, spec: { ...invocation.spec, flags } });
+  const { options } = await openTarget({ ...invocation, spec: { ...invocation.spec, flags } });
   // git is in a process group of its own, so Ctrl+C must be passed on.
-  return { values: { ...values, signal: onStopSignals().signal }, remote: invocation.operands[0] ?? values.push };
+  return { values: { ...options, signal: onStopSignals().signal }, remote: invocation.operands[0] ?? options.push };
 }

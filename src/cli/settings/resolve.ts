@@ -3,7 +3,7 @@ import type { GitConfig } from '../../git/config.js';
 import { CHECKS, type GitbakConfig } from '../../session/config.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { configKeyOf, type Flag, type Values, variableOf } from './table.js';
+import { type CommandSpec, configKeyOf, type Flag, type Values, variableOf } from './table.js';
 
 /** From the strongest to the weakest. */
 const SOURCES = ['flag', 'variable', 'legacy', 'config'] as const;
@@ -17,7 +17,7 @@ export interface Resolved {
 
 /** Takes each flag's value from the strongest source that has one. */
 export function resolveSettings(
-  flags: readonly Flag[],
+  { flags, ignoresLegacy }: Pick<CommandSpec, 'flags' | 'ignoresLegacy'>,
   given: ReadonlyMap<string, string[]>,
   env: NodeJS.ProcessEnv,
   config?: GitConfig,
@@ -25,7 +25,7 @@ export function resolveSettings(
   const resolved: Resolved = { values: {}, sources: {} };
   for (const flag of flags) {
     for (const { source, where, texts } of offersFor(flag, given, env, config)) {
-      if (texts.length === 0) continue;
+      if (texts.length === 0 || (source === 'legacy' && ignoresLegacy)) continue;
       const { value, problem } = parse(flag, texts, source);
       // Other tools set these too, and mean something else: DEBUG=express:*.
       if (source === 'legacy' && (problem || (flag.key === 'repoPath' && !existsSync(String(value))))) continue;

@@ -1,8 +1,8 @@
 // The one table of settings and commands. Flags, variables, config keys, help, completion and the reference follow it.
-import type { GitbakConfig } from '../../session/config.js';
+import type { GitbakConfig, InternalKey } from '../../session/config.js';
 import { COUNT, DURATION, list, MINUTES, SECONDS, SIZE, SWITCH, text, type ValueType } from './values.js';
 
-export interface Values extends Omit<GitbakConfig, 'resume' | 'background'> {
+export interface Values extends Omit<GitbakConfig, InternalKey> {
   debug?: boolean;
   logFile?: string;
   json?: boolean;
@@ -46,6 +46,8 @@ export interface CommandSpec {
   summary: string;
   flags: Flag[];
   isHidden?: boolean;
+  /** The original's variables have names such as LOG_FILE, and here they are meant for the user's own command. */
+  ignoresLegacy?: boolean;
 }
 
 // biome-ignore format: one row for each setting
@@ -60,7 +62,7 @@ export const SETTINGS: Flag[] = [
   { name: 'settle', key: 'settleSeconds', type: SECONDS, default: '2s', help: 'with --watch, how long writes must pause' },
   { name: 'prefix', key: 'commitPrefix', type: text('TEXT'), legacy: 'COMMIT_PREFIX', default: '[gitbak] Automatic checkpoint', help: 'how the subject of a checkpoint starts' },
   { name: 'sign', key: 'sign', type: SWITCH, default: 'off', help: 'sign checkpoints' },
-  { name: 'staged-grace', key: 'stagedGraceMinutes', type: MINUTES, default: '10m', help: 'how long unchanged staging holds the branch' },
+  { name: 'staged-grace', key: 'stagedGraceMinutes', type: MINUTES, default: '10m', help: 'while you have staged changes, wait this long before committing on the branch again' },
   { name: 'exclude', key: 'exclude', type: list('GLOB'), default: 'none', help: 'skip untracked paths, in gitignore syntax (repeatable)' },
   { name: 'include', key: 'include', type: list('GLOB'), default: 'none', help: 'save untracked paths that would be skipped (repeatable)' },
   { name: 'max-file-size', key: 'maxFileSize', type: SIZE, default: '50MB', help: 'skip larger untracked files' },
@@ -101,7 +103,7 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'now', operands: '', mostOperands: 0, summary: 'take one checkpoint: through the live session, or else aside',
     flags: [flag('message', 'message', text('LABEL'), 'a label, recorded even when nothing changed', 'm'), ...settings('quiet'), ...SAVING] },
   { name: 'exec', operands: '-- CMD...', mostOperands: 0, summary: 'run a command under a shadow session, and exit as it did',
-    flags: [...settingsBut('branch', 'no-branch', 'continue', 'staged-grace'), JSON_FLAG] },
+    flags: [...settingsBut('branch', 'no-branch', 'continue', 'staged-grace'), JSON_FLAG], ignoresLegacy: true },
   { name: 'status', operands: '', mostOperands: 0, summary: 'tell whether the work is safe',
     flags: [flag('all', 'all', SWITCH, 'list the work trees that are protected in the background'), ...READING] },
   { name: 'log', operands: '[-- PATH...]', mostOperands: 0, summary: 'list checkpoints, newest first',

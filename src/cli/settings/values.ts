@@ -7,6 +7,8 @@ export interface ValueType<T = unknown> {
   /** Completes "must be …". */
   expects: string;
   parse(text: string): T | undefined;
+  /** The reverse of `parse`, where `String` is not. */
+  format?(value: T): string;
   isList?: boolean;
 }
 
@@ -48,6 +50,10 @@ function durationIn(unit: number, unitName: string): ValueType<number> {
     parse(value: string): number | undefined {
       const ms = parseDuration(value, unit);
       return ms === undefined ? undefined : ms / unit;
+    },
+    format(value: number): string {
+      const ms = Math.round(value * unit);
+      return Number.isInteger(value) ? String(value) : ms % SECOND === 0 ? `${ms / SECOND}s` : `${ms}ms`;
     },
   };
 }

@@ -1,23 +1,26 @@
-import { keepRewind, mendRewind, rewindBranch } from '../../checkpoint/branch/rewind.js';
-import { commitForUser, withSnapshotStaged } from '../../checkpoint/branch/user-commit.js';
+import {
+  commitForUser,
+  holdingBranch,
+  refuseWhileCommitting,
+  withSnapshotStaged,
+} from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { Catalog } from '../../checkpoint/store/catalog.js';
-import { branchSession, recognize } from '../../checkpoint/store/format.js';
-import { branchRef, branchTip, pointHeadAt } from '../../git/branch.js';
+import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
+import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { branchRef, branchTip } from '../../git/branch.js';
 import { countLines, diffTrees, type FileChange } from '../../git/diff.js';
-import { type Head, operationInProgress, readHead } from '../../git/head.js';
+import { readHead } from '../../git/head.js';
 import { switchTrees } from '../../git/merge.js';
-import { updateRefs } from '../../git/refs.js';
-import { openRepository, type Repository } from '../../git/repository.js';
+import { operationInProgress } from '../../git/operation.js';
 import { Trees } from '../../git/tree.js';
-import { GitbakError } from '../../support/errors.js';
-import { readSessionRecord, stopSession } from '../../worktree/live-session.js';
-import { withWorkLock } from '../../worktree/work-lock.js';
-import { currentTime, openCheckpointer, type RepoOptions, snapshotWorkTree } from '../../worktree/work-tree.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { shellWord } from '../../support/text.js';
+import type { WorkLock } from '../../worktree/work-lock.js';
+import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from '../restore/plan.js';
 import { carryOut } from '../restore/run.js';
 import { rewriteSpan } from './rewrite.js';
-import { findSpan, nothingToFinish, type Span } from './span.js';
+import { findSpan, nothingToFinish } from './span.js';
 
 export interface FinishOptions extends RepoOptions {
   /** Without one, git opens the user's editor. */
@@ -49,81 +52,87 @@ export async function finish(options: FinishOptions): Promise<FinishResult> {
   if (options.message?.trim() === '') {
     throw new GitbakError('usage', 'the commit message is empty', { hint: 'say what was done, as in: -m "Add login"' });
   }
-  const repo = await openRepository(options.repoPath, options);
-  const result = await withWorkLock(repo, () => fold(repo, options));
-  // Only now, so that a finish which fails leaves the session running.
-  if (!result.dryRun && readSessionRecord(repo)?.branch === result.branch) await stopSession(repo);
-  return result;
+  const workTree = await WorkTree.open(options);
+  const { repo, session } = workTree;
+  const foldUnderLock = (): Promise<FinishResult> => workTree.change((lock) => fold(workTree, lock, options), options);
+  if (options.dryRun) {
+    refuseWhileCommitting(repo);
+    return foldUnderLock();
+  }
+  await workTree.mend();
+  // Held until the session has ended, so that its last checkpoint does not land on top of the new commit.
+  return holdingBranch(repo, async () => {
+    const result = await foldUnderLock();
+    // Only now, so that a finish which fails leaves the session running.
+    if (session.record?.branch === result.branch)
+      await session.stop().catch((error: unknown) => workTree.warn(toFailure(error)));
+    return result;
+  });
 }
 
-async function fold(repo: Repository, options: FinishOptions): Promise<FinishResult> {
+async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions): Promise<FinishResult> {
+  const { repo, clock } = workTree;
   const { keepManual = false, dryRun = false } = options;
-  const [catalog, { branch }] = await Promise.all([Catalog.read(repo), readHead(repo)]);
-  const operation = operationInProgress(repo);
+  const [catalog, { branch }, operation] = await Promise.all([
+    workTree.timeline(),
+    readHead(repo),
+    operationInProgress(repo),
+  ]);
   if (operation) throw unfinishedBusiness(`a ${operation} is in progress`);
   if (branch === null) throw await nothingToFinish(repo, branch);
-  const checkpointer = await openCheckpointer(repo, options, catalog, branchSession(branch));
-  const snapshot = await snapshotWorkTree(repo, options, checkpointer.snapshotter);
+  const checkpointer = await workTree.checkpointer(catalog, branchSession(branch));
+  const snapshot = await checkpointer.scan();
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
 
   const span = await findSpan(repo, catalog, branch, snapshot.head.commit);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');
-  const { parent, tree } = await rewriteSpan(repo, span, snapshot, { keepManual, sign, now: currentTime(options) });
+  const { parent, tree } = await rewriteSpan(repo, span, snapshot, { keepManual, sign, now: clock.now() });
   const files = await countLines(repo, await new Trees(repo).ofCommit(parent), tree);
   const automatic = span.commits.flatMap((commit) => recognize(commit) ?? []);
   const manual = span.commits.length - automatic.length;
   const result = { branch, target: span.target, commit: null, checkpoints: automatic.length, manual, files, dryRun };
   if (dryRun) return result;
 
-  for (const { number } of automatic) checkpointer.refs.raiseTo(number);
+  for (const { number } of automatic) checkpointer.skipNumbersUpTo(number);
   await checkpointer.saveStagedVersions(snapshot);
   const withRefs = new Set(catalog.ownRefs().map(({ commit }) => commit));
   // Its parent is the branch's tip, so it keeps reachable every commit that has no ref of its own.
   const saved = span.commits.every(({ oid }) => withRefs.has(oid))
     ? await checkpointer.hold(snapshot, {})
     : await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
-  // git refuses to take back a file that a hook has changed since. A restore saves that first.
-  const takeFilesBack = (): Promise<unknown> =>
-    switchTrees(repo, tree, saved.tree).catch(async () => {
-      const merged = new Set((await diffTrees(repo, tree, saved.tree)).map(({ path }) => path));
-      const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
-        (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
-      return carryOut(repo, options, await Catalog.read(repo), { verb: 'restore', source: saved.id, wantedFrom });
-    });
-  await withSnapshotStaged(repo, checkpointer, snapshot, async () => {
-    await switchTrees(repo, saved.tree, tree);
-    const commit = async (): Promise<void> => (files.length > 0 ? commitForUser(repo, options) : undefined);
-    await onTarget(repo, { span, head: { ...snapshot.head, branch }, parent }, commit).catch(async (error: unknown) => {
-      await takeFilesBack();
-      throw error;
-    });
+  const place = { action: 'finish', branch: span.target, from: span.targetTip, to: parent } as const;
+  let isMerged = false;
+  await withSnapshotStaged(repo, checkpointer, snapshot, place, {
+    async commit(): Promise<void> {
+      await switchTrees(repo, saved.tree, tree);
+      isMerged = true;
+      if (files.length > 0) await lock.whileReleased(() => commitForUser(repo, options));
+    },
+    onFailure: async (): Promise<void> => (isMerged ? takeMergeBack(workTree, tree, saved) : undefined),
   });
   if (!span.isInPlace && snapshot.head.commit) {
-    await updateRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]);
+    await writeRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]);
   }
   return { ...result, commit: files.length > 0 ? await branchTip(repo, span.target) : null };
 }
 
-/** Puts HEAD where an ordinary `git commit` makes the result, and back if that fails. */
-async function onTarget(
-  repo: Repository,
-  { span, head, parent }: { span: Span; head: Head & { branch: string }; parent: string | null },
-  commit: () => Promise<void>,
-): Promise<void> {
-  try {
-    await rewindBranch(repo, { branch: span.target, from: span.targetTip, to: parent });
-    if (!span.isInPlace) await pointHeadAt(repo, span.target, head);
-    await commit().catch(async (error: unknown) => {
-      // git may have been ended after the commit was made, in a post-commit hook.
-      if ((await branchTip(repo, span.target)) === parent) throw error;
+/** Takes the other branch's changes out of the files again. */
+async function takeMergeBack(workTree: WorkTree, mergedTree: string, saved: Checkpoint): Promise<void> {
+  const { repo } = workTree;
+  // git refuses to take back a file that was changed since, by a hook or the user. A restore saves that first.
+  await switchTrees(repo, mergedTree, saved.tree).catch(async () => {
+    const merged = new Set((await diffTrees(repo, mergedTree, saved.tree)).map(({ path }) => path));
+    const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
+      (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
+    const { before } = await carryOut(workTree, await workTree.timeline(), {
+      verb: 'restore',
+      source: saved.id,
+      wantedFrom,
     });
-    keepRewind(repo);
-  } catch (error) {
-    const now = await readHead(repo);
-    if (now.branch !== head.branch) await pointHeadAt(repo, head.branch, now);
-    await mendRewind(repo);
-    throw error;
-  }
+    if (!before) return;
+    const message = `the merged files are as before the finish; what was written to them meanwhile is in ${before}`;
+    workTree.warn({ message, hint: `to see it, run: gitbak diff ${shellWord(before)}` });
+  });
 }
 
 function unfinishedBusiness(what: string): GitbakError {

@@ -6,6 +6,7 @@ import { writeObjects } from '../../git/loose.js';
 import { mergeInMemory } from '../../git/merge.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
 import { findObstacle } from '../restore/plan.js';
@@ -57,7 +58,9 @@ async function write(repo: Repository, draft: CommitDraft, sign: boolean): Promi
 }
 
 async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, commit: string): Promise<string> {
-  const { tree, conflicts } = await mergeInMemory(repo, targetTip ?? commit, commit);
+  const { tree, conflicts } = await stateOf(repo).withScratchFolder('merge', (scratch) =>
+    mergeInMemory(repo, targetTip ?? commit, commit, scratch),
+  );
   if (conflicts.length === 0) return tree;
   const paths = conflicts.slice(0, 5).map(quoted).join(', ');
   throw new GitbakError(

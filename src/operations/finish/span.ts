@@ -5,9 +5,9 @@ import { branchTip, isCheckedOut } from '../../git/branch.js';
 import type { Commit } from '../../git/commit.js';
 import { isAncestor, readCommits, walkHistory } from '../../git/history.js';
 import type { Repository } from '../../git/repository.js';
+import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
-import { readSessionRecord } from '../../worktree/live-session.js';
 
 /** The stretch of a branch that `finish` folds, and where the result goes. */
 export interface Span {
@@ -68,7 +68,7 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null)
 }
 
 export async function nothingToFinish(repo: Repository, branch: string | null): Promise<GitbakError> {
-  const other = readSessionRecord(repo)?.branch;
+  const other = stateOf(repo).session.read()?.branch;
   const where = branch === null ? 'HEAD is detached' : `${quoted(branch)} has no unpushed checkpoints on it`;
   return new GitbakError('refused', `${where}, so there is nothing to finish`, {
     hint:

@@ -1,18 +1,16 @@
-import { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from '../../checkpoint/store/format.js';
+import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
-import { updateRefs } from '../../git/refs.js';
-import { openRepository, type Repository } from '../../git/repository.js';
 import { withoutCredentials } from '../../remote/choose.js';
 import { notePruned, removeRemoteCopies } from '../../remote/push.js';
 import { remotesInUse } from '../../remote/record.js';
+import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { withWorkLock } from '../../worktree/work-lock.js';
-import { currentTime, type RepoOptions } from '../../worktree/work-tree.js';
-import { readJournal } from '../restore/undo-record.js';
+import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
@@ -41,8 +39,9 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
     throw new GitbakError('usage', 'a retention rule must be a number, 0 or more');
   }
-  const repo = await openRepository(options.repoPath, options);
-  const { removed, kept } = await withWorkLock(repo, () => pruneRefs(repo, options));
+  const workTree = await WorkTree.open(options);
+  const { repo } = workTree;
+  const { removed, kept } = await workTree.change(() => pruneRefs(workTree, options), options);
   const remotes: PruneResult['remotes'] = [];
   for (const { remote, pruned } of dryRun ? [] : await remotesInUse(repo)) {
     if (pruned.length === 0) continue;
@@ -63,24 +62,25 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
 
 /** The caller holds the work lock. */
 export async function pruneRefs(
-  repo: Repository,
-  options: PruneOptions,
+  workTree: WorkTree,
+  options: Omit<PruneOptions, keyof RepoOptions>,
 ): Promise<Pick<PruneResult, 'removed' | 'kept'>> {
-  const catalog = await Catalog.read(repo);
+  const { repo } = workTree;
+  const catalog = await workTree.timeline();
   const dropped = await checkpointsOfSessions(catalog, options.drop ?? []);
   const droppedSessions = new Set(dropped.map(({ session }) => session));
   const checkpoints: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(false)) {
-    if (!droppedSessions.has(checkpoint.session)) checkpoints.push(checkpoint);
+    if (!droppedSessions.has(checkpoint.session) && !catalog.refusalOf(checkpoint)) checkpoints.push(checkpoint);
   }
-  const verdicts = judge(repo, checkpoints, options);
+  const verdicts = judge(workTree, checkpoints, options);
   const doomed = [...dropped, ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint))];
   if (!options.dryRun && doomed.length > 0) {
     const own = doomed.map(({ id }) => id).filter((id) => !isFetchedSession(id));
-    retireNumbers(repo, own);
+    await retireNumbers(repo, own);
     await notePruned(repo, own);
     for (const batch of inBatches(doomed, REFS_PER_TRANSACTION)) {
-      await updateRefs(
+      await writeRefs(
         repo,
         'gitbak: prune',
         batch.map(({ id, commit }) => ({ ref: checkpointRef(id), from: commit, to: null })),
@@ -93,16 +93,20 @@ export async function pruneRefs(
   };
 }
 
-function judge(repo: Repository, checkpoints: readonly Checkpoint[], options: PruneOptions): Verdict[] {
+function judge(
+  { repo, clock }: WorkTree,
+  checkpoints: readonly Checkpoint[],
+  options: Omit<PruneOptions, keyof RepoOptions>,
+): Verdict[] {
   const isOnlyDropping = options.drop?.length && !hasRules(options);
   const verdicts = applyRetention(
     checkpoints,
     isOnlyDropping ? { keepLast: checkpoints.length } : options,
-    currentTime(options),
+    clock.now(),
   );
-  const journal = readJournal(repo);
+  const undo = stateOf(repo).undo.read();
   for (const { checkpoint, reasons } of verdicts) {
-    if (checkpoint.id === journal?.before || checkpoint.id === journal?.source) reasons.push('undo');
+    if (checkpoint.id === undo?.before || checkpoint.id === undo?.source) reasons.push('undo');
   }
   return verdicts;
 }

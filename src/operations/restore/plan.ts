@@ -1,24 +1,19 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { type Changes, type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
-import { childOf, foldersAbove, onDisk, type RawPath, toText } from '../../git/paths.js';
+import { childOf, foldersAbove, holdsRepository, isUnsafePath, onDisk, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
+import type { RestoredPath } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { statIfPresent } from '../../support/files.js';
 import { quoted } from '../../support/text.js';
 
-export interface Step {
-  path: RawPath;
-  /** What the snapshot holds there. */
-  from: Entry | null;
-  to: Entry | null;
+/** `from` is what the snapshot holds at the path. */
+export interface Step extends RestoredPath {
   /** Content that some checkpoint holds for this path, though the snapshot may not. */
   alsoHeld?: Entry | null;
-  /** The permissions to give the file. By default it keeps those it has. */
-  permissions?: number;
-  /** A kept file, under the state folder, to use in place of the one that git would write. */
-  original?: string;
 }
 
 export interface Plan {
@@ -27,18 +22,17 @@ export interface Plan {
   blocked: Map<RawPath, string>;
 }
 
-// A fetched checkpoint is someone else's data, and may name a place outside the work tree.
-const UNSAFE_PATH = /(^|\/)(\.{0,2}|\.git[. ]*|git~1)(\/|$)/i;
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
-/** Keeps the steps that destroy nothing: each touches only a path whose present content a checkpoint holds. */
+/** Drops each step that would overwrite or delete a file that cannot be saved first. */
 export async function planRestore(
   repo: Repository,
   snapshot: Snapshot,
   wanted: readonly Step[],
   attributes: Changes,
 ): Promise<Plan> {
-  const unsafe = wanted.find(({ path }) => UNSAFE_PATH.test(path.replace(/\xe2[\x80\x81].|\xef\xbb\xbf/g, '')));
+  // A fetched checkpoint is someone else's data, and may name any place.
+  const unsafe = wanted.find(({ path }) => isUnsafePath(path));
   if (unsafe)
     throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe.path))}`);
   const blocked = new Map<RawPath, string>();
@@ -49,7 +43,8 @@ export async function planRestore(
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
   const unheld = wanted.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
-  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes });
+  const index = await stateOf(repo).scratchPath('index');
+  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes, index });
 
   const possible = wanted.flatMap((step): Step[] => {
     const { path, from, to, alsoHeld } = step;
@@ -92,9 +87,7 @@ function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folde
 export function findObstacle(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
   const above = foldersAbove(path).find((folder) => {
     const kind = kindOnDisk(repo, folder);
-    return kind === 'folder'
-      ? existsSync(onDisk(repo.root, `${folder}/.git`))
-      : kind !== 'absent' && !removed.has(folder);
+    return kind === 'folder' ? holdsRepository(repo.root, folder) : kind !== 'absent' && !removed.has(folder);
   });
   return above ?? findStaying(repo, path, removed);
 }

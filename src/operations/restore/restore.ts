@@ -1,18 +1,18 @@
+import { join } from 'node:path';
+import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { Catalog } from '../../checkpoint/store/catalog.js';
 import { diffTrees } from '../../git/diff.js';
 import { FOLDER } from '../../git/entry.js';
 import { isWithin, type RawPath, toText } from '../../git/paths.js';
-import { openRepository, type Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
+import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
-import { resolveWhen } from '../../worktree/when.js';
-import { withWorkLock } from '../../worktree/work-lock.js';
-import { currentTime, type RepoOptions, resolvePaths } from '../../worktree/work-tree.js';
+import { quoted, shellWord } from '../../support/text.js';
+import { resolvePaths } from '../../worktree/paths.js';
+import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
-import { readJournal } from './undo-record.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -28,11 +28,13 @@ export interface RestoreOptions extends UndoOptions {
 
 /** Makes files as they were in a checkpoint. HEAD, branches and the index stay as they are. */
 export async function restore(options: RestoreOptions): Promise<RestoreResult> {
-  const repo = await openRepository(options.repoPath, options);
+  const workTree = await WorkTree.open(options);
+  const { repo } = workTree;
   const paths = resolvePaths(repo, options);
-  return withWorkLock(repo, async () => {
-    const catalog = await Catalog.read(repo);
-    const source = await resolveWhen(catalog, options.when, currentTime(options));
+  return workTree.change(async () => {
+    refuseWhileCommitting(repo);
+    const catalog = await workTree.timeline();
+    const source = await workTree.find(catalog, options.when);
     const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
       await checkPathsExist(repo, paths, [source.tree, snapshot.tree.oid], source.id);
       const changes = await differences(repo, snapshot, source.tree);
@@ -42,16 +44,18 @@ export async function restore(options: RestoreOptions): Promise<RestoreResult> {
         paths.some((chosen) => isWithin(path, chosen) || (!to && isWithin(chosen, path))),
       );
     };
-    return carryOut(repo, options, catalog, { verb: 'restore', source: source.id, dryRun: options.dryRun, wantedFrom });
-  });
+    return carryOut(workTree, catalog, { verb: 'restore', source: source.id, dryRun: options.dryRun, wantedFrom });
+  }, options);
 }
 
 /** Reverses the last restore, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoOptions): Promise<RestoreResult> {
-  const repo = await openRepository(options.repoPath, options);
-  return withWorkLock(repo, async () => {
-    const journal = readJournal(repo);
-    if (!journal) {
+  const workTree = await WorkTree.open(options);
+  const { repo } = workTree;
+  return workTree.change(async () => {
+    refuseWhileCommitting(repo);
+    const record = stateOf(repo).undo.read();
+    if (!record) {
       throw new GitbakError('refused', 'there is no restore to undo', {
         hint: 'to pick a checkpoint, see: gitbak log',
       });
@@ -59,23 +63,23 @@ export async function undo(options: UndoOptions): Promise<RestoreResult> {
     const wantedFrom = async ({ tree }: Snapshot): Promise<Step[]> => {
       const present = await new Trees(repo).lookUp(
         tree.oid,
-        journal.steps.map(({ path }) => path),
+        record.steps.map(({ path }) => path),
       );
-      return journal.steps.map(({ path, from, to, ...kept }) => {
+      return record.steps.map(({ path, from, to, ...kept }) => {
         const entry = present.get(path);
         return { path, from: entry && entry.mode !== FOLDER ? entry : null, to: from, alsoHeld: to, ...kept };
       });
     };
-    return carryOut(repo, options, await Catalog.read(repo), {
+    return carryOut(workTree, await workTree.timeline(), {
       verb: 'undo',
-      source: journal.before,
+      source: record.before,
       dryRun: options.dryRun,
       wantedFrom,
     });
-  });
+  }, options);
 }
 
-/** The snapshot has no true word on a skipped file, so one that the checkpoint holds is looked at even if they agree. */
+/** The snapshot lacks a skipped file's content, so one that the checkpoint holds is compared on disk. */
 async function differences(repo: Repository, { tree, skips }: Snapshot, target: string): Promise<Step[]> {
   const changes = await diffTrees(repo, tree.oid, target);
   const changed = new Set(changes.map(({ path }) => path));
@@ -103,6 +107,6 @@ async function checkPathsExist(
   }
   if (unknown[0] === undefined) return;
   throw new GitbakError('refused', `${quoted(toText(unknown[0]))} is not in checkpoint ${id}`, {
-    hint: 'to see which checkpoints changed a path, run: gitbak log -- PATH',
+    hint: `to see which checkpoints changed it, run: gitbak log -- ${shellWord(join(repo.root, toText(unknown[0])))}`,
   });
 }

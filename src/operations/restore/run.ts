@@ -1,5 +1,4 @@
-import { mkdirSync, rmSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { statSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizesOnDisk } from '../../git/objects.js';
@@ -7,14 +6,13 @@ import { attributeFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
+import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
-import { uniqueName } from '../../support/files.js';
 import { quoted } from '../../support/text.js';
-import { newestCheckpoint } from '../../worktree/when.js';
-import { openCheckpointer, type RepoOptions, snapshotWorkTree } from '../../worktree/work-tree.js';
+import type { WorkTree } from '../../worktree/work-tree.js';
 import { applySteps } from './files.js';
 import { planRestore, type Step } from './plan.js';
-import { recordSteps, useOriginals, writeJournal } from './undo-record.js';
+import { recordSteps, useOriginals, writeUndoRecord } from './undo-record.js';
 
 export interface RestoreResult {
   /** The id of the checkpoint that the files came from. */
@@ -37,22 +35,19 @@ export interface Job {
 }
 
 /** Saves the work tree, and then changes its files. The caller holds the work lock. */
-export async function carryOut(
-  repo: Repository,
-  options: RepoOptions,
-  catalog: Catalog,
-  job: Job,
-): Promise<RestoreResult> {
+export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): Promise<RestoreResult> {
+  const { repo } = workTree;
   const { source, dryRun = false } = job;
+  const state = stateOf(repo);
   // The safety checkpoint joins the latest session, so that numbers mean afterwards what they meant before.
-  const latest = await newestCheckpoint(catalog);
-  const checkpointer = await openCheckpointer(repo, options, catalog, latest?.session);
-  checkpointer.refs.raiseTo(latest?.number ?? 0);
-  const staging = join(repo.stateDir, `restore.${uniqueName()}.tmp`);
-  mkdirSync(staging, { mode: 0o700 });
-  try {
+  const latest = await catalog.newest();
+  const checkpointer = await workTree.checkpointer(catalog, latest?.session);
+  checkpointer.skipNumbersUpTo(latest?.number ?? 0);
+  // Only a newer gitbak's record makes this fail, and it must do so before any file is touched.
+  state.undo.read();
+  return state.withScratchFolder('restore', async (staging) => {
     const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
-    const snapshot = await snapshotWorkTree(repo, options, checkpointer.snapshotter);
+    const snapshot = await checkpointer.scan();
     const wanted = await job.wantedFrom(snapshot);
     const attributes = await new Trees(repo).lookUp(
       snapshot.tree.oid,
@@ -63,18 +58,16 @@ export async function carryOut(
     let before: string | null = null;
     if (!dryRun && steps.length > 0) {
       // Everything that can fail comes before the first file is touched.
-      await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), {
-        folder: staging,
-        attributes,
-      });
+      const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
+      await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
       useOriginals(repo, steps, staging);
       const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
-      const journal = { source, before, steps: recordSteps(repo, steps) };
+      const record = { source, before, steps: recordSteps(repo, steps) };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
-      if (job.verb === 'restore') writeJournal(repo, journal);
+      if (job.verb === 'restore') writeUndoRecord(repo, record);
       for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);
-      writeJournal(repo, { ...journal, steps: journal.steps.filter(({ path }) => !blocked.has(path)) });
+      writeUndoRecord(repo, { ...record, steps: record.steps.filter(({ path }) => !blocked.has(path)) });
     }
     const done = steps.filter(({ path }) => !blocked.has(path));
     return {
@@ -85,9 +78,7 @@ export async function carryOut(
       blocked: [...blocked].map(([path, detail]) => ({ path: toText(path), detail })),
       dryRun,
     };
-  } finally {
-    rmSync(staging, { recursive: true, force: true });
-  }
+  });
 }
 
 async function checkObjectsExist(repo: Repository, steps: readonly Step[], id: string): Promise<void> {

@@ -1,4 +1,4 @@
-import { readProc } from '../../platform/processes.js';
+import { eventQueueSize } from '../../platform/watching.js';
 
 // All watches in a process share one kernel queue, which overflows without a sign. A full queue is read in one turn
 // of the event loop, so a turn with many events is the only trace, and it concerns every watcher.
@@ -12,7 +12,7 @@ export function onBurst(listener: () => void): () => void {
 }
 
 export function countEvent(): void {
-  threshold ??= Math.min(4000, Math.ceil(Number(readProc('sys/fs/inotify/max_queued_events') ?? 16_384) / 4));
+  threshold ??= Math.min(4000, Math.ceil(eventQueueSize() / 4));
   if (++eventsThisTurn === 1) {
     setImmediate(() => {
       eventsThisTurn = 0;

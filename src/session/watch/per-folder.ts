@@ -1,6 +1,6 @@
 import { type FSWatcher, readdirSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { childOf, foldersAbove, onDisk, type RawPath } from '../../git/paths.js';
+import { childOf, foldersAbove, GIT_FOLDER, nameOf, onDisk, type RawPath } from '../../git/paths.js';
 import { inBatches } from '../../support/async.js';
 import { errorCode } from '../../support/errors.js';
 import { statIfPresent } from '../../support/files.js';
@@ -74,14 +74,14 @@ export class PerFolderSource implements ChangeSource {
   #enter(folder: RawPath): RawPath[] {
     const onName = (name: string, isRename: boolean): void => {
       const path = childOf(folder, name);
-      if (path !== '.git' && (isRename || !this.#passedOver.has(path))) this.#listener.onChange(path);
+      if (path !== GIT_FOLDER && (isRename || !this.#passedOver.has(path))) this.#listener.onChange(path);
     };
     try {
       const place = onDisk(this.#root, folder);
       this.#watches.set(folder, watchFolder(place, { recursive: false }, onName, this.#listener.onDoubt));
       const entries = readdirSync(place, { withFileTypes: true, encoding: 'latin1' });
       return entries.flatMap((entry) =>
-        entry.isDirectory() && entry.name !== '.git' ? childOf(folder, entry.name) : [],
+        entry.isDirectory() && entry.name !== GIT_FOLDER ? childOf(folder, entry.name) : [],
       );
     } catch (error) {
       // Gone already, or unreadable, which the scan reports.
@@ -92,7 +92,7 @@ export class PerFolderSource implements ChangeSource {
 
   #isFolder(path: RawPath): boolean {
     try {
-      return !path.endsWith('/.git') && (statIfPresent(onDisk(this.#root, path))?.isDirectory() ?? false);
+      return nameOf(path) !== GIT_FOLDER && (statIfPresent(onDisk(this.#root, path))?.isDirectory() ?? false);
     } catch {
       return false;
     }

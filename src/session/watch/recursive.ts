@@ -1,6 +1,6 @@
 import type { FSWatcher } from 'node:fs';
 import { sep } from 'node:path';
-import { foldersAbove, type RawPath } from '../../git/paths.js';
+import { foldersAbove, GIT_FOLDER, isWithin, type RawPath } from '../../git/paths.js';
 import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
 
 /** The platform's own recursive watch. It reports ignored folders too, so those are learnt and filtered out. */
@@ -37,7 +37,7 @@ export class RecursiveSource implements ChangeSource {
 
   #report(name: string): void {
     const path = name.replaceAll(sep, '/');
-    if (/^\.git(\/|$)/.test(path) || foldersAbove(path).some((folder) => this.#irrelevant.has(folder))) return;
+    if (isWithin(path, GIT_FOLDER) || foldersAbove(path).some((folder) => this.#irrelevant.has(folder))) return;
     this.#listener.onChange(path);
   }
 }

@@ -1,8 +1,9 @@
 import type { FSWatcher } from 'node:fs';
-import { join } from 'node:path';
 import type { Snapshotter } from '../../checkpoint/scan/snapshotter.js';
+import { stateFilesOf } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
 import type { Clock } from '../../support/clock.js';
 import { errorCode } from '../../support/errors.js';
 import { onBurst } from './burst.js';
@@ -22,8 +23,6 @@ export interface WatcherOptions {
 const LONGEST_WAIT_IN_SETTLES = 10;
 // Past this, one `git status` is cheaper than looking at each path.
 const MOST_PATHS = 2000;
-const GIT_FILES = /^(HEAD|index|index\.lock|config|exclude|attributes|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
-const HAS_RECURSIVE_WATCH = ['darwin', 'win32'].includes(process.platform);
 
 /** Gathers the paths that were written to, and says when they have settled. Its events are only ever hints. */
 export class Watcher {
@@ -109,11 +108,11 @@ export class Watcher {
   // So that the branch catches up as soon as the user's git is done, and new rules take effect.
   #watchGitDir(): void {
     for (const watch of this.#gitWatches) watch.close();
-    const onName = (name: string): void => {
-      // Only wakes: an editor that runs git all the time must not put off a save.
-      if (GIT_FILES.test(name) && !this.#cancelSettle) this.#wait();
-    };
-    this.#gitWatches = [this.#repo.gitDir, join(this.#repo.commonDir, 'info')].flatMap((folder) => {
+    this.#gitWatches = stateFilesOf(this.#repo).flatMap(({ folder, names }) => {
+      const onName = (name: string): void => {
+        // Only wakes: an editor that runs git all the time must not put off a save.
+        if (names.test(name) && !this.#cancelSettle) this.#wait();
+      };
       try {
         return watchFolder(folder, { recursive: false }, onName, () => this.#wait());
       } catch {

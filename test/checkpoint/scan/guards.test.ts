@@ -94,7 +94,7 @@ test('a large file and a huge folder are skipped before anything is hashed', asy
 test("the hint's --include saves that path, and no other", async () => {
   const repo = makeRepo();
   for (const name of ["it's [a]*/.env", "it's ab/.env"]) repo.write(name, 'A=1');
-  const flag = /with: (--include .*)/.exec((await gitbak(repo, 'now', '-m', 'x')).stderr)[1];
+  const flag = /run: gitbak now (--include .*)/.exec((await gitbak(repo, 'now', '-m', 'x')).stderr)[1];
   repo.sh(`node ${BIN} now ${flag}`);
   expect(repo.files('gitbak/shadow/2')).toEqual(['f', "it's [a]*/.env"]);
 });

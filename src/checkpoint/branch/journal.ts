@@ -1,0 +1,149 @@
+// Brings a change of the branch and the index to an end, wherever it stopped. change.ts has the steps.
+
+import { existsSync, rmSync } from 'node:fs';
+import { branchRef, branchTip } from '../../git/branch.js';
+import { type Head, isSameHead, readHead } from '../../git/head.js';
+import {
+  commitIndexLock,
+  dropIndexLock,
+  indexHolds,
+  indexStamp,
+  isLockedWith,
+  lockIndexWith,
+} from '../../git/index-file.js';
+import { commitInProgress, operationInProgress } from '../../git/operation.js';
+import { removeLocksOfMove } from '../../git/ref-files.js';
+import type { Repository } from '../../git/repository.js';
+import type { Journal } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import type { Warning } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import { writeHead, writeRefs } from '../store/ref-writes.js';
+
+/** `left` means that the user has changed something since, and `locked` that another git holds the index. */
+export type Ending = 'completed' | 'taken back' | 'left' | 'locked';
+
+const NAMES = { checkpoint: 'a checkpoint', finish: 'gitbak finish', commit: 'the commit at the start of a session' };
+
+export function readJournal(repo: Repository): Journal | undefined {
+  const { journal, oldMove, oldRewind } = stateOf(repo);
+  const [move, rewind] = [oldMove.read(), oldRewind.read()];
+  if (move) {
+    const { branch, commit: to, indexStamp } = move;
+    return { action: 'checkpoint', head: { branch, commit: null }, indexStamp, branch, from: null, to };
+  }
+  return rewind
+    ? { ...rewind, action: 'finish', head: { branch: rewind.branch, commit: rewind.from }, indexStamp: '' }
+    : journal.read();
+}
+
+export function closeJournal(repo: Repository): void {
+  const state = stateOf(repo);
+  for (const file of [state.journal, state.oldMove, state.oldRewind]) file.remove();
+  for (const index of [state.previousIndex, state.nextIndex]) rmSync(index, { force: true });
+}
+
+/** What a killed gitbak left half done, in words, if anything. */
+export function describeInterruption(repo: Repository): string | undefined {
+  const journal = readJournal(repo);
+  const isUnderWay = stateOf(repo)[journal?.action === 'checkpoint' ? 'workLock' : 'commitLock'].holder();
+  return journal && !isUnderWay ? `${NAMES[journal.action]} was interrupted` : undefined;
+}
+
+/** Ends the change that a killed gitbak left, and returns what to tell the user. The caller holds the work lock. */
+export async function mendJournal(repo: Repository): Promise<Warning | undefined> {
+  const state = stateOf(repo);
+  const journal = readJournal(repo);
+  if (!journal) return existsSync(state.nextIndex) ? void (await settle(repo, undefined)) : undefined;
+  const { action, branch, from, to } = journal;
+  // Its `git commit` may outlive it, and must not have the branch moved away.
+  if (action !== 'checkpoint' && (state.commitLock.holder() || commitInProgress(repo))) return undefined;
+  const ending = await settle(repo, journal);
+  const interrupted = `${NAMES[action]} was interrupted`;
+  if (ending === 'completed') return { message: `${interrupted}; the index now matches the branch again` };
+  if (ending === 'taken back') return { message: `${interrupted}; HEAD, the branch and the index are as before it` };
+  if (ending === 'locked' || action === 'checkpoint') return undefined;
+  const was = branch && from && from !== to ? `; before it, ${quoted(branch)} was at ${from}` : '';
+  return {
+    message: `${interrupted}, and the repository has changed since, so nothing was put back${was}`,
+    hint: 'the checkpoints are all there; see where things stand with: git status',
+  };
+}
+
+/** `isOwn` is for the process that made the change. It puts the index back even if a hook has changed that. */
+export async function settle(repo: Repository, journal: Journal | undefined, { isOwn = false } = {}): Promise<Ending> {
+  if (journal?.branch && journal.from !== journal.to) {
+    const { action, branch, from, to } = journal;
+    for (const commit of action === 'checkpoint' ? [to] : [to, from])
+      removeLocksOfMove(repo, branchRef(branch), commit);
+  }
+  let head: Head | undefined;
+  let ending: Ending = 'left';
+  try {
+    head = await readHead(repo);
+  } finally {
+    if (releaseIndex(repo, journal, head)) ending = 'completed';
+  }
+  if (journal && ending !== 'completed') {
+    ending =
+      journal.action === 'checkpoint' ? complete(repo, journal, head) : await takeBack(repo, journal, head, isOwn);
+  }
+  if (ending !== 'locked') closeJournal(repo);
+  return ending;
+}
+
+/** Gives up index.lock if it is provably gitbak's. Tells whether that completed a checkpoint. It waits for nothing. */
+export function releaseIndex(repo: Repository, journal: Journal | undefined, head: Head | undefined): boolean {
+  const { nextIndex, previousIndex } = stateOf(repo);
+  if (![nextIndex, previousIndex].some((index) => isLockedWith(repo, index))) return false;
+  const isDue = !!journal && !!head && lacksOnlyIndex(repo, journal, head);
+  if (isDue) commitIndexLock(repo);
+  else dropIndexLock(repo);
+  return isDue;
+}
+
+function lacksOnlyIndex(repo: Repository, { action, branch, to, ...before }: Journal, head: Head): boolean {
+  return action === 'checkpoint' && isSameHead(head, { branch, commit: to }) && indexStamp(repo) === before.indexStamp;
+}
+
+// The lock is gone, as when the user has removed it by hand, which git tells them to do.
+function complete(repo: Repository, journal: Journal, head: Head): Ending {
+  const { nextIndex } = stateOf(repo);
+  if (!lacksOnlyIndex(repo, journal, head) || !existsSync(nextIndex)) {
+    return isSameHead(head, journal.head) && indexStamp(repo) === journal.indexStamp ? 'taken back' : 'left';
+  }
+  if (!lockIndexWith(repo, nextIndex)) return 'locked';
+  return releaseIndex(repo, journal, head) ? 'completed' : 'left';
+}
+
+async function takeBack(repo: Repository, journal: Journal, head: Head, isOwn: boolean): Promise<Ending> {
+  const { branch, from, to, head: home } = journal;
+  const { previousIndex } = stateOf(repo);
+  const stamp = indexStamp(repo);
+  const tip = branch ? await branchTip(repo, branch) : head.commit;
+  const isAsLeft =
+    [from, to].includes(tip) &&
+    [branch, home.branch].includes(head.branch) &&
+    (!home.branch || home.branch === branch || (await branchTip(repo, home.branch)) === home.commit) &&
+    !(await operationInProgress(repo)) &&
+    (isOwn || stamp === journal.indexStamp || (await isStillStaged(repo, journal)));
+  if (!isAsLeft) return 'left';
+  const replacesIndex = stamp !== journal.indexStamp && existsSync(previousIndex);
+  if (replacesIndex && !lockIndexWith(repo, previousIndex)) return 'locked';
+  try {
+    if (indexStamp(repo) !== stamp) return 'locked';
+    if (home.branch && head.branch !== home.branch) await writeHead(repo, home.branch, head);
+    if (branch && tip !== from)
+      await writeRefs(repo, 'gitbak: taken back', [{ ref: branchRef(branch), from: tip, to: from }]);
+    if (replacesIndex) commitIndexLock(repo);
+    return 'taken back';
+  } finally {
+    releaseIndex(repo, undefined, undefined);
+  }
+}
+
+// By content, because `git commit` and `git status` write the index anew without changing what it holds.
+async function isStillStaged(repo: Repository, { tree, to }: Journal): Promise<boolean> {
+  if (tree) return indexHolds(repo, tree);
+  return to === null || !(await indexHolds(repo, to));
+}

@@ -1,0 +1,49 @@
+// git's locks on all refs do not say whose they are. So gitbak notes each write that takes one, and removes such a lock
+// only if that note shows a write that never ended.
+import { pointHeadAt } from '../../git/branch.js';
+import type { Head } from '../../git/head.js';
+import { removeAbandonedLocks } from '../../git/ref-files.js';
+import { type RefUpdate, updateRefs } from '../../git/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { CommandError } from '../../process/types.js';
+import { stateOf } from '../../state/state.js';
+import { SECOND } from '../../support/units.js';
+import { CHECKPOINT_REFS } from './format.js';
+
+/** All or nothing, and each ref is checked against its old value. */
+export function writeRefs(repo: Repository, reason: string, updates: readonly RefUpdate[]): Promise<void> {
+  const write = (): Promise<void> => updateRefs(repo, reason, updates);
+  return repo.isReftable || updates.some(({ to }) => to === null) ? noted(repo, write) : write();
+}
+
+/** Points HEAD at a branch, and touches neither the index nor any file. */
+export function writeHead(repo: Repository, branch: string, from: Head): Promise<void> {
+  const write = (): Promise<void> => pointHeadAt(repo, branch, from);
+  return repo.isReftable ? noted(repo, write) : write();
+}
+
+/** Removes the locks that a killed write left, and tells whether there were any. */
+export async function mendRefLocks(repo: Repository): Promise<boolean> {
+  const { refsLock } = stateOf(repo);
+  const startedAt = refsLock.abandonedAt();
+  if (startedAt === undefined) return false;
+  const wereAny = await removeAbandonedLocks(repo, CHECKPOINT_REFS, startedAt);
+  (await refsLock.acquire({}))?.release();
+  return wereAny;
+}
+
+async function noted(repo: Repository, write: () => Promise<void>): Promise<void> {
+  await mendRefLocks(repo);
+  const startedAt = Date.now();
+  // Not waited for long: its holder may be suspended, and git keeps two writers apart by itself.
+  const hold = await stateOf(repo).refsLock.acquire({}, SECOND);
+  try {
+    await write();
+  } catch (error) {
+    const wasKilled = error instanceof CommandError && error.reason !== 'not-started';
+    if (wasKilled) await removeAbandonedLocks(repo, CHECKPOINT_REFS, startedAt);
+    throw error;
+  } finally {
+    hold?.release();
+  }
+}

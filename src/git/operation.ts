@@ -1,0 +1,53 @@
+// What the user's git is in the middle of.
+
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { processesIn } from '../platform/processes.js';
+import { verbOf } from '../process/limits.js';
+import { readIfPresent } from '../support/files.js';
+import { OBJECT_ID } from './head.js';
+import { readObjects } from './objects.js';
+import type { Repository } from './repository.js';
+
+// Each file or folder that git keeps while it waits for the user. The first match names the operation.
+const OPERATIONS: [marker: string, name: string][] = [
+  ['rebase-merge', 'rebase'],
+  ['rebase-apply/applying', 'git am'],
+  ['rebase-apply', 'rebase'],
+  ['MERGE_HEAD', 'merge'],
+  ['CHERRY_PICK_HEAD', 'cherry-pick'],
+  ['REVERT_HEAD', 'revert'],
+  ['sequencer', 'cherry-pick or revert'],
+  ['BISECT_LOG', 'bisect'],
+];
+
+// With reftable these are refs, and no files.
+const MARKER_REFS = ['CHERRY_PICK_HEAD', 'REVERT_HEAD'];
+
+// Each reads HEAD, runs hooks or an editor, and then fails if the branch has moved.
+const COMMITTING = ['commit', 'merge', 'cherry-pick', 'revert', 'rebase', 'am'];
+
+/** The operation that has stopped to wait for the user, if any. */
+export async function operationInProgress(repo: Repository): Promise<string | undefined> {
+  const objects = repo.isReftable ? await readObjects(repo, MARKER_REFS) : [];
+  const refs = MARKER_REFS.filter((_, index) => objects[index]);
+  return OPERATIONS.find(([marker]) => refs.includes(marker) || existsSync(join(repo.gitDir, marker)))?.[1];
+}
+
+/**
+ * The git command that is about to commit here, if any. While one runs its hooks or waits for its editor, it leaves no
+ * mark that an abandoned one does not, so this looks for the process.
+ */
+export function commitInProgress(repo: Repository): string | undefined {
+  return processesIn(repo.root, 'git')
+    .map((args) => verbOf(args.slice(1)) ?? '')
+    .find((verb) => COMMITTING.includes(verb));
+}
+
+/** The branch that a rebase or bisect has left for now, and will come back to. */
+export function suspendedBranch(repo: Pick<Repository, 'gitDir'>): string | null {
+  const [name] = ['rebase-merge/head-name', 'rebase-apply/head-name', 'BISECT_START'].flatMap(
+    (file) => readIfPresent(join(repo.gitDir, file))?.trimEnd() ?? [],
+  );
+  return !name || name === 'detached HEAD' || OBJECT_ID.test(name) ? null : name.replace(/^refs\/heads\//, '');
+}

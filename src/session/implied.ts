@@ -1,0 +1,93 @@
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import type { Note } from '../checkpoint/store/writer.js';
+import { isSuspended } from '../platform/processes.js';
+import { stateOf } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import { SECOND } from '../support/units.js';
+import type { WorkTree } from '../worktree/work-tree.js';
+import { WorkTreeTaken } from './claim.js';
+import type { GitbakConfig } from './config.js';
+import type { GitbakEvent } from './events.js';
+import { Gitbak, type GitbakDependencies } from './gitbak.js';
+
+export interface ImpliedOptions extends GitbakConfig, Omit<GitbakDependencies, 'interactor'> {
+  onEvent?(event: GitbakEvent): void;
+}
+
+const STAND_IN_MS = 5 * SECOND;
+
+/**
+ * A session that gitbak runs for its own ends. It is always shadow. It waits while another session has the work tree,
+ * gives way to one that the user starts, and comes back when that ends. So any number can be kept at once.
+ */
+export class ImpliedSession {
+  readonly #workTree: WorkTree;
+  readonly #options: ImpliedOptions;
+  readonly #ending = new AbortController();
+  #running: Promise<boolean> | undefined;
+
+  constructor(workTree: WorkTree, options: ImpliedOptions) {
+    this.#workTree = workTree;
+    this.#options = options;
+  }
+
+  /** Takes the first checkpoint, and from then on keeps the work tree covered. Rejects if that checkpoint fails. */
+  async begin(note: Note, onError: (error: unknown) => void): Promise<Checkpoint | null> {
+    let first: Gitbak | undefined = this.#create();
+    const { checkpoint } = await first.iterate(note).catch((error: unknown) => {
+      if (!(error instanceof WorkTreeTaken)) throw error;
+      first = undefined;
+      return this.#workTree.save(note);
+    });
+    this.#running = this.#keepCovered(first).catch((error: unknown) => {
+      onError(error);
+      return false;
+    });
+    return checkpoint;
+  }
+
+  /** Takes the last checkpoint. */
+  async end(): Promise<void> {
+    this.#ending.abort();
+    if (!(await this.#running)) await this.#workTree.save({}, { isLast: true });
+  }
+
+  /** Tells whether it had the work tree at the end, and so has taken the last checkpoint. */
+  async #keepCovered(first: Gitbak | undefined): Promise<boolean> {
+    const { signal } = this.#ending;
+    for (let gitbak = first; await this.#waitUntilFree(); gitbak = undefined) {
+      // A new one each time, to pick up the settings of the session that was there meanwhile.
+      gitbak ??= this.#create();
+      let reason: GitbakEvent<'stopped'>['reason'] | undefined;
+      gitbak.on('stopped', (event) => {
+        reason = event.reason;
+      });
+      await gitbak.run(signal).catch((error: unknown) => {
+        if (!(error instanceof WorkTreeTaken)) throw error;
+      });
+      if (reason === 'signal' || reason === 'request') return reason === 'signal';
+    }
+    return false;
+  }
+
+  /** False if this session ends first. */
+  async #waitUntilFree(): Promise<boolean> {
+    const { signal } = this.#ending;
+    const { sessionLock, takeoverLock } = stateOf(this.#workTree.repo);
+    const isFree = (): boolean => !sessionLock.holder() && !takeoverLock.holder();
+    while (!(await pollUntil(isFree, (waitedMs) => !signal.aborted && waitedMs < STAND_IN_MS))) {
+      if (signal.aborted) return false;
+      const pid = sessionLock.holder()?.pid;
+      // After Ctrl+Z the other session keeps its lock, and saves nothing. The last checkpoint reports a failure.
+      if (pid !== undefined && isSuspended(pid)) await this.#workTree.save({}).catch(() => {});
+    }
+    return true;
+  }
+
+  #create(): Gitbak {
+    const options = this.#options;
+    const gitbak = new Gitbak({ ...options, opened: this.#workTree.repo, shadow: true, implied: true }, options);
+    if (options.onEvent) gitbak.on('event', options.onEvent);
+    return gitbak;
+  }
+}

@@ -1,0 +1,74 @@
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { GitbakError } from '../support/errors.js';
+import { readJson, writeAtomically } from '../support/files.js';
+import { quoted } from '../support/text.js';
+import { MINUTE } from '../support/units.js';
+import type { StateFolder } from './folder.js';
+import { Lock } from './lock.js';
+
+const FORMAT = 1;
+
+export interface FileOptions<T> {
+  /** Whether it must survive a power cut. */
+  durable: boolean;
+  /** A file that fails this is damaged, and counts as absent: none of them holds a checkpoint. */
+  isSound(value: Partial<T>): unknown;
+  /** For a file that several processes add to: held from reading it to writing it. */
+  lock?: string;
+}
+
+/** One JSON file of gitbak's state. */
+export class StateFile<T extends object> {
+  readonly path: string;
+  readonly #folder: StateFolder;
+  readonly #options: FileOptions<T>;
+
+  constructor(folder: StateFolder, name: string, options: FileOptions<T>) {
+    this.path = join(folder.path, name);
+    this.#folder = folder;
+    this.#options = options;
+  }
+
+  get exists(): boolean {
+    return existsSync(this.path);
+  }
+
+  /** Throws if a newer gitbak wrote it. */
+  read(): T | undefined {
+    const stored = readJson<T & { format?: unknown }>(this.path);
+    if (!stored) return undefined;
+    const { format, ...value } = stored;
+    if (Number(format) > FORMAT) throw newerFormat(quoted(this.path), Number(format), FORMAT);
+    return this.#options.isSound(value as Partial<T>) ? (value as T) : undefined;
+  }
+
+  /** The folder must be open. It never writes over what a newer gitbak wrote. */
+  write(value: T, durable: boolean = this.#options.durable): void {
+    this.read();
+    writeAtomically(this.path, `${JSON.stringify({ format: FORMAT, ...value })}\n`, { durable });
+    this.#folder.share(this.path);
+  }
+
+  async update(change: (value: T | undefined) => T): Promise<T> {
+    const { lock } = this.#options;
+    const hold = lock ? await new Lock(this.#folder, lock).acquireOrFail({}, MINUTE) : void (await this.#folder.open());
+    try {
+      const value = change(this.read());
+      this.write(value);
+      return value;
+    } finally {
+      hold?.release();
+    }
+  }
+
+  remove(): void {
+    rmSync(this.path, { force: true });
+  }
+}
+
+export function newerFormat(what: string, format: number, known: number): GitbakError {
+  return new GitbakError('refused', `${what} has format ${format}, and this gitbak knows only format ${known}`, {
+    hint: 'a newer gitbak wrote it; upgrade this one',
+  });
+}

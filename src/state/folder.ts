@@ -1,0 +1,91 @@
+import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
+import { allGitDirs, countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
+import type { Repository } from '../git/repository.js';
+import { GitbakError } from '../support/errors.js';
+import { ensureFolder, setMode } from '../support/files.js';
+import { quoted } from '../support/text.js';
+
+/** A folder that gitbak keeps state in. */
+export interface StateFolder {
+  readonly path: string;
+  /** Makes it, if it is not there. Nothing else does. */
+  open(): Promise<void>;
+  /** Opens a new file or folder in it to all who share the repository. */
+  share(path: string, options?: { isPrivate: boolean }): void;
+}
+
+const NAME = 'gitbak';
+const GROUP_WRITES = 0o020;
+const QUIET_MS = 1000;
+
+// By path, so that a session which starts again in this process still knows what has gone since.
+const lastSeen = new Map<string, string[]>();
+
+export function workTreeFolder(repo: Repository): StateFolder {
+  return new RepositoryFolder(repo, repo.gitDir);
+}
+
+/** The main work tree's folder, which the linked ones use for what they all share. */
+export function cloneFolder(repo: Repository): StateFolder {
+  return new RepositoryFolder(repo, repo.commonDir);
+}
+
+export function allWorkTreeFolders(repo: Repository): StateFolder[] {
+  return allGitDirs(repo).map((gitDir) => new RepositoryFolder(repo, gitDir));
+}
+
+/** Outside any repository, and open to its owner alone. */
+export function userFolder(path: string): StateFolder {
+  return {
+    path,
+    open: async (): Promise<void> => void mkdirSync(path, { recursive: true, mode: 0o700 }),
+    share(): void {},
+  };
+}
+
+class RepositoryFolder implements StateFolder {
+  readonly path: string;
+  readonly #repo: Repository;
+
+  constructor(repo: Repository, gitDir: string) {
+    this.#repo = repo;
+    this.path = join(gitDir, NAME);
+  }
+
+  async open(): Promise<void> {
+    const repo = this.#repo;
+    const before = lastSeen.get(this.path);
+    const present = this.#entries();
+    // A write into a git directory that `rm -rf` is emptying makes that fail, and blocks a fresh clone.
+    if (before?.some((name) => !present.includes(name))) await waitWhileShrinking(repo);
+    if (!isWhole(repo)) {
+      throw new GitbakError('repository', `the repository at ${quoted(repo.root)} is gone`, {
+        hint: 'if it was moved, start gitbak in its new place',
+      });
+    }
+    if (ensureFolder(this.path) || !before) this.share(this.path);
+    lastSeen.set(this.path, this.#entries());
+  }
+
+  share(path: string, { isPrivate } = { isPrivate: false }): void {
+    const mode = modeOfFolders(this.#repo);
+    if (!(mode & GROUP_WRITES)) return;
+    setMode(path, (statSync(path).isDirectory() ? mode : mode & 0o666) & ~(isPrivate ? 0o007 : 0));
+  }
+
+  // The work tree's own git directory goes with the main one, so its entries serve for both.
+  #entries(): string[] {
+    return [...lastingEntries(this.#repo), ...(existsSync(this.path) ? [NAME] : [])];
+  }
+}
+
+async function waitWhileShrinking(repo: Repository): Promise<void> {
+  for (let before = countEntries(repo); isWhole(repo); ) {
+    await delay(QUIET_MS);
+    const now = countEntries(repo);
+    if (now !== undefined && before !== undefined && now >= before) return;
+    before = now;
+  }
+}

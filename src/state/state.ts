@@ -1,0 +1,170 @@
+// Every state file and lock, declared once. docs/format.md tells what is lost without each.
+
+import { mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Repository } from '../git/repository.js';
+import { processExists } from '../platform/processes.js';
+import { listIfPresent, uniqueName } from '../support/files.js';
+import { StateFile } from './file.js';
+import { allWorkTreeFolders, cloneFolder, type StateFolder, userFolder, workTreeFolder } from './folder.js';
+import { Lock } from './lock.js';
+import type {
+  DaemonClaim,
+  DiskMeasurement,
+  Journal,
+  ListedWorkTree,
+  RemoteRecord,
+  RetiredNumbers,
+  SessionClaim,
+  SessionRecord,
+  UndoRecord,
+} from './records.js';
+
+/** The state of one work tree, and of the clone that it belongs to. */
+export class State {
+  readonly #own: StateFolder;
+  readonly #repo: Repository;
+
+  // Each work tree has its own.
+  /** Held for a session's whole life. */
+  readonly sessionLock: Lock<SessionClaim>;
+  /** Held by an explicit session while it waits for an implied one to give way, so that no other slips in. */
+  readonly takeoverLock: Lock;
+  /** Held while the work tree, its index or its checkpoints change. */
+  readonly workLock: Lock;
+  /** Held while gitbak makes a commit for the user, whose hooks and editor may take any time. */
+  readonly commitLock: Lock;
+  readonly session: StateFile<SessionRecord>;
+  readonly journal: StateFile<Journal>;
+  /** The index as it will be after the journal's change, and as it was before. */
+  readonly nextIndex: string;
+  readonly previousIndex: string;
+  readonly undo: StateFile<UndoRecord>;
+  readonly lastPrune: StateFile<{ time: number }>;
+  readonly diskUse: StateFile<DiskMeasurement>;
+  /** The two journals of 0.1.0, which are only read and removed. */
+  readonly oldMove: StateFile<{ branch: string; commit: string; indexStamp: string }>;
+  readonly oldRewind: StateFile<{ branch: string; from: string | null; to: string | null }>;
+
+  // The work trees of a clone share these.
+  /** Held while git may hold a lock on all refs for gitbak. Left behind, it shows whose that lock is. */
+  readonly refsLock: Lock;
+  readonly retired: StateFile<RetiredNumbers>;
+  readonly remotes: StateFile<RemoteRecord>;
+
+  // biome-ignore format: one row for each file
+  constructor(repo: Repository) {
+    const [own, clone] = [workTreeFolder(repo), cloneFolder(repo)];
+    this.#own = own;
+    this.#repo = repo;
+    this.sessionLock = new Lock(own, 'session.lock');
+    this.takeoverLock = new Lock(own, 'takeover.lock');
+    this.workLock = new Lock(own, 'work.lock');
+    this.commitLock = new Lock(own, 'commit.lock');
+    this.session = new StateFile(own, 'session.json', { durable: false, isSound: ({ settings }) => Array.isArray(settings?.exclude) && Array.isArray(settings.include) });
+    this.journal = new StateFile(own, 'journal.json', { durable: true, isSound: ({ action, head }) => action && head });
+    this.nextIndex = join(own.path, 'next-index');
+    this.previousIndex = join(own.path, 'previous-index');
+    this.undo = new StateFile(own, 'restore.json', { durable: true, isSound: ({ steps }) => Array.isArray(steps) });
+    this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
+    this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
+    this.oldMove = new StateFile(own, 'move.json', { durable: false, isSound: ({ branch }) => branch });
+    this.oldRewind = new StateFile(own, 'rewind.json', { durable: true, isSound: ({ branch }) => branch });
+
+    this.refsLock = new Lock(clone, 'refs.lock');
+    this.retired = retiredIn(clone);
+    this.remotes = new StateFile(clone, 'remotes.json', { durable: true, lock: 'remotes.lock', isSound: ({ remotes }) => Array.isArray(remotes) });
+  }
+
+  /** 0.1.0 kept the retired numbers in each work tree. The clone's own file comes first. */
+  allRetired(): StateFile<RetiredNumbers>[] {
+    return allWorkTreeFolders(this.#repo).map(retiredIn);
+  }
+
+  /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */
+  async scratchPath(name: string): Promise<string> {
+    await this.#own.open();
+    return join(this.#own.path, `${name}.${uniqueName()}.tmp`);
+  }
+
+  async withScratchFolder<T>(name: string, use: (folder: string) => Promise<T>): Promise<T> {
+    const folder = await this.scratchPath(name);
+    this.#makePrivateFolder(folder);
+    return use(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
+  }
+
+  removeLeftovers(): void {
+    this.#removeEntries((name) => {
+      const pid = /\.(\d+)-\w+\.tmp(\.lock)?$/.exec(name)?.[1];
+      return pid !== undefined && !processExists(Number(pid));
+    });
+  }
+
+  /** Makes a folder for the files that a restore replaces, and returns its name. */
+  makeOriginalsFolder(): string {
+    const name = `${ORIGINALS}${uniqueName()}`;
+    this.#makePrivateFolder(this.pathOfOriginal(name));
+    return name;
+  }
+
+  pathOfOriginal(name: string): string {
+    return join(this.#own.path, name);
+  }
+
+  removeOriginalsBut(isNeeded: (folder: string) => boolean): void {
+    this.#removeEntries((name) => name.startsWith(ORIGINALS) && !isNeeded(name));
+  }
+
+  #makePrivateFolder(path: string): void {
+    mkdirSync(path, { mode: 0o700 });
+    this.#own.share(path, { isPrivate: true });
+  }
+
+  #removeEntries(isUnwanted: (name: string) => boolean): void {
+    for (const name of listIfPresent(this.#own.path).filter(isUnwanted)) {
+      try {
+        rmSync(join(this.#own.path, name), { recursive: true, force: true });
+      } catch {
+        // Another user's, in a shared repository. It is in nobody's way.
+      }
+    }
+  }
+}
+
+/** The state of the background process. Each user has one, in the folder `home`. */
+export class DaemonState {
+  /** Held for the process's whole life. */
+  readonly lock: Lock<DaemonClaim>;
+  readonly list: StateFile<{ workTrees: ListedWorkTree[] }>;
+  /** What the process itself wrote to stderr. */
+  readonly errorLog: string;
+
+  constructor(home: string) {
+    const folder = userFolder(home);
+    this.lock = new Lock(folder, 'daemon.lock');
+    this.list = new StateFile(folder, 'worktrees.json', {
+      durable: true,
+      lock: 'list.lock',
+      isSound: ({ workTrees }) =>
+        Array.isArray(workTrees) && workTrees.every((entry) => typeof entry?.config?.repoPath === 'string'),
+    });
+    this.errorLog = join(home, 'stderr.log');
+  }
+}
+
+const ORIGINALS = 'originals-';
+const states = new WeakMap<Repository, State>();
+
+export function stateOf(repo: Repository): State {
+  const state = states.get(repo) ?? new State(repo);
+  states.set(repo, state);
+  return state;
+}
+
+function retiredIn(folder: StateFolder): StateFile<RetiredNumbers> {
+  return new StateFile(folder, 'retired.json', {
+    durable: true,
+    lock: 'retired.lock',
+    isSound: ({ numbers }) => Array.isArray(numbers),
+  });
+}

@@ -1,0 +1,88 @@
+import { describeInterruption } from '../checkpoint/branch/journal.js';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
+import { diskUsage } from '../checkpoint/store/disk-usage.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { diffTrees } from '../git/diff.js';
+import { toText } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { type RemoteStatus, remoteStatuses } from '../remote/record.js';
+import type { Aside, Mode } from '../state/records.js';
+import { type Failure, toFailure } from '../support/errors.js';
+import type { Look } from './live-session.js';
+import { SAVE_COMMAND, type WorkTree } from './work-tree.js';
+
+export interface Status {
+  /** Whether a session runs and is able to save. One that is failing has a `pid` and a `lastError`. */
+  running: boolean;
+  pid: number | null;
+  /** Whether the background process runs the session. */
+  background: boolean;
+  root: string;
+  /** Of the running session, or else of the most recent one. */
+  mode: Mode | null;
+  session: string | null;
+  branch: string | null;
+  lastCheckpoint: Checkpoint | null;
+  /** Paths whose content is neither in HEAD nor in the last checkpoint. Null if the work tree could not be read. */
+  unsaved: string[] | null;
+  skipped: Skipped[];
+  aside: Aside | null;
+  /** Null once a later attempt has succeeded. */
+  lastError: (Failure & { time: string }) | null;
+  /** How many checkpoints the repository holds, and the bytes they take. The bytes are null if git cannot tell. */
+  checkpoints: number;
+  diskBytes: number | null;
+  remotes: RemoteStatus[];
+}
+
+/** It takes no lock, so it answers even while a session is stuck. */
+export async function readStatus(workTree: WorkTree): Promise<Status> {
+  const { repo, session, clock } = workTree;
+  const { holder, record } = session;
+  const timed = (failure: Failure): Status['lastError'] => ({ time: new Date(clock.now()).toISOString(), ...failure });
+  let failure = await session.trouble();
+  let lastError = failure ? timed(failure) : (record?.error ?? null);
+  const noteError = (error: unknown): null => {
+    lastError = timed(toFailure(error));
+    return null;
+  };
+  const looking = workTree.look().catch((error: unknown) => {
+    failure = toFailure(error);
+    return noteError(error);
+  });
+  const [catalog, look] = await Promise.all([workTree.timeline(), looking]);
+  const lastCheckpoint = (await catalog.newest()) ?? null;
+  const [unsaved, diskBytes] = await Promise.all([
+    look && unsavedPaths(repo, look, lastCheckpoint).catch(noteError),
+    diskUsage(repo, catalog).catch(noteError),
+  ]);
+  const interruption = describeInterruption(repo);
+  if (interruption) workTree.warn({ message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` });
+  return {
+    running: holder !== undefined && !failure,
+    pid: holder?.pid ?? null,
+    background: holder?.background ?? false,
+    root: repo.root,
+    mode: record?.mode ?? null,
+    session: record?.session ?? null,
+    branch: record?.branch ?? null,
+    lastCheckpoint,
+    unsaved,
+    skipped: look?.skipped ?? [],
+    aside: (holder && record?.aside) ?? null,
+    lastError,
+    checkpoints: [...catalog.sessions.values()].reduce((sum, refs) => sum + refs.length, 0),
+    diskBytes,
+    remotes: await remoteStatuses(repo, catalog),
+  };
+}
+
+async function unsavedPaths(repo: Repository, { tree, headTree }: Look, last: Checkpoint | null): Promise<string[]> {
+  if (tree === headTree || tree === last?.tree) return [];
+  const [sinceHead, sinceLast] = await Promise.all([
+    diffTrees(repo, headTree, tree),
+    diffTrees(repo, last?.tree ?? headTree, tree),
+  ]);
+  const notInHead = new Set(sinceHead.map(({ path }) => path));
+  return sinceLast.filter(({ path }) => notInHead.has(path)).map(({ path }) => toText(path));
+}
