@@ -74,12 +74,16 @@ export function warnOfOverriddenFlags(
 ): void {
   const isOverridden = ({ name, default: isSetting }: Flag): boolean =>
     !!isSetting && given.has(name) && !['repo', 'quiet', 'git-timeout', 'shadow', 'non-interactive'].includes(name);
-  const flags = spec.flags.filter(isOverridden);
-  const { holder } = session;
-  if (flags.length === 0 || !holder) return;
-  const command = holder.implied ? undefined : session.record?.command;
+  const { holder, record } = session;
+  const inForce = `\0${record?.flags?.join('\0')}\0`;
+  const overridden = spell(values, spec.flags.filter(isOverridden)).filter(
+    ({ words }) => !inForce.includes(`\0${words.join('\0')}\0`),
+  );
+  if (overridden.length === 0 || !holder) return;
+  const names = new Set(overridden.map(({ words }) => words[0]));
+  const command = holder.implied ? undefined : record?.command;
   screen.warn({
-    message: `a session is running, and its own settings apply instead of ${flags.map(({ name }) => `--${name}`).join(', ')}`,
-    hint: command && `to add them to it, run: ${command} ${asCommandLine(spell(values, flags))}`,
+    message: `a session is running, and its own settings apply instead of ${[...names].join(', ')}`,
+    hint: command && `to add them to it, run: ${command} ${asCommandLine(overridden)}`,
   });
 }

@@ -88,11 +88,13 @@ export class ActiveSession {
   /** Tells other commands about the session. If that fails, saving goes on, and the next checkpoint tries again. */
   record(): void {
     const { root: _root, ...info } = this.info;
+    const { flags = [], watch } = this.#context.settings;
     try {
       stateOf(this.#context.workTree.repo).session.write({
         ...info,
         settings: this.#settings,
         command: this.#command(),
+        flags: watch ? [...flags, '--watch'] : flags,
         ...this.#health,
       });
       this.#recorded = JSON.stringify(this.#health);

@@ -45,6 +45,8 @@ export interface SessionRecord {
   settings: SavingSettings;
   /** The command that a hint adds a flag to, so that the flag takes effect beside this session. */
   command?: string;
+  /** The flags that give its settings, as words. */
+  flags?: readonly string[];
   aside: Aside | null;
   error: (Failure & { time: string }) | null;
 }

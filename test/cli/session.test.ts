@@ -275,3 +275,42 @@ describe('settings', () => {
     expect(await gitbak(folder(), flag)).toMatchObject({ code: 0, stdout: expect.stringMatching(output) });
   });
 });
+
+test("a log file that is not gitbak's own is never rotated, nor is one rotated over such a file", async () => {
+  const repo = makeRepo();
+  repo.sh(`yes 'a line of an app' | head -c 2200000 > ~/app.log; echo older | tee ~/app.log.1 ~/own.log.1
+    yes '{"level":30,"time":"2030","pid":1,"msg":"x"}' | head -n 50000 > ~/own.log`);
+  const before = repo.sh('cksum ~/*.log*');
+  for (const name of ['app', 'own']) {
+    const run = await ready(repo, ['--shadow', '--log-file', `${process.env.HOME}/${name}.log`]);
+    expect([(await run.stop()).stderr, repo.sh('cksum ~/*.log*')]).toEqual([
+      expect.stringContaining('not rotated'),
+      before,
+    ]);
+  }
+});
+
+test('on a session branch, plain gitbak points to --continue', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  await (await ready(repo, ['--branch', 'work'])).stop();
+  const { stderr } = await (await ready(repo, [])).stop();
+  expect(stderr).toMatch(/"work" is a session branch already.*\nhint: .*gitbak --continue/);
+});
+
+test.each([[['--shadow']], [['--branch', 'work']]])(
+  'with %s, the hint for a skipped file carries the session on, with its flags',
+  async (flags) => {
+    const repo = makeRepo();
+    installPrograms();
+    repo.sh('echo A=1 > .env; echo mine > notes; echo two > f');
+    const first = await ready(repo, [...flags, '--exclude', 'notes']);
+    await first.sees('--include /.env');
+    await launch(repo, 'sh', ['-c', hintOf(first.stderr).replace('&& ', '&& exec ')]).sees('Press Ctrl+C');
+    const session = flags[1] ?? 'shadow';
+    expect([repo.ids(), repo.files(`gitbak/${session}/2`)]).toEqual([
+      [`${session}/1`, `${session}/2`],
+      ['.env', 'f'],
+    ]);
+  },
+);

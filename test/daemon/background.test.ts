@@ -7,6 +7,7 @@ import {
   gitbak,
   hintOf,
   installPrograms,
+  isSaved,
   json,
   launch,
   ready,
@@ -37,11 +38,6 @@ function copyOfPackage(name) {
   for (const part of ['bin', 'dist', 'package.json'])
     cpSync(join(dirname(realpathSync(BIN)), '..', part), copy.path(part), { recursive: true });
   return copy;
-}
-
-async function isSaved(repo, text) {
-  repo.write('f', text);
-  await eventually(() => expect(repo.show(`gitbak/${repo.ids().at(-1)}`, 'f')).toBe(text));
 }
 
 test('the transcript', async () => {

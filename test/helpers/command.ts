@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished, vi } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { Repo } from './repo.js';
 
 /** The built command. `npm run test:package` points this at an installed copy. */
@@ -72,8 +72,30 @@ export function installPrograms(programs = {}) {
   process.env.PATH = `${bin.root}:${process.env.PATH}`;
 }
 
+/** Runs `script` before each git call whose arguments hold `text`. The script may call the real git as `$git`. */
+export function interceptGit(text, script) {
+  const real = new Repo('/').sh('command -v git');
+  installPrograms({ git: `git=${real}; case "$*" in *"${text}"*) ${script} ;; esac; exec $git "$@"` });
+}
+
+/** A point at which a script waits until the test lets it go on. */
+export function gate(name = 'gate') {
+  const home = new Repo(process.env.HOME);
+  return {
+    script: `touch ${home.path(name)}; until [ -e ${home.path(`${name}.open`)} ] || [ ! -d ${home.root} ]; do sleep 0.03; done`,
+    reached: () => eventually(() => expect(home.has(name)).toBe(true)),
+    open: () => home.write(`${name}.open`, ''),
+  };
+}
+
+/** Writes the file, and waits until another process has saved that. */
+export async function isSaved(repo, text, name = 'f') {
+  repo.write(name, text);
+  await eventually(() => expect(repo.holds(text)).toBe(true));
+}
+
 /** The command that a hint ends with. */
-export const hintOf = (text) => /(?:hint: .*?|run): ((?:gitbak|git|rm) .*)/.exec(text)[1];
+export const hintOf = (text) => /(?:hint: .*?|run): ((?:gitbak|git|rm|kill) .*)/.exec(text)[1];
 
 /** For the progress of another process, which sends no event. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 });

@@ -73,6 +73,12 @@ export class Repo {
     return refs.split('\n').filter(Boolean);
   }
 
+  /** Whether a checkpoint holds a file with exactly this content. */
+  holds(text) {
+    const oid = execFileSync('git', ['hash-object', '--stdin'], { cwd: this.root, input: text, encoding: 'utf8' });
+    return this.git('rev-list', '--objects', '--glob=refs/gitbak').includes(oid.trimEnd());
+  }
+
   get gitDir() {
     return this.has('.git/HEAD') ? this.path('.git') : this.git('rev-parse', '--absolute-git-dir');
   }
@@ -120,7 +126,7 @@ export class Repo {
   fsck() {
     const args = ['fsck', '--strict', '--no-dangling', '--no-progress'];
     const { stdout, stderr } = spawnSync('git', args, { cwd: this.root, encoding: 'utf8' });
-    return `${stdout}${stderr}`.replace(/^notice:.*\n/gm, '').trimEnd();
+    return `${stdout}${stderr}`.replace(/^(notice|hint):.*\n/gm, '').trimEnd();
   }
 
   /** A repository of its own, in the same state. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { finish, now, prune, status } from '../../src/index.js';
-import { BIN, gitbak, hintOf } from '../helpers/command.js';
+import { finish, now, prune, restore, status } from '../../src/index.js';
+import { BIN, gate, gitbak, hintOf } from '../helpers/command.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 
@@ -201,4 +201,26 @@ test('a shadow session, or an ordinary branch, has nothing to finish', async () 
   const { repo, end } = await worked(['git switch -qc feature', MANUAL, 'echo a > a'], { shadow: true });
   await expect(end()).rejects.toThrow('nothing to finish');
   expect(repo.git('branch')).toBe('* feature\n  main');
+});
+
+test('while it waits for the editor, the session goes on saving, and other changes are refused', async () => {
+  const { repo, session, end } = await worked(['echo a > a']);
+  const editor = gate();
+  repo.git('config', 'core.editor', `${editor.script}; echo Edited >`);
+  const finishing = end({ message: undefined });
+  await editor.reached();
+  repo.write('g', 'meanwhile');
+  expect((await session.tick()).checkpoint.id).toBe('work/2');
+  await expect(restore({ ...repo.options, when: '1' })).rejects.toThrow('may be waiting for its editor');
+  editor.open();
+  await finishing;
+  expect([repo.git('log', '--format=%s'), repo.git('status', '-s')]).toEqual(['Edited\nstart', '?? g']);
+});
+
+test('it ends the session even after the temporary folder has been cleaned', async () => {
+  const { repo, session, end } = await worked(['echo a > a']);
+  repo.sh('rm -r $TMPDIR/gitbak-*');
+  await end();
+  await session.done;
+  expect(session.of('stopped')).toMatchObject([{ reason: 'request' }]);
 });

@@ -154,3 +154,20 @@ test('beside a live session, numbers stay in step and the session carries on', a
     '',
   ]);
 });
+
+test('undo does not use a kept file that has another link, and so may have been written to', async () => {
+  const { repo, back } = await history(['echo two > f'], 'echo three > f; ln f ~/link');
+  await back('1');
+  repo.sh('echo through the link > ~/link');
+  await undo(repo.options);
+  expect(repo.read('f')).toBe('three\n');
+});
+
+test('pruning keeps both checkpoints that undo needs', async () => {
+  const { repo, back } = await history(['echo a > f', 'echo b > f'], 'echo unsaved > f');
+  await back('1');
+  repo.write('g', 'later');
+  await now(repo.options);
+  await prune({ ...repo.options, keepLast: 0 });
+  expect(repo.ids()).toEqual(['shadow/1', 'shadow/3', 'shadow/4']);
+});

@@ -4,7 +4,7 @@ import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
-import { eventually, gitbak, json } from '../helpers/command.js';
+import { eventually, gitbak, interceptGit, json } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
@@ -196,4 +196,14 @@ test.skipIf(lacks('git-lfs'))('Git LFS content travels too', async () => {
   await fetch(clone.options);
   await restore({ ...clone.options, when: (await log({ ...clone.options, all: true }))[0].id });
   expect(clone.read('a.bin')).toBe('large\n');
+});
+
+test('a prune that was cut short before it removed a checkpoint here does not remove it there', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  for (const text of ['a', 'b']) await save(repo, text);
+  await push({ ...repo.options, remote: 'origin' });
+  interceptGit('gitbak: prune', 'exit 1');
+  await expect(prune({ ...repo.options, keepLast: 1 })).rejects.toThrow('update-ref');
+  expect([(await push(repo.options)).removed, remote.ids().length]).toEqual([0, 2]);
 });

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { now, undo } from '../../src/index.js';
+import { finish, now, prune, restore, undo } from '../../src/index.js';
 import { start } from '../helpers/command.js';
 import { IS_FULL } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
@@ -15,7 +15,7 @@ async function killAtEachPoint(template, args, check) {
   for (let point = STRIDE; ; point += STRIDE) {
     const repo = template.copy();
     const run = start(repo, args, { env: { KILL_AT: point, NODE_OPTIONS: `--import=${KILLER}` } });
-    const isThrough = await run.sees(args[0] === 'restore' ? 'Restored' : 'Press Ctrl+C').then(
+    const isThrough = await run.sees(args.includes('--yes') ? '✓' : 'Press Ctrl+C').then(
       () => true,
       () => false,
     );
@@ -82,4 +82,76 @@ test('a restore that is killed at any point can be undone', { timeout: 900_000 }
     expect([point, repo.disk()]).toEqual([point, disk]);
   });
   expect(interrupted).toBeGreaterThan(3 / STRIDE);
+});
+
+test('an undo that is killed at any point can be run again', { timeout: 900_000 }, async () => {
+  const template = makeRepo();
+  template.sh('mkdir d; echo old > d/x; echo old > g');
+  await now(template.options);
+  template.sh('rm -r d; echo file > d; echo new > g; chmod 600 g; echo new > h');
+  const disk = template.disk();
+  await restore({ ...template.options, when: '1' });
+  template.write('g', 'since the restore');
+  const points = await killAtEachPoint(template, ['undo', '--yes'], async (repo, point) => {
+    if (repo.disk() !== disk) await undo(repo.options);
+    expect([point, repo.disk(), repo.holds('since the restore')]).toEqual([point, disk, true]);
+  });
+  expect(points).toBeGreaterThan(25);
+});
+
+test.each([
+  ['onto where it started', {}, ''],
+  ['in place', { createBranch: false }, ''],
+  [
+    'onto a branch that has moved on',
+    {},
+    'git switch -q main; echo t > t; git add t; git commit -qm theirs; git switch -q work',
+  ],
+])('a finish %s that is killed at any point loses nothing', { timeout: 900_000 }, async (_name, config, meanwhile) => {
+  const template = makeRepo();
+  template.write('a', 'saved');
+  await createSession(template, config).tick();
+  template.sh(`${meanwhile}\necho m > m; git add m; git commit -qm mine; echo staged > f; git add f; echo unsaved > f`);
+  const [mine, before, ids] = [template.git('rev-parse', 'HEAD'), template.userState(), template.ids()];
+  const points = await killAtEachPoint(template, ['finish', '-m', 'Done', '--yes'], async (repo, point) => {
+    await now(repo.options);
+    if (repo.userState() === before) await finish({ ...repo.options, message: 'Done' });
+    // The other branch's changes are in the files by then, so it is left for the user's own commit.
+    else if (meanwhile && repo.git('status', '-s')) repo.git('commit', '-qm', 'Done');
+    expect({
+      point,
+      head: repo.git('log', '-1', '--format=%s', 'main'),
+      files: [repo.files('main'), repo.show('main', 'f'), repo.git('status', '-sb')],
+      kept: [repo.holds('staged\n'), repo.git('for-each-ref', '--contains', mine) !== '', repo.ids()],
+      leftovers: repo.sh('find .git -name "*.lock" -type f -o -name "*.tmp" -o -name "*-index" -o -name journal.json'),
+    }).toEqual({
+      point,
+      head: 'Done',
+      files: [['a', 'f', 'm', ...(meanwhile ? ['t'] : [])], 'unsaved', '## main'],
+      kept: [true, true, expect.arrayContaining(ids)],
+      leftovers: '',
+    });
+  });
+  expect(points).toBeGreaterThan(25);
+});
+
+test('a prune that is killed at any point keeps what it must, and reuses no number', { timeout: 900_000 }, async () => {
+  const template = makeRepo();
+  for (const label of ['keep', undefined, undefined, undefined]) {
+    template.sh('echo more >> f');
+    await now({ ...template.options, label });
+  }
+  await createSession(template).tick();
+  const points = await killAtEachPoint(
+    template,
+    ['prune', '--keep-last', '0', '--drop', 'work', '--yes'],
+    async (repo, point) => {
+      const isDone = !repo.ids().includes('work/1');
+      await prune({ ...repo.options, keepLast: 0, drop: isDone ? [] : ['work'] });
+      repo.write('g', 'next');
+      await createSession(repo, { continueSession: true }).tick();
+      expect([point, repo.ids()]).toEqual([point, ['shadow/1', 'shadow/4', 'work/2']]);
+    },
+  );
+  expect(points).toBeGreaterThan(25);
 });

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { log, restore } from '../../../src/index.js';
 import { RecordingExecutor } from '../../../src/testing.js';
-import { lacks } from '../../helpers/environment.js';
+import { gitIsBefore, IS_REFTABLE, lacks } from '../../helpers/environment.js';
 import { folder, makeRepo, Repo } from '../../helpers/repo.js';
 import { createSession, startSession } from '../../helpers/session.js';
 
@@ -278,7 +278,7 @@ test('uncommitted files are hashed once, and again when their attributes change'
   expect(repo.show((await session.tick()).checkpoint.commit, 'a')).toBe('TEXT');
 });
 
-test('an empty ref left by a power cut is mended, and its number is not used again', async () => {
+test.skipIf(IS_REFTABLE)('an empty ref left by a power cut is mended, and its number is not used again', async () => {
   const repo = makeRepo();
   repo.write('f', 'two');
   await createSession(repo, { shadow: true }).tick();
@@ -290,6 +290,6 @@ test('an empty ref left by a power cut is mended, and its number is not used aga
   await startSession(repo, { shadow: true }, { executor });
   expect([repo.ids(), repo.succeeds('git fetch -q'), repo.fsck()]).toEqual([['shadow/1', 'shadow/3'], true, '']);
   expect(executor.calls.find(({ request }) => request.args.includes('update-ref')).request.args).toContain(
-    'core.fsync=committed',
+    gitIsBefore('2.36') ? 'core.fsyncObjectFiles=true' : 'core.fsync=committed',
   );
 });
