@@ -51,7 +51,7 @@ test("signs, and uses the user's editor", async () => {
     `git config gpg.program "$PWD/.git/signer"; git config commit.gpgSign true; git config core.editor 'echo Edited >'`,
   );
   await end({ message: undefined });
-  expect(repo.git('cat-file', 'commit', 'main')).toMatch(/gpgsig SIGNATURE\n+Edited$/);
+  expect(repo.git('cat-file', 'commit', 'main')).toMatch(/gpgsig(-sha256)? SIGNATURE\n+Edited$/);
 });
 
 describe.each([

@@ -5,6 +5,7 @@ import { createExecutor } from '../../src/index.js';
 import { RecursiveSource } from '../../src/session/watch/recursive.js';
 import { RecordingExecutor } from '../../src/testing.js';
 import { eventually } from '../helpers/command.js';
+import { IS_REFTABLE } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
 import { eventsDelivered, SETTLE_MS, settle } from '../helpers/watch.js';
@@ -80,7 +81,9 @@ describe.each([{ shadow: true }, {}])('in the mode %o', (config) => {
     await eventsDelivered(repo);
     session.clock.advance(20 * SETTLE_MS);
     await eventsDelivered(repo);
-    expect([verbs(), repo.ids().length]).toEqual([[], 3]);
+    // With reftable, only git can tell that a write to the refs has left HEAD where it was.
+    const others = verbs().filter((verb) => !(IS_REFTABLE && ['symbolic-ref', 'rev-parse'].includes(verb)));
+    expect([others, repo.ids().length]).toEqual([[], 3]);
   });
 });
 

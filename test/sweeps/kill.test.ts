@@ -7,12 +7,12 @@ import { IS_FULL } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
 import { createSession } from '../helpers/session.js';
 
-const STRIDE = IS_FULL ? 1 : 13;
 const KILLER = fileURLToPath(new URL('../helpers/kill-at.js', import.meta.url));
 
 /** Runs the command on a copy of `template` once for each point at which it can be killed. Returns how many. */
-async function killAtEachPoint(template, args, check) {
-  for (let point = STRIDE; ; point += STRIDE) {
+async function killAtEachPoint(template, args, check, sampled = 17) {
+  const stride = IS_FULL ? 1 : sampled;
+  for (let point = stride; ; point += stride) {
     const repo = template.copy();
     const run = start(repo, args, { env: { KILL_AT: point, NODE_OPTIONS: `--import=${KILLER}` } });
     const isThrough = await run.sees(args.includes('--yes') ? '✓' : 'Press Ctrl+C').then(
@@ -75,13 +75,18 @@ test('a restore that is killed at any point can be undone', { timeout: 900_000 }
   template.sh('rm -r d; echo file > d; echo new > g; chmod 600 g; echo new > h');
   const disk = template.disk();
   let interrupted = 0;
-  await killAtEachPoint(template, ['restore', '1', '--yes'], async (repo, point) => {
-    if (repo.disk() === disk) return;
-    interrupted++;
-    await undo(repo.options);
-    expect([point, repo.disk()]).toEqual([point, disk]);
-  });
-  expect(interrupted).toBeGreaterThan(3 / STRIDE);
+  await killAtEachPoint(
+    template,
+    ['restore', '1', '--yes'],
+    async (repo, point) => {
+      if (repo.disk() === disk) return;
+      interrupted++;
+      await undo(repo.options);
+      expect([point, repo.disk()]).toEqual([point, disk]);
+    },
+    6,
+  );
+  expect(interrupted).toBeGreaterThan(IS_FULL ? 3 : 0);
 });
 
 test('an undo that is killed at any point can be run again', { timeout: 900_000 }, async () => {

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { createExecutor } from '../../../src/index.js';
 import { launch } from '../../helpers/command.js';
+import { IS_REFTABLE } from '../../helpers/environment.js';
 import { emptyRepo, makeRepo } from '../../helpers/repo.js';
 import { MINUTE, startSession } from '../../helpers/session.js';
 
@@ -36,7 +37,7 @@ describe.each([
   ['another branch', 'git switch -q main', 'git stash -qu; git switch -q work'],
   ['a detached HEAD', 'git switch -q --detach', 'git switch -q work'],
   ['an index lock', 'touch .git/index.lock', 'rm .git/index.lock'],
-  ['a lock on the branch', 'touch .git/refs/heads/work.lock', 'rm .git/refs/heads/work.lock'],
+  ...(IS_REFTABLE ? [] : [['a lock on the branch', 'touch .git/refs/heads/work.lock', 'rm .git/refs/heads/work.lock']]),
   ['staging', 'echo a > f; git add f', 'git reset -q'],
   ['a staged deletion', 'git rm -q --cached f', 'git reset -q'],
 ])('%s', (_name, begin, end) => {

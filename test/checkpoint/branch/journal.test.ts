@@ -1,23 +1,30 @@
 import { expect, test } from 'vitest';
 import { commitInProgress } from '../../../src/git/operation.js';
 import { eventually, gate, gitbak, interceptGit, launch, ready, start } from '../../helpers/command.js';
+import { IS_REFTABLE } from '../../helpers/environment.js';
 import { makeRepo } from '../../helpers/repo.js';
 import { createSession, startSession } from '../../helpers/session.js';
 
-test('locks that a power cut left on the branch are mended, and those of others are not', async () => {
-  const repo = makeRepo();
-  interceptGit(
-    'gitbak: checkpoint',
-    `[ -e ~/cut ] || { touch ~/cut
+test.skipIf(IS_REFTABLE)(
+  'locks that a power cut left on the branch are mended, and those of others are not',
+  async () => {
+    const repo = makeRepo();
+    interceptGit(
+      'gitbak: checkpoint',
+      `[ -e ~/cut ] || { touch ~/cut
     tr '\\0' '\\n' | sed -n 3p > .git/refs/heads/main.lock; : > .git/HEAD.lock; kill -9 $PPID; exit; }`,
-  );
-  repo.write('f', 'two');
-  await start(repo, ['--no-branch']).exited;
-  expect(repo.sh('ls .git/*.lock')).toBe('.git/HEAD.lock\n.git/index.lock');
-  repo.sh('touch .git/refs/heads/other.lock');
-  await createSession(repo, { createBranch: false }).tick();
-  expect([repo.show('main', 'f'), repo.sh('find .git -name "*.lock"')]).toEqual(['two', '.git/refs/heads/other.lock']);
-});
+    );
+    repo.write('f', 'two');
+    await start(repo, ['--no-branch']).exited;
+    expect(repo.sh('ls .git/*.lock')).toBe('.git/HEAD.lock\n.git/index.lock');
+    repo.sh('touch .git/refs/heads/other.lock');
+    await createSession(repo, { createBranch: false }).tick();
+    expect([repo.show('main', 'f'), repo.sh('find .git -name "*.lock"')]).toEqual([
+      'two',
+      '.git/refs/heads/other.lock',
+    ]);
+  },
+);
 
 /** A session whose next checkpoint stops inside `git update-ref`, until `~/go` exists. */
 async function stuckInCheckpoint(repo) {

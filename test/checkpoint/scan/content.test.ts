@@ -159,7 +159,7 @@ test('sign: true signs', async () => {
   repo.script('.git/signer', 'cat >/dev/null; printf "\\n[GNUPG:] SIG_CREATED \\n" >&2; echo SIGNATURE');
   repo.sh('git config gpg.program "$PWD/.git/signer"; echo two > f');
   await startSession(repo, { sign: true });
-  expect(repo.git('cat-file', 'commit', 'gitbak/work/1')).toContain('gpgsig SIGNATURE');
+  expect(repo.git('cat-file', 'commit', 'gitbak/work/1')).toMatch(/gpgsig(-sha256)? SIGNATURE/);
 });
 
 test('with no identity, a fallback is used and no config is written', async () => {
