@@ -3,7 +3,7 @@
 export type { Skipped, SkipReason } from './checkpoint/scan/skipped.js';
 export type { Checkpoint, CheckpointReason } from './checkpoint/store/format.js';
 export { TerminalInteractor } from './cli/ask/prompt.js';
-export type { FileChange } from './git/diff.js';
+export type { FileChange } from './git/line-counts.js';
 export { isRepository } from './git/repository.js';
 export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';
 export { type FinishOptions, type FinishResult, finish } from './operations/finish/finish.js';

@@ -17,6 +17,7 @@ import { type ScanOptions, type Snapshot, Snapshotter } from './scan/snapshotter
 import type { Catalog } from './store/catalog.js';
 import { type Checkpoint, isShadowSession } from './store/format.js';
 import { writeRefs } from './store/ref-writes.js';
+import { noteCheckpoint, noteUnchanged } from './store/seen.js';
 import { SessionRefs } from './store/session-refs.js';
 import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.js';
 
@@ -110,6 +111,7 @@ export class Checkpointer {
       const checkpoint = await this.#writer.write(this.#refs.highest + 1, tree, snapshot, note);
       if (!(await this.#refs.append(checkpoint))) continue;
       this.#options.onSaved?.(checkpoint, true);
+      await noteCheckpoint(this.#repo, snapshot, checkpoint);
       return checkpoint;
     }
     throw new GitbakError('busy', 'other processes kept taking the next number for a checkpoint');
@@ -151,6 +153,7 @@ export class Checkpointer {
     const isUnsaved = isAhead && snapshot.tree.oid !== this.#refs.last?.tree;
     const isDue = note.label !== undefined || isUnsaved || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
+    if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#refs.last, this.#options.clock.now());
     return { snapshot, checkpoint, aside, caughtUp: null };
   }
 
@@ -173,6 +176,9 @@ export class Checkpointer {
     this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
+    await (isWaiting
+      ? noteUnchanged(this.#repo, snapshot, checkpoint, this.#options.clock.now())
+      : noteCheckpoint(this.#repo, snapshot, checkpoint));
     return {
       snapshot,
       checkpoint: isWaiting ? null : checkpoint,

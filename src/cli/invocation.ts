@@ -1,5 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
+import { relative } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { openRepository } from '../git/repository.js';
 import { GitbakError, type Warning } from '../support/errors.js';
@@ -48,6 +49,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   if (named !== undefined) screen.namedRoot = repo.root;
   const resolved = resolveSettings(spec, given, process.env, await GitConfig.read(repo));
   const all = { ...resolved.values, repoPath };
+  for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
   const options = { ...all, opened: repo, onWarning: (warning: Warning): void => screen.warn(warning) };
   return { workTree: await WorkTree.open(options), sources: resolved.sources, values: all, options };
 }
@@ -57,6 +59,15 @@ export async function openTargetToChange(invocation: Invocation): Promise<Target
   const target = await openTarget(invocation);
   if (!target.values.dryRun) await target.workTree.mend();
   return target;
+}
+
+/** A pattern that is written like a path on the command line matches nothing. */
+function warnIfPath(screen: Screen, root: string, pattern: string): void {
+  if (!/^\.\.?\//.test(pattern) && !pattern.startsWith(`${root}/`)) return;
+  screen.warn({
+    message: `--include ${quoted(pattern)} has no effect: it takes a gitignore pattern, which starts at the work tree's root`,
+    hint: `write it as: --include ${shellWord(`/${relative(root, pattern)}`)}`,
+  });
 }
 
 function isTooWide(root: string): boolean {

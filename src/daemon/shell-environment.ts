@@ -2,13 +2,18 @@
 // ssh and signing take from its own. The rest is left out, because it is stored on disk and may hold secrets.
 
 import { existsSync } from 'node:fs';
+import { delimiter } from 'node:path';
 import type { Environment } from '../process/environment.js';
 
 const KEPT =
   /^(PATH|SSH_AUTH_SOCK|GNUPGHOME|EMAIL|VIRTUAL_ENV|CONDA_PREFIX|PYTHONPATH|NODE_PATH|LD_LIBRARY_PATH|GIT_(SSH|SSH_COMMAND|SSH_VARIANT|EXEC_PATH|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)|(AUTHOR|COMMITTER)_(NAME|EMAIL)))$/;
 
-export function captureEnvironment(): Record<string, string> {
-  const kept = Object.entries(process.env).flatMap(([name, value]) =>
+/** The programs and the agent of an `earlier` shell stay within reach, where this one lacks them. */
+export function captureEnvironment(earlier: Record<string, string> = {}): Record<string, string> {
+  const folders = [process.env.PATH, earlier.PATH].flatMap((path) => path?.split(delimiter) ?? []);
+  const PATH = [...new Set(folders)].join(delimiter);
+  const SSH_AUTH_SOCK = process.env.SSH_AUTH_SOCK || earlier.SSH_AUTH_SOCK;
+  const kept = Object.entries({ ...process.env, PATH, SSH_AUTH_SOCK }).flatMap(([name, value]) =>
     value && KEPT.test(name) ? [[name, value]] : [],
   );
   return Object.fromEntries(kept.sort());

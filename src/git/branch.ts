@@ -36,13 +36,6 @@ export async function switchBranch(repo: Repository, branch: string): Promise<vo
   await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
 }
 
-/** The branch that was checked out before HEAD first moved to `branch`, as far as the reflog remembers. */
-export async function branchLeftFor(repo: Repository, branch: string): Promise<string | undefined> {
-  const args = ['log', '--walk-reflogs', '--no-show-signature', '--format=%gs', '--grep-reflog=^checkout: ', 'HEAD'];
-  const moves = await repo.git.lines([...args, '--basic-regexp', '--'], { allow: 'any' });
-  return moves.findLast((move) => move.endsWith(` to ${branch}`))?.split(' ')[3];
-}
-
 /** In any work tree, also one that is rebasing or bisecting it. */
 export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
   if (allGitDirs(repo).some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;

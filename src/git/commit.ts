@@ -28,6 +28,12 @@ export interface CommitDraft {
   committer: string;
 }
 
+export interface UserCommit {
+  message?: string;
+  onTerminal?: boolean;
+  signal?: AbortSignal;
+}
+
 const FALLBACK_PERSON = 'gitbak <gitbak@localhost>';
 
 export async function readIdentity(repo: Repository): Promise<Identity> {
@@ -74,12 +80,9 @@ export function parseCommit({ oid, content }: GitObject): Commit {
 }
 
 /** Commits the index with the user's hooks and signing, and with their editor if there is no message. */
-export function commitAsUser(
-  repo: Repository,
-  { message, onTerminal }: { message?: string; onTerminal?: boolean },
-): Promise<CommandResult> {
+export function commitAsUser(repo: Repository, { message, onTerminal, signal }: UserCommit): Promise<CommandResult> {
   const args = ['commit', '--quiet', ...(message === undefined ? [] : [`--message=${message}`])];
-  return repo.git.run(args, { asUser: true, allow: 'any', style: onTerminal ? 'terminal' : 'isolated' });
+  return repo.git.run(args, { asUser: true, allow: 'any', signal, style: onTerminal ? 'terminal' : 'isolated' });
 }
 
 function personVariables(role: string, signed: string): Record<string, string> {

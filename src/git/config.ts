@@ -45,15 +45,17 @@ export class GitConfig {
 
   /** Files outside the work tree whose content decides what is ignored, or how files are stored. */
   ruleFiles(repo: Repository): string[] {
-    const userFolder = join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git');
     return [
-      ...this.#files,
-      this.get('core.excludesfile') || join(userFolder, 'ignore'),
-      this.get('core.attributesfile') || join(userFolder, 'attributes'),
-      join(repo.commonDir, 'info/exclude'),
+      ...[...this.#files].map((path) => resolve(repo.root, path)),
+      ...this.ignoreFiles(repo),
+      this.#userFile(repo, 'core.attributesfile', 'attributes'),
       join(repo.commonDir, 'info/attributes'),
       join(repo.gitDir, 'info/sparse-checkout'),
-    ].map((path) => resolve(repo.root, path.replace(/^~(?=\/)/, homedir)));
+    ];
+  }
+
+  ignoreFiles(repo: Repository): string[] {
+    return [this.#userFile(repo, 'core.excludesfile', 'ignore'), join(repo.commonDir, 'info/exclude')];
   }
 
   /** When a filter that is not `required` fails, git goes on with the raw bytes: a secret in the clear, say. */
@@ -65,6 +67,11 @@ export class GitConfig {
     const off = (name: string): [string, string][] =>
       ['clean', 'process', 'required'].map((key) => [`filter.${name}.${key}`, '']);
     return Object.fromEntries(this.#filters('clean').flatMap(off));
+  }
+
+  #userFile(repo: Repository, key: string, name: string): string {
+    const path = this.get(key) || join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git', name);
+    return resolve(repo.root, path.replace(/^~(?=\/)/, homedir));
   }
 
   #filters(direction: 'clean' | 'smudge'): string[] {

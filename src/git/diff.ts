@@ -1,16 +1,8 @@
 import { type Entry, entryOrNull } from './entry.js';
-import { EVERYDAY_READ } from './git.js';
+import type { ConfigOverrides } from './git.js';
 import { oneALine } from './objects.js';
-import { literalPathspecs, type RawPath, splitNul, toText } from './paths.js';
+import { literalPathspecs, type RawPath, splitNul } from './paths.js';
 import type { Repository } from './repository.js';
-
-export interface FileChange {
-  /** From the work tree's root. */
-  path: string;
-  /** Lines; both are 0 for a binary file. */
-  added: number;
-  removed: number;
-}
 
 export interface TreeChange {
   path: RawPath;
@@ -18,46 +10,55 @@ export interface TreeChange {
   to: Entry | null;
 }
 
-const DIFF_TREE = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
-
-export async function diffTrees(repo: Repository, from: string, to: string): Promise<TreeChange[]> {
-  if (from === to) return [];
-  const records = splitNul((await repo.git.run([...DIFF_TREE, '--raw', '--no-abbrev', from, to])).stdout);
-  const changes: TreeChange[] = [];
-  for (let index = 0; index + 1 < records.length; index += 2) {
-    const [fromMode, toMode, fromOid, toOid] = (records[index] ?? '').slice(1).split(' ');
-    const path = records[index + 1] ?? '';
-    changes.push({ path, from: entryOrNull(fromMode, fromOid), to: entryOrNull(toMode, toOid) });
-  }
-  return changes;
+/** A commit, to be compared with `before`, or with its only parent where that is not given. */
+export interface CommitPair {
+  commit: string;
+  before?: string;
 }
 
-export async function countLines(
+export const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
+/** Comparing a text file of 250MB takes a minute and 9GB, so no listing compares files past this size. */
+export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
+
+const RAW = ['--raw', '--no-abbrev'];
+
+export async function diffTrees(
   repo: Repository,
   from: string,
   to: string,
   paths: readonly RawPath[] = [],
-): Promise<FileChange[]> {
+): Promise<TreeChange[]> {
   if (from === to) return [];
-  const args = [...DIFF_TREE, '--numstat', from, to, ...literalPathspecs(paths)];
-  return splitNul((await repo.git.run(args, EVERYDAY_READ)).stdout).map(parseCounts);
+  const { stdout } = await repo.git.run([...DIFF_TREE, ...RAW, from, to, ...literalPathspecs(paths)]);
+  return parseRaw([to, ...splitNul(stdout)])[0] ?? [];
 }
 
-/** For each commit in order, what changed since `before`, or since its parent where that is not given. */
-export async function countLinesOfCommits(
+/** One list for each pair, in order. `pathspecs` begins with `--`. */
+export async function diffCommits(
   repo: Repository,
-  pairs: readonly { commit: string; before?: string }[],
-  paths: readonly RawPath[],
-): Promise<FileChange[][]> {
+  pairs: readonly CommitPair[],
+  pathspecs: readonly string[] = [],
+): Promise<TreeChange[][]> {
   if (pairs.length === 0) return [];
-  const args = [...DIFF_TREE, '--numstat', '--always', '--root', '--stdin', ...literalPathspecs(paths)];
-  const stdin = oneALine(pairs.map(({ commit, before }) => (before ? `${commit} ${before}` : commit)));
-  const changes: FileChange[][] = [];
-  for (const record of splitNul((await repo.git.run(args, { stdin, ...EVERYDAY_READ })).stdout)) {
-    if (record.includes('\t')) changes.at(-1)?.push(parseCounts(record));
-    else changes.push([]);
+  const args = [...DIFF_TREE, ...RAW, '--always', '--root', '--stdin', ...pathspecs];
+  return parseRaw(splitNul((await repo.git.run(args, { stdin: pairLines(pairs) })).stdout));
+}
+
+export function pairLines(pairs: readonly CommitPair[]): Buffer {
+  return oneALine(pairs.map(({ commit, before }) => (before ? `${commit} ${before}` : commit)));
+}
+
+// Each list starts with its commit's id. Each change is two records, of which the second is the path.
+function parseRaw(records: readonly string[]): TreeChange[][] {
+  const lists: TreeChange[][] = [];
+  for (let index = 0; index < records.length; index++) {
+    const record = records[index] ?? '';
+    const [fromMode, toMode, fromOid, toOid] = record.slice(1).split(' ');
+    const sides = { from: entryOrNull(fromMode, fromOid), to: entryOrNull(toMode, toOid) };
+    if (record.startsWith(':')) lists.at(-1)?.push({ path: records[++index] ?? '', ...sides });
+    else lists.push([]);
   }
-  return changes;
+  return lists;
 }
 
 export async function readPatch(
@@ -78,19 +79,10 @@ export async function showDiff(
   { paths, stat, colour }: { paths: readonly RawPath[]; stat: boolean; colour: boolean },
 ): Promise<void> {
   const flags = [...(stat ? ['--stat'] : []), ...(colour ? [] : ['--no-color'])];
-  await repo.git.run(['diff', ...flags, from, to, ...literalPathspecs(paths)], { asUser: true, style: 'terminal' });
-}
-
-export function totalLines(files: readonly FileChange[]): { added: number; removed: number } {
-  const total = { added: 0, removed: 0 };
-  for (const { added, removed } of files) {
-    total.added += added;
-    total.removed += removed;
-  }
-  return total;
-}
-
-function parseCounts(record: string): FileChange {
-  const [added, removed, ...path] = record.split('\t');
-  return { path: toText(path.join('\t')), added: Number(added) || 0, removed: Number(removed) || 0 };
+  const config: ConfigOverrides = stat ? { 'core.bigFileThreshold': String(LARGEST_COMPARED) } : {};
+  await repo.git.run(['diff', ...flags, from, to, ...literalPathspecs(paths)], {
+    config,
+    asUser: true,
+    style: 'terminal',
+  });
 }

@@ -13,6 +13,10 @@ export const FOLDER = '40000';
 export const SUBMODULE = '160000';
 export const EXECUTABLE = '100755';
 
+export function isFileEntry(entry: Entry | null | undefined): entry is Entry {
+  return entry?.mode.startsWith('100') ?? false;
+}
+
 /** git prints an absent side as mode 000000. */
 export function entryOrNull(mode: string | undefined, oid: string | undefined): Entry | null {
   return mode && oid && mode !== '000000' ? { mode, oid } : null;

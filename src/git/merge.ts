@@ -37,7 +37,9 @@ async function mergeInFolder(repo: Repository, ours: string, theirs: string, scr
 
 // Some conflicts, as between renamed folders, belong to no one file.
 function namesOf(conflicts: readonly RawPath[]): string[] {
-  return conflicts.length > 0 ? [...new Set(conflicts)].map(toText) : ['.'];
+  return conflicts.length > 0
+    ? [...new Set(conflicts.map((path) => toText(path).replace(/~[0-9a-f]{40,}$/, '')))]
+    : ['.'];
 }
 
 /** Carries the index and the files from one tree to another, as `git switch` would. */
@@ -45,5 +47,8 @@ export async function switchTrees(repo: Repository, from: string, to: string): P
   if (from === to) return;
   // read-tree takes an entry without times for an edit.
   await repo.git.run(['update-index', '-q', '--refresh'], { allow: [1] });
-  await repo.git.run(['read-tree', '-m', '-u', '--no-recurse-submodules', from, to]);
+  const args = ['read-tree', '-m', '-u', '--no-recurse-submodules', from, to];
+  const result = await repo.git.run(args, { allow: 'any' });
+  if (result.exitCode !== 0)
+    throw gitSaidNo(args, result, 'nothing was changed; commit that file or move it away, and try again');
 }

@@ -7,7 +7,8 @@ import { existsSync } from 'node:fs';
 export type RawPath = string;
 
 export const GIT_FOLDER = '.git';
-const ATTRIBUTES_FILE = '.gitattributes';
+export const IGNORE_FILE = '.gitignore';
+export const ATTRIBUTES_FILE = '.gitattributes';
 
 export function toRawPath(text: string): RawPath {
   return Buffer.from(text).toString('latin1');
@@ -55,10 +56,10 @@ export function foldersAbove(path: RawPath): RawPath[] {
   return folders;
 }
 
-/** Each place where an attributes file would apply to one of these paths. */
-export function attributeFilesFor(paths: readonly RawPath[]): RawPath[] {
+/** Each place where an ignore or attributes file would apply to one of these paths. */
+export function ruleFilesFor(paths: readonly RawPath[], name: string): RawPath[] {
   const folders = new Set(paths.flatMap((path) => ['', ...foldersAbove(path)]));
-  return [...folders].map((folder) => childOf(folder, ATTRIBUTES_FILE));
+  return [...folders].map((folder) => childOf(folder, name));
 }
 
 /** True also for the folder itself. The root is the empty path. */

@@ -88,6 +88,12 @@ export async function findIgnored(repo: Repository, paths: readonly RawPath[]): 
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
 }
 
+/** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */
+export async function listIgnored(repo: Repository): Promise<RawPath[]> {
+  const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
+  return splitNul((await repo.git.run(args)).stdout);
+}
+
 function addRecord(status: GitStatus, record: string): void {
   if (record.startsWith('#')) return;
   if (record.startsWith('? ')) {

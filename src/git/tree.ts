@@ -54,7 +54,14 @@ export class Trees {
     return found;
   }
 
-  async edit(root: string, changes: Changes): Promise<BuiltTree> {
+  /** Reads, with one process, the folders above these paths in each of the trees. */
+  async preload(roots: readonly string[], paths: readonly RawPath[]): Promise<void> {
+    const folders = [...new Set(paths.flatMap(foldersAbove))].filter((folder) => !/[\r\n]/.test(folder));
+    await this.#read([...new Set(roots)].flatMap((root) => [root, ...folders.map((folder) => `${root}:${folder}`)]));
+  }
+
+  /** A change to null removes a file. It removes a folder only with `removesFolders`. */
+  async edit(root: string, changes: Changes, { removesFolders = false } = {}): Promise<BuiltTree> {
     // git knows the empty tree without storing it, but `git fsck` misses it once a commit refers to it.
     if (changes.size === 0 && root !== this.empty) return { oid: root, objects: [] };
     const listings = await this.#listFolders(root, [...changes.keys()]);
@@ -63,7 +70,7 @@ export class Trees {
     for (const [path, entry] of changes) {
       const listing = edited.get(parentOf(path));
       if (entry) listing?.set(nameOf(path), entry);
-      else if (listing?.get(nameOf(path))?.mode !== FOLDER) listing?.delete(nameOf(path));
+      else if (removesFolders || listing?.get(nameOf(path))?.mode !== FOLDER) listing?.delete(nameOf(path));
       if (entry) for (const folder of foldersAbove(path)) filled.add(folder);
     }
     const objects: GitObject[] = [];
@@ -101,12 +108,17 @@ export class Trees {
       if (!this.#content(entry.oid)) {
         // Ask for the remaining folders too, by name, rather than start a process for each level.
         const ahead = [...folders].filter((next) => next !== folder && !listings.has(next) && !/[\r\n]/.test(next));
-        const trees = await readObjects(this.#repo, [entry.oid, ...ahead.map((next) => `${root}:${next}`)]);
-        for (const tree of trees) if (tree?.type === 'tree') this.#recent.set(tree.oid, Buffer.from(tree.content));
+        await this.#read([entry.oid, ...ahead.map((next) => `${root}:${next}`)]);
       }
       listings.set(folder, this.#listing(entry.oid));
     }
     return listings;
+  }
+
+  async #read(names: readonly string[]): Promise<void> {
+    for (const tree of await readObjects(this.#repo, names)) {
+      if (tree?.type === 'tree') this.#recent.set(tree.oid, Buffer.from(tree.content));
+    }
   }
 
   #content(oid: string): Buffer | undefined {

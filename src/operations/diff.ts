@@ -1,5 +1,7 @@
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { countLines, type FileChange, readPatch } from '../git/diff.js';
+import { readPatch } from '../git/diff.js';
+import type { FileChange } from '../git/line-counts.js';
+import { countLines } from '../git/line-counts.js';
 import type { RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { resolvePaths } from '../worktree/paths.js';

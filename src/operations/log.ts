@@ -1,6 +1,7 @@
 import type { TimelineEntry } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { countLinesOfCommits, type FileChange } from '../git/diff.js';
+import type { FileChange } from '../git/line-counts.js';
+import { countLinesOfCommits } from '../git/line-counts.js';
 import { resolvePaths } from '../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 

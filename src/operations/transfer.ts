@@ -7,12 +7,12 @@ import {
 } from '../checkpoint/store/format.js';
 import { fetchRefs, listRemoteRefs } from '../git/remote.js';
 import type { GitAccess, Repository } from '../git/repository.js';
-import { checkRemote, listRemotes, withoutCredentials } from '../remote/choose.js';
+import { checkRemote, listRemotes } from '../remote/choose.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../remote/record.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
-import { shellWord } from '../support/text.js';
+import { shellWord, withoutCredentials } from '../support/text.js';
 import { WorkTree } from '../worktree/work-tree.js';
 
 export interface RemoteOptions extends GitAccess {

@@ -1,5 +1,5 @@
 import type { Queue } from '../support/async.js';
-import { shellWord } from '../support/text.js';
+import { shellWord, withoutCredentials } from '../support/text.js';
 import { ChildProcessExecutor } from './child-process.js';
 import { type Environment, ownEnvironment } from './environment.js';
 import { SimpleGitExecutor } from './simple-git.js';
@@ -24,13 +24,13 @@ export function executorIn(environment: Environment): CommandExecutor {
 export function loggingExecutor(inner: CommandExecutor, log: (message: string) => void): CommandExecutor {
   return {
     async execute(request: CommandRequest): Promise<CommandResult> {
-      const line = [request.command ?? 'git', ...request.args].map(shellWord).join(' ');
+      const line = [request.command ?? 'git', ...request.args].map(withoutCredentials).map(shellWord).join(' ');
       try {
         const result = await inner.execute(request);
         log(`${line}: exit ${result.exitCode} in ${Math.round(result.durationMs)}ms`);
         return result;
       } catch (error) {
-        log(`${line}: ${(error as Error).message}`);
+        log(`${line}: ${withoutCredentials((error as Error).message)}`);
         throw error;
       }
     },

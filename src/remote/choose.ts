@@ -20,11 +20,6 @@ export function isLocation(repo: Repository, remote: string): boolean {
   return /^[^-]/.test(remote) && isPrintable(remote) && (/[:/]/.test(remote) || existsSync(resolve(repo.root, remote)));
 }
 
-/** A URL without the password or token in it. */
-export function withoutCredentials(text: string): string {
-  return text.replace(/(https?:\/\/)[^/@\s]+@/g, '$1');
-}
-
 export async function listRemotes(repo: Repository): Promise<string[]> {
   const keys = (await GitConfig.read(repo)).keys();
   return keys.flatMap((key) => /^remote\.(.+)\.url$/.exec(key)?.[1] ?? []);

@@ -6,8 +6,8 @@ import type { RemoteRecord, RemoteState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
-import { plural, quoted, shellWord } from '../support/text.js';
-import { isLocation, withoutCredentials } from './choose.js';
+import { plural, quoted, shellWord, withoutCredentials } from '../support/text.js';
+import { isLocation } from './choose.js';
 import { readRemoteRecord, updateRemoteRecord } from './record.js';
 
 export interface PushResult {

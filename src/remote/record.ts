@@ -5,7 +5,8 @@ import { inodeOfClone } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
 import type { RemoteRecord, RemoteState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import { isLocation, listRemotes, withoutCredentials } from './choose.js';
+import { withoutCredentials } from '../support/text.js';
+import { isLocation, listRemotes } from './choose.js';
 
 export interface RemoteStatus {
   remote: string;

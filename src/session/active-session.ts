@@ -1,6 +1,6 @@
 import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
-import { describeSkips, type Skipped } from '../checkpoint/scan/skipped.js';
+import { describeSkips, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
 import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, shadowSession } from '../checkpoint/store/format.js';
@@ -30,6 +30,7 @@ export class ActiveSession {
   readonly #settings: SavingSettings;
   #health: Health = { aside: null, error: null };
   #recorded = '';
+  readonly #secretsReported = new Set<string>();
 
   /** `catalog` must have been read just now. */
   constructor(context: SessionContext, place: Pick<SessionInfo, 'mode' | 'branch' | 'startedFrom'>, catalog: Catalog) {
@@ -67,10 +68,12 @@ export class ActiveSession {
     if (!options.isBusy) await this.#createPendingBranch();
     const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
+    this.#reportSecrets(outcome);
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
-    return { checkpoint, aside, skipped: this.skipped, isFull: snapshot.isFull };
+    const { secrets, isFull } = snapshot;
+    return { checkpoint, aside, skipped: this.skipped, ...(secrets.length > 0 && { secrets }), isFull };
   }
 
   /** Beside the saving, and without its caches. */
@@ -129,6 +132,12 @@ export class ActiveSession {
     const reported = new Set(this.skipped.map(keyOf));
     this.skipped = describeSkips(this.info.root, snapshot.skips, this.#command());
     for (const skip of this.skipped) if (!reported.has(keyOf(skip))) this.#context.emit('skipped', skip);
+  }
+
+  #reportSecrets({ snapshot }: Outcome): void {
+    const fresh = snapshot.secrets.filter(({ fingerprint }) => !this.#secretsReported.has(fingerprint));
+    for (const { fingerprint } of fresh) this.#secretsReported.add(fingerprint);
+    for (const warning of secretWarnings(this.info.root, fresh)) this.#context.emit('warning', warning);
   }
 
   #reportPlacement({ aside, snapshot, checkpoint, caughtUp }: Outcome): void {

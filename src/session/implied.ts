@@ -3,6 +3,7 @@ import type { Note } from '../checkpoint/store/writer.js';
 import { isSuspended } from '../platform/processes.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
+import { toFailure } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
 import type { WorkTree } from '../worktree/work-tree.js';
 import { WorkTreeTaken } from './claim.js';
@@ -40,6 +41,7 @@ export class ImpliedSession {
       return this.#workTree.save(note);
     });
     this.#running = this.#keepCovered(first).catch((error: unknown) => {
+      if (!this.#ending.signal.aborted) this.#tellOfEnd(toFailure(error).message);
       onError(error);
       return false;
     });
@@ -65,6 +67,7 @@ export class ImpliedSession {
       await gitbak.run(signal).catch((error: unknown) => {
         if (!(error instanceof WorkTreeTaken)) throw error;
       });
+      if (reason === 'request') this.#tellOfEnd('gitbak stop has ended its session');
       if (reason === 'signal' || reason === 'request') return reason === 'signal';
     }
     return false;
@@ -84,9 +87,17 @@ export class ImpliedSession {
     return true;
   }
 
+  #tellOfEnd(why: string): void {
+    this.#workTree.warn({ message: `gitbak exec saves nothing more until the command ends: ${why}` });
+  }
+
   #create(): Gitbak {
     const options = this.#options;
-    const gitbak = new Gitbak({ ...options, opened: this.#workTree.repo, shadow: true, implied: true }, options);
+    // It never gives up unless told to: nobody is watching it, and its reason lasts.
+    const gitbak = new Gitbak(
+      { ...options, maxRetries: options.maxRetries ?? 0, opened: this.#workTree.repo, shadow: true, implied: true },
+      options,
+    );
     if (options.onEvent) gitbak.on('event', options.onEvent);
     return gitbak;
   }

@@ -51,6 +51,8 @@ export function narrate(event: GitbakEvent, settings: Settings, logger: Logger):
       logger.warn(withHint(event));
       break;
     case 'error':
+      // The terminal is another program's.
+      if (settings.implied && event.streak > 3) break;
       logger.error(withHint({ ...event, message: `not saved at ${time}: ${event.message}` }));
       break;
     case 'stopped':

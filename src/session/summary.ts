@@ -1,8 +1,8 @@
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { branchTip } from '../git/branch.js';
-import { countLines, totalLines } from '../git/diff.js';
 import { drawGraph } from '../git/history.js';
+import { countLines, totalLines } from '../git/line-counts.js';
 import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
 import type { Aside } from '../state/records.js';
@@ -86,7 +86,9 @@ export function summaryLines(summary: Summary): string[] {
     ['Checkpoints', `${checkpoints} in this run${lastNumber > 0 ? `; the last is number ${lastNumber}` : ''}`],
     ['Duration', formatDuration(summary.durationMs)],
     ['Changed', `${plural(summary.filesChanged, 'file')}, +${summary.linesAdded} -${summary.linesRemoved}`],
-    branch === null ? ['Session', `${summary.session} (no branch was touched)`] : ['Branch', printable(branch)],
+    branch === null
+      ? ['Session', `${printable(summary.session)} (no branch was touched)`]
+      : ['Branch', printable(branch)],
     [
       'Aside',
       branch !== null &&

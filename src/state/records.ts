@@ -22,6 +22,8 @@ export interface GuardSettings {
   include: readonly string[];
   /** In bytes. Default: 50MB. */
   maxFileSize: number;
+  /** @internal The files that gitbak itself writes to. Saved, they would make each checkpoint the cause of the next. */
+  outputs?: readonly string[];
 }
 
 export interface SavingSettings extends GuardSettings {
@@ -64,6 +66,8 @@ export interface Journal {
   to: string | null;
   /** What the index holds afterwards. Absent in a journal of 0.1.0. */
   tree?: string;
+  /** What the index and the files hold once `finish` has merged the other branch into them. */
+  mergedTree?: string;
 }
 
 /** What a restore did to one path. */
@@ -99,10 +103,19 @@ export interface DiskMeasurement {
 
 export interface RemoteState {
   remote: string;
-  /** Each session's highest number that the remote is known to hold. */
+  /** Each session's highest number that the remote is known to hold, and the lower ones that it lacks. */
   pushed: [session: string, number: number][];
-  /** Checkpoints that were pruned here, and are still to be removed there. */
+  unsent?: string[];
+  /** Commits that were pruned or rewritten here, and are still to be removed there. */
+  obsolete?: [id: string, commit: string][];
+  /** The same, as 0.1.0 noted them, without their commits. */
   pruned: string[];
+  /** The URLs that pushes went to. */
+  addresses?: string[];
+  /** `remote` is a URL that a remote once had. Nothing is sent there, but obsolete copies are removed. */
+  isFormer?: boolean;
+  /** The fingerprints of the secrets that the user lets go there. */
+  allowed?: string[];
   error: string | null;
 }
 
@@ -129,4 +142,40 @@ export interface ListedWorkTree {
   environment?: Record<string, string>;
   /** The root as that shell named it, if that is through a symlink. */
   typedRoot?: string;
+}
+
+/** What a checkpoint's tree does not tell about the moment that it was taken. */
+export interface LeftOut {
+  skipped: RawPath[];
+  /** The ignore patterns from outside the work tree. */
+  patterns: string[];
+}
+
+/** From `time` on, the files were those of `commit`, or of `checkpoint` again. No new checkpoint records that. */
+export interface SeenState extends Head {
+  time: number;
+  checkpoint?: string;
+  /** A key of `Seen.leftOut`. */
+  leftOut: string;
+}
+
+/** What gitbak saw of a work tree, besides its checkpoints. Each list has its oldest entry first. */
+export interface Seen {
+  states: SeenState[];
+  /** Whether a checkpoint has followed the last of the states. */
+  isSavedSince: boolean;
+  /** Each holds for a session's checkpoints from that number on. */
+  spans: { session: string; from: number; leftOut: string }[];
+  leftOut: Record<string, LeftOut>;
+}
+
+/** Whether work was lost after a checkpoint, where the one that showed it has been pruned. */
+export interface LossVerdicts {
+  verdicts: [id: string, isBeforeLoss: boolean][];
+}
+
+export interface Forgotten {
+  paths: RawPath[];
+  /** Commits on branches that still hold one of them. Checkpoints that descend from these are not pushed. */
+  commits: string[];
 }

@@ -11,10 +11,13 @@ import { Lock } from './lock.js';
 import type {
   DaemonClaim,
   DiskMeasurement,
+  Forgotten,
   Journal,
   ListedWorkTree,
+  LossVerdicts,
   RemoteRecord,
   RetiredNumbers,
+  Seen,
   SessionClaim,
   SessionRecord,
   UndoRecord,
@@ -42,6 +45,7 @@ export class State {
   readonly undo: StateFile<UndoRecord>;
   readonly lastPrune: StateFile<{ time: number }>;
   readonly diskUse: StateFile<DiskMeasurement>;
+  readonly seen: StateFile<Seen>;
   /** The two journals of 0.1.0, which are only read and removed. */
   readonly oldMove: StateFile<{ branch: string; commit: string; indexStamp: string }>;
   readonly oldRewind: StateFile<{ branch: string; from: string | null; to: string | null }>;
@@ -51,6 +55,8 @@ export class State {
   readonly refsLock: Lock;
   readonly retired: StateFile<RetiredNumbers>;
   readonly remotes: StateFile<RemoteRecord>;
+  readonly losses: StateFile<LossVerdicts>;
+  readonly forgotten: StateFile<Forgotten>;
 
   // biome-ignore format: one row for each file
   constructor(repo: Repository) {
@@ -68,11 +74,14 @@ export class State {
     this.undo = new StateFile(own, 'restore.json', { durable: true, isSound: ({ steps }) => Array.isArray(steps) });
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
+    this.seen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
     this.oldMove = new StateFile(own, 'move.json', { durable: false, isSound: ({ branch }) => branch });
     this.oldRewind = new StateFile(own, 'rewind.json', { durable: true, isSound: ({ branch }) => branch });
 
     this.refsLock = new Lock(clone, 'refs.lock');
     this.retired = retiredIn(clone);
+    this.losses = new StateFile(clone, 'losses.json', { durable: true, lock: 'losses.lock', isSound: ({ verdicts }) => Array.isArray(verdicts) });
+    this.forgotten = new StateFile(clone, 'forgotten.json', { durable: true, lock: 'forgotten.lock', isSound: ({ paths, commits }) => Array.isArray(paths) && Array.isArray(commits) });
     this.remotes = new StateFile(clone, 'remotes.json', { durable: true, lock: 'remotes.lock', isSound: ({ remotes }) => Array.isArray(remotes) });
   }
 

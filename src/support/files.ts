@@ -19,6 +19,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { errorCode } from './errors.js';
+import { parseJson } from './text.js';
 
 /** The file's own status, or undefined if nothing is there. */
 export function statIfPresent(path: PathLike): BigIntStats | undefined {
@@ -41,13 +42,8 @@ export function stampOf(path: string): string {
 
 /** Undefined if the file is absent, or holds no JSON object. */
 export function readJson<T extends object>(path: string): T | undefined {
-  const text = readIfPresent(path);
-  try {
-    const value: unknown = JSON.parse(text ?? '');
-    return typeof value === 'object' && value !== null ? (value as T) : undefined;
-  } catch {
-    return undefined;
-  }
+  const value = parseJson(readIfPresent(path) ?? '');
+  return typeof value === 'object' && value !== null ? (value as T) : undefined;
 }
 
 /** A reader sees the old content or the new. With `durable`, so does a reader after a power cut. */

@@ -1,10 +1,15 @@
 // Control characters, and the marks that reorder text on screen.
-const UNPRINTABLE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
+export const UNPRINTABLE: RegExp = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
 
 /** Makes text safe to show on one line of a terminal. */
 export function printable(text: string): string {
   return text.replace(UNPRINTABLE, (character) => SHORT_ESCAPES[character] ?? byteEscapes(character));
+}
+
+/** For whole lines, with their colours: escapes the unprintable characters that git allows in a ref's name. */
+export function withSafeNames(lines: string): string {
+  return lines.replace(/[^\0-\x7f]+/g, printable);
 }
 
 export function isPrintable(text: string): boolean {
@@ -31,6 +36,23 @@ export function plural(count: number, noun: string): string {
 export function localTime(time: number | string): string {
   const date = new Date(time);
   return new Date(date.getTime() - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+/** Text without the passwords and tokens in its URLs. */
+export function withoutCredentials(text: string): string {
+  return text
+    .replace(/(https?:\/\/)[^/\s]+@/gi, '$1')
+    .replace(/(\w:\/\/[^/:@\s]*):[^/\s]*@/g, '$1@')
+    .replace(/([?&][\w-]*(?:token|key|secret|password|sig|signature|auth)=)[^&\s'"]+/gi, '$1…');
+}
+
+/** Undefined if it is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }
 
 function byteEscapes(character: string): string {

@@ -2,7 +2,7 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
+import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import type { Repository } from '../git/repository.js';
 import { isSuspended } from '../platform/processes.js';
@@ -24,6 +24,8 @@ export interface IterationResult {
   /** What keeps the session's branch behind the files, if anything. */
   aside: Aside | null;
   skipped: Skipped[];
+  /** Secrets that tracked files have gained. Absent if there are none. */
+  secrets?: NewSecret[];
 }
 
 /** The work tree as the process that saves it sees it. Both trees are in the object store. */

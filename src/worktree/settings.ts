@@ -20,6 +20,7 @@ export function mergeSettings(given: GivenSettings, earlier: SavingSettings = DE
   return {
     exclude: addPatterns(earlier.exclude, given.exclude),
     include: addPatterns(earlier.include, given.include),
+    outputs: addPatterns(earlier.outputs ?? [], given.outputs),
     maxFileSize: given.maxFileSize ?? earlier.maxFileSize,
     prefix: given.commitPrefix ?? earlier.prefix,
     sign: given.sign ?? earlier.sign,

@@ -150,12 +150,15 @@ export class WorkTree {
     );
     if (checkpoint) maintenance.startIfDue(progress);
     await maintenance.leave();
-    return { checkpoint, aside: null, skipped: describeSkips(repo.root, snapshot.skips, this.#commandForHints()) };
+    const { skips, secrets } = snapshot;
+    const skipped = describeSkips(repo.root, skips, this.#commandForHints());
+    return { checkpoint, aside: null, skipped, ...(secrets.length > 0 && { secrets }) };
   }
 
   /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */
   #overrulesSession(): boolean {
-    return !!this.session.holder?.implied && !isDeepStrictEqual(this.settings(), this.session.record?.settings);
+    const { holder, record } = this.session;
+    return !!holder?.implied && !isDeepStrictEqual(this.settings(), record?.settings);
   }
 
   #commandForHints(): string | undefined {

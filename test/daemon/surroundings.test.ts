@@ -24,6 +24,7 @@ beforeEach(() => {
 test("each work tree has its own shell's PATH and ssh agent", async () => {
   const [first, repo, remote] = [makeRepo(), makeRepo(), emptyRepo('--bare')];
   await gitbak(first, 'start');
+  const plainPath = process.env.PATH;
   installPrograms({ upper: 'tr a-z A-Z', 'agent-ssh': '[ -e "$SSH_AUTH_SOCK" ] && exec sh -c "$2"' });
   repo.sh(`git config filter.up.clean upper; echo 'g filter=up' > .git/info/attributes; echo quiet > g; touch ~/agent
     git config core.sshCommand agent-ssh; git config ssh.variant simple; git remote add backup mock:${remote.root}`);
@@ -31,6 +32,10 @@ test("each work tree has its own shell's PATH and ssh agent", async () => {
   await start(repo, ['start', '--push', 'backup'], { env }).exited;
   await eventually(() => expect(remote.holds('QUIET\n')).toBe(true));
   expect(repo.sh(`cat ${LOCK}/../worktrees.json`)).not.toContain('not for the disk');
+  await start(repo, ['start'], { env: { PATH: plainPath } }).exited;
+  repo.write('g', 'later');
+  await gitbak(repo, 'stop');
+  expect(remote.holds('LATER')).toBe(true);
 });
 
 test('status tells what the saving process sees, not what the asking shell would', async () => {
@@ -105,7 +110,8 @@ test('new flags say what they drop, and the hint keeps it all', async () => {
 
 test('the hint for a skipped file keeps the flags, and works from another folder', async () => {
   const repo = makeRepo();
-  repo.sh('echo A=1 > .env; echo mine > notes');
+  repo.write("Tom's notes: git tips/.env", 'A=1\n');
+  repo.write('notes', 'mine\n');
   const { stderr } = await gitbak('/', 'start', '--exclude', 'notes', repo.root);
   const { stderr: said } = await launch('/', 'sh', ['-c', hintOf(stderr)]).exited;
   expect([said.includes('drops'), repo.holds('A=1\n'), repo.holds('mine\n')]).toEqual([false, true, false]);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { finish, now, prune, restore, status } from '../../src/index.js';
-import { BIN, gate, gitbak, hintOf } from '../helpers/command.js';
+import { BIN, gate, gitbak, hintOf, start } from '../helpers/command.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 
@@ -223,4 +223,43 @@ test('it ends the session even after the temporary folder has been cleaned', asy
   await end();
   await session.done;
   expect(session.of('stopped')).toMatchObject([{ reason: 'request' }]);
+});
+
+describe('while it waits for the editor', () => {
+  async function waiting(scripts, editorSays) {
+    const { repo, session } = await worked(scripts);
+    await session.stop();
+    const [editor, before] = [gate(), repo.userState()];
+    repo.git('config', 'core.editor', `${editor.script}; echo ${editorSays} >`);
+    const run = start(repo, ['finish', '--yes']);
+    await editor.reached();
+    return { repo, run, before, close: () => editor.open() ?? run.exited };
+  }
+
+  test.each([
+    ['git stash -q; echo hot > f; git commit -qam hotfix', 'Done', 'came in between'],
+    ['git commit -qm mine', '', 'came in between'],
+    ['git switch -qc feature', 'Done', 'the commit went to "feature"'],
+  ])('after %s, it claims no commit and keeps the branch', async (script, message, said) => {
+    const { repo, close } = await waiting(['echo a > a'], message);
+    repo.sh(script);
+    expect([await close(), repo.show('work', 'a')]).toMatchObject([
+      { code: 1, stderr: expect.stringContaining(said) },
+      'a',
+    ]);
+  });
+
+  test('SIGTERM takes it back', async () => {
+    const { repo, run, before } = await waiting(['echo a > a'], 'Done');
+    expect([(await run.stop('SIGTERM')).code, repo.userState()]).toEqual([1, before]);
+  });
+
+  test('taking a merge back leaves a file that the other branch ignores', async () => {
+    const { repo, close } = await waiting(['echo a > a', onMain('git rm -q f; echo f > .gitignore')], '');
+    repo.write('f', 'precious');
+    expect([(await close()).stderr, repo.read('f')]).toEqual([
+      expect.stringContaining('"f" is left as it is'),
+      'precious',
+    ]);
+  });
 });

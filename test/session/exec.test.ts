@@ -67,3 +67,18 @@ test("variables with the original's names are the command's alone", async () => 
   expect([repo.read('app.log'), repo.holds('1 theirs\n'), other.ids()]).toEqual(['1 theirs\n', true, []]);
   expect(repo.git('log', '-1', '--format=%s', 'gitbak/shadow/2')).toMatch(/^\[gitbak\]/);
 });
+
+test('it outlasts a fault, and says at once when gitbak stop ends its saving', async () => {
+  const repo = makeRepo();
+  const { script, reached, open } = gate();
+  const run = start(repo, ['exec', '--json', '--interval', '20ms', '--', 'sh', '-c', script]);
+  await reached();
+  repo.sh('mv .git/objects .git/away');
+  await run.sees('"streak":6');
+  repo.sh('mv .git/away .git/objects');
+  await isSaved(repo, 'afterwards');
+  await gitbak(repo, 'stop');
+  await eventually(() => repo.sh("grep -q 'saves nothing more' ~/.local/share/gitbak/logs/*"));
+  open();
+  expect((await run.exited).code).toBe(0);
+});

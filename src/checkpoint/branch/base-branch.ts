@@ -1,5 +1,6 @@
-import { branchLeftFor, branchRef, branchTip, listBranches } from '../../git/branch.js';
+import { branchRef, branchTip, listBranches } from '../../git/branch.js';
 import { isAncestor } from '../../git/history.js';
+import { branchLeftFor } from '../../git/reflog.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { automaticCommits, type Catalog } from '../store/catalog.js';

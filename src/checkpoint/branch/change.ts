@@ -21,7 +21,7 @@ import type { Snapshot } from '../scan/snapshotter.js';
 import { writeHead } from '../store/ref-writes.js';
 import { readJournal, releaseIndex, settle } from './journal.js';
 
-export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from' | 'to'> {
+export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from' | 'to' | 'mergedTree'> {
   /** Applies these updates, with any of its own. False if it could not, for now. */
   writeRefs(updates: RefUpdate[]): Promise<boolean>;
 }
@@ -51,10 +51,10 @@ export async function changeBranch(
   const forget = untilExit(() => releaseIndex(repo, journal, readHeadFiles(repo)));
   try {
     const [change] = await allInOrder([nextTurn().then(prepare), buildIndex()]);
-    const { action, branch, from, to } = change;
+    const { action, branch, from, to, mergedTree } = change;
     const stamp = stampOf(state.nextIndex);
     if (action !== 'checkpoint') await copyIndex(repo, state.previousIndex);
-    journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid };
+    journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid, mergedTree };
     // A flush would cost each checkpoint more than its journal is worth: it only ever brings the index up to date.
     state.journal.write(journal, action !== 'checkpoint');
     if (!lockIndexWith(repo, state.nextIndex) || !(await isAsScanned(repo, snapshot))) return undefined;

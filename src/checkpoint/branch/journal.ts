@@ -58,14 +58,24 @@ export async function mendJournal(repo: Repository): Promise<Warning | undefined
   const { action, branch, from, to } = journal;
   // Its `git commit` may outlive it, and must not have the branch moved away.
   if (action !== 'checkpoint' && (state.commitLock.holder() || commitInProgress(repo))) return undefined;
+  const lacksIndex = existsSync(state.nextIndex);
   const ending = await settle(repo, journal);
   const interrupted = `${NAMES[action]} was interrupted`;
   if (ending === 'completed') return { message: `${interrupted}; the index now matches the branch again` };
   if (ending === 'taken back') return { message: `${interrupted}; HEAD, the branch and the index are as before it` };
-  if (ending === 'locked' || action === 'checkpoint') return undefined;
+  if (ending === 'locked') return undefined;
+  const isInPlace = isSameHead(await readHead(repo), { branch, commit: to });
+  if (action === 'checkpoint') {
+    const message = `${interrupted}, and the index has changed since, so it may stage a reversal of that checkpoint`;
+    return lacksIndex && isInPlace ? { message, hint: 'before you commit, look at: git diff --cached' } : undefined;
+  }
+  if (isInPlace && journal.mergedTree && (await indexHolds(repo, journal.mergedTree))) {
+    const message = `${interrupted} after it had merged ${quoted(branch ?? '')} into the files; the result is staged there`;
+    return { message, hint: 'to complete it, run: git commit' };
+  }
   const was = branch && from && from !== to ? `; before it, ${quoted(branch)} was at ${from}` : '';
   return {
-    message: `${interrupted}, and the repository has changed since, so nothing was put back${was}`,
+    message: `${interrupted}, and the repository has changed since, perhaps by its own commit, so nothing was put back${was}`,
     hint: 'the checkpoints are all there; see where things stand with: git status',
   };
 }

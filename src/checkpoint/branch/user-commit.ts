@@ -2,11 +2,14 @@
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { branchTip } from '../../git/branch.js';
+import type { UserCommit } from '../../git/commit.js';
 import { commitAsUser } from '../../git/commit.js';
 import { complaintOf } from '../../git/git.js';
-import { readHead } from '../../git/head.js';
+import { isSameHead, readHead } from '../../git/head.js';
+import { readCommits } from '../../git/history.js';
 import { indexHolds } from '../../git/index-file.js';
 import type { Repository } from '../../git/repository.js';
+import { CommandError } from '../../process/types.js';
 import type { Journal } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
@@ -14,7 +17,7 @@ import type { Checkpointer } from '../checkpointer.js';
 import type { Snapshot } from '../scan/snapshotter.js';
 import { closeJournal, type Ending, readJournal, settle } from './journal.js';
 
-export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to'> & { action: 'finish' | 'commit' };
+export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to' | 'mergedTree'> & { action: 'finish' | 'commit' };
 
 const TRIES_TO_TAKE_BACK = 20;
 
@@ -45,13 +48,17 @@ export async function withSnapshotStaged(
       hint: 'try again once it has finished',
     });
   }
+  const tipNow = async (): Promise<string | null> =>
+    place.branch ? branchTip(repo, place.branch) : (await readHead(repo)).commit;
   try {
     await commit();
   } catch (error) {
-    const tip = place.branch ? await branchTip(repo, place.branch) : (await readHead(repo)).commit;
-    // git may have been ended after the commit was made, in a post-commit hook.
-    if (tip === place.to) {
-      await Promise.resolve(onFailure?.()).finally(() => takeBack(repo, checkpointer, snapshot, error));
+    const [tip] = await readCommits(repo, [(await tipNow()) ?? []].flat());
+    // git may have been ended after the commit was made, in a post-commit hook. Any other new commit is the user's.
+    const isMade = error instanceof CommandError && tip && (tip.parents[0] ?? null) === place.to;
+    if (!isMade) {
+      const isAsLeft = isSameHead(await readHead(repo), { branch: place.branch, commit: place.to });
+      await Promise.resolve(isAsLeft && onFailure?.()).finally(() => takeBack(repo, checkpointer, snapshot, error));
       throw error;
     }
   }
@@ -59,7 +66,7 @@ export async function withSnapshotStaged(
 }
 
 /** Throws if git, or a hook, refuses. */
-export async function commitForUser(repo: Repository, how: { message?: string; onTerminal?: boolean }): Promise<void> {
+export async function commitForUser(repo: Repository, how: UserCommit): Promise<void> {
   const result = await commitAsUser(repo, how);
   if (result.exitCode === 0) return;
   const said = complaintOf({ ...result, stderr: Buffer.concat([result.stdout, result.stderr]) });

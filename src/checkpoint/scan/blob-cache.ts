@@ -89,7 +89,7 @@ export class BlobCache {
 
   /** Settles what needs no hashing, and returns the rest. */
   #inspect(candidate: Candidate, known: Reading | undefined): Unread | undefined {
-    const { path, indexed, tracked, gone, hidden } = candidate;
+    const { path, indexed, tracked, gone, hidden, hasMoved } = candidate;
     const basis = basisOf(candidate);
     const settle = (reading: Omit<Reading, 'basis'>): undefined => void this.#readings.set(path, { ...reading, basis });
     const file = onDisk(this.#repo.root, path);
@@ -101,7 +101,7 @@ export class BlobCache {
         return settle({ entry: null, skip: tracked ? unreadable('it is not a regular file') : undefined });
       }
       if (known?.stamp === stampOfFile(stats) && known.basis === basis) return settle(known);
-      const skip = tracked ? undefined : this.#guard.refuseFile(path, file, stats);
+      const skip = tracked || hasMoved ? undefined : this.#guard.refuseFile(path, file, stats);
       if (skip) return settle({ entry: null, skip });
       if (stats.isFile()) accessSync(file, constants.R_OK);
       return { candidate, stats };

@@ -1,37 +1,77 @@
 import type { BigIntStats } from 'node:fs';
-import ignore, { type Ignore } from 'ignore';
-import { foldersAbove, type RawPath, toText } from '../../git/paths.js';
+import type { Ignore } from 'ignore';
+import { matcherOf } from '../../git/ignore-rules.js';
+import { foldersAbove, isWithin, nameOf, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { GuardSettings } from '../../state/records.js';
 import { plural } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import { findSecret, hasSecretName } from './secrets.js';
+import { hasSecretName, secretsInFile } from './secrets.js';
 import type { Skip } from './skipped.js';
 
 export const DEFAULT_MAX_FILE_SIZE: number = 50 * 1024 * 1024;
 const MOST_FILES_IN_A_NEW_FOLDER = 10_000;
 
 const EXCLUDED: Skip = { reason: 'excluded', detail: 'it matches --exclude' };
+const OWN_OUTPUT: Skip = {
+  reason: 'excluded',
+  detail: "it is gitbak's own output",
+  hint: 'to be rid of this warning, send that output outside the work tree',
+};
+const FORGOTTEN: Skip = { reason: 'forgotten', detail: 'you had gitbak forget it' };
+const UNIGNORED: Skip = {
+  reason: 'unignored',
+  detail: 'it was ignored until HEAD moved to a commit without that rule',
+};
+
+// The swap, lock and backup files of Vim, Emacs, JetBrains' IDEs, Kate, gedit, LibreOffice, MS Office and Chrome.
+const EDITOR_FILE =
+  /^(\.(.*\.)?sw[h-px]|.+~|#.+#|\.#.+|.+___jb_(tmp|old|bak)___|\..+\.kate-swp|\.goutputstream-\w+|\.~lock\..+#|~\$.+\.\w+|.+\.crswap)$/s;
+
+/** What `refusePaths` needs to know of the repository. */
+export interface Surroundings {
+  /** Which of these folders hold anything that the user has git track. */
+  findTracked(folders: RawPath[]): Promise<Set<RawPath>>;
+  ignoredUntilSwitch(path: RawPath): RawPath | undefined;
+}
 
 export class Guard {
   readonly #settings: GuardSettings;
   #exclude: Ignore | undefined;
   #include: Ignore | undefined;
+  #forgotten: readonly RawPath[] = [];
 
   constructor(settings: GuardSettings) {
     this.#settings = settings;
-    this.forget();
+    this.reset([]);
   }
 
-  /** The matchers remember every path that they have seen. */
-  forget(): void {
-    const matcher = (patterns: readonly string[]): Ignore | undefined =>
-      patterns.length > 0 ? ignore({ ignoreCase: false, allowRelativePaths: true }).add(patterns) : undefined;
-    this.#exclude = matcher(this.#settings.exclude);
-    this.#include = matcher(this.#settings.include);
+  /** Call before each scan, because the matchers remember every path that they have seen. */
+  reset(forgotten: readonly RawPath[]): void {
+    const { exclude, include } = this.#settings;
+    this.#exclude = exclude.length > 0 ? matcherOf(exclude) : undefined;
+    this.#include = include.length > 0 ? matcherOf(include) : undefined;
+    this.#forgotten = forgotten;
+  }
+
+  get hasIncludes(): boolean {
+    return this.#include !== undefined;
+  }
+
+  includes(path: RawPath): boolean {
+    return (this.#include?.ignores(toText(path)) ?? false) && !this.#isOwnOutput(path);
   }
 
   excludes(path: RawPath): boolean {
-    return (this.#exclude?.ignores(toText(path)) ?? false) && !this.#includes(path);
+    return (this.#exclude?.ignores(toText(path)) || this.#isOwnOutput(path)) && !this.includes(path);
+  }
+
+  /** Which of the ignored files and folders an include pattern asks for, to no effect. */
+  askedForInVain(ignored: readonly RawPath[]): RawPath[] {
+    const named = this.#settings.include.map((pattern) => toRawPath(pattern.replace(/^\//, '')));
+    const paths = ignored.flatMap((path) =>
+      this.includes(path) ? path : named.filter((pattern) => path.endsWith('/') && pattern.startsWith(path)),
+    );
+    return paths.map((path) => path.replace(/\/$/, ''));
   }
 
   excludesAllUnder(folder: RawPath): boolean {
@@ -41,15 +81,20 @@ export class Guard {
   /** Decides by name and number alone, before any file is opened. Adds to `skips`, and returns the paths it refused. */
   async refusePaths(
     untracked: readonly RawPath[],
-    findTracked: (folders: RawPath[]) => Promise<Set<RawPath>>,
+    { findTracked, ignoredUntilSwitch }: Surroundings,
     skips: Map<RawPath, Skip>,
   ): Promise<Set<RawPath>> {
-    const refused = new Set(untracked.filter((path) => this.excludes(path)));
-    for (const path of refused)
-      skips.set(foldersAbove(path).find((above) => this.excludes(`${above}/`)) ?? path, EXCLUDED);
-    if (untracked.length - refused.size <= MOST_FILES_IN_A_NEW_FOLDER) return refused;
+    const refused = new Set<RawPath>();
+    const counted: RawPath[] = [];
+    for (const path of untracked.filter((each) => !this.includes(each))) {
+      const isEditorFile = EDITOR_FILE.test(nameOf(path));
+      const skip = isEditorFile ? undefined : this.#refuseName(path, ignoredUntilSwitch(path));
+      if (skip) skips.set(...skip);
+      if (skip || isEditorFile) refused.add(path);
+      else counted.push(path);
+    }
+    if (counted.length <= MOST_FILES_IN_A_NEW_FOLDER) return refused;
 
-    const counted = untracked.filter((path) => !refused.has(path) && !this.#includes(path));
     const counts = new Map<RawPath, number>();
     const addTo = (path: RawPath, count: number): void => {
       for (const folder of foldersAbove(path)) counts.set(folder, (counts.get(folder) ?? 0) + count);
@@ -72,18 +117,27 @@ export class Guard {
   }
 
   refuseFile(path: RawPath, file: Buffer, stats: BigIntStats): Skip | undefined {
-    if (!stats.isFile() || this.#includes(path)) return undefined;
+    if (!stats.isFile() || this.includes(path)) return undefined;
     const { maxFileSize } = this.#settings;
     if (stats.size > maxFileSize) {
       const detail = `it is ${formatSize(Number(stats.size))}, over the limit of ${formatSize(maxFileSize)}`;
       return { reason: 'too-large', detail };
     }
     if (hasSecretName(path)) return { reason: 'secret', detail: 'its name says that it holds secrets' };
-    const secret = findSecret(file);
-    return secret ? { reason: 'secret', detail: `it holds a secret (${secret})` } : undefined;
+    const [kind] = secretsInFile(file).values();
+    return kind ? { reason: 'secret', detail: `it holds a secret (${kind})` } : undefined;
   }
 
-  #includes(path: RawPath): boolean {
-    return this.#include?.ignores(toText(path)) ?? false;
+  #isOwnOutput(path: RawPath): boolean {
+    return this.#settings.outputs?.some((output) => output === toText(path)) ?? false;
+  }
+
+  /** The path to name, which may be a folder above this one, and why. */
+  #refuseName(path: RawPath, unignored: RawPath | undefined): [RawPath, Skip] | undefined {
+    if (this.#isOwnOutput(path)) return [path, OWN_OUTPUT];
+    if (this.excludes(path)) return [foldersAbove(path).find((above) => this.excludes(`${above}/`)) ?? path, EXCLUDED];
+    const forgotten = this.#forgotten.find((each) => isWithin(path, each));
+    if (forgotten) return [forgotten, FORGOTTEN];
+    return unignored ? [unignored, UNIGNORED] : undefined;
   }
 }

@@ -13,12 +13,15 @@ const SECRET_NAMES = [
   /(^|\/)(client_secret[^/]*|service[-_]account[^/]*)\.json$/i,
   /(^|\/)(\.kube\/config|\.docker\/config\.json|config\/master\.key)$/,
   /\.tfstate$/,
+  /(^|\/)(\.dev\.vars(\.[^/]+)?|\.envrc\.local|\.sentryclirc|\.terraformrc|credentials\.tfrc\.json)$/,
+  /(^|\/)(application_default_credentials|[^/]*firebase-adminsdk[^/]*|serviceAccountKey)\.json$/,
+  /(^|\/)(\.codex\/auth\.json|\.gemini\/oauth_creds\.json|\.?huggingface\/token|AuthKey_\w+\.p8)$/,
 ];
 
 // The first group is the random part. A header alone, as in a parser's source, is no key.
 const SECRET_CONTENTS: [RegExp, string][] = [
   [
-    /-----BEGIN [A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----(?:\s|\\[rn]|[\w-]{1,20}: [^\n]{1,80}\n){1,12}([A-Za-z0-9+/]{16,80})/g,
+    /-----BEGIN [A-Z0-9 ]{0,20}PRIVATE KEY(?: BLOCK)?-----(?:\s|\\[rn]|[\w-]{1,20}: [^\n]{1,80}\n){1,12}([A-Za-z0-9+/]{16,80}(?:(?:\s|\\[rn]){1,20}[A-Za-z0-9+/]{16,80}){0,3})/g,
     'a private key',
   ],
   [/PuTTY-User-Key-File-\d[\s\S]{1,4000}?Private-Lines: \d+\s+([A-Za-z0-9+/]{16,80})/g, 'a private key'],
@@ -29,7 +32,24 @@ const SECRET_CONTENTS: [RegExp, string][] = [
   [/\bxox[abpr]-\d{8,14}-([\w-]{20,80})/g, 'a Slack token'],
   [/\b[sr]k_live_([A-Za-z0-9]{24,100})/g, 'a Stripe key'],
   [/(?:\bnpm_|:_authToken=)([A-Za-z0-9-]{36})/g, 'an npm token'],
-  [/\bsk-(?:ant|proj)-([\w-]{60,200})/g, 'an API key'],
+  [/\bsk-ant-([\w-]{60,200})/g, 'an Anthropic key'],
+  [/\bsk-(?:proj|svcacct|admin)-([\w-]{60,200})/g, 'an OpenAI key'],
+  [/\bsk-([A-Za-z0-9]{20}T3BlbkFJ[A-Za-z0-9]{20})/g, 'an OpenAI key'],
+  [/\bsk-or-v1-([0-9a-f]{64})/g, 'an OpenRouter key'],
+  [/\bAIza([\w-]{35})(?![\w+/-])/g, 'a Google API key'],
+  [/\bGOCSPX-([\w-]{28})/g, 'a Google OAuth secret'],
+  [/\b(?:hf|api_org)_([A-Za-z0-9]{34})\b/g, 'a Hugging Face token'],
+  [/\bgsk_([A-Za-z0-9]{52})\b/g, 'a Groq key'],
+  [/\bxai-([A-Za-z0-9]{80})\b/g, 'an xAI key'],
+  [/\bpplx-([A-Za-z0-9]{48})\b/g, 'a Perplexity key'],
+  [/\br8_([A-Za-z0-9]{37})\b/g, 'a Replicate token'],
+  [/\bSG\.([\w-]{22}\.[\w-]{43})/g, 'a SendGrid key'],
+  [/\bpypi-AgEIcHlwaS5vcmc([\w-]{50,200})/g, 'a PyPI token'],
+  [/\bdo[por]_v1_([0-9a-f]{64})/g, 'a DigitalOcean token'],
+  [/\bdckr_pat_([\w-]{27})/g, 'a Docker token'],
+  [/\b(?:sbp_|sb_secret_)([\w-]{31,40})/g, 'a Supabase key'],
+  [/\bshp(?:at|ca|pa|ss)_([0-9a-f]{32})/g, 'a Shopify token'],
+  [/\bAccountKey=([A-Za-z0-9+/]{86})==/g, 'an Azure storage key'],
 ];
 const BYTES_SEARCHED = 256 * 1024;
 
@@ -44,18 +64,31 @@ export function hasSecretName(path: RawPath): boolean {
   return !TEMPLATE.test(name) && SECRET_NAMES.some((secret) => spellings.some((spelling) => secret.test(spelling)));
 }
 
-/** What kind of secret the start of the file holds, if any. */
-export function findSecret(file: Buffer): string | undefined {
+/** Each secret, with its kind in words. */
+export type Secrets = Map<string, string>;
+
+/** Those in the start of the file. */
+export function secretsInFile(file: Buffer): Secrets {
   buffer ??= Buffer.allocUnsafe(BYTES_SEARCHED);
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
   const descriptor = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
-    // Without its zero bytes, UTF-16 reads as ASCII. PowerShell writes that by default.
-    const text = buffer.toString('latin1', 0, readSync(descriptor, buffer)).replace(/\0+/g, '');
-    return SECRET_CONTENTS.find(([pattern]) => [...text.matchAll(pattern)].some(([, key = '']) => isRandom(key)))?.[1];
+    return secretsIn(buffer.subarray(0, readSync(descriptor, buffer)));
   } finally {
     closeSync(descriptor);
   }
+}
+
+export function secretsIn(content: Buffer): Secrets {
+  // Without its zero bytes, UTF-16 reads as ASCII. PowerShell writes that by default.
+  const text = content.toString('latin1').replace(/\0+/g, '');
+  const found: Secrets = new Map();
+  for (const [pattern, kind] of SECRET_CONTENTS) {
+    if (text.search(pattern) === -1) continue;
+    for (const [, key = ''] of text.matchAll(pattern))
+      if (isRandom(key)) found.set(key.replace(/\s|\\[rn]/g, ''), kind);
+  }
+  return found;
 }
 
 // Lets placeholders such as ghp_xxxx… and the vendors' own examples through.

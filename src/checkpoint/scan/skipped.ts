@@ -1,9 +1,21 @@
 import { join } from 'node:path';
+import { exactPattern } from '../../git/ignore-rules.js';
 import { type RawPath, toText } from '../../git/paths.js';
+import type { Warning } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
+import type { NewSecret } from '../store/format.js';
 
 export type SkipReason =
-  'secret' | 'too-large' | 'huge-folder' | 'excluded' | 'nested-repository' | 'hidden' | 'unreadable';
+  | 'secret'
+  | 'too-large'
+  | 'huge-folder'
+  | 'excluded'
+  | 'nested-repository'
+  | 'hidden'
+  | 'unreadable'
+  | 'ignored'
+  | 'unignored'
+  | 'forgotten';
 
 /** A file or folder whose present content no checkpoint holds. */
 export interface Skipped {
@@ -19,24 +31,34 @@ export interface Skipped {
 export interface Skip {
   reason: SkipReason;
   detail: string;
+  /** In place of the usual one for the reason. */
+  hint?: string;
 }
 
 /** `command` is the one that takes `--include` in the user's present mode. A session of the library has none. */
 export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, command: string | undefined): Skipped[] {
   return [...skips]
     .sort(([one], [other]) => (one < other ? -1 : 1))
-    .map(([raw, skip]) => ({ path: toText(raw), ...skip, hint: hintFor(root, toText(raw), skip.reason, command) }));
+    .map(([raw, skip]) => ({
+      path: toText(raw),
+      ...skip,
+      hint: skip.hint ?? hintFor(root, toText(raw), skip.reason, command),
+    }));
 }
 
-/** The gitignore pattern that matches this one path. */
-export function exactPattern(path: string): string {
-  return `/${path.replace(/[\\*?[\]]| $/g, '\\$&').replace(/[\r\n]/g, '?')}`;
+/** One warning for each file. */
+export function secretWarnings(root: string, secrets: readonly NewSecret[]): Warning[] {
+  return [...new Map(secrets.map((secret) => [secret.path, secret])).values()].map(({ path, kind }) => ({
+    message: `the tracked file ${quoted(path)} has gained a secret (${kind}); it is saved, and not pushed until you allow it`,
+    hint: `if it is a mistake, take it out of the file, and then run: gitbak forget -- ${shellWord(join(root, path))}`,
+  }));
 }
 
 function hintFor(root: string, path: string, reason: SkipReason, command: string | undefined): string {
   const absolute = shellWord(join(root, path));
   if (reason === 'nested-repository') return `to cover it, run: gitbak start ${absolute}`;
   if (reason === 'unreadable') return 'fix that, and the next checkpoint saves it';
+  if (reason === 'ignored') return `to save it, have git track it: git --literal-pathspecs add --force -- ${absolute}`;
   if (reason === 'hidden') {
     const unmark = (flag: string): string => `git update-index ${flag} -- ${absolute}`;
     return `to save it, run: ${unmark('--no-assume-unchanged')} && ${unmark('--no-skip-worktree')}`;

@@ -1,17 +1,26 @@
 import { type BigIntStats, existsSync } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
-import { type Changes, type Entry, isSameEntry } from '../../git/entry.js';
+import type { TreeChange } from '../../git/diff.js';
+import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
 import { writeObjects } from '../../git/loose.js';
 import { holdsRepository, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { findIgnored } from '../../git/status.js';
+import { findIgnored, listIgnored } from '../../git/status.js';
 import { type BuiltTree, Trees } from '../../git/tree.js';
 import type { GuardSettings } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import { allInOrder } from '../../support/async.js';
+import type { NewSecret } from '../store/format.js';
+import type { Reading } from './blob-cache.js';
 import { BlobCache } from './blob-cache.js';
+import { CommittedContent } from './committed.js';
+import type { Surroundings } from './guard.js';
 import { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
+import type { Candidate } from './status-cache.js';
 import { StatusCache } from './status-cache.js';
+import { ignoredUntilSwitch } from './unignored.js';
 
 /** The work tree at one moment. Its blobs are stored; its new trees are not, yet. */
 export interface Snapshot {
@@ -25,6 +34,13 @@ export interface Snapshot {
   staged: Changes;
   /** From the index to the files. */
   unstaged: Changes;
+  /** From HEAD to the tree. */
+  sinceHead: TreeChange[];
+  /** The files that the user has staged, and has not committed in any version. */
+  addedByUser: RawPath[];
+  /** Files that the tree holds and the disk lacks, because git was told to overlook them. */
+  overlooked: RawPath[];
+  secrets: NewSecret[];
   unmerged: boolean;
   skips: ReadonlyMap<RawPath, Skip>;
   /** Whether the whole work tree was looked at. */
@@ -40,6 +56,9 @@ export interface ScanOptions {
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
 
+const IGNORED_SINCE: Skip = { reason: 'ignored', detail: 'it is ignored now, and only checkpoints had added it' };
+const INCLUDED_IN_VAIN: Skip = { reason: 'ignored', detail: 'git ignores it, and --include does not lift that' };
+
 /** Finds what changed, guards it, and works out the tree. */
 export class Snapshotter {
   readonly #blobs: BlobCache;
@@ -48,7 +67,9 @@ export class Snapshotter {
   readonly #repo: Repository;
   readonly #trees: Trees;
   readonly #guard: Guard;
+  readonly #committed: CommittedContent;
   #cache: StatusCache | undefined;
+  #includedInVain: RawPath[] = [];
   #readingAhead: Promise<unknown> | undefined;
 
   constructor(repo: Repository, settings: GuardSettings) {
@@ -56,6 +77,7 @@ export class Snapshotter {
     this.#trees = new Trees(repo);
     this.#guard = new Guard(settings);
     this.#blobs = new BlobCache(repo, this.#guard);
+    this.#committed = new CommittedContent(repo);
   }
 
   /** How many blobs it has stored. */
@@ -67,10 +89,14 @@ export class Snapshotter {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
-    this.#guard.forget();
+    this.#guard.reset(stateOf(this.#repo).forgotten.read()?.paths ?? []);
     const previous = this.#cache;
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
-    const cache = isFull || !previous ? await StatusCache.take(this.#repo, this.#trees, previous) : previous;
+    const [cache, ignored] = await allInOrder([
+      isFull || !previous ? StatusCache.take(this.#repo, this.#trees, previous) : previous,
+      isFull && this.#guard.hasIncludes ? listIgnored(this.#repo) : undefined,
+    ]);
+    if (ignored) this.#includedInVain = this.#guard.askedForInVain(ignored);
     // Another commit may bring other attributes.
     if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.#blobs.forget();
     this.#cache = cache;
@@ -80,34 +106,86 @@ export class Snapshotter {
     for (const [path, why] of cache.status.unreadable) {
       skips.set(path, { reason: 'unreadable', detail: `it could not be read (${why})` });
     }
-    const all = [...cache.candidates.values()];
-    const untracked = all.filter(({ tracked }) => !tracked).map(({ path }) => path);
-    const refused = await this.#guard.refusePaths(untracked, (folders) => cache.findTracked(folders), skips);
-    const candidates = all.filter(({ path }) => !refused.has(path));
-    const readings = await this.#blobs.read(candidates, cache, isFull ? undefined : changed);
+    for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
+    const unstaged = await this.#readFiles(cache, skips, isFull ? undefined : changed);
 
-    const unstaged = new Map<RawPath, Entry | null>();
+    const { head, headTree, indexStamp, config, staged, status } = cache;
+    const changes = new Map([...staged, ...unstaged]);
+    const tree = await this.#trees.edit(headTree, changes);
+    const inHead = await this.#trees.lookUp(headTree, [...changes.keys()]);
+    const sinceHead = [...changes].map(([path, to]) => {
+      const from = inHead.get(path);
+      return { path, from: from && from.mode !== FOLDER ? from : null, to };
+    });
+    const isTracked = (path: RawPath): boolean =>
+      !cache.isAddedByCheckpoint(path) && (cache.candidates.get(path)?.tracked ?? true);
+    const addedByUser = sinceHead.flatMap(({ path, from, to }) =>
+      to && isTracked(path) && (!from || cache.automatic.get(path) === null) ? path : [],
+    );
+    const overlooked = [...cache.candidates.values()].flatMap(({ path, hidden }) =>
+      hidden && !existsSync(onDisk(this.#repo.root, path)) ? path : [],
+    );
+    const versions = [...staged, ...unstaged].flatMap(([path, entry]) =>
+      isFileEntry(entry) && isTracked(path) && !this.#guard.includes(path)
+        ? { path, oid: entry.oid, isOnDisk: changes.get(path) === entry }
+        : [],
+    );
+    const secrets = await this.#committed.findGained(versions, await cache.originalsOf([...changes.keys()]));
+    const described = { sinceHead, addedByUser, overlooked, secrets, unmerged: status.unmerged };
+    return { tree, head, headTree, indexStamp, config, staged, unstaged, ...described, skips, isFull };
+  }
+
+  /** Guards and stores the files that differ from the index. Adds to `skips`. */
+  async #readFiles(cache: StatusCache, skips: Map<RawPath, Skip>, changed: ScanOptions['changed']): Promise<Changes> {
+    const { root } = this.#repo;
+    const all = [...cache.candidates.values()];
+    const added = cache.addedByCheckpoints();
+    const untracked = all.filter(({ tracked }) => !tracked).map(({ path }) => path);
+    const switches = untracked.length > 0 ? await cache.ruleSwitches() : [];
+    const surroundings: Surroundings = {
+      findTracked: (folders) => cache.findTracked(folders, added),
+      ignoredUntilSwitch: (path) =>
+        cache.isAddedByCheckpoint(path) ? undefined : ignoredUntilSwitch(root, path, switches),
+    };
+    const refused = await this.#guard.refusePaths([...untracked, ...added], surroundings, skips);
+    for (const path of added.filter((each) => cache.nowIgnored.has(each))) {
+      refused.add(path);
+      skips.set(path, IGNORED_SINCE);
+    }
+    const candidates = all
+      .filter(({ path }) => !refused.has(path))
+      .map((candidate) => (cache.isAddedByCheckpoint(candidate.path) ? { ...candidate, tracked: false } : candidate));
+    const readings = await this.#readWithMoves(candidates, cache, changed);
+
+    // A file that checkpoints have added leaves the tree once it is refused, as if it had never been in it.
+    const unstaged = new Map<RawPath, Entry | null>(added.flatMap((path) => (refused.has(path) ? [[path, null]] : [])));
     for (const { path, indexed, tracked } of candidates) {
       const { entry = null, skip } = readings.get(path) ?? {};
       if (skip) skips.set(path, skip);
-      else if (!isSameEntry(entry, indexed) || (tracked && !indexed)) unstaged.set(path, entry);
+      if (skip ? indexed && isByGuard(skip) : !isSameEntry(entry, indexed) || (tracked && !indexed))
+        unstaged.set(path, entry);
       // git does not list a repository that has taken a tracked file's place.
-      if (tracked && !entry && holdsRepository(this.#repo.root, path)) skips.set(path, NESTED);
+      if ((tracked || indexed) && !entry && holdsRepository(root, path)) skips.set(path, NESTED);
     }
-    const { head, headTree, indexStamp, config, staged } = cache;
-    const tree = await this.#trees.edit(headTree, new Map([...staged, ...unstaged]));
-    return {
-      tree,
-      head,
-      headTree,
-      indexStamp,
-      config,
-      staged,
-      unstaged,
-      unmerged: cache.status.unmerged,
-      skips,
-      isFull,
-    };
+    return unstaged;
+  }
+
+  async #readWithMoves(
+    candidates: readonly Candidate[],
+    cache: StatusCache,
+    changed: ScanOptions['changed'],
+  ): Promise<ReadonlyMap<RawPath, Reading>> {
+    const readings = await this.#blobs.read(candidates, cache, changed);
+    const refused = new Map(
+      [...readings].flatMap(([path, { skip }]) => (skip && isByGuard(skip) ? [[path, skip]] : [])),
+    );
+    if (refused.size === 0) return readings;
+    const tracked = candidates.flatMap(({ path, indexed }) => (indexed ? path : []));
+    const originals = await cache.originalsOf([...tracked, ...cache.staged.keys()]);
+    const moved = await this.#committed.findMoved(refused, originals, cache.config);
+    if (moved.size === 0) return readings;
+    const marked = candidates.map((candidate) => ({ ...candidate, hasMoved: moved.has(candidate.path) }));
+    return this.#blobs.read(marked, cache, moved);
   }
 
   /** Also writes the new trees, so that git can compare them. */
@@ -137,7 +215,9 @@ export class Snapshotter {
   /** Call once the branch and the index have moved to the snapshot. */
   advance(snapshot: Snapshot, commit: string, indexStamp: string): void {
     for (const path of snapshot.unstaged.keys()) this.#landed.add(path);
-    this.#cache?.advance({ commit, tree: snapshot.tree.oid, indexStamp }, snapshot.unstaged);
+    this.#cache?.advance({ commit, tree: snapshot.tree.oid, indexStamp }, snapshot);
+    // Only `git status` can tell what has become of a skipped file that has left the index.
+    if ([...snapshot.skips.keys()].some((path) => snapshot.unstaged.has(path))) this.#cache = undefined;
   }
 
   /** Drops all that it knows: after a failure, a blob that it remembers may be in no checkpoint, and be collected. */
@@ -168,4 +248,8 @@ export class Snapshotter {
     const tracked = irrelevant.length > 0 ? await this.#cache?.findTracked(irrelevant) : undefined;
     return new Set(irrelevant.filter((folder) => !tracked?.has(folder)));
   }
+}
+
+function isByGuard({ reason }: Skip): boolean {
+  return reason === 'secret' || reason === 'too-large';
 }

@@ -1,8 +1,16 @@
 import { GitConfig } from '../../git/config.js';
-import { type Changes, type Entry, FOLDER, SUBMODULE } from '../../git/entry.js';
+import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/entry.js';
 import { type Head, isSameHead, readHead } from '../../git/head.js';
 import { indexStamp } from '../../git/index-file.js';
-import { affectsOtherPaths, attributeFilesFor, foldersAbove, onDisk, parentOf, type RawPath } from '../../git/paths.js';
+import {
+  ATTRIBUTES_FILE,
+  affectsOtherPaths,
+  foldersAbove,
+  onDisk,
+  parentOf,
+  type RawPath,
+  ruleFilesFor,
+} from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import {
   type DirtyPath,
@@ -16,10 +24,18 @@ import type { Trees } from '../../git/tree.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { stampOf, statIfPresent } from '../../support/files.js';
+import type { AutomaticChanges } from './automatic-changes.js';
+import { applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
+import type { Originals } from './committed.js';
+import type { Snapshot } from './snapshotter.js';
+import type { RuleSwitch } from './unignored.js';
+import { readRuleSwitches } from './unignored.js';
 
 export interface Candidate extends DirtyPath {
   /** Marked assume-unchanged or skip-worktree, so git says nothing about it. */
   hidden?: boolean;
+  /** Untracked, and yet not for the guards to refuse: it is a committed file that has moved. */
+  hasMoved?: boolean;
 }
 
 const MOST_IGNORED_REMEMBERED = 10_000;
@@ -38,6 +54,10 @@ export class StatusCache {
   readonly candidates: Map<RawPath, Candidate>;
   /** Paths that the watcher reported and the ignore rules cover. */
   readonly ignored = new Set<RawPath>();
+  readonly automatic: AutomaticChanges;
+  /** The files that only checkpoints have added, and that the ignore rules now cover. */
+  nowIgnored = new Set<RawPath>();
+  #switches: Promise<RuleSwitch[]> | undefined;
   readonly #repo: Repository;
   readonly #trees: Trees;
   readonly #ruleStamps: string;
@@ -57,14 +77,21 @@ export class StatusCache {
         previous.config.fingerprint === config.fingerprint &&
         !config.isOn('core.ignorestat');
       // In order, so that one fault always gives one message, and the error streak can count it.
-      const [status, hidden, headTree] = await allInOrder([
+      const [status, hidden, headTree, automatic] = await allInOrder([
         readGitStatus(repo, config),
         knowsHidden ? previous.#hiddenPaths() : listHiddenPaths(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
+        readAutomaticChanges(
+          repo,
+          head.commit,
+          previous && { head: previous.head.commit, changes: previous.automatic },
+        ),
       ]);
       // The status is a difference from HEAD, so it means nothing if HEAD moved meanwhile.
       if (!isSameHead(head, await readHead(repo))) continue;
-      const cache = new StatusCache(repo, trees, { config, ruleStamps, head, headTree, stamp, status });
+      const cache = new StatusCache(repo, trees, { config, ruleStamps, head, headTree, stamp, status, automatic });
+      if (previous && isSameHead(previous.head, head)) cache.#switches = previous.#switches;
+      cache.nowIgnored = (await findIgnored(repo, cache.addedByCheckpoints())) ?? new Set();
       const indexed = await cache.#lookUp(hidden);
       for (const path of hidden) {
         cache.candidates.set(path, { path, indexed: indexed.get(path) ?? null, tracked: true, hidden: true });
@@ -81,7 +108,15 @@ export class StatusCache {
   private constructor(
     repo: Repository,
     trees: Trees,
-    seen: { config: GitConfig; ruleStamps: string; head: Head; headTree: string; stamp: string; status: GitStatus },
+    seen: {
+      config: GitConfig;
+      ruleStamps: string;
+      head: Head;
+      headTree: string;
+      stamp: string;
+      status: GitStatus;
+      automatic: AutomaticChanges;
+    },
   ) {
     const { staged, dirty, ...status } = seen.status;
     this.#repo = repo;
@@ -93,8 +128,29 @@ export class StatusCache {
     this.config = seen.config;
     this.rules = seen.config.fingerprint + seen.ruleStamps;
     this.staged = staged;
+    this.automatic = seen.automatic;
     this.status = status;
     this.candidates = new Map(dirty.map((candidate) => [candidate.path, candidate]));
+  }
+
+  /** Whether git tracks the file only because a checkpoint on the branch has added it. */
+  isAddedByCheckpoint(path: RawPath): boolean {
+    return this.automatic.get(path) === null && !this.staged.has(path);
+  }
+
+  addedByCheckpoints(): RawPath[] {
+    return [...this.automatic.keys()].filter((path) => this.isAddedByCheckpoint(path));
+  }
+
+  /** The user's committed version of each of these paths that has one, and of each that checkpoints have changed. */
+  async originalsOf(paths: readonly RawPath[]): Promise<Originals> {
+    const versions = new Map([...(await this.#trees.lookUp(this.headTree, paths)), ...this.automatic]);
+    return new Map([...versions].filter((pair): pair is [RawPath, Entry] => isFileEntry(pair[1])));
+  }
+
+  ruleSwitches(): Promise<RuleSwitch[]> {
+    this.#switches ??= readRuleSwitches(this.#repo);
+    return this.#switches;
   }
 
   /** Whether HEAD, the index and the rules are still as they were. */
@@ -146,19 +202,23 @@ export class StatusCache {
     }
   }
 
-  /** Follows gitbak's own move of the branch, after which the index holds `saved` and equals HEAD. */
-  advance(to: { commit: string; tree: string; indexStamp: string }, saved: Changes): void {
+  /** Follows gitbak's own move of the branch, after which the index holds the snapshot and equals HEAD. */
+  advance(to: { commit: string; tree: string; indexStamp: string }, saved: Snapshot): void {
     this.head = { ...this.head, commit: to.commit };
     this.headTree = to.tree;
     this.indexStamp = to.indexStamp;
     this.staged = new Map();
-    for (const path of saved.keys()) this.candidates.delete(path);
+    for (const path of saved.unstaged.keys()) this.candidates.delete(path);
+    applyCheckpoint(this.automatic, saved.sinceHead, saved.addedByUser);
   }
 
-  /** Which of these folders hold anything that git tracks. */
-  async findTracked(folders: readonly RawPath[]): Promise<Set<RawPath>> {
-    const inHead = await this.#trees.lookUp(this.headTree, folders);
-    const announced = [...this.candidates.values()].flatMap(({ path, tracked }) => (tracked ? path : []));
+  /** Which of these folders hold anything that git tracks, apart from the files in `less`. */
+  async findTracked(folders: readonly RawPath[], less: readonly RawPath[] = []): Promise<Set<RawPath>> {
+    const without = new Map(less.map((path) => [path, null]));
+    const inHead = await this.#trees.lookUp((await this.#trees.edit(this.headTree, without)).oid, folders);
+    const announced = [...this.candidates.values()].flatMap(({ path, tracked }) =>
+      tracked && !without.has(path) ? path : [],
+    );
     const inIndex = new Set([...this.staged.keys(), ...announced].flatMap(foldersAbove));
     return new Set(folders.filter((folder) => inHead.get(folder)?.mode === FOLDER || inIndex.has(folder)));
   }
@@ -166,7 +226,7 @@ export class StatusCache {
   /** The attributes files in the index that apply to these paths, less those that the user has changed or deleted. */
   attributesFor(paths: readonly RawPath[]): Promise<Changes> {
     const isAsIndexed = (path: RawPath): boolean => !this.candidates.has(path) || !!this.candidates.get(path)?.hidden;
-    return this.#lookUp(attributeFilesFor(paths).filter(isAsIndexed));
+    return this.#lookUp(ruleFilesFor(paths, ATTRIBUTES_FILE).filter(isAsIndexed));
   }
 
   /** What the index holds, without reading it: HEAD, and what is staged on top. */

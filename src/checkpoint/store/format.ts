@@ -1,8 +1,9 @@
 // Storage format 1, as docs/format.md describes it. What is released here can never change.
+
 import type { Commit } from '../../git/commit.js';
 import { GitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
-import { isPrintable, localTime } from '../../support/text.js';
+import { isPrintable, localTime, parseJson } from '../../support/text.js';
 
 /** Why gitbak itself labelled a checkpoint. */
 export type CheckpointReason = 'staged' | 'restore' | 'finish' | 'exec';
@@ -25,9 +26,27 @@ export interface Checkpoint {
   workTree: string | null;
   /** The branch that the session branch started from. */
   startedFrom: string | null;
+  /** The branch that HEAD was on. Null if it was detached, or that was not recorded. */
+  branch?: string | null;
 }
 
 export type CheckpointFields = Omit<Checkpoint, 'id' | 'commit' | 'tree' | 'parent'>;
+
+/** A secret that a tracked file has gained since the user last committed it. */
+export interface NewSecret {
+  path: string;
+  /** In words, such as `a GitHub token`. */
+  kind: string;
+  /** A hash, which tells it from other secrets. */
+  fingerprint: string;
+}
+
+/** What a checkpoint notes about its own content. */
+export interface Contents {
+  /** The new files that the user had staged. Other new files count as untracked, though a checkpoint holds them. */
+  addedByUser: readonly string[] | 'all';
+  secrets: readonly NewSecret[];
+}
 
 export const CHECKPOINT_FORMAT = 1;
 export const DEFAULT_PREFIX = '[gitbak] Automatic checkpoint';
@@ -38,6 +57,10 @@ const LONGEST_SESSION_BYTES = 120;
 /** Lets git pass over most commits that `recognize` would. */
 export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
 
+export const SECRETS_FILTER = '^Gitbak-Secrets: ';
+
+const DETACHED = 'HEAD';
+const MOST_PATHS_NOTED = 100;
 const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
 export function checkpointRef(id: string): string {
@@ -88,7 +111,7 @@ export function validateLabel(label: string | undefined): void {
   });
 }
 
-export function formatMessage(prefix: string, fields: CheckpointFields): string {
+export function formatMessage(prefix: string, fields: CheckpointFields, contents: Contents): string {
   const trailers = Object.entries({
     Format: String(CHECKPOINT_FORMAT),
     Session: fields.session,
@@ -97,8 +120,32 @@ export function formatMessage(prefix: string, fields: CheckpointFields): string 
     From: fields.startedFrom,
     Label: fields.label,
     Reason: fields.reason,
+    Branch: fields.branch === branchNamedBy(fields.session) ? null : (fields.branch ?? DETACHED),
   }).flatMap(([key, value]) => (value === null ? [] : `Gitbak-${key}: ${encodeValue(value)}\n`));
-  return `${prefix} #${fields.number} - ${localTime(fields.time)}\n\n${trailers.join('')}`;
+  return `${prefix} #${fields.number} - ${localTime(fields.time)}\n\n${trailers.join('')}${formatContents(contents)}`;
+}
+
+export function contentsOf(commit: Commit): Contents {
+  const list = <T>(key: string, isSound: (item: T) => unknown): T[] => {
+    const items = parseJson(readTrailer(commit, key) ?? '[]');
+    return Array.isArray(items) ? items.filter(isSound) : [];
+  };
+  return {
+    addedByUser: readTrailer(commit, 'Added') === 'all' ? 'all' : list('Added', (path) => typeof path === 'string'),
+    secrets: list<NewSecret>('Secrets', (secret) => typeof secret?.path === 'string'),
+  };
+}
+
+/** The message of a checkpoint from which these paths are taken out. */
+export function messageWithout(commit: Commit, isTakenOut: (path: string) => boolean): string {
+  const { addedByUser, secrets } = contentsOf(commit);
+  return (
+    commit.message.replace(/^Gitbak-(Added|Secrets): .*\n/gm, '') +
+    formatContents({
+      addedByUser: addedByUser === 'all' ? addedByUser : addedByUser.filter((path) => !isTakenOut(path)),
+      secrets: secrets.filter(({ path }) => !isTakenOut(path)),
+    })
+  );
 }
 
 export function toCheckpoint(session: string, number: number, commit: Commit): Checkpoint {
@@ -115,6 +162,7 @@ export function toCheckpoint(session: string, number: number, commit: Commit): C
     reason: trailer('Reason') as CheckpointReason | null,
     workTree: trailer('Worktree'),
     startedFrom: trailer('From'),
+    branch: trailer('Branch') === DETACHED ? null : (trailer('Branch') ?? branchNamedBy(session)),
   };
 }
 
@@ -129,7 +177,21 @@ export function recognize(commit: Commit): { number: number; session: string | n
   return { number: Number(number), session: readTrailer(commit, 'Session') };
 }
 
-function subjectOf(commit: Commit): string {
+function branchNamedBy(session: string): string | null {
+  const own = session.slice(session.indexOf('@') + 1);
+  return isShadowSession(own)
+    ? null
+    : own.replace(/%([0-9A-F]{2})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+}
+
+function formatContents({ addedByUser, secrets }: Contents): string {
+  const added = addedByUser === 'all' || addedByUser.length > MOST_PATHS_NOTED ? 'all' : JSON.stringify(addedByUser);
+  return Object.entries({ Added: added, Secrets: JSON.stringify(secrets.slice(0, MOST_PATHS_NOTED)) })
+    .flatMap(([key, value]) => (value === '[]' ? [] : `Gitbak-${key}: ${encodeValue(value)}\n`))
+    .join('');
+}
+
+export function subjectOf(commit: Commit): string {
   return commit.message.split('\n', 1)[0] ?? '';
 }
 
@@ -145,11 +207,7 @@ function encodeValue(value: string): string {
 }
 
 function decodeValue(value: string): string {
-  try {
-    return value.startsWith('"') ? JSON.parse(value) : value;
-  } catch {
-    return value;
-  }
+  return value.startsWith('"') ? String(parseJson(value) ?? value) : value;
 }
 
 function percentEncode(character: string): string {

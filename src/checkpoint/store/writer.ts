@@ -7,12 +7,13 @@ import {
   writeSignedCommit,
 } from '../../git/commit.js';
 import { writeObjects } from '../../git/loose.js';
+import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import type { BuiltTree } from '../../git/tree.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
 import type { Snapshot } from '../scan/snapshotter.js';
-import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage } from './format.js';
+import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage, isShadowSession } from './format.js';
 
 export interface Note {
   label?: string;
@@ -36,7 +37,8 @@ export class CheckpointWriter {
     this.#options = options;
   }
 
-  async write(number: number, tree: BuiltTree, { head, config }: Snapshot, note: Note): Promise<Checkpoint> {
+  async write(number: number, tree: BuiltTree, snapshot: Snapshot, note: Note): Promise<Checkpoint> {
+    const { head, config, secrets } = snapshot;
     const { session, startedFrom, prefix, sign, clock } = this.#options;
     if (this.#identity?.config !== config.fingerprint) {
       this.#identity = { config: config.fingerprint, people: await readIdentity(this.#repo) };
@@ -50,11 +52,14 @@ export class CheckpointWriter {
       reason: note.reason ?? null,
       workTree: this.#repo.workTreeId,
       startedFrom,
+      branch: head.branch,
     };
+    // A shadow checkpoint never lands on a branch, so nothing asks who added its files.
+    const addedByUser = isShadowSession(session) ? [] : snapshot.addedByUser.map(toText);
     const draft: CommitDraft = {
       tree: tree.oid,
       parents: head.commit ? [head.commit] : [],
-      message: formatMessage(prefix, fields),
+      message: formatMessage(prefix, fields, { addedByUser, secrets }),
       author: signature(this.#identity.people.author, now),
       committer: signature(this.#identity.people.committer, now),
     };

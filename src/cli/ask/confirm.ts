@@ -5,7 +5,7 @@ import { TerminalInteractor } from './prompt.js';
 
 export interface Change<Result> {
   /** The dry run and the real one are the same code. */
-  act(dryRun: boolean): Promise<Result>;
+  act(dryRun: boolean, signal?: AbortSignal): Promise<Result>;
   /** What would be done. */
   describe(plan: Result): string[];
   isEmpty?(plan: Result): boolean;
@@ -30,8 +30,8 @@ export async function confirmAndAct<Result>({ values, screen }: Invocation, chan
     if (!isAgreed) throw new GitbakError('refused', 'you said no, so nothing was changed');
   }
   // A first Ctrl+C lets the work finish, or take itself back.
-  const { release } = onStopSignals();
-  return change.act(false).finally(release);
+  const { signal, release } = onStopSignals();
+  return change.act(false, signal).finally(release);
 }
 
 export async function ask<Answer>(

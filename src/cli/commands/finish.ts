@@ -1,4 +1,4 @@
-import { totalLines } from '../../git/diff.js';
+import { totalLines } from '../../git/line-counts.js';
 import { type FinishResult, finish } from '../../operations/finish/finish.js';
 import { plural, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
@@ -9,7 +9,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => finish({ ...options, dryRun, onTerminal: screen.canAsk }),
+    act: (dryRun, signal) => finish({ ...options, dryRun, signal, onTerminal: screen.canAsk }),
     describe: (plan) => describe(plan, options.keepManual ?? false),
     question: 'Go ahead?',
   });

@@ -1,3 +1,4 @@
+import { secretWarnings } from '../../checkpoint/scan/skipped.js';
 import { now } from '../../operations/now.js';
 import { skipWarning } from '../../session/narrate.js';
 import { printable } from '../../support/text.js';
@@ -9,7 +10,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { workTree, options } = target;
   if (!workTree.session.holder?.implied) warnOfOverriddenFlags(invocation, target);
   const result = await now({ ...options, label: options.message });
-  const { checkpoint, aside, skipped } = result;
+  const { checkpoint, aside, skipped, secrets = [] } = result;
   screen.data(result);
   if (options.verbose === false || screen.isJson) return;
   const why = aside ? ` (aside, because ${printable(aside.detail)})` : '';
@@ -17,4 +18,5 @@ export async function run(invocation: Invocation): Promise<undefined> {
     screen.say(`${screen.paint('green', '✓')} Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
   else screen.say(skipped.length > 0 ? 'No changes, apart from what is skipped' : 'No changes');
   for (const skip of skipped) screen.warn(skipWarning(skip));
+  for (const warning of secretWarnings(workTree.repo.root, secrets)) screen.warn(warning);
 }

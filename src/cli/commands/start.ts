@@ -59,11 +59,11 @@ async function entryFor(invocation: Invocation, folder: string | undefined, list
   const { given, screen } = invocation;
   const target = await openTarget(invocation, folder);
   const { repo } = target.workTree;
+  const listed = list.find(({ config }) => config.repoPath === repo.root);
   const shell = {
-    environment: captureEnvironment(),
+    environment: captureEnvironment(listed?.environment),
     typedRoot: repo.typedRoot === repo.root ? undefined : repo.typedRoot,
   };
-  const listed = list.find(({ config }) => config.repoPath === repo.root);
   // A plain `gitbak start`, as after a reboot, must not throw away the flags that it was first started with.
   if (listed && [...given.keys()].every((name) => ['repo', 'json', 'quiet'].includes(name))) {
     return { ...listed, ...shell, typedRoot: shell.typedRoot ?? listed.typedRoot };

@@ -8,6 +8,7 @@ import { printable, quoted } from '../../support/text.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
+import type { Screen } from '../render/screen.js';
 
 export async function run({ screen, operands, values }: Invocation): Promise<number> {
   if (values.all && operands.length > 0) {
@@ -27,7 +28,7 @@ export async function run({ screen, operands, values }: Invocation): Promise<num
   const reports: WorkTreeReport[] = [];
   for (const root of roots) {
     const entry = list.find(({ config }) => config.repoPath === root);
-    const report = entry ? await confirmSaved(entry, released) : await stopForeground(root);
+    const report = entry ? await confirmSaved(entry, released) : await stopForeground(root, screen);
     if (report) reports.push(report);
     if (!report) screen.say(`No session is running in ${printable(root)}`);
     else if (!report.error) screen.say(`${screen.paint('green', '✓')} Stopped ${printable(root)}`);
@@ -47,9 +48,11 @@ async function confirmSaved({ config }: Listed, released: WorkTreeReport[]): Pro
   return { root, state: 'stopped', error: await now(config).then(() => null, toFailure) };
 }
 
-async function stopForeground(root: string): Promise<WorkTreeReport | undefined> {
+async function stopForeground(root: string, screen: Screen): Promise<WorkTreeReport | undefined> {
   const { session } = await WorkTree.open({ repoPath: root });
   if (!session.holder) return undefined;
+  if (session.holder.implied)
+    screen.warn('this ends the session of one gitbak exec; if another runs here, it takes over');
   await session.stop();
   return { root, state: 'stopped', error: session.record?.error ?? null };
 }

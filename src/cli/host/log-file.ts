@@ -13,7 +13,7 @@ import { dirname } from 'node:path';
 import pino from 'pino';
 import type { Logger } from '../../session/ports.js';
 import { statIfPresent } from '../../support/files.js';
-import { quoted } from '../../support/text.js';
+import { quoted, withoutCredentials, withSafeNames } from '../../support/text.js';
 
 export interface FileLogger extends Logger {
   close(): void;
@@ -62,7 +62,7 @@ export function openLogFile(path: string, debug: boolean, onFailure: (message: s
   const at =
     (level: keyof Logger) =>
     (message: string): void =>
-      message ? log[level]('%s', message) : undefined;
+      message ? log[level]('%s', withSafeNames(withoutCredentials(message))) : undefined;
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), close };
 }
 

@@ -5,7 +5,7 @@ import { withHint } from '../../session/narrate.js';
 import type { Logger } from '../../session/ports.js';
 import { Queue } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
-import { shellWord } from '../../support/text.js';
+import { shellWord, UNPRINTABLE, withSafeNames } from '../../support/text.js';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
@@ -57,8 +57,9 @@ export class Screen {
     const root = this.namedRoot && shellWord(this.namedRoot);
     if (!root) return hint;
     // A quoted word is passed over: it is the user's text.
-    return hint.replace(/(?<= )'[^']*'|(?<=^ *|: |&& )(gitbak|git)(?= |$)/g, (text, program?: string) =>
-      program ? `${program} ${program === 'git' ? '-C' : '--repo'} ${root}` : text,
+    return hint.replace(
+      /(?<= )(?:'[^']*'(?:\\''[^']*')*|\$'(?:\\.|[^'\\])*')|(?<=^ *|: |&& )(gitbak|git)(?= |$)/g,
+      (text, program?: string) => (program ? `${program} ${program === 'git' ? '-C' : '--repo'} ${root}` : text),
     );
   }
 
@@ -95,7 +96,8 @@ export class Screen {
     };
   }
 
-  #write(stream: NodeJS.WriteStream, text: string): void {
+  #write(stream: NodeJS.WriteStream, lines: string): void {
+    const text = withSafeNames(lines);
     const descriptor = stream === process.stdout ? 1 : 2;
     if (this.#writes && stream.isTTY)
       this.#writes.run(() => new Promise((resolve) => writeFile(descriptor, text, resolve)));
@@ -112,5 +114,5 @@ export class Screen {
 
 /** JSON escapes only the control characters below the space; a terminal obeys others too. */
 export function toJson(value: unknown): string {
-  return JSON.stringify(value).replace(/\p{Cc}/gu, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return JSON.stringify(value).replace(UNPRINTABLE, (mark) => `\\u${mark.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }

@@ -1,4 +1,4 @@
-import { totalLines } from '../../git/diff.js';
+import { totalLines } from '../../git/line-counts.js';
 import type { LogEntry } from '../../operations/log.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { DAY } from '../../support/units.js';

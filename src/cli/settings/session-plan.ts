@@ -1,6 +1,5 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { exactPattern } from '../../checkpoint/scan/skipped.js';
 import { defaultLogFile } from '../../platform/folders.js';
 import type { GitbakConfig } from '../../session/config.js';
 import type { Target } from '../invocation.js';
@@ -15,14 +14,10 @@ export interface SessionPlan {
 export function planSession({ workTree: { repo }, values }: Target, outputs: readonly string[] = []): SessionPlan {
   const { debug = false, logFile: givenLogFile, json: _json, ...config } = values;
   const logFile = givenLogFile ? resolve(givenLogFile) : defaultLogFile(repo.root);
-  // Saved with the rest, gitbak's own output would make each checkpoint the cause of the next.
   const own = [logFile, `${logFile}.1`, ...outputs]
     .map((path) =>
       relative(repo.root, existsSync(dirname(path)) ? join(realpathSync(dirname(path)), basename(path)) : path),
     )
     .filter((path) => !path.startsWith('../'));
-  const patterns = [...new Set(own.map(exactPattern))];
-  const exclude = [...(config.exclude ?? []), ...patterns];
-  const include = config.include && [...config.include, ...patterns.map((pattern) => `!${pattern}`)];
-  return { config: { ...config, repoPath: repo.root, exclude, include }, debug, logFile };
+  return { config: { ...config, repoPath: repo.root, outputs: [...new Set(own)] }, debug, logFile };
 }

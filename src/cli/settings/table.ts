@@ -2,7 +2,7 @@
 import type { GitbakConfig, InternalKey } from '../../session/config.js';
 import { COUNT, DURATION, list, MINUTES, SECONDS, SIZE, SWITCH, text, type ValueType } from './values.js';
 
-export interface Values extends Omit<GitbakConfig, InternalKey> {
+export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   debug?: boolean;
   logFile?: string;
   json?: boolean;

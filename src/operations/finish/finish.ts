@@ -1,3 +1,4 @@
+import type { CommitPlace } from '../../checkpoint/branch/user-commit.js';
 import {
   commitForUser,
   holdingBranch,
@@ -8,18 +9,21 @@ import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { branchRef, branchTip } from '../../git/branch.js';
-import { countLines, diffTrees, type FileChange } from '../../git/diff.js';
+import { diffTrees } from '../../git/diff.js';
 import { readHead } from '../../git/head.js';
+import type { FileChange } from '../../git/line-counts.js';
+import { countLines } from '../../git/line-counts.js';
 import { switchTrees } from '../../git/merge.js';
 import { operationInProgress } from '../../git/operation.js';
+import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import { shellWord } from '../../support/text.js';
+import { quoted, shellWord } from '../../support/text.js';
 import type { WorkLock } from '../../worktree/work-lock.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from '../restore/plan.js';
 import { carryOut } from '../restore/run.js';
-import { rewriteSpan } from './rewrite.js';
+import { findInTheWay, rewriteSpan } from './rewrite.js';
 import { findSpan, nothingToFinish } from './span.js';
 
 export interface FinishOptions extends RepoOptions {
@@ -29,6 +33,8 @@ export interface FinishOptions extends RepoOptions {
   keepManual?: boolean;
   /** Give git the process's terminal, for the editor and the hooks. */
   onTerminal?: boolean;
+  /** Ends the wait for a hook or the editor, and takes the finish back. */
+  signal?: AbortSignal;
   /** Only tell what would be done. */
   dryRun?: boolean;
 }
@@ -100,7 +106,13 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
   const saved = span.commits.every(({ oid }) => withRefs.has(oid))
     ? await checkpointer.hold(snapshot, {})
     : await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
-  const place = { action: 'finish', branch: span.target, from: span.targetTip, to: parent } as const;
+  const place = {
+    action: 'finish',
+    branch: span.target,
+    from: span.targetTip,
+    to: parent,
+    mergedTree: span.hasDiverged ? tree : undefined,
+  } as const;
   let isMerged = false;
   await withSnapshotStaged(repo, checkpointer, snapshot, place, {
     async commit(): Promise<void> {
@@ -110,29 +122,56 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
     },
     onFailure: async (): Promise<void> => (isMerged ? takeMergeBack(workTree, tree, saved) : undefined),
   });
+  const commit = files.length > 0 ? await confirmCommit(repo, place) : null;
   if (!span.isInPlace && snapshot.head.commit) {
-    await writeRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]);
+    await writeRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]).catch(
+      (error: Error) => workTree.warn({ message: `the branch ${quoted(branch)} was not removed: ${error.message}` }),
+    );
   }
-  return { ...result, commit: files.length > 0 ? await branchTip(repo, span.target) : null };
+  return { ...result, commit };
+}
+
+/** git commits wherever HEAD is when the editor closes, and the user may have moved it. */
+async function confirmCommit(
+  repo: Repository,
+  { branch, from, to }: CommitPlace & { branch: string },
+): Promise<string> {
+  const tip = await branchTip(repo, branch);
+  if (tip && tip !== to) return tip;
+  if (from !== to) await writeRefs(repo, 'gitbak: taken back', [{ ref: branchRef(branch), from: to, to: from }]);
+  const where = (await readHead(repo)).branch ?? 'a detached HEAD';
+  throw new GitbakError(
+    'refused',
+    `HEAD was moved meanwhile, so the commit went to ${quoted(where)}, not ${quoted(branch)}`,
+    {
+      hint: "the session's branch is as it was; see where things stand with: git log --oneline --branches",
+    },
+  );
 }
 
 /** Takes the other branch's changes out of the files again. */
 async function takeMergeBack(workTree: WorkTree, mergedTree: string, saved: Checkpoint): Promise<void> {
   const { repo } = workTree;
-  // git refuses to take back a file that was changed since, by a hook or the user. A restore saves that first.
-  await switchTrees(repo, mergedTree, saved.tree).catch(async () => {
-    const merged = new Set((await diffTrees(repo, mergedTree, saved.tree)).map(({ path }) => path));
-    const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
-      (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
-    const { before } = await carryOut(workTree, await workTree.timeline(), {
-      verb: 'restore',
-      source: saved.id,
-      wantedFrom,
-    });
-    if (!before) return;
-    const message = `the merged files are as before the finish; what was written to them meanwhile is in ${before}`;
-    workTree.warn({ message, hint: `to see it, run: gitbak diff ${shellWord(before)}` });
+  const changes = await diffTrees(repo, mergedTree, saved.tree);
+  const switchBack = (): Promise<boolean> =>
+    switchTrees(repo, mergedTree, saved.tree).then(
+      () => true,
+      () => false,
+    );
+  if (findInTheWay(repo, changes) === undefined && (await switchBack())) return;
+  // A hook or the user has written to one of those files. A restore saves that first, or leaves it.
+  const merged = new Set(changes.map(({ path }) => path));
+  const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
+    (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
+  const { before, blocked } = await carryOut(workTree, await workTree.timeline(), {
+    verb: 'restore',
+    source: saved.id,
+    wantedFrom,
   });
+  for (const { path, detail } of blocked) workTree.warn({ message: `${quoted(path)} is left as it is: ${detail}` });
+  if (!before) return;
+  const message = `the merge was taken out of the files; they were first saved as ${before}`;
+  workTree.warn({ message, hint: `to see what was there, run: gitbak diff ${shellWord(before)}` });
 }
 
 function unfinishedBusiness(what: string): GitbakError {

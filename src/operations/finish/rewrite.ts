@@ -1,9 +1,11 @@
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { recognize } from '../../checkpoint/store/format.js';
 import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommit } from '../../git/commit.js';
+import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import { writeObjects } from '../../git/loose.js';
 import { mergeInMemory } from '../../git/merge.js';
+import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
@@ -72,11 +74,14 @@ async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, comm
   );
 }
 
-// git overwrites an ignored file without a word, and no checkpoint holds those.
-async function checkNothingInTheWay(repo: Repository, { target }: Span, from: string, to: string): Promise<void> {
-  const changes = await diffTrees(repo, from, to);
+/** A file that git would overwrite without a word if it is ignored. No checkpoint holds those. */
+export function findInTheWay(repo: Repository, changes: readonly TreeChange[]): RawPath | undefined {
   const removed = new Set(changes.filter((change) => !change.to).map(({ path }) => path));
-  const [obstacle] = changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || []);
+  return changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || [])[0];
+}
+
+async function checkNothingInTheWay(repo: Repository, { target }: Span, from: string, to: string): Promise<void> {
+  const obstacle = findInTheWay(repo, await diffTrees(repo, from, to));
   if (obstacle === undefined) return;
   throw new GitbakError(
     'refused',

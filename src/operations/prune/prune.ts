@@ -3,13 +3,12 @@ import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from 
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
-import { withoutCredentials } from '../../remote/choose.js';
 import { notePruned, removeRemoteCopies } from '../../remote/push.js';
 import { remotesInUse } from '../../remote/record.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
+import { quoted, withoutCredentials } from '../../support/text.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
 

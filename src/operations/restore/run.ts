@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizesOnDisk } from '../../git/objects.js';
-import { attributeFilesFor, toText } from '../../git/paths.js';
+import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
@@ -51,7 +51,10 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
     const wanted = await job.wantedFrom(snapshot);
     const attributes = await new Trees(repo).lookUp(
       snapshot.tree.oid,
-      attributeFilesFor(wanted.map(({ path }) => path)),
+      ruleFilesFor(
+        wanted.map(({ path }) => path),
+        ATTRIBUTES_FILE,
+      ),
     );
     const { steps, blocked } = await planRestore(repo, snapshot, wanted, attributes);
     await checkObjectsExist(repo, steps, source);

@@ -14,8 +14,11 @@ const { privateKey } = generateKeyPairSync('ed25519', {
 const SECRETS = {
   '.env': 'A=1',
   'app/.env.local': 'A=1',
-  '.env~': 'A=1',
-  '#.env#': 'A=1',
+  '.dev.vars': 'A=1',
+  'router.json': `"sk-or-v1-${random(64)}"`,
+  'chat.py': `sk-${random(20)}T3BlbkFJ${random(20)}`,
+  'maps.js': `AIzaSy${random(33)}`,
+  'models.toml': `hf_${random(34)}`,
   'prod.env': 'A=1',
   'credentials.json.bak': '{}',
   id_rsa: 'x',
@@ -41,7 +44,8 @@ const HARMLESS = {
 
 test('secrets are skipped and named once, and templates pass', async () => {
   const repo = makeRepo();
-  for (const [name, content] of Object.entries({ ...SECRETS, ...HARMLESS })) repo.write(name, content);
+  for (const [name, content] of Object.entries({ ...SECRETS, ...HARMLESS, '.env~': 'A=1', '#.env#': 'A=1' }))
+    repo.write(name, content);
   const session = await startSession(repo);
   repo.write('.env', 'A=2');
   expect((await session.tick()).checkpoint).toBeNull();

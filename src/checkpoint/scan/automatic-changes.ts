@@ -1,0 +1,79 @@
+// On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what they have.
+import type { Commit } from '../../git/commit.js';
+import type { CommitPair, TreeChange } from '../../git/diff.js';
+import { diffCommits } from '../../git/diff.js';
+import type { Entry } from '../../git/entry.js';
+import { isSameEntry } from '../../git/entry.js';
+import { walkHistory } from '../../git/history.js';
+import type { RawPath } from '../../git/paths.js';
+import { toRawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { HISTORY_SEARCHED } from '../store/catalog.js';
+import type { Contents } from '../store/format.js';
+import { contentsOf, recognize, SUBJECT_FILTER } from '../store/format.js';
+
+/** For each path that checkpoints have changed since the user did: the user's version, or null if they added it. */
+export type AutomaticChanges = Map<RawPath, Entry | null>;
+
+// The search for checkpoints ends after this many of the user's commits in a row.
+const LONGEST_GAP = 200;
+
+/** Checkpoints that the user has pushed count as the user's commits. `known` spares reading its commits again. */
+export async function readAutomaticChanges(
+  repo: Repository,
+  head: string | null,
+  known: { head: string | null; changes: AutomaticChanges } | undefined,
+): Promise<AutomaticChanges> {
+  if (known?.head === head) return known.changes;
+  if ((await walkHistory(repo, head, { depth: LONGEST_GAP, matching: SUBJECT_FILTER }).next()).done) return new Map();
+  const commits: Commit[] = [];
+  let gap = 0;
+  for await (const commit of walkHistory(repo, head, { not: ['--remotes'], depth: HISTORY_SEARCHED })) {
+    if (commit.oid === known?.head) return applyCommits(repo, commits.reverse(), new Map(known.changes));
+    gap = recognize(commit) ? 0 : gap + 1;
+    commits.push(commit);
+    if (gap === LONGEST_GAP) break;
+  }
+  return applyCommits(repo, commits.slice(0, commits.length - gap).reverse());
+}
+
+/** `commits` is an unbroken row along first parents, oldest first. */
+export async function applyCommits(
+  repo: Repository,
+  commits: readonly Commit[],
+  changes: AutomaticChanges = new Map(),
+): Promise<AutomaticChanges> {
+  // A row of plain checkpoints is compared from end to end.
+  const steps: (CommitPair & { isPlain: boolean; addedByUser: Contents['addedByUser'] | undefined })[] = [];
+  for (const commit of commits) {
+    const addedByUser = recognize(commit) && contentsOf(commit).addedByUser;
+    const isPlain = addedByUser?.length === 0 && commit.parents.length > 0;
+    const last = steps.at(-1);
+    if (isPlain && last?.isPlain) last.commit = commit.oid;
+    else steps.push({ commit: commit.oid, before: commit.parents[0], isPlain, addedByUser });
+  }
+  for (const [index, diff] of (await diffCommits(repo, steps)).entries()) {
+    const addedByUser = steps[index]?.addedByUser;
+    if (!addedByUser) for (const { path } of diff) changes.delete(path);
+    else if (addedByUser !== 'all') applyCheckpoint(changes, diff, addedByUser.map(toRawPath));
+    else
+      applyCheckpoint(
+        changes,
+        diff,
+        diff.flatMap(({ path, from }) => (from ? [] : path)),
+      );
+  }
+  return changes;
+}
+
+export function applyCheckpoint(
+  changes: AutomaticChanges,
+  diff: readonly TreeChange[],
+  addedByUser: readonly RawPath[],
+): void {
+  for (const { path, from, to } of diff) {
+    if (!changes.has(path)) changes.set(path, from);
+    if (isSameEntry(changes.get(path), to)) changes.delete(path);
+  }
+  for (const path of addedByUser) changes.delete(path);
+}

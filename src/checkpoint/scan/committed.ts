@@ -1,0 +1,120 @@
+// What the user has committed already is no new secret, wherever it turns up next.
+import type { BigIntStats } from 'node:fs';
+import type { GitConfig } from '../../git/config.js';
+import type { Entry } from '../../git/entry.js';
+import { readSmallBlobs, sizesOf } from '../../git/objects.js';
+import type { RawPath } from '../../git/paths.js';
+import { nameOf, onDisk, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { hashFiles } from '../../git/scratch-index.js';
+import { stateOf } from '../../state/state.js';
+import { statIfPresent } from '../../support/files.js';
+import { shortHash } from '../../support/hash.js';
+import type { NewSecret } from '../store/format.js';
+import type { Secrets } from './secrets.js';
+import { hasSecretName, secretsIn, secretsInFile } from './secrets.js';
+import type { Skip } from './skipped.js';
+
+/** The user's committed version of each path that has changed or gone since. */
+export type Originals = ReadonlyMap<RawPath, Entry>;
+
+const LARGEST_SEARCHED = 4 * 1024 * 1024;
+const MOST_ORIGINALS_SEARCHED = 200;
+
+/** Compares what the guards refuse, and what tracked files have gained, with what is committed. */
+export class CommittedContent {
+  readonly #repo: Repository;
+  #notMoved = new Map<RawPath, string>();
+  #gained = new Map<string, NewSecret[]>();
+
+  constructor(repo: Repository) {
+    this.#repo = repo;
+  }
+
+  /** Those of the refused files that are committed files under a new name. */
+  async findMoved(refused: ReadonlyMap<RawPath, Skip>, originals: Originals, config: GitConfig): Promise<Set<RawPath>> {
+    const repo = this.#repo;
+    const statsOf = (path: RawPath): BigIntStats | undefined => this.#try(path, statIfPresent);
+    const gone = new Map([...originals].filter(([path]) => !statsOf(path)));
+    const oids = new Set([...gone.values()].map(({ oid }) => oid));
+    const goneKey = shortHash([...oids].join());
+    const keys = new Map([...refused.keys()].map((path) => [path, `${statsOf(path)?.ctimeNs} ${goneKey}`]));
+    const unknown = [...refused.keys()].filter((path) => this.#notMoved.get(path) !== keys.get(path));
+    const moved = new Set<RawPath>();
+    if (gone.size === 0 || unknown.length === 0) return moved;
+
+    // A large file is hashed only if one of its size has gone.
+    const sizes = new Set((await sizesOf(repo, [...oids])).values());
+    const isSecret = (path: RawPath): boolean => refused.get(path)?.reason === 'secret';
+    const files = unknown.filter((path) => isSecret(path) || sizes.has(Number(statsOf(path)?.size)));
+    const scratch = { store: false, attributes: new Map(), index: await stateOf(repo).scratchPath('index') };
+    const { entries } = await hashFiles(repo, config, new Map(files.map((path) => [path, null])), scratch);
+    for (const [path, { oid }] of entries) if (oids.has(oid)) moved.add(path);
+
+    const edited = unknown.filter((path) => !moved.has(path) && isSecret(path) && !hasSecretName(path));
+    const committed = await this.#secretsOf(edited, gone);
+    for (const path of edited) {
+      const secrets = [...(this.#try(path, secretsInFile)?.keys() ?? [])];
+      if (secrets.length > 0 && secrets.every((secret) => committed.has(secret))) moved.add(path);
+    }
+    this.#notMoved = new Map([...keys].filter(([path]) => !moved.has(path)));
+    return moved;
+  }
+
+  /** The secrets in these new versions of tracked files that are not committed. */
+  async findGained(
+    versions: readonly { path: RawPath; oid: string; isOnDisk: boolean }[],
+    originals: Originals,
+  ): Promise<NewSecret[]> {
+    const keyOf = ({ path, oid }: (typeof versions)[number]): string => `${oid} ${originals.get(path)?.oid} ${path}`;
+    const gained = new Map(versions.map((version) => [keyOf(version), this.#gained.get(keyOf(version)) ?? []]));
+    // The file spares a process. The blob decides, because a filter may have encrypted it.
+    const suspects = versions
+      .filter((version) => !this.#gained.has(keyOf(version)))
+      .map((version) => ({
+        ...version,
+        secrets: version.isOnDisk ? this.#try(version.path, secretsInFile) : undefined,
+      }))
+      .filter(({ secrets }) => secrets?.size !== 0);
+    const stored = new Map<string, Secrets>();
+    const oids = suspects.map(({ oid }) => oid);
+    for await (const { oid, content } of readSmallBlobs(this.#repo, oids, LARGEST_SEARCHED)) {
+      stored.set(oid, secretsIn(content));
+    }
+    const found = suspects.map((each) => ({ ...each, secrets: [...(stored.get(each.oid) ?? each.secrets ?? [])] }));
+    const paths = found.flatMap(({ path, secrets }) => (secrets.length > 0 ? path : []));
+    const committed = await this.#secretsOf(paths, originals);
+    for (const version of found) {
+      const fresh = version.secrets.filter(([secret]) => !committed.has(secret));
+      const path = toText(version.path);
+      gained.set(
+        keyOf(version),
+        fresh.map(([secret, kind]) => ({ path, kind, fingerprint: shortHash(secret) })),
+      );
+    }
+    this.#gained = gained;
+    return [...new Map([...gained.values()].flat().map((secret) => [JSON.stringify(secret), secret])).values()];
+  }
+
+  /** The secrets in the originals. Of very many, it reads those that are named like one of `paths`, and a few more. */
+  async #secretsOf(paths: readonly RawPath[], originals: Originals): Promise<Set<string>> {
+    const secrets = new Set<string>();
+    if (paths.length === 0) return secrets;
+    const names = new Set(paths.map(nameOf));
+    const oids = [...originals].flatMap(([path, { oid }], index) =>
+      index < MOST_ORIGINALS_SEARCHED || names.has(nameOf(path)) ? oid : [],
+    );
+    for await (const { content } of readSmallBlobs(this.#repo, oids, LARGEST_SEARCHED)) {
+      for (const secret of secretsIn(content).keys()) secrets.add(secret);
+    }
+    return secrets;
+  }
+
+  #try<T>(path: RawPath, read: (file: Buffer) => T): T | undefined {
+    try {
+      return read(onDisk(this.#repo.root, path));
+    } catch {
+      return undefined;
+    }
+  }
+}

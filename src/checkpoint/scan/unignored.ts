@@ -1,0 +1,44 @@
+// An older branch may lack an ignore rule. A look at that branch must not put the files that it covered in a checkpoint.
+
+import type { Ignore } from 'ignore';
+import { diffIgnoreFiles, matcherOf, readPatterns } from '../../git/ignore-rules.js';
+import type { RawPath } from '../../git/paths.js';
+import { foldersAbove, onDisk, toText } from '../../git/paths.js';
+import { recentSwitches } from '../../git/reflog.js';
+import type { Repository } from '../../git/repository.js';
+import { statIfPresent } from '../../support/files.js';
+
+/** A switch that changed the ignore rules. */
+export interface RuleSwitch {
+  time: number;
+  before: Ignore;
+  after: Ignore;
+}
+
+/** Newest first. */
+export async function readRuleSwitches(repo: Repository): Promise<RuleSwitch[]> {
+  const switches = await recentSwitches(repo);
+  const pairs = switches.map(({ from, to }) => ({ commit: to, before: from }));
+  // A partial clone may lack the trees of a commit that it has left.
+  const diffs = await diffIgnoreFiles(repo, pairs).catch(() => []);
+  const found: RuleSwitch[] = [];
+  for (const [index, diff] of diffs.entries()) {
+    const rulesOn = async (side: 'from' | 'to'): Promise<Ignore> =>
+      matcherOf(await readPatterns(repo, new Map(diff.map((change) => [change.path, change[side]]))));
+    if (diff.length === 0) continue;
+    const [before, after] = await Promise.all([rulesOn('from'), rulesOn('to')]);
+    found.push({ time: switches[index]?.time ?? 0, before, after });
+  }
+  return found;
+}
+
+/** If the file was there, and ignored, until a switch: the outermost folder that was ignored, or else the file. */
+export function ignoredUntilSwitch(root: string, path: RawPath, switches: readonly RuleSwitch[]): RawPath | undefined {
+  const text = toText(path);
+  const latest = switches.find(({ before, after }) => before.ignores(text) !== after.ignores(text));
+  if (!latest?.before.ignores(text)) return undefined;
+  const stats = statIfPresent(onDisk(root, path));
+  if (!stats || Math.min(Number(stats.birthtimeMs || stats.mtimeMs), Number(stats.mtimeMs)) >= latest.time)
+    return undefined;
+  return foldersAbove(path).find((folder) => latest.before.ignores(`${toText(folder)}/`)) ?? path;
+}

@@ -1,0 +1,60 @@
+// Ignore rules that are no longer on disk, and that `git check-ignore` therefore cannot apply.
+
+import ignore, { type Ignore } from 'ignore';
+import { readIfPresent } from '../support/files.js';
+import type { GitConfig } from './config.js';
+import type { CommitPair, TreeChange } from './diff.js';
+import { diffCommits } from './diff.js';
+import type { Entry } from './entry.js';
+import { readSmallBlobs } from './objects.js';
+import type { RawPath } from './paths.js';
+import { IGNORE_FILE, parentOf, toText } from './paths.js';
+import type { Repository } from './repository.js';
+
+const LARGEST_RULE_FILE = 1024 * 1024;
+
+export function matcherOf(patterns: readonly string[]): Ignore {
+  return ignore({ ignoreCase: false, allowRelativePaths: true }).add(patterns);
+}
+
+/** The gitignore pattern that matches this one path. */
+export function exactPattern(path: string): string {
+  return `/${path.replace(/[\\*?[\]]| $/g, '\\$&').replace(/[\r\n]/g, '?')}`;
+}
+
+/** The patterns of these ignore files, as one file at the root would state them. */
+export async function readPatterns(repo: Repository, files: ReadonlyMap<RawPath, Entry | null>): Promise<string[]> {
+  const texts = new Map<string, string>();
+  const oids = [...files.values()].flatMap((entry) => entry?.oid ?? []);
+  for await (const { oid, content } of readSmallBlobs(repo, oids, LARGEST_RULE_FILE))
+    texts.set(oid, content.toString());
+  // Outermost first, because the last pattern that matches decides.
+  const sorted = [...files].sort(([one], [other]) => one.length - other.length);
+  return sorted.flatMap(([path, entry]) =>
+    patternsIn(texts.get(entry?.oid ?? '')).map((pattern) => moveToRoot(pattern, parentOf(path))),
+  );
+}
+
+/** The patterns that no tree holds: the user's own for all repositories, and this repository's info/exclude. */
+export function readOuterPatterns(repo: Repository, config: GitConfig): string[] {
+  return config.ignoreFiles(repo).flatMap((path) => patternsIn(readIfPresent(path)));
+}
+
+/** For each pair of commits, the ignore files that differ between them. */
+export function diffIgnoreFiles(repo: Repository, pairs: readonly CommitPair[]): Promise<TreeChange[][]> {
+  return diffCommits(repo, pairs, ['--', `:(top,glob)**/${IGNORE_FILE}`]);
+}
+
+function patternsIn(text: string = ''): string[] {
+  return text
+    .replace(/^\ufeff/, '')
+    .split(/\r?\n/)
+    .filter((line) => line.trim() && !line.startsWith('#'));
+}
+
+function moveToRoot(pattern: string, folder: RawPath): string {
+  if (folder === '') return pattern;
+  const [, negation, rest = ''] = /^(!?)(.*)$/s.exec(pattern) ?? [];
+  const isAnchored = rest.trimEnd().slice(0, -1).includes('/');
+  return `${negation}${exactPattern(toText(folder))}/${isAnchored ? rest.replace(/^\//, '') : `**/${rest}`}`;
+}
