@@ -5,8 +5,10 @@ export type { Checkpoint, CheckpointReason } from './checkpoint/store/format.js'
 export { TerminalInteractor } from './cli/ask/prompt.js';
 export type { FileChange } from './git/line-counts.js';
 export { isRepository } from './git/repository.js';
+export { type CheckOptions, type CheckResult, check } from './operations/check.js';
 export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';
 export { type FinishOptions, type FinishResult, finish } from './operations/finish/finish.js';
+export { type ForgetOptions, type ForgetResult, forget } from './operations/forget/forget.js';
 export { type LogEntry, type LogOptions, log } from './operations/log.js';
 export { type NowOptions, now } from './operations/now.js';
 export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';

@@ -21,6 +21,8 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   undo: () => import('./commands/undo.js'),
   finish: () => import('./commands/finish.js'),
   prune: () => import('./commands/prune.js'),
+  forget: () => import('./commands/forget.js'),
+  check: () => import('./commands/check.js'),
   start: () => import('./commands/start.js'),
   stop: () => import('./commands/stop.js'),
   service: () => import('./commands/service.js'),

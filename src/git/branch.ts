@@ -3,11 +3,11 @@ import { EVERYDAY_READ } from './git.js';
 import { allGitDirs } from './git-dir.js';
 import type { Head } from './head.js';
 import { suspendedBranch } from './operation.js';
-import { listRefs, resolveCommit } from './refs.js';
+import { BRANCH_REFS, listRefs, resolveCommit } from './refs.js';
 import type { Repository } from './repository.js';
 
 export function branchRef(branch: string): string {
-  return `refs/heads/${branch}`;
+  return `${BRANCH_REFS}${branch}`;
 }
 
 /** The rules of git-check-ref-format(1), and the length that a file name allows. */
@@ -22,7 +22,12 @@ export function branchTip(repo: Repository, branch: string): Promise<string | nu
 }
 
 export async function listBranches(repo: Repository): Promise<string[]> {
-  return (await listRefs(repo, 'refs/heads/')).refs.map(([name]) => name);
+  return (await listRefs(repo, BRANCH_REFS)).refs.map(([name]) => name);
+}
+
+/** The full name of the ref that the branch follows. Empty if there is none. */
+export function upstreamOf(repo: Repository, branch: string): Promise<string> {
+  return repo.git.text(['for-each-ref', '--count=1', '--format=%(upstream)', branchRef(branch)]);
 }
 
 /** Points HEAD at a branch, and touches neither the index nor any file. */

@@ -6,8 +6,9 @@ export interface Commit {
   oid: string;
   tree: string;
   parents: string[];
-  /** `Name <email> seconds zone`. */
+  /** Each as `Name <email> seconds zone`. */
   author: string;
+  committer: string;
   /** When it was committed, in milliseconds. */
   time: number;
   message: string;
@@ -74,6 +75,7 @@ export function parseCommit({ oid, content }: GitObject): Commit {
     tree: /^tree (\w+)/.exec(headers)?.[1] ?? '',
     parents: [...headers.matchAll(/^parent (\w+)$/gm)].map(([, parent = '']) => parent),
     author: /^author (.*)$/m.exec(headers)?.[1] ?? '',
+    committer: /^committer (.*)$/m.exec(headers)?.[1] ?? '',
     time: Number(/^committer .*> (\d+) /m.exec(headers)?.[1] ?? 0) * 1000,
     message: text.slice(headers.length + 2),
   };

@@ -43,6 +43,10 @@ export class GitConfig {
     return value === undefined ? fallback : !/^(false|no|off|0|)$/i.test(value);
   }
 
+  get isPartialClone(): boolean {
+    return this.keys().some((key) => /^(remote\..*\.promisor|extensions\.partialclone)$/.test(key));
+  }
+
   /** Files outside the work tree whose content decides what is ignored, or how files are stored. */
   ruleFiles(repo: Repository): string[] {
     return [

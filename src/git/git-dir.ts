@@ -1,7 +1,8 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
+
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { join } from 'node:path';
-import { listIfPresent } from '../support/files.js';
+import { basename, join, resolve } from 'node:path';
+import { listIfPresent, readIfPresent } from '../support/files.js';
 import type { Repository } from './repository.js';
 
 // git never removes these, so one that goes is a sign that someone is deleting the repository.
@@ -40,6 +41,15 @@ export function inodeOfClone({ commonDir }: Repository): string {
 export function allGitDirs({ commonDir }: Repository): string[] {
   const linked = join(commonDir, 'worktrees');
   return [commonDir, ...listIfPresent(linked).map((name) => join(linked, name))];
+}
+
+/** The ids of the work trees that are still there. One whose folder was deleted is not, though git may list it. */
+export function liveWorkTreeIds(repo: Repository): string[] {
+  const [, ...linked] = allGitDirs(repo);
+  const isThere = (gitDir: string): boolean =>
+    existsSync(join(gitDir, 'locked')) ||
+    existsSync(resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() ?? 'none'));
+  return ['.', ...linked.filter(isThere).map((gitDir) => basename(gitDir))];
 }
 
 /** The files that change when HEAD, the index or the rules do, or when an operation ends. */

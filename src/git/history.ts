@@ -2,6 +2,8 @@ import { inBatches } from '../support/async.js';
 import { type Commit, parseCommit } from './commit.js';
 import { EVERYDAY_READ } from './git.js';
 import { oneALine, readObjects, sizesOnDisk } from './objects.js';
+import type { RawPath } from './paths.js';
+import { literalPathspecs } from './paths.js';
 import type { Repository } from './repository.js';
 
 const PAGE = 1000;
@@ -39,6 +41,41 @@ export async function* walkHistory(repo: Repository, tip: string | null, options
   for (const page of inBatches(oids, PAGE)) {
     for (const commit of await readCommits(repo, page)) if (commit) yield commit;
   }
+}
+
+export interface ListOptions extends Omit<WalkOptions, 'depth'> {
+  withoutMerges?: boolean;
+  most?: number;
+  /** Only commits that add, change or remove one of these. */
+  paths?: readonly RawPath[];
+}
+
+/** The commits that `tips` reach, along all parents, newest first. The tips and `not` are ids or the names of refs. */
+export function listCommits(repo: Repository, tips: readonly string[], options: ListOptions = {}): Promise<string[]> {
+  const { not = [], matching, withoutMerges, most, paths } = options;
+  const flags = [
+    ...(matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : []),
+    ...(withoutMerges ? ['--no-merges'] : []),
+    ...(most ? [`--max-count=${most}`] : []),
+  ];
+  const stdin = `${[...tips, ...not.map((name) => `^${name}`)].join('\n')}\n`;
+  const limit = paths ? ['--full-history', ...literalPathspecs(paths)] : ['--'];
+  return tips.length > 0
+    ? repo.git.lines(['rev-list', '--ignore-missing', ...flags, '--stdin', ...limit], { stdin })
+    : Promise.resolve([]);
+}
+
+/** Every commit that `tips` reach, and then its parents. A parent comes before its children. */
+export async function readGraph(repo: Repository, tips: readonly string[]): Promise<string[][]> {
+  const args = ['rev-list', '--topo-order', '--reverse', '--parents', '--stdin'];
+  return (await repo.git.lines(args, { stdin: oneALine(tips) })).map((line) => line.split(' '));
+}
+
+/** Those of the commits that no other of them reaches, in the order given. */
+export async function independentOf(repo: Repository, commits: readonly string[]): Promise<string[]> {
+  const unique = [...new Set(commits)];
+  const found = unique.length > 1 ? await repo.git.lines(['merge-base', '--independent', ...unique]) : unique;
+  return unique.filter((commit) => found.includes(commit));
 }
 
 export async function isAncestor(repo: Repository, ancestor: string, commit: string): Promise<boolean> {

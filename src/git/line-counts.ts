@@ -45,7 +45,9 @@ export async function countLinesOfCommits(
     return await countAll(repo, pairs, paths);
   } catch (error) {
     if (toFailure(error).kind !== 'git') throw error;
-    if (pairs.length === 1) return [[]];
+    const [only, another] = pairs;
+    // It may be the one before that is damaged.
+    if (!another) return only?.before ? countLinesOfCommits(repo, [{ commit: only.commit }], paths) : [[]];
     const [first, second] = [pairs.slice(0, pairs.length >> 1), pairs.slice(pairs.length >> 1)];
     return [...(await countLinesOfCommits(repo, first, paths)), ...(await countLinesOfCommits(repo, second, paths))];
   }

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { pollUntil } from '../support/async.js';
 import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../support/files.js';
 import { SECOND } from '../support/units.js';
+import { OBJECT_ID } from './head.js';
 import type { Repository } from './repository.js';
 
 // git holds a ref's lock for milliseconds.
@@ -19,6 +20,12 @@ export function stampOfRefs({ commonDir }: Repository, folder: string): string {
 /** A power cut can leave a ref's file empty or zeroed. It then names no commit, and breaks `git fetch`. */
 export function isEmptyRef({ commonDir }: Repository, ref: string): boolean {
   return readIfPresent(join(commonDir, ref))?.replaceAll('\0', '').trim() === '';
+}
+
+/** For a ref that git will not read because of its name. */
+export function commitInRefFile({ commonDir }: Repository, ref: string): string | null {
+  const text = readIfPresent(join(commonDir, ref))?.trim() ?? '';
+  return OBJECT_ID.test(text) ? text : null;
 }
 
 /** For a ref that git cannot read, and so cannot delete. */

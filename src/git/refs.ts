@@ -1,3 +1,4 @@
+import { inBatches } from '../support/async.js';
 import { shellWord } from '../support/text.js';
 import { gitSaidNo } from './git.js';
 import { flushReftable, locksOnAllRefs } from './ref-files.js';
@@ -14,14 +15,19 @@ export interface RefUpdate {
 /** Names are given without the prefix that was asked for. */
 export interface RefListing {
   refs: [name: string, oid: string][];
-  /** Refs whose files git cannot read. */
+  /** Refs whose files or names git cannot read. */
   broken: string[];
 }
+
+export const BRANCH_REFS = 'refs/heads/';
+export const REMOTE_REFS = 'refs/remotes/';
+
+const COMMITS_PER_QUESTION = 500;
 
 export async function listRefs(repo: Repository, prefix: string): Promise<RefListing> {
   const { stdout, stderr } = await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname)', prefix]);
   const lines = stdout.toString().split('\n').slice(0, -1);
-  const warnings = [...stderr.toString().matchAll(/ignoring broken ref (.+)/g)];
+  const warnings = [...stderr.toString().matchAll(/ignoring (?:broken ref|ref with broken name) (.+)/g)];
   return {
     refs: lines.map((line) => {
       const space = line.indexOf(' ');
@@ -29,6 +35,25 @@ export async function listRefs(repo: Repository, prefix: string): Promise<RefLis
     }),
     broken: warnings.map(([, ref = '']) => ref.slice(prefix.length)),
   };
+}
+
+/** The full names of the refs under these prefixes that reach one of the commits. */
+export async function refsContaining(
+  repo: Repository,
+  prefixes: readonly string[],
+  commits: readonly string[],
+): Promise<string[]> {
+  const found = new Set<string>();
+  for (const batch of inBatches(commits, COMMITS_PER_QUESTION)) {
+    const args = [
+      'for-each-ref',
+      '--format=%(if)%(symref)%(then)%(else)%(refname)%(end)',
+      ...batch.map((commit) => `--contains=${commit}`),
+      ...prefixes,
+    ];
+    for (const name of await repo.git.lines(args)) if (name) found.add(name);
+  }
+  return [...found];
 }
 
 /** All or nothing, and each ref is checked against its old value. */

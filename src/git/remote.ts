@@ -1,7 +1,7 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
+import { hasLargeFiles } from './lfs.js';
 import { oneALine } from './objects.js';
+import { toRawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 export interface Transfer {
@@ -19,6 +19,9 @@ const NEVER_PROMPT: Readonly<Record<string, string>> = {
   GCM_INTERACTIVE: 'never',
 };
 
+const MARKS: Record<string, RefOutcome> = { '*': 'changed', '-': 'changed', '=': 'same' };
+const SEVERITY: (RefOutcome | undefined)[] = [undefined, 'same', 'changed', 'differs', 'refused'];
+
 /** The remote's refs under `prefix`, by the rest of their names. */
 export async function listRemoteRefs(
   repo: Repository,
@@ -30,16 +33,89 @@ export async function listRemoteRefs(
   return new Map(refs.flatMap(([oid = '', ref]) => (ref?.startsWith(prefix) ? [[ref.slice(prefix.length), oid]] : [])));
 }
 
-/** Sends exactly these refspecs, whatever the user's push settings would add. */
-export async function pushRefs(repo: Repository, transfer: Transfer, refspecs: readonly string[]): Promise<void> {
-  const flags = ['--quiet', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no'];
+/** The URLs that a push to this remote goes to. */
+export async function pushAddresses(repo: Repository, remote: string): Promise<string[]> {
+  const urls = await repo.git.lines(['remote', 'get-url', '--push', '--all', '--', remote], { allow: 'any' });
+  return urls.length > 0 ? urls : [remote];
+}
+
+/** `differs` means that the ref is not as the push expected: it holds another commit, or for a removal, none. */
+export type RefOutcome = 'changed' | 'same' | 'differs' | 'refused';
+
+export interface PushOutcome {
+  /** By the ref's name on the remote. */
+  refs: Map<string, RefOutcome>;
+  /** What git and the host said. */
+  complaint: string;
+}
+
+/** Creates refs, and never forces one. Throws if git tells nothing about them, as when the remote is away. */
+export function createRemoteRefs(
+  repo: Repository,
+  transfer: Transfer,
+  refs: readonly { ref: string; commit: string }[],
+): Promise<PushOutcome> {
+  return push(
+    repo,
+    transfer,
+    [],
+    refs.map(({ ref, commit }) => `${commit}:${ref}`),
+  );
+}
+
+/** Removes each ref only if it holds that commit. One that comes without a commit is removed whatever it holds. */
+export function removeRemoteRefs(
+  repo: Repository,
+  transfer: Transfer,
+  refs: readonly { ref: string; commit?: string }[],
+): Promise<PushOutcome> {
+  const leases = refs.flatMap(({ ref, commit }) => (commit ? `--force-with-lease=${ref}:${commit}` : []));
+  return push(
+    repo,
+    transfer,
+    leases,
+    refs.map(({ ref }) => `:${ref}`),
+  );
+}
+
+/**
+ * What copying the refs under `from` to the remote's `to` would come to. Unlike `git ls-remote`, this asks where a push
+ * goes, and has no refs listed but those that every push is told of.
+ */
+export async function compareWithRemote(
+  repo: Repository,
+  transfer: Transfer,
+  from: string,
+  to: string,
+): Promise<Map<string, RefOutcome>> {
+  return (await push(repo, transfer, ['--dry-run'], [`${from}*:${to}*`])).refs;
+}
+
+// With these flags it sends the refspecs alone, whatever the user's settings would add.
+async function push(repo: Repository, transfer: Transfer, extra: string[], refspecs: string[]): Promise<PushOutcome> {
+  const flags = ['--porcelain', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no', ...extra];
   const config = transfer.remote.includes('=') ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
-  await repo.git.run(['push', ...flags, '--', transfer.remote, ...refspecs], options(transfer, config));
+  const args = ['push', ...flags, '--', transfer.remote, ...refspecs];
+  const result = await repo.git.run(args, { ...options(transfer, config), allow: 'any' });
+  const refs = new Map<string, RefOutcome>();
+  const reasons = new Set<string>();
+  for (const [, mark = '', ref = '', summary = ''] of result.stdout
+    .toString()
+    .matchAll(/^(.)\t[^\t]*:([^\t]+)\t(.*)$/gm)) {
+    const outcome = mark === '!' && !summary.startsWith('[rejected]') ? 'refused' : (MARKS[mark] ?? 'differs');
+    if (outcome === 'refused') reasons.add(summary);
+    // A remote may have several URLs, and the worst outcome counts.
+    if (SEVERITY.indexOf(outcome) > SEVERITY.indexOf(refs.get(ref))) refs.set(ref, outcome);
+  }
+  const isExplained = [...refs.values()].some((outcome) => outcome === 'refused' || outcome === 'differs');
+  if (result.exitCode !== 0 && !isExplained) throw gitSaidNo(args, result);
+  const fromHost = [...result.stderr.toString().matchAll(/^remote: *(\S.*?)\s*$/gm)].map(([, line]) => line);
+  return { refs, complaint: [...new Set([...fromHost.slice(0, 8), ...reasons])].join(' ').slice(0, 2000) };
 }
 
 /** Git LFS uploads its files from the pre-push hook, and hooks are off. */
 export async function pushLargeFiles(repo: Repository, transfer: Transfer, commits: readonly string[]): Promise<void> {
-  if (!existsSync(join(repo.commonDir, 'lfs/objects'))) return;
+  if (!hasLargeFiles(repo)) return;
   const args = ['lfs', 'push', '--', transfer.remote, ...commits];
   const result = await repo.git.run(args, { ...options(transfer, { 'lfs.locksverify': 'false' }), allow: 'any' });
   if (result.exitCode !== 0 && !result.stderr.includes('is not a git command')) throw gitSaidNo(args, result);
@@ -47,9 +123,43 @@ export async function pushLargeFiles(repo: Repository, transfer: Transfer, commi
 
 /** Creates these refs under the same names, and changes no other. */
 export async function fetchRefs(repo: Repository, transfer: Transfer, refs: readonly string[]): Promise<void> {
+  await fetch(
+    repo,
+    transfer,
+    refs.map((ref) => toRawPath(`${ref}:${ref}`)),
+  );
+}
+
+/**
+ * Fetches what a partial clone lacks of these trees, beyond what `present` holds. A remote takes it for granted that a
+ * clone has all the files of the commits that it has.
+ */
+export async function fetchContent(
+  repo: Repository,
+  transfer: Transfer,
+  trees: readonly string[],
+  present: string,
+): Promise<void> {
+  const args = ['rev-list', '--objects', '--missing=print', '--quiet', '--stdin'];
+  // A missing tree hides what is below it, until it has come.
+  for (let before = ''; ; ) {
+    const lines = await repo.git.lines(args, { stdin: oneALine([`^${present}`, ...trees]) });
+    const missing = lines.flatMap((line) => /^\?(\w+)/.exec(line)?.[1] ?? []);
+    if (missing.length === 0 || missing.join() === before) return;
+    before = missing.join();
+    await fetch(repo, transfer, missing, { 'fetch.negotiationAlgorithm': 'noop' });
+  }
+}
+
+async function fetch(
+  repo: Repository,
+  transfer: Transfer,
+  wanted: readonly string[],
+  config: ConfigOverrides = {},
+): Promise<void> {
   const flags = ['--quiet', '--no-tags', '--no-prune', '--no-write-fetch-head', '--no-recurse-submodules', '--refmap='];
-  const stdin = oneALine(refs.map((ref) => Buffer.from(`${ref}:${ref}`).toString('latin1')));
-  await repo.git.run(['fetch', ...flags, '--stdin', '--', transfer.remote], { ...options(transfer), stdin });
+  const args = ['fetch', ...flags, '--no-filter', '--stdin', '--', transfer.remote];
+  await repo.git.run(args, { ...options(transfer, config), stdin: oneALine(wanted) });
 }
 
 function options({ signal }: Transfer, config: ConfigOverrides = {}): RunOptions {

@@ -5,7 +5,7 @@ import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js
 import type { GitConfig } from './config.js';
 import { type Entry, entryOrNull } from './entry.js';
 import { gitSaidNo } from './git.js';
-import { joinNul, type RawPath, splitNul, toRawPath } from './paths.js';
+import { joinNul, literalPathspecs, type RawPath, splitNul, toRawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 /** A path whose file may differ from the index. */
@@ -92,6 +92,11 @@ export async function findIgnored(repo: Repository, paths: readonly RawPath[]): 
 export async function listIgnored(repo: Repository): Promise<RawPath[]> {
   const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
   return splitNul((await repo.git.run(args)).stdout);
+}
+
+/** The files in the index that are one of these paths, or under one. */
+export async function listIndexed(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  return splitNul((await repo.git.run(['ls-files', '-z', ...literalPathspecs(paths)])).stdout);
 }
 
 function addRecord(status: GitStatus, record: string): void {

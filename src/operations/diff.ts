@@ -14,6 +14,8 @@ export interface DiffOptions extends RepoOptions {
   /** A WHEN. Default: the work tree, untracked files included. */
   to?: string;
   paths?: readonly string[];
+  /** Only count the lines, and leave the patch empty. */
+  stat?: boolean;
 }
 
 export interface DiffResult {
@@ -35,7 +37,7 @@ export async function diff(options: DiffOptions): Promise<DiffResult> {
   const { repo, from, to, toTree, paths } = await resolveComparison(options);
   const [files, patch] = await Promise.all([
     countLines(repo, from.tree, toTree, paths),
-    readPatch(repo, from.tree, toTree, paths),
+    options.stat ? '' : readPatch(repo, from.tree, toTree, paths),
   ]);
   return { from, to, files, patch };
 }

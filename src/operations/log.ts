@@ -1,7 +1,11 @@
-import type { TimelineEntry } from '../checkpoint/store/catalog.js';
+import type { Catalog, TimelineEntry } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { isFetchedSession } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
 import { countLinesOfCommits } from '../git/line-counts.js';
+import type { Repository } from '../git/repository.js';
+import { isPrintable } from '../support/text.js';
+import { commitId } from '../worktree/clean-states.js';
 import { resolvePaths } from '../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 
@@ -17,6 +21,8 @@ export interface LogOptions extends RepoOptions {
 export interface LogEntry extends Checkpoint {
   /** What changed since the checkpoint before it in its session; for the first, since its parent. */
   files: FileChange[];
+  /** A WHEN that means this checkpoint: `#12` while there is only one session, and else its id. */
+  when: string;
 }
 
 const FIRST_PAGE = 50;
@@ -34,7 +40,9 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
   const workTree = await WorkTree.open(options, 'read');
   const { repo } = workTree;
   const paths = resolvePaths(repo, options);
-  const timeline = (await workTree.timeline()).timeline(options.all);
+  const catalog = await workTree.timeline();
+  const timeline = catalog.timeline(options.all);
+  const whenOf = namer(repo, catalog);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
   for (let size = FIRST_PAGE; left > 0; size = Math.min(2 * size, LARGEST_PAGE)) {
     const page = await take(timeline, paths.length > 0 ? size : Math.min(size, left));
@@ -42,12 +50,27 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
     const pairs = page.map(({ checkpoint, before }) => ({ commit: checkpoint.commit, before }));
     const changes = await countLinesOfCommits(repo, pairs, paths);
     const entries = page
-      .map(({ checkpoint }, index) => ({ ...checkpoint, files: changes[index] ?? [] }))
+      .map(({ checkpoint }, index) => ({ ...checkpoint, files: changes[index] ?? [], when: whenOf(checkpoint) }))
       .filter(({ files }) => paths.length === 0 || files.length > 0)
       .slice(0, left);
     left -= entries.length;
     if (entries.length > 0) yield entries;
   }
+}
+
+/** Names checkpoints, given newest first. The original's have no refs, and may repeat a number. */
+function namer(repo: Repository, catalog: Catalog): (checkpoint: Checkpoint) => string {
+  const refs = new Map(catalog.allRefs().map(({ id, commit }) => [id, commit]));
+  const numbers = new Set<number>();
+  let latest: string | undefined;
+  return ({ id, session, number, commit, workTree }) => {
+    const isHere = !isFetchedSession(session) && (workTree ?? repo.workTreeId) === repo.workTreeId;
+    if (isHere) latest ??= session;
+    const isNumbered = catalog.sessions.size <= 1 && isHere && session === latest && !numbers.has(number);
+    if (isNumbered) numbers.add(number);
+    if (isNumbered) return `#${number}`;
+    return refs.get(id) === commit && isPrintable(id) ? id : commitId(commit);
+  };
 }
 
 async function take(timeline: AsyncGenerator<TimelineEntry>, count: number): Promise<TimelineEntry[]> {

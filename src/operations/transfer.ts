@@ -5,9 +5,13 @@ import {
   parseId,
   remoteSession,
 } from '../checkpoint/store/format.js';
-import { fetchRefs, listRemoteRefs } from '../git/remote.js';
+import { GitConfig } from '../git/config.js';
+import { readHead } from '../git/head.js';
+import { fetchContent, fetchRefs, listRemoteRefs } from '../git/remote.js';
 import type { GitAccess, Repository } from '../git/repository.js';
+import { Trees } from '../git/tree.js';
 import { checkRemote, listRemotes } from '../remote/choose.js';
+import { obsoleteOn } from '../remote/obsolete.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../remote/record.js';
 import { inBatches } from '../support/async.js';
@@ -26,6 +30,8 @@ export interface RemoteOptions extends GitAccess {
 export interface PushOptions extends RemoteOptions {
   /** Called before the first push to a remote, with a warning to show. */
   onFirstUse?(warning: string): void;
+  /** Also send what was held back for a secret, and allow that secret on this remote from now on. */
+  allowSecrets?: boolean;
 }
 
 export interface FetchResult {
@@ -49,7 +55,9 @@ export async function push(options: PushOptions): Promise<PushResult> {
   const remote = await checkRemote(repo, named);
   const warning = await enrolRemote(repo, remote);
   if (warning) options.onFirstUse?.(warning);
-  return sendCheckpoints(repo, { remote, signal: options.signal });
+  const { refusal, ...result } = await sendCheckpoints(repo, { remote, signal: options.signal }, options);
+  if (refusal) throw refusal.error;
+  return result;
 }
 
 /** Brings in the checkpoints on a remote that this clone lacks. They are named `<machine>@<session>/<number>`. */
@@ -60,14 +68,28 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const transfer = { remote, signal: options.signal };
   const catalog = await workTree.timeline();
   const record = readRemoteRecord(repo);
-  const own = [...catalog.ownRefs().map(({ id }) => id), ...(record?.remotes.flatMap(({ pruned }) => pruned) ?? [])];
+  const own = [
+    ...catalog.ownRefs().map(({ id }) => id),
+    ...(record?.remotes.flatMap(obsoleteOn).map(({ id }) => id) ?? []),
+  ];
   const known = new Set([
-    ...[...catalog.sessions.values()].flat().map(({ id }) => id),
+    ...catalog.allRefs().map(({ id }) => id),
     ...(record ? own.map((id) => remoteSession(record.machine, id)) : []),
   ]);
   const there = await listRemoteRefs(repo, transfer, CHECKPOINT_REFS);
   const wanted = [...there.keys()].filter((id) => parseId(id) && isFetchedSession(id) && !known.has(id));
   for (const batch of inBatches(wanted, REFS_PER_FETCH)) await fetchRefs(repo, transfer, batch.map(checkpointRef));
+  if ((await GitConfig.read(repo)).isPartialClone) {
+    const fetched = await workTree.timeline();
+    const checkpoints = await fetched.load(fetched.allRefs().filter(({ id }) => there.has(id)));
+    const present = await new Trees(repo).ofCommit((await readHead(repo)).commit);
+    await fetchContent(
+      repo,
+      transfer,
+      checkpoints.map(({ tree }) => tree),
+      present,
+    );
+  }
   const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
   return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
 }

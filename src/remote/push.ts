@@ -1,14 +1,28 @@
+import { isDeepStrictEqual } from 'node:util';
 import { Catalog } from '../checkpoint/store/catalog.js';
-import { checkpointRef, remoteSession } from '../checkpoint/store/format.js';
-import { listRemoteRefs, pushLargeFiles, pushRefs, type Transfer } from '../git/remote.js';
+import { CHECKPOINT_REFS, isFetchedSession } from '../checkpoint/store/format.js';
+import { sizesOf } from '../git/objects.js';
+import type { Transfer } from '../git/remote.js';
+import { compareWithRemote, pushAddresses } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
-import type { RemoteRecord, RemoteState } from '../state/records.js';
+import type { RemoteState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import { inBatches } from '../support/async.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
 import { plural, quoted, shellWord, withoutCredentials } from '../support/text.js';
 import { isLocation } from './choose.js';
-import { readRemoteRecord, updateRemoteRecord } from './record.js';
+import type { Delivery } from './deliver.js';
+import { deliver } from './deliver.js';
+import { removeObsolete } from './obsolete.js';
+import {
+  followAddresses,
+  lackedBy,
+  ownPrefix,
+  readRemoteRecord,
+  updateRemoteRecord,
+  updateRemoteState,
+} from './record.js';
+import type { Withheld } from './withhold.js';
+import { findSecrets, findWithheld, withDescendants } from './withhold.js';
 
 export interface PushResult {
   remote: string;
@@ -17,121 +31,158 @@ export interface PushResult {
   /** How many checkpoints were sent, and how many pruned ones were removed. */
   pushed: number;
   removed: number;
+  /** Those that were kept here because of a secret. Absent if there are none. */
+  withheld?: Withheld[];
 }
 
-const REFS_PER_PUSH = 200;
+export interface SendOptions {
+  /** Take the record's word for what the remote has, and do not try these again. That spares a connection. */
+  quick?: { refused: readonly string[] };
+  /** Send none but these. */
+  only?: ReadonlySet<string>;
+  allowSecrets?: boolean;
+}
+
+/** The remote would not take some checkpoints. The others were sent. */
+export interface Refusal {
+  ids: string[];
+  error: GitbakError;
+}
 
 /** Notes the remote as in use. At its first use, returns what the user must be told before anything is sent. */
 export async function enrolRemote(repo: Repository, remote: string): Promise<string | undefined> {
+  await followAddresses(repo);
   if (readRemoteRecord(repo)?.remotes.some((state) => state.remote === remote)) return undefined;
-  await updateState(repo, remote, () => {});
+  await updateRemoteState(repo, remote, () => {});
   const name = quoted(withoutCredentials(remote));
   return `whoever can read the remote ${name} can read the checkpoints, with all the uncommitted work in them`;
 }
 
 /** Sends what the remote lacks, and removes there what was pruned here. Only this clone's own names are touched. */
-export async function sendCheckpoints(repo: Repository, transfer: Transfer): Promise<PushResult> {
+export async function sendCheckpoints(
+  repo: Repository,
+  transfer: Transfer,
+  options: SendOptions,
+): Promise<PushResult & { refusal?: Refusal }> {
   try {
-    return await send(repo, transfer);
+    return await send(repo, transfer, options);
   } catch (cause) {
     const { kind, message, hint } = toGitbakError(cause);
     const error = new GitbakError(kind, withoutCredentials(message), {
       hint: hint ?? 'the checkpoints are safe here; check that git can reach the remote without asking for anything',
     });
-    await updateState(repo, transfer.remote, (state) => {
+    await updateRemoteState(repo, transfer.remote, (state) => {
       state.error = error.message;
     });
     throw error;
   }
 }
 
-/** Only what is listed here is ever removed from a remote: a ref that was merely lost may be the one that is needed. */
-export async function notePruned(repo: Repository, ids: readonly string[]): Promise<void> {
-  if (!readRemoteRecord(repo)) return;
-  await updateRemoteRecord(repo, ({ remotes }) => {
-    for (const state of remotes) state.pruned = [...new Set([...state.pruned, ...ids])];
-  });
-}
-
-/** Removes the remote's copies of what was pruned here, and sends nothing. Returns how many. */
-export async function removeRemoteCopies(repo: Repository, transfer: Transfer): Promise<number> {
-  const record = readRemoteRecord(repo);
-  const pruned = new Set(record?.remotes.find((state) => state.remote === transfer.remote)?.pruned);
-  if (!record || pruned.size === 0) return 0;
-  const prefix = ownPrefix(record);
-  const there = await listRemoteRefs(repo, transfer, prefix);
-  // A prune that was interrupted has listed refs that it never removed.
-  const kept = new Set((await Catalog.read(repo)).ownRefs().map(({ id }) => id));
-  const obsolete = [...pruned].filter((id) => there.has(id) && !kept.has(id));
-  for (const batch of inBatches(obsolete, REFS_PER_PUSH))
-    await pushRefs(
-      repo,
-      transfer,
-      batch.map((id) => `:${prefix}${id}`),
-    );
-  await updateState(repo, transfer.remote, (state) => {
-    state.pruned = state.pruned.filter((id) => !pruned.has(id));
-  });
-  return obsolete.length;
-}
-
-async function send(repo: Repository, transfer: Transfer): Promise<PushResult> {
+async function send(
+  repo: Repository,
+  transfer: Transfer,
+  { quick, only, allowSecrets }: SendOptions,
+): Promise<PushResult & { refusal?: Refusal }> {
   const { remote } = transfer;
-  const record = readRemoteRecord(repo) ?? (await updateState(repo, remote, () => {}));
-  const prefix = ownPrefix(record);
-  const there = await listRemoteRefs(repo, transfer, prefix);
-  const here = (await Catalog.read(repo)).ownRefs();
-  // Oldest first, so that an interrupted push leaves no gap.
-  const missing = here.filter(({ id }) => !there.has(id)).reverse();
-  for (const batch of inBatches(missing, REFS_PER_PUSH)) {
-    await pushLargeFiles(
-      repo,
-      transfer,
-      batch.map(({ commit }) => commit),
-    );
-    await pushRefs(
-      repo,
-      transfer,
-      batch.map(({ id, commit }) => `${commit}:${prefix}${id}`),
+  const addresses = await pushAddresses(repo, remote);
+  const isAsKnown = isDeepStrictEqual(
+    readRemoteRecord(repo)?.remotes.find((each) => each.remote === remote)?.addresses,
+    addresses,
+  );
+  if (!isAsKnown) await followAddresses(repo);
+  let state = await updateRemoteState(repo, remote, (each) => Object.assign(each, { addresses, isFormer: undefined }));
+  const prefix = ownPrefix(repo);
+  // First, because `forget` replaces a copy. A remote that refuses removals still gets the new checkpoints.
+  const removal = await removeObsolete(repo, transfer).catch(toGitbakError);
+
+  const catalog = await Catalog.read(repo);
+  const here = catalog.ownRefs();
+  const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
+  const lacking = there ? here.filter(({ id }) => there.get(prefix + id) !== 'same') : lackedBy(state, here);
+  const differing = lacking.flatMap(({ id }) => (there?.get(prefix + id) === 'differs' ? id : []));
+  const whole = await sizesOf(
+    repo,
+    lacking.map(({ commit }) => commit),
+  );
+  const waiting = lacking.filter(
+    ({ id, commit }) => whole.has(commit) && !differing.includes(id) && (only?.has(id) ?? true),
+  );
+
+  const lackingIds = new Set(lacking.map(({ id }) => id));
+  const newestSent = [...catalog.sessions].flatMap(([session, refs]) =>
+    isFetchedSession(session) ? [] : (refs.find(({ id }) => !lackingIds.has(id))?.commit ?? []),
+  );
+  const found = await findSecrets(repo, waiting, newestSent);
+  if (allowSecrets) {
+    const fingerprints = found.flatMap(({ secrets }) => secrets.map(({ fingerprint }) => fingerprint));
+    state = await updateRemoteState(repo, remote, (each) =>
+      Object.assign(each, { allowed: [...new Set([...(each.allowed ?? []), ...fingerprints])] }),
     );
   }
-  const differing = here.filter(({ id, commit }) => (there.get(id) ?? commit) !== commit);
-  const highest = new Map(here.toReversed().map(({ session, number }) => [session, number]));
-  await updateState(repo, remote, (state) => {
-    state.pushed = [...highest];
-    state.error = null;
+  const withheld = await findWithheld(repo, state, waiting, found);
+  const refusedBefore = waiting.filter(({ id }) => quick?.refused.includes(id));
+  const blocked = await withDescendants(
+    repo,
+    waiting,
+    refusedBefore.map(({ commit }) => commit),
+  );
+  const staying = new Set([...withheld.flatMap(({ ids }) => ids), ...blocked]);
+  // Oldest first, so that an interrupted push leaves no gap.
+  const delivery = await deliver(repo, transfer, waiting.filter(({ id }) => !staying.has(id)).reverse());
+
+  const error =
+    describeRefusal(repo, delivery, [...differing, ...delivery.differing]) ??
+    (Array.isArray(removal) ? undefined : removal);
+  await updateRemoteState(repo, remote, (each) => {
+    const noted = new Set(state.unsent);
+    each.pushed = [...new Map(here.toReversed().map(({ session, number }) => [session, number]))];
+    // `forget` may have added some meanwhile.
+    each.unsent = [
+      ...[...lackingIds].filter((id) => !delivery.sent.has(id)),
+      ...(each.unsent?.filter((id) => !noted.has(id)) ?? []),
+    ];
+    each.error = error?.message ?? (blocked.length > 0 ? each.error : (withheld[0]?.message ?? null));
   });
-  // A location that has never worked was most likely a slip for this one, and no command removes a location.
-  const isSlip = (state: RemoteState): boolean =>
-    state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
-  if (record.remotes.some(isSlip)) {
-    await updateRemoteRecord(repo, (latest) => {
-      latest.remotes = latest.remotes.filter((state) => !isSlip(state));
+  if (!error) await dropSlips(repo);
+  return {
+    remote: withoutCredentials(remote),
+    machine: readRemoteRecord(repo)?.machine ?? '',
+    pushed: delivery.sent.size,
+    removed: Array.isArray(removal) ? removal.length : 0,
+    ...(withheld.length > 0 && { withheld }),
+    ...(error && { refusal: { ids: [...delivery.refused, ...differing, ...delivery.differing], error } }),
+  };
+}
+
+function describeRefusal(
+  repo: Repository,
+  { sent, refused, complaint }: Delivery,
+  differing: readonly string[],
+): GitbakError | undefined {
+  const others = sent.size > 0 ? `; it took ${plural(sent.size, 'other')}` : '';
+  if (refused.length > 0) {
+    const message = `the remote refused ${plural(refused.length, 'checkpoint')}, starting with ${refused[0]}${others}: ${complaint}`;
+    return new GitbakError('git', withoutCredentials(message), {
+      hint: 'they are safe here; if one file is the cause, take it out of them with: gitbak forget PATH',
     });
   }
-
-  const removed = await removeRemoteCopies(repo, transfer);
-  if (differing.length > 0) {
-    const count = plural(differing.length, 'checkpoint');
-    throw new GitbakError(
-      'refused',
-      `the remote holds other commits under the names of ${count}, such as ${differing[0]?.id}`,
-      {
-        hint: `nothing is ever forced; to give this clone a new name there, run: rm ${shellWord(stateOf(repo).remotes.path)}`,
-      },
-    );
-  }
-  return { remote: withoutCredentials(remote), machine: record.machine, pushed: missing.length, removed };
+  if (differing.length === 0) return undefined;
+  const count = plural(differing.length, 'checkpoint');
+  return new GitbakError(
+    'refused',
+    `the remote holds other commits under the names of ${count}, such as ${differing[0]}${others}`,
+    {
+      hint: `nothing is ever forced; to give this clone a new name there, run: rm ${shellWord(stateOf(repo).remotes.path)}`,
+    },
+  );
 }
 
-function ownPrefix({ machine }: RemoteRecord): string {
-  return checkpointRef(remoteSession(machine, ''));
-}
-
-function updateState(repo: Repository, remote: string, change: (state: RemoteState) => void): Promise<RemoteRecord> {
-  return updateRemoteRecord(repo, ({ remotes }) => {
-    const state = remotes.find((known) => known.remote === remote) ?? { remote, pushed: [], pruned: [], error: null };
-    if (!remotes.includes(state)) remotes.push(state);
-    change(state);
+// A location that has never worked was most likely a slip for the one that now has, and no command removes a location.
+async function dropSlips(repo: Repository): Promise<void> {
+  const isSlip = (state: RemoteState): boolean =>
+    state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
+  if (!readRemoteRecord(repo)?.remotes.some(isSlip)) return;
+  await updateRemoteRecord(repo, (record) => {
+    record.remotes = record.remotes.filter((state) => !isSlip(state));
   });
 }

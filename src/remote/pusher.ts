@@ -2,7 +2,8 @@ import pRetry from 'p-retry';
 import type { Repository } from '../git/repository.js';
 import type { Clock } from '../support/clock.js';
 import type { Warning } from '../support/errors.js';
-import { MINUTE, SECOND } from '../support/units.js';
+import { HOUR, MINUTE, SECOND } from '../support/units.js';
+import type { Refusal } from './push.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
 
 export interface PusherListener {
@@ -13,6 +14,7 @@ export interface PusherListener {
 // Checkpoints that come within this time of a push go out together in the next.
 const PAUSE_MS = 2 * SECOND;
 const LAST_TRY_MS = 10 * SECOND;
+const LONGEST_RECHECK_MS = HOUR;
 
 /** Keeps a remote up to date beside a session, which never waits for it. */
 export class Pusher {
@@ -23,6 +25,11 @@ export class Pusher {
   readonly #closing = new AbortController();
   #isBehind = false;
   #isFailing = false;
+  /** What the remote has refused. Undefined when it is time to compare with the remote again, and try them all. */
+  #refused: string[] | undefined;
+  #recheck: NodeJS.Timeout | undefined;
+  #recheckMs = SECOND;
+  readonly #said = new Set<string>();
   #running: Promise<void> | undefined;
   #cancelPause: (() => void) | undefined;
 
@@ -59,6 +66,7 @@ export class Pusher {
     this.#closing.abort();
     await this.#running;
     this.#cancelPause?.();
+    clearTimeout(this.#recheck);
     if (this.#isBehind) await this.#push(AbortSignal.timeout(LAST_TRY_MS)).catch((error) => this.#report(error));
   }
 
@@ -80,13 +88,39 @@ export class Pusher {
   async #push(signal: AbortSignal): Promise<void> {
     this.#isBehind = false;
     try {
-      const result = await sendCheckpoints(this.#repo, { remote: this.#remote, signal });
+      const refused = this.#refused;
+      this.#refused ??= [];
+      const quick = refused && { refused };
+      const { refusal, ...result } = await sendCheckpoints(this.#repo, { remote: this.#remote, signal }, { quick });
       this.#isFailing = false;
+      if (refusal) this.#noteRefusal(refusal);
+      else if (!quick) this.#recheckMs = SECOND;
+      for (const { message, hint } of result.withheld ?? []) this.#sayOnce({ message, hint });
       if (result.pushed + result.removed > 0) this.#listener.onPushed(result);
     } catch (error) {
       this.#isBehind = true;
+      this.#refused = undefined;
       throw error;
     }
+  }
+
+  /** The host may change its mind, so they are tried again, less and less often. */
+  #noteRefusal({ ids, error }: Refusal): void {
+    this.#refused?.push(...ids);
+    this.#sayOnce({ message: error.message, hint: error.hint });
+    if (this.#closing.signal.aborted) return;
+    this.#recheck ??= setTimeout(() => {
+      this.#recheck = this.#refused = undefined;
+      this.#recheckMs = Math.min(2 * this.#recheckMs, LONGEST_RECHECK_MS);
+      this.request();
+    }, this.#recheckMs).unref();
+  }
+
+  // The counts and ids in a message change with each checkpoint, while its cause stays.
+  #sayOnce(warning: Warning): void {
+    const cause = warning.message.replace(/; it took [\d,]+ others?|[\d,]+|s\b/g, '');
+    if (!this.#said.has(cause)) this.#listener.onWarning(warning);
+    this.#said.add(cause);
   }
 
   /** An outage is reported when it begins, not at every retry. */

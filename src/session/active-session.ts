@@ -114,7 +114,7 @@ export class ActiveSession {
     const { workTree, emit } = this.#context;
     if (!this.isBranchPending || !this.info.branch) return;
     try {
-      this.isBranchPending = !(await createSessionBranch(workTree.repo, this.info.branch));
+      this.isBranchPending = !(await createSessionBranch(workTree.repo, this.info.branch, this.info.startedFrom));
     } catch (error) {
       // Its name may have been taken meanwhile. The work is saved all the same.
       this.isBranchPending = false;

@@ -31,7 +31,7 @@ export async function planNewBranch(context: SessionContext, ask: Ask): Promise<
 /** What to say before a new session branch is made, if HEAD is on one already. `command` starts a session. */
 export async function nestingWarning(workTree: WorkTree, command: string): Promise<Warning | undefined> {
   const branch = await currentBranch(workTree.repo);
-  const base = branch && (await findBaseBranch(workTree.repo, await workTree.timeline(), branch));
+  const base = branch && (await findBaseBranch(workTree.repo, branch));
   if (!branch || !base) return undefined;
   return {
     message: `${quoted(branch)} is a session branch already; this starts another on top of it, which finishes onto it and not onto ${quoted(base)}`,

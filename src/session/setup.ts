@@ -7,11 +7,16 @@ import {
   withSnapshotStaged,
 } from '../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../checkpoint/checkpointer.js';
+import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import { checkpointRef } from '../checkpoint/store/format.js';
 import { branchRef, branchTip, switchBranch } from '../git/branch.js';
+import { isEmptyRef } from '../git/ref-files.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import type { WorkLock } from '../worktree/work-lock.js';
+import type { WorkTree } from '../worktree/work-tree.js';
 import { ActiveSession } from './active-session.js';
 import type { Settings } from './config.js';
 import type { SessionContext } from './context.js';
@@ -26,7 +31,7 @@ export async function setUpSession(context: SessionContext, newBranch: NewBranch
     const session = new ActiveSession(
       context,
       { mode: 'shadow', branch: null, startedFrom: null },
-      await workTree.timeline(),
+      await readTimeline(workTree),
     );
     await session.checkpointer.newest();
     return session;
@@ -45,12 +50,12 @@ async function onNewBranch(
   const { workTree } = context;
   const current = await currentBranch(workTree.repo);
   const place = { mode: 'session-branch', branch: name, startedFrom: current === name ? null : current } as const;
-  const session = new ActiveSession(context, place, await workTree.timeline());
+  const session = new ActiveSession(context, place, await readTimeline(workTree));
   await session.checkpointer.newest();
   if (commitFirst) await holdingBranch(workTree.repo, () => commitPendingChanges(context, session.checkpointer, lock));
   // Before HEAD moves: if a kill follows, `--continue` still knows where the session started.
   session.record();
-  session.isBranchPending = !(await createSessionBranch(workTree.repo, name));
+  session.isBranchPending = !(await createSessionBranch(workTree.repo, name, place.startedFrom));
   return session;
 }
 
@@ -58,8 +63,8 @@ async function onExistingBranch(context: SessionContext): Promise<ActiveSession>
   const { workTree, settings } = context;
   const { repo } = workTree;
   const branch = await goToBranch(repo, settings);
-  const catalog = await workTree.timeline();
-  const startedFrom = branch === null ? null : await findBaseBranch(repo, catalog, branch);
+  const catalog = await readTimeline(workTree);
+  const startedFrom = branch === null ? null : await findBaseBranch(repo, branch);
   const session = new ActiveSession(context, { mode: 'current-branch', branch, startedFrom }, catalog);
   const { checkpointer } = session;
   const newest = await checkpointer.newest();
@@ -104,4 +109,14 @@ async function commitPendingChanges(
   ).catch((error: Error) =>
     emit('warning', { message: error.message, hint: 'the changes go into the first checkpoint instead' }),
   );
+}
+
+async function readTimeline(workTree: WorkTree): Promise<Catalog> {
+  const catalog = await workTree.timeline();
+  // The session removes an empty ref by itself.
+  const broken = (await findBrokenRefs(workTree.repo, catalog).catch(() => [])).filter(
+    ({ name }) => !isEmptyRef(workTree.repo, checkpointRef(name)),
+  );
+  if (broken.length > 0) workTree.warn(brokenRefsWarning(broken));
+  return catalog;
 }

@@ -1,5 +1,6 @@
 import { describeInterruption } from '../checkpoint/branch/journal.js';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
+import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { diskUsage } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
@@ -33,6 +34,8 @@ export interface Status {
   checkpoints: number;
   diskBytes: number | null;
   remotes: RemoteStatus[];
+  /** The names, after `refs/gitbak/`, of refs that git cannot use. `check` mends them. */
+  brokenRefs: string[];
 }
 
 /** It takes no lock, so it answers even while a session is stuck. */
@@ -52,10 +55,12 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
   });
   const [catalog, look] = await Promise.all([workTree.timeline(), looking]);
   const lastCheckpoint = (await catalog.newest()) ?? null;
-  const [unsaved, diskBytes] = await Promise.all([
+  const [unsaved, diskBytes, broken] = await Promise.all([
     look && unsavedPaths(repo, look, lastCheckpoint).catch(noteError),
     diskUsage(repo, catalog).catch(noteError),
+    findBrokenRefs(repo, catalog).catch(noteError),
   ]);
+  if (broken?.length) workTree.warn(brokenRefsWarning(broken));
   const interruption = describeInterruption(repo);
   if (interruption) workTree.warn({ message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` });
   return {
@@ -71,8 +76,9 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     skipped: look?.skipped ?? [],
     aside: (holder && record?.aside) ?? null,
     lastError,
-    checkpoints: [...catalog.sessions.values()].reduce((sum, refs) => sum + refs.length, 0),
+    checkpoints: catalog.allRefs().length,
     diskBytes,
+    brokenRefs: broken?.map(({ name }) => name) ?? [],
     remotes: await remoteStatuses(repo, catalog),
   };
 }

@@ -1,28 +1,50 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import { type Checkpoint, parseId, spellingsOfId } from '../checkpoint/store/format.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { parseId, spellingsOfId } from '../checkpoint/store/format.js';
+import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
+import { commitId, resolveCommitId, stateAt } from './clean-states.js';
 import { parseTime } from './time.js';
 
-/** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label or a time. */
-export async function resolveWhen(catalog: Catalog, when: string, now: number): Promise<Checkpoint> {
-  const ids = spellingsOfId(when);
+/** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label, a time or a commit. */
+export async function resolveWhen(repo: Repository, catalog: Catalog, when: string, now: number): Promise<Checkpoint> {
   // An id always means itself, or a label that looks like one could hide a checkpoint for good.
-  const [byId] = await catalog.load([...catalog.sessions.values()].flat().filter(({ id }) => ids.includes(id)));
+  const ref = catalog.refWithId(when);
+  const [byId] = ref ? await catalog.load([ref]) : [];
   if (byId) return byId;
+  if (ref)
+    throw new GitbakError('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
 
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline()) timeline.push(checkpoint);
+  const found = await findMeaning(repo, catalog, timeline, when, now);
+  // The original numbered each run from 1, and so may have used an id twice.
+  const isIdShared = timeline.some(({ id, commit }) => id === found.id && commit !== found.commit);
+  return isIdShared && !catalog.allRefs().some(({ commit }) => commit === found.commit)
+    ? { ...found, id: commitId(found.commit) }
+    : found;
+}
+
+async function findMeaning(
+  repo: Repository,
+  catalog: Catalog,
+  timeline: Checkpoint[],
+  when: string,
+  now: number,
+): Promise<Checkpoint> {
+  const named = await resolveCommitId(repo, catalog, timeline, when);
+  if (named) return named;
+  const ids = spellingsOfId(when);
   const number = /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
+  const numbered = timeline.find((each) => each.number === number && each.session === timeline[0]?.session);
+  // As `log` prints it.
+  if (numbered && when.startsWith('#')) return numbered;
+
   const time = parseTime(when, now);
-  const atTime = time === undefined ? undefined : timeline.find((checkpoint) => Date.parse(checkpoint.time) <= time);
-  const meanings = timeline.filter(
-    (checkpoint) =>
-      checkpoint === atTime ||
-      checkpoint.label === when ||
-      ids.includes(checkpoint.id) ||
-      (checkpoint.number === number && checkpoint.session === timeline[0]?.session),
-  );
+  const atTime = time === undefined ? undefined : await stateAt(repo, timeline, time);
+  const others = timeline.filter(({ label, id }) => label === when || ids.includes(id));
+  const meanings = [...new Set([numbered ?? [], atTime ?? [], others].flat())];
   const [first, second] = meanings;
   if (first && !second) return first;
   if (first) {
@@ -31,6 +53,7 @@ export async function resolveWhen(catalog: Catalog, when: string, now: number): 
       hint: `name one by its id: ${some.join(', ')}${meanings.length > some.length ? ', …' : ''}`,
     });
   }
+
   if (timeline.length === 0 && !parseId(ids[0] ?? '')) throw noCheckpoints(catalog);
   const hint = `see what there is with: gitbak log${when.includes('/') ? ' --all' : ''}`;
   if (time !== undefined) throw new GitbakError('usage', `no checkpoint is as old as ${quoted(when)}`, { hint });

@@ -1,10 +1,13 @@
 import { isDeepStrictEqual } from 'node:util';
+import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { describeInterruption } from '../checkpoint/branch/journal.js';
+import { currentBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
 import { describeSkips } from '../checkpoint/scan/skipped.js';
 import { type Snapshot, Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
-import { branchSession, type Checkpoint, shadowSession } from '../checkpoint/store/format.js';
+import { branchSession, type Checkpoint, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { readHead } from '../git/head.js';
 import { Maintenance } from '../git/maintenance.js';
@@ -65,7 +68,7 @@ export class WorkTree {
 
   /** The one checkpoint that a WHEN means. */
   async find(catalog: Catalog, when: string): Promise<Checkpoint> {
-    const checkpoint = await resolveWhen(catalog, when, this.clock.now());
+    const checkpoint = await resolveWhen(this.repo, catalog, when, this.clock.now());
     const refusal = catalog.refusalOf(checkpoint);
     if (refusal) throw refusal;
     return checkpoint;
@@ -78,8 +81,9 @@ export class WorkTree {
 
   /** Takes checkpoints aside in `session`. `catalog` must have been read just now. */
   async checkpointer(catalog: Catalog, session: string = shadowSession(this.repo.workTreeId)): Promise<Checkpointer> {
-    const { record } = this.session;
-    const startedFrom = (record?.session === session ? record : await catalog.newestOf(session))?.startedFrom ?? null;
+    const branch = isShadowSession(session) ? null : await currentBranch(this.repo);
+    const isOnIt = branch !== null && branchSession(branch) === session;
+    const startedFrom = isOnIt ? await findBaseBranch(this.repo, branch) : null;
     return new Checkpointer(this.repo, catalog, { ...this.settings(), session, startedFrom, clock: this.clock });
   }
 
@@ -97,6 +101,10 @@ export class WorkTree {
   async lookHere(settings: GuardSettings, commandForHints: string | undefined): Promise<Look> {
     const { tree, headTree, skips } = await this.snapshot(settings);
     return { tree: tree.oid, headTree, skipped: describeSkips(this.repo.root, skips, commandForHints) };
+  }
+
+  describeSkips({ skips }: Snapshot): Skipped[] {
+    return describeSkips(this.repo.root, skips, this.#commandForHints());
   }
 
   status(): Promise<Status> {
@@ -150,9 +158,8 @@ export class WorkTree {
     );
     if (checkpoint) maintenance.startIfDue(progress);
     await maintenance.leave();
-    const { skips, secrets } = snapshot;
-    const skipped = describeSkips(repo.root, skips, this.#commandForHints());
-    return { checkpoint, aside: null, skipped, ...(secrets.length > 0 && { secrets }) };
+    const { secrets } = snapshot;
+    return { checkpoint, aside: null, skipped: this.describeSkips(snapshot), ...(secrets.length > 0 && { secrets }) };
   }
 
   /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { finish, now, prune, restore, status } from '../../src/index.js';
-import { BIN, gate, gitbak, hintOf, start } from '../helpers/command.js';
+import { BIN, gate, gitbak, hintOf, installPrograms, start } from '../helpers/command.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 
@@ -262,4 +262,108 @@ describe('while it waits for the editor', () => {
       'precious',
     ]);
   });
+});
+
+describe('commits from elsewhere', () => {
+  const MATE = `git clone -q -b main . ~/mate; git remote add origin ~/mate
+    (cd ~/mate; echo t > t; git add t; git -c user.email=mate@example.com commit -qm theirs)`;
+
+  test.each([
+    ['git pull -q --rebase origin main', false],
+    ['git pull -q --rebase origin main', true],
+    ['git pull -q --no-rebase --no-edit origin main', false],
+    ['git pull -q --rebase ~/mate main', false],
+  ])('stay as they are after %s (keepManual: %s)', async (pull, keepManual) => {
+    const { repo, subjects, end } = await worked(['echo a > a', `${MATE}; ${pull}`, 'echo b > b']);
+    expect(await end({ keepManual })).toMatchObject({ brought: 1 });
+    expect([subjects(), repo.git('rev-parse', 'main~'), repo.files('main')]).toEqual([
+      ['Done', 'theirs', 'start'],
+      repo.sh('git -C ~/mate rev-parse main'),
+      ['a', 'b', 'f', 't'],
+    ]);
+  });
+
+  test('are joined by a merge with a target that has moved on', async () => {
+    const { repo, end } = await worked([
+      'echo a > a',
+      `${MATE}; git pull -q --rebase origin main`,
+      onMain('echo m > m'),
+    ]);
+    await end();
+    expect([repo.git('rev-parse', 'main~^2'), repo.git('diff', '--name-only', 'main~', 'main')]).toEqual([
+      repo.git('rev-parse', 'origin/main'),
+      'a',
+    ]);
+  });
+
+  test.each([
+    [
+      'another branch',
+      'git switch -qc develop main; echo d > d; git add d; git commit -qm unreleased; git rebase -q develop work',
+      'develop',
+      ['Done', 'unreleased', 'start'],
+    ],
+    [
+      'a rewritten start',
+      'git switch -q main; git commit -q --amend -m anew; git switch -q work',
+      'main',
+      ['Done', 'anew'],
+    ],
+  ])('on %s, it refuses, and the hint leads on', async (_name, script, target, made) => {
+    const { repo, session, subjects, end } = await worked(['echo a > a']);
+    await session.stop();
+    repo.sh(script);
+    const before = repo.userState();
+    const { hint } = await end().catch((error) => error);
+    expect(repo.userState()).toBe(before);
+    installPrograms();
+    const command = hintOf(`hint: ${hint}`);
+    repo.sh(`${command.startsWith('gitbak') ? command : `${command}; gitbak finish`} -m Done --yes`);
+    expect([repo.git('branch', '--show-current'), subjects()]).toEqual([target, made]);
+  });
+
+  test("someone else's commit on top of the checkpoints is refused", async () => {
+    const { end } = await worked([
+      'echo a > a',
+      'git -c user.email=mate@example.com commit -q --allow-empty -m theirs',
+    ]);
+    await expect(end()).rejects.toThrow("someone else's commit");
+  });
+});
+
+test.each(['gitbak finish -m first --yes', 'git switch -q main; git branch -qD work'])(
+  'after %s, a new branch of the same name is not taken for that session',
+  async (ending) => {
+    const { repo, session } = await worked(['echo a > a']);
+    await session.stop();
+    installPrograms();
+    repo.sh(`${ending}; git switch -qc develop; echo u > u; git add u; git commit -qm unreleased; git switch -qc work`);
+    const main = repo.git('rev-parse', 'main');
+    const { subjects, end } = await worked(['echo b > b'], { createBranch: false }, repo);
+    expect([(await end()).target, subjects().slice(0, 2), repo.git('rev-parse', 'main')]).toEqual([
+      'work',
+      ['Done', 'unreleased'],
+      main,
+    ]);
+  },
+);
+
+test('the preview marks what only a checkpoint added, and names what is left out', async () => {
+  const { repo, end } = await worked([
+    'echo a > a; echo rows > export.csv',
+    MANUAL,
+    'echo export.csv > .gitignore; git add .gitignore',
+  ]);
+  repo.sh('echo b > b; echo A=1 > test.env');
+  const { stdout } = await gitbak(repo, 'finish', '--dry-run');
+  expect(stdout.split('In the commit:\n')[1].replace(/ +\+1 -0 +/g, '')).toBe(`.gitignore
+a  (new; only a checkpoint added it)
+b  (new; only a checkpoint added it)
+m
+Left out:
+  export.csv: it is ignored now, and only checkpoints had added it
+  test.env: its name says that it holds secrets
+`);
+  await end({ keepManual: true });
+  expect([repo.git('log', 'main', '--', 'export.csv'), repo.read('export.csv')]).toEqual(['', 'rows\n']);
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { log, now, restore } from '../../src/index.js';
+import { diff, log, now, restore } from '../../src/index.js';
+import { gitbak } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
@@ -44,4 +45,27 @@ test('a label comes back exactly', async () => {
     labels.map((label) => [label, null]),
   );
   await expect(now({ ...repo.options, label: 'x'.repeat(1001) })).rejects.toThrow('between 1 and 1000');
+});
+
+test('no lines are counted in a large file, even if an attribute calls it text', async () => {
+  const { repo } = await history([
+    "echo '* diff' > .gitattributes; seq 500000 > big; echo two > f",
+    'echo 1 > big',
+    'echo 2 >> big',
+  ]);
+  const counts = (files) =>
+    files.filter(({ path }) => path !== '.gitattributes').map(({ path, added }) => `${path} ${added}`);
+  expect((await log(repo.options)).map(({ files }) => counts(files))).toEqual([['big 1'], ['big 0'], ['big 0', 'f 1']]);
+  expect(counts((await diff({ ...repo.options, from: '1', stat: true })).files)).toEqual(['big 0']);
+});
+
+test('an id is escaped on screen', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  repo.git('branch', '-m', 'a\u009b\u202eb');
+  await (await startSession(repo, { createBranch: false })).gitbak.runSingleIteration({ label: 'x' });
+  for (const args of [['log'], ['status'], ['now', '-m', 'y'], ['restore', '1', '--dry-run'], ['log', '--json']]) {
+    const { stdout } = await gitbak(repo, ...args);
+    expect([args, stdout]).toEqual([args, expect.stringMatching(/^[^\u009b\u202e]*a\\(xc2|u009b)[^\u009b\u202e]*$/)]);
+  }
 });

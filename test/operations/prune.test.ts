@@ -1,6 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { applyRetention, now, prune } from '../../src/index.js';
+import { onTerminal } from '../helpers/command.js';
+import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
+import { createSession } from '../helpers/session.js';
 
 const HOUR = 3_600_000;
 const NEWEST = Date.parse('2030-06-01T23:59:00Z');
@@ -16,25 +19,41 @@ describe('retention', () => {
   const judge = (checkpoints, rules, time = NEWEST + 9999 * HOUR) =>
     applyRetention(checkpoints, rules, time).map(({ reasons }) => reasons.join());
 
-  test('by default: all for 48 hours, hourly for 7 days, daily for 90, counted from the newest', () => {
-    const hours = [0, 47.5, 47.6, 50, 50.5, 167, 170, 171, 90 * 24, 91 * 24];
+  test('by default: all for 48 hours, hourly for 7 days, and for 90 daily and before a loss', () => {
+    const hours = [0, 47.5, 47.6, 50, 50.5, 167, 170, 171, 172, 90 * 24, 91 * 24];
+    // Something was saved on each day, in its first minutes.
+    const fillers = Array.from({ length: 91 }, (_, day) => day * 24 + 23.9);
+    const all = [...hours, ...fillers].sort((one, other) => one - other).map((ago) => at(ago, { id: ago }));
+    const verdicts = applyRetention(all, {}, NEWEST, new Set([172, 91 * 24]));
+    expect(
+      verdicts.filter(({ checkpoint }) => hours.includes(checkpoint.id)).map(({ reasons }) => reasons.join()),
+    ).toEqual([
+      'newest,within,hourly,daily',
+      'within,hourly',
+      'within',
+      'hourly,daily',
+      '',
+      'hourly',
+      'daily',
+      '',
+      'loss',
+      'daily',
+      '',
+    ]);
+  });
+
+  test.each([
+    ['an absence', [0, 2400, 2400.1, 2400.2], NEWEST],
+    ['a clock that jumped ahead', [-99_999, 0, 0.1, 0.2], NEWEST + 99_999 * HOUR],
+    ['a clock that fell back', [99_999, 0, 0.1, 0.2], NEWEST - 99_999 * HOUR],
+  ])('%s ages nothing', (_name, hours, time) => {
     expect(
       judge(
         hours.map((ago) => at(ago)),
         {},
-      ),
-    ).toEqual([
-      'newest,within,hourly,daily',
-      'within,hourly,daily',
-      'within',
-      'hourly,daily',
-      '',
-      'hourly,daily',
-      'daily',
-      '',
-      'daily',
-      '',
-    ]);
+        time,
+      ).at(-1),
+    ).toBe('within');
   });
 
   test('rules replace the default', () => {
@@ -84,4 +103,70 @@ test('prune removes refs only, and a dropped session never reuses a number', asy
   await prune({ ...repo.options, drop: ['shadow'] });
   await now(repo.options);
   expect(repo.ids()).toEqual(['shadow/4']);
+});
+
+describe.each([{ shadow: true }, {}])('in the mode %o, the checkpoint before a loss', (config) => {
+  const WIPE = config.shadow ? 'git checkout -q f' : 'git reset -q --hard main';
+  test.each([
+    ['a new file is deleted', 'echo work > g', 'rm g', true],
+    ['an edit is thrown away', 'echo work > f', WIPE, true],
+    ['a file is emptied', 'echo work > f', ': > f', true],
+    ['a file is overwritten', 'seq 500 > g', 'echo oops > g', true],
+    [
+      'it is wiped, and the file edited anew',
+      'echo work > f',
+      'git reset -q --hard main; git commit -q --allow-empty -m x; echo new > f',
+      true,
+    ],
+    ['the work goes on', 'echo work > f', 'echo more >> f', false],
+    ['a new file is renamed', 'echo work > g', 'mv g h', false],
+    ['it is committed', 'echo work > f', 'git commit -qam mine --allow-empty; echo more >> f', false],
+    ['a committed file is deleted', 'echo work > g', 'rm f', false],
+  ])('%s', async (_name, work, next, isKept) => {
+    const repo = makeRepo();
+    const session = createSession(repo, config);
+    for (const [days, script] of [
+      [0, work],
+      [0, next],
+      [0, 'echo 1 > x'],
+      [1, 'echo 2 >> x'],
+      [1, 'echo 3 >> x'],
+      [1, 'echo 4 >> x'],
+    ]) {
+      session.clock.time += days * 24 * HOUR + 1000;
+      repo.sh(`${script}; echo >> pulse`);
+      await session.tick();
+    }
+    // Twice, because the first removes the checkpoint that shows the loss.
+    for (const _ of [1, 2]) await prune({ ...repo.options, clock: session.clock });
+    expect(repo.ids().map((id) => Number(id.split('/')[1]))).toEqual([...(isKept ? [1] : []), 3, 4, 5, 6]);
+  });
+});
+
+test('it reaches the work trees that were removed, and not those that are there', async () => {
+  const repo = makeRepo();
+  for (const name of ['gone', 'deleted', 'there']) {
+    repo.sh(`git worktree add -q ~/${name}`);
+    for (const label of [undefined, undefined]) {
+      repo.sh(`echo more >> ~/${name}/f`);
+      await now({ repoPath: `${process.env.HOME}/${name}`, label });
+    }
+  }
+  repo.sh('git worktree remove --force ~/gone; rm -r ~/deleted');
+  expect((await prune({ ...repo.options, keepLast: 1 })).removed).toEqual(['shadow+deleted/1', 'shadow+gone/1']);
+});
+
+test('it removes no more than the preview showed, and --drop takes one id', async () => {
+  const { repo } = await history(['echo a > f', 'echo b > f']);
+  const run = onTerminal(repo, ['prune', '--keep-last', '1']);
+  await run.sees('Remove them?');
+  for (const text of ['c', 'd']) {
+    repo.write('f', text);
+    await now(repo.options);
+  }
+  run.type('y\n');
+  await run.exited;
+  expect(repo.ids()).toEqual(['shadow/2', 'shadow/3', 'shadow/4']);
+  await prune({ ...repo.options, drop: ['shadow/3'] });
+  expect(repo.ids()).toEqual(['shadow/2', 'shadow/4']);
 });

@@ -2,12 +2,13 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { createServer } from 'node:net';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { fetch, log, now, prune, push, restore, status } from '../../src/index.js';
-import { eventually, gitbak, interceptGit, json } from '../helpers/command.js';
+import { eventually, gitbak, hintOf, interceptGit, json } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
-import { startSession } from '../helpers/session.js';
+import { token } from '../helpers/secret.js';
+import { createSession, startSession } from '../helpers/session.js';
 
 function remoteOf(repo) {
   const remote = emptyRepo('--bare');
@@ -206,4 +207,137 @@ test('a prune that was cut short before it removed a checkpoint here does not re
   interceptGit('gitbak: prune', 'exit 1');
   await expect(prune({ ...repo.options, keepLast: 1 })).rejects.toThrow('update-ref');
   expect([(await push(repo.options)).removed, remote.ids().length]).toEqual([0, 2]);
+});
+
+describe('a checkpoint that cannot go', () => {
+  const pushAll = (repo, options) => push({ ...repo.options, remote: 'origin', ...options });
+  const numbersOn = (remote) => remote.ids().map((id) => Number(id.split('/')[1]));
+  async function saved(config, scripts) {
+    const repo = makeRepo();
+    const [remote, session] = [remoteOf(repo), createSession(repo, config)];
+    for (const script of scripts) {
+      repo.sh(script);
+      await session.tick();
+    }
+    return { repo, remote };
+  }
+
+  test.each([
+    [{ shadow: true }, [1, 4]],
+    [{}, [1]],
+  ])('in the mode %o, one that the host refuses blocks only those that descend from it', async (config, numbers) => {
+    const { repo, remote } = await saved(config, [
+      'echo a > f',
+      'head -c 200000 /dev/urandom > clip',
+      'echo b > f',
+      'rm clip',
+    ]);
+    remote.git('config', 'receive.maxInputSize', '100000');
+    await expect(pushAll(repo)).rejects.toThrow(/refused .* starting with \w+\/2.*exceeds maximum allowed size/);
+    expect([numbersOn(remote), (await status(repo.options)).remotes[0].backlog]).toEqual([numbers, 4 - numbers.length]);
+    remote.git('config', '--unset', 'receive.maxInputSize');
+    await pushAll(repo);
+    expect([numbersOn(remote), (await status(repo.options)).remotes[0]]).toMatchObject([
+      [1, 2, 3, 4],
+      { backlog: 0, error: null },
+    ]);
+  });
+
+  test.each([
+    [{ shadow: true }, [1, 4]],
+    [{}, [1]],
+  ])('in the mode %o, one with a secret waits until the user allows it', async (config, numbers) => {
+    const { repo, remote } = await saved(config, ['echo a > f', `echo ${token()} > f`, 'echo g > g', 'echo b > f']);
+    const { code, stderr } = await gitbak(repo, 'push', 'origin');
+    expect([code, numbersOn(remote), remote.holds(`${token()}\n`)]).toEqual([0, numbers, false]);
+    expect((await gitbak(repo, 'status')).stdout).toContain('"f" gained a secret');
+    await gitbak(repo, ...hintOf(stderr).split(' ').slice(1));
+    expect(numbersOn(remote)).toEqual([1, 2, 3, 4]);
+    await save(repo, `${token()}\nmore`);
+    expect((await pushAll(repo)).pushed).toBe(1);
+    await save(repo, token('another'));
+    expect((await pushAll(repo)).withheld).toHaveLength(1);
+  });
+
+  test("a session goes on pushing, says the host's reason once, and tries again", async () => {
+    const repo = makeRepo();
+    const remote = remoteOf(repo);
+    remote.script(
+      'hooks/pre-receive',
+      'while read _ new _; do ! git cat-file -e $new:bad 2>/dev/null || { echo no bad files; exit 1; }; done',
+    );
+    repo.write('bad', 'x');
+    const session = await startSession(repo, { shadow: true, push: 'origin' }, { clock: undefined });
+    repo.sh('mv bad good');
+    await session.tick();
+    await eventually(() => expect(numbersOn(remote)).toEqual([2]));
+    remote.sh('rm hooks/pre-receive');
+    await eventually(() => expect(numbersOn(remote)).toEqual([1, 2]));
+    expect(session.of('warning').filter(({ message }) => message.includes('no bad files'))).toHaveLength(1);
+  });
+});
+
+test('pruning spares a copy that is another commit than the one pruned', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  await save(repo, 'only there');
+  await push({ ...repo.options, remote: 'origin' });
+  repo.git('update-ref', '-d', 'refs/gitbak/shadow/1');
+  for (const text of ['a', 'b']) await save(repo, text);
+  expect((await prune({ ...repo.options, keepLast: 1 })).removed).toEqual(['shadow/1']);
+  expect(remote.holds('only there')).toBe(true);
+});
+
+test.each([
+  ['a push URL of its own', 'git remote set-url --push origin "$1"; git config remote.origin.url "$2"', ''],
+  ['another URL since', '', 'git remote set-url origin "$2"'],
+  ['another name since', '', 'git remote rename origin backup'],
+])('pruning reaches the address that was pushed to, for a remote with %s', async (_name, before, after) => {
+  const repo = makeRepo();
+  const [remote, other] = [remoteOf(repo), emptyRepo('--bare')];
+  const run = (script) => repo.sh(`set -- ${remote.root} ${other.root}; ${script}`);
+  run(before);
+  await save(repo, 'oops');
+  await push({ ...repo.options, remote: 'origin' });
+  const [id] = remote.ids();
+  other.git('fetch', '-q', remote.root, 'refs/gitbak/*:refs/gitbak/*');
+  run(after);
+  await prune({ ...repo.options, drop: ['shadow'] });
+  expect([remote.ids(), other.ids()]).toEqual([[], [id]]);
+});
+
+test('a push has no refs listed beyond those of any push, and sends again what the remote has lost', async () => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  repo.git('config', 'remote.origin.uploadpack', 'false');
+  await save(repo, 'a');
+  await push({ ...repo.options, remote: 'origin' });
+  remote.git('update-ref', '-d', `refs/gitbak/${remote.ids()[0]}`);
+  expect([(await push(repo.options)).pushed, remote.holds('a')]).toEqual([1, true]);
+});
+
+test.each(['blob:none', 'tree:0'])('a fetch into a partial clone (%s) brings the content', async (filter) => {
+  const repo = makeRepo();
+  const remote = remoteOf(repo);
+  remote.sh('git config uploadpack.allowFilter true; git config uploadpack.allowAnySHA1InWant true');
+  repo.sh('mkdir d; echo rescued > d/g');
+  await now(repo.options);
+  // The checkpoint's f is then in a commit that the clone has, and in none of its files.
+  repo.sh('echo later > f; git commit -qam later; git push -q origin main');
+  await push({ ...repo.options, remote: 'origin' });
+  const clone = new Repo(folder());
+  clone.git('clone', '-q', `--filter=${filter}`, `file://${remote.root}`, '.');
+  await fetch(clone.options);
+  repo.sh(`mv ${remote.root} ~/away`);
+  await restore({ ...clone.options, when: clone.ids()[0] });
+  expect([clone.read('d/g'), clone.read('f')]).toEqual(['rescued\n', 'one\n']);
+});
+
+test('--debug logs no credentials', async () => {
+  const repo = makeRepo();
+  const host = await listen(createHttpServer((_request, response) => response.writeHead(500).end()));
+  repo.sh('echo A=1 > .env; echo two > f');
+  await gitbak(repo, 'exec', '--debug', '--push', `http://me:hunter2@${host}/r`, '--', 'true');
+  const logged = repo.sh('cat ~/.local/share/gitbak/logs/*');
+  expect([logged.includes(`http://${host}/r`), logged.includes('hunter2')]).toEqual([true, false]);
 });

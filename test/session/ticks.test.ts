@@ -196,12 +196,12 @@ test("git's automatic maintenance runs, after the checkpoint", async () => {
 });
 
 test.each([
-  [true, ['shadow/2', 'shadow/3']],
-  [false, ['shadow/1', 'shadow/2', 'shadow/3']],
+  [true, ['shadow/2', 'shadow/3', 'shadow/4', 'shadow/5']],
+  [false, ['shadow/1', 'shadow/2', 'shadow/3', 'shadow/4', 'shadow/5']],
 ])('with prune: %s, a session applies retention daily', async (prune, ids) => {
   const repo = makeRepo();
   const session = await startSession(repo, { shadow: true, prune });
-  for (const days of [0, 0, 3]) {
+  for (const days of [0, 0, 1, 1, 1]) {
     repo.sh('echo more >> f');
     session.clock.time += days * DAY;
     await nextTick(session, days ? 15_000 : 5 * MINUTE);

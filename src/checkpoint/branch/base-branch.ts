@@ -1,35 +1,59 @@
 import { branchRef, branchTip, listBranches } from '../../git/branch.js';
-import { isAncestor } from '../../git/history.js';
-import { branchLeftFor } from '../../git/reflog.js';
+import { isAncestor, readCommits } from '../../git/history.js';
+import type { ReflogEntry } from '../../git/reflog.js';
+import { branchLeftFor, readBranchStory } from '../../git/reflog.js';
+import { listRefs } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
-import { automaticCommits, type Catalog } from '../store/catalog.js';
-import { branchSession, type Checkpoint, toCheckpoint } from '../store/format.js';
+import { automaticCommits } from '../store/catalog.js';
+import type { Checkpoint } from '../store/format.js';
+import { branchSession, checkpointRef, recognize, toCheckpoint } from '../store/format.js';
+import { baseInCreation } from './session-branch.js';
 
 const USUAL_BRANCHES = ['main', 'master'];
 
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
-export async function findBaseBranch(repo: Repository, catalog: Catalog, branch: string): Promise<string | null> {
+export async function findBaseBranch(repo: Repository, branch: string): Promise<string | null> {
+  // A session's name outlives its branch, so only what belongs to the present branch of that name can tell.
+  const { creation } = await readBranchStory(repo, branch);
+  const noted = creation && baseInCreation(creation.message);
+  if (noted !== undefined) return noted;
   const session = branchSession(branch);
+  const tip = await branchTip(repo, branch);
+  const inherited = await inheritedBy(repo, creation);
+  for await (const { commit, session: own } of automaticCommits(repo, tip, inherited)) {
+    if (own !== session) continue;
+    const { startedFrom } = toCheckpoint(session, 0, commit);
+    const isMerged =
+      startedFrom &&
+      (await branchTip(repo, startedFrom)) &&
+      (await isAncestor(repo, commit.oid, branchRef(startedFrom)));
+    return isMerged ? null : startedFrom;
+  }
   const record = stateOf(repo).session.read();
-  if (record?.session === session) return record.startedFrom;
-  const newest = await catalog.newestOf(session);
-  if (newest) return newest.startedFrom;
-  return inferBaseBranch(repo, branch);
+  // The reflog may be gone, or not begun. Version 0.1.0, whose record has no flags, noted nothing in it.
+  const isOfThisBranch =
+    !creation || (!record?.flags && (await listRefs(repo, checkpointRef(`${session}/`))).refs.length === 0);
+  return record?.session === session && isOfThisBranch ? record.startedFrom : inferBaseBranch(repo, branch, inherited);
 }
 
-// With no refs, the branch was cloned or renamed, or the original made it. `finish` removes a session branch, so a
+/** The commit at which the branch was made, unless that is a checkpoint: a session that was cloned or brought back. */
+export async function inheritedBy(repo: Repository, creation: ReflogEntry | undefined): Promise<string[]> {
+  const [commit] = creation ? await readCommits(repo, [creation.commit]) : [];
+  return commit && !recognize(commit) ? [commit.oid] : [];
+}
+
+// With no checkpoints of its own, the branch was cloned or renamed, or the original made it. `finish` removes a session branch, so a
 // branch counts as one only if it forks from its origin with a checkpoint.
-async function inferBaseBranch(repo: Repository, branch: string): Promise<string | null> {
+async function inferBaseBranch(repo: Repository, branch: string, inherited: string[]): Promise<string | null> {
   const others = (await listBranches(repo)).filter((name) => name !== branch);
   if (USUAL_BRANCHES.includes(branch)) return null;
   const guess = (await branchLeftFor(repo, branch)) ?? others.find((name) => USUAL_BRANCHES.includes(name));
   let first: Checkpoint | undefined;
-  for await (const { commit, session } of automaticCommits(
-    repo,
-    await branchTip(repo, branch),
-    guess ? [branchRef(guess)] : [],
-  )) {
+  for await (const { commit, session } of automaticCommits(repo, await branchTip(repo, branch), [
+    ...inherited,
+    ...(guess ? [branchRef(guess)] : []),
+  ])) {
     first = toCheckpoint(session ?? '', 0, commit);
   }
   const origin = first?.session === '' ? guess : first?.startedFrom;

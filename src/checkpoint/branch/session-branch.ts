@@ -4,15 +4,25 @@ import { commitInProgress, operationInProgress, suspendedBranch } from '../../gi
 import type { Repository } from '../../git/repository.js';
 import { writeHead, writeRefs } from '../store/ref-writes.js';
 
+const CREATED = 'branch: Created by gitbak from ';
+const NO_BRANCH = 'no branch';
+
 /** Makes the session branch where HEAD is, unless an operation is in progress. Tells whether it did. */
-export async function createSessionBranch(repo: Repository, branch: string): Promise<boolean> {
+export async function createSessionBranch(repo: Repository, branch: string, base: string | null): Promise<boolean> {
   if (commitInProgress(repo) || (await operationInProgress(repo))) return false;
   const head = await readHead(repo);
   if (head.commit && (await branchTip(repo, branch)) !== head.commit) {
-    await writeRefs(repo, 'branch: Created from HEAD', [{ ref: branchRef(branch), from: null, to: head.commit }]);
+    // The reflog is renamed and deleted with the branch, which makes it the place to note where that started.
+    await writeRefs(repo, `${CREATED}${base ?? NO_BRANCH}`, [{ ref: branchRef(branch), from: null, to: head.commit }]);
   }
   await writeHead(repo, branch, head);
   return true;
+}
+
+/** The base that a branch's first reflog entry names. Undefined if gitbak did not write it. */
+export function baseInCreation(message: string): string | null | undefined {
+  const base = message.startsWith(CREATED) ? message.slice(CREATED.length) : undefined;
+  return base === NO_BRANCH ? null : base;
 }
 
 /** The branch that HEAD is on, or that a rebase or bisect will come back to. */

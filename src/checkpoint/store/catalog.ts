@@ -16,6 +16,7 @@ import {
   recognize,
   SUBJECT_FILTER,
   shadowSession,
+  spellingsOfId,
   toCheckpoint,
 } from './format.js';
 
@@ -44,6 +45,8 @@ export class Catalog {
   readonly sessions = new Map<string, CheckpointRef[]>();
   /** The ids of refs that git cannot read. */
   readonly broken: string[];
+  /** Refs that git can read, and that are not named like a checkpoint. */
+  readonly strays: [name: string, oid: string][] = [];
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
   readonly #newerFormats = new Map<string, number>();
@@ -58,7 +61,10 @@ export class Catalog {
     this.broken = broken;
     for (const [id, commit] of refs) {
       const parsed = parseId(id);
-      if (!parsed) continue;
+      if (!parsed) {
+        this.strays.push([id, commit]);
+        continue;
+      }
       const { session, number } = parsed;
       if (!this.sessions.has(session)) this.sessions.set(session, []);
       this.sessions.get(session)?.push({ id, session, number, commit });
@@ -69,6 +75,15 @@ export class Catalog {
   /** The refs that this clone made, in any of its work trees. */
   ownRefs(): CheckpointRef[] {
     return [...this.sessions].flatMap(([session, refs]) => (isFetchedSession(session) ? [] : refs));
+  }
+
+  allRefs(): CheckpointRef[] {
+    return [...this.sessions.values()].flat();
+  }
+
+  refWithId(text: string): CheckpointRef | undefined {
+    const ids = spellingsOfId(text);
+    return this.allRefs().find(({ id }) => ids.includes(id));
   }
 
   /** Those whose commits are missing are left out. */

@@ -4,13 +4,14 @@ import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { HOUR } from '../../support/units.js';
 import type { Catalog } from './catalog.js';
+import type { Checkpoint } from './format.js';
 
 // Measuring reads every checkpoint. Past this many, a recent figure stands until the number has moved by 2%.
 const ALWAYS_MEASURED = 200;
 
 /** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. */
 export async function diskUsage(repo: Repository, catalog: Catalog): Promise<number> {
-  const refs = [...catalog.sessions.values()].flat();
+  const refs = catalog.allRefs();
   if (refs.length === 0) return 0;
   const { diskUse } = stateOf(repo);
   const known = refs.length > ALWAYS_MEASURED ? diskUse.read() : undefined;
@@ -19,8 +20,7 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
 
   const checkpoints = await catalog.load(refs);
   const commits = new Set(checkpoints.map(({ commit }) => commit));
-  const bases = new Set(checkpoints.flatMap(({ parent }) => (parent && !commits.has(parent) ? parent : [])));
-  const baseTrees = (await readCommits(repo, [...bases])).flatMap((commit) => commit?.tree ?? []);
+  const baseTrees = await baseTreesOf(repo, checkpoints);
   const [content, sizes] = await Promise.all([
     sizeOfTrees(
       repo,
@@ -34,4 +34,11 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
   // Only a cache, and a full disk is just when the figure is wanted.
   await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
   return bytes;
+}
+
+/** The trees of the commits that the checkpoints were taken on, apart from those that are among them. */
+export async function baseTreesOf(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<string[]> {
+  const commits = new Set(checkpoints.map(({ commit }) => commit));
+  const bases = new Set(checkpoints.flatMap(({ parent }) => (parent && !commits.has(parent) ? parent : [])));
+  return (await readCommits(repo, [...bases])).flatMap((commit) => commit?.tree ?? []);
 }

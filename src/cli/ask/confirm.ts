@@ -8,6 +8,8 @@ export interface Change<Result> {
   act(dryRun: boolean, signal?: AbortSignal): Promise<Result>;
   /** What would be done. */
   describe(plan: Result): string[];
+  /** Prints what else the user must know before they answer. */
+  warn?(plan: Result): void;
   isEmpty?(plan: Result): boolean;
   question: string;
 }
@@ -17,7 +19,8 @@ let interactor: TerminalInteractor | undefined;
 /** Shows what will be done, asks, and does it. Under --dry-run, or with nothing to do, it returns the plan. */
 export async function confirmAndAct<Result>({ values, screen }: Invocation, change: Change<Result>): Promise<Result> {
   const plan = await change.act(true);
-  screen.say(...change.describe(plan));
+  screen.sayAll(change.describe(plan));
+  change.warn?.(plan);
   if (values.dryRun || change.isEmpty?.(plan)) return plan;
   if (!values.yes) {
     if (!screen.canAsk) {

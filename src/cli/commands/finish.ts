@@ -1,16 +1,23 @@
 import { totalLines } from '../../git/line-counts.js';
-import { type FinishResult, finish } from '../../operations/finish/finish.js';
-import { plural, quoted } from '../../support/text.js';
+import type { FinishResult } from '../../operations/finish/finish.js';
+import { finish } from '../../operations/finish/finish.js';
+import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import { type Invocation, openTargetToChange } from '../invocation.js';
-import { listed } from '../render/listing.js';
+import type { Invocation } from '../invocation.js';
+import { openTargetToChange } from '../invocation.js';
+import { section } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { options } = await openTargetToChange(invocation);
+  const { options, workTree } = await openTargetToChange(invocation);
+  const { holder } = workTree.session;
   const result = await confirmAndAct(invocation, {
     act: (dryRun, signal) => finish({ ...options, dryRun, signal, onTerminal: screen.canAsk }),
     describe: (plan) => describe(plan, options.keepManual ?? false),
+    warn({ secrets }: FinishResult): void {
+      for (const { path, kind } of secrets)
+        screen.warn({ message: `the commit takes in a secret (${kind}) in ${quoted(path)}` });
+    },
     question: 'Go ahead?',
   });
   screen.data(result);
@@ -19,18 +26,32 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.say(
     `${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. ${screen.aim('The checkpoints stay: gitbak log')}`,
   );
+  if (holder?.background && !workTree.session.holder) {
+    screen.say(screen.aim('That has ended the saving in the background. To begin again: gitbak start'));
+  }
 }
 
-function describe({ branch, target, checkpoints, manual, files }: FinishResult, keepManual: boolean): string[] {
+function describe(plan: FinishResult, keepManual: boolean): string[] {
+  const { branch, target, checkpoints, manual, brought, files, skipped } = plan;
   const { added, removed } = totalLines(files);
   const commit = `make one commit on ${quoted(target)}: ${plural(files.length, 'file')}, +${added} -${removed}`;
+  const unasked = new Set(plan.added);
+  const rows = files.map(
+    (file) =>
+      `${`+${file.added} -${file.removed}`.padEnd(10)} ${printable(file.path)}${unasked.has(file.path) ? '  (new; only a checkpoint added it)' : ''}`,
+  );
   return [
-    `Finishing ${quoted(branch)} will:`,
-    ...listed([
+    ...section(`Finishing ${quoted(branch)} will:`, [
       `take ${plural(checkpoints, 'checkpoint')} out of the history`,
+      ...(brought > 0 ? [`bring along, unchanged, ${plural(brought, 'commit')} that came from elsewhere`] : []),
       ...(manual > 0 ? [`${keepManual ? 'keep' : 'fold in'} ${plural(manual, 'commit')} of your own`] : []),
       files.length > 0 ? commit : 'make no new commit, since no change is left',
       ...(target === branch ? [] : [`switch to ${quoted(target)}, and remove the branch ${quoted(branch)}`]),
     ]),
+    ...section('In the commit:', rows),
+    ...section(
+      'Left out:',
+      skipped.map(({ path, detail }) => printable(`${path}: ${detail}`)),
+    ),
   ];
 }

@@ -1,15 +1,22 @@
 import { checkpointId, parseId } from '../../checkpoint/store/format.js';
 import { type PruneResult, prune } from '../../operations/prune/prune.js';
-import { plural, printable, quoted } from '../../support/text.js';
+import { plural, printable } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
-import { listed } from '../render/listing.js';
+import { section } from '../render/listing.js';
+import { reportCleaning } from '../render/remotes.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   const { options } = await openTargetToChange(invocation);
+  let only: string[] | undefined;
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => prune({ ...options, dryRun }),
+    async act(dryRun: boolean): Promise<PruneResult> {
+      // No more than the preview showed, though more may have come due while the question waited.
+      const outcome = await prune({ ...options, dryRun, only });
+      only = outcome.removed;
+      return outcome;
+    },
     describe,
     isEmpty: (plan) => plan.removed.length === 0,
     question: 'Remove them?',
@@ -20,14 +27,11 @@ export async function run(invocation: Invocation): Promise<undefined> {
     `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
     `git frees the space at a "git gc", once nothing refers to it and it is older than gc.pruneExpire (${printable(result.freedAfter)}).`,
   );
-  for (const { remote, removed, error } of result.remotes) {
-    if (error)
-      screen.warn({
-        message: `the copies on ${quoted(remote)} are still there: ${error}`,
-        hint: 'the next push removes them',
-      });
-    else screen.say(`Removed ${plural(removed, 'checkpoint')} from ${quoted(remote)} too.`);
-  }
+  if (options.drop)
+    screen.say(
+      screen.aim('Other checkpoints may hold the same files. To take a file out of them all: gitbak forget PATH'),
+    );
+  reportCleaning(screen, result.remotes);
 }
 
 function describe({ removed, kept }: PruneResult): string[] {
@@ -36,7 +40,7 @@ function describe({ removed, kept }: PruneResult): string[] {
   const reasons = [...counts].map(([reason, count]) => `${reason}: ${count}`).join(', ');
   const keeping = `Keeping ${plural(kept.length, 'checkpoint')}${reasons ? ` (${reasons})` : ''}.`;
   if (removed.length === 0) return [keeping, 'There is nothing to remove.'];
-  return [keeping, `Pruning removes ${plural(removed.length, 'checkpoint')}:`, ...listed(ranges(removed))];
+  return [keeping, ...section(`Pruning removes ${plural(removed.length, 'checkpoint')}:`, ranges(removed))];
 }
 
 /** `shadow/3 to shadow/9` for each unbroken row of numbers. The ids come newest first. */

@@ -11,4 +11,5 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const where = `${printable(result.remote)} as ${result.machine}@…`;
   screen.data(result);
   screen.say(`${screen.paint('green', '✓')} Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`);
+  for (const warning of result.withheld ?? []) screen.warn(warning);
 }

@@ -12,10 +12,10 @@ const CHOICES_SHOWN = 15;
 
 export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands, rest: paths } = invocation;
-  const { options } = await openTargetToChange(invocation);
+  const { options, workTree } = await openTargetToChange(invocation);
   const asked = operands[0] ?? (await pick(options, paths, screen));
   let planned: string | undefined;
-  return restoreWithConsent(invocation, async (dryRun) => {
+  return restoreWithConsent(invocation, workTree.repo.root, async (dryRun) => {
     // What the user agreed to, even if `20m` has come to mean another checkpoint meanwhile.
     const result = await restore({ ...options, when: planned ?? asked, paths, dryRun });
     planned = result.source;
@@ -37,5 +37,5 @@ async function pick(options: RepoOptions, paths: string[], screen: Screen): Prom
   if (answer === '') throw new GitbakError('cancelled', 'no checkpoint was picked');
   // A number that only one row has means that row, whichever session it is in.
   const [only, another] = entries.filter(({ number }) => String(number) === answer.replace(/^#/, ''));
-  return only && !another ? only.id : answer;
+  return only && !another ? only.when : answer;
 }

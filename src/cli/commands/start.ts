@@ -44,7 +44,9 @@ export async function run(invocation: Invocation): Promise<number> {
 /** Nobody reads the background session's lines, so ask it what it sees. If it cannot save, the report is corrected. */
 async function announce(report: WorkTreeReport, screen: Screen): Promise<void> {
   const { root } = report;
-  const seen = report.error ? undefined : await status({ repoPath: root });
+  const seen = report.error
+    ? undefined
+    : await status({ repoPath: root, onWarning: (warning) => screen.warn(warning) });
   if (seen && !seen.running) {
     const { kind = 'busy', message = 'its session has ended', hint } = seen.lastError ?? {};
     Object.assign(report, { state: 'failing', error: { kind, message, hint } });

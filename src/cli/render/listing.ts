@@ -9,6 +9,11 @@ export function listed(lines: readonly string[], most: number = MOST_LISTED): st
   return shown.map((line) => `  ${line}`);
 }
 
+/** A heading and all of its lines, or nothing if there are none. */
+export function section(heading: string, lines: readonly string[]): string[] {
+  return lines.length > 0 ? [heading, ...listed(lines, lines.length)] : [];
+}
+
 /** Rows in aligned columns. */
 export function columns(rows: readonly (readonly string[])[]): string[] {
   const widthOf = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));

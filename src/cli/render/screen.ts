@@ -65,6 +65,11 @@ export class Screen {
 
   /** For people: left out under --json. */
   say(...lines: string[]): void {
+    this.sayAll(lines);
+  }
+
+  /** For more lines than a call can take as arguments. */
+  sayAll(lines: readonly string[]): void {
     if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);
   }
 

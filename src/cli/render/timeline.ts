@@ -18,7 +18,7 @@ export class Timeline {
   }
 
   lines(entries: readonly LogEntry[]): string[] {
-    this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ number }) => `#${number}`.length));
+    this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ when }) => when.length));
     return entries.flatMap((entry) => {
       const heading = `${this.#screen.paint('bold', dayOf(entry.time))}  ${this.#screen.paint('cyan', printable(entry.session))}`;
       const above = heading === this.#heading ? [] : [...(this.#heading ? [''] : []), heading];
@@ -27,7 +27,7 @@ export class Timeline {
     });
   }
 
-  #row({ number, time, label, files }: LogEntry): string {
+  #row({ when, time, label, files }: LogEntry): string {
     const screen = this.#screen;
     const { added, removed } = totalLines(files);
     // Each further mark stands for three times the lines.
@@ -42,7 +42,7 @@ export class Timeline {
     const tag = label === null ? '' : `${quoted(label)}  `;
     const room = screen.width - (this.#numberWidth + counts.length + BAR_WIDTH + 17 + tag.length + more.length);
     return [
-      `  ${screen.paint('yellow', `#${number}`.padStart(this.#numberWidth))}`,
+      `  ${screen.paint('yellow', when.padStart(this.#numberWidth))}`,
       localTime(time).slice(11),
       `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('bold', tag)}${shorten(names.join(', '), room)}${more}`,
     ]

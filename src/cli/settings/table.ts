@@ -15,6 +15,8 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   dryRun?: boolean;
   yes?: boolean;
   keepManual?: boolean;
+  onto?: string;
+  allowSecrets?: boolean;
   keepLast?: number;
   keepWithinMs?: number;
   keepHourly?: number;
@@ -116,13 +118,18 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...CONFIRMING, ...SAVING] },
   { name: 'finish', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
     flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
-      flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'), ...CONFIRMING, ...SAVING] },
+      flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'),
+      flag('onto', 'onto', text('BRANCH'), 'the branch that gets the commit, if not the one that the session started from'), ...CONFIRMING, ...SAVING] },
   { name: 'prune', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
     flags: [flag('keep-last', 'keepLast', COUNT, 'keep the newest N'),
       flag('keep-within', 'keepWithinMs', DURATION, 'keep all within this time of the newest'),
       flag('keep-hourly', 'keepHourly', COUNT, 'keep one for each of the last N hours that have any'),
       flag('keep-daily', 'keepDaily', COUNT, 'keep one for each of the last N days that have any'),
-      flag('drop', 'drop', list('SESSION'), 'remove this session whole, labels and all (repeatable)'), ...CONFIRMING, ...COMMON] },
+      flag('drop', 'drop', list('SESSION|ID'), 'remove this whole session, or this one checkpoint, labels and all (repeatable)'), ...CONFIRMING, ...COMMON] },
+  { name: 'forget', operands: 'PATH...', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a leaked file out of every checkpoint, here and on remotes',
+    flags: [...CONFIRMING, ...COMMON] },
+  { name: 'check', operands: '', mostOperands: 0, summary: 'verify that every checkpoint can be restored, and mend broken refs',
+    flags: [...CONFIRMING, ...COMMON] },
   { name: 'start', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'protect work trees in the background; shadow and watching by default',
     flags: [...SETTINGS, JSON_FLAG] },
   { name: 'stop', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a last checkpoint, and stop protecting work trees',
@@ -130,7 +137,7 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'service', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'push', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
-    flags: COMMON },
+    flags: [flag('allow-secrets', 'allowSecrets', SWITCH, 'also send those that were held back for a secret, and allow that secret there from now on'), ...COMMON] },
   { name: 'fetch', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
     flags: COMMON },
   { name: 'completion', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',

@@ -5,10 +5,12 @@ import {
   refuseWhileCommitting,
   withSnapshotStaged,
 } from '../../checkpoint/branch/user-commit.js';
+import type { Skipped } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { NewSecret } from '../../checkpoint/store/format.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
-import { branchRef, branchTip } from '../../git/branch.js';
+import { branchRef, branchTip, isValidBranchName } from '../../git/branch.js';
 import { diffTrees } from '../../git/diff.js';
 import { readHead } from '../../git/head.js';
 import type { FileChange } from '../../git/line-counts.js';
@@ -23,6 +25,7 @@ import type { WorkLock } from '../../worktree/work-lock.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from '../restore/plan.js';
 import { carryOut } from '../restore/run.js';
+import { describeContents } from './contents.js';
 import { findInTheWay, rewriteSpan } from './rewrite.js';
 import { findSpan, nothingToFinish } from './span.js';
 
@@ -31,6 +34,8 @@ export interface FinishOptions extends RepoOptions {
   message?: string;
   /** Keep the user's own commits, and drop only the automatic ones. */
   keepManual?: boolean;
+  /** The branch that gets the commit. Default: the one that the session started from. */
+  onto?: string;
   /** Give git the process's terminal, for the editor and the hooks. */
   onTerminal?: boolean;
   /** Ends the wait for a hook or the editor, and takes the finish back. */
@@ -50,6 +55,13 @@ export interface FinishResult {
   manual: number;
   /** What the new commit changes. */
   files: FileChange[];
+  /** The new files among those that the user never added: only a checkpoint did. */
+  added: string[];
+  /** What the commit leaves out, and the secrets that it takes in. */
+  skipped: Skipped[];
+  secrets: NewSecret[];
+  /** How many commits from elsewhere, such as pulled ones, reach the target as they are. */
+  brought: number;
   dryRun: boolean;
 }
 
@@ -57,6 +69,11 @@ export interface FinishResult {
 export async function finish(options: FinishOptions): Promise<FinishResult> {
   if (options.message?.trim() === '') {
     throw new GitbakError('usage', 'the commit message is empty', { hint: 'say what was done, as in: -m "Add login"' });
+  }
+  if (options.onto !== undefined && !isValidBranchName(options.onto)) {
+    throw new GitbakError('usage', `${quoted(options.onto)} is not the name of a branch`, {
+      hint: 'see them with: git branch',
+    });
   }
   const workTree = await WorkTree.open(options);
   const { repo, session } = workTree;
@@ -90,13 +107,23 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
   const snapshot = await checkpointer.scan();
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
 
-  const span = await findSpan(repo, catalog, branch, snapshot.head.commit);
+  const span = await findSpan(repo, branch, snapshot.head.commit, options.onto);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');
   const { parent, tree } = await rewriteSpan(repo, span, snapshot, { keepManual, sign, now: clock.now() });
   const files = await countLines(repo, await new Trees(repo).ofCommit(parent), tree);
   const automatic = span.commits.flatMap((commit) => recognize(commit) ?? []);
   const manual = span.commits.length - automatic.length;
-  const result = { branch, target: span.target, commit: null, checkpoints: automatic.length, manual, files, dryRun };
+  const contents = await describeContents(workTree, span, snapshot, files);
+  const result = {
+    branch,
+    target: span.target,
+    commit: null,
+    checkpoints: automatic.length,
+    manual,
+    files,
+    ...contents,
+    dryRun,
+  };
   if (dryRun) return result;
 
   for (const { number } of automatic) checkpointer.skipNumbersUpTo(number);

@@ -1,17 +1,22 @@
+import { applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { recognize } from '../../checkpoint/store/format.js';
+import type { Commit } from '../../git/commit.js';
 import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommit } from '../../git/commit.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
+import { independentOf } from '../../git/history.js';
 import { writeObjects } from '../../git/loose.js';
+import type { Merged } from '../../git/merge.js';
 import { mergeInMemory } from '../../git/merge.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
-import { findObstacle } from '../restore/plan.js';
+import { findObstacle, kindOnDisk } from '../restore/plan.js';
 import type { Span } from './span.js';
 
 /** The last commit that `finish` will make: its parent and its tree. No ref, index or file is touched here. */
@@ -37,8 +42,13 @@ export async function rewriteSpan(
     await checkNothingInTheWay(repo, span, snapshot.tree.oid, tree);
   }
   const manual = keepManual ? span.commits.filter((commit) => !recognize(commit)) : [];
+  // What the user merged into the session stays as it is. With `keepManual`, their own merges see to that.
+  const merged = keepManual ? [] : span.commits.flatMap(({ parents }) => parents.slice(1));
   // A merge among the user's commits may be what brings the target in, so start where the span does.
-  let parent = manual.length === 0 || span.hasDiverged ? span.base : (span.commits[0]?.parents[0] ?? null);
+  let parent =
+    manual.length === 0 || span.hasDiverged
+      ? await joinCommits(repo, await independentOf(repo, [...span.bases, ...merged]), committer, sign)
+      : (span.commits[0]?.parents[0] ?? null);
   for (const commit of manual) {
     if (parent === (commit.parents[0] ?? null)) {
       parent = commit.oid;
@@ -46,10 +56,65 @@ export async function rewriteSpan(
     }
     // Each keeps its tree, and so takes in the checkpoints that came before it.
     const parents = [...new Set([...(parent ? [parent] : []), ...commit.parents.slice(1)])];
-    const ownTree = span.hasDiverged ? await mergedTree(commit.oid) : commit.tree;
+    const whole = span.hasDiverged ? await mergedTree(commit.oid) : commit.tree;
+    const ownTree = await withoutLeftOut(
+      repo,
+      whole,
+      span.commits.slice(0, span.commits.indexOf(commit) + 1),
+      snapshot,
+    );
     parent = await write(repo, { ...commit, tree: ownTree, parents, committer }, sign);
   }
   return { parent, tree };
+}
+
+/** One commit that holds them all: a merge, if there are several. */
+async function joinCommits(
+  repo: Repository,
+  [first, ...others]: readonly string[],
+  committer: string,
+  sign: boolean,
+): Promise<string | null> {
+  let joined = first;
+  for (const other of others) {
+    const ours = joined ?? other;
+    const { tree, conflicts } = await merge(repo, ours, other);
+    if (conflicts.length > 0) {
+      throw new GitbakError(
+        'refused',
+        `the commits that came into the session from elsewhere have a conflict in ${quoted(conflicts[0] ?? '')}`,
+        {
+          hint: 'merge the target into the session if you have not, and keep your merges by adding: --keep-manual',
+        },
+      );
+    }
+    joined = await write(
+      repo,
+      { tree, parents: [ours, other], author: committer, committer, message: `Merge commit '${other}'\n` },
+      sign,
+    );
+  }
+  return joined ?? null;
+}
+
+/** A kept commit must not take in a file that checkpoints added before it, and that has since been ignored or skipped. */
+async function withoutLeftOut(
+  repo: Repository,
+  tree: string,
+  commits: readonly Commit[],
+  snapshot: Snapshot,
+): Promise<string> {
+  const trees = new Trees(repo);
+  const added = [...(await applyCommits(repo, commits))].flatMap(([path, original]) => (original ? [] : path));
+  const final = await trees.lookUp(snapshot.tree.oid, added);
+  const leftOut = added.filter((path) => !final.has(path) && kindOnDisk(repo, path) === 'file');
+  const edited = await trees.edit(tree, new Map(leftOut.map((path) => [path, null])));
+  await writeObjects(repo, edited.objects);
+  return edited.oid;
+}
+
+function merge(repo: Repository, ours: string, theirs: string): Promise<Merged> {
+  return stateOf(repo).withScratchFolder('merge', (scratch) => mergeInMemory(repo, ours, theirs, scratch));
 }
 
 async function write(repo: Repository, draft: CommitDraft, sign: boolean): Promise<string> {
@@ -60,9 +125,7 @@ async function write(repo: Repository, draft: CommitDraft, sign: boolean): Promi
 }
 
 async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, commit: string): Promise<string> {
-  const { tree, conflicts } = await stateOf(repo).withScratchFolder('merge', (scratch) =>
-    mergeInMemory(repo, targetTip ?? commit, commit, scratch),
-  );
+  const { tree, conflicts } = await merge(repo, targetTip ?? commit, commit);
   if (conflicts.length === 0) return tree;
   const paths = conflicts.slice(0, 5).map(quoted).join(', ');
   throw new GitbakError(

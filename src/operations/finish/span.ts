@@ -1,13 +1,16 @@
-import { findBaseBranch } from '../../checkpoint/branch/base-branch.js';
-import { type Catalog, HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
+import { findBaseBranch, inheritedBy } from '../../checkpoint/branch/base-branch.js';
+import { HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
 import { branchSession, recognize } from '../../checkpoint/store/format.js';
 import { branchTip, isCheckedOut } from '../../git/branch.js';
 import type { Commit } from '../../git/commit.js';
-import { isAncestor, readCommits, walkHistory } from '../../git/history.js';
+import { independentOf, isAncestor, readCommits, walkHistory } from '../../git/history.js';
+import type { BranchStory } from '../../git/reflog.js';
+import { readBranchStory } from '../../git/reflog.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
+import { refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
 
 /** The stretch of a branch that `finish` folds, and where the result goes. */
 export interface Span {
@@ -15,35 +18,51 @@ export interface Span {
   target: string;
   isInPlace: boolean;
   targetTip: string | null;
-  /** Oldest first, along first parents. */
+  /** The commits to fold: oldest first, along first parents. */
   commits: Commit[];
-  /** What a single folded commit follows. */
-  base: string | null;
+  /** What they follow: the target's tip, or a commit that came from elsewhere. Both, if neither holds the other. */
+  bases: string[];
   /** The target has commits that the session lacks, so the two must be merged. */
   hasDiverged: boolean;
 }
 
-export async function findSpan(repo: Repository, catalog: Catalog, branch: string, tip: string | null): Promise<Span> {
-  const origin = await findBaseBranch(repo, catalog, branch);
-  if (origin === null) return spanInPlace(repo, branch, tip);
-  const targetTip = await branchTip(repo, origin);
-  const commits = await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }));
-  const [oldest] = commits;
+/** `onto` is the user's word on the target, for when the history does not tell. */
+export async function findSpan(
+  repo: Repository,
+  branch: string,
+  tip: string | null,
+  onto: string | undefined,
+): Promise<Span> {
+  const story = await readBranchStory(repo, branch);
+  const target = onto ?? (await findBaseBranch(repo, branch));
+  if (target === null || target === branch) return spanInPlace(repo, branch, tip, story);
+  const targetTip = await branchTip(repo, target);
+  if (onto !== undefined && !targetTip) {
+    throw new GitbakError('usage', `there is no branch ${quoted(onto)} to finish onto`, {
+      hint: 'see them with: git branch',
+    });
+  }
+  const ahead = await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }));
+  const [oldest] = ahead;
   // The branch is absent because it had no commit yet; if it was deleted instead, there is nowhere to go.
   const wasUnborn = !oldest || (oldest.parents.length === 0 && recognize(oldest)?.session === branchSession(branch));
-  if (!targetTip && !wasUnborn) return spanInPlace(repo, branch, tip);
-  if (await isCheckedOut(repo, origin)) {
-    throw new GitbakError('refused', `${quoted(origin)} is checked out in another work tree`, {
+  if (!targetTip && !wasUnborn) return spanInPlace(repo, branch, tip, story);
+  if (await isCheckedOut(repo, target)) {
+    throw new GitbakError('refused', `${quoted(target)} is checked out in another work tree`, {
       hint: `run this there instead: git merge --squash ${shellWord(branch)}`,
     });
   }
+  const { own, foreign } = await splitOffForeign(repo, branch, ahead, story);
+  if (foreign && onto === undefined) await refuseIfOfAnotherBranch(repo, { branch, target, foreign, story });
   const hasDiverged = targetTip !== null && !(tip && (await isAncestor(repo, targetTip, tip)));
-  return { target: origin, isInPlace: false, targetTip, commits, base: targetTip, hasDiverged };
+  const bases = await independentOf(repo, [targetTip ?? [], foreign ?? []].flat());
+  return { target, isInPlace: false, targetTip, commits: own, bases, hasDiverged };
 }
 
-async function spanInPlace(repo: Repository, branch: string, tip: string | null): Promise<Span> {
+async function spanInPlace(repo: Repository, branch: string, tip: string | null, story: BranchStory): Promise<Span> {
   const session = branchSession(branch);
-  const unpushed = await collect(walkHistory(repo, tip, { not: ['--remotes'], depth: HISTORY_SEARCHED }));
+  const not = [...(await inheritedBy(repo, story.creation)), '--remotes'];
+  const unpushed = await collect(walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED }));
   const isOurs = (commit: Commit | undefined): boolean => {
     const automatic = commit && recognize(commit);
     return automatic !== undefined && (automatic.session ?? session) === session;
@@ -54,6 +73,7 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null)
   while (isOurs(unpushed[start - 1])) start--;
   const commits = unpushed.slice(start);
   const base = commits[0] ? (commits[0].parents[0] ?? null) : tip;
+
   if (base && isOurs((await readCommits(repo, [base]))[0])) {
     throw new GitbakError(
       'refused',
@@ -64,7 +84,9 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null)
     );
   }
   if (commits.length === 0) throw await nothingToFinish(repo, branch);
-  return { target: branch, isInPlace: true, targetTip: tip, commits, base, hasDiverged: false };
+  // The span starts with a checkpoint, so this refuses it if any commit in it came from elsewhere.
+  await splitOffForeign(repo, branch, commits, story);
+  return { target: branch, isInPlace: true, targetTip: tip, commits, bases: base ? [base] : [], hasDiverged: false };
 }
 
 export async function nothingToFinish(repo: Repository, branch: string | null): Promise<GitbakError> {

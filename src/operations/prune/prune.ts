@@ -3,18 +3,23 @@ import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from 
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
-import { notePruned, removeRemoteCopies } from '../../remote/push.js';
-import { remotesInUse } from '../../remote/record.js';
+import { liveWorkTreeIds } from '../../git/git-dir.js';
+import type { Repository } from '../../git/repository.js';
+import type { RemoteCleaning } from '../../remote/obsolete.js';
+import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted, withoutCredentials } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
+import { findLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
-  /** Sessions to remove whole, labels and all. Given alone, nothing else is removed. */
+  /** Whole sessions, or single ids, to remove, labels and all. Given alone, nothing else is removed. */
   drop?: readonly string[];
+  /** Remove none but these ids, such as those that a dry run showed. */
+  only?: readonly string[];
   /** Only tell what would be done. */
   dryRun?: boolean;
 }
@@ -26,13 +31,13 @@ export interface PruneResult {
   /** git's `gc.pruneExpire`: `git gc` frees the space of what nothing refers to once it is this old. */
   freedAfter: string;
   /** What became of this clone's copies on each remote. One that is out of reach is cleaned at the next push. */
-  remotes: { remote: string; removed: number; error: string | null }[];
+  remotes: RemoteCleaning[];
   dryRun: boolean;
 }
 
 const REFS_PER_TRANSACTION = 2000;
 
-/** Applies retention to this work tree's checkpoints. It removes refs, and nothing else. */
+/** Applies retention to the checkpoints of this work tree, and of those that were removed. It removes refs, and nothing else. */
 export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
@@ -41,15 +46,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const workTree = await WorkTree.open(options);
   const { repo } = workTree;
   const { removed, kept } = await workTree.change(() => pruneRefs(workTree, options), options);
-  const remotes: PruneResult['remotes'] = [];
-  for (const { remote, pruned } of dryRun ? [] : await remotesInUse(repo)) {
-    if (pruned.length === 0) continue;
-    const outcome = await removeRemoteCopies(repo, { remote }).then(
-      (count) => ({ removed: count, error: null }),
-      (error: Error) => ({ removed: 0, error: withoutCredentials(error.message) }),
-    );
-    remotes.push({ remote: withoutCredentials(remote), ...outcome });
-  }
+  const remotes = dryRun ? [] : await cleanRemotes(repo);
   return {
     removed,
     kept,
@@ -66,43 +63,87 @@ export async function pruneRefs(
 ): Promise<Pick<PruneResult, 'removed' | 'kept'>> {
   const { repo } = workTree;
   const catalog = await workTree.timeline();
-  const dropped = await checkpointsOfSessions(catalog, options.drop ?? []);
-  const droppedSessions = new Set(dropped.map(({ session }) => session));
+  const dropped = await findDropped(catalog, options.drop ?? []);
+  const present = liveWorkTreeIds(repo);
   const checkpoints: Checkpoint[] = [];
-  for await (const { checkpoint } of catalog.withRefs(false)) {
-    if (!droppedSessions.has(checkpoint.session) && !catalog.refusalOf(checkpoint)) checkpoints.push(checkpoint);
+  for await (const { checkpoint } of catalog.withRefs(true)) {
+    const { session, workTree: id } = checkpoint;
+    const isOthers = isFetchedSession(session) || (id !== null && id !== repo.workTreeId && present.includes(id));
+    if (!isOthers && !catalog.refusalOf(checkpoint)) checkpoints.push(checkpoint);
   }
-  const verdicts = judge(workTree, checkpoints, options);
-  const doomed = [...dropped, ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint))];
-  if (!options.dryRun && doomed.length > 0) {
-    const own = doomed.map(({ id }) => id).filter((id) => !isFetchedSession(id));
-    await retireNumbers(repo, own);
-    await notePruned(repo, own);
-    for (const batch of inBatches(doomed, REFS_PER_TRANSACTION)) {
-      await writeRefs(
-        repo,
-        'gitbak: prune',
-        batch.map(({ id, commit }) => ({ ref: checkpointRef(id), from: commit, to: null })),
-      );
-    }
-  }
+
+  const droppedIds = new Set(dropped.map(({ id }) => id));
+  const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
+  const losses = await judgeLosses(repo, checkpoints, judge(workTree, judged, options, new Set()));
+  const verdicts = judge(workTree, judged, options, new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : []))));
+  const allowed = options.only && new Set(options.only);
+  const unwanted = [
+    ...dropped,
+    ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint)),
+  ];
+  const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
+  if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
   return {
     removed: doomed.map(({ id }) => id),
     kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),
   };
 }
 
+// What must outlive the refs is written first.
+async function removeCheckpoints(
+  repo: Repository,
+  catalog: Catalog,
+  doomed: readonly Checkpoint[],
+  losses: ReadonlyMap<string, boolean>,
+): Promise<void> {
+  const own = doomed.filter(({ session }) => !isFetchedSession(session));
+  const existing = new Set(catalog.ownRefs().map(({ id }) => id));
+  await stateOf(repo).losses.update((stored) => ({
+    verdicts: [...new Map([...(stored?.verdicts ?? []), ...losses])].filter(([id]) => existing.has(id)),
+  }));
+  await retireNumbers(
+    repo,
+    own.map(({ id }) => id),
+  );
+  await noteObsolete(repo, own);
+  for (const batch of inBatches(doomed, REFS_PER_TRANSACTION)) {
+    await writeRefs(
+      repo,
+      'gitbak: prune',
+      batch.map(({ id, commit }) => ({ ref: checkpointRef(id), from: commit, to: null })),
+    );
+  }
+}
+
+/** A loss shows only between neighbours, so each pair is judged before either of the two goes, and then never again. */
+async function judgeLosses(
+  repo: Repository,
+  checkpoints: readonly Checkpoint[],
+  verdicts: readonly Verdict[],
+): Promise<Map<string, boolean>> {
+  const known = new Map(stateOf(repo).losses.read()?.verdicts);
+  const staying = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
+  const next = new Map<string | null, Checkpoint>();
+  const successions = checkpoints.flatMap((earlier) => {
+    const later = next.get(earlier.workTree);
+    next.set(earlier.workTree, earlier);
+    return later && !known.has(earlier.id) && !(staying.has(earlier.id) && staying.has(later.id))
+      ? { earlier, later }
+      : [];
+  });
+  const lost = await findLosses(repo, successions);
+  return new Map([...known, ...successions.map(({ earlier: { id } }) => [id, lost.has(id)] as const)]);
+}
+
 function judge(
   { repo, clock }: WorkTree,
   checkpoints: readonly Checkpoint[],
   options: Omit<PruneOptions, keyof RepoOptions>,
+  beforeLoss: ReadonlySet<string>,
 ): Verdict[] {
   const isOnlyDropping = options.drop?.length && !hasRules(options);
-  const verdicts = applyRetention(
-    checkpoints,
-    isOnlyDropping ? { keepLast: checkpoints.length } : options,
-    clock.now(),
-  );
+  const rules = isOnlyDropping ? { keepLast: checkpoints.length } : options;
+  const verdicts = applyRetention(checkpoints, rules, clock.now(), beforeLoss);
   const undo = stateOf(repo).undo.read();
   for (const { checkpoint, reasons } of verdicts) {
     if (checkpoint.id === undo?.before || checkpoint.id === undo?.source) reasons.push('undo');
@@ -110,11 +151,12 @@ function judge(
   return verdicts;
 }
 
-function checkpointsOfSessions(catalog: Catalog, names: readonly string[]): Promise<Checkpoint[]> {
+function findDropped(catalog: Catalog, names: readonly string[]): Promise<Checkpoint[]> {
   const refs = names.flatMap((name) => {
-    const found = catalog.sessions.get(name) ?? catalog.sessions.get(branchSession(name));
+    // An id comes first, as for `restore`, and is the smaller loss.
+    const found = catalog.refWithId(name) ?? catalog.sessions.get(name) ?? catalog.sessions.get(branchSession(name));
     if (found) return found;
-    throw new GitbakError('usage', `there is no session named ${quoted(name)}`, {
+    throw new GitbakError('usage', `there is no session named ${quoted(name)}, and no checkpoint with that id`, {
       hint: 'see them with: gitbak log --all',
     });
   });

@@ -6,14 +6,14 @@ import { DAY, HOUR } from '../../support/units.js';
 export interface RetentionRules {
   /** The newest N. */
   keepLast?: number;
-  /** All within this time of the newest. */
+  /** All within this time of the newest, by the calendar. */
   keepWithinMs?: number;
   /** The newest of each of the last N hours, or days, that have any. */
   keepHourly?: number;
   keepDaily?: number;
 }
 
-export type KeepReason = 'label' | 'newest' | 'finish' | 'undo' | 'last' | 'within' | 'hourly' | 'daily';
+export type KeepReason = 'label' | 'newest' | 'finish' | 'undo' | 'loss' | 'last' | 'within' | 'hourly' | 'daily';
 
 export interface Verdict {
   checkpoint: Checkpoint;
@@ -21,35 +21,66 @@ export interface Verdict {
   reasons: KeepReason[];
 }
 
+const PERIOD_MS = 90 * DAY;
+
 /**
  * Decides what stays, of checkpoints given newest first. With no rules: all for 48 hours, one an hour for 7 days, and
- * one a day for 90. Ages count back from the newest checkpoint, so a project that rests loses nothing; `now` only
- * keeps a checkpoint dated in the future from ageing the rest.
+ * for 90 days one a day and those in `beforeLoss`. Only days on which something was saved count, so neither an absence
+ * nor a wrong clock ages the history. Each work tree has its own hours, days and last N.
  */
-export function applyRetention(checkpoints: readonly Checkpoint[], rules: RetentionRules, now: number): Verdict[] {
+export function applyRetention(
+  checkpoints: readonly Checkpoint[],
+  rules: RetentionRules,
+  now: number,
+  beforeLoss: ReadonlySet<string> = new Set(),
+): Verdict[] {
   const isDefault = !hasRules(rules);
-  const { keepLast = 0, keepWithinMs = isDefault ? 48 * HOUR : -1, keepHourly = 0, keepDaily = 0 } = rules;
+  const { keepLast = 0, keepWithinMs = -1, keepHourly = 0, keepDaily = 0 } = rules;
+  const times = checkpoints.map(({ time }) => Date.parse(time));
   const newest = Math.min(
     now,
-    checkpoints.reduce((latest, { time }) => Math.max(latest, Date.parse(time)), 0),
+    times.reduce((latest, time) => Math.max(latest, time), 0),
   );
-  const [sessions, hours, days] = [new Set<string>(), new Set<string>(), new Set<string>()] as const;
-  const isFirst = (seen: Set<string>, key: string): boolean => seen.size < seen.add(key).size;
+  const ages = workingAges(times, now);
+  const seen = new Map<string, Set<string>>();
+  /** How many different keys of this kind there have been, if this one is new. */
+  const rank = (kind: string, key: string): number => {
+    const keys = seen.get(kind) ?? new Set();
+    seen.set(kind, keys);
+    return keys.has(key) ? Number.POSITIVE_INFINITY : keys.add(key).size;
+  };
 
   return checkpoints.map((checkpoint, index) => {
-    const age = Math.max(0, newest - Date.parse(checkpoint.time));
+    const age = ages[index] ?? 0;
     const time = localTime(checkpoint.time);
+    const rankHere = (kind: string, key: string): number => rank(`${kind} ${checkpoint.workTree ?? '.'}`, key);
+    const [hour, day] = [rankHere('hour', time.slice(0, 13)), rankHere('day', time.slice(0, 10))];
     const kept: Partial<Record<KeepReason, boolean>> = {
       label: checkpoint.label !== null && checkpoint.reason === null,
-      newest: isFirst(sessions, checkpoint.session),
+      newest: Number.isFinite(rank('session', checkpoint.session)),
       // It is what keeps the user's own commits reachable once their branch is gone.
       finish: checkpoint.reason === 'finish',
-      last: index < keepLast,
-      within: age <= keepWithinMs,
-      hourly: isFirst(hours, time.slice(0, 13)) && (isDefault ? age <= 7 * DAY : hours.size <= keepHourly),
-      daily: isFirst(days, time.slice(0, 10)) && (isDefault ? age <= 90 * DAY : days.size <= keepDaily),
+      loss: isDefault && age <= PERIOD_MS && beforeLoss.has(checkpoint.id),
+      last: rankHere('last', String(index)) <= keepLast,
+      within: isDefault ? age <= 48 * HOUR : Math.max(0, newest - Date.parse(checkpoint.time)) <= keepWithinMs,
+      hourly: isDefault ? Number.isFinite(hour) && age <= 7 * DAY : Number.isFinite(hour) && hour <= keepHourly,
+      daily: isDefault ? Number.isFinite(day) && age <= PERIOD_MS : Number.isFinite(day) && day <= keepDaily,
     };
     return { checkpoint, reasons: (Object.keys(kept) as KeepReason[]).filter((reason) => kept[reason]) };
+  });
+}
+
+/** The age of each time, newest first, if the days that have none had never been. One in the future is no age. */
+function workingAges(times: readonly number[], now: number): number[] {
+  const daysBack = new Map<string, number>();
+  let newestClock: number | undefined;
+  return times.map((time) => {
+    if (time > now) return 0;
+    const [day = '', clockText] = localTime(time).split(' ');
+    const clock = Date.parse(`1970-01-01T${clockText}Z`);
+    newestClock ??= clock;
+    if (!daysBack.has(day)) daysBack.set(day, daysBack.size);
+    return (daysBack.get(day) ?? 0) * DAY + newestClock - clock;
   });
 }
 

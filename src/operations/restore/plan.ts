@@ -14,6 +14,8 @@ import { quoted } from '../../support/text.js';
 export interface Step extends RestoredPath {
   /** Content that some checkpoint holds for this path, though the snapshot may not. */
   alsoHeld?: Entry | null;
+  /** Why it must not be carried out. */
+  objection?: string;
 }
 
 export interface Plan {
@@ -22,6 +24,7 @@ export interface Plan {
   blocked: Map<RawPath, string>;
 }
 
+export const NOT_CHECKED_OUT = 'it is not checked out here';
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
@@ -41,13 +44,14 @@ export async function planRestore(
     return [];
   };
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
-  const unheld = wanted.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
+  const unheld = wanted.filter((step) => !step.objection && !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
   const index = await stateOf(repo).scratchPath('index');
   const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes, index });
 
   const possible = wanted.flatMap((step): Step[] => {
-    const { path, from, to, alsoHeld } = step;
+    const { path, from, to, alsoHeld, objection } = step;
+    if (objection) return block(path, objection);
     if (files.has(path)) {
       const entry = present.get(path);
       if (entry && isSameEntry(entry, to)) return [];
@@ -56,7 +60,7 @@ export async function planRestore(
     if (isSameEntry(from, to)) return [];
     if (from?.mode === SUBMODULE || to?.mode === SUBMODULE) return block(path, 'it is a submodule');
     if (kindOnDisk(repo, path) === 'other') return block(path, 'what is there cannot be read or saved');
-    if (from && kindOnDisk(repo, path) !== 'file') return block(path, 'it is not checked out here');
+    if (from && kindOnDisk(repo, path) !== 'file') return block(path, NOT_CHECKED_OUT);
     return [step];
   });
 
@@ -71,7 +75,7 @@ export async function planRestore(
 }
 
 /** Never looks through a symlink: below one, as below a file, nothing is there. */
-function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
+export function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
   try {
     if (foldersAbove(path).some((folder) => !statIfPresent(onDisk(repo.root, folder))?.isDirectory())) return 'absent';
     const stats = statIfPresent(onDisk(repo.root, path));

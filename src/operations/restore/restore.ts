@@ -1,11 +1,13 @@
 import { join } from 'node:path';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
+import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { diffTrees } from '../../git/diff.js';
+import { leftOutAt } from '../../checkpoint/store/seen.js';
 import { FOLDER } from '../../git/entry.js';
 import { isWithin, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
+import type { LeftOut } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
@@ -13,6 +15,9 @@ import { resolvePaths } from '../../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
+import type { UndoneCommit } from './undone.js';
+import { findUndoneCommits } from './undone.js';
+import { isChosen, wantedSteps } from './wanted.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -35,16 +40,25 @@ export async function restore(options: RestoreOptions): Promise<RestoreResult> {
     refuseWhileCommitting(repo);
     const catalog = await workTree.timeline();
     const source = await workTree.find(catalog, options.when);
-    const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
-      await checkPathsExist(repo, paths, [source.tree, snapshot.tree.oid], source.id);
-      const changes = await differences(repo, snapshot, source.tree);
-      if (paths.length === 0) return changes;
-      // A file that stands where a chosen path's folder must go is part of the choice.
-      return changes.filter(({ path, to }) =>
-        paths.some((chosen) => isWithin(path, chosen) || (!to && isWithin(chosen, path))),
-      );
-    };
-    return carryOut(workTree, catalog, { verb: 'restore', source: source.id, dryRun: options.dryRun, wantedFrom });
+    const leftOut = leftOutAt(repo, source);
+    let commits: UndoneCommit[] = [];
+    let present: Snapshot | undefined;
+    const result = await carryOut(workTree, catalog, {
+      verb: 'restore',
+      source: source.id,
+      dryRun: options.dryRun,
+      async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
+        await checkPathsExist(repo, paths, [source.tree, snapshot.tree.oid], source.id, leftOut);
+        return wantedSteps(repo, snapshot, { source, leftOut, paths });
+      },
+      async onPlanned(steps: readonly Step[], snapshot: Snapshot): Promise<void> {
+        present = snapshot;
+        commits = await findUndoneCommits(repo, source, snapshot, steps);
+      },
+    });
+    const named = new Set([...result.written, ...result.removed, ...result.blocked.map(({ path }) => path)]);
+    const uncovered = findUncovered(leftOut, present?.skips ?? [], paths).filter(({ path }) => !named.has(path));
+    return { ...result, uncovered, checkpoint: source, commits, branch: present?.head.branch ?? null };
   }, options);
 }
 
@@ -79,18 +93,16 @@ export async function undo(options: UndoOptions): Promise<RestoreResult> {
   }, options);
 }
 
-/** The snapshot lacks a skipped file's content, so one that the checkpoint holds is compared on disk. */
-async function differences(repo: Repository, { tree, skips }: Snapshot, target: string): Promise<Step[]> {
-  const changes = await diffTrees(repo, tree.oid, target);
-  const changed = new Set(changes.map(({ path }) => path));
-  const skipped = await new Trees(repo).lookUp(
-    target,
-    [...skips.keys()].filter((path) => !changed.has(path)),
-  );
-  return [
-    ...changes,
-    ...[...skipped].flatMap(([path, entry]) => (entry.mode === FOLDER ? [] : { path, from: entry, to: entry })),
-  ];
+function findUncovered(
+  then: LeftOut,
+  now: Iterable<[RawPath, Skip]>,
+  paths: readonly RawPath[],
+): RestoreResult['uncovered'] {
+  const details = new Map([
+    ...then.skipped.map((path) => [path, 'it was skipped then'] as const),
+    ...[...now].map(([path, { detail }]) => [path, detail] as const),
+  ]);
+  return [...details].flatMap(([path, detail]) => (isChosen(path, paths) ? { path: toText(path), detail } : []));
 }
 
 async function checkPathsExist(
@@ -98,6 +110,7 @@ async function checkPathsExist(
   paths: readonly RawPath[],
   trees: string[],
   id: string,
+  { skipped }: LeftOut,
 ): Promise<void> {
   const reader = new Trees(repo);
   let unknown = paths.filter((path) => path !== '');
@@ -106,7 +119,8 @@ async function checkPathsExist(
     unknown = unknown.filter((path) => !found.has(path));
   }
   if (unknown[0] === undefined) return;
-  throw new GitbakError('refused', `${quoted(toText(unknown[0]))} is not in checkpoint ${id}`, {
+  const why = skipped.some((path) => isWithin(unknown[0] ?? '', path)) ? ', which skipped it' : '';
+  throw new GitbakError('refused', `${quoted(toText(unknown[0]))} is not in checkpoint ${id}${why}`, {
     hint: `to see which checkpoints changed it, run: gitbak log -- ${shellWord(join(repo.root, toText(unknown[0])))}`,
   });
 }

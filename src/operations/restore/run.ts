@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { sizesOnDisk } from '../../git/objects.js';
 import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
@@ -13,6 +14,8 @@ import type { WorkTree } from '../../worktree/work-tree.js';
 import { applySteps } from './files.js';
 import { planRestore, type Step } from './plan.js';
 import { recordSteps, useOriginals, writeUndoRecord } from './undo-record.js';
+import type { UndoneCommit } from './undone.js';
+import { isOpenDatabase } from './wanted.js';
 
 export interface RestoreResult {
   /** The id of the checkpoint that the files came from. */
@@ -23,6 +26,15 @@ export interface RestoreResult {
   removed: string[];
   /** Paths that were left as they are. */
   blocked: { path: string; detail: string }[];
+  /** Paths that were skipped, then or now, so that the restore does not cover them. */
+  uncovered: { path: string; detail: string }[];
+  /** Files that change, and have a database's journal beside them. */
+  databases: string[];
+  /** Only from `restore`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
+  checkpoint?: Checkpoint;
+  /** Only from `restore`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
+  commits?: UndoneCommit[];
+  branch?: string | null;
   dryRun: boolean;
 }
 
@@ -32,6 +44,8 @@ export interface Job {
   source: string;
   dryRun?: boolean;
   wantedFrom(snapshot: Snapshot): Promise<Step[]>;
+  /** Gets the plan, before anything is changed. */
+  onPlanned?(steps: readonly Step[], snapshot: Snapshot): Promise<void>;
 }
 
 /** Saves the work tree, and then changes its files. The caller holds the work lock. */
@@ -58,6 +72,8 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
     );
     const { steps, blocked } = await planRestore(repo, snapshot, wanted, attributes);
     await checkObjectsExist(repo, steps, source);
+    await job.onPlanned?.(steps, snapshot);
+    const databases = steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? toText(path) : []));
     let before: string | null = null;
     if (!dryRun && steps.length > 0) {
       // Everything that can fail comes before the first file is touched.
@@ -79,6 +95,8 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       written: done.filter(({ to }) => to).map(({ path }) => toText(path)),
       removed: done.filter(({ to }) => !to).map(({ path }) => toText(path)),
       blocked: [...blocked].map(([path, detail]) => ({ path: toText(path), detail })),
+      uncovered: [],
+      databases,
       dryRun,
     };
   });
@@ -96,7 +114,7 @@ async function checkObjectsExist(repo: Repository, steps: readonly Step[], id: s
     'refused',
     `the object for ${quoted(toText(missing.path))} in ${id} is missing; no file was touched`,
     {
-      hint: 'restore other paths or another checkpoint, and check the repository with: git fsck',
+      hint: 'restore other paths or another checkpoint, and check them all with: gitbak check',
     },
   );
 }

@@ -1,0 +1,92 @@
+// A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. One is enough to break `git fetch`.
+
+import { describeObjects } from '../../git/objects.js';
+import { commitInRefFile, removeRefFile } from '../../git/ref-files.js';
+import type { Repository } from '../../git/repository.js';
+import type { Warning } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import type { Catalog } from './catalog.js';
+import { checkpointId, checkpointRef } from './format.js';
+import { writeRefs } from './ref-writes.js';
+import { retireNumbers, SessionRefs } from './session-refs.js';
+
+export interface BrokenRef {
+  /** Its name after `refs/gitbak/`. */
+  name: string;
+  /** What is wrong, in words. */
+  detail: string;
+  /** The commit that it names, if it names one. */
+  commit: string | null;
+  /** That commit is there, and no checkpoint has it. Mending makes it one. */
+  isOnlyCopy: boolean;
+}
+
+const RECOVERED_SESSION = 'recovered';
+
+export async function findBrokenRefs(repo: Repository, catalog: Catalog): Promise<BrokenRef[]> {
+  const refs = catalog.allRefs();
+  const odd = [
+    ...catalog.strays,
+    ...catalog.broken.map((name) => [name, commitInRefFile(repo, checkpointRef(name))] as const),
+  ];
+  const objects = await describeObjects(repo, [
+    ...refs.map(({ commit }) => commit),
+    ...odd.flatMap(([, commit]) => commit ?? []),
+  ]);
+  const present = new Set(objects.flatMap((object) => (object?.type === 'commit' ? object.oid : [])));
+  const held = new Set(refs.map(({ commit }) => commit));
+  const describe = (name: string, commit: string | null): BrokenRef => {
+    const isThere = commit !== null && present.has(commit);
+    const missing = commit ? 'its commit is missing' : 'it names no commit';
+    const isOnlyCopy = isThere && held.size < held.add(commit).size;
+    return { name, commit, isOnlyCopy, detail: isThere ? "it is named like a sync tool's duplicate" : missing };
+  };
+  // A sound ref with quite another name may be someone else's.
+  const isDuplicate = (name: string): boolean => catalog.broken.includes(name) || /\/\d+\D[^/]*$/.test(name);
+  return [
+    ...refs.flatMap(({ id, commit }) => (present.has(commit) ? [] : describe(id, commit))),
+    ...odd.flatMap(([name, commit]) =>
+      commit && present.has(commit) && !isDuplicate(name) ? [] : describe(name, commit),
+    ),
+  ];
+}
+
+export function brokenRefsWarning(broken: readonly { name: string }[]): Warning {
+  const names = broken.slice(0, 5).map(({ name }) => quoted(checkpointRef(name)));
+  const more = broken.length > names.length ? ` and ${broken.length - names.length} more` : '';
+  return {
+    message: `broken refs can make git fetch fail: ${names.join(', ')}${more}`,
+    hint: 'to mend them, run: gitbak check',
+  };
+}
+
+/** Removes the refs. Returns the ids of the checkpoints that it first made of the only copies. */
+export async function mendBrokenRefs(
+  repo: Repository,
+  catalog: Catalog,
+  broken: readonly BrokenRef[],
+): Promise<string[]> {
+  const session = new SessionRefs(repo, RECOVERED_SESSION, catalog);
+  await session.refresh();
+  const kept = broken
+    .filter(({ isOnlyCopy }) => isOnlyCopy)
+    .map(({ commit }, index) => ({ id: checkpointId(RECOVERED_SESSION, session.highest + 1 + index), commit }));
+  await writeRefs(
+    repo,
+    'gitbak: check',
+    kept.map(({ id, commit }) => ({ ref: checkpointRef(id), from: null, to: commit })),
+  );
+  await retireNumbers(
+    repo,
+    broken.map(({ name }) => name),
+  );
+  const isUnreadable = ({ name }: BrokenRef): boolean => catalog.broken.includes(name);
+  for (const { name } of broken.filter(isUnreadable)) removeRefFile(repo, checkpointRef(name));
+  const others = broken.filter((ref) => !isUnreadable(ref));
+  await writeRefs(
+    repo,
+    'gitbak: check',
+    others.map(({ name, commit }) => ({ ref: checkpointRef(name), from: commit, to: null })),
+  );
+  return kept.map(({ id }) => id);
+}

@@ -1,0 +1,52 @@
+import type { BrokenRef } from '../../checkpoint/store/broken-refs.js';
+import { checkpointRef } from '../../checkpoint/store/format.js';
+import type { CheckResult } from '../../operations/check.js';
+import { check } from '../../operations/check.js';
+import { plural, printable } from '../../support/text.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import type { Invocation } from '../invocation.js';
+import { openTargetToChange } from '../invocation.js';
+import { section } from '../render/listing.js';
+
+/** Exits with 1 while anything is damaged or broken. */
+export async function run(invocation: Invocation): Promise<number> {
+  const { screen, values } = invocation;
+  const { options } = await openTargetToChange(invocation);
+  // In a script it only reports, unless told to mend.
+  const dryRun = values.dryRun || (!values.yes && !screen.canAsk);
+  let only: string[] | undefined;
+  const result = await confirmAndAct(
+    { ...invocation, values: { ...values, dryRun } },
+    {
+      async act(isPreview: boolean): Promise<CheckResult> {
+        const outcome = await check({ ...options, dryRun: isPreview, only });
+        only = outcome.broken.map(({ name }) => name);
+        return outcome;
+      },
+      describe: ({ broken }) => section('These refs are broken, and can make git fetch fail:', broken.map(describeRef)),
+      isEmpty: ({ broken }) => broken.length === 0,
+      question: 'Mend them?',
+    },
+  );
+  const { checkpoints, damaged, broken, recovered } = result;
+  const isBroken = result.dryRun && broken.length > 0;
+  screen.data({ ...result, dryRun: isBroken || (values.dryRun ?? false) });
+  const tick = screen.paint('green', '✓');
+  if (isBroken) screen.say(screen.aim('To mend them: gitbak check --yes'));
+  else if (broken.length > 0)
+    screen.say(`${tick} Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
+  const rows = damaged.map(
+    ({ id, paths }) =>
+      `${id}: ${printable(paths.slice(0, 5).join(', ')) || 'a whole folder'}${paths.length > 5 ? ', …' : ''}`,
+  );
+  screen.sayAll(section(`Of ${plural(checkpoints, 'checkpoint')}, these have missing or corrupt content:`, rows));
+  if (damaged.length > 0)
+    screen.say('Their other files can be restored by path. To remove one: gitbak prune --drop ID');
+  else screen.say(`${tick} ${plural(checkpoints, 'checkpoint')} can be restored whole.`);
+  return isBroken || damaged.length > 0 ? 1 : 0;
+}
+
+function describeRef({ name, detail, commit, isOnlyCopy }: BrokenRef): string {
+  const outcome = isOnlyCopy ? 'its commit becomes a checkpoint of the session "recovered"' : 'it is removed';
+  return printable(`${checkpointRef(name)}${commit ? ` (${commit.slice(0, 12)})` : ''}: ${detail}; ${outcome}`);
+}

@@ -1,0 +1,44 @@
+import type { ForgetResult } from '../../operations/forget/forget.js';
+import { forget } from '../../operations/forget/forget.js';
+import { plural, printable, quoted } from '../../support/text.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import type { Invocation } from '../invocation.js';
+import { openTargetToChange } from '../invocation.js';
+import { section } from '../render/listing.js';
+
+export async function run(invocation: Invocation): Promise<number> {
+  const { screen, operands: paths } = invocation;
+  const { options } = await openTargetToChange(invocation);
+  const result = await confirmAndAct(invocation, {
+    act: (dryRun) => forget({ ...options, paths, dryRun }),
+    describe,
+    question: 'Go ahead?',
+  });
+  screen.data(result);
+  if (!result.dryRun) {
+    screen.say(
+      `${screen.paint('green', '✓')} Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here holds that any more.`,
+    );
+    for (const { remote, removed, error } of result.remotes) {
+      if (error) screen.warn({ message: `the copies on ${quoted(remote)} are still there: ${error}` });
+      else screen.say(`Replaced ${plural(removed, 'checkpoint')} on ${quoted(remote)}.`);
+    }
+  }
+  const places = result.remains.flatMap(({ detail, hint }) => [printable(detail), `  ${printable(screen.aim(hint))}`]);
+  screen.sayAll(section(`The content ${result.dryRun ? 'would still be' : 'is still'} in:`, places));
+  return result.remotes.some(({ error }) => error) ? 1 : 0;
+}
+
+function describe({ paths, rewritten, remotes, remains }: ForgetResult): string[] {
+  const onDisk = remains.flatMap(({ place, name }) => (place === 'work-tree' ? name : []));
+  const rows = paths.map(
+    (path) => `${printable(path)}${onDisk.includes(path) ? '' : '  (not on disk, so this may be its last copy)'}`,
+  );
+  return [
+    ...section(
+      `Forgetting takes every saved version of these out of ${plural(rewritten.length, 'checkpoint')}, for good:`,
+      rows,
+    ),
+    ...remotes.map(({ remote }) => `It replaces this clone's copies on ${quoted(remote)} too.`),
+  ];
+}

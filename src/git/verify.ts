@@ -1,0 +1,26 @@
+import { oneALine } from './objects.js';
+import type { Repository } from './repository.js';
+
+/** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */
+export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<string>; fatal: string | undefined }> {
+  const args = ['fsck', '--no-dangling', '--no-reflogs', '--no-progress'];
+  const { stdout, stderr } = await repo.git.with({ timeoutMs: 0 }).run(args, { allow: 'any' });
+  const lines = `${stdout}${stderr}`.split('\n').filter((line) => /^(missing |error: |fatal: )/.test(line));
+  // An object is named by its id, or by its file.
+  const oids = lines.flatMap((line) =>
+    [...line.matchAll(/\b([0-9a-f]{2})\/?([0-9a-f]{62}|[0-9a-f]{38})\b/g)].map(([, start, rest]) => `${start}${rest}`),
+  );
+  return { oids: new Set(oids), fatal: lines.find((line) => line.startsWith('fatal: ')) };
+}
+
+/** The objects in these trees and not in the `less` ones, missing ones too. Undefined if git cannot read them. */
+export async function objectsIn(
+  repo: Repository,
+  trees: readonly string[],
+  less: readonly string[] = [],
+): Promise<string[] | undefined> {
+  const args = ['rev-list', '--objects', '--no-object-names', '--missing=print', '--stdin'];
+  const stdin = oneALine([...less.map((tree) => `^${tree}`), ...trees]);
+  const { stdout, exitCode } = await repo.git.run(args, { stdin, allow: 'any' });
+  return exitCode === 0 ? (stdout.toString().match(/[0-9a-f]{40,}/g) ?? []) : undefined;
+}

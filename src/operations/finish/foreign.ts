@@ -1,0 +1,101 @@
+// A pull, a rebase or a reset puts other commits on a session's branch. `finish` must not pass them off as the user's.
+
+import { recognize, subjectOf } from '../../checkpoint/store/format.js';
+import { branchRef, upstreamOf } from '../../git/branch.js';
+import type { Commit } from '../../git/commit.js';
+import { readIdentity } from '../../git/commit.js';
+import { isAncestor, listCommits } from '../../git/history.js';
+import type { BranchStory } from '../../git/reflog.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted, shellWord } from '../../support/text.js';
+
+/** Splits the commits, given oldest first, after the newest that came from elsewhere. */
+export async function splitOffForeign(
+  repo: Repository,
+  branch: string,
+  commits: readonly Commit[],
+  { creation, adopted }: BranchStory,
+): Promise<{ own: Commit[]; foreign?: string }> {
+  // By the newest, since the branch may have been renamed. Older ones may be those of a session that this one sits on.
+  const sessions = commits.map((commit) => recognize(commit)?.session);
+  const latest = sessions.findLast((session) => session !== undefined);
+  const firstSaved = latest === undefined ? undefined : commits[sessions.indexOf(latest)];
+  const [tip] = commits.slice(-1);
+  if (!tip) return { own: [] };
+  // A copy of this branch, such as a backup, says nothing about where its commits came from.
+  const copies = firstSaved ? await refsContaining(repo, [BRANCH_REFS, REMOTE_REFS], [firstSaved.oid]) : [];
+  const elsewhere = [...(await refsUnder(repo, BRANCH_REFS)), ...(await refsUnder(repo, REMOTE_REFS))].filter(
+    (ref) => ref !== branchRef(branch) && !copies.includes(ref),
+  );
+  const fromSession = new Set(
+    commits.slice(firstSaved ? commits.indexOf(firstSaved) : commits.length).map(({ oid }) => oid),
+  );
+  const taken = [creation?.commit ?? [], adopted].flat().filter((oid) => !fromSession.has(oid));
+  const madeHere = new Set(
+    await listCommits(repo, [tip.oid], { not: [...elsewhere, ...taken, ...(commits[0]?.parents.slice(0, 1) ?? [])] }),
+  );
+  const me = emailOf((await readIdentity(repo)).committer);
+  const savers = commits.flatMap((commit) => (recognize(commit) ? emailOf(commit.committer) : []));
+  const isForeign = (commit: Commit): boolean =>
+    !madeHere.has(commit.oid) || (emailOf(commit.committer) !== me && !savers.includes(emailOf(commit.committer)));
+
+  const last = commits.findLastIndex(isForeign);
+  const foreign = commits[last];
+  if (foreign && fromSession.has(foreign.oid)) {
+    const which = `${foreign.oid.slice(0, 7)} ${quoted(subjectOf(foreign))}`;
+    throw new GitbakError(
+      'refused',
+      `someone else's commit, ${which}, follows the checkpoints, and folding them would rewrite it`,
+      {
+        hint: 'leave the history as it is, or tidy it yourself with: git rebase --interactive',
+      },
+    );
+  }
+  return { own: commits.slice(last + 1), foreign: foreign?.oid };
+}
+
+/** Refuses if the session now sits on another branch's commits, so that finishing would carry those to the target. */
+export async function refuseIfOfAnotherBranch(
+  repo: Repository,
+  { branch, target, foreign, story }: { branch: string; target: string; foreign: string; story: BranchStory },
+): Promise<void> {
+  const fork = story.creation?.commit;
+  const holders = await refsContaining(repo, [BRANCH_REFS, REMOTE_REFS], [foreign]);
+  const upstream = await upstreamOf(repo, target);
+  const isOfTarget = (ref: string): boolean =>
+    ref === upstream || (ref.startsWith(REMOTE_REFS) && ref.endsWith(`/${target}`));
+  if (holders.some(isOfTarget)) return;
+  const ontoTarget = `gitbak finish --onto ${shellWord(target)}`;
+  const other = holders.find((ref) => !ref.endsWith(`/${branch}`));
+  const name = other?.replace(/^refs\/\w+\//, '');
+  if (other && name) {
+    throw new GitbakError(
+      'refused',
+      `the session started from ${quoted(target)}, and now also holds commits of ${quoted(name)}, so it is not clear where it belongs`,
+      {
+        hint: other.startsWith(BRANCH_REFS)
+          ? `name the branch, as in: gitbak finish --onto ${shellWord(name)}`
+          : `to take those commits along, run: ${ontoTarget}`,
+      },
+    );
+  }
+  if (fork && (await isAncestor(repo, fork, foreign)) && !(await isAncestor(repo, fork, branchRef(target)))) {
+    throw new GitbakError(
+      'refused',
+      `${quoted(target)} was rewritten, and no longer holds the commit that the session started from`,
+      {
+        hint: `move the session onto it first: git rebase --autostash --onto ${shellWord(target)} ${fork}`,
+      },
+    );
+  }
+}
+
+function emailOf(signature: string): string {
+  return /<(.*)>/.exec(signature)?.[1]?.toLowerCase() ?? '';
+}
+
+async function refsUnder(repo: Repository, prefix: string): Promise<string[]> {
+  return (await listRefs(repo, prefix)).refs.map(([name]) => prefix + name);
+}

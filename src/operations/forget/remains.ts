@@ -1,0 +1,109 @@
+import { join } from 'node:path';
+import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
+import { branchRef } from '../../git/branch.js';
+import { listCommits, readCommits } from '../../git/history.js';
+import { hasLargeFiles } from '../../git/lfs.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toText } from '../../git/paths.js';
+import { readReflog } from '../../git/reflog.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { listIndexed } from '../../git/status.js';
+import { quoted, shellWord } from '../../support/text.js';
+import { kindOnDisk } from '../restore/plan.js';
+
+/** A place that still holds a forgotten file. */
+export interface Remains {
+  place: 'work-tree' | 'index' | 'ref' | 'stash' | 'remote' | 'reflog' | 'objects';
+  /** The path, the ref or the remote, where the place is one of several. */
+  name: string | null;
+  /** The place in words. */
+  detail: string;
+  /** How to be rid of it there. */
+  hint: string;
+}
+
+/** Where the paths are, apart from the checkpoints. gitbak changes none of those places. */
+export async function findRemains(repo: Repository, paths: readonly RawPath[]): Promise<Remains[]> {
+  const words = paths.map((path) => shellWord(join(repo.root, toText(path)))).join(' ');
+  const onDiskNow = paths.filter((path) => kindOnDisk(repo, path) !== 'absent');
+  const indexed = await listIndexed(repo, paths);
+  const remains: Remains[] = onDiskNow.map((path) => ({
+    place: 'work-tree',
+    name: toText(path),
+    detail: `the work tree, as ${quoted(toText(path))}`,
+    hint: indexed.some((each) => isWithin(each, path))
+      ? 'if you have git track it, the next checkpoint saves it again, so take the leak out of it first'
+      : 'checkpoints skip it from now on, unless you --include it',
+  }));
+  if (indexed.length > 0) {
+    const hint = `to have git stop tracking it, run: git --literal-pathspecs rm -r --cached --ignore-unmatch -- ${words}`;
+    remains.push({ place: 'index', name: null, detail: 'the index', hint });
+  }
+  remains.push(...(await inRefs(repo, paths, `gitbak forget -- ${words}`)), ...(await inReflogs(repo, paths)));
+  const largeFiles = hasLargeFiles(repo) ? ' && git lfs prune' : '';
+  const hint = `once nothing else holds it, and with no session running, run: git gc --prune=now${largeFiles}`;
+  return [...remains, { place: 'objects', name: null, detail: "git's object store", hint }];
+}
+
+async function inRefs(repo: Repository, paths: readonly RawPath[], again: string): Promise<Remains[]> {
+  const others = (await listRefs(repo, 'refs/')).refs.filter(
+    ([name]) => !`refs/${name}`.startsWith(CHECKPOINT_REFS) && name !== 'stash',
+  );
+  const changing = await listCommits(
+    repo,
+    others.map(([, oid]) => oid),
+    { paths },
+  );
+  const byUser = (await readCommits(repo, changing)).flatMap((commit) =>
+    commit && !recognize(commit) ? commit.oid : [],
+  );
+  const names = others.map(([name]) => `refs/${name}`);
+  const prefixes = [...new Set(names.map((name) => name.split('/', 2).join('/')))];
+  const committed = await refsContaining(repo, prefixes, byUser);
+  return (await refsContaining(repo, prefixes, changing)).map((ref) => {
+    const name = ref.replace(/^refs\/(heads|remotes|tags)\//, '');
+    const kind = ref.startsWith(BRANCH_REFS)
+      ? 'the branch'
+      : ref.startsWith(REMOTE_REFS)
+        ? "the remote's branch"
+        : 'the ref';
+    const isFoldable = ref.startsWith(BRANCH_REFS) && !committed.includes(ref);
+    return {
+      place: 'ref',
+      name,
+      detail: `${kind} ${quoted(name)}, ${committed.includes(ref) ? 'in real commits, which may hold another version' : 'in checkpoints that were committed on it'}`,
+      hint: isFoldable
+        ? `on that branch, run: gitbak finish && ${again}`
+        : 'only rewriting its history takes it out, with git rebase --interactive or git filter-repo',
+    };
+  });
+}
+
+async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<Remains[]> {
+  const holds = async (tips: string[], not: string[]): Promise<boolean> =>
+    (await listCommits(repo, tips, { paths, not, most: 1 })).length > 0;
+  const branches = (await listRefs(repo, BRANCH_REFS)).refs;
+  const not = branches.map(([, oid]) => oid);
+  const remains: Remains[] = [];
+  for (const [index, { commit }] of (await readReflog(repo, 'refs/stash')).entries()) {
+    const name = `stash@{${index}}`;
+    const hint = `to drop it, with all that it holds, run: git stash drop ${shellWord(name)}`;
+    // Oldest first, because dropping one renumbers the older ones.
+    if (await holds([commit], not)) remains.unshift({ place: 'stash', name, detail: `the stash ${name}`, hint });
+  }
+  const logs: string[] = [];
+  for (const ref of ['HEAD', ...branches.map(([name]) => branchRef(name))]) {
+    if (
+      await holds(
+        (await readReflog(repo, ref)).map(({ commit }) => commit),
+        not,
+      )
+    )
+      logs.push(ref);
+  }
+  if (logs.length === 0) return remains;
+  // Not --all, which would empty the stash.
+  const hint = `to drop all that only they hold, run: git reflog expire --expire-unreachable=now ${logs.map(shellWord).join(' ')}`;
+  return [...remains, { place: 'reflog', name: null, detail: "git's reflogs", hint }];
+}

@@ -1,0 +1,96 @@
+import type { Catalog, CheckpointRef } from '../../checkpoint/store/catalog.js';
+import { messageWithout, recognize, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
+import type { Commit } from '../../git/commit.js';
+import { makeCommit } from '../../git/commit.js';
+import { listCommits, readCommits, readGraph } from '../../git/history.js';
+import { writeObjects } from '../../git/loose.js';
+import type { GitObject } from '../../git/objects.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toRawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
+import { inBatches } from '../../support/async.js';
+
+/** Copies of commits without some paths. Nothing refers to them until the refs are moved. */
+export interface Rewrite {
+  /** The paths that some checkpoint holds, and the checkpoints' commits that hold one. */
+  held: Set<RawPath>;
+  holding: string[];
+  /** Those commits, and all that descend from them. */
+  affected: Set<string>;
+  /** Writes a copy of each affected commit, and gives them by their originals. */
+  write(): Promise<Map<string, string>>;
+}
+
+const PAGE = 500;
+
+export async function planRewrite(
+  repo: Repository,
+  catalog: Catalog,
+  refs: readonly CheckpointRef[],
+  paths: readonly RawPath[],
+): Promise<Rewrite> {
+  const tips = [...new Set(refs.map(({ commit }) => commit))];
+  // A checkpoint on a branch stays in the history of the later ones after its own ref is pruned.
+  const automatic = await listCommits(repo, tips, { matching: SUBJECT_FILTER });
+  const withRefs = new Set(tips);
+  const trees = new Trees(repo);
+  const [held, holding] = [new Set<RawPath>(), new Set<string>()];
+  for (const page of inBatches([...new Set([...tips, ...automatic])], PAGE)) {
+    const commits = (await readCommits(repo, page)).filter(
+      (commit): commit is Commit =>
+        !!commit && (withRefs.has(commit.oid) || catalog.sessions.has(recognize(commit)?.session ?? '')),
+    );
+    trees.trim();
+    await trees.preload(
+      commits.map(({ tree }) => tree),
+      paths,
+    );
+    for (const { oid, tree } of commits) {
+      for (const path of (await trees.lookUp(tree, paths)).keys()) {
+        held.add(path);
+        holding.add(oid);
+      }
+    }
+  }
+
+  const affected = new Set<string>();
+  for (const [oid = '', ...parents] of holding.size > 0 ? await readGraph(repo, tips) : []) {
+    if (holding.has(oid) || parents.some((parent) => affected.has(parent))) affected.add(oid);
+  }
+  return { held, holding: [...holding], affected, write: () => writeCopies(repo, [...affected], paths) };
+}
+
+async function writeCopies(
+  repo: Repository,
+  oldestFirst: readonly string[],
+  paths: readonly RawPath[],
+): Promise<Map<string, string>> {
+  const trees = new Trees(repo);
+  const removals = new Map(paths.map((path) => [path, null]));
+  const isTakenOut = (path: string): boolean => paths.some((each) => isWithin(toRawPath(path), each));
+  const copies = new Map<string, string>();
+  for (const page of inBatches(oldestFirst, PAGE)) {
+    const commits = (await readCommits(repo, page)).flatMap((commit) => commit ?? []);
+    const objects = new Map<string, GitObject>();
+    trees.trim();
+    await trees.preload(
+      commits.map(({ tree }) => tree),
+      paths,
+    );
+    for (const commit of commits) {
+      const tree = await trees.edit(commit.tree, removals, { removesFolders: true });
+      const parents = commit.parents.map((parent) => copies.get(parent) ?? parent);
+      const copy = makeCommit(repo, {
+        ...commit,
+        tree: tree.oid,
+        parents,
+        message: messageWithout(commit, isTakenOut),
+      });
+      for (const object of [...tree.objects, copy]) objects.set(object.oid, object);
+      copies.set(commit.oid, copy.oid);
+    }
+    await writeObjects(repo, [...objects.values()]);
+  }
+  return copies;
+}

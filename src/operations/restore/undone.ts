@@ -1,0 +1,50 @@
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { recognize, subjectOf } from '../../checkpoint/store/format.js';
+import { diffCommits } from '../../git/diff.js';
+import { isSameEntry } from '../../git/entry.js';
+import { listCommits, readCommits } from '../../git/history.js';
+import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
+import type { Step } from './plan.js';
+
+export interface UndoneCommit {
+  commit: string;
+  subject: string;
+}
+
+const COMMITS_SEARCHED = 1000;
+
+/** The user's commits since the checkpoint whose changes these steps take out of the files, newest first. */
+export async function findUndoneCommits(
+  repo: Repository,
+  source: Checkpoint,
+  { head, headTree }: Snapshot,
+  steps: readonly Step[],
+): Promise<UndoneCommit[]> {
+  if (steps.length === 0 || !head.commit || head.commit === source.parent) return [];
+  const inHead = await new Trees(repo).lookUp(
+    headTree,
+    steps.map(({ path }) => path),
+  );
+  const wanted = new Map(steps.flatMap(({ path, to }) => (isSameEntry(inHead.get(path), to) ? [] : [[path, to]])));
+  const since = await listCommits(repo, [head.commit], {
+    not: source.commit ? [source.commit] : [],
+    withoutMerges: true,
+    most: COMMITS_SEARCHED,
+  });
+  const [commits, diffs] = await Promise.all([
+    readCommits(repo, since),
+    diffCommits(
+      repo,
+      since.map((commit) => ({ commit })),
+    ),
+  ]);
+  return commits.flatMap((commit, index) => {
+    const touched = (diffs[index] ?? []).filter(({ path }) => wanted.has(path));
+    // This commit made the file what it is going back to, so it and the earlier ones keep their changes there.
+    for (const { path, to } of touched) if (isSameEntry(to, wanted.get(path))) wanted.delete(path);
+    const isUndone = commit && !recognize(commit) && touched.some(({ path }) => wanted.has(path));
+    return isUndone ? { commit: commit.oid, subject: subjectOf(commit) } : [];
+  });
+}

@@ -1,0 +1,99 @@
+// Works out what going back to a checkpoint takes, and which of that must not be done.
+
+import { existsSync } from 'node:fs';
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { diffTrees } from '../../git/diff.js';
+import { FOLDER, SUBMODULE } from '../../git/entry.js';
+import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
+import type { RawPath } from '../../git/paths.js';
+import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
+import type { LeftOut } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import { statIfPresent } from '../../support/files.js';
+import type { Step } from './plan.js';
+import { kindOnDisk, NOT_CHECKED_OUT } from './plan.js';
+
+export interface Wish {
+  source: Checkpoint;
+  /** What the source left out. */
+  leftOut: LeftOut;
+  /** Empty for the whole work tree. */
+  paths: readonly RawPath[];
+}
+
+const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
+
+export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wish): Promise<Step[]> {
+  const { source, leftOut, paths } = wish;
+  const trees = new Trees(repo);
+  // A file that stands where a chosen path's folder must go is part of the choice.
+  const steps = (await differences(repo, trees, snapshot, wish)).filter(
+    ({ path, to }) => isChosen(path, paths) || (!to && paths.some((chosen) => isWithin(chosen, path))),
+  );
+  const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
+  const ignoreFiles = await trees.lookUp(source.tree, ruleFilesFor(removals, IGNORE_FILE));
+  const ignored = matcherOf([...leftOut.patterns, ...(await readPatterns(repo, ignoreFiles))]);
+  const skipped = new Set(leftOut.skipped);
+  const forgotten = stateOf(repo).forgotten.read()?.paths ?? [];
+  // Ignore rules say nothing about a file that was tracked then, and had been deleted.
+  const trackedThen = await trees.lookUp(await trees.ofCommit(source.parent).catch(() => trees.empty), removals);
+
+  const objectionTo = ({ path, from, to }: Step): string | undefined => {
+    if ([path, ...foldersAbove(path)].some((each) => skipped.has(each)) && from?.mode !== SUBMODULE)
+      return 'it was skipped then';
+    if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
+    if (!to && !trackedThen.has(path) && ignored.ignores(toText(path))) return 'it was ignored then';
+    const database = path.replace(JOURNAL, '');
+    if (!isOpenDatabase(repo.root, database) || paths.includes(database)) return undefined;
+    return 'it belongs to a database that may be open, with a journal beside it; close that, or name it to restore it anyway';
+  };
+  return steps.map((step) => ({ ...step, objection: step.objection ?? objectionTo(step) }));
+}
+
+/** SQLite and DuckDB keep a journal beside an open database. An older file under that journal is corrupt. */
+export function isOpenDatabase(root: string, path: RawPath): boolean {
+  const isFile = (name: RawPath): boolean =>
+    existsSync(onDisk(root, name)) && !!statIfPresent(onDisk(root, name))?.isFile();
+  return ['-wal', '-journal', '.wal'].some((ending) => isFile(path + ending));
+}
+
+export function isChosen(path: RawPath, paths: readonly RawPath[]): boolean {
+  return paths.length === 0 || paths.some((chosen) => isWithin(path, chosen));
+}
+
+/** The snapshot does not tell what is on disk at every path, so those are looked at one by one. */
+async function differences(
+  repo: Repository,
+  trees: Trees,
+  snapshot: Snapshot,
+  { source, paths }: Wish,
+): Promise<Step[]> {
+  const { tree, skips, overlooked, config } = snapshot;
+  const steps = new Map<RawPath, Step>(
+    (await diffTrees(repo, tree.oid, source.tree)).map((change) => [change.path, change]),
+  );
+  const isAbsent = (path: RawPath): boolean => kindOnDisk(repo, path) === 'absent';
+  const missing = [
+    ...(config.isOn('core.sparsecheckout') ? [] : overlooked),
+    ...paths.filter((path) => path !== '' && isAbsent(path)),
+  ];
+  const held = await trees.lookUp(source.tree, [...skips.keys(), ...missing, ...paths]);
+  for (const path of skips.keys()) {
+    const entry = held.get(path);
+    if (entry && entry.mode !== FOLDER && !steps.has(path)) steps.set(path, { path, from: entry, to: entry });
+  }
+  for (const path of missing) {
+    const to = held.get(path);
+    const isComing = [...steps.keys()].some((other) => isWithin(other, path));
+    if (to && !config.isOn('core.sparsecheckout') && overlooked.includes(path))
+      steps.set(path, { path, from: null, to });
+    else if (to && !isComing) steps.set(path, { path, from: null, to, objection: NOT_CHECKED_OUT });
+  }
+  for (const path of paths.filter((each) => held.get(each)?.mode === SUBMODULE)) {
+    steps.set(path, { path, from: null, to: held.get(path) ?? null, objection: 'it is a submodule' });
+  }
+  return [...steps.values()];
+}

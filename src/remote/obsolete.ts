@@ -1,0 +1,97 @@
+// Only what is noted here is ever removed from a remote: a ref that was merely lost may be the one that is needed.
+import { Catalog } from '../checkpoint/store/catalog.js';
+import type { Transfer } from '../git/remote.js';
+import { removeRemoteRefs } from '../git/remote.js';
+import type { Repository } from '../git/repository.js';
+import type { RemoteState } from '../state/records.js';
+import { GitbakError } from '../support/errors.js';
+import { withoutCredentials } from '../support/text.js';
+import {
+  followAddresses,
+  ownPrefix,
+  readRemoteRecord,
+  remotesInUse,
+  updateRemoteRecord,
+  updateRemoteState,
+} from './record.js';
+
+export interface RemoteCleaning {
+  remote: string;
+  removed: number;
+  error: string | null;
+}
+
+export const REFS_PER_PUSH = 200;
+
+/** Call before the refs go or change. With `isReplaced`, their new commits are to be sent in their place. */
+export async function noteObsolete(
+  repo: Repository,
+  refs: readonly { id: string; commit: string }[],
+  { isReplaced = false } = {},
+): Promise<void> {
+  if (!readRemoteRecord(repo)) return;
+  await followAddresses(repo);
+  await updateRemoteRecord(repo, ({ remotes }) => {
+    for (const state of remotes) {
+      state.obsolete = [...(state.obsolete ?? []), ...refs.map(({ id, commit }): [string, string] => [id, commit])];
+      if (isReplaced) state.unsent = [...(state.unsent ?? []), ...refs.map(({ id }) => id)];
+    }
+  });
+}
+
+export function obsoleteOn({ obsolete = [], pruned }: RemoteState): { id: string; commit?: string }[] {
+  return [...obsolete.map(([id, commit]) => ({ id, commit })), ...pruned.map((id) => ({ id }))];
+}
+
+/** Removes the obsolete copies wherever checkpoints were pushed, and sends nothing. `then` gets the ids for each. */
+export async function cleanRemotes(
+  repo: Repository,
+  then?: (state: RemoteState, removed: string[]) => Promise<void>,
+): Promise<RemoteCleaning[]> {
+  await followAddresses(repo);
+  const former = readRemoteRecord(repo)?.remotes.filter(({ isFormer }) => isFormer) ?? [];
+  const outcomes: RemoteCleaning[] = [];
+  for (const state of [...(await remotesInUse(repo)), ...former].filter((each) => obsoleteOn(each).length > 0)) {
+    const outcome = await removeObsolete(repo, { remote: state.remote }).then(
+      async (removed) => {
+        await then?.(state, removed);
+        return { removed: removed.length, error: null };
+      },
+      (error: Error) => ({ removed: 0, error: withoutCredentials(error.message) }),
+    );
+    outcomes.push({ remote: withoutCredentials(state.remote), ...outcome });
+  }
+  return outcomes;
+}
+
+/** Returns the ids of the copies that it removed. */
+export async function removeObsolete(repo: Repository, transfer: Transfer): Promise<string[]> {
+  const state = readRemoteRecord(repo)?.remotes.find(({ remote }) => remote === transfer.remote);
+  const noted = state ? obsoleteOn(state) : [];
+  if (noted.length === 0) return [];
+  // A command that was interrupted has noted refs that it never removed.
+  const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [id, commit]));
+  const prefix = ownPrefix(repo);
+  const removed: string[] = [];
+  let pending = noted.filter(({ id, commit }) => (commit ? here.get(id) !== commit : !here.has(id)));
+  const done = new Set(pending.map(({ id, commit }) => `${id} ${commit}`));
+  while (pending.length > 0) {
+    // One push can expect only one commit of each ref.
+    const batch = [...new Map(pending.slice(0, REFS_PER_PUSH).map((copy) => [copy.id, copy])).values()];
+    const { refs, complaint } = await removeRemoteRefs(
+      repo,
+      transfer,
+      batch.map(({ id, commit }) => ({ ref: prefix + id, commit })),
+    );
+    if ([...refs.values()].includes('refused'))
+      throw new GitbakError('git', `the remote refused to remove old checkpoints: ${complaint}`);
+    removed.push(...batch.flatMap(({ id }) => (refs.get(prefix + id) === 'changed' ? id : [])));
+    pending = pending.filter((copy) => !batch.includes(copy));
+  }
+  await updateRemoteState(repo, transfer.remote, (latest) => {
+    // One whose ref is still here stays noted: a prune may be about to remove it.
+    latest.obsolete = latest.obsolete?.filter(([id, commit]) => !done.has(`${id} ${commit}`));
+    latest.pruned = [];
+  });
+  return removed;
+}

@@ -1,0 +1,101 @@
+// While the work tree is clean no checkpoint is taken, and HEAD's commit stands in for one. It has no session or number.
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { seenStates } from '../checkpoint/store/seen.js';
+import type { Head } from '../git/head.js';
+import { readCommits } from '../git/history.js';
+import { readReflog } from '../git/reflog.js';
+import type { Repository } from '../git/repository.js';
+import { Trees } from '../git/tree.js';
+import { GitbakError } from '../support/errors.js';
+
+const NO_COMMIT = 'none';
+const REFLOG_SEARCHED = 2000;
+
+/** The WHEN that means this commit. No ref can be named like it. */
+export function commitId(commit: string | null): string {
+  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}`;
+}
+
+/** Undefined if the text is not of that form. */
+export async function resolveCommitId(
+  repo: Repository,
+  catalog: Catalog,
+  timeline: readonly Checkpoint[],
+  when: string,
+): Promise<Checkpoint | undefined> {
+  const name = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})$`).exec(when)?.[1];
+  if (!name) return undefined;
+  const [withRef] = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(name)));
+  const checkpoint = withRef ?? timeline.find(({ commit }) => commit.startsWith(name));
+  return checkpoint ?? standIn(repo, { commit: name === NO_COMMIT ? null : name, branch: null });
+}
+
+/** The files as they were at that time, as far as gitbak saw them. `timeline` has the newest first. */
+export async function stateAt(
+  repo: Repository,
+  timeline: readonly Checkpoint[],
+  time: number,
+): Promise<Checkpoint | undefined> {
+  const withId = (id: string | undefined): Checkpoint | undefined =>
+    timeline.find((checkpoint) => checkpoint.id === id);
+  const saved = timeline.find((checkpoint) => Date.parse(checkpoint.time) <= time);
+  const state = seenStates(repo).findLast((each) => each.time <= time && (!each.checkpoint || withId(each.checkpoint)));
+  const seen = state && (!saved || state.time > Date.parse(saved.time)) ? state : undefined;
+  const checkpoint = seen ? withId(seen.checkpoint) : saved;
+  if (!checkpoint && !seen) return undefined;
+
+  const since = seen?.time ?? Date.parse(saved?.time ?? '');
+  const clean = (await cleanSince(repo, since, time, checkpoint)) ?? (checkpoint ? undefined : seen);
+  const found = clean && (await standIn(repo, clean));
+  if (!found) return checkpoint;
+  return found.tree === saved?.tree ? saved : found;
+}
+
+/** Between two looks, a clean work tree follows HEAD. So does one whose `checkpoint` has been committed whole. */
+async function cleanSince(
+  repo: Repository,
+  since: number,
+  until: number,
+  checkpoint: Checkpoint | undefined,
+): Promise<(Head & { time: number }) | undefined> {
+  const moves = (await readReflog(repo, 'HEAD', REFLOG_SEARCHED)).filter(({ time }) => time > since && time <= until);
+  const [last] = moves;
+  if (!last) return undefined;
+  const commits = checkpoint
+    ? await readCommits(
+        repo,
+        moves.map(({ commit }) => commit),
+      )
+    : [];
+  const wasClean = !checkpoint || commits.some((commit) => commit?.tree === checkpoint.tree);
+  // These may leave the files as they are.
+  const keepsFiles = moves.some(({ message }) => /^(reset|gitbak):/.test(message));
+  return wasClean && !keepsFiles ? { commit: last.commit, branch: null, time: last.time } : undefined;
+}
+
+async function standIn(
+  repo: Repository,
+  { commit: name, branch, time }: Head & { time?: number },
+): Promise<Checkpoint> {
+  const [commit] = name ? await readCommits(repo, [name]) : [];
+  if (name && !commit) {
+    throw new GitbakError('refused', `the files were then those of commit ${name}, which is not in the repository`, {
+      hint: 'pick a checkpoint instead, from: gitbak log',
+    });
+  }
+  return {
+    id: commitId(commit?.oid ?? null),
+    session: '',
+    number: 0,
+    commit: commit?.oid ?? '',
+    tree: commit?.tree ?? new Trees(repo).empty,
+    parent: commit?.oid ?? null,
+    time: new Date(time ?? commit?.time ?? 0).toISOString(),
+    label: null,
+    reason: null,
+    workTree: repo.workTreeId,
+    startedFrom: null,
+    branch,
+  };
+}

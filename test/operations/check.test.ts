@@ -1,0 +1,67 @@
+import { expect, test } from 'vitest';
+import { check, log, now, status } from '../../src/index.js';
+import { gitbak, hintOf } from '../helpers/command.js';
+import { IS_REFTABLE, lacks } from '../helpers/environment.js';
+import { history } from '../helpers/history.js';
+import { makeRepo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
+
+const THREE = ['echo a > f', 'mkdir d; echo b > d/g', 'echo c > d/g'];
+const fileOf = (name) => `.git/objects/$(git rev-parse gitbak/shadow/${name} | sed 's|..|&/|')`;
+
+test('a ref whose commit is missing is named, does not stop log or saving, and is mended', async () => {
+  const { repo } = await history(THREE, `git remote add origin ${makeRepo().root}; rm -f ${fileOf('2')}; echo d > f`);
+  const session = await startSession(repo, { shadow: true });
+  await session.stop();
+  expect([session.of('warning')[0].message, (await status(repo.options)).brokenRefs]).toEqual([
+    expect.stringContaining('refs/gitbak/shadow/2'),
+    ['shadow/2'],
+  ]);
+  expect((await log(repo.options)).map(({ number }) => number)).toEqual([4, 3, 1]);
+  const report = await gitbak(repo, 'check');
+  expect([report.code, repo.succeeds('git fetch -q')]).toEqual([1, false]);
+  const { code } = await gitbak(
+    repo,
+    ...hintOf(`hint: ${report.stdout.split('\n').at(-3)}`)
+      .split(' ')
+      .slice(1),
+  );
+  expect([code, repo.succeeds('git fetch -q'), repo.fsck()]).toEqual([0, true, '']);
+});
+
+test.skipIf(IS_REFTABLE)("a sync tool's duplicates go, and a commit that only one of them has is kept", async () => {
+  const { repo } = await history(
+    THREE,
+    `cd .git/refs/gitbak; cp shadow/1 'shadow/1 (conflicted copy)'; cp shadow/1 shadow/1.sync-conflict-1; echo junk > shadow/7
+     mkdir 'shadow 2'; mv shadow/2 'shadow 2/2'; cp shadow/1 mine`,
+  );
+  const { broken, recovered } = await check(repo.options);
+  expect([broken.length, recovered, repo.show('gitbak/recovered/1', 'd/g'), repo.fsck()]).toEqual([
+    4,
+    ['recovered/1'],
+    'b',
+    '',
+  ]);
+  expect(repo.ids()).toEqual(['mine', 'recovered/1', 'shadow/1', 'shadow/3']);
+});
+
+test.each([
+  ['a missing file', `rm -f ${fileOf('2:d/g')}`, ['d/g']],
+  ['a corrupt file', `o=${fileOf('2:d/g')}; rm -f $o; echo junk > $o`, ['d/g']],
+  ['a missing folder', `rm -f ${fileOf('2:d')}`, []],
+])('%s is traced to its checkpoint, and log works', async (_name, damage, paths) => {
+  const { repo } = await history(THREE);
+  expect(await gitbak(repo, 'check')).toMatchObject({ code: 0, stdout: '✓ 3 checkpoints can be restored whole.\n' });
+  repo.sh(damage);
+  expect((await check(repo.options)).damaged).toEqual([{ id: 'shadow/2', paths }]);
+  expect([(await gitbak(repo, 'check', '--yes')).code, (await log(repo.options)).length]).toEqual([1, 3]);
+});
+
+test.skipIf(lacks('git-lfs'))('so is Git LFS content that is gone', async () => {
+  const repo = makeRepo();
+  repo.sh("git lfs install; git lfs track '*.bin'; echo large > a.bin");
+  await now(repo.options);
+  expect((await check(repo.options)).damaged).toEqual([]);
+  repo.sh('rm -r .git/lfs/objects/*');
+  expect((await check(repo.options)).damaged).toEqual([{ id: 'shadow/1', paths: ['a.bin'] }]);
+});
