@@ -20,6 +20,12 @@ export interface Identity {
   committer: string;
 }
 
+/** A commit as a result names it. */
+export interface CommitLine {
+  commit: string;
+  subject: string;
+}
+
 export interface CommitDraft {
   tree: string;
   parents: string[];
@@ -64,6 +70,14 @@ export function writeSignedCommit(repo: Repository, draft: CommitDraft): Promise
     env: { ...personVariables('AUTHOR', draft.author), ...personVariables('COMMITTER', draft.committer) },
     config: { 'i18n.commitEncoding': 'UTF-8' },
   });
+}
+
+export function subjectOf({ message }: Commit): string {
+  return message.split('\n', 1)[0] ?? '';
+}
+
+export function lineOf(commit: Commit): CommitLine {
+  return { commit: commit.oid, subject: subjectOf(commit) };
 }
 
 export function parseCommit({ oid, content }: GitObject): Commit {

@@ -43,6 +43,11 @@ export function allGitDirs({ commonDir }: Repository): string[] {
   return [commonDir, ...listIfPresent(linked).map((name) => join(linked, name))];
 }
 
+/** The clone's work trees, for reaching their state. They are no use for running git. */
+export function siblingsOf(repo: Repository): Repository[] {
+  return allGitDirs(repo).map((gitDir) => ({ ...repo, gitDir }));
+}
+
 /** The ids of the work trees that are still there. One whose folder was deleted is not, though git may list it. */
 export function liveWorkTreeIds(repo: Repository): string[] {
   const [, ...linked] = allGitDirs(repo);

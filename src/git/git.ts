@@ -1,6 +1,7 @@
 import { commandName } from '../process/limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
+import { withoutCredentials } from '../support/text.js';
 
 export type ConfigOverrides = Readonly<Record<string, string>>;
 
@@ -110,7 +111,7 @@ export function gitSaidNo(args: readonly string[], result: CommandResult, usualH
 
 /** git's own words, on one line. */
 export function complaintOf({ stderr, exitCode }: CommandResult): string {
-  const lines = stderr.toString().split(/[\r\n]+/);
+  const lines = withoutCredentials(stderr.toString()).split(/[\r\n]+/);
   const said = lines.map((line) => line.trim()).filter((line) => line && !line.startsWith('hint:'));
   return [...new Set(said)].slice(-6).join(' ').slice(0, 2000) || `exit code ${exitCode}`;
 }

@@ -14,13 +14,25 @@ import type { Repository } from './repository.js';
 const FLUSHED_TOGETHER = 32;
 
 export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
-  const store = join(repo.commonDir, 'objects');
   const folderMode = modeOfFolders(repo);
-  const pathOf = ({ oid }: GitObject): string => join(store, oid.slice(0, 2), oid.slice(2));
+  const pathOf = ({ oid }: GitObject): string => loosePath(repo, oid);
   const absent = objects.filter((object) => !freshen(pathOf(object)));
   for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
     await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode)));
   }
+}
+
+/** git takes any file of an object's name for that object, so it never writes over one that a power cut has emptied. */
+export function isEmptyObject(repo: Repository, oid: string): boolean {
+  return statIfPresent(loosePath(repo, oid))?.size === 0n;
+}
+
+export function removeLooseObject(repo: Repository, oid: string): void {
+  rmSync(loosePath(repo, oid), { force: true });
+}
+
+function loosePath({ commonDir }: Repository, oid: string): string {
+  return join(commonDir, 'objects', oid.slice(0, 2), oid.slice(2));
 }
 
 /** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */

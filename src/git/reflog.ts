@@ -49,6 +49,8 @@ export interface BranchStory {
   creation: ReflogEntry | undefined;
   /** The commits that pulls, merges and rebases have since put the branch on. */
   adopted: string[];
+  /** The commits that `git commit` made on it. */
+  committed: string[];
 }
 
 export async function readBranchStory(repo: Repository, branch: string): Promise<BranchStory> {
@@ -58,5 +60,6 @@ export async function readBranchStory(repo: Repository, branch: string): Promise
     if (/^(pull|merge)\b.*: Fast-forward/.test(message)) return commit;
     return /^(?:pull|rebase)\b.* onto ([0-9a-f]{40,})$/.exec(message)?.[1] ?? [];
   });
-  return { creation: entries[start], adopted };
+  const committed = entries.flatMap(({ commit, message }) => (message.startsWith('commit') ? commit : []));
+  return { creation: entries[start], adopted, committed };
 }

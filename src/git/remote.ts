@@ -131,20 +131,25 @@ export async function fetchRefs(repo: Repository, transfer: Transfer, refs: read
 }
 
 /**
- * Fetches what a partial clone lacks of these trees, beyond what `present` holds. A remote takes it for granted that a
- * clone has all the files of the commits that it has.
+ * Fetches what a partial clone lacks of these commits' files, beyond what it lacks of `present` too. A remote takes it
+ * for granted that a clone has all the files of the commits that it has.
  */
 export async function fetchContent(
   repo: Repository,
   transfer: Transfer,
-  trees: readonly string[],
-  present: string,
+  commits: readonly string[],
+  present: string | null,
 ): Promise<void> {
-  const args = ['rev-list', '--objects', '--missing=print', '--quiet', '--stdin'];
+  const missingIn = async (oids: readonly string[]): Promise<string[]> => {
+    const args = ['rev-list', '--objects', '--no-walk', '--missing=print', '--quiet', '--stdin'];
+    const lines = oids.length > 0 ? await repo.git.lines(args, { stdin: oneALine(oids) }) : [];
+    return lines.flatMap((line) => /^\?(\w+)/.exec(line)?.[1] ?? []);
+  };
+  // As outside a sparse checkout.
+  const unwanted = new Set(await missingIn(present ? [present] : []));
   // A missing tree hides what is below it, until it has come.
   for (let before = ''; ; ) {
-    const lines = await repo.git.lines(args, { stdin: oneALine([`^${present}`, ...trees]) });
-    const missing = lines.flatMap((line) => /^\?(\w+)/.exec(line)?.[1] ?? []);
+    const missing = (await missingIn(commits)).filter((oid) => !unwanted.has(oid));
     if (missing.length === 0 || missing.join() === before) return;
     before = missing.join();
     await fetch(repo, transfer, missing, { 'fetch.negotiationAlgorithm': 'noop' });
@@ -158,7 +163,7 @@ async function fetch(
   config: ConfigOverrides = {},
 ): Promise<void> {
   const flags = ['--quiet', '--no-tags', '--no-prune', '--no-write-fetch-head', '--no-recurse-submodules', '--refmap='];
-  const args = ['fetch', ...flags, '--no-filter', '--stdin', '--', transfer.remote];
+  const args = ['fetch', ...flags, '--stdin', '--', transfer.remote];
   await repo.git.run(args, { ...options(transfer, config), stdin: oneALine(wanted) });
 }
 

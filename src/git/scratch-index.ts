@@ -5,6 +5,7 @@ import type { GitConfig } from './config.js';
 import type { Changes, Entry } from './entry.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from './git.js';
 import { parseIndex, serializeIndex } from './index-format.js';
+import { isEmptyObject, removeLooseObject } from './loose.js';
 import { isAttributesFile, joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -65,6 +66,9 @@ export async function hashFiles(
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
         else hashed.refusals.set(path, 'git does not accept this path');
+        if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
+        removeLooseObject(repo, entry.oid);
+        batches.push([path]);
       }
     });
   }

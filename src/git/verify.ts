@@ -13,14 +13,15 @@ export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<
   return { oids: new Set(oids), fatal: lines.find((line) => line.startsWith('fatal: ')) };
 }
 
-/** The objects in these trees and not in the `less` ones, missing ones too. Undefined if git cannot read them. */
+/** The objects in these trees and not in the `less` ones, missing ones too, each with a path. Undefined if git cannot read them. */
 export async function objectsIn(
   repo: Repository,
   trees: readonly string[],
   less: readonly string[] = [],
-): Promise<string[] | undefined> {
-  const args = ['rev-list', '--objects', '--no-object-names', '--missing=print', '--stdin'];
+): Promise<Map<string, string> | undefined> {
+  const args = ['rev-list', '--objects', '--missing=print', '--stdin'];
   const stdin = oneALine([...less.map((tree) => `^${tree}`), ...trees]);
   const { stdout, exitCode } = await repo.git.run(args, { stdin, allow: 'any' });
-  return exitCode === 0 ? (stdout.toString().match(/[0-9a-f]{40,}/g) ?? []) : undefined;
+  const rows = [...stdout.toString().matchAll(/^\??([0-9a-f]{40,}) ?(.*)$/gm)];
+  return exitCode === 0 ? new Map(rows.map(([, oid = '', path = '']) => [oid, path])) : undefined;
 }

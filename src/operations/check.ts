@@ -2,16 +2,24 @@ import type { BrokenRef } from '../checkpoint/store/broken-refs.js';
 import { findBrokenRefs, mendBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { baseTreesOf } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { GitConfig } from '../git/config.js';
+import type { TreeChange } from '../git/diff.js';
 import { diffTrees } from '../git/diff.js';
 import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../git/lfs.js';
+import { removeLooseObject } from '../git/loose.js';
 import { readSmallBlobs } from '../git/objects.js';
+import type { RawPath } from '../git/paths.js';
 import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import type { Hashed } from '../git/scratch-index.js';
+import { hashFiles } from '../git/scratch-index.js';
 import { Trees } from '../git/tree.js';
 import { findDamagedObjects, objectsIn } from '../git/verify.js';
+import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import type { RepoOptions } from '../worktree/work-tree.js';
 import { WorkTree } from '../worktree/work-tree.js';
+import { kindOnDisk } from './restore/plan.js';
 
 export interface CheckOptions extends RepoOptions {
   /** Only tell what would be mended. */
@@ -23,8 +31,10 @@ export interface CheckOptions extends RepoOptions {
 export interface CheckResult {
   /** How many were verified: those of every work tree, and fetched ones. */
   checkpoints: number;
-  /** Those that cannot be restored whole. They stay, since their other files can be. No paths means a whole folder. */
-  damaged: { id: string; paths: string[] }[];
+  /** Those that cannot be restored whole. They stay, since their other files can be. */
+  damaged: { id: string; paths: string[]; detail: string }[];
+  /** Files whose damaged content is still in the work tree. Unless this is a dry run, it has been stored again. */
+  healed: string[];
   /** Refs that break `git fetch`. Unless this is a dry run, they have been removed. */
   broken: BrokenRef[];
   /** The checkpoints that were made of broken refs whose commits no checkpoint had. */
@@ -47,13 +57,56 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
   const checkpoints = await catalog.load(catalog.allRefs());
   const { oids: bad, fatal } = await findDamagedObjects(repo);
   for (const oid of await findLostLargeFiles(repo, checkpoints)) bad.add(oid);
-  const damaged = bad.size > 0 ? await findDamaged(repo, checkpoints, bad) : [];
-  if (fatal && damaged.length + broken.length === 0) {
+  const found = bad.size > 0 ? await findDamaged(repo, checkpoints, bad) : [];
+  const healed = await heal(
+    repo,
+    found.flatMap(({ files }) => files),
+    dryRun,
+  );
+  const damaged = found.flatMap(({ id, files }) => {
+    const paths = files.flatMap(({ path, to }) => (!dryRun && healed.has(to?.oid ?? '') ? [] : toText(path)));
+    const detail = files.length > 0 ? 'files are missing or corrupt' : 'a folder is missing or corrupt';
+    return files.length > 0 && paths.length === 0 ? [] : { id, paths, detail };
+  });
+  for (const { id } of checkpoints.filter(({ parent }) => bad.has(parent ?? ''))) {
+    damaged.push({ id, paths: [], detail: 'the commit that it was taken on is missing, which breaks git gc' });
+  }
+  if (fatal && found.length + damaged.length + broken.length === 0) {
     throw new GitbakError('git', `the checkpoints could not all be verified: ${fatal}`, {
       hint: 'see the damage with: git fsck',
     });
   }
-  return { checkpoints: checkpoints.length, damaged, broken, recovered, dryRun };
+  return {
+    checkpoints: checkpoints.length,
+    damaged,
+    healed: [...healed.values()].map(toText),
+    broken,
+    recovered,
+    dryRun,
+  };
+}
+
+/** Stores again the blobs that a file in the work tree still holds. Gives each one's path by its id. */
+async function heal(repo: Repository, damaged: readonly TreeChange[], dryRun: boolean): Promise<Map<string, RawPath>> {
+  const config = await GitConfig.read(repo);
+  const hash = async (paths: readonly RawPath[], store: boolean): Promise<Hashed> =>
+    hashFiles(repo, config, new Map(paths.map((path) => [path, null])), {
+      store,
+      attributes: new Map(),
+      index: await stateOf(repo).scratchPath('index'),
+    });
+  const wanted = new Set(damaged.map(({ to }) => to?.oid));
+  const { entries } = await hash(
+    [...new Set(damaged.map(({ path }) => path))].filter((path) => kindOnDisk(repo, path) === 'file'),
+    false,
+  );
+  const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
+  if (dryRun) return healed;
+  for (const oid of healed.keys()) removeLooseObject(repo, oid);
+  await hash([...healed.values()], true);
+  // A corrupt pack cannot be mended this way.
+  const { oids: still } = healed.size > 0 ? await findDamagedObjects(repo) : { oids: new Set() };
+  return new Map([...healed].filter(([oid]) => !still.has(oid)));
 }
 
 /** Halves the list until each that holds a bad object stands alone. */
@@ -61,7 +114,7 @@ async function findDamaged(
   repo: Repository,
   checkpoints: readonly Checkpoint[],
   bad: ReadonlySet<string>,
-): Promise<CheckResult['damaged']> {
+): Promise<{ id: string; files: TreeChange[] }[]> {
   const [only, another] = checkpoints;
   const objects =
     only &&
@@ -69,10 +122,10 @@ async function findDamaged(
       repo,
       checkpoints.map(({ tree }) => tree),
     ));
-  if (!only || objects?.every((oid) => !bad.has(oid))) return [];
+  if (!only || (objects && ![...bad].some((oid) => objects.has(oid)))) return [];
   if (!another) {
     const files = await diffTrees(repo, new Trees(repo).empty, only.tree).catch(() => []);
-    return [{ id: only.id, paths: files.flatMap(({ path, to }) => (bad.has(to?.oid ?? '') ? toText(path) : [])) }];
+    return [{ id: only.id, files: files.filter(({ to }) => bad.has(to?.oid ?? '')) }];
   }
   const half = checkpoints.length >> 1;
   return [
@@ -90,7 +143,7 @@ async function findLostLargeFiles(repo: Repository, checkpoints: readonly Checkp
     await baseTreesOf(repo, checkpoints),
   );
   const lost: string[] = [];
-  for await (const { oid, content } of readSmallBlobs(repo, own ?? [], LARGEST_POINTER)) {
+  for await (const { oid, content } of readSmallBlobs(repo, [...(own?.keys() ?? [])], LARGEST_POINTER)) {
     if (isDanglingPointer(repo, content)) lost.push(oid);
   }
   return lost;

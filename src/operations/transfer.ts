@@ -9,7 +9,6 @@ import { GitConfig } from '../git/config.js';
 import { readHead } from '../git/head.js';
 import { fetchContent, fetchRefs, listRemoteRefs } from '../git/remote.js';
 import type { GitAccess, Repository } from '../git/repository.js';
-import { Trees } from '../git/tree.js';
 import { checkRemote, listRemotes } from '../remote/choose.js';
 import { obsoleteOn } from '../remote/obsolete.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
@@ -80,15 +79,8 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const wanted = [...there.keys()].filter((id) => parseId(id) && isFetchedSession(id) && !known.has(id));
   for (const batch of inBatches(wanted, REFS_PER_FETCH)) await fetchRefs(repo, transfer, batch.map(checkpointRef));
   if ((await GitConfig.read(repo)).isPartialClone) {
-    const fetched = await workTree.timeline();
-    const checkpoints = await fetched.load(fetched.allRefs().filter(({ id }) => there.has(id)));
-    const present = await new Trees(repo).ofCommit((await readHead(repo)).commit);
-    await fetchContent(
-      repo,
-      transfer,
-      checkpoints.map(({ tree }) => tree),
-      present,
-    );
+    const fetched = (await workTree.timeline()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
+    await fetchContent(repo, transfer, fetched, (await readHead(repo)).commit);
   }
   const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
   return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };

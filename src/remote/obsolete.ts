@@ -32,7 +32,9 @@ export async function noteObsolete(
   if (!readRemoteRecord(repo)) return;
   await followAddresses(repo);
   await updateRemoteRecord(repo, ({ remotes }) => {
-    for (const state of remotes) {
+    for (const state of remotes.filter(
+      ({ addresses, pushed, isFormer }) => addresses || pushed.length > 0 || isFormer,
+    )) {
       state.obsolete = [...(state.obsolete ?? []), ...refs.map(({ id, commit }): [string, string] => [id, commit])];
       if (isReplaced) state.unsent = [...(state.unsent ?? []), ...refs.map(({ id }) => id)];
     }

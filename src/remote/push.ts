@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import type { CheckpointRef } from '../checkpoint/store/catalog.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
 import { CHECKPOINT_REFS, isFetchedSession } from '../checkpoint/store/format.js';
 import { sizesOf } from '../git/objects.js';
@@ -100,13 +101,8 @@ async function send(
   const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
   const lacking = there ? here.filter(({ id }) => there.get(prefix + id) !== 'same') : lackedBy(state, here);
   const differing = lacking.flatMap(({ id }) => (there?.get(prefix + id) === 'differs' ? id : []));
-  const whole = await sizesOf(
-    repo,
-    lacking.map(({ commit }) => commit),
-  );
-  const waiting = lacking.filter(
-    ({ id, commit }) => whole.has(commit) && !differing.includes(id) && (only?.has(id) ?? true),
-  );
+  const whole = await findWhole(repo, catalog, lacking);
+  const waiting = lacking.filter(({ id }) => whole.has(id) && !differing.includes(id) && (only?.has(id) ?? true));
 
   const lackingIds = new Set(lacking.map(({ id }) => id));
   const newestSent = [...catalog.sessions].flatMap(([session, refs]) =>
@@ -120,6 +116,14 @@ async function send(
     );
   }
   const withheld = await findWithheld(repo, state, waiting, found);
+  const damaged = lacking.flatMap(({ id }) => (whole.has(id) ? [] : id));
+  if (damaged.length > 0) {
+    withheld.push({
+      ids: damaged,
+      message: `${plural(damaged.length, 'checkpoint')} not pushed, because a commit is missing`,
+      hint: 'run: gitbak check',
+    });
+  }
   const refusedBefore = waiting.filter(({ id }) => quick?.refused.includes(id));
   const blocked = await withDescendants(
     repo,
@@ -130,9 +134,9 @@ async function send(
   // Oldest first, so that an interrupted push leaves no gap.
   const delivery = await deliver(repo, transfer, waiting.filter(({ id }) => !staying.has(id)).reverse());
 
-  const error =
-    describeRefusal(repo, delivery, [...differing, ...delivery.differing]) ??
-    (Array.isArray(removal) ? undefined : removal);
+  const error = Array.isArray(removal)
+    ? describeRefusal(repo, delivery, [...differing, ...delivery.differing])
+    : removal;
   await updateRemoteState(repo, remote, (each) => {
     const noted = new Set(state.unsent);
     each.pushed = [...new Map(here.toReversed().map(({ session, number }) => [session, number]))];
@@ -154,6 +158,16 @@ async function send(
   };
 }
 
+/** The ids of those whose commit is there, with the one that it was taken on. One that is not would fail the whole push. */
+async function findWhole(repo: Repository, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
+  const checkpoints = await catalog.load(refs);
+  const parents = await sizesOf(
+    repo,
+    checkpoints.flatMap(({ parent }) => parent ?? []),
+  );
+  return new Set(checkpoints.flatMap(({ id, parent }) => (!parent || parents.has(parent) ? id : [])));
+}
+
 function describeRefusal(
   repo: Repository,
   { sent, refused, complaint }: Delivery,
@@ -163,7 +177,7 @@ function describeRefusal(
   if (refused.length > 0) {
     const message = `the remote refused ${plural(refused.length, 'checkpoint')}, starting with ${refused[0]}${others}: ${complaint}`;
     return new GitbakError('git', withoutCredentials(message), {
-      hint: 'they are safe here; if one file is the cause, take it out of them with: gitbak forget PATH',
+      hint: 'they stay here; gitbak check tells if they are damaged, and gitbak forget takes out a file that is the cause',
     });
   }
   if (differing.length === 0) return undefined;

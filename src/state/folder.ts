@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { allGitDirs, countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
+import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { ensureFolder, setMode } from '../support/files.js';
@@ -30,10 +30,6 @@ export function workTreeFolder(repo: Repository): StateFolder {
 /** The main work tree's folder, which the linked ones use for what they all share. */
 export function cloneFolder(repo: Repository): StateFolder {
   return new RepositoryFolder(repo, repo.commonDir);
-}
-
-export function allWorkTreeFolders(repo: Repository): StateFolder[] {
-  return allGitDirs(repo).map((gitDir) => new RepositoryFolder(repo, gitDir));
 }
 
 /** Outside any repository, and open to its owner alone. */

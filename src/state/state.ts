@@ -2,11 +2,12 @@
 
 import { mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { siblingsOf } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
 import { processExists } from '../platform/processes.js';
 import { listIfPresent, uniqueName } from '../support/files.js';
 import { StateFile } from './file.js';
-import { allWorkTreeFolders, cloneFolder, type StateFolder, userFolder, workTreeFolder } from './folder.js';
+import { cloneFolder, type StateFolder, userFolder, workTreeFolder } from './folder.js';
 import { Lock } from './lock.js';
 import type {
   DaemonClaim,
@@ -87,7 +88,7 @@ export class State {
 
   /** 0.1.0 kept the retired numbers in each work tree. The clone's own file comes first. */
   allRetired(): StateFile<RetiredNumbers>[] {
-    return allWorkTreeFolders(this.#repo).map(retiredIn);
+    return siblingsOf(this.#repo).map((repo) => retiredIn(workTreeFolder(repo)));
   }
 
   /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */

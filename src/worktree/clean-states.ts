@@ -59,9 +59,14 @@ async function cleanSince(
   until: number,
   checkpoint: Checkpoint | undefined,
 ): Promise<(Head & { time: number }) | undefined> {
-  const moves = (await readReflog(repo, 'HEAD', REFLOG_SEARCHED)).filter(({ time }) => time > since && time <= until);
-  const [last] = moves;
-  if (!last) return undefined;
+  const entries = (await readReflog(repo, 'HEAD', REFLOG_SEARCHED)).reverse();
+  const later = entries.flatMap((entry, index) =>
+    entry.time > since && entry.time <= until && entry.commit !== entries[index - 1]?.commit ? entry : [],
+  );
+  // These may leave the files as they are, so from there on the reflog cannot tell.
+  const end = later.findIndex(({ message }) => /^(reset|gitbak):/.test(message));
+  const moves = end === -1 ? later : later.slice(0, end);
+  const last = moves.at(-1);
   const commits = checkpoint
     ? await readCommits(
         repo,
@@ -69,9 +74,7 @@ async function cleanSince(
       )
     : [];
   const wasClean = !checkpoint || commits.some((commit) => commit?.tree === checkpoint.tree);
-  // These may leave the files as they are.
-  const keepsFiles = moves.some(({ message }) => /^(reset|gitbak):/.test(message));
-  return wasClean && !keepsFiles ? { commit: last.commit, branch: null, time: last.time } : undefined;
+  return last && wasClean ? { commit: last.commit, branch: null, time: last.time } : undefined;
 }
 
 async function standIn(

@@ -103,7 +103,7 @@ export class WorkTree {
     return { tree: tree.oid, headTree, skipped: describeSkips(this.repo.root, skips, commandForHints) };
   }
 
-  describeSkips({ skips }: Snapshot): Skipped[] {
+  describeSkips({ skips }: Pick<Snapshot, 'skips'>): Skipped[] {
     return describeSkips(this.repo.root, skips, this.#commandForHints());
   }
 

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { check, log, now, status } from '../../src/index.js';
+import { check, log, now, push, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
-import { makeRepo } from '../helpers/repo.js';
+import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 
 const THREE = ['echo a > f', 'mkdir d; echo b > d/g', 'echo c > d/g'];
@@ -53,7 +53,7 @@ test.each([
   const { repo } = await history(THREE);
   expect(await gitbak(repo, 'check')).toMatchObject({ code: 0, stdout: '✓ 3 checkpoints can be restored whole.\n' });
   repo.sh(damage);
-  expect((await check(repo.options)).damaged).toEqual([{ id: 'shadow/2', paths }]);
+  expect((await check(repo.options)).damaged).toMatchObject([{ id: 'shadow/2', paths }]);
   expect([(await gitbak(repo, 'check', '--yes')).code, (await log(repo.options)).length]).toEqual([1, 3]);
 });
 
@@ -62,6 +62,23 @@ test.skipIf(lacks('git-lfs'))('so is Git LFS content that is gone', async () => 
   repo.sh("git lfs install; git lfs track '*.bin'; echo large > a.bin");
   await now(repo.options);
   expect((await check(repo.options)).damaged).toEqual([]);
-  repo.sh('rm -r .git/lfs/objects/*');
-  expect((await check(repo.options)).damaged).toEqual([{ id: 'shadow/1', paths: ['a.bin'] }]);
+  repo.sh('rm -r a.bin .git/lfs/objects/*');
+  expect((await check(repo.options)).damaged).toMatchObject([{ id: 'shadow/1', paths: ['a.bin'] }]);
+});
+
+test('content that the work tree still has is stored again: by the next checkpoint if emptied, and else by check', async () => {
+  const { repo } = await history(['echo a > a; echo b > b']);
+  repo.sh(`a=${fileOf('1:a')}; b=${fileOf('1:b')}; rm -f $a $b; : > $a; echo junk > $b; echo two > f`);
+  await now(repo.options);
+  expect([await check(repo.options), repo.fsck()]).toMatchObject([{ damaged: [], healed: ['b'] }, '']);
+});
+
+test('a checkpoint whose parent is missing is named, and keeps no other off a remote', async () => {
+  const { repo } = await history(['git commit -q --allow-empty -m lost; echo a > f', 'git reset -q HEAD~; echo b > f']);
+  repo.sh(`git reflog expire --expire=now --all; rm -f ${fileOf('1^')}`);
+  expect((await check(repo.options)).damaged).toMatchObject([{ id: 'shadow/1' }]);
+  expect(await push({ ...repo.options, remote: emptyRepo('--bare').root })).toMatchObject({
+    pushed: 1,
+    withheld: [{ ids: ['shadow/1'] }],
+  });
 });

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { finish, now, prune, restore, status } from '../../src/index.js';
 import { BIN, gate, gitbak, hintOf, installPrograms, start } from '../helpers/command.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
-import { startSession } from '../helpers/session.js';
+import { MINUTE, startSession } from '../helpers/session.js';
 
 const MANUAL = "echo m > m; git add m; git commit -qm mine --author 'Other <other@example.com>'";
 const onMain = (script) =>
@@ -155,7 +155,10 @@ test('in place, a merge is kept or refused, and never flattened', async () => {
   const { repo, end } = await worked(['echo a > a', merge, 'echo b > b'], { createBranch: false });
   await expect(end()).rejects.toThrow('there is a merge');
   await end({ keepManual: true });
-  expect(repo.git('log', '--format=%s')).toMatch(/^Done\nMerge.*\n(upstream\nstart|start\nupstream)$/);
+  expect(repo.git('log', '--format=%s')).toContain('upstream');
+  expect(repo.git('log', '--first-parent', '--format=%s', '--name-only', '--no-merges')).toBe(
+    'Done\n\nb\nDone\n\na\nstart\n\nf',
+  );
 });
 
 test('a session branch that was renamed can be finished', async () => {
@@ -275,7 +278,7 @@ describe('commits from elsewhere', () => {
     ['git pull -q --rebase ~/mate main', false],
   ])('stay as they are after %s (keepManual: %s)', async (pull, keepManual) => {
     const { repo, subjects, end } = await worked(['echo a > a', `${MATE}; ${pull}`, 'echo b > b']);
-    expect(await end({ keepManual })).toMatchObject({ brought: 1 });
+    expect(await end({ keepManual })).toMatchObject({ brought: [{ subject: 'theirs' }] });
     expect([subjects(), repo.git('rev-parse', 'main~'), repo.files('main')]).toEqual([
       ['Done', 'theirs', 'start'],
       repo.sh('git -C ~/mate rev-parse main'),
@@ -322,6 +325,16 @@ describe('commits from elsewhere', () => {
     expect([repo.git('branch', '--show-current'), subjects()]).toEqual([target, made]);
   });
 
+  test("someone else's commit that was cherry-picked is kept, or refused", async () => {
+    const { repo, end } = await worked([
+      'echo a > a',
+      `${MATE.replace('user.email', 'author.email')}; git fetch -q; git cherry-pick origin/main`,
+    ]);
+    await expect(end()).rejects.toThrow('would make it yours');
+    await end({ keepManual: true });
+    expect(repo.git('log', '-1', '--format=%ae')).toBe('mate@example.com');
+  });
+
   test("someone else's commit on top of the checkpoints is refused", async () => {
     const { end } = await worked([
       'echo a > a',
@@ -349,11 +362,13 @@ test.each(['gitbak finish -m first --yes', 'git switch -q main; git branch -qD w
 );
 
 test('the preview marks what only a checkpoint added, and names what is left out', async () => {
-  const { repo, end } = await worked([
+  const { repo, session, end } = await worked([
     'echo a > a; echo rows > export.csv',
     MANUAL,
     'echo export.csv > .gitignore; git add .gitignore',
   ]);
+  session.clock.time += 11 * MINUTE;
+  await session.tick();
   repo.sh('echo b > b; echo A=1 > test.env');
   const { stdout } = await gitbak(repo, 'finish', '--dry-run');
   expect(stdout.split('In the commit:\n')[1].replace(/ +\+1 -0 +/g, '')).toBe(`.gitignore

@@ -111,3 +111,17 @@ test('it names a stash and a real commit, and refuses a path that no checkpoint 
   const { remains } = await forget({ ...repo.options, paths: ['notes'] });
   expect(remains.map(({ name }) => name)).toEqual(['side', 'stash@{0}', null]);
 });
+
+test('it outweighs --include, reaches the undo of other work trees, and names the same content under another name', async () => {
+  const { repo } = await history([leak('first'), 'mv first notes', 'git worktree add -q ~/side']);
+  const side = { repoPath: `${process.env.HOME}/side` };
+  await now({ ...side, label: 'empty' });
+  repo.sh('cp notes ~/side');
+  await restore({ ...side, when: 'empty' });
+  const { remains } = await forget({ ...repo.options, paths: ['notes'] });
+  expect([
+    remains.find(({ place }) => place === 'checkpoints').name,
+    repo.succeeds('grep -r password .git/worktrees'),
+  ]).toEqual(['first', false]);
+  expect((await now({ ...repo.options, include: ['notes'] })).skipped).toMatchObject([{ reason: 'forgotten' }]);
+});

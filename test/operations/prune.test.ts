@@ -3,7 +3,7 @@ import { applyRetention, now, prune } from '../../src/index.js';
 import { onTerminal } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
-import { createSession } from '../helpers/session.js';
+import { createSession, FakeClock } from '../helpers/session.js';
 
 const HOUR = 3_600_000;
 const NEWEST = Date.parse('2030-06-01T23:59:00Z');
@@ -29,11 +29,11 @@ describe('retention', () => {
       verdicts.filter(({ checkpoint }) => hours.includes(checkpoint.id)).map(({ reasons }) => reasons.join()),
     ).toEqual([
       'newest,within,hourly,daily',
-      'within,hourly',
+      'within,hourly,daily',
       'within',
       'hourly,daily',
       '',
-      'hourly',
+      'hourly,daily',
       'daily',
       '',
       'loss',
@@ -118,6 +118,12 @@ describe.each([{ shadow: true }, {}])('in the mode %o, the checkpoint before a l
       'git reset -q --hard main; git commit -q --allow-empty -m x; echo new > f',
       true,
     ],
+    [
+      'most of an edit is gone from a large file',
+      'seq 9999 > f; git commit -qam big; seq -f work%g 99 >> f',
+      'seq 9999 > f; echo retry >> f',
+      true,
+    ],
     ['the work goes on', 'echo work > f', 'echo more >> f', false],
     ['a new file is renamed', 'echo work > g', 'mv g h', false],
     ['it is committed', 'echo work > f', 'git commit -qam mine --allow-empty; echo more >> f', false],
@@ -169,4 +175,18 @@ test('it removes no more than the preview showed, and --drop takes one id', asyn
   expect(repo.ids()).toEqual(['shadow/2', 'shadow/3', 'shadow/4']);
   await prune({ ...repo.options, drop: ['shadow/3'] });
   expect(repo.ids()).toEqual(['shadow/2', 'shadow/4']);
+});
+
+test('what a restore replaced is kept as a loss, after undo has moved on', async () => {
+  const { repo, back } = await history(['echo a > f'], 'echo b >> f');
+  await back('1');
+  repo.sh('echo c >> f');
+  await back('1');
+  const clock = new FakeClock();
+  for (const _ of [1, 2, 3, 4]) {
+    clock.time += 24 * HOUR;
+    repo.sh('echo more >> f');
+    await now({ ...repo.options, clock });
+  }
+  expect((await prune({ ...repo.options, clock })).kept.find(({ id }) => id === 'shadow/2').reasons).toEqual(['loss']);
 });

@@ -1,7 +1,7 @@
 // What a restore goes back to, what it spares, and what it says first.
 import { describe, expect, test } from 'vitest';
 import { log, now, restore, undo } from '../../src/index.js';
-import { gitbak } from '../helpers/command.js';
+import { eventually, gitbak } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { createSession, MINUTE } from '../helpers/session.js';
@@ -77,6 +77,19 @@ test.each([
   ]);
 });
 
+test('nor is one that is older than the checkpoint, though no rule tells why; a moved folder goes', async () => {
+  const repo = makeRepo();
+  repo.sh("mkdir data d; echo '*' > data/.gitignore; echo rows > data/app.db; echo x > d/x");
+  const written = Date.now();
+  await eventually(() => expect(Date.now() - written).toBeGreaterThan(30));
+  await now(repo.options);
+  repo.sh('rm data/.gitignore; mv d e');
+  expect(await restore({ ...repo.options, when: '1' })).toMatchObject({
+    removed: ['e/x'],
+    blocked: [{ path: 'data/app.db' }],
+  });
+});
+
 test.each(['--assume-unchanged', '--skip-worktree'])('a file that was deleted under %s comes back', async (flag) => {
   const { repo, back } = await history(['echo g > g'], `git update-index ${flag} f; rm f`);
   expect([(await back('1')).written, repo.read('f')]).toEqual([['f'], 'one\n']);
@@ -85,7 +98,7 @@ test.each(['--assume-unchanged', '--skip-worktree'])('a file that was deleted un
 });
 
 test.each([
-  ['outside a sparse checkout', 'git sparse-checkout init; git sparse-checkout set /g', 'f', 'not checked out'],
+  ['outside a sparse checkout', 'git sparse-checkout set --no-cone /g', 'f', 'not checked out'],
   ['a submodule', 'git -c protocol.file.allow=always submodule -q add ./ sub; git commit -qm sub', 'sub', 'submodule'],
 ])('asking for a path that is %s fails, and claims nothing', async (_name, script, path, why) => {
   const { repo } = await history([`${script}; echo g > g`]);
@@ -103,7 +116,8 @@ test('a database with a journal beside it is left, unless it is named', async ()
   );
   expect([(await back('1')).blocked[0].path, repo.read('a.db'), repo.read('f')]).toEqual(['a.db', 'new\n', 'one\n']);
   const { stderr } = await gitbak(repo, 'restore', '1', '--yes', '--', 'a.db');
-  expect([stderr, repo.read('a.db')]).toEqual([expect.stringContaining('if it is open, this corrupts it'), 'old\n']);
+  expect([stderr, repo.read('a.db')]).toEqual([expect.stringContaining('close it first'), 'old\n']);
+  await expect(undo(repo.options)).rejects.toThrow('journal beside it');
 });
 
 test('the preview names the branch, the commits that it undoes, all outside the folder, and what it cannot cover', async () => {

@@ -271,6 +271,7 @@ describe('a checkpoint that cannot go', () => {
     repo.sh('mv bad good');
     await session.tick();
     await eventually(() => expect(numbersOn(remote)).toEqual([2]));
+    await eventually(() => expect(session.lines.join()).toContain('no bad files'));
     remote.sh('rm hooks/pre-receive');
     await eventually(() => expect(numbersOn(remote)).toEqual([1, 2]));
     expect(session.of('warning').filter(({ message }) => message.includes('no bad files'))).toHaveLength(1);

@@ -1,4 +1,5 @@
 // What the user has committed already is no new secret, wherever it turns up next.
+
 import type { BigIntStats } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
 import type { Entry } from '../../git/entry.js';
@@ -12,13 +13,12 @@ import { statIfPresent } from '../../support/files.js';
 import { shortHash } from '../../support/hash.js';
 import type { NewSecret } from '../store/format.js';
 import type { Secrets } from './secrets.js';
-import { hasSecretName, secretsIn, secretsInFile } from './secrets.js';
+import { hasSecretName, LARGEST_SEARCHED, secretsIn, secretsInFile } from './secrets.js';
 import type { Skip } from './skipped.js';
 
 /** The user's committed version of each path that has changed or gone since. */
 export type Originals = ReadonlyMap<RawPath, Entry>;
 
-const LARGEST_SEARCHED = 4 * 1024 * 1024;
 const MOST_ORIGINALS_SEARCHED = 200;
 
 /** Compares what the guards refuse, and what tracked files have gained, with what is committed. */

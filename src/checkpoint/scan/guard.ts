@@ -9,6 +9,7 @@ import { hasSecretName, secretsInFile } from './secrets.js';
 import type { Skip } from './skipped.js';
 
 export const DEFAULT_MAX_FILE_SIZE: number = 50 * 1024 * 1024;
+const BYTES_SEARCHED = 256 * 1024;
 const MOST_FILES_IN_A_NEW_FOLDER = 10_000;
 
 const EXCLUDED: Skip = { reason: 'excluded', detail: 'it matches --exclude' };
@@ -58,7 +59,7 @@ export class Guard {
   }
 
   includes(path: RawPath): boolean {
-    return (this.#include?.ignores(toText(path)) ?? false) && !this.#isOwnOutput(path);
+    return (this.#include?.ignores(toText(path)) ?? false) && !this.#isOwnOutput(path) && !this.#forgottenAbove(path);
   }
 
   excludes(path: RawPath): boolean {
@@ -86,9 +87,12 @@ export class Guard {
   ): Promise<Set<RawPath>> {
     const refused = new Set<RawPath>();
     const counted: RawPath[] = [];
-    for (const path of untracked.filter((each) => !this.includes(each))) {
+    const guarded = untracked.filter((each) => !this.includes(each));
+    // A folder that is held back is held back whole, with the files that have come since.
+    const unignored = new Set(guarded.flatMap((path) => ignoredUntilSwitch(path) ?? []));
+    for (const path of guarded) {
       const isEditorFile = EDITOR_FILE.test(nameOf(path));
-      const skip = isEditorFile ? undefined : this.#refuseName(path, ignoredUntilSwitch(path));
+      const skip = isEditorFile ? undefined : this.#refuseName(path, unignored);
       if (skip) skips.set(...skip);
       if (skip || isEditorFile) refused.add(path);
       else counted.push(path);
@@ -124,8 +128,12 @@ export class Guard {
       return { reason: 'too-large', detail };
     }
     if (hasSecretName(path)) return { reason: 'secret', detail: 'its name says that it holds secrets' };
-    const [kind] = secretsInFile(file).values();
+    const [kind] = secretsInFile(file, BYTES_SEARCHED).values();
     return kind ? { reason: 'secret', detail: `it holds a secret (${kind})` } : undefined;
+  }
+
+  #forgottenAbove(path: RawPath): RawPath | undefined {
+    return this.#forgotten.find((each) => isWithin(path, each));
   }
 
   #isOwnOutput(path: RawPath): boolean {
@@ -133,11 +141,12 @@ export class Guard {
   }
 
   /** The path to name, which may be a folder above this one, and why. */
-  #refuseName(path: RawPath, unignored: RawPath | undefined): [RawPath, Skip] | undefined {
+  #refuseName(path: RawPath, unignored: ReadonlySet<RawPath>): [RawPath, Skip] | undefined {
     if (this.#isOwnOutput(path)) return [path, OWN_OUTPUT];
     if (this.excludes(path)) return [foldersAbove(path).find((above) => this.excludes(`${above}/`)) ?? path, EXCLUDED];
-    const forgotten = this.#forgotten.find((each) => isWithin(path, each));
+    const forgotten = this.#forgottenAbove(path);
     if (forgotten) return [forgotten, FORGOTTEN];
-    return unignored ? [unignored, UNIGNORED] : undefined;
+    const heldBack = unignored.size > 0 && [...foldersAbove(path), path].find((each) => unignored.has(each));
+    return heldBack ? [heldBack, UNIGNORED] : undefined;
   }
 }

@@ -51,7 +51,7 @@ const SECRET_CONTENTS: [RegExp, string][] = [
   [/\bshp(?:at|ca|pa|ss)_([0-9a-f]{32})/g, 'a Shopify token'],
   [/\bAccountKey=([A-Za-z0-9+/]{86})==/g, 'an Azure storage key'],
 ];
-const BYTES_SEARCHED = 256 * 1024;
+export const LARGEST_SEARCHED: number = 4 * 1024 * 1024;
 
 let buffer: Buffer | undefined;
 
@@ -67,13 +67,14 @@ export function hasSecretName(path: RawPath): boolean {
 /** Each secret, with its kind in words. */
 export type Secrets = Map<string, string>;
 
-/** Those in the start of the file. */
-export function secretsInFile(file: Buffer): Secrets {
-  buffer ??= Buffer.allocUnsafe(BYTES_SEARCHED);
+/** Those in the first `bytes` of the file. */
+export function secretsInFile(file: Buffer, bytes: number = LARGEST_SEARCHED): Secrets {
+  // Only the pages that a file fills take memory.
+  buffer ??= Buffer.allocUnsafe(LARGEST_SEARCHED);
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
   const descriptor = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
-    return secretsIn(buffer.subarray(0, readSync(descriptor, buffer)));
+    return secretsIn(buffer.subarray(0, readSync(descriptor, buffer, 0, bytes, 0)));
   } finally {
     closeSync(descriptor);
   }

@@ -58,7 +58,8 @@ function hintFor(root: string, path: string, reason: SkipReason, command: string
   const absolute = shellWord(join(root, path));
   if (reason === 'nested-repository') return `to cover it, run: gitbak start ${absolute}`;
   if (reason === 'unreadable') return 'fix that, and the next checkpoint saves it';
-  if (reason === 'ignored') return `to save it, have git track it: git --literal-pathspecs add --force -- ${absolute}`;
+  if (reason === 'ignored' || reason === 'forgotten')
+    return `to save it, have git track it: git --literal-pathspecs add --force -- ${absolute}`;
   if (reason === 'hidden') {
     const unmark = (flag: string): string => `git update-index ${flag} -- ${absolute}`;
     return `to save it, run: ${unmark('--no-assume-unchanged')} && ${unmark('--no-skip-worktree')}`;

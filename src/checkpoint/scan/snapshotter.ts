@@ -56,7 +56,10 @@ export interface ScanOptions {
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
 
-const IGNORED_SINCE: Skip = { reason: 'ignored', detail: 'it is ignored now, and only checkpoints had added it' };
+export const IGNORED_SINCE: Skip = {
+  reason: 'ignored',
+  detail: 'it is ignored now, and only checkpoints had added it',
+};
 const INCLUDED_IN_VAIN: Skip = { reason: 'ignored', detail: 'git ignores it, and --include does not lift that' };
 
 /** Finds what changed, guards it, and works out the tree. */

@@ -1,6 +1,7 @@
 // Storage format 1, as docs/format.md describes it. What is released here can never change.
 
 import type { Commit } from '../../git/commit.js';
+import { subjectOf } from '../../git/commit.js';
 import { GitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { isPrintable, localTime, parseJson } from '../../support/text.js';
@@ -189,10 +190,6 @@ function formatContents({ addedByUser, secrets }: Contents): string {
   return Object.entries({ Added: added, Secrets: JSON.stringify(secrets.slice(0, MOST_PATHS_NOTED)) })
     .flatMap(([key, value]) => (value === '[]' ? [] : `Gitbak-${key}: ${encodeValue(value)}\n`))
     .join('');
-}
-
-export function subjectOf(commit: Commit): string {
-  return commit.message.split('\n', 1)[0] ?? '';
 }
 
 function readTrailer({ message }: Commit, key: string): string | null {

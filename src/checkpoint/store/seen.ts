@@ -49,7 +49,9 @@ export function leftOutAt(repo: Repository, { session, number, commit }: Checkpo
   const notes = session
     ? spans.filter((span) => span.session === session && span.from <= number).slice(-1)
     : states.filter((state) => !state.checkpoint && (state.commit ?? '') === commit);
-  const found = [...new Set(notes.map((each) => each.leftOut))].flatMap((key) => leftOut[key] ?? []);
+  // A commit that was never seen clean may have had any of them.
+  const keys = session || notes.length > 0 ? notes.map((each) => each.leftOut) : Object.keys(leftOut);
+  const found = [...new Set(keys)].flatMap((key) => leftOut[key] ?? []);
   return { skipped: found.flatMap(({ skipped }) => skipped), patterns: found.flatMap(({ patterns }) => patterns) };
 }
 

@@ -18,7 +18,10 @@ export async function restoreWithConsent(
   const warnOnce = ({ blocked, databases }: RestoreResult): void => {
     const messages = [
       ...blocked.map(({ path, detail }) => `${quoted(path)} is left as it is: ${detail}`),
-      ...databases.map((path) => `${quoted(path)} has a database's journal beside it; if it is open, this corrupts it`),
+      ...databases.map(
+        (path) =>
+          `${quoted(path)} has a database's journal beside it; close it first: a restore corrupts an open one, and leaves the rows in its journal`,
+      ),
     ];
     for (const message of messages) if (warned.size < warned.add(message).size) screen.warn({ message });
   };

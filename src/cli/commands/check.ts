@@ -23,21 +23,28 @@ export async function run(invocation: Invocation): Promise<number> {
         only = outcome.broken.map(({ name }) => name);
         return outcome;
       },
-      describe: ({ broken }) => section('These refs are broken, and can make git fetch fail:', broken.map(describeRef)),
-      isEmpty: ({ broken }) => broken.length === 0,
+      describe: ({ broken, healed }) => [
+        ...section('These refs are broken, and can make git fetch fail:', broken.map(describeRef)),
+        ...section(
+          'These files are damaged in checkpoints, and can be stored again from the work tree:',
+          healed.map(printable),
+        ),
+      ],
+      isEmpty: ({ broken, healed }) => broken.length + healed.length === 0,
       question: 'Mend them?',
     },
   );
-  const { checkpoints, damaged, broken, recovered } = result;
-  const isBroken = result.dryRun && broken.length > 0;
+  const { checkpoints, damaged, healed, broken, recovered } = result;
+  const isBroken = result.dryRun && broken.length + healed.length > 0;
   screen.data({ ...result, dryRun: isBroken || (values.dryRun ?? false) });
   const tick = screen.paint('green', '✓');
   if (isBroken) screen.say(screen.aim('To mend them: gitbak check --yes'));
   else if (broken.length > 0)
     screen.say(`${tick} Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
+  if (!isBroken && healed.length > 0) screen.say(`${tick} Stored ${plural(healed.length, 'file')} again.`);
   const rows = damaged.map(
-    ({ id, paths }) =>
-      `${id}: ${printable(paths.slice(0, 5).join(', ')) || 'a whole folder'}${paths.length > 5 ? ', …' : ''}`,
+    ({ id, paths, detail }) =>
+      `${id}: ${printable(paths.slice(0, 5).join(', ')) || detail}${paths.length > 5 ? ', …' : ''}`,
   );
   screen.sayAll(section(`Of ${plural(checkpoints, 'checkpoint')}, these have missing or corrupt content:`, rows));
   if (damaged.length > 0)

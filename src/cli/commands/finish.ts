@@ -5,7 +5,7 @@ import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
 import { openTargetToChange } from '../invocation.js';
-import { section } from '../render/listing.js';
+import { commitRows, section } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
@@ -43,7 +43,12 @@ function describe(plan: FinishResult, keepManual: boolean): string[] {
   return [
     ...section(`Finishing ${quoted(branch)} will:`, [
       `take ${plural(checkpoints, 'checkpoint')} out of the history`,
-      ...(brought > 0 ? [`bring along, unchanged, ${plural(brought, 'commit')} that came from elsewhere`] : []),
+      ...(brought.length > 0
+        ? [
+            `bring along, unchanged, ${plural(brought.length, 'commit')} that came from elsewhere:`,
+            ...commitRows(brought),
+          ]
+        : []),
       ...(manual > 0 ? [`${keepManual ? 'keep' : 'fold in'} ${plural(manual, 'commit')} of your own`] : []),
       files.length > 0 ? commit : 'make no new commit, since no change is left',
       ...(target === branch ? [] : [`switch to ${quoted(target)}, and remove the branch ${quoted(branch)}`]),

@@ -17,11 +17,11 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.data(result);
   if (!result.dryRun) {
     screen.say(
-      `${screen.paint('green', '✓')} Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here holds that any more.`,
+      `${screen.paint('green', '✓')} Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here has that path any more.`,
     );
     for (const { remote, removed, error } of result.remotes) {
       if (error) screen.warn({ message: `the copies on ${quoted(remote)} are still there: ${error}` });
-      else screen.say(`Replaced ${plural(removed, 'checkpoint')} on ${quoted(remote)}.`);
+      else screen.say(`Removed the old copy of ${plural(removed, 'checkpoint')} from ${quoted(remote)}.`);
     }
   }
   const places = result.remains.flatMap(({ detail, hint }) => [printable(detail), `  ${printable(screen.aim(hint))}`]);

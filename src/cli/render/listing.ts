@@ -1,3 +1,5 @@
+import type { CommitLine } from '../../git/commit.js';
+import { printable } from '../../support/text.js';
 import { formatDuration, SECOND } from '../../support/units.js';
 
 const MOST_LISTED = 20;
@@ -23,6 +25,10 @@ export function columns(rows: readonly (readonly string[])[]): string[] {
       .join('  ')
       .trimEnd(),
   );
+}
+
+export function commitRows(commits: readonly CommitLine[]): string[] {
+  return listed(commits.map(({ commit, subject }) => `${commit.slice(0, 7)} ${printable(subject)}`));
 }
 
 export function age(time: string): string {

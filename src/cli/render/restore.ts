@@ -1,7 +1,7 @@
 import { isWithin } from '../../git/paths.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
 import { plural, printable, quoted } from '../../support/text.js';
-import { age, listed, section } from './listing.js';
+import { age, commitRows, listed, section } from './listing.js';
 
 export function countOf({ written, removed }: RestoreResult): number {
   return written.length + removed.length;
@@ -16,7 +16,10 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
   );
   if (countOf(plan) === 0) {
     const files = uncovered.length > 0 ? 'The other files' : 'The files';
-    return [...notCovered, ...(blocked.length > 0 ? [] : [`${files} are already as in ${source}.`])];
+    return [
+      ...notCovered,
+      ...(blocked.length + plan.databases.length > 0 ? [] : [`${files} are already as in ${source}.`]),
+    ];
   }
   const rows = (verb: string, paths: string[], isInside: boolean): string[] =>
     paths.filter((path) => isWithin(path, folder) === isInside).map((path) => `${verb.padEnd(8)}${printable(path)}`);
@@ -31,7 +34,7 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
     ...(commits.length > 0
       ? [`That undoes, in the files, the changes of ${plural(commits.length, 'commit')} made since:`]
       : []),
-    ...listed(commits.map(({ commit, subject }) => `${commit.slice(0, 7)} ${printable(subject)}`)),
+    ...commitRows(commits),
     ...notCovered,
   ];
 }

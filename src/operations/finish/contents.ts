@@ -1,13 +1,24 @@
 import { applyCheckpoint, applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import { secretsInFile } from '../../checkpoint/scan/secrets.js';
+import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { contentsOf } from '../../checkpoint/store/format.js';
-import { listCommits } from '../../git/history.js';
+import { IGNORED_SINCE } from '../../checkpoint/scan/snapshotter.js';
+import { contentsOf, recognize } from '../../checkpoint/store/format.js';
+import type { Commit } from '../../git/commit.js';
+import { lineOf } from '../../git/commit.js';
+import { diffCommits } from '../../git/diff.js';
+import { listCommits, readCommits } from '../../git/history.js';
 import type { FileChange } from '../../git/line-counts.js';
-import { onDisk, toRawPath, toText } from '../../git/paths.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, onDisk, toRawPath, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { findIgnored } from '../../git/status.js';
+import { Trees } from '../../git/tree.js';
+import { stateOf } from '../../state/state.js';
 import { statIfPresent } from '../../support/files.js';
 import { shortHash } from '../../support/hash.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
+import { kindOnDisk } from '../restore/plan.js';
 import type { FinishResult } from './finish.js';
 import type { Span } from './span.js';
 
@@ -33,7 +44,38 @@ export async function describeContents(
       return statIfPresent(file)?.isFile() && [...secretsInFile(file).keys()].map(shortHash).includes(fingerprint);
     });
   const secrets = new Map([...earlier, ...snapshot.secrets].map((secret) => [secret.fingerprint, secret]));
+  const forgotten = (stateOf(repo).forgotten.read()?.paths ?? []).map(toText);
+  for (const { path } of files.filter((file) => forgotten.some((each) => isWithin(file.path, each)))) {
+    if (kindOnDisk(repo, toRawPath(path)) === 'file')
+      secrets.set(path, { path, kind: 'you had gitbak forget it', fingerprint: '' });
+  }
   const sources = [...bases, ...commits.flatMap(({ parents }) => parents.slice(1))];
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });
-  return { added, skipped: workTree.describeSkips(snapshot), secrets: [...secrets.values()], brought: brought.length };
+  return {
+    added,
+    skipped: workTree.describeSkips({
+      skips: new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]),
+    }),
+    secrets: [...secrets.values()],
+    brought: (await readCommits(repo, brought)).flatMap((commit) => (commit ? lineOf(commit) : [])),
+  };
+}
+
+/** Files that earlier checkpoints held, and that a later one dropped though they are still on disk. */
+async function ignoredSince(
+  repo: Repository,
+  commits: readonly Commit[],
+  { tree }: Snapshot,
+): Promise<[RawPath, Skip][]> {
+  const diffs = await diffCommits(
+    repo,
+    commits.flatMap((commit) => (recognize(commit) ? { commit: commit.oid } : [])),
+  );
+  const dropped = [...new Set(diffs.flat().flatMap(({ path, to }) => (to ? [] : path)))];
+  const held = await new Trees(repo).lookUp(tree.oid, dropped);
+  const ignored = await findIgnored(
+    repo,
+    dropped.filter((path) => !held.has(path) && kindOnDisk(repo, path) === 'file'),
+  );
+  return [...(ignored ?? [])].map((path) => [path, IGNORED_SINCE]);
 }

@@ -11,6 +11,7 @@ import type { NewSecret } from '../../checkpoint/store/format.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { branchRef, branchTip, isValidBranchName } from '../../git/branch.js';
+import type { CommitLine } from '../../git/commit.js';
 import { diffTrees } from '../../git/diff.js';
 import { readHead } from '../../git/head.js';
 import type { FileChange } from '../../git/line-counts.js';
@@ -60,8 +61,8 @@ export interface FinishResult {
   /** What the commit leaves out, and the secrets that it takes in. */
   skipped: Skipped[];
   secrets: NewSecret[];
-  /** How many commits from elsewhere, such as pulled ones, reach the target as they are. */
-  brought: number;
+  /** The commits from elsewhere, such as pulled ones, that reach the target as they are. */
+  brought: CommitLine[];
   dryRun: boolean;
 }
 
@@ -107,9 +108,14 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
   const snapshot = await checkpointer.scan();
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
 
-  const span = await findSpan(repo, branch, snapshot.head.commit, options.onto);
+  const span = await findSpan(repo, branch, snapshot.head.commit, options);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');
-  const { parent, tree } = await rewriteSpan(repo, span, snapshot, { keepManual, sign, now: clock.now() });
+  const { parent, tree } = await rewriteSpan(repo, span, snapshot, {
+    keepManual,
+    sign,
+    now: clock.now(),
+    message: options.message,
+  });
   const files = await countLines(repo, await new Trees(repo).ofCommit(parent), tree);
   const automatic = span.commits.flatMap((commit) => recognize(commit) ?? []);
   const manual = span.commits.length - automatic.length;

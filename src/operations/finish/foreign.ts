@@ -1,9 +1,9 @@
 // A pull, a rebase or a reset puts other commits on a session's branch. `finish` must not pass them off as the user's.
 
-import { recognize, subjectOf } from '../../checkpoint/store/format.js';
+import { recognize } from '../../checkpoint/store/format.js';
 import { branchRef, upstreamOf } from '../../git/branch.js';
 import type { Commit } from '../../git/commit.js';
-import { readIdentity } from '../../git/commit.js';
+import { readIdentity, subjectOf } from '../../git/commit.js';
 import { isAncestor, listCommits } from '../../git/history.js';
 import type { BranchStory } from '../../git/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
@@ -67,6 +67,15 @@ export async function refuseIfOfAnotherBranch(
   const isOfTarget = (ref: string): boolean =>
     ref === upstream || (ref.startsWith(REMOTE_REFS) && ref.endsWith(`/${target}`));
   if (holders.some(isOfTarget)) return;
+  if (fork && fork === foreign && !(await isAncestor(repo, fork, branchRef(target)))) {
+    throw new GitbakError(
+      'refused',
+      `${quoted(target)} was rewritten, and no longer holds the commit that the session started from`,
+      {
+        hint: `move the session onto it first: git rebase --autostash --onto ${shellWord(target)} ${fork}`,
+      },
+    );
+  }
   const ontoTarget = `gitbak finish --onto ${shellWord(target)}`;
   const other = holders.find((ref) => !ref.endsWith(`/${branch}`));
   const name = other?.replace(/^refs\/\w+\//, '');
@@ -81,15 +90,30 @@ export async function refuseIfOfAnotherBranch(
       },
     );
   }
-  if (fork && (await isAncestor(repo, fork, foreign)) && !(await isAncestor(repo, fork, branchRef(target)))) {
-    throw new GitbakError(
-      'refused',
-      `${quoted(target)} was rewritten, and no longer holds the commit that the session started from`,
-      {
-        hint: `move the session onto it first: git rebase --autostash --onto ${shellWord(target)} ${fork}`,
-      },
-    );
-  }
+}
+
+/** Refuses to fold a commit that someone else wrote, and that a cherry-pick or a rebase has copied here. */
+export async function refuseIfByOthers(
+  repo: Repository,
+  commits: readonly Commit[],
+  { committed }: BranchStory,
+): Promise<void> {
+  const me = emailOf((await readIdentity(repo)).author);
+  const copied = commits.find(
+    (commit) =>
+      !recognize(commit) &&
+      ![me, emailOf(commit.committer)].includes(emailOf(commit.author)) &&
+      !committed.includes(commit.oid),
+  );
+  if (!copied) return;
+  const which = `${copied.oid.slice(0, 7)} ${quoted(subjectOf(copied))}`;
+  throw new GitbakError(
+    'refused',
+    `the commit ${which} is by ${quoted(emailOf(copied.author))}, and folding it would make it yours`,
+    {
+      hint: 'to keep it, add: --keep-manual',
+    },
+  );
 }
 
 function emailOf(signature: string): string {

@@ -24,7 +24,7 @@ export async function rewriteSpan(
   repo: Repository,
   span: Span,
   snapshot: Snapshot,
-  { keepManual, sign, now }: { keepManual: boolean; sign: boolean; now: number },
+  { keepManual, sign, now, message }: { message?: string; keepManual: boolean; sign: boolean; now: number },
 ): Promise<{ parent: string | null; tree: string }> {
   if (!keepManual && span.isInPlace && span.commits.some(({ parents }) => parents.length > 1)) {
     throw new GitbakError('refused', 'there is a merge among the checkpoints, and one commit would undo it', {
@@ -49,21 +49,24 @@ export async function rewriteSpan(
     manual.length === 0 || span.hasDiverged
       ? await joinCommits(repo, await independentOf(repo, [...span.bases, ...merged]), committer, sign)
       : (span.commits[0]?.parents[0] ?? null);
+  const treeOf = async (commit: Commit): Promise<string> => {
+    const whole = span.hasDiverged ? await mergedTree(commit.oid) : commit.tree;
+    return withoutLeftOut(repo, whole, span.commits.slice(0, span.commits.indexOf(commit) + 1), snapshot);
+  };
   for (const commit of manual) {
     if (parent === (commit.parents[0] ?? null)) {
       parent = commit.oid;
       continue;
     }
+    // A rebase drops a merge, and would drop the checkpoints' work with it.
+    const before = span.commits[span.commits.indexOf(commit) - 1];
+    if (commit.parents.length > 1 && before && recognize(before)) {
+      const draft = { tree: await treeOf(before), parents: parent ? [parent] : [], author: committer, committer };
+      parent = await write(repo, { ...draft, message: `${message ?? 'Work before a merge'}\n` }, sign);
+    }
     // Each keeps its tree, and so takes in the checkpoints that came before it.
     const parents = [...new Set([...(parent ? [parent] : []), ...commit.parents.slice(1)])];
-    const whole = span.hasDiverged ? await mergedTree(commit.oid) : commit.tree;
-    const ownTree = await withoutLeftOut(
-      repo,
-      whole,
-      span.commits.slice(0, span.commits.indexOf(commit) + 1),
-      snapshot,
-    );
-    parent = await write(repo, { ...commit, tree: ownTree, parents, committer }, sign);
+    parent = await write(repo, { ...commit, tree: await treeOf(commit), parents, committer }, sign);
   }
   return { parent, tree };
 }

@@ -10,7 +10,7 @@ import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
-import { refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
+import { refuseIfByOthers, refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
 
 /** The stretch of a branch that `finish` folds, and where the result goes. */
 export interface Span {
@@ -31,9 +31,21 @@ export async function findSpan(
   repo: Repository,
   branch: string,
   tip: string | null,
-  onto: string | undefined,
+  { onto, keepManual }: { onto?: string; keepManual?: boolean },
 ): Promise<Span> {
   const story = await readBranchStory(repo, branch);
+  const span = await locate(repo, branch, tip, onto, story);
+  if (!keepManual) await refuseIfByOthers(repo, span.commits, story);
+  return span;
+}
+
+async function locate(
+  repo: Repository,
+  branch: string,
+  tip: string | null,
+  onto: string | undefined,
+  story: BranchStory,
+): Promise<Span> {
   const target = onto ?? (await findBaseBranch(repo, branch));
   if (target === null || target === branch) return spanInPlace(repo, branch, tip, story);
   const targetTip = await branchTip(repo, target);
@@ -47,13 +59,16 @@ export async function findSpan(
   // The branch is absent because it had no commit yet; if it was deleted instead, there is nowhere to go.
   const wasUnborn = !oldest || (oldest.parents.length === 0 && recognize(oldest)?.session === branchSession(branch));
   if (!targetTip && !wasUnborn) return spanInPlace(repo, branch, tip, story);
-  if (await isCheckedOut(repo, target)) {
-    throw new GitbakError('refused', `${quoted(target)} is checked out in another work tree`, {
-      hint: `run this there instead: git merge --squash ${shellWord(branch)}`,
-    });
-  }
   const { own, foreign } = await splitOffForeign(repo, branch, ahead, story);
   if (foreign && onto === undefined) await refuseIfOfAnotherBranch(repo, { branch, target, foreign, story });
+  if (await isCheckedOut(repo, target)) {
+    const isPlain = !foreign && own.every(({ parents }) => parents.length < 2);
+    throw new GitbakError('refused', `${quoted(target)} is checked out in another work tree`, {
+      hint: isPlain
+        ? `run this there instead: git merge --squash ${shellWord(branch)}`
+        : 'switch that one to another branch, and finish again',
+    });
+  }
   const hasDiverged = targetTip !== null && !(tip && (await isAncestor(repo, targetTip, tip)));
   const bases = await independentOf(repo, [targetTip ?? [], foreign ?? []].flat());
   return { target, isInPlace: false, targetTip, commits: own, bases, hasDiverged };

@@ -1,27 +1,26 @@
 import { rmSync } from 'node:fs';
-import { Catalog } from '../../checkpoint/store/catalog.js';
 import { checkpointRef, isFetchedSession, isShadowSession } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { siblingsOf } from '../../git/git-dir.js';
 import { readCommits } from '../../git/history.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
-import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
-import { cleanRemotes, noteObsolete, obsoleteOn } from '../../remote/obsolete.js';
+import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { sendCheckpoints } from '../../remote/push.js';
-import { ownPrefix, readRemoteRecord, remotesInUse } from '../../remote/record.js';
+import { remotesInUse } from '../../remote/record.js';
 import type { RestoredPath, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
-import { plural, quoted, shellWord, withoutCredentials } from '../../support/text.js';
+import { quoted, withoutCredentials } from '../../support/text.js';
 import { resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import { writeUndoRecord } from '../restore/undo-record.js';
 import type { Remains } from './remains.js';
-import { findRemains } from './remains.js';
+import { findRemains, remainsOnRemotes, underOtherNames } from './remains.js';
 import { planRewrite } from './rewrite.js';
 
 export interface ForgetOptions extends RepoOptions {
@@ -57,22 +56,29 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
     });
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
-  const rewritten = await workTree.change(() => rewriteCheckpoints(workTree, paths, dryRun), options);
+  const { rewritten, versions } = await workTree.change(() => rewriteCheckpoints(workTree, paths, dryRun), options);
   const remotes = dryRun
     ? (await remotesInUse(repo)).map(({ remote }) => ({ remote: withoutCredentials(remote), removed: 0, error: null }))
-    : await replaceCopies(workTree, new Set(rewritten));
-  const remains = [...(await findRemains(repo, paths)), ...(dryRun ? [] : await remainsOnRemotes(repo))];
+    : await replaceCopies(workTree);
+  const remains = [
+    ...(await findRemains(repo, paths)),
+    ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
+  ];
   return { paths: paths.map(toText), rewritten, remotes, remains, dryRun };
 }
 
-async function rewriteCheckpoints(workTree: WorkTree, paths: readonly RawPath[], dryRun: boolean): Promise<string[]> {
+async function rewriteCheckpoints(
+  workTree: WorkTree,
+  paths: readonly RawPath[],
+  dryRun: boolean,
+): Promise<{ rewritten: string[]; versions: Set<string> }> {
   const { repo } = workTree;
   const state = stateOf(repo);
   const catalog = await workTree.timeline();
   const checkpoints = await catalog.load(catalog.allRefs());
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
   if (refusal) throw refusal;
-  const { held, holding, affected, write } = await planRewrite(repo, catalog, checkpoints, paths);
+  const { held, versions, holding, affected, write } = await planRewrite(repo, catalog, checkpoints, paths);
   const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
   if (unknown !== undefined) {
     throw new GitbakError('refused', `no checkpoint holds ${quoted(toText(unknown))}, so nothing was changed`, {
@@ -80,7 +86,8 @@ async function rewriteCheckpoints(workTree: WorkTree, paths: readonly RawPath[],
     });
   }
   const changed = checkpoints.filter(({ commit }) => affected.has(commit));
-  if (dryRun || changed.length === 0) return changed.map(({ id }) => id);
+  const result = { rewritten: changed.map(({ id }) => id), versions };
+  if (dryRun || changed.length === 0) return result;
 
   const copies = await write();
   const aside = new Set(checkpoints.flatMap(({ session, commit }) => (isShadowSession(session) ? commit : [])));
@@ -98,8 +105,10 @@ async function rewriteCheckpoints(workTree: WorkTree, paths: readonly RawPath[],
     changed.filter(({ session }) => !isFetchedSession(session)),
     { isReplaced: true },
   );
-  const undo = state.undo.read();
-  if (undo) writeUndoRecord(repo, withoutPaths(repo, undo, paths));
+  for (const sibling of siblingsOf(repo)) {
+    const undo = stateOf(sibling).undo.read();
+    if (undo) writeUndoRecord(sibling, withoutPaths(sibling, undo, paths));
+  }
   for (const batch of inBatches(changed, REFS_PER_TRANSACTION)) {
     const updates = batch.map(({ id, commit }) => ({
       ref: checkpointRef(id),
@@ -108,7 +117,7 @@ async function rewriteCheckpoints(workTree: WorkTree, paths: readonly RawPath[],
     }));
     await writeRefs(repo, 'gitbak: forget', updates);
   }
-  return changed.map(({ id }) => id);
+  return result;
 }
 
 /** Those whose parent is not among them. Whatever descends from one of the others descends from these too. */
@@ -129,10 +138,10 @@ function withoutPaths(repo: Repository, record: UndoRecord, paths: readonly RawP
 }
 
 /** The old copies go first, so a failure leaves the remote without a checkpoint rather than with the leak. */
-async function replaceCopies(workTree: WorkTree, rewritten: ReadonlySet<string>): Promise<RemoteCleaning[]> {
+async function replaceCopies(workTree: WorkTree): Promise<RemoteCleaning[]> {
   const { repo } = workTree;
   return cleanRemotes(repo, async ({ remote, isFormer }, removed) => {
-    const only = new Set(removed.filter((id) => rewritten.has(id)));
+    const only = new Set(removed);
     if (isFormer || only.size === 0) return;
     const failure = await sendCheckpoints(repo, { remote }, { only }).then(
       ({ refusal }) => refusal?.error,
@@ -144,37 +153,4 @@ async function replaceCopies(workTree: WorkTree, rewritten: ReadonlySet<string>)
         hint: 'the next push sends them',
       });
   });
-}
-
-/** What `forget` cannot vouch for on each remote that checkpoints have gone to. */
-async function remainsOnRemotes(repo: Repository): Promise<Remains[]> {
-  const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [id, commit]));
-  const reachable = new Set((await remotesInUse(repo)).map(({ remote }) => remote));
-  const prefix = ownPrefix(repo);
-  const remains: Remains[] = [];
-  for (const state of readRemoteRecord(repo)?.remotes.filter(({ pushed, isFormer }) => pushed.length > 0 || isFormer) ??
-    []) {
-    const { remote, addresses = [remote], isFormer } = state;
-    const name = withoutCredentials(remote);
-    const add = (what: string, hint: string): number =>
-      remains.push({ place: 'remote', name, detail: `the remote ${quoted(name)}, ${what}`, hint });
-    if (!isFormer && !reachable.has(remote))
-      add('which is no longer set up here', 'add it again under that name, and run this again');
-    else if (obsoleteOn(state).length > 0)
-      add('whose old copies could not be removed', 'run this again when it can be reached');
-    else {
-      for (const address of addresses) {
-        const there = await listRemoteRefs(repo, { remote: address }, prefix).catch(() => new Map<string, string>());
-        const unknown = [...there].flatMap(([id, commit]) => (here.get(id) === commit ? [] : shellWord(prefix + id)));
-        const hint = `to remove them, run: git push ${shellWord(withoutCredentials(address))} --delete ${unknown.join(' ')}`;
-        if (unknown.length > 0)
-          add(`perhaps, in ${plural(unknown.length, 'checkpoint')} that this clone no longer has`, hint);
-      }
-      add(
-        'if it was pushed there: in its object store, and in any clone that fetched it',
-        'treat a secret as known, and replace it',
-      );
-    }
-  }
-  return remains;
 }

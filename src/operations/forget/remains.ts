@@ -1,20 +1,27 @@
 import { join } from 'node:path';
-import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
+import { Catalog } from '../../checkpoint/store/catalog.js';
+import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
+import { CHECKPOINT_REFS, isFetchedSession, recognize } from '../../checkpoint/store/format.js';
 import { branchRef } from '../../git/branch.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import { hasLargeFiles } from '../../git/lfs.js';
+import { describeObjects } from '../../git/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import { readReflog } from '../../git/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
+import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { listIndexed } from '../../git/status.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { objectsIn } from '../../git/verify.js';
+import { obsoleteOn } from '../../remote/obsolete.js';
+import { ownPrefix, readRemoteRecord, remotesInUse } from '../../remote/record.js';
+import { plural, quoted, shellWord, withoutCredentials } from '../../support/text.js';
 import { kindOnDisk } from '../restore/plan.js';
 
 /** A place that still holds a forgotten file. */
 export interface Remains {
-  place: 'work-tree' | 'index' | 'ref' | 'stash' | 'remote' | 'reflog' | 'objects';
+  place: 'work-tree' | 'index' | 'ref' | 'stash' | 'checkpoints' | 'remote' | 'reflog' | 'objects';
   /** The path, the ref or the remote, where the place is one of several. */
   name: string | null;
   /** The place in words. */
@@ -34,7 +41,7 @@ export async function findRemains(repo: Repository, paths: readonly RawPath[]): 
     detail: `the work tree, as ${quoted(toText(path))}`,
     hint: indexed.some((each) => isWithin(each, path))
       ? 'if you have git track it, the next checkpoint saves it again, so take the leak out of it first'
-      : 'checkpoints skip it from now on, unless you --include it',
+      : 'checkpoints skip it from now on, unless you have git track it',
   }));
   if (indexed.length > 0) {
     const hint = `to have git stop tracking it, run: git --literal-pathspecs rm -r --cached --ignore-unmatch -- ${words}`;
@@ -106,4 +113,65 @@ async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<R
   // Not --all, which would empty the stash.
   const hint = `to drop all that only they hold, run: git reflog expire --expire-unreachable=now ${logs.map(shellWord).join(' ')}`;
   return [...remains, { place: 'reflog', name: null, detail: "git's reflogs", hint }];
+}
+
+/** What `forget` cannot vouch for on each remote that checkpoints have gone to. */
+export async function remainsOnRemotes(repo: Repository, rewritten: readonly string[]): Promise<Remains[]> {
+  const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [id, commit]));
+  const reachable = new Set((await remotesInUse(repo)).map(({ remote }) => remote));
+  const prefix = ownPrefix(repo);
+  const remains: Remains[] = [];
+  for (const state of readRemoteRecord(repo)?.remotes.filter(({ pushed, isFormer }) => pushed.length > 0 || isFormer) ??
+    []) {
+    const { remote, addresses = [remote], isFormer } = state;
+    const name = withoutCredentials(remote);
+    const add = (what: string, hint: string): number =>
+      remains.push({ place: 'remote', name, detail: `the remote ${quoted(name)}, ${what}`, hint });
+    if (!isFormer && !reachable.has(remote))
+      add('which is no longer set up here', 'add it again under that name, and run this again');
+    else if (obsoleteOn(state).length > 0)
+      add(
+        'whose old copies could not be removed',
+        'run this again once it can be reached, and allows refs to be removed',
+      );
+    else {
+      for (const address of addresses) {
+        const there = await listRemoteRefs(repo, { remote: address }, prefix).catch(() => new Map<string, string>());
+        const unknown = [...there].flatMap(([id, commit]) => (here.get(id) === commit ? [] : shellWord(prefix + id)));
+        const hint = `to remove them, run: git push ${shellWord(withoutCredentials(address))} --delete ${unknown.join(' ')}`;
+        if (unknown.length > 0)
+          add(`perhaps, in ${plural(unknown.length, 'checkpoint')} that this clone no longer has`, hint);
+      }
+      add(
+        'if it was pushed there: in its object store, and in any clone that fetched it',
+        'treat a secret as known, and replace it',
+      );
+    }
+  }
+  if (!rewritten.some(isFetchedSession)) return remains;
+  const detail = 'the remote that some of these checkpoints were fetched from';
+  return [...remains, { place: 'remote', name: null, detail, hint: 'run this in the clone that pushed them, too' }];
+}
+
+/** The same content in the rewritten checkpoints, as before or after a rename. `versions` are blobs and trees. */
+export async function underOtherNames(repo: Repository, versions: ReadonlySet<string>): Promise<Remains[]> {
+  if (versions.size === 0) return [];
+  const catalog = await Catalog.read(repo);
+  const checkpoints = await catalog.load(catalog.allRefs());
+  const leaked = await objectsIn(repo, [...versions]);
+  const kept = await objectsIn(
+    repo,
+    checkpoints.map(({ tree }) => tree),
+    await baseTreesOf(repo, checkpoints),
+  );
+  const same = await describeObjects(
+    repo,
+    [...(kept?.keys() ?? [])].filter((oid) => leaked?.has(oid)),
+  );
+  return same.flatMap((object) => {
+    const name = object?.type === 'blob' && object.size > 0 && kept?.get(object.oid);
+    if (!name) return [];
+    const hint = `to take that out too, run: gitbak forget -- ${shellWord(join(repo.root, name))}`;
+    return { place: 'checkpoints', name, detail: `the checkpoints, under the name ${quoted(name)}`, hint };
+  });
 }

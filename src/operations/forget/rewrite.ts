@@ -2,6 +2,7 @@ import type { Catalog, CheckpointRef } from '../../checkpoint/store/catalog.js';
 import { messageWithout, recognize, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
 import type { Commit } from '../../git/commit.js';
 import { makeCommit } from '../../git/commit.js';
+import { SUBMODULE } from '../../git/entry.js';
 import { listCommits, readCommits, readGraph } from '../../git/history.js';
 import { writeObjects } from '../../git/loose.js';
 import type { GitObject } from '../../git/objects.js';
@@ -16,6 +17,8 @@ export interface Rewrite {
   /** The paths that some checkpoint holds, and the checkpoints' commits that hold one. */
   held: Set<RawPath>;
   holding: string[];
+  /** The blobs and trees at those paths. */
+  versions: Set<string>;
   /** Those commits, and all that descend from them. */
   affected: Set<string>;
   /** Writes a copy of each affected commit, and gives them by their originals. */
@@ -35,7 +38,7 @@ export async function planRewrite(
   const automatic = await listCommits(repo, tips, { matching: SUBJECT_FILTER });
   const withRefs = new Set(tips);
   const trees = new Trees(repo);
-  const [held, holding] = [new Set<RawPath>(), new Set<string>()];
+  const [held, holding, versions] = [new Set<RawPath>(), new Set<string>(), new Set<string>()];
   for (const page of inBatches([...new Set([...tips, ...automatic])], PAGE)) {
     const commits = (await readCommits(repo, page)).filter(
       (commit): commit is Commit =>
@@ -47,7 +50,8 @@ export async function planRewrite(
       paths,
     );
     for (const { oid, tree } of commits) {
-      for (const path of (await trees.lookUp(tree, paths)).keys()) {
+      for (const [path, entry] of await trees.lookUp(tree, paths)) {
+        if (entry.mode !== SUBMODULE) versions.add(entry.oid);
         held.add(path);
         holding.add(oid);
       }
@@ -58,7 +62,7 @@ export async function planRewrite(
   for (const [oid = '', ...parents] of holding.size > 0 ? await readGraph(repo, tips) : []) {
     if (holding.has(oid) || parents.some((parent) => affected.has(parent))) affected.add(oid);
   }
-  return { held, holding: [...holding], affected, write: () => writeCopies(repo, [...affected], paths) };
+  return { held, versions, holding: [...holding], affected, write: () => writeCopies(repo, [...affected], paths) };
 }
 
 async function writeCopies(

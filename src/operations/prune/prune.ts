@@ -99,7 +99,7 @@ async function removeCheckpoints(
   const own = doomed.filter(({ session }) => !isFetchedSession(session));
   const existing = new Set(catalog.ownRefs().map(({ id }) => id));
   await stateOf(repo).losses.update((stored) => ({
-    verdicts: [...new Map([...(stored?.verdicts ?? []), ...losses])].filter(([id]) => existing.has(id)),
+    verdicts: [...new Map([...losses, ...(stored?.verdicts ?? [])])].filter(([id]) => existing.has(id)),
   }));
   await retireNumbers(
     repo,

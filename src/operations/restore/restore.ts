@@ -3,6 +3,7 @@ import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
+import type { CommitLine } from '../../git/commit.js';
 import { FOLDER } from '../../git/entry.js';
 import { isWithin, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
@@ -15,9 +16,8 @@ import { resolvePaths } from '../../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
-import type { UndoneCommit } from './undone.js';
 import { findUndoneCommits } from './undone.js';
-import { isChosen, wantedSteps } from './wanted.js';
+import { isChosen, isOpenDatabase, wantedSteps } from './wanted.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -41,7 +41,7 @@ export async function restore(options: RestoreOptions): Promise<RestoreResult> {
     const catalog = await workTree.timeline();
     const source = await workTree.find(catalog, options.when);
     const leftOut = leftOutAt(repo, source);
-    let commits: UndoneCommit[] = [];
+    let commits: CommitLine[] = [];
     let present: Snapshot | undefined;
     const result = await carryOut(workTree, catalog, {
       verb: 'restore',
@@ -58,7 +58,11 @@ export async function restore(options: RestoreOptions): Promise<RestoreResult> {
     });
     const named = new Set([...result.written, ...result.removed, ...result.blocked.map(({ path }) => path)]);
     const uncovered = findUncovered(leftOut, present?.skips ?? [], paths).filter(({ path }) => !named.has(path));
-    return { ...result, uncovered, checkpoint: source, commits, branch: present?.head.branch ?? null };
+    // Even if the file is as it was, the journal may hold other rows.
+    const databases = [
+      ...new Set([...result.databases, ...paths.filter((path) => isOpenDatabase(repo.root, path)).map(toText)]),
+    ];
+    return { ...result, databases, uncovered, checkpoint: source, commits, branch: present?.head.branch ?? null };
   }, options);
 }
 
@@ -72,6 +76,13 @@ export async function undo(options: UndoOptions): Promise<RestoreResult> {
     if (!record) {
       throw new GitbakError('refused', 'there is no restore to undo', {
         hint: 'to pick a checkpoint, see: gitbak log',
+      });
+    }
+    const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
+    if (open) {
+      const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;
+      throw new GitbakError('refused', message, {
+        hint: `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
       });
     }
     const wantedFrom = async ({ tree }: Snapshot): Promise<Step[]> => {

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import type { CommitLine } from '../../git/commit.js';
 import { sizesOnDisk } from '../../git/objects.js';
 import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
@@ -11,10 +12,10 @@ import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
+import { noteLoss } from '../prune/loss.js';
 import { applySteps } from './files.js';
 import { planRestore, type Step } from './plan.js';
 import { recordSteps, useOriginals, writeUndoRecord } from './undo-record.js';
-import type { UndoneCommit } from './undone.js';
 import { isOpenDatabase } from './wanted.js';
 
 export interface RestoreResult {
@@ -33,7 +34,7 @@ export interface RestoreResult {
   /** Only from `restore`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
   checkpoint?: Checkpoint;
   /** Only from `restore`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
-  commits?: UndoneCommit[];
+  commits?: CommitLine[];
   branch?: string | null;
   dryRun: boolean;
 }
@@ -82,6 +83,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       useOriginals(repo, steps, staging);
       const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
+      await noteLoss(repo, before);
       const record = { source, before, steps: recordSteps(repo, steps) };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
       if (job.verb === 'restore') writeUndoRecord(repo, record);

@@ -1,17 +1,14 @@
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { recognize, subjectOf } from '../../checkpoint/store/format.js';
+import { recognize } from '../../checkpoint/store/format.js';
+import type { CommitLine } from '../../git/commit.js';
+import { lineOf } from '../../git/commit.js';
 import { diffCommits } from '../../git/diff.js';
 import { isSameEntry } from '../../git/entry.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import type { Step } from './plan.js';
-
-export interface UndoneCommit {
-  commit: string;
-  subject: string;
-}
 
 const COMMITS_SEARCHED = 1000;
 
@@ -21,7 +18,7 @@ export async function findUndoneCommits(
   source: Checkpoint,
   { head, headTree }: Snapshot,
   steps: readonly Step[],
-): Promise<UndoneCommit[]> {
+): Promise<CommitLine[]> {
   if (steps.length === 0 || !head.commit || head.commit === source.parent) return [];
   const inHead = await new Trees(repo).lookUp(
     headTree,
@@ -33,18 +30,17 @@ export async function findUndoneCommits(
     withoutMerges: true,
     most: COMMITS_SEARCHED,
   });
-  const [commits, diffs] = await Promise.all([
-    readCommits(repo, since),
-    diffCommits(
-      repo,
-      since.map((commit) => ({ commit })),
-    ),
-  ]);
+  const commits = await readCommits(repo, since);
+  // A partial clone may lack their trees. That must not stop a restore, so they all count then.
+  const diffs = await diffCommits(
+    repo,
+    since.map((commit) => ({ commit })),
+  ).catch(() => undefined);
   return commits.flatMap((commit, index) => {
-    const touched = (diffs[index] ?? []).filter(({ path }) => wanted.has(path));
+    const touched = (diffs?.[index] ?? []).filter(({ path }) => wanted.has(path));
     // This commit made the file what it is going back to, so it and the earlier ones keep their changes there.
     for (const { path, to } of touched) if (isSameEntry(to, wanted.get(path))) wanted.delete(path);
-    const isUndone = commit && !recognize(commit) && touched.some(({ path }) => wanted.has(path));
-    return isUndone ? { commit: commit.oid, subject: subjectOf(commit) } : [];
+    const isUndone = commit && !recognize(commit) && (!diffs || touched.some(({ path }) => wanted.has(path)));
+    return isUndone ? lineOf(commit) : [];
   });
 }

@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { isFetchedSession } from '../../checkpoint/store/format.js';
 import { diffTrees } from '../../git/diff.js';
 import { FOLDER, SUBMODULE } from '../../git/entry.js';
 import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
@@ -24,14 +25,19 @@ export interface Wish {
   paths: readonly RawPath[];
 }
 
+// A file system's clock lags a little.
+const CLOCK_MARGIN_MS = 20;
 const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
 
 export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wish): Promise<Step[]> {
   const { source, leftOut, paths } = wish;
   const trees = new Trees(repo);
-  // A file that stands where a chosen path's folder must go is part of the choice.
+  // A database's journal is part of the choice, and so is a file that stands where a chosen path's folder must go.
   const steps = (await differences(repo, trees, snapshot, wish)).filter(
-    ({ path, to }) => isChosen(path, paths) || (!to && paths.some((chosen) => isWithin(chosen, path))),
+    ({ path, to }) =>
+      isChosen(path, paths) ||
+      paths.includes(path.replace(JOURNAL, '')) ||
+      (!to && paths.some((chosen) => isWithin(chosen, path))),
   );
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
   const ignoreFiles = await trees.lookUp(source.tree, ruleFilesFor(removals, IGNORE_FILE));
@@ -40,12 +46,24 @@ export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wi
   const forgotten = stateOf(repo).forgotten.read()?.paths ?? [];
   // Ignore rules say nothing about a file that was tracked then, and had been deleted.
   const trackedThen = await trees.lookUp(await trees.ofCommit(source.parent).catch(() => trees.empty), removals);
+  const restored = new Set(steps.map(({ to }) => to?.oid));
+  const time = Date.parse(source.time);
+  const isComparable =
+    source.number > 0 && source.workTree === repo.workTreeId && !isFetchedSession(source.session) && time <= Date.now();
+  // This catches what no rule tells of any more, such as a .gitignore that ignored itself. A moved folder keeps its files' times.
+  const wasThereThen = ({ path, from }: Step): boolean =>
+    isComparable &&
+    !restored.has(from?.oid) &&
+    Number(statIfPresent(onDisk(repo.root, path))?.ctimeMs) < time - CLOCK_MARGIN_MS;
 
-  const objectionTo = ({ path, from, to }: Step): string | undefined => {
+  const objectionTo = (step: Step): string | undefined => {
+    const { path, from, to } = step;
     if ([path, ...foldersAbove(path)].some((each) => skipped.has(each)) && from?.mode !== SUBMODULE)
       return 'it was skipped then';
     if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
     if (!to && !trackedThen.has(path) && ignored.ignores(toText(path))) return 'it was ignored then';
+    if (!to && !trackedThen.has(path) && wasThereThen(step))
+      return 'it is older than the checkpoint, which left it out';
     const database = path.replace(JOURNAL, '');
     if (!isOpenDatabase(repo.root, database) || paths.includes(database)) return undefined;
     return 'it belongs to a database that may be open, with a journal beside it; close that, or name it to restore it anyway';

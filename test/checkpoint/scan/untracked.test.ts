@@ -121,7 +121,7 @@ test('a secret that a tracked file gains is saved, with one warning, unless a fi
     "git config filter.rot.clean 'tr a-z b-za'; echo 'g filter=rot' > .git/info/attributes; touch g; git add g; git commit -qm g",
   );
   const session = await startSession(repo);
-  for (const script of [`echo ${token()} > f; echo ${token('g')} > g`, 'echo more >> f']) {
+  for (const script of [`(seq 60000; echo ${token()}) > f; echo ${token('g')} > g`, 'echo more >> f']) {
     repo.sh(script);
     expect((await session.tick()).checkpoint.tree).toBe(repo.wouldAdd());
   }
