@@ -90,9 +90,9 @@ export function warnOfOverriddenFlags(
   const overridden = spell(values, spec.flags.filter(isOverridden)).filter(
     ({ words }) => !inForce.includes(`\0${words.join('\0')}\0`),
   );
-  if (overridden.length === 0 || !holder) return;
+  if (overridden.length === 0 || !holder || !record) return;
   const names = new Set(overridden.map(({ words }) => words[0]));
-  const command = holder.implied ? undefined : record?.command;
+  const command = holder.implied ? undefined : record.command;
   screen.warn({
     message: `a session is running, and its own settings apply instead of ${[...names].join(', ')}`,
     hint: command && `to add them to it, run: ${command} ${asCommandLine(overridden)}`,

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { check, log, now, push, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
-import { IS_REFTABLE, lacks } from '../helpers/environment.js';
+import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
 import { emptyRepo, makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
@@ -19,7 +19,7 @@ test('a ref whose commit is missing is named, does not stop log or saving, and i
   ]);
   expect((await log(repo.options)).map(({ number }) => number)).toEqual([4, 3, 1]);
   const report = await gitbak(repo, 'check');
-  expect([report.code, repo.succeeds('git fetch -q')]).toEqual([1, false]);
+  expect([report.code, repo.succeeds('git fetch -q')]).toEqual([1, gitIsBefore('2.31')]);
   const { code } = await gitbak(
     repo,
     ...hintOf(`hint: ${report.stdout.split('\n').at(-3)}`)
