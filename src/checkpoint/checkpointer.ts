@@ -66,7 +66,7 @@ export class Checkpointer {
   }
 
   get progress(): Progress {
-    return { checkpointNumber: this.#refs.highest, blobsStored: this.snapshotter.blobsStored };
+    return { checkpointNumber: this.#refs.highest, ...this.snapshotter.stored };
   }
 
   /** The session's newest checkpoint, as its refs are now. */

@@ -43,6 +43,8 @@ export interface GitSetup {
   /** Added to each of gitbak's own calls. */
   env?: Readonly<Record<string, string>>;
   config?: ConfigOverrides;
+  /** Ends every call that states no signal of its own. */
+  signal?: AbortSignal;
 }
 
 /** Runs git in one work tree. */
@@ -85,6 +87,7 @@ export class Git {
         ...env,
       },
       purpose,
+      signal: setup.signal,
       timeoutMs: asUser || purpose === 'maintenance' ? undefined : setup.timeoutMs,
       ...rest,
     });

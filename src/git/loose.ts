@@ -31,8 +31,8 @@ export function removeLooseObject(repo: Repository, oid: string): void {
   rmSync(loosePath(repo, oid), { force: true });
 }
 
-function loosePath({ commonDir }: Repository, oid: string): string {
-  return join(commonDir, 'objects', oid.slice(0, 2), oid.slice(2));
+export function loosePath({ objects }: Repository, oid: string): string {
+  return join(objects, oid.slice(0, 2), oid.slice(2));
 }
 
 /** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */

@@ -12,6 +12,7 @@ const EXIT_WAIT_MS = 300;
 export interface Progress {
   checkpointNumber: number;
   blobsStored: number;
+  bytesStored: number;
 }
 
 /** Starts the repacking that `git commit` would, and plumbing does not. git decides whether there is work to do. */
@@ -52,6 +53,9 @@ export class Maintenance {
     const config = await GitConfig.read(this.#repo);
     // As `git commit` decides. From git 2.55, `git maintenance run` itself ignores gc.auto.
     if (!config.isOn('maintenance.auto', !(Number.parseInt(config.get('gc.auto') ?? '', 10) <= 0))) return;
-    await this.#repo.git.run(['maintenance', 'run', '--auto', '--quiet'], { purpose: 'maintenance' });
+    await this.#repo.git.run(['maintenance', 'run', '--auto', '--quiet'], {
+      purpose: 'maintenance',
+      style: 'detached',
+    });
   }
 }

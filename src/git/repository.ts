@@ -20,6 +20,8 @@ export interface Repository {
   gitDir: string;
   /** The git directory that all linked work trees share. */
   commonDir: string;
+  /** The folder that new objects are written to. */
+  objects: string;
   /** `.` for the main work tree, else git's name for the linked one. */
   workTreeId: string;
   hash: 'sha1' | 'sha256';
@@ -70,7 +72,7 @@ export async function openRepository(
     config: flushSettings(features, isReftable),
   });
   const workTreeId = realpathSync(commonDir) === realpathSync(gitDir) ? '.' : basename(gitDir);
-  const repo = { ...place, typedRoot, workTreeId, isReftable, features, git };
+  const repo = { ...place, objects: join(commonDir, 'objects'), typedRoot, workTreeId, isReftable, features, git };
   // Reading the config turns off the hooks in it.
   if (features.has('hooks in config')) await GitConfig.read(repo);
   return repo;
@@ -79,6 +81,11 @@ export async function openRepository(
 /** Whether `path` is inside a git work tree. Throws if git is missing, or refuses the repository. */
 export async function isRepository(path: string, access: GitAccess = {}): Promise<boolean> {
   return isFolder(path) && (await locate(path, probeIn(path, access, 'read'))) !== undefined;
+}
+
+/** The same repository, for slow work beside saving, which `signal` ends. */
+export function forMaintenance(repo: Repository, signal?: AbortSignal): Repository {
+  return { ...repo, git: repo.git.with({ purpose: 'maintenance', signal }) };
 }
 
 function probeIn(path: string, access: GitAccess, purpose: Purpose): Git {

@@ -1,6 +1,10 @@
+import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import { validateLabel } from '../checkpoint/store/format.js';
+import { GitConfig } from '../git/config.js';
+import { toFailure } from '../support/errors.js';
 import type { IterationResult } from '../worktree/live-session.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
+import { bytesBetweenTendings, tendDisk } from './prune/disk.js';
 
 export interface NowOptions extends RepoOptions {
   /** Recorded even when nothing changed. Retention keeps the checkpoint. */
@@ -10,5 +14,15 @@ export interface NowOptions extends RepoOptions {
 /** Takes one checkpoint: through the live session if there is one, else aside. */
 export async function now(options: NowOptions): Promise<IterationResult> {
   validateLabel(options.label);
-  return (await WorkTree.open(options)).save({ label: options.label });
+  const workTree = await WorkTree.open(options);
+  const result = await workTree.save({ label: options.label });
+  // With no session to do it, and no count of what earlier calls stored.
+  if (workTree.bytesStored >= bytesBetweenTendings(workTree.settings()) / 8) {
+    const mayThin = (await GitConfig.read(workTree.repo)).isOn('gitbak.prune', true);
+    const warning = await tendDisk(workTree, { mayThin }).then((pruned) => pruned?.overLimit, toFailure);
+    if (warning) workTree.warn(warning);
+  }
+  const lowDisk = lowDiskWarning(workTree.repo);
+  if (lowDisk) workTree.warn(lowDisk);
+  return result;
 }

@@ -57,7 +57,7 @@ export class ChildProcessExecutor implements CommandExecutor {
         limits.clear();
         throw notStarted(request, (error as Error).message);
       }
-      const outlivesGitbak = request.purpose === 'maintenance';
+      const outlivesGitbak = request.style === 'detached';
       if (outlivesGitbak) child.unref();
       const forget = untilExit(() => outlivesGitbak || send('SIGTERM'));
       const collect =
@@ -87,9 +87,9 @@ export class ChildProcessExecutor implements CommandExecutor {
   }
 }
 
-function streamsFor({ style, purpose, stdin }: CommandRequest): StdioOptions {
+function streamsFor({ style, stdin }: CommandRequest): StdioOptions {
   if (style === 'terminal') return 'inherit';
   // Once gitbak has exited, a write to its pipes would end git.
-  if (purpose === 'maintenance') return 'ignore';
+  if (style === 'detached') return 'ignore';
   return [stdin === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'];
 }

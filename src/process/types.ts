@@ -5,7 +5,7 @@ import { GitbakError } from '../support/errors.js';
  * - `save`: part of a checkpoint, or of another change to the repository.
  * - `read`: answers a question, as for `status` or `log`.
  * - `transfer`: talks to a remote.
- * - `maintenance`: git's own repacking. It has no deadline, and goes on after gitbak has exited.
+ * - `maintenance`: repacking. It has no deadline.
  */
 export type Purpose = 'save' | 'read' | 'transfer' | 'maintenance';
 
@@ -29,8 +29,9 @@ export interface CommandRequest {
    * - `isolated` (default): in its own process group, out of reach of Ctrl+C, and ended with its descendants.
    * - `everyday`: a read-only git command that needs none of that.
    * - `terminal`: on the user's terminal, for a pager or an editor. No output is captured.
+   * - `detached`: goes on after gitbak has exited. No output is captured.
    */
-  style?: 'isolated' | 'everyday' | 'terminal';
+  style?: 'isolated' | 'everyday' | 'terminal' | 'detached';
 }
 
 export interface CommandResult {

@@ -1,5 +1,6 @@
 import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
+import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import { describeSkips, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
 import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
@@ -30,6 +31,9 @@ export class ActiveSession {
   readonly #settings: SavingSettings;
   #health: Health = { aside: null, error: null };
   #recorded = '';
+  #isDiskLow = false;
+  /** A file that keeps changing is put off again and again, and named only the first time. */
+  readonly #changing = new Map<string, Skipped>();
   readonly #secretsReported = new Set<string>();
 
   /** `catalog` must have been read just now. */
@@ -69,6 +73,7 @@ export class ActiveSession {
     const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
     this.#reportSecrets(outcome);
+    this.#reportLowDisk();
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
@@ -80,7 +85,8 @@ export class ActiveSession {
   async look(): Promise<Look> {
     const { repo } = this.#context.workTree;
     const reader = await WorkTree.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
-    return reader.lookHere(this.#settings, this.#command());
+    const look = await reader.lookHere(this.#settings, this.#command());
+    return { ...look, skipped: [...look.skipped, ...this.skipped.filter(({ reason }) => reason === 'changing')] };
   }
 
   noteFailure(error: unknown): void {
@@ -129,15 +135,22 @@ export class ActiveSession {
 
   #reportSkips({ snapshot }: Outcome): void {
     const keyOf = ({ reason, path }: Skipped): string => `${reason}:${path}`;
-    const reported = new Set(this.skipped.map(keyOf));
+    const reported = new Set([...this.skipped, ...this.#changing.values()].map(keyOf));
     this.skipped = describeSkips(this.info.root, snapshot.skips, this.#command());
     for (const skip of this.skipped) if (!reported.has(keyOf(skip))) this.#context.emit('skipped', skip);
+    for (const skip of this.skipped) if (skip.reason === 'changing') this.#changing.set(skip.path, skip);
   }
 
   #reportSecrets({ snapshot }: Outcome): void {
     const fresh = snapshot.secrets.filter(({ fingerprint }) => !this.#secretsReported.has(fingerprint));
     for (const { fingerprint } of fresh) this.#secretsReported.add(fingerprint);
     for (const warning of secretWarnings(this.info.root, fresh)) this.#context.emit('warning', warning);
+  }
+
+  #reportLowDisk(): void {
+    const warning = lowDiskWarning(this.#context.workTree.repo);
+    if (warning && !this.#isDiskLow) this.#context.emit('warning', warning);
+    this.#isDiskLow = warning !== undefined;
   }
 
   #reportPlacement({ aside, snapshot, checkpoint, caughtUp }: Outcome): void {

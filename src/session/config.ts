@@ -1,20 +1,17 @@
 import { LONGEST_TEXT } from '../checkpoint/store/format.js';
 import { isValidBranchName } from '../git/branch.js';
 import { DEFAULT_GIT_TIMEOUT_SECONDS, type Repository } from '../git/repository.js';
-import type { GuardSettings } from '../state/records.js';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
 import type { GivenSettings } from '../worktree/settings.js';
 
-export interface GitbakConfig extends Partial<GuardSettings> {
+export interface GitbakConfig extends GivenSettings {
   /** Any folder in the work tree. */
   repoPath: string;
   /** Default: 5. */
   intervalMinutes?: number;
   /** The branch to create, or with `continueSession` or without `createBranch`, the one to switch to. */
   branchName?: string;
-  /** Default: `[gitbak] Automatic checkpoint`. */
-  commitPrefix?: string;
   /** Default: true. If false, checkpoints go on the current branch. */
   createBranch?: boolean;
   /** Carry on with the session of an existing branch. */
@@ -31,8 +28,6 @@ export interface GitbakConfig extends Partial<GuardSettings> {
   shadow?: boolean;
   /** While there are staged changes, wait this long before committing on the branch again. Default: 10. */
   stagedGraceMinutes?: number;
-  /** Sign checkpoints with the user's key. */
-  sign?: boolean;
   /** Save when files change. The interval remains, as a full rescan. */
   watch?: boolean;
   /** How long writes must pause before they are saved. Default: 2. */
@@ -102,6 +97,7 @@ export const CHECKS: Partial<Record<keyof GitbakConfig, Check>> = {
   exclude: patterns,
   include: patterns,
   maxFileSize: aboveZero,
+  maxDisk: aboveZero,
   settleSeconds: aboveZero,
   push: notEmpty,
   gitTimeoutSeconds: aboveZero,

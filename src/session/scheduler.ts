@@ -1,3 +1,4 @@
+import { QUIET_MS } from '../checkpoint/scan/budget.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
 import { deferred, Queue } from '../support/async.js';
@@ -8,7 +9,7 @@ import type { IterationResult } from '../worktree/live-session.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
-import { DailyPrune } from './daily-prune.js';
+import { Housekeeper } from './housekeeper.js';
 import { ErrorStreak } from './streak.js';
 import { waitForTick } from './ticker.js';
 import { Watcher } from './watch/watcher.js';
@@ -20,6 +21,7 @@ export class Scheduler {
   readonly #context: SessionContext;
   readonly #session: ActiveSession;
   readonly #claim: Claim;
+  readonly #housekeeper: Housekeeper;
   readonly #queue = new Queue(1);
   readonly #streak = new ErrorStreak();
   readonly #due = new Set<'tick' | 'change'>();
@@ -33,6 +35,7 @@ export class Scheduler {
     this.#context = context;
     this.#session = session;
     this.#claim = claim;
+    this.#housekeeper = new Housekeeper(context);
     this.#intervalMs = context.settings.intervalMinutes * MINUTE;
   }
 
@@ -43,7 +46,6 @@ export class Scheduler {
   /** Resolves after the last checkpoint. Rejects if that fails, or the error streak grows too long. */
   async run(): Promise<void> {
     const { workTree, settings, emit } = this.#context;
-    const dailyPrune = new DailyPrune(this.#context);
     const maintenance = new Maintenance(workTree.repo, this.#session.progress, (message) =>
       emit('warning', { message }),
     );
@@ -53,7 +55,7 @@ export class Scheduler {
       this.#scheduleTick();
       emit('ready', {});
       while (!this.#isStopping) {
-        await dailyPrune.runIfDue();
+        await this.#housekeeper.pruneIfDue();
         maintenance.startIfDue(this.#session.progress);
         if (this.#due.size === 0 && !this.#isStopping) await this.#wake.promise;
         this.#wake = deferred();
@@ -74,6 +76,7 @@ export class Scheduler {
     this.#cancelTick?.();
     this.#watcher?.close();
     await this.#queue.run(async () => {});
+    await this.#housekeeper.close();
   }
 
   /** A checkpoint that is under way is left to finish. */
@@ -82,12 +85,13 @@ export class Scheduler {
     this.#wake.resolve();
   }
 
-  /** With `trustWatcher`, only the paths that it reported are looked at. */
-  save(note: Note, { trustWatcher = false, isLast = false } = {}): Promise<IterationResult> {
+  /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */
+  save(note: Note, { trustWatcher = false, isLast = false, isRoutine = false } = {}): Promise<IterationResult> {
     const work = async (isBusy: boolean): Promise<IterationResult> => {
       const reported = await this.#watcher?.drain();
+      const routineAt = isRoutine ? this.#context.workTree.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
-      const { isFull, ...result } = await this.#session.save(note, { changed, isLast, isBusy });
+      const { isFull, ...result } = await this.#session.save(note, { changed, isLast, isBusy, routineAt });
       if (isFull) await this.#watcher?.afterFullScan();
       return result;
     };
@@ -96,6 +100,7 @@ export class Scheduler {
         if (await this.#claim.renew()) this.#session.record();
         const result = await this.#context.workTree.whileSaving(work);
         this.#streak.reset();
+        this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {
         if (!(error instanceof WorkTreeTaken)) this.#session.noteFailure(error);
@@ -108,11 +113,14 @@ export class Scheduler {
     const isTick = this.#due.has('tick');
     this.#due.clear();
     if (isTick) {
-      const result = await this.#attempt(() => this.save({}));
+      const result = await this.#attempt(() => this.save({}, { isRoutine: true }));
       // From the end of this one, so that slow ticks never pile up.
       this.#scheduleTick();
       if (result && !result.checkpoint) this.#context.emit('unchanged', {});
-    } else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true }));
+    } else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
+    // No event will come once such a file has stopped changing.
+    if (this.#watcher && this.#session.skipped.some(({ reason }) => reason === 'changing'))
+      this.#scheduleTick(QUIET_MS);
   }
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
@@ -147,9 +155,9 @@ export class Scheduler {
     this.#wake.resolve();
   }
 
-  #scheduleTick(): void {
+  #scheduleTick(latestMs: number = this.#intervalMs): void {
     this.#cancelTick?.();
-    this.#cancelTick = waitForTick(this.#context.workTree.clock, this.#intervalMs, (hasJumped) => {
+    this.#cancelTick = waitForTick(this.#context.workTree.clock, Math.min(latestMs, this.#intervalMs), (hasJumped) => {
       if (hasJumped) this.#watcher?.doubt();
       this.#trigger('tick');
     });

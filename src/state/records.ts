@@ -29,6 +29,8 @@ export interface GuardSettings {
 export interface SavingSettings extends GuardSettings {
   prefix: string;
   sign: boolean;
+  /** What the clone's checkpoints may take, in bytes. Absent in a record of 0.1.0. */
+  maxDisk: number;
 }
 
 export interface SessionClaim extends Reachable {

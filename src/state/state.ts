@@ -56,6 +56,9 @@ export class State {
   readonly refsLock: Lock;
   readonly retired: StateFile<RetiredNumbers>;
   readonly remotes: StateFile<RemoteRecord>;
+  /** Held while gitbak packs objects, and the packs that it has made. */
+  readonly packLock: Lock;
+  readonly packs: StateFile<{ names: string[] }>;
   readonly losses: StateFile<LossVerdicts>;
   readonly forgotten: StateFile<Forgotten>;
 
@@ -81,6 +84,8 @@ export class State {
 
     this.refsLock = new Lock(clone, 'refs.lock');
     this.retired = retiredIn(clone);
+    this.packLock = new Lock(clone, 'pack.lock');
+    this.packs = new StateFile(clone, 'packs.json', { durable: false, isSound: ({ names }) => Array.isArray(names) });
     this.losses = new StateFile(clone, 'losses.json', { durable: true, lock: 'losses.lock', isSound: ({ verdicts }) => Array.isArray(verdicts) });
     this.forgotten = new StateFile(clone, 'forgotten.json', { durable: true, lock: 'forgotten.lock', isSound: ({ paths, commits }) => Array.isArray(paths) && Array.isArray(commits) });
     this.remotes = new StateFile(clone, 'remotes.json', { durable: true, lock: 'remotes.lock', isSound: ({ remotes }) => Array.isArray(remotes) });

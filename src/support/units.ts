@@ -51,6 +51,10 @@ export function parseSize(text: string): number | undefined {
   return match ? Math.round(Number(match[1]) * 1024 ** SIZE_UNITS.indexOf(`${match[2] ?? ''}B`)) : undefined;
 }
 
+export function sum(numbers: readonly number[]): number {
+  return numbers.reduce((total, each) => total + each, 0);
+}
+
 export function formatSize(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), SIZE_UNITS.length - 1);
   return `${Number((bytes / 1024 ** power).toFixed(1))}${SIZE_UNITS[power]}`;

@@ -1,10 +1,15 @@
 import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
+import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
 
 export interface GivenSettings extends Partial<GuardSettings> {
+  /** Default: `[gitbak] Automatic checkpoint`. */
   commitPrefix?: string;
+  /** Sign checkpoints with the user's key. */
   sign?: boolean;
+  /** In bytes. Past it, the oldest checkpoints are thinned. Default: 5GB. */
+  maxDisk?: number;
 }
 
 const DEFAULTS: SavingSettings = {
@@ -13,10 +18,13 @@ const DEFAULTS: SavingSettings = {
   maxFileSize: DEFAULT_MAX_FILE_SIZE,
   prefix: DEFAULT_PREFIX,
   sign: false,
+  maxDisk: DEFAULT_MAX_DISK,
 };
 
 /** The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it. */
-export function mergeSettings(given: GivenSettings, earlier: SavingSettings = DEFAULTS): SavingSettings {
+export function mergeSettings(given: GivenSettings, stored?: SavingSettings): SavingSettings {
+  // An older gitbak has stored fewer.
+  const earlier = { ...DEFAULTS, ...stored };
   return {
     exclude: addPatterns(earlier.exclude, given.exclude),
     include: addPatterns(earlier.include, given.include),
@@ -24,6 +32,7 @@ export function mergeSettings(given: GivenSettings, earlier: SavingSettings = DE
     maxFileSize: given.maxFileSize ?? earlier.maxFileSize,
     prefix: given.commitPrefix ?? earlier.prefix,
     sign: given.sign ?? earlier.sign,
+    maxDisk: given.maxDisk ?? earlier.maxDisk,
   };
 }
 

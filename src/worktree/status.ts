@@ -1,7 +1,9 @@
 import { describeInterruption } from '../checkpoint/branch/journal.js';
+import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
-import { diskUsage } from '../checkpoint/store/disk-usage.js';
+import type { FileSize } from '../checkpoint/store/disk-usage.js';
+import { diskUsage, largestFiles } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
 import { toText } from '../git/paths.js';
@@ -33,10 +35,15 @@ export interface Status {
   /** How many checkpoints the repository holds, and the bytes they take. The bytes are null if git cannot tell. */
   checkpoints: number;
   diskBytes: number | null;
+  /** What they may take, and once they take much, the files that the space goes to. */
+  maxDisk: number;
+  largestFiles: FileSize[];
   remotes: RemoteStatus[];
   /** The names, after `refs/gitbak/`, of refs that git cannot use. `check` mends them. */
   brokenRefs: string[];
 }
+
+const MUCH_BYTES = 100 * 1024 * 1024;
 
 /** It takes no lock, so it answers even while a session is stuck. */
 export async function readStatus(workTree: WorkTree): Promise<Status> {
@@ -61,6 +68,10 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     findBrokenRefs(repo, catalog).catch(noteError),
   ]);
   if (broken?.length) workTree.warn(brokenRefsWarning(broken));
+  const { maxDisk } = workTree.settings();
+  const takesMuch = (diskBytes ?? 0) >= Math.min(maxDisk / 4, MUCH_BYTES);
+  const lowDisk = lowDiskWarning(repo);
+  if (lowDisk) workTree.warn(lowDisk);
   const interruption = describeInterruption(repo);
   if (interruption) workTree.warn({ message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` });
   return {
@@ -78,6 +89,8 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     lastError,
     checkpoints: catalog.allRefs().length,
     diskBytes,
+    maxDisk,
+    largestFiles: takesMuch ? await largestFiles(repo, await catalog.load(catalog.allRefs())) : [],
     brokenRefs: broken?.map(({ name }) => name) ?? [],
     remotes: await remoteStatuses(repo, catalog),
   };

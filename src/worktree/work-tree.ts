@@ -43,6 +43,8 @@ export class WorkTree {
   readonly repo: Repository;
   readonly clock: Clock;
   readonly session: LiveSession;
+  /** By `save`, in this process. */
+  bytesStored = 0;
   readonly #options: RepoOptions;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save'): Promise<WorkTree> {
@@ -153,11 +155,12 @@ export class WorkTree {
       const checkpointer = await this.checkpointer(catalog, isOnItsBranch ? session : undefined);
       return { ...(await checkpointer.take(note, {})), progress: checkpointer.progress };
     });
-    const maintenance = new Maintenance(repo, { checkpointNumber: 0, blobsStored: 0 }, (message) =>
+    const maintenance = new Maintenance(repo, { checkpointNumber: 0, blobsStored: 0, bytesStored: 0 }, (message) =>
       this.warn({ message }),
     );
     if (checkpoint) maintenance.startIfDue(progress);
     await maintenance.leave();
+    if (checkpoint) this.bytesStored += progress.bytesStored;
     const { secrets } = snapshot;
     return { checkpoint, aside: null, skipped: this.describeSkips(snapshot), ...(secrets.length > 0 && { secrets }) };
   }

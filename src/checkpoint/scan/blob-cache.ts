@@ -6,14 +6,18 @@ import { hashFiles } from '../../git/scratch-index.js';
 import { stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
 import { statIfPresent } from '../../support/files.js';
+import { Budget } from './budget.js';
 import type { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
+import type { ScanOptions } from './snapshotter.js';
 import type { Candidate, StatusCache } from './status-cache.js';
 
 /** What became of one path: an entry, null if no file is there, or a reason why it is not saved. */
 export interface Reading {
   entry: Entry | null;
   skip?: Skip;
+  /** The file is skipped, and the entry is its last saved version. */
+  isEarlier?: boolean;
   /** The file's state when it was read. Absent where a later change might not alter it. */
   stamp?: string;
   /** What the result depends on besides the file. */
@@ -37,25 +41,29 @@ export class BlobCache {
   readonly #guard: Guard;
   #readings = new Map<RawPath, Reading>();
   #attributes = '';
-  /** How many blobs it has stored. */
-  stored = 0;
+  readonly #budget: Budget;
+  readonly stored = { blobsStored: 0, bytesStored: 0 };
 
   constructor(repo: Repository, guard: Guard) {
     this.#repo = repo;
     this.#guard = guard;
+    this.#budget = new Budget(repo);
   }
 
-  forget(): void {
+  /** With `isStoreInDoubt`, also the versions that it has stored. */
+  forget({ isStoreInDoubt = false } = {}): void {
     this.#readings = new Map();
+    if (isStoreInDoubt) this.#budget.forget();
   }
 
   /** With `changed`, every other path that was read before is taken to be as it was. */
   async read(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    changed?: ReadonlySet<RawPath>,
+    { changed, routineAt }: Pick<ScanOptions, 'changed' | 'routineAt'>,
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     if (!changed) this.#forgetIfAttributesChanged(candidates);
+    this.#budget.begin(routineAt);
     const before = this.#readings;
     this.#readings = new Map();
     let pending: Candidate[] = [];
@@ -70,11 +78,7 @@ export class BlobCache {
       const staysHidden = ({ candidate }: Unread): boolean =>
         !!candidate.hidden && !cache.config.isOn('core.ignorestat');
       pending = [
-        ...(await this.#hash(
-          unread.filter((file) => !staysHidden(file)),
-          cache,
-          true,
-        )),
+        ...(await this.#hash(this.#withinBudget(unread.filter((file) => !staysHidden(file))), cache, true)),
         ...(await this.#hash(unread.filter(staysHidden), cache, false)),
       ];
     }
@@ -118,13 +122,13 @@ export class BlobCache {
     const attributes = await cache.attributesFor([...files.keys()]);
     const scratch = { attributes, index: await stateOf(this.#repo).scratchPath('index') };
     const { entries, refusals, startedNs } = await hashFiles(this.#repo, cache.config, files, { store, ...scratch });
-    if (store) this.stored += entries.size;
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {
       const { path, indexed } = candidate;
       const entry = entries.get(path);
       const basis = basisOf(candidate);
       if (entry) {
+        if (store) this.#noteStored(path, stats, entry);
         // As in git: a second write within the same tick of the file system's clock would leave no trace.
         const stamp = !stats.isDirectory() && stats.ctimeNs < startedNs ? stampOfFile(stats) : undefined;
         this.#readings.set(path, {
@@ -140,6 +144,23 @@ export class BlobCache {
       if (!now || stampOfFile(now) !== stampOfFile(stats)) moving.push(candidate);
     }
     return moving;
+  }
+
+  #withinBudget(unread: Unread[]): Unread[] {
+    return unread
+      .sort((one, other) => Number(one.stats.size - other.stats.size))
+      .filter(({ candidate, stats }) => {
+        const { skip, earlier = null } = this.#budget.putOff(candidate.path, stats) ?? {};
+        if (skip)
+          this.#readings.set(candidate.path, { entry: earlier, skip, isEarlier: !!earlier, basis: basisOf(candidate) });
+        return !skip;
+      });
+  }
+
+  #noteStored(path: RawPath, stats: BigIntStats, entry: Entry): void {
+    this.stored.blobsStored++;
+    this.stored.bytesStored += Number(stats.size);
+    this.#budget.noteSaved(path, stats, entry);
   }
 
   #forgetIfAttributesChanged(candidates: readonly Candidate[]): void {

@@ -15,7 +15,9 @@ export type SkipReason =
   | 'unreadable'
   | 'ignored'
   | 'unignored'
-  | 'forgotten';
+  | 'forgotten'
+  | 'changing'
+  | 'low-disk';
 
 /** A file or folder whose present content no checkpoint holds. */
 export interface Skipped {

@@ -4,6 +4,7 @@ import type { TreeChange } from '../../git/diff.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
 import { writeObjects } from '../../git/loose.js';
+import type { Progress } from '../../git/maintenance.js';
 import { holdsRepository, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { findIgnored, listIgnored } from '../../git/status.js';
@@ -52,6 +53,8 @@ export interface ScanOptions {
   changed?: ReadonlySet<RawPath>;
   /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */
   isLast?: boolean;
+  /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
+  routineAt?: number;
 }
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
@@ -83,12 +86,11 @@ export class Snapshotter {
     this.#committed = new CommittedContent(repo);
   }
 
-  /** How many blobs it has stored. */
-  get blobsStored(): number {
+  get stored(): Omit<Progress, 'checkpointNumber'> {
     return this.#blobs.stored;
   }
 
-  async scan({ changed, isLast }: ScanOptions = {}): Promise<Snapshot> {
+  async scan({ changed, isLast, routineAt }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
@@ -110,7 +112,7 @@ export class Snapshotter {
       skips.set(path, { reason: 'unreadable', detail: `it could not be read (${why})` });
     }
     for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
-    const unstaged = await this.#readFiles(cache, skips, isFull ? undefined : changed);
+    const unstaged = await this.#readFiles(cache, skips, { changed: isFull ? undefined : changed, routineAt });
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
@@ -139,7 +141,7 @@ export class Snapshotter {
   }
 
   /** Guards and stores the files that differ from the index. Adds to `skips`. */
-  async #readFiles(cache: StatusCache, skips: Map<RawPath, Skip>, changed: ScanOptions['changed']): Promise<Changes> {
+  async #readFiles(cache: StatusCache, skips: Map<RawPath, Skip>, options: ScanOptions): Promise<Changes> {
     const { root } = this.#repo;
     const all = [...cache.candidates.values()];
     const added = cache.addedByCheckpoints();
@@ -158,14 +160,14 @@ export class Snapshotter {
     const candidates = all
       .filter(({ path }) => !refused.has(path))
       .map((candidate) => (cache.isAddedByCheckpoint(candidate.path) ? { ...candidate, tracked: false } : candidate));
-    const readings = await this.#readWithMoves(candidates, cache, changed);
+    const readings = await this.#readWithMoves(candidates, cache, options);
 
     // A file that checkpoints have added leaves the tree once it is refused, as if it had never been in it.
     const unstaged = new Map<RawPath, Entry | null>(added.flatMap((path) => (refused.has(path) ? [[path, null]] : [])));
     for (const { path, indexed, tracked } of candidates) {
-      const { entry = null, skip } = readings.get(path) ?? {};
+      const { entry = null, skip, isEarlier } = readings.get(path) ?? {};
       if (skip) skips.set(path, skip);
-      if (skip ? indexed && isByGuard(skip) : !isSameEntry(entry, indexed) || (tracked && !indexed))
+      if (skip && !isEarlier ? indexed && isByGuard(skip) : !isSameEntry(entry, indexed) || (tracked && !indexed))
         unstaged.set(path, entry);
       // git does not list a repository that has taken a tracked file's place.
       if ((tracked || indexed) && !entry && holdsRepository(root, path)) skips.set(path, NESTED);
@@ -176,9 +178,9 @@ export class Snapshotter {
   async #readWithMoves(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    changed: ScanOptions['changed'],
+    options: ScanOptions,
   ): Promise<ReadonlyMap<RawPath, Reading>> {
-    const readings = await this.#blobs.read(candidates, cache, changed);
+    const readings = await this.#blobs.read(candidates, cache, options);
     const refused = new Map(
       [...readings].flatMap(([path, { skip }]) => (skip && isByGuard(skip) ? [[path, skip]] : [])),
     );
@@ -188,7 +190,7 @@ export class Snapshotter {
     const moved = await this.#committed.findMoved(refused, originals, cache.config);
     if (moved.size === 0) return readings;
     const marked = candidates.map((candidate) => ({ ...candidate, hasMoved: moved.has(candidate.path) }));
-    return this.#blobs.read(marked, cache, moved);
+    return this.#blobs.read(marked, cache, { changed: moved });
   }
 
   /** Also writes the new trees, so that git can compare them. */
@@ -226,7 +228,7 @@ export class Snapshotter {
   /** Drops all that it knows: after a failure, a blob that it remembers may be in no checkpoint, and be collected. */
   forget(): void {
     this.#cache = undefined;
-    this.#blobs.forget();
+    this.#blobs.forget({ isStoreInDoubt: true });
   }
 
   /** Whether HEAD, the index and the rules are as the last scan left them. */

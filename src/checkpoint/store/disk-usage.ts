@@ -1,11 +1,21 @@
 import { readCommits, sizeOfTrees } from '../../git/history.js';
 import { sizesOnDisk } from '../../git/objects.js';
 import type { Repository } from '../../git/repository.js';
+import { objectsIn } from '../../git/verify.js';
 import { stateOf } from '../../state/state.js';
-import { HOUR } from '../../support/units.js';
+import { quoted } from '../../support/text.js';
+import { formatSize, HOUR, sum } from '../../support/units.js';
 import type { Catalog } from './catalog.js';
 import type { Checkpoint } from './format.js';
 
+export interface FileSize {
+  path: string;
+  bytes: number;
+}
+
+export const DEFAULT_MAX_DISK: number = 5 * 1024 ** 3;
+
+const FILES_NAMED = 3;
 // Measuring reads every checkpoint. Past this many, a recent figure stands until the number has moved by 2%.
 const ALWAYS_MEASURED = 200;
 
@@ -18,22 +28,48 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
   if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
     return known.bytes;
 
-  const checkpoints = await catalog.load(refs);
-  const commits = new Set(checkpoints.map(({ commit }) => commit));
-  const baseTrees = await baseTreesOf(repo, checkpoints);
-  const [content, sizes] = await Promise.all([
-    sizeOfTrees(
-      repo,
-      checkpoints.map(({ tree }) => tree),
-      baseTrees,
-    ),
-    sizesOnDisk(repo, [...commits]),
-  ]);
-  const bytes = sizes.reduce((sum: number, size) => sum + (size ?? 0), content);
+  const bytes = await sizeOfCheckpoints(repo, await catalog.load(refs));
   if (refs.length <= ALWAYS_MEASURED) return bytes;
   // Only a cache, and a full disk is just when the figure is wanted.
   await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
   return bytes;
+}
+
+export async function sizeOfCheckpoints(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<number> {
+  if (checkpoints.length === 0) return 0;
+  const [content, sizes] = await Promise.all([
+    sizeOfTrees(
+      repo,
+      checkpoints.map(({ tree }) => tree),
+      await baseTreesOf(repo, checkpoints),
+    ),
+    sizesOnDisk(repo, [...new Set(checkpoints.map(({ commit }) => commit))]),
+  ]);
+  return content + sum(sizes.map((size) => size ?? 0));
+}
+
+/** The few files whose saved versions take the most, largest first. */
+export async function largestFiles(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<FileSize[]> {
+  const objects = [
+    ...((await objectsIn(
+      repo,
+      checkpoints.map(({ tree }) => tree),
+      await baseTreesOf(repo, checkpoints),
+    )) ?? []),
+  ];
+  const sizes = await sizesOnDisk(
+    repo,
+    objects.map(([oid]) => oid),
+  );
+  const totals = new Map<string, number>();
+  for (const [index, [, path]] of objects.entries())
+    if (path) totals.set(path, (totals.get(path) ?? 0) + (sizes[index] ?? 0));
+  const sorted = [...totals].map(([path, bytes]) => ({ path, bytes })).sort((one, other) => other.bytes - one.bytes);
+  return sorted.slice(0, FILES_NAMED).filter(({ bytes }) => bytes >= (sorted[0]?.bytes ?? 0) / 20);
+}
+
+export function describeSizes(files: readonly FileSize[]): string {
+  return files.map(({ path, bytes }) => `${quoted(path)} (${formatSize(bytes)})`).join(', ');
 }
 
 /** The trees of the commits that the checkpoints were taken on, apart from those that are among them. */

@@ -25,7 +25,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (result.dryRun) return;
   screen.say(
     `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
-    `git frees the space at a "git gc", once nothing refers to it and it is older than gc.pruneExpire (${printable(result.freedAfter)}).`,
+    `Large files' space is freed at once. git frees the rest at a "git gc", once it is older than gc.pruneExpire (${printable(result.freedAfter)}).`,
   );
   if (options.drop)
     screen.say(

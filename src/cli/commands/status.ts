@@ -1,3 +1,4 @@
+import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import { status } from '../../operations/status.js';
 import { localTime, plural, printable, quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
@@ -55,6 +56,14 @@ function rows(state: Status, isFailing: boolean, screen: Screen): string[][] {
       ),
     ]),
     ['Disk', `${plural(state.checkpoints, 'checkpoint')}${diskBytes === null ? '' : ` in ${formatSize(diskBytes)}`}`],
+    ...(state.largestFiles.length > 0
+      ? [
+          [
+            '',
+            `of at most ${formatSize(state.maxDisk)} (--max-disk); the space goes to ${describeSizes(state.largestFiles)}`,
+          ],
+        ]
+      : []),
   ];
 }
 

@@ -68,6 +68,7 @@ export const SETTINGS: Flag[] = [
   { name: 'exclude', key: 'exclude', type: list('GLOB'), default: 'none', help: 'skip untracked paths, in gitignore syntax (repeatable)' },
   { name: 'include', key: 'include', type: list('GLOB'), default: 'none', help: 'save untracked paths that would be skipped (repeatable)' },
   { name: 'max-file-size', key: 'maxFileSize', type: SIZE, default: '50MB', help: 'skip larger untracked files' },
+  { name: 'max-disk', key: 'maxDisk', type: SIZE, default: '5GB', help: "what a clone's checkpoints may take; past it, the oldest are thinned" },
   { name: 'push', key: 'push', type: text('REMOTE'), default: 'off', help: 'copy checkpoints to this remote; whoever can read it can read them' },
   { name: 'prune', key: 'prune', type: SWITCH, default: 'on', help: 'apply the default retention once a day; --prune=false turns it off' },
   { name: 'max-retries', key: 'maxRetries', type: COUNT, legacy: 'MAX_RETRIES', default: '3', help: 'stop when one error comes more often than this in a row; 0 never stops' },
@@ -91,7 +92,7 @@ const flag = (name: string, key: keyof Values, type: ValueType, help: string, sh
 
 const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
 const COMMON = [...settings('repo', 'git-timeout'), JSON_FLAG];
-const READING = [...settings('exclude', 'include', 'max-file-size'), ...COMMON];
+const READING = [...settings('exclude', 'include', 'max-file-size', 'max-disk'), ...COMMON];
 const SAVING = [...settings('prefix', 'sign'), ...READING];
 const CONFIRMING = [
   flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),
@@ -125,7 +126,7 @@ export const COMMANDS: CommandSpec[] = [
       flag('keep-within', 'keepWithinMs', DURATION, 'keep all within this time of the newest'),
       flag('keep-hourly', 'keepHourly', COUNT, 'keep one for each of the last N hours that have any'),
       flag('keep-daily', 'keepDaily', COUNT, 'keep one for each of the last N days that have any'),
-      flag('drop', 'drop', list('SESSION|ID'), 'remove this whole session, or this one checkpoint, labels and all (repeatable)'), ...CONFIRMING, ...COMMON] },
+      flag('drop', 'drop', list('SESSION|ID'), 'remove this whole session, or this one checkpoint, labels and all (repeatable)'), ...CONFIRMING, ...settings('max-disk'), ...COMMON] },
   { name: 'forget', operands: 'PATH...', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a leaked file out of every checkpoint, here and on remotes',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'check', operands: '', mostOperands: 0, summary: 'verify that every checkpoint can be restored, and mend broken refs',

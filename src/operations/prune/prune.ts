@@ -1,17 +1,22 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
+import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from '../../checkpoint/store/format.js';
+import { reclaimSpace } from '../../checkpoint/store/packing.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
 import { liveWorkTreeIds } from '../../git/git-dir.js';
 import type { Repository } from '../../git/repository.js';
+import { forMaintenance } from '../../git/repository.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
 import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
+import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
+import { thinToFit } from './limit.js';
 import { findLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
 
@@ -35,9 +40,15 @@ export interface PruneResult {
   dryRun: boolean;
 }
 
+export interface Pruned extends Pick<PruneResult, 'removed' | 'kept'> {
+  commits: string[];
+  /** What to tell the user, if the checkpoints had passed `maxDisk`. */
+  overLimit: Warning | undefined;
+}
+
 const REFS_PER_TRANSACTION = 2000;
 
-/** Applies retention to the checkpoints of this work tree, and of those that were removed. It removes refs, and nothing else. */
+/** Applies retention to the checkpoints of this work tree, and of those that were removed. */
 export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
@@ -45,7 +56,12 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   }
   const workTree = await WorkTree.open(options);
   const { repo } = workTree;
-  const { removed, kept } = await workTree.change(() => pruneRefs(workTree, options), options);
+  const { removed, kept, commits, overLimit } = await workTree.change(() => pruneRefs(workTree, options), options);
+  if (!dryRun)
+    await reclaimSpace(forMaintenance(repo), commits).catch((error: Error) =>
+      workTree.warn({ message: `the space is left for git gc to free: ${error.message}` }),
+    );
+  if (overLimit) workTree.warn(overLimit);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   return {
     removed,
@@ -57,10 +73,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
 }
 
 /** The caller holds the work lock. */
-export async function pruneRefs(
-  workTree: WorkTree,
-  options: Omit<PruneOptions, keyof RepoOptions>,
-): Promise<Pick<PruneResult, 'removed' | 'kept'>> {
+export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, keyof RepoOptions>): Promise<Pruned> {
   const { repo } = workTree;
   const catalog = await workTree.timeline();
   const dropped = await findDropped(catalog, options.drop ?? []);
@@ -74,8 +87,20 @@ export async function pruneRefs(
 
   const droppedIds = new Set(dropped.map(({ id }) => id));
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
-  const losses = await judgeLosses(repo, checkpoints, judge(workTree, judged, options, new Set()));
-  const verdicts = judge(workTree, judged, options, new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : []))));
+  let losses = await judgeLosses(repo, checkpoints, judge(workTree, judged, options, new Map()));
+  let verdicts = judge(workTree, judged, options, losses);
+  let overLimit: Warning | undefined;
+  if (!options.drop?.length) {
+    const gone = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint.id)));
+    const staying = (await catalog.load(catalog.allRefs())).filter(({ id }) => !gone.has(id));
+    const { maxDisk } = workTree.settings();
+    if ((await sizeOfCheckpoints(repo, staying)) > maxDisk) {
+      // Any of them may go now, so each must be judged.
+      losses = await judgeLosses(repo, checkpoints, []);
+      verdicts = judge(workTree, judged, options, losses);
+      overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
+    }
+  }
   const allowed = options.only && new Set(options.only);
   const unwanted = [
     ...dropped,
@@ -85,6 +110,8 @@ export async function pruneRefs(
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
   return {
     removed: doomed.map(({ id }) => id),
+    commits: doomed.map(({ commit }) => commit),
+    overLimit,
     kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),
   };
 }
@@ -139,8 +166,9 @@ function judge(
   { repo, clock }: WorkTree,
   checkpoints: readonly Checkpoint[],
   options: Omit<PruneOptions, keyof RepoOptions>,
-  beforeLoss: ReadonlySet<string>,
+  losses: ReadonlyMap<string, boolean>,
 ): Verdict[] {
+  const beforeLoss = new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : [])));
   const isOnlyDropping = options.drop?.length && !hasRules(options);
   const rules = isOnlyDropping ? { keepLast: checkpoints.length } : options;
   const verdicts = applyRetention(checkpoints, rules, clock.now(), beforeLoss);

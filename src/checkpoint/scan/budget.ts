@@ -1,0 +1,94 @@
+// Decides which large files wait for a later checkpoint, so that they fill neither the repository nor the disk.
+import type { BigIntStats } from 'node:fs';
+import type { Entry } from '../../git/entry.js';
+import { isSameEntry } from '../../git/entry.js';
+import type { RawPath } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { roomOnDisk } from '../../platform/disk.js';
+import type { Warning } from '../../support/errors.js';
+import { formatDuration, formatSize, HOUR, MINUTE, SECOND } from '../../support/units.js';
+import type { Skip } from './skipped.js';
+
+/** A file that has not changed for this long is no longer put off. */
+export const QUIET_MS: number = 30 * SECOND;
+
+const MB = 1024 * 1024;
+const LEAST_CHURNING = 5 * MB;
+// After this many saves in a row, such a file is saved once for each minute of its size in MB, and at least hourly.
+const SAVES_IN_A_ROW = 3;
+const LEAST_WITHHELD = MB / 4;
+
+interface History {
+  /** What the last checkpoint to take the file holds. */
+  entry: Entry;
+  savedAt: number;
+  saves: number;
+  seen: { mtimeNs: bigint; at: number };
+}
+
+export class Budget {
+  readonly #repo: Repository;
+  readonly #histories = new Map<RawPath, History>();
+  #now = 0;
+  #isRoutine = false;
+  #room: number | undefined;
+
+  constructor(repo: Repository) {
+    this.#repo = repo;
+  }
+
+  begin(routineAt: number | undefined): void {
+    this.#isRoutine = routineAt !== undefined;
+    this.#now = routineAt ?? this.#now;
+    this.#room = undefined;
+  }
+
+  forget(): void {
+    this.#histories.clear();
+  }
+
+  /** Why the file must wait, if it must, and the version that was last saved. Ask about the smallest first. */
+  putOff(path: RawPath, stats: BigIntStats): { skip: Skip; earlier: Entry | undefined } | undefined {
+    const size = Number(stats.size);
+    if (size < LEAST_WITHHELD) return undefined;
+    const history = this.#histories.get(path);
+    if (history && history.seen.mtimeNs !== stats.mtimeNs) history.seen = { mtimeNs: stats.mtimeNs, at: this.#now };
+    const pause = pauseFor(size);
+    const isChurning = history && history.saves >= SAVES_IN_A_ROW && this.#now - history.seen.at < QUIET_MS;
+    if (this.#isRoutine && size >= LEAST_CHURNING && isChurning && Math.abs(this.#now - history.savedAt) < pause) {
+      const detail = `it is large and keeps changing, so it is saved only every ${formatDuration(pause)}, and once it rests`;
+      return {
+        skip: { reason: 'changing', detail, hint: 'to save it at once, run: gitbak now' },
+        earlier: history.entry,
+      };
+    }
+    this.#room ??= roomOnDisk(this.#repo.objects).spare;
+    this.#room -= size;
+    if (this.#room >= 0) return undefined;
+    const detail = `it is ${formatSize(size)}, and the disk is nearly full`;
+    return {
+      skip: { reason: 'low-disk', detail, hint: 'free some space, and the next checkpoint saves it' },
+      earlier: history?.entry,
+    };
+  }
+
+  noteSaved(path: RawPath, stats: BigIntStats, entry: Entry): void {
+    const size = Number(stats.size);
+    const history = this.#histories.get(path);
+    if (size < LEAST_WITHHELD || isSameEntry(history?.entry, entry)) return;
+    const isInARow = history && this.#now - history.savedAt < 2 * pauseFor(size);
+    const seen = { mtimeNs: stats.mtimeNs, at: this.#now };
+    this.#histories.set(path, { entry, savedAt: this.#now, saves: isInARow ? history.saves + 1 : 1, seen });
+  }
+}
+
+/** Undefined while there is plenty. */
+export function lowDiskWarning(repo: Repository): Warning | undefined {
+  const { free, isLow } = roomOnDisk(repo.objects);
+  const hint = 'small files go on being saved, and large ones as far as they fit; gitbak prune may free some';
+  return isLow ? { message: `the disk is running low: ${formatSize(free)} is left`, hint } : undefined;
+}
+
+function pauseFor(size: number): number {
+  return Math.min(HOUR, Math.round(size / MB) * MINUTE);
+}

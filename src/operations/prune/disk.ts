@@ -1,0 +1,39 @@
+import { Catalog } from '../../checkpoint/store/catalog.js';
+import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
+import { PACKED_AT_BYTES, packLargeObjects, reclaimSpace } from '../../checkpoint/store/packing.js';
+import { forMaintenance } from '../../git/repository.js';
+import type { SavingSettings } from '../../state/records.js';
+import { formatSize } from '../../support/units.js';
+import type { WorkTree } from '../../worktree/work-tree.js';
+import type { Pruned } from './prune.js';
+import { pruneRefs } from './prune.js';
+
+/** How much saving must have stored since the last `tendDisk`, for another to be worth its time. */
+export function bytesBetweenTendings({ maxDisk }: SavingSettings): number {
+  return Math.min(PACKED_AT_BYTES / 4, maxDisk / 10);
+}
+
+/** Packs large files, and if `mayThin`, keeps the checkpoints within `maxDisk`. `signal` ends it at any point. */
+export async function tendDisk(
+  workTree: WorkTree,
+  { mayThin, signal }: { mayThin: boolean; signal?: AbortSignal },
+): Promise<Pruned | undefined> {
+  const repo = forMaintenance(workTree.repo, signal);
+  const { maxDisk } = workTree.settings();
+  const isOver = async (): Promise<boolean> => {
+    const catalog = await Catalog.read(repo);
+    return (await sizeOfCheckpoints(repo, await catalog.load(catalog.allRefs()))) > maxDisk;
+  };
+  await packLargeObjects(repo);
+  if (!(await isOver())) return undefined;
+  // Packing costs no checkpoint, so that comes first.
+  await packLargeObjects(repo, 0);
+  if (!(await isOver())) return undefined;
+  if (!mayThin) {
+    const message = `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and pruning is turned off`;
+    return { removed: [], kept: [], commits: [], overLimit: { message, hint: 'to thin them, run: gitbak prune' } };
+  }
+  const pruned = await workTree.change(() => pruneRefs(workTree, {}));
+  await reclaimSpace(repo, pruned.commits);
+  return pruned;
+}

@@ -1,0 +1,65 @@
+// These only spread checkpoints over time. The other reasons protect one.
+
+import { describeSizes, largestFiles, sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { SUBJECT_FILTER } from '../../checkpoint/store/format.js';
+import { listCommits } from '../../git/history.js';
+import { BRANCH_REFS, listRefs } from '../../git/refs.js';
+import type { Repository } from '../../git/repository.js';
+import type { Warning } from '../../support/errors.js';
+import { formatSize } from '../../support/units.js';
+import type { KeepReason, Verdict } from './retention.js';
+
+const YIELDING: KeepReason[] = ['last', 'within', 'hourly', 'daily'];
+// So that the next checkpoint does not pass the limit again.
+const SHARE_FILLED = 0.8;
+
+/** Takes the reasons from the oldest verdicts that nothing protects, until `all` would fit. Returns what to tell. */
+export async function thinToFit(
+  repo: Repository,
+  all: readonly Checkpoint[],
+  verdicts: readonly Verdict[],
+  maxDisk: number,
+): Promise<Warning> {
+  // What a branch holds takes its space with or without a ref.
+  const onBranches = new Set(
+    await listCommits(
+      repo,
+      (await listRefs(repo, BRANCH_REFS)).refs.map(([, tip]) => tip),
+      { matching: SUBJECT_FILTER },
+    ),
+  );
+  const spare = verdicts
+    .filter(
+      ({ checkpoint, reasons }) =>
+        reasons.length > 0 &&
+        reasons.every((reason) => YIELDING.includes(reason)) &&
+        !onBranches.has(checkpoint.commit),
+    )
+    .reverse();
+  const sizeWithout = (count: number): Promise<number> => {
+    const gone = new Set(spare.slice(0, count).map(({ checkpoint }) => checkpoint.id));
+    return sizeOfCheckpoints(
+      repo,
+      all.filter(({ id }) => !gone.has(id)),
+    );
+  };
+  const least = await sizeWithout(spare.length);
+  // If the protected ones alone are too large, the newest others stay, as far as they add little.
+  const goal = Math.max(SHARE_FILLED * maxDisk, least + (least > maxDisk ? (1 - SHARE_FILLED) * maxDisk : 0));
+  let [fewest, most] = [0, spare.length];
+  while (fewest < most) {
+    const middle = (fewest + most) >> 1;
+    if ((await sizeWithout(middle)) <= goal) most = middle;
+    else fewest = middle + 1;
+  }
+  for (const verdict of spare.slice(0, most)) verdict.reasons = [];
+
+  const outcome =
+    least > maxDisk ? 'those that are protected, or on a branch, pass it by themselves' : 'the oldest are thinned';
+  const files = describeSizes(await largestFiles(repo, all));
+  return {
+    message: `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and ${outcome}; the space goes to ${files}`,
+    hint: 'ignore such a file, or raise --max-disk; gitbak forget PATH takes it out of the checkpoints',
+  };
+}

@@ -1,0 +1,15 @@
+import { statfsSync } from 'node:fs';
+
+const MOST_RESERVED = 500 * 1024 * 1024;
+
+/** `spare` is what large files may take. The rest, a twentieth up to 500MB, is left for small ones and for the user. */
+export function roomOnDisk(path: string): { free: number; spare: number; isLow: boolean } {
+  try {
+    const { bavail, blocks, bsize } = statfsSync(path);
+    const [free, reserved] = [bavail * bsize, Math.min(MOST_RESERVED, (blocks * bsize) / 20)];
+    if (blocks > 0) return { free, spare: free - reserved, isLow: free < 3 * reserved };
+  } catch {
+    // Not every file system tells.
+  }
+  return { free: Number.POSITIVE_INFINITY, spare: Number.POSITIVE_INFINITY, isLow: false };
+}

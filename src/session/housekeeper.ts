@@ -1,0 +1,85 @@
+// An exit waits this long for packing, which is safe to end at any point.
+
+import { reclaimSpace } from '../checkpoint/store/packing.js';
+import type { Progress } from '../git/maintenance.js';
+import { forMaintenance } from '../git/repository.js';
+import { bytesBetweenTendings, tendDisk } from '../operations/prune/disk.js';
+import type { Pruned } from '../operations/prune/prune.js';
+import { pruneRefs } from '../operations/prune/prune.js';
+import { stateOf } from '../state/state.js';
+import { Queue } from '../support/async.js';
+import type { Warning } from '../support/errors.js';
+import { DAY, SECOND } from '../support/units.js';
+import type { SessionContext } from './context.js';
+
+const EXIT_WAIT_MS = 3 * SECOND;
+
+/** Applies retention once a day, and tends the disk beside saving. It is no part of a checkpoint, so it only warns. */
+export class Housekeeper {
+  readonly #context: SessionContext;
+  readonly #closing = new AbortController();
+  readonly #queue = new Queue(1);
+  #prunedAt: number | undefined;
+  #tendedAtBytes = 0;
+  #isTendingDue = false;
+  #said: string | undefined;
+
+  constructor(context: SessionContext) {
+    this.#context = context;
+  }
+
+  async pruneIfDue(): Promise<void> {
+    const { workTree, settings } = this.#context;
+    const { lastPrune } = stateOf(workTree.repo);
+    const time = workTree.clock.now();
+    const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
+    if (!settings.prune || isRecent(this.#prunedAt)) return;
+    try {
+      this.#prunedAt = lastPrune.read()?.time;
+      if (isRecent(this.#prunedAt)) return;
+      const pruned = await workTree.changeIfFree(() => pruneRefs(workTree, {}));
+      if (!pruned) return;
+      this.#prunedAt = time;
+      lastPrune.write({ time });
+      this.#report(pruned);
+      this.#beside(() => reclaimSpace(forMaintenance(workTree.repo, this.#closing.signal), pruned.commits));
+    } catch (error) {
+      this.#prunedAt = time;
+      workTree.warn({ message: `old checkpoints were not pruned: ${(error as Error).message}` });
+    }
+  }
+
+  tendIfDue({ bytesStored }: Progress): void {
+    const { workTree, settings } = this.#context;
+    if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(workTree.settings())) return;
+    this.#tendedAtBytes = bytesStored;
+    this.#isTendingDue = true;
+    this.#beside(async () => {
+      this.#isTendingDue = false;
+      this.#report(await tendDisk(workTree, { mayThin: settings.prune, signal: this.#closing.signal }));
+    });
+  }
+
+  async close(): Promise<void> {
+    const timer = setTimeout(() => this.#closing.abort(), EXIT_WAIT_MS);
+    await this.#queue.run(async () => clearTimeout(timer));
+  }
+
+  #beside(work: () => Promise<void>): void {
+    this.#queue.run(work).catch((error: Error) => {
+      if (!this.#closing.signal.aborted)
+        this.#warnOnce({ message: `the checkpoints were not packed: ${error.message}` });
+    });
+  }
+
+  #report(pruned: Pruned | undefined): void {
+    if (pruned?.removed.length) this.#context.emit('pruned', { removed: pruned.removed.length });
+    if (pruned?.overLimit) this.#warnOnce(pruned.overLimit);
+  }
+
+  #warnOnce(warning: Warning): void {
+    const withoutSizes = warning.message.replace(/\([^)]*\)/g, '');
+    if (withoutSizes !== this.#said) this.#context.workTree.warn(warning);
+    this.#said = withoutSizes;
+  }
+}
