@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import pRetry from 'p-retry';
 import { isIndexLocked } from '../git/index-file.js';
 import type { Progress } from '../git/maintenance.js';
@@ -6,7 +7,7 @@ import type { RefUpdate } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
 import { CommandError } from '../process/types.js';
-import type { Aside, GuardSettings } from '../state/records.js';
+import type { Aside, GuardSettings, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
@@ -15,7 +16,7 @@ import { type BranchChange, changeBranch } from './branch/change.js';
 import type { CommitPlace } from './branch/user-commit.js';
 import { type ScanOptions, type Snapshot, Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
-import { type Checkpoint, isShadowSession } from './store/format.js';
+import { type Checkpoint, isCommitId, isShadowSession } from './store/format.js';
 import { writeRefs } from './store/ref-writes.js';
 import { noteCheckpoint, noteUnchanged } from './store/seen.js';
 import { SessionRefs } from './store/session-refs.js';
@@ -24,6 +25,8 @@ import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.
 export interface CheckpointerOptions extends WriterOptions, GuardSettings {
   /** The branch that checkpoints land on when that is safe. Without this, they all go aside. */
   onto?: { branch: string | null; stagedGraceMs: number };
+  /** Saves the repositories inside the work tree, and gives the snapshot with their states. */
+  saveNested(snapshot: Snapshot, options: ScanOptions): Promise<Snapshot>;
   /** Called the moment a checkpoint's ref exists. */
   onSaved?(checkpoint: Checkpoint, isAside: boolean): void;
 }
@@ -101,8 +104,9 @@ export class Checkpointer {
 
   /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
+    const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
-    return last?.tree === snapshot.tree.oid ? last : this.saveAside(snapshot, note);
+    return last?.tree === whole.tree.oid && !differsInside(whole, last) ? last : this.saveAside(whole, note);
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
@@ -135,7 +139,7 @@ export class Checkpointer {
   async #attempt(note: Note, options: TakeOptions, isFinalTry: boolean): Promise<Outcome> {
     const known = this.#refs.last?.commit;
     if ((await this.newest())?.commit !== known) this.snapshotter.forget();
-    const snapshot = await this.snapshotter.scan(options);
+    const snapshot = await this.#options.saveNested(await this.snapshotter.scan(options), options);
     const isAhead = snapshot.tree.oid !== snapshot.headTree;
     const freshStaging = this.#isStagingFresh(snapshot);
     let aside = isAhead ? await this.#whyAside(snapshot, { freshStaging, isBusy: options.isBusy ?? false }) : null;
@@ -151,7 +155,8 @@ export class Checkpointer {
       aside = landed ?? RACE_LOST;
     }
     const isUnsaved = isAhead && snapshot.tree.oid !== this.#refs.last?.tree;
-    const isDue = note.label !== undefined || isUnsaved || this.#wasReverted(snapshot);
+    const isDue =
+      note.label !== undefined || isUnsaved || differsInside(snapshot, this.#refs.last) || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
     if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#refs.last, this.#options.clock.now());
     return { snapshot, checkpoint, aside, caughtUp: null };
@@ -161,7 +166,11 @@ export class Checkpointer {
     await this.saveStagedVersions(snapshot);
     const { last } = this.#refs;
     const from = snapshot.head.commit;
-    const isWaiting = note.label === undefined && last?.tree === snapshot.tree.oid && last.parent === from;
+    const isWaiting =
+      note.label === undefined &&
+      last?.tree === snapshot.tree.oid &&
+      last.parent === from &&
+      !differsInside(snapshot, last);
     let checkpoint: Checkpoint | undefined;
     const indexStamp = await this.#changeBranch(snapshot, async () => {
       const written = isWaiting
@@ -232,4 +241,13 @@ export class Checkpointer {
     const { last } = this.#refs;
     return isShadowSession(this.#options.session) && last?.parent === head.commit && last.tree !== tree.oid;
   }
+}
+
+/** Whether the last checkpoint fails to tell of the uncommitted work in the repositories inside. */
+function differsInside({ nested, tree }: Snapshot, last: Checkpoint | undefined): boolean {
+  const unclean = (states: readonly NestedState[] = []): NestedState[] => states.filter(({ id }) => !isCommitId(id));
+  return (
+    !isDeepStrictEqual(unclean(nested), unclean(last?.nested)) ||
+    (unclean(nested).length > 0 && tree.oid !== last?.tree)
+  );
 }

@@ -99,7 +99,10 @@ export class Worker {
     // With its .git gone, the folder may lie inside another repository, which nobody asked to have saved.
     if (opened.root !== root) throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`);
     const resumed = this.#branch === undefined ? {} : { branchName: this.#branch, resume: true };
-    const gitbak = new Gitbak({ ...config, ...resumed, background: true, flags, opened }, { executor, logger });
+    const gitbak = new Gitbak(
+      { worktrees: true, ...config, ...resumed, background: true, flags, opened },
+      { executor, logger },
+    );
     gitbak.on('started', ({ branch }) => {
       if (branch === null || branch === this.#branch) return;
       this.#branch = branch;

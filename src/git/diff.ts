@@ -1,3 +1,4 @@
+import { printable } from '../support/text.js';
 import { type Entry, entryOrNull } from './entry.js';
 import type { ConfigOverrides } from './git.js';
 import { oneALine } from './objects.js';
@@ -61,28 +62,35 @@ function parseRaw(records: readonly string[]): TreeChange[][] {
   return lists;
 }
 
-export async function readPatch(
-  repo: Repository,
-  from: string,
-  to: string,
-  paths: readonly RawPath[],
-): Promise<string> {
-  const args = ['diff-tree', '-r', '--patch', '--no-renames', from, to, ...literalPathspecs(paths)];
-  return (await repo.git.run(args)).stdout.toString();
+/** Two trees. Their paths are shown with `prefix` before them. */
+interface Sides {
+  from: string;
+  to: string;
+  paths: readonly RawPath[];
+  prefix: string;
+}
+
+export async function readPatch(repo: Repository, sides: Sides): Promise<string> {
+  return (await repo.git.run(['diff-tree', '-r', '--patch', '--no-renames', ...argumentsFor(sides)])).stdout.toString();
 }
 
 /** Lets git show the difference itself, with the user's pager, colours and diff settings. */
 export async function showDiff(
   repo: Repository,
-  from: string,
-  to: string,
-  { paths, stat, colour }: { paths: readonly RawPath[]; stat: boolean; colour: boolean },
+  sides: Sides,
+  { stat, colour }: { stat: boolean; colour: boolean },
 ): Promise<void> {
-  const flags = [...(stat ? ['--stat'] : []), ...(colour ? [] : ['--no-color'])];
+  const statFlags = ['--stat', ...(sides.prefix ? [`--line-prefix= ${printable(sides.prefix)}:`] : [])];
+  const flags = [...(stat ? statFlags : []), ...(colour ? [] : ['--no-color'])];
   const config: ConfigOverrides = stat ? { 'core.bigFileThreshold': String(LARGEST_COMPARED) } : {};
-  await repo.git.run(['diff', ...flags, from, to, ...literalPathspecs(paths)], {
-    config,
-    asUser: true,
-    style: 'terminal',
-  });
+  await repo.git.run(['diff', ...flags, ...argumentsFor(sides)], { config, asUser: true, style: 'terminal' });
+}
+
+function argumentsFor({ from, to, paths, prefix }: Sides): string[] {
+  return [
+    ...(prefix ? [`--src-prefix=a/${prefix}`, `--dst-prefix=b/${prefix}`] : []),
+    from,
+    to,
+    ...literalPathspecs(paths),
+  ];
 }

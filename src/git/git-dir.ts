@@ -1,7 +1,7 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
 
-import { existsSync, readdirSync, statSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { listIfPresent, readIfPresent } from '../support/files.js';
 import type { Repository } from './repository.js';
 
@@ -48,13 +48,44 @@ export function siblingsOf(repo: Repository): Repository[] {
   return allGitDirs(repo).map((gitDir) => ({ ...repo, gitDir }));
 }
 
-/** The ids of the work trees that are still there. One whose folder was deleted is not, though git may list it. */
-export function liveWorkTreeIds(repo: Repository): string[] {
-  const [, ...linked] = allGitDirs(repo);
-  const isThere = (gitDir: string): boolean =>
-    existsSync(join(gitDir, 'locked')) ||
-    existsSync(resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() ?? 'none'));
-  return ['.', ...linked.filter(isThere).map((gitDir) => basename(gitDir))];
+export function siblingOf(repo: Repository, id: string): Repository {
+  return { ...repo, gitDir: join(repo.commonDir, 'worktrees', id) };
+}
+
+export interface LinkedWorkTree {
+  id: string;
+  root: string;
+  /** Its folder is there. */
+  isPresent: boolean;
+  /** `git worktree add` has checked its files out. */
+  isReady: boolean;
+  /** The user has told git that its folder may be away, as on a disk that is not plugged in. */
+  isLocked: boolean;
+}
+
+export function linkedWorkTrees(repo: Repository): LinkedWorkTree[] {
+  return allGitDirs(repo)
+    .slice(1)
+    .map((gitDir) => {
+      const link = resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() || 'none');
+      const isPresent = existsSync(link);
+      const root = isPresent ? realpathSync(dirname(link)) : dirname(link);
+      return {
+        id: basename(gitDir),
+        root,
+        isPresent,
+        isReady: existsSync(join(gitDir, 'index')),
+        isLocked: existsSync(join(gitDir, 'locked')),
+      };
+    });
+}
+
+/** The folders in which a linked work tree's coming or going shows. */
+export function workTreeLists({ commonDir }: Repository): { folder: string; names: RegExp }[] {
+  return [
+    { folder: commonDir, names: /^worktrees$/ },
+    { folder: join(commonDir, 'worktrees'), names: /./ },
+  ];
 }
 
 /** The files that change when HEAD, the index or the rules do, or when an operation ends. */

@@ -60,6 +60,11 @@ export class Git {
     return this.#setup.timeoutMs;
   }
 
+  /** For opening another repository in the same way. */
+  get access(): { executor: CommandExecutor; gitTimeoutSeconds: number } {
+    return { executor: this.#setup.executor, gitTimeoutSeconds: this.#setup.timeoutMs / 1000 };
+  }
+
   with(changes: Partial<GitSetup>): Git {
     const git = new Git({ ...this.#setup, ...changes });
     git.#hooksOff = this.#hooksOff;

@@ -1,11 +1,19 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { GitbakError } from '../support/errors.js';
 import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import { type Entry, entryOrNull } from './entry.js';
 import { gitSaidNo } from './git.js';
-import { joinNul, literalPathspecs, type RawPath, splitNul, toRawPath } from './paths.js';
+import {
+  holdsRepository,
+  isUnsafePath,
+  joinNul,
+  literalPathspecs,
+  type RawPath,
+  splitNul,
+  toRawPath,
+  toText,
+} from './paths.js';
 import type { Repository } from './repository.js';
 
 /** A path whose file may differ from the index. */
@@ -67,14 +75,20 @@ export async function listHiddenPaths(repo: Repository, config: GitConfig): Prom
   return hidden;
 }
 
-/** Submodules that are not checked out, and hold files all the same. git says nothing about those. */
-export function submodulesWithStrayFiles({ root }: Repository): RawPath[] {
+/** The paths that .gitmodules names. */
+export function declaredSubmodules({ root }: Repository): RawPath[] {
   const file = join(root, '.gitmodules');
   const declared = statIfPresent(file)?.isFile() ? (readIfPresent(file) ?? '') : '';
-  const paths = [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)].map(([, path = '']) => path);
-  return paths
-    .filter((path) => !existsSync(join(root, path, '.git')) && listIfPresent(join(root, path)).length > 0)
-    .map(toRawPath);
+  return [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)]
+    .map(([, path = '']) => toRawPath(path))
+    .filter((path) => !isUnsafePath(path));
+}
+
+/** Submodules that are not checked out, and hold files all the same. git says nothing about those. */
+export function submodulesWithStrayFiles(repo: Repository): RawPath[] {
+  return declaredSubmodules(repo).filter(
+    (path) => !holdsRepository(repo.root, path) && listIfPresent(join(repo.root, toText(path))).length > 0,
+  );
 }
 
 /** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */

@@ -3,7 +3,11 @@ import { readPatch } from '../git/diff.js';
 import type { FileChange } from '../git/line-counts.js';
 import { countLines } from '../git/line-counts.js';
 import type { RawPath } from '../git/paths.js';
+import { toRawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import { toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
+import { nestedStatesOf, pathsInside } from '../worktree/nested.js';
 import { resolvePaths } from '../worktree/paths.js';
 import { noCheckpoints } from '../worktree/when.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
@@ -26,29 +30,66 @@ export interface DiffResult {
   patch: string;
 }
 
-export interface Comparison extends Pick<DiffResult, 'from' | 'to'> {
+/** Two trees of one repository. */
+export interface TreePair {
   repo: Repository;
-  toTree: string;
+  from: string;
+  to: string;
   paths: RawPath[];
+  /** Where that repository lies in the work tree, with a slash at its end. Empty for the work tree's own. */
+  prefix: string;
+}
+
+export interface Comparison extends Pick<DiffResult, 'from' | 'to'> {
+  /** The work tree's own, and then those of the repositories inside. */
+  pairs: TreePair[];
 }
 
 /** What changed between two checkpoints, or since one. */
 export async function diff(options: DiffOptions): Promise<DiffResult> {
-  const { repo, from, to, toTree, paths } = await resolveComparison(options);
-  const [files, patch] = await Promise.all([
-    countLines(repo, from.tree, toTree, paths),
-    options.stat ? '' : readPatch(repo, from.tree, toTree, paths),
-  ]);
-  return { from, to, files, patch };
+  const { from, to, pairs } = await resolveComparison(options);
+  const result: DiffResult = { from, to, files: [], patch: '' };
+  for (const pair of pairs) {
+    const [files, patch] = await Promise.all([
+      countLines(pair.repo, pair.from, pair.to, pair.paths),
+      options.stat ? '' : readPatch(pair.repo, pair),
+    ]);
+    result.files = result.files.concat(files.map((file) => ({ ...file, path: pair.prefix + file.path })));
+    result.patch += patch;
+  }
+  return result;
 }
 
 export async function resolveComparison(options: DiffOptions): Promise<Comparison> {
   const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
-  const paths = resolvePaths(repo, options);
+  return compareIn(workTree, options, resolvePaths(workTree.repo, options), '');
+}
+
+async function compareIn(
+  workTree: WorkTree,
+  whens: Pick<DiffOptions, 'from' | 'to'>,
+  paths: RawPath[],
+  prefix: string,
+): Promise<Comparison> {
   const catalog = await workTree.timeline();
-  const from = await (options.from === undefined ? catalog.newest() : workTree.find(catalog, options.from));
+  const from = await (whens.from === undefined ? catalog.newest() : workTree.find(catalog, whens.from));
   if (!from) throw noCheckpoints(catalog);
-  const to = options.to === undefined ? null : await workTree.find(catalog, options.to);
-  return { repo, from, to, paths, toTree: to?.tree ?? (await workTree.snapshot()).tree.oid };
+  const to = whens.to === undefined ? null : await workTree.find(catalog, whens.to);
+  const pairs = [
+    { repo: workTree.repo, from: from.tree, to: to?.tree ?? (await workTree.snapshot()).tree.oid, paths, prefix },
+  ];
+
+  const later = to && (await nestedStatesOf(workTree, to));
+  for (const { path, id } of await nestedStatesOf(workTree, from)) {
+    const inside = pathsInside(toRawPath(path), paths);
+    const laterId = later?.find((state) => state.path === path)?.id;
+    if (!inside || (later && (laterId ?? id) === id)) continue;
+    try {
+      const inner = await workTree.nested.open(toRawPath(path));
+      pairs.push(...(await compareIn(inner, { from: id, to: laterId }, inside, `${prefix}${path}/`)).pairs);
+    } catch (error) {
+      workTree.warn({ message: `${quoted(prefix + path)} is not compared: ${toFailure(error).message}` });
+    }
+  }
+  return { from, to, pairs: pairs.filter((pair) => pair.from !== pair.to) };
 }

@@ -1,11 +1,10 @@
 import type { Catalog, TimelineEntry } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { isFetchedSession } from '../checkpoint/store/format.js';
+import { commitId, isFetchedSession } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
 import { countLinesOfCommits } from '../git/line-counts.js';
 import type { Repository } from '../git/repository.js';
 import { isPrintable } from '../support/text.js';
-import { commitId } from '../worktree/clean-states.js';
 import { resolvePaths } from '../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 

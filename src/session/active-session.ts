@@ -51,6 +51,7 @@ export class ActiveSession {
       startedFrom,
       clock,
       onto: settings.shadow ? undefined : { branch, stagedGraceMs: settings.stagedGraceMinutes * MINUTE },
+      saveNested: (snapshot, options) => workTree.nested.save(snapshot, options),
       onSaved: (checkpoint, aside): void => emit('checkpoint', { ...checkpoint, aside }),
     });
   }

@@ -32,6 +32,8 @@ export interface GitbakConfig extends GivenSettings {
   watch?: boolean;
   /** How long writes must pause before they are saved. Default: 2. */
   settleSeconds?: number;
+  /** Cover the clone's linked work trees too, each with a shadow session. Default: true for `exec`, and else false. */
+  worktrees?: boolean;
   /** The remote to copy checkpoints to. */
   push?: string;
   /** Default: true. Apply the default retention once a day. */
@@ -67,6 +69,7 @@ const DEFAULTS: Defaults = {
   shadow: false,
   stagedGraceMinutes: 10,
   watch: false,
+  worktrees: false,
   settleSeconds: 2,
   prune: true,
   gitTimeoutSeconds: DEFAULT_GIT_TIMEOUT_SECONDS,

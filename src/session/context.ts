@@ -9,4 +9,6 @@ export interface SessionContext {
   access: GitAccess;
   settings: Settings;
   emit: Emit;
+  /** Call when another work tree of the clone has got a checkpoint. */
+  onSavedBeside(): void;
 }

@@ -35,7 +35,10 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
     throw new GitbakError('usage', 'there is no command to run', { hint: 'name it, as in: gitbak exec -- make' });
   validateConfig(options);
   const onWarning = (warning: Warning): void => options.logger?.warn(withHint(warning));
-  const session = new ImpliedSession(await WorkTree.open({ ...options, onWarning }), options);
+  const session = new ImpliedSession(await WorkTree.open({ ...options, onWarning }), {
+    ...options,
+    worktrees: options.worktrees ?? true,
+  });
   const errors: Failure[] = [];
   const noteError = (error: unknown): void => void errors.push(toFailure(error));
   // Only the program's name: its arguments may hold secrets.

@@ -184,7 +184,7 @@ export class Gitbak {
     const onWarning = (warning: Warning): void => this.#emit('warning', warning);
     const workTree = await WorkTree.open({ ...settings, ...access, clock: this.#clock, onWarning });
     if (settings.push) await checkRemote(workTree.repo, settings.push);
-    return { workTree, access, settings, emit: this.#emit };
+    return { workTree, access, settings, emit: this.#emit, onSavedBeside: (): void => this.#pusher?.request() };
   }
 
   #asker(signal: AbortSignal | undefined): ((question: string) => Promise<boolean>) | undefined {
@@ -209,9 +209,9 @@ export class Gitbak {
   async #answer(request: SessionRequest): Promise<unknown> {
     switch (request.type) {
       case 'checkpoint': {
-        const { label, reason, isLast } = request;
+        const { label, reason, isLast, isRoutine } = request;
         return this.#scheduler && !this.#scheduler.isStopping
-          ? this.#scheduler.save({ label, reason }, { isLast })
+          ? this.#scheduler.save({ label, reason }, { isLast, isRoutine })
           : null;
       }
       case 'look':

@@ -88,7 +88,7 @@ export class ImpliedSession {
   }
 
   #tellOfEnd(why: string): void {
-    this.#workTree.warn({ message: `gitbak exec saves nothing more until the command ends: ${why}` });
+    this.#workTree.warn({ message: `gitbak saves nothing more here until its last checkpoint: ${why}` });
   }
 
   #create(): Gitbak {

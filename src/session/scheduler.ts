@@ -9,10 +9,14 @@ import type { IterationResult } from '../worktree/live-session.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
+import { Dependents } from './dependents.js';
 import { Housekeeper } from './housekeeper.js';
 import { ErrorStreak } from './streak.js';
 import { waitForTick } from './ticker.js';
 import { Watcher } from './watch/watcher.js';
+
+/** `inside` means that a repository inside the work tree has saved. */
+type Cause = 'tick' | 'change' | 'inside';
 
 const SHORTEST_POLL_MS = 5 * SECOND;
 
@@ -22,9 +26,10 @@ export class Scheduler {
   readonly #session: ActiveSession;
   readonly #claim: Claim;
   readonly #housekeeper: Housekeeper;
+  readonly #dependents: Dependents;
   readonly #queue = new Queue(1);
   readonly #streak = new ErrorStreak();
-  readonly #due = new Set<'tick' | 'change'>();
+  readonly #due = new Set<Cause>();
   #intervalMs: number;
   #watcher: Watcher | undefined;
   #wake = deferred();
@@ -35,6 +40,7 @@ export class Scheduler {
     this.#context = context;
     this.#session = session;
     this.#claim = claim;
+    this.#dependents = new Dependents(context, () => this.#trigger('inside'));
     this.#housekeeper = new Housekeeper(context);
     this.#intervalMs = context.settings.intervalMinutes * MINUTE;
   }
@@ -52,9 +58,12 @@ export class Scheduler {
     try {
       if (settings.watch) this.#watcher = this.#startWatcher();
       await this.#attempt(() => this.save({}));
+      this.#dependents.follow();
+      await this.#dependents.started();
       this.#scheduleTick();
       emit('ready', {});
       while (!this.#isStopping) {
+        this.#dependents.follow();
         await this.#housekeeper.pruneIfDue();
         maintenance.startIfDue(this.#session.progress);
         if (this.#due.size === 0 && !this.#isStopping) await this.#wake.promise;
@@ -62,6 +71,7 @@ export class Scheduler {
         if (!this.#isStopping) await this.#serve();
       }
       this.#watcher?.close();
+      await this.#dependents.close();
       await this.save({}, { isLast: true });
       maintenance.startIfDue(this.#session.progress, { isEnding: true });
       await maintenance.leave();
@@ -76,6 +86,7 @@ export class Scheduler {
     this.#cancelTick?.();
     this.#watcher?.close();
     await this.#queue.run(async () => {});
+    await this.#dependents.close();
     await this.#housekeeper.close();
   }
 
@@ -110,14 +121,15 @@ export class Scheduler {
   }
 
   async #serve(): Promise<void> {
-    const isTick = this.#due.has('tick');
+    const [isTick, isInside] = [this.#due.has('tick'), this.#due.has('inside')];
     this.#due.clear();
     if (isTick) {
       const result = await this.#attempt(() => this.save({}, { isRoutine: true }));
       // From the end of this one, so that slow ticks never pile up.
       this.#scheduleTick();
       if (result && !result.checkpoint) this.#context.emit('unchanged', {});
-    } else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
+    } else if (isInside) await this.#attempt(() => this.save({}, { isRoutine: true }));
+    else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
     // No event will come once such a file has stopped changing.
     if (this.#watcher && this.#session.skipped.some(({ reason }) => reason === 'changing'))
       this.#scheduleTick(QUIET_MS);
@@ -150,7 +162,7 @@ export class Scheduler {
     }
   }
 
-  #trigger(cause: 'tick' | 'change'): void {
+  #trigger(cause: Cause): void {
     this.#due.add(cause);
     this.#wake.resolve();
   }

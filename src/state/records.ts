@@ -29,8 +29,9 @@ export interface GuardSettings {
 export interface SavingSettings extends GuardSettings {
   prefix: string;
   sign: boolean;
-  /** What the clone's checkpoints may take, in bytes. Absent in a record of 0.1.0. */
+  // A record of 0.1.0 lacks the rest.
   maxDisk: number;
+  nested: boolean;
 }
 
 export interface SessionClaim extends Reachable {
@@ -72,6 +73,13 @@ export interface Journal {
   mergedTree?: string;
 }
 
+/** A repository inside the work tree, at one moment. */
+export interface NestedState {
+  path: string;
+  /** A WHEN there: the id of its checkpoint, or `commit:<hash>` if it was clean. */
+  id: string;
+}
+
 /** What a restore did to one path. */
 export interface RestoredPath {
   path: RawPath;
@@ -90,6 +98,9 @@ export interface UndoRecord {
   before: string;
   /** With the permissions that each file had before, and where it is kept. */
   steps: RestoredPath[];
+  /** The repositories inside that were restored along with it. Their records have the same `batch`. */
+  nested?: string[];
+  batch?: string;
 }
 
 /** Each session's highest number whose ref was removed. */
@@ -151,6 +162,8 @@ export interface LeftOut {
   skipped: RawPath[];
   /** The ignore patterns from outside the work tree. */
   patterns: string[];
+  /** Only for a state with no checkpoint. */
+  nested?: NestedState[];
 }
 
 /** From `time` on, the files were those of `commit`, or of `checkpoint` again. No new checkpoint records that. */

@@ -1,6 +1,8 @@
 // While the work tree is clean no checkpoint is taken, and HEAD's commit stands in for one. It has no session or number.
+
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { commitId, NO_COMMIT } from '../checkpoint/store/format.js';
 import { seenStates } from '../checkpoint/store/seen.js';
 import type { Head } from '../git/head.js';
 import { readCommits } from '../git/history.js';
@@ -9,13 +11,7 @@ import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
 import { GitbakError } from '../support/errors.js';
 
-const NO_COMMIT = 'none';
 const REFLOG_SEARCHED = 2000;
-
-/** The WHEN that means this commit. No ref can be named like it. */
-export function commitId(commit: string | null): string {
-  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}`;
-}
 
 /** Undefined if the text is not of that form. */
 export async function resolveCommitId(

@@ -14,8 +14,15 @@ import { pollUntil } from '../support/async.js';
 import { type Failure, GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 
+export interface SaveManner {
+  /** No later checkpoint will make up for this one. */
+  isLast?: boolean;
+  /** Nobody asked for it. */
+  isRoutine?: boolean;
+}
+
 export type SessionRequest =
-  ({ type: 'checkpoint'; isLast?: boolean } & Note) | { type: 'look' } | { type: 'stop' } | { type: 'give-way' };
+  ({ type: 'checkpoint' } & SaveManner & Note) | { type: 'look' } | { type: 'stop' } | { type: 'give-way' };
 
 /** What one look at the work tree came to. */
 export interface IterationResult {
@@ -33,6 +40,8 @@ export interface Look {
   tree: string;
   headTree: string;
   skipped: Skipped[];
+  /** The paths with unsaved changes in the repositories inside. */
+  unsavedInside?: string[];
 }
 
 /** The session that runs in a work tree, if one does, as other processes see it. */
@@ -55,8 +64,8 @@ export class LiveSession {
   }
 
   /** Undefined if there is no session that can save now. */
-  save(note: Note, isLast: boolean): Promise<IterationResult | undefined> {
-    return this.#ask({ type: 'checkpoint', ...note, isLast });
+  save(note: Note, how: SaveManner): Promise<IterationResult | undefined> {
+    return this.#ask({ type: 'checkpoint', ...note, ...how });
   }
 
   /** Undefined if there is no session that can tell. Throws what keeps it from reading the work tree. */

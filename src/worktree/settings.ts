@@ -10,6 +10,8 @@ export interface GivenSettings extends Partial<GuardSettings> {
   sign?: boolean;
   /** In bytes. Past it, the oldest checkpoints are thinned. Default: 5GB. */
   maxDisk?: number;
+  /** Default: true. Cover submodules, and repositories inside the work tree. */
+  nested?: boolean;
 }
 
 const DEFAULTS: SavingSettings = {
@@ -19,6 +21,7 @@ const DEFAULTS: SavingSettings = {
   prefix: DEFAULT_PREFIX,
   sign: false,
   maxDisk: DEFAULT_MAX_DISK,
+  nested: true,
 };
 
 /** The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it. */
@@ -33,7 +36,21 @@ export function mergeSettings(given: GivenSettings, stored?: SavingSettings): Sa
     prefix: given.commitPrefix ?? earlier.prefix,
     sign: given.sign ?? earlier.sign,
     maxDisk: given.maxDisk ?? earlier.maxDisk,
+    nested: given.nested ?? earlier.nested,
   };
+}
+
+/** The settings for a repository inside the work tree. A pattern that starts at the root means nothing there. */
+export function settingsInside({
+  exclude,
+  include,
+  prefix,
+  outputs: _outputs,
+  ...same
+}: SavingSettings): GivenSettings {
+  const floating = (patterns: readonly string[]): string[] =>
+    patterns.filter((pattern) => /^!?(\*\*\/|[^/]*\/?$)/.test(pattern));
+  return { ...same, commitPrefix: prefix, exclude: floating(exclude), include: floating(include) };
 }
 
 // The last pattern that matches a path decides, so a repeated one counts in its last place.

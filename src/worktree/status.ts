@@ -12,6 +12,8 @@ import { type RemoteStatus, remoteStatuses } from '../remote/record.js';
 import type { Aside, Mode } from '../state/records.js';
 import { type Failure, toFailure } from '../support/errors.js';
 import type { Look } from './live-session.js';
+import type { WorkTreeStatus } from './siblings.js';
+import { otherWorkTrees } from './siblings.js';
 import { SAVE_COMMAND, type WorkTree } from './work-tree.js';
 
 export interface Status {
@@ -38,6 +40,8 @@ export interface Status {
   /** What they may take, and once they take much, the files that the space goes to. */
   maxDisk: number;
   largestFiles: FileSize[];
+  /** The clone's other linked work trees. */
+  workTrees: WorkTreeStatus[];
   remotes: RemoteStatus[];
   /** The names, after `refs/gitbak/`, of refs that git cannot use. `check` mends them. */
   brokenRefs: string[];
@@ -92,16 +96,22 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     maxDisk,
     largestFiles: takesMuch ? await largestFiles(repo, await catalog.load(catalog.allRefs())) : [],
     brokenRefs: broken?.map(({ name }) => name) ?? [],
+    workTrees: otherWorkTrees(repo),
     remotes: await remoteStatuses(repo, catalog),
   };
 }
 
-async function unsavedPaths(repo: Repository, { tree, headTree }: Look, last: Checkpoint | null): Promise<string[]> {
-  if (tree === headTree || tree === last?.tree) return [];
+export async function unsavedPaths(
+  repo: Repository,
+  look: Look,
+  last: Checkpoint | null | undefined,
+): Promise<string[]> {
+  const { tree, headTree, unsavedInside = [] } = look;
+  if (tree === headTree || tree === last?.tree) return unsavedInside;
   const [sinceHead, sinceLast] = await Promise.all([
     diffTrees(repo, headTree, tree),
     diffTrees(repo, last?.tree ?? headTree, tree),
   ]);
   const notInHead = new Set(sinceHead.map(({ path }) => path));
-  return sinceLast.filter(({ path }) => notInHead.has(path)).map(({ path }) => toText(path));
+  return [...sinceLast.filter(({ path }) => notInHead.has(path)).map(({ path }) => toText(path)), ...unsavedInside];
 }

@@ -1,10 +1,10 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { parseId, spellingsOfId } from '../checkpoint/store/format.js';
+import { commitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
-import { commitId, resolveCommitId, stateAt } from './clean-states.js';
+import { resolveCommitId, stateAt } from './clean-states.js';
 import { parseTime } from './time.js';
 
 /** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label, a time or a commit. */

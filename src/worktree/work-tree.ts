@@ -16,8 +16,10 @@ import type { GuardSettings, SavingSettings } from '../state/records.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import type { Warning } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
+import type { SaveManner } from './live-session.js';
 import { type IterationResult, LiveSession, type Look } from './live-session.js';
-import { type GivenSettings, mergeSettings } from './settings.js';
+import { NestedRepositories } from './nested.js';
+import { type GivenSettings, mergeSettings, settingsInside } from './settings.js';
 import { readStatus, type Status } from './status.js';
 import { resolveWhen } from './when.js';
 import { type WorkLock, withWorkLock } from './work-lock.js';
@@ -43,6 +45,7 @@ export class WorkTree {
   readonly repo: Repository;
   readonly clock: Clock;
   readonly session: LiveSession;
+  readonly nested: NestedRepositories;
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
@@ -56,6 +59,10 @@ export class WorkTree {
     this.clock = options.clock ?? systemClock;
     this.session = new LiveSession(repo);
     this.#options = options;
+    const { clock, onWarning } = options;
+    this.nested = new NestedRepositories(this, (repoPath) =>
+      WorkTree.open({ ...repo.git.access, ...settingsInside(this.settings()), clock, onWarning, repoPath }),
+    );
   }
 
   /** Only a session that the user starts begins `afresh`, without the settings of the one before. */
@@ -86,12 +93,18 @@ export class WorkTree {
     const branch = isShadowSession(session) ? null : await currentBranch(this.repo);
     const isOnIt = branch !== null && branchSession(branch) === session;
     const startedFrom = isOnIt ? await findBaseBranch(this.repo, branch) : null;
-    return new Checkpointer(this.repo, catalog, { ...this.settings(), session, startedFrom, clock: this.clock });
+    return new Checkpointer(this.repo, catalog, {
+      ...this.settings(),
+      session,
+      startedFrom,
+      clock: this.clock,
+      saveNested: (snapshot, options) => this.nested.save(snapshot, options),
+    });
   }
 
   /** Takes one checkpoint: through the live session if that can save, and else aside. */
-  async save(note: Note, { isLast = false } = {}): Promise<IterationResult> {
-    const answer = this.#overrulesSession() ? undefined : await this.session.save(note, isLast);
+  async save(note: Note, how: SaveManner = {}): Promise<IterationResult> {
+    const answer = this.#overrulesSession() ? undefined : await this.session.save(note, how);
     return answer ?? this.#saveHere(note);
   }
 
@@ -101,8 +114,10 @@ export class WorkTree {
   }
 
   async lookHere(settings: GuardSettings, commandForHints: string | undefined): Promise<Look> {
-    const { tree, headTree, skips } = await this.snapshot(settings);
-    return { tree: tree.oid, headTree, skipped: describeSkips(this.repo.root, skips, commandForHints) };
+    const snapshot = await this.snapshot(settings);
+    const { skips, unsaved } = await this.nested.look(snapshot);
+    const skipped = describeSkips(this.repo.root, skips, commandForHints);
+    return { tree: snapshot.tree.oid, headTree: snapshot.headTree, skipped, unsavedInside: unsaved };
   }
 
   describeSkips({ skips }: Pick<Snapshot, 'skips'>): Skipped[] {

@@ -9,7 +9,7 @@ import { holdsRepository, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { findIgnored, listIgnored } from '../../git/status.js';
 import { type BuiltTree, Trees } from '../../git/tree.js';
-import type { GuardSettings } from '../../state/records.js';
+import type { GuardSettings, NestedState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
 import type { NewSecret } from '../store/format.js';
@@ -42,6 +42,8 @@ export interface Snapshot {
   /** Files that the tree holds and the disk lacks, because git was told to overlook them. */
   overlooked: RawPath[];
   secrets: NewSecret[];
+  /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
+  nested: NestedState[];
   unmerged: boolean;
   skips: ReadonlyMap<RawPath, Skip>;
   /** Whether the whole work tree was looked at. */
@@ -136,7 +138,7 @@ export class Snapshotter {
         : [],
     );
     const secrets = await this.#committed.findGained(versions, await cache.originalsOf([...changes.keys()]));
-    const described = { sinceHead, addedByUser, overlooked, secrets, unmerged: status.unmerged };
+    const described = { sinceHead, addedByUser, overlooked, secrets, nested: [], unmerged: status.unmerged };
     return { tree, head, headTree, indexStamp, config, staged, unstaged, ...described, skips, isFull };
   }
 

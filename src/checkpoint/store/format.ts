@@ -2,6 +2,7 @@
 
 import type { Commit } from '../../git/commit.js';
 import { subjectOf } from '../../git/commit.js';
+import type { NestedState } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { isPrintable, localTime, parseJson } from '../../support/text.js';
@@ -29,6 +30,8 @@ export interface Checkpoint {
   startedFrom: string | null;
   /** The branch that HEAD was on. Null if it was detached, or that was not recorded. */
   branch?: string | null;
+  /** The repositories inside the work tree that it covers. Absent if there are none. */
+  nested?: NestedState[];
 }
 
 export type CheckpointFields = Omit<Checkpoint, 'id' | 'commit' | 'tree' | 'parent'>;
@@ -60,6 +63,8 @@ export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
 
 export const SECRETS_FILTER = '^Gitbak-Secrets: ';
 
+export const NO_COMMIT = 'none';
+
 const DETACHED = 'HEAD';
 const MOST_PATHS_NOTED = 100;
 const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
@@ -76,6 +81,15 @@ export function checkpointId(session: string, number: number): string {
 export function spellingsOfId(text: string): string[] {
   const [, branch, number] = /^(.+)\/(\d+)$/.exec(text) ?? [];
   return branch ? [text, text.replace(/^(refs\/)?gitbak\//, ''), `${branchSession(branch)}/${number}`] : [];
+}
+
+/** The WHEN that means this commit. No ref can be named like it. */
+export function commitId(commit: string | null): string {
+  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}`;
+}
+
+export function isCommitId(id: string): boolean {
+  return id.startsWith('commit:');
 }
 
 export function parseId(id: string): { session: string; number: number } | undefined {
@@ -121,19 +135,19 @@ export function formatMessage(prefix: string, fields: CheckpointFields, contents
     From: fields.startedFrom,
     Label: fields.label,
     Reason: fields.reason,
+    Nested: fields.nested ? JSON.stringify(fields.nested) : null,
     Branch: fields.branch === branchNamedBy(fields.session) ? null : (fields.branch ?? DETACHED),
   }).flatMap(([key, value]) => (value === null ? [] : `Gitbak-${key}: ${encodeValue(value)}\n`));
   return `${prefix} #${fields.number} - ${localTime(fields.time)}\n\n${trailers.join('')}${formatContents(contents)}`;
 }
 
 export function contentsOf(commit: Commit): Contents {
-  const list = <T>(key: string, isSound: (item: T) => unknown): T[] => {
-    const items = parseJson(readTrailer(commit, key) ?? '[]');
-    return Array.isArray(items) ? items.filter(isSound) : [];
-  };
   return {
-    addedByUser: readTrailer(commit, 'Added') === 'all' ? 'all' : list('Added', (path) => typeof path === 'string'),
-    secrets: list<NewSecret>('Secrets', (secret) => typeof secret?.path === 'string'),
+    addedByUser:
+      readTrailer(commit, 'Added') === 'all'
+        ? 'all'
+        : readList<string>(commit, 'Added', (path) => typeof path === 'string'),
+    secrets: readList<NewSecret>(commit, 'Secrets', (secret) => typeof secret?.path === 'string'),
   };
 }
 
@@ -151,6 +165,11 @@ export function messageWithout(commit: Commit, isTakenOut: (path: string) => boo
 
 export function toCheckpoint(session: string, number: number, commit: Commit): Checkpoint {
   const trailer = (key: string): string | null => readTrailer(commit, key);
+  const nested = readList<NestedState>(
+    commit,
+    'Nested',
+    (state) => typeof state?.path === 'string' && typeof state.id === 'string',
+  );
   return {
     id: checkpointId(session, number),
     session,
@@ -164,6 +183,7 @@ export function toCheckpoint(session: string, number: number, commit: Commit): C
     workTree: trailer('Worktree'),
     startedFrom: trailer('From'),
     branch: trailer('Branch') === DETACHED ? null : (trailer('Branch') ?? branchNamedBy(session)),
+    ...(nested.length > 0 && { nested }),
   };
 }
 
@@ -176,6 +196,11 @@ export function recognize(commit: Commit): { number: number; session: string | n
   const number = SUBJECT.exec(subjectOf(commit))?.[1];
   if (!number || commit.parents.length > 1) return undefined;
   return { number: Number(number), session: readTrailer(commit, 'Session') };
+}
+
+function readList<T>(commit: Commit, key: string, isSound: (item: T) => unknown): T[] {
+  const items = parseJson(readTrailer(commit, key) ?? '[]');
+  return Array.isArray(items) ? items.filter(isSound) : [];
 }
 
 function branchNamedBy(session: string): string | null {

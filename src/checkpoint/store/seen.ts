@@ -8,6 +8,7 @@ import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
 import type { Snapshot } from '../scan/snapshotter.js';
 import type { Checkpoint } from './format.js';
+import { isCommitId } from './format.js';
 
 const MOST_STATES = 1000;
 const MOST_SPANS = 200;
@@ -15,7 +16,7 @@ const MOST_PATHS = 1000;
 
 /** Call after a checkpoint of the snapshot was made. */
 export function noteCheckpoint(repo: Repository, snapshot: Snapshot, { session, number }: Checkpoint): Promise<void> {
-  return note(repo, snapshot, (seen, leftOut) => {
+  return note(repo, { ...snapshot, nested: [] }, (seen, leftOut) => {
     const isAsBefore = seen.spans.findLast((span) => span.session === session)?.leftOut === leftOut;
     if (isAsBefore && seen.isSavedSince) return undefined;
     return { isSavedSince: true, spans: isAsBefore ? seen.spans : [...seen.spans, { session, from: number, leftOut }] };
@@ -30,12 +31,19 @@ export function noteUnchanged(
   time: number,
 ): Promise<void> {
   const { tree, head, headTree } = snapshot;
-  const checkpoint = tree.oid !== headTree || head.commit === last?.commit ? last?.id : undefined;
+  const isClean = tree.oid === headTree && snapshot.nested.every(({ id }) => isCommitId(id));
+  const checkpoint = !isClean || head.commit === last?.commit ? last?.id : undefined;
   return note(repo, snapshot, ({ states, isSavedSince }, leftOut) => {
     const state = { ...head, ...(checkpoint && { checkpoint }), leftOut, time };
     const isKnown = isSavedSince ? !!checkpoint : isDeepStrictEqual({ ...states.at(-1), time }, state);
     return isKnown ? undefined : { isSavedSince: false, states: [...states, state] };
   });
+}
+
+/** The last state, unless a checkpoint has followed it. */
+export function presentState(repo: Repository): SeenState | undefined {
+  const seen = stateOf(repo).seen.read();
+  return seen?.isSavedSince ? undefined : seen?.states.at(-1);
 }
 
 /** Oldest first. */
@@ -52,12 +60,16 @@ export function leftOutAt(repo: Repository, { session, number, commit }: Checkpo
   // A commit that was never seen clean may have had any of them.
   const keys = session || notes.length > 0 ? notes.map((each) => each.leftOut) : Object.keys(leftOut);
   const found = [...new Set(keys)].flatMap((key) => leftOut[key] ?? []);
-  return { skipped: found.flatMap(({ skipped }) => skipped), patterns: found.flatMap(({ patterns }) => patterns) };
+  return {
+    skipped: found.flatMap(({ skipped }) => skipped),
+    patterns: found.flatMap(({ patterns }) => patterns),
+    nested: leftOut[notes.at(-1)?.leftOut ?? '']?.nested,
+  };
 }
 
 async function note(
   repo: Repository,
-  { skips, config }: Snapshot,
+  { skips, config, nested }: Snapshot,
   change: (seen: Seen, leftOut: string) => Partial<Seen> | undefined,
 ): Promise<void> {
   const file = stateOf(repo).seen;
@@ -65,6 +77,7 @@ async function note(
     const present = {
       skipped: [...skips.keys()].sort().slice(0, MOST_PATHS),
       patterns: readOuterPatterns(repo, config),
+      ...(nested.length > 0 && { nested }),
     };
     const key = shortHash(JSON.stringify(present));
     const seen = file.read() ?? { states: [], isSavedSince: false, spans: [], leftOut: {} };

@@ -53,6 +53,7 @@ export class CheckpointWriter {
       workTree: this.#repo.workTreeId,
       startedFrom,
       branch: head.branch,
+      ...(snapshot.nested.length > 0 && { nested: snapshot.nested }),
     };
     // A shadow checkpoint never lands on a branch, so nothing asks who added its files.
     const addedByUser = isShadowSession(session) ? [] : snapshot.addedByUser.map(toText);

@@ -12,12 +12,14 @@ export async function run(invocation: Invocation): Promise<undefined> {
     const result = await diff(options);
     return void screen.data(options.stat ? { ...result, patch: undefined } : result);
   }
-  const { repo, from, toTree, paths } = await resolveComparison(options);
+  const { pairs } = await resolveComparison(options);
   // Ctrl+C is for the pager.
   onStopSignals();
-  const how = { paths, stat: options.stat ?? false, colour: !process.env.NO_COLOR };
-  await showDiff(repo, from.tree, toTree, how).catch((error: unknown) => {
+  try {
+    for (const pair of pairs)
+      await showDiff(pair.repo, pair, { stat: options.stat ?? false, colour: !process.env.NO_COLOR });
+  } catch (error) {
     // git ends by SIGPIPE when the pager is closed early.
     if (!(error instanceof CommandError && error.reason === 'killed')) throw error;
-  });
+  }
 }

@@ -1,6 +1,6 @@
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import { status } from '../../operations/status.js';
-import { localTime, plural, printable, quoted } from '../../support/text.js';
+import { localTime, plural, printable, quoted, shellWord } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import type { Status } from '../../worktree/status.js';
 import { openBackground } from '../host/background.js';
@@ -45,6 +45,13 @@ function rows(state: Status, isFailing: boolean, screen: Screen): string[][] {
     ...several(
       'Skipped',
       state.skipped.map(({ path, detail, hint }) => `${quoted(path)}: ${printable(`${detail}; ${screen.aim(hint)}`)}`),
+    ),
+    ...several(
+      'Work trees',
+      state.workTrees.map(
+        ({ root, running }) =>
+          `${quoted(root)}: ${running ? 'covered' : printable(`not covered; to cover it, run: gitbak start ${shellWord(root)}`)}`,
+      ),
     ),
     ...(aside ? [['Aside', `because ${printable(aside.detail)}`]] : []),
     ...(error ? [['Last error', `${localTime(error.time)}: ${printable(error.message)}`]] : []),

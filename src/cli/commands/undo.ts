@@ -1,4 +1,4 @@
-import { undo } from '../../operations/restore/restore.js';
+import { undo } from '../../operations/restore/undo.js';
 import { restoreWithConsent } from '../ask/restore.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 

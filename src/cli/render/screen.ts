@@ -58,7 +58,7 @@ export class Screen {
     if (!root) return hint;
     // A quoted word is passed over: it is the user's text.
     return hint.replace(
-      /(?<= )(?:'[^']*'(?:\\''[^']*')*|\$'(?:\\.|[^'\\])*')|(?<=^ *|: |&& )(gitbak|git)(?= |$)/g,
+      /(?<= )(?:'[^']*'(?:\\''[^']*')*|\$'(?:\\.|[^'\\])*')|(?<=^ *|: |&& )(gitbak|git)(?= (?!--repo )|$)/g,
       (text, program?: string) => (program ? `${program} ${program === 'git' ? '-C' : '--repo'} ${root}` : text),
     );
   }

@@ -1,3 +1,4 @@
+import { isCommitId } from '../../checkpoint/store/format.js';
 import { totalLines } from '../../git/line-counts.js';
 import type { LogEntry } from '../../operations/log.js';
 import { localTime, printable, quoted } from '../../support/text.js';
@@ -27,7 +28,7 @@ export class Timeline {
     });
   }
 
-  #row({ when, time, label, files }: LogEntry): string {
+  #row({ when, time, label, files, nested = [] }: LogEntry): string {
     const screen = this.#screen;
     const { added, removed } = totalLines(files);
     // Each further mark stands for three times the lines.
@@ -37,7 +38,9 @@ export class Timeline {
     const plus = Math.min(Math.max(share, added > 0 ? 1 : 0), removed > 0 ? marks - 1 : marks);
     const bar = screen.paint('green', '+'.repeat(plus)) + screen.paint('red', '-'.repeat(marks - plus));
     const counts = `+${added} -${removed}`.padEnd(9);
-    const names = files.slice(0, FILES_NAMED).map(({ path }) => printable(path));
+    const inside =
+      files.length > 0 ? [] : nested.filter(({ id }) => !isCommitId(id)).map(({ path }) => ({ path: `${path}/` }));
+    const names = [...files, ...inside].slice(0, FILES_NAMED).map(({ path }) => printable(path));
     const more = files.length > names.length ? ` and ${files.length - names.length} more` : '';
     const tag = label === null ? '' : `${quoted(label)}  `;
     const room = screen.width - (this.#numberWidth + counts.length + BAR_WIDTH + 17 + tag.length + more.length);

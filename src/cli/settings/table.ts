@@ -68,6 +68,8 @@ export const SETTINGS: Flag[] = [
   { name: 'exclude', key: 'exclude', type: list('GLOB'), default: 'none', help: 'skip untracked paths, in gitignore syntax (repeatable)' },
   { name: 'include', key: 'include', type: list('GLOB'), default: 'none', help: 'save untracked paths that would be skipped (repeatable)' },
   { name: 'max-file-size', key: 'maxFileSize', type: SIZE, default: '50MB', help: 'skip larger untracked files' },
+  { name: 'nested', key: 'nested', type: SWITCH, default: 'on', help: 'cover submodules, and repositories inside the work tree' },
+  { name: 'worktrees', key: 'worktrees', type: SWITCH, default: 'on for start and exec', help: "cover the clone's linked work trees as they come and go" },
   { name: 'max-disk', key: 'maxDisk', type: SIZE, default: '5GB', help: "what a clone's checkpoints may take; past it, the oldest are thinned" },
   { name: 'push', key: 'push', type: text('REMOTE'), default: 'off', help: 'copy checkpoints to this remote; whoever can read it can read them' },
   { name: 'prune', key: 'prune', type: SWITCH, default: 'on', help: 'apply the default retention once a day; --prune=false turns it off' },
@@ -92,7 +94,7 @@ const flag = (name: string, key: keyof Values, type: ValueType, help: string, sh
 
 const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
 const COMMON = [...settings('repo', 'git-timeout'), JSON_FLAG];
-const READING = [...settings('exclude', 'include', 'max-file-size', 'max-disk'), ...COMMON];
+const READING = [...settings('exclude', 'include', 'max-file-size', 'nested', 'max-disk'), ...COMMON];
 const SAVING = [...settings('prefix', 'sign'), ...READING];
 const CONFIRMING = [
   flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),

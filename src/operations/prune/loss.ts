@@ -2,7 +2,7 @@
 
 import { HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { recognize } from '../../checkpoint/store/format.js';
+import { commitId, isCommitId, recognize } from '../../checkpoint/store/format.js';
 import { seenStates } from '../../checkpoint/store/seen.js';
 import { diffCommits } from '../../git/diff.js';
 import { SUBMODULE } from '../../git/entry.js';
@@ -50,7 +50,13 @@ export async function findLosses(repo: Repository, successions: readonly Success
     ...resets.flatMap(({ time }) => [time, time + 999]),
     ...seenStates(repo).flatMap(({ time, checkpoint }) => (checkpoint ? [] : time)),
   ];
-  const lost = new Set<string>();
+  // Work in a repository inside that is clean or gone afterwards. It may have been committed; only that one could tell.
+  const isGoneInside = ({ earlier, later }: Succession): boolean =>
+    !!earlier.nested?.some(
+      ({ path, id }) =>
+        !isCommitId(id) && isCommitId(later.nested?.find((each) => each.path === path)?.id ?? commitId(null)),
+    );
+  const lost = new Set(successions.filter(isGoneInside).map(({ earlier }) => earlier.id));
   for (const batch of inBatches(successions, PAIRS_AT_A_TIME)) {
     try {
       await findUserCommits(

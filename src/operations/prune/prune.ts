@@ -5,7 +5,7 @@ import { reclaimSpace } from '../../checkpoint/store/packing.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
-import { liveWorkTreeIds } from '../../git/git-dir.js';
+import { linkedWorkTrees } from '../../git/git-dir.js';
 import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
@@ -15,6 +15,7 @@ import { inBatches } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
+import { referredToFromOutside } from '../../worktree/nested.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { thinToFit } from './limit.js';
 import { findLosses } from './loss.js';
@@ -77,7 +78,10 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const { repo } = workTree;
   const catalog = await workTree.timeline();
   const dropped = await findDropped(catalog, options.drop ?? []);
-  const present = liveWorkTreeIds(repo);
+  const present = [
+    '.',
+    ...linkedWorkTrees(repo).flatMap(({ id, isPresent, isLocked }) => (isPresent || isLocked ? id : [])),
+  ];
   const checkpoints: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(true)) {
     const { session, workTree: id } = checkpoint;
@@ -87,8 +91,11 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
 
   const droppedIds = new Set(dropped.map(({ id }) => id));
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
-  let losses = await judgeLosses(repo, checkpoints, judge(workTree, judged, options, new Map()));
-  let verdicts = judge(workTree, judged, options, losses);
+  const referred = await referredToFromOutside(workTree);
+  const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
+    judge(workTree, judged, options, losses, referred);
+  let losses = await judgeLosses(repo, checkpoints, judgeBy(new Map()));
+  let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
   if (!options.drop?.length) {
     const gone = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint.id)));
@@ -97,7 +104,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
     if ((await sizeOfCheckpoints(repo, staying)) > maxDisk) {
       // Any of them may go now, so each must be judged.
       losses = await judgeLosses(repo, checkpoints, []);
-      verdicts = judge(workTree, judged, options, losses);
+      verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
     }
   }
@@ -167,6 +174,7 @@ function judge(
   checkpoints: readonly Checkpoint[],
   options: Omit<PruneOptions, keyof RepoOptions>,
   losses: ReadonlyMap<string, boolean>,
+  referred: ReadonlySet<string>,
 ): Verdict[] {
   const beforeLoss = new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : [])));
   const isOnlyDropping = options.drop?.length && !hasRules(options);
@@ -175,6 +183,7 @@ function judge(
   const undo = stateOf(repo).undo.read();
   for (const { checkpoint, reasons } of verdicts) {
     if (checkpoint.id === undo?.before || checkpoint.id === undo?.source) reasons.push('undo');
+    if (referred.has(checkpoint.id)) reasons.push('nested');
   }
   return verdicts;
 }

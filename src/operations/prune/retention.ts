@@ -13,7 +13,8 @@ export interface RetentionRules {
   keepDaily?: number;
 }
 
-export type KeepReason = 'label' | 'newest' | 'finish' | 'undo' | 'loss' | 'last' | 'within' | 'hourly' | 'daily';
+export type KeepReason =
+  'label' | 'newest' | 'finish' | 'undo' | 'loss' | 'nested' | 'last' | 'within' | 'hourly' | 'daily';
 
 export interface Verdict {
   checkpoint: Checkpoint;

@@ -8,6 +8,7 @@ import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
+import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
@@ -44,6 +45,8 @@ export interface Job {
   /** The id of the checkpoint that the files come from. */
   source: string;
   dryRun?: boolean;
+  /** The repositories inside that are about to change too, and what ties their records to this one. */
+  inside?: Pick<UndoRecord, 'nested' | 'batch'>;
   wantedFrom(snapshot: Snapshot): Promise<Step[]>;
   /** Gets the plan, before anything is changed. */
   onPlanned?(steps: readonly Step[], snapshot: Snapshot): Promise<void>;
@@ -76,7 +79,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
     await job.onPlanned?.(steps, snapshot);
     const databases = steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? toText(path) : []));
     let before: string | null = null;
-    if (!dryRun && steps.length > 0) {
+    if (!dryRun && (steps.length > 0 || job.inside?.nested?.length)) {
       // Everything that can fail comes before the first file is touched.
       const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
       await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
@@ -84,7 +87,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
       await noteLoss(repo, before);
-      const record = { source, before, steps: recordSteps(repo, steps) };
+      const record = { source, before, steps: recordSteps(repo, steps), ...job.inside };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
       if (job.verb === 'restore') writeUndoRecord(repo, record);
       for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);

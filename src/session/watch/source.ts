@@ -30,3 +30,14 @@ export function watchFolder(
     else onDoubt();
   }).on('error', onDoubt);
 }
+
+/** Calls back when a file of those names changes in one of the folders. A folder that cannot be watched is passed over. */
+export function watchFiles(places: readonly { folder: string; names: RegExp }[], onChange: () => void): FSWatcher[] {
+  return places.flatMap(({ folder, names }) => {
+    try {
+      return watchFolder(folder, { recursive: false }, (name) => names.test(name) && onChange(), onChange);
+    } catch {
+      return [];
+    }
+  });
+}

@@ -9,7 +9,8 @@ import { errorCode } from '../../support/errors.js';
 import { onBurst } from './burst.js';
 import { PerFolderSource } from './per-folder.js';
 import { RecursiveSource } from './recursive.js';
-import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
+import type { ChangeSource, SourceListener } from './source.js';
+import { watchFiles } from './source.js';
 
 export interface WatcherOptions {
   settleMs: number;
@@ -108,17 +109,9 @@ export class Watcher {
   // So that the branch catches up as soon as the user's git is done, and new rules take effect.
   #watchGitDir(): void {
     for (const watch of this.#gitWatches) watch.close();
-    this.#gitWatches = stateFilesOf(this.#repo).flatMap(({ folder, names }) => {
-      const onName = (name: string): void => {
-        // Only wakes: an editor that runs git all the time must not put off a save.
-        if (names.test(name) && !this.#cancelSettle) this.#wait();
-      };
-      try {
-        return watchFolder(folder, { recursive: false }, onName, () => this.#wait());
-      } catch {
-        // Each scan checks these files anyway.
-        return [];
-      }
+    // Each scan checks these files anyway. This only wakes: an editor that runs git all the time must not put off a save.
+    this.#gitWatches = watchFiles(stateFilesOf(this.#repo), () => {
+      if (!this.#cancelSettle) this.#wait();
     });
   }
 

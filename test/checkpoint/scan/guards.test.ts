@@ -103,11 +103,11 @@ test("the hint's --include saves that path, and no other", async () => {
   expect(repo.files('gitbak/shadow/2')).toEqual(['f', "it's [a]*/.env"]);
 });
 
-test('nested repositories and edits in submodules are named, and cause no checkpoints', async () => {
+test('with nested: false, nested repositories and edits in submodules are named, and cause no checkpoints', async () => {
   const repo = makeRepo();
   repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} module; git commit -qm module
     git config diff.ignoreSubmodules all; git init -q empty; echo x > empty/x; git clone -q module cloned; echo two > f`);
-  const session = await startSession(repo);
+  const session = await startSession(repo, { nested: false });
   repo.write('module/f', 'edited');
   expect((await session.tick()).checkpoint).toBeNull();
   expect(repo.files('work')).toEqual(['.gitmodules', 'f', 'module']);
@@ -133,7 +133,7 @@ test.each([
 ])('what git passes over in silence is named: %s', async (_name, script, path) => {
   const repo = makeRepo();
   repo.sh(script);
-  expect((await startSession(repo)).of('skipped').map((skip) => skip.path)).toEqual([path]);
+  expect((await startSession(repo, { nested: false })).of('skipped').map((skip) => skip.path)).toEqual([path]);
 });
 
 test.each(['--assume-unchanged', '--skip-worktree'])(

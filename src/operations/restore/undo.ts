@@ -1,0 +1,82 @@
+import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import { FOLDER } from '../../git/entry.js';
+import { toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
+import type { UndoRecord } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted, shellWord } from '../../support/text.js';
+import type { RepoOptions } from '../../worktree/work-tree.js';
+import { WorkTree } from '../../worktree/work-tree.js';
+import type { Part } from './inside.js';
+import { withParts } from './inside.js';
+import type { Step } from './plan.js';
+import type { RestoreResult } from './run.js';
+import { carryOut } from './run.js';
+import { isOpenDatabase } from './wanted.js';
+
+export interface UndoOptions extends RepoOptions {
+  /** Only tell what would be done. */
+  dryRun?: boolean;
+}
+
+/** Reverses the last restore, even an interrupted one. A second `undo` reverses the first. */
+export async function undo(options: UndoOptions): Promise<RestoreResult> {
+  return undoIn(await WorkTree.open(options), options.dryRun ?? false);
+}
+
+function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
+  const { repo } = workTree;
+  return workTree.change(
+    async () => {
+      refuseWhileCommitting(repo);
+      const record = readRecord(repo);
+      const { before, steps, batch, nested = [] } = record;
+      // An interrupted restore may not have reached it, and its record is then that of some other.
+      const parts = nested.map(
+        (path): Part => ({
+          path,
+          async run(inner: WorkTree, isDry: boolean): Promise<RestoreResult> {
+            const own = stateOf(inner.repo).undo.read();
+            if (own && own.batch === batch) return undoIn(inner, isDry);
+            throw new GitbakError('refused', 'its last restore is not this one');
+          },
+        }),
+      );
+      const wantedFrom = async ({ tree }: Snapshot): Promise<Step[]> => {
+        const present = await new Trees(repo).lookUp(
+          tree.oid,
+          steps.map(({ path }) => path),
+        );
+        return steps.map(({ path, from, to, ...kept }) => {
+          const entry = present.get(path);
+          return { path, from: entry && entry.mode !== FOLDER ? entry : null, to: from, alsoHeld: to, ...kept };
+        });
+      };
+      return withParts(workTree, parts, dryRun, async (changing) =>
+        carryOut(workTree, await workTree.timeline(), {
+          verb: 'undo',
+          source: before,
+          dryRun,
+          inside: { nested: changing, batch },
+          wantedFrom,
+        }),
+      );
+    },
+    { dryRun },
+  );
+}
+
+function readRecord(repo: Repository): UndoRecord {
+  const record = stateOf(repo).undo.read();
+  if (!record)
+    throw new GitbakError('refused', 'there is no restore to undo', { hint: 'to pick a checkpoint, see: gitbak log' });
+  const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
+  if (!open) return record;
+  const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;
+  throw new GitbakError('refused', message, {
+    hint: `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
+  });
+}
