@@ -13,6 +13,7 @@ export { type LogEntry, type LogOptions, log } from './operations/log.js';
 export { type NowOptions, now } from './operations/now.js';
 export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';
+export { type RescueOptions, type RescueResult, rescue } from './operations/rescue/rescue.js';
 export { type RestoreOptions, restore } from './operations/restore/restore.js';
 export type { RestoreResult } from './operations/restore/run.js';
 export { type UndoOptions, undo } from './operations/restore/undo.js';

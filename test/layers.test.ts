@@ -2,7 +2,8 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
-const LAYERS = 'cli daemon session operations worktree remote checkpoint state git process platform support'.split(' ');
+const LAYERS =
+  'cli daemon session operations worktree remote vault checkpoint state git process platform support'.split(' ');
 const sources = readdirSync('src', { recursive: true })
   .filter((path) => path.endsWith('.ts') && path.includes('/'))
   .map((path) => ({ path, text: readFileSync(join('src', path), 'utf8') }));

@@ -3,6 +3,7 @@ import pRetry from 'p-retry';
 import { isIndexLocked } from '../git/index-file.js';
 import type { Progress } from '../git/maintenance.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
+import { writePack } from '../git/pack.js';
 import type { RefUpdate } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import type { BuiltTree } from '../git/tree.js';
@@ -23,6 +24,7 @@ import { SessionRefs } from './store/session-refs.js';
 import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.js';
 
 export interface CheckpointerOptions extends WriterOptions, GuardSettings {
+  hidden: boolean;
   /** The branch that checkpoints land on when that is safe. Without this, they all go aside. */
   onto?: { branch: string | null; stagedGraceMs: number };
   /** Saves the repositories inside the work tree, and gives the snapshot with their states. */
@@ -88,10 +90,21 @@ export class Checkpointer {
     return this.snapshotter.scanAndWrite();
   }
 
+  /** The same, with its objects in the clone, where a real commit needs them. */
+  async scanForCommit(): Promise<Snapshot> {
+    const snapshot = await this.scan();
+    await this.#bringIntoClone(snapshot, [snapshot.tree.oid, `^${snapshot.headTree}`]);
+    return snapshot;
+  }
+
   /** A label is recorded even when nothing changed. */
   take(note: Note, options: TakeOptions): Promise<Outcome> {
     const attempt = (count: number): Promise<Outcome> =>
-      this.#attempt(note, count === 1 ? options : { ...options, changed: undefined }, count > RETRIES);
+      this.#attempt(
+        note,
+        count === 1 ? options : { ...options, changed: undefined, avoidsVault: count > RETRIES },
+        count > RETRIES,
+      );
     // p-retry is given no signal: it would report an attempt that landed as failed.
     return pRetry(attempt, {
       retries: RETRIES,
@@ -106,14 +119,15 @@ export class Checkpointer {
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
     const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
-    return last?.tree === whole.tree.oid && !differsInside(whole, last) ? last : this.saveAside(whole, note);
+    return last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : this.saveAside(whole, note);
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
     await this.#refs.refresh();
     for (let tries = 0; tries < MOST_NUMBERS_TRIED; tries++) {
       const checkpoint = await this.#writer.write(this.#refs.highest + 1, tree, snapshot, note);
-      if (!(await this.#refs.append(checkpoint))) continue;
+      if (!(await this.#refs.append(checkpoint, { isHidden: snapshot.store !== this.#repo }))) continue;
+      await this.#savePrivate(checkpoint, snapshot);
       this.#options.onSaved?.(checkpoint, true);
       await noteCheckpoint(this.#repo, snapshot, checkpoint);
       return checkpoint;
@@ -155,8 +169,7 @@ export class Checkpointer {
       aside = landed ?? RACE_LOST;
     }
     const isUnsaved = isAhead && snapshot.tree.oid !== this.#refs.last?.tree;
-    const isDue =
-      note.label !== undefined || isUnsaved || differsInside(snapshot, this.#refs.last) || this.#wasReverted(snapshot);
+    const isDue = note.label !== undefined || isUnsaved || this.#differsBeside(snapshot) || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
     if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#refs.last, this.#options.clock.now());
     return { snapshot, checkpoint, aside, caughtUp: null };
@@ -170,20 +183,22 @@ export class Checkpointer {
       note.label === undefined &&
       last?.tree === snapshot.tree.oid &&
       last.parent === from &&
-      !differsInside(snapshot, last);
+      !this.#differsBeside(snapshot);
     let checkpoint: Checkpoint | undefined;
     const indexStamp = await this.#changeBranch(snapshot, async () => {
       const written = isWaiting
         ? last
         : await this.#writer.write(this.#refs.highest + 1, snapshot.tree, snapshot, note);
       const write = (updates: RefUpdate[]): Promise<boolean> =>
-        isWaiting ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, updates);
+        isWaiting ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, { alongside: updates });
+      await this.#bringIntoClone(snapshot, [written.commit, ...(from ? [`^${from}`] : [])]);
       checkpoint = written;
       return { action: 'checkpoint', branch, from, to: written.commit, writeRefs: write };
     });
     if (!checkpoint || indexStamp === undefined) return undefined;
     this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
+    if (!isWaiting) await this.#savePrivate(checkpoint, snapshot);
     if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
     await (isWaiting
       ? noteUnchanged(this.#repo, snapshot, checkpoint, this.#options.clock.now())
@@ -194,6 +209,24 @@ export class Checkpointer {
       aside: null,
       caughtUp: isWaiting ? checkpoint : null,
     };
+  }
+
+  async #savePrivate(checkpoint: Checkpoint, snapshot: Snapshot): Promise<void> {
+    if (!snapshot.private?.entries.size) return;
+    const commit = await this.#writer.writePrivate(checkpoint, snapshot.private);
+    await this.#refs.addPrivate(checkpoint, { commit, tree: snapshot.private.tree.oid });
+  }
+
+  /** Copies what these revisions need of the vault's objects, if the snapshot was stored there. */
+  async #bringIntoClone({ store }: Snapshot, revisions: string[]): Promise<void> {
+    if (store !== this.#repo) await writePack(store, this.#repo.objects, revisions, ['--revs', '--local']);
+  }
+
+  /** Whether the newest checkpoint fails to hold the private files, or the work in the repositories inside. */
+  #differsBeside(snapshot: Snapshot): boolean {
+    const { last, lastPrivate } = this.#refs;
+    const privateTree = snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined;
+    return differsInside(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
   }
 
   #changeBranch(snapshot: Snapshot, prepare: () => Promise<BranchChange>): Promise<string | undefined> {

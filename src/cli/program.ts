@@ -23,6 +23,7 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   prune: () => import('./commands/prune.js'),
   forget: () => import('./commands/forget.js'),
   check: () => import('./commands/check.js'),
+  rescue: () => import('./commands/rescue.js'),
   start: () => import('./commands/start.js'),
   stop: () => import('./commands/stop.js'),
   service: () => import('./commands/service.js'),

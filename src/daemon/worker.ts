@@ -100,7 +100,7 @@ export class Worker {
     if (opened.root !== root) throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`);
     const resumed = this.#branch === undefined ? {} : { branchName: this.#branch, resume: true };
     const gitbak = new Gitbak(
-      { worktrees: true, ...config, ...resumed, background: true, flags, opened },
+      { worktrees: true, vault: 'auto', ...config, ...resumed, background: true, flags, opened },
       { executor, logger },
     );
     gitbak.on('started', ({ branch }) => {

@@ -37,6 +37,13 @@ export async function pointHeadAt(repo: Repository, branch: string, from: Head):
   await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)]);
 }
 
+/** For a repository that has no index yet. It touches no file. */
+export async function startAt(repo: Repository, { branch, commit }: Head): Promise<void> {
+  if (branch) await repo.git.run(['symbolic-ref', 'HEAD', branchRef(branch)]);
+  else if (commit) await repo.git.run(['update-ref', '--no-deref', 'HEAD', commit]);
+  if (commit) await repo.git.run(['read-tree', '--no-sparse-checkout', commit]);
+}
+
 export async function switchBranch(repo: Repository, branch: string): Promise<void> {
   await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
 }

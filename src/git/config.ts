@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { type ConfigOverrides, EVERYDAY_READ } from './git.js';
-import type { Repository } from './repository.js';
+import type { GitAccess, Repository } from './repository.js';
+import { probeIn } from './repository.js';
 
 /** git's settings at one moment. Section and key names are in lower case. */
 export class GitConfig {
@@ -15,6 +17,12 @@ export class GitConfig {
     const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
     repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
     return config;
+  }
+
+  /** For a folder that need not be in a repository. */
+  static async readAt(folder: string, access: GitAccess): Promise<GitConfig> {
+    const git = probeIn(existsSync(folder) ? folder : '/', access, 'read');
+    return new GitConfig(await git.text(['config', '--list', '--show-origin', '-z'], { allow: 'any' }));
   }
 
   private constructor(listing: string) {

@@ -2,7 +2,8 @@
 
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { listIfPresent, readIfPresent } from '../support/files.js';
+import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
+import { GIT_FOLDER } from './paths.js';
 import type { Repository } from './repository.js';
 
 // git never removes these, so one that goes is a sign that someone is deleting the repository.
@@ -10,8 +11,12 @@ const LASTING = /^(HEAD|branches|commondir|config|description|gitdir|hooks|index
 const STATE_FILES = /^(HEAD|index|index\.lock|config|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
 
 /** Whether git would still take it for a repository. */
-export function isWhole({ gitDir, commonDir }: Repository): boolean {
+export function isWhole({ gitDir, commonDir }: Pick<Repository, 'gitDir' | 'commonDir'>): boolean {
   return [join(gitDir, 'HEAD'), join(commonDir, 'objects'), join(commonDir, 'refs')].every((path) => existsSync(path));
+}
+
+export function isWholeAt(folder: string): boolean {
+  return isWhole({ gitDir: folder, commonDir: folder });
 }
 
 export function lastingEntries({ gitDir }: Repository): string[] {
@@ -35,6 +40,43 @@ export function modeOfFolders({ commonDir }: Repository): number {
 /** Stays the same when the clone is moved, and differs in a copy of it. */
 export function inodeOfClone({ commonDir }: Repository): string {
   return String(statSync(commonDir, { bigint: true }).ino);
+}
+
+/** Where a clone is, as its vault notes it. */
+export interface ClonePlace {
+  /** The main work tree. */
+  root: string;
+  gitFolder: string;
+  inode: string;
+  device: string;
+}
+
+export function placeOfClone(repo: Repository): ClonePlace {
+  const gitFolder = realpathSync(repo.commonDir);
+  const main = basename(gitFolder) === GIT_FOLDER ? dirname(gitFolder) : gitFolder;
+  const device = String(statSync(gitFolder, { bigint: true }).dev);
+  return { root: repo.workTreeId === '.' ? repo.root : main, gitFolder, inode: inodeOfClone(repo), device };
+}
+
+/** The folders in which a change of the refs, the settings or the packs shows. */
+export function cloneFilesOf({ commonDir, isReftable }: Repository): { folder: string; names: RegExp }[] {
+  const withSubfolders = (folder: string): string[] => [
+    folder,
+    ...listIfPresent(folder).flatMap((name) =>
+      statIfPresent(join(folder, name))?.isDirectory() ? withSubfolders(join(folder, name)) : [],
+    ),
+  ];
+  const refs = isReftable
+    ? [join(commonDir, 'reftable')]
+    : ['refs/heads', 'refs/tags'].flatMap((name) => withSubfolders(join(commonDir, name)));
+  return [
+    { folder: commonDir, names: /^(HEAD|FETCH_HEAD|config|packed-refs|gc\.pid)$/ },
+    { folder: join(commonDir, 'objects/pack'), names: /^pack-.*\.(idx|pack)$/ },
+    ...[...refs, join(commonDir, 'refs'), join(commonDir, 'logs/refs')].map((folder) => ({
+      folder,
+      names: /(?<!\.lock)$/,
+    })),
+  ];
 }
 
 /** The git directories of the main work tree and of each linked one. */

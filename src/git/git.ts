@@ -1,4 +1,5 @@
-import { commandName } from '../process/limits.js';
+import { existsSync } from 'node:fs';
+import { commandName, verbOf } from '../process/limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
@@ -24,6 +25,19 @@ const OWN_CONFIG: ConfigOverrides = {
   'core.safecrlf': 'false',
 };
 
+// Any other would take a borrowed object for its own, and then not write it, or repack the repository without it.
+const READING = [
+  'cat-file',
+  'checkout-index',
+  'diff',
+  'diff-tree',
+  'for-each-ref',
+  'lfs',
+  'merge-base',
+  'push',
+  'rev-list',
+];
+
 const OWN_ENVIRONMENT = {
   // Otherwise `git status` takes the index lock, and a command of the user's fails.
   GIT_OPTIONAL_LOCKS: '0',
@@ -43,6 +57,8 @@ export interface GitSetup {
   /** Added to each of gitbak's own calls. */
   env?: Readonly<Record<string, string>>;
   config?: ConfigOverrides;
+  /** Another object store, which the commands that only read may read too. */
+  borrowed?: string;
   /** Ends every call that states no signal of its own. */
   signal?: AbortSignal;
 }
@@ -71,6 +87,10 @@ export class Git {
     return git;
   }
 
+  withVariables(added: Readonly<Record<string, string>>): Git {
+    return this.with({ env: { ...this.#setup.env, ...added }, borrowed: undefined });
+  }
+
   /** `core.hooksPath` does not stop the hooks that are defined in git's config, so each is turned off by name. */
   turnOffHooks(names: readonly string[]): void {
     this.#hooksOff = Object.fromEntries(names.map((name) => [`hook.${name}.enabled`, 'false']));
@@ -89,6 +109,7 @@ export class Git {
       env: {
         ...(setup.typedCwd && { PWD: setup.typedCwd }),
         ...(!asUser && { ...OWN_ENVIRONMENT, ...setup.env }),
+        ...(setup.borrowed && READING.includes(verbOf(args) ?? '') && alternates(setup.borrowed)),
         ...env,
       },
       purpose,
@@ -109,6 +130,12 @@ export class Git {
     const text = await this.text(args, options);
     return text ? text.split('\n') : [];
   }
+}
+
+/** The variable that lets git read another object store. None if that is not there. */
+export function alternates(store: string): Record<string, string> {
+  // Quoted, because a colon would end the path.
+  return existsSync(store) ? { GIT_ALTERNATE_OBJECT_DIRECTORIES: `"${store.replace(/["\\]/g, '\\$&')}"` } : {};
 }
 
 export function gitSaidNo(args: readonly string[], result: CommandResult, usualHint?: string): GitbakError {

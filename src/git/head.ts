@@ -21,6 +21,12 @@ export async function readHead(repo: Repository): Promise<Head> {
   return { branch: ref.replace(/^refs\/heads\//, '') || null, commit: commit || null };
 }
 
+/** That of the main work tree, whichever one `repo` is. */
+export function readMainHead(repo: Repository): Promise<Head> {
+  const { commonDir } = repo;
+  return readHead({ ...repo, gitDir: commonDir, git: repo.git.withVariables({ GIT_DIR: commonDir }) });
+}
+
 /** Saves two processes in the common case. Undefined when only git can tell: a packed ref, say, or reftable. */
 export function readHeadFiles(repo: Repository): Head | undefined {
   const head = readIfPresent(join(repo.gitDir, 'HEAD'))?.trimEnd() ?? '';

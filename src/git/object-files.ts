@@ -7,7 +7,7 @@ import type { Repository } from './repository.js';
 
 const PACK_INDEX_HEADER = 8 + 256 * 4;
 // Each is deleted before the pack's own file, as git does it: a pack without its index is not seen.
-const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'pack'];
+const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'promisor', 'pack'];
 
 export interface Pack {
   /** Without its ending. */

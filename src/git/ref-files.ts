@@ -17,6 +17,13 @@ export function stampOfRefs({ commonDir }: Repository, folder: string): string {
   return [folder, 'packed-refs', TABLE_LIST].map((place) => stampOf(join(commonDir, place))).join();
 }
 
+/** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
+export function hasRefsUnder({ commonDir }: Repository, prefix: string): boolean {
+  return (
+    existsSync(join(commonDir, prefix)) || (readIfPresent(join(commonDir, 'packed-refs'))?.includes(prefix) ?? false)
+  );
+}
+
 /** A power cut can leave a ref's file empty or zeroed. It then names no commit, and breaks `git fetch`. */
 export function isEmptyRef({ commonDir }: Repository, ref: string): boolean {
   return readIfPresent(join(commonDir, ref))?.replaceAll('\0', '').trim() === '';

@@ -20,6 +20,7 @@ export interface RefListing {
 }
 
 export const BRANCH_REFS = 'refs/heads/';
+export const STASH_REF = 'refs/stash';
 export const REMOTE_REFS = 'refs/remotes/';
 
 const COMMITS_PER_QUESTION = 500;
@@ -35,6 +36,26 @@ export async function listRefs(repo: Repository, prefix: string): Promise<RefLis
     }),
     broken: warnings.map(([, ref = '']) => ref.slice(prefix.length)),
   };
+}
+
+/** Every ref, by its full name. A symbolic one is left out, and so are those that each work tree has for itself. */
+export async function listAllRefs(repo: Repository): Promise<Map<string, string>> {
+  const lines = await repo.git.lines(['for-each-ref', '--format=%(objectname) %(refname) %(symref)']);
+  const rows = lines.map((line) => line.split(' '));
+  return new Map(
+    rows.flatMap(([oid = '', ref = '', target]) =>
+      target || /^refs\/(bisect|worktree|rewritten)\//.test(ref) ? [] : [[ref, oid]],
+    ),
+  );
+}
+
+export async function packRefs(repo: Repository): Promise<void> {
+  await repo.git.run(['pack-refs', '--all']);
+}
+
+/** Adds an entry to the stash, on top. */
+export async function pushStash(repo: Repository, commit: string, message: string): Promise<void> {
+  await repo.git.run(['update-ref', '--create-reflog', '-m', message || 'stash', STASH_REF, commit]);
 }
 
 /** The full names of the refs under these prefixes that reach one of the commits. */

@@ -94,7 +94,7 @@ export async function compareWithRemote(
 // With these flags it sends the refspecs alone, whatever the user's settings would add.
 async function push(repo: Repository, transfer: Transfer, extra: string[], refspecs: string[]): Promise<PushOutcome> {
   const flags = ['--porcelain', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no', ...extra];
-  const config = transfer.remote.includes('=') ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
+  const config = /^\/|=/.test(transfer.remote) ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
   const args = ['push', ...flags, '--', transfer.remote, ...refspecs];
   const result = await repo.git.run(args, { ...options(transfer, config), allow: 'any' });
   const refs = new Map<string, RefOutcome>();
@@ -108,7 +108,9 @@ async function push(repo: Repository, transfer: Transfer, extra: string[], refsp
     if (SEVERITY.indexOf(outcome) > SEVERITY.indexOf(refs.get(ref))) refs.set(ref, outcome);
   }
   const isExplained = [...refs.values()].some((outcome) => outcome === 'refused' || outcome === 'differs');
-  if (result.exitCode !== 0 && !isExplained) throw gitSaidNo(args, result);
+  // git takes it for an error if there is nothing to send to an empty remote.
+  const isIdle = result.stderr.includes('No refs in common');
+  if (result.exitCode !== 0 && !isExplained && !isIdle) throw gitSaidNo(args, result);
   const fromHost = [...result.stderr.toString().matchAll(/^remote: *(\S.*?)\s*$/gm)].map(([, line]) => line);
   return { refs, complaint: [...new Set([...fromHost.slice(0, 8), ...reasons])].join(' ').slice(0, 2000) };
 }

@@ -29,6 +29,8 @@ export interface Repository {
   isReftable: boolean;
   features: ReadonlySet<Feature>;
   git: Git;
+  /** The clone's vault, if it has one. git then reads the objects of both. */
+  vault?: Repository;
 }
 
 export interface GitAccess {
@@ -85,10 +87,15 @@ export async function isRepository(path: string, access: GitAccess = {}): Promis
 
 /** The same repository, for slow work beside saving, which `signal` ends. */
 export function forMaintenance(repo: Repository, signal?: AbortSignal): Repository {
-  return { ...repo, git: repo.git.with({ purpose: 'maintenance', signal }) };
+  return withPurpose(repo, 'maintenance', signal);
 }
 
-function probeIn(path: string, access: GitAccess, purpose: Purpose): Git {
+export function withPurpose(repo: Repository, purpose: Purpose, signal?: AbortSignal): Repository {
+  const vault = repo.vault && withPurpose(repo.vault, purpose, signal);
+  return { ...repo, vault, git: repo.git.with({ purpose, signal }) };
+}
+
+export function probeIn(path: string, access: GitAccess, purpose: Purpose): Git {
   return new Git({ ...setupFor(access), purpose, cwd: realpathSync(path) });
 }
 
@@ -127,7 +134,7 @@ function rootAsTyped(path: string, root: string): string {
 }
 
 /** By default a power cut can leave an empty ref, or a ref without its objects. */
-function flushSettings(features: ReadonlySet<Feature>, isReftable: boolean): ConfigOverrides {
+export function flushSettings(features: ReadonlySet<Feature>, isReftable: boolean): ConfigOverrides {
   if (!features.has('core.fsync')) return { 'core.fsyncObjectFiles': 'true' };
   // git would flush a reftable while it holds the one lock on all refs, for which the user's git waits only 100 ms.
   // `updateRefs` flushes it afterwards.

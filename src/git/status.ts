@@ -108,6 +108,13 @@ export async function listIgnored(repo: Repository): Promise<RawPath[]> {
   return splitNul((await repo.git.run(args)).stdout);
 }
 
+/** The files under these folders that git does not track, ignored or not. */
+export async function listUntrackedUnder(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  return paths.length > 0
+    ? splitNul((await repo.git.run(['ls-files', '-z', '--others', ...literalPathspecs(paths)])).stdout)
+    : [];
+}
+
 /** The files in the index that are one of these paths, or under one. */
 export async function listIndexed(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
   return splitNul((await repo.git.run(['ls-files', '-z', ...literalPathspecs(paths)])).stdout);

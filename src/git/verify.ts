@@ -13,6 +13,39 @@ export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<
   return { oids: new Set(oids), fatal: lines.find((line) => line.startsWith('fatal: ')) };
 }
 
+/** Whether all that these objects reach is there, short of what the refs reach already. */
+export async function isComplete(
+  repo: Repository,
+  oids: readonly string[],
+  { isPartial }: { isPartial: boolean },
+): Promise<boolean> {
+  const args = [
+    'rev-list',
+    '--objects',
+    '--quiet',
+    ...(isPartial ? ['--missing=allow-any'] : []),
+    '--stdin',
+    '--not',
+    '--all',
+  ];
+  return (await repo.git.run(args, { stdin: oneALine(oids), allow: 'any' })).exitCode === 0;
+}
+
+/** All that these commits reach and no branch does. Undefined if any of it is missing, unless a partial clone may lack it. */
+export async function objectsOfCommits(repo: Repository, commits: readonly string[]): Promise<string[] | undefined> {
+  const args = [
+    'rev-list',
+    '--objects',
+    '--no-object-names',
+    '--missing=allow-promisor',
+    '--stdin',
+    '--not',
+    '--branches',
+  ];
+  const { stdout, exitCode } = await repo.git.run(args, { stdin: oneALine(commits), allow: 'any' });
+  return exitCode === 0 ? (stdout.toString().match(/\w+/g) ?? []) : undefined;
+}
+
 /** The objects in these trees and not in the `less` ones, missing ones too, each with a path. Undefined if git cannot read them. */
 export async function objectsIn(
   repo: Repository,

@@ -1,13 +1,16 @@
+import { existsSync } from 'node:fs';
 import type { BrokenRef } from '../checkpoint/store/broken-refs.js';
 import { findBrokenRefs, mendBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { baseTreesOf } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { seeingClone, withoutVault } from '../git/bare.js';
 import { GitConfig } from '../git/config.js';
 import type { TreeChange } from '../git/diff.js';
 import { diffTrees } from '../git/diff.js';
 import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../git/lfs.js';
-import { removeLooseObject } from '../git/loose.js';
-import { readSmallBlobs } from '../git/objects.js';
+import { loosePath, removeLooseObject } from '../git/loose.js';
+import { linkObjects } from '../git/mirror.js';
+import { readSmallBlobs, sizesOf } from '../git/objects.js';
 import type { RawPath } from '../git/paths.js';
 import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
@@ -17,6 +20,7 @@ import { Trees } from '../git/tree.js';
 import { findDamagedObjects, objectsIn } from '../git/verify.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
+import { putBackFromVault } from '../vault/put-back.js';
 import type { RepoOptions } from '../worktree/work-tree.js';
 import { WorkTree } from '../worktree/work-tree.js';
 import { kindOnDisk } from './restore/plan.js';
@@ -39,6 +43,8 @@ export interface CheckResult {
   broken: BrokenRef[];
   /** The checkpoints that were made of broken refs whose commits no checkpoint had. */
   recovered: string[];
+  /** The checkpoints that the clone has lost, in whole or in part. Unless this is a dry run, the vault has put them back. */
+  fromVault: string[];
   dryRun: boolean;
 }
 
@@ -47,15 +53,28 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
   const { dryRun = false, only } = options;
   const workTree = await WorkTree.open(options);
   const { repo } = workTree;
-  const { broken, recovered } = await workTree.change(async () => {
+  const { broken, recovered, fromVault } = await workTree.change(async () => {
+    const fromVault = await putBackFromVault(repo, dryRun);
     const catalog = await workTree.timeline();
     const found = (await findBrokenRefs(repo, catalog)).filter(({ name }) => only?.includes(name) ?? true);
-    return { broken: found, recovered: dryRun || found.length === 0 ? [] : await mendBrokenRefs(repo, catalog, found) };
+    return {
+      fromVault,
+      broken: found,
+      recovered: dryRun || found.length === 0 ? [] : await mendBrokenRefs(repo, catalog, found),
+    };
   }, options);
 
   const catalog = await workTree.timeline();
   const checkpoints = await catalog.load(catalog.allRefs());
-  const { oids: bad, fatal } = await findDamagedObjects(repo);
+  const [inClone, inVault] = [
+    await findDamagedObjects(withoutVault(repo)),
+    repo.vault && (await findDamagedObjects(seeingClone(repo.vault, repo))),
+  ];
+  const fatal = inClone.fatal ?? inVault?.fatal;
+  // What the clone merely lacks, a restore reads from the vault.
+  const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
+  const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
+  const bad = new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);
   for (const oid of await findLostLargeFiles(repo, checkpoints)) bad.add(oid);
   const found = bad.size > 0 ? await findDamaged(repo, checkpoints, bad) : [];
   const healed = await heal(
@@ -82,6 +101,7 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
     healed: [...healed.values()].map(toText),
     broken,
     recovered,
+    fromVault,
     dryRun,
   };
 }
@@ -102,8 +122,10 @@ async function heal(repo: Repository, damaged: readonly TreeChange[], dryRun: bo
   );
   const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
   if (dryRun) return healed;
-  for (const oid of healed.keys()) removeLooseObject(repo, oid);
+  // A link in the vault is the very same damaged file.
+  for (const place of [repo, repo.vault ?? []].flat()) for (const oid of healed.keys()) removeLooseObject(place, oid);
   await hash([...healed.values()], true);
+  if (repo.vault) await linkObjects(repo, repo.vault);
   // A corrupt pack cannot be mended this way.
   const { oids: still } = healed.size > 0 ? await findDamagedObjects(repo) : { oids: new Set() };
   return new Map([...healed].filter(([oid]) => !still.has(oid)));

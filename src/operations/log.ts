@@ -3,6 +3,7 @@ import type { Checkpoint } from '../checkpoint/store/format.js';
 import { commitId, isFetchedSession } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
 import { countLinesOfCommits } from '../git/line-counts.js';
+import type { RawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { isPrintable } from '../support/text.js';
 import { resolvePaths } from '../worktree/paths.js';
@@ -48,13 +49,33 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
     if (page.length === 0) return;
     const pairs = page.map(({ checkpoint, before }) => ({ commit: checkpoint.commit, before }));
     const changes = await countLinesOfCommits(repo, pairs, paths);
+    const privately = await privateChanges(repo, catalog, page, paths);
     const entries = page
-      .map(({ checkpoint }, index) => ({ ...checkpoint, files: changes[index] ?? [], when: whenOf(checkpoint) }))
+      .map(({ checkpoint }, index) => ({
+        ...checkpoint,
+        files: [...(changes[index] ?? []), ...(privately.get(checkpoint.id) ?? [])],
+        when: whenOf(checkpoint),
+      }))
       .filter(({ files }) => paths.length === 0 || files.length > 0)
       .slice(0, left);
     left -= entries.length;
     if (entries.length > 0) yield entries;
   }
+}
+
+async function privateChanges(
+  repo: Repository,
+  { privates, sessions }: Catalog,
+  page: readonly TimelineEntry[],
+  paths: readonly RawPath[],
+): Promise<Map<string, FileChange[]>> {
+  const pairs = page.flatMap(({ checkpoint: { id, session, number } }) => {
+    const commit = privates.get(id);
+    const previous = commit && sessions.get(session)?.find((ref) => ref.number < number);
+    return commit ? { id, commit, before: previous ? privates.get(previous.id) : undefined } : [];
+  });
+  const changes = await countLinesOfCommits(repo, pairs, paths);
+  return new Map(pairs.map(({ id }, index) => [id, changes[index] ?? []]));
 }
 
 /** Names checkpoints, given newest first. The original's have no refs, and may repeat a number. */

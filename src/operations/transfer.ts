@@ -82,6 +82,7 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
     const fetched = (await workTree.timeline()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
     await fetchContent(repo, transfer, fetched, (await readHead(repo)).commit);
   }
+  await workTree.vault.catchUp();
   const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
   return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
 }

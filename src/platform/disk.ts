@@ -1,4 +1,5 @@
-import { statfsSync } from 'node:fs';
+import { statfsSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 
 const MOST_RESERVED = 500 * 1024 * 1024;
 
@@ -12,4 +13,10 @@ export function roomOnDisk(path: string): { free: number; spare: number; isLow: 
     // Not every file system tells.
   }
   return { free: Number.POSITIVE_INFINITY, spare: Number.POSITIVE_INFINITY, isLow: false };
+}
+
+/** The file system that the path is on, or would be made on. */
+export function deviceOf(path: string): string {
+  const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
+  return stats ? String(stats.dev) : deviceOf(dirname(path));
 }

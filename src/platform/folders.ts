@@ -6,6 +6,10 @@ export function dataFolder(): string {
   return join(xdg('XDG_DATA_HOME', '.local/share'), 'gitbak');
 }
 
+export function defaultVaultFolder(): string {
+  return join(dataFolder(), 'vaults');
+}
+
 export function configHome(): string {
   return xdg('XDG_CONFIG_HOME', '.config');
 }

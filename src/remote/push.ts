@@ -99,7 +99,11 @@ async function send(
   const catalog = await Catalog.read(repo);
   const here = catalog.ownRefs();
   const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
-  const lacking = there ? here.filter(({ id }) => there.get(prefix + id) !== 'same') : lackedBy(state, here);
+  // git compares only the clone's own refs.
+  const byRecord = new Set(lackedBy(state, here));
+  const lacking = here.filter((ref) =>
+    there && !ref.isInVaultOnly ? there.get(prefix + ref.id) !== 'same' : byRecord.has(ref),
+  );
   const differing = lacking.flatMap(({ id }) => (there?.get(prefix + id) === 'differs' ? id : []));
   const whole = await findWhole(repo, catalog, lacking);
   const waiting = lacking.filter(({ id }) => whole.has(id) && !differing.includes(id) && (only?.has(id) ?? true));

@@ -10,6 +10,7 @@ import {
   isShadowSession,
   SECRETS_FILTER,
 } from '../checkpoint/store/format.js';
+import { seeingClone } from '../git/bare.js';
 import { listCommits, readCommits } from '../git/history.js';
 import { sizesOf } from '../git/objects.js';
 import { toText } from '../git/paths.js';
@@ -38,7 +39,11 @@ export async function withDescendants(
     repo,
     commits.filter((commit) => !leaves.has(commit)),
   );
-  const descendants = new Set(await refsContaining(repo, [CHECKPOINT_REFS], [...roots.keys()]));
+  const places =
+    repo.vault && refs.some(({ isInVaultOnly }) => isInVaultOnly) ? [repo, seeingClone(repo.vault, repo)] : [repo];
+  const descendants = new Set(
+    (await Promise.all(places.map((place) => refsContaining(place, [CHECKPOINT_REFS], [...roots.keys()])))).flat(),
+  );
   return refs.flatMap(({ id, commit }) => (given.has(commit) || descendants.has(checkpointRef(id)) ? id : []));
 }
 

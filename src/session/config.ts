@@ -99,6 +99,8 @@ export const CHECKS: Partial<Record<keyof GitbakConfig, Check>> = {
   stagedGraceMinutes: zeroOrMore,
   exclude: patterns,
   include: patterns,
+  private: patterns,
+  vaultDir: notEmpty,
   maxFileSize: aboveZero,
   maxDisk: aboveZero,
   settleSeconds: aboveZero,

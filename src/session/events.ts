@@ -28,6 +28,8 @@ export interface GitbakEventData {
   'caught-up': { branch: string };
   /** Sent once for each path, for as long as it stays skipped. */
   skipped: Skipped;
+  /** The clone has got a vault. Sent once, by the session that makes it. */
+  vault: { path: string };
   pushed: PushResult;
   pruned: { removed: number };
   /** Something beside saving went wrong, or the user should know something. */

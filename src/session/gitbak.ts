@@ -19,6 +19,7 @@ import { type NewBranch, planNewBranch } from './questions.js';
 import { Scheduler } from './scheduler.js';
 import { setUpSession } from './setup.js';
 import { type Summary, summarize, summaryLines, type Tally } from './summary.js';
+import { VaultKeeper } from './vault-keeper.js';
 
 export interface GitbakDependencies {
   /** Default: nothing is logged. */
@@ -162,15 +163,18 @@ export class Gitbak {
       const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
       const { background, implied } = this.#settings;
       const claim = await Claim.take(context.workTree, { background, implied }, (request) => this.#answer(request));
+      const keeper = new VaultKeeper(context);
       try {
+        await keeper.prepare();
         this.#session ??= await this.#start(context, newBranch);
         this.#session.endedAt = undefined;
         this.#session.active.record();
-        this.#scheduler = new Scheduler(context, this.#session.active, claim);
+        this.#scheduler = new Scheduler(context, this.#session.active, claim, keeper);
         return await use(this.#scheduler, context);
       } finally {
         if (this.#session) this.#session.endedAt = this.#clock.now();
         await this.#scheduler?.close();
+        if (this.#scheduler) await keeper.close();
         this.#scheduler = undefined;
         claim.release();
       }

@@ -1,15 +1,15 @@
 // An exit waits this long for packing, which is safe to end at any point.
 
-import { reclaimSpace } from '../checkpoint/store/packing.js';
 import type { Progress } from '../git/maintenance.js';
-import { forMaintenance } from '../git/repository.js';
 import { bytesBetweenTendings, tendDisk } from '../operations/prune/disk.js';
 import type { Pruned } from '../operations/prune/prune.js';
-import { pruneRefs } from '../operations/prune/prune.js';
+import { freeSpace, pruneRefs } from '../operations/prune/prune.js';
 import { stateOf } from '../state/state.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
 import { DAY, SECOND } from '../support/units.js';
+import { vaultFolderOf } from '../vault/attach.js';
+import { expireVaults } from '../vault/list.js';
 import type { SessionContext } from './context.js';
 
 const EXIT_WAIT_MS = 3 * SECOND;
@@ -17,15 +17,18 @@ const EXIT_WAIT_MS = 3 * SECOND;
 /** Applies retention once a day, and tends the disk beside saving. It is no part of a checkpoint, so it only warns. */
 export class Housekeeper {
   readonly #context: SessionContext;
+  readonly #onRepacked: () => void;
   readonly #closing = new AbortController();
   readonly #queue = new Queue(1);
   #prunedAt: number | undefined;
+  #expiredAt: number | undefined;
   #tendedAtBytes = 0;
   #isTendingDue = false;
   #said: string | undefined;
 
-  constructor(context: SessionContext) {
+  constructor(context: SessionContext, onRepacked: () => void) {
     this.#context = context;
+    this.#onRepacked = onRepacked;
   }
 
   async pruneIfDue(): Promise<void> {
@@ -33,6 +36,10 @@ export class Housekeeper {
     const { lastPrune } = stateOf(workTree.repo);
     const time = workTree.clock.now();
     const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
+    if (!isRecent(this.#expiredAt) && workTree.repo.vault) {
+      this.#expiredAt = time;
+      this.#beside(() => this.#expireVaults(time));
+    }
     if (!settings.prune || isRecent(this.#prunedAt)) return;
     try {
       this.#prunedAt = lastPrune.read()?.time;
@@ -42,7 +49,7 @@ export class Housekeeper {
       this.#prunedAt = time;
       lastPrune.write({ time });
       this.#report(pruned);
-      this.#beside(() => reclaimSpace(forMaintenance(workTree.repo, this.#closing.signal), pruned.commits));
+      this.#beside(() => freeSpace(workTree, pruned, this.#closing.signal));
     } catch (error) {
       this.#prunedAt = time;
       workTree.warn({ message: `old checkpoints were not pruned: ${(error as Error).message}` });
@@ -65,8 +72,14 @@ export class Housekeeper {
     await this.#queue.run(async () => clearTimeout(timer));
   }
 
+  async #expireVaults(time: number): Promise<void> {
+    const { workTree } = this.#context;
+    const folder = vaultFolderOf(workTree.settings());
+    for (const warning of await expireVaults(folder, time)) workTree.warn(warning);
+  }
+
   #beside(work: () => Promise<void>): void {
-    this.#queue.run(work).catch((error: Error) => {
+    this.#queue.run(work).then(this.#onRepacked, (error: Error) => {
       if (!this.#closing.signal.aborted)
         this.#warnOnce({ message: `the checkpoints were not packed: ${error.message}` });
     });

@@ -3,6 +3,7 @@ import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
 import type { Warning } from '../support/errors.js';
 import { localTime, plural, printable, quoted } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
+import { vaultNotice } from '../worktree/vault.js';
 import type { Settings } from './config.js';
 import type { GitbakEvent } from './events.js';
 import type { Logger } from './ports.js';
@@ -39,6 +40,9 @@ export function narrate(event: GitbakEvent, settings: Settings, logger: Logger):
       break;
     case 'skipped':
       logger.warn(skipWarning(event));
+      break;
+    case 'vault':
+      logger.info(withHint(vaultNotice(event.path)).replace(/^a/, 'A'));
       break;
     case 'pushed':
       if (event.pushed > 0)

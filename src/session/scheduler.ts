@@ -13,6 +13,7 @@ import { Dependents } from './dependents.js';
 import { Housekeeper } from './housekeeper.js';
 import { ErrorStreak } from './streak.js';
 import { waitForTick } from './ticker.js';
+import type { VaultKeeper } from './vault-keeper.js';
 import { Watcher } from './watch/watcher.js';
 
 /** `inside` means that a repository inside the work tree has saved. */
@@ -27,6 +28,7 @@ export class Scheduler {
   readonly #claim: Claim;
   readonly #housekeeper: Housekeeper;
   readonly #dependents: Dependents;
+  readonly #vault: VaultKeeper;
   readonly #queue = new Queue(1);
   readonly #streak = new ErrorStreak();
   readonly #due = new Set<Cause>();
@@ -36,12 +38,13 @@ export class Scheduler {
   #cancelTick: (() => void) | undefined;
   #isStopping = false;
 
-  constructor(context: SessionContext, session: ActiveSession, claim: Claim) {
+  constructor(context: SessionContext, session: ActiveSession, claim: Claim, vault: VaultKeeper) {
     this.#context = context;
     this.#session = session;
     this.#claim = claim;
+    this.#vault = vault;
     this.#dependents = new Dependents(context, () => this.#trigger('inside'));
-    this.#housekeeper = new Housekeeper(context);
+    this.#housekeeper = new Housekeeper(context, () => vault.request());
     this.#intervalMs = context.settings.intervalMinutes * MINUTE;
   }
 
@@ -74,7 +77,7 @@ export class Scheduler {
       await this.#dependents.close();
       await this.save({}, { isLast: true });
       maintenance.startIfDue(this.#session.progress, { isEnding: true });
-      await maintenance.leave();
+      await Promise.all([maintenance.leave(), this.#housekeeper.close().then(() => this.#vault.close())]);
     } finally {
       await this.close();
     }
@@ -111,6 +114,8 @@ export class Scheduler {
         if (await this.#claim.renew()) this.#session.record();
         const result = await this.#context.workTree.whileSaving(work);
         this.#streak.reset();
+        // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
+        this.#vault.request();
         this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {

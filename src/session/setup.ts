@@ -96,7 +96,7 @@ async function commitPendingChanges(
   checkpointer: Checkpointer,
   lock: WorkLock,
 ): Promise<void> {
-  const snapshot = await checkpointer.scan();
+  const snapshot = await checkpointer.scanForCommit();
   const { branch, commit: tip } = snapshot.head;
   await checkpointer.saveStagedVersions(snapshot);
   const commit = (): Promise<void> => lock.whileReleased(() => commitForUser(repo, { message: FIRST_COMMIT_MESSAGE }));
@@ -118,5 +118,6 @@ async function readTimeline(workTree: WorkTree): Promise<Catalog> {
     ({ name }) => !isEmptyRef(workTree.repo, checkpointRef(name)),
   );
   if (broken.length > 0) workTree.warn(brokenRefsWarning(broken));
+  for (const warning of workTree.vault.warnings(catalog)) workTree.warn(warning);
   return catalog;
 }

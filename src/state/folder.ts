@@ -41,6 +41,12 @@ export function userFolder(path: string): StateFolder {
   };
 }
 
+/** In a git directory that may be removed at any time, and is then not made again. */
+export function vaultFolder(gitFolder: string): StateFolder {
+  const path = join(gitFolder, NAME);
+  return { path, open: async (): Promise<void> => void ensureFolder(path), share(): void {} };
+}
+
 class RepositoryFolder implements StateFolder {
   readonly path: string;
   readonly #repo: Repository;

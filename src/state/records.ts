@@ -1,5 +1,7 @@
 // What the state files hold, in format 1. A field may be added; none may go, or change its meaning.
+
 import type { Entry } from '../git/entry.js';
+import type { ClonePlace } from '../git/git-dir.js';
 import type { Head } from '../git/head.js';
 import type { RawPath } from '../git/paths.js';
 import type { Failure } from '../support/errors.js';
@@ -22,6 +24,8 @@ export interface GuardSettings {
   include: readonly string[];
   /** In bytes. Default: 50MB. */
   maxFileSize: number;
+  /** Patterns in gitignore syntax, of untracked files that are saved in the vault alone. */
+  private?: readonly string[];
   /** @internal The files that gitbak itself writes to. Saved, they would make each checkpoint the cause of the next. */
   outputs?: readonly string[];
 }
@@ -32,6 +36,9 @@ export interface SavingSettings extends GuardSettings {
   // A record of 0.1.0 lacks the rest.
   maxDisk: number;
   nested: boolean;
+  vault?: boolean | 'auto';
+  vaultDir?: string;
+  hidden: boolean;
 }
 
 export interface SessionClaim extends Reachable {
@@ -101,6 +108,8 @@ export interface UndoRecord {
   /** The repositories inside that were restored along with it. Their records have the same `batch`. */
   nested?: string[];
   batch?: string;
+  /** The paths among the steps that are private. */
+  private?: RawPath[];
 }
 
 /** Each session's highest number whose ref was removed. */
@@ -164,6 +173,7 @@ export interface LeftOut {
   patterns: string[];
   /** Only for a state with no checkpoint. */
   nested?: NestedState[];
+  privateTree?: string;
 }
 
 /** From `time` on, the files were those of `commit`, or of `checkpoint` again. No new checkpoint records that. */
@@ -193,4 +203,36 @@ export interface Forgotten {
   paths: RawPath[];
   /** Commits on branches that still hold one of them. Checkpoints that descend from these are not pushed. */
   commits: string[];
+}
+
+/** A clone's note of its vault. */
+export interface VaultLink {
+  path: string | null;
+  /** The git directory's inode: a copy of the clone has another. */
+  home: string;
+  /** Why there is no vault, or why it could not be brought up to date. */
+  problem?: string;
+}
+
+/** A vault's note of its clone. */
+export interface VaultRecord extends ClonePlace {
+  hash: 'sha1' | 'sha256';
+  /** Whether it was on the clone's own file system. */
+  isBeside: boolean;
+  head: Head;
+  /** Newest first. */
+  stash: { commit: string; message: string }[];
+  updatedAt: number;
+  /** It holds hidden checkpoints or private files, which the clone never had. */
+  hasOwnContent?: boolean;
+  isHidden?: boolean;
+  /** The main work tree was last seen clean. */
+  isClean?: boolean;
+  /** The packs that it shares with no clone. */
+  ownPacks?: string[];
+  /** Objects of a forgotten file, which it must not link again. */
+  unwanted?: string[];
+  /** The days on which gitbak ran, and found the clone gone. */
+  goneDays?: string[];
+  isRescued?: boolean;
 }

@@ -7,7 +7,7 @@ import type { Repository } from '../git/repository.js';
 import { processExists } from '../platform/processes.js';
 import { listIfPresent, uniqueName } from '../support/files.js';
 import { StateFile } from './file.js';
-import { cloneFolder, type StateFolder, userFolder, workTreeFolder } from './folder.js';
+import { cloneFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
 import { Lock } from './lock.js';
 import type {
   DaemonClaim,
@@ -22,6 +22,8 @@ import type {
   SessionClaim,
   SessionRecord,
   UndoRecord,
+  VaultLink,
+  VaultRecord,
 } from './records.js';
 
 /** The state of one work tree, and of the clone that it belongs to. */
@@ -59,6 +61,9 @@ export class State {
   /** Held while gitbak packs objects, and the packs that it has made. */
   readonly packLock: Lock;
   readonly packs: StateFile<{ names: string[] }>;
+  readonly vault: StateFile<VaultLink>;
+  /** Held while the clone's vault is made. */
+  readonly vaultLock: Lock;
   readonly losses: StateFile<LossVerdicts>;
   readonly forgotten: StateFile<Forgotten>;
 
@@ -86,6 +91,8 @@ export class State {
     this.retired = retiredIn(clone);
     this.packLock = new Lock(clone, 'pack.lock');
     this.packs = new StateFile(clone, 'packs.json', { durable: false, isSound: ({ names }) => Array.isArray(names) });
+    this.vaultLock = new Lock(clone, 'vault.lock');
+    this.vault = vaultLinkIn(clone);
     this.losses = new StateFile(clone, 'losses.json', { durable: true, lock: 'losses.lock', isSound: ({ verdicts }) => Array.isArray(verdicts) });
     this.forgotten = new StateFile(clone, 'forgotten.json', { durable: true, lock: 'forgotten.lock', isSound: ({ paths, commits }) => Array.isArray(paths) && Array.isArray(commits) });
     this.remotes = new StateFile(clone, 'remotes.json', { durable: true, lock: 'remotes.lock', isSound: ({ remotes }) => Array.isArray(remotes) });
@@ -94,6 +101,12 @@ export class State {
   /** 0.1.0 kept the retired numbers in each work tree. The clone's own file comes first. */
   allRetired(): StateFile<RetiredNumbers>[] {
     return siblingsOf(this.#repo).map((repo) => retiredIn(workTreeFolder(repo)));
+  }
+
+  /** The files that a vault keeps, so that a rescued clone carries on as it was. */
+  worthKeeping(): string[] {
+    const main = stateOf(siblingsOf(this.#repo)[0] ?? this.#repo);
+    return [main.session, main.seen, this.retired, this.losses, this.forgotten].map(({ path }) => path);
   }
 
   /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */
@@ -165,6 +178,37 @@ export class DaemonState {
     });
     this.errorLog = join(home, 'stderr.log');
   }
+}
+
+/** The state of a vault, which lies in it. */
+export class VaultState {
+  /** Held while its refs are brought up to date, or removed. */
+  readonly lock: Lock;
+  readonly record: StateFile<VaultRecord>;
+
+  constructor(path: string) {
+    const folder = vaultFolder(path);
+    this.lock = new Lock(folder, 'update.lock');
+    this.record = new StateFile(folder, 'clone.json', {
+      durable: false,
+      lock: 'clone.lock',
+      isSound: ({ root, gitFolder, head }) => root && gitFolder && head,
+    });
+  }
+}
+
+/** Whether checkpoints have been written to the vault alone. */
+export function holdsHidden(vault: Repository): boolean {
+  return new VaultState(vault.root).record.read()?.isHidden ?? false;
+}
+
+/** The link of whatever clone has its git directory there. */
+export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
+  return vaultLinkIn(vaultFolder(gitFolder)).read();
+}
+
+function vaultLinkIn(folder: StateFolder): StateFile<VaultLink> {
+  return new StateFile(folder, 'vault.json', { durable: true, isSound: ({ home }) => home });
 }
 
 const ORIGINALS = 'originals-';

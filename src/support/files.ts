@@ -47,7 +47,7 @@ export function readJson<T extends object>(path: string): T | undefined {
 }
 
 /** A reader sees the old content or the new. With `durable`, so does a reader after a power cut. */
-export function writeAtomically(path: string, content: string, { durable }: { durable: boolean }): void {
+export function writeAtomically(path: string, content: string | Buffer, { durable }: { durable: boolean }): void {
   const draft = `${path}.${uniqueName()}.tmp`;
   try {
     writeFileSync(draft, content);

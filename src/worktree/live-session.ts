@@ -42,6 +42,7 @@ export interface Look {
   skipped: Skipped[];
   /** The paths with unsaved changes in the repositories inside. */
   unsavedInside?: string[];
+  privateTree?: string;
 }
 
 /** The session that runs in a work tree, if one does, as other processes see it. */

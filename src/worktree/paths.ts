@@ -21,6 +21,7 @@ export function resolvePaths(
   });
 }
 
-function resolveLinks(path: string): string {
+/** As far as the path exists. */
+export function resolveLinks(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(resolveLinks(dirname(path)), basename(path));
 }

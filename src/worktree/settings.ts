@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
 import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
@@ -12,6 +13,12 @@ export interface GivenSettings extends Partial<GuardSettings> {
   maxDisk?: number;
   /** Default: true. Cover submodules, and repositories inside the work tree. */
   nested?: boolean;
+  /** Keep a copy of the clone outside it. `auto` does so if that can lie on the same file system. Default: use one that exists. */
+  vault?: boolean | 'auto';
+  /** Where vaults are made. Default: `$XDG_DATA_HOME/gitbak/vaults`. */
+  vaultDir?: string;
+  /** Write the checkpoints that go aside to the vault alone. */
+  hidden?: boolean;
 }
 
 const DEFAULTS: SavingSettings = {
@@ -22,6 +29,7 @@ const DEFAULTS: SavingSettings = {
   sign: false,
   maxDisk: DEFAULT_MAX_DISK,
   nested: true,
+  hidden: false,
 };
 
 /** The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it. */
@@ -37,6 +45,10 @@ export function mergeSettings(given: GivenSettings, stored?: SavingSettings): Sa
     sign: given.sign ?? earlier.sign,
     maxDisk: given.maxDisk ?? earlier.maxDisk,
     nested: given.nested ?? earlier.nested,
+    vault: given.vault ?? earlier.vault,
+    vaultDir: given.vaultDir ? resolve(given.vaultDir) : earlier.vaultDir,
+    hidden: given.hidden ?? earlier.hidden,
+    private: addPatterns(earlier.private ?? [], given.private),
   };
 }
 
@@ -50,7 +62,13 @@ export function settingsInside({
 }: SavingSettings): GivenSettings {
   const floating = (patterns: readonly string[]): string[] =>
     patterns.filter((pattern) => /^!?(\*\*\/|[^/]*\/?$)/.test(pattern));
-  return { ...same, commitPrefix: prefix, exclude: floating(exclude), include: floating(include) };
+  return {
+    ...same,
+    commitPrefix: prefix,
+    exclude: floating(exclude),
+    include: floating(include),
+    private: floating(same.private ?? []),
+  };
 }
 
 // The last pattern that matches a path decides, so a repeated one counts in its last place.

@@ -2,18 +2,21 @@ import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { FileSize } from '../checkpoint/store/disk-usage.js';
 import { diskUsage, largestFiles } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
 import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import { Trees } from '../git/tree.js';
 import { type RemoteStatus, remoteStatuses } from '../remote/record.js';
 import type { Aside, Mode } from '../state/records.js';
 import { type Failure, toFailure } from '../support/errors.js';
 import type { Look } from './live-session.js';
 import type { WorkTreeStatus } from './siblings.js';
 import { otherWorkTrees } from './siblings.js';
+import type { VaultStatus } from './vault.js';
 import { SAVE_COMMAND, type WorkTree } from './work-tree.js';
 
 export interface Status {
@@ -42,6 +45,7 @@ export interface Status {
   largestFiles: FileSize[];
   /** The clone's other linked work trees. */
   workTrees: WorkTreeStatus[];
+  vault: VaultStatus;
   remotes: RemoteStatus[];
   /** The names, after `refs/gitbak/`, of refs that git cannot use. `check` mends them. */
   brokenRefs: string[];
@@ -76,6 +80,7 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
   const takesMuch = (diskBytes ?? 0) >= Math.min(maxDisk / 4, MUCH_BYTES);
   const lowDisk = lowDiskWarning(repo);
   if (lowDisk) workTree.warn(lowDisk);
+  for (const warning of workTree.vault.warnings(catalog)) workTree.warn(warning);
   const interruption = describeInterruption(repo);
   if (interruption) workTree.warn({ message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` });
   return {
@@ -87,7 +92,7 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     session: record?.session ?? null,
     branch: record?.branch ?? null,
     lastCheckpoint,
-    unsaved,
+    unsaved: unsaved && [...unsaved, ...(await unsavedPrivate(repo, catalog, look, lastCheckpoint))],
     skipped: look?.skipped ?? [],
     aside: (holder && record?.aside) ?? null,
     lastError,
@@ -97,6 +102,7 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
     largestFiles: takesMuch ? await largestFiles(repo, await catalog.load(catalog.allRefs())) : [],
     brokenRefs: broken?.map(({ name }) => name) ?? [],
     workTrees: otherWorkTrees(repo),
+    vault: workTree.vault.status(catalog),
     remotes: await remoteStatuses(repo, catalog),
   };
 }
@@ -114,4 +120,15 @@ export async function unsavedPaths(
   ]);
   const notInHead = new Set(sinceHead.map(({ path }) => path));
   return [...sinceLast.filter(({ path }) => notInHead.has(path)).map(({ path }) => toText(path)), ...unsavedInside];
+}
+
+async function unsavedPrivate(
+  repo: Repository,
+  catalog: Catalog,
+  look: Look | null,
+  last: Checkpoint | null,
+): Promise<string[]> {
+  if (!look?.privateTree) return [];
+  const saved = (await catalog.privateTreeOf(last?.id)) ?? new Trees(repo).empty;
+  return (await diffTrees(repo, saved, look.privateTree)).map(({ path }) => toText(path));
 }

@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
@@ -13,14 +12,17 @@ import { readHead } from '../git/head.js';
 import { Maintenance } from '../git/maintenance.js';
 import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
+import { holdsHidden } from '../state/state.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import type { Warning } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
+import { findVault } from '../vault/attach.js';
 import type { SaveManner } from './live-session.js';
 import { type IterationResult, LiveSession, type Look } from './live-session.js';
 import { NestedRepositories } from './nested.js';
 import { type GivenSettings, mergeSettings, settingsInside } from './settings.js';
 import { readStatus, type Status } from './status.js';
+import { vaultNotice, WorkTreeVault } from './vault.js';
 import { resolveWhen } from './when.js';
 import { type WorkLock, withWorkLock } from './work-lock.js';
 
@@ -46,12 +48,16 @@ export class WorkTree {
   readonly clock: Clock;
   readonly session: LiveSession;
   readonly nested: NestedRepositories;
+  readonly vault: WorkTreeVault = new WorkTreeVault(this);
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save'): Promise<WorkTree> {
-    return new WorkTree(await openRepository(options.repoPath, options, purpose), options);
+    const repo = await openRepository(options.repoPath, options, purpose);
+    // What is wrong with a vault shows when it is next brought up to date.
+    await findVault(repo).catch(() => {});
+    return new WorkTree(repo, options);
   }
 
   private constructor(repo: Repository, options: RepoOptions) {
@@ -85,16 +91,22 @@ export class WorkTree {
 
   /** The files as a checkpoint would hold them. Nothing refers to what it stores. */
   snapshot(settings: GuardSettings = this.settings()): Promise<Snapshot> {
-    return new Snapshotter(this.repo, settings).scanAndWrite();
+    const { vault } = this.repo;
+    // If checkpoints are hidden, a look must leave no object in the clone either.
+    return new Snapshotter(this.repo, { ...settings, hidden: !!vault && holdsHidden(vault) }).scanAndWrite();
   }
 
   /** Takes checkpoints aside in `session`. `catalog` must have been read just now. */
-  async checkpointer(catalog: Catalog, session: string = shadowSession(this.repo.workTreeId)): Promise<Checkpointer> {
+  async checkpointer(
+    catalog: Catalog,
+    session: string = shadowSession(this.repo.workTreeId),
+    given: GivenSettings = {},
+  ): Promise<Checkpointer> {
     const branch = isShadowSession(session) ? null : await currentBranch(this.repo);
     const isOnIt = branch !== null && branchSession(branch) === session;
     const startedFrom = isOnIt ? await findBaseBranch(this.repo, branch) : null;
     return new Checkpointer(this.repo, catalog, {
-      ...this.settings(),
+      ...mergeSettings(given, this.settings()),
       session,
       startedFrom,
       clock: this.clock,
@@ -108,6 +120,14 @@ export class WorkTree {
     return answer ?? this.#saveHere(note);
   }
 
+  /** For a command that saves. Only a session makes a vault unasked. */
+  async prepareVault(): Promise<void> {
+    const settings = this.settings();
+    const { isNew, failure } = await this.vault.prepare({ ...settings, vault: this.#options.vault });
+    if (failure) this.warn(failure);
+    if (isNew && this.repo.vault) this.warn(vaultNotice(this.repo.vault.root));
+  }
+
   /** What the live session sees, with its own settings, programs and rights. Without one, what this process sees. */
   async look(): Promise<Look> {
     return (await this.session.look()) ?? this.lookHere(this.settings(), this.#commandForHints());
@@ -117,7 +137,13 @@ export class WorkTree {
     const snapshot = await this.snapshot(settings);
     const { skips, unsaved } = await this.nested.look(snapshot);
     const skipped = describeSkips(this.repo.root, skips, commandForHints);
-    return { tree: snapshot.tree.oid, headTree: snapshot.headTree, skipped, unsavedInside: unsaved };
+    return {
+      tree: snapshot.tree.oid,
+      headTree: snapshot.headTree,
+      skipped,
+      unsavedInside: unsaved,
+      privateTree: snapshot.private?.tree.oid,
+    };
   }
 
   describeSkips({ skips }: Pick<Snapshot, 'skips'>): Skipped[] {
@@ -162,6 +188,7 @@ export class WorkTree {
 
   async #saveHere(note: Note): Promise<IterationResult> {
     const { repo } = this;
+    await this.prepareVault();
     const { checkpoint, snapshot, progress } = await this.whileSaving(async () => {
       const [catalog, { branch }] = await Promise.all([this.timeline(), readHead(repo)]);
       // Between two runs of a branch's session, its numbers carry on.
@@ -174,7 +201,7 @@ export class WorkTree {
       this.warn({ message }),
     );
     if (checkpoint) maintenance.startIfDue(progress);
-    await maintenance.leave();
+    await Promise.all([maintenance.leave(), this.vault.catchUp()]);
     if (checkpoint) this.bytesStored += progress.bytesStored;
     const { secrets } = snapshot;
     return { checkpoint, aside: null, skipped: this.describeSkips(snapshot), ...(secrets.length > 0 && { secrets }) };
@@ -183,7 +210,7 @@ export class WorkTree {
   /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */
   #overrulesSession(): boolean {
     const { holder, record } = this.session;
-    return !!holder?.implied && !isDeepStrictEqual(this.settings(), record?.settings);
+    return !!holder?.implied && JSON.stringify(this.settings()) !== JSON.stringify(record?.settings);
   }
 
   #commandForHints(): string | undefined {

@@ -17,10 +17,10 @@ export function launch(cwd, command, args, options = {}) {
     stdout: '',
     stderr: '',
     exited: once(child, 'close').then(([code, signal]) => ({ code, signal, stdout: run.stdout, stderr: run.stderr })),
-    /** Resolves once the output holds the text. */
+    /** Resolves once the output holds the text, or matches the pattern. */
     sees: (text) =>
       new Promise((resolve, reject) => {
-        const check = () => (run.stdout + run.stderr).includes(text) && resolve(undefined);
+        const check = () => (run.stdout + run.stderr)[text.test ? 'match' : 'includes'](text) && resolve(undefined);
         for (const stream of [child.stdout, child.stderr]) stream.on('data', check);
         check();
         run.exited.then(() => reject(new Error(`it ended without "${text}":\n${run.stdout}${run.stderr}`)));
@@ -114,6 +114,7 @@ export async function transcript(repo, ...lines) {
 export const mask = (repo, text) =>
   text
     .replaceAll(repo.root, '/repo')
+    .replace(/\/[^\s"]*\/vaults\/[^\s"]*\.git/g, '/vault')
     .replace(/(Today|Yesterday) \d{4}-\d\d-\d\d/g, 'Today DATE')
     .replace(/\d{4}-\d\d-\d\d/g, 'DATE')
     .replace(/\d\d:\d\d:\d\d/g, 'HH:MM:SS')

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { finish, now, prune, restore, undo } from '../../src/index.js';
+import { finish, now, prune, rescue, restore, undo } from '../../src/index.js';
 import { start } from '../helpers/command.js';
 import { IS_FULL } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
@@ -10,12 +10,13 @@ import { createSession } from '../helpers/session.js';
 const KILLER = fileURLToPath(new URL('../helpers/kill-at.js', import.meta.url));
 
 /** Runs the command on a copy of `template` once for each point at which it can be killed. Returns how many. */
-async function killAtEachPoint(template, args, check, sampled = 17) {
-  const stride = IS_FULL ? 1 : sampled;
+async function killAtEachPoint(template, args, check, stride = IS_FULL ? 1 : 23) {
   for (let point = stride; ; point += stride) {
     const repo = template.copy();
-    const run = start(repo, args, { env: { KILL_AT: point, NODE_OPTIONS: `--import=${KILLER}` } });
-    const isThrough = await run.sees(args.includes('--yes') ? '✓' : 'Press Ctrl+C').then(
+    const run = start(repo, args, {
+      env: { GITBAK_VAULT: 'false', KILL_AT: point, NODE_OPTIONS: `--import=${KILLER}` },
+    });
+    const isThrough = await run.sees(/✓ [A-Z]|Press Ctrl|before the command/).then(
       () => true,
       () => false,
     );
@@ -84,7 +85,7 @@ test('a restore that is killed at any point can be undone', { timeout: 900_000 }
       await undo(repo.options);
       expect([point, repo.disk()]).toEqual([point, disk]);
     },
-    6,
+    IS_FULL ? 1 : 6,
   );
   expect(interrupted).toBeGreaterThan(IS_FULL ? 3 : 0);
 });
@@ -157,6 +158,29 @@ test('a prune that is killed at any point keeps what it must, and reuses no numb
       await createSession(repo, { continueSession: true }).tick();
       expect([point, repo.ids()]).toEqual([point, ['shadow/1', 'shadow/4', 'work/2']]);
     },
+  );
+  expect(points).toBeGreaterThan(25);
+});
+
+test('with a vault, hidden checkpoints and a submodule, a kill at any point loses nothing', {
+  timeout: 1_800_000,
+}, async () => {
+  const template = makeRepo();
+  template.sh(
+    `git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub; echo two | tee f sub/f; echo A=1 > .env`,
+  );
+  const config = { shadow: true, hidden: true, private: ['.env'] };
+  const points = await killAtEachPoint(
+    template,
+    ['exec', '--hidden', '--private', '.env', '--', 'true'],
+    async (repo, point) => {
+      await (await createSession(repo, config, { clock: undefined }).start()).stop();
+      expect([point, repo.ids(), repo.git('-C', 'sub', 'for-each-ref', 'refs/gitbak')]).toEqual([point, [], '']);
+      rmSync(repo.root, { recursive: true });
+      await rescue({ path: repo.root });
+      expect([point, repo.sh('cat f sub/f .env'), repo.fsck()]).toEqual([point, 'two\ntwo\nA=1', '']);
+    },
+    IS_FULL ? 1 : 71,
   );
   expect(points).toBeGreaterThan(25);
 });

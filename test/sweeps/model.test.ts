@@ -1,8 +1,9 @@
 import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { log, rescue } from '../../src/index.js';
 import { IS_FULL } from '../helpers/environment.js';
-import { makeRepo } from '../helpers/repo.js';
+import { makeRepo, Repo } from '../helpers/repo.js';
 import { MINUTE, startSession } from '../helpers/session.js';
 import { settle } from '../helpers/watch.js';
 
@@ -77,7 +78,7 @@ async function play(config, steps) {
     if (script !== 'tick') continue;
     // The watcher's checkpoint is the sign that it has done, so there must be something to save.
     if (config.watch) repo.write('pulse', `${index}`);
-    const expected = repo.wouldAdd(['.env']);
+    const [whole, indexed] = [repo.wouldAdd(['.env']), repo.git('ls-files').split('\n')];
     const before = {
       user: repo.userState(),
       disk: repo.disk(),
@@ -86,6 +87,21 @@ async function play(config, steps) {
     };
     const staged = repo.git('diff-index', '--cached', '--diff-filter=AMT', 'HEAD').split('\n').filter(Boolean);
     const checkpoint = config.watch ? await settle(repo, session) : (await session.tick()).checkpoint;
+    // Where it knowingly differs from git: files that only checkpoints added and are now ignored, or that a switch un-ignored.
+    const named = (await session.gitbak.summary()).skipped.filter(({ reason }) => /ignored$/.test(reason));
+    const isLeftOut = (file) =>
+      named.some(
+        ({ path, reason }) =>
+          `${file}/`.startsWith(`${path}/`) &&
+          (reason === 'ignored' ? repo.succeeds(`git check-ignore --no-index '${file}'`) : !indexed.includes(file)),
+      );
+    const leftOut = repo.files(whole).filter(isLeftOut);
+    const expected =
+      leftOut.length > 0
+        ? repo.sh(
+            `export GIT_INDEX_FILE=.git/oracle; git read-tree ${whole}; git update-index --force-remove '${leftOut.join("' '")}'; git write-tree`,
+          )
+        : whole;
 
     if (checkpoint) expect([checkpoint.tree, checkpoint.parent]).toEqual([expected, before.head]);
     else expect([repo.git('rev-parse', 'HEAD^{tree}'), session.of('checkpoint').at(-1)?.tree]).toContain(expected);
@@ -96,11 +112,15 @@ async function play(config, steps) {
     expect([repo.disk(), otherBranches()]).toEqual([before.disk, before.others]);
     if (repo.git('rev-parse', 'HEAD') === before.head) expect(repo.userState()).toBe(before.user);
     else {
-      expect([config.shadow, repo.git('branch', '--show-current'), repo.git('status', '-s')]).toEqual([
-        undefined,
-        'work',
-        '?? .env',
-      ]);
+      expect([
+        config.shadow,
+        repo.git('branch', '--show-current'),
+        repo
+          .git('status', '-suall')
+          .split('\n')
+          .filter((line) => !isLeftOut(line.slice(3).replaceAll('"', '')))
+          .join(),
+      ]).toEqual([undefined, 'work', '?? .env']);
       const held = [...model.values()].slice(-2).map((commit) => repo.git('ls-tree', '-r', commit));
       for (const line of staged) expect(held.join()).toContain(line.split(' ')[3]);
     }
@@ -116,6 +136,42 @@ test.each([{}, { shadow: true }, { watch: true }, { shadow: true, watch: true }]
   (config) =>
     fc.assert(
       fc.asyncProperty(fc.array(step, { minLength: 10, maxLength: 50, size: 'max' }), (steps) => play(config, steps)),
+      { seed: SEED, numRuns: RUNS, endOnFailure: true },
+    ),
+);
+
+test.each([{ vault: true }, { hidden: true }])(
+  'with %o and a submodule, a deleted project comes back as it was, with each checkpoint',
+  { timeout: RUNS * 90_000 },
+  (config) =>
+    fc.assert(
+      fc.asyncProperty(
+        fc.array(fc.tuple(fc.constantFrom('.', 'sub'), step), { minLength: 10, maxLength: 30, size: 'max' }),
+        async (steps) => {
+          const repo = makeRepo();
+          repo.sh(
+            `git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub; git branch side; git -C sub branch side`,
+          );
+          const session = await startSession(repo, { ...config, shadow: true }, { clock: undefined });
+          const state = () =>
+            repo.sh(
+              'for place in . sub; do git -C $place for-each-ref refs/heads; git -C $place stash list --format=%H; done',
+            );
+          const trees = () => [repo.wouldAdd(['sub']), new Repo(repo.path('sub')).wouldAdd()];
+          for (const [place, script] of steps) {
+            if (script === 'tick') await session.tick();
+            // Changes of the ignore rules are the other property's business.
+            else if (script !== 'wait' && !/gitignore|add -f/.test(script)) repo.succeeds(`cd ${place}; ${script}`);
+          }
+          repo.sh('echo last | tee last sub/last');
+          await session.stop();
+          const before = [state(), trees(), (await log(repo.options)).map(({ commit }) => commit)];
+          rmSync(repo.root, { recursive: true });
+          await rescue({ path: repo.root });
+          expect([state(), trees(), (await log(repo.options)).map(({ commit }) => commit)]).toEqual(before);
+          expect([repo.fsck(), repo.ids().length === 0, session.of('error')]).toEqual(['', !!config.hidden, []]);
+        },
+      ),
       { seed: SEED, numRuns: RUNS, endOnFailure: true },
     ),
 );

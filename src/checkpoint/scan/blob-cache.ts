@@ -41,13 +41,15 @@ export class BlobCache {
   readonly #guard: Guard;
   #readings = new Map<RawPath, Reading>();
   #attributes = '';
+  #store: Repository;
   readonly #budget: Budget;
   readonly stored = { blobsStored: 0, bytesStored: 0 };
 
   constructor(repo: Repository, guard: Guard) {
     this.#repo = repo;
     this.#guard = guard;
-    this.#budget = new Budget(repo);
+    this.#store = repo;
+    this.#budget = new Budget();
   }
 
   /** With `isStoreInDoubt`, also the versions that it has stored. */
@@ -60,10 +62,12 @@ export class BlobCache {
   async read(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    { changed, routineAt }: Pick<ScanOptions, 'changed' | 'routineAt'>,
+    { changed, routineAt, store }: ScanOptions & { store: Repository },
   ): Promise<ReadonlyMap<RawPath, Reading>> {
+    if (store.objects !== this.#store.objects) this.forget({ isStoreInDoubt: true });
+    this.#store = store;
     if (!changed) this.#forgetIfAttributesChanged(candidates);
-    this.#budget.begin(routineAt);
+    this.#budget.begin(routineAt, store);
     const before = this.#readings;
     this.#readings = new Map();
     let pending: Candidate[] = [];
@@ -93,7 +97,7 @@ export class BlobCache {
 
   /** Settles what needs no hashing, and returns the rest. */
   #inspect(candidate: Candidate, known: Reading | undefined): Unread | undefined {
-    const { path, indexed, tracked, gone, hidden, hasMoved } = candidate;
+    const { path, indexed, tracked, gone, hidden, isExempt } = candidate;
     const basis = basisOf(candidate);
     const settle = (reading: Omit<Reading, 'basis'>): undefined => void this.#readings.set(path, { ...reading, basis });
     const file = onDisk(this.#repo.root, path);
@@ -105,7 +109,7 @@ export class BlobCache {
         return settle({ entry: null, skip: tracked ? unreadable('it is not a regular file') : undefined });
       }
       if (known?.stamp === stampOfFile(stats) && known.basis === basis) return settle(known);
-      const skip = tracked || hasMoved ? undefined : this.#guard.refuseFile(path, file, stats);
+      const skip = tracked || isExempt ? undefined : this.#guard.refuseFile(path, file, stats);
       if (skip) return settle({ entry: null, skip });
       if (stats.isFile()) accessSync(file, constants.R_OK);
       return { candidate, stats };
@@ -121,7 +125,7 @@ export class BlobCache {
     if (files.size === 0) return [];
     const attributes = await cache.attributesFor([...files.keys()]);
     const scratch = { attributes, index: await stateOf(this.#repo).scratchPath('index') };
-    const { entries, refusals, startedNs } = await hashFiles(this.#repo, cache.config, files, { store, ...scratch });
+    const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {
       const { path, indexed } = candidate;

@@ -27,17 +27,14 @@ interface History {
 }
 
 export class Budget {
-  readonly #repo: Repository;
   readonly #histories = new Map<RawPath, History>();
+  #store = '';
   #now = 0;
   #isRoutine = false;
   #room: number | undefined;
 
-  constructor(repo: Repository) {
-    this.#repo = repo;
-  }
-
-  begin(routineAt: number | undefined): void {
+  begin(routineAt: number | undefined, { objects }: Repository): void {
+    this.#store = objects;
     this.#isRoutine = routineAt !== undefined;
     this.#now = routineAt ?? this.#now;
     this.#room = undefined;
@@ -62,7 +59,7 @@ export class Budget {
         earlier: history.entry,
       };
     }
-    this.#room ??= roomOnDisk(this.#repo.objects).spare;
+    this.#room ??= roomOnDisk(this.#store).spare;
     this.#room -= size;
     if (this.#room >= 0) return undefined;
     const detail = `it is ${formatSize(size)}, and the disk is nearly full`;

@@ -18,7 +18,7 @@ const OWN_OUTPUT: Skip = {
   detail: "it is gitbak's own output",
   hint: 'to be rid of this warning, send that output outside the work tree',
 };
-const FORGOTTEN: Skip = { reason: 'forgotten', detail: 'you had gitbak forget it' };
+export const FORGOTTEN: Skip = { reason: 'forgotten', detail: 'you had gitbak forget it' };
 const UNIGNORED: Skip = {
   reason: 'unignored',
   detail: 'it was ignored until HEAD moved to a commit without that rule',

@@ -67,5 +67,7 @@ function hintFor(root: string, path: string, reason: SkipReason, command: string
     return `to save it, run: ${unmark('--no-assume-unchanged')} && ${unmark('--no-skip-worktree')}`;
   }
   if (!command) return `to save it, add ${quoted(exactPattern(path))} to the session's include option`;
-  return `to save it, run: ${command} --include ${shellWord(exactPattern(path))}`;
+  const pattern = shellWord(exactPattern(path));
+  const alone = reason === 'secret' ? `--private ${pattern} would keep it in the vault alone; ` : '';
+  return `${alone}to save it, run: ${command} --include ${pattern}`;
 }

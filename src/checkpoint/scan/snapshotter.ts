@@ -1,4 +1,5 @@
 import { type BigIntStats, existsSync } from 'node:fs';
+import { storingInVault } from '../../git/bare.js';
 import type { GitConfig } from '../../git/config.js';
 import type { TreeChange } from '../../git/diff.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/entry.js';
@@ -18,6 +19,8 @@ import { BlobCache } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import type { Surroundings } from './guard.js';
 import { Guard } from './guard.js';
+import type { PrivateSnapshot } from './private-files.js';
+import { PrivateFiles } from './private-files.js';
 import type { Skip } from './skipped.js';
 import type { Candidate } from './status-cache.js';
 import { StatusCache } from './status-cache.js';
@@ -27,6 +30,10 @@ import { ignoredUntilSwitch } from './unignored.js';
 export interface Snapshot {
   /** What `git add -A` would record, less the skipped paths. */
   tree: BuiltTree;
+  /** Where its objects go: the clone, or the vault. */
+  store: Repository;
+  /** Absent if no file is asked to be private. */
+  private?: PrivateSnapshot;
   head: Head;
   headTree: string;
   indexStamp: string;
@@ -57,6 +64,8 @@ export interface ScanOptions {
   isLast?: boolean;
   /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
   routineAt?: number;
+  /** Leave the vault alone, because it has failed. */
+  avoidsVault?: boolean;
 }
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
@@ -76,23 +85,27 @@ export class Snapshotter {
   readonly #trees: Trees;
   readonly #guard: Guard;
   readonly #committed: CommittedContent;
+  readonly #private: PrivateFiles | undefined;
+  readonly #isHidden: boolean;
   #cache: StatusCache | undefined;
   #includedInVain: RawPath[] = [];
   #readingAhead: Promise<unknown> | undefined;
 
-  constructor(repo: Repository, settings: GuardSettings) {
+  constructor(repo: Repository, settings: GuardSettings & { hidden: boolean }) {
     this.#repo = repo;
     this.#trees = new Trees(repo);
     this.#guard = new Guard(settings);
     this.#blobs = new BlobCache(repo, this.#guard);
     this.#committed = new CommittedContent(repo);
+    this.#private = settings.private?.length ? new PrivateFiles(repo, settings.private, this.#guard) : undefined;
+    this.#isHidden = settings.hidden;
   }
 
   get stored(): Omit<Progress, 'checkpointNumber'> {
     return this.#blobs.stored;
   }
 
-  async scan({ changed, isLast, routineAt }: ScanOptions = {}): Promise<Snapshot> {
+  async scan({ changed, isLast, routineAt, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
@@ -101,9 +114,10 @@ export class Snapshotter {
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
     const [cache, ignored] = await allInOrder([
       isFull || !previous ? StatusCache.take(this.#repo, this.#trees, previous) : previous,
-      isFull && this.#guard.hasIncludes ? listIgnored(this.#repo) : undefined,
+      isFull && (this.#guard.hasIncludes || this.#private) ? listIgnored(this.#repo) : undefined,
     ]);
-    if (ignored) this.#includedInVain = this.#guard.askedForInVain(ignored);
+    if (ignored)
+      this.#includedInVain = this.#guard.askedForInVain(ignored).filter((path) => !this.#private?.matches(path));
     // Another commit may bring other attributes.
     if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.#blobs.forget();
     this.#cache = cache;
@@ -114,7 +128,11 @@ export class Snapshotter {
       skips.set(path, { reason: 'unreadable', detail: `it could not be read (${why})` });
     }
     for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
-    const unstaged = await this.#readFiles(cache, skips, { changed: isFull ? undefined : changed, routineAt });
+    const vault = avoidsVault || !(this.#isHidden || this.#private) ? undefined : storingInVault(this.#repo);
+    const store = (this.#isHidden && vault) || this.#repo;
+    const options = { changed: isFull ? undefined : changed, routineAt, store };
+    const unstaged = await this.#readFiles(cache, skips, options);
+    const privateFiles = await this.#private?.read(cache, ignored, { ...options, store: vault }, skips);
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
@@ -139,11 +157,28 @@ export class Snapshotter {
     );
     const secrets = await this.#committed.findGained(versions, await cache.originalsOf([...changes.keys()]));
     const described = { sinceHead, addedByUser, overlooked, secrets, nested: [], unmerged: status.unmerged };
-    return { tree, head, headTree, indexStamp, config, staged, unstaged, ...described, skips, isFull };
+    return {
+      tree,
+      store,
+      private: privateFiles,
+      head,
+      headTree,
+      indexStamp,
+      config,
+      staged,
+      unstaged,
+      ...described,
+      skips,
+      isFull,
+    };
   }
 
   /** Guards and stores the files that differ from the index. Adds to `skips`. */
-  async #readFiles(cache: StatusCache, skips: Map<RawPath, Skip>, options: ScanOptions): Promise<Changes> {
+  async #readFiles(
+    cache: StatusCache,
+    skips: Map<RawPath, Skip>,
+    options: ScanOptions & { store: Repository },
+  ): Promise<Changes> {
     const { root } = this.#repo;
     const all = [...cache.candidates.values()];
     const added = cache.addedByCheckpoints();
@@ -154,8 +189,15 @@ export class Snapshotter {
       ignoredUntilSwitch: (path) =>
         cache.isAddedByCheckpoint(path) ? undefined : ignoredUntilSwitch(root, path, switches),
     };
-    const refused = await this.#guard.refusePaths([...untracked, ...added], surroundings, skips);
-    for (const path of added.filter((each) => cache.nowIgnored.has(each))) {
+    const isPrivate = (path: RawPath): boolean => this.#private?.matches(path) ?? false;
+    const guarded = [...untracked, ...added];
+    const refused = await this.#guard.refusePaths(
+      guarded.filter((path) => !isPrivate(path)),
+      surroundings,
+      skips,
+    );
+    for (const path of guarded.filter(isPrivate)) refused.add(path);
+    for (const path of added.filter((each) => cache.nowIgnored.has(each) && !isPrivate(each))) {
       refused.add(path);
       skips.set(path, IGNORED_SINCE);
     }
@@ -180,7 +222,7 @@ export class Snapshotter {
   async #readWithMoves(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    options: ScanOptions,
+    options: ScanOptions & { store: Repository },
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     const readings = await this.#blobs.read(candidates, cache, options);
     const refused = new Map(
@@ -191,14 +233,14 @@ export class Snapshotter {
     const originals = await cache.originalsOf([...tracked, ...cache.staged.keys()]);
     const moved = await this.#committed.findMoved(refused, originals, cache.config);
     if (moved.size === 0) return readings;
-    const marked = candidates.map((candidate) => ({ ...candidate, hasMoved: moved.has(candidate.path) }));
-    return this.#blobs.read(marked, cache, { changed: moved });
+    const marked = candidates.map((candidate) => ({ ...candidate, isExempt: moved.has(candidate.path) }));
+    return this.#blobs.read(marked, cache, { changed: moved, store: options.store });
   }
 
   /** Also writes the new trees, so that git can compare them. */
   async scanAndWrite(): Promise<Snapshot> {
     const snapshot = await this.scan();
-    await writeObjects(this.#repo, snapshot.tree.objects);
+    for (const part of [snapshot, snapshot.private ?? []].flat()) await writeObjects(part.store, part.tree.objects);
     return snapshot;
   }
 
@@ -231,6 +273,7 @@ export class Snapshotter {
   forget(): void {
     this.#cache = undefined;
     this.#blobs.forget({ isStoreInDoubt: true });
+    this.#private?.forget();
   }
 
   /** Whether HEAD, the index and the rules are as the last scan left them. */
@@ -240,6 +283,7 @@ export class Snapshotter {
 
   /** Whether a write to this path is known not to matter. */
   isIrrelevant(path: RawPath): boolean {
+    if (this.#private?.matches(path)) return false;
     // A rule may cover a file, and not the folder that takes its place.
     if (this.#cache?.ignored.has(path)) return !existsSync(onDisk(this.#repo.root, `${path}/`));
     return this.#cache?.candidates.get(path)?.tracked === false && this.#guard.excludes(path);
@@ -250,7 +294,8 @@ export class Snapshotter {
     const ignored = await findIgnored(this.#repo, folders);
     const irrelevant = folders.filter(
       (folder) =>
-        ignored?.has(folder) || this.#guard.excludesAllUnder(folder) || holdsRepository(this.#repo.root, folder),
+        ((ignored?.has(folder) || this.#guard.excludesAllUnder(folder)) && !this.#private?.reachesInto(folder)) ||
+        holdsRepository(this.#repo.root, folder),
     );
     const tracked = irrelevant.length > 0 ? await this.#cache?.findTracked(irrelevant) : undefined;
     return new Set(irrelevant.filter((folder) => !tracked?.has(folder)));

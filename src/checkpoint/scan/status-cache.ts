@@ -34,8 +34,8 @@ import { readRuleSwitches } from './unignored.js';
 export interface Candidate extends DirtyPath {
   /** Marked assume-unchanged or skip-worktree, so git says nothing about it. */
   hidden?: boolean;
-  /** Untracked, and yet not for the guards to refuse: it is a committed file that has moved. */
-  hasMoved?: boolean;
+  /** Untracked, and yet not for the guards to refuse: it is private, or a committed file that has moved. */
+  isExempt?: boolean;
 }
 
 const MOST_IGNORED_REMEMBERED = 10_000;

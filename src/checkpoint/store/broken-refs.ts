@@ -1,5 +1,6 @@
 // A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. One is enough to break `git fetch`.
 
+import { withoutVault } from '../../git/bare.js';
 import { describeObjects } from '../../git/objects.js';
 import { commitInRefFile, removeRefFile } from '../../git/ref-files.js';
 import type { Repository } from '../../git/repository.js';
@@ -24,17 +25,17 @@ export interface BrokenRef {
 const RECOVERED_SESSION = 'recovered';
 
 export async function findBrokenRefs(repo: Repository, catalog: Catalog): Promise<BrokenRef[]> {
-  const refs = catalog.allRefs();
+  const refs = catalog.allRefs().filter(({ isInVaultOnly }) => !isInVaultOnly);
   const odd = [
     ...catalog.strays,
     ...catalog.broken.map((name) => [name, commitInRefFile(repo, checkpointRef(name))] as const),
   ];
-  const objects = await describeObjects(repo, [
+  const objects = await describeObjects(withoutVault(repo), [
     ...refs.map(({ commit }) => commit),
     ...odd.flatMap(([, commit]) => commit ?? []),
   ]);
   const present = new Set(objects.flatMap((object) => (object?.type === 'commit' ? object.oid : [])));
-  const held = new Set(refs.map(({ commit }) => commit));
+  const held = new Set(catalog.allRefs().map(({ commit }) => commit));
   const describe = (name: string, commit: string | null): BrokenRef => {
     const isThere = commit !== null && present.has(commit);
     const missing = commit ? 'its commit is missing' : 'it names no commit';

@@ -1,6 +1,7 @@
 import type { Commit } from '../../git/commit.js';
 import { readHead } from '../../git/head.js';
 import { readCommits, walkHistory } from '../../git/history.js';
+import { hasRefsUnder } from '../../git/ref-files.js';
 import { listRefs } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { newerFormat } from '../../state/file.js';
@@ -12,6 +13,7 @@ import {
   type Checkpoint,
   formatOf,
   isFetchedSession,
+  PRIVATE_REFS,
   parseId,
   recognize,
   SUBJECT_FILTER,
@@ -25,6 +27,8 @@ export interface CheckpointRef {
   session: string;
   number: number;
   commit: string;
+  /** The clone has no such ref: it is hidden, or was lost. */
+  isInVaultOnly?: boolean;
 }
 
 export interface TimelineEntry {
@@ -47,13 +51,31 @@ export class Catalog {
   readonly broken: string[];
   /** Refs that git can read, and that are not named like a checkpoint. */
   readonly strays: [name: string, oid: string][] = [];
+  /** The commit of each checkpoint's private files, by its id. */
+  readonly privates = new Map<string, string>();
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
   readonly #newerFormats = new Map<string, number>();
 
   static async read(repo: Repository): Promise<Catalog> {
-    const { refs, broken } = await listRefs(repo, CHECKPOINT_REFS);
-    return new Catalog(repo, refs, broken);
+    // A vault that fails must not stop what the clone can do alone.
+    const inVault = async (prefix: string): Promise<[string, string][]> =>
+      repo.vault && hasRefsUnder(repo.vault, prefix)
+        ? listRefs(repo.vault, prefix).then(
+            ({ refs }) => refs,
+            () => [],
+          )
+        : [];
+    const [{ refs, broken }, copies, privates] = await Promise.all([
+      listRefs(repo, CHECKPOINT_REFS),
+      inVault(CHECKPOINT_REFS),
+      inVault(PRIVATE_REFS),
+    ]);
+    const own = new Set(refs.map(([id]) => id));
+    const catalog = new Catalog(repo, [...refs, ...copies.filter(([id]) => !own.has(id) && parseId(id))], broken);
+    for (const ref of catalog.allRefs()) if (!own.has(ref.id)) ref.isInVaultOnly = true;
+    for (const [id, commit] of privates) catalog.privates.set(id, commit);
+    return catalog;
   }
 
   private constructor(repo: Repository, refs: [string, string][], broken: string[]) {
@@ -105,6 +127,11 @@ export class Catalog {
   refusalOf({ id }: Checkpoint): GitbakError | undefined {
     const format = this.#newerFormats.get(id);
     return format === undefined ? undefined : newerFormat(`checkpoint ${id}`, format, CHECKPOINT_FORMAT);
+  }
+
+  async privateTreeOf(id: string | undefined): Promise<string | undefined> {
+    const commit = this.privates.get(id ?? '');
+    return commit && (await readCommits(this.#repo, [commit]))[0]?.tree;
   }
 
   async newestOf(session: string): Promise<Checkpoint | undefined> {

@@ -55,6 +55,8 @@ export interface Contents {
 export const CHECKPOINT_FORMAT = 1;
 export const DEFAULT_PREFIX = '[gitbak] Automatic checkpoint';
 export const CHECKPOINT_REFS = 'refs/gitbak/';
+/** In a vault: for each checkpoint that has private files, a commit of those alone, under the same id. */
+export const PRIVATE_REFS = 'refs/gitbak-private/';
 export const LONGEST_TEXT = 1000;
 
 const LONGEST_SESSION_BYTES = 120;

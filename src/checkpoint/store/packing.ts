@@ -1,5 +1,6 @@
 // git's own maintenance counts objects, and so leaves sixty copies of a large file as they are. This goes by bytes.
 
+import { withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
 import { readCommits } from '../../git/history.js';
 import { isIndexLocked } from '../../git/index-file.js';
@@ -32,7 +33,8 @@ const LEAST_BYTES_RECLAIMED = 1024 * 1024;
 const QUIET_WAIT_MS = 10 * SECOND;
 
 /** Moves the large loose objects into a pack. It removes no object. */
-export async function packLargeObjects(repo: Repository, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
+export async function packLargeObjects(clone: Repository, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
+  const repo = withoutVault(clone);
   const large = listLooseObjects(repo).filter(({ stats }) => stats.size >= LARGE_OBJECT);
   if (large.length === 0 || sum(large.map(({ stats }) => Number(stats.size))) < leastBytes) return;
   await whilePacking(repo, async (own) => {
@@ -54,7 +56,9 @@ export async function packLargeObjects(repo: Repository, leastBytes: number = PA
  * Removes the objects that only these pruned commits had, if they are large. Left in a pack, the next `git gc` would
  * write each of them out whole, and the repository would grow.
  */
-export async function reclaimSpace(repo: Repository, commits: readonly string[]): Promise<void> {
+export async function reclaimSpace(clone: Repository, pruned: readonly string[]): Promise<void> {
+  const repo = withoutVault(clone);
+  const commits = [...(await sizesOf(repo, pruned)).keys()];
   if (commits.length === 0) return;
   const sizes = await sizesOf(repo, await listCandidates(repo, commits));
   const isWorthIt = (oids: Iterable<string>): boolean =>
@@ -67,9 +71,7 @@ export async function reclaimSpace(repo: Repository, commits: readonly string[])
       isSpecial ? [] : { name, stats: packStats(repo, name) },
     );
     const looseStamps = new Map([...sizes.keys()].map((oid) => [oid, stampOf(loosePath(repo, oid))]));
-    const isQuiet = (): boolean =>
-      siblingsOf(repo).every((each) => !isIndexLocked(each) && !stateOf(each).workLock.holder());
-    if (!(await pollUntil(isQuiet, (waitedMs) => waitedMs < QUIET_WAIT_MS))) return own;
+    if (!(await waitUntilQuiet(repo))) return own;
     // The user may yet recover a commit of their own that they have dropped.
     const lost = await readCommits(repo, await listLostCommits(repo));
     const kept = lost.flatMap((commit) => (commit && !recognize(commit) ? commit.oid : []));
@@ -93,12 +95,25 @@ export async function reclaimSpace(repo: Repository, commits: readonly string[])
       ({ name, stats }) => replacements.has(name) && packStats(repo, name)?.mtimeNs !== stats?.mtimeNs,
     );
     const isSafe =
-      !isTouched || (isQuiet() && (await findUnreachable(repo, [...dead], kept)).size === dead.size && isQuiet());
+      !isTouched ||
+      (isQuiet(repo) && (await findUnreachable(repo, [...dead], kept)).size === dead.size && isQuiet(repo));
     if (!isSafe) return own;
     for (const name of replacements.keys()) removePack(repo, name);
     for (const oid of dead) if (stampOf(loosePath(repo, oid)) === looseStamps.get(oid)) removeLooseObject(repo, oid);
     return own.flatMap((name) => (replacements.has(name) ? (replacements.get(name) ?? []) : name));
   });
+}
+
+/** Tells whether a moment came at which no checkpoint or `git add` was under way, in any work tree. */
+export function waitUntilQuiet(repo: Repository): Promise<boolean> {
+  return pollUntil(
+    () => isQuiet(repo),
+    (waitedMs) => waitedMs < QUIET_WAIT_MS,
+  );
+}
+
+function isQuiet(repo: Repository): boolean {
+  return siblingsOf(repo).every((each) => !isIndexLocked(each) && !stateOf(each).workLock.holder());
 }
 
 /** `work` gets the packs that gitbak has made, oldest first, and returns them as they are afterwards. */

@@ -16,7 +16,7 @@ const MOST_PATHS = 1000;
 
 /** Call after a checkpoint of the snapshot was made. */
 export function noteCheckpoint(repo: Repository, snapshot: Snapshot, { session, number }: Checkpoint): Promise<void> {
-  return note(repo, { ...snapshot, nested: [] }, (seen, leftOut) => {
+  return note(repo, { ...snapshot, nested: [], private: undefined }, (seen, leftOut) => {
     const isAsBefore = seen.spans.findLast((span) => span.session === session)?.leftOut === leftOut;
     if (isAsBefore && seen.isSavedSince) return undefined;
     return { isSavedSince: true, spans: isAsBefore ? seen.spans : [...seen.spans, { session, from: number, leftOut }] };
@@ -61,15 +61,15 @@ export function leftOutAt(repo: Repository, { session, number, commit }: Checkpo
   const keys = session || notes.length > 0 ? notes.map((each) => each.leftOut) : Object.keys(leftOut);
   const found = [...new Set(keys)].flatMap((key) => leftOut[key] ?? []);
   return {
+    ...leftOut[notes.at(-1)?.leftOut ?? ''],
     skipped: found.flatMap(({ skipped }) => skipped),
     patterns: found.flatMap(({ patterns }) => patterns),
-    nested: leftOut[notes.at(-1)?.leftOut ?? '']?.nested,
   };
 }
 
 async function note(
   repo: Repository,
-  { skips, config, nested }: Snapshot,
+  { skips, config, nested, private: privateFiles }: Snapshot,
   change: (seen: Seen, leftOut: string) => Partial<Seen> | undefined,
 ): Promise<void> {
   const file = stateOf(repo).seen;
@@ -78,6 +78,7 @@ async function note(
       skipped: [...skips.keys()].sort().slice(0, MOST_PATHS),
       patterns: readOuterPatterns(repo, config),
       ...(nested.length > 0 && { nested }),
+      ...(privateFiles?.entries.size && { privateTree: privateFiles.tree.oid }),
     };
     const key = shortHash(JSON.stringify(present));
     const seen = file.read() ?? { states: [], isSavedSince: false, spans: [], leftOut: {} };

@@ -1,14 +1,17 @@
+import { seeingClone } from '../../git/bare.js';
 import { clearRefLock, isEmptyRef, removeRefFile, stampOfRefs } from '../../git/ref-files.js';
 import type { RefUpdate } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
-import { stateOf } from '../../state/state.js';
+import { holdsHidden, stateOf } from '../../state/state.js';
 import { Catalog } from './catalog.js';
-import { type Checkpoint, checkpointRef, parseId } from './format.js';
+import { type Checkpoint, checkpointRef, PRIVATE_REFS, parseId } from './format.js';
 import { writeRefs } from './ref-writes.js';
 
 /** One session's refs: its newest checkpoint, and the next free number. */
 export class SessionRefs {
   last: Checkpoint | undefined;
+  /** The tree of its private files. */
+  lastPrivate: string | undefined;
   readonly #repo: Repository;
   readonly #session: string;
   #highest = 0;
@@ -39,25 +42,41 @@ export class SessionRefs {
   }
 
   /** Creates the checkpoint's ref, together with `alongside`. False if its number was taken meanwhile. */
-  async append(checkpoint: Checkpoint, alongside: RefUpdate[] = []): Promise<boolean> {
+  async append(
+    checkpoint: Checkpoint,
+    { alongside = [], isHidden = false }: { alongside?: RefUpdate[]; isHidden?: boolean },
+  ): Promise<boolean> {
+    const { vault } = this.#repo;
+    const repo = isHidden && vault ? seeingClone(vault, this.#repo) : this.#repo;
     const { id, number, commit } = checkpoint;
     const ref = checkpointRef(id);
     try {
-      await writeRefs(this.#repo, `gitbak: checkpoint ${number}`, [{ ref, from: null, to: commit }, ...alongside]);
+      await writeRefs(repo, `gitbak: checkpoint ${number}`, [{ ref, from: null, to: commit }, ...alongside]);
     } catch (error) {
       await this.#load();
       // git may have been ended after its work was done.
       if (this.last?.commit === commit) return true;
       if (this.#highest >= number) return false;
-      const lock = clearRefLock(this.#repo, ref);
+      const lock = clearRefLock(repo, ref);
       if (lock === 'none') throw error;
       if (lock === 'in use') this.raiseTo(number);
       return false;
     }
     this.last = checkpoint;
+    this.lastPrivate = undefined;
     this.raiseTo(number);
     this.#stamp = this.#stampNow();
     return true;
+  }
+
+  /** Call right after `append`. */
+  async addPrivate({ id }: Checkpoint, { commit, tree }: { commit: string; tree: string }): Promise<void> {
+    const { vault } = this.#repo;
+    if (vault)
+      await writeRefs(seeingClone(vault, this.#repo), 'gitbak: private', [
+        { ref: PRIVATE_REFS + id, from: null, to: commit },
+      ]);
+    this.lastPrivate = tree;
   }
 
   async #load(listing?: Catalog): Promise<void> {
@@ -68,6 +87,7 @@ export class SessionRefs {
     if (empty.length > 0) await retireNumbers(repo, empty);
     for (const id of empty) removeRefFile(repo, checkpointRef(id));
     this.last = await catalog.newestOf(this.#session);
+    this.lastPrivate = await catalog.privateTreeOf(this.last?.id);
     this.raiseTo(catalog.sessions.get(this.#session)?.[0]?.number ?? 0);
     this.raiseTo(retiredNumbers(repo).get(this.#session) ?? 0);
     this.#stamp = stamp;
@@ -75,7 +95,10 @@ export class SessionRefs {
   }
 
   #stampNow(): string {
-    return stampOfRefs(this.#repo, checkpointRef(this.#session));
+    const { vault } = this.#repo;
+    // A vault that only mirrors the clone changes after each checkpoint, and tells nothing new.
+    const places = vault && holdsHidden(vault) ? [this.#repo, vault] : [this.#repo];
+    return places.map((repo) => stampOfRefs(repo, checkpointRef(this.#session))).join();
   }
 }
 

@@ -12,6 +12,7 @@ import type { Repository } from '../../git/repository.js';
 import type { BuiltTree } from '../../git/tree.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
+import type { PrivateSnapshot } from '../scan/private-files.js';
 import type { Snapshot } from '../scan/snapshotter.js';
 import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage, isShadowSession } from './format.js';
 
@@ -65,8 +66,22 @@ export class CheckpointWriter {
       committer: signature(this.#identity.people.committer, now),
     };
     const unsigned = makeCommit(this.#repo, draft);
-    await writeObjects(this.#repo, sign ? tree.objects : [...tree.objects, unsigned]);
-    const commit = sign ? await writeSignedCommit(this.#repo, draft) : unsigned.oid;
+    await writeObjects(snapshot.store, sign ? tree.objects : [...tree.objects, unsigned]);
+    const commit = sign ? await writeSignedCommit(snapshot.store, draft) : unsigned.oid;
     return { id: checkpointId(session, number), ...fields, commit, tree: tree.oid, parent: head.commit };
+  }
+
+  /** The commit of a checkpoint's private files. It has no parent, so that nothing else leads to it or from it. */
+  async writePrivate({ id, time }: Checkpoint, { tree, store }: PrivateSnapshot): Promise<string> {
+    const author = signature(this.#identity?.people.author ?? '', Date.parse(time));
+    const commit = makeCommit(store, {
+      tree: tree.oid,
+      parents: [],
+      author,
+      committer: author,
+      message: `Private files of ${id}\n`,
+    });
+    await writeObjects(store, [...tree.objects, commit]);
+    return commit.oid;
   }
 }

@@ -23,24 +23,30 @@ export async function run(invocation: Invocation): Promise<number> {
         only = outcome.broken.map(({ name }) => name);
         return outcome;
       },
-      describe: ({ broken, healed }) => [
+      describe: ({ broken, healed, fromVault }) => [
+        ...section(
+          'The repository has lost these checkpoints, or parts of them, and the vault can put them back:',
+          fromVault,
+        ),
         ...section('These refs are broken, and can make git fetch fail:', broken.map(describeRef)),
         ...section(
           'These files are damaged in checkpoints, and can be stored again from the work tree:',
           healed.map(printable),
         ),
       ],
-      isEmpty: ({ broken, healed }) => broken.length + healed.length === 0,
+      isEmpty: (plan) => countOf(plan) === 0,
       question: 'Mend them?',
     },
   );
   const { checkpoints, damaged, healed, broken, recovered } = result;
-  const isBroken = result.dryRun && broken.length + healed.length > 0;
+  const isBroken = result.dryRun && countOf(result) > 0;
   screen.data({ ...result, dryRun: isBroken || (values.dryRun ?? false) });
   const tick = screen.paint('green', '✓');
   if (isBroken) screen.say(screen.aim('To mend them: gitbak check --yes'));
   else if (broken.length > 0)
     screen.say(`${tick} Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
+  if (!isBroken && result.fromVault.length > 0)
+    screen.say(`${tick} Put back ${plural(result.fromVault.length, 'checkpoint')} from the vault.`);
   if (!isBroken && healed.length > 0) screen.say(`${tick} Stored ${plural(healed.length, 'file')} again.`);
   const rows = damaged.map(
     ({ id, paths, detail }) =>
@@ -51,6 +57,10 @@ export async function run(invocation: Invocation): Promise<number> {
     screen.say('Their other files can be restored by path. To remove one: gitbak prune --drop ID');
   else screen.say(`${tick} ${plural(checkpoints, 'checkpoint')} can be restored whole.`);
   return isBroken || damaged.length > 0 ? 1 : 0;
+}
+
+function countOf({ broken, healed, fromVault }: CheckResult): number {
+  return broken.length + healed.length + fromVault.length;
 }
 
 function describeRef({ name, detail, commit, isOnlyCopy }: BrokenRef): string {

@@ -1,5 +1,7 @@
 import { isInForeground } from '../../platform/processes.js';
 import { exec } from '../../session/exec.js';
+import { withHint } from '../../session/narrate.js';
+import { vaultNotice } from '../../worktree/vault.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals, STOP_SIGNALS } from '../host/signals.js';
@@ -31,7 +33,11 @@ export async function run(invocation: Invocation): Promise<number> {
     executor,
     command,
     args,
-    onEvent: (event): void => screen.data(event),
+    onEvent(event): void {
+      screen.data(event);
+      if (event.type === 'vault' && config.verbose !== false)
+        screen.say(`gitbak: ${withHint(vaultNotice(event.path))}`);
+    },
     onStart(sendSignal): void {
       send = sendSignal;
       for (const signal of PASSED_ON) process.on(signal, passOn);

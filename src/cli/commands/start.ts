@@ -4,10 +4,12 @@ import { captureEnvironment } from '../../daemon/shell-environment.js';
 import { status } from '../../operations/status.js';
 import { checkRemote } from '../../remote/choose.js';
 import { enrolRemote } from '../../remote/push.js';
-import { skipWarning } from '../../session/narrate.js';
+import { skipWarning, withHint } from '../../session/narrate.js';
 import { nestingWarning } from '../../session/questions.js';
 import { toFailure } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
+import { vaultNotice } from '../../worktree/vault.js';
+import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
@@ -19,11 +21,13 @@ export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands } = invocation;
   const { daemon } = openBackground();
   const entries = new Map<string, Listed>();
+  const withVault = new Set<string>();
   let exitCode = 0;
   for (const folder of operands.length > 0 ? operands : [undefined]) {
     try {
       const entry = await entryFor(invocation, folder, daemon.list());
       entries.set(entry.config.repoPath, entry);
+      if ((await WorkTree.open({ repoPath: entry.config.repoPath })).repo.vault) withVault.add(entry.config.repoPath);
     } catch (error) {
       // One bad folder among several is no reason to leave the others unprotected.
       if (operands.length < 2 || toFailure(error).kind === 'usage') throw error;
@@ -35,14 +39,14 @@ export async function run(invocation: Invocation): Promise<number> {
   const isNamed = operands.length > 0 || invocation.values.repoPath !== undefined;
   for (const report of reports) {
     screen.namedRoot = isNamed ? report.root : undefined;
-    await announce(report, screen);
+    await announce(report, screen, withVault.has(report.root));
   }
   screen.data({ pid: daemon.pid, workTrees: reports });
   return reports.some(({ error }) => error) ? 1 : exitCode;
 }
 
 /** Nobody reads the background session's lines, so ask it what it sees. If it cannot save, the report is corrected. */
-async function announce(report: WorkTreeReport, screen: Screen): Promise<void> {
+async function announce(report: WorkTreeReport, screen: Screen, hadVault: boolean): Promise<void> {
   const { root } = report;
   const seen = report.error
     ? undefined
@@ -54,6 +58,7 @@ async function announce(report: WorkTreeReport, screen: Screen): Promise<void> {
   if (report.error)
     return screen.error({ ...report.error, message: `${root} is not protected: ${report.error.message}` });
   screen.say(`${screen.paint('green', '✓')} Protecting ${printable(root)} in the background`);
+  if (seen?.vault.path && !hadVault) screen.say(screen.aim(withHint(vaultNotice(seen.vault.path)).replace(/^a/, 'A')));
   for (const skip of seen?.skipped ?? []) screen.warn(skipWarning(skip));
 }
 

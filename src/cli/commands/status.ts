@@ -62,6 +62,7 @@ function rows(state: Status, isFailing: boolean, screen: Screen): string[][] {
         `${remote}: ${backlog > 0 ? `a backlog of ${plural(backlog, 'checkpoint')}` : 'up to date'}${why ? `; ${why}` : ''}`,
       ),
     ]),
+    ['Vault', printable([state.vault.path ?? 'none', state.vault.problem ?? []].flat().join(': '))],
     ['Disk', `${plural(state.checkpoints, 'checkpoint')}${diskBytes === null ? '' : ` in ${formatSize(diskBytes)}`}`],
     ...(state.largestFiles.length > 0
       ? [

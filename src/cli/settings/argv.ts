@@ -17,7 +17,9 @@ export function splitArguments(args: readonly string[]): SplitArguments {
   for (; index < args.length && args[index] !== '--'; index++) {
     const arg = args[index] ?? '';
     const [, name, value] = /^--?([^=]+)(?:=([\s\S]*))?$/.exec(arg) ?? [];
-    const flag = FLAGS.find((each) => each.name === name || (name !== undefined && each.short === name));
+    // The command's own come first, because --drop takes a value for one command and none for another.
+    const own = COMMANDS.find((spec) => spec.name === command)?.flags ?? [];
+    const flag = [...own, ...FLAGS].find((each) => each.name === name || (name !== undefined && each.short === name));
     if (flag) {
       const given = value ?? (flag.type.name ? args[++index] : 'true');
       words.push(given === undefined ? `--${flag.name}` : `--${flag.name}=${given}`);

@@ -17,7 +17,7 @@ export function spell(values: Partial<Values>, flags: readonly Flag[] = SETTINGS
   return flags.flatMap((flag) => {
     const { name, key, type, isNegated } = flag;
     const value = values[key];
-    if (value === undefined || name === 'repo') return [];
+    if (value === undefined || name === 'repo' || (name === 'vault' && value === 'auto')) return [];
     if (!type.name) return { flag, words: [value === !isNegated ? `--${name}` : `--${name}=false`] };
     return [value].flat().map((each) => ({ flag, words: [`--${name}`, type.format?.(each) ?? String(each)] }));
   });

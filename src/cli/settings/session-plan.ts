@@ -19,5 +19,15 @@ export function planSession({ workTree: { repo }, values }: Target, outputs: rea
       relative(repo.root, existsSync(dirname(path)) ? join(realpathSync(dirname(path)), basename(path)) : path),
     )
     .filter((path) => !path.startsWith('../'));
-  return { config: { ...config, repoPath: repo.root, outputs: [...new Set(own)] }, debug, logFile };
+  return {
+    config: {
+      ...config,
+      vault: config.vault ?? 'auto',
+      vaultDir: config.vaultDir && resolve(config.vaultDir),
+      repoPath: repo.root,
+      outputs: [...new Set(own)],
+    },
+    debug,
+    logFile,
+  };
 }

@@ -22,6 +22,8 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   keepHourly?: number;
   keepDaily?: number;
   drop?: string[];
+  to?: string;
+  dropVault?: boolean;
 }
 
 export interface Flag {
@@ -70,6 +72,10 @@ export const SETTINGS: Flag[] = [
   { name: 'max-file-size', key: 'maxFileSize', type: SIZE, default: '50MB', help: 'skip larger untracked files' },
   { name: 'nested', key: 'nested', type: SWITCH, default: 'on', help: 'cover submodules, and repositories inside the work tree' },
   { name: 'worktrees', key: 'worktrees', type: SWITCH, default: 'on for start and exec', help: "cover the clone's linked work trees as they come and go" },
+  { name: 'vault', key: 'vault', type: SWITCH, default: "on, if it can lie on the clone's file system", help: 'keep a copy of the clone outside it, for gitbak rescue' },
+  { name: 'vault-dir', key: 'vaultDir', type: text('DIR'), default: '$XDG_DATA_HOME/gitbak/vaults', help: 'where vaults are made' },
+  { name: 'hidden', key: 'hidden', type: SWITCH, default: 'off', help: 'write checkpoints that go aside to the vault alone, so git log --all stays free of them' },
+  { name: 'private', key: 'private', type: list('GLOB'), default: 'none', help: 'save these ignored or skipped files in the vault alone (repeatable)' },
   { name: 'max-disk', key: 'maxDisk', type: SIZE, default: '5GB', help: "what a clone's checkpoints may take; past it, the oldest are thinned" },
   { name: 'push', key: 'push', type: text('REMOTE'), default: 'off', help: 'copy checkpoints to this remote; whoever can read it can read them' },
   { name: 'prune', key: 'prune', type: SWITCH, default: 'on', help: 'apply the default retention once a day; --prune=false turns it off' },
@@ -94,8 +100,11 @@ const flag = (name: string, key: keyof Values, type: ValueType, help: string, sh
 
 const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
 const COMMON = [...settings('repo', 'git-timeout'), JSON_FLAG];
-const READING = [...settings('exclude', 'include', 'max-file-size', 'nested', 'max-disk'), ...COMMON];
-const SAVING = [...settings('prefix', 'sign'), ...READING];
+const READING = [
+  ...settings('exclude', 'include', 'max-file-size', 'nested', 'private', 'vault-dir', 'max-disk'),
+  ...COMMON,
+];
+const SAVING = [...settings('prefix', 'sign', 'vault', 'hidden'), ...READING];
 const CONFIRMING = [
   flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),
   flag('yes', 'yes', SWITCH, 'do not ask', 'y'),
@@ -133,6 +142,8 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'check', operands: '', mostOperands: 0, summary: 'verify that every checkpoint can be restored, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
+  { name: 'rescue', operands: '[PATH]', mostOperands: 1, summary: 'list the projects that were deleted, or rebuild one from its vault',
+    flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
   { name: 'start', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'protect work trees in the background; shadow and watching by default',
     flags: [...SETTINGS, JSON_FLAG] },
   { name: 'stop', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a last checkpoint, and stop protecting work trees',

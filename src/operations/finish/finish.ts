@@ -90,6 +90,7 @@ export async function finish(options: FinishOptions): Promise<FinishResult> {
     // Only now, so that a finish which fails leaves the session running.
     if (session.record?.branch === result.branch)
       await session.stop().catch((error: unknown) => workTree.warn(toFailure(error)));
+    await workTree.vault.catchUp();
     return result;
   });
 }
@@ -105,7 +106,7 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
   if (operation) throw unfinishedBusiness(`a ${operation} is in progress`);
   if (branch === null) throw await nothingToFinish(repo, branch);
   const checkpointer = await workTree.checkpointer(catalog, branchSession(branch));
-  const snapshot = await checkpointer.scan();
+  const snapshot = await checkpointer.scanForCommit();
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
 
   const span = await findSpan(repo, branch, snapshot.head.commit, options);

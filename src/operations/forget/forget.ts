@@ -1,20 +1,26 @@
 import { rmSync } from 'node:fs';
-import { checkpointRef, isFetchedSession, isShadowSession } from '../../checkpoint/store/format.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { CHECKPOINT_REFS, isFetchedSession, isShadowSession, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import { storingInVault, withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
-import { readCommits } from '../../git/history.js';
+import { listCommits, readCommits } from '../../git/history.js';
+import { removeLooseObject } from '../../git/loose.js';
+import { sizesOf } from '../../git/objects.js';
+import { findUnreachable } from '../../git/pack.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
+import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
+import { objectsIn } from '../../git/verify.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
 import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { sendCheckpoints } from '../../remote/push.js';
 import { remotesInUse } from '../../remote/record.js';
 import type { RestoredPath, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { inBatches } from '../../support/async.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
+import { updateRecord } from '../../vault/list.js';
+import { ATTIC_REFS, moveCheckpointRefs } from '../../vault/update.js';
 import { resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
@@ -42,8 +48,6 @@ export interface ForgetResult {
   dryRun: boolean;
 }
 
-const REFS_PER_TRANSACTION = 2000;
-
 /** Takes paths out of every checkpoint, here and on remotes. It changes no branch, and no file in the work tree. */
 export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   const { dryRun = false } = options;
@@ -57,6 +61,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
   const { rewritten, versions } = await workTree.change(() => rewriteCheckpoints(workTree, paths, dryRun), options);
+  if (!dryRun) await purgeVault(workTree, versions);
   const remotes = dryRun
     ? (await remotesInUse(repo)).map(({ remote }) => ({ remote: withoutCredentials(remote), removed: 0, error: null }))
     : await replaceCopies(workTree);
@@ -78,22 +83,36 @@ async function rewriteCheckpoints(
   const checkpoints = await catalog.load(catalog.allRefs());
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
   if (refusal) throw refusal;
-  const { held, versions, holding, affected, write } = await planRewrite(repo, catalog, checkpoints, paths);
+  const { held, versions, holding, affected, write } = await planRewrite(
+    repo,
+    catalog,
+    [...checkpoints.map(({ commit }) => commit), ...catalog.privates.values()],
+    paths,
+  );
   const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
   if (unknown !== undefined) {
     throw new GitbakError('refused', `no checkpoint holds ${quoted(toText(unknown))}, so nothing was changed`, {
       hint: 'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
     });
   }
-  const changed = checkpoints.filter(({ commit }) => affected.has(commit));
+  const changed = checkpoints.filter(
+    ({ id, commit }) => affected.has(commit) || affected.has(catalog.privates.get(id) ?? ''),
+  );
+  // Read while they are still there, since a folder's tree names its files.
+  for (const oid of (await objectsIn(repo, [...versions]))?.keys() ?? []) versions.add(oid);
   const result = { rewritten: changed.map(({ id }) => id), versions };
-  if (dryRun || changed.length === 0) return result;
+  if (dryRun) return result;
 
-  const copies = await write();
+  const attic = await atticHolding(repo, paths);
+  // Each place gets the copies of what it has. They come out the same in both.
+  const inClone = await sizesOf(withoutVault(repo), [...affected]);
+  const inVault = storingInVault(repo);
+  const copies = await write(inVault ?? repo);
+  if (inVault) await write(withoutVault(repo), (oid) => inClone.has(oid));
   const aside = new Set(checkpoints.flatMap(({ session, commit }) => (isShadowSession(session) ? commit : [])));
   const onBranches = await independentRoots(
     repo,
-    holding.filter((commit) => !aside.has(commit)),
+    holding.filter((commit) => !aside.has(commit) && ![...catalog.privates.values()].includes(commit)),
   );
   // Before the refs move: after a kill, running it again then finds what is left to do.
   await state.forgotten.update((known) => ({
@@ -102,22 +121,48 @@ async function rewriteCheckpoints(
   }));
   await noteObsolete(
     repo,
-    changed.filter(({ session }) => !isFetchedSession(session)),
+    changed.filter(({ session, commit }) => !isFetchedSession(session) && affected.has(commit)),
     { isReplaced: true },
   );
   for (const sibling of siblingsOf(repo)) {
     const undo = stateOf(sibling).undo.read();
     if (undo) writeUndoRecord(sibling, withoutPaths(sibling, undo, paths));
   }
-  for (const batch of inBatches(changed, REFS_PER_TRANSACTION)) {
-    const updates = batch.map(({ id, commit }) => ({
-      ref: checkpointRef(id),
-      from: commit,
-      to: copies.get(commit) ?? commit,
-    }));
-    await writeRefs(repo, 'gitbak: forget', updates);
-  }
+  await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
+    attic.includes(ref)
+      ? null
+      : ref.startsWith(CHECKPOINT_REFS) || ref.startsWith(PRIVATE_REFS)
+        ? copies.get(oid)
+        : undefined,
+  );
   return result;
+}
+
+/** The vault's copies of deleted refs whose history holds one of the paths. */
+async function atticHolding({ vault }: Repository, paths: readonly RawPath[]): Promise<string[]> {
+  if (!vault) return [];
+  const refs = [...(await listAllRefs(vault))];
+  const attic = refs.filter(([ref]) => ref.startsWith(ATTIC_REFS));
+  const not = refs.flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []));
+  return refsContaining(
+    vault,
+    [ATTIC_REFS],
+    await listCommits(
+      vault,
+      attic.map(([, oid]) => oid),
+      { paths, not },
+    ),
+  );
+}
+
+/** The vault needs no `git gc`. It keeps the content only where a branch or a pack of the clone still has it. */
+async function purgeVault(workTree: WorkTree, versions: ReadonlySet<string>): Promise<void> {
+  const { vault } = workTree.repo;
+  if (!vault) return;
+  await workTree.vault.catchUp({ isForced: true });
+  const unwanted = [...(await findUnreachable(vault, [...versions], []))];
+  await updateRecord(vault.root, (record) => ({ unwanted: [...(record.unwanted ?? []), ...unwanted] }));
+  for (const oid of unwanted) removeLooseObject(vault, oid);
 }
 
 /** Those whose parent is not among them. Whatever descends from one of the others descends from these too. */

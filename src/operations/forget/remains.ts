@@ -9,7 +9,7 @@ import { describeObjects } from '../../git/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import { readReflog } from '../../git/reflog.js';
-import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs.js';
 import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { listIndexed } from '../../git/status.js';
@@ -49,8 +49,16 @@ export async function findRemains(repo: Repository, paths: readonly RawPath[]): 
   }
   remains.push(...(await inRefs(repo, paths, `gitbak forget -- ${words}`)), ...(await inReflogs(repo, paths)));
   const largeFiles = hasLargeFiles(repo) ? ' && git lfs prune' : '';
-  const hint = `once nothing else holds it, and with no session running, run: git gc --prune=now${largeFiles}`;
-  return [...remains, { place: 'objects', name: null, detail: "git's object store", hint }];
+  const hint = `once nothing else holds it, and with no session running, run: git gc --prune=now${largeFiles}${repo.vault ? ' && gitbak now' : ''}`;
+  return [
+    ...remains,
+    {
+      place: 'objects',
+      name: null,
+      detail: `git's object store${repo.vault ? ', whose packs and branches the vault shares' : ''}`,
+      hint,
+    },
+  ];
 }
 
 async function inRefs(repo: Repository, paths: readonly RawPath[], again: string): Promise<Remains[]> {
@@ -93,7 +101,7 @@ async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<R
   const branches = (await listRefs(repo, BRANCH_REFS)).refs;
   const not = branches.map(([, oid]) => oid);
   const remains: Remains[] = [];
-  for (const [index, { commit }] of (await readReflog(repo, 'refs/stash')).entries()) {
+  for (const [index, { commit }] of (await readReflog(repo, STASH_REF)).entries()) {
     const name = `stash@{${index}}`;
     const hint = `to drop it, with all that it holds, run: git stash drop ${shellWord(name)}`;
     // Oldest first, because dropping one renumbers the older ones.
@@ -158,7 +166,6 @@ export async function underOtherNames(repo: Repository, versions: ReadonlySet<st
   if (versions.size === 0) return [];
   const catalog = await Catalog.read(repo);
   const checkpoints = await catalog.load(catalog.allRefs());
-  const leaked = await objectsIn(repo, [...versions]);
   const kept = await objectsIn(
     repo,
     checkpoints.map(({ tree }) => tree),
@@ -166,7 +173,7 @@ export async function underOtherNames(repo: Repository, versions: ReadonlySet<st
   );
   const same = await describeObjects(
     repo,
-    [...(kept?.keys() ?? [])].filter((oid) => leaked?.has(oid)),
+    [...(kept?.keys() ?? [])].filter((oid) => versions.has(oid)),
   );
   return same.flatMap((object) => {
     const name = object?.type === 'blob' && object.size > 0 && kept?.get(object.oid);

@@ -1,4 +1,4 @@
-import type { Catalog, CheckpointRef } from '../../checkpoint/store/catalog.js';
+import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { messageWithout, recognize, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
 import type { Commit } from '../../git/commit.js';
 import { makeCommit } from '../../git/commit.js';
@@ -22,7 +22,7 @@ export interface Rewrite {
   /** Those commits, and all that descend from them. */
   affected: Set<string>;
   /** Writes a copy of each affected commit, and gives them by their originals. */
-  write(): Promise<Map<string, string>>;
+  write(store: Repository, isWanted?: (oid: string) => boolean): Promise<Map<string, string>>;
 }
 
 const PAGE = 500;
@@ -30,10 +30,10 @@ const PAGE = 500;
 export async function planRewrite(
   repo: Repository,
   catalog: Catalog,
-  refs: readonly CheckpointRef[],
+  commits: readonly string[],
   paths: readonly RawPath[],
 ): Promise<Rewrite> {
-  const tips = [...new Set(refs.map(({ commit }) => commit))];
+  const tips = [...new Set(commits)];
   // A checkpoint on a branch stays in the history of the later ones after its own ref is pruned.
   const automatic = await listCommits(repo, tips, { matching: SUBJECT_FILTER });
   const withRefs = new Set(tips);
@@ -62,7 +62,13 @@ export async function planRewrite(
   for (const [oid = '', ...parents] of holding.size > 0 ? await readGraph(repo, tips) : []) {
     if (holding.has(oid) || parents.some((parent) => affected.has(parent))) affected.add(oid);
   }
-  return { held, versions, holding: [...holding], affected, write: () => writeCopies(repo, [...affected], paths) };
+  return {
+    held,
+    versions,
+    holding: [...holding],
+    affected,
+    write: (store, isWanted = () => true) => writeCopies(store, [...affected].filter(isWanted), paths),
+  };
 }
 
 async function writeCopies(

@@ -1,12 +1,12 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
-import { PACKED_AT_BYTES, packLargeObjects, reclaimSpace } from '../../checkpoint/store/packing.js';
+import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { SavingSettings } from '../../state/records.js';
 import { formatSize } from '../../support/units.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import type { Pruned } from './prune.js';
-import { pruneRefs } from './prune.js';
+import { freeSpace, pruneRefs } from './prune.js';
 
 /** How much saving must have stored since the last `tendDisk`, for another to be worth its time. */
 export function bytesBetweenTendings({ maxDisk }: SavingSettings): number {
@@ -28,12 +28,13 @@ export async function tendDisk(
   if (!(await isOver())) return undefined;
   // Packing costs no checkpoint, so that comes first.
   await packLargeObjects(repo, 0);
+  await workTree.vault.compact({ signal, isForced: true });
   if (!(await isOver())) return undefined;
   if (!mayThin) {
     const message = `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and pruning is turned off`;
     return { removed: [], kept: [], commits: [], overLimit: { message, hint: 'to thin them, run: gitbak prune' } };
   }
   const pruned = await workTree.change(() => pruneRefs(workTree, {}));
-  await reclaimSpace(repo, pruned.commits);
+  await freeSpace(workTree, pruned, signal);
   return pruned;
 }

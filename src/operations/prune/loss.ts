@@ -1,5 +1,6 @@
 // Tells after which checkpoints uncommitted work was deleted or thrown away. In doubt it says yes: that only keeps one more.
 
+import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId, isCommitId, recognize } from '../../checkpoint/store/format.js';
@@ -78,6 +79,28 @@ export async function findLosses(repo: Repository, successions: readonly Success
     }
   }
   return lost;
+}
+
+/** The same for their private files, of which none is committed. */
+export async function findPrivateLosses(
+  repo: Repository,
+  { privates }: Catalog,
+  successions: readonly Succession[],
+): Promise<string[]> {
+  const privateOf = (checkpoint: Checkpoint): Checkpoint => ({
+    ...checkpoint,
+    commit: privates.get(checkpoint.id) ?? '',
+    parent: null,
+    nested: [],
+  });
+  const pairs = successions
+    .filter(({ earlier }) => privates.has(earlier.id))
+    .map(({ earlier, later }) => ({ earlier: privateOf(earlier), later: privateOf(later) }));
+  const changed = await findLosses(
+    repo,
+    pairs.filter(({ later }) => later.commit),
+  );
+  return [...changed, ...pairs.flatMap(({ earlier, later }) => (later.commit ? [] : earlier.id))];
 }
 
 /** Keeps the checkpoint for the whole period, as one that a loss has followed. */

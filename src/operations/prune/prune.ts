@@ -1,8 +1,13 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
-import { branchSession, type Checkpoint, checkpointRef, isFetchedSession } from '../../checkpoint/store/format.js';
+import {
+  branchSession,
+  type Checkpoint,
+  checkpointRef,
+  isFetchedSession,
+  PRIVATE_REFS,
+} from '../../checkpoint/store/format.js';
 import { reclaimSpace } from '../../checkpoint/store/packing.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
@@ -11,14 +16,14 @@ import { forMaintenance } from '../../git/repository.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
 import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { stateOf } from '../../state/state.js';
-import { inBatches } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
+import { moveCheckpointRefs } from '../../vault/update.js';
 import { referredToFromOutside } from '../../worktree/nested.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { thinToFit } from './limit.js';
-import { findLosses } from './loss.js';
+import { findLosses, findPrivateLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
@@ -47,8 +52,6 @@ export interface Pruned extends Pick<PruneResult, 'removed' | 'kept'> {
   overLimit: Warning | undefined;
 }
 
-const REFS_PER_TRANSACTION = 2000;
-
 /** Applies retention to the checkpoints of this work tree, and of those that were removed. */
 export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
@@ -57,11 +60,11 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   }
   const workTree = await WorkTree.open(options);
   const { repo } = workTree;
-  const { removed, kept, commits, overLimit } = await workTree.change(() => pruneRefs(workTree, options), options);
-  if (!dryRun)
-    await reclaimSpace(forMaintenance(repo), commits).catch((error: Error) =>
-      workTree.warn({ message: `the space is left for git gc to free: ${error.message}` }),
-    );
+  const pruned = await workTree.change(() => pruneRefs(workTree, options), options);
+  const { removed, kept, overLimit } = pruned;
+  const leave = (error: Error): void =>
+    workTree.warn({ message: `the space is left for git gc to free: ${error.message}` });
+  if (!dryRun) await freeSpace(workTree, pruned).catch(leave);
   if (overLimit) workTree.warn(overLimit);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   return {
@@ -71,6 +74,14 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
     remotes,
     dryRun,
   };
+}
+
+/** Call after `pruneRefs`, without the work lock. */
+export async function freeSpace(workTree: WorkTree, { commits }: Pruned, signal?: AbortSignal): Promise<void> {
+  if (commits.length === 0) return;
+  await reclaimSpace(forMaintenance(workTree.repo, signal), commits);
+  const warning = (await workTree.vault.update(signal)) ?? (await workTree.vault.compact({ signal, isForced: true }));
+  if (warning) workTree.warn(warning);
 }
 
 /** The caller holds the work lock. */
@@ -94,7 +105,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const referred = await referredToFromOutside(workTree);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
     judge(workTree, judged, options, losses, referred);
-  let losses = await judgeLosses(repo, checkpoints, judgeBy(new Map()));
+  let losses = await judgeLosses(repo, catalog, checkpoints, judgeBy(new Map()));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
   if (!options.drop?.length) {
@@ -103,7 +114,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
     const { maxDisk } = workTree.settings();
     if ((await sizeOfCheckpoints(repo, staying)) > maxDisk) {
       // Any of them may go now, so each must be judged.
-      losses = await judgeLosses(repo, checkpoints, []);
+      losses = await judgeLosses(repo, catalog, checkpoints, []);
       verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
     }
@@ -131,6 +142,7 @@ async function removeCheckpoints(
   losses: ReadonlyMap<string, boolean>,
 ): Promise<void> {
   const own = doomed.filter(({ session }) => !isFetchedSession(session));
+  const names = new Set(doomed.flatMap(({ id }) => [checkpointRef(id), PRIVATE_REFS + id]));
   const existing = new Set(catalog.ownRefs().map(({ id }) => id));
   await stateOf(repo).losses.update((stored) => ({
     verdicts: [...new Map([...losses, ...(stored?.verdicts ?? [])])].filter(([id]) => existing.has(id)),
@@ -140,18 +152,13 @@ async function removeCheckpoints(
     own.map(({ id }) => id),
   );
   await noteObsolete(repo, own);
-  for (const batch of inBatches(doomed, REFS_PER_TRANSACTION)) {
-    await writeRefs(
-      repo,
-      'gitbak: prune',
-      batch.map(({ id, commit }) => ({ ref: checkpointRef(id), from: commit, to: null })),
-    );
-  }
+  await moveCheckpointRefs(repo, 'gitbak: prune', (ref) => (names.has(ref) ? null : undefined));
 }
 
 /** A loss shows only between neighbours, so each pair is judged before either of the two goes, and then never again. */
 async function judgeLosses(
   repo: Repository,
+  catalog: Catalog,
   checkpoints: readonly Checkpoint[],
   verdicts: readonly Verdict[],
 ): Promise<Map<string, boolean>> {
@@ -165,7 +172,10 @@ async function judgeLosses(
       ? { earlier, later }
       : [];
   });
-  const lost = await findLosses(repo, successions);
+  const lost = new Set([
+    ...(await findLosses(repo, successions)),
+    ...(await findPrivateLosses(repo, catalog, successions)),
+  ]);
   return new Map([...known, ...successions.map(({ earlier: { id } }) => [id, lost.has(id)] as const)]);
 }
 

@@ -75,7 +75,7 @@ export async function planRestore(
 }
 
 /** Never looks through a symlink: below one, as below a file, nothing is there. */
-export function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
+export function kindOnDisk(repo: Pick<Repository, 'root'>, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
   try {
     if (foldersAbove(path).some((folder) => !statIfPresent(onDisk(repo.root, folder))?.isDirectory())) return 'absent';
     const stats = statIfPresent(onDisk(repo.root, path));
@@ -88,7 +88,11 @@ export function kindOnDisk(repo: Repository, path: RawPath): 'absent' | 'file' |
 }
 
 /** What stays where a new file, or a folder above it, must go. */
-export function findObstacle(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
+export function findObstacle(
+  repo: Pick<Repository, 'root'>,
+  path: RawPath,
+  removed: ReadonlySet<RawPath>,
+): RawPath | undefined {
   const above = foldersAbove(path).find((folder) => {
     const kind = kindOnDisk(repo, folder);
     return kind === 'folder' ? holdsRepository(repo.root, folder) : kind !== 'absent' && !removed.has(folder);
@@ -96,7 +100,11 @@ export function findObstacle(repo: Repository, path: RawPath, removed: ReadonlyS
   return above ?? findStaying(repo, path, removed);
 }
 
-function findStaying(repo: Repository, path: RawPath, removed: ReadonlySet<RawPath>): RawPath | undefined {
+function findStaying(
+  repo: Pick<Repository, 'root'>,
+  path: RawPath,
+  removed: ReadonlySet<RawPath>,
+): RawPath | undefined {
   const kind = kindOnDisk(repo, path);
   if (kind !== 'folder') return kind === 'absent' || removed.has(path) ? undefined : path;
   for (const name of readdirSync(onDisk(repo.root, path), 'latin1')) {

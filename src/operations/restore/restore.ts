@@ -4,6 +4,9 @@ import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
 import type { CommitLine } from '../../git/commit.js';
+import { diffTrees } from '../../git/diff.js';
+import type { Entry } from '../../git/entry.js';
+import { sizesOf } from '../../git/objects.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
@@ -58,7 +61,11 @@ function restoreIn(
           : [];
       });
       const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
-      const wish = { source, leftOut, paths };
+      const privateFiles = await privateFilesOf(
+        repo,
+        (await catalog.privateTreeOf(source.id)) ?? (source.session ? undefined : leftOut.privateTree),
+      );
+      const wish = { source, leftOut, paths, privateFiles };
       return withParts(workTree, parts, dryRun, async (nested) => {
         let commits: CommitLine[] = [];
         let present: Snapshot | undefined;
@@ -67,10 +74,14 @@ function restoreIn(
           source: source.id,
           dryRun,
           inside: { nested, batch },
+          private: [...privateFiles.keys()],
           async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
             await checkPathsExist(
               repo,
-              ownPaths.filter((path) => !parts.some((part) => isWithin(part.path, path))),
+              ownPaths.filter(
+                (path) =>
+                  ![...parts.map((part) => part.path), ...privateFiles.keys()].some((each) => isWithin(each, path)),
+              ),
               [source.tree, snapshot.tree.oid],
               source.id,
               leftOut,
@@ -93,6 +104,13 @@ function restoreIn(
     },
     { dryRun },
   );
+}
+
+async function privateFilesOf(repo: Repository, tree: string | undefined): Promise<Map<RawPath, Entry>> {
+  // That of a clean work tree goes when the checkpoint before it is pruned.
+  const isThere = tree && (await sizesOf(repo, [tree])).has(tree);
+  const files = isThere ? await diffTrees(repo, new Trees(repo).empty, tree) : [];
+  return new Map(files.flatMap(({ path, to }) => (to ? [[path, to]] : [])));
 }
 
 function findUncovered(

@@ -3,13 +3,15 @@ import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { CommitLine } from '../../git/commit.js';
+import { exactPattern } from '../../git/ignore-rules.js';
 import { sizesOnDisk } from '../../git/objects.js';
+import type { RawPath } from '../../git/paths.js';
 import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
 import type { UndoRecord } from '../../state/records.js';
-import { stateOf } from '../../state/state.js';
+import { holdsHidden, stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
@@ -47,6 +49,8 @@ export interface Job {
   dryRun?: boolean;
   /** The repositories inside that are about to change too, and what ties their records to this one. */
   inside?: Pick<UndoRecord, 'nested' | 'batch'>;
+  /** The private files among those that may change. They are saved first, whatever the settings say. */
+  private?: RawPath[];
   wantedFrom(snapshot: Snapshot): Promise<Step[]>;
   /** Gets the plan, before anything is changed. */
   onPlanned?(steps: readonly Step[], snapshot: Snapshot): Promise<void>;
@@ -59,14 +63,20 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
   const state = stateOf(repo);
   // The safety checkpoint joins the latest session, so that numbers mean afterwards what they meant before.
   const latest = await catalog.newest();
-  const checkpointer = await workTree.checkpointer(catalog, latest?.session);
+  if (!dryRun) await workTree.prepareVault();
+  const isHidden = repo.vault && holdsHidden(repo.vault) && catalog.refWithId(latest?.id ?? '')?.isInVaultOnly;
+  const given = { hidden: isHidden || undefined, private: job.private?.map((path) => exactPattern(toText(path))) };
+  const checkpointer = await workTree.checkpointer(catalog, latest?.session, given);
   checkpointer.skipNumbersUpTo(latest?.number ?? 0);
   // Only a newer gitbak's record makes this fail, and it must do so before any file is touched.
   state.undo.read();
   return state.withScratchFolder('restore', async (staging) => {
     const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
     const snapshot = await checkpointer.scan();
-    const wanted = await job.wantedFrom(snapshot);
+    const wanted = (await job.wantedFrom(snapshot)).map((step) => ({
+      ...step,
+      from: snapshot.private?.entries.get(step.path) ?? step.from,
+    }));
     const attributes = await new Trees(repo).lookUp(
       snapshot.tree.oid,
       ruleFilesFor(
@@ -87,7 +97,12 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
       await noteLoss(repo, before);
-      const record = { source, before, steps: recordSteps(repo, steps), ...job.inside };
+      const failure = await workTree.vault.update();
+      if (failure) workTree.warn(failure);
+      const privatePaths = steps.flatMap(({ path }) =>
+        job.private?.includes(path) || snapshot.private?.entries.has(path) ? path : [],
+      );
+      const record = { source, before, steps: recordSteps(repo, steps), private: privatePaths, ...job.inside };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
       if (job.verb === 'restore') writeUndoRecord(repo, record);
       for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);

@@ -59,6 +59,7 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
         carryOut(workTree, await workTree.timeline(), {
           verb: 'undo',
           source: before,
+          private: record.private,
           dryRun,
           inside: { nested: changing, batch },
           wantedFrom,

@@ -5,7 +5,8 @@ import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { isFetchedSession } from '../../checkpoint/store/format.js';
 import { diffTrees } from '../../git/diff.js';
-import { FOLDER, SUBMODULE } from '../../git/entry.js';
+import type { Entry } from '../../git/entry.js';
+import { FOLDER, isSameEntry, SUBMODULE } from '../../git/entry.js';
 import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toText } from '../../git/paths.js';
@@ -23,6 +24,8 @@ export interface Wish {
   leftOut: LeftOut;
   /** Empty for the whole work tree. */
   paths: readonly RawPath[];
+  /** The source's. One that has come since is never removed: it may have been there, and not private yet. */
+  privateFiles: ReadonlyMap<RawPath, Entry>;
 }
 
 // A file system's clock lags a little.
@@ -87,7 +90,7 @@ async function differences(
   repo: Repository,
   trees: Trees,
   snapshot: Snapshot,
-  { source, paths }: Wish,
+  { source, paths, privateFiles }: Wish,
 ): Promise<Step[]> {
   const { tree, skips, overlooked, config } = snapshot;
   const steps = new Map<RawPath, Step>(
@@ -112,6 +115,12 @@ async function differences(
   }
   for (const path of paths.filter((each) => held.get(each)?.mode === SUBMODULE)) {
     steps.set(path, { path, from: null, to: held.get(path) ?? null, objection: 'it is a submodule' });
+  }
+  const saved = await trees.lookUp(tree.oid, [...privateFiles.keys()]);
+  for (const [path, to] of privateFiles) {
+    const from = snapshot.private?.entries.get(path) ?? saved.get(path) ?? null;
+    if (isSameEntry(from, to)) steps.delete(path);
+    else steps.set(path, { path, from, to });
   }
   return [...steps.values()];
 }

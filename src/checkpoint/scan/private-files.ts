@@ -1,0 +1,104 @@
+import type { Ignore } from 'ignore';
+import type { Entry } from '../../git/entry.js';
+import { matcherOf } from '../../git/ignore-rules.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toRawPath, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { listUntrackedUnder } from '../../git/status.js';
+import type { BuiltTree } from '../../git/tree.js';
+import { Trees } from '../../git/tree.js';
+import { stateOf } from '../../state/state.js';
+import { BlobCache } from './blob-cache.js';
+import type { Guard } from './guard.js';
+import { FORGOTTEN } from './guard.js';
+import type { Skip } from './skipped.js';
+import type { ScanOptions } from './snapshotter.js';
+import type { StatusCache } from './status-cache.js';
+
+/** The private files at one moment. Their blobs are in the vault, and their trees are yet to be written there. */
+export interface PrivateSnapshot {
+  tree: BuiltTree;
+  entries: Map<RawPath, Entry>;
+  store: Repository;
+}
+
+/** The untracked files that are saved in the vault alone. */
+export class PrivateFiles {
+  readonly #repo: Repository;
+  readonly #matcher: Ignore;
+  /** What each pattern names, as far as its first wildcard. */
+  readonly #named: RawPath[];
+  readonly #blobs: BlobCache;
+  #ignored = new Set<RawPath>();
+
+  constructor(repo: Repository, patterns: readonly string[], guard: Guard) {
+    this.#repo = repo;
+    this.#matcher = matcherOf(patterns);
+    this.#named = patterns.map((pattern) => toRawPath(pattern.replace(/^\/|[*?[].*$/g, '')));
+    this.#blobs = new BlobCache(repo, guard);
+  }
+
+  matches(path: RawPath): boolean {
+    return this.#matcher.ignores(toText(path));
+  }
+
+  /** An ignored folder is looked into only if a pattern names it, so that `.env` does not mean every one in node_modules. */
+  reachesInto(folder: RawPath): boolean {
+    return (
+      this.matches(`${folder}/`) ||
+      this.#named.some((named) => named.startsWith(`${folder}/`) || (named.includes('/') && folder.startsWith(named)))
+    );
+  }
+
+  forget(): void {
+    this.#blobs.forget({ isStoreInDoubt: true });
+  }
+
+  /** `ignored` is git's list of what it ignores, if this is a full scan. Adds to `skips` what it cannot save. */
+  async read(
+    cache: StatusCache,
+    ignored: readonly RawPath[] | undefined,
+    options: ScanOptions & { store: Repository | undefined },
+    skips: Map<RawPath, Skip>,
+  ): Promise<PrivateSnapshot | undefined> {
+    const { store, changed } = options;
+    if (ignored) {
+      const folders = ignored.flatMap((path) =>
+        path.endsWith('/') && this.reachesInto(path.slice(0, -1)) ? path : [],
+      );
+      this.#ignored = new Set(
+        [...ignored, ...(await listUntrackedUnder(this.#repo, folders))].filter(
+          (path) => !path.endsWith('/') && this.matches(path),
+        ),
+      );
+    }
+    for (const path of changed ?? []) if (cache.ignored.has(path) && this.matches(path)) this.#ignored.add(path);
+    const untracked = [...cache.candidates.values()].flatMap(({ path, tracked }) => (tracked ? [] : path));
+    const forgotten = stateOf(this.#repo).forgotten.read()?.paths ?? [];
+    const paths = new Set([
+      ...this.#ignored,
+      ...[...untracked, ...cache.addedByCheckpoints()].filter((path) => this.matches(path)),
+    ]);
+    for (const path of [...paths].filter((each) => forgotten.some((folder) => isWithin(each, folder)))) {
+      skips.set(path, FORGOTTEN);
+      paths.delete(path);
+    }
+    if (!store) {
+      for (const path of paths)
+        skips.set(path, {
+          reason: 'secret',
+          detail: 'it is private, and there is no vault to save it in',
+          hint: 'gitbak status tells why',
+        });
+      return undefined;
+    }
+    const candidates = [...paths].map((path) => ({ path, indexed: null, tracked: false, isExempt: true }));
+    const entries = new Map<RawPath, Entry>();
+    for (const [path, { entry, skip }] of await this.#blobs.read(candidates, cache, { ...options, store })) {
+      if (skip) skips.set(path, skip);
+      if (entry) entries.set(path, entry);
+    }
+    const trees = new Trees(store);
+    return { tree: await trees.edit(trees.empty, entries), entries, store };
+  }
+}

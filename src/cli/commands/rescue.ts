@@ -1,0 +1,100 @@
+import { GitConfig } from '../../git/config.js';
+import type { LostProject, Rescued } from '../../operations/rescue/rescue.js';
+import { rescue } from '../../operations/rescue/rescue.js';
+import { plural, printable, quoted, shellWord } from '../../support/text.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import type { Invocation } from '../invocation.js';
+import { age, columns, section } from '../render/listing.js';
+import { resolveSettings } from '../settings/resolve.js';
+
+const MOST_NAMED = 20;
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, operands, spec, given } = invocation;
+  // The project's own config went with it, so this is the user's, or that of the repository which stands here.
+  const { values } = resolveSettings(spec, given, process.env, await GitConfig.readAt('.', invocation.values));
+  const options = { ...values, path: operands[0] ?? values.repoPath, drop: values.dropVault };
+  if (options.path === undefined) {
+    const result = await rescue(options);
+    screen.data(result);
+    return void screen.sayAll(listing(result.projects));
+  }
+  const result = await confirmAndAct(invocation, {
+    act: (dryRun) => rescue({ ...options, dryRun }),
+    describe: ({ projects, rescued }) =>
+      options.drop
+        ? section(
+            'This removes, for good, the only copy that gitbak has of:',
+            projects.map(({ root, time }) => `${printable(root)}, last saved ${age(time)}`),
+          )
+        : rescued.flatMap(describe),
+    question: 'Go ahead?',
+  });
+  screen.data(result);
+  if (result.dryRun) return;
+  const tick = screen.paint('green', '✓');
+  if (options.drop) screen.say(`${tick} Removed ${plural(result.dropped.length, 'vault')}.`);
+  for (const { to, isBeside, checkpoints, source, written, left } of result.rescued) {
+    const where = `gitbak --repo ${shellWord(to)}`;
+    for (const { path, detail } of left.slice(0, MOST_NAMED)) screen.warn(`${quoted(path)} was not written: ${detail}`);
+    if (left.length > MOST_NAMED)
+      screen.warn(`nor were ${plural(left.length - MOST_NAMED, 'more file')}; --json lists all`);
+    if (!isBeside) screen.say(`${tick} Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
+    else
+      screen.say(
+        `${tick} Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
+      );
+  }
+}
+
+function listing(projects: readonly LostProject[]): string[] {
+  const [first] = projects;
+  if (!first) return ['No project that has a vault is gone.'];
+  const rows = projects.map(({ root, state, time, daysLeft }) => [
+    printable(root),
+    state,
+    age(time),
+    daysLeft === null ? 'while its disk is away' : `${plural(daysLeft, 'more day')} of use`,
+  ]);
+  return [
+    ...columns([['PROJECT', 'STATE', 'LAST SAVED', 'KEPT'], ...rows]),
+    '',
+    `To bring one back: gitbak rescue ${shellWord(first.root)}`,
+  ];
+}
+
+function describe({
+  root,
+  to,
+  time,
+  isBeside,
+  refs,
+  stash,
+  checkpoints,
+  source,
+  passedOver,
+  written,
+  left,
+  notes,
+}: Rescued): string[] {
+  const history = `${plural(refs, 'ref')} such as branches and tags, and ${stash} in the stash`;
+  return section(
+    `Rescuing ${printable(root)} (last saved ${age(time)})${to === root ? '' : ` to ${printable(to)}`} will:`,
+    [
+      ...(isBeside
+        ? [
+            `add ${plural(checkpoints, 'checkpoint')} to the repository that is there now, and change no file`,
+            `keep ${history}, under refs/rescued/`,
+          ]
+        : [
+            `bring back ${plural(checkpoints, 'checkpoint')}, ${history}`,
+            `write ${plural(written.length, 'file')}, as in ${source}`,
+          ]),
+      ...(passedOver.length > 0
+        ? [`pass over ${passedOver.toReversed().join(', ')}, in which files were only being deleted`]
+        : []),
+      ...(left.length > 0 ? [`leave ${plural(left.length, 'file')} alone that are there already`] : []),
+      ...notes.map((note) => `(${note})`),
+    ],
+  );
+}

@@ -1,0 +1,56 @@
+// A bare repository beside a clone, and the ways in which the two see each other's objects.
+
+import { appendFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Git } from './git.js';
+import { alternates } from './git.js';
+import { isWhole } from './git-dir.js';
+import type { GitAccess, Repository } from './repository.js';
+import { flushSettings, probeIn } from './repository.js';
+import { featuresOf } from './version.js';
+
+/** Makes it, if `path` is an empty folder. It needs no upkeep by git, which would not know what it shares. */
+export async function initBare(git: Git, path: string, hash: Repository['hash']): Promise<void> {
+  const args = ['init', '--quiet', '--bare', '--template=', `--object-format=${hash}`];
+  await git.with({ cwd: path, typedCwd: undefined, env: { GIT_DEFAULT_REF_FORMAT: 'files', GIT_DIR: path } }).run(args);
+  const settings = ['[gc]', 'auto = 0', '[maintenance]', 'auto = false', '[core]', 'logAllRefUpdates = false'];
+  appendFileSync(join(path, 'config'), `${settings.join('\n')}\n`);
+}
+
+/** Starts no process: `like` tells which git there is. */
+export function bareAt(like: Pick<Repository, 'git' | 'features' | 'hash'>, path: string): Repository {
+  const { features, hash } = like;
+  const config = flushSettings(features, false);
+  const git = like.git.with({ cwd: path, typedCwd: undefined, borrowed: undefined, env: { GIT_DIR: path }, config });
+  const folders = { root: path, typedRoot: path, gitDir: path, commonDir: path, objects: join(path, 'objects') };
+  return { ...folders, workTreeId: '.', hash, isReftable: false, features, git };
+}
+
+export async function openBare(path: string, hash: Repository['hash'], access: GitAccess): Promise<Repository> {
+  const git = probeIn(path, access, 'save');
+  return bareAt({ git, hash, features: featuresOf(await git.text(['--version'])) }, path);
+}
+
+export function attachVault(repo: Repository, path: string | undefined): void {
+  if (repo.vault?.root === path) return;
+  repo.vault = path === undefined ? undefined : bareAt(repo, path);
+  repo.git = repo.git.with({ borrowed: repo.vault?.objects });
+}
+
+/** The clone as the user's git sees it. */
+export function withoutVault(repo: Repository): Repository {
+  return repo.vault ? { ...repo, vault: undefined, git: repo.git.with({ borrowed: undefined }) } : repo;
+}
+
+/** The work tree, with new objects going to the vault. Undefined if there is none that is whole. */
+export function storingInVault(repo: Repository): Repository | undefined {
+  const { vault } = repo;
+  if (!vault || !isWhole(vault)) return undefined;
+  const git = repo.git.withVariables({ GIT_OBJECT_DIRECTORY: vault.objects, ...alternates(repo.objects) });
+  return { ...repo, objects: vault.objects, git };
+}
+
+/** The vault, able to read the objects of the clone that it has not linked yet. */
+export function seeingClone(vault: Repository, clone: Repository): Repository {
+  return { ...vault, git: vault.git.withVariables(alternates(join(clone.commonDir, 'objects'))) };
+}

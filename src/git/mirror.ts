@@ -1,0 +1,167 @@
+// Copies the files of one git directory to another. Objects never change, so a hard link serves as a copy.
+
+import { existsSync, linkSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { copyFile, rename } from 'node:fs/promises';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { errorCode } from '../support/errors.js';
+import {
+  ensureFolder,
+  flushToDisk,
+  listIfPresent,
+  readIfPresent,
+  setMode,
+  statIfPresent,
+  writeAtomically,
+} from '../support/files.js';
+import { listLooseFiles, listPacks } from './object-files.js';
+import { foldersAbove, GIT_FOLDER } from './paths.js';
+import type { Repository } from './repository.js';
+
+// What a clone is besides its objects and refs. The vault keeps them under this folder, where git does not look.
+const SETTINGS = ['config', 'info/exclude', 'info/attributes', 'info/sparse-checkout'];
+const SETTINGS_FOLDER = 'clone';
+// The index comes last: git sees a pack once that is there.
+const PACK_PARTS = ['pack', 'promisor', 'mtimes', 'idx'];
+const LINKS_PER_TURN = 200;
+
+/** The clone's object store, and those that it borrows from. */
+export function storesOf({ objects }: Repository): string[] {
+  const stores = new Set([objects]);
+  for (const store of stores) {
+    const lines = readIfPresent(join(store, 'info/alternates'))?.split('\n') ?? [];
+    for (const line of lines.filter((each) => /^[^#]/.test(each))) stores.add(resolve(store, line));
+  }
+  return [...stores];
+}
+
+/** Gives `to` each object file of `from` that it lacks, apart from the loose objects in `except`. */
+export async function linkObjects(from: Repository, to: Repository, except: readonly string[] = []): Promise<void> {
+  const unwanted = except.map((oid) => `${oid.slice(0, 2)}/${oid.slice(2)}`);
+  for (const store of storesOf(from)) {
+    // Loose objects first: a repack that runs meanwhile writes its pack before it removes them.
+    const have = new Set([...listLooseFiles(to.objects), ...unwanted]);
+    await linkAll(
+      store,
+      to.objects,
+      listLooseFiles(store).filter((file) => !have.has(file)),
+    );
+    const packs = new Set(listPacks(to.objects).map(({ name }) => name));
+    const lacking = listPacks(store).filter(({ name }) => !packs.has(name));
+    await linkAll(
+      store,
+      to.objects,
+      lacking.flatMap(({ name }) => PACK_PARTS.map((ending) => `pack/${name}.${ending}`)),
+    );
+  }
+  copyShallowList(from, to);
+}
+
+/** Without this list, git would miss the parents of a shallow clone's oldest commits. */
+export function copyShallowList(from: Repository, to: Repository): void {
+  const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'shallow')) as [string, string];
+  const commits = [target, source].flatMap((path) => readIfPresent(path)?.match(/\w+/g) ?? []);
+  if (existsSync(source)) replaceIfOther(target, `${[...new Set(commits)].sort().join('\n')}\n`);
+}
+
+/** Lets the pack's objects refer to others that only the remote of a partial clone has. */
+export function markPromisor({ objects }: Repository, name: string): void {
+  writeFileSync(join(objects, `pack/${name}.promisor`), '');
+}
+
+/** Whether it is a partial clone, or the vault of one. */
+export function isPartial({ objects, commonDir }: Repository): boolean {
+  const config = readIfPresent(join(commonDir, SETTINGS_FOLDER, 'config')) ?? '';
+  return (
+    /partialclone/i.test(config) || listIfPresent(join(objects, 'pack')).some((name) => name.endsWith('.promisor'))
+  );
+}
+
+export function isShallow({ commonDir }: Repository): boolean {
+  return existsSync(join(commonDir, 'shallow'));
+}
+
+export async function linkLargeFiles(from: Repository, to: Repository): Promise<void> {
+  const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'lfs/objects')) as [string, string];
+  const below = (folder: string): string[] => listIfPresent(join(source, folder)).map((name) => join(folder, name));
+  const files = below('')
+    .flatMap(below)
+    .flatMap(below)
+    .filter((file) => !existsSync(join(target, file)));
+  if (files.length > 0) ensureFolder(dirname(target));
+  if (files.length > 0) ensureFolder(target);
+  await linkAll(source, target, files);
+}
+
+/** A file that the clone has lost stays in the vault. `more` are further paths in the git directory. */
+export function keepSettings(clone: Repository, vault: Repository, more: readonly string[]): void {
+  const hooks = listIfPresent(join(clone.commonDir, 'hooks')).flatMap((name) =>
+    name.endsWith('.sample') ? [] : `hooks/${name}`,
+  );
+  const names = [...SETTINGS, ...hooks, ...more.map((path) => relative(clone.commonDir, path))];
+  for (const name of names) copyIfOther(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name));
+}
+
+/** Makes a repository at `root`, with the settings that the vault has kept, and nothing else yet. */
+export async function initFromSettings(vault: Repository, root: string): Promise<void> {
+  const saved = join(vault.commonDir, SETTINGS_FOLDER);
+  const gitDir = join(root, GIT_FOLDER);
+  const format = /refstorage *= *reftable/i.test(readIfPresent(join(saved, 'config')) ?? '') ? 'reftable' : 'files';
+  const git = vault.git.with({ cwd: root, env: { GIT_DEFAULT_REF_FORMAT: format } });
+  await git.run(['init', '--quiet', `--object-format=${vault.hash}`]);
+  for (const name of existsSync(saved) ? readdirSync(saved, { recursive: true, encoding: 'utf8' }) : [])
+    copyIfOther(saved, name, gitDir, name);
+  // A submodule's git directory lay elsewhere, and a linked work tree's clone may have been bare.
+  const edit = ['config', '--file', join(gitDir, 'config')];
+  await vault.git.run([...edit, '--unset-all', 'core.worktree'], { allow: [5] });
+  await vault.git.run([...edit, 'core.bare', 'false']);
+}
+
+async function linkAll(from: string, to: string, files: readonly string[]): Promise<void> {
+  for (const [index, file] of files.entries()) {
+    if (index % LINKS_PER_TURN === LINKS_PER_TURN - 1) await nextTurn();
+    // An empty one is what a power cut leaves. A partial clone's mark is empty too, and belongs to its pack.
+    const stats = statIfPresent(join(from, file));
+    if (!stats?.isFile() || (stats.size === 0n && !file.endsWith('.promisor'))) continue;
+    makeFoldersAbove(to, file);
+    await linkOne(join(from, file), join(to, file)).catch((error: unknown) => {
+      // Another process was quicker, or a repack has just removed it.
+      if (!['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
+    });
+  }
+}
+
+async function linkOne(source: string, target: string): Promise<void> {
+  try {
+    linkSync(source, target);
+  } catch (error) {
+    if (['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
+    // On another file system. git passes over this name.
+    const draft = join(dirname(target), `tmp_${basename(target)}.${process.pid}`);
+    try {
+      await copyFile(source, draft);
+      flushToDisk(draft);
+      await rename(draft, target);
+    } finally {
+      rmSync(draft, { force: true });
+    }
+  }
+}
+
+function copyIfOther(from: string, name: string, to: string, copy: string): void {
+  const stats = statSync(join(from, name), { throwIfNoEntry: false });
+  if (!stats?.isFile()) return;
+  makeFoldersAbove(to, copy);
+  if (replaceIfOther(join(to, copy), readFileSync(join(from, name)))) setMode(join(to, copy), stats.mode & 0o777);
+}
+
+function replaceIfOther(path: string, content: string | Buffer): boolean {
+  if (existsSync(path) && readFileSync(path).equals(Buffer.from(content))) return false;
+  writeAtomically(path, content, { durable: false });
+  return true;
+}
+
+// Never the root itself, so that a deleted vault does not come back as an empty shell.
+function makeFoldersAbove(root: string, file: string): void {
+  for (const folder of foldersAbove(file)) ensureFolder(join(root, folder));
+}

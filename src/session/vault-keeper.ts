@@ -1,0 +1,103 @@
+import type { FSWatcher } from 'node:fs';
+import { cloneFilesOf, isWhole } from '../git/git-dir.js';
+import { Queue } from '../support/async.js';
+import type { Warning } from '../support/errors.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import type { VaultSettings } from '../vault/attach.js';
+import { vaultFolderOf } from '../vault/attach.js';
+import { vaultWarnings } from '../vault/list.js';
+import type { SessionContext } from './context.js';
+import { watchFiles } from './watch/source.js';
+
+// Changes that come within this time go in together.
+const PAUSE_MS = 500;
+const RETRY_MS = MINUTE;
+const EXIT_WAIT_MS = 15 * SECOND;
+
+/** Keeps the vault up to date beside a session, which never waits for it except at its end. */
+export class VaultKeeper {
+  readonly #context: SessionContext;
+  readonly #settings: VaultSettings;
+  readonly #updates = new Queue(1);
+  readonly #ending = new AbortController();
+  #compacting: Promise<void> | undefined;
+  #watches: FSWatcher[] = [];
+  #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
+  #said: string | undefined;
+
+  constructor(context: SessionContext) {
+    this.#context = context;
+    this.#settings = context.workTree.settings({ afresh: !context.settings.implied });
+  }
+
+  /** Call before the session's first checkpoint, which may have to go there. */
+  async prepare(): Promise<Warning | undefined> {
+    const { workTree, emit } = this.#context;
+    const { isNew, failure } = await workTree.vault.prepare(this.#settings);
+    const path = workTree.repo.vault?.root;
+    if (isNew && path) emit('vault', { path });
+    if (failure) this.#report(failure);
+    return failure;
+  }
+
+  request(): void {
+    const { vault, hidden, private: patterns } = this.#settings;
+    const isWanted = vault ?? this.#context.workTree.repo.vault;
+    if (this.#isClosed || this.#timer || !(isWanted || hidden || patterns?.length)) return;
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      this.#updates.run(() => this.#update());
+    }, PAUSE_MS).unref();
+  }
+
+  /** One last update, and a moment for any packing. */
+  async close(): Promise<void> {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+    this.#unwatch();
+    const deadline = setTimeout(() => this.#ending.abort(), EXIT_WAIT_MS);
+    await this.#updates.run(() => this.#update());
+    if (this.#ending.signal.aborted)
+      this.#report({ message: 'the vault was not brought up to date in time; the next session does that' });
+    clearTimeout(deadline);
+    const soon = setTimeout(() => this.#ending.abort(), EXIT_WAIT_MS / 5);
+    await this.#compacting;
+    clearTimeout(soon);
+  }
+
+  async #update(): Promise<void> {
+    const { workTree } = this.#context;
+    const { repo } = workTree;
+    const { signal } = this.#ending;
+    const before = repo.vault?.root;
+    if (!isWhole(repo)) return;
+    // Before the update, so that no change falls between the two.
+    this.#unwatch();
+    if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
+    const failure = (await this.prepare()) ?? (await workTree.vault.update(signal));
+    if (before && repo.vault && repo.vault.root !== before) {
+      for (const warning of vaultWarnings(vaultFolderOf(this.#settings), repo.root)) workTree.warn(warning);
+    }
+    this.#report(failure);
+    if (failure) return this.#retry();
+    this.#compacting ??= workTree.vault.compact({ signal }).then((warning) => {
+      this.#compacting = undefined;
+      if (warning) this.#report(warning);
+    });
+  }
+
+  #retry(): void {
+    setTimeout(() => this.request(), RETRY_MS).unref();
+  }
+
+  #report(warning: Warning | undefined): void {
+    if (warning && warning.message !== this.#said) this.#context.workTree.warn(warning);
+    this.#said = warning?.message;
+  }
+
+  #unwatch(): void {
+    for (const watch of this.#watches.splice(0)) watch.close();
+  }
+}

@@ -1,0 +1,90 @@
+// After the clone's repack, the vault is the only one left with the old files. This keeps what it needs of them.
+
+import { PACKED_AT_BYTES, waitUntilQuiet } from '../checkpoint/store/packing.js';
+import { seeingClone, withoutVault } from '../git/bare.js';
+import { isWhole } from '../git/git-dir.js';
+import { loosePath, removeLooseObject } from '../git/loose.js';
+import { isPartial, linkObjects, storesOf } from '../git/mirror.js';
+import { listLooseFiles, listPacks, packStats, removePack } from '../git/object-files.js';
+import { writePack } from '../git/pack.js';
+import type { Repository } from '../git/repository.js';
+import { stateOf, VaultState } from '../state/state.js';
+import { stampOf, statIfPresent } from '../support/files.js';
+import { MINUTE, sum } from '../support/units.js';
+import { updateRecord } from './list.js';
+
+const LEAST_BYTES = 256 * 1024;
+const MOST_LOOSE = 1000;
+// An own pack of this size is not written again each time.
+const SETTLED_BYTES = 128 * 1024 * 1024;
+
+/** `isForced` is for after refs were removed. It never removes an object that one of the vault's refs reaches. */
+export async function compactVault(repo: Repository, vault: Repository, { isForced = false } = {}): Promise<void> {
+  const clone = withoutVault(repo);
+  const record = new VaultState(vault.root).record.read();
+  if (!record || !isWhole(clone)) return;
+  const own = record.ownPacks ?? [];
+  const sharedNow = (): Set<string> =>
+    new Set(
+      storesOf(clone).flatMap((store) => [
+        ...listLooseFiles(store).map((file) => file.replace('/', '')),
+        ...listPacks(store).map(({ name }) => name),
+      ]),
+    );
+  const shared = sharedNow();
+  const loose = listLooseFiles(vault.objects)
+    .map((file) => file.replace('/', ''))
+    .filter((oid) => !shared.has(oid));
+  const isSettled = (name: string): boolean =>
+    !isForced && own.includes(name) && Number(packStats(vault, name)?.size) >= SETTLED_BYTES;
+  const unshared = listPacks(vault.objects)
+    .map(({ name }) => name)
+    .filter((name) => !shared.has(name));
+  const packs = unshared.filter((name) => !isSettled(name));
+  const bytes = sum(loose.map((oid) => Number(statIfPresent(loosePath(vault, oid))?.size ?? 0)));
+  const isDue =
+    packs.some((name) => !own.includes(name)) ||
+    loose.length >= MOST_LOOSE ||
+    bytes >= (record.hasOwnContent ? PACKED_AT_BYTES : LEAST_BYTES);
+  if (!isDue && !(isForced && packs.length + loose.length > 0)) return;
+
+  const hold = await stateOf(vault).packLock.acquire({}, isForced ? MINUTE : 0);
+  if (!hold) return;
+  try {
+    // As in `reclaimSpace`: a hidden checkpoint that uses one of these touches its file, or has its ref by then.
+    const stampOfPack = (name: string): string => String(packStats(vault, name)?.mtimeNs);
+    const stamps = new Map([
+      ...loose.map((oid) => [oid, stampOf(loosePath(vault, oid))] as const),
+      ...packs.map((name) => [name, stampOfPack(name)] as const),
+    ]);
+    if (record.hasOwnContent && !(await waitUntilQuiet(clone))) return;
+    const flags = [
+      '--revs',
+      '--all',
+      '--local',
+      ...unshared.filter(isSettled).map((name) => `--keep-pack=${name}.pack`),
+    ];
+    const made = await writePack(
+      seeingClone(vault, clone),
+      vault.objects,
+      [],
+      isPartial(vault) ? [...flags, '--missing=allow-any'] : flags,
+    );
+    // The new pack lacks all that the clone has. That is safe only if the vault has each of those files too.
+    await linkObjects(clone, vault, record.unwanted);
+    const linked = new Set([
+      ...listLooseFiles(vault.objects).map((file) => file.replace('/', '')),
+      ...listPacks(vault.objects).map(({ name }) => name),
+    ]);
+    const after = sharedNow();
+    if (!isWhole(clone) || [...shared].some((name) => !after.has(name) && !linked.has(name))) return;
+
+    for (const name of packs)
+      if (name !== made && !after.has(name) && stampOfPack(name) === stamps.get(name)) removePack(vault, name);
+    for (const oid of loose)
+      if (!after.has(oid) && stampOf(loosePath(vault, oid)) === stamps.get(oid)) removeLooseObject(vault, oid);
+    await updateRecord(vault.root, () => ({ ownPacks: [...unshared.filter(isSettled), made ?? []].flat() }));
+  } finally {
+    hold.release();
+  }
+}

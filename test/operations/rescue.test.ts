@@ -1,0 +1,166 @@
+import { expect, test } from 'vitest';
+import { log, now, rescue, restore } from '../../src/index.js';
+import { gitbak, hintOf } from '../helpers/command.js';
+import { lacks } from '../helpers/environment.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
+import { createSession, startSession } from '../helpers/session.js';
+import { objectsOf, saveWithVault } from '../helpers/vault.js';
+
+const DAY = 86_400_000;
+const stateOf = (repo) =>
+  repo.sh("git for-each-ref; git stash list --format='%H %gs'; git remote -v; git status -sb; cat .git/info/exclude");
+const wipe = (repo) => new Repo('/').sh(`rm -rf ${repo.root}`);
+
+test('it lists a deleted project, and rebuilds it whole', async () => {
+  const repo = makeRepo();
+  repo.sh(`git remote add origin ${makeRepo().root}; git tag -a v1 -m v1; git switch -qc feature/a; echo mine > .git/info/exclude
+    for text in one two; do echo $text >> f; git stash -q; done; echo x > gone; echo x > kept; git add .; git commit -qm more
+    rm gone; mkdir d; echo new > d/g; chmod +x d/g; ln -s f link; echo A=1 > .env`);
+  await saveWithVault(repo, { private: ['.env'] });
+  const before = [stateOf(repo), repo.disk()];
+  wipe(repo);
+  const { stdout } = await gitbak('/', 'rescue');
+  expect(
+    (
+      await gitbak(
+        '/',
+        ...hintOf(`hint: ${stdout.split('\n').at(-2)}`)
+          .split(' ')
+          .slice(1),
+        '--dry-run',
+      )
+    ).code,
+  ).toBe(0);
+  expect([repo.has('.'), (await gitbak('/', 'rescue', repo.root, '--yes')).stderr]).toEqual([false, '']);
+  expect([stateOf(repo), repo.disk()]).toEqual(before);
+  expect([repo.fsck(), objectsOf(repo).includes(repo.git('hash-object', '.env')), (await rescue()).projects]).toEqual([
+    '',
+    false,
+    [],
+  ]);
+});
+
+test.each([
+  ['a deletion in steps', ['echo new > f', 'rm .gitignore d/1 d/2', 'rm d/3', 'rm -r d'], 0],
+  ['a deletion of a clean work tree', ['', 'rm -r d'], 0],
+  [
+    'a commit, and then a deletion',
+    ['echo new > f', 'git commit -qam mine; echo later >> f; git commit -qam later', 'rm -r d'],
+    1,
+  ],
+  ['one file that was deleted on purpose', ['echo new > f', 'rm d/1'], 1],
+  [
+    'work that was thrown away by a switch',
+    ['echo new > f', 'git stash -q; git switch -qc other; git commit -q --allow-empty -m x'],
+    1,
+  ],
+])('after %s, the files are as before the deletion began', async (_name, scripts, wanted) => {
+  const repo = makeRepo();
+  repo.sh('mkdir d; touch d/{1..6}; echo out > .gitignore; git add .; git commit -qm files; touch out');
+  const session = createSession(repo, { shadow: true, vault: true });
+  const trees = [];
+  for (const script of scripts) {
+    repo.sh(script);
+    trees.push(repo.wouldAdd());
+    await session.tick();
+  }
+  wipe(repo);
+  await rescue({ path: repo.root });
+  expect(repo.wouldAdd()).toBe(trees[wanted]);
+});
+
+test('it never overwrites a file, and --to rebuilds elsewhere, with hidden checkpoints and a submodule', async () => {
+  const [repo, to] = [makeRepo(), new Repo(folder())];
+  repo.sh(
+    `git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub; echo two | tee f g sub/f`,
+  );
+  await (await startSession(repo, { shadow: true, hidden: true })).stop();
+  wipe(repo);
+  to.write('f', 'mine');
+  const { rescued } = await rescue({ path: repo.root, to: to.root });
+  expect([rescued[0].left, to.sh('cat f g sub/f'), to.ids(), to.git('status', '-s')]).toMatchObject([
+    [{ path: 'f' }],
+    'minetwo\ntwo',
+    [],
+    ' M f\n m sub\n?? g',
+  ]);
+  to.write('sub/f', 'broken');
+  await restore({ ...to.options, when: '1' });
+  expect(to.sh('cat f sub/f')).toBe('two\ntwo');
+});
+
+test('where a new repository stands, it brings the old checkpoints in beside it', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'old');
+  await saveWithVault(repo);
+  repo.sh('rm -rf .git; git init -q; echo new > f');
+  await now(repo.options);
+  const before = repo.userState();
+  const { stdout } = await gitbak(repo, 'rescue', '.', '--yes');
+  expect([
+    repo.userState(),
+    (await log(repo.options)).map(({ id }) => id),
+    repo.show('rescued/heads/main', 'f'),
+  ]).toEqual([before, ['shadow/1', 'shadow+rescued/1'], 'one']);
+  await gitbak('/', .../back: gitbak (.*)/.exec(stdout)[1].split(' '), '--yes');
+  expect(repo.read('f')).toBe('old');
+});
+
+test.each([
+  ['--depth 1', 'shallow clone'],
+  ['--filter=blob:none', 'partial clone'],
+  ['--shared', undefined],
+])('a clone made with %s comes back without its origin, and it says what is missing', async (flag, note) => {
+  const [origin, repo] = [makeRepo(), new Repo(folder())];
+  origin.sh('git config uploadpack.allowFilter true; echo two > f; git commit -qam two');
+  repo.sh(`git clone -q ${flag} ${note ? 'file://' : ''}${origin.root} .; echo new > g`);
+  await saveWithVault(repo);
+  for (const each of [origin, repo]) wipe(each);
+  const [{ notes }] = (await rescue({ path: repo.root })).rescued;
+  expect([notes, repo.sh('cat f g; git status -s'), repo.fsck()]).toEqual([
+    note ? [expect.stringContaining(note)] : [],
+    'two\nnew\n?? g',
+    '',
+  ]);
+});
+
+test.skipIf(lacks('git-lfs'))('Git LFS files come back', async () => {
+  const repo = makeRepo();
+  repo.sh("git lfs install; git lfs track '*.bin'; echo old > a.bin; git add .; git commit -qm lfs; echo new > b.bin");
+  await saveWithVault(repo);
+  wipe(repo);
+  await rescue({ path: repo.root });
+  expect(repo.sh('cat a.bin b.bin; git status -s')).toBe('old\nnew\n?? b.bin');
+});
+
+test('a vault goes after 30 days of use, with warning, or by --drop; one whose disk is away stays', async () => {
+  const [used, gone, dropped, away] = [makeRepo(), makeRepo(), makeRepo(), makeRepo()];
+  const vaults = [];
+  for (const repo of [gone, dropped, away]) {
+    vaults.push(await saveWithVault(repo));
+    wipe(repo);
+  }
+  const edit = (vault, changes) =>
+    vault.write('gitbak/clone.json', JSON.stringify({ ...JSON.parse(vault.read('gitbak/clone.json')), ...changes }));
+  const goneDays = Array.from({ length: 29 }, (_, day) => `day ${day}`);
+  edit(vaults[0], { goneDays });
+  edit(vaults[2], { goneDays, isBeside: false, device: 'another' });
+  expect((await gitbak('/', 'rescue', dropped.root, '--drop', '--yes')).code).toBe(0);
+  const warnings = [];
+  for (const days of [0, 0, 400]) {
+    const session = createSession(used, { shadow: true, vault: true });
+    session.clock.time += days * DAY;
+    await (await session.start()).stop();
+    warnings.push([session.of('warning').at(-1).message, vaults.map((vault) => vault.has('HEAD'))]);
+  }
+  const [soon, done] = [
+    expect.stringContaining('will be removed after 0 more days'),
+    expect.stringContaining('its vault was removed'),
+  ];
+  expect(warnings).toEqual([
+    [soon, [true, false, true]],
+    [soon, [true, false, true]],
+    [done, [false, false, true]],
+  ]);
+  expect((await rescue()).projects).toMatchObject([{ root: away.root, state: 'unreachable', daysLeft: null }]);
+});
