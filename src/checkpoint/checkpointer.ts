@@ -219,7 +219,7 @@ export class Checkpointer {
 
   /** Copies what these revisions need of the vault's objects, if the snapshot was stored there. */
   async #bringIntoClone({ store }: Snapshot, revisions: string[]): Promise<void> {
-    if (store !== this.#repo) await writePack(store, this.#repo.objects, revisions, ['--revs', '--local']);
+    if (store !== this.#repo) await writePack(store, this.#repo.objects, revisions, ['--revs']);
   }
 
   /** Whether the newest checkpoint fails to hold the private files, or the work in the repositories inside. */

@@ -6,7 +6,8 @@ import { withoutCredentials } from '../support/text.js';
 
 export type ConfigOverrides = Readonly<Record<string, string>>;
 
-export interface RunOptions extends Pick<CommandRequest, 'stdin' | 'env' | 'signal' | 'purpose' | 'style'> {
+export interface RunOptions
+  extends Pick<CommandRequest, 'stdin' | 'env' | 'signal' | 'purpose' | 'style' | 'isDetached'> {
   config?: ConfigOverrides;
   /** Exit codes other than 0 that are answers rather than failures, or `any`. */
   allow?: readonly number[] | 'any';

@@ -1,6 +1,6 @@
 // Ignore rules that are no longer on disk, and that `git check-ignore` therefore cannot apply.
 
-import ignore, { type Ignore } from 'ignore';
+import ignore from 'ignore';
 import { readIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import type { CommitPair, TreeChange } from './diff.js';
@@ -11,10 +11,19 @@ import type { RawPath } from './paths.js';
 import { IGNORE_FILE, parentOf, toText } from './paths.js';
 import type { Repository } from './repository.js';
 
+export interface Matcher {
+  ignores(path: string): boolean;
+}
+
 const LARGEST_RULE_FILE = 1024 * 1024;
 
-export function matcherOf(patterns: readonly string[]): Ignore {
+export function matcherOf(patterns: readonly string[]): Matcher {
   return ignore({ ignoreCase: false, allowRelativePaths: true }).add(patterns);
+}
+
+/** The last pattern that matches a path decides, so a repeated one counts in its last place. */
+export function addPatterns(earlier: readonly string[], added: readonly string[] = []): string[] {
+  return [...earlier.filter((pattern) => !added.includes(pattern)), ...added];
 }
 
 /** The gitignore pattern that matches this one path. */

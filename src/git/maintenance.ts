@@ -55,7 +55,7 @@ export class Maintenance {
     if (!config.isOn('maintenance.auto', !(Number.parseInt(config.get('gc.auto') ?? '', 10) <= 0))) return;
     await this.#repo.git.run(['maintenance', 'run', '--auto', '--quiet'], {
       purpose: 'maintenance',
-      style: 'detached',
+      isDetached: true,
     });
   }
 }

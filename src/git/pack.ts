@@ -2,6 +2,7 @@
 
 import { join } from 'node:path';
 import type { ConfigOverrides } from './git.js';
+import { alternates } from './git.js';
 import { oneALine } from './objects.js';
 import type { Repository } from './repository.js';
 
@@ -21,7 +22,12 @@ export async function writePack(
   flags: readonly string[] = [],
 ): Promise<string | undefined> {
   const args = ['pack-objects', '--quiet', '--non-empty', '--delta-base-offset', ...flags, join(into, 'pack/pack')];
-  const hash = await repo.git.text(args, { stdin: lines.length > 0 ? oneALine(lines) : '', config: PACKING });
+  // git starts the pack in its own store, and cannot move it from there to another file system.
+  const git =
+    into === repo.objects
+      ? repo.git
+      : repo.git.withVariables({ GIT_OBJECT_DIRECTORY: into, ...alternates(repo.objects) });
+  const hash = await git.text(args, { stdin: lines.length > 0 ? oneALine(lines) : '', config: PACKING });
   return hash ? `pack-${hash}` : undefined;
 }
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { readPatch } from '../git/diff.js';
 import type { FileChange } from '../git/line-counts.js';
@@ -7,7 +8,7 @@ import { toRawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { nestedStatesOf, pathsInside } from '../worktree/nested.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../worktree/nested.js';
 import { resolvePaths } from '../worktree/paths.js';
 import { noCheckpoints } from '../worktree/when.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
@@ -80,13 +81,15 @@ async function compareIn(
   ];
 
   const later = to && (await nestedStatesOf(workTree, to));
-  for (const { path, id } of await nestedStatesOf(workTree, from)) {
+  for (const state of await nestedStatesOf(workTree, from)) {
+    const { path } = state;
     const inside = pathsInside(toRawPath(path), paths);
-    const laterId = later?.find((state) => state.path === path)?.id;
-    if (!inside || (later && (laterId ?? id) === id)) continue;
+    const next = later?.find((each) => each.path === path);
+    if (!inside || (later && isDeepStrictEqual(next ?? state, state))) continue;
     try {
       const inner = await workTree.nested.open(toRawPath(path));
-      pairs.push(...(await compareIn(inner, { from: id, to: laterId }, inside, `${prefix}${path}/`)).pairs);
+      const sides = { from: await whenOf(inner, state), to: next && (await whenOf(inner, next)) };
+      pairs.push(...(await compareIn(inner, sides, inside, `${prefix}${path}/`)).pairs);
     } catch (error) {
       workTree.warn({ message: `${quoted(prefix + path)} is not compared: ${toFailure(error).message}` });
     }

@@ -19,14 +19,18 @@ export async function now(options: NowOptions): Promise<IterationResult> {
   // The session would do this within seconds, but what follows a `now` may be just what it guards against.
   const failure = workTree.session.holder && (await workTree.vault.update());
   if (failure) workTree.warn(failure);
-  // With no session to do it, and no count of what earlier calls stored.
-  if (workTree.bytesStored >= bytesBetweenTendings(workTree.settings()) / 8) {
-    const mayThin = (await GitConfig.read(workTree.repo)).isOn('gitbak.prune', true);
-    const warning = await tendDisk(workTree, { mayThin }).then((pruned) => pruned?.overLimit, toFailure);
-    if (warning) workTree.warn(warning);
-    await workTree.vault.catchUp();
-  }
+  await tendAfterSaving(workTree);
   const lowDisk = lowDiskWarning(workTree.repo);
   if (lowDisk) workTree.warn(lowDisk);
   return result;
+}
+
+/** There is no session to do it, and no count of what earlier calls have stored. */
+async function tendAfterSaving(workTree: WorkTree): Promise<void> {
+  for (const inner of await workTree.nested.all()) await tendAfterSaving(inner);
+  if (workTree.bytesStored < bytesBetweenTendings(workTree.settings()) / 8) return;
+  const mayThin = (await GitConfig.read(workTree.repo)).isOn('gitbak.prune', true);
+  const warning = await tendDisk(workTree, { mayThin }).then((pruned) => pruned?.overLimit, toFailure);
+  if (warning) workTree.warn(warning);
+  await workTree.vault.catchUp();
 }

@@ -57,7 +57,7 @@ export class ChildProcessExecutor implements CommandExecutor {
         limits.clear();
         throw notStarted(request, (error as Error).message);
       }
-      const outlivesGitbak = request.style === 'detached';
+      const outlivesGitbak = request.isDetached;
       if (outlivesGitbak) child.unref();
       const forget = untilExit(() => outlivesGitbak || send('SIGTERM'));
       const collect =
@@ -87,9 +87,9 @@ export class ChildProcessExecutor implements CommandExecutor {
   }
 }
 
-function streamsFor({ style, stdin }: CommandRequest): StdioOptions {
+function streamsFor({ style, isDetached, stdin }: CommandRequest): StdioOptions {
   if (style === 'terminal') return 'inherit';
   // Once gitbak has exited, a write to its pipes would end git.
-  if (style === 'detached') return 'ignore';
+  if (isDetached) return 'ignore';
   return [stdin === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'];
 }

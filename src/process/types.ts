@@ -29,9 +29,10 @@ export interface CommandRequest {
    * - `isolated` (default): in its own process group, out of reach of Ctrl+C, and ended with its descendants.
    * - `everyday`: a read-only git command that needs none of that.
    * - `terminal`: on the user's terminal, for a pager or an editor. No output is captured.
-   * - `detached`: goes on after gitbak has exited. No output is captured.
    */
-  style?: 'isolated' | 'everyday' | 'terminal' | 'detached';
+  style?: 'isolated' | 'everyday' | 'terminal';
+  /** It goes on after gitbak has exited, and no output is captured. An executor may ignore this. */
+  isDetached?: boolean;
 }
 
 export interface CommandResult {

@@ -32,6 +32,7 @@ export class ActiveSession {
   #health: Health = { aside: null, error: null };
   #recorded = '';
   #isDiskLow = false;
+  #isExposed = false;
   /** A file that keeps changing is put off again and again, and named only the first time. */
   readonly #changing = new Map<string, Skipped>();
   readonly #secretsReported = new Set<string>();
@@ -75,6 +76,7 @@ export class ActiveSession {
     this.#reportSkips(outcome);
     this.#reportSecrets(outcome);
     this.#reportLowDisk();
+    if (this.#settings.hidden && outcome.checkpoint) this.#reportExposure(outcome);
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
@@ -146,6 +148,13 @@ export class ActiveSession {
     const fresh = snapshot.secrets.filter(({ fingerprint }) => !this.#secretsReported.has(fingerprint));
     for (const { fingerprint } of fresh) this.#secretsReported.add(fingerprint);
     for (const warning of secretWarnings(this.info.root, fresh)) this.#context.emit('warning', warning);
+  }
+
+  #reportExposure({ snapshot }: Outcome): void {
+    const isExposed = snapshot.store === this.#context.workTree.repo;
+    const message = 'the vault cannot be written to, so checkpoints are saved in the repository, and are not hidden';
+    if (isExposed && !this.#isExposed) this.#context.emit('warning', { message });
+    this.#isExposed = isExposed;
   }
 
   #reportLowDisk(): void {

@@ -1,4 +1,5 @@
 import { type Channel, openChannel } from '../platform/channel.js';
+import { waitWhileShrinking } from '../state/folder.js';
 import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
 import type { SessionClaim } from '../state/records.js';
@@ -49,6 +50,7 @@ export class Claim {
   /** Takes the lock again if the state folder was deleted, and tells whether it had to. */
   async renew(): Promise<boolean> {
     if (!this.#hold || this.#hold.isHeld) return false;
+    await waitWhileShrinking(this.#workTree.repo);
     this.#hold.release();
     await this.#acquire();
     return true;

@@ -83,7 +83,8 @@ export class Dependents {
         repoPath: root,
         clock: workTree.clock,
         intervalMinutes,
-        watch,
+        // A linked work tree may be gone again before the next tick.
+        watch: watch || !isInside,
         settleSeconds,
         prune,
         onEvent,

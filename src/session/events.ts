@@ -15,8 +15,8 @@ export interface SessionInfo {
 
 /** What each event carries besides its `type` and `time`. */
 export interface GitbakEventData {
-  /** The session has its lock and its branch. */
-  started: SessionInfo & { pid: number; continued: boolean; nextNumber: number };
+  /** The session has its lock and its branch. `newVault` is the path of the vault, if this session has made it. */
+  started: SessionInfo & { pid: number; continued: boolean; nextNumber: number; newVault?: string };
   /** The starting checkpoint is done. */
   ready: Record<never, never>;
   checkpoint: Checkpoint & { aside: boolean };
@@ -28,8 +28,6 @@ export interface GitbakEventData {
   'caught-up': { branch: string };
   /** Sent once for each path, for as long as it stays skipped. */
   skipped: Skipped;
-  /** The clone has got a vault. Sent once, by the session that makes it. */
-  vault: { path: string };
   pushed: PushResult;
   pruned: { removed: number };
   /** Something beside saving went wrong, or the user should know something. */

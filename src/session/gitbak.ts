@@ -165,8 +165,8 @@ export class Gitbak {
       const claim = await Claim.take(context.workTree, { background, implied }, (request) => this.#answer(request));
       const keeper = new VaultKeeper(context);
       try {
-        await keeper.prepare();
-        this.#session ??= await this.#start(context, newBranch);
+        const newVault = await keeper.prepare();
+        this.#session ??= await this.#start(context, newBranch, newVault);
         this.#session.endedAt = undefined;
         this.#session.active.record();
         this.#scheduler = new Scheduler(context, this.#session.active, claim, keeper);
@@ -198,13 +198,18 @@ export class Gitbak {
     return (question) => interactor.promptYesNo(question, signal);
   }
 
-  async #start(context: SessionContext, newBranch: NewBranch | undefined): Promise<Started> {
+  async #start(
+    context: SessionContext,
+    newBranch: NewBranch | undefined,
+    newVault: string | undefined,
+  ): Promise<Started> {
     const active = await setUpSession(context, newBranch);
     this.#emit('started', {
       ...active.info,
       pid: process.pid,
       continued: this.#settings.continueSession && active.info.branch !== null,
       nextNumber: active.progress.checkpointNumber + 1,
+      ...(newVault && { newVault }),
     });
     return { context, active, startedAt: this.#clock.now() };
   }

@@ -18,6 +18,7 @@ export function narrate(event: GitbakEvent, settings: Settings, logger: Logger):
     case 'started':
       if (event.continued) logger.info(`🔄 Continuing gitbak session on branch: ${printable(event.branch ?? '')}`);
       for (const line of banner(event, settings)) chat(line);
+      if (event.newVault) logger.info(withHint(vaultNotice(event.newVault)).replace(/^a/, 'A'));
       break;
     case 'ready':
       logger.info('Press Ctrl+C to stop');
@@ -40,9 +41,6 @@ export function narrate(event: GitbakEvent, settings: Settings, logger: Logger):
       break;
     case 'skipped':
       logger.warn(skipWarning(event));
-      break;
-    case 'vault':
-      logger.info(withHint(vaultNotice(event.path)).replace(/^a/, 'A'));
       break;
     case 'pushed':
       if (event.pushed > 0)

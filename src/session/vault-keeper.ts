@@ -4,8 +4,6 @@ import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import type { VaultSettings } from '../vault/attach.js';
-import { vaultFolderOf } from '../vault/attach.js';
-import { vaultWarnings } from '../vault/list.js';
 import type { SessionContext } from './context.js';
 import { watchFiles } from './watch/source.js';
 
@@ -31,14 +29,12 @@ export class VaultKeeper {
     this.#settings = context.workTree.settings({ afresh: !context.settings.implied });
   }
 
-  /** Call before the session's first checkpoint, which may have to go there. */
-  async prepare(): Promise<Warning | undefined> {
-    const { workTree, emit } = this.#context;
+  /** Call before the session's first checkpoint, which may have to go there. Gives the path of a vault that it makes. */
+  async prepare(): Promise<string | undefined> {
+    const { workTree } = this.#context;
     const { isNew, failure } = await workTree.vault.prepare(this.#settings);
-    const path = workTree.repo.vault?.root;
-    if (isNew && path) emit('vault', { path });
-    if (failure) this.#report(failure);
-    return failure;
+    this.#report(failure);
+    return isNew ? workTree.repo.vault?.root : undefined;
   }
 
   request(): void {
@@ -71,15 +67,15 @@ export class VaultKeeper {
     const { workTree } = this.#context;
     const { repo } = workTree;
     const { signal } = this.#ending;
-    const before = repo.vault?.root;
     if (!isWhole(repo)) return;
     // Before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
-    const failure = (await this.prepare()) ?? (await workTree.vault.update(signal));
-    if (before && repo.vault && repo.vault.root !== before) {
-      for (const warning of vaultWarnings(vaultFolderOf(this.#settings), repo.root)) workTree.warn(warning);
-    }
+    const prepared = await workTree.vault.prepare(this.#settings);
+    const failure = prepared.failure ?? (await workTree.vault.update(signal));
+    // The repository or its vault has been replaced.
+    const catalog = prepared.isNew && (await workTree.timeline().catch(() => undefined));
+    for (const warning of catalog ? workTree.vault.warnings(catalog) : []) workTree.warn(warning);
     this.#report(failure);
     if (failure) return this.#retry();
     this.#compacting ??= workTree.vault.compact({ signal }).then((warning) => {

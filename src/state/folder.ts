@@ -83,7 +83,8 @@ class RepositoryFolder implements StateFolder {
   }
 }
 
-async function waitWhileShrinking(repo: Repository): Promise<void> {
+/** Resolves once the git directory has gone, or has stopped losing files. */
+export async function waitWhileShrinking(repo: Repository): Promise<void> {
   for (let before = countEntries(repo); isWhole(repo); ) {
     await delay(QUIET_MS);
     const now = countEntries(repo);

@@ -85,6 +85,8 @@ export interface NestedState {
   path: string;
   /** A WHEN there: the id of its checkpoint, or `commit:<hash>` if it was clean. */
   id: string;
+  /** That checkpoint's, which tells it from one with the same id in another repository at that path. */
+  time?: string;
 }
 
 /** What a restore did to one path. */
@@ -212,6 +214,10 @@ export interface VaultLink {
   home: string;
   /** Why there is no vault, or why it could not be brought up to date. */
   problem?: string;
+  /** Every pattern that has been given for private files. */
+  private?: string[];
+  /** An earlier vault, which was deleted or given to another clone. */
+  lost?: { path: string; at: number };
 }
 
 /** A vault's note of its clone. */
@@ -226,6 +232,7 @@ export interface VaultRecord extends ClonePlace {
   /** It holds hidden checkpoints or private files, which the clone never had. */
   hasOwnContent?: boolean;
   isHidden?: boolean;
+  private?: string[];
   /** The main work tree was last seen clean. */
   isClean?: boolean;
   /** The packs that it shares with no clone. */

@@ -3,9 +3,11 @@
 import { randomBytes } from 'node:crypto';
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { CHECKPOINT_REFS } from '../checkpoint/store/format.js';
 import { attachVault, bareAt, initBare, withoutVault } from '../git/bare.js';
 import { inodeOfClone, isWholeAt, placeOfClone } from '../git/git-dir.js';
+import { addPatterns } from '../git/ignore-rules.js';
 import { describeObjects } from '../git/objects.js';
 import { listAllRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
@@ -36,6 +38,9 @@ export async function findVault(repo: Repository): Promise<void> {
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
   if (!isOwn && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
   else attachVault(repo, isOwn ? link.path : undefined);
+  // At once after a move, or `rescue` would take the project for gone.
+  if (isOwn && record.gitFolder !== placeOfClone(repo).gitFolder)
+    await updateRecord(link.path, () => placeOfClone(repo));
 }
 
 /** Like `findVault`, and makes one if the settings ask for it. Tells whether it did. */
@@ -46,6 +51,7 @@ export async function prepareVault(repo: Repository, settings: VaultSettings): P
   const folder = vaultFolderOf(settings);
   let isNew = false;
   await findVault(repo);
+  if (settings.private?.length) await rememberPrivate(repo, settings.private);
   if (!repo.vault && wish) {
     if (!relative(root, folder).startsWith('..'))
       throw noVault(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
@@ -64,18 +70,36 @@ export async function prepareVault(repo: Repository, settings: VaultSettings): P
   const isHidden = record?.isHidden || settings.hidden;
   if (vault && record && !(record.hasOwnContent && record.isHidden === isHidden))
     await updateRecord(vault.root, () => ({ hasOwnContent, isHidden }));
+  if (vault && isNew) await updateRecord(vault.root, () => ({ private: stateOf(repo).vault.read()?.private }));
   return isNew;
+}
+
+/** A file that was once private must not be saved in the open because a later command lacks the flag. */
+export async function rememberPrivate(repo: Repository, patterns: readonly string[]): Promise<void> {
+  const file = stateOf(repo).vault;
+  if (isDeepStrictEqual(file.read()?.private, patterns)) return;
+  const link = await file.update((known) => ({
+    path: null,
+    home: inodeOfClone(repo),
+    ...known,
+    private: addPatterns(known?.private ?? [], patterns),
+  }));
+  if (repo.vault) await updateRecord(repo.vault.root, () => ({ private: link.private }));
 }
 
 export async function adoptVault(repo: Repository, path: string): Promise<void> {
   const place = placeOfClone(repo);
-  await updateRecord(path, () => ({
+  const record = await updateRecord(path, () => ({
     ...place,
     isBeside: deviceOf(path) === place.device,
     goneDays: [],
     isRescued: false,
   }));
-  await stateOf(repo).vault.update(() => ({ path, home: place.inode }));
+  await stateOf(repo).vault.update((link) => {
+    const lost =
+      link?.path && link.path !== path && link.home === place.inode ? { path: link.path, at: Date.now() } : link?.lost;
+    return { path, home: place.inode, private: addPatterns(record.private ?? [], link?.private), lost };
+  });
   attachVault(repo, path);
 }
 
@@ -117,7 +141,7 @@ async function makeVault(repo: Repository, folder: string): Promise<boolean> {
       .replace(/[^\w.-]+/g, '_')
       .replace(/^\.+/, '')
       .slice(0, 40);
-    const path = join(folder, `${name}-${randomBytes(4).toString('hex')}.git`);
+    const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
     for (const each of [folder, path]) mkdirSync(each, { recursive: true, mode: 0o700 });
     try {
       await initBare(repo.git, path, repo.hash);

@@ -1,5 +1,5 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
-import { CHECKPOINT_REFS, PRIVATE_REFS } from '../checkpoint/store/format.js';
+import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, PRIVATE_REFS } from '../checkpoint/store/format.js';
 import { writeRefs } from '../checkpoint/store/ref-writes.js';
 import { presentState } from '../checkpoint/store/seen.js';
 import { seeingClone, withoutVault } from '../git/bare.js';
@@ -10,7 +10,7 @@ import { isPartial, keepSettings, linkLargeFiles, linkObjects } from '../git/mir
 import { clearRefLock } from '../git/ref-files.js';
 import { readReflog } from '../git/reflog.js';
 import type { RefUpdate } from '../git/refs.js';
-import { listAllRefs, packRefs, REMOTE_REFS, STASH_REF } from '../git/refs.js';
+import { listAllRefs, listRefs, packRefs, REMOTE_REFS, STASH_REF } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import { isComplete } from '../git/verify.js';
 import { stateOf, VaultState } from '../state/state.js';
@@ -20,10 +20,6 @@ import { plural } from '../support/text.js';
 import { DAY, MINUTE } from '../support/units.js';
 import { updateRecord } from './list.js';
 
-/** The refs that the clone has deleted, as `refs/gitbak-attic/<time>/heads/<branch>`, for 30 days. */
-export const ATTIC_REFS = 'refs/gitbak-attic/';
-/** Commits that the clone holds without a ref: the entries of its stash, and a detached HEAD. */
-const HELD_REFS = 'refs/gitbak-held/';
 const ATTIC_MS = 30 * DAY;
 const REFS_PER_TRANSACTION = 2000;
 // Past this many at once, as for a new vault, refs are packed: a file each would take more room than the objects do.
@@ -175,4 +171,16 @@ export function moveCheckpointRefs(
       for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) await writeRefs(place, reason, batch);
     }
   });
+}
+
+export interface DeletedRef {
+  ref: string;
+  oid: string;
+  at: number;
+}
+
+/** Those in the attic, oldest first. */
+export async function deletedRefs(vault: Repository): Promise<DeletedRef[]> {
+  const { refs } = await listRefs(vault, ATTIC_REFS);
+  return refs.map(([name, oid]) => ({ ref: name.replace(/^\d+/, 'refs'), oid, at: Number.parseInt(name, 10) }));
 }

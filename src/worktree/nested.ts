@@ -12,14 +12,23 @@ import { SUBMODULE } from '../git/entry.js';
 import { isWhole, linkedWorkTrees } from '../git/git-dir.js';
 import { readHead } from '../git/head.js';
 import type { RawPath } from '../git/paths.js';
-import { childOf, holdsRepository, isUnsafePath, isWithin, onDisk, toRawPath, toText } from '../git/paths.js';
+import {
+  childOf,
+  foldersAbove,
+  holdsRepository,
+  isUnsafePath,
+  isWithin,
+  onDisk,
+  toRawPath,
+  toText,
+} from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { openRepository } from '../git/repository.js';
 import { declaredSubmodules } from '../git/status.js';
 import { Trees } from '../git/tree.js';
 import type { NestedState } from '../state/records.js';
 import { GitbakError, toFailure } from '../support/errors.js';
-import { shellWord } from '../support/text.js';
+import { quoted, shellWord } from '../support/text.js';
 import type { SaveManner } from './live-session.js';
 import { otherWorkTrees } from './siblings.js';
 import { unsavedPaths } from './status.js';
@@ -57,12 +66,19 @@ export class NestedRepositories {
   /** The roots of those that the last full scan found. */
   roots: string[] = [];
 
+  /** Those that have been opened. */
+  async all(): Promise<WorkTree[]> {
+    return (await Promise.allSettled(this.#opened.values())).flatMap((each) =>
+      each.status === 'fulfilled' ? each.value : [],
+    );
+  }
+
   /** Throws if no repository of its own is there. */
   async open(path: RawPath): Promise<WorkTree> {
     const root = join(this.#parent.repo.root, toText(path));
     // A fetched checkpoint may name any path.
     if (isUnsafePath(path) || !isOwnRepository(this.#parent.repo.root, path)) {
-      const hint = `git submodule update --init brings a submodule back, and gitbak rescue any other`;
+      const hint = `git submodule update --init --recursive brings a submodule back, and gitbak rescue one that had a vault`;
       throw new GitbakError('repository', `no repository is there; ${hint}`);
     }
     const opening = this.#opened.get(root) ?? this.#open(root);
@@ -92,10 +108,10 @@ export class NestedRepositories {
         const commit = mayHaveWork
           ? undefined
           : (snapshot.sinceHead.find((change) => change.path === path)?.to ?? links.get(path))?.oid;
-        const id = mayHaveWork
+        const state = mayHaveWork
           ? await this.#saveOne(path, { isLast, isRoutine: routineAt !== undefined }, skips)
-          : commit && commitId(commit);
-        if (id) states.push({ path: toText(path), id });
+          : commit && { id: commitId(commit) };
+        if (state) states.push({ path: toText(path), ...state });
       }
       this.#last = { states, skips, covered: [...found.map(({ path }) => path), ...coveredWorkTrees(repo)] };
     }
@@ -128,12 +144,17 @@ export class NestedRepositories {
     return { skips, unsaved };
   }
 
-  async #saveOne(path: RawPath, how: SaveManner, skips: Map<RawPath, Skip>): Promise<string | undefined> {
+  async #saveOne(
+    path: RawPath,
+    how: SaveManner,
+    skips: Map<RawPath, Skip>,
+  ): Promise<Omit<NestedState, 'path'> | undefined> {
     try {
       const inner = await this.open(path);
       const { checkpoint, skipped } = await inner.save({}, how);
       addSkips(skips, path, skipped, inner);
-      return checkpoint?.id ?? (await presentId(inner));
+      const held = checkpoint ?? (await presentCheckpoint(inner));
+      return held ? { id: held.id, time: held.time } : { id: commitId((await readHead(inner.repo)).commit) };
     } catch (error) {
       skips.set(path, notCovered(error));
       return undefined;
@@ -156,6 +177,15 @@ export async function nestedStatesOf(workTree: WorkTree, checkpoint: Checkpoint)
   );
 }
 
+/** For a command that does not reach into them: what to tell, if one of the paths lies in a repository inside. */
+export function hintIfInside({ root }: Repository, paths: readonly RawPath[], command: string): string | undefined {
+  const folder = paths.flatMap(foldersAbove).findLast((each) => holdsRepository(root, each));
+  return (
+    folder &&
+    `${quoted(toText(folder))} is a repository of its own, with its own checkpoints; run gitbak ${command} in that folder`
+  );
+}
+
 /** The paths to ask of the repository at `folder`: none for all of it, and undefined if it is not chosen. */
 export function pathsInside(folder: RawPath, paths: readonly RawPath[]): RawPath[] | undefined {
   if (paths.length === 0 || paths.some((path) => isWithin(folder, path))) return [];
@@ -163,7 +193,7 @@ export function pathsInside(folder: RawPath, paths: readonly RawPath[]): RawPath
   return inside.length > 0 ? inside : undefined;
 }
 
-/** The ids of this work tree's checkpoints that those of the repository around it name. */
+/** The checkpoints that those of the repository around this one name, each as its id and time. */
 export async function referredToFromOutside({ repo }: WorkTree): Promise<Set<string>> {
   let around = dirname(repo.root);
   while (!holdsRepository(around, '') && around !== dirname(around)) around = dirname(around);
@@ -172,17 +202,23 @@ export async function referredToFromOutside({ repo }: WorkTree): Promise<Set<str
   const outer = await openRepository(around, repo.git.access).catch(() => undefined);
   const catalog = outer && (await Catalog.read(outer));
   const checkpoints = (await catalog?.load(catalog.ownRefs())) ?? [];
-  const path = relative(around, repo.root);
-  return new Set(
-    checkpoints.flatMap(({ nested = [] }) => nested.flatMap((state) => (state.path === path ? state.id : []))),
-  );
+  // By time and not by path, since it may have been moved.
+  return new Set(checkpoints.flatMap(({ nested = [] }) => nested.map(({ id, time }) => `${id} ${time}`)));
 }
 
-/** What the files are, right after a save that needed no checkpoint. */
-async function presentId(workTree: WorkTree): Promise<string> {
+/** The one that holds the files, right after a save that needed no new one. Undefined if the work tree is clean. */
+async function presentCheckpoint(workTree: WorkTree): Promise<Checkpoint | undefined> {
   const state = presentState(workTree.repo);
-  if (state) return state.checkpoint ?? commitId(state.commit);
-  return (await (await workTree.timeline()).newest())?.id ?? commitId((await readHead(workTree.repo)).commit);
+  if (state && !state.checkpoint) return undefined;
+  const catalog = await workTree.timeline();
+  return state?.checkpoint ? workTree.find(catalog, state.checkpoint) : catalog.newest();
+}
+
+/** The WHEN for that state in this repository. Throws if it is not the repository that was saved. */
+export async function whenOf(inner: WorkTree, { id, time }: NestedState): Promise<string> {
+  const found = await inner.find(await inner.timeline(), id).catch(() => undefined);
+  if (found && (time ?? found.time) === found.time) return id;
+  throw new GitbakError('refused', `it lacks ${id}, which the checkpoint names; if it was replaced, see gitbak rescue`);
 }
 
 function isOwnRepository(root: string, path: RawPath): boolean {

@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
 import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
+import { addPatterns } from '../git/ignore-rules.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
 
 export interface GivenSettings extends Partial<GuardSettings> {
@@ -53,13 +54,8 @@ export function mergeSettings(given: GivenSettings, stored?: SavingSettings): Sa
 }
 
 /** The settings for a repository inside the work tree. A pattern that starts at the root means nothing there. */
-export function settingsInside({
-  exclude,
-  include,
-  prefix,
-  outputs: _outputs,
-  ...same
-}: SavingSettings): GivenSettings {
+export function settingsInside(settings: SavingSettings): GivenSettings {
+  const { exclude, include, prefix, outputs: _outputs, ...same } = settings;
   const floating = (patterns: readonly string[]): string[] =>
     patterns.filter((pattern) => /^!?(\*\*\/|[^/]*\/?$)/.test(pattern));
   return {
@@ -69,9 +65,4 @@ export function settingsInside({
     include: floating(include),
     private: floating(same.private ?? []),
   };
-}
-
-// The last pattern that matches a path decides, so a repeated one counts in its last place.
-function addPatterns(earlier: readonly string[], added: readonly string[] = []): string[] {
-  return [...earlier.filter((pattern) => !added.includes(pattern)), ...added];
 }

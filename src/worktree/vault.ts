@@ -1,10 +1,12 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import { isWhole, placeOfClone } from '../git/git-dir.js';
+import { inodeOfClone, isWhole, placeOfClone } from '../git/git-dir.js';
 import { forMaintenance, withPurpose } from '../git/repository.js';
+import { waitWhileShrinking } from '../state/folder.js';
 import { holdsHidden, stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
 import { toFailure } from '../support/errors.js';
 import { plural, quoted } from '../support/text.js';
+import { DAY } from '../support/units.js';
 import type { VaultSettings } from '../vault/attach.js';
 import { noteProblem, prepareVault, vaultFolderOf } from '../vault/attach.js';
 import { compactVault } from '../vault/compact.js';
@@ -21,6 +23,8 @@ export interface VaultStatus {
   lost: number;
 }
 
+const LOSS_NAMED_MS = 7 * DAY;
+
 /** A work tree's use of its clone's vault. A failure of the vault is noted and returned, and never thrown. */
 export class WorkTreeVault {
   readonly #workTree: WorkTree;
@@ -34,7 +38,7 @@ export class WorkTreeVault {
     try {
       return { isNew: await prepareVault(this.#workTree.repo, settings) };
     } catch (error) {
-      return { isNew: false, failure: await this.#note(error, settings) };
+      return { isNew: false, failure: await this.#note(error) };
     }
   }
 
@@ -47,7 +51,7 @@ export class WorkTreeVault {
       await updateVault(repo, repo.vault);
       return void (await noteProblem(this.#workTree.repo, undefined));
     } catch (error) {
-      return signal?.aborted ? undefined : this.#note(error, settings);
+      return signal?.aborted ? undefined : this.#note(error);
     }
   }
 
@@ -86,20 +90,26 @@ export class WorkTreeVault {
     const message = `the repository has lost ${plural(lost, 'checkpoint')}; the vault has kept them, and gitbak still lists and restores them`;
     const others =
       settings.vault === false ? [] : vaultWarnings(vaultFolderOf(settings), placeOfClone(this.#workTree.repo).root);
-    return [...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []), ...others];
+    const { repo } = this.#workTree;
+    const link = stateOf(repo).vault.read();
+    const isCutOff = !repo.vault && link?.home === inodeOfClone(repo) && link.path;
+    const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);
+    const gone = `the vault at ${quoted(former || '')} is gone, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
+    return [
+      ...(former ? [{ message: gone }] : []),
+      ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),
+      ...others,
+    ];
   }
 
-  async #note(error: unknown, { hidden }: VaultSettings): Promise<Warning | undefined> {
+  async #note(error: unknown): Promise<Warning | undefined> {
     const { repo } = this.#workTree;
     const { message, hint } = toFailure(error);
-    // The session says so itself.
+    // The cause may be that the repository is being deleted. The session says so itself.
+    if (stateOf(repo).vault.read()?.problem !== message) await waitWhileShrinking(repo);
     if (!isWhole(repo)) return undefined;
     await noteProblem(repo, message).catch(() => {});
-    const meanwhile =
-      hidden && !repo.vault
-        ? 'checkpoints are saved in the repository meanwhile, and are not hidden'
-        : 'saving goes on';
-    return { message: `the vault is not up to date: ${message}`, hint: hint ?? meanwhile };
+    return { message: `the vault is not up to date: ${message}`, hint: hint ?? 'saving goes on' };
   }
 }
 

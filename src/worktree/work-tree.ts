@@ -9,12 +9,14 @@ import { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, type Checkpoint, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { readHead } from '../git/head.js';
+import { addPatterns } from '../git/ignore-rules.js';
 import { Maintenance } from '../git/maintenance.js';
 import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
-import { holdsHidden } from '../state/state.js';
+import { holdsHidden, stateOf } from '../state/state.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import type { Warning } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 import { SECOND } from '../support/units.js';
 import { findVault } from '../vault/attach.js';
 import type { SaveManner } from './live-session.js';
@@ -52,6 +54,8 @@ export class WorkTree {
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
+  /** The repository around it speaks for both. */
+  #isNested = false;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save'): Promise<WorkTree> {
     const repo = await openRepository(options.repoPath, options, purpose);
@@ -66,15 +70,24 @@ export class WorkTree {
     this.session = new LiveSession(repo);
     this.#options = options;
     const { clock, onWarning } = options;
-    this.nested = new NestedRepositories(this, (repoPath) =>
-      WorkTree.open({ ...repo.git.access, ...settingsInside(this.settings()), clock, onWarning, repoPath }),
-    );
+    this.nested = new NestedRepositories(this, async (repoPath) => {
+      const inner = await WorkTree.open({
+        ...repo.git.access,
+        ...settingsInside(this.settings()),
+        clock,
+        repoPath,
+        onWarning: ({ message, hint }) => onWarning?.({ message: `in ${quoted(repoPath)}: ${message}`, hint }),
+      });
+      inner.#isNested = true;
+      return inner;
+    });
   }
 
   /** Only a session that the user starts begins `afresh`, without the settings of the one before. */
   settings({ afresh = false } = {}): SavingSettings {
     const earlier = this.session.record?.settings;
-    return mergeSettings(this.#options, afresh ? undefined : earlier);
+    const merged = mergeSettings(this.#options, afresh ? undefined : earlier);
+    return { ...merged, private: addPatterns(stateOf(this.repo).vault.read()?.private ?? [], merged.private) };
   }
 
   timeline(): Promise<Catalog> {
@@ -125,7 +138,7 @@ export class WorkTree {
     const settings = this.settings();
     const { isNew, failure } = await this.vault.prepare({ ...settings, vault: this.#options.vault });
     if (failure) this.warn(failure);
-    if (isNew && this.repo.vault) this.warn(vaultNotice(this.repo.vault.root));
+    if (isNew && this.repo.vault && !this.#isNested) this.warn(vaultNotice(this.repo.vault.root));
   }
 
   /** What the live session sees, with its own settings, programs and rights. Without one, what this process sees. */

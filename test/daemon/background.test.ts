@@ -120,7 +120,7 @@ test('one that is deleted shows as failing, notifies once and is retried; one th
     expect([await states(), gone.ids()]).toEqual([['protected', 'protected', 'protected'], ['shadow/1']]),
   );
   expect(good.sh('cat ~/notified')).toMatch(new RegExp(`^[^\\n]*gitbak is not saving ${gone.root}[^\\n]*$`));
-  good.sh(`rm -rf ${gone.root}`);
+  good.sh(`mv ${gone.root} ~/deleted`);
   expect([(await gitbak('/', 'stop', gone.root)).code, await states()]).toEqual([0, ['protected', 'protected']]);
 });
 

@@ -95,7 +95,8 @@ export async function isSaved(repo, text, name = 'f') {
 }
 
 /** The command that a hint ends with. */
-export const hintOf = (text) => /(?:hint: .*?|run): ((?:gitbak|git|rm|kill) .*)/.exec(text)[1];
+export const hintOf = (text) =>
+  (/run: ((?:gitbak|git|rm|kill) .*)/.exec(text) ?? /hint: .*?: ((?:gitbak|git|rm|kill) .*)/.exec(text))[1];
 
 /** For the progress of another process, which sends no event. */
 export const eventually = (check) => vi.waitFor(check, { timeout: 60_000, interval: 50 });
@@ -114,7 +115,7 @@ export async function transcript(repo, ...lines) {
 export const mask = (repo, text) =>
   text
     .replaceAll(repo.root, '/repo')
-    .replace(/\/[^\s"]*\/vaults\/[^\s"]*\.git/g, '/vault')
+    .replace(/\/[^\s"]*\/vaults\/[^\s"]*/g, '/vault')
     .replace(/(Today|Yesterday) \d{4}-\d\d-\d\d/g, 'Today DATE')
     .replace(/\d{4}-\d\d-\d\d/g, 'DATE')
     .replace(/\d\d:\d\d:\d\d/g, 'HH:MM:SS')

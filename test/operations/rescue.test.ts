@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { existsSync, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
 import { log, now, rescue, restore } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
@@ -42,6 +43,11 @@ test('it lists a deleted project, and rebuilds it whole', async () => {
 
 test.each([
   ['a deletion in steps', ['echo new > f', 'rm .gitignore d/1 d/2', 'rm d/3', 'rm -r d'], 0],
+  [
+    'an edit together with the first deletions',
+    ['echo new > f; echo mine > d/7', 'echo edited > f; rm d/7 d/1', 'rm -r d'],
+    'echo edited > f; echo mine > d/7',
+  ],
   ['a deletion of a clean work tree', ['', 'rm -r d'], 0],
   [
     'a commit, and then a deletion',
@@ -58,10 +64,13 @@ test.each([
   const repo = makeRepo();
   repo.sh('mkdir d; touch d/{1..6}; echo out > .gitignore; git add .; git commit -qm files; touch out');
   const session = createSession(repo, { shadow: true, vault: true });
-  const trees = [];
-  for (const script of scripts) {
+  const trees = {};
+  const whole = repo.copy();
+  if (typeof wanted === 'string') whole.sh(wanted);
+  trees[wanted] = whole.wouldAdd();
+  for (const [index, script] of scripts.entries()) {
     repo.sh(script);
-    trees.push(repo.wouldAdd());
+    trees[index] = repo.wouldAdd();
     await session.tick();
   }
   wipe(repo);
@@ -164,3 +173,21 @@ test('a vault goes after 30 days of use, with warning, or by --drop; one whose d
   ]);
   expect((await rescue()).projects).toMatchObject([{ root: away.root, state: 'unreachable', daysLeft: null }]);
 });
+
+test.skipIf(!existsSync('/dev/shm'))(
+  'a vault on another file system is made only when asked for, and rescues',
+  async () => {
+    const repo = makeRepo();
+    const elsewhere = mkdtempSync('/dev/shm/gb-');
+    onTestFinished(() => rmSync(elsewhere, { recursive: true, force: true }));
+    process.env.XDG_DATA_HOME = elsewhere;
+    repo.write('f', 'two');
+    await createSession(repo, { shadow: true, vault: 'auto' }).tick();
+    const isElsewhere = statSync(elsewhere).dev !== statSync(repo.root).dev;
+    expect((await gitbak(repo, 'status')).stdout.includes('on another file system')).toBe(isElsewhere);
+    await saveWithVault(repo);
+    wipe(repo);
+    await rescue({ path: repo.root });
+    expect([repo.read('f'), repo.fsck()]).toEqual(['two', '']);
+  },
+);

@@ -102,7 +102,7 @@ test.each([
   ['a submodule', 'git -c protocol.file.allow=always submodule -q add ./ sub; git commit -qm sub', 'sub', 'submodule'],
 ])('asking for a path that is %s fails, and claims nothing', async (_name, script, path, why) => {
   const { repo } = await history([`${script}; echo g > g`]);
-  expect(await gitbak(repo, 'restore', '1', '--yes', '--', path)).toMatchObject({
+  expect(await gitbak(repo, 'restore', '1', '--yes', '--nested=false', '--', path)).toMatchObject({
     code: 1,
     stdout: '',
     stderr: expect.stringContaining(why),

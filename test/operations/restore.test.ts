@@ -26,7 +26,7 @@ test('ignored, skipped and nested files are neither deleted nor overwritten, and
   );
   const disk = repo.disk();
   repo.write('f', 'changed');
-  const { blocked, written } = await back('1');
+  const { blocked, written } = await back('1', { nested: false });
   expect(blocked.map(({ path }) => path).sort()).toEqual(['big', 'built', 'dir', 'hidden', 'link/x', 'sub/x']);
   expect([written, repo.disk(), repo.succeeds('test -e ~/x')]).toEqual([['f'], disk, false]);
 });

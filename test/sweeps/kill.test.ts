@@ -1,32 +1,9 @@
-import { rmSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { finish, now, prune, rescue, restore, undo } from '../../src/index.js';
-import { start } from '../helpers/command.js';
+import { now, prune, restore, undo } from '../../src/index.js';
 import { IS_FULL } from '../helpers/environment.js';
+import { killAtEachPoint } from '../helpers/kill.js';
 import { makeRepo } from '../helpers/repo.js';
 import { createSession } from '../helpers/session.js';
-
-const KILLER = fileURLToPath(new URL('../helpers/kill-at.js', import.meta.url));
-
-/** Runs the command on a copy of `template` once for each point at which it can be killed. Returns how many. */
-async function killAtEachPoint(template, args, check, stride = IS_FULL ? 1 : 23) {
-  for (let point = stride; ; point += stride) {
-    const repo = template.copy();
-    const run = start(repo, args, {
-      env: { GITBAK_VAULT: 'false', KILL_AT: point, NODE_OPTIONS: `--import=${KILLER}` },
-    });
-    const isThrough = await run.sees(/✓ [A-Z]|Press Ctrl|before the command/).then(
-      () => true,
-      () => false,
-    );
-    await run.stop('SIGKILL');
-    if (isThrough) return point - 1;
-    expect([point, run.stderr, repo.fsck()]).toEqual([point, '', '']);
-    await check(repo, point);
-    rmSync(repo.root, { recursive: true, force: true, maxRetries: 5 });
-  }
-}
 
 test.each([
   ['session branch', ['--branch', 'work'], { continueSession: true }],
@@ -105,42 +82,6 @@ test('an undo that is killed at any point can be run again', { timeout: 900_000 
   expect(points).toBeGreaterThan(25);
 });
 
-test.each([
-  ['onto where it started', {}, ''],
-  ['in place', { createBranch: false }, ''],
-  [
-    'onto a branch that has moved on',
-    {},
-    'git switch -q main; echo t > t; git add t; git commit -qm theirs; git switch -q work',
-  ],
-])('a finish %s that is killed at any point loses nothing', { timeout: 900_000 }, async (_name, config, meanwhile) => {
-  const template = makeRepo();
-  template.write('a', 'saved');
-  await createSession(template, config).tick();
-  template.sh(`${meanwhile}\necho m > m; git add m; git commit -qm mine; echo staged > f; git add f; echo unsaved > f`);
-  const [mine, before, ids] = [template.git('rev-parse', 'HEAD'), template.userState(), template.ids()];
-  const points = await killAtEachPoint(template, ['finish', '-m', 'Done', '--yes'], async (repo, point) => {
-    await now(repo.options);
-    if (repo.userState() === before) await finish({ ...repo.options, message: 'Done' });
-    // The other branch's changes are in the files by then, so it is left for the user's own commit.
-    else if (meanwhile && repo.git('status', '-s')) repo.git('commit', '-qm', 'Done');
-    expect({
-      point,
-      head: repo.git('log', '-1', '--format=%s', 'main'),
-      files: [repo.files('main'), repo.show('main', 'f'), repo.git('status', '-sb')],
-      kept: [repo.holds('staged\n'), repo.git('for-each-ref', '--contains', mine) !== '', repo.ids()],
-      leftovers: repo.sh('find .git -name "*.lock" -type f -o -name "*.tmp" -o -name "*-index" -o -name journal.json'),
-    }).toEqual({
-      point,
-      head: 'Done',
-      files: [['a', 'f', 'm', ...(meanwhile ? ['t'] : [])], 'unsaved', '## main'],
-      kept: [true, true, expect.arrayContaining(ids)],
-      leftovers: '',
-    });
-  });
-  expect(points).toBeGreaterThan(25);
-});
-
 test('a prune that is killed at any point keeps what it must, and reuses no number', { timeout: 900_000 }, async () => {
   const template = makeRepo();
   for (const label of ['keep', undefined, undefined, undefined]) {
@@ -158,29 +99,6 @@ test('a prune that is killed at any point keeps what it must, and reuses no numb
       await createSession(repo, { continueSession: true }).tick();
       expect([point, repo.ids()]).toEqual([point, ['shadow/1', 'shadow/4', 'work/2']]);
     },
-  );
-  expect(points).toBeGreaterThan(25);
-});
-
-test('with a vault, hidden checkpoints and a submodule, a kill at any point loses nothing', {
-  timeout: 1_800_000,
-}, async () => {
-  const template = makeRepo();
-  template.sh(
-    `git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub; echo two | tee f sub/f; echo A=1 > .env`,
-  );
-  const config = { shadow: true, hidden: true, private: ['.env'] };
-  const points = await killAtEachPoint(
-    template,
-    ['exec', '--hidden', '--private', '.env', '--', 'true'],
-    async (repo, point) => {
-      await (await createSession(repo, config, { clock: undefined }).start()).stop();
-      expect([point, repo.ids(), repo.git('-C', 'sub', 'for-each-ref', 'refs/gitbak')]).toEqual([point, [], '']);
-      rmSync(repo.root, { recursive: true });
-      await rescue({ path: repo.root });
-      expect([point, repo.sh('cat f sub/f .env'), repo.fsck()]).toEqual([point, 'two\ntwo\nA=1', '']);
-    },
-    IS_FULL ? 1 : 71,
   );
   expect(points).toBeGreaterThan(25);
 });

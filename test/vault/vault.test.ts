@@ -45,7 +45,7 @@ test('the library makes none unasked, and one that fails stops no saving, and is
   await session.stop();
   expect([repo.holds('three'), session.of('warning'), (await status(repo.options)).vault.problem]).toMatchObject([
     true,
-    [{ hint: expect.stringContaining('not hidden') }],
+    [{ message: expect.stringContaining('ENOTDIR') }, { message: expect.stringContaining('not hidden') }],
     expect.stringContaining('ENOTDIR'),
   ]);
 });
@@ -236,4 +236,17 @@ test('private files come back after git clean, and are in no object of the repos
     repo.read('.env'),
     [...objectsOf(repo), ...objectsOf(remote)].filter((oid) => secrets.includes(oid)),
   ]).toEqual(['A=3', []]);
+});
+
+test('a file stays private without the flag; any command notes a move; a deleted vault is reported', async () => {
+  const first = makeRepo();
+  first.write('notes', 'mine');
+  const vault = await saveWithVault(first, { private: ['notes'] });
+  const repo = new Repo(`${folder()}/moved`);
+  vault.sh(`mv ${first.root} ${repo.root}`);
+  await log(repo.options);
+  expect((await rescue()).projects).toEqual([]);
+  repo.sh(`rm -rf ${vault.root}`);
+  const session = await startSession(repo, { shadow: true });
+  expect([repo.holds('mine'), session.of('warning')[0].message]).toEqual([false, expect.stringContaining('is gone')]);
 });

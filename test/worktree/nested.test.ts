@@ -92,7 +92,9 @@ test('a session watches them at any depth, as they come, and records each change
   stopBackgroundAfterTest();
   await gitbak(repo, 'start', '--settle', '20ms');
   await isSaved(deep, 'watched');
-  await eventually(async () => expect((await json(repo, 'log'))[0].nested[0]).toEqual({ path: 'sub', id: 'shadow/1' }));
+  await eventually(async () =>
+    expect((await json(repo, 'log'))[0].nested[0]).toMatchObject({ path: 'sub', id: 'shadow/1' }),
+  );
   repo.sh('git init -q ~/later; mv ~/later later');
   const later = new Repo(repo.path('later'));
   for (const text of ['first', 'second']) await isSaved(later, text);
@@ -138,4 +140,20 @@ test('other sessions name them in status', async () => {
   expect((await gitbak(repo, 'status')).stdout).toMatch(
     /Work trees +".*side": not covered; to cover it, run: gitbak start/,
   );
+});
+
+test.each([
+  ['another repository', 'rm -rf tool; git init -q tool; echo other > tool/f'],
+  ['a plain folder', 'rm -rf tool/.git; echo other > tool/f'],
+])('what has since become %s is left as it is, and named', async (_name, script) => {
+  const { repo } = project();
+  repo.write('tool/f', 'first');
+  await now(repo.options);
+  repo.sh(script);
+  await now(repo.options);
+  repo.write('tool/f', 'present');
+  expect([await restore({ ...repo.options, when: '1' }), repo.read('tool/f')]).toMatchObject([
+    { written: [], removed: [], blocked: [{ path: 'tool' }] },
+    'present',
+  ]);
 });

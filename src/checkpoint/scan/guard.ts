@@ -1,5 +1,5 @@
 import type { BigIntStats } from 'node:fs';
-import type { Ignore } from 'ignore';
+import type { Matcher } from '../../git/ignore-rules.js';
 import { matcherOf } from '../../git/ignore-rules.js';
 import { foldersAbove, isWithin, nameOf, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { GuardSettings } from '../../state/records.js';
@@ -37,8 +37,8 @@ export interface Surroundings {
 
 export class Guard {
   readonly #settings: GuardSettings;
-  #exclude: Ignore | undefined;
-  #include: Ignore | undefined;
+  #exclude: Matcher | undefined;
+  #include: Matcher | undefined;
   #forgotten: readonly RawPath[] = [];
 
   constructor(settings: GuardSettings) {

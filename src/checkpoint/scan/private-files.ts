@@ -1,5 +1,5 @@
-import type { Ignore } from 'ignore';
 import type { Entry } from '../../git/entry.js';
+import type { Matcher } from '../../git/ignore-rules.js';
 import { matcherOf } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
@@ -25,7 +25,7 @@ export interface PrivateSnapshot {
 /** The untracked files that are saved in the vault alone. */
 export class PrivateFiles {
   readonly #repo: Repository;
-  readonly #matcher: Ignore;
+  readonly #matcher: Matcher;
   /** What each pattern names, as far as its first wildcard. */
   readonly #named: RawPath[];
   readonly #blobs: BlobCache;

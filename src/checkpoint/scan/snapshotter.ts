@@ -68,7 +68,7 @@ export interface ScanOptions {
   avoidsVault?: boolean;
 }
 
-const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own, and not covered' };
+const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own' };
 
 export const IGNORED_SINCE: Skip = {
   reason: 'ignored',

@@ -1,6 +1,6 @@
 // An older branch may lack an ignore rule. A look at that branch must not put the files that it covered in a checkpoint.
 
-import type { Ignore } from 'ignore';
+import type { Matcher } from '../../git/ignore-rules.js';
 import { diffIgnoreFiles, matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, onDisk, toText } from '../../git/paths.js';
@@ -11,8 +11,8 @@ import { statIfPresent } from '../../support/files.js';
 /** A switch that changed the ignore rules. */
 export interface RuleSwitch {
   time: number;
-  before: Ignore;
-  after: Ignore;
+  before: Matcher;
+  after: Matcher;
 }
 
 /** Newest first. */
@@ -23,7 +23,7 @@ export async function readRuleSwitches(repo: Repository): Promise<RuleSwitch[]> 
   const diffs = await diffIgnoreFiles(repo, pairs).catch(() => []);
   const found: RuleSwitch[] = [];
   for (const [index, diff] of diffs.entries()) {
-    const rulesOn = async (side: 'from' | 'to'): Promise<Ignore> =>
+    const rulesOn = async (side: 'from' | 'to'): Promise<Matcher> =>
       matcherOf(await readPatterns(repo, new Map(diff.map((change) => [change.path, change[side]]))));
     if (diff.length === 0) continue;
     const [before, after] = await Promise.all([rulesOn('from'), rulesOn('to')]);

@@ -57,6 +57,10 @@ export const DEFAULT_PREFIX = '[gitbak] Automatic checkpoint';
 export const CHECKPOINT_REFS = 'refs/gitbak/';
 /** In a vault: for each checkpoint that has private files, a commit of those alone, under the same id. */
 export const PRIVATE_REFS = 'refs/gitbak-private/';
+/** In a vault: the refs that the clone has deleted, under the time at which it did. */
+export const ATTIC_REFS = 'refs/gitbak-attic/';
+/** In a vault: the commits that the clone holds without a ref, which are its stash and a detached HEAD. */
+export const HELD_REFS = 'refs/gitbak-held/';
 export const LONGEST_TEXT = 1000;
 
 const LONGEST_SESSION_BYTES = 120;

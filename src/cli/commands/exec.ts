@@ -35,8 +35,8 @@ export async function run(invocation: Invocation): Promise<number> {
     args,
     onEvent(event): void {
       screen.data(event);
-      if (event.type === 'vault' && config.verbose !== false)
-        screen.say(`gitbak: ${withHint(vaultNotice(event.path))}`);
+      if (event.type === 'started' && event.newVault && config.verbose !== false)
+        screen.say(`gitbak: ${withHint(vaultNotice(event.newVault))}`);
     },
     onStart(sendSignal): void {
       send = sendSignal;

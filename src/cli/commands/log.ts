@@ -2,6 +2,8 @@ import type { Writable } from 'node:stream';
 import { readPager } from '../../git/config.js';
 import { type LogEntry, logPages } from '../../operations/log.js';
 import { openPager } from '../../process/programs.js';
+import { hintIfInside } from '../../worktree/nested.js';
+import { resolvePaths } from '../../worktree/paths.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import { type Screen, toJson } from '../render/screen.js';
@@ -15,6 +17,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (first.done) {
     screen.data([]);
     if (options.limit === 0) return;
+    const inside = hintIfInside(workTree.repo, resolvePaths(workTree.repo, { ...options, paths }), 'log');
+    if (inside) return void screen.say(`No checkpoint here changed that: ${inside}.`);
     const none = paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now';
     return void screen.say(
       screen.aim(none),

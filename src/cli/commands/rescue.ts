@@ -1,4 +1,5 @@
 import { GitConfig } from '../../git/config.js';
+import { THERE_ALREADY } from '../../operations/rescue/rebuild.js';
 import type { LostProject, Rescued } from '../../operations/rescue/rescue.js';
 import { rescue } from '../../operations/rescue/rescue.js';
 import { plural, printable, quoted, shellWord } from '../../support/text.js';
@@ -6,8 +7,6 @@ import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
 import { age, columns, section } from '../render/listing.js';
 import { resolveSettings } from '../settings/resolve.js';
-
-const MOST_NAMED = 20;
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, spec, given } = invocation;
@@ -17,7 +16,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (options.path === undefined) {
     const result = await rescue(options);
     screen.data(result);
-    return void screen.sayAll(listing(result.projects));
+    return void screen.sayAll(listing(result.projects, invocation.values.vaultDir));
   }
   const result = await confirmAndAct(invocation, {
     act: (dryRun) => rescue({ ...options, dryRun }),
@@ -36,9 +35,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (options.drop) screen.say(`${tick} Removed ${plural(result.dropped.length, 'vault')}.`);
   for (const { to, isBeside, checkpoints, source, written, left } of result.rescued) {
     const where = `gitbak --repo ${shellWord(to)}`;
-    for (const { path, detail } of left.slice(0, MOST_NAMED)) screen.warn(`${quoted(path)} was not written: ${detail}`);
-    if (left.length > MOST_NAMED)
-      screen.warn(`nor were ${plural(left.length - MOST_NAMED, 'more file')}; --json lists all`);
+    for (const { path, detail } of left.filter((each) => each.detail !== THERE_ALREADY))
+      screen.warn(`${quoted(path)} was not written: ${detail}`);
     if (!isBeside) screen.say(`${tick} Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
     else
       screen.say(
@@ -47,9 +45,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
   }
 }
 
-function listing(projects: readonly LostProject[]): string[] {
+function listing(projects: readonly LostProject[], vaultDir: string | undefined): string[] {
   const [first] = projects;
-  if (!first) return ['No project that has a vault is gone.'];
+  if (!first) return ['No project with a vault here is gone. If you keep vaults elsewhere, add: --vault-dir DIR'];
   const rows = projects.map(({ root, state, time, daysLeft }) => [
     printable(root),
     state,
@@ -59,7 +57,7 @@ function listing(projects: readonly LostProject[]): string[] {
   return [
     ...columns([['PROJECT', 'STATE', 'LAST SAVED', 'KEPT'], ...rows]),
     '',
-    `To bring one back: gitbak rescue ${shellWord(first.root)}`,
+    `To bring one back: gitbak rescue ${shellWord(first.root)}${vaultDir ? ` --vault-dir ${shellWord(vaultDir)}` : ''}`,
   ];
 }
 
@@ -91,10 +89,14 @@ function describe({
             `write ${plural(written.length, 'file')}, as in ${source}`,
           ]),
       ...(passedOver.length > 0
-        ? [`pass over ${passedOver.toReversed().join(', ')}, in which files were only being deleted`]
+        ? [`keep the edits of ${passedOver.toReversed().join(', ')}, and take back their deletions`]
         : []),
-      ...(left.length > 0 ? [`leave ${plural(left.length, 'file')} alone that are there already`] : []),
-      ...notes.map((note) => `(${note})`),
+      ...(left.length > 0
+        ? [
+            `leave alone what is there already, at ${plural(left.length, 'path')}; gitbak diff then shows how that differs`,
+          ]
+        : []),
+      ...notes.map((note) => `note that ${note}`),
     ],
   );
 }

@@ -1,5 +1,11 @@
 import { rmSync } from 'node:fs';
-import { CHECKPOINT_REFS, isFetchedSession, isShadowSession, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import {
+  ATTIC_REFS,
+  CHECKPOINT_REFS,
+  isFetchedSession,
+  isShadowSession,
+  PRIVATE_REFS,
+} from '../../checkpoint/store/format.js';
 import { storingInVault, withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
@@ -20,7 +26,8 @@ import { stateOf } from '../../state/state.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
 import { updateRecord } from '../../vault/list.js';
-import { ATTIC_REFS, moveCheckpointRefs } from '../../vault/update.js';
+import { moveCheckpointRefs } from '../../vault/update.js';
+import { hintIfInside } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
@@ -92,7 +99,9 @@ async function rewriteCheckpoints(
   const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
   if (unknown !== undefined) {
     throw new GitbakError('refused', `no checkpoint holds ${quoted(toText(unknown))}, so nothing was changed`, {
-      hint: 'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
+      hint:
+        hintIfInside(repo, [unknown], 'forget') ??
+        'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
     });
   }
   const changed = checkpoints.filter(

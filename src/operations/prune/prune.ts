@@ -193,7 +193,7 @@ function judge(
   const undo = stateOf(repo).undo.read();
   for (const { checkpoint, reasons } of verdicts) {
     if (checkpoint.id === undo?.before || checkpoint.id === undo?.source) reasons.push('undo');
-    if (referred.has(checkpoint.id)) reasons.push('nested');
+    if (referred.has(`${checkpoint.id} ${checkpoint.time}`)) reasons.push('nested');
   }
   return verdicts;
 }

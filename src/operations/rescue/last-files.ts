@@ -2,21 +2,22 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId } from '../../checkpoint/store/format.js';
+import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import type { Entry } from '../../git/entry.js';
 import { SUBMODULE } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
 import type { RawPath } from '../../git/paths.js';
-import { IGNORE_FILE, nameOf } from '../../git/paths.js';
+import { foldersAbove } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { MINUTE } from '../../support/units.js';
 
 export interface LastFiles {
   files: Map<RawPath, Entry>;
-  /** The checkpoint that they come from, or the commit if the work tree was clean. */
+  /** The checkpoint before the deletion, or the commit if the work tree was clean. Later edits are in `files` too. */
   source: string;
-  /** Later checkpoints, which were passed over because they only delete. */
+  /** The later checkpoints, whose deletions are taken back. */
   passedOver: string[];
 }
 
@@ -25,82 +26,74 @@ const LONGEST_GAP_MS = 2 * MINUTE;
 const LEAST_SHARE = 0.25;
 const MANY_FILES = 10;
 
-export async function findLastFiles(repo: Repository, head: Head, isClean: boolean): Promise<LastFiles> {
-  const trees = new Trees(repo);
-  const catalog = await Catalog.read({ ...repo, vault: repo });
-  const headTree = await trees.ofCommit(head.commit);
+export async function findLastFiles(vault: Repository, head: Head, isClean: boolean): Promise<LastFiles> {
+  const catalog = await Catalog.read({ ...vault, vault });
+  const trees = new Trees(vault);
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(false))
     if (checkpoint.reason !== 'staged') timeline.push(checkpoint);
-
-  const { checkpoint, tree, passedOver } = isClean
-    ? { checkpoint: timeline[0], tree: undefined, passedOver: [] }
-    : await skipDeletions(repo, timeline);
-  const filesOf = async (root: string): Promise<[RawPath, Entry][]> =>
-    (await diffTrees(repo, trees.empty, root)).flatMap(({ path, to }) =>
-      to && to.mode !== SUBMODULE ? [[path, to]] : [],
-    );
-  const files = new Map(await filesOf(headTree));
-  if (checkpoint && tree) {
-    // What has been committed since is newer than the checkpoint.
-    const base = [checkpoint.parent, checkpoint.commit].includes(head.commit)
-      ? headTree
-      : await trees.ofCommit(checkpoint.parent);
-    const committed = new Set((await diffTrees(repo, base, headTree)).map(({ path }) => path));
-    const isPassed = passedOver.length > 0;
-    for (const { path, to } of await diffTrees(repo, isPassed ? headTree : base, tree)) {
-      if (committed.has(path) && !isPassed) continue;
-      if (to && to.mode !== SUBMODULE) files.set(path, to);
-      else files.delete(path);
-    }
-  }
-  const privateTree = await catalog.privateTreeOf(checkpoint?.id);
-  for (const [path, entry] of privateTree ? await filesOf(privateTree) : []) files.set(path, entry);
-  return {
-    files,
-    source:
-      checkpoint && tree === checkpoint.tree
-        ? checkpoint.id
-        : commitId(tree ? (checkpoint?.parent ?? null) : head.commit),
-    passedOver,
-  };
-}
-
-/** The newest state, or the one before a closing row of checkpoints that only delete, if that takes much. */
-async function skipDeletions(
-  repo: Repository,
-  timeline: readonly Checkpoint[],
-): Promise<{ checkpoint?: Checkpoint; tree?: string; passedOver: string[] }> {
-  const trees = new Trees(repo);
   const [newest] = timeline;
-  let best = { checkpoint: newest, tree: newest?.tree, passedOver: [] as string[] };
-  let removed = 0;
+  const privateOf = async (checkpoint: Checkpoint | undefined): Promise<string> =>
+    (await catalog.privateTreeOf(checkpoint?.id)) ?? trees.empty;
+  const headTree = await trees.ofCommit(head.commit);
+  const files = new Map<RawPath, Entry>();
+  apply(files, await diffTrees(vault, trees.empty, headTree));
+  apply(files, await diffTrees(vault, trees.empty, await privateOf(newest)));
+  if (!newest || isClean) return { files, source: commitId(head.commit), passedOver: [] };
+
+  // What has been committed since is newer than the checkpoint.
+  const base = newest.commit === head.commit ? headTree : await trees.ofCommit(newest.parent);
+  const committed = new Set((await diffTrees(vault, base, headTree)).map(({ path }) => path));
+  apply(
+    files,
+    (await diffTrees(vault, base, newest.tree)).filter(({ path }) => !committed.has(path)),
+  );
+
+  const deleted = new Map<RawPath, Entry>();
+  const row = { source: newest.id, passedOver: [] as string[] };
   for (const [index, checkpoint] of timeline.entries()) {
     const [later, earlier] = [timeline[index - 1], timeline[index + 1]];
-    if (checkpoint.label !== null && checkpoint.reason === null) break;
-    if (later && Date.parse(later.time) - Date.parse(checkpoint.time) > LONGEST_GAP_MS) break;
-    const fromEarlier = earlier && (await countRemoved(repo, earlier.tree, checkpoint.tree));
-    const parentTree = await trees.ofCommit(checkpoint.parent);
-    const count = fromEarlier ?? (await countRemoved(repo, parentTree, checkpoint.tree));
-    if (count === undefined || (fromEarlier === undefined && earlier?.parent === checkpoint.parent)) break;
-    removed += count;
-    const passedOver = timeline.slice(0, index + 1).map(({ id }) => id);
-    best =
-      fromEarlier === undefined
-        ? { checkpoint, tree: parentTree, passedOver }
-        : { checkpoint: earlier, tree: earlier?.tree, passedOver };
-    if (fromEarlier === undefined) break;
+    const isLabelled = checkpoint.label !== null && checkpoint.reason === null;
+    if (isLabelled || (later && Date.parse(later.time) - Date.parse(checkpoint.time) > LONGEST_GAP_MS)) break;
+    const follows = earlier && [earlier.parent, earlier.commit].includes(checkpoint.parent);
+    const before = follows ? earlier.tree : await trees.ofCommit(checkpoint.parent);
+    const changes = [
+      ...(await diffTrees(vault, before, checkpoint.tree)),
+      ...(await diffTrees(vault, await privateOf(earlier), await privateOf(checkpoint))),
+    ];
+    const removals = removalsAmong(changes);
+    if (removals.length === 0 && changes.length > 0) break;
+    for (const { path, from } of removals) if (from && !deleted.has(path)) deleted.set(path, from);
+    row.passedOver.push(checkpoint.id);
+    row.source = follows ? earlier.id : commitId(checkpoint.parent);
+    if (!follows) break;
   }
-  const total = best.tree && removed > 0 ? (await diffTrees(repo, trees.empty, best.tree)).length : 0;
   const isMuch =
-    removed >= MANY_FILES || (removed > 0 && removed === total) || (removed > 1 && removed >= LEAST_SHARE * total);
-  return isMuch ? best : { checkpoint: newest, tree: newest?.tree, passedOver: [] };
+    deleted.size >= MANY_FILES ||
+    files.size === 0 ||
+    (deleted.size > 1 && deleted.size >= LEAST_SHARE * (files.size + deleted.size));
+  if (!isMuch) return { files, source: newest.id, passedOver: [] };
+  const folders = new Set([...files.keys()].flatMap(foldersAbove));
+  // Unless a file or a folder has taken its place since.
+  const isFree = (path: RawPath): boolean =>
+    !folders.has(path) && ![path, ...foldersAbove(path)].some((each) => files.has(each));
+  for (const [path, entry] of deleted) if (isFree(path)) files.set(path, entry);
+  return { files, ...row };
 }
 
-/** Undefined unless files were only removed. Once an ignore file has gone, what it covered turns up as new. */
-async function countRemoved(repo: Repository, before: string, after: string): Promise<number | undefined> {
-  const changes = await diffTrees(repo, before, after);
-  const removals = changes.filter(({ to }) => !to);
-  const hasLostRules = removals.some(({ path }) => nameOf(path) === IGNORE_FILE);
-  return changes.every(({ from, to }) => !to || (hasLostRules && !from)) ? removals.length : undefined;
+/** Not what was moved. Where more files with one content went than came, it cannot be told which, so all count. */
+function removalsAmong(changes: readonly TreeChange[]): TreeChange[] {
+  const gained = new Map<string | undefined, number>();
+  for (const { from, to } of changes) {
+    const oid = (from ?? to)?.oid;
+    if (!from || !to) gained.set(oid, (gained.get(oid) ?? 0) + (to ? 1 : -1));
+  }
+  return changes.filter(({ from, to }) => !to && from?.mode !== SUBMODULE && (gained.get(from?.oid) ?? 0) < 0);
+}
+
+function apply(files: Map<RawPath, Entry>, changes: readonly TreeChange[]): void {
+  for (const { path, to } of changes) {
+    if (to && to.mode !== SUBMODULE) files.set(path, to);
+    else files.delete(path);
+  }
 }

@@ -9,7 +9,7 @@ import { copyShallowList, initFromSettings, isPartial, linkLargeFiles, markPromi
 import { sizesOf } from '../../git/objects.js';
 import { writePack } from '../../git/pack.js';
 import type { RawPath } from '../../git/paths.js';
-import { GIT_FOLDER, isAttributesFile, isUnsafePath, toText } from '../../git/paths.js';
+import { GIT_FOLDER, isAttributesFile, isUnsafePath, isWithin, toText } from '../../git/paths.js';
 import { listAllRefs, pushStash, STASH_REF } from '../../git/refs.js';
 import type { GitAccess, Repository } from '../../git/repository.js';
 import { forMaintenance, openRepository } from '../../git/repository.js';
@@ -18,8 +18,10 @@ import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { listIfPresent, uniqueName } from '../../support/files.js';
+import { MINUTE } from '../../support/units.js';
 import { adoptVault } from '../../vault/attach.js';
-import { isVaultsOwn } from '../../vault/update.js';
+import type { DeletedRef } from '../../vault/update.js';
+import { deletedRefs, isVaultsOwn } from '../../vault/update.js';
 import { applySteps } from '../restore/files.js';
 import { findObstacle } from '../restore/plan.js';
 import type { LastFiles } from './last-files.js';
@@ -40,6 +42,9 @@ export interface Brought {
   left: { path: string; detail: string }[];
 }
 
+export const THERE_ALREADY = 'something is there already';
+
+const LAST_MINUTES_MS = 5 * MINUTE;
 const RESCUED_REFS = 'refs/rescued/';
 
 /** What a rescue would bring. */
@@ -61,7 +66,7 @@ export async function planRescue(
     source: last.source,
     passedOver: last.passedOver,
     written: paths.flatMap((path) => (isThere(path) ? [] : toText(path))),
-    left: paths.flatMap((path) => (isThere(path) ? { path: toText(path), detail: 'something is there already' } : [])),
+    left: paths.flatMap((path) => (isThere(path) ? { path: toText(path), detail: THERE_ALREADY } : [])),
     last,
   };
 }
@@ -88,7 +93,19 @@ export async function rebuild(
     const isCopied = (ref: string): boolean =>
       !isVaultsOwn(ref) && ref !== STASH_REF && !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS));
     const refs = [...(await listAllRefs(vault))].filter(([ref]) => isCopied(ref));
-    await copyRefs(vault, repo, refs, [record.head.commit ?? [], record.stash.map(({ commit }) => commit)].flat());
+    // If the project went slowly, its branches and tags may have gone first, and been taken for deleted.
+    const isLast = ({ ref, at }: DeletedRef): boolean =>
+      record.updatedAt - at < LAST_MINUTES_MS && !refs.some(([other]) => isWithin(other, ref) || isWithin(ref, other));
+    const goneFirst =
+      last.passedOver.length > 0
+        ? (await deletedRefs(vault)).filter((each) => !isVaultsOwn(each.ref) && each.ref !== STASH_REF && isLast(each))
+        : [];
+    await copyRefs(
+      vault,
+      repo,
+      [...new Map([...refs, ...goneFirst.map(({ ref, oid }) => [ref, oid] as const)])],
+      [record.head.commit ?? [], record.stash.map(({ commit }) => commit)].flat(),
+    );
     for (const { commit, message } of record.stash.toReversed()) await pushStash(repo, commit, message);
     await startAt(repo, record.head);
     attachVault(repo, vault.root);
@@ -177,8 +194,7 @@ async function writeFiles(
     ),
   );
   for (const [path, { oid }] of files) {
-    if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined)
-      left.set(path, 'something is there already');
+    if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined) left.set(path, THERE_ALREADY);
     else if (!stored.has(oid)) left.set(path, 'its content is not in the vault');
   }
   const steps = [...files].flatMap(([path, to]) => (left.has(path) ? [] : { path, from: null, to }));

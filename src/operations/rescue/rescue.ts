@@ -1,5 +1,6 @@
 import { join, relative, resolve } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
+import { ATTIC_REFS } from '../../checkpoint/store/format.js';
 import { openBare } from '../../git/bare.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
 import { holdsRepository } from '../../git/paths.js';
@@ -7,10 +8,11 @@ import type { GitAccess, Repository } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
 import type { VaultRecord } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
-import { vaultFolderOf } from '../../vault/attach.js';
+import { plural, quoted, shellWord } from '../../support/text.js';
+import { rememberPrivate, vaultFolderOf } from '../../vault/attach.js';
 import type { Fate, ListedVault } from '../../vault/list.js';
 import { daysLeft, isLost, listVaults, removeVault, updateRecord } from '../../vault/list.js';
+import { deletedRefs, isVaultsOwn } from '../../vault/update.js';
 import { resolveLinks } from '../../worktree/paths.js';
 import type { Brought } from './rebuild.js';
 import { bringBeside, planRescue, rebuild } from './rebuild.js';
@@ -109,7 +111,13 @@ async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, opt
   // In a dry run, the repository that it would stand beside may be yet to be rebuilt.
   const repo = isBeside && holdsRepository(to, '') ? await openThere(to, record, options) : undefined;
   const { last, ...plan } = await planRescue(vault, record, to, isBeside);
+  const deleted = (await deletedRefs(vault)).filter(({ ref }) => !isVaultsOwn(ref)).length;
   const notes = [
+    ...(deleted > 0
+      ? [
+          `${plural(deleted, 'ref')} had been deleted; to see those, run: git -C ${shellWord(path)} for-each-ref ${ATTIC_REFS}`,
+        ]
+      : []),
     ...(isShallow(vault) ? ['it was a shallow clone, so its older history is only on its remote'] : []),
     ...(isPartial(vault) ? ['it was a partial clone, so content that it had never fetched is only on its remote'] : []),
     ...(isBeside && (await Catalog.read({ ...vault, vault })).privates.size > 0
@@ -120,6 +128,7 @@ async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, opt
   if (options.dryRun) return result;
   if (!repo) return { ...result, ...(await rebuild(vault, record, to, last, options, listed.fate !== 'unreachable')) };
   const ids = await bringBeside(vault, record, repo);
+  if (record.private?.length) await rememberPrivate(repo, record.private);
   await updateRecord(path, () => ({ isRescued: true }));
   return {
     ...result,

@@ -14,7 +14,7 @@ import type { LeftOut } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
 import { uniqueName } from '../../support/files.js';
 import { quoted, shellWord } from '../../support/text.js';
-import { nestedStatesOf, pathsInside } from '../../worktree/nested.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import type { Part } from './inside.js';
@@ -54,10 +54,17 @@ function restoreIn(
       const catalog = await workTree.timeline();
       const source = await workTree.find(catalog, when);
       const leftOut = leftOutAt(repo, source);
-      const parts = (await nestedStatesOf(workTree, source)).flatMap(({ path, id }): Part[] => {
+      const parts = (await nestedStatesOf(workTree, source)).flatMap((state): Part[] => {
+        const { path } = state;
         const inside = pathsInside(toRawPath(path), paths);
         return inside
-          ? [{ path: toRawPath(path), run: (inner, isDry) => restoreIn(inner, id, inside, { dryRun: isDry, batch }) }]
+          ? [
+              {
+                path: toRawPath(path),
+                run: async (inner, isDry) =>
+                  restoreIn(inner, await whenOf(inner, state), inside, { dryRun: isDry, batch }),
+              },
+            ]
           : [];
       });
       const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
@@ -86,7 +93,10 @@ function restoreIn(
               source.id,
               leftOut,
             );
-            return wantedSteps(repo, snapshot, wish);
+            // The checkpoint's own tree says nothing of what was in those, even if they are no repositories now.
+            return (await wantedSteps(repo, snapshot, wish)).filter(
+              ({ path }) => !parts.some((part) => isWithin(path, part.path)),
+            );
           },
           async onPlanned(steps: readonly Step[], snapshot: Snapshot): Promise<void> {
             present = snapshot;
