@@ -26,9 +26,11 @@ export async function build(root) {
       ...options,
     });
   // One file: loading dozens of chunks costs more time and memory than parsing what a command does not use.
-  const { metafile } = await bundle({ program: 'src/cli/program.ts' });
+  const program = await bundle({ program: 'src/cli/program.ts' }, { external: ['./picker.js'] });
+  const picker = await bundle({ picker: 'src/cli/ask/picker.ts' });
+  const inputs = [program, picker].flatMap(({ metafile }) => Object.keys(metafile.inputs));
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { splitting: true });
-  writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, Object.keys(metafile.inputs)));
+  writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, inputs));
   // Last, because its time tells whether the build is whole and current.
   await bundle({ cli: 'src/cli/main.ts' }, { external: ['./program.js'] });
 }

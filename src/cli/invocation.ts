@@ -21,6 +21,7 @@ export interface Invocation {
   operands: string[];
   /** What follows `--`. */
   rest: string[];
+  hasDashes: boolean;
   screen: Screen;
 }
 

@@ -1,9 +1,10 @@
 import { Command, CommanderError, Option } from 'commander';
 import { GitbakError, toFailure } from '../support/errors.js';
-import { printable, quoted, shellWord } from '../support/text.js';
+import { printable, quoted } from '../support/text.js';
 import type { CommandRunner, Invocation } from './invocation.js';
+import { afterFlags, noSuchCommand, overview } from './render/help.js';
 import { Screen } from './render/screen.js';
-import { splitArguments } from './settings/argv.js';
+import { splitArguments, withFlagAsTyped } from './settings/argv.js';
 import { resolveSettings } from './settings/resolve.js';
 import { COMMANDS, type CommandSpec, type Flag, spellingOf } from './settings/table.js';
 
@@ -16,6 +17,10 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   exec: () => import('./commands/exec.js'),
   status: () => import('./commands/status.js'),
   log: () => import('./commands/log.js'),
+  show: () => import('./commands/show.js'),
+  bisect: () => import('./commands/bisect.js'),
+  revert: () => import('./commands/revert.js'),
+  whens: () => import('./commands/whens.js'),
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),
   undo: () => import('./commands/undo.js'),
@@ -33,24 +38,21 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   daemon: () => import('./commands/daemon.js'),
 };
 
-const WHEN_HELP = `
-WHEN is a number in the latest session, an id (SESSION/NUMBER), a label, or a
-time: 20m, "2 hours ago", 14:30, yesterday, or ISO 8601.`;
-
 /** Returns the exit code: 0 done, 1 failed, 2 bad usage or settings. */
 export async function runProgram(args: readonly string[]): Promise<number> {
   const screen = new Screen();
+  const { words, rest, hasDashes, typed } = splitArguments(args);
   try {
-    const { words, rest } = splitArguments(args);
     screen.isJson = words.includes('--json=true');
     const parsed = parse(words);
     if (!parsed) return 0;
     const { values } = resolveSettings(parsed.spec, parsed.given, process.env);
     screen.isJson = values.json ?? false;
-    const invocation = checkOperands({ ...parsed, values, rest, screen });
+    const invocation = checkOperands({ ...parsed, values, rest, hasDashes, screen });
     return (await (await RUNNERS[parsed.spec.name]?.())?.run(invocation)) ?? 0;
   } catch (error) {
     const failure = toFailure(error);
+    failure.message = withFlagAsTyped(failure.message, typed);
     if (failure.kind === 'cancelled') {
       screen.say('Cancelled; nothing was changed.');
       return 0;
@@ -65,21 +67,17 @@ export async function runProgram(args: readonly string[]): Promise<number> {
 function parse(words: string[]): Parsed | undefined {
   let parsed: Parsed | undefined;
   const program: Command = new Command('gitbak')
-    .description('Saves a git work tree as numbered checkpoints while you work, and gives any of them back.')
-    .usage('[command] [flags]')
     .exitOverride()
     .configureOutput({ outputError(): void {} })
     .configureHelp({
       optionTerm: (option): string => (option instanceof TableOption ? spellingOf(option.flag) : option.flags),
-      subcommandTerm: (command): string =>
-        `${command.name()} ${command.usage().replace('[flags]', '')}`.replace(/ +/g, ' ').trim(),
-    })
-    .addHelpText('after', () => `${WHEN_HELP}\n\n${program.commands[0]?.helpInformation()}`);
+    });
+  program.helpInformation = overview;
   for (const spec of COMMANDS) {
     const given = new Map<string, string[]>();
     const command = program.command(spec.name, { hidden: spec.isHidden }).description(spec.summary);
     command.usage(`[flags] ${spec.operands}`.trim()).allowExcessArguments();
-    if (spec.operands.includes('WHEN')) command.addHelpText('after', WHEN_HELP);
+    command.addHelpText('after', afterFlags(spec));
     for (const flag of spec.flags) {
       command.addOption(
         new TableOption(flag).argParser((text) => given.set(flag.name, [...(given.get(flag.name) ?? []), text])),
@@ -94,12 +92,11 @@ function parse(words: string[]): Parsed | undefined {
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     if (error.exitCode === 0) return undefined;
-    const message = error.message
-      .replace(/^error: /, '')
-      .replace('\n', ' ')
-      .replace('=true', '');
+    if (['commander.help', 'commander.unknownCommand'].includes(error.code))
+      throw noSuchCommand(words[words[0] === 'help' ? 1 : 0] ?? '');
+    const message = printable(error.message.replace(/^error: /, '').replace('\n(Did', ' (Did'));
     const isCommand = words[0] !== 'run' && COMMANDS.some(({ name }) => name === words[0]);
-    throw new GitbakError('usage', error.code === 'commander.help' ? 'there is no such command' : message, {
+    throw new GitbakError('usage', message, {
       hint: `see: gitbak ${isCommand ? `${words[0]} ` : ''}--help`,
     });
   }
@@ -124,12 +121,12 @@ class TableOption extends Option {
 
 function checkOperands(invocation: Invocation): Invocation {
   const { spec, rest } = invocation;
-  const takesRest = spec.operands.includes('-- ');
+  const takesRest = /-- |\[PATH\.\.\.\]/.test(spec.operands);
   const operands = takesRest ? invocation.operands : [...invocation.operands, ...rest];
   const extra = operands[spec.mostOperands];
   if (extra !== undefined) {
     throw new GitbakError('usage', `${quoted(extra)} is one argument too many for gitbak ${spec.name}`, {
-      hint: takesRest ? `if it is a path, put -- before it: -- ${shellWord(extra)}` : usageOf(spec),
+      hint: takesRest ? `put -- before the command to run; ${usageOf(spec)}` : usageOf(spec),
     });
   }
   if (spec.choices && !spec.choices.includes(operands[0] ?? '')) {

@@ -50,6 +50,12 @@ export function storingInVault(repo: Repository): Repository | undefined {
   return { ...repo, objects: vault.objects, git };
 }
 
+/** The work tree, with new objects going to a folder that is thrown away. */
+export function storingInScratch(repo: Repository, objects: string): Repository {
+  const readable = alternates(repo.objects, ...(repo.vault ? [repo.vault.objects] : []));
+  return { ...repo, objects, git: repo.git.withVariables({ GIT_OBJECT_DIRECTORY: objects, ...readable }) };
+}
+
 /** The vault, able to read the objects of the clone that it has not linked yet. */
 export function seeingClone(vault: Repository, clone: Repository): Repository {
   return { ...vault, git: vault.git.withVariables(alternates(join(clone.commonDir, 'objects'))) };

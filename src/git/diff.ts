@@ -1,3 +1,5 @@
+import { inBatches } from '../support/async.js';
+import { toFailure } from '../support/errors.js';
 import { printable } from '../support/text.js';
 import { type Entry, entryOrNull } from './entry.js';
 import type { ConfigOverrides } from './git.js';
@@ -17,9 +19,19 @@ export interface CommitPair {
   before?: string;
 }
 
+/** What differs in a pair, or a part of that. */
+export interface PairChanges extends CommitPair {
+  changes: TreeChange[];
+  isPart?: boolean;
+}
+
 export const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
 /** Comparing a text file of 250MB takes a minute and 9GB, so no listing compares files past this size. */
 export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
+
+/** As many as any command line holds. */
+export const MOST_PATHSPECS = 200;
+export const SMALL_FILES_ONLY: ConfigOverrides = { 'core.bigFileThreshold': String(LARGEST_COMPARED) };
 
 const RAW = ['--raw', '--no-abbrev'];
 
@@ -34,15 +46,79 @@ export async function diffTrees(
   return parseRaw([to, ...splitNul(stdout)])[0] ?? [];
 }
 
-/** One list for each pair, in order. `pathspecs` begins with `--`. */
+/** One list for each pair, in order. `limits` are git's flags and pathspecs. */
 export async function diffCommits(
   repo: Repository,
   pairs: readonly CommitPair[],
-  pathspecs: readonly string[] = [],
+  limits: readonly string[] = [],
 ): Promise<TreeChange[][]> {
   if (pairs.length === 0) return [];
-  const args = [...DIFF_TREE, ...RAW, '--always', '--root', '--stdin', ...pathspecs];
+  const args = [...DIFF_TREE, ...RAW, '--always', '--root', '--stdin', ...limits];
   return parseRaw(splitNul((await repo.git.run(args, { stdin: pairLines(pairs) })).stdout));
+}
+
+/** The same, with only the files in which the text occurs more or less often than before. */
+export function diffCommitsByText(
+  repo: Repository,
+  pairs: readonly CommitPair[],
+  text: string,
+): Promise<TreeChange[][]> {
+  return diffCommits(repo, pairs, [`-S${text}`, '--']);
+}
+
+/** Asks of all pairs at once. The answer is empty for one that git cannot read, and the others still get theirs. */
+export async function despiteDamage<Pair, Item>(
+  pairs: readonly Pair[],
+  ask: (some: readonly Pair[]) => Promise<Item[][]>,
+): Promise<Item[][]> {
+  try {
+    return await ask(pairs);
+  } catch (error) {
+    if (toFailure(error).kind !== 'git') throw error;
+    if (pairs.length <= 1) return [[]];
+    const half = pairs.length >> 1;
+    return [...(await despiteDamage(pairs.slice(0, half), ask)), ...(await despiteDamage(pairs.slice(half), ask))];
+  }
+}
+
+/** The old path of each file that was moved, by its new one. */
+export async function findRenames(repo: Repository, pair: CommitPair): Promise<Map<RawPath, RawPath>> {
+  const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', '--no-commit-id', '--stdin'];
+  const { stdout } = await repo.git.run(args, { stdin: pairLines([pair]), allow: 'any' });
+  return new Map([...inBatches(splitNul(stdout), 3)].map(([, from = '', to = '']) => [to, from]));
+}
+
+/** The patch of just these changes. A file of over 2MB is named, and not compared. */
+export async function readPatchOf(repo: Repository, pair: PairChanges): Promise<string> {
+  const args = ['diff-tree', '-r', '--patch', '--no-renames', '--root', '--no-commit-id', '--stdin'];
+  const paths = pair.changes.map(({ path }) => path);
+  let patch = '';
+  for (const some of pair.isPart ? inBatches(paths, MOST_PATHSPECS) : [[]]) {
+    const options = { stdin: pairLines([pair]), config: { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' } };
+    patch += (await repo.git.run([...args, ...literalPathspecs(some)], options)).stdout.toString();
+  }
+  return patch;
+}
+
+/** Lines `start` up to `end`, counted from 0. */
+export interface LineRange {
+  start: number;
+  end: number;
+}
+
+/** Where two blobs differ, with no lines of context. */
+export async function diffBlobs(repo: Repository, from: string, to: string): Promise<[LineRange, LineRange][]> {
+  const flags = ['--no-ext-diff', '--no-textconv', '--no-color', '--text', '--unified=0', '--inter-hunk-context=0'];
+  const { stdout } = await repo.git.run(['diff', ...flags, from, to], { env: { GIT_DIFF_OPTS: '' } });
+  // An empty range is named by the line before it.
+  const range = (line?: string, count: string = '1'): LineRange => {
+    const start = Number(line) - (count === '0' ? 0 : 1);
+    return { start, end: start + Number(count) };
+  };
+  return [...stdout.toString('latin1').matchAll(/\n@@ -(\d+)(?:,(\d+))? \+(\d+)(?:,(\d+))? @@/g)].map((match) => [
+    range(match[1], match[2]),
+    range(match[3], match[4]),
+  ]);
 }
 
 export function pairLines(pairs: readonly CommitPair[]): Buffer {
@@ -82,7 +158,7 @@ export async function showDiff(
 ): Promise<void> {
   const statFlags = ['--stat', ...(sides.prefix ? [`--line-prefix= ${printable(sides.prefix)}:`] : [])];
   const flags = [...(stat ? statFlags : []), ...(colour ? [] : ['--no-color'])];
-  const config: ConfigOverrides = stat ? { 'core.bigFileThreshold': String(LARGEST_COMPARED) } : {};
+  const config = stat ? SMALL_FILES_ONLY : {};
   await repo.git.run(['diff', ...flags, ...argumentsFor(sides)], { config, asUser: true, style: 'terminal' });
 }
 

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { delimiter } from 'node:path';
 import { commandName, verbOf } from '../process/limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
@@ -133,10 +134,11 @@ export class Git {
   }
 }
 
-/** The variable that lets git read another object store. None if that is not there. */
-export function alternates(store: string): Record<string, string> {
+/** The variable that lets git read other object stores. None if they are not there. */
+export function alternates(...stores: string[]): Record<string, string> {
   // Quoted, because a colon would end the path.
-  return existsSync(store) ? { GIT_ALTERNATE_OBJECT_DIRECTORIES: `"${store.replace(/["\\]/g, '\\$&')}"` } : {};
+  const present = stores.filter((store) => existsSync(store)).map((store) => `"${store.replace(/["\\]/g, '\\$&')}"`);
+  return present.length > 0 ? { GIT_ALTERNATE_OBJECT_DIRECTORIES: present.join(delimiter) } : {};
 }
 
 export function gitSaidNo(args: readonly string[], result: CommandResult, usualHint?: string): GitbakError {

@@ -10,6 +10,10 @@ export function hasLargeFiles({ commonDir }: Repository): boolean {
   return existsSync(join(commonDir, 'lfs/objects'));
 }
 
+export function isPointer(blob: Buffer): boolean {
+  return blob.toString('latin1', 0, 32).startsWith('version https://git-lfs');
+}
+
 /** Whether the blob is a pointer whose content is not in the store. */
 export function isDanglingPointer({ commonDir }: Repository, blob: Buffer): boolean {
   const [, first = '', second = '', rest] =

@@ -1,6 +1,13 @@
-import { toFailure } from '../support/errors.js';
-import type { CommitPair, TreeChange } from './diff.js';
-import { DIFF_TREE, diffCommits, diffTrees, LARGEST_COMPARED, pairLines } from './diff.js';
+import type { CommitPair, PairChanges, TreeChange } from './diff.js';
+import {
+  DIFF_TREE,
+  despiteDamage,
+  diffTrees,
+  LARGEST_COMPARED,
+  MOST_PATHSPECS,
+  pairLines,
+  SMALL_FILES_ONLY,
+} from './diff.js';
 import { SUBMODULE } from './entry.js';
 import { EVERYDAY_READ } from './git.js';
 import { sizesOf } from './objects.js';
@@ -19,8 +26,7 @@ export interface FileChange {
 const NUMSTAT = [...DIFF_TREE, '--numstat'];
 // git passes over a file past this size by itself, unless an attribute says that it is text. So such files are also
 // left out by name, as far as a command line allows.
-const OPTIONS = { ...EVERYDAY_READ, config: { 'core.bigFileThreshold': String(LARGEST_COMPARED) } };
-const MOST_LEFT_OUT = 200;
+const OPTIONS = { ...EVERYDAY_READ, config: SMALL_FILES_ONLY };
 
 export async function countLines(
   repo: Repository,
@@ -35,22 +41,25 @@ export async function countLines(
   return withCounts(changes, splitNul(stdout));
 }
 
-/** One list for each pair, in order. It is empty for a commit that git cannot read. */
-export async function countLinesOfCommits(
-  repo: Repository,
-  pairs: readonly CommitPair[],
-  paths: readonly RawPath[],
-): Promise<FileChange[][]> {
-  try {
-    return await countAll(repo, pairs, paths);
-  } catch (error) {
-    if (toFailure(error).kind !== 'git') throw error;
-    const [only, another] = pairs;
-    // It may be the one before that is damaged.
-    if (!another) return only?.before ? countLinesOfCommits(repo, [{ commit: only.commit }], paths) : [[]];
-    const [first, second] = [pairs.slice(0, pairs.length >> 1), pairs.slice(pairs.length >> 1)];
-    return [...(await countLinesOfCommits(repo, first, paths)), ...(await countLinesOfCommits(repo, second, paths))];
+/** One list for each pair, in order. Where git cannot read the content, the counts are 0. */
+export async function countLinesOfPairs(repo: Repository, pairs: readonly PairChanges[]): Promise<FileChange[][]> {
+  const sizes = await sizesIn(
+    repo,
+    pairs.flatMap(({ changes }) => changes),
+  );
+  // One process for all the pairs that leave out the same paths.
+  const groups = new Map<string, PairChanges[]>();
+  for (const pair of pairs.filter(({ changes }) => changes.length > 0)) {
+    const paths = pair.isPart && pair.changes.length <= MOST_PATHSPECS ? pair.changes.map(({ path }) => path) : [];
+    const key = comparable(pair.changes, sizes, paths).join('\0');
+    groups.set(key, [...(groups.get(key) ?? []), pair]);
   }
+  const counts = new Map<PairChanges, string[]>();
+  for (const [key, group] of groups) {
+    const lists = await despiteDamage(group, (some) => readCounts(repo, some, key.split('\0')));
+    for (const [index, pair] of group.entries()) counts.set(pair, lists[index] ?? []);
+  }
+  return pairs.map((pair) => withCounts(pair.changes, counts.get(pair) ?? []));
 }
 
 export function totalLines(files: readonly FileChange[]): { added: number; removed: number } {
@@ -62,30 +71,14 @@ export function totalLines(files: readonly FileChange[]): { added: number; remov
   return total;
 }
 
-async function countAll(
-  repo: Repository,
-  pairs: readonly CommitPair[],
-  paths: readonly RawPath[],
-): Promise<FileChange[][]> {
-  const lists = await diffCommits(repo, pairs, literalPathspecs(paths));
-  const sizes = await sizesIn(repo, lists.flat());
-  const rows = pairs.map((pair, index) => ({ pair, changes: lists[index] ?? [], counts: [] as string[] }));
-  // One process for all the commits that leave out the same paths.
-  const groups = new Map<string, typeof rows>();
-  for (const row of rows.filter(({ changes }) => changes.length > 0)) {
-    const key = comparable(row.changes, sizes, paths).join('\0');
-    groups.set(key, [...(groups.get(key) ?? []), row]);
+async function readCounts(repo: Repository, pairs: readonly CommitPair[], pathspecs: string[]): Promise<string[][]> {
+  const args = [...NUMSTAT, '--always', '--root', '--stdin', ...pathspecs];
+  const lists: string[][] = [];
+  for (const record of splitNul((await repo.git.run(args, { ...OPTIONS, stdin: pairLines(pairs) })).stdout)) {
+    if (record.includes('\t')) lists.at(-1)?.push(record);
+    else lists.push([]);
   }
-  for (const [key, group] of groups) {
-    const args = [...NUMSTAT, '--always', '--root', '--stdin', ...key.split('\0')];
-    const { stdout } = await repo.git.run(args, { ...OPTIONS, stdin: pairLines(group.map(({ pair }) => pair)) });
-    let index = -1;
-    for (const record of splitNul(stdout)) {
-      if (record.includes('\t')) group[index]?.counts.push(record);
-      else index++;
-    }
-  }
-  return rows.map(({ changes, counts }) => withCounts(changes, counts));
+  return lists;
 }
 
 function blobsOf({ from, to }: TreeChange): string[] {
@@ -103,7 +96,7 @@ function comparable(
   paths: readonly RawPath[],
 ): string[] {
   const isTooLarge = (oid: string): boolean => (sizes.get(oid) ?? Number.POSITIVE_INFINITY) > LARGEST_COMPARED;
-  const large = changes.filter((change) => blobsOf(change).some(isTooLarge)).slice(0, MOST_LEFT_OUT);
+  const large = changes.filter((change) => blobsOf(change).some(isTooLarge)).slice(0, MOST_PATHSPECS);
   return [...literalPathspecs(paths), ...large.map(({ path }) => `:(top,literal,exclude)${toText(path)}`)];
 }
 

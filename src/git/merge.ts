@@ -1,13 +1,40 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { statIfPresent } from '../support/files.js';
+import { makeCommit } from './commit.js';
+import type { ConfigOverrides } from './git.js';
 import { gitSaidNo } from './git.js';
-import { type RawPath, splitNul, toText } from './paths.js';
+import { writeObjects } from './loose.js';
+import type { GitObject } from './objects.js';
+import { joinNul, onDisk, type RawPath, splitNul, toText } from './paths.js';
 import type { Repository } from './repository.js';
 
 export interface Merged {
   tree: string;
-  /** If there are any, the tree is of no use. */
+  /** In the tree, those that are text hold conflict markers. The others are of no use there. */
   conflicts: string[];
+}
+
+// A file that was added to a folder stays there, though the other side has moved the folder.
+const FILE_RENAMES: ConfigOverrides = { 'merge.renames': 'true', 'merge.directoryRenames': 'false' };
+
+/** Merges what two trees have changed since a third. Conflict markers name the sides by `labels`. */
+export async function mergeTrees(
+  repo: Repository,
+  trees: { base: string; ours: string; theirs: string },
+  scratch: string,
+): Promise<Merged & { labels: { ours: string; theirs: string } }> {
+  const person = 'gitbak <gitbak@localhost> 0 +0000';
+  const commit = (side: keyof typeof trees, parents: string[]): GitObject =>
+    makeCommit(repo, { tree: trees[side], parents, author: person, committer: person, message: side });
+  const base = commit('base', []);
+  const [ours, theirs] = [commit('ours', [base.oid]), commit('theirs', [base.oid])];
+  await writeObjects(repo, [base, ours, theirs]);
+  const merging = { ...repo, git: repo.git.with({ config: FILE_RENAMES }) };
+  return {
+    ...(await mergeInMemory(merging, ours.oid, theirs.oid, scratch)),
+    labels: { ours: ours.oid, theirs: theirs.oid },
+  };
 }
 
 /** Merges two commits without touching the index or any file. `scratch` is an empty folder, which an older git needs. */
@@ -25,14 +52,18 @@ async function mergeInFolder(repo: Repository, ours: string, theirs: string, scr
   const folder = join(scratch, 'files');
   mkdirSync(folder);
   const env = { GIT_DIR: repo.gitDir, GIT_WORK_TREE: folder, GIT_INDEX_FILE: join(scratch, 'index') };
-  const git = repo.git.with({ cwd: folder, env });
+  const git = repo.git.withVariables(env).with({ cwd: folder });
   const config = { 'core.sparseCheckout': 'false', 'core.splitIndex': 'false' };
   await git.run(['read-tree', ours], { config });
   const args = ['merge-recursive', ...(await git.lines(['merge-base', '--all', ours, theirs])), '--', ours, theirs];
   const result = await git.run(args, { config, allow: [1] });
   if (result.exitCode === 0) return { tree: await git.text(['write-tree'], { config }), conflicts: [] };
-  const unmerged = splitNul((await git.run(['ls-files', '--unmerged', '-z'])).stdout);
-  return { tree: ours, conflicts: namesOf(unmerged.map((record) => record.slice(record.indexOf('\t') + 1))) };
+  const records = splitNul((await git.run(['ls-files', '--unmerged', '-z'])).stdout);
+  const unmerged = records.map((record) => record.slice(record.indexOf('\t') + 1));
+  const marked = unmerged.filter((path) => statIfPresent(onDisk(folder, path))?.isFile());
+  await git.run(['update-index', '--force-remove', '-z', '--stdin'], { config, stdin: joinNul(unmerged) });
+  await git.run(['update-index', '--add', '--replace', '-z', '--stdin'], { config, stdin: joinNul(marked) });
+  return { tree: await git.text(['write-tree'], { config }), conflicts: namesOf(unmerged) };
 }
 
 // Some conflicts, as between renamed folders, belong to no one file.

@@ -63,3 +63,29 @@ export async function readBranchStory(repo: Repository, branch: string): Promise
   const committed = entries.flatMap(({ commit, message }) => (message.startsWith('commit') ? commit : []));
   return { creation: entries[start], adopted, committed };
 }
+
+/** Something that the user did with git, and that moved HEAD or reset the files. */
+export interface HeadMove {
+  kind: 'commit' | 'switch' | 'other';
+  /** Where HEAD was afterwards. */
+  commit: string;
+  /** ISO 8601, in UTC, to the second. */
+  time: string;
+  /** A commit's subject, the branch or commit that a switch went to, or else git's own words. */
+  detail: string;
+}
+
+/** Newest first. A rebase counts once. gitbak's own moves are there too, with the detail `gitbak`. */
+export async function readHeadMoves(repo: Repository): Promise<HeadMove[]> {
+  return (await readReflog(repo, 'HEAD', ENTRIES_SEARCHED)).flatMap(({ commit, time, message }): HeadMove[] => {
+    const move = { commit, time: new Date(time).toISOString() };
+    const subject = /^commit[^:]*: (.*)$/.exec(message)?.[1];
+    const [, from, to] = /^checkout: moving from (\S+) to (.+)$/.exec(message) ?? [];
+    if (subject !== undefined) return [{ kind: 'commit', ...move, detail: subject }];
+    if (to) return from === to ? [] : [{ kind: 'switch', ...move, detail: to }];
+    if (/^(rebase|pull)[^:]*\((?!finish|abort)\w+\):/.test(message) || message === '') return [];
+    return [
+      { kind: 'other', ...move, detail: message.startsWith('gitbak:') ? 'gitbak' : message.replace('refs/heads/', '') },
+    ];
+  });
+}

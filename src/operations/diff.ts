@@ -9,7 +9,7 @@ import type { Repository } from '../git/repository.js';
 import { toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { nestedStatesOf, pathsInside, whenOf } from '../worktree/nested.js';
-import { resolvePaths } from '../worktree/paths.js';
+import { resolveSavedPaths } from '../worktree/paths.js';
 import { noCheckpoints } from '../worktree/when.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 
@@ -49,7 +49,14 @@ export interface Comparison extends Pick<DiffResult, 'from' | 'to'> {
 /** What changed between two checkpoints, or since one. */
 export async function diff(options: DiffOptions): Promise<DiffResult> {
   const { from, to, pairs } = await resolveComparison(options);
-  const result: DiffResult = { from, to, files: [], patch: '' };
+  return { from, to, ...(await readPairs(pairs, options)) };
+}
+
+export async function readPairs(
+  pairs: readonly TreePair[],
+  options: Pick<DiffOptions, 'stat'>,
+): Promise<Pick<DiffResult, 'files' | 'patch'>> {
+  const result = { files: [] as FileChange[], patch: '' };
   for (const pair of pairs) {
     const [files, patch] = await Promise.all([
       countLines(pair.repo, pair.from, pair.to, pair.paths),
@@ -63,10 +70,10 @@ export async function diff(options: DiffOptions): Promise<DiffResult> {
 
 export async function resolveComparison(options: DiffOptions): Promise<Comparison> {
   const workTree = await WorkTree.open(options, 'read');
-  return compareIn(workTree, options, resolvePaths(workTree.repo, options), '');
+  return compareIn(workTree, options, await resolveSavedPaths(workTree.repo, await workTree.timeline(), options), '');
 }
 
-async function compareIn(
+export async function compareIn(
   workTree: WorkTree,
   whens: Pick<DiffOptions, 'from' | 'to'>,
   paths: RawPath[],

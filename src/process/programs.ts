@@ -12,9 +12,27 @@ export interface Attached {
   signal(signal: NodeJS.Signals): void;
 }
 
-/** Runs the user's command with gitbak's own terminal, folder and environment. */
-export function runAttached(command: string, args: readonly string[]): Attached {
-  const child = spawn(command, args, { stdio: 'inherit' });
+/** Another place to run in. git's variables that point at a repository are then left behind. */
+export interface Elsewhere {
+  cwd: string;
+  env: Record<string, string>;
+  /** Its output goes to stderr, or nowhere. */
+  isQuiet: boolean;
+}
+
+/** Runs the user's command with gitbak's own terminal, and by default its folder and environment. */
+export function runAttached(command: string, args: readonly string[], elsewhere?: Elsewhere): Attached {
+  const child = spawn(
+    command,
+    args,
+    elsewhere
+      ? {
+          cwd: elsewhere.cwd,
+          env: childEnvironment(ownEnvironment, elsewhere.env),
+          stdio: elsewhere.isQuiet ? 'ignore' : ['inherit', 2, 2],
+        }
+      : { stdio: 'inherit' },
+  );
   return {
     exited: new Promise((resolve, reject) => {
       child

@@ -1,8 +1,12 @@
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
+import type { FileChange } from '../git/line-counts.js';
+import { diff } from '../operations/diff.js';
 import { runAttached } from '../process/programs.js';
 import { errorCode, type Failure, GitbakError, toFailure, type Warning } from '../support/errors.js';
+import { statIfPresent } from '../support/files.js';
 import { quoted } from '../support/text.js';
 import { WorkTree } from '../worktree/work-tree.js';
 import { validateConfig } from './config.js';
@@ -26,6 +30,10 @@ export interface ExecResult {
   before: Checkpoint | null;
   /** What went wrong after that checkpoint: the command could not be run, or saving failed. */
   errors: Failure[];
+  /** What differs from `before` now. Absent if that could not be found out. */
+  files?: FileChange[];
+  /** The skipped paths that were deleted or changed meanwhile. No checkpoint holds them as they were. */
+  destroyed?: { path: string; how: 'deleted' | 'changed'; detail: string }[];
 }
 
 /** Runs a command under an implied session, or beside the live one. Rejects, without running it, if it cannot save. */
@@ -35,15 +43,14 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
     throw new GitbakError('usage', 'there is no command to run', { hint: 'name it, as in: gitbak exec -- make' });
   validateConfig(options);
   const onWarning = (warning: Warning): void => options.logger?.warn(withHint(warning));
-  const session = new ImpliedSession(await WorkTree.open({ ...options, onWarning }), {
-    ...options,
-    worktrees: options.worktrees ?? true,
-  });
+  const workTree = await WorkTree.open({ ...options, onWarning });
+  const session = new ImpliedSession(workTree, { ...options, worktrees: options.worktrees ?? true });
   const errors: Failure[] = [];
   const noteError = (error: unknown): void => void errors.push(toFailure(error));
   // Only the program's name: its arguments may hold secrets.
   const note: Note = { label: `before ${basename(command).slice(0, 255)}`, reason: 'exec' };
-  const before = await session.begin(note, noteError);
+  const { checkpoint: before, skipped } = await session.begin(note, noteError);
+  const findDestroyed = watchSkipped(workTree.repo.root, skipped);
 
   options.onStart?.((signal) => child.signal(signal));
   const child = runAttached(command, args);
@@ -58,5 +65,25 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   });
   options.onExit?.();
   await session.end().catch(noteError);
-  return { exitCode, before, errors };
+  // Where the last checkpoint failed, this fails too, and the reason has been given.
+  const change = before && (await diff({ ...options, from: before.id, stat: true }).catch(() => undefined));
+  return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: findDestroyed() };
+}
+
+/** Gives a function that tells which of the paths are not as they are now. Of a folder, only that it is gone. */
+function watchSkipped(root: string, skipped: readonly Skipped[]): () => ExecResult['destroyed'] {
+  const stampOf = ({ path }: Skipped): string | undefined => {
+    try {
+      const stats = statIfPresent(join(root, path));
+      return stats && (stats.isDirectory() ? 'folder' : `${stats.size} ${stats.mtimeNs}`);
+    } catch {
+      return 'unreadable';
+    }
+  };
+  const stamps = skipped.map(stampOf);
+  return () =>
+    skipped.flatMap((each, index) => {
+      const [{ path, detail }, stamp] = [each, stampOf(each)];
+      return stamps[index] && stamp !== stamps[index] ? { path, how: stamp ? 'changed' : 'deleted', detail } : [];
+    });
 }

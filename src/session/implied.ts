@@ -1,10 +1,10 @@
-import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { isSuspended } from '../platform/processes.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
+import type { IterationResult } from '../worktree/live-session.js';
 import type { WorkTree } from '../worktree/work-tree.js';
 import { WorkTreeTaken } from './claim.js';
 import type { GitbakConfig } from './config.js';
@@ -33,9 +33,9 @@ export class ImpliedSession {
   }
 
   /** Takes the first checkpoint, and from then on keeps the work tree covered. Rejects if that checkpoint fails. */
-  async begin(note: Note, onError: (error: unknown) => void): Promise<Checkpoint | null> {
+  async begin(note: Note, onError: (error: unknown) => void): Promise<IterationResult> {
     let first: Gitbak | undefined = this.#create();
-    const { checkpoint } = await first.iterate(note).catch((error: unknown) => {
+    const result = await first.iterate(note).catch((error: unknown) => {
       if (!(error instanceof WorkTreeTaken)) throw error;
       first = undefined;
       return this.#workTree.save(note);
@@ -45,7 +45,7 @@ export class ImpliedSession {
       onError(error);
       return false;
     });
-    return checkpoint;
+    return result;
   }
 
   /** Takes the last checkpoint. */

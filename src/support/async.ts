@@ -42,6 +42,17 @@ export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]>
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }
 
+/** Each page is twice as long as the one before, so that the first comes soon. */
+export async function* inPages<T>(items: AsyncIterable<T>, first: number, largest: number): AsyncGenerator<T[]> {
+  let [page, size]: [T[], number] = [[], first];
+  for await (const item of items) {
+    if (page.push(item) < size) continue;
+    yield page;
+    [page, size] = [[], Math.min(2 * size, largest)];
+  }
+  if (page.length > 0) yield page;
+}
+
 export interface Deferred<T> {
   promise: Promise<T>;
   resolve(value: T): void;

@@ -22,9 +22,31 @@ export async function resolveCommitId(
 ): Promise<Checkpoint | undefined> {
   const name = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})$`).exec(when)?.[1];
   if (!name) return undefined;
-  const [withRef] = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(name)));
-  const checkpoint = withRef ?? timeline.find(({ commit }) => commit.startsWith(name));
-  return checkpoint ?? standIn(repo, { commit: name === NO_COMMIT ? null : name, branch: null });
+  return (
+    (await resolveHash(repo, catalog, timeline, name)) ??
+    standIn(repo, { commit: name === NO_COMMIT ? null : name, branch: null })
+  );
+}
+
+/** The checkpoint, or else the user's commit, whose hash begins with the text. */
+export async function resolveHash(
+  repo: Repository,
+  catalog: Catalog,
+  timeline: readonly Checkpoint[],
+  text: string,
+): Promise<Checkpoint | undefined> {
+  if (!/^[0-9a-f]{7,64}$/.test(text)) return undefined;
+  const withRefs = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(text)));
+  const [first, ...others] = [...timeline.filter(({ commit }) => commit.startsWith(text)), ...withRefs];
+  if (others.some(({ commit }) => commit !== first?.commit)) {
+    throw new GitbakError('usage', `the hash of more than one checkpoint begins with ${text}`, {
+      hint: 'give more of it',
+    });
+  }
+  if (first) return first;
+  const [commit] = await readCommits(repo, [text]);
+  // git would also take a branch of that name.
+  return commit?.oid.startsWith(text) ? standIn(repo, { commit: commit.oid, branch: null }) : undefined;
 }
 
 /** The files as they were at that time, as far as gitbak saw them. `timeline` has the newest first. */
@@ -73,7 +95,7 @@ async function cleanSince(
   return last && wasClean ? { commit: last.commit, branch: null, time: last.time } : undefined;
 }
 
-async function standIn(
+export async function standIn(
   repo: Repository,
   { commit: name, branch, time }: Head & { time?: number },
 ): Promise<Checkpoint> {

@@ -1,8 +1,12 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { type RawPath, toRawPath } from '../git/paths.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import { listCommits } from '../git/history.js';
+import { describeObjects } from '../git/objects.js';
+import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { GitbakError } from '../support/errors.js';
+import { statIfPresent } from '../support/files.js';
 import { quoted } from '../support/text.js';
 
 /** Turns the user's paths into paths from the root. They are never patterns. */
@@ -19,6 +23,44 @@ export function resolvePaths(
       hint: 'give a path inside it, or name another work tree with --repo',
     });
   });
+}
+
+/** The same, for looking up checkpoints, where a pattern would match nothing without a word. */
+export async function resolveSavedPaths(
+  repo: Repository,
+  catalog: Catalog,
+  options: { repoPath: string; paths?: readonly string[] },
+): Promise<RawPath[]> {
+  const paths = resolvePaths(repo, options);
+  for (const [index, path] of paths.entries()) {
+    if (!isPatternLike(options.paths?.[index] ?? '') || (await isKnownPath(repo, catalog, path))) continue;
+    throw new GitbakError('usage', `no file has had the name ${quoted(toText(path))}, and gitbak takes no patterns`, {
+      hint: 'name the files or their folder; those that are gone are listed by: gitbak log --deleted',
+    });
+  }
+  return paths;
+}
+
+export function isPatternLike(text: string): boolean {
+  return /[*?]|\[.+\]/.test(text);
+}
+
+/** Whether it is on disk, or a checkpoint or a commit has held it. Inside another repository, it may have. */
+export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawPath): Promise<boolean> {
+  if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
+  const commits = [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()];
+  const names = /[\r\n]/.test(path) ? [] : ['HEAD', ...commits].map((commit) => `${commit}:${path}`);
+  if ((await describeObjects(repo, names)).some(Boolean)) return true;
+  const found = await listCommits(repo, ['HEAD', ...commits], { paths: [path], most: 1 }).catch(() => []);
+  return found.length > 0;
+}
+
+export function isOnDisk({ root }: Repository, path: RawPath): boolean {
+  try {
+    return !!statIfPresent(onDisk(root, path));
+  } catch {
+    return false;
+  }
 }
 
 /** As far as the path exists. */

@@ -2,13 +2,21 @@ import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { commitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
 import type { Repository } from '../git/repository.js';
-import { GitbakError } from '../support/errors.js';
+import { GitbakError, type Warning } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
-import { resolveCommitId, stateAt } from './clean-states.js';
-import { parseTime } from './time.js';
+import { resolveCommitId, resolveHash, stateAt } from './clean-states.js';
+import { isTime, parseTime } from './time.js';
+
+export interface Asker {
+  now: number;
+  warn?(warning: Warning): void;
+}
+
+export const WHEN_FORMS: string =
+  '12, shadow/12, last, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
 
 /** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label, a time or a commit. */
-export async function resolveWhen(repo: Repository, catalog: Catalog, when: string, now: number): Promise<Checkpoint> {
+export async function resolveWhen(repo: Repository, catalog: Catalog, when: string, asker: Asker): Promise<Checkpoint> {
   // An id always means itself, or a label that looks like one could hide a checkpoint for good.
   const ref = catalog.refWithId(when);
   const [byId] = ref ? await catalog.load([ref]) : [];
@@ -18,7 +26,7 @@ export async function resolveWhen(repo: Repository, catalog: Catalog, when: stri
 
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline()) timeline.push(checkpoint);
-  const found = await findMeaning(repo, catalog, timeline, when, now);
+  const found = await findMeaning(repo, catalog, timeline, when, asker);
   // The original numbered each run from 1, and so may have used an id twice.
   const isIdShared = timeline.some(({ id, commit }) => id === found.id && commit !== found.commit);
   return isIdShared && !catalog.allRefs().some(({ commit }) => commit === found.commit)
@@ -31,7 +39,7 @@ async function findMeaning(
   catalog: Catalog,
   timeline: Checkpoint[],
   when: string,
-  now: number,
+  { now, warn }: Asker,
 ): Promise<Checkpoint> {
   const named = await resolveCommitId(repo, catalog, timeline, when);
   if (named) return named;
@@ -41,28 +49,49 @@ async function findMeaning(
   // As `log` prints it.
   if (numbered && when.startsWith('#')) return numbered;
 
-  const time = parseTime(when, now);
-  const atTime = time === undefined ? undefined : await stateAt(repo, timeline, time);
-  const others = timeline.filter(({ label, id }) => label === when || ids.includes(id));
-  const meanings = [...new Set([numbered ?? [], atTime ?? [], others].flat())];
+  const labelled = timeline.filter(({ label }) => label === when);
+  const withId = timeline.filter(({ id }) => ids.includes(id));
+  const meanings = [...new Set([numbered ?? [], labelled.slice(0, 1), withId].flat())];
   const [first, second] = meanings;
-  if (first && !second) return first;
-  if (first) {
+  if (second) {
     const some = meanings.slice(0, 5).map(({ id }) => shellWord(id));
     throw new GitbakError('usage', `${quoted(when)} could mean more than one checkpoint`, {
       hint: `name one by its id: ${some.join(', ')}${meanings.length > some.length ? ', …' : ''}`,
     });
   }
+  if (first && labelled.length > 1)
+    warn?.({
+      message: `${labelled.length} checkpoints have the label ${quoted(when)}; it means the newest, ${first.id}`,
+    });
+  if (first && labelled.length > 0 && isTime(when, now))
+    warn?.({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
+  // A hash comes before a time, since one such as 1234567d is also a number of days.
+  const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(repo, catalog, timeline, when));
+  if (found) return found;
 
-  if (timeline.length === 0 && !parseId(ids[0] ?? '')) throw noCheckpoints(catalog);
+  if (timeline.length === 0 && !parseId(ids[0] ?? '') && !isTime(when, now)) throw noCheckpoints(catalog);
+  const time = parseTime(when, now);
+  const atTime = time && (await stateAt(repo, timeline, time.last));
+  if (atTime) return atTime;
+  if (timeline.length === 0 && time) throw noCheckpoints(catalog);
   const hint = `see what there is with: gitbak log${when.includes('/') ? ' --all' : ''}`;
-  if (time !== undefined) throw new GitbakError('usage', `no checkpoint is as old as ${quoted(when)}`, { hint });
+  if (time) throw new GitbakError('usage', `no checkpoint is as old as ${quoted(when)}`, { hint });
   if (number !== undefined) {
     throw new GitbakError('usage', `the latest session, ${timeline[0]?.session}, has no checkpoint ${number}`, {
       hint,
     });
   }
-  throw new GitbakError('usage', `${quoted(when)} is not a checkpoint's number, id or label, nor a time`, { hint });
+  throw new GitbakError('usage', `${quoted(when)} is not a checkpoint's number, id or label, nor a time`, {
+    hint: `a WHEN looks like ${WHEN_FORMS}; ${hint}`,
+  });
+}
+
+/** The two ends of `FROM..TO`, of which the second may be left out. A label that holds `..` is no range. */
+export async function splitRange(catalog: Catalog, text: string): Promise<[string, string] | undefined> {
+  const [, from, to] = /^(.*?[^./])\.\.(?![./])(.*)$/s.exec(text) ?? [];
+  if (!from) return undefined;
+  for await (const { checkpoint } of catalog.timeline()) if (checkpoint.label === text) return undefined;
+  return [from, to || 'last'];
 }
 
 export function noCheckpoints(catalog: Catalog): GitbakError {

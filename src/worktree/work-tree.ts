@@ -15,8 +15,8 @@ import { type GitAccess, openRepository, type Repository } from '../git/reposito
 import type { GuardSettings, SavingSettings } from '../state/records.js';
 import { holdsHidden, stateOf } from '../state/state.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import type { Warning } from '../support/errors.js';
-import { quoted } from '../support/text.js';
+import { GitbakError, type Warning } from '../support/errors.js';
+import { quoted, shellWord } from '../support/text.js';
 import { SECOND } from '../support/units.js';
 import { findVault } from '../vault/attach.js';
 import type { SaveManner } from './live-session.js';
@@ -25,7 +25,7 @@ import { NestedRepositories } from './nested.js';
 import { type GivenSettings, mergeSettings, settingsInside } from './settings.js';
 import { readStatus, type Status } from './status.js';
 import { vaultNotice, WorkTreeVault } from './vault.js';
-import { resolveWhen } from './when.js';
+import { resolveWhen, splitRange } from './when.js';
 import { type WorkLock, withWorkLock } from './work-lock.js';
 
 /** What every command takes. A setting that is not given is as the work tree's most recent session had it. */
@@ -96,10 +96,25 @@ export class WorkTree {
 
   /** The one checkpoint that a WHEN means. */
   async find(catalog: Catalog, when: string): Promise<Checkpoint> {
-    const checkpoint = await resolveWhen(this.repo, catalog, when, this.clock.now());
+    const checkpoint = await resolveWhen(this.repo, catalog, when, {
+      now: this.clock.now(),
+      warn: (warning) => this.warn(warning),
+    });
     const refusal = catalog.refusalOf(checkpoint);
     if (refusal) throw refusal;
     return checkpoint;
+  }
+
+  /** The two ends of `FROM..TO`, or undefined if the text is no range. */
+  async findRange(catalog: Catalog, text: string): Promise<[Checkpoint, Checkpoint] | undefined> {
+    const ends = await splitRange(catalog, text);
+    if (!ends) return undefined;
+    const [from, to] = [await this.find(catalog, ends[0]), await this.find(catalog, ends[1])];
+    const isReversed = from.session && from.session === to.session ? from.number > to.number : from.time > to.time;
+    if (!isReversed) return [from, to];
+    throw new GitbakError('usage', `a range goes from the older to the newer, and ${from.id} is newer than ${to.id}`, {
+      hint: `write it as: ${shellWord(`${to.id}..${from.id}`)}`,
+    });
   }
 
   /** The files as a checkpoint would hold them. Nothing refers to what it stores. */

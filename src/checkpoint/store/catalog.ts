@@ -33,8 +33,8 @@ export interface CheckpointRef {
 
 export interface TimelineEntry {
   checkpoint: Checkpoint;
-  /** The commit of the checkpoint before it in its session. */
-  before?: string;
+  /** The checkpoint before it in its session. */
+  before?: Pick<Checkpoint, 'commit' | 'number'>;
 }
 
 /** How far back a branch is searched for checkpoints that have no refs. */
@@ -159,10 +159,22 @@ export class Catalog {
     for await (const { commit, ...automatic } of automaticCommits(this.#repo, tip)) {
       if (automatic.session !== null) continue;
       if (this.sessions.get(session)?.some((ref) => ref.commit === commit.oid)) continue;
-      if (newer) yield { checkpoint: newer, before: automatic.number < newer.number ? commit.oid : undefined };
-      newer = toCheckpoint(session, automatic.number, commit);
+      const older = toCheckpoint(session, automatic.number, commit);
+      if (newer) yield { checkpoint: newer, before: older.number < newer.number ? older : undefined };
+      newer = older;
     }
     if (newer) yield { checkpoint: newer };
+  }
+
+  /** A commit that stands in for a checkpoint has none before it. */
+  async entryOf(checkpoint: Checkpoint): Promise<TimelineEntry> {
+    const { session, number, commit } = checkpoint;
+    const refs = this.sessions.get(session) ?? [];
+    const place = refs.findIndex((ref) => ref.commit === commit && ref.number === number);
+    if (place !== -1 || !session) return { checkpoint, before: refs[place + 1] };
+    for await (const { checkpoint: each, before } of this.timeline())
+      if (each.commit === commit) return { checkpoint, before };
+    return { checkpoint };
   }
 
   /** Merges the sessions by time. Within one, the numbers decide, so a clock that jumps cannot reorder it. */
@@ -184,7 +196,7 @@ export class Catalog {
       const next = cursor.refs[++cursor.index];
       const checkpoint = this.#loaded.get(ref);
       const isHere = (checkpoint?.workTree ?? this.#repo.workTreeId) === this.#repo.workTreeId;
-      if (checkpoint && (all || isHere)) yield { checkpoint, before: next?.commit };
+      if (checkpoint && (all || isHere)) yield { checkpoint, before: next };
       if (!next) cursors.shift();
       else if (!this.#loaded.has(next)) {
         await this.load(cursors.flatMap(({ refs, index }) => refs.slice(index, index + batch)).slice(0, batch));

@@ -197,6 +197,10 @@ export function formatOf(commit: Commit): number {
   return Number(readTrailer(commit, 'Format') ?? CHECKPOINT_FORMAT);
 }
 
+export function isAutomaticSubject(subject: string): boolean {
+  return SUBJECT.test(subject);
+}
+
 /** Tells an automatic commit from a manual one by its subject. One that the original made has no session. */
 export function recognize(commit: Commit): { number: number; session: string | null } | undefined {
   const number = SUBJECT.exec(subjectOf(commit))?.[1];

@@ -28,7 +28,7 @@ export async function confirmAndAct<Result>({ values, screen }: Invocation, chan
         hint: 'to go ahead, add: --yes',
       });
     }
-    if (screen.isJson) process.stderr.write(`${change.describe(plan).join('\n')}\n`);
+    if (screen.isJson) screen.remark(change.describe(plan).join('\n'));
     const isAgreed = await ask((terminal, signal) => terminal.promptYesNo(change.question, signal));
     if (!isAgreed) throw new GitbakError('refused', 'you said no, so nothing was changed');
   }

@@ -1,14 +1,19 @@
+import type { FileChange } from '../../git/line-counts.js';
 import { isInForeground } from '../../platform/processes.js';
 import { exec } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
+import { plural, quoted, shellWord } from '../../support/text.js';
 import { vaultNotice } from '../../worktree/vault.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals, STOP_SIGNALS } from '../host/signals.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
+import { fileRows } from '../render/change.js';
+import type { Screen } from '../render/screen.js';
 
 // Stdout is the command's, so a file that it goes to is the command's work, and is saved.
 const STDERR = 2;
+const MOST_LISTED = 10;
 const PASSED_ON: NodeJS.Signals[] = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -27,7 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const isFromKeyboard = ['SIGINT', 'SIGQUIT'].includes(signal) && (isInForeground() ?? process.stdin.isTTY);
     if (!isFromKeyboard) send?.(signal);
   };
-  const { exitCode, before, errors } = await exec({
+  const result = await exec({
     ...config,
     logger,
     executor,
@@ -44,7 +49,28 @@ export async function run(invocation: Invocation): Promise<number> {
     },
     onExit: onStopSignals,
   });
+  const { exitCode, before, errors, files, destroyed = [] } = result;
+  screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
   for (const error of errors) screen.error(error);
-  if (config.verbose !== false) screen.say(`gitbak: the work tree before the command is checkpoint ${before?.id}`);
+  if (config.verbose !== false && before) screen.sayAll(describeChange(screen, before.id, files));
+  for (const { path, how, detail } of screen.isJson ? [] : destroyed)
+    screen.warn({
+      message: `${quoted(path)} was ${how}, and no checkpoint holds it as it was: it was skipped (${detail})`,
+    });
   return exitCode;
+}
+
+function describeChange(screen: Screen, before: string, files: FileChange[] | undefined): string[] {
+  if (!files?.length)
+    return [
+      `gitbak: ${files ? 'no saved file has changed; ' : ''}the work tree before the command is checkpoint ${before}`,
+    ];
+  const more =
+    files.length > MOST_LISTED ? [screen.aim(`  … for all of them, run: gitbak diff --stat ${shellWord(before)}`)] : [];
+  return [
+    `gitbak: the command changed ${plural(files.length, 'file')}; the work tree before it is checkpoint ${before}`,
+    ...fileRows(files.slice(0, MOST_LISTED)),
+    ...more,
+    screen.aim(`To take that back, run: gitbak restore ${shellWord(before)}`),
+  ];
 }

@@ -1,56 +1,88 @@
-import type { Writable } from 'node:stream';
-import { readPager } from '../../git/config.js';
-import { type LogEntry, logPages } from '../../operations/log.js';
-import { openPager } from '../../process/programs.js';
+import { join } from 'node:path';
+import type { LogEntry, LogOptions } from '../../operations/log/log.js';
+import { logPages } from '../../operations/log/log.js';
+import { localTime, printable, quoted, shellWord } from '../../support/text.js';
 import { hintIfInside } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
-import { onStopSignals } from '../host/signals.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, type Target } from '../invocation.js';
+import { joinPhrases, readOperands } from '../operands.js';
+import { writePaged } from '../render/pager.js';
 import { type Screen, toJson } from '../render/screen.js';
 import { Timeline } from '../render/timeline.js';
 
+type Pages = AsyncIterable<LogEntry[]>;
+
 export async function run(invocation: Invocation): Promise<undefined> {
-  const { screen, rest: paths } = invocation;
-  const { workTree, options } = await openTarget(invocation);
-  const pages = logPages({ ...options, paths });
-  const first = await pages.next();
-  if (first.done) {
-    screen.data([]);
-    if (options.limit === 0) return;
-    const inside = hintIfInside(workTree.repo, resolvePaths(workTree.repo, { ...options, paths }), 'log');
-    if (inside) return void screen.say(`No checkpoint here changed that: ${inside}.`);
-    const none = paths.length > 0 ? 'No checkpoint changed that.' : 'No checkpoints yet. Take one with: gitbak now';
-    return void screen.say(
-      screen.aim(none),
-      ...(options.all ? [] : ['For fetched ones, and those of other work trees, add: --all']),
-    );
+  const { screen, values } = invocation;
+  const target = await openTarget(invocation);
+  // As in: --since 2 hours ago.
+  const [since, ...operands] =
+    values.since === undefined
+      ? [undefined, ...invocation.operands]
+      : joinPhrases([values.since, ...invocation.operands], 1, () => false);
+  const { paths } = await readOperands({ ...invocation, operands: operands as string[] }, target, 0);
+  const options = { ...target.options, since, paths };
+  let isEmpty = true;
+  async function* pages(): Pages {
+    for await (const page of logPages(options)) {
+      isEmpty = false;
+      yield page;
+    }
   }
-  const command = screen.out.isTTY && !screen.isJson ? await readPager(workTree.repo) : undefined;
-  const pager = command ? openPager(command) : undefined;
-  // Ctrl+C is for the pager; leaving before it does would leave the terminal in its hands.
-  const signals = pager && onStopSignals();
-  try {
-    await writePages(pager?.input ?? screen.out, screen, first.value, pages);
-  } finally {
-    pager?.input.end();
-    await pager?.exited;
-    signals?.release();
-  }
+  // Whoever asks for a number of rows, or for some of them, wants to see each.
+  const isFolding =
+    (options.fold ?? true) && paths.length === 0 && !options.patch && (options.limit ?? options.search) === undefined;
+  const { repo } = target.workTree;
+  const forPeople = options.deleted
+    ? asDeleted(screen, repo.root, pages())
+    : asTimeline(new Timeline(screen, { isFolding }), pages());
+  await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
+  if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, target, options));
 }
 
-/** Reads a page only once the one before has been taken, and stops when the reader leaves. */
-async function writePages(
-  out: Writable,
-  screen: Screen,
-  first: LogEntry[],
-  later: AsyncIterable<LogEntry[]>,
-): Promise<void> {
-  const timeline = new Timeline(screen);
-  const write = (text: string): Promise<boolean> =>
-    new Promise((resolve) => out.write(text, (error) => resolve(!error)));
-  const writePage = (page: LogEntry[], opening: string): Promise<boolean> =>
-    write(screen.isJson ? opening + page.map(toJson).join(',') : `${timeline.lines(page).join('\n')}\n`);
-  if (!(await writePage(first, '['))) return;
-  for await (const page of later) if (!(await writePage(page, ','))) return;
-  if (screen.isJson) await write(']\n');
+async function* asJson(pages: Pages): AsyncGenerator<string> {
+  let opening = '[';
+  for await (const page of pages) {
+    yield opening + page.map(toJson).join(',');
+    opening = ',';
+  }
+  yield opening === '[' ? '[]\n' : ']\n';
+}
+
+async function* asTimeline(timeline: Timeline, pages: Pages): AsyncGenerator<string> {
+  for await (const page of pages) yield* asText(timeline.lines(page));
+  yield* asText(timeline.end());
+}
+
+async function* asDeleted(screen: Screen, root: string, pages: Pages): AsyncGenerator<string> {
+  let example: string | undefined;
+  for await (const page of pages) {
+    for (const { when, id, time, deleted = [] } of page) {
+      if (example === undefined) yield 'These files are gone. Each is shown with what holds its last version:\n';
+      example ??= `gitbak restore ${shellWord(when.startsWith('#') ? when.slice(1) : id)} -- ${shellWord(join(root, deleted[0] ?? ''))}`;
+      yield* asText(
+        deleted.map((path) => `  ${localTime(time)}  ${screen.paint('yellow', when.padEnd(6))}  ${printable(path)}`),
+      );
+    }
+  }
+  if (example) yield `${screen.aim(`To bring the first back, run: ${example}`)}\n`;
+}
+
+function asText(lines: readonly string[]): string[] {
+  return lines.length > 0 ? [`${lines.join('\n')}\n`] : [];
+}
+
+function nothingFound(screen: Screen, { workTree: { repo } }: Target, options: LogOptions): string[] {
+  const { paths = [], search, deleted, since, all } = options;
+  const inside = hintIfInside(repo, resolvePaths(repo, options), 'log');
+  if (inside) return [`No checkpoint here changed that: ${inside}.`];
+  const lately = since === undefined ? '' : ` since ${quoted(since)}`;
+  const cases: [unknown, string][] = [
+    [deleted, `No saved file has gone${lately}.`],
+    [search !== undefined, `That exact text came or went in no checkpoint${lately}.`],
+    [paths.length > 0, `No checkpoint changed that${lately}.`],
+    [lately, `No checkpoint was taken${lately}.`],
+  ];
+  const none = cases.find(([applies]) => applies)?.[1] ?? screen.aim('No checkpoints yet. Take one with: gitbak now');
+  return [none, ...(all ? [] : ['For fetched ones, and those of other work trees, add: --all'])];
 }

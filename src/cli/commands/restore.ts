@@ -1,41 +1,50 @@
-import { log } from '../../operations/log.js';
+import { resolve } from 'node:path';
 import { restore } from '../../operations/restore/restore.js';
-import { GitbakError } from '../../support/errors.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { ask } from '../ask/confirm.js';
-import { restoreWithConsent } from '../ask/restore.js';
+import { plural, quoted } from '../../support/text.js';
+import { pickCheckpoint } from '../ask/checkpoint.js';
+import { HunkAsker } from '../ask/hunks.js';
+import { reportRestore, restoreWithConsent, warnerOf } from '../ask/restore.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
-import type { Screen } from '../render/screen.js';
-import { Timeline } from '../render/timeline.js';
-
-const CHOICES_SHOWN = 15;
+import { readOperands } from '../operands.js';
+import { nameAndTime } from '../render/change.js';
+import { describeRestore, describeUncovered } from '../render/restore.js';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { screen, operands, rest: paths } = invocation;
-  const { options, workTree } = await openTargetToChange(invocation);
-  const asked = operands[0] ?? (await pick(options, paths, screen));
-  let planned: string | undefined;
-  return restoreWithConsent(invocation, workTree.repo.root, async (dryRun) => {
-    // What the user agreed to, even if `20m` has come to mean another checkpoint meanwhile.
-    const result = await restore({ ...options, when: planned ?? asked, paths, dryRun });
-    planned = result.source;
-    return result;
-  });
-}
+  const { screen } = invocation;
+  const target = await openTargetToChange(invocation);
+  const { whens, paths } = await readOperands(invocation, target, 1);
+  const asked = whens[0] ?? (paths.length > 0 ? undefined : await pickCheckpoint(screen, target));
+  const { to, patch, dryRun } = target.options;
+  const options = { ...target.options, when: asked, paths, to: to && resolve(to) };
 
-async function pick(options: RepoOptions, paths: string[], screen: Screen): Promise<string> {
-  const entries = screen.canAsk && !screen.isJson ? await log({ ...options, paths, limit: CHOICES_SHOWN }) : [];
-  if (entries.length === 0) {
-    throw new GitbakError('usage', 'restore needs a WHEN: a number, an id, a label or a time', {
-      hint: 'see what there is with: gitbak log',
-    });
+  if (patch) {
+    const asker = new HunkAsker(screen);
+    const result = await restore({ ...options, pick: (hunk) => asker.ask(hunk) });
+    const isNothingPicked = asker.hasAsked && result.written.length + result.removed.length === 0;
+    screen.sayAll(
+      isNothingPicked ? ['No file was changed.'] : dryRun || !asker.hasAsked ? describeRestore(result, '') : [],
+    );
+    warnerOf(screen)(result);
+    return reportRestore(invocation, result, 'Restored');
   }
-  screen.say(...new Timeline(screen).lines(entries), '');
-  const answer = await ask((terminal, signal) =>
-    terminal.promptLine('Which checkpoint? (number, id, label or time)', signal),
-  );
-  if (answer === '') throw new GitbakError('cancelled', 'no checkpoint was picked');
-  // A number that only one row has means that row, whichever session it is in.
-  const [only, another] = entries.filter(({ number }) => String(number) === answer.replace(/^#/, ''));
-  return only && !another ? only.when : answer;
+  if (options.to !== undefined) {
+    const result = await restore(options);
+    const what = `${plural(result.written.length, 'file')} of ${result.checkpoint && nameAndTime(result.checkpoint)}`;
+    screen.sayAll(describeUncovered(result, 'The checkpoint did not cover these:'));
+    for (const { path, detail } of result.blocked) screen.warn({ message: `${quoted(path)} is not copied: ${detail}` });
+    screen.say(
+      `${dryRun ? 'This would copy' : `${screen.paint('green', '✓')} Copied`} ${what} into ${quoted(options.to)}.`,
+    );
+    screen.data(result);
+    return result.blocked.length > 0 ? 1 : 0;
+  }
+
+  let planned: string | undefined;
+  const result = await restoreWithConsent(invocation, target, async (isDry) => {
+    // What the user agreed to, even if `20m` has come to mean another checkpoint meanwhile.
+    const step = await restore({ ...options, when: planned ?? asked, dryRun: isDry });
+    planned = step.source;
+    return step;
+  });
+  return reportRestore(invocation, result, 'Restored');
 }

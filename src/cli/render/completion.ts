@@ -5,6 +5,8 @@ const VALUE_FLAGS = [
   ...new Set(VISIBLE_COMMANDS.flatMap(({ flags }) => flags.filter(({ type }) => type.name).flatMap(spellings))),
 ];
 
+const TAKING_WHEN = VISIBLE_COMMANDS.filter(({ operands }) => /WHEN|FROM/.test(operands));
+
 /** Each shell's script, made from the table of commands and flags. */
 export const SCRIPTS: Record<string, () => string> = { bash, zsh, fish };
 
@@ -30,6 +32,18 @@ ${cases.join('\n')}
   [[ $command ]] || operands='${NAMES.join(' ')}'
   [[ $current == -* ]] && operands=$flags
   COMPREPLY=($(compgen -W "$operands" -- "$current"))
+  case $command in
+    ${TAKING_WHEN.map(({ name }) => name).join('|')})
+      [[ $current == -* ]] && return
+      # Read line by line and quoted, since a label is any text.
+      while IFS= read -r word; do
+        printf -v word %q "$word"
+        [[ $word == "$current"* ]] && COMPREPLY+=("$word")
+      done < <(gitbak whens 2>/dev/null)
+      # Without a match, bash offers the files by itself.
+      ((\${#COMPREPLY[@]})) && while IFS= read -r word; do COMPREPLY+=("$(printf %q "$word")"); done < <(compgen -f -- "$current")
+      return 0 ;;
+  esac
 }
 complete -o default -F _gitbak gitbak git-bak
 # git's own completion calls this for \`git bak\`.
@@ -46,9 +60,18 @@ function zsh(): string {
         `${type.isList ? '*' : ''}${spelling}[${help.replace(/[[\]:]/g, '\\$&')}]${type.name ? `:${type.name}:${action}` : ''}`,
       );
     });
-  const specs = ({ flags, choices }: CommandSpec): string =>
-    [...flags.flatMap(option), quote(choices ? `1:what:(${choices.join(' ')})` : '*:argument:_files')].join(' ');
+  const specs = (spec: CommandSpec): string => {
+    const others = `*:argument:${TAKING_WHEN.includes(spec) ? '_gitbak_whens' : '_files'}`;
+    return [...spec.flags.flatMap(option), quote(spec.choices ? `1:what:(${spec.choices.join(' ')})` : others)].join(
+      ' ',
+    );
+  };
   return `#compdef gitbak git-bak
+_gitbak_whens() {
+  local -a whens=(\${(f)"$(gitbak whens 2>/dev/null)"})
+  compadd -a whens
+  _files
+}
 _gitbak() {
   local command=run
   if (( CURRENT == 2 )) && [[ $words[2] != -* ]]; then
@@ -78,6 +101,7 @@ function fish(): string {
     return [
       `complete -c gitbak -n ${quote(noCommand)} -f -a ${name} -d ${quote(summary)}`,
       ...(choices ? [`${when} -f -a ${quote(choices.join(' '))}`] : []),
+      ...(TAKING_WHEN.some((spec) => spec.name === name) ? [`${when} -a '(gitbak whens 2>/dev/null)'`] : []),
       ...flags.map(
         (flag) =>
           `${when} -l ${flag.name}${flag.short ? ` -s ${flag.short}` : ''}${flag.type.name ? ' -r' : ''} -d ${quote(flag.help)}`,

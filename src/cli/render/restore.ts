@@ -1,6 +1,8 @@
 import { isWithin } from '../../git/paths.js';
+import type { RevertResult } from '../../operations/restore/revert.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
 import { plural, printable, quoted } from '../../support/text.js';
+import { nameAndTime } from './change.js';
 import { age, commitRows, listed, section } from './listing.js';
 
 export function countOf({ written, removed }: RestoreResult): number {
@@ -9,22 +11,44 @@ export function countOf({ written, removed }: RestoreResult): number {
 
 /** The preview. `folder` is where the user stands, from the work tree's root. */
 export function describeRestore(plan: RestoreResult, folder: string): string[] {
-  const { source, blocked, uncovered, commits = [] } = plan;
-  const notCovered = section(
-    'No checkpoint covers these, so they stay as they are:',
+  const files = plan.uncovered.length > 0 ? 'The other files' : 'The files';
+  const { source } = plan;
+  return describe(
+    plan,
+    folder,
+    `Going back to ${source}${whenAndWhere(plan)}`,
+    `${files} are already as in ${source}.`,
+  );
+}
+
+export function describeRevert(plan: RevertResult, folder: string): string[] {
+  const { source, since, checkpoint, conflicts } = plan;
+  const what =
+    source === checkpoint?.id
+      ? `what ${nameAndTime(checkpoint)} changed since ${since}`
+      : `what changed after ${since}, up to ${checkpoint?.id},`;
+  const marked = conflicts.filter((path) => plan.written.includes(path));
+  return [
+    ...describe(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
+    ...section('These get conflict markers:', marked.map(printable)),
+  ];
+}
+
+export function describeUncovered({ uncovered }: RestoreResult, heading: string): string[] {
+  return section(
+    heading,
     uncovered.map(({ path, detail }) => `${printable(path)}: ${printable(detail)}`),
   );
-  if (countOf(plan) === 0) {
-    const files = uncovered.length > 0 ? 'The other files' : 'The files';
-    return [
-      ...notCovered,
-      ...(blocked.length + plan.databases.length > 0 ? [] : [`${files} are already as in ${source}.`]),
-    ];
-  }
+}
+
+function describe(plan: RestoreResult, folder: string, action: string, ifNothing: string): string[] {
+  const { blocked, commits = [] } = plan;
+  const notCovered = describeUncovered(plan, 'No checkpoint covers these, so they stay as they are:');
+  if (countOf(plan) === 0) return [...notCovered, ...(blocked.length + plan.databases.length > 0 ? [] : [ifNothing])];
   const rows = (verb: string, paths: string[], isInside: boolean): string[] =>
     paths.filter((path) => isWithin(path, folder) === isInside).map((path) => `${verb.padEnd(8)}${printable(path)}`);
   return [
-    `Going back to ${source}${whenAndWhere(plan)} changes ${plural(countOf(plan), 'file')}:`,
+    `${action} changes ${plural(countOf(plan), 'file')}:`,
     ...listed(rows('write', plan.written, true)),
     ...listed(rows('remove', plan.removed, true)),
     ...section('Outside the current folder:', [

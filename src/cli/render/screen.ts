@@ -73,6 +73,11 @@ export class Screen {
     if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);
   }
 
+  /** For people, beside output that a program may read. */
+  remark(...lines: string[]): void {
+    this.#write(process.stderr, `${lines.join('\n')}\n`);
+  }
+
   /** For programs: printed only under --json. */
   data(value: unknown): void {
     if (this.isJson) this.#write(this.out, `${toJson(value)}\n`);

@@ -1,34 +1,75 @@
 import { isCommitId } from '../../checkpoint/store/format.js';
 import { totalLines } from '../../git/line-counts.js';
-import type { LogEntry } from '../../operations/log.js';
+import type { HeadMove } from '../../git/reflog.js';
+import type { LogEntry } from '../../operations/log/log.js';
+import type { Match } from '../../operations/log/search.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { DAY } from '../../support/units.js';
+import { patchLines } from './change.js';
 import type { Screen } from './screen.js';
 
 const BAR_WIDTH = 6;
 const FILES_NAMED = 3;
+const SMALL_EDIT_LINES = 10;
+const LEAST_FOLDED = 3;
 
 /** Draws checkpoints, newest first, under a heading for each day and session. */
 export class Timeline {
   readonly #screen: Screen;
+  readonly #isFolding: boolean;
   #heading: string | undefined;
   #numberWidth = 0;
+  /** The last row, and the small edits to the same files that are held back below it. */
+  #run: LogEntry[] = [];
 
-  constructor(screen: Screen) {
+  constructor(screen: Screen, { isFolding = false } = {}) {
     this.#screen = screen;
+    this.#isFolding = isFolding;
   }
 
+  /** A run of small edits may go on in the next entries, so call `end` after the last. */
   lines(entries: readonly LogEntry[]): string[] {
-    this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ when }) => when.length));
+    this.widenFor(entries);
     return entries.flatMap((entry) => {
-      const heading = `${this.#screen.paint('bold', dayOf(entry.time))}  ${this.#screen.paint('cyan', printable(entry.session))}`;
-      const above = heading === this.#heading ? [] : [...(this.#heading ? [''] : []), heading];
-      this.#heading = heading;
-      return [...above, this.#row(entry)];
+      const { time, session, followedBy = [], matches = [], patch = '' } = entry;
+      const [first] = this.#run;
+      const continuesRun = first && followedBy.length === 0 && this.#headingOf(time, session) === this.#heading;
+      if (
+        this.#isFolding &&
+        continuesRun &&
+        isSmallEdit(entry) &&
+        isSmallEdit(first) &&
+        namesIn(entry) === namesIn(first)
+      ) {
+        this.#run.push(entry);
+        return [];
+      }
+      const folded = this.end();
+      this.#run = [entry];
+      return [
+        ...folded,
+        ...followedBy.flatMap((move) => [...this.#headingAbove(move.time, session), this.#moveRow(move)]),
+        ...this.#headingAbove(time, session),
+        this.row(entry),
+        ...matches.map((match) => this.#matchRow(match)),
+        ...(patch ? [...patchLines(this.#screen, patch), ''] : []),
+      ];
     });
   }
 
-  #row({ when, time, label, files, nested = [] }: LogEntry): string {
+  end(): string[] {
+    const held = this.#run.splice(0).slice(1);
+    const [newest, oldest] = [held[0], held.at(-1)];
+    if (!newest || !oldest || held.length < LEAST_FOLDED) return held.map((entry) => this.row(entry));
+    const range = `${newest.when} back to ${oldest.when} at ${localTime(oldest.time).slice(11, 16)}`;
+    return [this.#aside(`${held.length} more small edits to the same files, ${range} (--no-fold shows them)`)];
+  }
+
+  widenFor(entries: readonly LogEntry[]): void {
+    this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ when }) => when.length));
+  }
+
+  row({ when, time, label, files, nested = [], renamed = [], isLargeLoss }: LogEntry): string {
     const screen = this.#screen;
     const { added, removed } = totalLines(files);
     // Each further mark stands for three times the lines.
@@ -40,18 +81,62 @@ export class Timeline {
     const counts = `+${added} -${removed}`.padEnd(9);
     const inside =
       files.length > 0 ? [] : nested.filter(({ id }) => !isCommitId(id)).map(({ path }) => ({ path: `${path}/` }));
-    const names = [...files, ...inside].slice(0, FILES_NAMED).map(({ path }) => printable(path));
-    const more = files.length > names.length ? ` and ${files.length - names.length} more` : '';
+    const all = [...files, ...inside].filter(({ path }) => !renamed.some(({ from }) => from === path));
+    const names = all.slice(0, FILES_NAMED).map(({ path }) => {
+      const from = renamed.find(({ to }) => to === path)?.from;
+      return printable(from === undefined ? path : `${from} → ${path}`);
+    });
+    const more = all.length > names.length ? ` and ${all.length - names.length} more` : '';
+    const loss = isLargeLoss ? 'large loss  ' : '';
     const tag = label === null ? '' : `${quoted(label)}  `;
-    const room = screen.width - (this.#numberWidth + counts.length + BAR_WIDTH + 17 + tag.length + more.length);
+    const room =
+      screen.width - (this.#numberWidth + counts.length + BAR_WIDTH + 17 + loss.length + tag.length + more.length);
     return [
       `  ${screen.paint('yellow', when.padStart(this.#numberWidth))}`,
       localTime(time).slice(11),
-      `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('bold', tag)}${shorten(names.join(', '), room)}${more}`,
+      `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('red', loss)}${screen.paint('bold', tag)}${shorten(names.join(', '), room)}${more}`,
     ]
       .join('  ')
       .trimEnd();
   }
+
+  #headingOf(time: string, session: string): string {
+    return `${this.#screen.paint('bold', dayOf(time))}  ${this.#screen.paint('cyan', printable(session))}`;
+  }
+
+  #headingAbove(time: string, session: string): string[] {
+    const [last, heading] = [this.#heading, this.#headingOf(time, session)];
+    this.#heading = heading;
+    return heading === last ? [] : [...(last ? [''] : []), heading];
+  }
+
+  #moveRow({ kind, commit, time, detail }: HeadMove): string {
+    const words = {
+      commit: `commit ${commit.slice(0, 7)} ${quoted(detail)}`,
+      switch: `switched to ${printable(detail)}`,
+      other: detail === 'reset: moving to HEAD' ? 'git reset, or git stash' : `git ${printable(detail)}`,
+    };
+    const text = shorten(words[kind], this.#screen.width - this.#numberWidth - 15);
+    return `  ${' '.repeat(this.#numberWidth)}  ${localTime(time).slice(11)}  ${this.#screen.paint('cyan', text)}`;
+  }
+
+  #matchRow({ path, change, line }: Match): string {
+    const text = `${change} in ${printable(path)}${line === null ? '' : `: ${printable(line.replaceAll('\t', ' '))}`}`;
+    return `${' '.repeat(this.#numberWidth + 4)}${this.#screen.paint(change === 'went' ? 'red' : 'green', text)}`;
+  }
+
+  #aside(text: string): string {
+    return `  ${'…'.padStart(this.#numberWidth)}  ${this.#screen.paint('dim', text)}`;
+  }
+}
+
+function isSmallEdit({ label, files, isLargeLoss }: LogEntry): boolean {
+  const { added, removed } = totalLines(files);
+  return label === null && !isLargeLoss && files.length > 0 && added + removed <= SMALL_EDIT_LINES;
+}
+
+function namesIn({ files }: LogEntry): string {
+  return files.map(({ path }) => path).join('\0');
 }
 
 function dayOf(time: string): string {

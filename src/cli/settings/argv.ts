@@ -5,30 +5,60 @@ export interface SplitArguments {
   words: string[];
   /** What follows `--`, or for `exec`, the command to run. */
   rest: string[];
+  hasDashes: boolean;
+  /** How each flag was typed, by its name. */
+  typed: Map<string, string>;
 }
 
 const FLAGS: Flag[] = COMMANDS.flatMap(({ flags }) => flags);
 
-/** Accepts the original's spellings (`-interval 2`, `-quiet=false`), and flags before the command. */
+/** Accepts the original's spellings (`-interval 2`, `-quiet=false`), git's (`-5`, `-Stext`), and flags before the command. */
 export function splitArguments(args: readonly string[]): SplitArguments {
   const words: string[] = [];
+  const typed = new Map<string, string>();
   let command: string | undefined;
   let index = 0;
   for (; index < args.length && args[index] !== '--'; index++) {
     const arg = args[index] ?? '';
-    const [, name, value] = /^--?([^=]+)(?:=([\s\S]*))?$/.exec(arg) ?? [];
-    // The command's own come first, because --drop takes a value for one command and none for another.
-    const own = COMMANDS.find((spec) => spec.name === command)?.flags ?? [];
-    const flag = [...own, ...FLAGS].find((each) => each.name === name || (name !== undefined && each.short === name));
+    const { flag, spelling, value } = readFlag(arg, command);
     if (flag) {
       const given = value ?? (flag.type.name ? args[++index] : 'true');
       words.push(given === undefined ? `--${flag.name}` : `--${flag.name}=${given}`);
-    } else if (name !== undefined) words.push(name === 'help' ? '--help' : arg);
+      typed.set(flag.name, spelling);
+    } else if (spelling) words.push(arg === '-help' ? '--help' : arg);
     else if (command === 'exec') break;
     else if (command === undefined) command = arg;
     else words.push(arg);
   }
-  const rest = args.slice(args[index] === '--' ? index + 1 : index);
+  const hasDashes = args[index] === '--';
+  const rest = args.slice(hasDashes ? index + 1 : index);
   const wantsHelp = words.includes('--help') || words.includes('-h');
-  return { words: command === undefined && wantsHelp ? ['--help'] : [command ?? 'run', ...words], rest };
+  return {
+    words: command === undefined && wantsHelp ? ['--help'] : [command ?? 'run', ...words],
+    rest,
+    hasDashes,
+    typed,
+  };
+}
+
+/** The spelling is empty if the word is no flag. */
+function readFlag(arg: string, command: string | undefined): { flag?: Flag; spelling: string; value?: string } {
+  // The command's own come first, because --drop takes a value for one command and none for another.
+  const flags = [...(COMMANDS.find(({ name }) => name === command)?.flags ?? []), ...FLAGS];
+  const called = (word: string): Flag | undefined => flags.find(({ name, short }) => name === word || short === word);
+  const [, spelling = '', name = '', value] = /^(--?([^=]+))(?:=([\s\S]*))?$/.exec(arg) ?? [];
+  if (called(name)) return { flag: called(name), spelling, value };
+  const [, letter = 'n', count, text] = /^-(?:(S)|n?(\d+)$)([\s\S]*)$/.exec(arg) ?? [];
+  if (text === undefined) return { spelling };
+  return { flag: called(letter), spelling: count ? arg : '-S', value: count ?? text };
+}
+
+/** For an error that begins with a flag, or quotes one as commander does. */
+export function withFlagAsTyped(message: string, typed: ReadonlyMap<string, string>): string {
+  return message
+    .replace(/^--([\w-]+)/, (whole, name: string) => typed.get(name) ?? whole)
+    .replace(
+      /^((?:unknown )?option )'(?:-\w, )?--([\w-]+)[\s\S]*?'(?= \(Did you| argument missing|$)/,
+      (whole, start: string, name: string) => (typed.has(name) ? `${start}'${typed.get(name)}'` : whole),
+    );
 }

@@ -24,6 +24,14 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   drop?: string[];
   to?: string;
   dropVault?: boolean;
+  patch?: boolean;
+  search?: string;
+  since?: string;
+  deleted?: boolean;
+  fold?: boolean;
+  nameOnly?: boolean;
+  conflictMarkers?: boolean;
+  link?: string[];
 }
 
 export interface Flag {
@@ -42,17 +50,22 @@ export interface Flag {
 
 export interface CommandSpec {
   name: string;
-  /** As in the help. What is in `[-- …]` follows a `--`. */
+  /** As in the help. */
   operands: string;
   mostOperands: number;
   /** The words that the operand may be. */
   choices?: string[];
   summary: string;
+  /** Its heading in the help. */
+  group?: (typeof GROUPS)[number];
+  examples?: string[];
   flags: Flag[];
   isHidden?: boolean;
   /** The original's variables have names such as LOG_FILE, and here they are meant for the user's own command. */
   ignoresLegacy?: boolean;
 }
+
+export const GROUPS = ['Save', 'Look', 'Take back', 'Tidy up', 'Set up'] as const;
 
 // biome-ignore format: one row for each setting
 export const SETTINGS: Flag[] = [
@@ -99,6 +112,9 @@ const flag = (name: string, key: keyof Values, type: ValueType, help: string, sh
 });
 
 const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
+const STAT_FLAG = flag('stat', 'stat', SWITCH, 'only the files and their line counts');
+const NAMES_FLAG = flag('name-only', 'nameOnly', SWITCH, 'only the names of the files');
+const ANY = Number.POSITIVE_INFINITY;
 const COMMON = [...settings('repo', 'git-timeout'), JSON_FLAG];
 const READING = [
   ...settings('exclude', 'include', 'max-file-size', 'nested', 'private', 'vault-dir', 'max-disk'),
@@ -112,49 +128,64 @@ const CONFIRMING = [
 
 // biome-ignore format: one entry for each command
 export const COMMANDS: CommandSpec[] = [
-  { name: 'run', operands: '', mostOperands: 0, summary: 'run a session in the foreground (the default)',
+  { name: 'run', group: 'Save', operands: '', mostOperands: 0, summary: 'run a session in the foreground (the default)',
     flags: [...SETTINGS, JSON_FLAG, flag('version', 'version', SWITCH, 'print the version'), flag('logo', 'logo', SWITCH, 'print the logo')] },
-  { name: 'now', operands: '', mostOperands: 0, summary: 'take one checkpoint: through the live session, or else aside',
+  { name: 'now', group: 'Save', operands: '', mostOperands: 0, summary: 'take one checkpoint',
     flags: [flag('message', 'message', text('LABEL'), 'a label, recorded even when nothing changed', 'm'), ...settings('quiet'), ...SAVING] },
-  { name: 'exec', operands: '-- CMD...', mostOperands: 0, summary: 'run a command under a shadow session, and exit as it did',
+  { name: 'exec', group: 'Save', operands: '-- CMD...', mostOperands: 0, summary: 'run a command, and save before, during and after it',
     flags: [...settingsBut('branch', 'no-branch', 'continue', 'staged-grace'), JSON_FLAG], ignoresLegacy: true },
-  { name: 'status', operands: '', mostOperands: 0, summary: 'tell whether the work is safe',
+  { name: 'status', group: 'Look', operands: '', mostOperands: 0, summary: 'tell whether the work is safe',
     flags: [flag('all', 'all', SWITCH, 'list the work trees that are protected in the background'), ...READING] },
-  { name: 'log', operands: '[-- PATH...]', mostOperands: 0, summary: 'list checkpoints, newest first',
-    flags: [flag('all', 'all', SWITCH, 'also those of other work trees, and fetched ones'), flag('limit', 'limit', COUNT, 'at most this many', 'n'), ...COMMON] },
-  { name: 'diff', operands: '[WHEN [WHEN]] [-- PATH...]', mostOperands: 2, summary: 'compare a checkpoint with the work tree, or with another',
-    flags: [flag('stat', 'stat', SWITCH, 'only the files and their line counts'), ...READING] },
-  { name: 'restore', operands: '[WHEN] [-- PATH...]', mostOperands: 1, summary: 'make files as they were in a checkpoint',
+  { name: 'log', group: 'Look', operands: '[PATH...]', mostOperands: ANY, summary: 'list checkpoints, or search them',
+    examples: ['log -5', 'log -p src/a.ts', 'log -S "function total"', 'log --deleted --since yesterday'],
+    flags: [flag('all', 'all', SWITCH, 'also those of other work trees, and fetched ones'), flag('limit', 'limit', COUNT, 'at most this many; -5 is short for -n 5', 'n'),
+      flag('since', 'since', text('WHEN'), 'only those after this; a day counts from its start'), flag('patch', 'patch', SWITCH, 'with the change of each', 'p'),
+      flag('search', 'search', text('TEXT'), 'only those in which this exact text came or went', 'S'), flag('deleted', 'deleted', SWITCH, 'list the files that are gone, each with its last version'),
+      { ...flag('no-fold', 'fold', SWITCH, 'show every checkpoint of a run of small edits'), isNegated: true }, ...COMMON] },
+  { name: 'show', group: 'Look', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'show what a checkpoint changed, or WHEN:PATH, a file',
+    examples: ['show 12', 'show 2pm:src/a.ts > old.ts'], flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
+  { name: 'diff', group: 'Look', operands: '[WHEN [WHEN]] [PATH...]', mostOperands: ANY, summary: 'compare a checkpoint with the files, or another',
+    examples: ['diff 20 minutes ago', 'diff 12 15 src --stat'], flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
+  { name: 'bisect', group: 'Look', operands: '[FROM..TO] -- CMD...', mostOperands: 1, summary: 'find the checkpoint that broke a test',
+    examples: ['bisect -- npm test', 'bisect 2h..last -- make check'],
+    flags: [flag('link', 'link', list('PATH'), 'link this ignored folder into the scratch copy instead of copying it; the test can then change it (repeatable)'), ...settings('quiet'), ...READING] },
+  { name: 'restore', group: 'Take back', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'make files as they were in a checkpoint',
+    examples: ['restore', 'restore src/a.ts', 'restore 12 -p', 'restore friday --to ../friday'],
+    flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), ...CONFIRMING, ...SAVING] },
+  { name: 'revert', group: 'Take back', operands: 'WHEN|FROM..TO [PATH...]', mostOperands: ANY, summary: 'take one change out, and keep all later edits',
+    examples: ['revert 12', 'revert 11..14 src'],
+    flags: [flag('conflict-markers', 'conflictMarkers', SWITCH, 'on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
+  { name: 'undo', group: 'Take back', operands: '', mostOperands: 0, summary: 'reverse the last restore or revert',
     flags: [...CONFIRMING, ...SAVING] },
-  { name: 'undo', operands: '', mostOperands: 0, summary: 'reverse the last restore',
-    flags: [...CONFIRMING, ...SAVING] },
-  { name: 'finish', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
+  { name: 'finish', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
     flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
       flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'),
       flag('onto', 'onto', text('BRANCH'), 'the branch that gets the commit, if not the one that the session started from'), ...CONFIRMING, ...SAVING] },
-  { name: 'prune', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
+  { name: 'prune', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
     flags: [flag('keep-last', 'keepLast', COUNT, 'keep the newest N'),
       flag('keep-within', 'keepWithinMs', DURATION, 'keep all within this time of the newest'),
       flag('keep-hourly', 'keepHourly', COUNT, 'keep one for each of the last N hours that have any'),
       flag('keep-daily', 'keepDaily', COUNT, 'keep one for each of the last N days that have any'),
       flag('drop', 'drop', list('SESSION|ID'), 'remove this whole session, or this one checkpoint, labels and all (repeatable)'), ...CONFIRMING, ...settings('max-disk'), ...COMMON] },
-  { name: 'forget', operands: 'PATH...', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a leaked file out of every checkpoint, here and on remotes',
+  { name: 'forget', group: 'Tidy up', operands: 'PATH...', mostOperands: ANY, summary: 'take a leaked file out of every checkpoint',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'check', operands: '', mostOperands: 0, summary: 'verify that every checkpoint can be restored, and mend broken refs',
+  { name: 'check', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'rescue', operands: '[PATH]', mostOperands: 1, summary: 'list the projects that were deleted, or rebuild one from its vault',
+  { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one from its vault',
     flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
-  { name: 'start', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'protect work trees in the background; shadow and watching by default',
+  { name: 'start', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
     flags: [...SETTINGS, JSON_FLAG] },
-  { name: 'stop', operands: '[DIR...]', mostOperands: Number.POSITIVE_INFINITY, summary: 'take a last checkpoint, and stop protecting work trees',
+  { name: 'stop', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'take a last checkpoint, and stop saving',
     flags: [flag('all', 'all', SWITCH, 'all that are protected in the background'), ...COMMON] },
-  { name: 'service', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
+  { name: 'service', group: 'Set up', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'push', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
+  { name: 'push', group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
     flags: [flag('allow-secrets', 'allowSecrets', SWITCH, 'also send those that were held back for a secret, and allow that secret there from now on'), ...COMMON] },
-  { name: 'fetch', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
+  { name: 'fetch', group: 'Take back', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
     flags: COMMON },
-  { name: 'completion', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
+  { name: 'completion', group: 'Set up', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
+    flags: COMMON },
+  { name: 'whens', operands: '', mostOperands: 0, summary: 'the ids and labels that completion offers', isHidden: true,
     flags: COMMON },
   { name: 'daemon', operands: '', mostOperands: 0, summary: 'the background process, which start and the service run', isHidden: true,
     flags: [] },

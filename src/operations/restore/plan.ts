@@ -34,10 +34,7 @@ export async function planRestore(
   wanted: readonly Step[],
   attributes: Changes,
 ): Promise<Plan> {
-  // A fetched checkpoint is someone else's data, and may name any place.
-  const unsafe = wanted.find(({ path }) => isUnsafePath(path));
-  if (unsafe)
-    throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe.path))}`);
+  refuseUnsafePaths(wanted.map(({ path }) => path));
   const blocked = new Map<RawPath, string>();
   const block = (path: RawPath, why: string): [] => {
     blocked.set(path, why);
@@ -72,6 +69,13 @@ export async function planRestore(
       : [step];
   });
   return { steps, blocked };
+}
+
+/** A fetched checkpoint is someone else's data, and may name any place. */
+export function refuseUnsafePaths(paths: readonly RawPath[]): void {
+  const unsafe = paths.find(isUnsafePath);
+  if (unsafe !== undefined)
+    throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe))}`);
 }
 
 /** Never looks through a symlink: below one, as below a file, nothing is there. */

@@ -1,52 +1,79 @@
-import { join } from 'node:path';
+import { resolve } from 'node:path';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
-import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
 import type { CommitLine } from '../../git/commit.js';
-import { diffTrees } from '../../git/diff.js';
-import type { Entry } from '../../git/entry.js';
-import { sizesOf } from '../../git/objects.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
-import type { LeftOut } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
 import { uniqueName } from '../../support/files.js';
-import { quoted, shellWord } from '../../support/text.js';
 import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
-import { resolvePaths } from '../../worktree/paths.js';
+import { resolveSavedPaths } from '../../worktree/paths.js';
 import { WorkTree } from '../../worktree/work-tree.js';
+import { restoreCopy } from './copy.js';
+import { findUncovered, privateFilesOf } from './held.js';
+import { type Hunk, HunkPicker } from './hunks.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
-import type { Step } from './plan.js';
+import { findLastVersion, notInCheckpoint } from './last-version.js';
+import type { Plan, Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
-import { isChosen, isOpenDatabase, wantedSteps } from './wanted.js';
+import { isOpenDatabase, wantedSteps } from './wanted.js';
 
 export interface RestoreOptions extends UndoOptions {
-  /** A number in the latest session, an id, a label or a time. */
+  /** A WHEN. It may be left out if there are `paths`, and then means their last different version. */
   when: string;
   /** Only these files or folders. Default: the whole work tree. */
   paths?: readonly string[];
+  /** Write a copy into this new or empty folder, and leave the work tree alone. */
+  to?: string;
+  /** Is asked about each hunk, before anything changes. Only those that it accepts are restored. */
+  pick?(hunk: Hunk): boolean | Promise<boolean>;
+}
+
+interface Manner {
+  dryRun: boolean;
+  batch: string;
+  picker?: HunkPicker;
 }
 
 /** Makes files as they were in a checkpoint. HEAD, branches and the index stay as they are. */
-export async function restore(options: RestoreOptions): Promise<RestoreResult> {
+export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: string }): Promise<RestoreResult> {
+  const { to, pick, dryRun = false } = options;
+  if (to !== undefined && pick)
+    throw new GitbakError('usage', '--to copies whole files, so it does not go with -p', { hint: 'leave one out' });
   const workTree = await WorkTree.open(options);
-  return restoreIn(workTree, options.when, resolvePaths(workTree.repo, options), {
-    dryRun: options.dryRun ?? false,
-    batch: uniqueName(),
-  });
+  const catalog = await workTree.timeline();
+  const paths = await resolveSavedPaths(workTree.repo, catalog, options);
+  const when = options.when ?? (await findLastVersion(workTree, catalog, paths));
+  if (to !== undefined)
+    return restoreCopy(
+      workTree,
+      await workTree.find(catalog, when),
+      paths,
+      to && resolve(options.repoPath, to),
+      dryRun,
+    );
+  const batch = uniqueName();
+  if (!pick) return restoreIn(workTree, when, paths, { dryRun, batch });
+
+  // The questions come in a dry run, so that no lock is held while the user thinks.
+  const picker = new HunkPicker(workTree.repo.root, pick);
+  const plan = await restoreIn(workTree, when, paths, { dryRun: true, batch, picker });
+  picker.stopAsking();
+  return dryRun ? plan : restoreIn(workTree, plan.source, paths, { dryRun, batch, picker });
 }
 
 function restoreIn(
   workTree: WorkTree,
   when: string,
   paths: readonly RawPath[],
-  { dryRun, batch }: { dryRun: boolean; batch: string },
+  manner: Manner,
 ): Promise<RestoreResult> {
+  const { dryRun, batch, picker } = manner;
   const { repo } = workTree;
   return workTree.change(
     async () => {
@@ -62,16 +89,13 @@ function restoreIn(
               {
                 path: toRawPath(path),
                 run: async (inner, isDry) =>
-                  restoreIn(inner, await whenOf(inner, state), inside, { dryRun: isDry, batch }),
+                  restoreIn(inner, await whenOf(inner, state), inside, { ...manner, dryRun: isDry }),
               },
             ]
           : [];
       });
       const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
-      const privateFiles = await privateFilesOf(
-        repo,
-        (await catalog.privateTreeOf(source.id)) ?? (source.session ? undefined : leftOut.privateTree),
-      );
+      const privateFiles = await privateFilesOf(repo, catalog, source);
       const wish = { source, leftOut, paths, privateFiles };
       return withParts(workTree, parts, dryRun, async (nested) => {
         let commits: CommitLine[] = [];
@@ -84,23 +108,24 @@ function restoreIn(
           private: [...privateFiles.keys()],
           async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
             await checkPathsExist(
-              repo,
+              workTree,
               ownPaths.filter(
                 (path) =>
                   ![...parts.map((part) => part.path), ...privateFiles.keys()].some((each) => isWithin(each, path)),
               ),
-              [source.tree, snapshot.tree.oid],
-              source.id,
-              leftOut,
+              source,
+              snapshot,
             );
             // The checkpoint's own tree says nothing of what was in those, even if they are no repositories now.
             return (await wantedSteps(repo, snapshot, wish)).filter(
               ({ path }) => !parts.some((part) => isWithin(path, part.path)),
             );
           },
-          async onPlanned(steps: readonly Step[], snapshot: Snapshot): Promise<void> {
+          async onPlanned(plan: Plan, snapshot: Snapshot): Promise<Step[]> {
+            const steps = (await picker?.narrow(repo, source.id, plan)) ?? plan.steps;
             present = snapshot;
             commits = await findUndoneCommits(repo, source, snapshot, steps);
+            return steps;
           },
         });
         const named = new Set([...result.written, ...result.removed, ...result.blocked.map(({ path }) => path)]);
@@ -116,41 +141,17 @@ function restoreIn(
   );
 }
 
-async function privateFilesOf(repo: Repository, tree: string | undefined): Promise<Map<RawPath, Entry>> {
-  // That of a clean work tree goes when the checkpoint before it is pruned.
-  const isThere = tree && (await sizesOf(repo, [tree])).has(tree);
-  const files = isThere ? await diffTrees(repo, new Trees(repo).empty, tree) : [];
-  return new Map(files.flatMap(({ path, to }) => (to ? [[path, to]] : [])));
-}
-
-function findUncovered(
-  then: LeftOut,
-  now: Iterable<[RawPath, Skip]>,
-  paths: readonly RawPath[],
-): RestoreResult['uncovered'] {
-  const details = new Map([
-    ...then.skipped.map((path) => [path, 'it was skipped then'] as const),
-    ...[...now].map(([path, { detail }]) => [path, detail] as const),
-  ]);
-  return [...details].flatMap(([path, detail]) => (isChosen(path, paths) ? { path: toText(path), detail } : []));
-}
-
 async function checkPathsExist(
-  repo: Repository,
+  workTree: WorkTree,
   paths: readonly RawPath[],
-  trees: string[],
-  id: string,
-  { skipped }: LeftOut,
+  source: Checkpoint,
+  present: Snapshot,
 ): Promise<void> {
-  const reader = new Trees(repo);
+  const reader = new Trees(workTree.repo);
   let unknown = paths.filter((path) => path !== '');
-  for (const tree of trees) {
+  for (const tree of [source.tree, present.tree.oid]) {
     const found = unknown.length > 0 ? await reader.lookUp(tree, unknown) : new Map();
     unknown = unknown.filter((path) => !found.has(path));
   }
-  if (unknown[0] === undefined) return;
-  const why = skipped.some((path) => isWithin(unknown[0] ?? '', path)) ? ', which skipped it' : '';
-  throw new GitbakError('refused', `${quoted(toText(unknown[0]))} is not in checkpoint ${id}${why}`, {
-    hint: `to see which checkpoints changed it, run: gitbak log -- ${shellWord(join(repo.root, toText(unknown[0])))}`,
-  });
+  if (unknown[0] !== undefined) throw await notInCheckpoint(workTree, source, unknown[0]);
 }

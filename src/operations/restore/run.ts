@@ -17,7 +17,7 @@ import { quoted } from '../../support/text.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import { noteLoss } from '../prune/loss.js';
 import { applySteps } from './files.js';
-import { planRestore, type Step } from './plan.js';
+import { type Plan, planRestore, type Step } from './plan.js';
 import { recordSteps, useOriginals, writeUndoRecord } from './undo-record.js';
 import { isOpenDatabase } from './wanted.js';
 
@@ -34,16 +34,16 @@ export interface RestoreResult {
   uncovered: { path: string; detail: string }[];
   /** Files that change, and have a database's journal beside them. */
   databases: string[];
-  /** Only from `restore`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
+  /** Not from `undo`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
   checkpoint?: Checkpoint;
-  /** Only from `restore`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
+  /** Not from `undo`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
   commits?: CommitLine[];
   branch?: string | null;
   dryRun: boolean;
 }
 
 export interface Job {
-  verb: 'restore' | 'undo';
+  verb: 'restore' | 'revert' | 'undo';
   /** The id of the checkpoint that the files come from. */
   source: string;
   dryRun?: boolean;
@@ -52,8 +52,8 @@ export interface Job {
   /** The private files among those that may change. They are saved first, whatever the settings say. */
   private?: RawPath[];
   wantedFrom(snapshot: Snapshot): Promise<Step[]>;
-  /** Gets the plan, before anything is changed. */
-  onPlanned?(steps: readonly Step[], snapshot: Snapshot): Promise<void>;
+  /** Gets the plan before anything is changed, and gives the part of it to carry out. */
+  onPlanned?(plan: Plan, snapshot: Snapshot): Promise<Step[]>;
 }
 
 /** Saves the work tree, and then changes its files. The caller holds the work lock. */
@@ -84,9 +84,9 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
         ATTRIBUTES_FILE,
       ),
     );
-    const { steps, blocked } = await planRestore(repo, snapshot, wanted, attributes);
-    await checkObjectsExist(repo, steps, source);
-    await job.onPlanned?.(steps, snapshot);
+    const plan = await planRestore(repo, snapshot, wanted, attributes);
+    await checkObjectsExist(repo, plan.steps, source);
+    const [steps, { blocked }] = [(await job.onPlanned?.(plan, snapshot)) ?? plan.steps, plan];
     const databases = steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? toText(path) : []));
     let before: string | null = null;
     if (!dryRun && (steps.length > 0 || job.inside?.nested?.length)) {
@@ -94,7 +94,11 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
       await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
       useOriginals(repo, steps, staging);
-      const label = job.verb === 'undo' ? 'before undo' : `before restoring ${source}`;
+      const label = {
+        undo: 'before undo',
+        restore: `before restoring ${source}`,
+        revert: `before reverting ${source}`,
+      }[job.verb];
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
       await noteLoss(repo, before);
       const failure = await workTree.vault.update();
@@ -104,7 +108,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       );
       const record = { source, before, steps: recordSteps(repo, steps), private: privatePaths, ...job.inside };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
-      if (job.verb === 'restore') writeUndoRecord(repo, record);
+      if (job.verb !== 'undo') writeUndoRecord(repo, record);
       for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);
       writeUndoRecord(repo, { ...record, steps: record.steps.filter(({ path }) => !blocked.has(path)) });
     }

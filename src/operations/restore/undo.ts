@@ -22,7 +22,7 @@ export interface UndoOptions extends RepoOptions {
   dryRun?: boolean;
 }
 
-/** Reverses the last restore, even an interrupted one. A second `undo` reverses the first. */
+/** Reverses the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoOptions): Promise<RestoreResult> {
   return undoIn(await WorkTree.open(options), options.dryRun ?? false);
 }
@@ -73,7 +73,9 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
 function readRecord(repo: Repository): UndoRecord {
   const record = stateOf(repo).undo.read();
   if (!record)
-    throw new GitbakError('refused', 'there is no restore to undo', { hint: 'to pick a checkpoint, see: gitbak log' });
+    throw new GitbakError('refused', 'there is no restore or revert to undo', {
+      hint: 'to pick a checkpoint, see: gitbak log',
+    });
   const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
   if (!open) return record;
   const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;

@@ -16,7 +16,7 @@ const COMMITS_SEARCHED = 1000;
 export async function findUndoneCommits(
   repo: Repository,
   source: Checkpoint,
-  { head, headTree }: Snapshot,
+  { head, headTree }: Pick<Snapshot, 'head' | 'headTree'>,
   steps: readonly Step[],
 ): Promise<CommitLine[]> {
   if (steps.length === 0 || !head.commit || head.commit === source.parent) return [];

@@ -33,15 +33,24 @@ const CLOCK_MARGIN_MS = 20;
 const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
 
 export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wish): Promise<Step[]> {
-  const { source, leftOut, paths } = wish;
-  const trees = new Trees(repo);
+  const { paths } = wish;
   // A database's journal is part of the choice, and so is a file that stands where a chosen path's folder must go.
-  const steps = (await differences(repo, trees, snapshot, wish)).filter(
+  const steps = (await differences(repo, new Trees(repo), snapshot, wish)).filter(
     ({ path, to }) =>
       isChosen(path, paths) ||
       paths.includes(path.replace(JOURNAL, '')) ||
       (!to && paths.some((chosen) => isWithin(chosen, path))),
   );
+  return withObjections(repo, steps, wish);
+}
+
+/** Marks the steps that would change what the source knows nothing of, or an open database. */
+export async function withObjections(
+  repo: Repository,
+  steps: readonly Step[],
+  { source, leftOut, paths }: Omit<Wish, 'privateFiles'>,
+): Promise<Step[]> {
+  const trees = new Trees(repo);
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
   const ignoreFiles = await trees.lookUp(source.tree, ruleFilesFor(removals, IGNORE_FILE));
   const ignored = matcherOf([...leftOut.patterns, ...(await readPatterns(repo, ignoreFiles))]);

@@ -1,0 +1,64 @@
+import { totalLines } from '../../git/line-counts.js';
+import type { LogEntry } from '../../operations/log/log.js';
+import { log } from '../../operations/log/log.js';
+import { show } from '../../operations/show.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { localTime } from '../../support/text.js';
+import { isTime } from '../../worktree/time.js';
+import { WHEN_FORMS } from '../../worktree/when.js';
+import type { Target } from '../invocation.js';
+import { patchLines } from '../render/change.js';
+import type { Screen } from '../render/screen.js';
+import { Timeline } from '../render/timeline.js';
+import type { Choice } from './picker.js';
+
+const MOST_CHOICES = 1000;
+const MOST_LINES_PREVIEWED = 5000;
+
+/** Lets the user pick a WHEN from the newest checkpoints, or type any. It asks again after one that means nothing. */
+export async function pickCheckpoint(screen: Screen, { options, workTree }: Target): Promise<string> {
+  const entries = screen.canAsk && !screen.isJson ? await log({ ...options, patch: false, limit: MOST_CHOICES }) : [];
+  if (entries.length === 0) {
+    throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
+  }
+  const timeline = new Timeline(screen);
+  timeline.widenFor(entries);
+  const { pick } = await import('./picker.js');
+  for (let problem: string | undefined; ; ) {
+    const when = await pick({
+      question: 'Which checkpoint?',
+      problem,
+      ifNone: `No row matches. Enter takes this as a WHEN: ${WHEN_FORMS}`,
+      choicesFor: (typed) =>
+        matching(entries, typed).map((entry): Choice => ({ value: entry.when, row: timeline.row(entry) })),
+      async preview({ value }: Choice): Promise<string[]> {
+        const { files = [], time = '' } = entries.find((entry) => entry.when === value) ?? {};
+        const { added, removed } = totalLines(files);
+        const { patch } = await show({ ...options, when: value, stat: added + removed > MOST_LINES_PREVIEWED });
+        const lines = patch.replace(/^(index |--- |\+\+\+ ).*\n/gm, '').split('\n', 100);
+        const cut = lines.map((line) => line.replaceAll('\t', '  ').slice(0, screen.width - 1)).join('\n');
+        return [`What ${value} changed, ${localTime(time)}:`, ...patchLines(screen, cut, process.stderr)];
+      },
+      paint: (colour, text) => screen.paint(colour, text, process.stderr),
+    });
+    if (when === undefined) throw new GitbakError('cancelled', 'no checkpoint was picked');
+    try {
+      return (await workTree.find(await workTree.timeline(), when)).id;
+    } catch (error) {
+      problem = `${toFailure(error).message}; try again`;
+    }
+  }
+}
+
+/** A number finds its checkpoints, a time none, and other words the rows whose label or files hold them all. */
+function matching(entries: readonly LogEntry[], typed: string): LogEntry[] {
+  const exact = entries.filter(({ number, id, label }) => [String(number), `#${number}`, id, label].includes(typed));
+  if (exact.length > 0 || /^(#?\d+|last)$/.test(typed) || isTime(typed, Date.now())) return exact;
+  const words = typed.toLowerCase().split(/\s+/);
+  return entries.filter(({ id, label, files, isLargeLoss }) => {
+    const text = [id, label, isLargeLoss ? 'large loss' : '', ...files.map(({ path }) => path)]
+      .join('\n')
+      .toLowerCase();
+    return words.every((word) => text.includes(word));
+  });
+}

@@ -1,0 +1,62 @@
+import { show, showFile } from '../../operations/show.js';
+import { GitbakError } from '../../support/errors.js';
+import { printable, quoted, shellWord } from '../../support/text.js';
+import { isKnownPath, resolvePaths } from '../../worktree/paths.js';
+import { splitRange } from '../../worktree/when.js';
+import { type Invocation, openTarget, type Target } from '../invocation.js';
+import { hasFormOfWhen, idMeantBy, readOperands } from '../operands.js';
+import { fileRows, nameAndTime, patchLines } from '../render/change.js';
+import { writePaged } from '../render/pager.js';
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, operands, hasDashes } = invocation;
+  const target = await openTarget(invocation);
+  const { options, workTree } = target;
+  const file = hasDashes ? undefined : await splitAtColon(target, operands.join(' '));
+  if (file) {
+    const { content, ...result } = await showFile({ ...options, ...file });
+    screen.data({ ...result, encoding: 'base64', content: screen.isJson && content.toString('base64') });
+    return void (screen.isJson || (await writePaged(screen, workTree.repo, [content])));
+  }
+
+  const {
+    whens: [when],
+    paths,
+  } = await readOperands(invocation, target, 1);
+  const range = when === undefined ? undefined : await splitRange(await workTree.timeline(), when);
+  if (range) {
+    throw new GitbakError('usage', `show takes one checkpoint, and ${quoted(when ?? '')} is a range`, {
+      hint: `to compare its ends, run: gitbak diff ${range.map(shellWord).join(' ')}`,
+    });
+  }
+  const stat = options.stat || options.nameOnly;
+  const { checkpoint, since, files, patch } = await show({ ...options, when, paths, stat });
+  if (screen.isJson) return void screen.data({ checkpoint, since, files, patch: stat ? undefined : patch });
+  if (options.nameOnly) return void screen.sayAll(files.map(({ path }) => printable(path)));
+  const branch = checkpoint.branch ? ` on the branch ${quoted(checkpoint.branch)}` : '';
+  const heading = [
+    screen.paint('yellow', nameAndTime(checkpoint) + branch),
+    `Since ${printable(since)}, it changed${files.length > 0 ? ':' : ` ${paths.length > 0 ? 'none of that' : 'no file'}.`}`,
+  ];
+  const lines = [...heading, ...fileRows(files), ...(patch ? ['', ...patchLines(screen, patch)] : [])];
+  await writePaged(screen, workTree.repo, [`${lines.join('\n')}\n`]);
+}
+
+/** `WHEN:PATH`. A WHEN may hold colons too, so the longest one counts. */
+async function splitAtColon(target: Target, text: string): Promise<{ when: string; path: string } | undefined> {
+  if (!text.includes(':')) return undefined;
+  const { repo } = target.workTree;
+  const catalog = await target.workTree.timeline();
+  const isKnown = (path: string): Promise<boolean> =>
+    isKnownPath(repo, catalog, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
+  for (let end = text.length; end > 0; end = text.lastIndexOf(':', end - 1)) {
+    const [when, path] = [text.slice(0, end), text.slice(end + 1)];
+    if (!(await idMeantBy(target, catalog, when)) && (!hasFormOfWhen(when) || /:.*\/|^\d+:.*\.\./.test(when))) continue;
+    if (end === text.length) return undefined;
+    if (path === '' || /^[./]/.test(path) || (await isKnown(path))) return { when, path: path || '.' };
+    // As log prints it, and as git takes it: from the root.
+    const fromRoot = `${repo.root}/${path}`;
+    return { when, path: (await isKnown(fromRoot)) ? fromRoot : path };
+  }
+  return undefined;
+}

@@ -1,0 +1,15 @@
+import { isPrintable } from '../../support/text.js';
+import { type Invocation, openTarget } from '../invocation.js';
+
+const MOST_OFFERED = 100;
+
+/** For the completion scripts, one a line. */
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { workTree } = await openTarget(invocation);
+  const [ids, labels] = [[] as string[], new Set<string>()];
+  for await (const { checkpoint } of (await workTree.timeline()).withRefs(false)) {
+    if (ids.length < MOST_OFFERED) ids.push(checkpoint.id);
+    if (checkpoint.label !== null && checkpoint.reason === null) labels.add(checkpoint.label);
+  }
+  invocation.screen.sayAll(['last', ...ids, ...labels].filter(isPrintable));
+}

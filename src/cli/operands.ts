@@ -1,0 +1,118 @@
+// Tells WHENs from paths, where the user has not put `--` between them.
+
+import { resolve } from 'node:path';
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import { GitbakError, toFailure } from '../support/errors.js';
+import { quoted, shellWord } from '../support/text.js';
+import { parseDuration } from '../support/units.js';
+import { isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
+import { isTime } from '../worktree/time.js';
+import { resolveWhen, splitRange, WHEN_FORMS } from '../worktree/when.js';
+import type { Invocation, Target } from './invocation.js';
+
+export interface Operands {
+  whens: string[];
+  paths: string[];
+}
+
+const LONGEST_PHRASE = 6;
+
+/** `most` is how many WHENs the command takes. A range counts as one. */
+export async function readOperands(invocation: Invocation, target: Target, most: number): Promise<Operands> {
+  const { operands, rest, hasDashes, spec } = invocation;
+  const read: Operands = { whens: [], paths: [] };
+  if (operands.length === 0) return { ...read, paths: rest };
+  const { repo } = target.workTree;
+  const catalog = await target.workTree.timeline();
+  const rawPathOf = (word: string): string => resolvePaths(repo, { ...target.options, paths: [word] })[0] ?? '';
+  const isThere = (word: string): boolean =>
+    !hasDashes && !/^(\/|\.\.|$)/.test(word) && isOnDisk(repo, rawPathOf(word));
+
+  const words = most === 0 ? operands : joinPhrases(operands, most, isThere);
+  let twofold: { word: string; id: string } | undefined;
+  for (const word of words) {
+    const hasRoom = read.whens.length < most;
+    const id = hasRoom ? await idMeantBy(target, catalog, word) : undefined;
+    // What log prints for a checkpoint always means that checkpoint.
+    if (id && isThere(word) && id !== word && !word.startsWith('#')) twofold ??= { word, id };
+    const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
+    if (isPath) read.paths.push(word);
+    else if (hasRoom && (id || hasDashes || hasFormOfWhen(word))) read.whens.push(word);
+    else if (hasRoom) {
+      throw new GitbakError(
+        'usage',
+        `${quoted(word)} is not a checkpoint's number, id or label, nor a time, nor a path that gitbak knows`,
+        {
+          hint: `a WHEN looks like ${WHEN_FORMS}; see what there is with: gitbak log`,
+        },
+      );
+    } else {
+      const cause = hasDashes ? 'is one argument too many before --' : 'is not a path here, or in any checkpoint';
+      throw new GitbakError('usage', `${quoted(word)} ${cause}`, { hint: `see: gitbak ${spec.name} --help` });
+    }
+  }
+  if (twofold) throw withTwoReadings(invocation, read, twofold);
+  return { ...read, paths: [...read.paths, ...rest] };
+}
+
+/** The id of the checkpoint that the text means, or the text itself if it is a range. */
+export async function idMeantBy({ workTree }: Target, catalog: Catalog, text: string): Promise<string | undefined> {
+  const range = await splitRange(catalog, text);
+  try {
+    const { id } = await resolveWhen(workTree.repo, catalog, range?.[0] ?? text, { now: workTree.clock.now() });
+    return range ? text : id;
+  } catch (error) {
+    // The operation says what is wrong with a WHEN that means two checkpoints, or a damaged one.
+    return /more than one|is missing/.test(toFailure(error).message) ? text : undefined;
+  }
+}
+
+/** So that the operation's own error can say why it means no checkpoint. */
+export function hasFormOfWhen(text: string): boolean {
+  return /^(#?\d+|last|commit:\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
+}
+
+/** Makes one word of those that together are a time, such as `2 hours ago`. */
+export function joinPhrases(words: readonly string[], most: number, isPath: (word: string) => boolean): string[] {
+  // `diff yesterday 14:30` compares two times.
+  const isWholeTime = (word: string): boolean =>
+    word === 'yesterday' || /^\d+[:-]\d/.test(word) || parseDuration(word) !== undefined;
+  if (most === 2 && words.length === 2 && words.every(isWholeTime)) return [...words];
+  const joined: string[] = [];
+  for (let start = 0, count = 1; start < words.length; start += count) {
+    const isPhrase = (some: readonly string[]): boolean =>
+      // `2 d` is a checkpoint and a folder, even one that is gone.
+      !/^[a-z]$/i.test(some.at(-1) ?? '') && isTime(some.join(' '), Date.now()) && !some.slice(1).some(isPath);
+    count = Math.min(LONGEST_PHRASE, words.length - start);
+    while (count > 1 && !isPhrase(words.slice(start, start + count))) count--;
+    joined.push(words.slice(start, start + count).join(' '));
+  }
+  return joined;
+}
+
+function withTwoReadings(
+  { spec, given, values }: Invocation,
+  read: Operands,
+  { word, id }: { word: string; id: string },
+): GitbakError {
+  const flags = spec.flags.flatMap(({ name, type }) =>
+    (name === 'repo' ? [] : (given.get(name) ?? [])).map((text) =>
+      !type.name && text === 'true' ? `--${name}` : `--${name}=${shellWord(text)}`,
+    ),
+  );
+  const command = (whens: string[], paths: string[]): string => {
+    const named = paths.map((path) => (values.repoPath === undefined ? path : resolve(values.repoPath, path)));
+    return ['gitbak', spec.name, ...flags, ...[...whens, '--', ...named].map(shellWord)].join(' ');
+  };
+  const asWhen = command(
+    read.whens.map((each) => (each === word ? id : each)),
+    read.paths,
+  );
+  const asPath = command(
+    read.whens.filter((each) => each !== word),
+    [word, ...read.paths],
+  );
+  return new GitbakError('usage', `${quoted(word)} is both a path and a WHEN`, {
+    hint: `for the checkpoint, run: ${asWhen} ; for the path, run: ${asPath}`,
+  });
+}

@@ -1,0 +1,66 @@
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import type { CommandSpec } from '../settings/table.js';
+import { GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
+
+const WHEN_HELP = `WHEN is a number (12), an id (shadow/12), last, a label, a commit hash, or a
+time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.`;
+
+// What people type, and the command that they are after. None of these changes a file.
+const MEANT: Record<string, string> = {
+  log: 'history list ls timeline reflog find grep search checkpoints versions blame',
+  show: 'cat view print open see inspect',
+  status: 'state stat stats info top ps',
+  diff: 'changes compare',
+  now: 'save snapshot checkpoint commit backup',
+  'start --help': 'init setup install enable watch config',
+};
+
+export function overview(): string {
+  const rows = GROUPS.flatMap((heading) =>
+    VISIBLE_COMMANDS.filter(({ group }) => group === heading).map(
+      ({ name, summary }, index) => `${(index === 0 ? heading : '').padEnd(11)}${name.padEnd(12)}${summary}`,
+    ),
+  );
+  return `Usage: gitbak [command] [flags]
+Saves a git work tree as numbered checkpoints, and gives any of them back.
+
+${rows.join('\n')}
+
+Examples:
+  gitbak --interval 2           save every 2 minutes, on a session branch
+  gitbak restore src/a.ts       get one file's last version back
+  gitbak log -S "lost text"     find where some text went
+
+For a command's flags: gitbak COMMAND --help, as in gitbak run --help.
+Through git it is git bak -h, since git keeps --help for its manual.
+`;
+}
+
+/** What follows a command's flags in its help. */
+export function afterFlags({ operands, examples }: CommandSpec): string {
+  const parts = [
+    ...(examples ? [`Examples:\n${examples.map((line) => `  gitbak ${line}`).join('\n')}`] : []),
+    ...(/WHEN|FROM/.test(operands) ? [WHEN_HELP] : []),
+  ];
+  return parts.map((part) => `\n${part}`).join('\n');
+}
+
+/** Only a slip of one letter suggests a command that changes things: `history` is no wish to `restore`. */
+export function noSuchCommand(word: string): GitbakError {
+  const near = VISIBLE_COMMANDS.filter(({ name }) => isOneSlipApart(word.toLowerCase(), name));
+  const meant =
+    Object.keys(MEANT).find((name) => MEANT[name]?.split(' ').includes(word.toLowerCase())) ??
+    (near.find(({ group }) => group === 'Look') ?? near[0])?.name;
+  return new GitbakError('usage', `unknown command ${quoted(word)}${meant ? ` (Did you mean ${meant}?)` : ''}`, {
+    hint: 'see: gitbak --help',
+  });
+}
+
+/** A letter more, fewer or other, or two that have changed places. */
+function isOneSlipApart(one: string, other: string): boolean {
+  let same = 0;
+  while (same < one.length && one[same] === other[same]) same++;
+  const [a, b] = [one.slice(same), other.slice(same)];
+  return a.slice(1) === b.slice(1) || a.slice(1) === b || a === b.slice(1) || `${a[1]}${a[0]}${a.slice(2)}` === b;
+}

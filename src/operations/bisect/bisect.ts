@@ -1,0 +1,185 @@
+import { mkdirSync, realpathSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import type { FileChange } from '../../git/line-counts.js';
+import { toText } from '../../git/paths.js';
+import { runAttached } from '../../process/programs.js';
+import { errorCode, GitbakError } from '../../support/errors.js';
+import { quoted, shellWord } from '../../support/text.js';
+import { standIn } from '../../worktree/clean-states.js';
+import { isOnDisk, resolvePaths } from '../../worktree/paths.js';
+import type { RepoOptions } from '../../worktree/work-tree.js';
+import { WorkTree } from '../../worktree/work-tree.js';
+import { show } from '../show.js';
+import { ScratchCopy } from './scratch-copy.js';
+
+export interface BisectOptions extends RepoOptions {
+  /** The test. It runs with no shell. Exit code 0 is good, 125 cannot be tested, and the others below 128 are bad. */
+  command: string;
+  args?: readonly string[];
+  /** `FROM..TO`, of which FROM is good and TO is bad. Default: the latest session. */
+  range?: string;
+  /** Ignored files or folders to link into the scratch copy instead of copying them. The test can then change them. */
+  link?: readonly string[];
+  /** Discard the test's output, which otherwise goes to stderr. */
+  quiet?: boolean;
+  signal?: AbortSignal;
+  onTested?(test: BisectTest): void;
+}
+
+export interface BisectTest {
+  id: string;
+  verdict: 'good' | 'bad' | 'skip';
+  exitCode: number;
+}
+
+export interface BisectResult {
+  /** Null if those that could not be tested leave more than one. */
+  firstBad: Checkpoint | null;
+  /** The id of the newest that passed before it. */
+  lastGood: string;
+  /** The ids of those that may be the first bad one, oldest first. */
+  candidates: string[];
+  /** What the first bad one changed. */
+  files: FileChange[];
+  patch: string;
+  tested: BisectTest[];
+}
+
+type Verdict = BisectTest['verdict'];
+
+const CANNOT_TEST = 125;
+const FIRST_SIGNAL_CODE = 128;
+
+/** Finds the checkpoint that broke a test, in a scratch copy. Rejects if the test fails throughout, or passes at the end. */
+export async function bisect(options: BisectOptions): Promise<BisectResult> {
+  if (!options.command)
+    throw new GitbakError('usage', 'there is no test to run', { hint: 'name it, as in: gitbak bisect -- npm test' });
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
+  const states = await listStates(workTree, await workTree.timeline(), options.range);
+  const links = resolvePaths(repo, { ...options, paths: options.link });
+  const unfit = links.find((path) => path === '' || !isOnDisk(repo, path));
+  if (unfit !== undefined) {
+    throw new GitbakError(
+      'usage',
+      `--link needs a file or folder in the work tree, and ${quoted(toText(unfit))} is none`,
+      {
+        hint: 'name an ignored one, as in: --link node_modules',
+      },
+    );
+  }
+
+  const copy = new ScratchCopy(workTree);
+  const cwd = join(copy.root, relative(repo.root, realpathSync(options.repoPath)));
+  const tested: BisectTest[] = [];
+  const judge = async (checkpoint: Checkpoint): Promise<Verdict> => {
+    await copy.fill(checkpoint);
+    mkdirSync(cwd, { recursive: true });
+    const test = await runTest(options, checkpoint, cwd, dirname(copy.root));
+    tested.push(test);
+    options.onTested?.(test);
+    return test.verdict;
+  };
+  let found: Checkpoint[];
+  try {
+    await copy.findDependencies(links);
+    found = await narrowDown(states, judge);
+  } finally {
+    copy.remove();
+  }
+  const [lastGood, ...candidates] = found.map(({ id }) => id);
+  const firstBad = (candidates.length === 1 && found[1]) || null;
+  const { files = [], patch = '' } = firstBad ? await show({ ...options, when: firstBad.id }) : {};
+  return { firstBad, lastGood: lastGood ?? '', candidates, files, patch, tested };
+}
+
+/** Oldest first. The first should be good, and the last bad. */
+async function listStates(workTree: WorkTree, catalog: Catalog, range: string | undefined): Promise<Checkpoint[]> {
+  const ends = range === undefined ? undefined : await workTree.findRange(catalog, range);
+  const from = range === undefined ? undefined : (ends?.[0] ?? (await workTree.find(catalog, range)));
+  const to = ends?.[1] ?? (await workTree.find(catalog, 'last'));
+  const isOneSession = to.session !== '' && (from?.session ?? to.session) === to.session;
+  const between: Checkpoint[] = [];
+  for await (const { checkpoint } of catalog.timeline(isOneSession)) {
+    const { session, number, time } = checkpoint;
+    const isBetween = isOneSession
+      ? session === to.session && number > (from?.number ?? 0) && number < to.number
+      : time > (from?.time ?? '') && time < to.time;
+    if (isBetween && !catalog.refusalOf(checkpoint)) between.push(checkpoint);
+  }
+  const first = from ?? (await standIn(workTree.repo, { commit: (between.at(-1) ?? to).parent, branch: null }));
+  return [first, ...between.reverse(), to];
+}
+
+/** The last good state, and all after it up to the first that is known to be bad. */
+async function narrowDown(states: Checkpoint[], judge: (state: Checkpoint) => Promise<Verdict>): Promise<Checkpoint[]> {
+  const verdicts = new Map<number, Verdict>();
+  const verdictAt = async (place: number): Promise<Verdict> => {
+    const verdict = verdicts.get(place) ?? (await judge(states[place] as Checkpoint));
+    verdicts.set(place, verdict);
+    return verdict;
+  };
+  let [good, bad] = [0, states.length - 1];
+  while (bad > 0 && (await verdictAt(bad)) === 'skip') bad--;
+  const newest = states[bad]?.id ?? '';
+  if (bad === 0)
+    throw new GitbakError('refused', 'no checkpoint could be tested', {
+      hint: 'the test exits with 125 for all; see its output',
+    });
+  if (verdicts.get(bad) === 'good') {
+    throw new GitbakError(
+      'refused',
+      `the test passes at ${newest}, the newest that was tested, so nothing up to there broke it`,
+      {
+        hint: `see what has changed since with: gitbak diff ${shellWord(newest)}`,
+      },
+    );
+  }
+  for (;;) {
+    const middle = (good + bad) / 2;
+    const untested = states.flatMap((_, place) => (place > good && place < bad && !verdicts.has(place) ? place : []));
+    const [next] = untested.sort((one, other) => Math.abs(one - middle) - Math.abs(other - middle));
+    if (next === undefined) break;
+    const verdict = await verdictAt(next);
+    if (verdict === 'good') good = next;
+    if (verdict === 'bad') bad = next;
+  }
+  // The start is only tested if the answer rests on it.
+  if ((await verdictAt(good)) === 'good') return states.slice(good, bad + 1);
+  throw new GitbakError('refused', `the test passed nowhere, not even at the start, ${states[0]?.id}`, {
+    hint: 'see in its output whether it can run in a copy; or start from where it passed, as in: gitbak bisect 2h..last -- CMD',
+  });
+}
+
+async function runTest(
+  { command, args = [], quiet = false, signal }: BisectOptions,
+  { id }: Checkpoint,
+  cwd: string,
+  ceiling: string,
+): Promise<BisectTest> {
+  const stopped = (): GitbakError => new GitbakError('refused', 'the search was broken off; nothing was changed');
+  if (signal?.aborted) throw stopped();
+  // git must not find a repository above the copy.
+  const child = runAttached(command, args, {
+    cwd,
+    env: { PWD: cwd, GIT_CEILING_DIRECTORIES: ceiling },
+    isQuiet: quiet,
+  });
+  const stop = (): void => child.signal('SIGTERM');
+  signal?.addEventListener('abort', stop);
+  const exitCode = await child.exited
+    .catch((error: unknown) => {
+      throw new GitbakError('command', `${quoted(command)} could not be run at ${id} (${errorCode(error)})`, {
+        hint: 'bisect uses no shell; for a script that older checkpoints lack, give its absolute path',
+      });
+    })
+    .finally(() => signal?.removeEventListener('abort', stop));
+  if (signal?.aborted) throw stopped();
+  if (exitCode < FIRST_SIGNAL_CODE)
+    return { id, verdict: exitCode === 0 ? 'good' : exitCode === CANNOT_TEST ? 'skip' : 'bad', exitCode };
+  throw new GitbakError('refused', `the test ended with code ${exitCode} at ${id}, which stops the search`, {
+    hint: 'as for git bisect run: 0 is good, 125 cannot be tested, the rest below 128 is bad',
+  });
+}

@@ -1,0 +1,197 @@
+// The folder in which `bisect` runs its test. Nothing in it leads back to the work tree, unless the user asks for a link.
+
+import {
+  constants,
+  copyFileSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import type { RawPath } from '../../git/paths.js';
+import {
+  childOf,
+  foldersAbove,
+  GIT_FOLDER,
+  holdsRepository,
+  isWithin,
+  onDisk,
+  parentOf,
+  toRawPath,
+  toText,
+} from '../../git/paths.js';
+import { listIgnored } from '../../git/status.js';
+import { roomOnDisk } from '../../platform/disk.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { statIfPresent } from '../../support/files.js';
+import { quoted, shellWord } from '../../support/text.js';
+import { formatSize } from '../../support/units.js';
+import { findNested } from '../../worktree/nested.js';
+import type { WorkTree } from '../../worktree/work-tree.js';
+import { copyFiles } from '../restore/copy.js';
+import { kindOnDisk } from '../restore/plan.js';
+
+/** A file or folder that no checkpoint holds, and that the test may need. */
+interface Dependency {
+  path: RawPath;
+  /** A small one is copied afresh for each run, so that no cache or build of one run misleads the next. */
+  how: 'afresh' | 'once' | 'link';
+}
+
+const LARGEST_AFRESH = 16 * 1024 * 1024;
+const MOST_COPIED = 4 * 1024 * 1024 * 1024;
+// What even an empty file takes, on disk and in time.
+const BYTES_A_FILE = 4096;
+
+export class ScratchCopy {
+  readonly root: string;
+  readonly #workTree: WorkTree;
+  readonly #home = realpathSync(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
+  #dependencies: Dependency[] = [];
+
+  constructor(workTree: WorkTree) {
+    this.#workTree = workTree;
+    this.root = join(this.#home, 'copy', basename(workTree.repo.root));
+  }
+
+  /** Call once, first. What lies at or under `links` is linked, and the rest is copied as far as there is room. */
+  async findDependencies(links: readonly RawPath[]): Promise<void> {
+    const { root } = this.#workTree.repo;
+    const unsaved = (await listUnsaved(this.#workTree)).filter((path) => !links.some((link) => isWithin(path, link)));
+    let room = Math.min(MOST_COPIED, roomOnDisk(this.#home).spare / 2);
+    const sized = unsaved.map((path) => ({ path, size: sizeOf(root, path, room) }));
+    this.#dependencies = links.map((path) => ({ path, how: 'link' }));
+    for (const { path, size } of sized.sort((one, other) => one.size - other.size)) {
+      if (size <= room) {
+        this.#dependencies.push({ path, how: size > LARGEST_AFRESH ? 'once' : 'afresh' });
+        room -= size;
+        continue;
+      }
+      this.#workTree.warn({
+        message: `${quoted(toText(path))} is left out of the scratch copy, which has room for ${formatSize(room)} more`,
+        hint: `if the test needs it, and may write to the real one, add: --link ${shellWord(join(root, toText(path)))}`,
+      });
+    }
+  }
+
+  /** Makes the folder hold the checkpoint and the dependencies, and nothing that an earlier run left. */
+  async fill(checkpoint: Checkpoint): Promise<void> {
+    const [{ root }, parked] = [this.#workTree.repo, join(this.#home, 'parked')];
+    const kept = this.#dependencies.filter(({ how }) => how === 'once');
+    for (const { path } of kept) move(this.root, parked, path);
+    rmSync(dirname(this.root), { recursive: true, force: true });
+
+    const [left] = (await copyFiles(this.#workTree, checkpoint, [], this.root)).blocked;
+    if (left) {
+      throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${checkpoint.id}: ${left.detail}`, {
+        hint: 'give a range that starts later, as FROM..TO',
+      });
+    }
+    for (const { path, how } of this.#dependencies) {
+      if (!makeFolders(this.root, parentOf(path))) continue;
+      if (how === 'link' && !statIfPresent(onDisk(this.root, path)))
+        symlinkSync(onDisk(root, path), onDisk(this.root, path));
+      else if (how !== 'link' && !move(parked, this.root, path)) this.#copy(path);
+    }
+  }
+
+  remove(): void {
+    try {
+      rmSync(this.#home, { recursive: true, force: true });
+    } catch (error) {
+      this.#workTree.warn({
+        message: `the scratch copy in ${quoted(this.#home)} is left: ${toFailure(error).message}`,
+      });
+    }
+  }
+
+  /** What the checkpoint holds stays. The user keeps working, so a file may go while this runs. */
+  #copy(path: RawPath): void {
+    const { root } = this.#workTree.repo;
+    const [source, target] = [onDisk(root, path), onDisk(this.root, path)];
+    try {
+      const stats = statIfPresent(source);
+      if (stats?.isDirectory() && makeFolders(this.root, path))
+        for (const name of namesIn(source)) this.#copy(childOf(path, name));
+      if (!stats || statIfPresent(target)) return;
+      if (stats.isSymbolicLink()) {
+        const link = readlinkSync(source, 'latin1');
+        const inCopy = isWithin(link, toRawPath(root))
+          ? toRawPath(this.root) + link.slice(toRawPath(root).length)
+          : link;
+        symlinkSync(Buffer.from(inCopy, 'latin1'), target);
+      } else if (stats.isFile()) {
+        copyFileSync(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
+        // Older than the sources, so that a build tool builds again.
+        utimesSync(target, stats.atime, stats.mtime);
+      }
+    } catch (error) {
+      this.#workTree.warn({
+        message: `${quoted(toText(path))} is left out of the scratch copy: ${toFailure(error).message}`,
+      });
+    }
+  }
+}
+
+/** What is ignored or skipped, here and in the repositories inside. */
+async function listUnsaved(workTree: WorkTree): Promise<RawPath[]> {
+  const { repo } = workTree;
+  const snapshot = await workTree.snapshot();
+  const nested = workTree.settings().nested ? findNested(repo, snapshot).map(({ path }) => path) : [];
+  const ignored = (await listIgnored(repo)).map((path) => path.replace(/\/$/, ''));
+  const paths = new Set([
+    ...ignored,
+    ...[...snapshot.skips.keys()].filter((path) => !holdsRepository(repo.root, path)),
+  ]);
+  const outermost = [...paths].filter((path) => !foldersAbove(path).some((folder) => paths.has(folder)));
+  for (const folder of nested) {
+    const inside = await workTree.nested.open(folder).then(listUnsaved, () => []);
+    for (const path of inside) outermost.push(childOf(folder, path));
+  }
+  return outermost;
+}
+
+/** A work tree's link to its repository would let the test's git change the real one. */
+function namesIn(folder: Buffer): string[] {
+  return readdirSync(folder, 'latin1').filter((name) => name !== GIT_FOLDER);
+}
+
+/** Stops counting once it is past `most`. */
+function sizeOf(root: string, path: RawPath, most: number): number {
+  try {
+    const stats = lstatSync(onDisk(root, path));
+    let size = stats.size + BYTES_A_FILE;
+    for (const name of stats.isDirectory() ? namesIn(onDisk(root, path)) : [])
+      if (size <= most) size += sizeOf(root, childOf(path, name), most - size);
+    return size;
+  } catch {
+    return 0;
+  }
+}
+
+/** False if a file or a symlink is in the way, which may lead anywhere. */
+function makeFolders(root: string, folder: RawPath): boolean {
+  mkdirSync(root, { recursive: true });
+  return (folder === '' ? [] : [...foldersAbove(folder), folder]).every((each) => {
+    const stats = statIfPresent(onDisk(root, each));
+    if (!stats) mkdirSync(onDisk(root, each));
+    return stats?.isDirectory() ?? true;
+  });
+}
+
+/** False if it is not there, or its new place is taken. */
+function move(from: string, to: string, path: RawPath): boolean {
+  if (kindOnDisk({ root: from }, path) === 'absent' || !makeFolders(to, parentOf(path))) return false;
+  if (statIfPresent(onDisk(to, path))) return false;
+  renameSync(onDisk(from, path), onDisk(to, path));
+  return true;
+}

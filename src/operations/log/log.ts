@@ -1,0 +1,171 @@
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import type { FileChange } from '../../git/line-counts.js';
+import { totalLines } from '../../git/line-counts.js';
+import type { HeadMove } from '../../git/reflog.js';
+import { readHeadMoves } from '../../git/reflog.js';
+import { inBatches, inPages } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import { sum } from '../../support/units.js';
+import { resolveSavedPaths } from '../../worktree/paths.js';
+import { parseTime } from '../../worktree/time.js';
+import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
+import type { Change } from './changes.js';
+import { countEdits, partsOf, patchOf, readChanges } from './changes.js';
+import { findDeleted } from './deleted.js';
+import type { Rename } from './follow.js';
+import { FollowedPaths } from './follow.js';
+import { takeMovesAfter } from './moves.js';
+import { namer } from './names.js';
+import type { Match } from './search.js';
+import { findMatches, withText } from './search.js';
+
+export interface LogOptions extends RepoOptions {
+  /** Also the checkpoints of other work trees, and fetched ones. */
+  all?: boolean;
+  /** Only checkpoints in which one of these files or folders changed, under this name or an earlier one. */
+  paths?: readonly string[];
+  /** At most this many. */
+  limit?: number;
+  /** Only checkpoints after this WHEN. A day counts from its start. */
+  since?: string;
+  /** Only checkpoints in which this text came or went. */
+  search?: string;
+  /** Only the checkpoints that hold the last version of a file which is gone. A commit may stand in for one. */
+  deleted?: boolean;
+  /** Give each its `patch`. */
+  patch?: boolean;
+}
+
+export interface LogEntry extends Checkpoint {
+  /** What was edited since the checkpoint before it in its session; for the first, since its parent. */
+  files: FileChange[];
+  /** A WHEN that means this checkpoint: `#12` while there is only one session, and else its id. */
+  when: string;
+  /** It has at least 50 lines or 5 files fewer than before. */
+  isLargeLoss?: boolean;
+  /** The user's commits, switches and the like between it and the next, newest first. Not with `paths` or `search`. */
+  followedBy?: HeadMove[];
+  /** With `paths`: those of the files that it moved. */
+  renamed?: Rename[];
+  /** With `search`. */
+  matches?: Match[];
+  /** With `deleted`: the files whose last version it holds. Its `files` are then empty. */
+  deleted?: string[];
+  patch?: string;
+}
+
+type Chosen = Change & { renamed: Rename[] };
+
+const FIRST_PAGE = 50;
+const LARGEST_PAGE = 400;
+const PATCHES_AT_A_TIME = 4;
+const LONGEST_SEARCH = 10_000;
+const LARGE_LOSS = { lines: 50, files: 5 };
+
+/** The checkpoints of the work tree, newest first. */
+export async function log(options: LogOptions): Promise<LogEntry[]> {
+  const entries: LogEntry[] = [];
+  for await (const page of logPages(options)) entries.push(...page);
+  return entries;
+}
+
+/** Reads only as far as it is asked, so the first page costs the same however many follow. */
+export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]> {
+  checkOptions(options);
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
+  const { search } = options;
+  const catalog = await workTree.timeline();
+  const paths = await resolveSavedPaths(repo, catalog, options);
+  const followed = new FollowedPaths(repo, paths);
+  const whenOf = namer(repo, catalog);
+  const pages = changePages(workTree, catalog, options, whenOf);
+  let left = options.limit ?? Number.POSITIVE_INFINITY;
+  if (left === 0) return;
+
+  if (options.deleted) {
+    for await (const found of findDeleted(workTree, catalog, pages, (path) => followed.has(path))) {
+      yield [{ ...found.checkpoint, files: [], when: whenOf(found.checkpoint), deleted: found.paths }];
+      if (--left === 0) return;
+    }
+    return;
+  }
+
+  const isFiltered = paths.length > 0 || search !== undefined;
+  const moves = isFiltered ? [] : await readHeadMoves(repo);
+  for await (const page of pages) {
+    let chosen: Chosen[] = [];
+    for (const change of page) {
+      const renamed = await followed.follow(change);
+      // Text that a reset or a switch took away is lost all the same, so a search covers more than the edits.
+      const pairs = search === undefined ? change.edits : [change.difference, change.privately ?? []].flat();
+      const edits = partsOf(pairs, (path) => followed.has(path));
+      if (!isFiltered || edits.length > 0) chosen.push({ ...change, edits, renamed });
+    }
+    chosen = (search === undefined ? chosen : await withText(repo, chosen, search)).slice(0, left);
+    left -= chosen.length;
+
+    const files = await countEdits(repo, chosen);
+    const matches = search === undefined ? [] : await findMatches(repo, chosen, search);
+    const rows = chosen.map((change, index) => {
+      const { checkpoint, renamed } = change;
+      const entry: LogEntry = {
+        ...checkpoint,
+        files: files[index] ?? [],
+        when: whenOf(checkpoint),
+        isLargeLoss: isLargeLoss(change, files[index] ?? []),
+        ...(!isFiltered && { followedBy: takeMovesAfter(moves, checkpoint) }),
+        ...(renamed.length > 0 && { renamed }),
+        ...(matches[index] && { matches: matches[index] }),
+      };
+      return { change, entry };
+    });
+    for (const some of inBatches(rows, options.patch ? PATCHES_AT_A_TIME : LARGEST_PAGE)) {
+      yield Promise.all(
+        some.map(async ({ change, entry }) =>
+          options.patch ? { ...entry, patch: await patchOf(repo, change) } : entry,
+        ),
+      );
+    }
+    if (left === 0) return;
+  }
+}
+
+function checkOptions({ search, deleted, patch }: LogOptions): void {
+  if (deleted && (patch || search !== undefined)) {
+    throw new GitbakError('usage', '--deleted lists files, so it does not go with -p or -S', { hint: 'leave one out' });
+  }
+  if (search === undefined || (search !== '' && search.length <= LONGEST_SEARCH && !search.includes('\0'))) return;
+  throw new GitbakError('usage', `the text to search for must have 1 to ${LONGEST_SEARCH} characters`, {
+    hint: 'give a few words of the lost work, as in: gitbak log -S "function total"',
+  });
+}
+
+/** `name` hears of every checkpoint in order, since what it calls one depends on those that are newer. */
+async function* changePages(
+  workTree: WorkTree,
+  catalog: Catalog,
+  { all, since }: LogOptions,
+  name: (checkpoint: Checkpoint) => unknown,
+): AsyncGenerator<Change[]> {
+  const earliest = since === undefined ? Number.NEGATIVE_INFINITY : await startOf(workTree, catalog, since);
+  for await (const entries of inPages(catalog.timeline(all), FIRST_PAGE, LARGEST_PAGE)) {
+    const page = entries.filter(({ checkpoint }) => Date.parse(checkpoint.time) >= earliest);
+    if (page.length === 0) return;
+    for (const { checkpoint } of page) name(checkpoint);
+    yield readChanges(workTree.repo, catalog, page);
+  }
+}
+
+async function startOf(workTree: WorkTree, catalog: Catalog, since: string): Promise<number> {
+  const span =
+    catalog.refWithId(since) || /^[0-9a-f]{7,}$/.test(since) ? undefined : parseTime(since, workTree.clock.now());
+  return span?.first ?? Date.parse((await workTree.find(catalog, since)).time) + 1;
+}
+
+function isLargeLoss({ edits }: Change, files: readonly FileChange[]): boolean {
+  const { added, removed } = totalLines(files);
+  const filesFewer = sum(edits.flatMap(({ changes }) => changes.map(({ from, to }) => Number(!to) - Number(!from))));
+  return removed - added >= LARGE_LOSS.lines || filesFewer >= LARGE_LOSS.files;
+}

@@ -1,0 +1,101 @@
+// Writes a checkpoint's files somewhere else, for `restore --to`, `show WHEN:PATH` and `bisect`.
+
+import { chmodSync, existsSync, mkdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { leftOutAt } from '../../checkpoint/store/seen.js';
+import { GitConfig } from '../../git/config.js';
+import { EXECUTABLE, isFileEntry, SUBMODULE } from '../../git/entry.js';
+import type { RawPath } from '../../git/paths.js';
+import { ATTRIBUTES_FILE, isWithin, onDisk, ruleFilesFor, toRawPath, toText } from '../../git/paths.js';
+import { checkOutFiles } from '../../git/scratch-index.js';
+import { Trees } from '../../git/tree.js';
+import { stateOf } from '../../state/state.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { listIfPresent } from '../../support/files.js';
+import { quoted } from '../../support/text.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
+import type { WorkTree } from '../../worktree/work-tree.js';
+import { filesOf, findUncovered, privateFilesOf } from './held.js';
+import { notInCheckpoint } from './last-version.js';
+import { findObstacle, refuseUnsafePaths } from './plan.js';
+import type { RestoreResult } from './run.js';
+import { isChosen } from './wanted.js';
+
+type Copied = Pick<RestoreResult, 'written' | 'blocked' | 'uncovered'>;
+
+export async function restoreCopy(
+  workTree: WorkTree,
+  source: Checkpoint,
+  paths: readonly RawPath[],
+  folder: string,
+  dryRun: boolean,
+): Promise<RestoreResult> {
+  if (folder === '' || (existsSync(folder) && (!statSync(folder).isDirectory() || listIfPresent(folder).length > 0))) {
+    throw new GitbakError('refused', `${quoted(folder)} is not a new or empty folder, and a copy overwrites nothing`, {
+      hint: 'give --to the name of a new folder',
+    });
+  }
+  const plan = await copyFiles(workTree, source, paths, undefined);
+  const named = [...plan.written, ...plan.blocked.map(({ path }) => path)];
+  const absent = paths.find(
+    (path) => !named.some((each) => isWithin(each, toText(path)) || isWithin(toText(path), each)),
+  );
+  if (absent) throw await notInCheckpoint(workTree, source, absent);
+  const copied = dryRun
+    ? plan
+    : await copyFiles(workTree, source, paths, folder).catch((error: unknown) => {
+        const { kind, message } = toFailure(error);
+        throw new GitbakError(kind, `the copy in ${quoted(folder)} is not whole: ${message}`, {
+          hint: 'remove that folder, and check the checkpoints with: gitbak check',
+        });
+      });
+  return { source: source.id, before: null, ...copied, removed: [], databases: [], checkpoint: source, dryRun };
+}
+
+/** With the private files, and those of the repositories inside. Without a `folder`, it only lists them. */
+export async function copyFiles(
+  workTree: WorkTree,
+  source: Checkpoint,
+  paths: readonly RawPath[],
+  folder: string | undefined,
+): Promise<Copied> {
+  const { repo } = workTree;
+  const privateFiles = await privateFilesOf(repo, await workTree.timeline(), source);
+  const files = new Map(
+    [...(await filesOf(repo, source.tree, paths)), ...privateFiles].filter(
+      ([path, { mode }]) => mode !== SUBMODULE && isChosen(path, paths),
+    ),
+  );
+  refuseUnsafePaths([...files.keys()]);
+  if (folder) {
+    mkdirSync(folder, { recursive: true });
+    const attributes = await new Trees(repo).lookUp(source.tree, ruleFilesFor([...files.keys()], ATTRIBUTES_FILE));
+    const index = await stateOf(repo).scratchPath('index');
+    await checkOutFiles(repo, await GitConfig.read(repo), files, { folder, attributes, index });
+    for (const [path, entry] of privateFiles)
+      if (files.has(path) && isFileEntry(entry))
+        chmodSync(onDisk(folder, path), entry.mode === EXECUTABLE ? 0o700 : 0o600);
+  }
+
+  const uncovered = findUncovered(leftOutAt(repo, source), [], paths);
+  const copied: Copied = { written: [...files.keys()].map(toText), blocked: [], uncovered };
+  for (const state of await nestedStatesOf(workTree, source)) {
+    const { path } = state;
+    const inside = pathsInside(toRawPath(path), paths);
+    if (!inside) continue;
+    try {
+      const inner = await workTree.nested.open(toRawPath(path));
+      if (folder && findObstacle({ root: folder }, toRawPath(path), new Set()))
+        throw new Error('a file is in its place');
+      const held = await inner.find(await inner.timeline(), await whenOf(inner, state));
+      const { written, ...left } = await copyFiles(inner, held, inside, folder && join(folder, path));
+      copied.written = copied.written.concat(written.map((each) => `${path}/${each}`));
+      for (const key of ['blocked', 'uncovered'] as const)
+        copied[key].push(...left[key].map((each) => ({ ...each, path: `${path}/${each.path}` })));
+    } catch (error) {
+      copied.blocked.push({ path, detail: `it is a repository of its own, and ${toFailure(error).message}` });
+    }
+  }
+  return copied;
+}

@@ -1,0 +1,92 @@
+import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import type { FileChange } from '../git/line-counts.js';
+import { onDisk, toText } from '../git/paths.js';
+import { stateOf } from '../state/state.js';
+import { GitbakError, toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
+import { resolveSavedPaths } from '../worktree/paths.js';
+import type { RepoOptions } from '../worktree/work-tree.js';
+import { WorkTree } from '../worktree/work-tree.js';
+import { compareIn, readPairs } from './diff.js';
+import { countEdits, partsOf, patchOf, readChange } from './log/changes.js';
+import { findChangesInside } from './log/inside.js';
+import { copyFiles } from './restore/copy.js';
+import { notInCheckpoint } from './restore/last-version.js';
+import { isChosen } from './restore/wanted.js';
+
+export interface ShowOptions extends RepoOptions {
+  /** A WHEN. Default: the newest checkpoint. */
+  when?: string;
+  paths?: readonly string[];
+  /** Only count the lines, and leave the patch empty. */
+  stat?: boolean;
+}
+
+export interface ShowResult {
+  checkpoint: Checkpoint;
+  /** The id of what it is compared with: the checkpoint before it in its session, or else its parent. */
+  since: string;
+  files: FileChange[];
+  patch: string;
+}
+
+export interface ShowFileOptions extends RepoOptions {
+  when: string;
+  path: string;
+}
+
+/** What one checkpoint changed. */
+export async function show(options: ShowOptions): Promise<ShowResult> {
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
+  const catalog = await workTree.timeline();
+  const paths = await resolveSavedPaths(repo, catalog, options);
+  const checkpoint = await workTree.find(catalog, options.when ?? 'last');
+  const whole = await readChange(repo, catalog, checkpoint);
+  const change = { ...whole, edits: partsOf(whole.edits, (path) => isChosen(path, paths)) };
+  const [files = []] = await countEdits(repo, [change]);
+  const result = { checkpoint, since: whole.earlier.id, files, patch: options.stat ? '' : await patchOf(repo, change) };
+
+  const edits = whole.edits.flatMap(({ changes }) => changes);
+  for (const inside of await findChangesInside(workTree, [whole.earlier, checkpoint], edits, paths)) {
+    const folder = toText(inside.path);
+    try {
+      const inner = await workTree.nested.open(inside.path);
+      const { pairs } = await compareIn(inner, await inside.ends(inner), inside.paths, `${folder}/`);
+      const { files, patch } = await readPairs(pairs, options);
+      result.files = result.files.concat(files);
+      result.patch += patch;
+    } catch (error) {
+      workTree.warn({ message: `${quoted(folder)} is not compared: ${toFailure(error).message}` });
+    }
+  }
+  return result;
+}
+
+/** A file as a restore would write it. For a symlink, its target. */
+export async function showFile(
+  options: ShowFileOptions,
+): Promise<{ checkpoint: Checkpoint; path: string; content: Buffer }> {
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
+  const catalog = await workTree.timeline();
+  const [path = ''] = await resolveSavedPaths(repo, catalog, { ...options, paths: [options.path] });
+  const checkpoint = await workTree.find(catalog, options.when);
+  const { written } = await copyFiles(workTree, checkpoint, [path], undefined);
+  if (written.length === 0) throw await notInCheckpoint(workTree, checkpoint, path);
+  if (written[0] !== toText(path)) {
+    throw new GitbakError('usage', `${quoted(options.path)} is a folder in ${checkpoint.id}`, {
+      hint: `name a file in it, such as ${quoted(written[0] ?? '')}`,
+    });
+  }
+  return stateOf(repo).withScratchFolder('show', async (folder) => {
+    const { blocked, uncovered } = await copyFiles(workTree, checkpoint, [path], folder);
+    if (blocked[0]) throw new GitbakError('refused', `${quoted(blocked[0].path)} cannot be read: ${blocked[0].detail}`);
+    if (uncovered[0])
+      workTree.warn({ message: `${quoted(options.path)} was skipped then, so this is an older version` });
+    const file = onDisk(folder, path);
+    const content = lstatSync(file).isSymbolicLink() ? readlinkSync(file, 'buffer') : readFileSync(file);
+    return { checkpoint, path: toText(path), content };
+  });
+}
