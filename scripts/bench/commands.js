@@ -1,7 +1,7 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { BIN, ENV, git, LAB, run, startSession } from '../lib/lab.js';
-import { edit, fileName, interleave, makeRepository, ms, report, runAsync, timed } from './tools.js';
+import { edit, fileName, interleave, makeRepository, mb, ms, report, runAsync, timed } from './tools.js';
 
 const FILES = 1000;
 const command = (cwd, ...args) => timed(() => runAsync(cwd, process.execPath, BIN, ...args));
@@ -40,6 +40,33 @@ export async function history() {
   }
 }
 
+export async function search() {
+  const [some, many] = [await withCheckpoints(2500), await withCheckpoints(10_000)];
+  const [page, match] = await interleave([() => firstPageOfLog(many), () => firstPageOfLog(many, '-S', '9900')], 7);
+  const result = `${ms(match)} against ${ms(page)} for the first page of \`log\`: ${(match / page).toFixed(1)} of it`;
+  report('10,000 checkpoints: the first match of `log -S`, 100 back', result, '< 3', match / page < 3);
+  const [small, large] = [await searchAll(some), await searchAll(many)];
+  const both = `${ms(large.time)} and ${mb(large.peak)}; with 2,500, ${ms(small.time)} and ${mb(small.peak)}`;
+  report(
+    '10,000 checkpoints: a search of them all',
+    both,
+    '< 100 MB; at most 4 times',
+    large.peak < 100 && large.time <= 4 * small.time,
+  );
+}
+
+async function searchAll(root) {
+  const tellPeak = 'data:text/javascript,process.on("exit", () => console.error(process.resourceUsage().maxRSS))';
+  let stderr;
+  const time = await timed(() => {
+    ({ stderr } = spawnSync(process.execPath, ['--import', tellPeak, BIN, 'log', '-S', 'nowhere'], {
+      cwd: root,
+      env: ENV,
+    }));
+  });
+  return { time, peak: Number(stderr) / 1024 };
+}
+
 /** Written in the stored format, a second apart, which is far quicker than taking them. */
 async function withCheckpoints(count) {
   const root = await makeRepository(FILES);
@@ -55,10 +82,14 @@ async function withCheckpoints(count) {
   return root;
 }
 
-async function firstPageOfLog(root) {
+async function firstPageOfLog(root, ...flags) {
   let child;
   const time = await timed(() => {
-    child = spawn(process.execPath, [BIN, 'log'], { cwd: root, env: ENV, stdio: ['ignore', 'pipe', 'inherit'] });
+    child = spawn(process.execPath, [BIN, 'log', ...flags], {
+      cwd: root,
+      env: ENV,
+      stdio: ['ignore', 'pipe', 'inherit'],
+    });
     return once(child.stdout, 'data');
   });
   child.stdout.destroy();

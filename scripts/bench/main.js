@@ -1,12 +1,12 @@
 // Prints the table in docs/performance.md. Usage: npm run bench [-- PART...]
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
-import { history, startUp } from './commands.js';
+import { history, search, startUp } from './commands.js';
 import { background, longRun } from './resident.js';
 import { saving } from './saving.js';
 import { database, vaultSize, vaultSpeed, wholeProject } from './vault.js';
 
-const PARTS = { saving, startUp, history, longRun, background, database, vaultSize, vaultSpeed, wholeProject };
+const PARTS = { saving, startUp, history, search, longRun, background, database, vaultSize, vaultSpeed, wholeProject };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 if (process.platform !== 'linux' || chosen.some((name) => !PARTS[name])) {
   console.error(`The benchmark needs Linux, for /proc. Its parts are: ${Object.keys(PARTS).join(', ')}`);

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { gitbak, installPrograms, json, launch, onTerminal, ready, start, transcript } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
@@ -60,6 +61,39 @@ describe('transcripts', () => {
       ],
     ],
     [
+      'looking for lost work',
+      [
+        'seq 60 > a; gitbak now --quiet; git add a; git commit -qm "Add a"; git switch -qc side',
+        'for n in 1 2 3 4 5; do echo $n >> f; gitbak now --quiet; done; mv a b; gitbak now --quiet; rm b; gitbak now --quiet',
+        'gitbak log',
+        'gitbak log --no-fold --since 3',
+        'gitbak log b --since 2 hours ago',
+        'gitbak log -S42 -1',
+        'gitbak log -p -1 f',
+        'gitbak log --deleted | tee ~/out; eval "$(sed -n "s/.*run: //p" ~/out | sed "s/ -- / -y -- /")"',
+        'gitbak show 3',
+        'gitbak show 8 --name-only; gitbak diff 1..3 --name-only',
+        'mkdir d; cd d; gitbak show 2:f; gitbak show 2:../f',
+        'gitbak show 1:b',
+        'gitbak show 1..2',
+      ],
+    ],
+    [
+      'taking one step back',
+      [
+        ...WORK,
+        'gitbak restore a -y',
+        'gitbak revert 2 --dry-run',
+        'echo three > f; gitbak revert 2 -y',
+        'gitbak revert 2 -y --conflict-markers; gitbak undo -y',
+        'gitbak restore -p 1 f < /dev/null',
+        "printf 'what\\ny\\n' | gitbak restore -p 1 f",
+        'gitbak restore 1 --to copy',
+        'gitbak bisect 1..3 -- test -e a',
+        'touch 2; gitbak restore 2 --dry-run 2>&1 | tee ~/out; eval "$(sed "s/^error.*//; s/hint://; s/for the [a-z]*, run://g" ~/out)"',
+      ],
+    ],
+    [
       'prune',
       [
         ...WORK,
@@ -74,6 +108,7 @@ describe('transcripts', () => {
       'exec',
       [
         'gitbak exec -- sh -c "echo two > f; echo out; exit 3"',
+        'echo A=1 > .env; gitbak exec --quiet -- rm .env',
         'gitbak exec nothing-here --flag',
         'gitbak exec',
         'gitbak log',
@@ -143,19 +178,42 @@ describe('on a terminal', () => {
   ])('restore picks from a list, and asks: %s', async (answer, code, content) => {
     const repo = await threeCheckpoints();
     const run = onTerminal(repo, ['restore']);
-    await run.sees('Which checkpoint?');
-    expect(run.stdout).toContain('tests pass');
+    await run.sees('tests pass');
     run.type('1\n');
     await run.sees('Go ahead?');
     run.type(`${answer}\n`);
     expect([(await run.exited).code, repo.read('f')]).toEqual([code, content]);
   });
 
-  test.each([[['log']], [['diff', '1']]])("%o uses the user's pager, in colour", async (args) => {
+  test('the picker previews, filters and pages, and asks again after a typo', async () => {
+    const repo = await threeCheckpoints();
+    repo.sh('for n in {4..30}; do echo "create refs/gitbak/shadow/$n gitbak/shadow/3"; done | git update-ref --stdin');
+    const run = onTerminal(repo, ['restore', '--yes']);
+    await run.sees('1 of 30');
+    expect(run.stdout).not.toContain('#10');
+    run.type('\x1b[6~');
+    await run.sees('#10');
+    run.type('tsets\r');
+    await run.sees('try again');
+    run.type('pass');
+    await run.sees('+two');
+    run.type('\r');
+    expect([(await run.exited).code, repo.has('a'), repo.read('f')]).toEqual([0, true, 'two\n']);
+    expect(readFileSync('dist/program.js', 'utf8')).not.toContain('node:readline');
+  });
+
+  test.each(['\x03', '\x04', '\x1b'])('%j leaves the picker, and changes nothing', async (key) => {
+    const run = onTerminal(await threeCheckpoints(), ['restore']);
+    await run.sees('1 of 3');
+    run.type(key);
+    expect(await run.exited).toMatchObject({ code: 0, stdout: expect.stringContaining('nothing was changed') });
+  });
+
+  test.each([[['log']], [['diff', '1']], [['show', '1']]])("%o uses the user's pager, in colour", async (args) => {
     const repo = await threeCheckpoints();
     repo.git('config', 'core.pager', 'sed s/^/paged:/');
     const { stdout } = await onTerminal(repo, args).exited;
-    expect([stdout.startsWith('paged:'), stdout.includes('\x1b[32m')]).toEqual([true, true]);
+    expect([/^paged:/m.test(stdout), stdout.includes('\x1b[32m')]).toEqual([true, true]);
   });
 
   test('finish gives the editor the terminal', async () => {
@@ -215,8 +273,11 @@ describe('completion', () => {
   test.for(Object.keys(COMPLETE))('%s completes commands, flags and operands', async (shell, { skip }) => {
     skip(lacks(shell));
     const repo = makeRepo();
+    await gitbak(repo, 'now', '-m', 'green $(touch run)');
     installPrograms();
     for (const [line, word] of [
+      ['gitbak restore sha', 'shadow/1'],
+      ['gitbak show gre', 'green'],
       ['gitbak rest', 'restore'],
       ['gitbak --sha', '--shadow'],
       ['gitbak finish --keep-m', '--keep-manual'],
@@ -226,5 +287,6 @@ describe('completion', () => {
         word,
       );
     }
+    expect(repo.has('run')).toBe(false);
   });
 });

@@ -255,7 +255,15 @@ describe('settings', () => {
     [['--quiet=maybe'], {}, '--quiet must be true, false'],
     [['--wacth'], {}, 'Did you mean --watch'],
     [['stauts'], {}, 'Did you mean status'],
-    [['log', 'f'], {}, 'put -- before it'],
+    [['log', 'nowhere'], {}, 'is not a path here'],
+    [['log', '-n', 'x'], {}, 'error: -n must be'],
+    [['-interval', 'x'], {}, 'error: -interval must be'],
+    [['log', '-m', 'x'], {}, "unknown option '-m'"],
+    [['log', '-S'], {}, "option '-S' argument missing"],
+    [['history'], {}, '"history" (Did you mean log?)'],
+    [['shot'], {}, '"shot" (Did you mean show?)'],
+    [['restor'], {}, '(Did you mean restore?)'],
+    [['review'], {}, '"review"\n'],
     [['completion', 'csh'], {}, 'bash, zsh, fish'],
     [[], { GITBAK_MAX_FILE_SIZE: 'big' }, 'GITBAK_MAX_FILE_SIZE must be a size'],
     [[], { GIT_CONFIG_PARAMETERS: "'gitbak.settle=x'" }, 'git config gitbak.settle must be'],
@@ -270,7 +278,7 @@ describe('settings', () => {
     ['--version', /^gitbak \d+\.\d+\.\d+\n$/],
     ['-version', /^gitbak \d/],
     ['-logo', /gitbak/],
-    ['-help', /restore.*--interval TIME/s],
+    ['-help', /^(?=.*Take back +restore.*gitbak run --help)([^\n]{0,80}\n){20,36}$/s],
   ])('%s needs no repository', async (flag, output) => {
     expect(await gitbak(folder(), flag)).toMatchObject({ code: 0, stdout: expect.stringMatching(output) });
   });

@@ -119,6 +119,8 @@ export const mask = (repo, text) =>
     .replace(/(Today|Yesterday) \d{4}-\d\d-\d\d/g, 'Today DATE')
     .replace(/\d{4}-\d\d-\d\d/g, 'DATE')
     .replace(/\d\d:\d\d:\d\d/g, 'HH:MM:SS')
+    .replace(/ at \d\d:\d\d/g, ' at HH:MM')
+    .replace(/commit:\w{12}/g, 'commit:HASH')
     .replace(/\b[0-9a-f]{7}\b/g, 'abcdef0')
     .replace(/(pid|hourly:|daily:) \d+/g, '$1 N')
     .replace(/just now|\d+s ago/g, 'just now')

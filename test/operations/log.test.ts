@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { diff, log, now, restore } from '../../src/index.js';
+import { diff, log, now, restore, show, showFile } from '../../src/index.js';
 import { gitbak } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
@@ -68,4 +68,93 @@ test('an id is escaped on screen', async () => {
     const { stdout } = await gitbak(repo, ...args);
     expect([args, stdout]).toEqual([args, expect.stringMatching(/^[^\u009b\u202e]*a\\(xc2|u009b)[^\u009b\u202e]*$/)]);
   }
+});
+
+describe('finding lost work', () => {
+  const pathsOf = (entries) => entries.map(({ number, files }) => `${number} ${files.map(({ path }) => path)}`);
+
+  test('commits and switches stand in their place, and what they bring is no edit', async () => {
+    const { repo } = await history([
+      'echo two > f',
+      'git commit -qam mine; git switch -qc side; seq 99 > big; git add big; git commit -qm big; echo 1 > g',
+      'git switch -q main; echo 2 > g',
+      'git merge -q side; echo 3 > g',
+    ]);
+    repo.sh('git stash -qu');
+    const entries = await log(repo.options);
+    expect(pathsOf(entries)).toEqual(['4 g', '3 g', '2 g', '1 f']);
+    expect(entries.map(({ followedBy }) => followedBy.map(({ detail }) => detail)).slice(1)).toEqual([
+      expect.arrayContaining(['merge side: Fast-forward']),
+      ['main'],
+      ['big', 'side', 'mine'],
+    ]);
+    expect(entries.filter(({ isLargeLoss }) => isLargeLoss)).toEqual([]);
+    expect((await show({ ...repo.options, when: '3' })).patch).not.toContain('big');
+  });
+
+  test('a file is followed through renames, also committed ones, and a move is no loss', async () => {
+    const { repo } = await history([
+      'seq 99 > a',
+      'git add a; git commit -qm a; echo two > f',
+      'git mv a b; git commit -qm b; echo 3 > f',
+      'mkdir d; mv b d/c; echo more >> d/c',
+      'rm d/c',
+    ]);
+    const entries = await log({ ...repo.options, paths: ['d/c'] });
+    expect(entries.map(({ number, isLargeLoss, renamed }) => [number, isLargeLoss, renamed])).toEqual([
+      [5, true, undefined],
+      [4, false, [{ from: 'b', to: 'd/c' }]],
+      [1, false, undefined],
+    ]);
+  });
+
+  test('a search compares each checkpoint with the one before, and takes its text as it is', async () => {
+    const { repo } = await history([
+      "echo ' -x .* é' >> f",
+      'echo other >> f',
+      'mv f g',
+      "printf '\\0-x .* é' > bin; echo gone > g",
+    ]);
+    const entries = await log({ ...repo.options, search: '-x .* é' });
+    expect(entries.map(({ number, matches }) => [number, matches])).toEqual([
+      [
+        4,
+        [
+          { path: 'bin', change: 'came', line: null },
+          { path: 'g', change: 'went', line: '-x .* é' },
+        ],
+      ],
+      [1, [{ path: 'f', change: 'came', line: '-x .* é' }]],
+    ]);
+    await expect(log({ ...repo.options, search: '' })).rejects.toThrow('must have 1 to');
+  });
+
+  test('each file that is gone comes with its last version, and a moved one is not gone', async () => {
+    const { repo, back } = await history(
+      ['rm f; echo 1 > a; seq 50 > m', 'echo 2 > a', 'rm a; mv m n; echo 3 > late'],
+      'rm late',
+    );
+    const entries = await log({ ...repo.options, deleted: true });
+    expect(entries.flatMap(({ deleted }) => deleted)).toEqual(['late', 'a', 'f']);
+    for (const { when, deleted } of entries) await back(when, { paths: deleted });
+    expect(repo.sh('cat late a f')).toBe('3\n2\none');
+  });
+
+  test('--since takes a checkpoint or a time', async () => {
+    const { repo } = await history(['echo 1 > f', 'echo 2 > f', 'echo 3 > f']);
+    const count = async (since) => (await log({ ...repo.options, since })).length;
+    expect([await count('1'), await count('yesterday'), await count('last')]).toEqual([2, 3, 0]);
+  });
+
+  test('a pattern is refused, unless a file has had that name', async () => {
+    const { repo } = await history(["touch '[id].ts'", "rm '[id].ts'"]);
+    expect(await log({ ...repo.options, paths: ['[id].ts'] })).toHaveLength(2);
+    await expect(log({ ...repo.options, paths: ['*.ts'] })).rejects.toThrow('takes no patterns');
+  });
+
+  test('a file is shown byte for byte, as a restore would write it', async () => {
+    const { repo } = await history(["echo '*.bat eol=crlf' > .gitattributes; echo x > a.bat; printf '\\0\\377' > b"]);
+    const content = async (path) => (await showFile({ ...repo.options, when: '1', path })).content.toString('latin1');
+    expect([await content('a.bat'), await content('b')]).toEqual(['x\r\n', '\0\xff']);
+  });
 });

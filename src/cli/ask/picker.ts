@@ -66,8 +66,13 @@ export async function pick(view: PickerView): Promise<string | undefined> {
     const step = { up: -1, down: 1, pageup: -pageSize(), pagedown: pageSize() }[name] ?? 0;
     place = Math.max(0, Math.min(choices.length - 1, place + step));
     problem = undefined;
-    // A paste, or a program at the keys, ends its line with \n.
-    if (name === 'enter') process.stdin.emit('keypress', '\r', { name: 'return', sequence: '\r' });
   });
-  return isCancel(await prompt.prompt()) ? undefined : (choices[place]?.value ?? filter.trim());
+  // The library would lose a line that ends in \n, as a paste does, and would wait for good after Ctrl+D.
+  const rename = (_character: unknown, key: Key): void => {
+    if (key.name === 'enter') key.name = 'return';
+    else if (key.ctrl && key.name === 'd') key.name = 'escape';
+  };
+  process.stdin.prependListener('keypress', rename);
+  const answer = await prompt.prompt().finally(() => process.stdin.off('keypress', rename));
+  return isCancel(answer) ? undefined : (choices[place]?.value ?? filter.trim());
 }
