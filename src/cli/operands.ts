@@ -9,13 +9,12 @@ import { isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/
 import { isTime } from '../worktree/time.js';
 import { resolveWhen, splitRange, WHEN_FORMS } from '../worktree/when.js';
 import type { Invocation, Target } from './invocation.js';
+import { lengthOfTime } from './settings/argv.js';
 
 export interface Operands {
   whens: string[];
   paths: string[];
 }
-
-const LONGEST_PHRASE = 6;
 
 /** `most` is how many WHENs the command takes. A range counts as one. */
 export async function readOperands(invocation: Invocation, target: Target, most: number): Promise<Operands> {
@@ -73,18 +72,14 @@ export function hasFormOfWhen(text: string): boolean {
 }
 
 /** Makes one word of those that together are a time, such as `2 hours ago`. */
-export function joinPhrases(words: readonly string[], most: number, isPath: (word: string) => boolean): string[] {
+function joinPhrases(words: readonly string[], most: number, isPath: (word: string) => boolean): string[] {
   // `diff yesterday 14:30` compares two times.
   const isWholeTime = (word: string): boolean =>
     word === 'yesterday' || /^\d+[:-]\d/.test(word) || parseDuration(word) !== undefined;
   if (most === 2 && words.length === 2 && words.every(isWholeTime)) return [...words];
   const joined: string[] = [];
   for (let start = 0, count = 1; start < words.length; start += count) {
-    const isPhrase = (some: readonly string[]): boolean =>
-      // `2 d` is a checkpoint and a folder, even one that is gone.
-      !/^[a-z]$/i.test(some.at(-1) ?? '') && isTime(some.join(' '), Date.now()) && !some.slice(1).some(isPath);
-    count = Math.min(LONGEST_PHRASE, words.length - start);
-    while (count > 1 && !isPhrase(words.slice(start, start + count))) count--;
+    count = lengthOfTime(words.slice(start), isPath);
     joined.push(words.slice(start, start + count).join(' '));
   }
   return joined;

@@ -5,7 +5,7 @@ import { localTime, printable, quoted, shellWord } from '../../support/text.js';
 import { hintIfInside } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
-import { joinPhrases, readOperands } from '../operands.js';
+import { readOperands } from '../operands.js';
 import { writePaged } from '../render/pager.js';
 import { type Screen, toJson } from '../render/screen.js';
 import { Timeline } from '../render/timeline.js';
@@ -13,15 +13,10 @@ import { Timeline } from '../render/timeline.js';
 type Pages = AsyncIterable<LogEntry[]>;
 
 export async function run(invocation: Invocation): Promise<undefined> {
-  const { screen, values } = invocation;
+  const { screen } = invocation;
   const target = await openTarget(invocation);
-  // As in: --since 2 hours ago.
-  const [since, ...operands] =
-    values.since === undefined
-      ? [undefined, ...invocation.operands]
-      : joinPhrases([values.since, ...invocation.operands], 1, () => false);
-  const { paths } = await readOperands({ ...invocation, operands: operands as string[] }, target, 0);
-  const options = { ...target.options, since, paths };
+  const { paths } = await readOperands(invocation, target, 0);
+  const options = { ...target.options, paths };
   let isEmpty = true;
   async function* pages(): Pages {
     for await (const page of logPages(options)) {

@@ -1,3 +1,4 @@
+import { isTime } from '../../worktree/time.js';
 import { COMMANDS, type Flag } from './table.js';
 
 export interface SplitArguments {
@@ -10,6 +11,7 @@ export interface SplitArguments {
   typed: Map<string, string>;
 }
 
+const LONGEST_PHRASE = 6;
 const FLAGS: Flag[] = COMMANDS.flatMap(({ flags }) => flags);
 
 /** Accepts the original's spellings (`-interval 2`, `-quiet=false`), git's (`-5`, `-Stext`), and flags before the command. */
@@ -22,7 +24,15 @@ export function splitArguments(args: readonly string[]): SplitArguments {
     const arg = args[index] ?? '';
     const { flag, spelling, value } = readFlag(arg, command);
     if (flag) {
-      const given = value ?? (flag.type.name ? args[++index] : 'true');
+      const count =
+        value !== undefined || !flag.type.name
+          ? 0
+          : flag.type.name === 'WHEN'
+            ? lengthOfTime(args.slice(index + 1))
+            : 1;
+      const following = args.slice(index + 1, index + 1 + count);
+      const given = following.length > 0 ? following.join(' ') : (value ?? (flag.type.name ? undefined : 'true'));
+      index += count;
       words.push(given === undefined ? `--${flag.name}` : `--${flag.name}=${given}`);
       typed.set(flag.name, spelling);
     } else if (spelling) words.push(arg === '-help' ? '--help' : arg);
@@ -39,6 +49,16 @@ export function splitArguments(args: readonly string[]): SplitArguments {
     hasDashes,
     typed,
   };
+}
+
+/** How many of the first words are one time, as `2 hours ago` is. At least 1. */
+export function lengthOfTime(words: readonly string[], isPath: (word: string) => boolean = () => false): number {
+  const isPhrase = (some: readonly string[]): boolean =>
+    // `2 d` is a checkpoint and a folder, even one that is gone.
+    !/^[a-z]$/i.test(some.at(-1) ?? '') && isTime(some.join(' '), Date.now()) && !some.slice(1).some(isPath);
+  let count = Math.min(LONGEST_PHRASE, words.length);
+  while (count > 1 && !isPhrase(words.slice(0, count))) count--;
+  return Math.max(count, 1);
 }
 
 /** The spelling is empty if the word is no flag. */
