@@ -17,6 +17,8 @@ export async function build(root) {
       format: 'esm',
       platform: 'node',
       target: 'node20.19',
+      // jsonc-parser's CommonJS build hides its imports from the bundler.
+      alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
       minifyWhitespace: true,
       minifySyntax: true,
       metafile: true,
@@ -29,10 +31,11 @@ export async function build(root) {
   const program = await bundle({ program: 'src/cli/program.ts' }, { external: ['./picker.js'] });
   const picker = await bundle({ picker: 'src/cli/ask/picker.ts' });
   const inputs = [program, picker].flatMap(({ metafile }) => Object.keys(metafile.inputs));
+  await bundle({ hook: 'src/cli/hook.ts' });
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { splitting: true });
   writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, inputs));
   // Last, because its time tells whether the build is whole and current.
-  await bundle({ cli: 'src/cli/main.ts' }, { external: ['./program.js'] });
+  await bundle({ cli: 'src/cli/main.ts' }, { external: ['./program.js', './hook.js'] });
 }
 
 function licences(root, inputs) {

@@ -1,5 +1,6 @@
 /// <reference types="node" preserve="true" />
 
+export { type HooksOptions, type HooksResult, installHooks, uninstallHooks } from './agents/install.js';
 export type { Skipped, SkipReason } from './checkpoint/scan/skipped.js';
 export type { Checkpoint, CheckpointReason } from './checkpoint/store/format.js';
 export { TerminalInteractor } from './cli/ask/prompt.js';
@@ -11,6 +12,7 @@ export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';
 export { type FinishOptions, type FinishResult, finish } from './operations/finish/finish.js';
 export { type ForgetOptions, type ForgetResult, forget } from './operations/forget/forget.js';
 export { type LogEntry, type LogOptions, log } from './operations/log/log.js';
+export { type TurnEntry, type TurnSummary, type TurnsOptions, turns } from './operations/log/turns.js';
 export { type NowOptions, now } from './operations/now.js';
 export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
 const LAYERS =
-  'cli daemon session operations worktree remote vault checkpoint state git process platform support'.split(' ');
+  'cli agents daemon session operations worktree remote vault checkpoint state git process platform support'.split(' ');
 const sources = readdirSync('src', { recursive: true })
   .filter((path) => path.endsWith('.ts') && path.includes('/'))
   .map((path) => ({ path, text: readFileSync(join('src', path), 'utf8') }));

@@ -17,7 +17,7 @@ import { type BranchChange, changeBranch } from './branch/change.js';
 import type { CommitPlace } from './branch/user-commit.js';
 import { type ScanOptions, type Snapshot, Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
-import { type Checkpoint, isCommitId, isShadowSession } from './store/format.js';
+import { type Checkpoint, commitId, isCommitId, isShadowSession } from './store/format.js';
 import { writeRefs } from './store/ref-writes.js';
 import { noteCheckpoint, noteUnchanged } from './store/seen.js';
 import { SessionRefs } from './store/session-refs.js';
@@ -113,6 +113,14 @@ export class Checkpointer {
       onFailedAttempt: (): void => this.snapshotter.forget(),
       shouldRetry: ({ error }): boolean => !(error instanceof CommandError && error.reason === 'timeout'),
     });
+  }
+
+  /** A WHEN for the files, right after `take` gave this snapshot. */
+  whenOf({ tree, head, headTree }: Snapshot): string {
+    const { last } = this.#refs;
+    const isHeld =
+      last?.tree === tree.oid && (tree.oid !== headTree || [last.parent, last.commit].includes(head.commit));
+    return isHeld ? last.id : commitId(head.commit);
   }
 
   /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */

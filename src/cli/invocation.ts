@@ -51,7 +51,11 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const resolved = resolveSettings(spec, given, process.env, await GitConfig.read(repo));
   const all = { ...resolved.values, repoPath };
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
-  const options = { ...all, opened: repo, onWarning: (warning: Warning): void => screen.warn(warning) };
+  // A preview and the real run have the same to say.
+  const said = new Set<string>();
+  const onWarning = (warning: Warning): void =>
+    void (said.size < said.add(warning.message).size && screen.warn(warning));
+  const options = { ...all, opened: repo, onWarning };
   return { workTree: await WorkTree.open(options), sources: resolved.sources, values: all, options };
 }
 

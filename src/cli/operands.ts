@@ -5,7 +5,7 @@ import type { Catalog } from '../checkpoint/store/catalog.js';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
-import { isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
+import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
 import { isTime } from '../worktree/time.js';
 import { resolveWhen, splitRange, WHEN_FORMS } from '../worktree/when.js';
 import type { Invocation, Target } from './invocation.js';
@@ -16,6 +16,9 @@ export interface Operands {
   paths: string[];
 }
 
+const RECENT = 100;
+const MOST_TWOFOLD = 8;
+
 /** `most` is how many WHENs the command takes. A range counts as one. */
 export async function readOperands(invocation: Invocation, target: Target, most: number): Promise<Operands> {
   const { operands, rest, hasDashes, spec } = invocation;
@@ -24,8 +27,12 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   const { repo } = target.workTree;
   const catalog = await target.workTree.timeline();
   const rawPathOf = (word: string): string => resolvePaths(repo, { ...target.options, paths: [word] })[0] ?? '';
+  const plain = hasDashes ? [] : operands.filter((word) => !/^(\/|\.\.|$)/.test(word));
+  // A file that has just been deleted is the likeliest to be asked for.
+  const lately = [...catalog.sessions.values()].flatMap((refs) => refs.slice(0, RECENT).map(({ commit }) => commit));
+  const held = await findHeld(repo, ['HEAD', ...lately], plain.slice(0, MOST_TWOFOLD).map(rawPathOf));
   const isThere = (word: string): boolean =>
-    !hasDashes && !/^(\/|\.\.|$)/.test(word) && isOnDisk(repo, rawPathOf(word));
+    plain.includes(word) && (held.has(rawPathOf(word)) || isOnDisk(repo, rawPathOf(word)));
 
   const words = most === 0 ? operands : joinPhrases(operands, most, isThere);
   let twofold: { word: string; id: string } | undefined;
@@ -68,7 +75,7 @@ export async function idMeantBy({ workTree }: Target, catalog: Catalog, text: st
 
 /** So that the operation's own error can say why it means no checkpoint. */
 export function hasFormOfWhen(text: string): boolean {
-  return /^(#?\d+|last|commit:\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
+  return /^(#?\d+|last|(commit|turn):\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
 }
 
 /** Makes one word of those that together are a time, such as `2 hours ago`. */

@@ -20,6 +20,8 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   show: () => import('./commands/show.js'),
   bisect: () => import('./commands/bisect.js'),
   revert: () => import('./commands/revert.js'),
+  agent: () => import('./commands/agent.js'),
+  'agent-session': () => import('./commands/agent-session.js'),
   whens: () => import('./commands/whens.js'),
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),

@@ -81,10 +81,10 @@ export async function despiteDamage<Pair, Item>(
   }
 }
 
-/** The old path of each file that was moved, by its new one. */
-export async function findRenames(repo: Repository, pair: CommitPair): Promise<Map<RawPath, RawPath>> {
-  const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', '--no-commit-id', '--stdin'];
-  const { stdout } = await repo.git.run(args, { stdin: pairLines([pair]), allow: 'any' });
+/** The old path of each file that was moved, by its new one. Two trees will do for the pair. */
+export async function findRenames(repo: Repository, { commit, before }: CommitPair): Promise<Map<RawPath, RawPath>> {
+  const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', '--no-commit-id'];
+  const { stdout } = await repo.git.run([...args, ...(before ? [before] : []), commit, '--'], { allow: 'any' });
   return new Map([...inBatches(splitNul(stdout), 3)].map(([, from = '', to = '']) => [to, from]));
 }
 

@@ -19,6 +19,18 @@ export function isWholeAt(folder: string): boolean {
   return isWhole({ gitDir: folder, commonDir: folder });
 }
 
+/** The work tree around a folder, found without starting git. For a submodule, that of the project which it is part of. */
+export function findProject(folder: string): { root: string; gitFolder: string } | undefined {
+  const link = join(folder, GIT_FOLDER);
+  const named = /^gitdir: (.*)/.exec(readIfPresent(link) ?? '')?.[1];
+  const gitFolder = named ? resolve(folder, named) : link;
+  const own = existsSync(join(gitFolder, 'HEAD')) ? { root: folder, gitFolder } : undefined;
+  const isSubmodule = !!named?.includes('/modules/') && !existsSync(join(gitFolder, 'commondir'));
+  if ((own && !isSubmodule) || folder === dirname(folder)) return own;
+  const outer = findProject(dirname(folder));
+  return !own || (outer && gitFolder.startsWith(join(outer.gitFolder, 'modules'))) ? outer : own;
+}
+
 export function lastingEntries({ gitDir }: Repository): string[] {
   return listIfPresent(gitDir).filter((name) => LASTING.test(name));
 }

@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { statIfPresent } from '../support/files.js';
 import { makeCommit } from './commit.js';
+import type { GitConfig } from './config.js';
 import type { ConfigOverrides } from './git.js';
 import { gitSaidNo } from './git.js';
 import { writeObjects } from './loose.js';
@@ -16,12 +17,17 @@ export interface Merged {
 }
 
 // A file that was added to a folder stays there, though the other side has moved the folder.
-const FILE_RENAMES: ConfigOverrides = { 'merge.renames': 'true', 'merge.directoryRenames': 'false' };
+const PLAIN_MERGE: ConfigOverrides = {
+  'merge.renames': 'true',
+  'merge.directoryRenames': 'false',
+  'merge.default': 'text',
+};
 
 /** Merges what two trees have changed since a third. Conflict markers name the sides by `labels`. */
 export async function mergeTrees(
   repo: Repository,
   trees: { base: string; ours: string; theirs: string },
+  config: GitConfig,
   scratch: string,
 ): Promise<Merged & { labels: { ours: string; theirs: string } }> {
   const person = 'gitbak <gitbak@localhost> 0 +0000';
@@ -30,7 +36,11 @@ export async function mergeTrees(
   const base = commit('base', []);
   const [ours, theirs] = [commit('ours', [base.oid]), commit('theirs', [base.oid])];
   await writeObjects(repo, [base, ours, theirs]);
-  const merging = { ...repo, git: repo.git.with({ config: FILE_RENAMES }) };
+  // A driver such as `ours` or `union` would drop one side's edits, or keep both, and call that a success.
+  const drivers = ['merge.union.driver', ...config.keys().filter((key) => /^merge\.[^=]+\.driver$/.test(key))];
+  const textMerge = `git merge-file -L ${ours.oid} -L base -L ${theirs.oid} %A %O %B || exit 1`;
+  const plain = { ...PLAIN_MERGE, ...Object.fromEntries(drivers.map((key) => [key, textMerge])) };
+  const merging = { ...repo, git: repo.git.with({ config: plain }) };
   return {
     ...(await mergeInMemory(merging, ours.oid, theirs.oid, scratch)),
     labels: { ours: ours.oid, theirs: theirs.oid },

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
@@ -100,6 +101,16 @@ export async function findIgnored(repo: Repository, paths: readonly RawPath[]): 
     allow: 'any',
   });
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
+}
+
+/** Those of the files that a clean filter may store only a part of. Git LFS stores all. */
+export async function findFiltered(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  if (paths.length === 0) return [];
+  const { stdout } = await repo.git.run(['check-attr', '-z', '--stdin', 'filter'], { stdin: joinNul(paths) });
+  const rows = [...inBatches(splitNul(stdout), 3)];
+  return rows.flatMap(([path = '', , filter = '']) =>
+    ['unspecified', 'unset', 'set', 'lfs'].includes(filter) ? [] : path,
+  );
 }
 
 /** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */

@@ -1,16 +1,19 @@
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
+import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
-import { onDisk, toText } from '../git/paths.js';
+import { onDisk, type RawPath, toText } from '../git/paths.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { resolveSavedPaths } from '../worktree/paths.js';
+import { isTurnWhen } from '../worktree/turns.js';
 import type { RepoOptions } from '../worktree/work-tree.js';
 import { WorkTree } from '../worktree/work-tree.js';
-import { compareIn, readPairs } from './diff.js';
+import { compareIn, readPairs, type TreePair } from './diff.js';
 import { countEdits, partsOf, patchOf, readChange } from './log/changes.js';
 import { findChangesInside } from './log/inside.js';
+import { readTurn, sumByPath, type TurnSummary } from './log/turns.js';
 import { copyFiles } from './restore/copy.js';
 import { notInCheckpoint } from './restore/last-version.js';
 import { isChosen } from './restore/wanted.js';
@@ -29,6 +32,8 @@ export interface ShowResult {
   since: string;
   files: FileChange[];
   patch: string;
+  /** If WHEN is a turn. `checkpoint` is then the state after its last tool, and `since` that before its first. */
+  turn?: TurnSummary;
 }
 
 export interface ShowFileOptions extends RepoOptions {
@@ -36,12 +41,13 @@ export interface ShowFileOptions extends RepoOptions {
   path: string;
 }
 
-/** What one checkpoint changed. */
+/** What one checkpoint changed, or one turn. */
 export async function show(options: ShowOptions): Promise<ShowResult> {
   const workTree = await WorkTree.open(options, 'read');
   const { repo } = workTree;
   const catalog = await workTree.timeline();
   const paths = await resolveSavedPaths(repo, catalog, options);
+  if (isTurnWhen(options.when ?? '')) return showTurn(workTree, catalog, options, paths);
   const checkpoint = await workTree.find(catalog, options.when ?? 'last');
   const whole = await readChange(repo, catalog, checkpoint);
   const change = { ...whole, edits: partsOf(whole.edits, (path) => isChosen(path, paths)) };
@@ -62,6 +68,21 @@ export async function show(options: ShowOptions): Promise<ShowResult> {
     }
   }
   return result;
+}
+
+async function showTurn(
+  workTree: WorkTree,
+  catalog: Catalog,
+  options: ShowOptions,
+  paths: RawPath[],
+): Promise<ShowResult> {
+  const { turn, steps } = await readTurn(workTree, catalog, options.when ?? '');
+  const pairs: TreePair[] = [];
+  for (const [from, to] of steps)
+    pairs.push(...(await compareIn(workTree, { from: from.id, to: to.id }, paths, '')).pairs);
+  const { files, patch } = await readPairs(pairs, options);
+  const checkpoint = steps.at(-1)?.[1] ?? (await workTree.find(catalog, turn.id));
+  return { checkpoint, since: (steps[0]?.[0] ?? checkpoint).id, files: sumByPath(files), patch, turn };
 }
 
 /** A file as a restore would write it. For a symlink, its target. */

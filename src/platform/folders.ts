@@ -18,6 +18,11 @@ export function defaultLogFile(root: string): string {
   return join(dataFolder(), 'logs', `gitbak-${shortHash(root)}.log`);
 }
 
+/** For the failures of hooks that belong to no work tree. */
+export function hookLogFile(): string {
+  return join(dataFolder(), 'logs', 'agent-hooks.log');
+}
+
 // The XDG specification says to ignore a relative path.
 function xdg(variable: string, fallback: string): string {
   const value = process.env[variable];

@@ -66,3 +66,15 @@ export function startDetached([command = '', ...args]: readonly string[], errorF
   child.unref();
   return new Promise((resolve) => child.on('error', resolve).on('exit', resolve));
 }
+
+/** Gives the input to a process that outlives this one. Resolves once that has printed anything, or has ended. */
+export function handOver([command = '', ...args]: readonly string[], input: string): Promise<unknown> {
+  const child = spawn(command, args, {
+    cwd: '/',
+    env: childEnvironment(ownEnvironment),
+    detached: true,
+    stdio: ['pipe', 'pipe', 'ignore'],
+  });
+  child.stdin.on('error', () => {}).end(input);
+  return new Promise((resolve) => child.on('error', resolve).on('exit', resolve).stdout.on('data', resolve));
+}

@@ -70,7 +70,7 @@ export class ActiveSession {
   }
 
   /** The caller holds the work lock, unless `isBusy`. */
-  async save(note: Note, options: TakeOptions): Promise<IterationResult & { isFull: boolean }> {
+  async save(note: Note, options: TakeOptions): Promise<IterationResult & { isFull: boolean; state: string }> {
     if (!options.isBusy) await this.#createPendingBranch();
     const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
@@ -81,7 +81,14 @@ export class ActiveSession {
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
     const { secrets, isFull } = snapshot;
-    return { checkpoint, aside, skipped: this.skipped, ...(secrets.length > 0 && { secrets }), isFull };
+    return {
+      checkpoint,
+      aside,
+      skipped: this.skipped,
+      ...(secrets.length > 0 && { secrets }),
+      isFull,
+      state: this.checkpointer.whenOf(snapshot),
+    };
   }
 
   /** Beside the saving, and without its caches. */

@@ -223,6 +223,10 @@ export class Gitbak {
           ? this.#scheduler.save({ label, reason }, { isLast, isRoutine })
           : null;
       }
+      case 'agent': {
+        const scheduler = request.root === this.#session?.context.workTree.repo.root ? this.#scheduler : undefined;
+        return scheduler && !scheduler.isStopping ? scheduler.saveForAgent(request.event).then(() => true) : null;
+      }
       case 'look':
         return this.#session?.active.look() ?? null;
       case 'stop':

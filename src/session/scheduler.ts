@@ -6,6 +6,7 @@ import { GitbakError, toFailure, toGitbakError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
 import type { IterationResult } from '../worktree/live-session.js';
+import { type AgentEvent, recordAgentEvent } from '../worktree/record-turn.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
@@ -99,15 +100,30 @@ export class Scheduler {
     this.#wake.resolve();
   }
 
+  /** For an agent's hook, which must be quick. It trusts the watcher, once that has heard of every write so far. */
+  async saveForAgent(event: AgentEvent): Promise<void> {
+    const { workTree } = this.#context;
+    // The watcher does not look into repositories inside, and has long since reported a file that was put off.
+    const seesAll =
+      workTree.nested.roots.length === 0 && !this.#session.skipped.some(({ reason }) => reason === 'changing');
+    if (seesAll) await this.#watcher?.catchUp();
+    await recordAgentEvent(workTree, event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
+    // The tool may be the very command that the vault guards against.
+    if (event.kind === 'before') await this.#vault.flush();
+  }
+
   /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */
-  save(note: Note, { trustWatcher = false, isLast = false, isRoutine = false } = {}): Promise<IterationResult> {
+  save(
+    note: Note,
+    { trustWatcher = false, isLast = false, isRoutine = false, tellsState = false } = {},
+  ): Promise<IterationResult> {
     const work = async (isBusy: boolean): Promise<IterationResult> => {
       const reported = await this.#watcher?.drain();
       const routineAt = isRoutine ? this.#context.workTree.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
-      const { isFull, ...result } = await this.#session.save(note, { changed, isLast, isBusy, routineAt });
+      const { isFull, state, ...result } = await this.#session.save(note, { changed, isLast, isBusy, routineAt });
       if (isFull) await this.#watcher?.afterFullScan();
-      return result;
+      return tellsState ? { ...result, state } : result;
     };
     return this.#queue.run(async () => {
       try {
@@ -115,7 +131,7 @@ export class Scheduler {
         const result = await this.#context.workTree.whileSaving(work);
         this.#streak.reset();
         // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
-        this.#vault.request();
+        this.#vault.request({ isNews: result.checkpoint !== null });
         this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {

@@ -22,6 +22,7 @@ export class VaultKeeper {
   #watches: FSWatcher[] = [];
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
+  #lacksCheckpoint = false;
   #said: string | undefined;
 
   constructor(context: SessionContext) {
@@ -37,7 +38,8 @@ export class VaultKeeper {
     return isNew ? workTree.repo.vault?.root : undefined;
   }
 
-  request(): void {
+  request({ isNews = false } = {}): void {
+    this.#lacksCheckpoint ||= isNews;
     const { vault, hidden, private: patterns } = this.#settings;
     const isWanted = vault ?? this.#context.workTree.repo.vault;
     if (this.#isClosed || this.#timer || !(isWanted || hidden || patterns?.length)) return;
@@ -45,6 +47,12 @@ export class VaultKeeper {
       this.#timer = undefined;
       this.#updates.run(() => this.#update());
     }, PAUSE_MS).unref();
+  }
+
+  /** Resolves once it holds the checkpoints so far, or has failed. */
+  async flush(): Promise<void> {
+    if (this.#isClosed || !this.#context.workTree.repo.vault) return;
+    await this.#updates.run(async () => (this.#lacksCheckpoint ? this.#update() : undefined));
   }
 
   /** One last update, and a moment for any packing. */
@@ -68,6 +76,7 @@ export class VaultKeeper {
     const { repo } = workTree;
     const { signal } = this.#ending;
     if (!isWhole(repo)) return;
+    this.#lacksCheckpoint = false;
     // Before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());

@@ -41,6 +41,19 @@ export function userFolder(path: string): StateFolder {
   };
 }
 
+/** Inside another, and open to its owner alone, even in a shared repository. */
+export function privateFolder(parent: StateFolder, name: string): StateFolder {
+  const path = join(parent.path, name);
+  return {
+    path,
+    async open(): Promise<void> {
+      await parent.open();
+      if (ensureFolder(path)) setMode(path, 0o700);
+    },
+    share: (entry: string): void => setMode(entry, statSync(entry).isDirectory() ? 0o700 : 0o600),
+  };
+}
+
 /** In a git directory that may be removed at any time, and is then not made again. */
 export function vaultFolder(gitFolder: string): StateFolder {
   const path = join(gitFolder, NAME);

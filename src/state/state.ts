@@ -5,9 +5,10 @@ import { join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
 import { processExists } from '../platform/processes.js';
-import { listIfPresent, uniqueName } from '../support/files.js';
+import type { Failure } from '../support/errors.js';
+import { listIfPresent, statIfPresent, uniqueName } from '../support/files.js';
 import { StateFile } from './file.js';
-import { cloneFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
+import { cloneFolder, privateFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
 import { Lock } from './lock.js';
 import type {
   DaemonClaim,
@@ -21,6 +22,8 @@ import type {
   Seen,
   SessionClaim,
   SessionRecord,
+  TurnIndex,
+  TurnRecord,
   UndoRecord,
   VaultLink,
   VaultRecord,
@@ -49,6 +52,10 @@ export class State {
   readonly lastPrune: StateFile<{ time: number }>;
   readonly diskUse: StateFile<DiskMeasurement>;
   readonly seen: StateFile<Seen>;
+  /** Held by the process that keeps a session for coding agents' hooks. */
+  readonly agentLock: Lock;
+  /** Present while the latest hook has failed. */
+  readonly hookError: StateFile<Failure & { time: string }>;
   /** The two journals of 0.1.0, which are only read and removed. */
   readonly oldMove: StateFile<{ branch: string; commit: string; indexStamp: string }>;
   readonly oldRewind: StateFile<{ branch: string; from: string | null; to: string | null }>;
@@ -66,13 +73,14 @@ export class State {
   readonly vaultLock: Lock;
   readonly losses: StateFile<LossVerdicts>;
   readonly forgotten: StateFile<Forgotten>;
+  readonly turns: TurnFiles;
 
   // biome-ignore format: one row for each file
   constructor(repo: Repository) {
     const [own, clone] = [workTreeFolder(repo), cloneFolder(repo)];
     this.#own = own;
     this.#repo = repo;
-    this.sessionLock = new Lock(own, 'session.lock');
+    this.sessionLock = sessionLockIn(own);
     this.takeoverLock = new Lock(own, 'takeover.lock');
     this.workLock = new Lock(own, 'work.lock');
     this.commitLock = new Lock(own, 'commit.lock');
@@ -84,11 +92,14 @@ export class State {
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
     this.seen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
+    this.agentLock = new Lock(own, 'agent.lock');
+    this.hookError = new StateFile(own, 'hook-error.json', { durable: false, isSound: ({ message }) => message });
     this.oldMove = new StateFile(own, 'move.json', { durable: false, isSound: ({ branch }) => branch });
     this.oldRewind = new StateFile(own, 'rewind.json', { durable: true, isSound: ({ branch }) => branch });
 
     this.refsLock = new Lock(clone, 'refs.lock');
     this.retired = retiredIn(clone);
+    this.turns = new TurnFiles(privateFolder(clone, 'turns'));
     this.packLock = new Lock(clone, 'pack.lock');
     this.packs = new StateFile(clone, 'packs.json', { durable: false, isSound: ({ names }) => Array.isArray(names) });
     this.vaultLock = new Lock(clone, 'vault.lock');
@@ -159,6 +170,43 @@ export class State {
   }
 }
 
+/** Coding agents' turns. Each has a file, so that a hook costs the same however many there are. */
+export class TurnFiles {
+  /** Held from reading the index or a turn to writing it. */
+  readonly lock: Lock;
+  readonly index: StateFile<TurnIndex>;
+  readonly #folder: StateFolder;
+
+  constructor(folder: StateFolder) {
+    this.#folder = folder;
+    this.lock = new Lock(folder, 'turns.lock');
+    this.index = new StateFile(folder, 'index.json', {
+      durable: false,
+      isSound: ({ latest }) => Array.isArray(latest),
+    });
+  }
+
+  of(number: number): StateFile<TurnRecord> {
+    return new StateFile(this.#folder, `${number}.json`, {
+      durable: false,
+      isSound: ({ marks }) => Array.isArray(marks) && marks.length > 0,
+    });
+  }
+
+  /** Highest first. None if they are another user's. */
+  numbers(): number[] {
+    if (statIfPresent(this.#folder.path)?.uid !== BigInt(process.getuid?.() ?? 0) && process.getuid?.()) return [];
+    return listIfPresent(this.#folder.path)
+      .flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []))
+      .sort((one, other) => other - one);
+  }
+
+  /** When a hook last ran, in any work tree. */
+  changedAt(): number {
+    return Number(statIfPresent(this.#folder.path)?.mtimeMs ?? 0);
+  }
+}
+
 /** The state of the background process. Each user has one, in the folder `home`. */
 export class DaemonState {
   /** Held for the process's whole life. */
@@ -205,6 +253,15 @@ export function holdsHidden(vault: Repository): boolean {
 /** The link of whatever clone has its git directory there. */
 export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
   return vaultLinkIn(vaultFolder(gitFolder)).read();
+}
+
+/** For a hook, which has no time to open the repository. */
+export function sessionLockAt(gitFolder: string): Lock<SessionClaim> {
+  return sessionLockIn(vaultFolder(gitFolder));
+}
+
+function sessionLockIn(folder: StateFolder): Lock<SessionClaim> {
+  return new Lock(folder, 'session.lock');
 }
 
 function vaultLinkIn(folder: StateFolder): StateFile<VaultLink> {

@@ -47,10 +47,15 @@ export function readJson<T extends object>(path: string): T | undefined {
 }
 
 /** A reader sees the old content or the new. With `durable`, so does a reader after a power cut. */
-export function writeAtomically(path: string, content: string | Buffer, { durable }: { durable: boolean }): void {
+export function writeAtomically(
+  path: string,
+  content: string | Buffer,
+  { durable, mode }: { durable: boolean; mode?: number },
+): void {
   const draft = `${path}.${uniqueName()}.tmp`;
   try {
-    writeFileSync(draft, content);
+    writeFileSync(draft, content, { mode });
+    if (mode !== undefined) setMode(draft, mode);
     if (durable) flushToDisk(draft);
     renameSync(draft, path);
   } catch (error) {

@@ -13,6 +13,7 @@ import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
 import { type Failure, GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
+import type { AgentEvent } from './record-turn.js';
 
 export interface SaveManner {
   /** No later checkpoint will make up for this one. */
@@ -22,7 +23,11 @@ export interface SaveManner {
 }
 
 export type SessionRequest =
-  ({ type: 'checkpoint' } & SaveManner & Note) | { type: 'look' } | { type: 'stop' } | { type: 'give-way' };
+  | ({ type: 'checkpoint' } & SaveManner & Note)
+  | { type: 'agent'; root: string; event: AgentEvent }
+  | { type: 'look' }
+  | { type: 'stop' }
+  | { type: 'give-way' };
 
 /** What one look at the work tree came to. */
 export interface IterationResult {
@@ -33,6 +38,8 @@ export interface IterationResult {
   skipped: Skipped[];
   /** Secrets that tracked files have gained. Absent if there are none. */
   secrets?: NewSecret[];
+  /** @internal A WHEN for the files as they are. Only a hook asks for it. */
+  state?: string;
 }
 
 /** The work tree as the process that saves it sees it. Both trees are in the object store. */

@@ -206,6 +206,11 @@ export async function referredToFromOutside({ repo }: WorkTree): Promise<Set<str
   return new Set(checkpoints.flatMap(({ nested = [] }) => nested.map(({ id, time }) => `${id} ${time}`)));
 }
 
+/** A WHEN for the files, right after a save. */
+export async function presentWhen(workTree: WorkTree): Promise<string> {
+  return (await presentCheckpoint(workTree))?.id ?? commitId((await readHead(workTree.repo)).commit);
+}
+
 /** The one that holds the files, right after a save that needed no new one. Undefined if the work tree is clean. */
 async function presentCheckpoint(workTree: WorkTree): Promise<Checkpoint | undefined> {
   const state = presentState(workTree.repo);

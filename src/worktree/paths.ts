@@ -49,10 +49,25 @@ export function isPatternLike(text: string): boolean {
 export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawPath): Promise<boolean> {
   if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
   const commits = [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()];
-  const names = /[\r\n]/.test(path) ? [] : ['HEAD', ...commits].map((commit) => `${commit}:${path}`);
-  if ((await describeObjects(repo, names)).some(Boolean)) return true;
+  if ((await findHeld(repo, ['HEAD', ...commits], [path])).size > 0) return true;
   const found = await listCommits(repo, ['HEAD', ...commits], { paths: [path], most: 1 }).catch(() => []);
   return found.length > 0;
+}
+
+/** Those of the paths that one of the commits holds. */
+export async function findHeld(
+  repo: Repository,
+  commits: readonly string[],
+  paths: readonly RawPath[],
+): Promise<Set<RawPath>> {
+  const asked = paths.flatMap((path) =>
+    /[\r\n]/.test(path) ? [] : commits.map((commit) => ({ path, name: `${commit}:${path}` })),
+  );
+  const found = await describeObjects(
+    repo,
+    asked.map(({ name }) => name),
+  );
+  return new Set(asked.flatMap(({ path }, index) => (found[index] ? path : [])));
 }
 
 export function isOnDisk({ root }: Repository, path: RawPath): boolean {

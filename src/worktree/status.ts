@@ -12,6 +12,7 @@ import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
 import { type RemoteStatus, remoteStatuses } from '../remote/record.js';
 import type { Aside, Mode } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 import { type Failure, toFailure } from '../support/errors.js';
 import type { Look } from './live-session.js';
 import type { WorkTreeStatus } from './siblings.js';
@@ -59,7 +60,7 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
   const { holder, record } = session;
   const timed = (failure: Failure): Status['lastError'] => ({ time: new Date(clock.now()).toISOString(), ...failure });
   let failure = await session.trouble();
-  let lastError = failure ? timed(failure) : (record?.error ?? null);
+  let lastError = failure ? timed(failure) : (record?.error ?? stateOf(repo).hookError.read() ?? null);
   const noteError = (error: unknown): null => {
     lastError = timed(toFailure(error));
     return null;

@@ -6,6 +6,7 @@ import { GitbakError, type Warning } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import { resolveCommitId, resolveHash, stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
+import { findTurn, isTurnWhen, readTurns } from './turns.js';
 
 export interface Asker {
   now: number;
@@ -13,7 +14,7 @@ export interface Asker {
 }
 
 export const WHEN_FORMS: string =
-  '12, shadow/12, last, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
+  '12, shadow/12, last, turn:3, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
 
 /** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label, a time or a commit. */
 export async function resolveWhen(repo: Repository, catalog: Catalog, when: string, asker: Asker): Promise<Checkpoint> {
@@ -65,6 +66,8 @@ async function findMeaning(
     });
   if (first && labelled.length > 0 && isTime(when, now))
     warn?.({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
+  if (!first && isTurnWhen(when))
+    return resolveWhen(repo, catalog, findTurn(readTurns(repo), when).start.state, { now });
   // A hash comes before a time, since one such as 1234567d is also a number of days.
   const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(repo, catalog, timeline, when));
   if (found) return found;

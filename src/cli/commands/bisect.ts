@@ -3,6 +3,7 @@ import { printable, shellWord } from '../../support/text.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import { fileRows, patchLines } from '../render/change.js';
+import { commitRows } from '../render/listing.js';
 
 const MOST_PATCH_LINES = 60;
 
@@ -33,14 +34,15 @@ export async function run(invocation: Invocation): Promise<number> {
     return 1;
   }
   const [id, patch] = [shellWord(firstBad.id), patchLines(screen, result.patch)];
-  // A commit, a pull or a switch between the two may have brought the fault.
-  const isOwnChange = firstBad.session !== '' && files.length > 0;
+  const [good, { commits }] = [shellWord(result.lastGood), result];
+  const isLong = patch.length > MOST_PATCH_LINES;
   screen.sayAll([
     `first bad checkpoint: ${printable(firstBad.id)}`,
     ...fileRows(files),
-    ...(patch.length > MOST_PATCH_LINES ? [] : patch),
-    screen.aim(`For all that differs from the last good one, run: gitbak diff ${shellWord(result.lastGood)} ${id}`),
-    ...(isOwnChange ? [screen.aim(`To take its change out, run: gitbak revert ${id}`)] : []),
+    ...(isLong ? [screen.aim(`To see that change, run: gitbak diff ${good} ${id}`)] : patch),
+    ...(commits.length > 0
+      ? ['That includes the changes of these commits, so the fault may be in one of them:', ...commitRows(commits)]
+      : [screen.aim(`To take that change out, run: gitbak revert ${shellWord(`${result.lastGood}..${firstBad.id}`)}`)]),
   ]);
   return 0;
 }

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import type { LogEntry, LogOptions } from '../../operations/log/log.js';
 import { logPages } from '../../operations/log/log.js';
+import { turns } from '../../operations/log/turns.js';
+import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted, shellWord } from '../../support/text.js';
 import { hintIfInside } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
@@ -9,6 +11,7 @@ import { readOperands } from '../operands.js';
 import { writePaged } from '../render/pager.js';
 import { type Screen, toJson } from '../render/screen.js';
 import { Timeline } from '../render/timeline.js';
+import { turnLines } from '../render/turns.js';
 
 type Pages = AsyncIterable<LogEntry[]>;
 
@@ -17,6 +20,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const target = await openTarget(invocation);
   const { paths } = await readOperands(invocation, target, 0);
   const options = { ...target.options, paths };
+  if (options.turns) return listTurns(screen, target, options);
   let isEmpty = true;
   async function* pages(): Pages {
     for await (const page of logPages(options)) {
@@ -33,6 +37,18 @@ export async function run(invocation: Invocation): Promise<undefined> {
     : asTimeline(new Timeline(screen, { isFolding }), pages());
   await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
   if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, target, options));
+}
+
+async function listTurns(screen: Screen, { workTree }: Target, options: LogOptions): Promise<undefined> {
+  if (options.patch || options.deleted || options.all || options.search !== undefined) {
+    throw new GitbakError('usage', '--turns does not go with -p, -S, --deleted or --all', {
+      hint: "for one turn's change, run: gitbak show turn:last",
+    });
+  }
+  const found = await turns(options);
+  screen.data(found);
+  if (found.length === 0) screen.say('No turn was found. Coding agents record them after: gitbak agent install');
+  if (!screen.isJson) await writePaged(screen, workTree.repo, asText(found.flatMap((turn) => turnLines(screen, turn))));
 }
 
 async function* asJson(pages: Pages): AsyncGenerator<string> {

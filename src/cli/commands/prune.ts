@@ -34,13 +34,17 @@ export async function run(invocation: Invocation): Promise<undefined> {
   reportCleaning(screen, result.remotes);
 }
 
-function describe({ removed, kept }: PruneResult): string[] {
+function describe({ removed, turns, kept }: PruneResult): string[] {
   const counts = new Map<string, number>();
   for (const reason of kept.flatMap(({ reasons }) => reasons)) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   const reasons = [...counts].map(([reason, count]) => `${reason}: ${count}`).join(', ');
   const keeping = `Keeping ${plural(kept.length, 'checkpoint')}${reasons ? ` (${reasons})` : ''}.`;
   if (removed.length === 0) return [keeping, 'There is nothing to remove.'];
-  return [keeping, ...section(`Pruning removes ${plural(removed.length, 'checkpoint')}:`, ranges(removed))];
+  return [
+    keeping,
+    ...section(`Pruning removes ${plural(removed.length, 'checkpoint')}:`, ranges(removed)),
+    ...(turns.length > 0 ? [`With them goes the record of ${plural(turns.length, 'turn')} of coding agents.`] : []),
+  ];
 }
 
 /** `shadow/3 to shadow/9` for each unbroken row of numbers. The ids come newest first. */

@@ -7,6 +7,7 @@ import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { hasFormOfWhen, idMeantBy, readOperands } from '../operands.js';
 import { fileRows, nameAndTime, patchLines } from '../render/change.js';
 import { writePaged } from '../render/pager.js';
+import { nameOfTurn } from '../render/turns.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, hasDashes } = invocation;
@@ -30,13 +31,13 @@ export async function run(invocation: Invocation): Promise<undefined> {
     });
   }
   const stat = options.stat || options.nameOnly;
-  const { checkpoint, since, files, patch } = await show({ ...options, when, paths, stat });
-  if (screen.isJson) return void screen.data({ checkpoint, since, files, patch: stat ? undefined : patch });
+  const { checkpoint, since, files, patch, turn } = await show({ ...options, when, paths, stat });
+  if (screen.isJson) return void screen.data({ checkpoint, since, files, turn, patch: stat ? undefined : patch });
   if (options.nameOnly) return void screen.sayAll(files.map(({ path }) => printable(path)));
   const branch = checkpoint.branch ? ` on the branch ${quoted(checkpoint.branch)}` : '';
   const heading = [
-    screen.paint('yellow', nameAndTime(checkpoint) + branch),
-    `Since ${printable(since)}, it changed${files.length > 0 ? ':' : ` ${paths.length > 0 ? 'none of that' : 'no file'}.`}`,
+    screen.paint('yellow', turn ? nameOfTurn(turn) : nameAndTime(checkpoint) + branch),
+    `${turn ? 'Its tools' : `Since ${printable(since)}, it`} changed${files.length > 0 ? ':' : ` ${paths.length > 0 ? 'none of that' : 'no file'}.`}`,
   ];
   const lines = [...heading, ...fileRows(files), ...(patch ? ['', ...patchLines(screen, patch)] : [])];
   await writePaged(screen, workTree.repo, [`${lines.join('\n')}\n`]);

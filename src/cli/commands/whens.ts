@@ -1,4 +1,5 @@
 import { isPrintable } from '../../support/text.js';
+import { readTurns, turnId } from '../../worktree/turns.js';
 import { type Invocation, openTarget } from '../invocation.js';
 
 const MOST_OFFERED = 100;
@@ -11,5 +12,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     if (ids.length < MOST_OFFERED) ids.push(checkpoint.id);
     if (checkpoint.label !== null && checkpoint.reason === null) labels.add(checkpoint.label);
   }
-  invocation.screen.sayAll(['last', ...ids, ...labels].filter(isPrintable));
+  const turns = readTurns(workTree.repo).slice(0, MOST_OFFERED).map(turnId);
+  if (turns.length > 0) turns.unshift('turn:last');
+  invocation.screen.sayAll(['last', ...turns, ...ids, ...labels].filter(isPrintable));
 }

@@ -4,7 +4,8 @@ import type { CommandSpec } from '../settings/table.js';
 import { GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
 
 const WHEN_HELP = `WHEN is a number (12), an id (shadow/12), last, a label, a commit hash, or a
-time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.`;
+time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.
+turn:3 and turn:last are a coding agent's turns.`;
 
 // What people type, and the command that they are after. None of these changes a file.
 const MEANT: Record<string, string> = {

@@ -4,6 +4,7 @@ import type { RestoreResult } from '../../operations/restore/run.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { nameAndTime } from './change.js';
 import { age, commitRows, listed, section } from './listing.js';
+import { nameOfTurn } from './turns.js';
 
 export function countOf({ written, removed }: RestoreResult): number {
   return written.length + removed.length;
@@ -22,9 +23,10 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
 }
 
 export function describeRevert(plan: RevertResult, folder: string): string[] {
-  const { source, since, checkpoint, conflicts } = plan;
-  const what =
-    source === checkpoint?.id
+  const { source, since, checkpoint, conflicts, turn } = plan;
+  const what = turn
+    ? nameOfTurn(turn)
+    : source === checkpoint?.id
       ? `what ${nameAndTime(checkpoint)} changed since ${since}`
       : `what changed after ${since}, up to ${checkpoint?.id},`;
   const marked = conflicts.filter((path) => plan.written.includes(path));

@@ -7,6 +7,7 @@ import { localTime, printable, quoted } from '../../support/text.js';
 import { DAY } from '../../support/units.js';
 import { patchLines } from './change.js';
 import type { Screen } from './screen.js';
+import { nameOfTurn } from './turns.js';
 
 const BAR_WIDTH = 6;
 const FILES_NAMED = 3;
@@ -33,7 +34,11 @@ export class Timeline {
     return entries.flatMap((entry) => {
       const { time, session, followedBy = [], matches = [], patch = '' } = entry;
       const [first] = this.#run;
-      const continuesRun = first && followedBy.length === 0 && this.#headingOf(time, session) === this.#heading;
+      const continuesRun =
+        first &&
+        first.turn === entry.turn &&
+        followedBy.length === 0 &&
+        this.#headingOf(time, session) === this.#heading;
       if (
         this.#isFolding &&
         continuesRun &&
@@ -50,6 +55,7 @@ export class Timeline {
         ...folded,
         ...followedBy.flatMap((move) => [...this.#headingAbove(move.time, session), this.#moveRow(move)]),
         ...this.#headingAbove(time, session),
+        ...this.#turnAbove(entry, first),
         this.row(entry),
         ...matches.map((match) => this.#matchRow(match)),
         ...(patch ? [...patchLines(this.#screen, patch), ''] : []),
@@ -108,6 +114,14 @@ export class Timeline {
     const [last, heading] = [this.#heading, this.#headingOf(time, session)];
     this.#heading = heading;
     return heading === last ? [] : [...(last ? [''] : []), heading];
+  }
+
+  #turnAbove({ turn }: LogEntry, above: LogEntry | undefined): string[] {
+    if (turn === above?.turn) return [];
+    const overlap = turn?.overlaps.length ? `, overlapping ${turn.overlaps.map(({ id }) => id).join(', ')}` : '';
+    return [
+      ` ${turn ? this.#screen.paint('bold', nameOfTurn(turn) + overlap) : this.#screen.paint('dim', 'outside any turn')}`,
+    ];
   }
 
   #moveRow({ kind, commit, time, detail }: HeadMove): string {

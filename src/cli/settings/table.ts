@@ -32,6 +32,10 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   nameOnly?: boolean;
   conflictMarkers?: boolean;
   link?: string[];
+  turns?: boolean;
+  project?: boolean;
+  prompts?: boolean;
+  agentIdleMinutes?: number;
 }
 
 export interface Flag {
@@ -101,6 +105,13 @@ export const SETTINGS: Flag[] = [
   { name: 'log-file', key: 'logFile', type: text('FILE'), legacy: 'LOG_FILE', default: '$XDG_DATA_HOME/gitbak/logs/gitbak-<repo hash>.log', help: 'where the session logs' },
 ];
 
+/** A hook has no flags, so these come from variables and git config alone. */
+// biome-ignore format: one row for each setting
+export const AGENT_SETTINGS: Flag[] = [
+  { name: 'prompts', key: 'prompts', type: SWITCH, default: 'on', help: "record a coding agent's prompts, on this machine alone" },
+  { name: 'agent-idle', key: 'agentIdleMinutes', type: MINUTES, default: '30m', help: 'end the session that a hook started once no hook has run for this long' },
+];
+
 const settings = (...names: string[]): Flag[] => SETTINGS.filter(({ name }) => names.includes(name));
 const settingsBut = (...names: string[]): Flag[] => SETTINGS.filter(({ name }) => !names.includes(name));
 const flag = (name: string, key: keyof Values, type: ValueType, help: string, short?: string): Flag => ({
@@ -141,6 +152,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [flag('all', 'all', SWITCH, 'also those of other work trees, and fetched ones'), flag('limit', 'limit', COUNT, 'at most this many; -5 is short for -n 5', 'n'),
       flag('since', 'since', text('WHEN'), 'only those after this; a day counts from its start'), flag('patch', 'patch', SWITCH, 'with the change of each', 'p'),
       flag('search', 'search', text('TEXT'), 'only those in which this exact text came or went', 'S'), flag('deleted', 'deleted', SWITCH, 'list the files that are gone, each with its last version'),
+      flag('turns', 'turns', SWITCH, "list coding agents' turns instead, each with its prompt and what it changed"),
       { ...flag('no-fold', 'fold', SWITCH, 'show every checkpoint of a run of small edits'), isNegated: true }, ...COMMON] },
   { name: 'show', group: 'Look', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'show what a checkpoint changed, or WHEN:PATH, a file',
     examples: ['show 12', 'show 2pm:src/a.ts > old.ts'], flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
@@ -153,7 +165,7 @@ export const COMMANDS: CommandSpec[] = [
     examples: ['restore', 'restore src/a.ts', 'restore 12 -p', 'restore friday --to ../friday'],
     flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), ...CONFIRMING, ...SAVING] },
   { name: 'revert', group: 'Take back', operands: 'WHEN|FROM..TO [PATH...]', mostOperands: ANY, summary: 'take one change out, and keep all later edits',
-    examples: ['revert 12', 'revert 11..14 src'],
+    examples: ['revert 12', 'revert 11..14 src', 'revert turn:last'],
     flags: [flag('conflict-markers', 'conflictMarkers', SWITCH, 'on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
   { name: 'undo', group: 'Take back', operands: '', mostOperands: 0, summary: 'reverse the last restore or revert',
     flags: [...CONFIRMING, ...SAVING] },
@@ -177,6 +189,9 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...SETTINGS, JSON_FLAG] },
   { name: 'stop', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'take a last checkpoint, and stop saving',
     flags: [flag('all', 'all', SWITCH, 'all that are protected in the background'), ...COMMON] },
+  { name: 'agent', group: 'Set up', operands: 'install|uninstall|hook [NAME...]', mostOperands: ANY, choices: ['install', 'uninstall', 'hook'], summary: "save each turn of a coding agent, through its hooks",
+    examples: ['agent install', 'agent install claude gemini --project'],
+    flags: [flag('project', 'project', SWITCH, "use this project's settings instead of your own"), ...CONFIRMING, ...COMMON] },
   { name: 'service', group: 'Set up', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'push', group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
@@ -185,6 +200,8 @@ export const COMMANDS: CommandSpec[] = [
     flags: COMMON },
   { name: 'completion', group: 'Set up', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
     flags: COMMON },
+  { name: 'agent-session', operands: '', mostOperands: 0, summary: 'the session that a hook starts', isHidden: true,
+    flags: [] },
   { name: 'whens', operands: '', mostOperands: 0, summary: 'the ids and labels that completion offers', isHidden: true,
     flags: COMMON },
   { name: 'daemon', operands: '', mostOperands: 0, summary: 'the background process, which start and the service run', isHidden: true,

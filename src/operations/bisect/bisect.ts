@@ -2,6 +2,9 @@ import { mkdirSync, realpathSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { recognize } from '../../checkpoint/store/format.js';
+import { type CommitLine, lineOf } from '../../git/commit.js';
+import { listCommits, readCommits } from '../../git/history.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { toText } from '../../git/paths.js';
 import { runAttached } from '../../process/programs.js';
@@ -11,7 +14,7 @@ import { standIn } from '../../worktree/clean-states.js';
 import { isOnDisk, resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
-import { show } from '../show.js';
+import { diff } from '../diff.js';
 import { ScratchCopy } from './scratch-copy.js';
 
 export interface BisectOptions extends RepoOptions {
@@ -41,7 +44,9 @@ export interface BisectResult {
   lastGood: string;
   /** The ids of those that may be the first bad one, oldest first. */
   candidates: string[];
-  /** What the first bad one changed. */
+  /** The user's commits between those two, newest first. */
+  commits: CommitLine[];
+  /** All that differs between those two. */
   files: FileChange[];
   patch: string;
   tested: BisectTest[];
@@ -49,6 +54,7 @@ export interface BisectResult {
 
 type Verdict = BisectTest['verdict'];
 
+const MOST_COMMITS = 100;
 const CANNOT_TEST = 125;
 const FIRST_SIGNAL_CODE = 128;
 
@@ -84,15 +90,21 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
   };
   let found: Checkpoint[];
   try {
-    await copy.findDependencies(links);
+    await copy.findDependencies(links, states);
     found = await narrowDown(states, judge);
   } finally {
     copy.remove();
   }
   const [lastGood, ...candidates] = found.map(({ id }) => id);
   const firstBad = (candidates.length === 1 && found[1]) || null;
-  const { files = [], patch = '' } = firstBad ? await show({ ...options, when: firstBad.id }) : {};
-  return { firstBad, lastGood: lastGood ?? '', candidates, files, patch, tested };
+  const { files = [], patch = '' } = firstBad ? await diff({ ...options, from: lastGood, to: firstBad.id }) : {};
+  const made = firstBad?.parent
+    ? await listCommits(repo, [firstBad.parent], { not: [found[0]?.commit || []].flat(), most: MOST_COMMITS })
+    : [];
+  const commits = (await readCommits(repo, made)).flatMap((commit) =>
+    commit && !recognize(commit) ? lineOf(commit) : [],
+  );
+  return { firstBad, lastGood: lastGood ?? '', candidates, commits, files, patch, tested };
 }
 
 /** Oldest first. The first should be good, and the last bad. */

@@ -1,4 +1,4 @@
-// The folder in which `bisect` runs its test. Nothing in it leads back to the work tree, unless the user asks for a link.
+// The folder in which `bisect` runs its test. No link in it leads back to the work tree, unless the user asks for one.
 
 import {
   constants,
@@ -15,27 +15,34 @@ import {
   utimesSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, isAbsolute, join } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { leftOutAt } from '../../checkpoint/store/seen.js';
+import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
 import {
   childOf,
   foldersAbove,
   GIT_FOLDER,
   holdsRepository,
+  IGNORE_FILE,
   isWithin,
   onDisk,
   parentOf,
+  ruleFilesFor,
   toRawPath,
   toText,
 } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
 import { listIgnored } from '../../git/status.js';
+import { Trees } from '../../git/tree.js';
 import { roomOnDisk } from '../../platform/disk.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { statIfPresent } from '../../support/files.js';
 import { quoted, shellWord } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { findNested } from '../../worktree/nested.js';
+import { findHeld, resolveLinks } from '../../worktree/paths.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import { copyFiles } from '../restore/copy.js';
 import { kindOnDisk } from '../restore/plan.js';
@@ -51,12 +58,15 @@ const LARGEST_AFRESH = 16 * 1024 * 1024;
 const MOST_COPIED = 4 * 1024 * 1024 * 1024;
 // What even an empty file takes, on disk and in time.
 const BYTES_A_FILE = 4096;
+const MOST_LOOKUPS = 100_000;
 
 export class ScratchCopy {
   readonly root: string;
   readonly #workTree: WorkTree;
   readonly #home = realpathSync(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
   #dependencies: Dependency[] = [];
+  /** Those that some checkpoint holds. Where one is absent and was not ignored, it had been deleted. */
+  #onceHeld = new Set<RawPath>();
 
   constructor(workTree: WorkTree) {
     this.#workTree = workTree;
@@ -64,9 +74,18 @@ export class ScratchCopy {
   }
 
   /** Call once, first. What lies at or under `links` is linked, and the rest is copied as far as there is room. */
-  async findDependencies(links: readonly RawPath[]): Promise<void> {
-    const { root } = this.#workTree.repo;
+  async findDependencies(links: readonly RawPath[], states: readonly Checkpoint[]): Promise<void> {
+    const { repo } = this.#workTree;
+    const { root } = repo;
     const unsaved = (await listUnsaved(this.#workTree)).filter((path) => !links.some((link) => isWithin(path, link)));
+    const files = unsaved
+      .filter((path) => kindOnDisk(repo, path) === 'file')
+      .slice(0, Math.ceil(MOST_LOOKUPS / states.length));
+    this.#onceHeld = await findHeld(
+      repo,
+      states.flatMap(({ commit }) => commit || []),
+      files,
+    );
     let room = Math.min(MOST_COPIED, roomOnDisk(this.#home).spare / 2);
     const sized = unsaved.map((path) => ({ path, size: sizeOf(root, path, room) }));
     this.#dependencies = links.map((path) => ({ path, how: 'link' }));
@@ -90,13 +109,19 @@ export class ScratchCopy {
     for (const { path } of kept) move(this.root, parked, path);
     rmSync(dirname(this.root), { recursive: true, force: true });
 
-    const [left] = (await copyFiles(this.#workTree, checkpoint, [], this.root)).blocked;
+    const {
+      written,
+      blocked: [left],
+    } = await copyFiles(this.#workTree, checkpoint, [], this.root);
     if (left) {
       throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${checkpoint.id}: ${left.detail}`, {
         hint: 'give a range that starts later, as FROM..TO',
       });
     }
+    for (const path of written.map(toRawPath)) this.#turnInward(path);
+    const wasLeftOut = await leftOutBy(this.#workTree.repo, checkpoint, [...this.#onceHeld]);
     for (const { path, how } of this.#dependencies) {
+      if (this.#onceHeld.has(path) && !wasLeftOut(path)) continue;
       if (!makeFolders(this.root, parentOf(path))) continue;
       if (how === 'link' && !statIfPresent(onDisk(this.root, path)))
         symlinkSync(onDisk(root, path), onDisk(this.root, path));
@@ -114,6 +139,16 @@ export class ScratchCopy {
     }
   }
 
+  /** Makes a symlink that leads into the work tree lead to the same place in the copy. */
+  #turnInward(path: RawPath): void {
+    const [{ root }, link] = [this.#workTree.repo, onDisk(this.root, path)];
+    const target = statIfPresent(link)?.isSymbolicLink() ? readlinkSync(link, 'utf8') : '';
+    const real = isAbsolute(target) && [target, resolveLinks(target)].find((each) => isWithin(each, root));
+    if (!real) return;
+    rmSync(link);
+    symlinkSync(this.root + real.slice(root.length), link);
+  }
+
   /** What the checkpoint holds stays. The user keeps working, so a file may go while this runs. */
   #copy(path: RawPath): void {
     const { root } = this.#workTree.repo;
@@ -124,11 +159,8 @@ export class ScratchCopy {
         for (const name of namesIn(source)) this.#copy(childOf(path, name));
       if (!stats || statIfPresent(target)) return;
       if (stats.isSymbolicLink()) {
-        const link = readlinkSync(source, 'latin1');
-        const inCopy = isWithin(link, toRawPath(root))
-          ? toRawPath(this.root) + link.slice(toRawPath(root).length)
-          : link;
-        symlinkSync(Buffer.from(inCopy, 'latin1'), target);
+        symlinkSync(readlinkSync(source, 'buffer'), target);
+        this.#turnInward(path);
       } else if (stats.isFile()) {
         copyFileSync(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
         // Older than the sources, so that a build tool builds again.
@@ -158,6 +190,17 @@ async function listUnsaved(workTree: WorkTree): Promise<RawPath[]> {
     for (const path of inside) outermost.push(childOf(folder, path));
   }
   return outermost;
+}
+
+async function leftOutBy(
+  repo: Repository,
+  checkpoint: Checkpoint,
+  paths: readonly RawPath[],
+): Promise<(path: RawPath) => boolean> {
+  const { skipped, patterns } = leftOutAt(repo, checkpoint);
+  const files = await new Trees(repo).lookUp(checkpoint.tree, ruleFilesFor(paths, IGNORE_FILE));
+  const rules = matcherOf([...patterns, ...(await readPatterns(repo, files))]);
+  return (path) => skipped.includes(path) || rules.ignores(toText(path));
 }
 
 /** A work tree's link to its repository would let the test's git change the real one. */

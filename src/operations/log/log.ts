@@ -8,7 +8,6 @@ import { inBatches, inPages } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { sum } from '../../support/units.js';
 import { resolveSavedPaths } from '../../worktree/paths.js';
-import { parseTime } from '../../worktree/time.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Change } from './changes.js';
 import { countEdits, partsOf, patchOf, readChanges } from './changes.js';
@@ -19,6 +18,8 @@ import { takeMovesAfter } from './moves.js';
 import { namer } from './names.js';
 import type { Match } from './search.js';
 import { findMatches, withText } from './search.js';
+import { startOf } from './since.js';
+import { type TurnSummary, turnFinder } from './turns.js';
 
 export interface LogOptions extends RepoOptions {
   /** Also the checkpoints of other work trees, and fetched ones. */
@@ -46,6 +47,8 @@ export interface LogEntry extends Checkpoint {
   isLargeLoss?: boolean;
   /** The user's commits, switches and the like between it and the next, newest first. Not with `paths` or `search`. */
   followedBy?: HeadMove[];
+  /** The coding agent's turn during whose tools it was taken. */
+  turn?: TurnSummary;
   /** With `paths`: those of the files that it moved. */
   renamed?: Rename[];
   /** With `search`. */
@@ -94,6 +97,7 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
 
   const isFiltered = paths.length > 0 || search !== undefined;
   const moves = isFiltered ? [] : await readHeadMoves(repo);
+  const turnOf = turnFinder(repo);
   for await (const page of pages) {
     let chosen: Chosen[] = [];
     for (const change of page) {
@@ -116,6 +120,7 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
         when: whenOf(checkpoint),
         isLargeLoss: isLargeLoss(change, files[index] ?? []),
         ...(!isFiltered && { followedBy: takeMovesAfter(moves, checkpoint) }),
+        turn: turnOf(checkpoint),
         ...(renamed.length > 0 && { renamed }),
         ...(matches[index] && { matches: matches[index] }),
       };
@@ -149,19 +154,13 @@ async function* changePages(
   { all, since }: LogOptions,
   name: (checkpoint: Checkpoint) => unknown,
 ): AsyncGenerator<Change[]> {
-  const earliest = since === undefined ? Number.NEGATIVE_INFINITY : await startOf(workTree, catalog, since);
+  const earliest = await startOf(workTree, catalog, since);
   for await (const entries of inPages(catalog.timeline(all), FIRST_PAGE, LARGEST_PAGE)) {
     const page = entries.filter(({ checkpoint }) => Date.parse(checkpoint.time) >= earliest);
     if (page.length === 0) return;
     for (const { checkpoint } of page) name(checkpoint);
     yield readChanges(workTree.repo, catalog, page);
   }
-}
-
-async function startOf(workTree: WorkTree, catalog: Catalog, since: string): Promise<number> {
-  const span =
-    catalog.refWithId(since) || /^[0-9a-f]{7,}$/.test(since) ? undefined : parseTime(since, workTree.clock.now());
-  return span?.first ?? Date.parse((await workTree.find(catalog, since)).time) + 1;
 }
 
 function isLargeLoss({ edits }: Change, files: readonly FileChange[]): boolean {

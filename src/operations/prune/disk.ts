@@ -32,7 +32,13 @@ export async function tendDisk(
   if (!(await isOver())) return undefined;
   if (!mayThin) {
     const message = `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and pruning is turned off`;
-    return { removed: [], kept: [], commits: [], overLimit: { message, hint: 'to thin them, run: gitbak prune' } };
+    return {
+      removed: [],
+      turns: [],
+      kept: [],
+      commits: [],
+      overLimit: { message, hint: 'to thin them, run: gitbak prune' },
+    };
   }
   const pruned = await workTree.change(() => pruneRefs(workTree, {}));
   await freeSpace(workTree, pruned, signal);

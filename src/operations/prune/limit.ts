@@ -10,7 +10,7 @@ import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
 import type { KeepReason, Verdict } from './retention.js';
 
-const YIELDING: KeepReason[] = ['last', 'within', 'hourly', 'daily'];
+const YIELDING: KeepReason[] = ['turn', 'last', 'within', 'hourly', 'daily'];
 // So that the next checkpoint does not pass the limit again.
 const SHARE_FILLED = 0.8;
 

@@ -21,10 +21,12 @@ import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { moveCheckpointRefs } from '../../vault/update.js';
 import { referredToFromOutside } from '../../worktree/nested.js';
+import { turnId } from '../../worktree/turns.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { thinToFit } from './limit.js';
 import { findLosses, findPrivateLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
+import { findDroppedTurns, keepTurnsWhole, readAllTurns, removeTurns } from './turns.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
   /** Whole sessions, or single ids, to remove, labels and all. Given alone, nothing else is removed. */
@@ -38,6 +40,8 @@ export interface PruneOptions extends RepoOptions, RetentionRules {
 export interface PruneResult {
   /** Ids, newest first. */
   removed: string[];
+  /** The ids of the coding agents' turns that go with them, prompts and all. */
+  turns: string[];
   kept: { id: string; reasons: KeepReason[] }[];
   /** git's `gc.pruneExpire`: `git gc` frees the space of what nothing refers to once it is this old. */
   freedAfter: string;
@@ -46,7 +50,7 @@ export interface PruneResult {
   dryRun: boolean;
 }
 
-export interface Pruned extends Pick<PruneResult, 'removed' | 'kept'> {
+export interface Pruned extends Pick<PruneResult, 'removed' | 'turns' | 'kept'> {
   commits: string[];
   /** What to tell the user, if the checkpoints had passed `maxDisk`. */
   overLimit: Warning | undefined;
@@ -61,7 +65,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const workTree = await WorkTree.open(options);
   const { repo } = workTree;
   const pruned = await workTree.change(() => pruneRefs(workTree, options), options);
-  const { removed, kept, overLimit } = pruned;
+  const { removed, turns, kept, overLimit } = pruned;
   const leave = (error: Error): void =>
     workTree.warn({ message: `the space is left for git gc to free: ${error.message}` });
   if (!dryRun) await freeSpace(workTree, pruned).catch(leave);
@@ -69,6 +73,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   return {
     removed,
+    turns,
     kept,
     freedAfter: (await GitConfig.read(repo)).get('gc.pruneexpire') ?? '2.weeks.ago',
     remotes,
@@ -87,6 +92,8 @@ export async function freeSpace(workTree: WorkTree, { commits }: Pruned, signal?
 /** The caller holds the work lock. */
 export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, keyof RepoOptions>): Promise<Pruned> {
   const { repo } = workTree;
+  // Before the refs, so that no turn names a checkpoint which is too new to be listed.
+  const turns = readAllTurns(repo);
   const catalog = await workTree.timeline();
   const dropped = await findDropped(catalog, options.drop ?? []);
   const present = [
@@ -104,7 +111,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
   const referred = await referredToFromOutside(workTree);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
-    judge(workTree, judged, options, losses, referred);
+    keepTurnsWhole(turns, judge(workTree, judged, options, losses, referred));
   let losses = await judgeLosses(repo, catalog, checkpoints, judgeBy(new Map()));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
@@ -117,6 +124,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
       losses = await judgeLosses(repo, catalog, checkpoints, []);
       verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
+      keepTurnsWhole(turns, verdicts);
     }
   }
   const allowed = options.only && new Set(options.only);
@@ -126,8 +134,13 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   ];
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
+  const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
+  for (const { id } of doomed) left.delete(id);
+  const droppedTurns = findDroppedTurns(turns, left, workTree.clock.now());
+  if (!options.dryRun) await removeTurns(repo, droppedTurns);
   return {
     removed: doomed.map(({ id }) => id),
+    turns: [...new Set(droppedTurns.map(turnId))],
     commits: doomed.map(({ commit }) => commit),
     overLimit,
     kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),

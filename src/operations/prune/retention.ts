@@ -14,7 +14,7 @@ export interface RetentionRules {
 }
 
 export type KeepReason =
-  'label' | 'newest' | 'finish' | 'undo' | 'loss' | 'nested' | 'last' | 'within' | 'hourly' | 'daily';
+  'label' | 'newest' | 'finish' | 'undo' | 'loss' | 'nested' | 'turn' | 'last' | 'within' | 'hourly' | 'daily';
 
 export interface Verdict {
   checkpoint: Checkpoint;
@@ -22,7 +22,7 @@ export interface Verdict {
   reasons: KeepReason[];
 }
 
-const PERIOD_MS = 90 * DAY;
+export const PERIOD_MS: number = 90 * DAY;
 
 /**
  * Decides what stays, of checkpoints given newest first. With no rules: all for 48 hours, one an hour for 7 days, and

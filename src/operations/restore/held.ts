@@ -35,7 +35,7 @@ export async function filesOf(
 }
 
 export function findUncovered(
-  then: LeftOut,
+  then: Pick<LeftOut, 'skipped'>,
   now: Iterable<[RawPath, Skip]>,
   paths: readonly RawPath[],
 ): RestoreResult['uncovered'] {

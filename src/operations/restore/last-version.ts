@@ -5,7 +5,7 @@ import { commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
 import type { Entry } from '../../git/entry.js';
 import { FOLDER, isSameEntry } from '../../git/entry.js';
-import { readCommits } from '../../git/history.js';
+import { listCommits, readCommits } from '../../git/history.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
@@ -13,6 +13,7 @@ import { Trees } from '../../git/tree.js';
 import { inPages } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
+import { SECOND } from '../../support/units.js';
 import { hintIfInside } from '../../worktree/nested.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 
@@ -25,6 +26,8 @@ interface State {
   /** The paths for which it is newer than the checkpoint before it. */
   newFor: readonly RawPath[];
 }
+
+const MOST_COMMITS = 20;
 
 /** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version. */
 export async function findLastVersion(
@@ -108,6 +111,7 @@ async function* statesOf(
 
     for (const checkpoint of checkpoints) {
       const { id, commit, parent, tree } = checkpoint;
+      const saved = await versionsIn(trees, [treeOf.get(privateOf(checkpoint)), tree], paths);
       if (later !== parent && later !== commit) {
         const [versions, earlier] = [
           await versionsIn(trees, [treeOf.get(later)], paths),
@@ -115,17 +119,46 @@ async function* statesOf(
         ];
         const newFor = paths.filter((path) => !isSameEntry(versions.get(path), earlier.get(path)));
         yield { when: commitId(later), versions, newFor };
+        if (paths.some((path) => newFor.includes(path) || !isSameEntry(versions.get(path), saved.get(path))))
+          yield* committedSince(repo, checkpoint, later, paths);
       }
-      const versions = await versionsIn(trees, [treeOf.get(privateOf(checkpoint)), tree], paths);
       // The original's have no refs, and may share an id.
       const hasRef = catalog.sessions.get(checkpoint.session)?.some((ref) => ref.commit === commit);
-      yield { when: hasRef ? id : commitId(commit), versions, newFor: paths };
+      yield { when: hasRef ? id : commitId(commit), versions: saved, newFor: paths };
       later = parent;
     }
   }
   const trees = new Trees(repo);
   const tree = await trees.ofCommit(later).catch(() => undefined);
   yield { when: commitId(later), versions: await versionsIn(trees, [tree], paths), newFor: paths };
+}
+
+/** The commits up to `tip` that were made after the checkpoint and changed these paths, newest first. */
+async function* committedSince(
+  repo: Repository,
+  since: Checkpoint,
+  tip: string | null,
+  paths: readonly RawPath[],
+): AsyncGenerator<State> {
+  const oids = await listCommits(repo, tip ? [tip] : [], { not: [since.commit], paths, most: MOST_COMMITS }).catch(
+    () => [],
+  );
+  const trees = new Trees(repo);
+  for (const commit of await readCommits(repo, oids)) {
+    // A commit's time is cut to the second.
+    if (!commit || commit.time + SECOND <= Date.parse(since.time)) continue;
+    const versions = await versionsIn(trees, [commit.tree], paths);
+    const earlier = await versionsIn(
+      trees,
+      [await trees.ofCommit(commit.parents[0] ?? null).catch(() => undefined)],
+      paths,
+    );
+    yield {
+      when: commitId(commit.oid),
+      versions,
+      newFor: paths.filter((path) => !isSameEntry(versions.get(path), earlier.get(path))),
+    };
+  }
 }
 
 /** Of the trees, the last that has a path counts. One that is damaged has none. */

@@ -1,17 +1,17 @@
 // Takes changes out of the present files, by a three-way merge that touches no file and no index.
 
-import { existsSync, mkdirSync } from 'node:fs';
+import { existsSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { storingInScratch, storingInVault } from '../../git/bare.js';
 import type { TreeChange } from '../../git/diff.js';
-import { diffTrees } from '../../git/diff.js';
+import { diffTrees, findRenames } from '../../git/diff.js';
 import type { Changes } from '../../git/entry.js';
 import { isPointer } from '../../git/lfs.js';
 import { loosePath, writeObjects } from '../../git/loose.js';
 import { mergeTrees } from '../../git/merge.js';
 import { makeObject, readObjects } from '../../git/objects.js';
-import { isWithin, toRawPath, toText } from '../../git/paths.js';
+import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { stateOf } from '../../state/state.js';
@@ -21,21 +21,30 @@ export interface Reversal {
   /** The tree that the changes led to. */
   tree: string;
   changes: readonly TreeChange[];
-  /** What conflict markers call the side without them. */
-  label: string;
+}
+
+export interface Reversed {
+  /** A file in conflict has a step that writes markers, or else one with an objection. */
+  steps: Step[];
+  conflicts: string[];
+  /** The paths that a step removes, because their content goes to another. */
+  moves: Map<RawPath, RawPath>;
+  /** Pairs of names that one file has had. */
+  aliases: [RawPath, RawPath][];
 }
 
 const UNMARKABLE = 'its conflict cannot be shown by markers';
 
-/** A file in conflict has a step that writes markers, or else one with an objection. */
+/** Give the newest first. `label` is what conflict markers call the side without the changes. */
 export function reverse(
   repo: Repository,
   snapshot: Snapshot,
-  { tree, changes, label }: Reversal,
-): Promise<{ steps: Step[]; conflicts: string[] }> {
+  reversals: readonly Reversal[],
+  label: string,
+): Promise<Reversed> {
   return stateOf(repo).withScratchFolder('merge', async (folder) => {
-    mkdirSync(join(folder, 'objects'));
-    const scratch = storingInScratch(repo, join(folder, 'objects'));
+    const subfolder = (): string => mkdtempSync(join(folder, 'part'));
+    const scratch = storingInScratch(repo, subfolder());
     const trees = new Trees(scratch);
     const edit = async (root: string, edits: Changes): Promise<string> => {
       const { oid, objects } = await trees.edit(root, edits);
@@ -43,31 +52,61 @@ export function reverse(
       return oid;
     };
     // Private files are in none of the trees yet.
-    const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
-    const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
-    const ours = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
-    const { tree: merged, conflicts, labels } = await mergeTrees(scratch, { base, ours, theirs }, folder);
-
-    const steps = new Map<string, Step>();
-    for (const step of await diffTrees(scratch, ours, merged)) {
-      // git moves a file that is in a folder's way to such a name.
-      const path = toText(step.path).replace(new RegExp(`~(${labels.ours}|${labels.theirs})$`), '');
-      const isInConflict = conflicts.some((each) => isWithin(path, each) || isWithin(each, path));
-      const isNew = step.to && existsSync(loosePath(scratch, step.to.oid));
-      const [blob] = step.to && isNew ? await readObjects(scratch, [step.to.oid]) : [];
-      const text = blob?.content.toString('latin1') ?? '';
-      if (isInConflict && !(blob && step.from && text.includes(labels.ours) && !isPointer(blob.content))) continue;
-      if (step.to && blob) {
-        const named = text.replaceAll(labels.ours, 'work tree').replaceAll(labels.theirs, () => toRawPath(label));
-        const kept = makeObject(repo, 'blob', Buffer.from(named, 'latin1'));
-        // It may be a private file, which the clone must never hold.
-        await writeObjects(storingInVault(repo) ?? repo, [kept]);
-        step.to = { ...step.to, oid: kept.oid };
-      }
-      steps.set(path, step);
+    const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
+    const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
+    let ours = present;
+    for (const { tree, changes } of reversals) {
+      const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
+      const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
+      const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
+      for (const side of [ours, theirs])
+        for (const pair of await findRenames(scratch, { before: base, commit: side })) aliases.push(pair);
+      for (const path of merged.conflicts) conflicts.add(path);
+      names.set(merged.labels.ours, 'work tree').set(merged.labels.theirs, toRawPath(label));
+      ours = merged.tree;
     }
-    const unmarked = conflicts.filter((path) => !steps.has(path));
-    const left = unmarked.map((path) => ({ path: toRawPath(path), from: null, to: null, objection: UNMARKABLE }));
-    return { steps: [...steps.values(), ...left], conflicts };
+
+    const changes = await diffTrees(scratch, present, ours);
+    const steps: Step[] = [];
+    for (const change of changes) {
+      const step = await keep(repo, scratch, change, [...conflicts], names);
+      if (step) steps.push(step);
+    }
+    const marked = new Set(steps.map(({ path }) => toText(path)));
+    for (const path of conflicts)
+      if (!marked.has(path)) steps.push({ path: toRawPath(path), from: null, to: null, objection: UNMARKABLE });
+    for (const pair of await findRenames(scratch, { before: present, commit: ours })) aliases.push(pair);
+    const created = new Set(changes.flatMap(({ path, from }) => (from ? [] : path)));
+    const moves = new Map(aliases.flatMap(([to, from]) => (created.has(to) ? [[from, to]] : [])));
+    return { steps, conflicts: [...conflicts], moves, aliases };
   });
+}
+
+/** Stores what the merge has made of a file where it lasts. Undefined for a conflict that has no markers. */
+async function keep(
+  repo: Repository,
+  scratch: Repository,
+  { path, from, to }: TreeChange,
+  conflicts: readonly string[],
+  names: ReadonlyMap<string, string>,
+): Promise<Step | undefined> {
+  const labels = new RegExp([...names.keys()].join('|'), 'g');
+  // git puts a side's label into the name of a file that is in a folder's way.
+  if (path.search(labels) !== -1) return undefined;
+  const [blob] = to && existsSync(loosePath(scratch, to.oid)) ? await readObjects(scratch, [to.oid]) : [];
+  const text = blob?.content.toString('latin1') ?? '';
+  const isInConflict = conflicts.some((each) => isWithin(toText(path), each) || isWithin(each, toText(path)));
+  if (isInConflict && (!blob || text.search(labels) === -1 || isPointer(blob.content))) return undefined;
+  if (!to || !blob) return { path, from, to };
+  const kept = makeObject(
+    repo,
+    'blob',
+    Buffer.from(
+      text.replace(labels, (oid) => names.get(oid) ?? oid),
+      'latin1',
+    ),
+  );
+  // It may be a private file, which the clone must never hold.
+  await writeObjects(storingInVault(repo) ?? repo, [kept]);
+  return { path, from, to: { ...to, oid: kept.oid } };
 }

@@ -1,36 +1,38 @@
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import type { Catalog } from '../../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
 import type { CommitLine } from '../../git/commit.js';
 import type { TreeChange } from '../../git/diff.js';
-import { diffTrees } from '../../git/diff.js';
-import { isSameEntry, SUBMODULE } from '../../git/entry.js';
+import { SUBMODULE } from '../../git/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
+import { findFiltered } from '../../git/status.js';
 import { GitbakError } from '../../support/errors.js';
 import { uniqueName } from '../../support/files.js';
 import { plural, quoted } from '../../support/text.js';
 import { resolveSavedPaths } from '../../worktree/paths.js';
 import { WorkTree } from '../../worktree/work-tree.js';
-import { readChange } from '../log/changes.js';
+import type { ChangeInside } from '../log/inside.js';
 import { findChangesInside } from '../log/inside.js';
-import { findUncovered, privateFilesOf } from './held.js';
+import type { Ends, TurnSummary } from '../log/turns.js';
+import { findUncovered } from './held.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
 import type { Plan, Step } from './plan.js';
+import type { Reversed } from './reverse.js';
 import { reverse } from './reverse.js';
 import type { RestoreResult } from './run.js';
 import { carryOut } from './run.js';
+import type { Stretch, Target } from './target.js';
+import { findTarget, targetBetween } from './target.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
 import { isChosen, withObjections } from './wanted.js';
 
 export interface RevertOptions extends UndoOptions {
-  /** A WHEN, or `FROM..TO` for all that changed after FROM, up to TO. */
+  /** A WHEN, such as a turn, or `FROM..TO` for all that changed after FROM, up to TO. */
   when: string;
-  /** Only these files or folders. */
+  /** Only these files or folders, under any name that they have had since. */
   paths?: readonly string[];
   /** On a conflict, write git's markers into the file, instead of rejecting with nothing changed. */
   conflictMarkers?: boolean;
@@ -41,14 +43,7 @@ export interface RevertResult extends RestoreResult {
   since: string;
   /** With `conflictMarkers`: the files in conflict. Those that cannot hold markers are also `blocked`. */
   conflicts: string[];
-}
-
-/** The change that is taken out. */
-interface Target {
-  name: string;
-  earlier: Checkpoint;
-  later: Checkpoint;
-  edits: TreeChange[];
+  turn?: TurnSummary;
 }
 
 interface Manner {
@@ -63,45 +58,21 @@ interface Manner {
 
 const MOST_NAMED = 20;
 
-/** Takes one checkpoint's change, or a range's, out of the files, and keeps all later edits. `undo` reverses it. */
+/** Takes the change of a checkpoint, a range or a turn out of the files, and keeps all other edits. `undo` reverses it. */
 export async function revert(options: RevertOptions): Promise<RevertResult> {
   const workTree = await WorkTree.open(options);
   const catalog = await workTree.timeline();
   const paths = await resolveSavedPaths(workTree.repo, catalog, options);
-  const range = await workTree.findRange(catalog, options.when);
-  const target = await (range
-    ? rangeTarget(workTree, range)
-    : singleTarget(workTree, catalog, await workTree.find(catalog, options.when)));
+  const target = await findTarget(workTree, catalog, options.when);
   const { dryRun = false, conflictMarkers = false } = options;
-  const conflicts = new Set<string>();
-  const result = await revertIn(workTree, target, paths, {
-    dryRun,
-    conflictMarkers,
-    batch: uniqueName(),
-    prefix: '',
-    conflicts,
-  });
-  return { ...result, since: target.earlier.id, conflicts: [...conflicts] };
-}
-
-async function singleTarget({ repo }: WorkTree, catalog: Catalog, later: Checkpoint): Promise<Target> {
-  if (!later.session) {
-    throw new GitbakError('usage', `that means ${later.id}, which is a commit of yours and no checkpoint`, {
-      hint: 'git revert takes a commit out; pick a checkpoint from: gitbak log',
-    });
-  }
-  const { earlier, edits, privately } = await readChange(repo, catalog, later);
-  return { name: later.id, earlier, later, edits: edits.flatMap((pair) => (pair === privately ? [] : pair.changes)) };
-}
-
-async function rangeTarget(workTree: WorkTree, [earlier, later]: [Checkpoint, Checkpoint]): Promise<Target> {
-  if (earlier.branch && later.branch && earlier.branch !== later.branch && earlier.parent !== later.parent) {
-    workTree.warn({
-      message: `the range goes from the branch ${quoted(earlier.branch)} to ${quoted(later.branch)}, so what differs between those is taken out too`,
-    });
-  }
-  const edits = await diffTrees(workTree.repo, earlier.tree, later.tree);
-  return { name: `${earlier.id}..${later.id}`, earlier, later, edits };
+  const manner = { dryRun, conflictMarkers, batch: uniqueName(), prefix: '', conflicts: new Set<string>() };
+  const result = await revertIn(workTree, target, paths, manner);
+  return {
+    ...result,
+    since: target.stretches[0]?.earlier.id ?? '',
+    conflicts: [...manner.conflicts],
+    turn: target.turn,
+  };
 }
 
 function revertIn(
@@ -111,71 +82,121 @@ function revertIn(
   manner: Manner,
 ): Promise<RestoreResult> {
   const { repo } = workTree;
-  const { name, earlier, later, edits } = target;
+  const { name, stretches } = target;
+  const [{ earlier }, { later }] = [stretches[0], stretches.at(-1)] as [Stretch, Stretch];
   const { dryRun, batch, prefix, conflicts } = manner;
-  return workTree.change(
-    async () => {
-      refuseWhileCommitting(repo);
-      const catalog = await workTree.timeline();
-      const parts = (await findChangesInside(workTree, [earlier, later], edits, paths)).map(
-        ({ path, paths: inside, ends }): Part => ({
-          path,
-          async run(inner: WorkTree, isDry: boolean): Promise<RestoreResult> {
-            const [{ from, to }, own] = [await ends(inner), await inner.timeline()];
-            const range = await rangeTarget(inner, [await inner.find(own, from), await inner.find(own, to)]);
-            return revertIn(inner, range, inside, { ...manner, dryRun: isDry, prefix: `${prefix}${toText(path)}/` });
-          },
-        }),
-      );
-      const privateEdits = await findPrivateEdits(workTree, catalog, target);
-      const leftOut = leftOutAt(repo, earlier);
-      const isOwn = (path: RawPath): boolean =>
-        isChosen(path, paths) && !parts.some((part) => isWithin(path, part.path));
+  const work = async (): Promise<RestoreResult> => {
+    refuseWhileCommitting(repo);
+    const parts = await partsInside(workTree, target, paths, manner);
+    const reversals = stretches.toReversed().map((each) => ({
+      tree: each.later.tree,
+      changes: [...each.edits.filter((edit) => !isSubmodule(edit)), ...each.privateEdits],
+    }));
+    let moves: Reversed['moves'] = new Map();
+    const commits: CommitLine[] = [];
 
-      const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
-        const isLink = ({ from, to }: TreeChange): boolean => from?.mode === SUBMODULE || to?.mode === SUBMODULE;
-        const changes = [...edits.filter((edit) => !isLink(edit)), ...privateEdits];
-        const reversal = await reverse(repo, snapshot, { tree: later.tree, changes, label: `without ${name}` });
-        for (const path of reversal.conflicts) if (path === '.' || isOwn(toRawPath(path))) conflicts.add(prefix + path);
-        if (conflicts.size > 0 && !manner.conflictMarkers) throw inConflict(name, [...conflicts]);
-        const links = edits.filter(isLink).map((edit) => ({ ...edit, objection: 'it is a submodule' }));
-        const steps = [...reversal.steps, ...links].filter(({ path }) => isOwn(path));
-        return withObjections(repo, steps, { source: earlier, leftOut, paths });
-      };
-      let commits: CommitLine[] = [];
-      const onPlanned = async ({ steps }: Plan, { head, headTree }: Snapshot): Promise<Step[]> => {
-        if (name !== later.id)
-          commits = await findUndoneCommits(
+    const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
+      const reversed = await reverse(repo, snapshot, reversals, `without ${name}`);
+      const chosen = withOtherNames(paths, reversed.aliases);
+      const isOwn = (path: RawPath): boolean =>
+        isChosen(path, chosen) && !parts.some((part) => isWithin(path, part.path));
+      for (const path of reversed.conflicts) if (path === '.' || isOwn(toRawPath(path))) conflicts.add(prefix + path);
+      if (conflicts.size > 0 && !manner.conflictMarkers) throw inConflict(name, [...conflicts]);
+      moves = reversed.moves;
+      // The merge knows nothing of what is in these.
+      const unseen = stretches
+        .flatMap(({ edits }) => edits)
+        .flatMap((edit) => {
+          const objection = isSubmodule(edit) ? 'it is a submodule' : snapshot.skips.get(edit.path)?.detail;
+          return objection && !reversed.steps.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
+        });
+      const steps = [...reversed.steps, ...unseen].filter(({ path }) => isOwn(path));
+      return withObjections(repo, steps, { source: earlier, leftOut: leftOutAt(repo, earlier), paths });
+    };
+    const onPlanned = async (plan: Plan, { head, headTree }: Snapshot): Promise<Step[]> => {
+      const steps = withoutHalfMoves(plan, moves);
+      for (const each of stretches.toReversed())
+        commits.push(
+          ...(await findUndoneCommits(
             repo,
-            earlier,
-            { head: { ...head, commit: later.parent }, headTree },
+            each.earlier,
+            { head: { ...head, commit: each.later.parent }, headTree },
             steps,
-          );
-        return steps;
-      };
-      return withParts(workTree, parts, dryRun, async (nested) => {
-        const job = { source: name, dryRun, inside: { nested, batch }, private: privateEdits.map(({ path }) => path) };
-        const result = await carryOut(workTree, catalog, { verb: 'revert', ...job, wantedFrom, onPlanned });
-        const uncovered = findUncovered(leftOutAt(repo, later), [], paths).filter(
-          ({ path }) => !result.blocked.some((each) => each.path === path),
+          )),
         );
-        return { ...result, uncovered, checkpoint: later, commits };
-      });
-    },
-    { dryRun },
-  );
+      for (const path of await findFiltered(
+        repo,
+        steps.flatMap((step) => (step.from ? step.path : [])),
+      ))
+        workTree.warn({
+          message: `${quoted(toText(path))} has a clean filter; what that strips is not merged, and only undo gives it back`,
+        });
+      return steps;
+    };
+    return withParts(workTree, parts, dryRun, async (nested) => {
+      const privatePaths = stretches.flatMap(({ privateEdits }) => privateEdits.map(({ path }) => path));
+      const job = { source: name, dryRun, inside: { nested, batch }, private: privatePaths, wantedFrom, onPlanned };
+      const result = await carryOut(workTree, await workTree.timeline(), { verb: 'revert', ...job });
+      // A file that was skipped at either end may have been changed, or destroyed, without a trace.
+      const skipped = [earlier, later].flatMap((end) => leftOutAt(repo, end).skipped);
+      const uncovered = findUncovered({ skipped }, [], paths).filter(
+        ({ path }) => !result.blocked.some((each) => each.path === path),
+      );
+      return { ...result, uncovered, checkpoint: later, commits };
+    });
+  };
+  return workTree.change(work, { dryRun });
 }
 
-/** One that has come is left: it may have been there before, and not private yet. */
-async function findPrivateEdits(
-  { repo }: WorkTree,
-  catalog: Catalog,
-  { earlier, later }: Target,
-): Promise<TreeChange[]> {
-  const [before, after] = [await privateFilesOf(repo, catalog, earlier), await privateFilesOf(repo, catalog, later)];
-  return [...before].flatMap(([path, from]) =>
-    isSameEntry(from, after.get(path)) ? [] : { path, from, to: after.get(path) ?? null },
-  );
+async function partsInside(
+  workTree: WorkTree,
+  { name, stretches }: Target,
+  paths: readonly RawPath[],
+  manner: Manner,
+): Promise<Part[]> {
+  const byPath = new Map<RawPath, ChangeInside[]>();
+  for (const { earlier, later, edits } of stretches)
+    for (const change of await findChangesInside(workTree, [earlier, later], edits, paths))
+      byPath.set(change.path, [...(byPath.get(change.path) ?? []), change]);
+  return [...byPath].map(([path, changes]) => ({
+    path,
+    async run(inner: WorkTree, dryRun: boolean): Promise<RestoreResult> {
+      const [catalog, steps] = [await inner.timeline(), [] as Ends[]];
+      for (const { ends } of changes) {
+        const { from, to } = await ends(inner);
+        steps.push([await inner.find(catalog, from), await inner.find(catalog, to)]);
+      }
+      const prefix = `${manner.prefix}${toText(path)}/`;
+      return revertIn(inner, await targetBetween(inner, catalog, name, steps), changes[0]?.paths ?? [], {
+        ...manner,
+        dryRun,
+        prefix,
+      });
+    },
+  }));
+}
+
+function withOtherNames(paths: readonly RawPath[], aliases: Reversed['aliases']): RawPath[] {
+  const added = aliases
+    .filter((names) => names.some((name) => isChosen(name, paths)))
+    .flat()
+    .filter((name) => !isChosen(name, paths));
+  return added.length > 0 ? withOtherNames([...paths, ...added], aliases) : [...paths];
+}
+
+/** A file is not removed from one name unless it is written under the other. */
+function withoutHalfMoves({ steps, blocked }: Plan, moves: Reversed['moves']): Step[] {
+  const written = new Set(steps.flatMap(({ path, to }) => (to ? path : [])));
+  return steps.filter(({ path, to }) => {
+    const target = to ? undefined : moves.get(path);
+    if (target === undefined || written.has(target)) return true;
+    blocked.set(path, `it would move to ${quoted(toText(target))}, which is left as it is`);
+    return false;
+  });
+}
+
+function isSubmodule({ from, to }: TreeChange): boolean {
+  return from?.mode === SUBMODULE || to?.mode === SUBMODULE;
 }
 
 function inConflict(name: string, paths: readonly string[]): GitbakError {

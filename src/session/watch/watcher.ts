@@ -4,8 +4,10 @@ import { stateFilesOf } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
+import { stateOf } from '../../state/state.js';
 import type { Clock } from '../../support/clock.js';
 import { errorCode } from '../../support/errors.js';
+import { passBarrier } from './barrier.js';
 import { onBurst } from './burst.js';
 import { PerFolderSource } from './per-folder.js';
 import { RecursiveSource } from './recursive.js';
@@ -67,6 +69,17 @@ export class Watcher {
   doubt(): void {
     this.#hasDoubt = true;
     this.#changed.clear();
+  }
+
+  /** Resolves once every write before this call has been reported, or with `doubt` if that cannot be proved. */
+  async catchUp(): Promise<void> {
+    const marker =
+      !HAS_RECURSIVE_WATCH &&
+      !this.#isClosed &&
+      (await stateOf(this.#repo)
+        .scratchPath('barrier')
+        .catch(() => ''));
+    if (!marker || !(await passBarrier(marker))) this.doubt();
   }
 
   /** Call right before a scan. Returns the changed paths, or undefined if anything may have changed. */

@@ -1,0 +1,54 @@
+import { json } from 'node:stream/consumers';
+import type { Errand } from '../../agents/hook.js';
+import { keepAgentSession } from '../../agents/session.js';
+import { defaultLogFile, hookLogFile } from '../../platform/folders.js';
+import { withHint } from '../../session/narrate.js';
+import { type Logger, silentLogger } from '../../session/ports.js';
+import { toFailure, type Warning } from '../../support/errors.js';
+import { MINUTE } from '../../support/units.js';
+import { noteHookFailure } from '../../worktree/record-turn.js';
+import { WorkTree } from '../../worktree/work-tree.js';
+import { prepareForeground } from '../host/foreground.js';
+import { openLogFile } from '../host/log-file.js';
+import { keepHeapSmall } from '../host/memory.js';
+import { onStopSignals } from '../host/signals.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { PLACE_FLAGS } from '../settings/flags.js';
+import { AGENT_SETTINGS, SETTINGS } from '../settings/table.js';
+
+const IDLE_MINUTES = 30;
+
+/** The process that a hook starts. Nobody sees its output, so all goes to the log. */
+export async function run(invocation: Invocation): Promise<number> {
+  const { agent, root, event, problem } = (await json(process.stdin)) as Errand;
+  const letHookGo = (): void => invocation.screen.say('');
+  let log: Logger = openLogFile(root ? defaultLogFile(root) : hookLogFile(), false, () => {});
+  const onWarning = (warning: Warning): void => log.warn(withHint(warning));
+  try {
+    if (!root) throw new Error(problem);
+    const flags = [...SETTINGS.filter(({ name }) => !PLACE_FLAGS.includes(name)), ...AGENT_SETTINGS];
+    const spec = { ...invocation.spec, flags, ignoresLegacy: true };
+    // With the folder as its own, and not as a name, so that a repository at the user's home is refused.
+    process.chdir(root);
+    const target = await openTarget({ ...invocation, spec, values: {} });
+    process.chdir('/');
+    keepHeapSmall({ watch: true });
+    const { config, file, executor } = prepareForeground(target, invocation.screen, silentLogger, []);
+    log = file;
+    if (!event) throw new Error(problem);
+    await keepAgentSession(await WorkTree.open({ ...config, onWarning }), event, {
+      ...config,
+      logger: file,
+      executor,
+      idleMs: (target.values.agentIdleMinutes ?? IDLE_MINUTES) * MINUTE,
+      signal: onStopSignals().signal,
+      onRecorded: letHookGo,
+    });
+    return 0;
+  } catch (error) {
+    const workTree = root && (await WorkTree.open({ repoPath: root, onWarning }).catch(() => undefined));
+    if (workTree) await noteHookFailure(workTree, agent, error);
+    else onWarning({ message: `a hook for ${agent} failed: ${toFailure(error).message}` });
+    return 1;
+  }
+}

@@ -1,0 +1,73 @@
+import { hookCommand } from '../../agents/agents.js';
+import type { HooksResult } from '../../agents/install.js';
+import { agentNamed, installHooks, isOnPath, uninstallHooks } from '../../agents/install.js';
+import { defaultVaultFolder } from '../../platform/folders.js';
+import { quoted } from '../../support/text.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import { runHookCommand } from '../hook.js';
+import type { Invocation } from '../invocation.js';
+
+export async function run(invocation: Invocation): Promise<number> {
+  const {
+    screen,
+    values,
+    operands: [action, ...names],
+  } = invocation;
+  if (action === 'hook') return runHookCommand(names[0] ?? '');
+  const isInstall = action === 'install';
+  const options = { names, project: values.project ? (values.repoPath ?? '.') : undefined };
+  const changed = ({ agents }: HooksResult): HooksResult['agents'] => agents.filter(({ change }) => change !== 'none');
+  const result = await confirmAndAct(invocation, {
+    act: (dryRun) => (isInstall ? installHooks : uninstallHooks)({ ...options, dryRun }),
+    describe: (plan) => (isInstall ? describeInstall(plan) : describeUninstall(changed(plan))),
+    isEmpty: (plan) => changed(plan).length === 0,
+    question: 'Go ahead?',
+  });
+  screen.data({ ...result, dryRun: values.dryRun ?? false });
+  for (const { path, problem } of result.agents)
+    if (problem)
+      screen.error({ message: `${quoted(path)} is left as it is: ${problem}`, hint: 'mend it, and run this again' });
+  if (isInstall && !isOnPath('gitbak'))
+    screen.warn({
+      message: 'gitbak is not on your PATH, so the hooks would save nothing',
+      hint: 'install it with npm install -g',
+    });
+  if (!result.dryRun)
+    screen.say(
+      `${screen.paint('green', '✓')} ${isInstall ? 'Installed' : 'Removed'} the hooks of ${
+        changed(result)
+          .map(({ name }) => agentNamed(name).title)
+          .join(', ') || 'no agent'
+      }.`,
+    );
+  if (!result.dryRun && isInstall) screen.sayAll(whatIsLeft(changed(result)));
+  return result.agents.some(({ problem }) => problem) ? 1 : 0;
+}
+
+function describeInstall({ agents }: HooksResult): string[] {
+  return agents.flatMap(({ name, path, change, problem }) => {
+    const { title, events } = agentNamed(name);
+    if (change === 'none') return problem ? [] : `${title} has the hooks already, in ${quoted(path)}.`;
+    return [
+      `${title}: ${change === 'create' ? 'create' : 'add to'} ${quoted(path)}`,
+      `  at ${Object.keys(events).join(', ')}`,
+      `  run ${quoted(hookCommand(name))}`,
+    ];
+  });
+}
+
+function describeUninstall(agents: HooksResult['agents']): string[] {
+  const lines = agents.map(
+    ({ name, path, change }) =>
+      `${agentNamed(name).title}: ${change === 'remove' ? 'remove' : "take gitbak's hooks out of"} ${quoted(path)}`,
+  );
+  return lines.length > 0 ? lines : ['No hooks of gitbak were found to remove.'];
+}
+
+function whatIsLeft(agents: HooksResult['agents']): string[] {
+  return [
+    ...agents.map(({ name }) => `${agentNamed(name).title}: ${agentNamed(name).approval}.`),
+    "Prompts are kept in each repository's git directory, for you alone. To turn that off: git config --global gitbak.prompts false",
+    `A copy of each repository is kept under ${quoted(defaultVaultFolder())}. To turn that off: git config --global gitbak.vault false`,
+  ];
+}

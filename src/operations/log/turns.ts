@@ -1,0 +1,187 @@
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { isCommitId } from '../../checkpoint/store/format.js';
+import type { TreeChange } from '../../git/diff.js';
+import { despiteDamage, diffCommits } from '../../git/diff.js';
+import type { FileChange } from '../../git/line-counts.js';
+import { countLines, countLinesOfPairs } from '../../git/line-counts.js';
+import { isWithin, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { inBatches } from '../../support/async.js';
+import type { Warning } from '../../support/errors.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import { resolveCommitId } from '../../worktree/clean-states.js';
+import { resolveSavedPaths } from '../../worktree/paths.js';
+import type { Turn } from '../../worktree/turns.js';
+import { changingSpans, findOverlaps, findTurn, readTurns, turnId } from '../../worktree/turns.js';
+import type { RepoOptions } from '../../worktree/work-tree.js';
+import { WorkTree } from '../../worktree/work-tree.js';
+import { startOf } from './since.js';
+
+export interface TurnsOptions extends RepoOptions {
+  /** Only turns that changed one of these files or folders. */
+  paths?: readonly string[];
+  limit?: number;
+  /** Only turns that began after this WHEN. */
+  since?: string;
+}
+
+export interface TurnSummary {
+  /** `turn:<number>`, which is a WHEN. */
+  id: string;
+  number: number;
+  agent: string;
+  /** Its first 2,000 characters. Null if it was not recorded. */
+  prompt: string | null;
+  /** When it began. ISO 8601, in UTC. */
+  time: string;
+  /** The turns whose tools ran at the same time. What they changed then counts as this one's too. */
+  overlaps: { id: string; agent: string }[];
+  /** A tool's end was never seen, or a hook came too late, so some of its change may be missing. */
+  isIncomplete: boolean;
+  /** git's names for the other work trees that it worked in. */
+  elsewhere: string[];
+}
+
+export interface TurnEntry extends TurnSummary {
+  /** What changed while its tools ran. A repository inside stands for its files, with a slash at its end. */
+  files: FileChange[];
+}
+
+export type Ends = [earlier: Checkpoint, later: Checkpoint];
+
+const TURNS_AT_A_TIME = 50;
+
+/** The turns of coding agents in the work tree, newest first. */
+export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
+  const workTree = await WorkTree.open(options, 'read');
+  const { repo } = workTree;
+  const catalog = await workTree.timeline();
+  const paths = (await resolveSavedPaths(repo, catalog, options)).map(toText);
+  const earliest = await startOf(workTree, catalog, options.since);
+  const all = readTurns(repo);
+  const entries: TurnEntry[] = [];
+  for (const page of inBatches(
+    all.filter(({ start }) => start.time >= earliest),
+    TURNS_AT_A_TIME,
+  )) {
+    if (entries.length >= (options.limit ?? Number.POSITIVE_INFINITY)) break;
+    const steps = await loadSteps(repo, catalog, page);
+    const counts = await countSteps(
+      repo,
+      steps.flatMap((each) => each ?? []),
+    );
+    for (const [index, turn] of page.entries()) {
+      const own = steps[index];
+      const files = sumByPath(counts.splice(0, own?.length ?? 0).flat()).filter(
+        ({ path }) => paths.length === 0 || paths.some((chosen) => isWithin(path, chosen)),
+      );
+      if (own && (paths.length === 0 || files.length > 0)) entries.push({ ...summarize(turn, all), files });
+    }
+  }
+  return entries.slice(0, options.limit);
+}
+
+/** The states between which a turn's tools changed files, oldest first. It warns of what makes that uncertain. */
+export async function readTurn(
+  workTree: WorkTree,
+  catalog: Catalog,
+  when: string,
+): Promise<{ turn: TurnSummary; steps: Ends[] }> {
+  const all = readTurns(workTree.repo);
+  const found = findTurn(all, when);
+  const turn = summarize(found, all);
+  const [steps] = await loadSteps(workTree.repo, catalog, [found]);
+  if (!steps)
+    throw new GitbakError('refused', `some checkpoints of ${turn.id} are gone`, {
+      hint: 'see what is left with: gitbak log',
+    });
+  for (const warning of doubtsAbout(turn)) workTree.warn(warning);
+  return { turn, steps };
+}
+
+export function doubtsAbout({ id, overlaps, isIncomplete, elsewhere }: TurnSummary): Warning[] {
+  const others = overlaps.map((other) => `${other.id} (${other.agent})`).join(', ');
+  const messages = [
+    others && `the tools of ${id} overlapped those of ${others}, so what either changed then counts for both`,
+    isIncomplete &&
+      `a tool of ${id} is still running, was interrupted, or was not saved in time, so some of its change may be missing`,
+    elsewhere.length > 0 &&
+      `${id} also worked in other work trees, where you can see that part: ${elsewhere.map((name) => (name === '.' ? 'the main one' : quoted(name))).join(', ')}`,
+  ];
+  return messages.flatMap((message) => (message ? { message } : []));
+}
+
+/** Tells in which turn's tools a checkpoint was taken. */
+export function turnFinder(repo: Repository): (checkpoint: Checkpoint) => TurnSummary | undefined {
+  const all = readTurns(repo);
+  const spans = all.flatMap((turn) => changingSpans(turn).map(({ from, to }) => ({ turn, from, to })));
+  const summaries = new Map<Turn, TurnSummary>();
+  return ({ id, time, workTree }) => {
+    const at = workTree === repo.workTreeId ? Date.parse(time) : 0;
+    const { turn } = spans.find(({ from, to }) => from.time <= at && at <= to.time && from.state !== id) ?? {};
+    if (turn && !summaries.has(turn)) summaries.set(turn, summarize(turn, all));
+    return turn && summaries.get(turn);
+  };
+}
+
+export function sumByPath(files: readonly FileChange[]): FileChange[] {
+  const sums = new Map<string, FileChange>();
+  for (const { path, added, removed } of files) {
+    const known = sums.get(path);
+    sums.set(path, { path, added: added + (known?.added ?? 0), removed: removed + (known?.removed ?? 0) });
+  }
+  return [...sums.values()];
+}
+
+function summarize(turn: Turn, all: readonly Turn[]): TurnSummary {
+  const { number, agent, prompt, start, isIncomplete, elsewhere } = turn;
+  const overlaps = findOverlaps(turn, all).map((other) => ({ id: turnId(other), agent: other.agent }));
+  return {
+    id: turnId(turn),
+    number,
+    agent,
+    prompt,
+    time: new Date(start.time).toISOString(),
+    overlaps,
+    isIncomplete,
+    elsewhere,
+  };
+}
+
+/** Undefined for a turn of which a checkpoint is gone. */
+async function loadSteps(repo: Repository, catalog: Catalog, some: readonly Turn[]): Promise<(Ends[] | undefined)[]> {
+  const spans = some.map(changingSpans);
+  const ids = new Set(spans.flat().flatMap(({ from, to }) => [from.state, to.state]));
+  const loaded = await catalog.load(catalog.allRefs().filter(({ id }) => ids.has(id)));
+  const states = new Map<string, Checkpoint | undefined>(loaded.map((each) => [each.id, each]));
+  for (const id of ids)
+    if (isCommitId(id)) states.set(id, await resolveCommitId(repo, catalog, [], id).catch(() => undefined));
+  return spans.map((own) => {
+    const steps = own.map(({ from, to }) => [states.get(from.state), states.get(to.state)]);
+    return steps.flat().every(Boolean) ? (steps as Ends[]) : undefined;
+  });
+}
+
+async function countSteps(repo: Repository, steps: readonly Ends[]): Promise<FileChange[][]> {
+  const pairs = steps.flatMap(([from, to]) =>
+    from.commit && to.commit ? { before: from.commit, commit: to.commit } : [],
+  );
+  const lists = await despiteDamage(pairs, (some): Promise<TreeChange[][]> => diffCommits(repo, some));
+  const counts = await countLinesOfPairs(
+    repo,
+    pairs.map((pair, index) => ({ ...pair, changes: lists[index] ?? [] })),
+  );
+  const all: FileChange[][] = [];
+  for (const [from, to] of steps) {
+    // Before the first commit, a clean work tree has only its empty tree.
+    const own = from.commit && to.commit ? (counts.shift() ?? []) : await countLines(repo, from.tree, to.tree);
+    const unclean = ({ nested = [] }: Checkpoint, path: string): string | undefined =>
+      nested.find((state) => state.path === path && !isCommitId(state.id))?.id;
+    const inside = [...new Set([...(from.nested ?? []), ...(to.nested ?? [])].map(({ path }) => path))];
+    const changed = inside.filter((path) => unclean(from, path) !== unclean(to, path));
+    all.push([...own, ...changed.map((path) => ({ path: `${path}/`, added: 0, removed: 0 }))]);
+  }
+  return all;
+}

@@ -1,0 +1,61 @@
+// A coding agent's turn is kept whole, or dropped whole: with a step missing, a revert would take out too much or too little.
+
+import { isCommitId } from '../../checkpoint/store/format.js';
+import type { Repository } from '../../git/repository.js';
+import { stateOf } from '../../state/state.js';
+import { MINUTE } from '../../support/units.js';
+import type { Turn } from '../../worktree/turns.js';
+import { turnIn } from '../../worktree/turns.js';
+import type { Verdict } from './retention.js';
+import { PERIOD_MS } from './retention.js';
+
+/** Each turn's part in each work tree. */
+export function readAllTurns(repo: Repository): Turn[] {
+  const { turns } = stateOf(repo);
+  return turns.numbers().flatMap((number) => {
+    const record = turns.of(number).read();
+    const workTrees = new Set(record?.marks.map(({ workTree }) => workTree));
+    return [...workTrees].flatMap((workTree) => (record && turnIn(workTree, number, record)) || []);
+  });
+}
+
+/** Where a checkpoint that a turn has made is kept for another reason, keeps all that the turn needs. */
+export function keepTurnsWhole(turns: readonly Turn[], verdicts: Verdict[]): Verdict[] {
+  for (const verdict of verdicts) verdict.reasons = verdict.reasons.filter((reason) => reason !== 'turn');
+  const kept = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
+  const isKept = ({ spans }: Turn): boolean =>
+    spans.some(({ from, to }) => from.state !== to.state && kept.has(to.state));
+  const needed = new Set(turns.filter(isKept).flatMap(neededBy));
+  for (const { checkpoint, reasons } of verdicts) if (needed.has(checkpoint.id)) reasons.push('turn');
+  return verdicts;
+}
+
+/** Those that lack a checkpoint, and those of the same age as the oldest checkpoints that need none. */
+export function findDroppedTurns(turns: readonly Turn[], staying: ReadonlySet<string>, now: number): Turn[] {
+  return turns.filter((turn) => {
+    const needed = neededBy(turn);
+    return needed.length === 0 ? now - turn.start.time > PERIOD_MS : !needed.every((id) => staying.has(id));
+  });
+}
+
+/** A turn's prompt goes with its last part. */
+export async function removeTurns(repo: Repository, dropped: readonly Turn[]): Promise<void> {
+  if (dropped.length === 0) return;
+  const { turns } = stateOf(repo);
+  const hold = await turns.lock.acquireOrFail({}, MINUTE);
+  try {
+    for (const { number, start } of dropped) {
+      const record = turns.of(number).read();
+      const marks = record?.marks.filter(({ workTree }) => workTree !== start.workTree) ?? [];
+      if (record && marks.length > 0) turns.of(number).write({ ...record, marks });
+      else turns.of(number).remove();
+    }
+  } finally {
+    hold.release();
+  }
+}
+
+function neededBy({ start, spans }: Turn): string[] {
+  const states = [start.state, ...spans.flatMap(({ from, to }) => [from.state, to.state])];
+  return states.filter((state) => !isCommitId(state));
+}

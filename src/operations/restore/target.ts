@@ -1,0 +1,81 @@
+// What a revert takes out: one checkpoint's change, a range, or the stretches in which a turn's tools ran.
+
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import type { TreeChange } from '../../git/diff.js';
+import { diffTrees } from '../../git/diff.js';
+import { isSameEntry } from '../../git/entry.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import { isTurnWhen } from '../../worktree/turns.js';
+import type { WorkTree } from '../../worktree/work-tree.js';
+import { readChange } from '../log/changes.js';
+import type { Ends, TurnSummary } from '../log/turns.js';
+import { readTurn } from '../log/turns.js';
+import { privateFilesOf } from './held.js';
+
+export interface Target {
+  /** A WHEN or a range that means the same later on. */
+  name: string;
+  /** Oldest first, and at least one. */
+  stretches: Stretch[];
+  turn?: TurnSummary;
+}
+
+export interface Stretch {
+  earlier: Checkpoint;
+  later: Checkpoint;
+  edits: TreeChange[];
+  privateEdits: TreeChange[];
+}
+
+export async function findTarget(workTree: WorkTree, catalog: Catalog, when: string): Promise<Target> {
+  const range = await workTree.findRange(catalog, when);
+  if (range) return targetBetween(workTree, catalog, `${range[0].id}..${range[1].id}`, [range]);
+  const later = await workTree.find(catalog, when);
+  if (isTurnWhen(when)) {
+    const { turn, steps } = await readTurn(workTree, catalog, when);
+    return { ...(await targetBetween(workTree, catalog, turn.id, steps.length > 0 ? steps : [[later, later]])), turn };
+  }
+  if (!later.session) {
+    throw new GitbakError('usage', `that means ${later.id}, which is a commit of yours and no checkpoint`, {
+      hint: 'git revert takes a commit out; pick a checkpoint from: gitbak log',
+    });
+  }
+  const { earlier, edits, privately } = await readChange(workTree.repo, catalog, later);
+  const own = edits.flatMap((pair) => (pair === privately ? [] : pair.changes));
+  const privateEdits = await findPrivateEdits(workTree, catalog, [earlier, later]);
+  return { name: later.id, stretches: [{ earlier, later, edits: own, privateEdits }] };
+}
+
+export async function targetBetween(
+  workTree: WorkTree,
+  catalog: Catalog,
+  name: string,
+  steps: readonly Ends[],
+): Promise<Target> {
+  const stretches: Stretch[] = [];
+  for (const [earlier, later] of steps) {
+    if (earlier.branch && later.branch && earlier.branch !== later.branch && earlier.parent !== later.parent) {
+      workTree.warn({
+        message: `${name} goes from the branch ${quoted(earlier.branch)} to ${quoted(later.branch)}, so what differs between those is taken out too`,
+      });
+    }
+    const edits = await diffTrees(workTree.repo, earlier.tree, later.tree);
+    stretches.push({
+      earlier,
+      later,
+      edits,
+      privateEdits: await findPrivateEdits(workTree, catalog, [earlier, later]),
+    });
+  }
+  return { name, stretches };
+}
+
+/** One that has come is left: it may have been there before, and not private yet. */
+async function findPrivateEdits({ repo }: WorkTree, catalog: Catalog, [earlier, later]: Ends): Promise<TreeChange[]> {
+  const [before, after] = [await privateFilesOf(repo, catalog, earlier), await privateFilesOf(repo, catalog, later)];
+  return [...before].flatMap(([path, from]) =>
+    isSameEntry(from, after.get(path)) ? [] : { path, from, to: after.get(path) ?? null },
+  );
+}

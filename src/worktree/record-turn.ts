@@ -1,0 +1,89 @@
+import { GitConfig } from '../git/config.js';
+import type { TurnMark, TurnRecord } from '../state/records.js';
+import { stateOf } from '../state/state.js';
+import { toFailure } from '../support/errors.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import type { IterationResult } from './live-session.js';
+import { presentWhen } from './nested.js';
+import type { WorkTree } from './work-tree.js';
+
+/** One run of a coding agent's hook, in the same words for every agent. */
+export interface AgentEvent extends Pick<TurnMark, 'kind' | 'tool'> {
+  agent: string;
+  /** The agent's own name for its conversation. */
+  session: string;
+  prompt?: string;
+  promptId?: string;
+  /** As the hook's environment says. Without this, git's config decides. */
+  recordsPrompt?: boolean;
+  /** When the hook stops waiting, in milliseconds. */
+  deadline: number;
+}
+
+// Cursor and Copilot also run the hooks that were installed for Claude Code.
+const BORROWED = 'claude';
+const ECHO_MS = 3 * SECOND;
+const MOST_SESSIONS = 100;
+
+/** Saves, and notes the outcome in the agent's turn. A failure is warned of and noted for `status`, and not thrown. */
+export async function recordAgentEvent(
+  workTree: WorkTree,
+  event: AgentEvent,
+  save: () => Promise<IterationResult>,
+): Promise<void> {
+  const { repo, clock } = workTree;
+  try {
+    const state = (await save()).state ?? (await presentWhen(workTree));
+    const [time, isLate] = [clock.now(), Date.now() > event.deadline];
+    const { kind, tool } = event;
+    await addMark(workTree, event, { kind, tool, workTree: repo.workTreeId, state, time, ...(isLate && { isLate }) });
+    if (isLate) throw new Error('the files were saved only after the agent had gone on');
+    stateOf(repo).hookError.remove();
+  } catch (error) {
+    await noteHookFailure(workTree, event.agent, error);
+  }
+}
+
+export async function noteHookFailure(workTree: WorkTree, agent: string, error: unknown): Promise<void> {
+  const cause = toFailure(error);
+  const failure = { ...cause, message: `a hook for ${agent} failed: ${cause.message}` };
+  workTree.warn(failure);
+  const time = new Date(workTree.clock.now()).toISOString();
+  // The repository may be gone, and the log has it.
+  await stateOf(workTree.repo)
+    .hookError.update(() => ({ ...failure, time }))
+    .catch(() => {});
+}
+
+async function addMark({ repo }: WorkTree, event: AgentEvent, mark: TurnMark): Promise<void> {
+  const { agent, session, promptId, recordsPrompt } = event;
+  const isRecorded =
+    event.prompt !== undefined && (recordsPrompt ?? (await GitConfig.read(repo)).isOn('gitbak.prompts', true));
+  const prompt = (isRecorded && event.prompt) || null;
+  const { turns } = stateOf(repo);
+  const hold = await turns.lock.acquireOrFail({}, MINUTE);
+  try {
+    const { highest, latest } = turns.index.read() ?? { highest: turns.numbers()[0] ?? 0, latest: [] };
+    const number = latest.find(([each]) => each === session)?.[1] ?? 0;
+    const present = turns.of(number).read();
+    const fresh = { agent, prompt, promptId, marks: [mark] };
+    if (present && (mark.kind !== 'prompt' || isEcho(present, fresh))) {
+      const marks = mark.kind === 'prompt' ? present.marks : [...present.marks, mark];
+      turns.of(number).write({ ...present, agent: present.agent === BORROWED ? agent : present.agent, marks });
+    } else if (mark.kind !== 'stop') {
+      const others = latest.filter(([each]) => each !== session).slice(-MOST_SESSIONS);
+      // The number first, so that a kill never lets it be used twice.
+      turns.index.write({ highest: highest + 1, latest: [...others, [session, highest + 1]] });
+      turns.of(highest + 1).write(fresh);
+    }
+  } finally {
+    hold.release();
+  }
+}
+
+/** Whether the hook has fired twice for one prompt. */
+function isEcho(turn: TurnRecord, again: TurnRecord): boolean {
+  if (turn.prompt !== again.prompt) return false;
+  if (turn.promptId && again.promptId) return turn.promptId === again.promptId;
+  return turn.marks.length === 1 && (again.marks[0]?.time ?? 0) - (turn.marks[0]?.time ?? 0) < ECHO_MS;
+}
