@@ -44,7 +44,11 @@ test.each([
     ['git/'],
   ],
   ['the format of a checkpoint', /Gitbak-[A-Z$]|refs\\?\/\)?\??gitbak|\}[/@]\$\{number/, ['checkpoint/store/']],
-  ['the state files', /new (StateFile|Lock)\b|readJson|\w\.(json|lock)'/, ['state/', 'git/', 'support/files.ts']],
+  [
+    'the state files',
+    /new (StateFile|Lock)\b|readJson|\w\.(json|lock)'/,
+    ['state/', 'git/', 'support/files.ts', 'agents/agents.ts'],
+  ],
 ])('%s is known in one place', (_what, pattern, places) => {
   const knowing = sources
     .filter(({ text }) => pattern.test(withoutComments(text).replace(/detail: .*/g, '')))

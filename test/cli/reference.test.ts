@@ -1,5 +1,12 @@
 import { expect, test } from 'vitest';
-import { configKeyOf, SETTINGS, spellingOf, VISIBLE_COMMANDS, variableOf } from '../../src/cli/settings/table.js';
+import {
+  AGENT_SETTINGS,
+  configKeyOf,
+  SETTINGS,
+  spellingOf,
+  VISIBLE_COMMANDS,
+  variableOf,
+} from '../../src/cli/settings/table.js';
 import * as library from '../../src/index.js';
 import * as testing from '../../src/testing.js';
 
@@ -48,6 +55,10 @@ A time takes \`ms\`, \`s\`, \`m\`, \`h\`, \`d\` or \`w\`; a bare number is minut
 A KB is 1,024 bytes. Patterns in a variable are separated by commas; in git config, add one value for each.
 A prefix or a label has at most 1,000 characters.`,
   [row('flag', 'meaning', 'default', 'also'), '|---|---|---|---|', ...SETTINGS.map(settingRow)].join('\n'),
+  'The hooks of [coding agents](agents.md) take no flags. They read the settings above, and these:',
+  AGENT_SETTINGS.map(
+    (flag) => `- ${code(variableOf(flag))}, ${code(configKeyOf(flag))}: ${flag.help} (default: ${flag.default})`,
+  ).join('\n'),
 ];
 
 test('docs/reference.md follows the table (npm run docs updates it)', async () => {
@@ -56,7 +67,7 @@ test('docs/reference.md follows the table (npm run docs updates it)', async () =
 
 test('what is exported, which must be kept for good', () => {
   expect([Object.keys(library).sort().join(' '), Object.keys(testing).sort().join(' ')]).toEqual([
-    'CommandError Gitbak GitbakError NonInteractiveInteractor TerminalInteractor applyRetention bisect check createExecutor diff exec fetch finish forget isRepository log now prune push rescue restore revert show showFile status undo validateConfig',
+    'CommandError Gitbak GitbakError NonInteractiveInteractor TerminalInteractor applyRetention bisect check createExecutor diff exec fetch finish forget installHooks isRepository log now prune push rescue restore revert show showFile status turns undo uninstallHooks validateConfig',
     'RecordingExecutor ScriptedExecutor ScriptedInteractor',
   ]);
 });

@@ -38,3 +38,21 @@ test("follows git's exit codes, and claims nothing that it has not seen", async 
   );
   expect(leftovers()).toEqual([]);
 });
+
+test('names a commit that came between, and neither a saved link nor a file that is ignored now misleads it', async () => {
+  const { repo } = await history(
+    [
+      'echo data > .gitignore; mkdir data; touch data/rows cfg; ln -s "$PWD/data" link',
+      'echo two > f; git commit -qam breaks; rm cfg',
+      'touch g',
+    ],
+    'echo cfg >> .gitignore; touch cfg',
+  );
+  const { firstBad, commits, files } = await search(repo, 'rm link/rows && test -e cfg');
+  expect([firstBad.id, commits[0].subject, files.map(({ path }) => path), repo.has('data/rows')]).toEqual([
+    'shadow/2',
+    'breaks',
+    ['cfg', 'f'],
+    true,
+  ]);
+});

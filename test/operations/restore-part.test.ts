@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { now, restore, undo } from '../../src/index.js';
-import { hintOf, installPrograms } from '../helpers/command.js';
+import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { Repo } from '../helpers/repo.js';
 
@@ -13,6 +13,12 @@ describe('a path with no WHEN', () => {
     ['broken with no checkpoint at all', [], 'rm f', 'one'],
     ['committed since the checkpoint', ['echo old > f'], 'echo good > f; git commit -qam x; echo bad > f', 'good'],
     ['passed over by a commit', ['echo good > f'], 'touch g; git add g; git commit -qm x; echo bad > f', 'good'],
+    [
+      'committed and then removed',
+      ['echo old > f'],
+      'echo good > f; git commit -qam x; git rm -q f; git commit -qm y',
+      'good',
+    ],
     ['reset away', ['echo good > f'], 'git reset -q --hard', 'good'],
   ])('comes back when %s', async (_name, scripts, unsaved, expected) => {
     const { repo, back } = await history(scripts, unsaved);
@@ -28,6 +34,13 @@ describe('a path with no WHEN', () => {
     expect(repo.sh('cat a b')).toBe('1\n2');
     await expect(back(undefined, { paths: ['a'] })).rejects.toThrow('another version of "a"');
   });
+});
+
+test('a deleted path that is also a label is not taken for the checkpoint', async () => {
+  const { repo } = await history(['mkdir docs; touch docs/x']);
+  await now({ ...repo.options, label: 'docs' });
+  repo.sh('rm -r docs; echo work > f');
+  expect([(await gitbak(repo, 'restore', 'docs', '--yes')).code, repo.read('f')]).toEqual([2, 'work\n']);
 });
 
 describe('picking hunks', () => {

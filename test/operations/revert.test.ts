@@ -63,3 +63,39 @@ test('covers repositories inside and private files, and a conflict anywhere stop
   expect([repo.read('f'), edited(repo, '.env'), edited(repo, 'in/n')]).toEqual(['one\n', '8x', '8x']);
   expect(repo.succeeds('git cat-file -e $(git hash-object .env | head -1)')).toBe(false);
 });
+
+test.each([
+  ['under its new name alone', '', { paths: ['m'] }, 'n'],
+  ['under its old name alone', '', { paths: ['n'] }, 'n'],
+  ['whose old name is taken', 'echo n > .git/info/exclude; echo built > n', {}, 'm'],
+  ['with a conflict', 'sed -i s/2x/2xx/ m', { conflictMarkers: true }, 'n'],
+])('a file that was moved goes back whole, or stays: %s', async (_name, script, options, name) => {
+  const { repo } = await history(['seq 20 > n', `mv n m; ${edit(2, 'm')}`], `${edit(9, 'm')}; ${script}`);
+  await out(repo, '2', options);
+  expect(repo.sh('grep -l 9x *')).toBe(name);
+});
+
+test.each(['ours', 'union'])('the merge driver %s hides no conflict', async (driver) => {
+  const setUp = `echo 'n merge=${driver}' > .gitattributes; git config merge.ours.driver true; seq 20 > n`;
+  const { repo } = await history([setUp, edit(2), edit(9)], edit(3));
+  await expect(out(repo, '2')).rejects.toThrow('conflict');
+  await out(repo, '3');
+  expect(edited(repo)).toBe('2x 3x');
+});
+
+test('it names what it cannot see, what a filter strips, and the commits whose changes it takes out', async () => {
+  const setUp =
+    "git config filter.s.clean cat; echo 'n filter=s' > .gitattributes; seq 20 > n; git add n; git commit -qm n";
+  const { repo } = await history([
+    `${setUp}; ${edit(2)}`,
+    `${edit(9)}; git commit -qm pulled n; ${edit(15)}; echo two > f`,
+  ]);
+  repo.git('update-index', '--assume-unchanged', 'f');
+  const warnings = [];
+  const { blocked, commits } = await out(repo, '2', { onWarning: ({ message }) => warnings.push(message) });
+  expect([blocked[0].path, commits[0].subject, warnings]).toEqual([
+    'f',
+    'pulled',
+    [expect.stringContaining('clean filter')],
+  ]);
+});

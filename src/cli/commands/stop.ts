@@ -52,7 +52,9 @@ async function stopForeground(root: string, screen: Screen): Promise<WorkTreeRep
   const { session } = await WorkTree.open({ repoPath: root });
   if (!session.holder) return undefined;
   if (session.holder.implied)
-    screen.warn('this ends the session of one gitbak exec; if another runs here, it takes over');
+    screen.warn(
+      "this ends a session that gitbak started by itself; another gitbak exec, or an agent's next hook, takes over",
+    );
   await session.stop();
   return { root, state: 'stopped', error: session.record?.error ?? null };
 }
