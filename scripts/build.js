@@ -1,20 +1,24 @@
 // Bundles the libraries in: the command starts sooner, is smaller in memory, and installs from a git URL.
-import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as esbuild from 'esbuild';
+
+// Bundles of their own, which the others load only when they need them.
+const APART = /\/(picker|hook)\.js$/;
 
 export async function build(root) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc'], { cwd: root, stdio: ['ignore', 2, 2] });
   const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const bundle = (entryPoints, options) =>
-    esbuild.build({
+  const inputs = [];
+  const bundle = async (entryPoints, options) => {
+    const result = await esbuild.build({
       absWorkingDir: root,
       entryPoints,
       outdir: 'dist',
       bundle: true,
-      format: 'esm',
       platform: 'node',
       target: 'node20.19',
       // jsonc-parser's CommonJS build hides its imports from the bundler.
@@ -23,19 +27,50 @@ export async function build(root) {
       minifySyntax: true,
       metafile: true,
       define: { GITBAK_VERSION: JSON.stringify(version) },
-      // The bundled CommonJS libraries call require() for Node's own modules.
-      banner: { js: 'const require = process.getBuiltinModule;' },
       ...options,
     });
-  // One file: loading dozens of chunks costs more time and memory than parsing what a command does not use.
-  const program = await bundle({ program: 'src/cli/program.ts' }, { external: ['./picker.js'] });
-  const picker = await bundle({ picker: 'src/cli/ask/picker.ts' });
-  const inputs = [program, picker].flatMap(({ metafile }) => Object.keys(metafile.inputs));
-  await bundle({ hook: 'src/cli/hook.ts' });
-  await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { splitting: true });
+    inputs.push(...Object.keys(result.metafile.inputs));
+    return result;
+  };
+  const apart = {
+    name: 'apart',
+    setup: (plugin) =>
+      plugin.onResolve({ filter: APART }, ({ path, kind }) =>
+        kind === 'dynamic-import' ? { path: `./${APART.exec(path)[1]}.cjs`, external: true } : undefined,
+      ),
+  };
+  const command = {
+    format: 'cjs',
+    outExtension: { '.js': '.cjs' },
+    supported: { 'dynamic-import': false },
+    plugins: [apart],
+  };
+
+  // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
+  await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts' }, command);
+  // The bundled CommonJS libraries call require() for Node's own modules.
+  const banner = { js: 'const require = process.getBuiltinModule;' };
+  await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
   writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, inputs));
+  await bundle({ load: 'src/cli/load.ts' }, command);
+  compile(join(root, 'dist'));
   // Last, because its time tells whether the build is whole and current.
-  await bundle({ cli: 'src/cli/main.ts' }, { external: ['./program.js', './hook.js'] });
+  await bundle({ cli: 'src/cli/main.ts' }, command);
+}
+
+/** V8 compiles a function when it is first called, so this takes two checkpoints before it asks for what is compiled. */
+function compile(dist) {
+  const home = mkdtempSync(join(tmpdir(), 'gitbak-build-'));
+  const options = { cwd: home, env: { PATH: process.env.PATH, HOME: home, GIT_CONFIG_NOSYSTEM: '1' }, stdio: 'ignore' };
+  const script = `const [{ writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
+    const { runProgram, script } = require(dist + '/load.cjs').loadProgram();
+    const save = (text) => (writeFileSync('project/file', text), runProgram(['now', '--repo', 'project']));
+    save('1').then(() => save('2')).then(() => writeFileSync(dist + '/program.cache', script.createCachedData()));`;
+  spawnSync('git', ['init', 'project'], options);
+  writeFileSync(join(home, 'compile.cjs'), script);
+  // If this fails, as without git, the command is only slower.
+  spawnSync(process.execPath, ['compile.cjs', dist], options);
+  for (const path of [home, join(dist, 'load.cjs')]) rmSync(path, { recursive: true, force: true });
 }
 
 function licences(root, inputs) {

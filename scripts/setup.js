@@ -20,7 +20,7 @@ function install() {
 
 function isStale() {
   const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) => join('src', name));
-  const built = modified('dist/cli.js');
+  const built = modified('dist/cli.cjs');
   return [...sources, 'package.json', 'scripts/build.js'].some((path) => modified(path) > built);
 }
 

@@ -1,8 +1,17 @@
 // Loads as little as it can before it knows that more is needed.
+import { loadProgram } from './load.js';
 import { VERSION } from './version.js';
 
 const args = process.argv.slice(2);
 if (args.length === 1 && /^--?version$/.test(args[0] ?? '')) process.stdout.write(`gitbak ${VERSION}\n`);
 else if (args[0] === 'agent' && args[1] === 'hook' && !/^--?h/.test(args[2] ?? ''))
-  await (await import('./hook.js')).runHookCommand(args[2] ?? '');
-else process.exitCode = await (await import('./program.js')).runProgram(args);
+  void import('./hook.js').then(({ runHookCommand }) => runHookCommand(args[2] ?? ''));
+else {
+  // A command that never settles must not pass for a success.
+  process.exitCode = 1;
+  void loadProgram()
+    .runProgram(args)
+    .then((code) => {
+      process.exitCode = code;
+    });
+}

@@ -67,6 +67,9 @@ export async function runProgram(args: readonly string[]): Promise<number> {
 
 /** Undefined if only help was wanted. */
 function parse(words: string[]): Parsed | undefined {
+  const [word = '', topic] = words;
+  const named = word === 'help' ? topic : word.startsWith('-') ? undefined : word;
+  if (named !== undefined && !COMMANDS.some(({ name }) => name === named)) throw noSuchCommand(named);
   let parsed: Parsed | undefined;
   const program: Command = new Command('gitbak')
     .exitOverride()
@@ -75,7 +78,8 @@ function parse(words: string[]): Parsed | undefined {
       optionTerm: (option): string => (option instanceof TableOption ? spellingOf(option.flag) : option.flags),
     });
   program.helpInformation = overview;
-  for (const spec of COMMANDS) {
+  // Setting up every command would cost each of them 5 ms.
+  for (const spec of COMMANDS.filter(({ name }) => name === (named ?? 'run'))) {
     const given = new Map<string, string[]>();
     const command = program.command(spec.name, { hidden: spec.isHidden }).description(spec.summary);
     command.usage(`[flags] ${spec.operands}`.trim()).allowExcessArguments();
@@ -94,12 +98,9 @@ function parse(words: string[]): Parsed | undefined {
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     if (error.exitCode === 0) return undefined;
-    if (['commander.help', 'commander.unknownCommand'].includes(error.code))
-      throw noSuchCommand(words[words[0] === 'help' ? 1 : 0] ?? '');
     const message = printable(error.message.replace(/^error: /, '').replace('\n(Did', ' (Did'));
-    const isCommand = words[0] !== 'run' && COMMANDS.some(({ name }) => name === words[0]);
     throw new GitbakError('usage', message, {
-      hint: `see: gitbak ${isCommand ? `${words[0]} ` : ''}--help`,
+      hint: `see: gitbak ${named ?? 'run'} --help`,
     });
   }
   return parsed;

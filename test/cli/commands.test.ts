@@ -199,7 +199,7 @@ describe('on a terminal', () => {
     await run.sees('+two');
     run.type('\r');
     expect([(await run.exited).code, repo.has('a'), repo.read('f')]).toEqual([0, true, 'two\n']);
-    expect(readFileSync('dist/program.js', 'utf8')).not.toContain('node:readline');
+    expect(readFileSync('dist/program.cjs', 'utf8')).not.toContain('node:readline');
   });
 
   test.each(['\x03', '\x04', '\x1b'])('%j leaves the picker, and changes nothing', async (key) => {

@@ -31,7 +31,7 @@ export function resolveSettings(
       if (source === 'legacy' && (problem || (flag.key === 'repoPath' && !existsSync(String(value))))) continue;
       if (problem) {
         throw new GitbakError('usage', `${where} ${problem}, but is ${quoted((texts.at(-1) ?? '').slice(0, 80))}`, {
-          hint: source === 'flag' ? 'see: gitbak --help' : `correct it, or override it with --${flag.name}`,
+          hint: source === 'flag' ? 'correct it, or leave it out' : `correct it, or override it with --${flag.name}`,
         });
       }
       Object.assign(resolved.values, { [flag.key]: value });

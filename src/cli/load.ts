@@ -1,0 +1,18 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Script } from 'node:vm';
+
+type Program = typeof import('./program.js');
+
+/**
+ * Compiling the program would take a third of a short command's time, so the build leaves V8's compiled form beside it.
+ * Another version of Node refuses that, and compiles as usual.
+ */
+export function loadProgram(): Program & { script: Script } {
+  const [filename, cache] = [join(__dirname, 'program.cjs'), join(__dirname, 'program.cache')];
+  const source = `(function (require, module) {${readFileSync(filename, 'utf8')}\n})`;
+  const script = new Script(source, { filename, cachedData: existsSync(cache) ? readFileSync(cache) : undefined });
+  const loaded = { exports: {} as Program };
+  script.runInThisContext()(require, loaded);
+  return { ...loaded.exports, script };
+}
