@@ -1,7 +1,7 @@
-import { spawn, spawnSync } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { BIN, ENV, git, LAB, run, startSession } from '../lib/lab.js';
-import { edit, fileName, interleave, makeRepository, mb, ms, report, runAsync, timed } from './tools.js';
+import { edit, fileName, interleave, makeRepository, mb, ms, report, runAsync, timed, timedWithPeak } from './tools.js';
 
 const FILES = 1000;
 const command = (cwd, ...args) => timed(() => runAsync(cwd, process.execPath, BIN, ...args));
@@ -45,7 +45,10 @@ export async function search() {
   const [page, match] = await interleave([() => firstPageOfLog(many), () => firstPageOfLog(many, '-S', '9900')], 7);
   const result = `${ms(match)} against ${ms(page)} for the first page of \`log\`: ${(match / page).toFixed(1)} of it`;
   report('10,000 checkpoints: the first match of `log -S`, 100 back', result, '< 3', match / page < 3);
-  const [small, large] = [await searchAll(some), await searchAll(many)];
+  const [small, large] = [
+    await timedWithPeak(some, 'log', '-S', 'nowhere'),
+    await timedWithPeak(many, 'log', '-S', 'nowhere'),
+  ];
   const both = `${ms(large.time)} and ${mb(large.peak)}; with 2,500, ${ms(small.time)} and ${mb(small.peak)}`;
   report(
     '10,000 checkpoints: a search of them all',
@@ -53,18 +56,6 @@ export async function search() {
     '< 100 MB; at most 4 times',
     large.peak < 100 && large.time <= 4 * small.time,
   );
-}
-
-async function searchAll(root) {
-  const tellPeak = 'data:text/javascript,process.on("exit", () => console.error(process.resourceUsage().maxRSS))';
-  let stderr;
-  const time = await timed(() => {
-    ({ stderr } = spawnSync(process.execPath, ['--import', tellPeak, BIN, 'log', '-S', 'nowhere'], {
-      cwd: root,
-      env: ENV,
-    }));
-  });
-  return { time, peak: Number(stderr) / 1024 };
 }
 
 /** Written in the stored format, a second apart, which is far quicker than taking them. */

@@ -5,9 +5,27 @@ import { history, search, startUp } from './commands.js';
 import { background, longRun } from './resident.js';
 import { saving } from './saving.js';
 import { database, vaultSize, vaultSpeed, wholeProject } from './vault.js';
+import { bulk, hooks, million, now } from './waiting.js';
 
-const PARTS = { saving, startUp, history, search, longRun, background, database, vaultSize, vaultSpeed, wholeProject };
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+const PARTS = {
+  saving,
+  bulk,
+  hooks,
+  now,
+  startUp,
+  history,
+  search,
+  longRun,
+  background,
+  database,
+  vaultSize,
+  vaultSpeed,
+  wholeProject,
+  million,
+};
+// That one takes 5GB of disk, and runs only when it is named.
+const chosen =
+  process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS).filter((name) => name !== 'million');
 if (process.platform !== 'linux' || chosen.some((name) => !PARTS[name])) {
   console.error(`The benchmark needs Linux, for /proc. Its parts are: ${Object.keys(PARTS).join(', ')}`);
   process.exit(2);

@@ -21,8 +21,8 @@ import {
 const MODES = { shadow: ['--shadow'], branch: ['--no-branch'] };
 const WATCH_TARGETS = { 10000: { shadow: 1.5, branch: 1.5 }, 100000: { shadow: 15, branch: 5 } };
 
-export async function saving() {
-  for (const files of [1000, 10_000, 100_000]) {
+export async function saving(sizes = [1000, 10_000, 100_000]) {
+  for (const files of sizes) {
     const lab = {
       files,
       name: `${files.toLocaleString('en-US')} files`,
@@ -36,7 +36,6 @@ export async function saving() {
     if (files < 100_000) continue;
     await idle(lab);
     await manyUncommitted(lab);
-    for (const count of [1000, 10_000]) await bulk(lab, count);
   }
 }
 
@@ -75,7 +74,12 @@ async function ticking({ files, name, ours, theirs }, mode) {
     last = event;
   }
   const isLargest = files === 100_000;
-  reportSpeed(`${name}, tick, ${mode}`, median(times.changed), median(times.baseline), isLargest ? 1.5 : undefined);
+  reportSpeed(
+    `${name}, tick, ${mode}`,
+    median(times.changed),
+    median(times.baseline),
+    isLargest ? 1.5 : files === 1000 && mode === 'branch' ? 1 : undefined,
+  );
   const [quiet, status, peak] = [median(times.unchanged), median(times.status), memory(session.pid)];
   const ratio = `${ms(quiet)} against ${ms(status)} for \`git status\`: ${(quiet / status).toFixed(2)} of it`;
   if (isLargest) report(`${name}, tick with no changes, ${mode}`, ratio, '≤ 1.2', quiet / status <= 1.2);
@@ -116,16 +120,4 @@ async function manyUncommitted({ files, name, ours, theirs }) {
   );
   await session.stop();
   git(ours, 'clean', '-fdq');
-}
-
-async function bulk({ files, name, ours, theirs }, count) {
-  const settleMs = 1000;
-  const session = await startSession(ours, ['--no-branch', ...WATCH, '--settle', `${settleMs}ms`]);
-  const save = () => saveLatency(session, () => edit(ours, files, count), settleMs);
-  const [slow, fast] = await interleave([() => baseline(theirs, files, count), save], 3);
-  report(
-    `${name}, watcher, branch, ${count.toLocaleString('en-US')} edited at once`,
-    `${ms(fast)} against ${ms(slow)}; ${mb(memory(session.pid))}`,
-  );
-  await session.stop();
 }

@@ -3,7 +3,7 @@ import { appendFileSync, chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { ENV, git, LAB, put, run } from '../lib/lab.js';
+import { BIN, ENV, git, LAB, put, run } from '../lib/lab.js';
 
 export const SAMPLES = 11;
 export const SETTLE_MS = 100;
@@ -44,6 +44,19 @@ export async function timed(work) {
 
 export const runAsync = (cwd, command, ...args) =>
   promisify(execFile)(command, args, { cwd, env: ENV, maxBuffer: 2 ** 30 });
+
+/** One run of the command: its time, and its peak memory in MB. */
+export async function timedWithPeak(cwd, ...args) {
+  // The peak that getrusage gives includes that of the process which started it.
+  put(
+    LAB,
+    'peak.cjs',
+    "process.on('exit', () => console.error(require('fs').readFileSync('/proc/self/status', 'utf8')));",
+  );
+  const start = performance.now();
+  const { stderr } = await runAsync(cwd, process.execPath, '--require', join(LAB, 'peak.cjs'), BIN, ...args);
+  return { time: performance.now() - start, peak: Number(/VmHWM:\s+(\d+)/.exec(stderr)[1]) / 1024 };
+}
 
 /** The original's method, for the same change. */
 export function baseline(root, files, count = 1) {

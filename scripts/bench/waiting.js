@@ -1,0 +1,132 @@
+// What people and agents wait for.
+import { spawnSync } from 'node:child_process';
+import { copyFileSync, existsSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
+import { BIN, ENV, git, gitbak, LAB, run, startSession } from '../lib/lab.js';
+import {
+  baseline,
+  edit,
+  interleave,
+  makeRepository,
+  mb,
+  memory,
+  ms,
+  report,
+  saveLatency,
+  timed,
+  timedWithPeak,
+  WATCH,
+} from './tools.js';
+
+const WATCHMAN_HOOK = '/usr/share/git-core/templates/hooks/fsmonitor-watchman.sample';
+
+const node = (cwd, args, input) => timed(() => run(cwd, process.execPath, args, { input }));
+const bareNode = () => node(LAB, ['-e', '0']);
+
+function reportAgainstNode(measure, time, bare, most) {
+  const result = `${ms(time)} against ${ms(bare)} for \`node -e 0\`: ${(time / bare).toFixed(1)} of it`;
+  report(measure, result, most ? `≤ ${most}` : '', !most || time / bare <= most);
+}
+
+export async function now() {
+  const root = await makeRepository(1000);
+  const save = () => {
+    edit(root, 1000);
+    return node(root, [BIN, 'now']);
+  };
+  const [bare, time] = await interleave([bareNode, save], 31);
+  reportAgainstNode('1,000 files, `gitbak now` with no session', time, bare, 3);
+}
+
+export const hooks = () => hooksAt(100_000, 2.5);
+export const million = () => hooksAt(1_000_000);
+
+async function hooksAt(files, most) {
+  const name = `${files.toLocaleString('en-US')} files`;
+  const root = await makeRepository(files);
+  let calls = 0;
+  const hook = (event) => {
+    const payload = { session_id: 's', cwd: root, hook_event_name: event, tool_name: 'Bash', tool_use_id: `${calls}` };
+    return node(LAB, [BIN, 'agent', 'hook', 'claude'], JSON.stringify(payload));
+  };
+  const session = await startSession(root, ['--shadow', '--watch', '--interval', '1h']);
+  const before = async () => {
+    // As an agent does, which asks its model between two tools.
+    await delay(1000);
+    calls++;
+    return hook('PreToolUse');
+  };
+  const after = () => {
+    edit(root, files);
+    return hook('PostToolUse');
+  };
+  const [bare, unchanged, changed] = await interleave([bareNode, before, after], 21);
+  if (JSON.parse(gitbak(root, 'log', '--turns', '--json'))[0].files.length !== calls)
+    throw new Error('a hook saved nothing');
+  reportAgainstNode(`${name}, a hook before a tool`, unchanged, bare, most);
+  reportAgainstNode(`${name}, a hook after a tool that edited a file`, changed, bare, most);
+  const peak = memory(session.pid);
+  await session.stop();
+  if (!most) report(`${name}, watcher: peak memory`, mb(peak));
+  await withWatchman(root, files, name);
+}
+
+/** The second baseline. Its server keeps to the lab's folder. */
+async function withWatchman(root, files, name) {
+  const measure = `${name}, \`git add\` and \`git commit\` with Watchman as fsmonitor`;
+  if (!existsSync(WATCHMAN_HOOK) || spawnSync('watchman', ['--version']).error)
+    return report(measure, 'not measured: Watchman is not installed');
+  ENV.WATCHMAN_SOCK = `${LAB}/watchman.sock`;
+  const own = ['sockname', 'logfile', 'pidfile', 'statefile'].map(
+    (key) => `--${key}=${key === 'sockname' ? ENV.WATCHMAN_SOCK : `${LAB}/watchman.${key}`}`,
+  );
+  try {
+    run(root, 'watchman', [...own, 'watch', root]);
+    copyFileSync(WATCHMAN_HOOK, `${root}/.git/fsmonitor`);
+    for (const setting of [
+      ['core.fsmonitor', '.git/fsmonitor'],
+      ['core.untrackedCache', 'true'],
+    ])
+      git(root, 'config', ...setting);
+    const commit = () => {
+      edit(root, files);
+      return timed(() => [git(root, 'add', '-A'), git(root, 'commit', '-qm', 'checkpoint')]);
+    };
+    await interleave([commit], 3);
+    if (!git(root, 'ls-files', '-f').includes('\nh ')) throw new Error('git does not use Watchman');
+    report(measure, ms((await interleave([commit]))[0]));
+  } finally {
+    spawnSync('watchman', [...own, 'shutdown-server'], { env: ENV });
+    delete ENV.WATCHMAN_SOCK;
+  }
+}
+
+export async function bulk() {
+  const [files, count, settleMs] = [100_000, 10_000, 1000];
+  const [ours, theirs] = [await makeRepository(files), await makeRepository(files)];
+  const tell = (how, fast, slow, peak) => {
+    const result = `${ms(fast)} against ${ms(slow)}: ${(slow / fast).toFixed(1)}×; ${mb(peak)}`;
+    report(
+      `100,000 files, 10,000 edited at once, ${how}`,
+      result,
+      '≥ 1.5×; ≤ 120 MB',
+      slow / fast >= 1.5 && peak <= 120,
+    );
+  };
+  const session = await startSession(ours, ['--no-branch', ...WATCH, '--settle', `${settleMs}ms`]);
+  const watched = () => saveLatency(session, () => edit(ours, files, count), settleMs);
+  const [slow, fast] = await interleave([() => baseline(theirs, files, count), watched], 3);
+  tell('watcher, branch', fast, slow, memory(session.pid));
+  await session.stop();
+
+  let peak = 0;
+  const asked = async () => {
+    git(ours, 'commit', '-qam', 'all', '--allow-empty');
+    edit(ours, files, count);
+    const result = await timedWithPeak(ours, 'now');
+    peak = Math.max(peak, result.peak);
+    return result.time;
+  };
+  const [slower, time] = await interleave([() => baseline(theirs, files, count), asked], 3);
+  tell('`gitbak now`', time, slower, peak);
+}
