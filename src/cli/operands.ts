@@ -49,12 +49,20 @@ export async function readOperands(invocation: Invocation, target: Target, most:
         'usage',
         `${quoted(word)} is not a checkpoint's number, id or label, nor a time, nor a path that gitbak knows`,
         {
-          hint: `a WHEN looks like ${WHEN_FORMS}; see what there is with: gitbak log`,
+          hint: /[/.]/.test(word)
+            ? 'a path starts at the current folder; files that are gone are listed by: gitbak log --deleted'
+            : `a WHEN looks like ${WHEN_FORMS}, in quotes if it is a label with spaces; see what there is with: gitbak log`,
         },
       );
     } else {
       const cause = hasDashes ? 'is one argument too many before --' : 'is not a path here, or in any checkpoint';
-      throw new GitbakError('usage', `${quoted(word)} ${cause}`, { hint: `see: gitbak ${spec.name} --help` });
+      const isWhenForLog = most === 0 && hasFormOfWhen(word);
+      const hint = isWhenForLog
+        ? `for what came after it, run: gitbak log --since ${shellWord(word)}`
+        : `files that are gone are listed by: gitbak log --deleted`;
+      throw new GitbakError('usage', `${quoted(word)} ${cause}`, {
+        hint: hasDashes ? `see: gitbak ${spec.name} --help` : hint,
+      });
     }
   }
   if (twofold) throw withTwoReadings(invocation, read, twofold);

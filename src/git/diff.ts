@@ -90,7 +90,7 @@ export async function findRenames(repo: Repository, { commit, before }: CommitPa
 
 /** The patch of just these changes. A file of over 2MB is named, and not compared. */
 export async function readPatchOf(repo: Repository, pair: PairChanges): Promise<string> {
-  const args = ['diff-tree', '-r', '--patch', '--no-renames', '--root', '--no-commit-id', '--stdin'];
+  const args = ['diff-tree', '-r', '--patch', '-M', '--root', '--no-commit-id', '--stdin'];
   const paths = pair.changes.map(({ path }) => path);
   let patch = '';
   for (const some of pair.isPart ? inBatches(paths, MOST_PATHSPECS) : [[]]) {

@@ -10,7 +10,6 @@ import { toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { nestedStatesOf, pathsInside, whenOf } from '../worktree/nested.js';
 import { resolveSavedPaths } from '../worktree/paths.js';
-import { noCheckpoints } from '../worktree/when.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 
 export interface DiffOptions extends RepoOptions {
@@ -80,8 +79,7 @@ export async function compareIn(
   prefix: string,
 ): Promise<Comparison> {
   const catalog = await workTree.timeline();
-  const from = await (whens.from === undefined ? catalog.newest() : workTree.find(catalog, whens.from));
-  if (!from) throw noCheckpoints(catalog);
+  const from = await workTree.find(catalog, whens.from);
   const to = whens.to === undefined ? null : await workTree.find(catalog, whens.to);
   const pairs = [
     { repo: workTree.repo, from: from.tree, to: to?.tree ?? (await workTree.snapshot()).tree.oid, paths, prefix },

@@ -48,7 +48,7 @@ export async function show(options: ShowOptions): Promise<ShowResult> {
   const catalog = await workTree.timeline();
   const paths = await resolveSavedPaths(repo, catalog, options);
   if (isTurnWhen(options.when ?? '')) return showTurn(workTree, catalog, options, paths);
-  const checkpoint = await workTree.find(catalog, options.when ?? 'last');
+  const checkpoint = await workTree.find(catalog, options.when);
   const whole = await readChange(repo, catalog, checkpoint);
   const change = { ...whole, edits: partsOf(whole.edits, (path) => isChosen(path, paths)) };
   const [files = []] = await countEdits(repo, [change]);

@@ -2,7 +2,10 @@ import { basename, join } from 'node:path';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
+import { matcherOf } from '../git/ignore-rules.js';
 import type { FileChange } from '../git/line-counts.js';
+import { toText } from '../git/paths.js';
+import { listIgnored } from '../git/status.js';
 import { diff } from '../operations/diff.js';
 import { runAttached } from '../process/programs.js';
 import { errorCode, type Failure, GitbakError, toFailure, type Warning } from '../support/errors.js';
@@ -32,7 +35,7 @@ export interface ExecResult {
   errors: Failure[];
   /** What differs from `before` now. Absent if that could not be found out. */
   files?: FileChange[];
-  /** The skipped paths that were deleted or changed meanwhile. No checkpoint holds them as they were. */
+  /** The skipped paths that were deleted or changed meanwhile, and the ignored ones that were deleted. No checkpoint holds them as they were. */
   destroyed?: { path: string; how: 'deleted' | 'changed'; detail: string }[];
 }
 
@@ -50,7 +53,7 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   // Only the program's name: its arguments may hold secrets.
   const note: Note = { label: `before ${basename(command).slice(0, 255)}`, reason: 'exec' };
   const { checkpoint: before, skipped } = await session.begin(note, noteError);
-  const findDestroyed = watchSkipped(workTree.repo.root, skipped);
+  const findDestroyed = watchUnsaved(workTree.repo.root, [...skipped, ...(await findIgnored(workTree))]);
 
   options.onStart?.((signal) => child.signal(signal));
   const child = runAttached(command, args);
@@ -70,12 +73,22 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: findDestroyed() };
 }
 
-/** Gives a function that tells which of the paths are not as they are now. Of a folder, only that it is gone. */
-function watchSkipped(root: string, skipped: readonly Skipped[]): () => ExecResult['destroyed'] {
-  const stampOf = ({ path }: Skipped): string | undefined => {
+type Unsaved = Pick<Skipped, 'path' | 'detail'>;
+
+export const IGNORED = 'git ignores it';
+
+async function findIgnored(workTree: WorkTree): Promise<Unsaved[]> {
+  const privateFiles = matcherOf(workTree.settings().private ?? []);
+  const paths = (await listIgnored(workTree.repo).catch(() => [])).map(toText);
+  return paths.flatMap((path) => (privateFiles.ignores(path) ? [] : { path, detail: IGNORED }));
+}
+
+/** Gives a function that tells which of the paths are not as they are now. Of a folder or an ignored file, only that it is gone. */
+function watchUnsaved(root: string, skipped: readonly Unsaved[]): () => ExecResult['destroyed'] {
+  const stampOf = ({ path, detail }: Unsaved): string | undefined => {
     try {
       const stats = statIfPresent(join(root, path));
-      return stats && (stats.isDirectory() ? 'folder' : `${stats.size} ${stats.mtimeNs}`);
+      return stats && (stats.isDirectory() || detail === IGNORED ? 'there' : `${stats.size} ${stats.mtimeNs}`);
     } catch {
       return 'unreadable';
     }

@@ -44,13 +44,21 @@ export function isTime(text: string, now: number): boolean {
 
 /** The latest first. */
 function readingsOf(text: string, now: number): Span[] {
-  const ago = parseDuration(text.replace(/ ago$/, '').replace(/^(an?|last) /, '1 '));
+  const ago = parseDuration(
+    text
+      .replace(/ ago$/, '')
+      .replace(/^(an?|last) /, '1 ')
+      .replace(/^(\d+) months?$/, (_, count) => `${30 * count}d`),
+  );
   if (ago !== undefined) return [{ first: now - ago, last: now - ago }];
 
   const [isIso, year, month, day, ...rest] = ISO_8601.exec(text) ?? [];
   if (isIso) return existing([[Number(year), Number(month) - 1, Number(day)]]).flatMap((date) => at(date, rest));
 
-  const words = text.replace(/\bnoon\b/, '12pm').replace(/,(?= )/g, '');
+  const words = text
+    .replace(/\bnoon\b/, '12pm')
+    .replace(/\bmidnight\b/, '12am')
+    .replace(/,(?= )/g, '');
   const [clockText, ...clock] = CLOCK_IN_TEXT.exec(words) ?? [];
   const dayText = words.replace(clockText ?? '', ' ').trim();
   const days = clockText || dayText ? daysCalled(dayText, new Date(now)) : [];

@@ -25,7 +25,7 @@ import { NestedRepositories } from './nested.js';
 import { type GivenSettings, mergeSettings, settingsInside } from './settings.js';
 import { readStatus, type Status } from './status.js';
 import { vaultNotice, WorkTreeVault } from './vault.js';
-import { resolveWhen, splitRange } from './when.js';
+import { noCheckpoints, resolveWhen, splitRange } from './when.js';
 import { type WorkLock, withWorkLock } from './work-lock.js';
 
 /** What every command takes. A setting that is not given is as the work tree's most recent session had it. */
@@ -94,12 +94,16 @@ export class WorkTree {
     return Catalog.read(this.repo);
   }
 
-  /** The one checkpoint that a WHEN means. */
-  async find(catalog: Catalog, when: string): Promise<Checkpoint> {
-    const checkpoint = await resolveWhen(this.repo, catalog, when, {
-      now: this.clock.now(),
-      warn: (warning) => this.warn(warning),
-    });
+  /** The one checkpoint that a WHEN means. Without one, the newest. */
+  async find(catalog: Catalog, when: string | undefined): Promise<Checkpoint> {
+    const checkpoint =
+      when === undefined
+        ? await catalog.newest()
+        : await resolveWhen(this.repo, catalog, when, {
+            now: this.clock.now(),
+            warn: (warning) => this.warn(warning),
+          });
+    if (!checkpoint) throw noCheckpoints(catalog);
     const refusal = catalog.refusalOf(checkpoint);
     if (refusal) throw refusal;
     return checkpoint;

@@ -68,7 +68,7 @@ describe('transcripts', () => {
         'gitbak log',
         'gitbak log --no-fold --since 3',
         'gitbak log b --since 2 hours ago',
-        'gitbak log -S42 -1',
+        'gitbak log -S42 -1 | tee ~/out; echo n | eval "$(sed -n "s/.*run: //p" ~/out)"',
         'gitbak log -p -1 f',
         'gitbak log --deleted | tee ~/out; eval "$(sed -n "s/.*run: //p" ~/out | sed "s/ -- / -y -- /")"',
         'gitbak show 3',
@@ -108,7 +108,7 @@ describe('transcripts', () => {
       'exec',
       [
         'gitbak exec -- sh -c "echo two > f; echo out; exit 3"',
-        'echo A=1 > .env; gitbak exec --quiet -- rm .env',
+        'echo A=1 | tee .env > own; echo own > .git/info/exclude; gitbak exec --quiet -- rm .env own',
         'gitbak exec nothing-here --flag',
         'gitbak exec',
         'gitbak log',

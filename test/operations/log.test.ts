@@ -116,7 +116,8 @@ describe('finding lost work', () => {
       "printf '\\0-x .* é' > bin; echo gone > g",
     ]);
     const entries = await log({ ...repo.options, search: '-x .* é' });
-    expect(entries.map(({ number, matches }) => [number, matches])).toEqual([
+    expect(entries[0].matches[1]).toMatchObject({ before: 'shadow/3', isByGit: false });
+    expect(entries.map(({ number, matches }) => [number, matches])).toMatchObject([
       [
         4,
         [
@@ -138,6 +139,23 @@ describe('finding lost work', () => {
     expect(entries.flatMap(({ deleted }) => deleted)).toEqual(['late', 'a', 'f']);
     for (const { when, deleted } of entries) await back(when, { paths: deleted });
     expect(repo.sh('cat late a f')).toBe('3\n2\none');
+  });
+
+  test('a loss is not made up for by what grows, and the old name of a file is named', async () => {
+    const { repo, back } = await history([
+      'seq 99 > a',
+      'mv a b',
+      ': > b; seq 500 > made',
+      'git checkout -q f; seq 99 > b',
+    ]);
+    const marks = async (paths) => (await log({ ...repo.options, paths })).map(({ isLargeLoss }) => isLargeLoss);
+    expect([await marks([]), await marks(['a'])]).toEqual([
+      [false, true, false, false],
+      [false, false],
+    ]);
+    const warnings = [];
+    await back('1', { paths: ['b'], dryRun: true, onWarning: ({ message }) => warnings.push(message) });
+    expect(warnings).toEqual([expect.stringContaining('where it was called "a"')]);
   });
 
   test('--since takes a checkpoint or a time', async () => {

@@ -3,7 +3,6 @@ import type { LogEntry } from '../../operations/log/log.js';
 import { log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import { localTime } from '../../support/text.js';
 import { isTime } from '../../worktree/time.js';
 import { WHEN_FORMS } from '../../worktree/when.js';
 import type { Target } from '../invocation.js';
@@ -30,14 +29,16 @@ export async function pickCheckpoint(screen: Screen, { options, workTree }: Targ
       problem,
       ifNone: `No row matches. Enter takes this as a WHEN: ${WHEN_FORMS}`,
       choicesFor: (typed) =>
-        matching(entries, typed).map((entry): Choice => ({ value: entry.when, row: timeline.row(entry) })),
+        matching(entries, typed).map(
+          (entry): Choice => ({ value: entry.when, row: timeline.row(entry, { withDay: true }) }),
+        ),
       async preview({ value }: Choice): Promise<string[]> {
-        const { files = [], time = '' } = entries.find((entry) => entry.when === value) ?? {};
+        const { files = [] } = entries.find((entry) => entry.when === value) ?? {};
         const { added, removed } = totalLines(files);
         const { patch } = await show({ ...options, when: value, stat: added + removed > MOST_LINES_PREVIEWED });
         const lines = patch.replace(/^(index |--- |\+\+\+ ).*\n/gm, '').split('\n', 100);
         const cut = lines.map((line) => line.replaceAll('\t', '  ').slice(0, screen.width - 1)).join('\n');
-        return [`What ${value} changed, ${localTime(time)}:`, ...patchLines(screen, cut, process.stderr)];
+        return [`${value} has the files as they were after this change:`, ...patchLines(screen, cut, process.stderr)];
       },
       paint: (colour, text) => screen.paint(colour, text, process.stderr),
     });
@@ -55,10 +56,13 @@ function matching(entries: readonly LogEntry[], typed: string): LogEntry[] {
   const exact = entries.filter(({ number, id, label }) => [String(number), `#${number}`, id, label].includes(typed));
   if (exact.length > 0 || /^(#?\d+|last)$/.test(typed) || isTime(typed, Date.now())) return exact;
   const words = typed.toLowerCase().split(/\s+/);
-  return entries.filter(({ id, label, files, isLargeLoss }) => {
+  const found = entries.map(({ id, label, files, isLargeLoss }) => {
     const text = [id, label, isLargeLoss ? 'large loss' : '', ...files.map(({ path }) => path)]
       .join('\n')
       .toLowerCase();
     return words.every((word) => text.includes(word));
   });
+  // What a checkpoint has removed is in the one before it.
+  const removes = (entry: LogEntry | undefined): boolean => totalLines(entry?.files ?? []).removed > 0;
+  return entries.filter((_, index) => found[index] || (found[index - 1] && removes(entries[index - 1])));
 }

@@ -1,6 +1,6 @@
 import type { FileChange } from '../../git/line-counts.js';
 import { isInForeground } from '../../platform/processes.js';
-import { exec } from '../../session/exec.js';
+import { exec, IGNORED } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
 import { plural, quoted, shellWord } from '../../support/text.js';
 import { vaultNotice } from '../../worktree/vault.js';
@@ -53,7 +53,15 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
   for (const error of errors) screen.error(error);
   if (config.verbose !== false && before) screen.sayAll(describeChange(screen, before.id, files));
-  for (const { path, how, detail } of screen.isJson ? [] : destroyed)
+  const ignored = screen.isJson
+    ? []
+    : destroyed.filter(({ detail }) => detail === IGNORED).map(({ path }) => quoted(path));
+  const more = ignored.length > MOST_LISTED ? ` and ${ignored.length - MOST_LISTED} more` : '';
+  if (ignored.length > 0)
+    screen.warn({
+      message: `ignored files were deleted, which no checkpoint holds: ${ignored.slice(0, MOST_LISTED).join(', ')}${more}`,
+    });
+  for (const { path, how, detail } of screen.isJson ? [] : destroyed.filter((each) => each.detail !== IGNORED))
     screen.warn({
       message: `${quoted(path)} was ${how}, and no checkpoint holds it as it was: it was skipped (${detail})`,
     });

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import type { LogEntry, LogOptions } from '../../operations/log/log.js';
 import { logPages } from '../../operations/log/log.js';
+import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted, shellWord } from '../../support/text.js';
@@ -34,7 +35,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { repo } = target.workTree;
   const forPeople = options.deleted
     ? asDeleted(screen, repo.root, pages())
-    : asTimeline(new Timeline(screen, { isFolding }), pages());
+    : asTimeline(screen, repo.root, new Timeline(screen, { isFolding }), pages());
   await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
   if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, target, options));
 }
@@ -60,9 +61,15 @@ async function* asJson(pages: Pages): AsyncGenerator<string> {
   yield opening === '[' ? '[]\n' : ']\n';
 }
 
-async function* asTimeline(timeline: Timeline, pages: Pages): AsyncGenerator<string> {
-  for await (const page of pages) yield* asText(timeline.lines(page));
+async function* asTimeline(screen: Screen, root: string, timeline: Timeline, pages: Pages): AsyncGenerator<string> {
+  let gone: Match | undefined;
+  for await (const page of pages) {
+    gone ??= page.flatMap(({ matches = [] }) => matches).find(({ change }) => change === 'went');
+    yield* asText(timeline.lines(page));
+  }
   yield* asText(timeline.end());
+  const command = gone && `gitbak restore -p ${shellWord(gone.before)} -- ${shellWord(join(root, gone.path))}`;
+  if (command) yield `${screen.aim(`To pick what went last, run: ${command}`)}\n`;
 }
 
 async function* asDeleted(screen: Screen, root: string, pages: Pages): AsyncGenerator<string> {
@@ -90,7 +97,12 @@ function nothingFound(screen: Screen, { workTree: { repo } }: Target, options: L
   const lately = since === undefined ? '' : ` since ${quoted(since)}`;
   const cases: [unknown, string][] = [
     [deleted, `No saved file has gone${lately}.`],
-    [search !== undefined, `That exact text came or went in no checkpoint${lately}.`],
+    [
+      search !== undefined,
+      screen.aim(
+        `That exact text came or went in no checkpoint${lately}. For what has changed since the last, run: gitbak diff`,
+      ),
+    ],
     [paths.length > 0, `No checkpoint changed that${lately}.`],
     [lately, `No checkpoint was taken${lately}.`],
   ];

@@ -39,6 +39,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
     screen.paint('yellow', turn ? nameOfTurn(turn) : nameAndTime(checkpoint) + branch),
     `${turn ? 'Its tools' : `Since ${printable(since)}, it`} changed${files.length > 0 ? ':' : ` ${paths.length > 0 ? 'none of that' : 'no file'}.`}`,
   ];
+  if (paths.length > 0 && files.length === 0)
+    heading.push(screen.aim(`For those that did, run: gitbak log -p -- ${paths.map(shellWord).join(' ')}`));
   const lines = [...heading, ...fileRows(files), ...(patch ? ['', ...patchLines(screen, patch)] : [])];
   await writePaged(screen, workTree.repo, [`${lines.join('\n')}\n`]);
 }

@@ -7,13 +7,14 @@ const WHEN_HELP = `WHEN is a number (12), an id (shadow/12), last, a label, a co
 time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.
 turn:3 and turn:last are a coding agent's turns.`;
 
-// What people type, and the command that they are after. None of these changes a file.
+// What people type, and the command that they are after.
 const MEANT: Record<string, string> = {
   log: 'history list ls timeline reflog find grep search checkpoints versions blame',
   show: 'cat view print open see inspect',
   status: 'state stat stats info top ps',
   diff: 'changes compare',
   now: 'save snapshot checkpoint commit backup',
+  'restore --help': 'recover rollback checkout reset rewind',
   'start --help': 'init setup install enable watch config',
 };
 
@@ -52,7 +53,7 @@ export function noSuchCommand(word: string): GitbakError {
   const near = VISIBLE_COMMANDS.filter(({ name }) => isOneSlipApart(word.toLowerCase(), name));
   const meant =
     Object.keys(MEANT).find((name) => MEANT[name]?.split(' ').includes(word.toLowerCase())) ??
-    (near.find(({ group }) => group === 'Look') ?? near[0])?.name;
+    (near.find(({ group }) => group === 'Look') ?? near.at(-1))?.name;
   return new GitbakError('usage', `unknown command ${quoted(word)}${meant ? ` (Did you mean ${meant}?)` : ''}`, {
     hint: 'see: gitbak --help',
   });

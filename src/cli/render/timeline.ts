@@ -75,7 +75,10 @@ export class Timeline {
     this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ when }) => when.length));
   }
 
-  row({ when, time, label, files, nested = [], renamed = [], isLargeLoss }: LogEntry): string {
+  row(
+    { when, time, label, files, nested = [], renamed = [], isLargeLoss }: LogEntry,
+    { withDay = false } = {},
+  ): string {
     const screen = this.#screen;
     const { added, removed } = totalLines(files);
     // Each further mark stands for three times the lines.
@@ -95,11 +98,13 @@ export class Timeline {
     const more = all.length > names.length ? ` and ${all.length - names.length} more` : '';
     const loss = isLargeLoss ? 'large loss  ' : '';
     const tag = label === null ? '' : `${quoted(label)}  `;
+    const clock = localTime(time).slice(withDay ? 5 : 11);
     const room =
-      screen.width - (this.#numberWidth + counts.length + BAR_WIDTH + 17 + loss.length + tag.length + more.length);
+      screen.width -
+      (this.#numberWidth + counts.length + BAR_WIDTH + 9 + clock.length + loss.length + tag.length + more.length);
     return [
       `  ${screen.paint('yellow', when.padStart(this.#numberWidth))}`,
-      localTime(time).slice(11),
+      clock,
       `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('red', loss)}${screen.paint('bold', tag)}${shorten(names.join(', '), room)}${more}`,
     ]
       .join('  ')
@@ -134,8 +139,8 @@ export class Timeline {
     return `  ${' '.repeat(this.#numberWidth)}  ${localTime(time).slice(11)}  ${this.#screen.paint('cyan', text)}`;
   }
 
-  #matchRow({ path, change, line }: Match): string {
-    const text = `${change} in ${printable(path)}${line === null ? '' : `: ${printable(line.replaceAll('\t', ' '))}`}`;
+  #matchRow({ path, change, line, isByGit }: Match): string {
+    const text = `${change} in ${printable(path)}${isByGit ? ', by a switch, pull, reset or commit' : ''}${line === null ? '' : `: ${printable(line.replaceAll('\t', ' '))}`}`;
     return `${' '.repeat(this.#numberWidth + 4)}${this.#screen.paint(change === 'went' ? 'red' : 'green', text)}`;
   }
 

@@ -111,7 +111,7 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
 async function listStates(workTree: WorkTree, catalog: Catalog, range: string | undefined): Promise<Checkpoint[]> {
   const ends = range === undefined ? undefined : await workTree.findRange(catalog, range);
   const from = range === undefined ? undefined : (ends?.[0] ?? (await workTree.find(catalog, range)));
-  const to = ends?.[1] ?? (await workTree.find(catalog, 'last'));
+  const to = ends?.[1] ?? (await workTree.find(catalog, undefined));
   const isOneSession = to.session !== '' && (from?.session ?? to.session) === to.session;
   const between: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline(isOneSession)) {

@@ -1,12 +1,10 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
-import { totalLines } from '../../git/line-counts.js';
 import type { HeadMove } from '../../git/reflog.js';
 import { readHeadMoves } from '../../git/reflog.js';
 import { inBatches, inPages } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { sum } from '../../support/units.js';
 import { resolveSavedPaths } from '../../worktree/paths.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import type { Change } from './changes.js';
@@ -14,9 +12,10 @@ import { countEdits, partsOf, patchOf, readChanges } from './changes.js';
 import { findDeleted } from './deleted.js';
 import type { Rename } from './follow.js';
 import { FollowedPaths } from './follow.js';
+import { isLargeLoss } from './loss.js';
 import { takeMovesAfter } from './moves.js';
 import { namer } from './names.js';
-import type { Match } from './search.js';
+import type { Match, Searched } from './search.js';
 import { findMatches, withText } from './search.js';
 import { startOf } from './since.js';
 import { type TurnSummary, turnFinder } from './turns.js';
@@ -43,7 +42,7 @@ export interface LogEntry extends Checkpoint {
   files: FileChange[];
   /** A WHEN that means this checkpoint: `#12` while there is only one session, and else its id. */
   when: string;
-  /** It has at least 50 lines or 5 files fewer than before. */
+  /** Files have shrunk by 50 lines in all, or 5 are gone. */
   isLargeLoss?: boolean;
   /** The user's commits, switches and the like between it and the next, newest first. Not with `paths` or `search`. */
   followedBy?: HeadMove[];
@@ -58,13 +57,12 @@ export interface LogEntry extends Checkpoint {
   patch?: string;
 }
 
-type Chosen = Change & { renamed: Rename[] };
+type Chosen = Searched & { renamed: Rename[] };
 
 const FIRST_PAGE = 50;
-const LARGEST_PAGE = 400;
+const LARGEST_PAGE = 200;
 const PATCHES_AT_A_TIME = 4;
 const LONGEST_SEARCH = 10_000;
-const LARGE_LOSS = { lines: 50, files: 5 };
 
 /** The checkpoints of the work tree, newest first. */
 export async function log(options: LogOptions): Promise<LogEntry[]> {
@@ -105,20 +103,22 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
       // Text that a reset or a switch took away is lost all the same, so a search covers more than the edits.
       const pairs = search === undefined ? change.edits : [change.difference, change.privately ?? []].flat();
       const edits = partsOf(pairs, (path) => followed.has(path));
-      if (!isFiltered || edits.length > 0) chosen.push({ ...change, edits, renamed });
+      if (!isFiltered || edits.length > 0) chosen.push({ ...change, edits, renamed, ownEdits: change.edits });
     }
     chosen = (search === undefined ? chosen : await withText(repo, chosen, search)).slice(0, left);
     left -= chosen.length;
 
     const files = await countEdits(repo, chosen);
     const matches = search === undefined ? [] : await findMatches(repo, chosen, search);
+    const losses: boolean[] = [];
+    for (const [index, change] of chosen.entries()) losses.push(await isLargeLoss(repo, change, files[index] ?? []));
     const rows = chosen.map((change, index) => {
       const { checkpoint, renamed } = change;
       const entry: LogEntry = {
         ...checkpoint,
         files: files[index] ?? [],
         when: whenOf(checkpoint),
-        isLargeLoss: isLargeLoss(change, files[index] ?? []),
+        isLargeLoss: losses[index],
         ...(!isFiltered && { followedBy: takeMovesAfter(moves, checkpoint) }),
         turn: turnOf(checkpoint),
         ...(renamed.length > 0 && { renamed }),
@@ -161,10 +161,4 @@ async function* changePages(
     for (const { checkpoint } of page) name(checkpoint);
     yield readChanges(workTree.repo, catalog, page);
   }
-}
-
-function isLargeLoss({ edits }: Change, files: readonly FileChange[]): boolean {
-  const { added, removed } = totalLines(files);
-  const filesFewer = sum(edits.flatMap(({ changes }) => changes.map(({ from, to }) => Number(!to) - Number(!from))));
-  return removed - added >= LARGE_LOSS.lines || filesFewer >= LARGE_LOSS.files;
 }

@@ -1,3 +1,4 @@
+import { commitId } from '../../checkpoint/store/format.js';
 import type { TreeChange } from '../../git/diff.js';
 import { despiteDamage, diffCommitsByText, LARGEST_COMPARED } from '../../git/diff.js';
 import { readSmallBlobs } from '../../git/objects.js';
@@ -13,7 +14,14 @@ export interface Match {
   change: 'came' | 'went' | 'changed';
   /** The line that holds it, cut short if it is long. Null in a binary file, and in one of over 2MB. */
   line: string | null;
+  /** A WHEN for the files just before. */
+  before: string;
+  /** It was no edit: a switch, a pull, a reset or a commit between the two checkpoints did it. */
+  isByGit: boolean;
 }
+
+/** Its `edits` are all that is searched, and `ownEdits` those that `log` counts. */
+export type Searched = Change & { ownEdits: Change['edits'] };
 
 const MOST_LINES_A_FILE = 5;
 const CHARACTERS_AROUND = 200;
@@ -34,14 +42,14 @@ export async function withText<Each extends Change>(
 }
 
 /** One list for each of the changes that `withText` gave. */
-export async function findMatches(repo: Repository, changes: readonly Change[], text: string): Promise<Match[][]> {
+export async function findMatches(repo: Repository, changes: readonly Searched[], text: string): Promise<Match[][]> {
   const files = changes.map(({ edits }) => edits.flatMap((pair) => pair.changes));
   const oids = files.flat().flatMap(({ from, to }) => [from?.oid ?? [], to?.oid ?? []].flat());
   const lines = new Map<string, string[]>();
   for await (const { oid, content } of readSmallBlobs(repo, oids, LARGEST_COMPARED))
     if (!content.includes(0)) lines.set(oid, linesWith(content, Buffer.from(text)));
 
-  const matchesIn = ({ path, from, to }: TreeChange): Match[] => {
+  const matchesIn = ({ path, from, to }: TreeChange): Omit<Match, 'before' | 'isByGit'>[] => {
     const [before, after] = [from ? lines.get(from.oid) : [], to ? lines.get(to.oid) : []];
     if (!before || !after)
       return [{ path: toText(path), change: from && to ? 'changed' : to ? 'came' : 'went', line: null }];
@@ -51,7 +59,13 @@ export async function findMatches(repo: Repository, changes: readonly Change[], 
       .slice(0, MOST_LINES_A_FILE)
       .map((line) => ({ path: toText(path), change: hasCome ? 'came' : 'went', line }));
   };
-  return files.map((list) => list.flatMap(matchesIn));
+  return changes.map(({ checkpoint, previous, ownEdits }, index) => {
+    const edited = new Set(ownEdits.flatMap((pair) => pair.changes.map(({ path }) => toText(path))));
+    const before = previous?.id ?? commitId(checkpoint.parent);
+    return (files[index] ?? [])
+      .flatMap(matchesIn)
+      .map((match) => ({ ...match, before, isByGit: !edited.has(match.path) }));
+  });
 }
 
 /** A line for each time that the text occurs. */

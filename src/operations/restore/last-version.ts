@@ -3,6 +3,7 @@ import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
+import { findRenames } from '../../git/diff.js';
 import type { Entry } from '../../git/entry.js';
 import { FOLDER, isSameEntry } from '../../git/entry.js';
 import { listCommits, readCommits } from '../../git/history.js';
@@ -11,7 +12,7 @@ import { isWithin, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { inPages } from '../../support/async.js';
-import { GitbakError } from '../../support/errors.js';
+import { GitbakError, type Warning } from '../../support/errors.js';
 import { quoted, shellWord } from '../../support/text.js';
 import { SECOND } from '../../support/units.js';
 import { hintIfInside } from '../../worktree/nested.js';
@@ -79,10 +80,28 @@ export async function findLastVersion(
   });
 }
 
+/** For each of the paths that had another name in the source. */
+export async function formerNames(
+  repo: Repository,
+  source: Checkpoint,
+  present: string,
+  paths: readonly RawPath[],
+): Promise<Warning[]> {
+  const renames = [...(await findRenames(repo, { before: source.tree, commit: present }))];
+  return renames
+    .filter(([to]) => paths.includes(to))
+    .map(([to, from]) => ({
+      message: `${quoted(toText(to))} is not in checkpoint ${source.id}, where it was called ${quoted(toText(from))}`,
+      hint: `to get that version under its old name, run: gitbak restore ${shellWord(source.id)} -- ${shellWord(join(repo.root, toText(from)))}`,
+    }));
+}
+
 /** Its hint leads to a checkpoint that does hold the path, if there is one. */
 export async function notInCheckpoint(workTree: WorkTree, source: Checkpoint, path: RawPath): Promise<GitbakError> {
   const { repo } = workTree;
   const why = leftOutAt(repo, source).skipped.some((each) => isWithin(path, each)) ? ', which skipped it' : '';
+  const [moved] = await formerNames(repo, source, (await workTree.snapshot()).tree.oid, [path]);
+  if (moved) return new GitbakError('refused', moved.message, moved);
   const last = await findLastVersion(workTree, await workTree.timeline(), [path]).catch(() => undefined);
   const onDisk = shellWord(join(repo.root, toText(path)));
   return new GitbakError('refused', `${quoted(toText(path))} is not in checkpoint ${source.id}${why}`, {

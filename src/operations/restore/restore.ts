@@ -16,7 +16,7 @@ import { findUncovered, privateFilesOf } from './held.js';
 import { type Hunk, HunkPicker } from './hunks.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
-import { findLastVersion, notInCheckpoint } from './last-version.js';
+import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
 import type { Plan, Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
 import type { UndoOptions } from './undo.js';
@@ -124,6 +124,8 @@ function restoreIn(
           async onPlanned(plan: Plan, snapshot: Snapshot): Promise<Step[]> {
             const steps = (await picker?.narrow(repo, source.id, plan)) ?? plan.steps;
             present = snapshot;
+            if (steps.some(({ path, to }) => !to && paths.includes(path)))
+              for (const warning of await formerNames(repo, source, snapshot.tree.oid, paths)) workTree.warn(warning);
             commits = await findUndoneCommits(repo, source, snapshot, steps);
             return steps;
           },
