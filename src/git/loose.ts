@@ -9,6 +9,7 @@ import { allInOrder, inBatches } from '../support/async.js';
 import { ensureFolder, setMode, statIfPresent, uniqueName } from '../support/files.js';
 import { modeOfFolders } from './git-dir.js';
 import { type GitObject, objectHeader } from './objects.js';
+import { LEAST_PACKED, writeAsPack } from './pack.js';
 import type { Repository } from './repository.js';
 
 const FLUSHED_TOGETHER = 32;
@@ -16,7 +17,8 @@ const FLUSHED_TOGETHER = 32;
 export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
   const folderMode = modeOfFolders(repo);
   const pathOf = ({ oid }: GitObject): string => loosePath(repo, oid);
-  const absent = objects.filter((object) => !freshen(pathOf(object)));
+  const absent = objects.filter((object) => !freshenObject(repo, object.oid));
+  if (absent.length >= LEAST_PACKED) return writeAsPack(repo, absent);
   for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
     await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode)));
   }
@@ -36,7 +38,8 @@ export function loosePath({ objects }: Repository, oid: string): string {
 }
 
 /** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */
-function freshen(path: string): boolean {
+export function freshenObject(repo: Repository, oid: string): boolean {
+  const path = loosePath(repo, oid);
   // A power cut can leave an empty file.
   if (!statIfPresent(path)?.size) return false;
   try {

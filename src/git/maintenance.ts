@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { GitConfig } from './config.js';
 import type { Repository } from './repository.js';
@@ -13,6 +15,10 @@ export interface Progress {
   checkpointNumber: number;
   blobsStored: number;
   bytesStored: number;
+}
+
+export function isCollectingGarbage({ commonDir, objects }: Repository): boolean {
+  return [join(commonDir, 'gc.pid'), join(objects, 'maintenance.lock')].some((path) => existsSync(path));
 }
 
 /** Starts the repacking that `git commit` would, and plumbing does not. git decides whether there is work to do. */

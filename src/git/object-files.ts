@@ -3,6 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import { existsSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, statIfPresent } from '../support/files.js';
+import { sum } from '../support/units.js';
 import type { Repository } from './repository.js';
 
 const PACK_INDEX_HEADER = 8 + 256 * 4;
@@ -72,4 +73,10 @@ export function setPackTime(repo: Repository, name: string, time: Date): void {
 
 function packFile({ objects }: Repository, name: string, ending: string): string {
   return join(objects, 'pack', `${name}.${ending}`);
+}
+
+/** What all objects take, which is more than any part of them can. */
+export function sizeOfStore(repo: Repository): number {
+  const packs = listPacks(repo.objects).map(({ name }) => packStats(repo, name));
+  return sum([...packs, ...listLooseObjects(repo).map(({ stats }) => stats)].map((stats) => Number(stats?.size ?? 0)));
 }

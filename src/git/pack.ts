@@ -1,11 +1,14 @@
 // One thread and a bounded window, because this runs beside the user's work. A pack is flushed before its sources go.
 
+import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import type { ConfigOverrides } from './git.js';
 import { alternates } from './git.js';
-import { oneALine } from './objects.js';
+import { type GitObject, oneALine } from './objects.js';
 import type { Repository } from './repository.js';
 
+const LONGEST_BLOCK = 0xffff;
+const ADLER_MODULUS = 65_521;
 const PACKING: ConfigOverrides = {
   'pack.threads': '1',
   'pack.windowMemory': '256m',
@@ -29,6 +32,38 @@ export async function writePack(
       : repo.git.withVariables({ GIT_OBJECT_DIRECTORY: into, ...alternates(repo.objects) });
   const hash = await git.text(args, { stdin: lines.length > 0 ? oneALine(lines) : '', config: PACKING });
   return hash ? `pack-${hash}` : undefined;
+}
+
+/** From this many new objects on, one pack is far quicker than a flushed file for each. See gitformat-pack(5). */
+export const LEAST_PACKED = 500;
+
+export async function writeAsPack(repo: Repository, objects: readonly GitObject[]): Promise<void> {
+  const unique = [...new Map(objects.map((object) => [object.oid, object])).values()];
+  const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
+  header.writeUInt32BE(unique.length, 8);
+  const body = Buffer.concat([header, ...unique.flatMap(packEntry)]);
+  const stdin = Buffer.concat([body, createHash(repo.hash).update(body).digest()]);
+  await repo.git.run(['index-pack', '--stdin'], { stdin, config: PACKING });
+}
+
+// Not compressed: a tree is mostly hashes, and each use of zlib takes more memory than the tree does.
+function packEntry({ type, content }: GitObject): Buffer[] {
+  const start = [({ commit: 1, tree: 2, blob: 3 }[type] << 4) | (content.length & 15)];
+  for (let rest = content.length >>> 4; rest > 0; rest >>>= 7) start.push(rest & 127);
+  const parts: Buffer[] = [
+    Buffer.from([...start.map((byte, index) => (index < start.length - 1 ? byte | 128 : byte)), 0x78, 1]),
+  ];
+  for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {
+    const block = content.subarray(offset, offset + LONGEST_BLOCK);
+    const [isLast, { length }] = [offset + LONGEST_BLOCK >= content.length, block];
+    parts.push(Buffer.from([Number(isLast), length, length >> 8, ~length, ~length >> 8]), block);
+  }
+  let [low, high] = [1, 0];
+  for (let index = 0; index < content.length; index++) {
+    low = (low + (content[index] ?? 0)) % ADLER_MODULUS;
+    high = (high + low) % ADLER_MODULUS;
+  }
+  return [...parts, Buffer.from([high >> 8, high, low >> 8, low])];
 }
 
 /** The objects that these commits reach and no ref does, and perhaps some that one does. */

@@ -1,11 +1,13 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import type { CommandResult } from '../process/types.js';
+import { allInOrder } from '../support/async.js';
 import { DISK_FULL } from '../support/errors.js';
 import type { GitConfig } from './config.js';
 import type { Changes, Entry } from './entry.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from './git.js';
 import { parseIndex, serializeIndex } from './index-format.js';
-import { isEmptyObject, removeLooseObject } from './loose.js';
+import { freshenObject, isEmptyObject, removeLooseObject } from './loose.js';
+import { LEAST_PACKED } from './pack.js';
 import { isAttributesFile, joinNul, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -31,6 +33,13 @@ const PLAIN_INDEX: ConfigOverrides = {
   'core.ignoreStat': 'false',
   'core.untrackedCache': 'false',
 };
+// git streams a file that it takes for large into a pack, unless that file needs a filter. It then does not touch an
+// object that it has already, so `mayPack` must be false while anything is removing unused ones.
+const INTO_ONE_PACK: ConfigOverrides = {
+  'core.bigFileThreshold': '1',
+  'pack.compression': '1',
+  'pack.packSizeLimit': '0',
+};
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
 
 /**
@@ -41,7 +50,28 @@ export async function hashFiles(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  { store, attributes, index }: { store: boolean } & Scratch,
+  options: { store: boolean; mayPack?: boolean } & Scratch,
+): Promise<Hashed> {
+  if (files.size < 4 * LEAST_PACKED) return hashTogether(repo, config, files, options);
+  // Two processes at once, which leaves a laptop some cores for the user.
+  const [all, half] = [[...files], files.size >> 1];
+  const [one, other] = await allInOrder([
+    hashTogether(repo, config, new Map(all.slice(0, half)), options),
+    hashTogether(repo, config, new Map(all.slice(half)), {
+      ...options,
+      index: options.index.replace(/index(?=[^/]*$)/, 'index2'),
+    }),
+  ]);
+  for (const [path, entry] of other.entries) one.entries.set(path, entry);
+  for (const [path, why] of other.refusals) one.refusals.set(path, why);
+  return one;
+}
+
+async function hashTogether(
+  repo: Repository,
+  config: GitConfig,
+  files: ReadonlyMap<RawPath, Entry | null>,
+  { store, mayPack, attributes, index }: { store: boolean; mayPack?: boolean } & Scratch,
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
   const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
@@ -50,7 +80,11 @@ export async function hashFiles(
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
+      const isBulk = mayPack && paths.length >= LEAST_PACKED && repo.features.has('update-index fills one pack');
+      const result = await runOn(repo, index, args, paths, {
+        ...config.filtersRequired('clean'),
+        ...(isBulk && INTO_ONE_PACK),
+      });
       if (result.exitCode !== 0) {
         const complaint = complaintOf(result);
         // Not the fault of any one file.
@@ -66,6 +100,7 @@ export async function hashFiles(
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
         else hashed.refusals.set(path, 'git does not accept this path');
+        if (entry && isBulk) freshenObject(repo, entry.oid);
         if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
         removeLooseObject(repo, entry.oid);
         batches.push([path]);

@@ -4,7 +4,11 @@ import { type GitObject, makeObject, readObjects } from './objects.js';
 import { childOf, foldersAbove, nameOf, parentOf, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
-type Listing = ReadonlyMap<string, Entry>;
+/** An entry as a tree stores it, with a character for each byte. Most are only ever copied. */
+type Row = string;
+type Listing = ReadonlyMap<string, Row>;
+
+const MOST_PARSED = 64;
 
 export interface BuiltTree {
   oid: string;
@@ -45,11 +49,15 @@ export class Trees {
 
   /** What `root` holds at each of these paths, folders included. */
   async lookUp(root: string, paths: readonly RawPath[]): Promise<Map<RawPath, Entry>> {
-    const listings = await this.#listFolders(root, paths);
+    if (paths.length === 0) return new Map();
+    const folders = await this.#findFolders(root, paths);
     const found = new Map<RawPath, Entry>();
-    for (const path of paths) {
-      const entry = listings.get(parentOf(path))?.get(nameOf(path));
-      if (entry) found.set(path, entry);
+    for (const [folder, inside] of byFolder(paths)) {
+      const listing = this.#listing(folders.get(folder));
+      for (const path of inside) {
+        const row = listing.get(nameOf(path));
+        if (row) found.set(path, toEntry(row));
+      }
     }
     return found;
   }
@@ -64,55 +72,51 @@ export class Trees {
   async edit(root: string, changes: Changes, { removesFolders = false } = {}): Promise<BuiltTree> {
     // git knows the empty tree without storing it, but `git fsck` misses it once a commit refers to it.
     if (changes.size === 0 && root !== this.empty) return { oid: root, objects: [] };
-    const listings = await this.#listFolders(root, [...changes.keys()]);
-    const edited = new Map([...listings].map(([folder, listing]) => [folder, new Map(listing)]));
-    const filled = new Set<RawPath>();
-    for (const [path, entry] of changes) {
-      const listing = edited.get(parentOf(path));
-      if (entry) listing?.set(nameOf(path), entry);
-      else if (removesFolders || listing?.get(nameOf(path))?.mode !== FOLDER) listing?.delete(nameOf(path));
-      if (entry) for (const folder of foldersAbove(path)) filled.add(folder);
-    }
-    const objects: GitObject[] = [];
+    const folders = await this.#findFolders(root, [...changes.keys()]);
+    const changed = byFolder(changes.keys());
+    const subfolders = byFolder([...folders.keys()].slice(1));
+    const filled = new Set([...changes].flatMap(([path, entry]) => (entry ? foldersAbove(path) : [])));
+    const built = new Map<RawPath, GitObject>();
     // Longest first, so that each folder is finished before its parent. The root comes last.
-    for (const [folder, listing] of [...edited].sort(([one], [other]) => other.length - one.length)) {
-      const parent = folder === '' ? undefined : edited.get(parentOf(folder));
-      // A file has taken the folder's place, or was there all along.
-      if (parent && !filled.has(folder) && parent.get(nameOf(folder))?.mode !== FOLDER) continue;
-      if (parent && listing.size === 0) {
-        parent.delete(nameOf(folder));
-        continue;
+    for (const folder of [...folders.keys()].sort((one, other) => other.length - one.length)) {
+      const listing = new Map(this.#listing(folders.get(folder)));
+      for (const path of changed.get(folder) ?? []) {
+        const entry = changes.get(path);
+        if (entry) listing.set(nameOf(path), toRow(nameOf(path), entry));
+        else if (removesFolders || !isFolder(listing.get(nameOf(path)))) listing.delete(nameOf(path));
       }
-      const tree = makeObject(this.#repo, 'tree', serialize(listing));
-      this.#recent.set(tree.oid, tree.content);
-      objects.push(tree);
-      parent?.set(nameOf(folder), { mode: FOLDER, oid: tree.oid });
+      for (const path of subfolders.get(folder) ?? []) {
+        const tree = built.get(path);
+        // Otherwise a file has taken the folder's place, or was there all along.
+        if (!filled.has(path) && !isFolder(listing.get(nameOf(path)))) built.delete(path);
+        else if (tree) listing.set(nameOf(path), toRow(nameOf(path), { mode: FOLDER, oid: tree.oid }));
+        else listing.delete(nameOf(path));
+      }
+      if (listing.size > 0 || folder === '') built.set(folder, makeObject(this.#repo, 'tree', serialize(listing)));
     }
-    return { oid: objects.at(-1)?.oid ?? root, objects };
+    for (const { oid, content } of built.values()) this.#recent.set(oid, content);
+    return { oid: built.get('')?.oid ?? root, objects: [...built.values()] };
   }
 
-  /** The listing of each folder above these paths; an empty one where `root` has no such folder. */
-  async #listFolders(root: string, paths: readonly RawPath[]): Promise<Map<RawPath, Listing>> {
-    const folders = new Set<RawPath>(['']);
-    for (const parent of new Set(paths.map(parentOf))) {
-      for (const folder of foldersAbove(childOf(parent, '.'))) folders.add(folder);
-    }
-    const listings = new Map<RawPath, Listing>();
-    // A set keeps its order of insertion, so parents come before their children.
-    for (const folder of folders) {
-      const entry = folder === '' ? { mode: FOLDER, oid: root } : listings.get(parentOf(folder))?.get(nameOf(folder));
-      if (entry?.mode !== FOLDER || entry.oid === this.empty) {
-        listings.set(folder, new Map());
-        continue;
+  /** The tree of each folder above these paths, parents first. Undefined where `root` has no such folder. */
+  async #findFolders(root: string, paths: readonly RawPath[]): Promise<Map<RawPath, string | undefined>> {
+    const wanted = new Set([...new Set(paths.map(parentOf))].flatMap((parent) => foldersAbove(childOf(parent, '.'))));
+    const subfolders = byFolder(wanted);
+    const folders = new Map<RawPath, string | undefined>([['', root]]);
+    for (const [folder, oid] of folders) {
+      if (oid && oid !== this.empty && !this.#content(oid)) {
+        // Ask for the remaining folders too, rather than start a process for each level.
+        const names = [...wanted].flatMap((next) =>
+          folders.has(next) ? (folders.get(next) ?? []) : /[\r\n]/.test(next) ? [] : `${root}:${next}`,
+        );
+        await this.#read([oid, ...names.filter((name) => !this.#content(name))]);
       }
-      if (!this.#content(entry.oid)) {
-        // Ask for the remaining folders too, by name, rather than start a process for each level.
-        const ahead = [...folders].filter((next) => next !== folder && !listings.has(next) && !/[\r\n]/.test(next));
-        await this.#read([entry.oid, ...ahead.map((next) => `${root}:${next}`)]);
+      for (const path of subfolders.get(folder) ?? []) {
+        const row = this.#listing(oid).get(nameOf(path));
+        folders.set(path, isFolder(row) ? toEntry(row).oid : undefined);
       }
-      listings.set(folder, this.#listing(entry.oid));
     }
-    return listings;
+    return folders;
   }
 
   async #read(names: readonly string[]): Promise<void> {
@@ -127,43 +131,55 @@ export class Trees {
     return content;
   }
 
-  #listing(oid: string): Listing {
+  #listing(oid: string | undefined): Listing {
+    if (!oid || oid === this.empty) return new Map();
     const content = this.#content(oid);
     if (!content) throw missing(`the tree ${oid}`);
     const listing = this.#parsed.get(oid) ?? parse(content, oid.length / 2);
+    // A listing takes many times the memory of its tree.
+    if (this.#parsed.size >= MOST_PARSED) this.#parsed.clear();
     this.#parsed.set(oid, listing);
     return listing;
   }
 }
 
+function byFolder(paths: Iterable<RawPath>): Map<RawPath, RawPath[]> {
+  const groups = new Map<RawPath, RawPath[]>();
+  for (const path of paths) if (!groups.get(parentOf(path))?.push(path)) groups.set(parentOf(path), [path]);
+  return groups;
+}
+
 function parse(content: Buffer, oidBytes: number): Listing {
-  const listing = new Map<string, Entry>();
-  for (let offset = 0; offset < content.length; ) {
-    const space = content.indexOf(' ', offset);
-    const end = content.indexOf(0, space);
+  const [listing, text] = [new Map<string, Row>(), content.toString('latin1')];
+  for (let offset = 0; offset < text.length; ) {
+    const space = text.indexOf(' ', offset);
+    const end = text.indexOf('\0', space);
+    if (space === -1 || end === -1) break;
     // Some old tools wrote 040000.
-    const mode = content.toString('latin1', offset, space).replace(/^0+/, '');
+    const start = text[offset] === '0' ? offset + 1 : offset;
     offset = end + 1 + oidBytes;
-    listing.set(content.toString('latin1', space + 1, end), { mode, oid: content.toString('hex', end + 1, offset) });
+    listing.set(text.slice(space + 1, end), text.slice(start, offset));
   }
   return listing;
 }
 
 function serialize(listing: Listing): Buffer {
   // git sorts a folder as if its name ended in a slash.
-  const rows = [...listing].map(([name, entry]) => ({ name, entry, key: entry.mode === FOLDER ? `${name}/` : name }));
-  rows.sort((one, other) => (one.key < other.key ? -1 : 1));
-  const size = rows.reduce(
-    (sum, { name, entry }) => sum + entry.mode.length + name.length + 2 + entry.oid.length / 2,
-    0,
-  );
-  const content = Buffer.alloc(size);
-  let offset = 0;
-  for (const { name, entry } of rows) {
-    offset += content.write(`${entry.mode} ${name}\0`, offset, 'latin1');
-    offset += content.write(entry.oid, offset, 'hex');
-  }
-  return content;
+  const keys = [...listing].map(([name, row]) => (isFolder(row) ? `${name}/` : name)).sort();
+  return Buffer.from(keys.map((key) => listing.get(key) ?? listing.get(key.slice(0, -1))).join(''), 'latin1');
+}
+
+function toRow(name: string, { mode, oid }: Entry): Row {
+  return `${mode} ${name}\0${Buffer.from(oid, 'hex').toString('latin1')}`;
+}
+
+function toEntry(row: Row): Entry {
+  const oid = Buffer.from(row.slice(row.indexOf('\0') + 1), 'latin1').toString('hex');
+  return { mode: row.slice(0, row.indexOf(' ')), oid };
+}
+
+function isFolder(row: Row | undefined): row is Row {
+  return row?.startsWith(`${FOLDER} `) ?? false;
 }
 
 function missing(what: string): GitbakError {

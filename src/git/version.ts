@@ -8,6 +8,7 @@ const FEATURES = {
   'core.fsync': 36,
   'sparse checkouts notice files': 36,
   'merge-tree --write-tree': 38,
+  'update-index fills one pack': 38,
   'hooks in config': 54,
 };
 

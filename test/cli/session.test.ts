@@ -248,7 +248,7 @@ describe('settings', () => {
     [['--interval', '0'], {}, '--interval must be greater than 0'],
     [['--interval', 'soon'], {}, '--interval must be a number of minutes'],
     [['--interval'], {}, 'argument missing'],
-    [['-max-retries', '-1'], {}, '--max-retries must be a whole number'],
+    [['-max-retries', '-1'], {}, 'error: -max-retries must be a whole number'],
     [['--prefix', ''], {}, '--prefix must not be empty'],
     [['--branch', '-f'], {}, '--branch must be a name that git allows'],
     [['--shadow', '--no-branch'], {}, 'cannot go with'],

@@ -1,5 +1,6 @@
 import { accessSync, type BigIntStats, constants } from 'node:fs';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
+import { isCollectingGarbage } from '../../git/maintenance.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
@@ -124,7 +125,9 @@ export class BlobCache {
     const files = new Map(unread.map(({ candidate }) => [candidate.path, candidate.indexed]));
     if (files.size === 0) return [];
     const attributes = await cache.attributesFor([...files.keys()]);
-    const scratch = { attributes, index: await stateOf(this.#repo).scratchPath('index') };
+    const mayPack =
+      store && this.#store === this.#repo && !stateOf(this.#repo).packLock.holder() && !isCollectingGarbage(this.#repo);
+    const scratch = { attributes, mayPack, index: await stateOf(this.#repo).scratchPath('index') };
     const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {

@@ -1,6 +1,7 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
+import { sizeOfStore } from '../../git/object-files.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { SavingSettings } from '../../state/records.js';
 import { formatSize } from '../../support/units.js';
@@ -21,6 +22,7 @@ export async function tendDisk(
   const repo = forMaintenance(workTree.repo, signal);
   const { maxDisk } = workTree.settings();
   const isOver = async (): Promise<boolean> => {
+    if (sizeOfStore(repo) + (repo.vault ? sizeOfStore(repo.vault) : 0) <= maxDisk) return false;
     const catalog = await Catalog.read(repo);
     return (await sizeOfCheckpoints(repo, await catalog.load(catalog.allRefs()))) > maxDisk;
   };

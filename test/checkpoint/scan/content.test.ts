@@ -293,3 +293,14 @@ test.skipIf(IS_REFTABLE)('an empty ref left by a power cut is mended, and its nu
     gitIsBefore('2.36') ? 'core.fsyncObjectFiles=true' : 'core.fsync=committed',
   );
 });
+
+test('a change to thousands of files and folders is stored in packs, just as git would have stored it', async () => {
+  const repo = makeRepo();
+  repo.write('.gitattributes', '*.crlf text\n');
+  for (let index = 0; index < 600; index++) repo.write(`d${index}/a.crlf`, `${index}\r\n`);
+  // Its tree is longer than one block of the pack.
+  for (let index = 0; index < 1800; index++) repo.write(`wide/a-long-name-${index}`, `wide ${index}\n`);
+  const { checkpoint } = await now(repo.options);
+  expect(repo.sh('ls .git/objects/pack')).toContain('.pack');
+  expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
+});
