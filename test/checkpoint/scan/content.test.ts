@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { log, restore } from '../../../src/index.js';
+import { log, now, restore } from '../../../src/index.js';
 import { RecordingExecutor } from '../../../src/testing.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../../helpers/environment.js';
 import { folder, makeRepo, Repo } from '../../helpers/repo.js';
