@@ -51,6 +51,10 @@ export async function build(root) {
   // The bundled CommonJS libraries call require() for Node's own modules.
   const banner = { js: 'const require = process.getBuiltinModule;' };
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
+  const page = { page: 'src/ui/page/main.tsx', index: 'src/ui/page/index.html' };
+  const forBrowser = { platform: 'browser', target: 'es2022', outdir: 'dist/ui', loader: { '.html': 'copy' } };
+  await bundle(page, forBrowser);
+  await bundle({ page: 'src/ui/page/style.css' }, forBrowser);
   writeFileSync(join(root, 'dist/THIRD-PARTY-LICENSES.txt'), licences(root, inputs));
   await bundle({ load: 'src/cli/load.ts' }, command);
   compile(join(root, 'dist'));

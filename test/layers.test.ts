@@ -3,9 +3,11 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
 const LAYERS =
-  'cli agents daemon session operations worktree remote vault checkpoint state git process platform support'.split(' ');
+  'cli ui agents daemon session operations worktree remote vault checkpoint state git process platform support'.split(
+    ' ',
+  );
 const sources = readdirSync('src', { recursive: true })
-  .filter((path) => path.endsWith('.ts') && path.includes('/'))
+  .filter((path) => /\.tsx?$/.test(path) && path.includes('/'))
   .map((path) => ({ path, text: readFileSync(join('src', path), 'utf8') }));
 const withoutComments = (text) => text.replace(/^\s*(\/\/|\/?\*).*$/gm, '');
 

@@ -39,6 +39,18 @@ export function run(cwd, command, args, options = {}) {
 export const git = (cwd, ...args) => run(cwd, 'git', args);
 export const gitbak = (cwd, ...args) => run(cwd, process.execPath, [BIN, ...args]);
 
+/** Starts `gitbak ui`, and resolves once it listens. */
+export async function startPage(cwd, command = [process.execPath, BIN]) {
+  const child = spawn(command[0], [...command.slice(1), 'ui', '--no-open', '--json'], {
+    cwd,
+    env: ENV,
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  sessions.add(child);
+  const [line] = await once(createInterface({ input: child.stdout }), 'line');
+  return { address: JSON.parse(line).address, stop: () => child.kill() && once(child, 'close') };
+}
+
 /** Starts a session, and resolves once it is ready. `next` gives the next event of a type, with when it came. */
 export async function startSession(cwd, args, env = ENV) {
   const child = spawn(process.execPath, [BIN, '--json', ...args], { cwd, env, stdio: ['ignore', 'pipe', 'inherit'] });

@@ -10,9 +10,9 @@ type Program = typeof import('./program.js');
  */
 export function loadProgram(): Program & { script: Script } {
   const [filename, cache] = [join(__dirname, 'program.cjs'), join(__dirname, 'program.cache')];
-  const source = `(function (require, module) {${readFileSync(filename, 'utf8')}\n})`;
+  const source = `(function (require, module, __dirname) {${readFileSync(filename, 'utf8')}\n})`;
   const script = new Script(source, { filename, cachedData: existsSync(cache) ? readFileSync(cache) : undefined });
   const loaded = { exports: {} as Program };
-  script.runInThisContext()(require, loaded);
+  script.runInThisContext()(require, loaded, __dirname);
   return { ...loaded.exports, script };
 }

@@ -22,6 +22,7 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   revert: () => import('./commands/revert.js'),
   agent: () => import('./commands/agent.js'),
   'agent-session': () => import('./commands/agent-session.js'),
+  ui: () => import('./commands/ui.js'),
   whens: () => import('./commands/whens.js'),
   diff: () => import('./commands/diff.js'),
   restore: () => import('./commands/restore.js'),

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { statIfPresent } from '../support/files.js';
+import { stampOf, statIfPresent } from '../support/files.js';
 import { branchRef } from './branch.js';
 import type { Repository } from './repository.js';
 
@@ -88,4 +88,9 @@ export async function readHeadMoves(repo: Repository): Promise<HeadMove[]> {
       { kind: 'other', ...move, detail: message.startsWith('gitbak:') ? 'gitbak' : message.replace('refs/heads/', '') },
     ];
   });
+}
+
+/** Differs once HEAD may have moved. */
+export function stampOfHeadMoves({ gitDir }: Repository): string {
+  return ['logs/HEAD', 'reftable'].map((name) => stampOf(join(gitDir, name))).join();
 }

@@ -2,7 +2,9 @@ import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
+import { sizesOf } from '../git/objects.js';
 import { onDisk, type RawPath, toText } from '../git/paths.js';
+import { Trees } from '../git/tree.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -39,6 +41,8 @@ export interface ShowResult {
 export interface ShowFileOptions extends RepoOptions {
   when: string;
   path: string;
+  /** In bytes. Of a larger file, only the `size` is given, and the content is empty. */
+  largest?: number;
 }
 
 /** What one checkpoint changed, or one turn. */
@@ -88,7 +92,7 @@ async function showTurn(
 /** A file as a restore would write it. For a symlink, its target. */
 export async function showFile(
   options: ShowFileOptions,
-): Promise<{ checkpoint: Checkpoint; path: string; content: Buffer }> {
+): Promise<{ checkpoint: Checkpoint; path: string; content: Buffer; size: number }> {
   const workTree = await WorkTree.open(options, 'read');
   const { repo } = workTree;
   const catalog = await workTree.timeline();
@@ -101,13 +105,23 @@ export async function showFile(
       hint: `name a file in it, such as ${quoted(written[0] ?? '')}`,
     });
   }
+  const { largest = Number.POSITIVE_INFINITY } = options;
+  const found = { checkpoint, path: toText(path), content: Buffer.alloc(0) };
+  const oid = (await new Trees(repo).lookUp(checkpoint.tree, [path])).get(path)?.oid;
+  const [stored = 0] = (await sizesOf(repo, oid ? [oid] : [])).values();
+  if (stored > largest) return { ...found, size: stored };
   return stateOf(repo).withScratchFolder('show', async (folder) => {
     const { blocked, uncovered } = await copyFiles(workTree, checkpoint, [path], folder);
     if (blocked[0]) throw new GitbakError('refused', `${quoted(blocked[0].path)} cannot be read: ${blocked[0].detail}`);
     if (uncovered[0])
       workTree.warn({ message: `${quoted(options.path)} was skipped then, so this is an older version` });
     const file = onDisk(folder, path);
-    const content = lstatSync(file).isSymbolicLink() ? readlinkSync(file, 'buffer') : readFileSync(file);
-    return { checkpoint, path: toText(path), content };
+    const stats = lstatSync(file);
+    if (stats.size > largest) return { ...found, size: stats.size };
+    return {
+      ...found,
+      size: stats.size,
+      content: stats.isSymbolicLink() ? readlinkSync(file, 'buffer') : readFileSync(file),
+    };
   });
 }

@@ -1,16 +1,18 @@
 import type { Commit } from '../../git/commit.js';
 import { readHead } from '../../git/head.js';
 import { readCommits, walkHistory } from '../../git/history.js';
-import { hasRefsUnder } from '../../git/ref-files.js';
+import { hasRefsUnder, stampOfRefs } from '../../git/ref-files.js';
 import { listRefs } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { newerFormat } from '../../state/file.js';
 import type { GitbakError } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
 import {
   branchSession,
   CHECKPOINT_FORMAT,
   CHECKPOINT_REFS,
   type Checkpoint,
+  checkpointRef,
   formatOf,
   isFetchedSession,
   PRIVATE_REFS,
@@ -56,6 +58,7 @@ export class Catalog {
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
   readonly #newerFormats = new Map<string, number>();
+  #fingerprint: string | undefined;
 
   static async read(repo: Repository): Promise<Catalog> {
     // A vault that fails must not stop what the clone can do alone.
@@ -101,6 +104,25 @@ export class Catalog {
 
   allRefs(): CheckpointRef[] {
     return [...this.sessions.values()].flat();
+  }
+
+  /** Differs once a checkpoint may have come or gone. It starts no process. */
+  stampNow(): string {
+    const folders = ['', ...this.sessions.keys()].map(checkpointRef);
+    return [this.#repo, this.#repo.vault ?? []]
+      .flat()
+      .flatMap((repo) => folders.map((folder) => stampOfRefs(repo, folder)))
+      .join();
+  }
+
+  /** Equal for the same checkpoints. */
+  fingerprint(): string {
+    this.#fingerprint ??= shortHash(
+      this.allRefs()
+        .map(({ commit }) => commit)
+        .join(),
+    );
+    return this.#fingerprint;
   }
 
   refWithId(text: string): CheckpointRef | undefined {

@@ -25,7 +25,7 @@ export async function run(invocation: Invocation): Promise<number> {
       isNothingPicked ? ['No file was changed.'] : dryRun || !asker.hasAsked ? describeRestore(result, '') : [],
     );
     warnerOf(screen)(result);
-    return reportRestore(invocation, result, 'Restored');
+    return reportRestore(invocation, result);
   }
   if (options.to !== undefined) {
     const result = await restore(options);
@@ -46,5 +46,5 @@ export async function run(invocation: Invocation): Promise<number> {
     planned = step.source;
     return step;
   });
-  return reportRestore(invocation, result, 'Restored');
+  return reportRestore(invocation, result);
 }

@@ -24,7 +24,7 @@ export async function run(invocation: Invocation): Promise<number> {
     return step;
   };
   const result = await restoreWithConsent(invocation, target, act, describeRevert);
-  const code = reportRestore(invocation, result, result.conflicts.length > 0 ? 'Changed' : 'Reverted');
+  const code = reportRestore(invocation, result);
   if (!result.dryRun) invocation.screen.sayAll(section('Settle the conflicts in:', result.conflicts.map(printable)));
   return result.conflicts.length > 0 ? 1 : code;
 }

@@ -5,5 +5,5 @@ import { type Invocation, openTargetToChange } from '../invocation.js';
 export async function run(invocation: Invocation): Promise<number> {
   const target = await openTargetToChange(invocation);
   const result = await restoreWithConsent(invocation, target, (dryRun) => undo({ ...target.options, dryRun }));
-  return reportRestore(invocation, result, 'Restored');
+  return reportRestore(invocation, result);
 }

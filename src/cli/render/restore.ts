@@ -1,6 +1,7 @@
 import { isWithin } from '../../git/paths.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
+import type { Warning } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { nameAndTime } from './change.js';
 import { age, commitRows, listed, section } from './listing.js';
@@ -33,6 +34,22 @@ export function describeRevert(plan: RevertResult, folder: string): string[] {
   return [
     ...describe(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
     ...section('These get conflict markers:', marked.map(printable)),
+  ];
+}
+
+export function describeOutcome(result: RestoreResult | RevertResult): string {
+  if (countOf(result) === 0) return 'No file was changed.';
+  const verb = 'conflicts' in result ? (result.conflicts.length > 0 ? 'Changed' : 'Reverted') : 'Restored';
+  const left = result.blocked.length > 0 ? `, and left ${plural(result.blocked.length, 'other')}` : '';
+  return `${verb} ${plural(countOf(result), 'file')}${left}. What was there is in ${result.before}.`;
+}
+
+export function warningsOf({ blocked, databases }: RestoreResult): Warning[] {
+  const open =
+    "has a database's journal beside it; close it first: a restore corrupts an open one, and leaves the rows in its journal";
+  return [
+    ...blocked.map(({ path, detail }) => ({ message: `${quoted(path)} is left as it is: ${detail}` })),
+    ...databases.map((path) => ({ message: `${quoted(path)} ${open}` })),
   ];
 }
 

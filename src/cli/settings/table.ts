@@ -33,6 +33,8 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   conflictMarkers?: boolean;
   link?: string[];
   turns?: boolean;
+  port?: number;
+  open?: boolean;
   project?: boolean;
   prompts?: boolean;
   agentIdleMinutes?: number;
@@ -161,6 +163,8 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'bisect', group: 'Look', operands: '[FROM..TO] -- CMD...', mostOperands: 1, summary: 'find the checkpoint that broke a test',
     examples: ['bisect -- npm test', 'bisect 2h..last -- make check'],
     flags: [flag('link', 'link', list('PATH'), 'link this ignored folder into the scratch copy instead of copying it; the test can then change it (repeatable)'), ...settings('quiet'), ...READING] },
+  { name: 'ui', group: 'Look', operands: '', mostOperands: 0, summary: 'see the timeline in a browser',
+    flags: [flag('port', 'port', COUNT, 'listen on this port of 127.0.0.1, and not on any free one'), { ...flag('no-open', 'open', SWITCH, 'only print the address'), isNegated: true }, ...SAVING] },
   { name: 'restore', group: 'Take back', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'make files as they were in a checkpoint',
     examples: ['restore', 'restore src/a.ts', 'restore 12 -p', 'restore friday --to ../friday'],
     flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), ...CONFIRMING, ...SAVING] },

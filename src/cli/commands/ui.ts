@@ -1,0 +1,82 @@
+import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import type { RevertResult } from '../../operations/restore/revert.js';
+import { browserCommand } from '../../platform/browser.js';
+import { startDetached } from '../../process/programs.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { untilExit } from '../../support/exit.js';
+import type { Wording } from '../../ui/server/actions.js';
+import { listen } from '../../ui/server/http.js';
+import { Projects } from '../../ui/server/projects.js';
+import { makeRoutes } from '../../ui/server/routes.js';
+import { vaultFolderOf } from '../../vault/attach.js';
+import { listVaults } from '../../vault/list.js';
+import { openBackground } from '../host/background.js';
+import { onStopSignals } from '../host/signals.js';
+import { type Invocation, openTarget } from '../invocation.js';
+import { describeOutcome, describeRestore, describeRevert, warningsOf } from '../render/restore.js';
+import type { Screen } from '../render/screen.js';
+
+const HIGHEST_PORT = 65_535;
+const WORDING: Wording = {
+  preview: (verb, plan) => (verb === 'revert' ? describeRevert(plan as RevertResult, '') : describeRestore(plan, '')),
+  warnings: warningsOf,
+  outcome: describeOutcome,
+};
+
+export async function run(invocation: Invocation): Promise<undefined> {
+  const { screen, values } = invocation;
+  const { port = 0, open = true, repoPath, gitTimeoutSeconds } = values;
+  if (port > HIGHEST_PORT)
+    throw new GitbakError('usage', `--port must be at most ${HIGHEST_PORT}, but is ${port}`, {
+      hint: 'to take a free one, leave it out',
+    });
+  const { signal } = onStopSignals();
+  const { daemon } = openBackground();
+  const findProtected = async (): Promise<string[]> => [
+    ...(await daemon.reports().catch(() => [])).map(({ root }) => root),
+    ...listVaults(vaultFolderOf(values)).flatMap(({ fate, record }) => (fate === 'present' ? record.root : [])),
+  ];
+  const here = await openTarget(invocation).then(
+    ({ workTree }) => [workTree.repo.root],
+    async (error: unknown) => {
+      // Outside any repository, it opens with one that is protected.
+      if (repoPath === undefined && toFailure(error).kind === 'repository' && (await findProtected()).length > 0)
+        return [];
+      throw error;
+    },
+  );
+  const projects = new Projects(
+    async () => [...here, ...(await findProtected())],
+    async (root) => {
+      const { options } = await openTarget({ ...invocation, values: { gitTimeoutSeconds } }, root);
+      return { ...options, onWarning: undefined };
+    },
+  );
+  await projects.list();
+  const server = await listen(port, join(__dirname, 'ui'), makeRoutes(projects, WORDING));
+  screen.data({ address: server.address });
+  screen.say(
+    `The timeline is at ${server.address}`,
+    'Whoever has that address can read and change your files. Press Ctrl+C to stop.',
+  );
+  if (open) openBrowser(screen, server.address);
+  if (!signal.aborted) await once(signal, 'abort');
+  await server.close();
+}
+
+/** Through a file that only this user can read, since anyone can see a program's arguments. */
+function openBrowser(screen: Screen, address: string): void {
+  const folder = mkdtempSync(join(tmpdir(), 'gitbak-ui-'));
+  untilExit(() => rmSync(folder, { recursive: true, force: true }));
+  const file = join(folder, 'open.html');
+  writeFileSync(file, `<!doctype html><title>gitbak</title><meta http-equiv="refresh" content="0; url=${address}">\n`, {
+    mode: 0o600,
+  });
+  void startDetached([browserCommand(), pathToFileURL(file).href], join(folder, 'errors')).then((code) => {
+    if (code !== 0) screen.warn({ message: 'no browser could be opened', hint: 'open the address above yourself' });
+  });
+}

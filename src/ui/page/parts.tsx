@@ -1,0 +1,75 @@
+// Small things that every view uses.
+
+import type { ComponentChildren, JSX } from 'preact';
+import { useEffect, useRef } from 'preact/hooks';
+import type { FileChange, Warning } from '../protocol.js';
+import { totalOf, visible } from './format.js';
+
+export function Counts({ files }: { files: readonly FileChange[] }): JSX.Element {
+  const { added, removed } = totalOf(files);
+  return (
+    <span class="counts">
+      {added > 0 && <span class="added">+{added}</span>} {removed > 0 && <span class="removed">−{removed}</span>}
+    </span>
+  );
+}
+
+export function Problem({ problem, isError }: { problem: Warning; isError?: boolean }): JSX.Element {
+  const sentence = (text: string): string => visible(text.replace(/^(?!git)[a-z]/, (letter) => letter.toUpperCase()));
+  return (
+    <p class={isError ? 'notice failing' : 'notice warning'} role={isError ? 'alert' : undefined}>
+      {sentence(problem.message)}
+      {problem.hint && <small>{sentence(problem.hint)}</small>}
+    </p>
+  );
+}
+
+export function Empty({ children }: { children: ComponentChildren }): JSX.Element {
+  return <p class="empty">{children}</p>;
+}
+
+export function Pending({ failure }: { failure?: Warning }): JSX.Element {
+  return failure ? <Problem problem={failure} isError /> : <p class="empty loading">Loading…</p>;
+}
+
+interface SwitchProps<T> {
+  label: string;
+  value: T;
+  options: [T, string][];
+  onChange(value: T): void;
+}
+
+export function Switch<T>({ label, value, options, onChange }: SwitchProps<T>): JSX.Element {
+  return (
+    <fieldset class="switch" aria-label={label}>
+      {options.map(([each, text]) => (
+        <button key={text} type="button" aria-pressed={each === value} onClick={() => onChange(each)}>
+          {text}
+        </button>
+      ))}
+    </fieldset>
+  );
+}
+
+export function Dialog({
+  title,
+  onClose,
+  children,
+}: {
+  title: string;
+  onClose(): void;
+  children: ComponentChildren;
+}): JSX.Element {
+  const dialog = useRef<HTMLDialogElement | null>(null);
+  useEffect(() => {
+    const opener = document.activeElement as HTMLElement | null;
+    dialog.current?.showModal();
+    return () => opener?.focus();
+  }, []);
+  return (
+    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+      <h2>{title}</h2>
+      {children}
+    </dialog>
+  );
+}

@@ -1,0 +1,51 @@
+import { logPages } from '../../operations/log/log.js';
+import { turns } from '../../operations/log/turns.js';
+import { GitbakError } from '../../support/errors.js';
+import type { RepoOptions } from '../../worktree/work-tree.js';
+import type { Row, Selection } from '../protocol.js';
+import type { Wording } from './actions.js';
+import { apply, preview, readAction } from './actions.js';
+import { compare, readContent, readPatch } from './content.js';
+import type { Route } from './http.js';
+import type { Projects } from './projects.js';
+
+/** Only POST changes anything. Each request names its project, and paths are from that one's root. */
+export function makeRoutes(projects: Projects, wording: Wording): Map<string, Route> {
+  const at = (query: URLSearchParams): Promise<RepoOptions> => projects.optionsFor(query.get('project'));
+  const text = (query: URLSearchParams, key: string): string => {
+    const value = query.get(key);
+    if (value) return value;
+    throw new GitbakError('usage', `the request lacks "${key}"`);
+  };
+  const selected = (query: URLSearchParams): Selection => ({
+    when: text(query, 'when'),
+    oldest: query.get('oldest') ?? undefined,
+    withWorkTree: query.has('withWorkTree'),
+  });
+  async function* log(query: URLSearchParams): AsyncGenerator<Row[]> {
+    const filters = {
+      paths: query.getAll('path'),
+      search: query.get('search') ?? undefined,
+      deleted: query.has('deleted'),
+    };
+    for await (const page of logPages({ ...(await at(query)), ...filters }))
+      yield page.map(
+        ({ commit: _c, tree: _t, parent: _p, reason: _r, workTree: _w, startedFrom: _s, nested: _n, ...row }) => row,
+      );
+  }
+  return new Map<string, Route>([
+    ['GET /api/projects', () => projects.list()],
+    ['GET /api/health', async (query) => projects.health(await at(query))],
+    ['GET /api/version', (query) => projects.version(query.get('project'))],
+    ['GET /api/log', log],
+    ['GET /api/turns', async (query) => turns(await at(query))],
+    ['GET /api/compare', async (query) => compare(await at(query), selected(query))],
+    ['GET /api/patch', async (query) => readPatch(await at(query), selected(query), text(query, 'path'))],
+    ['GET /api/content', async (query) => readContent(await at(query), query.get('when'), text(query, 'path'))],
+    ['POST /api/preview', async (query, body) => preview(await at(query), readAction(body), wording)],
+    [
+      'POST /api/apply',
+      async (query, body) => apply(await at(query), readAction(body), text(query, 'fingerprint'), wording),
+    ],
+  ]);
+}
