@@ -5,7 +5,8 @@ import { execFileSync } from 'node:child_process';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { parseArgs } from 'node:util';
-import { git, LAB, put, ROOT, run } from './lib/lab.js';
+import { openChromium } from './lib/browser.js';
+import { ENV, git, LAB, put, ROOT, run, startPage } from './lib/lab.js';
 
 const { node: nodeVersion } = parseArgs({ options: { node: { type: 'string' } } }).values;
 // npm keeps the user's own settings, for its registry and cache, but not those of the npm that started this script.
@@ -34,7 +35,7 @@ if (nodeVersion) testOnNode(nodeVersion);
 else {
   const sources = { tarball, 'git URL': `git+${pathToFileURL(ROOT).href}#${git(ROOT, 'rev-parse', 'HEAD')}` };
   for (const [name, source] of Object.entries(sources)) {
-    tryCommand(installGlobally(`${name} global`, source));
+    await tryCommand(installGlobally(`${name} global`, source));
     tryLibrary(join(LAB, `${name} project`), source);
     console.log(`ok: from a ${name}, as a command and as a typed dependency`);
   }
@@ -53,11 +54,17 @@ function makeRepository(root) {
   return root;
 }
 
-function tryCommand(bin) {
+async function tryCommand(bin) {
   const root = makeRepository(`${bin} repo`);
   run(root, join(bin, 'gitbak'), ['exec', '--', 'sh', '-c', 'echo two > f']);
   assert.equal(git(root, 'show', 'gitbak/shadow/2:f'), 'two');
   assert.equal(JSON.parse(run(root, 'git', [`--exec-path=${bin}`, 'bak', 'log', '--json'])).length, 2);
+
+  const [server, browser] = [await startPage(root, [join(bin, 'gitbak')]), await openChromium(ENV)];
+  const page = await browser.newPage();
+  await page.goto(server.address);
+  await page.getByRole('cell', { name: 'two' }).waitFor();
+  await Promise.all([browser.close(), server.stop()]);
 }
 
 function tryLibrary(project, source) {

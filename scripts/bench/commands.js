@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { BIN, ENV, git, LAB, run, startSession } from '../lib/lab.js';
+import { openChromium } from '../lib/browser.js';
+import { BIN, ENV, git, LAB, run, startPage, startSession } from '../lib/lab.js';
 import { edit, fileName, interleave, makeRepository, mb, ms, report, runAsync, timed, timedWithPeak } from './tools.js';
 
 const FILES = 1000;
@@ -56,6 +57,47 @@ export async function search() {
     '< 100 MB; at most 4 times',
     large.peak < 100 && large.time <= 4 * small.time,
   );
+}
+
+/** Needs Chromium. From the start of `gitbak ui` until the page has its list, its chart and the newest change. */
+export async function page() {
+  const [few, many, browser] = [await withCheckpoints(10), await withCheckpoints(10_000), await openChromium(ENV)];
+  const open = async (root, use) => {
+    const tab = await browser.newPage();
+    let server;
+    const time = await timed(async () => {
+      server = await startPage(root);
+      await tab.goto(server.address);
+      await tab.waitForFunction(() => document.querySelector('.plot') && document.querySelector('.code'));
+    });
+    await use?.(tab);
+    await Promise.all([tab.close(), server.stop()]);
+    return time;
+  };
+  const [quick, slow] = await interleave([() => open(few), () => open(many)], 7);
+  report(
+    '10,000 checkpoints: the first view of `gitbak ui`',
+    `${ms(slow)} against ${ms(quick)} with 10: ${(slow / quick).toFixed(1)} of it`,
+    '< 2',
+    slow / quick < 2,
+  );
+  await open(many, async (tab) => {
+    const rest = await timed(() => tab.getByText('to move').waitFor({ timeout: 120_000 }));
+    const frames = await tab.evaluate(async () => {
+      const times = [];
+      for (let frame = 0; frame < 200; frame++) {
+        document.querySelector('.side .list').scrollTop += 2000;
+        times.push(await new Promise(requestAnimationFrame));
+      }
+      return times.slice(1).map((time, index) => time - times[index]);
+    });
+    const slowest = frames.sort((one, other) => one - other)[189];
+    report(
+      'the same: all rows read; scrolling through them',
+      `${ms(rest)} later; 19 frames in 20 within ${ms(slowest)}`,
+    );
+  });
+  await browser.close();
 }
 
 /** Written in the stored format, a second apart, which is far quicker than taking them. */

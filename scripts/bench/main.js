@@ -1,7 +1,7 @@
 // Prints the table in docs/performance.md. Usage: npm run bench [-- PART...]
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
-import { history, search, startUp } from './commands.js';
+import { history, page, search, startUp } from './commands.js';
 import { background, longRun } from './resident.js';
 import { saving } from './saving.js';
 import { database, vaultSize, vaultSpeed, wholeProject } from './vault.js';
@@ -15,6 +15,7 @@ const PARTS = {
   startUp,
   history,
   search,
+  page,
   longRun,
   background,
   database,

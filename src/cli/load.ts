@@ -10,8 +10,10 @@ type Program = typeof import('./program.js');
  */
 export function loadProgram(): Program & { script: Script } {
   const [filename, cache] = [join(__dirname, 'program.cjs'), join(__dirname, 'program.cache')];
-  const source = `(function (require, module, __dirname) {${readFileSync(filename, 'utf8')}\n})`;
-  const script = new Script(source, { filename, cachedData: existsSync(cache) ? readFileSync(cache) : undefined });
+  const [source, stored] = [readFileSync(filename), existsSync(cache) ? readFileSync(cache) : undefined];
+  // It begins with the source that it was made from, of which V8 checks only the length.
+  const cachedData = stored?.subarray(0, source.length).equals(source) ? stored.subarray(source.length) : undefined;
+  const script = new Script(`(function (require, module, __dirname) {${source}\n})`, { filename, cachedData });
   const loaded = { exports: {} as Program };
   script.runInThisContext()(require, loaded, __dirname);
   return { ...loaded.exports, script };

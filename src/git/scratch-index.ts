@@ -39,6 +39,8 @@ const INTO_ONE_PACK: ConfigOverrides = {
   'core.bigFileThreshold': '1',
   'pack.compression': '1',
   'pack.packSizeLimit': '0',
+  // With `batch`, git fails to finish the pack once it has also written a loose object.
+  'core.fsyncMethod': 'fsync',
 };
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
 
@@ -80,7 +82,7 @@ async function hashTogether(
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const isBulk = mayPack && paths.length >= LEAST_PACKED && repo.features.has('update-index fills one pack');
+      const isBulk = mayPack && (await isWorthPacking(repo, config, paths));
       const result = await runOn(repo, index, args, paths, {
         ...config.filtersRequired('clean'),
         ...(isBulk && INTO_ONE_PACK),
@@ -132,6 +134,20 @@ export async function checkOutFiles(
     const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
     if (result.exitCode !== 0) throw gitSaidNo(args, result);
   });
+}
+
+/** A file that git converts is stored loose all the same, and beside a pack each of those costs a flush. */
+async function isWorthPacking(repo: Repository, config: GitConfig, paths: readonly RawPath[]): Promise<boolean> {
+  if (paths.length < LEAST_PACKED || !repo.features.has('update-index fills one pack') || config.isOn('core.autocrlf'))
+    return false;
+  const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], {
+    stdin: joinNul(paths),
+    allow: 'any',
+  });
+  const converted = stdout
+    .toString('latin1')
+    .match(/\0(text|eol|crlf|filter|ident|working-tree-encoding)\0(?!unset\0)/g);
+  return (converted?.length ?? 0) < paths.length / 10;
 }
 
 function runOn(

@@ -278,7 +278,7 @@ describe('settings', () => {
     ['--version', /^gitbak \d+\.\d+\.\d+\n$/],
     ['-version', /^gitbak \d/],
     ['-logo', /gitbak/],
-    ['-help', /^(?=.*Take back +restore.*gitbak run --help)([^\n]{0,80}\n){20,36}$/s],
+    ['-help', /^(?=.*Take back +restore.*gitbak run --help)([^\n]{0,80}\n){20,38}$/s],
   ])('%s needs no repository', async (flag, output) => {
     expect(await gitbak(folder(), flag)).toMatchObject({ code: 0, stdout: expect.stringMatching(output) });
   });

@@ -150,7 +150,7 @@ test('a newer command reads an older process, and replaces it at the next start'
   const [one, two] = [makeRepo(), makeRepo()];
   const old = copyOfPackage('old');
   const version = JSON.parse(old.read('package.json')).version;
-  old.sh(`sed -i 's/"${version}"/"0.0.1"/' dist/*.js`);
+  old.sh(`sed -i 's/"${version}"/"0.0.1"/' dist/*.cjs`);
   const { pid } = JSON.parse(
     (await launch(one, process.execPath, [old.path('bin/gitbak.js'), 'start', '--json', ...QUICK]).exited).stdout,
   );

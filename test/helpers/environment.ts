@@ -16,6 +16,7 @@ export const gitIsBefore = (version) => Number(major) === 2 && Number(minor) < N
 export function lacks(program) {
   const isMissing = spawnSync('sh', ['-c', `command -v ${program}`]).status !== 0;
   if (isMissing && CI) throw new Error(`${program} is not installed, and CI skips no test for that`);
+  if (isMissing) process.stderr.write(`${program} is not installed, so the tests that need it are left out\n`);
   return isMissing;
 }
 

@@ -55,7 +55,8 @@ test('a clean work tree gets no numbered checkpoint, and between two looks it fo
     "echo pulled > g; git add g; GIT_COMMITTER_DATE='2030-01-15T10:01:00Z' git commit -qm theirs; echo broken > f",
   );
   expect(repo.ids()).toEqual([]);
-  await restore({ ...repo.options, when: '2030-01-15T10:03Z' });
+  session.clock.time += 5 * MINUTE;
+  await restore({ ...repo.options, clock: session.clock, when: '2030-01-15T10:03Z' });
   expect([repo.read('f'), repo.read('g')]).toEqual(['one\n', 'pulled\n']);
 });
 
@@ -126,7 +127,7 @@ test('the preview names the branch, the commits that it undoes, all outside the 
     `git commit -qam 'holds the same'; git switch -qc release; echo g > g; git add g; git commit -qm 'from a colleague'
      rm .env; mkdir d z; touch d/{1..30} z/{1..30}`,
   );
-  const { stdout } = await gitbak(repo.path('d'), 'restore', '1', '--dry-run');
+  const { stdout } = await gitbak(repo.path('d'), 'restore', '#1', '--dry-run');
   expect(stdout).toMatch(
     /^Going back to shadow\/1 \(.*, on the branch "main"; you are now on "release"\) changes 61 files/,
   );
@@ -145,7 +146,7 @@ test('what log prints for a checkpoint means that one', async () => {
   ])
     repo.sh(`echo ${text} > f; git commit -qam '[gitbak] #${number} - 2024-03-01 10:00:00'`);
   const checkAll = async () => {
-    const printed = [...(await gitbak(repo, 'log')).stdout.matchAll(/^ +(\S+)/gm)].map(([, when]) => when);
+    const printed = [...(await gitbak(repo, 'log')).stdout.matchAll(/^ +(\S+) +\d\d:/gm)].map(([, when]) => when);
     const meant = [];
     for (const when of printed) {
       const { source } = await restore({ ...repo.options, when, dryRun: true });

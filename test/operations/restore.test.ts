@@ -136,7 +136,7 @@ test('by path, from a subfolder, and as a dry run', async () => {
   expect([repo.disk(), repo.ids()]).toEqual([disk, ['shadow/1']]);
   expect(await back('1', options)).toMatchObject({ written: plan.written, removed: ['d/e/new'] });
   expect(repo.sh('cat d/x d/e/* d.txt')).toBe('2\n1\n1');
-  await expect(back('1', { paths: ['d/*'] })).rejects.toThrow('"d/*" is not in checkpoint shadow/1');
+  await expect(back('1', { paths: ['d/*'] })).rejects.toThrow('takes no patterns');
   await expect(back('1', { paths: ['../other'] })).rejects.toThrow('is not a path in the work tree');
 });
 

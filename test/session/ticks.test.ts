@@ -186,7 +186,8 @@ test('a repository that is deleted is not made again, and its parent is not writ
 
 test("git's automatic maintenance runs, after the checkpoint", async () => {
   const repo = makeRepo();
-  repo.sh('git config gc.auto 1; git config gc.autoDetach false');
+  // Files that git converts are stored loose.
+  repo.sh('git config gc.auto 1; git config gc.autoDetach false; echo "* text" > .git/info/attributes');
   const session = await startSession(repo, { shadow: true });
   for (let index = 0; index < 1000; index++) repo.write(`d/${index}`, `${index}`);
   await nextTick(session);

@@ -77,7 +77,7 @@ export function Detail({
           onChange={setWithWorkTree}
           options={[
             [false, 'What it changed'],
-            [true, 'Changes since'],
+            [true, 'Against the work tree'],
           ]}
         />
         <button

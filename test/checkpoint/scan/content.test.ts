@@ -299,8 +299,9 @@ test('a change to thousands of files and folders is stored in packs, just as git
   repo.write('.gitattributes', '*.crlf text\n');
   for (let index = 0; index < 600; index++) repo.write(`d${index}/a.crlf`, `${index}\r\n`);
   // Its tree is longer than one block of the pack.
-  for (let index = 0; index < 1800; index++) repo.write(`wide/a-long-name-${index}`, `wide ${index}\n`);
+  for (let index = 0; index < 1800; index++)
+    repo.write(`wide/a-long-name-${index}`, index % 100 === 0 ? '' : `wide ${index}\n`);
   const { checkpoint } = await now(repo.options);
-  expect(repo.sh('ls .git/objects/pack')).toContain('.pack');
+  expect(repo.sh('ls .git/objects/pack')).toMatch(/^(pack-\S+\s*)+$/);
   expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
 });

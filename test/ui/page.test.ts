@@ -1,0 +1,180 @@
+import axe from 'axe-core';
+import type { Browser } from 'playwright-core';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { openChromium } from '../../scripts/lib/browser.js';
+import { now } from '../../src/index.js';
+import { playAgent } from '../helpers/agent.js';
+import { eventually, gitbak, start } from '../helpers/command.js';
+import { lacks } from '../helpers/environment.js';
+import { history } from '../helpers/history.js';
+import { makeRepo } from '../helpers/repo.js';
+
+const PNG = 'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==';
+const edit = (line) => `sed -i 's/^${line}$/const v${line} = "x";/' a.ts`;
+
+describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
+  let browser: Browser;
+  beforeAll(async () => {
+    browser = await openChromium();
+  });
+  afterAll(() => browser.close());
+
+  async function open(repo, options = {}) {
+    const run = start(repo, ['ui', '--no-open', '--json']);
+    await run.sees('\n');
+    const page = await browser.newPage({ viewport: { width: 1300, height: 800 }, ...options });
+    page.setDefaultTimeout(60_000);
+    onTestFinished(() => page.close());
+    const faults = [];
+    page.on('pageerror', (error) => faults.push(error.message)).on('dialog', () => faults.push('a script ran'));
+    page.on('console', (message) => /Content Security/.test(message.text()) && faults.push(message.text()));
+    await page.goto(JSON.parse(run.stdout).address);
+    return {
+      run,
+      page,
+      sees: (text) => page.getByText(text).filter({ visible: true }).first().waitFor(),
+      click: (name, role = 'button') => page.getByRole(role, { name }).first().click(),
+      agree: (name) => page.getByRole('dialog').getByRole('button', { name, exact: true }).click(),
+      async isSound() {
+        await page.locator('.loading').first().waitFor({ state: 'detached' });
+        await page.evaluate(axe.source);
+        const { violations } = await page.evaluate('axe.run()');
+        expect([
+          ...faults,
+          ...violations.map(({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`),
+        ]).toEqual([]);
+      },
+    };
+  }
+
+  test('restores, asks again if the file has changed, reverts a range, and undoes', async () => {
+    const { repo } = await history(['seq 30 > a.ts', edit(2), edit(12), edit(22)]);
+    const { page, sees, click, agree, isSound } = await open(repo);
+    await sees('v22');
+    expect([page.url().includes('token'), await page.locator('.hljs-keyword').count()]).toEqual([false, 1]);
+    await click('Restore file as before');
+    await sees('Going back to shadow/3');
+    await isSound();
+    repo.sh(edit(28));
+    await agree('Restore');
+    await sees('The files changed since the preview');
+    expect(repo.read('a.ts')).toContain('v22');
+    await agree('Restore');
+    await sees('Restored 1 file');
+    expect(repo.sh('grep -o "v[0-9]*" a.ts | xargs')).toBe('v2 v12');
+    await click('Undo last restore');
+    await agree('Undo');
+    await eventually(() => expect(repo.read('a.ts')).toContain('v28'));
+
+    await click(/#3/, 'option');
+    await page.keyboard.press('Shift+ArrowDown');
+    await sees('#2 to #3');
+    await click('Revert these steps');
+    await agree('Revert');
+    await sees('Reverted 1 file');
+    expect(repo.sh('grep -o "v[0-9]*" a.ts | xargs')).toBe('v22 v28');
+    await isSound();
+  });
+
+  test('searches, lists deleted files, slides through a renamed file, and follows the chart', async () => {
+    const { repo } = await history(['seq 60 > a.ts', edit(2), 'mv a.ts b.ts', 'rm b.ts', 'echo two > f']);
+    const { page, sees, click, agree, isSound } = await open(repo, { colorScheme: 'dark' });
+    await page.getByRole('searchbox').fill('v2 =');
+    await sees('went: const v2');
+    await isSound();
+    await click('Path');
+    await sees('Try a shorter part');
+    await page.getByRole('searchbox').fill('');
+    await click('Deleted files');
+    await sees('its last saved version');
+    await click('History');
+    await sees('Version 3 of 4');
+    await page.getByRole('slider').press('Home');
+    await sees('called a.ts then');
+    await click('Whole file');
+    await isSound();
+    await click('Restore this version');
+    await agree('Restore');
+    await sees('Restored 1 file');
+    expect(repo.read('a.ts')).toBe(`${repo.sh('seq 60')}\n`);
+
+    const chart = page.getByRole('img', { name: /^Lines changed/ });
+    const span = await chart.getAttribute('aria-label');
+    await click('Zoom in');
+    await eventually(async () => expect(await chart.getAttribute('aria-label')).not.toBe(span));
+    await click(/^All$/);
+    await chart.locator('path.loss').click();
+    await sees('Checkpoint #4');
+  });
+
+  test("shows an agent's turn as it comes, reverts it, and offers markers for a conflict", async () => {
+    const repo = makeRepo();
+    const { sees, click, agree, isSound } = await open(repo, { viewport: { width: 400, height: 700 } });
+    await sees('No checkpoints yet');
+    await isSound();
+    const agent = playAgent(repo);
+    await agent.prompt('<img src=x onerror=alert(1)> go');
+    await agent.tool('echo two > f');
+    await click(/onerror=alert\(1\)> go/, 'option');
+    await click('Turns');
+    await sees('turn:1 of claude');
+    await isSound();
+    repo.write('f', 'three\n');
+    await click('Revert this turn');
+    await sees('conflict with taking out turn:1');
+    await click('Use conflict markers');
+    await agree('Revert');
+    await sees('Changed 1 file');
+    expect(repo.read('f')).toContain('>>>>>>> without turn:1');
+  });
+
+  test('shows images, and keeps names, labels, HTML and SVG as text', async () => {
+    const { repo } = await history([`echo ${PNG} | base64 -d > p.png`]);
+    const script = '<svg onload="alert(1)"><script>alert(2)</script></svg>';
+    for (const name of ['<b onclick=alert(3)>\u202e.html', 'x.svg', 'fake.png']) repo.write(name, script);
+    repo.sh("printf x >> p.png; printf '\\0' > bin; seq 20000 > long; seq 900000 > huge");
+    await now({ ...repo.options, label: script });
+    const { page, sees, click, isSound } = await open(repo);
+    const file = (name) => page.getByRole('listbox', { name: 'Changed files' }).getByRole('option', { name }).click();
+    await sees('\\u202e.html');
+    await page.getByRole('cell', { name: 'alert(2)' }).waitFor();
+    for (const [name, text] of [
+      ['bin', 'no lines to compare'],
+      ['long', 'too much to show'],
+      ['huge', 'no lines to compare'],
+      ['fake.png', 'The file was not there'],
+    ]) {
+      await file(name);
+      await sees(text);
+    }
+    await file(/^p\.png/);
+    await eventually(async () =>
+      expect(await page.evaluate('[...document.images].map((each) => each.naturalWidth)')).toEqual([1, 1]),
+    );
+    await isSound();
+    await file('x.svg');
+    await click('Unified');
+    await page.getByRole('cell', { name: 'alert(1)' }).waitFor();
+    expect(await page.locator('.detail svg, .detail script, .detail img, .side svg').count()).toBe(0);
+    await isSound();
+  });
+
+  test('draws few of many rows, reaches the last by keyboard, switches projects, and says when the server has gone', async () => {
+    const [{ repo }, other] = [await history(['echo two > f']), makeRepo()];
+    repo.sh('for n in {2..400}; do echo "create refs/gitbak/shadow/$n gitbak/shadow/1"; done | git update-ref --stdin');
+    await gitbak(other, 'now', '--vault', '-m', 'in the other');
+    const { run, page, sees, click, isSound } = await open(repo);
+    await sees('to move');
+    await page.getByRole('listbox', { name: 'Timeline' }).press('End');
+    await page.getByRole('heading', { name: 'Checkpoint #1', exact: true }).waitFor();
+    expect(await page.getByRole('option').count()).toBeLessThan(50);
+    await click(/^Project/);
+    await sees('1 checkpoint,');
+    await isSound();
+    await click(other.root);
+    await sees('in the other');
+    await run.stop();
+    await sees('gitbak ui is not running any more');
+    await isSound();
+  });
+});
