@@ -1,4 +1,14 @@
-import { accessSync, constants, existsSync, mkdirSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { openRepository } from '../git/repository.js';
@@ -50,9 +60,9 @@ export async function installHooks(options: HooksOptions = {}): Promise<HooksRes
 /** Takes out gitbak's own hooks, and nothing else. */
 export async function uninstallHooks(options: HooksOptions = {}): Promise<HooksResult> {
   const names = options.names?.length ? options.names : AGENT_NAMES;
-  return change(names, await rootOf(options), options, (text, name) => {
+  return change(names, await rootOf(options), options, (text, name, path) => {
     const left = text?.includes('gitbak') ? withoutHooks(text, name) : text;
-    const isOwnFile = agentNamed(name).file.includes('gitbak');
+    const isOwnFile = agentNamed(name).file.includes('gitbak') && !statIfPresent(path)?.isSymbolicLink();
     return left !== text && isOwnFile && isAsNew(left ?? '', agentNamed(name)) ? undefined : left;
   });
 }
@@ -74,7 +84,7 @@ function change(
   names: readonly string[],
   root: string | undefined,
   { dryRun = false }: HooksOptions,
-  edit: (text: string | undefined, name: string) => string | undefined,
+  edit: (text: string | undefined, name: string, path: string) => string | undefined,
 ): HooksResult {
   const files = [...new Set(names)].map((name) => {
     const agent = agentNamed(name);
@@ -83,7 +93,7 @@ function change(
   const agents = files.map(({ name, path }): HooksResult['agents'][number] => {
     try {
       const text = readSettings(path);
-      const edited = edit(text, name);
+      const edited = edit(text, name, path);
       if (edited === text) return { name, path, change: 'none' };
       if (text !== undefined) accessSync(path, constants.W_OK);
       if (!dryRun) writeSettings(path, edited);
@@ -113,7 +123,9 @@ function writeSettings(path: string, text: string | undefined): void {
   mkdirSync(dirname(path), { recursive: true });
   const isThere = existsSync(path);
   const mode = isThere ? statSync(path).mode & 0o777 : undefined;
-  writeAtomically(isThere ? realpathSync(path) : path, text, { durable: true, mode });
+  // A new file would not be the one that its other names lead to.
+  if (isThere && statSync(path).nlink > 1) writeFileSync(path, text);
+  else writeAtomically(isThere ? realpathSync(path) : path, text, { durable: true, mode });
 }
 
 async function rootOf({ project }: HooksOptions): Promise<string | undefined> {

@@ -32,6 +32,7 @@ export function withoutHooks(settings: string, name: string): string {
     if (!own) return text;
     // What was there only to hold it goes too.
     for (let outer = holderOf(own); outer?.parent && !holdsComment(text, outer); outer = holderOf(outer)) {
+      if (outer.parent.type === 'property' && holdsComment(text, outer.parent)) break;
       const isGroup = outer.type === 'object' && outer.parent.type === 'array';
       if (!isGroup && outer.children?.length !== 1) break;
       own = outer;

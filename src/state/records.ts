@@ -256,6 +256,8 @@ export interface TurnMark {
   time: number;
   /** The hook had given up waiting by then, so the agent may have gone on. */
   isLate?: boolean;
+  /** Paths whose content that state does not hold. */
+  skipped?: string[];
 }
 
 /** One prompt to a coding agent, and its hooks up to the next. */

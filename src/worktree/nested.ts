@@ -29,6 +29,7 @@ import { Trees } from '../git/tree.js';
 import type { NestedState } from '../state/records.js';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
+import { findVault } from '../vault/attach.js';
 import type { SaveManner } from './live-session.js';
 import { otherWorkTrees } from './siblings.js';
 import { unsavedPaths } from './status.js';
@@ -208,6 +209,8 @@ export async function referredToFromOutside({ repo }: WorkTree): Promise<Set<str
 
 /** A WHEN for the files, right after a save. */
 export async function presentWhen(workTree: WorkTree): Promise<string> {
+  // Whoever saved may have made the vault just now, and put the checkpoint there.
+  await findVault(workTree.repo);
   return (await presentCheckpoint(workTree))?.id ?? commitId((await readHead(workTree.repo)).commit);
 }
 

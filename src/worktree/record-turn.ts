@@ -24,6 +24,7 @@ export interface AgentEvent extends Pick<TurnMark, 'kind' | 'tool'> {
 const BORROWED = 'claude';
 const ECHO_MS = 3 * SECOND;
 const MOST_SESSIONS = 100;
+const MOST_SKIPPED = 20;
 
 /** Saves, and notes the outcome in the agent's turn. A failure is warned of and noted for `status`, and not thrown. */
 export async function recordAgentEvent(
@@ -33,10 +34,13 @@ export async function recordAgentEvent(
 ): Promise<void> {
   const { repo, clock } = workTree;
   try {
-    const state = (await save()).state ?? (await presentWhen(workTree));
+    const result = await save();
+    const state = result.state ?? result.checkpoint?.id ?? (await presentWhen(workTree));
+    const skipped = result.skipped.slice(0, MOST_SKIPPED).map(({ path }) => path);
     const [time, isLate] = [clock.now(), Date.now() > event.deadline];
     const { kind, tool } = event;
-    await addMark(workTree, event, { kind, tool, workTree: repo.workTreeId, state, time, ...(isLate && { isLate }) });
+    const doubts = { ...(isLate && { isLate }), ...(skipped.length > 0 && { skipped }) };
+    await addMark(workTree, event, { kind, tool, workTree: repo.workTreeId, state, time, ...doubts });
     if (isLate) throw new Error('the files were saved only after the agent had gone on');
     stateOf(repo).hookError.remove();
   } catch (error) {
@@ -67,7 +71,9 @@ async function addMark({ repo }: WorkTree, event: AgentEvent, mark: TurnMark): P
     const number = latest.find(([each]) => each === session)?.[1] ?? 0;
     const present = turns.of(number).read();
     const fresh = { agent, prompt, promptId, marks: [mark] };
-    if (present && (mark.kind !== 'prompt' || isEcho(present, fresh))) {
+    // A tool after the stop begins a turn too: the hook for its prompt may have failed.
+    const isAnew = mark.kind === 'before' && present?.marks.at(-1)?.kind === 'stop';
+    if (present && !isAnew && (mark.kind !== 'prompt' || isEcho(present, fresh))) {
       const marks = mark.kind === 'prompt' ? present.marks : [...present.marks, mark];
       turns.of(number).write({ ...present, agent: present.agent === BORROWED ? agent : present.agent, marks });
     } else if (mark.kind !== 'stop') {

@@ -4,20 +4,20 @@ import type { Repository } from '../git/repository.js';
 import type { TurnMark, TurnRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
-
-/** A stretch of time in which one or more of a turn's tools ran. */
-export interface ToolSpan {
-  from: TurnMark;
-  to: TurnMark;
-}
+import type { ToolSpan } from './tool-spans.js';
+import { findSpans } from './tool-spans.js';
 
 /** One turn, as far as it took place in one work tree. */
 export interface Turn extends Pick<TurnRecord, 'agent' | 'prompt'> {
   number: number;
   start: TurnMark;
+  /** In any work tree. */
+  last: TurnMark;
+  /** What was not saved when one of its tools began, so that a change to it may be anyone's. */
+  skipped: string[];
   /** Oldest first. */
   spans: ToolSpan[];
-  /** A tool's end was never seen, or a hook came too late, so some of its change may be missing. */
+  /** A hook was missing or late, so its change may lack something, or hold something that is not its own. */
   isIncomplete: boolean;
   /** git's names for the other work trees that it worked in. */
   elsewhere: string[];
@@ -36,10 +36,21 @@ export function turnIn(workTree: string, number: number, { agent, prompt, marks 
   const here = marks.filter((mark) => mark.workTree === workTree);
   const [start] = here;
   if (!start) return undefined;
-  const { spans, isOpen } = findSpans(here);
+  const { spans, isInDoubt } = findSpans(marks, workTree);
   const others = marks.flatMap((mark) => (mark.workTree !== workTree && mark.tool ? mark.workTree : []));
-  const isIncomplete = isOpen || here.some(({ isLate }) => isLate);
-  return { number, agent, prompt, start, spans, isIncomplete, elsewhere: [...new Set(others)] };
+  const isIncomplete = isInDoubt || here.some(({ isLate }) => isLate);
+  const skipped = [...new Set(here.flatMap((mark) => (mark.kind === 'before' && mark.skipped) || []))];
+  return {
+    number,
+    agent,
+    prompt,
+    start,
+    last: marks.at(-1) ?? start,
+    spans,
+    skipped,
+    isIncomplete,
+    elsewhere: [...new Set(others)],
+  };
 }
 
 export function isTurnWhen(when: string): boolean {
@@ -77,32 +88,4 @@ export function findOverlaps(turn: Turn, all: readonly Turn[]): Turn[] {
   const [first, last] = [own[0]?.from.time ?? 0, own.at(-1)?.to.time ?? 0];
   const isNear = ({ start, spans }: Turn): boolean => start.time < last && (spans.at(-1)?.to.time ?? 0) > first;
   return all.filter((other) => other !== turn && isNear(other) && other.spans.some(meets));
-}
-
-function findSpans(marks: readonly TurnMark[]): { spans: ToolSpan[]; isOpen: boolean } {
-  // Each call as the places of its two marks.
-  const calls: [number, number][] = [];
-  const open: number[] = [];
-  const paired = new Set<string | undefined>();
-  for (const [place, { kind, tool }] of marks.entries()) {
-    const at = open.findLastIndex((each) => marks[each]?.tool === tool);
-    const isEcho = tool?.startsWith('id:') && (at !== -1 || paired.has(tool));
-    if (kind === 'before' && !isEcho) open.push(place);
-    if (kind !== 'after') continue;
-    if (at !== -1) {
-      calls.push([open.splice(at, 1)[0] ?? place, place]);
-      paired.add(tool);
-    } else if (!paired.has(tool) && place > 0) calls.push([place - 1, place]);
-  }
-  // A tool that was denied, or that failed without a word, had ended by the agent's next hook.
-  for (const place of open) if (place + 1 < marks.length) calls.push([place, place + 1]);
-
-  const merged: [number, number][] = [];
-  for (const call of calls.sort(([one], [other]) => one - other)) {
-    const last = merged.at(-1);
-    if (last && call[0] <= last[1]) last[1] = Math.max(last[1], call[1]);
-    else merged.push(call);
-  }
-  const spans = merged.map(([from, to]) => ({ from: marks[from] as TurnMark, to: marks[to] as TurnMark }));
-  return { spans, isOpen: open.includes(marks.length - 1) };
 }

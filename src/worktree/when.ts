@@ -66,8 +66,11 @@ async function findMeaning(
     });
   if (first && labelled.length > 0 && isTime(when, now))
     warn?.({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
-  if (!first && isTurnWhen(when))
-    return resolveWhen(repo, catalog, findTurn(readTurns(repo), when).start.state, { now });
+  if (!first && isTurnWhen(when)) {
+    const { start } = findTurn(readTurns(repo), when);
+    const state = await resolveWhen(repo, catalog, start.state, { now });
+    return state.session ? state : { ...state, time: new Date(start.time).toISOString() };
+  }
   // A hash comes before a time, since one such as 1234567d is also a number of days.
   const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(repo, catalog, timeline, when));
   if (found) return found;

@@ -77,7 +77,7 @@ describe('a turn', () => {
     await agent.tool('touch after-interruption', null);
     await agent.prompt('third');
     expect(await summaryOf(repo)).toEqual(['claude third: ', 'claude second: ', 'claude first: silent']);
-    expect((await turns(repo.options)).map(({ isIncomplete }) => isIncomplete)).toEqual([false, true, false]);
+    expect((await turns(repo.options)).map(({ isIncomplete }) => isIncomplete)).toEqual([false, true, true]);
   });
 
   test('follows the agent into a linked work tree, and covers a submodule', async () => {
@@ -94,6 +94,48 @@ describe('a turn', () => {
     expect((await show({ ...repo.options, when: 'turn:1' })).turn.elsewhere).toEqual(['side']);
     for (const { options } of [repo, side]) await revert({ ...options, when: 'turn:1' });
     expect([repo.read('sub/f'), side.read('f')]).toEqual(['one\n', 'one\n']);
+  });
+
+  test('leaves out what the user did while the agent was in another work tree', async () => {
+    const repo = makeRepo();
+    repo.sh('git worktree add -q ~/side');
+    const agent = playAgent(repo);
+    await agent.prompt('go and come back');
+    for (const [call, cwd] of [
+      ['go', `${process.env.HOME}/side`],
+      ['back', repo.root],
+    ]) {
+      await agent.fire('before', { call });
+      agent.cwd = cwd;
+      await agent.fire('after', { call });
+      repo.sh('touch mine');
+    }
+    expect(await turns(repo.options)).toMatchObject([{ files: [], isIncomplete: true }]);
+  });
+
+  test('begins with the edits that were there, also when they are hidden or cannot be saved', async () => {
+    const repo = makeRepo();
+    repo.sh('git config gitbak.hidden true; git config filter.x.clean false; touch mine');
+    const agent = playAgent(repo);
+    await agent.tool('touch one');
+    repo.sh("echo mine > f; echo 'f filter=x' > .git/info/attributes");
+    await agent.tool('rm .git/info/attributes; touch two');
+    await revert({ ...repo.options, when: 'turn:1' });
+    expect(repo.sh('ls | xargs; cat f')).toBe('f mine\nmine');
+  });
+
+  test('outlasts a prune while it runs, and a tool after its stop is no part of it', async () => {
+    const repo = makeRepo();
+    const agent = playAgent(repo);
+    await agent.prompt('long');
+    await agent.tool('touch one');
+    repo.sh('touch mine');
+    await gitbak(repo, 'now');
+    await prune({ ...repo.options, keepLast: 1 });
+    await agent.tool('touch two');
+    await agent.fire('stop');
+    await agent.tool('touch three');
+    expect(await summaryOf(repo)).toEqual(['claude null: three', 'claude long: one,two']);
   });
 
   test('is saved by the session that the user runs, on its branch', async () => {

@@ -38,7 +38,7 @@ export interface TurnSummary {
   time: string;
   /** The turns whose tools ran at the same time. What they changed then counts as this one's too. */
   overlaps: { id: string; agent: string }[];
-  /** A tool's end was never seen, or a hook came too late, so some of its change may be missing. */
+  /** A hook was missing or late, so its change may lack something, or hold something that is not its own. */
   isIncomplete: boolean;
   /** git's names for the other work trees that it worked in. */
   elsewhere: string[];
@@ -88,7 +88,7 @@ export async function readTurn(
   workTree: WorkTree,
   catalog: Catalog,
   when: string,
-): Promise<{ turn: TurnSummary; steps: Ends[] }> {
+): Promise<{ turn: TurnSummary; steps: Ends[]; skipped: string[] }> {
   const all = readTurns(workTree.repo);
   const found = findTurn(all, when);
   const turn = summarize(found, all);
@@ -98,7 +98,7 @@ export async function readTurn(
       hint: 'see what is left with: gitbak log',
     });
   for (const warning of doubtsAbout(turn)) workTree.warn(warning);
-  return { turn, steps };
+  return { turn, steps, skipped: found.skipped };
 }
 
 export function doubtsAbout({ id, overlaps, isIncomplete, elsewhere }: TurnSummary): Warning[] {
@@ -106,7 +106,7 @@ export function doubtsAbout({ id, overlaps, isIncomplete, elsewhere }: TurnSumma
   const messages = [
     others && `the tools of ${id} overlapped those of ${others}, so what either changed then counts for both`,
     isIncomplete &&
-      `a tool of ${id} is still running, was interrupted, or was not saved in time, so some of its change may be missing`,
+      `gitbak did not see both ends of each tool of ${id}, so its change may lack something, or hold an edit of yours`,
     elsewhere.length > 0 &&
       `${id} also worked in other work trees, where you can see that part: ${elsewhere.map((name) => (name === '.' ? 'the main one' : quoted(name))).join(', ')}`,
   ];

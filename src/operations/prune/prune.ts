@@ -26,7 +26,7 @@ import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { thinToFit } from './limit.js';
 import { findLosses, findPrivateLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
-import { findDroppedTurns, keepTurnsWhole, readAllTurns, removeTurns } from './turns.js';
+import { findDroppedTurns, findRunningTurns, keepTurnsWhole, readAllTurns, removeTurns } from './turns.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
   /** Whole sessions, or single ids, to remove, labels and all. Given alone, nothing else is removed. */
@@ -94,6 +94,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const { repo } = workTree;
   // Before the refs, so that no turn names a checkpoint which is too new to be listed.
   const turns = readAllTurns(repo);
+  const running = findRunningTurns(repo, turns, workTree.clock.now());
   const catalog = await workTree.timeline();
   const dropped = await findDropped(catalog, options.drop ?? []);
   const present = [
@@ -111,7 +112,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
   const referred = await referredToFromOutside(workTree);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
-    keepTurnsWhole(turns, judge(workTree, judged, options, losses, referred));
+    keepTurnsWhole(turns, running, judge(workTree, judged, options, losses, referred));
   let losses = await judgeLosses(repo, catalog, checkpoints, judgeBy(new Map()));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
@@ -124,7 +125,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
       losses = await judgeLosses(repo, catalog, checkpoints, []);
       verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
-      keepTurnsWhole(turns, verdicts);
+      keepTurnsWhole(turns, running, verdicts);
     }
   }
   const allowed = options.only && new Set(options.only);

@@ -3,7 +3,7 @@
 import { isCommitId } from '../../checkpoint/store/format.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
-import { MINUTE } from '../../support/units.js';
+import { DAY, MINUTE } from '../../support/units.js';
 import type { Turn } from '../../worktree/turns.js';
 import { turnIn } from '../../worktree/turns.js';
 import type { Verdict } from './retention.js';
@@ -19,12 +19,28 @@ export function readAllTurns(repo: Repository): Turn[] {
   });
 }
 
-/** Where a checkpoint that a turn has made is kept for another reason, keeps all that the turn needs. */
-export function keepTurnsWhole(turns: readonly Turn[], verdicts: Verdict[]): Verdict[] {
+/** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
+export function findRunningTurns(repo: Repository, turns: readonly Turn[], now: number): Set<number> {
+  const latest = new Set(
+    turns.length > 0
+      ? stateOf(repo)
+          .turns.index.read()
+          ?.latest.map(([, number]) => number)
+      : [],
+  );
+  return new Set(
+    turns.flatMap(({ number, last }) =>
+      latest.has(number) && last.kind !== 'stop' && now - last.time < DAY ? number : [],
+    ),
+  );
+}
+
+/** Keeps all that a turn needs if it is running, or if a checkpoint that it has made is kept for another reason. */
+export function keepTurnsWhole(turns: readonly Turn[], running: ReadonlySet<number>, verdicts: Verdict[]): Verdict[] {
   for (const verdict of verdicts) verdict.reasons = verdict.reasons.filter((reason) => reason !== 'turn');
   const kept = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
-  const isKept = ({ spans }: Turn): boolean =>
-    spans.some(({ from, to }) => from.state !== to.state && kept.has(to.state));
+  const isKept = ({ number, spans }: Turn): boolean =>
+    running.has(number) || spans.some(({ from, to }) => from.state !== to.state && kept.has(to.state));
   const needed = new Set(turns.filter(isKept).flatMap(neededBy));
   for (const { checkpoint, reasons } of verdicts) if (needed.has(checkpoint.id)) reasons.push('turn');
   return verdicts;
@@ -55,7 +71,11 @@ export async function removeTurns(repo: Repository, dropped: readonly Turn[]): P
   }
 }
 
-function neededBy({ start, spans }: Turn): string[] {
-  const states = [start.state, ...spans.flatMap(({ from, to }) => [from.state, to.state])];
+function neededBy({ start, last, spans }: Turn): string[] {
+  const states = [
+    start.state,
+    ...(last.kind === 'before' && last.workTree === start.workTree ? [last.state] : []),
+    ...spans.flatMap(({ from, to }) => [from.state, to.state]),
+  ];
   return states.filter((state) => !isCommitId(state));
 }

@@ -111,7 +111,11 @@ function revertIn(
           return objection && !reversed.steps.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
         });
       const steps = [...reversed.steps, ...unseen].filter(({ path }) => isOwn(path));
-      return withObjections(repo, steps, { source: earlier, leftOut: leftOutAt(repo, earlier), paths });
+      const skipped = [
+        ...stretches.flatMap((each) => leftOutAt(repo, each.earlier).skipped),
+        ...(target.skipped ?? []).map(toRawPath),
+      ];
+      return withObjections(repo, steps, { source: earlier, leftOut: { ...leftOutAt(repo, earlier), skipped }, paths });
     };
     const onPlanned = async (plan: Plan, { head, headTree }: Snapshot): Promise<Step[]> => {
       const steps = withoutHalfMoves(plan, moves);

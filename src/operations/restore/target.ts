@@ -20,6 +20,8 @@ export interface Target {
   /** Oldest first, and at least one. */
   stretches: Stretch[];
   turn?: TurnSummary;
+  /** Paths that were not saved when a stretch began, besides those that its checkpoint knows of. */
+  skipped?: string[];
 }
 
 export interface Stretch {
@@ -34,8 +36,12 @@ export async function findTarget(workTree: WorkTree, catalog: Catalog, when: str
   if (range) return targetBetween(workTree, catalog, `${range[0].id}..${range[1].id}`, [range]);
   const later = await workTree.find(catalog, when);
   if (isTurnWhen(when)) {
-    const { turn, steps } = await readTurn(workTree, catalog, when);
-    return { ...(await targetBetween(workTree, catalog, turn.id, steps.length > 0 ? steps : [[later, later]])), turn };
+    const { turn, steps, skipped } = await readTurn(workTree, catalog, when);
+    return {
+      ...(await targetBetween(workTree, catalog, turn.id, steps.length > 0 ? steps : [[later, later]])),
+      turn,
+      skipped,
+    };
   }
   if (!later.session) {
     throw new GitbakError('usage', `that means ${later.id}, which is a commit of yours and no checkpoint`, {
