@@ -17,7 +17,7 @@ export interface Health {
   disk: string;
 }
 
-/** Differs whenever the timeline may. */
+/** Differs whenever the timeline may, or how saving is going. */
 export interface Version {
   stamp: string;
   count: number;

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
@@ -35,6 +36,8 @@ export interface RepoOptions extends GitAccess, GivenSettings {
   clock?: Clock;
   /** Gets what the user should know besides the result, such as that an interrupted command was mended. */
   onWarning?(warning: Warning): void;
+  /** @internal Gets the absolute paths that are about to change, and may throw. */
+  beforeChange?(paths: string[]): void;
 }
 
 /** Takes the flags that choose files, unless a session that the user started is running. */
@@ -69,13 +72,14 @@ export class WorkTree {
     this.clock = options.clock ?? systemClock;
     this.session = new LiveSession(repo);
     this.#options = options;
-    const { clock, onWarning } = options;
+    const { clock, onWarning, beforeChange } = options;
     this.nested = new NestedRepositories(this, async (repoPath) => {
       const inner = await WorkTree.open({
         ...repo.git.access,
         ...settingsInside(this.settings()),
         clock,
         repoPath,
+        beforeChange,
         onWarning: ({ message, hint }) => onWarning?.({ message: `in ${quoted(repoPath)}: ${message}`, hint }),
       });
       inner.#isNested = true;
@@ -212,6 +216,11 @@ export class WorkTree {
   /** Ends what a killed gitbak left half done. Every change does that first, so this is for a preview of one. */
   async mend(): Promise<void> {
     if (describeInterruption(this.repo)) await this.change(async () => {});
+  }
+
+  /** Call last before files are changed, with their paths from the root. */
+  beforeChange(paths: readonly string[]): void {
+    this.#options.beforeChange?.(paths.map((path) => join(this.repo.root, path)));
   }
 
   warn(warning: Warning): void {

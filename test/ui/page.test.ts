@@ -90,10 +90,10 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await click('History');
     await sees('Version 3 of 4');
     await page.getByRole('slider').press('Home');
-    await sees('called a.ts then');
+    await sees('was called a.ts');
     await click('Whole file');
     await isSound();
-    await click('Restore this version');
+    await click('Restore it under its old name');
     await agree('Restore');
     await sees('Restored 1 file');
     expect(repo.read('a.ts')).toBe(`${repo.sh('seq 60')}\n`);
@@ -109,7 +109,7 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
 
   test("shows an agent's turn as it comes, reverts it, and offers markers for a conflict", async () => {
     const repo = makeRepo();
-    const { sees, click, agree, isSound } = await open(repo, { viewport: { width: 400, height: 700 } });
+    const { page, sees, click, agree, isSound } = await open(repo, { viewport: { width: 400, height: 700 } });
     await sees('No checkpoints yet');
     await isSound();
     const agent = playAgent(repo);
@@ -119,6 +119,8 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await click('Turns');
     await sees('turn:1 of claude');
     await isSound();
+    await agent.tool('echo second >> f');
+    await page.getByRole('cell', { name: 'second' }).waitFor();
     repo.write('f', 'three\n');
     await click('Revert this turn');
     await sees('conflict with taking out turn:1');
@@ -139,10 +141,10 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await sees('\\u202e.html');
     await page.getByRole('cell', { name: 'alert(2)' }).waitFor();
     for (const [name, text] of [
-      ['bin', 'no lines to compare'],
+      ['bin', 'A binary file of 1B'],
       ['long', 'too much to show'],
-      ['huge', 'no lines to compare'],
-      ['fake.png', 'The file was not there'],
+      ['huge', 'too large to show'],
+      ['fake.png', 'The file is not there'],
     ]) {
       await file(name);
       await sees(text);

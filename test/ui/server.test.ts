@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { request } from 'node:http';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
-import { eventually, gitbak, installPrograms, start } from '../helpers/command.js';
+import { eventually, gitbak, installPrograms, interceptGit, start } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo, Repo } from '../helpers/repo.js';
 
@@ -57,14 +57,23 @@ test('only this page, with the token, gets any data, and the server ends with th
 test('no file outside the work tree is read, and no GET changes anything', async () => {
   const { repo } = await history(['echo outside > ~/x; ln -s ~ home; ln -s ~/x link'], 'echo unsaved > f');
   const { ask } = await serve(repo);
-  const [before, ids] = [repo.userState(), repo.ids()];
-  for (const path of ['../home/x', 'home/x', 'link', '.git/config'])
-    expect((await ask(`/api/content?path=${path}`)).json().text).toBeUndefined();
-  for (const name of 'projects health version log log?deleted=1 turns compare?when=1&withWorkTree=1 patch?when=1&path=f content?when=1&path=f'.split(
-    ' ',
-  ))
-    expect([name, (await ask(`/api/${name}`)).status]).toEqual([name, 200]);
-  expect([repo.userState(), repo.ids()]).toEqual([before, ids]);
+  const everything = () => repo.sh('find . -type f | sort | xargs cksum');
+  const before = everything();
+  for (const name of ['projects', 'version', 'log', 'log?search=two', 'turns', 'health', 'deleted'])
+    expect([name, (await ask(`/api/${name}`)).status]).toEqual([name, /health|deleted/.test(name) ? 404 : 200]);
+  expect(everything()).toBe(before);
+  const textOf = async (path) => (await ask(`/api/content?path=${path}`, { method: 'POST' })).json().text;
+  expect(await textOf('f')).toBe('unsaved\n');
+  for (const path of ['../home/x', 'home/x', 'link', '.git/config']) expect(await textOf(path)).toBeUndefined();
+});
+
+test('a file that comes while the restore is starting makes it ask again', async () => {
+  const { repo } = await history(['echo two > f'], 'echo three > f');
+  interceptGit('status --porcelain', '[ ! -e .git/gitbak/work.lock ] || touch new');
+  const { ask } = await serve(repo);
+  const { action, fingerprint } = (await ask('/api/preview', { body: { verb: 'restore', when: '1' } })).json();
+  const { again } = (await ask(`/api/apply?fingerprint=${fingerprint}`, { body: action })).json();
+  expect([again.lines.at(-1), repo.read('f'), repo.has('new')]).toEqual(['  remove  new', 'three\n', true]);
 });
 
 test('an action reaches no option that the page does not offer', async () => {

@@ -90,6 +90,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
     const databases = steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? toText(path) : []));
     let before: string | null = null;
     if (!dryRun && (steps.length > 0 || job.inside?.nested?.length)) {
+      workTree.beforeChange(steps.map(({ path }) => toText(path)));
       // Everything that can fail comes before the first file is touched.
       const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
       await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);

@@ -10,6 +10,7 @@ export interface Loaded<T> {
   isDone?: boolean;
 }
 
+const ONLY_READING = ['projects', 'version', 'log', 'turns'];
 const STOPPED: Warning = {
   message: 'gitbak ui is not running any more',
   hint: 'start it again, and open the address that it prints',
@@ -30,7 +31,7 @@ export async function* stream<T>(name: string, query: Query, signal?: AbortSigna
   const response = await fetch(`/api/${name}?${new URLSearchParams(given)}`, {
     headers: { Authorization: `Bearer ${sessionStorage.getItem('token')}` },
     signal,
-    ...(body && { method: 'POST', body: JSON.stringify(body) }),
+    ...(!ONLY_READING.includes(name) && { method: 'POST', body: JSON.stringify(body) }),
   }).catch(() => Promise.reject(STOPPED));
   if (response.status === 431) throw { message: 'that is too long to ask for', hint: 'try less of it' };
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader();

@@ -38,11 +38,15 @@ export function App(): JSX.Element {
 function ProjectPage({ project, onPick }: { project: string; onPick(root: string): void }): JSX.Element {
   const timeline = useTimeline(project);
   const [isSplit, setSplit] = useState(innerWidth >= WIDE);
-  const [history, setHistory] = useState<{ path: string; when?: string }>();
-  const [action, propose] = useState<Action>();
+  const [history, setHistory] = useState<{ path: string; time?: string }>();
+  const [action, setAction] = useState<Action>();
   const [[actions, done], setDone] = useState<[number, Done?]>([0]);
   const [isPicking, setPicking] = useState(false);
   const [looks, setLooks] = useState(0);
+  const propose = (next: Action): void => {
+    setDone([actions]);
+    setAction(next);
+  };
   const version = `${timeline.version} ${actions}`;
   useEffect(() => {
     document.title = `${nameOf(project)} · gitbak`;
@@ -61,7 +65,7 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
     isSplit,
     setSplit,
     propose,
-    showHistory: (path: string, when?: string) => setHistory({ path, when }),
+    showHistory: (path: string, time?: string) => setHistory({ path, time }),
   };
   return (
     <Project.Provider value={shared}>
@@ -76,7 +80,7 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
           {nameOf(project)} ▾
         </button>
         <span class="what" />
-        {timeline.isDone && <HealthOf project={project} version={shared.version} />}
+        {timeline.value && !timeline.failure && <HealthOf project={project} version={shared.version} />}
         <button type="button" onClick={() => propose({ verb: 'undo' })}>
           Undo last restore
         </button>
@@ -86,9 +90,6 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
         {done && (
           <div class="notice good bar">
             <span class="what">{visible(done.done)}</span>
-            <button type="button" onClick={() => propose({ verb: 'undo' })}>
-              Undo
-            </button>
             <button type="button" onClick={() => setDone([actions])}>
               Dismiss
             </button>
@@ -103,8 +104,12 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
         <Confirm
           action={action}
           onClose={(outcome) => {
-            propose(undefined);
-            if (outcome) setDone([actions + 1, outcome]);
+            setAction(undefined);
+            if (outcome)
+              setDone([
+                actions + 1,
+                action.verb === 'undo' ? { ...outcome, done: `Undone. ${outcome.done}` } : outcome,
+              ]);
           }}
         />
       )}

@@ -17,7 +17,7 @@ type View = 'timeline' | 'turns' | 'deleted';
 
 interface BrowserProps {
   timeline: Live;
-  history: { path: string; when?: string } | undefined;
+  history: { path: string; time?: string } | undefined;
   onLeaveHistory(): void;
 }
 
@@ -43,8 +43,8 @@ export function Browser({ timeline, history, onLeaveHistory }: BrowserProps): JS
 
   const [text, wanted] = view === 'timeline' && by === 'text' ? [search, ''] : ['', search.trim().toLowerCase()];
   const found = useAnswer<Row[]>(
-    'log',
-    view === 'deleted' ? { project, deleted: true } : text ? { project, search: text } : undefined,
+    view === 'deleted' ? 'deleted' : 'log',
+    view === 'deleted' ? { project } : text ? { project, search: text } : undefined,
     version,
   );
   const turns = useAnswer<TurnEntry[]>('turns', view === 'turns' ? { project } : undefined, version);
@@ -62,10 +62,10 @@ export function Browser({ timeline, history, onLeaveHistory }: BrowserProps): JS
     items.find(({ key }) => key === active) ?? items.find(({ row, turn }) => row ?? (view === 'turns' && turn));
   // So that a new checkpoint does not change what is being looked at, or is about to be restored.
   useEffect(() => setSelected((before) => (entry && before[0] !== entry.key ? [entry.key] : before)), [entry]);
+  // Among search results, a range would hold steps that are not shown.
+  const hasRanges = view === 'timeline' && !search;
   const other =
-    view === 'timeline' && entry?.row
-      ? items.find(({ key, row }) => row && key === anchor && key !== entry.key)
-      : undefined;
+    hasRanges && entry?.row ? items.find(({ key, row }) => row && key === anchor && key !== entry.key) : undefined;
   const [newest, oldest] =
     other && entry && items.indexOf(other) < items.indexOf(entry) ? [other, entry] : [entry, other];
   const select = (key: string, isExtending: boolean): void => {
@@ -134,7 +134,7 @@ export function Browser({ timeline, history, onLeaveHistory }: BrowserProps): JS
           {items.length > 0 && (
             <small class="foot">
               {source.isDone
-                ? view === 'timeline'
+                ? hasRanges
                   ? '↑ ↓ to move, with Shift for a range'
                   : '↑ ↓ to move'
                 : 'Reading older checkpoints…'}
@@ -142,7 +142,17 @@ export function Browser({ timeline, history, onLeaveHistory }: BrowserProps): JS
           )}
         </section>
         <section class="detail" aria-label="Details">
-          {history && <History key={history.path} path={history.path} start={history.when} onClose={onLeaveHistory} />}
+          {history && (
+            <History
+              key={history.path}
+              path={history.path}
+              start={history.time}
+              onClose={() => {
+                onLeaveHistory();
+                document.querySelector<HTMLElement>('.side .list')?.focus();
+              }}
+            />
+          )}
           {!history &&
             newest &&
             (newest.path === undefined ? (

@@ -12,6 +12,7 @@ interface Line {
 }
 
 const ROWS_AT_A_TIME = 1000;
+const NO_LINE_END = '  ⟨no line end⟩';
 const SIGNS = { same: '', added: '+', removed: '−' };
 
 export function Patch({ path, text, isSplit }: { path: string; text: string; isSplit: boolean }): JSX.Element {
@@ -108,7 +109,14 @@ function sideBySide(lines: readonly Line[]): JSX.Element[] {
 function parse(path: string, patch: string): { heading: string; lines: Line[] }[] {
   return [...patch.matchAll(/\n@@ -(\d+)\S* \+(\d+)\S* @@[^\n]*((?:\n[-+ \\][^\n]*)*)/g)].map(
     ([, fromText, toText, body = '']) => {
-      const raw = body.split('\n').filter((line) => /^[-+ ]/.test(line));
+      const all = body
+        .replace(/\n\\[^\n]*/g, NO_LINE_END)
+        .split('\n')
+        .slice(1);
+      // A change of line ends would not show otherwise.
+      const raw = all.every((line) => line.endsWith('\r') || line.endsWith(NO_LINE_END))
+        ? all
+        : all.map((line) => line.replace(/\r$/, '␍'));
       const side = (other: string): JSX.Element[] =>
         highlight(
           path,

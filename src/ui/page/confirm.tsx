@@ -39,7 +39,7 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
   };
   const isConflict = failure?.hint?.includes('--conflict-markers');
   return (
-    <Dialog title={TITLES[action.verb]} onClose={() => onClose()}>
+    <Dialog isBusy={isBusy} title={TITLES[action.verb]} onClose={() => onClose()}>
       {isAgain && <Problem problem={CHANGED} isError />}
       {!preview && <Pending failure={failure && isConflict ? { message: failure.message } : failure} />}
       {/* biome-ignore lint/a11y/noNoninteractiveTabindex: so that the keyboard can scroll it */}

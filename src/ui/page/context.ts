@@ -10,7 +10,8 @@ export interface Shared {
   setSplit(isSplit: boolean): void;
   /** Shows the preview, and asks. */
   propose(action: Action): void;
-  showHistory(path: string, when?: string): void;
+  /** It opens at the version of that time, or else at the newest. */
+  showHistory(path: string, time?: string): void;
 }
 
 export const Project = createContext<Shared>({} as Shared);

@@ -24,11 +24,7 @@ export function Detail({
   const [picked, setPicked] = useState<string>();
   const when = turn?.id ?? row?.id ?? '';
   const selection: Selection = { when, oldest: oldest?.row?.id, withWorkTree };
-  const { value, failure } = useAnswer<Comparison>(
-    'compare',
-    { project, ...selection },
-    (withWorkTree || turn) && version,
-  );
+  const { value, failure } = useAnswer<Comparison>('compare', { project, ...selection }, version);
   const files = value?.files;
   const items = useMemo(
     () =>
@@ -108,7 +104,7 @@ export function Detail({
               <span>{visible(path)}</span>
             </h3>
             <LayoutSwitch />
-            <button type="button" disabled={isInside} onClick={() => showHistory(path, value.to ?? value.from)}>
+            <button type="button" disabled={isInside} onClick={() => showHistory(path, row?.time)}>
               History
             </button>
             <button type="button" onClick={() => propose({ verb: 'restore', when: value.from, paths: [path] })}>
@@ -141,7 +137,7 @@ export function DeletedDetail({ entry: { row, path = '' } }: { entry: Entry }): 
             Deleted. This is its last saved version, in {row?.when} · {timeOf(row?.time ?? 0)}
           </small>
         </div>
-        <button type="button" onClick={() => showHistory(path, when)}>
+        <button type="button" onClick={() => showHistory(path, row?.time)}>
           History
         </button>
         <button type="button" class="primary" onClick={() => propose({ verb: 'restore', when, paths: [path] })}>

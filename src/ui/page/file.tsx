@@ -22,7 +22,7 @@ export function FileChange({
   const { value, failure } = useAnswer<Content>(
     'patch',
     isImage ? undefined : { project, ...selection, path },
-    selection.withWorkTree && version,
+    version,
   );
   if (isImage) {
     return (

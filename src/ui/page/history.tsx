@@ -5,7 +5,7 @@ import { useAnswer } from './api.js';
 import { Project } from './context.js';
 import { FileChange, FileVersion, LayoutSwitch, Viewer } from './file.js';
 import { oneLine, timeOf, visible } from './format.js';
-import { Empty, Pending, Switch } from './parts.js';
+import { Empty, Pending, Problem, Switch } from './parts.js';
 
 // So that dragging the slider does not ask for each version that it passes.
 const REST_MS = 120;
@@ -14,8 +14,8 @@ const REST_MS = 120;
 export function History({ path, start, onClose }: { path: string; start?: string; onClose(): void }): JSX.Element {
   const { project, version, propose } = useContext(Project);
   const { value: rows, failure, isDone } = useAnswer<Row[]>('log', { project, path }, version);
-  const [id, setId] = useState(start);
-  const [rested, setRested] = useState(start);
+  const [id, setId] = useState<string>();
+  const [rested, setRested] = useState<string>();
   const [isWhole, setWhole] = useState(false);
   const back = useRef<HTMLButtonElement | null>(null);
   useEffect(() => back.current?.focus(), []);
@@ -25,10 +25,18 @@ export function History({ path, start, onClose }: { path: string; start?: string
   }, [id]);
   const versions = useMemo(() => withNames(rows ?? [], path).reverse(), [rows, path]);
   const find = (wanted: string | undefined): (typeof versions)[number] | undefined =>
-    versions.find(({ row }) => row.id === wanted) ?? versions.at(-1);
+    versions.find(({ row }) => row.id === wanted) ??
+    versions.findLast(({ row }) => !start || row.time <= start) ??
+    (isDone ? versions[0] : undefined);
   const [chosen, shown] = [find(id), find(rested)];
+  // So that a new version does not change which one is shown.
+  useEffect(() => setId(chosen?.row.id), [chosen?.row.id]);
   const place = chosen ? versions.indexOf(chosen) : 0;
-  const sides = useAnswer<Comparison>('compare', shown && !isWhole ? { project, when: shown.row.id } : undefined);
+  const sides = useAnswer<Comparison>(
+    'compare',
+    shown && !isWhole ? { project, when: shown.row.id } : undefined,
+    version,
+  );
   const facts =
     chosen &&
     [
@@ -36,7 +44,6 @@ export function History({ path, start, onClose }: { path: string; start?: string
       chosen.row.when,
       timeOf(chosen.row.time),
       chosen.row.label && oneLine(chosen.row.label),
-      chosen.name !== path && `called ${visible(chosen.name)} then`,
     ]
       .filter(Boolean)
       .join(' · ');
@@ -56,7 +63,7 @@ export function History({ path, start, onClose }: { path: string; start?: string
             class="primary"
             onClick={() => propose({ verb: 'restore', when: chosen.row.id, paths: [chosen.name] })}
           >
-            Restore this version
+            {chosen.name === path ? 'Restore this version' : 'Restore it under its old name'}
           </button>
         )}
       </div>
@@ -66,6 +73,13 @@ export function History({ path, start, onClose }: { path: string; start?: string
         ) : (
           <Pending failure={failure} />
         ))}
+      {chosen && chosen.name !== path && (
+        <Problem
+          problem={{
+            message: `This version was called ${chosen.name}. Restoring it replaces any file of that name, and leaves ${path} as it is.`,
+          }}
+        />
+      )}
       {shown && (
         <>
           <div class="bar">

@@ -54,10 +54,13 @@ export function Switch<T>({ label, value, options, onChange }: SwitchProps<T>): 
 export function Dialog({
   title,
   onClose,
+  isBusy,
   children,
 }: {
   title: string;
   onClose(): void;
+  /** Escape then does nothing, since it could no longer cancel anything. */
+  isBusy?: boolean;
   children: ComponentChildren;
 }): JSX.Element {
   const dialog = useRef<HTMLDialogElement | null>(null);
@@ -67,7 +70,7 @@ export function Dialog({
     return () => opener?.focus();
   }, []);
   return (
-    <dialog ref={dialog} aria-label={title} onClose={onClose}>
+    <dialog ref={dialog} aria-label={title} onClose={onClose} onCancel={(event) => isBusy && event.preventDefault()}>
       <h2>{title}</h2>
       {children}
     </dialog>

@@ -28,16 +28,7 @@ export function readAction(body: unknown): Action {
 }
 
 export async function preview(options: RepoOptions, action: Action, wording: Wording): Promise<Preview> {
-  const { result, warnings } = await act(options, action, true, wording);
-  const { source, written, removed, blocked, commits } = result;
-  const stamps = [...written, ...removed].map((path) => stampOf(join(options.repoPath, path)));
-  return {
-    action: { ...action, when: source },
-    lines: wording.preview(action.verb, result),
-    warnings,
-    isEmpty: stamps.length === 0,
-    fingerprint: shortHash(JSON.stringify([action.verb, source, written, removed, blocked, commits, stamps])),
-  };
+  return (await plan(options, action, wording)).shown;
 }
 
 export async function apply(
@@ -46,10 +37,37 @@ export async function apply(
   fingerprint: string,
   wording: Wording,
 ): Promise<Outcome> {
-  const again = await preview(options, action, wording);
-  if (again.fingerprint !== fingerprint) return { again };
-  const { result, warnings } = await act(options, again.action, false, wording);
-  return { done: wording.outcome(result), warnings };
+  const { shown, stamps } = await plan(options, action, wording);
+  if (shown.fingerprint !== fingerprint) return { again: shown };
+  const changed = new GitbakError('refused', 'its files changed since the preview');
+  // The real run plans anew, and a file may be written in between.
+  const beforeChange = (paths: string[]): void => {
+    if (paths.some((path) => stamps.get(path) !== stampOf(path))) throw changed;
+  };
+  try {
+    const { result, warnings } = await act({ ...options, beforeChange }, shown.action, false, wording);
+    return { done: wording.outcome(result), warnings };
+  } catch (error) {
+    if (error !== changed) throw error;
+    return { again: await preview(options, shown.action, wording) };
+  }
+}
+
+async function plan(
+  options: RepoOptions,
+  action: Action,
+  wording: Wording,
+): Promise<{ shown: Preview; stamps: Map<string, string> }> {
+  const { result, warnings } = await act(options, action, true, wording);
+  const { source, written, removed, blocked, commits } = result;
+  const paths = [...written, ...removed].map((path) => join(options.repoPath, path));
+  const stamps = new Map(paths.map((path) => [path, stampOf(path)]));
+  const fingerprint = shortHash(JSON.stringify([action.verb, source, written, blocked, commits, [...stamps]]));
+  const lines = wording.preview(action.verb, result);
+  return {
+    shown: { action: { ...action, when: source }, lines, warnings, isEmpty: paths.length === 0, fingerprint },
+    stamps,
+  };
 }
 
 async function act(

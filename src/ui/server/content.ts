@@ -16,6 +16,7 @@ import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import type { Comparison, Content, Selection } from '../protocol.js';
 
+const ABSENT = 'The file is not there on this side.';
 const MOST_LINES = 10_000;
 const LARGEST_IMAGE = 8 * 1024 * 1024;
 // By their first bytes. SVG can hold a script, and stays text.
@@ -38,16 +39,23 @@ export async function compare(options: RepoOptions, selection: Selection): Promi
 export async function readPatch(options: RepoOptions, selection: Selection, path: string): Promise<Content> {
   const { from, to, files } = await read(options, selection, { stat: true, paths: [path] });
   const { added, removed } = totalLines(files);
+  if (path.includes('\ufffd'))
+    return { note: "This file's name is not UTF-8, so it can only be restored along with its folder." };
   if (files.length === 0) return { note: 'This file is the same on both sides.' };
-  if (added + removed === 0)
-    return { note: 'There are no lines to compare: the file is binary, over 2MB or empty, or only its mode changed.' };
+  if (added + removed === 0) {
+    const notes = [await readContent(options, to, path), await readContent(options, from, path)].map(
+      ({ note }) => note,
+    );
+    const why = notes.find((note) => note && note !== ABSENT) ?? 'It is an image, or empty, or only its mode changed.';
+    return { note: `There are no lines to compare. ${why}` };
+  }
   const command = `gitbak diff ${[from, to ?? [], '--', path].flat().map(shellWord).join(' ')}`;
   const tooMany = {
     note: `${plural(added + removed, 'line')} changed, which is too much to show here. To see it, run: ${command}`,
   };
   if (added + removed > MOST_LINES) return tooMany;
   const { patch } = await read(options, selection, { paths: [path] });
-  return patch.length > 2 * LARGEST_COMPARED ? tooMany : { text: patch };
+  return patch.length > 2 * LARGEST_COMPARED ? tooMany : { text: withoutFilesUnder(path, patch) };
 }
 
 /** Without a WHEN, the file on disk. */
@@ -86,7 +94,7 @@ async function readSaved(options: RepoOptions, when: string, path: string): Prom
     if (error.message.includes(' is not in checkpoint ')) return { content: undefined, size: 0 };
     throw error;
   });
-  return content === undefined ? 'The file was not there.' : size > LARGEST_IMAGE ? tooLarge(size) : content;
+  return content === undefined ? ABSENT : size > LARGEST_IMAGE ? tooLarge(size) : content;
 }
 
 async function readPresent(options: RepoOptions, name: string): Promise<Buffer | string> {
@@ -95,8 +103,16 @@ async function readPresent(options: RepoOptions, name: string): Promise<Buffer |
   // Neither through a symlink, nor into the git directory.
   const stats =
     !isUnsafePath(path) && kindOnDisk(repo, path) === 'file' ? statIfPresent(onDisk(repo.root, path)) : undefined;
-  if (!stats?.isFile()) return 'The file is not there.';
+  if (!stats?.isFile()) return ABSENT;
   return stats.size > LARGEST_IMAGE ? tooLarge(Number(stats.size)) : readFileSync(onDisk(repo.root, path));
+}
+
+/** A folder may have taken the file's place. */
+function withoutFilesUnder(path: string, patch: string): string {
+  return patch
+    .split(/(?<=\n)(?=diff --git )/)
+    .filter((part) => !part.startsWith(`diff --git a/${path}/`))
+    .join('');
 }
 
 function tooLarge(size: number): string {

@@ -1,4 +1,5 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
+import { holdsRepository } from '../../git/paths.js';
 import { stampOfHeadMoves } from '../../git/reflog.js';
 import { status } from '../../operations/status.js';
 import { stateOf } from '../../state/state.js';
@@ -29,11 +30,10 @@ export class Projects {
 
   async optionsFor(named: string | null): Promise<RepoOptions> {
     const root = this.#rootFor(named);
-    const options = await this.#open(root);
-    // If its .git has gone, git finds any repository around it.
-    if (options.opened?.root === root) return options;
-    throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`, {
-      hint: 'run: gitbak rescue',
+    const options = holdsRepository(root, '') ? await this.#open(root) : undefined;
+    if (options?.opened?.root === root) return options;
+    throw new GitbakError('repository', `${quoted(root)} is gone, or no longer a git repository`, {
+      hint: 'if it was moved, run gitbak ui there; if it was deleted, run: gitbak rescue',
     });
   }
 
@@ -64,8 +64,14 @@ export class Projects {
       seen = { workTree, stamp, catalog: await workTree.timeline() };
       this.#seen.set(root, seen);
     }
-    const { repo } = seen.workTree;
-    const stamp = [seen.catalog.fingerprint(), stampOfHeadMoves(repo), stateOf(repo).turns.changedAt()].join();
+    const { repo, session } = seen.workTree;
+    const stamp = [
+      seen.catalog.fingerprint(),
+      stampOfHeadMoves(repo),
+      stateOf(repo).turns.changedAt(),
+      session.holder?.pid,
+      session.record?.error?.message,
+    ].join();
     return { stamp, count: seen.catalog.allRefs().length };
   }
 

@@ -9,7 +9,10 @@ import { compare, readContent, readPatch } from './content.js';
 import type { Route } from './http.js';
 import type { Projects } from './projects.js';
 
-/** Only POST changes anything. Each request names its project, and paths are from that one's root. */
+/**
+ * Each request names its project, and paths are from that one's root. A look at the work tree stores its files as
+ * objects, so whatever may take one is a POST.
+ */
 export function makeRoutes(projects: Projects, wording: Wording): Map<string, Route> {
   const at = (query: URLSearchParams): Promise<RepoOptions> => projects.optionsFor(query.get('project'));
   const text = (query: URLSearchParams, key: string): string => {
@@ -22,11 +25,11 @@ export function makeRoutes(projects: Projects, wording: Wording): Map<string, Ro
     oldest: query.get('oldest') ?? undefined,
     withWorkTree: query.has('withWorkTree'),
   });
-  async function* log(query: URLSearchParams): AsyncGenerator<Row[]> {
+  async function* log(query: URLSearchParams, deleted: boolean): AsyncGenerator<Row[]> {
     const filters = {
       paths: query.getAll('path'),
       search: query.get('search') ?? undefined,
-      deleted: query.has('deleted'),
+      deleted,
     };
     for await (const page of logPages({ ...(await at(query)), ...filters }))
       yield page.map(
@@ -35,13 +38,14 @@ export function makeRoutes(projects: Projects, wording: Wording): Map<string, Ro
   }
   return new Map<string, Route>([
     ['GET /api/projects', () => projects.list()],
-    ['GET /api/health', async (query) => projects.health(await at(query))],
+    ['POST /api/health', async (query) => projects.health(await at(query))],
     ['GET /api/version', (query) => projects.version(query.get('project'))],
-    ['GET /api/log', log],
+    ['GET /api/log', (query) => log(query, false)],
+    ['POST /api/deleted', (query) => log(query, true)],
     ['GET /api/turns', async (query) => turns(await at(query))],
-    ['GET /api/compare', async (query) => compare(await at(query), selected(query))],
-    ['GET /api/patch', async (query) => readPatch(await at(query), selected(query), text(query, 'path'))],
-    ['GET /api/content', async (query) => readContent(await at(query), query.get('when'), text(query, 'path'))],
+    ['POST /api/compare', async (query) => compare(await at(query), selected(query))],
+    ['POST /api/patch', async (query) => readPatch(await at(query), selected(query), text(query, 'path'))],
+    ['POST /api/content', async (query) => readContent(await at(query), query.get('when'), text(query, 'path'))],
     ['POST /api/preview', async (query, body) => preview(await at(query), readAction(body), wording)],
     [
       'POST /api/apply',
