@@ -7,7 +7,7 @@ import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted, shellWord } from '../../support/text.js';
 import { hintIfInside } from '../../worktree/nested.js';
 import { resolvePaths } from '../../worktree/paths.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { readOperands } from '../operands.js';
 import { writePaged } from '../render/pager.js';
@@ -19,7 +19,7 @@ type Pages = AsyncIterable<LogEntry[]>;
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  keepHeapSmall({ watch: true });
+  keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
   const { paths } = await readOperands(invocation, target, 0);
   const options = { ...target.options, paths };

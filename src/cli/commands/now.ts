@@ -2,12 +2,12 @@ import { secretWarnings } from '../../checkpoint/scan/skipped.js';
 import { now } from '../../operations/now.js';
 import { skipWarning } from '../../session/narrate.js';
 import { printable } from '../../support/text.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  keepHeapSmall({ watch: true });
+  keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
   const { workTree, options } = target;
   if (!workTree.session.holder?.implied) warnOfOverriddenFlags(invocation, target);

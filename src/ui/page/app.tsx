@@ -80,7 +80,7 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
           {nameOf(project)} ▾
         </button>
         <span class="what" />
-        {timeline.value && !timeline.failure && <HealthOf project={project} version={shared.version} />}
+        {timeline.isDone && !timeline.failure && <HealthOf project={project} version={shared.version} />}
         <button type="button" onClick={() => propose({ verb: 'undo' })}>
           Undo last restore
         </button>

@@ -12,6 +12,7 @@ import { statIfPresent } from '../../support/files.js';
 import { plural, shellWord } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { resolvePaths } from '../../worktree/paths.js';
+import { isTurnWhen } from '../../worktree/turns.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import type { Comparison, Content, Selection } from '../protocol.js';
@@ -37,7 +38,9 @@ export async function compare(options: RepoOptions, selection: Selection): Promi
 }
 
 export async function readPatch(options: RepoOptions, selection: Selection, path: string): Promise<Content> {
-  const { from, to, files } = await read(options, selection, { stat: true, paths: [path] });
+  // For one checkpoint, git itself passes over a large file. Otherwise the lines are counted first.
+  const stat = !!(selection.oldest || selection.withWorkTree || isTurnWhen(selection.when));
+  const { from, to, files, ...first } = await read(options, selection, { stat, paths: [path] });
   const { added, removed } = totalLines(files);
   if (path.includes('\ufffd'))
     return { note: "This file's name is not UTF-8, so it can only be restored along with its folder." };
@@ -54,7 +57,7 @@ export async function readPatch(options: RepoOptions, selection: Selection, path
     note: `${plural(added + removed, 'line')} changed, which is too much to show here. To see it, run: ${command}`,
   };
   if (added + removed > MOST_LINES) return tooMany;
-  const { patch } = await read(options, selection, { paths: [path] });
+  const { patch } = stat ? await read(options, selection, { paths: [path] }) : first;
   return patch.length > 2 * LARGEST_COMPARED ? tooMany : { text: withoutFilesUnder(path, patch) };
 }
 

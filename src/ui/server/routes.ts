@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { logPages } from '../../operations/log/log.js';
 import { turns } from '../../operations/log/turns.js';
 import { GitbakError } from '../../support/errors.js';
@@ -8,6 +9,9 @@ import { apply, preview, readAction } from './actions.js';
 import { compare, readContent, readPatch } from './content.js';
 import type { Route } from './http.js';
 import type { Projects } from './projects.js';
+
+const FULL_PAGE = 50;
+const HEAD_START_MS = 700;
 
 /**
  * Each request names its project, and paths are from that one's root. A look at the work tree stores its files as
@@ -31,10 +35,14 @@ export function makeRoutes(projects: Projects, wording: Wording): Map<string, Ro
       search: query.get('search') ?? undefined,
       deleted,
     };
-    for await (const page of logPages({ ...(await at(query)), ...filters }))
+    let count = 0;
+    for await (const page of logPages({ ...(await at(query)), ...filters })) {
       yield page.map(
         ({ commit: _c, tree: _t, parent: _p, reason: _r, workTree: _w, startedFrom: _s, nested: _n, ...row }) => row,
       );
+      // The page now asks for the newest change, which should not wait behind thousands of older rows.
+      if (count++ === 0 && page.length >= FULL_PAGE) await delay(HEAD_START_MS);
+    }
   }
   return new Map<string, Route>([
     ['GET /api/projects', () => projects.list()],
