@@ -3,6 +3,11 @@ import { spawnSync } from 'node:child_process';
 
 const [runs = '200', seed = String(Math.floor(Math.random() * 2 ** 31))] = process.argv.slice(2);
 console.log(`To repeat this run: npm run test:long -- ${runs} ${seed}`);
-const tests = ['test/sweeps/model.test.ts', 'test/sweeps/restore.test.ts', 'test/sweeps/retention.test.ts'];
+const tests = [
+  'test/sweeps/model.test.ts',
+  'test/sweeps/restore.test.ts',
+  'test/sweeps/revert.test.ts',
+  'test/sweeps/retention.test.ts',
+];
 const env = { ...process.env, TEST_RUNS: runs, TEST_SEED: seed };
 process.exit(spawnSync('npx', ['vitest', 'run', ...tests], { env, stdio: 'inherit' }).status ?? 1);

@@ -52,6 +52,7 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     const { page, sees, click, agree, isSound } = await open(repo);
     await sees('v22');
     expect([page.url().includes('token'), await page.locator('.hljs-keyword').count()]).toEqual([false, 1]);
+    await click('Unified');
     await click('Restore file as before');
     await sees('Going back to shadow/3');
     await isSound();
@@ -128,6 +129,17 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await agree('Revert');
     await sees('Changed 1 file');
     expect(repo.read('f')).toContain('>>>>>>> without turn:1');
+  });
+
+  test.each(['light', 'dark'])('marks the words that changed, and a line end that did, in %s', async (colorScheme) => {
+    const { repo } = await history([
+      "echo 'const total = sum(1, 2);' > a.ts",
+      "printf 'const total = max(1, 2);\\nlast\\r\\n' > a.ts",
+    ]);
+    const { page, sees, isSound } = await open(repo, { colorScheme });
+    await sees('last␍');
+    expect(await page.locator('.changed').allTextContents()).toEqual(['sum', 'max']);
+    await isSound();
   });
 
   test('shows images, and keeps names, labels, HTML and SVG as text', async () => {

@@ -20,7 +20,6 @@ import typescript from 'highlight.js/lib/languages/typescript';
 import xml from 'highlight.js/lib/languages/xml';
 import yaml from 'highlight.js/lib/languages/yaml';
 import { createLowlight } from 'lowlight';
-import type { JSX } from 'preact';
 import { visible } from './format.js';
 
 // It gives a tree, and no HTML, so a file's content can only ever become text.
@@ -50,25 +49,31 @@ const lowlight = createLowlight({
 
 type Node = ReturnType<typeof lowlight.highlight>['children'][number];
 
+/** A part of a line, with the classes that colour it. */
+export interface Piece {
+  text: string;
+  names?: string;
+}
+
 const LONGEST_LINE = 1000;
 const MOST_HIGHLIGHTED = 100_000;
 
-/** One element for each line. The lines are read together, so that a comment may span several. */
-export function highlight(path: string, lines: readonly string[]): JSX.Element[] {
+/** The pieces of each line. The lines are read together, so that a comment may span several. */
+export function highlight(path: string, lines: readonly string[]): Piece[][] {
   const cut = lines.map((line) =>
     visible((line.length > LONGEST_LINE ? `${line.slice(0, LONGEST_LINE)}…` : line).replace(/\r$/, '')),
   );
   const [text, language] = [cut.join('\n'), path.replace(/^.*[./]/s, '').toLowerCase()];
-  if (text.length > MOST_HIGHLIGHTED || !lowlight.registered(language)) return cut.map((line) => <>{line}</>);
-  const rows: JSX.Element[][] = [[]];
+  if (text.length > MOST_HIGHLIGHTED || !lowlight.registered(language)) return cut.map((line) => [{ text: line }]);
+  const rows: Piece[][] = [[]];
   const walk = (node: Node, names: string): void => {
     if (node.type === 'element')
       for (const child of node.children) walk(child, [node.properties.className].flat().join(' '));
     for (const [index, piece] of node.type === 'text' ? node.value.split('\n').entries() : []) {
       if (index > 0) rows.push([]);
-      rows.at(-1)?.push(<span class={names || undefined}>{piece}</span>);
+      rows.at(-1)?.push({ text: piece, names });
     }
   };
   for (const node of lowlight.highlight(language, text).children) walk(node, '');
-  return rows.map((row) => <>{row}</>);
+  return rows;
 }

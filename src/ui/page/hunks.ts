@@ -1,0 +1,100 @@
+// Turns git's patch of one file into lines to draw.
+
+import type { Piece } from './highlight.js';
+import { highlight } from './highlight.js';
+
+export interface Line {
+  kind: 'same' | 'added' | 'removed';
+  /** Its numbers before and after. */
+  from?: number;
+  to?: number;
+  pieces: Piece[];
+}
+
+export interface Hunk {
+  heading: string;
+  lines: Line[];
+  /** The same lines, side by side. */
+  pairs: [before?: Line, after?: Line][];
+}
+
+const HUNK = /\n@@ -(\d+)\S* \+(\d+)\S* @@[^\n]*((?:\n[-+ \\][^\n]*)*)/g;
+const NO_LINE_END = '  ⟨no line end⟩';
+
+export function readHunks(path: string, patch: string): Hunk[] {
+  return [...patch.matchAll(HUNK)].map(([, from, to, body = '']) => {
+    const lines = readLines(path, body, Number(from), Number(to));
+    const pairs = pairUp(lines);
+    for (const [before, after] of pairs) if (before && after && before !== after) markDifference(before, after);
+    return { heading: `From line ${Number(to) || from}`, lines, pairs };
+  });
+}
+
+function readLines(path: string, body: string, firstFrom: number, firstTo: number): Line[] {
+  const all = body
+    .replace(/\n\\[^\n]*/g, NO_LINE_END)
+    .split('\n')
+    .slice(1);
+  // A change of line ends would not show otherwise.
+  const isAllCrlf = all.every((line) => line.endsWith('\r') || line.endsWith(NO_LINE_END));
+  const raw = isAllCrlf ? all : all.map((line) => line.replace(/\r$/, '␍'));
+  const side = (other: string): Piece[][] =>
+    highlight(
+      path,
+      raw.flatMap((line) => (line.startsWith(other) ? [] : line.slice(1))),
+    );
+  const [before, after] = [side('+'), side('-')];
+  let [from, to] = [0, 0];
+  return raw.map((line): Line => {
+    if (line.startsWith('-')) return { kind: 'removed', from: firstFrom + from, pieces: before[from++] ?? [] };
+    if (line.startsWith('+')) return { kind: 'added', to: firstTo + to, pieces: after[to++] ?? [] };
+    return { kind: 'same', from: firstFrom + from++, to: firstTo + to, pieces: after[to++] ?? [] };
+  });
+}
+
+function pairUp(lines: readonly Line[]): Hunk['pairs'] {
+  const pairs: Hunk['pairs'] = [];
+  let unpaired = 0;
+  for (const line of lines) {
+    const waiting = pairs[unpaired];
+    if (line.kind === 'removed') pairs.push([line]);
+    else if (line.kind === 'added' && waiting) pairs[unpaired++] = [waiting[0], line];
+    else unpaired = pairs.push([line.kind === 'same' ? line : undefined, line]);
+  }
+  return pairs;
+}
+
+/** Marks the words between what the two begin and end with, unless that is nearly all of them. */
+function markDifference(before: Line, after: Line): void {
+  const wordsOf = ({ pieces }: Line): string[] =>
+    pieces
+      .map(({ text }) => text)
+      .join('')
+      .match(/\w+|\W/gu) ?? [];
+  const [one, other] = [wordsOf(before), wordsOf(after)];
+  const most = Math.min(one.length, other.length);
+  let [first, last] = [0, 0];
+  while (first < most && one[first] === other[first]) first++;
+  while (first + last < most && one.at(-1 - last) === other.at(-1 - last)) last++;
+  const [start, end] = [one.slice(0, first).join(''), one.slice(one.length - last).join('')];
+  if ((start + end).trim().length < Math.min(one.join('').length, other.join('').length) / 3) return;
+  for (const [line, words] of [
+    [before, one],
+    [after, other],
+  ] as const)
+    line.pieces = mark(line.pieces, start.length, words.join('').length - end.length);
+}
+
+function mark(pieces: readonly Piece[], start: number, end: number): Piece[] {
+  let offset = 0;
+  return pieces.flatMap(({ text, names = '' }) => {
+    const [from, to] = [Math.max(0, start - offset), Math.max(0, end - offset)];
+    offset += text.length;
+    const parts = [
+      { text: text.slice(0, from), names },
+      { text: text.slice(from, to), names: `${names} changed` },
+      { text: text.slice(to), names },
+    ];
+    return parts.filter((part) => part.text !== '');
+  });
+}
