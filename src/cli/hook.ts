@@ -2,7 +2,6 @@
 
 import type { Errand } from '../agents/hook.js';
 import { HOOK_DEADLINE_MS, LARGEST_INPUT, runHook } from '../agents/hook.js';
-import { handOver } from '../process/programs.js';
 import { SECOND } from '../support/units.js';
 import { SWITCH } from './settings/values.js';
 
@@ -13,7 +12,8 @@ export async function runHookCommand(name: string): Promise<never> {
   setTimeout(leave, HOOK_DEADLINE_MS);
   const deadline = Date.now() + HOOK_DEADLINE_MS;
   const command = [process.execPath, process.argv[1] ?? '', 'agent-session'];
-  const send = (errand: Errand): Promise<unknown> => handOver(command, JSON.stringify(errand));
+  const send = async (errand: Errand): Promise<unknown> =>
+    (await import('../process/programs.js')).handOver(command, JSON.stringify(errand));
   const recordsPrompt = SWITCH.parse(process.env.GITBAK_PROMPTS ?? '');
   await runHook({ name, input: await readInput(), deadline, recordsPrompt, handOver: send }).catch((error: Error) =>
     send({ agent: name, problem: error.message }),

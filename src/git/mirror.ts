@@ -37,14 +37,13 @@ export function storesOf({ objects }: Repository): string[] {
 
 /** Gives `to` each object file of `from` that it lacks, apart from the loose objects in `except`. */
 export async function linkObjects(from: Repository, to: Repository, except: readonly string[] = []): Promise<void> {
-  const unwanted = except.map((oid) => `${oid.slice(0, 2)}/${oid.slice(2)}`);
+  const unwanted = new Set(except.map((oid) => `${oid.slice(0, 2)}/${oid.slice(2)}`));
   for (const store of storesOf(from)) {
     // Loose objects first: a repack that runs meanwhile writes its pack before it removes them.
-    const have = new Set([...listLooseFiles(to.objects), ...unwanted]);
     await linkAll(
       store,
       to.objects,
-      listLooseFiles(store).filter((file) => !have.has(file)),
+      listLooseFiles(store, to.objects).filter((file) => !unwanted.has(file)),
     );
     const packs = new Set(listPacks(to.objects).map(({ name }) => name));
     const lacking = listPacks(store).filter(({ name }) => !packs.has(name));

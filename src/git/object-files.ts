@@ -17,13 +17,16 @@ export interface Pack {
   isSpecial: boolean;
 }
 
-/** Each as its path from the store's folder. */
-export function listLooseFiles(store: string): string[] {
+/** Each as its path from the store's folder, less those that `other` has too. One folder is in memory at a time. */
+export function listLooseFiles(store: string, other?: string): string[] {
   return listIfPresent(store)
     .filter((folder) => /^[0-9a-f]{2}$/.test(folder))
-    .flatMap((folder) =>
-      listIfPresent(join(store, folder)).flatMap((name) => (/^[0-9a-f]+$/.test(name) ? `${folder}/${name}` : [])),
-    );
+    .flatMap((folder) => {
+      const known = new Set(other ? listIfPresent(join(other, folder)) : []);
+      return listIfPresent(join(store, folder)).flatMap((name) =>
+        !known.has(name) && /^[0-9a-f]+$/.test(name) ? `${folder}/${name}` : [],
+      );
+    });
 }
 
 export function listLooseObjects(repo: Repository): { oid: string; stats: BigIntStats }[] {

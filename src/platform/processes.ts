@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process';
 import { fstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { uptime } from 'node:os';
 import { errorCode } from '../support/errors.js';
@@ -106,6 +105,8 @@ function describe(pid: number): Description | undefined {
 function askPs(pid: number): Description | undefined {
   // The time is given to the second only, so the program's name is part of the birth.
   const args = ['-o', 'state=', '-o', 'lstart=', '-o', 'ucomm=', '-p', String(pid)];
+  // Loaded only here, since a hook needs this file and should not wait for that one.
+  const { spawnSync } = process.getBuiltinModule('node:child_process');
   const { stdout } = spawnSync('/bin/ps', args, { env: { LC_ALL: 'C', TZ: 'UTC' }, encoding: 'utf8' });
   const [state, ...birth] = (stdout ?? '').trim().split(/\s+/);
   return state ? { state, birth: birth.join(' ') } : undefined;
