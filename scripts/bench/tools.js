@@ -25,7 +25,10 @@ export async function makeRepository(files) {
   for (let index = 0; index < files; index++) put(root, fileName(index), `file ${index}\n`.repeat(20));
   // git reads again, at every status, each file that is as new as the index.
   if (files >= 1000) await delay(1100);
-  git(root, '-c', 'core.bigFileThreshold=1', 'add', '.');
+  // In parts, since the time that git takes to fill a pack grows with the square of its files.
+  const packages = Array.from({ length: Math.ceil(files / 1000) }, (_, index) => `pkg${index}`);
+  while (packages.length > 0)
+    git(root, '-c', 'core.bigFileThreshold=1', 'add', '.gitignore', ...packages.splice(0, 50));
   git(root, 'commit', '-qm', 'start');
   return root;
 }

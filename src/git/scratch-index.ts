@@ -1,6 +1,6 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import type { CommandResult } from '../process/types.js';
-import { allInOrder } from '../support/async.js';
+import { allInOrder, inBatches } from '../support/async.js';
 import { DISK_FULL } from '../support/errors.js';
 import type { GitConfig } from './config.js';
 import type { Changes, Entry } from './entry.js';
@@ -42,6 +42,8 @@ const INTO_ONE_PACK: ConfigOverrides = {
   // With `batch`, git fails to finish the pack once it has also written a loose object.
   'core.fsyncMethod': 'fsync',
 };
+// The time that git takes to fill a pack grows with the square of its files.
+const MOST_AT_A_TIME = 10_000;
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
 
 /**
@@ -77,7 +79,7 @@ async function hashTogether(
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
   const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
-  const batches = files.size > 0 ? [[...files.keys()]] : [];
+  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)];
   for (const paths of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
