@@ -1,6 +1,6 @@
 // What people and agents wait for.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync } from 'node:fs';
+import { copyFileSync, existsSync, rmSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { BIN, ENV, git, gitbak, LAB, run, startSession } from '../lib/lab.js';
 import {
@@ -96,6 +96,8 @@ async function withWatchman(root, files, name) {
     if (!git(root, 'ls-files', '-f').includes('\nh ')) throw new Error('git does not use Watchman');
     report(measure, ms((await interleave([commit]))[0]));
   } finally {
+    // Or a git that is still running in the background would start another server.
+    rmSync(`${root}/.git/fsmonitor`, { force: true });
     spawnSync('watchman', [...own, 'shutdown-server'], { env: ENV });
     delete ENV.WATCHMAN_SOCK;
   }
