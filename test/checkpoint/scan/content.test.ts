@@ -296,6 +296,8 @@ test.skipIf(IS_REFTABLE)('an empty ref left by a power cut is mended, and its nu
 
 test('a change to thousands of files and folders is stored in packs, just as git would have stored it', async () => {
   const repo = makeRepo();
+  // A newer git would repack in the background.
+  repo.git('config', 'maintenance.auto', 'false');
   repo.write('.gitattributes', '*.crlf text\n');
   for (let index = 0; index < 600; index++) repo.write(`d${index}/a.crlf`, `${index}\r\n`);
   // Its tree is longer than one block of the pack.
