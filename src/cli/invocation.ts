@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { relative } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { openRepository } from '../git/repository.js';
-import { GitbakError, type Warning } from '../support/errors.js';
+import { GitbakError } from '../support/errors.js';
 import { quoted, shellWord } from '../support/text.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 import type { Screen } from './render/screen.js';
@@ -51,11 +51,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const resolved = resolveSettings(spec, given, process.env, await GitConfig.read(repo));
   const all = { ...resolved.values, repoPath };
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
-  // A preview and the real run have the same to say.
-  const said = new Set<string>();
-  const onWarning = (warning: Warning): void =>
-    void (said.size < said.add(warning.message).size && screen.warn(warning));
-  const options = { ...all, opened: repo, onWarning };
+  const options = { ...all, opened: repo, onWarning: screen.warnerOnce() };
   return { workTree: await WorkTree.open(options), sources: resolved.sources, values: all, options };
 }
 

@@ -30,9 +30,9 @@ export async function restoreWithConsent<Result extends RestoreResult>(
 
 /** Gives a function that warns of what a plan or a result leaves, and of each thing once. */
 export function warnerOf(screen: Screen): (result: RestoreResult) => void {
-  const warned = new Set<string>();
+  const warn = screen.warnerOnce();
   return (result) => {
-    for (const warning of warningsOf(result)) if (warned.size < warned.add(warning.message).size) screen.warn(warning);
+    for (const warning of warningsOf(result)) warn(warning);
   };
 }
 

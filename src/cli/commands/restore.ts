@@ -7,7 +7,7 @@ import { reportRestore, restoreWithConsent, warnerOf } from '../ask/restore.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 import { readOperands } from '../operands.js';
 import { nameAndTime } from '../render/change.js';
-import { describeRestore, describeUncovered } from '../render/restore.js';
+import { countOf, describeRestore, describeUncovered } from '../render/restore.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { screen } = invocation;
@@ -20,7 +20,7 @@ export async function run(invocation: Invocation): Promise<number> {
   if (patch) {
     const asker = new HunkAsker(screen);
     const result = await restore({ ...options, pick: (hunk) => asker.ask(hunk) });
-    const isNothingPicked = asker.hasAsked && result.written.length + result.removed.length === 0;
+    const isNothingPicked = asker.hasAsked && countOf(result) === 0;
     screen.sayAll(
       isNothingPicked ? ['No file was changed.'] : dryRun || !asker.hasAsked ? describeRestore(result, '') : [],
     );

@@ -87,6 +87,15 @@ export class Screen {
     this.#complain('yellow', 'warning', problem);
   }
 
+  /** Gives a function that warns of each thing once, since a preview and the real run have the same to say. */
+  warnerOnce(): (warning: Warning) => void {
+    const said = new Set<string>();
+    return (warning) => {
+      if (!said.has(warning.message)) this.warn(warning);
+      said.add(warning.message);
+    };
+  }
+
   error(problem: string | Warning): void {
     this.#complain('red', 'error', problem);
   }
