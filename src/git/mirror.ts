@@ -43,7 +43,7 @@ export async function linkObjects(from: Repository, to: Repository, except: read
     await linkAll(
       store,
       to.objects,
-      listLooseFiles(store, to.objects).filter((file) => !unwanted.has(file)),
+      listLooseFiles(store, [to.objects]).filter((file) => !unwanted.has(file)),
     );
     const packs = new Set(listPacks(to.objects).map(({ name }) => name));
     const lacking = listPacks(store).filter(({ name }) => !packs.has(name));

@@ -17,22 +17,26 @@ export interface Pack {
   isSpecial: boolean;
 }
 
-/** Each as its path from the store's folder, less those that `other` has too. One folder is in memory at a time. */
-export function listLooseFiles(store: string, other?: string): string[] {
+/** Each as its path from the store's folder, less those that the `others` have too. One folder is in memory at a time. */
+export function listLooseFiles(store: string, others: readonly string[] = []): string[] {
   return listIfPresent(store)
     .filter((folder) => /^[0-9a-f]{2}$/.test(folder))
     .flatMap((folder) => {
-      const known = new Set(other ? listIfPresent(join(other, folder)) : []);
+      const known = new Set(others.flatMap((other) => listIfPresent(join(other, folder))));
       return listIfPresent(join(store, folder)).flatMap((name) =>
         !known.has(name) && /^[0-9a-f]+$/.test(name) ? `${folder}/${name}` : [],
       );
     });
 }
 
+export function oidOfFile(file: string): string {
+  return file.replace('/', '');
+}
+
 export function listLooseObjects(repo: Repository): { oid: string; stats: BigIntStats }[] {
   return listLooseFiles(repo.objects).flatMap((file) => {
     const stats = statIfPresent(join(repo.objects, file));
-    return stats ? { oid: file.replace('/', ''), stats } : [];
+    return stats ? { oid: oidOfFile(file), stats } : [];
   });
 }
 

@@ -19,6 +19,9 @@ export interface RefListing {
   broken: string[];
 }
 
+/** Each ref's object, by its full name. */
+type Refs = Map<string, string>;
+
 export const BRANCH_REFS = 'refs/heads/';
 export const STASH_REF = 'refs/stash';
 export const REMOTE_REFS = 'refs/remotes/';
@@ -38,10 +41,37 @@ export async function listRefs(repo: Repository, prefix: string): Promise<RefLis
   };
 }
 
-/** Every ref, by its full name. A symbolic one is left out, and so are those that each work tree has for itself. */
-export async function listAllRefs(repo: Repository): Promise<Map<string, string>> {
-  const lines = await repo.git.lines(['for-each-ref', '--format=%(objectname) %(refname) %(symref)']);
-  const rows = lines.map((line) => line.split(' '));
+/** Every ref. A symbolic one is left out, and so are those that each work tree has for itself. */
+export async function listAllRefs(repo: Repository): Promise<Refs> {
+  return parseRefs([await readAllRefs(repo)]);
+}
+
+/** The same for two repositories, less the refs under `prefix` that are alike in both. Those may be thousands. */
+export async function listRefsOfBoth(one: Repository, other: Repository, prefix: string): Promise<[Refs, Refs]> {
+  const [ours, theirs] = await Promise.all([readAllRefs(one), readAllRefs(other)]);
+  const [ourLines, theirLines]: [Buffer[], Buffer[]] = [[], []];
+  let place = 0;
+  for (let start = 0, end = ours.indexOf(10) + 1; end > 0; start = end, end = ours.indexOf(10, start) + 1) {
+    const line = ours.subarray(start, end);
+    // Both lists are sorted, so the search goes on from the last match.
+    const match = line.includes(` ${prefix}`) ? theirs.indexOf(line, place) : -1;
+    if (match === -1) ourLines.push(line);
+    else if (match > place) theirLines.push(theirs.subarray(place, match));
+    if (match !== -1) place = match + line.length;
+  }
+  return [parseRefs(ourLines), parseRefs([...theirLines, theirs.subarray(place)])];
+}
+
+async function readAllRefs(repo: Repository): Promise<Buffer> {
+  return (await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname) %(symref)'])).stdout;
+}
+
+function parseRefs(lines: readonly Buffer[]): Refs {
+  const rows = (
+    Buffer.concat(lines)
+      .toString()
+      .match(/[^\n]+/g) ?? []
+  ).map((line) => line.split(' '));
   return new Map(
     rows.flatMap(([oid = '', ref = '', target]) =>
       target || /^refs\/(bisect|worktree|rewritten)\//.test(ref) ? [] : [[ref, oid]],

@@ -5,7 +5,7 @@ import { seeingClone, withoutVault } from '../git/bare.js';
 import { isWhole } from '../git/git-dir.js';
 import { loosePath, removeLooseObject } from '../git/loose.js';
 import { isPartial, linkObjects, storesOf } from '../git/mirror.js';
-import { listLooseFiles, listPacks, packStats, removePack } from '../git/object-files.js';
+import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../git/object-files.js';
 import { writePack } from '../git/pack.js';
 import type { Repository } from '../git/repository.js';
 import { stateOf, VaultState } from '../state/state.js';
@@ -24,22 +24,12 @@ export async function compactVault(repo: Repository, vault: Repository, { isForc
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
   const own = record.ownPacks ?? [];
-  const sharedNow = (): Set<string> =>
-    new Set(
-      storesOf(clone).flatMap((store) => [
-        ...listLooseFiles(store).map((file) => file.replace('/', '')),
-        ...listPacks(store).map(({ name }) => name),
-      ]),
-    );
-  const shared = sharedNow();
-  const loose = listLooseFiles(vault.objects)
-    .map((file) => file.replace('/', ''))
-    .filter((oid) => !shared.has(oid));
+  const stores = storesOf(clone);
+  const loose = listLooseFiles(vault.objects, stores).map(oidOfFile);
+  const sharedPacks = stores.flatMap(packNames);
   const isSettled = (name: string): boolean =>
     !isForced && own.includes(name) && Number(packStats(vault, name)?.size) >= SETTLED_BYTES;
-  const unshared = listPacks(vault.objects)
-    .map(({ name }) => name)
-    .filter((name) => !shared.has(name));
+  const unshared = packNames(vault.objects).filter((name) => !sharedPacks.includes(name));
   const packs = unshared.filter((name) => !isSettled(name));
   const bytes = sum(loose.map((oid) => Number(statIfPresent(loosePath(vault, oid))?.size ?? 0)));
   const isDue =
@@ -51,6 +41,8 @@ export async function compactVault(repo: Repository, vault: Repository, { isForc
   const hold = await stateOf(vault).packLock.acquire({}, isForced ? MINUTE : 0);
   if (!hold) return;
   try {
+    // Only now: this list is long, and most calls find nothing to do.
+    const shared = filesIn(stores);
     // As in `reclaimSpace`: a hidden checkpoint that uses one of these touches its file, or has its ref by then.
     const stampOfPack = (name: string): string => String(packStats(vault, name)?.mtimeNs);
     const stamps = new Map([
@@ -72,11 +64,7 @@ export async function compactVault(repo: Repository, vault: Repository, { isForc
     );
     // The new pack lacks all that the clone has. That is safe only if the vault has each of those files too.
     await linkObjects(clone, vault, record.unwanted);
-    const linked = new Set([
-      ...listLooseFiles(vault.objects).map((file) => file.replace('/', '')),
-      ...listPacks(vault.objects).map(({ name }) => name),
-    ]);
-    const after = sharedNow();
+    const [linked, after] = [filesIn([vault.objects]), filesIn(storesOf(clone))];
     if (!isWhole(clone) || [...shared].some((name) => !after.has(name) && !linked.has(name))) return;
 
     for (const name of packs)
@@ -87,4 +75,13 @@ export async function compactVault(repo: Repository, vault: Repository, { isForc
   } finally {
     hold.release();
   }
+}
+
+/** The loose objects by their ids, and the packs by their names. */
+function filesIn(stores: readonly string[]): Set<string> {
+  return new Set(stores.flatMap((store) => [...listLooseFiles(store).map(oidOfFile), ...packNames(store)]));
+}
+
+function packNames(store: string): string[] {
+  return listPacks(store).map(({ name }) => name);
 }

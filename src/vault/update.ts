@@ -10,7 +10,7 @@ import { isPartial, keepSettings, linkLargeFiles, linkObjects } from '../git/mir
 import { clearRefLock } from '../git/ref-files.js';
 import { readReflog } from '../git/reflog.js';
 import type { RefUpdate } from '../git/refs.js';
-import { listAllRefs, listRefs, packRefs, REMOTE_REFS, STASH_REF } from '../git/refs.js';
+import { listAllRefs, listRefs, listRefsOfBoth, packRefs, REMOTE_REFS, STASH_REF } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import { isComplete } from '../git/verify.js';
 import { stateOf, VaultState } from '../state/state.js';
@@ -44,7 +44,10 @@ export function updateVault(repo: Repository, vault: Repository): Promise<void> 
 async function update(clone: Repository, vault: Repository): Promise<void> {
   const record = new VaultState(vault.root).record.read();
   const entries = lastingEntries(clone).length;
-  const [wanted, present, head] = await Promise.all([listAllRefs(clone), listAllRefs(vault), readMainHead(clone)]);
+  const [[wanted, present], head] = await Promise.all([
+    listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
+    readMainHead(clone),
+  ]);
   const stash = wanted.has(STASH_REF) ? await readReflog(clone, STASH_REF) : [];
   for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
     wanted.set(HELD_REFS + commit, commit);
