@@ -1,6 +1,6 @@
 // What people and agents wait for.
 import { spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { BIN, ENV, git, gitbak, LAB, run, startSession } from '../lib/lab.js';
 import {
@@ -82,7 +82,9 @@ async function withWatchman(root, files, name) {
   );
   try {
     run(root, 'watchman', [...own, 'watch', root]);
-    copyFileSync(WATCHMAN_HOOK, `${root}/.git/fsmonitor`);
+    // Left to itself, the hook starts a second server when the first is slow to answer.
+    const hook = readFileSync(WATCHMAN_HOOK, 'utf8').replace(/watchman (?=-j|clock|watch )/g, '$&--no-spawn ');
+    writeFileSync(`${root}/.git/fsmonitor`, hook, { mode: 0o755 });
     for (const setting of [
       ['core.fsmonitor', '.git/fsmonitor'],
       ['core.untrackedCache', 'true'],
@@ -96,8 +98,6 @@ async function withWatchman(root, files, name) {
     if (!git(root, 'ls-files', '-f').includes('\nh ')) throw new Error('git does not use Watchman');
     report(measure, ms((await interleave([commit]))[0]));
   } finally {
-    // Or a git that is still running in the background would start another server.
-    rmSync(`${root}/.git/fsmonitor`, { force: true });
     spawnSync('watchman', [...own, 'shutdown-server'], { env: ENV });
     delete ENV.WATCHMAN_SOCK;
   }
