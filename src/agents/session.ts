@@ -53,6 +53,7 @@ export async function keepAgentSession(
   } finally {
     // First, so that a hook which comes now starts the next.
     hold?.release();
-    await session?.end();
+    // After `gitbak stop` it has taken its last checkpoint, and the user counts on no more writes.
+    if (!stopped.signal.aborted) await session?.end();
   }
 }
