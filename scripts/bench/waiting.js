@@ -95,7 +95,8 @@ async function withWatchman(root, files, name) {
       return timed(() => [git(root, 'add', '-A'), git(root, 'commit', '-qm', 'checkpoint')]);
     };
     await interleave([commit], 3);
-    if (!git(root, 'ls-files', '-f').includes('\nh ')) throw new Error('git does not use Watchman');
+    if (!git(root, 'ls-files', '-f').includes('\nh '))
+      return report(measure, 'not measured: Watchman did not answer git');
     report(measure, ms((await interleave([commit]))[0]));
   } finally {
     spawnSync('watchman', [...own, 'shutdown-server'], { env: ENV });
