@@ -1,11 +1,17 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
+const ELSEWHERE = {
+  include: ['test/**/*.test.ts'],
+  globalSetup: ['test/helpers/template.ts'],
+  setupFiles: ['test/helpers/seal.ts'],
+};
+// The other tests set their scenes with a Unix shell.
+const ON_WINDOWS = { include: ['test/windows/*.test.js'] };
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    globalSetup: ['test/helpers/template.ts'],
-    setupFiles: ['test/helpers/seal.ts'],
+    ...(process.platform === 'win32' ? ON_WINDOWS : ELSEWHERE),
     // Only ends a test that hangs. No test measures time.
     testTimeout: 120_000,
     hookTimeout: 120_000,

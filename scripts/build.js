@@ -65,12 +65,15 @@ export async function build(root) {
 /** V8 compiles a function when it is first called, so this takes two checkpoints before it asks for what is compiled. */
 function compile(dist) {
   const home = mkdtempSync(join(tmpdir(), 'gitbak-build-'));
-  const options = { cwd: home, env: { PATH: process.env.PATH, HOME: home, GIT_CONFIG_NOSYSTEM: '1' }, stdio: 'ignore' };
-  const script = `const [{ readFileSync, writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
-    const { runProgram, script } = require(dist + '/load.cjs').loadProgram();
+  const options = {
+    cwd: home,
+    env: { PATH: process.env.PATH, HOME: home, XDG_DATA_HOME: home, GIT_CONFIG_NOSYSTEM: '1' },
+    stdio: 'ignore',
+  };
+  const script = `const [{ writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
+    const { runProgram, compiled } = require(dist + '/load.cjs').loadProgram();
     const save = (text) => (writeFileSync('project/file', text), runProgram(['now', '--repo', 'project']));
-    const cache = () => Buffer.concat([readFileSync(dist + '/program.cjs'), script.createCachedData()]);
-    save('1').then(() => save('2')).then(() => writeFileSync(dist + '/program.cache', cache()));`;
+    save('1').then(() => save('2')).then(() => writeFileSync(dist + '/program.cache', compiled()));`;
   spawnSync('git', ['init', 'project'], options);
   writeFileSync(join(home, 'compile.cjs'), script);
   // If this fails, as without git, the command is only slower.

@@ -14,7 +14,13 @@ if (process.argv.includes('--force') || isStale()) await (await import('./build.
 function install() {
   // `npm install -g git+…` leaks global mode into this install, hence the explicit flags.
   const flags = ['--global=false', '--prefix', root, '--include=dev', '--ignore-scripts', '--dry-run=false'];
-  const { status } = spawnSync('npm', ['ci', '--no-audit', ...flags], { cwd: root, stdio: ['ignore', 2, 2] });
+  // The npm that runs this, by its script: on Windows `npm` is a batch file, which only a shell can start.
+  const script = process.env.npm_execpath;
+  const [program, ...args] = /npm-cli\.js$/.test(script) ? [process.execPath, script] : ['npm'];
+  const { status } = spawnSync(program, [...args, 'ci', '--no-audit', ...flags], {
+    cwd: root,
+    stdio: ['ignore', 2, 2],
+  });
   if (status !== 0) process.exit(status ?? 1);
 }
 
@@ -29,8 +35,8 @@ function isStale() {
 function replaceGlobalLink() {
   const prefix = process.env.npm_config_global_prefix ?? process.env.npm_config_prefix;
   if (!prefix || !/[\\/]git-clone[^\\/]*$/.test(root)) return;
-  const link = join(prefix, 'lib/node_modules/gitbak');
-  if (!existsSync(link) || !lstatSync(link).isSymbolicLink() || realpathSync(link) !== root) return;
+  const link = ['lib/node_modules/gitbak', 'node_modules/gitbak'].map((path) => join(prefix, path)).find(existsSync);
+  if (!link || !lstatSync(link).isSymbolicLink() || realpathSync(link) !== root) return;
   unlinkSync(link);
   mkdirSync(link);
 }

@@ -36,7 +36,12 @@ test('no dynamic import hides its target', () => {
 
 test.each([
   ['the terminal', /process\.(stdout|stderr|exit\()|console\./, ['cli/']],
-  ['how to start a process', /node:child_process|'simple-git'/, ['process/', 'platform/processes.ts']],
+  ['how to start a process', /node:child_process|'simple-git'/, ['process/', 'platform/']],
+  [
+    'which system this is',
+    /process\.(platform|getuid|kill)|IS_WINDOWS|IS_MAC|realpathSync|\/dev\/null'/,
+    ['platform/'],
+  ],
   ['/proc', /readProc|['`]\/proc/, ['platform/']],
   ["git's arguments", /\bgit\.(run|text|lines)\(/, ['git/']],
   ['where the git directory is', /\b(gitDir|commonDir)\b/, ['git/', 'state/folder.ts']],
@@ -49,7 +54,7 @@ test.each([
   [
     'the state files',
     /new (StateFile|Lock)\b|readJson|\w\.(json|lock)'/,
-    ['state/', 'git/', 'support/files.ts', 'agents/agents.ts'],
+    ['state/', 'git/', 'platform/files.ts', 'agents/agents.ts'],
   ],
 ])('%s is known in one place', (_what, pattern, places) => {
   const knowing = sources

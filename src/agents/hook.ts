@@ -1,8 +1,10 @@
 // An agent waits for each hook, so this starts no git and loads little. The work tree's session does the saving.
 
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { findProject } from '../git/git-dir.js';
+import { realPath } from '../platform/paths.js';
+import { ownUser } from '../platform/privacy.js';
 import { askHolder } from '../state/reach.js';
 import { sessionLockAt } from '../state/state.js';
 import { SECOND } from '../support/units.js';
@@ -57,12 +59,12 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
 async function askSession(gitFolder: string, root: string, event: AgentEvent): Promise<unknown> {
   const lock = sessionLockAt(gitFolder);
   // A prompt goes to no other user's process.
-  if (lock.holder()?.uid !== process.getuid?.()) return false;
+  if (lock.holder()?.uid !== ownUser()) return false;
   return (await askHolder(lock, { type: 'agent', root, event }, 2 * HOOK_DEADLINE_MS))?.result;
 }
 
 /** A tool may have deleted the folder that the agent stands in. */
 function projectAround(folder: string): { root: string; gitFolder: string }[] {
   if (!existsSync(folder) && folder !== dirname(folder)) return projectAround(dirname(folder));
-  return [findProject(realpathSync(folder)) ?? []].flat();
+  return [findProject(realPath(folder)) ?? []].flat();
 }

@@ -1,19 +1,11 @@
-import {
-  accessSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { accessSync, constants, existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { openRepository } from '../git/repository.js';
+import { statIfPresent, writeAtomically } from '../platform/files.js';
+import { findProgram } from '../platform/launch.js';
+import { realPath } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';
-import { statIfPresent, writeAtomically } from '../support/files.js';
 import { quoted } from '../support/text.js';
 import type { Agent } from './agents.js';
 import { AGENT_NAMES, AGENTS } from './agents.js';
@@ -75,10 +67,6 @@ export function agentNamed(name: string): Agent {
   });
 }
 
-export function isOnPath(program: string): boolean {
-  return (process.env.PATH ?? '').split(delimiter).some((folder) => folder && existsSync(join(folder, program)));
-}
-
 /** For `edit`, undefined stands for no file. */
 function change(
   names: readonly string[],
@@ -125,7 +113,7 @@ function writeSettings(path: string, text: string | undefined): void {
   const mode = isThere ? statSync(path).mode & 0o777 : undefined;
   // A new file would not be the one that its other names lead to.
   if (isThere && statSync(path).nlink > 1) writeFileSync(path, text);
-  else writeAtomically(isThere ? realpathSync(path) : path, text, { durable: true, mode });
+  else writeAtomically(isThere ? realPath(path) : path, text, { durable: true, mode });
 }
 
 async function rootOf({ project }: HooksOptions): Promise<string | undefined> {
@@ -139,5 +127,5 @@ function folderOf({ folder, folderVariable = '', isVariableHome }: Agent): strin
 
 function isPresent(agent: Agent, root: string | undefined): boolean {
   const folders = [folderOf(agent), ...(root ? [join(root, agent.folder)] : [])];
-  return folders.some((folder) => existsSync(folder)) || agent.programs.some(isOnPath);
+  return folders.some((folder) => existsSync(folder)) || agent.programs.some((program) => findProgram(program));
 }

@@ -1,6 +1,7 @@
 // Reads what an agent gives its hook. One agent may run another's hooks, so the fields decide, and not the name.
 
 import { isAbsolute } from 'node:path';
+import { fromEditorPath } from '../platform/paths.js';
 import type { TurnMark } from '../state/records.js';
 import { parseJson } from '../support/text.js';
 import type { AgentEvent } from '../worktree/record-turn.js';
@@ -30,7 +31,10 @@ export function readPayload(name: string, input: string): Payload {
   const text = (...keys: string[]): string | undefined =>
     keys.map((key) => fields[key]).find((value): value is string => typeof value === 'string' && value !== '');
   const paths = (values: unknown): string[] =>
-    [values].flat().filter((value): value is string => typeof value === 'string' && isAbsolute(value));
+    [values]
+      .flat()
+      .filter((value): value is string => typeof value === 'string' && isAbsolute(value))
+      .map(fromEditorPath);
   // Cursor's tools may write in any of its roots, and its own hooks run in ~/.cursor.
   const folders = [...paths(fields.cwd), ...paths(fields.workspace_roots)];
   if (folders.length === 0) return { folders, problem: 'its input named no folder' };

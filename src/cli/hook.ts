@@ -6,7 +6,9 @@ import { SECOND } from '../support/units.js';
 import { SWITCH } from './settings/values.js';
 
 /** Whatever happens, it prints nothing and exits with 0: anything else may block the agent, or reach its model. */
-export async function runHookCommand(name: string): Promise<never> {
+export async function runHookCommand(word: string): Promise<never> {
+  // cmd.exe takes the semicolon in the hook's command for a part of the name.
+  const name = word.replace(/;$/, '');
   const leave = (): never => process.exit(0);
   process.on('uncaughtException', leave).on('SIGTERM', leave).on('SIGINT', leave);
   setTimeout(leave, HOOK_DEADLINE_MS);

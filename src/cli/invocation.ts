@@ -1,10 +1,11 @@
-import { realpathSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { relative } from 'node:path';
+import { dirname, relative } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { openRepository } from '../git/repository.js';
+import { realPath, withSlashes } from '../platform/paths.js';
+import { shellWord } from '../platform/shell.js';
 import { GitbakError } from '../support/errors.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 import type { Screen } from './render/screen.js';
 import { asCommandLine, spell } from './settings/flags.js';
@@ -41,7 +42,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const repoPath = named ?? '.';
   screen.namedRoot = undefined;
   const repo = await openRepository(repoPath, values);
-  if (isTooWide(repo.root) && (named === undefined || realpathSync(named) !== repo.root)) {
+  if (isTooWide(repo.root) && (named === undefined || realPath(named) !== repo.root)) {
     const message = `the work tree's root is ${quoted(repo.root)}, so gitbak would save everything under it`;
     const root = shellWord(repo.root);
     const hint = `if you mean that, ${operand === undefined ? `add: --repo ${root}` : `run: gitbak ${spec.name} ${root}`}`;
@@ -64,16 +65,16 @@ export async function openTargetToChange(invocation: Invocation): Promise<Target
 
 /** A pattern that is written like a path on the command line matches nothing. */
 function warnIfPath(screen: Screen, root: string, pattern: string): void {
-  if (!/^\.\.?\//.test(pattern) && !pattern.startsWith(`${root}/`)) return;
+  if (!/^\.\.?\//.test(pattern) && !withSlashes(pattern).startsWith(`${withSlashes(root)}/`)) return;
   screen.warn({
     message: `--include ${quoted(pattern)} has no effect: it takes a gitignore pattern, which starts at the work tree's root`,
-    hint: `write it as: --include ${shellWord(`/${relative(root, pattern)}`)}`,
+    hint: `write it as: --include ${shellWord(`/${withSlashes(relative(root, pattern))}`)}`,
   });
 }
 
 function isTooWide(root: string): boolean {
   try {
-    return root === '/' || root === realpathSync(homedir());
+    return root === dirname(root) || root === realPath(homedir());
   } catch {
     return false;
   }

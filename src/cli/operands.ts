@@ -1,9 +1,10 @@
 // Tells WHENs from paths, where the user has not put `--` between them.
 
-import { resolve } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import type { Catalog } from '../checkpoint/store/catalog.js';
+import { shellWord } from '../platform/shell.js';
 import { GitbakError, toFailure } from '../support/errors.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
 import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
 import { isTime } from '../worktree/time.js';
@@ -27,7 +28,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   const { repo } = target.workTree;
   const catalog = await target.workTree.timeline();
   const rawPathOf = (word: string): string => resolvePaths(repo, { ...target.options, paths: [word] })[0] ?? '';
-  const plain = hasDashes ? [] : operands.filter((word) => !/^(\/|\.\.|$)/.test(word));
+  const plain = hasDashes ? [] : operands.filter((word) => !isAbsolute(word) && !/^(\.\.|$)/.test(word));
   // A file that has just been deleted is the likeliest to be asked for.
   const lately = [...catalog.sessions.values()].flatMap((refs) => refs.slice(0, RECENT).map(({ commit }) => commit));
   const held = await findHeld(repo, ['HEAD', ...lately], plain.slice(0, MOST_TWOFOLD).map(rawPathOf));

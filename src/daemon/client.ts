@@ -1,4 +1,6 @@
+import { readIfPresent } from '../platform/files.js';
 import { askToEnd, isProvenAlive } from '../platform/processes.js';
+import { killCommand, shellWord } from '../platform/shell.js';
 import { startDetached } from '../process/programs.js';
 import type { Lock } from '../state/lock.js';
 import { askHolder } from '../state/reach.js';
@@ -6,8 +8,6 @@ import type { DaemonClaim } from '../state/records.js';
 import { DaemonState } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
 import { GitbakError, toFailure } from '../support/errors.js';
-import { readIfPresent } from '../support/files.js';
-import { shellWord } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
 import { branchToKeep, type Listed, readList, unlist, updateList } from './registry.js';
@@ -156,7 +156,7 @@ export class DaemonClient {
     const hasEnded = (): boolean => this.pid !== pid;
     if (await pollUntil(hasEnded, (waitedMs) => waitedMs < 5 * MINUTE)) return;
     throw new GitbakError('busy', `the background process (pid ${pid}) does not end`, {
-      hint: `end it with: kill -9 ${pid}`,
+      hint: `end it with: ${killCommand(pid, { isForced: true })}`,
     });
   }
 

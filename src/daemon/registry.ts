@@ -1,8 +1,9 @@
+import { shellWord } from '../platform/shell.js';
 import type { GitbakConfig } from '../session/config.js';
 import type { ListedWorkTree } from '../state/records.js';
 import type { DaemonState } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 
 export interface Listed extends ListedWorkTree {
   config: GitbakConfig;

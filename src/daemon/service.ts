@@ -1,47 +1,31 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { complaintOf } from '../git/git.js';
+import { writeAtomically } from '../platform/files.js';
+import { NEUTRAL_FOLDER } from '../platform/paths.js';
+import { makePrivateFolder } from '../platform/privacy.js';
+import type { ServiceDefinition, ServiceSpec } from '../platform/service.js';
+import { defineService } from '../platform/service.js';
+import { shellWord } from '../platform/shell.js';
 import type { CommandExecutor } from '../process/types.js';
 import { GitbakError } from '../support/errors.js';
-import { writeAtomically } from '../support/files.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import { MINUTE } from '../support/units.js';
-import { LAUNCHD_LABEL, launchdPlist, type ServiceSpec, systemdUnit } from './service-files.js';
 
-export interface ServiceOptions extends ServiceSpec {
-  platform: string;
-  userHome: string;
-  configHome: string;
-  executor: CommandExecutor;
-}
-
-type Commands = Record<'enable' | 'start' | 'disable', string[][]>;
-
-/** The background process as a systemd user unit, or a launchd agent. */
+/** The background process, as something that the system starts at login. */
 export class Service {
   readonly path: string;
-  readonly #options: ServiceOptions;
-  readonly #commands: Commands;
+  readonly atLogout: string;
+  readonly #definition: ServiceDefinition;
+  readonly #errorLog: string;
+  readonly #executor: CommandExecutor;
 
-  constructor(options: ServiceOptions) {
-    this.#options = options;
-    if (options.platform === 'darwin') {
-      this.path = join(options.userHome, `Library/LaunchAgents/${LAUNCHD_LABEL}.plist`);
-      const domain = `gui/${process.getuid?.()}`;
-      this.#commands = {
-        enable: [['launchctl', 'bootstrap', domain, this.path]],
-        start: [['launchctl', 'kickstart', `${domain}/${LAUNCHD_LABEL}`]],
-        disable: [['launchctl', 'bootout', `${domain}/${LAUNCHD_LABEL}`]],
-      };
-    } else {
-      this.path = join(options.configHome, 'systemd/user/gitbak.service');
-      const systemctl = (...args: string[]): string[] => ['systemctl', '--user', ...args];
-      this.#commands = {
-        enable: [systemctl('daemon-reload'), systemctl('enable', 'gitbak.service')],
-        start: [systemctl('start', 'gitbak.service')],
-        disable: [systemctl('disable', '--now', 'gitbak.service')],
-      };
-    }
+  constructor(spec: ServiceSpec, executor: CommandExecutor) {
+    this.#definition = defineService(spec);
+    this.path = this.#definition.path;
+    this.atLogout = this.#definition.atLogout;
+    this.#errorLog = spec.errorLog;
+    this.#executor = executor;
   }
 
   get isInstalled(): boolean {
@@ -49,7 +33,7 @@ export class Service {
   }
 
   get content(): string {
-    return (this.#options.platform === 'darwin' ? launchdPlist : systemdUnit)(this.#options);
+    return this.#definition.content();
   }
 
   async install(): Promise<void> {
@@ -57,17 +41,19 @@ export class Service {
     // launchd refuses to load what is loaded already.
     if (this.isInstalled) await this.#tryTo('disable');
     mkdirSync(dirname(this.path), { recursive: true });
+    // launchd makes the log, and not its folder.
+    makePrivateFolder(dirname(this.#errorLog));
     writeAtomically(this.path, content, { durable: true });
     const problem = await this.#tryTo('enable');
     if (problem === undefined) return;
     throw new GitbakError('command', `${quoted(this.path)} was written, but the service is not enabled: ${problem}`, {
-      hint: `in a login session, run: ${this.#commands.enable.map((words) => words.map(shellWord).join(' ')).join(' && ')}`,
+      hint: `in a login session, run: ${this.#definition.commands.enable.map((words) => words.map(shellWord).join(' ')).join(' && ')}`,
     });
   }
 
   /** Tells whether the service manager took the request. */
   async start(): Promise<boolean> {
-    return this.isInstalled && (await this.#tryTo('start')) === undefined;
+    return this.isInstalled && this.#definition.commands.start.length > 0 && (await this.#tryTo('start')) === undefined;
   }
 
   async uninstall(): Promise<void> {
@@ -77,9 +63,9 @@ export class Service {
   }
 
   /** Returns what went wrong, if anything. */
-  async #tryTo(action: keyof Commands): Promise<string | undefined> {
-    for (const [command, ...args] of this.#commands[action]) {
-      const problem = await this.#options.executor.execute({ command, args, cwd: '/', timeoutMs: 2 * MINUTE }).then(
+  async #tryTo(action: keyof ServiceDefinition['commands']): Promise<string | undefined> {
+    for (const [command, ...args] of this.#definition.commands[action]) {
+      const problem = await this.#executor.execute({ command, args, cwd: NEUTRAL_FOLDER, timeoutMs: 2 * MINUTE }).then(
         (result) => (result.exitCode === 0 ? undefined : `${command}: ${complaintOf(result)}`),
         (error: Error) => error.message,
       );

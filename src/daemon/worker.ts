@@ -1,6 +1,7 @@
-import { existsSync, realpathSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import pRetry from 'p-retry';
 import { openRepository } from '../git/repository.js';
+import { realPath } from '../platform/paths.js';
 import type { CommandExecutor } from '../process/types.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
@@ -94,7 +95,7 @@ export class Worker {
     const { executor, logger, flags, onBranch, onEnded } = this.#options;
     const { config, typedRoot } = this.entry;
     const root = config.repoPath;
-    const isLinkSound = typedRoot && existsSync(typedRoot) && realpathSync(typedRoot) === root;
+    const isLinkSound = typedRoot && existsSync(typedRoot) && realPath(typedRoot) === root;
     const opened = await openRepository(isLinkSound ? typedRoot : root, { ...config, executor });
     // With its .git gone, the folder may lie inside another repository, which nobody asked to have saved.
     if (opened.root !== root) throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`);

@@ -1,6 +1,8 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { configHome } from '../platform/folders.js';
+import { NEUTRAL_FOLDER } from '../platform/paths.js';
 import { type ConfigOverrides, EVERYDAY_READ } from './git.js';
 import type { GitAccess, Repository } from './repository.js';
 import { probeIn } from './repository.js';
@@ -21,7 +23,7 @@ export class GitConfig {
 
   /** For a folder that need not be in a repository. */
   static async readAt(folder: string, access: GitAccess): Promise<GitConfig> {
-    const git = probeIn(existsSync(folder) ? folder : '/', access, 'read');
+    const git = probeIn(existsSync(folder) ? folder : NEUTRAL_FOLDER, access, 'read');
     return new GitConfig(await git.text(['config', '--list', '--show-origin', '-z'], { allow: 'any' }));
   }
 
@@ -82,7 +84,7 @@ export class GitConfig {
   }
 
   #userFile(repo: Repository, key: string, name: string): string {
-    const path = this.get(key) || join(process.env.XDG_CONFIG_HOME || join(homedir(), '.config'), 'git', name);
+    const path = this.get(key) || join(configHome(), 'git', name);
     return resolve(repo.root, path.replace(/^~(?=\/)/, homedir));
   }
 

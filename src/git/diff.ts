@@ -1,3 +1,4 @@
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { inBatches } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
 import { printable } from '../support/text.js';
@@ -29,8 +30,6 @@ export const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--
 /** Comparing a text file of 250MB takes a minute and 9GB, so no listing compares files past this size. */
 export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
 
-/** As many as any command line holds. */
-export const MOST_PATHSPECS = 200;
 export const SMALL_FILES_ONLY: ConfigOverrides = { 'core.bigFileThreshold': String(LARGEST_COMPARED) };
 
 const RAW = ['--raw', '--no-abbrev'];
@@ -93,7 +92,7 @@ export async function readPatchOf(repo: Repository, pair: PairChanges): Promise<
   const args = ['diff-tree', '-r', '--patch', '-M', '--root', '--no-commit-id', '--stdin'];
   const paths = pair.changes.map(({ path }) => path);
   let patch = '';
-  for (const some of pair.isPart ? inBatches(paths, MOST_PATHSPECS) : [[]]) {
+  for (const some of pair.isPart ? inBatches(paths, MOST_ARGUMENTS) : [[]]) {
     const options = { stdin: pairLines([pair]), config: { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' } };
     patch += (await repo.git.run([...args, ...literalPathspecs(some)], options)).stdout.toString();
   }

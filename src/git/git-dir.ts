@@ -1,8 +1,9 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
 
-import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
+import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
+import { realPath } from '../platform/paths.js';
 import { GIT_FOLDER } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -64,7 +65,7 @@ export interface ClonePlace {
 }
 
 export function placeOfClone(repo: Repository): ClonePlace {
-  const gitFolder = realpathSync(repo.commonDir);
+  const gitFolder = realPath(repo.commonDir);
   const main = basename(gitFolder) === GIT_FOLDER ? dirname(gitFolder) : gitFolder;
   const device = String(statSync(gitFolder, { bigint: true }).dev);
   return { root: repo.workTreeId === '.' ? repo.root : main, gitFolder, inode: inodeOfClone(repo), device };
@@ -123,7 +124,7 @@ export function linkedWorkTrees(repo: Repository): LinkedWorkTree[] {
     .map((gitDir) => {
       const link = resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() || 'none');
       const isPresent = existsSync(link);
-      const root = isPresent ? realpathSync(dirname(link)) : dirname(link);
+      const root = isPresent ? realPath(dirname(link)) : dirname(link);
       return {
         id: basename(gitDir),
         root,

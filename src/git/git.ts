@@ -1,5 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter } from 'node:path';
+import { hintIfDenied } from '../platform/desktop.js';
+import { SYSTEM_CONFIG } from '../platform/git.js';
 import { commandName, verbOf } from '../process/limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
@@ -20,8 +22,7 @@ export interface RunOptions
 export const EVERYDAY_READ: RunOptions = { purpose: 'read', style: 'everyday' };
 
 const OWN_CONFIG: ConfigOverrides = {
-  // Even plumbing runs the post-index-change and reference-transaction hooks.
-  'core.hooksPath': '/dev/null',
+  ...SYSTEM_CONFIG,
   'core.fsmonitor': '',
   // A warning about line endings must not stop a file from being saved.
   'core.safecrlf': 'false',
@@ -143,7 +144,7 @@ export function alternates(...stores: string[]): Record<string, string> {
 
 export function gitSaidNo(args: readonly string[], result: CommandResult, usualHint?: string): GitbakError {
   const message = complaintOf(result);
-  const hint = DISK_FULL.test(message) ? DISK_FULL_HINT : usualHint;
+  const hint = DISK_FULL.test(message) ? DISK_FULL_HINT : (hintIfDenied(message) ?? usualHint);
   return new GitbakError('git', `${commandName({ args })} failed: ${message}`, { hint });
 }
 

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { readIfPresent } from '../support/files.js';
+import { readIfPresent } from '../platform/files.js';
 import type { Repository } from './repository.js';
 
 export interface Head {

@@ -1,7 +1,7 @@
 // Ignore rules that are no longer on disk, and that `git check-ignore` therefore cannot apply.
 
 import ignore from 'ignore';
-import { readIfPresent } from '../support/files.js';
+import { readIfPresent } from '../platform/files.js';
 import type { GitConfig } from './config.js';
 import type { CommitPair, TreeChange } from './diff.js';
 import { diffCommits } from './diff.js';

@@ -6,13 +6,12 @@ import {
   futimesSync,
   openSync,
   readFileSync,
-  renameSync,
   rmSync,
   writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
+import { linkOrCopy, replaceFile, stampOf, statIfPresent } from '../platform/files.js';
 import { errorCode } from '../support/errors.js';
-import { linkOrCopy, stampOf, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import type { Changes } from './entry.js';
 import { patchesForTimes } from './index-format.js';
@@ -62,7 +61,7 @@ export function dropIndexLock(repo: Repository): void {
 export function commitIndexLock(repo: Repository): void {
   // Renaming one link of a file onto another does nothing, and would leave the lock in place.
   if (stampOf(indexLockPath(repo)) === indexStamp(repo)) rmSync(indexLockPath(repo));
-  else renameSync(indexLockPath(repo), indexPath(repo));
+  else replaceFile(indexLockPath(repo), indexPath(repo));
 }
 
 /** Whether the index lock is the one that `lockIndexWith` made of this file. */

@@ -1,6 +1,8 @@
 // The little of gitformat-index(5) that saves git processes on the way to a checkpoint.
+
 import { createHash } from 'node:crypto';
 import { type BigIntStats, readSync } from 'node:fs';
+import { statusForIndex } from '../platform/git.js';
 import { type Entry, FOLDER } from './entry.js';
 import type { RawPath } from './paths.js';
 import type { Repository } from './repository.js';
@@ -79,7 +81,8 @@ export function patchesForTimes(
   return patches.length > 0 ? [...patches, { position: end, bytes: checksum.digest() }] : [];
 }
 
-function writeTimes(chunk: Buffer, offset: number, stats: BigIntStats): Buffer {
+function writeTimes(chunk: Buffer, offset: number, status: BigIntStats): Buffer {
+  const stats = statusForIndex(status);
   const times = [stats.ctimeNs, stats.mtimeNs].flatMap((ns) => [ns / 1_000_000_000n, ns % 1_000_000_000n]);
   const mode = BigInt(chunk.readUInt32BE(offset + MODE_OFFSET));
   for (const [field, value] of [...times, stats.dev, stats.ino, mode, stats.uid, stats.gid, stats.size].entries()) {

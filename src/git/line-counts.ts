@@ -1,13 +1,6 @@
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { CommitPair, PairChanges, TreeChange } from './diff.js';
-import {
-  DIFF_TREE,
-  despiteDamage,
-  diffTrees,
-  LARGEST_COMPARED,
-  MOST_PATHSPECS,
-  pairLines,
-  SMALL_FILES_ONLY,
-} from './diff.js';
+import { DIFF_TREE, despiteDamage, diffTrees, LARGEST_COMPARED, pairLines, SMALL_FILES_ONLY } from './diff.js';
 import { SUBMODULE } from './entry.js';
 import { EVERYDAY_READ } from './git.js';
 import { sizesOf } from './objects.js';
@@ -50,7 +43,7 @@ export async function countLinesOfPairs(repo: Repository, pairs: readonly PairCh
   // One process for all the pairs that leave out the same paths.
   const groups = new Map<string, PairChanges[]>();
   for (const pair of pairs.filter(({ changes }) => changes.length > 0)) {
-    const paths = pair.isPart && pair.changes.length <= MOST_PATHSPECS ? pair.changes.map(({ path }) => path) : [];
+    const paths = pair.isPart && pair.changes.length <= MOST_ARGUMENTS ? pair.changes.map(({ path }) => path) : [];
     const key = comparable(pair.changes, sizes, paths).join('\0');
     groups.set(key, [...(groups.get(key) ?? []), pair]);
   }
@@ -96,7 +89,7 @@ function comparable(
   paths: readonly RawPath[],
 ): string[] {
   const isTooLarge = (oid: string): boolean => (sizes.get(oid) ?? Number.POSITIVE_INFINITY) > LARGEST_COMPARED;
-  const large = changes.filter((change) => blobsOf(change).some(isTooLarge)).slice(0, MOST_PATHSPECS);
+  const large = changes.filter((change) => blobsOf(change).some(isTooLarge)).slice(0, MOST_ARGUMENTS);
   return [...literalPathspecs(paths), ...large.map(({ path }) => `:(top,literal,exclude)${toText(path)}`)];
 }
 

@@ -1,12 +1,12 @@
 // Trees and commits are stored here rather than by git, because one more process is a quarter of a checkpoint's time.
 // The steps are git's own: a temporary file, a flush, and then the final name.
 
-import { closeSync, fsync, openSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { closeSync, fsync, openSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { deflateSync } from 'node:zlib';
+import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '../platform/files.js';
 import { allInOrder, inBatches } from '../support/async.js';
-import { ensureFolder, setMode, statIfPresent, uniqueName } from '../support/files.js';
 import { modeOfFolders } from './git-dir.js';
 import { type GitObject, objectHeader } from './objects.js';
 import { LEAST_PACKED, writeAsPack } from './pack.js';
@@ -61,7 +61,7 @@ async function writeObject(path: string, object: GitObject, folderMode: number):
     writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
     setMode(draft, folderMode & 0o444);
     await promisify(fsync)(descriptor);
-    renameSync(draft, path);
+    replaceFile(draft, path);
   } catch (error) {
     rmSync(draft, { force: true });
     throw error;

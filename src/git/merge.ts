@@ -1,6 +1,6 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { statIfPresent } from '../support/files.js';
+import { statIfPresent } from '../platform/files.js';
 import { makeCommit } from './commit.js';
 import type { GitConfig } from './config.js';
 import type { ConfigOverrides } from './git.js';

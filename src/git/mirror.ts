@@ -1,19 +1,21 @@
 // Copies the files of one git directory to another. Objects never change, so a hard link serves as a copy.
 
 import { existsSync, linkSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { copyFile, rename } from 'node:fs/promises';
+import { copyFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { errorCode } from '../support/errors.js';
 import {
   ensureFolder,
   flushToDisk,
   listIfPresent,
   readIfPresent,
+  replaceFile,
   setMode,
   statIfPresent,
   writeAtomically,
-} from '../support/files.js';
+} from '../platform/files.js';
+import { withSlashes } from '../platform/paths.js';
+import { errorCode } from '../support/errors.js';
 import { listLooseFiles, listPacks } from './object-files.js';
 import { foldersAbove, GIT_FOLDER } from './paths.js';
 import type { Repository } from './repository.js';
@@ -140,7 +142,7 @@ async function linkOne(source: string, target: string): Promise<void> {
     try {
       await copyFile(source, draft);
       flushToDisk(draft);
-      await rename(draft, target);
+      replaceFile(draft, target);
     } finally {
       rmSync(draft, { force: true });
     }
@@ -162,5 +164,5 @@ function replaceIfOther(path: string, content: string | Buffer): boolean {
 
 // Never the root itself, so that a deleted vault does not come back as an empty shell.
 function makeFoldersAbove(root: string, file: string): void {
-  for (const folder of foldersAbove(file)) ensureFolder(join(root, folder));
+  for (const folder of foldersAbove(withSlashes(file))) ensureFolder(join(root, folder));
 }

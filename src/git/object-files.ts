@@ -1,8 +1,9 @@
 // The files of an object store: loose objects, and packs. See gitformat-pack(5).
+
 import type { BigIntStats } from 'node:fs';
 import { existsSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { listIfPresent, statIfPresent } from '../support/files.js';
+import { listIfPresent, removeTree, statIfPresent } from '../platform/files.js';
 import { sum } from '../support/units.js';
 import type { Repository } from './repository.js';
 
@@ -68,7 +69,7 @@ export function objectsInPack(repo: Repository, name: string): string[] {
 export function removePack(repo: Repository, name: string): void {
   // These list the packs, and git makes them anew.
   for (const list of ['multi-pack-index', 'multi-pack-index.d', '../info/packs']) {
-    rmSync(join(repo.objects, 'pack', list), { force: true, recursive: true });
+    removeTree(join(repo.objects, 'pack', list));
   }
   for (const ending of PACK_PARTS) rmSync(packFile(repo, name, ending), { force: true });
 }

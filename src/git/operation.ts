@@ -2,9 +2,9 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { readIfPresent } from '../platform/files.js';
 import { processesIn } from '../platform/processes.js';
 import { verbOf } from '../process/limits.js';
-import { readIfPresent } from '../support/files.js';
 import { OBJECT_ID } from './head.js';
 import { readObjects } from './objects.js';
 import type { Repository } from './repository.js';

@@ -1,4 +1,6 @@
 import { existsSync } from 'node:fs';
+import { statIfPresent } from '../platform/files.js';
+import { joinBytes } from '../platform/paths.js';
 
 /**
  * A path from the work tree's root, with one character for each byte. File names need not be UTF-8, and this keeps
@@ -20,8 +22,17 @@ export function toText(path: RawPath): string {
 }
 
 /** For `node:fs`. */
-export function onDisk(root: string, path: RawPath): Buffer {
-  return Buffer.from(`${toRawPath(root)}/${path}`, 'latin1');
+export function onDisk(root: string, path: RawPath): string | Buffer {
+  return joinBytes(root, path);
+}
+
+/** Not a symlink to one, and not one that cannot be looked at. */
+export function isFolderOnDisk(root: string, path: RawPath): boolean {
+  try {
+    return statIfPresent(onDisk(root, path))?.isDirectory() ?? false;
+  } catch {
+    return false;
+  }
 }
 
 export function joinNul(records: readonly string[]): Buffer {

@@ -2,8 +2,8 @@
 
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../platform/files.js';
 import { pollUntil } from '../support/async.js';
-import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../support/files.js';
 import { SECOND } from '../support/units.js';
 import { OBJECT_ID } from './head.js';
 import type { Repository } from './repository.js';

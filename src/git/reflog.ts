@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { stampOf, statIfPresent } from '../support/files.js';
+import { stampOf, statIfPresent } from '../platform/files.js';
 import { branchRef } from './branch.js';
 import type { Repository } from './repository.js';
 

@@ -1,5 +1,6 @@
+import { MOST_ARGUMENTS } from '../platform/launch.js';
+import { removeCommand } from '../platform/shell.js';
 import { inBatches } from '../support/async.js';
-import { shellWord } from '../support/text.js';
 import { gitSaidNo } from './git.js';
 import { flushReftable, locksOnAllRefs } from './ref-files.js';
 import type { Repository } from './repository.js';
@@ -25,8 +26,6 @@ type Refs = Map<string, string>;
 export const BRANCH_REFS = 'refs/heads/';
 export const STASH_REF = 'refs/stash';
 export const REMOTE_REFS = 'refs/remotes/';
-
-const COMMITS_PER_QUESTION = 500;
 
 export async function listRefs(repo: Repository, prefix: string): Promise<RefListing> {
   const { stdout, stderr } = await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname)', prefix]);
@@ -95,7 +94,7 @@ export async function refsContaining(
   commits: readonly string[],
 ): Promise<string[]> {
   const found = new Set<string>();
-  for (const batch of inBatches(commits, COMMITS_PER_QUESTION)) {
+  for (const batch of inBatches(commits, MOST_ARGUMENTS)) {
     const args = [
       'for-each-ref',
       '--format=%(if)%(symref)%(then)%(else)%(refname)%(end)',
@@ -120,11 +119,11 @@ export async function updateRefs(repo: Repository, reason: string, updates: read
   const result = await repo.git.run(args, { stdin, allow: 'any' });
   if (result.exitCode === 0) return repo.isReftable ? flushReftable(repo) : undefined;
   // With reftable, git does not say which file is in the way.
-  const locks = locksOnAllRefs(repo).map((path) => shellWord(path));
+  const locks = locksOnAllRefs(repo);
   throw gitSaidNo(
     args,
     result,
-    locks.length > 0 ? `if no git command is running, run: rm ${locks.join(' ')}` : undefined,
+    locks.length > 0 ? `if no git command is running, run: ${removeCommand(locks)}` : undefined,
   );
 }
 

@@ -1,10 +1,13 @@
-import { realpathSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { hintIfDenied } from '../platform/desktop.js';
+import { realPath } from '../platform/paths.js';
+import { shellWord } from '../platform/shell.js';
 import { createExecutor } from '../process/executors.js';
 import type { CommandExecutor, Purpose } from '../process/types.js';
 import { allInOrder } from '../support/async.js';
-import { GitbakError } from '../support/errors.js';
-import { quoted, shellWord } from '../support/text.js';
+import { errorCode, GitbakError } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
 import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
 import { type Feature, featuresOf } from './version.js';
@@ -48,7 +51,7 @@ export async function openRepository(
 ): Promise<Repository> {
   if (access.opened) return { ...access.opened, git: access.opened.git.with({ ...setupFor(access), purpose }) };
   if (!isFolder(path)) {
-    throw new GitbakError('repository', `${quoted(path)} is not a folder`, { hint: 'name a work tree with --repo' });
+    throw notAFolder(path);
   }
   const probe = probeIn(path, access, purpose);
   // In this order, because a git that is too old may also fail to open the repository.
@@ -73,7 +76,7 @@ export async function openRepository(
     env: { GIT_DIR: isThroughLink ? '.git' : gitDir, GIT_WORK_TREE: root },
     config: flushSettings(features, isReftable),
   });
-  const workTreeId = realpathSync(commonDir) === realpathSync(gitDir) ? '.' : basename(gitDir);
+  const workTreeId = realPath(commonDir) === realPath(gitDir) ? '.' : basename(gitDir);
   const repo = { ...place, objects: join(commonDir, 'objects'), typedRoot, workTreeId, isReftable, features, git };
   // Reading the config turns off the hooks in it.
   if (features.has('hooks in config')) await GitConfig.read(repo);
@@ -96,7 +99,7 @@ export function withPurpose(repo: Repository, purpose: Purpose, signal?: AbortSi
 }
 
 export function probeIn(path: string, access: GitAccess, purpose: Purpose): Git {
-  return new Git({ ...setupFor(access), purpose, cwd: realpathSync(path) });
+  return new Git({ ...setupFor(access), purpose, cwd: realPath(path) });
 }
 
 function setupFor(access: GitAccess): Pick<GitSetup, 'executor' | 'timeoutMs'> {
@@ -108,7 +111,7 @@ async function locate(
   path: string,
   probe: Git,
 ): Promise<Pick<Repository, 'root' | 'gitDir' | 'commonDir' | 'hash'> | undefined> {
-  const cwd = realpathSync(path);
+  const cwd = realPath(path);
   const questions = ['--show-toplevel', '--absolute-git-dir', '--git-common-dir', '--show-object-format'];
   const result = await probe.run(['rev-parse', ...questions], { allow: 'any' });
   if (result.exitCode !== 0) {
@@ -122,13 +125,18 @@ async function locate(
     answers = await Promise.all(questions.map((question) => probe.text(['rev-parse', question])));
   }
   const [root = cwd, gitDir = '', common = '', hash] = answers;
-  return { root, gitDir, commonDir: resolve(cwd, common), hash: hash === 'sha256' ? 'sha256' : 'sha1' };
+  return {
+    root: resolve(root),
+    gitDir: resolve(gitDir),
+    commonDir: resolve(cwd, common),
+    hash: hash === 'sha256' ? 'sha256' : 'sha1',
+  };
 }
 
 function rootAsTyped(path: string, root: string): string {
   const shellFolder = process.env.PWD ?? '';
   for (let folder = resolve(shellFolder, path); folder !== dirname(folder); folder = dirname(folder)) {
-    if (isFolder(folder) && realpathSync(folder) === root) return folder;
+    if (isFolder(folder) && realPath(folder) === root) return folder;
   }
   return root;
 }
@@ -144,12 +152,27 @@ export function flushSettings(features: ReadonlySet<Feature>, isReftable: boolea
 function refusal(complaint: string, cwd: string): GitbakError {
   const owned = /dubious ownership in repository at '(.*?)' To add/.exec(complaint);
   if (!owned && !/dubious ownership|unsafe repository/.test(complaint)) {
-    return new GitbakError('repository', `git cannot open ${quoted(cwd)}: ${complaint}`);
+    return new GitbakError('repository', `git cannot open ${quoted(cwd)}: ${complaint}`, {
+      hint: hintIfDenied(complaint),
+    });
   }
   const root = owned?.[1] ?? cwd;
   return new GitbakError('repository', `git refuses ${quoted(root)} for its ownership: it belongs to another user`, {
     hint: `if you trust it, run: git config --global --add safe.directory ${shellWord(root)}`,
   });
+}
+
+function notAFolder(path: string): GitbakError {
+  try {
+    statSync(path);
+  } catch (error) {
+    const { message } = error as Error;
+    if (['EPERM', 'EACCES'].includes(errorCode(error) ?? '')) {
+      const hint = hintIfDenied(message) ?? 'check the permissions of the folders above it';
+      return new GitbakError('system', `the system denies access to ${quoted(path)}`, { hint });
+    }
+  }
+  return new GitbakError('repository', `${quoted(path)} is not a folder`, { hint: 'name a work tree with --repo' });
 }
 
 function isFolder(path: string): boolean {

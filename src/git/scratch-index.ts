@@ -1,4 +1,5 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import type { CommandResult } from '../process/types.js';
 import { allInOrder, inBatches } from '../support/async.js';
 import { DISK_FULL } from '../support/errors.js';
@@ -63,7 +64,7 @@ export async function hashFiles(
     hashTogether(repo, config, new Map(all.slice(0, half)), options),
     hashTogether(repo, config, new Map(all.slice(half)), {
       ...options,
-      index: options.index.replace(/index(?=[^/]*$)/, 'index2'),
+      index: join(dirname(options.index), `second-${basename(options.index)}`),
     }),
   ]);
   for (const [path, entry] of other.entries) one.entries.set(path, entry);

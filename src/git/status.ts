@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
-import { listIfPresent, readIfPresent, statIfPresent } from '../support/files.js';
 import type { GitConfig } from './config.js';
 import { type Entry, entryOrNull } from './entry.js';
 import { gitSaidNo } from './git.js';

@@ -18,6 +18,7 @@ import { findChangesInside } from './log/inside.js';
 import { readTurn, sumByPath, type TurnSummary } from './log/turns.js';
 import { copyFiles } from './restore/copy.js';
 import { notInCheckpoint } from './restore/last-version.js';
+import type { RestoreResult } from './restore/run.js';
 import { isChosen } from './restore/wanted.js';
 
 export interface ShowOptions extends RepoOptions {
@@ -98,7 +99,10 @@ export async function showFile(
   const catalog = await workTree.timeline();
   const [path = ''] = await resolveSavedPaths(repo, catalog, { ...options, paths: [options.path] });
   const checkpoint = await workTree.find(catalog, options.when);
-  const { written } = await copyFiles(workTree, checkpoint, [path], undefined);
+  const { written, blocked } = await copyFiles(workTree, checkpoint, [path], undefined);
+  const refuse = ({ path, detail }: RestoreResult['blocked'][number]): GitbakError =>
+    new GitbakError('refused', `${quoted(path)} cannot be read: ${detail}`);
+  if (written.length === 0 && blocked[0]) throw refuse(blocked[0]);
   if (written.length === 0) throw await notInCheckpoint(workTree, checkpoint, path);
   if (written[0] !== toText(path)) {
     throw new GitbakError('usage', `${quoted(options.path)} is a folder in ${checkpoint.id}`, {
@@ -112,7 +116,7 @@ export async function showFile(
   if (stored > largest) return { ...found, size: stored };
   return stateOf(repo).withScratchFolder('show', async (folder) => {
     const { blocked, uncovered } = await copyFiles(workTree, checkpoint, [path], folder);
-    if (blocked[0]) throw new GitbakError('refused', `${quoted(blocked[0].path)} cannot be read: ${blocked[0].detail}`);
+    if (blocked[0]) throw refuse(blocked[0]);
     if (uncovered[0])
       workTree.warn({ message: `${quoted(options.path)} was skipped then, so this is an older version` });
     const file = onDisk(folder, path);

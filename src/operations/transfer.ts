@@ -9,13 +9,14 @@ import { GitConfig } from '../git/config.js';
 import { readHead } from '../git/head.js';
 import { fetchContent, fetchRefs, listRemoteRefs } from '../git/remote.js';
 import type { GitAccess, Repository } from '../git/repository.js';
+import { shellWord } from '../platform/shell.js';
 import { checkRemote, listRemotes } from '../remote/choose.js';
 import { obsoleteOn } from '../remote/obsolete.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../remote/record.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
-import { shellWord, withoutCredentials } from '../support/text.js';
+import { withoutCredentials } from '../support/text.js';
 import { WorkTree } from '../worktree/work-tree.js';
 
 export interface RemoteOptions extends GitAccess {

@@ -1,10 +1,14 @@
 import { once } from 'node:events';
-import { existsSync, lstatSync, mkdirSync, mkdtempSync, rmdirSync, rmSync } from 'node:fs';
+import { existsSync, lstatSync, mkdtempSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
 import { createConnection, createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { type Failure, fromFailure, GitbakError, toFailure } from '../support/errors.js';
 import { formatDuration, SECOND } from '../support/units.js';
+import { writeAtomically } from './files.js';
+import { localAppData } from './folders.js';
+import { closeToOthers, makePrivateFolder, ownUser } from './privacy.js';
+import { IS_WINDOWS } from './system.js';
 
 const SOCKET_NAME = 'control.sock';
 // A socket's path holds about 100 bytes.
@@ -21,16 +25,27 @@ export interface Channel {
   close(): void;
 }
 
-/** Answers one JSON line with another, on a Unix socket in a fresh folder that only this user can enter. */
+/** Where to connect, and what to say first. */
+interface Endpoint {
+  path: string;
+  key?: string;
+}
+
+/**
+ * Answers one JSON line with another. Its address is a Unix socket in a fresh folder that only this user can enter.
+ * Windows has a named pipe instead, which anyone can find, so the file at the address holds its name and a key to it.
+ */
 export async function openChannel<Request>(answer: (request: Request) => Promise<unknown>): Promise<Channel> {
-  const parent = Buffer.byteLength(tmpdir()) > LONGEST_PARENT || !existsSync(tmpdir()) ? '/tmp' : tmpdir();
-  const address = join(mkdtempSync(join(parent, 'gitbak-')), SOCKET_NAME);
+  const address = join(mkdtempSync(join(parentOfChannels(), 'gitbak-')), SOCKET_NAME);
+  closeToOthers(dirname(address));
+  const endpoint = IS_WINDOWS ? newPipe() : { path: address };
   const server = createServer(async (socket: Socket): Promise<void> => {
     // A client that connects and says nothing must not keep the process alive.
     socket.unref();
     let reply: object;
     try {
-      const request = await readMessage<Request & { type?: string }>(socket);
+      const request = await readMessage<Request & { type?: string; key?: string }>(socket);
+      if (request.key !== endpoint.key) throw new GitbakError('refused', 'the request lacks the key to this channel');
       socket.ref();
       reply = { result: request.type === PING.type ? null : await answer(request) };
     } catch (error) {
@@ -38,16 +53,19 @@ export async function openChannel<Request>(answer: (request: Request) => Promise
     }
     socket.end(`${JSON.stringify(reply)}\n`, () => socket.destroy());
   });
-  const listen = async (): Promise<void> => void (await once(server.listen(address).unref(), 'listening'));
+  const listen = async (): Promise<void> => {
+    if (!server.listening) await once(server.listen(endpoint.path).unref(), 'listening');
+    if (IS_WINDOWS) writeAtomically(address, JSON.stringify(endpoint), { durable: false });
+  };
   await listen();
   server.on('error', () => {});
   return {
     address,
     async mend(): Promise<void> {
       if (existsSync(address)) return;
-      mkdirSync(dirname(address), { recursive: true, mode: 0o700 });
-      if (!isOwnedBy(address, process.getuid?.())) return;
-      server.close();
+      makePrivateFolder(dirname(address));
+      if (!isOwnedBy(address, ownUser())) return;
+      if (!IS_WINDOWS) server.close();
       await listen();
     },
     close(): void {
@@ -59,11 +77,11 @@ export async function openChannel<Request>(answer: (request: Request) => Promise
 
 /** Whether this user's channel is there. Once a cleaner has removed its folder, anyone could make one of that name. */
 export function isChannelOf(address: string, uid: number | undefined): boolean {
-  return existsSync(address) && (uid === undefined || isOwnedBy(address, uid));
+  return existsSync(address) && isOwnedBy(address, uid);
 }
 
 function isOwnedBy(address: string, uid: number | undefined): boolean {
-  return lstatSync(dirname(address), { throwIfNoEntry: false })?.uid === uid;
+  return uid === undefined || lstatSync(dirname(address), { throwIfNoEntry: false })?.uid === uid;
 }
 
 /** `silent` means that a process listens there, and does not get round to answering. */
@@ -92,11 +110,13 @@ export async function ask<Result>(
   request: object,
   timeoutMs: number,
 ): Promise<{ result: Result } | undefined> {
-  const socket = createConnection(address);
+  const { path, key } = endpointAt(address) ?? {};
+  if (!path) return undefined;
+  const socket = createConnection(path);
   socket.setTimeout(timeoutMs, () => {
     socket.destroy(new GitbakError('busy', `the running gitbak did not answer within ${formatDuration(timeoutMs)}`));
   });
-  socket.write(`${JSON.stringify(request)}\n`);
+  socket.write(`${JSON.stringify({ ...request, key })}\n`);
   const reply = await readMessage<{ result: Result; failure?: Failure }>(socket)
     .catch((error: unknown) => {
       if (error instanceof GitbakError) throw error;
@@ -105,6 +125,24 @@ export async function ask<Result>(
     .finally(() => socket.destroy());
   if (reply?.failure) throw fromFailure(reply.failure);
   return reply;
+}
+
+function parentOfChannels(): string {
+  if (IS_WINDOWS) return existsSync(tmpdir()) ? tmpdir() : localAppData();
+  return Buffer.byteLength(tmpdir()) > LONGEST_PARENT || !existsSync(tmpdir()) ? '/tmp' : tmpdir();
+}
+
+function newPipe(): Endpoint {
+  return { path: `\\\\.\\pipe\\gitbak-${crypto.randomUUID()}`, key: crypto.randomUUID() };
+}
+
+function endpointAt(address: string): Endpoint | undefined {
+  try {
+    return IS_WINDOWS ? JSON.parse(readFileSync(address, 'utf8')) : { path: address };
+  } catch {
+    // Gone, or another user's.
+    return undefined;
+  }
 }
 
 async function readMessage<Message>(socket: Socket): Promise<Message> {

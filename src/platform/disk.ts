@@ -18,5 +18,6 @@ export function roomOnDisk(path: string): { free: number; spare: number; isLow: 
 /** The file system that the path is on, or would be made on. */
 export function deviceOf(path: string): string {
   const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-  return stats ? String(stats.dev) : deviceOf(dirname(path));
+  // On Windows, the whole drive may be away.
+  return stats ? String(stats.dev) : path === dirname(path) ? 'none' : deviceOf(dirname(path));
 }

@@ -4,6 +4,7 @@ import {
   closeSync,
   constants,
   copyFileSync,
+  existsSync,
   fsyncSync,
   linkSync,
   lstatSync,
@@ -12,14 +13,20 @@ import {
   type PathLike,
   readdirSync,
   readFileSync,
+  readlinkSync,
   renameSync,
+  rmdirSync,
   rmSync,
   statSync,
+  symlinkSync,
   utimesSync,
   writeFileSync,
 } from 'node:fs';
-import { errorCode } from './errors.js';
-import { parseJson } from './text.js';
+import { isAbsolute } from 'node:path';
+import { errorCode } from '../support/errors.js';
+import { parseJson } from '../support/text.js';
+import { isHeldOpen, retryWhileHeld } from './held.js';
+import { IS_WINDOWS } from './system.js';
 
 /** The file's own status, or undefined if nothing is there. */
 export function statIfPresent(path: PathLike): BigIntStats | undefined {
@@ -27,11 +34,11 @@ export function statIfPresent(path: PathLike): BigIntStats | undefined {
 }
 
 export function readIfPresent(path: string): string | undefined {
-  return unlessAbsent(() => readFileSync(path, 'utf8'));
+  return unlessAbsent(() => retryWhileHeld(() => readFileSync(path, 'utf8')));
 }
 
 export function listIfPresent(folder: string): string[] {
-  return unlessAbsent(() => readdirSync(folder)) ?? [];
+  return unlessAbsent(() => retryWhileHeld(() => readdirSync(folder))) ?? [];
 }
 
 /** Differs whenever the file may have been written or replaced. It survives a rename and a hard link. */
@@ -57,7 +64,7 @@ export function writeAtomically(
     writeFileSync(draft, content, { mode });
     if (mode !== undefined) setMode(draft, mode);
     if (durable) flushToDisk(draft);
-    renameSync(draft, path);
+    replaceFile(draft, path);
   } catch (error) {
     rmSync(draft, { force: true });
     throw error;
@@ -65,12 +72,43 @@ export function writeAtomically(
 }
 
 export function flushToDisk(path: string): void {
-  const descriptor = openSync(path, 'r');
+  // Windows flushes only a file that is open for writing.
+  const descriptor = despiteReadOnly(path, () => openSync(path, IS_WINDOWS ? 'r+' : 'r'), { staysThere: true });
   try {
     fsyncSync(descriptor);
   } finally {
     closeSync(descriptor);
   }
+}
+
+/** Moves a file in one step, over any that is there. */
+export function replaceFile(from: PathLike, to: PathLike): void {
+  retryWhileHeld(() => replaceFileOnce(from, to));
+}
+
+/** For a caller that must look at the file again before each try. */
+export function replaceFileOnce(from: PathLike, to: PathLike): void {
+  despiteReadOnly(to, () => renameSync(from, to), { staysThere: false });
+}
+
+/** Moves a folder in one step, unless a folder with something in it has that name. Tells whether it did. */
+export function moveFolderIfFree(from: string, to: string): boolean {
+  try {
+    retryWhileHeld(() => {
+      // Windows moves nothing onto a folder, even an empty one.
+      if (IS_WINDOWS) unlessAbsent(() => rmdirSync(to));
+      renameSync(from, to);
+    });
+    return true;
+  } catch (error) {
+    if (['ENOTEMPTY', 'EEXIST'].includes(errorCode(error) ?? '') || (isHeldOpen(error) && existsSync(to))) return false;
+    throw error;
+  }
+}
+
+/** A file, or a folder with all that is in it. It need not be there. */
+export function removeTree(path: string): void {
+  rmSync(path, { recursive: true, force: true, maxRetries: 3 });
 }
 
 /** Fails if `to` exists. A copy, where there are no hard links, keeps the mtime, which git relies on in an index. */
@@ -83,6 +121,17 @@ export function linkOrCopy(from: PathLike, to: string): void {
     const { atime, mtime } = statSync(from);
     utimesSync(to, atime, mtime);
   }
+}
+
+/** On Windows, a link to a folder is a junction, since a symlink takes rights that most users lack. */
+export function makeLink(target: string | Buffer, path: PathLike): void {
+  const isJunction =
+    IS_WINDOWS && isAbsolute(String(target)) && statSync(target, { throwIfNoEntry: false })?.isDirectory();
+  symlinkSync(target, path, isJunction ? 'junction' : undefined);
+}
+
+export function copyLink(from: PathLike, to: PathLike): void {
+  makeLink(IS_WINDOWS ? readlinkSync(from) : readlinkSync(from, 'buffer'), to);
 }
 
 /** Makes one level only, so that a deleted repository is never brought back as an empty shell. True if it is new. */
@@ -99,6 +148,21 @@ export function ensureFolder(path: PathLike): boolean {
 /** Starts with this process's id, so that what a dead process left can be told apart. */
 export function uniqueName(): string {
   return `${process.pid}-${Math.random().toString(36).slice(2, 10)}`;
+}
+
+/** Windows neither replaces nor opens for writing a file that is marked read-only, so the mark is lifted meanwhile. */
+function despiteReadOnly<T>(path: PathLike, work: () => T, { staysThere }: { staysThere: boolean }): T {
+  const stats = IS_WINDOWS ? statIfPresent(path) : undefined;
+  if (!stats?.isFile() || stats.mode & 0o200n) return work();
+  let isThere = true;
+  chmodSync(path, 0o666);
+  try {
+    const result = work();
+    isThere = staysThere;
+    return result;
+  } finally {
+    if (isThere) chmodSync(path, 0o444);
+  }
 }
 
 function unlessAbsent<T>(read: () => T): T | undefined {

@@ -1,13 +1,15 @@
-import { fstatSync, readFileSync, readlinkSync } from 'node:fs';
-import { uptime } from 'node:os';
+import { closeSync, constants, fstatSync, openSync, readFileSync, readlinkSync } from 'node:fs';
+import { tmpdir, uptime } from 'node:os';
+import { join } from 'node:path';
 import { errorCode } from '../support/errors.js';
-import { listIfPresent } from '../support/files.js';
 import { MINUTE } from '../support/units.js';
+import { listIfPresent, uniqueName } from './files.js';
+import { IS_WINDOWS } from './system.js';
 
 /** Tells one process from a later one that was given the same id. */
 export interface ProcessIdentity {
   pid: number;
-  /** When the process started, in the system's own terms. Absent where it does not tell. */
+  /** When the process started, in the system's own terms; on Windows, a file that it holds. Absent if neither is known. */
   birth?: string;
   /** When the machine booted, by the wall clock. */
   bootTime: number;
@@ -19,6 +21,10 @@ interface Description {
   state: string;
 }
 
+// libuv's UV_FS_O_EXLOCK and UV_FS_O_TEMPORARY on Windows, for which Node has no names.
+const NOT_SHARED = 0x10000000;
+const DELETED_ON_CLOSE = 0x40;
+
 const HAS_PROC = statFields(process.pid) !== undefined;
 // A lock's holder is looked at many times a second, and without /proc each look starts a process.
 const PS_REUSED_MS = 1000;
@@ -27,24 +33,28 @@ let own: ProcessIdentity | undefined;
 let lastPs: { pid: number; at: number; description: Description | undefined } | undefined;
 
 export function ownIdentity(): ProcessIdentity {
-  own ??= { pid: process.pid, birth: describe(process.pid)?.birth, bootTime: 0 };
+  own ??= { pid: process.pid, birth: IS_WINDOWS ? holdLifeSign() : describe(process.pid)?.birth, bootTime: 0 };
   return { ...own, bootTime: bootTime() };
 }
 
 /** Where nothing tells two processes apart, one with the same id since the same boot counts as alive. */
 export function isAlive(identity: ProcessIdentity): boolean {
-  if (HAS_PROC || (identity.birth && ownIdentity().birth)) return isProvenAlive(identity);
+  // Another user's sign cannot be looked at.
+  const isSignHeld = IS_WINDOWS && identity.birth ? isLifeSignHeld(identity.birth) : undefined;
+  if (isSignHeld !== undefined) return isSignHeld;
+  if (HAS_PROC || (!IS_WINDOWS && identity.birth && ownIdentity().birth)) return isProvenAlive(identity);
   return processExists(identity.pid) && Math.abs(bootTime() - identity.bootTime) < MINUTE;
 }
 
 /** Whether the process with this id is certain to be that very process. Send no signal without it. */
 export function isProvenAlive({ pid, birth }: ProcessIdentity): boolean {
   if (!birth || !processExists(pid)) return false;
+  if (IS_WINDOWS) return isLifeSignHeld(birth) ?? false;
   const found = describe(pid);
   return found?.birth === birth && !found.state.startsWith('Z');
 }
 
-/** Sends SIGTERM, and wakes the process in case it is suspended. */
+/** Sends SIGTERM, and wakes the process in case it is suspended. On Windows it ends at once. */
 export function askToEnd(pid: number): void {
   try {
     for (const signal of ['SIGTERM', 'SIGCONT']) process.kill(pid, signal);
@@ -75,7 +85,9 @@ export function isInForeground(): boolean | undefined {
 
 /** The arguments of each process of this name that runs in the folder. None where the system does not tell. */
 export function processesIn(folder: string, name: string): string[][] {
-  const pids = listIfPresent('/proc').filter((pid) => /^\d+$/.test(pid) && readProc(`${pid}/comm`) === `${name}\n`);
+  const pids = (HAS_PROC ? listIfPresent('/proc') : []).filter(
+    (pid) => /^\d+$/.test(pid) && readProc(`${pid}/comm`) === `${name}\n`,
+  );
   return pids.flatMap((pid) => {
     try {
       return readlinkSync(`/proc/${pid}/cwd`) === folder ? [readProc(`${pid}/cmdline`)?.split('\0') ?? []] : [];
@@ -89,7 +101,28 @@ function bootTime(): number {
   return Math.round(Date.now() - uptime() * 1000);
 }
 
+/** Only a slow program tells when a Windows process began. So each holds a file that nobody else can open while it lives. */
+function holdLifeSign(): string | undefined {
+  const path = join(tmpdir(), `gitbak-${uniqueName()}.alive`);
+  try {
+    openSync(path, constants.O_CREAT | constants.O_EXCL | constants.O_WRONLY | NOT_SHARED | DELETED_ON_CLOSE);
+    return path;
+  } catch {
+    return undefined;
+  }
+}
+
+function isLifeSignHeld(path: string): boolean | undefined {
+  try {
+    closeSync(openSync(path, 'r'));
+    return false;
+  } catch (error) {
+    return { EBUSY: true, ENOENT: false }[errorCode(error) ?? ''];
+  }
+}
+
 function describe(pid: number): Description | undefined {
+  if (IS_WINDOWS) return undefined;
   if (HAS_PROC) {
     const fields = statFields(pid);
     return (
@@ -120,6 +153,7 @@ function statFields(pid: number): string[] | undefined {
 
 /** Undefined where there is no /proc. */
 export function readProc(path: string): string | undefined {
+  if (IS_WINDOWS) return undefined;
   try {
     return readFileSync(`/proc/${path}`, 'latin1');
   } catch {

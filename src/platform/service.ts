@@ -1,18 +1,74 @@
+// How each system starts the background process at login: by a systemd unit, a launchd agent, or a Startup script.
+
+import { homedir } from 'node:os';
+import { join } from 'node:path';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
+import { configHome, startupFolder } from './folders.js';
+import { ownUser } from './privacy.js';
+import { IS_MAC, IS_WINDOWS } from './system.js';
 
 export interface ServiceSpec {
   /** The program and its arguments. */
   command: readonly string[];
   /** What the process must inherit to find git, the user's config and its own list. */
   environment: Readonly<Record<string, string>>;
+  /** For what the process itself writes to stderr. systemd has its journal for that. */
+  errorLog: string;
 }
 
-export const LAUNCHD_LABEL = 'gitbak';
+export interface ServiceDefinition {
+  path: string;
+  /** Throws if the file cannot hold the spec. */
+  content(): string;
+  /** For each, the commands to run. Where there are none to `start`, no manager keeps the process. */
+  commands: Record<'enable' | 'start' | 'disable', string[][]>;
+  /** What becomes of the saving when the user logs out. */
+  atLogout: string;
+}
+
+const LAUNCHD_LABEL = 'gitbak';
+
+export function defineService(spec: ServiceSpec): ServiceDefinition {
+  const content = (): string => {
+    checkPrintable(spec);
+    return (IS_WINDOWS ? startupScript : IS_MAC ? launchdPlist : systemdUnit)(spec);
+  };
+  if (IS_WINDOWS) {
+    const atLogout = 'At logout, Windows ends it without a last checkpoint.';
+    return {
+      path: join(startupFolder(), 'gitbak.cmd'),
+      content,
+      commands: { enable: [], start: [], disable: [] },
+      atLogout,
+    };
+  }
+  const atLogout = 'At logout, it takes a last checkpoint and stops.';
+  if (IS_MAC) {
+    const path = join(homedir(), `Library/LaunchAgents/${LAUNCHD_LABEL}.plist`);
+    const domain = `gui/${ownUser()}`;
+    const commands = {
+      enable: [['launchctl', 'bootstrap', domain, path]],
+      start: [['launchctl', 'kickstart', `${domain}/${LAUNCHD_LABEL}`]],
+      disable: [['launchctl', 'bootout', `${domain}/${LAUNCHD_LABEL}`]],
+    };
+    return { path, content, commands, atLogout };
+  }
+  const systemctl = (...args: string[]): string[] => ['systemctl', '--user', ...args];
+  return {
+    path: join(configHome(), 'systemd/user/gitbak.service'),
+    content,
+    commands: {
+      enable: [systemctl('daemon-reload'), systemctl('enable', 'gitbak.service')],
+      start: [systemctl('start', 'gitbak.service')],
+      disable: [systemctl('disable', '--now', 'gitbak.service')],
+    },
+    atLogout: `${atLogout} To have it go on, as on a server, run: loginctl enable-linger`,
+  };
+}
 
 /** See systemd.service(5), "Command lines". */
-export function systemdUnit(spec: ServiceSpec): string {
-  checkPrintable(spec);
+function systemdUnit(spec: ServiceSpec): string {
   const word = (text: string): string => `"${text.replace(/[\\"]/g, '\\$&').replaceAll('%', '%%')}"`;
   // Variables are expanded in the arguments, but not in the program's path.
   const command = spec.command.map((text, index) => word(index === 0 ? text : text.replaceAll('$', () => '$$')));
@@ -34,8 +90,7 @@ WantedBy=default.target
 }
 
 /** See launchd.plist(5). */
-export function launchdPlist(spec: ServiceSpec): string {
-  checkPrintable(spec);
+function launchdPlist(spec: ServiceSpec): string {
   const text = (value: string): string =>
     `<string>${value.replace(/[&<>]/g, (mark) => `&#${mark.charCodeAt(0)};`)}</string>`;
   const variables = Object.entries(spec.environment).map(([name, value]) => `<key>${name}</key>${text(value)}`);
@@ -48,6 +103,7 @@ export function launchdPlist(spec: ServiceSpec): string {
   <array>${spec.command.map(text).join('')}</array>
   <key>EnvironmentVariables</key>
   <dict>${variables.join('')}</dict>
+  <key>StandardErrorPath</key>${text(spec.errorLog)}
   <key>RunAtLoad</key><true/>
   <key>KeepAlive</key>
   <dict><key>SuccessfulExit</key><false/></dict>
@@ -56,8 +112,16 @@ export function launchdPlist(spec: ServiceSpec): string {
 `;
 }
 
-function checkPrintable({ command, environment }: ServiceSpec): void {
-  const odd = [...command, ...Object.values(environment)].find((text) => !isPrintable(text));
+/** Its window closes as soon as the process runs. PATH is left out: the user's own is there, and too long for a line. */
+function startupScript({ command, environment: { PATH: _path, ...environment } }: ServiceSpec): string {
+  const word = (text: string): string => `"${text.replaceAll('%', '%%')}"`;
+  const variables = Object.entries(environment).map(([name, value]) => `set ${word(`${name}=${value}`)}`);
+  // That code page is UTF-8, which this file is in.
+  return ['@echo off', 'chcp 65001 >nul', ...variables, `${command.map(word).join(' ')} --detach`, ''].join('\r\n');
+}
+
+function checkPrintable({ command, environment, errorLog }: ServiceSpec): void {
+  const odd = [...command, errorLog, ...Object.values(environment)].find((text) => !isPrintable(text));
   if (odd === undefined) return;
   throw new GitbakError('usage', `a service file cannot hold the control characters in ${quoted(odd)}`, {
     hint: 'use paths without them',

@@ -1,4 +1,5 @@
-import { type ChildProcess, type StdioOptions, spawn } from 'node:child_process';
+import type { ChildProcess, StdioOptions } from 'node:child_process';
+import { launch, signalChild } from '../platform/launch.js';
 import { untilExit } from '../support/exit.js';
 import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
 import { killed, notStarted, watchLimits } from './limits.js';
@@ -7,7 +8,7 @@ import type { CommandError, CommandExecutor, CommandRequest, CommandResult } fro
 // Long enough for git to remove its lock files.
 const GRACE_MS = 1000;
 
-/** Runs each program in its own process group, which it ends with SIGTERM and then SIGKILL. */
+/** Ends a program together with its descendants, by SIGTERM and then SIGKILL. */
 export class ChildProcessExecutor implements CommandExecutor {
   readonly #environment: Environment;
 
@@ -18,20 +19,14 @@ export class ChildProcessExecutor implements CommandExecutor {
   execute(request: CommandRequest): Promise<CommandResult> {
     return new Promise((resolve, reject) => {
       const start = performance.now();
-      const onTerminal = request.style === 'terminal';
+      const manner = request.style === 'terminal' ? 'attached' : request.isDetached ? 'lasting' : 'isolated';
       const stdout: Buffer[] = [];
       const stderr: Buffer[] = [];
       let failure: CommandError | undefined;
       let escalation: NodeJS.Timeout | undefined;
       let child: ChildProcess;
 
-      const send = (signal: NodeJS.Signals): void => {
-        try {
-          if (child.pid) process.kill(onTerminal ? child.pid : -child.pid, signal);
-        } catch {
-          // The whole group has already gone.
-        }
-      };
+      const send = (signal: NodeJS.Signals): void => signalChild(child, manner, signal);
       // A descendant that left the group could hold the pipes open for ever.
       const closePipes = (): void => {
         child.stdout?.destroy();
@@ -47,10 +42,9 @@ export class ChildProcessExecutor implements CommandExecutor {
         }, GRACE_MS);
       });
       try {
-        child = spawn(request.command ?? 'git', request.args, {
+        child = launch(request.command ?? 'git', request.args, manner, {
           cwd: request.cwd,
           env: childEnvironment(this.#environment, request.env),
-          detached: !onTerminal,
           stdio: streamsFor(request),
         });
       } catch (error) {

@@ -1,3 +1,5 @@
+import { variableName } from '../platform/launch.js';
+
 // Set inside a hook, or by a wrapper. Each would point git at another repository, or change what a path means.
 const REDIRECTING = new Set([
   'GIT_ALTERNATE_OBJECT_DIRECTORIES',
@@ -32,7 +34,8 @@ export function childEnvironment(
   added: Readonly<Record<string, string>> = {},
 ): Record<string, string> {
   const inherited: Record<string, string> = {};
-  for (const [name, value] of Object.entries(environment())) {
+  for (const [spelling, value] of Object.entries(environment())) {
+    const name = variableName(spelling);
     if (value !== undefined && !REDIRECTING.has(name)) inherited[name] = value;
   }
   return Object.assign(inherited, added);

@@ -1,5 +1,7 @@
+import { IS_PATH_SEARCH_SAFE } from '../platform/launch.js';
+import { shellWord } from '../platform/shell.js';
 import type { Queue } from '../support/async.js';
-import { shellWord, withoutCredentials } from '../support/text.js';
+import { withoutCredentials } from '../support/text.js';
 import { ChildProcessExecutor } from './child-process.js';
 import { type Environment, ownEnvironment } from './environment.js';
 import { SimpleGitExecutor } from './simple-git.js';
@@ -16,8 +18,13 @@ export function executorIn(environment: Environment): CommandExecutor {
   const other = new ChildProcessExecutor(environment);
   return {
     execute: (request: CommandRequest): Promise<CommandResult> =>
-      (request.style === 'everyday' && (request.command ?? 'git') === 'git' ? everyday : other).execute(request),
+      (isEveryday(request) ? everyday : other).execute(request),
   };
+}
+
+// simple-git starts git by its name.
+function isEveryday({ style, command = 'git' }: CommandRequest): boolean {
+  return style === 'everyday' && command === 'git' && IS_PATH_SEARCH_SAFE;
 }
 
 /** Reports each call and how it ended. Input and output are left out: they hold the user's files. */

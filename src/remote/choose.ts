@@ -2,8 +2,9 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import type { Repository } from '../git/repository.js';
+import { shellWord } from '../platform/shell.js';
 import { GitbakError } from '../support/errors.js';
-import { isPrintable, quoted, shellWord } from '../support/text.js';
+import { isPrintable, quoted } from '../support/text.js';
 
 /** Refuses a name that can be no remote, so that a slip of the keyboard is not retried all day. */
 export async function checkRemote(repo: Repository, remote: string): Promise<string> {

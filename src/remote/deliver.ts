@@ -5,9 +5,9 @@ import { CHECKPOINT_REFS } from '../checkpoint/store/format.js';
 import type { PushOutcome, Transfer } from '../git/remote.js';
 import { compareWithRemote, createRemoteRefs, pushLargeFiles } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { inBatches } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
-import { REFS_PER_PUSH } from './obsolete.js';
 import { ownPrefix } from './record.js';
 import { withDescendants } from './withhold.js';
 
@@ -29,7 +29,7 @@ export async function deliver(repo: Repository, transfer: Transfer, refs: readon
   const prefix = ownPrefix(repo);
   const delivery: Delivery = { sent: new Set(), refused: [], differing: [], complaint: '' };
   const settled = new Set<string>();
-  const batches = [...inBatches(refs, REFS_PER_PUSH)];
+  const batches = [...inBatches(refs, MOST_ARGUMENTS)];
   for (let failures = 0, next = batches.shift(); next; next = batches.shift()) {
     const batch = next.filter(({ id }) => !settled.has(id));
     if (batch.length === 0 || failures >= MOST_FAILED_PUSHES) continue;

@@ -1,8 +1,10 @@
 // Only what is noted here is ever removed from a remote: a ref that was merely lost may be the one that is needed.
+
 import { Catalog } from '../checkpoint/store/catalog.js';
 import type { Transfer } from '../git/remote.js';
 import { removeRemoteRefs } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { RemoteState } from '../state/records.js';
 import { GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
@@ -20,8 +22,6 @@ export interface RemoteCleaning {
   removed: number;
   error: string | null;
 }
-
-export const REFS_PER_PUSH = 200;
 
 /** Call before the refs go or change. With `isReplaced`, their new commits are to be sent in their place. */
 export async function noteObsolete(
@@ -79,7 +79,7 @@ export async function removeObsolete(repo: Repository, transfer: Transfer): Prom
   const done = new Set(pending.map(({ id, commit }) => `${id} ${commit}`));
   while (pending.length > 0) {
     // One push can expect only one commit of each ref.
-    const batch = [...new Map(pending.slice(0, REFS_PER_PUSH).map((copy) => [copy.id, copy])).values()];
+    const batch = [...new Map(pending.slice(0, MOST_ARGUMENTS).map((copy) => [copy.id, copy])).values()];
     const { refs, complaint } = await removeRemoteRefs(
       repo,
       transfer,

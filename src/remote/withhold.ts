@@ -16,10 +16,11 @@ import { sizesOf } from '../git/objects.js';
 import { toText } from '../git/paths.js';
 import { refsContaining } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
+import { shellWord } from '../platform/shell.js';
 import type { RemoteState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
-import { plural, quoted, shellWord, withoutCredentials } from '../support/text.js';
+import { plural, quoted, withoutCredentials } from '../support/text.js';
 
 /** Checkpoints that were not sent, and why. */
 export interface Withheld extends Warning {

@@ -1,4 +1,5 @@
 import { type Channel, openChannel } from '../platform/channel.js';
+import { shellWord } from '../platform/shell.js';
 import { waitWhileShrinking } from '../state/folder.js';
 import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
@@ -6,7 +7,7 @@ import type { SessionClaim } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import type { SessionRequest } from '../worktree/live-session.js';
 import type { WorkTree } from '../worktree/work-tree.js';
 

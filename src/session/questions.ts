@@ -1,10 +1,12 @@
 // What is settled before a session with a new branch changes anything, so that breaking off leaves all as it was.
+
 import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
 import { listBranches } from '../git/branch.js';
 import { operationInProgress } from '../git/operation.js';
+import { shellWord } from '../platform/shell.js';
 import { GitbakError, type Warning } from '../support/errors.js';
-import { localTime, quoted, shellWord } from '../support/text.js';
+import { localTime, quoted } from '../support/text.js';
 import type { WorkTree } from '../worktree/work-tree.js';
 import type { SessionContext } from './context.js';
 

@@ -1,4 +1,5 @@
 import { QUIET_MS } from '../checkpoint/scan/budget.js';
+import { isPutOff } from '../checkpoint/scan/skipped.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
 import { deferred, Queue } from '../support/async.js';
@@ -104,8 +105,7 @@ export class Scheduler {
   async saveForAgent(event: AgentEvent): Promise<void> {
     const { workTree } = this.#context;
     // The watcher does not look into repositories inside, and has long since reported a file that was put off.
-    const seesAll =
-      workTree.nested.roots.length === 0 && !this.#session.skipped.some(({ reason }) => reason === 'changing');
+    const seesAll = workTree.nested.roots.length === 0 && !this.#session.skipped.some(isPutOff);
     if (seesAll) await this.#watcher?.catchUp();
     await recordAgentEvent(workTree, event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
     // The tool may be the very command that the vault guards against.
@@ -151,9 +151,8 @@ export class Scheduler {
       if (result && !result.checkpoint) this.#context.emit('unchanged', {});
     } else if (isInside) await this.#attempt(() => this.save({}, { isRoutine: true }));
     else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
-    // No event will come once such a file has stopped changing.
-    if (this.#watcher && this.#session.skipped.some(({ reason }) => reason === 'changing'))
-      this.#scheduleTick(QUIET_MS);
+    // No event will come once such a file can be saved.
+    if (this.#watcher && this.#session.skipped.some(isPutOff)) this.#scheduleTick(QUIET_MS);
   }
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.

@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { readJson, writeAtomically } from '../platform/files.js';
 import { GitbakError } from '../support/errors.js';
-import { readJson, writeAtomically } from '../support/files.js';
 import { quoted } from '../support/text.js';
 import { MINUTE } from '../support/units.js';
 import type { StateFolder } from './folder.js';

@@ -1,10 +1,11 @@
-import { existsSync, mkdirSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
+import { ensureFolder, setMode } from '../platform/files.js';
+import { closeToOthers, makePrivateFolder } from '../platform/privacy.js';
 import { GitbakError } from '../support/errors.js';
-import { ensureFolder, setMode } from '../support/files.js';
 import { quoted } from '../support/text.js';
 
 /** A folder that gitbak keeps state in. */
@@ -36,7 +37,7 @@ export function cloneFolder(repo: Repository): StateFolder {
 export function userFolder(path: string): StateFolder {
   return {
     path,
-    open: async (): Promise<void> => void mkdirSync(path, { recursive: true, mode: 0o700 }),
+    open: async (): Promise<void> => makePrivateFolder(path),
     share(): void {},
   };
 }
@@ -48,7 +49,7 @@ export function privateFolder(parent: StateFolder, name: string): StateFolder {
     path,
     async open(): Promise<void> {
       await parent.open();
-      if (ensureFolder(path)) setMode(path, 0o700);
+      if (ensureFolder(path)) closeToOthers(path);
     },
     share: (entry: string): void => setMode(entry, statSync(entry).isDirectory() ? 0o700 : 0o600),
   };

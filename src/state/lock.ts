@@ -6,18 +6,19 @@ import {
   ftruncateSync,
   mkdirSync,
   openSync,
-  renameSync,
   rmdirSync,
   rmSync,
   utimesSync,
-  watch,
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { listIfPresent, moveFolderIfFree, readJson, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
+import { retryWhileHeld } from '../platform/held.js';
+import { ownUser } from '../platform/privacy.js';
 import { isAlive, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
+import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';
-import { errorCode, GitbakError } from '../support/errors.js';
-import { listIfPresent, readJson, statIfPresent, uniqueName } from '../support/files.js';
+import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import type { StateFolder } from './folder.js';
 
@@ -92,26 +93,21 @@ export class Lock<Details extends object = object> {
   #take(details: Details, onDeadHolder: ((record: Details) => void) | undefined): Hold | undefined {
     for (const { path, record, isLive } of this.#claims()) {
       if (isLive) return undefined;
-      rmSync(path, { recursive: true, force: true });
+      removeTree(path);
       if (record && !isAlive(record)) onDeadHolder?.(record);
     }
     const name = uniqueName();
     const draft = `${this.path}.${name}.tmp`;
-    let descriptor: number | undefined;
+    let isTaken = false;
     try {
       mkdirSync(draft);
-      descriptor = openSync(join(draft, name), 'w');
-      const inode = String(fstatSync(descriptor, { bigint: true }).ino);
-      writeFileSync(descriptor, JSON.stringify({ ...details, ...ownIdentity(), uid: process.getuid?.(), inode }));
+      writeClaim(join(draft, name), details);
       for (const path of [draft, join(draft, name)]) this.#folder.share(path);
-      renameSync(draft, this.path);
-      return new Hold(join(this.path, name), descriptor);
-    } catch (error) {
-      if (descriptor !== undefined) closeSync(descriptor);
-      rmSync(draft, { recursive: true, force: true });
-      if (['ENOTEMPTY', 'EEXIST'].includes(errorCode(error) ?? '')) return undefined;
-      throw error;
+      isTaken = moveFolderIfFree(draft, this.path);
+    } finally {
+      if (!isTaken) removeTree(draft);
     }
+    return isTaken ? new Hold(join(this.path, name)) : undefined;
   }
 
   #claims(): Claim<Details>[] {
@@ -127,15 +123,26 @@ export class Lock<Details extends object = object> {
   }
 }
 
+// It is closed again, since Windows moves no folder that has an open file in it.
+function writeClaim(path: string, details: object): void {
+  const descriptor = openSync(path, 'w');
+  try {
+    const inode = String(fstatSync(descriptor, { bigint: true }).ino);
+    writeFileSync(descriptor, JSON.stringify({ ...details, ...ownIdentity(), uid: ownUser(), inode }));
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** A lock that this process holds. */
 export class Hold {
   readonly #path: string;
   #descriptor: number | undefined;
   #watch: FSWatcher | undefined;
 
-  constructor(path: string, descriptor: number) {
+  constructor(path: string) {
     this.#path = path;
-    this.#descriptor = descriptor;
+    this.#descriptor = retryWhileHeld(() => openSync(path, 'r+'));
   }
 
   /** False also once someone has deleted the lock. */
@@ -145,7 +152,7 @@ export class Hold {
 
   onKnock(listener: () => void): void {
     try {
-      this.#watch = watch(this.#path, { persistent: false }, listener).on('error', () => {});
+      this.#watch = watchPath(this.#path, { recursive: false }, listener, () => {});
     } catch {
       // At the system's limit on watches, a knock goes unheard.
     }
@@ -156,18 +163,19 @@ export class Hold {
     this.#descriptor = undefined;
     if (descriptor === undefined) return;
     this.#watch?.close();
-    try {
-      rmSync(this.#path, { force: true });
-      rmdirSync(dirname(this.#path));
-    } catch {
-      // The next holder has already moved in, or the folder is gone.
-    }
-    try {
+    const steps = [
+      (): void => rmSync(this.#path, { force: true }),
       // The descriptor still reaches the file after the repository has been moved.
-      ftruncateSync(descriptor);
-      closeSync(descriptor);
-    } catch {
-      // A network file system forgets a file once it is deleted.
+      (): void => ftruncateSync(descriptor),
+      (): void => closeSync(descriptor),
+      (): void => rmdirSync(dirname(this.#path)),
+    ];
+    for (const step of steps) {
+      try {
+        step();
+      } catch {
+        // The folder is gone, or the next holder has moved in, or a network file system has forgotten the deleted file.
+      }
     }
   }
 }

@@ -1,12 +1,13 @@
 // Every state file and lock, declared once. docs/format.md tells what is lost without each.
 
-import { mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
+import { listIfPresent, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
+import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
 import type { Failure } from '../support/errors.js';
-import { listIfPresent, statIfPresent, uniqueName } from '../support/files.js';
 import { StateFile } from './file.js';
 import { cloneFolder, privateFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
 import { Lock } from './lock.js';
@@ -129,7 +130,7 @@ export class State {
   async withScratchFolder<T>(name: string, use: (folder: string) => Promise<T>): Promise<T> {
     const folder = await this.scratchPath(name);
     this.#makePrivateFolder(folder);
-    return use(folder).finally(() => rmSync(folder, { recursive: true, force: true }));
+    return use(folder).finally(() => removeTree(folder));
   }
 
   removeLeftovers(): void {
@@ -162,7 +163,7 @@ export class State {
   #removeEntries(isUnwanted: (name: string) => boolean): void {
     for (const name of listIfPresent(this.#own.path).filter(isUnwanted)) {
       try {
-        rmSync(join(this.#own.path, name), { recursive: true, force: true });
+        removeTree(join(this.#own.path, name));
       } catch {
         // Another user's, in a shared repository. It is in nobody's way.
       }
@@ -195,7 +196,7 @@ export class TurnFiles {
 
   /** Highest first. None if they are another user's. */
   numbers(): number[] {
-    if (statIfPresent(this.#folder.path)?.uid !== BigInt(process.getuid?.() ?? 0) && process.getuid?.()) return [];
+    if (!mayEnter(this.#folder.path)) return [];
     return listIfPresent(this.#folder.path)
       .flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []))
       .sort((one, other) => other - one);

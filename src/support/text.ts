@@ -21,13 +21,6 @@ export function quoted(text: string): string {
   return `"${printable(text)}"`;
 }
 
-/** One word of a command that the user may paste into a shell. */
-export function shellWord(text: string): string {
-  if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text)) return text;
-  if (isPrintable(text)) return `'${text.replaceAll("'", "'\\''")}'`;
-  return `$'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
-}
-
 export function plural(count: number, noun: string): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
 }

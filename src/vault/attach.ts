@@ -1,8 +1,8 @@
 // Ties a clone to its vault: the one that it had before a move, or a new one.
 
 import { randomBytes } from 'node:crypto';
-import { existsSync, mkdirSync, rmSync } from 'node:fs';
-import { basename, dirname, join, relative } from 'node:path';
+import { existsSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { CHECKPOINT_REFS } from '../checkpoint/store/format.js';
 import { attachVault, bareAt, initBare, withoutVault } from '../git/bare.js';
@@ -12,7 +12,10 @@ import { describeObjects } from '../git/objects.js';
 import { listAllRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import { deviceOf } from '../platform/disk.js';
+import { removeTree } from '../platform/files.js';
 import { defaultVaultFolder } from '../platform/folders.js';
+import { pathWithin } from '../platform/paths.js';
+import { makePrivateFolder } from '../platform/privacy.js';
 import type { SavingSettings } from '../state/records.js';
 import { stateOf, VaultState } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
@@ -53,7 +56,7 @@ export async function prepareVault(repo: Repository, settings: VaultSettings): P
   await findVault(repo);
   if (settings.private?.length) await rememberPrivate(repo, settings.private);
   if (!repo.vault && wish) {
-    if (!relative(root, folder).startsWith('..'))
+    if (pathWithin(root, folder) !== undefined)
       throw noVault(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
     // Links are free only there, and a copy of an encrypted disk must not land on a plain one unasked.
     if (wish === 'auto' && !settings.vaultDir && deviceOf(folder) !== device) {
@@ -142,7 +145,7 @@ async function makeVault(repo: Repository, folder: string): Promise<boolean> {
       .replace(/^\.+/, '')
       .slice(0, 40);
     const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
-    for (const each of [folder, path]) mkdirSync(each, { recursive: true, mode: 0o700 });
+    for (const each of [folder, path]) makePrivateFolder(each);
     try {
       await initBare(repo.git, path, repo.hash);
       const head = { branch: null, commit: null };
@@ -156,7 +159,7 @@ async function makeVault(repo: Repository, folder: string): Promise<boolean> {
       }));
       await adoptVault(repo, path);
     } catch (error) {
-      rmSync(path, { recursive: true, force: true });
+      removeTree(path);
       throw error;
     }
     return true;

@@ -8,8 +8,8 @@ import { isPartial, linkObjects, storesOf } from '../git/mirror.js';
 import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../git/object-files.js';
 import { writePack } from '../git/pack.js';
 import type { Repository } from '../git/repository.js';
+import { stampOf, statIfPresent } from '../platform/files.js';
 import { stateOf, VaultState } from '../state/state.js';
-import { stampOf, statIfPresent } from '../support/files.js';
 import { MINUTE, sum } from '../support/units.js';
 import { updateRecord } from './list.js';
 

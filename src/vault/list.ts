@@ -1,15 +1,16 @@
 // The vaults in one folder, and what has become of the clone of each.
 
-import { rmSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { isWholeAt } from '../git/git-dir.js';
 import { deviceOf } from '../platform/disk.js';
+import { listIfPresent, removeTree } from '../platform/files.js';
+import { shellWord } from '../platform/shell.js';
 import type { VaultRecord } from '../state/records.js';
 import { VaultState, vaultLinkAt } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
 import { GitbakError } from '../support/errors.js';
-import { listIfPresent } from '../support/files.js';
-import { localTime, plural, quoted, shellWord } from '../support/text.js';
+import { localTime, plural, quoted } from '../support/text.js';
 
 /** `unreachable` means that the clone's disk is not there, which is no sign that the clone is gone. */
 export type Fate = 'present' | 'gone' | 'replaced' | 'unreachable';
@@ -97,7 +98,7 @@ export async function expireVaults(folder: string, now: number): Promise<Warning
 export function removeVault(path: string): void {
   // First its record, so that a half-removed one is no vault.
   new VaultState(path).record.remove();
-  rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+  removeTree(path);
 }
 
 export function updateRecord(

@@ -6,6 +6,7 @@ import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import type { Repository } from '../git/repository.js';
 import { isSuspended } from '../platform/processes.js';
+import { killCommand } from '../platform/shell.js';
 import type { Holder, Lock } from '../state/lock.js';
 import { askHolder, reachHolder } from '../state/reach.js';
 import type { Aside, SessionClaim, SessionRecord } from '../state/records.js';
@@ -92,7 +93,11 @@ export class LiveSession {
     if ((await reachHolder(this.#lock)) !== 'silent') return this.record?.error ?? undefined;
     return isSuspended(pid)
       ? { kind: 'busy', message: `the session (pid ${pid}) is suspended`, hint: `to resume it, run: kill -CONT ${pid}` }
-      : { kind: 'busy', message: `the session (pid ${pid}) does not answer`, hint: `to end it, run: kill -9 ${pid}` };
+      : {
+          kind: 'busy',
+          message: `the session (pid ${pid}) does not answer`,
+          hint: `to end it, run: ${killCommand(pid, { isForced: true })}`,
+        };
   }
 
   /** Has the session take its last checkpoint and end. Throws if it cannot be made to. */
@@ -117,7 +122,7 @@ export class LiveSession {
       'busy',
       `the session in ${quoted(root)} is still there: ${trouble?.message ?? 'it cannot be reached'}`,
       {
-        hint: trouble?.hint ?? `to end it, run: kill ${holder?.pid}`,
+        hint: trouble?.hint ?? `to end it, run: ${killCommand(holder?.pid, { isForced: false })}`,
       },
     );
   }

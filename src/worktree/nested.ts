@@ -1,7 +1,6 @@
 // Submodules and other repositories inside the work tree. Each is saved in its own repository; a checkpoint names theirs.
 
-import { realpathSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
+import { dirname, join } from 'node:path';
 import type { Skip, Skipped } from '../checkpoint/scan/skipped.js';
 import type { ScanOptions, Snapshot } from '../checkpoint/scan/snapshotter.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
@@ -16,9 +15,9 @@ import {
   childOf,
   foldersAbove,
   holdsRepository,
+  isFolderOnDisk,
   isUnsafePath,
   isWithin,
-  onDisk,
   toRawPath,
   toText,
 } from '../git/paths.js';
@@ -26,9 +25,11 @@ import type { Repository } from '../git/repository.js';
 import { openRepository } from '../git/repository.js';
 import { declaredSubmodules } from '../git/status.js';
 import { Trees } from '../git/tree.js';
+import { pathWithin, whyUnfitPath } from '../platform/paths.js';
+import { shellWord } from '../platform/shell.js';
 import type { NestedState } from '../state/records.js';
 import { GitbakError, toFailure } from '../support/errors.js';
-import { quoted, shellWord } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import { findVault } from '../vault/attach.js';
 import type { SaveManner } from './live-session.js';
 import { otherWorkTrees } from './siblings.js';
@@ -230,14 +231,15 @@ export async function whenOf(inner: WorkTree, { id, time }: NestedState): Promis
 }
 
 function isOwnRepository(root: string, path: RawPath): boolean {
-  return (
-    holdsRepository(root, path) && realpathSync(onDisk(root, path), 'latin1') === onDisk(root, path).toString('latin1')
-  );
+  const isReachedWithoutLinks = [...foldersAbove(path), path].every((folder) => isFolderOnDisk(root, folder));
+  return !whyUnfitPath(toText(path)) && isReachedWithoutLinks && holdsRepository(root, path);
 }
 
 /** The linked work trees inside this one that a session is saving. */
 function coveredWorkTrees(repo: Repository): RawPath[] {
-  return otherWorkTrees(repo).flatMap(({ root, running }) => (running ? toRawPath(relative(repo.root, root)) : []));
+  return otherWorkTrees(repo)
+    .flatMap(({ root, running }) => (running && pathWithin(repo.root, root)) || [])
+    .map(toRawPath);
 }
 
 function withoutCovered(skips: ReadonlyMap<RawPath, Skip>, covered: readonly RawPath[]): [RawPath, Skip][] {

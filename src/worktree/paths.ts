@@ -1,12 +1,12 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, dirname, join, relative, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects.js';
 import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import { statIfPresent } from '../platform/files.js';
+import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';
-import { statIfPresent } from '../support/files.js';
 import { quoted } from '../support/text.js';
 
 /** Turns the user's paths into paths from the root. They are never patterns. */
@@ -14,11 +14,10 @@ export function resolvePaths(
   repo: Repository,
   { repoPath, paths = [] }: { repoPath: string; paths?: readonly string[] },
 ): RawPath[] {
-  const isOutside = (path: string): boolean => /^\.\.(\/|$)/.test(relative(repo.root, path));
   return paths.map((path) => {
-    const absolute = resolve(realpathSync(repoPath), path);
-    const real = isOutside(absolute) ? resolveLinks(absolute) : absolute;
-    if (path !== '' && !isOutside(real)) return toRawPath(relative(repo.root, real));
+    const absolute = resolve(realPath(repoPath), path);
+    const inside = pathWithin(repo.root, absolute) ?? pathWithin(repo.root, resolveLinks(absolute));
+    if (path !== '' && inside !== undefined) return toRawPath(inside);
     throw new GitbakError('usage', `${quoted(path)} is not a path in the work tree ${quoted(repo.root)}`, {
       hint: 'give a path inside it, or name another work tree with --repo',
     });
@@ -76,9 +75,4 @@ export function isOnDisk({ root }: Repository, path: RawPath): boolean {
   } catch {
     return false;
   }
-}
-
-/** As far as the path exists. */
-export function resolveLinks(path: string): string {
-  return existsSync(path) ? realpathSync(path) : join(resolveLinks(dirname(path)), basename(path));
 }

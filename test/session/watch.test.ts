@@ -170,7 +170,7 @@ test('the recursive watch filters out .git, and learns which folders are ignored
     onDoubt: () => changed.push('?'),
     findIrrelevantFolders: async (folders) => new Set(folders.filter((folder) => ignored.has(folder))),
   });
-  await source.beforeScan(new Set(['out/a', 'src/a']));
+  await source.beforeScan(new Set(['out/a', 'src/a']), true);
   for (const name of ['.git/index', 'out/deep/b', 'src/b', '.gitignore', null]) report('change', name);
   ignored.clear();
   await source.afterFullScan();

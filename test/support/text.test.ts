@@ -2,7 +2,8 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { isValidBranchName } from '../../src/git/branch.js';
-import { isPrintable, shellWord } from '../../src/support/text.js';
+import { shellWord } from '../../src/platform/shell.js';
+import { isPrintable } from '../../src/support/text.js';
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../src/support/units.js';
 
 const textOf = (characters) => fc.string({ unit: fc.constantFrom(...characters), minLength: 1, maxLength: 6 });

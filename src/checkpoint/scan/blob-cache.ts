@@ -1,12 +1,14 @@
-import { accessSync, type BigIntStats, constants } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
+import { statIfPresent } from '../../platform/files.js';
+import { checkReadable, HELD_OPEN, isHeldOpen } from '../../platform/held.js';
 import { stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
-import { statIfPresent } from '../../support/files.js';
 import { Budget } from './budget.js';
 import type { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
@@ -34,7 +36,9 @@ const HIDDEN: Skip = {
   reason: 'hidden',
   detail: 'it is marked assume-unchanged or skip-worktree, which hides its edits',
 };
+const HELD: Skip = { reason: 'unreadable', detail: HELD_OPEN, hint: 'close it there, and it is saved' };
 const ATTEMPTS = 3;
+const HELD_PAUSE_MS = 300;
 
 /** Turns files into blobs, and reads a file again only once it has changed. */
 export class BlobCache {
@@ -82,7 +86,10 @@ export class BlobCache {
       // With core.ignoreStat git marks every file by itself, so the mark is no wish of the user's.
       const staysHidden = ({ candidate }: Unread): boolean =>
         !!candidate.hidden && !cache.config.isOn('core.ignorestat');
+      const held = pending.filter(({ path }) => this.#readings.get(path)?.skip === HELD);
+      if (held.length > 0 && attempt < ATTEMPTS) await delay(HELD_PAUSE_MS);
       pending = [
+        ...held,
         ...(await this.#hash(this.#withinBudget(unread.filter((file) => !staysHidden(file))), cache, true)),
         ...(await this.#hash(unread.filter(staysHidden), cache, false)),
       ];
@@ -102,6 +109,7 @@ export class BlobCache {
     const basis = basisOf(candidate);
     const settle = (reading: Omit<Reading, 'basis'>): undefined => void this.#readings.set(path, { ...reading, basis });
     const file = onDisk(this.#repo.root, path);
+    this.#readings.delete(path);
     try {
       const stats = gone ? undefined : statIfPresent(file);
       if (!stats) return settle({ entry: hidden ? indexed : null });
@@ -112,10 +120,11 @@ export class BlobCache {
       if (known?.stamp === stampOfFile(stats) && known.basis === basis) return settle(known);
       const skip = tracked || isExempt ? undefined : this.#guard.refuseFile(path, file, stats);
       if (skip) return settle({ entry: null, skip });
-      if (stats.isFile()) accessSync(file, constants.R_OK);
+      if (stats.isFile()) checkReadable(file);
       return { candidate, stats };
     } catch (error) {
       if (errorCode(error) === 'ENOENT') return settle({ entry: null });
+      if (isHeldOpen(error)) return settle({ entry: null, skip: HELD });
       return settle({ entry: null, skip: unreadable((error as Error).message.split(',')[0] ?? '') });
     }
   }

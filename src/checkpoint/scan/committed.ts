@@ -1,6 +1,6 @@
 // What the user has committed already is no new secret, wherever it turns up next.
 
-import type { BigIntStats } from 'node:fs';
+import type { BigIntStats, PathLike } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
 import type { Entry } from '../../git/entry.js';
 import { readSmallBlobs, sizesOf } from '../../git/objects.js';
@@ -8,8 +8,8 @@ import type { RawPath } from '../../git/paths.js';
 import { nameOf, onDisk, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
+import { statIfPresent } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
-import { statIfPresent } from '../../support/files.js';
 import { shortHash } from '../../support/hash.js';
 import type { NewSecret } from '../store/format.js';
 import type { Secrets } from './secrets.js';
@@ -110,7 +110,7 @@ export class CommittedContent {
     return secrets;
   }
 
-  #try<T>(path: RawPath, read: (file: Buffer) => T): T | undefined {
+  #try<T>(path: RawPath, read: (file: PathLike) => T): T | undefined {
     try {
       return read(onDisk(this.#repo.root, path));
     } catch {

@@ -1,4 +1,4 @@
-import type { BigIntStats } from 'node:fs';
+import type { BigIntStats, PathLike } from 'node:fs';
 import type { Matcher } from '../../git/ignore-rules.js';
 import { matcherOf } from '../../git/ignore-rules.js';
 import { foldersAbove, isWithin, nameOf, type RawPath, toRawPath, toText } from '../../git/paths.js';
@@ -120,7 +120,7 @@ export class Guard {
     return refused;
   }
 
-  refuseFile(path: RawPath, file: Buffer, stats: BigIntStats): Skip | undefined {
+  refuseFile(path: RawPath, file: PathLike, stats: BigIntStats): Skip | undefined {
     if (!stats.isFile() || this.includes(path)) return undefined;
     const { maxFileSize } = this.#settings;
     if (stats.size > maxFileSize) {

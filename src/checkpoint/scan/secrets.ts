@@ -1,4 +1,5 @@
 // Only what is all but certain: a wrong guess here leaves someone's work unsaved.
+import type { PathLike } from 'node:fs';
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { childOf, nameOf, parentOf, type RawPath } from '../../git/paths.js';
 
@@ -68,7 +69,7 @@ export function hasSecretName(path: RawPath): boolean {
 export type Secrets = Map<string, string>;
 
 /** Those in the first `bytes` of the file. */
-export function secretsInFile(file: Buffer, bytes: number = LARGEST_SEARCHED): Secrets {
+export function secretsInFile(file: PathLike, bytes: number = LARGEST_SEARCHED): Secrets {
   // Only the pages that a file fills take memory.
   buffer ??= Buffer.allocUnsafe(LARGEST_SEARCHED);
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.

@@ -1,8 +1,10 @@
 import { join } from 'node:path';
 import { exactPattern } from '../../git/ignore-rules.js';
 import { type RawPath, toText } from '../../git/paths.js';
+import { HELD_OPEN } from '../../platform/held.js';
+import { shellWord } from '../../platform/shell.js';
 import type { Warning } from '../../support/errors.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import type { NewSecret } from '../store/format.js';
 
 export type SkipReason =
@@ -46,6 +48,11 @@ export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, c
       ...skip,
       hint: skip.hint ?? hintFor(root, toText(raw), skip.reason, command),
     }));
+}
+
+/** Whether it ends by itself, with no write that a watcher would hear of. */
+export function isPutOff({ reason, detail }: Skip): boolean {
+  return reason === 'changing' || detail === HELD_OPEN;
 }
 
 /** One warning for each file. */

@@ -6,7 +6,7 @@ import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../.
 import type { Head } from '../../git/head.js';
 import { writeObjects } from '../../git/loose.js';
 import type { Progress } from '../../git/maintenance.js';
-import { holdsRepository, onDisk, type RawPath } from '../../git/paths.js';
+import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { findIgnored, listIgnored } from '../../git/status.js';
 import { type BuiltTree, Trees } from '../../git/tree.js';
@@ -285,7 +285,7 @@ export class Snapshotter {
   isIrrelevant(path: RawPath): boolean {
     if (this.#private?.matches(path)) return false;
     // A rule may cover a file, and not the folder that takes its place.
-    if (this.#cache?.ignored.has(path)) return !existsSync(onDisk(this.#repo.root, `${path}/`));
+    if (this.#cache?.ignored.has(path)) return !isFolderOnDisk(this.#repo.root, path);
     return this.#cache?.candidates.get(path)?.tracked === false && this.#guard.excludes(path);
   }
 

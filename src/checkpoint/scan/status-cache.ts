@@ -21,9 +21,9 @@ import {
   submodulesWithStrayFiles,
 } from '../../git/status.js';
 import type { Trees } from '../../git/tree.js';
+import { stampOf, statIfPresent } from '../../platform/files.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { stampOf, statIfPresent } from '../../support/files.js';
 import type { AutomaticChanges } from './automatic-changes.js';
 import { applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
 import type { Originals } from './committed.js';

@@ -6,7 +6,7 @@ import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, onDisk, toText } from '../../git/paths.js';
 import { recentSwitches } from '../../git/reflog.js';
 import type { Repository } from '../../git/repository.js';
-import { statIfPresent } from '../../support/files.js';
+import { statIfPresent } from '../../platform/files.js';
 
 /** A switch that changed the ignore rules. */
 export interface RuleSwitch {

@@ -16,9 +16,9 @@ import {
 import { sizesOf } from '../../git/objects.js';
 import { findUnreachable, listCandidates, listLostCommits, writePack } from '../../git/pack.js';
 import type { Repository } from '../../git/repository.js';
+import { stampOf } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
 import { pollUntil } from '../../support/async.js';
-import { stampOf } from '../../support/files.js';
 import { SECOND, sum } from '../../support/units.js';
 import { recognize } from './format.js';
 

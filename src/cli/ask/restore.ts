@@ -1,9 +1,8 @@
 // What `restore`, `revert` and `undo` share.
 
-import { realpathSync } from 'node:fs';
-import { relative } from 'node:path';
 import type { RevertResult } from '../../operations/restore/revert.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
+import { pathWithin, realPath } from '../../platform/paths.js';
 import type { Invocation, Target } from '../invocation.js';
 import { countOf, describeOutcome, describeRestore, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
@@ -15,7 +14,7 @@ export async function restoreWithConsent<Result extends RestoreResult>(
   act: (dryRun: boolean) => Promise<Result>,
   describe: (plan: Result, folder: string) => string[] = describeRestore,
 ): Promise<Result> {
-  const folder = relative(workTree.repo.root, realpathSync(values.repoPath));
+  const folder = pathWithin(workTree.repo.root, realPath(values.repoPath)) ?? '';
   const warn = warnerOf(invocation.screen);
   const result = await confirmAndAct<Result>(invocation, {
     act,

@@ -2,6 +2,7 @@ import { json } from 'node:stream/consumers';
 import type { Errand } from '../../agents/hook.js';
 import { keepAgentSession } from '../../agents/session.js';
 import { defaultLogFile, hookLogFile } from '../../platform/folders.js';
+import { NEUTRAL_FOLDER } from '../../platform/paths.js';
 import { withHint } from '../../session/narrate.js';
 import { type Logger, silentLogger } from '../../session/ports.js';
 import { toFailure, type Warning } from '../../support/errors.js';
@@ -31,7 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
     // With the folder as its own, and not as a name, so that a repository at the user's home is refused.
     process.chdir(root);
     const target = await openTarget({ ...invocation, spec, values: {} });
-    process.chdir('/');
+    process.chdir(NEUTRAL_FOLDER);
     keepHeapSmall({ watch: true });
     const { config, file, executor } = prepareForeground(target, invocation.screen, silentLogger, []);
     log = file;

@@ -1,7 +1,8 @@
 import { hookCommand } from '../../agents/agents.js';
 import type { HooksResult } from '../../agents/install.js';
-import { agentNamed, installHooks, isOnPath, uninstallHooks } from '../../agents/install.js';
+import { agentNamed, installHooks, uninstallHooks } from '../../agents/install.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
+import { findProgram } from '../../platform/launch.js';
 import { quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import { runHookCommand } from '../hook.js';
@@ -27,7 +28,7 @@ export async function run(invocation: Invocation): Promise<number> {
   for (const { path, problem } of result.agents)
     if (problem)
       screen.error({ message: `${quoted(path)} is left as it is: ${problem}`, hint: 'mend it, and run this again' });
-  if (isInstall && !isOnPath('gitbak'))
+  if (isInstall && !findProgram('gitbak'))
     screen.warn({
       message: 'gitbak is not on your PATH, so the hooks would save nothing',
       hint: 'install it with npm install -g',

@@ -1,5 +1,6 @@
 import { bisect } from '../../operations/bisect/bisect.js';
-import { printable, shellWord } from '../../support/text.js';
+import { shellWord } from '../../platform/shell.js';
+import { printable } from '../../support/text.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import { fileRows, patchLines } from '../render/change.js';

@@ -1,6 +1,6 @@
 import { Supervisor } from '../../daemon/supervisor.js';
 import { defaultLogFile } from '../../platform/folders.js';
-import { daemonHome } from '../host/background.js';
+import { daemonHome, openBackground } from '../host/background.js';
 import { openLogFile } from '../host/log-file.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
@@ -8,7 +8,8 @@ import type { Invocation } from '../invocation.js';
 import { carriedFlags, spellListed } from '../settings/flags.js';
 import { VERSION } from '../version.js';
 
-export async function run({ screen }: Invocation): Promise<undefined> {
+export async function run({ screen, values }: Invocation): Promise<undefined> {
+  if (values.detach) return void (await openBackground().daemon.restart());
   keepHeapSmall({ watch: true });
   const supervisor = new Supervisor({
     home: daemonHome(),

@@ -1,12 +1,13 @@
 import type { FileChange } from '../../git/line-counts.js';
-import { isInForeground } from '../../platform/processes.js';
+import { shellWord } from '../../platform/shell.js';
+import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
 import { exec, IGNORED } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
-import { plural, quoted, shellWord } from '../../support/text.js';
+import { plural, quoted } from '../../support/text.js';
 import { vaultNotice } from '../../worktree/vault.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
-import { onStopSignals, STOP_SIGNALS } from '../host/signals.js';
+import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 import { fileRows } from '../render/change.js';
 import type { Screen } from '../render/screen.js';
@@ -14,7 +15,6 @@ import type { Screen } from '../render/screen.js';
 // Stdout is the command's, so a file that it goes to is the command's work, and is saved.
 const STDERR = 2;
 const MOST_LISTED = 10;
-const PASSED_ON: NodeJS.Signals[] = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];
 
 export async function run(invocation: Invocation): Promise<number> {
   const { screen } = invocation;
@@ -28,9 +28,8 @@ export async function run(invocation: Invocation): Promise<number> {
   const { config, logger, executor } = prepareForeground(target, screen, problemsOnly, [STDERR]);
   let send: ((signal: NodeJS.Signals) => void) | undefined;
   const passOn = (signal: NodeJS.Signals): void => {
-    // The terminal has sent these to the command too, and twice would count as a second Ctrl+C.
-    const isFromKeyboard = ['SIGINT', 'SIGQUIT'].includes(signal) && (isInForeground() ?? process.stdin.isTTY);
-    if (!isFromKeyboard) send?.(signal);
+    // Twice would count as a second Ctrl+C.
+    if (!isFromTerminal(signal)) send?.(signal);
   };
   const result = await exec({
     ...config,
@@ -45,7 +44,7 @@ export async function run(invocation: Invocation): Promise<number> {
     },
     onStart(sendSignal): void {
       send = sendSignal;
-      for (const signal of PASSED_ON) process.on(signal, passOn);
+      for (const signal of PASSED_ON_SIGNALS) process.on(signal, passOn);
     },
     onExit: onStopSignals,
   });

@@ -30,7 +30,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   });
   screen.data({ path: service.path, installed: service.isInstalled, dryRun: values.dryRun ?? false });
   const outcome = isInstall
-    ? 'What "gitbak start" protects is protected again at each login.'
+    ? `What "gitbak start" protects is protected again at each login.\n${service.atLogout}`
     : 'Protection now ends at a reboot.';
   if (isDone) screen.say(`${screen.paint('green', '✓')} ${outcome}`);
 }

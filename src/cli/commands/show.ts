@@ -1,6 +1,7 @@
 import { show, showFile } from '../../operations/show.js';
+import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
-import { printable, quoted, shellWord } from '../../support/text.js';
+import { printable, quoted } from '../../support/text.js';
 import { isKnownPath, resolvePaths } from '../../worktree/paths.js';
 import { splitRange } from '../../worktree/when.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';

@@ -1,9 +1,11 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
+import { shellWord } from '../../platform/shell.js';
 import { type RemoteStatus, remoteStatuses } from '../../remote/record.js';
+import { withHint } from '../../session/narrate.js';
 import { Queue } from '../../support/async.js';
 import { type Failure, GitbakError, toFailure } from '../../support/errors.js';
-import { plural, printable, quoted, shellWord } from '../../support/text.js';
+import { plural, printable, quoted } from '../../support/text.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import { age, columns } from '../render/listing.js';
@@ -39,7 +41,7 @@ export async function showAll(screen: Screen): Promise<undefined> {
     ...columns([['WORK TREE', 'STATE', 'MODE', 'LAST CHECKPOINT'], ...rows]),
     '',
     ...workTrees.flatMap(({ root, error }) =>
-      error ? screen.paint('red', `${quoted(root)}: ${printable(error.message)}`) : [],
+      error ? screen.paint('red', `${quoted(root)}: ${withHint(error)}`) : [],
     ),
     pid === null
       ? screen.paint(

@@ -1,6 +1,7 @@
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import { status } from '../../operations/status.js';
-import { localTime, plural, printable, quoted, shellWord } from '../../support/text.js';
+import { shellWord } from '../../platform/shell.js';
+import { localTime, plural, printable, quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import type { Status } from '../../worktree/status.js';
 import { openBackground } from '../host/background.js';

@@ -1,10 +1,12 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { RevertResult } from '../../operations/restore/revert.js';
-import { browserCommand } from '../../platform/browser.js';
+import { browserCommand } from '../../platform/desktop.js';
+import { removeTree } from '../../platform/files.js';
+import { closeToOthers } from '../../platform/privacy.js';
 import { startDetached } from '../../process/programs.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { untilExit } from '../../support/exit.js';
@@ -71,12 +73,13 @@ export async function run(invocation: Invocation): Promise<undefined> {
 /** Through a file that only this user can read, since anyone can see a program's arguments. */
 function openBrowser(screen: Screen, address: string): void {
   const folder = mkdtempSync(join(tmpdir(), 'gitbak-ui-'));
-  untilExit(() => rmSync(folder, { recursive: true, force: true }));
+  closeToOthers(folder);
+  untilExit(() => removeTree(folder));
   const file = join(folder, 'open.html');
   writeFileSync(file, `<!doctype html><title>gitbak</title><meta http-equiv="refresh" content="0; url=${address}">\n`, {
     mode: 0o600,
   });
-  void startDetached([browserCommand(), pathToFileURL(file).href], join(folder, 'errors')).then((code) => {
+  void startDetached(browserCommand(pathToFileURL(file).href), join(folder, 'errors')).then((code) => {
     if (code !== 0) screen.warn({ message: 'no browser could be opened', hint: 'open the address above yourself' });
   });
 }

@@ -11,8 +11,8 @@ import {
 } from 'node:fs';
 import { dirname } from 'node:path';
 import pino from 'pino';
+import { statIfPresent } from '../../platform/files.js';
 import type { Logger } from '../../session/ports.js';
-import { statIfPresent } from '../../support/files.js';
 import { quoted, withoutCredentials, withSafeNames } from '../../support/text.js';
 
 export interface FileLogger extends Logger {

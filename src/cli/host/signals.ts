@@ -1,4 +1,4 @@
-export const STOP_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+import { STOP_SIGNALS } from '../../platform/terminal.js';
 
 // npm passes on the Ctrl+C that the terminal has already sent to the whole group, so one press arrives twice.
 const ECHO_MS = process.env.npm_command ? 250 : 0;

@@ -1,11 +1,13 @@
 import { closeSync, writeFile } from 'node:fs';
 import { isatty } from 'node:tty';
 import { isInForeground } from '../../platform/processes.js';
+import { shellWord } from '../../platform/shell.js';
+import { TERMINAL_TAKES_BYTES } from '../../platform/terminal.js';
 import { withHint } from '../../session/narrate.js';
 import type { Logger } from '../../session/ports.js';
 import { Queue } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
-import { shellWord, UNPRINTABLE, withSafeNames } from '../../support/text.js';
+import { UNPRINTABLE, withSafeNames } from '../../support/text.js';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
 
@@ -32,7 +34,7 @@ export class Screen {
 
   /** Node waits for each write to a terminal, so without this Ctrl+S would stop the saving along with the output. */
   neverWait(): void {
-    this.#writes ??= new Queue(1);
+    if (TERMINAL_TAKES_BYTES) this.#writes ??= new Queue(1);
   }
 
   /** A job in the background that read the terminal would be suspended without a word. */

@@ -1,7 +1,8 @@
 // Settings as flags again, for hints that must carry a session's settings over.
+
 import type { Listed } from '../../daemon/registry.js';
 import { defaultLogFile } from '../../platform/folders.js';
-import { shellWord } from '../../support/text.js';
+import { shellWord } from '../../platform/shell.js';
 import { type Flag, SETTINGS, type Values } from './table.js';
 
 /** Those that choose where checkpoints go. */

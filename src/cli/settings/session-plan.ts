@@ -1,6 +1,6 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, dirname, join, relative, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { defaultLogFile } from '../../platform/folders.js';
+import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import type { GitbakConfig } from '../../session/config.js';
 import type { Target } from '../invocation.js';
 
@@ -14,11 +14,9 @@ export interface SessionPlan {
 export function planSession({ workTree: { repo }, values }: Target, outputs: readonly string[] = []): SessionPlan {
   const { debug = false, logFile: givenLogFile, json: _json, ...config } = values;
   const logFile = givenLogFile ? resolve(givenLogFile) : defaultLogFile(repo.root);
-  const own = [logFile, `${logFile}.1`, ...outputs]
-    .map((path) =>
-      relative(repo.root, existsSync(dirname(path)) ? join(realpathSync(dirname(path)), basename(path)) : path),
-    )
-    .filter((path) => !path.startsWith('../'));
+  const own = [logFile, `${logFile}.1`, ...outputs].flatMap(
+    (path) => pathWithin(repo.root, join(resolveLinks(dirname(path)), basename(path))) ?? [],
+  );
   return {
     config: {
       ...config,

@@ -36,6 +36,7 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   port?: number;
   open?: boolean;
   project?: boolean;
+  detach?: boolean;
   prompts?: boolean;
   agentIdleMinutes?: number;
 }
@@ -196,7 +197,7 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'agent', group: 'Set up', operands: 'install|uninstall|hook [NAME...]', mostOperands: ANY, choices: ['install', 'uninstall', 'hook'], summary: "save each turn of a coding agent, through its hooks",
     examples: ['agent install', 'agent install claude gemini --project'],
     flags: [flag('project', 'project', SWITCH, "use this project's settings instead of your own"), ...CONFIRMING, ...COMMON] },
-  { name: 'service', group: 'Set up', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'have systemd or launchd run the background process',
+  { name: 'service', group: 'Set up', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'start the background process at each login',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'push', group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
     flags: [flag('allow-secrets', 'allowSecrets', SWITCH, 'also send those that were held back for a secret, and allow that secret there from now on'), ...COMMON] },
@@ -209,7 +210,7 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'whens', operands: '', mostOperands: 0, summary: 'the ids and labels that completion offers', isHidden: true,
     flags: COMMON },
   { name: 'daemon', operands: '', mostOperands: 0, summary: 'the background process, which start and the service run', isHidden: true,
-    flags: [] },
+    flags: [flag('detach', 'detach', SWITCH, 'start it apart from this terminal, and return')] },
 ];
 
 export const VISIBLE_COMMANDS: CommandSpec[] = COMMANDS.filter(({ isHidden }) => !isHidden);

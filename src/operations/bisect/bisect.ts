@@ -1,4 +1,4 @@
-import { mkdirSync, realpathSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
@@ -7,9 +7,11 @@ import { type CommitLine, lineOf } from '../../git/commit.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { toText } from '../../git/paths.js';
+import { realPath } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
 import { runAttached } from '../../process/programs.js';
 import { errorCode, GitbakError } from '../../support/errors.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { standIn } from '../../worktree/clean-states.js';
 import { isOnDisk, resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
@@ -78,7 +80,7 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
   }
 
   const copy = new ScratchCopy(workTree);
-  const cwd = join(copy.root, relative(repo.root, realpathSync(options.repoPath)));
+  const cwd = join(copy.root, relative(repo.root, realPath(options.repoPath)));
   const tested: BisectTest[] = [];
   const judge = async (checkpoint: Checkpoint): Promise<Verdict> => {
     await copy.fill(checkpoint);

@@ -1,5 +1,6 @@
 // The folder in which `bisect` runs its test. No link in it leads back to the work tree, unless the user asks for one.
 
+import type { PathLike } from 'node:fs';
 import {
   constants,
   copyFileSync,
@@ -8,10 +9,8 @@ import {
   mkdtempSync,
   readdirSync,
   readlinkSync,
-  realpathSync,
   renameSync,
   rmSync,
-  symlinkSync,
   utimesSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -37,12 +36,14 @@ import type { Repository } from '../../git/repository.js';
 import { listIgnored } from '../../git/status.js';
 import { Trees } from '../../git/tree.js';
 import { roomOnDisk } from '../../platform/disk.js';
+import { copyLink, makeLink, removeTree, statIfPresent } from '../../platform/files.js';
+import { pathWithin, realPath, resolveLinks } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import { statIfPresent } from '../../support/files.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { findNested } from '../../worktree/nested.js';
-import { findHeld, resolveLinks } from '../../worktree/paths.js';
+import { findHeld } from '../../worktree/paths.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import { copyFiles } from '../restore/copy.js';
 import { kindOnDisk } from '../restore/plan.js';
@@ -63,7 +64,7 @@ const MOST_LOOKUPS = 100_000;
 export class ScratchCopy {
   readonly root: string;
   readonly #workTree: WorkTree;
-  readonly #home = realpathSync(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
+  readonly #home = realPath(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
   #dependencies: Dependency[] = [];
   /** Those that some checkpoint holds. Where one is absent and was not ignored, it had been deleted. */
   #onceHeld = new Set<RawPath>();
@@ -107,7 +108,7 @@ export class ScratchCopy {
     const [{ root }, parked] = [this.#workTree.repo, join(this.#home, 'parked')];
     const kept = this.#dependencies.filter(({ how }) => how === 'once');
     for (const { path } of kept) move(this.root, parked, path);
-    rmSync(dirname(this.root), { recursive: true, force: true });
+    removeTree(dirname(this.root));
 
     const {
       written,
@@ -124,14 +125,14 @@ export class ScratchCopy {
       if (this.#onceHeld.has(path) && !wasLeftOut(path)) continue;
       if (!makeFolders(this.root, parentOf(path))) continue;
       if (how === 'link' && !statIfPresent(onDisk(this.root, path)))
-        symlinkSync(onDisk(root, path), onDisk(this.root, path));
+        makeLink(onDisk(root, path), onDisk(this.root, path));
       else if (how !== 'link' && !move(parked, this.root, path)) this.#copy(path);
     }
   }
 
   remove(): void {
     try {
-      rmSync(this.#home, { recursive: true, force: true });
+      removeTree(this.#home);
     } catch (error) {
       this.#workTree.warn({
         message: `the scratch copy in ${quoted(this.#home)} is left: ${toFailure(error).message}`,
@@ -143,10 +144,12 @@ export class ScratchCopy {
   #turnInward(path: RawPath): void {
     const [{ root }, link] = [this.#workTree.repo, onDisk(this.root, path)];
     const target = statIfPresent(link)?.isSymbolicLink() ? readlinkSync(link, 'utf8') : '';
-    const real = isAbsolute(target) && [target, resolveLinks(target)].find((each) => isWithin(each, root));
-    if (!real) return;
+    const inside = isAbsolute(target)
+      ? (pathWithin(root, target) ?? pathWithin(root, resolveLinks(target)))
+      : undefined;
+    if (inside === undefined) return;
     rmSync(link);
-    symlinkSync(this.root + real.slice(root.length), link);
+    makeLink(join(this.root, inside), link);
   }
 
   /** What the checkpoint holds stays. The user keeps working, so a file may go while this runs. */
@@ -159,7 +162,7 @@ export class ScratchCopy {
         for (const name of namesIn(source)) this.#copy(childOf(path, name));
       if (!stats || statIfPresent(target)) return;
       if (stats.isSymbolicLink()) {
-        symlinkSync(readlinkSync(source, 'buffer'), target);
+        copyLink(source, target);
         this.#turnInward(path);
       } else if (stats.isFile()) {
         copyFileSync(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
@@ -204,7 +207,7 @@ async function leftOutBy(
 }
 
 /** A work tree's link to its repository would let the test's git change the real one. */
-function namesIn(folder: Buffer): string[] {
+function namesIn(folder: PathLike): string[] {
   return readdirSync(folder, 'latin1').filter((name) => name !== GIT_FOLDER);
 }
 

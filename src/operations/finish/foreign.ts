@@ -8,8 +8,9 @@ import { isAncestor, listCommits } from '../../git/history.js';
 import type { BranchStory } from '../../git/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
+import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 
 /** Splits the commits, given oldest first, after the newest that came from elsewhere. */
 export async function splitOffForeign(

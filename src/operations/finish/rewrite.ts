@@ -13,9 +13,10 @@ import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
+import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { findObstacle, kindOnDisk } from '../restore/plan.js';
 import type { Span } from './span.js';
 

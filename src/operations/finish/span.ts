@@ -7,9 +7,10 @@ import { independentOf, isAncestor, readCommits, walkHistory } from '../../git/h
 import type { BranchStory } from '../../git/reflog.js';
 import { readBranchStory } from '../../git/reflog.js';
 import type { Repository } from '../../git/repository.js';
+import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted, shellWord } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { refuseIfByOthers, refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
 
 /** The stretch of a branch that `finish` folds, and where the result goes. */

@@ -14,9 +14,10 @@ import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { listIndexed } from '../../git/status.js';
 import { objectsIn } from '../../git/verify.js';
+import { shellWord } from '../../platform/shell.js';
 import { obsoleteOn } from '../../remote/obsolete.js';
 import { ownPrefix, readRemoteRecord, remotesInUse } from '../../remote/record.js';
-import { plural, quoted, shellWord, withoutCredentials } from '../../support/text.js';
+import { plural, quoted, withoutCredentials } from '../../support/text.js';
 import { kindOnDisk } from '../restore/plan.js';
 
 /** A place that still holds a forgotten file. */

@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, rmSync } from 'node:fs';
+import { mkdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { CHECKPOINT_REFS, checkpointId, checkpointRef, parseId } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
@@ -14,15 +14,17 @@ import { listAllRefs, pushStash, STASH_REF } from '../../git/refs.js';
 import type { GitAccess, Repository } from '../../git/repository.js';
 import { forMaintenance, openRepository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
+import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
+import { retryWhileHeld } from '../../platform/held.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
-import { listIfPresent, uniqueName } from '../../support/files.js';
 import { MINUTE } from '../../support/units.js';
 import { adoptVault } from '../../vault/attach.js';
 import type { DeletedRef } from '../../vault/update.js';
 import { deletedRefs, isVaultsOwn } from '../../vault/update.js';
 import { applySteps } from '../restore/files.js';
+import { findUnwritable } from '../restore/names.js';
 import { findObstacle } from '../restore/plan.js';
 import type { LastFiles } from './last-files.js';
 import { findLastFiles } from './last-files.js';
@@ -83,8 +85,7 @@ export async function rebuild(
   mkdirSync(root, { recursive: true });
   // Beside its place, so that an interrupted rescue leaves no half-made repository there, and can be run again.
   const draft = join(root, `.gitbak-rescue-${uniqueName()}`);
-  for (const name of listIfPresent(root))
-    if (name.startsWith('.gitbak-rescue-')) rmSync(join(root, name), { recursive: true });
+  for (const name of listIfPresent(root)) if (name.startsWith('.gitbak-rescue-')) removeTree(join(root, name));
   mkdirSync(draft);
   try {
     await initFromSettings(vault, draft);
@@ -110,11 +111,11 @@ export async function rebuild(
     await startAt(repo, record.head);
     attachVault(repo, vault.root);
     const outcome = await writeFiles(repo, root, last);
-    renameSync(join(draft, GIT_FOLDER), join(root, GIT_FOLDER));
+    retryWhileHeld(() => renameSync(join(draft, GIT_FOLDER), join(root, GIT_FOLDER)));
     if (takesVault) await adoptVault(await openRepository(root, access), vault.root);
     return outcome;
   } finally {
-    rmSync(draft, { recursive: true, force: true });
+    removeTree(draft);
   }
 }
 
@@ -181,8 +182,8 @@ async function writeFiles(
   root: string,
   { files }: LastFiles,
 ): Promise<Pick<Brought, 'written' | 'left'>> {
-  const left = new Map<RawPath, string>();
   const config = await GitConfig.read(repo);
+  const left = findUnwritable([...files.keys()], config);
   // A partial clone fetches what it lacks, if its remote can be reached.
   const stored = await sizesOf(
     repo,
@@ -194,6 +195,7 @@ async function writeFiles(
     ),
   );
   for (const [path, { oid }] of files) {
+    if (left.has(path)) continue;
     if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined) left.set(path, THERE_ALREADY);
     else if (!stored.has(oid)) left.set(path, 'its content is not in the vault');
   }

@@ -6,14 +6,15 @@ import { isPartial, isShallow } from '../../git/mirror.js';
 import { holdsRepository } from '../../git/paths.js';
 import type { GitAccess, Repository } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
+import { pathWithin, resolveLinks } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
-import { plural, quoted, shellWord } from '../../support/text.js';
+import { plural, quoted } from '../../support/text.js';
 import { rememberPrivate, vaultFolderOf } from '../../vault/attach.js';
 import type { Fate, ListedVault } from '../../vault/list.js';
 import { daysLeft, isLost, listVaults, removeVault, updateRecord } from '../../vault/list.js';
 import { deletedRefs, isVaultsOwn } from '../../vault/update.js';
-import { resolveLinks } from '../../worktree/paths.js';
 import type { Brought } from './rebuild.js';
 import { bringBeside, planRescue, rebuild } from './rebuild.js';
 
@@ -75,7 +76,7 @@ export async function rescue(options: RescueOptions = {}): Promise<RescueResult>
   const inside = ({ record }: ListedVault): string => relative(root, record.root);
   // Outermost first, and of one folder the newest first.
   const vaults = all
-    .filter((vault) => !/^\.\.(\/|$)/.test(inside(vault)))
+    .filter((vault) => pathWithin(root, vault.record.root) !== undefined)
     .sort((one, other) => inside(one).length - inside(other).length);
   if (!vaults.some((vault) => inside(vault) === '') && !(vaults.length > 0 && holdsRepository(root, ''))) {
     throw new GitbakError('refused', `no lost project was at ${quoted(root)}`, {

@@ -10,15 +10,16 @@ import type { RawPath } from '../../git/paths.js';
 import { ATTRIBUTES_FILE, isWithin, onDisk, ruleFilesFor, toRawPath, toText } from '../../git/paths.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
+import { listIfPresent } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import { listIfPresent } from '../../support/files.js';
 import { quoted } from '../../support/text.js';
 import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import { filesOf, findUncovered, privateFilesOf } from './held.js';
 import { notInCheckpoint } from './last-version.js';
-import { findObstacle, refuseUnsafePaths } from './plan.js';
+import { findUnwritable, refuseUnsafePaths } from './names.js';
+import { findObstacle } from './plan.js';
 import type { RestoreResult } from './run.js';
 import { isChosen } from './wanted.js';
 
@@ -68,18 +69,22 @@ export async function copyFiles(
     ),
   );
   refuseUnsafePaths([...files.keys()]);
+  const config = await GitConfig.read(repo);
+  const unwritable = findUnwritable([...files.keys()], config);
+  for (const path of unwritable.keys()) files.delete(path);
   if (folder) {
     mkdirSync(folder, { recursive: true });
     const attributes = await new Trees(repo).lookUp(source.tree, ruleFilesFor([...files.keys()], ATTRIBUTES_FILE));
     const index = await stateOf(repo).scratchPath('index');
-    await checkOutFiles(repo, await GitConfig.read(repo), files, { folder, attributes, index });
+    await checkOutFiles(repo, config, files, { folder, attributes, index });
     for (const [path, entry] of privateFiles)
       if (files.has(path) && isFileEntry(entry))
         chmodSync(onDisk(folder, path), entry.mode === EXECUTABLE ? 0o700 : 0o600);
   }
 
   const uncovered = findUncovered(leftOutAt(repo, source), [], paths);
-  const copied: Copied = { written: [...files.keys()].map(toText), blocked: [], uncovered };
+  const blocked = [...unwritable].map(([path, detail]) => ({ path: toText(path), detail }));
+  const copied: Copied = { written: [...files.keys()].map(toText), blocked, uncovered };
   for (const state of await nestedStatesOf(workTree, source)) {
     const { path } = state;
     const inside = pathsInside(toRawPath(path), paths);

@@ -1,22 +1,22 @@
+import type { PathLike } from 'node:fs';
 import {
   type BigIntStats,
   chmodSync,
   constants,
   copyFileSync,
-  lchownSync,
   lstatSync,
   readdirSync,
-  readlinkSync,
-  renameSync,
   rmdirSync,
   rmSync,
-  symlinkSync,
   unlinkSync,
 } from 'node:fs';
 import { EXECUTABLE } from '../../git/entry.js';
-import { childOf, foldersAbove, onDisk, parentOf, type RawPath, toRawPath } from '../../git/paths.js';
+import { childOf, foldersAbove, onDisk, parentOf, type RawPath, toText } from '../../git/paths.js';
+import { copyLink, ensureFolder, replaceFileOnce, statIfPresent, uniqueName } from '../../platform/files.js';
+import { HELD_OPEN, isHeldOpen, retryWhileHeld } from '../../platform/held.js';
+import { pathWithin } from '../../platform/paths.js';
+import { handToOwnerOf } from '../../platform/privacy.js';
 import { errorCode } from '../../support/errors.js';
-import { ensureFolder, statIfPresent, uniqueName } from '../../support/files.js';
 import type { Step } from './plan.js';
 
 /**
@@ -33,14 +33,18 @@ export function applySteps(
   // Removals first: they make room where a file and a folder change places.
   for (const step of [...steps.filter(({ to }) => !to), ...steps.filter(({ to }) => to)]) {
     try {
-      if (step.to) makeParents(root, step.path);
-      const present = statIfPresent(onDisk(root, step.path));
-      if (present && !present.isDirectory() && (!step.from || wasWrittenSince(present, sinceNs))) {
-        left.set(step.path, 'it was written to during the restore');
-      } else if (step.to) put(root, staging, step, present);
-      else if (present) remove(root, step.path);
+      // Each try looks again: the program that has the file open may be saving it.
+      retryWhileHeld(() => {
+        if (step.to) makeParents(root, step.path);
+        const present = statIfPresent(onDisk(root, step.path));
+        if (present && !present.isDirectory() && (!step.from || wasWrittenSince(present, sinceNs))) {
+          left.set(step.path, 'it was written to during the restore');
+        } else if (step.to) put(root, staging, step, present);
+        else if (present) remove(root, step.path);
+      });
     } catch (error) {
-      left.set(step.path, `it could not be changed (${(error as Error).message.split(',')[0]})`);
+      const cause = `it could not be changed (${(error as Error).message.split(',')[0]})`;
+      left.set(step.path, isHeldOpen(error) ? HELD_OPEN : cause);
     }
   }
   return left;
@@ -57,11 +61,9 @@ function put(root: string, staging: string, step: Step, present: BigIntStats | u
   const permissions = step.permissions ?? (present?.isFile() ? keptPermissions(present, step) : undefined);
   if (permissions !== undefined && lstatSync(source).isFile()) chmodSync(source, permissions);
   if (present?.isDirectory()) removeEmptyTree(root, step.path);
-  // Run as root, as in a container, it must not take the user's files from them.
-  const owner = present ?? statIfPresent(onDisk(root, parentOf(step.path)));
-  if (owner && process.getuid?.() === 0) lchownSync(source, Number(owner.uid), Number(owner.gid));
+  handToOwnerOf(source, present ?? statIfPresent(onDisk(root, parentOf(step.path))));
   try {
-    renameSync(source, target);
+    replaceFileOnce(source, target);
   } catch (error) {
     if (errorCode(error) !== 'EXDEV') throw error;
     copyAcrossFileSystems(source, onDisk(root, childOf(parentOf(step.path), `.gitbak-${uniqueName()}`)), target);
@@ -74,11 +76,11 @@ function keptPermissions(present: BigIntStats, { from, to }: Step): number {
   return to?.mode === EXECUTABLE ? permissions | ((permissions & 0o444) >> 2) : permissions & ~0o111;
 }
 
-function copyAcrossFileSystems(source: Buffer, draft: Buffer, target: Buffer): void {
+function copyAcrossFileSystems(source: PathLike, draft: PathLike, target: PathLike): void {
   try {
-    if (lstatSync(source).isSymbolicLink()) symlinkSync(readlinkSync(source, 'buffer'), draft);
+    if (lstatSync(source).isSymbolicLink()) copyLink(source, draft);
     else copyFileSync(source, draft, constants.COPYFILE_EXCL);
-    renameSync(draft, target);
+    replaceFileOnce(draft, target);
   } finally {
     rmSync(draft, { force: true });
   }
@@ -96,7 +98,7 @@ function remove(root: string, path: RawPath): void {
   try {
     for (const folder of foldersAbove(path).reverse()) {
       // Like git, leave the folder that the user's shell stands in.
-      if (onDisk(root, folder).toString('latin1') === toRawPath(process.cwd())) return;
+      if (toText(folder) === pathWithin(root, process.cwd())) return;
       rmdirSync(onDisk(root, folder));
     }
   } catch {

@@ -9,6 +9,7 @@ import { writeObjects } from '../../git/loose.js';
 import { makeObject, readSmallBlobs } from '../../git/objects.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import { withSlashes } from '../../platform/paths.js';
 import type { Plan, Step } from './plan.js';
 
 /** One part of a restore that can be taken or left. */
@@ -51,7 +52,7 @@ export class HunkPicker {
     if (this.#failure) throw this.#failure.error;
     const picked: Step[] = [];
     for (const step of steps) {
-      const path = relative(this.#root, join(repo.root, toText(step.path)));
+      const path = withSlashes(relative(this.#root, join(repo.root, toText(step.path))));
       const key = `${repo.root}\0${step.path}`;
       if (this.#isAsking && !this.#answers.has(key)) {
         const to = await this.#ask(repo, step, { source, path }).catch((error: unknown) => {

@@ -1,14 +1,16 @@
 import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { type Changes, type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
-import { childOf, foldersAbove, holdsRepository, isUnsafePath, onDisk, type RawPath, toText } from '../../git/paths.js';
+import { childOf, foldersAbove, holdsRepository, onDisk, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
+import { statIfPresent } from '../../platform/files.js';
+import { HAS_EXECUTABLE_BIT } from '../../platform/git.js';
+import { whyUnfitPath } from '../../platform/paths.js';
 import type { RestoredPath } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError } from '../../support/errors.js';
-import { statIfPresent } from '../../support/files.js';
 import { quoted } from '../../support/text.js';
+import { findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled } from './names.js';
 
 /** `from` is what the snapshot holds at the path. */
 export interface Step extends RestoredPath {
@@ -35,47 +37,61 @@ export async function planRestore(
   attributes: Changes,
 ): Promise<Plan> {
   refuseUnsafePaths(wanted.map(({ path }) => path));
-  const blocked = new Map<RawPath, string>();
+  // The files that are there already come first, so that they keep their names.
+  const writes = wanted
+    .filter(({ to, objection }) => to && !objection)
+    .sort((one, other) => Number(!one.from) - Number(!other.from));
+  const blocked = findUnwritable(
+    writes.map(({ path }) => path),
+    snapshot.config,
+  );
   const block = (path: RawPath, why: string): [] => {
     blocked.set(path, why);
     return [];
   };
+  for (const { path, objection = whyUnfitPath(toText(path)) } of wanted) if (objection) block(path, objection);
+  const open = wanted.filter(({ path }) => !blocked.has(path));
+
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
-  const unheld = wanted.filter((step) => !step.objection && !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
+  const unheld = open.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
   const index = await stateOf(repo).scratchPath('index');
   const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes, index });
-
-  const possible = wanted.flatMap((step): Step[] => {
-    const { path, from, to, alsoHeld, objection } = step;
-    if (objection) return block(path, objection);
+  const check = (step: Step): Step[] => {
+    const { path, from, to, alsoHeld } = step;
     if (files.has(path)) {
       const entry = present.get(path);
-      if (entry && isSameEntry(entry, to)) return [];
-      return entry && [to?.oid, alsoHeld?.oid].includes(entry.oid) ? [{ ...step, from: entry }] : block(path, NOT_HELD);
+      if (entry && isSameOnDisk(entry, to)) return [];
+      if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
+      return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
     }
-    if (isSameEntry(from, to)) return [];
+    if (isSameOnDisk(from, to)) return [];
     if (from?.mode === SUBMODULE || to?.mode === SUBMODULE) return block(path, 'it is a submodule');
     if (kindOnDisk(repo, path) === 'other') return block(path, 'what is there cannot be read or saved');
     if (from && kindOnDisk(repo, path) !== 'file') return block(path, NOT_CHECKED_OUT);
     return [step];
-  });
+  };
 
-  const removed = new Set(possible.filter(({ to }) => !to).map(({ path }) => path));
-  const steps = possible.flatMap((step) => {
-    const obstacle = step.from ? undefined : findObstacle(repo, step.path, removed);
-    return obstacle
-      ? block(step.path, `${quoted(toText(obstacle))} is in the way, and is not part of this restore`)
-      : [step];
+  const keyOf = nameOnDisk(snapshot.config);
+  const removals = new Map(
+    open.flatMap((step) => (step.to ? [] : check(step))).map((step) => [keyOf(step.path), step]),
+  );
+  const removed = { has: (path: RawPath): boolean => removals.has(keyOf(path)) };
+  const steps = open.flatMap((step): Step[] => {
+    const removal = removals.get(keyOf(step.path));
+    if (!step.to) return removal?.path === step.path ? [removal] : [];
+    // Only the letter case of its name changes. The file goes under the old name, and so must come under the new.
+    const [write] = removal ? [{ ...step, from: null }] : check(step);
+    const obstacle = write && !write.from && findObstacle(repo, step.path, removed);
+    if (obstacle) return block(step.path, `${quoted(toText(obstacle))} is in the way, and is not part of this restore`);
+    return write ? [write] : [];
   });
   return { steps, blocked };
 }
 
-/** A fetched checkpoint is someone else's data, and may name any place. */
-export function refuseUnsafePaths(paths: readonly RawPath[]): void {
-  const unsafe = paths.find(isUnsafePath);
-  if (unsafe !== undefined)
-    throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe))}`);
+/** Where the disk holds no mode, a file that differs only in that would be written again by each restore. */
+function isSameOnDisk(one: Entry | null, other: Entry | null): boolean {
+  return HAS_EXECUTABLE_BIT ? isSameEntry(one, other) : one?.oid === other?.oid;
 }
 
 /** Never looks through a symlink: below one, as below a file, nothing is there. */
@@ -95,7 +111,7 @@ export function kindOnDisk(repo: Pick<Repository, 'root'>, path: RawPath): 'abse
 export function findObstacle(
   repo: Pick<Repository, 'root'>,
   path: RawPath,
-  removed: ReadonlySet<RawPath>,
+  removed: Pick<ReadonlySet<RawPath>, 'has'>,
 ): RawPath | undefined {
   const above = foldersAbove(path).find((folder) => {
     const kind = kindOnDisk(repo, folder);
@@ -107,7 +123,7 @@ export function findObstacle(
 function findStaying(
   repo: Pick<Repository, 'root'>,
   path: RawPath,
-  removed: ReadonlySet<RawPath>,
+  removed: Pick<ReadonlySet<RawPath>, 'has'>,
 ): RawPath | undefined {
   const kind = kindOnDisk(repo, path);
   if (kind !== 'folder') return kind === 'absent' || removed.has(path) ? undefined : path;

@@ -107,10 +107,16 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       const privatePaths = steps.flatMap(({ path }) =>
         job.private?.includes(path) || snapshot.private?.entries.has(path) ? path : [],
       );
-      const record = { source, before, steps: recordSteps(repo, steps), private: privatePaths, ...job.inside };
+      const record = { source, before, steps: recordSteps(repo, steps, blocked), private: privatePaths, ...job.inside };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
       if (job.verb !== 'undo') writeUndoRecord(repo, record);
-      for (const [path, why] of applySteps(repo.root, staging, steps, sinceNs)) blocked.set(path, why);
+      for (const [path, why] of applySteps(
+        repo.root,
+        staging,
+        steps.filter(({ path }) => !blocked.has(path)),
+        sinceNs,
+      ))
+        blocked.set(path, why);
       writeUndoRecord(repo, { ...record, steps: record.steps.filter(({ path }) => !blocked.has(path)) });
     }
     const done = steps.filter(({ path }) => !blocked.has(path));

@@ -1,10 +1,11 @@
 import { constants, copyFileSync, rmSync } from 'node:fs';
 import { onDisk } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import { linkOrCopy, statIfPresent } from '../../platform/files.js';
+import { HELD_OPEN, isHeldOpen, retryWhileHeld } from '../../platform/held.js';
 import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { linkOrCopy, statIfPresent } from '../../support/files.js';
-import type { Step } from './plan.js';
+import type { Plan, Step } from './plan.js';
 
 export function writeUndoRecord(repo: Repository, record: UndoRecord): void {
   const state = stateOf(repo);
@@ -14,16 +15,22 @@ export function writeUndoRecord(repo: Repository, record: UndoRecord): void {
 
 /**
  * The steps for the record. It keeps the files that they replace: a checkpoint holds a file as git stores it, and a
- * filter or a change of line endings may lose what `undo` must give back.
+ * filter or a change of line endings may lose what `undo` must give back. One that is held open is `blocked` instead.
  */
-export function recordSteps(repo: Repository, steps: readonly Step[]): Step[] {
+export function recordSteps(repo: Repository, steps: readonly Step[], blocked: Plan['blocked']): Step[] {
   const state = stateOf(repo);
   const folder = state.makeOriginalsFolder();
-  return steps.map(({ path, from, to }, index) => {
+  return steps.flatMap(({ path, from, to }, index) => {
     const stats = from && statIfPresent(onDisk(repo.root, path));
     if (!stats?.isFile()) return { path, from, to };
     const original = `${folder}/${index}`;
-    linkOrCopy(onDisk(repo.root, path), state.pathOfOriginal(original));
+    try {
+      retryWhileHeld(() => linkOrCopy(onDisk(repo.root, path), state.pathOfOriginal(original)));
+    } catch (error) {
+      if (!isHeldOpen(error)) throw error;
+      blocked.set(path, HELD_OPEN);
+      return [];
+    }
     return { path, from, to, original, permissions: Number(stats.mode) & 0o777 };
   });
 }

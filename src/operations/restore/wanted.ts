@@ -12,9 +12,9 @@ import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
+import { statIfPresent } from '../../platform/files.js';
 import type { LeftOut } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { statIfPresent } from '../../support/files.js';
 import type { Step } from './plan.js';
 import { kindOnDisk, NOT_CHECKED_OUT } from './plan.js';
 

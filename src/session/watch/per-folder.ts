@@ -1,9 +1,8 @@
 import { type FSWatcher, readdirSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { childOf, foldersAbove, GIT_FOLDER, nameOf, onDisk, type RawPath } from '../../git/paths.js';
+import { childOf, foldersAbove, GIT_FOLDER, isFolderOnDisk, nameOf, onDisk, type RawPath } from '../../git/paths.js';
 import { inBatches } from '../../support/async.js';
 import { errorCode } from '../../support/errors.js';
-import { statIfPresent } from '../../support/files.js';
 import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
 
 const FOLDERS_PER_TURN = 200;
@@ -28,7 +27,7 @@ export class PerFolderSource implements ChangeSource {
     }
     // A watch follows its folder when that is renamed, so one whose name was in an event may now be anywhere.
     this.#drop(new Set([...changed].filter((path) => this.#watches.has(path) || this.#passedOver.has(path))));
-    const appeared = [...changed].filter((path) => this.#isFolder(path));
+    const appeared = [...changed].filter((path) => nameOf(path) !== GIT_FOLDER && isFolderOnDisk(this.#root, path));
     const outermost = appeared.filter((path) => !foldersAbove(path).some((folder) => changed.has(folder)));
     await this.#descend(
       await this.#sift(outermost.filter((path) => this.#watches.has(foldersAbove(path).at(-1) ?? ''))),
@@ -87,14 +86,6 @@ export class PerFolderSource implements ChangeSource {
       // Gone already, or unreadable, which the scan reports.
       if (['ENOENT', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG', 'ELOOP'].includes(errorCode(error) ?? '')) return [];
       throw error;
-    }
-  }
-
-  #isFolder(path: RawPath): boolean {
-    try {
-      return nameOf(path) !== GIT_FOLDER && (statIfPresent(onDisk(this.#root, path))?.isDirectory() ?? false);
-    } catch {
-      return false;
     }
   }
 

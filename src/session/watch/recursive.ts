@@ -1,6 +1,5 @@
 import type { FSWatcher } from 'node:fs';
-import { sep } from 'node:path';
-import { foldersAbove, GIT_FOLDER, isWithin, type RawPath } from '../../git/paths.js';
+import { foldersAbove, GIT_FOLDER, isFolderOnDisk, isWithin, type RawPath } from '../../git/paths.js';
 import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
 
 /** The platform's own recursive watch. It reports ignored folders too, so those are learnt and filtered out. */
@@ -16,8 +15,12 @@ export class RecursiveSource implements ChangeSource {
     this.#listener = listener;
   }
 
-  async beforeScan(changed: ReadonlySet<RawPath>): Promise<void> {
-    this.#watch ??= watchFolder(this.#root, { recursive: true }, (name) => this.#report(name), this.#listener.onDoubt);
+  async beforeScan(changed: ReadonlySet<RawPath>, anew: boolean): Promise<void> {
+    if (anew) {
+      // The doubt may be that the watch has failed.
+      this.#watch?.close();
+      this.#watch = watchFolder(this.#root, { recursive: true }, this.#report, this.#listener.onDoubt);
+    }
     const unknown = new Set([...changed].flatMap(foldersAbove).filter((folder) => !this.#relevant.has(folder)));
     const irrelevant = await this.#listener.findIrrelevantFolders([...unknown]);
     for (const folder of unknown) (irrelevant.has(folder) ? this.#irrelevant : this.#relevant).add(folder);
@@ -35,9 +38,9 @@ export class RecursiveSource implements ChangeSource {
     this.#watch?.close();
   }
 
-  #report(name: string): void {
-    const path = name.replaceAll(sep, '/');
+  readonly #report = (path: RawPath, isRename: boolean): void => {
     if (isWithin(path, GIT_FOLDER) || foldersAbove(path).some((folder) => this.#irrelevant.has(folder))) return;
-    this.#listener.onChange(path);
-  }
+    // Windows also reports the folder of each file that is written, and a changed folder would bring a full scan.
+    if (isRename || !isFolderOnDisk(this.#root, path)) this.#listener.onChange(path);
+  };
 }

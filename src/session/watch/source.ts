@@ -1,5 +1,6 @@
-import { type FSWatcher, type PathLike, watch } from 'node:fs';
+import type { FSWatcher, PathLike } from 'node:fs';
 import type { RawPath } from '../../git/paths.js';
+import { watchPath } from '../../platform/watching.js';
 import { countEvent } from './burst.js';
 
 export interface SourceListener {
@@ -24,11 +25,11 @@ export function watchFolder(
   onName: (name: string, isRename: boolean) => void,
   onDoubt: () => void,
 ): FSWatcher {
-  return watch(folder, { encoding: 'latin1', recursive, persistent: false }, (type, name) => {
+  const onCounted = (name: string, isRename: boolean): void => {
     countEvent();
-    if (name) onName(name, type === 'rename');
-    else onDoubt();
-  }).on('error', onDoubt);
+    onName(name, isRename);
+  };
+  return watchPath(folder, { recursive }, onCounted, onDoubt);
 }
 
 /** Calls back when a file of those names changes in one of the folders. A folder that cannot be watched is passed over. */

@@ -1,0 +1,98 @@
+// How a program is found, started and ended. `node:child_process` is loaded late, since a hook should not wait for it.
+
+import type { ChildProcess, SpawnOptions, SpawnSyncReturns } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { basename, delimiter, isAbsolute, join, resolve } from 'node:path';
+import { GitbakError } from '../support/errors.js';
+import { NEUTRAL_FOLDER } from './paths.js';
+import { IS_WINDOWS } from './system.js';
+
+type Variables = Readonly<Record<string, string | undefined>>;
+
+/**
+ * - `attached`: on the user's terminal.
+ * - `isolated`: out of reach of Ctrl+C, and it can be ended with its descendants.
+ * - `lasting`: the same, and it goes on after gitbak has exited.
+ * - `service`: a gitbak of its own, which has no terminal at all.
+ */
+export type Manner = 'attached' | 'isolated' | 'lasting' | 'service';
+
+/** Whether a program may be started by its name. Windows would look in the work tree first, and run what lies there. */
+export const IS_PATH_SEARCH_SAFE: boolean = !IS_WINDOWS;
+
+/** How many paths or refs one command line can take. That of Windows holds only 32,767 characters. */
+export const MOST_ARGUMENTS: number = IS_WINDOWS ? 80 : 200;
+
+// A process that outlives gitbak has no console on Windows, so each program that it starts would open a window.
+// Through this, it gets a hidden one.
+const HIDING =
+  "require('child_process').spawn(process.argv[1], process.argv.slice(2), { windowsHide: true, stdio: 'ignore' })";
+
+export function launch(command: string, args: readonly string[], manner: Manner, options: SpawnOptions): ChildProcess {
+  const { spawn } = process.getBuiltinModule('node:child_process');
+  if (!IS_WINDOWS) return spawn(command, args, { ...options, detached: manner !== 'attached' });
+  const program = findProgram(command, options.env, String(options.cwd ?? '.'));
+  const hidden = { ...options, windowsHide: manner !== 'attached', detached: ['lasting', 'service'].includes(manner) };
+  // So that a missing program fails in the same way on every system.
+  if (!program) return spawn(join(NEUTRAL_FOLDER, 'NUL', basename(command)), [], hidden);
+  if (manner === 'lasting') return spawn(process.execPath, ['-e', HIDING, '--', program, ...args], hidden);
+  if (!/\.(cmd|bat)$/i.test(program)) return spawn(program, args, hidden);
+  const line = `"${[program, ...args].map(batchWord).join(' ')}"`;
+  const flags = ['/d', '/e:on', '/v:off', '/s', '/c'];
+  return spawn(systemProgram('cmd'), [...flags, line], { ...hidden, windowsVerbatimArguments: true });
+}
+
+/** The file that a command means. A name alone is looked for on PATH, and a path from `cwd`. */
+export function findProgram(command: string, env: Variables = process.env, cwd: string = '.'): string | undefined {
+  const onPath = (env.PATH ?? '').split(delimiter).map((folder) => folder.replace(/^"(.*)"$/, '$1'));
+  const folders = basename(command) === command ? onPath.filter(isAbsolute) : [cwd];
+  const endings = IS_WINDOWS && !/\.(exe|com|cmd|bat)$/i.test(command) ? ['.com', '.exe', '.bat', '.cmd'] : [''];
+  const files = folders.flatMap((folder) => endings.map((ending) => resolve(folder, command + ending)));
+  return files.find((file) => existsSync(file));
+}
+
+/** Unless it is `attached`, its descendants get the signal too. Windows has no signals, and ends them all at once. */
+export function signalChild(child: ChildProcess, manner: Manner, signal: NodeJS.Signals): void {
+  const { pid } = child;
+  if (!pid) return;
+  try {
+    if (IS_WINDOWS) {
+      // Once it has ended, its id may be another's.
+      if (child.exitCode === null && child.signalCode === null)
+        runSystemProgram('taskkill', ['/t', '/f', '/pid', `${pid}`]);
+      child.kill();
+    } else if (manner === 'attached') child.kill(signal);
+    else process.kill(-pid, signal);
+  } catch {
+    // The whole group has already gone.
+  }
+}
+
+/** The command that runs a script in the shell that git runs its pager in. On Windows only git knows where that is. */
+export function inGitsShell(script: string): [command: string, args: string[]] {
+  return IS_WINDOWS ? ['git', ['-c', `alias.gitbak-shell=!${script}`, 'gitbak-shell']] : ['sh', ['-c', script]];
+}
+
+/** To Windows, `Path` and `PATH` are one variable. */
+export function variableName(name: string): string {
+  return IS_WINDOWS ? name.toUpperCase() : name;
+}
+
+/** One of the programs that come with Windows. */
+export function runSystemProgram(name: string, args: readonly string[]): SpawnSyncReturns<string> {
+  const { spawnSync } = process.getBuiltinModule('node:child_process');
+  return spawnSync(systemProgram(name), args, { windowsHide: true, encoding: 'utf8' });
+}
+
+function systemProgram(name: string): string {
+  return join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', `${name}.exe`);
+}
+
+/** Only cmd.exe runs a batch file, such as npm.cmd, and it must take no part of an argument for its own syntax. */
+function batchWord(text: string): string {
+  if (/[\r\n]/.test(text)) throw new GitbakError('usage', 'Windows cannot hand a line break to a .cmd or .bat program');
+  if (/^[\w+./:@\\-]+$/.test(text)) return text;
+  const inQuotes = text.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""');
+  // No escape works on a percent sign. An empty part of the variable `cd` after each keeps it from naming a variable.
+  return `"${inQuotes.replaceAll('%', '%%cd:~,%')}"`;
+}

@@ -1,0 +1,30 @@
+// The commands in hints, for the shell that the user is likely to paste them into.
+
+import { isPrintable, printable } from '../support/text.js';
+import { IS_WINDOWS } from './system.js';
+
+// Git Bash sets that variable.
+const IS_POWERSHELL = IS_WINDOWS && !process.env.MSYSTEM;
+
+/** One word of a command. */
+export function shellWord(text: string): string {
+  if (IS_POWERSHELL) return powerShellWord(printable(text));
+  if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text)) return text;
+  if (isPrintable(text)) return `'${text.replaceAll("'", "'\\''")}'`;
+  return `$'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
+}
+
+export function removeCommand(paths: readonly string[]): string {
+  return `rm ${paths.map(shellWord).join(IS_POWERSHELL ? ', ' : ' ')}`;
+}
+
+export function killCommand(pid: number | undefined, { isForced }: { isForced: boolean }): string {
+  // With dashes, since Git Bash would take /f for a path.
+  return IS_WINDOWS ? `taskkill -f -pid ${pid}` : `kill ${isForced ? '-9 ' : ''}${pid}`;
+}
+
+/** Double quotes where they are safe, because cmd.exe knows no others. */
+function powerShellWord(text: string): string {
+  if (/^(--|--[\w-]+|[\w/\\][\w+:./\\-]*)$/.test(text)) return text;
+  return /["$`%“”„]|\\$/.test(text) ? `'${text.replace(/['‘’‚‛]/g, '$&$&')}'` : `"${text}"`;
+}
