@@ -2,7 +2,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 import type { CommandRunner, Invocation } from './invocation.js';
-import { afterFlags, noSuchCommand, overview } from './render/help.js';
+import { introduction, noSuchCommand, overview } from './render/help.js';
 import { Screen } from './render/screen.js';
 import { splitArguments, withFlagAsTyped } from './settings/argv.js';
 import { resolveSettings } from './settings/resolve.js';
@@ -82,9 +82,9 @@ function parse(words: string[]): Parsed | undefined {
   // Setting up every command would cost each of them 5 ms.
   for (const spec of COMMANDS.filter(({ name }) => name === (named ?? 'run'))) {
     const given = new Map<string, string[]>();
-    const command = program.command(spec.name, { hidden: spec.isHidden }).description(spec.summary);
+    const command = program.command(spec.name, { hidden: spec.isHidden }).description(introduction(spec));
     command.usage(`[flags] ${spec.operands}`.trim()).allowExcessArguments();
-    command.addHelpText('after', afterFlags(spec));
+    command.helpOption('-h, --help', 'print this');
     for (const flag of spec.flags) {
       command.addOption(
         new TableOption(flag).argParser((text) => given.set(flag.name, [...(given.get(flag.name) ?? []), text])),
@@ -112,12 +112,13 @@ class TableOption extends Option {
   readonly flag: Flag;
 
   constructor(flag: Flag) {
-    const showsDefault = flag.type.name && flag.default && !['none', 'off'].includes(flag.default);
+    const showsDefault = flag.default && !['none', 'off'].includes(flag.default);
     super(
       `${flag.short ? `-${flag.short}, ` : ''}--${flag.name} <${flag.type.name}>`,
       flag.help + (showsDefault ? ` (default: ${flag.default})` : ''),
     );
     this.flag = flag;
+    if (flag.default) this.helpGroup('Settings (--NAME=false turns a switch off; git config gitbak.* sets them too):');
     // Otherwise commander reads --no-branch as the opposite of --branch.
     this.negate = false;
   }

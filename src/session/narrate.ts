@@ -74,8 +74,12 @@ function banner({ root, branch, startedFrom, mode, nextNumber }: GitbakEvent<'st
   const interval = formatDuration(settings.intervalMinutes * MINUTE);
   const settle = formatDuration(settings.settleSeconds * SECOND);
   const aside = mode === 'shadow' ? 'shadow: HEAD, branches and the index stay untouched' : 'aside: HEAD is detached';
+  const upstream = mode === 'session-branch' ? '; this branch has no upstream' : '';
   const rows = [
     branch === null ? ['Mode', aside] : ['Branch', `${branch}${startedFrom ? ` (from ${startedFrom})` : ''}`],
+    ...(branch === null
+      ? []
+      : [['Note', `checkpoints are commits, so git status is clean and there is nothing to stash${upstream}`]]),
     ['Saving', settings.watch ? `${settle} after each change, with a rescan every ${interval}` : `every ${interval}`],
     ['Prefix', settings.commitPrefix ?? DEFAULT_PREFIX],
     ...(nextNumber > 1 ? [['Next', `number ${nextNumber}`]] : []),

@@ -1,5 +1,6 @@
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
+import { GUIDES } from '../settings/guides.js';
 import type { CommandSpec } from '../settings/table.js';
 import { GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
 
@@ -30,7 +31,8 @@ Saves a git work tree as numbered checkpoints, and gives any of them back.
 ${rows.join('\n')}
 
 Examples:
-  gitbak --interval 2           save every 2 minutes, on a session branch
+  gitbak start                  save each change, and leave git as it is
+  gitbak --interval 2           or: commit every 2 minutes, on a new branch
   gitbak restore src/a.ts       get one file's last version back
   gitbak log -S "lost text"     find where some text went
 
@@ -39,13 +41,12 @@ Through git it is git bak -h, since git keeps --help for its manual.
 `;
 }
 
-/** What follows a command's flags in its help. */
-export function afterFlags({ operands, examples }: CommandSpec): string {
-  const parts = [
-    ...(examples ? [`Examples:\n${examples.map((line) => `  gitbak ${line}`).join('\n')}`] : []),
-    ...(/WHEN|FROM/.test(operands) ? [WHEN_HELP] : []),
-  ];
-  return parts.map((part) => `\n${part}`).join('\n');
+/** What comes before a command's flags in its help. */
+export function introduction({ name, summary, operands }: CommandSpec): string {
+  const guide = GUIDES[name];
+  if (!guide) return summary;
+  const examples = guide.examples.map((line) => `  gitbak ${line}`).join('\n');
+  return [guide.situation, examples, guide.rule, ...(/WHEN|FROM/.test(operands) ? [WHEN_HELP] : [])].join('\n\n');
 }
 
 /** Only a slip of one letter suggests a command that changes things: `history` is no wish to `restore`. */
