@@ -3,9 +3,10 @@
 import { isAbsolute, resolve } from 'node:path';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { shellWord } from '../platform/shell.js';
-import { GitbakError, toFailure } from '../support/errors.js';
+import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
+import { UnusableWhen } from '../worktree/clean-states.js';
 import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
 import { isTime } from '../worktree/time.js';
 import { resolveWhen, splitRange, WHEN_FORMS } from '../worktree/when.js';
@@ -77,8 +78,8 @@ export async function idMeantBy({ workTree }: Target, catalog: Catalog, text: st
     const { id } = await resolveWhen(workTree.repo, catalog, range?.[0] ?? text, { now: workTree.clock.now() });
     return range ? text : id;
   } catch (error) {
-    // The operation says what is wrong with a WHEN that means two checkpoints, or a damaged one.
-    return /more than one|is missing/.test(toFailure(error).message) ? text : undefined;
+    // The operation says what is wrong with it.
+    return error instanceof UnusableWhen ? text : undefined;
   }
 }
 

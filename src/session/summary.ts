@@ -7,7 +7,7 @@ import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
 import { shellWord } from '../platform/shell.js';
 import type { Aside } from '../state/records.js';
-import { plural, printable, quoted } from '../support/text.js';
+import { plural, printable, quoted, someOf } from '../support/text.js';
 import { formatDuration } from '../support/units.js';
 import type { ActiveSession } from './active-session.js';
 import type { SessionInfo } from './events.js';
@@ -81,8 +81,7 @@ export async function summarize(
 
 export function summaryLines(summary: Summary): string[] {
   const { checkpoints, lastNumber, savedAside, aside, branch, skipped, graph } = summary;
-  const named = skipped.slice(0, SKIPPED_LISTED).map(({ path, reason }) => `${quoted(path)} (${reason})`);
-  if (skipped.length > named.length) named.push(`and ${skipped.length - named.length} more`);
+  const named = skipped.map(({ path, reason }) => `${quoted(path)} (${reason})`);
   const rows: [string, string | false][] = [
     ['Checkpoints', `${checkpoints} in this run${lastNumber > 0 ? `; the last is number ${lastNumber}` : ''}`],
     ['Duration', formatDuration(summary.durationMs)],
@@ -96,7 +95,7 @@ export function summaryLines(summary: Summary): string[] {
         (savedAside > 0 || aside !== null) &&
         `${plural(savedAside, 'checkpoint')}${aside ? `; the branch is behind, because ${printable(aside.detail)}` : ''}`,
     ],
-    ['Skipped', named.length > 0 && named.join(', ')],
+    ['Skipped', someOf(named, SKIPPED_LISTED)],
   ];
   return [
     '',

@@ -25,6 +25,11 @@ export function plural(count: number, noun: string): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
+/** As in `a, b and 3 more`. */
+export function someOf(names: readonly string[], most: number): string {
+  return names.slice(0, most).join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
+}
+
 /** `YYYY-MM-DD HH:MM:SS` in local time. */
 export function localTime(time: number | string): string {
   const date = new Date(time);

@@ -22,7 +22,7 @@ export interface ListedVault {
 }
 
 /** A vault is removed once gitbak has run on this many days since its clone went. */
-export const DAYS_KEPT = 30;
+const DAYS_KEPT = 30;
 
 const DAYS_WARNED = 7;
 

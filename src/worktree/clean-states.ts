@@ -13,6 +13,9 @@ import { GitbakError } from '../support/errors.js';
 
 const REFLOG_SEARCHED = 2000;
 
+/** The text is a WHEN, but it means two checkpoints, or a damaged one. */
+export class UnusableWhen extends GitbakError {}
+
 /** Undefined if the text is not of that form. */
 export async function resolveCommitId(
   repo: Repository,
@@ -39,7 +42,7 @@ export async function resolveHash(
   const withRefs = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(text)));
   const [first, ...others] = [...timeline.filter(({ commit }) => commit.startsWith(text)), ...withRefs];
   if (others.some(({ commit }) => commit !== first?.commit)) {
-    throw new GitbakError('usage', `the hash of more than one checkpoint begins with ${text}`, {
+    throw new UnusableWhen('usage', `the hash of more than one checkpoint begins with ${text}`, {
       hint: 'give more of it',
     });
   }

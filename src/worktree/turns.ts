@@ -25,14 +25,20 @@ export interface Turn extends Pick<TurnRecord, 'agent' | 'prompt'> {
 
 /** Those of this work tree, newest first. */
 export function readTurns(repo: Repository): Turn[] {
+  return readAllTurns(repo).filter(({ start }) => start.workTree === repo.workTreeId);
+}
+
+/** Each turn's part in each work tree. */
+export function readAllTurns(repo: Repository): Turn[] {
   const { turns } = stateOf(repo);
   return turns.numbers().flatMap((number) => {
     const record = turns.of(number).read();
-    return (record && turnIn(repo.workTreeId, number, record)) || [];
+    const workTrees = new Set(record?.marks.map(({ workTree }) => workTree));
+    return [...workTrees].flatMap((workTree) => (record && turnIn(workTree, number, record)) || []);
   });
 }
 
-export function turnIn(workTree: string, number: number, { agent, prompt, marks }: TurnRecord): Turn | undefined {
+function turnIn(workTree: string, number: number, { agent, prompt, marks }: TurnRecord): Turn | undefined {
   const here = marks.filter((mark) => mark.workTree === workTree);
   const [start] = here;
   if (!start) return undefined;

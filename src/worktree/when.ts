@@ -5,7 +5,7 @@ import type { Repository } from '../git/repository.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { resolveCommitId, resolveHash, stateAt } from './clean-states.js';
+import { resolveCommitId, resolveHash, stateAt, UnusableWhen } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
 import { findTurn, isTurnWhen, readTurns } from './turns.js';
 
@@ -24,7 +24,7 @@ export async function resolveWhen(repo: Repository, catalog: Catalog, when: stri
   const [byId] = ref ? await catalog.load([ref]) : [];
   if (byId) return byId;
   if (ref)
-    throw new GitbakError('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
+    throw new UnusableWhen('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
 
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline()) timeline.push(checkpoint);
@@ -57,7 +57,7 @@ async function findMeaning(
   const [first, second] = meanings;
   if (second) {
     const some = meanings.slice(0, 5).map(({ id }) => shellWord(id));
-    throw new GitbakError('usage', `${quoted(when)} could mean more than one checkpoint`, {
+    throw new UnusableWhen('usage', `${quoted(when)} could mean more than one checkpoint`, {
       hint: `name one by its id: ${some.join(', ')}${meanings.length > some.length ? ', …' : ''}`,
     });
   }

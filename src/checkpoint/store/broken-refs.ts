@@ -5,7 +5,7 @@ import { describeObjects } from '../../git/objects.js';
 import { commitInRefFile, removeRefFile } from '../../git/ref-files.js';
 import type { Repository } from '../../git/repository.js';
 import type { Warning } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
+import { quoted, someOf } from '../../support/text.js';
 import type { Catalog } from './catalog.js';
 import { checkpointId, checkpointRef } from './format.js';
 import { writeRefs } from './ref-writes.js';
@@ -53,10 +53,9 @@ export async function findBrokenRefs(repo: Repository, catalog: Catalog): Promis
 }
 
 export function brokenRefsWarning(broken: readonly { name: string }[]): Warning {
-  const names = broken.slice(0, 5).map(({ name }) => quoted(checkpointRef(name)));
-  const more = broken.length > names.length ? ` and ${broken.length - names.length} more` : '';
+  const names = broken.map(({ name }) => quoted(checkpointRef(name)));
   return {
-    message: `broken refs can make git fetch fail: ${names.join(', ')}${more}`,
+    message: `broken refs can make git fetch fail: ${someOf(names, 5)}`,
     hint: 'to mend them, run: gitbak check',
   };
 }

@@ -3,7 +3,7 @@ import { shellWord } from '../../platform/shell.js';
 import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
 import { exec, IGNORED } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
-import { plural, quoted } from '../../support/text.js';
+import { plural, quoted, someOf } from '../../support/text.js';
 import { vaultNotice } from '../../worktree/vault.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
@@ -55,10 +55,9 @@ export async function run(invocation: Invocation): Promise<number> {
   const ignored = screen.isJson
     ? []
     : destroyed.filter(({ detail }) => detail === IGNORED).map(({ path }) => quoted(path));
-  const more = ignored.length > MOST_LISTED ? ` and ${ignored.length - MOST_LISTED} more` : '';
   if (ignored.length > 0)
     screen.warn({
-      message: `ignored files were deleted, which no checkpoint holds: ${ignored.slice(0, MOST_LISTED).join(', ')}${more}`,
+      message: `ignored files were deleted, which no checkpoint holds: ${someOf(ignored, MOST_LISTED)}`,
     });
   for (const { path, how, detail } of screen.isJson ? [] : destroyed.filter((each) => each.detail !== IGNORED))
     screen.warn({

@@ -21,12 +21,12 @@ import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { moveCheckpointRefs } from '../../vault/update.js';
 import { referredToFromOutside } from '../../worktree/nested.js';
-import { turnId } from '../../worktree/turns.js';
+import { readAllTurns, turnId } from '../../worktree/turns.js';
 import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
 import { thinToFit } from './limit.js';
 import { findLosses, findPrivateLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
-import { findDroppedTurns, findRunningTurns, keepTurnsWhole, readAllTurns, removeTurns } from './turns.js';
+import { findDroppedTurns, findRunningTurns, keepTurnsWhole, removeTurns } from './turns.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
   /** Whole sessions, or single ids, to remove, labels and all. Given alone, nothing else is removed. */

@@ -5,19 +5,8 @@ import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { DAY, MINUTE } from '../../support/units.js';
 import type { Turn } from '../../worktree/turns.js';
-import { turnIn } from '../../worktree/turns.js';
 import type { Verdict } from './retention.js';
 import { PERIOD_MS } from './retention.js';
-
-/** Each turn's part in each work tree. */
-export function readAllTurns(repo: Repository): Turn[] {
-  const { turns } = stateOf(repo);
-  return turns.numbers().flatMap((number) => {
-    const record = turns.of(number).read();
-    const workTrees = new Set(record?.marks.map(({ workTree }) => workTree));
-    return [...workTrees].flatMap((workTree) => (record && turnIn(workTree, number, record)) || []);
-  });
-}
 
 /** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
 export function findRunningTurns(repo: Repository, turns: readonly Turn[], now: number): Set<number> {

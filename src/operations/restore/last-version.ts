@@ -31,6 +31,8 @@ interface State {
 
 const MOST_COMMITS = 20;
 
+export class NotInCheckpoint extends GitbakError {}
+
 /** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version. */
 export async function findLastVersion(
   workTree: WorkTree,
@@ -102,10 +104,10 @@ export async function notInCheckpoint(workTree: WorkTree, source: Checkpoint, pa
   const { repo } = workTree;
   const why = leftOutAt(repo, source).skipped.some((each) => isWithin(path, each)) ? ', which skipped it' : '';
   const [moved] = await formerNames(repo, source, (await workTree.snapshot()).tree.oid, [path]);
-  if (moved) return new GitbakError('refused', moved.message, moved);
+  if (moved) return new NotInCheckpoint('refused', moved.message, moved);
   const last = await findLastVersion(workTree, await workTree.timeline(), [path]).catch(() => undefined);
   const onDisk = shellWord(join(repo.root, toText(path)));
-  return new GitbakError('refused', `${quoted(toText(path))} is not in checkpoint ${source.id}${why}`, {
+  return new NotInCheckpoint('refused', `${quoted(toText(path))} is not in checkpoint ${source.id}${why}`, {
     hint: last
       ? `for its last version, run: gitbak restore ${shellWord(last)} -- ${onDisk}`
       : `to see which checkpoints changed it, run: gitbak log --all -- ${onDisk}`,

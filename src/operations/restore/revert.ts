@@ -9,7 +9,7 @@ import { isWithin, toRawPath, toText } from '../../git/paths.js';
 import { findFiltered } from '../../git/status.js';
 import { uniqueName } from '../../platform/files.js';
 import { GitbakError } from '../../support/errors.js';
-import { plural, quoted } from '../../support/text.js';
+import { quoted, someOf } from '../../support/text.js';
 import { resolveSavedPaths } from '../../worktree/paths.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import type { ChangeInside } from '../log/inside.js';
@@ -204,11 +204,9 @@ function isSubmodule({ from, to }: TreeChange): boolean {
 }
 
 function inConflict(name: string, paths: readonly string[]): GitbakError {
-  const more = paths.length > MOST_NAMED ? ` and ${plural(paths.length - MOST_NAMED, 'other')}` : '';
-  const named = paths.slice(0, MOST_NAMED).map(quoted).join(', ');
   return new GitbakError(
     'refused',
-    `later edits conflict with taking out ${name}, in ${named}${more}; nothing was changed`,
+    `later edits conflict with taking out ${name}, in ${someOf(paths.map(quoted), MOST_NAMED)}; nothing was changed`,
     {
       hint: 'to get both versions in the files and settle it by hand, add: --conflict-markers',
     },

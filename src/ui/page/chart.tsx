@@ -1,5 +1,6 @@
 import type { JSX } from 'preact';
 import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { DAY, MINUTE } from '../../support/units.js';
 import type { Row } from '../protocol.js';
 import { clockOf, dayOf, oneLine, plural, timeOf, totalOf } from './format.js';
 
@@ -15,7 +16,6 @@ interface Bucket {
 }
 
 const [BAR, HEIGHT, BASE, LANE, TALLEST] = [8, 116, 78, 22, 52];
-const [MINUTE, DAY] = [60_000, 86_400_000];
 const TICKS = [1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 10_080, 43_200, 525_600].map((count) => count * MINUTE);
 const MARKS: Record<Mark, [shape: string, name: string]> = {
   label: ['M0 -4.5l4.5 4.5l-4.5 4.5l-4.5 -4.5z', 'Label'],

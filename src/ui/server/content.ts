@@ -5,6 +5,7 @@ import { LARGEST_COMPARED } from '../../git/diff.js';
 import { totalLines } from '../../git/line-counts.js';
 import { isUnsafePath, onDisk } from '../../git/paths.js';
 import { diff } from '../../operations/diff.js';
+import { NotInCheckpoint } from '../../operations/restore/last-version.js';
 import { kindOnDisk } from '../../operations/restore/plan.js';
 import { show, showFile } from '../../operations/show.js';
 import { statIfPresent } from '../../platform/files.js';
@@ -95,7 +96,7 @@ async function read(
 /** A string tells why there are no bytes. */
 async function readSaved(options: RepoOptions, when: string, path: string): Promise<Buffer | string> {
   const { content, size } = await showFile({ ...options, when, path, largest: LARGEST_IMAGE }).catch((error: Error) => {
-    if (error.message.includes(' is not in checkpoint ')) return { content: undefined, size: 0 };
+    if (error instanceof NotInCheckpoint) return { content: undefined, size: 0 };
     throw error;
   });
   return content === undefined ? ABSENT : size > LARGEST_IMAGE ? tooLarge(size) : content;
