@@ -1,6 +1,6 @@
 // Programs that are the user's, or that outlive gitbak, and so do not fit a request and a result.
 
-import type { ChildProcess, StdioOptions } from 'node:child_process';
+import type { ChildProcess, SpawnOptions, StdioOptions } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Writable } from 'node:stream';
@@ -24,25 +24,21 @@ export interface Elsewhere {
 
 /** Runs the user's command with gitbak's own terminal, and by default its folder and environment. */
 export function runAttached(command: string, args: readonly string[], elsewhere?: Elsewhere): Attached {
-  const child = launch(
-    command,
-    args,
-    'attached',
-    elsewhere
-      ? {
-          cwd: elsewhere.cwd,
-          env: childEnvironment(ownEnvironment, elsewhere.env),
-          stdio: elsewhere.isQuiet ? 'ignore' : ['inherit', 2, 2],
-        }
-      : { stdio: 'inherit' },
-  );
+  const options: SpawnOptions = elsewhere
+    ? {
+        cwd: elsewhere.cwd,
+        env: childEnvironment(ownEnvironment, elsewhere.env),
+        stdio: elsewhere.isQuiet ? 'ignore' : ['inherit', 2, 2],
+      }
+    : { stdio: 'inherit' };
+  let child: ChildProcess | undefined;
   return {
     exited: new Promise((resolve, reject) => {
-      child
+      child = launch(command, args, 'attached', options)
         .on('error', reject)
         .on('exit', (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
     }),
-    signal: (signal: NodeJS.Signals): void => signalChild(child, 'attached', signal),
+    signal: (signal: NodeJS.Signals): void => child && signalChild(child, 'attached', signal),
   };
 }
 

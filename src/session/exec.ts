@@ -61,7 +61,7 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
     const isMissing = errorCode(error) === 'ENOENT';
     errors.push({
       kind: 'command',
-      message: `${quoted(command)} ${isMissing ? 'was not found' : `could not be run (${errorCode(error)})`}`,
+      message: `${quoted(command)} ${isMissing ? 'was not found' : `could not be run (${errorCode(error) ?? toFailure(error).message})`}`,
       hint: 'check its name; gitbak exec uses no shell, so a pipeline or an alias needs one',
     });
     return isMissing ? 127 : 126;

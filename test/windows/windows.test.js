@@ -227,6 +227,7 @@ scenario('exec runs a .cmd program with its arguments as they are, and no git fr
   const args = ['plain', 'two words', 'a&b|c', 'back\\slash\\ '];
   const said = project.run(process.execPath, [BIN, 'exec', '--', 'tool', ...args], { status: 3 });
   assert.deepEqual(JSON.parse(said), args);
+  project.run(process.execPath, [BIN, 'exec', '--', 'tool', 'two\nlines'], { status: 126 });
   project.run(process.execPath, [BIN, 'exec', '--', 'absent'], { status: 127 });
   assert.deepEqual(paths(project.gitbak(['log']).at(-1).files), ['git.exe']);
 });

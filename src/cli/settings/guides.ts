@@ -121,7 +121,7 @@ rules, run this.`,
 each place that still has the content.`,
   },
   check: {
-    situation: 'After a power cut, or when git complains of a ref under refs/gitbak, run this.',
+    situation: 'After a power cut, or when git complains of a broken ref, run this.',
     examples: ['check'],
     rule: 'It asks before it mends, and exits with 1 while anything is wrong.',
   },

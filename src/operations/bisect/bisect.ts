@@ -10,7 +10,7 @@ import { toText } from '../../git/paths.js';
 import { realPath } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { runAttached } from '../../process/programs.js';
-import { errorCode, GitbakError } from '../../support/errors.js';
+import { errorCode, GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { standIn } from '../../worktree/clean-states.js';
 import { isOnDisk, resolvePaths } from '../../worktree/paths.js';
@@ -185,9 +185,13 @@ async function runTest(
   signal?.addEventListener('abort', stop);
   const exitCode = await child.exited
     .catch((error: unknown) => {
-      throw new GitbakError('command', `${quoted(command)} could not be run at ${id} (${errorCode(error)})`, {
-        hint: 'bisect uses no shell; for a script that older checkpoints lack, give its absolute path',
-      });
+      throw new GitbakError(
+        'command',
+        `${quoted(command)} could not be run at ${id} (${errorCode(error) ?? toFailure(error).message})`,
+        {
+          hint: 'bisect uses no shell; for a script that older checkpoints lack, give its absolute path',
+        },
+      );
     })
     .finally(() => signal?.removeEventListener('abort', stop));
   if (signal?.aborted) throw stopped();
