@@ -47,8 +47,8 @@ Exit codes: 0 done, also when stopped by a signal; 1 failed; 2 bad usage or sett
 [Getting work back](recovery.md) explains WHEN, and [the library](library.md) the JSON.`,
   ...VISIBLE_COMMANDS.flatMap(commandSection),
   '## Settings',
-  `The first of these that is set counts: the flag, the \`GITBAK_*\` variable, the original's variable, \`git config\`.
-A bad value is refused, except in the original's variables, which other tools also set: there it is ignored.
+  `The first of these that is set counts: the flag, the \`GITBAK_*\` variable, the Go tool's variable, \`git config\`.
+A bad value is refused, except in the Go tool's variables, which other tools also set: there it is ignored.
 \`gitbak exec\` ignores those altogether, since they are meant for its command.`,
   `Flags also work with one dash (\`-interval 2\`). A switch takes \`=true\`, \`false\`, \`yes\`, \`no\`, \`1\` or \`0\`, in any case.
 A time takes \`ms\`, \`s\`, \`m\`, \`h\`, \`d\` or \`w\`; a bare number is minutes, but seconds for \`--settle\` and \`--git-timeout\`.
