@@ -6,7 +6,7 @@ import { Browser } from './browser.js';
 import type { Done } from './confirm.js';
 import { Confirm } from './confirm.js';
 import { Project } from './context.js';
-import { nameOf, visible } from './format.js';
+import { nameOfProject, visible } from './format.js';
 import { useTimeline } from './live.js';
 import { Pending, Problem } from './parts.js';
 import { HealthOf, ProjectPicker } from './projects.js';
@@ -49,7 +49,7 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
   };
   const version = `${timeline.version} ${actions}`;
   useEffect(() => {
-    document.title = `${nameOf(project)} · gitbak`;
+    document.title = `${nameOfProject(project)} · gitbak`;
     // Health takes a look at every file, so not while nobody is watching.
     const look = (): void => void (document.hidden || setLooks(Date.now()));
     const timer = setInterval(look, HEALTH_MS);
@@ -74,10 +74,10 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
         <button
           type="button"
           aria-haspopup="dialog"
-          aria-label={`Project: ${nameOf(project)}`}
+          aria-label={`Project: ${nameOfProject(project)}`}
           onClick={() => setPicking(true)}
         >
-          {nameOf(project)} ▾
+          {nameOfProject(project)} ▾
         </button>
         <span class="what" />
         {timeline.isDone && !timeline.failure && <HealthOf project={project} version={shared.version} />}

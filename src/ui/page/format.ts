@@ -38,6 +38,11 @@ export function nameOf(path: string): string {
   return visible(path.replace(/^.*\/(?=.)/s, ''));
 }
 
+/** The root is spelled as the server's system spells it. */
+export function nameOfProject(root: string): string {
+  return nameOf(root.replaceAll('\\', '/'));
+}
+
 export function totalOf(files: readonly FileChange[]): { added: number; removed: number } {
   const sum = (key: 'added' | 'removed'): number => files.reduce((total, file) => total + file[key], 0);
   return { added: sum('added'), removed: sum('removed') };

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { Health } from '../protocol.js';
 import { useAnswer } from './api.js';
-import { nameOf, plural, visible } from './format.js';
+import { nameOfProject, plural, visible } from './format.js';
 import { Dialog, Pending } from './parts.js';
 
 export function ProjectPicker({ current, onPick }: { current: string; onPick(root: string): void }): JSX.Element {
@@ -14,7 +14,7 @@ export function ProjectPicker({ current, onPick }: { current: string; onPick(roo
           <li key={root}>
             <button type="button" aria-current={root === current} onClick={() => onPick(root)}>
               <span class="what">
-                <b>{nameOf(root)}</b>
+                <b>{nameOfProject(root)}</b>
                 <small>{visible(root)}</small>
               </span>
               <HealthOf project={root} />
