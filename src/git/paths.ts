@@ -21,6 +21,11 @@ export function toText(path: RawPath): string {
   return Buffer.from(path, 'latin1').toString();
 }
 
+/** Equal for two paths that differ only in letter case. */
+export function foldCase(path: RawPath): string {
+  return toText(path).toLowerCase();
+}
+
 /** For `node:fs`. */
 export function onDisk(root: string, path: RawPath): string | Buffer {
   return joinBytes(root, path);

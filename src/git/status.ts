@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
 import { inBatches } from '../support/async.js';
@@ -57,7 +58,21 @@ export async function readGitStatus(repo: Repository, config: GitConfig): Promis
   for (const [, folder, file, reason = ''] of result.stderr.toString('latin1').matchAll(warnings)) {
     status.unreadable.set(folder ?? file ?? '', reason);
   }
+  for (const path of await findHiddenByCase(repo, config, status))
+    status.unreadable.set(path, 'git overlooks it for its letter case; on this disk, core.ignorecase should be false');
   return status;
+}
+
+/** A repository that was copied from macOS or Windows may ignore letter case on a disk that does not. */
+async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: GitStatus): Promise<RawPath[]> {
+  const has = (name: string): boolean => existsSync(join(repo.root, name));
+  if (!config.isOn('core.ignorecase') || !has('.git') || has('.GIT')) return [];
+  const args = ['ls-files', '-z', '--others', '--exclude-standard'];
+  const { stdout } = await repo.git.run(args, { config: { 'core.ignorecase': 'false' } });
+  const listed = new Set(dirty.map(({ path }) => path));
+  const unlisted = splitNul(stdout).filter((path) => !listed.has(path) && !path.endsWith('/'));
+  const ignored = await findIgnored(repo, unlisted);
+  return unlisted.filter((path) => !ignored?.has(path));
 }
 
 /** Tracked paths whose edits `git status` does not show. */

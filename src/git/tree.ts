@@ -1,7 +1,7 @@
 import { GitbakError } from '../support/errors.js';
 import { type Changes, type Entry, FOLDER } from './entry.js';
 import { type GitObject, makeObject, readObjects } from './objects.js';
-import { childOf, foldersAbove, nameOf, parentOf, type RawPath } from './paths.js';
+import { childOf, foldCase, foldersAbove, nameOf, parentOf, type RawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 /** An entry as a tree stores it, with a character for each byte. Most are only ever copied. */
@@ -58,6 +58,25 @@ export class Trees {
         const row = listing.get(nameOf(path));
         if (row) found.set(path, toEntry(row));
       }
+    }
+    return found;
+  }
+
+  /** The paths in `root` that are one of these, in any letter case. */
+  async findSpellings(root: string, paths: readonly RawPath[]): Promise<RawPath[]> {
+    const [asked, above] = [new Set(paths.map(foldCase)), new Set(paths.flatMap(foldersAbove).map(foldCase))];
+    const found: RawPath[] = [];
+    for (let level = new Map(paths.length > 0 ? [['', root]] : []); level.size > 0; ) {
+      await this.#read([...level.values()].filter((oid) => !this.#content(oid)));
+      const next = new Map<RawPath, string>();
+      for (const [folder, oid] of level) {
+        for (const [name, row] of this.#listing(oid)) {
+          const path = childOf(folder, name);
+          if (asked.has(foldCase(path))) found.push(path);
+          if (isFolder(row) && above.has(foldCase(path))) next.set(path, toEntry(row).oid);
+        }
+      }
+      level = next;
     }
     return found;
   }

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { createExecutor, now, prune, restore, undo } from '../../src/index.js';
+import { hintOf, installPrograms } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
@@ -170,4 +171,39 @@ test('pruning keeps both checkpoints that undo needs', async () => {
   await now(repo.options);
   await prune({ ...repo.options, keepLast: 0 });
   expect(repo.ids()).toEqual(['shadow/1', 'shadow/3', 'shadow/4']);
+});
+
+test('an undo that cannot change a file keeps its exact copy, and the next one finishes', async () => {
+  const { repo, back } = await history(
+    ["git config filter.s.clean 'sed /LOCAL/d'; echo 'h filter=s' > .gitattributes; echo old > h"],
+    "printf 'new\\nLOCAL\\n' > h; echo two > f",
+  );
+  const disk = repo.disk();
+  await back('1');
+  const warnings = [];
+  const options = { ...repo.options, onWarning: (warning) => warnings.push(warning) };
+  // As by an editor that saves at that moment.
+  const beforeChange = () => repo.sh('touch h');
+  expect(await undo({ ...options, beforeChange })).toMatchObject({ written: ['f'], blocked: [{ path: 'h' }] });
+  installPrograms();
+  repo.sh(`${hintOf(`hint: ${warnings[0].hint}`)} --yes`);
+  expect(repo.disk()).toBe(disk);
+});
+
+test('undo says first that it takes out edits made since the restore', async () => {
+  const { repo, back } = await history(['echo two > f; echo a > g'], 'echo three > f; echo b > g');
+  await back('1');
+  repo.write('g', 'later');
+  const warnings = [];
+  await undo({ ...repo.options, dryRun: true, onWarning: ({ message }) => warnings.push(message) });
+  expect(warnings).toEqual([expect.stringContaining('later edits to "g",')]);
+});
+
+test('where letter case is ignored, a path means each of its spellings', async () => {
+  const { repo, back } = await history(
+    ['git config core.ignorecase true; mkdir d; echo good > d/util'],
+    'mv d/util d/Util; echo bad > d/Util; echo two > f',
+  );
+  expect(await back('1', { paths: ['D/UTIL'] })).toMatchObject({ written: ['d/util'], removed: ['d/Util'] });
+  expect([repo.read('d/util'), repo.read('f')]).toEqual(['good\n', 'two\n']);
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { diff, status } from '../../src/index.js';
 import { history } from '../helpers/history.js';
+import { makeRepo } from '../helpers/repo.js';
 
 test('status and diff see untracked files, and change nothing', async () => {
   const { repo } = await history(['head -c 50000 /dev/urandom > blob'], 'echo new > g; echo A=1 > .env');
@@ -16,4 +17,12 @@ test('status and diff see untracked files, and change nothing', async () => {
   expect(Math.floor(state.diskBytes / 10_000)).toBe(5);
   expect(await diff(repo.options)).toMatchObject({ files: [{ path: 'g' }], patch: expect.stringContaining('+new') });
   expect([repo.userState(), repo.ids()]).toEqual(before);
+});
+
+test('a file that core.ignorecase hides on a disk that tells case apart is named', async () => {
+  const repo = makeRepo();
+  repo.sh('git config core.ignorecase true; echo "*.log" > .gitignore; echo mine > F; touch A.LOG');
+  expect((await status(repo.options)).skipped).toMatchObject([{ path: 'F', reason: 'unreadable' }]);
+  repo.sh('git config core.ignorecase false');
+  expect((await status(repo.options)).unsaved).toContain('F');
 });

@@ -113,6 +113,21 @@ scenario('a file that another program holds open is named, and the others are sa
   closeSync(held);
   assert.deepEqual([written, paths(blocked), project.read('held.txt')], [['src/a.txt'], ['held.txt'], 'second']);
   assert.deepEqual(project.gitbak(['restore', '1', '--yes']).written, ['held.txt']);
+
+  project.write('held.txt', 'third');
+  project.write('src/a.txt', 'third');
+  project.gitbak(['now', '-m', 'third']);
+  held = holdOpen(join(project.root, 'held.txt'));
+  assert.deepEqual(paths(project.gitbak(['revert', 'third', '--yes']).blocked), ['held.txt']);
+  closeSync(held);
+
+  project.write('src/a.txt', 'fourth');
+  project.gitbak(['restore', '1', '--yes']);
+  held = holdOpen(join(project.root, 'held.txt'));
+  assert.match(project.gitbak(['undo', '--yes']).blocked[0].detail, /another program has it open/);
+  closeSync(held);
+  project.gitbak(['undo', '--yes']);
+  assert.deepEqual([project.read('held.txt'), project.read('src/a.txt')], ['third', 'fourth']);
 });
 
 scenario(
@@ -148,6 +163,17 @@ scenario('a rename that only changes letter case is restored and undone', async 
   assert.deepEqual([names(), project.read('src/a.txt')], [['a.txt'], 'one\n']);
   project.gitbak(['undo', '--yes']);
   assert.deepEqual([names(), project.read('src/A.txt')], [['A.txt'], 'one\n']);
+
+  project.write('src/A.txt', 'bad\n');
+  project.gitbak(['restore', 'lower', '--yes', '--', 'SRC\\A.txt']);
+  assert.deepEqual([names(), project.read('src/a.txt')], [['a.txt'], 'one\n']);
+
+  // As after a pull from Linux, git now has that one file under two names.
+  const blob = project.git('rev-parse', 'HEAD:src/A.txt');
+  project.git('-c', 'core.ignoreCase=false', 'update-index', '--add', '--cacheinfo', `100644,${blob},src/a.txt`);
+  project.git('commit', '-qm', 'both');
+  assert.deepEqual(paths(project.gitbak(['restore', 'lower', '--yes'], { status: 1 }).blocked), ['src/A.txt']);
+  assert.equal(project.read('src/a.txt'), 'one\n');
 });
 
 scenario('start saves in the background, answers only with its key, and starts again at login', async (project) => {

@@ -1,16 +1,51 @@
 // A checkpoint may come from a system that allows other names, or that tells `a` from `A` where this one does not.
 
 import { readdirSync } from 'node:fs';
+import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { GitConfig } from '../../git/config.js';
 import type { RawPath } from '../../git/paths.js';
-import { childOf, foldersAbove, isUnsafePath, nameOf, onDisk, parentOf, toText } from '../../git/paths.js';
+import { childOf, foldCase, foldersAbove, isUnsafePath, nameOf, onDisk, parentOf, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/repository.js';
+import { Trees } from '../../git/tree.js';
 import { whyUnfitPath } from '../../platform/paths.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
+import type { Step } from './plan.js';
 
 /** Equal for two paths that mean the same file on this work tree's disk. */
 export function nameOnDisk(config: GitConfig): (path: RawPath) => string {
-  return config.isOn('core.ignorecase') ? (path) => toText(path).toLowerCase() : (path) => path;
+  return config.isOn('core.ignorecase') ? foldCase : (path) => path;
+}
+
+/** The user's paths as the snapshot and the `earlier` tree spell them, where the disk takes any spelling. */
+export async function respell(
+  repo: Repository,
+  { tree, config }: Snapshot,
+  earlier: string,
+  paths: readonly RawPath[],
+): Promise<readonly RawPath[]> {
+  if (!config.isOn('core.ignorecase')) return paths;
+  const trees = new Trees(repo);
+  const found = [...(await trees.findSpellings(tree.oid, paths)), ...(await trees.findSpellings(earlier, paths))];
+  const known = new Set(found.map(foldCase));
+  return [...new Set([...found, ...paths.filter((path) => !known.has(foldCase(path)))])];
+}
+
+/** Those of the removals that would take a file which git has under a second name too, and why they must not. */
+export async function findShared(
+  repo: Repository,
+  { tree, config }: Snapshot,
+  steps: readonly Step[],
+): Promise<[RawPath, string][]> {
+  if (!config.isOn('core.ignorecase')) return [];
+  const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
+  const changing = new Set(steps.map(({ path }) => path));
+  const spellings = await new Trees(repo).findSpellings(tree.oid, removals);
+  const staying = new Map(spellings.flatMap((path) => (changing.has(path) ? [] : [[foldCase(path), path]])));
+  return removals.flatMap((path) => {
+    const other = staying.get(foldCase(path));
+    return other ? [[path, `this disk ignores letter case, so it is the same file as ${quoted(toText(other))}`]] : [];
+  });
 }
 
 /** Those of the files that cannot be written here, and why. Of two that would be one file, the first is written. */
@@ -34,7 +69,7 @@ export function findUnwritable(paths: readonly RawPath[], config: GitConfig): Ma
 /** Why the path is taken, if the file that is there has its name in another letter case. */
 export function whyRespelled(root: string, path: RawPath): string | undefined {
   const names = readdirSync(onDisk(root, parentOf(path)), 'latin1');
-  const other = names.find((name) => toText(name).toLowerCase() === toText(nameOf(path)).toLowerCase());
+  const other = names.find((name) => foldCase(name) === foldCase(nameOf(path)));
   return other && !names.includes(nameOf(path)) ? clashWith(childOf(parentOf(path), other)) : undefined;
 }
 

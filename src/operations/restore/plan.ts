@@ -6,11 +6,12 @@ import type { Repository } from '../../git/repository.js';
 import { hashFiles } from '../../git/scratch-index.js';
 import { statIfPresent } from '../../platform/files.js';
 import { HAS_EXECUTABLE_BIT } from '../../platform/git.js';
+import { HELD_OPEN } from '../../platform/held.js';
 import { whyUnfitPath } from '../../platform/paths.js';
 import type { RestoredPath } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { quoted } from '../../support/text.js';
-import { findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled } from './names.js';
+import { findShared, findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled } from './names.js';
 
 /** `from` is what the snapshot holds at the path. */
 export interface Step extends RestoredPath {
@@ -50,7 +51,9 @@ export async function planRestore(
     return [];
   };
   for (const { path, objection = whyUnfitPath(toText(path)) } of wanted) if (objection) block(path, objection);
-  const open = wanted.filter(({ path }) => !blocked.has(path));
+  const unblocked = wanted.filter(({ path }) => !blocked.has(path));
+  for (const [path, why] of await findShared(repo, snapshot, unblocked)) block(path, why);
+  const open = unblocked.filter(({ path }) => !blocked.has(path));
 
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
   const unheld = open.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
@@ -63,6 +66,7 @@ export async function planRestore(
       const entry = present.get(path);
       if (entry && isSameOnDisk(entry, to)) return [];
       if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
+      if (snapshot.skips.get(path)?.detail === HELD_OPEN) return block(path, HELD_OPEN);
       return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
     }
     if (isSameOnDisk(from, to)) return [];

@@ -17,6 +17,7 @@ import { type Hunk, HunkPicker } from './hunks.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
+import { respell } from './names.js';
 import type { Plan, Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
 import type { UndoOptions } from './undo.js';
@@ -96,7 +97,6 @@ function restoreIn(
       });
       const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
       const privateFiles = await privateFilesOf(repo, catalog, source);
-      const wish = { source, leftOut, paths, privateFiles };
       return withParts(workTree, parts, dryRun, async (nested) => {
         let commits: CommitLine[] = [];
         let present: Snapshot | undefined;
@@ -109,13 +109,14 @@ function restoreIn(
           async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
             await checkPathsExist(
               workTree,
-              ownPaths.filter(
+              (await respell(repo, snapshot, source.tree, ownPaths)).filter(
                 (path) =>
                   ![...parts.map((part) => part.path), ...privateFiles.keys()].some((each) => isWithin(each, path)),
               ),
               source,
               snapshot,
             );
+            const wish = { source, leftOut, privateFiles, paths: await respell(repo, snapshot, source.tree, paths) };
             // The checkpoint's own tree says nothing of what was in those, even if they are no repositories now.
             return (await wantedSteps(repo, snapshot, wish)).filter(
               ({ path }) => !parts.some((part) => isWithin(path, part.path)),

@@ -18,6 +18,7 @@ import type { Ends, TurnSummary } from '../log/turns.js';
 import { findUncovered } from './held.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
+import { respell } from './names.js';
 import type { Plan, Step } from './plan.js';
 import type { Reversed } from './reverse.js';
 import { reverse } from './reverse.js';
@@ -97,10 +98,14 @@ function revertIn(
 
     const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
       const reversed = await reverse(repo, snapshot, reversals, `without ${name}`);
-      const chosen = withOtherNames(paths, reversed.aliases);
+      const chosen = withOtherNames(await respell(repo, snapshot, earlier.tree, paths), reversed.aliases);
       const isOwn = (path: RawPath): boolean =>
         isChosen(path, chosen) && !parts.some((part) => isWithin(path, part.path));
-      for (const path of reversed.conflicts) if (path === '.' || isOwn(toRawPath(path))) conflicts.add(prefix + path);
+      // The merge saw no content of these, so its conflicts there are none.
+      const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
+      const merged = reversed.steps.filter(({ path }) => !isUnread(path));
+      for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
+        if (path === '.' || isOwn(toRawPath(path))) conflicts.add(prefix + path);
       if (conflicts.size > 0 && !manner.conflictMarkers) throw inConflict(name, [...conflicts]);
       moves = reversed.moves;
       // The merge knows nothing of what is in these.
@@ -108,9 +113,9 @@ function revertIn(
         .flatMap(({ edits }) => edits)
         .flatMap((edit) => {
           const objection = isSubmodule(edit) ? 'it is a submodule' : snapshot.skips.get(edit.path)?.detail;
-          return objection && !reversed.steps.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
+          return objection && !merged.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
         });
-      const steps = [...reversed.steps, ...unseen].filter(({ path }) => isOwn(path));
+      const steps = [...merged, ...unseen].filter(({ path }) => isOwn(path));
       const skipped = [
         ...stretches.flatMap((each) => leftOutAt(repo, each.earlier).skipped),
         ...(target.skipped ?? []).map(toRawPath),

@@ -10,6 +10,7 @@ import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { Trees } from '../../git/tree.js';
+import { HELD_OPEN } from '../../platform/held.js';
 import type { UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
@@ -110,14 +111,20 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       const record = { source, before, steps: recordSteps(repo, steps, blocked), private: privatePaths, ...job.inside };
       // An interrupted restore must be undone, and an interrupted undo must be run again.
       if (job.verb !== 'undo') writeUndoRecord(repo, record);
-      for (const [path, why] of applySteps(
+      const failed = applySteps(
         repo.root,
         staging,
         steps.filter(({ path }) => !blocked.has(path)),
         sinceNs,
-      ))
-        blocked.set(path, why);
-      writeUndoRecord(repo, { ...record, steps: record.steps.filter(({ path }) => !blocked.has(path)) });
+      );
+      for (const [path, why] of failed) blocked.set(path, why);
+      // So must one that could not change a file. The old record has the only exact copy of that.
+      if (job.verb === 'undo' && (failed.size > 0 || [...blocked.values()].includes(HELD_OPEN)))
+        workTree.warn({
+          message: 'the undo is not finished',
+          hint: 'once the cause is gone, finish it with: gitbak undo',
+        });
+      else writeUndoRecord(repo, { ...record, steps: record.steps.filter(({ path }) => !blocked.has(path)) });
     }
     const done = steps.filter(({ path }) => !blocked.has(path));
     return {

@@ -8,12 +8,12 @@ import { shellWord } from '../../platform/shell.js';
 import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
+import { quoted, someOf } from '../../support/text.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
-import type { Step } from './plan.js';
+import type { Plan, Step } from './plan.js';
 import type { RestoreResult } from './run.js';
 import { carryOut } from './run.js';
 import { isOpenDatabase } from './wanted.js';
@@ -22,6 +22,8 @@ export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
   dryRun?: boolean;
 }
+
+const MOST_NAMED = 10;
 
 /** Reverses the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoOptions): Promise<RestoreResult> {
@@ -56,6 +58,16 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
           return { path, from: entry && entry.mode !== FOLDER ? entry : null, to: from, alsoHeld: to, ...kept };
         });
       };
+      const onPlanned = async (plan: Plan): Promise<Step[]> => {
+        const edited = plan.steps.filter(({ from, alsoHeld }) => from && from.oid !== alsoHeld?.oid);
+        const names = someOf(
+          edited.map(({ path }) => quoted(toText(path))),
+          MOST_NAMED,
+        );
+        if (edited.length > 0)
+          workTree.warn({ message: `this also takes out later edits to ${names}, once it has saved them` });
+        return plan.steps;
+      };
       return withParts(workTree, parts, dryRun, async (changing) =>
         carryOut(workTree, await workTree.timeline(), {
           verb: 'undo',
@@ -64,6 +76,7 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
           dryRun,
           inside: { nested: changing, batch },
           wantedFrom,
+          onPlanned,
         }),
       );
     },
