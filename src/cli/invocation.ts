@@ -1,11 +1,13 @@
 import { homedir } from 'node:os';
-import { dirname, relative } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { openRepository } from '../git/repository.js';
-import { realPath, withSlashes } from '../platform/paths.js';
+import { realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
+import { vaultFolderOf } from '../vault/attach.js';
+import { lostRepositoryAt } from '../vault/list.js';
 import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 import type { Screen } from './render/screen.js';
 import { asCommandLine, spell } from './settings/flags.js';
@@ -41,7 +43,11 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const named = operand ?? values.repoPath;
   const repoPath = named ?? '.';
   screen.namedRoot = undefined;
-  const repo = await openRepository(repoPath, values);
+  const repo = await openRepository(repoPath, values).catch((error: unknown) => {
+    // Its usual hint, `git init`, would stand in the way of a rescue.
+    const isMissing = error instanceof GitbakError && error.kind === 'repository';
+    throw (isMissing && lostRepositoryAt(vaultFolderOf(values), resolveLinks(resolve(repoPath)))) || error;
+  });
   if (isTooWide(repo.root) && (named === undefined || realPath(named) !== repo.root)) {
     const message = `the work tree's root is ${quoted(repo.root)}, so gitbak would save everything under it`;
     const root = shellWord(repo.root);

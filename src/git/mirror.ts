@@ -103,6 +103,11 @@ export function keepSettings(clone: Repository, vault: Repository, more: readonl
   for (const name of names) copyIfOther(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name));
 }
 
+/** The vault, with what `keepSettings` has kept for its git directory. Only for reading the clone's state files. */
+export function withKeptSettings(vault: Repository): Repository {
+  return { ...vault, gitDir: join(vault.commonDir, SETTINGS_FOLDER) };
+}
+
 /** Makes a repository at `root`, with the settings that the vault has kept, and nothing else yet. */
 export async function initFromSettings(vault: Repository, root: string): Promise<void> {
   const saved = join(vault.commonDir, SETTINGS_FOLDER);

@@ -172,7 +172,9 @@ function notAFolder(path: string): GitbakError {
       return new GitbakError('system', `the system denies access to ${quoted(path)}`, { hint });
     }
   }
-  return new GitbakError('repository', `${quoted(path)} is not a folder`, { hint: 'name a work tree with --repo' });
+  return new GitbakError('repository', `${quoted(path)} is not a folder`, {
+    hint: 'name a work tree with --repo; if it was deleted, see: gitbak rescue',
+  });
 }
 
 function isFolder(path: string): boolean {

@@ -45,7 +45,8 @@ const REFS_PER_FETCH = 1000;
 
 /** Copies this clone's checkpoints to a remote, under names of its own. */
 export async function push(options: PushOptions): Promise<PushResult> {
-  const { repo } = await WorkTree.open(options);
+  const workTree = await WorkTree.open(options);
+  const { repo } = workTree;
   const named = options.remote ?? (await usualRemote(repo));
   // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
   if (named === undefined) {
@@ -56,6 +57,8 @@ export async function push(options: PushOptions): Promise<PushResult> {
   const warning = await enrolRemote(repo, remote);
   if (warning) options.onFirstUse?.(warning);
   const { refusal, ...result } = await sendCheckpoints(repo, { remote, signal: options.signal }, options);
+  // So that a rescued clone knows of these copies.
+  await workTree.vault.update();
   if (refusal) throw refusal.error;
   return result;
 }

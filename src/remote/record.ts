@@ -33,6 +33,13 @@ export function updateRemoteRecord(repo: Repository, change: (record: RemoteReco
   });
 }
 
+/** For a clone that is rebuilt in place of a lost one: its copies on remotes stay its own, to prune and to forget. */
+export async function inheritRemoteRecord(repo: Repository): Promise<void> {
+  const { remotes } = stateOf(repo);
+  const record = remotes.read();
+  if (record) await remotes.update(() => ({ ...record, home: inodeOfClone(repo) }));
+}
+
 /** Each remote that has been pushed to, and has not been removed or renamed since. */
 export async function remotesInUse(repo: Repository): Promise<RemoteState[]> {
   const used = readRemoteRecord(repo)?.remotes ?? [];

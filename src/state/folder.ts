@@ -78,7 +78,7 @@ class RepositoryFolder implements StateFolder {
     if (before?.some((name) => !present.includes(name))) await waitWhileShrinking(repo);
     if (!isWhole(repo)) {
       throw new GitbakError('repository', `the repository at ${quoted(repo.root)} is gone`, {
-        hint: 'if it was moved, start gitbak in its new place',
+        hint: 'if it was moved, start gitbak in its new place; if it was deleted, see: gitbak rescue',
       });
     }
     if (ensureFolder(this.path) || !before) this.share(this.path);

@@ -118,7 +118,7 @@ export class State {
   /** The files that a vault keeps, so that a rescued clone carries on as it was. */
   worthKeeping(): string[] {
     const main = stateOf(siblingsOf(this.#repo)[0] ?? this.#repo);
-    return [main.session, main.seen, this.retired, this.losses, this.forgotten].map(({ path }) => path);
+    return [main.session, main.seen, this.retired, this.losses, this.forgotten, this.remotes].map(({ path }) => path);
   }
 
   /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { isWholeAt } from '../git/git-dir.js';
 import { deviceOf } from '../platform/disk.js';
 import { listIfPresent, removeTree } from '../platform/files.js';
+import { pathWithin } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import type { VaultRecord } from '../state/records.js';
 import { VaultState, vaultLinkAt } from '../state/state.js';
@@ -71,6 +72,15 @@ export function vaultWarnings(folder: string, root: string): Warning[] {
         'an earlier repository in this folder was replaced; its checkpoints are missing here, and safe in its vault';
       return record.root === root && !record.isRescued ? { message, hint: rescueHint(root) } : [];
     });
+}
+
+/** For a folder that is in no repository, if the one that it was in has left a vault. */
+export function lostRepositoryAt(folder: string, path: string): GitbakError | undefined {
+  const root = listVaults(folder).find(
+    ({ fate, record }) => fate === 'gone' && pathWithin(record.root, path) !== undefined,
+  )?.record.root;
+  if (root === undefined) return undefined;
+  return new GitbakError('repository', `the repository at ${quoted(root)} is gone`, { hint: rescueHint(root) });
 }
 
 /** Counts today for each vault whose clone is lost, and removes those whose days are up. Returns what to tell. */

@@ -125,3 +125,13 @@ test('it outweighs --include, reaches the undo of other work trees, and names th
   ]).toEqual(['first', false]);
   expect((await now({ ...repo.options, include: ['notes'] })).skipped).toMatchObject([{ reason: 'forgotten' }]);
 });
+
+test('it names the copies that a copy of the clone has pushed', async () => {
+  const { repo } = await history([`${leak('notes')}; echo a > f`]);
+  const remote = emptyRepo('--bare');
+  for (const clone of [repo.copy(), repo]) await push({ ...clone.options, remote: remote.root });
+  const result = await forget({ ...repo.options, paths: ['notes'] });
+  expect(remote.holds(LEAK)).toBe(true);
+  followHints(repo, result);
+  expect(remote.holds(LEAK)).toBe(false);
+});

@@ -1,9 +1,9 @@
 import { existsSync, mkdtempSync, rmSync, statSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { log, now, rescue, restore } from '../../src/index.js';
-import { gitbak, hintOf } from '../helpers/command.js';
+import { forget, log, now, push, rescue, restore } from '../../src/index.js';
+import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
-import { folder, makeRepo, Repo } from '../helpers/repo.js';
+import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, startSession } from '../helpers/session.js';
 import { objectsOf, saveWithVault } from '../helpers/vault.js';
 
@@ -191,3 +191,37 @@ test.skipIf(!existsSync('/dev/shm'))(
     expect([repo.read('f'), repo.fsck()]).toEqual(['two', '']);
   },
 );
+
+test('of a file that was skipped at the end, the last saved version comes back, and is named', async () => {
+  const repo = makeRepo();
+  repo.sh('echo saved > f; echo saved > g');
+  await saveWithVault(repo);
+  repo.sh('git update-index --assume-unchanged f; echo later > f; truncate -s 60M g; echo A=1 > .env');
+  await now(repo.options);
+  await now(repo.options);
+  wipe(repo);
+  const [{ notes }] = (await rescue({ path: repo.root })).rescued;
+  expect([repo.read('f'), repo.read('g')]).toEqual(['saved\n', 'saved\n']);
+  expect(notes).toEqual([expect.stringContaining('"f" (shadow/1), "g" (shadow/1)'), expect.stringContaining('".env"')]);
+});
+
+test('a rescued clone keeps its name on a remote, so forget reaches what it had pushed', async () => {
+  const [repo, remote] = [makeRepo(), emptyRepo('--bare')];
+  repo.sh('echo leak > notes; echo two > f');
+  await saveWithVault(repo);
+  const { machine } = await push({ ...repo.options, remote: remote.root });
+  wipe(repo);
+  await rescue({ path: repo.root });
+  await forget({ ...repo.options, paths: ['notes'] });
+  expect([remote.holds('leak\n'), remote.ids()]).toEqual([false, [`${machine}@shadow/1`]]);
+});
+
+test('once .git is deleted, a command leads to the rescue', async () => {
+  const repo = makeRepo();
+  repo.sh('mkdir d; echo new > d/g');
+  await saveWithVault(repo);
+  repo.sh('rm -rf .git');
+  installPrograms();
+  repo.sh(`${hintOf((await gitbak(`${repo.root}/d`, 'status')).stderr)} --yes`);
+  expect(repo.ids()).toEqual(['shadow/1']);
+});

@@ -2,6 +2,7 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { readOuterPatterns } from '../../git/ignore-rules.js';
+import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import type { LeftOut, Seen, SeenState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
@@ -44,6 +45,13 @@ export function noteUnchanged(
 export function presentState(repo: Repository): SeenState | undefined {
   const seen = stateOf(repo).seen.read();
   return seen?.isSavedSince ? undefined : seen?.states.at(-1);
+}
+
+/** What was skipped at the last look, which may have taken no checkpoint after `newest`. */
+export function skippedAtLast(repo: Repository, newest: Checkpoint | undefined): RawPath[] {
+  const state = presentState(repo);
+  const leftOut = state ? stateOf(repo).seen.read()?.leftOut[state.leftOut] : newest && leftOutAt(repo, newest);
+  return leftOut?.skipped ?? [];
 }
 
 /** Oldest first. */

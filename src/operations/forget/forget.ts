@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import {
   ATTIC_REFS,
   CHECKPOINT_REFS,
+  type Checkpoint,
   isFetchedSession,
   isShadowSession,
   PRIVATE_REFS,
@@ -76,14 +77,14 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
     ...(await findRemains(repo, paths)),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
-  return { paths: paths.map(toText), rewritten, remotes, remains, dryRun };
+  return { paths: paths.map(toText), rewritten: rewritten.map(({ id }) => id), remotes, remains, dryRun };
 }
 
 async function rewriteCheckpoints(
   workTree: WorkTree,
   paths: readonly RawPath[],
   dryRun: boolean,
-): Promise<{ rewritten: string[]; versions: Set<string> }> {
+): Promise<{ rewritten: Checkpoint[]; versions: Set<string> }> {
   const { repo } = workTree;
   const state = stateOf(repo);
   const catalog = await workTree.timeline();
@@ -109,7 +110,7 @@ async function rewriteCheckpoints(
   );
   // Read while they are still there, since a folder's tree names its files.
   for (const oid of (await objectsIn(repo, [...versions]))?.keys() ?? []) versions.add(oid);
-  const result = { rewritten: changed.map(({ id }) => id), versions };
+  const result = { rewritten: changed, versions };
   if (dryRun) return result;
 
   const attic = await atticHolding(repo, paths);

@@ -1,7 +1,13 @@
 import { join } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
-import { CHECKPOINT_REFS, isFetchedSession, recognize } from '../../checkpoint/store/format.js';
+import {
+  CHECKPOINT_REFS,
+  type Checkpoint,
+  checkpointRef,
+  isFetchedSession,
+  recognize,
+} from '../../checkpoint/store/format.js';
 import { branchRef } from '../../git/branch.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import { hasLargeFiles } from '../../git/lfs.js';
@@ -124,8 +130,9 @@ async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<R
   return [...remains, { place: 'reflog', name: null, detail: "git's reflogs", hint }];
 }
 
-/** What `forget` cannot vouch for on each remote that checkpoints have gone to. */
-export async function remainsOnRemotes(repo: Repository, rewritten: readonly string[]): Promise<Remains[]> {
+/** What `forget` cannot vouch for on each remote that checkpoints have gone to. `rewritten` has the old commits. */
+export async function remainsOnRemotes(repo: Repository, rewritten: readonly Checkpoint[]): Promise<Remains[]> {
+  const old = new Set(rewritten.map(({ commit }) => commit));
   const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [id, commit]));
   const reachable = new Set((await remotesInUse(repo)).map(({ remote }) => remote));
   const prefix = ownPrefix(repo);
@@ -145,8 +152,15 @@ export async function remainsOnRemotes(repo: Repository, rewritten: readonly str
       );
     else {
       for (const address of addresses) {
-        const there = await listRemoteRefs(repo, { remote: address }, prefix).catch(() => new Map<string, string>());
-        const unknown = [...there].flatMap(([id, commit]) => (here.get(id) === commit ? [] : shellWord(prefix + id)));
+        const there = await listRemoteRefs(repo, { remote: address }, CHECKPOINT_REFS).catch(
+          () => new Map<string, string>(),
+        );
+        // A copy of this clone has pushed the same commits under a name of its own.
+        const unknown = [...there].flatMap(([id, commit]) => {
+          const ref = checkpointRef(id);
+          const isLeft = ref.startsWith(prefix) ? here.get(ref.slice(prefix.length)) !== commit : old.has(commit);
+          return isLeft ? shellWord(ref) : [];
+        });
         const hint = `to remove them, run: git push ${shellWord(withoutCredentials(address))} --delete ${unknown.join(' ')}`;
         if (unknown.length > 0)
           add(`perhaps, in ${plural(unknown.length, 'checkpoint')} that this clone no longer has`, hint);
@@ -157,7 +171,7 @@ export async function remainsOnRemotes(repo: Repository, rewritten: readonly str
       );
     }
   }
-  if (!rewritten.some(isFetchedSession)) return remains;
+  if (!rewritten.some(({ session }) => isFetchedSession(session))) return remains;
   const detail = 'the remote that some of these checkpoints were fetched from';
   return [...remains, { place: 'remote', name: null, detail, hint: 'run this in the clone that pushed them, too' }];
 }

@@ -2,13 +2,15 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId } from '../../checkpoint/store/format.js';
+import { leftOutAt, skippedAtLast } from '../../checkpoint/store/seen.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import type { Entry } from '../../git/entry.js';
-import { SUBMODULE } from '../../git/entry.js';
+import { isFileEntry, SUBMODULE } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
+import { withKeptSettings } from '../../git/mirror.js';
 import type { RawPath } from '../../git/paths.js';
-import { foldersAbove } from '../../git/paths.js';
+import { foldersAbove, isWithin } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { MINUTE } from '../../support/units.js';
@@ -19,6 +21,8 @@ export interface LastFiles {
   source: string;
   /** The later checkpoints, whose deletions are taken back. */
   passedOver: string[];
+  /** The paths that were skipped at the end, each with the checkpoint that an earlier version comes from, if any. */
+  skipped: Map<RawPath, string | undefined>;
 }
 
 // Deletions count as the start of the end if they follow each other this closely, and take this much.
@@ -28,10 +32,48 @@ const MANY_FILES = 10;
 
 export async function findLastFiles(vault: Repository, head: Head, isClean: boolean): Promise<LastFiles> {
   const catalog = await Catalog.read({ ...vault, vault });
-  const trees = new Trees(vault);
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(false))
     if (checkpoint.reason !== 'staged') timeline.push(checkpoint);
+  const last = await findBeforeDeletion(vault, catalog, timeline, head, isClean);
+  return { ...last, skipped: await addSkipped(vault, timeline, head, last.files) };
+}
+
+/** A checkpoint lacks the edits to a file that it skipped, such as one held open. An earlier one may have some. */
+async function addSkipped(
+  vault: Repository,
+  timeline: readonly Checkpoint[],
+  head: Head,
+  files: Map<RawPath, Entry>,
+): Promise<LastFiles['skipped']> {
+  const kept = withKeptSettings(vault);
+  const skipped: LastFiles['skipped'] = new Map(skippedAtLast(kept, timeline[0]).map((path) => [path, undefined]));
+  const headTree = await new Trees(vault).ofCommit(head.commit);
+  let open = [...skipped.keys()];
+  for (const checkpoint of timeline) {
+    // What has been committed since is newer.
+    if (open.length === 0 || checkpoint.parent !== head.commit) break;
+    const skippedThen = new Set(leftOutAt(kept, checkpoint).skipped);
+    const covered = open.filter((path) => !skippedThen.has(path));
+    open = open.filter((path) => skippedThen.has(path));
+    for (const { path, to } of covered.length > 0 ? await diffTrees(vault, headTree, checkpoint.tree) : []) {
+      const chosen = covered.find((each) => isWithin(path, each));
+      if (chosen === undefined || !isFileEntry(to)) continue;
+      files.set(path, to);
+      skipped.set(chosen, checkpoint.id);
+    }
+  }
+  return skipped;
+}
+
+async function findBeforeDeletion(
+  vault: Repository,
+  catalog: Catalog,
+  timeline: readonly Checkpoint[],
+  head: Head,
+  isClean: boolean,
+): Promise<Omit<LastFiles, 'skipped'>> {
+  const trees = new Trees(vault);
   const [newest] = timeline;
   const privateOf = async (checkpoint: Checkpoint | undefined): Promise<string> =>
     (await catalog.privateTreeOf(checkpoint?.id)) ?? trees.empty;

@@ -16,6 +16,7 @@ import { forMaintenance, openRepository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import { retryWhileHeld } from '../../platform/held.js';
+import { inheritRemoteRecord } from '../../remote/record.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
@@ -90,6 +91,8 @@ export async function rebuild(
   try {
     await initFromSettings(vault, draft);
     const repo = await openRepository(draft, access);
+    // Two clones must not push under one name, and inodes on two disks may be equal.
+    if (!takesVault) stateOf(repo).remotes.remove();
     // Hidden checkpoints stay hidden, as the rebuilt clone has the same vault.
     const isCopied = (ref: string): boolean =>
       !isVaultsOwn(ref) && ref !== STASH_REF && !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS));
@@ -112,7 +115,11 @@ export async function rebuild(
     attachVault(repo, vault.root);
     const outcome = await writeFiles(repo, root, last);
     retryWhileHeld(() => renameSync(join(draft, GIT_FOLDER), join(root, GIT_FOLDER)));
-    if (takesVault) await adoptVault(await openRepository(root, access), vault.root);
+    if (takesVault) {
+      const rebuilt = await openRepository(root, access);
+      await inheritRemoteRecord(rebuilt);
+      await adoptVault(rebuilt, vault.root);
+    }
     return outcome;
   } finally {
     removeTree(draft);

@@ -3,18 +3,19 @@ import { Catalog } from '../../checkpoint/store/catalog.js';
 import { ATTIC_REFS } from '../../checkpoint/store/format.js';
 import { openBare } from '../../git/bare.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
-import { holdsRepository } from '../../git/paths.js';
+import { holdsRepository, toText } from '../../git/paths.js';
 import type { GitAccess, Repository } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
 import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
-import { plural, quoted } from '../../support/text.js';
+import { plural, quoted, someOf } from '../../support/text.js';
 import { rememberPrivate, vaultFolderOf } from '../../vault/attach.js';
 import type { Fate, ListedVault } from '../../vault/list.js';
 import { daysLeft, isLost, listVaults, removeVault, updateRecord } from '../../vault/list.js';
 import { deletedRefs, isVaultsOwn } from '../../vault/update.js';
+import type { LastFiles } from './last-files.js';
 import type { Brought } from './rebuild.js';
 import { bringBeside, planRescue, rebuild } from './rebuild.js';
 
@@ -59,6 +60,8 @@ export interface RescueResult {
   dropped: string[];
   dryRun: boolean;
 }
+
+const MOST_NAMED = 10;
 
 /** Lists the projects that are gone or replaced, or rebuilds one from its vault. It never overwrites a file. */
 export async function rescue(options: RescueOptions = {}): Promise<RescueResult> {
@@ -114,6 +117,7 @@ async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, opt
   const { last, ...plan } = await planRescue(vault, record, to, isBeside);
   const deleted = (await deletedRefs(vault)).filter(({ ref }) => !isVaultsOwn(ref)).length;
   const notes = [
+    ...describeSkipped(last),
     ...(deleted > 0
       ? [
           `${plural(deleted, 'ref')} had been deleted; to see those, run: git -C ${shellWord(path)} for-each-ref ${ATTIC_REFS}`,
@@ -136,6 +140,18 @@ async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, opt
     source: ids.get(last.source) ?? last.source,
     passedOver: plan.passedOver.map((id) => ids.get(id) ?? id),
   };
+}
+
+function describeSkipped({ skipped }: LastFiles): string[] {
+  const names = (isSaved: boolean): string[] =>
+    [...skipped].flatMap(([path, id]) => (!!id === isSaved ? `${quoted(toText(path))}${id ? ` (${id})` : ''}` : []));
+  const lists: [string[], string][] = [
+    [names(true), 'only an earlier version is saved'],
+    [names(false), 'no uncommitted content is saved'],
+  ];
+  return lists.flatMap(([list, what]) =>
+    list.length > 0 ? `${what} of what was skipped: ${someOf(list, MOST_NAMED)}` : [],
+  );
 }
 
 async function openThere(root: string, { hash }: VaultRecord, access: GitAccess): Promise<Repository> {
