@@ -72,6 +72,11 @@ async function onExistingBranch(context: SessionContext): Promise<ActiveSession>
   if (branch !== null && (settings.continueSession || settings.resume)) {
     const known = [newest?.commit, startedFrom && branchRef(startedFrom)].flatMap((revision) => revision || []);
     checkpointer.skipNumbersUpTo(await highestNumberOn(repo, branch, known));
+    if (!settings.branchName && checkpointer.progress.checkpointNumber === 0)
+      context.emit('warning', {
+        message: `${quoted(branch)} has no session to continue, so one starts here, and commits on it`,
+        hint: 'to carry on with the session of another branch, stop this one, and name that with --branch',
+      });
   }
   return session;
 }

@@ -190,3 +190,10 @@ test('what a restore replaced is kept as a loss, after undo has moved on', async
   }
   expect((await prune({ ...repo.options, clock })).kept.find(({ id }) => id === 'shadow/2').reasons).toEqual(['loss']);
 });
+
+test("the preview says when the user's rules remove the last copy of deleted work", async () => {
+  const { repo } = await history(['echo two > f', 'seq 100 > gone', 'rm gone', 'echo more >> f']);
+  const warnings = [];
+  await prune({ ...repo.options, keepLast: 1, dryRun: true, onWarning: ({ message }) => warnings.push(message) });
+  expect(warnings).toEqual([expect.stringMatching(/last copy .* in shadow\/2$/)]);
+});

@@ -277,3 +277,14 @@ describe('the library', () => {
     expect(session.of('warning')).toEqual([]);
   });
 });
+
+test('--continue warns on a branch that has had no session, and only then', async () => {
+  const repo = makeRepo();
+  const warnings = async () => {
+    repo.sh('echo more >> f');
+    const session = await startSession(repo, { continueSession: true });
+    await session.stop();
+    return session.events.filter(({ type }) => type === 'warning').map(({ message }) => message);
+  };
+  expect([await warnings(), await warnings()]).toEqual([[expect.stringContaining('has no session to continue')], []]);
+});

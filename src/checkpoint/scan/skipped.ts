@@ -75,6 +75,8 @@ function hintFor(root: string, path: string, reason: SkipReason, command: string
   }
   if (!command) return `to save it, add ${quoted(exactPattern(path))} to the session's include option`;
   const pattern = shellWord(exactPattern(path));
-  const alone = reason === 'secret' ? `--private ${pattern} would keep it in the vault alone; ` : '';
-  return `${alone}to save it, run: ${command} --include ${pattern}`;
+  const run = `run: ${command} --include ${pattern}`;
+  return reason === 'secret'
+    ? `--private ${pattern} would keep it on this machine; to save it like any file, and so in any push, ${run}`
+    : `to save it, ${run}`;
 }

@@ -64,6 +64,6 @@ function countOf({ broken, healed, fromVault }: CheckResult): number {
 }
 
 function describeRef({ name, detail, commit, isOnlyCopy }: BrokenRef): string {
-  const outcome = isOnlyCopy ? 'its commit becomes a checkpoint of the session "recovered"' : 'it is removed';
+  const outcome = isOnlyCopy ? 'its commit will become a checkpoint of the session "recovered"' : 'it will be removed';
   return printable(`${checkpointRef(name)}${commit ? ` (${commit.slice(0, 12)})` : ''}: ${detail}; ${outcome}`);
 }

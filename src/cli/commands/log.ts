@@ -72,7 +72,7 @@ async function* asTimeline(screen: Screen, root: string, timeline: Timeline, pag
   }
   yield* asText(timeline.end());
   const command = gone && `gitbak restore -p ${shellWord(gone.before)} -- ${shellWord(join(root, gone.path))}`;
-  if (command) yield `${screen.aim(`To pick what went last, run: ${command}`)}\n`;
+  if (command) yield `${screen.aim(`To bring back the last that was removed, run: ${command}`)}\n`;
 }
 
 async function* asDeleted(screen: Screen, root: string, pages: Pages): AsyncGenerator<string> {

@@ -76,7 +76,7 @@ function describe({
   left,
   notes,
 }: Rescued): string[] {
-  const history = `${plural(refs, 'ref')} such as branches and tags, and ${stash} in the stash`;
+  const history = `${plural(refs, 'ref')} (branches, tags and the like)${stash > 0 ? ', and the stash' : ''}`;
   return section(
     `Rescuing ${printable(root)} (last saved ${age(time)})${to === root ? '' : ` to ${printable(to)}`} will:`,
     [

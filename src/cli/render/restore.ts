@@ -28,8 +28,8 @@ export function describeRevert(plan: RevertResult, folder: string): string[] {
   const what = turn
     ? nameOfTurn(turn)
     : source === checkpoint?.id
-      ? `what ${nameAndTime(checkpoint)} changed since ${since}`
-      : `what changed after ${since}, up to ${checkpoint?.id},`;
+      ? `the step from ${since} to ${nameAndTime(checkpoint)}`
+      : `the steps from ${since} to ${checkpoint?.id}`;
   const marked = conflicts.filter((path) => plan.written.includes(path));
   return [
     ...describe(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),

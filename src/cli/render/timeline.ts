@@ -140,7 +140,7 @@ export class Timeline {
   }
 
   #matchRow({ path, change, line, isByGit }: Match): string {
-    const text = `${change} in ${printable(path)}${isByGit ? ', by a switch, pull, reset or commit' : ''}${line === null ? '' : `: ${printable(line.replaceAll('\t', ' '))}`}`;
+    const text = `${change === 'went' ? 'removed from' : 'added to'} ${printable(path)}${isByGit ? ', by a switch, pull, reset or commit' : ''}${line === null ? '' : `: ${printable(line.replaceAll('\t', ' '))}`}`;
     return `${' '.repeat(this.#numberWidth + 4)}${this.#screen.paint(change === 'went' ? 'red' : 'green', text)}`;
   }
 

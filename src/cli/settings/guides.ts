@@ -88,7 +88,7 @@ does.`,
   undo: {
     situation: 'When a restore or revert was a mistake, or was interrupted, reverse it.',
     examples: ['undo'],
-    rule: `It changes only the files that that one changed. A second undo reverses the
+    rule: `It touches only the files that were changed then. A second undo reverses the
 first.`,
   },
   rescue: {
@@ -112,7 +112,8 @@ The session branch is removed, and the checkpoints stay.`,
     situation: `Sessions thin out old checkpoints once a day. To do it now, or by your own
 rules, run this.`,
     examples: ['prune --dry-run', 'prune --keep-last 5'],
-    rule: "Those with your labels, and each session's newest, stay unless you --drop them.",
+    rule: `Those with your labels, and each session's newest, stay unless you --drop them.
+Your own rules replace the default, which keeps deleted work for 90 days.`,
   },
   forget: {
     situation: 'When a secret has got into the checkpoints, take its file out of them all.',

@@ -155,7 +155,7 @@ export const COMMANDS: CommandSpec[] = [
       flag('search', 'search', text('TEXT'), 'only those in which this exact text came or went', 'S'), flag('deleted', 'deleted', SWITCH, 'list the files that are gone, each with its last version'),
       flag('turns', 'turns', SWITCH, "list coding agents' turns instead, each with its prompt and what it changed"),
       { ...flag('no-fold', 'fold', SWITCH, 'show every checkpoint of a run of small edits'), isNegated: true }, ...COMMON] },
-  { name: 'show', group: 'Look', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'show what a checkpoint changed, or WHEN:PATH, a file',
+  { name: 'show', group: 'Look', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'show what a checkpoint changed, or a file as it was',
     flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
   { name: 'diff', group: 'Look', operands: '[WHEN [WHEN]] [PATH...]', mostOperands: ANY, summary: 'compare a checkpoint with the files, or another',
     flags: [STAT_FLAG, NAMES_FLAG, ...READING] },

@@ -18,7 +18,7 @@ import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
+import { quoted, someOf } from '../../support/text.js';
 import { moveCheckpointRefs } from '../../vault/update.js';
 import { referredToFromOutside } from '../../worktree/nested.js';
 import { readAllTurns, turnId } from '../../worktree/turns.js';
@@ -55,6 +55,8 @@ export interface Pruned extends Pick<PruneResult, 'removed' | 'turns' | 'kept'> 
   /** What to tell the user, if the checkpoints had passed `maxDisk`. */
   overLimit: Warning | undefined;
 }
+
+const MOST_NAMED = 10;
 
 /** Applies retention to the checkpoints of this work tree, and of those that were removed. */
 export async function prune(options: PruneOptions): Promise<PruneResult> {
@@ -134,6 +136,12 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
     ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint)),
   ];
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
+  const lastCopies = doomed.flatMap(({ id }) => (hasRules(options) && losses.get(id) ? id : []));
+  if (lastCopies.length > 0)
+    workTree.warn({
+      message: `these rules remove the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
+      hint: 'the default rules keep that for 90 days',
+    });
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
   const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
   for (const { id } of doomed) left.delete(id);
