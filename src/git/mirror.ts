@@ -105,7 +105,8 @@ export function keepSettings(clone: Repository, vault: Repository, more: readonl
 
 /** The vault, with what `keepSettings` has kept for its git directory. Only for reading the clone's state files. */
 export function withKeptSettings(vault: Repository): Repository {
-  return { ...vault, gitDir: join(vault.commonDir, SETTINGS_FOLDER) };
+  const kept = join(vault.commonDir, SETTINGS_FOLDER);
+  return { ...vault, gitDir: kept, commonDir: kept };
 }
 
 /** Makes a repository at `root`, with the settings that the vault has kept, and nothing else yet. */

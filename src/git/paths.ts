@@ -93,6 +93,11 @@ export function holdsRepository(root: string, folder: RawPath): boolean {
   return existsSync(onDisk(root, childOf(folder, GIT_FOLDER)));
 }
 
+/** A repository that was copied from macOS or Windows keeps `core.ignorecase`, so that setting does not tell. */
+export function tellsCaseApart(root: string): boolean {
+  return holdsRepository(root, '') && !existsSync(onDisk(root, GIT_FOLDER.toUpperCase()));
+}
+
 export function isAttributesFile(path: RawPath): boolean {
   return nameOf(path) === ATTRIBUTES_FILE;
 }

@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
 import { inBatches } from '../support/async.js';
@@ -13,6 +12,7 @@ import {
   literalPathspecs,
   type RawPath,
   splitNul,
+  tellsCaseApart,
   toRawPath,
   toText,
 } from './paths.js';
@@ -63,10 +63,9 @@ export async function readGitStatus(repo: Repository, config: GitConfig): Promis
   return status;
 }
 
-/** A repository that was copied from macOS or Windows may ignore letter case on a disk that does not. */
+/** The new files that git takes for tracked ones, since it ignores letter case on a disk that does not. */
 async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: GitStatus): Promise<RawPath[]> {
-  const has = (name: string): boolean => existsSync(join(repo.root, name));
-  if (!config.isOn('core.ignorecase') || !has('.git') || has('.GIT')) return [];
+  if (!config.isOn('core.ignorecase') || !tellsCaseApart(repo.root)) return [];
   const args = ['ls-files', '-z', '--others', '--exclude-standard'];
   const { stdout } = await repo.git.run(args, { config: { 'core.ignorecase': 'false' } });
   const listed = new Set(dirty.map(({ path }) => path));

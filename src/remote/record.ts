@@ -33,11 +33,11 @@ export function updateRemoteRecord(repo: Repository, change: (record: RemoteReco
   });
 }
 
-/** For a clone that is rebuilt in place of a lost one: its copies on remotes stay its own, to prune and to forget. */
-export async function inheritRemoteRecord(repo: Repository): Promise<void> {
+/** The name on remotes goes with the vault, so that a rescued clone can prune and forget what the lost one pushed. */
+export async function claimRemoteName(repo: Repository, hasVault: boolean): Promise<void> {
   const { remotes } = stateOf(repo);
-  const record = remotes.read();
-  if (record) await remotes.update(() => ({ ...record, home: inodeOfClone(repo) }));
+  const [record, home] = [remotes.read(), hasVault ? inodeOfClone(repo) : ''];
+  if (record && record.home !== home) await remotes.update(() => ({ ...record, home }));
 }
 
 /** Each remote that has been pushed to, and has not been removed or renamed since. */

@@ -8,6 +8,7 @@ import { CHECKPOINT_REFS } from '../checkpoint/store/format.js';
 import { attachVault, bareAt, initBare, withoutVault } from '../git/bare.js';
 import { inodeOfClone, isWholeAt, placeOfClone } from '../git/git-dir.js';
 import { addPatterns } from '../git/ignore-rules.js';
+import { withKeptSettings } from '../git/mirror.js';
 import { describeObjects } from '../git/objects.js';
 import { listAllRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
@@ -41,9 +42,17 @@ export async function findVault(repo: Repository): Promise<void> {
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
   if (!isOwn && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
   else attachVault(repo, isOwn ? link.path : undefined);
+  if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);
   // At once after a move, or `rescue` would take the project for gone.
   if (isOwn && record.gitFolder !== placeOfClone(repo).gitFolder)
     await updateRecord(link.path, () => placeOfClone(repo));
+}
+
+/** A rescue took this clone for gone, and gave its vault to the rebuilt one. Two must not push under one name. */
+async function giveUpRemoteName(repo: Repository, formerVault: string): Promise<void> {
+  const { remotes } = stateOf(repo);
+  const [record, kept] = [remotes.read(), stateOf(withKeptSettings(bareAt(repo, formerVault))).remotes.read()];
+  if (record?.home && record.machine === kept?.machine) await remotes.update(() => ({ ...record, home: '' }));
 }
 
 /** Like `findVault`, and makes one if the settings ask for it. Tells whether it did. */

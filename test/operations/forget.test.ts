@@ -126,12 +126,13 @@ test('it outweighs --include, reaches the undo of other work trees, and names th
   expect((await now({ ...repo.options, include: ['notes'] })).skipped).toMatchObject([{ reason: 'forgotten' }]);
 });
 
-test('it names the copies that a copy of the clone has pushed', async () => {
+test('it names the copies that were pushed before the clone was copied', async () => {
   const { repo } = await history([`${leak('notes')}; echo a > f`]);
   const remote = emptyRepo('--bare');
-  for (const clone of [repo.copy(), repo]) await push({ ...clone.options, remote: remote.root });
-  const result = await forget({ ...repo.options, paths: ['notes'] });
+  await push({ ...repo.options, remote: remote.root });
+  const copy = repo.copy();
+  const result = await forget({ ...copy.options, paths: ['notes'] });
   expect(remote.holds(LEAK)).toBe(true);
-  followHints(repo, result);
+  followHints(copy, result);
   expect(remote.holds(LEAK)).toBe(false);
 });

@@ -198,6 +198,7 @@ test('of a file that was skipped at the end, the last saved version comes back, 
   await saveWithVault(repo);
   repo.sh('git update-index --assume-unchanged f; echo later > f; truncate -s 60M g; echo A=1 > .env');
   await now(repo.options);
+  repo.sh('git commit -q --allow-empty -m unrelated; touch h');
   await now(repo.options);
   wipe(repo);
   const [{ notes }] = (await rescue({ path: repo.root })).rescued;
@@ -224,4 +225,29 @@ test('once .git is deleted, a command leads to the rescue', async () => {
   installPrograms();
   repo.sh(`${hintOf((await gitbak(`${repo.root}/d`, 'status')).stderr)} --yes`);
   expect(repo.ids()).toEqual(['shadow/1']);
+});
+
+test('a project that was only moved, and then rescued, no longer shares a name with it on remotes', async () => {
+  const [repo, remote] = [makeRepo(), emptyRepo('--bare')];
+  repo.write('f', 'two');
+  await saveWithVault(repo);
+  const machineOf = async ({ options }) => (await push({ ...options, remote: remote.root })).machine;
+  const before = await machineOf(repo);
+  const moved = new Repo(`${repo.root}-moved`);
+  new Repo('/').sh(`mv ${repo.root} ${moved.root}`);
+  await rescue({ path: repo.root });
+  expect([await machineOf(repo), (await machineOf(moved)) === before]).toEqual([before, false]);
+});
+
+test('a private file in a skipped folder is rescued and restored in its last version', async () => {
+  const repo = makeRepo();
+  repo.sh('mkdir d; echo old | tee d/db d/other');
+  await saveWithVault(repo);
+  repo.write('d/db', 'new');
+  await saveWithVault(repo, { exclude: ['d/'], private: ['d/db'] });
+  wipe(repo);
+  await rescue({ path: repo.root });
+  expect(repo.read('d/db')).toBe('new');
+  repo.sh('rm d/db');
+  expect((await restore({ ...repo.options, when: '2' })).written).toEqual(['d/db']);
 });

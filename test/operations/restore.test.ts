@@ -196,14 +196,11 @@ test('undo says first that it takes out edits made since the restore', async () 
   repo.write('g', 'later');
   const warnings = [];
   await undo({ ...repo.options, dryRun: true, onWarning: ({ message }) => warnings.push(message) });
-  expect(warnings).toEqual([expect.stringContaining('later edits to "g",')]);
+  expect(warnings).toEqual([expect.stringContaining('later changes to "g",')]);
 });
 
-test('where letter case is ignored, a path means each of its spellings', async () => {
-  const { repo, back } = await history(
-    ['git config core.ignorecase true; mkdir d; echo good > d/util'],
-    'mv d/util d/Util; echo bad > d/Util; echo two > f',
-  );
-  expect(await back('1', { paths: ['D/UTIL'] })).toMatchObject({ written: ['d/util'], removed: ['d/Util'] });
-  expect([repo.read('d/util'), repo.read('f')]).toEqual(['good\n', 'two\n']);
+test('on a disk that tells letter case apart, a path means only itself, whatever core.ignorecase says', async () => {
+  const { repo, back } = await history(['git config core.ignorecase true; echo 1 | tee n N'], 'echo 2 | tee n N');
+  await back('1', { paths: ['n'] });
+  expect([repo.read('n'), repo.read('N')]).toEqual(['1\n', '2\n']);
 });

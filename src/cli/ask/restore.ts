@@ -3,7 +3,6 @@
 import type { RevertResult } from '../../operations/restore/revert.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
 import { pathWithin, realPath } from '../../platform/paths.js';
-import { shellWord } from '../../platform/shell.js';
 import type { Invocation, Target } from '../invocation.js';
 import { countOf, describeOutcome, describeRestore, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
@@ -39,12 +38,9 @@ export function warnerOf(screen: Screen): (result: RestoreResult) => void {
 /** Returns the exit code: 1 if every path that differs had to be left. */
 export function reportRestore({ screen, values, spec }: Invocation, result: RestoreResult | RevertResult): number {
   if (result.before && countOf(result) > 0) {
-    // After an undo that left a file, the next may finish that one.
-    const back = spec.name === 'undo' && result.blocked.length > 0 ? `restore ${shellWord(result.before)}` : 'undo';
-    screen.say(
-      `${screen.paint('green', '✓')} ${describeOutcome(result)}`,
-      screen.aim(`To take this back: gitbak ${back}`),
-    );
+    screen.say(`${screen.paint('green', '✓')} ${describeOutcome(result)}`);
+    // After an undo that left a file, the next may finish that one instead.
+    if (spec.name !== 'undo' || result.blocked.length === 0) screen.say(screen.aim('To take this back: gitbak undo'));
   }
   screen.data({ ...result, dryRun: values.dryRun ?? false });
   return countOf(result) === 0 && result.blocked.length > 0 ? 1 : 0;

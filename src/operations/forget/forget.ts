@@ -33,8 +33,9 @@ import { resolvePaths } from '../../worktree/paths.js';
 import type { RepoOptions } from '../../worktree/work-tree.js';
 import { WorkTree } from '../../worktree/work-tree.js';
 import { writeUndoRecord } from '../restore/undo-record.js';
+import { remainsOnRemotes } from './on-remotes.js';
 import type { Remains } from './remains.js';
-import { findRemains, remainsOnRemotes, underOtherNames } from './remains.js';
+import { findRemains, underOtherNames } from './remains.js';
 import { planRewrite } from './rewrite.js';
 
 export interface ForgetOptions extends RepoOptions {

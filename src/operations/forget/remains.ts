@@ -1,13 +1,7 @@
 import { join } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
-import {
-  CHECKPOINT_REFS,
-  type Checkpoint,
-  checkpointRef,
-  isFetchedSession,
-  recognize,
-} from '../../checkpoint/store/format.js';
+import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
 import { branchRef } from '../../git/branch.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import { hasLargeFiles } from '../../git/lfs.js';
@@ -16,14 +10,11 @@ import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import { readReflog } from '../../git/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs.js';
-import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { listIndexed } from '../../git/status.js';
 import { objectsIn } from '../../git/verify.js';
 import { shellWord } from '../../platform/shell.js';
-import { obsoleteOn } from '../../remote/obsolete.js';
-import { ownPrefix, readRemoteRecord, remotesInUse } from '../../remote/record.js';
-import { plural, quoted, withoutCredentials } from '../../support/text.js';
+import { quoted } from '../../support/text.js';
 import { kindOnDisk } from '../restore/plan.js';
 
 /** A place that still holds a forgotten file. */
@@ -128,52 +119,6 @@ async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<R
   // Not --all, which would empty the stash.
   const hint = `to drop all that only they hold, run: git reflog expire --expire-unreachable=now ${logs.map(shellWord).join(' ')}`;
   return [...remains, { place: 'reflog', name: null, detail: "git's reflogs", hint }];
-}
-
-/** What `forget` cannot vouch for on each remote that checkpoints have gone to. `rewritten` has the old commits. */
-export async function remainsOnRemotes(repo: Repository, rewritten: readonly Checkpoint[]): Promise<Remains[]> {
-  const old = new Set(rewritten.map(({ commit }) => commit));
-  const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [id, commit]));
-  const reachable = new Set((await remotesInUse(repo)).map(({ remote }) => remote));
-  const prefix = ownPrefix(repo);
-  const remains: Remains[] = [];
-  for (const state of readRemoteRecord(repo)?.remotes.filter(({ pushed, isFormer }) => pushed.length > 0 || isFormer) ??
-    []) {
-    const { remote, addresses = [remote], isFormer } = state;
-    const name = withoutCredentials(remote);
-    const add = (what: string, hint: string): number =>
-      remains.push({ place: 'remote', name, detail: `the remote ${quoted(name)}, ${what}`, hint });
-    if (!isFormer && !reachable.has(remote))
-      add('which is no longer set up here', 'add it again under that name, and run this again');
-    else if (obsoleteOn(state).length > 0)
-      add(
-        'whose old copies could not be removed',
-        'run this again once it can be reached, and allows refs to be removed',
-      );
-    else {
-      for (const address of addresses) {
-        const there = await listRemoteRefs(repo, { remote: address }, CHECKPOINT_REFS).catch(
-          () => new Map<string, string>(),
-        );
-        // A copy of this clone has pushed the same commits under a name of its own.
-        const unknown = [...there].flatMap(([id, commit]) => {
-          const ref = checkpointRef(id);
-          const isLeft = ref.startsWith(prefix) ? here.get(ref.slice(prefix.length)) !== commit : old.has(commit);
-          return isLeft ? shellWord(ref) : [];
-        });
-        const hint = `to remove them, run: git push ${shellWord(withoutCredentials(address))} --delete ${unknown.join(' ')}`;
-        if (unknown.length > 0)
-          add(`perhaps, in ${plural(unknown.length, 'checkpoint')} that this clone no longer has`, hint);
-      }
-      add(
-        'if it was pushed there: in its object store, and in any clone that fetched it',
-        'treat a secret as known, and replace it',
-      );
-    }
-  }
-  if (!rewritten.some(({ session }) => isFetchedSession(session))) return remains;
-  const detail = 'the remote that some of these checkpoints were fetched from';
-  return [...remains, { place: 'remote', name: null, detail, hint: 'run this in the clone that pushed them, too' }];
 }
 
 /** The same content in the rewritten checkpoints, as before or after a rename. `versions` are blobs and trees. */

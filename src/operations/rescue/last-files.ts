@@ -6,11 +6,11 @@ import { leftOutAt, skippedAtLast } from '../../checkpoint/store/seen.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import type { Entry } from '../../git/entry.js';
-import { isFileEntry, SUBMODULE } from '../../git/entry.js';
+import { isFileEntry, isSameEntry, SUBMODULE } from '../../git/entry.js';
 import type { Head } from '../../git/head.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import type { RawPath } from '../../git/paths.js';
-import { foldersAbove, isWithin } from '../../git/paths.js';
+import { foldersAbove } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { MINUTE } from '../../support/units.js';
@@ -48,19 +48,23 @@ async function addSkipped(
 ): Promise<LastFiles['skipped']> {
   const kept = withKeptSettings(vault);
   const skipped: LastFiles['skipped'] = new Map(skippedAtLast(kept, timeline[0]).map((path) => [path, undefined]));
-  const headTree = await new Trees(vault).ofCommit(head.commit);
+  const trees = new Trees(vault);
   let open = [...skipped.keys()];
+  const committed = await trees.lookUp(await trees.ofCommit(head.commit), open);
   for (const checkpoint of timeline) {
-    // What has been committed since is newer.
-    if (open.length === 0 || checkpoint.parent !== head.commit) break;
-    const skippedThen = new Set(leftOutAt(kept, checkpoint).skipped);
+    const { id, tree, parent } = checkpoint;
+    const skippedThen = new Set(open.length > 0 ? leftOutAt(kept, checkpoint).skipped : []);
     const covered = open.filter((path) => !skippedThen.has(path));
+    if (covered.length === 0) continue;
     open = open.filter((path) => skippedThen.has(path));
-    for (const { path, to } of covered.length > 0 ? await diffTrees(vault, headTree, checkpoint.tree) : []) {
-      const chosen = covered.find((each) => isWithin(path, each));
-      if (chosen === undefined || !isFileEntry(to)) continue;
-      files.set(path, to);
-      skipped.set(chosen, checkpoint.id);
+    const base = await trees.lookUp(await trees.ofCommit(parent).catch(() => trees.empty), covered);
+    for (const [path, entry] of await trees.lookUp(tree, covered)) {
+      const inHead = committed.get(path);
+      // A private version is newer, and so is one that has been committed since.
+      const isNewest = isSameEntry(files.get(path), inHead) && (!inHead || isSameEntry(inHead, base.get(path)));
+      if (!isNewest || !isFileEntry(entry) || isSameEntry(entry, inHead)) continue;
+      files.set(path, entry);
+      skipped.set(path, id);
     }
   }
   return skipped;

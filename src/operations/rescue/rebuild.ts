@@ -16,7 +16,7 @@ import { forMaintenance, openRepository } from '../../git/repository.js';
 import { checkOutFiles } from '../../git/scratch-index.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import { retryWhileHeld } from '../../platform/held.js';
-import { inheritRemoteRecord } from '../../remote/record.js';
+import { claimRemoteName } from '../../remote/record.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
@@ -46,6 +46,8 @@ export interface Brought {
 }
 
 export const THERE_ALREADY = 'something is there already';
+/** Follows the name of a session that was brought into a new repository. */
+export const RESCUED = '+rescued';
 
 const LAST_MINUTES_MS = 5 * MINUTE;
 const RESCUED_REFS = 'refs/rescued/';
@@ -91,8 +93,6 @@ export async function rebuild(
   try {
     await initFromSettings(vault, draft);
     const repo = await openRepository(draft, access);
-    // Two clones must not push under one name, and inodes on two disks may be equal.
-    if (!takesVault) stateOf(repo).remotes.remove();
     // Hidden checkpoints stay hidden, as the rebuilt clone has the same vault.
     const isCopied = (ref: string): boolean =>
       !isVaultsOwn(ref) && ref !== STASH_REF && !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS));
@@ -115,11 +115,9 @@ export async function rebuild(
     attachVault(repo, vault.root);
     const outcome = await writeFiles(repo, root, last);
     retryWhileHeld(() => renameSync(join(draft, GIT_FOLDER), join(root, GIT_FOLDER)));
-    if (takesVault) {
-      const rebuilt = await openRepository(root, access);
-      await inheritRemoteRecord(rebuilt);
-      await adoptVault(rebuilt, vault.root);
-    }
+    const rebuilt = await openRepository(root, access);
+    await claimRemoteName(rebuilt, takesVault);
+    if (takesVault) await adoptVault(rebuilt, vault.root);
     return outcome;
   } finally {
     removeTree(draft);
@@ -138,7 +136,7 @@ export async function bringBeside(
   const nameOf = (ref: string, suffix: string): string => {
     const parsed = ref.startsWith(CHECKPOINT_REFS) ? parseId(ref.slice(CHECKPOINT_REFS.length)) : undefined;
     return parsed
-      ? checkpointRef(checkpointId(`${parsed.session}+rescued${suffix}`, parsed.number))
+      ? checkpointRef(checkpointId(`${parsed.session}${RESCUED}${suffix}`, parsed.number))
       : ref.replace('refs/', RESCUED_REFS.replace(/\/$/, `${suffix}/`));
   };
   // An earlier rescue of another vault may have taken the names.

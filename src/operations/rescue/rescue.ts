@@ -146,11 +146,11 @@ function describeSkipped({ skipped }: LastFiles): string[] {
   const names = (isSaved: boolean): string[] =>
     [...skipped].flatMap(([path, id]) => (!!id === isSaved ? `${quoted(toText(path))}${id ? ` (${id})` : ''}` : []));
   const lists: [string[], string][] = [
-    [names(true), 'only an earlier version is saved'],
-    [names(false), 'no uncommitted content is saved'],
+    [names(true), 'come back in an earlier version'],
+    [names(false), 'come back only as far as they were committed'],
   ];
   return lists.flatMap(([list, what]) =>
-    list.length > 0 ? `${what} of what was skipped: ${someOf(list, MOST_NAMED)}` : [],
+    list.length > 0 ? `these were skipped, and ${what}: ${someOf(list, MOST_NAMED)}` : [],
   );
 }
 

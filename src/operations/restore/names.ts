@@ -4,7 +4,17 @@ import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { GitConfig } from '../../git/config.js';
 import type { RawPath } from '../../git/paths.js';
-import { childOf, foldCase, foldersAbove, isUnsafePath, nameOf, onDisk, parentOf, toText } from '../../git/paths.js';
+import {
+  childOf,
+  foldCase,
+  foldersAbove,
+  isUnsafePath,
+  nameOf,
+  onDisk,
+  parentOf,
+  tellsCaseApart,
+  toText,
+} from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { Trees } from '../../git/tree.js';
 import { whyUnfitPath } from '../../platform/paths.js';
@@ -24,7 +34,7 @@ export async function respell(
   earlier: string,
   paths: readonly RawPath[],
 ): Promise<readonly RawPath[]> {
-  if (!config.isOn('core.ignorecase')) return paths;
+  if (!config.isOn('core.ignorecase') || tellsCaseApart(repo.root)) return paths;
   const trees = new Trees(repo);
   const found = [...(await trees.findSpellings(tree.oid, paths)), ...(await trees.findSpellings(earlier, paths))];
   const known = new Set(found.map(foldCase));
@@ -37,7 +47,7 @@ export async function findShared(
   { tree, config }: Snapshot,
   steps: readonly Step[],
 ): Promise<[RawPath, string][]> {
-  if (!config.isOn('core.ignorecase')) return [];
+  if (!config.isOn('core.ignorecase') || tellsCaseApart(repo.root)) return [];
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
   const changing = new Set(steps.map(({ path }) => path));
   const spellings = await new Trees(repo).findSpellings(tree.oid, removals);

@@ -93,6 +93,7 @@ function revertIn(
       tree: each.later.tree,
       changes: [...each.edits.filter((edit) => !isSubmodule(edit)), ...each.privateEdits],
     }));
+    const privatePaths = stretches.flatMap(({ privateEdits }) => privateEdits.map(({ path }) => path));
     let moves: Reversed['moves'] = new Map();
     const commits: CommitLine[] = [];
 
@@ -120,7 +121,13 @@ function revertIn(
         ...stretches.flatMap((each) => leftOutAt(repo, each.earlier).skipped),
         ...(target.skipped ?? []).map(toRawPath),
       ];
-      return withObjections(repo, steps, { source: earlier, leftOut: { ...leftOutAt(repo, earlier), skipped }, paths });
+      const privateFiles = new Set(privatePaths);
+      return withObjections(repo, steps, {
+        source: earlier,
+        leftOut: { ...leftOutAt(repo, earlier), skipped },
+        paths,
+        privateFiles,
+      });
     };
     const onPlanned = async (plan: Plan, { head, headTree }: Snapshot): Promise<Step[]> => {
       const steps = withoutHalfMoves(plan, moves);
@@ -143,7 +150,6 @@ function revertIn(
       return steps;
     };
     return withParts(workTree, parts, dryRun, async (nested) => {
-      const privatePaths = stretches.flatMap(({ privateEdits }) => privateEdits.map(({ path }) => path));
       const job = { source: name, dryRun, inside: { nested, batch }, private: privatePaths, wantedFrom, onPlanned };
       const result = await carryOut(workTree, await workTree.timeline(), { verb: 'revert', ...job });
       // A file that was skipped at either end may have been changed, or destroyed, without a trace.

@@ -59,13 +59,13 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
         });
       };
       const onPlanned = async (plan: Plan): Promise<Step[]> => {
-        const edited = plan.steps.filter(({ from, alsoHeld }) => from && from.oid !== alsoHeld?.oid);
+        const edited = plan.steps.filter(({ from, alsoHeld }) => from?.oid !== alsoHeld?.oid);
         const names = someOf(
           edited.map(({ path }) => quoted(toText(path))),
           MOST_NAMED,
         );
         if (edited.length > 0)
-          workTree.warn({ message: `this also takes out later edits to ${names}, once it has saved them` });
+          workTree.warn({ message: `this also takes out later changes to ${names}, once it has saved them` });
         return plan.steps;
       };
       return withParts(workTree, parts, dryRun, async (changing) =>

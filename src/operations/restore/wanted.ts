@@ -48,7 +48,7 @@ export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wi
 export async function withObjections(
   repo: Repository,
   steps: readonly Step[],
-  { source, leftOut, paths }: Omit<Wish, 'privateFiles'>,
+  { source, leftOut, paths, privateFiles }: Omit<Wish, 'privateFiles'> & { privateFiles: Pick<Set<RawPath>, 'has'> },
 ): Promise<Step[]> {
   const trees = new Trees(repo);
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
@@ -70,8 +70,8 @@ export async function withObjections(
 
   const objectionTo = (step: Step): string | undefined => {
     const { path, from, to } = step;
-    if ([path, ...foldersAbove(path)].some((each) => skipped.has(each)) && from?.mode !== SUBMODULE)
-      return 'it was skipped then';
+    const wasSkipped = !privateFiles.has(path) && [path, ...foldersAbove(path)].some((each) => skipped.has(each));
+    if (wasSkipped && from?.mode !== SUBMODULE) return 'it was skipped then';
     if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
     if (!to && !trackedThen.has(path) && ignored.ignores(toText(path))) return 'it was ignored then';
     if (!to && !trackedThen.has(path) && wasThereThen(step))
