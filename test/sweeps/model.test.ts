@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { log, rescue } from '../../src/index.js';
+import { log, now, rescue } from '../../src/index.js';
 import { IS_FULL } from '../helpers/environment.js';
 import { makeRepo, Repo } from '../helpers/repo.js';
 import { MINUTE, startSession } from '../helpers/session.js';
@@ -157,12 +157,17 @@ test.each([{ vault: true }, { hidden: true }])(
             repo.sh(
               'for place in . sub; do git -C $place for-each-ref refs/heads; git -C $place stash list --format=%H; done',
             );
-          const trees = () => [repo.wouldAdd(['sub']), new Repo(repo.path('sub')).wouldAdd()];
+          // The submodule's own entry may be only staged, and staging does not come back.
+          const files = () => repo.sh(`git ls-tree -r ${repo.wouldAdd(['sub'])} | grep -v ^160000`);
+          const trees = () => [files(), new Repo(repo.path('sub')).wouldAdd()];
           for (const [place, script] of steps) {
             if (script === 'tick') await session.tick();
             // Changes of the ignore rules are the other property's business.
             else if (script !== 'wait' && !/gitignore|add -f/.test(script)) repo.succeeds(`cd ${place}; ${script}`);
           }
+          // A last checkpoint that only adds, or rescue would take deletions for the start of the project's.
+          await now(new Repo(repo.path('sub')).options);
+          await session.tick();
           repo.sh('echo last | tee last sub/last');
           await session.stop();
           const before = [state(), trees(), (await log(repo.options)).map(({ commit }) => commit)];

@@ -55,7 +55,10 @@ test('a revert gives the history without that step, or changes nothing; undo giv
     const later = steps.filter(({ place, file, kind }) => place > taken.place && file === taken.file && kind !== 'add');
     const clashes = ({ kind }) =>
       kind === 'remove' || (kind === taken.kind && (kind === 'rename' || ENDINGS[taken.file] === '\0'));
-    const mayConflict = taken.kind !== 'add' && later.some(clashes);
+    // git may not recognise a small binary file that was both renamed and edited.
+    const isUntraceable =
+      ENDINGS[taken.file] === '\0' && ['rename', 'edit'].every((kind) => later.some((each) => each.kind === kind));
+    const mayConflict = taken.kind !== 'add' && (isUntraceable || later.some(clashes));
 
     const result = await revert({ ...repo.options, when: String(steps.indexOf(taken) + 2) }).catch((error) => error);
     if (result instanceof Error)
