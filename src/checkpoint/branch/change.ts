@@ -57,6 +57,8 @@ export async function changeBranch(
     journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid, mergedTree };
     // A flush would cost each checkpoint more than its journal is worth: it only ever brings the index up to date.
     state.journal.write(journal, action !== 'checkpoint');
+    // The user's git is at work, and its next command must not meet a lock that is of no use.
+    if (indexStamp(repo) !== snapshot.indexStamp) return undefined;
     if (!lockIndexWith(repo, state.nextIndex) || !(await isAsScanned(repo, snapshot))) return undefined;
     if (!(await change.writeRefs(branch && from !== to ? [{ ref: branchRef(branch), from, to }] : [])))
       return undefined;
