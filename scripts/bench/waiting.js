@@ -82,8 +82,9 @@ async function withWatchman(root, files, name) {
   );
   try {
     run(root, 'watchman', [...own, 'watch', root]);
-    // Left to itself, the hook starts a second server when the first is slow to answer.
-    const hook = readFileSync(WATCHMAN_HOOK, 'utf8').replace(/watchman (?=-j|clock|watch )/g, '$&--no-spawn ');
+    // Debian's Watchman does not read WATCHMAN_SOCK, and would start a second server outside the lab.
+    const client = 'watchman --no-spawn --no-local --sockname="$WATCHMAN_SOCK" -j';
+    const hook = readFileSync(WATCHMAN_HOOK, 'utf8').replace('watchman -j', () => client);
     writeFileSync(`${root}/.git/fsmonitor`, hook, { mode: 0o755 });
     for (const setting of [
       ['core.fsmonitor', '.git/fsmonitor'],
