@@ -6,8 +6,11 @@ import { IS_FULL } from './environment.js';
 
 const KILLER = fileURLToPath(new URL('kill-at.js', import.meta.url));
 
-/** Runs the command on a copy of `template` once for each point at which it can be killed. Returns how many. */
-export async function killAtEachPoint(template, args, check, stride = IS_FULL ? 1 : 23) {
+/**
+ * Runs the command on a copy of `template` once for each point at which it can be killed. Returns how many.
+ * `warning` is one that the situation calls for.
+ */
+export async function killAtEachPoint(template, args, check, stride = IS_FULL ? 1 : 23, warning = '') {
   for (let point = stride; ; point += stride) {
     const repo = template.copy();
     const run = start(repo, args, {
@@ -19,7 +22,8 @@ export async function killAtEachPoint(template, args, check, stride = IS_FULL ? 
     );
     await run.stop('SIGKILL');
     if (isThrough) return point - 1;
-    expect([point, run.stderr.replace(/^gitbak: a copy.*\nhint.*\n/, ''), repo.fsck()]).toEqual([point, '', '']);
+    const unexpected = run.stderr.replace(/^gitbak: a copy.*\nhint.*\n/, '').replace(warning, '');
+    expect([point, unexpected, repo.fsck()]).toEqual([point, '', '']);
     await check(repo, point);
     rmSync(repo.root, { recursive: true, force: true, maxRetries: 5 });
   }

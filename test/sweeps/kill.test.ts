@@ -75,10 +75,12 @@ test('an undo that is killed at any point can be run again', { timeout: 900_000 
   const disk = template.disk();
   await restore({ ...template.options, when: '1' });
   template.write('g', 'since the restore');
-  const points = await killAtEachPoint(template, ['undo', '--yes'], async (repo, point) => {
+  const check = async (repo, point) => {
     if (repo.disk() !== disk) await undo(repo.options);
     expect([point, repo.disk(), repo.holds('since the restore')]).toEqual([point, disk, true]);
-  });
+  };
+  const warning = 'warning: this also takes out later changes to "g", once it has saved them\n';
+  const points = await killAtEachPoint(template, ['undo', '--yes'], check, undefined, warning);
   expect(points).toBeGreaterThan(25);
 });
 
