@@ -206,6 +206,18 @@ test('of a file that was skipped at the end, the last saved version comes back, 
   expect(notes).toEqual([expect.stringContaining('"f" (shadow/1), "g" (shadow/1)'), expect.stringContaining('".env"')]);
 });
 
+test('so do the files of a skipped folder, and a file that was private until it was skipped', async () => {
+  const repo = makeRepo();
+  repo.sh('mkdir -p d/e; echo notes > d/e/notes; echo A=1 > .env');
+  await saveWithVault(repo, { private: ['.env'] });
+  repo.write('f', 'later');
+  await saveWithVault(repo, { exclude: ['d/'], private: ['!.env'] });
+  wipe(repo);
+  const [{ notes }] = (await rescue({ path: repo.root })).rescued;
+  expect([repo.read('d/e/notes'), repo.read('.env')]).toEqual(['notes\n', 'A=1\n']);
+  expect(notes).toEqual([expect.stringMatching(/^(?=.*"\.env" \(shadow\/1\))(?=.*"d[^"]*" \(shadow\/1\))/)]);
+});
+
 test('a rescued clone keeps its name on a remote, so forget reaches what it had pushed', async () => {
   const [repo, remote] = [makeRepo(), emptyRepo('--bare')];
   repo.sh('echo leak > notes; echo two > f');
@@ -215,6 +227,19 @@ test('a rescued clone keeps its name on a remote, so forget reaches what it had 
   await rescue({ path: repo.root });
   await forget({ ...repo.options, paths: ['notes'] });
   expect([remote.holds('leak\n'), remote.ids()]).toEqual([false, [`${machine}@shadow/1`]]);
+});
+
+test('forget names the vault that a rescue beside a new repository has left, until that is dropped', async () => {
+  const repo = makeRepo();
+  repo.write('notes', 'leak');
+  await saveWithVault(repo);
+  repo.sh('rm -rf .git; git init -q');
+  await rescue({ path: repo.root });
+  const named = async () =>
+    (await forget({ ...repo.options, paths: ['notes'] })).remains.filter(({ detail }) => detail.includes('earlier'));
+  expect(await named()).toMatchObject([{ hint: expect.stringContaining(`gitbak rescue ${repo.root} --drop`) }]);
+  await rescue({ path: repo.root, drop: true });
+  expect(await named()).toEqual([]);
 });
 
 test('once .git is deleted, a command leads to the rescue', async () => {

@@ -26,6 +26,7 @@ import type { RestoredPath, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
+import { vaultFolderOf } from '../../vault/attach.js';
 import { updateRecord } from '../../vault/list.js';
 import { moveCheckpointRefs } from '../../vault/update.js';
 import { hintIfInside } from '../../worktree/nested.js';
@@ -35,7 +36,7 @@ import { WorkTree } from '../../worktree/work-tree.js';
 import { writeUndoRecord } from '../restore/undo-record.js';
 import { remainsOnRemotes } from './on-remotes.js';
 import type { Remains } from './remains.js';
-import { findRemains, underOtherNames } from './remains.js';
+import { findRemains, inEarlierVaults, underOtherNames } from './remains.js';
 import { planRewrite } from './rewrite.js';
 
 export interface ForgetOptions extends RepoOptions {
@@ -76,6 +77,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
     : await replaceCopies(workTree);
   const remains = [
     ...(await findRemains(repo, paths)),
+    ...inEarlierVaults(repo, vaultFolderOf(workTree.settings())),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
   return { paths: paths.map(toText), rewritten: rewritten.map(({ id }) => id), remotes, remains, dryRun };

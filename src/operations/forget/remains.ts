@@ -3,6 +3,7 @@ import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
 import { branchRef } from '../../git/branch.js';
+import { placeOfClone } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import { hasLargeFiles } from '../../git/lfs.js';
 import { describeObjects } from '../../git/objects.js';
@@ -15,6 +16,7 @@ import { listIndexed } from '../../git/status.js';
 import { objectsIn } from '../../git/verify.js';
 import { shellWord } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
+import { isLost, listVaults } from '../../vault/list.js';
 import { kindOnDisk } from '../restore/plan.js';
 
 /** A place that still holds a forgotten file. */
@@ -57,6 +59,19 @@ export async function findRemains(repo: Repository, paths: readonly RawPath[]): 
       hint,
     },
   ];
+}
+
+/** A rescue beside a new repository copies checkpoints, and leaves them in the old vault too. */
+export function inEarlierVaults(repo: Repository, vaultFolder: string): Remains[] {
+  const { root } = placeOfClone(repo);
+  return listVaults(vaultFolder)
+    .filter((vault) => isLost(vault) && vault.record.root === root)
+    .map(({ path }) => ({
+      place: 'objects',
+      name: path,
+      detail: 'perhaps the vault of an earlier repository in this folder',
+      hint: `to remove that vault, with all else in it, run: gitbak rescue ${shellWord(root)} --drop`,
+    }));
 }
 
 async function inRefs(repo: Repository, paths: readonly RawPath[], again: string): Promise<Remains[]> {

@@ -36,12 +36,13 @@ export async function findLastFiles(vault: Repository, head: Head, isClean: bool
   for await (const { checkpoint } of catalog.withRefs(false))
     if (checkpoint.reason !== 'staged') timeline.push(checkpoint);
   const last = await findBeforeDeletion(vault, catalog, timeline, head, isClean);
-  return { ...last, skipped: await addSkipped(vault, timeline, head, last.files) };
+  return { ...last, skipped: await addSkipped(vault, catalog, timeline, head, last.files) };
 }
 
-/** A checkpoint lacks the edits to a file that it skipped, such as one held open. An earlier one may have some. */
+/** A checkpoint lacks the edits to what it skipped, such as a file held open. An earlier one may have some. */
 async function addSkipped(
   vault: Repository,
+  catalog: Catalog,
   timeline: readonly Checkpoint[],
   head: Head,
   files: Map<RawPath, Entry>,
@@ -49,22 +50,36 @@ async function addSkipped(
   const kept = withKeptSettings(vault);
   const skipped: LastFiles['skipped'] = new Map(skippedAtLast(kept, timeline[0]).map((path) => [path, undefined]));
   const trees = new Trees(vault);
+  const headTree = await trees.ofCommit(head.commit);
+  const folders = new Set(skipped.size > 0 ? [...files.keys()].flatMap(foldersAbove) : []);
+  const isInTheWay = (path: RawPath): boolean =>
+    folders.has(path) || foldersAbove(path).some((each) => files.has(each));
   let open = [...skipped.keys()];
-  const committed = await trees.lookUp(await trees.ofCommit(head.commit), open);
   for (const checkpoint of timeline) {
     const { id, tree, parent } = checkpoint;
     const skippedThen = new Set(open.length > 0 ? leftOutAt(kept, checkpoint).skipped : []);
-    const covered = open.filter((path) => !skippedThen.has(path));
-    if (covered.length === 0) continue;
+    const covered = new Set(open.filter((path) => !skippedThen.has(path)));
+    if (covered.size === 0) continue;
     open = open.filter((path) => skippedThen.has(path));
-    const base = await trees.lookUp(await trees.ofCommit(parent).catch(() => trees.empty), covered);
-    for (const [path, entry] of await trees.lookUp(tree, covered)) {
-      const inHead = committed.get(path);
-      // A private version is newer, and so is one that has been committed since.
-      const isNewest = isSameEntry(files.get(path), inHead) && (!inHead || isSameEntry(inHead, base.get(path)));
-      if (!isNewest || !isFileEntry(entry) || isSameEntry(entry, inHead)) continue;
-      files.set(path, entry);
-      skipped.set(path, id);
+    const coverOf = (path: RawPath): RawPath | undefined =>
+      [path, ...foldersAbove(path)].find((each) => covered.has(each));
+    const changes = [
+      ...(await diffTrees(vault, headTree, tree)),
+      ...(await diffTrees(vault, trees.empty, (await catalog.privateTreeOf(id)) ?? trees.empty)),
+    ].filter(({ path }) => coverOf(path) !== undefined);
+    const base = await trees.lookUp(
+      await trees.ofCommit(parent).catch(() => trees.empty),
+      changes.map(({ path }) => path),
+    );
+    for (const { path, from: inHead, to } of changes) {
+      if (!to || !isFileEntry(to)) continue;
+      const inFiles = files.get(path);
+      // A later private version is newer, and so is one that has been committed since.
+      const isNewest =
+        isSameEntry(inFiles, inHead) && (isSameEntry(inHead, base.get(path)) || (!inHead && covered.has(path)));
+      if (!(isNewest || isSameEntry(inFiles, to)) || isInTheWay(path)) continue;
+      files.set(path, to);
+      skipped.set(coverOf(path) ?? path, id);
     }
   }
   return skipped;
