@@ -49,11 +49,10 @@ async function addSkipped(
 ): Promise<LastFiles['skipped']> {
   const kept = withKeptSettings(vault);
   const skipped: LastFiles['skipped'] = new Map(skippedAtLast(kept, timeline[0]).map((path) => [path, undefined]));
+  if (skipped.size === 0) return skipped;
   const trees = new Trees(vault);
   const headTree = await trees.ofCommit(head.commit);
-  const folders = new Set(skipped.size > 0 ? [...files.keys()].flatMap(foldersAbove) : []);
-  const isInTheWay = (path: RawPath): boolean =>
-    folders.has(path) || foldersAbove(path).some((each) => files.has(each));
+  const isInTheWay = clashesWith(files);
   let open = [...skipped.keys()];
   for (const checkpoint of timeline) {
     const { id, tree, parent } = checkpoint;
@@ -134,12 +133,16 @@ async function findBeforeDeletion(
     files.size === 0 ||
     (deleted.size > 1 && deleted.size >= LEAST_SHARE * (files.size + deleted.size));
   if (!isMuch) return { files, source: newest.id, passedOver: [] };
-  const folders = new Set([...files.keys()].flatMap(foldersAbove));
+  const isInTheWay = clashesWith(files);
   // Unless a file or a folder has taken its place since.
-  const isFree = (path: RawPath): boolean =>
-    !folders.has(path) && ![path, ...foldersAbove(path)].some((each) => files.has(each));
-  for (const [path, entry] of deleted) if (isFree(path)) files.set(path, entry);
+  for (const [path, entry] of deleted) if (!files.has(path) && !isInTheWay(path)) files.set(path, entry);
   return { files, ...row };
+}
+
+/** Tells whether a path is a folder of these files, or lies below one of them. */
+function clashesWith(files: ReadonlyMap<RawPath, Entry>): (path: RawPath) => boolean {
+  const folders = new Set([...files.keys()].flatMap(foldersAbove));
+  return (path) => folders.has(path) || foldersAbove(path).some((each) => files.has(each));
 }
 
 /** Not what was moved. Where more files with one content went than came, it cannot be told which, so all count. */
