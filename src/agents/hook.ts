@@ -3,8 +3,8 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { findProject } from '../git/git-dir.js';
+import { ownUser } from '../platform/owner.js';
 import { realPath } from '../platform/paths.js';
-import { ownUser } from '../platform/privacy.js';
 import { askHolder } from '../state/reach.js';
 import { sessionLockAt } from '../state/state.js';
 import { SECOND } from '../support/units.js';

@@ -1,16 +1,19 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { complaintOf } from '../git/git.js';
 import { writeAtomically } from '../platform/files.js';
 import { NEUTRAL_FOLDER } from '../platform/paths.js';
 import { makePrivateFolder } from '../platform/privacy.js';
 import type { ServiceDefinition, ServiceSpec } from '../platform/service.js';
-import { defineService } from '../platform/service.js';
+import { defineService, STOP_SECONDS } from '../platform/service.js';
 import { shellWord } from '../platform/shell.js';
 import type { CommandExecutor } from '../process/types.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { MINUTE } from '../support/units.js';
+import { MINUTE, SECOND } from '../support/units.js';
+
+const POLL_MS = 200;
 
 /** The background process, as something that the system starts at login. */
 export class Service {
@@ -39,7 +42,7 @@ export class Service {
   async install(): Promise<void> {
     const { content } = this;
     // launchd refuses to load what is loaded already.
-    if (this.isInstalled) await this.#tryTo('disable');
+    if (this.isInstalled) await this.#disable();
     mkdirSync(dirname(this.path), { recursive: true });
     // launchd makes the log, and not its folder.
     makePrivateFolder(dirname(this.#errorLog));
@@ -58,13 +61,26 @@ export class Service {
 
   async uninstall(): Promise<void> {
     // Whether or not the manager answers, the service cannot start again without its file.
-    await this.#tryTo('disable');
+    await this.#disable();
     rmSync(this.path, { force: true });
   }
 
+  /** launchd answers at once, while the process still takes its last checkpoints, and loads nothing until it has gone. */
+  async #disable(): Promise<void> {
+    await this.#tryTo('disable');
+    const { stillLoaded } = this.#definition;
+    const deadline = performance.now() + (STOP_SECONDS + 5) * SECOND;
+    while (stillLoaded && performance.now() < deadline && (await this.#run([stillLoaded])) === undefined)
+      await delay(POLL_MS);
+  }
+
+  #tryTo(action: keyof ServiceDefinition['commands']): Promise<string | undefined> {
+    return this.#run(this.#definition.commands[action]);
+  }
+
   /** Returns what went wrong, if anything. */
-  async #tryTo(action: keyof ServiceDefinition['commands']): Promise<string | undefined> {
-    for (const [command, ...args] of this.#definition.commands[action]) {
+  async #run(commands: readonly string[][]): Promise<string | undefined> {
+    for (const [command, ...args] of commands) {
       const problem = await this.#executor.execute({ command, args, cwd: NEUTRAL_FOLDER, timeoutMs: 2 * MINUTE }).then(
         (result) => (result.exitCode === 0 ? undefined : `${command}: ${complaintOf(result)}`),
         (error: Error) => error.message,

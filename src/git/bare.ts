@@ -21,7 +21,9 @@ export async function initBare(git: Git, path: string, hash: Repository['hash'])
 export function bareAt(like: Pick<Repository, 'git' | 'features' | 'hash'>, path: string): Repository {
   const { features, hash } = like;
   const config = flushSettings(features, false);
-  const git = like.git.with({ cwd: path, typedCwd: undefined, borrowed: undefined, env: { GIT_DIR: path }, config });
+  const git = like.git
+    .alsoWritingTo(path)
+    .with({ cwd: path, typedCwd: undefined, borrowed: undefined, env: { GIT_DIR: path }, config });
   const folders = { root: path, typedRoot: path, gitDir: path, commonDir: path, objects: join(path, 'objects') };
   return { ...folders, workTreeId: '.', hash, isReftable: false, features, git };
 }
@@ -46,7 +48,9 @@ export function withoutVault(repo: Repository): Repository {
 export function storingInVault(repo: Repository): Repository | undefined {
   const { vault } = repo;
   if (!vault || !isWhole(vault)) return undefined;
-  const git = repo.git.withVariables({ GIT_OBJECT_DIRECTORY: vault.objects, ...alternates(repo.objects) });
+  const git = repo.git
+    .alsoWritingTo(vault.root)
+    .withVariables({ GIT_OBJECT_DIRECTORY: vault.objects, ...alternates(repo.objects) });
   return { ...repo, objects: vault.objects, git };
 }
 
@@ -54,6 +58,14 @@ export function storingInVault(repo: Repository): Repository | undefined {
 export function storingInScratch(repo: Repository, objects: string): Repository {
   const readable = alternates(repo.objects, ...(repo.vault ? [repo.vault.objects] : []));
   return { ...repo, objects, git: repo.git.withVariables({ GIT_OBJECT_DIRECTORY: objects, ...readable }) };
+}
+
+/** The repository, with no objects but those in this folder. New ones go there, each as a file of its own. */
+export function storingApart(repo: Repository, objects: string): Repository {
+  const git = repo.git
+    .withVariables({ GIT_OBJECT_DIRECTORY: objects })
+    .with({ config: { 'core.bigFileThreshold': '1024g' } });
+  return { ...repo, objects, git };
 }
 
 /** The vault, able to read the objects of the clone that it has not linked yet. */

@@ -2,9 +2,12 @@ import { isPrintable } from '../support/text.js';
 import { EVERYDAY_READ } from './git.js';
 import { allGitDirs } from './git-dir.js';
 import type { Head } from './head.js';
+import { readHead } from './head.js';
+import { handBackSwitched } from './merge.js';
 import { suspendedBranch } from './operation.js';
 import { BRANCH_REFS, listRefs, resolveCommit } from './refs.js';
 import type { Repository } from './repository.js';
+import { Trees } from './tree.js';
 
 export function branchRef(branch: string): string {
   return `${BRANCH_REFS}${branch}`;
@@ -45,7 +48,9 @@ export async function startAt(repo: Repository, { branch, commit }: Head): Promi
 }
 
 export async function switchBranch(repo: Repository, branch: string): Promise<void> {
+  const from = await new Trees(repo).ofCommit((await readHead(repo)).commit);
   await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
+  await handBackSwitched(repo, from, branchRef(branch));
 }
 
 /** In any work tree, also one that is rebasing or bisecting it. */

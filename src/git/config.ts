@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { configHome } from '../platform/folders.js';
 import { NEUTRAL_FOLDER } from '../platform/paths.js';
+import { refuseUnknownExtensions } from './extensions.js';
 import { type ConfigOverrides, EVERYDAY_READ } from './git.js';
 import type { GitAccess, Repository } from './repository.js';
 import { probeIn } from './repository.js';
@@ -17,6 +18,7 @@ export class GitConfig {
 
   static async read(repo: Repository): Promise<GitConfig> {
     const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
+    refuseUnknownExtensions(repo.root, config);
     repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
     return config;
   }
@@ -51,6 +53,11 @@ export class GitConfig {
   isOn(key: string, fallback: boolean = false): boolean {
     const value = this.get(key);
     return value === undefined ? fallback : !/^(false|no|off|0|)$/i.test(value);
+  }
+
+  /** Other clones may borrow this one's objects. */
+  get forbidsDeletion(): boolean {
+    return this.isOn('extensions.preciousobjects');
   }
 
   get isPartialClone(): boolean {

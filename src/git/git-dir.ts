@@ -1,9 +1,10 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
 
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
-import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
-import { realPath } from '../platform/paths.js';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { isPresent, listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
+import { realPath, withSlashes } from '../platform/paths.js';
+import { rememberFolder } from '../platform/watching.js';
 import { GIT_FOLDER } from './paths.js';
 import type { Repository } from './repository.js';
 
@@ -13,7 +14,26 @@ const STATE_FILES = /^(HEAD|index|index\.lock|config|\w+_HEAD|rebase-\w+|sequenc
 
 /** Whether git would still take it for a repository. */
 export function isWhole({ gitDir, commonDir }: Pick<Repository, 'gitDir' | 'commonDir'>): boolean {
-  return [join(gitDir, 'HEAD'), join(commonDir, 'objects'), join(commonDir, 'refs')].every((path) => existsSync(path));
+  return hasHead(gitDir) && ['objects', 'refs'].every((name) => existsSync(join(commonDir, name)));
+}
+
+// HEAD may be a symlink to a branch's file, which is absent once that branch is packed.
+function hasHead(gitDir: string): boolean {
+  return isPresent(join(gitDir, 'HEAD'));
+}
+
+/** The git directory that the folder's own `.git` is, or names. Undefined if that is not there. */
+export function gitFolderOf(folder: string): string | undefined {
+  const link = join(folder, GIT_FOLDER);
+  const named = /^gitdir: (.*)/.exec(readIfPresent(link) ?? '')?.[1];
+  const gitFolder = named ? resolve(folder, named) : link;
+  return hasHead(gitFolder) ? gitFolder : undefined;
+}
+
+/** Gives a function that tells whether the work tree or its git directory has been replaced since. */
+export function watchIdentity({ root, gitDir }: Repository): () => boolean {
+  const checks = [root, gitDir].map(rememberFolder);
+  return () => checks.some((isReplaced) => isReplaced());
 }
 
 export function isWholeAt(folder: string): boolean {
@@ -22,11 +42,10 @@ export function isWholeAt(folder: string): boolean {
 
 /** The work tree around a folder, found without starting git. For a submodule, that of the project which it is part of. */
 export function findProject(folder: string): { root: string; gitFolder: string } | undefined {
-  const link = join(folder, GIT_FOLDER);
-  const named = /^gitdir: (.*)/.exec(readIfPresent(link) ?? '')?.[1];
-  const gitFolder = named ? resolve(folder, named) : link;
-  const own = existsSync(join(gitFolder, 'HEAD')) ? { root: folder, gitFolder } : undefined;
-  const isSubmodule = !!named?.includes('/modules/') && !existsSync(join(gitFolder, 'commondir'));
+  const gitFolder = gitFolderOf(folder) ?? '';
+  const own = gitFolder ? { root: folder, gitFolder } : undefined;
+  const isSubmodule =
+    withSlashes(relative(folder, gitFolder)).includes('/modules/') && !existsSync(join(gitFolder, 'commondir'));
   if ((own && !isSubmodule) || folder === dirname(folder)) return own;
   const outer = findProject(dirname(folder));
   return !own || (outer && gitFolder.startsWith(join(outer.gitFolder, 'modules'))) ? outer : own;
@@ -123,12 +142,12 @@ export function linkedWorkTrees(repo: Repository): LinkedWorkTree[] {
     .slice(1)
     .map((gitDir) => {
       const link = resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() || 'none');
-      const isPresent = existsSync(link);
-      const root = isPresent ? realPath(dirname(link)) : dirname(link);
+      const isThere = existsSync(link);
+      const root = isThere ? realPath(dirname(link)) : dirname(link);
       return {
         id: basename(gitDir),
         root,
-        isPresent,
+        isPresent: isThere,
         isReady: existsSync(join(gitDir, 'index')),
         isLocked: existsSync(join(gitDir, 'locked')),
       };

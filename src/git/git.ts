@@ -2,10 +2,12 @@ import { existsSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import { hintIfDenied } from '../platform/desktop.js';
 import { SYSTEM_CONFIG } from '../platform/git.js';
+import { isAnotherUsers } from '../platform/owner.js';
 import { commandName, verbOf } from '../process/limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
+import { handBack } from './hand-back.js';
 
 export type ConfigOverrides = Readonly<Record<string, string>>;
 
@@ -62,6 +64,8 @@ export interface GitSetup {
   config?: ConfigOverrides;
   /** Another object store, which the commands that only read may read too. */
   borrowed?: string;
+  /** The git directories that belong to another user, while this process is root's. Each call hands its files back. */
+  othersFolders?: readonly string[];
   /** Ends every call that states no signal of its own. */
   signal?: AbortSignal;
 }
@@ -106,7 +110,7 @@ export class Git {
       ...(!asUser && { ...OWN_CONFIG, ...setup.config, ...this.#hooksOff }),
       ...config,
     });
-    const result = await setup.executor.execute({
+    const result = await this.#execute({
       args: [...overrides.flatMap(([key, value]) => ['-c', `${key}=${value}`]), ...args],
       cwd: setup.cwd,
       env: {
@@ -122,6 +126,20 @@ export class Git {
     });
     if (result.exitCode === 0 || allow === 'any' || allow.includes(result.exitCode)) return result;
     throw gitSaidNo(args, result);
+  }
+
+  /** The same git, also for this further git directory. */
+  alsoWritingTo(gitFolder: string): Git {
+    const { othersFolders = [] } = this.#setup;
+    return isAnotherUsers(gitFolder) ? this.with({ othersFolders: [...new Set([...othersFolders, gitFolder])] }) : this;
+  }
+
+  async #execute(request: CommandRequest): Promise<CommandResult> {
+    try {
+      return await this.#setup.executor.execute(request);
+    } finally {
+      for (const folder of this.#setup.othersFolders ?? []) handBack(folder);
+    }
   }
 
   /** Stdout without its last line break. */

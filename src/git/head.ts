@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { readIfPresent } from '../platform/files.js';
+import { readIfPresent, statIfPresent } from '../platform/files.js';
 import type { Repository } from './repository.js';
 
 export interface Head {
@@ -29,7 +29,10 @@ export function readMainHead(repo: Repository): Promise<Head> {
 
 /** Saves two processes in the common case. Undefined when only git can tell: a packed ref, say, or reftable. */
 export function readHeadFiles(repo: Repository): Head | undefined {
-  const head = readIfPresent(join(repo.gitDir, 'HEAD'))?.trimEnd() ?? '';
+  const file = join(repo.gitDir, 'HEAD');
+  // With core.preferSymlinkRefs. Reading through the link would give the branch's commit, as for a detached HEAD.
+  if (statIfPresent(file)?.isSymbolicLink()) return undefined;
+  const head = readIfPresent(file)?.trimEnd() ?? '';
   if (OBJECT_ID.test(head)) return { branch: null, commit: head };
   const branch = /^ref: refs\/heads\/(.+)$/.exec(head)?.[1];
   const commit = branch && readIfPresent(join(repo.commonDir, 'refs/heads', branch))?.trimEnd();

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { deflateSync } from 'node:zlib';
 import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '../platform/files.js';
+import { handToOwnerAbove } from '../platform/owner.js';
 import { allInOrder, inBatches } from '../support/async.js';
 import { modeOfFolders } from './git-dir.js';
 import { type GitObject, objectHeader } from './objects.js';
@@ -60,6 +61,7 @@ async function writeObject(path: string, object: GitObject, folderMode: number):
     // zlib's default buffers would cost 270KB a call.
     writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
     setMode(draft, folderMode & 0o444);
+    handToOwnerAbove(draft);
     await promisify(fsync)(descriptor);
     replaceFile(draft, path);
   } catch (error) {

@@ -1,6 +1,11 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
+import { statIfPresent } from '../platform/files.js';
+import { isAnotherUsers } from '../platform/owner.js';
+import { removeCommand } from '../platform/shell.js';
+import type { Warning } from '../support/errors.js';
+import { quoted } from '../support/text.js';
+import { HOUR, SECOND } from '../support/units.js';
 import { GitConfig } from './config.js';
 import type { Repository } from './repository.js';
 
@@ -9,6 +14,11 @@ const EVERY_CHECKPOINTS = 50;
 const EVERY_BLOBS = 1000;
 // Enough for git to find that it has nothing to do, so that it does not touch the repository after gitbak has exited.
 const EXIT_WAIT_MS = 300;
+const LOCK = 'maintenance.lock';
+// As git itself judges gc.pid.
+const ABANDONED_AFTER_MS = 12 * HOUR;
+
+export const DEFAULT_PRUNE_EXPIRE = '2.weeks.ago';
 
 /** How far saving has come. */
 export interface Progress {
@@ -18,7 +28,29 @@ export interface Progress {
 }
 
 export function isCollectingGarbage({ commonDir, objects }: Repository): boolean {
-  return [join(commonDir, 'gc.pid'), join(objects, 'maintenance.lock')].some((path) => existsSync(path));
+  return [join(commonDir, 'gc.pid'), join(objects, LOCK)].some((path) => isAbandoned(path) === false);
+}
+
+/** A killed `git maintenance` leaves its lock, and git then skips all maintenance without a word. */
+export function abandonedLockWarning({ objects }: Repository): Warning | undefined {
+  const lock = join(objects, LOCK);
+  if (!isAbandoned(lock)) return undefined;
+  return {
+    message: `git does no automatic maintenance, because an interrupted one has left ${quoted(lock)}`,
+    hint: `if no git command is running, run: ${removeCommand([lock])}`,
+  };
+}
+
+/** Before this time, in milliseconds, `git gc` drops what nothing refers to. */
+export async function readPruneCutoff(repo: Repository): Promise<number> {
+  const args = ['config', '--type=expiry-date', `--default=${DEFAULT_PRUNE_EXPIRE}`, '--get', 'gc.pruneExpire'];
+  return Number(await repo.git.text(args)) * SECOND;
+}
+
+/** Undefined if there is no such file. */
+function isAbandoned(lock: string): boolean | undefined {
+  const stats = statIfPresent(lock);
+  return stats && Date.now() - Number(stats.mtimeMs) > ABANDONED_AFTER_MS;
 }
 
 /** Starts the repacking that `git commit` would, and plumbing does not. git decides whether there is work to do. */
@@ -56,6 +88,8 @@ export class Maintenance {
   }
 
   async #run(): Promise<void> {
+    // It may outlive gitbak, and nothing would then hand its files to the owner.
+    if (isAnotherUsers(this.#repo.commonDir)) return;
     const config = await GitConfig.read(this.#repo);
     // As `git commit` decides. From git 2.55, `git maintenance run` itself ignores gc.auto.
     if (!config.isOn('maintenance.auto', !(Number.parseInt(config.get('gc.auto') ?? '', 10) <= 0))) return;

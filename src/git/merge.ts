@@ -1,10 +1,13 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
+import { isAnotherUsers } from '../platform/owner.js';
 import { makeCommit } from './commit.js';
 import type { GitConfig } from './config.js';
+import { diffTrees } from './diff.js';
 import type { ConfigOverrides } from './git.js';
 import { gitSaidNo } from './git.js';
+import { handBackFiles } from './hand-back.js';
 import { writeObjects } from './loose.js';
 import type { GitObject } from './objects.js';
 import { joinNul, onDisk, type RawPath, splitNul, toText } from './paths.js';
@@ -92,4 +95,14 @@ export async function switchTrees(repo: Repository, from: string, to: string): P
   const result = await repo.git.run(args, { allow: 'any' });
   if (result.exitCode !== 0)
     throw gitSaidNo(args, result, 'nothing was changed; commit that file or move it away, and try again');
+  await handBackSwitched(repo, from, to);
+}
+
+/** Call after git has carried the files from one tree or commit to another. */
+export async function handBackSwitched(repo: Repository, from: string, to: string): Promise<void> {
+  if (isAnotherUsers(repo.root))
+    handBackFiles(
+      repo.root,
+      (await diffTrees(repo, from, to)).map(({ path }) => path),
+    );
 }

@@ -37,7 +37,7 @@ export function storesOf({ objects }: Repository): string[] {
   return [...stores];
 }
 
-/** Gives `to` each object file of `from` that it lacks, apart from the loose objects in `except`. */
+/** Gives `to` each object file of `from` that it lacks, apart from the loose objects and the packs in `except`. */
 export async function linkObjects(from: Repository, to: Repository, except: readonly string[] = []): Promise<void> {
   const unwanted = new Set(except.map((oid) => `${oid.slice(0, 2)}/${oid.slice(2)}`));
   for (const store of storesOf(from)) {
@@ -47,7 +47,7 @@ export async function linkObjects(from: Repository, to: Repository, except: read
       to.objects,
       listLooseFiles(store, [to.objects]).filter((file) => !unwanted.has(file)),
     );
-    const packs = new Set(listPacks(to.objects).map(({ name }) => name));
+    const packs = new Set([...listPacks(to.objects).map(({ name }) => name), ...except]);
     const lacking = listPacks(store).filter(({ name }) => !packs.has(name));
     await linkAll(
       store,

@@ -1,15 +1,16 @@
 // The files of an object store: loose objects, and packs. See gitformat-pack(5).
 
 import type { BigIntStats } from 'node:fs';
-import { existsSync, readFileSync, rmSync, utimesSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { listIfPresent, removeTree, statIfPresent } from '../platform/files.js';
+import { listIfPresent, statIfPresent } from '../platform/files.js';
 import { sum } from '../support/units.js';
 import type { Repository } from './repository.js';
 
-const PACK_INDEX_HEADER = 8 + 256 * 4;
 // Each is deleted before the pack's own file, as git does it: a pack without its index is not seen.
 const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'promisor', 'pack'];
+// The list of packs comes right after the header of such an index.
+const MULTI_INDEX_HEAD = 1024 * 1024;
 
 export interface Pack {
   /** Without its ending. */
@@ -54,33 +55,29 @@ export function packStats(repo: Repository, name: string): BigIntStats | undefin
   return statIfPresent(packFile(repo, name, 'pack'));
 }
 
-/** Empty if the pack has gone, or its index is not of version 2. */
-export function objectsInPack(repo: Repository, name: string): string[] {
-  const path = packFile(repo, name, 'idx');
-  const index = existsSync(path) ? readFileSync(path) : undefined;
-  if (index?.toString('hex', 0, 8) !== 'ff744f6300000002') return [];
-  const length = repo.hash === 'sha1' ? 20 : 32;
-  const startOf = (place: number): number => PACK_INDEX_HEADER + place * length;
-  return Array.from({ length: index.readUInt32BE(PACK_INDEX_HEADER - 4) }, (_, place) =>
-    index.toString('hex', startOf(place), startOf(place + 1)),
-  );
-}
-
 export function removePack(repo: Repository, name: string): void {
-  // These list the packs, and git makes them anew.
-  for (const list of ['multi-pack-index', 'multi-pack-index.d', '../info/packs']) {
-    removeTree(join(repo.objects, 'pack', list));
-  }
   for (const ending of PACK_PARTS) rmSync(packFile(repo, name, ending), { force: true });
 }
 
-/** `git gc` goes by a pack's time to tell when an object in it that nothing refers to may go. */
-export function setPackTime(repo: Repository, name: string, time: Date): void {
-  utimesSync(packFile(repo, name, 'pack'), time, time);
+/** Tells which packs a multi-pack index names. `git fsck` fails if one of those goes. */
+export function multiIndexOf({ objects }: Repository): { names(pack: string): boolean } {
+  const [single, chain] = [join(objects, 'pack/multi-pack-index'), join(objects, 'pack/multi-pack-index.d')];
+  const files = [single, ...listIfPresent(chain).map((name) => join(chain, name))].filter((file) => existsSync(file));
+  const heads = files.map((file) => readStart(file, MULTI_INDEX_HEAD));
+  return { names: (pack) => heads.some((head) => head.includes(pack)) };
 }
 
-function packFile({ objects }: Repository, name: string, ending: string): string {
+export function packFile({ objects }: Repository, name: string, ending: string): string {
   return join(objects, 'pack', `${name}.${ending}`);
+}
+
+function readStart(path: string, bytes: number): Buffer {
+  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(bytes)];
+  try {
+    return buffer.subarray(0, readSync(descriptor, buffer));
+  } finally {
+    closeSync(descriptor);
+  }
 }
 
 /** What all objects take, which is more than any part of them can. */

@@ -79,6 +79,28 @@ export async function sizesOnDisk(repo: Repository, oids: readonly string[]): Pr
   return lines.map((line) => (/^\d+$/.test(line) ? Number(line) : undefined));
 }
 
+export interface StoredObject {
+  oid: string;
+  isBlob: boolean;
+  size: number;
+  sizeOnDisk: number;
+  /** The object that a pack stores it as a difference from. */
+  base: string | undefined;
+}
+
+/** How each of these objects is stored. Those that are missing are left out. */
+export async function describeStorage(repo: Repository, oids: readonly string[]): Promise<StoredObject[]> {
+  if (oids.length === 0) return [];
+  const format = '%(objectname) %(objecttype) %(objectsize) %(objectsize:disk) %(deltabase)';
+  const lines = await repo.git.lines(['cat-file', `--batch-check=${format}`, '--buffer'], { stdin: oneALine(oids) });
+  return lines.flatMap((line) => {
+    const [oid = '', type, size, onDisk, base] = line.split(' ');
+    if (base === undefined) return [];
+    const sizes = { size: Number(size), sizeOnDisk: Number(onDisk) };
+    return { oid, isBlob: type === 'blob', ...sizes, base: /^0+$/.test(base) ? undefined : base };
+  });
+}
+
 export function oneALine(names: readonly string[]): Buffer {
   return Buffer.from(`${names.join('\n')}\n`, 'latin1');
 }

@@ -1,9 +1,15 @@
 // One thread and a bounded window, because this runs beside the user's work. A pack is flushed before its sources go.
 
 import { createHash } from 'node:crypto';
+import { createReadStream, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { GitbakError } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 import type { ConfigOverrides } from './git.js';
 import { alternates } from './git.js';
+import { OBJECT_ID } from './head.js';
+import { packFile } from './object-files.js';
 import { type GitObject, oneALine } from './objects.js';
 import type { Repository } from './repository.js';
 
@@ -13,6 +19,7 @@ const PACKING: ConfigOverrides = {
   'pack.threads': '1',
   'pack.windowMemory': '256m',
   'pack.packSizeLimit': '0',
+  'pack.indexVersion': '2',
   'pack.useBitmaps': 'false',
   'core.fsync': 'pack,pack-metadata',
 };
@@ -30,8 +37,27 @@ export async function writePack(
     into === repo.objects
       ? repo.git
       : repo.git.withVariables({ GIT_OBJECT_DIRECTORY: into, ...alternates(repo.objects) });
-  const hash = await git.text(args, { stdin: lines.length > 0 ? oneALine(lines) : '', config: PACKING });
+  const hash = await git.text(args, {
+    stdin: lines.length > 0 ? oneALine(lines) : '',
+    config: PACKING,
+    // Before 2.34, git passes over a ref that it cannot read, and leaves out what only that ref reaches.
+    env: { GIT_REF_PARANOIA: '1' },
+  });
   return hash ? `pack-${hash}` : undefined;
+}
+
+/** The objects in a pack, once its checksum has shown that it is whole. Throws if it is not, or cannot be read. */
+export async function readPack(repo: Repository, name: string): Promise<string[]> {
+  const path = packFile(repo, name, 'pack');
+  const hash = createHash(repo.hash);
+  const trailer = name.slice(name.indexOf('-') + 1);
+  const { size } = statSync(path);
+  await pipeline(createReadStream(path, { end: Math.max(0, size - trailer.length / 2 - 1) }), hash);
+  const stdin = readFileSync(packFile(repo, name, 'idx'));
+  const lines = await repo.git.lines(['show-index', `--object-format=${repo.hash}`], { stdin });
+  const oids = lines.map((line) => line.split(' ')[1] ?? '');
+  if (hash.digest('hex') === trailer && oids.length > 0 && oids.every((oid) => OBJECT_ID.test(oid))) return oids;
+  throw new GitbakError('repository', `the pack ${quoted(path)} cannot be read`, { hint: 'check it with: git fsck' });
 }
 
 /** From this many new objects on, one pack is far quicker than a flushed file for each. See gitformat-pack(5). */
@@ -72,27 +98,8 @@ export function listCandidates(repo: Repository, commits: readonly string[]): Pr
   return repo.git.lines(args, { stdin: oneALine(commits) });
 }
 
-/** The commits that no ref or reflog reaches, such as a dropped stash. */
-export async function listLostCommits(repo: Repository): Promise<string[]> {
-  const args = [
-    'cat-file',
-    '--batch-all-objects',
-    '--unordered',
-    '--buffer',
-    '--batch-check=%(objecttype) %(objectname)',
-  ];
-  const commits = (await repo.git.run(args)).stdout.toString('latin1').match(/(?<=^commit )\w+/gm) ?? [];
-  return repo.git.lines(['rev-list', '--ignore-missing', '--stdin', '--not', '--all', '--reflog'], {
-    stdin: oneALine(commits),
-  });
-}
-
-/** Those of the objects that no ref, reflog or index of any work tree reaches, nor one of the `kept` commits. */
-export async function findUnreachable(
-  repo: Repository,
-  oids: readonly string[],
-  kept: readonly string[],
-): Promise<Set<string>> {
+/** Those of the objects that no ref, reflog or index of any work tree reaches. Others may be in use all the same. */
+export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
   const args = [
     'rev-list',
     '--objects',
@@ -101,9 +108,8 @@ export async function findUnreachable(
     '--all',
     '--reflog',
     '--indexed-objects',
-    '--stdin',
   ];
-  const { stdout } = await repo.git.run(args, { stdin: oneALine(kept), env: { GIT_NO_REPLACE_OBJECTS: '1' } });
+  const { stdout } = await repo.git.run(args, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });
   const unreachable = new Set(oids);
   // Line by line, so that a large repository's list is never in memory as strings.
   for (let start = 0, end = stdout.indexOf('\n'); end !== -1; start = end + 1, end = stdout.indexOf('\n', start)) {

@@ -1,3 +1,4 @@
+import type { CommandResult } from '../process/types.js';
 import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
 import { hasLargeFiles } from './lfs.js';
 import { oneALine } from './objects.js';
@@ -8,6 +9,8 @@ export interface Transfer {
   /** A remote's name, a URL or a path. */
   remote: string;
   signal?: AbortSignal;
+  /** Runs each push that may change the remote, once its turn has come. */
+  paced?<T>(push: () => Promise<T>): Promise<T>;
 }
 
 // The process has no terminal, so ssh cannot ask there; these stop the programs that would ask in a window.
@@ -37,6 +40,11 @@ export async function listRemoteRefs(
 export async function pushAddresses(repo: Repository, remote: string): Promise<string[]> {
   const urls = await repo.git.lines(['remote', 'get-url', '--push', '--all', '--', remote], { allow: 'any' });
   return urls.length > 0 ? urls : [remote];
+}
+
+/** Whether the address names another machine, and not a folder. git tells them apart like this. */
+export function isOnHost(address: string): boolean {
+  return /^[^/]+:/.test(address) && !/^(file:\/\/|[a-z]:[\\/])/i.test(address);
 }
 
 /** `differs` means that the ref is not as the push expected: it holds another commit, or for a removal, none. */
@@ -96,7 +104,8 @@ async function push(repo: Repository, transfer: Transfer, extra: string[], refsp
   const flags = ['--porcelain', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no', ...extra];
   const config = /^\/|=/.test(transfer.remote) ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
   const args = ['push', ...flags, '--', transfer.remote, ...refspecs];
-  const result = await repo.git.run(args, { ...options(transfer, config), allow: 'any' });
+  const run = (): Promise<CommandResult> => repo.git.run(args, { ...options(transfer, config), allow: 'any' });
+  const result = await (transfer.paced && !extra.includes('--dry-run') ? transfer.paced(run) : run());
   const refs = new Map<string, RefOutcome>();
   const reasons = new Set<string>();
   for (const [, mark = '', ref = '', summary = ''] of result.stdout

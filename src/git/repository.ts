@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hintIfDenied } from '../platform/desktop.js';
+import { isAnotherUsers } from '../platform/owner.js';
 import { realPath } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { createExecutor } from '../process/executors.js';
@@ -9,6 +10,7 @@ import { allInOrder } from '../support/async.js';
 import { errorCode, GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
+import { mayHaveExtensions } from './extensions.js';
 import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
 import { type Feature, featuresOf } from './version.js';
 
@@ -75,11 +77,12 @@ export async function openRepository(
     // Only a relative GIT_DIR is completed from the folder as it was typed.
     env: { GIT_DIR: isThroughLink ? '.git' : gitDir, GIT_WORK_TREE: root },
     config: flushSettings(features, isReftable),
+    othersFolders: [commonDir].filter(isAnotherUsers),
   });
   const workTreeId = realPath(commonDir) === realPath(gitDir) ? '.' : basename(gitDir);
   const repo = { ...place, objects: join(commonDir, 'objects'), typedRoot, workTreeId, isReftable, features, git };
-  // Reading the config turns off the hooks in it.
-  if (features.has('hooks in config')) await GitConfig.read(repo);
+  // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
+  if (features.has('hooks in config') || mayHaveExtensions(commonDir)) await GitConfig.read(repo);
   return repo;
 }
 
@@ -153,7 +156,7 @@ function refusal(complaint: string, cwd: string): GitbakError {
   const owned = /dubious ownership in repository at '(.*?)' To add/.exec(complaint);
   if (!owned && !/dubious ownership|unsafe repository/.test(complaint)) {
     return new GitbakError('repository', `git cannot open ${quoted(cwd)}: ${complaint}`, {
-      hint: hintIfDenied(complaint),
+      hint: /repository extension/.test(complaint) ? 'put a git that knows it first on PATH' : hintIfDenied(complaint),
     });
   }
   const root = owned?.[1] ?? cwd;

@@ -1,21 +1,11 @@
 import { join } from 'node:path';
-import { listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
+import { readIfPresent, statIfPresent } from '../platform/files.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import type { GitConfig } from './config.js';
-import { type Entry, entryOrNull } from './entry.js';
+import { type Entry, entryOrNull, SUBMODULE } from './entry.js';
 import { gitSaidNo } from './git.js';
-import {
-  holdsRepository,
-  isUnsafePath,
-  joinNul,
-  literalPathspecs,
-  type RawPath,
-  splitNul,
-  tellsCaseApart,
-  toRawPath,
-  toText,
-} from './paths.js';
+import { isUnsafePath, joinNul, literalPathspecs, type RawPath, splitNul, tellsCaseApart, toRawPath } from './paths.js';
 import type { Repository } from './repository.js';
 
 /** A path whose file may differ from the index. */
@@ -74,20 +64,26 @@ async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: 
   return unlisted.filter((path) => !ignored?.has(path));
 }
 
-/** Tracked paths whose edits `git status` does not show. */
-export async function listHiddenPaths(repo: Repository, config: GitConfig): Promise<RawPath[]> {
+/** Tracked paths whose edits `git status` does not show, and folders that it looks into only if they are repositories. */
+export async function listOverlooked(
+  repo: Repository,
+  config: GitConfig,
+): Promise<{ hidden: RawPath[]; gitlinks: RawPath[] }> {
   // A sparse checkout marks each absent file skip-worktree (S). A newer git clears the mark when the file appears.
   const isMarkCleared =
     repo.features.has('sparse checkouts notice files') &&
     config.isOn('core.sparsecheckout') &&
     !config.isOn('sparse.expectfilesoutsideofpatterns');
   const marks = Buffer.from(isMarkCleared ? 'h' : 'hsS');
-  const { stdout } = await repo.git.run(['ls-files', '-v', '-z']);
-  const hidden: RawPath[] = [];
+  const { stdout } = await repo.git.run(['ls-files', '-v', '--stage', '-z']);
+  const [hidden, gitlinks]: [RawPath[], RawPath[]] = [[], []];
+  const pathAt = (start: number, end: number): RawPath => stdout.toString('latin1', stdout.indexOf(9, start) + 1, end);
+  // Each record is a mark, a space, the mode, and after a tab the path. Of the modes, only a gitlink's starts with 16.
   for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
-    if (marks.includes(stdout[start] ?? 0)) hidden.push(stdout.toString('latin1', start + 2, end));
+    if (marks.includes(stdout[start] ?? 0)) hidden.push(pathAt(start, end));
+    if (stdout[start + 3] === SUBMODULE.charCodeAt(1)) gitlinks.push(pathAt(start, end));
   }
-  return hidden;
+  return { hidden, gitlinks };
 }
 
 /** The paths that .gitmodules names. */
@@ -97,13 +93,6 @@ export function declaredSubmodules({ root }: Repository): RawPath[] {
   return [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)]
     .map(([, path = '']) => toRawPath(path))
     .filter((path) => !isUnsafePath(path));
-}
-
-/** Submodules that are not checked out, and hold files all the same. git says nothing about those. */
-export function submodulesWithStrayFiles(repo: Repository): RawPath[] {
-  return declaredSubmodules(repo).filter(
-    (path) => !holdsRepository(repo.root, path) && listIfPresent(join(repo.root, toText(path))).length > 0,
-  );
 }
 
 /** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */

@@ -14,19 +14,29 @@ export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<
 }
 
 /** Whether all that these objects reach is there, short of what the refs reach already. */
-export async function isComplete(
+export function isComplete(
+  repo: Repository,
+  oids: readonly string[],
+  options: { isPartial: boolean },
+): Promise<boolean> {
+  return hasAllOf(repo, oids, options, ['--not', '--all']);
+}
+
+/** Whether all that these objects reach is there. */
+export async function hasAllOf(
   repo: Repository,
   oids: readonly string[],
   { isPartial }: { isPartial: boolean },
+  limits: readonly string[] = [],
 ): Promise<boolean> {
+  if (oids.length === 0) return true;
   const args = [
     'rev-list',
     '--objects',
     '--quiet',
     ...(isPartial ? ['--missing=allow-any'] : []),
     '--stdin',
-    '--not',
-    '--all',
+    ...limits,
   ];
   return (await repo.git.run(args, { stdin: oneALine(oids), allow: 'any' })).exitCode === 0;
 }

@@ -1,9 +1,10 @@
 import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { BrokenRef } from '../checkpoint/store/broken-refs.js';
 import { findBrokenRefs, mendBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { baseTreesOf } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { seeingClone, withoutVault } from '../git/bare.js';
+import { seeingClone, storingApart, withoutVault } from '../git/bare.js';
 import { GitConfig } from '../git/config.js';
 import type { TreeChange } from '../git/diff.js';
 import { diffTrees } from '../git/diff.js';
@@ -18,6 +19,7 @@ import type { Hashed } from '../git/scratch-index.js';
 import { hashFiles } from '../git/scratch-index.js';
 import { Trees } from '../git/tree.js';
 import { findDamagedObjects, objectsIn } from '../git/verify.js';
+import { ensureFolder, replaceFile } from '../platform/files.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { putBackFromVault } from '../vault/put-back.js';
@@ -65,6 +67,7 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
   }, options);
 
   const catalog = await workTree.timeline();
+  catalog.refuseIfIncomplete();
   const checkpoints = await catalog.load(catalog.allRefs());
   const [inClone, inVault] = [
     await findDamagedObjects(withoutVault(repo)),
@@ -109,22 +112,29 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
 /** Stores again the blobs that a file in the work tree still holds. Gives each one's path by its id. */
 async function heal(repo: Repository, damaged: readonly TreeChange[], dryRun: boolean): Promise<Map<string, RawPath>> {
   const config = await GitConfig.read(repo);
-  const hash = async (paths: readonly RawPath[], store: boolean): Promise<Hashed> =>
-    hashFiles(repo, config, new Map(paths.map((path) => [path, null])), {
-      store,
+  const hash = async (paths: readonly RawPath[], store?: Repository): Promise<Hashed> =>
+    hashFiles(store ?? repo, config, new Map(paths.map((path) => [path, null])), {
+      store: !!store,
       attributes: new Map(),
       index: await stateOf(repo).scratchPath('index'),
     });
   const wanted = new Set(damaged.map(({ to }) => to?.oid));
   const { entries } = await hash(
     [...new Set(damaged.map(({ path }) => path))].filter((path) => kindOnDisk(repo, path) === 'file'),
-    false,
   );
   const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
   if (dryRun) return healed;
-  // A link in the vault is the very same damaged file.
-  for (const place of [repo, repo.vault ?? []].flat()) for (const oid of healed.keys()) removeLooseObject(place, oid);
-  await hash([...healed.values()], true);
+  // git writes no object that it has a file for, so each is made elsewhere, and then takes the damaged file's place.
+  await stateOf(repo).withScratchFolder('heal', async (objects) => {
+    const apart = storingApart(repo, objects);
+    await hash([...healed.values()], apart);
+    for (const oid of [...healed.keys()].filter((each) => existsSync(loosePath(apart, each)))) {
+      ensureFolder(dirname(loosePath(repo, oid)));
+      replaceFile(loosePath(apart, oid), loosePath(repo, oid));
+      // A link in the vault is the very same damaged file.
+      if (repo.vault) removeLooseObject(repo.vault, oid);
+    }
+  });
   if (repo.vault) await linkObjects(repo, repo.vault);
   // A corrupt pack cannot be mended this way.
   const { oids: still } = healed.size > 0 ? await findDamagedObjects(repo) : { oids: new Set() };

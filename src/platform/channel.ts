@@ -7,7 +7,8 @@ import { type Failure, fromFailure, GitbakError, toFailure } from '../support/er
 import { formatDuration, SECOND } from '../support/units.js';
 import { writeAtomically } from './files.js';
 import { localAppData } from './folders.js';
-import { closeToOthers, makePrivateFolder, ownUser } from './privacy.js';
+import { ownUser } from './owner.js';
+import { closeToOthers, makePrivateFolder } from './privacy.js';
 import { IS_WINDOWS } from './system.js';
 
 const SOCKET_NAME = 'control.sock';

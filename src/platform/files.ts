@@ -26,11 +26,21 @@ import { isAbsolute } from 'node:path';
 import { errorCode } from '../support/errors.js';
 import { parseJson } from '../support/text.js';
 import { isHeldOpen, retryWhileHeld } from './held.js';
+import { handToOwnerAbove } from './owner.js';
 import { IS_WINDOWS } from './system.js';
 
 /** The file's own status, or undefined if nothing is there. */
 export function statIfPresent(path: PathLike): BigIntStats | undefined {
   return unlessAbsent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
+}
+
+/** True also for a symlink that leads nowhere. False for what cannot be looked at. */
+export function isPresent(path: PathLike): boolean {
+  try {
+    return statIfPresent(path) !== undefined;
+  } catch {
+    return false;
+  }
 }
 
 export function readIfPresent(path: string): string | undefined {
@@ -63,6 +73,7 @@ export function writeAtomically(
   try {
     writeFileSync(draft, content, { mode });
     if (mode !== undefined) setMode(draft, mode);
+    handToOwnerAbove(draft);
     if (durable) flushToDisk(draft);
     replaceFile(draft, path);
   } catch (error) {
@@ -135,9 +146,10 @@ export function copyLink(from: PathLike, to: PathLike): void {
 }
 
 /** Makes one level only, so that a deleted repository is never brought back as an empty shell. True if it is new. */
-export function ensureFolder(path: PathLike): boolean {
+export function ensureFolder(path: string | Buffer): boolean {
   try {
     mkdirSync(path);
+    handToOwnerAbove(path);
     return true;
   } catch (error) {
     if (errorCode(error) !== 'EEXIST') throw error;

@@ -1,7 +1,6 @@
 // Who the user is, and how a folder is kept from all others.
 
-import type { BigIntStats, PathLike } from 'node:fs';
-import { lchownSync, mkdirSync, opendirSync, rmdirSync } from 'node:fs';
+import { mkdirSync, opendirSync, rmdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -10,11 +9,6 @@ import { localAppData } from './folders.js';
 import { runSystemProgram } from './launch.js';
 import { pathWithin, realPath, resolveLinks } from './paths.js';
 import { IS_WINDOWS } from './system.js';
-
-/** Undefined on Windows, which has no such number. */
-export function ownUser(): number | undefined {
-  return process.getuid?.();
-}
 
 /** Makes it, and any folders above, if it is not there. */
 export function makePrivateFolder(path: string): void {
@@ -46,9 +40,4 @@ export function mayEnter(folder: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** Run as root, as in a container, gitbak must not take the user's files from them. */
-export function handToOwnerOf(path: PathLike, like: BigIntStats | undefined): void {
-  if (like && ownUser() === 0) lchownSync(path, Number(like.uid), Number(like.gid));
 }

@@ -1,15 +1,15 @@
 // How each system starts the background process at login: by a systemd unit, a launchd agent, or a Startup script.
 
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { basename, delimiter, dirname, join } from 'node:path';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
 import { configHome, startupFolder } from './folders.js';
-import { ownUser } from './privacy.js';
+import { ownUser } from './owner.js';
 import { IS_MAC, IS_WINDOWS } from './system.js';
 
 export interface ServiceSpec {
-  /** The program and its arguments. */
+  /** Node, and its arguments. */
   command: readonly string[];
   /** What the process must inherit to find git, the user's config and its own list. */
   environment: Readonly<Record<string, string>>;
@@ -23,16 +23,20 @@ export interface ServiceDefinition {
   content(): string;
   /** For each, the commands to run. Where there are none to `start`, no manager keeps the process. */
   commands: Record<'enable' | 'start' | 'disable', string[][]>;
+  /** The command that succeeds for as long as the manager has not let go of a disabled service. */
+  stillLoaded?: string[];
   /** What becomes of the saving when the user logs out. */
   atLogout: string;
 }
 
 const LAUNCHD_LABEL = 'gitbak';
+/** How long the process has for its last checkpoints before it is killed. */
+export const STOP_SECONDS = 90;
 
 export function defineService(spec: ServiceSpec): ServiceDefinition {
   const content = (): string => {
     checkPrintable(spec);
-    return (IS_WINDOWS ? startupScript : IS_MAC ? launchdPlist : systemdUnit)(spec);
+    return IS_WINDOWS ? startupScript(spec) : (IS_MAC ? launchdPlist : systemdUnit)(withNodeFromPath(spec));
   };
   if (IS_WINDOWS) {
     const atLogout = 'At logout, Windows ends it without a last checkpoint.';
@@ -52,7 +56,7 @@ export function defineService(spec: ServiceSpec): ServiceDefinition {
       start: [['launchctl', 'kickstart', `${domain}/${LAUNCHD_LABEL}`]],
       disable: [['launchctl', 'bootout', `${domain}/${LAUNCHD_LABEL}`]],
     };
-    return { path, content, commands, atLogout };
+    return { path, content, commands, stillLoaded: ['launchctl', 'print', `${domain}/${LAUNCHD_LABEL}`], atLogout };
   }
   const systemctl = (...args: string[]): string[] => ['systemctl', '--user', ...args];
   return {
@@ -64,6 +68,16 @@ export function defineService(spec: ServiceSpec): ServiceDefinition {
       disable: [systemctl('disable', '--now', 'gitbak.service')],
     },
     atLogout: `${atLogout} To have it go on, as on a server, run: loginctl enable-linger`,
+  };
+}
+
+/** Node's own path holds its version, and goes at the next upgrade. So Node is looked for on PATH, and only then there. */
+function withNodeFromPath({ command: [node = '', ...args], environment, errorLog }: ServiceSpec): ServiceSpec {
+  const folders = new Set([...(environment.PATH?.split(delimiter) ?? []), dirname(node)]);
+  return {
+    command: ['/usr/bin/env', basename(node), ...args],
+    environment: { ...environment, PATH: [...folders].join(delimiter) },
+    errorLog,
   };
 }
 
@@ -81,8 +95,9 @@ ${Object.entries(spec.environment)
   .map(([name, value]) => `Environment=${word(`${name}=${value}`)}\n`)
   .join('')}Restart=on-failure
 RestartSec=5
-# Signal gitbak alone, so that git can finish the last checkpoints.
-KillMode=mixed
+# A git that is still at work gets SIGTERM too, and so removes its locks. gitbak takes its last checkpoints afterwards.
+KillMode=control-group
+TimeoutStopSec=${STOP_SECONDS}
 
 [Install]
 WantedBy=default.target
@@ -105,6 +120,7 @@ function launchdPlist(spec: ServiceSpec): string {
   <dict>${variables.join('')}</dict>
   <key>StandardErrorPath</key>${text(spec.errorLog)}
   <key>RunAtLoad</key><true/>
+  <key>ExitTimeOut</key><integer>${STOP_SECONDS}</integer>
   <key>KeepAlive</key>
   <dict><key>SuccessfulExit</key><false/></dict>
 </dict>

@@ -1,12 +1,35 @@
-import type { FSWatcher, PathLike } from 'node:fs';
-import { watch } from 'node:fs';
+import type { BigIntStats, FSWatcher, PathLike } from 'node:fs';
+import { statfsSync, watch } from 'node:fs';
 import { isAbsolute } from 'node:path';
+import { isPresent, statIfPresent } from './files.js';
 import { withSlashes } from './paths.js';
 import { readProc } from './processes.js';
 import { IS_MAC, IS_WINDOWS } from './system.js';
 
 /** Whether the system itself can watch a whole tree. On Linux, Node only imitates that. */
 export const HAS_RECURSIVE_WATCH: boolean = IS_MAC || IS_WINDOWS;
+
+// By their numbers in statfs(2).
+const SHARED_FILE_SYSTEMS = Object.values({
+  '9p, as /mnt/c under WSL 2': 0x01021997,
+  'drvfs, under WSL 1': 0x53464846,
+  'FUSE, as virtiofs and sshfs': 0x65735546,
+  "Docker Desktop's fakeowner": 0x6a656a63,
+  VirtualBox: 0x786f4256,
+  Parallels: 0x7c7c6673,
+  VMware: 0xbacbacbc,
+  NFS: 0x6969,
+  SMB: 0x517b,
+  SMB2: 0xfe534d42,
+  CIFS: 0xff534d42,
+  Ceph: 0x00c36400,
+  AFS: 0x5346414f,
+  kAFS: 0x6b414653,
+  Lustre: 0x0bd00bd0,
+  GFS2: 0x01161970,
+  OCFS2: 0x7461636f,
+  GPFS: 0x47504653,
+});
 
 /** How many events the kernel holds for a process before it drops the rest. */
 export function eventQueueSize(): number {
@@ -27,4 +50,29 @@ export function watchPath(
     onDoubt();
   });
   return watcher.on('error', onDoubt);
+}
+
+/** Whether writes to this folder may come from elsewhere, and so raise no event here. */
+export function mayMissEvents(folder: string | Buffer): boolean {
+  if (IS_WINDOWS) return /^\\\\(?![?.]\\[a-z]:)/i.test(String(folder));
+  try {
+    const { type } = statfsSync(folder);
+    // macOS numbers its file systems as it loads them, so only the kind that it starts from is known to be local.
+    return IS_MAC ? type !== statfsSync('/').type : SHARED_FILE_SYSTEMS.includes(type >>> 0);
+  } catch {
+    return false;
+  }
+}
+
+/** Gives a function that tells whether another folder has taken this one's name. While none has it, that says no. */
+export function rememberFolder(folder: string): () => boolean {
+  const look = (): BigIntStats | undefined => (isPresent(folder) ? statIfPresent(folder) : undefined);
+  const then = look();
+  return () => {
+    const now = look();
+    if (!now || !then) return !!now;
+    // A new folder often gets the very inode of a deleted one. Where births are not recorded, Node gives the ctime.
+    const areBirthsKnown = [then, now].some(({ birthtimeNs, ctimeNs }) => birthtimeNs !== ctimeNs);
+    return now.dev !== then.dev || now.ino !== then.ino || (areBirthsKnown && now.birthtimeNs !== then.birthtimeNs);
+  };
 }

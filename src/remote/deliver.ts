@@ -57,23 +57,29 @@ export async function deliver(repo: Repository, transfer: Transfer, refs: readon
   return delivery;
 }
 
-async function tryPush(repo: Repository, transfer: Transfer, batch: readonly CheckpointRef[]): Promise<PushOutcome> {
-  const prefix = ownPrefix(repo);
-  try {
+function tryPush(repo: Repository, transfer: Transfer, batch: readonly CheckpointRef[]): Promise<PushOutcome> {
+  const refs = batch.map(({ id, commit }) => ({ ref: ownPrefix(repo) + id, commit }));
+  return unlessHungUp(repo, transfer, async () => {
     await pushLargeFiles(
       repo,
       transfer,
       batch.map(({ commit }) => commit),
     );
-    return await createRemoteRefs(
-      repo,
-      transfer,
-      batch.map(({ id, commit }) => ({ ref: prefix + id, commit })),
-    );
+    return createRemoteRefs(repo, transfer, refs);
+  });
+}
+
+/** Some hosts refuse by hanging up, which then counts as a refusal of every ref. Throws if the remote is away instead. */
+export async function unlessHungUp(
+  repo: Repository,
+  transfer: Transfer,
+  push: () => Promise<PushOutcome>,
+): Promise<PushOutcome> {
+  try {
+    return await push();
   } catch (error) {
     if (toFailure(error).kind !== 'git') throw error;
-    // Some hosts refuse by hanging up. This throws if the remote is away instead.
-    await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
+    await compareWithRemote(repo, transfer, CHECKPOINT_REFS, ownPrefix(repo));
     return { refs: new Map(), complaint: toFailure(error).message };
   }
 }

@@ -8,6 +8,7 @@ import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { RemoteState } from '../state/records.js';
 import { GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
+import { unlessHungUp } from './deliver.js';
 import {
   followAddresses,
   ownPrefix,
@@ -17,10 +18,19 @@ import {
   updateRemoteState,
 } from './record.js';
 
+type Copy = { id: string; commit?: string };
+
 export interface RemoteCleaning {
   remote: string;
   removed: number;
   error: string | null;
+}
+
+/** For a session, whose pushes are few: it makes one push of removals at a time, so that new checkpoints never wait long. */
+export interface Removals {
+  /** As many as the host is known to take at once. */
+  batchSize: number;
+  areLeft: boolean;
 }
 
 /** Call before the refs go or change. With `isReplaced`, their new commits are to be sent in their place. */
@@ -41,7 +51,7 @@ export async function noteObsolete(
   });
 }
 
-export function obsoleteOn({ obsolete = [], pruned }: RemoteState): { id: string; commit?: string }[] {
+export function obsoleteOn({ obsolete = [], pruned }: RemoteState): Copy[] {
   return [...obsolete.map(([id, commit]) => ({ id, commit })), ...pruned.map((id) => ({ id }))];
 }
 
@@ -67,7 +77,9 @@ export async function cleanRemotes(
 }
 
 /** Returns the ids of the copies that it removed. */
-export async function removeObsolete(repo: Repository, transfer: Transfer): Promise<string[]> {
+export async function removeObsolete(repo: Repository, transfer: Transfer, inTurns?: Removals): Promise<string[]> {
+  const removals = inTurns ?? { batchSize: MOST_ARGUMENTS, areLeft: false };
+  removals.areLeft = false;
   const state = readRemoteRecord(repo)?.remotes.find(({ remote }) => remote === transfer.remote);
   const noted = state ? obsoleteOn(state) : [];
   if (noted.length === 0) return [];
@@ -76,24 +88,37 @@ export async function removeObsolete(repo: Repository, transfer: Transfer): Prom
   const prefix = ownPrefix(repo);
   const removed: string[] = [];
   let pending = noted.filter(({ id, commit }) => (commit ? here.get(id) !== commit : !here.has(id)));
-  const done = new Set(pending.map(({ id, commit }) => `${id} ${commit}`));
-  while (pending.length > 0) {
-    // One push can expect only one commit of each ref.
-    const batch = [...new Map(pending.slice(0, MOST_ARGUMENTS).map((copy) => [copy.id, copy])).values()];
-    const { refs, complaint } = await removeRemoteRefs(
-      repo,
-      transfer,
-      batch.map(({ id, commit }) => ({ ref: prefix + id, commit })),
-    );
-    if ([...refs.values()].includes('refused'))
-      throw new GitbakError('git', `the remote refused to remove old checkpoints: ${complaint}`);
-    removed.push(...batch.flatMap(({ id }) => (refs.get(prefix + id) === 'changed' ? id : [])));
-    pending = pending.filter((copy) => !batch.includes(copy));
+  // A copy that is to be replaced must be gone before its replacement is sent.
+  const isReplaced = ({ id }: Copy): boolean => here.has(id);
+  pending.sort((one, other) => Number(isReplaced(other)) - Number(isReplaced(one)));
+  const done = new Set<string>();
+  try {
+    while (pending.length > 0 && !removals.areLeft) {
+      // One push can expect only one commit of each ref.
+      const batch = [...new Map(pending.slice(0, removals.batchSize).map((copy) => [copy.id, copy])).values()];
+      const { refs, complaint } = await unlessHungUp(repo, transfer, () =>
+        removeRemoteRefs(
+          repo,
+          transfer,
+          batch.map(({ id, commit }) => ({ ref: prefix + id, commit })),
+        ),
+      );
+      const settled = batch.filter(({ id }) => (refs.get(prefix + id) ?? 'refused') !== 'refused');
+      for (const { id, commit } of settled) done.add(`${id} ${commit}`);
+      removed.push(...settled.flatMap(({ id }) => (refs.get(prefix + id) === 'changed' ? id : [])));
+      pending = pending.filter((copy) => !settled.includes(copy));
+      if (batch.length === 1 && settled.length === 0)
+        throw new GitbakError('git', `the remote refused to remove old checkpoints: ${complaint}`);
+      // Some hosts limit the refs in one push.
+      if (settled.length < batch.length) removals.batchSize = batch.length >> 1;
+      removals.areLeft = !!inTurns && pending.length > 0 && !pending.some(isReplaced);
+    }
+  } finally {
+    await updateRemoteState(repo, transfer.remote, (latest) => {
+      // One whose ref is still here stays noted: a prune may be about to remove it.
+      latest.obsolete = latest.obsolete?.filter(([id, commit]) => !done.has(`${id} ${commit}`));
+      latest.pruned = latest.pruned.filter((id) => pending.some((copy) => copy.id === id));
+    });
   }
-  await updateRemoteState(repo, transfer.remote, (latest) => {
-    // One whose ref is still here stays noted: a prune may be about to remove it.
-    latest.obsolete = latest.obsolete?.filter(([id, commit]) => !done.has(`${id} ${commit}`));
-    latest.pruned = [];
-  });
   return removed;
 }

@@ -8,12 +8,13 @@ import { compareWithRemote, pushAddresses } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
 import { shellWord } from '../platform/shell.js';
 import type { RemoteState } from '../state/records.js';
-import { stateOf } from '../state/state.js';
+import { holdsHidden, stateOf } from '../state/state.js';
 import { GitbakError, toGitbakError } from '../support/errors.js';
 import { plural, quoted, withoutCredentials } from '../support/text.js';
 import { isLocation } from './choose.js';
 import type { Delivery } from './deliver.js';
 import { deliver } from './deliver.js';
+import type { Removals } from './obsolete.js';
 import { removeObsolete } from './obsolete.js';
 import {
   followAddresses,
@@ -43,6 +44,7 @@ export interface SendOptions {
   /** Send none but these. */
   only?: ReadonlySet<string>;
   allowSecrets?: boolean;
+  removals?: Removals;
 }
 
 /** The remote would not take some checkpoints. The others were sent. */
@@ -83,7 +85,7 @@ export async function sendCheckpoints(
 async function send(
   repo: Repository,
   transfer: Transfer,
-  { quick, only, allowSecrets }: SendOptions,
+  { quick, only, allowSecrets, removals }: SendOptions,
 ): Promise<PushResult & { refusal?: Refusal }> {
   const { remote } = transfer;
   const addresses = await pushAddresses(repo, remote);
@@ -95,9 +97,10 @@ async function send(
   let state = await updateRemoteState(repo, remote, (each) => Object.assign(each, { addresses, isFormer: undefined }));
   const prefix = ownPrefix(repo);
   // First, because `forget` replaces a copy. A remote that refuses removals still gets the new checkpoints.
-  const removal = await removeObsolete(repo, transfer).catch(toGitbakError);
+  const removal = await removeObsolete(repo, transfer, removals).catch(toGitbakError);
 
   const catalog = await Catalog.read(repo);
+  if (repo.vault && holdsHidden(repo.vault)) catalog.refuseIfIncomplete();
   const here = catalog.ownRefs();
   const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
   // git compares only the clone's own refs.

@@ -1,8 +1,15 @@
 import pRetry from 'p-retry';
+import type { Transfer } from '../git/remote.js';
+import { isOnHost, pushAddresses } from '../git/remote.js';
 import type { Repository } from '../git/repository.js';
+import { MOST_ARGUMENTS } from '../platform/launch.js';
+import { shellWord } from '../platform/shell.js';
 import type { Clock } from '../support/clock.js';
 import type { Warning } from '../support/errors.js';
+import { withoutCredentials } from '../support/text.js';
 import { HOUR, MINUTE, SECOND } from '../support/units.js';
+import type { Removals } from './obsolete.js';
+import { HOST_PAUSE_MS, Pace } from './pace.js';
 import type { Refusal } from './push.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
 
@@ -23,6 +30,9 @@ export class Pusher {
   readonly #clock: Clock;
   readonly #listener: PusherListener;
   readonly #closing = new AbortController();
+  /** Absent for a remote that is a folder. */
+  #pace: Pace | undefined;
+  readonly #removals: Removals = { batchSize: MOST_ARGUMENTS, areLeft: false };
   #isBehind = false;
   #isFailing = false;
   /** What the remote has refused. Undefined when it is time to compare with the remote again, and try them all. */
@@ -38,6 +48,7 @@ export class Pusher {
     const message = await enrolRemote(repo, remote);
     if (message) listener.onWarning({ message });
     const pusher = new Pusher(repo, remote, clock, listener);
+    if ((await pushAddresses(repo, remote)).some(isOnHost)) pusher.#pace = new Pace(clock);
     pusher.request();
     return pusher;
   }
@@ -54,10 +65,13 @@ export class Pusher {
     if (this.#running || this.#cancelPause || this.#closing.signal.aborted) return;
     this.#running = this.#pushUntilDone().finally(() => {
       this.#running = undefined;
-      this.#cancelPause = this.#clock.setTimer(() => {
-        this.#cancelPause = undefined;
-        if (this.#isBehind) this.request();
-      }, PAUSE_MS);
+      this.#cancelPause = this.#clock.setTimer(
+        () => {
+          this.#cancelPause = undefined;
+          if (this.#isBehind) this.request();
+        },
+        this.#pace ? HOST_PAUSE_MS : PAUSE_MS,
+      );
     });
   }
 
@@ -74,7 +88,7 @@ export class Pusher {
     const { signal } = this.#closing;
     const retrying = pRetry(() => this.#push(signal), {
       retries: Number.POSITIVE_INFINITY,
-      minTimeout: SECOND,
+      minTimeout: this.#pace ? HOST_PAUSE_MS : SECOND,
       maxTimeout: MINUTE,
       signal,
       onFailedAttempt: ({ error }): void => {
@@ -91,7 +105,15 @@ export class Pusher {
       const refused = this.#refused;
       this.#refused ??= [];
       const quick = refused && { refused };
-      const { refusal, ...result } = await sendCheckpoints(this.#repo, { remote: this.#remote, signal }, { quick });
+      const [pace, isLast] = [this.#pace, this.#closing.signal.aborted];
+      const transfer: Transfer = {
+        remote: this.#remote,
+        signal,
+        paced: pace && ((push) => pace.run(push, signal, { isLast })),
+      };
+      const removals = pace && this.#removals;
+      const { refusal, ...result } = await sendCheckpoints(this.#repo, transfer, { quick, removals });
+      this.#isBehind ||= this.#removals.areLeft;
       this.#isFailing = false;
       if (refusal) this.#noteRefusal(refusal);
       else if (!quick) this.#recheckMs = SECOND;
@@ -123,10 +145,14 @@ export class Pusher {
     this.#said.add(cause);
   }
 
-  /** An outage is reported when it begins, not at every retry. */
+  /** An outage is reported when it begins, and if it outlasts the session. */
   #report(error: Error): void {
-    const hint = 'saving goes on, and the push is tried again; see the backlog with: gitbak status';
-    if (!this.#isFailing) this.#listener.onWarning({ message: `checkpoints were not pushed: ${error.message}`, hint });
+    const isLast = this.#closing.signal.aborted;
+    const hint = isLast
+      ? `they are safe here; to send them, run: gitbak push ${shellWord(withoutCredentials(this.#remote))}`
+      : 'saving goes on, and the push is tried again; see the backlog with: gitbak status';
+    if (isLast || !this.#isFailing)
+      this.#listener.onWarning({ message: `checkpoints were not pushed: ${error.message}`, hint });
     this.#isFailing = true;
   }
 }

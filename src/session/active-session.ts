@@ -1,7 +1,7 @@
 import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
-import { describeSkips, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
+import { describeSkips, isPutOff, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
 import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, shadowSession } from '../checkpoint/store/format.js';
@@ -96,7 +96,11 @@ export class ActiveSession {
     const { repo } = this.#context.workTree;
     const reader = await WorkTree.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
     const look = await reader.lookHere(this.#settings, this.#command());
-    return { ...look, skipped: [...look.skipped, ...this.skipped.filter(({ reason }) => reason === 'changing')] };
+    // Only the saving itself knows what it has put off.
+    const putOff = this.skipped.filter(
+      (skip) => isPutOff(skip) && !look.skipped.some(({ path }) => path === skip.path),
+    );
+    return { ...look, skipped: [...look.skipped, ...putOff] };
   }
 
   noteFailure(error: unknown): void {

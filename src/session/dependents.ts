@@ -65,11 +65,12 @@ export class Dependents {
 
   async #begin(root: string, isInside: boolean): Promise<ImpliedSession | undefined> {
     const { workTree, access, settings } = this.#context;
-    const { intervalMinutes, watch, settleSeconds, prune } = settings;
+    const { intervalMinutes, watch, settleSeconds, prune, background } = settings;
     const saving = workTree.settings();
     const given = isInside ? settingsInside(saving) : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
     const onEvent = (event: GitbakEvent): void => {
-      if (event.type === 'checkpoint' && isInside) this.#onSavedInside();
+      // An error may mean that it is no repository any more, and its files are this work tree's to save or name.
+      if ((event.type === 'checkpoint' || event.type === 'error') && isInside) this.#onSavedInside();
       if (event.type === 'checkpoint' && !isInside) this.#context.onSavedBeside();
       // The checkpoints of this work tree name what is skipped inside it.
       if (event.type === 'skipped' && !isInside)
@@ -87,6 +88,7 @@ export class Dependents {
         watch: watch || !isInside,
         settleSeconds,
         prune,
+        background,
         onEvent,
       };
       const inner = await WorkTree.open(options);

@@ -162,7 +162,8 @@ export class Gitbak {
       // Before the claim: while a question waits, whatever saves the work tree now goes on doing so.
       const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
       const { background, implied } = this.#settings;
-      const claim = await Claim.take(context.workTree, { background, implied }, (request) => this.#answer(request));
+      const details = implied ? { implied } : { background };
+      const claim = await Claim.take(context.workTree, details, (request) => this.#answer(request));
       const keeper = new VaultKeeper(context);
       try {
         const newVault = await keeper.prepare();

@@ -1,7 +1,6 @@
-// An exit waits this long for packing, which is safe to end at any point.
-
+import { releaseExpiredPacks } from '../checkpoint/store/pruned-objects.js';
 import type { Progress } from '../git/maintenance.js';
-import { bytesBetweenTendings, tendDisk } from '../operations/prune/disk.js';
+import { bytesBetweenTendings, sizeOfStores, tendDisk, whyOverLimit } from '../operations/prune/disk.js';
 import type { Pruned } from '../operations/prune/prune.js';
 import { freeSpace, pruneRefs } from '../operations/prune/prune.js';
 import { stateOf } from '../state/state.js';
@@ -12,6 +11,7 @@ import { vaultFolderOf } from '../vault/attach.js';
 import { expireVaults } from '../vault/list.js';
 import type { SessionContext } from './context.js';
 
+// An exit waits this long for packing, which is safe to end at any point.
 const EXIT_WAIT_MS = 3 * SECOND;
 
 /** Applies retention once a day, and tends the disk beside saving. It is no part of a checkpoint, so it only warns. */
@@ -25,10 +25,19 @@ export class Housekeeper {
   #tendedAtBytes = 0;
   #isTendingDue = false;
   #said: string | undefined;
+  /** Present while the clone is past `maxDisk`, with what its object files took then. */
+  #over: { why: Warning; storeBytes: number } | undefined;
 
   constructor(context: SessionContext, onRepacked: () => void) {
     this.#context = context;
     this.#onRepacked = onRepacked;
+  }
+
+  /** Why routine checkpoints put off large files, if they do. */
+  get overLimit(): Warning | undefined {
+    // Space has come back. If it is not enough, the next large file leads to a new measurement.
+    if (this.#over && sizeOfStores(this.#context.workTree.repo) < this.#over.storeBytes) this.#over = undefined;
+    return this.#over?.why;
   }
 
   async pruneIfDue(): Promise<void> {
@@ -36,9 +45,9 @@ export class Housekeeper {
     const { lastPrune } = stateOf(workTree.repo);
     const time = workTree.clock.now();
     const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
-    if (!isRecent(this.#expiredAt) && workTree.repo.vault) {
+    if (!isRecent(this.#expiredAt)) {
       this.#expiredAt = time;
-      this.#beside(() => this.#expireVaults(time));
+      this.#beside(() => this.#expire(time));
     }
     if (!settings.prune || isRecent(this.#prunedAt)) return;
     try {
@@ -64,6 +73,8 @@ export class Housekeeper {
     this.#beside(async () => {
       this.#isTendingDue = false;
       this.#report(await tendDisk(workTree, { mayThin: settings.prune, signal: this.#closing.signal }));
+      const why = await whyOverLimit(workTree, this.#closing.signal);
+      this.#over = why && { why, storeBytes: sizeOfStores(workTree.repo) };
     });
   }
 
@@ -72,8 +83,10 @@ export class Housekeeper {
     await this.#queue.run(async () => clearTimeout(timer));
   }
 
-  async #expireVaults(time: number): Promise<void> {
+  async #expire(time: number): Promise<void> {
     const { workTree } = this.#context;
+    await releaseExpiredPacks(workTree.repo);
+    if (!workTree.repo.vault) return;
     const folder = vaultFolderOf(workTree.settings());
     for (const warning of await expireVaults(folder, time)) workTree.warn(warning);
   }

@@ -1,9 +1,11 @@
+import pRetry from 'p-retry';
 import { QUIET_MS } from '../checkpoint/scan/budget.js';
 import { isPutOff } from '../checkpoint/scan/skipped.js';
+import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
 import { deferred, Queue } from '../support/async.js';
-import { GitbakError, toFailure, toGitbakError } from '../support/errors.js';
+import { DISK_FULL, DISK_FULL_HINT, GitbakError, toFailure, toGitbakError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
 import type { IterationResult } from '../worktree/live-session.js';
@@ -22,6 +24,9 @@ import { Watcher } from './watch/watcher.js';
 type Cause = 'tick' | 'change' | 'inside';
 
 const SHORTEST_POLL_MS = 5 * SECOND;
+const LOOK_AGAIN_MS = SECOND;
+// How long HEAD may keep moving before the user is told, and how long the last checkpoint waits for it.
+const MOVING_PATIENCE_MS = 30 * SECOND;
 
 /** Turns the interval, the watcher and other commands' requests into checkpoints, one at a time. */
 export class Scheduler {
@@ -39,6 +44,9 @@ export class Scheduler {
   #wake = deferred();
   #cancelTick: (() => void) | undefined;
   #isStopping = false;
+  /** The spell in which HEAD has moved during every look. */
+  #moving: { since: number; isTold: boolean } | undefined;
+  #isDiskFull = false;
 
   constructor(context: SessionContext, session: ActiveSession, claim: Claim, vault: VaultKeeper) {
     this.#context = context;
@@ -77,8 +85,15 @@ export class Scheduler {
       }
       this.#watcher?.close();
       await this.#dependents.close();
-      await this.save({}, { isLast: true });
-      maintenance.startIfDue(this.#session.progress, { isEnding: true });
+      await pRetry(() => this.save({}, { isLast: true }), {
+        retries: Number.POSITIVE_INFINITY,
+        maxRetryTime: MOVING_PATIENCE_MS,
+        minTimeout: 100,
+        factor: 1,
+        shouldRetry: ({ error }): boolean => error instanceof HeadKeptMoving,
+      });
+      // The background process ends at logout, when what it leaves running is killed with its locks in place.
+      maintenance.startIfDue(this.#session.progress, { isEnding: !settings.background });
       await Promise.all([maintenance.leave(), this.#housekeeper.close().then(() => this.#vault.close())]);
     } finally {
       await this.close();
@@ -121,21 +136,35 @@ export class Scheduler {
       const reported = await this.#watcher?.drain();
       const routineAt = isRoutine ? this.#context.workTree.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
-      const { isFull, state, ...result } = await this.#session.save(note, { changed, isLast, isBusy, routineAt });
+      const { overLimit } = this.#housekeeper;
+      const { isFull, state, ...result } = await this.#session.save(note, {
+        changed,
+        isLast,
+        isBusy,
+        routineAt,
+        overLimit,
+      });
       if (isFull) await this.#watcher?.afterFullScan();
       return tellsState ? { ...result, state } : result;
     };
     return this.#queue.run(async () => {
       try {
-        if (await this.#claim.renew()) this.#session.record();
+        if (await this.#claim.renew()) {
+          // The whole repository may have been replaced, and with it the objects and the watched folders.
+          this.#session.record();
+          this.#session.snapshotter.forget();
+          this.#watcher?.doubt();
+        }
         const result = await this.#context.workTree.whileSaving(work);
         this.#streak.reset();
+        this.#moving = undefined;
+        this.#isDiskFull = false;
         // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
         this.#vault.request({ isNews: result.checkpoint !== null });
         this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {
-        if (!(error instanceof WorkTreeTaken)) this.#session.noteFailure(error);
+        if (!(error instanceof WorkTreeTaken || error instanceof HeadKeptMoving)) this.#session.noteFailure(error);
         throw toGitbakError(error);
       }
     });
@@ -152,7 +181,8 @@ export class Scheduler {
     } else if (isInside) await this.#attempt(() => this.save({}, { isRoutine: true }));
     else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
     // No event will come once such a file can be saved.
-    if (this.#watcher && this.#session.skipped.some(isPutOff)) this.#scheduleTick(QUIET_MS);
+    const waits = this.#session.skipped.some((skip) => isPutOff(skip) && skip.reason !== 'low-disk');
+    if (this.#moving || this.#isDiskFull || (this.#watcher && waits)) this.#scheduleTick(QUIET_MS);
   }
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
@@ -167,10 +197,14 @@ export class Scheduler {
     } catch (error) {
       const { maxRetries, implied } = this.#context.settings;
       if (implied && error instanceof WorkTreeTaken) throw error;
+      if (error instanceof HeadKeptMoving) return void this.#noteMoving();
       const failure = toFailure(error);
       const streak = this.#streak.record(failure.message);
-      this.#context.emit('error', { ...failure, streak });
-      if (maxRetries === 0 || streak <= maxRetries) return undefined;
+      // Room comes back without a word to gitbak, and nobody would think of starting it again.
+      this.#isDiskFull = DISK_FULL.test(failure.message);
+      const hint = this.#isDiskFull ? `${DISK_FULL_HINT}, and saving resumes by itself` : failure.hint;
+      this.#context.emit('error', { ...failure, hint, streak });
+      if (this.#isDiskFull || maxRetries === 0 || streak <= maxRetries) return undefined;
       throw new GitbakError(
         failure.kind,
         `stopped after the same error ${plural(streak, 'time')} in a row: ${failure.message}`,
@@ -182,6 +216,17 @@ export class Scheduler {
     }
   }
 
+  #noteMoving(): void {
+    const { workTree } = this.#context;
+    this.#moving ??= { since: workTree.clock.now(), isTold: false };
+    if (this.#moving.isTold || workTree.clock.now() - this.#moving.since < MOVING_PATIENCE_MS) return;
+    this.#moving.isTold = true;
+    workTree.warn({
+      message: `nothing has been saved for ${formatDuration(MOVING_PATIENCE_MS)}, because git keeps moving HEAD`,
+      hint: 'the session keeps looking, and saves as soon as HEAD rests',
+    });
+  }
+
   #trigger(cause: Cause): void {
     this.#due.add(cause);
     this.#wake.resolve();
@@ -189,7 +234,8 @@ export class Scheduler {
 
   #scheduleTick(latestMs: number = this.#intervalMs): void {
     this.#cancelTick?.();
-    this.#cancelTick = waitForTick(this.#context.workTree.clock, Math.min(latestMs, this.#intervalMs), (hasJumped) => {
+    const waitMs = Math.min(latestMs, this.#intervalMs, this.#moving ? LOOK_AGAIN_MS : latestMs);
+    this.#cancelTick = waitForTick(this.#context.workTree.clock, waitMs, (hasJumped) => {
       if (hasJumped) this.#watcher?.doubt();
       this.#trigger('tick');
     });
@@ -202,12 +248,12 @@ export class Scheduler {
       settleMs,
       clock: workTree.clock,
       onSettled: (): void => this.#trigger('change'),
-      onFailed: (reason): void => {
+      onFailed: ({ message, hint }): void => {
         this.#intervalMs = Math.min(this.#intervalMs, Math.max(SHORTEST_POLL_MS, 5 * settleMs));
         this.#scheduleTick();
         emit('warning', {
-          message: `cannot watch for changes: ${reason}; polling every ${formatDuration(this.#intervalMs)} instead`,
-          hint: 'on Linux, raise the sysctl fs.inotify.max_user_watches, and start again',
+          message: `cannot watch for changes: ${message}; polling every ${formatDuration(this.#intervalMs)} instead`,
+          hint,
         });
       },
     });

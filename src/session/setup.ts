@@ -11,6 +11,7 @@ import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-re
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { checkpointRef } from '../checkpoint/store/format.js';
 import { branchRef, branchTip, switchBranch } from '../git/branch.js';
+import { abandonedLockWarning } from '../git/maintenance.js';
 import { isEmptyRef } from '../git/ref-files.js';
 import type { Repository } from '../git/repository.js';
 import { shellWord } from '../platform/shell.js';
@@ -124,6 +125,7 @@ async function readTimeline(workTree: WorkTree): Promise<Catalog> {
     ({ name }) => !isEmptyRef(workTree.repo, checkpointRef(name)),
   );
   if (broken.length > 0) workTree.warn(brokenRefsWarning(broken));
-  for (const warning of workTree.vault.warnings(catalog)) workTree.warn(warning);
+  for (const warning of [...workTree.vault.warnings(catalog), abandonedLockWarning(workTree.repo) ?? []].flat())
+    workTree.warn(warning);
   return catalog;
 }

@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
 import type { Repository } from '../git/repository.js';
 import { ensureFolder, setMode } from '../platform/files.js';
+import { handToOwnerAbove } from '../platform/owner.js';
 import { closeToOthers, makePrivateFolder } from '../platform/privacy.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -51,14 +52,17 @@ export function privateFolder(parent: StateFolder, name: string): StateFolder {
       await parent.open();
       if (ensureFolder(path)) closeToOthers(path);
     },
-    share: (entry: string): void => setMode(entry, statSync(entry).isDirectory() ? 0o700 : 0o600),
+    share(entry: string): void {
+      handToOwnerAbove(entry);
+      setMode(entry, statSync(entry).isDirectory() ? 0o700 : 0o600);
+    },
   };
 }
 
 /** In a git directory that may be removed at any time, and is then not made again. */
 export function vaultFolder(gitFolder: string): StateFolder {
   const path = join(gitFolder, NAME);
-  return { path, open: async (): Promise<void> => void ensureFolder(path), share(): void {} };
+  return { path, open: async (): Promise<void> => void ensureFolder(path), share: handToOwnerAbove };
 }
 
 class RepositoryFolder implements StateFolder {
@@ -86,6 +90,7 @@ class RepositoryFolder implements StateFolder {
   }
 
   share(path: string, { isPrivate } = { isPrivate: false }): void {
+    handToOwnerAbove(path);
     const mode = modeOfFolders(this.#repo);
     if (!(mode & GROUP_WRITES)) return;
     setMode(path, (statSync(path).isDirectory() ? mode : mode & 0o666) & ~(isPrivate ? 0o007 : 0));

@@ -14,7 +14,7 @@ import {
 import { dirname, join } from 'node:path';
 import { listIfPresent, moveFolderIfFree, readJson, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
 import { retryWhileHeld } from '../platform/held.js';
-import { ownUser } from '../platform/privacy.js';
+import { ownUser } from '../platform/owner.js';
 import { isAlive, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
 import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';

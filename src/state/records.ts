@@ -119,6 +119,13 @@ export interface RetiredNumbers {
   numbers: [session: string, number: number][];
 }
 
+export interface PackRecord {
+  /** The packs that gitbak has made, and may join to a new one. Oldest first. */
+  names: string[];
+  /** The large blobs that only pruned checkpoints held, until git has deleted them. */
+  pruned?: string[];
+}
+
 export interface DiskMeasurement {
   count: number;
   bytes: number;

@@ -18,6 +18,7 @@ import type {
   Journal,
   ListedWorkTree,
   LossVerdicts,
+  PackRecord,
   RemoteRecord,
   RetiredNumbers,
   Seen,
@@ -68,7 +69,7 @@ export class State {
   readonly remotes: StateFile<RemoteRecord>;
   /** Held while gitbak packs objects, and the packs that it has made. */
   readonly packLock: Lock;
-  readonly packs: StateFile<{ names: string[] }>;
+  readonly packs: StateFile<PackRecord>;
   readonly vault: StateFile<VaultLink>;
   /** Held while the clone's vault is made. */
   readonly vaultLock: Lock;

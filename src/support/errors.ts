@@ -37,7 +37,7 @@ export interface Warning {
 }
 
 export const DISK_FULL: RegExp = /ENOSPC|EDQUOT|EFBIG|No space left|Out of diskspace|Disk quota|File too large/i;
-export const DISK_FULL_HINT: string = 'free some disk space; nothing was damaged, and saving resumes by itself';
+export const DISK_FULL_HINT: string = 'free some disk space; nothing was damaged';
 
 export function toGitbakError(error: unknown): GitbakError {
   if (error instanceof GitbakError) return error;

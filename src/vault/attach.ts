@@ -15,6 +15,7 @@ import type { Repository } from '../git/repository.js';
 import { deviceOf } from '../platform/disk.js';
 import { removeTree } from '../platform/files.js';
 import { defaultVaultFolder } from '../platform/folders.js';
+import { isAnotherUsers } from '../platform/owner.js';
 import { pathWithin } from '../platform/paths.js';
 import { makePrivateFolder } from '../platform/privacy.js';
 import type { SavingSettings } from '../state/records.js';
@@ -59,7 +60,7 @@ async function giveUpRemoteName(repo: Repository, formerVault: string): Promise<
 export async function prepareVault(repo: Repository, settings: VaultSettings): Promise<boolean> {
   const hasOwnContent = settings.hidden || !!settings.private?.length;
   const wish = hasOwnContent || settings.vault;
-  const { root, device } = placeOfClone(repo);
+  const { root, device, gitFolder } = placeOfClone(repo);
   const folder = vaultFolderOf(settings);
   let isNew = false;
   await findVault(repo);
@@ -67,6 +68,11 @@ export async function prepareVault(repo: Repository, settings: VaultSettings): P
   if (!repo.vault && wish) {
     if (pathWithin(root, folder) !== undefined)
       throw noVault(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
+    // The clone has one vault, and its owner could not enter root's.
+    if (wish === 'auto' && isAnotherUsers(gitFolder)) {
+      await noteProblem(repo, 'the repository belongs to another user, whose own first session makes it');
+      return false;
+    }
     // Links are free only there, and a copy of an encrypted disk must not land on a plain one unasked.
     if (wish === 'auto' && !settings.vaultDir && deviceOf(folder) !== device) {
       await noteProblem(

@@ -10,6 +10,7 @@ import { listAllRefs } from '../git/refs.js';
 import type { Repository } from '../git/repository.js';
 import { objectsOfCommits } from '../git/verify.js';
 import { holdsHidden } from '../state/state.js';
+import { GitbakError } from '../support/errors.js';
 
 /** Gives the clone the checkpoints that it has lost, or that lack objects there, and that the vault has whole. Returns their ids. */
 export async function putBackFromVault(repo: Repository, dryRun: boolean): Promise<string[]> {
@@ -33,8 +34,14 @@ export async function putBackFromVault(repo: Repository, dryRun: boolean): Promi
     vault,
     sound.map(({ commit }) => commit),
   );
-  const present = await sizesOf(clone, needed ?? []);
-  await writePack(vault, clone.objects, needed?.filter((oid) => !present.has(oid)) ?? []);
+  if (!needed)
+    throw new GitbakError('repository', 'git cannot read the checkpoints in the vault, so none was put back');
+  const present = await sizesOf(clone, needed);
+  await writePack(
+    vault,
+    clone.objects,
+    needed.filter((oid) => !present.has(oid)),
+  );
   const refs = sound
     .filter((ref) => lost.includes(ref))
     .map(({ id, commit }) => ({ ref: checkpointRef(id), from: null, to: commit }));

@@ -4,7 +4,7 @@ import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects.js';
 import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
-import { statIfPresent } from '../platform/files.js';
+import { isPresent } from '../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -70,9 +70,5 @@ export async function findHeld(
 }
 
 export function isOnDisk({ root }: Repository, path: RawPath): boolean {
-  try {
-    return !!statIfPresent(onDisk(root, path));
-  } catch {
-    return false;
-  }
+  return isPresent(onDisk(root, path));
 }

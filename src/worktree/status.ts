@@ -7,6 +7,7 @@ import type { FileSize } from '../checkpoint/store/disk-usage.js';
 import { diskUsage, largestFiles } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
+import { abandonedLockWarning } from '../git/maintenance.js';
 import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
 import { Trees } from '../git/tree.js';
@@ -79,8 +80,7 @@ export async function readStatus(workTree: WorkTree): Promise<Status> {
   if (broken?.length) workTree.warn(brokenRefsWarning(broken));
   const { maxDisk } = workTree.settings();
   const takesMuch = (diskBytes ?? 0) >= Math.min(maxDisk / 4, MUCH_BYTES);
-  const lowDisk = lowDiskWarning(repo);
-  if (lowDisk) workTree.warn(lowDisk);
+  for (const warning of [lowDiskWarning(repo), abandonedLockWarning(repo)]) if (warning) workTree.warn(warning);
   for (const warning of workTree.vault.warnings(catalog)) workTree.warn(warning);
   const interruption = describeInterruption(repo);
   if (interruption) workTree.warn({ message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` });

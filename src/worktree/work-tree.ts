@@ -17,7 +17,7 @@ import { shellWord } from '../platform/shell.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
 import { holdsHidden, stateOf } from '../state/state.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import { GitbakError, type Warning } from '../support/errors.js';
+import { GitbakError, toFailure, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { SECOND } from '../support/units.js';
 import { findVault } from '../vault/attach.js';
@@ -95,8 +95,10 @@ export class WorkTree {
     return { ...merged, private: addPatterns(stateOf(this.repo).vault.read()?.private ?? [], merged.private) };
   }
 
-  timeline(): Promise<Catalog> {
-    return Catalog.read(this.repo);
+  async timeline(): Promise<Catalog> {
+    const catalog = await Catalog.read(this.repo);
+    if (catalog.vaultFailure) this.warn(toFailure(catalog.vaultFailure));
+    return catalog;
   }
 
   /** The one checkpoint that a WHEN means. Without one, the newest. */

@@ -200,6 +200,20 @@ describe('service', () => {
     },
   );
 
+  test('starts Node by a way that outlives an upgrade', async () => {
+    const home = new Repo(process.env.HOME);
+    home.sh(`mkdir -p node/20.1 links; ln ${process.execPath} node/20.1/node || cp ${process.execPath} node/20.1/node
+      ln -s ../node/20.1/node links/node`);
+    const env = { PATH: `${home.path('links')}:/usr/bin:/bin` };
+    const { stdout } = await launch('/', 'node', [BIN, 'service', 'install', '--dry-run'], { env }).exited;
+    home.sh('mv node/20.1 node/20.2; ln -sf ../node/20.2/node links/node');
+    const [path, program] = [
+      /^Environment=("PATH=.*")/m.exec(stdout)[1],
+      /^ExecStart=(.*) "[^"]*" "daemon"/m.exec(stdout)[1],
+    ];
+    expect(home.sh(`env -i ${path} ${program} -p process.execPath`)).toBe(home.path('node/20.2/node'));
+  });
+
   test('says so if systemd cannot be reached', async () => {
     installPrograms({ systemctl: 'echo no bus >&2; exit 1' });
     expect(await gitbak('/', 'service', 'install')).toMatchObject({

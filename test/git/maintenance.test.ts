@@ -30,3 +30,13 @@ test.each([
   await session.stop();
   expect(executor.calls.some(({ request }) => verbOf(request) === 'maintenance')).toBe(isStarted);
 });
+
+test('the background process starts none at its end, where a logout would kill it with its lock held', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  interceptGit('maintenance run', 'touch ~/started');
+  stopBackgroundAfterTest();
+  await gitbak(repo, 'start');
+  await gitbak(repo, 'stop');
+  expect([repo.ids(), repo.succeeds('test -e ~/started')]).toEqual([['shadow/1'], false]);
+});

@@ -1,9 +1,9 @@
 import { statfsSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { now, prune, status } from '../../src/index.js';
-import { eventually, gitbak } from '../helpers/command.js';
+import { eventually, gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { makeRepo } from '../helpers/repo.js';
-import { startSession } from '../helpers/session.js';
+import { MINUTE, startSession } from '../helpers/session.js';
 import { settle } from '../helpers/watch.js';
 
 vi.mock('node:fs', async (original) => {
@@ -67,42 +67,45 @@ test.each([{ shadow: true }, {}])(
   },
 );
 
-test('past --max-disk the oldest are thinned and their space freed, protected ones stay, and the file is named', async () => {
+test('past --max-disk the oldest are thinned, protected ones stay, and the file is named', async () => {
   const repo = makeRepo();
   let said = '';
   for (const label of ['keep', '', '', '', '', '', '']) {
     repo.sh(fill('video', 1));
     said += (await gitbak(repo, 'now', '--max-disk', '4.5MB', ...(label ? ['-m', label] : []))).stderr;
   }
+  repo.git('gc', '-q', '--prune=now');
   expect([repo.ids(), megabytesOf(repo), repo.fsck()]).toEqual([['shadow/1', 'shadow/6', 'shadow/7'], 4, '']);
   expect(said).toMatch(/passed --max-disk.*the oldest are thinned; the space goes to "video"/);
   expect((await gitbak(repo, 'status', '--max-disk', '4.5MB')).stdout).toContain('the space goes to "video" (3MB)');
 });
 
-test("pruning packed versions does not make the repository grow, and spares the user's objects", async () => {
+test('while the clone is past --max-disk, routine saves put off large files and name them, until the space is back', async () => {
   const repo = makeRepo();
-  const [dangling, staged, stashed] = [
-    repo.sh('echo mine | git hash-object -w --stdin'),
-    'git add db',
-    'git stash -q; git stash apply -q --index',
-  ];
-  repo.sh(fill('db', 2));
-  for (const script of [`${staged}; ${stashed}`, staged, '', '', '', '']) {
-    repo.sh(`${touchUp('db')}; ${script}`);
+  installPrograms();
+  for (const _ of [1, 2, 3, 4]) {
+    repo.sh(fill('video', 1));
     await now(repo.options);
   }
-  const dropped = repo.git('rev-parse', 'stash');
-  repo.sh('git stash drop -q; git repack -qadk');
-  const [before, pruned] = [megabytesOf(repo), repo.git('rev-parse', 'gitbak/shadow/4:db')];
   await prune({ ...repo.options, keepLast: 1 });
-  repo.sh(
-    `git cat-file -e ${dangling}; git cat-file -e :db; git cat-file -e ${dropped}:db; git update-ref refs/stash ${dropped}; git gc -q`,
-  );
-  expect([megabytesOf(repo) <= before, repo.succeeds(`git cat-file -e ${pruned}`), repo.fsck()]).toEqual([
-    true,
-    false,
-    '',
+  const session = await startSession(repo, { shadow: true, maxDisk: 3.5 * MB });
+  const change = async () => {
+    repo.sh(`${fill('video', 1)}; echo more >> f`);
+    await eventually(() => expect(session.clock.hasTimer(15_000)).toBe(true));
+    const saved = session.next('checkpoint');
+    session.clock.advance(5 * MINUTE);
+    const { commit } = await saved;
+    await session.gitbak.summary();
+    return ['f', 'video'].map((name) => repo.git('rev-parse', `${commit}:${name}`) === repo.git('hash-object', name));
+  };
+  await eventually(async () => expect(await change()).toEqual([true, false]));
+  const { skipped } = await status(repo.options);
+  expect(skipped).toMatchObject([
+    { path: 'video', detail: expect.stringMatching(/--max-disk.*git has yet to delete/) },
   ]);
+  expect(session.of('skipped')).toMatchObject([{ path: 'video' }]);
+  repo.sh(hintOf(skipped[0].hint));
+  expect(await change()).toEqual([true, true]);
 });
 
 test('on a disk that runs low it warns once, names the large files, and saves the small ones', async () => {

@@ -16,7 +16,10 @@ async function on(system, file) {
 
 test.skipIf(lacks('python3'))('the plist parses, with its paths exact and a log whose folder is there', async () => {
   const { Service } = await on('macOS', 'daemon/service');
-  const executor = new ScriptedExecutor(() => ({}));
+  let looksUntilGone = 2;
+  const executor = new ScriptedExecutor(({ args }) => ({
+    exitCode: args[0] === 'print' && --looksUntilGone < 0 ? 113 : 0,
+  }));
   const command = ['/my 100% <apps> & "more"/node', '/é/gitbak.js', 'daemon'];
   const spec = { command, environment: { PATH: '/a b:/c' }, errorLog: join(folder(), 'daemon/stderr.log') };
   const service = new Service(spec, executor);
@@ -26,15 +29,21 @@ test.skipIf(lacks('python3'))('the plist parses, with its paths exact and a log 
   );
   expect(JSON.parse(parsed)).toEqual({
     Label: 'gitbak',
-    ProgramArguments: command,
-    EnvironmentVariables: { PATH: '/a b:/c' },
+    ProgramArguments: ['/usr/bin/env', 'node', ...command.slice(1)],
+    EnvironmentVariables: { PATH: `/a b:/c:${dirname(command[0])}` },
+    ExitTimeOut: 90,
     StandardErrorPath: spec.errorLog,
     RunAtLoad: true,
     KeepAlive: { SuccessfulExit: false },
   });
   expect(existsSync(dirname(spec.errorLog))).toBe(true);
+  // launchd lets go of a job some time after it has answered.
+  await service.install();
   await service.uninstall();
-  expect([executor.calls.map(({ args }) => args[0]), service.isInstalled]).toEqual([['bootstrap', 'bootout'], false]);
+  expect([executor.calls.map(({ args }) => args[0]).join(' '), service.isInstalled]).toEqual([
+    'bootstrap bootout print print print bootstrap bootout print',
+    false,
+  ]);
   expect(() => new Service({ ...spec, command: ['/a\nb'] }, executor).content).toThrow('control characters');
 });
 

@@ -67,12 +67,13 @@ export class BlobCache {
   async read(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    { changed, routineAt, store }: ScanOptions & { store: Repository },
+    options: ScanOptions & { store: Repository },
   ): Promise<ReadonlyMap<RawPath, Reading>> {
+    const { changed, store } = options;
     if (store.objects !== this.#store.objects) this.forget({ isStoreInDoubt: true });
     this.#store = store;
     if (!changed) this.#forgetIfAttributesChanged(candidates);
-    this.#budget.begin(routineAt, store);
+    this.#budget.begin(options);
     const before = this.#readings;
     this.#readings = new Map();
     let pending: Candidate[] = [];

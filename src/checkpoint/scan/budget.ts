@@ -21,6 +21,7 @@ const LEAST_WITHHELD = MB / 4;
 interface History {
   /** What the last checkpoint to take the file holds. */
   entry: Entry;
+  savedMtimeNs: bigint;
   savedAt: number;
   saves: number;
   seen: { mtimeNs: bigint; at: number };
@@ -31,10 +32,12 @@ export class Budget {
   #store = '';
   #now = 0;
   #isRoutine = false;
+  #overLimit: Warning | undefined;
   #room: number | undefined;
 
-  begin(routineAt: number | undefined, { objects }: Repository): void {
-    this.#store = objects;
+  begin({ routineAt, overLimit, store }: { routineAt?: number; overLimit?: Warning; store: Repository }): void {
+    this.#store = store.objects;
+    this.#overLimit = routineAt === undefined ? undefined : overLimit;
     this.#isRoutine = routineAt !== undefined;
     this.#now = routineAt ?? this.#now;
     this.#room = undefined;
@@ -59,6 +62,13 @@ export class Budget {
         earlier: history.entry,
       };
     }
+    if (this.#overLimit && history?.savedMtimeNs !== stats.mtimeNs) {
+      const { message, hint } = this.#overLimit;
+      return {
+        skip: { reason: 'low-disk', detail: `it is ${formatSize(size)}, and ${message}`, hint },
+        earlier: history?.entry,
+      };
+    }
     this.#room ??= roomOnDisk(this.#store).spare;
     this.#room -= size;
     if (this.#room >= 0) return undefined;
@@ -72,10 +82,17 @@ export class Budget {
   noteSaved(path: RawPath, stats: BigIntStats, entry: Entry): void {
     const size = Number(stats.size);
     const history = this.#histories.get(path);
+    if (history) history.savedMtimeNs = stats.mtimeNs;
     if (size < LEAST_WITHHELD || isSameEntry(history?.entry, entry)) return;
     const isInARow = history && this.#now - history.savedAt < 2 * pauseFor(size);
     const seen = { mtimeNs: stats.mtimeNs, at: this.#now };
-    this.#histories.set(path, { entry, savedAt: this.#now, saves: isInARow ? history.saves + 1 : 1, seen });
+    this.#histories.set(path, {
+      entry,
+      savedMtimeNs: stats.mtimeNs,
+      savedAt: this.#now,
+      saves: isInARow ? history.saves + 1 : 1,
+      seen,
+    });
   }
 }
 

@@ -52,7 +52,16 @@ export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, c
 
 /** Whether it ends by itself, with no write that a watcher would hear of. */
 export function isPutOff({ reason, detail }: Skip): boolean {
-  return reason === 'changing' || detail === HELD_OPEN;
+  return reason === 'changing' || reason === 'low-disk' || detail === HELD_OPEN;
+}
+
+/** For a folder that git holds as a repository, and that is none any more. */
+export function stranded(root: string, folder: RawPath): Skip {
+  return {
+    reason: 'unreadable',
+    detail: 'git holds it as a submodule, and it is not checked out as one, so git overlooks the files in it',
+    hint: `to have them saved like any others, run: git --literal-pathspecs rm --cached --force -- ${shellWord(join(root, toText(folder)))}`,
+  };
 }
 
 /** One warning for each file. */

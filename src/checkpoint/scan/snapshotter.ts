@@ -13,6 +13,7 @@ import { type BuiltTree, Trees } from '../../git/tree.js';
 import type { GuardSettings, NestedState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
+import type { Warning } from '../../support/errors.js';
 import type { NewSecret } from '../store/format.js';
 import type { Reading } from './blob-cache.js';
 import { BlobCache } from './blob-cache.js';
@@ -22,6 +23,7 @@ import { Guard } from './guard.js';
 import type { PrivateSnapshot } from './private-files.js';
 import { PrivateFiles } from './private-files.js';
 import type { Skip } from './skipped.js';
+import { stranded } from './skipped.js';
 import type { Candidate } from './status-cache.js';
 import { StatusCache } from './status-cache.js';
 import { ignoredUntilSwitch } from './unignored.js';
@@ -64,6 +66,8 @@ export interface ScanOptions {
   isLast?: boolean;
   /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
   routineAt?: number;
+  /** If the clone is past `maxDisk`: why a large file waits, and the way out. Only a routine checkpoint heeds it. */
+  overLimit?: Warning;
   /** Leave the vault alone, because it has failed. */
   avoidsVault?: boolean;
 }
@@ -105,7 +109,7 @@ export class Snapshotter {
     return this.#blobs.stored;
   }
 
-  async scan({ changed, isLast, routineAt, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
+  async scan({ changed, isLast, routineAt, overLimit, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
@@ -127,10 +131,11 @@ export class Snapshotter {
     for (const [path, why] of cache.status.unreadable) {
       skips.set(path, { reason: 'unreadable', detail: `it could not be read (${why})` });
     }
+    for (const path of cache.strandedFolders()) skips.set(path, stranded(this.#repo.root, path));
     for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
     const vault = avoidsVault || !(this.#isHidden || this.#private) ? undefined : storingInVault(this.#repo);
     const store = (this.#isHidden && vault) || this.#repo;
-    const options = { changed: isFull ? undefined : changed, routineAt, store };
+    const options = { changed: isFull ? undefined : changed, routineAt, overLimit, store };
     const unstaged = await this.#readFiles(cache, skips, options);
     const privateFiles = await this.#private?.read(cache, ignored, { ...options, store: vault }, skips);
 

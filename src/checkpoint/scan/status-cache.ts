@@ -1,27 +1,24 @@
+import { join } from 'node:path';
 import { GitConfig } from '../../git/config.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/entry.js';
+import { gitFolderOf } from '../../git/git-dir.js';
 import { type Head, isSameHead, readHead } from '../../git/head.js';
 import { indexStamp } from '../../git/index-file.js';
 import {
   ATTRIBUTES_FILE,
   affectsOtherPaths,
   foldersAbove,
+  isFolderOnDisk,
   onDisk,
   parentOf,
   type RawPath,
   ruleFilesFor,
+  toText,
 } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import {
-  type DirtyPath,
-  findIgnored,
-  type GitStatus,
-  listHiddenPaths,
-  readGitStatus,
-  submodulesWithStrayFiles,
-} from '../../git/status.js';
+import { type DirtyPath, findIgnored, type GitStatus, listOverlooked, readGitStatus } from '../../git/status.js';
 import type { Trees } from '../../git/tree.js';
-import { stampOf, statIfPresent } from '../../platform/files.js';
+import { listIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import type { AutomaticChanges } from './automatic-changes.js';
@@ -41,6 +38,15 @@ export interface Candidate extends DirtyPath {
 const MOST_IGNORED_REMEMBERED = 10_000;
 const ATTEMPTS = 10;
 
+/** No fault: git is at work, as in a long rebase, and a later look will do. */
+export class HeadKeptMoving extends GitbakError {
+  constructor() {
+    super('busy', 'HEAD kept moving while the work tree was read', {
+      hint: 'run this again once the git command that moves it has finished',
+    });
+  }
+}
+
 /** The repository's state, and every path whose file may differ from the index. */
 export class StatusCache {
   head: Head;
@@ -57,6 +63,7 @@ export class StatusCache {
   readonly automatic: AutomaticChanges;
   /** The files that only checkpoints have added, and that the ignore rules now cover. */
   nowIgnored = new Set<RawPath>();
+  #gitlinks: RawPath[] = [];
   #switches: Promise<RuleSwitch[]> | undefined;
   readonly #repo: Repository;
   readonly #trees: Trees;
@@ -77,9 +84,9 @@ export class StatusCache {
         previous.config.fingerprint === config.fingerprint &&
         !config.isOn('core.ignorestat');
       // In order, so that one fault always gives one message, and the error streak can count it.
-      const [status, hidden, headTree, automatic] = await allInOrder([
+      const [status, { hidden, gitlinks }, headTree, automatic] = await allInOrder([
         readGitStatus(repo, config),
-        knowsHidden ? previous.#hiddenPaths() : listHiddenPaths(repo, config),
+        knowsHidden ? { hidden: previous.#hiddenPaths(), gitlinks: previous.#gitlinks } : listOverlooked(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
         readAutomaticChanges(
           repo,
@@ -96,13 +103,10 @@ export class StatusCache {
       for (const path of hidden) {
         cache.candidates.set(path, { path, indexed: indexed.get(path) ?? null, tracked: true, hidden: true });
       }
-      const unopened = await cache.#lookUp(submodulesWithStrayFiles(repo));
-      for (const [path, entry] of unopened) {
-        if (entry?.mode === SUBMODULE) status.unreadable.set(path, 'it is a submodule that is not checked out');
-      }
+      cache.#gitlinks = gitlinks;
       return cache;
     }
-    throw new GitbakError('busy', 'HEAD kept moving while the work tree was read');
+    throw new HeadKeptMoving();
   }
 
   private constructor(
@@ -131,6 +135,15 @@ export class StatusCache {
     this.automatic = seen.automatic;
     this.status = status;
     this.candidates = new Map(dirty.map((candidate) => [candidate.path, candidate]));
+  }
+
+  /** The folders that the index holds as a repository, and that have files and no repository. git overlooks those. */
+  strandedFolders(): RawPath[] {
+    const { root } = this.#repo;
+    return this.#gitlinks.filter((path) => {
+      const folder = join(root, toText(path));
+      return isFolderOnDisk(root, path) && !gitFolderOf(folder) && listIfPresent(folder).length > 0;
+    });
   }
 
   /** Whether git tracks the file only because a checkpoint on the branch has added it. */
@@ -209,6 +222,8 @@ export class StatusCache {
     this.indexStamp = to.indexStamp;
     this.staged = new Map();
     for (const path of saved.unstaged.keys()) this.candidates.delete(path);
+    this.#gitlinks = this.#gitlinks.filter((path) => !saved.unstaged.has(path));
+    for (const [path, entry] of saved.unstaged) if (entry?.mode === SUBMODULE) this.#gitlinks.push(path);
     applyCheckpoint(this.automatic, saved.sinceHead, saved.addedByUser);
   }
 

@@ -4,9 +4,11 @@ import { readCommits, walkHistory } from '../../git/history.js';
 import { hasRefsUnder, stampOfRefs } from '../../git/ref-files.js';
 import { listRefs } from '../../git/refs.js';
 import type { Repository } from '../../git/repository.js';
+import { shellWord } from '../../platform/shell.js';
 import { newerFormat } from '../../state/file.js';
-import type { GitbakError } from '../../support/errors.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
+import { quoted } from '../../support/text.js';
 import {
   branchSession,
   CHECKPOINT_FORMAT,
@@ -55,6 +57,8 @@ export class Catalog {
   readonly strays: [name: string, oid: string][] = [];
   /** The commit of each checkpoint's private files, by its id. */
   readonly privates = new Map<string, string>();
+  /** Why what only the vault holds may be missing here. */
+  vaultFailure: GitbakError | undefined;
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
   readonly #newerFormats = new Map<string, number>();
@@ -62,13 +66,18 @@ export class Catalog {
 
   static async read(repo: Repository): Promise<Catalog> {
     // A vault that fails must not stop what the clone can do alone.
-    const inVault = async (prefix: string): Promise<[string, string][]> =>
-      repo.vault && hasRefsUnder(repo.vault, prefix)
-        ? listRefs(repo.vault, prefix).then(
-            ({ refs }) => refs,
-            () => [],
-          )
-        : [];
+    let vaultProblem: string | undefined;
+    const inVault = async (prefix: string): Promise<[string, string][]> => {
+      try {
+        if (!repo.vault || !hasRefsUnder(repo.vault, prefix)) return [];
+        const { refs, broken } = await listRefs(repo.vault, prefix);
+        if (broken[0]) vaultProblem = `git cannot read its ref ${quoted(prefix + broken[0])}`;
+        return refs;
+      } catch (error) {
+        vaultProblem = toFailure(error).message;
+        return [];
+      }
+    };
     const [{ refs, broken }, copies, privates] = await Promise.all([
       listRefs(repo, CHECKPOINT_REFS),
       inVault(CHECKPOINT_REFS),
@@ -78,6 +87,12 @@ export class Catalog {
     const catalog = new Catalog(repo, [...refs, ...copies.filter(([id]) => !own.has(id) && parseId(id))], broken);
     for (const ref of catalog.allRefs()) if (!own.has(ref.id)) ref.isInVaultOnly = true;
     for (const [id, commit] of privates) catalog.privates.set(id, commit);
+    if (vaultProblem) {
+      const message = `the vault cannot be read, so the checkpoints and private files that only it holds are missing: ${vaultProblem}`;
+      catalog.vaultFailure = new GitbakError('repository', message, {
+        hint: `see the damage with: git --git-dir ${shellWord(repo.vault?.root ?? '')} fsck`,
+      });
+    }
     return catalog;
   }
 
@@ -95,6 +110,11 @@ export class Catalog {
       this.sessions.get(session)?.push({ id, session, number, commit });
     }
     for (const list of this.sessions.values()) list.sort((one, other) => other.number - one.number);
+  }
+
+  /** For a command that would take a checkpoint which is not listed for one that is gone. */
+  refuseIfIncomplete(): void {
+    if (this.vaultFailure) throw this.vaultFailure;
   }
 
   /** The refs that this clone made, in any of its work trees. */

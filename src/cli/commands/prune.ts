@@ -1,6 +1,7 @@
 import { checkpointId, parseId } from '../../checkpoint/store/format.js';
 import { type PruneResult, prune } from '../../operations/prune/prune.js';
 import { plural, printable } from '../../support/text.js';
+import { formatSize } from '../../support/units.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 import { section } from '../render/listing.js';
@@ -25,13 +26,24 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (result.dryRun) return;
   screen.say(
     `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
-    `Large files' space is freed at once. git frees the rest at a "git gc", once it is older than gc.pruneExpire (${printable(result.freedAfter)}).`,
+    ...describeSpace(result).map((line) => screen.aim(line)),
   );
   if (options.drop)
     screen.say(
       screen.aim('Other checkpoints may hold the same files. To take a file out of them all: gitbak forget PATH'),
     );
   reportCleaning(screen, result.remotes);
+}
+
+function describeSpace({ waiting, freedAfter }: PruneResult): string[] {
+  if (!waiting)
+    return ['Their space does not come back, since extensions.preciousObjects forbids git to delete anything.'];
+  const large = waiting.bytes > 0 ? ` (${formatSize(waiting.bytes)} in large files)` : '';
+  return [
+    `Their space${large} comes back at a "git gc", once they are older than gc.pruneExpire (${printable(freedAfter)}).`,
+    'git can free it now, along with all else that nothing refers to, such as dropped stashes.',
+    `For that, while nothing else writes to the repository, run: ${waiting.command}`,
+  ];
 }
 
 function describe({ removed, turns, kept }: PruneResult): string[] {

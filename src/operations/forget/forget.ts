@@ -91,6 +91,7 @@ async function rewriteCheckpoints(
   const { repo } = workTree;
   const state = stateOf(repo);
   const catalog = await workTree.timeline();
+  catalog.refuseIfIncomplete();
   const checkpoints = await catalog.load(catalog.allRefs());
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
   if (refusal) throw refusal;
@@ -173,7 +174,7 @@ async function purgeVault(workTree: WorkTree, versions: ReadonlySet<string>): Pr
   const { vault } = workTree.repo;
   if (!vault) return;
   await workTree.vault.catchUp({ isForced: true });
-  const unwanted = [...(await findUnreachable(vault, [...versions], []))];
+  const unwanted = [...(await findUnreachable(vault, [...versions]))];
   await updateRecord(vault.root, (record) => ({ unwanted: [...(record.unwanted ?? []), ...unwanted] }));
   for (const oid of unwanted) removeLooseObject(vault, oid);
 }

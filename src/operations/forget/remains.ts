@@ -2,10 +2,10 @@ import { join } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
+import { freeingCommand } from '../../checkpoint/store/pruned-objects.js';
 import { branchRef } from '../../git/branch.js';
 import { placeOfClone } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
-import { hasLargeFiles } from '../../git/lfs.js';
 import { describeObjects } from '../../git/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
@@ -48,8 +48,7 @@ export async function findRemains(repo: Repository, paths: readonly RawPath[]): 
     remains.push({ place: 'index', name: null, detail: 'the index', hint });
   }
   remains.push(...(await inRefs(repo, paths, `gitbak forget -- ${words}`)), ...(await inReflogs(repo, paths)));
-  const largeFiles = hasLargeFiles(repo) ? ' && git lfs prune' : '';
-  const hint = `once nothing else holds it, and with no session running, run: git gc --prune=now${largeFiles}${repo.vault ? ' && gitbak now' : ''}`;
+  const hint = `once nothing else holds it, and with no session running, run: ${freeingCommand(repo)}`;
   return [
     ...remains,
     {

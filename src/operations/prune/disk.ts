@@ -1,9 +1,12 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
+import { prunedSpace, releaseExpiredPacks } from '../../checkpoint/store/pruned-objects.js';
 import { sizeOfStore } from '../../git/object-files.js';
+import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { SavingSettings } from '../../state/records.js';
+import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
 import type { WorkTree } from '../../worktree/work-tree.js';
 import type { Pruned } from './prune.js';
@@ -21,11 +24,8 @@ export async function tendDisk(
 ): Promise<Pruned | undefined> {
   const repo = forMaintenance(workTree.repo, signal);
   const { maxDisk } = workTree.settings();
-  const isOver = async (): Promise<boolean> => {
-    if (sizeOfStore(repo) + (repo.vault ? sizeOfStore(repo.vault) : 0) <= maxDisk) return false;
-    const catalog = await Catalog.read(repo);
-    return (await sizeOfCheckpoints(repo, await catalog.load(catalog.allRefs()))) > maxDisk;
-  };
+  const isOver = (): Promise<boolean> => takeMoreThan(repo, maxDisk, 0);
+  await releaseExpiredPacks(repo);
   await packLargeObjects(repo);
   if (!(await isOver())) return undefined;
   // Packing costs no checkpoint, so that comes first.
@@ -45,4 +45,28 @@ export async function tendDisk(
   const pruned = await workTree.change(() => pruneRefs(workTree, {}));
   await freeSpace(workTree, pruned, signal);
   return pruned;
+}
+
+/** Why large files should wait: the checkpoints, and the pruned ones that git has yet to delete, pass `maxDisk`. */
+export async function whyOverLimit(workTree: WorkTree, signal?: AbortSignal): Promise<Warning | undefined> {
+  const repo = forMaintenance(workTree.repo, signal);
+  const { maxDisk } = workTree.settings();
+  const { bytes, command } = await prunedSpace(repo);
+  if (!(await takeMoreThan(repo, maxDisk, bytes))) return undefined;
+  const pruned = bytes > 0 ? `, with ${formatSize(bytes)} of pruned ones that git has yet to delete` : '';
+  const freeing = bytes > 0 ? `to have git free that space now, run: ${command}` : 'or raise --max-disk';
+  return {
+    message: `the checkpoints have passed --max-disk (${formatSize(maxDisk)})${pruned}`,
+    hint: `gitbak now saves it all the same; ${freeing}`,
+  };
+}
+
+export function sizeOfStores(repo: Repository): number {
+  return sizeOfStore(repo) + (repo.vault ? sizeOfStore(repo.vault) : 0);
+}
+
+async function takeMoreThan(repo: Repository, limit: number, besides: number): Promise<boolean> {
+  if (sizeOfStores(repo) <= limit) return false;
+  const catalog = await Catalog.read(repo);
+  return besides + (await sizeOfCheckpoints(repo, await catalog.load(catalog.allRefs()))) > limit;
 }

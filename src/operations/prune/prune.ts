@@ -7,10 +7,12 @@ import {
   isFetchedSession,
   PRIVATE_REFS,
 } from '../../checkpoint/store/format.js';
-import { reclaimSpace } from '../../checkpoint/store/packing.js';
+import type { PrunedSpace } from '../../checkpoint/store/pruned-objects.js';
+import { prunedSpace, releaseExpiredPacks, setPrunedAside } from '../../checkpoint/store/pruned-objects.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import { GitConfig } from '../../git/config.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
+import { DEFAULT_PRUNE_EXPIRE } from '../../git/maintenance.js';
 import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { RemoteCleaning } from '../../remote/obsolete.js';
@@ -45,6 +47,8 @@ export interface PruneResult {
   kept: { id: string; reasons: KeepReason[] }[];
   /** git's `gc.pruneExpire`: `git gc` frees the space of what nothing refers to once it is this old. */
   freedAfter: string;
+  /** The space that pruned checkpoints still take, and the way to have it sooner. Absent in a dry run, and where git may delete nothing. */
+  waiting?: PrunedSpace;
   /** What became of this clone's copies on each remote. One that is out of reach is cleaned at the next push. */
   remotes: RemoteCleaning[];
   dryRun: boolean;
@@ -69,15 +73,17 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const pruned = await workTree.change(() => pruneRefs(workTree, options), options);
   const { removed, turns, kept, overLimit } = pruned;
   const leave = (error: Error): void =>
-    workTree.warn({ message: `the space is left for git gc to free: ${error.message}` });
+    workTree.warn({ message: `the pruned files were not packed: ${error.message}` });
   if (!dryRun) await freeSpace(workTree, pruned).catch(leave);
   if (overLimit) workTree.warn(overLimit);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
+  const config = await GitConfig.read(repo);
   return {
     removed,
     turns,
     kept,
-    freedAfter: (await GitConfig.read(repo)).get('gc.pruneexpire') ?? '2.weeks.ago',
+    freedAfter: config.forbidsDeletion ? 'never' : (config.get('gc.pruneexpire') ?? DEFAULT_PRUNE_EXPIRE),
+    ...(!dryRun && !config.forbidsDeletion && { waiting: await prunedSpace(repo) }),
     remotes,
     dryRun,
   };
@@ -85,8 +91,9 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
 
 /** Call after `pruneRefs`, without the work lock. */
 export async function freeSpace(workTree: WorkTree, { commits }: Pruned, signal?: AbortSignal): Promise<void> {
+  await releaseExpiredPacks(workTree.repo);
   if (commits.length === 0) return;
-  await reclaimSpace(forMaintenance(workTree.repo, signal), commits);
+  await setPrunedAside(forMaintenance(workTree.repo, signal), commits);
   const warning = (await workTree.vault.update(signal)) ?? (await workTree.vault.compact({ signal, isForced: true }));
   if (warning) workTree.warn(warning);
 }
@@ -98,6 +105,7 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const turns = readAllTurns(repo);
   const running = findRunningTurns(repo, turns, workTree.clock.now());
   const catalog = await workTree.timeline();
+  catalog.refuseIfIncomplete();
   const dropped = await findDropped(catalog, options.drop ?? []);
   const present = [
     '.',

@@ -14,8 +14,8 @@ import { EXECUTABLE } from '../../git/entry.js';
 import { childOf, foldersAbove, onDisk, parentOf, type RawPath, toText } from '../../git/paths.js';
 import { copyLink, ensureFolder, replaceFileOnce, statIfPresent, uniqueName } from '../../platform/files.js';
 import { HELD_OPEN, isHeldOpen, retryWhileHeld } from '../../platform/held.js';
+import { handToOwnerOf } from '../../platform/owner.js';
 import { pathWithin } from '../../platform/paths.js';
-import { handToOwnerOf } from '../../platform/privacy.js';
 import { errorCode } from '../../support/errors.js';
 import type { Step } from './plan.js';
 

@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { childOf, foldersAbove, GIT_FOLDER, isFolderOnDisk, nameOf, onDisk, type RawPath } from '../../git/paths.js';
 import { inBatches } from '../../support/async.js';
 import { errorCode } from '../../support/errors.js';
-import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
+import { type ChangeSource, refuseIfUnreliable, type SourceListener, watchFolder } from './source.js';
 
 const FOLDERS_PER_TURN = 200;
 
@@ -77,6 +77,7 @@ export class PerFolderSource implements ChangeSource {
     };
     try {
       const place = onDisk(this.#root, folder);
+      refuseIfUnreliable(place);
       this.#watches.set(folder, watchFolder(place, { recursive: false }, onName, this.#listener.onDoubt));
       const entries = readdirSync(place, { withFileTypes: true, encoding: 'latin1' });
       return entries.flatMap((entry) =>

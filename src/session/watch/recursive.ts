@@ -1,6 +1,6 @@
 import type { FSWatcher } from 'node:fs';
 import { foldersAbove, GIT_FOLDER, isFolderOnDisk, isWithin, type RawPath } from '../../git/paths.js';
-import { type ChangeSource, type SourceListener, watchFolder } from './source.js';
+import { type ChangeSource, refuseIfUnreliable, type SourceListener, watchFolder } from './source.js';
 
 /** The platform's own recursive watch. It reports ignored folders too, so those are learnt and filtered out. */
 export class RecursiveSource implements ChangeSource {
@@ -17,6 +17,7 @@ export class RecursiveSource implements ChangeSource {
 
   async beforeScan(changed: ReadonlySet<RawPath>, anew: boolean): Promise<void> {
     if (anew) {
+      refuseIfUnreliable(this.#root);
       // The doubt may be that the watch has failed.
       this.#watch?.close();
       this.#watch = watchFolder(this.#root, { recursive: true }, this.#report, this.#listener.onDoubt);

@@ -1,6 +1,7 @@
 import type { FSWatcher, PathLike } from 'node:fs';
 import type { RawPath } from '../../git/paths.js';
-import { watchPath } from '../../platform/watching.js';
+import { mayMissEvents, watchPath } from '../../platform/watching.js';
+import { quoted } from '../../support/text.js';
 import { countEvent } from './burst.js';
 
 export interface SourceListener {
@@ -17,6 +18,16 @@ export interface ChangeSource {
   /** Call after a full scan, which may have found other ignore rules or other tracked files. */
   afterFullScan(): Promise<void>;
   close(): void;
+}
+
+/** A watch could be set there, and would not hear of every write. */
+export class EventsUnreliable extends Error {}
+
+export function refuseIfUnreliable(folder: string | Buffer): void {
+  if (mayMissEvents(folder))
+    throw new EventsUnreliable(
+      `${quoted(String(folder))} is on a shared or network file system, where events go missing`,
+    );
 }
 
 export function watchFolder(

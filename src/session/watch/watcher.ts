@@ -1,29 +1,29 @@
 import type { FSWatcher } from 'node:fs';
 import type { Snapshotter } from '../../checkpoint/scan/snapshotter.js';
-import { stateFilesOf } from '../../git/git-dir.js';
+import { stateFilesOf, watchIdentity } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
 import { stateOf } from '../../state/state.js';
-import type { Clock } from '../../support/clock.js';
+import type { Warning } from '../../support/errors.js';
 import { errorCode } from '../../support/errors.js';
+import { SECOND } from '../../support/units.js';
 import { passBarrier } from './barrier.js';
 import { onBurst } from './burst.js';
 import { PerFolderSource } from './per-folder.js';
 import { RecursiveSource } from './recursive.js';
+import type { SettlingOptions } from './settling.js';
+import { Settling } from './settling.js';
 import type { ChangeSource, SourceListener } from './source.js';
-import { watchFiles } from './source.js';
+import { EventsUnreliable, watchFiles } from './source.js';
 
-export interface WatcherOptions {
-  settleMs: number;
-  clock: Clock;
-  /** Writes have paused, or have gone on for too long to wait. */
-  onSettled(): void;
+export interface WatcherOptions extends SettlingOptions {
   /** The tree cannot be watched, and the watcher has closed. */
-  onFailed(reason: string): void;
+  onFailed(reason: Warning): void;
 }
 
-const LONGEST_WAIT_IN_SETTLES = 10;
+// No event tells that a folder has come back, or that one above it was replaced.
+const IDENTITY_CHECK_MS = 5 * SECOND;
 // Past this, one `git status` is cheaper than looking at each path.
 const MOST_PATHS = 2000;
 
@@ -32,23 +32,27 @@ export class Watcher {
   readonly #repo: Repository;
   readonly #options: WatcherOptions;
   readonly #source: ChangeSource;
+  readonly #settling: Settling;
   readonly #stopCountingBursts: () => void;
   #gitWatches: FSWatcher[] = [];
   #changed = new Set<RawPath>();
   #hasDoubt = true;
   #isClosed = false;
-  #cancelSettle: (() => void) | undefined;
-  #cancelDeadline: (() => void) | undefined;
+  #isReplaced: () => boolean;
+  #cancelIdentityCheck: (() => void) | undefined;
 
   constructor(repo: Repository, snapshotter: Snapshotter, options: WatcherOptions) {
     this.#repo = repo;
     this.#options = options;
+    this.#settling = new Settling(repo.root, options);
+    this.#isReplaced = watchIdentity(repo);
+    this.#checkIdentity();
     const listener: SourceListener = {
       onChange: (path): void => {
         if (snapshotter.isIrrelevant(path)) return;
         if (!this.hasNews) setImmediate(() => snapshotter.readAhead([...this.#changed]));
         if (this.#changed.add(path).size > MOST_PATHS) this.doubt();
-        this.#wait();
+        this.#wait(this.#hasDoubt ? undefined : path);
       },
       onDoubt: (): void => {
         this.doubt();
@@ -84,10 +88,11 @@ export class Watcher {
 
   /** Call right before a scan. Returns the changed paths, or undefined if anything may have changed. */
   async drain(): Promise<ReadonlySet<RawPath> | undefined> {
-    const [changed, hasDoubt] = [this.#changed, this.#hasDoubt];
+    const [changed, hasDoubt] = [this.#changed, this.#hasDoubt || this.#isReplaced()];
+    this.#isReplaced = watchIdentity(this.#repo);
     this.#changed = new Set();
     this.#hasDoubt = false;
-    this.#stopWaiting();
+    this.#settling.reset();
     await this.#maintain(() => {
       if (hasDoubt) this.#watchGitDir();
       return this.#source.beforeScan(changed, hasDoubt);
@@ -101,7 +106,8 @@ export class Watcher {
 
   close(): void {
     this.#isClosed = true;
-    this.#stopWaiting();
+    this.#settling.reset();
+    this.#cancelIdentityCheck?.();
     this.#stopCountingBursts();
     this.#source.close();
     for (const watch of this.#gitWatches) watch.close();
@@ -112,10 +118,16 @@ export class Watcher {
       if (!this.#isClosed) await work();
     } catch (error) {
       // A failure of git's passes; the scan will report it if it lasts.
-      if (!errorCode(error)) return this.doubt();
+      if (!errorCode(error) && !(error instanceof EventsUnreliable)) return this.doubt();
       this.close();
-      const isLimit = ['ENOSPC', 'EMFILE'].includes(errorCode(error) ?? '');
-      this.#options.onFailed(isLimit ? "the system's limit on watched folders is reached" : (error as Error).message);
+      this.#options.onFailed(
+        ['ENOSPC', 'EMFILE'].includes(errorCode(error) ?? '')
+          ? {
+              message: "the system's limit on watched folders is reached",
+              hint: 'on Linux, raise the sysctl fs.inotify.max_user_watches, and start again',
+            }
+          : { message: (error as Error).message },
+      );
     }
   }
 
@@ -124,26 +136,19 @@ export class Watcher {
     for (const watch of this.#gitWatches) watch.close();
     // Each scan checks these files anyway. This only wakes: an editor that runs git all the time must not put off a save.
     this.#gitWatches = watchFiles(stateFilesOf(this.#repo), () => {
-      if (!this.#cancelSettle) this.#wait();
+      if (!this.#settling.isWaiting) this.#wait();
     });
   }
 
-  #wait(): void {
-    if (this.#isClosed) return;
-    const { clock, settleMs, onSettled } = this.#options;
-    const fire = (): void => {
-      this.#stopWaiting();
-      onSettled();
-    };
-    this.#cancelSettle?.();
-    this.#cancelSettle = clock.setTimer(fire, settleMs);
-    this.#cancelDeadline ??= clock.setTimer(fire, LONGEST_WAIT_IN_SETTLES * settleMs);
+  #checkIdentity(): void {
+    if (this.#isReplaced()) {
+      this.doubt();
+      if (!this.#settling.isWaiting) this.#wait();
+    }
+    this.#cancelIdentityCheck = this.#options.clock.setTimer(() => this.#checkIdentity(), IDENTITY_CHECK_MS);
   }
 
-  #stopWaiting(): void {
-    this.#cancelSettle?.();
-    this.#cancelDeadline?.();
-    this.#cancelSettle = undefined;
-    this.#cancelDeadline = undefined;
+  #wait(path?: RawPath): void {
+    if (!this.#isClosed) this.#settling.noteWrite(path);
   }
 }

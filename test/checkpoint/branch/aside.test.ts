@@ -204,3 +204,21 @@ test('checkpoints stay through reset, branch -D and gc', async () => {
   await session.tick();
   expect(repo.ids().map((id) => repo.show(`gitbak/${id}`, 'f'))).toEqual(['two', 'three', 'four']);
 });
+
+test.each([
+  ['a merge has begun', 'git rev-parse HEAD > .git/MERGE_HEAD'],
+  ['HEAD has gone to another branch', 'git symbolic-ref HEAD refs/heads/main'],
+])('the branch stays if, by the time that the index is locked, %s', async (_name, script) => {
+  const repo = makeRepo();
+  const real = createExecutor();
+  const executor = {
+    execute(request) {
+      if (request.args.includes('--index-info')) repo.sh(script);
+      return real.execute(request);
+    },
+  };
+  const session = await startSession(repo, {}, { executor });
+  repo.write('f', 'two');
+  const { checkpoint, aside } = await session.tick();
+  expect([repo.show('work', 'f'), repo.show(checkpoint.commit, 'f'), aside === null]).toEqual(['one', 'two', false]);
+});

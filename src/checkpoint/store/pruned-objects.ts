@@ -1,0 +1,110 @@
+// What only pruned checkpoints held is git's to delete, after its own grace period. Until then, `git gc` would write
+// out in full each version that a pack stores as a difference. So those wait in a pack with a `.keep` file.
+
+import { existsSync, rmSync } from 'node:fs';
+import { withoutVault } from '../../git/bare.js';
+import { GitConfig } from '../../git/config.js';
+import { hasLargeFiles } from '../../git/lfs.js';
+import { loosePath } from '../../git/loose.js';
+import { readPruneCutoff } from '../../git/maintenance.js';
+import { listPacks, packFile, packStats } from '../../git/object-files.js';
+import type { StoredObject } from '../../git/objects.js';
+import { describeStorage, sizesOf } from '../../git/objects.js';
+import { findUnreachable, listCandidates, readPack } from '../../git/pack.js';
+import type { Repository } from '../../git/repository.js';
+import { readIfPresent, writeAtomically } from '../../platform/files.js';
+import { removeCommand } from '../../platform/shell.js';
+import { stateOf } from '../../state/state.js';
+import { sum } from '../../support/units.js';
+import { copyIntoPack, LARGE_OBJECT, removeCopied, whilePacking } from './packing.js';
+
+/** The space that pruned checkpoints still take in the clone. */
+export interface PrunedSpace {
+  /** Of their large files. */
+  bytes: number;
+  /** The command that frees it at once. */
+  command: string;
+}
+
+// Less than this is not worth a look through the whole history, or a pack.
+const LEAST_BYTES = 1024 * 1024;
+const KEEP_NOTE =
+  'gitbak: pruned checkpoints wait here for gc.pruneExpire. Removing this file is safe. The packs that they came from:';
+
+/** Call after these commits have lost their refs. It deletes no object. */
+export async function setPrunedAside(clone: Repository, pruned: readonly string[]): Promise<void> {
+  const repo = withoutVault(clone);
+  const commits = [...(await sizesOf(repo, pruned)).keys()];
+  const blobs = (await describeStorage(repo, commits.length > 0 ? await listCandidates(repo, commits) : [])).filter(
+    ({ isBlob }) => isBlob,
+  );
+  if (sum(blobs.map(({ size }) => size)) < LARGE_OBJECT) return;
+  await whilePacking(
+    repo,
+    async ({ names, pruned: earlier = [] }) => {
+      const unused = await findUnreachable(repo, [...earlier, ...blobs.map(({ oid }) => oid)]);
+      const dead = blobs.filter(({ oid }) => unused.has(oid));
+      // A pack that gitbak goes on adding to never grows old, so one with a dead object is left to git from now on.
+      const living: string[] = [];
+      for (const name of names) if (!(await readPack(repo, name)).some((oid) => unused.has(oid))) living.push(name);
+      await keepFromGrowing(repo, dead);
+      const large = (await describeStorage(repo, [...unused])).filter(({ size }) => size >= LARGE_OBJECT);
+      return { names: living, pruned: large.map(({ oid }) => oid) };
+    },
+    repo.git.timeoutMs,
+  );
+}
+
+async function keepFromGrowing(repo: Repository, dead: readonly StoredObject[]): Promise<void> {
+  const growth = sum(dead.map(({ base, size, sizeOnDisk }) => (base ? size - sizeOnDisk : 0)));
+  // Where git may delete nothing, it writes nothing out either.
+  if (growth < LEAST_BYTES || (await GitConfig.read(repo)).forbidsDeletion) return;
+  const bases = new Set(dead.map(({ base }) => base));
+  const loose = dead.flatMap(({ oid }) => (existsSync(loosePath(repo, oid)) ? oid : []));
+  const packed = dead.flatMap(({ oid, base }) => (base || bases.has(oid) ? oid : []));
+  const sources = listPacks(repo.objects).flatMap(({ name, isSpecial }) => (isSpecial ? [] : name));
+  const made = await copyIntoPack(repo, [...packed, ...loose]);
+  const keep = packFile(repo, made, 'keep');
+  if (!existsSync(keep)) writeAtomically(keep, `${[KEEP_NOTE, ...sources].join('\n')}\n`, { durable: false });
+  removeCopied(repo, made, loose, []);
+}
+
+/** Lets go of the packs that git's grace period has passed for. The next `git gc` drops what is still unused in them. */
+export async function releaseExpiredPacks(repo: Repository): Promise<void> {
+  const kept = keptPacks(repo);
+  if (kept.length === 0) return;
+  const cutoff = await readPruneCutoff(repo);
+  const isExpired = (name: string): boolean => Number(packStats(repo, name)?.mtimeMs ?? 0) <= cutoff;
+  // git renews a pack's time when an object in it is stored again. A younger copy would be written out in full.
+  for (const { name, sources } of kept)
+    if ([name, ...sources].every(isExpired)) rmSync(packFile(repo, name, 'keep'), { force: true });
+}
+
+export async function prunedSpace(clone: Repository): Promise<PrunedSpace> {
+  const repo = withoutVault(clone);
+  const left = await describeStorage(repo, stateOf(repo).packs.read()?.pruned ?? []);
+  return { bytes: sum(left.map(({ sizeOnDisk }) => sizeOnDisk)), command: freeingCommand(clone) };
+}
+
+/** Has git delete at once all that nothing refers to. A vault lets go of its links at its next update. */
+export function freeingCommand(repo: Repository): string {
+  const keeps = keptPacks(repo).map(({ name }) => packFile(repo, name, 'keep'));
+  return [
+    ...(keeps.length > 0 ? [removeCommand(keeps)] : []),
+    'git gc --prune=now',
+    ...(hasLargeFiles(repo) ? ['git lfs prune'] : []),
+    ...(repo.vault ? ['gitbak now'] : []),
+  ].join(' && ');
+}
+
+function keptPacks(repo: Repository): { name: string; sources: string[] }[] {
+  return listPacks(repo.objects).flatMap(({ name, isSpecial }) => {
+    const [note, ...sources] =
+      (isSpecial &&
+        readIfPresent(packFile(repo, name, 'keep'))
+          ?.trimEnd()
+          .split('\n')) ||
+      [];
+    return note === KEEP_NOTE ? { name, sources } : [];
+  });
+}

@@ -1,0 +1,43 @@
+// An extension changes how a repository is stored, and gitbak writes some objects itself. See gitrepository-layout(5).
+
+import { join } from 'node:path';
+import { readIfPresent } from '../platform/files.js';
+import { GitbakError } from '../support/errors.js';
+import { printable, quoted } from '../support/text.js';
+
+const ANY = /^/;
+const SERVED = new Map([
+  ['noop', ANY],
+  ['noop-v1', ANY],
+  ['objectformat', /^sha(1|256)$/],
+  ['partialclone', ANY],
+  ['preciousobjects', ANY],
+  ['refstorage', /^(files|reftable)$/],
+  ['relativeworktrees', ANY],
+  ['submodulepathconfig', ANY],
+  ['worktreeconfig', ANY],
+]);
+// Each object needs a second name under this one, and only git can give it that.
+const TWO_HASHES = 'compatobjectformat';
+
+/** Starts no process. git reads extensions from this one file, and from none that it includes. */
+export function mayHaveExtensions(commonDir: string): boolean {
+  return /\[\s*extensions/i.test(readIfPresent(join(commonDir, 'config')) ?? '');
+}
+
+export function refuseUnknownExtensions(
+  root: string,
+  config: { keys(): string[]; get(key: string): string | undefined },
+): void {
+  // In format 0, git passes over the extensions that it does not know.
+  const areBinding = Number(config.get('core.repositoryformatversion')) > 0;
+  for (const key of config.keys()) {
+    const name = /^extensions\.(.+)$/s.exec(key)?.[1];
+    if (!name || SERVED.get(name)?.test(config.get(key) ?? '') || !(areBinding || name === TWO_HASHES)) continue;
+    const shown = name === TWO_HASHES ? 'extensions.compatObjectFormat' : `${key}=${config.get(key)}`;
+    const message = `${quoted(root)} uses ${printable(shown)}, which gitbak cannot write to safely, so it saves nothing there`;
+    throw new GitbakError('repository', message, {
+      hint: 'upgrade gitbak, or work in a clone without that extension; plain git still reads any earlier checkpoints',
+    });
+  }
+}

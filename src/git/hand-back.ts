@@ -1,0 +1,48 @@
+// git gives what it writes to the user that runs it, so a root that saves in a user's repository would lock them out.
+
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { listIfPresent, statIfPresent } from '../platform/files.js';
+import { handToOwnerAbove, handToOwnerOf } from '../platform/owner.js';
+import type { RawPath } from './paths.js';
+import { foldersAbove, onDisk } from './paths.js';
+
+// A folder's time may not yet show a change that follows within this long.
+const SETTLED_MS = 2000;
+const STARTED_AT = Date.now() - SETTLED_MS;
+// Root may have put these there on purpose, and gitbak writes none of them.
+const LEFT_ALONE = ['config', 'hooks', 'modules'];
+
+/** The folders in each folder that has been handed back, and the time of its last change then. */
+const visited = new Map<string, { changedNs: bigint; folders: string[] }>();
+
+/** Gives all that root has made in a git directory to the owner of that. It lists only the folders that have changed. */
+export function handBack(gitFolder: string): void {
+  const owner = statSync(gitFolder, { bigint: true, throwIfNoEntry: false });
+  const visit = (folder: string): void => {
+    const stats = statIfPresent(folder);
+    if (!stats?.isDirectory()) return;
+    const known = visited.get(folder);
+    const folders = known?.changedNs === stats.ctimeNs ? known.folders : handOverEntries(folder);
+    if (Date.now() - Number(stats.ctimeMs) > SETTLED_MS) visited.set(folder, { changedNs: stats.ctimeNs, folders });
+    for (const each of folders) visit(each);
+  };
+  const handOverEntries = (folder: string): string[] =>
+    listIfPresent(folder).flatMap((name) => {
+      const path = join(folder, name);
+      const stats = folder === gitFolder && LEFT_ALONE.includes(name) ? undefined : statIfPresent(path);
+      // An old file with several links may be another repository's too.
+      const isMadeHere = stats?.isDirectory() || stats?.nlink === 1n || Number(stats?.mtimeMs) >= STARTED_AT;
+      if (stats?.uid === 0n && isMadeHere) handToOwnerOf(path, owner);
+      return stats?.isDirectory() ? path : [];
+    });
+  visit(gitFolder);
+}
+
+/** The same for files of the work tree that git has just written, and the folders above them. */
+export function handBackFiles(root: string, paths: readonly RawPath[]): void {
+  for (const path of new Set(paths.flatMap((each) => [...foldersAbove(each), each]))) {
+    const stats = statIfPresent(onDisk(root, path));
+    if (stats?.uid === 0n && Number(stats.mtimeMs) >= STARTED_AT) handToOwnerAbove(onDisk(root, path));
+  }
+}

@@ -1,0 +1,30 @@
+// Run as root, as in a container, gitbak must not take a user's files from them.
+
+import { type BigIntStats, lchownSync, type PathLike, statSync } from 'node:fs';
+
+/** Undefined on Windows, which has no such number. */
+export function ownUser(): number | undefined {
+  return process.getuid?.();
+}
+
+/** Whether this process is root's, and the path is not. */
+export function isAnotherUsers(path: string): boolean {
+  return ownUser() === 0 && !!statSync(path, { throwIfNoEntry: false })?.uid;
+}
+
+export function handToOwnerOf(path: PathLike, like: BigIntStats | undefined): void {
+  if (!like || ownUser() !== 0) return;
+  try {
+    lchownSync(path, Number(like.uid), Number(like.gid));
+  } catch {
+    // It has gone, or this file system has no owners to set.
+  }
+}
+
+/** Gives a new file or folder to the owner of the folder that it is in. */
+export function handToOwnerAbove(path: string | Buffer): void {
+  if (ownUser() !== 0) return;
+  const bytes = Buffer.from(path);
+  const folder = statSync(bytes.subarray(0, bytes.lastIndexOf('/') + 1), { bigint: true, throwIfNoEntry: false });
+  if (folder?.uid) handToOwnerOf(path, folder);
+}
