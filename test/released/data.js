@@ -40,12 +40,13 @@ export function fieldsOf(value, path = '') {
 }
 
 function machineValues(root) {
-  const [gitDir, index] = ['project/.git', 'project/.git/index'].map((path) =>
-    statSync(join(root, path), { bigint: true }),
-  );
+  const statsOf = (path) => statSync(join(root, path), { bigint: true, throwIfNoEntry: false });
+  const [gitDir, index, inner] = ['project/.git', 'project/.git/index', 'project/inner/.git'].map(statsOf);
   return [
     ['{{ROOT}}', root],
     ['"{{GIT_DIR_INODE}}"', `"${gitDir.ino}"`],
     ['{{INDEX_STAMP}}', `${index.ino}:${index.size}:${index.mtimeNs}`],
+    ['"device":"{{DEVICE}}"', `"device":"${gitDir.dev}"`],
+    ...(inner ? [['"{{INNER_INODE}}"', `"${inner.ino}"`]] : []),
   ];
 }

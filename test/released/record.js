@@ -1,4 +1,4 @@
-// Records what a release stores and offers, for released.test.ts to hold every later one to.
+// Records what a release stores and offers, for the tests beside it to hold every later one to.
 // Usage: node test/released/record.js BUILT_CHECKOUT OUTPUT.json
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -11,9 +11,10 @@ const read = (path) => readFileSync(join(checkout, path), 'utf8');
 const world = join(LAB, 'world');
 const env = {
   ...ENV,
-  PATH: `${join(LAB, 'bin')}:${ENV.PATH}`,
+  PATH: `${join(LAB, 'bin')}:/usr/bin:/bin`,
   TZ: 'UTC',
   XDG_DATA_HOME: join(world, 'data'),
+  CLAUDE_CONFIG_DIR: join(world, 'claude'),
   GIT_TEMPLATE_DIR: '',
   NODE_OPTIONS: `--require=${join(LAB, 'host.cjs')}`,
 };
@@ -21,6 +22,7 @@ const sh = (script) => execFileSync('bash', ['-ec', script], { cwd: join(world, 
 
 put(LAB, 'host.cjs', "require('os').hostname = () => 'laptop'; require('module').syncBuiltinESMExports();");
 mkdirSync(join(LAB, 'bin'));
+symlinkSync(process.execPath, join(LAB, 'bin/node'));
 symlinkSync(join(checkout, 'bin/gitbak.js'), join(LAB, 'bin/gitbak'));
 
 const EVERYDAY = `
@@ -53,6 +55,51 @@ const KILLED_FINISH = `
   gitbak finish -m Done --yes || true
   rm -r .git/hooks`;
 
+// Each `moment` notes a WHEN, and what the files then held.
+const WHOLE_PROJECT = `
+  moment() { printf '%s\\t%s\\n' "$1" "$(cat f .env inner/i | xargs)" >> ../moments; }
+  hook() { echo '{"hook_event_name":"'$1'","session_id":"s","cwd":"'$PWD'","prompt":"tidy up","tool_name":"Bash","tool_use_id":"1"}' | gitbak agent hook claude; }
+  git config filter.strip.clean 'sed /OUT/d'; git config filter.strip.smudge cat
+  printf '.env\\n' > .gitignore; echo 'book filter=strip' > .gitattributes; echo cell > book; git add .; git commit -qm rules
+  git init -q inner; echo i1 > inner/i; git -C inner add i; git -C inner commit -qm inner
+  git stash -q $(echo stashed > f); git tag v1
+  echo KEY=1 > .env; echo two > f; gitbak now --vault --private .env; moment shadow/1
+  echo KEY=2 > .env; echo i2 > inner/i; gitbak now --hidden; moment shadow/2
+  git -C inner commit -qam i2; git commit -qam two; gitbak now; echo three > f; git commit -qam three; gitbak now
+  moment commit:$(git rev-parse --short=12 HEAD)
+  gitbak agent install claude --yes
+  gitbak start --hidden --private .env --settle 1h
+  hook UserPromptSubmit; moment turn:1; hook PreToolUse
+  echo agent > f; echo KEY=agent > .env; echo agent > inner/i
+  hook PostToolUse; hook Stop
+  printf 'edited\\nOUT 42\\n' > book; gitbak restore shadow/2 --yes
+  sleep 3; kill -9 $(gitbak status --all --json | grep -oP '"pid":\\K\\d+' | head -1)`;
+
+const WHOLE_PROJECT_COMMANDS = [
+  'log --all',
+  'log -S agent -p',
+  'log -- f',
+  'log --turns',
+  'status',
+  'status --all',
+  'show turn:1',
+  'show shadow/1:f',
+  'diff shadow/1',
+  'undo --yes',
+  'revert turn:1 --yes',
+  'restore shadow/1 --to ../copy',
+  'restore shadow/1 --yes',
+  'now -m label',
+  'exec -- rm book 2>&1',
+  'log --deleted',
+  'bisect shadow/1..shadow/2 -- grep -q KEY=1 .env',
+  'check',
+  'forget book --yes',
+  'prune --keep-last 1 --yes',
+  'agent uninstall claude --yes',
+  'rescue',
+];
+
 // Run in this order, in the everyday repository.
 const COMMANDS = [
   'log --all',
@@ -75,12 +122,19 @@ const COMMANDS = [
   '--version',
 ];
 
-const killedCheckpoint = recordWorld(KILLED_CHECKPOINT);
-const killedFinish = recordWorld(KILLED_FINISH);
-const everyday = recordWorld(EVERYDAY);
+const RELEASES = {
+  '0.1.0': {
+    scripts: { killedCheckpoint: KILLED_CHECKPOINT, killedFinish: KILLED_FINISH, everyday: EVERYDAY },
+    lines: COMMANDS,
+  },
+  '0.2.0': { scripts: { everyday: WHOLE_PROJECT }, lines: WHOLE_PROJECT_COMMANDS },
+};
+
+const { scripts, lines: commandLines } = RELEASES[JSON.parse(read('package.json')).version];
+const worlds = Object.fromEntries(Object.entries(scripts).map(([name, script]) => [name, recordWorld(script)]));
 const checkpoints = JSON.parse(sh('gitbak log --all --json'));
 const fields = Object.fromEntries(
-  COMMANDS.map((line) => {
+  commandLines.map((line) => {
     const lines = sh(`gitbak --json ${line}`).trimEnd().split('\n');
     return [line, fieldsOf(lines.map((text) => JSON.parse(text)))];
   }),
@@ -94,7 +148,7 @@ const declarations = readdirSync(join(checkout, 'dist/types'), { recursive: true
 );
 
 const release = {
-  worlds: { everyday, killedCheckpoint, killedFinish },
+  worlds,
   checkpoints,
   fields,
   flags: Object.fromEntries(commands.map((name) => [name, flagsOf(name)])),
@@ -102,7 +156,7 @@ const release = {
   exports: { index: await exportsOf('index'), testing: await exportsOf('testing') },
   types: Object.fromEntries(reachable(['index.d.ts', 'testing.d.ts']).map((path) => [path, typesIn(path)])),
 };
-writeFileSync(output, `${JSON.stringify(release, null, 2)}\n`);
+writeFileSync(output, `${JSON.stringify(release, null, 2).replaceAll(LAB, '/lab')}\n`);
 
 function recordWorld(script) {
   rmSync(world, { recursive: true, force: true });

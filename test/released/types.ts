@@ -1,27 +1,27 @@
-// Compiled by released.test.ts, beside the released declarations in old/ and the present ones in new/.
+// Compiled by release.ts, beside the released declarations in old/ and the present ones in new/.
 import type * as New from './new/index.js';
 import type * as NewTesting from './new/testing.js';
 import type * as Old from './old/index.js';
 import type * as OldTesting from './old/testing.js';
 
 /** Later releases may add reasons and event types, so each word in a result counts as any string. */
-type Loose<T> = unknown extends T
+export type Loose<T> = unknown extends T
   ? T
   : T extends string
     ? string
     : T extends Buffer | AbortSignal | ((...args: never[]) => unknown)
       ? T
       : { [Key in keyof T]: Loose<T[Key]> };
-type Fits<Narrow extends Wide, Wide> = Narrow;
+export type Fits<Narrow extends Wide, Wide> = Narrow;
 /** What a program gives: the old is accepted, and no field has gone. */
-type Input<Was extends Is, Is extends Record<never, never>> = keyof Was extends keyof Is ? 'kept' : 'lost';
+export type Input<Was extends Is, Is extends Record<never, never>> = keyof Was extends keyof Is ? 'kept' : 'lost';
 /** What a program gets: it holds all that it did. */
-type Output<Was, Is extends Loose<Was>> = keyof Was extends keyof Is ? 'kept' : 'lost';
+export type Output<Was, Is extends Loose<Was>> = keyof Was extends keyof Is ? 'kept' : 'lost';
 
 type Operation =
   'diff' | 'exec' | 'fetch' | 'finish' | 'log' | 'now' | 'prune' | 'push' | 'restore' | 'status' | 'undo';
 type Pure = 'applyRetention' | 'createExecutor' | 'isRepository' | 'validateConfig';
-type Arguments<Module, Names extends keyof Module> = {
+export type Arguments<Module, Names extends keyof Module> = {
   [Name in Names]: Module[Name] extends (...args: infer All) => unknown
     ? All
     : Module[Name] extends new (
@@ -30,7 +30,7 @@ type Arguments<Module, Names extends keyof Module> = {
       ? All
       : never;
 };
-type Results<Module, Names extends keyof Module> = {
+export type Results<Module, Names extends keyof Module> = {
   [Name in Names]: Module[Name] extends (...args: never[]) => infer Result ? Awaited<Result> : never;
 };
 type Class = 'CommandError' | 'Gitbak' | 'GitbakError' | 'NonInteractiveInteractor' | 'TerminalInteractor';
