@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
 const LAYERS =
-  'cli ui agents daemon session operations worktree remote vault checkpoint state git process platform support'.split(
+  'cli ui agents daemon session operations files timeline project copies checkpoint state git process platform support'.split(
     ' ',
   );
 const sources = readdirSync('src', { recursive: true })

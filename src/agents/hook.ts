@@ -8,7 +8,7 @@ import { realPath } from '../platform/paths.js';
 import { askHolder } from '../state/reach.js';
 import { sessionLockAt } from '../state/state.js';
 import { SECOND } from '../support/units.js';
-import type { AgentEvent } from '../worktree/record-turn.js';
+import type { AgentEvent } from '../timeline/record-turn.js';
 import { AGENT_NAMES } from './agents.js';
 import { readPayload } from './payload.js';
 

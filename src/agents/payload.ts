@@ -4,7 +4,7 @@ import { isAbsolute } from 'node:path';
 import { fromEditorPath } from '../platform/paths.js';
 import type { TurnMark } from '../state/records.js';
 import { parseJson } from '../support/text.js';
-import type { AgentEvent } from '../worktree/record-turn.js';
+import type { AgentEvent } from '../timeline/record-turn.js';
 import { AGENTS } from './agents.js';
 
 export interface Payload {

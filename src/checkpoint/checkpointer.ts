@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import pRetry from 'p-retry';
-import { isIndexLocked } from '../git/index-file.js';
+import { isIndexLocked } from '../git/index/index-file.js';
 import type { Progress } from '../git/maintenance.js';
+import { writePack } from '../git/objects/pack.js';
+import type { BuiltTree } from '../git/objects/tree.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
-import { writePack } from '../git/pack.js';
-import type { RefUpdate } from '../git/refs.js';
+import type { RefUpdate } from '../git/refs/refs.js';
 import type { Repository } from '../git/repository.js';
-import type { BuiltTree } from '../git/tree.js';
 import { CommandError } from '../process/types.js';
 import type { Aside, GuardSettings, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';

@@ -1,14 +1,14 @@
 import { homedir } from 'node:os';
 import { dirname, relative, resolve } from 'node:path';
+import { vaultFolderOf } from '../copies/vault/attach.js';
+import { lostRepositoryAt } from '../copies/vault/list.js';
 import { GitConfig } from '../git/config.js';
 import { openRepository } from '../git/repository.js';
 import { realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
+import { Project, type RepoOptions } from '../project/project.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { vaultFolderOf } from '../vault/attach.js';
-import { lostRepositoryAt } from '../vault/list.js';
-import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
 import type { Screen } from './render/screen.js';
 import { asCommandLine, spell } from './settings/flags.js';
 import { type Resolved, resolveSettings } from './settings/resolve.js';
@@ -32,7 +32,7 @@ export interface Invocation {
 export type CommandRunner = (invocation: Invocation) => Promise<number | undefined>;
 
 export interface Target extends Resolved {
-  workTree: WorkTree;
+  project: Project;
   values: Values;
   /** The values, as an operation takes them. */
   options: Values & RepoOptions;
@@ -59,13 +59,13 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const all = { ...resolved.values, repoPath };
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
   const options = { ...all, opened: repo, onWarning: screen.warnerOnce() };
-  return { workTree: await WorkTree.open(options), sources: resolved.sources, values: all, options };
+  return { project: await Project.open(options), sources: resolved.sources, values: all, options };
 }
 
 /** For a command that shows a preview first. That must be of the work tree as the command will find it. */
 export async function openTargetToChange(invocation: Invocation): Promise<Target> {
   const target = await openTarget(invocation);
-  if (!target.values.dryRun) await target.workTree.mend();
+  if (!target.values.dryRun) await target.project.mend();
   return target;
 }
 
@@ -89,7 +89,7 @@ function isTooWide(root: string): boolean {
 /** A live session saves with its own settings, so say which of the flags will have no effect. */
 export function warnOfOverriddenFlags(
   { spec, given, screen }: Invocation,
-  { workTree: { session }, values }: Target,
+  { project: { session }, values }: Target,
 ): void {
   const isOverridden = ({ name, default: isSetting }: Flag): boolean =>
     !!isSetting && given.has(name) && !['repo', 'quiet', 'git-timeout', 'shadow', 'non-interactive'].includes(name);

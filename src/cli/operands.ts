@@ -6,10 +6,10 @@ import { shellWord } from '../platform/shell.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
-import { UnusableWhen } from '../worktree/clean-states.js';
-import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../worktree/paths.js';
-import { isTime } from '../worktree/time.js';
-import { resolveWhen, splitRange, WHEN_FORMS } from '../worktree/when.js';
+import { UnusableWhen } from '../timeline/clean-states.js';
+import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../timeline/paths.js';
+import { isTime } from '../timeline/time.js';
+import { resolveWhen, splitRange, WHEN_FORMS } from '../timeline/when.js';
 import type { Invocation, Target } from './invocation.js';
 import { lengthOfTime } from './settings/argv.js';
 
@@ -26,8 +26,8 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   const { operands, rest, hasDashes, spec } = invocation;
   const read: Operands = { whens: [], paths: [] };
   if (operands.length === 0) return { ...read, paths: rest };
-  const { repo } = target.workTree;
-  const catalog = await target.workTree.timeline();
+  const { repo } = target.project;
+  const catalog = await target.project.timeline();
   const rawPathOf = (word: string): string => resolvePaths(repo, { ...target.options, paths: [word] })[0] ?? '';
   const plain = hasDashes ? [] : operands.filter((word) => !isAbsolute(word) && !/^(\.\.|$)/.test(word));
   // A file that has just been deleted is the likeliest to be asked for.
@@ -72,10 +72,10 @@ export async function readOperands(invocation: Invocation, target: Target, most:
 }
 
 /** The id of the checkpoint that the text means, or the text itself if it is a range. */
-export async function idMeantBy({ workTree }: Target, catalog: Catalog, text: string): Promise<string | undefined> {
+export async function idMeantBy({ project }: Target, catalog: Catalog, text: string): Promise<string | undefined> {
   const range = await splitRange(catalog, text);
   try {
-    const { id } = await resolveWhen(workTree.repo, catalog, range?.[0] ?? text, { now: workTree.clock.now() });
+    const { id } = await resolveWhen(project.repo, catalog, range?.[0] ?? text, { now: project.clock.now() });
     return range ? text : id;
   } catch (error) {
     // The operation says what is wrong with it.

@@ -2,9 +2,9 @@ import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { inBatches } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
 import { printable } from '../support/text.js';
-import { type Entry, entryOrNull } from './entry.js';
 import type { ConfigOverrides } from './git.js';
-import { oneALine } from './objects.js';
+import { type Entry, entryOrNull } from './objects/entry.js';
+import { oneALine } from './objects/objects.js';
 import { literalPathspecs, type RawPath, splitNul } from './paths.js';
 import type { Repository } from './repository.js';
 

@@ -1,7 +1,7 @@
 import { inBatches } from '../support/async.js';
-import { type Commit, parseCommit } from './commit.js';
 import { EVERYDAY_READ } from './git.js';
-import { oneALine, readObjects, sizesOnDisk } from './objects.js';
+import { type Commit, parseCommit } from './objects/commit.js';
+import { oneALine, readObjects, sizesOnDisk } from './objects/objects.js';
 import type { RawPath } from './paths.js';
 import { literalPathspecs } from './paths.js';
 import type { Repository } from './repository.js';

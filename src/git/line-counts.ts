@@ -1,9 +1,9 @@
 import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { CommitPair, PairChanges, TreeChange } from './diff.js';
 import { DIFF_TREE, despiteDamage, diffTrees, LARGEST_COMPARED, pairLines, SMALL_FILES_ONLY } from './diff.js';
-import { SUBMODULE } from './entry.js';
 import { EVERYDAY_READ } from './git.js';
-import { sizesOf } from './objects.js';
+import { SUBMODULE } from './objects/entry.js';
+import { sizesOf } from './objects/objects.js';
 import type { RawPath } from './paths.js';
 import { literalPathspecs, splitNul, toText } from './paths.js';
 import type { Repository } from './repository.js';

@@ -2,14 +2,14 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
 import { isAnotherUsers } from '../platform/owner.js';
-import { makeCommit } from './commit.js';
 import type { GitConfig } from './config.js';
 import { diffTrees } from './diff.js';
 import type { ConfigOverrides } from './git.js';
 import { gitSaidNo } from './git.js';
 import { handBackFiles } from './hand-back.js';
-import { writeObjects } from './loose.js';
-import type { GitObject } from './objects.js';
+import { makeCommit } from './objects/commit.js';
+import { writeObjects } from './objects/loose.js';
+import type { GitObject } from './objects/objects.js';
 import { joinNul, onDisk, type RawPath, splitNul, toText } from './paths.js';
 import type { Repository } from './repository.js';
 

@@ -16,7 +16,7 @@ import {
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
 import { errorCode } from '../support/errors.js';
-import { listLooseFiles, listPacks } from './object-files.js';
+import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { foldersAbove, GIT_FOLDER } from './paths.js';
 import type { Repository } from './repository.js';
 

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { readIfPresent } from '../platform/files.js';
 import { processesIn } from '../platform/processes.js';
 import { verbOf } from '../process/limits.js';
-import { OBJECT_ID } from './head.js';
-import { readObjects } from './objects.js';
+import { readObjects } from './objects/objects.js';
+import { OBJECT_ID } from './refs/head.js';
 import type { Repository } from './repository.js';
 
 // Each file or folder that git keeps while it waits for the user. The first match names the operation.

@@ -1,7 +1,7 @@
 import type { CommandResult } from '../process/types.js';
 import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
-import { hasLargeFiles } from './lfs.js';
-import { oneALine } from './objects.js';
+import { hasLargeFiles } from './objects/lfs.js';
+import { oneALine } from './objects/objects.js';
 import { toRawPath } from './paths.js';
 import type { Repository } from './repository.js';
 

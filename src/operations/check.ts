@@ -4,28 +4,28 @@ import type { BrokenRef } from '../checkpoint/store/broken-refs.js';
 import { findBrokenRefs, mendBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { baseTreesOf } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { putBackFromVault } from '../copies/vault/put-back.js';
+import { kindOnDisk } from '../files/steps.js';
 import { seeingClone, storingApart, withoutVault } from '../git/bare.js';
 import { GitConfig } from '../git/config.js';
 import type { TreeChange } from '../git/diff.js';
 import { diffTrees } from '../git/diff.js';
-import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../git/lfs.js';
-import { loosePath, removeLooseObject } from '../git/loose.js';
+import type { Hashed } from '../git/index/scratch-index.js';
+import { hashFiles } from '../git/index/scratch-index.js';
 import { linkObjects } from '../git/mirror.js';
-import { readSmallBlobs, sizesOf } from '../git/objects.js';
+import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../git/objects/lfs.js';
+import { loosePath, removeLooseObject } from '../git/objects/loose.js';
+import { readSmallBlobs, sizesOf } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
+import { findDamagedObjects, objectsIn } from '../git/objects/verify.js';
 import type { RawPath } from '../git/paths.js';
 import { toText } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
-import type { Hashed } from '../git/scratch-index.js';
-import { hashFiles } from '../git/scratch-index.js';
-import { Trees } from '../git/tree.js';
-import { findDamagedObjects, objectsIn } from '../git/verify.js';
 import { ensureFolder, replaceFile } from '../platform/files.js';
+import type { RepoOptions } from '../project/project.js';
+import { Project } from '../project/project.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
-import { putBackFromVault } from '../vault/put-back.js';
-import type { RepoOptions } from '../worktree/work-tree.js';
-import { WorkTree } from '../worktree/work-tree.js';
-import { kindOnDisk } from './restore/plan.js';
 
 export interface CheckOptions extends RepoOptions {
   /** Only tell what would be mended. */
@@ -53,11 +53,11 @@ export interface CheckResult {
 /** Verifies that every checkpoint can be restored, and mends the broken refs among them. */
 export async function check(options: CheckOptions): Promise<CheckResult> {
   const { dryRun = false, only } = options;
-  const workTree = await WorkTree.open(options);
-  const { repo } = workTree;
-  const { broken, recovered, fromVault } = await workTree.change(async () => {
+  const project = await Project.open(options);
+  const { repo } = project;
+  const { broken, recovered, fromVault } = await project.change(async () => {
     const fromVault = await putBackFromVault(repo, dryRun);
-    const catalog = await workTree.timeline();
+    const catalog = await project.timeline();
     const found = (await findBrokenRefs(repo, catalog)).filter(({ name }) => only?.includes(name) ?? true);
     return {
       fromVault,
@@ -66,7 +66,7 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
     };
   }, options);
 
-  const catalog = await workTree.timeline();
+  const catalog = await project.timeline();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.load(catalog.allRefs());
   const [inClone, inVault] = [

@@ -6,11 +6,11 @@ import { countLines } from '../git/line-counts.js';
 import type { RawPath } from '../git/paths.js';
 import { toRawPath } from '../git/paths.js';
 import type { Repository } from '../git/repository.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../project/nested.js';
+import { Project, type RepoOptions } from '../project/project.js';
 import { toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { nestedStatesOf, pathsInside, whenOf } from '../worktree/nested.js';
-import { resolveSavedPaths } from '../worktree/paths.js';
-import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
+import { resolveSavedPaths } from '../timeline/paths.js';
 
 export interface DiffOptions extends RepoOptions {
   /** A WHEN. Default: the newest checkpoint. */
@@ -68,35 +68,35 @@ export async function readPairs(
 }
 
 export async function resolveComparison(options: DiffOptions): Promise<Comparison> {
-  const workTree = await WorkTree.open(options, 'read');
-  return compareIn(workTree, options, await resolveSavedPaths(workTree.repo, await workTree.timeline(), options), '');
+  const project = await Project.open(options, 'read');
+  return compareIn(project, options, await resolveSavedPaths(project.repo, await project.timeline(), options), '');
 }
 
 export async function compareIn(
-  workTree: WorkTree,
+  project: Project,
   whens: Pick<DiffOptions, 'from' | 'to'>,
   paths: RawPath[],
   prefix: string,
 ): Promise<Comparison> {
-  const catalog = await workTree.timeline();
-  const from = await workTree.find(catalog, whens.from);
-  const to = whens.to === undefined ? null : await workTree.find(catalog, whens.to);
+  const catalog = await project.timeline();
+  const from = await project.find(catalog, whens.from);
+  const to = whens.to === undefined ? null : await project.find(catalog, whens.to);
   const pairs = [
-    { repo: workTree.repo, from: from.tree, to: to?.tree ?? (await workTree.snapshot()).tree.oid, paths, prefix },
+    { repo: project.repo, from: from.tree, to: to?.tree ?? (await project.snapshot()).tree.oid, paths, prefix },
   ];
 
-  const later = to && (await nestedStatesOf(workTree, to));
-  for (const state of await nestedStatesOf(workTree, from)) {
+  const later = to && (await nestedStatesOf(project, to));
+  for (const state of await nestedStatesOf(project, from)) {
     const { path } = state;
     const inside = pathsInside(toRawPath(path), paths);
     const next = later?.find((each) => each.path === path);
     if (!inside || (later && isDeepStrictEqual(next ?? state, state))) continue;
     try {
-      const inner = await workTree.nested.open(toRawPath(path));
+      const inner = await project.nested.open(toRawPath(path));
       const sides = { from: await whenOf(inner, state), to: next && (await whenOf(inner, next)) };
       pairs.push(...(await compareIn(inner, sides, inside, `${prefix}${path}/`)).pairs);
     } catch (error) {
-      workTree.warn({ message: `${quoted(prefix + path)} is not compared: ${toFailure(error).message}` });
+      project.warn({ message: `${quoted(prefix + path)} is not compared: ${toFailure(error).message}` });
     }
   }
   return { from, to, pairs: pairs.filter((pair) => pair.from !== pair.to) };

@@ -1,25 +1,25 @@
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { copyFiles } from '../files/copy.js';
+import { isChosen } from '../files/wanted.js';
 import type { FileChange } from '../git/line-counts.js';
-import { sizesOf } from '../git/objects.js';
+import { sizesOf } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
 import { onDisk, type RawPath, toText } from '../git/paths.js';
-import { Trees } from '../git/tree.js';
+import type { RepoOptions } from '../project/project.js';
+import { Project } from '../project/project.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { resolveSavedPaths } from '../worktree/paths.js';
-import { isTurnWhen } from '../worktree/turns.js';
-import type { RepoOptions } from '../worktree/work-tree.js';
-import { WorkTree } from '../worktree/work-tree.js';
+import { resolveSavedPaths } from '../timeline/paths.js';
+import { isTurnWhen } from '../timeline/turns.js';
 import { compareIn, readPairs, type TreePair } from './diff.js';
 import { countEdits, partsOf, patchOf, readChange } from './log/changes.js';
 import { findChangesInside } from './log/inside.js';
 import { readTurn, sumByPath, type TurnSummary } from './log/turns.js';
-import { copyFiles } from './restore/copy.js';
 import { notInCheckpoint } from './restore/last-version.js';
 import type { RestoreResult } from './restore/run.js';
-import { isChosen } from './restore/wanted.js';
 
 export interface ShowOptions extends RepoOptions {
   /** A WHEN. Default: the newest checkpoint. */
@@ -48,45 +48,45 @@ export interface ShowFileOptions extends RepoOptions {
 
 /** What one checkpoint changed, or one turn. */
 export async function show(options: ShowOptions): Promise<ShowResult> {
-  const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
-  const catalog = await workTree.timeline();
+  const project = await Project.open(options, 'read');
+  const { repo } = project;
+  const catalog = await project.timeline();
   const paths = await resolveSavedPaths(repo, catalog, options);
-  if (isTurnWhen(options.when ?? '')) return showTurn(workTree, catalog, options, paths);
-  const checkpoint = await workTree.find(catalog, options.when);
+  if (isTurnWhen(options.when ?? '')) return showTurn(project, catalog, options, paths);
+  const checkpoint = await project.find(catalog, options.when);
   const whole = await readChange(repo, catalog, checkpoint);
   const change = { ...whole, edits: partsOf(whole.edits, (path) => isChosen(path, paths)) };
   const [files = []] = await countEdits(repo, [change]);
   const result = { checkpoint, since: whole.earlier.id, files, patch: options.stat ? '' : await patchOf(repo, change) };
 
   const edits = whole.edits.flatMap(({ changes }) => changes);
-  for (const inside of await findChangesInside(workTree, [whole.earlier, checkpoint], edits, paths)) {
+  for (const inside of await findChangesInside(project, [whole.earlier, checkpoint], edits, paths)) {
     const folder = toText(inside.path);
     try {
-      const inner = await workTree.nested.open(inside.path);
+      const inner = await project.nested.open(inside.path);
       const { pairs } = await compareIn(inner, await inside.ends(inner), inside.paths, `${folder}/`);
       const { files, patch } = await readPairs(pairs, options);
       result.files = result.files.concat(files);
       result.patch += patch;
     } catch (error) {
-      workTree.warn({ message: `${quoted(folder)} is not compared: ${toFailure(error).message}` });
+      project.warn({ message: `${quoted(folder)} is not compared: ${toFailure(error).message}` });
     }
   }
   return result;
 }
 
 async function showTurn(
-  workTree: WorkTree,
+  project: Project,
   catalog: Catalog,
   options: ShowOptions,
   paths: RawPath[],
 ): Promise<ShowResult> {
-  const { turn, steps } = await readTurn(workTree, catalog, options.when ?? '');
+  const { turn, steps } = await readTurn(project, catalog, options.when ?? '');
   const pairs: TreePair[] = [];
   for (const [from, to] of steps)
-    pairs.push(...(await compareIn(workTree, { from: from.id, to: to.id }, paths, '')).pairs);
+    pairs.push(...(await compareIn(project, { from: from.id, to: to.id }, paths, '')).pairs);
   const { files, patch } = await readPairs(pairs, options);
-  const checkpoint = steps.at(-1)?.[1] ?? (await workTree.find(catalog, turn.id));
+  const checkpoint = steps.at(-1)?.[1] ?? (await project.find(catalog, turn.id));
   return { checkpoint, since: (steps[0]?.[0] ?? checkpoint).id, files: sumByPath(files), patch, turn };
 }
 
@@ -94,16 +94,16 @@ async function showTurn(
 export async function showFile(
   options: ShowFileOptions,
 ): Promise<{ checkpoint: Checkpoint; path: string; content: Buffer; size: number }> {
-  const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
-  const catalog = await workTree.timeline();
+  const project = await Project.open(options, 'read');
+  const { repo } = project;
+  const catalog = await project.timeline();
   const [path = ''] = await resolveSavedPaths(repo, catalog, { ...options, paths: [options.path] });
-  const checkpoint = await workTree.find(catalog, options.when);
-  const { written, blocked } = await copyFiles(workTree, checkpoint, [path], undefined);
+  const checkpoint = await project.find(catalog, options.when);
+  const { written, blocked } = await copyFiles(project, checkpoint, [path], undefined);
   const refuse = ({ path, detail }: RestoreResult['blocked'][number]): GitbakError =>
     new GitbakError('refused', `${quoted(path)} cannot be read: ${detail}`);
   if (written.length === 0 && blocked[0]) throw refuse(blocked[0]);
-  if (written.length === 0) throw await notInCheckpoint(workTree, checkpoint, path);
+  if (written.length === 0) throw await notInCheckpoint(project, checkpoint, path);
   if (written[0] !== toText(path)) {
     throw new GitbakError('usage', `${quoted(options.path)} is a folder in ${checkpoint.id}`, {
       hint: `name a file in it, such as ${quoted(written[0] ?? '')}`,
@@ -115,10 +115,10 @@ export async function showFile(
   const [stored = 0] = (await sizesOf(repo, oid ? [oid] : [])).values();
   if (stored > largest) return { ...found, size: stored };
   return stateOf(repo).withScratchFolder('show', async (folder) => {
-    const { blocked, uncovered } = await copyFiles(workTree, checkpoint, [path], folder);
+    const { blocked, uncovered } = await copyFiles(project, checkpoint, [path], folder);
     if (blocked[0]) throw refuse(blocked[0]);
     if (uncovered[0])
-      workTree.warn({ message: `${quoted(options.path)} was skipped then, so this is an older version` });
+      project.warn({ message: `${quoted(options.path)} was skipped then, so this is an older version` });
     const file = onDisk(folder, path);
     const stats = lstatSync(file);
     if (stats.size > largest) return { ...found, size: stats.size };

@@ -1,7 +1,7 @@
-import type { Status } from '../worktree/status.js';
-import { type RepoOptions, WorkTree } from '../worktree/work-tree.js';
+import { Project, type RepoOptions } from '../project/project.js';
+import type { Status } from '../project/status.js';
 
 /** Answers "is my work safe?". */
 export async function status(options: RepoOptions): Promise<Status> {
-  return (await WorkTree.open(options, 'read')).status();
+  return (await Project.open(options, 'read')).status();
 }

@@ -5,19 +5,19 @@ import {
   parseId,
   remoteSession,
 } from '../checkpoint/store/format.js';
+import { checkRemote, listRemotes } from '../copies/remote/choose.js';
+import { obsoleteOn } from '../copies/remote/obsolete.js';
+import { enrolRemote, type PushResult, sendCheckpoints } from '../copies/remote/push.js';
+import { readRemoteRecord, remotesInUse } from '../copies/remote/record.js';
 import { GitConfig } from '../git/config.js';
-import { readHead } from '../git/head.js';
+import { readHead } from '../git/refs/head.js';
 import { fetchContent, fetchRefs, listRemoteRefs } from '../git/remote.js';
 import type { GitAccess, Repository } from '../git/repository.js';
 import { shellWord } from '../platform/shell.js';
-import { checkRemote, listRemotes } from '../remote/choose.js';
-import { obsoleteOn } from '../remote/obsolete.js';
-import { enrolRemote, type PushResult, sendCheckpoints } from '../remote/push.js';
-import { readRemoteRecord, remotesInUse } from '../remote/record.js';
+import { Project } from '../project/project.js';
 import { inBatches } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
-import { WorkTree } from '../worktree/work-tree.js';
 
 export interface RemoteOptions extends GitAccess {
   /** Any folder in the work tree. */
@@ -45,8 +45,8 @@ const REFS_PER_FETCH = 1000;
 
 /** Copies this clone's checkpoints to a remote, under names of its own. */
 export async function push(options: PushOptions): Promise<PushResult> {
-  const workTree = await WorkTree.open(options);
-  const { repo } = workTree;
+  const project = await Project.open(options);
+  const { repo } = project;
   const named = options.remote ?? (await usualRemote(repo));
   // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
   if (named === undefined) {
@@ -58,18 +58,18 @@ export async function push(options: PushOptions): Promise<PushResult> {
   if (warning) options.onFirstUse?.(warning);
   const { refusal, ...result } = await sendCheckpoints(repo, { remote, signal: options.signal }, options);
   // So that a rescued clone knows of these copies.
-  await workTree.vault.update();
+  await project.vault.update();
   if (refusal) throw refusal.error;
   return result;
 }
 
 /** Brings in the checkpoints on a remote that this clone lacks. They are named `<machine>@<session>/<number>`. */
 export async function fetch(options: RemoteOptions): Promise<FetchResult> {
-  const workTree = await WorkTree.open(options);
-  const { repo } = workTree;
+  const project = await Project.open(options);
+  const { repo } = project;
   const remote = await checkRemote(repo, options.remote ?? (await usualRemote(repo)) ?? 'origin');
   const transfer = { remote, signal: options.signal };
-  const catalog = await workTree.timeline();
+  const catalog = await project.timeline();
   const record = readRemoteRecord(repo);
   const own = [
     ...catalog.ownRefs().map(({ id }) => id),
@@ -83,10 +83,10 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const wanted = [...there.keys()].filter((id) => parseId(id) && isFetchedSession(id) && !known.has(id));
   for (const batch of inBatches(wanted, REFS_PER_FETCH)) await fetchRefs(repo, transfer, batch.map(checkpointRef));
   if ((await GitConfig.read(repo)).isPartialClone) {
-    const fetched = (await workTree.timeline()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
+    const fetched = (await project.timeline()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
     await fetchContent(repo, transfer, fetched, (await readHead(repo)).commit);
   }
-  await workTree.vault.catchUp();
+  await project.vault.catchUp();
   const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
   return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
 }

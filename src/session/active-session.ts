@@ -8,12 +8,12 @@ import { branchSession, shadowSession } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import type { Progress } from '../git/maintenance.js';
 import { shellWord } from '../platform/shell.js';
+import type { IterationResult, Look } from '../project/live-session.js';
+import { Project, SAVE_COMMAND } from '../project/project.js';
 import type { Aside, SavingSettings, SessionRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { toFailure } from '../support/errors.js';
 import { MINUTE } from '../support/units.js';
-import type { IterationResult, Look } from '../worktree/live-session.js';
-import { SAVE_COMMAND, WorkTree } from '../worktree/work-tree.js';
 import type { Settings } from './config.js';
 import type { SessionContext } from './context.js';
 import type { SessionInfo } from './events.js';
@@ -39,20 +39,20 @@ export class ActiveSession {
 
   /** `catalog` must have been read just now. */
   constructor(context: SessionContext, place: Pick<SessionInfo, 'mode' | 'branch' | 'startedFrom'>, catalog: Catalog) {
-    const { workTree, settings, emit } = context;
-    const { repo, clock } = workTree;
+    const { project, settings, emit } = context;
+    const { repo, clock } = project;
     const { branch, startedFrom } = place;
     const session = branch === null ? shadowSession(repo.workTreeId) : branchSession(branch);
     this.info = { root: repo.root, session, ...place };
     this.#context = context;
-    this.#settings = workTree.settings({ afresh: !settings.implied });
+    this.#settings = project.settings({ afresh: !settings.implied });
     this.checkpointer = new Checkpointer(repo, catalog, {
       ...this.#settings,
       session,
       startedFrom,
       clock,
       onto: settings.shadow ? undefined : { branch, stagedGraceMs: settings.stagedGraceMinutes * MINUTE },
-      saveNested: (snapshot, options) => workTree.nested.save(snapshot, options),
+      saveNested: (snapshot, options) => project.nested.save(snapshot, options),
       onSaved: (checkpoint, aside): void => emit('checkpoint', { ...checkpoint, aside }),
     });
   }
@@ -93,8 +93,8 @@ export class ActiveSession {
 
   /** Beside the saving, and without its caches. */
   async look(): Promise<Look> {
-    const { repo } = this.#context.workTree;
-    const reader = await WorkTree.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
+    const { repo } = this.#context.project;
+    const reader = await Project.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
     const look = await reader.lookHere(this.#settings, this.#command());
     // Only the saving itself knows what it has put off.
     const putOff = this.skipped.filter(
@@ -104,7 +104,7 @@ export class ActiveSession {
   }
 
   noteFailure(error: unknown): void {
-    const time = new Date(this.#context.workTree.clock.now()).toISOString();
+    const time = new Date(this.#context.project.clock.now()).toISOString();
     this.#update({ ...this.#health, error: { ...toFailure(error), time } });
   }
 
@@ -113,7 +113,7 @@ export class ActiveSession {
     const { root: _root, ...info } = this.info;
     const { flags = [], watch } = this.#context.settings;
     try {
-      stateOf(this.#context.workTree.repo).session.write({
+      stateOf(this.#context.project.repo).session.write({
         ...info,
         settings: this.#settings,
         command: this.#command(),
@@ -131,10 +131,10 @@ export class ActiveSession {
   }
 
   async #createPendingBranch(): Promise<void> {
-    const { workTree, emit } = this.#context;
+    const { project, emit } = this.#context;
     if (!this.isBranchPending || !this.info.branch) return;
     try {
-      this.isBranchPending = !(await createSessionBranch(workTree.repo, this.info.branch, this.info.startedFrom));
+      this.isBranchPending = !(await createSessionBranch(project.repo, this.info.branch, this.info.startedFrom));
     } catch (error) {
       // Its name may have been taken meanwhile. The work is saved all the same.
       this.isBranchPending = false;
@@ -162,14 +162,14 @@ export class ActiveSession {
   }
 
   #reportExposure({ snapshot }: Outcome): void {
-    const isExposed = snapshot.store === this.#context.workTree.repo;
+    const isExposed = snapshot.store === this.#context.project.repo;
     const message = 'the vault cannot be written to, so checkpoints are saved in the repository, and are not hidden';
     if (isExposed && !this.#isExposed) this.#context.emit('warning', { message });
     this.#isExposed = isExposed;
   }
 
   #reportLowDisk(): void {
-    const warning = lowDiskWarning(this.#context.workTree.repo);
+    const warning = lowDiskWarning(this.#context.project.repo);
     if (warning && !this.#isDiskLow) this.#context.emit('warning', warning);
     this.#isDiskLow = warning !== undefined;
   }

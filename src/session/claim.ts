@@ -1,5 +1,7 @@
 import { type Channel, openChannel } from '../platform/channel.js';
 import { shellWord } from '../platform/shell.js';
+import type { SessionRequest } from '../project/live-session.js';
+import type { Project } from '../project/project.js';
 import { waitWhileShrinking } from '../state/folder.js';
 import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
@@ -8,8 +10,6 @@ import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
-import type { SessionRequest } from '../worktree/live-session.js';
-import type { WorkTree } from '../worktree/work-tree.js';
 
 /** Another session has the work tree. */
 export class WorkTreeTaken extends GitbakError {
@@ -22,19 +22,19 @@ export class WorkTreeTaken extends GitbakError {
 
 /** Being the work tree's one session, which other commands can reach. */
 export class Claim {
-  readonly #workTree: WorkTree;
+  readonly #project: Project;
   readonly #details: SessionClaim;
   readonly #channel: Channel | undefined;
   readonly #forget = untilExit(() => this.release());
   #hold: Hold | undefined;
 
   static async take(
-    workTree: WorkTree,
+    project: Project,
     details: SessionClaim,
     answer: (request: SessionRequest) => Promise<unknown>,
   ): Promise<Claim> {
     // Without a channel, `gitbak now` saves aside by itself; that is no reason not to run.
-    const claim = new Claim(workTree, details, await openChannel(answer).catch(() => undefined));
+    const claim = new Claim(project, details, await openChannel(answer).catch(() => undefined));
     await claim.#acquire().catch((error: unknown) => {
       claim.release();
       throw error;
@@ -42,8 +42,8 @@ export class Claim {
     return claim;
   }
 
-  private constructor(workTree: WorkTree, details: SessionClaim, channel: Channel | undefined) {
-    this.#workTree = workTree;
+  private constructor(project: Project, details: SessionClaim, channel: Channel | undefined) {
+    this.#project = project;
     this.#details = details;
     this.#channel = channel;
   }
@@ -51,7 +51,7 @@ export class Claim {
   /** Takes the lock again if the state folder was deleted, and tells whether it had to. */
   async renew(): Promise<boolean> {
     if (!this.#hold || this.#hold.isHeld) return false;
-    await waitWhileShrinking(this.#workTree.repo);
+    await waitWhileShrinking(this.#project.repo);
     this.#hold.release();
     await this.#acquire();
     return true;
@@ -65,7 +65,7 @@ export class Claim {
   }
 
   async #acquire(): Promise<void> {
-    const { repo, session } = this.#workTree;
+    const { repo, session } = this.#project;
     const { sessionLock, takeoverLock } = stateOf(repo);
     if (this.#details.implied && takeoverLock.holder()) throw new WorkTreeTaken(repo.root, takeoverLock.holder()?.pid);
     let takeover: Hold | undefined;
@@ -89,6 +89,6 @@ export class Claim {
 }
 
 /** Throws early, before the user is asked anything, if a session is there that will not give way. */
-export function refuseIfTaken({ repo, session: { holder } }: WorkTree): void {
+export function refuseIfTaken({ repo, session: { holder } }: Project): void {
   if (holder && !holder.implied) throw new WorkTreeTaken(repo.root, holder.pid);
 }

@@ -1,9 +1,9 @@
 import { LONGEST_TEXT } from '../checkpoint/store/format.js';
-import { isValidBranchName } from '../git/branch.js';
+import { isValidBranchName } from '../git/refs/branch.js';
 import { DEFAULT_GIT_TIMEOUT_SECONDS, type Repository } from '../git/repository.js';
+import type { GivenSettings } from '../project/settings.js';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
-import type { GivenSettings } from '../worktree/settings.js';
 
 export interface GitbakConfig extends GivenSettings {
   /** Any folder in the work tree. */
@@ -54,7 +54,7 @@ export interface GitbakConfig extends GivenSettings {
 
 export type InternalKey = 'resume' | 'background' | 'implied' | 'flags' | 'opened';
 
-// Those that decide what a checkpoint holds get their defaults from `WorkTree`.
+// Those that decide what a checkpoint holds get their defaults from `Project`.
 type Defaults = Required<Omit<GitbakConfig, 'repoPath' | 'branchName' | 'push' | keyof GivenSettings | InternalKey>>;
 export type Settings = GitbakConfig & Defaults;
 

@@ -1,11 +1,11 @@
 import type { GitAccess } from '../git/repository.js';
-import type { WorkTree } from '../worktree/work-tree.js';
+import type { Project } from '../project/project.js';
 import type { Settings } from './config.js';
 import type { Emit } from './events.js';
 
 /** What the parts of a session share. */
 export interface SessionContext {
-  workTree: WorkTree;
+  project: Project;
   access: GitAccess;
   settings: Settings;
   emit: Emit;

@@ -3,11 +3,11 @@
 import type { FSWatcher } from 'node:fs';
 import { linkedWorkTrees, workTreeLists } from '../git/git-dir.js';
 import { holdsRepository } from '../git/paths.js';
+import { Project } from '../project/project.js';
+import { settingsInside } from '../project/settings.js';
 import type { Warning } from '../support/errors.js';
 import { toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { settingsInside } from '../worktree/settings.js';
-import { WorkTree } from '../worktree/work-tree.js';
 import type { SessionContext } from './context.js';
 import type { GitbakEvent } from './events.js';
 import { ImpliedSession } from './implied.js';
@@ -35,8 +35,8 @@ export class Dependents {
   /** Starts and ends sessions, to match what is there now. It starts no process if that is as before. */
   follow(): void {
     if (this.#isClosed) return;
-    const { workTree, settings } = this.#context;
-    const { repo, nested } = workTree;
+    const { project, settings } = this.#context;
+    const { repo, nested } = project;
     if (settings.worktrees) this.#watchWorkTrees();
     const linked = settings.worktrees ? linkedWorkTrees(repo).filter(({ id }) => id !== repo.workTreeId) : [];
     const ready = linked.flatMap(({ root, isPresent, isReady }) => (isPresent && isReady ? root : []));
@@ -64,9 +64,9 @@ export class Dependents {
   }
 
   async #begin(root: string, isInside: boolean): Promise<ImpliedSession | undefined> {
-    const { workTree, access, settings } = this.#context;
+    const { project, access, settings } = this.#context;
     const { intervalMinutes, watch, settleSeconds, prune, background } = settings;
-    const saving = workTree.settings();
+    const saving = project.settings();
     const given = isInside ? settingsInside(saving) : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
     const onEvent = (event: GitbakEvent): void => {
       // An error may mean that it is no repository any more, and its files are this work tree's to save or name.
@@ -82,7 +82,7 @@ export class Dependents {
         ...access,
         ...given,
         repoPath: root,
-        clock: workTree.clock,
+        clock: project.clock,
         intervalMinutes,
         // A linked work tree may be gone again before the next tick.
         watch: watch || !isInside,
@@ -91,7 +91,7 @@ export class Dependents {
         background,
         onEvent,
       };
-      const inner = await WorkTree.open(options);
+      const inner = await Project.open(options);
       if (inner.repo.root !== root) return undefined;
       const session = new ImpliedSession(inner, options);
       await session.begin({}, (error) => this.#warn(root, toFailure(error)));
@@ -115,12 +115,12 @@ export class Dependents {
 
   // One that has been removed has nothing left to save.
   #warn(root: string, { message, hint }: Warning): void {
-    if (holdsRepository(root, '')) this.#context.workTree.warn({ message: `in ${quoted(root)}: ${message}`, hint });
+    if (holdsRepository(root, '')) this.#context.project.warn({ message: `in ${quoted(root)}: ${message}`, hint });
   }
 
   #watchWorkTrees(): void {
     for (const watch of this.#watches) watch.close();
-    this.#watches = watchFiles(workTreeLists(this.#context.workTree.repo), () => {
+    this.#watches = watchFiles(workTreeLists(this.#context.project.repo), () => {
       this.#rechecks = 0;
       this.#followSoon();
     });

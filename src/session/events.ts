@@ -1,6 +1,6 @@
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import type { PushResult } from '../remote/push.js';
+import type { PushResult } from '../copies/remote/push.js';
 import type { Aside, Mode } from '../state/records.js';
 import type { Failure, Warning } from '../support/errors.js';
 

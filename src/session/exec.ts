@@ -3,15 +3,15 @@ import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { matcherOf } from '../git/ignore-rules.js';
+import { listIgnored } from '../git/index/status.js';
 import type { FileChange } from '../git/line-counts.js';
 import { toText } from '../git/paths.js';
-import { listIgnored } from '../git/status.js';
 import { diff } from '../operations/diff.js';
 import { statIfPresent } from '../platform/files.js';
 import { runAttached } from '../process/programs.js';
+import { Project } from '../project/project.js';
 import { errorCode, type Failure, GitbakError, toFailure, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { WorkTree } from '../worktree/work-tree.js';
 import { validateConfig } from './config.js';
 import { type ImpliedOptions, ImpliedSession } from './implied.js';
 import { withHint } from './narrate.js';
@@ -46,14 +46,14 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
     throw new GitbakError('usage', 'there is no command to run', { hint: 'name it, as in: gitbak exec -- make' });
   validateConfig(options);
   const onWarning = (warning: Warning): void => options.logger?.warn(withHint(warning));
-  const workTree = await WorkTree.open({ ...options, onWarning });
-  const session = new ImpliedSession(workTree, { ...options, worktrees: options.worktrees ?? true });
+  const project = await Project.open({ ...options, onWarning });
+  const session = new ImpliedSession(project, { ...options, worktrees: options.worktrees ?? true });
   const errors: Failure[] = [];
   const noteError = (error: unknown): void => void errors.push(toFailure(error));
   // Only the program's name: its arguments may hold secrets.
   const note: Note = { label: `before ${basename(command).slice(0, 255)}`, reason: 'exec' };
   const { checkpoint: before, skipped } = await session.begin(note, noteError);
-  const findDestroyed = watchUnsaved(workTree.repo.root, [...skipped, ...(await findIgnored(workTree))]);
+  const findDestroyed = watchUnsaved(project.repo.root, [...skipped, ...(await findIgnored(project))]);
 
   options.onStart?.((signal) => child.signal(signal));
   const child = runAttached(command, args);
@@ -77,9 +77,9 @@ type Unsaved = Pick<Skipped, 'path' | 'detail'>;
 
 export const IGNORED = 'git ignores it';
 
-async function findIgnored(workTree: WorkTree): Promise<Unsaved[]> {
-  const privateFiles = matcherOf(workTree.settings().private ?? []);
-  const paths = (await listIgnored(workTree.repo).catch(() => [])).map(toText);
+async function findIgnored(project: Project): Promise<Unsaved[]> {
+  const privateFiles = matcherOf(project.settings().private ?? []);
+  const paths = (await listIgnored(project.repo).catch(() => [])).map(toText);
   return paths.flatMap((path) => (privateFiles.ignores(path) ? [] : { path, detail: IGNORED }));
 }
 

@@ -1,13 +1,13 @@
 import { validateLabel } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
+import { checkRemote } from '../copies/remote/choose.js';
+import { Pusher } from '../copies/remote/pusher.js';
 import type { CommandExecutor } from '../process/types.js';
-import { checkRemote } from '../remote/choose.js';
-import { Pusher } from '../remote/pusher.js';
+import type { IterationResult, SessionRequest } from '../project/live-session.js';
+import { Project } from '../project/project.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { type Clock, systemClock } from '../support/clock.js';
 import { GitbakError, toGitbakError, type Warning } from '../support/errors.js';
-import type { IterationResult, SessionRequest } from '../worktree/live-session.js';
-import { WorkTree } from '../worktree/work-tree.js';
 import type { ActiveSession } from './active-session.js';
 import { Claim, refuseIfTaken } from './claim.js';
 import { type GitbakConfig, type Settings, withDefaults } from './config.js';
@@ -116,7 +116,7 @@ export class Gitbak {
   async summary(): Promise<Summary> {
     if (!this.#session) throw new GitbakError('usage', 'the session has not started, so there is nothing to sum up');
     const { context, active, startedAt, endedAt = this.#clock.now() } = this.#session;
-    return summarize(context.workTree.repo, active, this.#tally, Math.max(0, endedAt - startedAt));
+    return summarize(context.project.repo, active, this.#tally, Math.max(0, endedAt - startedAt));
   }
 
   /** Writes the summary to the logger, or nothing if the session never started. */
@@ -127,7 +127,7 @@ export class Gitbak {
   async #runScheduler(
     run: Run,
     scheduler: Scheduler,
-    { workTree }: SessionContext,
+    { project }: SessionContext,
     signal: AbortSignal | undefined,
   ): Promise<void> {
     const stop = (): void => scheduler.stop();
@@ -136,7 +136,7 @@ export class Gitbak {
     let reason: GitbakEvent<'stopped'>['reason'] = 'error';
     try {
       if (this.#settings.push) {
-        this.#pusher = await Pusher.start(workTree.repo, this.#settings.push, this.#clock, {
+        this.#pusher = await Pusher.start(project.repo, this.#settings.push, this.#clock, {
           onPushed: (result) => this.#emit('pushed', result),
           onWarning: (warning) => this.#emit('warning', warning),
         });
@@ -158,12 +158,12 @@ export class Gitbak {
   ): Promise<T> {
     const claimed = async (): Promise<T> => {
       const context = this.#session?.context ?? (await this.#openContext());
-      refuseIfTaken(context.workTree);
+      refuseIfTaken(context.project);
       // Before the claim: while a question waits, whatever saves the work tree now goes on doing so.
       const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
       const { background, implied } = this.#settings;
       const details = implied ? { implied } : { background };
-      const claim = await Claim.take(context.workTree, details, (request) => this.#answer(request));
+      const claim = await Claim.take(context.project, details, (request) => this.#answer(request));
       const keeper = new VaultKeeper(context);
       try {
         const newVault = await keeper.prepare();
@@ -187,9 +187,9 @@ export class Gitbak {
     const settings = this.#settings;
     const access = { executor: this.#dependencies.executor, gitTimeoutSeconds: settings.gitTimeoutSeconds };
     const onWarning = (warning: Warning): void => this.#emit('warning', warning);
-    const workTree = await WorkTree.open({ ...settings, ...access, clock: this.#clock, onWarning });
-    if (settings.push) await checkRemote(workTree.repo, settings.push);
-    return { workTree, access, settings, emit: this.#emit, onSavedBeside: (): void => this.#pusher?.request() };
+    const project = await Project.open({ ...settings, ...access, clock: this.#clock, onWarning });
+    if (settings.push) await checkRemote(project.repo, settings.push);
+    return { project, access, settings, emit: this.#emit, onSavedBeside: (): void => this.#pusher?.request() };
   }
 
   #asker(signal: AbortSignal | undefined): ((question: string) => Promise<boolean>) | undefined {
@@ -225,7 +225,7 @@ export class Gitbak {
           : null;
       }
       case 'agent': {
-        const scheduler = request.root === this.#session?.context.workTree.repo.root ? this.#scheduler : undefined;
+        const scheduler = request.root === this.#session?.context.project.repo.root ? this.#scheduler : undefined;
         return scheduler && !scheduler.isStopping ? scheduler.saveForAgent(request.event).then(() => true) : null;
       }
       case 'look':

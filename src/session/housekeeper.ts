@@ -1,4 +1,6 @@
 import { releaseExpiredPacks } from '../checkpoint/store/pruned-objects.js';
+import { vaultFolderOf } from '../copies/vault/attach.js';
+import { expireVaults } from '../copies/vault/list.js';
 import type { Progress } from '../git/maintenance.js';
 import { bytesBetweenTendings, sizeOfStores, tendDisk, whyOverLimit } from '../operations/prune/disk.js';
 import type { Pruned } from '../operations/prune/prune.js';
@@ -7,8 +9,6 @@ import { stateOf } from '../state/state.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
 import { DAY, SECOND } from '../support/units.js';
-import { vaultFolderOf } from '../vault/attach.js';
-import { expireVaults } from '../vault/list.js';
 import type { SessionContext } from './context.js';
 
 // An exit waits this long for packing, which is safe to end at any point.
@@ -36,14 +36,14 @@ export class Housekeeper {
   /** Why routine checkpoints put off large files, if they do. */
   get overLimit(): Warning | undefined {
     // Space has come back. If it is not enough, the next large file leads to a new measurement.
-    if (this.#over && sizeOfStores(this.#context.workTree.repo) < this.#over.storeBytes) this.#over = undefined;
+    if (this.#over && sizeOfStores(this.#context.project.repo) < this.#over.storeBytes) this.#over = undefined;
     return this.#over?.why;
   }
 
   async pruneIfDue(): Promise<void> {
-    const { workTree, settings } = this.#context;
-    const { lastPrune } = stateOf(workTree.repo);
-    const time = workTree.clock.now();
+    const { project, settings } = this.#context;
+    const { lastPrune } = stateOf(project.repo);
+    const time = project.clock.now();
     const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
     if (!isRecent(this.#expiredAt)) {
       this.#expiredAt = time;
@@ -53,28 +53,28 @@ export class Housekeeper {
     try {
       this.#prunedAt = lastPrune.read()?.time;
       if (isRecent(this.#prunedAt)) return;
-      const pruned = await workTree.changeIfFree(() => pruneRefs(workTree, {}));
+      const pruned = await project.changeIfFree(() => pruneRefs(project, {}));
       if (!pruned) return;
       this.#prunedAt = time;
       lastPrune.write({ time });
       this.#report(pruned);
-      this.#beside(() => freeSpace(workTree, pruned, this.#closing.signal));
+      this.#beside(() => freeSpace(project, pruned, this.#closing.signal));
     } catch (error) {
       this.#prunedAt = time;
-      workTree.warn({ message: `old checkpoints were not pruned: ${(error as Error).message}` });
+      project.warn({ message: `old checkpoints were not pruned: ${(error as Error).message}` });
     }
   }
 
   tendIfDue({ bytesStored }: Progress): void {
-    const { workTree, settings } = this.#context;
-    if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(workTree.settings())) return;
+    const { project, settings } = this.#context;
+    if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(project.settings())) return;
     this.#tendedAtBytes = bytesStored;
     this.#isTendingDue = true;
     this.#beside(async () => {
       this.#isTendingDue = false;
-      this.#report(await tendDisk(workTree, { mayThin: settings.prune, signal: this.#closing.signal }));
-      const why = await whyOverLimit(workTree, this.#closing.signal);
-      this.#over = why && { why, storeBytes: sizeOfStores(workTree.repo) };
+      this.#report(await tendDisk(project, { mayThin: settings.prune, signal: this.#closing.signal }));
+      const why = await whyOverLimit(project, this.#closing.signal);
+      this.#over = why && { why, storeBytes: sizeOfStores(project.repo) };
     });
   }
 
@@ -84,11 +84,11 @@ export class Housekeeper {
   }
 
   async #expire(time: number): Promise<void> {
-    const { workTree } = this.#context;
-    await releaseExpiredPacks(workTree.repo);
-    if (!workTree.repo.vault) return;
-    const folder = vaultFolderOf(workTree.settings());
-    for (const warning of await expireVaults(folder, time)) workTree.warn(warning);
+    const { project } = this.#context;
+    await releaseExpiredPacks(project.repo);
+    if (!project.repo.vault) return;
+    const folder = vaultFolderOf(project.settings());
+    for (const warning of await expireVaults(folder, time)) project.warn(warning);
   }
 
   #beside(work: () => Promise<void>): void {
@@ -105,7 +105,7 @@ export class Housekeeper {
 
   #warnOnce(warning: Warning): void {
     const withoutSizes = warning.message.replace(/\([^)]*\)/g, '');
-    if (withoutSizes !== this.#said) this.#context.workTree.warn(warning);
+    if (withoutSizes !== this.#said) this.#context.project.warn(warning);
     this.#said = withoutSizes;
   }
 }

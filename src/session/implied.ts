@@ -1,11 +1,11 @@
 import type { Note } from '../checkpoint/store/writer.js';
 import { isSuspended } from '../platform/processes.js';
+import type { IterationResult } from '../project/live-session.js';
+import type { Project } from '../project/project.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
-import type { IterationResult } from '../worktree/live-session.js';
-import type { WorkTree } from '../worktree/work-tree.js';
 import { WorkTreeTaken } from './claim.js';
 import type { GitbakConfig } from './config.js';
 import type { GitbakEvent } from './events.js';
@@ -22,13 +22,13 @@ const STAND_IN_MS = 5 * SECOND;
  * gives way to one that the user starts, and comes back when that ends. So any number can be kept at once.
  */
 export class ImpliedSession {
-  readonly #workTree: WorkTree;
+  readonly #project: Project;
   readonly #options: ImpliedOptions;
   readonly #ending = new AbortController();
   #running: Promise<boolean> | undefined;
 
-  constructor(workTree: WorkTree, options: ImpliedOptions) {
-    this.#workTree = workTree;
+  constructor(project: Project, options: ImpliedOptions) {
+    this.#project = project;
     this.#options = options;
   }
 
@@ -38,7 +38,7 @@ export class ImpliedSession {
     const result = await first.iterate(note).catch((error: unknown) => {
       if (!(error instanceof WorkTreeTaken)) throw error;
       first = undefined;
-      return this.#workTree.save(note);
+      return this.#project.save(note);
     });
     this.#running = this.#keepCovered(first).catch((error: unknown) => {
       if (!this.#ending.signal.aborted) this.#tellOfEnd(toFailure(error).message);
@@ -51,7 +51,7 @@ export class ImpliedSession {
   /** Takes the last checkpoint. */
   async end(): Promise<void> {
     this.#ending.abort();
-    if (!(await this.#running)) await this.#workTree.save({}, { isLast: true });
+    if (!(await this.#running)) await this.#project.save({}, { isLast: true });
   }
 
   /** Tells whether it had the work tree at the end, and so has taken the last checkpoint. */
@@ -76,26 +76,26 @@ export class ImpliedSession {
   /** False if this session ends first. */
   async #waitUntilFree(): Promise<boolean> {
     const { signal } = this.#ending;
-    const { sessionLock, takeoverLock } = stateOf(this.#workTree.repo);
+    const { sessionLock, takeoverLock } = stateOf(this.#project.repo);
     const isFree = (): boolean => !sessionLock.holder() && !takeoverLock.holder();
     while (!(await pollUntil(isFree, (waitedMs) => !signal.aborted && waitedMs < STAND_IN_MS))) {
       if (signal.aborted) return false;
       const pid = sessionLock.holder()?.pid;
       // After Ctrl+Z the other session keeps its lock, and saves nothing. The last checkpoint reports a failure.
-      if (pid !== undefined && isSuspended(pid)) await this.#workTree.save({}).catch(() => {});
+      if (pid !== undefined && isSuspended(pid)) await this.#project.save({}).catch(() => {});
     }
     return true;
   }
 
   #tellOfEnd(why: string): void {
-    this.#workTree.warn({ message: `gitbak saves nothing more here until its last checkpoint: ${why}` });
+    this.#project.warn({ message: `gitbak saves nothing more here until its last checkpoint: ${why}` });
   }
 
   #create(): Gitbak {
     const options = this.#options;
     // It never gives up unless told to: nobody is watching it, and its reason lasts.
     const gitbak = new Gitbak(
-      { ...options, maxRetries: options.maxRetries ?? 0, opened: this.#workTree.repo, shadow: true, implied: true },
+      { ...options, maxRetries: options.maxRetries ?? 0, opened: this.#project.repo, shadow: true, implied: true },
       options,
     );
     if (options.onEvent) gitbak.on('event', options.onEvent);

@@ -1,9 +1,9 @@
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
+import { vaultNotice } from '../project/vault.js';
 import type { Warning } from '../support/errors.js';
 import { localTime, plural, printable, quoted } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
-import { vaultNotice } from '../worktree/vault.js';
 import type { Settings } from './config.js';
 import type { GitbakEvent } from './events.js';
 import type { Logger } from './ports.js';

@@ -2,12 +2,12 @@
 
 import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
-import { listBranches } from '../git/branch.js';
 import { operationInProgress } from '../git/operation.js';
+import { listBranches } from '../git/refs/branch.js';
 import { shellWord } from '../platform/shell.js';
+import type { Project } from '../project/project.js';
 import { GitbakError, type Warning } from '../support/errors.js';
 import { localTime, quoted } from '../support/text.js';
-import type { WorkTree } from '../worktree/work-tree.js';
 import type { SessionContext } from './context.js';
 
 export interface NewBranch {
@@ -23,17 +23,17 @@ type Ask = ((question: string) => Promise<boolean>) | undefined;
 export async function planNewBranch(context: SessionContext, ask: Ask): Promise<NewBranch | undefined> {
   const { shadow, createBranch, continueSession, resume } = context.settings;
   if (shadow || !createBranch || continueSession || resume) return undefined;
-  const nesting = await nestingWarning(context.workTree, context.settings.background ? 'gitbak start' : 'gitbak');
+  const nesting = await nestingWarning(context.project, context.settings.background ? 'gitbak start' : 'gitbak');
   if (nesting) context.emit('warning', nesting);
   const name = await chooseName(context, ask);
   const question = 'You have uncommitted changes. Commit them before creating the gitbak branch?';
-  return { name, commitFirst: !!ask && (await canCommit(context.workTree)) && (await ask(question)) };
+  return { name, commitFirst: !!ask && (await canCommit(context.project)) && (await ask(question)) };
 }
 
 /** What to say before a new session branch is made, if HEAD is on one already. `command` starts a session. */
-export async function nestingWarning(workTree: WorkTree, command: string): Promise<Warning | undefined> {
-  const branch = await currentBranch(workTree.repo);
-  const base = branch && (await findBaseBranch(workTree.repo, branch));
+export async function nestingWarning(project: Project, command: string): Promise<Warning | undefined> {
+  const branch = await currentBranch(project.repo);
+  const base = branch && (await findBaseBranch(project.repo, branch));
   if (!branch || !base) return undefined;
   return {
     message: `${quoted(branch)} is a session branch already; this starts another on top of it, which finishes onto it and not onto ${quoted(base)}`,
@@ -41,7 +41,7 @@ export async function nestingWarning(workTree: WorkTree, command: string): Promi
   };
 }
 
-async function chooseName({ workTree: { repo, clock }, settings }: SessionContext, ask: Ask): Promise<string> {
+async function chooseName({ project: { repo, clock }, settings }: SessionContext, ask: Ask): Promise<string> {
   const [day, time] = localTime(clock.now()).replace(/[-:]/g, '').split(' ');
   const wanted = settings.branchName ?? `gitbak-${day}-${time}`;
   const branches = await listBranches(repo);
@@ -61,7 +61,7 @@ async function chooseName({ workTree: { repo, clock }, settings }: SessionContex
   });
 }
 
-async function canCommit(workTree: WorkTree): Promise<boolean> {
-  const { tree, headTree, unmerged } = await workTree.snapshot(workTree.settings({ afresh: true }));
-  return tree.oid !== headTree && !unmerged && !(await operationInProgress(workTree.repo));
+async function canCommit(project: Project): Promise<boolean> {
+  const { tree, headTree, unmerged } = await project.snapshot(project.settings({ afresh: true }));
+  return tree.oid !== headTree && !unmerged && !(await operationInProgress(project.repo));
 }

@@ -4,12 +4,12 @@ import { isPutOff } from '../checkpoint/scan/skipped.js';
 import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
+import type { IterationResult } from '../project/live-session.js';
 import { deferred, Queue } from '../support/async.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError, toFailure, toGitbakError } from '../support/errors.js';
 import { plural } from '../support/text.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
-import type { IterationResult } from '../worktree/live-session.js';
-import { type AgentEvent, recordAgentEvent } from '../worktree/record-turn.js';
+import { type AgentEvent, recordAgentEvent } from '../timeline/record-turn.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
@@ -64,8 +64,8 @@ export class Scheduler {
 
   /** Resolves after the last checkpoint. Rejects if that fails, or the error streak grows too long. */
   async run(): Promise<void> {
-    const { workTree, settings, emit } = this.#context;
-    const maintenance = new Maintenance(workTree.repo, this.#session.progress, (message) =>
+    const { project, settings, emit } = this.#context;
+    const maintenance = new Maintenance(project.repo, this.#session.progress, (message) =>
       emit('warning', { message }),
     );
     try {
@@ -118,11 +118,11 @@ export class Scheduler {
 
   /** For an agent's hook, which must be quick. It trusts the watcher, once that has heard of every write so far. */
   async saveForAgent(event: AgentEvent): Promise<void> {
-    const { workTree } = this.#context;
+    const { project } = this.#context;
     // The watcher does not look into repositories inside, and has long since reported a file that was put off.
-    const seesAll = workTree.nested.roots.length === 0 && !this.#session.skipped.some(isPutOff);
+    const seesAll = project.nested.roots.length === 0 && !this.#session.skipped.some(isPutOff);
     if (seesAll) await this.#watcher?.catchUp();
-    await recordAgentEvent(workTree, event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
+    await recordAgentEvent(project, event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
     // The tool may be the very command that the vault guards against.
     if (event.kind === 'before') await this.#vault.flush();
   }
@@ -134,7 +134,7 @@ export class Scheduler {
   ): Promise<IterationResult> {
     const work = async (isBusy: boolean): Promise<IterationResult> => {
       const reported = await this.#watcher?.drain();
-      const routineAt = isRoutine ? this.#context.workTree.clock.now() : undefined;
+      const routineAt = isRoutine ? this.#context.project.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
       const { overLimit } = this.#housekeeper;
       const { isFull, state, ...result } = await this.#session.save(note, {
@@ -155,7 +155,7 @@ export class Scheduler {
           this.#session.snapshotter.forget();
           this.#watcher?.doubt();
         }
-        const result = await this.#context.workTree.whileSaving(work);
+        const result = await this.#context.project.whileSaving(work);
         this.#streak.reset();
         this.#moving = undefined;
         this.#isDiskFull = false;
@@ -217,11 +217,11 @@ export class Scheduler {
   }
 
   #noteMoving(): void {
-    const { workTree } = this.#context;
-    this.#moving ??= { since: workTree.clock.now(), isTold: false };
-    if (this.#moving.isTold || workTree.clock.now() - this.#moving.since < MOVING_PATIENCE_MS) return;
+    const { project } = this.#context;
+    this.#moving ??= { since: project.clock.now(), isTold: false };
+    if (this.#moving.isTold || project.clock.now() - this.#moving.since < MOVING_PATIENCE_MS) return;
     this.#moving.isTold = true;
-    workTree.warn({
+    project.warn({
       message: `nothing has been saved for ${formatDuration(MOVING_PATIENCE_MS)}, because git keeps moving HEAD`,
       hint: 'the session keeps looking, and saves as soon as HEAD rests',
     });
@@ -235,18 +235,18 @@ export class Scheduler {
   #scheduleTick(latestMs: number = this.#intervalMs): void {
     this.#cancelTick?.();
     const waitMs = Math.min(latestMs, this.#intervalMs, this.#moving ? LOOK_AGAIN_MS : latestMs);
-    this.#cancelTick = waitForTick(this.#context.workTree.clock, waitMs, (hasJumped) => {
+    this.#cancelTick = waitForTick(this.#context.project.clock, waitMs, (hasJumped) => {
       if (hasJumped) this.#watcher?.doubt();
       this.#trigger('tick');
     });
   }
 
   #startWatcher(): Watcher {
-    const { workTree, settings, emit } = this.#context;
+    const { project, settings, emit } = this.#context;
     const settleMs = settings.settleSeconds * SECOND;
-    return new Watcher(workTree.repo, this.#session.snapshotter, {
+    return new Watcher(project.repo, this.#session.snapshotter, {
       settleMs,
-      clock: workTree.clock,
+      clock: project.clock,
       onSettled: (): void => this.#trigger('change'),
       onFailed: ({ message, hint }): void => {
         this.#intervalMs = Math.min(this.#intervalMs, Math.max(SHORTEST_POLL_MS, 5 * settleMs));

@@ -10,15 +10,15 @@ import type { Checkpointer } from '../checkpoint/checkpointer.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { checkpointRef } from '../checkpoint/store/format.js';
-import { branchRef, branchTip, switchBranch } from '../git/branch.js';
 import { abandonedLockWarning } from '../git/maintenance.js';
-import { isEmptyRef } from '../git/ref-files.js';
+import { branchRef, branchTip, switchBranch } from '../git/refs/branch.js';
+import { isEmptyRef } from '../git/refs/ref-files.js';
 import type { Repository } from '../git/repository.js';
 import { shellWord } from '../platform/shell.js';
+import type { Project } from '../project/project.js';
+import type { WorkLock } from '../project/work-lock.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import type { WorkLock } from '../worktree/work-lock.js';
-import type { WorkTree } from '../worktree/work-tree.js';
 import { ActiveSession } from './active-session.js';
 import type { Settings } from './config.js';
 import type { SessionContext } from './context.js';
@@ -28,18 +28,18 @@ const FIRST_COMMIT_MESSAGE = 'Manual commit before starting gitbak session';
 
 /** Gets the repository ready for the session's first checkpoint. The caller has claimed the work tree. */
 export async function setUpSession(context: SessionContext, newBranch: NewBranch | undefined): Promise<ActiveSession> {
-  const { workTree, settings } = context;
+  const { project, settings } = context;
   if (settings.shadow) {
     const session = new ActiveSession(
       context,
       { mode: 'shadow', branch: null, startedFrom: null },
-      await readTimeline(workTree),
+      await readTimeline(project),
     );
     await session.checkpointer.newest();
     return session;
   }
-  return workTree.change((lock) => {
-    refuseWhileCommitting(workTree.repo);
+  return project.change((lock) => {
+    refuseWhileCommitting(project.repo);
     return newBranch ? onNewBranch(context, newBranch, lock) : onExistingBranch(context);
   });
 }
@@ -49,23 +49,23 @@ async function onNewBranch(
   { name, commitFirst }: NewBranch,
   lock: WorkLock,
 ): Promise<ActiveSession> {
-  const { workTree } = context;
-  const current = await currentBranch(workTree.repo);
+  const { project } = context;
+  const current = await currentBranch(project.repo);
   const place = { mode: 'session-branch', branch: name, startedFrom: current === name ? null : current } as const;
-  const session = new ActiveSession(context, place, await readTimeline(workTree));
+  const session = new ActiveSession(context, place, await readTimeline(project));
   await session.checkpointer.newest();
-  if (commitFirst) await holdingBranch(workTree.repo, () => commitPendingChanges(context, session.checkpointer, lock));
+  if (commitFirst) await holdingBranch(project.repo, () => commitPendingChanges(context, session.checkpointer, lock));
   // Before HEAD moves: if a kill follows, `--continue` still knows where the session started.
   session.record();
-  session.isBranchPending = !(await createSessionBranch(workTree.repo, name, place.startedFrom));
+  session.isBranchPending = !(await createSessionBranch(project.repo, name, place.startedFrom));
   return session;
 }
 
 async function onExistingBranch(context: SessionContext): Promise<ActiveSession> {
-  const { workTree, settings } = context;
-  const { repo } = workTree;
+  const { project, settings } = context;
+  const { repo } = project;
   const branch = await goToBranch(repo, settings);
-  const catalog = await readTimeline(workTree);
+  const catalog = await readTimeline(project);
   const startedFrom = branch === null ? null : await findBaseBranch(repo, branch);
   const session = new ActiveSession(context, { mode: 'current-branch', branch, startedFrom }, catalog);
   const { checkpointer } = session;
@@ -99,7 +99,7 @@ async function goToBranch(repo: Repository, settings: Settings): Promise<string 
 }
 
 async function commitPendingChanges(
-  { workTree: { repo }, emit }: SessionContext,
+  { project: { repo }, emit }: SessionContext,
   checkpointer: Checkpointer,
   lock: WorkLock,
 ): Promise<void> {
@@ -118,14 +118,14 @@ async function commitPendingChanges(
   );
 }
 
-async function readTimeline(workTree: WorkTree): Promise<Catalog> {
-  const catalog = await workTree.timeline();
+async function readTimeline(project: Project): Promise<Catalog> {
+  const catalog = await project.timeline();
   // The session removes an empty ref by itself.
-  const broken = (await findBrokenRefs(workTree.repo, catalog).catch(() => [])).filter(
-    ({ name }) => !isEmptyRef(workTree.repo, checkpointRef(name)),
+  const broken = (await findBrokenRefs(project.repo, catalog).catch(() => [])).filter(
+    ({ name }) => !isEmptyRef(project.repo, checkpointRef(name)),
   );
-  if (broken.length > 0) workTree.warn(brokenRefsWarning(broken));
-  for (const warning of [...workTree.vault.warnings(catalog), abandonedLockWarning(workTree.repo) ?? []].flat())
-    workTree.warn(warning);
+  if (broken.length > 0) project.warn(brokenRefsWarning(broken));
+  for (const warning of [...project.vault.warnings(catalog), abandonedLockWarning(project.repo) ?? []].flat())
+    project.warn(warning);
   return catalog;
 }

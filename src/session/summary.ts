@@ -1,10 +1,10 @@
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { branchTip } from '../git/branch.js';
 import { drawGraph } from '../git/history.js';
 import { countLines, totalLines } from '../git/line-counts.js';
+import { Trees } from '../git/objects/tree.js';
+import { branchTip } from '../git/refs/branch.js';
 import type { Repository } from '../git/repository.js';
-import { Trees } from '../git/tree.js';
 import { shellWord } from '../platform/shell.js';
 import type { Aside } from '../state/records.js';
 import { plural, printable, quoted, someOf } from '../support/text.js';

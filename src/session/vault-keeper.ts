@@ -1,9 +1,9 @@
 import type { FSWatcher } from 'node:fs';
+import type { VaultSettings } from '../copies/vault/attach.js';
 import { cloneFilesOf, isWhole } from '../git/git-dir.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
-import type { VaultSettings } from '../vault/attach.js';
 import type { SessionContext } from './context.js';
 import { watchFiles } from './watch/source.js';
 
@@ -27,21 +27,21 @@ export class VaultKeeper {
 
   constructor(context: SessionContext) {
     this.#context = context;
-    this.#settings = context.workTree.settings({ afresh: !context.settings.implied });
+    this.#settings = context.project.settings({ afresh: !context.settings.implied });
   }
 
   /** Call before the session's first checkpoint, which may have to go there. Gives the path of a vault that it makes. */
   async prepare(): Promise<string | undefined> {
-    const { workTree } = this.#context;
-    const { isNew, failure } = await workTree.vault.prepare(this.#settings);
+    const { project } = this.#context;
+    const { isNew, failure } = await project.vault.prepare(this.#settings);
     this.#report(failure);
-    return isNew ? workTree.repo.vault?.root : undefined;
+    return isNew ? project.repo.vault?.root : undefined;
   }
 
   request({ isNews = false } = {}): void {
     this.#lacksCheckpoint ||= isNews;
     const { vault, hidden, private: patterns } = this.#settings;
-    const isWanted = vault ?? this.#context.workTree.repo.vault;
+    const isWanted = vault ?? this.#context.project.repo.vault;
     if (this.#isClosed || this.#timer || !(isWanted || hidden || patterns?.length)) return;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
@@ -51,7 +51,7 @@ export class VaultKeeper {
 
   /** Resolves once it holds the checkpoints so far, or has failed. */
   async flush(): Promise<void> {
-    if (this.#isClosed || !this.#context.workTree.repo.vault) return;
+    if (this.#isClosed || !this.#context.project.repo.vault) return;
     await this.#updates.run(async () => (this.#lacksCheckpoint ? this.#update() : undefined));
   }
 
@@ -72,22 +72,22 @@ export class VaultKeeper {
   }
 
   async #update(): Promise<void> {
-    const { workTree } = this.#context;
-    const { repo } = workTree;
+    const { project } = this.#context;
+    const { repo } = project;
     const { signal } = this.#ending;
     if (!isWhole(repo)) return;
     this.#lacksCheckpoint = false;
     // Before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
-    const prepared = await workTree.vault.prepare(this.#settings);
-    const failure = prepared.failure ?? (await workTree.vault.update(signal));
+    const prepared = await project.vault.prepare(this.#settings);
+    const failure = prepared.failure ?? (await project.vault.update(signal));
     // The repository or its vault has been replaced.
-    const catalog = prepared.isNew && (await workTree.timeline().catch(() => undefined));
-    for (const warning of catalog ? workTree.vault.warnings(catalog) : []) workTree.warn(warning);
+    const catalog = prepared.isNew && (await project.timeline().catch(() => undefined));
+    for (const warning of catalog ? project.vault.warnings(catalog) : []) project.warn(warning);
     this.#report(failure);
     if (failure) return this.#retry();
-    this.#compacting ??= workTree.vault.compact({ signal }).then((warning) => {
+    this.#compacting ??= project.vault.compact({ signal }).then((warning) => {
       this.#compacting = undefined;
       if (warning) this.#report(warning);
     });
@@ -98,7 +98,7 @@ export class VaultKeeper {
   }
 
   #report(warning: Warning | undefined): void {
-    if (warning && warning.message !== this.#said) this.#context.workTree.warn(warning);
+    if (warning && warning.message !== this.#said) this.#context.project.warn(warning);
     this.#said = warning?.message;
   }
 

@@ -1,9 +1,9 @@
 // What the state files hold, in format 1. A field may be added; none may go, or change its meaning.
 
-import type { Entry } from '../git/entry.js';
 import type { ClonePlace } from '../git/git-dir.js';
-import type { Head } from '../git/head.js';
+import type { Entry } from '../git/objects/entry.js';
 import type { RawPath } from '../git/paths.js';
+import type { Head } from '../git/refs/head.js';
 import type { Failure } from '../support/errors.js';
 import type { Reachable } from './reach.js';
 

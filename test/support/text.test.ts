@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { isValidBranchName } from '../../src/git/branch.js';
+import { isValidBranchName } from '../../src/git/refs/branch.js';
 import { shellWord } from '../../src/platform/shell.js';
 import { isPrintable } from '../../src/support/text.js';
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../src/support/units.js';

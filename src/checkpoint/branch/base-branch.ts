@@ -1,8 +1,8 @@
-import { branchRef, branchTip, listBranches } from '../../git/branch.js';
 import { isAncestor, readCommits } from '../../git/history.js';
-import type { ReflogEntry } from '../../git/reflog.js';
-import { branchLeftFor, readBranchStory } from '../../git/reflog.js';
-import { listRefs } from '../../git/refs.js';
+import { branchRef, branchTip, listBranches } from '../../git/refs/branch.js';
+import type { ReflogEntry } from '../../git/refs/reflog.js';
+import { branchLeftFor, readBranchStory } from '../../git/refs/reflog.js';
+import { listRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { automaticCommits } from '../store/catalog.js';

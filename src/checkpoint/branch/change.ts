@@ -5,12 +5,19 @@
 
 import type { BigIntStats } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { branchRef } from '../../git/branch.js';
-import { isSameHead, readHead, readHeadFiles } from '../../git/head.js';
-import { commitIndexLock, copyIndex, indexStamp, lockIndexWith, setEntries, setTimes } from '../../git/index-file.js';
+import {
+  commitIndexLock,
+  copyIndex,
+  indexStamp,
+  lockIndexWith,
+  setEntries,
+  setTimes,
+} from '../../git/index/index-file.js';
 import { commitInProgress, operationInProgress } from '../../git/operation.js';
 import type { RawPath } from '../../git/paths.js';
-import type { RefUpdate } from '../../git/refs.js';
+import { branchRef } from '../../git/refs/branch.js';
+import { isSameHead, readHead, readHeadFiles } from '../../git/refs/head.js';
+import type { RefUpdate } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { stampOf } from '../../platform/files.js';
 import type { Journal } from '../../state/records.js';

@@ -1,8 +1,6 @@
 // Brings a change of the branch and the index to an end, wherever it stopped. change.ts has the steps.
 
 import { existsSync, rmSync } from 'node:fs';
-import { branchRef, branchTip } from '../../git/branch.js';
-import { type Head, isSameHead, readHead } from '../../git/head.js';
 import {
   commitIndexLock,
   dropIndexLock,
@@ -10,9 +8,11 @@ import {
   indexStamp,
   isLockedWith,
   lockIndexWith,
-} from '../../git/index-file.js';
+} from '../../git/index/index-file.js';
 import { commitInProgress, operationInProgress } from '../../git/operation.js';
-import { removeLocksOfMove } from '../../git/ref-files.js';
+import { branchRef, branchTip } from '../../git/refs/branch.js';
+import { type Head, isSameHead, readHead } from '../../git/refs/head.js';
+import { removeLocksOfMove } from '../../git/refs/ref-files.js';
 import type { Repository } from '../../git/repository.js';
 import type { Journal } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';

@@ -1,6 +1,6 @@
-import { branchRef, branchTip } from '../../git/branch.js';
-import { readHead } from '../../git/head.js';
 import { commitInProgress, operationInProgress, suspendedBranch } from '../../git/operation.js';
+import { branchRef, branchTip } from '../../git/refs/branch.js';
+import { readHead } from '../../git/refs/head.js';
 import type { Repository } from '../../git/repository.js';
 import { writeHead, writeRefs } from '../store/ref-writes.js';
 

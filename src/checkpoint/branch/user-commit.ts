@@ -1,13 +1,13 @@
 // A real commit that gitbak makes for the user, with their hooks, signing and editor.
 
 import { setTimeout as delay } from 'node:timers/promises';
-import { branchTip } from '../../git/branch.js';
-import type { UserCommit } from '../../git/commit.js';
-import { commitAsUser } from '../../git/commit.js';
 import { complaintOf } from '../../git/git.js';
-import { isSameHead, readHead } from '../../git/head.js';
 import { readCommits } from '../../git/history.js';
-import { indexHolds } from '../../git/index-file.js';
+import { indexHolds } from '../../git/index/index-file.js';
+import type { UserCommit } from '../../git/objects/commit.js';
+import { commitAsUser } from '../../git/objects/commit.js';
+import { branchTip } from '../../git/refs/branch.js';
+import { isSameHead, readHead } from '../../git/refs/head.js';
 import type { Repository } from '../../git/repository.js';
 import { CommandError } from '../../process/types.js';
 import type { Journal } from '../../state/records.js';

@@ -1,10 +1,11 @@
 // On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what they have.
-import type { Commit } from '../../git/commit.js';
+
 import type { CommitPair, TreeChange } from '../../git/diff.js';
 import { diffCommits } from '../../git/diff.js';
-import type { Entry } from '../../git/entry.js';
-import { isSameEntry } from '../../git/entry.js';
 import { walkHistory } from '../../git/history.js';
+import type { Commit } from '../../git/objects/commit.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { isSameEntry } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { toRawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';

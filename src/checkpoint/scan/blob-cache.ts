@@ -1,10 +1,10 @@
 import type { BigIntStats } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { type Entry, isSameEntry, SUBMODULE } from '../../git/entry.js';
+import { hashFiles } from '../../git/index/scratch-index.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
+import { type Entry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { hashFiles } from '../../git/scratch-index.js';
 import { statIfPresent } from '../../platform/files.js';
 import { checkReadable, HELD_OPEN, isHeldOpen } from '../../platform/held.js';
 import { stateOf } from '../../state/state.js';

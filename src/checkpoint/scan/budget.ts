@@ -1,7 +1,7 @@
 // Decides which large files wait for a later checkpoint, so that they fill neither the repository nor the disk.
 import type { BigIntStats } from 'node:fs';
-import type { Entry } from '../../git/entry.js';
-import { isSameEntry } from '../../git/entry.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { isSameEntry } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import { roomOnDisk } from '../../platform/disk.js';

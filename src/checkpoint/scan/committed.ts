@@ -2,12 +2,12 @@
 
 import type { BigIntStats, PathLike } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
-import type { Entry } from '../../git/entry.js';
-import { readSmallBlobs, sizesOf } from '../../git/objects.js';
+import { hashFiles } from '../../git/index/scratch-index.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { readSmallBlobs, sizesOf } from '../../git/objects/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { nameOf, onDisk, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { hashFiles } from '../../git/scratch-index.js';
 import { statIfPresent } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';

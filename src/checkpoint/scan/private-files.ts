@@ -1,12 +1,12 @@
-import type { Entry } from '../../git/entry.js';
 import type { Matcher } from '../../git/ignore-rules.js';
 import { matcherOf } from '../../git/ignore-rules.js';
+import { listUntrackedUnder } from '../../git/index/status.js';
+import type { Entry } from '../../git/objects/entry.js';
+import type { BuiltTree } from '../../git/objects/tree.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { listUntrackedUnder } from '../../git/status.js';
-import type { BuiltTree } from '../../git/tree.js';
-import { Trees } from '../../git/tree.js';
 import { stateOf } from '../../state/state.js';
 import { BlobCache } from './blob-cache.js';
 import type { Guard } from './guard.js';

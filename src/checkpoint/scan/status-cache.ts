@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { GitConfig } from '../../git/config.js';
-import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/entry.js';
 import { gitFolderOf } from '../../git/git-dir.js';
-import { type Head, isSameHead, readHead } from '../../git/head.js';
-import { indexStamp } from '../../git/index-file.js';
+import { indexStamp } from '../../git/index/index-file.js';
+import { type DirtyPath, findIgnored, type GitStatus, listOverlooked, readGitStatus } from '../../git/index/status.js';
+import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/objects/entry.js';
+import type { Trees } from '../../git/objects/tree.js';
 import {
   ATTRIBUTES_FILE,
   affectsOtherPaths,
@@ -15,9 +16,8 @@ import {
   ruleFilesFor,
   toText,
 } from '../../git/paths.js';
+import { type Head, isSameHead, readHead } from '../../git/refs/head.js';
 import type { Repository } from '../../git/repository.js';
-import { type DirtyPath, findIgnored, type GitStatus, listOverlooked, readGitStatus } from '../../git/status.js';
-import type { Trees } from '../../git/tree.js';
 import { listIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';

@@ -4,7 +4,7 @@ import type { Matcher } from '../../git/ignore-rules.js';
 import { diffIgnoreFiles, matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, onDisk, toText } from '../../git/paths.js';
-import { recentSwitches } from '../../git/reflog.js';
+import { recentSwitches } from '../../git/refs/reflog.js';
 import type { Repository } from '../../git/repository.js';
 import { statIfPresent } from '../../platform/files.js';
 

@@ -1,8 +1,8 @@
 // A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. One is enough to break `git fetch`.
 
 import { withoutVault } from '../../git/bare.js';
-import { describeObjects } from '../../git/objects.js';
-import { commitInRefFile, removeRefFile } from '../../git/ref-files.js';
+import { describeObjects } from '../../git/objects/objects.js';
+import { commitInRefFile, removeRefFile } from '../../git/refs/ref-files.js';
 import type { Repository } from '../../git/repository.js';
 import type { Warning } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';

@@ -1,8 +1,8 @@
-import type { Commit } from '../../git/commit.js';
-import { readHead } from '../../git/head.js';
 import { readCommits, walkHistory } from '../../git/history.js';
-import { hasRefsUnder, stampOfRefs } from '../../git/ref-files.js';
-import { listRefs } from '../../git/refs.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { readHead } from '../../git/refs/head.js';
+import { hasRefsUnder, stampOfRefs } from '../../git/refs/ref-files.js';
+import { listRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { shellWord } from '../../platform/shell.js';
 import { newerFormat } from '../../state/file.js';

@@ -1,7 +1,7 @@
 import { readCommits, sizeOfTrees } from '../../git/history.js';
-import { sizesOnDisk } from '../../git/objects.js';
+import { sizesOnDisk } from '../../git/objects/objects.js';
+import { objectsIn } from '../../git/objects/verify.js';
 import type { Repository } from '../../git/repository.js';
-import { objectsIn } from '../../git/verify.js';
 import { stateOf } from '../../state/state.js';
 import { quoted } from '../../support/text.js';
 import { formatSize, HOUR, sum } from '../../support/units.js';

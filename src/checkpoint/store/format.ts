@@ -1,7 +1,7 @@
 // Storage format 1, as docs/format.md describes it. What is released here can never change.
 
-import type { Commit } from '../../git/commit.js';
-import { subjectOf } from '../../git/commit.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { subjectOf } from '../../git/objects/commit.js';
 import type { NestedState } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';

@@ -3,10 +3,10 @@
 
 import { withoutVault } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
-import { removeLooseObject } from '../../git/loose.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
-import { listLooseObjects, listPacks, multiIndexOf, packStats, removePack } from '../../git/object-files.js';
-import { readPack, writePack } from '../../git/pack.js';
+import { removeLooseObject } from '../../git/objects/loose.js';
+import { listLooseObjects, listPacks, multiIndexOf, packStats, removePack } from '../../git/objects/object-files.js';
+import { readPack, writePack } from '../../git/objects/pack.js';
 import type { Repository } from '../../git/repository.js';
 import type { PackRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';

@@ -1,9 +1,9 @@
 // git's locks on all refs do not say whose they are. So gitbak notes each write that takes one, and removes such a lock
 // only if that note shows a write that never ended.
-import { pointHeadAt } from '../../git/branch.js';
-import type { Head } from '../../git/head.js';
-import { removeAbandonedLocks } from '../../git/ref-files.js';
-import { type RefUpdate, updateRefs } from '../../git/refs.js';
+import { pointHeadAt } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
+import { removeAbandonedLocks } from '../../git/refs/ref-files.js';
+import { type RefUpdate, updateRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { CommandError } from '../../process/types.js';
 import { stateOf } from '../../state/state.js';

@@ -1,6 +1,6 @@
 import { seeingClone } from '../../git/bare.js';
-import { clearRefLock, isEmptyRef, removeRefFile, stampOfRefs } from '../../git/ref-files.js';
-import type { RefUpdate } from '../../git/refs.js';
+import { clearRefLock, isEmptyRef, removeRefFile, stampOfRefs } from '../../git/refs/ref-files.js';
+import type { RefUpdate } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { Catalog } from './catalog.js';

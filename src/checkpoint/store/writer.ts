@@ -5,11 +5,11 @@ import {
   readIdentity,
   signature,
   writeSignedCommit,
-} from '../../git/commit.js';
-import { writeObjects } from '../../git/loose.js';
+} from '../../git/objects/commit.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import type { BuiltTree } from '../../git/objects/tree.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import type { BuiltTree } from '../../git/tree.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
 import type { PrivateSnapshot } from '../scan/private-files.js';

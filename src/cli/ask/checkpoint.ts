@@ -3,8 +3,8 @@ import type { LogEntry } from '../../operations/log/log.js';
 import { log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import { isTime } from '../../worktree/time.js';
-import { WHEN_FORMS } from '../../worktree/when.js';
+import { isTime } from '../../timeline/time.js';
+import { WHEN_FORMS } from '../../timeline/when.js';
 import type { Target } from '../invocation.js';
 import { patchLines } from '../render/change.js';
 import type { Screen } from '../render/screen.js';
@@ -15,7 +15,7 @@ const MOST_CHOICES = 1000;
 const MOST_LINES_PREVIEWED = 5000;
 
 /** Lets the user pick a WHEN from the newest checkpoints, or type any. It asks again after one that means nothing. */
-export async function pickCheckpoint(screen: Screen, { options, workTree }: Target): Promise<string> {
+export async function pickCheckpoint(screen: Screen, { options, project }: Target): Promise<string> {
   const entries = screen.canAsk && !screen.isJson ? await log({ ...options, patch: false, limit: MOST_CHOICES }) : [];
   if (entries.length === 0) {
     throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
@@ -44,7 +44,7 @@ export async function pickCheckpoint(screen: Screen, { options, workTree }: Targ
     });
     if (when === undefined) throw new GitbakError('cancelled', 'no checkpoint was picked');
     try {
-      return (await workTree.find(await workTree.timeline(), when)).id;
+      return (await project.find(await project.timeline(), when)).id;
     } catch (error) {
       problem = `${toFailure(error).message}; try again`;
     }

@@ -1,4 +1,4 @@
-import type { Hunk } from '../../operations/restore/hunks.js';
+import type { Hunk } from '../../files/hunks.js';
 import { GitbakError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
 import { patchLines } from '../render/change.js';

@@ -10,11 +10,11 @@ import { confirmAndAct } from './confirm.js';
 
 export async function restoreWithConsent<Result extends RestoreResult>(
   invocation: Invocation,
-  { workTree, values }: Target,
+  { project, values }: Target,
   act: (dryRun: boolean) => Promise<Result>,
   describe: (plan: Result, folder: string) => string[] = describeRestore,
 ): Promise<Result> {
-  const folder = pathWithin(workTree.repo.root, realPath(values.repoPath)) ?? '';
+  const folder = pathWithin(project.repo.root, realPath(values.repoPath)) ?? '';
   const warn = warnerOf(invocation.screen);
   const result = await confirmAndAct<Result>(invocation, {
     act,

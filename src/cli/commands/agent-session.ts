@@ -3,12 +3,12 @@ import type { Errand } from '../../agents/hook.js';
 import { keepAgentSession } from '../../agents/session.js';
 import { defaultLogFile, hookLogFile } from '../../platform/folders.js';
 import { NEUTRAL_FOLDER } from '../../platform/paths.js';
+import { Project } from '../../project/project.js';
 import { withHint } from '../../session/narrate.js';
 import { type Logger, silentLogger } from '../../session/ports.js';
 import { toFailure, type Warning } from '../../support/errors.js';
 import { MINUTE } from '../../support/units.js';
-import { noteHookFailure } from '../../worktree/record-turn.js';
-import { WorkTree } from '../../worktree/work-tree.js';
+import { noteHookFailure } from '../../timeline/record-turn.js';
 import { prepareForeground } from '../host/foreground.js';
 import { openLogFile } from '../host/log-file.js';
 import { keepHeapSmall } from '../host/memory.js';
@@ -37,7 +37,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const { config, file, executor } = prepareForeground(target, invocation.screen, silentLogger, []);
     log = file;
     if (!event) throw new Error(problem);
-    await keepAgentSession(await WorkTree.open({ ...config, onWarning }), event, {
+    await keepAgentSession(await Project.open({ ...config, onWarning }), event, {
       ...config,
       logger: file,
       executor,
@@ -47,8 +47,8 @@ export async function run(invocation: Invocation): Promise<number> {
     });
     return 0;
   } catch (error) {
-    const workTree = root && (await WorkTree.open({ repoPath: root, onWarning }).catch(() => undefined));
-    if (workTree) await noteHookFailure(workTree, agent, error);
+    const project = root && (await Project.open({ repoPath: root, onWarning }).catch(() => undefined));
+    if (project) await noteHookFailure(project, agent, error);
     else onWarning({ message: `a hook for ${agent} failed: ${toFailure(error).message}` });
     return 1;
   }

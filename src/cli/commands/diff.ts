@@ -2,7 +2,7 @@ import { showDiff } from '../../git/diff.js';
 import { diff, readPairs, resolveComparison } from '../../operations/diff.js';
 import { CommandError } from '../../process/types.js';
 import { printable } from '../../support/text.js';
-import { splitRange } from '../../worktree/when.js';
+import { splitRange } from '../../timeline/when.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import { readOperands } from '../operands.js';
@@ -12,7 +12,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   const target = await openTarget(invocation);
   const { whens, paths } = await readOperands(invocation, target, 2);
-  const range = whens.length === 1 ? await splitRange(await target.workTree.timeline(), whens[0] ?? '') : undefined;
+  const range = whens.length === 1 ? await splitRange(await target.project.timeline(), whens[0] ?? '') : undefined;
   const [from, to] = range ?? whens;
   const options = { ...target.options, from, to, paths, stat: target.values.stat || target.values.nameOnly };
   if (screen.isJson) {

@@ -1,10 +1,10 @@
 import type { FileChange } from '../../git/line-counts.js';
 import { shellWord } from '../../platform/shell.js';
 import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
+import { vaultNotice } from '../../project/vault.js';
 import { exec, IGNORED } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
 import { plural, quoted, someOf } from '../../support/text.js';
-import { vaultNotice } from '../../worktree/vault.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';

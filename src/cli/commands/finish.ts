@@ -9,8 +9,8 @@ import { commitRows, section } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  const { options, workTree } = await openTargetToChange(invocation);
-  const { holder } = workTree.session;
+  const { options, project } = await openTargetToChange(invocation);
+  const { holder } = project.session;
   const result = await confirmAndAct(invocation, {
     act: (dryRun, signal) => finish({ ...options, dryRun, signal, onTerminal: screen.canAsk }),
     describe: (plan) => describe(plan, options.keepManual ?? false),
@@ -26,7 +26,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.say(
     `${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. ${screen.aim('The checkpoints stay: gitbak log')}`,
   );
-  if (holder?.background && !workTree.session.holder) {
+  if (holder?.background && !project.session.holder) {
     screen.say(screen.aim('That has ended the saving in the background. To begin again: gitbak start'));
   }
 }

@@ -4,10 +4,10 @@ import { logPages } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
+import { hintIfInside } from '../../project/nested.js';
 import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted } from '../../support/text.js';
-import { hintIfInside } from '../../worktree/nested.js';
-import { resolvePaths } from '../../worktree/paths.js';
+import { resolvePaths } from '../../timeline/paths.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { readOperands } from '../operands.js';
@@ -35,7 +35,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   // Whoever asks for a number of rows, or for some of them, wants to see each.
   const isFolding =
     (options.fold ?? true) && paths.length === 0 && !options.patch && (options.limit ?? options.search) === undefined;
-  const { repo } = target.workTree;
+  const { repo } = target.project;
   const forPeople = options.deleted
     ? asDeleted(screen, repo.root, pages())
     : asTimeline(screen, repo.root, new Timeline(screen, { isFolding }), pages());
@@ -43,7 +43,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, target, options));
 }
 
-async function listTurns(screen: Screen, { workTree }: Target, options: LogOptions): Promise<undefined> {
+async function listTurns(screen: Screen, { project }: Target, options: LogOptions): Promise<undefined> {
   if (options.patch || options.deleted || options.all || options.search !== undefined) {
     throw new GitbakError('usage', '--turns does not go with -p, -S, --deleted or --all', {
       hint: "for one turn's change, run: gitbak show turn:last",
@@ -52,7 +52,7 @@ async function listTurns(screen: Screen, { workTree }: Target, options: LogOptio
   const found = await turns(options);
   screen.data(found);
   if (found.length === 0) screen.say('No turn was found. Coding agents record them after: gitbak agent install');
-  if (!screen.isJson) await writePaged(screen, workTree.repo, asText(found.flatMap((turn) => turnLines(screen, turn))));
+  if (!screen.isJson) await writePaged(screen, project.repo, asText(found.flatMap((turn) => turnLines(screen, turn))));
 }
 
 async function* asJson(pages: Pages): AsyncGenerator<string> {
@@ -93,7 +93,7 @@ function asText(lines: readonly string[]): string[] {
   return lines.length > 0 ? [`${lines.join('\n')}\n`] : [];
 }
 
-function nothingFound(screen: Screen, { workTree: { repo } }: Target, options: LogOptions): string[] {
+function nothingFound(screen: Screen, { project: { repo } }: Target, options: LogOptions): string[] {
   const { paths = [], search, deleted, since, all } = options;
   const inside = hintIfInside(repo, resolvePaths(repo, options), 'log');
   if (inside) return [`No checkpoint here changed that: ${inside}.`];

@@ -9,8 +9,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
-  const { workTree, options } = target;
-  if (!workTree.session.holder?.implied) warnOfOverriddenFlags(invocation, target);
+  const { project, options } = target;
+  if (!project.session.holder?.implied) warnOfOverriddenFlags(invocation, target);
   const result = await now({ ...options, label: options.message });
   const { checkpoint, aside, skipped, secrets = [] } = result;
   screen.data(result);
@@ -20,5 +20,5 @@ export async function run(invocation: Invocation): Promise<undefined> {
     screen.say(`${screen.paint('green', '✓')} Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
   else screen.say(skipped.length > 0 ? 'No changes, apart from what is skipped' : 'No changes');
   for (const skip of skipped) screen.warn(skipWarning(skip));
-  for (const warning of secretWarnings(workTree.repo.root, secrets)) screen.warn(warning);
+  for (const warning of secretWarnings(project.repo.root, secrets)) screen.warn(warning);
 }

@@ -2,8 +2,8 @@ import { show, showFile } from '../../operations/show.js';
 import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
-import { isKnownPath, resolvePaths } from '../../worktree/paths.js';
-import { splitRange } from '../../worktree/when.js';
+import { isKnownPath, resolvePaths } from '../../timeline/paths.js';
+import { splitRange } from '../../timeline/when.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { hasFormOfWhen, idMeantBy, readOperands } from '../operands.js';
 import { fileRows, nameAndTime, patchLines } from '../render/change.js';
@@ -13,19 +13,19 @@ import { nameOfTurn } from '../render/turns.js';
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, hasDashes } = invocation;
   const target = await openTarget(invocation);
-  const { options, workTree } = target;
+  const { options, project } = target;
   const file = hasDashes ? undefined : await splitAtColon(target, operands.join(' '));
   if (file) {
     const { content, ...result } = await showFile({ ...options, ...file });
     screen.data({ ...result, encoding: 'base64', content: screen.isJson && content.toString('base64') });
-    return void (screen.isJson || (await writePaged(screen, workTree.repo, [content])));
+    return void (screen.isJson || (await writePaged(screen, project.repo, [content])));
   }
 
   const {
     whens: [when],
     paths,
   } = await readOperands(invocation, target, 1);
-  const range = when === undefined ? undefined : await splitRange(await workTree.timeline(), when);
+  const range = when === undefined ? undefined : await splitRange(await project.timeline(), when);
   if (range) {
     throw new GitbakError('usage', `show takes one checkpoint, and ${quoted(when ?? '')} is a range`, {
       hint: `to compare its ends, run: gitbak diff ${range.map(shellWord).join(' ')}`,
@@ -43,14 +43,14 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (paths.length > 0 && files.length === 0)
     heading.push(screen.aim(`For those that did, run: gitbak log -p -- ${paths.map(shellWord).join(' ')}`));
   const lines = [...heading, ...fileRows(files), ...(patch ? ['', ...patchLines(screen, patch)] : [])];
-  await writePaged(screen, workTree.repo, [`${lines.join('\n')}\n`]);
+  await writePaged(screen, project.repo, [`${lines.join('\n')}\n`]);
 }
 
 /** `WHEN:PATH`. A WHEN may hold colons too, so the longest one counts. */
 async function splitAtColon(target: Target, text: string): Promise<{ when: string; path: string } | undefined> {
   if (!text.includes(':')) return undefined;
-  const { repo } = target.workTree;
-  const catalog = await target.workTree.timeline();
+  const { repo } = target.project;
+  const catalog = await target.project.timeline();
   const isKnown = (path: string): Promise<boolean> =>
     isKnownPath(repo, catalog, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
   for (let end = text.length; end > 0; end = text.lastIndexOf(':', end - 1)) {

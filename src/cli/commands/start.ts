@@ -1,15 +1,15 @@
+import { checkRemote } from '../../copies/remote/choose.js';
+import { enrolRemote } from '../../copies/remote/push.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { branchToKeep, type Listed } from '../../daemon/registry.js';
 import { captureEnvironment } from '../../daemon/shell-environment.js';
 import { status } from '../../operations/status.js';
-import { checkRemote } from '../../remote/choose.js';
-import { enrolRemote } from '../../remote/push.js';
+import { Project } from '../../project/project.js';
+import { vaultNotice } from '../../project/vault.js';
 import { skipWarning, withHint } from '../../session/narrate.js';
 import { nestingWarning } from '../../session/questions.js';
 import { toFailure } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
-import { vaultNotice } from '../../worktree/vault.js';
-import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
@@ -27,7 +27,7 @@ export async function run(invocation: Invocation): Promise<number> {
     try {
       const entry = await entryFor(invocation, folder, daemon.list());
       entries.set(entry.config.repoPath, entry);
-      if ((await WorkTree.open({ repoPath: entry.config.repoPath })).repo.vault) withVault.add(entry.config.repoPath);
+      if ((await Project.open({ repoPath: entry.config.repoPath })).repo.vault) withVault.add(entry.config.repoPath);
     } catch (error) {
       // One bad folder among several is no reason to leave the others unprotected.
       if (operands.length < 2 || toFailure(error).kind === 'usage') throw error;
@@ -65,7 +65,7 @@ async function announce(report: WorkTreeReport, screen: Screen, hadVault: boolea
 async function entryFor(invocation: Invocation, folder: string | undefined, list: Listed[]): Promise<Listed> {
   const { given, screen } = invocation;
   const target = await openTarget(invocation, folder);
-  const { repo } = target.workTree;
+  const { repo } = target.project;
   const listed = list.find(({ config }) => config.repoPath === repo.root);
   const shell = {
     environment: captureEnvironment(listed?.environment),
@@ -84,8 +84,7 @@ async function entryFor(invocation: Invocation, folder: string | undefined, list
   }
   // The background session says this too, but only to its log.
   const isNewBranch = !entry.config.shadow && config.createBranch !== false && !config.continueSession;
-  const nesting =
-    isNewBranch && !branchToKeep(entry, listed) && (await nestingWarning(target.workTree, 'gitbak start'));
+  const nesting = isNewBranch && !branchToKeep(entry, listed) && (await nestingWarning(target.project, 'gitbak start'));
   if (nesting) screen.warn(nesting);
   return entry;
 }

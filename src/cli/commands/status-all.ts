@@ -1,12 +1,12 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { type RemoteStatus, remoteStatuses } from '../../copies/remote/record.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { shellWord } from '../../platform/shell.js';
-import { type RemoteStatus, remoteStatuses } from '../../remote/record.js';
+import { Project } from '../../project/project.js';
 import { withHint } from '../../session/narrate.js';
 import { Queue } from '../../support/async.js';
 import { type Failure, GitbakError, toFailure } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
-import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import { age, columns } from '../render/listing.js';
 import type { Screen } from '../render/screen.js';
@@ -59,11 +59,11 @@ async function describe(report: WorkTreeReport): Promise<Row> {
     error && isProtected ? { ...report, state: 'failing', error } : report;
   try {
     // With a short deadline: one work tree that hangs must not hide the others.
-    const workTree = await WorkTree.open({ repoPath: report.root, gitTimeoutSeconds: 5 }, 'read');
-    const { repo, session } = workTree;
+    const project = await Project.open({ repoPath: report.root, gitTimeoutSeconds: 5 }, 'read');
+    const { repo, session } = project;
     if (repo.root !== report.root)
       throw new GitbakError('repository', `${quoted(report.root)} is no longer a git repository`);
-    const catalog = await workTree.timeline();
+    const catalog = await project.timeline();
     return {
       ...withTrouble(isProtected ? await session.trouble() : undefined),
       mode: session.record?.mode ?? null,

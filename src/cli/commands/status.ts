@@ -1,9 +1,9 @@
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import { status } from '../../operations/status.js';
 import { shellWord } from '../../platform/shell.js';
+import type { Status } from '../../project/status.js';
 import { localTime, plural, printable, quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import type { Status } from '../../worktree/status.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 import { age, columns, listed } from '../render/listing.js';

@@ -3,9 +3,9 @@ import type { WorkTreeReport } from '../../daemon/protocol.js';
 import type { Listed } from '../../daemon/registry.js';
 import { openRepository } from '../../git/repository.js';
 import { now } from '../../operations/now.js';
+import { Project } from '../../project/project.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
-import { WorkTree } from '../../worktree/work-tree.js';
 import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
@@ -49,7 +49,7 @@ async function confirmSaved({ config }: Listed, released: WorkTreeReport[]): Pro
 }
 
 async function stopForeground(root: string, screen: Screen): Promise<WorkTreeReport | undefined> {
-  const { session } = await WorkTree.open({ repoPath: root });
+  const { session } = await Project.open({ repoPath: root });
   if (!session.holder) return undefined;
   if (session.holder.implied)
     screen.warn(

@@ -3,6 +3,8 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { vaultFolderOf } from '../../copies/vault/attach.js';
+import { listVaults } from '../../copies/vault/list.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
 import { browserCommand } from '../../platform/desktop.js';
 import { removeTree } from '../../platform/files.js';
@@ -14,8 +16,6 @@ import type { Wording } from '../../ui/server/actions.js';
 import { listen } from '../../ui/server/http.js';
 import { Projects } from '../../ui/server/projects.js';
 import { makeRoutes } from '../../ui/server/routes.js';
-import { vaultFolderOf } from '../../vault/attach.js';
-import { listVaults } from '../../vault/list.js';
 import { openBackground } from '../host/background.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget } from '../invocation.js';
@@ -43,7 +43,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     ...listVaults(vaultFolderOf(values)).flatMap(({ fate, record }) => (fate === 'present' ? record.root : [])),
   ];
   const here = await openTarget(invocation).then(
-    ({ workTree }) => [workTree.repo.root],
+    ({ project }) => [project.repo.root],
     async (error: unknown) => {
       // Outside any repository, it opens with one that is protected.
       if (repoPath === undefined && toFailure(error).kind === 'repository' && (await findProtected()).length > 0)

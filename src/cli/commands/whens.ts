@@ -1,18 +1,18 @@
 import { isPrintable } from '../../support/text.js';
-import { readTurns, turnId } from '../../worktree/turns.js';
+import { readTurns, turnId } from '../../timeline/turns.js';
 import { type Invocation, openTarget } from '../invocation.js';
 
 const MOST_OFFERED = 100;
 
 /** For the completion scripts, one a line. */
 export async function run(invocation: Invocation): Promise<undefined> {
-  const { workTree } = await openTarget(invocation);
+  const { project } = await openTarget(invocation);
   const [ids, labels] = [[] as string[], new Set<string>()];
-  for await (const { checkpoint } of (await workTree.timeline()).withRefs(false)) {
+  for await (const { checkpoint } of (await project.timeline()).withRefs(false)) {
     if (ids.length < MOST_OFFERED) ids.push(checkpoint.id);
     if (checkpoint.label !== null && checkpoint.reason === null) labels.add(checkpoint.label);
   }
-  const turns = readTurns(workTree.repo).slice(0, MOST_OFFERED).map(turnId);
+  const turns = readTurns(project.repo).slice(0, MOST_OFFERED).map(turnId);
   if (turns.length > 0) turns.unshift('turn:last');
   invocation.screen.sayAll(['last', ...turns, ...ids, ...labels].filter(isPrintable));
 }

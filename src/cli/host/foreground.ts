@@ -35,7 +35,7 @@ export function prepareForeground(
       file[level](message);
     };
   const logger = { debug: both('debug'), info: both('info'), warn: both('warn'), error: both('error') };
-  const own = { opened: target.workTree.repo, flags: carriedFlags(spell(target.values)) };
+  const own = { opened: target.project.repo, flags: carriedFlags(spell(target.values)) };
   return {
     config: { ...config, ...own },
     logger,

@@ -1,4 +1,4 @@
-import type { CommitLine } from '../../git/commit.js';
+import type { CommitLine } from '../../git/objects/commit.js';
 import { printable } from '../../support/text.js';
 import { formatDuration, SECOND } from '../../support/units.js';
 

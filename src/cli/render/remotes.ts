@@ -1,4 +1,4 @@
-import type { RemoteCleaning } from '../../remote/obsolete.js';
+import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
 import { plural, quoted } from '../../support/text.js';
 import type { Screen } from './screen.js';
 

@@ -1,6 +1,6 @@
 import { isCommitId } from '../../checkpoint/store/format.js';
 import { totalLines } from '../../git/line-counts.js';
-import type { HeadMove } from '../../git/reflog.js';
+import type { HeadMove } from '../../git/refs/reflog.js';
 import type { LogEntry } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
 import { localTime, printable, quoted } from '../../support/text.js';

@@ -1,4 +1,4 @@
-import { isTime } from '../../worktree/time.js';
+import { isTime } from '../../timeline/time.js';
 import { COMMANDS, type Flag } from './table.js';
 
 export interface SplitArguments {

@@ -11,7 +11,7 @@ export interface SessionPlan {
 }
 
 /** Splits the settings into the session's and the command's own. `outputs` are further files that it writes to. */
-export function planSession({ workTree: { repo }, values }: Target, outputs: readonly string[] = []): SessionPlan {
+export function planSession({ project: { repo }, values }: Target, outputs: readonly string[] = []): SessionPlan {
   const { debug = false, logFile: givenLogFile, json: _json, ...config } = values;
   const logFile = givenLogFile ? resolve(givenLogFile) : defaultLogFile(repo.root);
   const own = [logFile, `${logFile}.1`, ...outputs].flatMap(

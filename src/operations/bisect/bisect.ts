@@ -3,19 +3,19 @@ import { dirname, join, relative } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { recognize } from '../../checkpoint/store/format.js';
-import { type CommitLine, lineOf } from '../../git/commit.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import type { FileChange } from '../../git/line-counts.js';
+import { type CommitLine, lineOf } from '../../git/objects/commit.js';
 import { toText } from '../../git/paths.js';
 import { realPath } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { runAttached } from '../../process/programs.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import { errorCode, GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { standIn } from '../../worktree/clean-states.js';
-import { isOnDisk, resolvePaths } from '../../worktree/paths.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
+import { standIn } from '../../timeline/clean-states.js';
+import { isOnDisk, resolvePaths } from '../../timeline/paths.js';
 import { diff } from '../diff.js';
 import { ScratchCopy } from './scratch-copy.js';
 
@@ -64,9 +64,9 @@ const FIRST_SIGNAL_CODE = 128;
 export async function bisect(options: BisectOptions): Promise<BisectResult> {
   if (!options.command)
     throw new GitbakError('usage', 'there is no test to run', { hint: 'name it, as in: gitbak bisect -- npm test' });
-  const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
-  const states = await listStates(workTree, await workTree.timeline(), options.range);
+  const project = await Project.open(options, 'read');
+  const { repo } = project;
+  const states = await listStates(project, await project.timeline(), options.range);
   const links = resolvePaths(repo, { ...options, paths: options.link });
   const unfit = links.find((path) => path === '' || !isOnDisk(repo, path));
   if (unfit !== undefined) {
@@ -79,7 +79,7 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
     );
   }
 
-  const copy = new ScratchCopy(workTree);
+  const copy = new ScratchCopy(project);
   const cwd = join(copy.root, relative(repo.root, realPath(options.repoPath)));
   const tested: BisectTest[] = [];
   const judge = async (checkpoint: Checkpoint): Promise<Verdict> => {
@@ -110,10 +110,10 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
 }
 
 /** Oldest first. The first should be good, and the last bad. */
-async function listStates(workTree: WorkTree, catalog: Catalog, range: string | undefined): Promise<Checkpoint[]> {
-  const ends = range === undefined ? undefined : await workTree.findRange(catalog, range);
-  const from = range === undefined ? undefined : (ends?.[0] ?? (await workTree.find(catalog, range)));
-  const to = ends?.[1] ?? (await workTree.find(catalog, undefined));
+async function listStates(project: Project, catalog: Catalog, range: string | undefined): Promise<Checkpoint[]> {
+  const ends = range === undefined ? undefined : await project.findRange(catalog, range);
+  const from = range === undefined ? undefined : (ends?.[0] ?? (await project.find(catalog, range)));
+  const to = ends?.[1] ?? (await project.find(catalog, undefined));
   const isOneSession = to.session !== '' && (from?.session ?? to.session) === to.session;
   const between: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline(isOneSession)) {
@@ -123,7 +123,7 @@ async function listStates(workTree: WorkTree, catalog: Catalog, range: string | 
       : time > (from?.time ?? '') && time < to.time;
     if (isBetween && !catalog.refusalOf(checkpoint)) between.push(checkpoint);
   }
-  const first = from ?? (await standIn(workTree.repo, { commit: (between.at(-1) ?? to).parent, branch: null }));
+  const first = from ?? (await standIn(project.repo, { commit: (between.at(-1) ?? to).parent, branch: null }));
   return [first, ...between.reverse(), to];
 }
 

@@ -17,7 +17,11 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
+import { copyFiles } from '../../files/copy.js';
+import { kindOnDisk } from '../../files/steps.js';
 import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
+import { listIgnored } from '../../git/index/status.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import {
   childOf,
@@ -33,20 +37,16 @@ import {
   toText,
 } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { listIgnored } from '../../git/status.js';
-import { Trees } from '../../git/tree.js';
 import { roomOnDisk } from '../../platform/disk.js';
 import { copyLink, makeLink, removeTree, statIfPresent } from '../../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
+import { findNested } from '../../project/nested.js';
+import type { Project } from '../../project/project.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import { findNested } from '../../worktree/nested.js';
-import { findHeld } from '../../worktree/paths.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
-import { copyFiles } from '../restore/copy.js';
-import { kindOnDisk } from '../restore/plan.js';
+import { findHeld } from '../../timeline/paths.js';
 
 /** A file or folder that no checkpoint holds, and that the test may need. */
 interface Dependency {
@@ -63,22 +63,22 @@ const MOST_LOOKUPS = 100_000;
 
 export class ScratchCopy {
   readonly root: string;
-  readonly #workTree: WorkTree;
+  readonly #project: Project;
   readonly #home = realPath(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
   #dependencies: Dependency[] = [];
   /** Those that some checkpoint holds. Where one is absent and was not ignored, it had been deleted. */
   #onceHeld = new Set<RawPath>();
 
-  constructor(workTree: WorkTree) {
-    this.#workTree = workTree;
-    this.root = join(this.#home, 'copy', basename(workTree.repo.root));
+  constructor(project: Project) {
+    this.#project = project;
+    this.root = join(this.#home, 'copy', basename(project.repo.root));
   }
 
   /** Call once, first. What lies at or under `links` is linked, and the rest is copied as far as there is room. */
   async findDependencies(links: readonly RawPath[], states: readonly Checkpoint[]): Promise<void> {
-    const { repo } = this.#workTree;
+    const { repo } = this.#project;
     const { root } = repo;
-    const unsaved = (await listUnsaved(this.#workTree)).filter((path) => !links.some((link) => isWithin(path, link)));
+    const unsaved = (await listUnsaved(this.#project)).filter((path) => !links.some((link) => isWithin(path, link)));
     const files = unsaved
       .filter((path) => kindOnDisk(repo, path) === 'file')
       .slice(0, Math.ceil(MOST_LOOKUPS / states.length));
@@ -96,7 +96,7 @@ export class ScratchCopy {
         room -= size;
         continue;
       }
-      this.#workTree.warn({
+      this.#project.warn({
         message: `${quoted(toText(path))} is left out of the scratch copy, which has room for ${formatSize(room)} more`,
         hint: `if the test needs it, and may write to the real one, add: --link ${shellWord(join(root, toText(path)))}`,
       });
@@ -105,7 +105,7 @@ export class ScratchCopy {
 
   /** Makes the folder hold the checkpoint and the dependencies, and nothing that an earlier run left. */
   async fill(checkpoint: Checkpoint): Promise<void> {
-    const [{ root }, parked] = [this.#workTree.repo, join(this.#home, 'parked')];
+    const [{ root }, parked] = [this.#project.repo, join(this.#home, 'parked')];
     const kept = this.#dependencies.filter(({ how }) => how === 'once');
     for (const { path } of kept) move(this.root, parked, path);
     removeTree(dirname(this.root));
@@ -113,14 +113,14 @@ export class ScratchCopy {
     const {
       written,
       blocked: [left],
-    } = await copyFiles(this.#workTree, checkpoint, [], this.root);
+    } = await copyFiles(this.#project, checkpoint, [], this.root);
     if (left) {
       throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${checkpoint.id}: ${left.detail}`, {
         hint: 'give a range that starts later, as FROM..TO',
       });
     }
     for (const path of written.map(toRawPath)) this.#turnInward(path);
-    const wasLeftOut = await leftOutBy(this.#workTree.repo, checkpoint, [...this.#onceHeld]);
+    const wasLeftOut = await leftOutBy(this.#project.repo, checkpoint, [...this.#onceHeld]);
     for (const { path, how } of this.#dependencies) {
       if (this.#onceHeld.has(path) && !wasLeftOut(path)) continue;
       if (!makeFolders(this.root, parentOf(path))) continue;
@@ -134,7 +134,7 @@ export class ScratchCopy {
     try {
       removeTree(this.#home);
     } catch (error) {
-      this.#workTree.warn({
+      this.#project.warn({
         message: `the scratch copy in ${quoted(this.#home)} is left: ${toFailure(error).message}`,
       });
     }
@@ -142,7 +142,7 @@ export class ScratchCopy {
 
   /** Makes a symlink that leads into the work tree lead to the same place in the copy. */
   #turnInward(path: RawPath): void {
-    const [{ root }, link] = [this.#workTree.repo, onDisk(this.root, path)];
+    const [{ root }, link] = [this.#project.repo, onDisk(this.root, path)];
     const target = statIfPresent(link)?.isSymbolicLink() ? readlinkSync(link, 'utf8') : '';
     const inside = isAbsolute(target)
       ? (pathWithin(root, target) ?? pathWithin(root, resolveLinks(target)))
@@ -154,7 +154,7 @@ export class ScratchCopy {
 
   /** What the checkpoint holds stays. The user keeps working, so a file may go while this runs. */
   #copy(path: RawPath): void {
-    const { root } = this.#workTree.repo;
+    const { root } = this.#project.repo;
     const [source, target] = [onDisk(root, path), onDisk(this.root, path)];
     try {
       const stats = statIfPresent(source);
@@ -170,7 +170,7 @@ export class ScratchCopy {
         utimesSync(target, stats.atime, stats.mtime);
       }
     } catch (error) {
-      this.#workTree.warn({
+      this.#project.warn({
         message: `${quoted(toText(path))} is left out of the scratch copy: ${toFailure(error).message}`,
       });
     }
@@ -178,10 +178,10 @@ export class ScratchCopy {
 }
 
 /** What is ignored or skipped, here and in the repositories inside. */
-async function listUnsaved(workTree: WorkTree): Promise<RawPath[]> {
-  const { repo } = workTree;
-  const snapshot = await workTree.snapshot();
-  const nested = workTree.settings().nested ? findNested(repo, snapshot).map(({ path }) => path) : [];
+async function listUnsaved(project: Project): Promise<RawPath[]> {
+  const { repo } = project;
+  const snapshot = await project.snapshot();
+  const nested = project.settings().nested ? findNested(repo, snapshot).map(({ path }) => path) : [];
   const ignored = (await listIgnored(repo)).map((path) => path.replace(/\/$/, ''));
   const paths = new Set([
     ...ignored,
@@ -189,7 +189,7 @@ async function listUnsaved(workTree: WorkTree): Promise<RawPath[]> {
   ]);
   const outermost = [...paths].filter((path) => !foldersAbove(path).some((folder) => paths.has(folder)));
   for (const folder of nested) {
-    const inside = await workTree.nested.open(folder).then(listUnsaved, () => []);
+    const inside = await project.nested.open(folder).then(listUnsaved, () => []);
     for (const path of inside) outermost.push(childOf(folder, path));
   }
   return outermost;

@@ -4,32 +4,32 @@ import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { IGNORED_SINCE } from '../../checkpoint/scan/snapshotter.js';
 import { contentsOf, recognize } from '../../checkpoint/store/format.js';
-import type { Commit } from '../../git/commit.js';
-import { lineOf } from '../../git/commit.js';
+import { kindOnDisk } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
 import { listCommits, readCommits } from '../../git/history.js';
+import { findIgnored } from '../../git/index/status.js';
 import type { FileChange } from '../../git/line-counts.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { lineOf } from '../../git/objects/commit.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, onDisk, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { findIgnored } from '../../git/status.js';
-import { Trees } from '../../git/tree.js';
 import { statIfPresent } from '../../platform/files.js';
+import type { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
-import { kindOnDisk } from '../restore/plan.js';
 import type { FinishResult } from './finish.js';
 import type { Span } from './span.js';
 
 /** What a user would want to know of the commit before it is made, besides its files. */
 export async function describeContents(
-  workTree: WorkTree,
+  project: Project,
   { commits, bases, targetTip, isInPlace }: Span,
   snapshot: Snapshot,
   files: readonly FileChange[],
 ): Promise<Pick<FinishResult, 'added' | 'skipped' | 'secrets' | 'brought'>> {
-  const { repo } = workTree;
+  const { repo } = project;
   const changed = new Set(files.map(({ path }) => path));
   const automatic = await applyCommits(repo, commits);
   applyCheckpoint(automatic, snapshot.sinceHead, snapshot.addedByUser);
@@ -53,7 +53,7 @@ export async function describeContents(
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });
   return {
     added,
-    skipped: workTree.describeSkips({
+    skipped: project.describeSkips({
       skips: new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]),
     }),
     secrets: [...secrets.values()],

@@ -10,22 +10,22 @@ import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { NewSecret } from '../../checkpoint/store/format.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
-import { branchRef, branchTip, isValidBranchName } from '../../git/branch.js';
-import type { CommitLine } from '../../git/commit.js';
+import type { Step } from '../../files/steps.js';
 import { diffTrees } from '../../git/diff.js';
-import { readHead } from '../../git/head.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { countLines } from '../../git/line-counts.js';
 import { switchTrees } from '../../git/merge.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { Trees } from '../../git/objects/tree.js';
 import { operationInProgress } from '../../git/operation.js';
+import { branchRef, branchTip, isValidBranchName } from '../../git/refs/branch.js';
+import { readHead } from '../../git/refs/head.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { shellWord } from '../../platform/shell.js';
+import { Project, type RepoOptions } from '../../project/project.js';
+import type { WorkLock } from '../../project/work-lock.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import type { WorkLock } from '../../worktree/work-lock.js';
-import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
-import type { Step } from '../restore/plan.js';
 import { carryOut } from '../restore/run.js';
 import { describeContents } from './contents.js';
 import { findInTheWay, rewriteSpan } from './rewrite.js';
@@ -77,36 +77,36 @@ export async function finish(options: FinishOptions): Promise<FinishResult> {
       hint: 'see them with: git branch',
     });
   }
-  const workTree = await WorkTree.open(options);
-  const { repo, session } = workTree;
-  const foldUnderLock = (): Promise<FinishResult> => workTree.change((lock) => fold(workTree, lock, options), options);
+  const project = await Project.open(options);
+  const { repo, session } = project;
+  const foldUnderLock = (): Promise<FinishResult> => project.change((lock) => fold(project, lock, options), options);
   if (options.dryRun) {
     refuseWhileCommitting(repo);
     return foldUnderLock();
   }
-  await workTree.mend();
+  await project.mend();
   // Held until the session has ended, so that its last checkpoint does not land on top of the new commit.
   return holdingBranch(repo, async () => {
     const result = await foldUnderLock();
     // Only now, so that a finish which fails leaves the session running.
     if (session.record?.branch === result.branch)
-      await session.stop().catch((error: unknown) => workTree.warn(toFailure(error)));
-    await workTree.vault.catchUp();
+      await session.stop().catch((error: unknown) => project.warn(toFailure(error)));
+    await project.vault.catchUp();
     return result;
   });
 }
 
-async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions): Promise<FinishResult> {
-  const { repo, clock } = workTree;
+async function fold(project: Project, lock: WorkLock, options: FinishOptions): Promise<FinishResult> {
+  const { repo, clock } = project;
   const { keepManual = false, dryRun = false } = options;
   const [catalog, { branch }, operation] = await Promise.all([
-    workTree.timeline(),
+    project.timeline(),
     readHead(repo),
     operationInProgress(repo),
   ]);
   if (operation) throw unfinishedBusiness(`a ${operation} is in progress`);
   if (branch === null) throw await nothingToFinish(repo, branch);
-  const checkpointer = await workTree.checkpointer(catalog, branchSession(branch));
+  const checkpointer = await project.checkpointer(catalog, branchSession(branch));
   const snapshot = await checkpointer.scanForCommit();
   if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
 
@@ -121,7 +121,7 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
   const files = await countLines(repo, await new Trees(repo).ofCommit(parent), tree);
   const automatic = span.commits.flatMap((commit) => recognize(commit) ?? []);
   const manual = span.commits.length - automatic.length;
-  const contents = await describeContents(workTree, span, snapshot, files);
+  const contents = await describeContents(project, span, snapshot, files);
   const result = {
     branch,
     target: span.target,
@@ -155,12 +155,12 @@ async function fold(workTree: WorkTree, lock: WorkLock, options: FinishOptions):
       isMerged = true;
       if (files.length > 0) await lock.whileReleased(() => commitForUser(repo, options));
     },
-    onFailure: async (): Promise<void> => (isMerged ? takeMergeBack(workTree, tree, saved) : undefined),
+    onFailure: async (): Promise<void> => (isMerged ? takeMergeBack(project, tree, saved) : undefined),
   });
   const commit = files.length > 0 ? await confirmCommit(repo, place) : null;
   if (!span.isInPlace && snapshot.head.commit) {
     await writeRefs(repo, 'gitbak: finish', [{ ref: branchRef(branch), from: snapshot.head.commit, to: null }]).catch(
-      (error: Error) => workTree.warn({ message: `the branch ${quoted(branch)} was not removed: ${error.message}` }),
+      (error: Error) => project.warn({ message: `the branch ${quoted(branch)} was not removed: ${error.message}` }),
     );
   }
   return { ...result, commit };
@@ -185,8 +185,8 @@ async function confirmCommit(
 }
 
 /** Takes the other branch's changes out of the files again. */
-async function takeMergeBack(workTree: WorkTree, mergedTree: string, saved: Checkpoint): Promise<void> {
-  const { repo } = workTree;
+async function takeMergeBack(project: Project, mergedTree: string, saved: Checkpoint): Promise<void> {
+  const { repo } = project;
   const changes = await diffTrees(repo, mergedTree, saved.tree);
   const switchBack = (): Promise<boolean> =>
     switchTrees(repo, mergedTree, saved.tree).then(
@@ -198,15 +198,15 @@ async function takeMergeBack(workTree: WorkTree, mergedTree: string, saved: Chec
   const merged = new Set(changes.map(({ path }) => path));
   const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
     (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
-  const { before, blocked } = await carryOut(workTree, await workTree.timeline(), {
+  const { before, blocked } = await carryOut(project, await project.timeline(), {
     verb: 'restore',
     source: saved.id,
     wantedFrom,
   });
-  for (const { path, detail } of blocked) workTree.warn({ message: `${quoted(path)} is left as it is: ${detail}` });
+  for (const { path, detail } of blocked) project.warn({ message: `${quoted(path)} is left as it is: ${detail}` });
   if (!before) return;
   const message = `the merge was taken out of the files; they were first saved as ${before}`;
-  workTree.warn({ message, hint: `to see what was there, run: gitbak diff ${shellWord(before)}` });
+  project.warn({ message, hint: `to see what was there, run: gitbak diff ${shellWord(before)}` });
 }
 
 function unfinishedBusiness(what: string): GitbakError {

@@ -1,12 +1,12 @@
 // A pull, a rebase or a reset puts other commits on a session's branch. `finish` must not pass them off as the user's.
 
 import { recognize } from '../../checkpoint/store/format.js';
-import { branchRef, upstreamOf } from '../../git/branch.js';
-import type { Commit } from '../../git/commit.js';
-import { readIdentity, subjectOf } from '../../git/commit.js';
 import { isAncestor, listCommits } from '../../git/history.js';
-import type { BranchStory } from '../../git/reflog.js';
-import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { readIdentity, subjectOf } from '../../git/objects/commit.js';
+import { branchRef, upstreamOf } from '../../git/refs/branch.js';
+import type { BranchStory } from '../../git/refs/reflog.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';

@@ -1,23 +1,23 @@
 import { applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { recognize } from '../../checkpoint/store/format.js';
-import type { Commit } from '../../git/commit.js';
-import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommit } from '../../git/commit.js';
+import { findObstacle, kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import { independentOf } from '../../git/history.js';
-import { writeObjects } from '../../git/loose.js';
 import type { Merged } from '../../git/merge.js';
 import { mergeInMemory } from '../../git/merge.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommit } from '../../git/objects/commit.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { findObstacle, kindOnDisk } from '../restore/plan.js';
 import type { Span } from './span.js';
 
 /** The last commit that `finish` will make: its parent and its tree. No ref, index or file is touched here. */

@@ -1,11 +1,11 @@
 import { findBaseBranch, inheritedBy } from '../../checkpoint/branch/base-branch.js';
 import { HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
 import { branchSession, recognize } from '../../checkpoint/store/format.js';
-import { branchTip, isCheckedOut } from '../../git/branch.js';
-import type { Commit } from '../../git/commit.js';
 import { independentOf, isAncestor, readCommits, walkHistory } from '../../git/history.js';
-import type { BranchStory } from '../../git/reflog.js';
-import { readBranchStory } from '../../git/reflog.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { branchTip, isCheckedOut } from '../../git/refs/branch.js';
+import type { BranchStory } from '../../git/refs/reflog.js';
+import { readBranchStory } from '../../git/refs/reflog.js';
 import type { Repository } from '../../git/repository.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';

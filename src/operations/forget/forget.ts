@@ -7,33 +7,33 @@ import {
   isShadowSession,
   PRIVATE_REFS,
 } from '../../checkpoint/store/format.js';
+import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
+import { cleanRemotes, noteObsolete } from '../../copies/remote/obsolete.js';
+import { sendCheckpoints } from '../../copies/remote/push.js';
+import { remotesInUse } from '../../copies/remote/record.js';
+import { vaultFolderOf } from '../../copies/vault/attach.js';
+import { updateRecord } from '../../copies/vault/list.js';
+import { moveCheckpointRefs } from '../../copies/vault/update.js';
+import { writeUndoRecord } from '../../files/originals.js';
 import { storingInVault, withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
-import { removeLooseObject } from '../../git/loose.js';
-import { sizesOf } from '../../git/objects.js';
-import { findUnreachable } from '../../git/pack.js';
+import { removeLooseObject } from '../../git/objects/loose.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { findUnreachable } from '../../git/objects/pack.js';
+import { objectsIn } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
-import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs.js';
+import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
-import { objectsIn } from '../../git/verify.js';
-import type { RemoteCleaning } from '../../remote/obsolete.js';
-import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
-import { sendCheckpoints } from '../../remote/push.js';
-import { remotesInUse } from '../../remote/record.js';
+import { hintIfInside } from '../../project/nested.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import type { RestoredPath, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
-import { vaultFolderOf } from '../../vault/attach.js';
-import { updateRecord } from '../../vault/list.js';
-import { moveCheckpointRefs } from '../../vault/update.js';
-import { hintIfInside } from '../../worktree/nested.js';
-import { resolvePaths } from '../../worktree/paths.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
-import { writeUndoRecord } from '../restore/undo-record.js';
+import { resolvePaths } from '../../timeline/paths.js';
 import { remainsOnRemotes } from './on-remotes.js';
 import type { Remains } from './remains.js';
 import { findRemains, inEarlierVaults, underOtherNames } from './remains.js';
@@ -61,8 +61,8 @@ export interface ForgetResult {
 /** Takes paths out of every checkpoint, here and on remotes. It changes no branch, and no file in the work tree. */
 export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   const { dryRun = false } = options;
-  const workTree = await WorkTree.open(options);
-  const { repo } = workTree;
+  const project = await Project.open(options);
+  const { repo } = project;
   const given = [...new Set(resolvePaths(repo, options))];
   if (given.length === 0 || given.includes('')) {
     throw new GitbakError('usage', 'forget needs the files or folders to take out, and not the whole work tree', {
@@ -70,27 +70,27 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
     });
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
-  const { rewritten, versions } = await workTree.change(() => rewriteCheckpoints(workTree, paths, dryRun), options);
-  if (!dryRun) await purgeVault(workTree, versions);
+  const { rewritten, versions } = await project.change(() => rewriteCheckpoints(project, paths, dryRun), options);
+  if (!dryRun) await purgeVault(project, versions);
   const remotes = dryRun
     ? (await remotesInUse(repo)).map(({ remote }) => ({ remote: withoutCredentials(remote), removed: 0, error: null }))
-    : await replaceCopies(workTree);
+    : await replaceCopies(project);
   const remains = [
     ...(await findRemains(repo, paths)),
-    ...inEarlierVaults(repo, vaultFolderOf(workTree.settings())),
+    ...inEarlierVaults(repo, vaultFolderOf(project.settings())),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
   return { paths: paths.map(toText), rewritten: rewritten.map(({ id }) => id), remotes, remains, dryRun };
 }
 
 async function rewriteCheckpoints(
-  workTree: WorkTree,
+  project: Project,
   paths: readonly RawPath[],
   dryRun: boolean,
 ): Promise<{ rewritten: Checkpoint[]; versions: Set<string> }> {
-  const { repo } = workTree;
+  const { repo } = project;
   const state = stateOf(repo);
-  const catalog = await workTree.timeline();
+  const catalog = await project.timeline();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.load(catalog.allRefs());
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
@@ -170,10 +170,10 @@ async function atticHolding({ vault }: Repository, paths: readonly RawPath[]): P
 }
 
 /** The vault needs no `git gc`. It keeps the content only where a branch or a pack of the clone still has it. */
-async function purgeVault(workTree: WorkTree, versions: ReadonlySet<string>): Promise<void> {
-  const { vault } = workTree.repo;
+async function purgeVault(project: Project, versions: ReadonlySet<string>): Promise<void> {
+  const { vault } = project.repo;
   if (!vault) return;
-  await workTree.vault.catchUp({ isForced: true });
+  await project.vault.catchUp({ isForced: true });
   const unwanted = [...(await findUnreachable(vault, [...versions]))];
   await updateRecord(vault.root, (record) => ({ unwanted: [...(record.unwanted ?? []), ...unwanted] }));
   for (const oid of unwanted) removeLooseObject(vault, oid);
@@ -197,8 +197,8 @@ function withoutPaths(repo: Repository, record: UndoRecord, paths: readonly RawP
 }
 
 /** The old copies go first, so a failure leaves the remote without a checkpoint rather than with the leak. */
-async function replaceCopies(workTree: WorkTree): Promise<RemoteCleaning[]> {
-  const { repo } = workTree;
+async function replaceCopies(project: Project): Promise<RemoteCleaning[]> {
+  const { repo } = project;
   return cleanRemotes(repo, async ({ remote, isFormer }, removed) => {
     const only = new Set(removed);
     if (isFormer || only.size === 0) return;
@@ -207,7 +207,7 @@ async function replaceCopies(workTree: WorkTree): Promise<RemoteCleaning[]> {
       toGitbakError,
     );
     if (failure)
-      workTree.warn({
+      project.warn({
         message: `the old copies are gone, but the new ones are not all there: ${failure.message}`,
         hint: 'the next push sends them',
       });

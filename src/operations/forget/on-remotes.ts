@@ -2,11 +2,11 @@
 
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { CHECKPOINT_REFS, type Checkpoint, checkpointRef, isFetchedSession } from '../../checkpoint/store/format.js';
+import { obsoleteOn } from '../../copies/remote/obsolete.js';
+import { ownPrefix, readRemoteRecord, remotesInUse } from '../../copies/remote/record.js';
 import { listRemoteRefs } from '../../git/remote.js';
 import type { Repository } from '../../git/repository.js';
 import { shellWord } from '../../platform/shell.js';
-import { obsoleteOn } from '../../remote/obsolete.js';
-import { ownPrefix, readRemoteRecord, remotesInUse } from '../../remote/record.js';
 import type { RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { plural, quoted, withoutCredentials } from '../../support/text.js';

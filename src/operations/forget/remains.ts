@@ -3,21 +3,21 @@ import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
 import { freeingCommand } from '../../checkpoint/store/pruned-objects.js';
-import { branchRef } from '../../git/branch.js';
+import { isLost, listVaults } from '../../copies/vault/list.js';
+import { kindOnDisk } from '../../files/steps.js';
 import { placeOfClone } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
-import { describeObjects } from '../../git/objects.js';
+import { listIndexed } from '../../git/index/status.js';
+import { describeObjects } from '../../git/objects/objects.js';
+import { objectsIn } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
-import { readReflog } from '../../git/reflog.js';
-import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs.js';
+import { branchRef } from '../../git/refs/branch.js';
+import { readReflog } from '../../git/refs/reflog.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
-import { listIndexed } from '../../git/status.js';
-import { objectsIn } from '../../git/verify.js';
 import { shellWord } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
-import { isLost, listVaults } from '../../vault/list.js';
-import { kindOnDisk } from '../restore/plan.js';
 
 /** A place that still holds a forgotten file. */
 export interface Remains {

@@ -1,15 +1,15 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { messageWithout, recognize, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
-import type { Commit } from '../../git/commit.js';
-import { makeCommit } from '../../git/commit.js';
-import { SUBMODULE } from '../../git/entry.js';
 import { listCommits, readCommits, readGraph } from '../../git/history.js';
-import { writeObjects } from '../../git/loose.js';
-import type { GitObject } from '../../git/objects.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { makeCommit } from '../../git/objects/commit.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import type { GitObject } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { inBatches } from '../../support/async.js';
 
 /** Copies of commits without some paths. Nothing refers to them until the refs are moved. */

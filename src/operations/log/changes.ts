@@ -10,7 +10,7 @@ import type { FileChange } from '../../git/line-counts.js';
 import { countLinesOfPairs } from '../../git/line-counts.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { standIn } from '../../worktree/clean-states.js';
+import { standIn } from '../../timeline/clean-states.js';
 
 export interface Change {
   checkpoint: Checkpoint;

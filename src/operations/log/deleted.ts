@@ -1,13 +1,13 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees, findRenames } from '../../git/diff.js';
-import { SUBMODULE } from '../../git/entry.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
-import { standIn } from '../../worktree/clean-states.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
-import { kindOnDisk } from '../restore/plan.js';
+import type { Project } from '../../project/project.js';
+import { standIn } from '../../timeline/clean-states.js';
 import type { Change } from './changes.js';
 import { mayHoldMove, withoutMoves } from './changes.js';
 
@@ -19,12 +19,12 @@ export interface LastVersions {
 
 /** The files that are not on disk any more, and were not just moved. The latest to go come first. */
 export async function* findDeleted(
-  workTree: WorkTree,
+  project: Project,
   catalog: Catalog,
   pages: AsyncIterable<Change[]>,
   isChosen: (path: RawPath) => boolean,
 ): AsyncGenerator<LastVersions> {
-  const { repo } = workTree;
+  const { repo } = project;
   const settled = new Set<RawPath>();
   // Only the newest word on a path counts.
   const takeGone = (paths: readonly RawPath[]): RawPath[] =>
@@ -39,7 +39,7 @@ export async function* findDeleted(
   };
 
   // First what has gone since the newest checkpoint, or since HEAD if that came later.
-  const [{ head, headTree, tree }, newest] = [await workTree.snapshot(), await catalog.newest()];
+  const [{ head, headTree, tree }, newest] = [await project.snapshot(), await catalog.newest()];
   const goneSince = async (earlier: string): Promise<TreeChange[]> =>
     withoutMoves(await diffTrees(repo, earlier, tree.oid)).filter(({ from, to }) => !to && from?.mode !== SUBMODULE);
   const isHeadNewer = !newest || ![newest.parent, newest.commit].includes(head.commit);

@@ -4,8 +4,8 @@ import { isCommitId } from '../../checkpoint/store/format.js';
 import type { TreeChange } from '../../git/diff.js';
 import type { RawPath } from '../../git/paths.js';
 import { toRawPath } from '../../git/paths.js';
-import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../../project/nested.js';
+import type { Project } from '../../project/project.js';
 
 /** A repository inside whose files changed between two checkpoints of the one around it. */
 export interface ChangeInside {
@@ -13,18 +13,18 @@ export interface ChangeInside {
   /** What is chosen of it. Empty for all. */
   paths: RawPath[];
   /** The two states, as WHENs there. */
-  ends(inner: WorkTree): Promise<{ from: string; to: string }>;
+  ends(inner: Project): Promise<{ from: string; to: string }>;
 }
 
 /** `edits` are those of the work tree itself. They tell a submodule that was moved on from one that a switch moved. */
 export async function findChangesInside(
-  workTree: WorkTree,
+  project: Project,
   [earlier, later]: [Checkpoint, Checkpoint],
   edits: readonly TreeChange[],
   chosen: readonly RawPath[],
 ): Promise<ChangeInside[]> {
-  const before = await nestedStatesOf(workTree, earlier);
-  return (await nestedStatesOf(workTree, later)).flatMap((to) => {
+  const before = await nestedStatesOf(project, earlier);
+  return (await nestedStatesOf(project, later)).flatMap((to) => {
     const from = before.find((each) => each.path === to.path);
     const path = toRawPath(to.path);
     const paths = pathsInside(path, chosen);
@@ -33,7 +33,7 @@ export async function findChangesInside(
     return {
       path,
       paths,
-      ends: async (inner: WorkTree) => ({ from: await whenOf(inner, from), to: await whenOf(inner, to) }),
+      ends: async (inner: Project) => ({ from: await whenOf(inner, from), to: await whenOf(inner, to) }),
     };
   });
 }

@@ -1,12 +1,12 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
-import type { HeadMove } from '../../git/reflog.js';
-import { readHeadMoves } from '../../git/reflog.js';
+import type { HeadMove } from '../../git/refs/reflog.js';
+import { readHeadMoves } from '../../git/refs/reflog.js';
+import { Project, type RepoOptions } from '../../project/project.js';
 import { inBatches, inPages } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { resolveSavedPaths } from '../../worktree/paths.js';
-import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
 import type { Change } from './changes.js';
 import { countEdits, partsOf, patchOf, readChanges } from './changes.js';
 import { findDeleted } from './deleted.js';
@@ -74,19 +74,19 @@ export async function log(options: LogOptions): Promise<LogEntry[]> {
 /** Reads only as far as it is asked, so the first page costs the same however many follow. */
 export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]> {
   checkOptions(options);
-  const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
+  const project = await Project.open(options, 'read');
+  const { repo } = project;
   const { search } = options;
-  const catalog = await workTree.timeline();
+  const catalog = await project.timeline();
   const paths = await resolveSavedPaths(repo, catalog, options);
   const followed = new FollowedPaths(repo, paths);
   const whenOf = namer(repo, catalog);
-  const pages = changePages(workTree, catalog, options, whenOf);
+  const pages = changePages(project, catalog, options, whenOf);
   let left = options.limit ?? Number.POSITIVE_INFINITY;
   if (left === 0) return;
 
   if (options.deleted) {
-    for await (const found of findDeleted(workTree, catalog, pages, (path) => followed.has(path))) {
+    for await (const found of findDeleted(project, catalog, pages, (path) => followed.has(path))) {
       yield [{ ...found.checkpoint, files: [], when: whenOf(found.checkpoint), deleted: found.paths }];
       if (--left === 0) return;
     }
@@ -149,16 +149,16 @@ function checkOptions({ search, deleted, patch }: LogOptions): void {
 
 /** `name` hears of every checkpoint in order, since what it calls one depends on those that are newer. */
 async function* changePages(
-  workTree: WorkTree,
+  project: Project,
   catalog: Catalog,
   { all, since }: LogOptions,
   name: (checkpoint: Checkpoint) => unknown,
 ): AsyncGenerator<Change[]> {
-  const earliest = await startOf(workTree, catalog, since);
+  const earliest = await startOf(project, catalog, since);
   for await (const entries of inPages(catalog.timeline(all), FIRST_PAGE, LARGEST_PAGE)) {
     const page = entries.filter(({ checkpoint }) => Date.parse(checkpoint.time) >= earliest);
     if (page.length === 0) return;
     for (const { checkpoint } of page) name(checkpoint);
-    yield readChanges(workTree.repo, catalog, page);
+    yield readChanges(project.repo, catalog, page);
   }
 }

@@ -1,6 +1,6 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { isAutomaticSubject } from '../../checkpoint/store/format.js';
-import type { HeadMove } from '../../git/reflog.js';
+import type { HeadMove } from '../../git/refs/reflog.js';
 import { SECOND } from '../../support/units.js';
 
 /** Takes from `moves` those that came after the checkpoint. Both go newest first. */

@@ -1,7 +1,7 @@
 import { commitId } from '../../checkpoint/store/format.js';
 import type { TreeChange } from '../../git/diff.js';
 import { despiteDamage, diffCommitsByText, LARGEST_COMPARED } from '../../git/diff.js';
-import { readSmallBlobs } from '../../git/objects.js';
+import { readSmallBlobs } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
 import type { Change } from './changes.js';

@@ -7,16 +7,16 @@ import type { FileChange } from '../../git/line-counts.js';
 import { countLines, countLinesOfPairs } from '../../git/line-counts.js';
 import { isWithin, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import { inBatches } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { resolveCommitId } from '../../worktree/clean-states.js';
-import { resolveSavedPaths } from '../../worktree/paths.js';
-import type { Turn } from '../../worktree/turns.js';
-import { changingSpans, findOverlaps, findTurn, readTurns, turnId } from '../../worktree/turns.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
+import { resolveCommitId } from '../../timeline/clean-states.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
+import type { Turn } from '../../timeline/turns.js';
+import { changingSpans, findOverlaps, findTurn, readTurns, turnId } from '../../timeline/turns.js';
 import { startOf } from './since.js';
 
 export interface TurnsOptions extends RepoOptions {
@@ -55,11 +55,11 @@ const TURNS_AT_A_TIME = 50;
 
 /** The turns of coding agents in the work tree, newest first. */
 export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
-  const workTree = await WorkTree.open(options, 'read');
-  const { repo } = workTree;
-  const catalog = await workTree.timeline();
+  const project = await Project.open(options, 'read');
+  const { repo } = project;
+  const catalog = await project.timeline();
   const paths = (await resolveSavedPaths(repo, catalog, options)).map(toText);
-  const earliest = await startOf(workTree, catalog, options.since);
+  const earliest = await startOf(project, catalog, options.since);
   const all = readTurns(repo);
   const entries: TurnEntry[] = [];
   for (const page of inBatches(
@@ -85,19 +85,19 @@ export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
 
 /** The states between which a turn's tools changed files, oldest first. It warns of what makes that uncertain. */
 export async function readTurn(
-  workTree: WorkTree,
+  project: Project,
   catalog: Catalog,
   when: string,
 ): Promise<{ turn: TurnSummary; steps: Ends[]; skipped: string[] }> {
-  const all = readTurns(workTree.repo);
+  const all = readTurns(project.repo);
   const found = findTurn(all, when);
   const turn = summarize(found, all);
-  const [steps] = await loadSteps(workTree.repo, catalog, [found]);
+  const [steps] = await loadSteps(project.repo, catalog, [found]);
   if (!steps)
     throw new GitbakError('refused', `some checkpoints of ${turn.id} are gone`, {
       hint: 'see what is left with: gitbak log',
     });
-  for (const warning of doubtsAbout(turn)) workTree.warn(warning);
+  for (const warning of doubtsAbout(turn)) project.warn(warning);
   return { turn, steps, skipped: found.skipped };
 }
 

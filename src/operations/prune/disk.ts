@@ -2,13 +2,13 @@ import { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
 import { prunedSpace, releaseExpiredPacks } from '../../checkpoint/store/pruned-objects.js';
-import { sizeOfStore } from '../../git/object-files.js';
+import { sizeOfStore } from '../../git/objects/object-files.js';
 import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
+import type { Project } from '../../project/project.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
 import type { Pruned } from './prune.js';
 import { freeSpace, pruneRefs } from './prune.js';
 
@@ -19,18 +19,18 @@ export function bytesBetweenTendings({ maxDisk }: SavingSettings): number {
 
 /** Packs large files, and if `mayThin`, keeps the checkpoints within `maxDisk`. `signal` ends it at any point. */
 export async function tendDisk(
-  workTree: WorkTree,
+  project: Project,
   { mayThin, signal }: { mayThin: boolean; signal?: AbortSignal },
 ): Promise<Pruned | undefined> {
-  const repo = forMaintenance(workTree.repo, signal);
-  const { maxDisk } = workTree.settings();
+  const repo = forMaintenance(project.repo, signal);
+  const { maxDisk } = project.settings();
   const isOver = (): Promise<boolean> => takeMoreThan(repo, maxDisk, 0);
   await releaseExpiredPacks(repo);
   await packLargeObjects(repo);
   if (!(await isOver())) return undefined;
   // Packing costs no checkpoint, so that comes first.
   await packLargeObjects(repo, 0);
-  await workTree.vault.compact({ signal, isForced: true });
+  await project.vault.compact({ signal, isForced: true });
   if (!(await isOver())) return undefined;
   if (!mayThin) {
     const message = `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and pruning is turned off`;
@@ -42,15 +42,15 @@ export async function tendDisk(
       overLimit: { message, hint: 'to thin them, run: gitbak prune' },
     };
   }
-  const pruned = await workTree.change(() => pruneRefs(workTree, {}));
-  await freeSpace(workTree, pruned, signal);
+  const pruned = await project.change(() => pruneRefs(project, {}));
+  await freeSpace(project, pruned, signal);
   return pruned;
 }
 
 /** Why large files should wait: the checkpoints, and the pruned ones that git has yet to delete, pass `maxDisk`. */
-export async function whyOverLimit(workTree: WorkTree, signal?: AbortSignal): Promise<Warning | undefined> {
-  const repo = forMaintenance(workTree.repo, signal);
-  const { maxDisk } = workTree.settings();
+export async function whyOverLimit(project: Project, signal?: AbortSignal): Promise<Warning | undefined> {
+  const repo = forMaintenance(project.repo, signal);
+  const { maxDisk } = project.settings();
   const { bytes, command } = await prunedSpace(repo);
   if (!(await takeMoreThan(repo, maxDisk, bytes))) return undefined;
   const pruned = bytes > 0 ? `, with ${formatSize(bytes)} of pruned ones that git has yet to delete` : '';

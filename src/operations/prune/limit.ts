@@ -4,7 +4,7 @@ import { describeSizes, largestFiles, sizeOfCheckpoints } from '../../checkpoint
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { SUBJECT_FILTER } from '../../checkpoint/store/format.js';
 import { listCommits } from '../../git/history.js';
-import { BRANCH_REFS, listRefs } from '../../git/refs.js';
+import { BRANCH_REFS, listRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/repository.js';
 import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';

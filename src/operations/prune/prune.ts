@@ -10,21 +10,21 @@ import {
 import type { PrunedSpace } from '../../checkpoint/store/pruned-objects.js';
 import { prunedSpace, releaseExpiredPacks, setPrunedAside } from '../../checkpoint/store/pruned-objects.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
+import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
+import { cleanRemotes, noteObsolete } from '../../copies/remote/obsolete.js';
+import { moveCheckpointRefs } from '../../copies/vault/update.js';
 import { GitConfig } from '../../git/config.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
 import { DEFAULT_PRUNE_EXPIRE } from '../../git/maintenance.js';
 import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
-import type { RemoteCleaning } from '../../remote/obsolete.js';
-import { cleanRemotes, noteObsolete } from '../../remote/obsolete.js';
+import { referredToFromOutside } from '../../project/nested.js';
+import { Project, type RepoOptions } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import { moveCheckpointRefs } from '../../vault/update.js';
-import { referredToFromOutside } from '../../worktree/nested.js';
-import { readAllTurns, turnId } from '../../worktree/turns.js';
-import { type RepoOptions, WorkTree } from '../../worktree/work-tree.js';
+import { readAllTurns, turnId } from '../../timeline/turns.js';
 import { thinToFit } from './limit.js';
 import { findLosses, findPrivateLosses } from './loss.js';
 import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
@@ -68,14 +68,13 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
     throw new GitbakError('usage', 'a retention rule must be a number, 0 or more');
   }
-  const workTree = await WorkTree.open(options);
-  const { repo } = workTree;
-  const pruned = await workTree.change(() => pruneRefs(workTree, options), options);
+  const project = await Project.open(options);
+  const { repo } = project;
+  const pruned = await project.change(() => pruneRefs(project, options), options);
   const { removed, turns, kept, overLimit } = pruned;
-  const leave = (error: Error): void =>
-    workTree.warn({ message: `the pruned files were not packed: ${error.message}` });
-  if (!dryRun) await freeSpace(workTree, pruned).catch(leave);
-  if (overLimit) workTree.warn(overLimit);
+  const leave = (error: Error): void => project.warn({ message: `the pruned files were not packed: ${error.message}` });
+  if (!dryRun) await freeSpace(project, pruned).catch(leave);
+  if (overLimit) project.warn(overLimit);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   const config = await GitConfig.read(repo);
   return {
@@ -90,21 +89,21 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
 }
 
 /** Call after `pruneRefs`, without the work lock. */
-export async function freeSpace(workTree: WorkTree, { commits }: Pruned, signal?: AbortSignal): Promise<void> {
-  await releaseExpiredPacks(workTree.repo);
+export async function freeSpace(project: Project, { commits }: Pruned, signal?: AbortSignal): Promise<void> {
+  await releaseExpiredPacks(project.repo);
   if (commits.length === 0) return;
-  await setPrunedAside(forMaintenance(workTree.repo, signal), commits);
-  const warning = (await workTree.vault.update(signal)) ?? (await workTree.vault.compact({ signal, isForced: true }));
-  if (warning) workTree.warn(warning);
+  await setPrunedAside(forMaintenance(project.repo, signal), commits);
+  const warning = (await project.vault.update(signal)) ?? (await project.vault.compact({ signal, isForced: true }));
+  if (warning) project.warn(warning);
 }
 
 /** The caller holds the work lock. */
-export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, keyof RepoOptions>): Promise<Pruned> {
-  const { repo } = workTree;
+export async function pruneRefs(project: Project, options: Omit<PruneOptions, keyof RepoOptions>): Promise<Pruned> {
+  const { repo } = project;
   // Before the refs, so that no turn names a checkpoint which is too new to be listed.
   const turns = readAllTurns(repo);
-  const running = findRunningTurns(repo, turns, workTree.clock.now());
-  const catalog = await workTree.timeline();
+  const running = findRunningTurns(repo, turns, project.clock.now());
+  const catalog = await project.timeline();
   catalog.refuseIfIncomplete();
   const dropped = await findDropped(catalog, options.drop ?? []);
   const present = [
@@ -120,16 +119,16 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
 
   const droppedIds = new Set(dropped.map(({ id }) => id));
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
-  const referred = await referredToFromOutside(workTree);
+  const referred = await referredToFromOutside(project);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
-    keepTurnsWhole(turns, running, judge(workTree, judged, options, losses, referred));
+    keepTurnsWhole(turns, running, judge(project, judged, options, losses, referred));
   let losses = await judgeLosses(repo, catalog, checkpoints, judgeBy(new Map()));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
   if (!options.drop?.length) {
     const gone = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint.id)));
     const staying = (await catalog.load(catalog.allRefs())).filter(({ id }) => !gone.has(id));
-    const { maxDisk } = workTree.settings();
+    const { maxDisk } = project.settings();
     if ((await sizeOfCheckpoints(repo, staying)) > maxDisk) {
       // Any of them may go now, so each must be judged.
       losses = await judgeLosses(repo, catalog, checkpoints, []);
@@ -146,14 +145,14 @@ export async function pruneRefs(workTree: WorkTree, options: Omit<PruneOptions, 
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
   const lastCopies = doomed.flatMap(({ id }) => (hasRules(options) && losses.get(id) ? id : []));
   if (lastCopies.length > 0)
-    workTree.warn({
+    project.warn({
       message: `these rules remove the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
       hint: 'the default rules keep that for 90 days',
     });
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
   const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
   for (const { id } of doomed) left.delete(id);
-  const droppedTurns = findDroppedTurns(turns, left, workTree.clock.now());
+  const droppedTurns = findDroppedTurns(turns, left, project.clock.now());
   if (!options.dryRun) await removeTurns(repo, droppedTurns);
   return {
     removed: doomed.map(({ id }) => id),
@@ -210,7 +209,7 @@ async function judgeLosses(
 }
 
 function judge(
-  { repo, clock }: WorkTree,
+  { repo, clock }: Project,
   checkpoints: readonly Checkpoint[],
   options: Omit<PruneOptions, keyof RepoOptions>,
   losses: ReadonlyMap<string, boolean>,

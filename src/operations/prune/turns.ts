@@ -4,7 +4,7 @@ import { isCommitId } from '../../checkpoint/store/format.js';
 import type { Repository } from '../../git/repository.js';
 import { stateOf } from '../../state/state.js';
 import { DAY, MINUTE } from '../../support/units.js';
-import type { Turn } from '../../worktree/turns.js';
+import type { Turn } from '../../timeline/turns.js';
 import type { Verdict } from './retention.js';
 import { PERIOD_MS } from './retention.js';
 

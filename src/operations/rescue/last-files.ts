@@ -5,14 +5,14 @@ import { commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt, skippedAtLast } from '../../checkpoint/store/seen.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
-import type { Entry } from '../../git/entry.js';
-import { isFileEntry, isSameEntry, SUBMODULE } from '../../git/entry.js';
-import type { Head } from '../../git/head.js';
 import { withKeptSettings } from '../../git/mirror.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove } from '../../git/paths.js';
+import type { Head } from '../../git/refs/head.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { MINUTE } from '../../support/units.js';
 
 export interface LastFiles {

@@ -4,16 +4,16 @@ import type { Skip } from '../../checkpoint/scan/skipped.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
+import { isChosen } from '../../files/wanted.js';
 import { diffTrees } from '../../git/diff.js';
-import type { Entry } from '../../git/entry.js';
-import { sizesOf } from '../../git/objects.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import type { LeftOut } from '../../state/records.js';
 import type { RestoreResult } from './run.js';
-import { isChosen } from './wanted.js';
 
 export async function privateFilesOf(
   repo: Repository,

@@ -1,19 +1,19 @@
 // A restore and its undo reach into the repositories inside the work tree. Each saves and keeps its own record.
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
+import type { Project } from '../../project/project.js';
 import { toFailure } from '../../support/errors.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
 import type { RestoreResult } from './run.js';
 
 /** One repository's part. */
 export interface Part {
   path: RawPath;
-  run(inner: WorkTree, dryRun: boolean): Promise<RestoreResult>;
+  run(inner: Project, dryRun: boolean): Promise<RestoreResult>;
 }
 
 /** Each part's result, with paths from this work tree's root. One that fails is left, and the others go on. */
 async function runParts(
-  workTree: WorkTree,
+  project: Project,
   parts: readonly Part[],
   dryRun: boolean,
 ): Promise<Map<Part, Partial<RestoreResult>>> {
@@ -25,7 +25,7 @@ async function runParts(
       list.map(({ path, detail }) => ({ path: under(path), detail }));
     try {
       const { written, removed, blocked, uncovered, databases, commits } = await part.run(
-        await workTree.nested.open(part.path),
+        await project.nested.open(part.path),
         dryRun,
       );
       const lists = { written: written.map(under), removed: removed.map(under), databases: databases.map(under) };
@@ -44,15 +44,15 @@ async function runParts(
  * `own` takes first holds the whole project as it was.
  */
 export async function withParts(
-  workTree: WorkTree,
+  project: Project,
   parts: readonly Part[],
   dryRun: boolean,
   own: (changing: RawPath[]) => Promise<RestoreResult>,
 ): Promise<RestoreResult> {
-  const planned = await runParts(workTree, parts, true);
+  const planned = await runParts(project, parts, true);
   const changing = parts.filter((part) => planned.get(part)?.written?.length || planned.get(part)?.removed?.length);
   const result = await own(changing.map(({ path }) => path));
-  const done = [...new Map([...planned, ...(dryRun ? [] : await runParts(workTree, changing, false))]).values()];
+  const done = [...new Map([...planned, ...(dryRun ? [] : await runParts(project, changing, false))]).values()];
   // Their own results speak for them.
   const isOutside = ({ path }: { path: string }): boolean => !parts.some((part) => isWithin(path, toText(part.path)));
   return {

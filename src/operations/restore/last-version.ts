@@ -4,20 +4,20 @@ import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
 import { findRenames } from '../../git/diff.js';
-import type { Entry } from '../../git/entry.js';
-import { FOLDER, isSameEntry } from '../../git/entry.js';
 import { listCommits, readCommits } from '../../git/history.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { FOLDER, isSameEntry } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { shellWord } from '../../platform/shell.js';
+import { hintIfInside } from '../../project/nested.js';
+import type { Project } from '../../project/project.js';
 import { inPages } from '../../support/async.js';
 import { GitbakError, type Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { SECOND } from '../../support/units.js';
-import { hintIfInside } from '../../worktree/nested.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
 
 type Versions = Map<RawPath, Entry>;
 
@@ -34,12 +34,8 @@ const MOST_COMMITS = 20;
 export class NotInCheckpoint extends GitbakError {}
 
 /** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version. */
-export async function findLastVersion(
-  workTree: WorkTree,
-  catalog: Catalog,
-  paths: readonly RawPath[],
-): Promise<string> {
-  const { repo } = workTree;
+export async function findLastVersion(project: Project, catalog: Catalog, paths: readonly RawPath[]): Promise<string> {
+  const { repo } = project;
   const [first] = paths;
   if (first === undefined) {
     throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
@@ -47,7 +43,7 @@ export async function findLastVersion(
   const inside = hintIfInside(repo, paths, 'restore');
   if (inside) throw new GitbakError('usage', 'a path in another repository needs a WHEN here', { hint: inside });
 
-  const snapshot = await workTree.snapshot();
+  const snapshot = await project.snapshot();
   const present = await versionsIn(new Trees(repo), [snapshot.private?.tree.oid, snapshot.tree.oid], paths);
   const found = new Map<RawPath, State>();
   for await (const state of statesOf(repo, catalog, snapshot.head.commit, paths)) {
@@ -100,12 +96,12 @@ export async function formerNames(
 }
 
 /** Its hint leads to a checkpoint that does hold the path, if there is one. */
-export async function notInCheckpoint(workTree: WorkTree, source: Checkpoint, path: RawPath): Promise<GitbakError> {
-  const { repo } = workTree;
+export async function notInCheckpoint(project: Project, source: Checkpoint, path: RawPath): Promise<GitbakError> {
+  const { repo } = project;
   const why = leftOutAt(repo, source).skipped.some((each) => isWithin(path, each)) ? ', which skipped it' : '';
-  const [moved] = await formerNames(repo, source, (await workTree.snapshot()).tree.oid, [path]);
+  const [moved] = await formerNames(repo, source, (await project.snapshot()).tree.oid, [path]);
   if (moved) return new NotInCheckpoint('refused', moved.message, moved);
-  const last = await findLastVersion(workTree, await workTree.timeline(), [path]).catch(() => undefined);
+  const last = await findLastVersion(project, await project.timeline(), [path]).catch(() => undefined);
   const onDisk = shellWord(join(repo.root, toText(path)));
   return new NotInCheckpoint('refused', `${quoted(toText(path))} is not in checkpoint ${source.id}${why}`, {
     hint: last

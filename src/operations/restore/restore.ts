@@ -3,26 +3,26 @@ import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
-import type { CommitLine } from '../../git/commit.js';
+import { restoreCopy } from '../../files/copy.js';
+import { type Hunk, HunkPicker } from '../../files/hunks.js';
+import { respell } from '../../files/names.js';
+import type { Plan, Step } from '../../files/steps.js';
+import { isOpenDatabase, wantedSteps } from '../../files/wanted.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { Trees } from '../../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
-import { Trees } from '../../git/tree.js';
 import { uniqueName } from '../../platform/files.js';
+import { nestedStatesOf, pathsInside, whenOf } from '../../project/nested.js';
+import { Project } from '../../project/project.js';
 import { GitbakError } from '../../support/errors.js';
-import { nestedStatesOf, pathsInside, whenOf } from '../../worktree/nested.js';
-import { resolveSavedPaths } from '../../worktree/paths.js';
-import { WorkTree } from '../../worktree/work-tree.js';
-import { restoreCopy } from './copy.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
 import { findUncovered, privateFilesOf } from './held.js';
-import { type Hunk, HunkPicker } from './hunks.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
-import { respell } from './names.js';
-import type { Plan, Step } from './plan.js';
 import { carryOut, type RestoreResult } from './run.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
-import { isOpenDatabase, wantedSteps } from './wanted.js';
 
 export interface RestoreOptions extends UndoOptions {
   /** A WHEN. It may be left out if there are `paths`, and then means their last different version. */
@@ -46,43 +46,32 @@ export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: s
   const { to, pick, dryRun = false } = options;
   if (to !== undefined && pick)
     throw new GitbakError('usage', '--to copies whole files, so it does not go with -p', { hint: 'leave one out' });
-  const workTree = await WorkTree.open(options);
-  const catalog = await workTree.timeline();
-  const paths = await resolveSavedPaths(workTree.repo, catalog, options);
-  const when = options.when ?? (await findLastVersion(workTree, catalog, paths));
+  const project = await Project.open(options);
+  const catalog = await project.timeline();
+  const paths = await resolveSavedPaths(project.repo, catalog, options);
+  const when = options.when ?? (await findLastVersion(project, catalog, paths));
   if (to !== undefined)
-    return restoreCopy(
-      workTree,
-      await workTree.find(catalog, when),
-      paths,
-      to && resolve(options.repoPath, to),
-      dryRun,
-    );
+    return restoreCopy(project, await project.find(catalog, when), paths, to && resolve(options.repoPath, to), dryRun);
   const batch = uniqueName();
-  if (!pick) return restoreIn(workTree, when, paths, { dryRun, batch });
+  if (!pick) return restoreIn(project, when, paths, { dryRun, batch });
 
   // The questions come in a dry run, so that no lock is held while the user thinks.
-  const picker = new HunkPicker(workTree.repo.root, pick);
-  const plan = await restoreIn(workTree, when, paths, { dryRun: true, batch, picker });
+  const picker = new HunkPicker(project.repo.root, pick);
+  const plan = await restoreIn(project, when, paths, { dryRun: true, batch, picker });
   picker.stopAsking();
-  return dryRun ? plan : restoreIn(workTree, plan.source, paths, { dryRun, batch, picker });
+  return dryRun ? plan : restoreIn(project, plan.source, paths, { dryRun, batch, picker });
 }
 
-function restoreIn(
-  workTree: WorkTree,
-  when: string,
-  paths: readonly RawPath[],
-  manner: Manner,
-): Promise<RestoreResult> {
+function restoreIn(project: Project, when: string, paths: readonly RawPath[], manner: Manner): Promise<RestoreResult> {
   const { dryRun, batch, picker } = manner;
-  const { repo } = workTree;
-  return workTree.change(
+  const { repo } = project;
+  return project.change(
     async () => {
       refuseWhileCommitting(repo);
-      const catalog = await workTree.timeline();
-      const source = await workTree.find(catalog, when);
+      const catalog = await project.timeline();
+      const source = await project.find(catalog, when);
       const leftOut = leftOutAt(repo, source);
-      const parts = (await nestedStatesOf(workTree, source)).flatMap((state): Part[] => {
+      const parts = (await nestedStatesOf(project, source)).flatMap((state): Part[] => {
         const { path } = state;
         const inside = pathsInside(toRawPath(path), paths);
         return inside
@@ -97,10 +86,10 @@ function restoreIn(
       });
       const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
       const privateFiles = await privateFilesOf(repo, catalog, source);
-      return withParts(workTree, parts, dryRun, async (nested) => {
+      return withParts(project, parts, dryRun, async (nested) => {
         let commits: CommitLine[] = [];
         let present: Snapshot | undefined;
-        const result = await carryOut(workTree, catalog, {
+        const result = await carryOut(project, catalog, {
           verb: 'restore',
           source: source.id,
           dryRun,
@@ -108,7 +97,7 @@ function restoreIn(
           private: [...privateFiles.keys()],
           async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
             await checkPathsExist(
-              workTree,
+              project,
               (await respell(repo, snapshot, source.tree, ownPaths)).filter(
                 (path) =>
                   ![...parts.map((part) => part.path), ...privateFiles.keys()].some((each) => isWithin(each, path)),
@@ -126,7 +115,7 @@ function restoreIn(
             const steps = (await picker?.narrow(repo, source.id, plan)) ?? plan.steps;
             present = snapshot;
             if (steps.some(({ path, to }) => !to && paths.includes(path)))
-              for (const warning of await formerNames(repo, source, snapshot.tree.oid, paths)) workTree.warn(warning);
+              for (const warning of await formerNames(repo, source, snapshot.tree.oid, paths)) project.warn(warning);
             commits = await findUndoneCommits(repo, source, snapshot, steps);
             return steps;
           },
@@ -145,16 +134,16 @@ function restoreIn(
 }
 
 async function checkPathsExist(
-  workTree: WorkTree,
+  project: Project,
   paths: readonly RawPath[],
   source: Checkpoint,
   present: Snapshot,
 ): Promise<void> {
-  const reader = new Trees(workTree.repo);
+  const reader = new Trees(project.repo);
   let unknown = paths.filter((path) => path !== '');
   for (const tree of [source.tree, present.tree.oid]) {
     const found = unknown.length > 0 ? await reader.lookUp(tree, unknown) : new Map();
     unknown = unknown.filter((path) => !found.has(path));
   }
-  if (unknown[0] !== undefined) throw await notInCheckpoint(workTree, source, unknown[0]);
+  if (unknown[0] !== undefined) throw await notInCheckpoint(project, source, unknown[0]);
 }

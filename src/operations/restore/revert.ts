@@ -1,34 +1,34 @@
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import { leftOutAt } from '../../checkpoint/store/seen.js';
-import type { CommitLine } from '../../git/commit.js';
+import { respell } from '../../files/names.js';
+import type { Reversed } from '../../files/reverse.js';
+import { reverse } from '../../files/reverse.js';
+import type { Plan, Step } from '../../files/steps.js';
+import { isChosen, withObjections } from '../../files/wanted.js';
 import type { TreeChange } from '../../git/diff.js';
-import { SUBMODULE } from '../../git/entry.js';
+import { findFiltered } from '../../git/index/status.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
-import { findFiltered } from '../../git/status.js';
 import { uniqueName } from '../../platform/files.js';
+import { Project } from '../../project/project.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import { resolveSavedPaths } from '../../worktree/paths.js';
-import { WorkTree } from '../../worktree/work-tree.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
 import type { ChangeInside } from '../log/inside.js';
 import { findChangesInside } from '../log/inside.js';
 import type { Ends, TurnSummary } from '../log/turns.js';
 import { findUncovered } from './held.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
-import { respell } from './names.js';
-import type { Plan, Step } from './plan.js';
-import type { Reversed } from './reverse.js';
-import { reverse } from './reverse.js';
 import type { RestoreResult } from './run.js';
 import { carryOut } from './run.js';
 import type { Stretch, Target } from './target.js';
 import { findTarget, targetBetween } from './target.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
-import { isChosen, withObjections } from './wanted.js';
 
 export interface RevertOptions extends UndoOptions {
   /** A WHEN, such as a turn, or `FROM..TO` for all that changed after FROM, up to TO. */
@@ -61,13 +61,13 @@ const MOST_NAMED = 20;
 
 /** Takes the change of a checkpoint, a range or a turn out of the files, and keeps all other edits. `undo` reverses it. */
 export async function revert(options: RevertOptions): Promise<RevertResult> {
-  const workTree = await WorkTree.open(options);
-  const catalog = await workTree.timeline();
-  const paths = await resolveSavedPaths(workTree.repo, catalog, options);
-  const target = await findTarget(workTree, catalog, options.when);
+  const project = await Project.open(options);
+  const catalog = await project.timeline();
+  const paths = await resolveSavedPaths(project.repo, catalog, options);
+  const target = await findTarget(project, catalog, options.when);
   const { dryRun = false, conflictMarkers = false } = options;
   const manner = { dryRun, conflictMarkers, batch: uniqueName(), prefix: '', conflicts: new Set<string>() };
-  const result = await revertIn(workTree, target, paths, manner);
+  const result = await revertIn(project, target, paths, manner);
   return {
     ...result,
     since: target.stretches[0]?.earlier.id ?? '',
@@ -76,19 +76,14 @@ export async function revert(options: RevertOptions): Promise<RevertResult> {
   };
 }
 
-function revertIn(
-  workTree: WorkTree,
-  target: Target,
-  paths: readonly RawPath[],
-  manner: Manner,
-): Promise<RestoreResult> {
-  const { repo } = workTree;
+function revertIn(project: Project, target: Target, paths: readonly RawPath[], manner: Manner): Promise<RestoreResult> {
+  const { repo } = project;
   const { name, stretches } = target;
   const [{ earlier }, { later }] = [stretches[0], stretches.at(-1)] as [Stretch, Stretch];
   const { dryRun, batch, prefix, conflicts } = manner;
   const work = async (): Promise<RestoreResult> => {
     refuseWhileCommitting(repo);
-    const parts = await partsInside(workTree, target, paths, manner);
+    const parts = await partsInside(project, target, paths, manner);
     const reversals = stretches.toReversed().map((each) => ({
       tree: each.later.tree,
       changes: [...each.edits.filter((edit) => !isSubmodule(edit)), ...each.privateEdits],
@@ -144,14 +139,14 @@ function revertIn(
         repo,
         steps.flatMap((step) => (step.from ? step.path : [])),
       ))
-        workTree.warn({
+        project.warn({
           message: `${quoted(toText(path))} has a clean filter; what that strips is not merged, and only undo gives it back`,
         });
       return steps;
     };
-    return withParts(workTree, parts, dryRun, async (nested) => {
+    return withParts(project, parts, dryRun, async (nested) => {
       const job = { source: name, dryRun, inside: { nested, batch }, private: privatePaths, wantedFrom, onPlanned };
-      const result = await carryOut(workTree, await workTree.timeline(), { verb: 'revert', ...job });
+      const result = await carryOut(project, await project.timeline(), { verb: 'revert', ...job });
       // A file that was skipped at either end may have been changed, or destroyed, without a trace.
       const skipped = [earlier, later].flatMap((end) => leftOutAt(repo, end).skipped);
       const uncovered = findUncovered({ skipped }, [], paths).filter(
@@ -160,22 +155,22 @@ function revertIn(
       return { ...result, uncovered, checkpoint: later, commits };
     });
   };
-  return workTree.change(work, { dryRun });
+  return project.change(work, { dryRun });
 }
 
 async function partsInside(
-  workTree: WorkTree,
+  project: Project,
   { name, stretches }: Target,
   paths: readonly RawPath[],
   manner: Manner,
 ): Promise<Part[]> {
   const byPath = new Map<RawPath, ChangeInside[]>();
   for (const { earlier, later, edits } of stretches)
-    for (const change of await findChangesInside(workTree, [earlier, later], edits, paths))
+    for (const change of await findChangesInside(project, [earlier, later], edits, paths))
       byPath.set(change.path, [...(byPath.get(change.path) ?? []), change]);
   return [...byPath].map(([path, changes]) => ({
     path,
-    async run(inner: WorkTree, dryRun: boolean): Promise<RestoreResult> {
+    async run(inner: Project, dryRun: boolean): Promise<RestoreResult> {
       const [catalog, steps] = [await inner.timeline(), [] as Ends[]];
       for (const { ends } of changes) {
         const { from, to } = await ends(inner);

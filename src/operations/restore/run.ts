@@ -2,25 +2,25 @@ import { statSync } from 'node:fs';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import type { CommitLine } from '../../git/commit.js';
+import { applySteps } from '../../files/apply.js';
+import { recordSteps, useOriginals, writeUndoRecord } from '../../files/originals.js';
+import { type Plan, planRestore, type Step } from '../../files/steps.js';
+import { isOpenDatabase } from '../../files/wanted.js';
 import { exactPattern } from '../../git/ignore-rules.js';
-import { sizesOnDisk } from '../../git/objects.js';
+import { checkOutFiles } from '../../git/index/scratch-index.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { sizesOnDisk } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { ATTRIBUTES_FILE, ruleFilesFor, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { checkOutFiles } from '../../git/scratch-index.js';
-import { Trees } from '../../git/tree.js';
 import { HELD_OPEN } from '../../platform/held.js';
+import type { Project } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import type { WorkTree } from '../../worktree/work-tree.js';
 import { noteLoss } from '../prune/loss.js';
-import { applySteps } from './files.js';
-import { type Plan, planRestore, type Step } from './plan.js';
-import { recordSteps, useOriginals, writeUndoRecord } from './undo-record.js';
-import { isOpenDatabase } from './wanted.js';
 
 export interface RestoreResult {
   /** The id of the checkpoint that the files came from. */
@@ -58,16 +58,16 @@ export interface Job {
 }
 
 /** Saves the work tree, and then changes its files. The caller holds the work lock. */
-export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): Promise<RestoreResult> {
-  const { repo } = workTree;
+export async function carryOut(project: Project, catalog: Catalog, job: Job): Promise<RestoreResult> {
+  const { repo } = project;
   const { source, dryRun = false } = job;
   const state = stateOf(repo);
   // The safety checkpoint joins the latest session, so that numbers mean afterwards what they meant before.
   const latest = await catalog.newest();
-  if (!dryRun) await workTree.prepareVault();
+  if (!dryRun) await project.prepareVault();
   const isHidden = repo.vault && holdsHidden(repo.vault) && catalog.refWithId(latest?.id ?? '')?.isInVaultOnly;
   const given = { hidden: isHidden || undefined, private: job.private?.map((path) => exactPattern(toText(path))) };
-  const checkpointer = await workTree.checkpointer(catalog, latest?.session, given);
+  const checkpointer = await project.checkpointer(catalog, latest?.session, given);
   checkpointer.skipNumbersUpTo(latest?.number ?? 0);
   // Only a newer gitbak's record makes this fail, and it must do so before any file is touched.
   state.undo.read();
@@ -91,7 +91,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
     const databases = steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? toText(path) : []));
     let before: string | null = null;
     if (!dryRun && (steps.length > 0 || job.inside?.nested?.length)) {
-      workTree.beforeChange(steps.map(({ path }) => toText(path)));
+      project.beforeChange(steps.map(({ path }) => toText(path)));
       // Everything that can fail comes before the first file is touched.
       const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
       await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
@@ -103,8 +103,8 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       }[job.verb];
       before = (await checkpointer.hold(snapshot, { label, reason: 'restore' })).id;
       await noteLoss(repo, before);
-      const failure = await workTree.vault.update();
-      if (failure) workTree.warn(failure);
+      const failure = await project.vault.update();
+      if (failure) project.warn(failure);
       const privatePaths = steps.flatMap(({ path }) =>
         job.private?.includes(path) || snapshot.private?.entries.has(path) ? path : [],
       );
@@ -120,7 +120,7 @@ export async function carryOut(workTree: WorkTree, catalog: Catalog, job: Job): 
       for (const [path, why] of failed) blocked.set(path, why);
       // So must one that could not change a file. The old record has the only exact copy of that.
       if (job.verb === 'undo' && (failed.size > 0 || [...blocked.values()].includes(HELD_OPEN)))
-        workTree.warn({
+        project.warn({
           message: 'the undo is not finished',
           hint: 'once the cause is gone, finish it with: gitbak undo',
         });

@@ -1,22 +1,22 @@
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { FOLDER } from '../../git/entry.js';
+import type { Plan, Step } from '../../files/steps.js';
+import { isOpenDatabase } from '../../files/wanted.js';
+import { FOLDER } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
 import { toText } from '../../git/paths.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
 import { shellWord } from '../../platform/shell.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
 import type { Part } from './inside.js';
 import { withParts } from './inside.js';
-import type { Plan, Step } from './plan.js';
 import type { RestoreResult } from './run.js';
 import { carryOut } from './run.js';
-import { isOpenDatabase } from './wanted.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -27,12 +27,12 @@ const MOST_NAMED = 10;
 
 /** Reverses the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoOptions): Promise<RestoreResult> {
-  return undoIn(await WorkTree.open(options), options.dryRun ?? false);
+  return undoIn(await Project.open(options), options.dryRun ?? false);
 }
 
-function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
-  const { repo } = workTree;
-  return workTree.change(
+function undoIn(project: Project, dryRun: boolean): Promise<RestoreResult> {
+  const { repo } = project;
+  return project.change(
     async () => {
       refuseWhileCommitting(repo);
       const record = readRecord(repo);
@@ -41,7 +41,7 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
       const parts = nested.map(
         (path): Part => ({
           path,
-          async run(inner: WorkTree, isDry: boolean): Promise<RestoreResult> {
+          async run(inner: Project, isDry: boolean): Promise<RestoreResult> {
             const own = stateOf(inner.repo).undo.read();
             if (own && own.batch === batch) return undoIn(inner, isDry);
             throw new GitbakError('refused', 'its last restore is not this one');
@@ -65,11 +65,11 @@ function undoIn(workTree: WorkTree, dryRun: boolean): Promise<RestoreResult> {
           MOST_NAMED,
         );
         if (edited.length > 0)
-          workTree.warn({ message: `this also takes out later changes to ${names}, once it has saved them` });
+          project.warn({ message: `this also takes out later changes to ${names}, once it has saved them` });
         return plan.steps;
       };
-      return withParts(workTree, parts, dryRun, async (changing) =>
-        carryOut(workTree, await workTree.timeline(), {
+      return withParts(project, parts, dryRun, async (changing) =>
+        carryOut(project, await project.timeline(), {
           verb: 'undo',
           source: before,
           private: record.private,

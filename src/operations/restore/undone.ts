@@ -1,14 +1,14 @@
 import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { recognize } from '../../checkpoint/store/format.js';
-import type { CommitLine } from '../../git/commit.js';
-import { lineOf } from '../../git/commit.js';
+import type { Step } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
-import { isSameEntry } from '../../git/entry.js';
 import { listCommits, readCommits } from '../../git/history.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { lineOf } from '../../git/objects/commit.js';
+import { isSameEntry } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
 import type { Repository } from '../../git/repository.js';
-import { Trees } from '../../git/tree.js';
-import type { Step } from './plan.js';
 
 const COMMITS_SEARCHED = 1000;
 

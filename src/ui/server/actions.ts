@@ -4,10 +4,10 @@ import { revert } from '../../operations/restore/revert.js';
 import type { RestoreResult } from '../../operations/restore/run.js';
 import { undo } from '../../operations/restore/undo.js';
 import { stampOf } from '../../platform/files.js';
+import type { RepoOptions } from '../../project/project.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
 import type { Action, Outcome, Preview } from '../protocol.js';
 
 /** The command's own words, so that the page says just what it does. */

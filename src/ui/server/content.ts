@@ -1,22 +1,22 @@
 // What the page shows of a change or a file. What is too large for it gets a note.
 
 import { readFileSync } from 'node:fs';
+import { kindOnDisk } from '../../files/steps.js';
 import { LARGEST_COMPARED } from '../../git/diff.js';
 import { totalLines } from '../../git/line-counts.js';
 import { isUnsafePath, onDisk } from '../../git/paths.js';
 import { diff } from '../../operations/diff.js';
 import { NotInCheckpoint } from '../../operations/restore/last-version.js';
-import { kindOnDisk } from '../../operations/restore/plan.js';
 import { show, showFile } from '../../operations/show.js';
 import { statIfPresent } from '../../platform/files.js';
 import { shellWord } from '../../platform/shell.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import type { Warning } from '../../support/errors.js';
 import { plural } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import { resolvePaths } from '../../worktree/paths.js';
-import { isTurnWhen } from '../../worktree/turns.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
+import { resolvePaths } from '../../timeline/paths.js';
+import { isTurnWhen } from '../../timeline/turns.js';
 import type { Comparison, Content, Selection } from '../protocol.js';
 
 const ABSENT = 'The file is not there on this side.';
@@ -103,7 +103,7 @@ async function readSaved(options: RepoOptions, when: string, path: string): Prom
 }
 
 async function readPresent(options: RepoOptions, name: string): Promise<Buffer | string> {
-  const { repo } = await WorkTree.open(options, 'read');
+  const { repo } = await Project.open(options, 'read');
   const [path = ''] = resolvePaths(repo, { ...options, paths: [name] });
   // Neither through a symlink, nor into the git directory.
   const stats =

@@ -1,13 +1,13 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { holdsRepository } from '../../git/paths.js';
-import { stampOfHeadMoves } from '../../git/reflog.js';
+import { stampOfHeadMoves } from '../../git/refs/reflog.js';
 import { status } from '../../operations/status.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { plural, quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
-import { WorkTree } from '../../worktree/work-tree.js';
 import type { Health, Version } from '../protocol.js';
 
 /** The work trees that the page may open. */
@@ -15,7 +15,7 @@ export class Projects {
   readonly #find: () => Promise<string[]>;
   readonly #open: (root: string) => Promise<RepoOptions>;
   readonly #known = new Set<string>();
-  readonly #seen = new Map<string, { workTree: WorkTree; catalog: Catalog; stamp: string }>();
+  readonly #seen = new Map<string, { project: Project; catalog: Catalog; stamp: string }>();
 
   /** The first that `find` gives is the one that the page opens with. `open` gives the settings that a command would have there. */
   constructor(find: () => Promise<string[]>, open: (root: string) => Promise<RepoOptions>) {
@@ -58,13 +58,13 @@ export class Projects {
     const root = this.#rootFor(named);
     let seen = this.#seen.get(root);
     if (!seen || seen.stamp !== seen.catalog.stampNow()) {
-      const workTree = await WorkTree.open(await this.optionsFor(root), 'read');
+      const project = await Project.open(await this.optionsFor(root), 'read');
       // Before the refs are read, so that no change falls between the two.
       const stamp = seen?.catalog.stampNow() ?? '';
-      seen = { workTree, stamp, catalog: await workTree.timeline() };
+      seen = { project, stamp, catalog: await project.timeline() };
       this.#seen.set(root, seen);
     }
-    const { repo, session } = seen.workTree;
+    const { repo, session } = seen.project;
     const stamp = [
       seen.catalog.fingerprint(),
       stampOfHeadMoves(repo),

@@ -1,8 +1,8 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { logPages } from '../../operations/log/log.js';
 import { turns } from '../../operations/log/turns.js';
+import type { RepoOptions } from '../../project/project.js';
 import { GitbakError } from '../../support/errors.js';
-import type { RepoOptions } from '../../worktree/work-tree.js';
 import type { Row, Selection } from '../protocol.js';
 import type { Wording } from './actions.js';
 import { apply, preview, readAction } from './actions.js';

@@ -1,0 +1,97 @@
+// Which checkpoints must not leave the machine. A push sends a commit's whole history, so that counts too.
+
+import { join } from 'node:path';
+import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
+import type { NewSecret } from '../../checkpoint/store/format.js';
+import {
+  CHECKPOINT_REFS,
+  checkpointRef,
+  contentsOf,
+  isShadowSession,
+  SECRETS_FILTER,
+} from '../../checkpoint/store/format.js';
+import { seeingClone } from '../../git/bare.js';
+import { listCommits, readCommits } from '../../git/history.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { toText } from '../../git/paths.js';
+import { refsContaining } from '../../git/refs/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { shellWord } from '../../platform/shell.js';
+import type { RemoteState } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import type { Warning } from '../../support/errors.js';
+import { plural, quoted, withoutCredentials } from '../../support/text.js';
+
+/** Checkpoints that were not sent, and why. */
+export interface Withheld extends Warning {
+  ids: string[];
+}
+
+/** The ids of the checkpoints that are one of these commits, or descend from one. */
+export async function withDescendants(
+  repo: Repository,
+  refs: readonly CheckpointRef[],
+  commits: readonly string[],
+): Promise<string[]> {
+  const given = new Set(commits);
+  // No commit is made on top of a shadow checkpoint, and there may be thousands of those.
+  const leaves = new Set(refs.flatMap(({ session, commit }) => (isShadowSession(session) ? commit : [])));
+  const roots = await sizesOf(
+    repo,
+    commits.filter((commit) => !leaves.has(commit)),
+  );
+  const places =
+    repo.vault && refs.some(({ isInVaultOnly }) => isInVaultOnly) ? [repo, seeingClone(repo.vault, repo)] : [repo];
+  const descendants = new Set(
+    (await Promise.all(places.map((place) => refsContaining(place, [CHECKPOINT_REFS], [...roots.keys()])))).flat(),
+  );
+  return refs.flatMap(({ id, commit }) => (given.has(commit) || descendants.has(checkpointRef(id)) ? id : []));
+}
+
+/** The secrets in these checkpoints and in their history, short of the commits in `sent`, each with its commits. */
+export async function findSecrets(
+  repo: Repository,
+  refs: readonly CheckpointRef[],
+  sent: readonly string[],
+): Promise<{ commit: string; secrets: readonly NewSecret[] }[]> {
+  const marked = await listCommits(
+    repo,
+    refs.map(({ commit }) => commit),
+    { not: sent, matching: SECRETS_FILTER },
+  );
+  return (await readCommits(repo, marked)).flatMap((commit) =>
+    commit ? { commit: commit.oid, secrets: contentsOf(commit).secrets } : [],
+  );
+}
+
+export async function findWithheld(
+  repo: Repository,
+  { remote, allowed = [] }: RemoteState,
+  refs: readonly CheckpointRef[],
+  found: Awaited<ReturnType<typeof findSecrets>>,
+): Promise<Withheld[]> {
+  const isBarred = ({ fingerprint }: NewSecret): boolean => !allowed.includes(fingerprint);
+  const barred = found.filter(({ secrets }) => secrets.some(isBarred));
+  const paths = [...new Set(barred.flatMap(({ secrets }) => secrets.filter(isBarred).map(({ path }) => path)))];
+  const forgotten = stateOf(repo).forgotten.read();
+  const forgottenPaths = forgotten?.paths.map((path) => shellWord(join(repo.root, toText(path))));
+  const causes = [
+    {
+      commits: barred.map(({ commit }) => commit),
+      why: `${paths.map(quoted).join(', ')} gained a secret`,
+      hint: `take it out with gitbak forget, or to send it all the same, run: gitbak push ${shellWord(withoutCredentials(remote))} --allow-secrets`,
+    },
+    {
+      commits: forgotten?.commits ?? [],
+      why: "their branch's history holds a file that you had gitbak forget",
+      hint: `to take it out of these too, run: gitbak forget -- ${forgottenPaths?.join(' ')}`,
+    },
+  ];
+  const withheld: Withheld[] = [];
+  for (const { commits, why, hint } of refs.length > 0 ? causes : []) {
+    const ids = await withDescendants(repo, refs, commits);
+    if (ids.length > 0)
+      withheld.push({ ids, message: `${plural(ids.length, 'checkpoint')} not pushed, because ${why}`, hint });
+  }
+  return withheld;
+}

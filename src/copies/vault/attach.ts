@@ -1,0 +1,197 @@
+// Ties a clone to its vault: the one that it had before a move, or a new one.
+
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
+import { attachVault, bareAt, initBare, withoutVault } from '../../git/bare.js';
+import { inodeOfClone, isWholeAt, placeOfClone } from '../../git/git-dir.js';
+import { addPatterns } from '../../git/ignore-rules.js';
+import { withKeptSettings } from '../../git/mirror.js';
+import { describeObjects } from '../../git/objects/objects.js';
+import { listAllRefs } from '../../git/refs/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { deviceOf } from '../../platform/disk.js';
+import { removeTree } from '../../platform/files.js';
+import { defaultVaultFolder } from '../../platform/folders.js';
+import { isAnotherUsers } from '../../platform/owner.js';
+import { pathWithin } from '../../platform/paths.js';
+import { makePrivateFolder } from '../../platform/privacy.js';
+import type { SavingSettings } from '../../state/records.js';
+import { stateOf, VaultState } from '../../state/state.js';
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import { MINUTE } from '../../support/units.js';
+import type { ListedVault } from './list.js';
+import { fateOf, listVaults, updateRecord } from './list.js';
+import { isVaultsOwn } from './update.js';
+
+export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
+
+export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): string {
+  return vaultDir ?? defaultVaultFolder();
+}
+
+/** Has the repository read its vault too, if it has one. It makes none. */
+export async function findVault(repo: Repository): Promise<void> {
+  const link = stateOf(repo).vault.read();
+  const record = link?.path && isWholeAt(link.path) ? new VaultState(link.path).record.read() : undefined;
+  if (!link?.path || !record) return attachVault(repo, undefined);
+  const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
+  // With another inode it is a copy, or was moved to another file system.
+  const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
+  if (!isOwn && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
+  else attachVault(repo, isOwn ? link.path : undefined);
+  if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);
+  // At once after a move, or `rescue` would take the project for gone.
+  if (isOwn && record.gitFolder !== placeOfClone(repo).gitFolder)
+    await updateRecord(link.path, () => placeOfClone(repo));
+}
+
+/** A rescue took this clone for gone, and gave its vault to the rebuilt one. Two must not push under one name. */
+async function giveUpRemoteName(repo: Repository, formerVault: string): Promise<void> {
+  const { remotes } = stateOf(repo);
+  const [record, kept] = [remotes.read(), stateOf(withKeptSettings(bareAt(repo, formerVault))).remotes.read()];
+  if (record?.home && record.machine === kept?.machine) await remotes.update(() => ({ ...record, home: '' }));
+}
+
+/** Like `findVault`, and makes one if the settings ask for it. Tells whether it did. */
+export async function prepareVault(repo: Repository, settings: VaultSettings): Promise<boolean> {
+  const hasOwnContent = settings.hidden || !!settings.private?.length;
+  const wish = hasOwnContent || settings.vault;
+  const { root, device, gitFolder } = placeOfClone(repo);
+  const folder = vaultFolderOf(settings);
+  let isNew = false;
+  await findVault(repo);
+  if (settings.private?.length) await rememberPrivate(repo, settings.private);
+  if (!repo.vault && wish) {
+    if (pathWithin(root, folder) !== undefined)
+      throw noVault(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
+    // The clone has one vault, and its owner could not enter root's.
+    if (wish === 'auto' && isAnotherUsers(gitFolder)) {
+      await noteProblem(repo, 'the repository belongs to another user, whose own first session makes it');
+      return false;
+    }
+    // Links are free only there, and a copy of an encrypted disk must not land on a plain one unasked.
+    if (wish === 'auto' && !settings.vaultDir && deviceOf(folder) !== device) {
+      await noteProblem(
+        repo,
+        `${quoted(folder)} is on another file system; to keep one there all the same, add --vault`,
+      );
+      return false;
+    }
+    isNew = await makeVault(repo, folder);
+  }
+  const { vault } = repo;
+  const record = vault && hasOwnContent ? new VaultState(vault.root).record.read() : undefined;
+  const isHidden = record?.isHidden || settings.hidden;
+  if (vault && record && !(record.hasOwnContent && record.isHidden === isHidden))
+    await updateRecord(vault.root, () => ({ hasOwnContent, isHidden }));
+  if (vault && isNew) await updateRecord(vault.root, () => ({ private: stateOf(repo).vault.read()?.private }));
+  return isNew;
+}
+
+/** A file that was once private must not be saved in the open because a later command lacks the flag. */
+export async function rememberPrivate(repo: Repository, patterns: readonly string[]): Promise<void> {
+  const file = stateOf(repo).vault;
+  if (isDeepStrictEqual(file.read()?.private, patterns)) return;
+  const link = await file.update((known) => ({
+    path: null,
+    home: inodeOfClone(repo),
+    ...known,
+    private: addPatterns(known?.private ?? [], patterns),
+  }));
+  if (repo.vault) await updateRecord(repo.vault.root, () => ({ private: link.private }));
+}
+
+export async function adoptVault(repo: Repository, path: string): Promise<void> {
+  const place = placeOfClone(repo);
+  const record = await updateRecord(path, () => ({
+    ...place,
+    isBeside: deviceOf(path) === place.device,
+    goneDays: [],
+    isRescued: false,
+  }));
+  await stateOf(repo).vault.update((link) => {
+    const lost =
+      link?.path && link.path !== path && link.home === place.inode ? { path: link.path, at: Date.now() } : link?.lost;
+    return { path, home: place.inode, private: addPatterns(record.private ?? [], link?.private), lost };
+  });
+  attachVault(repo, path);
+}
+
+/** For `status`. Undefined takes the note away. */
+export async function noteProblem(repo: Repository, problem: string | undefined): Promise<void> {
+  const file = stateOf(repo).vault;
+  if (file.read()?.problem !== problem)
+    await file.update((link) => ({ path: null, home: inodeOfClone(repo), ...link, problem }));
+}
+
+/** False if the clone turns out to have one. */
+async function makeVault(repo: Repository, folder: string): Promise<boolean> {
+  // The sessions of several work trees may start at once.
+  const hold = await stateOf(repo).vaultLock.acquireOrFail({}, MINUTE);
+  try {
+    await findVault(repo);
+    if (repo.vault) return false;
+    const place = placeOfClone(repo);
+    const link = stateOf(repo).vault.read();
+    if (
+      link?.path &&
+      link.home === place.inode &&
+      !existsSync(dirname(link.path)) &&
+      dirname(link.path) !== defaultVaultFolder()
+    ) {
+      throw noVault(
+        `${quoted(dirname(link.path))} is not there; if it is on a disk, plug that in, and else make the folder`,
+      );
+    }
+    // Its link may have been deleted with the rest of gitbak's state.
+    for (const vault of listVaults(folder).filter(
+      ({ record }) => record.root === place.root && record.inode === place.inode,
+    )) {
+      if (!(await isHeirOf(repo, vault))) continue;
+      await adoptVault(repo, vault.path);
+      return false;
+    }
+    const name = basename(place.root)
+      .replace(/[^\w.-]+/g, '_')
+      .replace(/^\.+/, '')
+      .slice(0, 40);
+    const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
+    for (const each of [folder, path]) makePrivateFolder(each);
+    try {
+      await initBare(repo.git, path, repo.hash);
+      const head = { branch: null, commit: null };
+      await new VaultState(path).record.update(() => ({
+        ...place,
+        hash: repo.hash,
+        isBeside: true,
+        head,
+        stash: [],
+        updatedAt: 0,
+      }));
+      await adoptVault(repo, path);
+    } catch (error) {
+      removeTree(path);
+      throw error;
+    }
+    return true;
+  } finally {
+    hold.release();
+  }
+}
+
+/** Whether the vault's own clone is gone, and this one lacks nothing that it had. Taking it over then loses nothing. */
+async function isHeirOf(repo: Repository, { path, record, fate }: ListedVault): Promise<boolean> {
+  if (fate === 'present' || fate === 'unreachable' || record.hash !== repo.hash) return false;
+  const mirrored = [...(await listAllRefs(bareAt(repo, path)))].flatMap(([ref, oid]) =>
+    isVaultsOwn(ref) || (record.isHidden && ref.startsWith(CHECKPOINT_REFS)) ? [] : oid,
+  );
+  return (await describeObjects(withoutVault(repo), mirrored)).every(Boolean);
+}
+
+function noVault(why: string): GitbakError {
+  return new GitbakError('refused', why);
+}

@@ -1,0 +1,116 @@
+// After the clone's repack, the vault is the only one left with the old files. This keeps what it needs of them.
+
+import { PACKED_AT_BYTES } from '../../checkpoint/store/packing.js';
+import { seeingClone, storingApart, withoutVault } from '../../git/bare.js';
+import { isWhole, siblingsOf } from '../../git/git-dir.js';
+import { isPartial, linkObjects, storesOf } from '../../git/mirror.js';
+import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
+import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../../git/objects/object-files.js';
+import { readPack, writePack } from '../../git/objects/pack.js';
+import { hasAllOf } from '../../git/objects/verify.js';
+import { listAllRefs } from '../../git/refs/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { stampOf, statIfPresent } from '../../platform/files.js';
+import { stateOf, VaultState } from '../../state/state.js';
+import { pollUntil } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import { MINUTE, SECOND, sum } from '../../support/units.js';
+import { updateRecord } from './list.js';
+
+const LEAST_BYTES = 256 * 1024;
+const MOST_LOOSE = 1000;
+const QUIET_WAIT_MS = 10 * SECOND;
+// An own pack of this size is not written again each time.
+const SETTLED_BYTES = 128 * 1024 * 1024;
+
+/** `isForced` is for after refs were removed. It never removes an object that one of the vault's refs reaches. */
+export async function compactVault(repo: Repository, vault: Repository, { isForced = false } = {}): Promise<void> {
+  const clone = withoutVault(repo);
+  const record = new VaultState(vault.root).record.read();
+  if (!record || !isWhole(clone)) return;
+  const own = record.ownPacks ?? [];
+  const stores = storesOf(clone);
+  const loose = listLooseFiles(vault.objects, stores).map(oidOfFile);
+  const sharedPacks = stores.flatMap(packNames);
+  const isSettled = (name: string): boolean =>
+    !isForced && own.includes(name) && Number(packStats(vault, name)?.size) >= SETTLED_BYTES;
+  const unshared = packNames(vault.objects).filter((name) => !sharedPacks.includes(name));
+  const packs = unshared.filter((name) => !isSettled(name));
+  const bytes = sum(loose.map((oid) => Number(statIfPresent(loosePath(vault, oid))?.size ?? 0)));
+  const isDue =
+    packs.some((name) => !own.includes(name)) ||
+    loose.length >= MOST_LOOSE ||
+    bytes >= (record.hasOwnContent ? PACKED_AT_BYTES : LEAST_BYTES);
+  if (!isDue && !(isForced && packs.length + loose.length > 0)) return;
+
+  const hold = await stateOf(vault).packLock.acquire({}, isForced ? MINUTE : 0);
+  if (!hold) return;
+  try {
+    // Only now: this list is long, and most calls find nothing to do.
+    const shared = filesIn(stores);
+    // A hidden checkpoint that uses one of these touches its file, or has its ref once the work trees are quiet.
+    const stampOfPack = (name: string): string => String(packStats(vault, name)?.mtimeNs);
+    const stamps = new Map([
+      ...loose.map((oid) => [oid, stampOf(loosePath(vault, oid))] as const),
+      ...packs.map((name) => [name, stampOfPack(name)] as const),
+    ]);
+    if (record.hasOwnContent && !(await waitUntilQuiet(clone))) return;
+    const tips = [...(await listAllRefs(vault)).values()];
+    const flags = [
+      '--revs',
+      '--all',
+      '--local',
+      ...unshared.filter(isSettled).map((name) => `--keep-pack=${name}.pack`),
+    ];
+    const made = await writePack(
+      seeingClone(vault, clone),
+      vault.objects,
+      [],
+      isPartial(vault) ? [...flags, '--missing=allow-any'] : flags,
+    );
+    // The new pack lacks all that the clone has. That is safe only if the vault has each of those files too.
+    await linkObjects(clone, vault, record.unwanted);
+    const [linked, after] = [filesIn([vault.objects]), filesIn(storesOf(clone))];
+    if (!isWhole(clone) || [...shared].some((name) => !after.has(name) && !linked.has(name))) return;
+
+    const isUnneeded = (name: string): boolean => name !== made && !after.has(name);
+    if (made) await readPack(vault, made);
+    await verifyWithout(vault, tips, new Set([...packs, ...loose].filter(isUnneeded)));
+    for (const name of packs.filter(isUnneeded)) if (stampOfPack(name) === stamps.get(name)) removePack(vault, name);
+    for (const oid of loose.filter(isUnneeded))
+      if (stampOf(loosePath(vault, oid)) === stamps.get(oid)) removeLooseObject(vault, oid);
+    await updateRecord(vault.root, () => ({ ownPacks: [...unshared.filter(isSettled), made ?? []].flat() }));
+  } finally {
+    hold.release();
+  }
+}
+
+/** Throws unless git finds all that these commits reach in the vault's other files. */
+async function verifyWithout(vault: Repository, tips: readonly string[], files: ReadonlySet<string>): Promise<void> {
+  if (files.size === 0) return;
+  const state = stateOf(vault);
+  state.removeLeftovers();
+  await state.withScratchFolder('objects', async (objects) => {
+    const rest = storingApart(vault, objects);
+    await linkObjects(vault, rest, [...files]);
+    if (!(await hasAllOf(rest, tips, { isPartial: isPartial(vault) })))
+      throw new GitbakError('repository', 'its other files lack objects that it needs, so none was removed');
+  });
+}
+
+/** Tells whether a moment came at which no checkpoint was under way, in any work tree. */
+function waitUntilQuiet(clone: Repository): Promise<boolean> {
+  return pollUntil(
+    () => siblingsOf(clone).every((each) => !stateOf(each).workLock.holder()),
+    (waitedMs) => waitedMs < QUIET_WAIT_MS,
+  );
+}
+
+/** The loose objects by their ids, and the packs by their names. */
+function filesIn(stores: readonly string[]): Set<string> {
+  return new Set(stores.flatMap((store) => [...listLooseFiles(store).map(oidOfFile), ...packNames(store)]));
+}
+
+function packNames(store: string): string[] {
+  return listPacks(store).map(({ name }) => name);
+}

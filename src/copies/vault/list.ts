@@ -1,0 +1,133 @@
+// The vaults in one folder, and what has become of the clone of each.
+
+import { statSync } from 'node:fs';
+import { join } from 'node:path';
+import { isWholeAt } from '../../git/git-dir.js';
+import { deviceOf } from '../../platform/disk.js';
+import { listIfPresent, removeTree } from '../../platform/files.js';
+import { pathWithin } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
+import type { VaultRecord } from '../../state/records.js';
+import { VaultState, vaultLinkAt } from '../../state/state.js';
+import type { Warning } from '../../support/errors.js';
+import { GitbakError } from '../../support/errors.js';
+import { localTime, plural, quoted } from '../../support/text.js';
+
+/** `unreachable` means that the clone's disk is not there, which is no sign that the clone is gone. */
+export type Fate = 'present' | 'gone' | 'replaced' | 'unreachable';
+
+export interface ListedVault {
+  path: string;
+  record: VaultRecord;
+  fate: Fate;
+}
+
+/** A vault is removed once gitbak has run on this many days since its clone went. */
+const DAYS_KEPT = 30;
+
+const DAYS_WARNED = 7;
+
+/** The most recently updated first. One that cannot be read is passed over. */
+export function listVaults(folder: string): ListedVault[] {
+  const found = listIfPresent(folder).flatMap((name) => {
+    const path = join(folder, name);
+    try {
+      const record = isWholeAt(path) ? new VaultState(path).record.read() : undefined;
+      return record ? { path, record, fate: fateOf(path, record) } : [];
+    } catch {
+      return [];
+    }
+  });
+  return found.sort((one, other) => other.record.updatedAt - one.record.updatedAt);
+}
+
+export function isLost({ fate }: ListedVault): boolean {
+  return fate === 'gone' || fate === 'replaced';
+}
+
+export function daysLeft({ record }: ListedVault): number {
+  return Math.max(0, DAYS_KEPT - (record.goneDays?.length ?? 0));
+}
+
+export function fateOf(path: string, { gitFolder, inode, device, isBeside }: VaultRecord): Fate {
+  if (isWholeAt(gitFolder)) {
+    // A new repository is often given the very inode of the one that was deleted.
+    const link = vaultLinkAt(gitFolder);
+    return link?.path === path && link.home === inode && String(statSync(gitFolder, { bigint: true }).ino) === inode
+      ? 'present'
+      : 'replaced';
+  }
+  // A file system may get another number at each boot. If the vault was on the same one, it tells the present number.
+  return deviceOf(gitFolder) === (isBeside ? deviceOf(path) : device) ? 'gone' : 'unreachable';
+}
+
+/** What the user should know of the vaults whose clones are lost: those of this folder, and those about to go. */
+export function vaultWarnings(folder: string, root: string): Warning[] {
+  return listVaults(folder)
+    .filter(isLost)
+    .flatMap((vault) => {
+      const { record } = vault;
+      if (daysLeft(vault) <= DAYS_WARNED) return lastDaysWarning(record.root, daysLeft(vault));
+      const message =
+        'an earlier repository in this folder was replaced; its checkpoints are missing here, and safe in its vault';
+      return record.root === root && !record.isRescued ? { message, hint: rescueHint(root) } : [];
+    });
+}
+
+/** For a folder that is in no repository, if the one that it was in has left a vault. */
+export function lostRepositoryAt(folder: string, path: string): GitbakError | undefined {
+  const root = listVaults(folder).find(
+    ({ fate, record }) => fate === 'gone' && pathWithin(record.root, path) !== undefined,
+  )?.record.root;
+  if (root === undefined) return undefined;
+  return new GitbakError('repository', `the repository at ${quoted(root)} is gone`, { hint: rescueHint(root) });
+}
+
+/** Counts today for each vault whose clone is lost, and removes those whose days are up. Returns what to tell. */
+export async function expireVaults(folder: string, now: number): Promise<Warning[]> {
+  const today = localTime(now).slice(0, 10);
+  const warnings: Warning[] = [];
+  for (const vault of listVaults(folder)) {
+    const { path, record, fate } = vault;
+    const days = record.goneDays ?? [];
+    if (fate === 'unreachable' || (fate === 'present' ? days.length === 0 : days.includes(today))) continue;
+    if (fate !== 'present' && daysLeft(vault) === 0) {
+      removeVault(path);
+      warnings.push({
+        message: `${quoted(record.root)} has been gone for ${DAYS_KEPT} days of use, so its vault was removed`,
+      });
+      continue;
+    }
+    await updateRecord(path, () => ({ goneDays: fate === 'present' ? [] : [...days, today] }));
+    if (fate !== 'present' && daysLeft(vault) <= DAYS_WARNED)
+      warnings.push(lastDaysWarning(record.root, daysLeft(vault) - 1));
+  }
+  return warnings;
+}
+
+export function removeVault(path: string): void {
+  // First its record, so that a half-removed one is no vault.
+  new VaultState(path).record.remove();
+  removeTree(path);
+}
+
+export function updateRecord(
+  path: string,
+  change: (record: VaultRecord) => Partial<VaultRecord>,
+): Promise<VaultRecord> {
+  return new VaultState(path).record.update((record) => {
+    if (!record) throw new GitbakError('repository', `the vault at ${quoted(path)} is gone`);
+    return { ...record, ...change(record) };
+  });
+}
+
+function lastDaysWarning(root: string, days: number): Warning {
+  return {
+    message: `${quoted(root)} is gone, and its vault will be removed after ${plural(days, 'more day')} of use`,
+    hint: rescueHint(root),
+  };
+}
+
+function rescueHint(root: string): string {
+  return `to get it back, run: gitbak rescue ${shellWord(root)}`;
+}

@@ -1,0 +1,189 @@
+// Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
+import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { presentState } from '../../checkpoint/store/seen.js';
+import { seeingClone, withoutVault } from '../../git/bare.js';
+import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
+import { isPartial, keepSettings, linkLargeFiles, linkObjects } from '../../git/mirror.js';
+import { isComplete } from '../../git/objects/verify.js';
+import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
+import { readMainHead } from '../../git/refs/head.js';
+import { clearRefLock } from '../../git/refs/ref-files.js';
+import { readReflog } from '../../git/refs/reflog.js';
+import type { RefUpdate } from '../../git/refs/refs.js';
+import { listAllRefs, listRefs, listRefsOfBoth, packRefs, REMOTE_REFS, STASH_REF } from '../../git/refs/refs.js';
+import type { Repository } from '../../git/repository.js';
+import { stateOf, VaultState } from '../../state/state.js';
+import { inBatches } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import { plural } from '../../support/text.js';
+import { DAY, MINUTE } from '../../support/units.js';
+import { updateRecord } from './list.js';
+
+const ATTIC_MS = 30 * DAY;
+const REFS_PER_TRANSACTION = 2000;
+// Past this many at once, as for a new vault, refs are packed: a file each would take more room than the objects do.
+const MANY_REFS = 100;
+
+/** Whether the ref is one that no clone has. */
+export function isVaultsOwn(ref: string): boolean {
+  return [ATTIC_REFS, HELD_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
+}
+
+/** Runs `work` while no other process changes the refs of the clone's vault. */
+async function holdingVault<T>({ vault }: Repository, work: () => Promise<T>): Promise<T> {
+  const hold =
+    vault && isWhole(vault) ? await new VaultState(vault.root).lock.acquireOrFail({}, 2 * MINUTE) : undefined;
+  return work().finally(() => hold?.release());
+}
+
+export function updateVault(repo: Repository, vault: Repository): Promise<void> {
+  return holdingVault(repo, () => update(withoutVault(repo), vault));
+}
+
+async function update(clone: Repository, vault: Repository): Promise<void> {
+  const record = new VaultState(vault.root).record.read();
+  const entries = lastingEntries(clone).length;
+  const [[wanted, present], head] = await Promise.all([
+    listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
+    readMainHead(clone),
+  ]);
+  const stash = wanted.has(STASH_REF) ? await readReflog(clone, STASH_REF) : [];
+  for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
+    wanted.set(HELD_REFS + commit, commit);
+
+  await linkObjects(clone, vault, record?.unwanted);
+  await linkLargeFiles(clone, vault);
+  const changed = await whole(
+    clone,
+    vault,
+    [...wanted].filter(([ref, oid]) => present.get(ref) !== oid),
+  );
+  const absent = [...present].filter(
+    ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
+  );
+  const isCheckpoint = ([ref]: [string, string]): boolean => ref.startsWith(CHECKPOINT_REFS);
+  // git deletes neither checkpoints nor the branch that is checked out, so then the others may have gone the same way.
+  const hasLostHead = head.commit === null && head.branch !== null && present.has(branchRef(head.branch));
+  const isDamaged =
+    hasLostHead ||
+    (!record?.isHidden && absent.some(isCheckpoint)) ||
+    !isWhole(clone) ||
+    lastingEntries(clone).length < entries;
+
+  const toAttic = (ref: string, oid: string): RefUpdate => ({
+    ref: `${ATTIC_REFS}${Date.now()}/${ref.slice('refs/'.length)}`,
+    from: null,
+    to: oid,
+  });
+  const deleted = isDamaged ? [] : absent.filter((each) => !isCheckpoint(each));
+  const expired = isDamaged
+    ? []
+    : [...present].filter(
+        ([ref]) =>
+          ref.startsWith(ATTIC_REFS) && Date.now() - Number.parseInt(ref.slice(ATTIC_REFS.length), 10) > ATTIC_MS,
+      );
+  // Apart, because a new branch `a/b` may need the place of a deleted `a`.
+  await write(vault, [
+    ...deleted.flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : toAttic(ref, oid))),
+    ...[...deleted, ...expired].map(([ref, oid]) => ({ ref, from: oid, to: null })),
+  ]);
+  await write(
+    vault,
+    changed.flatMap(([ref, oid]) => {
+      const from = present.get(ref) ?? null;
+      return [...(from && isCheckpoint([ref, oid]) ? [toAttic(ref, from)] : []), { ref, from, to: oid }];
+    }),
+  );
+  if (changed.length > MANY_REFS) await packRefs(vault);
+
+  const state = presentState(siblingsOf(clone)[0] ?? clone);
+  const isWritten = (commit: string | null): boolean =>
+    !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
+  if (!isDamaged) keepSettings(clone, vault, stateOf(clone).worthKeeping());
+  await updateRecord(vault.root, () => ({
+    ...placeOfClone(clone),
+    updatedAt: Date.now(),
+    ...(!isDamaged && { isClean: !!state && !state.checkpoint }),
+    ...(!hasLostHead && isWritten(head.commit) && { head }),
+    ...((!isDamaged || stash.length > 0) && { stash: stash.map(({ commit, message }) => ({ commit, message })) }),
+  }));
+  if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head.branch, head);
+  const lacking = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid).length - changed.length;
+  if (lacking > 0)
+    throw new GitbakError(
+      'repository',
+      `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
+      { hint: 'run: gitbak check' },
+    );
+}
+
+/** Those of the refs whose objects are all in the vault. */
+async function whole(
+  clone: Repository,
+  vault: Repository,
+  refs: [string, string][],
+  isRetry = false,
+): Promise<[string, string][]> {
+  if (
+    refs.length === 0 ||
+    (await isComplete(
+      vault,
+      refs.map(([, oid]) => oid),
+      { isPartial: isPartial(vault) },
+    ))
+  )
+    return refs;
+  if (!isRetry) {
+    // A repack may have moved them meanwhile, or a forgotten content is in use again.
+    await linkObjects(clone, vault);
+    await updateRecord(vault.root, () => ({ unwanted: [] }));
+    return whole(clone, vault, refs, true);
+  }
+  if (refs.length === 1 || !isWhole(clone)) return [];
+  const half = refs.length >> 1;
+  return [
+    ...(await whole(clone, vault, refs.slice(0, half), true)),
+    ...(await whole(clone, vault, refs.slice(half), true)),
+  ];
+}
+
+async function write(vault: Repository, updates: readonly RefUpdate[]): Promise<void> {
+  for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) {
+    await writeRefs(vault, 'gitbak: update', batch).catch((error: unknown) => {
+      // Only gitbak writes here, so a lock that has stayed is a killed one's. The next update goes through.
+      for (const { ref } of batch) clearRefLock(vault, ref);
+      throw error;
+    });
+  }
+}
+
+/** Moves or deletes refs in the clone and in its vault alike. `targetOf` gives undefined for one that stays. */
+export function moveCheckpointRefs(
+  repo: Repository,
+  reason: string,
+  targetOf: (ref: string, oid: string) => string | null | undefined,
+): Promise<void> {
+  return holdingVault(repo, async () => {
+    // The vault first: after a kill, a ref that it has and the clone lacks would count as lost.
+    for (const place of [...(repo.vault && isWhole(repo.vault) ? [seeingClone(repo.vault, repo)] : []), repo]) {
+      const updates = [...(await listAllRefs(place))].flatMap(([ref, from]) => {
+        const to = targetOf(ref, from);
+        return to === undefined ? [] : { ref, from, to };
+      });
+      for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) await writeRefs(place, reason, batch);
+    }
+  });
+}
+
+export interface DeletedRef {
+  ref: string;
+  oid: string;
+  at: number;
+}
+
+/** Those in the attic, oldest first. */
+export async function deletedRefs(vault: Repository): Promise<DeletedRef[]> {
+  const { refs } = await listRefs(vault, ATTIC_REFS);
+  return refs.map(([name, oid]) => ({ ref: name.replace(/^\d+/, 'refs'), oid, at: Number.parseInt(name, 10) }));
+}

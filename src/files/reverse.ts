@@ -1,0 +1,112 @@
+// Takes changes out of the present files, by a three-way merge that touches no file and no index.
+
+import { existsSync, mkdtempSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
+import { storingInScratch, storingInVault } from '../git/bare.js';
+import type { TreeChange } from '../git/diff.js';
+import { diffTrees, findRenames } from '../git/diff.js';
+import { mergeTrees } from '../git/merge.js';
+import type { Changes } from '../git/objects/entry.js';
+import { isPointer } from '../git/objects/lfs.js';
+import { loosePath, writeObjects } from '../git/objects/loose.js';
+import { makeObject, readObjects } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
+import { isWithin, type RawPath, toRawPath, toText } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { stateOf } from '../state/state.js';
+import type { Step } from './steps.js';
+
+export interface Reversal {
+  /** The tree that the changes led to. */
+  tree: string;
+  changes: readonly TreeChange[];
+}
+
+export interface Reversed {
+  /** A file in conflict has a step that writes markers, or else one with an objection. */
+  steps: Step[];
+  conflicts: string[];
+  /** The paths that a step removes, because their content goes to another. */
+  moves: Map<RawPath, RawPath>;
+  /** Pairs of names that one file has had. */
+  aliases: [RawPath, RawPath][];
+}
+
+const UNMARKABLE = 'its conflict cannot be shown by markers';
+
+/** Give the newest first. `label` is what conflict markers call the side without the changes. */
+export function reverse(
+  repo: Repository,
+  snapshot: Snapshot,
+  reversals: readonly Reversal[],
+  label: string,
+): Promise<Reversed> {
+  return stateOf(repo).withScratchFolder('merge', async (folder) => {
+    const subfolder = (): string => mkdtempSync(join(folder, 'part'));
+    const scratch = storingInScratch(repo, subfolder());
+    const trees = new Trees(scratch);
+    const edit = async (root: string, edits: Changes): Promise<string> => {
+      const { oid, objects } = await trees.edit(root, edits);
+      await writeObjects(scratch, objects);
+      return oid;
+    };
+    // Private files are in none of the trees yet.
+    const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
+    const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
+    let ours = present;
+    for (const { tree, changes } of reversals) {
+      const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
+      const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
+      const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
+      for (const side of [ours, theirs])
+        for (const pair of await findRenames(scratch, { before: base, commit: side })) aliases.push(pair);
+      for (const path of merged.conflicts) conflicts.add(path);
+      names.set(merged.labels.ours, 'work tree').set(merged.labels.theirs, toRawPath(label));
+      ours = merged.tree;
+    }
+
+    const changes = await diffTrees(scratch, present, ours);
+    const steps: Step[] = [];
+    for (const change of changes) {
+      const step = await keep(repo, scratch, change, [...conflicts], names);
+      if (step) steps.push(step);
+    }
+    const marked = new Set(steps.map(({ path }) => toText(path)));
+    for (const path of conflicts)
+      if (!marked.has(path)) steps.push({ path: toRawPath(path), from: null, to: null, objection: UNMARKABLE });
+    for (const pair of await findRenames(scratch, { before: present, commit: ours })) aliases.push(pair);
+    const created = new Set(changes.flatMap(({ path, from }) => (from ? [] : path)));
+    const moves = new Map(aliases.flatMap(([to, from]) => (created.has(to) ? [[from, to]] : [])));
+    return { steps, conflicts: [...conflicts], moves, aliases };
+  });
+}
+
+/** Stores what the merge has made of a file where it lasts. Undefined for a conflict that has no markers. */
+async function keep(
+  repo: Repository,
+  scratch: Repository,
+  { path, from, to }: TreeChange,
+  conflicts: readonly string[],
+  names: ReadonlyMap<string, string>,
+): Promise<Step | undefined> {
+  const labels = new RegExp([...names.keys()].join('|'), 'g');
+  // git puts a side's label into the name of a file that is in a folder's way.
+  if (path.search(labels) !== -1) return undefined;
+  const [blob] = to && existsSync(loosePath(scratch, to.oid)) ? await readObjects(scratch, [to.oid]) : [];
+  const text = blob?.content.toString('latin1') ?? '';
+  const isInConflict = conflicts.some((each) => isWithin(toText(path), each) || isWithin(each, toText(path)));
+  if (isInConflict && (!blob || text.search(labels) === -1 || isPointer(blob.content))) return undefined;
+  if (!to || !blob) return { path, from, to };
+  const kept = makeObject(
+    repo,
+    'blob',
+    Buffer.from(
+      text.replace(labels, (oid) => names.get(oid) ?? oid),
+      'latin1',
+    ),
+  );
+  // It may be a private file, which the clone must never hold.
+  await writeObjects(storingInVault(repo) ?? repo, [kept]);
+  return { path, from, to: { ...to, oid: kept.oid } };
+}

@@ -1,0 +1,135 @@
+// Works out what going back to a checkpoint takes, and which of that must not be done.
+
+import { existsSync } from 'node:fs';
+import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { isFetchedSession } from '../checkpoint/store/format.js';
+import { diffTrees } from '../git/diff.js';
+import { matcherOf, readPatterns } from '../git/ignore-rules.js';
+import type { Entry } from '../git/objects/entry.js';
+import { FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
+import { Trees } from '../git/objects/tree.js';
+import type { RawPath } from '../git/paths.js';
+import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toText } from '../git/paths.js';
+import type { Repository } from '../git/repository.js';
+import { statIfPresent } from '../platform/files.js';
+import type { LeftOut } from '../state/records.js';
+import { stateOf } from '../state/state.js';
+import type { Step } from './steps.js';
+import { kindOnDisk, NOT_CHECKED_OUT } from './steps.js';
+
+export interface Wish {
+  source: Checkpoint;
+  /** What the source left out. */
+  leftOut: LeftOut;
+  /** Empty for the whole work tree. */
+  paths: readonly RawPath[];
+  /** The source's. One that has come since is never removed: it may have been there, and not private yet. */
+  privateFiles: ReadonlyMap<RawPath, Entry>;
+}
+
+// A file system's clock lags a little.
+const CLOCK_MARGIN_MS = 20;
+const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
+
+export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wish): Promise<Step[]> {
+  const { paths } = wish;
+  // A database's journal is part of the choice, and so is a file that stands where a chosen path's folder must go.
+  const steps = (await differences(repo, new Trees(repo), snapshot, wish)).filter(
+    ({ path, to }) =>
+      isChosen(path, paths) ||
+      paths.includes(path.replace(JOURNAL, '')) ||
+      (!to && paths.some((chosen) => isWithin(chosen, path))),
+  );
+  return withObjections(repo, steps, wish);
+}
+
+/** Marks the steps that would change what the source knows nothing of, or an open database. */
+export async function withObjections(
+  repo: Repository,
+  steps: readonly Step[],
+  { source, leftOut, paths, privateFiles }: Omit<Wish, 'privateFiles'> & { privateFiles: Pick<Set<RawPath>, 'has'> },
+): Promise<Step[]> {
+  const trees = new Trees(repo);
+  const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
+  const ignoreFiles = await trees.lookUp(source.tree, ruleFilesFor(removals, IGNORE_FILE));
+  const ignored = matcherOf([...leftOut.patterns, ...(await readPatterns(repo, ignoreFiles))]);
+  const skipped = new Set(leftOut.skipped);
+  const forgotten = stateOf(repo).forgotten.read()?.paths ?? [];
+  // Ignore rules say nothing about a file that was tracked then, and had been deleted.
+  const trackedThen = await trees.lookUp(await trees.ofCommit(source.parent).catch(() => trees.empty), removals);
+  const restored = new Set(steps.map(({ to }) => to?.oid));
+  const time = Date.parse(source.time);
+  const isComparable =
+    source.number > 0 && source.workTree === repo.workTreeId && !isFetchedSession(source.session) && time <= Date.now();
+  // This catches what no rule tells of any more, such as a .gitignore that ignored itself. A moved folder keeps its files' times.
+  const wasThereThen = ({ path, from }: Step): boolean =>
+    isComparable &&
+    !restored.has(from?.oid) &&
+    Number(statIfPresent(onDisk(repo.root, path))?.ctimeMs) < time - CLOCK_MARGIN_MS;
+
+  const objectionTo = (step: Step): string | undefined => {
+    const { path, from, to } = step;
+    const wasSkipped = !privateFiles.has(path) && [path, ...foldersAbove(path)].some((each) => skipped.has(each));
+    if (wasSkipped && from?.mode !== SUBMODULE) return 'it was skipped then';
+    if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
+    if (!to && !trackedThen.has(path) && ignored.ignores(toText(path))) return 'it was ignored then';
+    if (!to && !trackedThen.has(path) && wasThereThen(step))
+      return 'it is older than the checkpoint, which left it out';
+    const database = path.replace(JOURNAL, '');
+    if (!isOpenDatabase(repo.root, database) || paths.includes(database)) return undefined;
+    return 'it belongs to a database that may be open, with a journal beside it; close that, or name it to restore it anyway';
+  };
+  return steps.map((step) => ({ ...step, objection: step.objection ?? objectionTo(step) }));
+}
+
+/** SQLite and DuckDB keep a journal beside an open database. An older file under that journal is corrupt. */
+export function isOpenDatabase(root: string, path: RawPath): boolean {
+  const isFile = (name: RawPath): boolean =>
+    existsSync(onDisk(root, name)) && !!statIfPresent(onDisk(root, name))?.isFile();
+  return ['-wal', '-journal', '.wal'].some((ending) => isFile(path + ending));
+}
+
+export function isChosen(path: RawPath, paths: readonly RawPath[]): boolean {
+  return paths.length === 0 || paths.some((chosen) => isWithin(path, chosen));
+}
+
+/** The snapshot does not tell what is on disk at every path, so those are looked at one by one. */
+async function differences(
+  repo: Repository,
+  trees: Trees,
+  snapshot: Snapshot,
+  { source, paths, privateFiles }: Wish,
+): Promise<Step[]> {
+  const { tree, skips, overlooked, config } = snapshot;
+  const steps = new Map<RawPath, Step>(
+    (await diffTrees(repo, tree.oid, source.tree)).map((change) => [change.path, change]),
+  );
+  const isAbsent = (path: RawPath): boolean => kindOnDisk(repo, path) === 'absent';
+  const missing = [
+    ...(config.isOn('core.sparsecheckout') ? [] : overlooked),
+    ...paths.filter((path) => path !== '' && isAbsent(path)),
+  ];
+  const held = await trees.lookUp(source.tree, [...skips.keys(), ...missing, ...paths]);
+  for (const path of skips.keys()) {
+    const entry = held.get(path);
+    if (entry && entry.mode !== FOLDER && !steps.has(path)) steps.set(path, { path, from: entry, to: entry });
+  }
+  for (const path of missing) {
+    const to = held.get(path);
+    const isComing = [...steps.keys()].some((other) => isWithin(other, path));
+    if (to && !config.isOn('core.sparsecheckout') && overlooked.includes(path))
+      steps.set(path, { path, from: null, to });
+    else if (to && !isComing) steps.set(path, { path, from: null, to, objection: NOT_CHECKED_OUT });
+  }
+  for (const path of paths.filter((each) => held.get(each)?.mode === SUBMODULE)) {
+    steps.set(path, { path, from: null, to: held.get(path) ?? null, objection: 'it is a submodule' });
+  }
+  const saved = await trees.lookUp(tree.oid, [...privateFiles.keys()]);
+  for (const [path, to] of privateFiles) {
+    const from = snapshot.private?.entries.get(path) ?? saved.get(path) ?? null;
+    if (isSameEntry(from, to)) steps.delete(path);
+    else steps.set(path, { path, from, to });
+  }
+  return [...steps.values()];
+}

@@ -1,0 +1,179 @@
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { CommandResult } from '../../process/types.js';
+import { allInOrder, inBatches } from '../../support/async.js';
+import { DISK_FULL } from '../../support/errors.js';
+import type { GitConfig } from '../config.js';
+import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
+import type { Changes, Entry } from '../objects/entry.js';
+import { freshenObject, isEmptyObject, removeLooseObject } from '../objects/loose.js';
+import { LEAST_PACKED } from '../objects/pack.js';
+import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
+import type { Repository } from '../repository.js';
+import { parseIndex, serializeIndex } from './index-format.js';
+
+export interface Hashed {
+  entries: Map<RawPath, Entry>;
+  /** Why git would not take a file, in its own words. */
+  refusals: Map<RawPath, string>;
+  /** The file system's own time before any file was read. */
+  startedNs: bigint;
+}
+
+interface Scratch {
+  /** Where to keep the scratch index. */
+  index: string;
+  /** The real index's attributes files, which count where they are not on disk, as in a sparse checkout. */
+  attributes: Changes;
+}
+
+// Keeps the scratch index in one file, with every entry in it.
+const PLAIN_INDEX: ConfigOverrides = {
+  'core.splitIndex': 'false',
+  'core.sparseCheckout': 'false',
+  'core.ignoreStat': 'false',
+  'core.untrackedCache': 'false',
+};
+// git streams a file that it takes for large into a pack, unless that file needs a filter. It then does not touch an
+// object that it has already, so `mayPack` must be false while anything is removing unused ones.
+const INTO_ONE_PACK: ConfigOverrides = {
+  'core.bigFileThreshold': '1',
+  'pack.compression': '1',
+  'pack.packSizeLimit': '0',
+  // With `batch`, git fails to finish the pack once it has also written a loose object.
+  'core.fsyncMethod': 'fsync',
+};
+// The time that git takes to fill a pack grows with the square of its files.
+const MOST_AT_A_TIME = 10_000;
+const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
+
+/**
+ * Stores files just as `git add` would, through an index that holds only them. Each path's entry from the real index
+ * is put there first, because git consults it for line endings, `core.fileMode` and `core.symlinks`.
+ */
+export async function hashFiles(
+  repo: Repository,
+  config: GitConfig,
+  files: ReadonlyMap<RawPath, Entry | null>,
+  options: { store: boolean; mayPack?: boolean } & Scratch,
+): Promise<Hashed> {
+  if (files.size < 4 * LEAST_PACKED) return hashTogether(repo, config, files, options);
+  // Two processes at once, which leaves a laptop some cores for the user.
+  const [all, half] = [[...files], files.size >> 1];
+  const [one, other] = await allInOrder([
+    hashTogether(repo, config, new Map(all.slice(0, half)), options),
+    hashTogether(repo, config, new Map(all.slice(half)), {
+      ...options,
+      index: join(dirname(options.index), `second-${basename(options.index)}`),
+    }),
+  ]);
+  for (const [path, entry] of other.entries) one.entries.set(path, entry);
+  for (const [path, why] of other.refusals) one.refusals.set(path, why);
+  return one;
+}
+
+async function hashTogether(
+  repo: Repository,
+  config: GitConfig,
+  files: ReadonlyMap<RawPath, Entry | null>,
+  { store, mayPack, attributes, index }: { store: boolean; mayPack?: boolean } & Scratch,
+): Promise<Hashed> {
+  const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
+  const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
+  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)];
+  for (const paths of batches) {
+    const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
+    await withScratchIndex(repo, index, seed, async () => {
+      hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
+      const isBulk = mayPack && (await isWorthPacking(repo, config, paths));
+      const result = await runOn(repo, index, args, paths, {
+        ...config.filtersRequired('clean'),
+        ...(isBulk && INTO_ONE_PACK),
+      });
+      if (result.exitCode !== 0) {
+        const complaint = complaintOf(result);
+        // Not the fault of any one file.
+        if (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint) || complaint.includes(index))
+          throw gitSaidNo(args, result);
+        // git gives up at the first bad path, so halve the list until that path stands alone.
+        if (paths.length > 1) batches.push(paths.slice(0, paths.length >> 1), paths.slice(paths.length >> 1));
+        else hashed.refusals.set(paths[0] ?? '', complaint);
+        return;
+      }
+      const written = parseIndex(readFileSync(index), repo.hash);
+      for (const path of paths) {
+        const entry = written.get(path);
+        if (entry) hashed.entries.set(path, entry);
+        else hashed.refusals.set(path, 'git does not accept this path');
+        if (entry && isBulk) freshenObject(repo, entry.oid);
+        if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
+        removeLooseObject(repo, entry.oid);
+        batches.push([path]);
+      }
+    });
+  }
+  return hashed;
+}
+
+/** Writes what the changes add as files under `folder`, through the user's filters. */
+export async function checkOutFiles(
+  repo: Repository,
+  config: GitConfig,
+  changes: Changes,
+  { folder, attributes, index }: { folder: string } & Scratch,
+): Promise<void> {
+  const paths = [...changes.keys()].filter((path) => changes.get(path));
+  if (paths.length === 0) return;
+  // Attributes on disk would win over the restored ones. Only then leave the work tree, where filters expect to run.
+  const changesAttributes = [...changes.keys()].some(isAttributesFile);
+  const args = [
+    ...(changesAttributes ? [`--work-tree=${folder}`] : []),
+    'checkout-index',
+    `--prefix=${folder}/`,
+    '-z',
+    '--stdin',
+  ];
+  await withScratchIndex(repo, index, new Map([...attributes, ...changes]), async () => {
+    const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
+    if (result.exitCode !== 0) throw gitSaidNo(args, result);
+  });
+}
+
+/** A file that git converts is stored loose all the same, and beside a pack each of those costs a flush. */
+async function isWorthPacking(repo: Repository, config: GitConfig, paths: readonly RawPath[]): Promise<boolean> {
+  if (paths.length < LEAST_PACKED || !repo.features.has('update-index fills one pack') || config.isOn('core.autocrlf'))
+    return false;
+  const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], {
+    stdin: joinNul(paths),
+    allow: 'any',
+  });
+  const converted = stdout
+    .toString('latin1')
+    .match(/\0(text|eol|crlf|filter|ident|working-tree-encoding)\0(?!unset\0)/g);
+  return (converted?.length ?? 0) < paths.length / 10;
+}
+
+function runOn(
+  repo: Repository,
+  index: string,
+  args: string[],
+  paths: RawPath[],
+  filters: ConfigOverrides,
+): Promise<CommandResult> {
+  const config = { ...PLAIN_INDEX, ...filters };
+  return repo.git.run(args, { stdin: joinNul(paths), env: { GIT_INDEX_FILE: index }, config, allow: 'any' });
+}
+
+async function withScratchIndex(
+  repo: Repository,
+  index: string,
+  seed: ReadonlyMap<RawPath, Entry | null>,
+  use: () => Promise<void>,
+): Promise<void> {
+  try {
+    writeFileSync(index, serializeIndex(seed, repo.hash));
+    await use();
+  } finally {
+    for (const path of [index, `${index}.lock`]) rmSync(path, { force: true });
+  }
+}

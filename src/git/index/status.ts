@@ -1,0 +1,169 @@
+import { join } from 'node:path';
+import { readIfPresent, statIfPresent } from '../../platform/files.js';
+import { inBatches } from '../../support/async.js';
+import { GitbakError } from '../../support/errors.js';
+import type { GitConfig } from '../config.js';
+import { gitSaidNo } from '../git.js';
+import { type Entry, entryOrNull, SUBMODULE } from '../objects/entry.js';
+import {
+  isUnsafePath,
+  joinNul,
+  literalPathspecs,
+  type RawPath,
+  splitNul,
+  tellsCaseApart,
+  toRawPath,
+} from '../paths.js';
+import type { Repository } from '../repository.js';
+
+/** A path whose file may differ from the index. */
+export interface DirtyPath {
+  path: RawPath;
+  /** What the index holds, if it holds content. */
+  indexed: Entry | null;
+  /** True also for `git add -N` and for a conflict, where `indexed` may be null. */
+  tracked: boolean;
+  /** git found no file there. It knows better than lstat, which would follow a symlinked parent. */
+  gone?: boolean;
+}
+
+export interface GitStatus {
+  /** Where the index differs from HEAD. */
+  staged: Map<RawPath, Entry | null>;
+  dirty: DirtyPath[];
+  unmerged: boolean;
+  /** Submodules with edits inside, and repositories inside the work tree that git does not track. */
+  nested: RawPath[];
+  unreadable: Map<RawPath, string>;
+}
+
+export async function readGitStatus(repo: Repository, config: GitConfig): Promise<GitStatus> {
+  const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
+  // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
+  const options = { config: config.filtersOff(), allow: 'any' } as const;
+  const status: GitStatus = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
+  let result = await repo.git.run([...args, '--ignore-submodules=none'], options);
+  if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
+    // One broken submodule must not stop the rest from being saved.
+    status.unreadable.set('.gitmodules', `changes to submodules: ${gitSaidNo(args, result).message}`);
+    result = await repo.git.run([...args, '--ignore-submodules=all'], options);
+  }
+  if (result.exitCode !== 0) throw gitSaidNo(args, result);
+  for (const record of splitNul(result.stdout)) addRecord(status, record);
+  // git only warns about these, and exits with 0.
+  const warnings =
+    /^(?:warning: could not open directory '([\s\S]*?)\/'|(?!warning:)(.+)): (Permission denied|File name too long|Input\/output error)$/gm;
+  for (const [, folder, file, reason = ''] of result.stderr.toString('latin1').matchAll(warnings)) {
+    status.unreadable.set(folder ?? file ?? '', reason);
+  }
+  for (const path of await findHiddenByCase(repo, config, status))
+    status.unreadable.set(path, 'git overlooks it for its letter case; on this disk, core.ignorecase should be false');
+  return status;
+}
+
+/** The new files that git takes for tracked ones, since it ignores letter case on a disk that does not. */
+async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: GitStatus): Promise<RawPath[]> {
+  if (!config.isOn('core.ignorecase') || !tellsCaseApart(repo.root)) return [];
+  const args = ['ls-files', '-z', '--others', '--exclude-standard'];
+  const { stdout } = await repo.git.run(args, { config: { 'core.ignorecase': 'false' } });
+  const listed = new Set(dirty.map(({ path }) => path));
+  const unlisted = splitNul(stdout).filter((path) => !listed.has(path) && !path.endsWith('/'));
+  const ignored = await findIgnored(repo, unlisted);
+  return unlisted.filter((path) => !ignored?.has(path));
+}
+
+/** Tracked paths whose edits `git status` does not show, and folders that it looks into only if they are repositories. */
+export async function listOverlooked(
+  repo: Repository,
+  config: GitConfig,
+): Promise<{ hidden: RawPath[]; gitlinks: RawPath[] }> {
+  // A sparse checkout marks each absent file skip-worktree (S). A newer git clears the mark when the file appears.
+  const isMarkCleared =
+    repo.features.has('sparse checkouts notice files') &&
+    config.isOn('core.sparsecheckout') &&
+    !config.isOn('sparse.expectfilesoutsideofpatterns');
+  const marks = Buffer.from(isMarkCleared ? 'h' : 'hsS');
+  const { stdout } = await repo.git.run(['ls-files', '-v', '--stage', '-z']);
+  const [hidden, gitlinks]: [RawPath[], RawPath[]] = [[], []];
+  const pathAt = (start: number, end: number): RawPath => stdout.toString('latin1', stdout.indexOf(9, start) + 1, end);
+  // Each record is a mark, a space, the mode, and after a tab the path. Of the modes, only a gitlink's starts with 16.
+  for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
+    if (marks.includes(stdout[start] ?? 0)) hidden.push(pathAt(start, end));
+    if (stdout[start + 3] === SUBMODULE.charCodeAt(1)) gitlinks.push(pathAt(start, end));
+  }
+  return { hidden, gitlinks };
+}
+
+/** The paths that .gitmodules names. */
+export function declaredSubmodules({ root }: Repository): RawPath[] {
+  const file = join(root, '.gitmodules');
+  const declared = statIfPresent(file)?.isFile() ? (readIfPresent(file) ?? '') : '';
+  return [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)]
+    .map(([, path = '']) => toRawPath(path))
+    .filter((path) => !isUnsafePath(path));
+}
+
+/** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */
+export async function findIgnored(repo: Repository, paths: readonly RawPath[]): Promise<Set<RawPath> | undefined> {
+  if (paths.length === 0) return new Set();
+  const { exitCode, stdout } = await repo.git.run(['check-ignore', '--no-index', '-z', '--stdin'], {
+    // The ./ keeps a name such as `:(top)x` from being read as magic.
+    stdin: joinNul(paths.map((path) => `./${path}`)),
+    allow: 'any',
+  });
+  return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
+}
+
+/** Those of the files that a clean filter may store only a part of. Git LFS stores all. */
+export async function findFiltered(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  if (paths.length === 0) return [];
+  const { stdout } = await repo.git.run(['check-attr', '-z', '--stdin', 'filter'], { stdin: joinNul(paths) });
+  const rows = [...inBatches(splitNul(stdout), 3)];
+  return rows.flatMap(([path = '', , filter = '']) =>
+    ['unspecified', 'unset', 'set', 'lfs'].includes(filter) ? [] : path,
+  );
+}
+
+/** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */
+export async function listIgnored(repo: Repository): Promise<RawPath[]> {
+  const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
+  return splitNul((await repo.git.run(args)).stdout);
+}
+
+/** The files under these folders that git does not track, ignored or not. */
+export async function listUntrackedUnder(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  return paths.length > 0
+    ? splitNul((await repo.git.run(['ls-files', '-z', '--others', ...literalPathspecs(paths)])).stdout)
+    : [];
+}
+
+/** The files in the index that are one of these paths, or under one. */
+export async function listIndexed(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
+  return splitNul((await repo.git.run(['ls-files', '-z', ...literalPathspecs(paths)])).stdout);
+}
+
+function addRecord(status: GitStatus, record: string): void {
+  if (record.startsWith('#')) return;
+  if (record.startsWith('? ')) {
+    if (record.endsWith('/')) status.nested.push(record.slice(2, -1));
+    else status.dirty.push({ path: record.slice(2), indexed: null, tracked: false });
+    return;
+  }
+  const fields = record.split(' ');
+  if (fields[0] === 'u') {
+    const [, , , , oursMode, , diskMode, , oursOid] = fields;
+    const path = fields.slice(10).join(' ');
+    status.unmerged = true;
+    // Until it is resolved, the index counts as holding our side.
+    status.staged.set(path, entryOrNull(oursMode, oursOid));
+    status.dirty.push({ path, indexed: entryOrNull(oursMode, oursOid), tracked: true, gone: diskMode === '000000' });
+    return;
+  }
+  if (fields[0] !== '1') throw new GitbakError('git', `git status printed a line of an unknown kind: ${record}`);
+  const [, [inIndex, onDisk] = '', submodule = '', headMode, indexMode, diskMode, headOid, indexOid] = fields;
+  const path = fields.slice(8).join(' ');
+  const indexed = entryOrNull(indexMode, indexOid);
+  if (inIndex !== '.' || (!indexed && entryOrNull(headMode, headOid))) status.staged.set(path, indexed);
+  if (onDisk !== '.') status.dirty.push({ path, indexed, tracked: true, gone: diskMode === '000000' });
+  if (/^S.(M.|.U)$/.test(submodule)) status.nested.push(path);
+}

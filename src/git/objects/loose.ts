@@ -1,0 +1,73 @@
+// Trees and commits are stored here rather than by git, because one more process is a quarter of a checkpoint's time.
+// The steps are git's own: a temporary file, a flush, and then the final name.
+
+import { closeSync, fsync, openSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
+import { deflateSync } from 'node:zlib';
+import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '../../platform/files.js';
+import { handToOwnerAbove } from '../../platform/owner.js';
+import { allInOrder, inBatches } from '../../support/async.js';
+import { modeOfFolders } from '../git-dir.js';
+import type { Repository } from '../repository.js';
+import { type GitObject, objectHeader } from './objects.js';
+import { LEAST_PACKED, writeAsPack } from './pack.js';
+
+const FLUSHED_TOGETHER = 32;
+
+export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
+  const folderMode = modeOfFolders(repo);
+  const pathOf = ({ oid }: GitObject): string => loosePath(repo, oid);
+  const absent = objects.filter((object) => !freshenObject(repo, object.oid));
+  if (absent.length >= LEAST_PACKED) return writeAsPack(repo, absent);
+  for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
+    await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode)));
+  }
+}
+
+/** git takes any file of an object's name for that object, so it never writes over one that a power cut has emptied. */
+export function isEmptyObject(repo: Repository, oid: string): boolean {
+  return statIfPresent(loosePath(repo, oid))?.size === 0n;
+}
+
+export function removeLooseObject(repo: Repository, oid: string): void {
+  rmSync(loosePath(repo, oid), { force: true });
+}
+
+export function loosePath({ objects }: Repository, oid: string): string {
+  return join(objects, oid.slice(0, 2), oid.slice(2));
+}
+
+/** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */
+export function freshenObject(repo: Repository, oid: string): boolean {
+  const path = loosePath(repo, oid);
+  // A power cut can leave an empty file.
+  if (!statIfPresent(path)?.size) return false;
+  try {
+    utimesSync(path, new Date(), new Date());
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+async function writeObject(path: string, object: GitObject, folderMode: number): Promise<void> {
+  if (ensureFolder(dirname(path))) setMode(dirname(path), folderMode);
+  // `git fsck` passes over this name, and `git gc` clears it away.
+  const draft = join(dirname(path), `tmp_obj_${uniqueName()}`);
+  const descriptor = openSync(draft, 'wx');
+  try {
+    const raw = Buffer.concat([objectHeader(object), object.content]);
+    // zlib's default buffers would cost 270KB a call.
+    writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
+    setMode(draft, folderMode & 0o444);
+    handToOwnerAbove(draft);
+    await promisify(fsync)(descriptor);
+    replaceFile(draft, path);
+  } catch (error) {
+    rmSync(draft, { force: true });
+    throw error;
+  } finally {
+    closeSync(descriptor);
+  }
+}

@@ -1,0 +1,87 @@
+// The files of an object store: loose objects, and packs. See gitformat-pack(5).
+
+import type { BigIntStats } from 'node:fs';
+import { closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { listIfPresent, statIfPresent } from '../../platform/files.js';
+import { sum } from '../../support/units.js';
+import type { Repository } from '../repository.js';
+
+// Each is deleted before the pack's own file, as git does it: a pack without its index is not seen.
+const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'promisor', 'pack'];
+// The list of packs comes right after the header of such an index.
+const MULTI_INDEX_HEAD = 1024 * 1024;
+
+export interface Pack {
+  /** Without its ending. */
+  name: string;
+  /** It is kept, or belongs to a partial clone, or holds objects that wait for their end. Only git may repack it. */
+  isSpecial: boolean;
+}
+
+/** Each as its path from the store's folder, less those that the `others` have too. One folder is in memory at a time. */
+export function listLooseFiles(store: string, others: readonly string[] = []): string[] {
+  return listIfPresent(store)
+    .filter((folder) => /^[0-9a-f]{2}$/.test(folder))
+    .flatMap((folder) => {
+      const known = new Set(others.flatMap((other) => listIfPresent(join(other, folder))));
+      return listIfPresent(join(store, folder)).flatMap((name) =>
+        !known.has(name) && /^[0-9a-f]+$/.test(name) ? `${folder}/${name}` : [],
+      );
+    });
+}
+
+export function oidOfFile(file: string): string {
+  return file.replace('/', '');
+}
+
+export function listLooseObjects(repo: Repository): { oid: string; stats: BigIntStats }[] {
+  return listLooseFiles(repo.objects).flatMap((file) => {
+    const stats = statIfPresent(join(repo.objects, file));
+    return stats ? { oid: oidOfFile(file), stats } : [];
+  });
+}
+
+export function listPacks(store: string): Pack[] {
+  const files = new Set(listIfPresent(join(store, 'pack')));
+  return [...files].flatMap((file) => {
+    const name = /^(.+)\.idx$/.exec(file)?.[1];
+    if (!name || name.startsWith('.') || !files.has(`${name}.pack`)) return [];
+    return { name, isSpecial: ['keep', 'promisor', 'mtimes'].some((ending) => files.has(`${name}.${ending}`)) };
+  });
+}
+
+export function packStats(repo: Repository, name: string): BigIntStats | undefined {
+  return statIfPresent(packFile(repo, name, 'pack'));
+}
+
+export function removePack(repo: Repository, name: string): void {
+  for (const ending of PACK_PARTS) rmSync(packFile(repo, name, ending), { force: true });
+}
+
+/** Tells which packs a multi-pack index names. `git fsck` fails if one of those goes. */
+export function multiIndexOf({ objects }: Repository): { names(pack: string): boolean } {
+  const [single, chain] = [join(objects, 'pack/multi-pack-index'), join(objects, 'pack/multi-pack-index.d')];
+  const files = [single, ...listIfPresent(chain).map((name) => join(chain, name))].filter((file) => existsSync(file));
+  const heads = files.map((file) => readStart(file, MULTI_INDEX_HEAD));
+  return { names: (pack) => heads.some((head) => head.includes(pack)) };
+}
+
+export function packFile({ objects }: Repository, name: string, ending: string): string {
+  return join(objects, 'pack', `${name}.${ending}`);
+}
+
+function readStart(path: string, bytes: number): Buffer {
+  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(bytes)];
+  try {
+    return buffer.subarray(0, readSync(descriptor, buffer));
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** What all objects take, which is more than any part of them can. */
+export function sizeOfStore(repo: Repository): number {
+  const packs = listPacks(repo.objects).map(({ name }) => packStats(repo, name));
+  return sum([...packs, ...listLooseObjects(repo).map(({ stats }) => stats)].map((stats) => Number(stats?.size ?? 0)));
+}

@@ -1,0 +1,106 @@
+import { createHash } from 'node:crypto';
+import type { Repository } from '../repository.js';
+
+export interface GitObject {
+  type: 'commit' | 'tree' | 'blob';
+  oid: string;
+  content: Buffer;
+}
+
+const BYTES_AT_A_TIME = 8 * 1024 * 1024;
+
+export function makeObject(repo: Repository, type: GitObject['type'], content: Buffer): GitObject {
+  const oid = createHash(repo.hash).update(objectHeader({ type, content })).update(content).digest('hex');
+  return { type, oid, content };
+}
+
+export function objectHeader({ type, content }: Omit<GitObject, 'oid'>): Buffer {
+  return Buffer.from(`${type} ${content.length}\0`);
+}
+
+/** One answer for each name, in order: undefined for what is missing, or is a tag. */
+export async function readObjects(repo: Repository, names: readonly string[]): Promise<(GitObject | undefined)[]> {
+  if (names.length === 0) return [];
+  const { stdout } = await repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(names) });
+  let offset = 0;
+  return names.map(() => {
+    const headerEnd = stdout.indexOf('\n', offset);
+    const [, oid, type, size] = /^(\w+) (\w+) (\d+)$/.exec(stdout.toString('latin1', offset, headerEnd)) ?? [];
+    offset = headerEnd + 1;
+    if (!oid) return undefined;
+    const content = stdout.subarray(offset, offset + Number(size));
+    offset += content.length + 1;
+    return type === 'commit' || type === 'tree' || type === 'blob' ? { type, oid, content } : undefined;
+  });
+}
+
+/** One answer for each name, in order: undefined for what is missing. It reads no content. */
+export async function describeObjects(
+  repo: Repository,
+  names: readonly string[],
+): Promise<({ oid: string; type: string; size: number } | undefined)[]> {
+  if (names.length === 0) return [];
+  const lines = await repo.git.lines(['cat-file', '--batch-check', '--buffer'], { stdin: oneALine(names) });
+  return lines.map((line) => {
+    const [, oid, type = '', size] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(line) ?? [];
+    return oid ? { oid, type, size: Number(size) } : undefined;
+  });
+}
+
+/** The size of each of these objects that is there. */
+export async function sizesOf(repo: Repository, oids: readonly string[]): Promise<Map<string, number>> {
+  const found = await describeObjects(repo, [...new Set(oids)]);
+  return new Map(found.flatMap((object) => (object ? [[object.oid, object.size]] : [])));
+}
+
+/** The blobs among these that are there and no larger than `largest`, a few at a time. */
+export async function* readSmallBlobs(
+  repo: Repository,
+  oids: readonly string[],
+  largest: number,
+): AsyncGenerator<GitObject> {
+  const small = [...(await sizesOf(repo, oids))].filter(([, size]) => size <= largest);
+  while (small.length > 0) {
+    let bytes = 0;
+    const count = small.findIndex(([, size]) => {
+      bytes += size;
+      return bytes > BYTES_AT_A_TIME;
+    });
+    const batch = small.splice(0, count === -1 ? small.length : count + 1).map(([oid]) => oid);
+    for (const object of await readObjects(repo, batch)) if (object?.type === 'blob') yield object;
+  }
+}
+
+/** The bytes that each object takes on disk, or undefined for one that is missing. */
+export async function sizesOnDisk(repo: Repository, oids: readonly string[]): Promise<(number | undefined)[]> {
+  if (oids.length === 0) return [];
+  const args = ['cat-file', '--batch-check=%(objectsize:disk)', '--buffer'];
+  const lines = await repo.git.lines(args, { stdin: oneALine(oids) });
+  return lines.map((line) => (/^\d+$/.test(line) ? Number(line) : undefined));
+}
+
+export interface StoredObject {
+  oid: string;
+  isBlob: boolean;
+  size: number;
+  sizeOnDisk: number;
+  /** The object that a pack stores it as a difference from. */
+  base: string | undefined;
+}
+
+/** How each of these objects is stored. Those that are missing are left out. */
+export async function describeStorage(repo: Repository, oids: readonly string[]): Promise<StoredObject[]> {
+  if (oids.length === 0) return [];
+  const format = '%(objectname) %(objecttype) %(objectsize) %(objectsize:disk) %(deltabase)';
+  const lines = await repo.git.lines(['cat-file', `--batch-check=${format}`, '--buffer'], { stdin: oneALine(oids) });
+  return lines.flatMap((line) => {
+    const [oid = '', type, size, onDisk, base] = line.split(' ');
+    if (base === undefined) return [];
+    const sizes = { size: Number(size), sizeOnDisk: Number(onDisk) };
+    return { oid, isBlob: type === 'blob', ...sizes, base: /^0+$/.test(base) ? undefined : base };
+  });
+}
+
+export function oneALine(names: readonly string[]): Buffer {
+  return Buffer.from(`${names.join('\n')}\n`, 'latin1');
+}

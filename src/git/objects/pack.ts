@@ -1,0 +1,119 @@
+// One thread and a bounded window, because this runs beside the user's work. A pack is flushed before its sources go.
+
+import { createHash } from 'node:crypto';
+import { createReadStream, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import { GitbakError } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
+import type { ConfigOverrides } from '../git.js';
+import { alternates } from '../git.js';
+import { OBJECT_ID } from '../refs/head.js';
+import type { Repository } from '../repository.js';
+import { packFile } from './object-files.js';
+import { type GitObject, oneALine } from './objects.js';
+
+const LONGEST_BLOCK = 0xffff;
+const ADLER_MODULUS = 65_521;
+const PACKING: ConfigOverrides = {
+  'pack.threads': '1',
+  'pack.windowMemory': '256m',
+  'pack.packSizeLimit': '0',
+  'pack.indexVersion': '2',
+  'pack.useBitmaps': 'false',
+  'core.fsync': 'pack,pack-metadata',
+};
+
+/** Writes a pack into the store `into`, of the objects or revisions in `lines`. Returns its name, if there were any. */
+export async function writePack(
+  repo: Repository,
+  into: string,
+  lines: readonly string[],
+  flags: readonly string[] = [],
+): Promise<string | undefined> {
+  const args = ['pack-objects', '--quiet', '--non-empty', '--delta-base-offset', ...flags, join(into, 'pack/pack')];
+  // git starts the pack in its own store, and cannot move it from there to another file system.
+  const git =
+    into === repo.objects
+      ? repo.git
+      : repo.git.withVariables({ GIT_OBJECT_DIRECTORY: into, ...alternates(repo.objects) });
+  const hash = await git.text(args, {
+    stdin: lines.length > 0 ? oneALine(lines) : '',
+    config: PACKING,
+    // Before 2.34, git passes over a ref that it cannot read, and leaves out what only that ref reaches.
+    env: { GIT_REF_PARANOIA: '1' },
+  });
+  return hash ? `pack-${hash}` : undefined;
+}
+
+/** The objects in a pack, once its checksum has shown that it is whole. Throws if it is not, or cannot be read. */
+export async function readPack(repo: Repository, name: string): Promise<string[]> {
+  const path = packFile(repo, name, 'pack');
+  const hash = createHash(repo.hash);
+  const trailer = name.slice(name.indexOf('-') + 1);
+  const { size } = statSync(path);
+  await pipeline(createReadStream(path, { end: Math.max(0, size - trailer.length / 2 - 1) }), hash);
+  const stdin = readFileSync(packFile(repo, name, 'idx'));
+  const lines = await repo.git.lines(['show-index', `--object-format=${repo.hash}`], { stdin });
+  const oids = lines.map((line) => line.split(' ')[1] ?? '');
+  if (hash.digest('hex') === trailer && oids.length > 0 && oids.every((oid) => OBJECT_ID.test(oid))) return oids;
+  throw new GitbakError('repository', `the pack ${quoted(path)} cannot be read`, { hint: 'check it with: git fsck' });
+}
+
+/** From this many new objects on, one pack is far quicker than a flushed file for each. See gitformat-pack(5). */
+export const LEAST_PACKED = 500;
+
+export async function writeAsPack(repo: Repository, objects: readonly GitObject[]): Promise<void> {
+  const unique = [...new Map(objects.map((object) => [object.oid, object])).values()];
+  const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
+  header.writeUInt32BE(unique.length, 8);
+  const body = Buffer.concat([header, ...unique.flatMap(packEntry)]);
+  const stdin = Buffer.concat([body, createHash(repo.hash).update(body).digest()]);
+  await repo.git.run(['index-pack', '--stdin'], { stdin, config: PACKING });
+}
+
+// Not compressed: a tree is mostly hashes, and each use of zlib takes more memory than the tree does.
+function packEntry({ type, content }: GitObject): Buffer[] {
+  const start = [({ commit: 1, tree: 2, blob: 3 }[type] << 4) | (content.length & 15)];
+  for (let rest = content.length >>> 4; rest > 0; rest >>>= 7) start.push(rest & 127);
+  const parts: Buffer[] = [
+    Buffer.from([...start.map((byte, index) => (index < start.length - 1 ? byte | 128 : byte)), 0x78, 1]),
+  ];
+  for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {
+    const block = content.subarray(offset, offset + LONGEST_BLOCK);
+    const [isLast, { length }] = [offset + LONGEST_BLOCK >= content.length, block];
+    parts.push(Buffer.from([Number(isLast), length, length >> 8, ~length, ~length >> 8]), block);
+  }
+  let [low, high] = [1, 0];
+  for (let index = 0; index < content.length; index++) {
+    low = (low + (content[index] ?? 0)) % ADLER_MODULUS;
+    high = (high + low) % ADLER_MODULUS;
+  }
+  return [...parts, Buffer.from([high >> 8, high, low >> 8, low])];
+}
+
+/** The objects that these commits reach and no ref does, and perhaps some that one does. */
+export function listCandidates(repo: Repository, commits: readonly string[]): Promise<string[]> {
+  const args = ['rev-list', '--objects', '--no-object-names', '--missing=allow-any', '--stdin', '--not', '--all'];
+  return repo.git.lines(args, { stdin: oneALine(commits) });
+}
+
+/** Those of the objects that no ref, reflog or index of any work tree reaches. Others may be in use all the same. */
+export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
+  const args = [
+    'rev-list',
+    '--objects',
+    '--no-object-names',
+    '--missing=allow-any',
+    '--all',
+    '--reflog',
+    '--indexed-objects',
+  ];
+  const { stdout } = await repo.git.run(args, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });
+  const unreachable = new Set(oids);
+  // Line by line, so that a large repository's list is never in memory as strings.
+  for (let start = 0, end = stdout.indexOf('\n'); end !== -1; start = end + 1, end = stdout.indexOf('\n', start)) {
+    unreachable.delete(stdout.toString('latin1', start, end));
+  }
+  return unreachable;
+}

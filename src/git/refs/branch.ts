@@ -1,0 +1,61 @@
+import { isPrintable } from '../../support/text.js';
+import { EVERYDAY_READ } from '../git.js';
+import { allGitDirs } from '../git-dir.js';
+import { handBackSwitched } from '../merge.js';
+import { Trees } from '../objects/tree.js';
+import { suspendedBranch } from '../operation.js';
+import type { Repository } from '../repository.js';
+import type { Head } from './head.js';
+import { readHead } from './head.js';
+import { BRANCH_REFS, listRefs, resolveCommit } from './refs.js';
+
+export function branchRef(branch: string): string {
+  return `${BRANCH_REFS}${branch}`;
+}
+
+/** The rules of git-check-ref-format(1), and the length that a file name allows. */
+export function isValidBranchName(name: string): boolean {
+  const forbidden = /[ ~^:?*[\\]|\.\.|@\{|^-|\.$|^(@|HEAD)$/;
+  const isValidPart = (part: string): boolean => !/^$|^\.|\.lock$/.test(part) && Buffer.byteLength(part) <= 240;
+  return isPrintable(name) && !forbidden.test(name) && name.split('/').every(isValidPart);
+}
+
+export function branchTip(repo: Repository, branch: string): Promise<string | null> {
+  return resolveCommit(repo, branchRef(branch));
+}
+
+export async function listBranches(repo: Repository): Promise<string[]> {
+  return (await listRefs(repo, BRANCH_REFS)).refs.map(([name]) => name);
+}
+
+/** The full name of the ref that the branch follows. Empty if there is none. */
+export function upstreamOf(repo: Repository, branch: string): Promise<string> {
+  return repo.git.text(['for-each-ref', '--count=1', '--format=%(upstream)', branchRef(branch)]);
+}
+
+/** Points HEAD at a branch, and touches neither the index nor any file. */
+export async function pointHeadAt(repo: Repository, branch: string, from: Head): Promise<void> {
+  // `git switch -` looks for exactly these words in the reflog.
+  const reason = `checkout: moving from ${from.branch ?? from.commit} to ${branch}`;
+  await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)]);
+}
+
+/** For a repository that has no index yet. It touches no file. */
+export async function startAt(repo: Repository, { branch, commit }: Head): Promise<void> {
+  if (branch) await repo.git.run(['symbolic-ref', 'HEAD', branchRef(branch)]);
+  else if (commit) await repo.git.run(['update-ref', '--no-deref', 'HEAD', commit]);
+  if (commit) await repo.git.run(['read-tree', '--no-sparse-checkout', commit]);
+}
+
+export async function switchBranch(repo: Repository, branch: string): Promise<void> {
+  const from = await new Trees(repo).ofCommit((await readHead(repo)).commit);
+  await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
+  await handBackSwitched(repo, from, branchRef(branch));
+}
+
+/** In any work tree, also one that is rebasing or bisecting it. */
+export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
+  if (allGitDirs(repo).some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;
+  const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], EVERYDAY_READ);
+  return lines.includes(`branch ${branchRef(branch)}`);
+}

@@ -1,0 +1,44 @@
+import { join } from 'node:path';
+import { readIfPresent, statIfPresent } from '../../platform/files.js';
+import type { Repository } from '../repository.js';
+
+export interface Head {
+  /** Null when detached. */
+  branch: string | null;
+  /** Null before the first commit. */
+  commit: string | null;
+}
+
+export const OBJECT_ID: RegExp = /^([0-9a-f]{40}|[0-9a-f]{64})$/;
+
+export async function readHead(repo: Repository): Promise<Head> {
+  const fromFiles = readHeadFiles(repo);
+  if (fromFiles) return fromFiles;
+  const [ref, commit] = await Promise.all([
+    repo.git.text(['symbolic-ref', '--quiet', 'HEAD'], { allow: [1] }),
+    repo.git.text(['rev-parse', '--quiet', '--verify', 'HEAD'], { allow: [1] }),
+  ]);
+  return { branch: ref.replace(/^refs\/heads\//, '') || null, commit: commit || null };
+}
+
+/** That of the main work tree, whichever one `repo` is. */
+export function readMainHead(repo: Repository): Promise<Head> {
+  const { commonDir } = repo;
+  return readHead({ ...repo, gitDir: commonDir, git: repo.git.withVariables({ GIT_DIR: commonDir }) });
+}
+
+/** Saves two processes in the common case. Undefined when only git can tell: a packed ref, say, or reftable. */
+export function readHeadFiles(repo: Repository): Head | undefined {
+  const file = join(repo.gitDir, 'HEAD');
+  // With core.preferSymlinkRefs. Reading through the link would give the branch's commit, as for a detached HEAD.
+  if (statIfPresent(file)?.isSymbolicLink()) return undefined;
+  const head = readIfPresent(file)?.trimEnd() ?? '';
+  if (OBJECT_ID.test(head)) return { branch: null, commit: head };
+  const branch = /^ref: refs\/heads\/(.+)$/.exec(head)?.[1];
+  const commit = branch && readIfPresent(join(repo.commonDir, 'refs/heads', branch))?.trimEnd();
+  return branch && commit && OBJECT_ID.test(commit) ? { branch, commit } : undefined;
+}
+
+export function isSameHead(one: Head, other: Head): boolean {
+  return one.branch === other.branch && one.commit === other.commit;
+}

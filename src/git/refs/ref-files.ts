@@ -1,0 +1,104 @@
+// The files in which git keeps refs, and the locks that a killed git leaves among them.
+
+import { existsSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
+import { pollUntil } from '../../support/async.js';
+import { SECOND } from '../../support/units.js';
+import type { Repository } from '../repository.js';
+import { OBJECT_ID } from './head.js';
+
+// git holds a ref's lock for milliseconds.
+const ABANDONED_AFTER_MS = 10 * SECOND;
+const TABLE_LIST = 'reftable/tables.list';
+
+/** Differs whenever a ref in this folder of refs may have changed. */
+export function stampOfRefs({ commonDir }: Repository, folder: string): string {
+  return [folder, 'packed-refs', TABLE_LIST].map((place) => stampOf(join(commonDir, place))).join();
+}
+
+/** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
+export function hasRefsUnder({ commonDir }: Repository, prefix: string): boolean {
+  return (
+    existsSync(join(commonDir, prefix)) || (readIfPresent(join(commonDir, 'packed-refs'))?.includes(prefix) ?? false)
+  );
+}
+
+/** A power cut can leave a ref's file empty or zeroed. It then names no commit, and breaks `git fetch`. */
+export function isEmptyRef({ commonDir }: Repository, ref: string): boolean {
+  return readIfPresent(join(commonDir, ref))?.replaceAll('\0', '').trim() === '';
+}
+
+/** For a ref that git will not read because of its name. */
+export function commitInRefFile({ commonDir }: Repository, ref: string): string | null {
+  const text = readIfPresent(join(commonDir, ref))?.trim() ?? '';
+  return OBJECT_ID.test(text) ? text : null;
+}
+
+/** For a ref that git cannot read, and so cannot delete. */
+export function removeRefFile({ commonDir }: Repository, ref: string): void {
+  rmSync(join(commonDir, ref), { force: true });
+}
+
+export function flushReftable({ commonDir }: Repository): void {
+  const tables = readIfPresent(join(commonDir, TABLE_LIST))?.trimEnd().split('\n') ?? [];
+  try {
+    for (const path of [`reftable/${tables.at(-1)}`, TABLE_LIST]) flushToDisk(join(commonDir, path));
+  } catch {
+    // Another git has merged that table into a new one.
+  }
+}
+
+/** Removes the lock on one ref if it is abandoned. Tells what was there. */
+export function clearRefLock({ commonDir }: Repository, ref: string): 'none' | 'removed' | 'in use' {
+  const lock = join(commonDir, `${ref}.lock`);
+  const age = ageOf(lock);
+  if (age === undefined) return 'none';
+  if (age < ABANDONED_AFTER_MS) return 'in use';
+  rmSync(lock, { force: true });
+  return 'removed';
+}
+
+/** Removes the locks of a git that was killed while it moved `ref` to `commit`. The ref's lock names that commit. */
+export function removeLocksOfMove(repo: Repository, ref: string, commit: string | null): void {
+  const refLock = join(repo.commonDir, `${ref}.lock`);
+  if (readIfPresent(refLock)?.trim() !== commit) return;
+  const headLock = join(repo.gitDir, 'HEAD.lock');
+  if (readIfPresent(headLock) === '') rmSync(headLock);
+  rmSync(refLock);
+}
+
+/** The locks that cover all refs, and exist now. A reftable has one for each write; files have one for a deletion. */
+export function locksOnAllRefs({ gitDir, commonDir, isReftable }: Repository): string[] {
+  const paths = isReftable
+    ? [commonDir, gitDir].map((folder) => join(folder, `${TABLE_LIST}.lock`))
+    : ['packed-refs.new', 'packed-refs.lock'].map((name) => join(commonDir, name));
+  return [...new Set(paths)].filter((path) => existsSync(path));
+}
+
+/**
+ * Call when a git that gitbak started at `startedAt` may have been killed. Removes the locks on all refs, and those on
+ * the refs under `prefix`, that it can have made, once they prove abandoned. Returns whether there were any.
+ */
+export async function removeAbandonedLocks(repo: Repository, prefix: string, startedAt: number): Promise<boolean> {
+  const folder = join(repo.commonDir, prefix);
+  const below = listIfPresent(folder).flatMap((name) =>
+    listIfPresent(join(folder, name)).map((file) => join(folder, name, file)),
+  );
+  const isInTime = (path: string): boolean => Date.now() - (ageOf(path) ?? 0) < startedAt + repo.git.timeoutMs;
+  const locks = [...below.filter((path) => path.endsWith('.lock')), ...locksOnAllRefs(repo)].filter(isInTime);
+  const stamps = new Map(locks.map((path) => [path, stampOf(path)]));
+  const left = (): string[] => locks.filter((path) => stampOf(path) === stamps.get(path));
+  await pollUntil(
+    () => left().every((path) => (ageOf(path) ?? 0) >= ABANDONED_AFTER_MS),
+    (waitedMs) => waitedMs < ABANDONED_AFTER_MS,
+  );
+  const abandoned = left();
+  for (const path of abandoned) rmSync(path, { force: true });
+  return abandoned.length > 0;
+}
+
+function ageOf(path: string): number | undefined {
+  const stats = statIfPresent(path);
+  return stats && Date.now() - Number(stats.mtimeMs);
+}

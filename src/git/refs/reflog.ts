@@ -1,0 +1,96 @@
+import { join } from 'node:path';
+import { stampOf, statIfPresent } from '../../platform/files.js';
+import type { Repository } from '../repository.js';
+import { branchRef } from './branch.js';
+
+export interface ReflogEntry {
+  /** What the ref came to point at. */
+  commit: string;
+  /** In milliseconds, to the second. */
+  time: number;
+  message: string;
+}
+
+const ENTRIES_SEARCHED = 2000;
+const MOST_SWITCHES = 20;
+
+/** Newest first. Empty if the ref has no reflog. */
+export async function readReflog(repo: Repository, ref: string, most?: number): Promise<ReflogEntry[]> {
+  const format = ['--no-show-signature', '--encoding=UTF-8', '--date=unix', '--format=%H %gd %gs'];
+  const args = ['log', '--walk-reflogs', ...format, ...(most ? [`--max-count=${most}`] : []), ref, '--'];
+  return (await repo.git.lines(args, { allow: 'any' })).flatMap((line) => {
+    const [, commit, seconds, message = ''] = /^(\w+) \S*@\{(\d+)\} (.*)$/.exec(line) ?? [];
+    return commit ? { commit, time: Number(seconds) * 1000, message } : [];
+  });
+}
+
+/** HEAD's latest jumps by a switch, a reset or a rebase, newest first. Each came before its `time`. */
+export async function recentSwitches(repo: Repository): Promise<{ from: string; to: string; time: number }[]> {
+  const entries = await readReflog(repo, 'HEAD', ENTRIES_SEARCHED);
+  const headTime = Number(statIfPresent(join(repo.gitDir, 'HEAD'))?.mtimeMs) + 1;
+  const switches = entries.flatMap(({ commit: to, time, message }, index) => {
+    const from = entries[index + 1]?.commit;
+    if (!from || from === to || !/^(checkout:|reset:|rebase.*\(start\))/.test(message)) return [];
+    // A switch writes the file HEAD, whose time is more exact.
+    const isExact = message.startsWith('checkout:') && headTime >= time && headTime <= time + 1000;
+    return { from, to, time: isExact ? headTime : time + 1000 };
+  });
+  return switches.slice(0, MOST_SWITCHES);
+}
+
+/** The branch that was checked out before HEAD first moved to `branch`, as far as the reflog remembers. */
+export async function branchLeftFor(repo: Repository, branch: string): Promise<string | undefined> {
+  const moves = (await readReflog(repo, 'HEAD')).filter(({ message }) => message.startsWith('checkout: '));
+  return moves.findLast(({ message }) => message.endsWith(` to ${branch}`))?.message.split(' ')[3];
+}
+
+export interface BranchStory {
+  /** The entry that made the branch, or that last set it anew, as `git switch -C` does. */
+  creation: ReflogEntry | undefined;
+  /** The commits that pulls, merges and rebases have since put the branch on. */
+  adopted: string[];
+  /** The commits that `git commit` made on it. */
+  committed: string[];
+}
+
+export async function readBranchStory(repo: Repository, branch: string): Promise<BranchStory> {
+  const entries = await readReflog(repo, branchRef(branch));
+  const start = entries.findIndex(({ message }) => /^branch: (Created|Reset) /.test(message));
+  const adopted = entries.slice(0, start === -1 ? undefined : start).flatMap(({ commit, message }) => {
+    if (/^(pull|merge)\b.*: Fast-forward/.test(message)) return commit;
+    return /^(?:pull|rebase)\b.* onto ([0-9a-f]{40,})$/.exec(message)?.[1] ?? [];
+  });
+  const committed = entries.flatMap(({ commit, message }) => (message.startsWith('commit') ? commit : []));
+  return { creation: entries[start], adopted, committed };
+}
+
+/** Something that the user did with git, and that moved HEAD or reset the files. */
+export interface HeadMove {
+  kind: 'commit' | 'switch' | 'other';
+  /** Where HEAD was afterwards. */
+  commit: string;
+  /** ISO 8601, in UTC, to the second. */
+  time: string;
+  /** A commit's subject, the branch or commit that a switch went to, or else git's own words. */
+  detail: string;
+}
+
+/** Newest first. A rebase counts once. gitbak's own moves are there too, with the detail `gitbak`. */
+export async function readHeadMoves(repo: Repository): Promise<HeadMove[]> {
+  return (await readReflog(repo, 'HEAD', ENTRIES_SEARCHED)).flatMap(({ commit, time, message }): HeadMove[] => {
+    const move = { commit, time: new Date(time).toISOString() };
+    const subject = /^commit[^:]*: (.*)$/.exec(message)?.[1];
+    const [, from, to] = /^checkout: moving from (\S+) to (.+)$/.exec(message) ?? [];
+    if (subject !== undefined) return [{ kind: 'commit', ...move, detail: subject }];
+    if (to) return from === to ? [] : [{ kind: 'switch', ...move, detail: to }];
+    if (/^(rebase|pull)[^:]*\((?!finish|abort)\w+\):/.test(message) || message === '') return [];
+    return [
+      { kind: 'other', ...move, detail: message.startsWith('gitbak:') ? 'gitbak' : message.replace('refs/heads/', '') },
+    ];
+  });
+}
+
+/** Differs once HEAD may have moved. */
+export function stampOfHeadMoves({ gitDir }: Repository): string {
+  return ['logs/HEAD', 'reftable'].map((name) => stampOf(join(gitDir, name))).join();
+}

@@ -1,0 +1,132 @@
+import { MOST_ARGUMENTS } from '../../platform/launch.js';
+import { removeCommand } from '../../platform/shell.js';
+import { inBatches } from '../../support/async.js';
+import { gitSaidNo } from '../git.js';
+import type { Repository } from '../repository.js';
+import { flushReftable, locksOnAllRefs } from './ref-files.js';
+
+export interface RefUpdate {
+  ref: string;
+  /** Null for a ref that must not exist yet. */
+  from: string | null;
+  /** Null deletes the ref. */
+  to: string | null;
+}
+
+/** Names are given without the prefix that was asked for. */
+export interface RefListing {
+  refs: [name: string, oid: string][];
+  /** Refs whose files or names git cannot read. */
+  broken: string[];
+}
+
+/** Each ref's object, by its full name. */
+type Refs = Map<string, string>;
+
+export const BRANCH_REFS = 'refs/heads/';
+export const STASH_REF = 'refs/stash';
+export const REMOTE_REFS = 'refs/remotes/';
+
+export async function listRefs(repo: Repository, prefix: string): Promise<RefListing> {
+  const { stdout, stderr } = await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname)', prefix]);
+  const lines = stdout.toString().split('\n').slice(0, -1);
+  const warnings = [...stderr.toString().matchAll(/ignoring (?:broken ref|ref with broken name) (.+)/g)];
+  return {
+    refs: lines.map((line) => {
+      const space = line.indexOf(' ');
+      return [line.slice(space + 1 + prefix.length), line.slice(0, space)];
+    }),
+    broken: warnings.map(([, ref = '']) => ref.slice(prefix.length)),
+  };
+}
+
+/** Every ref. A symbolic one is left out, and so are those that each work tree has for itself. */
+export async function listAllRefs(repo: Repository): Promise<Refs> {
+  return parseRefs([await readAllRefs(repo)]);
+}
+
+/** The same for two repositories, less the refs under `prefix` that are alike in both. Those may be thousands. */
+export async function listRefsOfBoth(one: Repository, other: Repository, prefix: string): Promise<[Refs, Refs]> {
+  const [ours, theirs] = await Promise.all([readAllRefs(one), readAllRefs(other)]);
+  const [ourLines, theirLines]: [Buffer[], Buffer[]] = [[], []];
+  let place = 0;
+  for (let start = 0, end = ours.indexOf(10) + 1; end > 0; start = end, end = ours.indexOf(10, start) + 1) {
+    const line = ours.subarray(start, end);
+    // Both lists are sorted, so the search goes on from the last match.
+    const match = line.includes(` ${prefix}`) ? theirs.indexOf(line, place) : -1;
+    if (match === -1) ourLines.push(line);
+    else if (match > place) theirLines.push(theirs.subarray(place, match));
+    if (match !== -1) place = match + line.length;
+  }
+  return [parseRefs(ourLines), parseRefs([...theirLines, theirs.subarray(place)])];
+}
+
+async function readAllRefs(repo: Repository): Promise<Buffer> {
+  return (await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname) %(symref)'])).stdout;
+}
+
+function parseRefs(lines: readonly Buffer[]): Refs {
+  const rows = (
+    Buffer.concat(lines)
+      .toString()
+      .match(/[^\n]+/g) ?? []
+  ).map((line) => line.split(' '));
+  return new Map(
+    rows.flatMap(([oid = '', ref = '', target]) =>
+      target || /^refs\/(bisect|worktree|rewritten)\//.test(ref) ? [] : [[ref, oid]],
+    ),
+  );
+}
+
+export async function packRefs(repo: Repository): Promise<void> {
+  await repo.git.run(['pack-refs', '--all']);
+}
+
+/** Adds an entry to the stash, on top. */
+export async function pushStash(repo: Repository, commit: string, message: string): Promise<void> {
+  await repo.git.run(['update-ref', '--create-reflog', '-m', message || 'stash', STASH_REF, commit]);
+}
+
+/** The full names of the refs under these prefixes that reach one of the commits. */
+export async function refsContaining(
+  repo: Repository,
+  prefixes: readonly string[],
+  commits: readonly string[],
+): Promise<string[]> {
+  const found = new Set<string>();
+  for (const batch of inBatches(commits, MOST_ARGUMENTS)) {
+    const args = [
+      'for-each-ref',
+      '--format=%(if)%(symref)%(then)%(else)%(refname)%(end)',
+      ...batch.map((commit) => `--contains=${commit}`),
+      ...prefixes,
+    ];
+    for (const name of await repo.git.lines(args)) if (name) found.add(name);
+  }
+  return [...found];
+}
+
+/** All or nothing, and each ref is checked against its old value. */
+export async function updateRefs(repo: Repository, reason: string, updates: readonly RefUpdate[]): Promise<void> {
+  if (updates.length === 0) return;
+  const commands = updates.map(({ ref, from, to }) => {
+    if (to === null) return `delete ${ref}\0${from ?? ''}`;
+    return from === null ? `create ${ref}\0${to}` : `update ${ref}\0${to}\0${from}`;
+  });
+  // Between start and commit, input that is cut short by a kill changes nothing.
+  const stdin = `start\0${commands.join('\0')}\0commit\0`;
+  const args = ['update-ref', '-m', reason, '-z', '--stdin'];
+  const result = await repo.git.run(args, { stdin, allow: 'any' });
+  if (result.exitCode === 0) return repo.isReftable ? flushReftable(repo) : undefined;
+  // With reftable, git does not say which file is in the way.
+  const locks = locksOnAllRefs(repo);
+  throw gitSaidNo(
+    args,
+    result,
+    locks.length > 0 ? `if no git command is running, run: ${removeCommand(locks)}` : undefined,
+  );
+}
+
+export async function resolveCommit(repo: Repository, ref: string): Promise<string | null> {
+  return (await repo.git.text(['rev-parse', '--quiet', '--verify', `${ref}^{commit}`], { allow: [1] })) || null;
+}

@@ -1,0 +1,133 @@
+// How a command talks to the session that runs beside it. Later versions must go on answering these requests.
+
+import { isDeepStrictEqual } from 'node:util';
+import type { Skipped } from '../checkpoint/scan/skipped.js';
+import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
+import type { Note } from '../checkpoint/store/writer.js';
+import type { Repository } from '../git/repository.js';
+import { isSuspended } from '../platform/processes.js';
+import { killCommand } from '../platform/shell.js';
+import type { Holder, Lock } from '../state/lock.js';
+import { askHolder, reachHolder } from '../state/reach.js';
+import type { Aside, SessionClaim, SessionRecord } from '../state/records.js';
+import { stateOf } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import { type Failure, GitbakError, toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
+import type { AgentEvent } from '../timeline/record-turn.js';
+
+export interface SaveManner {
+  /** No later checkpoint will make up for this one. */
+  isLast?: boolean;
+  /** Nobody asked for it. */
+  isRoutine?: boolean;
+}
+
+export type SessionRequest =
+  | ({ type: 'checkpoint' } & SaveManner & Note)
+  | { type: 'agent'; root: string; event: AgentEvent }
+  | { type: 'look' }
+  | { type: 'stop' }
+  | { type: 'give-way' };
+
+/** What one look at the work tree came to. */
+export interface IterationResult {
+  /** Null if nothing had changed. */
+  checkpoint: Checkpoint | null;
+  /** What keeps the session's branch behind the files, if anything. */
+  aside: Aside | null;
+  skipped: Skipped[];
+  /** Secrets that tracked files have gained. Absent if there are none. */
+  secrets?: NewSecret[];
+  /** @internal A WHEN for the files as they are. Only a hook asks for it. */
+  state?: string;
+}
+
+/** The work tree as the process that saves it sees it. Both trees are in the object store. */
+export interface Look {
+  tree: string;
+  headTree: string;
+  skipped: Skipped[];
+  /** The paths with unsaved changes in the repositories inside. */
+  unsavedInside?: string[];
+  privateTree?: string;
+}
+
+/** The session that runs in a work tree, if one does, as other processes see it. */
+export class LiveSession {
+  readonly #repo: Repository;
+  readonly #lock: Lock<SessionClaim>;
+
+  constructor(repo: Repository) {
+    this.#repo = repo;
+    this.#lock = stateOf(repo).sessionLock;
+  }
+
+  get holder(): Holder<SessionClaim> | undefined {
+    return this.#lock.holder();
+  }
+
+  /** Of the running session, or else of the most recent one. */
+  get record(): SessionRecord | undefined {
+    return stateOf(this.#repo).session.read();
+  }
+
+  /** Undefined if there is no session that can save now. */
+  save(note: Note, how: SaveManner): Promise<IterationResult | undefined> {
+    return this.#ask({ type: 'checkpoint', ...note, ...how });
+  }
+
+  /** Undefined if there is no session that can tell. Throws what keeps it from reading the work tree. */
+  look(): Promise<Look | undefined> {
+    return this.#ask<Look>({ type: 'look' }).catch((error: unknown) => {
+      // An older session does not know the request.
+      if (toFailure(error).kind !== 'usage') throw error;
+      return undefined;
+    });
+  }
+
+  /** Why the running session is not saving, if it is not. */
+  async trouble(): Promise<Failure | undefined> {
+    const pid = this.holder?.pid;
+    if (pid === undefined) return undefined;
+    if ((await reachHolder(this.#lock)) !== 'silent') return this.record?.error ?? undefined;
+    return isSuspended(pid)
+      ? { kind: 'busy', message: `the session (pid ${pid}) is suspended`, hint: `to resume it, run: kill -CONT ${pid}` }
+      : {
+          kind: 'busy',
+          message: `the session (pid ${pid}) does not answer`,
+          hint: `to end it, run: ${killCommand(pid, { isForced: true })}`,
+        };
+  }
+
+  /** Has the session take its last checkpoint and end. Throws if it cannot be made to. */
+  stop(): Promise<void> {
+    return this.#end('stop');
+  }
+
+  /** Like `stop`, for an implied session, which comes back when the work tree is free again. */
+  askToGiveWay(): Promise<void> {
+    return this.#end('give-way');
+  }
+
+  async #end(type: 'stop' | 'give-way'): Promise<void> {
+    const { holder } = this;
+    const { root, git } = this.#repo;
+    const isAsked = await askHolder(this.#lock, { type }, git.timeoutMs);
+    // An implied session may take its place at once.
+    const hasEnded = (): boolean => !holder || !isDeepStrictEqual(this.holder, holder);
+    if (await pollUntil(hasEnded, (waitedMs) => !!isAsked && waitedMs < 2 * git.timeoutMs)) return;
+    const trouble = await this.trouble();
+    throw new GitbakError(
+      'busy',
+      `the session in ${quoted(root)} is still there: ${trouble?.message ?? 'it cannot be reached'}`,
+      {
+        hint: trouble?.hint ?? `to end it, run: ${killCommand(holder?.pid, { isForced: false })}`,
+      },
+    );
+  }
+
+  async #ask<Result>(request: SessionRequest): Promise<Result | undefined> {
+    return (await askHolder<Result | null>(this.#lock, request, 2 * this.#repo.git.timeoutMs))?.result ?? undefined;
+  }
+}

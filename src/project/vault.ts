@@ -1,0 +1,125 @@
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import type { VaultSettings } from '../copies/vault/attach.js';
+import { noteProblem, prepareVault, vaultFolderOf } from '../copies/vault/attach.js';
+import { compactVault } from '../copies/vault/compact.js';
+import { vaultWarnings } from '../copies/vault/list.js';
+import { updateVault } from '../copies/vault/update.js';
+import { inodeOfClone, isWhole, placeOfClone } from '../git/git-dir.js';
+import { forMaintenance, withPurpose } from '../git/repository.js';
+import { waitWhileShrinking } from '../state/folder.js';
+import { holdsHidden, stateOf } from '../state/state.js';
+import type { Warning } from '../support/errors.js';
+import { toFailure } from '../support/errors.js';
+import { plural, quoted } from '../support/text.js';
+import { DAY } from '../support/units.js';
+import type { Project } from './project.js';
+
+export interface VaultStatus {
+  /** Null if the clone has none. */
+  path: string | null;
+  /** Why there is none, or why it could not be brought up to date. */
+  problem: string | null;
+  /** The checkpoints that it holds, and that the clone should hold too. */
+  lost: number;
+}
+
+const LOSS_NAMED_MS = 7 * DAY;
+
+/** A work tree's use of its clone's vault. A failure of the vault is noted and returned, and never thrown. */
+export class ProjectVault {
+  readonly #project: Project;
+
+  constructor(project: Project) {
+    this.#project = project;
+  }
+
+  /** Makes one if the settings ask for that. */
+  async prepare(settings: VaultSettings = this.#project.settings()): Promise<{ isNew: boolean; failure?: Warning }> {
+    try {
+      return { isNew: await prepareVault(this.#project.repo, settings) };
+    } catch (error) {
+      return { isNew: false, failure: await this.#note(error) };
+    }
+  }
+
+  /** Brings the vault up to date, if there is one and it is not turned off. */
+  async update(signal?: AbortSignal): Promise<Warning | undefined> {
+    const settings = this.#project.settings();
+    const repo = withPurpose(this.#project.repo, 'read', signal);
+    if (!repo.vault || isTurnedOff(settings)) return undefined;
+    try {
+      await updateVault(repo, repo.vault);
+      return void (await noteProblem(this.#project.repo, undefined));
+    } catch (error) {
+      return signal?.aborted ? undefined : this.#note(error);
+    }
+  }
+
+  /** Frees what it holds of the clone's old packs. That may take long. */
+  async compact({ signal, isForced }: { signal?: AbortSignal; isForced?: boolean } = {}): Promise<Warning | undefined> {
+    const repo = forMaintenance(this.#project.repo, signal);
+    try {
+      return repo.vault && void (await compactVault(repo, repo.vault, { isForced }));
+    } catch (error) {
+      return signal?.aborted ? undefined : { message: `the vault was not packed: ${toFailure(error).message}` };
+    }
+  }
+
+  /** Both, for a command that has changed something. It tells the user of a failure. */
+  async catchUp({ isForced = false } = {}): Promise<void> {
+    const warning = (await this.update()) ?? (await this.compact({ isForced }));
+    if (warning) this.#project.warn(warning);
+  }
+
+  status(catalog: Catalog): VaultStatus {
+    const { repo } = this.#project;
+    const settings = this.#project.settings();
+    const noted = stateOf(repo).vault.read()?.problem;
+    const whyNone = repo.vault ? null : 'no session has made one yet';
+    const problem = isTurnedOff(settings) ? 'it is turned off' : (noted ?? whyNone);
+    const lost =
+      repo.vault && !holdsHidden(repo.vault)
+        ? catalog.ownRefs().filter(({ isInVaultOnly }) => isInVaultOnly).length
+        : 0;
+    return { path: repo.vault?.root ?? null, problem, lost };
+  }
+
+  /** Of checkpoints that the clone has lost, and of other vaults whose clones are gone. */
+  warnings(catalog: Catalog, settings: VaultSettings = this.#project.settings()): Warning[] {
+    const { lost } = this.status(catalog);
+    const message = `the repository has lost ${plural(lost, 'checkpoint')}; the vault has kept them, and gitbak still lists and restores them`;
+    const others =
+      settings.vault === false ? [] : vaultWarnings(vaultFolderOf(settings), placeOfClone(this.#project.repo).root);
+    const { repo } = this.#project;
+    const link = stateOf(repo).vault.read();
+    const isCutOff = !repo.vault && link?.home === inodeOfClone(repo) && link.path;
+    const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);
+    const gone = `the vault at ${quoted(former || '')} is gone, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
+    return [
+      ...(former ? [{ message: gone }] : []),
+      ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),
+      ...others,
+    ];
+  }
+
+  async #note(error: unknown): Promise<Warning | undefined> {
+    const { repo } = this.#project;
+    const { message, hint } = toFailure(error);
+    // The cause may be that the repository is being deleted. The session says so itself.
+    if (stateOf(repo).vault.read()?.problem !== message) await waitWhileShrinking(repo);
+    if (!isWhole(repo)) return undefined;
+    await noteProblem(repo, message).catch(() => {});
+    return { message: `the vault is not up to date: ${message}`, hint: hint ?? 'saving goes on' };
+  }
+}
+
+function isTurnedOff({ vault, hidden, private: patterns }: VaultSettings): boolean {
+  return vault === false && !hidden && !patterns?.length;
+}
+
+export function vaultNotice(path: string): Warning {
+  return {
+    message: `a copy of this repository is kept in ${quoted(path)}, so that gitbak rescue can bring it back if it is deleted`,
+    hint: 'to turn that off, run: git config gitbak.vault false',
+  };
+}
