@@ -30,6 +30,12 @@ export function gitFolderOf(folder: string): string | undefined {
   return hasHead(gitFolder) ? gitFolder : undefined;
 }
 
+/** Whether git would take the folder for the root of a work tree. */
+export function isRepositoryAt(folder: string): boolean {
+  const gitFolder = gitFolderOf(folder);
+  return !!gitFolder && (isWholeAt(gitFolder) || existsSync(join(gitFolder, 'commondir')));
+}
+
 /** Gives a function that tells whether the work tree or its git directory has been replaced since. */
 export function watchIdentity({ root, gitDir }: Repository): () => boolean {
   const checks = [root, gitDir].map(rememberFolder);

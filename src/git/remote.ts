@@ -1,5 +1,9 @@
+import { resolve } from 'node:path';
+import { isPresent } from '../platform/files.js';
+import { ownUser } from '../platform/owner.js';
 import type { CommandResult } from '../process/types.js';
-import { type ConfigOverrides, gitSaidNo, type RunOptions } from './git.js';
+import { type ConfigOverrides, type Git, gitSaidNo, type RunOptions } from './git.js';
+import { gitFolderOf, isWholeAt } from './git-dir.js';
 import { hasLargeFiles } from './objects/lfs.js';
 import { oneALine } from './objects/objects.js';
 import { toRawPath } from './paths.js';
@@ -104,7 +108,8 @@ async function push(repo: Repository, transfer: Transfer, extra: string[], refsp
   const flags = ['--porcelain', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no', ...extra];
   const config = /^\/|=/.test(transfer.remote) ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
   const args = ['push', ...flags, '--', transfer.remote, ...refspecs];
-  const run = (): Promise<CommandResult> => repo.git.run(args, { ...options(transfer, config), allow: 'any' });
+  const git = await alsoWritingToFolders(repo, transfer);
+  const run = (): Promise<CommandResult> => git.run(args, { ...options(transfer, config), allow: 'any' });
   const result = await (transfer.paced && !extra.includes('--dry-run') ? transfer.paced(run) : run());
   const refs = new Map<string, RefOutcome>();
   const reasons = new Set<string>();
@@ -122,6 +127,16 @@ async function push(repo: Repository, transfer: Transfer, extra: string[], refsp
   if (result.exitCode !== 0 && !isExplained && !isIdle) throw gitSaidNo(args, result);
   const fromHost = [...result.stderr.toString().matchAll(/^remote: *(\S.*?)\s*$/gm)].map(([, line]) => line);
   return { refs, complaint: [...new Set([...fromHost.slice(0, 8), ...reasons])].join(' ').slice(0, 2000) };
+}
+
+/** A remote that is a folder gets its files from the git that pushes, which may be root's. */
+async function alsoWritingToFolders(repo: Repository, { remote }: Transfer): Promise<Git> {
+  const addresses = ownUser() === 0 ? await pushAddresses(repo, remote) : [];
+  const folders = addresses.map((address) => resolve(repo.root, address.replace(/^file:\/\//, '')));
+  const gitFolders = folders.flatMap(
+    (folder) => (isWholeAt(folder) ? folder : isPresent(folder) && gitFolderOf(folder)) || [],
+  );
+  return gitFolders.reduce((git, folder) => git.alsoWritingTo(folder), repo.git);
 }
 
 /** Git LFS uploads its files from the pre-push hook, and hooks are off. */

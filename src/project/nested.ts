@@ -44,10 +44,10 @@ export interface Inside {
 }
 
 /** The one place that decides which there are. A linked work tree of the same clone is none: it has its own timeline. */
-export function findNested(repo: Repository, { skips }: Pick<Snapshot, 'skips'>): Inside[] {
+export function findNested(repo: Repository, { skips, gitlinks }: Snapshot): Inside[] {
   const linked = linkedWorkTrees(repo).map(({ root }) => root);
   const unclean = [...skips].flatMap(([path, { reason }]) => (reason === 'nested-repository' ? path : []));
-  return [...new Set([...declaredSubmodules(repo), ...unclean])]
+  return [...new Set([...gitlinks, ...unclean])]
     .filter((path) => isOwnRepository(repo.root, path) && !linked.includes(join(repo.root, toText(path))))
     .sort()
     .map((path) => ({ path, mayHaveWork: unclean.includes(path) }));

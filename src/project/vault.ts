@@ -94,7 +94,7 @@ export class ProjectVault {
     const link = stateOf(repo).vault.read();
     const isCutOff = !repo.vault && link?.home === inodeOfClone(repo) && link.path;
     const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);
-    const gone = `the vault at ${quoted(former || '')} is gone, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
+    const gone = `the vault at ${quoted(former || '')} is gone or closed to you, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
     return [
       ...(former ? [{ message: gone }] : []),
       ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),

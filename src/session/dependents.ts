@@ -94,7 +94,10 @@ export class Dependents {
       const inner = await Project.open(options);
       if (inner.repo.root !== root) return undefined;
       const session = new ImpliedSession(inner, options);
-      await session.begin({}, (error) => this.#warn(root, toFailure(error)));
+      await session.begin({}, (error) => {
+        this.#warn(root, toFailure(error));
+        if (isInside) this.#onSavedInside();
+      });
       return session;
     } catch (error) {
       if (!isInside) this.#warn(root, toFailure(error));

@@ -7,7 +7,7 @@ import type { Warning } from '../support/errors.js';
 
 export type { FileChange, TurnEntry, Warning };
 
-export type Row = Omit<LogEntry, 'commit' | 'tree' | 'parent' | 'reason' | 'project' | 'startedFrom' | 'nested'>;
+export type Row = Omit<LogEntry, 'commit' | 'tree' | 'parent' | 'reason' | 'workTree' | 'startedFrom' | 'nested'>;
 
 export interface Health {
   level: 'good' | 'warning' | 'failing';

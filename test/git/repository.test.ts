@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { finish, now, restore, status } from '../../src/index.js';
+import { finish, now, push, restore, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { IS_REFTABLE } from '../helpers/environment.js';
 import { makeRepo } from '../helpers/repo.js';
@@ -34,6 +34,7 @@ test.skipIf(IS_REFTABLE)('a HEAD that is a symlink is on its branch, also once t
 
 test.each([
   ['is gone', 'rm -rf inner/.git'],
+  ['has lost its objects', 'rm -rf inner/.git/objects'],
   ['is empty', 'rm -rf inner/.git; mkdir inner/.git'],
 ])('files under a gitlink whose repository %s are named, and the hint has them saved', async (_name, script) => {
   const repo = makeRepo();
@@ -72,6 +73,9 @@ describe.skipIf(process.getuid() !== 0)("as root in another user's repository", 
       problem: expect.stringContaining('another user'),
     });
     await restore({ ...repo.options, when: '1' });
+    repo.sh('git init -q --bare .git/backup; chown -R 65534:65534 .git/backup; mv .git/backup ~/backup');
+    await push({ ...repo.options, remote: `${process.env.HOME}/backup` });
+    expect(repo.sh('find ~/backup -user 0')).toBe('');
     isTheirs();
     await finish({ ...repo.options, message: 'done', onto: 'other' });
     await session.done;

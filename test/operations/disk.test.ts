@@ -126,3 +126,30 @@ test('on a disk that runs low it warns once, names the large files, and saves th
   statfsSync.mockReset();
   expect((await session.tick()).checkpoint.tree).toBe(repo.wouldAdd());
 });
+
+test.each([{ shadow: true }, {}])(
+  'in the mode %o, a file that is put off never goes back behind a commit',
+  async (config) => {
+    const repo = makeRepo();
+    repo.sh(`${fill('db', 1)}; git add db`);
+    const session = await startSession(repo, { ...config, stagedGraceMinutes: 0 });
+    repo.sh(`${touchUp('db')}; git commit -qam mine; ${touchUp('db')}; echo two > f`);
+    const committed = repo.git('rev-parse', 'HEAD:db');
+    statfsSync.mockReturnValue({ bsize: MB, blocks: 100, bavail: 5 });
+    const { checkpoint, skipped } = await session.tick().finally(() => statfsSync.mockReset());
+    expect([repo.git('rev-parse', `${checkpoint.commit}:db`), skipped]).toMatchObject([committed, [{ path: 'db' }]]);
+  },
+);
+
+test('a file that is put off never gets a version that git has deleted since', async () => {
+  const repo = makeRepo();
+  repo.sh(fill('db', 1));
+  const session = await startSession(repo, { shadow: true });
+  repo.sh('rm db; echo two > f');
+  await session.tick();
+  await prune({ ...repo.options, keepLast: 1 });
+  repo.sh(`git gc -q --prune=now; ${fill('db', 1)}; echo three > f`);
+  statfsSync.mockReturnValue({ bsize: MB, blocks: 100, bavail: 5 });
+  await session.tick().finally(() => statfsSync.mockReset());
+  expect([repo.files('gitbak/shadow/3'), repo.fsck()]).toEqual([['f'], '']);
+});

@@ -131,3 +131,15 @@ test.each([
   session.clock.advance(10_000);
   expect(repo.show((await saved).commit, 'share/s')).toBe('unheard');
 });
+
+test('a watching session names a folder as soon as git overlooks it for having lost its repository', async () => {
+  const repo = makeRepo();
+  repo.sh('git init -q inner; git -C inner commit -q --allow-empty -m i; git add inner 2>&1; git commit -qm link');
+  const session = await startSession(repo, { shadow: true, watch: true, prune: false });
+  repo.sh('rm -rf inner/.git; echo work > inner/w');
+  await eventually(() => {
+    session.clock.advance(SETTLE_MS);
+    expect(session.of('skipped')).toMatchObject([{ path: 'inner' }]);
+  });
+  expect(session.clock.now() - Date.parse(session.of('started')[0].time)).toBeLessThan(5 * 60_000);
+});

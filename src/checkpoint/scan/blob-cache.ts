@@ -95,6 +95,7 @@ export class BlobCache {
         ...(await this.#hash(unread.filter(staysHidden), cache, false)),
       ];
     }
+    this.#budget.end((path) => this.#readings.get(path)?.entry);
     return this.#readings;
   }
 
@@ -145,7 +146,7 @@ export class BlobCache {
       const entry = entries.get(path);
       const basis = basisOf(candidate);
       if (entry) {
-        if (store) this.#noteStored(path, stats, entry);
+        if (store) this.#noteStored(path, stats, entry, basis);
         // As in git: a second write within the same tick of the file system's clock would leave no trace.
         const stamp = !stats.isDirectory() && stats.ctimeNs < startedNs ? stampOfFile(stats) : undefined;
         this.#readings.set(path, {
@@ -167,17 +168,17 @@ export class BlobCache {
     return unread
       .sort((one, other) => Number(one.stats.size - other.stats.size))
       .filter(({ candidate, stats }) => {
-        const { skip, earlier = null } = this.#budget.putOff(candidate.path, stats) ?? {};
+        const { skip, earlier = null } = this.#budget.putOff(candidate.path, stats, basisOf(candidate)) ?? {};
         if (skip)
           this.#readings.set(candidate.path, { entry: earlier, skip, isEarlier: !!earlier, basis: basisOf(candidate) });
         return !skip;
       });
   }
 
-  #noteStored(path: RawPath, stats: BigIntStats, entry: Entry): void {
+  #noteStored(path: RawPath, stats: BigIntStats, entry: Entry, basis: string): void {
     this.stored.blobsStored++;
     this.stored.bytesStored += Number(stats.size);
-    this.#budget.noteSaved(path, stats, entry);
+    this.#budget.noteSaved(path, stats, entry, basis);
   }
 
   #forgetIfAttributesChanged(candidates: readonly Candidate[]): void {

@@ -19,8 +19,11 @@ const SAVES_IN_A_ROW = 3;
 const LEAST_WITHHELD = MB / 4;
 
 interface History {
-  /** What the last checkpoint to take the file holds. */
+  /** The version that was last stored, and what the index held then. */
   entry: Entry;
+  basis: string;
+  /** Every look since has held that version, so the newest checkpoint keeps its object alive. */
+  isCarried: boolean;
   savedMtimeNs: bigint;
   savedAt: number;
   saves: number;
@@ -48,25 +51,27 @@ export class Budget {
   }
 
   /** Why the file must wait, if it must, and the version that was last saved. Ask about the smallest first. */
-  putOff(path: RawPath, stats: BigIntStats): { skip: Skip; earlier: Entry | undefined } | undefined {
+  putOff(path: RawPath, stats: BigIntStats, basis: string): { skip: Skip; earlier: Entry | undefined } | undefined {
     const size = Number(stats.size);
     if (size < LEAST_WITHHELD) return undefined;
     const history = this.#histories.get(path);
     if (history && history.seen.mtimeNs !== stats.mtimeNs) history.seen = { mtimeNs: stats.mtimeNs, at: this.#now };
+    // Once the index holds another version, that is the newer one.
+    const earlier = history?.isCarried && history.basis === basis ? history.entry : undefined;
     const pause = pauseFor(size);
     const isChurning = history && history.saves >= SAVES_IN_A_ROW && this.#now - history.seen.at < QUIET_MS;
     if (this.#isRoutine && size >= LEAST_CHURNING && isChurning && Math.abs(this.#now - history.savedAt) < pause) {
       const detail = `it is large and keeps changing, so it is saved only every ${formatDuration(pause)}, and once it rests`;
       return {
         skip: { reason: 'changing', detail, hint: 'to save it at once, run: gitbak now' },
-        earlier: history.entry,
+        earlier,
       };
     }
     if (this.#overLimit && history?.savedMtimeNs !== stats.mtimeNs) {
       const { message, hint } = this.#overLimit;
       return {
         skip: { reason: 'low-disk', detail: `it is ${formatSize(size)}, and ${message}`, hint },
-        earlier: history?.entry,
+        earlier,
       };
     }
     this.#room ??= roomOnDisk(this.#store).spare;
@@ -75,24 +80,27 @@ export class Budget {
     const detail = `it is ${formatSize(size)}, and the disk is nearly full`;
     return {
       skip: { reason: 'low-disk', detail, hint: 'free some space, and the next checkpoint saves it' },
-      earlier: history?.entry,
+      earlier,
     };
   }
 
-  noteSaved(path: RawPath, stats: BigIntStats, entry: Entry): void {
+  /** Call at the end of each look, with what that holds for a path. */
+  end(entryOf: (path: RawPath) => Entry | null | undefined): void {
+    for (const [path, history] of this.#histories) history.isCarried &&= isSameEntry(history.entry, entryOf(path));
+  }
+
+  noteSaved(path: RawPath, stats: BigIntStats, entry: Entry, basis: string): void {
     const size = Number(stats.size);
     const history = this.#histories.get(path);
-    if (history) history.savedMtimeNs = stats.mtimeNs;
-    if (size < LEAST_WITHHELD || isSameEntry(history?.entry, entry)) return;
+    if (size < LEAST_WITHHELD) return;
+    const stored = { entry, basis, isCarried: true, savedMtimeNs: stats.mtimeNs };
+    if (history && isSameEntry(history.entry, entry)) {
+      Object.assign(history, stored);
+      return;
+    }
     const isInARow = history && this.#now - history.savedAt < 2 * pauseFor(size);
     const seen = { mtimeNs: stats.mtimeNs, at: this.#now };
-    this.#histories.set(path, {
-      entry,
-      savedMtimeNs: stats.mtimeNs,
-      savedAt: this.#now,
-      saves: isInARow ? history.saves + 1 : 1,
-      seen,
-    });
+    this.#histories.set(path, { ...stored, savedAt: this.#now, saves: isInARow ? history.saves + 1 : 1, seen });
   }
 }
 

@@ -51,6 +51,8 @@ export interface Snapshot {
   /** Files that the tree holds and the disk lacks, because git was told to overlook them. */
   overlooked: RawPath[];
   secrets: NewSecret[];
+  /** The folders that the index holds as repositories. */
+  gitlinks: RawPath[];
   /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
   nested: NestedState[];
   unmerged: boolean;
@@ -161,7 +163,15 @@ export class Snapshotter {
         : [],
     );
     const secrets = await this.#committed.findGained(versions, await cache.originalsOf([...changes.keys()]));
-    const described = { sinceHead, addedByUser, overlooked, secrets, nested: [], unmerged: status.unmerged };
+    const described = {
+      sinceHead,
+      addedByUser,
+      overlooked,
+      secrets,
+      gitlinks: cache.gitlinks,
+      nested: [],
+      unmerged: status.unmerged,
+    };
     return {
       tree,
       store,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { GitConfig } from '../../git/config.js';
-import { gitFolderOf } from '../../git/git-dir.js';
+import { isRepositoryAt } from '../../git/git-dir.js';
 import { indexStamp } from '../../git/index/index-file.js';
 import { type DirtyPath, findIgnored, type GitStatus, listOverlooked, readGitStatus } from '../../git/index/status.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/objects/entry.js';
@@ -63,7 +63,8 @@ export class StatusCache {
   readonly automatic: AutomaticChanges;
   /** The files that only checkpoints have added, and that the ignore rules now cover. */
   nowIgnored = new Set<RawPath>();
-  #gitlinks: RawPath[] = [];
+  /** The folders that the index holds as repositories, whether or not .gitmodules names them. */
+  gitlinks: RawPath[] = [];
   #switches: Promise<RuleSwitch[]> | undefined;
   readonly #repo: Repository;
   readonly #trees: Trees;
@@ -86,7 +87,7 @@ export class StatusCache {
       // In order, so that one fault always gives one message, and the error streak can count it.
       const [status, { hidden, gitlinks }, headTree, automatic] = await allInOrder([
         readGitStatus(repo, config),
-        knowsHidden ? { hidden: previous.#hiddenPaths(), gitlinks: previous.#gitlinks } : listOverlooked(repo, config),
+        knowsHidden ? { hidden: previous.#hiddenPaths(), gitlinks: previous.gitlinks } : listOverlooked(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
         readAutomaticChanges(
           repo,
@@ -103,7 +104,7 @@ export class StatusCache {
       for (const path of hidden) {
         cache.candidates.set(path, { path, indexed: indexed.get(path) ?? null, tracked: true, hidden: true });
       }
-      cache.#gitlinks = gitlinks;
+      cache.gitlinks = gitlinks;
       return cache;
     }
     throw new HeadKeptMoving();
@@ -140,9 +141,9 @@ export class StatusCache {
   /** The folders that the index holds as a repository, and that have files and no repository. git overlooks those. */
   strandedFolders(): RawPath[] {
     const { root } = this.#repo;
-    return this.#gitlinks.filter((path) => {
+    return this.gitlinks.filter((path) => {
       const folder = join(root, toText(path));
-      return isFolderOnDisk(root, path) && !gitFolderOf(folder) && listIfPresent(folder).length > 0;
+      return isFolderOnDisk(root, path) && !isRepositoryAt(folder) && listIfPresent(folder).length > 0;
     });
   }
 
@@ -222,8 +223,8 @@ export class StatusCache {
     this.indexStamp = to.indexStamp;
     this.staged = new Map();
     for (const path of saved.unstaged.keys()) this.candidates.delete(path);
-    this.#gitlinks = this.#gitlinks.filter((path) => !saved.unstaged.has(path));
-    for (const [path, entry] of saved.unstaged) if (entry?.mode === SUBMODULE) this.#gitlinks.push(path);
+    this.gitlinks = this.gitlinks.filter((path) => !saved.unstaged.has(path));
+    for (const [path, entry] of saved.unstaged) if (entry?.mode === SUBMODULE) this.gitlinks.push(path);
     applyCheckpoint(this.automatic, saved.sinceHead, saved.addedByUser);
   }
 

@@ -6,6 +6,7 @@ import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 import { section } from '../render/listing.js';
 import { reportCleaning } from '../render/remotes.js';
+import type { Screen } from '../render/screen.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
@@ -26,7 +27,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (result.dryRun) return;
   screen.say(
     `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
-    ...describeSpace(result).map((line) => screen.aim(line)),
+    ...describeSpace(screen, result),
   );
   if (options.drop)
     screen.say(
@@ -35,14 +36,14 @@ export async function run(invocation: Invocation): Promise<undefined> {
   reportCleaning(screen, result.remotes);
 }
 
-function describeSpace({ waiting, freedAfter }: PruneResult): string[] {
+function describeSpace(screen: Screen, { waiting, freedAfter }: PruneResult): string[] {
   if (!waiting)
     return ['Their space does not come back, since extensions.preciousObjects forbids git to delete anything.'];
   const large = waiting.bytes > 0 ? ` (${formatSize(waiting.bytes)} in large files)` : '';
   return [
     `Their space${large} comes back at a "git gc", once they are older than gc.pruneExpire (${printable(freedAfter)}).`,
     'git can free it now, along with all else that nothing refers to, such as dropped stashes.',
-    `For that, while nothing else writes to the repository, run: ${waiting.command}`,
+    screen.aim(`For that, while nothing else writes to the repository, run: ${waiting.command}`),
   ];
 }
 

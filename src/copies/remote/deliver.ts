@@ -24,13 +24,19 @@ export interface Delivery {
 // A host may refuse everything.
 const MOST_FAILED_PUSHES = 100;
 
-/** `refs` has the oldest first. Throws if the remote cannot be reached. */
-export async function deliver(repo: Repository, transfer: Transfer, refs: readonly CheckpointRef[]): Promise<Delivery> {
+/** `refs` has the oldest first. Throws if the remote cannot be reached. `limit` learns what the host takes at once. */
+export async function deliver(
+  repo: Repository,
+  transfer: Transfer,
+  refs: readonly CheckpointRef[],
+  limit = { batchSize: MOST_ARGUMENTS },
+): Promise<Delivery> {
   const prefix = ownPrefix(repo);
   const delivery: Delivery = { sent: new Set(), refused: [], differing: [], complaint: '' };
   const settled = new Set<string>();
-  const batches = [...inBatches(refs, MOST_ARGUMENTS)];
-  for (let failures = 0, next = batches.shift(); next; next = batches.shift()) {
+  const batches = [...inBatches(refs, limit.batchSize)];
+  let [failures, mostTaken] = [0, 0];
+  for (let next = batches.shift(); next; next = batches.shift()) {
     const batch = next.filter(({ id }) => !settled.has(id));
     if (batch.length === 0 || failures >= MOST_FAILED_PUSHES) continue;
     const { refs: outcomes, complaint } = await tryPush(repo, transfer, batch);
@@ -40,6 +46,7 @@ export async function deliver(repo: Repository, transfer: Transfer, refs: readon
       else delivery.sent.add(id);
       settled.add(id);
     }
+    mostTaken = Math.max(mostTaken, batch.length - refused.length);
     if (refused.length === 0) continue;
     if (batch.length === 1) {
       delivery.complaint ||= complaint;
@@ -54,6 +61,8 @@ export async function deliver(repo: Repository, transfer: Transfer, refs: readon
     if (failures++ === 0) batches.unshift(refs.slice(-1));
   }
   delivery.refused = refs.flatMap(({ id }) => (delivery.sent.has(id) || delivery.differing.includes(id) ? [] : id));
+  // The host took them all in the end, so it had refused their number.
+  if (failures > 0 && delivery.refused.length === 0) limit.batchSize = Math.max(1, mostTaken);
   return delivery;
 }
 

@@ -27,10 +27,10 @@ export interface RemoteCleaning {
 }
 
 /** For a session, whose pushes are few: it makes one push of removals at a time, so that new checkpoints never wait long. */
-export interface Removals {
+export interface Batches {
   /** As many as the host is known to take at once. */
   batchSize: number;
-  areLeft: boolean;
+  areRemovalsLeft: boolean;
 }
 
 /** Call before the refs go or change. With `isReplaced`, their new commits are to be sent in their place. */
@@ -77,9 +77,9 @@ export async function cleanRemotes(
 }
 
 /** Returns the ids of the copies that it removed. */
-export async function removeObsolete(repo: Repository, transfer: Transfer, inTurns?: Removals): Promise<string[]> {
-  const removals = inTurns ?? { batchSize: MOST_ARGUMENTS, areLeft: false };
-  removals.areLeft = false;
+export async function removeObsolete(repo: Repository, transfer: Transfer, inTurns?: Batches): Promise<string[]> {
+  const batches = inTurns ?? { batchSize: MOST_ARGUMENTS, areRemovalsLeft: false };
+  batches.areRemovalsLeft = false;
   const state = readRemoteRecord(repo)?.remotes.find(({ remote }) => remote === transfer.remote);
   const noted = state ? obsoleteOn(state) : [];
   if (noted.length === 0) return [];
@@ -93,9 +93,9 @@ export async function removeObsolete(repo: Repository, transfer: Transfer, inTur
   pending.sort((one, other) => Number(isReplaced(other)) - Number(isReplaced(one)));
   const done = new Set<string>();
   try {
-    while (pending.length > 0 && !removals.areLeft) {
+    while (pending.length > 0 && !batches.areRemovalsLeft) {
       // One push can expect only one commit of each ref.
-      const batch = [...new Map(pending.slice(0, removals.batchSize).map((copy) => [copy.id, copy])).values()];
+      const batch = [...new Map(pending.slice(0, batches.batchSize).map((copy) => [copy.id, copy])).values()];
       const { refs, complaint } = await unlessHungUp(repo, transfer, () =>
         removeRemoteRefs(
           repo,
@@ -110,8 +110,8 @@ export async function removeObsolete(repo: Repository, transfer: Transfer, inTur
       if (batch.length === 1 && settled.length === 0)
         throw new GitbakError('git', `the remote refused to remove old checkpoints: ${complaint}`);
       // Some hosts limit the refs in one push.
-      if (settled.length < batch.length) removals.batchSize = batch.length >> 1;
-      removals.areLeft = !!inTurns && pending.length > 0 && !pending.some(isReplaced);
+      if (settled.length < batch.length) batches.batchSize = batch.length >> 1;
+      batches.areRemovalsLeft = !!inTurns && pending.length > 0 && !pending.some(isReplaced);
     }
   } finally {
     await updateRemoteState(repo, transfer.remote, (latest) => {

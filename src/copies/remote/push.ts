@@ -14,7 +14,7 @@ import { plural, quoted, withoutCredentials } from '../../support/text.js';
 import { isLocation } from './choose.js';
 import type { Delivery } from './deliver.js';
 import { deliver } from './deliver.js';
-import type { Removals } from './obsolete.js';
+import type { Batches } from './obsolete.js';
 import { removeObsolete } from './obsolete.js';
 import {
   followAddresses,
@@ -44,7 +44,7 @@ export interface SendOptions {
   /** Send none but these. */
   only?: ReadonlySet<string>;
   allowSecrets?: boolean;
-  removals?: Removals;
+  batches?: Batches;
 }
 
 /** The remote would not take some checkpoints. The others were sent. */
@@ -85,7 +85,7 @@ export async function sendCheckpoints(
 async function send(
   repo: Repository,
   transfer: Transfer,
-  { quick, only, allowSecrets, removals }: SendOptions,
+  { quick, only, allowSecrets, batches }: SendOptions,
 ): Promise<PushResult & { refusal?: Refusal }> {
   const { remote } = transfer;
   const addresses = await pushAddresses(repo, remote);
@@ -97,7 +97,7 @@ async function send(
   let state = await updateRemoteState(repo, remote, (each) => Object.assign(each, { addresses, isFormer: undefined }));
   const prefix = ownPrefix(repo);
   // First, because `forget` replaces a copy. A remote that refuses removals still gets the new checkpoints.
-  const removal = await removeObsolete(repo, transfer, removals).catch(toGitbakError);
+  const removal = await removeObsolete(repo, transfer, batches).catch(toGitbakError);
 
   const catalog = await Catalog.read(repo);
   if (repo.vault && holdsHidden(repo.vault)) catalog.refuseIfIncomplete();
@@ -140,7 +140,7 @@ async function send(
   );
   const staying = new Set([...withheld.flatMap(({ ids }) => ids), ...blocked]);
   // Oldest first, so that an interrupted push leaves no gap.
-  const delivery = await deliver(repo, transfer, waiting.filter(({ id }) => !staying.has(id)).reverse());
+  const delivery = await deliver(repo, transfer, waiting.filter(({ id }) => !staying.has(id)).reverse(), batches);
 
   const error = Array.isArray(removal)
     ? describeRefusal(repo, delivery, [...differing, ...delivery.differing])

@@ -8,7 +8,7 @@ import type { Clock } from '../../support/clock.js';
 import type { Warning } from '../../support/errors.js';
 import { withoutCredentials } from '../../support/text.js';
 import { HOUR, MINUTE, SECOND } from '../../support/units.js';
-import type { Removals } from './obsolete.js';
+import type { Batches } from './obsolete.js';
 import { HOST_PAUSE_MS, Pace } from './pace.js';
 import type { Refusal } from './push.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
@@ -32,7 +32,7 @@ export class Pusher {
   readonly #closing = new AbortController();
   /** Absent for a remote that is a folder. */
   #pace: Pace | undefined;
-  readonly #removals: Removals = { batchSize: MOST_ARGUMENTS, areLeft: false };
+  readonly #batches: Batches = { batchSize: MOST_ARGUMENTS, areRemovalsLeft: false };
   #isBehind = false;
   #isFailing = false;
   /** What the remote has refused. Undefined when it is time to compare with the remote again, and try them all. */
@@ -111,9 +111,9 @@ export class Pusher {
         signal,
         paced: pace && ((push) => pace.run(push, signal, { isLast })),
       };
-      const removals = pace && this.#removals;
-      const { refusal, ...result } = await sendCheckpoints(this.#repo, transfer, { quick, removals });
-      this.#isBehind ||= this.#removals.areLeft;
+      const batches = pace && this.#batches;
+      const { refusal, ...result } = await sendCheckpoints(this.#repo, transfer, { quick, batches });
+      this.#isBehind ||= this.#batches.areRemovalsLeft;
       this.#isFailing = false;
       if (refusal) this.#noteRefusal(refusal);
       else if (!quick) this.#recheckMs = SECOND;

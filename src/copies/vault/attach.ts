@@ -1,7 +1,7 @@
 // Ties a clone to its vault: the one that it had before a move, or a new one.
 
 import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
@@ -140,7 +140,7 @@ async function makeVault(repo: Repository, folder: string): Promise<boolean> {
     if (
       link?.path &&
       link.home === place.inode &&
-      !existsSync(dirname(link.path)) &&
+      isKnownAbsent(dirname(link.path)) &&
       dirname(link.path) !== defaultVaultFolder()
     ) {
       throw noVault(
@@ -190,6 +190,15 @@ async function isHeirOf(repo: Repository, { path, record, fate }: ListedVault): 
     isVaultsOwn(ref) || (record.isHidden && ref.startsWith(CHECKPOINT_REFS)) ? [] : oid,
   );
   return (await describeObjects(withoutVault(repo), mirrored)).every(Boolean);
+}
+
+/** Not so where it cannot be looked for, as in the home of a root who made the vault. */
+function isKnownAbsent(folder: string): boolean {
+  try {
+    return !statSync(folder, { throwIfNoEntry: false });
+  } catch {
+    return false;
+  }
 }
 
 function noVault(why: string): GitbakError {

@@ -54,7 +54,10 @@ export async function whyOverLimit(project: Project, signal?: AbortSignal): Prom
   const { bytes, command } = await prunedSpace(repo);
   if (!(await takeMoreThan(repo, maxDisk, bytes))) return undefined;
   const pruned = bytes > 0 ? `, with ${formatSize(bytes)} of pruned ones that git has yet to delete` : '';
-  const freeing = bytes > 0 ? `to have git free that space now, run: ${command}` : 'or raise --max-disk';
+  const freeing =
+    bytes > 0
+      ? `git can free that space, along with all else that nothing refers to; stop the session first, and run: ${command}`
+      : 'or raise --max-disk';
   return {
     message: `the checkpoints have passed --max-disk (${formatSize(maxDisk)})${pruned}`,
     hint: `gitbak now saves it all the same; ${freeing}`,
