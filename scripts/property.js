@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process';
 const [runs = '200', seed = String(Math.floor(Math.random() * 2 ** 31))] = process.argv.slice(2);
 console.log(`To repeat this run: npm run test:long -- ${runs} ${seed}`);
 const tests = [
+  'test/sweeps/product.test.ts',
   'test/sweeps/model.test.ts',
   'test/sweeps/restore.test.ts',
   'test/sweeps/revert.test.ts',

@@ -19,23 +19,28 @@ export { type NowOptions, now } from './operations/now.js';
 export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';
 export { type RescueOptions, type RescueResult, rescue } from './operations/rescue/rescue.js';
+export type { RestoreResult } from './operations/restore/file-plan.js';
 export { type RestoreOptions, restore } from './operations/restore/restore.js';
 export { type RevertOptions, type RevertResult, revert } from './operations/restore/revert.js';
-export type { RestoreResult } from './operations/restore/run.js';
 export { type UndoOptions, undo } from './operations/restore/undo.js';
 export { type ShowFileOptions, type ShowOptions, type ShowResult, show, showFile } from './operations/show.js';
-export { status } from './operations/status.js';
+export { type Status, status } from './operations/status.js';
 export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './operations/transfer.js';
 export { createExecutor } from './process/executors.js';
 export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './process/types.js';
+export type { Health } from './project/health.js';
 export type { IterationResult } from './project/live-session.js';
 export type { RepoOptions } from './project/project.js';
-export type { Status } from './project/status.js';
 export { type GitbakConfig, validateConfig } from './session/config.js';
 export type { GitbakEvent, GitbakEventType } from './session/events.js';
 export { type ExecOptions, type ExecResult, exec } from './session/exec.js';
-export { Gitbak, type GitbakDependencies } from './session/gitbak.js';
-export { type Logger, NonInteractiveInteractor, type UserInteractor } from './session/ports.js';
+export { Gitbak } from './session/gitbak.js';
+export {
+  type GitbakDependencies,
+  type Logger,
+  NonInteractiveInteractor,
+  type UserInteractor,
+} from './session/ports.js';
 export type { Summary } from './session/summary.js';
 export type { Aside, Mode } from './state/records.js';
 export type { Clock } from './support/clock.js';

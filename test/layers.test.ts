@@ -11,13 +11,24 @@ const sources = readdirSync('src', { recursive: true })
   .map((path) => ({ path, text: readFileSync(join('src', path), 'utf8') }));
 const withoutComments = (text) => text.replace(/^\s*(\/\/|\/?\*).*$/gm, '');
 
-/** Each import of the project's own files that does not point down: static, dynamic, or for its effects alone. */
-function upwardImports({ path, text }) {
-  const rankOf = (file) => LAYERS.indexOf(file.split('/')[0]);
-  const targets = [...text.matchAll(/\b(?:from|import)\s*\(?\s*['"`](\.[^'"`]+)/g)].map(([, target]) =>
+/** Its imports of the project's own files: static, dynamic, of types, or for their effects alone. */
+function importsOf({ path, text }) {
+  return [...text.matchAll(/\b(?:from|import)\s*\(?\s*['"`](\.[^'"`]+)/g)].map(([, target]) =>
     join(dirname(path), target),
   );
-  return targets
+}
+
+/** The files that are part of a cycle, or lead to one. */
+function inCycles(files) {
+  const stem = (path) => path.replace(/\.[jt]sx?$/, '');
+  const known = new Set(files.map(({ path }) => stem(path)));
+  const left = files.filter((file) => importsOf(file).some((target) => known.has(stem(target))));
+  return left.length < files.length ? inCycles(left) : left.map(({ path }) => path);
+}
+
+function upwardImports({ path, text }) {
+  const rankOf = (file) => LAYERS.indexOf(file.split('/')[0]);
+  return importsOf({ path, text })
     .filter((target) => rankOf(path) === -1 || rankOf(target) < rankOf(path))
     .map((target) => `${path} → ${target}`);
 }
@@ -28,6 +39,15 @@ test('imports point down only', () => {
   const text =
     "import { a } from '../cli/a.js'; await import('../session/b.js'); import '../index.js'; import '../support/c.js';";
   expect(upwardImports({ path: 'git/x.ts', text })).toHaveLength(3);
+});
+
+test('no imports go in a circle', () => {
+  expect(inCycles(sources)).toEqual([]);
+  const files = ['b', 'c', 'a', 'x'].map((target, index) => ({
+    path: `${'abcd'[index]}.ts`,
+    text: `import type {} from './${target}.js';`,
+  }));
+  expect(inCycles(files)).toEqual(['a.ts', 'b.ts', 'c.ts']);
 });
 
 test('no dynamic import hides its target', () => {

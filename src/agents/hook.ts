@@ -5,10 +5,10 @@ import { dirname } from 'node:path';
 import { findProject } from '../git/git-dir.js';
 import { ownUser } from '../platform/owner.js';
 import { realPath } from '../platform/paths.js';
+import type { AgentEvent } from '../project/live-session.js';
 import { askHolder } from '../state/reach.js';
 import { sessionLockAt } from '../state/state.js';
 import { SECOND } from '../support/units.js';
-import type { AgentEvent } from '../timeline/record-turn.js';
 import { AGENT_NAMES } from './agents.js';
 import { readPayload } from './payload.js';
 

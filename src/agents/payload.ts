@@ -2,9 +2,9 @@
 
 import { isAbsolute } from 'node:path';
 import { fromEditorPath } from '../platform/paths.js';
+import type { AgentEvent } from '../project/live-session.js';
 import type { TurnMark } from '../state/records.js';
 import { parseJson } from '../support/text.js';
-import type { AgentEvent } from '../timeline/record-turn.js';
 import { AGENTS } from './agents.js';
 
 export interface Payload {

@@ -1,12 +1,13 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { isWhole } from '../git/git-dir.js';
+import type { AgentEvent } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
+import { Gitbak } from '../session/gitbak.js';
 import type { ImpliedOptions } from '../session/implied.js';
 import { ImpliedSession } from '../session/implied.js';
 import { stateOf } from '../state/state.js';
 import { toFailure } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
-import type { AgentEvent } from '../timeline/record-turn.js';
 import { recordAgentEvent } from '../timeline/record-turn.js';
 
 export interface AgentSessionOptions extends ImpliedOptions {
@@ -32,7 +33,7 @@ export async function keepAgentSession(
   try {
     await recordAgentEvent(project, event, async () => {
       if (!hold) return project.save({});
-      const starting = new ImpliedSession(project, {
+      const starting = new ImpliedSession(Gitbak, project, {
         watch: true,
         worktrees: true,
         ...options,

@@ -6,20 +6,20 @@ import { writePack } from '../git/objects/pack.js';
 import type { BuiltTree } from '../git/objects/tree.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
 import type { RefUpdate } from '../git/refs/refs.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
-import type { Aside, GuardSettings, NestedState } from '../state/records.js';
+import type { Aside, GuardSettings, Journal, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
-import type { CommitPlace } from './branch/user-commit.js';
-import { type ScanOptions, type Snapshot, Snapshotter } from './scan/snapshotter.js';
+import type { ScanOptions, Snapshot } from './scan/snapshot.js';
+import { Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
 import { type Checkpoint, commitId, isCommitId, isShadowSession } from './store/format.js';
+import { noteCheckpoint, noteUnchanged } from './store/history.js';
 import { writeRefs } from './store/ref-writes.js';
-import { noteCheckpoint, noteUnchanged } from './store/seen.js';
 import { SessionRefs } from './store/session-refs.js';
 import { CheckpointWriter, type Note, type WriterOptions } from './store/writer.js';
 
@@ -48,6 +48,8 @@ export interface Outcome {
   caughtUp: Checkpoint | null;
 }
 
+export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to' | 'mergedTree'> & { action: 'finish' | 'commit' };
+
 const RETRIES = 2;
 const MOST_NUMBERS_TRIED = 20;
 const RACE_LOST: Aside = { reason: 'locked', detail: 'another git command was changing the repository' };
@@ -55,14 +57,14 @@ const RACE_LOST: Aside = { reason: 'locked', detail: 'another git command was ch
 /** The one way in which checkpoints are taken. */
 export class Checkpointer {
   readonly snapshotter: Snapshotter;
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #options: CheckpointerOptions;
   readonly #refs: SessionRefs;
   readonly #writer: CheckpointWriter;
   #staging: { fingerprint: string; since: number } | undefined;
 
   /** `catalog` must have been read just now. */
-  constructor(repo: Repository, catalog: Catalog, options: CheckpointerOptions) {
+  constructor(repo: Clone, catalog: Catalog, options: CheckpointerOptions) {
     this.#repo = repo;
     this.#options = options;
     this.#refs = new SessionRefs(repo, options.session, catalog);
@@ -116,11 +118,8 @@ export class Checkpointer {
   }
 
   /** A WHEN for the files, right after `take` gave this snapshot. */
-  whenOf({ tree, head, headTree }: Snapshot): string {
-    const { last } = this.#refs;
-    const isHeld =
-      last?.tree === tree.oid && (tree.oid !== headTree || [last.parent, last.commit].includes(head.commit));
-    return isHeld ? last.id : commitId(head.commit);
+  whenOf(snapshot: Snapshot): string {
+    return this.#holderOf(snapshot)?.id ?? commitId(snapshot.head.commit);
   }
 
   /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
@@ -176,10 +175,10 @@ export class Checkpointer {
       if (!isFinalTry) throw new GitbakError('busy', RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
-    const isUnsaved = isAhead && snapshot.tree.oid !== this.#refs.last?.tree;
+    const isUnsaved = needsCheckpoint(snapshot) && snapshot.tree.oid !== this.#refs.last?.tree;
     const isDue = note.label !== undefined || isUnsaved || this.#differsBeside(snapshot) || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
-    if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#refs.last, this.#options.clock.now());
+    if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#holderOf(snapshot), this.#options.clock.now());
     return { snapshot, checkpoint, aside, caughtUp: null };
   }
 
@@ -237,6 +236,13 @@ export class Checkpointer {
     return differsInside(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
   }
 
+  /** The newest checkpoint, if it holds these files, and HEAD's commit does not stand for them better. */
+  #holderOf(snapshot: Snapshot): Checkpoint | undefined {
+    const { last } = this.#refs;
+    const isOfHead = [last?.parent, last?.commit].includes(snapshot.head.commit);
+    return last?.tree === snapshot.tree.oid && (needsCheckpoint(snapshot) || isOfHead) ? last : undefined;
+  }
+
   #changeBranch(snapshot: Snapshot, prepare: () => Promise<BranchChange>): Promise<string | undefined> {
     return changeBranch(this.#repo, snapshot, (path) => this.snapshotter.statsIfAsRead(path), prepare);
   }
@@ -284,11 +290,13 @@ export class Checkpointer {
   }
 }
 
+/** Whether it holds anything that HEAD's commit does not. Private files need a checkpoint's ref to stay alive. */
+function needsCheckpoint({ tree, headTree, nested, private: privateFiles }: Snapshot): boolean {
+  return tree.oid !== headTree || !!privateFiles?.entries.size || nested.some(({ id }) => !isCommitId(id));
+}
+
 /** Whether the last checkpoint fails to tell of the uncommitted work in the repositories inside. */
-function differsInside({ nested, tree }: Snapshot, last: Checkpoint | undefined): boolean {
+function differsInside({ nested }: Snapshot, last: Checkpoint | undefined): boolean {
   const unclean = (states: readonly NestedState[] = []): NestedState[] => states.filter(({ id }) => !isCommitId(id));
-  return (
-    !isDeepStrictEqual(unclean(nested), unclean(last?.nested)) ||
-    (unclean(nested).length > 0 && tree.oid !== last?.tree)
-  );
+  return !isDeepStrictEqual(unclean(nested), unclean(last?.nested));
 }

@@ -3,6 +3,7 @@ import { dirname, relative, resolve } from 'node:path';
 import { vaultFolderOf } from '../copies/vault/attach.js';
 import { lostRepositoryAt } from '../copies/vault/list.js';
 import { GitConfig } from '../git/config.js';
+import { holdsRepository } from '../git/paths.js';
 import { openRepository } from '../git/repository.js';
 import { realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
@@ -13,6 +14,7 @@ import type { Screen } from './render/screen.js';
 import { asCommandLine, spell } from './settings/flags.js';
 import { type Resolved, resolveSettings } from './settings/resolve.js';
 import type { CommandSpec, Flag, Values } from './settings/table.js';
+import { OF_THE_PROJECT } from './settings/table.js';
 
 /** One use of the command, as parsed. */
 export interface Invocation {
@@ -55,11 +57,32 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
     throw new GitbakError('refused', message, { hint });
   }
   if (named !== undefined) screen.namedRoot = repo.root;
-  const resolved = resolveSettings(spec, given, process.env, await GitConfig.read(repo));
+  const resolved = resolveSettings(
+    { ...spec, flags: [...new Set([...spec.flags, ...OF_THE_PROJECT])] },
+    given,
+    process.env,
+    await GitConfig.read(repo),
+  );
   const all = { ...resolved.values, repoPath };
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
   const options = { ...all, opened: repo, onWarning: screen.warnerOnce() };
   return { project: await Project.open(options), sources: resolved.sources, values: all, options };
+}
+
+/** The options that a command would have in another work tree, which must still have that root. It warns of nothing. */
+export async function optionsAt(invocation: Invocation, root: string): Promise<RepoOptions> {
+  const { screen, values } = invocation;
+  const { namedRoot } = screen;
+  const isThere = holdsRepository(root, '');
+  const target = isThere ? await openTarget(invocation, root) : undefined;
+  screen.namedRoot = namedRoot;
+  if (target?.project.repo.root === root) return { ...target.options, onWarning: undefined };
+  throw (
+    lostRepositoryAt(vaultFolderOf(values), root) ??
+    new GitbakError('repository', `${quoted(root)} is gone, or no longer a git repository`, {
+      hint: 'if it was moved, run gitbak there; if it was deleted, see: gitbak rescue',
+    })
+  );
 }
 
 /** For a command that shows a preview first. That must be of the work tree as the command will find it. */

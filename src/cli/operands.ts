@@ -1,15 +1,14 @@
 // Tells WHENs from paths, where the user has not put `--` between them.
 
 import { isAbsolute, resolve } from 'node:path';
-import type { Catalog } from '../checkpoint/store/catalog.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
-import { UnusableWhen } from '../timeline/clean-states.js';
 import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../timeline/paths.js';
 import { isTime } from '../timeline/time.js';
-import { resolveWhen, splitRange, WHEN_FORMS } from '../timeline/when.js';
+import { Timeline } from '../timeline/timeline.js';
+import { idOfWhen, splitRange, UnusableWhen, WHEN_FORMS } from '../timeline/when.js';
 import type { Invocation, Target } from './invocation.js';
 import { lengthOfTime } from './settings/argv.js';
 
@@ -27,7 +26,8 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   const read: Operands = { whens: [], paths: [] };
   if (operands.length === 0) return { ...read, paths: rest };
   const { repo } = target.project;
-  const catalog = await target.project.timeline();
+  const timeline = await Timeline.read(target.project);
+  const { catalog } = timeline;
   const rawPathOf = (word: string): string => resolvePaths(repo, { ...target.options, paths: [word] })[0] ?? '';
   const plain = hasDashes ? [] : operands.filter((word) => !isAbsolute(word) && !/^(\.\.|$)/.test(word));
   // A file that has just been deleted is the likeliest to be asked for.
@@ -40,7 +40,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   let twofold: { word: string; id: string } | undefined;
   for (const word of words) {
     const hasRoom = read.whens.length < most;
-    const id = hasRoom ? await idMeantBy(target, catalog, word) : undefined;
+    const id = hasRoom ? await idMeantBy(timeline, word) : undefined;
     // What log prints for a checkpoint always means that checkpoint.
     if (id && isThere(word) && id !== word && !word.startsWith('#')) twofold ??= { word, id };
     const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
@@ -72,10 +72,10 @@ export async function readOperands(invocation: Invocation, target: Target, most:
 }
 
 /** The id of the checkpoint that the text means, or the text itself if it is a range. */
-export async function idMeantBy({ project }: Target, catalog: Catalog, text: string): Promise<string | undefined> {
-  const range = await splitRange(catalog, text);
+export async function idMeantBy(timeline: Timeline, text: string): Promise<string | undefined> {
+  const range = await splitRange(timeline.catalog, text);
   try {
-    const { id } = await resolveWhen(project.repo, catalog, range?.[0] ?? text, { now: project.clock.now() });
+    const id = await idOfWhen(timeline, range?.[0] ?? text);
     return range ? text : id;
   } catch (error) {
     // The operation says what is wrong with it.

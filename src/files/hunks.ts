@@ -1,16 +1,13 @@
-import { join, relative } from 'node:path';
-import { storingInVault } from '../git/bare.js';
 import type { LineRange } from '../git/diff.js';
-import { diffBlobs, LARGEST_COMPARED } from '../git/diff.js';
-import type { Entry } from '../git/objects/entry.js';
-import { isFileEntry, isSameEntry } from '../git/objects/entry.js';
-import { isPointer } from '../git/objects/lfs.js';
-import { writeObjects } from '../git/objects/loose.js';
-import { makeObject, readSmallBlobs } from '../git/objects/objects.js';
+import { diffBlobs } from '../git/diff.js';
+import { isFileEntry } from '../git/objects/entry.js';
+import { makeObject } from '../git/objects/objects.js';
+import type { RawPath } from '../git/paths.js';
 import { toText } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
-import { withSlashes } from '../platform/paths.js';
-import type { Plan, Step } from './steps.js';
+import type { Repository } from '../git/stores.js';
+import type { LineEdit } from './lines.js';
+import { readLines, withEdits } from './lines.js';
+import type { Step } from './steps.js';
 
 /** One part of a restore that can be taken or left. */
 export interface Hunk {
@@ -26,84 +23,47 @@ export interface Hunk {
   of: number;
 }
 
+export type Picker = (hunk: Hunk) => boolean | Promise<boolean>;
+
 const CONTEXT_LINES = 3;
 
-/** Asks about each file once, and remembers the answer for the real run. */
-export class HunkPicker {
-  readonly #root: string;
-  readonly #pick: (hunk: Hunk) => boolean | Promise<boolean>;
-  /** What each file held when it was asked about, and is to hold. Null if it is to stay. */
-  readonly #answers = new Map<string, Pick<Step, 'from' | 'to'> | null>();
-  #isAsking = true;
-  #failure: { error: unknown } | undefined;
-
-  constructor(root: string, pick: (hunk: Hunk) => boolean | Promise<boolean>) {
-    this.#root = root;
-    this.#pick = pick;
-  }
-
-  stopAsking(): void {
-    this.#isAsking = false;
-  }
-
-  /** The steps as they were picked. A file that has changed since is added to the plan's `blocked`. */
-  async narrow(repo: Repository, source: string, { steps, blocked }: Plan): Promise<Step[]> {
-    // A restore goes on when a repository inside fails, and must not when the user has broken off there.
-    if (this.#failure) throw this.#failure.error;
-    const picked: Step[] = [];
-    for (const step of steps) {
-      const path = withSlashes(relative(this.#root, join(repo.root, toText(step.path))));
-      const key = `${repo.root}\0${step.path}`;
-      if (this.#isAsking && !this.#answers.has(key)) {
-        const to = await this.#ask(repo, step, { source, path }).catch((error: unknown) => {
-          this.#failure = { error };
-          throw error;
-        });
-        this.#answers.set(key, to === undefined ? null : { from: step.from, to });
-      }
-      const answer = this.#answers.get(key);
-      if (answer && isSameEntry(answer.from, step.from)) picked.push({ ...step, to: answer.to });
-      else if (answer) blocked.set(step.path, 'it has changed since you picked its hunks');
-    }
-    return picked;
-  }
-
-  /** Undefined if nothing of it is wanted. */
-  async #ask(
-    repo: Repository,
-    { from, to }: Step,
-    file: Pick<Hunk, 'source' | 'path'>,
-  ): Promise<Entry | null | undefined> {
-    const [present, saved] = isFileEntry(from) && isFileEntry(to) ? await readLines(repo, [from.oid, to.oid]) : [];
-    if (!from || !to || !present || !saved || from.oid === to.oid) {
-      const kind = from ? (to ? 'replace' : 'remove') : 'create';
-      return (await this.#pick({ ...file, kind, patch: '', number: 1, of: 1 })) ? to : undefined;
-    }
-    const ranges = await diffBlobs(repo, from.oid, to.oid);
-    let [content, taken, next] = ['', 0, 0];
-    for (const [index, [here, there]] of ranges.entries()) {
-      const context = { start: ranges[index - 1]?.[0].end ?? 0, end: ranges[index + 1]?.[0].start ?? present.length };
-      const patch = patchOf(present, here, saved, there, context);
-      if (!(await this.#pick({ ...file, kind: 'lines', patch, number: index + 1, of: ranges.length }))) continue;
-      content += present.slice(next, here.start).join('') + saved.slice(there.start, there.end).join('');
-      next = here.end;
-      taken++;
-    }
-    if (taken === 0 || taken === ranges.length) return taken === 0 ? undefined : to;
-    const blob = makeObject(repo, 'blob', Buffer.from(content + present.slice(next).join(''), 'latin1'));
-    // It may be a private file, which the clone must never hold.
-    await writeObjects(storingInVault(repo) ?? repo, [blob]);
-    return { mode: from.mode, oid: blob.oid };
-  }
+/** The steps as they were picked. `store` is a look's, and `prefix` where that repository lies in the project. */
+export async function pickHunks(
+  store: Repository,
+  steps: readonly Step[],
+  { source, prefix }: { source: string; prefix: RawPath },
+  pick: Picker,
+): Promise<Step[]> {
+  const picked: Step[] = [];
+  for (const step of steps)
+    picked.push(...(await pickFrom(store, step, { source, path: toText(prefix + step.path) }, pick)));
+  return picked;
 }
 
-/** Each with its line end, and a character for each byte. Undefined for what is not text, or is too large. */
-async function readLines(repo: Repository, oids: readonly string[]): Promise<(string[] | undefined)[]> {
-  const texts = new Map<string, string[]>();
-  for await (const { oid, content } of readSmallBlobs(repo, oids, LARGEST_COMPARED))
-    if (!content.includes(0) && !isPointer(content))
-      texts.set(oid, content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? []);
-  return oids.map((oid) => texts.get(oid));
+async function pickFrom(
+  store: Repository,
+  step: Step,
+  file: Pick<Hunk, 'source' | 'path'>,
+  pick: Picker,
+): Promise<Step[]> {
+  const { path, from, to } = step;
+  const [present, saved] = isFileEntry(from) && isFileEntry(to) ? await readLines(store, [from.oid, to.oid]) : [];
+  if (!from || !to || !present || !saved || from.oid === to.oid) {
+    const kind = from ? (to ? 'replace' : 'remove') : 'create';
+    return (await pick({ ...file, kind, patch: '', number: 1, of: 1 })) ? [step] : [];
+  }
+  const ranges = await diffBlobs(store, from.oid, to.oid);
+  const edits: LineEdit[] = [];
+  for (const [index, [here, there]] of ranges.entries()) {
+    const context = { start: ranges[index - 1]?.[0].end ?? 0, end: ranges[index + 1]?.[0].start ?? present.length };
+    const patch = patchOf(present, here, saved, there, context);
+    if (await pick({ ...file, kind: 'lines', patch, number: index + 1, of: ranges.length }))
+      edits.push({ ...here, lines: saved.slice(there.start, there.end) });
+  }
+  if (edits.length === 0) return [];
+  if (edits.length === ranges.length) return [{ path, from, to }];
+  const blob = makeObject(store, 'blob', withEdits(present, edits));
+  return [{ path, from, to: { mode: from.mode, oid: blob.oid }, blob }];
 }
 
 function patchOf(present: string[], here: LineRange, saved: string[], there: LineRange, room: LineRange): string {

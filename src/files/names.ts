@@ -1,8 +1,9 @@
 // A checkpoint may come from a system that allows other names, or that tells `a` from `A` where this one does not.
 
 import { readdirSync } from 'node:fs';
-import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { GitConfig } from '../git/config.js';
+import type { TreeChange } from '../git/diff.js';
 import { Trees } from '../git/objects/tree.js';
 import type { RawPath } from '../git/paths.js';
 import {
@@ -16,11 +17,9 @@ import {
   tellsCaseApart,
   toText,
 } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
 import { whyUnfitPath } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import type { Step } from './steps.js';
 
 /** Equal for two paths that mean the same file on this work tree's disk. */
 export function nameOnDisk(config: GitConfig): (path: RawPath) => string {
@@ -29,8 +28,7 @@ export function nameOnDisk(config: GitConfig): (path: RawPath) => string {
 
 /** The user's paths as the snapshot and the `earlier` tree spell them, where the disk takes any spelling. */
 export async function respell(
-  repo: Repository,
-  { tree, config }: Snapshot,
+  { store: repo, tree, config }: Snapshot,
   earlier: string,
   paths: readonly RawPath[],
 ): Promise<readonly RawPath[]> {
@@ -43,9 +41,8 @@ export async function respell(
 
 /** Those of the removals that would take a file which git has under a second name too, and why they must not. */
 export async function findShared(
-  repo: Repository,
-  { tree, config }: Snapshot,
-  steps: readonly Step[],
+  { store: repo, tree, config }: Snapshot,
+  steps: readonly TreeChange[],
 ): Promise<[RawPath, string][]> {
   if (!config.isOn('core.ignorecase') || tellsCaseApart(repo.root)) return [];
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));

@@ -2,8 +2,7 @@
 
 import { existsSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
-import { storingInScratch, storingInVault } from '../git/bare.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { TreeChange } from '../git/diff.js';
 import { diffTrees, findRenames } from '../git/diff.js';
 import { mergeTrees } from '../git/merge.js';
@@ -13,8 +12,7 @@ import { loosePath, writeObjects } from '../git/objects/loose.js';
 import { makeObject, readObjects } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
-import { stateOf } from '../state/state.js';
+import type { Repository } from '../git/stores.js';
 import type { Step } from './steps.js';
 
 export interface Reversal {
@@ -35,56 +33,48 @@ export interface Reversed {
 
 const UNMARKABLE = 'its conflict cannot be shown by markers';
 
-/** Give the newest first. `label` is what conflict markers call the side without the changes. */
-export function reverse(
-  repo: Repository,
-  snapshot: Snapshot,
-  reversals: readonly Reversal[],
-  label: string,
-): Promise<Reversed> {
-  return stateOf(repo).withScratchFolder('merge', async (folder) => {
-    const subfolder = (): string => mkdtempSync(join(folder, 'part'));
-    const scratch = storingInScratch(repo, subfolder());
-    const trees = new Trees(scratch);
-    const edit = async (root: string, edits: Changes): Promise<string> => {
-      const { oid, objects } = await trees.edit(root, edits);
-      await writeObjects(scratch, objects);
-      return oid;
-    };
-    // Private files are in none of the trees yet.
-    const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
-    const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
-    let ours = present;
-    for (const { tree, changes } of reversals) {
-      const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
-      const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
-      const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
-      for (const side of [ours, theirs])
-        for (const pair of await findRenames(scratch, { before: base, commit: side })) aliases.push(pair);
-      for (const path of merged.conflicts) conflicts.add(path);
-      names.set(merged.labels.ours, 'work tree').set(merged.labels.theirs, toRawPath(label));
-      ours = merged.tree;
-    }
+/** The snapshot is a look's. Give the newest first. `label` is what conflict markers call the side without the changes. */
+export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[], label: string): Promise<Reversed> {
+  const scratch = snapshot.store;
+  const subfolder = (): string => mkdtempSync(join(scratch.objects, 'merge-'));
+  const trees = new Trees(scratch);
+  const edit = async (root: string, edits: Changes): Promise<string> => {
+    const { oid, objects } = await trees.edit(root, edits);
+    await writeObjects(scratch, objects);
+    return oid;
+  };
+  // Private files are in none of the trees yet.
+  const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
+  const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
+  let ours = present;
+  for (const { tree, changes } of reversals) {
+    const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
+    const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
+    const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
+    for (const side of [ours, theirs])
+      for (const pair of await findRenames(scratch, { from: base, to: side })) aliases.push(pair);
+    for (const path of merged.conflicts) conflicts.add(path);
+    names.set(merged.labels.ours, 'work tree').set(merged.labels.theirs, toRawPath(label));
+    ours = merged.tree;
+  }
 
-    const changes = await diffTrees(scratch, present, ours);
-    const steps: Step[] = [];
-    for (const change of changes) {
-      const step = await keep(repo, scratch, change, [...conflicts], names);
-      if (step) steps.push(step);
-    }
-    const marked = new Set(steps.map(({ path }) => toText(path)));
-    for (const path of conflicts)
-      if (!marked.has(path)) steps.push({ path: toRawPath(path), from: null, to: null, objection: UNMARKABLE });
-    for (const pair of await findRenames(scratch, { before: present, commit: ours })) aliases.push(pair);
-    const created = new Set(changes.flatMap(({ path, from }) => (from ? [] : path)));
-    const moves = new Map(aliases.flatMap(([to, from]) => (created.has(to) ? [[from, to]] : [])));
-    return { steps, conflicts: [...conflicts], moves, aliases };
-  });
+  const changes = await diffTrees(scratch, present, ours);
+  const steps: Step[] = [];
+  for (const change of changes) {
+    const step = await toStep(scratch, change, [...conflicts], names);
+    if (step) steps.push(step);
+  }
+  const marked = new Set(steps.map(({ path }) => toText(path)));
+  for (const path of conflicts)
+    if (!marked.has(path)) steps.push({ path: toRawPath(path), from: null, to: null, objection: UNMARKABLE });
+  for (const pair of await findRenames(scratch, { from: present, to: ours })) aliases.push(pair);
+  const created = new Set(changes.flatMap(({ path, from }) => (from ? [] : path)));
+  const moves = new Map(aliases.flatMap(([to, from]) => (created.has(to) ? [[from, to]] : [])));
+  return { steps, conflicts: [...conflicts], moves, aliases };
 }
 
-/** Stores what the merge has made of a file where it lasts. Undefined for a conflict that has no markers. */
-async function keep(
-  repo: Repository,
+/** With what the merge has made of the file. Undefined for a conflict that has no markers. */
+async function toStep(
   scratch: Repository,
   { path, from, to }: TreeChange,
   conflicts: readonly string[],
@@ -99,14 +89,12 @@ async function keep(
   if (isInConflict && (!blob || text.search(labels) === -1 || isPointer(blob.content))) return undefined;
   if (!to || !blob) return { path, from, to };
   const kept = makeObject(
-    repo,
+    scratch,
     'blob',
     Buffer.from(
       text.replace(labels, (oid) => names.get(oid) ?? oid),
       'latin1',
     ),
   );
-  // It may be a private file, which the clone must never hold.
-  await writeObjects(storingInVault(repo) ?? repo, [kept]);
-  return { path, from, to: { ...to, oid: kept.oid } };
+  return { path, from, to: { ...to, oid: kept.oid }, blob: kept };
 }

@@ -1,15 +1,28 @@
 import { readdirSync } from 'node:fs';
-import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { hashFiles } from '../git/index/scratch-index.js';
-import { type Changes, type Entry, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
-import { childOf, foldersAbove, holdsRepository, onDisk, type RawPath, toText } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
+import { type Changes, type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
+import type { GitObject } from '../git/objects/objects.js';
+import { sizesOnDisk } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
+import {
+  ATTRIBUTES_FILE,
+  childOf,
+  foldersAbove,
+  holdsRepository,
+  onDisk,
+  type RawPath,
+  ruleFilesFor,
+  toText,
+} from '../git/paths.js';
+import type { Clone } from '../git/stores.js';
 import { statIfPresent } from '../platform/files.js';
 import { HAS_EXECUTABLE_BIT } from '../platform/git.js';
 import { HELD_OPEN } from '../platform/held.js';
 import { whyUnfitPath } from '../platform/paths.js';
 import type { RestoredPath } from '../state/records.js';
-import { stateOf } from '../state/state.js';
+import { scratchIndexFor } from '../state/state.js';
+import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { findShared, findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled } from './names.js';
 
@@ -19,9 +32,13 @@ export interface Step extends RestoredPath {
   alsoHeld?: Entry | null;
   /** Why it must not be carried out. */
   objection?: string;
+  /** The content of `to`, if no store has that yet. */
+  blob?: GitObject;
+  /** The bytes to write in place of those that git would, and the bytes on disk that they were made from. */
+  exact?: { content: Buffer; basis: Buffer };
 }
 
-export interface Plan {
+export interface CheckedSteps {
   steps: Step[];
   /** Paths that are left as they are, and why. */
   blocked: Map<RawPath, string>;
@@ -31,12 +48,7 @@ export const NOT_CHECKED_OUT = 'it is not checked out here';
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
-export async function planRestore(
-  repo: Repository,
-  snapshot: Snapshot,
-  wanted: readonly Step[],
-  attributes: Changes,
-): Promise<Plan> {
+export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readonly Step[]): Promise<CheckedSteps> {
   refuseUnsafePaths(wanted.map(({ path }) => path));
   // The files that are there already come first, so that they keep their names.
   const writes = wanted
@@ -52,21 +64,25 @@ export async function planRestore(
   };
   for (const { path, objection = whyUnfitPath(toText(path)) } of wanted) if (objection) block(path, objection);
   const unblocked = wanted.filter(({ path }) => !blocked.has(path));
-  for (const [path, why] of await findShared(repo, snapshot, unblocked)) block(path, why);
+  for (const [path, why] of await findShared(snapshot, unblocked)) block(path, why);
   const open = unblocked.filter(({ path }) => !blocked.has(path));
 
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
   const unheld = open.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
-  const index = await stateOf(repo).scratchPath('index');
-  const { entries: present } = await hashFiles(repo, snapshot.config, files, { store: false, attributes, index });
+  const [index, attributes] = [await scratchIndexFor(snapshot.store), await attributesFor(snapshot, unheld)];
+  const { entries: present } = await hashFiles(snapshot.store, snapshot.config, files, {
+    store: false,
+    attributes,
+    index,
+  });
   const check = (step: Step): Step[] => {
     const { path, from, to, alsoHeld } = step;
     if (files.has(path)) {
       const entry = present.get(path);
       if (entry && isSameOnDisk(entry, to)) return [];
       if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
-      if (snapshot.skips.get(path)?.detail === HELD_OPEN) return block(path, HELD_OPEN);
+      if (snapshot.skips.get(path)?.isHeldOpen) return block(path, HELD_OPEN);
       return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
     }
     if (isSameOnDisk(from, to)) return [];
@@ -93,13 +109,40 @@ export async function planRestore(
   return { steps, blocked };
 }
 
+export function attributesFor({ store, tree }: Snapshot, steps: readonly Step[]): Promise<Changes> {
+  return new Trees(store).lookUp(
+    tree.oid,
+    ruleFilesFor(
+      steps.map(({ path }) => path),
+      ATTRIBUTES_FILE,
+    ),
+  );
+}
+
+/** What the snapshot holds at the paths of the steps, in either of its trees. */
+export async function filesAt(
+  snapshot: Snapshot,
+  steps: readonly { path: RawPath }[],
+): Promise<Map<RawPath, Entry | null>> {
+  const saved = await new Trees(snapshot.store).lookUp(
+    snapshot.tree.oid,
+    steps.map(({ path }) => path),
+  );
+  return new Map(
+    steps.map(({ path }) => {
+      const entry = snapshot.private?.entries.get(path) ?? saved.get(path);
+      return [path, entry && entry.mode !== FOLDER ? entry : null];
+    }),
+  );
+}
+
 /** Where the disk holds no mode, a file that differs only in that would be written again by each restore. */
 function isSameOnDisk(one: Entry | null, other: Entry | null): boolean {
   return HAS_EXECUTABLE_BIT ? isSameEntry(one, other) : one?.oid === other?.oid;
 }
 
 /** Never looks through a symlink: below one, as below a file, nothing is there. */
-export function kindOnDisk(repo: Pick<Repository, 'root'>, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
+export function kindOnDisk(repo: Pick<Clone, 'root'>, path: RawPath): 'absent' | 'file' | 'folder' | 'other' {
   try {
     if (foldersAbove(path).some((folder) => !statIfPresent(onDisk(repo.root, folder))?.isDirectory())) return 'absent';
     const stats = statIfPresent(onDisk(repo.root, path));
@@ -113,7 +156,7 @@ export function kindOnDisk(repo: Pick<Repository, 'root'>, path: RawPath): 'abse
 
 /** What stays where a new file, or a folder above it, must go. */
 export function findObstacle(
-  repo: Pick<Repository, 'root'>,
+  repo: Pick<Clone, 'root'>,
   path: RawPath,
   removed: Pick<ReadonlySet<RawPath>, 'has'>,
 ): RawPath | undefined {
@@ -125,7 +168,7 @@ export function findObstacle(
 }
 
 function findStaying(
-  repo: Pick<Repository, 'root'>,
+  repo: Pick<Clone, 'root'>,
   path: RawPath,
   removed: Pick<ReadonlySet<RawPath>, 'has'>,
 ): RawPath | undefined {
@@ -136,4 +179,21 @@ function findStaying(
     if (staying) return staying;
   }
   return undefined;
+}
+
+export async function checkObjectsExist(repo: Clone, steps: readonly Step[], id: string): Promise<void> {
+  const writes = steps.flatMap(({ path, to, blob }) => (to && !blob ? { path, oid: to.oid } : []));
+  const sizes = await sizesOnDisk(
+    repo,
+    writes.map(({ oid }) => oid),
+  );
+  const missing = writes.find((_, index) => sizes[index] === undefined);
+  if (!missing) return;
+  throw new GitbakError(
+    'refused',
+    `the object for ${quoted(toText(missing.path))} in ${id} is missing; no file was touched`,
+    {
+      hint: 'restore other paths or another checkpoint, and check them all with: gitbak check',
+    },
+  );
 }

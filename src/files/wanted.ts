@@ -1,27 +1,24 @@
 // Works out what going back to a checkpoint takes, and which of that must not be done.
 
 import { existsSync } from 'node:fs';
-import type { Snapshot } from '../checkpoint/scan/snapshotter.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
+import type { Skip } from '../checkpoint/scan/skipped.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { isFetchedSession } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
-import { matcherOf, readPatterns } from '../git/ignore-rules.js';
 import type { Entry } from '../git/objects/entry.js';
 import { FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
 import { Trees } from '../git/objects/tree.js';
 import type { RawPath } from '../git/paths.js';
-import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toText } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
+import { foldersAbove, isWithin, onDisk } from '../git/paths.js';
 import { statIfPresent } from '../platform/files.js';
-import type { LeftOut } from '../state/records.js';
 import { stateOf } from '../state/state.js';
+import { ignoredBy } from '../timeline/loss.js';
+import type { Moment } from '../timeline/timeline.js';
 import type { Step } from './steps.js';
 import { kindOnDisk, NOT_CHECKED_OUT } from './steps.js';
 
 export interface Wish {
-  source: Checkpoint;
-  /** What the source left out. */
-  leftOut: LeftOut;
+  source: Moment;
   /** Empty for the whole work tree. */
   paths: readonly RawPath[];
   /** The source's. One that has come since is never removed: it may have been there, and not private yet. */
@@ -32,36 +29,35 @@ export interface Wish {
 const CLOCK_MARGIN_MS = 20;
 const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
 
-export async function wantedSteps(repo: Repository, snapshot: Snapshot, wish: Wish): Promise<Step[]> {
+export async function wantedSteps(snapshot: Snapshot, wish: Wish): Promise<Step[]> {
   const { paths } = wish;
   // A database's journal is part of the choice, and so is a file that stands where a chosen path's folder must go.
-  const steps = (await differences(repo, new Trees(repo), snapshot, wish)).filter(
+  const steps = (await differences(snapshot, wish)).filter(
     ({ path, to }) =>
       isChosen(path, paths) ||
       paths.includes(path.replace(JOURNAL, '')) ||
       (!to && paths.some((chosen) => isWithin(chosen, path))),
   );
-  return withObjections(repo, steps, wish);
+  return withObjections(steps, wish);
 }
 
 /** Marks the steps that would change what the source knows nothing of, or an open database. */
 export async function withObjections(
-  repo: Repository,
   steps: readonly Step[],
-  { source, leftOut, paths, privateFiles }: Omit<Wish, 'privateFiles'> & { privateFiles: Pick<Set<RawPath>, 'has'> },
+  { source, paths, privateFiles }: Omit<Wish, 'privateFiles'> & { privateFiles: Pick<Set<RawPath>, 'has'> },
 ): Promise<Step[]> {
+  const { repo } = source.timeline;
+  const { checkpoint, time, leftOut } = source;
   const trees = new Trees(repo);
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
-  const ignoreFiles = await trees.lookUp(source.tree, ruleFilesFor(removals, IGNORE_FILE));
-  const ignored = matcherOf([...leftOut.patterns, ...(await readPatterns(repo, ignoreFiles))]);
+  const wasIgnored = await ignoredBy(source, removals);
   const skipped = new Set(leftOut.skipped);
   const forgotten = stateOf(repo).forgotten.read()?.paths ?? [];
   // Ignore rules say nothing about a file that was tracked then, and had been deleted.
-  const trackedThen = await trees.lookUp(await trees.ofCommit(source.parent).catch(() => trees.empty), removals);
+  const trackedThen = await trees.lookUp(source.git.tree ?? trees.empty, removals);
   const restored = new Set(steps.map(({ to }) => to?.oid));
-  const time = Date.parse(source.time);
   const isComparable =
-    source.number > 0 && source.workTree === repo.workTreeId && !isFetchedSession(source.session) && time <= Date.now();
+    checkpoint?.workTree === repo.workTreeId && !isFetchedSession(checkpoint.session) && time <= Date.now();
   // This catches what no rule tells of any more, such as a .gitignore that ignored itself. A moved folder keeps its files' times.
   const wasThereThen = ({ path, from }: Step): boolean =>
     isComparable &&
@@ -73,7 +69,7 @@ export async function withObjections(
     const wasSkipped = !privateFiles.has(path) && [path, ...foldersAbove(path)].some((each) => skipped.has(each));
     if (wasSkipped && from?.mode !== SUBMODULE) return 'it was skipped then';
     if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
-    if (!to && !trackedThen.has(path) && ignored.ignores(toText(path))) return 'it was ignored then';
+    if (!to && !trackedThen.has(path) && wasIgnored(path)) return 'it was ignored then';
     if (!to && !trackedThen.has(path) && wasThereThen(step))
       return 'it is older than the checkpoint, which left it out';
     const database = path.replace(JOURNAL, '');
@@ -94,23 +90,32 @@ export function isChosen(path: RawPath, paths: readonly RawPath[]): boolean {
   return paths.length === 0 || paths.some((chosen) => isWithin(path, chosen));
 }
 
+/** The chosen paths that were skipped then, or are now, and why. */
+export function findUncovered(
+  then: readonly RawPath[],
+  now: Iterable<[RawPath, Skip]>,
+  paths: readonly RawPath[],
+): Map<RawPath, string> {
+  const details = [
+    ...then.map((path) => [path, 'it was skipped then'] as const),
+    ...[...now].map(([path, { detail }]) => [path, detail] as const),
+  ];
+  return new Map(details.filter(([path]) => isChosen(path, paths)));
+}
+
 /** The snapshot does not tell what is on disk at every path, so those are looked at one by one. */
-async function differences(
-  repo: Repository,
-  trees: Trees,
-  snapshot: Snapshot,
-  { source, paths, privateFiles }: Wish,
-): Promise<Step[]> {
-  const { tree, skips, overlooked, config } = snapshot;
+async function differences(snapshot: Snapshot, { source, paths, privateFiles }: Wish): Promise<Step[]> {
+  const { store: repo, tree, skips, overlooked, config } = snapshot;
+  const trees = new Trees(repo);
   const steps = new Map<RawPath, Step>(
-    (await diffTrees(repo, tree.oid, source.tree)).map((change) => [change.path, change]),
+    (await diffTrees(repo, tree.oid, source.trees.files)).map((change) => [change.path, change]),
   );
   const isAbsent = (path: RawPath): boolean => kindOnDisk(repo, path) === 'absent';
   const missing = [
     ...(config.isOn('core.sparsecheckout') ? [] : overlooked),
     ...paths.filter((path) => path !== '' && isAbsent(path)),
   ];
-  const held = await trees.lookUp(source.tree, [...skips.keys(), ...missing, ...paths]);
+  const held = await trees.lookUp(source.trees.files, [...skips.keys(), ...missing, ...paths]);
   for (const path of skips.keys()) {
     const entry = held.get(path);
     if (entry && entry.mode !== FOLDER && !steps.has(path)) steps.set(path, { path, from: entry, to: entry });

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import type { Git } from './git.js';
 import { alternates } from './git.js';
 import { isWhole } from './git-dir.js';
-import type { GitAccess, Repository } from './repository.js';
+import type { GitAccess } from './repository.js';
 import { flushSettings, probeIn } from './repository.js';
+import type { Clone, Repository, Vault } from './stores.js';
 import { featuresOf } from './version.js';
 
 /** Makes it, if `path` is an empty folder. It needs no upkeep by git, which would not know what it shares. */
@@ -18,34 +19,34 @@ export async function initBare(git: Git, path: string, hash: Repository['hash'])
 }
 
 /** Starts no process: `like` tells which git there is. */
-export function bareAt(like: Pick<Repository, 'git' | 'features' | 'hash'>, path: string): Repository {
+export function bareAt(like: Pick<Repository, 'git' | 'features' | 'hash'>, path: string): Vault {
   const { features, hash } = like;
   const config = flushSettings(features, false);
   const git = like.git
     .alsoWritingTo(path)
     .with({ cwd: path, typedCwd: undefined, borrowed: undefined, env: { GIT_DIR: path }, config });
   const folders = { root: path, typedRoot: path, gitDir: path, commonDir: path, objects: join(path, 'objects') };
-  return { ...folders, workTreeId: '.', hash, isReftable: false, features, git };
+  return { kind: 'vault', ...folders, workTreeId: '.', hash, isReftable: false, features, git };
 }
 
-export async function openBare(path: string, hash: Repository['hash'], access: GitAccess): Promise<Repository> {
+export async function openBare(path: string, hash: Repository['hash'], access: GitAccess): Promise<Vault> {
   const git = probeIn(path, access, 'save');
   return bareAt({ git, hash, features: featuresOf(await git.text(['--version'])) }, path);
 }
 
-export function attachVault(repo: Repository, path: string | undefined): void {
+export function attachVault(repo: Clone, path: string | undefined): void {
   if (repo.vault?.root === path) return;
   repo.vault = path === undefined ? undefined : bareAt(repo, path);
-  repo.git = repo.git.with({ borrowed: repo.vault?.objects });
+  repo.git = repo.git.with({ borrowed: repo.vault && [repo.vault.objects] });
 }
 
 /** The clone as the user's git sees it. */
-export function withoutVault(repo: Repository): Repository {
+export function withoutVault(repo: Clone): Clone {
   return repo.vault ? { ...repo, vault: undefined, git: repo.git.with({ borrowed: undefined }) } : repo;
 }
 
 /** The work tree, with new objects going to the vault. Undefined if there is none that is whole. */
-export function storingInVault(repo: Repository): Repository | undefined {
+export function storingInVault(repo: Clone): Clone | undefined {
   const { vault } = repo;
   if (!vault || !isWhole(vault)) return undefined;
   const git = repo.git
@@ -55,13 +56,17 @@ export function storingInVault(repo: Repository): Repository | undefined {
 }
 
 /** The work tree, with new objects going to a folder that is thrown away. */
-export function storingInScratch(repo: Repository, objects: string): Repository {
-  const readable = alternates(repo.objects, ...(repo.vault ? [repo.vault.objects] : []));
-  return { ...repo, objects, git: repo.git.withVariables({ GIT_OBJECT_DIRECTORY: objects, ...readable }) };
+export function storingInScratch(repo: Clone, objects: string): Clone {
+  const readable = [repo.objects, ...(repo.vault ? [repo.vault.objects] : [])];
+  const git = repo.git.withVariables({ GIT_OBJECT_DIRECTORY: objects, ...alternates(...readable) });
+  const unflushed = repo.features.has('core.fsync') && { 'core.fsync': 'none' };
+  const config = { ...unflushed, 'lfs.storage': join(objects, 'lfs') };
+  // The user's own `git diff` gets no variables but those for the borrowed stores.
+  return { ...repo, objects, isScratch: true, git: git.with({ config, borrowed: [objects, ...readable] }) };
 }
 
 /** The repository, with no objects but those in this folder. New ones go there, each as a file of its own. */
-export function storingApart(repo: Repository, objects: string): Repository {
+export function storingApart<Repo extends Repository>(repo: Repo, objects: string): Repo {
   const git = repo.git
     .withVariables({ GIT_OBJECT_DIRECTORY: objects })
     .with({ config: { 'core.bigFileThreshold': '1024g' } });
@@ -69,6 +74,6 @@ export function storingApart(repo: Repository, objects: string): Repository {
 }
 
 /** The vault, able to read the objects of the clone that it has not linked yet. */
-export function seeingClone(vault: Repository, clone: Repository): Repository {
+export function seeingClone(vault: Vault, clone: Clone): Vault {
   return { ...vault, git: vault.git.withVariables(alternates(join(clone.commonDir, 'objects'))) };
 }

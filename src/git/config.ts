@@ -1,12 +1,9 @@
-import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { configHome } from '../platform/folders.js';
-import { NEUTRAL_FOLDER } from '../platform/paths.js';
 import { refuseUnknownExtensions } from './extensions.js';
-import { type ConfigOverrides, EVERYDAY_READ } from './git.js';
-import type { GitAccess, Repository } from './repository.js';
-import { probeIn } from './repository.js';
+import { type ConfigOverrides, EVERYDAY_READ, type Git } from './git.js';
+import type { Repository } from './stores.js';
 
 /** git's settings at one moment. Section and key names are in lower case. */
 export class GitConfig {
@@ -23,9 +20,8 @@ export class GitConfig {
     return config;
   }
 
-  /** For a folder that need not be in a repository. */
-  static async readAt(folder: string, access: GitAccess): Promise<GitConfig> {
-    const git = probeIn(existsSync(folder) ? folder : NEUTRAL_FOLDER, access, 'read');
+  /** Where git runs, which need not be in a repository. */
+  static async readWith(git: Git): Promise<GitConfig> {
     return new GitConfig(await git.text(['config', '--list', '--show-origin', '-z'], { allow: 'any' }));
   }
 

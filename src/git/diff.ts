@@ -1,12 +1,11 @@
 import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { inBatches } from '../support/async.js';
-import { toFailure } from '../support/errors.js';
 import { printable } from '../support/text.js';
-import type { ConfigOverrides } from './git.js';
+import type { ConfigOverrides, RunOptions } from './git.js';
 import { type Entry, entryOrNull } from './objects/entry.js';
 import { oneALine } from './objects/objects.js';
-import { literalPathspecs, type RawPath, splitNul } from './paths.js';
-import type { Repository } from './repository.js';
+import { literalPathspecs, type RawPath, splitNul, toText } from './paths.js';
+import type { ObjectStore } from './stores.js';
 
 export interface TreeChange {
   path: RawPath;
@@ -20,9 +19,17 @@ export interface CommitPair {
   before?: string;
 }
 
-/** What differs in a pair, or a part of that. */
-export interface PairChanges extends CommitPair {
-  changes: TreeChange[];
+export interface TreePair {
+  from: string;
+  to: string;
+}
+
+/** What differs in a pair of trees, or the part of that which is of interest. */
+export interface PairChanges extends TreePair {
+  changes: readonly TreeChange[];
+  /** The files and folders that the pair was limited to. */
+  paths?: readonly RawPath[];
+  /** Some of the changes in those are left out too. */
   isPart?: boolean;
 }
 
@@ -35,7 +42,7 @@ export const SMALL_FILES_ONLY: ConfigOverrides = { 'core.bigFileThreshold': Stri
 const RAW = ['--raw', '--no-abbrev'];
 
 export async function diffTrees(
-  repo: Repository,
+  repo: ObjectStore,
   from: string,
   to: string,
   paths: readonly RawPath[] = [],
@@ -47,7 +54,7 @@ export async function diffTrees(
 
 /** One list for each pair, in order. `limits` are git's flags and pathspecs. */
 export async function diffCommits(
-  repo: Repository,
+  repo: ObjectStore,
   pairs: readonly CommitPair[],
   limits: readonly string[] = [],
 ): Promise<TreeChange[][]> {
@@ -56,46 +63,77 @@ export async function diffCommits(
   return parseRaw(splitNul((await repo.git.run(args, { stdin: pairLines(pairs) })).stdout));
 }
 
-/** The same, with only the files in which the text occurs more or less often than before. */
-export function diffCommitsByText(
-  repo: Repository,
-  pairs: readonly CommitPair[],
-  text: string,
-): Promise<TreeChange[][]> {
-  return diffCommits(repo, pairs, [`-S${text}`, '--']);
+/** One list for each pair, in order. Undefined for a pair that git cannot read; the others still get theirs. */
+export async function diffPairs(
+  repo: ObjectStore,
+  pairs: readonly TreePair[],
+  limits: readonly string[],
+): Promise<(TreeChange[] | undefined)[]> {
+  const lists = await askOfPairs(repo, pairs, [...RAW, ...limits]);
+  return lists.map((records) => records && (parseRaw(['', ...records])[0] ?? []));
 }
 
-/** Asks of all pairs at once. The answer is empty for one that git cannot read, and the others still get theirs. */
-export async function despiteDamage<Pair, Item>(
-  pairs: readonly Pair[],
-  ask: (some: readonly Pair[]) => Promise<Item[][]>,
-): Promise<Item[][]> {
-  try {
-    return await ask(pairs);
-  } catch (error) {
-    if (toFailure(error).kind !== 'git') throw error;
-    if (pairs.length <= 1) return [[]];
-    const half = pairs.length >> 1;
-    return [...(await despiteDamage(pairs.slice(0, half), ask)), ...(await despiteDamage(pairs.slice(half), ask))];
-  }
+/** The limits that keep only the files in which the text occurs more or less often than before. */
+export function limitToText(text: string): string[] {
+  return [`-S${text}`, '--'];
 }
 
-/** The old path of each file that was moved, by its new one. Two trees will do for the pair. */
-export async function findRenames(repo: Repository, { commit, before }: CommitPair): Promise<Map<RawPath, RawPath>> {
-  const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', '--no-commit-id'];
-  const { stdout } = await repo.git.run([...args, ...(before ? [before] : []), commit, '--'], { allow: 'any' });
-  return new Map([...inBatches(splitNul(stdout), 3)].map(([, from = '', to = '']) => [to, from]));
+/** What `git diff-tree` prints for each pair, with one process for all that it can read. */
+export async function askOfPairs(
+  repo: ObjectStore,
+  pairs: readonly TreePair[],
+  flags: readonly string[],
+  options: RunOptions = {},
+): Promise<(string[] | undefined)[]> {
+  const answers = new Map<string, string[]>();
+  const ask = async (lines: readonly string[]): Promise<void> => {
+    const result = await repo.git.run([...DIFF_TREE, '--stdin', ...flags], {
+      ...options,
+      stdin: oneALine(lines),
+      allow: 'any',
+    });
+    if (result.exitCode !== 0) {
+      for (const half of lines.length > 1 ? inBatches(lines, Math.ceil(lines.length / 2)) : []) await ask(half);
+      return;
+    }
+    // git repeats each pair as a line of its own, which has no NUL at its end.
+    let [records, isPathNext]: [string[], boolean] = [[], false];
+    for (const record of splitNul(Buffer.concat([result.stdout, Buffer.alloc(1)]))) {
+      const [, heads = '', rest = record]: (string | undefined)[] =
+        (!isPathNext && /^((?:\w+ \w+\n)*)(.*)$/s.exec(record)) || [];
+      for (const line of heads.split('\n').slice(0, -1)) records = answers.set(line, []).get(line) ?? [];
+      if (rest) records.push(rest);
+      isPathNext = !isPathNext && rest.startsWith(':');
+    }
+  };
+  const lines = pairs.map(({ from, to }) => (from === to ? '' : `${from} ${to}`));
+  if (lines.some(Boolean)) await ask([...new Set(lines)].filter(Boolean));
+  return lines.map((line) => (line ? answers.get(line) : []));
 }
 
-/** The patch of just these changes. A file of over 2MB is named, and not compared. */
-export async function readPatchOf(repo: Repository, pair: PairChanges): Promise<string> {
-  const args = ['diff-tree', '-r', '--patch', '-M', '--root', '--no-commit-id', '--stdin'];
-  const paths = pair.changes.map(({ path }) => path);
+/** The old path of each file that was moved, by its new one. */
+export async function findRenames(repo: ObjectStore, { from, to }: TreePair): Promise<Map<RawPath, RawPath>> {
+  const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', from, to, '--'];
+  const { stdout } = await repo.git.run(args, { allow: 'any' });
+  return new Map([...inBatches(splitNul(stdout), 3)].map(([, before = '', after = '']) => [after, before]));
+}
+
+/** The patch of just these changes. Unless it `isWhole`, it shows moves as such, and only names a file of over 2MB. */
+export async function readPatch(
+  repo: ObjectStore,
+  pair: PairChanges & { prefix: RawPath },
+  { isWhole }: { isWhole: boolean },
+): Promise<string> {
+  const args = ['diff-tree', '-r', '--patch', isWhole ? '--no-renames' : '-M'];
+  const config = isWhole ? {} : { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' };
   let patch = '';
-  for (const some of pair.isPart ? inBatches(paths, MOST_ARGUMENTS) : [[]]) {
-    const options = { stdin: pairLines([pair]), config: { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' } };
-    patch += (await repo.git.run([...args, ...literalPathspecs(some)], options)).stdout.toString();
-  }
+  for (const paths of pair.isPart
+    ? inBatches(
+        pair.changes.map(({ path }) => path),
+        MOST_ARGUMENTS,
+      )
+    : [pair.paths])
+    patch += (await repo.git.run([...args, ...argumentsFor({ ...pair, paths })], { config })).stdout.toString();
   return patch;
 }
 
@@ -106,7 +144,7 @@ export interface LineRange {
 }
 
 /** Where two blobs differ, with no lines of context. */
-export async function diffBlobs(repo: Repository, from: string, to: string): Promise<[LineRange, LineRange][]> {
+export async function diffBlobs(repo: ObjectStore, from: string, to: string): Promise<[LineRange, LineRange][]> {
   const flags = ['--no-ext-diff', '--no-textconv', '--no-color', '--text', '--unified=0', '--inter-hunk-context=0'];
   const { stdout } = await repo.git.run(['diff', ...flags, from, to], { env: { GIT_DIFF_OPTS: '' } });
   // An empty range is named by the line before it.
@@ -120,7 +158,7 @@ export async function diffBlobs(repo: Repository, from: string, to: string): Pro
   ]);
 }
 
-export function pairLines(pairs: readonly CommitPair[]): Buffer {
+function pairLines(pairs: readonly CommitPair[]): Buffer {
   return oneALine(pairs.map(({ commit, before }) => (before ? `${commit} ${before}` : commit)));
 }
 
@@ -137,33 +175,24 @@ function parseRaw(records: readonly string[]): TreeChange[][] {
   return lists;
 }
 
-/** Two trees. Their paths are shown with `prefix` before them. */
-interface Sides {
-  from: string;
-  to: string;
-  paths: readonly RawPath[];
-  prefix: string;
-}
-
-export async function readPatch(repo: Repository, sides: Sides): Promise<string> {
-  return (await repo.git.run(['diff-tree', '-r', '--patch', '--no-renames', ...argumentsFor(sides)])).stdout.toString();
-}
+/** The paths are shown with `prefix` before them. */
+type Sides = Omit<PairChanges, 'changes'> & { prefix: RawPath };
 
 /** Lets git show the difference itself, with the user's pager, colours and diff settings. */
 export async function showDiff(
-  repo: Repository,
+  repo: ObjectStore,
   sides: Sides,
   { stat, colour }: { stat: boolean; colour: boolean },
 ): Promise<void> {
-  const statFlags = ['--stat', ...(sides.prefix ? [`--line-prefix= ${printable(sides.prefix)}:`] : [])];
+  const statFlags = ['--stat', ...(sides.prefix ? [`--line-prefix= ${printable(toText(sides.prefix))}:`] : [])];
   const flags = [...(stat ? statFlags : []), ...(colour ? [] : ['--no-color'])];
   const config = stat ? SMALL_FILES_ONLY : {};
   await repo.git.run(['diff', ...flags, ...argumentsFor(sides)], { config, asUser: true, style: 'terminal' });
 }
 
-function argumentsFor({ from, to, paths, prefix }: Sides): string[] {
+function argumentsFor({ from, to, paths = [], prefix }: Sides): string[] {
   return [
-    ...(prefix ? [`--src-prefix=a/${prefix}`, `--dst-prefix=b/${prefix}`] : []),
+    ...(prefix ? [`--src-prefix=a/${toText(prefix)}`, `--dst-prefix=b/${toText(prefix)}`] : []),
     from,
     to,
     ...literalPathspecs(paths),

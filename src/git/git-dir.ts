@@ -6,7 +6,7 @@ import { isPresent, listIfPresent, readIfPresent, statIfPresent } from '../platf
 import { realPath, withSlashes } from '../platform/paths.js';
 import { rememberFolder } from '../platform/watching.js';
 import { GIT_FOLDER } from './paths.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 // git never removes these, so one that goes is a sign that someone is deleting the repository.
 const LASTING = /^(HEAD|branches|commondir|config|description|gitdir|hooks|index|info|logs|objects|refs|reftable)$/;
@@ -124,7 +124,7 @@ export function allGitDirs({ commonDir }: Repository): string[] {
 }
 
 /** The clone's work trees, for reaching their state. They are no use for running git. */
-export function siblingsOf(repo: Repository): Repository[] {
+export function siblingsOf<Repo extends Repository>(repo: Repo): Repo[] {
   return allGitDirs(repo).map((gitDir) => ({ ...repo, gitDir }));
 }
 

@@ -20,8 +20,9 @@ export interface RunOptions
   asUser?: boolean;
 }
 
-/** For a listing that needs no process group of its own. simple-git runs these. */
-export const EVERYDAY_READ: RunOptions = { purpose: 'read', style: 'everyday' };
+/** For a command that can simply be run again if Ctrl+C ends it, and so needs no process group. simple-git runs these. */
+export const EVERYDAY: RunOptions = { style: 'everyday' };
+export const EVERYDAY_READ: RunOptions = { ...EVERYDAY, purpose: 'read' };
 
 const OWN_CONFIG: ConfigOverrides = {
   ...SYSTEM_CONFIG,
@@ -62,8 +63,8 @@ export interface GitSetup {
   /** Added to each of gitbak's own calls. */
   env?: Readonly<Record<string, string>>;
   config?: ConfigOverrides;
-  /** Another object store, which the commands that only read may read too. */
-  borrowed?: string;
+  /** Other object stores, which the commands that only read may read too. */
+  borrowed?: readonly string[];
   /** The git directories that belong to another user, while this process is root's. Each call hands its files back. */
   othersFolders?: readonly string[];
   /** Ends every call that states no signal of its own. */
@@ -116,7 +117,7 @@ export class Git {
       env: {
         ...(setup.typedCwd && { PWD: setup.typedCwd }),
         ...(!asUser && { ...OWN_ENVIRONMENT, ...setup.env }),
-        ...(setup.borrowed && READING.includes(verbOf(args) ?? '') && alternates(setup.borrowed)),
+        ...(setup.borrowed && READING.includes(verbOf(args) ?? '') && alternates(...setup.borrowed)),
         ...env,
       },
       purpose,

@@ -4,12 +4,12 @@ import { type Commit, parseCommit } from './objects/commit.js';
 import { oneALine, readObjects, sizesOnDisk } from './objects/objects.js';
 import type { RawPath } from './paths.js';
 import { literalPathspecs } from './paths.js';
-import type { Repository } from './repository.js';
+import type { ObjectStore } from './stores.js';
 
 const PAGE = 1000;
 
 /** One answer for each id, in order: undefined for what is missing or is no commit. */
-export async function readCommits(repo: Repository, oids: readonly string[]): Promise<(Commit | undefined)[]> {
+export async function readCommits(repo: ObjectStore, oids: readonly string[]): Promise<(Commit | undefined)[]> {
   const objects = await readObjects(repo, oids);
   return objects.map((object) => (object?.type === 'commit' ? parseCommit(object) : undefined));
 }
@@ -24,7 +24,11 @@ export interface WalkOptions {
 }
 
 /** Walks first parents from `tip`, newest first. It holds the ids, and one page of commits at a time. */
-export async function* walkHistory(repo: Repository, tip: string | null, options: WalkOptions): AsyncGenerator<Commit> {
+export async function* walkHistory(
+  repo: ObjectStore,
+  tip: string | null,
+  options: WalkOptions,
+): AsyncGenerator<Commit> {
   if (!tip) return;
   const { not = [], depth, matching } = options;
   const filter = matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : [];
@@ -51,7 +55,7 @@ export interface ListOptions extends Omit<WalkOptions, 'depth'> {
 }
 
 /** The commits that `tips` reach, along all parents, newest first. The tips and `not` are ids or the names of refs. */
-export function listCommits(repo: Repository, tips: readonly string[], options: ListOptions = {}): Promise<string[]> {
+export function listCommits(repo: ObjectStore, tips: readonly string[], options: ListOptions = {}): Promise<string[]> {
   const { not = [], matching, withoutMerges, most, paths } = options;
   const flags = [
     ...(matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : []),
@@ -66,30 +70,30 @@ export function listCommits(repo: Repository, tips: readonly string[], options: 
 }
 
 /** Every commit that `tips` reach, and then its parents. A parent comes before its children. */
-export async function readGraph(repo: Repository, tips: readonly string[]): Promise<string[][]> {
+export async function readGraph(repo: ObjectStore, tips: readonly string[]): Promise<string[][]> {
   const args = ['rev-list', '--topo-order', '--reverse', '--parents', '--stdin'];
   return (await repo.git.lines(args, { stdin: oneALine(tips) })).map((line) => line.split(' '));
 }
 
 /** Those of the commits that no other of them reaches, in the order given. */
-export async function independentOf(repo: Repository, commits: readonly string[]): Promise<string[]> {
+export async function independentOf(repo: ObjectStore, commits: readonly string[]): Promise<string[]> {
   const unique = [...new Set(commits)];
   const found = unique.length > 1 ? await repo.git.lines(['merge-base', '--independent', ...unique]) : unique;
   return unique.filter((commit) => found.includes(commit));
 }
 
-export async function isAncestor(repo: Repository, ancestor: string, commit: string): Promise<boolean> {
+export async function isAncestor(repo: ObjectStore, ancestor: string, commit: string): Promise<boolean> {
   return (await repo.git.run(['merge-base', '--is-ancestor', ancestor, commit], { allow: [1] })).exitCode === 0;
 }
 
 /** The newest commits as `git log --graph` draws them. */
-export function drawGraph(repo: Repository, tips: readonly string[], count: number): Promise<string[]> {
+export function drawGraph(repo: ObjectStore, tips: readonly string[], count: number): Promise<string[]> {
   const format = ['--graph', '--no-color', '--no-show-signature', '--no-notes', '--encoding=UTF-8', '--format=%h %s'];
   return repo.git.lines(['log', ...format, `--max-count=${count}`, ...tips, '--'], EVERYDAY_READ);
 }
 
 /** The bytes on disk of what `trees` hold and `baseTrees` do not. */
-export async function sizeOfTrees(repo: Repository, trees: string[], baseTrees: string[]): Promise<number> {
+export async function sizeOfTrees(repo: ObjectStore, trees: string[], baseTrees: string[]): Promise<number> {
   const stdin = oneALine([...baseTrees.map((tree) => `^${tree}`), ...trees]);
   const list = (flag: string): Promise<string[]> =>
     repo.git.lines(['rev-list', '--objects', flag, '--missing=allow-any', '--stdin'], { stdin });

@@ -9,7 +9,7 @@ import type { Entry } from './objects/entry.js';
 import { readSmallBlobs } from './objects/objects.js';
 import type { RawPath } from './paths.js';
 import { IGNORE_FILE, parentOf, toText } from './paths.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 export interface Matcher {
   ignores(path: string): boolean;

@@ -1,12 +1,12 @@
 import { MOST_ARGUMENTS } from '../platform/launch.js';
-import type { CommitPair, PairChanges, TreeChange } from './diff.js';
-import { DIFF_TREE, despiteDamage, diffTrees, LARGEST_COMPARED, pairLines, SMALL_FILES_ONLY } from './diff.js';
+import type { PairChanges, TreeChange } from './diff.js';
+import { askOfPairs, diffTrees, LARGEST_COMPARED, SMALL_FILES_ONLY } from './diff.js';
 import { EVERYDAY_READ } from './git.js';
 import { SUBMODULE } from './objects/entry.js';
 import { sizesOf } from './objects/objects.js';
 import type { RawPath } from './paths.js';
-import { literalPathspecs, splitNul, toText } from './paths.js';
-import type { Repository } from './repository.js';
+import { literalPathspecs, toText } from './paths.js';
+import type { ObjectStore } from './stores.js';
 
 export interface FileChange {
   /** From the work tree's root. */
@@ -16,26 +16,16 @@ export interface FileChange {
   removed: number;
 }
 
-const NUMSTAT = [...DIFF_TREE, '--numstat'];
 // git passes over a file past this size by itself, unless an attribute says that it is text. So such files are also
 // left out by name, as far as a command line allows.
 const OPTIONS = { ...EVERYDAY_READ, config: SMALL_FILES_ONLY };
 
-export async function countLines(
-  repo: Repository,
-  from: string,
-  to: string,
-  paths: readonly RawPath[] = [],
-): Promise<FileChange[]> {
-  const changes = await diffTrees(repo, from, to, paths);
-  if (changes.length === 0) return [];
-  const pathspecs = comparable(changes, await sizesIn(repo, changes), paths);
-  const { stdout } = await repo.git.run([...NUMSTAT, from, to, ...pathspecs], OPTIONS);
-  return withCounts(changes, splitNul(stdout));
+export async function countLines(repo: ObjectStore, from: string, to: string): Promise<FileChange[]> {
+  return (await countLinesOfPairs(repo, [{ from, to, changes: await diffTrees(repo, from, to) }])).flat();
 }
 
 /** One list for each pair, in order. Where git cannot read the content, the counts are 0. */
-export async function countLinesOfPairs(repo: Repository, pairs: readonly PairChanges[]): Promise<FileChange[][]> {
+export async function countLinesOfPairs(repo: ObjectStore, pairs: readonly PairChanges[]): Promise<FileChange[][]> {
   const sizes = await sizesIn(
     repo,
     pairs.flatMap(({ changes }) => changes),
@@ -43,13 +33,14 @@ export async function countLinesOfPairs(repo: Repository, pairs: readonly PairCh
   // One process for all the pairs that leave out the same paths.
   const groups = new Map<string, PairChanges[]>();
   for (const pair of pairs.filter(({ changes }) => changes.length > 0)) {
-    const paths = pair.isPart && pair.changes.length <= MOST_ARGUMENTS ? pair.changes.map(({ path }) => path) : [];
+    const paths =
+      pair.isPart && pair.changes.length <= MOST_ARGUMENTS ? pair.changes.map(({ path }) => path) : (pair.paths ?? []);
     const key = comparable(pair.changes, sizes, paths).join('\0');
     groups.set(key, [...(groups.get(key) ?? []), pair]);
   }
   const counts = new Map<PairChanges, string[]>();
   for (const [key, group] of groups) {
-    const lists = await despiteDamage(group, (some) => readCounts(repo, some, key.split('\0')));
+    const lists = await askOfPairs(repo, group, ['--numstat', ...key.split('\0')], OPTIONS);
     for (const [index, pair] of group.entries()) counts.set(pair, lists[index] ?? []);
   }
   return pairs.map((pair) => withCounts(pair.changes, counts.get(pair) ?? []));
@@ -64,21 +55,11 @@ export function totalLines(files: readonly FileChange[]): { added: number; remov
   return total;
 }
 
-async function readCounts(repo: Repository, pairs: readonly CommitPair[], pathspecs: string[]): Promise<string[][]> {
-  const args = [...NUMSTAT, '--always', '--root', '--stdin', ...pathspecs];
-  const lists: string[][] = [];
-  for (const record of splitNul((await repo.git.run(args, { ...OPTIONS, stdin: pairLines(pairs) })).stdout)) {
-    if (record.includes('\t')) lists.at(-1)?.push(record);
-    else lists.push([]);
-  }
-  return lists;
-}
-
 function blobsOf({ from, to }: TreeChange): string[] {
   return [from, to].flatMap((entry) => (entry && entry.mode !== SUBMODULE ? entry.oid : []));
 }
 
-function sizesIn(repo: Repository, changes: readonly TreeChange[]): Promise<Map<string, number>> {
+function sizesIn(repo: ObjectStore, changes: readonly TreeChange[]): Promise<Map<string, number>> {
   return sizesOf(repo, changes.flatMap(blobsOf));
 }
 

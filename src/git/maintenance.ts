@@ -7,7 +7,7 @@ import type { Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { HOUR, SECOND } from '../support/units.js';
 import { GitConfig } from './config.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 // Often enough to stay under git's own threshold of 6,700 loose objects, and seldom enough to cost nothing.
 const EVERY_CHECKPOINTS = 50;

@@ -11,7 +11,7 @@ import { makeCommit } from './objects/commit.js';
 import { writeObjects } from './objects/loose.js';
 import type { GitObject } from './objects/objects.js';
 import { joinNul, onDisk, type RawPath, splitNul, toText } from './paths.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 export interface Merged {
   tree: string;

@@ -18,7 +18,7 @@ import { withSlashes } from '../platform/paths.js';
 import { errorCode } from '../support/errors.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { foldersAbove, GIT_FOLDER } from './paths.js';
-import type { Repository } from './repository.js';
+import type { Repository, Vault } from './stores.js';
 
 // What a clone is besides its objects and refs. The vault keeps them under this folder, where git does not look.
 const SETTINGS = ['config', 'info/exclude', 'info/attributes', 'info/sparse-checkout'];
@@ -95,7 +95,7 @@ export async function linkLargeFiles(from: Repository, to: Repository): Promise<
 }
 
 /** A file that the clone has lost stays in the vault. `more` are further paths in the git directory. */
-export function keepSettings(clone: Repository, vault: Repository, more: readonly string[]): void {
+export function keepSettings(clone: Repository, vault: Vault, more: readonly string[]): void {
   const hooks = listIfPresent(join(clone.commonDir, 'hooks')).flatMap((name) =>
     name.endsWith('.sample') ? [] : `hooks/${name}`,
   );
@@ -104,13 +104,13 @@ export function keepSettings(clone: Repository, vault: Repository, more: readonl
 }
 
 /** The vault, with what `keepSettings` has kept for its git directory. Only for reading the clone's state files. */
-export function withKeptSettings(vault: Repository): Repository {
+export function withKeptSettings(vault: Vault): Repository {
   const kept = join(vault.commonDir, SETTINGS_FOLDER);
   return { ...vault, gitDir: kept, commonDir: kept };
 }
 
 /** Makes a repository at `root`, with the settings that the vault has kept, and nothing else yet. */
-export async function initFromSettings(vault: Repository, root: string): Promise<void> {
+export async function initFromSettings(vault: Vault, root: string): Promise<void> {
   const saved = join(vault.commonDir, SETTINGS_FOLDER);
   const gitDir = join(root, GIT_FOLDER);
   const format = /refstorage *= *reftable/i.test(readIfPresent(join(saved, 'config')) ?? '') ? 'reftable' : 'files';

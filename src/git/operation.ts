@@ -7,7 +7,7 @@ import { processesIn } from '../platform/processes.js';
 import { verbOf } from '../process/limits.js';
 import { readObjects } from './objects/objects.js';
 import { OBJECT_ID } from './refs/head.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 // Each file or folder that git keeps while it waits for the user. The first match names the operation.
 const OPERATIONS: [marker: string, name: string][] = [

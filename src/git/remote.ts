@@ -2,12 +2,12 @@ import { resolve } from 'node:path';
 import { isPresent } from '../platform/files.js';
 import { ownUser } from '../platform/owner.js';
 import type { CommandResult } from '../process/types.js';
-import { type ConfigOverrides, type Git, gitSaidNo, type RunOptions } from './git.js';
+import { type ConfigOverrides, EVERYDAY, type Git, gitSaidNo, type RunOptions } from './git.js';
 import { gitFolderOf, isWholeAt } from './git-dir.js';
 import { hasLargeFiles } from './objects/lfs.js';
 import { oneALine } from './objects/objects.js';
 import { toRawPath } from './paths.js';
-import type { Repository } from './repository.js';
+import type { Repository } from './stores.js';
 
 export interface Transfer {
   /** A remote's name, a URL or a path. */
@@ -40,9 +40,16 @@ export async function listRemoteRefs(
   return new Map(refs.flatMap(([oid = '', ref]) => (ref?.startsWith(prefix) ? [[ref.slice(prefix.length), oid]] : [])));
 }
 
+export function listRemotes(repo: Repository): Promise<string[]> {
+  return repo.git.lines(['remote'], EVERYDAY);
+}
+
 /** The URLs that a push to this remote goes to. */
 export async function pushAddresses(repo: Repository, remote: string): Promise<string[]> {
-  const urls = await repo.git.lines(['remote', 'get-url', '--push', '--all', '--', remote], { allow: 'any' });
+  const urls = await repo.git.lines(['remote', 'get-url', '--push', '--all', '--', remote], {
+    ...EVERYDAY,
+    allow: 'any',
+  });
   return urls.length > 0 ? urls : [remote];
 }
 

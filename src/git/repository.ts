@@ -12,45 +12,20 @@ import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
 import { mayHaveExtensions } from './extensions.js';
 import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
+import type { Clone, Repository } from './stores.js';
 import { type Feature, featuresOf } from './version.js';
 
 export const DEFAULT_GIT_TIMEOUT_SECONDS = 120;
-
-export interface Repository {
-  /** The work tree's root, with symlinks resolved. */
-  root: string;
-  /** The root as the user's shell names it. git's `includeIf "gitdir:"` matches this spelling too. */
-  typedRoot: string;
-  /** This work tree's own git directory. */
-  gitDir: string;
-  /** The git directory that all linked work trees share. */
-  commonDir: string;
-  /** The folder that new objects are written to. */
-  objects: string;
-  /** `.` for the main work tree, else git's name for the linked one. */
-  workTreeId: string;
-  hash: 'sha1' | 'sha256';
-  /** Whether refs are kept in a reftable, and not as files. */
-  isReftable: boolean;
-  features: ReadonlySet<Feature>;
-  git: Git;
-  /** The clone's vault, if it has one. git then reads the objects of both. */
-  vault?: Repository;
-}
 
 export interface GitAccess {
   executor?: CommandExecutor;
   /** How long one git call may take. Default: 120. */
   gitTimeoutSeconds?: number;
   /** @internal The same repository, which spares finding it again. */
-  opened?: Repository;
+  opened?: Clone;
 }
 
-export async function openRepository(
-  path: string,
-  access: GitAccess = {},
-  purpose: Purpose = 'save',
-): Promise<Repository> {
+export async function openRepository(path: string, access: GitAccess = {}, purpose: Purpose = 'save'): Promise<Clone> {
   if (access.opened) return { ...access.opened, git: access.opened.git.with({ ...setupFor(access), purpose }) };
   if (!isFolder(path)) {
     throw notAFolder(path);
@@ -80,7 +55,16 @@ export async function openRepository(
     othersFolders: [commonDir].filter(isAnotherUsers),
   });
   const workTreeId = realPath(commonDir) === realPath(gitDir) ? '.' : basename(gitDir);
-  const repo = { ...place, objects: join(commonDir, 'objects'), typedRoot, workTreeId, isReftable, features, git };
+  const repo: Clone = {
+    kind: 'clone',
+    ...place,
+    objects: join(commonDir, 'objects'),
+    typedRoot,
+    workTreeId,
+    isReftable,
+    features,
+    git,
+  };
   // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
   if (features.has('hooks in config') || mayHaveExtensions(commonDir)) await GitConfig.read(repo);
   return repo;
@@ -92,11 +76,11 @@ export async function isRepository(path: string, access: GitAccess = {}): Promis
 }
 
 /** The same repository, for slow work beside saving, which `signal` ends. */
-export function forMaintenance(repo: Repository, signal?: AbortSignal): Repository {
+export function forMaintenance<Repo extends Repository>(repo: Repo, signal?: AbortSignal): Repo {
   return withPurpose(repo, 'maintenance', signal);
 }
 
-export function withPurpose(repo: Repository, purpose: Purpose, signal?: AbortSignal): Repository {
+export function withPurpose<Repo extends Repository>(repo: Repo, purpose: Purpose, signal?: AbortSignal): Repo {
   const vault = repo.vault && withPurpose(repo.vault, purpose, signal);
   return { ...repo, vault, git: repo.git.with({ purpose, signal }) };
 }

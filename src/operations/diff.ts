@@ -1,16 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { readPatch } from '../git/diff.js';
 import type { FileChange } from '../git/line-counts.js';
-import { countLines } from '../git/line-counts.js';
-import type { RawPath } from '../git/paths.js';
-import { toRawPath } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
-import { nestedStatesOf, pathsInside, whenOf } from '../project/nested.js';
 import { Project, type RepoOptions } from '../project/project.js';
-import { toFailure } from '../support/errors.js';
-import { quoted } from '../support/text.js';
+import type { Change, Difference } from '../timeline/change.js';
+import { compare, countFiles, patchOf, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
+import { asCheckpoint, PRESENT, Timeline } from '../timeline/timeline.js';
+import { findMoment } from '../timeline/when.js';
 
 export interface DiffOptions extends RepoOptions {
   /** A WHEN. Default: the newest checkpoint. */
@@ -30,74 +25,39 @@ export interface DiffResult {
   patch: string;
 }
 
-/** Two trees of one repository. */
-export interface TreePair {
-  repo: Repository;
-  from: string;
-  to: string;
-  paths: RawPath[];
-  /** Where that repository lies in the work tree, with a slash at its end. Empty for the work tree's own. */
-  prefix: string;
-}
-
-export interface Comparison extends Pick<DiffResult, 'from' | 'to'> {
-  /** The work tree's own, and then those of the repositories inside. */
-  pairs: TreePair[];
-}
-
 /** What changed between two checkpoints, or since one. */
-export async function diff(options: DiffOptions): Promise<DiffResult> {
-  const { from, to, pairs } = await resolveComparison(options);
-  return { from, to, ...(await readPairs(pairs, options)) };
+export function diff(options: DiffOptions): Promise<DiffResult> {
+  return Project.look(options, async (project) => {
+    const change = await findChange(project, options);
+    return { ...sidesOf(change), ...(await readDifferences(change.all, options)) };
+  });
 }
 
-export async function readPairs(
-  pairs: readonly TreePair[],
-  options: Pick<DiffOptions, 'stat'>,
+/** It can be read until the project's look ends. */
+export async function findChange(project: Project, options: DiffOptions): Promise<Change> {
+  const timeline = await Timeline.read(project);
+  const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);
+  const from = await findMoment(timeline, options.from);
+  const change = await compare(
+    from,
+    await (options.to === undefined ? timeline.present() : findMoment(timeline, options.to)),
+    paths,
+  );
+  reportUncompared(change);
+  return change;
+}
+
+export function sidesOf({ before, after }: Change): Pick<DiffResult, 'from' | 'to'> {
+  return { from: asCheckpoint(before), to: after.when === PRESENT ? null : asCheckpoint(after) };
+}
+
+export async function readDifferences(
+  differences: readonly Difference[],
+  { stat, isWhole = true }: { stat?: boolean; isWhole?: boolean },
 ): Promise<Pick<DiffResult, 'files' | 'patch'>> {
-  const result = { files: [] as FileChange[], patch: '' };
-  for (const pair of pairs) {
-    const [files, patch] = await Promise.all([
-      countLines(pair.repo, pair.from, pair.to, pair.paths),
-      options.stat ? '' : readPatch(pair.repo, pair),
-    ]);
-    result.files = result.files.concat(files.map((file) => ({ ...file, path: pair.prefix + file.path })));
-    result.patch += patch;
-  }
-  return result;
-}
-
-export async function resolveComparison(options: DiffOptions): Promise<Comparison> {
-  const project = await Project.open(options, 'read');
-  return compareIn(project, options, await resolveSavedPaths(project.repo, await project.timeline(), options), '');
-}
-
-export async function compareIn(
-  project: Project,
-  whens: Pick<DiffOptions, 'from' | 'to'>,
-  paths: RawPath[],
-  prefix: string,
-): Promise<Comparison> {
-  const catalog = await project.timeline();
-  const from = await project.find(catalog, whens.from);
-  const to = whens.to === undefined ? null : await project.find(catalog, whens.to);
-  const pairs = [
-    { repo: project.repo, from: from.tree, to: to?.tree ?? (await project.snapshot()).tree.oid, paths, prefix },
-  ];
-
-  const later = to && (await nestedStatesOf(project, to));
-  for (const state of await nestedStatesOf(project, from)) {
-    const { path } = state;
-    const inside = pathsInside(toRawPath(path), paths);
-    const next = later?.find((each) => each.path === path);
-    if (!inside || (later && isDeepStrictEqual(next ?? state, state))) continue;
-    try {
-      const inner = await project.nested.open(toRawPath(path));
-      const sides = { from: await whenOf(inner, state), to: next && (await whenOf(inner, next)) };
-      pairs.push(...(await compareIn(inner, sides, inside, `${prefix}${path}/`)).pairs);
-    } catch (error) {
-      project.warn({ message: `${quoted(prefix + path)} is not compared: ${toFailure(error).message}` });
-    }
-  }
-  return { from, to, pairs: pairs.filter((pair) => pair.from !== pair.to) };
+  const [[files = []], patch] = await Promise.all([
+    countFiles([differences]),
+    stat ? '' : patchOf(differences, { isWhole }),
+  ]);
+  return { files, patch };
 }

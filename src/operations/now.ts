@@ -1,6 +1,6 @@
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import { validateLabel } from '../checkpoint/store/format.js';
-import { GitConfig } from '../git/config.js';
+import { cutShortWarning } from '../files/past-changes.js';
 import type { IterationResult } from '../project/live-session.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { toFailure } from '../support/errors.js';
@@ -20,17 +20,15 @@ export async function now(options: NowOptions): Promise<IterationResult> {
   const failure = project.session.holder && (await project.vault.update());
   if (failure) project.warn(failure);
   await tendAfterSaving(project);
-  const lowDisk = lowDiskWarning(project.repo);
-  if (lowDisk) project.warn(lowDisk);
+  for (const warning of [lowDiskWarning(project.repo), cutShortWarning(project)]) if (warning) project.warn(warning);
   return result;
 }
 
 /** There is no session to do it, and no count of what earlier calls have stored. */
 async function tendAfterSaving(project: Project): Promise<void> {
-  for (const inner of await project.nested.all()) await tendAfterSaving(inner);
-  if (project.bytesStored < bytesBetweenTendings(project.settings()) / 8) return;
-  const mayThin = (await GitConfig.read(project.repo)).isOn('gitbak.prune', true);
-  const warning = await tendDisk(project, { mayThin }).then((pruned) => pruned?.overLimit, toFailure);
+  for (const inner of await project.nested.opened()) await tendAfterSaving(inner);
+  if (project.bytesStored < bytesBetweenTendings(project.settings) / 8) return;
+  const warning = await tendDisk(project).then((pruned) => pruned?.overLimit, toFailure);
   if (warning) project.warn(warning);
   await project.vault.catchUp();
 }

@@ -5,14 +5,15 @@ import {
   parseId,
   remoteSession,
 } from '../checkpoint/store/format.js';
-import { checkRemote, listRemotes } from '../copies/remote/choose.js';
+import { checkRemote } from '../copies/remote/choose.js';
 import { obsoleteOn } from '../copies/remote/obsolete.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../copies/remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../copies/remote/record.js';
 import { GitConfig } from '../git/config.js';
 import { readHead } from '../git/refs/head.js';
-import { fetchContent, fetchRefs, listRemoteRefs } from '../git/remote.js';
-import type { GitAccess, Repository } from '../git/repository.js';
+import { fetchContent, fetchRefs, listRemoteRefs, listRemotes } from '../git/remote.js';
+import type { GitAccess } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
 import { Project } from '../project/project.js';
 import { inBatches } from '../support/async.js';
@@ -69,7 +70,7 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const { repo } = project;
   const remote = await checkRemote(repo, options.remote ?? (await usualRemote(repo)) ?? 'origin');
   const transfer = { remote, signal: options.signal };
-  const catalog = await project.timeline();
+  const catalog = await project.catalog();
   const record = readRemoteRecord(repo);
   const own = [
     ...catalog.ownRefs().map(({ id }) => id),
@@ -83,7 +84,7 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const wanted = [...there.keys()].filter((id) => parseId(id) && isFetchedSession(id) && !known.has(id));
   for (const batch of inBatches(wanted, REFS_PER_FETCH)) await fetchRefs(repo, transfer, batch.map(checkpointRef));
   if ((await GitConfig.read(repo)).isPartialClone) {
-    const fetched = (await project.timeline()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
+    const fetched = (await project.catalog()).allRefs().flatMap(({ id, commit }) => (there.has(id) ? commit : []));
     await fetchContent(repo, transfer, fetched, (await readHead(repo)).commit);
   }
   await project.vault.catchUp();
@@ -92,7 +93,7 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
 }
 
 // A mistyped one has never taken a checkpoint.
-async function usualRemote(repo: Repository): Promise<string | undefined> {
+async function usualRemote(repo: Clone): Promise<string | undefined> {
   const used = (await remotesInUse(repo)).filter(({ pushed, error }) => pushed.length > 0 || error === null);
   return used.length === 1 ? used[0]?.remote : undefined;
 }

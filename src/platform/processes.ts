@@ -13,6 +13,8 @@ export interface ProcessIdentity {
   birth?: string;
   /** When the machine booted, by the wall clock. */
   bootTime: number;
+  /** On Linux, the set of processes that it could see. */
+  space?: string;
 }
 
 interface Description {
@@ -33,7 +35,12 @@ let own: ProcessIdentity | undefined;
 let lastPs: { pid: number; at: number; description: Description | undefined } | undefined;
 
 export function ownIdentity(): ProcessIdentity {
-  own ??= { pid: process.pid, birth: IS_WINDOWS ? holdLifeSign() : describe(process.pid)?.birth, bootTime: 0 };
+  own ??= {
+    pid: process.pid,
+    birth: IS_WINDOWS ? holdLifeSign() : describe(process.pid)?.birth,
+    bootTime: 0,
+    space: ownSpace(),
+  };
   return { ...own, bootTime: bootTime() };
 }
 
@@ -44,6 +51,11 @@ export function isAlive(identity: ProcessIdentity): boolean {
   if (isSignHeld !== undefined) return isSignHeld;
   if (HAS_PROC || (!IS_WINDOWS && identity.birth && ownIdentity().birth)) return isProvenAlive(identity);
   return processExists(identity.pid) && Math.abs(bootTime() - identity.bootTime) < MINUTE;
+}
+
+/** Whether it ran since this boot, among processes that this one cannot see, as from a sandbox or a container. */
+export function isOutOfSight({ space, bootTime: then }: ProcessIdentity): boolean {
+  return space !== undefined && space !== ownSpace() && Math.abs(bootTime() - then) < MINUTE;
 }
 
 /** Whether the process with this id is certain to be that very process. Send no signal without it. */
@@ -95,6 +107,14 @@ export function processesIn(folder: string, name: string): string[][] {
       return [];
     }
   });
+}
+
+function ownSpace(): string | undefined {
+  try {
+    return readlinkSync('/proc/self/ns/pid');
+  } catch {
+    return undefined;
+  }
 }
 
 function bootTime(): number {

@@ -6,6 +6,7 @@ import { ChildProcessExecutor } from './child-process.js';
 import { type Environment, ownEnvironment } from './environment.js';
 import { SimpleGitExecutor } from './simple-git.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from './types.js';
+import { CommandError } from './types.js';
 
 /** The real executor: simple-git for everyday git commands, `child_process` for the rest. */
 export function createExecutor(): CommandExecutor {
@@ -17,8 +18,15 @@ export function executorIn(environment: Environment): CommandExecutor {
   const everyday = new SimpleGitExecutor(environment);
   const other = new ChildProcessExecutor(environment);
   return {
-    execute: (request: CommandRequest): Promise<CommandResult> =>
-      (isEveryday(request) ? everyday : other).execute(request),
+    execute(request: CommandRequest): Promise<CommandResult> {
+      if (!isEveryday(request)) return other.execute(request);
+      // Ctrl+C reaches it too, while gitbak must go on to its last checkpoint.
+      return everyday
+        .execute(request)
+        .catch((error: unknown) =>
+          error instanceof CommandError && error.reason === 'killed' ? other.execute(request) : Promise.reject(error),
+        );
+    },
   };
 }
 

@@ -27,7 +27,7 @@ export interface CommandRequest {
   maxOutputBytes?: number;
   /**
    * - `isolated` (default): in its own process group, out of reach of Ctrl+C, and ended with its descendants.
-   * - `everyday`: a read-only git command that needs none of that.
+   * - `everyday`: a git command that needs none of that, since it can simply be run again.
    * - `terminal`: on the user's terminal, for a pager or an editor. No output is captured.
    */
   style?: 'isolated' | 'everyday' | 'terminal';

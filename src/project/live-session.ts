@@ -4,17 +4,17 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
+import { ping } from '../platform/channel.js';
 import { isSuspended } from '../platform/processes.js';
 import { killCommand } from '../platform/shell.js';
 import type { Holder, Lock } from '../state/lock.js';
 import { askHolder, reachHolder } from '../state/reach.js';
-import type { Aside, SessionClaim, SessionRecord } from '../state/records.js';
+import type { Aside, SessionClaim, SessionRecord, TurnMark } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
 import { type Failure, GitbakError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import type { AgentEvent } from '../timeline/record-turn.js';
 
 export interface SaveManner {
   /** No later checkpoint will make up for this one. */
@@ -26,7 +26,7 @@ export interface SaveManner {
 export type SessionRequest =
   | ({ type: 'checkpoint' } & SaveManner & Note)
   | { type: 'agent'; root: string; event: AgentEvent }
-  | { type: 'look' }
+  | { type: 'survey' | 'look' }
   | { type: 'stop' }
   | { type: 'give-way' };
 
@@ -43,22 +43,32 @@ export interface IterationResult {
   state?: string;
 }
 
-/** The work tree as the process that saves it sees it. Both trees are in the object store. */
-export interface Look {
-  tree: string;
-  headTree: string;
+/** The work tree as the process that saves it sees it. */
+export interface Survey {
+  /** Paths whose content is neither in HEAD nor in the last checkpoint. */
+  unsaved: string[];
   skipped: Skipped[];
-  /** The paths with unsaved changes in the repositories inside. */
-  unsavedInside?: string[];
-  privateTree?: string;
+}
+
+/** One run of a coding agent's hook, in the same words for every agent. */
+export interface AgentEvent extends Pick<TurnMark, 'kind' | 'tool'> {
+  agent: string;
+  /** The agent's own name for its conversation. */
+  session: string;
+  prompt?: string;
+  promptId?: string;
+  /** As the hook's environment says. Without this, git's config decides. */
+  recordsPrompt?: boolean;
+  /** When the hook stops waiting, in milliseconds. */
+  deadline: number;
 }
 
 /** The session that runs in a work tree, if one does, as other processes see it. */
 export class LiveSession {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #lock: Lock<SessionClaim>;
 
-  constructor(repo: Repository) {
+  constructor(repo: Clone) {
     this.#repo = repo;
     this.#lock = stateOf(repo).sessionLock;
   }
@@ -78,12 +88,18 @@ export class LiveSession {
   }
 
   /** Undefined if there is no session that can tell. Throws what keeps it from reading the work tree. */
-  look(): Promise<Look | undefined> {
-    return this.#ask<Look>({ type: 'look' }).catch((error: unknown) => {
+  survey(): Promise<Survey | undefined> {
+    return this.#ask<Survey>({ type: 'survey' }).catch((error: unknown) => {
       // An older session does not know the request.
       if (toFailure(error).kind !== 'usage') throw error;
       return undefined;
     });
+  }
+
+  /** A session that this process cannot see, as from inside a sandbox. Unless it answers, it may as well be dead. */
+  async outOfSight(): Promise<(Holder<SessionClaim> & { answers: boolean }) | undefined> {
+    const claim = this.#lock.holderOutOfSight();
+    return claim && { ...claim, answers: !!claim.channel && (await ping(claim.channel)) === 'answers' };
   }
 
   /** Why the running session is not saving, if it is not. */

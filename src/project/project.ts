@@ -3,32 +3,41 @@ import { findBaseBranch } from '../checkpoint/branch/base-branch.js';
 import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
-import type { Skipped } from '../checkpoint/scan/skipped.js';
-import { describeSkips } from '../checkpoint/scan/skipped.js';
-import { type Snapshot, Snapshotter } from '../checkpoint/scan/snapshotter.js';
+import { describeSkips, SAVE_COMMAND } from '../checkpoint/scan/skipped.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
+import { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
-import { branchSession, type Checkpoint, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
+import { branchSession, commitId, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
+import { presentState } from '../checkpoint/store/history.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { findVault } from '../copies/vault/attach.js';
-import { addPatterns } from '../git/ignore-rules.js';
+import { storingInScratch } from '../git/bare.js';
 import { Maintenance } from '../git/maintenance.js';
+import type { RawPath } from '../git/paths.js';
+import { toText } from '../git/paths.js';
 import { readHead } from '../git/refs/head.js';
-import { type GitAccess, openRepository, type Repository } from '../git/repository.js';
+import type { GitAccess } from '../git/repository.js';
+import { openRepository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
+import { removeTree } from '../platform/files.js';
+import { makeScratchFolder } from '../platform/scratch.js';
 import { shellWord } from '../platform/shell.js';
-import type { GuardSettings, SavingSettings } from '../state/records.js';
-import { holdsHidden, stateOf } from '../state/state.js';
-import { type Clock, systemClock } from '../support/clock.js';
-import { GitbakError, toFailure, type Warning } from '../support/errors.js';
+import type { NestedState, SavingSettings } from '../state/records.js';
+import type { Clock } from '../support/clock.js';
+import { systemClock } from '../support/clock.js';
+import type { Warning } from '../support/errors.js';
+import { toFailure } from '../support/errors.js';
+import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
 import { SECOND } from '../support/units.js';
-import { noCheckpoints, resolveWhen, splitRange } from '../timeline/when.js';
-import type { SaveManner } from './live-session.js';
-import { type IterationResult, LiveSession, type Look } from './live-session.js';
+import type { IterationResult, SaveManner } from './live-session.js';
+import { LiveSession } from './live-session.js';
 import { NestedRepositories } from './nested.js';
-import { type GivenSettings, mergeSettings, settingsInside } from './settings.js';
-import { readStatus, type Status } from './status.js';
+import type { GivenSettings } from './settings.js';
+import { mergeSettings, settingsInside, settingsOf } from './settings.js';
 import { ProjectVault, vaultNotice } from './vault.js';
-import { type WorkLock, withWorkLock } from './work-lock.js';
+import type { WorkLock } from './work-lock.js';
+import { withWorkLock } from './work-lock.js';
 
 /** What every command takes. A setting that is not given is as the work tree's most recent session had it. */
 export interface RepoOptions extends GitAccess, GivenSettings {
@@ -37,102 +46,94 @@ export interface RepoOptions extends GitAccess, GivenSettings {
   clock?: Clock;
   /** Gets what the user should know besides the result, such as that an interrupted command was mended. */
   onWarning?(warning: Warning): void;
-  /** @internal Gets the absolute paths that are about to change, and may throw. */
-  beforeChange?(paths: string[]): void;
+  /** @internal Only a session that the user starts does without the settings of the one before. */
+  afresh?: boolean;
 }
-
-/** Takes the flags that choose files, unless a session that the user started is running. */
-export const SAVE_COMMAND = 'gitbak now';
 
 // A checkpoint waits this long for another command, and is then saved aside without the lock.
 const SAVE_WAIT_MS = 3 * SECOND;
 const NO_LOCK: WorkLock = { whileReleased: (wait) => wait() };
 
-/** The one door to a work tree's settings, saving, status and timeline. It asks the live session if there is one. */
+/** A work tree with the repositories inside it, and the one way to its settings, its saving and its locks. */
 export class Project {
-  readonly repo: Repository;
+  readonly repo: Clone;
+  /** Where it lies in the project that was opened, with a slash at its end. Empty for that one. */
+  readonly prefix: RawPath;
+  readonly settings: SavingSettings;
   readonly clock: Clock;
   readonly session: LiveSession;
-  readonly nested: NestedRepositories;
-  readonly vault: ProjectVault = new ProjectVault(this);
+  readonly nested: NestedRepositories<Project>;
+  readonly vault: ProjectVault;
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
-  /** The repository around it speaks for both. */
-  #isNested = false;
+  #scratch: { store: Clone; remove(): void } | undefined;
 
-  static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save'): Promise<Project> {
+  static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
     const repo = await openRepository(options.repoPath, options, purpose);
     // What is wrong with a vault shows when it is next brought up to date.
     await findVault(repo).catch(() => {});
-    return new Project(repo, options);
+    return new Project(repo, options, prefix);
   }
 
-  private constructor(repo: Repository, options: RepoOptions) {
+  /** For an operation that only looks. */
+  static async look<T>(options: RepoOptions, use: (project: Project) => Promise<T>): Promise<T> {
+    const project = await Project.open(options, 'read');
+    return use(project).finally(() => project.endLook());
+  }
+
+  private constructor(repo: Clone, options: RepoOptions, prefix: RawPath) {
     this.repo = repo;
+    this.prefix = prefix;
+    this.settings = settingsOf(repo, options);
     this.clock = options.clock ?? systemClock;
     this.session = new LiveSession(repo);
+    this.vault = new ProjectVault(this);
     this.#options = options;
-    const { clock, onWarning, beforeChange } = options;
-    this.nested = new NestedRepositories(this, async (repoPath) => {
-      const inner = await Project.open({
-        ...repo.git.access,
-        ...settingsInside(this.settings()),
-        clock,
-        repoPath,
-        beforeChange,
-        onWarning: ({ message, hint }) => onWarning?.({ message: `in ${quoted(repoPath)}: ${message}`, hint }),
-      });
-      inner.#isNested = true;
-      return inner;
+    this.nested = new NestedRepositories(this, (path) => {
+      const repoPath = join(repo.root, toText(path));
+      const onWarning = (warning: Warning): void =>
+        this.warn({ ...warning, message: `in ${quoted(repoPath)}: ${warning.message}` });
+      const inside = { ...repo.git.access, ...settingsInside(this.settings), clock: this.clock, repoPath, onWarning };
+      return Project.open(inside, 'save', `${prefix}${path}/`);
     });
   }
 
-  /** Only a session that the user starts begins `afresh`, without the settings of the one before. */
-  settings({ afresh = false } = {}): SavingSettings {
-    const earlier = this.session.record?.settings;
-    const merged = mergeSettings(this.#options, afresh ? undefined : earlier);
-    return { ...merged, private: addPatterns(stateOf(this.repo).vault.read()?.private ?? [], merged.private) };
+  /** With the settings as they are now, for a process that has outlived another session. */
+  reopen(purpose?: 'save' | 'read'): Promise<Project> {
+    return Project.open({ ...this.#options, opened: this.repo }, purpose, this.prefix);
   }
 
-  async timeline(): Promise<Catalog> {
+  async catalog(): Promise<Catalog> {
     const catalog = await Catalog.read(this.repo);
     if (catalog.vaultFailure) this.warn(toFailure(catalog.vaultFailure));
     return catalog;
   }
 
-  /** The one checkpoint that a WHEN means. Without one, the newest. */
-  async find(catalog: Catalog, when: string | undefined): Promise<Checkpoint> {
-    const checkpoint =
-      when === undefined
-        ? await catalog.newest()
-        : await resolveWhen(this.repo, catalog, when, {
-            now: this.clock.now(),
-            warn: (warning) => this.warn(warning),
-          });
-    if (!checkpoint) throw noCheckpoints(catalog);
-    const refusal = catalog.refusalOf(checkpoint);
-    if (refusal) throw refusal;
-    return checkpoint;
+  /** Takes the objects that a look works out, until `endLook`. git can read all others there too. */
+  get scratch(): Clone {
+    if (!this.#scratch) {
+      const folder = makeScratchFolder(this.repo.objects);
+      const forget = untilExit(() => removeTree(folder));
+      const remove = (): void => {
+        forget();
+        removeTree(folder);
+      };
+      this.#scratch = { store: storingInScratch(this.repo, folder), remove };
+    }
+    return this.#scratch.store;
   }
 
-  /** The two ends of `FROM..TO`, or undefined if the text is no range. */
-  async findRange(catalog: Catalog, text: string): Promise<[Checkpoint, Checkpoint] | undefined> {
-    const ends = await splitRange(catalog, text);
-    if (!ends) return undefined;
-    const [from, to] = [await this.find(catalog, ends[0]), await this.find(catalog, ends[1])];
-    const isReversed = from.session && from.session === to.session ? from.number > to.number : from.time > to.time;
-    if (!isReversed) return [from, to];
-    throw new GitbakError('usage', `a range goes from the older to the newer, and ${from.id} is newer than ${to.id}`, {
-      hint: `write it as: ${shellWord(`${to.id}..${from.id}`)}`,
-    });
+  /** The files as a checkpoint would hold them. It writes nothing to the project. */
+  snapshot(given: GivenSettings = {}): Promise<Snapshot> {
+    return new Snapshotter(this.repo, mergeSettings(given, this.settings), this.scratch).scanAndWrite();
   }
 
-  /** The files as a checkpoint would hold them. Nothing refers to what it stores. */
-  snapshot(settings: GuardSettings = this.settings()): Promise<Snapshot> {
-    const { vault } = this.repo;
-    // If checkpoints are hidden, a look must leave no object in the clone either.
-    return new Snapshotter(this.repo, { ...settings, hidden: !!vault && holdsHidden(vault) }).scanAndWrite();
+  /** Throws away what looks have stored, also in the repositories inside. */
+  async endLook(): Promise<void> {
+    this.#scratch?.remove();
+    this.#scratch = undefined;
+    for (const inner of await this.nested.opened()) await inner.endLook();
   }
 
   /** Takes checkpoints aside in `session`. `catalog` must have been read just now. */
@@ -145,7 +146,7 @@ export class Project {
     const isOnIt = branch !== null && branchSession(branch) === session;
     const startedFrom = isOnIt ? await findBaseBranch(this.repo, branch) : null;
     return new Checkpointer(this.repo, catalog, {
-      ...mergeSettings(given, this.settings()),
+      ...mergeSettings(given, this.settings),
       session,
       startedFrom,
       clock: this.clock,
@@ -159,38 +160,30 @@ export class Project {
     return answer ?? this.#saveHere(note);
   }
 
+  /** The state of the files, right after a save that needed no checkpoint. */
+  async savedState(): Promise<Omit<NestedState, 'path'>> {
+    // Whoever saved may have made the vault just now, and put the checkpoint there.
+    await findVault(this.repo);
+    const seen = presentState(this.repo);
+    const catalog = seen && !seen.checkpoint ? undefined : await this.catalog();
+    const ref = catalog?.refWithId(seen?.checkpoint ?? '');
+    const held = ref ? (await catalog?.load([ref]))?.[0] : await catalog?.newestWithRef();
+    return held ? { id: held.id, time: held.time } : { id: commitId((await readHead(this.repo)).commit) };
+  }
+
   /** For a command that saves. Only a session makes a vault unasked. */
   async prepareVault(): Promise<void> {
-    const settings = this.settings();
-    const { isNew, failure } = await this.vault.prepare({ ...settings, vault: this.#options.vault });
+    const { isNew, failure } = await this.vault.prepare({ ...this.settings, vault: this.#options.vault });
     if (failure) this.warn(failure);
-    if (isNew && this.repo.vault && !this.#isNested) this.warn(vaultNotice(this.repo.vault.root));
+    // The repository around it speaks for both.
+    if (isNew && this.repo.vault && !this.prefix) this.warn(vaultNotice(this.repo.vault.root));
   }
 
-  /** What the live session sees, with its own settings, programs and rights. Without one, what this process sees. */
-  async look(): Promise<Look> {
-    return (await this.session.look()) ?? this.lookHere(this.settings(), this.#commandForHints());
-  }
-
-  async lookHere(settings: GuardSettings, commandForHints: string | undefined): Promise<Look> {
-    const snapshot = await this.snapshot(settings);
-    const { skips, unsaved } = await this.nested.look(snapshot);
-    const skipped = describeSkips(this.repo.root, skips, commandForHints);
-    return {
-      tree: snapshot.tree.oid,
-      headTree: snapshot.headTree,
-      skipped,
-      unsavedInside: unsaved,
-      privateTree: snapshot.private?.tree.oid,
-    };
-  }
-
-  describeSkips({ skips }: Pick<Snapshot, 'skips'>): Skipped[] {
-    return describeSkips(this.repo.root, skips, this.#commandForHints());
-  }
-
-  status(): Promise<Status> {
-    return readStatus(this);
+  /** The command that takes the flags which choose files: that of the user's session, if one is running. */
+  get saveCommand(): string | undefined {
+    const { holder, record } = this.session;
+    if (holder && !holder.implied) return record?.command;
+    return this.prefix ? `gitbak --repo ${shellWord(this.repo.root)} now` : SAVE_COMMAND;
   }
 
   /** Runs a save under the work lock, or with `isBusy` and without the lock if another command keeps that. */
@@ -221,11 +214,6 @@ export class Project {
     if (describeInterruption(this.repo)) await this.change(async () => {});
   }
 
-  /** Call last before files are changed, with their paths from the root. */
-  beforeChange(paths: readonly string[]): void {
-    this.#options.beforeChange?.(paths.map((path) => join(this.repo.root, path)));
-  }
-
   warn(warning: Warning): void {
     this.#options.onWarning?.(warning);
   }
@@ -234,7 +222,7 @@ export class Project {
     const { repo } = this;
     await this.prepareVault();
     const { checkpoint, snapshot, progress } = await this.whileSaving(async () => {
-      const [catalog, { branch }] = await Promise.all([this.timeline(), readHead(repo)]);
+      const [catalog, { branch }] = await Promise.all([this.catalog(), readHead(repo)]);
       // Between two runs of a branch's session, its numbers carry on.
       const session = (await catalog.newestWithRef())?.session;
       const isOnItsBranch = branch !== null && session === branchSession(branch);
@@ -247,18 +235,15 @@ export class Project {
     if (checkpoint) maintenance.startIfDue(progress);
     await Promise.all([maintenance.leave(), this.vault.catchUp()]);
     if (checkpoint) this.bytesStored += progress.bytesStored;
-    const { secrets } = snapshot;
-    return { checkpoint, aside: null, skipped: this.describeSkips(snapshot), ...(secrets.length > 0 && { secrets }) };
+    const { secrets, skips } = snapshot;
+    const skipped = describeSkips(repo.root, skips, this.saveCommand);
+    return { checkpoint, aside: null, skipped, ...(secrets.length > 0 && { secrets }) };
   }
 
   /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */
   #overrulesSession(): boolean {
     const { holder, record } = this.session;
-    return !!holder?.implied && JSON.stringify(this.settings()) !== JSON.stringify(record?.settings);
-  }
-
-  #commandForHints(): string | undefined {
-    return this.session.holder ? this.session.record?.command : SAVE_COMMAND;
+    return !!holder?.implied && JSON.stringify(this.settings) !== JSON.stringify(record?.settings);
   }
 
   #withLock<T>(work: (lock: WorkLock) => Promise<T>, waitMs: number, ifBusy?: () => Promise<T>): Promise<T> {

@@ -3,7 +3,9 @@ import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
 import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
 import { addPatterns } from '../git/ignore-rules.js';
+import type { Clone } from '../git/stores.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
+import { stateOf } from '../state/state.js';
 
 export interface GivenSettings extends Partial<GuardSettings> {
   /** Default: `[gitbak] Automatic checkpoint`. */
@@ -20,6 +22,8 @@ export interface GivenSettings extends Partial<GuardSettings> {
   vaultDir?: string;
   /** Write the checkpoints that go aside to the vault alone. */
   hidden?: boolean;
+  /** Default: true. Apply the default retention once a day, and thin the checkpoints past `maxDisk`. */
+  prune?: boolean;
 }
 
 const DEFAULTS: SavingSettings = {
@@ -31,6 +35,7 @@ const DEFAULTS: SavingSettings = {
   maxDisk: DEFAULT_MAX_DISK,
   nested: true,
   hidden: false,
+  prune: true,
 };
 
 /** The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it. */
@@ -49,6 +54,7 @@ export function mergeSettings(given: GivenSettings, stored?: SavingSettings): Sa
     vault: given.vault ?? earlier.vault,
     vaultDir: given.vaultDir ? resolve(given.vaultDir) : earlier.vaultDir,
     hidden: given.hidden ?? earlier.hidden,
+    prune: given.prune ?? earlier.prune,
     private: addPatterns(earlier.private ?? [], given.private),
   };
 }
@@ -65,4 +71,11 @@ export function settingsInside(settings: SavingSettings): GivenSettings {
     include: floating(include),
     private: floating(same.private ?? []),
   };
+}
+
+/** What is given, over what the latest session had, unless `afresh`. A file that was ever private stays so. */
+export function settingsOf(repo: Clone, given: GivenSettings & { afresh?: boolean }): SavingSettings {
+  const { session, vault } = stateOf(repo);
+  const merged = mergeSettings(given, given.afresh ? undefined : session.read()?.settings);
+  return { ...merged, private: addPatterns(vault.read()?.private ?? [], merged.private) };
 }

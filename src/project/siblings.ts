@@ -1,5 +1,5 @@
 import { linkedWorkTrees, siblingOf } from '../git/git-dir.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { isSuspended } from '../platform/processes.js';
 import { stateOf } from '../state/state.js';
 
@@ -10,7 +10,7 @@ export interface WorkTreeStatus {
 }
 
 /** The clone's linked work trees, apart from this one. */
-export function otherWorkTrees(repo: Repository): WorkTreeStatus[] {
+export function otherWorkTrees(repo: Clone): WorkTreeStatus[] {
   return linkedWorkTrees(repo).flatMap(({ id, root, isPresent }) => {
     if (!isPresent || id === repo.workTreeId) return [];
     const { sessionLock, session } = stateOf(siblingOf(repo, id));

@@ -6,13 +6,13 @@ import { vaultWarnings } from '../copies/vault/list.js';
 import { updateVault } from '../copies/vault/update.js';
 import { inodeOfClone, isWhole, placeOfClone } from '../git/git-dir.js';
 import { forMaintenance, withPurpose } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { waitWhileShrinking } from '../state/folder.js';
 import { holdsHidden, stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
 import { toFailure } from '../support/errors.js';
 import { plural, quoted } from '../support/text.js';
 import { DAY } from '../support/units.js';
-import type { Project } from './project.js';
 
 export interface VaultStatus {
   /** Null if the clone has none. */
@@ -23,18 +23,24 @@ export interface VaultStatus {
   lost: number;
 }
 
+interface Owner {
+  repo: Clone;
+  settings: VaultSettings;
+  warn(warning: Warning): void;
+}
+
 const LOSS_NAMED_MS = 7 * DAY;
 
 /** A work tree's use of its clone's vault. A failure of the vault is noted and returned, and never thrown. */
 export class ProjectVault {
-  readonly #project: Project;
+  readonly #project: Owner;
 
-  constructor(project: Project) {
+  constructor(project: Owner) {
     this.#project = project;
   }
 
   /** Makes one if the settings ask for that. */
-  async prepare(settings: VaultSettings = this.#project.settings()): Promise<{ isNew: boolean; failure?: Warning }> {
+  async prepare(settings: VaultSettings = this.#project.settings): Promise<{ isNew: boolean; failure?: Warning }> {
     try {
       return { isNew: await prepareVault(this.#project.repo, settings) };
     } catch (error) {
@@ -44,7 +50,7 @@ export class ProjectVault {
 
   /** Brings the vault up to date, if there is one and it is not turned off. */
   async update(signal?: AbortSignal): Promise<Warning | undefined> {
-    const settings = this.#project.settings();
+    const settings = this.#project.settings;
     const repo = withPurpose(this.#project.repo, 'read', signal);
     if (!repo.vault || isTurnedOff(settings)) return undefined;
     try {
@@ -73,7 +79,7 @@ export class ProjectVault {
 
   status(catalog: Catalog): VaultStatus {
     const { repo } = this.#project;
-    const settings = this.#project.settings();
+    const settings = this.#project.settings;
     const noted = stateOf(repo).vault.read()?.problem;
     const whyNone = repo.vault ? null : 'no session has made one yet';
     const problem = isTurnedOff(settings) ? 'it is turned off' : (noted ?? whyNone);
@@ -85,7 +91,8 @@ export class ProjectVault {
   }
 
   /** Of checkpoints that the clone has lost, and of other vaults whose clones are gone. */
-  warnings(catalog: Catalog, settings: VaultSettings = this.#project.settings()): Warning[] {
+  warnings(catalog: Catalog): Warning[] {
+    const { settings } = this.#project;
     const { lost } = this.status(catalog);
     const message = `the repository has lost ${plural(lost, 'checkpoint')}; the vault has kept them, and gitbak still lists and restores them`;
     const others =

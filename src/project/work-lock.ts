@@ -1,6 +1,6 @@
 import { mendJournal } from '../checkpoint/branch/journal.js';
 import { mendRefLocks } from '../checkpoint/store/ref-writes.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
 
@@ -19,7 +19,7 @@ export interface WorkLockOptions<T> {
 
 /** Runs `work` while no other gitbak changes this work tree. It first mends what a killed one left. */
 export async function withWorkLock<T>(
-  repo: Repository,
+  repo: Clone,
   work: (lock: WorkLock) => Promise<T>,
   { waitMs, ifBusy, onMended }: WorkLockOptions<T>,
 ): Promise<T> {

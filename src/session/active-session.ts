@@ -1,24 +1,24 @@
 import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
-import { describeSkips, isPutOff, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
+import { describeSkips, isPutOff, SAVE_COMMAND, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
 import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, shadowSession } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import type { Progress } from '../git/maintenance.js';
 import { shellWord } from '../platform/shell.js';
-import type { IterationResult, Look } from '../project/live-session.js';
-import { Project, SAVE_COMMAND } from '../project/project.js';
-import type { Aside, SavingSettings, SessionRecord } from '../state/records.js';
+import type { IterationResult, Survey } from '../project/live-session.js';
+import type { Aside, SessionRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { toFailure } from '../support/errors.js';
 import { MINUTE } from '../support/units.js';
+import { survey } from '../timeline/survey.js';
 import type { Settings } from './config.js';
 import type { SessionContext } from './context.js';
 import type { SessionInfo } from './events.js';
 
-type Health = Pick<SessionRecord, 'aside' | 'error'>;
+type Standing = Pick<SessionRecord, 'aside' | 'error'>;
 
 /** A session that has been set up. It takes the checkpoints, and reports each change in how that is going once. */
 export class ActiveSession {
@@ -28,8 +28,7 @@ export class ActiveSession {
   skipped: Skipped[] = [];
   readonly checkpointer: Checkpointer;
   readonly #context: SessionContext;
-  readonly #settings: SavingSettings;
-  #health: Health = { aside: null, error: null };
+  #standing: Standing = { aside: null, error: null };
   #recorded = '';
   #isDiskLow = false;
   #isExposed = false;
@@ -45,9 +44,8 @@ export class ActiveSession {
     const session = branch === null ? shadowSession(repo.workTreeId) : branchSession(branch);
     this.info = { root: repo.root, session, ...place };
     this.#context = context;
-    this.#settings = project.settings({ afresh: !settings.implied });
     this.checkpointer = new Checkpointer(repo, catalog, {
-      ...this.#settings,
+      ...project.settings,
       session,
       startedFrom,
       clock,
@@ -58,7 +56,7 @@ export class ActiveSession {
   }
 
   get aside(): Aside | null {
-    return this.#health.aside;
+    return this.#standing.aside;
   }
 
   get snapshotter(): Snapshotter {
@@ -76,7 +74,7 @@ export class ActiveSession {
     this.#reportSkips(outcome);
     this.#reportSecrets(outcome);
     this.#reportLowDisk();
-    if (this.#settings.hidden && outcome.checkpoint) this.#reportExposure(outcome);
+    if (this.#context.project.settings.hidden && outcome.checkpoint) this.#reportExposure(outcome);
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
@@ -92,20 +90,19 @@ export class ActiveSession {
   }
 
   /** Beside the saving, and without its caches. */
-  async look(): Promise<Look> {
-    const { repo } = this.#context.project;
-    const reader = await Project.open({ ...this.#context.access, repoPath: repo.root, opened: repo }, 'read');
-    const look = await reader.lookHere(this.#settings, this.#command());
+  async survey(): Promise<Survey> {
+    const reader = await this.#context.project.reopen('read');
+    const found = await survey(reader, this.#command()).finally(() => reader.endLook());
     // Only the saving itself knows what it has put off.
     const putOff = this.skipped.filter(
-      (skip) => isPutOff(skip) && !look.skipped.some(({ path }) => path === skip.path),
+      (skip) => isPutOff(skip) && !found.skipped.some(({ path }) => path === skip.path),
     );
-    return { ...look, skipped: [...look.skipped, ...putOff] };
+    return { ...found, skipped: [...found.skipped, ...putOff] };
   }
 
   noteFailure(error: unknown): void {
     const time = new Date(this.#context.project.clock.now()).toISOString();
-    this.#update({ ...this.#health, error: { ...toFailure(error), time } });
+    this.#update({ ...this.#standing, error: { ...toFailure(error), time } });
   }
 
   /** Tells other commands about the session. If that fails, saving goes on, and the next checkpoint tries again. */
@@ -115,12 +112,12 @@ export class ActiveSession {
     try {
       stateOf(this.#context.project.repo).session.write({
         ...info,
-        settings: this.#settings,
+        settings: this.#context.project.settings,
         command: this.#command(),
         flags: watch ? [...flags, '--watch'] : flags,
-        ...this.#health,
+        ...this.#standing,
       });
-      this.#recorded = JSON.stringify(this.#health);
+      this.#recorded = JSON.stringify(this.#standing);
     } catch {
       this.#recorded = '';
     }
@@ -142,9 +139,9 @@ export class ActiveSession {
     }
   }
 
-  #update(health: Health): void {
-    this.#health = health;
-    if (JSON.stringify(health) !== this.#recorded) this.record();
+  #update(standing: Standing): void {
+    this.#standing = standing;
+    if (JSON.stringify(standing) !== this.#recorded) this.record();
   }
 
   #reportSkips({ snapshot }: Outcome): void {

@@ -10,6 +10,7 @@ import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
+import type { SessionContext } from './context.js';
 
 /** Another session has the work tree. */
 export class WorkTreeTaken extends GitbakError {
@@ -29,10 +30,10 @@ export class Claim {
   #hold: Hold | undefined;
 
   static async take(
-    project: Project,
-    details: SessionClaim,
+    { project, settings: { background, implied } }: SessionContext,
     answer: (request: SessionRequest) => Promise<unknown>,
   ): Promise<Claim> {
+    const details = implied ? { implied } : { background };
     // Without a channel, `gitbak now` saves aside by itself; that is no reason not to run.
     const claim = new Claim(project, details, await openChannel(answer).catch(() => undefined));
     await claim.#acquire().catch((error: unknown) => {

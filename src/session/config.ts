@@ -1,6 +1,7 @@
 import { LONGEST_TEXT } from '../checkpoint/store/format.js';
 import { isValidBranchName } from '../git/refs/branch.js';
-import { DEFAULT_GIT_TIMEOUT_SECONDS, type Repository } from '../git/repository.js';
+import { DEFAULT_GIT_TIMEOUT_SECONDS } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import type { GivenSettings } from '../project/settings.js';
 import { GitbakError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
@@ -36,8 +37,6 @@ export interface GitbakConfig extends GivenSettings {
   worktrees?: boolean;
   /** The remote to copy checkpoints to. */
   push?: string;
-  /** Default: true. Apply the default retention once a day. */
-  prune?: boolean;
   /** How long one git call may take. Default: 120. */
   gitTimeoutSeconds?: number;
   /** @internal Carry on with `branchName` wherever HEAD is: nobody is there to want a switch. */
@@ -49,7 +48,7 @@ export interface GitbakConfig extends GivenSettings {
   /** @internal The flags that give this config, apart from those that choose the branch. Hints repeat them. */
   flags?: readonly string[];
   /** @internal */
-  opened?: Repository;
+  opened?: Clone;
 }
 
 export type InternalKey = 'resume' | 'background' | 'implied' | 'flags' | 'opened';
@@ -71,7 +70,6 @@ const DEFAULTS: Defaults = {
   watch: false,
   worktrees: false,
   settleSeconds: 2,
-  prune: true,
   gitTimeoutSeconds: DEFAULT_GIT_TIMEOUT_SECONDS,
 };
 

@@ -1,7 +1,10 @@
+import type { Note } from '../checkpoint/store/writer.js';
 import type { GitAccess } from '../git/repository.js';
+import type { IterationResult } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
-import type { Settings } from './config.js';
-import type { Emit } from './events.js';
+import type { GitbakConfig, Settings } from './config.js';
+import type { Emit, GitbakEvent } from './events.js';
+import type { GitbakDependencies } from './ports.js';
 
 /** What the parts of a session share. */
 export interface SessionContext {
@@ -9,6 +12,19 @@ export interface SessionContext {
   access: GitAccess;
   settings: Settings;
   emit: Emit;
+  /** `Gitbak` itself, for the sessions that this one keeps beside it. */
+  Session: SessionClass;
+  /** Call after each look that has not failed. */
+  onSuccess(): void;
   /** Call when another work tree of the clone has got a checkpoint. */
   onSavedBeside(): void;
+}
+
+/** What an implied session needs of `Gitbak`. It is handed in, since that keeps implied sessions of its own. */
+export type SessionClass = new (config: GitbakConfig, dependencies: GitbakDependencies) => Session;
+
+export interface Session {
+  iterate(note: Note): Promise<IterationResult>;
+  run(signal: AbortSignal): Promise<void>;
+  on(type: 'event', listener: (event: GitbakEvent) => void): unknown;
 }

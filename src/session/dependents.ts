@@ -65,8 +65,8 @@ export class Dependents {
 
   async #begin(root: string, isInside: boolean): Promise<ImpliedSession | undefined> {
     const { project, access, settings } = this.#context;
-    const { intervalMinutes, watch, settleSeconds, prune, background } = settings;
-    const saving = project.settings();
+    const { intervalMinutes, watch, settleSeconds, background } = settings;
+    const saving = project.settings;
     const given = isInside ? settingsInside(saving) : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
     const onEvent = (event: GitbakEvent): void => {
       // An error may mean that it is no repository any more, and its files are this work tree's to save or name.
@@ -87,13 +87,12 @@ export class Dependents {
         // A linked work tree may be gone again before the next tick.
         watch: watch || !isInside,
         settleSeconds,
-        prune,
         background,
         onEvent,
       };
       const inner = await Project.open(options);
       if (inner.repo.root !== root) return undefined;
-      const session = new ImpliedSession(inner, options);
+      const session = new ImpliedSession(this.#context.Session, inner, options);
       await session.begin({}, (error) => {
         this.#warn(root, toFailure(error));
         if (isInside) this.#onSavedInside();

@@ -13,6 +13,7 @@ import { Project } from '../project/project.js';
 import { errorCode, type Failure, GitbakError, toFailure, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { validateConfig } from './config.js';
+import { Gitbak } from './gitbak.js';
 import { type ImpliedOptions, ImpliedSession } from './implied.js';
 import { withHint } from './narrate.js';
 
@@ -36,7 +37,7 @@ export interface ExecResult {
   /** What differs from `before` now. Absent if that could not be found out. */
   files?: FileChange[];
   /** The skipped paths that were deleted or changed meanwhile, and the ignored ones that were deleted. No checkpoint holds them as they were. */
-  destroyed?: { path: string; how: 'deleted' | 'changed'; detail: string }[];
+  destroyed?: { path: string; how: 'deleted' | 'changed'; detail: string; isIgnored?: boolean }[];
 }
 
 /** Runs a command under an implied session, or beside the live one. Rejects, without running it, if it cannot save. */
@@ -47,7 +48,7 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   validateConfig(options);
   const onWarning = (warning: Warning): void => options.logger?.warn(withHint(warning));
   const project = await Project.open({ ...options, onWarning });
-  const session = new ImpliedSession(project, { ...options, worktrees: options.worktrees ?? true });
+  const session = new ImpliedSession(Gitbak, project, { ...options, worktrees: options.worktrees ?? true });
   const errors: Failure[] = [];
   const noteError = (error: unknown): void => void errors.push(toFailure(error));
   // Only the program's name: its arguments may hold secrets.
@@ -73,22 +74,22 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: findDestroyed() };
 }
 
-type Unsaved = Pick<Skipped, 'path' | 'detail'>;
-
-export const IGNORED = 'git ignores it';
+type Unsaved = Pick<Skipped, 'path' | 'detail'> & { isIgnored?: boolean };
 
 async function findIgnored(project: Project): Promise<Unsaved[]> {
-  const privateFiles = matcherOf(project.settings().private ?? []);
+  const privateFiles = matcherOf(project.settings.private ?? []);
   const paths = (await listIgnored(project.repo).catch(() => [])).map(toText);
-  return paths.flatMap((path) => (privateFiles.ignores(path) ? [] : { path, detail: IGNORED }));
+  return paths.flatMap((path) =>
+    privateFiles.ignores(path) ? [] : { path, detail: 'git ignores it', isIgnored: true },
+  );
 }
 
 /** Gives a function that tells which of the paths are not as they are now. Of a folder or an ignored file, only that it is gone. */
 function watchUnsaved(root: string, skipped: readonly Unsaved[]): () => ExecResult['destroyed'] {
-  const stampOf = ({ path, detail }: Unsaved): string | undefined => {
+  const stampOf = ({ path, isIgnored }: Unsaved): string | undefined => {
     try {
       const stats = statIfPresent(join(root, path));
-      return stats && (stats.isDirectory() || detail === IGNORED ? 'there' : `${stats.size} ${stats.mtimeNs}`);
+      return stats && (stats.isDirectory() || isIgnored ? 'there' : `${stats.size} ${stats.mtimeNs}`);
     } catch {
       return 'unreadable';
     }
@@ -96,7 +97,9 @@ function watchUnsaved(root: string, skipped: readonly Unsaved[]): () => ExecResu
   const stamps = skipped.map(stampOf);
   return () =>
     skipped.flatMap((each, index) => {
-      const [{ path, detail }, stamp] = [each, stampOf(each)];
-      return stamps[index] && stamp !== stamps[index] ? { path, how: stamp ? 'changed' : 'deleted', detail } : [];
+      const [{ path, detail, isIgnored }, stamp] = [each, stampOf(each)];
+      return stamps[index] && stamp !== stamps[index]
+        ? { path, how: stamp ? 'changed' : 'deleted', detail, ...(isIgnored && { isIgnored }) }
+        : [];
     });
 }

@@ -1,39 +1,38 @@
+import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import { validateLabel } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { checkRemote } from '../copies/remote/choose.js';
 import { Pusher } from '../copies/remote/pusher.js';
-import type { CommandExecutor } from '../process/types.js';
-import type { IterationResult, SessionRequest } from '../project/live-session.js';
+import type { IterationResult } from '../project/live-session.js';
 import { Project } from '../project/project.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import { GitbakError, toGitbakError, type Warning } from '../support/errors.js';
+import { DISK_FULL, DISK_FULL_HINT, GitbakError, toFailure, toGitbakError, type Warning } from '../support/errors.js';
+import { plural } from '../support/text.js';
 import type { ActiveSession } from './active-session.js';
-import { Claim, refuseIfTaken } from './claim.js';
+import { Announcer } from './announcer.js';
+import { Claim, refuseIfTaken, WorkTreeTaken } from './claim.js';
 import { type GitbakConfig, type Settings, withDefaults } from './config.js';
 import type { SessionContext } from './context.js';
-import type { Emit, GitbakEvent, GitbakEventType } from './events.js';
+import { answer } from './control.js';
+import type { GitbakEvent, GitbakEventType } from './events.js';
 import { narrate } from './narrate.js';
-import { type Logger, NonInteractiveInteractor, silentLogger, type UserInteractor } from './ports.js';
-import { type NewBranch, planNewBranch } from './questions.js';
+import type { GitbakDependencies } from './ports.js';
+import { type Logger, NonInteractiveInteractor, silentLogger } from './ports.js';
+import { planNewBranch } from './questions.js';
+import type { Cause } from './scheduler.js';
 import { Scheduler } from './scheduler.js';
 import { setUpSession } from './setup.js';
-import { type Summary, summarize, summaryLines, type Tally } from './summary.js';
+import { ErrorStreak } from './streak.js';
+import { type Summary, summarize, summaryLines } from './summary.js';
 import { VaultKeeper } from './vault-keeper.js';
 
-export interface GitbakDependencies {
-  /** Default: nothing is logged. */
-  logger?: Logger;
-  executor?: CommandExecutor;
-  /** Default: nobody is asked. */
-  interactor?: UserInteractor;
-  clock?: Clock;
-}
+type StopReason = GitbakEvent<'stopped'>['reason'];
 
 interface Run {
+  /** Resolves once it can save. */
   scheduler: Deferred<Scheduler>;
-  /** Set once another command has asked it to end. */
-  request?: 'stop' | 'give-way';
+  reason: StopReason;
 }
 
 interface Started {
@@ -43,15 +42,15 @@ interface Started {
   endedAt?: number;
 }
 
-/** One session in one work tree. */
+/** One session in one work tree. From the top down: set-up, the tick, the error streak, and the summary. */
 export class Gitbak {
   readonly #settings: Settings;
   readonly #dependencies: GitbakDependencies;
   readonly #logger: Logger;
   readonly #clock: Clock;
-  readonly #listeners = new Set<(event: GitbakEvent) => void>();
+  readonly #announcer: Announcer;
   readonly #claims = new Queue(1);
-  readonly #tally: Tally = { count: 0, aside: 0 };
+  readonly #streak = new ErrorStreak();
   #session: Started | undefined;
   #run: Run | undefined;
   /** Present while the work tree is held and the session can save. */
@@ -64,17 +63,15 @@ export class Gitbak {
     this.#dependencies = dependencies;
     this.#logger = dependencies.logger ?? silentLogger;
     this.#clock = dependencies.clock ?? systemClock;
+    this.#announcer = new Announcer(this.#clock, (event) => narrate(event, this.#settings, this.#logger));
+    for (const type of ['checkpoint', 'pruned'] as const) this.on(type, () => this.#pusher?.request());
   }
 
   /** Listens to one type of event, or with `event` to all. Returns a function that stops listening. */
   on<Type extends GitbakEventType>(type: Type, listener: (event: GitbakEvent<Type>) => void): () => void;
   on(type: 'event', listener: (event: GitbakEvent) => void): () => void;
   on(type: GitbakEventType | 'event', listener: (event: GitbakEvent) => void): () => void {
-    const filtered = (event: GitbakEvent): void => {
-      if (type === 'event' || event.type === type) listener(event);
-    };
-    this.#listeners.add(filtered);
-    return (): void => void this.#listeners.delete(filtered);
+    return this.#announcer.listen(type, listener);
   }
 
   /**
@@ -83,12 +80,15 @@ export class Gitbak {
    */
   async run(signal?: AbortSignal): Promise<void> {
     if (this.#run) throw new GitbakError('usage', 'this Gitbak is already running');
-    const run: Run = { scheduler: deferred() };
+    const run: Run = { scheduler: deferred(), reason: 'signal' };
     this.#run = run;
+    this.#streak.reset();
     // Only an iteration that waits for the start cares how it went.
     run.scheduler.promise.catch(() => {});
     try {
-      await this.#withScheduler(signal, (scheduler, context) => this.#runScheduler(run, scheduler, context, signal));
+      await this.#withWorkTree(signal, (scheduler, { project }) =>
+        this.#saveUntilStopped(run, scheduler, project, signal),
+      );
     } catch (error) {
       run.scheduler.reject(error);
       throw error;
@@ -101,7 +101,7 @@ export class Gitbak {
   async runSingleIteration({ label }: { label?: string } = {}): Promise<IterationResult> {
     validateLabel(label);
     const result = await this.iterate({ label });
-    if (!result.checkpoint) this.#emit('unchanged', {});
+    if (!result.checkpoint) this.#announcer.emit('unchanged', {});
     return result;
   }
 
@@ -109,50 +109,13 @@ export class Gitbak {
   async iterate(note: Note): Promise<IterationResult> {
     return this.#run
       ? (await this.#run.scheduler.promise).save(note)
-      : this.#withScheduler(undefined, (scheduler) => scheduler.save(note));
+      : this.#withWorkTree(undefined, (scheduler) => scheduler.save(note));
   }
 
-  /** Rejects if the session never started. */
-  async summary(): Promise<Summary> {
-    if (!this.#session) throw new GitbakError('usage', 'the session has not started, so there is nothing to sum up');
-    const { context, active, startedAt, endedAt = this.#clock.now() } = this.#session;
-    return summarize(context.project.repo, active, this.#tally, Math.max(0, endedAt - startedAt));
-  }
+  // Set-up
 
-  /** Writes the summary to the logger, or nothing if the session never started. */
-  async printSummary(): Promise<void> {
-    if (this.#session) for (const line of summaryLines(await this.summary())) this.#logger.info(line);
-  }
-
-  async #runScheduler(
-    run: Run,
-    scheduler: Scheduler,
-    { project }: SessionContext,
-    signal: AbortSignal | undefined,
-  ): Promise<void> {
-    const stop = (): void => scheduler.stop();
-    signal?.addEventListener('abort', stop);
-    if (signal?.aborted) stop();
-    let reason: GitbakEvent<'stopped'>['reason'] = 'error';
-    try {
-      if (this.#settings.push) {
-        this.#pusher = await Pusher.start(project.repo, this.#settings.push, this.#clock, {
-          onPushed: (result) => this.#emit('pushed', result),
-          onWarning: (warning) => this.#emit('warning', warning),
-        });
-      }
-      run.scheduler.resolve(scheduler);
-      await scheduler.run();
-      reason = run.request === 'stop' ? 'request' : run.request ? 'replaced' : 'signal';
-    } finally {
-      signal?.removeEventListener('abort', stop);
-      await this.#pusher?.close();
-      this.#emit('stopped', { reason });
-    }
-  }
-
-  /** Holds the work tree for as long as `use` runs. */
-  #withScheduler<T>(
+  /** Asks what there is to ask, claims the work tree, makes the session branch, and holds on for as long as `use` runs. */
+  #withWorkTree<T>(
     signal: AbortSignal | undefined,
     use: (scheduler: Scheduler, context: SessionContext) => Promise<T>,
   ): Promise<T> {
@@ -161,13 +124,21 @@ export class Gitbak {
       refuseIfTaken(context.project);
       // Before the claim: while a question waits, whatever saves the work tree now goes on doing so.
       const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
-      const { background, implied } = this.#settings;
-      const details = implied ? { implied } : { background };
-      const claim = await Claim.take(context.project, details, (request) => this.#answer(request));
+      const claim = await Claim.take(context, (request) =>
+        answer(request, context, {
+          active: this.#session?.active,
+          scheduler: this.#scheduler,
+          end: (reason) => this.#end(reason),
+        }),
+      );
       const keeper = new VaultKeeper(context);
       try {
         const newVault = await keeper.prepare();
-        this.#session ??= await this.#start(context, newBranch, newVault);
+        this.#session ??= {
+          context,
+          active: await setUpSession(context, newBranch, newVault),
+          startedAt: this.#clock.now(),
+        };
         this.#session.endedAt = undefined;
         this.#session.active.record();
         this.#scheduler = new Scheduler(context, this.#session.active, claim, keeper);
@@ -184,12 +155,26 @@ export class Gitbak {
   }
 
   async #openContext(): Promise<SessionContext> {
-    const settings = this.#settings;
+    const [settings, { emit }] = [this.#settings, this.#announcer];
     const access = { executor: this.#dependencies.executor, gitTimeoutSeconds: settings.gitTimeoutSeconds };
-    const onWarning = (warning: Warning): void => this.#emit('warning', warning);
-    const project = await Project.open({ ...settings, ...access, clock: this.#clock, onWarning });
+    const onWarning = (warning: Warning): void => emit('warning', warning);
+    const project = await Project.open({
+      ...settings,
+      ...access,
+      afresh: !settings.implied,
+      clock: this.#clock,
+      onWarning,
+    });
     if (settings.push) await checkRemote(project.repo, settings.push);
-    return { project, access, settings, emit: this.#emit, onSavedBeside: (): void => this.#pusher?.request() };
+    return {
+      project,
+      access,
+      settings,
+      emit,
+      Session: Gitbak,
+      onSuccess: (): void => this.#streak.reset(),
+      onSavedBeside: (): void => this.#pusher?.request(),
+    };
   }
 
   #asker(signal: AbortSignal | undefined): ((question: string) => Promise<boolean>) | undefined {
@@ -199,69 +184,93 @@ export class Gitbak {
     return (question) => interactor.promptYesNo(question, signal);
   }
 
-  async #start(
-    context: SessionContext,
-    newBranch: NewBranch | undefined,
-    newVault: string | undefined,
-  ): Promise<Started> {
-    const active = await setUpSession(context, newBranch);
-    this.#emit('started', {
-      ...active.info,
-      pid: process.pid,
-      continued: this.#settings.continueSession && active.info.branch !== null,
-      nextNumber: active.progress.checkpointNumber + 1,
-      ...(newVault && { newVault }),
-    });
-    return { context, active, startedAt: this.#clock.now() };
-  }
+  // The tick
 
-  /** Null tells the other command to do it by itself: this session is still starting, or already ending. */
-  async #answer(request: SessionRequest): Promise<unknown> {
-    switch (request.type) {
-      case 'checkpoint': {
-        const { label, reason, isLast, isRoutine } = request;
-        return this.#scheduler && !this.#scheduler.isStopping
-          ? this.#scheduler.save({ label, reason }, { isLast, isRoutine })
-          : null;
-      }
-      case 'agent': {
-        const scheduler = request.root === this.#session?.context.project.repo.root ? this.#scheduler : undefined;
-        return scheduler && !scheduler.isStopping ? scheduler.saveForAgent(request.event).then(() => true) : null;
-      }
-      case 'look':
-        return this.#session?.active.look() ?? null;
-      case 'stop':
-      case 'give-way': {
-        // The one that was meant may have ended, and this one taken its place.
-        const run = request.type === 'stop' || this.#settings.implied ? this.#run : undefined;
-        if (run) run.request ??= request.type;
-        run?.scheduler.promise.then(
-          (scheduler) => scheduler.stop(),
-          () => {},
-        );
-        return null;
-      }
-      default:
-        throw new GitbakError('usage', 'the running gitbak is too old for this request');
+  async #saveUntilStopped(
+    run: Run,
+    scheduler: Scheduler,
+    { repo }: Project,
+    signal: AbortSignal | undefined,
+  ): Promise<void> {
+    const [{ push }, { emit }] = [this.#settings, this.#announcer];
+    const stop = (): void => scheduler.stop();
+    signal?.addEventListener('abort', stop);
+    if (signal?.aborted) stop();
+    let reason: StopReason = 'error';
+    try {
+      const onWarning = (warning: Warning): void => emit('warning', warning);
+      if (push)
+        this.#pusher = await Pusher.start(repo, push, this.#clock, {
+          onPushed: (result) => emit('pushed', result),
+          onWarning,
+        });
+      run.scheduler.resolve(scheduler);
+      await scheduler.start(() => this.#attempt(() => scheduler.save({})));
+      emit('ready', {});
+      for await (const cause of scheduler.causes()) await this.#tick(scheduler, cause);
+      await scheduler.saveLast();
+      reason = run.reason;
+    } finally {
+      signal?.removeEventListener('abort', stop);
+      await scheduler.close();
+      await this.#pusher?.close();
+      emit('stopped', { reason });
     }
   }
 
-  readonly #emit: Emit = (type, data): void => {
-    const event = { type, time: new Date(this.#clock.now()).toISOString(), ...data } as GitbakEvent;
-    if (event.type === 'checkpoint') {
-      this.#tally.first ??= event;
-      this.#tally.last = event;
-      this.#tally.count++;
-      if (event.aside) this.#tally.aside++;
+  async #tick(scheduler: Scheduler, cause: Cause): Promise<void> {
+    const result = await this.#attempt(() => scheduler.save({}, { isRoutine: true, trustWatcher: cause === 'change' }));
+    scheduler.scheduleAfter(cause);
+    if (cause === 'interval' && result && !result.checkpoint) this.#announcer.emit('unchanged', {});
+  }
+
+  #end(reason: StopReason): void {
+    if (this.#run?.reason === 'signal') this.#run.reason = reason;
+    this.#run?.scheduler.promise.then(
+      (scheduler) => scheduler.stop(),
+      () => {},
+    );
+  }
+
+  // The error streak
+
+  /** Undefined if it failed and the session goes on. Throws once the same error has come too often in a row. */
+  async #attempt(save: () => Promise<IterationResult>): Promise<IterationResult | undefined> {
+    try {
+      return await save();
+    } catch (error) {
+      const { maxRetries, implied } = this.#settings;
+      if (implied && error instanceof WorkTreeTaken) throw error;
+      if (error instanceof HeadKeptMoving) return undefined;
+      const failure = toFailure(error);
+      const streak = this.#streak.record(failure.message);
+      // Room comes back without a word to gitbak, and nobody would think of starting it again.
+      const isDiskFull = DISK_FULL.test(failure.message);
+      const hint = isDiskFull ? `${DISK_FULL_HINT}, and saving resumes by itself` : failure.hint;
+      this.#announcer.emit('error', { ...failure, hint, streak });
+      if (isDiskFull || maxRetries === 0 || streak <= maxRetries) return undefined;
+      throw new GitbakError(
+        failure.kind,
+        `stopped after the same error ${plural(streak, 'time')} in a row: ${failure.message}`,
+        {
+          cause: error,
+          hint: 'your latest changes are not saved; fix that and start again (--max-retries 0 never gives up)',
+        },
+      );
     }
-    for (const listener of [(): void => narrate(event, this.#settings, this.#logger), ...this.#listeners]) {
-      try {
-        listener(event);
-      } catch (error) {
-        // A listener's fault must not turn a checkpoint that landed into a failure.
-        process.emitWarning(error as Error);
-      }
-    }
-    if (event.type === 'checkpoint' || event.type === 'pruned') this.#pusher?.request();
-  };
+  }
+
+  // The summary
+
+  /** Rejects if the session never started. */
+  async summary(): Promise<Summary> {
+    if (!this.#session) throw new GitbakError('usage', 'the session has not started, so there is nothing to sum up');
+    const { context, active, startedAt, endedAt = this.#clock.now() } = this.#session;
+    return summarize(context.project.repo, active, this.#announcer.tally, Math.max(0, endedAt - startedAt));
+  }
+
+  /** Writes the summary to the logger, or nothing if the session never started. */
+  async printSummary(): Promise<void> {
+    if (this.#session) for (const line of summaryLines(await this.summary())) this.#logger.info(line);
+  }
 }

@@ -5,6 +5,7 @@ import type { Progress } from '../git/maintenance.js';
 import { bytesBetweenTendings, sizeOfStores, tendDisk, whyOverLimit } from '../operations/prune/disk.js';
 import type { Pruned } from '../operations/prune/prune.js';
 import { freeSpace, pruneRefs } from '../operations/prune/prune.js';
+import { removeOldScratchFolders } from '../platform/scratch.js';
 import { stateOf } from '../state/state.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
@@ -41,7 +42,7 @@ export class Housekeeper {
   }
 
   async pruneIfDue(): Promise<void> {
-    const { project, settings } = this.#context;
+    const { project } = this.#context;
     const { lastPrune } = stateOf(project.repo);
     const time = project.clock.now();
     const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
@@ -49,7 +50,7 @@ export class Housekeeper {
       this.#expiredAt = time;
       this.#beside(() => this.#expire(time));
     }
-    if (!settings.prune || isRecent(this.#prunedAt)) return;
+    if (!project.settings.prune || isRecent(this.#prunedAt)) return;
     try {
       this.#prunedAt = lastPrune.read()?.time;
       if (isRecent(this.#prunedAt)) return;
@@ -66,13 +67,13 @@ export class Housekeeper {
   }
 
   tendIfDue({ bytesStored }: Progress): void {
-    const { project, settings } = this.#context;
-    if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(project.settings())) return;
+    const { project } = this.#context;
+    if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(project.settings)) return;
     this.#tendedAtBytes = bytesStored;
     this.#isTendingDue = true;
     this.#beside(async () => {
       this.#isTendingDue = false;
-      this.#report(await tendDisk(project, { mayThin: settings.prune, signal: this.#closing.signal }));
+      this.#report(await tendDisk(project, this.#closing.signal));
       const why = await whyOverLimit(project, this.#closing.signal);
       this.#over = why && { why, storeBytes: sizeOfStores(project.repo) };
     });
@@ -85,16 +86,17 @@ export class Housekeeper {
 
   async #expire(time: number): Promise<void> {
     const { project } = this.#context;
+    removeOldScratchFolders();
     await releaseExpiredPacks(project.repo);
     if (!project.repo.vault) return;
-    const folder = vaultFolderOf(project.settings());
+    const folder = vaultFolderOf(project.settings);
     for (const warning of await expireVaults(folder, time)) project.warn(warning);
   }
 
   #beside(work: () => Promise<void>): void {
     this.#queue.run(work).then(this.#onRepacked, (error: Error) => {
       if (!this.#closing.signal.aborted)
-        this.#warnOnce({ message: `the checkpoints were not packed: ${error.message}` });
+        this.#warnOnce({ code: 'not-packed', message: `the checkpoints were not packed: ${error.message}` });
     });
   }
 
@@ -104,8 +106,7 @@ export class Housekeeper {
   }
 
   #warnOnce(warning: Warning): void {
-    const withoutSizes = warning.message.replace(/\([^)]*\)/g, '');
-    if (withoutSizes !== this.#said) this.#context.project.warn(warning);
-    this.#said = withoutSizes;
+    if (warning.code !== this.#said) this.#context.project.warn(warning);
+    this.#said = warning.code;
   }
 }

@@ -1,6 +1,6 @@
 import type { Note } from '../checkpoint/store/writer.js';
 import { isSuspended } from '../platform/processes.js';
-import type { IterationResult } from '../project/live-session.js';
+import type { IterationResult, SaveManner } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
@@ -8,8 +8,9 @@ import { toFailure } from '../support/errors.js';
 import { SECOND } from '../support/units.js';
 import { WorkTreeTaken } from './claim.js';
 import type { GitbakConfig } from './config.js';
+import type { Session, SessionClass } from './context.js';
 import type { GitbakEvent } from './events.js';
-import { Gitbak, type GitbakDependencies } from './gitbak.js';
+import type { GitbakDependencies } from './ports.js';
 
 export interface ImpliedOptions extends GitbakConfig, Omit<GitbakDependencies, 'interactor'> {
   onEvent?(event: GitbakEvent): void;
@@ -22,23 +23,25 @@ const STAND_IN_MS = 5 * SECOND;
  * gives way to one that the user starts, and comes back when that ends. So any number can be kept at once.
  */
 export class ImpliedSession {
+  readonly #Session: SessionClass;
   readonly #project: Project;
   readonly #options: ImpliedOptions;
   readonly #ending = new AbortController();
   #running: Promise<boolean> | undefined;
 
-  constructor(project: Project, options: ImpliedOptions) {
+  constructor(Session: SessionClass, project: Project, options: ImpliedOptions) {
+    this.#Session = Session;
     this.#project = project;
     this.#options = options;
   }
 
   /** Takes the first checkpoint, and from then on keeps the work tree covered. Rejects if that checkpoint fails. */
   async begin(note: Note, onError: (error: unknown) => void): Promise<IterationResult> {
-    let first: Gitbak | undefined = this.#create();
+    let first: Session | undefined = this.#create();
     const result = await first.iterate(note).catch((error: unknown) => {
       if (!(error instanceof WorkTreeTaken)) throw error;
       first = undefined;
-      return this.#project.save(note);
+      return this.#saveBeside(note);
     });
     this.#running = this.#keepCovered(first).catch((error: unknown) => {
       if (!this.#ending.signal.aborted) this.#tellOfEnd(toFailure(error).message);
@@ -51,18 +54,18 @@ export class ImpliedSession {
   /** Takes the last checkpoint. */
   async end(): Promise<void> {
     this.#ending.abort();
-    if (!(await this.#running)) await this.#project.save({}, { isLast: true });
+    if (!(await this.#running)) await this.#saveBeside({}, { isLast: true });
   }
 
   /** Tells whether it had the work tree at the end, and so has taken the last checkpoint. */
-  async #keepCovered(first: Gitbak | undefined): Promise<boolean> {
+  async #keepCovered(first: Session | undefined): Promise<boolean> {
     const { signal } = this.#ending;
     for (let gitbak = first; await this.#waitUntilFree(); gitbak = undefined) {
       // A new one each time, to pick up the settings of the session that was there meanwhile.
       gitbak ??= this.#create();
       let reason: GitbakEvent<'stopped'>['reason'] | undefined;
-      gitbak.on('stopped', (event) => {
-        reason = event.reason;
+      gitbak.on('event', (event) => {
+        if (event.type === 'stopped') reason = event.reason;
       });
       await gitbak.run(signal).catch((error: unknown) => {
         if (!(error instanceof WorkTreeTaken)) throw error;
@@ -82,19 +85,24 @@ export class ImpliedSession {
       if (signal.aborted) return false;
       const pid = sessionLock.holder()?.pid;
       // After Ctrl+Z the other session keeps its lock, and saves nothing. The last checkpoint reports a failure.
-      if (pid !== undefined && isSuspended(pid)) await this.#project.save({}).catch(() => {});
+      if (pid !== undefined && isSuspended(pid)) await this.#saveBeside({}).catch(() => {});
     }
     return true;
+  }
+
+  /** Another session may have come with other settings meanwhile. */
+  async #saveBeside(note: Note, how?: SaveManner): Promise<IterationResult> {
+    return (await this.#project.reopen()).save(note, how);
   }
 
   #tellOfEnd(why: string): void {
     this.#project.warn({ message: `gitbak saves nothing more here until its last checkpoint: ${why}` });
   }
 
-  #create(): Gitbak {
+  #create(): Session {
     const options = this.#options;
     // It never gives up unless told to: nobody is watching it, and its reason lasts.
-    const gitbak = new Gitbak(
+    const gitbak = new this.#Session(
       { ...options, maxRetries: options.maxRetries ?? 0, opened: this.#project.repo, shadow: true, implied: true },
       options,
     );

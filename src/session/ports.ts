@@ -1,3 +1,6 @@
+import type { CommandExecutor } from '../process/types.js';
+import type { Clock } from '../support/clock.js';
+
 /** Gets a session's lines for people. They hold no colour and no control characters. */
 export interface Logger {
   debug(message: string): void;
@@ -18,4 +21,13 @@ export class NonInteractiveInteractor implements UserInteractor {
   promptYesNo(): Promise<boolean> {
     return Promise.resolve(false);
   }
+}
+
+export interface GitbakDependencies {
+  /** Default: nothing is logged. */
+  logger?: Logger;
+  executor?: CommandExecutor;
+  /** Default: nobody is asked. */
+  interactor?: UserInteractor;
+  clock?: Clock;
 }

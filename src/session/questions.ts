@@ -62,6 +62,6 @@ async function chooseName({ project: { repo, clock }, settings }: SessionContext
 }
 
 async function canCommit(project: Project): Promise<boolean> {
-  const { tree, headTree, unmerged } = await project.snapshot(project.settings({ afresh: true }));
+  const { tree, headTree, unmerged } = await project.snapshot().finally(() => project.endLook());
   return tree.oid !== headTree && !unmerged && !(await operationInProgress(project.repo));
 }

@@ -4,31 +4,29 @@ import { isPutOff } from '../checkpoint/scan/skipped.js';
 import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
-import type { IterationResult } from '../project/live-session.js';
+import type { AgentEvent, IterationResult } from '../project/live-session.js';
 import { deferred, Queue } from '../support/async.js';
-import { DISK_FULL, DISK_FULL_HINT, GitbakError, toFailure, toGitbakError } from '../support/errors.js';
-import { plural } from '../support/text.js';
+import { DISK_FULL, toFailure, toGitbakError } from '../support/errors.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
-import { type AgentEvent, recordAgentEvent } from '../timeline/record-turn.js';
+import { recordAgentEvent } from '../timeline/record-turn.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
 import { Dependents } from './dependents.js';
 import { Housekeeper } from './housekeeper.js';
-import { ErrorStreak } from './streak.js';
 import { waitForTick } from './ticker.js';
 import type { VaultKeeper } from './vault-keeper.js';
 import { Watcher } from './watch/watcher.js';
 
 /** `inside` means that a repository inside the work tree has saved. */
-type Cause = 'tick' | 'change' | 'inside';
+export type Cause = 'interval' | 'change' | 'inside';
 
 const SHORTEST_POLL_MS = 5 * SECOND;
 const LOOK_AGAIN_MS = SECOND;
 // How long HEAD may keep moving before the user is told, and how long the last checkpoint waits for it.
 const MOVING_PATIENCE_MS = 30 * SECOND;
 
-/** Turns the interval, the watcher and other commands' requests into checkpoints, one at a time. */
+/** Tells when the interval or the watcher calls for a checkpoint, and takes those and the requested ones one at a time. */
 export class Scheduler {
   readonly #context: SessionContext;
   readonly #session: ActiveSession;
@@ -37,8 +35,8 @@ export class Scheduler {
   readonly #dependents: Dependents;
   readonly #vault: VaultKeeper;
   readonly #queue = new Queue(1);
-  readonly #streak = new ErrorStreak();
   readonly #due = new Set<Cause>();
+  #maintenance: Maintenance | undefined;
   #intervalMs: number;
   #watcher: Watcher | undefined;
   #wake = deferred();
@@ -62,42 +60,54 @@ export class Scheduler {
     return this.#isStopping;
   }
 
-  /** Resolves after the last checkpoint. Rejects if that fails, or the error streak grows too long. */
-  async run(): Promise<void> {
-    const { project, settings, emit } = this.#context;
-    const maintenance = new Maintenance(project.repo, this.#session.progress, (message) =>
-      emit('warning', { message }),
-    );
-    try {
-      if (settings.watch) this.#watcher = this.#startWatcher();
-      await this.#attempt(() => this.save({}));
+  /** The watcher comes before the first checkpoint, so that no write falls between the two. */
+  async start(saveFirst: () => Promise<unknown>): Promise<void> {
+    const { project, settings } = this.#context;
+    this.#maintenance = new Maintenance(project.repo, this.#session.progress, (message) => project.warn({ message }));
+    if (settings.watch) this.#watcher = this.#startWatcher();
+    await saveFirst();
+    this.#dependents.follow();
+    await this.#dependents.started();
+    this.#scheduleTick();
+  }
+
+  /** Gives the cause of each checkpoint that falls due, until `stop`. It keeps house in between. */
+  async *causes(): AsyncGenerator<Cause> {
+    while (!this.#isStopping) {
       this.#dependents.follow();
-      await this.#dependents.started();
-      this.#scheduleTick();
-      emit('ready', {});
-      while (!this.#isStopping) {
-        this.#dependents.follow();
-        await this.#housekeeper.pruneIfDue();
-        maintenance.startIfDue(this.#session.progress);
-        if (this.#due.size === 0 && !this.#isStopping) await this.#wake.promise;
-        this.#wake = deferred();
-        if (!this.#isStopping) await this.#serve();
-      }
-      this.#watcher?.close();
-      await this.#dependents.close();
-      await pRetry(() => this.save({}, { isLast: true }), {
-        retries: Number.POSITIVE_INFINITY,
-        maxRetryTime: MOVING_PATIENCE_MS,
-        minTimeout: 100,
-        factor: 1,
-        shouldRetry: ({ error }): boolean => error instanceof HeadKeptMoving,
-      });
-      // The background process ends at logout, when what it leaves running is killed with its locks in place.
-      maintenance.startIfDue(this.#session.progress, { isEnding: !settings.background });
-      await Promise.all([maintenance.leave(), this.#housekeeper.close().then(() => this.#vault.close())]);
-    } finally {
-      await this.close();
+      await this.#housekeeper.pruneIfDue();
+      this.#maintenance?.startIfDue(this.#session.progress);
+      if (this.#due.size === 0 && !this.#isStopping) await this.#wake.promise;
+      this.#wake = deferred();
+      if (this.#isStopping) return;
+      const cause = (['interval', 'inside'] as const).find((each) => this.#due.has(each)) ?? 'change';
+      this.#due.clear();
+      if (cause !== 'change' || (await this.#hasNews())) yield cause;
+      else this.scheduleAfter(cause);
     }
+  }
+
+  /** The interval counts from the end of a tick, so that slow ones never pile up. */
+  scheduleAfter(cause: Cause): void {
+    // No event will come once such a file can be saved.
+    const waits = this.#session.skipped.some((skip) => isPutOff(skip) && skip.reason !== 'low-disk');
+    if (this.#moving || this.#isDiskFull || (this.#watcher && waits)) this.#scheduleTick(QUIET_MS);
+    else if (cause === 'interval') this.#scheduleTick();
+  }
+
+  async saveLast(): Promise<void> {
+    this.#watcher?.close();
+    await this.#dependents.close();
+    await pRetry(() => this.save({}, { isLast: true }), {
+      retries: Number.POSITIVE_INFINITY,
+      maxRetryTime: MOVING_PATIENCE_MS,
+      minTimeout: 100,
+      factor: 1,
+      shouldRetry: ({ error }): boolean => error instanceof HeadKeptMoving,
+    });
+    // The background process ends at logout, when what it leaves running is killed with its locks in place.
+    this.#maintenance?.startIfDue(this.#session.progress, { isEnding: !this.#context.settings.background });
+    await Promise.all([this.#maintenance?.leave(), this.#housekeeper.close().then(() => this.#vault.close())]);
   }
 
   /** Resolves once no checkpoint is under way or waiting: none may outlive the session's lock. */
@@ -156,7 +166,7 @@ export class Scheduler {
           this.#watcher?.doubt();
         }
         const result = await this.#context.project.whileSaving(work);
-        this.#streak.reset();
+        this.#context.onSuccess();
         this.#moving = undefined;
         this.#isDiskFull = false;
         // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
@@ -164,56 +174,18 @@ export class Scheduler {
         this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {
-        if (!(error instanceof WorkTreeTaken || error instanceof HeadKeptMoving)) this.#session.noteFailure(error);
+        this.#isDiskFull = DISK_FULL.test(toFailure(error).message);
+        if (error instanceof HeadKeptMoving) this.#noteMoving();
+        else if (!(error instanceof WorkTreeTaken)) this.#session.noteFailure(error);
         throw toGitbakError(error);
       }
     });
-  }
-
-  async #serve(): Promise<void> {
-    const [isTick, isInside] = [this.#due.has('tick'), this.#due.has('inside')];
-    this.#due.clear();
-    if (isTick) {
-      const result = await this.#attempt(() => this.save({}, { isRoutine: true }));
-      // From the end of this one, so that slow ticks never pile up.
-      this.#scheduleTick();
-      if (result && !result.checkpoint) this.#context.emit('unchanged', {});
-    } else if (isInside) await this.#attempt(() => this.save({}, { isRoutine: true }));
-    else if (await this.#hasNews()) await this.#attempt(() => this.save({}, { trustWatcher: true, isRoutine: true }));
-    // No event will come once such a file can be saved.
-    const waits = this.#session.skipped.some((skip) => isPutOff(skip) && skip.reason !== 'low-disk');
-    if (this.#moving || this.#isDiskFull || (this.#watcher && waits)) this.#scheduleTick(QUIET_MS);
   }
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
   async #hasNews(): Promise<boolean> {
     if (this.#watcher?.hasNews || this.#session.aside) return true;
     return !(await this.#session.snapshotter.isCurrent().catch(() => false));
-  }
-
-  async #attempt(save: () => Promise<IterationResult>): Promise<IterationResult | undefined> {
-    try {
-      return await save();
-    } catch (error) {
-      const { maxRetries, implied } = this.#context.settings;
-      if (implied && error instanceof WorkTreeTaken) throw error;
-      if (error instanceof HeadKeptMoving) return void this.#noteMoving();
-      const failure = toFailure(error);
-      const streak = this.#streak.record(failure.message);
-      // Room comes back without a word to gitbak, and nobody would think of starting it again.
-      this.#isDiskFull = DISK_FULL.test(failure.message);
-      const hint = this.#isDiskFull ? `${DISK_FULL_HINT}, and saving resumes by itself` : failure.hint;
-      this.#context.emit('error', { ...failure, hint, streak });
-      if (this.#isDiskFull || maxRetries === 0 || streak <= maxRetries) return undefined;
-      throw new GitbakError(
-        failure.kind,
-        `stopped after the same error ${plural(streak, 'time')} in a row: ${failure.message}`,
-        {
-          cause: error,
-          hint: 'your latest changes are not saved; fix that and start again (--max-retries 0 never gives up)',
-        },
-      );
-    }
   }
 
   #noteMoving(): void {
@@ -237,7 +209,7 @@ export class Scheduler {
     const waitMs = Math.min(latestMs, this.#intervalMs, this.#moving ? LOOK_AGAIN_MS : latestMs);
     this.#cancelTick = waitForTick(this.#context.project.clock, waitMs, (hasJumped) => {
       if (hasJumped) this.#watcher?.doubt();
-      this.#trigger('tick');
+      this.#trigger('interval');
     });
   }
 

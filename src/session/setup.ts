@@ -10,10 +10,11 @@ import type { Checkpointer } from '../checkpoint/checkpointer.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { checkpointRef } from '../checkpoint/store/format.js';
+import { cutShortWarning } from '../files/past-changes.js';
 import { abandonedLockWarning } from '../git/maintenance.js';
 import { branchRef, branchTip, switchBranch } from '../git/refs/branch.js';
 import { isEmptyRef } from '../git/refs/ref-files.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
 import type { Project } from '../project/project.js';
 import type { WorkLock } from '../project/work-lock.js';
@@ -27,7 +28,23 @@ import type { NewBranch } from './questions.js';
 const FIRST_COMMIT_MESSAGE = 'Manual commit before starting gitbak session';
 
 /** Gets the repository ready for the session's first checkpoint. The caller has claimed the work tree. */
-export async function setUpSession(context: SessionContext, newBranch: NewBranch | undefined): Promise<ActiveSession> {
+export async function setUpSession(
+  context: SessionContext,
+  newBranch: NewBranch | undefined,
+  newVault: string | undefined,
+): Promise<ActiveSession> {
+  const session = await takePlace(context, newBranch);
+  context.emit('started', {
+    ...session.info,
+    pid: process.pid,
+    continued: context.settings.continueSession && session.info.branch !== null,
+    nextNumber: session.progress.checkpointNumber + 1,
+    ...(newVault && { newVault }),
+  });
+  return session;
+}
+
+async function takePlace(context: SessionContext, newBranch: NewBranch | undefined): Promise<ActiveSession> {
   const { project, settings } = context;
   if (settings.shadow) {
     const session = new ActiveSession(
@@ -82,7 +99,7 @@ async function onExistingBranch(context: SessionContext): Promise<ActiveSession>
   return session;
 }
 
-async function goToBranch(repo: Repository, settings: Settings): Promise<string | null> {
+async function goToBranch(repo: Clone, settings: Settings): Promise<string | null> {
   const current = await currentBranch(repo);
   const { branchName = current, resume, background } = settings;
   if (branchName === null || branchName === current || resume) return branchName;
@@ -119,13 +136,17 @@ async function commitPendingChanges(
 }
 
 async function readTimeline(project: Project): Promise<Catalog> {
-  const catalog = await project.timeline();
+  const catalog = await project.catalog();
   // The session removes an empty ref by itself.
   const broken = (await findBrokenRefs(project.repo, catalog).catch(() => [])).filter(
     ({ name }) => !isEmptyRef(project.repo, checkpointRef(name)),
   );
   if (broken.length > 0) project.warn(brokenRefsWarning(broken));
-  for (const warning of [...project.vault.warnings(catalog), abandonedLockWarning(project.repo) ?? []].flat())
-    project.warn(warning);
+  for (const warning of [
+    ...project.vault.warnings(catalog),
+    abandonedLockWarning(project.repo),
+    cutShortWarning(project),
+  ])
+    if (warning) project.warn(warning);
   return catalog;
 }

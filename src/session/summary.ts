@@ -4,7 +4,7 @@ import { drawGraph } from '../git/history.js';
 import { countLines, totalLines } from '../git/line-counts.js';
 import { Trees } from '../git/objects/tree.js';
 import { branchTip } from '../git/refs/branch.js';
-import type { Repository } from '../git/repository.js';
+import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
 import type { Aside } from '../state/records.js';
 import { plural, printable, quoted, someOf } from '../support/text.js';
@@ -43,7 +43,7 @@ const SKIPPED_LISTED = 10;
 
 /** It is also printed when git has just failed, so whatever needs git may be left out. */
 export async function summarize(
-  repo: Repository,
+  repo: Clone,
   session: ActiveSession,
   tally: Tally,
   durationMs: number,

@@ -27,7 +27,7 @@ export class VaultKeeper {
 
   constructor(context: SessionContext) {
     this.#context = context;
-    this.#settings = context.project.settings({ afresh: !context.settings.implied });
+    this.#settings = context.project.settings;
   }
 
   /** Call before the session's first checkpoint, which may have to go there. Gives the path of a vault that it makes. */
@@ -83,7 +83,7 @@ export class VaultKeeper {
     const prepared = await project.vault.prepare(this.#settings);
     const failure = prepared.failure ?? (await project.vault.update(signal));
     // The repository or its vault has been replaced.
-    const catalog = prepared.isNew && (await project.timeline().catch(() => undefined));
+    const catalog = prepared.isNew && (await project.catalog().catch(() => undefined));
     for (const warning of catalog ? project.vault.warnings(catalog) : []) project.warn(warning);
     this.#report(failure);
     if (failure) return this.#retry();

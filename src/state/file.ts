@@ -36,17 +36,14 @@ export class StateFile<T extends object> {
 
   /** Throws if a newer gitbak wrote it. */
   read(): T | undefined {
-    const stored = readJson<T & { format?: unknown }>(this.path);
-    if (!stored) return undefined;
-    const { format, ...value } = stored;
-    if (Number(format) > FORMAT) throw newerFormat(quoted(this.path), Number(format), FORMAT);
-    return this.#options.isSound(value as Partial<T>) ? (value as T) : undefined;
+    const value = inKnownFormat<T>(this.path, readJson(this.path));
+    return value && this.#options.isSound(value) ? value : undefined;
   }
 
   /** The folder must be open. It never writes over what a newer gitbak wrote. */
   write(value: T, durable: boolean = this.#options.durable): void {
     this.read();
-    writeAtomically(this.path, `${JSON.stringify({ format: FORMAT, ...value })}\n`, { durable });
+    writeAtomically(this.path, toLine(value), { durable });
     this.#folder.share(this.path);
   }
 
@@ -65,6 +62,18 @@ export class StateFile<T extends object> {
   remove(): void {
     rmSync(this.path, { force: true });
   }
+}
+
+export function toLine(value: object): string {
+  return `${JSON.stringify({ format: FORMAT, ...value })}\n`;
+}
+
+/** What was stored, without its format. Throws if a newer gitbak wrote it. */
+export function inKnownFormat<T>(path: string, stored: unknown): T | undefined {
+  if (typeof stored !== 'object' || !stored) return undefined;
+  const { format, ...value } = stored as { format?: unknown };
+  if (Number(format) > FORMAT) throw newerFormat(quoted(path), Number(format), FORMAT);
+  return value as T;
 }
 
 export function newerFormat(what: string, format: number, known: number): GitbakError {

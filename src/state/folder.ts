@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
-import type { Repository } from '../git/repository.js';
+import type { Repository } from '../git/stores.js';
 import { ensureFolder, setMode } from '../platform/files.js';
 import { handToOwnerAbove } from '../platform/owner.js';
 import { closeToOthers, makePrivateFolder } from '../platform/privacy.js';

@@ -15,7 +15,7 @@ import { dirname, join } from 'node:path';
 import { listIfPresent, moveFolderIfFree, readJson, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
 import { retryWhileHeld } from '../platform/held.js';
 import { ownUser } from '../platform/owner.js';
-import { isAlive, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
+import { isAlive, isOutOfSight, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
 import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';
 import { GitbakError } from '../support/errors.js';
@@ -29,6 +29,7 @@ interface Claim<Details> {
   /** Undefined if the file is empty or damaged. */
   record: Holder<Details> | undefined;
   isLive: boolean;
+  isOriginal: boolean;
   time: number;
 }
 
@@ -49,6 +50,13 @@ export class Lock<Details extends object = object> {
   /** The living holder, if there is one. */
   holder(): Holder<Details> | undefined {
     return this.#claims().find(({ isLive }) => isLive)?.record;
+  }
+
+  /** A holder that ran where this process cannot see it, and so may be alive. */
+  holderOutOfSight(): Holder<Details> | undefined {
+    return this.#claims().find(
+      ({ isLive, isOriginal, record }) => !isLive && isOriginal && record && isOutOfSight(record),
+    )?.record;
   }
 
   /** When a holder took it that has since died without releasing it. */
@@ -117,8 +125,8 @@ export class Lock<Details extends object = object> {
       const stats = statIfPresent(path);
       if (!stats) return [];
       // A copy of the repository has a copy of the file, with another inode, and nobody holds that.
-      const isLive = stored?.inode === String(stats.ino) && isAlive(stored);
-      return { path, record: stored, isLive, time: Number(stats.mtimeMs) };
+      const isOriginal = stored?.inode === String(stats.ino);
+      return { path, record: stored, isOriginal, isLive: isOriginal && isAlive(stored), time: Number(stats.mtimeMs) };
     });
   }
 }

@@ -4,10 +4,7 @@ import { isSuspended } from '../platform/processes.js';
 import { pollUntil } from '../support/async.js';
 import { SECOND } from '../support/units.js';
 import type { Hold, Lock } from './lock.js';
-
-export interface Reachable {
-  channel?: string;
-}
+import type { Reachable } from './records.js';
 
 const MEND_WAIT_MS = 2 * SECOND;
 

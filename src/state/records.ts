@@ -5,7 +5,10 @@ import type { Entry } from '../git/objects/entry.js';
 import type { RawPath } from '../git/paths.js';
 import type { Head } from '../git/refs/head.js';
 import type { Failure } from '../support/errors.js';
-import type { Reachable } from './reach.js';
+
+export interface Reachable {
+  channel?: string;
+}
 
 export type Mode = 'session-branch' | 'current-branch' | 'shadow';
 
@@ -39,6 +42,7 @@ export interface SavingSettings extends GuardSettings {
   vault?: boolean | 'auto';
   vaultDir?: string;
   hidden: boolean;
+  prune: boolean;
 }
 
 export interface SessionClaim extends Reachable {
@@ -98,9 +102,11 @@ export interface RestoredPath {
   permissions?: number;
   /** A kept file, under the state folder, to use in place of the one that git would write. */
   original?: string;
+  /** git would not give that file back byte for byte, so the kept one lasts as long as its checkpoint. */
+  isConverted?: boolean;
 }
 
-/** The last restore, as `undo` needs it. */
+/** What a restore, revert or undo did, as `undo` needs it. */
 export interface UndoRecord {
   /** The ids of the checkpoint that was restored, and of the one that holds the work tree before. */
   source: string;
@@ -112,6 +118,8 @@ export interface UndoRecord {
   batch?: string;
   /** The paths among the steps that are private. */
   private?: RawPath[];
+  /** The arguments with which gitbak does it again. */
+  argv?: string[];
 }
 
 /** Each session's highest number whose ref was removed. */
@@ -189,17 +197,46 @@ export interface LeftOut {
 export interface SeenState extends Head {
   time: number;
   checkpoint?: string;
-  /** A key of `Seen.leftOut`. */
+  /** The files were those of `commit`, whether or not a checkpoint holds them too. */
+  isClean?: boolean;
+  /** The key of a `left-out` row. */
   leftOut: string;
 }
 
-/** What gitbak saw of a work tree, besides its checkpoints. Each list has its oldest entry first. */
+/** From that number on, the session's checkpoints left this out. */
+export interface SavedSpan {
+  session: string;
+  from: number;
+  leftOut: string;
+}
+
+/** A restore, revert or undo. Its `UndoRecord`, and the files that it replaced, are in `folder`. */
+export interface FileChangeRow {
+  verb: 'restore' | 'revert' | 'undo';
+  time: number;
+  /** The same in each repository of the project that it changes. */
+  batch: string;
+  /** The checkpoint that holds the files as they were. */
+  before: string;
+  folder: string;
+  /** While this process holds the work lock, the change is under way. */
+  pid?: number;
+}
+
+/** One line of a work tree's history. */
+export type HistoryRow =
+  | ({ kind: 'left-out'; key: string } & LeftOut)
+  | ({ kind: 'saved' } & SavedSpan)
+  | ({ kind: 'seen' } & SeenState)
+  | ({ kind: 'change' } & FileChangeRow)
+  | { kind: 'ended'; batch: string };
+
+/** What 0.2.0 kept in place of the history. Each list has its oldest entry first. */
 export interface Seen {
   states: SeenState[];
   /** Whether a checkpoint has followed the last of the states. */
   isSavedSince: boolean;
-  /** Each holds for a session's checkpoints from that number on. */
-  spans: { session: string; from: number; leftOut: string }[];
+  spans: SavedSpan[];
   leftOut: Record<string, LeftOut>;
 }
 

@@ -3,7 +3,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
-import type { Repository } from '../git/repository.js';
+import type { Repository, Vault } from '../git/stores.js';
 import { listIfPresent, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
 import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
@@ -11,10 +11,12 @@ import type { Failure } from '../support/errors.js';
 import { StateFile } from './file.js';
 import { cloneFolder, privateFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
 import { Lock } from './lock.js';
+import { StateLog } from './log.js';
 import type {
   DaemonClaim,
   DiskMeasurement,
   Forgotten,
+  HistoryRow,
   Journal,
   ListedWorkTree,
   LossVerdicts,
@@ -50,14 +52,15 @@ export class State {
   /** The index as it will be after the journal's change, and as it was before. */
   readonly nextIndex: string;
   readonly previousIndex: string;
-  readonly undo: StateFile<UndoRecord>;
   readonly lastPrune: StateFile<{ time: number }>;
   readonly diskUse: StateFile<DiskMeasurement>;
-  readonly seen: StateFile<Seen>;
+  readonly history: StateLog<HistoryRow>;
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
   /** Present while the latest hook has failed. */
   readonly hookError: StateFile<Failure & { time: string }>;
+  /** What 0.2.0 kept in place of the history. */
+  readonly oldSeen: StateFile<Seen>;
   /** The two journals of 0.1.0, which are only read and removed. */
   readonly oldMove: StateFile<{ branch: string; commit: string; indexStamp: string }>;
   readonly oldRewind: StateFile<{ branch: string; from: string | null; to: string | null }>;
@@ -90,10 +93,10 @@ export class State {
     this.journal = new StateFile(own, 'journal.json', { durable: true, isSound: ({ action, head }) => action && head });
     this.nextIndex = join(own.path, 'next-index');
     this.previousIndex = join(own.path, 'previous-index');
-    this.undo = new StateFile(own, 'restore.json', { durable: true, isSound: ({ steps }) => Array.isArray(steps) });
+    this.history = new StateLog(own, 'history.jsonl', ({ kind }) => kind);
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
-    this.seen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
+    this.oldSeen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
     this.agentLock = new Lock(own, 'agent.lock');
     this.hookError = new StateFile(own, 'hook-error.json', { durable: false, isSound: ({ message }) => message });
     this.oldMove = new StateFile(own, 'move.json', { durable: false, isSound: ({ branch }) => branch });
@@ -119,7 +122,9 @@ export class State {
   /** The files that a vault keeps, so that a rescued clone carries on as it was. */
   worthKeeping(): string[] {
     const main = stateOf(siblingsOf(this.#repo)[0] ?? this.#repo);
-    return [main.session, main.seen, this.retired, this.losses, this.forgotten, this.remotes].map(({ path }) => path);
+    return [main.session, main.history, main.oldSeen, this.retired, this.losses, this.forgotten, this.remotes].map(
+      ({ path }) => path,
+    );
   }
 
   /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */
@@ -143,7 +148,7 @@ export class State {
 
   /** Makes a folder for the files that a restore replaces, and returns its name. */
   makeOriginalsFolder(): string {
-    const name = `${ORIGINALS}${uniqueName()}`;
+    const name = `replaced-${uniqueName()}`;
     this.#makePrivateFolder(this.pathOfOriginal(name));
     return name;
   }
@@ -152,8 +157,16 @@ export class State {
     return join(this.#own.path, name);
   }
 
-  removeOriginalsBut(isNeeded: (folder: string) => boolean): void {
-    this.#removeEntries((name) => name.startsWith(ORIGINALS) && !isNeeded(name));
+  /** The record in such a folder. That of 0.2.0, which kept only one, lies in none. */
+  undoRecordIn(folder: string): StateFile<UndoRecord> {
+    return new StateFile(this.#own, join(folder, 'restore.json'), {
+      durable: true,
+      isSound: ({ steps }) => Array.isArray(steps),
+    });
+  }
+
+  removeOriginalsBut(needed: ReadonlySet<string>): void {
+    this.#removeEntries((name) => /^(replaced|originals)-/.test(name) && !needed.has(name));
   }
 
   #makePrivateFolder(path: string): void {
@@ -248,7 +261,7 @@ export class VaultState {
 }
 
 /** Whether checkpoints have been written to the vault alone. */
-export function holdsHidden(vault: Repository): boolean {
+export function holdsHidden(vault: Vault): boolean {
   return new VaultState(vault.root).record.read()?.isHidden ?? false;
 }
 
@@ -270,8 +283,12 @@ function vaultLinkIn(folder: StateFolder): StateFile<VaultLink> {
   return new StateFile(folder, 'vault.json', { durable: true, isSound: ({ home }) => home });
 }
 
-const ORIGINALS = 'originals-';
 const states = new WeakMap<Repository, State>();
+
+/** Where git may keep an index for one call, whose objects go to this store. */
+export async function scratchIndexFor(store: Repository): Promise<string> {
+  return store.isScratch ? join(store.objects, `index.${uniqueName()}`) : stateOf(store).scratchPath('index');
+}
 
 export function stateOf(repo: Repository): State {
   const state = states.get(repo) ?? new State(repo);

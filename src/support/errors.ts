@@ -15,23 +15,26 @@ export class GitbakError extends Error {
   override readonly name: string = 'GitbakError';
   readonly kind: ErrorKind;
   readonly hint: string | undefined;
+  /** @internal As in a `Warning`. */
+  readonly code: string | undefined;
 
-  constructor(kind: ErrorKind, message: string, options: { hint?: string; cause?: unknown } = {}) {
+  constructor(kind: ErrorKind, message: string, options: { hint?: string; code?: string; cause?: unknown } = {}) {
     super(message, options);
     this.kind = kind;
     this.hint = options.hint;
+    this.code = options.code;
   }
 }
 
 /** An error as plain data, for events, state and the control channel. */
-export interface Failure {
+export interface Failure extends Warning {
   kind: ErrorKind;
-  message: string;
-  hint?: string;
 }
 
 /** Something that the user should know, though the work goes on. */
 export interface Warning {
+  /** For code that must tell one from another, and so never reads the words. */
+  code?: string;
   message: string;
   hint?: string;
 }
@@ -49,12 +52,12 @@ export function toGitbakError(error: unknown): GitbakError {
 }
 
 export function toFailure(error: unknown): Failure {
-  const { kind, message, hint } = toGitbakError(error);
-  return { kind, message, hint };
+  const { kind, message, hint, code } = toGitbakError(error);
+  return { kind, message, hint, ...(code && { code }) };
 }
 
-export function fromFailure({ kind, message, hint }: Failure): GitbakError {
-  return new GitbakError(kind, message, { hint });
+export function fromFailure({ kind, message, hint, code }: Failure): GitbakError {
+  return new GitbakError(kind, message, { hint, code });
 }
 
 export function errorCode(error: unknown): string | undefined {

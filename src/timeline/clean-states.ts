@@ -1,76 +1,36 @@
-// While the work tree is clean no checkpoint is taken, and HEAD's commit stands in for one. It has no session or number.
+// While the work tree is clean no checkpoint is taken, so a time may mean one of the user's commits.
 
-import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId, NO_COMMIT } from '../checkpoint/store/format.js';
-import { seenStates } from '../checkpoint/store/seen.js';
+import { rowsOf } from '../checkpoint/store/history.js';
 import { readCommits } from '../git/history.js';
-import { Trees } from '../git/objects/tree.js';
 import type { Head } from '../git/refs/head.js';
 import { readReflog } from '../git/refs/reflog.js';
-import type { Repository } from '../git/repository.js';
-import { GitbakError } from '../support/errors.js';
+import type { Repository } from '../git/stores.js';
+import type { Clean } from './timeline.js';
 
 const REFLOG_SEARCHED = 2000;
-
-/** The text is a WHEN, but it means two checkpoints, or a damaged one. */
-export class UnusableWhen extends GitbakError {}
-
-/** Undefined if the text is not of that form. */
-export async function resolveCommitId(
-  repo: Repository,
-  catalog: Catalog,
-  timeline: readonly Checkpoint[],
-  when: string,
-): Promise<Checkpoint | undefined> {
-  const name = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})$`).exec(when)?.[1];
-  if (!name) return undefined;
-  return (
-    (await resolveHash(repo, catalog, timeline, name)) ??
-    standIn(repo, { commit: name === NO_COMMIT ? null : name, branch: null })
-  );
-}
-
-/** The checkpoint, or else the user's commit, whose hash begins with the text. */
-export async function resolveHash(
-  repo: Repository,
-  catalog: Catalog,
-  timeline: readonly Checkpoint[],
-  text: string,
-): Promise<Checkpoint | undefined> {
-  if (!/^[0-9a-f]{7,64}$/.test(text)) return undefined;
-  const withRefs = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(text)));
-  const [first, ...others] = [...timeline.filter(({ commit }) => commit.startsWith(text)), ...withRefs];
-  if (others.some(({ commit }) => commit !== first?.commit)) {
-    throw new UnusableWhen('usage', `the hash of more than one checkpoint begins with ${text}`, {
-      hint: 'give more of it',
-    });
-  }
-  if (first) return first;
-  const [commit] = await readCommits(repo, [text]);
-  // git would also take a branch of that name.
-  return commit?.oid.startsWith(text) ? standIn(repo, { commit: commit.oid, branch: null }) : undefined;
-}
 
 /** The files as they were at that time, as far as gitbak saw them. `timeline` has the newest first. */
 export async function stateAt(
   repo: Repository,
   timeline: readonly Checkpoint[],
   time: number,
-): Promise<Checkpoint | undefined> {
+): Promise<Checkpoint | Clean | undefined> {
   const withId = (id: string | undefined): Checkpoint | undefined =>
     timeline.find((checkpoint) => checkpoint.id === id);
   const saved = timeline.find((checkpoint) => Date.parse(checkpoint.time) <= time);
-  const state = seenStates(repo).findLast((each) => each.time <= time && (!each.checkpoint || withId(each.checkpoint)));
+  const state = rowsOf(repo, 'seen').findLast((each) => each.time <= time && (each.isClean || withId(each.checkpoint)));
   const seen = state && (!saved || state.time > Date.parse(saved.time)) ? state : undefined;
   const checkpoint = seen ? withId(seen.checkpoint) : saved;
   if (!checkpoint && !seen) return undefined;
 
   const since = seen?.time ?? Date.parse(saved?.time ?? '');
   const clean = (await cleanSince(repo, since, time, checkpoint)) ?? (checkpoint ? undefined : seen);
-  const found = clean && (await standIn(repo, clean));
-  if (!found) return checkpoint;
-  return found.tree === saved?.tree ? saved : found;
+  if (!clean) return checkpoint;
+  const [commit] = await readCommits(repo, clean.commit ? [clean.commit] : []);
+  return saved && commit?.tree === saved.tree
+    ? saved
+    : { commit: clean.commit, branch: clean.branch, time: clean.time };
 }
 
 /** Between two looks, a clean work tree follows HEAD. So does one whose `checkpoint` has been committed whole. */
@@ -96,30 +56,4 @@ async function cleanSince(
     : [];
   const wasClean = !checkpoint || commits.some((commit) => commit?.tree === checkpoint.tree);
   return last && wasClean ? { commit: last.commit, branch: null, time: last.time } : undefined;
-}
-
-export async function standIn(
-  repo: Repository,
-  { commit: name, branch, time }: Head & { time?: number },
-): Promise<Checkpoint> {
-  const [commit] = name ? await readCommits(repo, [name]) : [];
-  if (name && !commit) {
-    throw new GitbakError('refused', `the files were then those of commit ${name}, which is not in the repository`, {
-      hint: 'pick a checkpoint instead, from: gitbak log',
-    });
-  }
-  return {
-    id: commitId(commit?.oid ?? null),
-    session: '',
-    number: 0,
-    commit: commit?.oid ?? '',
-    tree: commit?.tree ?? new Trees(repo).empty,
-    parent: commit?.oid ?? null,
-    time: new Date(time ?? commit?.time ?? 0).toISOString(),
-    label: null,
-    reason: null,
-    workTree: repo.workTreeId,
-    startedFrom: null,
-    branch,
-  };
 }

@@ -3,7 +3,7 @@ import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects/objects.js';
 import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
-import type { Repository } from '../git/repository.js';
+import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';

@@ -1,24 +1,10 @@
 import { GitConfig } from '../git/config.js';
-import type { IterationResult } from '../project/live-session.js';
-import { presentWhen } from '../project/nested.js';
+import type { AgentEvent, IterationResult } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
 import type { TurnMark, TurnRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { toFailure } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
-
-/** One run of a coding agent's hook, in the same words for every agent. */
-export interface AgentEvent extends Pick<TurnMark, 'kind' | 'tool'> {
-  agent: string;
-  /** The agent's own name for its conversation. */
-  session: string;
-  prompt?: string;
-  promptId?: string;
-  /** As the hook's environment says. Without this, git's config decides. */
-  recordsPrompt?: boolean;
-  /** When the hook stops waiting, in milliseconds. */
-  deadline: number;
-}
 
 // Cursor and Copilot also run the hooks that were installed for Claude Code.
 const BORROWED = 'claude';
@@ -35,7 +21,7 @@ export async function recordAgentEvent(
   const { repo, clock } = project;
   try {
     const result = await save();
-    const state = result.state ?? result.checkpoint?.id ?? (await presentWhen(project));
+    const state = result.state ?? result.checkpoint?.id ?? (await project.savedState()).id;
     const skipped = result.skipped.slice(0, MOST_SKIPPED).map(({ path }) => path);
     const [time, isLate] = [clock.now(), Date.now() > event.deadline];
     const { kind, tool } = event;

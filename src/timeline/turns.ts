@@ -1,6 +1,6 @@
 // Works out, from what the hooks noted, what each of a coding agent's turns did.
 
-import type { Repository } from '../git/repository.js';
+import type { Repository } from '../git/stores.js';
 import type { TurnMark, TurnRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { GitbakError } from '../support/errors.js';

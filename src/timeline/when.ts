@@ -1,24 +1,60 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
-import type { Repository } from '../git/repository.js';
+import { commitId, parseCommitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
+import { readCommits } from '../git/history.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import { resolveCommitId, resolveHash, stateAt, UnusableWhen } from './clean-states.js';
+import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
+import type { Clean, Moment, Timeline } from './timeline.js';
 import { findTurn, isTurnWhen, readTurns } from './turns.js';
 
-export interface Asker {
-  now: number;
-  warn?(warning: Warning): void;
-}
+/** The text is a WHEN, but it means two checkpoints, or a damaged one. */
+export class UnusableWhen extends GitbakError {}
 
 export const WHEN_FORMS: string =
   '12, shadow/12, last, turn:3, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
 
-/** Finds the one checkpoint that WHEN means: an id, a number in the latest session, a label, a time or a commit. */
-export async function resolveWhen(repo: Repository, catalog: Catalog, when: string, asker: Asker): Promise<Checkpoint> {
+/** The one moment that WHEN means: an id, a number in the latest session, a label, a time or a commit. By default, the newest checkpoint. */
+export async function findMoment(timeline: Timeline, when: string | undefined): Promise<Moment> {
+  const { catalog, project } = timeline;
+  const state =
+    when === undefined ? await catalog.newest() : await resolveWhen(timeline, when, (warning) => project.warn(warning));
+  if (!state) throw noCheckpoints(catalog);
+  const refusal = 'id' in state && catalog.refusalOf(state);
+  if (refusal) throw refusal;
+  return timeline.momentOf(state);
+}
+
+/** The two ends of `FROM..TO`, or undefined if the text is no range. */
+export async function findRange(timeline: Timeline, text: string): Promise<[Moment, Moment] | undefined> {
+  const ends = await splitRange(timeline.catalog, text);
+  if (!ends) return undefined;
+  const [from, to] = [await findMoment(timeline, ends[0]), await findMoment(timeline, ends[1])];
+  const [first, last] = [from.checkpoint, to.checkpoint];
+  if (first && first.session === last?.session ? first.number <= last.number : from.time <= to.time) return [from, to];
+  throw new GitbakError(
+    'usage',
+    `a range goes from the older to the newer, and ${from.when} is newer than ${to.when}`,
+    {
+      hint: `write it as: ${shellWord(`${to.when}..${from.when}`)}`,
+    },
+  );
+}
+
+/** The id of what WHEN means, without a word of warning. */
+export async function idOfWhen(timeline: Timeline, when: string): Promise<string> {
+  const state = await resolveWhen(timeline, when, () => {});
+  return 'id' in state ? state.id : (await timeline.momentOf(state)).when;
+}
+
+async function resolveWhen(
+  source: Timeline,
+  when: string,
+  warn: (warning: Warning) => void,
+): Promise<Checkpoint | Clean> {
+  const { catalog } = source;
   // An id always means itself, or a label that looks like one could hide a checkpoint for good.
   const ref = catalog.refWithId(when);
   const [byId] = ref ? await catalog.load([ref]) : [];
@@ -28,8 +64,9 @@ export async function resolveWhen(repo: Repository, catalog: Catalog, when: stri
 
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline()) timeline.push(checkpoint);
-  const found = await findMeaning(repo, catalog, timeline, when, asker);
-  // The original numbered each run from 1, and so may have used an id twice.
+  const found = await findMeaning(source, timeline, when, warn);
+  if (!('id' in found)) return found;
+  // The Go tool numbered each run from 1, and so may have used an id twice.
   const isIdShared = timeline.some(({ id, commit }) => id === found.id && commit !== found.commit);
   return isIdShared && !catalog.allRefs().some(({ commit }) => commit === found.commit)
     ? { ...found, id: commitId(found.commit) }
@@ -37,14 +74,15 @@ export async function resolveWhen(repo: Repository, catalog: Catalog, when: stri
 }
 
 async function findMeaning(
-  repo: Repository,
-  catalog: Catalog,
+  source: Timeline,
   timeline: Checkpoint[],
   when: string,
-  { now, warn }: Asker,
-): Promise<Checkpoint> {
-  const named = await resolveCommitId(repo, catalog, timeline, when);
-  if (named) return named;
+  warn: (warning: Warning) => void,
+): Promise<Checkpoint | Clean> {
+  const { repo, catalog } = source;
+  const now = source.project.clock.now();
+  const named = parseCommitId(when);
+  if (named) return (named.commit && (await resolveHash(source, timeline, named.commit))) || { ...named, branch: null };
   const ids = spellingsOfId(when);
   const number = /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
   const numbered = timeline.find((each) => each.number === number && each.session === timeline[0]?.session);
@@ -62,18 +100,18 @@ async function findMeaning(
     });
   }
   if (first && labelled.length > 1)
-    warn?.({
+    warn({
       message: `${labelled.length} checkpoints have the label ${quoted(when)}; it means the newest, ${first.id}`,
     });
   if (first && labelled.length > 0 && isTime(when, now))
-    warn?.({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
+    warn({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
   if (!first && isTurnWhen(when)) {
     const { start } = findTurn(readTurns(repo), when);
-    const state = await resolveWhen(repo, catalog, start.state, { now });
-    return state.session ? state : { ...state, time: new Date(start.time).toISOString() };
+    const state = await resolveWhen(source, start.state, () => {});
+    return 'id' in state ? state : { ...state, time: start.time };
   }
   // A hash comes before a time, since one such as 1234567d is also a number of days.
-  const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(repo, catalog, timeline, when));
+  const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(source, timeline, when));
   if (found) return found;
 
   if (timeline.length === 0 && !parseId(ids[0] ?? '') && !isTime(when, now)) throw noCheckpoints(catalog);
@@ -93,6 +131,26 @@ async function findMeaning(
   });
 }
 
+/** The checkpoint, or else the user's commit, whose hash begins with the text. */
+async function resolveHash(
+  { repo, catalog }: Timeline,
+  timeline: readonly Checkpoint[],
+  text: string,
+): Promise<Checkpoint | Clean | undefined> {
+  if (!/^[0-9a-f]{7,64}$/.test(text)) return undefined;
+  const withRefs = await catalog.load(catalog.allRefs().filter(({ commit }) => commit.startsWith(text)));
+  const [first, ...others] = [...timeline.filter(({ commit }) => commit.startsWith(text)), ...withRefs];
+  if (others.some(({ commit }) => commit !== first?.commit)) {
+    throw new UnusableWhen('usage', `the hash of more than one checkpoint begins with ${text}`, {
+      hint: 'give more of it',
+    });
+  }
+  if (first) return first;
+  const [commit] = await readCommits(repo, [text]);
+  // git would also take a branch of that name.
+  return commit?.oid.startsWith(text) ? { commit: commit.oid, branch: null } : undefined;
+}
+
 /** The two ends of `FROM..TO`, of which the second may be left out. A label that holds `..` is no range. */
 export async function splitRange(catalog: Catalog, text: string): Promise<[string, string] | undefined> {
   const [, from, to] = /^(.*?[^./])\.\.(?![./])(.*)$/s.exec(text) ?? [];
@@ -101,11 +159,19 @@ export async function splitRange(catalog: Catalog, text: string): Promise<[strin
   return [from, to || 'last'];
 }
 
-export function noCheckpoints(catalog: Catalog): GitbakError {
+function noCheckpoints(catalog: Catalog): GitbakError {
   return new GitbakError('refused', 'this work tree has no checkpoints yet', {
     hint:
       catalog.sessions.size > 0
         ? 'name one of the others by its id, from: gitbak log --all'
         : 'take one with: gitbak now',
   });
+}
+
+/** The first millisecond that `--since` covers: a day from its start, and a checkpoint from just after it. */
+export async function startOf(timeline: Timeline, since: string | undefined): Promise<number> {
+  if (since === undefined) return Number.NEGATIVE_INFINITY;
+  const isName = timeline.catalog.refWithId(since) || /^[0-9a-f]{7,}$/.test(since);
+  const span = isName ? undefined : parseTime(since, timeline.project.clock.now());
+  return span?.first ?? (await findMoment(timeline, since)).time + 1;
 }

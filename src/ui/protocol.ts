@@ -3,16 +3,14 @@
 import type { FileChange } from '../git/line-counts.js';
 import type { LogEntry } from '../operations/log/log.js';
 import type { TurnEntry } from '../operations/log/turns.js';
+import type { Health } from '../project/health.js';
 import type { Warning } from '../support/errors.js';
 
 export type { FileChange, TurnEntry, Warning };
 
 export type Row = Omit<LogEntry, 'commit' | 'tree' | 'parent' | 'reason' | 'workTree' | 'startedFrom' | 'nested'>;
 
-export interface Health {
-  level: 'good' | 'warning' | 'failing';
-  text: string;
-  hint?: string;
+export interface Standing extends Health {
   checkpoints: number;
   disk: string;
 }

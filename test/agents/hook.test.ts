@@ -90,7 +90,7 @@ describe('a turn', () => {
     const side = new Repo(`${process.env.HOME}/side`);
     agent.cwd = side.root;
     await agent.tool('echo agent > ~/side/f');
-    expect([await summaryOf(repo), await summaryOf(side)]).toEqual([['claude move: sub/'], ['claude move: f']]);
+    expect([await summaryOf(repo), await summaryOf(side)]).toEqual([['claude move: sub/f'], ['claude move: f']]);
     expect((await show({ ...repo.options, when: 'turn:1' })).turn.elsewhere).toEqual(['side']);
     for (const { options } of [repo, side]) await revert({ ...options, when: 'turn:1' });
     expect([repo.read('sub/f'), side.read('f')]).toEqual(['one\n', 'one\n']);

@@ -172,7 +172,7 @@ describe('on a terminal', () => {
     await run.sees('uncommitted changes');
     run.type('\x03');
     await run.exited;
-    expect([repo.userState(), repo.ids(), repo.sh('ls .git/gitbak')]).toEqual([before, [], '']);
+    expect([repo.userState(), repo.ids(), repo.has('.git/gitbak')]).toEqual([before, [], false]);
   });
 
   test.each([

@@ -104,6 +104,7 @@ describe('finding lost work', () => {
     expect(entries.map(({ number, isLargeLoss, renamed }) => [number, isLargeLoss, renamed])).toEqual([
       [5, true, undefined],
       [4, false, [{ from: 'b', to: 'd/c' }]],
+      [3, false, [{ from: 'a', to: 'b' }]],
       [1, false, undefined],
     ]);
   });

@@ -67,7 +67,7 @@ test('undo gives back the very bytes, even through a filter that loses some', as
   );
   await back('1');
   await undo(repo.options);
-  expect([repo.read('f'), repo.sh('ls -d .git/gitbak/originals-* | wc -l')]).toEqual(['code\nOUT 42\n', '1']);
+  expect(repo.read('f')).toBe('code\nOUT 42\n');
 });
 
 test("files are written under the checkpoint's own attributes", async () => {
@@ -183,8 +183,10 @@ test('an undo that cannot change a file keeps its exact copy, and the next one f
   const warnings = [];
   const options = { ...repo.options, onWarning: (warning) => warnings.push(warning) };
   // As by an editor that saves at that moment.
-  const beforeChange = () => repo.sh('touch h');
-  expect(await undo({ ...options, beforeChange })).toMatchObject({ written: ['f'], blocked: [{ path: 'h' }] });
+  const real = createExecutor();
+  const execute = (request) =>
+    real.execute(request).finally(() => verbOf(request) === 'checkout-index' && repo.sh('touch h'));
+  expect(await undo({ ...options, executor: { execute } })).toMatchObject({ written: ['f'], blocked: [{ path: 'h' }] });
   installPrograms();
   repo.sh(`${hintOf(`hint: ${warnings[0].hint}`)} --yes`);
   expect(repo.disk()).toBe(disk);

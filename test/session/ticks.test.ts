@@ -148,7 +148,10 @@ test.each(['update-index', 'update-ref'])(
       type: 'error',
       hint: expect.stringContaining('free some disk space'),
     });
-    expect([repo.userState(), repo.sh('ls .git/gitbak')]).toEqual([before, 'seen.json\nsession.json\nsession.lock']);
+    expect([repo.userState(), repo.sh('ls .git/gitbak')]).toEqual([
+      before,
+      'history.jsonl\nsession.json\nsession.lock',
+    ]);
     expect((await status(repo.options)).lastError.message).toContain('Out of diskspace');
     executor.fault = undefined;
     expect(await nextTick(session)).toMatchObject({ type: 'checkpoint', number: 1 });

@@ -12,6 +12,8 @@ test.each([
   ['retired.json', now],
   ['restore.json', undo],
   ['restore.json', (options) => restore({ ...options, when: '1' })],
+  ['history.jsonl', undo],
+  ['history.jsonl', (options) => restore({ ...options, when: '1' })],
   ['remotes.json', status],
 ])('%s in a newer format is refused, and left as it is', async (name, command) => {
   const { repo } = await history(['echo two > f'], 'echo three > f');
@@ -52,6 +54,16 @@ test('in a shared repository, the group can write all of it', async () => {
   repo.sh('echo two > f');
   await gitbak(repo, 'exec', '--', 'sh', '-c', 'echo three > f');
   await restore({ ...repo.options, when: '1' });
-  expect(repo.sh('ls .git/gitbak')).toContain('restore.json');
-  expect(repo.sh('find .git/gitbak \\( -type d -o -name "*.json" \\) ! -perm -g+w')).toBe('');
+  expect(repo.sh('ls .git/gitbak/replaced-*')).toContain('restore.json');
+  expect(repo.sh('find .git/gitbak \\( -type d -o -name "*.json*" \\) ! -perm -g+w')).toBe('');
+});
+
+test('a torn last line of the history costs that line only', async () => {
+  const { repo, back } = await history(['echo two > f'], 'echo three > f');
+  await back('1');
+  repo.sh(`printf '{"format":1,"kind":"cha' >> .git/gitbak/history.jsonl`);
+  for (const text of ['three\n', 'two\n']) {
+    await undo(repo.options);
+    expect(repo.read('f')).toBe(text);
+  }
 });

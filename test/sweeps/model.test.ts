@@ -1,67 +1,11 @@
 import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { log, now, rescue } from '../../src/index.js';
-import { IS_FULL } from '../helpers/environment.js';
-import { makeRepo, Repo } from '../helpers/repo.js';
+import { log, rescue, restore } from '../../src/index.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { MINUTE, startSession } from '../helpers/session.js';
+import { RUNS, SEED, step } from '../helpers/steps.js';
 import { settle } from '../helpers/watch.js';
-
-// `npm run test:long` raises these.
-const RUNS = Number(process.env.TEST_RUNS ?? (IS_FULL ? 8 : 1));
-const SEED = Number(process.env.TEST_SEED ?? 20_300_115);
-
-const path = fc.constantFrom('f', 'g', 'd', 'd/x', 'd/y', 'd/e', 'd/e/z', 'out/o', 'd.txt', 'a b');
-const branch = fc.constantFrom('main', 'side', 'work');
-const place = (name) =>
-  `p='${name}'; for up in "\${p%%/*}" "$(dirname "$p")"; do [ "$up" = . ] || { [ -d "$up" ] && [ ! -L "$up" ]; } || rm -f "$up"; done; mkdir -p "$(dirname "$p")"`;
-
-// Each step is a script. One that git refuses is a step too.
-const step = fc.oneof(
-  { weight: 8, arbitrary: fc.constant('tick') },
-  { weight: 1, arbitrary: fc.constant('wait') },
-  {
-    weight: 8,
-    arbitrary: fc
-      .tuple(path, fc.nat(3))
-      .map(([name, text]) => `${place(name)}; { [ -f "$p" ] && [ ! -L "$p" ]; } || rm -rf "$p"; echo ${text} > "$p"`),
-  },
-  { weight: 2, arbitrary: fc.tuple(path, path).map(([from, to]) => `${place(to)}; mv -T '${from}' "$p"`) },
-  { weight: 2, arbitrary: path.map((name) => `rm -r '${name}'`) },
-  {
-    weight: 1,
-    arbitrary: fc
-      .tuple(path, fc.constantFrom('u+x', 'a-x'))
-      .map(([name, mode]) => `find '${name}' -type f -exec chmod ${mode} {} +`),
-  },
-  { weight: 1, arbitrary: path.map((name) => `${place(name)}; rm -rf "$p"; ln -s nowhere "$p"`) },
-  { weight: 1, arbitrary: fc.constantFrom('out/', 'y', 'd/e', '').map((rule) => `echo '${rule}' > .gitignore`) },
-  {
-    weight: 3,
-    arbitrary: fc
-      .tuple(fc.constantFrom('add', 'add -f', 'rm -r --cached', 'reset --'), path)
-      .map(([verb, name]) => `git ${verb} '${name}'`),
-  },
-  {
-    weight: 2,
-    arbitrary: fc.tuple(fc.constantFrom('switch', 'merge --no-edit'), branch).map((words) => `git ${words.join(' ')}`),
-  },
-  {
-    weight: 4,
-    arbitrary: fc
-      .constantFrom(
-        'commit -m mine',
-        'commit -am mine',
-        'stash',
-        'stash pop',
-        'merge --abort',
-        'reset --hard',
-        'reset HEAD~',
-        'reset --soft HEAD~',
-      )
-      .map((words) => `git ${words}`),
-  },
-);
 
 async function play(config, steps) {
   const repo = makeRepo();
@@ -140,6 +84,16 @@ test.each([{}, { shadow: true }, { watch: true }, { shadow: true, watch: true }]
     ),
 );
 
+async function filesHeldBy(repo, whens) {
+  const lines = [];
+  for (const when of whens) {
+    const copy = new Repo(folder());
+    await restore({ ...repo.options, when, to: copy.root });
+    lines.push(...copy.sh('git init -q; git add -Af; git ls-tree -r $(git write-tree)').split('\n'));
+  }
+  return lines;
+}
+
 test.each([{ vault: true }, { hidden: true }])(
   'with %o and a submodule, a deleted project comes back as it was, with each checkpoint',
   { timeout: RUNS * 90_000 },
@@ -157,23 +111,30 @@ test.each([{ vault: true }, { hidden: true }])(
             repo.sh(
               'for place in . sub; do git -C $place for-each-ref refs/heads; git -C $place stash list --format=%H; done',
             );
-          // The submodule's own entry may be only staged, and staging does not come back.
-          const files = () => repo.sh(`git ls-tree -r ${repo.wouldAdd(['sub'])} | grep -v ^160000`);
-          const trees = () => [files(), new Repo(repo.path('sub')).wouldAdd()];
+          // The submodule's own entry is no file. It may be only staged, and a rescue brings no staging back.
+          const filesOf = (place, skipped) =>
+            place.sh(`git ls-tree -r ${place.wouldAdd(skipped)} | grep -v ^160000`).split('\n');
+          const files = () => [filesOf(repo, ['sub']), filesOf(new Repo(repo.path('sub')))];
           for (const [place, script] of steps) {
             if (script === 'tick') await session.tick();
             // Changes of the ignore rules are the other property's business.
             else if (script !== 'wait' && !/gitignore|add -f/.test(script)) repo.succeeds(`cd ${place}; ${script}`);
           }
-          // A last checkpoint that only adds, or rescue would take deletions for the start of the project's.
-          await now(new Repo(repo.path('sub')).options);
-          await session.tick();
           repo.sh('echo last | tee last sub/last');
           await session.stop();
-          const before = [state(), trees(), (await log(repo.options)).map(({ commit }) => commit)];
+          const [before, saved] = [[state(), (await log(repo.options)).map(({ commit }) => commit)], files()];
           rmSync(repo.root, { recursive: true });
-          await rescue({ path: repo.root });
-          expect([state(), trees(), (await log(repo.options)).map(({ commit }) => commit)]).toEqual(before);
+          const { rescued } = await rescue({ path: repo.root });
+          expect([state(), (await log(repo.options)).map(({ commit }) => commit)]).toEqual(before);
+          for (const [index, found] of files().entries()) {
+            const place = new Repo(repo.path(['.', 'sub'][index]));
+            const { passedOver, source } = rescued.find(({ to }) => to === place.root);
+            // Many deletions at the very end look like the start of the project's own. It then says what it passed over.
+            const takenBack = passedOver.length > 0 ? await filesHeldBy(place, [source, ...passedOver]) : [];
+            expect(found.filter((line) => saved[index].includes(line) || !takenBack.includes(line))).toEqual(
+              saved[index],
+            );
+          }
           expect([repo.fsck(), repo.ids().length === 0, session.of('error')]).toEqual(['', !!config.hidden, []]);
         },
       ),

@@ -67,13 +67,20 @@ test('no file outside the work tree is read, and no GET changes anything', async
   for (const path of ['../home/x', 'home/x', 'link', '.git/config']) expect(await textOf(path)).toBeUndefined();
 });
 
-test('a file that comes while the restore is starting makes it ask again', async () => {
+test.each([
+  ['a file that comes while the restore is starting stays', 'touch new', [undefined, 'two\n', true]],
+  [
+    'one that it would replace, and that is edited then, makes it ask again',
+    'echo four > f',
+    ['  write   f', 'four\n', false],
+  ],
+])('%s', async (_name, script, expected) => {
   const { repo } = await history(['echo two > f'], 'echo three > f');
-  interceptGit('status --porcelain', '[ ! -e .git/gitbak/work.lock ] || touch new');
+  interceptGit('status --porcelain', `[ ! -e .git/gitbak/work.lock ] || ${script}`);
   const { ask } = await serve(repo);
   const { action, fingerprint } = (await ask('/api/preview', { body: { verb: 'restore', when: '1' } })).json();
   const { again } = (await ask(`/api/apply?fingerprint=${fingerprint}`, { body: action })).json();
-  expect([again.lines.at(-1), repo.read('f'), repo.has('new')]).toEqual(['  remove  new', 'three\n', true]);
+  expect([again?.lines.at(-1), repo.read('f'), repo.has('new')]).toEqual(expected);
 });
 
 test('an action reaches no option that the page does not offer', async () => {

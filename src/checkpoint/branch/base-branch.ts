@@ -3,7 +3,7 @@ import { branchRef, branchTip, listBranches } from '../../git/refs/branch.js';
 import type { ReflogEntry } from '../../git/refs/reflog.js';
 import { branchLeftFor, readBranchStory } from '../../git/refs/reflog.js';
 import { listRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { automaticCommits } from '../store/catalog.js';
 import type { Checkpoint } from '../store/format.js';
@@ -13,7 +13,7 @@ import { baseInCreation } from './session-branch.js';
 const USUAL_BRANCHES = ['main', 'master'];
 
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
-export async function findBaseBranch(repo: Repository, branch: string): Promise<string | null> {
+export async function findBaseBranch(repo: Clone, branch: string): Promise<string | null> {
   // A session's name outlives its branch, so only what belongs to the present branch of that name can tell.
   const { creation } = await readBranchStory(repo, branch);
   const noted = creation && baseInCreation(creation.message);
@@ -38,14 +38,14 @@ export async function findBaseBranch(repo: Repository, branch: string): Promise<
 }
 
 /** The commit at which the branch was made, unless that is a checkpoint: a session that was cloned or brought back. */
-export async function inheritedBy(repo: Repository, creation: ReflogEntry | undefined): Promise<string[]> {
+export async function inheritedBy(repo: Clone, creation: ReflogEntry | undefined): Promise<string[]> {
   const [commit] = creation ? await readCommits(repo, [creation.commit]) : [];
   return commit && !recognize(commit) ? [commit.oid] : [];
 }
 
 // With no checkpoints of its own, the branch was cloned or renamed, or the original made it. `finish` removes a session branch, so a
 // branch counts as one only if it forks from its origin with a checkpoint.
-async function inferBaseBranch(repo: Repository, branch: string, inherited: string[]): Promise<string | null> {
+async function inferBaseBranch(repo: Clone, branch: string, inherited: string[]): Promise<string | null> {
   const others = (await listBranches(repo)).filter((name) => name !== branch);
   if (USUAL_BRANCHES.includes(branch)) return null;
   const guess = (await branchLeftFor(repo, branch)) ?? others.find((name) => USUAL_BRANCHES.includes(name));
@@ -63,7 +63,7 @@ async function inferBaseBranch(repo: Repository, branch: string, inherited: stri
 }
 
 /** The highest number in the subjects of the branch's own commits, which is all that the original leaves. */
-export async function highestNumberOn(repo: Repository, branch: string, known: readonly string[]): Promise<number> {
+export async function highestNumberOn(repo: Clone, branch: string, known: readonly string[]): Promise<number> {
   let highest = 0;
   for await (const { number } of automaticCommits(repo, await branchTip(repo, branch), known)) {
     highest = Math.max(highest, number);

@@ -18,13 +18,13 @@ import type { RawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { isSameHead, readHead, readHeadFiles } from '../../git/refs/head.js';
 import type { RefUpdate } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { stampOf } from '../../platform/files.js';
 import type { Journal } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
 import { untilExit } from '../../support/exit.js';
-import type { Snapshot } from '../scan/snapshotter.js';
+import type { Snapshot } from '../scan/snapshot.js';
 import { writeHead } from '../store/ref-writes.js';
 import { readJournal, releaseIndex, settle } from './journal.js';
 
@@ -39,7 +39,7 @@ export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from'
  * the snapshot. The caller holds the work lock.
  */
 export async function changeBranch(
-  repo: Repository,
+  repo: Clone,
   snapshot: Snapshot,
   statsIfAsRead: (path: RawPath) => BigIntStats | undefined,
   prepare: () => Promise<BranchChange>,
@@ -79,7 +79,7 @@ export async function changeBranch(
   }
 }
 
-async function isAsScanned(repo: Repository, snapshot: Snapshot): Promise<boolean> {
+async function isAsScanned(repo: Clone, snapshot: Snapshot): Promise<boolean> {
   if (indexStamp(repo) !== snapshot.indexStamp || commitInProgress(repo)) return false;
   const [operation, head] = await Promise.all([operationInProgress(repo), readHead(repo)]);
   return !operation && isSameHead(snapshot.head, head);

@@ -13,7 +13,7 @@ import { commitInProgress, operationInProgress } from '../../git/operation.js';
 import { branchRef, branchTip } from '../../git/refs/branch.js';
 import { type Head, isSameHead, readHead } from '../../git/refs/head.js';
 import { removeLocksOfMove } from '../../git/refs/ref-files.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import type { Journal } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
@@ -25,7 +25,7 @@ export type Ending = 'completed' | 'taken back' | 'left' | 'locked';
 
 const NAMES = { checkpoint: 'a checkpoint', finish: 'gitbak finish', commit: 'the commit at the start of a session' };
 
-export function readJournal(repo: Repository): Journal | undefined {
+export function readJournal(repo: Clone): Journal | undefined {
   const { journal, oldMove, oldRewind } = stateOf(repo);
   const [move, rewind] = [oldMove.read(), oldRewind.read()];
   if (move) {
@@ -37,21 +37,21 @@ export function readJournal(repo: Repository): Journal | undefined {
     : journal.read();
 }
 
-export function closeJournal(repo: Repository): void {
+export function closeJournal(repo: Clone): void {
   const state = stateOf(repo);
   for (const file of [state.journal, state.oldMove, state.oldRewind]) file.remove();
   for (const index of [state.previousIndex, state.nextIndex]) rmSync(index, { force: true });
 }
 
 /** What a killed gitbak left half done, in words, if anything. */
-export function describeInterruption(repo: Repository): string | undefined {
+export function describeInterruption(repo: Clone): string | undefined {
   const journal = readJournal(repo);
   const isUnderWay = stateOf(repo)[journal?.action === 'checkpoint' ? 'workLock' : 'commitLock'].holder();
   return journal && !isUnderWay ? `${NAMES[journal.action]} was interrupted` : undefined;
 }
 
 /** Ends the change that a killed gitbak left, and returns what to tell the user. The caller holds the work lock. */
-export async function mendJournal(repo: Repository): Promise<Warning | undefined> {
+export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
   const state = stateOf(repo);
   const journal = readJournal(repo);
   if (!journal) return existsSync(state.nextIndex) ? void (await settle(repo, undefined)) : undefined;
@@ -81,7 +81,7 @@ export async function mendJournal(repo: Repository): Promise<Warning | undefined
 }
 
 /** `isOwn` is for the process that made the change. It puts the index back even if a hook has changed that. */
-export async function settle(repo: Repository, journal: Journal | undefined, { isOwn = false } = {}): Promise<Ending> {
+export async function settle(repo: Clone, journal: Journal | undefined, { isOwn = false } = {}): Promise<Ending> {
   if (journal?.branch && journal.from !== journal.to) {
     const { action, branch, from, to } = journal;
     for (const commit of action === 'checkpoint' ? [to] : [to, from])
@@ -103,7 +103,7 @@ export async function settle(repo: Repository, journal: Journal | undefined, { i
 }
 
 /** Gives up index.lock if it is provably gitbak's. Tells whether that completed a checkpoint. It waits for nothing. */
-export function releaseIndex(repo: Repository, journal: Journal | undefined, head: Head | undefined): boolean {
+export function releaseIndex(repo: Clone, journal: Journal | undefined, head: Head | undefined): boolean {
   const { nextIndex, previousIndex } = stateOf(repo);
   if (![nextIndex, previousIndex].some((index) => isLockedWith(repo, index))) return false;
   const isDue = !!journal && !!head && lacksOnlyIndex(repo, journal, head);
@@ -112,12 +112,12 @@ export function releaseIndex(repo: Repository, journal: Journal | undefined, hea
   return isDue;
 }
 
-function lacksOnlyIndex(repo: Repository, { action, branch, to, ...before }: Journal, head: Head): boolean {
+function lacksOnlyIndex(repo: Clone, { action, branch, to, ...before }: Journal, head: Head): boolean {
   return action === 'checkpoint' && isSameHead(head, { branch, commit: to }) && indexStamp(repo) === before.indexStamp;
 }
 
 // The lock is gone, as when the user has removed it by hand, which git tells them to do.
-function complete(repo: Repository, journal: Journal, head: Head): Ending {
+function complete(repo: Clone, journal: Journal, head: Head): Ending {
   const { nextIndex } = stateOf(repo);
   if (!lacksOnlyIndex(repo, journal, head) || !existsSync(nextIndex)) {
     return isSameHead(head, journal.head) && indexStamp(repo) === journal.indexStamp ? 'taken back' : 'left';
@@ -126,7 +126,7 @@ function complete(repo: Repository, journal: Journal, head: Head): Ending {
   return releaseIndex(repo, journal, head) ? 'completed' : 'left';
 }
 
-async function takeBack(repo: Repository, journal: Journal, head: Head, isOwn: boolean): Promise<Ending> {
+async function takeBack(repo: Clone, journal: Journal, head: Head, isOwn: boolean): Promise<Ending> {
   const { branch, from, to, head: home } = journal;
   const { previousIndex } = stateOf(repo);
   const stamp = indexStamp(repo);
@@ -153,7 +153,7 @@ async function takeBack(repo: Repository, journal: Journal, head: Head, isOwn: b
 }
 
 // By content, because `git commit` and `git status` write the index anew without changing what it holds.
-async function isStillStaged(repo: Repository, { tree, to }: Journal): Promise<boolean> {
+async function isStillStaged(repo: Clone, { tree, to }: Journal): Promise<boolean> {
   if (tree) return indexHolds(repo, tree);
   return to === null || !(await indexHolds(repo, to));
 }

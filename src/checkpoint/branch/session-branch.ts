@@ -1,14 +1,14 @@
 import { commitInProgress, operationInProgress, suspendedBranch } from '../../git/operation.js';
 import { branchRef, branchTip } from '../../git/refs/branch.js';
 import { readHead } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { writeHead, writeRefs } from '../store/ref-writes.js';
 
 const CREATED = 'branch: Created by gitbak from ';
 const NO_BRANCH = 'no branch';
 
 /** Makes the session branch where HEAD is, unless an operation is in progress. Tells whether it did. */
-export async function createSessionBranch(repo: Repository, branch: string, base: string | null): Promise<boolean> {
+export async function createSessionBranch(repo: Clone, branch: string, base: string | null): Promise<boolean> {
   if (commitInProgress(repo) || (await operationInProgress(repo))) return false;
   const head = await readHead(repo);
   if (head.commit && (await branchTip(repo, branch)) !== head.commit) {
@@ -26,6 +26,6 @@ export function baseInCreation(message: string): string | null | undefined {
 }
 
 /** The branch that HEAD is on, or that a rebase or bisect will come back to. */
-export async function currentBranch(repo: Repository): Promise<string | null> {
+export async function currentBranch(repo: Clone): Promise<string | null> {
   return (await readHead(repo)).branch ?? suspendedBranch(repo);
 }

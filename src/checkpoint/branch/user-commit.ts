@@ -8,27 +8,24 @@ import type { UserCommit } from '../../git/objects/commit.js';
 import { commitAsUser } from '../../git/objects/commit.js';
 import { branchTip } from '../../git/refs/branch.js';
 import { isSameHead, readHead } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { CommandError } from '../../process/types.js';
-import type { Journal } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
-import type { Checkpointer } from '../checkpointer.js';
-import type { Snapshot } from '../scan/snapshotter.js';
+import type { Checkpointer, CommitPlace } from '../checkpointer.js';
+import type { Snapshot } from '../scan/snapshot.js';
 import { closeJournal, type Ending, readJournal, settle } from './journal.js';
-
-export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to' | 'mergedTree'> & { action: 'finish' | 'commit' };
 
 const TRIES_TO_TAKE_BACK = 20;
 
 /** Until `work` is done, checkpoints go aside, and commands that would change the files or the branch are refused. */
-export async function holdingBranch<T>(repo: Repository, work: () => Promise<T>): Promise<T> {
+export async function holdingBranch<T>(repo: Clone, work: () => Promise<T>): Promise<T> {
   const hold = await stateOf(repo).commitLock.acquire({});
   if (!hold) throw busyCommitting(repo);
   return work().finally(() => hold.release());
 }
 
-export function refuseWhileCommitting(repo: Repository): void {
+export function refuseWhileCommitting(repo: Clone): void {
   if (stateOf(repo).commitLock.holder()) throw busyCommitting(repo);
 }
 
@@ -37,7 +34,7 @@ export function refuseWhileCommitting(repo: Repository): void {
  * index are put back. The caller holds the branch and the work lock, and has written the snapshot's tree.
  */
 export async function withSnapshotStaged(
-  repo: Repository,
+  repo: Clone,
   checkpointer: Checkpointer,
   snapshot: Snapshot,
   place: CommitPlace,
@@ -66,7 +63,7 @@ export async function withSnapshotStaged(
 }
 
 /** Throws if git, or a hook, refuses. */
-export async function commitForUser(repo: Repository, how: UserCommit): Promise<void> {
+export async function commitForUser(repo: Clone, how: UserCommit): Promise<void> {
   const result = await commitAsUser(repo, how);
   if (result.exitCode === 0) return;
   const said = complaintOf({ ...result, stderr: Buffer.concat([result.stdout, result.stderr]) });
@@ -77,7 +74,7 @@ export async function commitForUser(repo: Repository, how: UserCommit): Promise<
   throw new GitbakError('refused', `git commit, or one of its hooks, refused: ${said}`, { hint });
 }
 
-async function takeBack(repo: Repository, checkpointer: Checkpointer, staged: Snapshot, cause: unknown): Promise<void> {
+async function takeBack(repo: Clone, checkpointer: Checkpointer, staged: Snapshot, cause: unknown): Promise<void> {
   // The user or a hook may have staged a version meanwhile that exists nowhere else.
   if (!(await indexHolds(repo, staged.tree.oid))) await checkpointer.saveStagedVersions(await checkpointer.scan());
   let ending: Ending = 'locked';
@@ -92,7 +89,7 @@ async function takeBack(repo: Repository, checkpointer: Checkpointer, staged: Sn
   });
 }
 
-function busyCommitting(repo: Repository): GitbakError {
+function busyCommitting(repo: Clone): GitbakError {
   const pid = stateOf(repo).commitLock.holder()?.pid;
   return new GitbakError(
     'busy',

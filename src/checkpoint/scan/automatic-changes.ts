@@ -8,7 +8,7 @@ import type { Entry } from '../../git/objects/entry.js';
 import { isSameEntry } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { toRawPath } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { HISTORY_SEARCHED } from '../store/catalog.js';
 import type { Contents } from '../store/format.js';
 import { contentsOf, recognize, SUBJECT_FILTER } from '../store/format.js';
@@ -21,7 +21,7 @@ const LONGEST_GAP = 200;
 
 /** Checkpoints that the user has pushed count as the user's commits. `known` spares reading its commits again. */
 export async function readAutomaticChanges(
-  repo: Repository,
+  repo: Clone,
   head: string | null,
   known: { head: string | null; changes: AutomaticChanges } | undefined,
 ): Promise<AutomaticChanges> {
@@ -40,7 +40,7 @@ export async function readAutomaticChanges(
 
 /** `commits` is an unbroken row along first parents, oldest first. */
 export async function applyCommits(
-  repo: Repository,
+  repo: Clone,
   commits: readonly Commit[],
   changes: AutomaticChanges = new Map(),
 ): Promise<AutomaticChanges> {

@@ -4,15 +4,15 @@ import { hashFiles } from '../../git/index/scratch-index.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import { checkReadable, HELD_OPEN, isHeldOpen } from '../../platform/held.js';
-import { stateOf } from '../../state/state.js';
+import { scratchIndexFor, stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
 import { Budget } from './budget.js';
 import type { Guard } from './guard.js';
 import type { Skip } from './skipped.js';
-import type { ScanOptions } from './snapshotter.js';
+import type { ScanOptions } from './snapshot.js';
 import type { Candidate, StatusCache } from './status-cache.js';
 
 /** What became of one path: an entry, null if no file is there, or a reason why it is not saved. */
@@ -36,21 +36,26 @@ const HIDDEN: Skip = {
   reason: 'hidden',
   detail: 'it is marked assume-unchanged or skip-worktree, which hides its edits',
 };
-const HELD: Skip = { reason: 'unreadable', detail: HELD_OPEN, hint: 'close it there, and it is saved' };
+const HELD: Skip = {
+  reason: 'unreadable',
+  detail: HELD_OPEN,
+  isHeldOpen: true,
+  hint: 'close it there, and it is saved',
+};
 const ATTEMPTS = 3;
 const HELD_PAUSE_MS = 300;
 
 /** Turns files into blobs, and reads a file again only once it has changed. */
 export class BlobCache {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #guard: Guard;
   #readings = new Map<RawPath, Reading>();
   #attributes = '';
-  #store: Repository;
+  #store: Clone;
   readonly #budget: Budget;
   readonly stored = { blobsStored: 0, bytesStored: 0 };
 
-  constructor(repo: Repository, guard: Guard) {
+  constructor(repo: Clone, guard: Guard) {
     this.#repo = repo;
     this.#guard = guard;
     this.#store = repo;
@@ -67,13 +72,14 @@ export class BlobCache {
   async read(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    options: ScanOptions & { store: Repository },
+    options: ScanOptions & { store: Clone },
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     const { changed, store } = options;
     if (store.objects !== this.#store.objects) this.forget({ isStoreInDoubt: true });
     this.#store = store;
     if (!changed) this.#forgetIfAttributesChanged(candidates);
-    this.#budget.begin(options);
+    // A look tells what saving would do.
+    this.#budget.begin({ ...options, store: store.isScratch ? this.#repo : store });
     const before = this.#readings;
     this.#readings = new Map();
     let pending: Candidate[] = [];
@@ -138,7 +144,7 @@ export class BlobCache {
     const attributes = await cache.attributesFor([...files.keys()]);
     const mayPack =
       store && this.#store === this.#repo && !stateOf(this.#repo).packLock.holder() && !isCollectingGarbage(this.#repo);
-    const scratch = { attributes, mayPack, index: await stateOf(this.#repo).scratchPath('index') };
+    const scratch = { attributes, mayPack, index: await scratchIndexFor(this.#store) };
     const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });
     const moving: Candidate[] = [];
     for (const { candidate, stats } of unread) {

@@ -3,7 +3,7 @@ import type { BigIntStats } from 'node:fs';
 import type { Entry } from '../../git/objects/entry.js';
 import { isSameEntry } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { roomOnDisk } from '../../platform/disk.js';
 import type { Warning } from '../../support/errors.js';
 import { formatDuration, formatSize, HOUR, MINUTE, SECOND } from '../../support/units.js';
@@ -38,7 +38,7 @@ export class Budget {
   #overLimit: Warning | undefined;
   #room: number | undefined;
 
-  begin({ routineAt, overLimit, store }: { routineAt?: number; overLimit?: Warning; store: Repository }): void {
+  begin({ routineAt, overLimit, store }: { routineAt?: number; overLimit?: Warning; store: Clone }): void {
     this.#store = store.objects;
     this.#overLimit = routineAt === undefined ? undefined : overLimit;
     this.#isRoutine = routineAt !== undefined;
@@ -105,7 +105,7 @@ export class Budget {
 }
 
 /** Undefined while there is plenty. */
-export function lowDiskWarning(repo: Repository): Warning | undefined {
+export function lowDiskWarning(repo: Clone): Warning | undefined {
   const { free, isLow } = roomOnDisk(repo.objects);
   const hint = 'small files go on being saved, and large ones as far as they fit; gitbak prune may free some';
   return isLow ? { message: `the disk is running low: ${formatSize(free)} is left`, hint } : undefined;

@@ -7,9 +7,9 @@ import type { Entry } from '../../git/objects/entry.js';
 import { readSmallBlobs, sizesOf } from '../../git/objects/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { nameOf, onDisk, toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
-import { stateOf } from '../../state/state.js';
+import { scratchIndexFor } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
 import type { NewSecret } from '../store/format.js';
 import type { Secrets } from './secrets.js';
@@ -23,16 +23,21 @@ const MOST_ORIGINALS_SEARCHED = 200;
 
 /** Compares what the guards refuse, and what tracked files have gained, with what is committed. */
 export class CommittedContent {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   #notMoved = new Map<RawPath, string>();
   #gained = new Map<string, NewSecret[]>();
 
-  constructor(repo: Repository) {
+  constructor(repo: Clone) {
     this.#repo = repo;
   }
 
   /** Those of the refused files that are committed files under a new name. */
-  async findMoved(refused: ReadonlyMap<RawPath, Skip>, originals: Originals, config: GitConfig): Promise<Set<RawPath>> {
+  async findMoved(
+    refused: ReadonlyMap<RawPath, Skip>,
+    originals: Originals,
+    config: GitConfig,
+    store: Clone,
+  ): Promise<Set<RawPath>> {
     const repo = this.#repo;
     const statsOf = (path: RawPath): BigIntStats | undefined => this.#try(path, statIfPresent);
     const gone = new Map([...originals].filter(([path]) => !statsOf(path)));
@@ -47,8 +52,8 @@ export class CommittedContent {
     const sizes = new Set((await sizesOf(repo, [...oids])).values());
     const isSecret = (path: RawPath): boolean => refused.get(path)?.reason === 'secret';
     const files = unknown.filter((path) => isSecret(path) || sizes.has(Number(statsOf(path)?.size)));
-    const scratch = { store: false, attributes: new Map(), index: await stateOf(repo).scratchPath('index') };
-    const { entries } = await hashFiles(repo, config, new Map(files.map((path) => [path, null])), scratch);
+    const scratch = { store: false, attributes: new Map(), index: await scratchIndexFor(store) };
+    const { entries } = await hashFiles(store, config, new Map(files.map((path) => [path, null])), scratch);
     for (const [path, { oid }] of entries) if (oids.has(oid)) moved.add(path);
 
     const edited = unknown.filter((path) => !moved.has(path) && isSecret(path) && !hasSecretName(path));

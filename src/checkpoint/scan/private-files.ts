@@ -2,40 +2,36 @@ import type { Matcher } from '../../git/ignore-rules.js';
 import { matcherOf } from '../../git/ignore-rules.js';
 import { listUntrackedUnder } from '../../git/index/status.js';
 import type { Entry } from '../../git/objects/entry.js';
-import type { BuiltTree } from '../../git/objects/tree.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { BlobCache } from './blob-cache.js';
 import type { Guard } from './guard.js';
 import { FORGOTTEN } from './guard.js';
 import type { Skip } from './skipped.js';
-import type { ScanOptions } from './snapshotter.js';
+import type { PrivateSnapshot, ScanOptions } from './snapshot.js';
 import type { StatusCache } from './status-cache.js';
-
-/** The private files at one moment. Their blobs are in the vault, and their trees are yet to be written there. */
-export interface PrivateSnapshot {
-  tree: BuiltTree;
-  entries: Map<RawPath, Entry>;
-  store: Repository;
-}
 
 /** The untracked files that are saved in the vault alone. */
 export class PrivateFiles {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #matcher: Matcher;
   /** What each pattern names, as far as its first wildcard. */
   readonly #named: RawPath[];
   readonly #blobs: BlobCache;
   #ignored = new Set<RawPath>();
 
-  constructor(repo: Repository, patterns: readonly string[], guard: Guard) {
+  constructor(repo: Clone, patterns: readonly string[], guard: Guard) {
     this.#repo = repo;
     this.#matcher = matcherOf(patterns);
     this.#named = patterns.map((pattern) => toRawPath(pattern.replace(/^\/|[*?[].*$/g, '')));
     this.#blobs = new BlobCache(repo, guard);
+  }
+
+  get stored(): BlobCache['stored'] {
+    return this.#blobs.stored;
   }
 
   matches(path: RawPath): boolean {
@@ -58,7 +54,7 @@ export class PrivateFiles {
   async read(
     cache: StatusCache,
     ignored: readonly RawPath[] | undefined,
-    options: ScanOptions & { store: Repository | undefined },
+    options: ScanOptions & { store: Clone | undefined },
     skips: Map<RawPath, Skip>,
   ): Promise<PrivateSnapshot | undefined> {
     const { store, changed } = options;

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { exactPattern } from '../../git/ignore-rules.js';
-import { type RawPath, toText } from '../../git/paths.js';
-import { HELD_OPEN } from '../../platform/held.js';
+import { childOf, foldersAbove, holdsRepository, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
@@ -37,7 +36,14 @@ export interface Skip {
   detail: string;
   /** In place of the usual one for the reason. */
   hint?: string;
+  /** Another program has the file open, which ends by itself. */
+  isHeldOpen?: boolean;
 }
+
+const LIFTED_BY_INCLUDE: SkipReason[] = ['secret', 'too-large', 'huge-folder', 'excluded', 'unignored'];
+
+/** Takes the flags that choose files, unless a session that the user started is running. */
+export const SAVE_COMMAND = 'gitbak now';
 
 /** `command` is the one that takes `--include` in the user's present mode. A session of the library has none. */
 export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, command: string | undefined): Skipped[] {
@@ -51,8 +57,8 @@ export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, c
 }
 
 /** Whether it ends by itself, with no write that a watcher would hear of. */
-export function isPutOff({ reason, detail }: Skip): boolean {
-  return reason === 'changing' || reason === 'low-disk' || detail === HELD_OPEN;
+export function isPutOff({ reason, isHeldOpen = false }: Skip): boolean {
+  return reason === 'changing' || reason === 'low-disk' || isHeldOpen;
 }
 
 /** For a folder that git holds as a repository, and that is none any more. */
@@ -62,6 +68,25 @@ export function stranded(root: string, folder: RawPath): Skip {
     detail: 'git holds it as a submodule, and it is not checked out as one, so git overlooks the files in it',
     hint: `to have them saved like any others, run: git --literal-pathspecs rm --cached --force -- ${shellWord(join(root, toText(folder)))}`,
   };
+}
+
+/** What a repository inside has skipped, as the work tree around it tells of it. */
+export function skipsOfInner(
+  root: string,
+  folder: RawPath,
+  skipped: readonly Skipped[],
+  command: string | undefined,
+): [RawPath, Skip][] {
+  return skipped.map(({ path, ...skip }) => {
+    // A session inside words its hints for a user who stands there. One from further inside names its repository already.
+    const isForHere =
+      LIFTED_BY_INCLUDE.includes(skip.reason) &&
+      !foldersAbove(toRawPath(path)).some((each) => holdsRepository(root, each));
+    return [
+      childOf(folder, toRawPath(path)),
+      isForHere ? { ...skip, hint: hintFor(root, path, skip.reason, command) } : skip,
+    ];
+  });
 }
 
 /** One warning for each file. */

@@ -1,78 +1,27 @@
 import { type BigIntStats, existsSync } from 'node:fs';
 import { storingInVault } from '../../git/bare.js';
-import type { GitConfig } from '../../git/config.js';
-import type { TreeChange } from '../../git/diff.js';
 import { findIgnored, listIgnored } from '../../git/index/status.js';
 import type { Progress } from '../../git/maintenance.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { type BuiltTree, Trees } from '../../git/objects/tree.js';
 import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
-import type { Head } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
-import type { GuardSettings, NestedState } from '../../state/records.js';
+import type { Clone } from '../../git/stores.js';
+import type { GuardSettings } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
-import type { Warning } from '../../support/errors.js';
-import type { NewSecret } from '../store/format.js';
 import type { Reading } from './blob-cache.js';
 import { BlobCache } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import type { Surroundings } from './guard.js';
 import { Guard } from './guard.js';
-import type { PrivateSnapshot } from './private-files.js';
 import { PrivateFiles } from './private-files.js';
 import type { Skip } from './skipped.js';
 import { stranded } from './skipped.js';
+import type { ScanOptions, Snapshot } from './snapshot.js';
 import type { Candidate } from './status-cache.js';
 import { StatusCache } from './status-cache.js';
 import { ignoredUntilSwitch } from './unignored.js';
-
-/** The work tree at one moment. Its blobs are stored; its new trees are not, yet. */
-export interface Snapshot {
-  /** What `git add -A` would record, less the skipped paths. */
-  tree: BuiltTree;
-  /** Where its objects go: the clone, or the vault. */
-  store: Repository;
-  /** Absent if no file is asked to be private. */
-  private?: PrivateSnapshot;
-  head: Head;
-  headTree: string;
-  indexStamp: string;
-  config: GitConfig;
-  /** From HEAD to the index. */
-  staged: Changes;
-  /** From the index to the files. */
-  unstaged: Changes;
-  /** From HEAD to the tree. */
-  sinceHead: TreeChange[];
-  /** The files that the user has staged, and has not committed in any version. */
-  addedByUser: RawPath[];
-  /** Files that the tree holds and the disk lacks, because git was told to overlook them. */
-  overlooked: RawPath[];
-  secrets: NewSecret[];
-  /** The folders that the index holds as repositories. */
-  gitlinks: RawPath[];
-  /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
-  nested: NestedState[];
-  unmerged: boolean;
-  skips: ReadonlyMap<RawPath, Skip>;
-  /** Whether the whole work tree was looked at. */
-  isFull: boolean;
-}
-
-export interface ScanOptions {
-  /** A watcher's word that no other path has changed since the last scan. */
-  changed?: ReadonlySet<RawPath>;
-  /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */
-  isLast?: boolean;
-  /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
-  routineAt?: number;
-  /** If the clone is past `maxDisk`: why a large file waits, and the way out. Only a routine checkpoint heeds it. */
-  overLimit?: Warning;
-  /** Leave the vault alone, because it has failed. */
-  avoidsVault?: boolean;
-}
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own' };
 
@@ -87,17 +36,20 @@ export class Snapshotter {
   readonly #blobs: BlobCache;
   /** The files whose times gitbak has put into the index, so that git takes them for unchanged. */
   readonly #landed = new Set<RawPath>();
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #trees: Trees;
   readonly #guard: Guard;
   readonly #committed: CommittedContent;
   readonly #private: PrivateFiles | undefined;
   readonly #isHidden: boolean;
+  readonly #scratch: Clone | undefined;
   #cache: StatusCache | undefined;
   #includedInVain: RawPath[] = [];
   #readingAhead: Promise<unknown> | undefined;
 
-  constructor(repo: Repository, settings: GuardSettings & { hidden: boolean }) {
+  /** With `scratch`, it only looks: every object goes there, and nothing is written to the project. */
+  constructor(repo: Clone, settings: GuardSettings & { hidden: boolean }, scratch?: Clone) {
+    this.#scratch = scratch;
     this.#repo = repo;
     this.#trees = new Trees(repo);
     this.#guard = new Guard(settings);
@@ -108,7 +60,8 @@ export class Snapshotter {
   }
 
   get stored(): Omit<Progress, 'checkpointNumber'> {
-    return this.#blobs.stored;
+    const { blobsStored, bytesStored } = this.#blobs.stored;
+    return { blobsStored, bytesStored: bytesStored + (this.#private?.stored.bytesStored ?? 0) };
   }
 
   async scan({ changed, isLast, routineAt, overLimit, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
@@ -136,10 +89,15 @@ export class Snapshotter {
     for (const path of cache.strandedFolders()) skips.set(path, stranded(this.#repo.root, path));
     for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
     const vault = avoidsVault || !(this.#isHidden || this.#private) ? undefined : storingInVault(this.#repo);
-    const store = (this.#isHidden && vault) || this.#repo;
+    const store = this.#scratch ?? ((this.#isHidden && vault) || this.#repo);
     const options = { changed: isFull ? undefined : changed, routineAt, overLimit, store };
     const unstaged = await this.#readFiles(cache, skips, options);
-    const privateFiles = await this.#private?.read(cache, ignored, { ...options, store: vault }, skips);
+    const privateFiles = await this.#private?.read(
+      cache,
+      ignored,
+      { ...options, store: vault && (this.#scratch ?? vault) },
+      skips,
+    );
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
@@ -192,7 +150,7 @@ export class Snapshotter {
   async #readFiles(
     cache: StatusCache,
     skips: Map<RawPath, Skip>,
-    options: ScanOptions & { store: Repository },
+    options: ScanOptions & { store: Clone },
   ): Promise<Changes> {
     const { root } = this.#repo;
     const all = [...cache.candidates.values()];
@@ -237,7 +195,7 @@ export class Snapshotter {
   async #readWithMoves(
     candidates: readonly Candidate[],
     cache: StatusCache,
-    options: ScanOptions & { store: Repository },
+    options: ScanOptions & { store: Clone },
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     const readings = await this.#blobs.read(candidates, cache, options);
     const refused = new Map(
@@ -246,7 +204,7 @@ export class Snapshotter {
     if (refused.size === 0) return readings;
     const tracked = candidates.flatMap(({ path, indexed }) => (indexed ? path : []));
     const originals = await cache.originalsOf([...tracked, ...cache.staged.keys()]);
-    const moved = await this.#committed.findMoved(refused, originals, cache.config);
+    const moved = await this.#committed.findMoved(refused, originals, cache.config, options.store);
     if (moved.size === 0) return readings;
     const marked = candidates.map((candidate) => ({ ...candidate, isExempt: moved.has(candidate.path) }));
     return this.#blobs.read(marked, cache, { changed: moved, store: options.store });

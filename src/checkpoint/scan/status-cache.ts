@@ -17,14 +17,14 @@ import {
   toText,
 } from '../../git/paths.js';
 import { type Head, isSameHead, readHead } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { listIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import type { AutomaticChanges } from './automatic-changes.js';
 import { applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
 import type { Originals } from './committed.js';
-import type { Snapshot } from './snapshotter.js';
+import type { Snapshot } from './snapshot.js';
 import type { RuleSwitch } from './unignored.js';
 import { readRuleSwitches } from './unignored.js';
 
@@ -66,12 +66,12 @@ export class StatusCache {
   /** The folders that the index holds as repositories, whether or not .gitmodules names them. */
   gitlinks: RawPath[] = [];
   #switches: Promise<RuleSwitch[]> | undefined;
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #trees: Trees;
   readonly #ruleStamps: string;
 
   /** Looks at the whole work tree. `previous` spares the questions whose answers cannot have changed. */
-  static async take(repo: Repository, trees: Trees, previous: StatusCache | undefined): Promise<StatusCache> {
+  static async take(repo: Clone, trees: Trees, previous: StatusCache | undefined): Promise<StatusCache> {
     // The rules may have changed, and a write during the scan must not be dropped under the old ones.
     previous?.ignored.clear();
     const config = await GitConfig.read(repo);
@@ -111,7 +111,7 @@ export class StatusCache {
   }
 
   private constructor(
-    repo: Repository,
+    repo: Clone,
     trees: Trees,
     seen: {
       config: GitConfig;
@@ -270,6 +270,6 @@ export class StatusCache {
   }
 }
 
-function stampRules(repo: Repository, config: GitConfig): string {
+function stampRules(repo: Clone, config: GitConfig): string {
   return config.ruleFiles(repo).map(stampOf).join();
 }

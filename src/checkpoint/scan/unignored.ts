@@ -5,7 +5,7 @@ import { diffIgnoreFiles, matcherOf, readPatterns } from '../../git/ignore-rules
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, onDisk, toText } from '../../git/paths.js';
 import { recentSwitches } from '../../git/refs/reflog.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 
 /** A switch that changed the ignore rules. */
@@ -16,7 +16,7 @@ export interface RuleSwitch {
 }
 
 /** Newest first. */
-export async function readRuleSwitches(repo: Repository): Promise<RuleSwitch[]> {
+export async function readRuleSwitches(repo: Clone): Promise<RuleSwitch[]> {
   const switches = await recentSwitches(repo);
   const pairs = switches.map(({ from, to }) => ({ commit: to, before: from }));
   // A partial clone may lack the trees of a commit that it has left.

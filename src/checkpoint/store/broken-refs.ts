@@ -3,7 +3,7 @@
 import { withoutVault } from '../../git/bare.js';
 import { describeObjects } from '../../git/objects/objects.js';
 import { commitInRefFile, removeRefFile } from '../../git/refs/ref-files.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import type { Warning } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
 import type { Catalog } from './catalog.js';
@@ -24,7 +24,7 @@ export interface BrokenRef {
 
 const RECOVERED_SESSION = 'recovered';
 
-export async function findBrokenRefs(repo: Repository, catalog: Catalog): Promise<BrokenRef[]> {
+export async function findBrokenRefs(repo: Clone, catalog: Catalog): Promise<BrokenRef[]> {
   const refs = catalog.allRefs().filter(({ isInVaultOnly }) => !isInVaultOnly);
   const odd = [
     ...catalog.strays,
@@ -61,11 +61,7 @@ export function brokenRefsWarning(broken: readonly { name: string }[]): Warning 
 }
 
 /** Removes the refs. Returns the ids of the checkpoints that it first made of the only copies. */
-export async function mendBrokenRefs(
-  repo: Repository,
-  catalog: Catalog,
-  broken: readonly BrokenRef[],
-): Promise<string[]> {
+export async function mendBrokenRefs(repo: Clone, catalog: Catalog, broken: readonly BrokenRef[]): Promise<string[]> {
   const session = new SessionRefs(repo, RECOVERED_SESSION, catalog);
   await session.refresh();
   const kept = broken

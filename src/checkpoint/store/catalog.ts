@@ -3,7 +3,7 @@ import type { Commit } from '../../git/objects/commit.js';
 import { readHead } from '../../git/refs/head.js';
 import { hasRefsUnder, stampOfRefs } from '../../git/refs/ref-files.js';
 import { listRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { newerFormat } from '../../state/file.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
@@ -174,6 +174,22 @@ export class Catalog {
   async privateTreeOf(id: string | undefined): Promise<string | undefined> {
     const commit = this.privates.get(id ?? '');
     return commit && (await readCommits(this.#repo, [commit]))[0]?.tree;
+  }
+
+  /** The trees of their files, and of their private files. */
+  async treesOf(checkpoints: readonly Checkpoint[]): Promise<{ id: string; tree: string; isInVaultOnly: boolean }[]> {
+    const hidden = new Set(this.allRefs().flatMap(({ id, isInVaultOnly }) => (isInVaultOnly ? id : [])));
+    const ids = checkpoints.flatMap(({ id }) => (this.privates.has(id) ? id : []));
+    const commits = await readCommits(
+      this.#repo,
+      ids.map((id) => this.privates.get(id) ?? ''),
+    );
+    return [
+      ...checkpoints.map(({ id, tree }) => ({ id, tree, isInVaultOnly: hidden.has(id) })),
+      ...commits.flatMap((commit, index) =>
+        commit ? { id: ids[index] ?? '', tree: commit.tree, isInVaultOnly: true } : [],
+      ),
+    ];
   }
 
   async newestOf(session: string): Promise<Checkpoint | undefined> {

@@ -1,7 +1,7 @@
 import { readCommits, sizeOfTrees } from '../../git/history.js';
 import { sizesOnDisk } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/verify.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { quoted } from '../../support/text.js';
 import { formatSize, HOUR, sum } from '../../support/units.js';
@@ -28,19 +28,23 @@ export async function diskUsage(repo: Repository, catalog: Catalog): Promise<num
   if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
     return known.bytes;
 
-  const bytes = await sizeOfCheckpoints(repo, await catalog.load(refs));
+  const bytes = await sizeOfCheckpoints(repo, catalog, await catalog.load(refs));
   if (refs.length <= ALWAYS_MEASURED) return bytes;
   // Only a cache, and a full disk is just when the figure is wanted.
   await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
   return bytes;
 }
 
-export async function sizeOfCheckpoints(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<number> {
+export async function sizeOfCheckpoints(
+  repo: Repository,
+  catalog: Catalog,
+  checkpoints: readonly Checkpoint[],
+): Promise<number> {
   if (checkpoints.length === 0) return 0;
   const [content, sizes] = await Promise.all([
     sizeOfTrees(
       repo,
-      checkpoints.map(({ tree }) => tree),
+      (await catalog.treesOf(checkpoints)).map(({ tree }) => tree),
       await baseTreesOf(repo, checkpoints),
     ),
     sizesOnDisk(repo, [...new Set(checkpoints.map(({ commit }) => commit))]),
@@ -49,11 +53,15 @@ export async function sizeOfCheckpoints(repo: Repository, checkpoints: readonly 
 }
 
 /** The few files whose saved versions take the most, largest first. */
-export async function largestFiles(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<FileSize[]> {
+export async function largestFiles(
+  repo: Repository,
+  catalog: Catalog,
+  checkpoints: readonly Checkpoint[],
+): Promise<FileSize[]> {
   const objects = [
     ...((await objectsIn(
       repo,
-      checkpoints.map(({ tree }) => tree),
+      (await catalog.treesOf(checkpoints)).map(({ tree }) => tree),
       await baseTreesOf(repo, checkpoints),
     )) ?? []),
   ];

@@ -69,7 +69,7 @@ export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
 
 export const SECRETS_FILTER = '^Gitbak-Secrets: ';
 
-export const NO_COMMIT = 'none';
+const NO_COMMIT = 'none';
 
 const DETACHED = 'HEAD';
 const MOST_PATHS_NOTED = 100;
@@ -92,6 +92,12 @@ export function spellingsOfId(text: string): string[] {
 /** The WHEN that means this commit. No ref can be named like it. */
 export function commitId(commit: string | null): string {
   return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}`;
+}
+
+/** Undefined if the text is not of that form. */
+export function parseCommitId(text: string): { commit: string | null } | undefined {
+  const name = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})$`).exec(text)?.[1];
+  return name === undefined ? undefined : { commit: name === NO_COMMIT ? null : name };
 }
 
 export function isCommitId(id: string): boolean {

@@ -7,7 +7,7 @@ import { isCollectingGarbage } from '../../git/maintenance.js';
 import { removeLooseObject } from '../../git/objects/loose.js';
 import { listLooseObjects, listPacks, multiIndexOf, packStats, removePack } from '../../git/objects/object-files.js';
 import { readPack, writePack } from '../../git/objects/pack.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import type { PackRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
@@ -22,7 +22,7 @@ const MOST_BYTES_REPACKED = 256 * 1024 * 1024;
 const LOCK_WAIT_MS = 10 * SECOND;
 
 /** Moves the large loose objects into a pack. Pruned ones stay where they are, so that they grow old. */
-export async function packLargeObjects(clone: Repository, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
+export async function packLargeObjects(clone: Clone, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
   const repo = withoutVault(clone);
   const pruned = new Set(stateOf(repo).packs.read()?.pruned);
   const large = listLooseObjects(repo).filter(({ oid, stats }) => stats.size >= LARGE_OBJECT && !pruned.has(oid));
@@ -48,7 +48,7 @@ export async function packLargeObjects(clone: Repository, leastBytes: number = P
 }
 
 /** Gives the name of a new pack that is known to hold each of the objects. */
-export async function copyIntoPack(repo: Repository, oids: readonly string[]): Promise<string> {
+export async function copyIntoPack(repo: Clone, oids: readonly string[]): Promise<string> {
   const made = await writePack(repo, repo.objects, oids);
   const packed = new Set(made ? await readPack(repo, made) : []);
   if (made && oids.every((oid) => packed.has(oid))) return made;
@@ -56,7 +56,7 @@ export async function copyIntoPack(repo: Repository, oids: readonly string[]): P
 }
 
 /** Removes loose objects, and packs of gitbak's own, that `copyIntoPack` has put into `made`. */
-export function removeCopied(repo: Repository, made: string, loose: readonly string[], packs: readonly string[]): void {
+export function removeCopied(repo: Clone, made: string, loose: readonly string[], packs: readonly string[]): void {
   // A gc that has begun meanwhile reads these files, and may be about to remove the new pack.
   if (isCollectingGarbage(repo) || !packStats(repo, made)) return;
   const multiIndex = multiIndexOf(repo);
@@ -66,7 +66,7 @@ export function removeCopied(repo: Repository, made: string, loose: readonly str
 
 /** `work` gets the record of packs, and gives what has changed. It is left out if another gitbak is packing for long. */
 export async function whilePacking(
-  repo: Repository,
+  repo: Clone,
   work: (record: PackRecord) => Promise<Partial<PackRecord>>,
   waitMs: number = LOCK_WAIT_MS,
 ): Promise<void> {

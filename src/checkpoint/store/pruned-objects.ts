@@ -11,7 +11,7 @@ import { listPacks, packFile, packStats } from '../../git/objects/object-files.j
 import type { StoredObject } from '../../git/objects/objects.js';
 import { describeStorage, sizesOf } from '../../git/objects/objects.js';
 import { findUnreachable, listCandidates, readPack } from '../../git/objects/pack.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { readIfPresent, writeAtomically } from '../../platform/files.js';
 import { removeCommand } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
@@ -32,7 +32,7 @@ const KEEP_NOTE =
   'gitbak: pruned checkpoints wait here for gc.pruneExpire. Removing this file is safe. The packs that they came from:';
 
 /** Call after these commits have lost their refs. It deletes no object. */
-export async function setPrunedAside(clone: Repository, pruned: readonly string[]): Promise<void> {
+export async function setPrunedAside(clone: Clone, pruned: readonly string[]): Promise<void> {
   const repo = withoutVault(clone);
   const commits = [...(await sizesOf(repo, pruned)).keys()];
   const blobs = (await describeStorage(repo, commits.length > 0 ? await listCandidates(repo, commits) : [])).filter(
@@ -55,7 +55,7 @@ export async function setPrunedAside(clone: Repository, pruned: readonly string[
   );
 }
 
-async function keepFromGrowing(repo: Repository, dead: readonly StoredObject[]): Promise<void> {
+async function keepFromGrowing(repo: Clone, dead: readonly StoredObject[]): Promise<void> {
   const growth = sum(dead.map(({ base, size, sizeOnDisk }) => (base ? size - sizeOnDisk : 0)));
   // Where git may delete nothing, it writes nothing out either.
   if (growth < LEAST_BYTES || (await GitConfig.read(repo)).forbidsDeletion) return;
@@ -70,7 +70,7 @@ async function keepFromGrowing(repo: Repository, dead: readonly StoredObject[]):
 }
 
 /** Lets go of the packs that git's grace period has passed for. The next `git gc` drops what is still unused in them. */
-export async function releaseExpiredPacks(repo: Repository): Promise<void> {
+export async function releaseExpiredPacks(repo: Clone): Promise<void> {
   const kept = keptPacks(repo);
   if (kept.length === 0) return;
   const cutoff = await readPruneCutoff(repo);
@@ -80,14 +80,14 @@ export async function releaseExpiredPacks(repo: Repository): Promise<void> {
     if ([name, ...sources].every(isExpired)) rmSync(packFile(repo, name, 'keep'), { force: true });
 }
 
-export async function prunedSpace(clone: Repository): Promise<PrunedSpace> {
+export async function prunedSpace(clone: Clone): Promise<PrunedSpace> {
   const repo = withoutVault(clone);
   const left = await describeStorage(repo, stateOf(repo).packs.read()?.pruned ?? []);
   return { bytes: sum(left.map(({ sizeOnDisk }) => sizeOnDisk)), command: freeingCommand(clone) };
 }
 
 /** Has git delete at once all that nothing refers to. A vault lets go of its links at its next update. */
-export function freeingCommand(repo: Repository): string {
+export function freeingCommand(repo: Clone): string {
   const keeps = keptPacks(repo).map(({ name }) => packFile(repo, name, 'keep'));
   return [
     ...(keeps.length > 0 ? [removeCommand(keeps)] : []),
@@ -97,7 +97,7 @@ export function freeingCommand(repo: Repository): string {
   ].join(' && ');
 }
 
-function keptPacks(repo: Repository): { name: string; sources: string[] }[] {
+function keptPacks(repo: Clone): { name: string; sources: string[] }[] {
   return listPacks(repo.objects).flatMap(({ name, isSpecial }) => {
     const [note, ...sources] =
       (isSpecial &&

@@ -4,7 +4,7 @@ import { pointHeadAt } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
 import { removeAbandonedLocks } from '../../git/refs/ref-files.js';
 import { type RefUpdate, updateRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { CommandError } from '../../process/types.js';
 import { stateOf } from '../../state/state.js';
 import { SECOND } from '../../support/units.js';

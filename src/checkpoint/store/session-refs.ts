@@ -1,7 +1,7 @@
 import { seeingClone } from '../../git/bare.js';
 import { clearRefLock, isEmptyRef, removeRefFile, stampOfRefs } from '../../git/refs/ref-files.js';
 import type { RefUpdate } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { Catalog } from './catalog.js';
 import { type Checkpoint, checkpointRef, PRIVATE_REFS, parseId } from './format.js';
@@ -12,14 +12,14 @@ export class SessionRefs {
   last: Checkpoint | undefined;
   /** The tree of its private files. */
   lastPrivate: string | undefined;
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #session: string;
   #highest = 0;
   #stamp: string | undefined;
   #listing: Catalog | undefined;
 
   /** `catalog` spares the first listing, and must have been read just now. */
-  constructor(repo: Repository, session: string, catalog: Catalog) {
+  constructor(repo: Clone, session: string, catalog: Catalog) {
     this.#repo = repo;
     this.#session = session;
     this.#listing = catalog;
@@ -103,12 +103,12 @@ export class SessionRefs {
 }
 
 /** Remembers the numbers of checkpoints whose refs are about to go, so that they are not used again. */
-export async function retireNumbers(repo: Repository, ids: readonly string[]): Promise<void> {
+export async function retireNumbers(repo: Clone, ids: readonly string[]): Promise<void> {
   const added = ids.flatMap((id) => parseId(id) ?? []).map(({ session, number }) => [session, number] as const);
   await stateOf(repo).retired.update(() => ({ numbers: [...highestOfEach([...retiredNumbers(repo), ...added])] }));
 }
 
-function retiredNumbers(repo: Repository): Map<string, number> {
+function retiredNumbers(repo: Clone): Map<string, number> {
   return highestOfEach(
     stateOf(repo)
       .allRetired()

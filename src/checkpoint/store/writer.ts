@@ -9,11 +9,10 @@ import {
 import { writeObjects } from '../../git/objects/loose.js';
 import type { BuiltTree } from '../../git/objects/tree.js';
 import { toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
-import type { PrivateSnapshot } from '../scan/private-files.js';
-import type { Snapshot } from '../scan/snapshotter.js';
+import type { PrivateSnapshot, Snapshot } from '../scan/snapshot.js';
 import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage, isShadowSession } from './format.js';
 
 export interface Note {

@@ -4,11 +4,12 @@ import { log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { isTime } from '../../timeline/time.js';
-import { WHEN_FORMS } from '../../timeline/when.js';
+import { Timeline } from '../../timeline/timeline.js';
+import { findMoment, WHEN_FORMS } from '../../timeline/when.js';
 import type { Target } from '../invocation.js';
 import { patchLines } from '../render/change.js';
 import type { Screen } from '../render/screen.js';
-import { Timeline } from '../render/timeline.js';
+import { TimelineView } from '../render/timeline.js';
 import type { Choice } from './picker.js';
 
 const MOST_CHOICES = 1000;
@@ -20,7 +21,7 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   if (entries.length === 0) {
     throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
   }
-  const timeline = new Timeline(screen);
+  const timeline = new TimelineView(screen);
   timeline.widenFor(entries);
   const { pick } = await import('./picker.js');
   for (let problem: string | undefined; ; ) {
@@ -44,7 +45,7 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
     });
     if (when === undefined) throw new GitbakError('cancelled', 'no checkpoint was picked');
     try {
-      return (await project.find(await project.timeline(), when)).id;
+      return (await findMoment(await Timeline.read(project), when)).when;
     } catch (error) {
       problem = `${toFailure(error).message}; try again`;
     }

@@ -1,26 +1,28 @@
 // What `restore`, `revert` and `undo` share.
 
+import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
-import type { RestoreResult } from '../../operations/restore/run.js';
 import { pathWithin, realPath } from '../../platform/paths.js';
 import type { Invocation, Target } from '../invocation.js';
 import { countOf, describeOutcome, describeRestore, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
+import type { Proposal } from './confirm.js';
 import { confirmAndAct } from './confirm.js';
 
 export async function restoreWithConsent<Result extends RestoreResult>(
   invocation: Invocation,
   { project, values }: Target,
-  act: (dryRun: boolean) => Promise<Result>,
+  plan: Proposal<Result>['plan'],
   describe: (plan: Result, folder: string) => string[] = describeRestore,
 ): Promise<Result> {
   const folder = pathWithin(project.repo.root, realPath(values.repoPath)) ?? '';
   const warn = warnerOf(invocation.screen);
   const result = await confirmAndAct<Result>(invocation, {
-    act,
-    isEmpty: (plan) => countOf(plan) === 0,
+    plan,
+    isEmpty: (preview) => countOf(preview) === 0,
+    appliesEmpty: true,
     question: 'Go ahead?',
-    describe: (plan) => describe(plan, folder),
+    describe: (preview) => describe(preview, folder),
     warn,
   });
   warn(result);

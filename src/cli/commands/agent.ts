@@ -1,6 +1,7 @@
 import { hookCommand } from '../../agents/agents.js';
 import type { HooksResult } from '../../agents/install.js';
 import { agentNamed, installHooks, uninstallHooks } from '../../agents/install.js';
+import { planByDryRun } from '../../operations/plan.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { findProgram } from '../../platform/launch.js';
 import { quoted } from '../../support/text.js';
@@ -19,7 +20,10 @@ export async function run(invocation: Invocation): Promise<number> {
   const options = { names, project: values.project ? (values.repoPath ?? '.') : undefined };
   const changed = ({ agents }: HooksResult): HooksResult['agents'] => agents.filter(({ change }) => change !== 'none');
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => (isInstall ? installHooks : uninstallHooks)({ ...options, dryRun }),
+    plan: () =>
+      planByDryRun<HooksResult>((preview) =>
+        (isInstall ? installHooks : uninstallHooks)({ ...options, dryRun: !preview }),
+      ),
     describe: (plan) => (isInstall ? describeInstall(plan) : describeUninstall(changed(plan))),
     isEmpty: (plan) => changed(plan).length === 0,
     question: 'Go ahead?',

@@ -2,6 +2,7 @@ import type { BrokenRef } from '../../checkpoint/store/broken-refs.js';
 import { checkpointRef } from '../../checkpoint/store/format.js';
 import type { CheckResult } from '../../operations/check.js';
 import { check } from '../../operations/check.js';
+import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
@@ -14,15 +15,12 @@ export async function run(invocation: Invocation): Promise<number> {
   const { options } = await openTargetToChange(invocation);
   // In a script it only reports, unless told to mend.
   const dryRun = values.dryRun || (!values.yes && !screen.canAsk);
-  let only: string[] | undefined;
+  const run = (preview?: CheckResult): Promise<CheckResult> =>
+    check({ ...options, dryRun: !preview, only: preview?.broken.map(({ name }) => name) });
   const result = await confirmAndAct(
     { ...invocation, values: { ...values, dryRun } },
     {
-      async act(isPreview: boolean): Promise<CheckResult> {
-        const outcome = await check({ ...options, dryRun: isPreview, only });
-        only = outcome.broken.map(({ name }) => name);
-        return outcome;
-      },
+      plan: () => planByDryRun(run),
       describe: ({ broken, healed, fromVault }) => [
         ...section(
           'The repository has lost these checkpoints, or parts of them, and the vault can put them back:',

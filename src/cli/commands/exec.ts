@@ -2,7 +2,7 @@ import type { FileChange } from '../../git/line-counts.js';
 import { shellWord } from '../../platform/shell.js';
 import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
 import { vaultNotice } from '../../project/vault.js';
-import { exec, IGNORED } from '../../session/exec.js';
+import { exec } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
 import { plural, quoted, someOf } from '../../support/text.js';
 import { prepareForeground } from '../host/foreground.js';
@@ -52,14 +52,12 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
   for (const error of errors) screen.error(error);
   if (config.verbose !== false && before) screen.sayAll(describeChange(screen, before.id, files));
-  const ignored = screen.isJson
-    ? []
-    : destroyed.filter(({ detail }) => detail === IGNORED).map(({ path }) => quoted(path));
+  const ignored = screen.isJson ? [] : destroyed.filter(({ isIgnored }) => isIgnored).map(({ path }) => quoted(path));
   if (ignored.length > 0)
     screen.warn({
       message: `ignored files were deleted, which no checkpoint holds: ${someOf(ignored, MOST_LISTED)}`,
     });
-  for (const { path, how, detail } of screen.isJson ? [] : destroyed.filter((each) => each.detail !== IGNORED))
+  for (const { path, how, detail } of screen.isJson ? [] : destroyed.filter((each) => !each.isIgnored))
     screen.warn({
       message: `${quoted(path)} was ${how}, and no checkpoint holds it as it was: it was skipped (${detail})`,
     });

@@ -1,6 +1,7 @@
 import { totalLines } from '../../git/line-counts.js';
 import type { FinishResult } from '../../operations/finish/finish.js';
 import { finish } from '../../operations/finish/finish.js';
+import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
@@ -12,7 +13,10 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { options, project } = await openTargetToChange(invocation);
   const { holder } = project.session;
   const result = await confirmAndAct(invocation, {
-    act: (dryRun, signal) => finish({ ...options, dryRun, signal, onTerminal: screen.canAsk }),
+    plan: () =>
+      planByDryRun<FinishResult>((preview, signal) =>
+        finish({ ...options, dryRun: !preview, preview, signal, onTerminal: screen.canAsk }),
+      ),
     describe: (plan) => describe(plan, options.keepManual ?? false),
     warn({ secrets }: FinishResult): void {
       for (const { path, kind } of secrets)

@@ -1,5 +1,6 @@
 import type { ForgetResult } from '../../operations/forget/forget.js';
 import { forget } from '../../operations/forget/forget.js';
+import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
@@ -10,7 +11,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands: paths } = invocation;
   const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => forget({ ...options, paths, dryRun }),
+    plan: () => planByDryRun<ForgetResult>((preview) => forget({ ...options, paths, dryRun: !preview })),
     describe,
     question: 'Go ahead?',
   });

@@ -4,16 +4,14 @@ import { logPages } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
-import { hintIfInside } from '../../project/nested.js';
 import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted } from '../../support/text.js';
-import { resolvePaths } from '../../timeline/paths.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { readOperands } from '../operands.js';
 import { writePaged } from '../render/pager.js';
 import { type Screen, toJson } from '../render/screen.js';
-import { Timeline } from '../render/timeline.js';
+import { TimelineView } from '../render/timeline.js';
 import { turnLines } from '../render/turns.js';
 
 type Pages = AsyncIterable<LogEntry[]>;
@@ -23,7 +21,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
   const { paths } = await readOperands(invocation, target, 0);
-  const options = { ...target.options, paths };
+  const options = { ...target.options, paths, withCommits: !screen.isJson };
   if (options.turns) return listTurns(screen, target, options);
   let isEmpty = true;
   async function* pages(): Pages {
@@ -38,9 +36,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { repo } = target.project;
   const forPeople = options.deleted
     ? asDeleted(screen, repo.root, pages())
-    : asTimeline(screen, repo.root, new Timeline(screen, { isFolding }), pages());
+    : asTimeline(screen, repo.root, new TimelineView(screen, { isFolding }), pages());
   await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
-  if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, target, options));
+  if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, options));
 }
 
 async function listTurns(screen: Screen, { project }: Target, options: LogOptions): Promise<undefined> {
@@ -64,7 +62,7 @@ async function* asJson(pages: Pages): AsyncGenerator<string> {
   yield opening === '[' ? '[]\n' : ']\n';
 }
 
-async function* asTimeline(screen: Screen, root: string, timeline: Timeline, pages: Pages): AsyncGenerator<string> {
+async function* asTimeline(screen: Screen, root: string, timeline: TimelineView, pages: Pages): AsyncGenerator<string> {
   let gone: Match | undefined;
   for await (const page of pages) {
     gone ??= page.flatMap(({ matches = [] }) => matches).find(({ change }) => change === 'went');
@@ -93,10 +91,8 @@ function asText(lines: readonly string[]): string[] {
   return lines.length > 0 ? [`${lines.join('\n')}\n`] : [];
 }
 
-function nothingFound(screen: Screen, { project: { repo } }: Target, options: LogOptions): string[] {
+function nothingFound(screen: Screen, options: LogOptions): string[] {
   const { paths = [], search, deleted, since, all } = options;
-  const inside = hintIfInside(repo, resolvePaths(repo, options), 'log');
-  if (inside) return [`No checkpoint here changed that: ${inside}.`];
   const lately = since === undefined ? '' : ` since ${quoted(since)}`;
   const cases: [unknown, string][] = [
     [deleted, `No saved file has gone${lately}.`],

@@ -1,7 +1,8 @@
 import { checkpointId, parseId } from '../../checkpoint/store/format.js';
+import { planByDryRun } from '../../operations/plan.js';
 import { type PruneResult, prune } from '../../operations/prune/prune.js';
-import { plural, printable } from '../../support/text.js';
-import { formatSize } from '../../support/units.js';
+import { plural, printable, quoted } from '../../support/text.js';
+import { formatSize, sum } from '../../support/units.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 import { section } from '../render/listing.js';
@@ -11,22 +12,19 @@ import type { Screen } from '../render/screen.js';
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   const { options } = await openTargetToChange(invocation);
-  let only: string[] | undefined;
+  // No more than the preview showed, though more may have come due while the question waited.
+  const run = (preview?: PruneResult): Promise<PruneResult> =>
+    prune({ ...options, dryRun: !preview, only: preview?.removed, onlyInside: preview?.inside });
   const result = await confirmAndAct(invocation, {
-    async act(dryRun: boolean): Promise<PruneResult> {
-      // No more than the preview showed, though more may have come due while the question waited.
-      const outcome = await prune({ ...options, dryRun, only });
-      only = outcome.removed;
-      return outcome;
-    },
+    plan: () => planByDryRun(run),
     describe,
-    isEmpty: (plan) => plan.removed.length === 0,
+    isEmpty: (plan) => countOf(plan) === 0,
     question: 'Remove them?',
   });
   screen.data({ ...result, dryRun: options.dryRun ?? false });
   if (result.dryRun) return;
   screen.say(
-    `${screen.paint('green', '✓')} Removed ${plural(result.removed.length, 'checkpoint')}.`,
+    `${screen.paint('green', '✓')} Removed ${plural(countOf(result), 'checkpoint')}.`,
     ...describeSpace(screen, result),
   );
   if (options.drop)
@@ -47,15 +45,20 @@ function describeSpace(screen: Screen, { waiting, freedAfter }: PruneResult): st
   ];
 }
 
-function describe({ removed, turns, kept }: PruneResult): string[] {
+function countOf({ removed, inside = [] }: PruneResult): number {
+  return removed.length + sum(inside.map((each) => each.removed.length));
+}
+
+function describe({ removed, turns, kept, inside = [] }: PruneResult): string[] {
   const counts = new Map<string, number>();
   for (const reason of kept.flatMap(({ reasons }) => reasons)) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   const reasons = [...counts].map(([reason, count]) => `${reason}: ${count}`).join(', ');
   const keeping = `Keeping ${plural(kept.length, 'checkpoint')}${reasons ? ` (${reasons})` : ''}.`;
-  if (removed.length === 0) return [keeping, 'There is nothing to remove.'];
+  if (removed.length + inside.length === 0) return [keeping, 'There is nothing to remove.'];
   return [
     keeping,
     ...section(`Pruning removes ${plural(removed.length, 'checkpoint')}:`, ranges(removed)),
+    ...inside.flatMap((each) => section(`In ${quoted(each.path)}, the default rules remove:`, ranges(each.removed))),
     ...(turns.length > 0 ? [`With them goes the record of ${plural(turns.length, 'turn')} of coding agents.`] : []),
   ];
 }

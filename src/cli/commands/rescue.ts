@@ -1,7 +1,10 @@
+import { existsSync } from 'node:fs';
 import { GitConfig } from '../../git/config.js';
-import { THERE_ALREADY } from '../../operations/rescue/rebuild.js';
-import type { LostProject, Rescued } from '../../operations/rescue/rescue.js';
+import { probeIn } from '../../git/repository.js';
+import { planByDryRun } from '../../operations/plan.js';
+import type { LostProject, Rescued, RescueResult } from '../../operations/rescue/rescue.js';
 import { rescue } from '../../operations/rescue/rescue.js';
+import { NEUTRAL_FOLDER } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
@@ -12,7 +15,12 @@ import { resolveSettings } from '../settings/resolve.js';
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, operands, spec, given } = invocation;
   // The project's own config went with it, so this is the user's, or that of the repository which stands here.
-  const { values } = resolveSettings(spec, given, process.env, await GitConfig.readAt('.', invocation.values));
+  const { values } = resolveSettings(
+    spec,
+    given,
+    process.env,
+    await GitConfig.readWith(probeIn(existsSync('.') ? '.' : NEUTRAL_FOLDER, invocation.values, 'read')),
+  );
   const options = { ...values, path: operands[0] ?? values.repoPath, drop: values.dropVault };
   if (options.path === undefined) {
     const result = await rescue(options);
@@ -20,7 +28,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     return void screen.sayAll(listing(result.projects, invocation.values.vaultDir));
   }
   const result = await confirmAndAct(invocation, {
-    act: (dryRun) => rescue({ ...options, dryRun }),
+    plan: () => planByDryRun<RescueResult>((preview) => rescue({ ...options, dryRun: !preview })),
     describe: ({ projects, rescued }) =>
       options.drop
         ? section(
@@ -36,7 +44,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   if (options.drop) screen.say(`${tick} Removed ${plural(result.dropped.length, 'vault')}.`);
   for (const { to, isBeside, checkpoints, source, written, left } of result.rescued) {
     const where = `gitbak --repo ${shellWord(to)}`;
-    for (const { path, detail } of left.filter((each) => each.detail !== THERE_ALREADY))
+    for (const { path, detail } of left.filter((each) => !each.isThereAlready))
       screen.warn(`${quoted(path)} was not written: ${detail}`);
     if (!isBeside) screen.say(`${tick} Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
     else

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
-import { restore } from '../../operations/restore/restore.js';
+import type { RestoreResult } from '../../operations/restore/file-plan.js';
+import { planRestore, restore } from '../../operations/restore/restore.js';
 import { plural, quoted } from '../../support/text.js';
 import { pickCheckpoint } from '../ask/checkpoint.js';
 import { HunkAsker } from '../ask/hunks.js';
@@ -39,12 +40,8 @@ export async function run(invocation: Invocation): Promise<number> {
     return result.blocked.length > 0 ? 1 : 0;
   }
 
-  let planned: string | undefined;
-  const result = await restoreWithConsent(invocation, target, async (isDry) => {
-    // What the user agreed to, even if `20m` has come to mean another checkpoint meanwhile.
-    const step = await restore({ ...options, when: planned ?? asked, dryRun: isDry });
-    planned = step.source;
-    return step;
-  });
+  const result = await restoreWithConsent<RestoreResult>(invocation, target, (earlier) =>
+    planRestore(target.project, { ...options, when: earlier?.source ?? asked }),
+  );
   return reportRestore(invocation, result);
 }

@@ -9,6 +9,12 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const isInstall = operands[0] === 'install';
   const path = quoted(service.path);
   const isEmpty = !isInstall && !service.isInstalled;
+  const apply = async (): Promise<boolean> => {
+    await (isInstall ? service.install() : service.uninstall());
+    // Hands the listed work trees over to the service manager, or back.
+    await daemon.restart();
+    return true;
+  };
   const describe = (): string[] => {
     if (isEmpty) return ['The service is not installed.'];
     if (!isInstall) return [`Uninstalling disables the service, and removes ${path}.`];
@@ -17,13 +23,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   // No work can be lost here, so a setup script needs no --yes.
   const consent = { ...invocation, values: { ...values, yes: values.yes || !screen.canAsk } };
   const isDone = await confirmAndAct(consent, {
-    async act(dryRun: boolean): Promise<boolean> {
-      if (dryRun) return false;
-      await (isInstall ? service.install() : service.uninstall());
-      // Hands the listed work trees over to the service manager, or back.
-      await daemon.restart();
-      return true;
-    },
+    plan: async () => ({ preview: false, apply }),
     describe,
     isEmpty: () => isEmpty,
     question: 'Go ahead?',

@@ -3,6 +3,7 @@ import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
 import { isKnownPath, resolvePaths } from '../../timeline/paths.js';
+import { Timeline } from '../../timeline/timeline.js';
 import { splitRange } from '../../timeline/when.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { hasFormOfWhen, idMeantBy, readOperands } from '../operands.js';
@@ -25,7 +26,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     whens: [when],
     paths,
   } = await readOperands(invocation, target, 1);
-  const range = when === undefined ? undefined : await splitRange(await project.timeline(), when);
+  const range = when === undefined ? undefined : await splitRange(await project.catalog(), when);
   if (range) {
     throw new GitbakError('usage', `show takes one checkpoint, and ${quoted(when ?? '')} is a range`, {
       hint: `to compare its ends, run: gitbak diff ${range.map(shellWord).join(' ')}`,
@@ -50,12 +51,12 @@ export async function run(invocation: Invocation): Promise<undefined> {
 async function splitAtColon(target: Target, text: string): Promise<{ when: string; path: string } | undefined> {
   if (!text.includes(':')) return undefined;
   const { repo } = target.project;
-  const catalog = await target.project.timeline();
+  const timeline = await Timeline.read(target.project);
   const isKnown = (path: string): Promise<boolean> =>
-    isKnownPath(repo, catalog, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
+    isKnownPath(repo, timeline.catalog, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
   for (let end = text.length; end > 0; end = text.lastIndexOf(':', end - 1)) {
     const [when, path] = [text.slice(0, end), text.slice(end + 1)];
-    if (!(await idMeantBy(target, catalog, when)) && (!hasFormOfWhen(when) || /:.*\/|^\d+:.*\.\./.test(when))) continue;
+    if (!(await idMeantBy(timeline, when)) && (!hasFormOfWhen(when) || /:.*\/|^\d+:.*\.\./.test(when))) continue;
     if (end === text.length) return undefined;
     if (path === '' || /^[./]/.test(path) || (await isKnown(path))) return { when, path: path || '.' };
     // As log prints it, and as git takes it: from the root.

@@ -1,27 +1,37 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { type RemoteStatus, remoteStatuses } from '../../copies/remote/record.js';
+import type { RemoteStatus } from '../../copies/remote/record.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { shellWord } from '../../platform/shell.js';
-import { Project } from '../../project/project.js';
+import type { Health } from '../../project/health.js';
+import { failing } from '../../project/health.js';
 import { withHint } from '../../session/narrate.js';
 import { Queue } from '../../support/async.js';
-import { type Failure, GitbakError, toFailure } from '../../support/errors.js';
+import { type Failure, toFailure } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
-import { openBackground } from '../host/background.js';
+import { openBackground, statusWithBackground } from '../host/background.js';
+import type { Invocation } from '../invocation.js';
+import { optionsAt } from '../invocation.js';
+import { headline } from '../render/health.js';
 import { age, columns } from '../render/listing.js';
-import type { Screen } from '../render/screen.js';
 
 interface Row extends WorkTreeReport {
+  health: Health;
   mode: string | null;
   lastCheckpoint: Checkpoint | null;
   remotes: RemoteStatus[];
 }
 
+// One work tree that hangs must not hide the others.
+const GIT_TIMEOUT_SECONDS = 5;
+
 /** The table of the work trees that are protected in the background. */
-export async function showAll(screen: Screen): Promise<undefined> {
+export async function showAll(invocation: Invocation): Promise<undefined> {
+  const { screen } = invocation;
   const { daemon } = openBackground();
   const queue = new Queue(4);
-  const described = await Promise.all((await daemon.reports()).map((report) => queue.run(() => describe(report))));
+  const described = await Promise.all(
+    (await daemon.reports()).map((report) => queue.run(() => describe(invocation, report))),
+  );
   const workTrees = described.map((row) => ({ ...row, running: row.state === 'protected' }));
   const { pid } = daemon;
   screen.data({ running: pid !== null, pid, workTrees });
@@ -40,9 +50,10 @@ export async function showAll(screen: Screen): Promise<undefined> {
   screen.say(
     ...columns([['WORK TREE', 'STATE', 'MODE', 'LAST CHECKPOINT'], ...rows]),
     '',
-    ...workTrees.flatMap(({ root, error }) =>
-      error ? screen.paint('red', `${quoted(root)}: ${withHint(error)}`) : [],
-    ),
+    ...workTrees.flatMap(({ root, error, health }) => {
+      if (error) return screen.paint('red', `${quoted(root)}: ${withHint(error)}`);
+      return health.level === 'good' ? [] : `${quoted(root)}: ${headline(health, screen)}`;
+    }),
     pid === null
       ? screen.paint(
           'red',
@@ -53,24 +64,21 @@ export async function showAll(screen: Screen): Promise<undefined> {
 }
 
 /** The background process learns of a fault at its next checkpoint, so a fault that shows here counts too. */
-async function describe(report: WorkTreeReport): Promise<Row> {
-  const isProtected = report.state === 'protected';
-  const withTrouble = (error: Failure | undefined): WorkTreeReport =>
-    error && isProtected ? { ...report, state: 'failing', error } : report;
+async function describe(invocation: Invocation, report: WorkTreeReport): Promise<Row> {
+  const { root } = report;
+  const judged = (health: Health, error: Failure | null): WorkTreeReport & { health: Health } =>
+    health.level === 'failing'
+      ? { root, state: report.state === 'protected' ? 'failing' : report.state, error, health }
+      : { ...report, health };
   try {
-    // With a short deadline: one work tree that hangs must not hide the others.
-    const project = await Project.open({ repoPath: report.root, gitTimeoutSeconds: 5 }, 'read');
-    const { repo, session } = project;
-    if (repo.root !== report.root)
-      throw new GitbakError('repository', `${quoted(report.root)} is no longer a git repository`);
-    const catalog = await project.timeline();
-    return {
-      ...withTrouble(isProtected ? await session.trouble() : undefined),
-      mode: session.record?.mode ?? null,
-      lastCheckpoint: (await catalog.newestWithRef()) ?? null,
-      remotes: await remoteStatuses(repo, catalog),
-    };
+    const values = { ...invocation.values, gitTimeoutSeconds: GIT_TIMEOUT_SECONDS };
+    const options = await optionsAt({ ...invocation, values }, root);
+    const { health, lastError, mode, lastCheckpoint, remotes } = await statusWithBackground(
+      { ...options, gitTimeoutSeconds: GIT_TIMEOUT_SECONDS, isHurried: true },
+      [report],
+    );
+    return { ...judged(health, report.error ?? lastError), mode, lastCheckpoint, remotes };
   } catch (error) {
-    return { ...withTrouble(toFailure(error)), mode: null, lastCheckpoint: null, remotes: [] };
+    return { ...judged(failing(toFailure(error)), toFailure(error)), mode: null, lastCheckpoint: null, remotes: [] };
   }
 }

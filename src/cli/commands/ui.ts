@@ -16,9 +16,9 @@ import type { Wording } from '../../ui/server/actions.js';
 import { listen } from '../../ui/server/http.js';
 import { Projects } from '../../ui/server/projects.js';
 import { makeRoutes } from '../../ui/server/routes.js';
-import { openBackground } from '../host/background.js';
+import { openBackground, statusWithBackground } from '../host/background.js';
 import { onStopSignals } from '../host/signals.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, optionsAt } from '../invocation.js';
 import { describeOutcome, describeRestore, describeRevert, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
 
@@ -51,13 +51,11 @@ export async function run(invocation: Invocation): Promise<undefined> {
       throw error;
     },
   );
-  const projects = new Projects(
-    async () => [...here, ...(await findProtected())],
-    async (root) => {
-      const { options } = await openTarget({ ...invocation, values: { gitTimeoutSeconds } }, root);
-      return { ...options, onWarning: undefined };
-    },
-  );
+  const projects = new Projects({
+    find: async () => [...here, ...(await findProtected())],
+    open: (root) => optionsAt({ ...invocation, values: { gitTimeoutSeconds } }, root),
+    status: statusWithBackground,
+  });
   await projects.list();
   const server = await listen(port, join(__dirname, 'ui'), makeRoutes(projects, WORDING));
   screen.data({ address: server.address });

@@ -8,7 +8,7 @@ const MOST_OFFERED = 100;
 export async function run(invocation: Invocation): Promise<undefined> {
   const { project } = await openTarget(invocation);
   const [ids, labels] = [[] as string[], new Set<string>()];
-  for await (const { checkpoint } of (await project.timeline()).withRefs(false)) {
+  for await (const { checkpoint } of (await project.catalog()).withRefs(false)) {
     if (ids.length < MOST_OFFERED) ids.push(checkpoint.id);
     if (checkpoint.label !== null && checkpoint.reason === null) labels.add(checkpoint.label);
   }

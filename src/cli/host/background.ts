@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { DaemonClient } from '../../daemon/client.js';
+import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { Service } from '../../daemon/service.js';
+import type { Status, StatusOptions } from '../../operations/status.js';
 import { dataFolder } from '../../platform/folders.js';
 import { realPath } from '../../platform/paths.js';
 import { createExecutor } from '../../process/executors.js';
@@ -19,4 +21,16 @@ export function openBackground(): { daemon: DaemonClient; service: Service } {
   const { errorLog } = new DaemonState(daemonHome());
   const service = new Service({ command, environment: Object.fromEntries(inherited), errorLog }, createExecutor());
   return { daemon: new DaemonClient({ home: daemonHome(), version: VERSION, command, service }), service };
+}
+
+/** With what only the background process knows. `options` have the repository opened. */
+export async function statusWithBackground(options: StatusOptions, known?: readonly WorkTreeReport[]): Promise<Status> {
+  const reports =
+    known ??
+    (await openBackground()
+      .daemon.reports()
+      .catch(() => []));
+  const report = reports.find(({ root }) => root === options.opened?.root);
+  const { status } = await import('../../operations/status.js');
+  return status({ ...options, background: report && { isFailing: report.state === 'failing', error: report.error } });
 }

@@ -1,5 +1,5 @@
 import { readPager } from '../../git/config.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { openPager } from '../../process/programs.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Screen } from './screen.js';

@@ -1,6 +1,6 @@
 import { isWithin } from '../../git/paths.js';
+import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
-import type { RestoreResult } from '../../operations/restore/run.js';
 import type { Warning } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { nameAndTime } from './change.js';
@@ -69,7 +69,8 @@ function describe(plan: RestoreResult, folder: string, action: string, ifNothing
   return [
     `${action} changes ${plural(countOf(plan), 'file')}:`,
     ...listed(rows('write', plan.written, true)),
-    ...listed(rows('remove', plan.removed, true)),
+    // However many they are: nothing goes that was not named.
+    ...listed(rows('remove', plan.removed, true), plan.removed.length),
     ...section('Outside the current folder:', [
       ...rows('write', plan.written, false),
       ...rows('remove', plan.removed, false),

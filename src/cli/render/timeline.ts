@@ -1,4 +1,3 @@
-import { isCommitId } from '../../checkpoint/store/format.js';
 import { totalLines } from '../../git/line-counts.js';
 import type { HeadMove } from '../../git/refs/reflog.js';
 import type { LogEntry } from '../../operations/log/log.js';
@@ -15,10 +14,11 @@ const SMALL_EDIT_LINES = 10;
 const LEAST_FOLDED = 3;
 
 /** Draws checkpoints, newest first, under a heading for each day and session. */
-export class Timeline {
+export class TimelineView {
   readonly #screen: Screen;
   readonly #isFolding: boolean;
   #heading: string | undefined;
+  #session = '';
   #numberWidth = 0;
   /** The last row, and the small edits to the same files that are held back below it. */
   #run: LogEntry[] = [];
@@ -32,7 +32,10 @@ export class Timeline {
   lines(entries: readonly LogEntry[]): string[] {
     this.widenFor(entries);
     return entries.flatMap((entry) => {
-      const { time, session, followedBy = [], matches = [], patch = '' } = entry;
+      const { time, move, followedBy = move ? [move] : [], matches = [], patch = '' } = entry;
+      // A commit that stands in for a checkpoint has no session.
+      const session = entry.session || this.#session;
+      this.#session = session;
       const [first] = this.#run;
       const continuesRun =
         first &&
@@ -75,10 +78,7 @@ export class Timeline {
     this.#numberWidth = Math.max(this.#numberWidth, ...entries.map(({ when }) => when.length));
   }
 
-  row(
-    { when, time, label, files, nested = [], renamed = [], isLargeLoss }: LogEntry,
-    { withDay = false } = {},
-  ): string {
+  row({ when, time, label, files, renamed = [], isLargeLoss }: LogEntry, { withDay = false } = {}): string {
     const screen = this.#screen;
     const { added, removed } = totalLines(files);
     // Each further mark stands for three times the lines.
@@ -88,9 +88,7 @@ export class Timeline {
     const plus = Math.min(Math.max(share, added > 0 ? 1 : 0), removed > 0 ? marks - 1 : marks);
     const bar = screen.paint('green', '+'.repeat(plus)) + screen.paint('red', '-'.repeat(marks - plus));
     const counts = `+${added} -${removed}`.padEnd(9);
-    const inside =
-      files.length > 0 ? [] : nested.filter(({ id }) => !isCommitId(id)).map(({ path }) => ({ path: `${path}/` }));
-    const all = [...files, ...inside].filter(({ path }) => !renamed.some(({ from }) => from === path));
+    const all = files.filter(({ path }) => !renamed.some(({ from }) => from === path));
     const names = all.slice(0, FILES_NAMED).map(({ path }) => {
       const from = renamed.find(({ to }) => to === path)?.from;
       return printable(from === undefined ? path : `${from} → ${path}`);

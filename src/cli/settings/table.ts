@@ -134,6 +134,8 @@ const READING = [
   ...COMMON,
 ];
 const SAVING = [...settings('prefix', 'sign', 'vault', 'hidden'), ...READING];
+/** Every command reads these from variables and git config, also one that has no flag for them. */
+export const OF_THE_PROJECT: Flag[] = [...settings('prune'), ...SAVING].filter((each) => !COMMON.includes(each));
 const CONFIRMING = [
   flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),
   flag('yes', 'yes', SWITCH, 'do not ask', 'y'),

@@ -1,13 +1,13 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { GitConfig } from '../../git/config.js';
-import type { Repository } from '../../git/repository.js';
+import { listRemotes } from '../../git/remote.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
 import { isPrintable, quoted } from '../../support/text.js';
 
 /** Refuses a name that can be no remote, so that a slip of the keyboard is not retried all day. */
-export async function checkRemote(repo: Repository, remote: string): Promise<string> {
+export async function checkRemote(repo: Clone, remote: string): Promise<string> {
   const names = await listRemotes(repo);
   if (names.includes(remote) || isLocation(repo, remote)) return remote;
   throw new GitbakError('usage', `there is no remote named ${quoted(remote)}`, {
@@ -17,11 +17,6 @@ export async function checkRemote(repo: Repository, remote: string): Promise<str
 }
 
 /** A URL or a path, rather than a name. */
-export function isLocation(repo: Repository, remote: string): boolean {
+export function isLocation(repo: Clone, remote: string): boolean {
   return /^[^-]/.test(remote) && isPrintable(remote) && (/[:/]/.test(remote) || existsSync(resolve(repo.root, remote)));
-}
-
-export async function listRemotes(repo: Repository): Promise<string[]> {
-  const keys = (await GitConfig.read(repo)).keys();
-  return keys.flatMap((key) => /^remote\.(.+)\.url$/.exec(key)?.[1] ?? []);
 }

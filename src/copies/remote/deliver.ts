@@ -4,7 +4,7 @@ import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
 import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
 import type { PushOutcome, Transfer } from '../../git/remote.js';
 import { compareWithRemote, createRemoteRefs, pushLargeFiles } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { inBatches } from '../../support/async.js';
 import { toFailure } from '../../support/errors.js';
@@ -26,7 +26,7 @@ const MOST_FAILED_PUSHES = 100;
 
 /** `refs` has the oldest first. Throws if the remote cannot be reached. `limit` learns what the host takes at once. */
 export async function deliver(
-  repo: Repository,
+  repo: Clone,
   transfer: Transfer,
   refs: readonly CheckpointRef[],
   limit = { batchSize: MOST_ARGUMENTS },
@@ -66,7 +66,7 @@ export async function deliver(
   return delivery;
 }
 
-function tryPush(repo: Repository, transfer: Transfer, batch: readonly CheckpointRef[]): Promise<PushOutcome> {
+function tryPush(repo: Clone, transfer: Transfer, batch: readonly CheckpointRef[]): Promise<PushOutcome> {
   const refs = batch.map(({ id, commit }) => ({ ref: ownPrefix(repo) + id, commit }));
   return unlessHungUp(repo, transfer, async () => {
     await pushLargeFiles(
@@ -80,7 +80,7 @@ function tryPush(repo: Repository, transfer: Transfer, batch: readonly Checkpoin
 
 /** Some hosts refuse by hanging up, which then counts as a refusal of every ref. Throws if the remote is away instead. */
 export async function unlessHungUp(
-  repo: Repository,
+  repo: Clone,
   transfer: Transfer,
   push: () => Promise<PushOutcome>,
 ): Promise<PushOutcome> {

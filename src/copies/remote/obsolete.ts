@@ -3,7 +3,7 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Transfer } from '../../git/remote.js';
 import { removeRemoteRefs } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import type { RemoteState } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
@@ -35,7 +35,7 @@ export interface Batches {
 
 /** Call before the refs go or change. With `isReplaced`, their new commits are to be sent in their place. */
 export async function noteObsolete(
-  repo: Repository,
+  repo: Clone,
   refs: readonly { id: string; commit: string }[],
   { isReplaced = false } = {},
 ): Promise<void> {
@@ -57,7 +57,7 @@ export function obsoleteOn({ obsolete = [], pruned }: RemoteState): Copy[] {
 
 /** Removes the obsolete copies wherever checkpoints were pushed, and sends nothing. `then` gets the ids for each. */
 export async function cleanRemotes(
-  repo: Repository,
+  repo: Clone,
   then?: (state: RemoteState, removed: string[]) => Promise<void>,
 ): Promise<RemoteCleaning[]> {
   await followAddresses(repo);
@@ -77,7 +77,7 @@ export async function cleanRemotes(
 }
 
 /** Returns the ids of the copies that it removed. */
-export async function removeObsolete(repo: Repository, transfer: Transfer, inTurns?: Batches): Promise<string[]> {
+export async function removeObsolete(repo: Clone, transfer: Transfer, inTurns?: Batches): Promise<string[]> {
   const batches = inTurns ?? { batchSize: MOST_ARGUMENTS, areRemovalsLeft: false };
   batches.areRemovalsLeft = false;
   const state = readRemoteRecord(repo)?.remotes.find(({ remote }) => remote === transfer.remote);

@@ -5,7 +5,7 @@ import { CHECKPOINT_REFS, isFetchedSession } from '../../checkpoint/store/format
 import { sizesOf } from '../../git/objects/objects.js';
 import type { Transfer } from '../../git/remote.js';
 import { compareWithRemote, pushAddresses } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
@@ -54,7 +54,7 @@ export interface Refusal {
 }
 
 /** Notes the remote as in use. At its first use, returns what the user must be told before anything is sent. */
-export async function enrolRemote(repo: Repository, remote: string): Promise<string | undefined> {
+export async function enrolRemote(repo: Clone, remote: string): Promise<string | undefined> {
   await followAddresses(repo);
   if (readRemoteRecord(repo)?.remotes.some((state) => state.remote === remote)) return undefined;
   await updateRemoteState(repo, remote, () => {});
@@ -64,7 +64,7 @@ export async function enrolRemote(repo: Repository, remote: string): Promise<str
 
 /** Sends what the remote lacks, and removes there what was pruned here. Only this clone's own names are touched. */
 export async function sendCheckpoints(
-  repo: Repository,
+  repo: Clone,
   transfer: Transfer,
   options: SendOptions,
 ): Promise<PushResult & { refusal?: Refusal }> {
@@ -83,7 +83,7 @@ export async function sendCheckpoints(
 }
 
 async function send(
-  repo: Repository,
+  repo: Clone,
   transfer: Transfer,
   { quick, only, allowSecrets, batches }: SendOptions,
 ): Promise<PushResult & { refusal?: Refusal }> {
@@ -128,6 +128,7 @@ async function send(
   if (damaged.length > 0) {
     withheld.push({
       ids: damaged,
+      code: 'damaged',
       message: `${plural(damaged.length, 'checkpoint')} not pushed, because a commit is missing`,
       hint: 'run: gitbak check',
     });
@@ -167,7 +168,7 @@ async function send(
 }
 
 /** The ids of those whose commit is there, with the one that it was taken on. One that is not would fail the whole push. */
-async function findWhole(repo: Repository, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
+async function findWhole(repo: Clone, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
   const checkpoints = await catalog.load(refs);
   const parents = await sizesOf(
     repo,
@@ -177,7 +178,7 @@ async function findWhole(repo: Repository, catalog: Catalog, refs: readonly Chec
 }
 
 function describeRefusal(
-  repo: Repository,
+  repo: Clone,
   { sent, refused, complaint }: Delivery,
   differing: readonly string[],
 ): GitbakError | undefined {
@@ -185,6 +186,7 @@ function describeRefusal(
   if (refused.length > 0) {
     const message = `the remote refused ${plural(refused.length, 'checkpoint')}, starting with ${refused[0]}${others}: ${complaint}`;
     return new GitbakError('git', withoutCredentials(message), {
+      code: 'refused',
       hint: 'they stay here; gitbak check tells if they are damaged, and gitbak forget takes out a file that is the cause',
     });
   }
@@ -194,13 +196,14 @@ function describeRefusal(
     'refused',
     `the remote holds other commits under the names of ${count}, such as ${differing[0]}${others}`,
     {
+      code: 'differs',
       hint: `nothing is ever forced; to give this clone a new name there, run: rm ${shellWord(stateOf(repo).remotes.path)}`,
     },
   );
 }
 
 // A location that has never worked was most likely a slip for the one that now has, and no command removes a location.
-async function dropSlips(repo: Repository): Promise<void> {
+async function dropSlips(repo: Clone): Promise<void> {
   const isSlip = (state: RemoteState): boolean =>
     state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
   if (!readRemoteRecord(repo)?.remotes.some(isSlip)) return;

@@ -1,7 +1,7 @@
 import pRetry from 'p-retry';
 import type { Transfer } from '../../git/remote.js';
 import { isOnHost, pushAddresses } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { shellWord } from '../../platform/shell.js';
 import type { Clock } from '../../support/clock.js';
@@ -25,7 +25,7 @@ const LONGEST_RECHECK_MS = HOUR;
 
 /** Keeps a remote up to date beside a session, which never waits for it. */
 export class Pusher {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #remote: string;
   readonly #clock: Clock;
   readonly #listener: PusherListener;
@@ -44,7 +44,7 @@ export class Pusher {
   #cancelPause: (() => void) | undefined;
 
   /** Warns first if the remote is new, and then sends what it lacks. */
-  static async start(repo: Repository, remote: string, clock: Clock, listener: PusherListener): Promise<Pusher> {
+  static async start(repo: Clone, remote: string, clock: Clock, listener: PusherListener): Promise<Pusher> {
     const message = await enrolRemote(repo, remote);
     if (message) listener.onWarning({ message });
     const pusher = new Pusher(repo, remote, clock, listener);
@@ -53,7 +53,7 @@ export class Pusher {
     return pusher;
   }
 
-  private constructor(repo: Repository, remote: string, clock: Clock, listener: PusherListener) {
+  private constructor(repo: Clone, remote: string, clock: Clock, listener: PusherListener) {
     this.#repo = repo;
     this.#remote = remote;
     this.#clock = clock;
@@ -117,7 +117,7 @@ export class Pusher {
       this.#isFailing = false;
       if (refusal) this.#noteRefusal(refusal);
       else if (!quick) this.#recheckMs = SECOND;
-      for (const { message, hint } of result.withheld ?? []) this.#sayOnce({ message, hint });
+      for (const { ids: _ids, ...warning } of result.withheld ?? []) this.#sayOnce(warning);
       if (result.pushed + result.removed > 0) this.#listener.onPushed(result);
     } catch (error) {
       this.#isBehind = true;
@@ -129,7 +129,7 @@ export class Pusher {
   /** The host may change its mind, so they are tried again, less and less often. */
   #noteRefusal({ ids, error }: Refusal): void {
     this.#refused?.push(...ids);
-    this.#sayOnce({ message: error.message, hint: error.hint });
+    this.#sayOnce({ code: error.code, message: error.message, hint: error.hint });
     if (this.#closing.signal.aborted) return;
     this.#recheck ??= setTimeout(() => {
       this.#recheck = this.#refused = undefined;
@@ -140,7 +140,7 @@ export class Pusher {
 
   // The counts and ids in a message change with each checkpoint, while its cause stays.
   #sayOnce(warning: Warning): void {
-    const cause = warning.message.replace(/; it took [\d,]+ others?|[\d,]+|s\b/g, '');
+    const cause = warning.code ?? warning.message;
     if (!this.#said.has(cause)) this.#listener.onWarning(warning);
     this.#said.add(cause);
   }

@@ -4,12 +4,12 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Catalog, CheckpointRef } from '../../checkpoint/store/catalog.js';
 import { checkpointRef, remoteSession } from '../../checkpoint/store/format.js';
 import { inodeOfClone } from '../../git/git-dir.js';
-import { pushAddresses } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import { listRemotes, pushAddresses } from '../../git/remote.js';
+import type { Clone } from '../../git/stores.js';
 import type { RemoteRecord, RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { withoutCredentials } from '../../support/text.js';
-import { isLocation, listRemotes } from './choose.js';
+import { isLocation } from './choose.js';
 
 export interface RemoteStatus {
   remote: string;
@@ -19,13 +19,13 @@ export interface RemoteStatus {
   error: string | null;
 }
 
-export function readRemoteRecord(repo: Repository): RemoteRecord | undefined {
+export function readRemoteRecord(repo: Clone): RemoteRecord | undefined {
   const record = stateOf(repo).remotes.read();
   return record?.home === inodeOfClone(repo) ? record : undefined;
 }
 
 /** Makes the record, and so this clone's name, on first use. */
-export function updateRemoteRecord(repo: Repository, change: (record: RemoteRecord) => void): Promise<RemoteRecord> {
+export function updateRemoteRecord(repo: Clone, change: (record: RemoteRecord) => void): Promise<RemoteRecord> {
   return stateOf(repo).remotes.update(() => {
     const record = readRemoteRecord(repo) ?? { machine: newMachineName(), home: inodeOfClone(repo), remotes: [] };
     change(record);
@@ -34,21 +34,21 @@ export function updateRemoteRecord(repo: Repository, change: (record: RemoteReco
 }
 
 /** The name on remotes goes with the vault, so that a rescued clone can prune and forget what the lost one pushed. */
-export async function claimRemoteName(repo: Repository, hasVault: boolean): Promise<void> {
+export async function claimRemoteName(repo: Clone, hasVault: boolean): Promise<void> {
   const { remotes } = stateOf(repo);
   const [record, home] = [remotes.read(), hasVault ? inodeOfClone(repo) : ''];
   if (record && record.home !== home) await remotes.update(() => ({ ...record, home }));
 }
 
 /** Each remote that has been pushed to, and has not been removed or renamed since. */
-export async function remotesInUse(repo: Repository): Promise<RemoteState[]> {
+export async function remotesInUse(repo: Clone): Promise<RemoteState[]> {
   const used = readRemoteRecord(repo)?.remotes ?? [];
   const names = used.length > 0 ? await listRemotes(repo) : [];
   return used.filter(({ remote, isFormer }) => !isFormer && (names.includes(remote) || isLocation(repo, remote)));
 }
 
 /** From what is known here: it asks no remote. */
-export async function remoteStatuses(repo: Repository, catalog: Catalog): Promise<RemoteStatus[]> {
+export async function remoteStatuses(repo: Clone, catalog: Catalog): Promise<RemoteStatus[]> {
   return (await remotesInUse(repo)).map((state) => ({
     remote: withoutCredentials(state.remote),
     backlog: lackedBy(state, catalog.ownRefs()).length,
@@ -64,7 +64,7 @@ export function lackedBy({ pushed, unsent }: RemoteState, refs: readonly Checkpo
 
 /** Makes the remote's entry on first use. */
 export async function updateRemoteState(
-  repo: Repository,
+  repo: Clone,
   remote: string,
   change: (state: RemoteState) => void,
 ): Promise<RemoteState> {
@@ -78,12 +78,12 @@ export async function updateRemoteState(
 }
 
 /** What the names of this clone's refs start with on a remote. */
-export function ownPrefix(repo: Repository): string {
+export function ownPrefix(repo: Clone): string {
   return checkpointRef(remoteSession(readRemoteRecord(repo)?.machine ?? '', ''));
 }
 
 /** Follows `git remote rename` and `set-url`: copies stay at the address that they were pushed to. */
-export async function followAddresses(repo: Repository): Promise<void> {
+export async function followAddresses(repo: Clone): Promise<void> {
   const known = readRemoteRecord(repo)?.remotes ?? [];
   if (!known.some(({ addresses }) => addresses)) return;
   const names = await listRemotes(repo);

@@ -15,7 +15,7 @@ import { listCommits, readCommits } from '../../git/history.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
 import { refsContaining } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
@@ -29,7 +29,7 @@ export interface Withheld extends Warning {
 
 /** The ids of the checkpoints that are one of these commits, or descend from one. */
 export async function withDescendants(
-  repo: Repository,
+  repo: Clone,
   refs: readonly CheckpointRef[],
   commits: readonly string[],
 ): Promise<string[]> {
@@ -50,7 +50,7 @@ export async function withDescendants(
 
 /** The secrets in these checkpoints and in their history, short of the commits in `sent`, each with its commits. */
 export async function findSecrets(
-  repo: Repository,
+  repo: Clone,
   refs: readonly CheckpointRef[],
   sent: readonly string[],
 ): Promise<{ commit: string; secrets: readonly NewSecret[] }[]> {
@@ -65,7 +65,7 @@ export async function findSecrets(
 }
 
 export async function findWithheld(
-  repo: Repository,
+  repo: Clone,
   { remote, allowed = [] }: RemoteState,
   refs: readonly CheckpointRef[],
   found: Awaited<ReturnType<typeof findSecrets>>,
@@ -78,20 +78,22 @@ export async function findWithheld(
   const causes = [
     {
       commits: barred.map(({ commit }) => commit),
+      code: `secret ${paths.join()}`,
       why: `${paths.map(quoted).join(', ')} gained a secret`,
       hint: `take it out with gitbak forget, or to send it all the same, run: gitbak push ${shellWord(withoutCredentials(remote))} --allow-secrets`,
     },
     {
       commits: forgotten?.commits ?? [],
+      code: 'forgotten',
       why: "their branch's history holds a file that you had gitbak forget",
       hint: `to take it out of these too, run: gitbak forget -- ${forgottenPaths?.join(' ')}`,
     },
   ];
   const withheld: Withheld[] = [];
-  for (const { commits, why, hint } of refs.length > 0 ? causes : []) {
+  for (const { commits, code, why, hint } of refs.length > 0 ? causes : []) {
     const ids = await withDescendants(repo, refs, commits);
     if (ids.length > 0)
-      withheld.push({ ids, message: `${plural(ids.length, 'checkpoint')} not pushed, because ${why}`, hint });
+      withheld.push({ ids, code, message: `${plural(ids.length, 'checkpoint')} not pushed, because ${why}`, hint });
   }
   return withheld;
 }

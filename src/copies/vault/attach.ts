@@ -11,7 +11,7 @@ import { addPatterns } from '../../git/ignore-rules.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { describeObjects } from '../../git/objects/objects.js';
 import { listAllRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { deviceOf } from '../../platform/disk.js';
 import { removeTree } from '../../platform/files.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
@@ -34,7 +34,7 @@ export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): st
 }
 
 /** Has the repository read its vault too, if it has one. It makes none. */
-export async function findVault(repo: Repository): Promise<void> {
+export async function findVault(repo: Clone): Promise<void> {
   const link = stateOf(repo).vault.read();
   const record = link?.path && isWholeAt(link.path) ? new VaultState(link.path).record.read() : undefined;
   if (!link?.path || !record) return attachVault(repo, undefined);
@@ -50,14 +50,14 @@ export async function findVault(repo: Repository): Promise<void> {
 }
 
 /** A rescue took this clone for gone, and gave its vault to the rebuilt one. Two must not push under one name. */
-async function giveUpRemoteName(repo: Repository, formerVault: string): Promise<void> {
+async function giveUpRemoteName(repo: Clone, formerVault: string): Promise<void> {
   const { remotes } = stateOf(repo);
   const [record, kept] = [remotes.read(), stateOf(withKeptSettings(bareAt(repo, formerVault))).remotes.read()];
   if (record?.home && record.machine === kept?.machine) await remotes.update(() => ({ ...record, home: '' }));
 }
 
 /** Like `findVault`, and makes one if the settings ask for it. Tells whether it did. */
-export async function prepareVault(repo: Repository, settings: VaultSettings): Promise<boolean> {
+export async function prepareVault(repo: Clone, settings: VaultSettings): Promise<boolean> {
   const hasOwnContent = settings.hidden || !!settings.private?.length;
   const wish = hasOwnContent || settings.vault;
   const { root, device, gitFolder } = placeOfClone(repo);
@@ -93,7 +93,7 @@ export async function prepareVault(repo: Repository, settings: VaultSettings): P
 }
 
 /** A file that was once private must not be saved in the open because a later command lacks the flag. */
-export async function rememberPrivate(repo: Repository, patterns: readonly string[]): Promise<void> {
+export async function rememberPrivate(repo: Clone, patterns: readonly string[]): Promise<void> {
   const file = stateOf(repo).vault;
   if (isDeepStrictEqual(file.read()?.private, patterns)) return;
   const link = await file.update((known) => ({
@@ -105,7 +105,7 @@ export async function rememberPrivate(repo: Repository, patterns: readonly strin
   if (repo.vault) await updateRecord(repo.vault.root, () => ({ private: link.private }));
 }
 
-export async function adoptVault(repo: Repository, path: string): Promise<void> {
+export async function adoptVault(repo: Clone, path: string): Promise<void> {
   const place = placeOfClone(repo);
   const record = await updateRecord(path, () => ({
     ...place,
@@ -122,14 +122,14 @@ export async function adoptVault(repo: Repository, path: string): Promise<void> 
 }
 
 /** For `status`. Undefined takes the note away. */
-export async function noteProblem(repo: Repository, problem: string | undefined): Promise<void> {
+export async function noteProblem(repo: Clone, problem: string | undefined): Promise<void> {
   const file = stateOf(repo).vault;
   if (file.read()?.problem !== problem)
     await file.update((link) => ({ path: null, home: inodeOfClone(repo), ...link, problem }));
 }
 
 /** False if the clone turns out to have one. */
-async function makeVault(repo: Repository, folder: string): Promise<boolean> {
+async function makeVault(repo: Clone, folder: string): Promise<boolean> {
   // The sessions of several work trees may start at once.
   const hold = await stateOf(repo).vaultLock.acquireOrFail({}, MINUTE);
   try {
@@ -184,7 +184,7 @@ async function makeVault(repo: Repository, folder: string): Promise<boolean> {
 }
 
 /** Whether the vault's own clone is gone, and this one lacks nothing that it had. Taking it over then loses nothing. */
-async function isHeirOf(repo: Repository, { path, record, fate }: ListedVault): Promise<boolean> {
+async function isHeirOf(repo: Clone, { path, record, fate }: ListedVault): Promise<boolean> {
   if (fate === 'present' || fate === 'unreachable' || record.hash !== repo.hash) return false;
   const mirrored = [...(await listAllRefs(bareAt(repo, path)))].flatMap(([ref, oid]) =>
     isVaultsOwn(ref) || (record.isHidden && ref.startsWith(CHECKPOINT_REFS)) ? [] : oid,

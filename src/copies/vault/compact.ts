@@ -9,7 +9,7 @@ import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../
 import { readPack, writePack } from '../../git/objects/pack.js';
 import { hasAllOf } from '../../git/objects/verify.js';
 import { listAllRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone, Vault } from '../../git/stores.js';
 import { stampOf, statIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { pollUntil } from '../../support/async.js';
@@ -24,7 +24,7 @@ const QUIET_WAIT_MS = 10 * SECOND;
 const SETTLED_BYTES = 128 * 1024 * 1024;
 
 /** `isForced` is for after refs were removed. It never removes an object that one of the vault's refs reaches. */
-export async function compactVault(repo: Repository, vault: Repository, { isForced = false } = {}): Promise<void> {
+export async function compactVault(repo: Clone, vault: Vault, { isForced = false } = {}): Promise<void> {
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
@@ -86,7 +86,7 @@ export async function compactVault(repo: Repository, vault: Repository, { isForc
 }
 
 /** Throws unless git finds all that these commits reach in the vault's other files. */
-async function verifyWithout(vault: Repository, tips: readonly string[], files: ReadonlySet<string>): Promise<void> {
+async function verifyWithout(vault: Vault, tips: readonly string[], files: ReadonlySet<string>): Promise<void> {
   if (files.size === 0) return;
   const state = stateOf(vault);
   state.removeLeftovers();
@@ -99,7 +99,7 @@ async function verifyWithout(vault: Repository, tips: readonly string[], files: 
 }
 
 /** Tells whether a moment came at which no checkpoint was under way, in any work tree. */
-function waitUntilQuiet(clone: Repository): Promise<boolean> {
+function waitUntilQuiet(clone: Clone): Promise<boolean> {
   return pollUntil(
     () => siblingsOf(clone).every((each) => !stateOf(each).workLock.holder()),
     (waitedMs) => waitedMs < QUIET_WAIT_MS,

@@ -8,12 +8,12 @@ import { writePack } from '../../git/objects/pack.js';
 import { objectsOfCommits } from '../../git/objects/verify.js';
 import { removeRefFile } from '../../git/refs/ref-files.js';
 import { listAllRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone, Repository } from '../../git/stores.js';
 import { holdsHidden } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 
 /** Gives the clone the checkpoints that it has lost, or that lack objects there, and that the vault has whole. Returns their ids. */
-export async function putBackFromVault(repo: Repository, dryRun: boolean): Promise<string[]> {
+export async function putBackFromVault(repo: Clone, dryRun: boolean): Promise<string[]> {
   const { vault } = repo;
   if (!vault) return [];
   const clone = withoutVault(repo);

@@ -1,10 +1,10 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import { presentState } from '../../checkpoint/store/history.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
-import { presentState } from '../../checkpoint/store/seen.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
-import { isPartial, keepSettings, linkLargeFiles, linkObjects } from '../../git/mirror.js';
+import { isPartial, keepSettings, linkLargeFiles, linkObjects, withKeptSettings } from '../../git/mirror.js';
 import { isComplete } from '../../git/objects/verify.js';
 import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
@@ -12,7 +12,7 @@ import { clearRefLock } from '../../git/refs/ref-files.js';
 import { readReflog } from '../../git/refs/reflog.js';
 import type { RefUpdate } from '../../git/refs/refs.js';
 import { listAllRefs, listRefs, listRefsOfBoth, packRefs, REMOTE_REFS, STASH_REF } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone, Vault } from '../../git/stores.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
@@ -31,17 +31,17 @@ export function isVaultsOwn(ref: string): boolean {
 }
 
 /** Runs `work` while no other process changes the refs of the clone's vault. */
-async function holdingVault<T>({ vault }: Repository, work: () => Promise<T>): Promise<T> {
+async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promise<T> {
   const hold =
     vault && isWhole(vault) ? await new VaultState(vault.root).lock.acquireOrFail({}, 2 * MINUTE) : undefined;
   return work().finally(() => hold?.release());
 }
 
-export function updateVault(repo: Repository, vault: Repository): Promise<void> {
+export function updateVault(repo: Clone, vault: Vault): Promise<void> {
   return holdingVault(repo, () => update(withoutVault(repo), vault));
 }
 
-async function update(clone: Repository, vault: Repository): Promise<void> {
+async function update(clone: Clone, vault: Vault): Promise<void> {
   const record = new VaultState(vault.root).record.read();
   const entries = lastingEntries(clone).length;
   const [[wanted, present], head] = await Promise.all([
@@ -101,10 +101,13 @@ async function update(clone: Repository, vault: Repository): Promise<void> {
   const isWritten = (commit: string | null): boolean =>
     !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
   if (!isDamaged) keepSettings(clone, vault, stateOf(clone).worthKeeping());
+  // The history has taken it in, and a copy that stayed would pass for news.
+  if (!isDamaged && !stateOf(siblingsOf(clone)[0] ?? clone).oldSeen.exists)
+    stateOf(withKeptSettings(vault)).oldSeen.remove();
   await updateRecord(vault.root, () => ({
     ...placeOfClone(clone),
     updatedAt: Date.now(),
-    ...(!isDamaged && { isClean: !!state && !state.checkpoint }),
+    ...(!isDamaged && { isClean: !!state?.isClean }),
     ...(!hasLostHead && isWritten(head.commit) && { head }),
     ...((!isDamaged || stash.length > 0) && { stash: stash.map(({ commit, message }) => ({ commit, message })) }),
   }));
@@ -120,8 +123,8 @@ async function update(clone: Repository, vault: Repository): Promise<void> {
 
 /** Those of the refs whose objects are all in the vault. */
 async function whole(
-  clone: Repository,
-  vault: Repository,
+  clone: Clone,
+  vault: Vault,
   refs: [string, string][],
   isRetry = false,
 ): Promise<[string, string][]> {
@@ -148,7 +151,7 @@ async function whole(
   ];
 }
 
-async function write(vault: Repository, updates: readonly RefUpdate[]): Promise<void> {
+async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {
   for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) {
     await writeRefs(vault, 'gitbak: update', batch).catch((error: unknown) => {
       // Only gitbak writes here, so a lock that has stayed is a killed one's. The next update goes through.
@@ -160,7 +163,7 @@ async function write(vault: Repository, updates: readonly RefUpdate[]): Promise<
 
 /** Moves or deletes refs in the clone and in its vault alike. `targetOf` gives undefined for one that stays. */
 export function moveCheckpointRefs(
-  repo: Repository,
+  repo: Clone,
   reason: string,
   targetOf: (ref: string, oid: string) => string | null | undefined,
 ): Promise<void> {
@@ -183,7 +186,7 @@ export interface DeletedRef {
 }
 
 /** Those in the attic, oldest first. */
-export async function deletedRefs(vault: Repository): Promise<DeletedRef[]> {
+export async function deletedRefs(vault: Vault): Promise<DeletedRef[]> {
   const { refs } = await listRefs(vault, ATTIC_REFS);
   return refs.map(([name, oid]) => ({ ref: name.replace(/^\d+/, 'refs'), oid, at: Number.parseInt(name, 10) }));
 }

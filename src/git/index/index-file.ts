@@ -15,7 +15,7 @@ import { errorCode } from '../../support/errors.js';
 import type { GitConfig } from '../config.js';
 import type { Changes } from '../objects/entry.js';
 import { joinNul, type RawPath } from '../paths.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { patchesForTimes } from './index-format.js';
 
 function indexPath(repo: Repository): string {

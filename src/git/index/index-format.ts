@@ -5,7 +5,7 @@ import { type BigIntStats, readSync } from 'node:fs';
 import { statusForIndex } from '../../platform/git.js';
 import { type Entry, FOLDER } from '../objects/entry.js';
 import type { RawPath } from '../paths.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 
 type Hash = Repository['hash'];
 

@@ -9,7 +9,7 @@ import type { Changes, Entry } from '../objects/entry.js';
 import { freshenObject, isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { parseIndex, serializeIndex } from './index-format.js';
 
 export interface Hashed {

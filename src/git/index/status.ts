@@ -14,7 +14,7 @@ import {
   tellsCaseApart,
   toRawPath,
 } from '../paths.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 
 /** A path whose file may differ from the index. */
 export interface DirtyPath {
@@ -95,7 +95,7 @@ export async function listOverlooked(
 }
 
 /** The paths that .gitmodules names. */
-export function declaredSubmodules({ root }: Repository): RawPath[] {
+export function declaredSubmodules({ root }: { root: string }): RawPath[] {
   const file = join(root, '.gitmodules');
   const declared = statIfPresent(file)?.isFile() ? (readIfPresent(file) ?? '') : '';
   return [...declared.matchAll(/^\s*path\s*=\s*"?(.*?)"?\s*$/gm)]
@@ -114,14 +114,17 @@ export async function findIgnored(repo: Repository, paths: readonly RawPath[]): 
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
 }
 
-/** Those of the files that a clean filter may store only a part of. Git LFS stores all. */
-export async function findFiltered(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
-  if (paths.length === 0) return [];
-  const { stdout } = await repo.git.run(['check-attr', '-z', '--stdin', 'filter'], { stdin: joinNul(paths) });
-  const rows = [...inBatches(splitNul(stdout), 3)];
-  return rows.flatMap(([path = '', , filter = '']) =>
-    ['unspecified', 'unset', 'set', 'lfs'].includes(filter) ? [] : path,
-  );
+/** Those of the files that git may not give back byte for byte, for their line ends or a filter. Git LFS does. */
+export async function findConverted(
+  repo: Repository,
+  config: GitConfig,
+  paths: readonly RawPath[],
+): Promise<Set<RawPath>> {
+  if (paths.length === 0 || config.isOn('core.autocrlf')) return new Set(paths);
+  const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], { stdin: joinNul(paths) });
+  const converts = ([, name = '', value]: string[]): boolean =>
+    /^(text|eol|crlf|filter|ident|working-tree-encoding)$/.test(name) && value !== 'unset' && value !== 'lfs';
+  return new Set([...inBatches(splitNul(stdout), 3)].flatMap((row) => (converts(row) && row[0]) || []));
 }
 
 /** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */

@@ -1,5 +1,5 @@
 import type { CommandResult } from '../../process/types.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { type GitObject, makeObject } from './objects.js';
 
 export interface Commit {

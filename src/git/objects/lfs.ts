@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 
 export const LARGEST_POINTER = 1024;
 

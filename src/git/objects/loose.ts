@@ -9,7 +9,7 @@ import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '.
 import { handToOwnerAbove } from '../../platform/owner.js';
 import { allInOrder, inBatches } from '../../support/async.js';
 import { modeOfFolders } from '../git-dir.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { type GitObject, objectHeader } from './objects.js';
 import { LEAST_PACKED, writeAsPack } from './pack.js';
 
@@ -21,7 +21,7 @@ export async function writeObjects(repo: Repository, objects: readonly GitObject
   const absent = objects.filter((object) => !freshenObject(repo, object.oid));
   if (absent.length >= LEAST_PACKED) return writeAsPack(repo, absent);
   for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
-    await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode)));
+    await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode, !repo.isScratch)));
   }
 }
 
@@ -51,7 +51,7 @@ export function freshenObject(repo: Repository, oid: string): boolean {
   }
 }
 
-async function writeObject(path: string, object: GitObject, folderMode: number): Promise<void> {
+async function writeObject(path: string, object: GitObject, folderMode: number, isDurable: boolean): Promise<void> {
   if (ensureFolder(dirname(path))) setMode(dirname(path), folderMode);
   // `git fsck` passes over this name, and `git gc` clears it away.
   const draft = join(dirname(path), `tmp_obj_${uniqueName()}`);
@@ -62,7 +62,7 @@ async function writeObject(path: string, object: GitObject, folderMode: number):
     writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
     setMode(draft, folderMode & 0o444);
     handToOwnerAbove(draft);
-    await promisify(fsync)(descriptor);
+    if (isDurable) await promisify(fsync)(descriptor);
     replaceFile(draft, path);
   } catch (error) {
     rmSync(draft, { force: true });

@@ -5,7 +5,7 @@ import { closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, statIfPresent } from '../../platform/files.js';
 import { sum } from '../../support/units.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 
 // Each is deleted before the pack's own file, as git does it: a pack without its index is not seen.
 const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'promisor', 'pack'];

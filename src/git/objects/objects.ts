@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Repository } from '../repository.js';
+import type { ObjectStore } from '../stores.js';
 
 export interface GitObject {
   type: 'commit' | 'tree' | 'blob';
@@ -9,7 +9,7 @@ export interface GitObject {
 
 const BYTES_AT_A_TIME = 8 * 1024 * 1024;
 
-export function makeObject(repo: Repository, type: GitObject['type'], content: Buffer): GitObject {
+export function makeObject(repo: ObjectStore, type: GitObject['type'], content: Buffer): GitObject {
   const oid = createHash(repo.hash).update(objectHeader({ type, content })).update(content).digest('hex');
   return { type, oid, content };
 }
@@ -19,7 +19,7 @@ export function objectHeader({ type, content }: Omit<GitObject, 'oid'>): Buffer 
 }
 
 /** One answer for each name, in order: undefined for what is missing, or is a tag. */
-export async function readObjects(repo: Repository, names: readonly string[]): Promise<(GitObject | undefined)[]> {
+export async function readObjects(repo: ObjectStore, names: readonly string[]): Promise<(GitObject | undefined)[]> {
   if (names.length === 0) return [];
   const { stdout } = await repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(names) });
   let offset = 0;
@@ -36,7 +36,7 @@ export async function readObjects(repo: Repository, names: readonly string[]): P
 
 /** One answer for each name, in order: undefined for what is missing. It reads no content. */
 export async function describeObjects(
-  repo: Repository,
+  repo: ObjectStore,
   names: readonly string[],
 ): Promise<({ oid: string; type: string; size: number } | undefined)[]> {
   if (names.length === 0) return [];
@@ -48,14 +48,14 @@ export async function describeObjects(
 }
 
 /** The size of each of these objects that is there. */
-export async function sizesOf(repo: Repository, oids: readonly string[]): Promise<Map<string, number>> {
+export async function sizesOf(repo: ObjectStore, oids: readonly string[]): Promise<Map<string, number>> {
   const found = await describeObjects(repo, [...new Set(oids)]);
   return new Map(found.flatMap((object) => (object ? [[object.oid, object.size]] : [])));
 }
 
 /** The blobs among these that are there and no larger than `largest`, a few at a time. */
 export async function* readSmallBlobs(
-  repo: Repository,
+  repo: ObjectStore,
   oids: readonly string[],
   largest: number,
 ): AsyncGenerator<GitObject> {
@@ -72,7 +72,7 @@ export async function* readSmallBlobs(
 }
 
 /** The bytes that each object takes on disk, or undefined for one that is missing. */
-export async function sizesOnDisk(repo: Repository, oids: readonly string[]): Promise<(number | undefined)[]> {
+export async function sizesOnDisk(repo: ObjectStore, oids: readonly string[]): Promise<(number | undefined)[]> {
   if (oids.length === 0) return [];
   const args = ['cat-file', '--batch-check=%(objectsize:disk)', '--buffer'];
   const lines = await repo.git.lines(args, { stdin: oneALine(oids) });
@@ -89,7 +89,7 @@ export interface StoredObject {
 }
 
 /** How each of these objects is stored. Those that are missing are left out. */
-export async function describeStorage(repo: Repository, oids: readonly string[]): Promise<StoredObject[]> {
+export async function describeStorage(repo: ObjectStore, oids: readonly string[]): Promise<StoredObject[]> {
   if (oids.length === 0) return [];
   const format = '%(objectname) %(objecttype) %(objectsize) %(objectsize:disk) %(deltabase)';
   const lines = await repo.git.lines(['cat-file', `--batch-check=${format}`, '--buffer'], { stdin: oneALine(oids) });
@@ -103,4 +103,13 @@ export async function describeStorage(repo: Repository, oids: readonly string[])
 
 export function oneALine(names: readonly string[]): Buffer {
   return Buffer.from(`${names.join('\n')}\n`, 'latin1');
+}
+
+/** The id that `git add` would give a file at that path, if it had this content. Undefined if a filter fails. */
+export async function hashAs(repo: ObjectStore, path: string, content: Buffer): Promise<string | undefined> {
+  const { stdout, exitCode } = await repo.git.run(['hash-object', '--stdin', `--path=${path}`], {
+    stdin: content,
+    allow: 'any',
+  });
+  return exitCode === 0 ? stdout.toString().trim() : undefined;
 }

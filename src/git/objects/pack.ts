@@ -9,7 +9,7 @@ import { quoted } from '../../support/text.js';
 import type { ConfigOverrides } from '../git.js';
 import { alternates } from '../git.js';
 import { OBJECT_ID } from '../refs/head.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { packFile } from './object-files.js';
 import { type GitObject, oneALine } from './objects.js';
 

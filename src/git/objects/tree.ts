@@ -1,6 +1,6 @@
 import { GitbakError } from '../../support/errors.js';
 import { childOf, foldCase, foldersAbove, nameOf, parentOf, type RawPath } from '../paths.js';
-import type { Repository } from '../repository.js';
+import type { ObjectStore } from '../stores.js';
 import { type Changes, type Entry, FOLDER } from './entry.js';
 import { type GitObject, makeObject, readObjects } from './objects.js';
 
@@ -22,12 +22,12 @@ export interface BuiltTree {
  */
 export class Trees {
   readonly empty: string;
-  readonly #repo: Repository;
+  readonly #repo: ObjectStore;
   #recent = new Map<string, Buffer>();
   #older = new Map<string, Buffer>();
   #parsed = new Map<string, Listing>();
 
-  constructor(repo: Repository) {
+  constructor(repo: ObjectStore) {
     this.#repo = repo;
     this.empty = makeObject(repo, 'tree', Buffer.alloc(0)).oid;
   }

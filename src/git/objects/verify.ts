@@ -1,4 +1,4 @@
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { oneALine } from './objects.js';
 
 /** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */

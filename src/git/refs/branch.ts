@@ -1,13 +1,13 @@
 import { isPrintable } from '../../support/text.js';
-import { EVERYDAY_READ } from '../git.js';
+import { EVERYDAY, EVERYDAY_READ } from '../git.js';
 import { allGitDirs } from '../git-dir.js';
 import { handBackSwitched } from '../merge.js';
 import { Trees } from '../objects/tree.js';
 import { suspendedBranch } from '../operation.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import type { Head } from './head.js';
 import { readHead } from './head.js';
-import { BRANCH_REFS, listRefs, resolveCommit } from './refs.js';
+import { BRANCH_REFS, resolveCommit } from './refs.js';
 
 export function branchRef(branch: string): string {
   return `${BRANCH_REFS}${branch}`;
@@ -21,23 +21,23 @@ export function isValidBranchName(name: string): boolean {
 }
 
 export function branchTip(repo: Repository, branch: string): Promise<string | null> {
-  return resolveCommit(repo, branchRef(branch));
+  return resolveCommit(repo, branchRef(branch), EVERYDAY);
 }
 
 export async function listBranches(repo: Repository): Promise<string[]> {
-  return (await listRefs(repo, BRANCH_REFS)).refs.map(([name]) => name);
+  return repo.git.lines(['for-each-ref', '--format=%(refname:lstrip=2)', BRANCH_REFS], EVERYDAY);
 }
 
 /** The full name of the ref that the branch follows. Empty if there is none. */
 export function upstreamOf(repo: Repository, branch: string): Promise<string> {
-  return repo.git.text(['for-each-ref', '--count=1', '--format=%(upstream)', branchRef(branch)]);
+  return repo.git.text(['for-each-ref', '--count=1', '--format=%(upstream)', branchRef(branch)], EVERYDAY);
 }
 
 /** Points HEAD at a branch, and touches neither the index nor any file. */
 export async function pointHeadAt(repo: Repository, branch: string, from: Head): Promise<void> {
   // `git switch -` looks for exactly these words in the reflog.
   const reason = `checkout: moving from ${from.branch ?? from.commit} to ${branch}`;
-  await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)]);
+  await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)], EVERYDAY);
 }
 
 /** For a repository that has no index yet. It touches no file. */
@@ -49,6 +49,7 @@ export async function startAt(repo: Repository, { branch, commit }: Head): Promi
 
 export async function switchBranch(repo: Repository, branch: string): Promise<void> {
   const from = await new Trees(repo).ofCommit((await readHead(repo)).commit);
+  // Not an everyday command: Ctrl+C would leave the files half switched.
   await repo.git.run(['switch', '--quiet', '--no-guess', '--no-overwrite-ignore', '--end-of-options', branch]);
   await handBackSwitched(repo, from, branchRef(branch));
 }

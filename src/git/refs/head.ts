@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { readIfPresent, statIfPresent } from '../../platform/files.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 
 export interface Head {
   /** Null when detached. */

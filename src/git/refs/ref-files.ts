@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import { pollUntil } from '../../support/async.js';
 import { SECOND } from '../../support/units.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { OBJECT_ID } from './head.js';
 
 // git holds a ref's lock for milliseconds.

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { stampOf, statIfPresent } from '../../platform/files.js';
-import type { Repository } from '../repository.js';
+import { SECOND } from '../../support/units.js';
+import { loosePath } from '../objects/loose.js';
+import type { Repository } from '../stores.js';
 import { branchRef } from './branch.js';
 
 export interface ReflogEntry {
@@ -75,9 +77,13 @@ export interface HeadMove {
   detail: string;
 }
 
+/** The same, with where HEAD was before, and the earliest millisecond at which it can have happened. */
+export type HeadStep = HeadMove & { from: string | null; earliest: number };
+
 /** Newest first. A rebase counts once. gitbak's own moves are there too, with the detail `gitbak`. */
-export async function readHeadMoves(repo: Repository): Promise<HeadMove[]> {
-  return (await readReflog(repo, 'HEAD', ENTRIES_SEARCHED)).flatMap(({ commit, time, message }): HeadMove[] => {
+export async function readHeadMoves(repo: Repository): Promise<HeadStep[]> {
+  const entries = await readReflog(repo, 'HEAD', ENTRIES_SEARCHED);
+  const moves = entries.flatMap(({ commit, time, message }): HeadMove[] => {
     const move = { commit, time: new Date(time).toISOString() };
     const subject = /^commit[^:]*: (.*)$/.exec(message)?.[1];
     const [, from, to] = /^checkout: moving from (\S+) to (.+)$/.exec(message) ?? [];
@@ -88,6 +94,19 @@ export async function readHeadMoves(repo: Repository): Promise<HeadMove[]> {
       { kind: 'other', ...move, detail: message.startsWith('gitbak:') ? 'gitbak' : message.replace('refs/heads/', '') },
     ];
   });
+  const isWhole = entries.length < ENTRIES_SEARCHED && entries.at(-1)?.message.startsWith('commit (initial)');
+  // A commit's file tells its time more exactly, which matters where a reset in the same second has led back.
+  let [earliest, from]: [number, string | null | undefined] = [0, isWhole ? null : undefined];
+  const steps = moves.toReversed().map((move, index): HeadStep => {
+    const second = Date.parse(move.time);
+    const isCrowded = move.kind === 'commit' && moves[moves.length - index - 2]?.time === move.time;
+    const written = isCrowded ? Number(statIfPresent(loosePath(repo, move.commit))?.mtimeMs) : 0;
+    earliest = Math.max(earliest < second + SECOND ? earliest : 0, second, written < second + SECOND ? written : 0);
+    const step = { ...move, from: from === undefined ? move.commit : from, earliest };
+    from = move.commit;
+    return step;
+  });
+  return steps.reverse();
 }
 
 /** Differs once HEAD may have moved. */

@@ -1,8 +1,9 @@
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { removeCommand } from '../../platform/shell.js';
 import { inBatches } from '../../support/async.js';
+import type { RunOptions } from '../git.js';
 import { gitSaidNo } from '../git.js';
-import type { Repository } from '../repository.js';
+import type { Repository } from '../stores.js';
 import { flushReftable, locksOnAllRefs } from './ref-files.js';
 
 export interface RefUpdate {
@@ -127,6 +128,8 @@ export async function updateRefs(repo: Repository, reason: string, updates: read
   );
 }
 
-export async function resolveCommit(repo: Repository, ref: string): Promise<string | null> {
-  return (await repo.git.text(['rev-parse', '--quiet', '--verify', `${ref}^{commit}`], { allow: [1] })) || null;
+export async function resolveCommit(repo: Repository, ref: string, options?: RunOptions): Promise<string | null> {
+  return (
+    (await repo.git.text(['rev-parse', '--quiet', '--verify', `${ref}^{commit}`], { ...options, allow: [1] })) || null
+  );
 }

@@ -1,6 +1,5 @@
 import { mkdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { recognize } from '../../checkpoint/store/format.js';
 import { listCommits, readCommits } from '../../git/history.js';
@@ -14,8 +13,10 @@ import type { RepoOptions } from '../../project/project.js';
 import { Project } from '../../project/project.js';
 import { errorCode, GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { standIn } from '../../timeline/clean-states.js';
 import { isOnDisk, resolvePaths } from '../../timeline/paths.js';
+import type { Moment } from '../../timeline/timeline.js';
+import { asCheckpoint, Timeline } from '../../timeline/timeline.js';
+import { findMoment, findRange } from '../../timeline/when.js';
 import { diff } from '../diff.js';
 import { ScratchCopy } from './scratch-copy.js';
 
@@ -66,7 +67,7 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
     throw new GitbakError('usage', 'there is no test to run', { hint: 'name it, as in: gitbak bisect -- npm test' });
   const project = await Project.open(options, 'read');
   const { repo } = project;
-  const states = await listStates(project, await project.timeline(), options.range);
+  const states = await listStates(await Timeline.read(project), options.range);
   const links = resolvePaths(repo, { ...options, paths: options.link });
   const unfit = links.find((path) => path === '' || !isOnDisk(repo, path));
   if (unfit !== undefined) {
@@ -82,10 +83,10 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
   const copy = new ScratchCopy(project);
   const cwd = join(copy.root, relative(repo.root, realPath(options.repoPath)));
   const tested: BisectTest[] = [];
-  const judge = async (checkpoint: Checkpoint): Promise<Verdict> => {
-    await copy.fill(checkpoint);
+  const judge = async (moment: Moment): Promise<Verdict> => {
+    await copy.fill(moment);
     mkdirSync(cwd, { recursive: true });
-    const test = await runTest(options, checkpoint, cwd, dirname(copy.root));
+    const test = await runTest(options, moment.when, cwd, dirname(copy.root));
     tested.push(test);
     options.onTested?.(test);
     return test.verdict;
@@ -93,9 +94,10 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
   let found: Checkpoint[];
   try {
     await copy.findDependencies(links, states);
-    found = await narrowDown(states, judge);
+    found = (await narrowDown(states, judge)).map(asCheckpoint);
   } finally {
     copy.remove();
+    await project.endLook();
   }
   const [lastGood, ...candidates] = found.map(({ id }) => id);
   const firstBad = (candidates.length === 1 && found[1]) || null;
@@ -110,10 +112,12 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
 }
 
 /** Oldest first. The first should be good, and the last bad. */
-async function listStates(project: Project, catalog: Catalog, range: string | undefined): Promise<Checkpoint[]> {
-  const ends = range === undefined ? undefined : await project.findRange(catalog, range);
-  const from = range === undefined ? undefined : (ends?.[0] ?? (await project.find(catalog, range)));
-  const to = ends?.[1] ?? (await project.find(catalog, undefined));
+async function listStates(timeline: Timeline, range: string | undefined): Promise<Moment[]> {
+  const { catalog } = timeline;
+  const ends = range === undefined ? undefined : await findRange(timeline, range);
+  const start = range === undefined ? undefined : (ends?.[0] ?? (await findMoment(timeline, range)));
+  const end = ends?.[1] ?? (await findMoment(timeline, undefined));
+  const [from, to] = [start && asCheckpoint(start), asCheckpoint(end)];
   const isOneSession = to.session !== '' && (from?.session ?? to.session) === to.session;
   const between: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.timeline(isOneSession)) {
@@ -123,21 +127,21 @@ async function listStates(project: Project, catalog: Catalog, range: string | un
       : time > (from?.time ?? '') && time < to.time;
     if (isBetween && !catalog.refusalOf(checkpoint)) between.push(checkpoint);
   }
-  const first = from ?? (await standIn(project.repo, { commit: (between.at(-1) ?? to).parent, branch: null }));
-  return [first, ...between.reverse(), to];
+  const first = start ?? (await timeline.momentOf({ commit: (between.at(-1) ?? to).parent, branch: null }));
+  return [first, ...((await timeline.momentsOf(between.reverse())) as Moment[]), end];
 }
 
 /** The last good state, and all after it up to the first that is known to be bad. */
-async function narrowDown(states: Checkpoint[], judge: (state: Checkpoint) => Promise<Verdict>): Promise<Checkpoint[]> {
+async function narrowDown(states: Moment[], judge: (state: Moment) => Promise<Verdict>): Promise<Moment[]> {
   const verdicts = new Map<number, Verdict>();
   const verdictAt = async (place: number): Promise<Verdict> => {
-    const verdict = verdicts.get(place) ?? (await judge(states[place] as Checkpoint));
+    const verdict = verdicts.get(place) ?? (await judge(states[place] as Moment));
     verdicts.set(place, verdict);
     return verdict;
   };
   let [good, bad] = [0, states.length - 1];
   while (bad > 0 && (await verdictAt(bad)) === 'skip') bad--;
-  const newest = states[bad]?.id ?? '';
+  const newest = states[bad]?.when ?? '';
   if (bad === 0)
     throw new GitbakError('refused', 'no checkpoint could be tested', {
       hint: 'the test exits with 125 for all; see its output',
@@ -162,14 +166,14 @@ async function narrowDown(states: Checkpoint[], judge: (state: Checkpoint) => Pr
   }
   // The start is only tested if the answer rests on it.
   if ((await verdictAt(good)) === 'good') return states.slice(good, bad + 1);
-  throw new GitbakError('refused', `the test passed nowhere, not even at the start, ${states[0]?.id}`, {
+  throw new GitbakError('refused', `the test passed nowhere, not even at the start, ${states[0]?.when}`, {
     hint: 'see in its output whether it can run in a copy; or start from where it passed, as in: gitbak bisect 2h..last -- CMD',
   });
 }
 
 async function runTest(
   { command, args = [], quiet = false, signal }: BisectOptions,
-  { id }: Checkpoint,
+  id: string,
   cwd: string,
   ceiling: string,
 ): Promise<BisectTest> {

@@ -15,38 +15,33 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, isAbsolute, join } from 'node:path';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { leftOutAt } from '../../checkpoint/store/seen.js';
 import { copyFiles } from '../../files/copy.js';
 import { kindOnDisk } from '../../files/steps.js';
-import { matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import { listIgnored } from '../../git/index/status.js';
-import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import {
   childOf,
   foldersAbove,
   GIT_FOLDER,
   holdsRepository,
-  IGNORE_FILE,
   isWithin,
   onDisk,
   parentOf,
-  ruleFilesFor,
   toRawPath,
   toText,
 } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
 import { roomOnDisk } from '../../platform/disk.js';
 import { copyLink, makeLink, removeTree, statIfPresent } from '../../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
-import { findNested } from '../../project/nested.js';
 import type { Project } from '../../project/project.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
+import { leftOutBy } from '../../timeline/loss.js';
 import { findHeld } from '../../timeline/paths.js';
+import type { Moment } from '../../timeline/timeline.js';
+import { PRESENT } from '../../timeline/timeline.js';
 
 /** A file or folder that no checkpoint holds, and that the test may need. */
 interface Dependency {
@@ -75,7 +70,7 @@ export class ScratchCopy {
   }
 
   /** Call once, first. What lies at or under `links` is linked, and the rest is copied as far as there is room. */
-  async findDependencies(links: readonly RawPath[], states: readonly Checkpoint[]): Promise<void> {
+  async findDependencies(links: readonly RawPath[], states: readonly Moment[]): Promise<void> {
     const { repo } = this.#project;
     const { root } = repo;
     const unsaved = (await listUnsaved(this.#project)).filter((path) => !links.some((link) => isWithin(path, link)));
@@ -84,7 +79,7 @@ export class ScratchCopy {
       .slice(0, Math.ceil(MOST_LOOKUPS / states.length));
     this.#onceHeld = await findHeld(
       repo,
-      states.flatMap(({ commit }) => commit || []),
+      states.flatMap(({ trees }) => [trees.files, trees.private ?? []].flat()),
       files,
     );
     let room = Math.min(MOST_COPIED, roomOnDisk(this.#home).spare / 2);
@@ -104,7 +99,7 @@ export class ScratchCopy {
   }
 
   /** Makes the folder hold the checkpoint and the dependencies, and nothing that an earlier run left. */
-  async fill(checkpoint: Checkpoint): Promise<void> {
+  async fill(moment: Moment): Promise<void> {
     const [{ root }, parked] = [this.#project.repo, join(this.#home, 'parked')];
     const kept = this.#dependencies.filter(({ how }) => how === 'once');
     for (const { path } of kept) move(this.root, parked, path);
@@ -113,14 +108,14 @@ export class ScratchCopy {
     const {
       written,
       blocked: [left],
-    } = await copyFiles(this.#project, checkpoint, [], this.root);
+    } = await copyFiles(moment, [], this.root);
     if (left) {
-      throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${checkpoint.id}: ${left.detail}`, {
+      throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${moment.when}: ${left.detail}`, {
         hint: 'give a range that starts later, as FROM..TO',
       });
     }
     for (const path of written.map(toRawPath)) this.#turnInward(path);
-    const wasLeftOut = await leftOutBy(this.#project.repo, checkpoint, [...this.#onceHeld]);
+    const wasLeftOut = await leftOutBy(moment, [...this.#onceHeld]);
     for (const { path, how } of this.#dependencies) {
       if (this.#onceHeld.has(path) && !wasLeftOut(path)) continue;
       if (!makeFolders(this.root, parentOf(path))) continue;
@@ -181,29 +176,18 @@ export class ScratchCopy {
 async function listUnsaved(project: Project): Promise<RawPath[]> {
   const { repo } = project;
   const snapshot = await project.snapshot();
-  const nested = project.settings().nested ? findNested(repo, snapshot).map(({ path }) => path) : [];
+  const { nested } = await project.nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }));
   const ignored = (await listIgnored(repo)).map((path) => path.replace(/\/$/, ''));
   const paths = new Set([
     ...ignored,
     ...[...snapshot.skips.keys()].filter((path) => !holdsRepository(repo.root, path)),
   ]);
   const outermost = [...paths].filter((path) => !foldersAbove(path).some((folder) => paths.has(folder)));
-  for (const folder of nested) {
+  for (const folder of nested.map(({ path }) => toRawPath(path))) {
     const inside = await project.nested.open(folder).then(listUnsaved, () => []);
     for (const path of inside) outermost.push(childOf(folder, path));
   }
   return outermost;
-}
-
-async function leftOutBy(
-  repo: Repository,
-  checkpoint: Checkpoint,
-  paths: readonly RawPath[],
-): Promise<(path: RawPath) => boolean> {
-  const { skipped, patterns } = leftOutAt(repo, checkpoint);
-  const files = await new Trees(repo).lookUp(checkpoint.tree, ruleFilesFor(paths, IGNORE_FILE));
-  const rules = matcherOf([...patterns, ...(await readPatterns(repo, files))]);
-  return (path) => skipped.includes(path) || rules.ignores(toText(path));
 }
 
 /** A work tree's link to its repository would let the test's git change the real one. */

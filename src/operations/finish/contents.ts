@@ -1,26 +1,37 @@
 import { applyCheckpoint, applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import { secretsInFile } from '../../checkpoint/scan/secrets.js';
-import type { Skip } from '../../checkpoint/scan/skipped.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Skip, Skipped } from '../../checkpoint/scan/skipped.js';
+import { describeSkips } from '../../checkpoint/scan/skipped.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { IGNORED_SINCE } from '../../checkpoint/scan/snapshotter.js';
+import type { NewSecret } from '../../checkpoint/store/format.js';
 import { contentsOf, recognize } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
 import { listCommits, readCommits } from '../../git/history.js';
 import { findIgnored } from '../../git/index/status.js';
 import type { FileChange } from '../../git/line-counts.js';
-import type { Commit } from '../../git/objects/commit.js';
+import type { Commit, CommitLine } from '../../git/objects/commit.js';
 import { lineOf } from '../../git/objects/commit.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, onDisk, toRawPath, toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
-import type { FinishResult } from './finish.js';
 import type { Span } from './span.js';
+
+export interface CommitContents {
+  /** The new files among those that the user never added: only a checkpoint did. */
+  added: string[];
+  /** What the commit leaves out, and the secrets that it takes in. */
+  skipped: Skipped[];
+  secrets: NewSecret[];
+  /** The commits from elsewhere, such as pulled ones, that reach the target as they are. */
+  brought: CommitLine[];
+}
 
 /** What a user would want to know of the commit before it is made, besides its files. */
 export async function describeContents(
@@ -28,7 +39,7 @@ export async function describeContents(
   { commits, bases, targetTip, isInPlace }: Span,
   snapshot: Snapshot,
   files: readonly FileChange[],
-): Promise<Pick<FinishResult, 'added' | 'skipped' | 'secrets' | 'brought'>> {
+): Promise<CommitContents> {
   const { repo } = project;
   const changed = new Set(files.map(({ path }) => path));
   const automatic = await applyCommits(repo, commits);
@@ -53,20 +64,18 @@ export async function describeContents(
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });
   return {
     added,
-    skipped: project.describeSkips({
-      skips: new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]),
-    }),
+    skipped: describeSkips(
+      repo.root,
+      new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]),
+      project.saveCommand,
+    ),
     secrets: [...secrets.values()],
     brought: (await readCommits(repo, brought)).flatMap((commit) => (commit ? lineOf(commit) : [])),
   };
 }
 
 /** Files that earlier checkpoints held, and that a later one dropped though they are still on disk. */
-async function ignoredSince(
-  repo: Repository,
-  commits: readonly Commit[],
-  { tree }: Snapshot,
-): Promise<[RawPath, Skip][]> {
+async function ignoredSince(repo: Clone, commits: readonly Commit[], { tree }: Snapshot): Promise<[RawPath, Skip][]> {
   const diffs = await diffCommits(
     repo,
     commits.flatMap((commit) => (recognize(commit) ? { commit: commit.oid } : [])),

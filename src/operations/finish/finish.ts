@@ -1,32 +1,31 @@
-import type { CommitPlace } from '../../checkpoint/branch/user-commit.js';
+import { isDeepStrictEqual } from 'node:util';
 import {
   commitForUser,
   holdingBranch,
   refuseWhileCommitting,
   withSnapshotStaged,
 } from '../../checkpoint/branch/user-commit.js';
-import type { Skipped } from '../../checkpoint/scan/skipped.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import type { NewSecret } from '../../checkpoint/store/format.js';
+import type { CommitPlace } from '../../checkpoint/checkpointer.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
-import type { Step } from '../../files/steps.js';
 import { diffTrees } from '../../git/diff.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { countLines } from '../../git/line-counts.js';
 import { switchTrees } from '../../git/merge.js';
-import type { CommitLine } from '../../git/objects/commit.js';
 import { Trees } from '../../git/objects/tree.js';
 import { operationInProgress } from '../../git/operation.js';
 import { branchRef, branchTip, isValidBranchName } from '../../git/refs/branch.js';
 import { readHead } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { WorkLock } from '../../project/work-lock.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { carryOut } from '../restore/run.js';
+import { Timeline } from '../../timeline/timeline.js';
+import { Outdated } from '../plan.js';
+import { planPart, toFilePlan } from '../restore/file-plan.js';
+import type { CommitContents } from './contents.js';
 import { describeContents } from './contents.js';
 import { findInTheWay, rewriteSpan } from './rewrite.js';
 import { findSpan, nothingToFinish } from './span.js';
@@ -44,9 +43,11 @@ export interface FinishOptions extends RepoOptions {
   signal?: AbortSignal;
   /** Only tell what would be done. */
   dryRun?: boolean;
+  /** @internal What the user has agreed to. */
+  preview?: FinishResult;
 }
 
-export interface FinishResult {
+export interface FinishResult extends CommitContents {
   /** The session's branch. It is removed, unless it is also the target. */
   branch: string;
   target: string;
@@ -57,13 +58,6 @@ export interface FinishResult {
   manual: number;
   /** What the new commit changes. */
   files: FileChange[];
-  /** The new files among those that the user never added: only a checkpoint did. */
-  added: string[];
-  /** What the commit leaves out, and the secrets that it takes in. */
-  skipped: Skipped[];
-  secrets: NewSecret[];
-  /** The commits from elsewhere, such as pulled ones, that reach the target as they are. */
-  brought: CommitLine[];
   dryRun: boolean;
 }
 
@@ -100,7 +94,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
   const { repo, clock } = project;
   const { keepManual = false, dryRun = false } = options;
   const [catalog, { branch }, operation] = await Promise.all([
-    project.timeline(),
+    project.catalog(),
     readHead(repo),
     operationInProgress(repo),
   ]);
@@ -133,6 +127,15 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
     dryRun,
   };
   if (dryRun) return result;
+  const gist = ({ target, files, manual, secrets, brought }: FinishResult): unknown => [
+    target,
+    files,
+    manual,
+    secrets,
+    brought,
+  ];
+  if (options.preview && !isDeepStrictEqual(gist(options.preview), gist(result)))
+    throw new Outdated('what the commit would hold has');
 
   for (const { number } of automatic) checkpointer.skipNumbersUpTo(number);
   await checkpointer.saveStagedVersions(snapshot);
@@ -167,10 +170,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
 }
 
 /** git commits wherever HEAD is when the editor closes, and the user may have moved it. */
-async function confirmCommit(
-  repo: Repository,
-  { branch, from, to }: CommitPlace & { branch: string },
-): Promise<string> {
+async function confirmCommit(repo: Clone, { branch, from, to }: CommitPlace & { branch: string }): Promise<string> {
   const tip = await branchTip(repo, branch);
   if (tip && tip !== to) return tip;
   if (from !== to) await writeRefs(repo, 'gitbak: taken back', [{ ref: branchRef(branch), from: to, to: from }]);
@@ -196,13 +196,13 @@ async function takeMergeBack(project: Project, mergedTree: string, saved: Checkp
   if (findInTheWay(repo, changes) === undefined && (await switchBack())) return;
   // A hook or the user has written to one of those files. A restore saves that first, or leaves it.
   const merged = new Set(changes.map(({ path }) => path));
-  const wantedFrom = async (present: Snapshot): Promise<Step[]> =>
-    (await diffTrees(repo, present.tree.oid, saved.tree)).filter(({ path }) => merged.has(path));
-  const { before, blocked } = await carryOut(project, await project.timeline(), {
-    verb: 'restore',
-    source: saved.id,
-    wantedFrom,
-  });
+  const part = await planPart(await Timeline.read(project), [], async ({ store, trees }) =>
+    (await diffTrees(store, trees.files, saved.tree)).filter(({ path }) => merged.has(path)),
+  );
+  const plan = await toFilePlan({ verb: 'restore', source: saved.id, isLocked: true }, [part], {}).finally(() =>
+    project.endLook(),
+  );
+  const { before, blocked } = await plan.apply({ leavesChanged: true });
   for (const { path, detail } of blocked) project.warn({ message: `${quoted(path)} is left as it is: ${detail}` });
   if (!before) return;
   const message = `the merge was taken out of the files; they were first saved as ${before}`;

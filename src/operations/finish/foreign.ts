@@ -7,14 +7,14 @@ import { readIdentity, subjectOf } from '../../git/objects/commit.js';
 import { branchRef, upstreamOf } from '../../git/refs/branch.js';
 import type { BranchStory } from '../../git/refs/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 
 /** Splits the commits, given oldest first, after the newest that came from elsewhere. */
 export async function splitOffForeign(
-  repo: Repository,
+  repo: Clone,
   branch: string,
   commits: readonly Commit[],
   { creation, adopted }: BranchStory,
@@ -59,7 +59,7 @@ export async function splitOffForeign(
 
 /** Refuses if the session now sits on another branch's commits, so that finishing would carry those to the target. */
 export async function refuseIfOfAnotherBranch(
-  repo: Repository,
+  repo: Clone,
   { branch, target, foreign, story }: { branch: string; target: string; foreign: string; story: BranchStory },
 ): Promise<void> {
   const fork = story.creation?.commit;
@@ -95,7 +95,7 @@ export async function refuseIfOfAnotherBranch(
 
 /** Refuses to fold a commit that someone else wrote, and that a cherry-pick or a rebase has copied here. */
 export async function refuseIfByOthers(
-  repo: Repository,
+  repo: Clone,
   commits: readonly Commit[],
   { committed }: BranchStory,
 ): Promise<void> {
@@ -121,6 +121,6 @@ function emailOf(signature: string): string {
   return /<(.*)>/.exec(signature)?.[1]?.toLowerCase() ?? '';
 }
 
-async function refsUnder(repo: Repository, prefix: string): Promise<string[]> {
+async function refsUnder(repo: Clone, prefix: string): Promise<string[]> {
   return (await listRefs(repo, prefix)).refs.map(([name]) => prefix + name);
 }

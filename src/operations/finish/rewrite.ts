@@ -1,5 +1,5 @@
 import { applyCommits } from '../../checkpoint/scan/automatic-changes.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { recognize } from '../../checkpoint/store/format.js';
 import { findObstacle, kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
@@ -13,7 +13,7 @@ import { writeObjects } from '../../git/objects/loose.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
@@ -22,7 +22,7 @@ import type { Span } from './span.js';
 
 /** The last commit that `finish` will make: its parent and its tree. No ref, index or file is touched here. */
 export async function rewriteSpan(
-  repo: Repository,
+  repo: Clone,
   span: Span,
   snapshot: Snapshot,
   { keepManual, sign, now, message }: { message?: string; keepManual: boolean; sign: boolean; now: number },
@@ -74,7 +74,7 @@ export async function rewriteSpan(
 
 /** One commit that holds them all: a merge, if there are several. */
 async function joinCommits(
-  repo: Repository,
+  repo: Clone,
   [first, ...others]: readonly string[],
   committer: string,
   sign: boolean,
@@ -103,7 +103,7 @@ async function joinCommits(
 
 /** A kept commit must not take in a file that checkpoints added before it, and that has since been ignored or skipped. */
 async function withoutLeftOut(
-  repo: Repository,
+  repo: Clone,
   tree: string,
   commits: readonly Commit[],
   snapshot: Snapshot,
@@ -117,18 +117,18 @@ async function withoutLeftOut(
   return edited.oid;
 }
 
-function merge(repo: Repository, ours: string, theirs: string): Promise<Merged> {
+function merge(repo: Clone, ours: string, theirs: string): Promise<Merged> {
   return stateOf(repo).withScratchFolder('merge', (scratch) => mergeInMemory(repo, ours, theirs, scratch));
 }
 
-async function write(repo: Repository, draft: CommitDraft, sign: boolean): Promise<string> {
+async function write(repo: Clone, draft: CommitDraft, sign: boolean): Promise<string> {
   if (sign) return writeSignedCommit(repo, draft);
   const commit = makeCommit(repo, draft);
   await writeObjects(repo, [commit]);
   return commit.oid;
 }
 
-async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, commit: string): Promise<string> {
+async function mergeOrRefuse(repo: Clone, { target, targetTip }: Span, commit: string): Promise<string> {
   const { tree, conflicts } = await merge(repo, targetTip ?? commit, commit);
   if (conflicts.length === 0) return tree;
   const paths = conflicts.slice(0, 5).map(quoted).join(', ');
@@ -142,12 +142,12 @@ async function mergeOrRefuse(repo: Repository, { target, targetTip }: Span, comm
 }
 
 /** A file that git would overwrite without a word if it is ignored. No checkpoint holds those. */
-export function findInTheWay(repo: Repository, changes: readonly TreeChange[]): RawPath | undefined {
+export function findInTheWay(repo: Clone, changes: readonly TreeChange[]): RawPath | undefined {
   const removed = new Set(changes.filter((change) => !change.to).map(({ path }) => path));
   return changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || [])[0];
 }
 
-async function checkNothingInTheWay(repo: Repository, { target }: Span, from: string, to: string): Promise<void> {
+async function checkNothingInTheWay(repo: Clone, { target }: Span, from: string, to: string): Promise<void> {
   const obstacle = findInTheWay(repo, await diffTrees(repo, from, to));
   if (obstacle === undefined) return;
   throw new GitbakError(

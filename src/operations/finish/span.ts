@@ -6,7 +6,7 @@ import type { Commit } from '../../git/objects/commit.js';
 import { branchTip, isCheckedOut } from '../../git/refs/branch.js';
 import type { BranchStory } from '../../git/refs/reflog.js';
 import { readBranchStory } from '../../git/refs/reflog.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
@@ -29,7 +29,7 @@ export interface Span {
 
 /** `onto` is the user's word on the target, for when the history does not tell. */
 export async function findSpan(
-  repo: Repository,
+  repo: Clone,
   branch: string,
   tip: string | null,
   { onto, keepManual }: { onto?: string; keepManual?: boolean },
@@ -41,7 +41,7 @@ export async function findSpan(
 }
 
 async function locate(
-  repo: Repository,
+  repo: Clone,
   branch: string,
   tip: string | null,
   onto: string | undefined,
@@ -75,7 +75,7 @@ async function locate(
   return { target, isInPlace: false, targetTip, commits: own, bases, hasDiverged };
 }
 
-async function spanInPlace(repo: Repository, branch: string, tip: string | null, story: BranchStory): Promise<Span> {
+async function spanInPlace(repo: Clone, branch: string, tip: string | null, story: BranchStory): Promise<Span> {
   const session = branchSession(branch);
   const not = [...(await inheritedBy(repo, story.creation)), '--remotes'];
   const unpushed = await collect(walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED }));
@@ -105,7 +105,7 @@ async function spanInPlace(repo: Repository, branch: string, tip: string | null,
   return { target: branch, isInPlace: true, targetTip: tip, commits, bases: base ? [base] : [], hasDiverged: false };
 }
 
-export async function nothingToFinish(repo: Repository, branch: string | null): Promise<GitbakError> {
+export async function nothingToFinish(repo: Clone, branch: string | null): Promise<GitbakError> {
   const other = stateOf(repo).session.read()?.branch;
   const where = branch === null ? 'HEAD is detached' : `${quoted(branch)} has no unpushed checkpoints on it`;
   return new GitbakError('refused', `${where}, so there is nothing to finish`, {

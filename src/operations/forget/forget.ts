@@ -1,4 +1,3 @@
-import { rmSync } from 'node:fs';
 import {
   ATTIC_REFS,
   CHECKPOINT_REFS,
@@ -14,7 +13,7 @@ import { remotesInUse } from '../../copies/remote/record.js';
 import { vaultFolderOf } from '../../copies/vault/attach.js';
 import { updateRecord } from '../../copies/vault/list.js';
 import { moveCheckpointRefs } from '../../copies/vault/update.js';
-import { writeUndoRecord } from '../../files/originals.js';
+import { tidyPastChanges } from '../../files/past-changes.js';
 import { storingInVault, withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
 import { listCommits, readCommits } from '../../git/history.js';
@@ -25,15 +24,14 @@ import { objectsIn } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
 import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
-import { hintIfInside } from '../../project/nested.js';
+import type { Clone } from '../../git/stores.js';
+import { pathsInside } from '../../project/nested.js';
 import type { RepoOptions } from '../../project/project.js';
 import { Project } from '../../project/project.js';
-import type { RestoredPath, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
-import { resolvePaths } from '../../timeline/paths.js';
+import { findHeld, resolvePaths } from '../../timeline/paths.js';
 import { remainsOnRemotes } from './on-remotes.js';
 import type { Remains } from './remains.js';
 import { findRemains, inEarlierVaults, underOtherNames } from './remains.js';
@@ -62,25 +60,73 @@ export interface ForgetResult {
 export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   const { dryRun = false } = options;
   const project = await Project.open(options);
-  const { repo } = project;
-  const given = [...new Set(resolvePaths(repo, options))];
+  const given = [...new Set(resolvePaths(project.repo, options))];
   if (given.length === 0 || given.includes('')) {
     throw new GitbakError('usage', 'forget needs the files or folders to take out, and not the whole work tree', {
       hint: 'name them, as in: gitbak forget notes/keys.txt',
     });
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
-  const { rewritten, versions } = await project.change(() => rewriteCheckpoints(project, paths, dryRun), options);
+  const shares = await shareOut(project, paths);
+  // A path that no checkpoint holds must stop it before any repository is changed.
+  if (shares.length > 1 && !dryRun) for (const share of shares) await rewriteCheckpoints(...share, true);
+  const result: ForgetResult = { paths: paths.map(toText), rewritten: [], remotes: [], remains: [], dryRun };
+  for (const [owner, own] of shares) {
+    const { rewritten, remotes, remains } = await forgetIn(owner, own, dryRun);
+    const folder = toText(owner.prefix);
+    const aimed = (each: Remains): Remains => ({
+      ...each,
+      name: each.place === 'work-tree' ? folder + each.name : each.name,
+      detail: `in ${quoted(folder)}: ${each.detail}`,
+      hint: `in that folder: ${each.hint}`,
+    });
+    result.rewritten.push(...rewritten.map((id) => (folder ? `${id} in ${folder.slice(0, -1)}` : id)));
+    result.remotes.push(...remotes);
+    result.remains.push(...(folder ? remains.map(aimed) : remains));
+  }
+  return result;
+}
+
+/** Each path with the repository that it lies in. One around it has a share too, if it had saved that path itself. */
+async function shareOut(project: Project, paths: readonly RawPath[]): Promise<[Project, RawPath[]][]> {
+  const { repo, prefix } = project;
+  const catalog = await project.catalog();
+  const shares: [Project, RawPath[]][] = [];
+  const inside = new Set<RawPath>();
+  for (const inner of await project.nested.list(await catalog.load(catalog.ownRefs()))) {
+    const folder = inner.prefix.slice(prefix.length, -1);
+    const chosen = pathsInside(folder, paths);
+    if (chosen?.length === 0)
+      inner.warn({ message: 'it keeps its own checkpoints', hint: 'to take files out of those, name them' });
+    for (const path of chosen ?? []) inside.add(`${folder}/${path}`);
+    if (chosen?.length) shares.push(...(await shareOut(inner, chosen)));
+  }
+  const held = await findHeld(
+    repo,
+    [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()],
+    [...inside],
+  );
+  const own = paths.filter((path) => !inside.has(path) || held.has(path));
+  return own.length > 0 ? [[project, own], ...shares] : shares;
+}
+
+async function forgetIn(
+  project: Project,
+  paths: readonly RawPath[],
+  dryRun: boolean,
+): Promise<Omit<ForgetResult, 'paths' | 'dryRun'>> {
+  const { repo } = project;
+  const { rewritten, versions } = await project.change(() => rewriteCheckpoints(project, paths, dryRun), { dryRun });
   if (!dryRun) await purgeVault(project, versions);
   const remotes = dryRun
     ? (await remotesInUse(repo)).map(({ remote }) => ({ remote: withoutCredentials(remote), removed: 0, error: null }))
     : await replaceCopies(project);
   const remains = [
     ...(await findRemains(repo, paths)),
-    ...inEarlierVaults(repo, vaultFolderOf(project.settings())),
+    ...inEarlierVaults(repo, vaultFolderOf(project.settings)),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
-  return { paths: paths.map(toText), rewritten: rewritten.map(({ id }) => id), remotes, remains, dryRun };
+  return { rewritten: rewritten.map(({ id }) => id), remotes, remains };
 }
 
 async function rewriteCheckpoints(
@@ -90,7 +136,7 @@ async function rewriteCheckpoints(
 ): Promise<{ rewritten: Checkpoint[]; versions: Set<string> }> {
   const { repo } = project;
   const state = stateOf(repo);
-  const catalog = await project.timeline();
+  const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.load(catalog.allRefs());
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
@@ -103,11 +149,13 @@ async function rewriteCheckpoints(
   );
   const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
   if (unknown !== undefined) {
-    throw new GitbakError('refused', `no checkpoint holds ${quoted(toText(unknown))}, so nothing was changed`, {
-      hint:
-        hintIfInside(repo, [unknown], 'forget') ??
-        'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
-    });
+    throw new GitbakError(
+      'refused',
+      `no checkpoint holds ${quoted(toText(project.prefix + unknown))}, so nothing was changed`,
+      {
+        hint: 'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
+      },
+    );
   }
   const changed = checkpoints.filter(
     ({ id, commit }) => affected.has(commit) || affected.has(catalog.privates.get(id) ?? ''),
@@ -138,10 +186,8 @@ async function rewriteCheckpoints(
     changed.filter(({ session, commit }) => !isFetchedSession(session) && affected.has(commit)),
     { isReplaced: true },
   );
-  for (const sibling of siblingsOf(repo)) {
-    const undo = stateOf(sibling).undo.read();
-    if (undo) writeUndoRecord(sibling, withoutPaths(sibling, undo, paths));
-  }
+  // `undo` would bring it back.
+  for (const sibling of siblingsOf(repo)) tidyPastChanges(sibling, paths);
   await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
     attic.includes(ref)
       ? null
@@ -153,7 +199,7 @@ async function rewriteCheckpoints(
 }
 
 /** The vault's copies of deleted refs whose history holds one of the paths. */
-async function atticHolding({ vault }: Repository, paths: readonly RawPath[]): Promise<string[]> {
+async function atticHolding({ vault }: Clone, paths: readonly RawPath[]): Promise<string[]> {
   if (!vault) return [];
   const refs = [...(await listAllRefs(vault))];
   const attic = refs.filter(([ref]) => ref.startsWith(ATTIC_REFS));
@@ -180,20 +226,11 @@ async function purgeVault(project: Project, versions: ReadonlySet<string>): Prom
 }
 
 /** Those whose parent is not among them. Whatever descends from one of the others descends from these too. */
-async function independentRoots(repo: Repository, oids: readonly string[]): Promise<string[]> {
+async function independentRoots(repo: Clone, oids: readonly string[]): Promise<string[]> {
   const all = new Set(oids);
   return (await readCommits(repo, oids)).flatMap((commit) =>
     commit && !all.has(commit.parents[0] ?? '') ? commit.oid : [],
   );
-}
-
-/** `undo` keeps the files that a restore replaced, and would bring a forgotten one back. */
-function withoutPaths(repo: Repository, record: UndoRecord, paths: readonly RawPath[]): UndoRecord {
-  const isForgotten = ({ path }: RestoredPath): boolean => paths.some((each) => isWithin(path, each));
-  for (const { original } of record.steps.filter(isForgotten)) {
-    if (original) rmSync(stateOf(repo).pathOfOriginal(original), { force: true });
-  }
-  return { ...record, steps: record.steps.filter((step) => !isForgotten(step)) };
 }
 
 /** The old copies go first, so a failure leaves the remote without a checkpoint rather than with the leak. */

@@ -5,7 +5,7 @@ import { CHECKPOINT_REFS, type Checkpoint, checkpointRef, isFetchedSession } fro
 import { obsoleteOn } from '../../copies/remote/obsolete.js';
 import { ownPrefix, readRemoteRecord, remotesInUse } from '../../copies/remote/record.js';
 import { listRemoteRefs } from '../../git/remote.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
@@ -19,7 +19,7 @@ type Left = [what: string, hint: string];
 const REPLACE = 'treat a secret as known, and replace it';
 
 /** `rewritten` has the checkpoints as they were. */
-export async function remainsOnRemotes(repo: Repository, rewritten: readonly Checkpoint[]): Promise<Remains[]> {
+export async function remainsOnRemotes(repo: Clone, rewritten: readonly Checkpoint[]): Promise<Remains[]> {
   const remains: Remains[] = [];
   // A copy of a clone still has the record of that one, which tells where its checkpoints went.
   for (const state of stateOf(repo).remotes.read()?.remotes ?? []) {
@@ -45,7 +45,7 @@ export async function remainsOnRemotes(repo: Repository, rewritten: readonly Che
   return remains;
 }
 
-async function findLeft(repo: Repository, state: RemoteState, rewritten: readonly Checkpoint[]): Promise<Left[]> {
+async function findLeft(repo: Clone, state: RemoteState, rewritten: readonly Checkpoint[]): Promise<Left[]> {
   const { remote, addresses = [remote], isFormer } = state;
   if (readRemoteRecord(repo)) {
     if (!isFormer && !(await remotesInUse(repo)).some((each) => each.remote === remote))

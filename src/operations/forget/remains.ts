@@ -15,7 +15,7 @@ import { isWithin, toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { readReflog } from '../../git/refs/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
 
@@ -31,7 +31,7 @@ export interface Remains {
 }
 
 /** Where the paths are, apart from the checkpoints. gitbak changes none of those places. */
-export async function findRemains(repo: Repository, paths: readonly RawPath[]): Promise<Remains[]> {
+export async function findRemains(repo: Clone, paths: readonly RawPath[]): Promise<Remains[]> {
   const words = paths.map((path) => shellWord(join(repo.root, toText(path)))).join(' ');
   const onDiskNow = paths.filter((path) => kindOnDisk(repo, path) !== 'absent');
   const indexed = await listIndexed(repo, paths);
@@ -61,7 +61,7 @@ export async function findRemains(repo: Repository, paths: readonly RawPath[]): 
 }
 
 /** A rescue beside a new repository copies checkpoints, and leaves them in the old vault too. */
-export function inEarlierVaults(repo: Repository, vaultFolder: string): Remains[] {
+export function inEarlierVaults(repo: Clone, vaultFolder: string): Remains[] {
   const { root } = placeOfClone(repo);
   return listVaults(vaultFolder)
     .filter((vault) => isLost(vault) && vault.record.root === root)
@@ -73,7 +73,7 @@ export function inEarlierVaults(repo: Repository, vaultFolder: string): Remains[
     }));
 }
 
-async function inRefs(repo: Repository, paths: readonly RawPath[], again: string): Promise<Remains[]> {
+async function inRefs(repo: Clone, paths: readonly RawPath[], again: string): Promise<Remains[]> {
   const others = (await listRefs(repo, 'refs/')).refs.filter(
     ([name]) => !`refs/${name}`.startsWith(CHECKPOINT_REFS) && name !== 'stash',
   );
@@ -107,7 +107,7 @@ async function inRefs(repo: Repository, paths: readonly RawPath[], again: string
   });
 }
 
-async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<Remains[]> {
+async function inReflogs(repo: Clone, paths: readonly RawPath[]): Promise<Remains[]> {
   const holds = async (tips: string[], not: string[]): Promise<boolean> =>
     (await listCommits(repo, tips, { paths, not, most: 1 })).length > 0;
   const branches = (await listRefs(repo, BRANCH_REFS)).refs;
@@ -136,7 +136,7 @@ async function inReflogs(repo: Repository, paths: readonly RawPath[]): Promise<R
 }
 
 /** The same content in the rewritten checkpoints, as before or after a rename. `versions` are blobs and trees. */
-export async function underOtherNames(repo: Repository, versions: ReadonlySet<string>): Promise<Remains[]> {
+export async function underOtherNames(repo: Clone, versions: ReadonlySet<string>): Promise<Remains[]> {
   if (versions.size === 0) return [];
   const catalog = await Catalog.read(repo);
   const checkpoints = await catalog.load(catalog.allRefs());

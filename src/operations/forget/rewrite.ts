@@ -9,7 +9,7 @@ import type { GitObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { inBatches } from '../../support/async.js';
 
 /** Copies of commits without some paths. Nothing refers to them until the refs are moved. */

@@ -1,66 +1,51 @@
-import type { Catalog } from '../../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
-import { diffTrees, findRenames } from '../../git/diff.js';
+import type { Entry } from '../../git/objects/entry.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
-import type { Project } from '../../project/project.js';
-import { standIn } from '../../timeline/clean-states.js';
-import type { Change } from './changes.js';
-import { mayHoldMove, withoutMoves } from './changes.js';
+import type { Repository } from '../../git/stores.js';
+import { only } from '../../timeline/change.js';
+import { findFates, isEmptyFile } from '../../timeline/loss.js';
+import type { Moment } from '../../timeline/timeline.js';
+import type { Passage } from '../../timeline/walk.js';
+import { apartFromSwitches, holderOf } from '../../timeline/walk.js';
 
-/** Files that are gone, and the checkpoint that holds their last version. A commit may stand in for it. */
+/** Files that are gone, and the moment that holds their last version. */
 export interface LastVersions {
-  checkpoint: Checkpoint;
+  holder: Moment;
   paths: string[];
 }
 
-/** The files that are not on disk any more, and were not just moved. The latest to go come first. */
+/** The files that are not on disk any more, and were not just moved, or empty. The latest to go come first. */
 export async function* findDeleted(
-  project: Project,
-  catalog: Catalog,
-  pages: AsyncIterable<Change[]>,
+  repo: Repository,
+  pages: AsyncIterable<Passage[]>,
   isChosen: (path: RawPath) => boolean,
 ): AsyncGenerator<LastVersions> {
-  const { repo } = project;
-  const settled = new Set<RawPath>();
   // Only the newest word on a path counts.
-  const takeGone = (paths: readonly RawPath[]): RawPath[] =>
-    paths.filter(
-      (path) => settled.size < settled.add(path).size && isChosen(path) && kindOnDisk(repo, path) !== 'file',
-    );
-  const holding = async (holder: Checkpoint | string | null, paths: RawPath[]): Promise<LastVersions[]> => {
-    if (paths.length === 0) return [];
-    const checkpoint =
-      typeof holder === 'object' && holder ? holder : await standIn(repo, { commit: holder, branch: null });
-    return [{ checkpoint, paths: paths.map(toText) }];
-  };
-
-  // First what has gone since the newest checkpoint, or since HEAD if that came later.
-  const [{ head, headTree, tree }, newest] = [await project.snapshot(), await catalog.newest()];
-  const goneSince = async (earlier: string): Promise<TreeChange[]> =>
-    withoutMoves(await diffTrees(repo, earlier, tree.oid)).filter(({ from, to }) => !to && from?.mode !== SUBMODULE);
-  const isHeadNewer = !newest || ![newest.parent, newest.commit].includes(head.commit);
-  if (isHeadNewer) yield* await holding(head.commit, takeGone((await goneSince(headTree)).map(({ path }) => path)));
-  else yield* await holding(newest, takeGone((await goneSince(newest.tree)).map(({ path }) => path)));
-
+  const settled = new Set<RawPath>();
+  const hasContent = (entry: Entry | null): boolean => !!entry && entry.mode !== SUBMODULE && !isEmptyFile(repo, entry);
+  const isGone = (path: RawPath, { from, to }: TreeChange): boolean =>
+    (hasContent(from) || hasContent(to)) &&
+    settled.size < settled.add(path).size &&
+    isChosen(path) &&
+    kindOnDisk(repo, path) !== 'file';
   for await (const page of pages) {
-    for (const { checkpoint, previous, difference, privately, edits } of page) {
-      for (const pair of edits) {
-        const isSincePrevious = previous && (pair === privately || pair.before === previous.commit);
-        const files = pair.changes.filter(({ from, to }) => (to ?? from)?.mode !== SUBMODULE);
-        yield* await holding(checkpoint, takeGone(files.flatMap(({ path, to }) => (to ? path : []))));
-        const removed = takeGone(files.flatMap(({ path, to }) => (to ? [] : path)));
-        const moved = new Set(
-          removed.length > 0 && mayHoldMove(difference) ? (await findRenames(repo, difference)).values() : [],
-        );
-        yield* await holding(
-          isSincePrevious ? previous : checkpoint.parent,
-          removed.filter((path) => !moved.has(path)),
-        );
+    for (const change of page) {
+      const gone = only(apartFromSwitches(change), isGone);
+      const fates = await findFates(change, gone);
+      const found = new Map<Moment, string[]>();
+      for (const each of gone) {
+        for (const { path, to } of each.changes) {
+          if (fates.get(each.prefix + path)?.is === 'moved') continue;
+          const holder = holderOf(change, each, hasContent(to) ? 'to' : 'from');
+          const known = [...found.keys()].find(({ when }) => when === holder.when);
+          if (known) found.get(known)?.push(toText(each.prefix + path));
+          else found.set(holder, [toText(each.prefix + path)]);
+        }
       }
+      for (const [holder, paths] of found) yield { holder, paths };
     }
   }
 }

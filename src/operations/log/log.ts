@@ -1,23 +1,24 @@
-import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
 import type { HeadMove } from '../../git/refs/reflog.js';
 import { readHeadMoves } from '../../git/refs/reflog.js';
 import { Project, type RepoOptions } from '../../project/project.js';
-import { inBatches, inPages } from '../../support/async.js';
+import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
+import { countFiles, only, patchOf } from '../../timeline/change.js';
+import { isLargeLoss } from '../../timeline/loss.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
-import type { Change } from './changes.js';
-import { countEdits, partsOf, patchOf, readChanges } from './changes.js';
+import type { Moment } from '../../timeline/timeline.js';
+import { asCheckpoint, Timeline } from '../../timeline/timeline.js';
+import type { Passage } from '../../timeline/walk.js';
+import { apartFromSwitches, takeMovesAfter, walkChanges } from '../../timeline/walk.js';
+import { startOf } from '../../timeline/when.js';
 import { findDeleted } from './deleted.js';
 import type { Rename } from './follow.js';
 import { FollowedPaths } from './follow.js';
-import { isLargeLoss } from './loss.js';
-import { takeMovesAfter } from './moves.js';
 import { namer } from './names.js';
-import type { Match, Searched } from './search.js';
+import type { ListedChange, Match } from './search.js';
 import { findMatches, withText } from './search.js';
-import { startOf } from './since.js';
 import { type TurnSummary, turnFinder } from './turns.js';
 
 export interface LogOptions extends RepoOptions {
@@ -35,6 +36,8 @@ export interface LogOptions extends RepoOptions {
   deleted?: boolean;
   /** Give each its `patch`. */
   patch?: boolean;
+  /** @internal With `paths` or `search`: a commit stands in for what a commit or a reset did between two checkpoints. */
+  withCommits?: boolean;
 }
 
 export interface LogEntry extends Checkpoint {
@@ -50,6 +53,8 @@ export interface LogEntry extends Checkpoint {
   turn?: TurnSummary;
   /** With `paths`: those of the files that it moved. */
   renamed?: Rename[];
+  /** @internal The commit or reset that it stands in for. */
+  move?: HeadMove;
   /** With `search`. */
   matches?: Match[];
   /** With `deleted`: the files whose last version it holds. Its `files` are then empty. */
@@ -57,10 +62,6 @@ export interface LogEntry extends Checkpoint {
   patch?: string;
 }
 
-type Chosen = Searched & { renamed: Rename[] };
-
-const FIRST_PAGE = 50;
-const LARGEST_PAGE = 200;
 const PATCHES_AT_A_TIME = 4;
 const LONGEST_SEARCH = 10_000;
 
@@ -75,64 +76,83 @@ export async function log(options: LogOptions): Promise<LogEntry[]> {
 export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]> {
   checkOptions(options);
   const project = await Project.open(options, 'read');
-  const { repo } = project;
-  const { search } = options;
-  const catalog = await project.timeline();
-  const paths = await resolveSavedPaths(repo, catalog, options);
-  const followed = new FollowedPaths(repo, paths);
-  const whenOf = namer(repo, catalog);
-  const pages = changePages(project, catalog, options, whenOf);
-  let left = options.limit ?? Number.POSITIVE_INFINITY;
-  if (left === 0) return;
+  try {
+    if (options.limit !== 0) yield* readPages(await Timeline.read(project), options);
+  } finally {
+    await project.endLook();
+  }
+}
 
-  if (options.deleted) {
-    for await (const found of findDeleted(project, catalog, pages, (path) => followed.has(path))) {
-      yield [{ ...found.checkpoint, files: [], when: whenOf(found.checkpoint), deleted: found.paths }];
+async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerator<LogEntry[]> {
+  const { repo, catalog } = timeline;
+  const { all, search, deleted } = options;
+  const paths = await resolveSavedPaths(repo, catalog, options);
+  const isFiltered = paths.length > 0 || search !== undefined;
+  const [followed, nameOf] = [new FollowedPaths(paths), namer(repo, catalog)];
+  const walk = {
+    all,
+    since: await startOf(timeline, options.since),
+    throughMoves: deleted || (isFiltered && options.withCommits),
+    present: deleted ? await timeline.present() : undefined,
+  };
+  async function* pages(): AsyncGenerator<Passage[]> {
+    for await (const page of walkChanges(timeline, walk)) {
+      // What it calls a checkpoint depends on those that are newer.
+      for (const { after } of page) if (after.checkpoint) nameOf(after.checkpoint);
+      yield page;
+    }
+  }
+  const named = (moment: Moment): Omit<LogEntry, 'files'> => ({
+    ...asCheckpoint(moment),
+    when: moment.checkpoint ? nameOf(moment.checkpoint) : moment.when,
+  });
+  let left = options.limit ?? Number.POSITIVE_INFINITY;
+
+  if (deleted) {
+    for await (const { holder, paths } of findDeleted(repo, pages(), followed.has)) {
+      yield [{ ...named(holder), files: [], deleted: paths }];
       if (--left === 0) return;
     }
     return;
   }
 
-  const isFiltered = paths.length > 0 || search !== undefined;
   const moves = isFiltered ? [] : await readHeadMoves(repo);
   const turnOf = turnFinder(repo);
-  for await (const page of pages) {
-    let chosen: Chosen[] = [];
+  for await (const page of pages()) {
+    let rows: (ListedChange & { renamed: Rename[] })[] = [];
     for (const change of page) {
       const renamed = await followed.follow(change);
-      // Text that a reset or a switch took away is lost all the same, so a search covers more than the edits.
-      const pairs = search === undefined ? change.edits : [change.difference, change.privately ?? []].flat();
-      const edits = partsOf(pairs, (path) => followed.has(path));
-      if (!isFiltered || edits.length > 0) chosen.push({ ...change, edits, renamed, ownEdits: change.edits });
+      // Text that a switch took away is lost to the reader all the same.
+      const covered = search === undefined ? apartFromSwitches(change) : change.all;
+      const shown = isFiltered ? only(covered, followed.has) : change.edits;
+      if (!isFiltered || shown.length > 0) rows.push({ change, shown, renamed });
     }
-    chosen = (search === undefined ? chosen : await withText(repo, chosen, search)).slice(0, left);
-    left -= chosen.length;
+    rows = (search === undefined ? rows : await withText(rows, search)).slice(0, left);
+    left -= rows.length;
 
-    const files = await countEdits(repo, chosen);
-    const matches = search === undefined ? [] : await findMatches(repo, chosen, search);
-    const losses: boolean[] = [];
-    for (const [index, change] of chosen.entries()) losses.push(await isLargeLoss(repo, change, files[index] ?? []));
-    const rows = chosen.map((change, index) => {
-      const { checkpoint, renamed } = change;
-      const entry: LogEntry = {
-        ...checkpoint,
-        files: files[index] ?? [],
-        when: whenOf(checkpoint),
-        isLargeLoss: losses[index],
-        ...(!isFiltered && { followedBy: takeMovesAfter(moves, checkpoint) }),
-        turn: turnOf(checkpoint),
+    const counts = await countFiles(rows.map(({ shown }) => shown));
+    const matches = search === undefined ? [] : await findMatches(rows, search);
+    const entries: LogEntry[] = [];
+    for (const [index, { change, shown, renamed }] of rows.entries()) {
+      const [entry, files] = [named(change.after), counts[index] ?? []];
+      entries.push({
+        ...entry,
+        files,
+        isLargeLoss: await isLargeLoss({ ...change, edits: shown }, files),
+        ...(!isFiltered && {
+          followedBy: takeMovesAfter(moves, entry).map(({ from: _from, earliest: _earliest, ...move }) => move),
+        }),
+        turn: turnOf(entry),
+        ...(change.move && { move: change.move }),
         ...(renamed.length > 0 && { renamed }),
         ...(matches[index] && { matches: matches[index] }),
-      };
-      return { change, entry };
-    });
-    for (const some of inBatches(rows, options.patch ? PATCHES_AT_A_TIME : LARGEST_PAGE)) {
-      yield Promise.all(
-        some.map(async ({ change, entry }) =>
-          options.patch ? { ...entry, patch: await patchOf(repo, change) } : entry,
-        ),
-      );
+      });
     }
+    if (!options.patch && entries.length > 0) yield entries;
+    for (const some of inBatches(options.patch ? [...entries.entries()] : [], PATCHES_AT_A_TIME))
+      yield Promise.all(
+        some.map(async ([index, entry]) => ({ ...entry, patch: await patchOf(rows[index]?.shown ?? []) })),
+      );
     if (left === 0) return;
   }
 }
@@ -145,20 +165,4 @@ function checkOptions({ search, deleted, patch }: LogOptions): void {
   throw new GitbakError('usage', `the text to search for must have 1 to ${LONGEST_SEARCH} characters`, {
     hint: 'give a few words of the lost work, as in: gitbak log -S "function total"',
   });
-}
-
-/** `name` hears of every checkpoint in order, since what it calls one depends on those that are newer. */
-async function* changePages(
-  project: Project,
-  catalog: Catalog,
-  { all, since }: LogOptions,
-  name: (checkpoint: Checkpoint) => unknown,
-): AsyncGenerator<Change[]> {
-  const earliest = await startOf(project, catalog, since);
-  for await (const entries of inPages(catalog.timeline(all), FIRST_PAGE, LARGEST_PAGE)) {
-    const page = entries.filter(({ checkpoint }) => Date.parse(checkpoint.time) >= earliest);
-    if (page.length === 0) return;
-    for (const { checkpoint } of page) name(checkpoint);
-    yield readChanges(project.repo, catalog, page);
-  }
 }

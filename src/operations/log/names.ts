@@ -1,7 +1,7 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId, isFetchedSession } from '../../checkpoint/store/format.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import { isPrintable } from '../../support/text.js';
 
 /** Gives each checkpoint a WHEN that means it. The original's have no refs, and may repeat a number: the newest has it. */

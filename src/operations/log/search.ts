@@ -1,11 +1,12 @@
-import { commitId } from '../../checkpoint/store/format.js';
 import type { TreeChange } from '../../git/diff.js';
-import { despiteDamage, diffCommitsByText, LARGEST_COMPARED } from '../../git/diff.js';
+import { diffPairs, LARGEST_COMPARED, limitToText } from '../../git/diff.js';
 import { readSmallBlobs } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
-import type { Change } from './changes.js';
-import { partsOf, withoutMoves } from './changes.js';
+import type { Difference } from '../../timeline/change.js';
+import { askEachStore, only, pathsOf } from '../../timeline/change.js';
+import { pairMoves } from '../../timeline/loss.js';
+import type { Passage } from '../../timeline/walk.js';
+import { holderOf } from '../../timeline/walk.js';
 
 /** A place where the text that was searched for came or went. */
 export interface Match {
@@ -20,51 +21,62 @@ export interface Match {
   isByGit: boolean;
 }
 
-/** Its `edits` are all that is searched, and `ownEdits` those that `log` counts. */
-export type Searched = Change & { ownEdits: Change['edits'] };
+/** A change, and the part of it that is listed. */
+export interface ListedChange {
+  change: Passage;
+  shown: Difference[];
+}
 
 const MOST_LINES_A_FILE = 5;
 const CHARACTERS_AROUND = 200;
 
-/** Those of the changes in which the text came or went, each with only the files in which it did. */
-export async function withText<Each extends Change>(
-  repo: Repository,
-  changes: readonly Each[],
-  text: string,
-): Promise<Each[]> {
-  const pairs = changes.flatMap(({ edits }) => edits);
-  const lists = await despiteDamage(pairs, (some) => diffCommitsByText(repo, some, text));
-  return changes.flatMap((change) => {
-    const paths = new Set(withoutMoves(lists.splice(0, change.edits.length).flat()).map(({ path }) => path));
-    const edits = partsOf(change.edits, (path) => paths.has(path));
-    return edits.length > 0 ? { ...change, edits } : [];
+/** Those of the rows in which the text came or went, each with only the files in which it did. */
+export async function withText<Row extends ListedChange>(rows: readonly Row[], text: string): Promise<Row[]> {
+  const lists = await askEachStore(
+    rows.flatMap(({ shown }) => shown),
+    (store, some) => diffPairs(store, some, limitToText(text)),
+  );
+  return rows.flatMap((row) => {
+    const found = row.shown.flatMap(
+      (each) => lists.get(each)?.map((change) => ({ ...change, path: each.prefix + change.path })) ?? [],
+    );
+    const moved = new Set([...pairMoves(found)].flatMap((pair) => (pair[1].from ? [] : pair)));
+    const paths = new Set(found.flatMap((change) => (moved.has(change) ? [] : change.path)));
+    const shown = only(row.shown, (path) => paths.has(path));
+    return shown.length > 0 ? { ...row, shown } : [];
   });
 }
 
-/** One list for each of the changes that `withText` gave. */
-export async function findMatches(repo: Repository, changes: readonly Searched[], text: string): Promise<Match[][]> {
-  const files = changes.map(({ edits }) => edits.flatMap((pair) => pair.changes));
-  const oids = files.flat().flatMap(({ from, to }) => [from?.oid ?? [], to?.oid ?? []].flat());
+/** One list for each of the rows that `withText` gave. */
+export async function findMatches(rows: readonly ListedChange[], text: string): Promise<Match[][]> {
   const lines = new Map<string, string[]>();
-  for await (const { oid, content } of readSmallBlobs(repo, oids, LARGEST_COMPARED))
-    if (!content.includes(0)) lines.set(oid, linesWith(content, Buffer.from(text)));
+  await askEachStore(
+    rows.flatMap(({ shown }) => shown),
+    async (store, some) => {
+      const oids = some.flatMap(({ changes }) =>
+        changes.flatMap(({ from, to }) => [from?.oid ?? [], to?.oid ?? []].flat()),
+      );
+      for await (const { oid, content } of readSmallBlobs(store, oids, LARGEST_COMPARED))
+        if (!content.includes(0)) lines.set(oid, linesWith(content, Buffer.from(text)));
+      return [];
+    },
+  );
 
-  const matchesIn = ({ path, from, to }: TreeChange): Omit<Match, 'before' | 'isByGit'>[] => {
+  const matchesIn = ({ from, to }: TreeChange): Pick<Match, 'change' | 'line'>[] => {
     const [before, after] = [from ? lines.get(from.oid) : [], to ? lines.get(to.oid) : []];
-    if (!before || !after)
-      return [{ path: toText(path), change: from && to ? 'changed' : to ? 'came' : 'went', line: null }];
+    if (!before || !after) return [{ change: from && to ? 'changed' : to ? 'came' : 'went', line: null }];
     const hasCome = after.length > before.length;
     const found = hasCome ? without(after, before) : without(before, after);
-    return [...new Set(found)]
-      .slice(0, MOST_LINES_A_FILE)
-      .map((line) => ({ path: toText(path), change: hasCome ? 'came' : 'went', line }));
+    return [...new Set(found)].slice(0, MOST_LINES_A_FILE).map((line) => ({ change: hasCome ? 'came' : 'went', line }));
   };
-  return changes.map(({ checkpoint, previous, ownEdits }, index) => {
-    const edited = new Set(ownEdits.flatMap((pair) => pair.changes.map(({ path }) => toText(path))));
-    const before = previous?.id ?? commitId(checkpoint.parent);
-    return (files[index] ?? [])
-      .flatMap(matchesIn)
-      .map((match) => ({ ...match, before, isByGit: !edited.has(match.path) }));
+  return rows.map(({ change, shown }) => {
+    const edited = new Set(pathsOf(change.edits));
+    return shown.flatMap((each) =>
+      each.changes.flatMap((file) => {
+        const [path, before] = [each.prefix + file.path, holderOf(change, each, 'from').when];
+        return matchesIn(file).map((match) => ({ path: toText(path), ...match, before, isByGit: !edited.has(path) }));
+      }),
+    );
   });
 }
 

@@ -1,23 +1,19 @@
-import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { isCommitId } from '../../checkpoint/store/format.js';
-import type { TreeChange } from '../../git/diff.js';
-import { despiteDamage, diffCommits } from '../../git/diff.js';
 import type { FileChange } from '../../git/line-counts.js';
-import { countLines, countLinesOfPairs } from '../../git/line-counts.js';
-import { isWithin, toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Repository } from '../../git/stores.js';
 import type { RepoOptions } from '../../project/project.js';
 import { Project } from '../../project/project.js';
 import { inBatches } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import { resolveCommitId } from '../../timeline/clean-states.js';
+import type { Ends } from '../../timeline/change.js';
+import { compareAll, countFiles } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
+import { Timeline } from '../../timeline/timeline.js';
 import type { Turn } from '../../timeline/turns.js';
 import { changingSpans, findOverlaps, findTurn, readTurns, turnId } from '../../timeline/turns.js';
-import { startOf } from './since.js';
+import { startOf } from '../../timeline/when.js';
 
 export interface TurnsOptions extends RepoOptions {
   /** Only turns that changed one of these files or folders. */
@@ -45,21 +41,18 @@ export interface TurnSummary {
 }
 
 export interface TurnEntry extends TurnSummary {
-  /** What changed while its tools ran. A repository inside stands for its files, with a slash at its end. */
+  /** What changed while its tools ran. */
   files: FileChange[];
 }
-
-export type Ends = [earlier: Checkpoint, later: Checkpoint];
 
 const TURNS_AT_A_TIME = 50;
 
 /** The turns of coding agents in the work tree, newest first. */
 export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
-  const project = await Project.open(options, 'read');
-  const { repo } = project;
-  const catalog = await project.timeline();
-  const paths = (await resolveSavedPaths(repo, catalog, options)).map(toText);
-  const earliest = await startOf(project, catalog, options.since);
+  const timeline = await Timeline.read(await Project.open(options, 'read'));
+  const { repo, catalog } = timeline;
+  const paths = await resolveSavedPaths(repo, catalog, options);
+  const earliest = await startOf(timeline, options.since);
   const all = readTurns(repo);
   const entries: TurnEntry[] = [];
   for (const page of inBatches(
@@ -67,37 +60,35 @@ export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
     TURNS_AT_A_TIME,
   )) {
     if (entries.length >= (options.limit ?? Number.POSITIVE_INFINITY)) break;
-    const steps = await loadSteps(repo, catalog, page);
-    const counts = await countSteps(
-      repo,
+    const steps = await loadSteps(timeline, page);
+    const changes = await compareAll(
       steps.flatMap((each) => each ?? []),
+      paths,
     );
+    const counts = await countFiles(changes.map((change) => change.all));
     for (const [index, turn] of page.entries()) {
       const own = steps[index];
-      const files = sumByPath(counts.splice(0, own?.length ?? 0).flat()).filter(
-        ({ path }) => paths.length === 0 || paths.some((chosen) => isWithin(path, chosen)),
-      );
+      const files = sumByPath(counts.splice(0, own?.length ?? 0).flat());
       if (own && (paths.length === 0 || files.length > 0)) entries.push({ ...summarize(turn, all), files });
     }
   }
   return entries.slice(0, options.limit);
 }
 
-/** The states between which a turn's tools changed files, oldest first. It warns of what makes that uncertain. */
+/** The moments between which a turn's tools changed files, oldest first. It warns of what makes that uncertain. */
 export async function readTurn(
-  project: Project,
-  catalog: Catalog,
+  timeline: Timeline,
   when: string,
 ): Promise<{ turn: TurnSummary; steps: Ends[]; skipped: string[] }> {
-  const all = readTurns(project.repo);
+  const all = readTurns(timeline.repo);
   const found = findTurn(all, when);
   const turn = summarize(found, all);
-  const [steps] = await loadSteps(project.repo, catalog, [found]);
+  const [steps] = await loadSteps(timeline, [found]);
   if (!steps)
     throw new GitbakError('refused', `some checkpoints of ${turn.id} are gone`, {
       hint: 'see what is left with: gitbak log',
     });
-  for (const warning of doubtsAbout(turn)) project.warn(warning);
+  for (const warning of doubtsAbout(turn)) timeline.project.warn(warning);
   return { turn, steps, skipped: found.skipped };
 }
 
@@ -151,37 +142,12 @@ function summarize(turn: Turn, all: readonly Turn[]): TurnSummary {
 }
 
 /** Undefined for a turn of which a checkpoint is gone. */
-async function loadSteps(repo: Repository, catalog: Catalog, some: readonly Turn[]): Promise<(Ends[] | undefined)[]> {
+async function loadSteps(timeline: Timeline, some: readonly Turn[]): Promise<(Ends[] | undefined)[]> {
   const spans = some.map(changingSpans);
-  const ids = new Set(spans.flat().flatMap(({ from, to }) => [from.state, to.state]));
-  const loaded = await catalog.load(catalog.allRefs().filter(({ id }) => ids.has(id)));
-  const states = new Map<string, Checkpoint | undefined>(loaded.map((each) => [each.id, each]));
-  for (const id of ids)
-    if (isCommitId(id)) states.set(id, await resolveCommitId(repo, catalog, [], id).catch(() => undefined));
+  const marks = spans.flat().flatMap(({ from, to }) => [from, to]);
+  const moments = await timeline.withIds(marks.map(({ state, time }) => ({ id: state, time })));
   return spans.map((own) => {
-    const steps = own.map(({ from, to }) => [states.get(from.state), states.get(to.state)]);
-    return steps.flat().every(Boolean) ? (steps as Ends[]) : undefined;
+    const ends = moments.splice(0, 2 * own.length);
+    return ends.every(Boolean) ? ([...inBatches(ends, 2)] as unknown as Ends[]) : undefined;
   });
-}
-
-async function countSteps(repo: Repository, steps: readonly Ends[]): Promise<FileChange[][]> {
-  const pairs = steps.flatMap(([from, to]) =>
-    from.commit && to.commit ? { before: from.commit, commit: to.commit } : [],
-  );
-  const lists = await despiteDamage(pairs, (some): Promise<TreeChange[][]> => diffCommits(repo, some));
-  const counts = await countLinesOfPairs(
-    repo,
-    pairs.map((pair, index) => ({ ...pair, changes: lists[index] ?? [] })),
-  );
-  const all: FileChange[][] = [];
-  for (const [from, to] of steps) {
-    // Before the first commit, a clean work tree has only its empty tree.
-    const own = from.commit && to.commit ? (counts.shift() ?? []) : await countLines(repo, from.tree, to.tree);
-    const unclean = ({ nested = [] }: Checkpoint, path: string): string | undefined =>
-      nested.find((state) => state.path === path && !isCommitId(state.id))?.id;
-    const inside = [...new Set([...(from.nested ?? []), ...(to.nested ?? [])].map(({ path }) => path))];
-    const changed = inside.filter((path) => unclean(from, path) !== unclean(to, path));
-    all.push([...own, ...changed.map((path) => ({ path: `${path}/`, added: 0, removed: 0 }))]);
-  }
-  return all;
 }

@@ -3,8 +3,8 @@ import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
 import { prunedSpace, releaseExpiredPacks } from '../../checkpoint/store/pruned-objects.js';
 import { sizeOfStore } from '../../git/objects/object-files.js';
-import type { Repository } from '../../git/repository.js';
 import { forMaintenance } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import type { Project } from '../../project/project.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Warning } from '../../support/errors.js';
@@ -17,13 +17,10 @@ export function bytesBetweenTendings({ maxDisk }: SavingSettings): number {
   return Math.min(PACKED_AT_BYTES / 4, maxDisk / 10);
 }
 
-/** Packs large files, and if `mayThin`, keeps the checkpoints within `maxDisk`. `signal` ends it at any point. */
-export async function tendDisk(
-  project: Project,
-  { mayThin, signal }: { mayThin: boolean; signal?: AbortSignal },
-): Promise<Pruned | undefined> {
+/** Packs large files, and unless pruning is turned off, keeps the checkpoints within `maxDisk`. `signal` ends it at any point. */
+export async function tendDisk(project: Project, signal?: AbortSignal): Promise<Pruned | undefined> {
   const repo = forMaintenance(project.repo, signal);
-  const { maxDisk } = project.settings();
+  const { maxDisk, prune } = project.settings;
   const isOver = (): Promise<boolean> => takeMoreThan(repo, maxDisk, 0);
   await releaseExpiredPacks(repo);
   await packLargeObjects(repo);
@@ -32,14 +29,14 @@ export async function tendDisk(
   await packLargeObjects(repo, 0);
   await project.vault.compact({ signal, isForced: true });
   if (!(await isOver())) return undefined;
-  if (!mayThin) {
+  if (!prune) {
     const message = `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and pruning is turned off`;
     return {
       removed: [],
       turns: [],
       kept: [],
       commits: [],
-      overLimit: { message, hint: 'to thin them, run: gitbak prune' },
+      overLimit: { code: 'over-limit', message, hint: 'to thin them, run: gitbak prune' },
     };
   }
   const pruned = await project.change(() => pruneRefs(project, {}));
@@ -50,7 +47,7 @@ export async function tendDisk(
 /** Why large files should wait: the checkpoints, and the pruned ones that git has yet to delete, pass `maxDisk`. */
 export async function whyOverLimit(project: Project, signal?: AbortSignal): Promise<Warning | undefined> {
   const repo = forMaintenance(project.repo, signal);
-  const { maxDisk } = project.settings();
+  const { maxDisk } = project.settings;
   const { bytes, command } = await prunedSpace(repo);
   if (!(await takeMoreThan(repo, maxDisk, bytes))) return undefined;
   const pruned = bytes > 0 ? `, with ${formatSize(bytes)} of pruned ones that git has yet to delete` : '';
@@ -64,12 +61,12 @@ export async function whyOverLimit(project: Project, signal?: AbortSignal): Prom
   };
 }
 
-export function sizeOfStores(repo: Repository): number {
+export function sizeOfStores(repo: Clone): number {
   return sizeOfStore(repo) + (repo.vault ? sizeOfStore(repo.vault) : 0);
 }
 
-async function takeMoreThan(repo: Repository, limit: number, besides: number): Promise<boolean> {
+async function takeMoreThan(repo: Clone, limit: number, besides: number): Promise<boolean> {
   if (sizeOfStores(repo) <= limit) return false;
   const catalog = await Catalog.read(repo);
-  return besides + (await sizeOfCheckpoints(repo, await catalog.load(catalog.allRefs()))) > limit;
+  return besides + (await sizeOfCheckpoints(repo, catalog, await catalog.load(catalog.allRefs()))) > limit;
 }

@@ -1,11 +1,12 @@
 // These only spread checkpoints over time. The other reasons protect one.
 
+import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { describeSizes, largestFiles, sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { SUBJECT_FILTER } from '../../checkpoint/store/format.js';
 import { listCommits } from '../../git/history.js';
 import { BRANCH_REFS, listRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
 import type { KeepReason, Verdict } from './retention.js';
@@ -16,7 +17,8 @@ const SHARE_FILLED = 0.8;
 
 /** Takes the reasons from the oldest verdicts that nothing protects, until `all` would fit. Returns what to tell. */
 export async function thinToFit(
-  repo: Repository,
+  repo: Clone,
+  catalog: Catalog,
   all: readonly Checkpoint[],
   verdicts: readonly Verdict[],
   maxDisk: number,
@@ -41,6 +43,7 @@ export async function thinToFit(
     const gone = new Set(spare.slice(0, count).map(({ checkpoint }) => checkpoint.id));
     return sizeOfCheckpoints(
       repo,
+      catalog,
       all.filter(({ id }) => !gone.has(id)),
     );
   };
@@ -57,8 +60,9 @@ export async function thinToFit(
 
   const outcome =
     least > maxDisk ? 'those that are protected, or on a branch, pass it by themselves' : 'the oldest are thinned';
-  const files = describeSizes(await largestFiles(repo, all));
+  const files = describeSizes(await largestFiles(repo, catalog, all));
   return {
+    code: least > maxDisk ? 'over-limit' : 'thinned',
     message: `the checkpoints have passed --max-disk (${formatSize(maxDisk)}), and ${outcome}; the space goes to ${files}`,
     hint: 'ignore such a file, or raise --max-disk; gitbak forget PATH takes it out of the checkpoints',
   };

@@ -7,27 +7,37 @@ import {
   isFetchedSession,
   PRIVATE_REFS,
 } from '../../checkpoint/store/format.js';
+import { thinHistory } from '../../checkpoint/store/history.js';
 import type { PrunedSpace } from '../../checkpoint/store/pruned-objects.js';
 import { prunedSpace, releaseExpiredPacks, setPrunedAside } from '../../checkpoint/store/pruned-objects.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
 import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
 import { cleanRemotes, noteObsolete } from '../../copies/remote/obsolete.js';
 import { moveCheckpointRefs } from '../../copies/vault/update.js';
+import { pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
 import { GitConfig } from '../../git/config.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
 import { DEFAULT_PRUNE_EXPIRE } from '../../git/maintenance.js';
-import type { Repository } from '../../git/repository.js';
+import { toText } from '../../git/paths.js';
 import { forMaintenance } from '../../git/repository.js';
-import { referredToFromOutside } from '../../project/nested.js';
+import type { Clone } from '../../git/stores.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
-import { GitbakError } from '../../support/errors.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
+import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns.js';
 import { thinToFit } from './limit.js';
-import { findLosses, findPrivateLosses } from './loss.js';
-import { applyRetention, hasRules, type KeepReason, type RetentionRules, type Verdict } from './retention.js';
+import { findLastCopies, judgeLosses, referredToFromOutside } from './protected.js';
+import {
+  applyRetention,
+  hasRules,
+  type KeepReason,
+  PERIOD_MS,
+  type RetentionRules,
+  type Verdict,
+} from './retention.js';
 import { findDroppedTurns, findRunningTurns, keepTurnsWhole, removeTurns } from './turns.js';
 
 export interface PruneOptions extends RepoOptions, RetentionRules {
@@ -37,6 +47,8 @@ export interface PruneOptions extends RepoOptions, RetentionRules {
   only?: readonly string[];
   /** Only tell what would be done. */
   dryRun?: boolean;
+  /** @internal The same as `only`, for the repositories inside. */
+  onlyInside?: PruneResult['inside'];
 }
 
 export interface PruneResult {
@@ -51,6 +63,8 @@ export interface PruneResult {
   waiting?: PrunedSpace;
   /** What became of this clone's copies on each remote. One that is out of reach is cleaned at the next push. */
   remotes: RemoteCleaning[];
+  /** What the default rules and `maxDisk` remove in the repositories inside. Absent if that is nothing. */
+  inside?: { path: string; removed: string[] }[];
   dryRun: boolean;
 }
 
@@ -59,6 +73,8 @@ export interface Pruned extends Pick<PruneResult, 'removed' | 'turns' | 'kept'> 
   /** What to tell the user, if the checkpoints had passed `maxDisk`. */
   overLimit: Warning | undefined;
 }
+
+type Request = Omit<PruneOptions, keyof RepoOptions>;
 
 const MOST_NAMED = 10;
 
@@ -70,11 +86,8 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   }
   const project = await Project.open(options);
   const { repo } = project;
-  const pruned = await project.change(() => pruneRefs(project, options), options);
-  const { removed, turns, kept, overLimit } = pruned;
-  const leave = (error: Error): void => project.warn({ message: `the pruned files were not packed: ${error.message}` });
-  if (!dryRun) await freeSpace(project, pruned).catch(leave);
-  if (overLimit) project.warn(overLimit);
+  const { removed, turns, kept } = await pruneIn(project, options);
+  const inside = options.drop?.length ? [] : await pruneInside(project, options);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   const config = await GitConfig.read(repo);
   return {
@@ -84,8 +97,34 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
     freedAfter: config.forbidsDeletion ? 'never' : (config.get('gc.pruneexpire') ?? DEFAULT_PRUNE_EXPIRE),
     ...(!dryRun && !config.forbidsDeletion && { waiting: await prunedSpace(repo) }),
     remotes,
+    ...(inside.length > 0 && { inside }),
     dryRun,
   };
+}
+
+async function pruneIn(project: Project, request: Request): Promise<Pruned> {
+  const pruned = await project.change(() => pruneRefs(project, request), request);
+  const leave = (error: Error): void => project.warn({ message: `the pruned files were not packed: ${error.message}` });
+  if (!request.dryRun) await freeSpace(project, pruned).catch(leave);
+  if (pruned.overLimit) project.warn(pruned.overLimit);
+  return pruned;
+}
+
+/** By the default rules alone: the user's own were meant for this timeline, and each of those has its own too. */
+async function pruneInside(project: Project, request: Request): Promise<NonNullable<PruneResult['inside']>> {
+  const { dryRun, only, onlyInside } = request;
+  const found: NonNullable<PruneResult['inside']> = [];
+  for (const inner of await project.nested.list([await (await project.catalog()).newestWithRef()])) {
+    const path = toText(inner.prefix.slice(0, -1));
+    const allowed = only && (onlyInside?.find((each) => each.path === path)?.removed ?? []);
+    try {
+      const { removed } = await pruneIn(inner, { dryRun, only: allowed });
+      found.push(...(removed.length > 0 ? [{ path, removed }] : []), ...(await pruneInside(inner, request)));
+    } catch (error) {
+      inner.warn(toFailure(error));
+    }
+  }
+  return found;
 }
 
 /** Call after `pruneRefs`, without the work lock. */
@@ -98,12 +137,13 @@ export async function freeSpace(project: Project, { commits }: Pruned, signal?: 
 }
 
 /** The caller holds the work lock. */
-export async function pruneRefs(project: Project, options: Omit<PruneOptions, keyof RepoOptions>): Promise<Pruned> {
+export async function pruneRefs(project: Project, options: Request): Promise<Pruned> {
   const { repo } = project;
   // Before the refs, so that no turn names a checkpoint which is too new to be listed.
   const turns = readAllTurns(repo);
   const running = findRunningTurns(repo, turns, project.clock.now());
-  const catalog = await project.timeline();
+  const timeline = await Timeline.read(project);
+  const { catalog } = timeline;
   catalog.refuseIfIncomplete();
   const dropped = await findDropped(catalog, options.drop ?? []);
   const present = [
@@ -122,18 +162,18 @@ export async function pruneRefs(project: Project, options: Omit<PruneOptions, ke
   const referred = await referredToFromOutside(project);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
     keepTurnsWhole(turns, running, judge(project, judged, options, losses, referred));
-  let losses = await judgeLosses(repo, catalog, checkpoints, judgeBy(new Map()));
+  let losses = await judgeLosses(timeline, checkpoints, judgeBy(new Map()));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
   if (!options.drop?.length) {
     const gone = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint.id)));
     const staying = (await catalog.load(catalog.allRefs())).filter(({ id }) => !gone.has(id));
-    const { maxDisk } = project.settings();
-    if ((await sizeOfCheckpoints(repo, staying)) > maxDisk) {
+    const { maxDisk } = project.settings;
+    if ((await sizeOfCheckpoints(repo, catalog, staying)) > maxDisk) {
       // Any of them may go now, so each must be judged.
-      losses = await judgeLosses(repo, catalog, checkpoints, []);
+      losses = await judgeLosses(timeline, checkpoints, []);
       verdicts = judgeBy(losses);
-      overLimit = await thinToFit(repo, staying, verdicts, maxDisk);
+      overLimit = await thinToFit(repo, catalog, staying, verdicts, maxDisk);
       keepTurnsWhole(turns, running, verdicts);
     }
   }
@@ -143,17 +183,26 @@ export async function pruneRefs(project: Project, options: Omit<PruneOptions, ke
     ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint)),
   ];
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
-  const lastCopies = doomed.flatMap(({ id }) => (hasRules(options) && losses.get(id) ? id : []));
+  const lastCopies =
+    hasRules(options) || dropped.length > 0 ? await findLastCopies(timeline, checkpoints, doomed, losses) : [];
   if (lastCopies.length > 0)
     project.warn({
-      message: `these rules remove the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
+      message: `${dropped.length > 0 ? 'this removes' : 'these rules remove'} the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
       hint: 'the default rules keep that for 90 days',
     });
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
   const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
   for (const { id } of doomed) left.delete(id);
   const droppedTurns = findDroppedTurns(turns, left, project.clock.now());
-  if (!options.dryRun) await removeTurns(repo, droppedTurns);
+  if (!options.dryRun) {
+    await removeTurns(repo, droppedTurns);
+    thinHistory(
+      repo,
+      catalog.allRefs().filter(({ id }) => left.has(id)),
+      project.clock.now() - PERIOD_MS,
+    );
+    tidyPastChanges(repo);
+  }
   return {
     removed: doomed.map(({ id }) => id),
     turns: [...new Set(droppedTurns.map(turnId))],
@@ -165,7 +214,7 @@ export async function pruneRefs(project: Project, options: Omit<PruneOptions, ke
 
 // What must outlive the refs is written first.
 async function removeCheckpoints(
-  repo: Repository,
+  repo: Clone,
   catalog: Catalog,
   doomed: readonly Checkpoint[],
   losses: ReadonlyMap<string, boolean>,
@@ -184,34 +233,10 @@ async function removeCheckpoints(
   await moveCheckpointRefs(repo, 'gitbak: prune', (ref) => (names.has(ref) ? null : undefined));
 }
 
-/** A loss shows only between neighbours, so each pair is judged before either of the two goes, and then never again. */
-async function judgeLosses(
-  repo: Repository,
-  catalog: Catalog,
-  checkpoints: readonly Checkpoint[],
-  verdicts: readonly Verdict[],
-): Promise<Map<string, boolean>> {
-  const known = new Map(stateOf(repo).losses.read()?.verdicts);
-  const staying = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
-  const next = new Map<string | null, Checkpoint>();
-  const successions = checkpoints.flatMap((earlier) => {
-    const later = next.get(earlier.workTree);
-    next.set(earlier.workTree, earlier);
-    return later && !known.has(earlier.id) && !(staying.has(earlier.id) && staying.has(later.id))
-      ? { earlier, later }
-      : [];
-  });
-  const lost = new Set([
-    ...(await findLosses(repo, successions)),
-    ...(await findPrivateLosses(repo, catalog, successions)),
-  ]);
-  return new Map([...known, ...successions.map(({ earlier: { id } }) => [id, lost.has(id)] as const)]);
-}
-
 function judge(
   { repo, clock }: Project,
   checkpoints: readonly Checkpoint[],
-  options: Omit<PruneOptions, keyof RepoOptions>,
+  options: Request,
   losses: ReadonlyMap<string, boolean>,
   referred: ReadonlySet<string>,
 ): Verdict[] {
@@ -219,9 +244,13 @@ function judge(
   const isOnlyDropping = options.drop?.length && !hasRules(options);
   const rules = isOnlyDropping ? { keepLast: checkpoints.length } : options;
   const verdicts = applyRetention(checkpoints, rules, clock.now(), beforeLoss);
-  const undo = stateOf(repo).undo.read();
+  const changes = undoable(pastChanges(repo));
+  const forUndo = changes.flatMap((change) => [
+    recordOf(repo, change)?.source,
+    ...change.rows.map(({ before }) => before),
+  ]);
   for (const { checkpoint, reasons } of verdicts) {
-    if (checkpoint.id === undo?.before || checkpoint.id === undo?.source) reasons.push('undo');
+    if (forUndo.includes(checkpoint.id)) reasons.push('undo');
     if (referred.has(`${checkpoint.id} ${checkpoint.time}`)) reasons.push('nested');
   }
   return verdicts;

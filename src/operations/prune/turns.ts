@@ -1,7 +1,7 @@
 // A coding agent's turn is kept whole, or dropped whole: with a step missing, a revert would take out too much or too little.
 
 import { isCommitId } from '../../checkpoint/store/format.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { DAY, MINUTE } from '../../support/units.js';
 import type { Turn } from '../../timeline/turns.js';
@@ -9,7 +9,7 @@ import type { Verdict } from './retention.js';
 import { PERIOD_MS } from './retention.js';
 
 /** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
-export function findRunningTurns(repo: Repository, turns: readonly Turn[], now: number): Set<number> {
+export function findRunningTurns(repo: Clone, turns: readonly Turn[], now: number): Set<number> {
   const latest = new Set(
     turns.length > 0
       ? stateOf(repo)
@@ -44,7 +44,7 @@ export function findDroppedTurns(turns: readonly Turn[], staying: ReadonlySet<st
 }
 
 /** A turn's prompt goes with its last part. */
-export async function removeTurns(repo: Repository, dropped: readonly Turn[]): Promise<void> {
+export async function removeTurns(repo: Clone, dropped: readonly Turn[]): Promise<void> {
   if (dropped.length === 0) return;
   const { turns } = stateOf(repo);
   const hold = await turns.lock.acquireOrFail({}, MINUTE);

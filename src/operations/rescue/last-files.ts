@@ -2,7 +2,7 @@
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { commitId } from '../../checkpoint/store/format.js';
-import { leftOutAt, skippedAtLast } from '../../checkpoint/store/seen.js';
+import { leftOutAt, skippedAtLast } from '../../checkpoint/store/history.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees } from '../../git/diff.js';
 import { withKeptSettings } from '../../git/mirror.js';
@@ -12,8 +12,9 @@ import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove } from '../../git/paths.js';
 import type { Head } from '../../git/refs/head.js';
-import type { Repository } from '../../git/repository.js';
+import type { Vault } from '../../git/stores.js';
 import { MINUTE } from '../../support/units.js';
+import { pairMoves } from '../../timeline/loss.js';
 
 export interface LastFiles {
   files: Map<RawPath, Entry>;
@@ -30,7 +31,7 @@ const LONGEST_GAP_MS = 2 * MINUTE;
 const LEAST_SHARE = 0.25;
 const MANY_FILES = 10;
 
-export async function findLastFiles(vault: Repository, head: Head, isClean: boolean): Promise<LastFiles> {
+export async function findLastFiles(vault: Vault, head: Head, isClean: boolean): Promise<LastFiles> {
   const catalog = await Catalog.read({ ...vault, vault });
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(false))
@@ -41,7 +42,7 @@ export async function findLastFiles(vault: Repository, head: Head, isClean: bool
 
 /** A checkpoint lacks the edits to what it skipped, such as a file held open. An earlier one may have some. */
 async function addSkipped(
-  vault: Repository,
+  vault: Vault,
   catalog: Catalog,
   timeline: readonly Checkpoint[],
   head: Head,
@@ -85,7 +86,7 @@ async function addSkipped(
 }
 
 async function findBeforeDeletion(
-  vault: Repository,
+  vault: Vault,
   catalog: Catalog,
   timeline: readonly Checkpoint[],
   head: Head,
@@ -145,14 +146,13 @@ function clashesWith(files: ReadonlyMap<RawPath, Entry>): (path: RawPath) => boo
   return (path) => folders.has(path) || foldersAbove(path).some((each) => files.has(each));
 }
 
-/** Not what was moved. Where more files with one content went than came, it cannot be told which, so all count. */
+/** Not what was moved. */
 function removalsAmong(changes: readonly TreeChange[]): TreeChange[] {
-  const gained = new Map<string | undefined, number>();
-  for (const { from, to } of changes) {
-    const oid = (from ?? to)?.oid;
-    if (!from || !to) gained.set(oid, (gained.get(oid) ?? 0) + (to ? 1 : -1));
-  }
-  return changes.filter(({ from, to }) => !to && from?.mode !== SUBMODULE && (gained.get(from?.oid) ?? 0) < 0);
+  const removals = changes.filter(({ from, to }) => !to && from?.mode !== SUBMODULE);
+  const moves = pairMoves(changes);
+  // Where more files with one content went than came, it cannot be told which, so all count.
+  const gone = new Set(removals.flatMap((change) => (moves.has(change) ? [] : change.from?.oid)));
+  return removals.filter(({ from }) => gone.has(from?.oid));
 }
 
 function apply(files: Map<RawPath, Entry>, changes: readonly TreeChange[]): void {

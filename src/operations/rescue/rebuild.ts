@@ -7,6 +7,7 @@ import { adoptVault } from '../../copies/vault/attach.js';
 import type { DeletedRef } from '../../copies/vault/update.js';
 import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
 import { applySteps } from '../../files/apply.js';
+import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
 import { findObstacle } from '../../files/steps.js';
 import { attachVault } from '../../git/bare.js';
@@ -19,8 +20,9 @@ import type { RawPath } from '../../git/paths.js';
 import { GIT_FOLDER, isAttributesFile, isUnsafePath, isWithin, toText } from '../../git/paths.js';
 import { startAt } from '../../git/refs/branch.js';
 import { listAllRefs, pushStash, STASH_REF } from '../../git/refs/refs.js';
-import type { GitAccess, Repository } from '../../git/repository.js';
+import type { GitAccess } from '../../git/repository.js';
 import { forMaintenance, openRepository } from '../../git/repository.js';
+import type { Repository, Vault } from '../../git/stores.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import { retryWhileHeld } from '../../platform/held.js';
 import type { VaultRecord } from '../../state/records.js';
@@ -42,10 +44,10 @@ export interface Brought {
   passedOver: string[];
   written: string[];
   /** Files that were not written, because one is there already or its content is not in the vault. */
-  left: { path: string; detail: string }[];
+  left: { path: string; detail: string; isThereAlready?: boolean }[];
 }
 
-export const THERE_ALREADY = 'something is there already';
+const THERE_ALREADY = { detail: 'something is there already', isThereAlready: true };
 /** Follows the name of a session that was brought into a new repository. */
 export const RESCUED = '+rescued';
 
@@ -54,7 +56,7 @@ const RESCUED_REFS = 'refs/rescued/';
 
 /** What a rescue would bring. */
 export async function planRescue(
-  vault: Repository,
+  vault: Vault,
   record: VaultRecord,
   root: string,
   isBeside: boolean,
@@ -71,14 +73,14 @@ export async function planRescue(
     source: last.source,
     passedOver: last.passedOver,
     written: paths.flatMap((path) => (isThere(path) ? [] : toText(path))),
-    left: paths.flatMap((path) => (isThere(path) ? { path: toText(path), detail: THERE_ALREADY } : [])),
+    left: paths.flatMap((path) => (isThere(path) ? { path: toText(path), ...THERE_ALREADY } : [])),
     last,
   };
 }
 
 /** Makes the clone anew at `root`, which holds no repository. The vault of a clone that may yet come back stays that clone's. */
 export async function rebuild(
-  vault: Repository,
+  vault: Vault,
   record: VaultRecord,
   root: string,
   last: LastFiles,
@@ -125,11 +127,7 @@ export async function rebuild(
 }
 
 /** Adds the old checkpoints as sessions of their own, and the old refs under `refs/rescued/`. Gives each new id by its old. */
-export async function bringBeside(
-  vault: Repository,
-  record: VaultRecord,
-  repo: Repository,
-): Promise<Map<string, string>> {
+export async function bringBeside(vault: Vault, record: VaultRecord, repo: Repository): Promise<Map<string, string>> {
   const present = await listAllRefs(repo);
   const refs = [...(await listAllRefs(vault))].filter(([ref]) => !isVaultsOwn(ref) && ref !== STASH_REF);
   const stash = record.stash.map(({ commit }, index): [string, string] => [`refs/stash/${index}`, commit]);
@@ -159,7 +157,7 @@ export async function bringBeside(
 
 /** Packed anew and not linked, so that no private file comes along. */
 async function copyRefs(
-  vault: Repository,
+  vault: Vault,
   repo: Repository,
   refs: readonly [string, string][],
   more: readonly string[],
@@ -199,12 +197,13 @@ async function writeFiles(
       [...files.values()].map(({ oid }) => oid),
     ),
   );
+  const there = new Set<RawPath>();
   for (const [path, { oid }] of files) {
     if (left.has(path)) continue;
-    if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined) left.set(path, THERE_ALREADY);
+    if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined) there.add(path);
     else if (!stored.has(oid)) left.set(path, 'its content is not in the vault');
   }
-  const steps = [...files].flatMap(([path, to]) => (left.has(path) ? [] : { path, from: null, to }));
+  const steps = [...files].flatMap(([path, to]) => (left.has(path) || there.has(path) ? [] : { path, from: null, to }));
   const state = stateOf(repo);
   await state.withScratchFolder('rescue', async (staging) => {
     const attributes = new Map([...files].filter(([path, { oid }]) => isAttributesFile(path) && stored.has(oid)));
@@ -214,6 +213,6 @@ async function writeFiles(
   });
   return {
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),
-    left: [...left].map(([path, detail]) => ({ path: toText(path), detail })),
+    left: [...remarksOf('', left), ...[...there].map((path) => ({ path: toText(path), ...THERE_ALREADY }))],
   };
 }

@@ -8,8 +8,9 @@ import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
 import { openBare } from '../../git/bare.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
 import { holdsRepository, toText } from '../../git/paths.js';
-import type { GitAccess, Repository } from '../../git/repository.js';
+import type { GitAccess } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
@@ -154,7 +155,7 @@ function describeSkipped({ skipped }: LastFiles): string[] {
   );
 }
 
-async function openThere(root: string, { hash }: VaultRecord, access: GitAccess): Promise<Repository> {
+async function openThere(root: string, { hash }: VaultRecord, access: GitAccess): Promise<Clone> {
   const repo = await openRepository(root, access).catch(() => undefined);
   if (repo?.root === root && repo.hash === hash) return repo;
   const what = repo?.root === root ? 'a repository with another kind of hash' : 'the remains of a git directory';

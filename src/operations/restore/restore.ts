@@ -1,26 +1,27 @@
+import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { leftOutAt } from '../../checkpoint/store/seen.js';
-import { restoreCopy } from '../../files/copy.js';
-import { type Hunk, HunkPicker } from '../../files/hunks.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
+import { copyFiles } from '../../files/copy.js';
+import { type Hunk, pickHunks } from '../../files/hunks.js';
 import { respell } from '../../files/names.js';
-import type { Plan, Step } from '../../files/steps.js';
-import { isOpenDatabase, wantedSteps } from '../../files/wanted.js';
-import type { CommitLine } from '../../git/objects/commit.js';
+import { withExactCopies } from '../../files/past-changes.js';
+import { findUncovered, isOpenDatabase, wantedSteps } from '../../files/wanted.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
-import { uniqueName } from '../../platform/files.js';
-import { nestedStatesOf, pathsInside, whenOf } from '../../project/nested.js';
+import { listIfPresent } from '../../platform/files.js';
+import { pathsInside } from '../../project/nested.js';
 import { Project } from '../../project/project.js';
-import { GitbakError } from '../../support/errors.js';
+import { GitbakError, toFailure } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
-import { findUncovered, privateFilesOf } from './held.js';
-import type { Part } from './inside.js';
-import { withParts } from './inside.js';
+import type { Moment } from '../../timeline/timeline.js';
+import { asCheckpoint, filesIn, Timeline } from '../../timeline/timeline.js';
+import { findMoment } from '../../timeline/when.js';
+import { planAndApply } from '../plan.js';
+import type { Part } from './apply.js';
+import type { FilePlan, RestoreResult } from './file-plan.js';
+import { keepTheRest, pathArguments, planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
-import { carryOut, type RestoreResult } from './run.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
 
@@ -35,115 +36,132 @@ export interface RestoreOptions extends UndoOptions {
   pick?(hunk: Hunk): boolean | Promise<boolean>;
 }
 
-interface Manner {
-  dryRun: boolean;
-  batch: string;
-  picker?: HunkPicker;
-}
+type Request = Omit<RestoreOptions, 'when'> & { when?: string };
 
 /** Makes files as they were in a checkpoint. HEAD, branches and the index stay as they are. */
 export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: string }): Promise<RestoreResult> {
-  const { to, pick, dryRun = false } = options;
-  if (to !== undefined && pick)
+  const { to, pick } = options;
+  if (to === undefined) return planAndApply(options, planRestore);
+  if (pick)
     throw new GitbakError('usage', '--to copies whole files, so it does not go with -p', { hint: 'leave one out' });
-  const project = await Project.open(options);
-  const catalog = await project.timeline();
-  const paths = await resolveSavedPaths(project.repo, catalog, options);
-  const when = options.when ?? (await findLastVersion(project, catalog, paths));
-  if (to !== undefined)
-    return restoreCopy(project, await project.find(catalog, when), paths, to && resolve(options.repoPath, to), dryRun);
-  const batch = uniqueName();
-  if (!pick) return restoreIn(project, when, paths, { dryRun, batch });
-
-  // The questions come in a dry run, so that no lock is held while the user thinks.
-  const picker = new HunkPicker(project.repo.root, pick);
-  const plan = await restoreIn(project, when, paths, { dryRun: true, batch, picker });
-  picker.stopAsking();
-  return dryRun ? plan : restoreIn(project, plan.source, paths, { dryRun, batch, picker });
+  return Project.look(options, async (project) => {
+    const { source, paths } = await findSource(await Timeline.read(project), options);
+    return restoreCopy(source, paths, to && resolve(options.repoPath, to), options.dryRun ?? false);
+  });
 }
 
-function restoreIn(project: Project, when: string, paths: readonly RawPath[], manner: Manner): Promise<RestoreResult> {
-  const { dryRun, batch, picker } = manner;
-  const { repo } = project;
-  return project.change(
-    async () => {
-      refuseWhileCommitting(repo);
-      const catalog = await project.timeline();
-      const source = await project.find(catalog, when);
-      const leftOut = leftOutAt(repo, source);
-      const parts = (await nestedStatesOf(project, source)).flatMap((state): Part[] => {
-        const { path } = state;
-        const inside = pathsInside(toRawPath(path), paths);
-        return inside
-          ? [
-              {
-                path: toRawPath(path),
-                run: async (inner, isDry) =>
-                  restoreIn(inner, await whenOf(inner, state), inside, { ...manner, dryRun: isDry }),
-              },
-            ]
-          : [];
-      });
-      const ownPaths = paths.filter((path) => !parts.some((part) => isWithin(path, part.path)));
-      const privateFiles = await privateFilesOf(repo, catalog, source);
-      return withParts(project, parts, dryRun, async (nested) => {
-        let commits: CommitLine[] = [];
-        let present: Snapshot | undefined;
-        const result = await carryOut(project, catalog, {
-          verb: 'restore',
-          source: source.id,
-          dryRun,
-          inside: { nested, batch },
-          private: [...privateFiles.keys()],
-          async wantedFrom(snapshot: Snapshot): Promise<Step[]> {
-            await checkPathsExist(
-              project,
-              (await respell(repo, snapshot, source.tree, ownPaths)).filter(
-                (path) =>
-                  ![...parts.map((part) => part.path), ...privateFiles.keys()].some((each) => isWithin(each, path)),
-              ),
-              source,
-              snapshot,
-            );
-            const wish = { source, leftOut, privateFiles, paths: await respell(repo, snapshot, source.tree, paths) };
-            // The checkpoint's own tree says nothing of what was in those, even if they are no repositories now.
-            return (await wantedSteps(repo, snapshot, wish)).filter(
-              ({ path }) => !parts.some((part) => isWithin(path, part.path)),
-            );
-          },
-          async onPlanned(plan: Plan, snapshot: Snapshot): Promise<Step[]> {
-            const steps = (await picker?.narrow(repo, source.id, plan)) ?? plan.steps;
-            present = snapshot;
-            if (steps.some(({ path, to }) => !to && paths.includes(path)))
-              for (const warning of await formerNames(repo, source, snapshot.tree.oid, paths)) project.warn(warning);
-            commits = await findUndoneCommits(repo, source, snapshot, steps);
-            return steps;
-          },
-        });
-        const named = new Set([...result.written, ...result.removed, ...result.blocked.map(({ path }) => path)]);
-        const uncovered = findUncovered(leftOut, present?.skips ?? [], paths).filter(({ path }) => !named.has(path));
-        // Even if the file is as it was, the journal may hold other rows.
-        const databases = [
-          ...new Set([...result.databases, ...ownPaths.filter((path) => isOpenDatabase(repo.root, path)).map(toText)]),
-        ];
-        return { ...result, databases, uncovered, checkpoint: source, commits, branch: present?.head.branch ?? null };
-      });
-    },
-    { dryRun },
-  );
+export function planRestore(project: Project, request: Request): Promise<FilePlan<RestoreResult>> {
+  const { pick } = request;
+  return whileLooking(project, async (timeline) => {
+    const { source, paths } = await findSource(timeline, request);
+    const sources = new Map<Part, Moment>();
+    const parts = await partsToRestore(source, paths, sources);
+    for (const part of parts) {
+      const [{ present }, moment] = [part, sources.get(part) ?? source];
+      if (pick) {
+        part.steps = await pickHunks(
+          present.store,
+          part.steps,
+          { source: moment.when, prefix: part.project.prefix },
+          pick,
+        );
+        await keepTheRest(part);
+      }
+      part.commits = await findUndoneCommits(moment, present.git, part.steps);
+    }
+    const argv = pick ? undefined : ['restore', source.when, ...pathArguments(project.repo, paths)];
+    const more = { checkpoint: asCheckpoint(source), branch: parts[0]?.present.git.branch ?? null };
+    const plan = await toFilePlan({ verb: 'restore', source: source.when, argv }, parts, more);
+    // Nobody wants to pick all over again.
+    return pick ? { ...plan, apply: () => plan.apply({ leavesChanged: true }) } : plan;
+  });
 }
 
-async function checkPathsExist(
-  project: Project,
-  paths: readonly RawPath[],
-  source: Checkpoint,
-  present: Snapshot,
-): Promise<void> {
-  const reader = new Trees(project.repo);
+async function findSource(timeline: Timeline, request: Request): Promise<{ source: Moment; paths: RawPath[] }> {
+  const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, request);
+  return { source: await findMoment(timeline, request.when ?? (await findLastVersion(timeline, paths))), paths };
+}
+
+async function partsToRestore(source: Moment, paths: readonly RawPath[], sources: Map<Part, Moment>): Promise<Part[]> {
+  const { timeline, trees } = source;
+  const inside = (await timeline.nestedAt(source)).flatMap((state) => {
+    const [folder, chosen] = [toRawPath(state.path), pathsInside(toRawPath(state.path), paths)];
+    return chosen ? { state, folder, chosen } : [];
+  });
+  // The source's own tree says nothing of what was in those, even if they are no repositories now.
+  const isOwn = (path: RawPath): boolean => !inside.some(({ folder }) => isWithin(path, folder));
+  const privateFiles = await filesIn(source, trees.private);
+  const part = await planPart(timeline, [...privateFiles.keys()], async ({ snapshot }) => {
+    const spelled = await respell(snapshot, trees.files, paths);
+    const others = [...inside.map(({ folder }) => folder), ...privateFiles.keys()];
+    await checkPathsExist(
+      source,
+      snapshot,
+      spelled.filter((path) => isOwn(path) && !others.some((each) => isWithin(each, path))),
+    );
+    const steps = await wantedSteps(snapshot, { source, privateFiles, paths: spelled });
+    return withExactCopies(
+      source,
+      steps.filter(({ path }) => isOwn(path)),
+    );
+  });
+  sources.set(part, source);
+  if (part.steps.some(({ path, to }) => !to && paths.includes(path)))
+    for (const warning of await formerNames(source, part.present, paths)) timeline.project.warn(warning);
+  part.uncovered = findUncovered(source.leftOut.skipped, part.present.snapshot.skips, paths);
+  part.databases = paths.filter((path) => isOwn(path) && isOpenDatabase(timeline.repo.root, path));
+  const parts = [part];
+  for (const { state, folder, chosen } of inside)
+    parts.push(
+      ...(await planInside(part, folder, async () =>
+        partsToRestore(await timeline.momentInside(state), chosen, sources),
+      )),
+    );
+  return parts;
+}
+
+async function checkPathsExist(source: Moment, present: Snapshot, paths: readonly RawPath[]): Promise<void> {
+  const reader = new Trees(present.store);
   let unknown = paths.filter((path) => path !== '');
-  for (const tree of [source.tree, present.tree.oid]) {
+  for (const tree of [source.trees.files, present.tree.oid]) {
     const found = unknown.length > 0 ? await reader.lookUp(tree, unknown) : new Map();
     unknown = unknown.filter((path) => !found.has(path));
   }
-  if (unknown[0] !== undefined) throw await notInCheckpoint(project, source, unknown[0]);
+  if (unknown[0] !== undefined) throw await notInCheckpoint(source, unknown[0]);
+}
+
+async function restoreCopy(
+  source: Moment,
+  paths: readonly RawPath[],
+  folder: string,
+  dryRun: boolean,
+): Promise<RestoreResult> {
+  if (folder === '' || (existsSync(folder) && (!statSync(folder).isDirectory() || listIfPresent(folder).length > 0))) {
+    throw new GitbakError('refused', `${quoted(folder)} is not a new or empty folder, and a copy overwrites nothing`, {
+      hint: 'give --to the name of a new folder',
+    });
+  }
+  const plan = await copyFiles(source, paths, undefined);
+  const named = [...plan.written, ...plan.blocked.map(({ path }) => path)];
+  const absent = paths.find(
+    (path) => !named.some((each) => isWithin(each, toText(path)) || isWithin(toText(path), each)),
+  );
+  if (absent) throw await notInCheckpoint(source, absent);
+  const copied = dryRun
+    ? plan
+    : await copyFiles(source, paths, folder).catch((error: unknown) => {
+        const { kind, message } = toFailure(error);
+        throw new GitbakError(kind, `the copy in ${quoted(folder)} is not whole: ${message}`, {
+          hint: 'remove that folder, and check the checkpoints with: gitbak check',
+        });
+      });
+  return {
+    source: source.when,
+    before: null,
+    ...copied,
+    removed: [],
+    databases: [],
+    checkpoint: asCheckpoint(source),
+    dryRun,
+  };
 }

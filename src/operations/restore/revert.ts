@@ -1,32 +1,30 @@
-import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import { leftOutAt } from '../../checkpoint/store/seen.js';
 import { respell } from '../../files/names.js';
 import type { Reversed } from '../../files/reverse.js';
 import { reverse } from '../../files/reverse.js';
-import type { Plan, Step } from '../../files/steps.js';
-import { isChosen, withObjections } from '../../files/wanted.js';
+import type { CheckedSteps, Step } from '../../files/steps.js';
+import { findUncovered, isChosen, withObjections } from '../../files/wanted.js';
 import type { TreeChange } from '../../git/diff.js';
-import { findFiltered } from '../../git/index/status.js';
-import type { CommitLine } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toRawPath, toText } from '../../git/paths.js';
-import { uniqueName } from '../../platform/files.js';
-import { Project } from '../../project/project.js';
-import { GitbakError } from '../../support/errors.js';
+import { pathsInside } from '../../project/nested.js';
+import type { Project } from '../../project/project.js';
+import { fromFailure, GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
+import type { Change, Ends } from '../../timeline/change.js';
+import { compareAll } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
-import type { ChangeInside } from '../log/inside.js';
-import { findChangesInside } from '../log/inside.js';
-import type { Ends, TurnSummary } from '../log/turns.js';
-import { findUncovered } from './held.js';
-import type { Part } from './inside.js';
-import { withParts } from './inside.js';
-import type { RestoreResult } from './run.js';
-import { carryOut } from './run.js';
-import type { Stretch, Target } from './target.js';
-import { findTarget, targetBetween } from './target.js';
+import type { Layer } from '../../timeline/timeline.js';
+import { asCheckpoint, type Timeline } from '../../timeline/timeline.js';
+import { isTurnWhen } from '../../timeline/turns.js';
+import { changeOf } from '../../timeline/walk.js';
+import { findMoment, findRange } from '../../timeline/when.js';
+import type { TurnSummary } from '../log/turns.js';
+import { readTurn } from '../log/turns.js';
+import { planAndApply } from '../plan.js';
+import type { Part } from './apply.js';
+import type { FilePlan, RestoreResult } from './file-plan.js';
+import { keepTheRest, pathArguments, planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
 
@@ -47,143 +45,155 @@ export interface RevertResult extends RestoreResult {
   turn?: TurnSummary;
 }
 
-interface Manner {
-  dryRun: boolean;
-  batch: string;
-  conflictMarkers: boolean;
-  /** Where this repository lies in the project, with a slash at its end. */
-  prefix: string;
-  /** Those of the whole project, since one anywhere stops all of it. */
-  conflicts: Set<string>;
+/** What is taken out. */
+interface Target {
+  /** A WHEN or a range that means the same later on. */
+  name: string;
+  /** Oldest first, and at least one. Their `edits` are what goes. */
+  changes: Change[];
+  turn?: TurnSummary;
+  /** Paths that were not saved when a change began, besides those that its checkpoint knows of. */
+  skipped?: RawPath[];
 }
 
 const MOST_NAMED = 20;
 
 /** Takes the change of a checkpoint, a range or a turn out of the files, and keeps all other edits. `undo` reverses it. */
 export async function revert(options: RevertOptions): Promise<RevertResult> {
-  const project = await Project.open(options);
-  const catalog = await project.timeline();
-  const paths = await resolveSavedPaths(project.repo, catalog, options);
-  const target = await findTarget(project, catalog, options.when);
-  const { dryRun = false, conflictMarkers = false } = options;
-  const manner = { dryRun, conflictMarkers, batch: uniqueName(), prefix: '', conflicts: new Set<string>() };
-  const result = await revertIn(project, target, paths, manner);
-  return {
-    ...result,
-    since: target.stretches[0]?.earlier.id ?? '',
-    conflicts: [...manner.conflicts],
-    turn: target.turn,
-  };
+  return planAndApply(options, planRevert);
 }
 
-function revertIn(project: Project, target: Target, paths: readonly RawPath[], manner: Manner): Promise<RestoreResult> {
-  const { repo } = project;
-  const { name, stretches } = target;
-  const [{ earlier }, { later }] = [stretches[0], stretches.at(-1)] as [Stretch, Stretch];
-  const { dryRun, batch, prefix, conflicts } = manner;
-  const work = async (): Promise<RestoreResult> => {
-    refuseWhileCommitting(repo);
-    const parts = await partsInside(project, target, paths, manner);
-    const reversals = stretches.toReversed().map((each) => ({
-      tree: each.later.tree,
-      changes: [...each.edits.filter((edit) => !isSubmodule(edit)), ...each.privateEdits],
-    }));
-    const privatePaths = stretches.flatMap(({ privateEdits }) => privateEdits.map(({ path }) => path));
-    let moves: Reversed['moves'] = new Map();
-    const commits: CommitLine[] = [];
+export function planRevert(project: Project, request: RevertOptions): Promise<FilePlan<RevertResult>> {
+  return whileLooking(project, async (timeline) => {
+    const paths = await resolveSavedPaths(project.repo, timeline.catalog, request);
+    const target = await findTarget(timeline, request.when);
+    const { name, changes, turn } = target;
+    const [{ before }, { after }] = [changes[0], changes.at(-1)] as [Change, Change];
+    const conflicts = new Set<string>();
+    const parts = await partsToRevert(timeline, target, paths, conflicts);
+    // One anywhere stops all of it.
+    if (conflicts.size > 0 && !request.conflictMarkers) throw inConflict(name, [...conflicts]);
+    for (const { prefix, failure } of changes.flatMap(({ uncompared }) => uncompared)) {
+      if (!prefix) throw fromFailure(failure);
+      if (pathsInside(prefix.slice(0, -1), paths))
+        parts[0]?.blocked.set(prefix.slice(0, -1), `it is a repository of its own, and ${failure.message}`);
+    }
+    const argv = request.conflictMarkers ? undefined : ['revert', name, ...pathArguments(project.repo, paths)];
+    const more = { checkpoint: asCheckpoint(after), since: before.when, conflicts: [...conflicts], turn };
+    return toFilePlan({ verb: 'revert', source: name, argv }, parts, more);
+  });
+}
 
-    const wantedFrom = async (snapshot: Snapshot): Promise<Step[]> => {
-      const reversed = await reverse(repo, snapshot, reversals, `without ${name}`);
-      const chosen = withOtherNames(await respell(repo, snapshot, earlier.tree, paths), reversed.aliases);
-      const isOwn = (path: RawPath): boolean =>
-        isChosen(path, chosen) && !parts.some((part) => isWithin(path, part.path));
-      // The merge saw no content of these, so its conflicts there are none.
-      const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
-      const merged = reversed.steps.filter(({ path }) => !isUnread(path));
-      for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
-        if (path === '.' || isOwn(toRawPath(path))) conflicts.add(prefix + path);
-      if (conflicts.size > 0 && !manner.conflictMarkers) throw inConflict(name, [...conflicts]);
-      moves = reversed.moves;
-      // The merge knows nothing of what is in these.
-      const unseen = stretches
-        .flatMap(({ edits }) => edits)
-        .flatMap((edit) => {
-          const objection = isSubmodule(edit) ? 'it is a submodule' : snapshot.skips.get(edit.path)?.detail;
-          return objection && !merged.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
-        });
-      const steps = [...merged, ...unseen].filter(({ path }) => isOwn(path));
-      const skipped = [
-        ...stretches.flatMap((each) => leftOutAt(repo, each.earlier).skipped),
-        ...(target.skipped ?? []).map(toRawPath),
-      ];
-      const privateFiles = new Set(privatePaths);
-      return withObjections(repo, steps, {
-        source: earlier,
-        leftOut: { ...leftOutAt(repo, earlier), skipped },
-        paths,
-        privateFiles,
+async function findTarget(timeline: Timeline, when: string): Promise<Target> {
+  const between = async (name: string, steps: readonly Ends[]): Promise<Target> => {
+    for (const [{ git: from }, { git: to }] of steps) {
+      if (!from.branch || !to.branch || from.branch === to.branch || from.commit === to.commit) continue;
+      timeline.project.warn({
+        message: `${name} goes from the branch ${quoted(from.branch)} to ${quoted(to.branch)}, so what differs between those is taken out too`,
       });
-    };
-    const onPlanned = async (plan: Plan, { head, headTree }: Snapshot): Promise<Step[]> => {
-      const steps = withoutHalfMoves(plan, moves);
-      for (const each of stretches.toReversed())
-        commits.push(
-          ...(await findUndoneCommits(
-            repo,
-            each.earlier,
-            { head: { ...head, commit: each.later.parent }, headTree },
-            steps,
-          )),
-        );
-      for (const path of await findFiltered(
-        repo,
-        steps.flatMap((step) => (step.from ? step.path : [])),
-      ))
-        project.warn({
-          message: `${quoted(toText(path))} has a clean filter; what that strips is not merged, and only undo gives it back`,
-        });
-      return steps;
-    };
-    return withParts(project, parts, dryRun, async (nested) => {
-      const job = { source: name, dryRun, inside: { nested, batch }, private: privatePaths, wantedFrom, onPlanned };
-      const result = await carryOut(project, await project.timeline(), { verb: 'revert', ...job });
-      // A file that was skipped at either end may have been changed, or destroyed, without a trace.
-      const skipped = [earlier, later].flatMap((end) => leftOutAt(repo, end).skipped);
-      const uncovered = findUncovered({ skipped }, [], paths).filter(
-        ({ path }) => !result.blocked.some((each) => each.path === path),
-      );
-      return { ...result, uncovered, checkpoint: later, commits };
-    });
+    }
+    return { name, changes: (await compareAll(steps)).map((change) => ({ ...change, edits: change.all })) };
   };
-  return project.change(work, { dryRun });
+  const range = await findRange(timeline, when);
+  if (range) return between(`${range[0].when}..${range[1].when}`, [range]);
+  const moment = await findMoment(timeline, when);
+  if (isTurnWhen(when)) {
+    const { turn, steps, skipped } = await readTurn(timeline, when);
+    return {
+      ...(await between(turn.id, steps.length > 0 ? steps : [[moment, moment]])),
+      turn,
+      skipped: skipped.map(toRawPath),
+    };
+  }
+  if (moment.checkpoint) return { name: moment.when, changes: [await changeOf(moment)] };
+  throw new GitbakError('usage', `that means ${moment.when}, which is a commit of yours and no checkpoint`, {
+    hint: 'git revert takes a commit out; pick a checkpoint from: gitbak log',
+  });
 }
 
-async function partsInside(
-  project: Project,
-  { name, stretches }: Target,
+async function partsToRevert(
+  timeline: Timeline,
+  target: Target,
   paths: readonly RawPath[],
-  manner: Manner,
+  conflicts: Set<string>,
 ): Promise<Part[]> {
-  const byPath = new Map<RawPath, ChangeInside[]>();
-  for (const { earlier, later, edits } of stretches)
-    for (const change of await findChangesInside(project, [earlier, later], edits, paths))
-      byPath.set(change.path, [...(byPath.get(change.path) ?? []), change]);
-  return [...byPath].map(([path, changes]) => ({
-    path,
-    async run(inner: Project, dryRun: boolean): Promise<RestoreResult> {
-      const [catalog, steps] = [await inner.timeline(), [] as Ends[]];
-      for (const { ends } of changes) {
-        const { from, to } = await ends(inner);
-        steps.push([await inner.find(catalog, from), await inner.find(catalog, to)]);
-      }
-      const prefix = `${manner.prefix}${toText(path)}/`;
-      return revertIn(inner, await targetBetween(inner, catalog, name, steps), changes[0]?.paths ?? [], {
-        ...manner,
-        dryRun,
-        prefix,
-      });
-    },
+  // Each repository inside has a change of its own for each of the target's in which it differs.
+  const byPrefix = new Map<RawPath, Change[]>();
+  for (const change of target.changes) {
+    for (const [prefix, { ends }] of new Map(change.edits.map((each) => [each.prefix, each]))) {
+      const own = { ...change, before: ends[0], after: ends[1] };
+      if (prefix) byPrefix.set(prefix, [...(byPrefix.get(prefix) ?? []), own]);
+    }
+  }
+  const folders = [...byPrefix.keys()].sort().map((prefix) => prefix.slice(0, -1));
+  const parts = [await partToRevert(timeline, target, paths, folders, conflicts)];
+  for (const folder of folders) {
+    const [chosen, changes = []] = [pathsInside(folder, paths), byPrefix.get(`${folder}/`)];
+    const plan = async (inner: Timeline): Promise<Part[]> => [
+      await partToRevert(inner, { name: target.name, changes }, chosen ?? [], folders, conflicts),
+    ];
+    if (chosen) parts.push(...(await planInside(parts[0] as Part, folder, plan)));
+  }
+  return parts;
+}
+
+/** `folders` are the repositories that have parts of their own, from the project's root. */
+async function partToRevert(
+  timeline: Timeline,
+  target: Target,
+  paths: readonly RawPath[],
+  folders: readonly RawPath[],
+  conflicts: Set<string>,
+): Promise<Part> {
+  const { prefix } = timeline.project;
+  const { name, changes } = target;
+  const [{ before }, { after }] = [changes[0], changes.at(-1)] as [Change, Change];
+  const editsOf = ({ edits }: Change, kind: Layer['kind']): TreeChange[] =>
+    edits.flatMap((each) => (each.prefix === prefix && each.kind === kind ? each.changes : []));
+  // One that has come is left: it may have been there before, and not private yet.
+  const privateEditsOf = (change: Change): TreeChange[] => editsOf(change, 'private').filter(({ from }) => from);
+  const reversals = changes.toReversed().map((change) => ({
+    tree: change.after.trees.files,
+    changes: [...editsOf(change, 'files').filter((edit) => !isSubmodule(edit)), ...privateEditsOf(change)],
   }));
+  const privateFiles = new Set(changes.flatMap(privateEditsOf).map(({ path }) => path));
+  let moves: Reversed['moves'] = new Map();
+
+  const part = await planPart(timeline, [...privateFiles], async ({ snapshot }) => {
+    const reversed = await reverse(snapshot, reversals, `without ${name}`);
+    const chosen = withOtherNames(await respell(snapshot, before.trees.files, paths), reversed.aliases);
+    const isOwn = (path: RawPath): boolean =>
+      isChosen(path, chosen) &&
+      !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
+    // The merge saw no content of these, so its conflicts there are none.
+    const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
+    const merged = reversed.steps.filter(({ path }) => !isUnread(path));
+    for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
+      if (path === '.' || isOwn(toRawPath(path))) conflicts.add(toText(prefix) + path);
+    moves = reversed.moves;
+    // The merge knows nothing of what is in these.
+    const unseen = changes
+      .flatMap((change) => editsOf(change, 'files'))
+      .flatMap((edit) => {
+        const objection = isSubmodule(edit) ? 'it is a submodule' : snapshot.skips.get(edit.path)?.detail;
+        return objection && !merged.some(({ path }) => path === edit.path) ? { ...edit, objection } : [];
+      });
+    const skipped = [...changes.flatMap((change) => change.before.leftOut.skipped), ...(target.skipped ?? [])];
+    const source = { ...before, leftOut: { ...before.leftOut, skipped } };
+    return withObjections(
+      [...merged, ...unseen].filter(({ path }) => isOwn(path)),
+      { source, paths, privateFiles },
+    );
+  });
+  part.steps = withoutHalfMoves(part, moves);
+  await keepTheRest(part);
+  for (const change of changes.toReversed())
+    part.commits.push(
+      ...(await findUndoneCommits(change.before, { ...part.present.git, commit: change.after.git.commit }, part.steps)),
+    );
+  // A file that was skipped at either end may have been changed, or destroyed, without a trace.
+  part.uncovered = findUncovered([...before.leftOut.skipped, ...after.leftOut.skipped], [], paths);
+  return part;
 }
 
 function withOtherNames(paths: readonly RawPath[], aliases: Reversed['aliases']): RawPath[] {
@@ -195,7 +205,7 @@ function withOtherNames(paths: readonly RawPath[], aliases: Reversed['aliases'])
 }
 
 /** A file is not removed from one name unless it is written under the other. */
-function withoutHalfMoves({ steps, blocked }: Plan, moves: Reversed['moves']): Step[] {
+function withoutHalfMoves({ steps, blocked }: CheckedSteps, moves: Reversed['moves']): Step[] {
   const written = new Set(steps.flatMap(({ path, to }) => (to ? path : [])));
   return steps.filter(({ path, to }) => {
     const target = to ? undefined : moves.get(path);
@@ -214,6 +224,7 @@ function inConflict(name: string, paths: readonly string[]): GitbakError {
     'refused',
     `later edits conflict with taking out ${name}, in ${someOf(paths.map(quoted), MOST_NAMED)}; nothing was changed`,
     {
+      code: 'conflict',
       hint: 'to get both versions in the files and settle it by hand, add: --conflict-markers',
     },
   );

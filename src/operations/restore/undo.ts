@@ -1,22 +1,19 @@
-import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import type { Plan, Step } from '../../files/steps.js';
+import type { PastChange } from '../../files/past-changes.js';
+import { pastChanges, recordOf, undoable } from '../../files/past-changes.js';
+import { filesAt } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
-import { FOLDER } from '../../git/objects/entry.js';
-import { Trees } from '../../git/objects/tree.js';
+import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
 import { shellWord } from '../../platform/shell.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
+import type { Project, RepoOptions } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
-import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import type { Part } from './inside.js';
-import { withParts } from './inside.js';
-import type { RestoreResult } from './run.js';
-import { carryOut } from './run.js';
+import type { Timeline } from '../../timeline/timeline.js';
+import { planAndApply } from '../plan.js';
+import type { Part } from './apply.js';
+import type { FilePlan, RestoreResult } from './file-plan.js';
+import { planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -27,73 +24,68 @@ const MOST_NAMED = 10;
 
 /** Reverses the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoOptions): Promise<RestoreResult> {
-  return undoIn(await Project.open(options), options.dryRun ?? false);
+  return planAndApply(options, planUndo);
 }
 
-function undoIn(project: Project, dryRun: boolean): Promise<RestoreResult> {
-  const { repo } = project;
-  return project.change(
-    async () => {
-      refuseWhileCommitting(repo);
-      const record = readRecord(repo);
-      const { before, steps, batch, nested = [] } = record;
-      // An interrupted restore may not have reached it, and its record is then that of some other.
-      const parts = nested.map(
-        (path): Part => ({
-          path,
-          async run(inner: Project, isDry: boolean): Promise<RestoreResult> {
-            const own = stateOf(inner.repo).undo.read();
-            if (own && own.batch === batch) return undoIn(inner, isDry);
-            throw new GitbakError('refused', 'its last restore is not this one');
-          },
-        }),
-      );
-      const wantedFrom = async ({ tree }: Snapshot): Promise<Step[]> => {
-        const present = await new Trees(repo).lookUp(
-          tree.oid,
-          steps.map(({ path }) => path),
-        );
-        return steps.map(({ path, from, to, ...kept }) => {
-          const entry = present.get(path);
-          return { path, from: entry && entry.mode !== FOLDER ? entry : null, to: from, alsoHeld: to, ...kept };
-        });
-      };
-      const onPlanned = async (plan: Plan): Promise<Step[]> => {
-        const edited = plan.steps.filter(({ from, alsoHeld }) => from?.oid !== alsoHeld?.oid);
-        const names = someOf(
-          edited.map(({ path }) => quoted(toText(path))),
-          MOST_NAMED,
-        );
-        if (edited.length > 0)
-          project.warn({ message: `this also takes out later changes to ${names}, once it has saved them` });
-        return plan.steps;
-      };
-      return withParts(project, parts, dryRun, async (changing) =>
-        carryOut(project, await project.timeline(), {
-          verb: 'undo',
-          source: before,
-          private: record.private,
-          dryRun,
-          inside: { nested: changing, batch },
-          wantedFrom,
-          onPlanned,
-        }),
-      );
-    },
-    { dryRun },
-  );
-}
-
-function readRecord(repo: Repository): UndoRecord {
-  const record = stateOf(repo).undo.read();
-  if (!record)
-    throw new GitbakError('refused', 'there is no restore or revert to undo', {
-      hint: 'to pick a checkpoint, see: gitbak log',
-    });
-  const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
-  if (!open) return record;
-  const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;
-  throw new GitbakError('refused', message, {
-    hint: `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
+export function planUndo(project: Project): Promise<FilePlan<RestoreResult>> {
+  return whileLooking(project, async (timeline) => {
+    const [change] = undoable(pastChanges(project.repo));
+    const record = change && recordOf(project.repo, change);
+    if (!record)
+      throw new GitbakError('refused', 'there is no restore or revert to undo', {
+        hint: 'to pick a checkpoint, see: gitbak log',
+      });
+    const parts = await partsToUndo(timeline, record, change, new Set());
+    return toFilePlan({ verb: 'undo', source: record.before, argv: ['undo'] }, parts, {});
   });
+}
+
+/** `reached` are the repositories that have a part already: a record also names those inside the ones inside. */
+async function partsToUndo(
+  timeline: Timeline,
+  record: UndoRecord,
+  change: PastChange,
+  reached: Set<RawPath>,
+): Promise<Part[]> {
+  const { repo, project } = timeline;
+  const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
+  if (open) {
+    const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;
+    throw new GitbakError('refused', message, {
+      hint: `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
+    });
+  }
+  const part = await planPart(timeline, record.private ?? [], async ({ snapshot }) => {
+    const present = await filesAt(snapshot, record.steps);
+    return record.steps.map(({ path, from, to, ...kept }) => ({
+      path,
+      from: present.get(path) ?? null,
+      to: from,
+      alsoHeld: to,
+      ...kept,
+    }));
+  });
+  const edited = part.steps.flatMap(({ path, from, alsoHeld }) =>
+    from?.oid === alsoHeld?.oid ? [] : quoted(toText(path)),
+  );
+  if (edited.length > 0)
+    project.warn({
+      message: `this also takes out later changes to ${someOf(edited, MOST_NAMED)}, once it has saved them`,
+    });
+
+  const parts = [part];
+  const planInner = async (inner: Timeline): Promise<Part[]> => {
+    const changes = pastChanges(inner.repo);
+    // A change that was killed may not have reached it.
+    if (!change.isEnded && !changes.some(({ batch }) => batch === change.batch)) return [];
+    const last = changes.at(-1)?.batch === change.batch ? changes.at(-1) : undoable(changes)[0];
+    const own = last?.batch === change.batch && recordOf(inner.repo, last);
+    if (own) return partsToUndo(inner, own, change, reached);
+    throw new GitbakError('refused', 'its last restore is not this one');
+  };
+  for (const path of (record.nested ?? []).toSorted()) {
+    if (reached.size < reached.add(project.prefix + path).size)
+      parts.push(...(await planInside(part, path, planInner)));
+  }
+  return parts;
 }

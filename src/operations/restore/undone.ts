@@ -1,5 +1,3 @@
-import type { Snapshot } from '../../checkpoint/scan/snapshotter.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { recognize } from '../../checkpoint/store/format.js';
 import type { Step } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
@@ -8,25 +6,25 @@ import type { CommitLine } from '../../git/objects/commit.js';
 import { lineOf } from '../../git/objects/commit.js';
 import { isSameEntry } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { Repository } from '../../git/repository.js';
+import type { Moment } from '../../timeline/timeline.js';
 
 const COMMITS_SEARCHED = 1000;
 
 /** The user's commits since the checkpoint whose changes these steps take out of the files, newest first. */
 export async function findUndoneCommits(
-  repo: Repository,
-  source: Checkpoint,
-  { head, headTree }: Pick<Snapshot, 'head' | 'headTree'>,
+  { store: repo, git, checkpoint }: Moment,
+  head: Moment['git'],
   steps: readonly Step[],
 ): Promise<CommitLine[]> {
-  if (steps.length === 0 || !head.commit || head.commit === source.parent) return [];
+  if (steps.length === 0 || !head.commit || !head.tree || head.commit === git.commit) return [];
+  const start = checkpoint?.commit ?? git.commit;
   const inHead = await new Trees(repo).lookUp(
-    headTree,
+    head.tree,
     steps.map(({ path }) => path),
   );
   const wanted = new Map(steps.flatMap(({ path, to }) => (isSameEntry(inHead.get(path), to) ? [] : [[path, to]])));
   const since = await listCommits(repo, [head.commit], {
-    not: source.commit ? [source.commit] : [],
+    not: start ? [start] : [],
     withoutMerges: true,
     most: COMMITS_SEARCHED,
   });

@@ -2,7 +2,7 @@ import type { FSWatcher } from 'node:fs';
 import type { Snapshotter } from '../../checkpoint/scan/snapshotter.js';
 import { stateFilesOf, watchIdentity } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
-import type { Repository } from '../../git/repository.js';
+import type { Clone } from '../../git/stores.js';
 import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
@@ -29,7 +29,7 @@ const MOST_PATHS = 2000;
 
 /** Gathers the paths that were written to, and says when they have settled. Its events are only ever hints. */
 export class Watcher {
-  readonly #repo: Repository;
+  readonly #repo: Clone;
   readonly #options: WatcherOptions;
   readonly #source: ChangeSource;
   readonly #settling: Settling;
@@ -41,7 +41,7 @@ export class Watcher {
   #isReplaced: () => boolean;
   #cancelIdentityCheck: (() => void) | undefined;
 
-  constructor(repo: Repository, snapshotter: Snapshotter, options: WatcherOptions) {
+  constructor(repo: Clone, snapshotter: Snapshotter, options: WatcherOptions) {
     this.#repo = repo;
     this.#options = options;
     this.#settling = new Settling(repo.root, options);

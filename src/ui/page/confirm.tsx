@@ -37,7 +37,7 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
       (failure: Warning) => setState({ failure }),
     );
   };
-  const isConflict = failure?.hint?.includes('--conflict-markers');
+  const isConflict = failure?.code === 'conflict';
   return (
     <Dialog isBusy={isBusy} title={TITLES[action.verb]} onClose={() => onClose()}>
       {isAgain && <Problem problem={CHANGED} isError />}

@@ -1,13 +1,13 @@
-import { join } from 'node:path';
-import { restore } from '../../operations/restore/restore.js';
-import { revert } from '../../operations/restore/revert.js';
-import type { RestoreResult } from '../../operations/restore/run.js';
-import { undo } from '../../operations/restore/undo.js';
-import { stampOf } from '../../platform/files.js';
+import type { Plan } from '../../operations/plan.js';
+import { Outdated } from '../../operations/plan.js';
+import type { RestoreResult } from '../../operations/restore/file-plan.js';
+import { planRestore } from '../../operations/restore/restore.js';
+import { planRevert } from '../../operations/restore/revert.js';
+import { planUndo } from '../../operations/restore/undo.js';
 import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
-import { shortHash } from '../../support/hash.js';
 import type { Action, Outcome, Preview } from '../protocol.js';
 
 /** The command's own words, so that the page says just what it does. */
@@ -28,57 +28,48 @@ export function readAction(body: unknown): Action {
 }
 
 export async function preview(options: RepoOptions, action: Action, wording: Wording): Promise<Preview> {
-  return (await plan(options, action, wording)).shown;
+  return (await propose(options, action, wording)).shown;
 }
 
+/** The server keeps no plan. It makes it again, and applies it if it is the one that was shown. */
 export async function apply(
   options: RepoOptions,
   action: Action,
   fingerprint: string,
   wording: Wording,
 ): Promise<Outcome> {
-  const { shown, stamps } = await plan(options, action, wording);
+  const { plan, shown, warningsOf } = await propose(options, action, wording);
   if (shown.fingerprint !== fingerprint) return { again: shown };
-  const changed = new GitbakError('refused', 'its files changed since the preview');
-  // The real run plans anew, and a file may be written in between.
-  const beforeChange = (paths: string[]): void => {
-    if (paths.some((path) => stamps.get(path) !== stampOf(path))) throw changed;
-  };
   try {
-    const { result, warnings } = await act({ ...options, beforeChange }, shown.action, false, wording);
-    return { done: wording.outcome(result), warnings };
+    const result = await plan.apply();
+    return { done: wording.outcome(result), warnings: warningsOf(result) };
   } catch (error) {
-    if (error !== changed) throw error;
+    if (!(error instanceof Outdated)) throw error;
     return { again: await preview(options, shown.action, wording) };
   }
 }
 
-async function plan(
+async function propose(
   options: RepoOptions,
   action: Action,
   wording: Wording,
-): Promise<{ shown: Preview; stamps: Map<string, string> }> {
-  const { result, warnings } = await act(options, action, true, wording);
-  const { source, written, removed, blocked, commits } = result;
-  const paths = [...written, ...removed].map((path) => join(options.repoPath, path));
-  const stamps = new Map(paths.map((path) => [path, stampOf(path)]));
-  const fingerprint = shortHash(JSON.stringify([action.verb, source, written, blocked, commits, [...stamps]]));
-  const lines = wording.preview(action.verb, result);
+): Promise<{ plan: Plan<RestoreResult>; shown: Preview; warningsOf(result: RestoreResult): Warning[] }> {
+  const { verb, when = '', paths, conflictMarkers } = action;
+  const heard: Warning[] = [];
+  const request = { ...options, when, paths, conflictMarkers, onWarning: (each: Warning) => heard.push(each) };
+  const plan = await { restore: planRestore, revert: planRevert, undo: planUndo }[verb](
+    await Project.open(request),
+    request,
+  );
+  const warningsOf = (result: RestoreResult): Warning[] => [
+    ...new Map([...heard, ...wording.warnings(result)].map((each) => [each.message, each])).values(),
+  ];
+  const { preview, fingerprint } = plan;
+  const isEmpty = preview.written.length + preview.removed.length === 0;
+  const lines = wording.preview(verb, preview);
   return {
-    shown: { action: { ...action, when: source }, lines, warnings, isEmpty: paths.length === 0, fingerprint },
-    stamps,
+    plan,
+    warningsOf,
+    shown: { action: { ...action, when: preview.source }, lines, warnings: warningsOf(preview), isEmpty, fingerprint },
   };
-}
-
-async function act(
-  repo: RepoOptions,
-  { verb, when = '', paths, conflictMarkers }: Action,
-  dryRun: boolean,
-  wording: Wording,
-): Promise<{ result: RestoreResult; warnings: Warning[] }> {
-  const warnings: Warning[] = [];
-  const options = { ...repo, when, paths, conflictMarkers, dryRun, onWarning: (each: Warning) => warnings.push(each) };
-  const result = await { restore, revert, undo }[verb](options);
-  const all = new Map([...warnings, ...wording.warnings(result)].map((each) => [each.message, each]));
-  return { result, warnings: [...all.values()] };
 }

@@ -31,7 +31,7 @@ const IMAGES: [RegExp, string][] = [
   [/^.{4}ftypavif/s, 'avif'],
 ];
 
-export async function compare(options: RepoOptions, selection: Selection): Promise<Comparison> {
+export async function readComparison(options: RepoOptions, selection: Selection): Promise<Comparison> {
   const warnings: Warning[] = [];
   const { from, to, files } = await read({ ...options, onWarning: (each) => warnings.push(each) }, selection, {
     stat: true,
@@ -39,7 +39,7 @@ export async function compare(options: RepoOptions, selection: Selection): Promi
   return { from, to, files, warnings };
 }
 
-export async function readPatch(options: RepoOptions, selection: Selection, path: string): Promise<Content> {
+export async function readFilePatch(options: RepoOptions, selection: Selection, path: string): Promise<Content> {
   // For one checkpoint, git itself passes over a large file. Otherwise the lines are counted first.
   const stat = !!(selection.oldest || selection.withWorkTree || isTurnWhen(selection.when));
   const { from, to, files, ...first } = await read(options, selection, { stat, paths: [path] });

@@ -6,7 +6,7 @@ import { GitbakError } from '../../support/errors.js';
 import type { Row, Selection } from '../protocol.js';
 import type { Wording } from './actions.js';
 import { apply, preview, readAction } from './actions.js';
-import { compare, readContent, readPatch } from './content.js';
+import { readComparison, readContent, readFilePatch } from './content.js';
 import type { Route } from './http.js';
 import type { Projects } from './projects.js';
 
@@ -14,8 +14,8 @@ const FULL_PAGE = 50;
 const HEAD_START_MS = 700;
 
 /**
- * Each request names its project, and paths are from that one's root. A look at the work tree stores its files as
- * objects, so whatever may take one is a POST.
+ * Each request names its project, and paths are from that one's root. A look at the work tree runs the user's
+ * filters, so whatever may take one is a POST.
  */
 export function makeRoutes(projects: Projects, wording: Wording): Map<string, Route> {
   const at = (query: URLSearchParams): Promise<RepoOptions> => projects.optionsFor(query.get('project'));
@@ -51,8 +51,8 @@ export function makeRoutes(projects: Projects, wording: Wording): Map<string, Ro
     ['GET /api/log', (query) => log(query, false)],
     ['POST /api/deleted', (query) => log(query, true)],
     ['GET /api/turns', async (query) => turns(await at(query))],
-    ['POST /api/compare', async (query) => compare(await at(query), selected(query))],
-    ['POST /api/patch', async (query) => readPatch(await at(query), selected(query), text(query, 'path'))],
+    ['POST /api/compare', async (query) => readComparison(await at(query), selected(query))],
+    ['POST /api/patch', async (query) => readFilePatch(await at(query), selected(query), text(query, 'path'))],
     ['POST /api/content', async (query) => readContent(await at(query), query.get('when'), text(query, 'path'))],
     ['POST /api/preview', async (query, body) => preview(await at(query), readAction(body), wording)],
     [

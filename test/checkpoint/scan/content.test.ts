@@ -84,8 +84,9 @@ describe.each([
     for (const script of [change, 'if [ -f d/x ]; then echo later >> d/x; else echo later > later; fi']) {
       repo.sh(script);
       const [expected, disk] = [repo.wouldAdd(), repo.disk()];
-      const { checkpoint, skipped, aside } = await session.tick();
-      expect([checkpoint?.tree, skipped, aside, repo.disk()]).toEqual([expected, [], null, disk]);
+      const { skipped, aside } = await session.tick();
+      // The end of a submodule's session leads to a look of its own, which may come first.
+      expect([session.of('checkpoint').at(-1)?.tree, skipped, aside, repo.disk()]).toEqual([expected, [], null, disk]);
       expect((await session.tick()).checkpoint).toBeNull();
     }
     if (!config.shadow) expect(repo.git('status', '--porcelain', '-uall')).toBe('');

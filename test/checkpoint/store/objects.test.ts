@@ -14,7 +14,7 @@ const packsOf = (repo, ending = 'pack') =>
   repo.sh(`find .git/objects/pack -name '*.${ending}' | sort`).split('\n').filter(Boolean);
 const looseOf = (repo) => Number(repo.sh('find .git/objects/?? -size +500k | wc -l'));
 // So small that each save packs what is loose.
-const PACKING = { maxDisk: 1.5 * MB };
+const PACKING = { maxDisk: 1.5 * MB, prune: false };
 
 async function withVersions(count, options = {}) {
   const repo = makeRepo();

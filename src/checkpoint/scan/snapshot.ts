@@ -1,0 +1,64 @@
+import type { GitConfig } from '../../git/config.js';
+import type { TreeChange } from '../../git/diff.js';
+import type { Changes, Entry } from '../../git/objects/entry.js';
+import type { BuiltTree } from '../../git/objects/tree.js';
+import type { RawPath } from '../../git/paths.js';
+import type { Head } from '../../git/refs/head.js';
+import type { Clone } from '../../git/stores.js';
+import type { NestedState } from '../../state/records.js';
+import type { Warning } from '../../support/errors.js';
+import type { NewSecret } from '../store/format.js';
+import type { Skip } from './skipped.js';
+
+/** The work tree at one moment. Its blobs are stored; its new trees are not, yet. */
+export interface Snapshot {
+  /** What `git add -A` would record, less the skipped paths. */
+  tree: BuiltTree;
+  /** Where its objects go: the clone, the vault, or a scratch folder. git can read all of its trees there. */
+  store: Clone;
+  /** Absent if no file is asked to be private. */
+  private?: PrivateSnapshot;
+  head: Head;
+  headTree: string;
+  indexStamp: string;
+  config: GitConfig;
+  /** From HEAD to the index. */
+  staged: Changes;
+  /** From the index to the files. */
+  unstaged: Changes;
+  /** From HEAD to the tree. */
+  sinceHead: TreeChange[];
+  /** The files that the user has staged, and has not committed in any version. */
+  addedByUser: RawPath[];
+  /** Files that the tree holds and the disk lacks, because git was told to overlook them. */
+  overlooked: RawPath[];
+  secrets: NewSecret[];
+  /** The folders that the index holds as repositories. */
+  gitlinks: RawPath[];
+  /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
+  nested: NestedState[];
+  unmerged: boolean;
+  skips: ReadonlyMap<RawPath, Skip>;
+  /** Whether the whole work tree was looked at. */
+  isFull: boolean;
+}
+
+/** The private files at one moment. Their blobs are stored, and their trees are yet to be. */
+export interface PrivateSnapshot {
+  tree: BuiltTree;
+  entries: Map<RawPath, Entry>;
+  store: Clone;
+}
+
+export interface ScanOptions {
+  /** A watcher's word that no other path has changed since the last scan. */
+  changed?: ReadonlySet<RawPath>;
+  /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */
+  isLast?: boolean;
+  /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
+  routineAt?: number;
+  /** If the clone is past `maxDisk`: why a large file waits, and the way out. Only a routine checkpoint heeds it. */
+  overLimit?: Warning;
+  /** Leave the vault alone, because it has failed. */
+  avoidsVault?: boolean;
+}

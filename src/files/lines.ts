@@ -1,0 +1,101 @@
+// git merges and compares a file as it stores it. On disk it may have other line ends, and lines that a filter strips.
+
+import { readFileSync } from 'node:fs';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
+import type { LineRange } from '../git/diff.js';
+import { diffBlobs, LARGEST_COMPARED } from '../git/diff.js';
+import { findConverted } from '../git/index/status.js';
+import { isFileEntry } from '../git/objects/entry.js';
+import { isPointer } from '../git/objects/lfs.js';
+import { writeObjects } from '../git/objects/loose.js';
+import { hashAs, makeObject, readSmallBlobs } from '../git/objects/objects.js';
+import type { RawPath } from '../git/paths.js';
+import { onDisk, toText } from '../git/paths.js';
+import type { Repository } from '../git/stores.js';
+import type { Step } from './steps.js';
+
+export interface LineEdit extends LineRange {
+  lines: string[];
+}
+
+/** Each with its line end, and a character for each byte. Undefined for what is not text, or is too large. */
+export async function readLines(store: Repository, oids: readonly string[]): Promise<(string[] | undefined)[]> {
+  const texts = new Map<string, string[]>();
+  for await (const { oid, content } of readSmallBlobs(store, oids, LARGEST_COMPARED))
+    if (!content.includes(0) && !isPointer(content)) texts.set(oid, splitLines(content));
+  return oids.map((oid) => texts.get(oid));
+}
+
+/** The edits go from the top down. */
+export function withEdits(lines: readonly string[], edits: readonly LineEdit[]): Buffer {
+  const parts = edits.map((edit, index) =>
+    [...lines.slice(edits[index - 1]?.end ?? 0, edit.start), ...edit.lines].join(''),
+  );
+  return Buffer.from(parts.join('') + lines.slice(edits.at(-1)?.end ?? 0).join(''), 'latin1');
+}
+
+/** For steps that take back a part of their files: has each leave the rest as it is on disk. Gives those that cannot. */
+export async function keepRestAsOnDisk({ store, config }: Snapshot, steps: readonly Step[]): Promise<RawPath[]> {
+  const edited = steps.filter(({ from, to }) => isFileEntry(from) && isFileEntry(to));
+  const converted = await findConverted(
+    store,
+    config,
+    edited.map(({ path }) => path),
+  );
+  const failed: RawPath[] = [];
+  for (const step of edited.filter(({ path }) => converted.has(path))) {
+    const [from = '', to = ''] = [step.from?.oid, step.to?.oid];
+    await writeObjects(store, step.blob ? [step.blob] : []);
+    const [stored, wanted] = await readLines(store, [from, to]);
+    if (!stored || !wanted) continue;
+    const basis = readFileSync(onDisk(store.root, step.path));
+    const edits = (await diffBlobs(store, from, to)).map(([here, there]) => ({
+      ...here,
+      lines: wanted.slice(there.start, there.end),
+    }));
+    const content = await carryOver(store, stored, splitLines(basis), edits);
+    // Whatever comes of it, git must read it as the very file that was wanted.
+    if (content && (await hashAs(store, toText(step.path), content)) === to) step.exact = { content, basis };
+    else failed.push(step.path);
+  }
+  return failed;
+}
+
+/** Makes the edits to the `stored` lines in the lines on `disk`. Undefined if one ends where the two differ. */
+async function carryOver(
+  store: Repository,
+  stored: string[],
+  disk: string[],
+  edits: LineEdit[],
+): Promise<Buffer | undefined> {
+  const blobs = [stored, disk].map((lines) =>
+    makeObject(store, 'blob', Buffer.from(lines.join('').replaceAll('\r\n', '\n'), 'latin1')),
+  );
+  await writeObjects(store, blobs);
+  const gaps = await diffBlobs(store, blobs[0]?.oid ?? '', blobs[1]?.oid ?? '');
+  const placeOf = (line: number): number => {
+    const [here, there] = gaps.findLast(([{ start }]) => start <= line) ?? [];
+    return here && there ? (line < here.end ? Number.NaN : line - here.end + there.end) : line;
+  };
+  // Line by line where that can be done, so that what was stripped between two of them stays.
+  const small = edits.flatMap((edit) =>
+    edit.lines.length === edit.end - edit.start
+      ? edit.lines.map((line, index) => ({ start: edit.start + index, end: edit.start + index + 1, lines: [line] }))
+      : edit,
+  );
+  const carried = small.map(({ start, end, lines }) => {
+    const first = placeOf(start);
+    const [near, storedNear] = [disk[first] ?? disk[first - 1], stored[start] ?? stored[start - 1]];
+    const gainsReturn = (near?.endsWith('\n') ? near : disk[0])?.endsWith('\r\n') && !storedNear?.endsWith('\r\n');
+    return {
+      start: first,
+      end: end > start ? placeOf(end - 1) + 1 : first,
+      lines: gainsReturn ? lines.map((line) => line.replace(/\r?\n$/, '\r\n')) : lines,
+    };
+  });
+  return carried.some(({ start, end }) => Number.isNaN(start + end)) ? undefined : withEdits(disk, carried);
+}
+
+function splitLines(content: Buffer): string[] {
+  return content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
+}

@@ -1,0 +1,129 @@
+// The restores, reverts and undos that the history has noted, each with its record and the files that it replaced.
+
+import { rmSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { addRows, rowsOf } from '../checkpoint/store/history.js';
+import { isSameEntry } from '../git/objects/entry.js';
+import type { RawPath } from '../git/paths.js';
+import { isWithin } from '../git/paths.js';
+import type { Clone } from '../git/stores.js';
+import { isPresent } from '../platform/files.js';
+import { shellWord } from '../platform/shell.js';
+import type { Project } from '../project/project.js';
+import type { FileChangeRow, HistoryRow, RestoredPath, UndoRecord } from '../state/records.js';
+import { stateOf } from '../state/state.js';
+import type { Warning } from '../support/errors.js';
+import { localTime } from '../support/text.js';
+import { DAY } from '../support/units.js';
+import type { Moment } from '../timeline/timeline.js';
+import type { Step } from './steps.js';
+
+/** One that was cut short and then finished has a row for each run. */
+export interface PastChange extends Pick<FileChangeRow, 'verb' | 'batch' | 'time'> {
+  rows: FileChangeRow[];
+  isEnded: boolean;
+}
+
+const CUT_SHORT_NAMED_MS = 7 * DAY;
+
+/** Oldest first. */
+export function pastChanges(repo: Clone): PastChange[] {
+  const rows = [...rowsOf(repo, 'change', 'ended'), ...rowsOfOldRecord(repo, '')];
+  const changes = new Map<string, PastChange>();
+  for (const row of rows) {
+    const known = changes.get(row.batch);
+    if (row.kind === 'change') changes.set(row.batch, { ...row, rows: [...(known?.rows ?? []), row], isEnded: false });
+    else if (known) known.isEnded = true;
+  }
+  return [...changes.values()];
+}
+
+/** What `undo` reverses, and after it any undo of that which was cut short. */
+export function undoable(changes: readonly PastChange[]): PastChange[] {
+  const index = changes.findLastIndex(({ verb, isEnded }) => isEnded || verb !== 'undo');
+  return index === -1 ? [] : changes.slice(index);
+}
+
+/** Of all its runs together. Undefined if it is lost. */
+export function recordOf(repo: Clone, { rows }: PastChange): UndoRecord | undefined {
+  const records = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read() ?? []);
+  const [first] = records;
+  return (
+    first && {
+      ...first,
+      steps: [...new Map(records.flatMap(({ steps }) => steps).map((step) => [step.path, step])).values()],
+      nested: [...new Set(records.flatMap(({ nested = [] }) => nested))],
+      private: records.flatMap((record) => record.private ?? []),
+    }
+  );
+}
+
+export async function noteChange(repo: Clone, row: FileChangeRow, record: UndoRecord): Promise<void> {
+  const state = stateOf(repo);
+  const old = state.undoRecordIn('').read();
+  // The record of 0.2.0 joins the files that it names.
+  const folder =
+    old && (old.steps.flatMap(({ original }) => (original ? dirname(original) : []))[0] ?? state.makeOriginalsFolder());
+  if (old && folder && isPresent(state.pathOfOriginal(folder))) state.undoRecordIn(folder).write(old);
+  state.undoRecordIn(row.folder).write(record);
+  await addRows(repo, [...(folder ? rowsOfOldRecord(repo, folder) : []), { kind: 'change', ...row }]);
+  state.undoRecordIn('').remove();
+}
+
+/** What to tell the user, if the last change was killed or could not be finished. */
+export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
+  const last = pastChanges(repo).at(-1);
+  const isRunning = stateOf(repo).workLock.holder() ?? stateOf(repo).workLock.holderOutOfSight();
+  if (!last || last.isEnded || clock.now() - last.time > CUT_SHORT_NAMED_MS || isRunning?.pid === last.rows.at(-1)?.pid)
+    return undefined;
+  const { argv } = recordOf(repo, last) ?? {};
+  const finishing = argv && `to finish it, run: gitbak ${argv.map(shellWord).join(' ')}`;
+  return {
+    code: 'cut-short',
+    message: `the ${last.verb} of ${localTime(last.time)} was interrupted, so it may have changed only some of its files`,
+    hint: [finishing, last.verb !== 'undo' && 'to take it back, run: gitbak undo'].filter(Boolean).join(' ; '),
+  };
+}
+
+/** Drops the kept files that neither `undo` nor a checkpoint needs, and all at the `forgotten` paths. The caller holds the work lock. */
+export function tidyPastChanges(repo: Clone, forgotten: readonly RawPath[] = []): void {
+  const [state, changes, needed] = [stateOf(repo), pastChanges(repo), new Set<string>()];
+  const whole = undoable(changes);
+  for (const change of changes) {
+    for (const { folder } of change.rows) {
+      const record = state.undoRecordIn(folder).read();
+      if (!record) continue;
+      const isKept = ({ path, isConverted }: RestoredPath): boolean =>
+        (isConverted || whole.includes(change)) && !forgotten.some((each) => isWithin(path, each));
+      const steps = record.steps.filter(isKept);
+      if (steps.length === 0 && !whole.includes(change)) continue;
+      for (const { original } of record.steps.filter((step) => !isKept(step)))
+        if (original) rmSync(state.pathOfOriginal(original), { force: true });
+      if (steps.length < record.steps.length) state.undoRecordIn(folder).write({ ...record, steps });
+      for (const { original = `${folder}/` } of steps) needed.add(dirname(original));
+      needed.add(folder);
+    }
+  }
+  state.removeOriginalsBut(needed);
+}
+
+/** Gives each step the exact copy of its file, where one was kept for that moment. */
+export function withExactCopies({ timeline: { repo }, when }: Moment, steps: readonly Step[]): Step[] {
+  const rows = rowsOf(repo, 'change').filter(({ before }) => before === when);
+  const kept = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read()?.steps ?? []);
+  const copies = new Map(kept.flatMap((step) => (step.isConverted ? [[step.path, step]] : [])));
+  return steps.map((step) => {
+    const copy = copies.get(step.path);
+    return copy && isSameEntry(copy.from, step.to) ? { ...step, original: copy.original } : step;
+  });
+}
+
+function rowsOfOldRecord(repo: Clone, folder: string): Extract<HistoryRow, { batch: string }>[] {
+  const record = stateOf(repo).undoRecordIn('').read();
+  if (!record) return [];
+  const { before, batch = before } = record;
+  return [
+    { kind: 'change', verb: 'restore', time: 0, batch, before, folder },
+    { kind: 'ended', batch },
+  ];
+}

@@ -1,0 +1,65 @@
+import type { RepoOptions } from '../project/project.js';
+import { Project } from '../project/project.js';
+import { GitbakError } from '../support/errors.js';
+
+/** What an operation will do. The command and the page show it, ask, and then apply that same plan. */
+export interface Plan<Result> {
+  preview: Result;
+  /** Does no more than the preview showed. It rejects with `Outdated`, having changed nothing, if it cannot do that. */
+  apply(manner?: ApplyOptions): Promise<Result>;
+}
+
+export interface ApplyOptions {
+  /** Leave the files that have changed since the preview, and do the rest. */
+  leavesChanged?: boolean;
+  signal?: AbortSignal;
+}
+
+export class Outdated extends GitbakError {
+  constructor(what: string) {
+    super('refused', `${what} changed since the preview, so nothing was done`, { hint: 'run it again' });
+  }
+}
+
+// A file that is written all the time must not hold up the others for ever.
+const MOST_PLANS = 3;
+
+/** Plans, and applies the plan if `isAgreed`. It begins anew if that has become outdated. */
+export async function carryOut<Result>(
+  makePlan: (earlier?: Result) => Promise<Plan<Result>>,
+  isAgreed: (preview: Result, outdated?: Outdated) => boolean | Promise<boolean>,
+  apply: (plan: Plan<Result>, manner: ApplyOptions) => Promise<Result> = (plan, manner) => plan.apply(manner),
+): Promise<Result> {
+  let [earlier, outdated]: [Result?, Outdated?] = [];
+  for (let count = 1; ; count++) {
+    const plan: Plan<Result> = await makePlan(earlier);
+    if (!(await isAgreed(plan.preview, outdated))) return plan.preview;
+    try {
+      return await apply(plan, { leavesChanged: count >= MOST_PLANS });
+    } catch (error) {
+      if (!(error instanceof Outdated) || count >= MOST_PLANS) throw error;
+      [earlier, outdated] = [plan.preview, error];
+    }
+  }
+}
+
+/** For the library, where nobody is asked. */
+export async function planAndApply<Options extends RepoOptions & { dryRun?: boolean }, Result>(
+  options: Options,
+  makePlan: (project: Project, options: Options) => Promise<Plan<Result>>,
+): Promise<Result> {
+  const project = await Project.open(options);
+  if (!options.dryRun) await project.mend();
+  return carryOut(
+    () => makePlan(project, options),
+    () => !options.dryRun,
+  );
+}
+
+/** For an operation that plans under its lock, and keeps to the preview by itself. */
+export async function planByDryRun<Result>(
+  run: (preview?: Result, signal?: AbortSignal) => Promise<Result>,
+): Promise<Plan<Result>> {
+  const preview = await run();
+  return { preview, apply: (manner) => run(preview, manner?.signal) };
+}

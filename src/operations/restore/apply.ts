@@ -1,0 +1,251 @@
+// The one path that changes the user's files. Whatever can fail, in any repository, comes before the first file is touched.
+
+import { readFileSync, statSync } from 'node:fs';
+import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
+import type { Checkpointer } from '../../checkpoint/checkpointer.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
+import { addRows } from '../../checkpoint/store/history.js';
+import { applySteps } from '../../files/apply.js';
+import { recordSteps, useOriginals } from '../../files/originals.js';
+import { noteChange, pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
+import type { CheckedSteps, Step } from '../../files/steps.js';
+import { attributesFor, checkObjectsExist, checkSteps, filesAt } from '../../files/steps.js';
+import { storingInVault } from '../../git/bare.js';
+import { exactPattern } from '../../git/ignore-rules.js';
+import { checkOutFiles } from '../../git/index/scratch-index.js';
+import { findConverted } from '../../git/index/status.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { isSameEntry } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import type { RawPath } from '../../git/paths.js';
+import { onDisk, toText } from '../../git/paths.js';
+import { uniqueName } from '../../platform/files.js';
+import { HELD_OPEN } from '../../platform/held.js';
+import type { Project } from '../../project/project.js';
+import type { FileChangeRow, UndoRecord } from '../../state/records.js';
+import { holdsHidden, stateOf } from '../../state/state.js';
+import { quoted, someOf } from '../../support/text.js';
+import type { Present } from '../../timeline/timeline.js';
+import type { ApplyOptions } from '../plan.js';
+import { Outdated } from '../plan.js';
+
+/** One repository's share of a plan. Its paths start at that repository. */
+export interface Part extends CheckedSteps {
+  project: Project;
+  /** It can be read only while the plan is made. */
+  present: Present;
+  /** The steps before they were checked, and what the present held at their paths. */
+  wanted: Map<RawPath, Step>;
+  seen: Map<RawPath, Entry | null>;
+  /** The private files among those that may change. They are saved first, whatever the settings say. */
+  privatePaths: readonly RawPath[];
+  uncovered: Map<RawPath, string>;
+  /** Open databases that were asked for by name. Even if such a file is as it was, its journal may hold other rows. */
+  databases: RawPath[];
+  commits: CommitLine[];
+}
+
+export interface Intent extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source' | 'argv'> {
+  /** The caller holds the work tree's lock already. */
+  isLocked?: boolean;
+}
+
+/** A part that has been saved, and whose new files wait in `staging`. */
+interface Ready {
+  part: Part;
+  staging: string;
+  /** When its files began to be saved. */
+  sinceNs: bigint;
+  row: Pick<FileChangeRow, 'before' | 'folder'>;
+  record: UndoRecord;
+  heldOpen: Set<RawPath>;
+}
+
+const MOST_NAMED = 5;
+
+/** Gives the id of the checkpoint that holds the whole project as it was. Adds to each part's `blocked`. */
+export async function applyParts(intent: Intent, parts: readonly Part[], manner: ApplyOptions): Promise<string | null> {
+  const [top, ...inside] = parts as [Part, ...Part[]];
+  const { repo } = top.project;
+  const changing = [top, ...inside.filter(({ steps }) => steps.length > 0)];
+  const isEmpty = changing.length === 1 && top.steps.length === 0;
+  if (isEmpty && (pastChanges(repo).at(-1)?.isEnded ?? true)) return null;
+
+  // Each is saved before the next is locked, since its checkpoint takes one of each repository inside.
+  const prepareFrom = (ready: Ready[]): Promise<string | null> => {
+    const part = changing[ready.length];
+    if (!part) return write(intent, parts, ready);
+    const work = (): Promise<string | null> => {
+      if (!intent.isLocked) refuseWhileCommitting(part.project.repo);
+      if (isEmpty) return write(intent, parts, []);
+      return stateOf(part.project.repo).withScratchFolder('restore', async (staging) =>
+        prepareFrom([...ready, await prepare(intent, part, staging, manner)]),
+      );
+    };
+    return intent.isLocked ? work() : part.project.change(work);
+  };
+  return prepareFrom([]);
+}
+
+async function prepare(
+  { verb, source, argv }: Intent,
+  part: Part,
+  staging: string,
+  manner: ApplyOptions,
+): Promise<Ready> {
+  const { project, blocked } = part;
+  const { repo } = project;
+  const state = stateOf(repo);
+  const checkpointer = await safetyCheckpointer(part);
+  const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
+  const snapshot = await checkpointer.scan();
+  const changed = await findChanged(part, snapshot);
+  if (changed.size > 0 && !manner.leavesChanged)
+    throw new Outdated(
+      someOf(
+        [...changed.keys()].map((path) => quoted(toText(project.prefix + path))),
+        MOST_NAMED,
+      ),
+    );
+  for (const [path, why] of changed) blocked.set(path, why);
+  const steps = part.steps.filter(({ path }) => !blocked.has(path));
+
+  // One may be of a private file, which the clone must never hold.
+  await writeObjects(
+    storingInVault(repo) ?? repo,
+    steps.flatMap(({ blob }) => blob ?? []),
+  );
+  await checkObjectsExist(repo, steps, source);
+  const scratch = {
+    folder: staging,
+    attributes: await attributesFor(snapshot, steps),
+    index: await state.scratchPath('index'),
+  };
+  await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
+  useOriginals(repo, steps, staging);
+  const label = { undo: 'before undo', restore: `before restoring ${source}`, revert: `before reverting ${source}` }[
+    verb
+  ];
+  const { id: before } = await checkpointer.hold(snapshot, { label, reason: 'restore' });
+  const failure = await project.vault.update();
+  if (failure) project.warn(failure);
+
+  const paths = steps.map(({ path }) => path);
+  const [folder, heldOpen] = [state.makeOriginalsFolder(), new Set<RawPath>()];
+  const recorded = recordSteps(
+    repo,
+    steps,
+    { folder, converted: await findConverted(repo, snapshot.config, paths) },
+    heldOpen,
+  );
+  for (const path of heldOpen) blocked.set(path, HELD_OPEN);
+  for (const path of blocked.keys()) if (snapshot.skips.get(path)?.isHeldOpen) heldOpen.add(path);
+  const isPrivate = (path: RawPath): boolean =>
+    part.privatePaths.includes(path) || !!snapshot.private?.entries.has(path);
+  const record = {
+    source,
+    before,
+    steps: recorded,
+    private: paths.filter(isPrivate),
+    ...(!project.prefix && { argv }),
+  };
+  return { part, staging, sinceNs, row: { before, folder }, record, heldOpen };
+}
+
+/** Its checkpoint joins the latest session, so that numbers mean afterwards what they meant before. */
+async function safetyCheckpointer({ project, privatePaths }: Part): Promise<Checkpointer> {
+  const { repo } = project;
+  // Only a newer gitbak's record makes this fail.
+  for (const change of undoable(pastChanges(repo))) recordOf(repo, change);
+  await project.prepareVault();
+  const catalog = await project.catalog();
+  const latest = await catalog.newest();
+  const isHidden = repo.vault && holdsHidden(repo.vault) && catalog.refWithId(latest?.id ?? '')?.isInVaultOnly;
+  const given = { hidden: isHidden || undefined, private: privatePaths.map((path) => exactPattern(toText(path))) };
+  const checkpointer = await project.checkpointer(catalog, latest?.session, given);
+  checkpointer.skipNumbersUpTo(latest?.number ?? 0);
+  return checkpointer;
+}
+
+/** The paths at which a step can no longer do just what was planned, and why. */
+async function findChanged(
+  { project: { repo }, steps, wanted, seen }: Part,
+  snapshot: Snapshot,
+): Promise<Map<RawPath, string>> {
+  const now = await filesAt(snapshot, steps);
+  const again = await checkSteps(
+    repo,
+    snapshot,
+    steps.map((step) => ({ ...step, from: wanted.get(step.path)?.from ?? null })),
+  );
+  const possible = new Map(again.steps.map((step) => [step.path, step]));
+  const isAsPlanned = ({ path, from, exact }: Step): boolean =>
+    possible.has(path) &&
+    isSameEntry(possible.get(path)?.from, from) &&
+    isSameEntry(now.get(path), seen.get(path)) &&
+    (exact?.basis.equals(readFileSync(onDisk(repo.root, path))) ?? true);
+  return new Map(
+    steps.flatMap((step) =>
+      isAsPlanned(step) ? [] : [[step.path, again.blocked.get(step.path) ?? 'it has changed since the preview']],
+    ),
+  );
+}
+
+/** Until its end is noted, a change counts as cut short. A run that finishes it takes up its batch, so that one undo reverses both. */
+async function write(
+  { verb, source }: Intent,
+  parts: readonly Part[],
+  ready: readonly Ready[],
+): Promise<string | null> {
+  const [{ project }] = parts as [Part];
+  const last = pastChanges(project.repo).at(-1);
+  const open = last?.isEnded ? undefined : last;
+  const isResumed = open?.verb === verb && recordOf(project.repo, open)?.source === source;
+  // An undo with nothing to do has taken back a change that never got to its first file.
+  const batch = open && (isResumed || (ready.length === 0 && verb === 'undo')) ? open.batch : uniqueName();
+  for (const { part, row, record } of ready) {
+    const { repo, prefix } = part.project;
+    const inside = ready
+      .map((each) => each.part.project.prefix)
+      .filter((each) => each !== prefix && each.startsWith(prefix));
+    Object.assign(record, { batch, nested: inside.map((each) => each.slice(prefix.length, -1)) });
+    await noteChange(repo, { verb, time: project.clock.now(), batch, pid: process.pid, ...row }, record);
+  }
+
+  let isWhole =
+    ready.length > 0 ||
+    parts.every(
+      ({ present, blocked }) => ![...blocked.keys()].some((path) => present.snapshot.skips.get(path)?.isHeldOpen),
+    );
+  for (const { part, staging, sinceNs, row, record, heldOpen } of ready) {
+    const {
+      project: { repo },
+      steps,
+      blocked,
+    } = part;
+    const failed = applySteps(
+      repo.root,
+      staging,
+      steps.filter(({ path }) => !blocked.has(path)),
+      sinceNs,
+    );
+    for (const [path, why] of failed) blocked.set(path, why);
+    if (failed.size > 0)
+      stateOf(repo)
+        .undoRecordIn(row.folder)
+        .write({ ...record, steps: record.steps.filter(({ path }) => !failed.has(path)) });
+    isWhole &&= failed.size + heldOpen.size === 0;
+  }
+  // The change that it reverses has the only exact copy of what it had to leave.
+  if (verb === 'undo' && !isWhole)
+    project.warn({ message: 'the undo is not finished', hint: 'once the cause is gone, finish it with: gitbak undo' });
+  for (const {
+    project: { repo },
+  } of verb === 'undo' && !isWhole ? [] : parts) {
+    if (pastChanges(repo).some((change) => change.batch === batch && !change.isEnded))
+      await addRows(repo, [{ kind: 'ended', batch }]);
+    if (ready.some(({ part }) => part.project.repo === repo)) tidyPastChanges(repo);
+  }
+  return ready[0]?.row.before ?? null;
+}

@@ -1,0 +1,154 @@
+// Restore, revert and undo each plan the way from the present to the files that are wanted. Planning only looks.
+
+import { join } from 'node:path';
+import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { remarksOf } from '../../files/copy.js';
+import { keepRestAsOnDisk } from '../../files/lines.js';
+import type { Step } from '../../files/steps.js';
+import { checkObjectsExist, checkSteps, filesAt } from '../../files/steps.js';
+import { isOpenDatabase } from '../../files/wanted.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/stores.js';
+import type { Project } from '../../project/project.js';
+import { toFailure } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
+import { quoted } from '../../support/text.js';
+import type { Present } from '../../timeline/timeline.js';
+import { Timeline } from '../../timeline/timeline.js';
+import type { Plan } from '../plan.js';
+import type { Intent, Part } from './apply.js';
+import { applyParts } from './apply.js';
+
+export interface RestoreResult {
+  /** The id of the checkpoint that the files came from. */
+  source: string;
+  /** The id of the checkpoint that holds the work tree as it was. Null if no file was changed. */
+  before: string | null;
+  written: string[];
+  removed: string[];
+  /** Paths that were left as they are. */
+  blocked: { path: string; detail: string }[];
+  /** Paths that were skipped, then or now, so that the restore does not cover them. */
+  uncovered: { path: string; detail: string }[];
+  /** Files that change, and have a database's journal beside them. */
+  databases: string[];
+  /** Not from `undo`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
+  checkpoint?: Checkpoint;
+  /** Not from `undo`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
+  commits?: CommitLine[];
+  branch?: string | null;
+  dryRun: boolean;
+}
+
+export interface FilePlan<Result> extends Plan<Result> {
+  /** Equal for two plans that do the same to the same files. */
+  fingerprint: string;
+}
+
+/** Gives `plan` a fresh timeline, and throws away what the look has stored. */
+export async function whileLooking<T>(project: Project, plan: (timeline: Timeline) => Promise<T>): Promise<T> {
+  refuseWhileCommitting(project.repo);
+  return project
+    .change(async () => plan(await Timeline.read(project)), { dryRun: true })
+    .finally(() => project.endLook());
+}
+
+export async function planPart(
+  timeline: Timeline,
+  privatePaths: readonly RawPath[],
+  wantedFrom: (present: Present) => Promise<Step[]>,
+): Promise<Part> {
+  const { project } = timeline;
+  const present = await timeline.present(privatePaths);
+  const { snapshot } = present;
+  const wanted = (await wantedFrom(present)).map((step) => ({
+    ...step,
+    from: snapshot.private?.entries.get(step.path) ?? step.from,
+  }));
+  const checked = await checkSteps(project.repo, snapshot, wanted);
+  const basis = {
+    wanted: new Map(wanted.map((step) => [step.path, step])),
+    seen: await filesAt(snapshot, checked.steps),
+  };
+  return { project, present, privatePaths, ...checked, ...basis, uncovered: new Map(), databases: [], commits: [] };
+}
+
+/** The parts of the repository at `path`, which speak for it. If it fails, it is left, and the others go on. */
+export async function planInside(
+  around: Part,
+  path: RawPath,
+  plan: (inner: Timeline) => Promise<Part[]>,
+): Promise<Part[]> {
+  for (const list of [around.blocked, around.uncovered])
+    for (const each of list.keys()) if (isWithin(each, path)) list.delete(each);
+  try {
+    const parts = await plan(await around.present.timeline.inner(toText(path)));
+    for (const { project, present, steps } of parts) {
+      refuseWhileCommitting(project.repo);
+      await checkObjectsExist(present.store, steps, 'its checkpoint');
+    }
+    return parts;
+  } catch (error) {
+    around.blocked.set(path, `it is a repository of its own, and ${toFailure(error).message}`);
+    return [];
+  }
+}
+
+/** The work tree's own part comes first, and each part before those inside it. */
+export async function toFilePlan<More extends object>(
+  intent: Intent,
+  parts: readonly Part[],
+  more: More,
+): Promise<FilePlan<RestoreResult & More>> {
+  const [{ present, steps }] = parts as [Part];
+  await checkObjectsExist(present.store, steps, intent.source);
+  const databases = parts.flatMap(({ project: { repo, prefix }, steps, databases }) =>
+    [...new Set([...steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? path : [])), ...databases])].map(
+      (path) => toText(prefix + path),
+    ),
+  );
+  const describe = (before: string | null, dryRun: boolean): RestoreResult & More => {
+    const done = parts.flatMap(({ project, steps, blocked }) =>
+      steps.flatMap(({ path, to }) => (blocked.has(path) ? [] : { path: toText(project.prefix + path), to })),
+    );
+    const blocked = parts.flatMap((part) => remarksOf(part.project.prefix, part.blocked));
+    const named = new Set([...done, ...blocked].map(({ path }) => path));
+    return {
+      source: intent.source,
+      before,
+      written: done.flatMap(({ path, to }) => (to ? path : [])),
+      removed: done.flatMap(({ path, to }) => (to ? [] : path)),
+      blocked,
+      uncovered: parts
+        .flatMap((part) => remarksOf(part.project.prefix, part.uncovered))
+        .filter(({ path }) => !named.has(path)),
+      databases,
+      ...(intent.verb !== 'undo' && { commits: parts.flatMap(({ commits }) => commits) }),
+      ...more,
+      dryRun,
+    };
+  };
+  const preview = describe(null, true);
+  const sides = parts.map(({ steps }) => steps.map(({ from, to }) => [from, to]));
+  return {
+    preview,
+    fingerprint: shortHash(JSON.stringify([intent.verb, { ...preview, checkpoint: undefined }, sides])),
+    apply: async (manner = {}) => describe(await applyParts(intent, parts, manner), false),
+  };
+}
+
+/** For steps that take back a part of their files. */
+export async function keepTheRest({ project, present, steps }: Part): Promise<void> {
+  for (const path of await keepRestAsOnDisk(present.snapshot, steps)) {
+    const message = `${quoted(toText(path))} is written anew, so what a clean filter strips from it is lost there`;
+    project.warn({ message, hint: 'gitbak undo gives it back, byte for byte' });
+  }
+}
+
+/** Paths for a hint, which must work from any folder. */
+export function pathArguments({ root }: Repository, paths: readonly RawPath[]): string[] {
+  return paths.length > 0 ? ['--', ...paths.map((path) => join(root, toText(path)))] : [];
+}

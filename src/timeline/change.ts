@@ -1,0 +1,210 @@
+// The only reader of differences between moments.
+
+import { isDeepStrictEqual } from 'node:util';
+import { isCommitId } from '../checkpoint/store/format.js';
+import type { PairChanges, TreeChange } from '../git/diff.js';
+import { diffPairs, readPatch } from '../git/diff.js';
+import type { FileChange } from '../git/line-counts.js';
+import { countLinesOfPairs } from '../git/line-counts.js';
+import type { RawPath } from '../git/paths.js';
+import { literalPathspecs, toRawPath, toText } from '../git/paths.js';
+import type { Repository } from '../git/stores.js';
+import { pathsInside } from '../project/nested.js';
+import type { NestedState } from '../state/records.js';
+import type { Failure } from '../support/errors.js';
+import { fromFailure, toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
+import type { Layer, Moment } from './timeline.js';
+import { lacksState } from './timeline.js';
+
+/** What differs in one layer. Its paths start at that layer's repository, which lies at `prefix`. */
+export interface Difference extends PairChanges {
+  kind: Layer['kind'];
+  prefix: RawPath;
+  store: Repository;
+  /** The moments of that repository. */
+  ends: Ends;
+  /** All that differs between the two trees, of which `changes` may be a part. */
+  whole: readonly TreeChange[];
+}
+
+export type Ends = readonly [before: Moment, after: Moment];
+
+export interface Change {
+  before: Moment;
+  after: Moment;
+  /** All that differs, in every layer. */
+  all: Difference[];
+  /** What of that was edited, and did not come with a move of HEAD. A file that HEAD brought is compared with HEAD's. */
+  edits: Difference[];
+  /** The layers that git could not read, and the repositories inside that cannot give their part. */
+  uncompared: { prefix: RawPath; failure: Failure }[];
+}
+
+const DAMAGED: Failure = { kind: 'git', message: 'git cannot read one of its trees', hint: 'run: gitbak check' };
+
+/** One change for each pair of one work tree's moments, with one process for each repository. `paths` limit it. */
+export async function compareAll(pairs: readonly Ends[], paths: readonly RawPath[] = []): Promise<Change[]> {
+  const rows = pairs.map((ends) => {
+    const [before, after] = ends;
+    const { emptyTree: none, project } = after.timeline;
+    const store = after.store.isScratch ? after.store : before.store;
+    const pair = (kind: Layer['kind'], from: string, to: string): Difference => ({
+      kind,
+      prefix: project.prefix,
+      store,
+      ends,
+      from,
+      to,
+      paths,
+      changes: [],
+      whole: [],
+    });
+    const uncommitted = ({ git, trees }: Moment): Difference => pair('files', git.tree ?? trees.files, trees.files);
+    return {
+      files: pair('files', before.trees.files, after.trees.files),
+      secret: pair('private', before.trees.private ?? none, after.trees.private ?? none),
+      work: hasHeadMoved(ends) ? [uncommitted(before), uncommitted(after)] : [],
+    };
+  });
+  const unread = await fillIn(
+    rows.flatMap(({ files, secret, work }) => [files, secret, ...work]),
+    literalPathspecs(paths),
+  );
+  const changes = rows.map(({ files, secret, work: [earlier, later] }): Change => {
+    const [before, after] = files.ends;
+    const differing = new Set(pathsOf([files]));
+    // Work that was uncommitted before a switch has been committed, stashed or carried along: none of that is an edit.
+    const inProgress = new Set(earlier && before.git.branch === after.git.branch ? pathsOf([earlier]) : []);
+    const edited = later
+      ? [
+          ...only([files], (path) => inProgress.has(path)),
+          ...only([later], (path) => differing.has(path) && !inProgress.has(path)),
+        ]
+      : [files];
+    const uncompared = [files, secret].flatMap((each) =>
+      unread.has(each) ? { prefix: each.prefix, failure: DAMAGED } : [],
+    );
+    return { before, after, all: only([files, secret]), edits: only([...edited, secret]), uncompared };
+  });
+  await addInside(changes, paths);
+  return changes;
+}
+
+export async function compare(before: Moment, after: Moment, paths?: readonly RawPath[]): Promise<Change> {
+  return (await compareAll([[before, after]], paths))[0] as Change;
+}
+
+/** Warns of each repository inside that is not compared. Throws if the work tree's own trees are not. */
+export function reportUncompared({ after, uncompared }: Change): void {
+  const { project } = after.timeline;
+  for (const { prefix, failure } of uncompared) {
+    if (prefix === project.prefix)
+      throw fromFailure({ ...failure, message: `the files cannot be compared: ${failure.message}` });
+    project.warn({ message: `${quoted(toText(prefix.slice(0, -1)))} is not compared: ${failure.message}` });
+  }
+}
+
+export function hasHeadMoved([before, after]: Ends): boolean {
+  return after.git.commit !== before.git.commit && after.git.commit !== before.checkpoint?.commit;
+}
+
+/** From the project's root. */
+export function pathsOf(differences: readonly Difference[]): RawPath[] {
+  return differences.flatMap(({ prefix, changes }) => changes.map(({ path }) => prefix + path));
+}
+
+/** The chosen paths of each, and none that is then empty. `isChosen` gets paths from the project's root. */
+export function only(
+  differences: readonly Difference[],
+  isChosen: (path: RawPath, change: TreeChange) => boolean = () => true,
+): Difference[] {
+  return differences.flatMap((each) => {
+    const changes = each.changes.filter((change) => isChosen(each.prefix + change.path, change));
+    if (changes.length === 0) return [];
+    return changes.length === each.changes.length ? each : { ...each, changes, isPart: true };
+  });
+}
+
+/** One list of files for each list of differences. */
+export async function countFiles(lists: readonly (readonly Difference[])[]): Promise<FileChange[][]> {
+  const counts = await askEachStore(lists.flat(), countLinesOfPairs);
+  return lists.map((list) =>
+    list.flatMap((each) => counts.get(each)?.map((file) => ({ ...file, path: toText(each.prefix) + file.path })) ?? []),
+  );
+}
+
+export async function patchOf(differences: readonly Difference[], how = { isWhole: false }): Promise<string> {
+  let patch = '';
+  for (const each of differences) patch += await readPatch(each.store, each, how);
+  return patch;
+}
+
+/** Asks once for all that lie in one store. */
+export async function askEachStore<Answer>(
+  differences: readonly Difference[],
+  ask: (store: Repository, some: Difference[]) => Promise<Answer[]>,
+): Promise<Map<Difference, Answer | undefined>> {
+  const answers = new Map<Difference, Answer | undefined>();
+  for (const store of new Set(differences.map((each) => each.store))) {
+    const some = differences.filter((each) => each.store === store);
+    const found = await ask(store, some);
+    for (const [index, each] of some.entries()) answers.set(each, found[index]);
+  }
+  return answers;
+}
+
+/** Gives those that git cannot read. */
+async function fillIn(differences: readonly Difference[], limits: readonly string[]): Promise<Set<Difference>> {
+  const lists = await askEachStore(differences, (store, some) => diffPairs(store, some, limits));
+  for (const [each, list] of lists) each.whole = each.changes = list ?? [];
+  return new Set(differences.filter((each) => !lists.get(each)));
+}
+
+/** A repository that is only on the later side brings nothing: its files were there before gitbak covered it. */
+async function addInside(changes: readonly Change[], paths: readonly RawPath[]): Promise<void> {
+  const byPath = new Map<string, { change: Change; states: [NestedState, NestedState] }[]>();
+  for (const change of changes) {
+    const { timeline } = change.after;
+    const later = await timeline.nestedAt(change.after);
+    for (const from of await timeline.nestedAt(change.before)) {
+      const to = later.find(({ path }) => path === from.path);
+      if (!pathsInside(toRawPath(from.path), paths) || isDeepStrictEqual(from, to)) continue;
+      if (to) byPath.set(from.path, [...(byPath.get(from.path) ?? []), { change, states: [from, to] }]);
+      else if (!isCommitId(from.id) && change.after.nested)
+        change.uncompared.push({
+          prefix: `${timeline.project.prefix}${toRawPath(from.path)}/`,
+          failure: { kind: 'repository', message: 'no repository is there afterwards' },
+        });
+    }
+  }
+  for (const [path, all] of byPath) {
+    const { timeline } = (changes[0] as Change).after;
+    const folder = timeline.project.prefix + toRawPath(path);
+    const moments = await timeline
+      .momentsInside(
+        path,
+        all.flatMap(({ states }) => states),
+      )
+      .catch(toFailure);
+    const found = all.flatMap(({ change, states }, index) => {
+      const [from, to] = Array.isArray(moments) ? moments.slice(2 * index, 2 * index + 2) : [];
+      if (from && to) return { change, states, ends: [from, to] as const };
+      const failure = Array.isArray(moments) ? toFailure(lacksState(states[from ? 1 : 0])) : moments;
+      change.uncompared.push({ prefix: `${folder}/`, failure });
+      return [];
+    });
+    const inner = await compareAll(
+      found.map(({ ends }) => ends),
+      pathsInside(toRawPath(path), paths),
+    );
+    for (const [index, { change, states }] of found.entries()) {
+      const { all: differences = [], uncompared = [] } = inner[index] ?? {};
+      // A switch moves a submodule too.
+      const isByGit = states.every(({ id }) => isCommitId(id)) && !pathsOf(change.edits).includes(folder);
+      change.all.push(...differences);
+      change.edits.push(...(isByGit ? [] : differences));
+      change.uncompared.push(...uncompared);
+    }
+  }
+}

@@ -1,0 +1,120 @@
+// The one test for "only moved", and the one for "lost". In doubt a file counts as lost, which only keeps more.
+
+import type { TreeChange } from '../git/diff.js';
+import { findRenames } from '../git/diff.js';
+import { matcherOf, readPatterns } from '../git/ignore-rules.js';
+import type { FileChange } from '../git/line-counts.js';
+import type { Entry } from '../git/objects/entry.js';
+import { SUBMODULE } from '../git/objects/entry.js';
+import { makeObject } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
+import type { RawPath } from '../git/paths.js';
+import { foldersAbove, IGNORE_FILE, onDisk, ruleFilesFor, toText } from '../git/paths.js';
+import type { Repository } from '../git/stores.js';
+import { isPresent } from '../platform/files.js';
+import { sum } from '../support/units.js';
+import type { Change, Difference } from './change.js';
+import { only, pathsOf } from './change.js';
+import type { Moment } from './timeline.js';
+
+/** What became of a file that a change has removed. One that is `left out` is still on disk, and ignored or skipped. */
+export type Fate = { is: 'moved'; to: RawPath; entry: Entry } | { is: 'gone' | 'left out' | 'empty' };
+
+const LARGE_LOSS_LINES = 50;
+const LARGE_LOSS_FILES = 5;
+
+/** Pairs each removed file with another that has gained its very content. Of several alike, those left over are gone. */
+export function pairMoves(changes: readonly TreeChange[]): Map<TreeChange, TreeChange> {
+  const arrivals = new Map<string, TreeChange[]>();
+  for (const change of changes) {
+    const { from, to } = change;
+    if (to && to.oid !== from?.oid && !arrivals.get(to.oid)?.push(change)) arrivals.set(to.oid, [change]);
+  }
+  return new Map(
+    changes.flatMap((change) => {
+      const arrival = change.to ? undefined : arrivals.get(change.from?.oid ?? '')?.pop();
+      return arrival ? [[change, arrival]] : [];
+    }),
+  );
+}
+
+/** The new path of each file that was moved, with or without edits, by its old one. Both start at the project's root. */
+export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPath, TreeChange>> {
+  const everywhere = all.flatMap(({ prefix, whole }) =>
+    whole.map((change) => ({ ...change, path: prefix + change.path })),
+  );
+  const byPath = new Map(everywhere.flatMap((change) => (change.to ? [[change.path, change]] : [])));
+  const exact = [...pairMoves([...byPath.values(), ...everywhere.filter(({ to }) => !to)])];
+  const moves = new Map(exact.map(([{ path }, arrival]) => [path, arrival]));
+  // A file that has become private, or is no longer so, has only moved to another layer.
+  for (const { path, to } of everywhere) if (!to && byPath.has(path)) moves.set(path, byPath.get(path) as TreeChange);
+  for (const each of all) {
+    const { prefix, whole, store } = each;
+    if (!whole.some(({ from }) => !from) || whole.every(({ path, to }) => to || moves.has(prefix + path))) continue;
+    for (const [to, from] of await findRenames(store, each)) {
+      const arrival = byPath.get(prefix + to);
+      if (arrival && !moves.has(prefix + from)) moves.set(prefix + from, arrival);
+    }
+  }
+  return moves;
+}
+
+/** Of each file that these differences of the change remove, by its path from the project's root. */
+export async function findFates(change: Change, differences: readonly Difference[]): Promise<Map<RawPath, Fate>> {
+  const removals = only(differences, (_, { from, to }) => !to && from?.mode !== SUBMODULE);
+  const moves = removals.length > 0 ? await findMoves(change) : new Map<RawPath, TreeChange>();
+  const fates = new Map<RawPath, Fate>();
+  for (const { prefix, changes, store, ends, kind } of removals) {
+    const [before, after] = ends;
+    // Once it has gone from the disk too, the earlier moment has the last copy after all.
+    const staying = changes.flatMap(({ path }) =>
+      !moves.has(prefix + path) && isPresent(onDisk(after.timeline.repo.root, path)) ? path : [],
+    );
+    const [wasLeftOut, isLeftOut] = [await leftOutBy(before, staying), await leftOutBy(after, staying)];
+    for (const { path, from } of changes) {
+      const arrival = moves.get(prefix + path);
+      // A private file is mostly ignored all along, so only being skipped tells of that.
+      const isNewlyLeftOut =
+        isLeftOut(path) && (!wasLeftOut(path) || (kind === 'private' && after.leftOut.skipped.includes(path)));
+      const is = isEmptyFile(store, from) ? 'empty' : isNewlyLeftOut ? 'left out' : 'gone';
+      fates.set(
+        prefix + path,
+        arrival?.to && is !== 'empty' ? { is: 'moved', to: arrival.path, entry: arrival.to } : { is },
+      );
+    }
+  }
+  return fates;
+}
+
+/** Tells which of these paths the moment had skipped, or had rules to ignore. */
+export async function leftOutBy(moment: Moment, paths: readonly RawPath[]): Promise<(path: RawPath) => boolean> {
+  if (paths.length === 0) return () => false;
+  const [asked, skipped, isIgnored] = [new Set(paths), new Set(moment.leftOut.skipped), await ignoredBy(moment, paths)];
+  return (path) =>
+    asked.has(path) && ([path, ...foldersAbove(path)].some((each) => skipped.has(each)) || isIgnored(path));
+}
+
+export async function ignoredBy(
+  { store, trees, leftOut }: Moment,
+  paths: readonly RawPath[],
+): Promise<(path: RawPath) => boolean> {
+  const files = await new Trees(store).lookUp(trees.files, ruleFilesFor(paths, IGNORE_FILE));
+  const rules = matcherOf([...leftOut.patterns, ...(await readPatterns(store, files))]);
+  return (path) => rules.ignores(toText(path));
+}
+
+/** `files` are the counts of its edits. What other files have gained makes up for nothing. */
+export async function isLargeLoss(change: Change, files: readonly FileChange[]): Promise<boolean> {
+  const removed = pathsOf(only(change.edits, (_, { to }) => !to));
+  const isLargeWithout = (harmless: ReadonlySet<string>): boolean =>
+    removed.length - harmless.size >= LARGE_LOSS_FILES ||
+    sum(files.map((file) => (harmless.has(file.path) ? 0 : Math.max(0, file.removed - file.added)))) >=
+      LARGE_LOSS_LINES;
+  if (!isLargeWithout(new Set())) return false;
+  const fates = [...(await findFates(change, change.edits))];
+  return isLargeWithout(new Set(fates.flatMap(([path, { is }]) => (is === 'gone' ? [] : toText(path)))));
+}
+
+export function isEmptyFile(store: Repository, entry: Entry | null): boolean {
+  return entry?.oid === makeObject(store, 'blob', Buffer.alloc(0)).oid;
+}

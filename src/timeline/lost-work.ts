@@ -1,0 +1,196 @@
+// Tells after which moments uncommitted work was deleted or thrown away. In doubt it says yes: that only keeps one more.
+
+import { HISTORY_SEARCHED } from '../checkpoint/store/catalog.js';
+import { recognize } from '../checkpoint/store/format.js';
+import { rowsOf } from '../checkpoint/store/history.js';
+import { readCommits, walkHistory } from '../git/history.js';
+import type { Entry } from '../git/objects/entry.js';
+import { SUBMODULE } from '../git/objects/entry.js';
+import { describeObjects, readSmallBlobs } from '../git/objects/objects.js';
+import type { RawPath } from '../git/paths.js';
+import { readReflog } from '../git/refs/reflog.js';
+import type { Repository } from '../git/stores.js';
+import { inBatches } from '../support/async.js';
+import { toFailure } from '../support/errors.js';
+import type { Change, Difference, Ends } from './change.js';
+import { compareAll, hasHeadMoved } from './change.js';
+import { findFates } from './loss.js';
+import type { Timeline } from './timeline.js';
+
+/** A file with uncommitted changes that the later moment has in another version. */
+interface Replacement {
+  change: Change;
+  before: Blob;
+  after: Blob;
+  committed: Blob | undefined;
+  /** HEAD was reset or moved in between, or the work tree was clean. */
+  mayBeWiped: boolean;
+}
+
+type Blob = { oid: string; size: number };
+
+/** A version that a change has replaced or removed, in any layer. */
+interface Suspect {
+  change: Change;
+  difference: Difference;
+  path: RawPath;
+  from: Entry;
+  to: Entry | null;
+}
+
+const PAIRS_AT_A_TIME = 100;
+const FILES_AT_A_TIME = 20;
+const LARGEST_READ = 1024 * 1024;
+// Uncommitted work that shrinks to half, and by at least this many bytes, counts as overwritten.
+const LEAST_SHRINKAGE = 200;
+
+/** The WHENs of the earlier moments that hold work which the later ones have lost. Give the newest first. */
+export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>> {
+  const [lost, judges] = [new Set<string>(), new Map<Timeline, Judge>()];
+  for (const batch of inBatches(pairs, PAIRS_AT_A_TIME)) {
+    try {
+      const suspects: Suspect[] = [];
+      for (const change of await compareAll(batch)) {
+        if (change.uncompared.length > 0) lost.add(change.before.when);
+        else for (const suspect of await suspectsIn(change)) suspects.push(suspect);
+      }
+      for (const store of new Set(suspects.map(({ difference }) => difference.store))) {
+        const some = suspects.filter(({ difference }) => difference.store === store);
+        const { timeline } = (some[0] as Suspect).difference.ends[0];
+        const judge = judges.get(timeline) ?? { bases: new Map([[null, null]]), wipes: await findWipes(timeline.repo) };
+        judges.set(timeline, judge);
+        for (const files of inBatches(await sortOut(store, some, judge, lost), FILES_AT_A_TIME))
+          for (const when of await findOverwritten(
+            store,
+            files.filter(({ change }) => !lost.has(change.before.when)),
+          ))
+            lost.add(when);
+      }
+    } catch (error) {
+      if (toFailure(error).kind !== 'git') throw error;
+      for (const [earlier] of batch) lost.add(earlier.when);
+    }
+  }
+  return lost;
+}
+
+/** What is known of one repository: the user's commit under each checkpoint, and when work may have been wiped. */
+interface Judge {
+  bases: Map<string | null, string | null>;
+  wipes: number[];
+}
+
+async function suspectsIn(change: Change): Promise<Suspect[]> {
+  // What a clean repository held is committed.
+  const differences = change.all.filter(({ ends, kind }) => ends[0].checkpoint || kind === 'private');
+  const fates = await findFates(change, differences);
+  const stillThere = new Set(change.all.flatMap(({ changes }) => changes.map(({ to }) => to?.oid)));
+  return differences.flatMap((difference) =>
+    difference.changes.flatMap(({ path, from, to }) => {
+      const fate = fates.get(difference.prefix + path);
+      if (
+        !from ||
+        from.mode === SUBMODULE ||
+        stillThere.has(from.oid) ||
+        fate?.is === 'left out' ||
+        fate?.is === 'empty'
+      )
+        return [];
+      return { change, difference, path, from, to: fate?.is === 'moved' ? fate.entry : to };
+    }),
+  );
+}
+
+async function findWipes(repo: Repository): Promise<number[]> {
+  const resets = (await readReflog(repo, 'HEAD')).filter(({ message }) => message.startsWith('reset:'));
+  // A reflog's time is cut to the second.
+  return [
+    ...resets.flatMap(({ time }) => [time, time + 999]),
+    ...rowsOf(repo, 'seen').flatMap(({ time, isClean }) => (isClean ? time : [])),
+  ];
+}
+
+/** Adds to `lost` where a file was deleted or put back. Returns the files whose content must tell. */
+async function sortOut(
+  store: Repository,
+  suspects: readonly Suspect[],
+  { bases, wipes }: Judge,
+  lost: Set<string>,
+): Promise<Replacement[]> {
+  await findUserCommits(
+    store,
+    suspects.map(({ difference }) => difference.ends[0].git.commit),
+    bases,
+  );
+  const names = suspects.map(({ difference: { kind, ends }, path, from, to }) => {
+    const commits = kind === 'files' ? [bases.get(ends[0].git.commit), ends[0].git.commit, ends[1].git.commit] : [];
+    return [from.oid, to?.oid, ...commits.map((commit) => commit && `${commit}:${path}`)];
+  });
+  const asked = [...new Set(names.flat())].filter((name): name is string => !!name && !/[\r\n]/.test(name));
+  const objects = new Map((await describeObjects(store, asked)).map((object, index) => [asked[index], object]));
+
+  return suspects.flatMap(({ change, difference: { kind, ends } }, index) => {
+    const [before, after, committed, inParent, inNextParent] = (names[index] ?? []).map((name) =>
+      objects.get(name ?? ''),
+    );
+    const hasMoved = hasHeadMoved(ends);
+    if (!before?.size || before.oid === committed?.oid || (hasMoved && before.oid === inNextParent?.oid)) return [];
+    if (!after || after.size === 0 || [committed?.oid, inParent?.oid].includes(after.oid)) lost.add(change.before.when);
+    const wasWiped = wipes.some((time) => time > change.before.time && time < change.after.time);
+    return after ? { change, before, after, committed, mayBeWiped: kind === 'files' && (hasMoved || wasWiped) } : [];
+  });
+}
+
+async function findOverwritten(repo: Repository, replacements: readonly Replacement[]): Promise<string[]> {
+  const blobs = replacements.flatMap(({ before, after, committed }) => [before, after, committed ?? []].flat());
+  const texts = new Map<string, Set<string>>();
+  for await (const { oid, content } of readSmallBlobs(
+    repo,
+    blobs.map(({ oid }) => oid),
+    LARGEST_READ,
+  )) {
+    if (!content.includes(0))
+      texts.set(
+        oid,
+        new Set(
+          content
+            .toString('latin1')
+            .split('\n')
+            .map((line) => line.trim()),
+        ),
+      );
+  }
+  const isOverwritten = ({ before, after, committed, mayBeWiped }: Replacement): boolean => {
+    const [old, present] = [texts.get(before.oid), texts.get(after.oid)];
+    const hasShrunk = (from: number, to: number): boolean => from - to >= Math.max(LEAST_SHRINKAGE, from / 2);
+    if (!old || !present) return mayBeWiped || hasShrunk(before.size, after.size);
+    const uncommitted = (lines: Set<string>): string[] =>
+      [...lines].filter((line) => !texts.get(committed?.oid ?? '')?.has(line));
+    const work = uncommitted(old).join('').length;
+    const gone = uncommitted(old)
+      .filter((line) => !present.has(line))
+      .join('').length;
+    return hasShrunk(work, uncommitted(present).join('').length) || (mayBeWiped && gone > 0 && gone >= work / 2);
+  };
+  return replacements.filter(isOverwritten).map(({ change }) => change.before.when);
+}
+
+/** Notes, for each commit, the nearest along its first parents that is no checkpoint. */
+async function findUserCommits(
+  repo: Repository,
+  oids: readonly (string | null)[],
+  bases: Map<string | null, string | null>,
+): Promise<void> {
+  const unknown = [...new Set(oids)].filter((oid): oid is string => !bases.has(oid));
+  for (const start of await readCommits(repo, unknown)) {
+    if (!start || bases.has(start.oid)) continue;
+    const passed: string[] = [];
+    let base: string | null = null;
+    for await (const commit of recognize(start) ? walkHistory(repo, start.oid, { depth: HISTORY_SEARCHED }) : [start]) {
+      passed.push(commit.oid);
+      base = bases.get(commit.oid) ?? (recognize(commit) ? null : commit.oid);
+      if (base) break;
+    }
+    for (const oid of passed) bases.set(oid, base);
+  }
+}

@@ -1,0 +1,274 @@
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
+import type { Catalog } from '../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../checkpoint/store/format.js';
+import { commitId, parseCommitId } from '../checkpoint/store/format.js';
+import { leftOutAt, leftOutAtCommit } from '../checkpoint/store/history.js';
+import { diffTrees } from '../git/diff.js';
+import { readCommits } from '../git/history.js';
+import { exactPattern, readOuterPatterns } from '../git/ignore-rules.js';
+import type { Commit } from '../git/objects/commit.js';
+import type { Entry } from '../git/objects/entry.js';
+import { SUBMODULE } from '../git/objects/entry.js';
+import { sizesOf } from '../git/objects/objects.js';
+import { Trees } from '../git/objects/tree.js';
+import type { RawPath } from '../git/paths.js';
+import { toRawPath, toText } from '../git/paths.js';
+import type { Head } from '../git/refs/head.js';
+import type { Clone } from '../git/stores.js';
+import { pathsInside } from '../project/nested.js';
+import type { Project } from '../project/project.js';
+import type { LeftOut, NestedState } from '../state/records.js';
+import type { Failure } from '../support/errors.js';
+import { GitbakError, toFailure } from '../support/errors.js';
+
+/** The whole project at one time. The present is one too. */
+export interface Moment {
+  timeline: Timeline;
+  /** A WHEN that means it. Empty for the present. */
+  when: string;
+  time: number;
+  /** Absent if the files were those of HEAD, and for the present. */
+  checkpoint?: Checkpoint;
+  /** HEAD then, and its tree, unless that commit is missing. */
+  git: Head & { tree: string | undefined };
+  /** Where git can read these trees. */
+  store: Clone;
+  trees: { files: string; private?: string };
+  /** The repositories inside. Undefined where only the submodules' commits in the tree can tell. */
+  nested: readonly NestedState[] | undefined;
+  readonly leftOut: LeftOut;
+}
+
+export interface Present extends Moment {
+  snapshot: Snapshot;
+}
+
+/** One tree of a moment: the files or the private files, of the work tree or of a repository inside. */
+export interface Layer {
+  kind: keyof Moment['trees'];
+  moment: Moment;
+  /** From the project's root, with a slash at its end. */
+  prefix: RawPath;
+  tree: string;
+}
+
+/** A clean work tree. `time` is when it was seen so, if that is known. */
+export type Clean = Head & { time?: number };
+
+export const PRESENT = '';
+
+/** Gives the moments of one work tree. It reads the refs once. */
+export class Timeline {
+  readonly project: Project;
+  readonly repo: Clone;
+  readonly catalog: Catalog;
+  readonly emptyTree: string;
+  readonly #inner = new Map<string, Promise<Timeline>>();
+  #present: Promise<Present> | undefined;
+
+  static async read(project: Project): Promise<Timeline> {
+    return new Timeline(project, await project.catalog());
+  }
+
+  private constructor(project: Project, catalog: Catalog) {
+    this.project = project;
+    this.repo = project.repo;
+    this.catalog = catalog;
+    this.emptyTree = new Trees(project.repo).empty;
+  }
+
+  /** One for each, in order, with one process. Undefined for a clean work tree whose commit is missing. */
+  async momentsOf(states: readonly (Checkpoint | Clean)[]): Promise<(Moment | undefined)[]> {
+    const { privates } = this.catalog;
+    const names = states.flatMap((state) => ('id' in state ? [state.parent, privates.get(state.id)] : [state.commit]));
+    const unique = [...new Set(names.flatMap((name) => name ?? []))];
+    const commits = new Map((await readCommits(this.repo, unique)).map((commit, index) => [unique[index], commit]));
+    const treeOf = (commit: string | null): string | undefined => (commit ? commits.get(commit)?.tree : this.emptyTree);
+    const { repo } = this;
+    const moments = states.map((state): Moment | undefined => {
+      if (!('id' in state)) return this.#clean(state, state.commit ? commits.get(state.commit) : null);
+      return {
+        timeline: this,
+        when: state.id,
+        time: Date.parse(state.time),
+        checkpoint: state,
+        git: { branch: state.branch ?? null, commit: state.parent, tree: treeOf(state.parent) },
+        store: repo,
+        trees: { files: state.tree, private: commits.get(privates.get(state.id))?.tree },
+        nested: state.nested ?? [],
+        get leftOut(): LeftOut {
+          return leftOutAt(repo, state);
+        },
+      };
+    });
+    // A clean work tree borrows the private tree of the checkpoint before it, which pruning may have removed.
+    const borrowers = moments.flatMap((moment) =>
+      moment && !moment.checkpoint && moment.trees.private ? moment.trees : [],
+    );
+    const stored = await sizesOf(
+      repo,
+      borrowers.flatMap((trees) => trees.private ?? []),
+    );
+    for (const trees of borrowers) if (!stored.has(trees.private ?? '')) trees.private = undefined;
+    return moments;
+  }
+
+  async momentOf(state: Checkpoint | Clean): Promise<Moment> {
+    const [moment] = await this.momentsOf([state]);
+    if (moment) return moment;
+    throw new GitbakError(
+      'refused',
+      `the files were then those of commit ${state.commit}, which is not in the repository`,
+      {
+        hint: 'pick a checkpoint instead, from: gitbak log',
+      },
+    );
+  }
+
+  /** For ids as gitbak itself notes them, each with when it did. Undefined for one that is gone. */
+  async withIds(notes: readonly { id: string; time?: number }[]): Promise<(Moment | undefined)[]> {
+    const all = this.catalog.allRefs();
+    const byId = new Map(all.map((ref) => [ref.id, ref]));
+    const refs = notes.map(({ id }) => {
+      const { commit } = parseCommitId(id) ?? {};
+      return commit ? all.find((ref) => ref.commit.startsWith(commit)) : byId.get(id);
+    });
+    const loaded = new Map((await this.catalog.load(refs.flatMap((ref) => ref ?? []))).map((each) => [each.id, each]));
+    const states = notes.map(({ id, time }, index) => {
+      const clean = parseCommitId(id);
+      return loaded.get(refs[index]?.id ?? '') ?? (clean && { ...clean, branch: null, time });
+    });
+    const moments = await this.momentsOf(states.flatMap((state) => state ?? []));
+    return states.map((state) => state && moments.shift());
+  }
+
+  /** The files as they are now. `alsoPrivate` are paths to take for private, whatever the settings say. */
+  present(alsoPrivate: readonly RawPath[] = []): Promise<Present> {
+    if (alsoPrivate.length > 0) return this.#look(alsoPrivate);
+    this.#present ??= this.#look([]);
+    return this.#present;
+  }
+
+  /** The repositories inside at that moment. */
+  async nestedAt({ nested, store, trees }: Moment): Promise<readonly NestedState[]> {
+    if (!this.project.settings.nested) return [];
+    if (nested) return nested;
+    const links = await new Trees(store).lookUp(trees.files, this.project.nested.submodules());
+    return [...links].flatMap(([path, { mode, oid }]) =>
+      mode === SUBMODULE ? { path: toText(path), id: commitId(oid) } : [],
+    );
+  }
+
+  /** The timeline of a repository inside. Throws if none is there. */
+  inner(path: string): Promise<Timeline> {
+    const timeline = this.#inner.get(path) ?? this.project.nested.open(toRawPath(path)).then(Timeline.read);
+    this.#inner.set(path, timeline);
+    return timeline;
+  }
+
+  /** Their moments, for states of one repository inside. Undefined where it is not the repository that was saved. */
+  async momentsInside(path: string, states: readonly NestedState[]): Promise<(Moment | undefined)[]> {
+    const inner = await this.inner(path);
+    const moments = await inner.withIds(states.map(({ id }) => ({ id })));
+    const present = states.some(({ id }) => id === PRESENT) ? await inner.present() : undefined;
+    return states.map(({ id, time }, index) => {
+      const moment = id === PRESENT ? present : moments[index];
+      return !time || time === moment?.checkpoint?.time ? moment : undefined;
+    });
+  }
+
+  async momentInside(state: NestedState): Promise<Moment> {
+    const [moment] = await this.momentsInside(state.path, [state]);
+    if (moment) return moment;
+    throw lacksState(state);
+  }
+
+  #clean({ branch, time }: Clean, commit: Commit | null | undefined): Moment | undefined {
+    if (commit === undefined) return undefined;
+    const [oid, tree] = [commit?.oid ?? null, commit?.tree ?? this.emptyTree];
+    const leftOut = leftOutAtCommit(this.repo, oid, time);
+    return {
+      timeline: this,
+      when: commitId(oid),
+      time: time ?? commit?.time ?? 0,
+      git: { branch, commit: oid, tree },
+      store: this.repo,
+      trees: { files: tree, private: leftOut.privateTree },
+      nested: leftOut.nested,
+      leftOut,
+    };
+  }
+
+  async #look(alsoPrivate: readonly RawPath[]): Promise<Present> {
+    const { project, repo } = this;
+    const snapshot = await project.snapshot({ private: alsoPrivate.map((path) => exactPattern(toText(path))) });
+    const { nested, skips } = await project.nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }));
+    const { head, headTree, store, tree, config } = snapshot;
+    return {
+      timeline: this,
+      when: PRESENT,
+      time: project.clock.now(),
+      git: { ...head, tree: headTree },
+      store,
+      trees: { files: tree.oid, private: snapshot.private?.tree.oid },
+      nested,
+      leftOut: { skipped: [...skips.keys()], patterns: readOuterPatterns(repo, config) },
+      snapshot,
+    };
+  }
+}
+
+/** All its trees that hold anything at these paths. `onMissing` hears of a repository inside that cannot give its part. */
+export async function layersOf(
+  moment: Moment,
+  paths: readonly RawPath[] = [],
+  onMissing: (path: RawPath, failure: Failure) => void = () => {},
+): Promise<Layer[]> {
+  const { timeline, trees } = moment;
+  const { prefix } = timeline.project;
+  const layers: Layer[] = [{ kind: 'files', moment, prefix, tree: trees.files }];
+  if (trees.private) layers.push({ kind: 'private', moment, prefix, tree: trees.private });
+  for (const state of await timeline.nestedAt(moment)) {
+    const folder = prefix + toRawPath(state.path);
+    try {
+      if (pathsInside(folder, paths))
+        layers.push(...(await layersOf(await timeline.momentInside(state), paths, onMissing)));
+    } catch (error) {
+      onMissing(folder, toFailure(error));
+    }
+  }
+  return layers;
+}
+
+/** The files of one tree, or those at these paths in it. */
+export async function filesIn(
+  { store, timeline }: Moment,
+  tree: string | undefined,
+  paths: readonly RawPath[] = [],
+): Promise<Map<RawPath, Entry>> {
+  const files = tree ? await diffTrees(store, timeline.emptyTree, tree, paths) : [];
+  return new Map(files.flatMap(({ path, to }) => (to ? [[path, to]] : [])));
+}
+
+export function lacksState({ id }: NestedState): GitbakError {
+  return new GitbakError(
+    'refused',
+    `it lacks ${id}, which the checkpoint names; if it was replaced, see gitbak rescue`,
+  );
+}
+
+/** For a result. There, a commit stands in for a clean work tree, with no session and the number 0. */
+export function asCheckpoint({ checkpoint, when, time, git, trees, timeline }: Moment): Checkpoint {
+  const unnamed = { session: '', number: 0, label: null, reason: null, startedFrom: null };
+  const place = { parent: git.commit, branch: git.branch, workTree: timeline.repo.workTreeId };
+  return (
+    checkpoint ?? {
+      id: when,
+      commit: git.commit ?? '',
+      tree: trees.files,
+      time: new Date(time).toISOString(),
+      ...unnamed,
+      ...place,
+    }
+  );
+}

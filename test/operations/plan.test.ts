@@ -1,0 +1,179 @@
+import { describe, expect, test } from 'vitest';
+import { finish, now, prune, restore, revert, status, undo } from '../../src/index.js';
+import { gitbak, hintOf, installPrograms, interceptGit, onTerminal, start } from '../helpers/command.js';
+import { history } from '../helpers/history.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
+
+describe('an action keeps to its preview', () => {
+  test('a file that comes while the question waits stays, and an edit to one that it names makes it ask again', async () => {
+    const { repo } = await history(['echo two > f'], 'echo three > f');
+    const first = onTerminal(repo, ['restore', '1']);
+    await first.sees('y/N');
+    repo.write('new', 'mine');
+    first.type('y\n');
+    await first.exited;
+    expect([repo.read('f'), repo.has('new')]).toEqual(['two\n', true]);
+
+    const second = onTerminal(repo, ['restore', '1']);
+    await second.sees('y/N');
+    repo.write('new', 'more of mine');
+    second.type('y\n');
+    await second.sees(/"new" changed since the preview.*y\/N/s);
+    second.type('n\n');
+    await second.exited;
+    expect(repo.read('new')).toBe('more of mine');
+  });
+
+  test('a file that never rests is left in the end, and the others are restored', async () => {
+    const { repo } = await history(['echo two > f; echo old > busy'], 'echo three > f');
+    interceptGit('status --porcelain', 'echo more >> busy');
+    expect(await restore({ ...repo.options, when: '1' })).toMatchObject({
+      written: ['f'],
+      blocked: [{ path: 'busy' }],
+    });
+  });
+
+  test('every removal is named, however many there are', async () => {
+    const { repo } = await history(['echo two > f'], 'seq 40 | split -l 1 - new');
+    expect((await gitbak(repo, 'restore', '1', '--dry-run')).stdout.match(/remove +new/g)).toHaveLength(40);
+  });
+
+  test('finish commits no file that it has not shown', async () => {
+    const repo = makeRepo();
+    const session = await startSession(repo);
+    repo.sh('echo two > f');
+    await session.stop();
+    const preview = await finish({ ...repo.options, dryRun: true });
+    repo.write('new', 'mine');
+    await expect(finish({ ...repo.options, message: 'done', preview })).rejects.toThrow('changed since the preview');
+  });
+});
+
+describe('a change that was killed', () => {
+  const FILES = ['a', 'b', 'inner/i', 'inner/j'];
+  const contents = (repo) => FILES.map((name) => repo.read(name).trim()).join();
+
+  async function withInner() {
+    const repo = makeRepo();
+    repo.sh(`mv ${makeRepo().root} inner`);
+    for (const text of ['old', 'new']) {
+      for (const name of FILES) repo.write(name, `${text}\n`);
+      await now(repo.options);
+    }
+    return repo;
+  }
+
+  /** Kills the command just before it writes that file. */
+  async function killBefore(repo, name, args) {
+    const home = new Repo(process.env.HOME);
+    home.write(
+      'kill.cjs',
+      `const fs = require('node:fs'), rename = fs.renameSync;
+      fs.renameSync = (from, to) => String(to) === ${JSON.stringify(repo.path(name))} ? process.kill(process.pid, 'SIGKILL') : rename(from, to);
+      require('node:module').syncBuiltinESMExports();`,
+    );
+    const { signal } = await start(repo, [...args, '--yes'], { env: { NODE_OPTIONS: `-r ${home.path('kill.cjs')}` } })
+      .exited;
+    expect(signal).toBe('SIGKILL');
+  }
+
+  test.each([
+    ['restore 1', 'b'],
+    ['restore 1', 'inner/j'],
+    ['revert 2', 'inner/i'],
+  ])('%s before %s is reported and finished, and one undo takes all of it back', async (command, name) => {
+    const repo = await withInner();
+    await killBefore(repo, name, command.split(' '));
+    const { stdout, stderr } = await gitbak(repo, 'status');
+    expect([stdout, (await gitbak(repo, 'now')).stderr]).toEqual(
+      Array(2).fill(expect.stringContaining('was interrupted')),
+    );
+    installPrograms();
+    repo.sh(`${hintOf(stderr).split(' ; ')[0]} --yes`);
+    expect(contents(repo)).toBe('old,old,old,old');
+    for (const place of [repo, repo.path('inner')]) expect((await gitbak(place, 'status')).stderr).toBe('');
+    await undo(repo.options);
+    expect(contents(repo)).toBe('new,new,new,new');
+  });
+
+  test.each(['a', 'inner/i', 'inner/j'])(
+    'an undo before %s is finished by the next, and the one after that reverses both',
+    async (name) => {
+      const repo = await withInner();
+      await restore({ ...repo.options, when: '1' });
+      await killBefore(repo, name, ['undo']);
+      for (const expected of ['new,new,new,new', 'old,old,old,old']) {
+        expect((await undo(repo.options)).blocked).toEqual([]);
+        expect(contents(repo)).toBe(expected);
+      }
+    },
+  );
+
+  test('before its first file, is no longer reported once it is undone', async () => {
+    const repo = await withInner();
+    await killBefore(repo, 'a', ['restore', '1']);
+    expect((await status(repo.options)).health.level).toBe('warning');
+    await gitbak(repo, 'undo');
+    expect([(await status(repo.options)).health.level, contents(repo)]).toEqual(['stopped', 'new,new,new,new']);
+  });
+});
+
+describe('what git converts', () => {
+  const STRIP = "git config filter.s.clean 'sed /^OUT/d'; echo 'n filter=s' > .git/info/attributes";
+  const cells = (...names) => names.map((name) => `${name}\nOUT of ${name.toLowerCase()}\n`).join('');
+
+  test.each([
+    ['LF', '\n'],
+    ['CRLF', '\r\n'],
+  ])('under core.autocrlf, one hunk leaves the %s of the rest', async (_name, end) => {
+    const repo = makeRepo();
+    const write = (...lines) => repo.write('f', lines.map((line) => line + end).join(''));
+    repo.git('config', 'core.autocrlf', 'true');
+    write('a', 'a2', 'b', 'c');
+    await now(repo.options);
+    write('A', 'b', 'C');
+    await restore({ ...repo.options, when: '1', pick: ({ number }) => number === 1 });
+    expect(repo.read('f')).toBe(['a', 'a2', 'b', 'C', ''].join(end));
+  });
+
+  test('a revert leaves the lines that a clean filter strips', async () => {
+    const repo = makeRepo();
+    repo.sh(STRIP);
+    for (const names of ['a b c d e', 'A B c d e', 'A B c d E']) {
+      repo.write('n', cells(...names.split(' ')));
+      await now(repo.options);
+    }
+    await revert({ ...repo.options, when: '2' });
+    expect(repo.read('n')).toBe(cells('a', 'b', 'c', 'd', 'E'));
+  });
+
+  test('and says so first where it cannot', async () => {
+    const { repo } = await history([
+      `git config filter.s.clean 'sed s/:.*//'; echo 'n filter=s' > .git/info/attributes; echo a:1 > n`,
+      'echo b:2 > n',
+    ]);
+    expect((await gitbak(repo, 'revert', '2', '--dry-run')).stderr).toContain(
+      'what a clean filter strips from it is lost',
+    );
+  });
+
+  test('the exact copy of a replaced file lasts as long as its checkpoint, and no longer', async () => {
+    const { repo, back } = await history([`${STRIP}; echo old > n`], "printf 'new\nOUT 42\n' > n; echo plain > f");
+    const { before } = await back('1');
+    for (const text of ['slip', 'another']) {
+      repo.write('f', text);
+      await back('1');
+    }
+    const kept = () => repo.sh('grep -rlE "^(OUT 42|plain)" .git/gitbak | wc -l');
+    const copy = new Repo(folder());
+    await back(before, { to: copy.root });
+    expect([kept(), copy.read('n')]).toEqual(['1', 'new\nOUT 42\n']);
+    await back(before);
+    expect(repo.read('n')).toBe('new\nOUT 42\n');
+    repo.write('f', 'slip');
+    await back('1', { paths: ['f'] });
+    await prune({ ...repo.options, drop: [before] });
+    expect(kept()).toBe('0');
+  });
+});

@@ -1,0 +1,168 @@
+// Every command sees the private files and the repositories inside, and what git did between two checkpoints.
+
+import { randomBytes } from 'node:crypto';
+import { describe, expect, test } from 'vitest';
+import { check, diff, forget, log, now, prune, restore, revert, show, showFile, status } from '../../src/index.js';
+import { playAgent } from '../helpers/agent.js';
+import { gitbak, hintOf, installPrograms, start } from '../helpers/command.js';
+import { history } from '../helpers/history.js';
+import { makeRepo, Repo } from '../helpers/repo.js';
+import { FakeClock } from '../helpers/session.js';
+import { objectsOf, saveWithVault } from '../helpers/vault.js';
+
+const pathsOf = ({ files }) => files.map(({ path }) => path).sort();
+const deletedIn = async (repo) =>
+  (await log({ ...repo.options, deleted: true })).flatMap(({ deleted }) => deleted).sort();
+const removeObject = (store, oid) => store.sh(`rm -f objects/${oid.slice(0, 2)}/${oid.slice(2)}`);
+
+/** A clean work tree with a submodule, and a private file in each. */
+async function withLayers() {
+  const repo = makeRepo();
+  repo.sh(`echo .env > ~/ignored; git config --global core.excludesFile ~/ignored
+    git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub
+    echo outer=1 > .env; echo inner=1 > sub/.env`);
+  const vault = await saveWithVault(repo, { private: ['.env'] });
+  return { repo, vault, sub: new Repo(repo.path('sub')) };
+}
+
+describe('with private files and a submodule', () => {
+  test('status, diff, show and log count the same files', async () => {
+    const { repo } = await withLayers();
+    repo.sh('echo outer=2 > .env; echo inner=2 > sub/.env');
+    const changed = ['.env', 'sub/.env'];
+    expect([(await status(repo.options)).unsaved, pathsOf(await diff(repo.options))]).toEqual([changed, changed]);
+    await now(repo.options);
+    expect([pathsOf(await show(repo.options)), pathsOf((await log(repo.options))[0])]).toEqual([changed, changed]);
+    expect((await log({ ...repo.options, search: 'inner=1' }))[0].matches).toMatchObject([
+      { path: 'sub/.env', change: 'went', before: 'shadow/1' },
+    ]);
+    expect(await status(repo.options)).toMatchObject({ unsaved: [], inside: [{ path: 'sub', checkpoints: 2 }] });
+  });
+
+  test('what is deleted in any of them is listed, and its last version comes back', async () => {
+    const { repo } = await withLayers();
+    const disk = repo.disk();
+    repo.sh('rm .env sub/.env sub/f');
+    await now(repo.options);
+    expect(await deletedIn(repo)).toEqual(['.env', 'sub/.env', 'sub/f']);
+    await restore({ ...repo.options, paths: ['.env', 'sub/.env', 'sub/f'] });
+    expect(repo.disk().replaceAll(/ \d+ /g, ' ')).toBe(disk.replaceAll(/ \d+ /g, ' '));
+  });
+
+  test.each([revert, restore])('%o of a turn that began on a clean work tree gives them back', async (takeBack) => {
+    const { repo } = await withLayers();
+    repo.sh('echo two > f; git commit -qam work');
+    const agent = playAgent(repo);
+    await agent.prompt('tidy');
+    await agent.tool('echo lost | tee .env sub/.env');
+    await agent.fire('stop');
+    await takeBack({ ...repo.options, when: 'turn:last' });
+    expect([repo.read('.env'), repo.read('sub/.env')]).toEqual(['outer=1\n', 'inner=1\n']);
+  });
+
+  test('check finds damage in each, and stores a private file again in the vault alone', async () => {
+    const { repo, vault, sub } = await withLayers();
+    const [outer, inner] = [repo, sub].map((each) => each.git('hash-object', '.env'));
+    removeObject(vault, outer);
+    removeObject(new Repo((await status(sub.options)).vault.path), inner);
+    const { damaged } = await check({ ...repo.options, dryRun: true });
+    expect(damaged).toMatchObject([{ id: 'shadow/1', paths: ['.env', 'sub/.env'] }]);
+    expect(await check(repo.options)).toMatchObject({ damaged: [], healed: ['.env', 'sub/.env'] });
+    expect([objectsOf(repo).includes(outer), objectsOf(sub).includes(inner)]).toEqual([false, false]);
+    expect(String((await showFile({ ...repo.options, when: '1', path: 'sub/.env' })).content)).toBe('inner=1\n');
+  });
+
+  test('check does not call a checkpoint whole whose part inside is gone', async () => {
+    const { repo, sub } = await withLayers();
+    repo.sh('rm -rf sub');
+    expect([sub.has('f'), (await check(repo.options)).damaged]).toMatchObject([
+      false,
+      [{ id: 'shadow/1', paths: ['sub/'] }],
+    ]);
+  });
+
+  test('forget reaches inside, and changes nothing if one of its paths is unknown', async () => {
+    const { repo } = await withLayers();
+    const read = (path) => showFile({ ...repo.options, when: '1', path });
+    await expect(forget({ ...repo.options, paths: ['.env', 'sub/typo'] })).rejects.toThrow('"sub/typo"');
+    await forget({ ...repo.options, paths: ['sub/.env'] });
+    await expect(read('sub/.env')).rejects.toThrow('is not in checkpoint');
+    expect(String((await read('.env')).content)).toBe('outer=1\n');
+  });
+
+  test('private versions count against the disk limit', async () => {
+    const { repo } = await withLayers();
+    for (let count = 0; count < 6; count++) {
+      repo.write('.env', randomBytes(1e6));
+      await now({ ...repo.options, maxDisk: 3e6 });
+    }
+    const { diskBytes } = await status(repo.options);
+    expect([diskBytes > 1e6, diskBytes < 3.1e6]).toEqual([true, true]);
+  });
+
+  test('prune thins what only its own pruned checkpoints had kept inside', async () => {
+    const { repo, sub } = await withLayers();
+    const clock = new FakeClock();
+    for (const hours of [0.1, 0.1, 24, 24, 24, 24]) {
+      clock.time += hours * 3_600_000;
+      repo.sh('echo more >> sub/f');
+      await now({ ...repo.options, clock });
+    }
+    expect((await prune({ ...repo.options, clock })).inside).toEqual([{ path: 'sub', removed: ['shadow/2'] }]);
+    expect(sub.ids()).not.toContain('shadow/2');
+  });
+});
+
+describe('what a commit or a reset did', () => {
+  test('a file that a commit removed is listed, and one that was moved, ignored or empty is not', async () => {
+    const { repo } = await history([
+      'seq 30 > notes; seq 100 130 > old; git add .; git commit -qm more; touch empty; mkdir out; seq 99 | split -l 9 - out/; echo 131 >> old',
+      'git rm -q notes; git mv old new; git commit -qm tidy; rm empty; echo out > .gitignore',
+    ]);
+    expect([await deletedIn(repo), (await log(repo.options))[0].isLargeLoss]).toEqual([['notes'], false]);
+  });
+
+  test('a version that only a commit between two checkpoints held is the one that is offered', async () => {
+    const { repo } = await history([
+      'echo first > notes',
+      'echo truly last > notes; git add notes; git commit -qm notes; git reset -q --hard HEAD~; echo two > f',
+    ]);
+    installPrograms();
+    for (const args of [['notes'], ['-S', 'truly last']])
+      expect((await gitbak(repo, 'log', ...args)).stdout).toContain('git reset');
+    expect((await log({ ...repo.options, paths: ['notes'] })).map(({ id }) => id)).toEqual(['shadow/2', 'shadow/1']);
+    repo.sh(`${hintOf((await gitbak(repo, 'log', '--deleted')).stdout).replace('restore', 'restore --yes')}`);
+    expect(repo.read('notes')).toBe('truly last\n');
+    repo.sh('rm notes');
+    await restore({ ...repo.options, paths: ['notes'] });
+    expect(repo.read('notes')).toBe('truly last\n');
+  });
+});
+
+describe('--drop', () => {
+  test.each([
+    ['a later checkpoint lacks', ['seq 500 > work', 'rm work; echo two > f'], '', 1],
+    ['only the present lacks', ['seq 500 > work'], 'rm work', 1],
+    ['is still there', ['seq 500 > work'], '', 0],
+    ['was only moved', ['seq 500 > work', 'mv work moved; echo 501 >> moved'], '', 0],
+  ])('of work that %s', async (_name, scripts, unsaved, count) => {
+    const { repo } = await history(scripts, unsaved);
+    const warnings = [];
+    await prune({
+      ...repo.options,
+      drop: ['shadow/1'],
+      dryRun: true,
+      onWarning: ({ message }) => warnings.push(message),
+    });
+    expect(warnings).toEqual(Array(count).fill(expect.stringContaining('last copy')));
+  });
+});
+
+test('a variable means the same to now as to a session', async () => {
+  const repo = makeRepo();
+  for (let count = 0; count < 4; count++) {
+    repo.write('data', randomBytes(1e6));
+    await start(repo, ['now'], { env: { GITBAK_PRUNE: 'false', GITBAK_MAX_DISK: '2MB' } }).exited;
+  }
+  expect(repo.ids()).toHaveLength(4);
+});
