@@ -1,5 +1,4 @@
 import type { JSX } from 'preact';
-import type { Health } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { nameOfProject, plural, visible } from './format.js';
 import { Dialog, Pending } from './parts.js';
@@ -33,7 +32,7 @@ export function ProjectPicker({ current, onPick }: { current: string; onPick(roo
 }
 
 export function HealthOf({ project, version }: { project: string; version?: unknown }): JSX.Element {
-  const { value, failure } = useAnswer<Health>('health', { project }, version);
+  const { value, failure } = useAnswer<Standing>('health', { project }, version);
   const hint = value?.hint ?? failure?.hint;
   return (
     <span class={`health ${value?.level ?? (failure ? 'failing' : '')}`}>
