@@ -33,7 +33,7 @@ export interface PairChanges extends TreePair {
   isPart?: boolean;
 }
 
-export const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
+const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
 /** Comparing a text file of 250MB takes a minute and 9GB, so no listing compares files past this size. */
 export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
 

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { RepoOptions } from '../project/project.js';
 import { Project } from '../project/project.js';
 import { GitbakError } from '../support/errors.js';
@@ -56,10 +57,17 @@ export async function planAndApply<Options extends RepoOptions & { dryRun?: bool
   );
 }
 
-/** For an operation that plans under its lock, and keeps to the preview by itself. */
+/** For an operation that plans under its lock. It gets the preview to keep to, or else its `gist` must stay the same. */
 export async function planByDryRun<Result>(
   run: (preview?: Result, signal?: AbortSignal) => Promise<Result>,
+  gist?: (preview: Result) => unknown,
 ): Promise<Plan<Result>> {
   const preview = await run();
-  return { preview, apply: (manner) => run(preview, manner?.signal) };
+  return {
+    preview,
+    async apply(options?: ApplyOptions): Promise<Result> {
+      if (gist && !isDeepStrictEqual(gist(await run()), gist(preview))) throw new Outdated('what this would do has');
+      return run(preview, options?.signal);
+    },
+  };
 }

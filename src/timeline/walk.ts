@@ -83,7 +83,7 @@ export function apartFromSwitches({ move, before, after, all, edits }: Passage):
 }
 
 /** What each checkpoint changed since the one before it in its session; the first, since its parent. */
-export async function changesOf(
+async function changesOf(
   timeline: Timeline,
   entries: readonly TimelineEntry[],
   paths?: readonly RawPath[],

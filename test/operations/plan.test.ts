@@ -39,6 +39,18 @@ describe('an action keeps to its preview', () => {
     expect((await gitbak(repo, 'restore', '1', '--dry-run')).stdout.match(/remove +new/g)).toHaveLength(40);
   });
 
+  test('forget asks again if the file has gone from the disk meanwhile', async () => {
+    const { repo } = await history(['echo two > notes']);
+    const run = onTerminal(repo, ['forget', 'notes']);
+    await run.sees('y/N');
+    repo.sh('rm notes');
+    run.type('y\n');
+    await run.sees(/its last copy.*y\/N/s);
+    run.type('n\n');
+    await run.exited;
+    expect(repo.holds('two\n')).toBe(true);
+  });
+
   test('finish commits no file that it has not shown', async () => {
     const repo = makeRepo();
     const session = await startSession(repo);

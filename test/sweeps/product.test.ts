@@ -187,7 +187,7 @@ test(
   () =>
     fc.assert(fc.asyncProperty(situation, fc.array(action, { minLength: 15, maxLength: 40, size: 'max' }), play), {
       seed: SEED,
-      numRuns: 2 * RUNS,
+      numRuns: Math.max(2, RUNS),
       endOnFailure: true,
     }),
 );

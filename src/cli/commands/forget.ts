@@ -11,7 +11,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands: paths } = invocation;
   const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    plan: () => planByDryRun<ForgetResult>((preview) => forget({ ...options, paths, dryRun: !preview })),
+    plan: () => planByDryRun<ForgetResult>((preview) => forget({ ...options, paths, dryRun: !preview }), onDiskOf),
     describe,
     question: 'Go ahead?',
   });
@@ -30,8 +30,13 @@ export async function run(invocation: Invocation): Promise<number> {
   return result.remotes.some(({ error }) => error) ? 1 : 0;
 }
 
-function describe({ paths, rewritten, remotes, remains }: ForgetResult): string[] {
-  const onDisk = remains.flatMap(({ place, name }) => (place === 'work-tree' ? name : []));
+function onDiskOf({ remains }: ForgetResult): (string | null)[] {
+  return remains.flatMap(({ place, name }) => (place === 'work-tree' ? name : []));
+}
+
+function describe(plan: ForgetResult): string[] {
+  const { paths, rewritten, remotes } = plan;
+  const onDisk = onDiskOf(plan);
   const rows = paths.map(
     (path) => `${printable(path)}${onDisk.includes(path) ? '' : '  (not on disk, so this may be its last copy)'}`,
   );

@@ -28,7 +28,14 @@ export async function run(invocation: Invocation): Promise<undefined> {
     return void screen.sayAll(listing(result.projects, invocation.values.vaultDir));
   }
   const result = await confirmAndAct(invocation, {
-    plan: () => planByDryRun<RescueResult>((preview) => rescue({ ...options, dryRun: !preview })),
+    plan: () =>
+      planByDryRun<RescueResult>(
+        (preview) => rescue({ ...options, dryRun: !preview }),
+        ({ projects, rescued }) => [
+          projects.map(({ root, time }) => [root, time]),
+          rescued.map(({ to, isBeside }) => [to, isBeside]),
+        ],
+      ),
     describe: ({ projects, rescued }) =>
       options.drop
         ? section(
