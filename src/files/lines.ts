@@ -34,40 +34,46 @@ export function withEdits(lines: readonly string[], edits: readonly LineEdit[]):
   return Buffer.from(parts.join('') + lines.slice(edits.at(-1)?.end ?? 0).join(''), 'latin1');
 }
 
-/** For steps that take back a part of their files: has each leave the rest as it is on disk. Gives those that cannot. */
-export async function keepRestAsOnDisk({ store, config }: Snapshot, steps: readonly Step[]): Promise<RawPath[]> {
-  const edited = steps.filter(({ from, to }) => isFileEntry(from) && isFileEntry(to));
+/**
+ * For steps that take back a part of their files: has each leave the rest as it is on disk. Gives those that cannot.
+ * `moves` are the paths that a step removes, because their content goes to another.
+ */
+export async function keepRestAsOnDisk(
+  { store, config }: Snapshot,
+  steps: readonly Step[],
+  moves: ReadonlyMap<RawPath, RawPath>,
+): Promise<RawPath[]> {
+  const leaving = new Map(steps.flatMap((step) => (step.to ? [] : [[moves.get(step.path), step]])));
+  const edited = steps.flatMap((step) => {
+    const { path: origin, from } = step.from ? step : (leaving.get(step.path) ?? step);
+    return isFileEntry(from) && isFileEntry(step.to) ? { step, origin, from: from.oid, to: step.to.oid } : [];
+  });
   const converted = await findConverted(
     store,
     config,
-    edited.map(({ path }) => path),
+    edited.map(({ origin }) => origin),
   );
   const failed: RawPath[] = [];
-  for (const step of edited.filter(({ path }) => converted.has(path))) {
-    const [from = '', to = ''] = [step.from?.oid, step.to?.oid];
+  for (const { step, origin, from, to } of edited.filter((each) => converted.has(each.origin))) {
     await writeObjects(store, step.blob ? [step.blob] : []);
-    const [stored, wanted] = await readLines(store, [from, to]);
-    if (!stored || !wanted) continue;
-    const basis = readFileSync(onDisk(store.root, step.path));
-    const edits = (await diffBlobs(store, from, to)).map(([here, there]) => ({
-      ...here,
-      lines: wanted.slice(there.start, there.end),
-    }));
-    const content = await carryOver(store, stored, splitLines(basis), edits);
+    const basis = readFileSync(onDisk(store.root, origin));
+    const content = from === to ? basis : await carryOver(store, from, to, basis);
     // Whatever comes of it, git must read it as the very file that was wanted.
-    if (content && (await hashAs(store, toText(step.path), content)) === to) step.exact = { content, basis };
-    else failed.push(step.path);
+    if (content && (await hashAs(store, toText(step.path), content)) === to) step.exact = { content, origin, basis };
+    else if (makeObject(store, 'blob', basis).oid !== from) failed.push(step.path);
   }
   return failed;
 }
 
-/** Makes the edits to the `stored` lines in the lines on `disk`. Undefined if one ends where the two differ. */
-async function carryOver(
-  store: Repository,
-  stored: string[],
-  disk: string[],
-  edits: LineEdit[],
-): Promise<Buffer | undefined> {
+/** Makes the edits between two blobs in the bytes on disk. Undefined if one ends where those differ from the first blob. */
+async function carryOver(store: Repository, from: string, to: string, basis: Buffer): Promise<Buffer | undefined> {
+  const [stored, wanted] = await readLines(store, [from, to]);
+  if (!stored || !wanted) return undefined;
+  const disk = splitLines(basis);
+  const edits = (await diffBlobs(store, from, to)).map(([here, there]) => ({
+    ...here,
+    lines: wanted.slice(there.start, there.end),
+  }));
   const blobs = [stored, disk].map((lines) =>
     makeObject(store, 'blob', Buffer.from(lines.join('').replaceAll('\r\n', '\n'), 'latin1')),
   );

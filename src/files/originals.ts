@@ -24,7 +24,9 @@ export function recordSteps(
     if (!stats?.isFile()) return { path, from, to };
     const original = `${folder}/${index}`;
     try {
-      retryWhileHeld(() => linkOrCopy(onDisk(repo.root, path), state.pathOfOriginal(original)));
+      // Through another link, it could still be written to.
+      const keep = stats.nlink > 1n ? copyFileSync : linkOrCopy;
+      retryWhileHeld(() => keep(onDisk(repo.root, path), state.pathOfOriginal(original)));
     } catch (error) {
       if (!isHeldOpen(error)) throw error;
       heldOpen.add(path);

@@ -32,6 +32,7 @@ export function pastChanges(repo: Clone): PastChange[] {
   const changes = new Map<string, PastChange>();
   for (const row of rows) {
     const known = changes.get(row.batch);
+    if (row.kind === 'change') changes.delete(row.batch);
     if (row.kind === 'change') changes.set(row.batch, { ...row, rows: [...(known?.rows ?? []), row], isEnded: false });
     else if (known) known.isEnded = true;
   }
@@ -47,12 +48,18 @@ export function undoable(changes: readonly PastChange[]): PastChange[] {
 /** Of all its runs together. Undefined if it is lost. */
 export function recordOf(repo: Clone, { rows }: PastChange): UndoRecord | undefined {
   const records = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read() ?? []);
-  const [first] = records;
+  const steps = new Map(records.flatMap((record) => record.steps).map((step) => [step.path, step]));
+  // A file that was edited between two runs goes back to that edit, which only the later checkpoint holds.
+  const holder = records.find((record) =>
+    record.steps.every(({ path, from }) => isSameEntry(from, steps.get(path)?.from)),
+  );
+  const nested = [...new Set(records.flatMap((record) => record.nested ?? []))];
   return (
-    first && {
-      ...first,
-      steps: [...new Map(records.flatMap(({ steps }) => steps).map((step) => [step.path, step])).values()],
-      nested: [...new Set(records.flatMap(({ nested = [] }) => nested))],
+    holder && {
+      ...holder,
+      argv: records[0]?.argv,
+      steps: [...steps.values()],
+      nested,
       private: records.flatMap((record) => record.private ?? []),
     }
   );
@@ -70,25 +77,29 @@ export async function noteChange(repo: Clone, row: FileChangeRow, record: UndoRe
   state.undoRecordIn('').remove();
 }
 
-/** What to tell the user, if the last change was killed or could not be finished. */
+/** What to tell the user, if a change was killed or could not be finished. */
 export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
-  const last = pastChanges(repo).at(-1);
+  const changes = pastChanges(repo);
+  const last = changes.findLast(({ isEnded }) => !isEnded);
   const isRunning = stateOf(repo).workLock.holder() ?? stateOf(repo).workLock.holderOutOfSight();
-  if (!last || last.isEnded || clock.now() - last.time > CUT_SHORT_NAMED_MS || isRunning?.pid === last.rows.at(-1)?.pid)
+  if (!last || clock.now() - last.time > CUT_SHORT_NAMED_MS || isRunning?.pid === last.rows.at(-1)?.pid)
     return undefined;
-  const { argv } = recordOf(repo, last) ?? {};
+  const { argv, before } = recordOf(repo, last) ?? {};
+  const isLatest = last === changes.at(-1);
+  if (!before || (last.verb === 'undo' && !isLatest)) return undefined;
   const finishing = argv && `to finish it, run: gitbak ${argv.map(shellWord).join(' ')}`;
+  const takingBack = `to take it back, run: gitbak ${isLatest ? 'undo' : `restore ${shellWord(before)}`}`;
   return {
     code: 'cut-short',
     message: `the ${last.verb} of ${localTime(last.time)} was interrupted, so it may have changed only some of its files`,
-    hint: [finishing, last.verb !== 'undo' && 'to take it back, run: gitbak undo'].filter(Boolean).join(' ; '),
+    hint: [finishing, last.verb !== 'undo' && takingBack].filter(Boolean).join(' ; '),
   };
 }
 
 /** Drops the kept files that neither `undo` nor a checkpoint needs, and all at the `forgotten` paths. The caller holds the work lock. */
 export function tidyPastChanges(repo: Clone, forgotten: readonly RawPath[] = []): void {
   const [state, changes, needed] = [stateOf(repo), pastChanges(repo), new Set<string>()];
-  const whole = undoable(changes);
+  const whole = [...undoable(changes), ...changes.filter(({ isEnded }) => !isEnded)];
   for (const change of changes) {
     for (const { folder } of change.rows) {
       const record = state.undoRecordIn(folder).read();

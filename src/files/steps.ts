@@ -34,8 +34,8 @@ export interface Step extends RestoredPath {
   objection?: string;
   /** The content of `to`, if no store has that yet. */
   blob?: GitObject;
-  /** The bytes to write in place of those that git would, and the bytes on disk that they were made from. */
-  exact?: { content: Buffer; basis: Buffer };
+  /** The bytes to write in place of those that git would, and the file on disk that they were made from. */
+  exact?: { content: Buffer; origin: RawPath; basis: Buffer };
 }
 
 export interface CheckedSteps {
@@ -45,6 +45,7 @@ export interface CheckedSteps {
 }
 
 export const NOT_CHECKED_OUT = 'it is not checked out here';
+const IN_ANOTHER = 'its folder has become a repository of its own; restore --to DIR gives you a copy';
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
@@ -83,6 +84,7 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
       if (entry && isSameOnDisk(entry, to)) return [];
       if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
       if (snapshot.skips.get(path)?.isHeldOpen) return block(path, HELD_OPEN);
+      if (foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return block(path, IN_ANOTHER);
       return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
     }
     if (isSameOnDisk(from, to)) return [];

@@ -42,6 +42,8 @@ export interface CheckResult {
   checkpoints: number;
   /** Those that cannot be restored whole. They stay, since their other files can be. */
   damaged: { id: string; paths: string[]; detail: string }[];
+  /** Those that name a repository inside which has been moved or removed. Absent if there are none. */
+  incomplete?: { id: string; path: string }[];
   /** Files whose damaged content is still in the work tree. Unless this is a dry run, it has been stored again. */
   healed: string[];
   /** Refs that break `git fetch`. Unless this is a dry run, they have been removed. */
@@ -108,9 +110,11 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
       for (const key of ['recovered', 'fromVault'] as const)
         result[key].push(...inner[key].map((id) => `${id} in ${path}`));
     } catch (error) {
-      const { message } = toFailure(error);
+      const { message, code } = toFailure(error);
       project.warn({ message: `${quoted(path)} is not checked: ${message}` });
-      for (const { id } of users) addDamage(id, [`${path}/`], message);
+      if (code === 'no-repository')
+        result.incomplete = [...(result.incomplete ?? []), ...users.map(({ id }) => ({ id, path }))];
+      else for (const { id } of users) addDamage(id, [`${path}/`], message);
     }
   }
   return result;

@@ -81,7 +81,7 @@ export class NestedRepositories<Inner extends Saver> {
     // A fetched checkpoint may name any path.
     if (isUnsafePath(path) || !isOwnRepository(this.#parent.repo.root, path)) {
       const hint = `git submodule update --init --recursive brings a submodule back, and gitbak rescue one that had a vault`;
-      throw new GitbakError('repository', `no repository is there; ${hint}`);
+      throw new GitbakError('repository', `no repository is there; ${hint}`, { code: 'no-repository' });
     }
     const opening = this.#opened.get(path) ?? this.#open(path);
     this.#opened.set(path, opening);

@@ -101,7 +101,10 @@ export function reportUncompared({ after, uncompared }: Change): void {
   for (const { prefix, failure } of uncompared) {
     if (prefix === project.prefix)
       throw fromFailure({ ...failure, message: `the files cannot be compared: ${failure.message}` });
-    project.warn({ message: `${quoted(toText(prefix.slice(0, -1)))} is not compared: ${failure.message}` });
+    project.warn({
+      code: 'uncompared',
+      message: `${quoted(toText(prefix.slice(0, -1)))} is not compared: ${failure.message}`,
+    });
   }
 }
 
@@ -132,6 +135,11 @@ export async function countFiles(lists: readonly (readonly Difference[])[]): Pro
   return lists.map((list) =>
     list.flatMap((each) => counts.get(each)?.map((file) => ({ ...file, path: toText(each.prefix) + file.path })) ?? []),
   );
+}
+
+/** A repository inside that cannot be compared stands for its files, with a slash at its end. */
+export function uncounted({ uncompared }: Change): FileChange[] {
+  return uncompared.flatMap(({ prefix }) => (prefix ? { path: toText(prefix), added: 0, removed: 0 } : []));
 }
 
 export async function patchOf(differences: readonly Difference[], how = { isWhole: false }): Promise<string> {

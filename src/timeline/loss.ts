@@ -9,7 +9,7 @@ import { SUBMODULE } from '../git/objects/entry.js';
 import { makeObject } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import type { RawPath } from '../git/paths.js';
-import { foldersAbove, IGNORE_FILE, onDisk, ruleFilesFor, toText } from '../git/paths.js';
+import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { sum } from '../support/units.js';
@@ -17,7 +17,7 @@ import type { Change, Difference } from './change.js';
 import { only, pathsOf } from './change.js';
 import type { Moment } from './timeline.js';
 
-/** What became of a file that a change has removed. One that is `left out` is still on disk, and ignored or skipped. */
+/** What became of a file that a change has removed. One that is `left out` is still on disk, and ignored, skipped, or in a repository of its own. */
 export type Fate = { is: 'moved'; to: RawPath; entry: Entry } | { is: 'gone' | 'left out' | 'empty' };
 
 const LARGE_LOSS_LINES = 50;
@@ -76,7 +76,9 @@ export async function findFates(change: Change, differences: readonly Difference
       // A private file is mostly ignored all along, so only being skipped tells of that.
       const isNewlyLeftOut =
         isLeftOut(path) && (!wasLeftOut(path) || (kind === 'private' && after.leftOut.skipped.includes(path)));
-      const is = isEmptyFile(store, from) ? 'empty' : isNewlyLeftOut ? 'left out' : 'gone';
+      const isTakenOver =
+        staying.includes(path) && after.nested?.some((state) => isWithin(path, toRawPath(state.path)));
+      const is = isEmptyFile(store, from) ? 'empty' : isNewlyLeftOut || isTakenOver ? 'left out' : 'gone';
       fates.set(
         prefix + path,
         arrival?.to && is !== 'empty' ? { is: 'moved', to: arrival.path, entry: arrival.to } : { is },

@@ -3,11 +3,14 @@ import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects/objects.js';
 import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
+import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
+
+const MOST_MOVES = 2000;
 
 /** Turns the user's paths into paths from the root. They are never patterns. */
 export function resolvePaths(
@@ -49,7 +52,8 @@ export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawP
   if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
   const commits = [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()];
   if ((await findHeld(repo, ['HEAD', ...commits], [path])).size > 0) return true;
-  const found = await listCommits(repo, ['HEAD', ...commits], { paths: [path], most: 1 }).catch(() => []);
+  const left = (await readReflog(repo, 'HEAD', MOST_MOVES)).map(({ commit }) => commit);
+  const found = await listCommits(repo, ['HEAD', ...commits, ...left], { paths: [path], most: 1 }).catch(() => []);
   return found.length > 0;
 }
 

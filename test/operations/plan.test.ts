@@ -1,5 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { finish, now, prune, restore, revert, status, undo } from '../../src/index.js';
+import { Outdated } from '../../src/operations/plan.js';
+import { planRevert } from '../../src/operations/restore/revert.js';
+import { Project } from '../../src/project/project.js';
 import { gitbak, hintOf, installPrograms, interceptGit, onTerminal, start } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
@@ -23,6 +26,19 @@ describe('an action keeps to its preview', () => {
     second.type('n\n');
     await second.exited;
     expect(repo.read('new')).toBe('more of mine');
+  });
+
+  test.each([
+    ['its content', 'echo mine >> n'],
+    ['only what a filter strips', 'echo OUT later >> n'],
+  ])('a plan is outdated once a file has changed in %s', async (_name, script) => {
+    const { repo } = await history(["git config filter.s.clean 'sed /^OUT/d'; seq 9 > n", 'sed -i s/2/two/ n']);
+    if (script.includes('OUT')) repo.sh("echo 'n filter=s' > .git/info/attributes");
+    const plan = await planRevert(await Project.open(repo.options), { ...repo.options, when: '2' });
+    repo.sh(script);
+    const disk = repo.disk();
+    await expect(plan.apply()).rejects.toBeInstanceOf(Outdated);
+    expect(repo.disk()).toBe(disk);
   });
 
   test('a file that never rests is left in the end, and the others are restored', async () => {
@@ -122,6 +138,21 @@ describe('a change that was killed', () => {
     },
   );
 
+  test('is still reported after a restore of some of its files, and inside no longer once it is undone', async () => {
+    const repo = await withInner();
+    const isReported = async (place) =>
+      (await status({ repoPath: repo.path(place) })).health.text.includes('interrupted');
+    await killBefore(repo, 'b', ['restore', '1']);
+    await undo(repo.options);
+    expect(await isReported('inner')).toBe(false);
+    await killBefore(repo, 'b', ['restore', '1']);
+    await restore({ ...repo.options, when: '1', paths: ['b'] });
+    expect(await isReported('.')).toBe(true);
+    installPrograms();
+    repo.sh(`${/take it back, run: (.*)/.exec((await status(repo.options)).health.hint)[1]} --yes`);
+    expect([await isReported('.'), contents(repo)]).toEqual([false, 'new,new,new,new']);
+  });
+
   test('before its first file, is no longer reported once it is undone', async () => {
     const repo = await withInner();
     await killBefore(repo, 'a', ['restore', '1']);
@@ -158,6 +189,27 @@ describe('what git converts', () => {
     }
     await revert({ ...repo.options, when: '2' });
     expect(repo.read('n')).toBe(cells('a', 'b', 'c', 'd', 'E'));
+  });
+
+  test('also in a file that it moves back, and undo also in one that has a second link', async () => {
+    const { repo, back } = await history([
+      `${STRIP}; echo 'm filter=s' >> .git/info/attributes; printf 'a\\nOUT 1\\n' > n`,
+      'mv n m',
+    ]);
+    await revert({ ...repo.options, when: '2' });
+    repo.sh('ln n ~/other');
+    await back('2');
+    await undo(repo.options);
+    expect(repo.read('n')).toBe('a\nOUT 1\n');
+  });
+
+  test('never writes bytes that git would read as another file', async () => {
+    const { repo } = await history([
+      "git config filter.s.clean 'sed -n \"1,/^END/p\"'; echo 'n filter=s' > .git/info/attributes; printf 'a\\nb\\n' > n",
+      "printf 'a\\nb\\nEND\\nscratch\\n' > n",
+    ]);
+    await revert({ ...repo.options, when: '2' });
+    expect(repo.read('n')).toBe('a\nb\n');
   });
 
   test('and says so first where it cannot', async () => {

@@ -75,10 +75,41 @@ describe('with private files and a submodule', () => {
   test('check does not call a checkpoint whole whose part inside is gone', async () => {
     const { repo, sub } = await withLayers();
     repo.sh('rm -rf sub');
-    expect([sub.has('f'), (await check(repo.options)).damaged]).toMatchObject([
+    expect([sub.has('f'), await check(repo.options)]).toMatchObject([
       false,
-      [{ id: 'shadow/1', paths: ['sub/'] }],
+      { damaged: [], incomplete: [{ id: 'shadow/1', path: 'sub' }] },
     ]);
+    expect((await gitbak(repo, 'check')).stdout).toContain('0 checkpoints can be restored whole');
+  });
+
+  test('log says that it cannot look into one that is gone', async () => {
+    const { repo } = await withLayers();
+    repo.sh('rm -rf sub');
+    await now(repo.options);
+    expect((await gitbak(repo, 'log', '--deleted')).stderr).toContain('"sub" is not compared');
+    expect(pathsOf((await log(repo.options))[0])).toContain('sub/');
+  });
+
+  test('a version that only a commit inside holds is pointed to', async () => {
+    const { repo, sub } = await withLayers();
+    sub.sh('echo one > c');
+    await now(repo.options);
+    sub.sh('echo two > c; git add c; git commit -qm c; git rm -q c; git commit -qm gone');
+    await now(repo.options);
+    installPrograms();
+    expect(repo.sh(hintOf((await gitbak(repo, 'log', '-S', 'two')).stderr))).toContain('added to c');
+    repo.sh(hintOf((await gitbak(repo, 'restore', 'sub/c')).stderr).replace(' restore ', ' restore --yes '));
+    expect(sub.read('c')).toBe('two\n');
+  });
+
+  test('a commit that leaves the work tree clean keeps its private files when earlier checkpoints go', async () => {
+    const { repo } = await withLayers();
+    repo.sh('git submodule -q deinit -f sub; git rm -q sub; git commit -qm alone; echo two > f');
+    await now(repo.options);
+    repo.sh('echo three > f; git commit -qam more');
+    expect((await now(repo.options)).checkpoint?.id).toBe('shadow/3');
+    await prune({ ...repo.options, keepLast: 1 });
+    expect(String((await showFile({ ...repo.options, when: '3', path: '.env' })).content)).toBe('outer=1\n');
   });
 
   test('forget reaches inside, and changes nothing if one of its paths is unknown', async () => {
@@ -139,7 +170,43 @@ describe('what a commit or a reset did', () => {
   });
 });
 
+test('a file is known by the name that only a reset commit had, and comes back as it last was with content', async () => {
+  const { repo } = await history([
+    'seq 9 > a',
+    ': > a',
+    'rm a; echo 2 > f',
+    'echo c > c; git add c; git commit -qm c; git reset -q --hard HEAD~',
+  ]);
+  for (const name of ['a', 'c']) await gitbak(repo, 'restore', name, '--yes');
+  expect([repo.read('a').length, repo.read('c')]).toEqual([18, 'c\n']);
+});
+
+test('a folder that becomes a repository is no loss', async () => {
+  const { repo } = await history(['mkdir p; seq 500 > p/a', 'cd p; git init -q; git add a; git commit -qm a']);
+  expect((await log(repo.options))[0].isLargeLoss).toBe(false);
+});
+
 describe('--drop', () => {
+  const warns = async (repo, id) => (await gitbak(repo, 'prune', '--drop', id, '--yes')).stderr.includes('last copy');
+
+  test('of the copy that an earlier drop has made the last', async () => {
+    const { repo } = await history(['seq 500 > work', 'echo two > f', 'rm work']);
+    expect([await warns(repo, 'shadow/2'), await warns(repo, 'shadow/1')]).toEqual([true, true]);
+  });
+
+  test("of another work tree's, live or removed", async () => {
+    const repo = makeRepo();
+    const side = new Repo(`${process.env.HOME}/side`);
+    repo.sh('git worktree add -q ~/side');
+    for (const script of ['seq 500 > work', 'rm work; seq 500 900 > other', 'echo two > f']) {
+      side.sh(script);
+      await now(side.options);
+    }
+    expect([await warns(repo, 'shadow+side/3'), await warns(repo, 'shadow+side/1')]).toEqual([false, true]);
+    repo.sh('git worktree remove -f ~/side');
+    expect(await warns(repo, 'shadow+side')).toBe(true);
+  });
+
   test.each([
     ['a later checkpoint lacks', ['seq 500 > work', 'rm work; echo two > f'], '', 1],
     ['only the present lacks', ['seq 500 > work'], 'rm work', 1],

@@ -37,6 +37,7 @@ export async function run(invocation: Invocation): Promise<number> {
     },
   );
   const { checkpoints, damaged, healed, broken, recovered } = result;
+  const lacking = new Set(result.incomplete?.map(({ id }) => id)).size;
   const isBroken = result.dryRun && countOf(result) > 0;
   screen.data({ ...result, dryRun: isBroken || (values.dryRun ?? false) });
   const tick = screen.paint('green', '✓');
@@ -53,7 +54,11 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.sayAll(section(`Of ${plural(checkpoints, 'checkpoint')}, these have missing or corrupt content:`, rows));
   if (damaged.length > 0)
     screen.say('Their other files can be restored by path. To remove one: gitbak prune --drop ID');
-  else screen.say(`${tick} ${plural(checkpoints, 'checkpoint')} can be restored whole.`);
+  else screen.say(`${tick} ${plural(checkpoints - lacking, 'checkpoint')} can be restored whole.`);
+  if (lacking > 0)
+    screen.say(
+      `${plural(lacking, 'checkpoint')} can be restored apart from a repository inside, until that is back in its place.`,
+    );
   return isBroken || damaged.length > 0 ? 1 : 0;
 }
 

@@ -4,6 +4,7 @@ import { logPages } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
+import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
@@ -21,7 +22,12 @@ export async function run(invocation: Invocation): Promise<undefined> {
   keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
   const { paths } = await readOperands(invocation, target, 0);
-  const options = { ...target.options, paths, withCommits: !screen.isJson };
+  let isWhole = true;
+  const onWarning = (warning: Warning): void => {
+    isWhole &&= warning.code !== 'uncompared';
+    target.project.warn(warning);
+  };
+  const options = { ...target.options, paths, onWarning, withCommits: !screen.isJson };
   if (options.turns) return listTurns(screen, target, options);
   let isEmpty = true;
   async function* pages(): Pages {
@@ -38,7 +44,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
     ? asDeleted(screen, repo.root, pages())
     : asTimeline(screen, repo.root, new TimelineView(screen, { isFolding }), pages());
   await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
-  if (isEmpty && options.limit !== 0) screen.sayAll(nothingFound(screen, options));
+  if (isEmpty && options.limit !== 0)
+    screen.sayAll(isWhole ? nothingFound(screen, options) : ['Nothing was found in what could be compared.']);
 }
 
 async function listTurns(screen: Screen, { project }: Target, options: LogOptions): Promise<undefined> {

@@ -54,12 +54,14 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
       if (error) return screen.paint('red', `${quoted(root)}: ${withHint(error)}`);
       return health.level === 'good' ? [] : `${quoted(root)}: ${headline(health, screen)}`;
     }),
-    pid === null
-      ? screen.paint(
-          'red',
-          `The background process is not running. Start it again with: gitbak start ${shellWord(first.root)}`,
-        )
-      : `The background process has pid ${pid}.`,
+    pid === null && workTrees.some(({ running, health }) => running || health.level === 'unknown')
+      ? 'The background process cannot be seen from here.'
+      : pid === null
+        ? screen.paint(
+            'red',
+            `The background process is not running. Start it again with: gitbak start ${shellWord(first.root)}`,
+          )
+        : `The background process has pid ${pid}.`,
   );
 }
 
@@ -73,11 +75,13 @@ async function describe(invocation: Invocation, report: WorkTreeReport): Promise
   try {
     const values = { ...invocation.values, gitTimeoutSeconds: GIT_TIMEOUT_SECONDS };
     const options = await optionsAt({ ...invocation, values }, root);
-    const { health, lastError, mode, lastCheckpoint, remotes } = await statusWithBackground(
+    const { health, lastError, mode, lastCheckpoint, remotes, running, background } = await statusWithBackground(
       { ...options, gitTimeoutSeconds: GIT_TIMEOUT_SECONDS, isHurried: true },
       [report],
     );
-    return { ...judged(health, report.error ?? lastError), mode, lastCheckpoint, remotes };
+    // In a sandbox the background process is out of sight, and its sessions may still answer.
+    const seen = running && background && report.state === 'stopped' ? ({ state: 'protected' } as const) : {};
+    return { ...judged(health, report.error ?? lastError), ...seen, mode, lastCheckpoint, remotes };
   } catch (error) {
     return { ...judged(failing(toFailure(error)), toFailure(error)), mode: null, lastCheckpoint: null, remotes: [] };
   }

@@ -1,13 +1,20 @@
+import { join } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
+import type { RawPath } from '../../git/paths.js';
+import { toText } from '../../git/paths.js';
 import type { HeadMove } from '../../git/refs/reflog.js';
 import { readHeadMoves } from '../../git/refs/reflog.js';
+import { shellWord } from '../../platform/shell.js';
+import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import { countFiles, only, patchOf } from '../../timeline/change.js';
+import { quoted } from '../../support/text.js';
+import type { Change } from '../../timeline/change.js';
+import { countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
 import { isLargeLoss } from '../../timeline/loss.js';
-import { resolveSavedPaths } from '../../timeline/paths.js';
+import { resolvePaths, resolveSavedPaths } from '../../timeline/paths.js';
 import type { Moment } from '../../timeline/timeline.js';
 import { asCheckpoint, Timeline } from '../../timeline/timeline.js';
 import type { Passage } from '../../timeline/walk.js';
@@ -77,9 +84,46 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
   checkOptions(options);
   const project = await Project.open(options, 'read');
   try {
-    if (options.limit !== 0) yield* readPages(await Timeline.read(project), options);
+    const timeline = await Timeline.read(project);
+    if (options.limit !== 0) yield* readPages(timeline, options);
+    if (options.withCommits) await pointToCommitsInside(timeline, options);
   } finally {
     await project.endLook();
+  }
+}
+
+/** A commit that a repository inside made between two checkpoints is no moment of the whole project, so only its own log has it. */
+async function pointToCommitsInside({ project, catalog }: Timeline, options: LogOptions): Promise<void> {
+  const { deleted, search } = options;
+  const paths = resolvePaths(project.repo, options);
+  if (!deleted && search === undefined && paths.length === 0) return;
+  for (const { repo, prefix } of await project.nested.list([await catalog.newestWithRef()])) {
+    const inside = pathsInside(prefix.slice(0, -1), paths)?.map((path) => join(repo.root, toText(path)));
+    if (!inside) continue;
+    const { onWarning } = options;
+    const entries = await log({
+      ...repo.git.access,
+      repoPath: repo.root,
+      paths: inside,
+      deleted,
+      search,
+      withCommits: true,
+      onWarning,
+    }).catch(() => []);
+    if (!entries.some(({ session }) => !session)) continue;
+    const words = [
+      '--repo',
+      repo.root,
+      'log',
+      ...(deleted ? ['--deleted'] : []),
+      ...(search === undefined ? [] : [`--search=${search}`]),
+      '--',
+      ...inside,
+    ];
+    project.warn({
+      message: `the commits of ${quoted(toText(prefix.slice(0, -1)))} may hold more, or later versions`,
+      hint: `to see those, run: gitbak ${words.map(shellWord).join(' ')}`,
+    });
   }
 }
 
@@ -95,10 +139,16 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
     throughMoves: deleted || (isFiltered && options.withCommits),
     present: deleted ? await timeline.present() : undefined,
   };
+  const unread = new Set<RawPath>();
   async function* pages(): AsyncGenerator<Passage[]> {
     for await (const page of walkChanges(timeline, walk)) {
       // What it calls a checkpoint depends on those that are newer.
       for (const { after } of page) if (after.checkpoint) nameOf(after.checkpoint);
+      for (const change of deleted || isFiltered ? page : []) {
+        const isNews = ({ prefix }: Change['uncompared'][number]): boolean =>
+          !!prefix && !!pathsInside(prefix.slice(0, -1), paths) && unread.size < unread.add(prefix).size;
+        reportUncompared({ ...change, uncompared: change.uncompared.filter(isNews) });
+      }
       yield page;
     }
   }
@@ -137,7 +187,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
       const [entry, files] = [named(change.after), counts[index] ?? []];
       entries.push({
         ...entry,
-        files,
+        files: isFiltered ? files : [...files, ...uncounted(change)],
         isLargeLoss: await isLargeLoss({ ...change, edits: shown }, files),
         ...(!isFiltered && {
           followedBy: takeMovesAfter(moves, entry).map(({ from: _from, earliest: _earliest, ...move }) => move),

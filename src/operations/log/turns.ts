@@ -7,8 +7,8 @@ import { inBatches } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
 import { GitbakError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import type { Ends } from '../../timeline/change.js';
-import { compareAll, countFiles } from '../../timeline/change.js';
+import type { Change, Ends } from '../../timeline/change.js';
+import { compareAll, countFiles, uncounted } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { Timeline } from '../../timeline/timeline.js';
 import type { Turn } from '../../timeline/turns.js';
@@ -65,7 +65,10 @@ export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
       steps.flatMap((each) => each ?? []),
       paths,
     );
-    const counts = await countFiles(changes.map((change) => change.all));
+    const counts = (await countFiles(changes.map((change) => change.all))).map((files, index) => [
+      ...files,
+      ...uncounted(changes[index] as Change),
+    ]);
     for (const [index, turn] of page.entries()) {
       const own = steps[index];
       const files = sumByPath(counts.splice(0, own?.length ?? 0).flat());

@@ -2,14 +2,16 @@
 
 import { dirname } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { isFetchedSession } from '../../checkpoint/store/format.js';
 import { pastChanges } from '../../files/past-changes.js';
+import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
 import { holdsRepository } from '../../git/paths.js';
 import { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
 import { inBatches } from '../../support/async.js';
 import type { Ends } from '../../timeline/change.js';
 import { findLostWork } from '../../timeline/lost-work.js';
-import type { Timeline } from '../../timeline/timeline.js';
+import { Timeline } from '../../timeline/timeline.js';
 import type { Verdict } from './retention.js';
 
 /** A loss shows only between neighbours, so each pair is judged before either of the two goes, and then never again. */
@@ -35,20 +37,63 @@ export async function judgeLosses(
   return new Map([...known, ...pairs.map(([{ when }]) => [when, lost.has(when)] as const)]);
 }
 
-/** The ids among the `doomed` that hold lost work. The newest has no neighbour but the present. */
+/** Without the verdicts that rested on a `doomed` checkpoint with lost work: the one before it may now be the last copy. */
+export function stillValid(
+  losses: ReadonlyMap<string, boolean>,
+  checkpoints: readonly Checkpoint[],
+  doomed: ReadonlySet<string>,
+): Map<string, boolean> {
+  const [valid, exposed] = [new Map(losses), new Set<string | null>()];
+  for (const { id, workTree } of checkpoints) {
+    if (doomed.has(id) && losses.get(id)) exposed.add(workTree);
+    if (!doomed.has(id) && exposed.delete(workTree) && !losses.get(id)) valid.delete(id);
+  }
+  return valid;
+}
+
+/** The ids among the `doomed` that hold lost work. A work tree's newest has no neighbour but its present. */
 export async function findLastCopies(
   timeline: Timeline,
-  checkpoints: readonly Checkpoint[],
   doomed: readonly Checkpoint[],
   losses: ReadonlyMap<string, boolean>,
 ): Promise<string[]> {
-  const { project, repo } = timeline;
-  const newest = checkpoints.find(({ workTree }) => (workTree ?? repo.workTreeId) === repo.workTreeId);
-  const isLostNow = async (checkpoint: Checkpoint): Promise<boolean> =>
-    (await findLostWork([[await timeline.momentOf(checkpoint), await timeline.present()]])).size > 0;
-  const isNewestLost =
-    newest && doomed.some(({ id }) => id === newest.id) && (await isLostNow(newest).finally(() => project.endLook()));
-  return doomed.flatMap(({ id }) => (losses.get(id) || (isNewestLost && id === newest.id) ? id : []));
+  const lost = new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : [])));
+  const ids = new Set(doomed.map(({ id }) => id));
+  const all: Checkpoint[] = [];
+  for await (const { checkpoint } of timeline.catalog.withRefs(true))
+    if (!isFetchedSession(checkpoint.session)) all.push(checkpoint);
+  for (const workTree of new Set(all.flatMap((each) => (ids.has(each.id) ? [each.workTree] : [])))) {
+    const own = all.filter((each) => each.workTree === workTree);
+    const staying = own.map(
+      (checkpoint): Verdict => ({
+        checkpoint,
+        reasons: ids.has(checkpoint.id) && !losses.has(checkpoint.id) ? [] : ['last'],
+      }),
+    );
+    for (const [id, isLoss] of await judgeLosses(timeline, own, staying)) if (isLoss) lost.add(id);
+    if (own[0] && ids.has(own[0].id) && (await isLostNow(timeline, own[0]))) lost.add(own[0].id);
+  }
+  return [...ids].filter((id) => lost.has(id));
+}
+
+/** Of a work tree that was removed, only its commit is left. */
+async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolean> {
+  const { repo } = here;
+  const id = checkpoint.workTree ?? repo.workTreeId;
+  const root =
+    id === '.' ? placeOfClone(repo).root : linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
+  const timeline =
+    id === repo.workTreeId || !root
+      ? here
+      : await Timeline.read(await Project.open({ ...repo.git.access, repoPath: root }));
+  try {
+    const later = await (root ? timeline.present() : timeline.momentOf({ commit: checkpoint.parent, branch: null }));
+    return (await findLostWork([[await timeline.momentOf(checkpoint), later]])).size > 0;
+  } catch {
+    return true;
+  } finally {
+    await timeline.project.endLook();
+  }
 }
 
 /** The checkpoints that those of the repository around this one name, each as its id and its time. */

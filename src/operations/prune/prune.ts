@@ -29,7 +29,7 @@ import { quoted, someOf } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns.js';
 import { thinToFit } from './limit.js';
-import { findLastCopies, judgeLosses, referredToFromOutside } from './protected.js';
+import { findLastCopies, judgeLosses, referredToFromOutside, stillValid } from './protected.js';
 import {
   applyRetention,
   hasRules,
@@ -183,14 +183,13 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     ...verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint)),
   ];
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
-  const lastCopies =
-    hasRules(options) || dropped.length > 0 ? await findLastCopies(timeline, checkpoints, doomed, losses) : [];
+  const lastCopies = hasRules(options) || dropped.length > 0 ? await findLastCopies(timeline, doomed, losses) : [];
   if (lastCopies.length > 0)
     project.warn({
       message: `${dropped.length > 0 ? 'this removes' : 'these rules remove'} the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
       hint: 'the default rules keep that for 90 days',
     });
-  if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses);
+  if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses, checkpoints);
   const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
   for (const { id } of doomed) left.delete(id);
   const droppedTurns = findDroppedTurns(turns, left, project.clock.now());
@@ -218,12 +217,15 @@ async function removeCheckpoints(
   catalog: Catalog,
   doomed: readonly Checkpoint[],
   losses: ReadonlyMap<string, boolean>,
+  judged: readonly Checkpoint[],
 ): Promise<void> {
   const own = doomed.filter(({ session }) => !isFetchedSession(session));
   const names = new Set(doomed.flatMap(({ id }) => [checkpointRef(id), PRIVATE_REFS + id]));
   const existing = new Set(catalog.ownRefs().map(({ id }) => id));
   await stateOf(repo).losses.update((stored) => ({
-    verdicts: [...new Map([...losses, ...(stored?.verdicts ?? [])])].filter(([id]) => existing.has(id)),
+    verdicts: [
+      ...stillValid(new Map([...(stored?.verdicts ?? []), ...losses]), judged, new Set(doomed.map(({ id }) => id))),
+    ].filter(([id]) => existing.has(id)),
   }));
   await retireNumbers(
     repo,

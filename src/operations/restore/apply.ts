@@ -1,6 +1,7 @@
 // The one path that changes the user's files. Whatever can fail, in any repository, comes before the first file is touched.
 
 import { readFileSync, statSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../../checkpoint/checkpointer.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
@@ -9,7 +10,7 @@ import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';
 import { noteChange, pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
-import { attributesFor, checkObjectsExist, checkSteps, filesAt } from '../../files/steps.js';
+import { attributesFor, checkObjectsExist, checkSteps, filesAt, kindOnDisk } from '../../files/steps.js';
 import { storingInVault } from '../../git/bare.js';
 import { exactPattern } from '../../git/ignore-rules.js';
 import { checkOutFiles } from '../../git/index/scratch-index.js';
@@ -47,6 +48,8 @@ export interface Part extends CheckedSteps {
 }
 
 export interface Intent extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source' | 'argv'> {
+  /** It restores every file, so no earlier change is left half done. */
+  isWhole?: boolean;
   /** The caller holds the work tree's lock already. */
   isLocked?: boolean;
 }
@@ -70,7 +73,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
   const { repo } = top.project;
   const changing = [top, ...inside.filter(({ steps }) => steps.length > 0)];
   const isEmpty = changing.length === 1 && top.steps.length === 0;
-  if (isEmpty && (pastChanges(repo).at(-1)?.isEnded ?? true)) return null;
+  if (isEmpty && pastChanges(repo).every(({ isEnded }) => isEnded)) return null;
 
   // Each is saved before the next is locked, since its checkpoint takes one of each repository inside.
   const prepareFrom = (ready: Ready[]): Promise<string | null> => {
@@ -109,6 +112,8 @@ async function prepare(
       ),
     );
   for (const [path, why] of changed) blocked.set(path, why);
+  for (const { path, exact } of part.steps)
+    if (exact && changed.has(path)) blocked.set(exact.origin, changed.get(path) ?? '');
   const steps = part.steps.filter(({ path }) => !blocked.has(path));
 
   // One may be of a private file, which the clone must never hold.
@@ -184,7 +189,8 @@ async function findChanged(
     possible.has(path) &&
     isSameEntry(possible.get(path)?.from, from) &&
     isSameEntry(now.get(path), seen.get(path)) &&
-    (exact?.basis.equals(readFileSync(onDisk(repo.root, path))) ?? true);
+    (!exact ||
+      (kindOnDisk(repo, exact.origin) === 'file' && exact.basis.equals(readFileSync(onDisk(repo.root, exact.origin)))));
   return new Map(
     steps.flatMap((step) =>
       isAsPlanned(step) ? [] : [[step.path, again.blocked.get(step.path) ?? 'it has changed since the preview']],
@@ -194,16 +200,22 @@ async function findChanged(
 
 /** Until its end is noted, a change counts as cut short. A run that finishes it takes up its batch, so that one undo reverses both. */
 async function write(
-  { verb, source }: Intent,
+  { verb, source, argv, isWhole: isOfAll }: Intent,
   parts: readonly Part[],
   ready: readonly Ready[],
 ): Promise<string | null> {
   const [{ project }] = parts as [Part];
-  const last = pastChanges(project.repo).at(-1);
-  const open = last?.isEnded ? undefined : last;
-  const isResumed = open?.verb === verb && recordOf(project.repo, open)?.source === source;
-  // An undo with nothing to do has taken back a change that never got to its first file.
-  const batch = open && (isResumed || (ready.length === 0 && verb === 'undo')) ? open.batch : uniqueName();
+  const earlier = pastChanges(project.repo);
+  const isSame = (record: UndoRecord | undefined): boolean =>
+    record?.source === source && isDeepStrictEqual(record.argv, argv);
+  const resumed = earlier.findLast(
+    (change) => !change.isEnded && change.verb === verb && isSame(recordOf(project.repo, change)),
+  );
+  const batch = resumed?.batch ?? uniqueName();
+  const settled = [
+    batch,
+    ...(isOfAll ? earlier : verb === 'undo' ? undoable(earlier) : []).map((change) => change.batch),
+  ];
   for (const { part, row, record } of ready) {
     const { repo, prefix } = part.project;
     const inside = ready
@@ -243,8 +255,12 @@ async function write(
   for (const {
     project: { repo },
   } of verb === 'undo' && !isWhole ? [] : parts) {
-    if (pastChanges(repo).some((change) => change.batch === batch && !change.isEnded))
-      await addRows(repo, [{ kind: 'ended', batch }]);
+    const open = pastChanges(repo).filter((change) => !change.isEnded && settled.includes(change.batch));
+    if (open.length > 0)
+      await addRows(
+        repo,
+        open.map((change) => ({ kind: 'ended', batch: change.batch })),
+      );
     if (ready.some(({ part }) => part.project.repo === repo)) tidyPastChanges(repo);
   }
   return ready[0]?.row.before ?? null;

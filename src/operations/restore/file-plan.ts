@@ -141,8 +141,11 @@ export async function toFilePlan<More extends object>(
 }
 
 /** For steps that take back a part of their files. */
-export async function keepTheRest({ project, present, steps }: Part): Promise<void> {
-  for (const path of await keepRestAsOnDisk(present.snapshot, steps)) {
+export async function keepTheRest(
+  { project, present, steps }: Part,
+  moves: ReadonlyMap<RawPath, RawPath> = new Map(),
+): Promise<void> {
+  for (const path of await keepRestAsOnDisk(present.snapshot, steps, moves)) {
     const message = `${quoted(toText(path))} is written anew, so what a clean filter strips from it is lost there`;
     project.warn({ message, hint: 'gitbak undo gives it back, byte for byte' });
   }

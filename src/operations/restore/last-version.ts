@@ -1,49 +1,41 @@
 import { join } from 'node:path';
-import { commitId } from '../../checkpoint/store/format.js';
+import { commitId, isCommitId } from '../../checkpoint/store/format.js';
 import type { Entry } from '../../git/objects/entry.js';
 import { FOLDER } from '../../git/objects/entry.js';
+import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
-import { isWithin, toText } from '../../git/paths.js';
+import { foldersAbove, holdsRepository, isWithin, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
+import { Project } from '../../project/project.js';
 import { GitbakError, type Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { compare, pathsOf } from '../../timeline/change.js';
 import { findMoves } from '../../timeline/loss.js';
 import type { Moment } from '../../timeline/timeline.js';
-import { layersOf, type Timeline } from '../../timeline/timeline.js';
+import { layersOf, Timeline } from '../../timeline/timeline.js';
 import { holderOf, walkChanges } from '../../timeline/walk.js';
 
 /** Equal texts stand for equal content. */
 type Versions = Map<RawPath, string>;
 
+interface Holder {
+  when: string;
+  versions: Versions;
+}
+
 export class NotInCheckpoint extends GitbakError {}
 
-/** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version. */
+/** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version, and being empty only if there is no other. */
 export async function findLastVersion(timeline: Timeline, paths: readonly RawPath[]): Promise<string> {
-  const { repo, catalog } = timeline;
+  const { repo } = timeline;
   const [first] = paths;
   if (first === undefined) {
     throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
   }
-  const now = await timeline.present();
-  const present = await versionsAt(now, paths);
-  const found = new Map<RawPath, { when: string; versions: Versions }>();
-  for await (const { moment, changed } of holdersOf(now, paths)) {
-    const open = changed.filter((path) => !found.has(path));
-    if (open.length === 0) continue;
-    const { checkpoint } = moment;
-    // The original's have no refs, and may share an id.
-    const hasRef =
-      !checkpoint || catalog.sessions.get(checkpoint.session)?.some(({ commit }) => commit === checkpoint.commit);
-    const state = {
-      when: hasRef ? moment.when : commitId(checkpoint.commit),
-      versions: await versionsAt(moment, paths),
-    };
-    for (const path of open)
-      if (state.versions.has(path) && state.versions.get(path) !== present.get(path)) found.set(path, state);
-    if (found.size === new Set(paths).size) break;
-  }
+  const present = await versionsAt(await timeline.present(), paths);
+  const found = await findHolders(timeline, paths);
+  await refuseIfNewerInside(timeline, paths, found);
 
   const onDisk = (path: RawPath): string => shellWord(join(repo.root, toText(path)));
   const unknown = paths.find((path) => !found.has(path) && !present.has(path));
@@ -68,6 +60,63 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
   throw new GitbakError('refused', 'no one checkpoint holds the last different version of all these paths', {
     hint: `to restore each from its own, run: ${commands.join(' && ')}`,
   });
+}
+
+async function findHolders(timeline: Timeline, paths: readonly RawPath[]): Promise<Map<RawPath, Holder>> {
+  const now = await timeline.present();
+  const present = await versionsAt(now, paths);
+  const [found, empty] = [new Map<RawPath, Holder>(), new Map<RawPath, Holder>()];
+  const emptyBlob = makeObject(timeline.repo, 'blob', Buffer.alloc(0)).oid;
+  for await (const { moment, changed } of holdersOf(now, paths)) {
+    const open = changed.filter((path) => !found.has(path));
+    if (open.length === 0) continue;
+    const { checkpoint } = moment;
+    // The original's have no refs, and may share an id.
+    const hasRef =
+      !checkpoint ||
+      timeline.catalog.sessions.get(checkpoint.session)?.some(({ commit }) => commit === checkpoint.commit);
+    const holder = {
+      when: hasRef ? moment.when : commitId(checkpoint.commit),
+      versions: await versionsAt(moment, paths),
+    };
+    for (const path of open) {
+      const version = holder.versions.get(path);
+      const kind = version?.includes(emptyBlob) ? empty : found;
+      if (version && version !== present.get(path) && !kind.has(path)) kind.set(path, holder);
+    }
+    if (found.size === new Set(paths).size) break;
+  }
+  return new Map([...empty, ...found]);
+}
+
+/** A commit that a repository inside made between two checkpoints is no moment of the whole project. */
+async function refuseIfNewerInside(
+  timeline: Timeline,
+  paths: readonly RawPath[],
+  found: ReadonlyMap<RawPath, Holder>,
+): Promise<void> {
+  for (const path of paths) {
+    const folder = foldersAbove(path).findLast((each) => holdsRepository(timeline.repo.root, each));
+    const inner =
+      folder &&
+      timeline.project.settings.nested &&
+      (await Project.open({ ...timeline.repo.git.access, repoPath: join(timeline.repo.root, toText(folder)) }).catch(
+        () => undefined,
+      ));
+    if (!inner) continue;
+    const own = path.slice(folder.length + 1);
+    const holder = (await findHolders(await Timeline.read(inner), [own]).finally(() => inner.endLook())).get(own);
+    if (!holder || !isCommitId(holder.when) || holder.versions.get(own) === found.get(path)?.versions.get(path))
+      continue;
+    const words = ['--repo', inner.repo.root, 'restore', holder.when, '--', join(inner.repo.root, toText(own))];
+    throw new GitbakError(
+      'refused',
+      `the last version of ${quoted(toText(path))} is in a commit of the repository ${quoted(toText(folder))}`,
+      {
+        hint: `to restore it, run: gitbak ${words.map(shellWord).join(' ')}`,
+      },
+    );
+  }
 }
 
 /** For each of the paths that had another name in the source. */

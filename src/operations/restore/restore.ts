@@ -71,7 +71,11 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
     }
     const argv = pick ? undefined : ['restore', source.when, ...pathArguments(project.repo, paths)];
     const more = { checkpoint: asCheckpoint(source), branch: parts[0]?.present.git.branch ?? null };
-    const plan = await toFilePlan({ verb: 'restore', source: source.when, argv }, parts, more);
+    const plan = await toFilePlan(
+      { verb: 'restore', source: source.when, argv, isWhole: !pick && paths.length === 0 },
+      parts,
+      more,
+    );
     // Nobody wants to pick all over again.
     return pick ? { ...plan, apply: () => plan.apply({ leavesChanged: true }) } : plan;
   });

@@ -186,7 +186,7 @@ async function partToRevert(
     );
   });
   part.steps = withoutHalfMoves(part, moves);
-  await keepTheRest(part);
+  await keepTheRest(part, moves);
   for (const change of changes.toReversed())
     part.commits.push(
       ...(await findUndoneCommits(change.before, { ...part.present.git, commit: change.after.git.commit }, part.steps)),
