@@ -9,7 +9,7 @@ export type { Hunk } from './files/hunks.js';
 export type { FileChange } from './git/line-counts.js';
 export { isRepository } from './git/repository.js';
 export { type BisectOptions, type BisectResult, bisect } from './operations/bisect/bisect.js';
-export { type CheckOptions, type CheckResult, check } from './operations/check.js';
+export { type CheckOptions, type CheckResult, check } from './operations/check/check.js';
 export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';
 export { type FinishOptions, type FinishResult, finish } from './operations/finish/finish.js';
 export { type ForgetOptions, type ForgetResult, forget } from './operations/forget/forget.js';

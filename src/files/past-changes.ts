@@ -77,6 +77,12 @@ export async function noteChange(repo: Clone, row: FileChangeRow, record: UndoRe
   state.undoRecordIn('').remove();
 }
 
+export async function noteEnds(repo: Clone, batches: readonly string[]): Promise<void> {
+  const open = pastChanges(repo).filter(({ batch, isEnded }) => !isEnded && batches.includes(batch));
+  const rows = open.map(({ batch }) => ({ kind: 'ended', batch }) as const);
+  if (rows.length > 0) await addRows(repo, rows);
+}
+
 /** What to tell the user, if a change was killed or could not be finished. */
 export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
   const changes = pastChanges(repo);

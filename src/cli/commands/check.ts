@@ -1,7 +1,7 @@
 import type { BrokenRef } from '../../checkpoint/store/broken-refs.js';
 import { checkpointRef } from '../../checkpoint/store/format.js';
-import type { CheckResult } from '../../operations/check.js';
-import { check } from '../../operations/check.js';
+import type { CheckResult } from '../../operations/check/check.js';
+import { check } from '../../operations/check/check.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';

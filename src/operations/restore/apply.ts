@@ -5,10 +5,10 @@ import { isDeepStrictEqual } from 'node:util';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../../checkpoint/checkpointer.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
-import { addRows } from '../../checkpoint/store/history.js';
 import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';
-import { noteChange, pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
+import type { PastChange } from '../../files/past-changes.js';
+import { noteChange, noteEnds, pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
 import { attributesFor, checkObjectsExist, checkSteps, filesAt, kindOnDisk } from '../../files/steps.js';
 import { storingInVault } from '../../git/bare.js';
@@ -21,6 +21,7 @@ import { isSameEntry } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import type { RawPath } from '../../git/paths.js';
 import { onDisk, toText } from '../../git/paths.js';
+import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
 import type { Project } from '../../project/project.js';
@@ -198,70 +199,53 @@ async function findChanged(
   );
 }
 
-/** Until its end is noted, a change counts as cut short. A run that finishes it takes up its batch, so that one undo reverses both. */
-async function write(
-  { verb, source, argv, isWhole: isOfAll }: Intent,
-  parts: readonly Part[],
-  ready: readonly Ready[],
-): Promise<string | null> {
-  const [{ project }] = parts as [Part];
-  const earlier = pastChanges(project.repo);
-  const isSame = (record: UndoRecord | undefined): boolean =>
-    record?.source === source && isDeepStrictEqual(record.argv, argv);
-  const resumed = earlier.findLast(
-    (change) => !change.isEnded && change.verb === verb && isSame(recordOf(project.repo, change)),
-  );
-  const batch = resumed?.batch ?? uniqueName();
-  const settled = [
-    batch,
-    ...(isOfAll ? earlier : verb === 'undo' ? undoable(earlier) : []).map((change) => change.batch),
-  ];
+/** Until its end is noted, a change counts as cut short. */
+async function write(intent: Intent, parts: readonly Part[], ready: readonly Ready[]): Promise<string | null> {
+  const { project } = parts[0] as Part;
+  const { verb } = intent;
+  const [batch, ...overtaken] = batchesOf(project.repo, intent);
+  const prefixes = ready.map(({ part }) => part.project.prefix);
   for (const { part, row, record } of ready) {
     const { repo, prefix } = part.project;
-    const inside = ready
-      .map((each) => each.part.project.prefix)
-      .filter((each) => each !== prefix && each.startsWith(prefix));
+    const inside = prefixes.filter((each) => each !== prefix && each.startsWith(prefix));
     Object.assign(record, { batch, nested: inside.map((each) => each.slice(prefix.length, -1)) });
     await noteChange(repo, { verb, time: project.clock.now(), batch, pid: process.pid, ...row }, record);
   }
 
-  let isWhole =
-    ready.length > 0 ||
-    parts.every(
-      ({ present, blocked }) => ![...blocked.keys()].some((path) => present.snapshot.skips.get(path)?.isHeldOpen),
-    );
-  for (const { part, staging, sinceNs, row, record, heldOpen } of ready) {
-    const {
-      project: { repo },
-      steps,
-      blocked,
-    } = part;
-    const failed = applySteps(
-      repo.root,
-      staging,
-      steps.filter(({ path }) => !blocked.has(path)),
-      sinceNs,
-    );
-    for (const [path, why] of failed) blocked.set(path, why);
-    if (failed.size > 0)
-      stateOf(repo)
-        .undoRecordIn(row.folder)
-        .write({ ...record, steps: record.steps.filter(({ path }) => !failed.has(path)) });
-    isWhole &&= failed.size + heldOpen.size === 0;
-  }
+  const isHeldUp = ready.length > 0 ? ready.map(changeFiles).includes(false) : parts.some(hasFileHeldOpen);
   // The change that it reverses has the only exact copy of what it had to leave.
-  if (verb === 'undo' && !isWhole)
+  if (verb === 'undo' && isHeldUp) {
     project.warn({ message: 'the undo is not finished', hint: 'once the cause is gone, finish it with: gitbak undo' });
-  for (const {
-    project: { repo },
-  } of verb === 'undo' && !isWhole ? [] : parts) {
-    const open = pastChanges(repo).filter((change) => !change.isEnded && settled.includes(change.batch));
-    if (open.length > 0)
-      await addRows(
-        repo,
-        open.map((change) => ({ kind: 'ended', batch: change.batch })),
-      );
-    if (ready.some(({ part }) => part.project.repo === repo)) tidyPastChanges(repo);
+  } else {
+    for (const part of parts) await noteEnds(part.project.repo, [batch, ...overtaken]);
+    for (const { part } of ready) tidyPastChanges(part.project.repo);
   }
   return ready[0]?.row.before ?? null;
+}
+
+/** Its own, and then those that it leaves nothing half done of. A run that finishes a change takes up that one's. */
+function batchesOf(repo: Clone, { verb, source, argv, isWhole }: Intent): [string, ...string[]] {
+  const earlier = pastChanges(repo);
+  const isResumed = (change: PastChange): boolean => {
+    const record = !change.isEnded && change.verb === verb ? recordOf(repo, change) : undefined;
+    return record?.source === source && isDeepStrictEqual(record.argv, argv);
+  };
+  const overtaken = isWhole ? earlier : verb === 'undo' ? undoable(earlier) : [];
+  return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...overtaken.map(({ batch }) => batch)];
+}
+
+/** Tells whether it could change them all. */
+function changeFiles({ part, staging, sinceNs, row, record, heldOpen }: Ready): boolean {
+  const { repo } = part.project;
+  const open = part.steps.filter(({ path }) => !part.blocked.has(path));
+  const failed = applySteps(repo.root, staging, open, sinceNs);
+  for (const [path, why] of failed) part.blocked.set(path, why);
+  const steps = record.steps.filter(({ path }) => !failed.has(path));
+  const file = stateOf(repo).undoRecordIn(row.folder);
+  if (failed.size > 0) file.write({ ...record, steps });
+  return failed.size + heldOpen.size === 0;
+}
+
+function hasFileHeldOpen({ present, blocked }: Part): boolean {
+  return [...blocked.keys()].some((path) => present.snapshot.skips.get(path)?.isHeldOpen);
 }

@@ -1,0 +1,111 @@
+// Finds the checkpoints' files whose objects are damaged, and stores those again that the work tree still has.
+
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { kindOnDisk } from '../../files/steps.js';
+import { seeingClone, storingApart } from '../../git/bare.js';
+import { GitConfig } from '../../git/config.js';
+import type { TreeChange } from '../../git/diff.js';
+import { diffTrees } from '../../git/diff.js';
+import type { Hashed } from '../../git/index/scratch-index.js';
+import { hashFiles } from '../../git/index/scratch-index.js';
+import { linkObjects } from '../../git/mirror.js';
+import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../../git/objects/lfs.js';
+import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
+import { readSmallBlobs } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
+import { findDamagedObjects, objectsIn } from '../../git/objects/verify.js';
+import type { RawPath } from '../../git/paths.js';
+import type { Clone } from '../../git/stores.js';
+import { ensureFolder, replaceFile } from '../../platform/files.js';
+import { stateOf } from '../../state/state.js';
+
+/** In one tree of a checkpoint. */
+export interface Damage {
+  id: string;
+  tree: string;
+  isInVaultOnly: boolean;
+  files: TreeChange[];
+}
+
+/** Stores again the blobs that a file in the work tree still holds. Gives each one's path by its id. */
+export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolean): Promise<Map<string, RawPath>> {
+  const damaged = found.flatMap(({ files }) => files);
+  const ofClone = new Set(
+    found.flatMap(({ files, isInVaultOnly }) => (isInVaultOnly ? [] : files.map(({ to }) => to?.oid))),
+  );
+  const config = await GitConfig.read(repo);
+  const hash = async (paths: readonly RawPath[], store?: Clone): Promise<Hashed> =>
+    hashFiles(store ?? repo, config, new Map(paths.map((path) => [path, null])), {
+      store: !!store,
+      attributes: new Map(),
+      index: await stateOf(repo).scratchPath('index'),
+    });
+  const wanted = new Set(damaged.map(({ to }) => to?.oid));
+  const { entries } = await hash(
+    [...new Set(damaged.map(({ path }) => path))].filter((path) => kindOnDisk(repo, path) === 'file'),
+  );
+  const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
+  if (dryRun) return healed;
+  // git writes no object that it has a file for, so each is made elsewhere, and then takes the damaged file's place.
+  await stateOf(repo).withScratchFolder('heal', async (objects) => {
+    const apart = storingApart(repo, objects);
+    await hash([...healed.values()], apart);
+    for (const oid of [...healed.keys()].filter((each) => existsSync(loosePath(apart, each)))) {
+      // The clone must never get a private or hidden file.
+      const store = (!ofClone.has(oid) && repo.vault) || repo;
+      ensureFolder(dirname(loosePath(store, oid)));
+      replaceFile(loosePath(apart, oid), loosePath(store, oid));
+      // A link in the vault is the very same damaged file.
+      if (repo.vault && store === repo) removeLooseObject(repo.vault, oid);
+    }
+  });
+  if (repo.vault) await linkObjects(repo, repo.vault);
+  // A corrupt pack cannot be mended this way.
+  for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : [])
+    for (const oid of (await findDamagedObjects(store)).oids)
+      if (ofClone.has(oid) === (store === repo)) healed.delete(oid);
+  return healed;
+}
+
+/** Halves the list until each that holds a bad object stands alone. */
+export async function findDamaged(
+  repo: Clone,
+  checkpoints: readonly Omit<Damage, 'files'>[],
+  bad: ReadonlySet<string>,
+): Promise<Damage[]> {
+  const [only, another] = checkpoints;
+  const objects =
+    only &&
+    (await objectsIn(
+      repo,
+      checkpoints.map(({ tree }) => tree),
+    ));
+  if (!only || (objects && ![...bad].some((oid) => objects.has(oid)))) return [];
+  if (!another) {
+    const files = await diffTrees(repo, new Trees(repo).empty, only.tree).catch(() => []);
+    return [{ ...only, files: files.filter(({ to }) => bad.has(to?.oid ?? '')) }];
+  }
+  const half = checkpoints.length >> 1;
+  return [
+    ...(await findDamaged(repo, checkpoints.slice(0, half), bad)),
+    ...(await findDamaged(repo, checkpoints.slice(half), bad)),
+  ];
+}
+
+/** The Git LFS pointers that checkpoints have added, and whose content is gone. Committed content is on the server. */
+export async function findLostLargeFiles(repo: Clone, checkpoints: readonly Checkpoint[]): Promise<string[]> {
+  if (!hasLargeFiles(repo) || checkpoints.length === 0) return [];
+  const own = await objectsIn(
+    repo,
+    checkpoints.map(({ tree }) => tree),
+    await baseTreesOf(repo, checkpoints),
+  );
+  const lost: string[] = [];
+  for await (const { oid, content } of readSmallBlobs(repo, [...(own?.keys() ?? [])], LARGEST_POINTER)) {
+    if (isDanglingPointer(repo, content)) lost.push(oid);
+  }
+  return lost;
+}
