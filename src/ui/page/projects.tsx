@@ -1,4 +1,5 @@
 import type { JSX } from 'preact';
+import type { Standing } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { nameOfProject, plural, visible } from './format.js';
 import { Dialog, Pending } from './parts.js';
