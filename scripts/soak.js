@@ -155,7 +155,10 @@ async function soakProject(root, flags) {
     await step('reset', '-q', '--hard', `topic${round}`);
     await step('stash', 'pop', '-q');
     if (round % 4 === 3) await step('gc', '-q');
-    if (round % 10 === 9) expect('git fsck', await step('fsck', '--no-dangling'), '');
+    if (round % 10 !== 9) continue;
+    // git fsck lists the objects before the refs, and so calls any commit missing that is made meanwhile.
+    const tips = user('for-each-ref', '--format=%(objectname)').split('\n');
+    expect('git fsck', await step('fsck', '--no-dangling', '--cache', ...tips), '');
   }
   isDone = true;
   await pruning;
