@@ -70,6 +70,8 @@ describe('pruning', () => {
     await prune(repo.options);
     expect([megabytesOf(repo) <= 3, isThere(), packsOf(repo, 'keep').length]).toEqual([true, true, 1]);
 
+    // From git 2.41, a pack of unreachable objects notes their times in a file beside it.
+    repo.sh('rm -f .git/objects/pack/*.mtimes');
     age('.git/objects');
     await prune(repo.options);
     repo.git('gc', '-q');
