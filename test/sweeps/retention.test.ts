@@ -48,3 +48,25 @@ test.each([{ shadow: true }, {}])(
       { seed: SEED, numRuns: RUNS, endOnFailure: true },
     ),
 );
+
+test('a wipe that only a clean work tree tells of is still known after months away', async () => {
+  const repo = makeRepo();
+  const session = createSession(repo);
+  const [wipe, options] = ['git reset -q --hard main', { ...repo.options, clock: session.clock }];
+  const steps = [
+    [1, 'echo wiped > g'],
+    [1, wipe],
+    [1, 'echo other > g'],
+    [200_000, 'echo 1 > h'],
+    [1500, 'echo 2 > h'],
+    [1500, 'echo 3 > h'],
+    [1500, 'echo 4 > h'],
+  ];
+  for (const [minutes, script] of steps) {
+    session.clock.time += minutes * MINUTE;
+    repo.sh(script);
+    await session.tick();
+    await prune(options);
+  }
+  expect(repo.ids()).toContain('work/1');
+});

@@ -198,7 +198,11 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     thinHistory(
       repo,
       catalog.allRefs().filter(({ id }) => left.has(id)),
-      project.clock.now() - PERIOD_MS,
+      // A clean work tree tells of a loss for as long as a checkpoint before it stays, and only days of work age those.
+      Math.min(
+        project.clock.now() - PERIOD_MS,
+        Date.parse(checkpoints.findLast(({ id }) => left.has(id))?.time ?? '') || 0,
+      ),
     );
     tidyPastChanges(repo);
   }
