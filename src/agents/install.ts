@@ -5,10 +5,9 @@ import { openRepository } from '../git/repository.js';
 import { statIfPresent, writeAtomically } from '../platform/files.js';
 import { findProgram } from '../platform/launch.js';
 import { realPath } from '../platform/paths.js';
-import { GitbakError } from '../support/errors.js';
+import { refusedError, usageError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import type { Agent } from './agents.js';
-import { AGENT_NAMES, AGENTS } from './agents.js';
+import { AGENT_NAMES, AGENTS, type Agent } from './agents.js';
 import { isAsNew, withHooks, withoutHooks } from './settings-file.js';
 
 export interface HooksOptions {
@@ -40,9 +39,10 @@ export async function installHooks(options: HooksOptions = {}): Promise<HooksRes
   const found = AGENT_NAMES.filter((name) => isPresent(agentNamed(name), root));
   const names = options.names?.length ? options.names : found;
   if (names.length === 0) {
-    throw new GitbakError('refused', 'no coding agent was found on this machine', {
-      hint: `name yours (${AGENT_NAMES.join(', ')}), as in: gitbak agent install claude`,
-    });
+    throw refusedError(
+      'no coding agent was found on this machine',
+      `name yours (${AGENT_NAMES.join(', ')}), as in: gitbak agent install claude`,
+    );
   }
   return change(names, root, options, (text, name) =>
     withHooks(text?.replace(/^(\ufeff?)\s*$/, '$1{}\n') ?? '{}\n', name, agentNamed(name)),
@@ -62,9 +62,10 @@ export async function uninstallHooks(options: HooksOptions = {}): Promise<HooksR
 export function agentNamed(name: string): Agent {
   const agent = AGENT_NAMES.includes(name) && AGENTS[name];
   if (agent) return agent;
-  throw new GitbakError('usage', `gitbak knows no agent named ${quoted(name)}`, {
-    hint: `name one of ${AGENT_NAMES.join(', ')}; any other can run as: gitbak exec --watch -- AGENT`,
-  });
+  throw usageError(
+    `gitbak knows no agent named ${quoted(name)}`,
+    `name one of ${AGENT_NAMES.join(', ')}; any other can run as: gitbak exec --watch -- AGENT`,
+  );
 }
 
 /** For `edit`, undefined stands for no file. */

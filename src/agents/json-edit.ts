@@ -1,8 +1,7 @@
 // Adds to and takes from JSON with comments, and leaves every other character as it is. The library's own editing would
 // lay out the neighbouring lines anew.
 
-import type { Node, ParseError } from 'jsonc-parser';
-import { parseTree, printParseErrorCode } from 'jsonc-parser';
+import { type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
 
 /** Throws if it is not JSON. Comments, a BOM and trailing commas are allowed. */
 export function parseSettings(text: string): Node {

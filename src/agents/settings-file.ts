@@ -3,8 +3,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Node } from 'jsonc-parser';
 import { parseJson } from '../support/text.js';
-import type { Agent } from './agents.js';
-import { hookCommand } from './agents.js';
+import { type Agent, hookCommand } from './agents.js';
 import { append, childAt, holdsComment, parseSettings, remove } from './json-edit.js';
 
 export function withHooks(settings: string, name: string, agent: Agent): string {

@@ -10,7 +10,7 @@ import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
 import type { Aside, GuardSettings, Journal, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import { GitbakError } from '../support/errors.js';
+import { busyError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
@@ -139,7 +139,7 @@ export class Checkpointer {
       await noteCheckpoint(this.#repo, snapshot, checkpoint);
       return checkpoint;
     }
-    throw new GitbakError('busy', 'other processes kept taking the next number for a checkpoint');
+    throw busyError('other processes kept taking the next number for a checkpoint');
   }
 
   /** Call before the index is overwritten: a staged version that differs from its file exists nowhere else. */
@@ -172,7 +172,7 @@ export class Checkpointer {
         return { reason: 'locked', detail: `the branch cannot be moved (${(error as Error).message})` } as const;
       });
       if (landed && 'snapshot' in landed) return landed;
-      if (!isFinalTry) throw new GitbakError('busy', RACE_LOST.detail);
+      if (!isFinalTry) throw busyError(RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
     const isUnsaved = needsCheckpoint(snapshot) && snapshot.tree.oid !== this.#refs.last?.tree;

@@ -1,7 +1,6 @@
 // `gitbak agent hook NAME`. It is built on its own, since an agent waits for it twice for each tool.
 
-import type { Errand } from '../agents/hook.js';
-import { HOOK_DEADLINE_MS, LARGEST_INPUT, runHook } from '../agents/hook.js';
+import { type Errand, HOOK_DEADLINE_MS, LARGEST_INPUT, runHook } from '../agents/hook.js';
 import { SECOND } from '../support/units.js';
 import { SWITCH } from './settings/values.js';
 

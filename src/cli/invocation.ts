@@ -8,13 +8,12 @@ import { openRepository } from '../git/repository.js';
 import { realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { Project, type RepoOptions } from '../project/project.js';
-import { GitbakError } from '../support/errors.js';
+import { GitbakError, refusedError, repositoryError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import type { Screen } from './render/screen.js';
 import { asCommandLine, spell } from './settings/flags.js';
 import { type Resolved, resolveSettings } from './settings/resolve.js';
-import type { CommandSpec, Flag, Values } from './settings/table.js';
-import { OF_THE_PROJECT } from './settings/table.js';
+import { type CommandSpec, type Flag, OF_THE_PROJECT, type Values } from './settings/table.js';
 
 /** One use of the command, as parsed. */
 export interface Invocation {
@@ -54,7 +53,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
     const message = `the work tree's root is ${quoted(repo.root)}, so gitbak would save everything under it`;
     const root = shellWord(repo.root);
     const hint = `if you mean that, ${operand === undefined ? `add: --repo ${root}` : `run: gitbak ${spec.name} ${root}`}`;
-    throw new GitbakError('refused', message, { hint });
+    throw refusedError(message, hint);
   }
   if (named !== undefined) screen.namedRoot = repo.root;
   const resolved = resolveSettings(
@@ -79,9 +78,10 @@ export async function optionsAt(invocation: Invocation, root: string): Promise<R
   if (target?.project.repo.root === root) return { ...target.options, onWarning: undefined };
   throw (
     lostRepositoryAt(vaultFolderOf(values), root) ??
-    new GitbakError('repository', `${quoted(root)} is gone, or no longer a git repository`, {
-      hint: 'if it was moved, run gitbak there; if it was deleted, see: gitbak rescue',
-    })
+    repositoryError(
+      `${quoted(root)} is gone, or no longer a git repository`,
+      'if it was moved, run gitbak there; if it was deleted, see: gitbak rescue',
+    )
   );
 }
 

@@ -2,7 +2,7 @@
 
 import { isAbsolute, resolve } from 'node:path';
 import { shellWord } from '../platform/shell.js';
-import { GitbakError } from '../support/errors.js';
+import { type GitbakError, usageError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { parseDuration } from '../support/units.js';
 import { findHeld, isKnownPath, isOnDisk, isPatternLike, resolvePaths } from '../timeline/paths.js';
@@ -47,14 +47,11 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     if (isPath) read.paths.push(word);
     else if (hasRoom && (id || hasDashes || hasFormOfWhen(word))) read.whens.push(word);
     else if (hasRoom) {
-      throw new GitbakError(
-        'usage',
+      throw usageError(
         `${quoted(word)} is not a checkpoint's number, id or label, nor a time, nor a path that gitbak knows`,
-        {
-          hint: /[/.]/.test(word)
-            ? 'a path starts at the current folder; files that are gone are listed by: gitbak log --deleted'
-            : `a WHEN looks like ${WHEN_FORMS}, in quotes if it is a label with spaces; see what there is with: gitbak log`,
-        },
+        /[/.]/.test(word)
+          ? 'a path starts at the current folder; files that are gone are listed by: gitbak log --deleted'
+          : `a WHEN looks like ${WHEN_FORMS}, in quotes if it is a label with spaces; see what there is with: gitbak log`,
       );
     } else {
       const cause = hasDashes ? 'is one argument too many before --' : 'is not a path here, or in any checkpoint';
@@ -62,9 +59,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
       const hint = isWhenForLog
         ? `for what came after it, run: gitbak log --since ${shellWord(word)}`
         : `files that are gone are listed by: gitbak log --deleted`;
-      throw new GitbakError('usage', `${quoted(word)} ${cause}`, {
-        hint: hasDashes ? `see: gitbak ${spec.name} --help` : hint,
-      });
+      throw usageError(`${quoted(word)} ${cause}`, hasDashes ? `see: gitbak ${spec.name} --help` : hint);
     }
   }
   if (twofold) throw withTwoReadings(invocation, read, twofold);
@@ -124,7 +119,8 @@ function withTwoReadings(
     read.whens.filter((each) => each !== word),
     [word, ...read.paths],
   );
-  return new GitbakError('usage', `${quoted(word)} is both a path and a WHEN`, {
-    hint: `for the checkpoint, run: ${asWhen} ; for the path, run: ${asPath}`,
-  });
+  return usageError(
+    `${quoted(word)} is both a path and a WHEN`,
+    `for the checkpoint, run: ${asWhen} ; for the path, run: ${asPath}`,
+  );
 }

@@ -1,5 +1,5 @@
 import { Command, CommanderError, Option } from 'commander';
-import { GitbakError, toFailure } from '../support/errors.js';
+import { toFailure, usageError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 import type { CommandRunner, Invocation } from './invocation.js';
 import { introduction, noSuchCommand, overview } from './render/help.js';
@@ -100,9 +100,7 @@ function parse(words: string[]): Parsed | undefined {
     if (!(error instanceof CommanderError)) throw error;
     if (error.exitCode === 0) return undefined;
     const message = printable(error.message.replace(/^error: /, '').replace('\n(Did', ' (Did'));
-    throw new GitbakError('usage', message, {
-      hint: `see: gitbak ${named ?? 'run'} --help`,
-    });
+    throw usageError(message, `see: gitbak ${named ?? 'run'} --help`);
   }
   return parsed;
 }
@@ -130,15 +128,14 @@ function checkOperands(invocation: Invocation): Invocation {
   const operands = takesRest ? invocation.operands : [...invocation.operands, ...rest];
   const extra = operands[spec.mostOperands];
   if (extra !== undefined) {
-    throw new GitbakError('usage', `${quoted(extra)} is one argument too many for gitbak ${spec.name}`, {
-      hint: takesRest ? `put -- before the command to run; ${usageOf(spec)}` : usageOf(spec),
-    });
+    throw usageError(
+      `${quoted(extra)} is one argument too many for gitbak ${spec.name}`,
+      takesRest ? `put -- before the command to run; ${usageOf(spec)}` : usageOf(spec),
+    );
   }
   if (spec.choices && !spec.choices.includes(operands[0] ?? '')) {
     const got = operands[0] === undefined ? '' : `, not ${printable(operands[0])}`;
-    throw new GitbakError('usage', `gitbak ${spec.name} needs one of: ${spec.choices.join(', ')}${got}`, {
-      hint: usageOf(spec),
-    });
+    throw usageError(`gitbak ${spec.name} needs one of: ${spec.choices.join(', ')}${got}`, usageOf(spec));
   }
   return { ...invocation, operands };
 }

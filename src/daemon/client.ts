@@ -7,7 +7,7 @@ import { askHolder } from '../state/reach.js';
 import type { DaemonClaim } from '../state/records.js';
 import { DaemonState } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
-import { GitbakError, toFailure } from '../support/errors.js';
+import { busyError, GitbakError, toFailure } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
 import { branchToKeep, type Listed, readList, unlist, updateList } from './registry.js';
@@ -149,15 +149,16 @@ export class DaemonClient {
 
   #unproven(pid: number): GitbakError {
     const message = `the background process does not answer, and pid ${pid} may by now belong to another program`;
-    return new GitbakError('busy', message, { hint: `if it does, run: rm -r ${shellWord(this.#lock.path)}` });
+    return busyError(message, `if it does, run: rm -r ${shellWord(this.#lock.path)}`);
   }
 
   async #waitForExit(pid: number): Promise<void> {
     const hasEnded = (): boolean => this.pid !== pid;
     if (await pollUntil(hasEnded, (waitedMs) => waitedMs < 5 * MINUTE)) return;
-    throw new GitbakError('busy', `the background process (pid ${pid}) does not end`, {
-      hint: `end it with: ${killCommand(pid, { isForced: true })}`,
-    });
+    throw busyError(
+      `the background process (pid ${pid}) does not end`,
+      `end it with: ${killCommand(pid, { isForced: true })}`,
+    );
   }
 
   async #ask(request: DaemonRequest, timeoutMs: number): Promise<WorkTreeReport[] | undefined> {

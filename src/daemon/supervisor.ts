@@ -5,7 +5,7 @@ import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
 import { DaemonState } from '../state/state.js';
 import { deferred } from '../support/async.js';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import { notify } from './notify.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
 import { executorForWorkTree, sharedQueues } from './queues.js';
@@ -65,7 +65,7 @@ export class Supervisor {
       this.#finished.resolve();
       return [];
     }
-    if (request.type !== 'sync') throw new GitbakError('usage', 'the running gitbak is too old for this request');
+    if (request.type !== 'sync') throw usageError('the running gitbak is too old for this request');
     this.#followList(request.roots);
     const reports = request.roots.map(async (root) => {
       const worker = this.#workers.get(root)?.worker;

@@ -6,7 +6,7 @@ import type { CommandExecutor } from '../process/types.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
 import { deferred } from '../support/async.js';
-import { type Failure, fromFailure, GitbakError, toFailure } from '../support/errors.js';
+import { type Failure, fromFailure, repositoryError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import type { WorkTreeReport } from './protocol.js';
@@ -98,7 +98,7 @@ export class Worker {
     const isLinkSound = typedRoot && existsSync(typedRoot) && realPath(typedRoot) === root;
     const opened = await openRepository(isLinkSound ? typedRoot : root, { ...config, executor });
     // With its .git gone, the folder may lie inside another repository, which nobody asked to have saved.
-    if (opened.root !== root) throw new GitbakError('repository', `${quoted(root)} is no longer a git repository`);
+    if (opened.root !== root) throw repositoryError(`${quoted(root)} is no longer a git repository`);
     const resumed = this.#branch === undefined ? {} : { branchName: this.#branch, resume: true };
     const gitbak = new Gitbak(
       { worktrees: true, vault: 'auto', ...config, ...resumed, background: true, flags, opened },

@@ -1,10 +1,10 @@
-import type { PathLike } from 'node:fs';
 import {
   type BigIntStats,
   chmodSync,
   constants,
   copyFileSync,
   lstatSync,
+  type PathLike,
   readdirSync,
   rmdirSync,
   rmSync,

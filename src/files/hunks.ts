@@ -1,12 +1,9 @@
-import type { LineRange } from '../git/diff.js';
-import { diffBlobs } from '../git/diff.js';
+import { diffBlobs, type LineRange } from '../git/diff.js';
 import { isFileEntry } from '../git/objects/entry.js';
 import { makeObject } from '../git/objects/objects.js';
-import type { RawPath } from '../git/paths.js';
-import { toText } from '../git/paths.js';
+import { type RawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
-import type { LineEdit } from './lines.js';
-import { readLines, withEdits } from './lines.js';
+import { type LineEdit, readLines, withEdits } from './lines.js';
 import type { Step } from './steps.js';
 
 /** One part of a restore that can be taken or left. */

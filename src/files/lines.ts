@@ -2,16 +2,16 @@
 
 import { readFileSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
-import type { LineRange } from '../git/diff.js';
-import { diffBlobs, LARGEST_COMPARED } from '../git/diff.js';
+import { diffBlobs, LARGEST_COMPARED, type LineRange } from '../git/diff.js';
 import { findConverted } from '../git/index/status.js';
 import { isFileEntry } from '../git/objects/entry.js';
 import { isPointer } from '../git/objects/lfs.js';
 import { writeObjects } from '../git/objects/loose.js';
-import { hashAs, makeObject, readSmallBlobs } from '../git/objects/objects.js';
-import type { RawPath } from '../git/paths.js';
-import { onDisk, toText } from '../git/paths.js';
+import { hashAs, makeObject, mapSmallBlobs } from '../git/objects/objects.js';
+import { onDisk, type RawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
+import { pluck } from '../support/lists.js';
+import { splitLines } from '../support/text.js';
 import type { Step } from './steps.js';
 
 export interface LineEdit extends LineRange {
@@ -20,9 +20,9 @@ export interface LineEdit extends LineRange {
 
 /** Each with its line end, and a character for each byte. Undefined for what is not text, or is too large. */
 export async function readLines(store: Repository, oids: readonly string[]): Promise<(string[] | undefined)[]> {
-  const texts = new Map<string, string[]>();
-  for await (const { oid, content } of readSmallBlobs(store, oids, LARGEST_COMPARED))
-    if (!content.includes(0) && !isPointer(content)) texts.set(oid, splitLines(content));
+  const texts = await mapSmallBlobs(store, oids, LARGEST_COMPARED, (content) =>
+    content.includes(0) || isPointer(content) ? undefined : splitLines(content),
+  );
   return oids.map((oid) => texts.get(oid));
 }
 
@@ -48,11 +48,7 @@ export async function keepRestAsOnDisk(
     const { path: origin, from } = step.from ? step : (leaving.get(step.path) ?? step);
     return isFileEntry(from) && isFileEntry(step.to) ? { step, origin, from: from.oid, to: step.to.oid } : [];
   });
-  const converted = await findConverted(
-    store,
-    config,
-    edited.map(({ origin }) => origin),
-  );
+  const converted = await findConverted(store, config, pluck(edited, 'origin'));
   const failed: RawPath[] = [];
   for (const { step, origin, from, to } of edited.filter((each) => converted.has(each.origin))) {
     await writeObjects(store, step.blob ? [step.blob] : []);
@@ -100,8 +96,4 @@ async function carryOver(store: Repository, from: string, to: string, basis: Buf
     };
   });
   return carried.some(({ start, end }) => Number.isNaN(start + end)) ? undefined : withEdits(disk, carried);
-}
-
-function splitLines(content: Buffer): string[] {
-  return content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
 }

@@ -5,7 +5,6 @@ import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { GitConfig } from '../git/config.js';
 import type { TreeChange } from '../git/diff.js';
 import { Trees } from '../git/objects/tree.js';
-import type { RawPath } from '../git/paths.js';
 import {
   childOf,
   foldCase,
@@ -14,12 +13,14 @@ import {
   nameOf,
   onDisk,
   parentOf,
+  quotedPath,
+  type RawPath,
   tellsCaseApart,
   toText,
 } from '../git/paths.js';
 import { whyUnfitPath } from '../platform/paths.js';
-import { GitbakError } from '../support/errors.js';
-import { quoted } from '../support/text.js';
+import { refusedError } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 
 /** Equal for two paths that mean the same file on this work tree's disk. */
 export function nameOnDisk(config: GitConfig): (path: RawPath) => string {
@@ -46,12 +47,12 @@ export async function findShared(
 ): Promise<[RawPath, string][]> {
   if (!config.isOn('core.ignorecase') || tellsCaseApart(repo.root)) return [];
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
-  const changing = new Set(steps.map(({ path }) => path));
+  const changing = new Set(pluck(steps, 'path'));
   const spellings = await new Trees(repo).findSpellings(tree.oid, removals);
   const staying = new Map(spellings.flatMap((path) => (changing.has(path) ? [] : [[foldCase(path), path]])));
   return removals.flatMap((path) => {
     const other = staying.get(foldCase(path));
-    return other ? [[path, `this disk ignores letter case, so it is the same file as ${quoted(toText(other))}`]] : [];
+    return other ? [[path, `this disk ignores letter case, so it is the same file as ${quotedPath(other)}`]] : [];
   });
 }
 
@@ -83,10 +84,9 @@ export function whyRespelled(root: string, path: RawPath): string | undefined {
 /** A fetched checkpoint is someone else's data, and may name any place. */
 export function refuseUnsafePaths(paths: readonly RawPath[]): void {
   const unsafe = paths.find(isUnsafePath);
-  if (unsafe !== undefined)
-    throw new GitbakError('refused', `the checkpoint holds a path that is not safe: ${quoted(toText(unsafe))}`);
+  if (unsafe !== undefined) throw refusedError(`the checkpoint holds a path that is not safe: ${quotedPath(unsafe)}`);
 }
 
 function clashWith(other: RawPath): string {
-  return `this disk ignores letter case, so it cannot lie beside ${quoted(toText(other))}`;
+  return `this disk ignores letter case, so it cannot lie beside ${quotedPath(other)}`;
 }

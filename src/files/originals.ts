@@ -1,6 +1,5 @@
 import { constants, copyFileSync, rmSync, writeFileSync } from 'node:fs';
-import type { RawPath } from '../git/paths.js';
-import { onDisk } from '../git/paths.js';
+import { onDisk, type RawPath } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { linkOrCopy, statIfPresent } from '../platform/files.js';
 import { isHeldOpen, retryWhileHeld } from '../platform/held.js';

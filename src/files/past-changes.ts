@@ -4,8 +4,7 @@ import { rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { addRows, rowsOf } from '../checkpoint/store/history.js';
 import { isSameEntry } from '../git/objects/entry.js';
-import type { RawPath } from '../git/paths.js';
-import { isWithin } from '../git/paths.js';
+import { isWithin, type RawPath } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { shellWord } from '../platform/shell.js';
@@ -32,9 +31,11 @@ export function pastChanges(repo: Clone): PastChange[] {
   const changes = new Map<string, PastChange>();
   for (const row of rows) {
     const known = changes.get(row.batch);
-    if (row.kind === 'change') changes.delete(row.batch);
-    if (row.kind === 'change') changes.set(row.batch, { ...row, rows: [...(known?.rows ?? []), row], isEnded: false });
-    else if (known) known.isEnded = true;
+    if (row.kind === 'change') {
+      // A run that finishes a change makes it the latest.
+      changes.delete(row.batch);
+      changes.set(row.batch, { ...row, rows: [...(known?.rows ?? []), row], isEnded: false });
+    } else if (known) known.isEnded = true;
   }
   return [...changes.values()];
 }
@@ -87,9 +88,9 @@ export async function noteEnds(repo: Clone, batches: readonly string[]): Promise
 export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
   const changes = pastChanges(repo);
   const last = changes.findLast(({ isEnded }) => !isEnded);
-  const isRunning = stateOf(repo).workLock.holder() ?? stateOf(repo).workLock.holderOutOfSight();
-  if (!last || clock.now() - last.time > CUT_SHORT_NAMED_MS || isRunning?.pid === last.rows.at(-1)?.pid)
-    return undefined;
+  if (!last || clock.now() - last.time > CUT_SHORT_NAMED_MS) return undefined;
+  const { workLock } = stateOf(repo);
+  if ((workLock.holder() ?? workLock.holderOutOfSight())?.pid === last.rows.at(-1)?.pid) return undefined;
   const { argv, before } = recordOf(repo, last) ?? {};
   const isLatest = last === changes.at(-1);
   if (!before || (last.verb === 'undo' && !isLatest)) return undefined;

@@ -3,8 +3,7 @@
 import { existsSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
-import type { TreeChange } from '../git/diff.js';
-import { diffTrees, findRenames } from '../git/diff.js';
+import { diffTrees, findRenames, type TreeChange } from '../git/diff.js';
 import { mergeTrees } from '../git/merge.js';
 import type { Changes } from '../git/objects/entry.js';
 import { isPointer } from '../git/objects/lfs.js';

@@ -2,8 +2,7 @@ import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { hashFiles } from '../git/index/scratch-index.js';
 import { type Changes, type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
-import type { GitObject } from '../git/objects/objects.js';
-import { sizesOnDisk } from '../git/objects/objects.js';
+import { type GitObject, sizesOnDisk } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import {
   ATTRIBUTES_FILE,
@@ -11,6 +10,7 @@ import {
   foldersAbove,
   holdsRepository,
   onDisk,
+  quotedPath,
   type RawPath,
   ruleFilesFor,
   toText,
@@ -22,8 +22,8 @@ import { HELD_OPEN } from '../platform/held.js';
 import { whyUnfitPath } from '../platform/paths.js';
 import type { RestoredPath } from '../state/records.js';
 import { scratchIndexFor } from '../state/state.js';
-import { GitbakError } from '../support/errors.js';
-import { quoted } from '../support/text.js';
+import { refusedError } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 import { findShared, findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled } from './names.js';
 
 /** `from` is what the snapshot holds at the path. */
@@ -50,15 +50,12 @@ const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds i
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
 export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readonly Step[]): Promise<CheckedSteps> {
-  refuseUnsafePaths(wanted.map(({ path }) => path));
+  refuseUnsafePaths(pluck(wanted, 'path'));
   // The files that are there already come first, so that they keep their names.
   const writes = wanted
     .filter(({ to, objection }) => to && !objection)
     .sort((one, other) => Number(!one.from) - Number(!other.from));
-  const blocked = findUnwritable(
-    writes.map(({ path }) => path),
-    snapshot.config,
-  );
+  const blocked = findUnwritable(pluck(writes, 'path'), snapshot.config);
   const block = (path: RawPath, why: string): [] => {
     blocked.set(path, why);
     return [];
@@ -105,20 +102,14 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
     // Only the letter case of its name changes. The file goes under the old name, and so must come under the new.
     const [write] = removal ? [{ ...step, from: null }] : check(step);
     const obstacle = write && !write.from && findObstacle(repo, step.path, removed);
-    if (obstacle) return block(step.path, `${quoted(toText(obstacle))} is in the way, and is not part of this restore`);
+    if (obstacle) return block(step.path, `${quotedPath(obstacle)} is in the way, and is not part of this restore`);
     return write ? [write] : [];
   });
   return { steps, blocked };
 }
 
 export function attributesFor({ store, tree }: Snapshot, steps: readonly Step[]): Promise<Changes> {
-  return new Trees(store).lookUp(
-    tree.oid,
-    ruleFilesFor(
-      steps.map(({ path }) => path),
-      ATTRIBUTES_FILE,
-    ),
-  );
+  return new Trees(store).lookUp(tree.oid, ruleFilesFor(pluck(steps, 'path'), ATTRIBUTES_FILE));
 }
 
 /** What the snapshot holds at the paths of the steps, in either of its trees. */
@@ -126,10 +117,7 @@ export async function filesAt(
   snapshot: Snapshot,
   steps: readonly { path: RawPath }[],
 ): Promise<Map<RawPath, Entry | null>> {
-  const saved = await new Trees(snapshot.store).lookUp(
-    snapshot.tree.oid,
-    steps.map(({ path }) => path),
-  );
+  const saved = await new Trees(snapshot.store).lookUp(snapshot.tree.oid, pluck(steps, 'path'));
   return new Map(
     steps.map(({ path }) => {
       const entry = snapshot.private?.entries.get(path) ?? saved.get(path);
@@ -185,17 +173,11 @@ function findStaying(
 
 export async function checkObjectsExist(repo: Clone, steps: readonly Step[], id: string): Promise<void> {
   const writes = steps.flatMap(({ path, to, blob }) => (to && !blob ? { path, oid: to.oid } : []));
-  const sizes = await sizesOnDisk(
-    repo,
-    writes.map(({ oid }) => oid),
-  );
+  const sizes = await sizesOnDisk(repo, pluck(writes, 'oid'));
   const missing = writes.find((_, index) => sizes[index] === undefined);
   if (!missing) return;
-  throw new GitbakError(
-    'refused',
-    `the object for ${quoted(toText(missing.path))} in ${id} is missing; no file was touched`,
-    {
-      hint: 'restore other paths or another checkpoint, and check them all with: gitbak check',
-    },
+  throw refusedError(
+    `the object for ${quotedPath(missing.path)} in ${id} is missing; no file was touched`,
+    'restore other paths or another checkpoint, and check them all with: gitbak check',
   );
 }

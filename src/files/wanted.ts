@@ -5,17 +5,14 @@ import type { Skip } from '../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { isFetchedSession } from '../checkpoint/store/format.js';
 import { diffTrees } from '../git/diff.js';
-import type { Entry } from '../git/objects/entry.js';
-import { FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
+import { type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
 import { Trees } from '../git/objects/tree.js';
-import type { RawPath } from '../git/paths.js';
-import { foldersAbove, isWithin, onDisk } from '../git/paths.js';
+import { foldersAbove, isWithin, onDisk, type RawPath } from '../git/paths.js';
 import { statIfPresent } from '../platform/files.js';
-import { stateOf } from '../state/state.js';
+import { forgottenPaths } from '../state/state.js';
 import { ignoredBy } from '../timeline/loss.js';
 import type { Moment } from '../timeline/timeline.js';
-import type { Step } from './steps.js';
-import { kindOnDisk, NOT_CHECKED_OUT } from './steps.js';
+import { kindOnDisk, NOT_CHECKED_OUT, type Step } from './steps.js';
 
 export interface Wish {
   source: Moment;
@@ -52,7 +49,7 @@ export async function withObjections(
   const removals = steps.flatMap(({ path, to }) => (to ? [] : path));
   const wasIgnored = await ignoredBy(source, removals);
   const skipped = new Set(leftOut.skipped);
-  const forgotten = stateOf(repo).forgotten.read()?.paths ?? [];
+  const forgotten = forgottenPaths(repo);
   // Ignore rules say nothing about a file that was tracked then, and had been deleted.
   const trackedThen = await trees.lookUp(source.git.tree ?? trees.empty, removals);
   const restored = new Set(steps.map(({ to }) => to?.oid));

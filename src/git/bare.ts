@@ -2,11 +2,9 @@
 
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Git } from './git.js';
-import { alternates } from './git.js';
+import { alternates, type Git } from './git.js';
 import { isWhole } from './git-dir.js';
-import type { GitAccess } from './repository.js';
-import { flushSettings, probeIn } from './repository.js';
+import { flushSettings, type GitAccess, probeIn } from './repository.js';
 import type { Clone, Repository, Vault } from './stores.js';
 import { featuresOf } from './version.js';
 

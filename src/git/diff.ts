@@ -1,5 +1,5 @@
 import { MOST_ARGUMENTS } from '../platform/launch.js';
-import { inBatches } from '../support/async.js';
+import { inBatches, pluck } from '../support/lists.js';
 import { printable } from '../support/text.js';
 import type { ConfigOverrides, RunOptions } from './git.js';
 import { type Entry, entryOrNull } from './objects/entry.js';
@@ -127,12 +127,7 @@ export async function readPatch(
   const args = ['diff-tree', '-r', '--patch', isWhole ? '--no-renames' : '-M'];
   const config = isWhole ? {} : { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' };
   let patch = '';
-  for (const paths of pair.isPart
-    ? inBatches(
-        pair.changes.map(({ path }) => path),
-        MOST_ARGUMENTS,
-      )
-    : [pair.paths])
+  for (const paths of pair.isPart ? inBatches(pluck(pair.changes, 'path'), MOST_ARGUMENTS) : [pair.paths])
     patch += (await repo.git.run([...args, ...argumentsFor({ ...pair, paths })], { config })).stdout.toString();
   return patch;
 }

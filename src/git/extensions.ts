@@ -2,7 +2,7 @@
 
 import { join } from 'node:path';
 import { readIfPresent } from '../platform/files.js';
-import { GitbakError } from '../support/errors.js';
+import { repositoryError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 
 const ANY = /^/;
@@ -36,8 +36,9 @@ export function refuseUnknownExtensions(
     if (!name || SERVED.get(name)?.test(config.get(key) ?? '') || !(areBinding || name === TWO_HASHES)) continue;
     const shown = name === TWO_HASHES ? 'extensions.compatObjectFormat' : `${key}=${config.get(key)}`;
     const message = `${quoted(root)} uses ${printable(shown)}, which gitbak cannot write to safely, so it saves nothing there`;
-    throw new GitbakError('repository', message, {
-      hint: 'upgrade gitbak, or work in a clone without that extension; plain git still reads any earlier checkpoints',
-    });
+    throw repositoryError(
+      message,
+      'upgrade gitbak, or work in a clone without that extension; plain git still reads any earlier checkpoints',
+    );
   }
 }

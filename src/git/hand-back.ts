@@ -4,8 +4,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, statIfPresent } from '../platform/files.js';
 import { handToOwnerAbove, handToOwnerOf } from '../platform/owner.js';
-import type { RawPath } from './paths.js';
-import { foldersAbove, onDisk } from './paths.js';
+import { foldersAbove, onDisk, type RawPath } from './paths.js';
 
 // A folder's time may not yet show a change that follows within this long.
 const SETTLED_MS = 2000;

@@ -1,9 +1,9 @@
-import { inBatches } from '../support/async.js';
+import { inBatches } from '../support/lists.js';
+import { sum } from '../support/units.js';
 import { EVERYDAY_READ } from './git.js';
 import { type Commit, parseCommit } from './objects/commit.js';
 import { oneALine, readObjects, sizesOnDisk } from './objects/objects.js';
-import type { RawPath } from './paths.js';
-import { literalPathspecs } from './paths.js';
+import { literalPathspecs, type RawPath } from './paths.js';
 import type { ObjectStore } from './stores.js';
 
 const PAGE = 1000;
@@ -12,6 +12,15 @@ const PAGE = 1000;
 export async function readCommits(repo: ObjectStore, oids: readonly string[]): Promise<(Commit | undefined)[]> {
   const objects = await readObjects(repo, oids);
   return objects.map((object) => (object?.type === 'commit' ? parseCommit(object) : undefined));
+}
+
+export async function readCommit(repo: ObjectStore, oid: string | null | undefined): Promise<Commit | undefined> {
+  return oid ? (await readCommits(repo, [oid]))[0] : undefined;
+}
+
+/** Those that are there, in order. */
+export async function findCommits(repo: ObjectStore, oids: readonly string[]): Promise<Commit[]> {
+  return (await readCommits(repo, oids)).filter((commit) => commit !== undefined);
 }
 
 export interface WalkOptions {
@@ -31,20 +40,9 @@ export async function* walkHistory(
 ): AsyncGenerator<Commit> {
   if (!tip) return;
   const { not = [], depth, matching } = options;
-  const filter = matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : [];
-  const bounds = ['--not', ...not, ...(depth ? [`${tip}~${depth}`] : [])];
-  const oids = await repo.git.lines([
-    'rev-list',
-    '--first-parent',
-    '--ignore-missing',
-    ...filter,
-    tip,
-    ...bounds,
-    '--',
-  ]);
-  for (const page of inBatches(oids, PAGE)) {
-    for (const commit of await readCommits(repo, page)) if (commit) yield commit;
-  }
+  const args = ['rev-list', '--first-parent', '--ignore-missing', ...grepFlags(matching), tip];
+  const oids = await repo.git.lines([...args, '--not', ...not, ...(depth ? [`${tip}~${depth}`] : []), '--']);
+  for (const page of inBatches(oids, PAGE)) yield* await findCommits(repo, page);
 }
 
 export interface ListOptions extends Omit<WalkOptions, 'depth'> {
@@ -58,7 +56,7 @@ export interface ListOptions extends Omit<WalkOptions, 'depth'> {
 export function listCommits(repo: ObjectStore, tips: readonly string[], options: ListOptions = {}): Promise<string[]> {
   const { not = [], matching, withoutMerges, most, paths } = options;
   const flags = [
-    ...(matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : []),
+    ...grepFlags(matching),
     ...(withoutMerges ? ['--no-merges'] : []),
     ...(most ? [`--max-count=${most}`] : []),
   ];
@@ -99,5 +97,9 @@ export async function sizeOfTrees(repo: ObjectStore, trees: string[], baseTrees:
     repo.git.lines(['rev-list', '--objects', flag, '--missing=allow-any', '--stdin'], { stdin });
   if (repo.features.has('rev-list --disk-usage')) return Number((await list('--disk-usage'))[0]);
   const sizes = await sizesOnDisk(repo, await list('--no-object-names'));
-  return sizes.reduce((sum: number, size) => sum + (size ?? 0), 0);
+  return sum(sizes.map((size) => size ?? 0));
+}
+
+function grepFlags(matching: string | undefined): string[] {
+  return matching ? ['--encoding=none', '--extended-regexp', `--grep=${matching}`] : [];
 }

@@ -3,12 +3,10 @@
 import ignore from 'ignore';
 import { readIfPresent } from '../platform/files.js';
 import type { GitConfig } from './config.js';
-import type { CommitPair, TreeChange } from './diff.js';
-import { diffCommits } from './diff.js';
+import { type CommitPair, diffCommits, type TreeChange } from './diff.js';
 import type { Entry } from './objects/entry.js';
-import { readSmallBlobs } from './objects/objects.js';
-import type { RawPath } from './paths.js';
-import { IGNORE_FILE, parentOf, toText } from './paths.js';
+import { mapSmallBlobs } from './objects/objects.js';
+import { IGNORE_FILE, parentOf, type RawPath, toText } from './paths.js';
 import type { Repository } from './stores.js';
 
 export interface Matcher {
@@ -33,10 +31,8 @@ export function exactPattern(path: string): string {
 
 /** The patterns of these ignore files, as one file at the root would state them. */
 export async function readPatterns(repo: Repository, files: ReadonlyMap<RawPath, Entry | null>): Promise<string[]> {
-  const texts = new Map<string, string>();
   const oids = [...files.values()].flatMap((entry) => entry?.oid ?? []);
-  for await (const { oid, content } of readSmallBlobs(repo, oids, LARGEST_RULE_FILE))
-    texts.set(oid, content.toString());
+  const texts = await mapSmallBlobs(repo, oids, LARGEST_RULE_FILE, String);
   // Outermost first, because the last pattern that matches decides.
   const sorted = [...files].sort(([one], [other]) => one.length - other.length);
   return sorted.flatMap(([path, entry]) =>

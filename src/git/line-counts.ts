@@ -1,11 +1,18 @@
 import { MOST_ARGUMENTS } from '../platform/launch.js';
-import type { PairChanges, TreeChange } from './diff.js';
-import { askOfPairs, diffTrees, LARGEST_COMPARED, SMALL_FILES_ONLY } from './diff.js';
+import { pluck } from '../support/lists.js';
+import { sum } from '../support/units.js';
+import {
+  askOfPairs,
+  diffTrees,
+  LARGEST_COMPARED,
+  type PairChanges,
+  SMALL_FILES_ONLY,
+  type TreeChange,
+} from './diff.js';
 import { EVERYDAY_READ } from './git.js';
 import { SUBMODULE } from './objects/entry.js';
 import { sizesOf } from './objects/objects.js';
-import type { RawPath } from './paths.js';
-import { literalPathspecs, toText } from './paths.js';
+import { literalPathspecs, type RawPath, toText } from './paths.js';
 import type { ObjectStore } from './stores.js';
 
 export interface FileChange {
@@ -26,15 +33,12 @@ export async function countLines(repo: ObjectStore, from: string, to: string): P
 
 /** One list for each pair, in order. Where git cannot read the content, the counts are 0. */
 export async function countLinesOfPairs(repo: ObjectStore, pairs: readonly PairChanges[]): Promise<FileChange[][]> {
-  const sizes = await sizesIn(
-    repo,
-    pairs.flatMap(({ changes }) => changes),
-  );
+  const sizes = await sizesOf(repo, pluck(pairs, 'changes').flat().flatMap(blobsOf));
   // One process for all the pairs that leave out the same paths.
   const groups = new Map<string, PairChanges[]>();
   for (const pair of pairs.filter(({ changes }) => changes.length > 0)) {
     const paths =
-      pair.isPart && pair.changes.length <= MOST_ARGUMENTS ? pair.changes.map(({ path }) => path) : (pair.paths ?? []);
+      pair.isPart && pair.changes.length <= MOST_ARGUMENTS ? pluck(pair.changes, 'path') : (pair.paths ?? []);
     const key = comparable(pair.changes, sizes, paths).join('\0');
     groups.set(key, [...(groups.get(key) ?? []), pair]);
   }
@@ -47,20 +51,11 @@ export async function countLinesOfPairs(repo: ObjectStore, pairs: readonly PairC
 }
 
 export function totalLines(files: readonly FileChange[]): { added: number; removed: number } {
-  const total = { added: 0, removed: 0 };
-  for (const { added, removed } of files) {
-    total.added += added;
-    total.removed += removed;
-  }
-  return total;
+  return { added: sum(pluck(files, 'added')), removed: sum(pluck(files, 'removed')) };
 }
 
-function blobsOf({ from, to }: TreeChange): string[] {
+export function blobsOf({ from, to }: TreeChange): string[] {
   return [from, to].flatMap((entry) => (entry && entry.mode !== SUBMODULE ? entry.oid : []));
-}
-
-function sizesIn(repo: ObjectStore, changes: readonly TreeChange[]): Promise<Map<string, number>> {
-  return sizesOf(repo, changes.flatMap(blobsOf));
 }
 
 /** Pathspecs for `paths`, less the files that are too large or whose content is missing. */

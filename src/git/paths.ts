@@ -1,6 +1,9 @@
 import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
 import { joinBytes } from '../platform/paths.js';
+import { shellWord } from '../platform/shell.js';
+import { quoted } from '../support/text.js';
 
 /**
  * A path from the work tree's root, with one character for each byte. File names need not be UTF-8, and this keeps
@@ -19,6 +22,16 @@ export function toRawPath(text: string): RawPath {
 /** For people and JSON. Bytes that are not UTF-8 show as U+FFFD. */
 export function toText(path: RawPath): string {
   return Buffer.from(path, 'latin1').toString();
+}
+
+/** Inside a sentence. */
+export function quotedPath(path: RawPath): string {
+  return quoted(toText(path));
+}
+
+/** For a hint, which must work from any folder. */
+export function pathWord(root: string, path: RawPath): string {
+  return shellWord(join(root, toText(path)));
 }
 
 /** Equal for two paths that differ only in letter case. */

@@ -7,7 +7,7 @@ import { shellWord } from '../platform/shell.js';
 import { createExecutor } from '../process/executors.js';
 import type { CommandExecutor, Purpose } from '../process/types.js';
 import { allInOrder } from '../support/async.js';
-import { errorCode, GitbakError } from '../support/errors.js';
+import { errorCode, GitbakError, repositoryError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
 import { mayHaveExtensions } from './extensions.js';
@@ -37,9 +37,10 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
     locate(path, probe),
   ]);
   if (!place) {
-    throw new GitbakError('repository', `${quoted(resolve(path))} is not a git repository with a work tree`, {
-      hint: `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
-    });
+    throw repositoryError(
+      `${quoted(resolve(path))} is not a git repository with a work tree`,
+      `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
+    );
   }
   const { root, gitDir, commonDir } = place;
   const typedRoot = rootAsTyped(path, root);
@@ -139,14 +140,16 @@ export function flushSettings(features: ReadonlySet<Feature>, isReftable: boolea
 function refusal(complaint: string, cwd: string): GitbakError {
   const owned = /dubious ownership in repository at '(.*?)' To add/.exec(complaint);
   if (!owned && !/dubious ownership|unsafe repository/.test(complaint)) {
-    return new GitbakError('repository', `git cannot open ${quoted(cwd)}: ${complaint}`, {
-      hint: /repository extension/.test(complaint) ? 'put a git that knows it first on PATH' : hintIfDenied(complaint),
-    });
+    return repositoryError(
+      `git cannot open ${quoted(cwd)}: ${complaint}`,
+      /repository extension/.test(complaint) ? 'put a git that knows it first on PATH' : hintIfDenied(complaint),
+    );
   }
   const root = owned?.[1] ?? cwd;
-  return new GitbakError('repository', `git refuses ${quoted(root)} for its ownership: it belongs to another user`, {
-    hint: `if you trust it, run: git config --global --add safe.directory ${shellWord(root)}`,
-  });
+  return repositoryError(
+    `git refuses ${quoted(root)} for its ownership: it belongs to another user`,
+    `if you trust it, run: git config --global --add safe.directory ${shellWord(root)}`,
+  );
 }
 
 function notAFolder(path: string): GitbakError {
@@ -159,9 +162,10 @@ function notAFolder(path: string): GitbakError {
       return new GitbakError('system', `the system denies access to ${quoted(path)}`, { hint });
     }
   }
-  return new GitbakError('repository', `${quoted(path)} is not a folder`, {
-    hint: 'name a work tree with --repo; if it was deleted, see: gitbak rescue',
-  });
+  return repositoryError(
+    `${quoted(path)} is not a folder`,
+    'name a work tree with --repo; if it was deleted, see: gitbak rescue',
+  );
 }
 
 function isFolder(path: string): boolean {

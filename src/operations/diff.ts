@@ -1,8 +1,7 @@
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { FileChange } from '../git/line-counts.js';
 import { Project, type RepoOptions } from '../project/project.js';
-import type { Change, Difference } from '../timeline/change.js';
-import { compare, countFiles, patchOf, reportUncompared } from '../timeline/change.js';
+import { type Change, compare, countFiles, type Difference, patchOf, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
 import { asCheckpoint, PRESENT, Timeline } from '../timeline/timeline.js';
 import { findMoment } from '../timeline/when.js';

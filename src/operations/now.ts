@@ -17,10 +17,9 @@ export async function now(options: NowOptions): Promise<IterationResult> {
   const project = await Project.open(options);
   const result = await project.save({ label: options.label });
   // The session would do this within seconds, but what follows a `now` may be just what it guards against.
-  const failure = project.session.holder && (await project.vault.update());
-  if (failure) project.warn(failure);
+  if (project.session.holder) project.warn(await project.vault.update());
   await tendAfterSaving(project);
-  for (const warning of [lowDiskWarning(project.repo), cutShortWarning(project)]) if (warning) project.warn(warning);
+  project.warn(lowDiskWarning(project.repo), cutShortWarning(project));
   return result;
 }
 
@@ -28,7 +27,6 @@ export async function now(options: NowOptions): Promise<IterationResult> {
 async function tendAfterSaving(project: Project): Promise<void> {
   for (const inner of await project.nested.opened()) await tendAfterSaving(inner);
   if (project.bytesStored < bytesBetweenTendings(project.settings) / 8) return;
-  const warning = await tendDisk(project).then((pruned) => pruned?.overLimit, toFailure);
-  if (warning) project.warn(warning);
+  project.warn(await tendDisk(project).then((pruned) => pruned?.overLimit, toFailure));
   await project.vault.catchUp();
 }

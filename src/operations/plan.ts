@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { RepoOptions } from '../project/project.js';
-import { Project } from '../project/project.js';
+import { Project, type RepoOptions } from '../project/project.js';
 import { GitbakError } from '../support/errors.js';
 
 /** What an operation will do. The command and the page show it, ask, and then apply that same plan. */

@@ -1,15 +1,13 @@
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import type { Copied } from '../files/copy.js';
-import { copyFiles } from '../files/copy.js';
+import { type Copied, copyFiles } from '../files/copy.js';
 import type { FileChange } from '../git/line-counts.js';
 import { sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { onDisk, toText } from '../git/paths.js';
-import type { RepoOptions } from '../project/project.js';
-import { Project } from '../project/project.js';
-import { GitbakError } from '../support/errors.js';
+import { Project, type RepoOptions } from '../project/project.js';
+import { refusedError, usageError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { compareAll, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
@@ -69,16 +67,17 @@ export function showFile(
     const [path = ''] = await resolveSavedPaths(project.repo, timeline.catalog, { ...options, paths: [options.path] });
     const moment = await findMoment(timeline, options.when);
     const refuseIfBlocked = ({ blocked: [first] }: Copied): void => {
-      if (first) throw new GitbakError('refused', `${quoted(first.path)} cannot be read: ${first.detail}`);
+      if (first) throw refusedError(`${quoted(first.path)} cannot be read: ${first.detail}`);
     };
     const listed = await copyFiles(moment, [path], undefined);
     const [name] = listed.written;
     if (name === undefined) refuseIfBlocked(listed);
     if (name === undefined) throw await notInCheckpoint(moment, path);
     if (name !== toText(path)) {
-      throw new GitbakError('usage', `${quoted(options.path)} is a folder in ${moment.when}`, {
-        hint: `name a file in it, such as ${quoted(name)}`,
-      });
+      throw usageError(
+        `${quoted(options.path)} is a folder in ${moment.when}`,
+        `name a file in it, such as ${quoted(name)}`,
+      );
     }
     const { largest = Number.POSITIVE_INFINITY } = options;
     const found = { checkpoint: asCheckpoint(moment), path: name, content: Buffer.alloc(0) };

@@ -1,27 +1,20 @@
 import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
-import type { Skipped } from '../checkpoint/scan/skipped.js';
-import { SAVE_COMMAND } from '../checkpoint/scan/skipped.js';
+import { SAVE_COMMAND, type Skipped } from '../checkpoint/scan/skipped.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
-import type { FileSize } from '../checkpoint/store/disk-usage.js';
-import { diskUsage, largestFiles } from '../checkpoint/store/disk-usage.js';
+import { diskUsage, type FileSize, largestFiles } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
-import type { RemoteStatus } from '../copies/remote/record.js';
-import { remoteStatuses } from '../copies/remote/record.js';
+import { type RemoteStatus, remoteStatuses } from '../copies/remote/record.js';
 import { cutShortWarning } from '../files/past-changes.js';
 import { abandonedLockWarning } from '../git/maintenance.js';
 import { toText } from '../git/paths.js';
-import type { Health } from '../project/health.js';
-import { judgeHealth } from '../project/health.js';
-import type { RepoOptions } from '../project/project.js';
-import { Project } from '../project/project.js';
-import type { WorkTreeStatus } from '../project/siblings.js';
-import { otherWorkTrees } from '../project/siblings.js';
+import { type Health, judgeHealth } from '../project/health.js';
+import { Project, type RepoOptions } from '../project/project.js';
+import { otherWorkTrees, type WorkTreeStatus } from '../project/siblings.js';
 import type { VaultStatus } from '../project/vault.js';
 import type { Aside, Mode } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import type { Failure } from '../support/errors.js';
-import { toFailure } from '../support/errors.js';
+import { type Failure, toFailure } from '../support/errors.js';
 import { survey } from '../timeline/survey.js';
 
 export interface Status {
@@ -106,15 +99,14 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
   ]);
   const interruption = describeInterruption(repo);
   const cutShort = cutShortWarning(project);
-  const warnings = [
+  project.warn(
     broken?.length ? brokenRefsWarning(broken) : undefined,
     lowDiskWarning(repo),
     abandonedLockWarning(repo),
     ...project.vault.warnings(catalog),
     interruption ? { message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` } : undefined,
     cutShort,
-  ];
-  for (const warning of warnings) if (warning) project.warn(warning);
+  );
   const { maxDisk } = project.settings;
   const takesMuch = (diskBytes ?? 0) >= Math.min(maxDisk / 4, MUCH_BYTES);
   const facts = {
@@ -144,7 +136,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     diskBytes,
     inside,
     maxDisk,
-    largestFiles: takesMuch ? await largestFiles(repo, catalog, await catalog.load(catalog.allRefs())) : [],
+    largestFiles: takesMuch ? await largestFiles(repo, catalog, await catalog.loadAll()) : [],
     brokenRefs: broken?.map(({ name }) => name) ?? [],
     workTrees: otherWorkTrees(repo),
     vault: project.vault.status(catalog),

@@ -16,8 +16,8 @@ import type { GitAccess } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
 import { Project } from '../project/project.js';
-import { inBatches } from '../support/async.js';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
+import { inBatches, pluck } from '../support/lists.js';
 import { withoutCredentials } from '../support/text.js';
 
 export interface RemoteOptions extends GitAccess {
@@ -52,7 +52,7 @@ export async function push(options: PushOptions): Promise<PushResult> {
   // Nothing leaves the machine unless the user names a remote, so `origin` is never assumed.
   if (named === undefined) {
     const [example = 'REMOTE'] = await listRemotes(repo);
-    throw new GitbakError('usage', 'no remote is named', { hint: `name it, as in: gitbak push ${shellWord(example)}` });
+    throw usageError('no remote is named', `name it, as in: gitbak push ${shellWord(example)}`);
   }
   const remote = await checkRemote(repo, named);
   const warning = await enrolRemote(repo, remote);
@@ -72,12 +72,9 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   const transfer = { remote, signal: options.signal };
   const catalog = await project.catalog();
   const record = readRemoteRecord(repo);
-  const own = [
-    ...catalog.ownRefs().map(({ id }) => id),
-    ...(record?.remotes.flatMap(obsoleteOn).map(({ id }) => id) ?? []),
-  ];
+  const own = [...pluck(catalog.ownRefs(), 'id'), ...(record?.remotes.flatMap(obsoleteOn).map(({ id }) => id) ?? [])];
   const known = new Set([
-    ...catalog.allRefs().map(({ id }) => id),
+    ...pluck(catalog.allRefs(), 'id'),
     ...(record ? own.map((id) => remoteSession(record.machine, id)) : []),
   ]);
   const there = await listRemoteRefs(repo, transfer, CHECKPOINT_REFS);

@@ -3,7 +3,7 @@ import { existsSync, lstatSync, mkdtempSync, readFileSync, rmdirSync, rmSync } f
 import { createConnection, createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { type Failure, fromFailure, GitbakError, toFailure } from '../support/errors.js';
+import { busyError, type Failure, fromFailure, GitbakError, refusedError, toFailure } from '../support/errors.js';
 import { formatDuration, SECOND } from '../support/units.js';
 import { writeAtomically } from './files.js';
 import { localAppData } from './folders.js';
@@ -46,7 +46,7 @@ export async function openChannel<Request>(answer: (request: Request) => Promise
     let reply: object;
     try {
       const request = await readMessage<Request & { type?: string; key?: string }>(socket);
-      if (request.key !== endpoint.key) throw new GitbakError('refused', 'the request lacks the key to this channel');
+      if (request.key !== endpoint.key) throw refusedError('the request lacks the key to this channel');
       socket.ref();
       reply = { result: request.type === PING.type ? null : await answer(request) };
     } catch (error) {
@@ -115,7 +115,7 @@ export async function ask<Result>(
   if (!path) return undefined;
   const socket = createConnection(path);
   socket.setTimeout(timeoutMs, () => {
-    socket.destroy(new GitbakError('busy', `the running gitbak did not answer within ${formatDuration(timeoutMs)}`));
+    socket.destroy(busyError(`the running gitbak did not answer within ${formatDuration(timeoutMs)}`));
   });
   socket.write(`${JSON.stringify({ ...request, key })}\n`);
   const reply = await readMessage<{ result: Result; failure?: Failure }>(socket)

@@ -1,7 +1,6 @@
 // On Windows, an editor or a virus scanner that has a file open can keep others from reading, replacing or removing it.
 
-import type { PathLike } from 'node:fs';
-import { accessSync, closeSync, constants, openSync } from 'node:fs';
+import { accessSync, closeSync, constants, openSync, type PathLike } from 'node:fs';
 import { errorCode } from '../support/errors.js';
 import { IS_WINDOWS } from './system.js';
 

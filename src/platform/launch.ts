@@ -3,7 +3,7 @@
 import type { ChildProcess, SpawnOptions, SpawnSyncReturns } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { basename, delimiter, isAbsolute, join, resolve } from 'node:path';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import { NEUTRAL_FOLDER } from './paths.js';
 import { IS_WINDOWS } from './system.js';
 
@@ -90,7 +90,7 @@ function systemProgram(name: string): string {
 
 /** Only cmd.exe runs a batch file, such as npm.cmd, and it must take no part of an argument for its own syntax. */
 function batchWord(text: string): string {
-  if (/[\r\n]/.test(text)) throw new GitbakError('usage', 'Windows cannot hand a line break to a .cmd or .bat program');
+  if (/[\r\n]/.test(text)) throw usageError('Windows cannot hand a line break to a .cmd or .bat program');
   if (/^[\w+./:@\\-]+$/.test(text)) return text;
   const inQuotes = text.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""');
   // No escape works on a percent sign. An empty part of the variable `cd` after each keeps it from naming a variable.

@@ -2,7 +2,7 @@
 
 import { homedir } from 'node:os';
 import { basename, delimiter, dirname, join } from 'node:path';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
 import { configHome, startupFolder } from './folders.js';
 import { ownUser } from './owner.js';
@@ -139,7 +139,5 @@ function startupScript({ command, environment: { PATH: _path, ...environment } }
 function checkPrintable({ command, environment, errorLog }: ServiceSpec): void {
   const odd = [...command, errorLog, ...Object.values(environment)].find((text) => !isPrintable(text));
   if (odd === undefined) return;
-  throw new GitbakError('usage', `a service file cannot hold the control characters in ${quoted(odd)}`, {
-    hint: 'use paths without them',
-  });
+  throw usageError(`a service file cannot hold the control characters in ${quoted(odd)}`, 'use paths without them');
 }

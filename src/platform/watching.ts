@@ -1,5 +1,4 @@
-import type { BigIntStats, FSWatcher, PathLike } from 'node:fs';
-import { statfsSync, watch } from 'node:fs';
+import { type BigIntStats, type FSWatcher, type PathLike, statfsSync, watch } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { isPresent, statIfPresent } from './files.js';
 import { withSlashes } from './paths.js';

@@ -5,8 +5,7 @@ import { withoutCredentials } from '../support/text.js';
 import { ChildProcessExecutor } from './child-process.js';
 import { type Environment, ownEnvironment } from './environment.js';
 import { SimpleGitExecutor } from './simple-git.js';
-import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from './types.js';
-import { CommandError } from './types.js';
+import { CommandError, type CommandExecutor, type CommandRequest, type CommandResult, type Purpose } from './types.js';
 
 /** The real executor: simple-git for everyday git commands, `child_process` for the rest. */
 export function createExecutor(): CommandExecutor {

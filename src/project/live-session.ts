@@ -13,7 +13,7 @@ import { askHolder, reachHolder } from '../state/reach.js';
 import type { Aside, SessionClaim, SessionRecord, TurnMark } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
-import { type Failure, GitbakError, toFailure } from '../support/errors.js';
+import { busyError, type Failure, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 
 export interface SaveManner {
@@ -134,12 +134,9 @@ export class LiveSession {
     const hasEnded = (): boolean => !holder || !isDeepStrictEqual(this.holder, holder);
     if (await pollUntil(hasEnded, (waitedMs) => !!isAsked && waitedMs < 2 * git.timeoutMs)) return;
     const trouble = await this.trouble();
-    throw new GitbakError(
-      'busy',
+    throw busyError(
       `the session in ${quoted(root)} is still there: ${trouble?.message ?? 'it cannot be reached'}`,
-      {
-        hint: trouble?.hint ?? `to end it, run: ${killCommand(holder?.pid, { isForced: false })}`,
-      },
+      trouble?.hint ?? `to end it, run: ${killCommand(holder?.pid, { isForced: false })}`,
     );
   }
 

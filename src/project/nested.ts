@@ -1,22 +1,20 @@
 // Submodules and other repositories inside the work tree. Each is saved in its own repository; a checkpoint names theirs.
 
 import { join } from 'node:path';
-import type { Skip, Skipped } from '../checkpoint/scan/skipped.js';
-import { skipsOfInner } from '../checkpoint/scan/skipped.js';
+import { type Skip, type Skipped, skipsOfInner } from '../checkpoint/scan/skipped.js';
 import type { ScanOptions, Snapshot } from '../checkpoint/scan/snapshot.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId } from '../checkpoint/store/format.js';
+import { type Checkpoint, commitId } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { gitFolderOf, isWhole, linkedWorkTrees } from '../git/git-dir.js';
 import { declaredSubmodules } from '../git/index/status.js';
 import { Trees } from '../git/objects/tree.js';
-import type { RawPath } from '../git/paths.js';
 import {
   foldersAbove,
   holdsRepository,
   isFolderOnDisk,
   isUnsafePath,
   isWithin,
+  type RawPath,
   toRawPath,
   toText,
 } from '../git/paths.js';
@@ -24,7 +22,7 @@ import type { Clone } from '../git/stores.js';
 import { pathWithin, whyUnfitPath } from '../platform/paths.js';
 import type { NestedState, SavingSettings } from '../state/records.js';
 import { vaultLinkAt } from '../state/state.js';
-import { GitbakError, toFailure } from '../support/errors.js';
+import { GitbakError, repositoryError, toFailure } from '../support/errors.js';
 import type { IterationResult, SaveManner } from './live-session.js';
 import { settingsInside } from './settings.js';
 import { otherWorkTrees } from './siblings.js';
@@ -91,7 +89,7 @@ export class NestedRepositories<Inner extends Saver> {
     });
     if (inner.repo.root === join(this.#parent.repo.root, toText(path)) && isWhole(inner.repo)) return inner;
     this.#opened.delete(path);
-    throw new GitbakError('repository', 'git does not take it for a repository');
+    throw repositoryError('git does not take it for a repository');
   }
 
   /** Takes a checkpoint in each that may need one, and gives the snapshot with their states, and with what they skip. */

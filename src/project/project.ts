@@ -13,31 +13,24 @@ import type { Note } from '../checkpoint/store/writer.js';
 import { findVault } from '../copies/vault/attach.js';
 import { storingInScratch } from '../git/bare.js';
 import { Maintenance } from '../git/maintenance.js';
-import type { RawPath } from '../git/paths.js';
-import { toText } from '../git/paths.js';
+import { type RawPath, toText } from '../git/paths.js';
 import { readHead } from '../git/refs/head.js';
-import type { GitAccess } from '../git/repository.js';
-import { openRepository } from '../git/repository.js';
+import { type GitAccess, openRepository } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import { removeTree } from '../platform/files.js';
 import { makeScratchFolder } from '../platform/scratch.js';
 import { shellWord } from '../platform/shell.js';
 import type { NestedState, SavingSettings } from '../state/records.js';
-import type { Clock } from '../support/clock.js';
-import { systemClock } from '../support/clock.js';
-import type { Warning } from '../support/errors.js';
-import { toFailure } from '../support/errors.js';
+import { type Clock, systemClock } from '../support/clock.js';
+import { toFailure, type Warning } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
 import { SECOND } from '../support/units.js';
-import type { IterationResult, SaveManner } from './live-session.js';
-import { LiveSession } from './live-session.js';
+import { type IterationResult, LiveSession, type SaveManner } from './live-session.js';
 import { NestedRepositories } from './nested.js';
-import type { GivenSettings } from './settings.js';
-import { mergeSettings, settingsInside, settingsOf } from './settings.js';
+import { type GivenSettings, mergeSettings, settingsInside, settingsOf } from './settings.js';
 import { ProjectVault, vaultNotice } from './vault.js';
-import type { WorkLock } from './work-lock.js';
-import { withWorkLock } from './work-lock.js';
+import { type WorkLock, withWorkLock } from './work-lock.js';
 
 /** What every command takes. A setting that is not given is as the work tree's most recent session had it. */
 export interface RepoOptions extends GitAccess, GivenSettings {
@@ -102,6 +95,11 @@ export class Project {
   /** With the settings as they are now, for a process that has outlived another session. */
   reopen(purpose?: 'save' | 'read'): Promise<Project> {
     return Project.open({ ...this.#options, opened: this.repo }, purpose, this.prefix);
+  }
+
+  /** Another work tree, with its own settings. */
+  openOther(root: string): Promise<Project> {
+    return Project.open({ ...this.repo.git.access, repoPath: root });
   }
 
   async catalog(): Promise<Catalog> {
@@ -214,8 +212,8 @@ export class Project {
     if (describeInterruption(this.repo)) await this.change(async () => {});
   }
 
-  warn(warning: Warning): void {
-    this.#options.onWarning?.(warning);
+  warn(...warnings: (Warning | undefined)[]): void {
+    for (const warning of warnings) if (warning) this.#options.onWarning?.(warning);
   }
 
   async #saveHere(note: Note): Promise<IterationResult> {

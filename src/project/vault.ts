@@ -1,6 +1,5 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import type { VaultSettings } from '../copies/vault/attach.js';
-import { noteProblem, prepareVault, vaultFolderOf } from '../copies/vault/attach.js';
+import { noteProblem, prepareVault, type VaultSettings, vaultFolderOf } from '../copies/vault/attach.js';
 import { compactVault } from '../copies/vault/compact.js';
 import { vaultWarnings } from '../copies/vault/list.js';
 import { updateVault } from '../copies/vault/update.js';
@@ -9,8 +8,7 @@ import { forMaintenance, withPurpose } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import { waitWhileShrinking } from '../state/folder.js';
 import { holdsHidden, stateOf } from '../state/state.js';
-import type { Warning } from '../support/errors.js';
-import { toFailure } from '../support/errors.js';
+import { toFailure, type Warning } from '../support/errors.js';
 import { plural, quoted } from '../support/text.js';
 import { DAY } from '../support/units.js';
 
@@ -26,7 +24,7 @@ export interface VaultStatus {
 interface Owner {
   repo: Clone;
   settings: VaultSettings;
-  warn(warning: Warning): void;
+  warn(warning: Warning | undefined): void;
 }
 
 const LOSS_NAMED_MS = 7 * DAY;
@@ -73,8 +71,7 @@ export class ProjectVault {
 
   /** Both, for a command that has changed something. It tells the user of a failure. */
   async catchUp({ isForced = false } = {}): Promise<void> {
-    const warning = (await this.update()) ?? (await this.compact({ isForced }));
-    if (warning) this.#project.warn(warning);
+    this.#project.warn((await this.update()) ?? (await this.compact({ isForced })));
   }
 
   status(catalog: Catalog): VaultStatus {

@@ -24,12 +24,12 @@ export async function withWorkLock<T>(
   { waitMs, ifBusy, onMended }: WorkLockOptions<T>,
 ): Promise<T> {
   const state = stateOf(repo);
-  let hold = await (ifBusy ? state.workLock.acquire({}, waitMs) : state.workLock.acquireOrFail({}, waitMs));
+  let hold = await (ifBusy ? state.workLock.acquire({}, waitMs) : state.workLock.acquireOrFail(waitMs));
   if (!hold && ifBusy) return ifBusy();
   const whileReleased = <Result>(wait: () => Promise<Result>): Promise<Result> => {
     hold?.release();
     return wait().finally(async () => {
-      hold = await state.workLock.acquireOrFail({}, waitMs);
+      hold = await state.workLock.acquireOrFail(waitMs);
     });
   };
   try {

@@ -3,7 +3,7 @@ import { isValidBranchName } from '../git/refs/branch.js';
 import { DEFAULT_GIT_TIMEOUT_SECONDS } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import type { GivenSettings } from '../project/settings.js';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import { isPrintable, quoted } from '../support/text.js';
 
 export interface GitbakConfig extends GivenSettings {
@@ -111,7 +111,7 @@ export function validateConfig(config: GitbakConfig): void {
   for (const [key, check] of Object.entries(CHECKS)) {
     const value = config[key as keyof GitbakConfig];
     const problem = value === undefined && key !== 'repoPath' ? undefined : check(value);
-    if (problem) throw new GitbakError('usage', `${key} ${problem}, but is ${quoted(String(value).slice(0, 80))}`);
+    if (problem) throw usageError(`${key} ${problem}, but is ${quoted(String(value).slice(0, 80))}`);
   }
 }
 

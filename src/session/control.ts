@@ -1,7 +1,7 @@
 // The session's end of the control channel. `LiveSession` is the other.
 
 import type { SessionRequest } from '../project/live-session.js';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import type { ActiveSession } from './active-session.js';
 import type { SessionContext } from './context.js';
 import type { Scheduler } from './scheduler.js';
@@ -40,6 +40,6 @@ export async function answer(
     case 'look':
       return null;
     default:
-      throw new GitbakError('usage', 'the running gitbak is too old for this request');
+      throw usageError('the running gitbak is too old for this request');
   }
 }

@@ -10,7 +10,7 @@ import { diff } from '../operations/diff.js';
 import { statIfPresent } from '../platform/files.js';
 import { runAttached } from '../process/programs.js';
 import { Project } from '../project/project.js';
-import { errorCode, type Failure, GitbakError, toFailure, type Warning } from '../support/errors.js';
+import { errorCode, type Failure, toFailure, usageError, type Warning } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { validateConfig } from './config.js';
 import { Gitbak } from './gitbak.js';
@@ -43,8 +43,7 @@ export interface ExecResult {
 /** Runs a command under an implied session, or beside the live one. Rejects, without running it, if it cannot save. */
 export async function exec(options: ExecOptions): Promise<ExecResult> {
   const { command, args = [] } = options;
-  if (!command)
-    throw new GitbakError('usage', 'there is no command to run', { hint: 'name it, as in: gitbak exec -- make' });
+  if (!command) throw usageError('there is no command to run', 'name it, as in: gitbak exec -- make');
   validateConfig(options);
   const onWarning = (warning: Warning): void => options.logger?.warn(withHint(warning));
   const project = await Project.open({ ...options, onWarning });

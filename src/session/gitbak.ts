@@ -7,7 +7,15 @@ import type { IterationResult } from '../project/live-session.js';
 import { Project } from '../project/project.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
 import { type Clock, systemClock } from '../support/clock.js';
-import { DISK_FULL, DISK_FULL_HINT, GitbakError, toFailure, toGitbakError, type Warning } from '../support/errors.js';
+import {
+  DISK_FULL,
+  DISK_FULL_HINT,
+  GitbakError,
+  toFailure,
+  toGitbakError,
+  usageError,
+  type Warning,
+} from '../support/errors.js';
 import { plural } from '../support/text.js';
 import type { ActiveSession } from './active-session.js';
 import { Announcer } from './announcer.js';
@@ -17,11 +25,9 @@ import type { SessionContext } from './context.js';
 import { answer } from './control.js';
 import type { GitbakEvent, GitbakEventType } from './events.js';
 import { narrate } from './narrate.js';
-import type { GitbakDependencies } from './ports.js';
-import { type Logger, NonInteractiveInteractor, silentLogger } from './ports.js';
+import { type GitbakDependencies, type Logger, NonInteractiveInteractor, silentLogger } from './ports.js';
 import { planNewBranch } from './questions.js';
-import type { Cause } from './scheduler.js';
-import { Scheduler } from './scheduler.js';
+import { type Cause, Scheduler } from './scheduler.js';
 import { setUpSession } from './setup.js';
 import { ErrorStreak } from './streak.js';
 import { type Summary, summarize, summaryLines } from './summary.js';
@@ -79,7 +85,7 @@ export class Gitbak {
    * cannot start, if the error streak passes `maxRetries`, or if the last checkpoint fails.
    */
   async run(signal?: AbortSignal): Promise<void> {
-    if (this.#run) throw new GitbakError('usage', 'this Gitbak is already running');
+    if (this.#run) throw usageError('this Gitbak is already running');
     const run: Run = { scheduler: deferred(), reason: 'signal' };
     this.#run = run;
     this.#streak.reset();
@@ -264,7 +270,7 @@ export class Gitbak {
 
   /** Rejects if the session never started. */
   async summary(): Promise<Summary> {
-    if (!this.#session) throw new GitbakError('usage', 'the session has not started, so there is nothing to sum up');
+    if (!this.#session) throw usageError('the session has not started, so there is nothing to sum up');
     const { context, active, startedAt, endedAt = this.#clock.now() } = this.#session;
     return summarize(context.project.repo, active, this.#announcer.tally, Math.max(0, endedAt - startedAt));
   }

@@ -6,7 +6,7 @@ import { operationInProgress } from '../git/operation.js';
 import { listBranches } from '../git/refs/branch.js';
 import { shellWord } from '../platform/shell.js';
 import type { Project } from '../project/project.js';
-import { GitbakError, type Warning } from '../support/errors.js';
+import { refusedError, type Warning } from '../support/errors.js';
 import { localTime, quoted } from '../support/text.js';
 import type { SessionContext } from './context.js';
 
@@ -48,7 +48,7 @@ async function chooseName({ project: { repo, clock }, settings }: SessionContext
   const above = branches.find((name) => wanted.startsWith(`${name}/`));
   if (above) {
     const message = `git allows no branch ${quoted(wanted)} while there is a branch ${quoted(above)}`;
-    throw new GitbakError('refused', message, { hint: 'choose another name with --branch' });
+    throw refusedError(message, 'choose another name with --branch');
   }
   const isTaken = (name: string): boolean => branches.some((other) => other === name || other.startsWith(`${name}/`));
   if (!isTaken(wanted)) return wanted;
@@ -56,9 +56,10 @@ async function chooseName({ project: { repo, clock }, settings }: SessionContext
   for (let count = 2; isTaken(free); count++) free = `${wanted}-${time}-${count}`;
   const question = `Branch ${quoted(wanted)} already exists. Use a different branch name, ${quoted(free)}?`;
   if (!ask || (await ask(question))) return free;
-  throw new GitbakError('refused', `branch ${quoted(wanted)} already exists`, {
-    hint: `carry on with it: gitbak --continue --branch ${shellWord(wanted)}`,
-  });
+  throw refusedError(
+    `branch ${quoted(wanted)} already exists`,
+    `carry on with it: gitbak --continue --branch ${shellWord(wanted)}`,
+  );
 }
 
 async function canCommit(project: Project): Promise<boolean> {

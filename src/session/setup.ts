@@ -18,7 +18,7 @@ import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
 import type { Project } from '../project/project.js';
 import type { WorkLock } from '../project/work-lock.js';
-import { GitbakError } from '../support/errors.js';
+import { GitbakError, refusedError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { ActiveSession } from './active-session.js';
 import type { Settings } from './config.js';
@@ -106,7 +106,7 @@ async function goToBranch(repo: Clone, settings: Settings): Promise<string | nul
   const start = background ? 'gitbak start' : 'gitbak';
   if (!(await branchTip(repo, branchName))) {
     const message = `branch ${quoted(branchName)} does not exist, so there is no session to continue`;
-    throw new GitbakError('refused', message, { hint: `start one with: ${start} --branch ${shellWord(branchName)}` });
+    throw refusedError(message, `start one with: ${start} --branch ${shellWord(branchName)}`);
   }
   await switchBranch(repo, branchName).catch((error: Error) => {
     const hint = `nothing was changed; to save the work where it is, run: ${start} --shadow`;
@@ -142,11 +142,6 @@ async function readTimeline(project: Project): Promise<Catalog> {
     ({ name }) => !isEmptyRef(project.repo, checkpointRef(name)),
   );
   if (broken.length > 0) project.warn(brokenRefsWarning(broken));
-  for (const warning of [
-    ...project.vault.warnings(catalog),
-    abandonedLockWarning(project.repo),
-    cutShortWarning(project),
-  ])
-    if (warning) project.warn(warning);
+  project.warn(...project.vault.warnings(catalog), abandonedLockWarning(project.repo), cutShortWarning(project));
   return catalog;
 }

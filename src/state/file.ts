@@ -1,7 +1,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { readJson, writeAtomically } from '../platform/files.js';
-import { GitbakError } from '../support/errors.js';
+import { type GitbakError, refusedError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { MINUTE } from '../support/units.js';
 import type { StateFolder } from './folder.js';
@@ -49,14 +49,12 @@ export class StateFile<T extends object> {
 
   async update(change: (value: T | undefined) => T): Promise<T> {
     const { lock } = this.#options;
-    const hold = lock ? await new Lock(this.#folder, lock).acquireOrFail({}, MINUTE) : void (await this.#folder.open());
-    try {
+    const work = (): T => {
       const value = change(this.read());
       this.write(value);
       return value;
-    } finally {
-      hold?.release();
-    }
+    };
+    return lock ? new Lock(this.#folder, lock).holding(MINUTE, work) : this.#folder.open().then(work);
   }
 
   remove(): void {
@@ -77,7 +75,8 @@ export function inKnownFormat<T>(path: string, stored: unknown): T | undefined {
 }
 
 export function newerFormat(what: string, format: number, known: number): GitbakError {
-  return new GitbakError('refused', `${what} has format ${format}, and this gitbak knows only format ${known}`, {
-    hint: 'a newer gitbak wrote it; upgrade this one',
-  });
+  return refusedError(
+    `${what} has format ${format}, and this gitbak knows only format ${known}`,
+    'a newer gitbak wrote it; upgrade this one',
+  );
 }

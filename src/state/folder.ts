@@ -6,7 +6,7 @@ import type { Repository } from '../git/stores.js';
 import { ensureFolder, setMode } from '../platform/files.js';
 import { handToOwnerAbove } from '../platform/owner.js';
 import { closeToOthers, makePrivateFolder } from '../platform/privacy.js';
-import { GitbakError } from '../support/errors.js';
+import { repositoryError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 
 /** A folder that gitbak keeps state in. */
@@ -19,6 +19,8 @@ export interface StateFolder {
 }
 
 const NAME = 'gitbak';
+// gitbak never removes these, so one that goes is a sign that someone is deleting the folder.
+const LASTING = ['session.json', 'vault.json', 'history.jsonl'];
 const GROUP_WRITES = 0o020;
 const QUIET_MS = 1000;
 
@@ -81,9 +83,10 @@ class RepositoryFolder implements StateFolder {
     // A write into a git directory that `rm -rf` is emptying makes that fail, and blocks a fresh clone.
     if (before?.some((name) => !present.includes(name))) await waitWhileShrinking(repo);
     if (!isWhole(repo)) {
-      throw new GitbakError('repository', `the repository at ${quoted(repo.root)} is gone`, {
-        hint: 'if it was moved, start gitbak in its new place; if it was deleted, see: gitbak rescue',
-      });
+      throw repositoryError(
+        `the repository at ${quoted(repo.root)} is gone`,
+        'if it was moved, start gitbak in its new place; if it was deleted, see: gitbak rescue',
+      );
     }
     if (ensureFolder(this.path) || !before) this.share(this.path);
     lastSeen.set(this.path, this.#entries());
@@ -98,7 +101,8 @@ class RepositoryFolder implements StateFolder {
 
   // The work tree's own git directory goes with the main one, so its entries serve for both.
   #entries(): string[] {
-    return [...lastingEntries(this.#repo), ...(existsSync(this.path) ? [NAME] : [])];
+    const own = ['', ...LASTING].map((name) => join(this.path, name)).filter((path) => existsSync(path));
+return [...lastingEntries(this.#repo), ...own];
   }
 }
 

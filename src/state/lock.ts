@@ -18,7 +18,7 @@ import { ownUser } from '../platform/owner.js';
 import { isAlive, isOutOfSight, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
 import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';
-import { GitbakError } from '../support/errors.js';
+import { busyError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import type { StateFolder } from './folder.js';
 
@@ -90,12 +90,23 @@ export class Lock<Details extends object = object> {
     return hold;
   }
 
-  async acquireOrFail(details: Details, waitMs: number): Promise<Hold> {
-    const hold = await this.acquire(details, waitMs);
+  async acquireOrFail(this: Lock, waitMs: number): Promise<Hold> {
+    const hold = await this.acquire({}, waitMs);
     if (hold) return hold;
-    throw new GitbakError('busy', `another gitbak command (pid ${this.holder()?.pid}) holds ${quoted(this.path)}`, {
-      hint: 'try again once it has finished',
-    });
+    throw busyError(
+      `another gitbak command (pid ${this.holder()?.pid}) holds ${quoted(this.path)}`,
+      'try again once it has finished',
+    );
+  }
+
+  /** Runs `work` while it is held. Throws if another still holds it after `waitMs`. */
+  async holding<T>(this: Lock, waitMs: number, work: () => T | Promise<T>): Promise<T> {
+    const hold = await this.acquireOrFail(waitMs);
+    try {
+      return await work();
+    } finally {
+      hold.release();
+    }
   }
 
   #take(details: Details, onDeadHolder: ((record: Details) => void) | undefined): Hold | undefined {

@@ -3,6 +3,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
+import type { RawPath } from '../git/paths.js';
 import type { Repository, Vault } from '../git/stores.js';
 import { listIfPresent, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
 import { mayEnter } from '../platform/privacy.js';
@@ -263,6 +264,10 @@ export class VaultState {
 /** Whether checkpoints have been written to the vault alone. */
 export function holdsHidden(vault: Vault): boolean {
   return new VaultState(vault.root).record.read()?.isHidden ?? false;
+}
+
+export function forgottenPaths(repo: Repository): RawPath[] {
+  return stateOf(repo).forgotten.read()?.paths ?? [];
 }
 
 /** The link of whatever clone has its git directory there. */

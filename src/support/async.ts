@@ -38,10 +38,6 @@ export class Queue {
   }
 }
 
-export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]> {
-  for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
-}
-
 /** Each page is twice as long as the one before, so that the first comes soon. */
 export async function* inPages<T>(items: AsyncIterable<T>, first: number, largest: number): AsyncGenerator<T[]> {
   let [page, size]: [T[], number] = [[], first];

@@ -26,6 +26,13 @@ export class GitbakError extends Error {
   }
 }
 
+export const usageError: MakeError = (message, hint) => new GitbakError('usage', message, { hint });
+export const repositoryError: MakeError = (message, hint) => new GitbakError('repository', message, { hint });
+export const busyError: MakeError = (message, hint) => new GitbakError('busy', message, { hint });
+export const refusedError: MakeError = (message, hint) => new GitbakError('refused', message, { hint });
+
+type MakeError = (message: string, hint?: string) => GitbakError;
+
 /** An error as plain data, for events, state and the control channel. */
 export interface Failure extends Warning {
   kind: ErrorKind;

@@ -56,3 +56,8 @@ export function parseJson(text: string): unknown {
 function byteEscapes(character: string): string {
   return Buffer.from(character).toString('hex').replace(/../g, '\\x$&');
 }
+
+/** Each with its line end, and a character for each byte. */
+export function splitLines(content: Buffer): string[] {
+  return content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
+}

@@ -2,20 +2,15 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { isCommitId } from '../checkpoint/store/format.js';
-import type { PairChanges, TreeChange } from '../git/diff.js';
-import { diffPairs, readPatch } from '../git/diff.js';
-import type { FileChange } from '../git/line-counts.js';
-import { countLinesOfPairs } from '../git/line-counts.js';
-import type { RawPath } from '../git/paths.js';
-import { literalPathspecs, toRawPath, toText } from '../git/paths.js';
+import { diffPairs, type PairChanges, readPatch, type TreeChange } from '../git/diff.js';
+import { countLinesOfPairs, type FileChange } from '../git/line-counts.js';
+import { literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
-import type { Failure } from '../support/errors.js';
-import { fromFailure, toFailure } from '../support/errors.js';
-import { quoted } from '../support/text.js';
-import type { Layer, Moment } from './timeline.js';
-import { lacksState } from './timeline.js';
+import { type Failure, fromFailure, toFailure } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
+import { type Layer, lacksState, type Moment } from './timeline.js';
 
 /** What differs in one layer. Its paths start at that layer's repository, which lies at `prefix`. */
 export interface Difference extends PairChanges {
@@ -103,7 +98,7 @@ export function reportUncompared({ after, uncompared }: Change): void {
       throw fromFailure({ ...failure, message: `the files cannot be compared: ${failure.message}` });
     project.warn({
       code: 'uncompared',
-      message: `${quoted(toText(prefix.slice(0, -1)))} is not compared: ${failure.message}`,
+      message: `${quotedPath(prefix.slice(0, -1))} is not compared: ${failure.message}`,
     });
   }
 }
@@ -154,7 +149,7 @@ export async function askEachStore<Answer>(
   ask: (store: Repository, some: Difference[]) => Promise<Answer[]>,
 ): Promise<Map<Difference, Answer | undefined>> {
   const answers = new Map<Difference, Answer | undefined>();
-  for (const store of new Set(differences.map((each) => each.store))) {
+  for (const store of new Set(pluck(differences, 'store'))) {
     const some = differences.filter((each) => each.store === store);
     const found = await ask(store, some);
     for (const [index, each] of some.entries()) answers.set(each, found[index]);
@@ -202,10 +197,7 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
       change.uncompared.push({ prefix: `${folder}/`, failure });
       return [];
     });
-    const inner = await compareAll(
-      found.map(({ ends }) => ends),
-      pathsInside(toRawPath(path), paths),
-    );
+    const inner = await compareAll(pluck(found, 'ends'), pathsInside(toRawPath(path), paths));
     for (const [index, { change, states }] of found.entries()) {
       const { all: differences = [], uncompared = [] } = inner[index] ?? {};
       // A switch moves a submodule too.

@@ -2,10 +2,11 @@
 
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
-import { readCommits } from '../git/history.js';
+import { readCommit, readCommits } from '../git/history.js';
 import type { Head } from '../git/refs/head.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
+import { pluck } from '../support/lists.js';
 import type { Clean } from './timeline.js';
 
 const REFLOG_SEARCHED = 2000;
@@ -27,7 +28,7 @@ export async function stateAt(
   const since = seen?.time ?? Date.parse(saved?.time ?? '');
   const clean = (await cleanSince(repo, since, time, checkpoint)) ?? (checkpoint ? undefined : seen);
   if (!clean) return checkpoint;
-  const [commit] = await readCommits(repo, clean.commit ? [clean.commit] : []);
+  const commit = await readCommit(repo, clean.commit);
   return saved && commit?.tree === saved.tree
     ? saved
     : { commit: clean.commit, branch: clean.branch, time: clean.time };
@@ -48,12 +49,7 @@ async function cleanSince(
   const end = later.findIndex(({ message }) => /^(reset|gitbak):/.test(message));
   const moves = end === -1 ? later : later.slice(0, end);
   const last = moves.at(-1);
-  const commits = checkpoint
-    ? await readCommits(
-        repo,
-        moves.map(({ commit }) => commit),
-      )
-    : [];
+  const commits = checkpoint ? await readCommits(repo, pluck(moves, 'commit')) : [];
   const wasClean = !checkpoint || commits.some((commit) => commit?.tree === checkpoint.tree);
   return last && wasClean ? { commit: last.commit, branch: null, time: last.time } : undefined;
 }

@@ -1,20 +1,25 @@
 // The one test for "only moved", and the one for "lost". In doubt a file counts as lost, which only keeps more.
 
-import type { TreeChange } from '../git/diff.js';
-import { findRenames } from '../git/diff.js';
+import { findRenames, type TreeChange } from '../git/diff.js';
 import { matcherOf, readPatterns } from '../git/ignore-rules.js';
 import type { FileChange } from '../git/line-counts.js';
-import type { Entry } from '../git/objects/entry.js';
-import { SUBMODULE } from '../git/objects/entry.js';
+import { type Entry, SUBMODULE } from '../git/objects/entry.js';
 import { makeObject } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
-import type { RawPath } from '../git/paths.js';
-import { foldersAbove, IGNORE_FILE, isWithin, onDisk, ruleFilesFor, toRawPath, toText } from '../git/paths.js';
+import {
+  foldersAbove,
+  IGNORE_FILE,
+  isWithin,
+  onDisk,
+  type RawPath,
+  ruleFilesFor,
+  toRawPath,
+  toText,
+} from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { sum } from '../support/units.js';
-import type { Change, Difference } from './change.js';
-import { only, pathsOf } from './change.js';
+import { type Change, type Difference, only, pathsOf } from './change.js';
 import type { Moment } from './timeline.js';
 
 /** What became of a file that a change has removed. One that is `left out` is still on disk, and ignored, skipped, or in a repository of its own. */

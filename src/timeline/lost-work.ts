@@ -3,17 +3,16 @@
 import { HISTORY_SEARCHED } from '../checkpoint/store/catalog.js';
 import { recognize } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
-import { readCommits, walkHistory } from '../git/history.js';
-import type { Entry } from '../git/objects/entry.js';
-import { SUBMODULE } from '../git/objects/entry.js';
-import { describeObjects, readSmallBlobs } from '../git/objects/objects.js';
+import { findCommits, walkHistory } from '../git/history.js';
+import { type Entry, SUBMODULE } from '../git/objects/entry.js';
+import { describeObjects, mapSmallBlobs } from '../git/objects/objects.js';
 import type { RawPath } from '../git/paths.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
-import { inBatches } from '../support/async.js';
 import { toFailure } from '../support/errors.js';
-import type { Change, Difference, Ends } from './change.js';
-import { compareAll, hasHeadMoved } from './change.js';
+import { inBatches, pluck } from '../support/lists.js';
+import { splitLines } from '../support/text.js';
+import { type Change, compareAll, type Difference, type Ends, hasHeadMoved } from './change.js';
 import { findFates } from './loss.js';
 import type { Timeline } from './timeline.js';
 
@@ -60,11 +59,7 @@ export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>>
         const judge = judges.get(timeline) ?? { bases: new Map([[null, null]]), wipes: await findWipes(timeline.repo) };
         judges.set(timeline, judge);
         for (const files of inBatches(await sortOut(store, some, judge, lost), FILES_AT_A_TIME))
-          for (const when of await findOverwritten(
-            store,
-            files.filter(({ change }) => !lost.has(change.before.when)),
-          ))
-            lost.add(when);
+          await addOverwritten(store, files, lost);
       }
     } catch (error) {
       if (toFailure(error).kind !== 'git') throw error;
@@ -117,11 +112,8 @@ async function sortOut(
   { bases, wipes }: Judge,
   lost: Set<string>,
 ): Promise<Replacement[]> {
-  await findUserCommits(
-    store,
-    suspects.map(({ difference }) => difference.ends[0].git.commit),
-    bases,
-  );
+  const heads = suspects.map(({ difference }) => difference.ends[0].git.commit);
+  await findUserCommits(store, heads, bases);
   const names = suspects.map(({ difference: { kind, ends }, path, from, to }) => {
     const commits = kind === 'files' ? [bases.get(ends[0].git.commit), ends[0].git.commit, ends[1].git.commit] : [];
     return [from.oid, to?.oid, ...commits.map((commit) => commit && `${commit}:${path}`)];
@@ -141,25 +133,12 @@ async function sortOut(
   });
 }
 
-async function findOverwritten(repo: Repository, replacements: readonly Replacement[]): Promise<string[]> {
+async function addOverwritten(repo: Repository, files: readonly Replacement[], lost: Set<string>): Promise<void> {
+  const replacements = files.filter(({ change }) => !lost.has(change.before.when));
   const blobs = replacements.flatMap(({ before, after, committed }) => [before, after, committed ?? []].flat());
-  const texts = new Map<string, Set<string>>();
-  for await (const { oid, content } of readSmallBlobs(
-    repo,
-    blobs.map(({ oid }) => oid),
-    LARGEST_READ,
-  )) {
-    if (!content.includes(0))
-      texts.set(
-        oid,
-        new Set(
-          content
-            .toString('latin1')
-            .split('\n')
-            .map((line) => line.trim()),
-        ),
-      );
-  }
+  const texts = await mapSmallBlobs(repo, pluck(blobs, 'oid'), LARGEST_READ, (content) =>
+    content.includes(0) ? undefined : new Set(splitLines(content).map((line) => line.trim())),
+  );
   const isOverwritten = ({ before, after, committed, mayBeWiped }: Replacement): boolean => {
     const [old, present] = [texts.get(before.oid), texts.get(after.oid)];
     const hasShrunk = (from: number, to: number): boolean => from - to >= Math.max(LEAST_SHRINKAGE, from / 2);
@@ -172,7 +151,7 @@ async function findOverwritten(repo: Repository, replacements: readonly Replacem
       .join('').length;
     return hasShrunk(work, uncommitted(present).join('').length) || (mayBeWiped && gone > 0 && gone >= work / 2);
   };
-  return replacements.filter(isOverwritten).map(({ change }) => change.before.when);
+  for (const { change } of replacements.filter(isOverwritten)) lost.add(change.before.when);
 }
 
 /** Notes, for each commit, the nearest along its first parents that is no checkpoint. */
@@ -182,8 +161,8 @@ async function findUserCommits(
   bases: Map<string | null, string | null>,
 ): Promise<void> {
   const unknown = [...new Set(oids)].filter((oid): oid is string => !bases.has(oid));
-  for (const start of await readCommits(repo, unknown)) {
-    if (!start || bases.has(start.oid)) continue;
+  for (const start of await findCommits(repo, unknown)) {
+    if (bases.has(start.oid)) continue;
     const passed: string[] = [];
     let base: string | null = null;
     for await (const commit of recognize(start) ? walkHistory(repo, start.oid, { depth: HISTORY_SEARCHED }) : [start]) {

@@ -2,12 +2,13 @@ import { resolve } from 'node:path';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects/objects.js';
-import { foldersAbove, holdsRepository, onDisk, type RawPath, toRawPath, toText } from '../git/paths.js';
+import { foldersAbove, holdsRepository, onDisk, quotedPath, type RawPath, toRawPath } from '../git/paths.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 
 const MOST_MOVES = 2000;
@@ -21,9 +22,10 @@ export function resolvePaths(
     const absolute = resolve(realPath(repoPath), path);
     const inside = pathWithin(repo.root, absolute) ?? pathWithin(repo.root, resolveLinks(absolute));
     if (path !== '' && inside !== undefined) return toRawPath(inside);
-    throw new GitbakError('usage', `${quoted(path)} is not a path in the work tree ${quoted(repo.root)}`, {
-      hint: 'give a path inside it, or name another work tree with --repo',
-    });
+    throw usageError(
+      `${quoted(path)} is not a path in the work tree ${quoted(repo.root)}`,
+      'give a path inside it, or name another work tree with --repo',
+    );
   });
 }
 
@@ -36,9 +38,10 @@ export async function resolveSavedPaths(
   const paths = resolvePaths(repo, options);
   for (const [index, path] of paths.entries()) {
     if (!isPatternLike(options.paths?.[index] ?? '') || (await isKnownPath(repo, catalog, path))) continue;
-    throw new GitbakError('usage', `no file has had the name ${quoted(toText(path))}, and gitbak takes no patterns`, {
-      hint: 'name the files or their folder; those that are gone are listed by: gitbak log --deleted',
-    });
+    throw usageError(
+      `no file has had the name ${quotedPath(path)}, and gitbak takes no patterns`,
+      'name the files or their folder; those that are gone are listed by: gitbak log --deleted',
+    );
   }
   return paths;
 }
@@ -50,7 +53,7 @@ export function isPatternLike(text: string): boolean {
 /** Whether it is on disk, or a checkpoint or a commit has held it. Inside another repository, it may have. */
 export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawPath): Promise<boolean> {
   if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
-  const commits = [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()];
+  const commits = catalog.commits();
   if ((await findHeld(repo, ['HEAD', ...commits], [path])).size > 0) return true;
   const left = (await readReflog(repo, 'HEAD', MOST_MOVES)).map(({ commit }) => commit);
   const found = await listCommits(repo, ['HEAD', ...commits, ...left], { paths: [path], most: 1 }).catch(() => []);
@@ -66,10 +69,7 @@ export async function findHeld(
   const asked = paths.flatMap((path) =>
     /[\r\n]/.test(path) ? [] : commits.map((commit) => ({ path, name: `${commit}:${path}` })),
   );
-  const found = await describeObjects(
-    repo,
-    asked.map(({ name }) => name),
-  );
+  const found = await describeObjects(repo, pluck(asked, 'name'));
   return new Set(asked.flatMap(({ path }, index) => (found[index] ? path : [])));
 }
 

@@ -51,8 +51,7 @@ async function addMark({ repo }: Project, event: AgentEvent, mark: TurnMark): Pr
     event.prompt !== undefined && (recordsPrompt ?? (await GitConfig.read(repo)).isOn('gitbak.prompts', true));
   const prompt = (isRecorded && event.prompt) || null;
   const { turns } = stateOf(repo);
-  const hold = await turns.lock.acquireOrFail({}, MINUTE);
-  try {
+  await turns.lock.holding(MINUTE, () => {
     const { highest, latest } = turns.index.read() ?? { highest: turns.numbers()[0] ?? 0, latest: [] };
     const number = latest.find(([each]) => each === session)?.[1] ?? 0;
     const present = turns.of(number).read();
@@ -68,9 +67,7 @@ async function addMark({ repo }: Project, event: AgentEvent, mark: TurnMark): Pr
       turns.index.write({ highest: highest + 1, latest: [...others, [session, highest + 1]] });
       turns.of(highest + 1).write(fresh);
     }
-  } finally {
-    hold.release();
-  }
+  });
 }
 
 /** Whether the hook has fired twice for one prompt. */

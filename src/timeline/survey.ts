@@ -2,8 +2,7 @@ import { describeSkips } from '../checkpoint/scan/skipped.js';
 import { toText } from '../git/paths.js';
 import type { Survey } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
-import type { Change } from './change.js';
-import { compareAll, only, pathsOf, reportUncompared } from './change.js';
+import { type Change, compareAll, only, pathsOf, reportUncompared } from './change.js';
 import { PRESENT, Timeline } from './timeline.js';
 
 /** What no checkpoint holds yet, in every layer. `command` is for the hints. End the project's look afterwards. */

@@ -1,6 +1,6 @@
 // git's own parser is no help here: it takes any word for "now".
 
-import { GitbakError } from '../support/errors.js';
+import { usageError } from '../support/errors.js';
 import { localTime, quoted } from '../support/text.js';
 import { DAY, MINUTE, parseDuration, SECOND } from '../support/units.js';
 
@@ -28,9 +28,10 @@ export function parseTime(text: string, now: number): Span | undefined {
   // Another program's clock may be a little ahead.
   const span = past ?? readings.find(({ first }) => first <= now + MINUTE);
   if (span) return { first: Math.min(span.first, now), last: Math.min(span.last, now) };
-  throw new GitbakError('usage', `${quoted(text)} is in the future; it is now ${localTime(now).slice(0, 16)}`, {
-    hint: 'give a time that has passed, or for the newest checkpoint: last',
-  });
+  throw usageError(
+    `${quoted(text)} is in the future; it is now ${localTime(now).slice(0, 16)}`,
+    'give a time that has passed, or for the newest checkpoint: last',
+  );
 }
 
 /** Whether it has the form of a time, even of one that `parseTime` refuses. */
@@ -98,12 +99,9 @@ function dateIn(text: string): CalendarDate | undefined {
   const [month, day] = [Math.min(one, other), Math.max(one, other)];
   if (month === 0) return undefined;
   if (year < 100 || (day <= 12 && day !== month)) {
-    throw new GitbakError(
-      'usage',
+    throw usageError(
       `the date ${quoted(text)} has two readings, since countries order its parts differently`,
-      {
-        hint: 'name the month, as in "Dec 21", or put the whole year first, as in 2026-12-21',
-      },
+      'name the month, as in "Dec 21", or put the whole year first, as in 2026-12-21',
     );
   }
   return [year, month - 1, day];

@@ -1,25 +1,21 @@
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId, parseCommitId } from '../checkpoint/store/format.js';
+import { type Checkpoint, commitId, parseCommitId } from '../checkpoint/store/format.js';
 import { leftOutAt, leftOutAtCommit } from '../checkpoint/store/history.js';
 import { diffTrees } from '../git/diff.js';
 import { readCommits } from '../git/history.js';
 import { exactPattern, readOuterPatterns } from '../git/ignore-rules.js';
 import type { Commit } from '../git/objects/commit.js';
-import type { Entry } from '../git/objects/entry.js';
-import { SUBMODULE } from '../git/objects/entry.js';
+import { type Entry, SUBMODULE } from '../git/objects/entry.js';
 import { sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
-import type { RawPath } from '../git/paths.js';
-import { toRawPath, toText } from '../git/paths.js';
+import { type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Head } from '../git/refs/head.js';
 import type { Clone } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { Project } from '../project/project.js';
 import type { LeftOut, NestedState } from '../state/records.js';
-import type { Failure } from '../support/errors.js';
-import { GitbakError, toFailure } from '../support/errors.js';
+import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
 
 /** The whole project at one time. The present is one too. */
 export interface Moment {
@@ -116,12 +112,9 @@ export class Timeline {
   async momentOf(state: Checkpoint | Clean): Promise<Moment> {
     const [moment] = await this.momentsOf([state]);
     if (moment) return moment;
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `the files were then those of commit ${state.commit}, which is not in the repository`,
-      {
-        hint: 'pick a checkpoint instead, from: gitbak log',
-      },
+      'pick a checkpoint instead, from: gitbak log',
     );
   }
 
@@ -251,10 +244,7 @@ export async function filesIn(
 }
 
 export function lacksState({ id }: NestedState): GitbakError {
-  return new GitbakError(
-    'refused',
-    `it lacks ${id}, which the checkpoint names; if it was replaced, see gitbak rescue`,
-  );
+  return refusedError(`it lacks ${id}, which the checkpoint names; if it was replaced, see gitbak rescue`);
 }
 
 /** For a result. There, a commit stands in for a clean work tree, with no session and the number 0. */

@@ -3,9 +3,8 @@
 import type { Repository } from '../git/stores.js';
 import type { TurnMark, TurnRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import { GitbakError } from '../support/errors.js';
-import type { ToolSpan } from './tool-spans.js';
-import { findSpans } from './tool-spans.js';
+import { usageError } from '../support/errors.js';
+import { findSpans, type ToolSpan } from './tool-spans.js';
 
 /** One turn, as far as it took place in one work tree. */
 export interface Turn extends Pick<TurnRecord, 'agent' | 'prompt'> {
@@ -70,9 +69,10 @@ export function turnId({ number }: Pick<Turn, 'number'>): string {
 export function findTurn(turns: readonly Turn[], when: string): Turn {
   const turn = when === 'turn:last' ? turns[0] : turns.find((each) => turnId(each) === when);
   if (turn) return turn;
-  throw new GitbakError('usage', `this work tree has no ${turns.length > 0 ? when : 'turns of a coding agent'}`, {
-    hint: turns.length > 0 ? 'see what there is with: gitbak log --turns' : 'to record them, run: gitbak agent install',
-  });
+  throw usageError(
+    `this work tree has no ${turns.length > 0 ? when : 'turns of a coding agent'}`,
+    turns.length > 0 ? 'see what there is with: gitbak log --turns' : 'to record them, run: gitbak agent install',
+  );
 }
 
 /** The spans in which files changed, with those that follow each other without a change in between made one. */

@@ -1,19 +1,16 @@
 // Goes back through a work tree's moments, one change at a time.
 
 import type { TimelineEntry } from '../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId, isAutomaticSubject, toCheckpoint } from '../checkpoint/store/format.js';
+import { type Checkpoint, commitId, isAutomaticSubject, toCheckpoint } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
-import { readCommits } from '../git/history.js';
+import { readCommit, readCommits } from '../git/history.js';
 import type { RawPath } from '../git/paths.js';
-import type { HeadMove, HeadStep } from '../git/refs/reflog.js';
-import { readHeadMoves } from '../git/refs/reflog.js';
-import { inBatches, inPages } from '../support/async.js';
+import { type HeadMove, type HeadStep, readHeadMoves } from '../git/refs/reflog.js';
+import { inPages } from '../support/async.js';
+import { inBatches } from '../support/lists.js';
 import { SECOND } from '../support/units.js';
-import type { Change, Difference, Ends } from './change.js';
-import { compare, compareAll, only, pathsOf } from './change.js';
-import type { Moment } from './timeline.js';
-import { asCheckpoint, type Timeline } from './timeline.js';
+import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
+import { asCheckpoint, type Moment, type Timeline } from './timeline.js';
 
 /** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
 export interface Passage extends Change {
@@ -110,7 +107,7 @@ async function changesOf(
 export async function changeOf(moment: Moment, paths?: readonly RawPath[]): Promise<Change> {
   const { timeline, checkpoint, git } = moment;
   if (checkpoint) return (await changesOf(timeline, [await timeline.catalog.entryOf(checkpoint)], paths))[0] as Change;
-  const [commit] = await readCommits(timeline.repo, git.commit ? [git.commit] : []);
+  const commit = await readCommit(timeline.repo, git.commit);
   const parent = await timeline.momentOf({ commit: commit?.parents[0] ?? null, branch: null });
   const change = await compare(
     parent,

@@ -1,9 +1,9 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../checkpoint/store/format.js';
-import { commitId, parseCommitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
-import { readCommits } from '../git/history.js';
+import { type Checkpoint, commitId, parseCommitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
+import { readCommit } from '../git/history.js';
 import { shellWord } from '../platform/shell.js';
-import { GitbakError, type Warning } from '../support/errors.js';
+import { GitbakError, refusedError, usageError, type Warning } from '../support/errors.js';
+import { collect, pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
@@ -34,12 +34,9 @@ export async function findRange(timeline: Timeline, text: string): Promise<[Mome
   const [from, to] = [await findMoment(timeline, ends[0]), await findMoment(timeline, ends[1])];
   const [first, last] = [from.checkpoint, to.checkpoint];
   if (first && first.session === last?.session ? first.number <= last.number : from.time <= to.time) return [from, to];
-  throw new GitbakError(
-    'usage',
+  throw usageError(
     `a range goes from the older to the newer, and ${from.when} is newer than ${to.when}`,
-    {
-      hint: `write it as: ${shellWord(`${to.when}..${from.when}`)}`,
-    },
+    `write it as: ${shellWord(`${to.when}..${from.when}`)}`,
   );
 }
 
@@ -62,8 +59,7 @@ async function resolveWhen(
   if (ref)
     throw new UnusableWhen('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
 
-  const timeline: Checkpoint[] = [];
-  for await (const { checkpoint } of catalog.timeline()) timeline.push(checkpoint);
+  const timeline = pluck(await collect(catalog.timeline()), 'checkpoint');
   const found = await findMeaning(source, timeline, when, warn);
   if (!('id' in found)) return found;
   // The Go tool numbered each run from 1, and so may have used an id twice.
@@ -120,15 +116,14 @@ async function findMeaning(
   if (atTime) return atTime;
   if (timeline.length === 0 && time) throw noCheckpoints(catalog);
   const hint = `see what there is with: gitbak log${when.includes('/') ? ' --all' : ''}`;
-  if (time) throw new GitbakError('usage', `no checkpoint is as old as ${quoted(when)}`, { hint });
+  if (time) throw usageError(`no checkpoint is as old as ${quoted(when)}`, hint);
   if (number !== undefined) {
-    throw new GitbakError('usage', `the latest session, ${timeline[0]?.session}, has no checkpoint ${number}`, {
-      hint,
-    });
+    throw usageError(`the latest session, ${timeline[0]?.session}, has no checkpoint ${number}`, hint);
   }
-  throw new GitbakError('usage', `${quoted(when)} is not a checkpoint's number, id or label, nor a time`, {
-    hint: `a WHEN looks like ${WHEN_FORMS}; ${hint}`,
-  });
+  throw usageError(
+    `${quoted(when)} is not a checkpoint's number, id or label, nor a time`,
+    `a WHEN looks like ${WHEN_FORMS}; ${hint}`,
+  );
 }
 
 /** The checkpoint, or else the user's commit, whose hash begins with the text. */
@@ -146,7 +141,7 @@ async function resolveHash(
     });
   }
   if (first) return first;
-  const [commit] = await readCommits(repo, [text]);
+  const commit = await readCommit(repo, text);
   // git would also take a branch of that name.
   return commit?.oid.startsWith(text) ? { commit: commit.oid, branch: null } : undefined;
 }
@@ -160,12 +155,12 @@ export async function splitRange(catalog: Catalog, text: string): Promise<[strin
 }
 
 function noCheckpoints(catalog: Catalog): GitbakError {
-  return new GitbakError('refused', 'this work tree has no checkpoints yet', {
-    hint:
-      catalog.sessions.size > 0
-        ? 'name one of the others by its id, from: gitbak log --all'
-        : 'take one with: gitbak now',
-  });
+  return refusedError(
+    'this work tree has no checkpoints yet',
+    catalog.sessions.size > 0
+      ? 'name one of the others by its id, from: gitbak log --all'
+      : 'take one with: gitbak now',
+  );
 }
 
 /** The first millisecond that `--since` covers: a day from its start, and a checkpoint from just after it. */

@@ -1,5 +1,9 @@
+import { rmSync } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
+import { openRepository } from '../../src/git/repository.js';
 import { log, now, prune, restore, status, undo } from '../../src/index.js';
+import { stateOf } from '../../src/state/state.js';
 import { gitbak } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo, Repo } from '../helpers/repo.js';
@@ -67,3 +71,18 @@ test('a torn last line of the history costs that line only', async () => {
     expect(repo.read('f')).toBe(text);
   }
 });
+
+test.each(['vault.json', 'history.jsonl'])(
+  'no lock is taken in a git directory that has just lost %s',
+  async (name) => {
+    const repo = makeRepo();
+    for (const label of ['one', 'two']) await now({ ...repo.options, label, vault: true });
+    const { workLock } = stateOf(await openRepository(repo.root));
+    rmSync(repo.path(`.git/gitbak/${name}`));
+    const taking = workLock.acquire({});
+    await nextTurn();
+    expect(repo.has('.git/gitbak/work.lock')).toBe(false);
+    rmSync(repo.path('.git/HEAD'));
+    await expect(taking).rejects.toThrow('is gone');
+  },
+);

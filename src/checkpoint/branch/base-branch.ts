@@ -1,12 +1,11 @@
-import { isAncestor, readCommits } from '../../git/history.js';
+import { isAncestor, readCommit } from '../../git/history.js';
 import { branchRef, branchTip, listBranches } from '../../git/refs/branch.js';
-import type { ReflogEntry } from '../../git/refs/reflog.js';
-import { branchLeftFor, readBranchStory } from '../../git/refs/reflog.js';
+import { branchLeftFor, type ReflogEntry, readBranchStory } from '../../git/refs/reflog.js';
 import { listRefs } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
+import { collect } from '../../support/lists.js';
 import { automaticCommits } from '../store/catalog.js';
-import type { Checkpoint } from '../store/format.js';
 import { branchSession, checkpointRef, recognize, toCheckpoint } from '../store/format.js';
 import { baseInCreation } from './session-branch.js';
 
@@ -39,7 +38,7 @@ export async function findBaseBranch(repo: Clone, branch: string): Promise<strin
 
 /** The commit at which the branch was made, unless that is a checkpoint: a session that was cloned or brought back. */
 export async function inheritedBy(repo: Clone, creation: ReflogEntry | undefined): Promise<string[]> {
-  const [commit] = creation ? await readCommits(repo, [creation.commit]) : [];
+  const commit = await readCommit(repo, creation?.commit);
   return commit && !recognize(commit) ? [commit.oid] : [];
 }
 
@@ -49,13 +48,9 @@ async function inferBaseBranch(repo: Clone, branch: string, inherited: string[])
   const others = (await listBranches(repo)).filter((name) => name !== branch);
   if (USUAL_BRANCHES.includes(branch)) return null;
   const guess = (await branchLeftFor(repo, branch)) ?? others.find((name) => USUAL_BRANCHES.includes(name));
-  let first: Checkpoint | undefined;
-  for await (const { commit, session } of automaticCommits(repo, await branchTip(repo, branch), [
-    ...inherited,
-    ...(guess ? [branchRef(guess)] : []),
-  ])) {
-    first = toCheckpoint(session ?? '', 0, commit);
-  }
+  const not = [...inherited, ...(guess ? [branchRef(guess)] : [])];
+  const oldest = (await collect(automaticCommits(repo, await branchTip(repo, branch), not))).at(-1);
+  const first = oldest && toCheckpoint(oldest.session ?? '', 0, oldest.commit);
   const origin = first?.session === '' ? guess : first?.startedFrom;
   if (!first || !origin || !others.includes(origin) || others.some((name) => branchSession(name) === first.session))
     return null;

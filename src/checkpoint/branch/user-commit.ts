@@ -2,16 +2,15 @@
 
 import { setTimeout as delay } from 'node:timers/promises';
 import { complaintOf } from '../../git/git.js';
-import { readCommits } from '../../git/history.js';
+import { readCommit } from '../../git/history.js';
 import { indexHolds } from '../../git/index/index-file.js';
-import type { UserCommit } from '../../git/objects/commit.js';
-import { commitAsUser } from '../../git/objects/commit.js';
+import { commitAsUser, type UserCommit } from '../../git/objects/commit.js';
 import { branchTip } from '../../git/refs/branch.js';
 import { isSameHead, readHead } from '../../git/refs/head.js';
 import type { Clone } from '../../git/stores.js';
 import { CommandError } from '../../process/types.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { busyError, type GitbakError, refusedError, toFailure } from '../../support/errors.js';
 import type { Checkpointer, CommitPlace } from '../checkpointer.js';
 import type { Snapshot } from '../scan/snapshot.js';
 import { closeJournal, type Ending, readJournal, settle } from './journal.js';
@@ -41,16 +40,19 @@ export async function withSnapshotStaged(
   { commit, onFailure }: { commit(): Promise<void>; onFailure?(): Promise<void> },
 ): Promise<void> {
   if (!(await checkpointer.stage(snapshot, place))) {
-    throw new GitbakError('busy', 'another git command is changing the repository, so nothing was changed', {
-      hint: 'try again once it has finished',
-    });
+    throw busyError(
+      'another git command is changing the repository, so nothing was changed',
+      'try again once it has finished',
+    );
   }
-  const tipNow = async (): Promise<string | null> =>
-    place.branch ? branchTip(repo, place.branch) : (await readHead(repo)).commit;
+
   try {
     await commit();
   } catch (error) {
-    const [tip] = await readCommits(repo, [(await tipNow()) ?? []].flat());
+    const tip = await readCommit(
+      repo,
+      place.branch ? await branchTip(repo, place.branch) : (await readHead(repo)).commit,
+    );
     // git may have been ended after the commit was made, in a post-commit hook. Any other new commit is the user's.
     const isMade = error instanceof CommandError && tip && (tip.parents[0] ?? null) === place.to;
     if (!isMade) {
@@ -71,7 +73,7 @@ export async function commitForUser(repo: Clone, how: UserCommit): Promise<void>
     how.message === undefined
       ? 'nothing was changed; to give the message here, add: -m MESSAGE'
       : 'nothing was changed';
-  throw new GitbakError('refused', `git commit, or one of its hooks, refused: ${said}`, { hint });
+  throw refusedError(`git commit, or one of its hooks, refused: ${said}`, hint);
 }
 
 async function takeBack(repo: Clone, checkpointer: Checkpointer, staged: Snapshot, cause: unknown): Promise<void> {
@@ -84,18 +86,13 @@ async function takeBack(repo: Clone, checkpointer: Checkpointer, staged: Snapsho
   }
   if (ending === 'taken back') return;
   const message = `${toFailure(cause).message}; another git command came in between, so nothing was put back`;
-  throw new GitbakError('refused', message, {
-    hint: 'the checkpoints are all there; see where things stand with: git status',
-  });
+  throw refusedError(message, 'the checkpoints are all there; see where things stand with: git status');
 }
 
 function busyCommitting(repo: Clone): GitbakError {
   const pid = stateOf(repo).commitLock.holder()?.pid;
-  return new GitbakError(
-    'busy',
+  return busyError(
     `another gitbak (pid ${pid}) is making a commit here, and may be waiting for its editor`,
-    {
-      hint: 'close that editor, and try again',
-    },
+    'close that editor, and try again',
   );
 }

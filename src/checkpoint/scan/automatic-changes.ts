@@ -1,17 +1,13 @@
 // On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what they have.
 
-import type { CommitPair, TreeChange } from '../../git/diff.js';
-import { diffCommits } from '../../git/diff.js';
+import { type CommitPair, diffCommits, type TreeChange } from '../../git/diff.js';
 import { walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { isSameEntry } from '../../git/objects/entry.js';
-import type { RawPath } from '../../git/paths.js';
-import { toRawPath } from '../../git/paths.js';
+import { type Entry, isSameEntry } from '../../git/objects/entry.js';
+import { type RawPath, toRawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { HISTORY_SEARCHED } from '../store/catalog.js';
-import type { Contents } from '../store/format.js';
-import { contentsOf, recognize, SUBJECT_FILTER } from '../store/format.js';
+import { type Contents, contentsOf, recognize, SUBJECT_FILTER } from '../store/format.js';
 
 /** For each path that checkpoints have changed since the user did: the user's version, or null if they added it. */
 export type AutomaticChanges = Map<RawPath, Entry | null>;

@@ -1,7 +1,6 @@
 // Decides which large files wait for a later checkpoint, so that they fill neither the repository nor the disk.
 import type { BigIntStats } from 'node:fs';
-import type { Entry } from '../../git/objects/entry.js';
-import { isSameEntry } from '../../git/objects/entry.js';
+import { type Entry, isSameEntry } from '../../git/objects/entry.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { roomOnDisk } from '../../platform/disk.js';

@@ -4,15 +4,14 @@ import type { BigIntStats, PathLike } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
 import { hashFiles } from '../../git/index/scratch-index.js';
 import type { Entry } from '../../git/objects/entry.js';
-import { readSmallBlobs, sizesOf } from '../../git/objects/objects.js';
-import type { RawPath } from '../../git/paths.js';
-import { nameOf, onDisk, toText } from '../../git/paths.js';
+import { mapSmallBlobs, sizesOf } from '../../git/objects/objects.js';
+import { nameOf, onDisk, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import { scratchIndexFor } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
 import type { NewSecret } from '../store/format.js';
-import type { Secrets } from './secrets.js';
 import { hasSecretName, LARGEST_SEARCHED, secretsIn, secretsInFile } from './secrets.js';
 import type { Skip } from './skipped.js';
 
@@ -81,11 +80,7 @@ export class CommittedContent {
         secrets: version.isOnDisk ? this.#try(version.path, secretsInFile) : undefined,
       }))
       .filter(({ secrets }) => secrets?.size !== 0);
-    const stored = new Map<string, Secrets>();
-    const oids = suspects.map(({ oid }) => oid);
-    for await (const { oid, content } of readSmallBlobs(this.#repo, oids, LARGEST_SEARCHED)) {
-      stored.set(oid, secretsIn(content));
-    }
+    const stored = await mapSmallBlobs(this.#repo, pluck(suspects, 'oid'), LARGEST_SEARCHED, secretsIn);
     const found = suspects.map((each) => ({ ...each, secrets: [...(stored.get(each.oid) ?? each.secrets ?? [])] }));
     const paths = found.flatMap(({ path, secrets }) => (secrets.length > 0 ? path : []));
     const committed = await this.#secretsOf(paths, originals);
@@ -103,16 +98,13 @@ export class CommittedContent {
 
   /** The secrets in the originals. Of very many, it reads those that are named like one of `paths`, and a few more. */
   async #secretsOf(paths: readonly RawPath[], originals: Originals): Promise<Set<string>> {
-    const secrets = new Set<string>();
-    if (paths.length === 0) return secrets;
+    if (paths.length === 0) return new Set();
     const names = new Set(paths.map(nameOf));
     const oids = [...originals].flatMap(([path, { oid }], index) =>
       index < MOST_ORIGINALS_SEARCHED || names.has(nameOf(path)) ? oid : [],
     );
-    for await (const { content } of readSmallBlobs(this.#repo, oids, LARGEST_SEARCHED)) {
-      for (const secret of secretsIn(content).keys()) secrets.add(secret);
-    }
-    return secrets;
+    const found = await mapSmallBlobs(this.#repo, oids, LARGEST_SEARCHED, secretsIn);
+    return new Set([...found.values()].flatMap((secrets) => [...secrets.keys()]));
   }
 
   #try<T>(path: RawPath, read: (file: PathLike) => T): T | undefined {

@@ -1,6 +1,5 @@
 import type { BigIntStats, PathLike } from 'node:fs';
-import type { Matcher } from '../../git/ignore-rules.js';
-import { matcherOf } from '../../git/ignore-rules.js';
+import { type Matcher, matcherOf } from '../../git/ignore-rules.js';
 import { foldersAbove, isWithin, nameOf, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { GuardSettings } from '../../state/records.js';
 import { plural } from '../../support/text.js';

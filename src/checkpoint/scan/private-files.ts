@@ -1,15 +1,12 @@
-import type { Matcher } from '../../git/ignore-rules.js';
-import { matcherOf } from '../../git/ignore-rules.js';
+import { type Matcher, matcherOf } from '../../git/ignore-rules.js';
 import { listUntrackedUnder } from '../../git/index/status.js';
 import type { Entry } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toRawPath, toText } from '../../git/paths.js';
+import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
-import { stateOf } from '../../state/state.js';
+import { forgottenPaths } from '../../state/state.js';
 import { BlobCache } from './blob-cache.js';
-import type { Guard } from './guard.js';
-import { FORGOTTEN } from './guard.js';
+import { FORGOTTEN, type Guard } from './guard.js';
 import type { Skip } from './skipped.js';
 import type { PrivateSnapshot, ScanOptions } from './snapshot.js';
 import type { StatusCache } from './status-cache.js';
@@ -70,7 +67,7 @@ export class PrivateFiles {
     }
     for (const path of changed ?? []) if (cache.ignored.has(path) && this.matches(path)) this.#ignored.add(path);
     const untracked = [...cache.candidates.values()].flatMap(({ path, tracked }) => (tracked ? [] : path));
-    const forgotten = stateOf(this.#repo).forgotten.read()?.paths ?? [];
+    const forgotten = forgottenPaths(this.#repo);
     const paths = new Set([
       ...this.#ignored,
       ...[...untracked, ...cache.addedByCheckpoints()].filter((path) => this.matches(path)),

@@ -1,6 +1,5 @@
 // Only what is all but certain: a wrong guess here leaves someone's work unsaved.
-import type { PathLike } from 'node:fs';
-import { closeSync, constants, openSync, readSync } from 'node:fs';
+import { closeSync, constants, openSync, type PathLike, readSync } from 'node:fs';
 import { childOf, nameOf, parentOf, type RawPath } from '../../git/paths.js';
 
 const TEMPLATE = /(^|[._-])(example|sample|template|tmpl|dist|defaults?|schema)(\.|$)/i;

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { exactPattern } from '../../git/ignore-rules.js';
-import { childOf, foldersAbove, holdsRepository, type RawPath, toRawPath, toText } from '../../git/paths.js';
+import { childOf, foldersAbove, holdsRepository, pathWord, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
@@ -66,7 +66,7 @@ export function stranded(root: string, folder: RawPath): Skip {
   return {
     reason: 'unreadable',
     detail: 'git holds it as a submodule, and it is not checked out as one, so git overlooks the files in it',
-    hint: `to have them saved like any others, run: git --literal-pathspecs rm --cached --force -- ${shellWord(join(root, toText(folder)))}`,
+    hint: `to have them saved like any others, run: git --literal-pathspecs rm --cached --force -- ${pathWord(root, folder)}`,
   };
 }
 

@@ -8,19 +8,15 @@ import { type BuiltTree, Trees } from '../../git/objects/tree.js';
 import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import type { GuardSettings } from '../../state/records.js';
-import { stateOf } from '../../state/state.js';
+import { forgottenPaths } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
-import type { Reading } from './blob-cache.js';
-import { BlobCache } from './blob-cache.js';
+import { BlobCache, type Reading } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
-import type { Surroundings } from './guard.js';
-import { Guard } from './guard.js';
+import { Guard, type Surroundings } from './guard.js';
 import { PrivateFiles } from './private-files.js';
-import type { Skip } from './skipped.js';
-import { stranded } from './skipped.js';
+import { type Skip, stranded } from './skipped.js';
 import type { ScanOptions, Snapshot } from './snapshot.js';
-import type { Candidate } from './status-cache.js';
-import { StatusCache } from './status-cache.js';
+import { type Candidate, StatusCache } from './status-cache.js';
 import { ignoredUntilSwitch } from './unignored.js';
 
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own' };
@@ -68,7 +64,7 @@ export class Snapshotter {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
-    this.#guard.reset(stateOf(this.#repo).forgotten.read()?.paths ?? []);
+    this.#guard.reset(forgottenPaths(this.#repo));
     const previous = this.#cache;
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
     const [cache, ignored] = await allInOrder([

@@ -21,12 +21,10 @@ import type { Clone } from '../../git/stores.js';
 import { listIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
-import type { AutomaticChanges } from './automatic-changes.js';
-import { applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
+import { type AutomaticChanges, applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
 import type { Originals } from './committed.js';
 import type { Snapshot } from './snapshot.js';
-import type { RuleSwitch } from './unignored.js';
-import { readRuleSwitches } from './unignored.js';
+import { type RuleSwitch, readRuleSwitches } from './unignored.js';
 
 export interface Candidate extends DirtyPath {
   /** Marked assume-unchanged or skip-worktree, so git says nothing about it. */

@@ -1,9 +1,7 @@
 // An older branch may lack an ignore rule. A look at that branch must not put the files that it covered in a checkpoint.
 
-import type { Matcher } from '../../git/ignore-rules.js';
-import { diffIgnoreFiles, matcherOf, readPatterns } from '../../git/ignore-rules.js';
-import type { RawPath } from '../../git/paths.js';
-import { foldersAbove, onDisk, toText } from '../../git/paths.js';
+import { diffIgnoreFiles, type Matcher, matcherOf, readPatterns } from '../../git/ignore-rules.js';
+import { foldersAbove, onDisk, type RawPath, toText } from '../../git/paths.js';
 import { recentSwitches } from '../../git/refs/reflog.js';
 import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';

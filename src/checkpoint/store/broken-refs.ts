@@ -5,6 +5,7 @@ import { describeObjects } from '../../git/objects/objects.js';
 import { commitInRefFile, removeRefFile } from '../../git/refs/ref-files.js';
 import type { Clone } from '../../git/stores.js';
 import type { Warning } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted, someOf } from '../../support/text.js';
 import type { Catalog } from './catalog.js';
 import { checkpointId, checkpointRef } from './format.js';
@@ -31,11 +32,11 @@ export async function findBrokenRefs(repo: Clone, catalog: Catalog): Promise<Bro
     ...catalog.broken.map((name) => [name, commitInRefFile(repo, checkpointRef(name))] as const),
   ];
   const objects = await describeObjects(withoutVault(repo), [
-    ...refs.map(({ commit }) => commit),
+    ...pluck(refs, 'commit'),
     ...odd.flatMap(([, commit]) => commit ?? []),
   ]);
   const present = new Set(objects.flatMap((object) => (object?.type === 'commit' ? object.oid : [])));
-  const held = new Set(catalog.allRefs().map(({ commit }) => commit));
+  const held = new Set(pluck(catalog.allRefs(), 'commit'));
   const describe = (name: string, commit: string | null): BrokenRef => {
     const isThere = commit !== null && present.has(commit);
     const missing = commit ? 'its commit is missing' : 'it names no commit';
@@ -72,10 +73,7 @@ export async function mendBrokenRefs(repo: Clone, catalog: Catalog, broken: read
     'gitbak: check',
     kept.map(({ id, commit }) => ({ ref: checkpointRef(id), from: null, to: commit })),
   );
-  await retireNumbers(
-    repo,
-    broken.map(({ name }) => name),
-  );
+  await retireNumbers(repo, pluck(broken, 'name'));
   const isUnreadable = ({ name }: BrokenRef): boolean => catalog.broken.includes(name);
   for (const { name } of broken.filter(isUnreadable)) removeRefFile(repo, checkpointRef(name));
   const others = broken.filter((ref) => !isUnreadable(ref));
@@ -84,5 +82,5 @@ export async function mendBrokenRefs(repo: Clone, catalog: Catalog, broken: read
     'gitbak: check',
     others.map(({ name, commit }) => ({ ref: checkpointRef(name), from: commit, to: null })),
   );
-  return kept.map(({ id }) => id);
+  return pluck(kept, 'id');
 }

@@ -1,4 +1,4 @@
-import { readCommits, walkHistory } from '../../git/history.js';
+import { readCommit, readCommits, walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { readHead } from '../../git/refs/head.js';
 import { hasRefsUnder, stampOfRefs } from '../../git/refs/ref-files.js';
@@ -6,8 +6,9 @@ import { listRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { newerFormat } from '../../state/file.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { type GitbakError, repositoryError, toFailure } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import {
   branchSession,
@@ -89,9 +90,10 @@ export class Catalog {
     for (const [id, commit] of privates) catalog.privates.set(id, commit);
     if (vaultProblem) {
       const message = `the vault cannot be read, so the checkpoints and private files that only it holds are missing: ${vaultProblem}`;
-      catalog.vaultFailure = new GitbakError('repository', message, {
-        hint: `see the damage with: git --git-dir ${shellWord(repo.vault?.root ?? '')} fsck`,
-      });
+      catalog.vaultFailure = repositoryError(
+        message,
+        `see the damage with: git --git-dir ${shellWord(repo.vault?.root ?? '')} fsck`,
+      );
     }
     return catalog;
   }
@@ -126,6 +128,11 @@ export class Catalog {
     return [...this.sessions.values()].flat();
   }
 
+  /** Those of all checkpoints, and of their private files. */
+  commits(): string[] {
+    return [...pluck(this.allRefs(), 'commit'), ...this.privates.values()];
+  }
+
   /** Differs once a checkpoint may have come or gone. It starts no process. */
   stampNow(): string {
     const folders = ['', ...this.sessions.keys()].map(checkpointRef);
@@ -137,11 +144,7 @@ export class Catalog {
 
   /** Equal for the same checkpoints. */
   fingerprint(): string {
-    this.#fingerprint ??= shortHash(
-      this.allRefs()
-        .map(({ commit }) => commit)
-        .join(),
-    );
+    this.#fingerprint ??= shortHash(pluck(this.allRefs(), 'commit').join());
     return this.#fingerprint;
   }
 
@@ -153,16 +156,17 @@ export class Catalog {
   /** Those whose commits are missing are left out. */
   async load(refs: readonly CheckpointRef[]): Promise<Checkpoint[]> {
     const unread = refs.filter((ref) => !this.#loaded.has(ref));
-    const commits = await readCommits(
-      this.#repo,
-      unread.map((ref) => ref.commit),
-    );
+    const commits = await readCommits(this.#repo, pluck(unread, 'commit'));
     for (const [index, ref] of unread.entries()) {
       const commit = commits[index];
       this.#loaded.set(ref, commit && toCheckpoint(ref.session, ref.number, commit));
       if (commit && formatOf(commit) > CHECKPOINT_FORMAT) this.#newerFormats.set(ref.id, formatOf(commit));
     }
     return refs.flatMap((ref) => this.#loaded.get(ref) ?? []);
+  }
+
+  loadAll(): Promise<Checkpoint[]> {
+    return this.load(this.allRefs());
   }
 
   /** Why a loaded checkpoint may be listed, and not restored or pruned: a newer gitbak wrote it. */
@@ -172,8 +176,7 @@ export class Catalog {
   }
 
   async privateTreeOf(id: string | undefined): Promise<string | undefined> {
-    const commit = this.privates.get(id ?? '');
-    return commit && (await readCommits(this.#repo, [commit]))[0]?.tree;
+    return (await readCommit(this.#repo, this.privates.get(id ?? '')))?.tree;
   }
 
   /** The trees of their files, and of their private files. */

@@ -1,8 +1,9 @@
-import { readCommits, sizeOfTrees } from '../../git/history.js';
+import { findCommits, sizeOfTrees } from '../../git/history.js';
 import { sizesOnDisk } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/verify.js';
 import type { Repository } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { formatSize, HOUR, sum } from '../../support/units.js';
 import type { Catalog } from './catalog.js';
@@ -41,13 +42,10 @@ export async function sizeOfCheckpoints(
   checkpoints: readonly Checkpoint[],
 ): Promise<number> {
   if (checkpoints.length === 0) return 0;
+  const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
   const [content, sizes] = await Promise.all([
-    sizeOfTrees(
-      repo,
-      (await catalog.treesOf(checkpoints)).map(({ tree }) => tree),
-      await baseTreesOf(repo, checkpoints),
-    ),
-    sizesOnDisk(repo, [...new Set(checkpoints.map(({ commit }) => commit))]),
+    sizeOfTrees(repo, trees, await baseTreesOf(repo, checkpoints)),
+    sizesOnDisk(repo, [...new Set(pluck(checkpoints, 'commit'))]),
   ]);
   return content + sum(sizes.map((size) => size ?? 0));
 }
@@ -58,19 +56,11 @@ export async function largestFiles(
   catalog: Catalog,
   checkpoints: readonly Checkpoint[],
 ): Promise<FileSize[]> {
-  const objects = [
-    ...((await objectsIn(
-      repo,
-      (await catalog.treesOf(checkpoints)).map(({ tree }) => tree),
-      await baseTreesOf(repo, checkpoints),
-    )) ?? []),
-  ];
-  const sizes = await sizesOnDisk(
-    repo,
-    objects.map(([oid]) => oid),
-  );
+  const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
+  const objects = (await objectsIn(repo, trees, await baseTreesOf(repo, checkpoints))) ?? new Map<string, string>();
+  const sizes = await sizesOnDisk(repo, [...objects.keys()]);
   const totals = new Map<string, number>();
-  for (const [index, [, path]] of objects.entries())
+  for (const [index, path] of [...objects.values()].entries())
     if (path) totals.set(path, (totals.get(path) ?? 0) + (sizes[index] ?? 0));
   const sorted = [...totals].map(([path, bytes]) => ({ path, bytes })).sort((one, other) => other.bytes - one.bytes);
   return sorted.slice(0, FILES_NAMED).filter(({ bytes }) => bytes >= (sorted[0]?.bytes ?? 0) / 20);
@@ -82,7 +72,7 @@ export function describeSizes(files: readonly FileSize[]): string {
 
 /** The trees of the commits that the checkpoints were taken on, apart from those that are among them. */
 export async function baseTreesOf(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<string[]> {
-  const commits = new Set(checkpoints.map(({ commit }) => commit));
+  const commits = new Set(pluck(checkpoints, 'commit'));
   const bases = new Set(checkpoints.flatMap(({ parent }) => (parent && !commits.has(parent) ? parent : [])));
-  return (await readCommits(repo, [...bases])).flatMap((commit) => commit?.tree ?? []);
+  return pluck(await findCommits(repo, [...bases]), 'tree');
 }

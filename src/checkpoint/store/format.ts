@@ -1,9 +1,8 @@
 // Storage format 1, as docs/format.md describes it. What is released here can never change.
 
-import type { Commit } from '../../git/objects/commit.js';
-import { subjectOf } from '../../git/objects/commit.js';
+import { type Commit, subjectOf } from '../../git/objects/commit.js';
 import type { NestedState } from '../../state/records.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { isPrintable, localTime, parseJson } from '../../support/text.js';
 
@@ -133,9 +132,10 @@ export function isFetchedSession(session: string): boolean {
 
 export function validateLabel(label: string | undefined): void {
   if (label === undefined || (label.trim() !== '' && label.length <= LONGEST_TEXT)) return;
-  throw new GitbakError('usage', `a label must have between 1 and ${LONGEST_TEXT} characters`, {
-    hint: 'give a few words, as in: gitbak now -m "tests pass"',
-  });
+  throw usageError(
+    `a label must have between 1 and ${LONGEST_TEXT} characters`,
+    'give a few words, as in: gitbak now -m "tests pass"',
+  );
 }
 
 export function formatMessage(prefix: string, fields: CheckpointFields, contents: Contents): string {

@@ -8,10 +8,10 @@ import type { Repository } from '../../git/stores.js';
 import type { HistoryRow, LeftOut, SeenState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
 import type { Snapshot } from '../scan/snapshot.js';
 import type { CheckpointRef } from './catalog.js';
-import type { Checkpoint } from './format.js';
-import { isCommitId } from './format.js';
+import { type Checkpoint, isCommitId } from './format.js';
 
 type Row<Kind extends HistoryRow['kind']> = Extract<HistoryRow, { kind: Kind }>;
 
@@ -91,7 +91,7 @@ export function leftOutAtCommit(repo: Repository, commit: string | null, time: n
 /** Drops what tells of checkpoints that are gone, and clean states from before `since`. The caller holds the work lock. */
 export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], since: number): void {
   const { history } = stateOf(repo);
-  const [rows, ids] = [history.read(), new Set(kept.map(({ id }) => id))];
+  const [rows, ids] = [history.read(), new Set(pluck(kept, 'id'))];
   const spans = rows.filter((row) => row.kind === 'saved');
   const lasts = [
     rows.findLast(({ kind }) => kind === 'saved' || kind === 'seen'),

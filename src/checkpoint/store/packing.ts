@@ -11,6 +11,7 @@ import type { Clone } from '../../git/stores.js';
 import type { PackRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { GitbakError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { SECOND, sum } from '../../support/units.js';
 
 /** Loose objects are packed once the large ones take this much. */
@@ -34,15 +35,10 @@ export async function packLargeObjects(clone: Clone, leastBytes: number = PACKED
       room -= Number(packStats(repo, name)?.size);
       return room >= 0;
     });
-    const oids = large.map(({ oid }) => oid);
+    const oids = pluck(large, 'oid');
     for (const name of joined) for (const oid of await readPack(repo, name)) oids.push(oid);
     const made = await copyIntoPack(repo, oids);
-    removeCopied(
-      repo,
-      made,
-      large.map(({ oid }) => oid),
-      joined,
-    );
+    removeCopied(repo, made, pluck(large, 'oid'), joined);
     return { names: [...names.filter((name) => name !== made), made] };
   });
 }

@@ -8,13 +8,13 @@ import { readPruneCutoff } from '../../git/maintenance.js';
 import { hasLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { listPacks, packFile, packStats } from '../../git/objects/object-files.js';
-import type { StoredObject } from '../../git/objects/objects.js';
-import { describeStorage, sizesOf } from '../../git/objects/objects.js';
+import { describeStorage, type StoredObject, sizesOf } from '../../git/objects/objects.js';
 import { findUnreachable, listCandidates, readPack } from '../../git/objects/pack.js';
 import type { Clone } from '../../git/stores.js';
 import { readIfPresent, writeAtomically } from '../../platform/files.js';
 import { removeCommand } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
 import { sum } from '../../support/units.js';
 import { copyIntoPack, LARGE_OBJECT, removeCopied, whilePacking } from './packing.js';
 
@@ -38,18 +38,18 @@ export async function setPrunedAside(clone: Clone, pruned: readonly string[]): P
   const blobs = (await describeStorage(repo, commits.length > 0 ? await listCandidates(repo, commits) : [])).filter(
     ({ isBlob }) => isBlob,
   );
-  if (sum(blobs.map(({ size }) => size)) < LARGE_OBJECT) return;
+  if (sum(pluck(blobs, 'size')) < LARGE_OBJECT) return;
   await whilePacking(
     repo,
     async ({ names, pruned: earlier = [] }) => {
-      const unused = await findUnreachable(repo, [...earlier, ...blobs.map(({ oid }) => oid)]);
+      const unused = await findUnreachable(repo, [...earlier, ...pluck(blobs, 'oid')]);
       const dead = blobs.filter(({ oid }) => unused.has(oid));
       // A pack that gitbak goes on adding to never grows old, so one with a dead object is left to git from now on.
       const living: string[] = [];
       for (const name of names) if (!(await readPack(repo, name)).some((oid) => unused.has(oid))) living.push(name);
       await keepFromGrowing(repo, dead);
       const large = (await describeStorage(repo, [...unused])).filter(({ size }) => size >= LARGE_OBJECT);
-      return { names: living, pruned: large.map(({ oid }) => oid) };
+      return { names: living, pruned: pluck(large, 'oid') };
     },
     repo.git.timeoutMs,
   );
@@ -59,7 +59,7 @@ async function keepFromGrowing(repo: Clone, dead: readonly StoredObject[]): Prom
   const growth = sum(dead.map(({ base, size, sizeOnDisk }) => (base ? size - sizeOnDisk : 0)));
   // Where git may delete nothing, it writes nothing out either.
   if (growth < LEAST_BYTES || (await GitConfig.read(repo)).forbidsDeletion) return;
-  const bases = new Set(dead.map(({ base }) => base));
+  const bases = new Set(pluck(dead, 'base'));
   const loose = dead.flatMap(({ oid }) => (existsSync(loosePath(repo, oid)) ? oid : []));
   const packed = dead.flatMap(({ oid, base }) => (base || bases.has(oid) ? oid : []));
   const sources = listPacks(repo.objects).flatMap(({ name, isSpecial }) => (isSpecial ? [] : name));
@@ -83,7 +83,7 @@ export async function releaseExpiredPacks(repo: Clone): Promise<void> {
 export async function prunedSpace(clone: Clone): Promise<PrunedSpace> {
   const repo = withoutVault(clone);
   const left = await describeStorage(repo, stateOf(repo).packs.read()?.pruned ?? []);
-  return { bytes: sum(left.map(({ sizeOnDisk }) => sizeOnDisk)), command: freeingCommand(clone) };
+  return { bytes: sum(pluck(left, 'sizeOnDisk')), command: freeingCommand(clone) };
 }
 
 /** Has git delete at once all that nothing refers to. A vault lets go of its links at its next update. */

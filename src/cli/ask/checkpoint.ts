@@ -1,8 +1,8 @@
 import { totalLines } from '../../git/line-counts.js';
-import type { LogEntry } from '../../operations/log/log.js';
-import { log } from '../../operations/log/log.js';
+import { type LogEntry, log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { GitbakError, toFailure, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { isTime } from '../../timeline/time.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { findMoment, WHEN_FORMS } from '../../timeline/when.js';
@@ -19,7 +19,7 @@ const MOST_LINES_PREVIEWED = 5000;
 export async function pickCheckpoint(screen: Screen, { options, project }: Target): Promise<string> {
   const entries = screen.canAsk && !screen.isJson ? await log({ ...options, patch: false, limit: MOST_CHOICES }) : [];
   if (entries.length === 0) {
-    throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
+    throw usageError('restore needs a WHEN or a path', 'see what there is with: gitbak log');
   }
   const timeline = new TimelineView(screen);
   timeline.widenFor(entries);
@@ -58,9 +58,7 @@ function matching(entries: readonly LogEntry[], typed: string): LogEntry[] {
   if (exact.length > 0 || /^(#?\d+|last)$/.test(typed) || isTime(typed, Date.now())) return exact;
   const words = typed.toLowerCase().split(/\s+/);
   const found = entries.map(({ id, label, files, isLargeLoss }) => {
-    const text = [id, label, isLargeLoss ? 'large loss' : '', ...files.map(({ path }) => path)]
-      .join('\n')
-      .toLowerCase();
+    const text = [id, label, isLargeLoss ? 'large loss' : '', ...pluck(files, 'path')].join('\n').toLowerCase();
     return words.every((word) => text.includes(word));
   });
   // What a checkpoint has removed is in the one before it.

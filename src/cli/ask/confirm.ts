@@ -1,6 +1,5 @@
-import type { Plan } from '../../operations/plan.js';
-import { carryOut, type Outdated } from '../../operations/plan.js';
-import { GitbakError } from '../../support/errors.js';
+import { carryOut, type Outdated, type Plan } from '../../operations/plan.js';
+import { refusedError, usageError } from '../../support/errors.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { TerminalInteractor } from './prompt.js';
@@ -30,13 +29,11 @@ export function confirmAndAct<Result>({ values, screen }: Invocation, proposal: 
     if (proposal.isEmpty?.(preview)) return proposal.appliesEmpty ?? false;
     if (values.yes) return true;
     if (!screen.canAsk) {
-      throw new GitbakError('usage', 'there is no terminal to ask on, so nothing was changed', {
-        hint: 'to go ahead, add: --yes',
-      });
+      throw usageError('there is no terminal to ask on, so nothing was changed', 'to go ahead, add: --yes');
     }
     if (screen.isJson) screen.remark(proposal.describe(preview).join('\n'));
     if (await ask((terminal, signal) => terminal.promptYesNo(proposal.question, signal))) return true;
-    throw new GitbakError('refused', 'you said no, so nothing was changed');
+    throw refusedError('you said no, so nothing was changed');
   };
   return carryOut(proposal.plan, isAgreed, (plan, manner) => {
     // A first Ctrl+C lets the work finish, or take itself back.

@@ -1,5 +1,5 @@
 import type { Hunk } from '../../files/hunks.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
 import { patchLines } from '../render/change.js';
 import type { Screen } from '../render/screen.js';
@@ -38,9 +38,10 @@ export class HunkAsker {
       );
       const hasEnded = typed === '' && (!process.stdin.isTTY || !process.stdin.readable);
       if (hasEnded && !this.hasAsked && !process.stdin.isTTY) {
-        throw new GitbakError('usage', 'there is no terminal to ask on, so nothing was changed', {
-          hint: 'to restore whole files, leave out: -p',
-        });
+        throw usageError(
+          'there is no terminal to ask on, so nothing was changed',
+          'to restore whole files, leave out: -p',
+        );
       }
       const answer = hasEnded ? 'q' : (/^([adqyn]|yes|no)$/.exec(typed.toLowerCase())?.[0][0] ?? '');
       if (answer === '') {

@@ -6,8 +6,7 @@ import { pathWithin, realPath } from '../../platform/paths.js';
 import type { Invocation, Target } from '../invocation.js';
 import { countOf, describeOutcome, describeRestore, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
-import type { Proposal } from './confirm.js';
-import { confirmAndAct } from './confirm.js';
+import { confirmAndAct, type Proposal } from './confirm.js';
 
 export async function restoreWithConsent<Result extends RestoreResult>(
   invocation: Invocation,
@@ -40,7 +39,7 @@ export function warnerOf(screen: Screen): (result: RestoreResult) => void {
 /** Returns the exit code: 1 if every path that differs had to be left. */
 export function reportRestore({ screen, values, spec }: Invocation, result: RestoreResult | RevertResult): number {
   if (result.before && countOf(result) > 0) {
-    screen.say(`${screen.paint('green', '✓')} ${describeOutcome(result)}`);
+    screen.done(describeOutcome(result));
     // After an undo that left a file, the next may finish that one instead.
     if (spec.name !== 'undo' || result.blocked.length === 0) screen.say(screen.aim('To take this back: gitbak undo'));
   }

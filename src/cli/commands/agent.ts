@@ -1,6 +1,5 @@
 import { hookCommand } from '../../agents/agents.js';
-import type { HooksResult } from '../../agents/install.js';
-import { agentNamed, installHooks, uninstallHooks } from '../../agents/install.js';
+import { agentNamed, type HooksResult, installHooks, uninstallHooks } from '../../agents/install.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { findProgram } from '../../platform/launch.js';
@@ -38,8 +37,8 @@ export async function run(invocation: Invocation): Promise<number> {
       hint: 'install it with npm install -g',
     });
   if (!result.dryRun)
-    screen.say(
-      `${screen.paint('green', '✓')} ${isInstall ? 'Installed' : 'Removed'} the hooks of ${
+    screen.done(
+      `${isInstall ? 'Installed' : 'Removed'} the hooks of ${
         changed(result)
           .map(({ name }) => agentNamed(name).title)
           .join(', ') || 'no agent'

@@ -1,12 +1,10 @@
 import type { BrokenRef } from '../../checkpoint/store/broken-refs.js';
 import { checkpointRef } from '../../checkpoint/store/format.js';
-import type { CheckResult } from '../../operations/check/check.js';
-import { check } from '../../operations/check/check.js';
+import { type CheckResult, check } from '../../operations/check/check.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import type { Invocation } from '../invocation.js';
-import { openTargetToChange } from '../invocation.js';
+import { type Invocation, openTargetToChange } from '../invocation.js';
 import { section } from '../render/listing.js';
 
 /** Exits with 1 while anything is damaged or broken. */
@@ -40,13 +38,12 @@ export async function run(invocation: Invocation): Promise<number> {
   const lacking = new Set(result.incomplete?.map(({ id }) => id)).size;
   const isBroken = result.dryRun && countOf(result) > 0;
   screen.data({ ...result, dryRun: isBroken || (values.dryRun ?? false) });
-  const tick = screen.paint('green', '✓');
+
   if (isBroken) screen.say(screen.aim('To mend them: gitbak check --yes'));
-  else if (broken.length > 0)
-    screen.say(`${tick} Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
+  else if (broken.length > 0) screen.done(`Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
   if (!isBroken && result.fromVault.length > 0)
-    screen.say(`${tick} Put back ${plural(result.fromVault.length, 'checkpoint')} from the vault.`);
-  if (!isBroken && healed.length > 0) screen.say(`${tick} Stored ${plural(healed.length, 'file')} again.`);
+    screen.done(`Put back ${plural(result.fromVault.length, 'checkpoint')} from the vault.`);
+  if (!isBroken && healed.length > 0) screen.done(`Stored ${plural(healed.length, 'file')} again.`);
   const rows = damaged.map(
     ({ id, paths, detail }) =>
       `${id}: ${printable(paths.slice(0, 5).join(', ')) || detail}${paths.length > 5 ? ', …' : ''}`,
@@ -54,7 +51,7 @@ export async function run(invocation: Invocation): Promise<number> {
   screen.sayAll(section(`Of ${plural(checkpoints, 'checkpoint')}, these have missing or corrupt content:`, rows));
   if (damaged.length > 0)
     screen.say('Their other files can be restored by path. To remove one: gitbak prune --drop ID');
-  else screen.say(`${tick} ${plural(checkpoints - lacking, 'checkpoint')} can be restored whole.`);
+  else screen.done(`${plural(checkpoints - lacking, 'checkpoint')} can be restored whole.`);
   if (lacking > 0)
     screen.say(
       `${plural(lacking, 'checkpoint')} can be restored apart from a repository inside, until that is back in its place.`,

@@ -9,8 +9,8 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { values, remote } = await namedRemote(invocation);
   const result = await fetch({ ...values, remote });
   screen.data(result);
-  screen.say(
-    `${screen.paint('green', '✓')} Fetched ${plural(result.fetched, 'checkpoint')} from ${printable(result.remote)}`,
+  screen.done(
+    `Fetched ${plural(result.fetched, 'checkpoint')} from ${printable(result.remote)}`,
     ...listed(result.sessions.map(printable)),
     ...(result.fetched > 0 ? [screen.aim('To see them: gitbak log --all')] : []),
   );

@@ -1,11 +1,9 @@
 import { totalLines } from '../../git/line-counts.js';
-import type { FinishResult } from '../../operations/finish/finish.js';
-import { finish } from '../../operations/finish/finish.js';
+import { type FinishResult, finish } from '../../operations/finish/finish.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import type { Invocation } from '../invocation.js';
-import { openTargetToChange } from '../invocation.js';
+import { type Invocation, openTargetToChange } from '../invocation.js';
 import { commitRows, section } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
@@ -27,9 +25,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.data(result);
   if (result.dryRun) return;
   const outcome = result.commit ? `Committed ${result.commit.slice(0, 7)} on` : 'Finished on';
-  screen.say(
-    `${screen.paint('green', '✓')} ${outcome} ${quoted(result.target)}. ${screen.aim('The checkpoints stay: gitbak log')}`,
-  );
+  screen.done(`${outcome} ${quoted(result.target)}. ${screen.aim('The checkpoints stay: gitbak log')}`);
   if (holder?.background && !project.session.holder) {
     screen.say(screen.aim('That has ended the saving in the background. To begin again: gitbak start'));
   }

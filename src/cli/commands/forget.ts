@@ -1,10 +1,8 @@
-import type { ForgetResult } from '../../operations/forget/forget.js';
-import { forget } from '../../operations/forget/forget.js';
+import { type ForgetResult, forget } from '../../operations/forget/forget.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import type { Invocation } from '../invocation.js';
-import { openTargetToChange } from '../invocation.js';
+import { type Invocation, openTargetToChange } from '../invocation.js';
 import { section } from '../render/listing.js';
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -17,9 +15,7 @@ export async function run(invocation: Invocation): Promise<number> {
   });
   screen.data(result);
   if (!result.dryRun) {
-    screen.say(
-      `${screen.paint('green', '✓')} Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here has that path any more.`,
-    );
+    screen.done(`Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here has that path any more.`);
     for (const { remote, removed, error } of result.remotes) {
       if (error) screen.warn({ message: `the copies on ${quoted(remote)} are still there: ${error}` });
       else screen.say(`Removed the old copy of ${plural(removed, 'checkpoint')} from ${quoted(remote)}.`);

@@ -1,11 +1,9 @@
 import { join } from 'node:path';
-import type { LogEntry, LogOptions } from '../../operations/log/log.js';
-import { logPages } from '../../operations/log/log.js';
+import { type LogEntry, type LogOptions, logPages } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
-import type { Warning } from '../../support/errors.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError, type Warning } from '../../support/errors.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
@@ -50,9 +48,10 @@ export async function run(invocation: Invocation): Promise<undefined> {
 
 async function listTurns(screen: Screen, { project }: Target, options: LogOptions): Promise<undefined> {
   if (options.patch || options.deleted || options.all || options.search !== undefined) {
-    throw new GitbakError('usage', '--turns does not go with -p, -S, --deleted or --all', {
-      hint: "for one turn's change, run: gitbak show turn:last",
-    });
+    throw usageError(
+      '--turns does not go with -p, -S, --deleted or --all',
+      "for one turn's change, run: gitbak show turn:last",
+    );
   }
   const found = await turns(options);
   screen.data(found);

@@ -16,8 +16,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.data(result);
   if (options.verbose === false || screen.isJson) return;
   const why = aside ? ` (aside, because ${printable(aside.detail)})` : '';
-  if (checkpoint)
-    screen.say(`${screen.paint('green', '✓')} Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
+  if (checkpoint) screen.done(`Checkpoint #${checkpoint.number} saved as ${checkpoint.id}${why}`);
   else screen.say(skipped.length > 0 ? 'No changes, apart from what is skipped' : 'No changes');
   for (const skip of skipped) screen.warn(skipWarning(skip));
   for (const warning of secretWarnings(project.repo.root, secrets)) screen.warn(warning);

@@ -23,10 +23,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   });
   screen.data({ ...result, dryRun: options.dryRun ?? false });
   if (result.dryRun) return;
-  screen.say(
-    `${screen.paint('green', '✓')} Removed ${plural(countOf(result), 'checkpoint')}.`,
-    ...describeSpace(screen, result),
-  );
+  screen.done(`Removed ${plural(countOf(result), 'checkpoint')}.`, ...describeSpace(screen, result));
   if (options.drop)
     screen.say(
       screen.aim('Other checkpoints may hold the same files. To take a file out of them all: gitbak forget PATH'),

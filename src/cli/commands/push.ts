@@ -10,6 +10,6 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const removed = result.removed > 0 ? `, and removed ${plural(result.removed, 'pruned one')}` : '';
   const where = `${printable(result.remote)} as ${result.machine}@…`;
   screen.data(result);
-  screen.say(`${screen.paint('green', '✓')} Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`);
+  screen.done(`Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`);
   for (const warning of result.withheld ?? []) screen.warn(warning);
 }

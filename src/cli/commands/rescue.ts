@@ -2,8 +2,7 @@ import { existsSync } from 'node:fs';
 import { GitConfig } from '../../git/config.js';
 import { probeIn } from '../../git/repository.js';
 import { planByDryRun } from '../../operations/plan.js';
-import type { LostProject, Rescued, RescueResult } from '../../operations/rescue/rescue.js';
-import { rescue } from '../../operations/rescue/rescue.js';
+import { type LostProject, type Rescued, type RescueResult, rescue } from '../../operations/rescue/rescue.js';
 import { NEUTRAL_FOLDER } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { plural, printable, quoted } from '../../support/text.js';
@@ -47,16 +46,16 @@ export async function run(invocation: Invocation): Promise<undefined> {
   });
   screen.data(result);
   if (result.dryRun) return;
-  const tick = screen.paint('green', '✓');
-  if (options.drop) screen.say(`${tick} Removed ${plural(result.dropped.length, 'vault')}.`);
+
+  if (options.drop) screen.done(`Removed ${plural(result.dropped.length, 'vault')}.`);
   for (const { to, isBeside, checkpoints, source, written, left } of result.rescued) {
     const where = `gitbak --repo ${shellWord(to)}`;
     for (const { path, detail } of left.filter((each) => !each.isThereAlready))
       screen.warn(`${quoted(path)} was not written: ${detail}`);
-    if (!isBeside) screen.say(`${tick} Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
+    if (!isBeside) screen.done(`Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
     else
-      screen.say(
-        `${tick} Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
+      screen.done(
+        `Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
       );
   }
 }

@@ -1,7 +1,6 @@
 import type { Plan } from '../../operations/plan.js';
-import type { RevertResult } from '../../operations/restore/revert.js';
-import { planRevert } from '../../operations/restore/revert.js';
-import { GitbakError } from '../../support/errors.js';
+import { planRevert, type RevertResult } from '../../operations/restore/revert.js';
+import { usageError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
 import { reportRestore, restoreWithConsent } from '../ask/restore.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
@@ -14,9 +13,10 @@ export async function run(invocation: Invocation): Promise<number> {
   const { whens, paths } = await readOperands(invocation, target, 1);
   const [when] = whens;
   if (when === undefined) {
-    throw new GitbakError('usage', 'revert needs the WHEN of the checkpoint to take out, or a range FROM..TO', {
-      hint: 'see what there is with: gitbak log',
-    });
+    throw usageError(
+      'revert needs the WHEN of the checkpoint to take out, or a range FROM..TO',
+      'see what there is with: gitbak log',
+    );
   }
   const plan = (earlier?: RevertResult): Promise<Plan<RevertResult>> =>
     planRevert(target.project, { ...target.options, when: earlier?.source ?? when, paths });

@@ -32,5 +32,5 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const outcome = isInstall
     ? `What "gitbak start" protects is protected again at each login.\n${service.atLogout}`
     : 'Protection now ends at a reboot.';
-  if (isDone) screen.say(`${screen.paint('green', '✓')} ${outcome}`);
+  if (isDone) screen.done(outcome);
 }

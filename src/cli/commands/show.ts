@@ -1,6 +1,6 @@
 import { show, showFile } from '../../operations/show.js';
 import { shellWord } from '../../platform/shell.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
 import { isKnownPath, resolvePaths } from '../../timeline/paths.js';
 import { Timeline } from '../../timeline/timeline.js';
@@ -28,9 +28,10 @@ export async function run(invocation: Invocation): Promise<undefined> {
   } = await readOperands(invocation, target, 1);
   const range = when === undefined ? undefined : await splitRange(await project.catalog(), when);
   if (range) {
-    throw new GitbakError('usage', `show takes one checkpoint, and ${quoted(when ?? '')} is a range`, {
-      hint: `to compare its ends, run: gitbak diff ${range.map(shellWord).join(' ')}`,
-    });
+    throw usageError(
+      `show takes one checkpoint, and ${quoted(when ?? '')} is a range`,
+      `to compare its ends, run: gitbak diff ${range.map(shellWord).join(' ')}`,
+    );
   }
   const stat = options.stat || options.nameOnly;
   const { checkpoint, since, files, patch, turn } = await show({ ...options, when, paths, stat });

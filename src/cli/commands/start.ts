@@ -57,7 +57,7 @@ async function announce(report: WorkTreeReport, screen: Screen, hadVault: boolea
   }
   if (report.error)
     return screen.error({ ...report.error, message: `${root} is not protected: ${report.error.message}` });
-  screen.say(`${screen.paint('green', '✓')} Protecting ${printable(root)} in the background`);
+  screen.done(`Protecting ${printable(root)} in the background`);
   if (seen?.vault.path && !hadVault) screen.say(screen.aim(withHint(vaultNotice(seen.vault.path)).replace(/^a/, 'A')));
   for (const skip of seen?.skipped ?? []) screen.warn(skipWarning(skip));
 }

@@ -2,15 +2,13 @@ import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { RemoteStatus } from '../../copies/remote/record.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { shellWord } from '../../platform/shell.js';
-import type { Health } from '../../project/health.js';
-import { failing } from '../../project/health.js';
+import { failing, type Health } from '../../project/health.js';
 import { withHint } from '../../session/narrate.js';
 import { Queue } from '../../support/async.js';
 import { type Failure, toFailure } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { openBackground, statusWithBackground } from '../host/background.js';
-import type { Invocation } from '../invocation.js';
-import { optionsAt } from '../invocation.js';
+import { type Invocation, optionsAt } from '../invocation.js';
 import { headline } from '../render/health.js';
 import { age, columns } from '../render/listing.js';
 

@@ -4,7 +4,7 @@ import type { Listed } from '../../daemon/registry.js';
 import { openRepository } from '../../git/repository.js';
 import { now } from '../../operations/now.js';
 import { Project } from '../../project/project.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { toFailure, usageError } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
 import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
@@ -12,7 +12,7 @@ import type { Screen } from '../render/screen.js';
 
 export async function run({ screen, operands, values }: Invocation): Promise<number> {
   if (values.all && operands.length > 0) {
-    throw new GitbakError('usage', '--all cannot go with a folder', { hint: 'leave one of them out' });
+    throw usageError('--all cannot go with a folder', 'leave one of them out');
   }
   const { daemon } = openBackground();
   const list = daemon.list();
@@ -31,7 +31,7 @@ export async function run({ screen, operands, values }: Invocation): Promise<num
     const report = entry ? await confirmSaved(entry, released) : await stopForeground(root, screen);
     if (report) reports.push(report);
     if (!report) screen.say(`No session is running in ${printable(root)}`);
-    else if (!report.error) screen.say(`${screen.paint('green', '✓')} Stopped ${printable(root)}`);
+    else if (!report.error) screen.done(`Stopped ${printable(root)}`);
     else screen.warn({ message: `stopped ${quoted(root)} without a last checkpoint: ${report.error.message}` });
   }
   if (roots.length === 0) screen.say('No work tree is protected in the background.');

@@ -10,7 +10,7 @@ import { browserCommand } from '../../platform/desktop.js';
 import { removeTree } from '../../platform/files.js';
 import { closeToOthers } from '../../platform/privacy.js';
 import { startDetached } from '../../process/programs.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { toFailure, usageError } from '../../support/errors.js';
 import { untilExit } from '../../support/exit.js';
 import type { Wording } from '../../ui/server/actions.js';
 import { listen } from '../../ui/server/http.js';
@@ -33,9 +33,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, values } = invocation;
   const { port = 0, open = true, repoPath, gitTimeoutSeconds } = values;
   if (port > HIGHEST_PORT)
-    throw new GitbakError('usage', `--port must be at most ${HIGHEST_PORT}, but is ${port}`, {
-      hint: 'to take a free one, leave it out',
-    });
+    throw usageError(`--port must be at most ${HIGHEST_PORT}, but is ${port}`, 'to take a free one, leave it out');
   const { signal } = onStopSignals();
   const { daemon } = openBackground();
   const findProtected = async (): Promise<string[]> => [

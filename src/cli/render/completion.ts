@@ -1,6 +1,7 @@
+import { pluck } from '../../support/lists.js';
 import { type CommandSpec, type Flag, VISIBLE_COMMANDS } from '../settings/table.js';
 
-const NAMES = VISIBLE_COMMANDS.map(({ name }) => name);
+const NAMES = pluck(VISIBLE_COMMANDS, 'name');
 const VALUE_FLAGS = [
   ...new Set(VISIBLE_COMMANDS.flatMap(({ flags }) => flags.filter(({ type }) => type.name).flatMap(spellings))),
 ];
@@ -33,7 +34,7 @@ ${cases.join('\n')}
   [[ $current == -* ]] && operands=$flags
   COMPREPLY=($(compgen -W "$operands" -- "$current"))
   case $command in
-    ${TAKING_WHEN.map(({ name }) => name).join('|')})
+    ${pluck(TAKING_WHEN, 'name').join('|')})
       [[ $current == -* ]] && return
       # Read line by line and quoted, since a label is any text.
       while IFS= read -r word; do

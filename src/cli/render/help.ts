@@ -1,8 +1,7 @@
-import { GitbakError } from '../../support/errors.js';
+import { type GitbakError, usageError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { GUIDES } from '../settings/guides.js';
-import type { CommandSpec } from '../settings/table.js';
-import { GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
+import { type CommandSpec, GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
 
 const WHEN_HELP = `WHEN is a number (12), an id (shadow/12), last, a label, a commit hash, or a
 time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.
@@ -55,9 +54,7 @@ export function noSuchCommand(word: string): GitbakError {
   const meant =
     Object.keys(MEANT).find((name) => MEANT[name]?.split(' ').includes(word.toLowerCase())) ??
     (near.find(({ group }) => group === 'Look') ?? near.at(-1))?.name;
-  return new GitbakError('usage', `unknown command ${quoted(word)}${meant ? ` (Did you mean ${meant}?)` : ''}`, {
-    hint: 'see: gitbak --help',
-  });
+  return usageError(`unknown command ${quoted(word)}${meant ? ` (Did you mean ${meant}?)` : ''}`, 'see: gitbak --help');
 }
 
 /** A letter more, fewer or other, or two that have changed places. */

@@ -70,6 +70,11 @@ export class Screen {
     this.sayAll(lines);
   }
 
+  /** Says that something has succeeded. */
+  done(line: string, ...more: string[]): void {
+    this.say(`${this.paint('green', '✓')} ${line}`, ...more);
+  }
+
   /** For more lines than a call can take as arguments. */
   sayAll(lines: readonly string[]): void {
     if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);

@@ -2,6 +2,7 @@ import { totalLines } from '../../git/line-counts.js';
 import type { HeadMove } from '../../git/refs/reflog.js';
 import type { LogEntry } from '../../operations/log/log.js';
 import type { Match } from '../../operations/log/search.js';
+import { pluck } from '../../support/lists.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { DAY } from '../../support/units.js';
 import { patchLines } from './change.js';
@@ -121,7 +122,7 @@ export class TimelineView {
 
   #turnAbove({ turn }: LogEntry, above: LogEntry | undefined): string[] {
     if (turn === above?.turn) return [];
-    const overlap = turn?.overlaps.length ? `, overlapping ${turn.overlaps.map(({ id }) => id).join(', ')}` : '';
+    const overlap = turn?.overlaps.length ? `, overlapping ${pluck(turn.overlaps, 'id').join(', ')}` : '';
     return [
       ` ${turn ? this.#screen.paint('bold', nameOfTurn(turn) + overlap) : this.#screen.paint('dim', 'outside any turn')}`,
     ];
@@ -153,7 +154,7 @@ function isSmallEdit({ label, files, isLargeLoss }: LogEntry): boolean {
 }
 
 function namesIn({ files }: LogEntry): string {
-  return files.map(({ path }) => path).join('\0');
+  return pluck(files, 'path').join('\0');
 }
 
 function dayOf(time: string): string {

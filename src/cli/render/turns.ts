@@ -1,5 +1,4 @@
-import type { TurnEntry, TurnSummary } from '../../operations/log/turns.js';
-import { doubtsAbout } from '../../operations/log/turns.js';
+import { doubtsAbout, type TurnEntry, type TurnSummary } from '../../operations/log/turns.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { fileRows } from './change.js';
 import type { Screen } from './screen.js';

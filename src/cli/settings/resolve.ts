@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import type { GitConfig } from '../../git/config.js';
 import { CHECKS, type GitbakConfig } from '../../session/config.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { type CommandSpec, configKeyOf, type Flag, type Values, variableOf } from './table.js';
 
@@ -30,9 +30,10 @@ export function resolveSettings(
       // Other tools set these too, and mean something else: DEBUG=express:*.
       if (source === 'legacy' && (problem || (flag.key === 'repoPath' && !existsSync(String(value))))) continue;
       if (problem) {
-        throw new GitbakError('usage', `${where} ${problem}, but is ${quoted((texts.at(-1) ?? '').slice(0, 80))}`, {
-          hint: source === 'flag' ? 'correct it, or leave it out' : `correct it, or override it with --${flag.name}`,
-        });
+        throw usageError(
+          `${where} ${problem}, but is ${quoted((texts.at(-1) ?? '').slice(0, 80))}`,
+          source === 'flag' ? 'correct it, or leave it out' : `correct it, or override it with --${flag.name}`,
+        );
       }
       Object.assign(resolved.values, { [flag.key]: value });
       resolved.sources[flag.key] = source;
@@ -50,9 +51,10 @@ export function isShadow({ values, sources }: Resolved, byDefault: boolean): boo
     rank(values.createBranch === false ? sources.createBranch : undefined),
   );
   if (values.shadow && sources.shadow === 'flag' && branchRank === 0) {
-    throw new GitbakError('usage', '--shadow never touches a branch, so it cannot go with --branch or --no-branch', {
-      hint: 'leave one of them out',
-    });
+    throw usageError(
+      '--shadow never touches a branch, so it cannot go with --branch or --no-branch',
+      'leave one of them out',
+    );
   }
   const wish = Math.min(branchRank, rank(values.continueSession ? sources.continueSession : undefined));
   return values.shadow === undefined ? byDefault && wish > 0 : values.shadow && rank(sources.shadow) <= wish;

@@ -3,17 +3,17 @@ import { resolve } from 'node:path';
 import { listRemotes } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { isPrintable, quoted } from '../../support/text.js';
 
 /** Refuses a name that can be no remote, so that a slip of the keyboard is not retried all day. */
 export async function checkRemote(repo: Clone, remote: string): Promise<string> {
   const names = await listRemotes(repo);
   if (names.includes(remote) || isLocation(repo, remote)) return remote;
-  throw new GitbakError('usage', `there is no remote named ${quoted(remote)}`, {
-    hint:
-      names.length > 0 ? `name one of: ${names.map(shellWord).join(', ')}` : 'add one with: git remote add NAME URL',
-  });
+  throw usageError(
+    `there is no remote named ${quoted(remote)}`,
+    names.length > 0 ? `name one of: ${names.map(shellWord).join(', ')}` : 'add one with: git remote add NAME URL',
+  );
 }
 
 /** A URL or a path, rather than a name. */

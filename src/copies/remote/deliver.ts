@@ -2,12 +2,17 @@
 
 import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
 import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
-import type { PushOutcome, Transfer } from '../../git/remote.js';
-import { compareWithRemote, createRemoteRefs, pushLargeFiles } from '../../git/remote.js';
+import {
+  compareWithRemote,
+  createRemoteRefs,
+  type PushOutcome,
+  pushLargeFiles,
+  type Transfer,
+} from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
-import { inBatches } from '../../support/async.js';
 import { toFailure } from '../../support/errors.js';
+import { inBatches, pluck } from '../../support/lists.js';
 import { ownPrefix } from './record.js';
 import { withDescendants } from './withhold.js';
 
@@ -50,12 +55,7 @@ export async function deliver(
     if (refused.length === 0) continue;
     if (batch.length === 1) {
       delivery.complaint ||= complaint;
-      for (const id of await withDescendants(
-        repo,
-        refs,
-        batch.map(({ commit }) => commit),
-      ))
-        settled.add(id);
+      for (const id of await withDescendants(repo, refs, pluck(batch, 'commit'))) settled.add(id);
     } else batches.unshift(refused.slice(0, refused.length >> 1), refused.slice(refused.length >> 1));
     // The newest work matters the most, so it does not wait for the search.
     if (failures++ === 0) batches.unshift(refs.slice(-1));
@@ -69,11 +69,7 @@ export async function deliver(
 function tryPush(repo: Clone, transfer: Transfer, batch: readonly CheckpointRef[]): Promise<PushOutcome> {
   const refs = batch.map(({ id, commit }) => ({ ref: ownPrefix(repo) + id, commit }));
   return unlessHungUp(repo, transfer, async () => {
-    await pushLargeFiles(
-      repo,
-      transfer,
-      batch.map(({ commit }) => commit),
-    );
+    await pushLargeFiles(repo, transfer, pluck(batch, 'commit'));
     return createRemoteRefs(repo, transfer, refs);
   });
 }

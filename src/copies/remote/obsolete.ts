@@ -1,12 +1,12 @@
 // Only what is noted here is ever removed from a remote: a ref that was merely lost may be the one that is needed.
 
 import { Catalog } from '../../checkpoint/store/catalog.js';
-import type { Transfer } from '../../git/remote.js';
-import { removeRemoteRefs } from '../../git/remote.js';
+import { removeRemoteRefs, type Transfer } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import type { RemoteState } from '../../state/records.js';
 import { GitbakError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { withoutCredentials } from '../../support/text.js';
 import { unlessHungUp } from './deliver.js';
 import {
@@ -46,7 +46,7 @@ export async function noteObsolete(
       ({ addresses, pushed, isFormer }) => addresses || pushed.length > 0 || isFormer,
     )) {
       state.obsolete = [...(state.obsolete ?? []), ...refs.map(({ id, commit }): [string, string] => [id, commit])];
-      if (isReplaced) state.unsent = [...(state.unsent ?? []), ...refs.map(({ id }) => id)];
+      if (isReplaced) state.unsent = [...(state.unsent ?? []), ...pluck(refs, 'id')];
     }
   });
 }

@@ -1,21 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
-import { Catalog } from '../../checkpoint/store/catalog.js';
+import { Catalog, type CheckpointRef } from '../../checkpoint/store/catalog.js';
 import { CHECKPOINT_REFS, isFetchedSession } from '../../checkpoint/store/format.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import type { Transfer } from '../../git/remote.js';
-import { compareWithRemote, pushAddresses } from '../../git/remote.js';
+import { compareWithRemote, pushAddresses, type Transfer } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { GitbakError, toGitbakError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { plural, quoted, withoutCredentials } from '../../support/text.js';
 import { isLocation } from './choose.js';
-import type { Delivery } from './deliver.js';
-import { deliver } from './deliver.js';
-import type { Batches } from './obsolete.js';
-import { removeObsolete } from './obsolete.js';
+import { type Delivery, deliver } from './deliver.js';
+import { type Batches, removeObsolete } from './obsolete.js';
 import {
   followAddresses,
   lackedBy,
@@ -24,8 +21,7 @@ import {
   updateRemoteRecord,
   updateRemoteState,
 } from './record.js';
-import type { Withheld } from './withhold.js';
-import { findSecrets, findWithheld, withDescendants } from './withhold.js';
+import { findSecrets, findWithheld, type Withheld, withDescendants } from './withhold.js';
 
 export interface PushResult {
   remote: string;
@@ -112,13 +108,13 @@ async function send(
   const whole = await findWhole(repo, catalog, lacking);
   const waiting = lacking.filter(({ id }) => whole.has(id) && !differing.includes(id) && (only?.has(id) ?? true));
 
-  const lackingIds = new Set(lacking.map(({ id }) => id));
+  const lackingIds = new Set(pluck(lacking, 'id'));
   const newestSent = [...catalog.sessions].flatMap(([session, refs]) =>
     isFetchedSession(session) ? [] : (refs.find(({ id }) => !lackingIds.has(id))?.commit ?? []),
   );
   const found = await findSecrets(repo, waiting, newestSent);
   if (allowSecrets) {
-    const fingerprints = found.flatMap(({ secrets }) => secrets.map(({ fingerprint }) => fingerprint));
+    const fingerprints = found.flatMap(({ secrets }) => pluck(secrets, 'fingerprint'));
     state = await updateRemoteState(repo, remote, (each) =>
       Object.assign(each, { allowed: [...new Set([...(each.allowed ?? []), ...fingerprints])] }),
     );
@@ -134,11 +130,7 @@ async function send(
     });
   }
   const refusedBefore = waiting.filter(({ id }) => quick?.refused.includes(id));
-  const blocked = await withDescendants(
-    repo,
-    waiting,
-    refusedBefore.map(({ commit }) => commit),
-  );
+  const blocked = await withDescendants(repo, waiting, pluck(refusedBefore, 'commit'));
   const staying = new Set([...withheld.flatMap(({ ids }) => ids), ...blocked]);
   // Oldest first, so that an interrupted push leaves no gap.
   const delivery = await deliver(repo, transfer, waiting.filter(({ id }) => !staying.has(id)).reverse(), batches);

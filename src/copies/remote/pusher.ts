@@ -1,6 +1,5 @@
 import pRetry from 'p-retry';
-import type { Transfer } from '../../git/remote.js';
-import { isOnHost, pushAddresses } from '../../git/remote.js';
+import { isOnHost, pushAddresses, type Transfer } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { shellWord } from '../../platform/shell.js';
@@ -10,8 +9,7 @@ import { withoutCredentials } from '../../support/text.js';
 import { HOUR, MINUTE, SECOND } from '../../support/units.js';
 import type { Batches } from './obsolete.js';
 import { HOST_PAUSE_MS, Pace } from './pace.js';
-import type { Refusal } from './push.js';
-import { enrolRemote, type PushResult, sendCheckpoints } from './push.js';
+import { enrolRemote, type PushResult, type Refusal, sendCheckpoints } from './push.js';
 
 export interface PusherListener {
   onPushed(result: PushResult): void;

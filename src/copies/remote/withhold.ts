@@ -1,25 +1,25 @@
 // Which checkpoints must not leave the machine. A push sends a commit's whole history, so that counts too.
 
-import { join } from 'node:path';
 import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
-import type { NewSecret } from '../../checkpoint/store/format.js';
 import {
   CHECKPOINT_REFS,
   checkpointRef,
   contentsOf,
   isShadowSession,
+  type NewSecret,
   SECRETS_FILTER,
 } from '../../checkpoint/store/format.js';
 import { seeingClone } from '../../git/bare.js';
-import { listCommits, readCommits } from '../../git/history.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { toText } from '../../git/paths.js';
+import { pathWord } from '../../git/paths.js';
 import { refsContaining } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { plural, quoted, withoutCredentials } from '../../support/text.js';
 
 /** Checkpoints that were not sent, and why. */
@@ -54,14 +54,11 @@ export async function findSecrets(
   refs: readonly CheckpointRef[],
   sent: readonly string[],
 ): Promise<{ commit: string; secrets: readonly NewSecret[] }[]> {
-  const marked = await listCommits(
-    repo,
-    refs.map(({ commit }) => commit),
-    { not: sent, matching: SECRETS_FILTER },
-  );
-  return (await readCommits(repo, marked)).flatMap((commit) =>
-    commit ? { commit: commit.oid, secrets: contentsOf(commit).secrets } : [],
-  );
+  const marked = await listCommits(repo, pluck(refs, 'commit'), { not: sent, matching: SECRETS_FILTER });
+  return (await findCommits(repo, marked)).map((commit) => ({
+    commit: commit.oid,
+    secrets: contentsOf(commit).secrets,
+  }));
 }
 
 export async function findWithheld(
@@ -74,10 +71,10 @@ export async function findWithheld(
   const barred = found.filter(({ secrets }) => secrets.some(isBarred));
   const paths = [...new Set(barred.flatMap(({ secrets }) => secrets.filter(isBarred).map(({ path }) => path)))];
   const forgotten = stateOf(repo).forgotten.read();
-  const forgottenPaths = forgotten?.paths.map((path) => shellWord(join(repo.root, toText(path))));
+  const words = forgotten?.paths.map((path) => pathWord(repo.root, path));
   const causes = [
     {
-      commits: barred.map(({ commit }) => commit),
+      commits: pluck(barred, 'commit'),
       code: `secret ${paths.join()}`,
       why: `${paths.map(quoted).join(', ')} gained a secret`,
       hint: `take it out with gitbak forget, or to send it all the same, run: gitbak push ${shellWord(withoutCredentials(remote))} --allow-secrets`,
@@ -86,7 +83,7 @@ export async function findWithheld(
       commits: forgotten?.commits ?? [],
       code: 'forgotten',
       why: "their branch's history holds a file that you had gitbak forget",
-      hint: `to take it out of these too, run: gitbak forget -- ${forgottenPaths?.join(' ')}`,
+      hint: `to take it out of these too, run: gitbak forget -- ${words?.join(' ')}`,
     },
   ];
   const withheld: Withheld[] = [];

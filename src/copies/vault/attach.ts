@@ -20,11 +20,10 @@ import { pathWithin } from '../../platform/paths.js';
 import { makePrivateFolder } from '../../platform/privacy.js';
 import type { SavingSettings } from '../../state/records.js';
 import { stateOf, VaultState } from '../../state/state.js';
-import { GitbakError } from '../../support/errors.js';
+import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { MINUTE } from '../../support/units.js';
-import type { ListedVault } from './list.js';
-import { fateOf, listVaults, updateRecord } from './list.js';
+import { fateOf, type ListedVault, listVaults, updateRecord } from './list.js';
 import { isVaultsOwn } from './update.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
@@ -67,7 +66,7 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   if (settings.private?.length) await rememberPrivate(repo, settings.private);
   if (!repo.vault && wish) {
     if (pathWithin(root, folder) !== undefined)
-      throw noVault(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
+      throw refusedError(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
     // The clone has one vault, and its owner could not enter root's.
     if (wish === 'auto' && isAnotherUsers(gitFolder)) {
       await noteProblem(repo, 'the repository belongs to another user, whose own first session makes it');
@@ -81,7 +80,8 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
       );
       return false;
     }
-    isNew = await makeVault(repo, folder);
+    // The sessions of several work trees may start at once.
+    isNew = await stateOf(repo).vaultLock.holding(MINUTE, () => makeVault(repo, folder));
   }
   const { vault } = repo;
   const record = vault && hasOwnContent ? new VaultState(vault.root).record.read() : undefined;
@@ -130,57 +130,50 @@ export async function noteProblem(repo: Clone, problem: string | undefined): Pro
 
 /** False if the clone turns out to have one. */
 async function makeVault(repo: Clone, folder: string): Promise<boolean> {
-  // The sessions of several work trees may start at once.
-  const hold = await stateOf(repo).vaultLock.acquireOrFail({}, MINUTE);
-  try {
-    await findVault(repo);
-    if (repo.vault) return false;
-    const place = placeOfClone(repo);
-    const link = stateOf(repo).vault.read();
-    if (
-      link?.path &&
-      link.home === place.inode &&
-      isKnownAbsent(dirname(link.path)) &&
-      dirname(link.path) !== defaultVaultFolder()
-    ) {
-      throw noVault(
-        `${quoted(dirname(link.path))} is not there; if it is on a disk, plug that in, and else make the folder`,
-      );
-    }
-    // Its link may have been deleted with the rest of gitbak's state.
-    for (const vault of listVaults(folder).filter(
-      ({ record }) => record.root === place.root && record.inode === place.inode,
-    )) {
-      if (!(await isHeirOf(repo, vault))) continue;
-      await adoptVault(repo, vault.path);
-      return false;
-    }
-    const name = basename(place.root)
-      .replace(/[^\w.-]+/g, '_')
-      .replace(/^\.+/, '')
-      .slice(0, 40);
-    const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
-    for (const each of [folder, path]) makePrivateFolder(each);
-    try {
-      await initBare(repo.git, path, repo.hash);
-      const head = { branch: null, commit: null };
-      await new VaultState(path).record.update(() => ({
-        ...place,
-        hash: repo.hash,
-        isBeside: true,
-        head,
-        stash: [],
-        updatedAt: 0,
-      }));
-      await adoptVault(repo, path);
-    } catch (error) {
-      removeTree(path);
-      throw error;
-    }
-    return true;
-  } finally {
-    hold.release();
+  await findVault(repo);
+  if (repo.vault) return false;
+  const place = placeOfClone(repo);
+  const link = stateOf(repo).vault.read();
+  if (
+    link?.path &&
+    link.home === place.inode &&
+    isKnownAbsent(dirname(link.path)) &&
+    dirname(link.path) !== defaultVaultFolder()
+  ) {
+    throw refusedError(
+      `${quoted(dirname(link.path))} is not there; if it is on a disk, plug that in, and else make the folder`,
+    );
   }
+  // Its link may have been deleted with the rest of gitbak's state.
+  for (const vault of listVaults(folder)) {
+    const { root, inode } = vault.record;
+    if (root !== place.root || inode !== place.inode || !(await isHeirOf(repo, vault))) continue;
+    await adoptVault(repo, vault.path);
+    return false;
+  }
+  const name = basename(place.root)
+    .replace(/[^\w.-]+/g, '_')
+    .replace(/^\.+/, '')
+    .slice(0, 40);
+  const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
+  for (const each of [folder, path]) makePrivateFolder(each);
+  try {
+    await initBare(repo.git, path, repo.hash);
+    const head = { branch: null, commit: null };
+    await new VaultState(path).record.update(() => ({
+      ...place,
+      hash: repo.hash,
+      isBeside: true,
+      head,
+      stash: [],
+      updatedAt: 0,
+    }));
+    await adoptVault(repo, path);
+  } catch (error) {
+    removeTree(path);
+    throw error;
+  }
+  return true;
 }
 
 /** Whether the vault's own clone is gone, and this one lacks nothing that it had. Taking it over then loses nothing. */
@@ -199,8 +192,4 @@ function isKnownAbsent(folder: string): boolean {
   } catch {
     return false;
   }
-}
-
-function noVault(why: string): GitbakError {
-  return new GitbakError('refused', why);
 }

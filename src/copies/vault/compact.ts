@@ -13,7 +13,7 @@ import type { Clone, Vault } from '../../git/stores.js';
 import { stampOf, statIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { pollUntil } from '../../support/async.js';
-import { GitbakError } from '../../support/errors.js';
+import { repositoryError } from '../../support/errors.js';
 import { MINUTE, SECOND, sum } from '../../support/units.js';
 import { updateRecord } from './list.js';
 
@@ -94,7 +94,7 @@ async function verifyWithout(vault: Vault, tips: readonly string[], files: Reado
     const rest = storingApart(vault, objects);
     await linkObjects(vault, rest, [...files]);
     if (!(await hasAllOf(rest, tips, { isPartial: isPartial(vault) })))
-      throw new GitbakError('repository', 'its other files lack objects that it needs, so none was removed');
+      throw repositoryError('its other files lack objects that it needs, so none was removed');
   });
 }
 

@@ -9,8 +9,7 @@ import { pathWithin } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
 import { VaultState, vaultLinkAt } from '../../state/state.js';
-import type { Warning } from '../../support/errors.js';
-import { GitbakError } from '../../support/errors.js';
+import { type GitbakError, repositoryError, type Warning } from '../../support/errors.js';
 import { localTime, plural, quoted } from '../../support/text.js';
 
 /** `unreachable` means that the clone's disk is not there, which is no sign that the clone is gone. */
@@ -80,7 +79,7 @@ export function lostRepositoryAt(folder: string, path: string): GitbakError | un
     ({ fate, record }) => fate === 'gone' && pathWithin(record.root, path) !== undefined,
   )?.record.root;
   if (root === undefined) return undefined;
-  return new GitbakError('repository', `the repository at ${quoted(root)} is gone`, { hint: rescueHint(root) });
+  return repositoryError(`the repository at ${quoted(root)} is gone`, rescueHint(root));
 }
 
 /** Counts today for each vault whose clone is lost, and removes those whose days are up. Returns what to tell. */
@@ -116,7 +115,7 @@ export function updateRecord(
   change: (record: VaultRecord) => Partial<VaultRecord>,
 ): Promise<VaultRecord> {
   return new VaultState(path).record.update((record) => {
-    if (!record) throw new GitbakError('repository', `the vault at ${quoted(path)} is gone`);
+    if (!record) throw repositoryError(`the vault at ${quoted(path)} is gone`);
     return { ...record, ...change(record) };
   });
 }

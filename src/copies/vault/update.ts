@@ -10,12 +10,19 @@ import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
 import { clearRefLock } from '../../git/refs/ref-files.js';
 import { readReflog } from '../../git/refs/reflog.js';
-import type { RefUpdate } from '../../git/refs/refs.js';
-import { listAllRefs, listRefs, listRefsOfBoth, packRefs, REMOTE_REFS, STASH_REF } from '../../git/refs/refs.js';
+import {
+  listAllRefs,
+  listRefs,
+  listRefsOfBoth,
+  packRefs,
+  REMOTE_REFS,
+  type RefUpdate,
+  STASH_REF,
+} from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { stateOf, VaultState } from '../../state/state.js';
-import { inBatches } from '../../support/async.js';
-import { GitbakError } from '../../support/errors.js';
+import { repositoryError } from '../../support/errors.js';
+import { findFaulty, inBatches, pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { DAY, MINUTE } from '../../support/units.js';
 import { updateRecord } from './list.js';
@@ -32,9 +39,7 @@ export function isVaultsOwn(ref: string): boolean {
 
 /** Runs `work` while no other process changes the refs of the clone's vault. */
 async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promise<T> {
-  const hold =
-    vault && isWhole(vault) ? await new VaultState(vault.root).lock.acquireOrFail({}, 2 * MINUTE) : undefined;
-  return work().finally(() => hold?.release());
+  return vault && isWhole(vault) ? new VaultState(vault.root).lock.holding(2 * MINUTE, work) : work();
 }
 
 export function updateVault(repo: Clone, vault: Vault): Promise<void> {
@@ -54,16 +59,13 @@ async function update(clone: Clone, vault: Vault): Promise<void> {
 
   await linkObjects(clone, vault, record?.unwanted);
   await linkLargeFiles(clone, vault);
-  const changed = await whole(
-    clone,
-    vault,
-    [...wanted].filter(([ref, oid]) => present.get(ref) !== oid),
-  );
+  const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
+  const changed = await refsWithAllObjects(clone, vault, differing);
   const absent = [...present].filter(
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
   );
   const isCheckpoint = ([ref]: [string, string]): boolean => ref.startsWith(CHECKPOINT_REFS);
-  // git deletes neither checkpoints nor the branch that is checked out, so then the others may have gone the same way.
+  // A missing checkpoint or current branch means damage, so the other missing refs are kept too.
   const hasLostHead = head.commit === null && head.branch !== null && present.has(branchRef(head.branch));
   const isDamaged =
     hasLostHead ||
@@ -112,43 +114,23 @@ async function update(clone: Clone, vault: Vault): Promise<void> {
     ...((!isDamaged || stash.length > 0) && { stash: stash.map(({ commit, message }) => ({ commit, message })) }),
   }));
   if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head.branch, head);
-  const lacking = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid).length - changed.length;
+  const lacking = differing.length - changed.length;
   if (lacking > 0)
-    throw new GitbakError(
-      'repository',
+    throw repositoryError(
       `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
-      { hint: 'run: gitbak check' },
+      'run: gitbak check',
     );
 }
 
-/** Those of the refs whose objects are all in the vault. */
-async function whole(
-  clone: Clone,
-  vault: Vault,
-  refs: [string, string][],
-  isRetry = false,
-): Promise<[string, string][]> {
-  if (
-    refs.length === 0 ||
-    (await isComplete(
-      vault,
-      refs.map(([, oid]) => oid),
-      { isPartial: isPartial(vault) },
-    ))
-  )
-    return refs;
-  if (!isRetry) {
-    // A repack may have moved them meanwhile, or a forgotten content is in use again.
-    await linkObjects(clone, vault);
-    await updateRecord(vault.root, () => ({ unwanted: [] }));
-    return whole(clone, vault, refs, true);
-  }
-  if (refs.length === 1 || !isWhole(clone)) return [];
-  const half = refs.length >> 1;
-  return [
-    ...(await whole(clone, vault, refs.slice(0, half), true)),
-    ...(await whole(clone, vault, refs.slice(half), true)),
-  ];
+async function refsWithAllObjects(clone: Clone, vault: Vault, refs: [string, string][]): Promise<[string, string][]> {
+  const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
+    isComplete(vault, pluck(some, 1), { isPartial: isPartial(vault) });
+  if (await areWhole(refs)) return refs;
+  // A repack may have moved them meanwhile, or a forgotten content is in use again.
+  await linkObjects(clone, vault);
+  await updateRecord(vault.root, () => ({ unwanted: [] }));
+  const lacking = new Set(isWhole(clone) ? await findFaulty(refs, areWhole) : refs);
+  return refs.filter((ref) => !lacking.has(ref));
 }
 
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {

@@ -1,8 +1,9 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { CommandResult } from '../../process/types.js';
-import { allInOrder, inBatches } from '../../support/async.js';
+import { allInOrder } from '../../support/async.js';
 import { DISK_FULL } from '../../support/errors.js';
+import { inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
@@ -11,6 +12,7 @@ import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { parseIndex, serializeIndex } from './index-format.js';
+import { listConversions } from './status.js';
 
 export interface Hashed {
   entries: Map<RawPath, Entry>;
@@ -143,14 +145,7 @@ export async function checkOutFiles(
 async function isWorthPacking(repo: Repository, config: GitConfig, paths: readonly RawPath[]): Promise<boolean> {
   if (paths.length < LEAST_PACKED || !repo.features.has('update-index fills one pack') || config.isOn('core.autocrlf'))
     return false;
-  const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], {
-    stdin: joinNul(paths),
-    allow: 'any',
-  });
-  const converted = stdout
-    .toString('latin1')
-    .match(/\0(text|eol|crlf|filter|ident|working-tree-encoding)\0(?!unset\0)/g);
-  return (converted?.length ?? 0) < paths.length / 10;
+  return (await listConversions(repo, paths).catch(() => paths)).length < paths.length / 10;
 }
 
 function runOn(

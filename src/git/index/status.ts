@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { readIfPresent, statIfPresent } from '../../platform/files.js';
-import { inBatches } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
+import { inBatches, pluck } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { gitSaidNo } from '../git.js';
 import { type Entry, entryOrNull, SUBMODULE } from '../objects/entry.js';
@@ -66,7 +66,7 @@ async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: 
   if (!config.isOn('core.ignorecase') || !tellsCaseApart(repo.root)) return [];
   const args = ['ls-files', '-z', '--others', '--exclude-standard'];
   const { stdout } = await repo.git.run(args, { config: { 'core.ignorecase': 'false' } });
-  const listed = new Set(dirty.map(({ path }) => path));
+  const listed = new Set(pluck(dirty, 'path'));
   const unlisted = splitNul(stdout).filter((path) => !listed.has(path) && !path.endsWith('/'));
   const ignored = await findIgnored(repo, unlisted);
   return unlisted.filter((path) => !ignored?.has(path));
@@ -121,10 +121,18 @@ export async function findConverted(
   paths: readonly RawPath[],
 ): Promise<Set<RawPath>> {
   if (paths.length === 0 || config.isOn('core.autocrlf')) return new Set(paths);
+  return new Set((await listConversions(repo, paths)).flatMap(({ path, value }) => (value === 'lfs' ? [] : path)));
+}
+
+/** Each attribute by which git changes one of these files as it stores it. */
+export async function listConversions(
+  repo: Repository,
+  paths: readonly RawPath[],
+): Promise<{ path: RawPath; value: string }[]> {
   const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], { stdin: joinNul(paths) });
-  const converts = ([, name = '', value]: string[]): boolean =>
-    /^(text|eol|crlf|filter|ident|working-tree-encoding)$/.test(name) && value !== 'unset' && value !== 'lfs';
-  return new Set([...inBatches(splitNul(stdout), 3)].flatMap((row) => (converts(row) && row[0]) || []));
+  return [...inBatches(splitNul(stdout), 3)].flatMap(([path = '', name = '', value = '']) =>
+    /^(text|eol|crlf|filter|ident|working-tree-encoding)$/.test(name) && value !== 'unset' ? { path, value } : [],
+  );
 }
 
 /** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */

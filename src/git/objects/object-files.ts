@@ -1,7 +1,6 @@
 // The files of an object store: loose objects, and packs. See gitformat-pack(5).
 
-import type { BigIntStats } from 'node:fs';
-import { closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
+import { type BigIntStats, closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, statIfPresent } from '../../platform/files.js';
 import { sum } from '../../support/units.js';

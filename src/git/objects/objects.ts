@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
 
 export interface GitObject {
@@ -53,22 +54,24 @@ export async function sizesOf(repo: ObjectStore, oids: readonly string[]): Promi
   return new Map(found.flatMap((object) => (object ? [[object.oid, object.size]] : [])));
 }
 
-/** The blobs among these that are there and no larger than `largest`, a few at a time. */
-export async function* readSmallBlobs(
+/** What `read` makes of each blob that is there and no larger than `largest`. Only a few are in memory at a time. */
+export async function mapSmallBlobs<T>(
   repo: ObjectStore,
   oids: readonly string[],
   largest: number,
-): AsyncGenerator<GitObject> {
+  read: (content: Buffer) => T | undefined,
+): Promise<Map<string, T>> {
+  const found = new Map<string, T>();
   const small = [...(await sizesOf(repo, oids))].filter(([, size]) => size <= largest);
   while (small.length > 0) {
-    let bytes = 0;
-    const count = small.findIndex(([, size]) => {
-      bytes += size;
-      return bytes > BYTES_AT_A_TIME;
-    });
-    const batch = small.splice(0, count === -1 ? small.length : count + 1).map(([oid]) => oid);
-    for (const object of await readObjects(repo, batch)) if (object?.type === 'blob') yield object;
+    let [count, bytes] = [0, 0];
+    while (count < small.length && bytes <= BYTES_AT_A_TIME) bytes += small[count++]?.[1] ?? 0;
+    for (const object of await readObjects(repo, pluck(small.splice(0, count), 0))) {
+      const value = object?.type === 'blob' ? read(object.content) : undefined;
+      if (object && value !== undefined) found.set(object.oid, value);
+    }
   }
+  return found;
 }
 
 /** The bytes that each object takes on disk, or undefined for one that is missing. */

@@ -4,10 +4,9 @@ import { createHash } from 'node:crypto';
 import { createReadStream, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { GitbakError } from '../../support/errors.js';
+import { repositoryError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import type { ConfigOverrides } from '../git.js';
-import { alternates } from '../git.js';
+import { alternates, type ConfigOverrides } from '../git.js';
 import { OBJECT_ID } from '../refs/head.js';
 import type { Repository } from '../stores.js';
 import { packFile } from './object-files.js';
@@ -57,7 +56,7 @@ export async function readPack(repo: Repository, name: string): Promise<string[]
   const lines = await repo.git.lines(['show-index', `--object-format=${repo.hash}`], { stdin });
   const oids = lines.map((line) => line.split(' ')[1] ?? '');
   if (hash.digest('hex') === trailer && oids.length > 0 && oids.every((oid) => OBJECT_ID.test(oid))) return oids;
-  throw new GitbakError('repository', `the pack ${quoted(path)} cannot be read`, { hint: 'check it with: git fsck' });
+  throw repositoryError(`the pack ${quoted(path)} cannot be read`, 'check it with: git fsck');
 }
 
 /** From this many new objects on, one pack is far quicker than a flushed file for each. See gitformat-pack(5). */

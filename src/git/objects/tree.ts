@@ -1,4 +1,4 @@
-import { GitbakError } from '../../support/errors.js';
+import { type GitbakError, repositoryError } from '../../support/errors.js';
 import { childOf, foldCase, foldersAbove, nameOf, parentOf, type RawPath } from '../paths.js';
 import type { ObjectStore } from '../stores.js';
 import { type Changes, type Entry, FOLDER } from './entry.js';
@@ -202,5 +202,5 @@ function isFolder(row: Row | undefined): row is Row {
 }
 
 function missing(what: string): GitbakError {
-  return new GitbakError('repository', `${what} is missing from the repository`, { hint: 'check it with: git fsck' });
+  return repositoryError(`${what} is missing from the repository`, 'check it with: git fsck');
 }

@@ -5,8 +5,7 @@ import { handBackSwitched } from '../merge.js';
 import { Trees } from '../objects/tree.js';
 import { suspendedBranch } from '../operation.js';
 import type { Repository } from '../stores.js';
-import type { Head } from './head.js';
-import { readHead } from './head.js';
+import { type Head, readHead } from './head.js';
 import { BRANCH_REFS, resolveCommit } from './refs.js';
 
 export function branchRef(branch: string): string {

@@ -1,8 +1,7 @@
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { removeCommand } from '../../platform/shell.js';
-import { inBatches } from '../../support/async.js';
-import type { RunOptions } from '../git.js';
-import { gitSaidNo } from '../git.js';
+import { inBatches } from '../../support/lists.js';
+import { gitSaidNo, type RunOptions } from '../git.js';
 import type { Repository } from '../stores.js';
 import { flushReftable, locksOnAllRefs } from './ref-files.js';
 

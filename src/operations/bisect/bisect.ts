@@ -1,21 +1,19 @@
 import { mkdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { recognize } from '../../checkpoint/store/format.js';
-import { listCommits, readCommits } from '../../git/history.js';
+import { type Checkpoint, recognize } from '../../checkpoint/store/format.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { type CommitLine, lineOf } from '../../git/objects/commit.js';
-import { toText } from '../../git/paths.js';
+import { quotedPath } from '../../git/paths.js';
 import { realPath } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { runAttached } from '../../process/programs.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
-import { errorCode, GitbakError, toFailure } from '../../support/errors.js';
+import { Project, type RepoOptions } from '../../project/project.js';
+import { errorCode, GitbakError, refusedError, toFailure, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { isOnDisk, resolvePaths } from '../../timeline/paths.js';
-import type { Moment } from '../../timeline/timeline.js';
-import { asCheckpoint, Timeline } from '../../timeline/timeline.js';
+import { asCheckpoint, type Moment, Timeline } from '../../timeline/timeline.js';
 import { findMoment, findRange } from '../../timeline/when.js';
 import { diff } from '../diff.js';
 import { ScratchCopy } from './scratch-copy.js';
@@ -63,20 +61,16 @@ const FIRST_SIGNAL_CODE = 128;
 
 /** Finds the checkpoint that broke a test, in a scratch copy. Rejects if the test fails throughout, or passes at the end. */
 export async function bisect(options: BisectOptions): Promise<BisectResult> {
-  if (!options.command)
-    throw new GitbakError('usage', 'there is no test to run', { hint: 'name it, as in: gitbak bisect -- npm test' });
+  if (!options.command) throw usageError('there is no test to run', 'name it, as in: gitbak bisect -- npm test');
   const project = await Project.open(options, 'read');
   const { repo } = project;
   const states = await listStates(await Timeline.read(project), options.range);
   const links = resolvePaths(repo, { ...options, paths: options.link });
   const unfit = links.find((path) => path === '' || !isOnDisk(repo, path));
   if (unfit !== undefined) {
-    throw new GitbakError(
-      'usage',
-      `--link needs a file or folder in the work tree, and ${quoted(toText(unfit))} is none`,
-      {
-        hint: 'name an ignored one, as in: --link node_modules',
-      },
+    throw usageError(
+      `--link needs a file or folder in the work tree, and ${quotedPath(unfit)} is none`,
+      'name an ignored one, as in: --link node_modules',
     );
   }
 
@@ -99,15 +93,13 @@ export async function bisect(options: BisectOptions): Promise<BisectResult> {
     copy.remove();
     await project.endLook();
   }
-  const [lastGood, ...candidates] = found.map(({ id }) => id);
+  const [lastGood, ...candidates] = pluck(found, 'id');
   const firstBad = (candidates.length === 1 && found[1]) || null;
   const { files = [], patch = '' } = firstBad ? await diff({ ...options, from: lastGood, to: firstBad.id }) : {};
   const made = firstBad?.parent
     ? await listCommits(repo, [firstBad.parent], { not: [found[0]?.commit || []].flat(), most: MOST_COMMITS })
     : [];
-  const commits = (await readCommits(repo, made)).flatMap((commit) =>
-    commit && !recognize(commit) ? lineOf(commit) : [],
-  );
+  const commits = (await findCommits(repo, made)).filter((commit) => !recognize(commit)).map(lineOf);
   return { firstBad, lastGood: lastGood ?? '', candidates, commits, files, patch, tested };
 }
 
@@ -142,17 +134,11 @@ async function narrowDown(states: Moment[], judge: (state: Moment) => Promise<Ve
   let [good, bad] = [0, states.length - 1];
   while (bad > 0 && (await verdictAt(bad)) === 'skip') bad--;
   const newest = states[bad]?.when ?? '';
-  if (bad === 0)
-    throw new GitbakError('refused', 'no checkpoint could be tested', {
-      hint: 'the test exits with 125 for all; see its output',
-    });
+  if (bad === 0) throw refusedError('no checkpoint could be tested', 'the test exits with 125 for all; see its output');
   if (verdicts.get(bad) === 'good') {
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `the test passes at ${newest}, the newest that was tested, so nothing up to there broke it`,
-      {
-        hint: `see what has changed since with: gitbak diff ${shellWord(newest)}`,
-      },
+      `see what has changed since with: gitbak diff ${shellWord(newest)}`,
     );
   }
   for (;;) {
@@ -166,9 +152,10 @@ async function narrowDown(states: Moment[], judge: (state: Moment) => Promise<Ve
   }
   // The start is only tested if the answer rests on it.
   if ((await verdictAt(good)) === 'good') return states.slice(good, bad + 1);
-  throw new GitbakError('refused', `the test passed nowhere, not even at the start, ${states[0]?.when}`, {
-    hint: 'see in its output whether it can run in a copy; or start from where it passed, as in: gitbak bisect 2h..last -- CMD',
-  });
+  throw refusedError(
+    `the test passed nowhere, not even at the start, ${states[0]?.when}`,
+    'see in its output whether it can run in a copy; or start from where it passed, as in: gitbak bisect 2h..last -- CMD',
+  );
 }
 
 async function runTest(
@@ -177,7 +164,7 @@ async function runTest(
   cwd: string,
   ceiling: string,
 ): Promise<BisectTest> {
-  const stopped = (): GitbakError => new GitbakError('refused', 'the search was broken off; nothing was changed');
+  const stopped = (): GitbakError => refusedError('the search was broken off; nothing was changed');
   if (signal?.aborted) throw stopped();
   // git must not find a repository above the copy.
   const child = runAttached(command, args, {
@@ -201,7 +188,8 @@ async function runTest(
   if (signal?.aborted) throw stopped();
   if (exitCode < FIRST_SIGNAL_CODE)
     return { id, verdict: exitCode === 0 ? 'good' : exitCode === CANNOT_TEST ? 'skip' : 'bad', exitCode };
-  throw new GitbakError('refused', `the test ended with code ${exitCode} at ${id}, which stops the search`, {
-    hint: 'as for git bisect run: 0 is good, 125 cannot be tested, the rest below 128 is bad',
-  });
+  throw refusedError(
+    `the test ended with code ${exitCode} at ${id}, which stops the search`,
+    'as for git bisect run: 0 is good, 125 cannot be tested, the rest below 128 is bad',
+  );
 }

@@ -1,12 +1,12 @@
 // The folder in which `bisect` runs its test. No link in it leads back to the work tree, unless the user asks for one.
 
-import type { PathLike } from 'node:fs';
 import {
   constants,
   copyFileSync,
   lstatSync,
   mkdirSync,
   mkdtempSync,
+  type PathLike,
   readdirSync,
   readlinkSync,
   renameSync,
@@ -18,7 +18,6 @@ import { basename, dirname, isAbsolute, join } from 'node:path';
 import { copyFiles } from '../../files/copy.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { listIgnored } from '../../git/index/status.js';
-import type { RawPath } from '../../git/paths.js';
 import {
   childOf,
   foldersAbove,
@@ -27,21 +26,21 @@ import {
   isWithin,
   onDisk,
   parentOf,
+  pathWord,
+  quotedPath,
+  type RawPath,
   toRawPath,
-  toText,
 } from '../../git/paths.js';
 import { roomOnDisk } from '../../platform/disk.js';
 import { copyLink, makeLink, removeTree, statIfPresent } from '../../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../../platform/paths.js';
-import { shellWord } from '../../platform/shell.js';
 import type { Project } from '../../project/project.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { refusedError, toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { leftOutBy } from '../../timeline/loss.js';
 import { findHeld } from '../../timeline/paths.js';
-import type { Moment } from '../../timeline/timeline.js';
-import { PRESENT } from '../../timeline/timeline.js';
+import { type Moment, PRESENT } from '../../timeline/timeline.js';
 
 /** A file or folder that no checkpoint holds, and that the test may need. */
 interface Dependency {
@@ -92,8 +91,8 @@ export class ScratchCopy {
         continue;
       }
       this.#project.warn({
-        message: `${quoted(toText(path))} is left out of the scratch copy, which has room for ${formatSize(room)} more`,
-        hint: `if the test needs it, and may write to the real one, add: --link ${shellWord(join(root, toText(path)))}`,
+        message: `${quotedPath(path)} is left out of the scratch copy, which has room for ${formatSize(room)} more`,
+        hint: `if the test needs it, and may write to the real one, add: --link ${pathWord(root, path)}`,
       });
     }
   }
@@ -110,9 +109,10 @@ export class ScratchCopy {
       blocked: [left],
     } = await copyFiles(moment, [], this.root);
     if (left) {
-      throw new GitbakError('refused', `${quoted(left.path)} cannot be copied from ${moment.when}: ${left.detail}`, {
-        hint: 'give a range that starts later, as FROM..TO',
-      });
+      throw refusedError(
+        `${quoted(left.path)} cannot be copied from ${moment.when}: ${left.detail}`,
+        'give a range that starts later, as FROM..TO',
+      );
     }
     for (const path of written.map(toRawPath)) this.#turnInward(path);
     const wasLeftOut = await leftOutBy(moment, [...this.#onceHeld]);
@@ -166,7 +166,7 @@ export class ScratchCopy {
       }
     } catch (error) {
       this.#project.warn({
-        message: `${quoted(toText(path))} is left out of the scratch copy: ${toFailure(error).message}`,
+        message: `${quotedPath(path)} is left out of the scratch copy: ${toFailure(error).message}`,
       });
     }
   }

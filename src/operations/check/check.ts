@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
-import type { BrokenRef } from '../../checkpoint/store/broken-refs.js';
-import { findBrokenRefs, mendBrokenRefs } from '../../checkpoint/store/broken-refs.js';
+import { type BrokenRef, findBrokenRefs, mendBrokenRefs } from '../../checkpoint/store/broken-refs.js';
 import { isCommitId } from '../../checkpoint/store/format.js';
 import { putBackFromVault } from '../../copies/vault/put-back.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
@@ -8,9 +7,9 @@ import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { findDamagedObjects } from '../../git/objects/verify.js';
 import { toText } from '../../git/paths.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
+import { Project, type RepoOptions } from '../../project/project.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { findDamaged, findLostLargeFiles, heal } from './damage.js';
@@ -63,10 +62,7 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
     };
     try {
       const inner = await checkWithInner(await timeline.inner(path), options);
-      const moments = await timeline.momentsInside(
-        path,
-        users.map(({ state }) => state),
-      );
+      const moments = await timeline.momentsInside(path, pluck(users, 'state'));
       for (const [index, { id, state }] of users.entries()) {
         const damage = inner.damaged.find((each) => each.id === state.id);
         if (!moments[index]) addDamage(id, [`${path}/`], 'the repository inside lacks its part');
@@ -113,7 +109,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
 
   const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
-  const checkpoints = await catalog.load(catalog.allRefs());
+  const checkpoints = await catalog.loadAll();
   const [inClone, inVault] = [
     await findDamagedObjects(withoutVault(repo)),
     repo.vault && (await findDamagedObjects(seeingClone(repo.vault, repo))),
@@ -126,7 +122,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   for (const oid of await findLostLargeFiles(repo, checkpoints)) bad.add(oid);
   const found = bad.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), bad) : [];
   const healed = await heal(repo, found, dryRun);
-  const damaged = [...new Set(found.map(({ id }) => id))].flatMap((id) => {
+  const damaged = [...new Set(pluck(found, 'id'))].flatMap((id) => {
     const files = found.flatMap((each) => (each.id === id ? each.files : []));
     const paths = files.flatMap(({ path, to }) => (!dryRun && healed.has(to?.oid ?? '') ? [] : toText(path)));
     const detail = files.length > 0 ? 'files are missing or corrupt' : 'a folder is missing or corrupt';

@@ -7,20 +7,19 @@ import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { seeingClone, storingApart } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
-import type { TreeChange } from '../../git/diff.js';
-import { diffTrees } from '../../git/diff.js';
-import type { Hashed } from '../../git/index/scratch-index.js';
-import { hashFiles } from '../../git/index/scratch-index.js';
+import { diffTrees, type TreeChange } from '../../git/diff.js';
+import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
 import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
-import { readSmallBlobs } from '../../git/objects/objects.js';
+import { mapSmallBlobs } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import { findDamagedObjects, objectsIn } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
+import { findFaulty, pluck } from '../../support/lists.js';
 
 /** In one tree of a checkpoint. */
 export interface Damage {
@@ -45,7 +44,7 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
     });
   const wanted = new Set(damaged.map(({ to }) => to?.oid));
   const { entries } = await hash(
-    [...new Set(damaged.map(({ path }) => path))].filter((path) => kindOnDisk(repo, path) === 'file'),
+    [...new Set(pluck(damaged, 'path'))].filter((path) => kindOnDisk(repo, path) === 'file'),
   );
   const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
   if (dryRun) return healed;
@@ -70,42 +69,27 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
   return healed;
 }
 
-/** Halves the list until each that holds a bad object stands alone. */
 export async function findDamaged(
   repo: Clone,
   checkpoints: readonly Omit<Damage, 'files'>[],
   bad: ReadonlySet<string>,
 ): Promise<Damage[]> {
-  const [only, another] = checkpoints;
-  const objects =
-    only &&
-    (await objectsIn(
-      repo,
-      checkpoints.map(({ tree }) => tree),
-    ));
-  if (!only || (objects && ![...bad].some((oid) => objects.has(oid)))) return [];
-  if (!another) {
-    const files = await diffTrees(repo, new Trees(repo).empty, only.tree).catch(() => []);
-    return [{ ...only, files: files.filter(({ to }) => bad.has(to?.oid ?? '')) }];
+  const areSound = async (some: typeof checkpoints): Promise<boolean> => {
+    const objects = await objectsIn(repo, pluck(some, 'tree'));
+    return !!objects && ![...bad].some((oid) => objects.has(oid));
+  };
+  const damaged: Damage[] = [];
+  for (const each of await findFaulty(checkpoints, areSound)) {
+    const files = await diffTrees(repo, new Trees(repo).empty, each.tree).catch(() => []);
+    damaged.push({ ...each, files: files.filter(({ to }) => bad.has(to?.oid ?? '')) });
   }
-  const half = checkpoints.length >> 1;
-  return [
-    ...(await findDamaged(repo, checkpoints.slice(0, half), bad)),
-    ...(await findDamaged(repo, checkpoints.slice(half), bad)),
-  ];
+  return damaged;
 }
 
 /** The Git LFS pointers that checkpoints have added, and whose content is gone. Committed content is on the server. */
 export async function findLostLargeFiles(repo: Clone, checkpoints: readonly Checkpoint[]): Promise<string[]> {
   if (!hasLargeFiles(repo) || checkpoints.length === 0) return [];
-  const own = await objectsIn(
-    repo,
-    checkpoints.map(({ tree }) => tree),
-    await baseTreesOf(repo, checkpoints),
-  );
-  const lost: string[] = [];
-  for await (const { oid, content } of readSmallBlobs(repo, [...(own?.keys() ?? [])], LARGEST_POINTER)) {
-    if (isDanglingPointer(repo, content)) lost.push(oid);
-  }
-  return lost;
+  const own = await objectsIn(repo, pluck(checkpoints, 'tree'), await baseTreesOf(repo, checkpoints));
+  const isLost = (content: Buffer): true | undefined => isDanglingPointer(repo, content) || undefined;
+  return [...(await mapSmallBlobs(repo, [...(own?.keys() ?? [])], LARGEST_POINTER, isLost)).keys()];
 }

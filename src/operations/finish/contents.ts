@@ -1,26 +1,23 @@
 import { applyCheckpoint, applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import { secretsInFile } from '../../checkpoint/scan/secrets.js';
-import type { Skip, Skipped } from '../../checkpoint/scan/skipped.js';
-import { describeSkips } from '../../checkpoint/scan/skipped.js';
+import { describeSkips, type Skip, type Skipped } from '../../checkpoint/scan/skipped.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { IGNORED_SINCE } from '../../checkpoint/scan/snapshotter.js';
-import type { NewSecret } from '../../checkpoint/store/format.js';
-import { contentsOf, recognize } from '../../checkpoint/store/format.js';
+import { contentsOf, type NewSecret, recognize } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
-import { listCommits, readCommits } from '../../git/history.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import { findIgnored } from '../../git/index/status.js';
 import type { FileChange } from '../../git/line-counts.js';
-import type { Commit, CommitLine } from '../../git/objects/commit.js';
-import { lineOf } from '../../git/objects/commit.js';
+import { type Commit, type CommitLine, lineOf } from '../../git/objects/commit.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, onDisk, toRawPath, toText } from '../../git/paths.js';
+import { isWithin, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { Project } from '../../project/project.js';
-import { stateOf } from '../../state/state.js';
+import { forgottenPaths } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
 import type { Span } from './span.js';
 
 export interface CommitContents {
@@ -41,7 +38,7 @@ export async function describeContents(
   files: readonly FileChange[],
 ): Promise<CommitContents> {
   const { repo } = project;
-  const changed = new Set(files.map(({ path }) => path));
+  const changed = new Set(pluck(files, 'path'));
   const automatic = await applyCommits(repo, commits);
   applyCheckpoint(automatic, snapshot.sinceHead, snapshot.addedByUser);
   const added = [...automatic]
@@ -55,36 +52,29 @@ export async function describeContents(
       return statIfPresent(file)?.isFile() && [...secretsInFile(file).keys()].map(shortHash).includes(fingerprint);
     });
   const secrets = new Map([...earlier, ...snapshot.secrets].map((secret) => [secret.fingerprint, secret]));
-  const forgotten = (stateOf(repo).forgotten.read()?.paths ?? []).map(toText);
+  const forgotten = forgottenPaths(repo).map(toText);
   for (const { path } of files.filter((file) => forgotten.some((each) => isWithin(file.path, each)))) {
     if (kindOnDisk(repo, toRawPath(path)) === 'file')
       secrets.set(path, { path, kind: 'you had gitbak forget it', fingerprint: '' });
   }
   const sources = [...bases, ...commits.flatMap(({ parents }) => parents.slice(1))];
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });
+  const skips = new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]);
   return {
     added,
-    skipped: describeSkips(
-      repo.root,
-      new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]),
-      project.saveCommand,
-    ),
+    skipped: describeSkips(repo.root, skips, project.saveCommand),
     secrets: [...secrets.values()],
-    brought: (await readCommits(repo, brought)).flatMap((commit) => (commit ? lineOf(commit) : [])),
+    brought: (await findCommits(repo, brought)).map(lineOf),
   };
 }
 
 /** Files that earlier checkpoints held, and that a later one dropped though they are still on disk. */
 async function ignoredSince(repo: Clone, commits: readonly Commit[], { tree }: Snapshot): Promise<[RawPath, Skip][]> {
-  const diffs = await diffCommits(
-    repo,
-    commits.flatMap((commit) => (recognize(commit) ? { commit: commit.oid } : [])),
-  );
+  const pairs = commits.flatMap((commit) => (recognize(commit) ? { commit: commit.oid } : []));
+  const diffs = await diffCommits(repo, pairs);
   const dropped = [...new Set(diffs.flat().flatMap(({ path, to }) => (to ? [] : path)))];
   const held = await new Trees(repo).lookUp(tree.oid, dropped);
-  const ignored = await findIgnored(
-    repo,
-    dropped.filter((path) => !held.has(path) && kindOnDisk(repo, path) === 'file'),
-  );
+  const staying = dropped.filter((path) => !held.has(path) && kindOnDisk(repo, path) === 'file');
+  const ignored = await findIgnored(repo, staying);
   return [...(ignored ?? [])].map((path) => [path, IGNORED_SINCE]);
 }

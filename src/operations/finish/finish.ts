@@ -9,8 +9,7 @@ import type { CommitPlace } from '../../checkpoint/checkpointer.js';
 import { branchSession, type Checkpoint, recognize } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { diffTrees } from '../../git/diff.js';
-import type { FileChange } from '../../git/line-counts.js';
-import { countLines } from '../../git/line-counts.js';
+import { countLines, type FileChange } from '../../git/line-counts.js';
 import { switchTrees } from '../../git/merge.js';
 import { Trees } from '../../git/objects/tree.js';
 import { operationInProgress } from '../../git/operation.js';
@@ -20,13 +19,13 @@ import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { WorkLock } from '../../project/work-lock.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { type GitbakError, refusedError, toFailure, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { Outdated } from '../plan.js';
 import { planPart, toFilePlan } from '../restore/file-plan.js';
-import type { CommitContents } from './contents.js';
-import { describeContents } from './contents.js';
+import { type CommitContents, describeContents } from './contents.js';
 import { findInTheWay, rewriteSpan } from './rewrite.js';
 import { findSpan, nothingToFinish } from './span.js';
 
@@ -64,12 +63,10 @@ export interface FinishResult extends CommitContents {
 /** Ends the session on the current branch, and turns it into one real commit. Its checkpoints stay. */
 export async function finish(options: FinishOptions): Promise<FinishResult> {
   if (options.message?.trim() === '') {
-    throw new GitbakError('usage', 'the commit message is empty', { hint: 'say what was done, as in: -m "Add login"' });
+    throw usageError('the commit message is empty', 'say what was done, as in: -m "Add login"');
   }
   if (options.onto !== undefined && !isValidBranchName(options.onto)) {
-    throw new GitbakError('usage', `${quoted(options.onto)} is not the name of a branch`, {
-      hint: 'see them with: git branch',
-    });
+    throw usageError(`${quoted(options.onto)} is not the name of a branch`, 'see them with: git branch');
   }
   const project = await Project.open(options);
   const { repo, session } = project;
@@ -139,7 +136,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
 
   for (const { number } of automatic) checkpointer.skipNumbersUpTo(number);
   await checkpointer.saveStagedVersions(snapshot);
-  const withRefs = new Set(catalog.ownRefs().map(({ commit }) => commit));
+  const withRefs = new Set(pluck(catalog.ownRefs(), 'commit'));
   // Its parent is the branch's tip, so it keeps reachable every commit that has no ref of its own.
   const saved = span.commits.every(({ oid }) => withRefs.has(oid))
     ? await checkpointer.hold(snapshot, {})
@@ -175,12 +172,9 @@ async function confirmCommit(repo: Clone, { branch, from, to }: CommitPlace & { 
   if (tip && tip !== to) return tip;
   if (from !== to) await writeRefs(repo, 'gitbak: taken back', [{ ref: branchRef(branch), from: to, to: from }]);
   const where = (await readHead(repo)).branch ?? 'a detached HEAD';
-  throw new GitbakError(
-    'refused',
+  throw refusedError(
     `HEAD was moved meanwhile, so the commit went to ${quoted(where)}, not ${quoted(branch)}`,
-    {
-      hint: "the session's branch is as it was; see where things stand with: git log --oneline --branches",
-    },
+    "the session's branch is as it was; see where things stand with: git log --oneline --branches",
   );
 }
 
@@ -195,7 +189,7 @@ async function takeMergeBack(project: Project, mergedTree: string, saved: Checkp
     );
   if (findInTheWay(repo, changes) === undefined && (await switchBack())) return;
   // A hook or the user has written to one of those files. A restore saves that first, or leaves it.
-  const merged = new Set(changes.map(({ path }) => path));
+  const merged = new Set(pluck(changes, 'path'));
   const part = await planPart(await Timeline.read(project), [], async ({ store, trees }) =>
     (await diffTrees(store, trees.files, saved.tree)).filter(({ path }) => merged.has(path)),
   );
@@ -210,7 +204,8 @@ async function takeMergeBack(project: Project, mergedTree: string, saved: Checkp
 }
 
 function unfinishedBusiness(what: string): GitbakError {
-  return new GitbakError('refused', `${what}, so the session cannot be finished`, {
-    hint: 'complete or abort that first; git status tells how',
-  });
+  return refusedError(
+    `${what}, so the session cannot be finished`,
+    'complete or abort that first; git status tells how',
+  );
 }

@@ -2,14 +2,13 @@
 
 import { recognize } from '../../checkpoint/store/format.js';
 import { isAncestor, listCommits } from '../../git/history.js';
-import type { Commit } from '../../git/objects/commit.js';
-import { readIdentity, subjectOf } from '../../git/objects/commit.js';
+import { type Commit, readIdentity, subjectOf } from '../../git/objects/commit.js';
 import { branchRef, upstreamOf } from '../../git/refs/branch.js';
 import type { BranchStory } from '../../git/refs/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
-import { GitbakError } from '../../support/errors.js';
+import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 
 /** Splits the commits, given oldest first, after the newest that came from elsewhere. */
@@ -46,12 +45,9 @@ export async function splitOffForeign(
   const foreign = commits[last];
   if (foreign && fromSession.has(foreign.oid)) {
     const which = `${foreign.oid.slice(0, 7)} ${quoted(subjectOf(foreign))}`;
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `someone else's commit, ${which}, follows the checkpoints, and folding them would rewrite it`,
-      {
-        hint: 'leave the history as it is, or tidy it yourself with: git rebase --interactive',
-      },
+      'leave the history as it is, or tidy it yourself with: git rebase --interactive',
     );
   }
   return { own: commits.slice(last + 1), foreign: foreign?.oid };
@@ -69,26 +65,20 @@ export async function refuseIfOfAnotherBranch(
     ref === upstream || (ref.startsWith(REMOTE_REFS) && ref.endsWith(`/${target}`));
   if (holders.some(isOfTarget)) return;
   if (fork && fork === foreign && !(await isAncestor(repo, fork, branchRef(target)))) {
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `${quoted(target)} was rewritten, and no longer holds the commit that the session started from`,
-      {
-        hint: `move the session onto it first: git rebase --autostash --onto ${shellWord(target)} ${fork}`,
-      },
+      `move the session onto it first: git rebase --autostash --onto ${shellWord(target)} ${fork}`,
     );
   }
   const ontoTarget = `gitbak finish --onto ${shellWord(target)}`;
   const other = holders.find((ref) => !ref.endsWith(`/${branch}`));
   const name = other?.replace(/^refs\/\w+\//, '');
   if (other && name) {
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `the session started from ${quoted(target)}, and now also holds commits of ${quoted(name)}, so it is not clear where it belongs`,
-      {
-        hint: other.startsWith(BRANCH_REFS)
-          ? `name the branch, as in: gitbak finish --onto ${shellWord(name)}`
-          : `to take those commits along, run: ${ontoTarget}`,
-      },
+      other.startsWith(BRANCH_REFS)
+        ? `name the branch, as in: gitbak finish --onto ${shellWord(name)}`
+        : `to take those commits along, run: ${ontoTarget}`,
     );
   }
 }
@@ -108,12 +98,9 @@ export async function refuseIfByOthers(
   );
   if (!copied) return;
   const which = `${copied.oid.slice(0, 7)} ${quoted(subjectOf(copied))}`;
-  throw new GitbakError(
-    'refused',
+  throw refusedError(
     `the commit ${which} is by ${quoted(emailOf(copied.author))}, and folding it would make it yours`,
-    {
-      hint: 'to keep it, add: --keep-manual',
-    },
+    'to keep it, add: --keep-manual',
   );
 }
 

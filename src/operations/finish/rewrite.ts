@@ -2,21 +2,24 @@ import { applyCommits } from '../../checkpoint/scan/automatic-changes.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { recognize } from '../../checkpoint/store/format.js';
 import { findObstacle, kindOnDisk } from '../../files/steps.js';
-import type { TreeChange } from '../../git/diff.js';
-import { diffTrees } from '../../git/diff.js';
+import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { independentOf } from '../../git/history.js';
-import type { Merged } from '../../git/merge.js';
-import { mergeInMemory } from '../../git/merge.js';
-import type { Commit } from '../../git/objects/commit.js';
-import { type CommitDraft, makeCommit, readIdentity, signature, writeSignedCommit } from '../../git/objects/commit.js';
+import { type Merged, mergeInMemory } from '../../git/merge.js';
+import {
+  type Commit,
+  type CommitDraft,
+  makeCommit,
+  readIdentity,
+  signature,
+  writeSignedCommit,
+} from '../../git/objects/commit.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { toText } from '../../git/paths.js';
+import { quotedPath, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError } from '../../support/errors.js';
+import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import type { Span } from './span.js';
 
@@ -28,9 +31,10 @@ export async function rewriteSpan(
   { keepManual, sign, now, message }: { message?: string; keepManual: boolean; sign: boolean; now: number },
 ): Promise<{ parent: string | null; tree: string }> {
   if (!keepManual && span.isInPlace && span.commits.some(({ parents }) => parents.length > 1)) {
-    throw new GitbakError('refused', 'there is a merge among the checkpoints, and one commit would undo it', {
-      hint: 'to keep it, add: --keep-manual',
-    });
+    throw refusedError(
+      'there is a merge among the checkpoints, and one commit would undo it',
+      'to keep it, add: --keep-manual',
+    );
   }
   const committer = signature((await readIdentity(repo)).committer, now);
   const mergedTree = (commit: string): Promise<string> => mergeOrRefuse(repo, span, commit);
@@ -84,12 +88,9 @@ async function joinCommits(
     const ours = joined ?? other;
     const { tree, conflicts } = await merge(repo, ours, other);
     if (conflicts.length > 0) {
-      throw new GitbakError(
-        'refused',
+      throw refusedError(
         `the commits that came into the session from elsewhere have a conflict in ${quoted(conflicts[0] ?? '')}`,
-        {
-          hint: 'merge the target into the session if you have not, and keep your merges by adding: --keep-manual',
-        },
+        'merge the target into the session if you have not, and keep your merges by adding: --keep-manual',
       );
     }
     joined = await write(
@@ -132,12 +133,9 @@ async function mergeOrRefuse(repo: Clone, { target, targetTip }: Span, commit: s
   const { tree, conflicts } = await merge(repo, targetTip ?? commit, commit);
   if (conflicts.length === 0) return tree;
   const paths = conflicts.slice(0, 5).map(quoted).join(', ');
-  throw new GitbakError(
-    'refused',
+  throw refusedError(
     `the session has a conflict with ${quoted(target)} in ${paths}; nothing was changed`,
-    {
-      hint: `resolve it here first, then finish without --keep-manual: git merge ${shellWord(target)}`,
-    },
+    `resolve it here first, then finish without --keep-manual: git merge ${shellWord(target)}`,
   );
 }
 
@@ -150,11 +148,8 @@ export function findInTheWay(repo: Clone, changes: readonly TreeChange[]): RawPa
 async function checkNothingInTheWay(repo: Clone, { target }: Span, from: string, to: string): Promise<void> {
   const obstacle = findInTheWay(repo, await diffTrees(repo, from, to));
   if (obstacle === undefined) return;
-  throw new GitbakError(
-    'refused',
-    `${quoted(target)} would overwrite ${quoted(toText(obstacle))}, which no checkpoint holds`,
-    {
-      hint: 'move that file away, and finish again',
-    },
+  throw refusedError(
+    `${quoted(target)} would overwrite ${quotedPath(obstacle)}, which no checkpoint holds`,
+    'move that file away, and finish again',
   );
 }

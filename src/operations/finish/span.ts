@@ -1,15 +1,15 @@
 import { findBaseBranch, inheritedBy } from '../../checkpoint/branch/base-branch.js';
 import { HISTORY_SEARCHED } from '../../checkpoint/store/catalog.js';
 import { branchSession, recognize } from '../../checkpoint/store/format.js';
-import { independentOf, isAncestor, readCommits, walkHistory } from '../../git/history.js';
+import { independentOf, isAncestor, readCommit, walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { branchTip, isCheckedOut } from '../../git/refs/branch.js';
-import type { BranchStory } from '../../git/refs/reflog.js';
-import { readBranchStory } from '../../git/refs/reflog.js';
+import { type BranchStory, readBranchStory } from '../../git/refs/reflog.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError } from '../../support/errors.js';
+import { type GitbakError, refusedError, usageError } from '../../support/errors.js';
+import { collect } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { refuseIfByOthers, refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
 
@@ -51,11 +51,11 @@ async function locate(
   if (target === null || target === branch) return spanInPlace(repo, branch, tip, story);
   const targetTip = await branchTip(repo, target);
   if (onto !== undefined && !targetTip) {
-    throw new GitbakError('usage', `there is no branch ${quoted(onto)} to finish onto`, {
-      hint: 'see them with: git branch',
-    });
+    throw usageError(`there is no branch ${quoted(onto)} to finish onto`, 'see them with: git branch');
   }
-  const ahead = await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }));
+  const ahead = (
+    await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }))
+  ).reverse();
   const [oldest] = ahead;
   // The branch is absent because it had no commit yet; if it was deleted instead, there is nowhere to go.
   const wasUnborn = !oldest || (oldest.parents.length === 0 && recognize(oldest)?.session === branchSession(branch));
@@ -64,11 +64,12 @@ async function locate(
   if (foreign && onto === undefined) await refuseIfOfAnotherBranch(repo, { branch, target, foreign, story });
   if (await isCheckedOut(repo, target)) {
     const isPlain = !foreign && own.every(({ parents }) => parents.length < 2);
-    throw new GitbakError('refused', `${quoted(target)} is checked out in another work tree`, {
-      hint: isPlain
+    throw refusedError(
+      `${quoted(target)} is checked out in another work tree`,
+      isPlain
         ? `run this there instead: git merge --squash ${shellWord(branch)}`
         : 'switch that one to another branch, and finish again',
-    });
+    );
   }
   const hasDiverged = targetTip !== null && !(tip && (await isAncestor(repo, targetTip, tip)));
   const bases = await independentOf(repo, [targetTip ?? [], foreign ?? []].flat());
@@ -78,7 +79,7 @@ async function locate(
 async function spanInPlace(repo: Clone, branch: string, tip: string | null, story: BranchStory): Promise<Span> {
   const session = branchSession(branch);
   const not = [...(await inheritedBy(repo, story.creation)), '--remotes'];
-  const unpushed = await collect(walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED }));
+  const unpushed = (await collect(walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED }))).reverse();
   const isOurs = (commit: Commit | undefined): boolean => {
     const automatic = commit && recognize(commit);
     return automatic !== undefined && (automatic.session ?? session) === session;
@@ -90,13 +91,10 @@ async function spanInPlace(repo: Clone, branch: string, tip: string | null, stor
   const commits = unpushed.slice(start);
   const base = commits[0] ? (commits[0].parents[0] ?? null) : tip;
 
-  if (base && isOurs((await readCommits(repo, [base]))[0])) {
-    throw new GitbakError(
-      'refused',
+  if (isOurs(await readCommit(repo, base))) {
+    throw refusedError(
       `checkpoints on ${quoted(branch)} were pushed, and folding them would rewrite that`,
-      {
-        hint: 'leave them as they are, and commit as usual',
-      },
+      'leave them as they are, and commit as usual',
     );
   }
   if (commits.length === 0) throw await nothingToFinish(repo, branch);
@@ -108,16 +106,10 @@ async function spanInPlace(repo: Clone, branch: string, tip: string | null, stor
 export async function nothingToFinish(repo: Clone, branch: string | null): Promise<GitbakError> {
   const other = stateOf(repo).session.read()?.branch;
   const where = branch === null ? 'HEAD is detached' : `${quoted(branch)} has no unpushed checkpoints on it`;
-  return new GitbakError('refused', `${where}, so there is nothing to finish`, {
-    hint:
-      other && other !== branch && (await branchTip(repo, other))
-        ? `go to the last session's branch first: git switch ${shellWord(other)}`
-        : 'checkpoints that are aside need no finishing: commit as usual',
-  });
-}
-
-async function collect(history: AsyncGenerator<Commit>): Promise<Commit[]> {
-  const commits: Commit[] = [];
-  for await (const commit of history) commits.push(commit);
-  return commits.reverse();
+  return refusedError(
+    `${where}, so there is nothing to finish`,
+    other && other !== branch && (await branchTip(repo, other))
+      ? `go to the last session's branch first: git switch ${shellWord(other)}`
+      : 'checkpoints that are aside need no finishing: commit as usual',
+  );
 }

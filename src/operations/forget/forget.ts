@@ -6,8 +6,7 @@ import {
   isShadowSession,
   PRIVATE_REFS,
 } from '../../checkpoint/store/format.js';
-import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
-import { cleanRemotes, noteObsolete } from '../../copies/remote/obsolete.js';
+import { cleanRemotes, noteObsolete, type RemoteCleaning } from '../../copies/remote/obsolete.js';
 import { sendCheckpoints } from '../../copies/remote/push.js';
 import { remotesInUse } from '../../copies/remote/record.js';
 import { vaultFolderOf } from '../../copies/vault/attach.js';
@@ -16,25 +15,23 @@ import { moveCheckpointRefs } from '../../copies/vault/update.js';
 import { tidyPastChanges } from '../../files/past-changes.js';
 import { storingInVault, withoutVault } from '../../git/bare.js';
 import { siblingsOf } from '../../git/git-dir.js';
-import { listCommits, readCommits } from '../../git/history.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import { removeLooseObject } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { findUnreachable } from '../../git/objects/pack.js';
 import { objectsIn } from '../../git/objects/verify.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toText } from '../../git/paths.js';
+import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { pathsInside } from '../../project/nested.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
+import { Project, type RepoOptions } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError, toGitbakError } from '../../support/errors.js';
+import { refusedError, toGitbakError, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
 import { findHeld, resolvePaths } from '../../timeline/paths.js';
 import { remainsOnRemotes } from './on-remotes.js';
-import type { Remains } from './remains.js';
-import { findRemains, inEarlierVaults, underOtherNames } from './remains.js';
+import { findRemains, inEarlierVaults, type Remains, underOtherNames } from './remains.js';
 import { planRewrite } from './rewrite.js';
 
 export interface ForgetOptions extends RepoOptions {
@@ -62,9 +59,10 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   const project = await Project.open(options);
   const given = [...new Set(resolvePaths(project.repo, options))];
   if (given.length === 0 || given.includes('')) {
-    throw new GitbakError('usage', 'forget needs the files or folders to take out, and not the whole work tree', {
-      hint: 'name them, as in: gitbak forget notes/keys.txt',
-    });
+    throw usageError(
+      'forget needs the files or folders to take out, and not the whole work tree',
+      'name them, as in: gitbak forget notes/keys.txt',
+    );
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
   const shares = await shareOut(project, paths);
@@ -101,11 +99,7 @@ async function shareOut(project: Project, paths: readonly RawPath[]): Promise<[P
     for (const path of chosen ?? []) inside.add(`${folder}/${path}`);
     if (chosen?.length) shares.push(...(await shareOut(inner, chosen)));
   }
-  const held = await findHeld(
-    repo,
-    [...catalog.allRefs().map(({ commit }) => commit), ...catalog.privates.values()],
-    [...inside],
-  );
+  const held = await findHeld(repo, catalog.commits(), [...inside]);
   const own = paths.filter((path) => !inside.has(path) || held.has(path));
   return own.length > 0 ? [[project, own], ...shares] : shares;
 }
@@ -126,7 +120,7 @@ async function forgetIn(
     ...inEarlierVaults(repo, vaultFolderOf(project.settings)),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
-  return { rewritten: rewritten.map(({ id }) => id), remotes, remains };
+  return { rewritten: pluck(rewritten, 'id'), remotes, remains };
 }
 
 async function rewriteCheckpoints(
@@ -138,23 +132,20 @@ async function rewriteCheckpoints(
   const state = stateOf(repo);
   const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
-  const checkpoints = await catalog.load(catalog.allRefs());
+  const checkpoints = await catalog.loadAll();
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
   if (refusal) throw refusal;
   const { held, versions, holding, affected, write } = await planRewrite(
     repo,
     catalog,
-    [...checkpoints.map(({ commit }) => commit), ...catalog.privates.values()],
+
     paths,
   );
   const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
   if (unknown !== undefined) {
-    throw new GitbakError(
-      'refused',
-      `no checkpoint holds ${quoted(toText(project.prefix + unknown))}, so nothing was changed`,
-      {
-        hint: 'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
-      },
+    throw refusedError(
+      `no checkpoint holds ${quotedPath(project.prefix + unknown)}, so nothing was changed`,
+      'give its path as it was saved, with no pattern; see the files with: gitbak log --all',
     );
   }
   const changed = checkpoints.filter(
@@ -202,16 +193,11 @@ async function rewriteCheckpoints(
 async function atticHolding({ vault }: Clone, paths: readonly RawPath[]): Promise<string[]> {
   if (!vault) return [];
   const refs = [...(await listAllRefs(vault))];
-  const attic = refs.filter(([ref]) => ref.startsWith(ATTIC_REFS));
-  const not = refs.flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []));
+  const under = (prefix: string): string[] => refs.flatMap(([ref, oid]) => (ref.startsWith(prefix) ? oid : []));
   return refsContaining(
     vault,
     [ATTIC_REFS],
-    await listCommits(
-      vault,
-      attic.map(([, oid]) => oid),
-      { paths, not },
-    ),
+    await listCommits(vault, under(ATTIC_REFS), { paths, not: under(BRANCH_REFS) }),
   );
 }
 
@@ -228,9 +214,7 @@ async function purgeVault(project: Project, versions: ReadonlySet<string>): Prom
 /** Those whose parent is not among them. Whatever descends from one of the others descends from these too. */
 async function independentRoots(repo: Clone, oids: readonly string[]): Promise<string[]> {
   const all = new Set(oids);
-  return (await readCommits(repo, oids)).flatMap((commit) =>
-    commit && !all.has(commit.parents[0] ?? '') ? commit.oid : [],
-  );
+  return (await findCommits(repo, oids)).flatMap(({ oid, parents }) => (all.has(parents[0] ?? '') ? [] : oid));
 }
 
 /** The old copies go first, so a failure leaves the remote without a checkpoint rather than with the leak. */

@@ -9,6 +9,7 @@ import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import type { RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
 import { plural, quoted, withoutCredentials } from '../../support/text.js';
 import { RESCUED } from '../rescue/rebuild.js';
 import type { Remains } from './remains.js';
@@ -60,7 +61,7 @@ async function findLeft(repo: Clone, state: RemoteState, rewritten: readonly Che
   }
   const prefix = ownPrefix(repo);
   const here = new Map((await Catalog.read(repo)).ownRefs().map(({ id, commit }) => [prefix + id, commit]));
-  const old = new Set(rewritten.map(({ commit }) => commit));
+  const old = new Set(pluck(rewritten, 'commit'));
   const left: Left[] = [];
   for (const address of addresses) {
     const listed = await listRemoteRefs(repo, { remote: address }, CHECKPOINT_REFS).catch(() => []);

@@ -6,17 +6,17 @@ import { freeingCommand } from '../../checkpoint/store/pruned-objects.js';
 import { isLost, listVaults } from '../../copies/vault/list.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { placeOfClone } from '../../git/git-dir.js';
-import { listCommits, readCommits } from '../../git/history.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import { listIndexed } from '../../git/index/status.js';
 import { describeObjects } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/verify.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toText } from '../../git/paths.js';
+import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { readReflog } from '../../git/refs/reflog.js';
 import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 
 /** A place that still holds a forgotten file. */
@@ -32,13 +32,13 @@ export interface Remains {
 
 /** Where the paths are, apart from the checkpoints. gitbak changes none of those places. */
 export async function findRemains(repo: Clone, paths: readonly RawPath[]): Promise<Remains[]> {
-  const words = paths.map((path) => shellWord(join(repo.root, toText(path)))).join(' ');
+  const words = paths.map((path) => pathWord(repo.root, path)).join(' ');
   const onDiskNow = paths.filter((path) => kindOnDisk(repo, path) !== 'absent');
   const indexed = await listIndexed(repo, paths);
   const remains: Remains[] = onDiskNow.map((path) => ({
     place: 'work-tree',
     name: toText(path),
-    detail: `the work tree, as ${quoted(toText(path))}`,
+    detail: `the work tree, as ${quotedPath(path)}`,
     hint: indexed.some((each) => isWithin(each, path))
       ? 'if you have git track it, the next checkpoint saves it again, so take the leak out of it first'
       : 'checkpoints skip it from now on, unless you have git track it',
@@ -77,14 +77,8 @@ async function inRefs(repo: Clone, paths: readonly RawPath[], again: string): Pr
   const others = (await listRefs(repo, 'refs/')).refs.filter(
     ([name]) => !`refs/${name}`.startsWith(CHECKPOINT_REFS) && name !== 'stash',
   );
-  const changing = await listCommits(
-    repo,
-    others.map(([, oid]) => oid),
-    { paths },
-  );
-  const byUser = (await readCommits(repo, changing)).flatMap((commit) =>
-    commit && !recognize(commit) ? commit.oid : [],
-  );
+  const changing = await listCommits(repo, pluck(others, 1), { paths });
+  const byUser = (await findCommits(repo, changing)).flatMap((commit) => (recognize(commit) ? [] : commit.oid));
   const names = others.map(([name]) => `refs/${name}`);
   const prefixes = [...new Set(names.map((name) => name.split('/', 2).join('/')))];
   const committed = await refsContaining(repo, prefixes, byUser);
@@ -121,13 +115,7 @@ async function inReflogs(repo: Clone, paths: readonly RawPath[]): Promise<Remain
   }
   const logs: string[] = [];
   for (const ref of ['HEAD', ...branches.map(([name]) => branchRef(name))]) {
-    if (
-      await holds(
-        (await readReflog(repo, ref)).map(({ commit }) => commit),
-        not,
-      )
-    )
-      logs.push(ref);
+    if (await holds(pluck(await readReflog(repo, ref), 'commit'), not)) logs.push(ref);
   }
   if (logs.length === 0) return remains;
   // Not --all, which would empty the stash.
@@ -139,16 +127,10 @@ async function inReflogs(repo: Clone, paths: readonly RawPath[]): Promise<Remain
 export async function underOtherNames(repo: Clone, versions: ReadonlySet<string>): Promise<Remains[]> {
   if (versions.size === 0) return [];
   const catalog = await Catalog.read(repo);
-  const checkpoints = await catalog.load(catalog.allRefs());
-  const kept = await objectsIn(
-    repo,
-    checkpoints.map(({ tree }) => tree),
-    await baseTreesOf(repo, checkpoints),
-  );
-  const same = await describeObjects(
-    repo,
-    [...(kept?.keys() ?? [])].filter((oid) => versions.has(oid)),
-  );
+  const checkpoints = await catalog.loadAll();
+  const kept = await objectsIn(repo, pluck(checkpoints, 'tree'), await baseTreesOf(repo, checkpoints));
+  const candidates = [...versions].filter((oid) => kept?.has(oid));
+  const same = await describeObjects(repo, candidates);
   return same.flatMap((object) => {
     const name = object?.type === 'blob' && object.size > 0 && kept?.get(object.oid);
     if (!name) return [];

@@ -1,16 +1,14 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { messageWithout, recognize, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
-import { listCommits, readCommits, readGraph } from '../../git/history.js';
-import type { Commit } from '../../git/objects/commit.js';
+import { findCommits, listCommits, readGraph } from '../../git/history.js';
 import { makeCommit } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import type { GitObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toRawPath } from '../../git/paths.js';
+import { isWithin, type RawPath, toRawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
-import { inBatches } from '../../support/async.js';
+import { inBatches, pluck } from '../../support/lists.js';
 
 /** Copies of commits without some paths. Nothing refers to them until the refs are moved. */
 export interface Rewrite {
@@ -27,28 +25,19 @@ export interface Rewrite {
 
 const PAGE = 500;
 
-export async function planRewrite(
-  repo: Repository,
-  catalog: Catalog,
-  commits: readonly string[],
-  paths: readonly RawPath[],
-): Promise<Rewrite> {
-  const tips = [...new Set(commits)];
+export async function planRewrite(repo: Repository, catalog: Catalog, paths: readonly RawPath[]): Promise<Rewrite> {
+  const tips = [...new Set(catalog.commits())];
   // A checkpoint on a branch stays in the history of the later ones after its own ref is pruned.
   const automatic = await listCommits(repo, tips, { matching: SUBJECT_FILTER });
   const withRefs = new Set(tips);
   const trees = new Trees(repo);
   const [held, holding, versions] = [new Set<RawPath>(), new Set<string>(), new Set<string>()];
   for (const page of inBatches([...new Set([...tips, ...automatic])], PAGE)) {
-    const commits = (await readCommits(repo, page)).filter(
-      (commit): commit is Commit =>
-        !!commit && (withRefs.has(commit.oid) || catalog.sessions.has(recognize(commit)?.session ?? '')),
+    const commits = (await findCommits(repo, page)).filter(
+      (commit) => withRefs.has(commit.oid) || catalog.sessions.has(recognize(commit)?.session ?? ''),
     );
     trees.trim();
-    await trees.preload(
-      commits.map(({ tree }) => tree),
-      paths,
-    );
+    await trees.preload(pluck(commits, 'tree'), paths);
     for (const { oid, tree } of commits) {
       for (const [path, entry] of await trees.lookUp(tree, paths)) {
         if (entry.mode !== SUBMODULE) versions.add(entry.oid);
@@ -81,13 +70,10 @@ async function writeCopies(
   const isTakenOut = (path: string): boolean => paths.some((each) => isWithin(toRawPath(path), each));
   const copies = new Map<string, string>();
   for (const page of inBatches(oldestFirst, PAGE)) {
-    const commits = (await readCommits(repo, page)).flatMap((commit) => commit ?? []);
+    const commits = await findCommits(repo, page);
     const objects = new Map<string, GitObject>();
     trees.trim();
-    await trees.preload(
-      commits.map(({ tree }) => tree),
-      paths,
-    );
+    await trees.preload(pluck(commits, 'tree'), paths);
     for (const commit of commits) {
       const tree = await trees.edit(commit.tree, removals, { removesFolders: true });
       const parents = commit.parents.map((parent) => copies.get(parent) ?? parent);

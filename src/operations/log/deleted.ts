@@ -1,15 +1,12 @@
 import { kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { SUBMODULE } from '../../git/objects/entry.js';
-import type { RawPath } from '../../git/paths.js';
-import { toText } from '../../git/paths.js';
+import { type Entry, SUBMODULE } from '../../git/objects/entry.js';
+import { type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import { only } from '../../timeline/change.js';
 import { findFates, isEmptyFile } from '../../timeline/loss.js';
 import type { Moment } from '../../timeline/timeline.js';
-import type { Passage } from '../../timeline/walk.js';
-import { apartFromSwitches, holderOf } from '../../timeline/walk.js';
+import { apartFromSwitches, holderOf, type Passage } from '../../timeline/walk.js';
 
 /** Files that are gone, and the moment that holds their last version. */
 export interface LastVersions {

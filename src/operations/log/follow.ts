@@ -1,7 +1,5 @@
-import type { RawPath } from '../../git/paths.js';
-import { foldersAbove, toText } from '../../git/paths.js';
-import type { Change } from '../../timeline/change.js';
-import { only } from '../../timeline/change.js';
+import { foldersAbove, type RawPath, toText } from '../../git/paths.js';
+import { type Change, only } from '../../timeline/change.js';
 import { findMoves } from '../../timeline/loss.js';
 
 export interface Rename {

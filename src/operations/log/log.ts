@@ -1,31 +1,23 @@
 import { join } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
-import type { RawPath } from '../../git/paths.js';
-import { toText } from '../../git/paths.js';
-import type { HeadMove } from '../../git/refs/reflog.js';
-import { readHeadMoves } from '../../git/refs/reflog.js';
+import { quotedPath, type RawPath, toText } from '../../git/paths.js';
+import { type HeadMove, readHeadMoves } from '../../git/refs/reflog.js';
 import { shellWord } from '../../platform/shell.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
-import { inBatches } from '../../support/async.js';
-import { GitbakError } from '../../support/errors.js';
-import { quoted } from '../../support/text.js';
-import type { Change } from '../../timeline/change.js';
-import { countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
+import { usageError } from '../../support/errors.js';
+import { collect, inBatches, pluck } from '../../support/lists.js';
+import { type Change, countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
 import { isLargeLoss } from '../../timeline/loss.js';
 import { resolvePaths, resolveSavedPaths } from '../../timeline/paths.js';
-import type { Moment } from '../../timeline/timeline.js';
-import { asCheckpoint, Timeline } from '../../timeline/timeline.js';
-import type { Passage } from '../../timeline/walk.js';
-import { apartFromSwitches, takeMovesAfter, walkChanges } from '../../timeline/walk.js';
+import { asCheckpoint, type Moment, Timeline } from '../../timeline/timeline.js';
+import { apartFromSwitches, type Passage, takeMovesAfter, walkChanges } from '../../timeline/walk.js';
 import { startOf } from '../../timeline/when.js';
 import { findDeleted } from './deleted.js';
-import type { Rename } from './follow.js';
-import { FollowedPaths } from './follow.js';
+import { FollowedPaths, type Rename } from './follow.js';
 import { namer } from './names.js';
-import type { ListedChange, Match } from './search.js';
-import { findMatches, withText } from './search.js';
+import { findMatches, type ListedChange, type Match, withText } from './search.js';
 import { type TurnSummary, turnFinder } from './turns.js';
 
 export interface LogOptions extends RepoOptions {
@@ -74,9 +66,7 @@ const LONGEST_SEARCH = 10_000;
 
 /** The checkpoints of the work tree, newest first. */
 export async function log(options: LogOptions): Promise<LogEntry[]> {
-  const entries: LogEntry[] = [];
-  for await (const page of logPages(options)) entries.push(...page);
-  return entries;
+  return (await collect(logPages(options))).flat();
 }
 
 /** Reads only as far as it is asked, so the first page costs the same however many follow. */
@@ -121,7 +111,7 @@ async function pointToCommitsInside({ project, catalog }: Timeline, options: Log
       ...inside,
     ];
     project.warn({
-      message: `the commits of ${quoted(toText(prefix.slice(0, -1)))} may hold more, or later versions`,
+      message: `the commits of ${quotedPath(prefix.slice(0, -1))} may hold more, or later versions`,
       hint: `to see those, run: gitbak ${words.map(shellWord).join(' ')}`,
     });
   }
@@ -180,7 +170,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
     rows = (search === undefined ? rows : await withText(rows, search)).slice(0, left);
     left -= rows.length;
 
-    const counts = await countFiles(rows.map(({ shown }) => shown));
+    const counts = await countFiles(pluck(rows, 'shown'));
     const matches = search === undefined ? [] : await findMatches(rows, search);
     const entries: LogEntry[] = [];
     for (const [index, { change, shown, renamed }] of rows.entries()) {
@@ -209,10 +199,11 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
 
 function checkOptions({ search, deleted, patch }: LogOptions): void {
   if (deleted && (patch || search !== undefined)) {
-    throw new GitbakError('usage', '--deleted lists files, so it does not go with -p or -S', { hint: 'leave one out' });
+    throw usageError('--deleted lists files, so it does not go with -p or -S', 'leave one out');
   }
   if (search === undefined || (search !== '' && search.length <= LONGEST_SEARCH && !search.includes('\0'))) return;
-  throw new GitbakError('usage', `the text to search for must have 1 to ${LONGEST_SEARCH} characters`, {
-    hint: 'give a few words of the lost work, as in: gitbak log -S "function total"',
-  });
+  throw usageError(
+    `the text to search for must have 1 to ${LONGEST_SEARCH} characters`,
+    'give a few words of the lost work, as in: gitbak log -S "function total"',
+  );
 }

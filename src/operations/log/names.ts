@@ -1,6 +1,5 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { commitId, isFetchedSession } from '../../checkpoint/store/format.js';
+import { type Checkpoint, commitId, isFetchedSession } from '../../checkpoint/store/format.js';
 import type { Repository } from '../../git/stores.js';
 import { isPrintable } from '../../support/text.js';
 

@@ -1,12 +1,10 @@
-import type { TreeChange } from '../../git/diff.js';
-import { diffPairs, LARGEST_COMPARED, limitToText } from '../../git/diff.js';
-import { readSmallBlobs } from '../../git/objects/objects.js';
+import { diffPairs, LARGEST_COMPARED, limitToText, type TreeChange } from '../../git/diff.js';
+import { blobsOf } from '../../git/line-counts.js';
+import { mapSmallBlobs } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
-import type { Difference } from '../../timeline/change.js';
-import { askEachStore, only, pathsOf } from '../../timeline/change.js';
+import { askEachStore, type Difference, only, pathsOf } from '../../timeline/change.js';
 import { pairMoves } from '../../timeline/loss.js';
-import type { Passage } from '../../timeline/walk.js';
-import { holderOf } from '../../timeline/walk.js';
+import { holderOf, type Passage } from '../../timeline/walk.js';
 
 /** A place where the text that was searched for came or went. */
 export interface Match {
@@ -32,10 +30,8 @@ const CHARACTERS_AROUND = 200;
 
 /** Those of the rows in which the text came or went, each with only the files in which it did. */
 export async function withText<Row extends ListedChange>(rows: readonly Row[], text: string): Promise<Row[]> {
-  const lists = await askEachStore(
-    rows.flatMap(({ shown }) => shown),
-    (store, some) => diffPairs(store, some, limitToText(text)),
-  );
+  const differences = rows.flatMap(({ shown }) => shown);
+  const lists = await askEachStore(differences, (store, some) => diffPairs(store, some, limitToText(text)));
   return rows.flatMap((row) => {
     const found = row.shown.flatMap(
       (each) => lists.get(each)?.map((change) => ({ ...change, path: each.prefix + change.path })) ?? [],
@@ -50,17 +46,14 @@ export async function withText<Row extends ListedChange>(rows: readonly Row[], t
 /** One list for each of the rows that `withText` gave. */
 export async function findMatches(rows: readonly ListedChange[], text: string): Promise<Match[][]> {
   const lines = new Map<string, string[]>();
-  await askEachStore(
-    rows.flatMap(({ shown }) => shown),
-    async (store, some) => {
-      const oids = some.flatMap(({ changes }) =>
-        changes.flatMap(({ from, to }) => [from?.oid ?? [], to?.oid ?? []].flat()),
-      );
-      for await (const { oid, content } of readSmallBlobs(store, oids, LARGEST_COMPARED))
-        if (!content.includes(0)) lines.set(oid, linesWith(content, Buffer.from(text)));
-      return [];
-    },
-  );
+  const differences = rows.flatMap(({ shown }) => shown);
+  const read = (content: Buffer): string[] | undefined =>
+    content.includes(0) ? undefined : linesWith(content, Buffer.from(text));
+  await askEachStore(differences, async (store, some) => {
+    const oids = some.flatMap(({ changes }) => changes.flatMap(blobsOf));
+    for (const pair of await mapSmallBlobs(store, oids, LARGEST_COMPARED, read)) lines.set(...pair);
+    return [];
+  });
 
   const matchesIn = ({ from, to }: TreeChange): Pick<Match, 'change' | 'line'>[] => {
     const [before, after] = [from ? lines.get(from.oid) : [], to ? lines.get(to.oid) : []];

@@ -1,18 +1,14 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
 import type { Repository } from '../../git/stores.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
-import { inBatches } from '../../support/async.js';
-import type { Warning } from '../../support/errors.js';
-import { GitbakError } from '../../support/errors.js';
+import { Project, type RepoOptions } from '../../project/project.js';
+import { refusedError, type Warning } from '../../support/errors.js';
+import { inBatches, pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
-import type { Change, Ends } from '../../timeline/change.js';
-import { compareAll, countFiles, uncounted } from '../../timeline/change.js';
+import { type Change, compareAll, countFiles, type Ends, uncounted } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { Timeline } from '../../timeline/timeline.js';
-import type { Turn } from '../../timeline/turns.js';
-import { changingSpans, findOverlaps, findTurn, readTurns, turnId } from '../../timeline/turns.js';
+import { changingSpans, findOverlaps, findTurn, readTurns, type Turn, turnId } from '../../timeline/turns.js';
 import { startOf } from '../../timeline/when.js';
 
 export interface TurnsOptions extends RepoOptions {
@@ -65,7 +61,7 @@ export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
       steps.flatMap((each) => each ?? []),
       paths,
     );
-    const counts = (await countFiles(changes.map((change) => change.all))).map((files, index) => [
+    const counts = (await countFiles(pluck(changes, 'all'))).map((files, index) => [
       ...files,
       ...uncounted(changes[index] as Change),
     ]);
@@ -87,10 +83,7 @@ export async function readTurn(
   const found = findTurn(all, when);
   const turn = summarize(found, all);
   const [steps] = await loadSteps(timeline, [found]);
-  if (!steps)
-    throw new GitbakError('refused', `some checkpoints of ${turn.id} are gone`, {
-      hint: 'see what is left with: gitbak log',
-    });
+  if (!steps) throw refusedError(`some checkpoints of ${turn.id} are gone`, 'see what is left with: gitbak log');
   for (const warning of doubtsAbout(turn)) timeline.project.warn(warning);
   return { turn, steps, skipped: found.skipped };
 }

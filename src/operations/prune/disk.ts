@@ -9,8 +9,7 @@ import type { Project } from '../../project/project.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
-import type { Pruned } from './prune.js';
-import { freeSpace, pruneRefs } from './prune.js';
+import { freeSpace, type Pruned, pruneRefs } from './prune.js';
 
 /** How much saving must have stored since the last `tendDisk`, for another to be worth its time. */
 export function bytesBetweenTendings({ maxDisk }: SavingSettings): number {
@@ -68,5 +67,5 @@ export function sizeOfStores(repo: Clone): number {
 async function takeMoreThan(repo: Clone, limit: number, besides: number): Promise<boolean> {
   if (sizeOfStores(repo) <= limit) return false;
   const catalog = await Catalog.read(repo);
-  return besides + (await sizeOfCheckpoints(repo, catalog, await catalog.load(catalog.allRefs()))) > limit;
+  return besides + (await sizeOfCheckpoints(repo, catalog, await catalog.loadAll())) > limit;
 }

@@ -2,8 +2,7 @@
 
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { describeSizes, largestFiles, sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { SUBJECT_FILTER } from '../../checkpoint/store/format.js';
+import { type Checkpoint, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
 import { listCommits } from '../../git/history.js';
 import { BRANCH_REFS, listRefs } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';

@@ -1,36 +1,32 @@
 // What retention cannot tell from a checkpoint alone: that work was lost after it, or that another names it.
 
 import { dirname } from 'node:path';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { isFetchedSession } from '../../checkpoint/store/format.js';
+import { type Checkpoint, isFetchedSession } from '../../checkpoint/store/format.js';
 import { pastChanges } from '../../files/past-changes.js';
 import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
 import { holdsRepository } from '../../git/paths.js';
-import { Project } from '../../project/project.js';
+import type { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
-import { inBatches } from '../../support/async.js';
+import { collect, inBatches, pluck } from '../../support/lists.js';
 import type { Ends } from '../../timeline/change.js';
 import { findLostWork } from '../../timeline/lost-work.js';
 import { Timeline } from '../../timeline/timeline.js';
-import type { Verdict } from './retention.js';
 
-/** A loss shows only between neighbours, so each pair is judged before either of the two goes, and then never again. */
+/** A loss shows only between neighbours, so each pair is judged, and noted, before either of the two goes. */
 export async function judgeLosses(
   timeline: Timeline,
   checkpoints: readonly Checkpoint[],
-  verdicts: readonly Verdict[],
+  mayGo: (id: string) => boolean,
 ): Promise<Map<string, boolean>> {
   const { repo } = timeline;
   const known = new Map(stateOf(repo).losses.read()?.verdicts);
   for (const { rows } of pastChanges(repo)) for (const { before } of rows) known.set(before, true);
-  const staying = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
+
   const next = new Map<string | null, Checkpoint>();
   const neighbours = checkpoints.flatMap((earlier) => {
     const later = next.get(earlier.workTree);
     next.set(earlier.workTree, earlier);
-    return later && !known.has(earlier.id) && !(staying.has(earlier.id) && staying.has(later.id))
-      ? [earlier, later]
-      : [];
+    return later && !known.has(earlier.id) && (mayGo(earlier.id) || mayGo(later.id)) ? [earlier, later] : [];
   });
   const pairs = [...inBatches(await timeline.momentsOf(neighbours), 2)] as unknown as Ends[];
   const lost = await findLostWork(pairs);
@@ -57,23 +53,17 @@ export async function findLastCopies(
   doomed: readonly Checkpoint[],
   losses: ReadonlyMap<string, boolean>,
 ): Promise<string[]> {
-  const lost = new Set([...losses].flatMap(([id, isLoss]) => (isLoss ? id : [])));
-  const ids = new Set(doomed.map(({ id }) => id));
-  const all: Checkpoint[] = [];
-  for await (const { checkpoint } of timeline.catalog.withRefs(true))
-    if (!isFetchedSession(checkpoint.session)) all.push(checkpoint);
-  for (const workTree of new Set(all.flatMap((each) => (ids.has(each.id) ? [each.workTree] : [])))) {
-    const own = all.filter((each) => each.workTree === workTree);
-    const staying = own.map(
-      (checkpoint): Verdict => ({
-        checkpoint,
-        reasons: ids.has(checkpoint.id) && !losses.has(checkpoint.id) ? [] : ['last'],
-      }),
-    );
-    for (const [id, isLoss] of await judgeLosses(timeline, own, staying)) if (isLoss) lost.add(id);
-    if (own[0] && ids.has(own[0].id) && (await isLostNow(timeline, own[0]))) lost.add(own[0].id);
-  }
-  return [...ids].filter((id) => lost.has(id));
+  const ids = new Set(pluck(doomed, 'id'));
+  const all = pluck(await collect(timeline.catalog.withRefs(true)), 'checkpoint').filter(
+    ({ session }) => !isFetchedSession(session),
+  );
+  const lost = new Map([
+    ...(await judgeLosses(timeline, all, (id) => ids.has(id) && !losses.has(id))),
+    ...[...losses].filter(([, isLoss]) => isLoss),
+  ]);
+  for (const newest of new Map(all.toReversed().map((each) => [each.workTree, each])).values())
+    if (ids.has(newest.id) && (await isLostNow(timeline, newest))) lost.set(newest.id, true);
+  return [...ids].filter((id) => lost.get(id));
 }
 
 /** Of a work tree that was removed, only its commit is left. */
@@ -82,10 +72,7 @@ async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolea
   const id = checkpoint.workTree ?? repo.workTreeId;
   const root =
     id === '.' ? placeOfClone(repo).root : linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
-  const timeline =
-    id === repo.workTreeId || !root
-      ? here
-      : await Timeline.read(await Project.open({ ...repo.git.access, repoPath: root }));
+  const timeline = id === repo.workTreeId || !root ? here : await Timeline.read(await here.project.openOther(root));
   try {
     const later = await (root ? timeline.present() : timeline.momentOf({ commit: checkpoint.parent, branch: null }));
     return (await findLostWork([[await timeline.momentOf(checkpoint), later]])).size > 0;
@@ -97,12 +84,13 @@ async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolea
 }
 
 /** The checkpoints that those of the repository around this one name, each as its id and its time. */
-export async function referredToFromOutside({ repo }: Project): Promise<Set<string>> {
+export async function referredToFromOutside(project: Project): Promise<Set<string>> {
+  const { repo } = project;
   let around = dirname(repo.root);
   while (!holdsRepository(around, '') && around !== dirname(around)) around = dirname(around);
   if (around === repo.root || !holdsRepository(around, '')) return new Set();
   // One that git refuses, such as another user's, has no checkpoints of these files.
-  const outer = await Project.open({ ...repo.git.access, repoPath: around }).catch(() => undefined);
+  const outer = await project.openOther(around).catch(() => undefined);
   const catalog = await outer?.catalog();
   const checkpoints = (await catalog?.load(catalog.ownRefs())) ?? [];
   // By time and not by path, since it may have been moved.

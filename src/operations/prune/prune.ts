@@ -8,11 +8,14 @@ import {
   PRIVATE_REFS,
 } from '../../checkpoint/store/format.js';
 import { thinHistory } from '../../checkpoint/store/history.js';
-import type { PrunedSpace } from '../../checkpoint/store/pruned-objects.js';
-import { prunedSpace, releaseExpiredPacks, setPrunedAside } from '../../checkpoint/store/pruned-objects.js';
+import {
+  type PrunedSpace,
+  prunedSpace,
+  releaseExpiredPacks,
+  setPrunedAside,
+} from '../../checkpoint/store/pruned-objects.js';
 import { retireNumbers } from '../../checkpoint/store/session-refs.js';
-import type { RemoteCleaning } from '../../copies/remote/obsolete.js';
-import { cleanRemotes, noteObsolete } from '../../copies/remote/obsolete.js';
+import { cleanRemotes, noteObsolete, type RemoteCleaning } from '../../copies/remote/obsolete.js';
 import { moveCheckpointRefs } from '../../copies/vault/update.js';
 import { pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
 import { GitConfig } from '../../git/config.js';
@@ -23,8 +26,8 @@ import { forMaintenance } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
-import type { Warning } from '../../support/errors.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { toFailure, usageError, type Warning } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted, someOf } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns.js';
@@ -34,6 +37,7 @@ import {
   applyRetention,
   hasRules,
   type KeepReason,
+  keptIds,
   PERIOD_MS,
   type RetentionRules,
   type Verdict,
@@ -82,7 +86,7 @@ const MOST_NAMED = 10;
 export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
-    throw new GitbakError('usage', 'a retention rule must be a number, 0 or more');
+    throw usageError('a retention rule must be a number, 0 or more');
   }
   const project = await Project.open(options);
   const { repo } = project;
@@ -132,8 +136,7 @@ export async function freeSpace(project: Project, { commits }: Pruned, signal?: 
   await releaseExpiredPacks(project.repo);
   if (commits.length === 0) return;
   await setPrunedAside(forMaintenance(project.repo, signal), commits);
-  const warning = (await project.vault.update(signal)) ?? (await project.vault.compact({ signal, isForced: true }));
-  if (warning) project.warn(warning);
+  project.warn((await project.vault.update(signal)) ?? (await project.vault.compact({ signal, isForced: true })));
 }
 
 /** The caller holds the work lock. */
@@ -157,21 +160,22 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     if (!isOthers && !catalog.refusalOf(checkpoint)) checkpoints.push(checkpoint);
   }
 
-  const droppedIds = new Set(dropped.map(({ id }) => id));
+  const droppedIds = new Set(pluck(dropped, 'id'));
   const judged = checkpoints.filter(({ id }) => !droppedIds.has(id));
   const referred = await referredToFromOutside(project);
   const judgeBy = (losses: ReadonlyMap<string, boolean>): Verdict[] =>
     keepTurnsWhole(turns, running, judge(project, judged, options, losses, referred));
-  let losses = await judgeLosses(timeline, checkpoints, judgeBy(new Map()));
+  const keptAnyway = keptIds(judgeBy(new Map()));
+  let losses = await judgeLosses(timeline, checkpoints, (id) => !keptAnyway.has(id));
   let verdicts = judgeBy(losses);
   let overLimit: Warning | undefined;
   if (!options.drop?.length) {
     const gone = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? [] : checkpoint.id)));
-    const staying = (await catalog.load(catalog.allRefs())).filter(({ id }) => !gone.has(id));
+    const staying = (await catalog.loadAll()).filter(({ id }) => !gone.has(id));
     const { maxDisk } = project.settings;
     if ((await sizeOfCheckpoints(repo, catalog, staying)) > maxDisk) {
       // Any of them may go now, so each must be judged.
-      losses = await judgeLosses(timeline, checkpoints, []);
+      losses = await judgeLosses(timeline, checkpoints, () => true);
       verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, catalog, staying, verdicts, maxDisk);
       keepTurnsWhole(turns, running, verdicts);
@@ -190,26 +194,21 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
       hint: 'the default rules keep that for 90 days',
     });
   if (!options.dryRun && doomed.length > 0) await removeCheckpoints(repo, catalog, doomed, losses, checkpoints);
-  const left = new Set([...catalog.allRefs().map(({ id }) => id), ...catalog.broken]);
+  const left = new Set([...pluck(catalog.allRefs(), 'id'), ...catalog.broken]);
   for (const { id } of doomed) left.delete(id);
   const droppedTurns = findDroppedTurns(turns, left, project.clock.now());
   if (!options.dryRun) {
     await removeTurns(repo, droppedTurns);
-    thinHistory(
-      repo,
-      catalog.allRefs().filter(({ id }) => left.has(id)),
-      // A clean work tree tells of a loss for as long as a checkpoint before it stays, and only days of work age those.
-      Math.min(
-        project.clock.now() - PERIOD_MS,
-        Date.parse(checkpoints.findLast(({ id }) => left.has(id))?.time ?? '') || 0,
-      ),
-    );
+    // A clean work tree tells of a loss for as long as a checkpoint before it stays, and only days of work age those.
+    const oldest = Date.parse(checkpoints.findLast(({ id }) => left.has(id))?.time ?? '') || 0;
+    const kept = catalog.allRefs().filter(({ id }) => left.has(id));
+    thinHistory(repo, kept, Math.min(project.clock.now() - PERIOD_MS, oldest));
     tidyPastChanges(repo);
   }
   return {
-    removed: doomed.map(({ id }) => id),
+    removed: pluck(doomed, 'id'),
     turns: [...new Set(droppedTurns.map(turnId))],
-    commits: doomed.map(({ commit }) => commit),
+    commits: pluck(doomed, 'commit'),
     overLimit,
     kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),
   };
@@ -225,16 +224,13 @@ async function removeCheckpoints(
 ): Promise<void> {
   const own = doomed.filter(({ session }) => !isFetchedSession(session));
   const names = new Set(doomed.flatMap(({ id }) => [checkpointRef(id), PRIVATE_REFS + id]));
-  const existing = new Set(catalog.ownRefs().map(({ id }) => id));
+  const existing = new Set(pluck(catalog.ownRefs(), 'id'));
   await stateOf(repo).losses.update((stored) => ({
     verdicts: [
-      ...stillValid(new Map([...(stored?.verdicts ?? []), ...losses]), judged, new Set(doomed.map(({ id }) => id))),
+      ...stillValid(new Map([...(stored?.verdicts ?? []), ...losses]), judged, new Set(pluck(doomed, 'id'))),
     ].filter(([id]) => existing.has(id)),
   }));
-  await retireNumbers(
-    repo,
-    own.map(({ id }) => id),
-  );
+  await retireNumbers(repo, pluck(own, 'id'));
   await noteObsolete(repo, own);
   await moveCheckpointRefs(repo, 'gitbak: prune', (ref) => (names.has(ref) ? null : undefined));
 }
@@ -251,10 +247,7 @@ function judge(
   const rules = isOnlyDropping ? { keepLast: checkpoints.length } : options;
   const verdicts = applyRetention(checkpoints, rules, clock.now(), beforeLoss);
   const changes = undoable(pastChanges(repo));
-  const forUndo = changes.flatMap((change) => [
-    recordOf(repo, change)?.source,
-    ...change.rows.map(({ before }) => before),
-  ]);
+  const forUndo = changes.flatMap((change) => [recordOf(repo, change)?.source, ...pluck(change.rows, 'before')]);
   for (const { checkpoint, reasons } of verdicts) {
     if (forUndo.includes(checkpoint.id)) reasons.push('undo');
     if (referred.has(`${checkpoint.id} ${checkpoint.time}`)) reasons.push('nested');
@@ -267,9 +260,10 @@ function findDropped(catalog: Catalog, names: readonly string[]): Promise<Checkp
     // An id comes first, as for `restore`, and is the smaller loss.
     const found = catalog.refWithId(name) ?? catalog.sessions.get(name) ?? catalog.sessions.get(branchSession(name));
     if (found) return found;
-    throw new GitbakError('usage', `there is no session named ${quoted(name)}, and no checkpoint with that id`, {
-      hint: 'see them with: gitbak log --all',
-    });
+    throw usageError(
+      `there is no session named ${quoted(name)}, and no checkpoint with that id`,
+      'see them with: gitbak log --all',
+    );
   });
   return catalog.load([...new Set(refs)]);
 }

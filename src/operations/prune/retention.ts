@@ -88,3 +88,7 @@ function workingAges(times: readonly number[], now: number): number[] {
 export function hasRules({ keepLast, keepWithinMs, keepHourly, keepDaily }: RetentionRules): boolean {
   return (keepLast ?? keepWithinMs ?? keepHourly ?? keepDaily) !== undefined;
 }
+
+export function keptIds(verdicts: readonly Verdict[]): Set<string> {
+  return new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
+}

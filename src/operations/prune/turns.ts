@@ -3,20 +3,14 @@
 import { isCommitId } from '../../checkpoint/store/format.js';
 import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
 import { DAY, MINUTE } from '../../support/units.js';
 import type { Turn } from '../../timeline/turns.js';
-import type { Verdict } from './retention.js';
-import { PERIOD_MS } from './retention.js';
+import { keptIds, PERIOD_MS, type Verdict } from './retention.js';
 
 /** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
 export function findRunningTurns(repo: Clone, turns: readonly Turn[], now: number): Set<number> {
-  const latest = new Set(
-    turns.length > 0
-      ? stateOf(repo)
-          .turns.index.read()
-          ?.latest.map(([, number]) => number)
-      : [],
-  );
+  const latest = new Set(pluck((turns.length > 0 && stateOf(repo).turns.index.read()?.latest) || [], 1));
   return new Set(
     turns.flatMap(({ number, last }) =>
       latest.has(number) && last.kind !== 'stop' && now - last.time < DAY ? number : [],
@@ -27,7 +21,7 @@ export function findRunningTurns(repo: Clone, turns: readonly Turn[], now: numbe
 /** Keeps all that a turn needs if it is running, or if a checkpoint that it has made is kept for another reason. */
 export function keepTurnsWhole(turns: readonly Turn[], running: ReadonlySet<number>, verdicts: Verdict[]): Verdict[] {
   for (const verdict of verdicts) verdict.reasons = verdict.reasons.filter((reason) => reason !== 'turn');
-  const kept = new Set(verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? checkpoint.id : [])));
+  const kept = keptIds(verdicts);
   const isKept = ({ number, spans }: Turn): boolean =>
     running.has(number) || spans.some(({ from, to }) => from.state !== to.state && kept.has(to.state));
   const needed = new Set(turns.filter(isKept).flatMap(neededBy));
@@ -47,17 +41,14 @@ export function findDroppedTurns(turns: readonly Turn[], staying: ReadonlySet<st
 export async function removeTurns(repo: Clone, dropped: readonly Turn[]): Promise<void> {
   if (dropped.length === 0) return;
   const { turns } = stateOf(repo);
-  const hold = await turns.lock.acquireOrFail({}, MINUTE);
-  try {
+  await turns.lock.holding(MINUTE, () => {
     for (const { number, start } of dropped) {
       const record = turns.of(number).read();
       const marks = record?.marks.filter(({ workTree }) => workTree !== start.workTree) ?? [];
       if (record && marks.length > 0) turns.of(number).write({ ...record, marks });
       else turns.of(number).remove();
     }
-  } finally {
-    hold.release();
-  }
+  });
 }
 
 function neededBy({ start, last, spans }: Turn): string[] {

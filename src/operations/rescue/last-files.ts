@@ -1,18 +1,15 @@
 // Which files a project had before its deletion began. A watcher may have saved it half deleted.
 import { Catalog } from '../../checkpoint/store/catalog.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { commitId } from '../../checkpoint/store/format.js';
+import { type Checkpoint, commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt, skippedAtLast } from '../../checkpoint/store/history.js';
-import type { TreeChange } from '../../git/diff.js';
-import { diffTrees } from '../../git/diff.js';
+import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { withKeptSettings } from '../../git/mirror.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
+import { type Entry, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { foldersAbove } from '../../git/paths.js';
+import { foldersAbove, type RawPath } from '../../git/paths.js';
 import type { Head } from '../../git/refs/head.js';
 import type { Vault } from '../../git/stores.js';
+import { pluck } from '../../support/lists.js';
 import { MINUTE } from '../../support/units.js';
 import { pairMoves } from '../../timeline/loss.js';
 
@@ -67,10 +64,7 @@ async function addSkipped(
       ...(await diffTrees(vault, headTree, tree)),
       ...(await diffTrees(vault, trees.empty, (await catalog.privateTreeOf(id)) ?? trees.empty)),
     ].filter(({ path }) => coverOf(path) !== undefined);
-    const base = await trees.lookUp(
-      await trees.ofCommit(parent).catch(() => trees.empty),
-      changes.map(({ path }) => path),
-    );
+    const base = await trees.lookUp(await trees.ofCommit(parent).catch(() => trees.empty), pluck(changes, 'path'));
     for (const { path, from: inHead, to } of changes) {
       if (!to || !isFileEntry(to)) continue;
       const inFiles = files.get(path);

@@ -4,8 +4,7 @@ import { CHECKPOINT_REFS, checkpointId, checkpointRef, parseId } from '../../che
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { claimRemoteName } from '../../copies/remote/record.js';
 import { adoptVault } from '../../copies/vault/attach.js';
-import type { DeletedRef } from '../../copies/vault/update.js';
-import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
+import { type DeletedRef, deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
 import { applySteps } from '../../files/apply.js';
 import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
@@ -16,21 +15,18 @@ import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { copyShallowList, initFromSettings, isPartial, linkLargeFiles, markPromisor } from '../../git/mirror.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
-import type { RawPath } from '../../git/paths.js';
-import { GIT_FOLDER, isAttributesFile, isUnsafePath, isWithin, toText } from '../../git/paths.js';
+import { GIT_FOLDER, isAttributesFile, isUnsafePath, isWithin, type RawPath, toText } from '../../git/paths.js';
 import { startAt } from '../../git/refs/branch.js';
 import { listAllRefs, pushStash, STASH_REF } from '../../git/refs/refs.js';
-import type { GitAccess } from '../../git/repository.js';
-import { forMaintenance, openRepository } from '../../git/repository.js';
+import { forMaintenance, type GitAccess, openRepository } from '../../git/repository.js';
 import type { Repository, Vault } from '../../git/stores.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import { retryWhileHeld } from '../../platform/held.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { inBatches } from '../../support/async.js';
+import { inBatches, pluck } from '../../support/lists.js';
 import { MINUTE } from '../../support/units.js';
-import type { LastFiles } from './last-files.js';
-import { findLastFiles } from './last-files.js';
+import { findLastFiles, type LastFiles } from './last-files.js';
 
 /** What came back. */
 export interface Brought {
@@ -110,7 +106,7 @@ export async function rebuild(
       vault,
       repo,
       [...new Map([...refs, ...goneFirst.map(({ ref, oid }) => [ref, oid] as const)])],
-      [record.head.commit ?? [], record.stash.map(({ commit }) => commit)].flat(),
+      [record.head.commit ?? [], pluck(record.stash, 'commit')].flat(),
     );
     for (const { commit, message } of record.stash.toReversed()) await pushStash(repo, commit, message);
     await startAt(repo, record.head);

@@ -2,23 +2,29 @@ import { join, relative, resolve } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { ATTIC_REFS } from '../../checkpoint/store/format.js';
 import { rememberPrivate, vaultFolderOf } from '../../copies/vault/attach.js';
-import type { Fate, ListedVault } from '../../copies/vault/list.js';
-import { daysLeft, isLost, listVaults, removeVault, updateRecord } from '../../copies/vault/list.js';
+import {
+  daysLeft,
+  type Fate,
+  isLost,
+  type ListedVault,
+  listVaults,
+  removeVault,
+  updateRecord,
+} from '../../copies/vault/list.js';
 import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
 import { openBare } from '../../git/bare.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
-import { holdsRepository, toText } from '../../git/paths.js';
-import type { GitAccess } from '../../git/repository.js';
-import { openRepository } from '../../git/repository.js';
+import { holdsRepository, quotedPath } from '../../git/paths.js';
+import { type GitAccess, openRepository } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
 import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
-import { GitbakError } from '../../support/errors.js';
+import { refusedError, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { plural, quoted, someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
-import type { Brought } from './rebuild.js';
-import { bringBeside, planRescue, rebuild } from './rebuild.js';
+import { type Brought, bringBeside, planRescue, rebuild } from './rebuild.js';
 
 export interface RescueOptions extends GitAccess {
   /** Where the project was. Without it, the lost projects are only listed. */
@@ -72,10 +78,9 @@ export async function rescue(options: RescueOptions = {}): Promise<RescueResult>
   );
   if (options.path === undefined) {
     if (!drop && options.to === undefined) return { projects: all.map(describe), rescued: [], dropped: [], dryRun };
-    throw new GitbakError('usage', 'that needs the path of a project', { hint: 'see them with: gitbak rescue' });
+    throw usageError('that needs the path of a project', 'see them with: gitbak rescue');
   }
-  if (drop && options.to !== undefined)
-    throw new GitbakError('usage', '--drop cannot go with --to', { hint: 'leave one of them out' });
+  if (drop && options.to !== undefined) throw usageError('--drop cannot go with --to', 'leave one of them out');
   const root = resolveLinks(resolve(options.path));
   const inside = ({ record }: ListedVault): string => relative(root, record.root);
   // Outermost first, and of one folder the newest first.
@@ -83,25 +88,27 @@ export async function rescue(options: RescueOptions = {}): Promise<RescueResult>
     .filter((vault) => pathWithin(root, vault.record.root) !== undefined)
     .sort((one, other) => inside(one).length - inside(other).length);
   if (!vaults.some((vault) => inside(vault) === '') && !(vaults.length > 0 && holdsRepository(root, ''))) {
-    throw new GitbakError('refused', `no lost project was at ${quoted(root)}`, {
-      hint: holdsRepository(root, '')
+    throw refusedError(
+      `no lost project was at ${quoted(root)}`,
+      holdsRepository(root, '')
         ? 'its repository is there, so use gitbak restore in it'
         : 'see them with: gitbak rescue',
-    });
+    );
   }
   const projects = vaults.map(describe);
   if (drop) {
     if (!dryRun) for (const { path } of vaults) removeVault(path);
-    return { projects, rescued: [], dropped: vaults.map(({ path }) => path), dryRun };
+    return { projects, rescued: [], dropped: pluck(vaults, 'path'), dryRun };
   }
 
   const target = options.to === undefined ? root : resolveLinks(resolve(options.to));
   const rescued: Rescued[] = [];
   for (const vault of vaults) {
     if (vault.fate === 'unreachable' && options.to === undefined) {
-      throw new GitbakError('refused', `the disk that ${quoted(vault.record.root)} was on is not there`, {
-        hint: 'plug it in, or name another place with --to',
-      });
+      throw refusedError(
+        `the disk that ${quoted(vault.record.root)} was on is not there`,
+        'plug it in, or name another place with --to',
+      );
     }
     const to = join(target, inside(vault));
     const isBeside = rescued.some((earlier) => earlier.to === to) || holdsRepository(to, '');
@@ -145,7 +152,7 @@ async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, opt
 
 function describeSkipped({ skipped }: LastFiles): string[] {
   const names = (isSaved: boolean): string[] =>
-    [...skipped].flatMap(([path, id]) => (!!id === isSaved ? `${quoted(toText(path))}${id ? ` (${id})` : ''}` : []));
+    [...skipped].flatMap(([path, id]) => (!!id === isSaved ? `${quotedPath(path)}${id ? ` (${id})` : ''}` : []));
   const lists: [string[], string][] = [
     [names(true), 'come back in an earlier version'],
     [names(false), 'come back only as far as they were committed'],
@@ -159,9 +166,7 @@ async function openThere(root: string, { hash }: VaultRecord, access: GitAccess)
   const repo = await openRepository(root, access).catch(() => undefined);
   if (repo?.root === root && repo.hash === hash) return repo;
   const what = repo?.root === root ? 'a repository with another kind of hash' : 'the remains of a git directory';
-  throw new GitbakError('refused', `${quoted(root)} holds ${what}, so nothing was changed there`, {
-    hint: 'name an empty folder with --to',
-  });
+  throw refusedError(`${quoted(root)} holds ${what}, so nothing was changed there`, 'name an empty folder with --to');
 }
 
 function describe(vault: ListedVault): LostProject {

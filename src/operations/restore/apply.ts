@@ -7,30 +7,42 @@ import type { Checkpointer } from '../../checkpoint/checkpointer.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';
-import type { PastChange } from '../../files/past-changes.js';
-import { noteChange, noteEnds, pastChanges, recordOf, tidyPastChanges, undoable } from '../../files/past-changes.js';
-import type { CheckedSteps, Step } from '../../files/steps.js';
-import { attributesFor, checkObjectsExist, checkSteps, filesAt, kindOnDisk } from '../../files/steps.js';
+import {
+  noteChange,
+  noteEnds,
+  type PastChange,
+  pastChanges,
+  recordOf,
+  tidyPastChanges,
+  undoable,
+} from '../../files/past-changes.js';
+import {
+  attributesFor,
+  type CheckedSteps,
+  checkObjectsExist,
+  checkSteps,
+  filesAt,
+  kindOnDisk,
+  type Step,
+} from '../../files/steps.js';
 import { storingInVault } from '../../git/bare.js';
 import { exactPattern } from '../../git/ignore-rules.js';
 import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { findConverted } from '../../git/index/status.js';
 import type { CommitLine } from '../../git/objects/commit.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { isSameEntry } from '../../git/objects/entry.js';
+import { type Entry, isSameEntry } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
-import type { RawPath } from '../../git/paths.js';
-import { onDisk, toText } from '../../git/paths.js';
+import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
 import type { Project } from '../../project/project.js';
 import type { FileChangeRow, UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
-import { quoted, someOf } from '../../support/text.js';
+import { pluck } from '../../support/lists.js';
+import { someOf } from '../../support/text.js';
 import type { Present } from '../../timeline/timeline.js';
-import type { ApplyOptions } from '../plan.js';
-import { Outdated } from '../plan.js';
+import { type ApplyOptions, Outdated } from '../plan.js';
 
 /** One repository's share of a plan. Its paths start at that repository. */
 export interface Part extends CheckedSteps {
@@ -108,7 +120,7 @@ async function prepare(
   if (changed.size > 0 && !manner.leavesChanged)
     throw new Outdated(
       someOf(
-        [...changed.keys()].map((path) => quoted(toText(project.prefix + path))),
+        [...changed.keys()].map((path) => quotedPath(project.prefix + path)),
         MOST_NAMED,
       ),
     );
@@ -134,10 +146,9 @@ async function prepare(
     verb
   ];
   const { id: before } = await checkpointer.hold(snapshot, { label, reason: 'restore' });
-  const failure = await project.vault.update();
-  if (failure) project.warn(failure);
+  project.warn(await project.vault.update());
 
-  const paths = steps.map(({ path }) => path);
+  const paths = pluck(steps, 'path');
   const [folder, heldOpen] = [state.makeOriginalsFolder(), new Set<RawPath>()];
   const recorded = recordSteps(
     repo,
@@ -231,7 +242,7 @@ function batchesOf(repo: Clone, { verb, source, argv, isWhole }: Intent): [strin
     return record?.source === source && isDeepStrictEqual(record.argv, argv);
   };
   const overtaken = isWhole ? earlier : verb === 'undo' ? undoable(earlier) : [];
-  return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...overtaken.map(({ batch }) => batch)];
+  return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...pluck(overtaken, 'batch')];
 }
 
 /** Tells whether it could change them all. */

@@ -5,22 +5,17 @@ import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { remarksOf } from '../../files/copy.js';
 import { keepRestAsOnDisk } from '../../files/lines.js';
-import type { Step } from '../../files/steps.js';
-import { checkObjectsExist, checkSteps, filesAt } from '../../files/steps.js';
+import { checkObjectsExist, checkSteps, filesAt, type Step } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
 import type { CommitLine } from '../../git/objects/commit.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toText } from '../../git/paths.js';
+import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import type { Project } from '../../project/project.js';
 import { toFailure } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
-import { quoted } from '../../support/text.js';
-import type { Present } from '../../timeline/timeline.js';
-import { Timeline } from '../../timeline/timeline.js';
+import { type Present, Timeline } from '../../timeline/timeline.js';
 import type { Plan } from '../plan.js';
-import type { Intent, Part } from './apply.js';
-import { applyParts } from './apply.js';
+import { applyParts, type Intent, type Part } from './apply.js';
 
 export interface RestoreResult {
   /** The id of the checkpoint that the files came from. */
@@ -146,7 +141,7 @@ export async function keepTheRest(
   moves: ReadonlyMap<RawPath, RawPath> = new Map(),
 ): Promise<void> {
   for (const path of await keepRestAsOnDisk(present.snapshot, steps, moves)) {
-    const message = `${quoted(toText(path))} is written anew, so what a clean filter strips from it is lost there`;
+    const message = `${quotedPath(path)} is written anew, so what a clean filter strips from it is lost there`;
     project.warn({ message, hint: 'gitbak undo gives it back, byte for byte' });
   }
 }

@@ -1,19 +1,23 @@
 import { join } from 'node:path';
 import { commitId, isCommitId } from '../../checkpoint/store/format.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { FOLDER } from '../../git/objects/entry.js';
+import { type Entry, FOLDER } from '../../git/objects/entry.js';
 import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
-import { foldersAbove, holdsRepository, isWithin, toText } from '../../git/paths.js';
+import {
+  foldersAbove,
+  holdsRepository,
+  isWithin,
+  pathWord,
+  quotedPath,
+  type RawPath,
+  toText,
+} from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
-import { Project } from '../../project/project.js';
-import { GitbakError, type Warning } from '../../support/errors.js';
+import { GitbakError, refusedError, usageError, type Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { compare, pathsOf } from '../../timeline/change.js';
 import { findMoves } from '../../timeline/loss.js';
-import type { Moment } from '../../timeline/timeline.js';
-import { layersOf, Timeline } from '../../timeline/timeline.js';
+import { layersOf, type Moment, Timeline } from '../../timeline/timeline.js';
 import { holderOf, walkChanges } from '../../timeline/walk.js';
 
 /** Equal texts stand for equal content. */
@@ -31,22 +35,19 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
   const { repo } = timeline;
   const [first] = paths;
   if (first === undefined) {
-    throw new GitbakError('usage', 'restore needs a WHEN or a path', { hint: 'see what there is with: gitbak log' });
+    throw usageError('restore needs a WHEN or a path', 'see what there is with: gitbak log');
   }
   const present = await versionsAt(await timeline.present(), paths);
   const found = await findHolders(timeline, paths);
   await refuseIfNewerInside(timeline, paths, found);
 
-  const onDisk = (path: RawPath): string => shellWord(join(repo.root, toText(path)));
+  const onDisk = (path: RawPath): string => pathWord(repo.root, path);
   const unknown = paths.find((path) => !found.has(path) && !present.has(path));
   if (unknown !== undefined || found.size === 0) {
     const what = unknown === undefined ? 'another version of ' : '';
-    throw new GitbakError(
-      'refused',
+    throw refusedError(
       `no checkpoint of this work tree holds ${what}${quoted(toText(unknown ?? first) || '.')}`,
-      {
-        hint: `ignored and skipped files are not saved; for other work trees and earlier names, run: gitbak log --all -- ${onDisk(unknown ?? first)}`,
-      },
+      `ignored and skipped files are not saved; for other work trees and earlier names, run: gitbak log --all -- ${onDisk(unknown ?? first)}`,
     );
   }
   const wanted = (path: RawPath): string | undefined => (found.get(path)?.versions ?? present).get(path);
@@ -57,9 +58,10 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
     const own = paths.filter((path) => found.get(path) === state);
     return `gitbak restore ${shellWord(state.when)} -- ${own.map(onDisk).join(' ')}`;
   });
-  throw new GitbakError('refused', 'no one checkpoint holds the last different version of all these paths', {
-    hint: `to restore each from its own, run: ${commands.join(' && ')}`,
-  });
+  throw refusedError(
+    'no one checkpoint holds the last different version of all these paths',
+    `to restore each from its own, run: ${commands.join(' && ')}`,
+  );
 }
 
 async function findHolders(timeline: Timeline, paths: readonly RawPath[]): Promise<Map<RawPath, Holder>> {
@@ -97,41 +99,32 @@ async function refuseIfNewerInside(
 ): Promise<void> {
   for (const path of paths) {
     const folder = foldersAbove(path).findLast((each) => holdsRepository(timeline.repo.root, each));
-    const inner =
-      folder &&
-      timeline.project.settings.nested &&
-      (await Project.open({ ...timeline.repo.git.access, repoPath: join(timeline.repo.root, toText(folder)) }).catch(
-        () => undefined,
-      ));
+    if (!folder || !timeline.project.settings.nested) continue;
+    const inner = await timeline.project.openOther(join(timeline.repo.root, toText(folder))).catch(() => undefined);
     if (!inner) continue;
     const own = path.slice(folder.length + 1);
     const holder = (await findHolders(await Timeline.read(inner), [own]).finally(() => inner.endLook())).get(own);
     if (!holder || !isCommitId(holder.when) || holder.versions.get(own) === found.get(path)?.versions.get(path))
       continue;
     const words = ['--repo', inner.repo.root, 'restore', holder.when, '--', join(inner.repo.root, toText(own))];
-    throw new GitbakError(
-      'refused',
-      `the last version of ${quoted(toText(path))} is in a commit of the repository ${quoted(toText(folder))}`,
-      {
-        hint: `to restore it, run: gitbak ${words.map(shellWord).join(' ')}`,
-      },
+    throw refusedError(
+      `the last version of ${quotedPath(path)} is in a commit of the repository ${quotedPath(folder)}`,
+      `to restore it, run: gitbak ${words.map(shellWord).join(' ')}`,
     );
   }
 }
 
 /** For each of the paths that had another name in the source. */
 export async function formerNames(source: Moment, present: Moment, paths: readonly RawPath[]): Promise<Warning[]> {
-  const moves = [...(await findMoves(await compare(source, present)))];
-  return moves
-    .filter(
-      ([from, to]) =>
-        from !== to.path && !to.from && paths.includes(to.path.slice(source.timeline.project.prefix.length)),
-    )
-    .map((move) => [move[0], move[1].path].map((path) => toText(path.slice(source.timeline.project.prefix.length))))
-    .map(([from = '', to = '']) => ({
-      message: `${quoted(to)} is not in checkpoint ${source.when}, where it was called ${quoted(from)}`,
-      hint: `to get that version under its old name, run: gitbak restore ${shellWord(source.when)} -- ${shellWord(join(source.store.root, from))}`,
-    }));
+  const { prefix, repo } = source.timeline.project;
+  return [...(await findMoves(await compare(source, present)))].flatMap(([former, arrival]) => {
+    const [from, to] = [former.slice(prefix.length), arrival.path.slice(prefix.length)];
+    if (from === to || arrival.from || !paths.includes(to)) return [];
+    return {
+      message: `${quotedPath(to)} is not in checkpoint ${source.when}, where it was called ${quotedPath(from)}`,
+      hint: `to get that version under its old name, run: gitbak restore ${shellWord(source.when)} -- ${pathWord(repo.root, from)}`,
+    };
+  });
 }
 
 /** Its hint leads to a checkpoint that does hold the path, if there is one. */
@@ -141,8 +134,8 @@ export async function notInCheckpoint(source: Moment, path: RawPath): Promise<Gi
   const [moved] = await formerNames(source, await timeline.present(), [path]);
   if (moved) return new NotInCheckpoint('refused', moved.message, moved);
   const last = !timeline.project.prefix && (await findLastVersion(timeline, [path]).catch(() => undefined));
-  const onDisk = shellWord(join(timeline.repo.root, toText(path)));
-  return new NotInCheckpoint('refused', `${quoted(toText(path))} is not in checkpoint ${source.when}${why}`, {
+  const onDisk = pathWord(timeline.repo.root, path);
+  return new NotInCheckpoint('refused', `${quotedPath(path)} is not in checkpoint ${source.when}${why}`, {
     hint: last
       ? `for its last version, run: gitbak restore ${shellWord(last)} -- ${onDisk}`
       : `to see which checkpoints changed it, run: gitbak log --all -- ${onDisk}`,
@@ -172,16 +165,12 @@ async function* holdersOf(
 /** A tree that is damaged has none. */
 async function versionsAt(moment: Moment, paths: readonly RawPath[]): Promise<Versions> {
   const versions: Versions = new Map();
-  for (const {
-    moment: { store, timeline },
-    prefix,
-    tree,
-  } of await layersOf(moment, paths)) {
+  for (const { moment: holder, prefix, tree } of await layersOf(moment, paths)) {
     const within = paths.flatMap((path) =>
       path.startsWith(prefix) && path !== prefix ? path.slice(prefix.length) : [],
     );
-    const entries = await new Trees(store).lookUp(tree, within).catch(() => new Map<RawPath, Entry>());
-    for (const path of tree === timeline.emptyTree ? [] : paths) {
+    const entries = await new Trees(holder.store).lookUp(tree, within).catch(() => new Map<RawPath, Entry>());
+    for (const path of tree === holder.timeline.emptyTree ? [] : paths) {
       const isWhole = isWithin(prefix.slice(0, -1), path);
       const entry = isWhole
         ? { mode: FOLDER, oid: tree }

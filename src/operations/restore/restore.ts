@@ -11,16 +11,24 @@ import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { listIfPresent } from '../../platform/files.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project } from '../../project/project.js';
-import { GitbakError, toFailure } from '../../support/errors.js';
+import { GitbakError, refusedError, toFailure, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
-import type { Moment } from '../../timeline/timeline.js';
-import { asCheckpoint, filesIn, Timeline } from '../../timeline/timeline.js';
+import { asCheckpoint, filesIn, type Moment, Timeline } from '../../timeline/timeline.js';
 import { findMoment } from '../../timeline/when.js';
 import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
-import type { FilePlan, RestoreResult } from './file-plan.js';
-import { keepTheRest, pathArguments, planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
+import {
+  type FilePlan,
+  keepTheRest,
+  pathArguments,
+  planInside,
+  planPart,
+  type RestoreResult,
+  toFilePlan,
+  whileLooking,
+} from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
@@ -42,8 +50,7 @@ type Request = Omit<RestoreOptions, 'when'> & { when?: string };
 export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: string }): Promise<RestoreResult> {
   const { to, pick } = options;
   if (to === undefined) return planAndApply(options, planRestore);
-  if (pick)
-    throw new GitbakError('usage', '--to copies whole files, so it does not go with -p', { hint: 'leave one out' });
+  if (pick) throw usageError('--to copies whole files, so it does not go with -p', 'leave one out');
   return Project.look(options, async (project) => {
     const { source, paths } = await findSource(await Timeline.read(project), options);
     return restoreCopy(source, paths, to && resolve(options.repoPath, to), options.dryRun ?? false);
@@ -97,7 +104,7 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
   const privateFiles = await filesIn(source, trees.private);
   const part = await planPart(timeline, [...privateFiles.keys()], async ({ snapshot }) => {
     const spelled = await respell(snapshot, trees.files, paths);
-    const others = [...inside.map(({ folder }) => folder), ...privateFiles.keys()];
+    const others = [...pluck(inside, 'folder'), ...privateFiles.keys()];
     await checkPathsExist(
       source,
       snapshot,
@@ -141,12 +148,13 @@ async function restoreCopy(
   dryRun: boolean,
 ): Promise<RestoreResult> {
   if (folder === '' || (existsSync(folder) && (!statSync(folder).isDirectory() || listIfPresent(folder).length > 0))) {
-    throw new GitbakError('refused', `${quoted(folder)} is not a new or empty folder, and a copy overwrites nothing`, {
-      hint: 'give --to the name of a new folder',
-    });
+    throw refusedError(
+      `${quoted(folder)} is not a new or empty folder, and a copy overwrites nothing`,
+      'give --to the name of a new folder',
+    );
   }
   const plan = await copyFiles(source, paths, undefined);
-  const named = [...plan.written, ...plan.blocked.map(({ path }) => path)];
+  const named = [...plan.written, ...pluck(plan.blocked, 'path')];
   const absent = paths.find(
     (path) => !named.some((each) => isWithin(each, toText(path)) || isWithin(toText(path), each)),
   );

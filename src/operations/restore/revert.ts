@@ -1,30 +1,33 @@
 import { respell } from '../../files/names.js';
-import type { Reversed } from '../../files/reverse.js';
-import { reverse } from '../../files/reverse.js';
+import { type Reversed, reverse } from '../../files/reverse.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
 import { findUncovered, isChosen, withObjections } from '../../files/wanted.js';
 import type { TreeChange } from '../../git/diff.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toRawPath, toText } from '../../git/paths.js';
+import { isWithin, quotedPath, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { pathsInside } from '../../project/nested.js';
 import type { Project } from '../../project/project.js';
-import { fromFailure, GitbakError } from '../../support/errors.js';
+import { fromFailure, GitbakError, usageError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import type { Change, Ends } from '../../timeline/change.js';
-import { compareAll } from '../../timeline/change.js';
+import { type Change, compareAll, type Ends } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
-import type { Layer } from '../../timeline/timeline.js';
-import { asCheckpoint, type Timeline } from '../../timeline/timeline.js';
+import { asCheckpoint, type Layer, type Timeline } from '../../timeline/timeline.js';
 import { isTurnWhen } from '../../timeline/turns.js';
 import { changeOf } from '../../timeline/walk.js';
 import { findMoment, findRange } from '../../timeline/when.js';
-import type { TurnSummary } from '../log/turns.js';
-import { readTurn } from '../log/turns.js';
+import { readTurn, type TurnSummary } from '../log/turns.js';
 import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
-import type { FilePlan, RestoreResult } from './file-plan.js';
-import { keepTheRest, pathArguments, planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
+import {
+  type FilePlan,
+  keepTheRest,
+  pathArguments,
+  planInside,
+  planPart,
+  type RestoreResult,
+  toFilePlan,
+  whileLooking,
+} from './file-plan.js';
 import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
 
@@ -106,9 +109,10 @@ async function findTarget(timeline: Timeline, when: string): Promise<Target> {
     };
   }
   if (moment.checkpoint) return { name: moment.when, changes: [await changeOf(moment)] };
-  throw new GitbakError('usage', `that means ${moment.when}, which is a commit of yours and no checkpoint`, {
-    hint: 'git revert takes a commit out; pick a checkpoint from: gitbak log',
-  });
+  throw usageError(
+    `that means ${moment.when}, which is a commit of yours and no checkpoint`,
+    'git revert takes a commit out; pick a checkpoint from: gitbak log',
+  );
 }
 
 async function partsToRevert(
@@ -210,7 +214,7 @@ function withoutHalfMoves({ steps, blocked }: CheckedSteps, moves: Reversed['mov
   return steps.filter(({ path, to }) => {
     const target = to ? undefined : moves.get(path);
     if (target === undefined || written.has(target)) return true;
-    blocked.set(path, `it would move to ${quoted(toText(target))}, which is left as it is`);
+    blocked.set(path, `it would move to ${quotedPath(target)}, which is left as it is`);
     return false;
   });
 }

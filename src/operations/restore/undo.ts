@@ -1,19 +1,16 @@
-import type { PastChange } from '../../files/past-changes.js';
-import { pastChanges, recordOf, undoable } from '../../files/past-changes.js';
+import { type PastChange, pastChanges, recordOf, undoable } from '../../files/past-changes.js';
 import { filesAt } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
-import type { RawPath } from '../../git/paths.js';
-import { toText } from '../../git/paths.js';
+import { quotedPath, type RawPath } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { Project, RepoOptions } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
-import { GitbakError } from '../../support/errors.js';
-import { quoted, someOf } from '../../support/text.js';
+import { refusedError } from '../../support/errors.js';
+import { someOf } from '../../support/text.js';
 import type { Timeline } from '../../timeline/timeline.js';
 import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
-import type { FilePlan, RestoreResult } from './file-plan.js';
-import { planInside, planPart, toFilePlan, whileLooking } from './file-plan.js';
+import { type FilePlan, planInside, planPart, type RestoreResult, toFilePlan, whileLooking } from './file-plan.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */
@@ -31,10 +28,7 @@ export function planUndo(project: Project): Promise<FilePlan<RestoreResult>> {
   return whileLooking(project, async (timeline) => {
     const [change] = undoable(pastChanges(project.repo));
     const record = change && recordOf(project.repo, change);
-    if (!record)
-      throw new GitbakError('refused', 'there is no restore or revert to undo', {
-        hint: 'to pick a checkpoint, see: gitbak log',
-      });
+    if (!record) throw refusedError('there is no restore or revert to undo', 'to pick a checkpoint, see: gitbak log');
     const parts = await partsToUndo(timeline, record, change, new Set());
     return toFilePlan({ verb: 'undo', source: record.before, argv: ['undo'] }, parts, {});
   });
@@ -50,10 +44,11 @@ async function partsToUndo(
   const { repo, project } = timeline;
   const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
   if (open) {
-    const message = `${quoted(toText(open.path))} has a database's journal beside it, and changing it while it is open corrupts it`;
-    throw new GitbakError('refused', message, {
-      hint: `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
-    });
+    const message = `${quotedPath(open.path)} has a database's journal beside it, and changing it while it is open corrupts it`;
+    throw refusedError(
+      message,
+      `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
+    );
   }
   const part = await planPart(timeline, record.private ?? [], async ({ snapshot }) => {
     const present = await filesAt(snapshot, record.steps);
@@ -66,7 +61,7 @@ async function partsToUndo(
     }));
   });
   const edited = part.steps.flatMap(({ path, from, alsoHeld }) =>
-    from?.oid === alsoHeld?.oid ? [] : quoted(toText(path)),
+    from?.oid === alsoHeld?.oid ? [] : quotedPath(path),
   );
   if (edited.length > 0)
     project.warn({
@@ -81,7 +76,7 @@ async function partsToUndo(
     const last = changes.at(-1)?.batch === change.batch ? changes.at(-1) : undoable(changes)[0];
     const own = last?.batch === change.batch && recordOf(inner.repo, last);
     if (own) return partsToUndo(inner, own, change, reached);
-    throw new GitbakError('refused', 'its last restore is not this one');
+    throw refusedError('its last restore is not this one');
   };
   for (const path of (record.nested ?? []).toSorted()) {
     if (reached.size < reached.add(project.prefix + path).size)

@@ -2,10 +2,10 @@ import { recognize } from '../../checkpoint/store/format.js';
 import type { Step } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
 import { listCommits, readCommits } from '../../git/history.js';
-import type { CommitLine } from '../../git/objects/commit.js';
-import { lineOf } from '../../git/objects/commit.js';
+import { type CommitLine, lineOf } from '../../git/objects/commit.js';
 import { isSameEntry } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
+import { pluck } from '../../support/lists.js';
 import type { Moment } from '../../timeline/timeline.js';
 
 const COMMITS_SEARCHED = 1000;
@@ -18,10 +18,7 @@ export async function findUndoneCommits(
 ): Promise<CommitLine[]> {
   if (steps.length === 0 || !head.commit || !head.tree || head.commit === git.commit) return [];
   const start = checkpoint?.commit ?? git.commit;
-  const inHead = await new Trees(repo).lookUp(
-    head.tree,
-    steps.map(({ path }) => path),
-  );
+  const inHead = await new Trees(repo).lookUp(head.tree, pluck(steps, 'path'));
   const wanted = new Map(steps.flatMap(({ path, to }) => (isSameEntry(inHead.get(path), to) ? [] : [[path, to]])));
   const since = await listCommits(repo, [head.commit], {
     not: start ? [start] : [],

@@ -1,8 +1,8 @@
 import { type FSWatcher, readdirSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { childOf, foldersAbove, GIT_FOLDER, isFolderOnDisk, nameOf, onDisk, type RawPath } from '../../git/paths.js';
-import { inBatches } from '../../support/async.js';
 import { errorCode } from '../../support/errors.js';
+import { inBatches } from '../../support/lists.js';
 import { type ChangeSource, refuseIfUnreliable, type SourceListener, watchFolder } from './source.js';
 
 const FOLDERS_PER_TURN = 200;

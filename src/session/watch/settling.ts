@@ -1,5 +1,4 @@
-import type { RawPath } from '../../git/paths.js';
-import { onDisk } from '../../git/paths.js';
+import { onDisk, type RawPath } from '../../git/paths.js';
 import { isPresent } from '../../platform/files.js';
 import type { Clock } from '../../support/clock.js';
 

@@ -5,17 +5,14 @@ import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
 import { stateOf } from '../../state/state.js';
-import type { Warning } from '../../support/errors.js';
-import { errorCode } from '../../support/errors.js';
+import { errorCode, type Warning } from '../../support/errors.js';
 import { SECOND } from '../../support/units.js';
 import { passBarrier } from './barrier.js';
 import { onBurst } from './burst.js';
 import { PerFolderSource } from './per-folder.js';
 import { RecursiveSource } from './recursive.js';
-import type { SettlingOptions } from './settling.js';
-import { Settling } from './settling.js';
-import type { ChangeSource, SourceListener } from './source.js';
-import { EventsUnreliable, watchFiles } from './source.js';
+import { Settling, type SettlingOptions } from './settling.js';
+import { type ChangeSource, EventsUnreliable, type SourceListener, watchFiles } from './source.js';
 
 export interface WatcherOptions extends SettlingOptions {
   /** The tree cannot be watched, and the watcher has closed. */

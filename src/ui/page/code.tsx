@@ -2,8 +2,7 @@ import type { JSX } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import { plural } from './format.js';
 import { highlight } from './highlight.js';
-import type { Line } from './hunks.js';
-import { readHunks } from './hunks.js';
+import { type Line, readHunks } from './hunks.js';
 
 /** A heading, or the cells of a row. */
 type Row = string | JSX.Element[];

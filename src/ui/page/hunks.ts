@@ -1,7 +1,6 @@
 // Turns git's patch of one file into lines to draw.
 
-import type { Piece } from './highlight.js';
-import { highlight } from './highlight.js';
+import { highlight, type Piece } from './highlight.js';
 
 export interface Line {
   kind: 'same' | 'added' | 'removed';

@@ -1,7 +1,6 @@
 import { useEffect, useState } from 'preact/hooks';
 import type { Row, Version, Warning } from '../protocol.js';
-import type { Loaded } from './api.js';
-import { ask, stream } from './api.js';
+import { ask, type Loaded, stream } from './api.js';
 
 export interface Live extends Loaded<Row[]> {
   /** Changes with the timeline. */

@@ -1,13 +1,10 @@
-import type { Plan } from '../../operations/plan.js';
-import { Outdated } from '../../operations/plan.js';
+import { Outdated, type Plan } from '../../operations/plan.js';
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import { planRestore } from '../../operations/restore/restore.js';
 import { planRevert } from '../../operations/restore/revert.js';
 import { planUndo } from '../../operations/restore/undo.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
-import type { Warning } from '../../support/errors.js';
-import { GitbakError } from '../../support/errors.js';
+import { Project, type RepoOptions } from '../../project/project.js';
+import { usageError, type Warning } from '../../support/errors.js';
 import type { Action, Outcome, Preview } from '../protocol.js';
 
 /** The command's own words, so that the page says just what it does. */
@@ -24,7 +21,7 @@ export function readAction(body: unknown): Action {
   if (verb === 'undo') return { verb };
   if ((verb === 'restore' || verb === 'revert') && typeof when === 'string' && arePaths)
     return { verb, when, paths, conflictMarkers: conflictMarkers === true };
-  throw new GitbakError('usage', 'the request is no restore, revert or undo');
+  throw usageError('the request is no restore, revert or undo');
 }
 
 export async function preview(options: RepoOptions, action: Action, wording: Wording): Promise<Preview> {

@@ -3,11 +3,10 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { createServer } from 'node:http';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { errorCode, GitbakError, toFailure } from '../../support/errors.js';
+import { busyError, errorCode, GitbakError, toFailure } from '../../support/errors.js';
 import { parseJson } from '../../support/text.js';
 
 /** Gives a value, or many that are sent a line each as they come. */
@@ -64,9 +63,7 @@ export async function listen(port: number, pageFolder: string, routes: ReadonlyM
   });
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: unknown) => {
     const why = errorCode(error) === 'EADDRINUSE' ? 'it is in use' : toFailure(error).message;
-    throw new GitbakError('busy', `cannot listen on port ${port}: ${why}`, {
-      hint: 'to take a free one, leave out --port',
-    });
+    throw busyError(`cannot listen on port ${port}: ${why}`, 'to take a free one, leave out --port');
   });
   return {
     address: `http://127.0.0.1:${(server.address() as AddressInfo).port}/#token=${token}`,

@@ -1,10 +1,9 @@
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { stampOfHeadMoves } from '../../git/refs/reflog.js';
 import type { Status } from '../../operations/status.js';
-import type { RepoOptions } from '../../project/project.js';
-import { Project } from '../../project/project.js';
+import { Project, type RepoOptions } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
 import type { Standing, Version } from '../protocol.js';
 
@@ -66,6 +65,6 @@ export class Projects {
   #rootFor(named: string | null): string {
     const root = named ?? [...this.#known][0] ?? '';
     if (this.#known.has(root)) return root;
-    throw new GitbakError('usage', 'gitbak does not protect that folder', { hint: 'pick another project' });
+    throw usageError('gitbak does not protect that folder', 'pick another project');
   }
 }

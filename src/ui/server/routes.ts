@@ -2,10 +2,9 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { logPages } from '../../operations/log/log.js';
 import { turns } from '../../operations/log/turns.js';
 import type { RepoOptions } from '../../project/project.js';
-import { GitbakError } from '../../support/errors.js';
+import { usageError } from '../../support/errors.js';
 import type { Row, Selection } from '../protocol.js';
-import type { Wording } from './actions.js';
-import { apply, preview, readAction } from './actions.js';
+import { apply, preview, readAction, type Wording } from './actions.js';
 import { readComparison, readContent, readFilePatch } from './content.js';
 import type { Route } from './http.js';
 import type { Projects } from './projects.js';
@@ -22,7 +21,7 @@ export function makeRoutes(projects: Projects, wording: Wording): Map<string, Ro
   const text = (query: URLSearchParams, key: string): string => {
     const value = query.get(key);
     if (value) return value;
-    throw new GitbakError('usage', `the request lacks "${key}"`);
+    throw usageError(`the request lacks "${key}"`);
   };
   const selected = (query: URLSearchParams): Selection => ({
     when: text(query, 'when'),
