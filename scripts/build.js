@@ -42,12 +42,14 @@ export async function build(root) {
   const command = {
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
+    minifyIdentifiers: true,
     supported: { 'dynamic-import': false },
     plugins: [apart],
   };
 
   // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
   await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts' }, command);
+  keepToAscii(join(root, 'dist/program.cjs'));
   // The bundled CommonJS libraries call require() for Node's own modules.
   const banner = { js: 'const require = process.getBuiltinModule;' };
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
@@ -62,7 +64,13 @@ export async function build(root) {
   await bundle({ cli: 'src/cli/main.ts' }, command);
 }
 
-/** V8 compiles a function when it is first called, so this takes two checkpoints before it asks for what is compiled. */
+/** esbuild escapes all other characters, except in regular expressions. */
+function keepToAscii(path) {
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(path, readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped));
+}
+
+/** V8 compiles a function when it is first called, so this runs the everyday commands before it asks for what is compiled. */
 function compile(dist) {
   const home = mkdtempSync(join(tmpdir(), 'gitbak-build-'));
   const options = {
@@ -70,11 +78,19 @@ function compile(dist) {
     env: { PATH: process.env.PATH, HOME: home, XDG_DATA_HOME: home, GIT_CONFIG_NOSYSTEM: '1' },
     stdio: 'ignore',
   };
-  const script = `const [{ writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
+  // V8 rejects what was compiled under other flags, and a command that runs for long sets some.
+  const script = `require('node:v8').setFlagsFromString = () => {};
+    const [{ writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
     const { runProgram, compiled } = require(dist + '/load.cjs').loadProgram();
-    const save = (text) => (writeFileSync('project/file', text), runProgram(['now', '--repo', 'project']));
-    save('1').then(() => save('2')).then(() => writeFileSync(dist + '/program.cache', compiled()));`;
+    (async () => {
+      for (const line of ['now --vault', 'now', 'status', 'log', 'restore 1 file --yes']) {
+        writeFileSync('project/file', line);
+        await runProgram([...line.split(' '), '--repo', 'project']);
+      }
+      writeFileSync(dist + '/program.cache', compiled());
+    })();`;
   spawnSync('git', ['init', 'project'], options);
+  spawnSync('git', '-C project -c user.name=n -c user.email=e commit --allow-empty -m start'.split(' '), options);
   writeFileSync(join(home, 'compile.cjs'), script);
   // If this fails, as without git, the command is only slower.
   spawnSync(process.execPath, ['compile.cjs', dist], options);

@@ -41,6 +41,28 @@ export async function history() {
   }
 }
 
+export async function manyCheckpoints() {
+  const roots = [await withCheckpoints(0), await withCheckpoints(20_000)];
+  for (const root of roots) {
+    git(root, 'pack-refs', '--all');
+    await (await startSession(root, ['--shadow', '--prune=false'])).stop();
+  }
+  // The shell's `times` counts git's processes too.
+  const cpuOf = (root) => {
+    const times = run(root, 'bash', ['-c', '"$@" >/dev/null; times', '-', process.execPath, BIN, 'status']).split(
+      '\n',
+    )[1];
+    return [...times.matchAll(/m([\d.]+)s/g)].reduce((total, [, seconds]) => total + 1000 * seconds, 0);
+  };
+  const [none, many] = await interleave(roots.map((root) => () => cpuOf(root)));
+  report(
+    '20,000 checkpoints: CPU time of `status`',
+    `${ms(many)} against ${ms(none)} with none: ${(many / none).toFixed(1)} of it`,
+    '≤ 2',
+    many / none <= 2,
+  );
+}
+
 export async function search() {
   const [some, many] = [await withCheckpoints(2500), await withCheckpoints(10_000)];
   const [page, match] = await interleave([() => firstPageOfLog(many), () => firstPageOfLog(many, '-S', '9900')], 7);

@@ -1,17 +1,19 @@
 // Prints the table in docs/performance.md. Usage: npm run bench [-- PART...]
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
-import { history, page, search, startUp } from './commands.js';
+import { history, manyCheckpoints, page, search, startUp } from './commands.js';
 import { background, longRun } from './resident.js';
 import { saving } from './saving.js';
+import { typed } from './typed.js';
 import { database, vaultSize, vaultSpeed, wholeProject } from './vault.js';
-import { bulk, hooks, million, now } from './waiting.js';
+import { bulk, hooks, million } from './waiting.js';
 
 const PARTS = {
   saving,
   bulk,
   hooks,
-  now,
+  typed,
+  manyCheckpoints,
   startUp,
   history,
   search,

@@ -1,8 +1,8 @@
 // What people and agents wait for.
-import { spawnSync } from 'node:child_process';
+
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
-import { BIN, ENV, git, gitbak, LAB, run, startSession } from '../lib/lab.js';
+import { BIN, git, gitbak, LAB, put, run, startSession } from '../lib/lab.js';
 import {
   baseline,
   edit,
@@ -17,6 +17,7 @@ import {
   timedWithPeak,
   WATCH,
 } from './tools.js';
+import { isInstalled, withWatchman } from './watchman.js';
 
 const WATCHMAN_HOOK = '/usr/share/git-core/templates/hooks/fsmonitor-watchman.sample';
 
@@ -28,18 +29,8 @@ function reportAgainstNode(measure, time, bare, most) {
   report(measure, result, most ? `≤ ${most}` : '', !most || time / bare <= most);
 }
 
-export async function now() {
-  const root = await makeRepository(1000);
-  const save = () => {
-    edit(root, 1000);
-    return node(root, [BIN, 'now']);
-  };
-  const [bare, time] = await interleave([bareNode, save], 31);
-  reportAgainstNode('1,000 files, `gitbak now` with no session', time, bare, 3);
-}
-
 export const hooks = () => hooksAt(100_000, 2.5);
-export const million = () => hooksAt(1_000_000);
+export const million = () => hooksAt(1_000_000, 10);
 
 async function hooksAt(files, most) {
   const name = `${files.toLocaleString('en-US')} files`;
@@ -67,21 +58,16 @@ async function hooksAt(files, most) {
   reportAgainstNode(`${name}, a hook after a tool that edited a file`, changed, bare, most);
   const peak = memory(session.pid);
   await session.stop();
-  if (!most) report(`${name}, watcher: peak memory`, mb(peak));
-  await withWatchman(root, files, name);
+  if (files > 100_000) report(`${name}, watcher: peak memory`, mb(peak));
+  await commitWithWatchman(root, files, name);
 }
 
-/** The second baseline. Its server keeps to the lab's folder. */
-async function withWatchman(root, files, name) {
+/** The second baseline. */
+async function commitWithWatchman(root, files, name) {
   const measure = `${name}, \`git add\` and \`git commit\` with Watchman as fsmonitor`;
-  if (!existsSync(WATCHMAN_HOOK) || spawnSync('watchman', ['--version']).error)
+  if (!existsSync(WATCHMAN_HOOK) || !isInstalled('watchman'))
     return report(measure, 'not measured: Watchman is not installed');
-  ENV.WATCHMAN_SOCK = `${LAB}/watchman.sock`;
-  const own = ['sockname', 'logfile', 'pidfile', 'statefile'].map(
-    (key) => `--${key}=${key === 'sockname' ? ENV.WATCHMAN_SOCK : `${LAB}/watchman.${key}`}`,
-  );
-  try {
-    run(root, 'watchman', [...own, 'watch', root]);
+  await withWatchman(root, async () => {
     // Debian's Watchman does not read WATCHMAN_SOCK, and would start a second server outside the lab.
     const client = 'watchman --no-spawn --no-local --sockname="$WATCHMAN_SOCK" -j';
     const hook = readFileSync(WATCHMAN_HOOK, 'utf8').replace('watchman -j', () => client);
@@ -99,22 +85,28 @@ async function withWatchman(root, files, name) {
     if (!git(root, 'ls-files', '-f').includes('\nh '))
       return report(measure, 'not measured: Watchman did not answer git');
     report(measure, ms((await interleave([commit]))[0]));
-  } finally {
-    spawnSync('watchman', [...own, 'shutdown-server'], { env: ENV });
-    delete ENV.WATCHMAN_SOCK;
-  }
+  });
 }
 
 export async function bulk() {
+  await editMany('');
+  await editMany('* text=auto');
+}
+
+async function editMany(attributes) {
   const [files, count, settleMs] = [100_000, 10_000, 1000];
   const [ours, theirs] = [await makeRepository(files), await makeRepository(files)];
+  for (const root of [ours, theirs]) put(root, '.git/info/attributes', attributes);
   const tell = (how, fast, slow, peak) => {
     const result = `${ms(fast)} against ${ms(slow)}: ${(slow / fast).toFixed(1)}×; ${mb(peak)}`;
+    const [target, isMet] = attributes
+      ? ['≥ 1×', slow >= fast]
+      : ['≥ 1.5×; ≤ 120 MB', slow / fast >= 1.5 && peak <= 120];
     report(
-      `100,000 files, 10,000 edited at once, ${how}`,
+      `100,000 files, 10,000 edited at once${attributes && ` under \`${attributes}\``}, ${how}`,
       result,
-      '≥ 1.5×; ≤ 120 MB',
-      slow / fast >= 1.5 && peak <= 120,
+      target,
+      isMet,
     );
   };
   const session = await startSession(ours, ['--no-branch', ...WATCH, '--settle', `${settleMs}ms`]);

@@ -14,7 +14,7 @@ import { busyError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
-import type { ScanOptions, Snapshot } from './scan/snapshot.js';
+import type { ScanOptions, Snapshot, Suspects } from './scan/snapshot.js';
 import { Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
 import { type Checkpoint, commitId, isCommitId, isShadowSession } from './store/format.js';
@@ -88,8 +88,8 @@ export class Checkpointer {
   }
 
   /** The work tree as a checkpoint would hold it, with its tree written so that git can compare it. */
-  scan(): Promise<Snapshot> {
-    return this.snapshotter.scanAndWrite();
+  scan(suspects?: Suspects): Promise<Snapshot> {
+    return this.snapshotter.scanAndWrite(suspects);
   }
 
   /** The same, with its objects in the clone, where a real commit needs them. */

@@ -60,7 +60,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
     { ...spec, flags: [...new Set([...spec.flags, ...OF_THE_PROJECT])] },
     given,
     process.env,
-    await GitConfig.read(repo),
+    await GitConfig.recent(repo),
   );
   const all = { ...resolved.values, repoPath };
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);

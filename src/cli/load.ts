@@ -13,10 +13,13 @@ export function loadProgram(): Program & { compiled(): Buffer } {
   const [filename, cache] = [join(__dirname, 'program.cjs'), join(__dirname, 'program.cache')];
   const [source, stored] = [readFileSync(filename), existsSync(cache) ? readFileSync(cache) : undefined];
   // It begins with what it was made from. V8 checks only the source's length, and crashes on what another system made.
-  const origin = Buffer.concat([Buffer.from(nodeBuild()), source]);
-  const cachedData = stored?.subarray(0, origin.length).equals(origin) ? stored.subarray(origin.length) : undefined;
-  const script = new Script(`(function (require, module, __dirname) {${source}\n})`, { filename, cachedData });
+  const build = Buffer.from(nodeBuild());
+  const end = build.length + source.length;
+  const isOwn = stored?.subarray(0, build.length).equals(build) && stored.subarray(build.length, end).equals(source);
+  // The build keeps it to ASCII, which is the quickest to read.
+  const code = `(function (require, module, __dirname) {${source.toString('latin1')}\n})`;
+  const script = new Script(code, { filename, cachedData: isOwn ? stored?.subarray(end) : undefined });
   const loaded = { exports: {} as Program };
   script.runInThisContext()(require, loaded, __dirname);
-  return { ...loaded.exports, compiled: (): Buffer => Buffer.concat([origin, script.createCachedData()]) };
+  return { ...loaded.exports, compiled: (): Buffer => Buffer.concat([build, source, script.createCachedData()]) };
 }

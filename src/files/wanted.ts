@@ -8,6 +8,7 @@ import { diffTrees } from '../git/diff.js';
 import { type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
 import { Trees } from '../git/objects/tree.js';
 import { foldersAbove, isWithin, onDisk, type RawPath } from '../git/paths.js';
+import type { Clone } from '../git/stores.js';
 import { statIfPresent } from '../platform/files.js';
 import { forgottenPaths } from '../state/state.js';
 import { ignoredBy } from '../timeline/loss.js';
@@ -24,7 +25,8 @@ export interface Wish {
 
 // A file system's clock lags a little.
 const CLOCK_MARGIN_MS = 20;
-const JOURNAL = /(-wal|-shm|-journal|\.wal)$/;
+const JOURNAL_ENDINGS = ['-wal', '-shm', '-journal', '.wal'];
+const JOURNAL = new RegExp(`(${JOURNAL_ENDINGS.join('|').replace('.', '\\.')})$`);
 
 export async function wantedSteps(snapshot: Snapshot, wish: Wish): Promise<Step[]> {
   const { paths } = wish;
@@ -36,6 +38,12 @@ export async function wantedSteps(snapshot: Snapshot, wish: Wish): Promise<Step[
       (!to && paths.some((chosen) => isWithin(chosen, path))),
   );
   return withObjections(steps, wish);
+}
+
+/** Those that `wantedSteps` may choose for the path. */
+export function pathsReachedBy(repo: Clone, path: RawPath): RawPath[] {
+  const inTheWay = foldersAbove(path).filter((folder) => kindOnDisk(repo, folder) === 'file');
+  return [path, ...JOURNAL_ENDINGS.map((ending) => path + ending), ...inTheWay];
 }
 
 /** Marks the steps that would change what the source knows nothing of, or an open database. */

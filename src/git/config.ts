@@ -1,9 +1,11 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { stampOf } from '../platform/files.js';
 import { configHome } from '../platform/folders.js';
+import { SECOND } from '../support/units.js';
 import { refuseUnknownExtensions } from './extensions.js';
-import { type ConfigOverrides, EVERYDAY_READ, type Git } from './git.js';
-import type { Repository } from './stores.js';
+import type { ConfigOverrides, Git } from './git.js';
+import type { Clone, Repository } from './stores.js';
 
 /** git's settings at one moment. Section and key names are in lower case. */
 export class GitConfig {
@@ -12,12 +14,23 @@ export class GitConfig {
   /** The files that the settings came from. */
   readonly #files = new Set<string>();
   readonly #values = new Map<string, string[]>();
+  readonly #readAt = performance.now();
+  #stamp = '';
 
   static async read(repo: Repository): Promise<GitConfig> {
     const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
     refuseUnknownExtensions(repo.root, config);
     repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
+    config.#stamp = config.#stampOfFiles(repo);
     return config;
+  }
+
+  /** Spares a process in a command that has only just opened the clone. */
+  static async recent(repo: Clone): Promise<GitConfig> {
+    const { config } = repo;
+    const isFresh =
+      config && performance.now() - config.#readAt < SECOND && config.#stamp === config.#stampOfFiles(repo);
+    return isFresh ? config : GitConfig.read(repo);
   }
 
   /** Where git runs, which need not be in a repository. */
@@ -86,6 +99,10 @@ export class GitConfig {
     return Object.fromEntries(this.#filters('clean').flatMap(off));
   }
 
+  #stampOfFiles({ root }: Repository): string {
+    return [...this.#files].map((path) => stampOf(resolve(root, path))).join();
+  }
+
   #userFile(repo: Repository, key: string, name: string): string {
     const path = this.get(key) || join(configHome(), 'git', name);
     return resolve(repo.root, path.replace(/^~(?=\/)/, homedir));
@@ -99,6 +116,6 @@ export class GitConfig {
 
 /** The user's pager as git would choose it, if they want one. */
 export async function readPager(repo: Repository): Promise<string | undefined> {
-  const pager = await repo.git.text(['var', 'GIT_PAGER'], { ...EVERYDAY_READ, allow: 'any' });
+  const pager = await repo.git.text(['var', 'GIT_PAGER'], { purpose: 'read', allow: 'any' });
   return pager === '' || pager === 'cat' ? undefined : pager;
 }

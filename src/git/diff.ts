@@ -1,4 +1,6 @@
+import { join } from 'node:path';
 import { MOST_ARGUMENTS } from '../platform/launch.js';
+import type { CommandResult } from '../process/types.js';
 import { inBatches, pluck } from '../support/lists.js';
 import { printable } from '../support/text.js';
 import type { ConfigOverrides, RunOptions } from './git.js';
@@ -33,12 +35,13 @@ export interface PairChanges extends TreePair {
   isPart?: boolean;
 }
 
-const DIFF_TREE: string[] = ['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none'];
 /** Comparing a text file of 250MB takes a minute and 9GB, so no listing compares files past this size. */
 export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
 
 export const SMALL_FILES_ONLY: ConfigOverrides = { 'core.bigFileThreshold': String(LARGEST_COMPARED) };
 
+/** The limit that lists each folder that differs too. */
+export const WITH_FOLDERS = '-t';
 const RAW = ['--raw', '--no-abbrev'];
 
 export async function diffTrees(
@@ -48,7 +51,7 @@ export async function diffTrees(
   paths: readonly RawPath[] = [],
 ): Promise<TreeChange[]> {
   if (from === to) return [];
-  const { stdout } = await repo.git.run([...DIFF_TREE, ...RAW, from, to, ...literalPathspecs(paths)]);
+  const { stdout } = await diffTree(repo, [...RAW, from, to, ...literalPathspecs(paths)]);
   return parseRaw([to, ...splitNul(stdout)])[0] ?? [];
 }
 
@@ -59,8 +62,8 @@ export async function diffCommits(
   limits: readonly string[] = [],
 ): Promise<TreeChange[][]> {
   if (pairs.length === 0) return [];
-  const args = [...DIFF_TREE, ...RAW, '--always', '--root', '--stdin', ...limits];
-  return parseRaw(splitNul((await repo.git.run(args, { stdin: pairLines(pairs) })).stdout));
+  const args = [...RAW, '--always', '--root', '--stdin', ...limits];
+  return parseRaw(splitNul((await diffTree(repo, args, { stdin: pairLines(pairs) })).stdout));
 }
 
 /** One list for each pair, in order. Undefined for a pair that git cannot read; the others still get theirs. */
@@ -87,7 +90,7 @@ export async function askOfPairs(
 ): Promise<(string[] | undefined)[]> {
   const answers = new Map<string, string[]>();
   const ask = async (lines: readonly string[]): Promise<void> => {
-    const result = await repo.git.run([...DIFF_TREE, '--stdin', ...flags], {
+    const result = await diffTree(repo, ['--stdin', ...flags], {
       ...options,
       stdin: oneALine(lines),
       allow: 'any',
@@ -151,6 +154,15 @@ export async function diffBlobs(repo: ObjectStore, from: string, to: string): Pr
     range(match[1], match[2]),
     range(match[3], match[4]),
   ]);
+}
+
+function diffTree(repo: ObjectStore, args: readonly string[], options: RunOptions = {}): Promise<CommandResult> {
+  // git would first read the whole index, which a listing has no use for.
+  const env = { GIT_INDEX_FILE: join(repo.objects, 'no-index') };
+  return repo.git.run(['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none', ...args], {
+    ...options,
+    env,
+  });
 }
 
 function pairLines(pairs: readonly CommitPair[]): Buffer {

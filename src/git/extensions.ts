@@ -1,7 +1,5 @@
 // An extension changes how a repository is stored, and gitbak writes some objects itself. See gitrepository-layout(5).
 
-import { join } from 'node:path';
-import { readIfPresent } from '../platform/files.js';
 import { repositoryError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 
@@ -19,11 +17,6 @@ const SERVED = new Map([
 ]);
 // Each object needs a second name under this one, and only git can give it that.
 const TWO_HASHES = 'compatobjectformat';
-
-/** Starts no process. git reads extensions from this one file, and from none that it includes. */
-export function mayHaveExtensions(commonDir: string): boolean {
-  return /\[\s*extensions/i.test(readIfPresent(join(commonDir, 'config')) ?? '');
-}
 
 export function refuseUnknownExtensions(
   root: string,

@@ -9,7 +9,7 @@ import {
   SMALL_FILES_ONLY,
   type TreeChange,
 } from './diff.js';
-import { EVERYDAY_READ } from './git.js';
+import { EVERYDAY, type RunOptions } from './git.js';
 import { SUBMODULE } from './objects/entry.js';
 import { sizesOf } from './objects/objects.js';
 import { literalPathspecs, type RawPath, toText } from './paths.js';
@@ -25,14 +25,18 @@ export interface FileChange {
 
 // git passes over a file past this size by itself, unless an attribute says that it is text. So such files are also
 // left out by name, as far as a command line allows.
-const OPTIONS = { ...EVERYDAY_READ, config: SMALL_FILES_ONLY };
+const OPTIONS: RunOptions = { purpose: 'read', config: SMALL_FILES_ONLY };
 
 export async function countLines(repo: ObjectStore, from: string, to: string): Promise<FileChange[]> {
-  return (await countLinesOfPairs(repo, [{ from, to, changes: await diffTrees(repo, from, to) }])).flat();
+  return (await countLinesOfPairs(repo, [{ from, to, changes: await diffTrees(repo, from, to) }], EVERYDAY)).flat();
 }
 
 /** One list for each pair, in order. Where git cannot read the content, the counts are 0. */
-export async function countLinesOfPairs(repo: ObjectStore, pairs: readonly PairChanges[]): Promise<FileChange[][]> {
+export async function countLinesOfPairs(
+  repo: ObjectStore,
+  pairs: readonly PairChanges[],
+  how: RunOptions = {},
+): Promise<FileChange[][]> {
   const sizes = await sizesOf(repo, pluck(pairs, 'changes').flat().flatMap(blobsOf));
   // One process for all the pairs that leave out the same paths.
   const groups = new Map<string, PairChanges[]>();
@@ -44,7 +48,7 @@ export async function countLinesOfPairs(repo: ObjectStore, pairs: readonly PairC
   }
   const counts = new Map<PairChanges, string[]>();
   for (const [key, group] of groups) {
-    const lists = await askOfPairs(repo, group, ['--numstat', ...key.split('\0')], OPTIONS);
+    const lists = await askOfPairs(repo, group, ['--numstat', ...key.split('\0')], { ...OPTIONS, ...how });
     for (const [index, pair] of group.entries()) counts.set(pair, lists[index] ?? []);
   }
   return pairs.map((pair) => withCounts(pair.changes, counts.get(pair) ?? []));

@@ -1,7 +1,6 @@
 // Copies the files of one git directory to another. Objects never change, so a hard link serves as a copy.
 
-import { existsSync, linkSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { copyFile } from 'node:fs/promises';
+import { existsSync, linkSync, promises, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
@@ -16,6 +15,7 @@ import {
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
 import { errorCode } from '../support/errors.js';
+import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { foldersAbove, GIT_FOLDER } from './paths.js';
 import type { Repository, Vault } from './stores.js';
@@ -37,15 +37,26 @@ export function storesOf({ objects }: Repository): string[] {
   return [...stores];
 }
 
-/** Gives `to` each object file of `from` that it lacks, apart from the loose objects and the packs in `except`. */
-export async function linkObjects(from: Repository, to: Repository, except: readonly string[] = []): Promise<void> {
-  const unwanted = new Set(except.map((oid) => `${oid.slice(0, 2)}/${oid.slice(2)}`));
+/**
+ * Gives `to` each object file of `from` that it lacks, apart from the loose objects and the packs in `except`. With
+ * `only`, it looks for no other loose objects, which spares a listing of 512 folders.
+ */
+export async function linkObjects(
+  from: Repository,
+  to: Repository,
+  except: readonly string[] = [],
+  only?: readonly string[],
+): Promise<void> {
+  const fileOf = (oid: string): string => `${oid.slice(0, 2)}/${oid.slice(2)}`;
+  const unwanted = new Set(except.map(fileOf));
   for (const store of storesOf(from)) {
     // Loose objects first: a repack that runs meanwhile writes its pack before it removes them.
+    const loose =
+      only?.filter((oid) => !existsSync(loosePath(to, oid))).map(fileOf) ?? listLooseFiles(store, [to.objects]);
     await linkAll(
       store,
       to.objects,
-      listLooseFiles(store, [to.objects]).filter((file) => !unwanted.has(file)),
+      loose.filter((file) => !unwanted.has(file)),
     );
     const packs = new Set([...listPacks(to.objects).map(({ name }) => name), ...except]);
     const lacking = listPacks(store).filter(({ name }) => !packs.has(name));
@@ -146,7 +157,7 @@ async function linkOne(source: string, target: string): Promise<void> {
     // On another file system. git passes over this name.
     const draft = join(dirname(target), `tmp_${basename(target)}.${process.pid}`);
     try {
-      await copyFile(source, draft);
+      await promises.copyFile(source, draft);
       flushToDisk(draft);
       replaceFile(draft, target);
     } finally {

@@ -10,7 +10,6 @@ import { allInOrder } from '../support/async.js';
 import { errorCode, GitbakError, repositoryError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
-import { mayHaveExtensions } from './extensions.js';
 import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
 import type { Clone, Repository } from './stores.js';
 import { type Feature, featuresOf } from './version.js';
@@ -26,7 +25,8 @@ export interface GitAccess {
 }
 
 export async function openRepository(path: string, access: GitAccess = {}, purpose: Purpose = 'save'): Promise<Clone> {
-  if (access.opened) return { ...access.opened, git: access.opened.git.with({ ...setupFor(access), purpose }) };
+  const { opened, executor = opened?.git.access.executor } = access;
+  if (opened) return { ...opened, git: opened.git.with({ ...setupFor({ ...access, executor }), purpose }) };
   if (!isFolder(path)) {
     throw notAFolder(path);
   }
@@ -67,7 +67,7 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
     git,
   };
   // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
-  if (features.has('hooks in config') || mayHaveExtensions(commonDir)) await GitConfig.read(repo);
+  repo.config = await GitConfig.read(repo);
   return repo;
 }
 

@@ -15,9 +15,9 @@ export interface NowOptions extends RepoOptions {
 export async function now(options: NowOptions): Promise<IterationResult> {
   validateLabel(options.label);
   const project = await Project.open(options);
-  const result = await project.save({ label: options.label });
-  // The session would do this within seconds, but what follows a `now` may be just what it guards against.
-  if (project.session.holder) project.warn(await project.vault.update());
+  // A session would soon tell the vault by itself, but what follows a `now` may be just what the vault guards against.
+  const { isInVault, ...result } = await project.save({ label: options.label }, { awaitsVault: true });
+  if (project.session.holder && !isInVault) project.warn(await project.vault.update());
   await tendAfterSaving(project);
   project.warn(lowDiskWarning(project.repo), cutShortWarning(project));
   return result;

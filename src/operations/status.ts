@@ -90,9 +90,10 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
       failure = toFailure(error);
       return noteError(error);
     });
-  const [catalog, found] = await Promise.all([project.catalog(), surveying]);
+  const catalog = await project.catalog();
   const lastCheckpoint = (await catalog.newest()) ?? null;
-  const [diskBytes, broken, inside] = await Promise.all([
+  const [found, diskBytes, broken, inside] = await Promise.all([
+    surveying,
     diskUsage(repo, catalog).catch(noteError),
     findBrokenRefs(repo, catalog).catch(noteError),
     diskUsageInside(project, lastCheckpoint ?? undefined),

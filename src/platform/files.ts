@@ -29,6 +29,10 @@ import { isHeldOpen, retryWhileHeld } from './held.js';
 import { handToOwnerAbove } from './owner.js';
 import { IS_WINDOWS } from './system.js';
 
+// How long a file system's clock may stand still, where it keeps parts of a second and where it does not.
+const FINE_TICK_MS = 20;
+const COARSE_TICK_MS = 2000;
+
 /** The file's own status, or undefined if nothing is there. */
 export function statIfPresent(path: PathLike): BigIntStats | undefined {
   return unlessAbsent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
@@ -53,7 +57,18 @@ export function listIfPresent(folder: string): string[] {
 
 /** Differs whenever the file may have been written or replaced. It survives a rename and a hard link. */
 export function stampOf(path: string): string {
-  const stats = statIfPresent(path);
+  return toStamp(statIfPresent(path));
+}
+
+/** The same for several. Undefined if one has changed so lately that a further change might get the same time. */
+export function settledStampOf(paths: readonly string[]): string | undefined {
+  const all = paths.map(statIfPresent);
+  const isSettled = ({ mtimeNs, mtimeMs }: BigIntStats): boolean =>
+    Date.now() - Number(mtimeMs) > (mtimeNs % 1_000_000_000n === 0n ? COARSE_TICK_MS : FINE_TICK_MS);
+  return all.every((stats) => !stats || isSettled(stats)) ? all.map(toStamp).join() : undefined;
+}
+
+function toStamp(stats: BigIntStats | undefined): string {
   return stats ? `${stats.ino}:${stats.size}:${stats.mtimeNs}` : 'absent';
 }
 

@@ -20,6 +20,9 @@ export type Manner = 'attached' | 'isolated' | 'lasting' | 'service';
 /** Whether a program may be started by its name. Windows would look in the work tree first, and run what lies there. */
 export const IS_PATH_SEARCH_SAFE: boolean = !IS_WINDOWS;
 
+/** Whether a program may wait for its next request. On Windows, nobody could remove the files that it has open. */
+export const MAY_KEEP_PROGRAMS: boolean = !IS_WINDOWS;
+
 /** How many paths or refs one command line can take. That of Windows holds only 32,767 characters. */
 export const MOST_ARGUMENTS: number = IS_WINDOWS ? 80 : 200;
 

@@ -37,6 +37,7 @@ export function withSlashes(path: string): string {
 
 /** A path below `root` that is given as bytes, for `node:fs`. Windows takes a long path only as text. */
 export function joinBytes(root: string, bytes: string): string | Buffer {
+  if (!IS_WINDOWS && !/[\x80-\xff]/.test(bytes)) return `${root}/${bytes}`;
   const path = Buffer.from(bytes, 'latin1');
   return IS_WINDOWS ? join(root, path.toString()) : Buffer.concat([Buffer.from(`${root}/`), path]);
 }

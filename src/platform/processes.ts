@@ -175,7 +175,7 @@ function statFields(pid: number): string[] | undefined {
 export function readProc(path: string): string | undefined {
   if (IS_WINDOWS) return undefined;
   try {
-    return readFileSync(`/proc/${path}`, 'latin1');
+    return readFileSync(`/proc/${path}`, 'utf8');
   } catch {
     return undefined;
   }

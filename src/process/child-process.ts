@@ -1,7 +1,8 @@
 import type { ChildProcess, StdioOptions } from 'node:child_process';
-import { launch, signalChild } from '../platform/launch.js';
+import { launch, MAY_KEEP_PROGRAMS, signalChild } from '../platform/launch.js';
 import { untilExit } from '../support/exit.js';
 import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
+import { KeptPrograms } from './kept.js';
 import { killed, notStarted, watchLimits } from './limits.js';
 import type { CommandError, CommandExecutor, CommandRequest, CommandResult } from './types.js';
 
@@ -11,6 +12,7 @@ const GRACE_MS = 1000;
 /** Ends a program together with its descendants, by SIGTERM and then SIGKILL. */
 export class ChildProcessExecutor implements CommandExecutor {
   readonly #environment: Environment;
+  readonly #kept = new KeptPrograms();
 
   constructor(environment: Environment = ownEnvironment) {
     this.#environment = environment;
@@ -22,6 +24,8 @@ export class ChildProcessExecutor implements CommandExecutor {
       const manner = request.style === 'terminal' ? 'attached' : request.isDetached ? 'lasting' : 'isolated';
       const stdout: Buffer[] = [];
       const stderr: Buffer[] = [];
+      const lastOutput = MAY_KEEP_PROGRAMS ? request.lastOutput : undefined;
+      const key = lastOutput ? JSON.stringify([request.command, request.args, request.cwd, request.env]) : '';
       let failure: CommandError | undefined;
       let escalation: NodeJS.Timeout | undefined;
       let child: ChildProcess;
@@ -42,11 +46,13 @@ export class ChildProcessExecutor implements CommandExecutor {
         }, GRACE_MS);
       });
       try {
-        child = launch(request.command ?? 'git', request.args, manner, {
-          cwd: request.cwd,
-          env: childEnvironment(this.#environment, request.env),
-          stdio: streamsFor(request),
-        });
+        child =
+          this.#kept.take(key) ??
+          launch(request.command ?? 'git', request.args, manner, {
+            cwd: request.cwd,
+            env: childEnvironment(this.#environment, request.env),
+            stdio: streamsFor(request),
+          });
       } catch (error) {
         limits.clear();
         throw notStarted(request, (error as Error).message);
@@ -54,29 +60,38 @@ export class ChildProcessExecutor implements CommandExecutor {
       const outlivesGitbak = request.isDetached;
       if (outlivesGitbak) child.unref();
       const forget = untilExit(() => outlivesGitbak || send('SIGTERM'));
-      const collect =
-        (chunks: Buffer[]) =>
-        (chunk: Buffer): void => {
-          if (!failure) chunks.push(chunk);
-          limits.count(chunk);
-        };
-      child.stdout?.on('data', collect(stdout));
-      child.stderr?.on('data', collect(stderr));
-      // A program may exit without reading its input; its exit code tells what happened.
-      child.stdin?.on('error', () => {}).end(request.stdin);
-      child.on('error', (error) => {
+      const onError = (error: Error): void => {
         failure ??= notStarted(request, error.message);
-      });
-      child.on('close', (exitCode, signal) => {
+      };
+      const onEnd = (exitCode: number | null, signal?: string | null): void => {
         limits.clear();
         forget();
         clearTimeout(escalation);
         // A descendant may have ignored the SIGTERM that ended its parent.
         if (escalation) send('SIGKILL');
-        if (failure || exitCode === null) return reject(failure ?? killed(request, signal ?? 'a signal'));
         const durationMs = performance.now() - start;
-        resolve({ stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr), exitCode, durationMs });
-      });
+        if (failure || exitCode === null) reject(failure ?? killed(request, signal ?? 'a signal'));
+        else resolve({ stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr), exitCode, durationMs });
+      };
+      const collect =
+        (chunks: Buffer[]) =>
+        (chunk: Buffer): void => {
+          if (!failure) chunks.push(chunk);
+          limits.count(chunk);
+          if (failure || !lastOutput || !endsWith(stdout, lastOutput)) return;
+          child.off('error', onError).off('close', onEnd);
+          for (const stream of [child.stdout, child.stderr]) stream?.removeAllListeners('data');
+          this.#kept.keep(key, child);
+          onEnd(0);
+        };
+      child.on('error', onError).on('close', onEnd);
+      child.stdout?.on('data', collect(stdout));
+      child.stderr?.on('data', collect(stderr));
+      // A program may exit without reading its input; its exit code tells what happened.
+      child.stdin
+        ?.removeAllListeners('error')
+        .on('error', () => {})
+        [lastOutput ? 'write' : 'end'](request.stdin ?? '');
     });
   }
 }
@@ -86,4 +101,9 @@ function streamsFor({ style, isDetached, stdin }: CommandRequest): StdioOptions 
   // Once gitbak has exited, a write to its pipes would end git.
   if (isDetached) return 'ignore';
   return [stdin === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'];
+}
+
+function endsWith(chunks: readonly Buffer[], text: string): boolean {
+  const tails = chunks.slice(-text.length).map((chunk) => chunk.subarray(-text.length));
+  return Buffer.concat(tails).toString('latin1').endsWith(text);
 }

@@ -51,10 +51,10 @@ export function loggingExecutor(inner: CommandExecutor, log: (message: string) =
   };
 }
 
-/** Each call waits its turn in the queue for its purpose. */
+/** Each call waits its turn in the queue for its purpose. No program is kept, since the queues would not count it. */
 export function queuedExecutor(inner: CommandExecutor, queues: Record<Purpose, Queue>): CommandExecutor {
   return {
     execute: (request: CommandRequest): Promise<CommandResult> =>
-      queues[request.purpose ?? 'save'].run(() => inner.execute(request), request.signal),
+      queues[request.purpose ?? 'save'].run(() => inner.execute({ ...request, lastOutput: undefined }), request.signal),
   };
 }

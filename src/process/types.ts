@@ -33,6 +33,11 @@ export interface CommandRequest {
   style?: 'isolated' | 'everyday' | 'terminal';
   /** It goes on after gitbak has exited, and no output is captured. An executor may ignore this. */
   isDetached?: boolean;
+  /**
+   * The program prints this last, once it has answered all of `stdin`. It can then be kept for a like request that
+   * follows at once. An executor may ignore this.
+   */
+  lastOutput?: string;
 }
 
 export interface CommandResult {

@@ -2,10 +2,13 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
+import type { Suspects } from '../checkpoint/scan/snapshot.js';
 import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
+import { type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { ping } from '../platform/channel.js';
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { isSuspended } from '../platform/processes.js';
 import { killCommand } from '../platform/shell.js';
 import type { Holder, Lock } from '../state/lock.js';
@@ -21,12 +24,14 @@ export interface SaveManner {
   isLast?: boolean;
   /** Nobody asked for it. */
   isRoutine?: boolean;
+  /** Answer only once the vault holds it, and all else that is new in the clone. */
+  awaitsVault?: boolean;
 }
 
 export type SessionRequest =
   | ({ type: 'checkpoint' } & SaveManner & Note)
   | { type: 'agent'; root: string; event: AgentEvent }
-  | { type: 'survey' | 'look' }
+  | { type: 'survey' | 'suspects' | 'look' }
   | { type: 'stop' }
   | { type: 'give-way' };
 
@@ -41,6 +46,8 @@ export interface IterationResult {
   secrets?: NewSecret[];
   /** @internal A WHEN for the files as they are. Only a hook asks for it. */
   state?: string;
+  /** @internal The answer to `awaitsVault`. An older session gives none. */
+  isInVault?: boolean;
 }
 
 /** The work tree as the process that saves it sees it. */
@@ -89,11 +96,18 @@ export class LiveSession {
 
   /** Undefined if there is no session that can tell. Throws what keeps it from reading the work tree. */
   survey(): Promise<Survey | undefined> {
-    return this.#ask<Survey>({ type: 'survey' }).catch((error: unknown) => {
-      // An older session does not know the request.
-      if (toFailure(error).kind !== 'usage') throw error;
-      return undefined;
-    });
+    return this.#askIfKnown('survey');
+  }
+
+  /** For a scan that need read only the `named` paths afresh. Undefined if no watcher can vouch for the others. */
+  async suspects(named: readonly RawPath[]): Promise<Suspects | undefined> {
+    const found =
+      named.length > 0 && !named.includes('')
+        ? await this.#askIfKnown<Suspects>('suspects').catch(() => undefined)
+        : undefined;
+    const paths = [...new Set([...named, ...(found?.paths ?? [])])];
+    const fitArguments = paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
+    return found && fitArguments ? { ...found, paths } : undefined;
   }
 
   /** A session that this process cannot see, as from inside a sandbox. Unless it answers, it may as well be dead. */
@@ -138,6 +152,14 @@ export class LiveSession {
       `the session in ${quoted(root)} is still there: ${trouble?.message ?? 'it cannot be reached'}`,
       trouble?.hint ?? `to end it, run: ${killCommand(holder?.pid, { isForced: false })}`,
     );
+  }
+
+  #askIfKnown<Result>(type: 'survey' | 'suspects'): Promise<Result | undefined> {
+    return this.#ask<Result>({ type }).catch((error: unknown) => {
+      // An older session does not know the request.
+      if (toFailure(error).kind !== 'usage') throw error;
+      return undefined;
+    });
   }
 
   async #ask<Result>(request: SessionRequest): Promise<Result | undefined> {

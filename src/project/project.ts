@@ -4,7 +4,7 @@ import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { currentBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer } from '../checkpoint/checkpointer.js';
 import { describeSkips, SAVE_COMMAND } from '../checkpoint/scan/skipped.js';
-import type { Snapshot } from '../checkpoint/scan/snapshot.js';
+import type { Snapshot, Suspects } from '../checkpoint/scan/snapshot.js';
 import { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, commitId, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
@@ -60,6 +60,7 @@ export class Project {
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
+  #listed: { stamp: string; at: number; listing: WeakRef<Promise<Catalog>> } | undefined;
   #scratch: { store: Clone; remove(): void } | undefined;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
@@ -102,8 +103,14 @@ export class Project {
     return Project.open({ ...this.repo.git.access, repoPath: root });
   }
 
+  /** One command asks several times, and git is asked again only if a ref may have changed. */
   async catalog(): Promise<Catalog> {
-    const catalog = await Catalog.read(this.repo);
+    const [stamp, known] = [Catalog.settledStamp(this.repo), this.#listed];
+    const isFresh = known && stamp === known.stamp && performance.now() - known.at < SECOND;
+    const listing = (isFresh && known.listing.deref()) || Catalog.read(this.repo);
+    if (listing !== known?.listing.deref())
+      this.#listed = stamp === undefined ? undefined : { stamp, at: performance.now(), listing: new WeakRef(listing) };
+    const catalog = await listing;
     if (catalog.vaultFailure) this.warn(toFailure(catalog.vaultFailure));
     return catalog;
   }
@@ -123,8 +130,8 @@ export class Project {
   }
 
   /** The files as a checkpoint would hold them. It writes nothing to the project. */
-  snapshot(given: GivenSettings = {}): Promise<Snapshot> {
-    return new Snapshotter(this.repo, mergeSettings(given, this.settings), this.scratch).scanAndWrite();
+  snapshot(given: GivenSettings = {}, suspects?: Suspects): Promise<Snapshot> {
+    return new Snapshotter(this.repo, mergeSettings(given, this.settings), this.scratch).scanAndWrite(suspects);
   }
 
   /** Throws away what looks have stored, also in the repositories inside. */

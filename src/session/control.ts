@@ -22,13 +22,16 @@ export async function answer(
   const saver = scheduler?.isStopping ? undefined : scheduler;
   switch (request.type) {
     case 'checkpoint': {
-      const { label, reason, isLast, isRoutine } = request;
-      return saver?.save({ label, reason }, { isLast, isRoutine }) ?? null;
+      const { label, reason, isLast, isRoutine, awaitsVault } = request;
+      const result = await saver?.save({ label, reason }, { isLast, isRoutine });
+      return result && awaitsVault ? { ...result, isInVault: await saver?.updateVault() } : (result ?? null);
     }
     case 'agent':
       return saver && request.root === project.repo.root ? saver.saveForAgent(request.event).then(() => true) : null;
     case 'survey':
       return active?.survey() ?? null;
+    case 'suspects':
+      return (await saver?.suspects()) ?? null;
     case 'stop':
       end('request');
       return null;

@@ -34,9 +34,11 @@ export class Housekeeper {
   }
 
   /** Why routine checkpoints put off large files, if they do. */
-  get overLimit(): Warning | undefined {
+  async whyOverLimit(): Promise<Warning | undefined> {
     // Space has come back. If it is not enough, the next large file leads to a new measurement.
-    if (this.#over && sizeOfStores(this.#context.project.repo) < this.#over.storeBytes) this.#over = undefined;
+    const over = this.#over;
+    if (over && (await sizeOfStores(this.#context.project.repo)) < over.storeBytes && over === this.#over)
+      this.#over = undefined;
     return this.#over?.why;
   }
 
@@ -74,7 +76,7 @@ export class Housekeeper {
       this.#isTendingDue = false;
       this.#report(await tendDisk(project, this.#closing.signal));
       const why = await whyOverLimit(project, this.#closing.signal);
-      this.#over = why && { why, storeBytes: sizeOfStores(project.repo) };
+      this.#over = why && { why, storeBytes: await sizeOfStores(project.repo) };
     });
   }
 

@@ -1,9 +1,11 @@
 import pRetry from 'p-retry';
 import { QUIET_MS } from '../checkpoint/scan/budget.js';
 import { isPutOff } from '../checkpoint/scan/skipped.js';
+import type { Suspects } from '../checkpoint/scan/snapshot.js';
 import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
+import { affectsOtherPaths } from '../git/paths.js';
 import type { AgentEvent, IterationResult } from '../project/live-session.js';
 import { deferred, Queue } from '../support/async.js';
 import { DISK_FULL, toFailure, toGitbakError } from '../support/errors.js';
@@ -45,6 +47,8 @@ export class Scheduler {
   /** The spell in which HEAD has moved during every look. */
   #moving: { since: number; isTold: boolean } | undefined;
   #isDiskFull = false;
+  /** New after each save that has worked. Absent during one, when paths have left the watcher and are in no scan yet. */
+  #quiet: symbol | undefined;
 
   constructor(context: SessionContext, session: ActiveSession, claim: Claim, vault: VaultKeeper) {
     this.#context = context;
@@ -137,16 +141,33 @@ export class Scheduler {
     if (event.kind === 'before') await this.#vault.flush();
   }
 
+  /** Tells whether that worked. */
+  updateVault(): Promise<boolean> {
+    return this.#vault.flush({ isForced: true });
+  }
+
+  /** The paths that may differ from the index, as far as the watcher has heard of every write so far. */
+  async suspects(): Promise<Suspects | undefined> {
+    const quiet = this.#quiet;
+    const seesAll = this.#context.project.nested.roots.length === 0;
+    const reported = seesAll ? await this.#watcher?.peek() : undefined;
+    const known = reported && (await this.#session.snapshotter.suspects());
+    if (!known || !quiet || quiet !== this.#quiet || reported.some(affectsOtherPaths)) return undefined;
+    return { ...known, paths: [...known.paths, ...reported] };
+  }
+
   /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */
   save(
     note: Note,
     { trustWatcher = false, isLast = false, isRoutine = false, tellsState = false } = {},
   ): Promise<IterationResult> {
     const work = async (isBusy: boolean): Promise<IterationResult> => {
+      const overLimit = await this.#housekeeper.whyOverLimit();
+      this.#quiet = undefined;
       const reported = await this.#watcher?.drain();
       const routineAt = isRoutine ? this.#context.project.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
-      const { overLimit } = this.#housekeeper;
+
       const { isFull, state, ...result } = await this.#session.save(note, {
         changed,
         isLast,
@@ -155,6 +176,7 @@ export class Scheduler {
         overLimit,
       });
       if (isFull) await this.#watcher?.afterFullScan();
+      this.#quiet = Symbol();
       return tellsState ? { ...result, state } : result;
     };
     return this.#queue.run(async () => {

@@ -49,10 +49,10 @@ export class VaultKeeper {
     }, PAUSE_MS).unref();
   }
 
-  /** Resolves once it holds the checkpoints so far, or has failed. */
-  async flush(): Promise<void> {
-    if (this.#isClosed || !this.#context.project.repo.vault) return;
-    await this.#updates.run(async () => (this.#lacksCheckpoint ? this.#update() : undefined));
+  /** Resolves once it holds the checkpoints so far, and with `isForced` the other refs too. Tells whether it does. */
+  async flush({ isForced = false } = {}): Promise<boolean> {
+    if (this.#isClosed || !this.#context.project.repo.vault) return false;
+    return this.#updates.run(async () => (isForced || this.#lacksCheckpoint ? this.#update() : true));
   }
 
   /** One last update, and a moment for any packing. */
@@ -71,12 +71,15 @@ export class VaultKeeper {
     clearTimeout(soon);
   }
 
-  async #update(): Promise<void> {
+  async #update(): Promise<boolean> {
     const { project } = this.#context;
     const { repo } = project;
     const { signal } = this.#ending;
-    if (!isWhole(repo)) return;
+    if (!isWhole(repo)) return false;
     this.#lacksCheckpoint = false;
+    // This update covers what that one was to.
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
     // Before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
@@ -86,15 +89,15 @@ export class VaultKeeper {
     const catalog = prepared.isNew && (await project.catalog().catch(() => undefined));
     for (const warning of catalog ? project.vault.warnings(catalog) : []) project.warn(warning);
     this.#report(failure);
-    if (failure) return this.#retry();
+    if (failure) {
+      setTimeout(() => this.request(), RETRY_MS).unref();
+      return false;
+    }
     this.#compacting ??= project.vault.compact({ signal }).then((warning) => {
       this.#compacting = undefined;
       if (warning) this.#report(warning);
     });
-  }
-
-  #retry(): void {
-    setTimeout(() => this.request(), RETRY_MS).unref();
+    return !signal.aborted;
   }
 
   #report(warning: Warning | undefined): void {

@@ -102,7 +102,7 @@ class RepositoryFolder implements StateFolder {
   // The work tree's own git directory goes with the main one, so its entries serve for both.
   #entries(): string[] {
     const own = ['', ...LASTING].map((name) => join(this.path, name)).filter((path) => existsSync(path));
-return [...lastingEntries(this.#repo), ...own];
+    return [...lastingEntries(this.#repo), ...own];
   }
 }
 

@@ -134,6 +134,16 @@ export interface PackRecord {
   pruned?: string[];
 }
 
+/** What a scan has found out, and the next process need not. */
+export interface ScanFacts {
+  /** Of the index and the config that the paths were listed from. */
+  key: string;
+  hidden: RawPath[];
+  gitlinks: RawPath[];
+  /** A commit with no checkpoints in its recent history. */
+  plainHead?: string | null;
+}
+
 export interface DiskMeasurement {
   count: number;
   bytes: number;
@@ -281,6 +291,8 @@ export interface VaultRecord extends ClonePlace {
   isClean?: boolean;
   /** The packs that it shares with no clone. */
   ownPacks?: string[];
+  /** The time of the clone's folder of packs, when the vault last had nothing to pack. */
+  settledAt?: number;
   /** Objects of a forgotten file, which it must not link again. */
   unwanted?: string[];
   /** The days on which gitbak ran, and found the clone gone. */

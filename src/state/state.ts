@@ -24,6 +24,7 @@ import type {
   PackRecord,
   RemoteRecord,
   RetiredNumbers,
+  ScanFacts,
   Seen,
   SessionClaim,
   SessionRecord,
@@ -55,6 +56,7 @@ export class State {
   readonly previousIndex: string;
   readonly lastPrune: StateFile<{ time: number }>;
   readonly diskUse: StateFile<DiskMeasurement>;
+  readonly scanned: StateFile<ScanFacts>;
   readonly history: StateLog<HistoryRow>;
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
@@ -97,6 +99,7 @@ export class State {
     this.history = new StateLog(own, 'history.jsonl', ({ kind }) => kind);
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
+    this.scanned = new StateFile(own, 'scan.json', { durable: false, isSound: ({ hidden, gitlinks }) => Array.isArray(hidden) && Array.isArray(gitlinks) });
     this.oldSeen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
     this.agentLock = new Lock(own, 'agent.lock');
     this.hookError = new StateFile(own, 'hook-error.json', { durable: false, isSound: ({ message }) => message });

@@ -60,6 +60,8 @@ export class Timeline {
   readonly catalog: Catalog;
   readonly emptyTree: string;
   readonly #inner = new Map<string, Promise<Timeline>>();
+  /** If a command is about these paths alone, the present may take a watcher's word for all others. */
+  focus: readonly RawPath[] = [];
   #present: Promise<Present> | undefined;
 
   static async read(project: Project): Promise<Timeline> {
@@ -194,7 +196,8 @@ export class Timeline {
 
   async #look(alsoPrivate: readonly RawPath[]): Promise<Present> {
     const { project, repo } = this;
-    const snapshot = await project.snapshot({ private: alsoPrivate.map((path) => exactPattern(toText(path))) });
+    const given = { private: alsoPrivate.map((path) => exactPattern(toText(path))) };
+    const snapshot = await project.snapshot(given, await project.session.suspects(this.focus));
     const { nested, skips } = await project.nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }));
     const { head, headTree, store, tree, config } = snapshot;
     return {

@@ -26,6 +26,8 @@ export interface WalkOptions {
   throughMoves?: boolean;
   /** Only what differs at these. Moves of files cannot be told then. */
   paths?: readonly RawPath[];
+  /** How many are likely to be wanted. */
+  expected?: number;
   /** Begin with the change that led to this. */
   present?: Moment;
 }
@@ -47,7 +49,11 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
   const moves = throughMoves && !all ? await readHeadMoves(repo) : [];
   const newest = present && (await timeline.momentOf((await catalog.newest()) ?? present.git));
   let across = newest && (await compare(newest, present, paths));
-  for await (const page of inPages(catalog.timeline(all), FIRST_PAGE, LARGEST_PAGE)) {
+  for await (const page of inPages(
+    catalog.timeline(all),
+    Math.min(options.expected ?? FIRST_PAGE, FIRST_PAGE),
+    LARGEST_PAGE,
+  )) {
     const entries = page.filter(({ checkpoint }) => Date.parse(checkpoint.time) >= since);
     if (entries.length === 0) break;
     const gaps: Gap[] = [];

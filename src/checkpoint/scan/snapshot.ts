@@ -50,7 +50,16 @@ export interface PrivateSnapshot {
   store: Clone;
 }
 
+/** A watcher's word that, with this HEAD and this index, no other path differs from either. */
+export interface Suspects {
+  paths: RawPath[];
+  head: Head;
+  indexStamp: string;
+}
+
 export interface ScanOptions {
+  /** For a first scan: git looks afresh at these, and at no others. */
+  suspects?: Suspects;
   /** A watcher's word that no other path has changed since the last scan. */
   changed?: ReadonlySet<RawPath>;
   /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */

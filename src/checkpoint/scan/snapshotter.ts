@@ -1,5 +1,7 @@
 import { type BigIntStats, existsSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { storingInVault } from '../../git/bare.js';
+import { indexStamp } from '../../git/index/index-file.js';
 import { findIgnored, listIgnored } from '../../git/index/status.js';
 import type { Progress } from '../../git/maintenance.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/objects/entry.js';
@@ -8,17 +10,18 @@ import { type BuiltTree, Trees } from '../../git/objects/tree.js';
 import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import type { GuardSettings } from '../../state/records.js';
-import { forgottenPaths } from '../../state/state.js';
+import { forgottenPaths, stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
 import { BlobCache, type Reading } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import { Guard, type Surroundings } from './guard.js';
 import { PrivateFiles } from './private-files.js';
 import { type Skip, stranded } from './skipped.js';
-import type { ScanOptions, Snapshot } from './snapshot.js';
+import type { ScanOptions, Snapshot, Suspects } from './snapshot.js';
 import { type Candidate, StatusCache } from './status-cache.js';
 import { ignoredUntilSwitch } from './unignored.js';
 
+const MOST_HIDDEN_NOTED = 1000;
 const NESTED: Skip = { reason: 'nested-repository', detail: 'it is a repository of its own' };
 
 export const IGNORED_SINCE: Skip = {
@@ -60,7 +63,7 @@ export class Snapshotter {
     return { blobsStored, bytesStored: bytesStored + (this.#private?.stored.bytesStored ?? 0) };
   }
 
-  async scan({ changed, isLast, routineAt, overLimit, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
+  async scan({ changed, suspects, isLast, routineAt, overLimit, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
@@ -68,7 +71,7 @@ export class Snapshotter {
     const previous = this.#cache;
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
     const [cache, ignored] = await allInOrder([
-      isFull || !previous ? StatusCache.take(this.#repo, this.#trees, previous) : previous,
+      isFull || !previous ? StatusCache.take(this.#repo, this.#trees, previous, suspects) : previous,
       isFull && (this.#guard.hasIncludes || this.#private) ? listIgnored(this.#repo) : undefined,
     ]);
     if (ignored)
@@ -76,6 +79,7 @@ export class Snapshotter {
     // Another commit may bring other attributes.
     if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.#blobs.forget();
     this.#cache = cache;
+    if (!this.#scratch && cache.indexStamp !== previous?.indexStamp) this.#noteFacts(cache);
     if (isLast) await cache.distrust([...this.#landed]);
 
     const skips = new Map<RawPath, Skip>(cache.status.nested.map((path) => [path, NESTED]));
@@ -98,7 +102,7 @@ export class Snapshotter {
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
     const tree = await this.#trees.edit(headTree, changes);
-    const inHead = await this.#trees.lookUp(headTree, [...changes.keys()]);
+    const inHead = await cache.inHead([...changes.keys()]);
     const sinceHead = [...changes].map(([path, to]) => {
       const from = inHead.get(path);
       return { path, from: from && from.mode !== FOLDER ? from : null, to };
@@ -140,6 +144,16 @@ export class Snapshotter {
       skips,
       isFull,
     };
+  }
+
+  #noteFacts({ facts, indexStamp: stamp }: StatusCache): void {
+    const { scanned } = stateOf(this.#repo);
+    try {
+      const isNews = stamp === indexStamp(this.#repo) && !isDeepStrictEqual(scanned.read(), facts);
+      if (isNews && facts.hidden.length <= MOST_HIDDEN_NOTED) scanned.write(facts);
+    } catch {
+      // Only a cache.
+    }
   }
 
   /** Guards and stores the files that differ from the index. Adds to `skips`. */
@@ -207,8 +221,8 @@ export class Snapshotter {
   }
 
   /** Also writes the new trees, so that git can compare them. */
-  async scanAndWrite(): Promise<Snapshot> {
-    const snapshot = await this.scan();
+  async scanAndWrite(suspects?: Suspects): Promise<Snapshot> {
+    const snapshot = await this.scan({ suspects });
     for (const part of [snapshot, snapshot.private ?? []].flat()) await writeObjects(part.store, part.tree.objects);
     return snapshot;
   }
@@ -248,6 +262,12 @@ export class Snapshotter {
   /** Whether HEAD, the index and the rules are as the last scan left them. */
   async isCurrent(): Promise<boolean> {
     return (await this.#cache?.isCurrent()) ?? false;
+  }
+
+  /** What the last scan found, if HEAD, the index and the rules are still as they were then. */
+  async suspects(): Promise<Suspects | undefined> {
+    const cache = this.#cache;
+    return (await cache?.isCurrent()) ? cache?.suspects : undefined;
   }
 
   /** Whether a write to this path is known not to matter. */

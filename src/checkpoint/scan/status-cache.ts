@@ -19,11 +19,14 @@ import {
 import { type Head, isSameHead, readHead } from '../../git/refs/head.js';
 import type { Clone } from '../../git/stores.js';
 import { listIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
+import type { ScanFacts } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
 import { type AutomaticChanges, applyCheckpoint, readAutomaticChanges } from './automatic-changes.js';
 import type { Originals } from './committed.js';
-import type { Snapshot } from './snapshot.js';
+import type { Snapshot, Suspects } from './snapshot.js';
 import { type RuleSwitch, readRuleSwitches } from './unignored.js';
 
 export interface Candidate extends DirtyPath {
@@ -69,29 +72,36 @@ export class StatusCache {
   readonly #ruleStamps: string;
 
   /** Looks at the whole work tree. `previous` spares the questions whose answers cannot have changed. */
-  static async take(repo: Clone, trees: Trees, previous: StatusCache | undefined): Promise<StatusCache> {
+  static async take(
+    repo: Clone,
+    trees: Trees,
+    previous: StatusCache | undefined,
+    suspects?: Suspects,
+  ): Promise<StatusCache> {
     // The rules may have changed, and a write during the scan must not be dropped under the old ones.
     previous?.ignored.clear();
-    const config = await GitConfig.read(repo);
+    const config = await (previous ? GitConfig.read(repo) : GitConfig.recent(repo));
     const ruleStamps = stampRules(repo, config);
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const head = await readHead(repo);
       const stamp = indexStamp(repo);
+      const key = `${stamp} ${shortHash(config.fingerprint)}`;
+      const earlier = previous?.facts ?? stateOf(repo).scanned.read();
       // With core.ignoreStat, gitbak's own update of the index hides more paths.
-      const knowsHidden =
-        previous?.indexStamp === stamp &&
-        previous.config.fingerprint === config.fingerprint &&
-        !config.isOn('core.ignorestat');
+      const known = earlier?.key === key && !config.isOn('core.ignorestat') ? earlier : undefined;
+      const isNarrow = suspects?.indexStamp === stamp && isSameHead(suspects.head, head) && !isSpellingLoose(config);
       // In order, so that one fault always gives one message, and the error streak can count it.
       const [status, { hidden, gitlinks }, headTree, automatic] = await allInOrder([
-        readGitStatus(repo, config),
-        knowsHidden ? { hidden: previous.#hiddenPaths(), gitlinks: previous.gitlinks } : listOverlooked(repo, config),
+        readGitStatus(repo, config, isNarrow ? suspects.paths : undefined),
+        known ?? listOverlooked(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
-        readAutomaticChanges(
-          repo,
-          head.commit,
-          previous && { head: previous.head.commit, changes: previous.automatic },
-        ),
+        earlier?.plainHead === head.commit
+          ? new Map()
+          : readAutomaticChanges(
+              repo,
+              head.commit,
+              previous && { head: previous.head.commit, changes: previous.automatic },
+            ),
       ]);
       // The status is a difference from HEAD, so it means nothing if HEAD moved meanwhile.
       if (!isSameHead(head, await readHead(repo))) continue;
@@ -136,6 +146,20 @@ export class StatusCache {
     this.candidates = new Map(dirty.map((candidate) => [candidate.path, candidate]));
   }
 
+  /** For the next scan, in this process or another. */
+  get facts(): ScanFacts {
+    const key = `${this.indexStamp} ${shortHash(this.config.fingerprint)}`;
+    const hidden = [...this.candidates.values()].flatMap(({ path, hidden }) => (hidden ? path : []));
+    return { key, hidden, gitlinks: this.gitlinks, ...(this.automatic.size === 0 && { plainHead: this.head.commit }) };
+  }
+
+  /** Every path that git has had anything to say about. */
+  get suspects(): Suspects {
+    const { nested, unreadable } = this.status;
+    const paths = [...this.candidates.keys(), ...this.staged.keys(), ...nested, ...unreadable.keys()];
+    return { paths, head: this.head, indexStamp: this.indexStamp };
+  }
+
   /** The folders that the index holds as a repository, and that have files and no repository. git overlooks those. */
   strandedFolders(): RawPath[] {
     const { root } = this.#repo;
@@ -154,9 +178,18 @@ export class StatusCache {
     return [...this.automatic.keys()].filter((path) => this.isAddedByCheckpoint(path));
   }
 
+  /** What HEAD holds at these paths. Where nothing is staged, git has said so already. */
+  async inHead(paths: readonly RawPath[]): Promise<Map<RawPath, Entry | null>> {
+    const told = (path: RawPath): Candidate | undefined =>
+      this.staged.has(path) ? undefined : this.candidates.get(path);
+    const untold = paths.filter((path) => !told(path)?.indexed);
+    const found = await this.#trees.lookUp(this.headTree, untold);
+    return new Map(paths.map((path) => [path, told(path)?.indexed ?? found.get(path) ?? null]));
+  }
+
   /** The user's committed version of each of these paths that has one, and of each that checkpoints have changed. */
   async originalsOf(paths: readonly RawPath[]): Promise<Originals> {
-    const versions = new Map([...(await this.#trees.lookUp(this.headTree, paths)), ...this.automatic]);
+    const versions = new Map([...(await this.inHead(paths)), ...this.automatic]);
     return new Map([...versions].filter((pair): pair is [RawPath, Entry] => isFileEntry(pair[1])));
   }
 
@@ -189,7 +222,7 @@ export class StatusCache {
       // In a sparse checkout, an absent file need not be a deleted one.
       if (entry && !stats && this.config.isOn('core.sparsecheckout')) return false;
       // Where names can be spelled in two ways, only git knows whether a file is new, or gone.
-      if (!entry && !known && stats && this.#isSpellingLoose()) return false;
+      if (!entry && !known && stats && isSpellingLoose(this.config)) return false;
       if (known && !known.tracked && !stats) this.candidates.delete(path);
       else if (known) known.gone = false;
       else if (entry) this.candidates.set(path, { path, indexed: entry, tracked: true });
@@ -258,16 +291,12 @@ export class StatusCache {
     for (const path of [...this.candidates.keys(), ...this.staged.keys()]) folders.add(parentOf(path));
     return [...folders].some((folder) => paths.has(folder) || foldersAbove(folder).some((above) => paths.has(above)));
   }
-
-  #hiddenPaths(): RawPath[] {
-    return [...this.candidates.values()].flatMap(({ path, hidden }) => (hidden ? path : []));
-  }
-
-  #isSpellingLoose(): boolean {
-    return this.config.isOn('core.ignorecase') || this.config.isOn('core.precomposeunicode');
-  }
 }
 
 function stampRules(repo: Clone, config: GitConfig): string {
   return config.ruleFiles(repo).map(stampOf).join();
+}
+
+function isSpellingLoose(config: GitConfig): boolean {
+  return config.isOn('core.ignorecase') || config.isOn('core.precomposeunicode');
 }

@@ -1,9 +1,10 @@
 import { readCommit, readCommits, walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { readHead } from '../../git/refs/head.js';
-import { hasRefsUnder, stampOfRefs } from '../../git/refs/ref-files.js';
+import { filesOfRefs, hasRefsUnder } from '../../git/refs/ref-files.js';
 import { listRefs } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/stores.js';
+import { settledStampOf } from '../../platform/files.js';
 import { shellWord } from '../../platform/shell.js';
 import { newerFormat } from '../../state/file.js';
 import { type GitbakError, repositoryError, toFailure } from '../../support/errors.js';
@@ -15,7 +16,6 @@ import {
   CHECKPOINT_FORMAT,
   CHECKPOINT_REFS,
   type Checkpoint,
-  checkpointRef,
   formatOf,
   isFetchedSession,
   PRIVATE_REFS,
@@ -64,6 +64,7 @@ export class Catalog {
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
   readonly #newerFormats = new Map<string, number>();
   #fingerprint: string | undefined;
+  #withoutRefs: { tip: string | null; found: ReturnType<typeof commitsOfGoTool> } | undefined;
 
   static async read(repo: Repository): Promise<Catalog> {
     // A vault that fails must not stop what the clone can do alone.
@@ -96,6 +97,14 @@ export class Catalog {
       );
     }
     return catalog;
+  }
+
+  /** Differs once a checkpoint has come or gone. Undefined if one just has, since another may then share its time. */
+  static settledStamp(repo: Repository): string | undefined {
+    const places = [repo, repo.vault ?? []].flat();
+    return settledStampOf(
+      places.flatMap((each) => [CHECKPOINT_REFS, PRIVATE_REFS].flatMap((prefix) => filesOfRefs(each, prefix))),
+    );
   }
 
   private constructor(repo: Repository, refs: [string, string][], broken: string[]) {
@@ -131,15 +140,6 @@ export class Catalog {
   /** Those of all checkpoints, and of their private files. */
   commits(): string[] {
     return [...pluck(this.allRefs(), 'commit'), ...this.privates.values()];
-  }
-
-  /** Differs once a checkpoint may have come or gone. It starts no process. */
-  stampNow(): string {
-    const folders = ['', ...this.sessions.keys()].map(checkpointRef);
-    return [this.#repo, this.#repo.vault ?? []]
-      .flat()
-      .flatMap((repo) => folders.map((folder) => stampOfRefs(repo, folder)))
-      .join();
   }
 
   /** Equal for the same checkpoints. */
@@ -217,8 +217,8 @@ export class Catalog {
     const { branch, commit: tip } = await readHead(this.#repo);
     const session = branch ? branchSession(branch) : shadowSession(this.#repo.workTreeId);
     let newer: Checkpoint | undefined;
-    for await (const { commit, ...automatic } of automaticCommits(this.#repo, tip)) {
-      if (automatic.session !== null) continue;
+    if (this.#withoutRefs?.tip !== tip) this.#withoutRefs = { tip, found: commitsOfGoTool(this.#repo, tip) };
+    for (const { commit, ...automatic } of await this.#withoutRefs.found) {
       if (this.sessions.get(session)?.some((ref) => ref.commit === commit.oid)) continue;
       const older = toCheckpoint(session, automatic.number, commit);
       if (newer) yield { checkpoint: newer, before: older.number < newer.number ? older : undefined };
@@ -277,4 +277,10 @@ export async function* automaticCommits(
     const automatic = recognize(commit);
     if (automatic) yield { commit, ...automatic };
   }
+}
+
+async function commitsOfGoTool(repo: Repository, tip: string | null): Promise<{ commit: Commit; number: number }[]> {
+  const found = [];
+  for await (const each of automaticCommits(repo, tip)) if (each.session === null) found.push(each);
+  return found;
 }

@@ -1,4 +1,5 @@
 import { findCommits, sizeOfTrees } from '../../git/history.js';
+import { indexSize } from '../../git/index/index-file.js';
 import { sizesOnDisk } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/verify.js';
 import type { Repository } from '../../git/stores.js';
@@ -17,20 +18,22 @@ export interface FileSize {
 export const DEFAULT_MAX_DISK: number = 5 * 1024 ** 3;
 
 const FILES_NAMED = 3;
-// Measuring reads every checkpoint. Past this many, a recent figure stands until the number has moved by 2%.
-const ALWAYS_MEASURED = 200;
+// Measuring reads every checkpoint, and every folder of their commits. Past either of these limits, a recent figure
+// stands until the number of checkpoints has moved by 2%.
+const MOST_ALWAYS_MEASURED = { checkpoints: 200, indexBytes: 1024 * 1024 };
 
 /** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. */
 export async function diskUsage(repo: Repository, catalog: Catalog): Promise<number> {
   const refs = catalog.allRefs();
   if (refs.length === 0) return 0;
   const { diskUse } = stateOf(repo);
-  const known = refs.length > ALWAYS_MEASURED ? diskUse.read() : undefined;
+  const isQuick = refs.length <= MOST_ALWAYS_MEASURED.checkpoints && indexSize(repo) <= MOST_ALWAYS_MEASURED.indexBytes;
+  const known = isQuick ? undefined : diskUse.read();
   if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
     return known.bytes;
 
   const bytes = await sizeOfCheckpoints(repo, catalog, await catalog.load(refs));
-  if (refs.length <= ALWAYS_MEASURED) return bytes;
+  if (isQuick) return bytes;
   // Only a cache, and a full disk is just when the figure is wanted.
   await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
   return bytes;

@@ -26,8 +26,8 @@ const LOCK_WAIT_MS = 10 * SECOND;
 export async function packLargeObjects(clone: Clone, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
   const repo = withoutVault(clone);
   const pruned = new Set(stateOf(repo).packs.read()?.pruned);
-  const large = listLooseObjects(repo).filter(({ oid, stats }) => stats.size >= LARGE_OBJECT && !pruned.has(oid));
-  if (large.length === 0 || sum(large.map(({ stats }) => Number(stats.size))) < leastBytes) return;
+  const large = listLooseObjects(repo).filter(({ oid, size }) => size >= LARGE_OBJECT && !pruned.has(oid));
+  if (large.length === 0 || sum(pluck(large, 'size')) < leastBytes) return;
   await whilePacking(repo, async ({ names }) => {
     if (isCollectingGarbage(repo) || (await GitConfig.read(repo)).forbidsDeletion) return {};
     let room = MOST_BYTES_REPACKED;

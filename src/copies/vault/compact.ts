@@ -1,8 +1,10 @@
 // After the clone's repack, the vault is the only one left with the old files. This keeps what it needs of them.
 
+import { join } from 'node:path';
 import { PACKED_AT_BYTES } from '../../checkpoint/store/packing.js';
 import { seeingClone, storingApart, withoutVault } from '../../git/bare.js';
 import { isWhole, siblingsOf } from '../../git/git-dir.js';
+import { isCollectingGarbage } from '../../git/maintenance.js';
 import { isPartial, linkObjects, storesOf } from '../../git/mirror.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../../git/objects/object-files.js';
@@ -19,6 +21,7 @@ import { updateRecord } from './list.js';
 
 const LEAST_BYTES = 256 * 1024;
 const MOST_LOOSE = 1000;
+const REPACK_END_MS = 2 * SECOND;
 const QUIET_WAIT_MS = 10 * SECOND;
 // An own pack of this size is not written again each time.
 const SETTLED_BYTES = 128 * 1024 * 1024;
@@ -28,6 +31,9 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
+  // Only a repack takes files from the clone, and looking for those lists 512 folders.
+  const packedAt = Number(statIfPresent(join(clone.objects, 'pack'))?.mtimeMs);
+  if (!isForced && !record.hasOwnContent && record.settledAt === packedAt) return;
   const own = record.ownPacks ?? [];
   const stores = storesOf(clone);
   const loose = listLooseFiles(vault.objects, stores).map(oidOfFile);
@@ -41,7 +47,12 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
     packs.some((name) => !own.includes(name)) ||
     loose.length >= MOST_LOOSE ||
     bytes >= (record.hasOwnContent ? PACKED_AT_BYTES : LEAST_BYTES);
-  if (!isDue && !(isForced && packs.length + loose.length > 0)) return;
+  if (!isDue && !(isForced && packs.length + loose.length > 0)) {
+    // A repack removes the loose objects only after it has written its pack.
+    const isOver = !isCollectingGarbage(clone) && Date.now() - packedAt > REPACK_END_MS;
+    if (isOver && record.settledAt !== packedAt) await updateRecord(vault.root, () => ({ settledAt: packedAt }));
+    return;
+  }
 
   const hold = await stateOf(vault).packLock.acquire({}, isForced ? MINUTE : 0);
   if (!hold) return;

@@ -4,8 +4,7 @@ import { presentState } from '../../checkpoint/store/history.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
-import { isPartial, keepSettings, linkLargeFiles, linkObjects, withKeptSettings } from '../../git/mirror.js';
-import { isComplete } from '../../git/objects/verify.js';
+import { keepSettings, linkLargeFiles, withKeptSettings } from '../../git/mirror.js';
 import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
 import { clearRefLock } from '../../git/refs/ref-files.js';
@@ -22,9 +21,10 @@ import {
 import type { Clone, Vault } from '../../git/stores.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { repositoryError } from '../../support/errors.js';
-import { findFaulty, inBatches, pluck } from '../../support/lists.js';
+import { inBatches } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { DAY, MINUTE } from '../../support/units.js';
+import { linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
@@ -43,10 +43,11 @@ async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promis
 }
 
 export function updateVault(repo: Clone, vault: Vault): Promise<void> {
-  return holdingVault(repo, () => update(withoutVault(repo), vault));
+  return holdingVault(repo, () => update(repo, vault));
 }
 
-async function update(clone: Clone, vault: Vault): Promise<void> {
+async function update(repo: Clone, vault: Vault): Promise<void> {
+  const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   const entries = lastingEntries(clone).length;
   const [[wanted, present], head] = await Promise.all([
@@ -57,10 +58,9 @@ async function update(clone: Clone, vault: Vault): Promise<void> {
   for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
     wanted.set(HELD_REFS + commit, commit);
 
-  await linkObjects(clone, vault, record?.unwanted);
   await linkLargeFiles(clone, vault);
   const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
-  const changed = await refsWithAllObjects(clone, vault, differing);
+  const changed = await linkRefs(repo, vault, differing, new Set(present.values()));
   const absent = [...present].filter(
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
   );
@@ -120,17 +120,6 @@ async function update(clone: Clone, vault: Vault): Promise<void> {
       `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
       'run: gitbak check',
     );
-}
-
-async function refsWithAllObjects(clone: Clone, vault: Vault, refs: [string, string][]): Promise<[string, string][]> {
-  const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
-    isComplete(vault, pluck(some, 1), { isPartial: isPartial(vault) });
-  if (await areWhole(refs)) return refs;
-  // A repack may have moved them meanwhile, or a forgotten content is in use again.
-  await linkObjects(clone, vault);
-  await updateRecord(vault.root, () => ({ unwanted: [] }));
-  const lacking = new Set(isWhole(clone) ? await findFaulty(refs, areWhole) : refs);
-  return refs.filter((ref) => !lacking.has(ref));
 }
 
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {

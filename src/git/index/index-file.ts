@@ -34,6 +34,10 @@ export function indexStamp(repo: Repository): string {
   return stampOf(indexPath(repo));
 }
 
+export function indexSize(repo: Repository): number {
+  return Number(statIfPresent(indexPath(repo))?.size ?? 0);
+}
+
 /** git replaces an index file and never writes into one, so a hard link serves as a copy. */
 export async function copyIndex(repo: Repository, copy: string): Promise<void> {
   for (const path of [copy, `${copy}.lock`]) rmSync(path, { force: true });

@@ -11,8 +11,8 @@ import { freshenObject, isEmptyObject, removeLooseObject } from '../objects/loos
 import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
+import { storeUnconverted, wayIntoPack } from './bulk.js';
 import { parseIndex, serializeIndex } from './index-format.js';
-import { listConversions } from './status.js';
 
 export interface Hashed {
   entries: Map<RawPath, Entry>;
@@ -81,13 +81,24 @@ async function hashTogether(
   { store, mayPack, attributes, index }: { store: boolean; mayPack?: boolean } & Scratch,
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
-  const args = ['update-index', '--add', '--remove', '--replace', ...(store ? [] : ['--info-only']), '-z', '--stdin'];
+
   const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)];
+  const converted = new Set<RawPath[]>();
   for (const paths of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const isBulk = mayPack && (await isWorthPacking(repo, config, paths));
+      const way = mayPack && !converted.has(paths) ? await wayIntoPack(repo, config, paths) : undefined;
+      const isBulk = way === 'streamed';
+      const args = [
+        'update-index',
+        '--add',
+        '--remove',
+        '--replace',
+        ...(store && way !== 'copied' ? [] : ['--info-only']),
+        '-z',
+        '--stdin',
+      ];
       const result = await runOn(repo, index, args, paths, {
         ...config.filtersRequired('clean'),
         ...(isBulk && INTO_ONE_PACK),
@@ -103,7 +114,11 @@ async function hashTogether(
         return;
       }
       const written = parseIndex(readFileSync(index), repo.hash);
-      for (const path of paths) {
+      const left = way === 'copied' ? await storeUnconverted(repo, paths, written) : [];
+      if (left.length > 0) batches.push(left);
+      converted.add(left);
+      const isLeft = new Set(left);
+      for (const path of paths.filter((each) => !isLeft.has(each))) {
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
         else hashed.refusals.set(path, 'git does not accept this path');
@@ -139,13 +154,6 @@ export async function checkOutFiles(
     const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
     if (result.exitCode !== 0) throw gitSaidNo(args, result);
   });
-}
-
-/** A file that git converts is stored loose all the same, and beside a pack each of those costs a flush. */
-async function isWorthPacking(repo: Repository, config: GitConfig, paths: readonly RawPath[]): Promise<boolean> {
-  if (paths.length < LEAST_PACKED || !repo.features.has('update-index fills one pack') || config.isOn('core.autocrlf'))
-    return false;
-  return (await listConversions(repo, paths).catch(() => paths)).length < paths.length / 10;
 }
 
 function runOn(

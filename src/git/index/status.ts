@@ -37,16 +37,21 @@ export interface GitStatus {
   unreadable: Map<RawPath, string>;
 }
 
-export async function readGitStatus(repo: Repository, config: GitConfig): Promise<GitStatus> {
+/** With `paths`, of those files and folders alone. */
+export async function readGitStatus(
+  repo: Repository,
+  config: GitConfig,
+  paths: readonly RawPath[] = [],
+): Promise<GitStatus> {
   const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
   // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
   const options = { config: config.filtersOff(), allow: 'any' } as const;
   const status: GitStatus = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
-  let result = await repo.git.run([...args, '--ignore-submodules=none'], options);
+  let result = await repo.git.run([...args, '--ignore-submodules=none', ...literalPathspecs(paths)], options);
   if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
     // One broken submodule must not stop the rest from being saved.
     status.unreadable.set('.gitmodules', `changes to submodules: ${gitSaidNo(args, result).message}`);
-    result = await repo.git.run([...args, '--ignore-submodules=all'], options);
+    result = await repo.git.run([...args, '--ignore-submodules=all', ...literalPathspecs(paths)], options);
   }
   if (result.exitCode !== 0) throw gitSaidNo(args, result);
   for (const record of splitNul(result.stdout)) addRecord(status, record);
@@ -128,10 +133,10 @@ export async function findConverted(
 export async function listConversions(
   repo: Repository,
   paths: readonly RawPath[],
-): Promise<{ path: RawPath; value: string }[]> {
+): Promise<{ path: RawPath; name: string; value: string }[]> {
   const { stdout } = await repo.git.run(['check-attr', '--all', '-z', '--stdin'], { stdin: joinNul(paths) });
   return [...inBatches(splitNul(stdout), 3)].flatMap(([path = '', name = '', value = '']) =>
-    /^(text|eol|crlf|filter|ident|working-tree-encoding)$/.test(name) && value !== 'unset' ? { path, value } : [],
+    /^(text|eol|crlf|filter|ident|working-tree-encoding)$/.test(name) && value !== 'unset' ? { path, name, value } : [],
   );
 }
 

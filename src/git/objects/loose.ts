@@ -2,16 +2,16 @@
 // The steps are git's own: a temporary file, a flush, and then the final name.
 
 import { closeSync, fsync, openSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { promisify } from 'node:util';
-import { deflateSync } from 'node:zlib';
+
 import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '../../platform/files.js';
 import { handToOwnerAbove } from '../../platform/owner.js';
 import { allInOrder } from '../../support/async.js';
 import { inBatches } from '../../support/lists.js';
 import { modeOfFolders } from '../git-dir.js';
 import type { Repository } from '../stores.js';
-import { type GitObject, objectHeader } from './objects.js';
+import { compress, type GitObject, objectHeader } from './objects.js';
 import { LEAST_PACKED, writeAsPack } from './pack.js';
 
 const FLUSHED_TOGETHER = 32;
@@ -36,7 +36,7 @@ export function removeLooseObject(repo: Repository, oid: string): void {
 }
 
 export function loosePath({ objects }: Repository, oid: string): string {
-  return join(objects, oid.slice(0, 2), oid.slice(2));
+  return [objects, oid.slice(0, 2), oid.slice(2)].join(sep);
 }
 
 /** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */
@@ -58,9 +58,7 @@ async function writeObject(path: string, object: GitObject, folderMode: number, 
   const draft = join(dirname(path), `tmp_obj_${uniqueName()}`);
   const descriptor = openSync(draft, 'wx');
   try {
-    const raw = Buffer.concat([objectHeader(object), object.content]);
-    // zlib's default buffers would cost 270KB a call.
-    writeFileSync(descriptor, deflateSync(raw, { level: 1, memLevel: 1, windowBits: 10, chunkSize: raw.length + 64 }));
+    writeFileSync(descriptor, compress(Buffer.concat([objectHeader(object), object.content])));
     setMode(draft, folderMode & 0o444);
     handToOwnerAbove(draft);
     if (isDurable) await promisify(fsync)(descriptor);

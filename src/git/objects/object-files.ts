@@ -1,6 +1,6 @@
 // The files of an object store: loose objects, and packs. See gitformat-pack(5).
 
-import { type BigIntStats, closeSync, existsSync, openSync, readSync, rmSync } from 'node:fs';
+import { type BigIntStats, closeSync, existsSync, lstatSync, openSync, readSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { listIfPresent, statIfPresent } from '../../platform/files.js';
 import { sum } from '../../support/units.js';
@@ -34,11 +34,12 @@ export function oidOfFile(file: string): string {
   return file.replace('/', '');
 }
 
-export function listLooseObjects(repo: Repository): { oid: string; stats: BigIntStats }[] {
-  return listLooseFiles(repo.objects).flatMap((file) => {
-    const stats = statIfPresent(join(repo.objects, file));
-    return stats ? { oid: oidOfFile(file), stats } : [];
-  });
+/** The size of each one's file. There may be many thousands, so this takes the quickest way to each. */
+export function listLooseObjects({ objects }: Repository): { oid: string; size: number }[] {
+  return listLooseFiles(objects).map((file) => ({
+    oid: oidOfFile(file),
+    size: lstatSync(`${objects}/${file}`, { throwIfNoEntry: false })?.size ?? 0,
+  }));
 }
 
 export function listPacks(store: string): Pack[] {
@@ -80,7 +81,7 @@ function readStart(path: string, bytes: number): Buffer {
 }
 
 /** What all objects take, which is more than any part of them can. */
-export function sizeOfStore(repo: Repository): number {
-  const packs = listPacks(repo.objects).map(({ name }) => packStats(repo, name));
-  return sum([...packs, ...listLooseObjects(repo).map(({ stats }) => stats)].map((stats) => Number(stats?.size ?? 0)));
+export async function sizeOfStore(repo: Repository): Promise<number> {
+  const counts = await repo.git.text(['count-objects', '-v']);
+  return 1024 * sum([...counts.matchAll(/^size(?:-pack)?: (\d+)$/gm)].map(([, kilobytes]) => Number(kilobytes) + 1));
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { uniqueName } from '../../platform/files.js';
 import { pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
 
@@ -8,6 +9,9 @@ export interface GitObject {
   content: Buffer;
 }
 
+const MOST_UNBUFFERED = 200;
+// No ref can have this name, and no file is likely to hold it. git's answer to it marks the end of the others.
+const NO_OBJECT = `*${uniqueName()}`;
 const BYTES_AT_A_TIME = 8 * 1024 * 1024;
 
 export function makeObject(repo: ObjectStore, type: GitObject['type'], content: Buffer): GitObject {
@@ -19,10 +23,29 @@ export function objectHeader({ type, content }: Omit<GitObject, 'oid'>): Buffer 
   return Buffer.from(`${type} ${content.length}\0`);
 }
 
+/** zlib's default buffers would cost 270KB a call. It is loaded late, since most commands store nothing. */
+export function compress(content: Buffer): Buffer {
+  const { deflateSync } = process.getBuiltinModule('node:zlib');
+  const isSmall = content.length < 2048;
+  return deflateSync(content, {
+    level: 1,
+    memLevel: isSmall ? 1 : 6,
+    windowBits: isSmall ? 10 : 14,
+    chunkSize: content.length + 64,
+  });
+}
+
 /** One answer for each name, in order: undefined for what is missing, or is a tag. */
 export async function readObjects(repo: ObjectStore, names: readonly string[]): Promise<(GitObject | undefined)[]> {
   if (names.length === 0) return [];
-  const { stdout } = await repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(names) });
+  // Only for names that never change their meaning, and not for so many that a write for each would cost more.
+  const isBrief = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
+  const { stdout } = await (isBrief
+    ? repo.git.run(['cat-file', '--batch'], {
+        stdin: oneALine([...names, NO_OBJECT]),
+        lastOutput: `${NO_OBJECT} missing\n`,
+      })
+    : repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(names) }));
   let offset = 0;
   return names.map(() => {
     const headerEnd = stdout.indexOf('\n', offset);

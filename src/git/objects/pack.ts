@@ -10,9 +10,10 @@ import { alternates, type ConfigOverrides } from '../git.js';
 import { OBJECT_ID } from '../refs/head.js';
 import type { Repository } from '../stores.js';
 import { packFile } from './object-files.js';
-import { type GitObject, oneALine } from './objects.js';
+import { compress, type GitObject, oneALine } from './objects.js';
 
 const LONGEST_BLOCK = 0xffff;
+const LEAST_COMPRESSED = 512;
 const ADLER_MODULUS = 65_521;
 const PACKING: ConfigOverrides = {
   'pack.threads': '1',
@@ -71,13 +72,19 @@ export async function writeAsPack(repo: Repository, objects: readonly GitObject[
   await repo.git.run(['index-pack', '--stdin'], { stdin, config: PACKING });
 }
 
-// Not compressed: a tree is mostly hashes, and each use of zlib takes more memory than the tree does.
 function packEntry({ type, content }: GitObject): Buffer[] {
   const start = [({ commit: 1, tree: 2, blob: 3 }[type] << 4) | (content.length & 15)];
   for (let rest = content.length >>> 4; rest > 0; rest >>>= 7) start.push(rest & 127);
-  const parts: Buffer[] = [
-    Buffer.from([...start.map((byte, index) => (index < start.length - 1 ? byte | 128 : byte)), 0x78, 1]),
+  const header = Buffer.from(start.map((byte, index) => (index < start.length - 1 ? byte | 128 : byte)));
+  return [
+    header,
+    ...(type === 'blob' && content.length >= LEAST_COMPRESSED ? [compress(content)] : uncompressed(content)),
   ];
+}
+
+// A tree is mostly hashes, and each use of zlib takes more memory than a tree or a tiny file does.
+function uncompressed(content: Buffer): Buffer[] {
+  const parts: Buffer[] = [Buffer.from([0x78, 1])];
   for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {
     const block = content.subarray(offset, offset + LONGEST_BLOCK);
     const [isLast, { length }] = [offset + LONGEST_BLOCK >= content.length, block];

@@ -9,6 +9,7 @@ type Row = string;
 type Listing = ReadonlyMap<string, Row>;
 
 const MOST_PARSED = 64;
+const MOST_BY_PATH = 100;
 
 export interface BuiltTree {
   oid: string;
@@ -53,7 +54,14 @@ export class Trees {
     const folders = await this.#findFolders(root, paths);
     const found = new Map<RawPath, Entry>();
     for (const [folder, inside] of byFolder(paths)) {
-      const listing = this.#listing(folders.get(folder));
+      const oid = folders.get(folder);
+      // Most folders that are asked for one name, such as .gitattributes, lack it.
+      const isAbsent =
+        oid &&
+        inside.length === 1 &&
+        this.#content(oid)?.includes(` ${nameOf(inside[0] ?? '')}\0`, 0, 'latin1') === false;
+      if (isAbsent) continue;
+      const listing = this.#listing(oid);
       for (const path of inside) {
         const row = listing.get(nameOf(path));
         if (row) found.set(path, toEntry(row));
@@ -124,11 +132,11 @@ export class Trees {
     const folders = new Map<RawPath, string | undefined>([['', root]]);
     for (const [folder, oid] of folders) {
       if (oid && oid !== this.empty && !this.#content(oid)) {
-        // Ask for the remaining folders too, rather than start a process for each level.
-        const names = [...wanted].flatMap((next) =>
-          folders.has(next) ? (folders.get(next) ?? []) : /[\r\n]/.test(next) ? [] : `${root}:${next}`,
-        );
-        await this.#read([oid, ...names.filter((name) => !this.#content(name))]);
+        // A few folders are asked for by path, with one process. Many go by level, since git walks anew to each path.
+        const byPath = (next: RawPath): string[] =>
+          wanted.size > MOST_BY_PATH || /[\r\n]/.test(next) ? [] : [`${root}:${next}`];
+        const names = [...wanted].flatMap((next) => (folders.has(next) ? (folders.get(next) ?? []) : byPath(next)));
+        await this.#read([...new Set([oid, ...names])].filter((name) => !this.#content(name)));
       }
       for (const path of subfolders.get(folder) ?? []) {
         const row = this.#listing(oid).get(nameOf(path));

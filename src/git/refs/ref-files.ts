@@ -17,6 +17,12 @@ export function stampOfRefs({ commonDir }: Repository, folder: string): string {
   return [folder, 'packed-refs', TABLE_LIST].map((place) => stampOf(join(commonDir, place))).join();
 }
 
+/** Those in which a change shows to any ref that lies one folder below `prefix`. */
+export function filesOfRefs({ commonDir }: Repository, prefix: string): string[] {
+  const folders = ['', ...listIfPresent(join(commonDir, prefix))].map((name) => prefix + name);
+  return [...folders, 'packed-refs', TABLE_LIST].map((place) => join(commonDir, place));
+}
+
 /** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
 export function hasRefsUnder({ commonDir }: Repository, prefix: string): boolean {
   return (

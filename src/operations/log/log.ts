@@ -126,6 +126,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
   const walk = {
     all,
     since: await startOf(timeline, options.since),
+    expected: isFiltered || deleted ? undefined : options.limit,
     throughMoves: deleted || (isFiltered && options.withCommits),
     present: deleted ? await timeline.present() : undefined,
   };

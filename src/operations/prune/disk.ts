@@ -8,7 +8,7 @@ import type { Clone } from '../../git/stores.js';
 import type { Project } from '../../project/project.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Warning } from '../../support/errors.js';
-import { formatSize } from '../../support/units.js';
+import { formatSize, sum } from '../../support/units.js';
 import { freeSpace, type Pruned, pruneRefs } from './prune.js';
 
 /** How much saving must have stored since the last `tendDisk`, for another to be worth its time. */
@@ -60,12 +60,12 @@ export async function whyOverLimit(project: Project, signal?: AbortSignal): Prom
   };
 }
 
-export function sizeOfStores(repo: Clone): number {
-  return sizeOfStore(repo) + (repo.vault ? sizeOfStore(repo.vault) : 0);
+export async function sizeOfStores(repo: Clone): Promise<number> {
+  return sum(await Promise.all([repo, repo.vault ?? []].flat().map(sizeOfStore)));
 }
 
 async function takeMoreThan(repo: Clone, limit: number, besides: number): Promise<boolean> {
-  if (sizeOfStores(repo) <= limit) return false;
+  if ((await sizeOfStores(repo)) <= limit) return false;
   const catalog = await Catalog.read(repo);
   return besides + (await sizeOfCheckpoints(repo, catalog, await catalog.loadAll())) > limit;
 }

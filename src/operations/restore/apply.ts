@@ -115,7 +115,10 @@ async function prepare(
   const state = stateOf(repo);
   const checkpointer = await safetyCheckpointer(part);
   const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
-  const snapshot = await checkpointer.scan();
+  const { focus } = part.present.timeline;
+  // Whatever it is about to change is read afresh.
+  const named = focus.length > 0 ? [...focus, ...pluck(part.steps, 'path')] : [];
+  const snapshot = await checkpointer.scan(await project.session.suspects(named));
   const changed = await findChanged(part, snapshot);
   if (changed.size > 0 && !manner.leavesChanged)
     throw new Outdated(

@@ -5,7 +5,7 @@ import { copyFiles } from '../../files/copy.js';
 import { type Hunk, pickHunks } from '../../files/hunks.js';
 import { respell } from '../../files/names.js';
 import { withExactCopies } from '../../files/past-changes.js';
-import { findUncovered, isOpenDatabase, wantedSteps } from '../../files/wanted.js';
+import { findUncovered, isOpenDatabase, pathsReachedBy, wantedSteps } from '../../files/wanted.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { listIfPresent } from '../../platform/files.js';
@@ -90,6 +90,7 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
 
 async function findSource(timeline: Timeline, request: Request): Promise<{ source: Moment; paths: RawPath[] }> {
   const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, request);
+  timeline.focus = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
   return { source: await findMoment(timeline, request.when ?? (await findLastVersion(timeline, paths))), paths };
 }
 

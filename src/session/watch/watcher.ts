@@ -83,6 +83,12 @@ export class Watcher {
     if (!marker || !(await passBarrier(marker))) this.doubt();
   }
 
+  /** Every path written since the last `drain`, which still gets them. Undefined if that cannot be proved. */
+  async peek(): Promise<RawPath[] | undefined> {
+    if (!HAS_RECURSIVE_WATCH) await this.catchUp();
+    return HAS_RECURSIVE_WATCH || this.#hasDoubt || this.#isReplaced() ? undefined : [...this.#changed];
+  }
+
   /** Call right before a scan. Returns the changed paths, or undefined if anything may have changed. */
   async drain(): Promise<ReadonlySet<RawPath> | undefined> {
     const [changed, hasDoubt] = [this.#changed, this.#hasDoubt || this.#isReplaced()];

@@ -1,4 +1,4 @@
-import type { Catalog } from '../../checkpoint/store/catalog.js';
+import { Catalog } from '../../checkpoint/store/catalog.js';
 import { stampOfHeadMoves } from '../../git/refs/reflog.js';
 import type { Status } from '../../operations/status.js';
 import { Project, type RepoOptions } from '../../project/project.js';
@@ -20,7 +20,7 @@ export interface Host {
 export class Projects {
   readonly #host: Host;
   readonly #known = new Set<string>();
-  readonly #seen = new Map<string, { project: Project; catalog: Catalog; stamp: string }>();
+  readonly #seen = new Map<string, { project: Project; catalog: Catalog; stamp: string | undefined }>();
 
   constructor(host: Host) {
     this.#host = host;
@@ -44,10 +44,10 @@ export class Projects {
   async version(named: string | null): Promise<Version> {
     const root = this.#rootFor(named);
     let seen = this.#seen.get(root);
-    if (!seen || seen.stamp !== seen.catalog.stampNow()) {
+    if (seen?.stamp === undefined || seen.stamp !== Catalog.settledStamp(seen.project.repo)) {
       const project = await Project.open(await this.optionsFor(root), 'read');
       // Before the refs are read, so that no change falls between the two.
-      const stamp = seen?.catalog.stampNow() ?? '';
+      const stamp = Catalog.settledStamp(project.repo);
       seen = { project, stamp, catalog: await project.catalog() };
       this.#seen.set(root, seen);
     }

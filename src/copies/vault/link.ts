@@ -1,0 +1,69 @@
+// Gives a vault the objects that new refs need, and proves that it has them, before any of those refs is written.
+
+import { recognize } from '../../checkpoint/store/format.js';
+import { withoutVault } from '../../git/bare.js';
+import { diffCommits, WITH_FOLDERS } from '../../git/diff.js';
+import { isWhole } from '../../git/git-dir.js';
+import { findCommits } from '../../git/history.js';
+import { isPartial, linkObjects } from '../../git/mirror.js';
+import type { Commit } from '../../git/objects/commit.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
+import { loosePath } from '../../git/objects/loose.js';
+import { describeObjects } from '../../git/objects/objects.js';
+import { isComplete } from '../../git/objects/verify.js';
+import type { Clone, Vault } from '../../git/stores.js';
+import { statIfPresent } from '../../platform/files.js';
+import { VaultState } from '../../state/state.js';
+import { findFaulty, pluck } from '../../support/lists.js';
+import { updateRecord } from './list.js';
+
+const MOST_COMMITS = 20;
+// Past this many, listing the store's folders is quicker than looking for each.
+const MOST_OBJECTS = 2000;
+
+/** Gives those of the refs whose objects are then all in the vault. `whole` are commits that it has a ref to. */
+export async function linkRefs(
+  repo: Clone,
+  vault: Vault,
+  refs: [ref: string, oid: string][],
+  whole: ReadonlySet<string>,
+): Promise<[string, string][]> {
+  const clone = withoutVault(repo);
+  const unwanted = new VaultState(vault.root).record.read()?.unwanted;
+  const added = await findAdded(repo, [...new Set(pluck(refs, 1))], whole).catch(() => undefined);
+  await linkObjects(clone, vault, unwanted, added);
+  const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
+    isComplete(vault, pluck(some, 1), { isPartial: isPartial(vault) });
+  if (await (added ? holdsEach(vault, added) : areWhole(refs))) return refs;
+  // A repack may have moved them meanwhile, or a forgotten content is in use again.
+  await linkObjects(clone, vault);
+  await updateRecord(vault.root, () => ({ unwanted: [] }));
+  const lacking = new Set(isWhole(clone) ? await findFaulty(refs, areWhole) : refs);
+  return refs.filter((ref) => !lacking.has(ref));
+}
+
+/**
+ * The objects that a few checkpoints add to commits which are whole. Undefined for anything else. git's own check would
+ * read every folder of those commits, which takes seconds in a large repository.
+ */
+async function findAdded(
+  repo: Clone,
+  oids: readonly string[],
+  whole: ReadonlySet<string>,
+): Promise<string[] | undefined> {
+  if (oids.length === 0 || oids.length > MOST_COMMITS) return undefined;
+  const commits = await findCommits(repo, oids);
+  const isOnWhole = ({ parents: [parent = ''] }: Commit): boolean => whole.has(parent) || oids.includes(parent);
+  if (commits.length < oids.length || !commits.every((commit) => recognize(commit) && isOnWhole(commit)))
+    return undefined;
+  const pairs = commits.map(({ oid, parents }) => ({ commit: oid, before: parents[0] }));
+  const changes = (await diffCommits(repo, pairs, [WITH_FOLDERS])).flat();
+  const entries = changes.flatMap(({ to }) => (to && to.mode !== SUBMODULE ? to.oid : []));
+  if (entries.length > MOST_OBJECTS) return undefined;
+  return [...new Set([...oids, ...pluck(commits, 'tree'), ...entries])];
+}
+
+async function holdsEach(vault: Vault, oids: readonly string[]): Promise<boolean> {
+  const packed = oids.filter((oid) => !statIfPresent(loosePath(vault, oid))?.size);
+  return (await describeObjects(vault, packed)).every(Boolean);
+}

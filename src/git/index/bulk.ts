@@ -1,0 +1,74 @@
+// A flushed file for each of thousands of blobs is slow, so they go into a pack. git does that only for files that it
+// does not convert.
+import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
+import type { GitConfig } from '../config.js';
+import { type Entry, isFileEntry } from '../objects/entry.js';
+import { writeObjects } from '../objects/loose.js';
+import { type GitObject, makeObject } from '../objects/objects.js';
+import { LEAST_PACKED } from '../objects/pack.js';
+import { onDisk, type RawPath } from '../paths.js';
+import type { Repository } from '../stores.js';
+import { listConversions } from './status.js';
+
+const BYTES_A_PACK = 8 * 1024 * 1024;
+const LARGEST_COPIED = 128 * 1024;
+const FILES_SAMPLED = 10;
+
+/**
+ * `streamed` if git can pack these files. `copied` if it would convert their line ends, and most have none to convert:
+ * git then only names the blobs, and `storeUnconverted` stores them.
+ */
+export async function wayIntoPack(
+  repo: Repository,
+  config: GitConfig,
+  paths: readonly RawPath[],
+): Promise<'streamed' | 'copied' | undefined> {
+  const conversions =
+    paths.length < LEAST_PACKED ? undefined : await listConversions(repo, paths).catch(() => undefined);
+  if (!conversions) return undefined;
+  const areFew = ({ length }: readonly unknown[]): boolean => length < paths.length / 10;
+  // Beside a pack, each blob that git stores loose costs a flush.
+  if (areFew(conversions) && !config.isOn('core.autocrlf') && repo.features.has('update-index fills one pack'))
+    return 'streamed';
+  const hasReturns = paths.slice(0, FILES_SAMPLED).every((path) => readSmallFile(repo, path)?.includes('\r\n') ?? true);
+  return !hasReturns && areFew(conversions.filter(({ name }) => !/^(text|eol|crlf)$/.test(name)))
+    ? 'copied'
+    : undefined;
+}
+
+/** Stores each file whose bytes are the very blob that git has named for it. Gives the paths of the others. */
+export async function storeUnconverted(
+  repo: Repository,
+  paths: readonly RawPath[],
+  named: ReadonlyMap<RawPath, Entry>,
+): Promise<RawPath[]> {
+  const [left, blobs]: [RawPath[], GitObject[]] = [[], []];
+  let bytes = 0;
+  for (const path of paths) {
+    const content = isFileEntry(named.get(path)) ? readSmallFile(repo, path) : undefined;
+    const blob = content && makeObject(repo, 'blob', content);
+    if (blob && blob.oid === named.get(path)?.oid) blobs.push(blob);
+    else left.push(path);
+    bytes += content?.length ?? 0;
+    if (bytes < BYTES_A_PACK) continue;
+    await writeObjects(repo, blobs.splice(0));
+    bytes = 0;
+  }
+  await writeObjects(repo, blobs);
+  return left;
+}
+
+function readSmallFile({ root }: Repository, path: RawPath): Buffer | undefined {
+  try {
+    // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
+    const descriptor = openSync(onDisk(root, path), constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      return fstatSync(descriptor).size <= LARGEST_COPIED ? readFileSync(descriptor) : undefined;
+    } finally {
+      closeSync(descriptor);
+    }
+  } catch {
+    // git says what is wrong with it.
+    return undefined;
+  }
+}

@@ -1,0 +1,34 @@
+import type { ChildProcess } from 'node:child_process';
+import type { Socket } from 'node:net';
+
+// Long enough for the next step of one command. git holds its packs open meanwhile, also those that a gc has removed.
+const KEPT_MS = 500;
+
+/** Programs that have answered one request, and wait a moment for another. They keep no process alive. */
+export class KeptPrograms {
+  readonly #waiting = new Map<string, { child: ChildProcess; since: number; timer: NodeJS.Timeout }>();
+
+  take(key: string): ChildProcess | undefined {
+    const { child, since = 0, timer } = this.#waiting.get(key) ?? {};
+    // The timer is late if this process has been busy.
+    if (!child || performance.now() - since > KEPT_MS || (child.exitCode ?? child.signalCode) !== null)
+      return undefined;
+    clearTimeout(timer);
+    this.#waiting.delete(key);
+    for (const handle of handlesOf(child)) handle.ref();
+    return child;
+  }
+
+  keep(key: string, child: ChildProcess): void {
+    const end = (): void => {
+      if (this.#waiting.get(key)?.child === child) this.#waiting.delete(key);
+      child.stdin?.end();
+    };
+    this.#waiting.set(key, { child, since: performance.now(), timer: setTimeout(end, KEPT_MS).unref() });
+    for (const handle of handlesOf(child)) handle.unref();
+  }
+}
+
+function handlesOf(child: ChildProcess): (ChildProcess | Socket)[] {
+  return [child, child.stdin as Socket, child.stdout as Socket, child.stderr as Socket];
+}
