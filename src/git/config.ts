@@ -5,7 +5,7 @@ import { configHome } from '../platform/folders.js';
 import { SECOND } from '../support/units.js';
 import { refuseUnknownExtensions } from './extensions.js';
 import type { ConfigOverrides, Git } from './git.js';
-import type { Clone, Repository } from './stores.js';
+import type { Repository } from './stores.js';
 
 /** git's settings at one moment. Section and key names are in lower case. */
 export class GitConfig {
@@ -14,22 +14,20 @@ export class GitConfig {
   /** The files that the settings came from. */
   readonly #files = new Set<string>();
   readonly #values = new Map<string, string[]>();
-  readonly #readAt = performance.now();
-  #stamp = '';
+  static #latest: { config: GitConfig; at: number; stamp: string } | undefined;
 
   static async read(repo: Repository): Promise<GitConfig> {
     const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
     refuseUnknownExtensions(repo.root, config);
     repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
-    config.#stamp = config.#stampOfFiles(repo);
+    GitConfig.#latest = { config, at: performance.now(), stamp: config.#stampIn(repo) };
     return config;
   }
 
   /** Spares a process in a command that has only just opened the clone. */
-  static async recent(repo: Clone): Promise<GitConfig> {
-    const { config } = repo;
-    const isFresh =
-      config && performance.now() - config.#readAt < SECOND && config.#stamp === config.#stampOfFiles(repo);
+  static async recent(repo: Repository): Promise<GitConfig> {
+    const { config, at = 0, stamp } = GitConfig.#latest ?? {};
+    const isFresh = config && performance.now() - at < SECOND && stamp === config.#stampIn(repo);
     return isFresh ? config : GitConfig.read(repo);
   }
 
@@ -99,8 +97,8 @@ export class GitConfig {
     return Object.fromEntries(this.#filters('clean').flatMap(off));
   }
 
-  #stampOfFiles({ root }: Repository): string {
-    return [...this.#files].map((path) => stampOf(resolve(root, path))).join();
+  #stampIn({ root, gitDir }: Repository): string {
+    return [gitDir, ...[...this.#files].map((path) => stampOf(resolve(root, path)))].join();
   }
 
   #userFile(repo: Repository, key: string, name: string): string {

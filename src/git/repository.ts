@@ -67,7 +67,7 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
     git,
   };
   // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
-  repo.config = await GitConfig.read(repo);
+  await GitConfig.read(repo);
   return repo;
 }
 

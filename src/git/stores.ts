@@ -1,6 +1,5 @@
 // The places that git keeps things in. A function takes the least that it needs.
 
-import type { GitConfig } from './config.js';
 import type { Git } from './git.js';
 import type { Feature } from './version.js';
 
@@ -36,8 +35,6 @@ export interface Repository extends ObjectStore {
 /** The user's repository, seen from one of its work trees. gitbak never deletes an object from it. */
 export interface Clone extends Repository {
   kind: 'clone';
-  /** As it was when the clone was opened. Ask `GitConfig.recent` for it. */
-  config?: GitConfig;
 }
 
 /** gitbak's own bare copy of a clone. */

@@ -150,7 +150,7 @@ test.each(['update-index', 'update-ref'])(
     });
     expect([repo.userState(), repo.sh('ls .git/gitbak')]).toEqual([
       before,
-      'history.jsonl\nsession.json\nsession.lock',
+      'history.jsonl\nscan.json\nsession.json\nsession.lock',
     ]);
     expect((await status(repo.options)).lastError.message).toContain('Out of diskspace');
     executor.fault = undefined;
@@ -189,8 +189,8 @@ test('a repository that is deleted is not made again, and its parent is not writ
 
 test("git's automatic maintenance runs, after the checkpoint", async () => {
   const repo = makeRepo();
-  // Files that git converts are stored loose.
-  repo.sh('git config gc.auto 1; git config gc.autoDetach false; echo "* text" > .git/info/attributes');
+  // Files that git changes as it stores them are stored loose.
+  repo.sh('git config gc.auto 1; git config gc.autoDetach false; echo "* ident" > .git/info/attributes');
   const session = await startSession(repo, { shadow: true });
   for (let index = 0; index < 1000; index++) repo.write(`d/${index}`, `${index}`);
   await nextTick(session);
