@@ -49,7 +49,7 @@ export async function build(root) {
 
   // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
   await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts' }, command);
-  keepToAscii(join(root, 'dist/program.cjs'));
+  prepareForLoader(join(root, 'dist/program.cjs'));
   // The bundled CommonJS libraries call require() for Node's own modules.
   const banner = { js: 'const require = process.getBuiltinModule;' };
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
@@ -64,10 +64,11 @@ export async function build(root) {
   await bundle({ cli: 'src/cli/main.ts' }, command);
 }
 
-/** esbuild escapes all other characters, except in regular expressions. */
-function keepToAscii(path) {
+/** As one function, in ASCII, so that each start need not copy it. esbuild leaves regular expressions unescaped. */
+function prepareForLoader(path) {
   const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  writeFileSync(path, readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped));
+  const code = readFileSync(path, 'utf8').replace(/[\u0080-\uffff]/g, escaped);
+  writeFileSync(path, `(function (require, module, __dirname) {${code}\n})`);
 }
 
 /** V8 compiles a function when it is first called, so this runs the everyday commands before it asks for what is compiled. */

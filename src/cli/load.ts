@@ -17,7 +17,7 @@ export function loadProgram(): Program & { compiled(): Buffer } {
   const end = build.length + source.length;
   const isOwn = stored?.subarray(0, build.length).equals(build) && stored.subarray(build.length, end).equals(source);
   // The build keeps it to ASCII, which is the quickest to read.
-  const code = `(function (require, module, __dirname) {${source.toString('latin1')}\n})`;
+  const code = source.toString('latin1');
   const script = new Script(code, { filename, cachedData: isOwn ? stored?.subarray(end) : undefined });
   const loaded = { exports: {} as Program };
   script.runInThisContext()(require, loaded, __dirname);

@@ -60,10 +60,11 @@ export async function diffCommits(
   repo: ObjectStore,
   pairs: readonly CommitPair[],
   limits: readonly string[] = [],
+  options: RunOptions = {},
 ): Promise<TreeChange[][]> {
   if (pairs.length === 0) return [];
   const args = [...RAW, '--always', '--root', '--stdin', ...limits];
-  return parseRaw(splitNul((await diffTree(repo, args, { stdin: pairLines(pairs) })).stdout));
+  return parseRaw(splitNul((await diffTree(repo, args, { ...options, stdin: pairLines(pairs) })).stdout));
 }
 
 /** One list for each pair, in order. Undefined for a pair that git cannot read; the others still get theirs. */

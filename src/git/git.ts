@@ -12,7 +12,10 @@ import { handBack } from './hand-back.js';
 export type ConfigOverrides = Readonly<Record<string, string>>;
 
 export interface RunOptions
-  extends Pick<CommandRequest, 'stdin' | 'env' | 'signal' | 'purpose' | 'style' | 'isDetached' | 'lastOutput'> {
+  extends Pick<
+    CommandRequest,
+    'stdin' | 'env' | 'signal' | 'purpose' | 'style' | 'isDetached' | 'lastOutput' | 'maxOutputBytes'
+  > {
   config?: ConfigOverrides;
   /** Exit codes other than 0 that are answers rather than failures, or `any`. */
   allow?: readonly number[] | 'any';

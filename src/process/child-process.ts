@@ -19,13 +19,18 @@ export class ChildProcessExecutor implements CommandExecutor {
   }
 
   execute(request: CommandRequest): Promise<CommandResult> {
+    if (!request.lastOutput || !MAY_KEEP_PROGRAMS) return this.#run({ ...request, lastOutput: undefined }, '');
+    const key = JSON.stringify([request.command, request.args, request.cwd, request.env]);
+    return this.#kept.inTurn(key + request.purpose, () => this.#run(request, key));
+  }
+
+  #run(request: CommandRequest, key: string): Promise<CommandResult> {
     return new Promise((resolve, reject) => {
       const start = performance.now();
       const manner = request.style === 'terminal' ? 'attached' : request.isDetached ? 'lasting' : 'isolated';
       const stdout: Buffer[] = [];
       const stderr: Buffer[] = [];
-      const lastOutput = MAY_KEEP_PROGRAMS ? request.lastOutput : undefined;
-      const key = lastOutput ? JSON.stringify([request.command, request.args, request.cwd, request.env]) : '';
+      const { lastOutput } = request;
       let failure: CommandError | undefined;
       let escalation: NodeJS.Timeout | undefined;
       let child: ChildProcess;

@@ -6,7 +6,15 @@ const KEPT_MS = 500;
 
 /** Programs that have answered one request, and wait a moment for another. They keep no process alive. */
 export class KeptPrograms {
+  readonly #turns = new Map<string, Promise<unknown>>();
   readonly #waiting = new Map<string, { child: ChildProcess; since: number; timer: NodeJS.Timeout }>();
+
+  /** A request waits for a like one that is under way, which is quicker than starting the program again. */
+  inTurn<T>(key: string, work: () => Promise<T>): Promise<T> {
+    const turn = (this.#turns.get(key) ?? Promise.resolve()).then(work, work);
+    this.#turns.set(key, turn);
+    return turn.finally(() => this.#turns.get(key) === turn && this.#turns.delete(key));
+  }
 
   take(key: string): ChildProcess | undefined {
     const { child, since = 0, timer } = this.#waiting.get(key) ?? {};

@@ -83,3 +83,15 @@ describe.skipIf(process.getuid() !== 0)("as root in another user's repository", 
     isTheirs();
   });
 });
+
+test('a branch that git has packed is read anew whenever it has moved', async () => {
+  const repo = makeRepo();
+  for (const script of ['', 'git commit -q --allow-empty -m two', 'git switch -qc side HEAD~']) {
+    repo.sh(`${script}\ngit pack-refs --all; echo more >> f`);
+    const { checkpoint } = await now(repo.options);
+    expect([checkpoint.branch, checkpoint.parent]).toEqual([
+      repo.git('branch', '--show-current'),
+      repo.git('rev-parse', 'HEAD'),
+    ]);
+  }
+});

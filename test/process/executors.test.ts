@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ChildProcessExecutor } from '../../src/process/child-process.js';
 import { loggingExecutor } from '../../src/process/executors.js';
 import { SimpleGitExecutor } from '../../src/process/simple-git.js';
@@ -115,4 +115,39 @@ test('the fakes script, record and log', async () => {
   expect(lines.slice(0, 2)).toEqual(["git log 'a b': exit 2 in 0ms", "git log 'a b': gone"]);
   await expect(new ScriptedExecutor([]).execute(request)).rejects.toThrow('no reply is scripted for: git log');
   await expect(new ScriptedInteractor([]).promptYesNo('Why?')).rejects.toThrow('no answer is scripted');
+});
+
+describe('a program that answers line by line', () => {
+  const answering = (script) => {
+    const [executor, cwd] = [new ChildProcessExecutor(), folder()];
+    return (stdin, request = {}) =>
+      executor.execute({ command: 'sh', args: ['-c', script], cwd, stdin, lastOutput: 'end\n', ...request });
+  };
+  const ECHO = 'while read line; do echo $$ $line; done';
+  const pidOf = ({ stdout }) => Number.parseInt(stdout, 10);
+
+  test('is kept for a like request, gets each answer apart, and ends by itself', async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    const ask = answering(ECHO);
+    const pid = pidOf(await ask('one\nend\n'));
+    expect(String((await ask('two\nend\n')).stdout)).toBe(`${pid} two\n${pid} end\n`);
+    expect(pidOf(await ask('end\n', { env: { OTHER: '1' } }))).not.toBe(pid);
+    expect((await Promise.all([ask('end\n'), ask('end\n')])).map(pidOf)).toEqual([pid, pid]);
+    expect((await Promise.all([ask('end\n'), ask('end\n', { purpose: 'read' })])).map(pidOf)[1]).not.toBe(pid);
+    vi.runAllTimers();
+    vi.useRealTimers();
+    await eventually(() => expect(existsSync(`/proc/${pid}`)).toBe(false));
+  });
+
+  test('still has its deadline and its exit code on a later request', async () => {
+    const ask = answering(
+      'while read line; do case $line in hang) exec cat >/dev/null;; fail) exit 3;; esac; echo $line; done',
+    );
+    await ask('end\n');
+    await expect(ask('hang\n', { timeoutMs: 50 })).rejects.toMatchObject({ reason: 'timeout' });
+    await ask('end\n');
+    expect((await ask('fail\n')).exitCode).toBe(3);
+    expect(String((await ask('end\n')).stdout)).toBe('end\n');
+  });
 });

@@ -27,9 +27,11 @@ export interface Reading {
   basis: string;
 }
 
-interface Unread {
+/** A file's whole status takes a kilobyte, and there may be thousands. */
+interface Unread extends Pick<BigIntStats, 'size' | 'mtimeNs' | 'ctimeNs'> {
   candidate: Candidate;
-  stats: BigIntStats;
+  /** Absent for a submodule. */
+  stamp: string | undefined;
 }
 
 const HIDDEN: Skip = {
@@ -121,7 +123,8 @@ export class BlobCache {
     try {
       const stats = gone ? undefined : statIfPresent(file);
       if (!stats) return settle({ entry: hidden ? indexed : null });
-      if (stats.isDirectory()) return indexed?.mode === SUBMODULE ? { candidate, stats } : settle({ entry: null });
+      if (stats.isDirectory())
+        return indexed?.mode === SUBMODULE ? toUnread(candidate, stats) : settle({ entry: null });
       if (!stats.isFile() && !stats.isSymbolicLink()) {
         return settle({ entry: null, skip: tracked ? unreadable('it is not a regular file') : undefined });
       }
@@ -129,7 +132,7 @@ export class BlobCache {
       const skip = tracked || isExempt ? undefined : this.#guard.refuseFile(path, file, stats);
       if (skip) return settle({ entry: null, skip });
       if (stats.isFile()) checkReadable(file);
-      return { candidate, stats };
+      return toUnread(candidate, stats);
     } catch (error) {
       if (errorCode(error) === 'ENOENT') return settle({ entry: null });
       if (isHeldOpen(error)) return settle({ entry: null, skip: HELD });
@@ -147,14 +150,15 @@ export class BlobCache {
     const scratch = { attributes, mayPack, index: await scratchIndexFor(this.#store) };
     const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });
     const moving: Candidate[] = [];
-    for (const { candidate, stats } of unread) {
+    for (const file of unread) {
+      const { candidate } = file;
       const { path, indexed } = candidate;
       const entry = entries.get(path);
       const basis = basisOf(candidate);
       if (entry) {
-        if (store) this.#noteStored(path, stats, entry, basis);
+        if (store) this.#noteStored(file, entry, basis);
         // As in git: a second write within the same tick of the file system's clock would leave no trace.
-        const stamp = !stats.isDirectory() && stats.ctimeNs < startedNs ? stampOfFile(stats) : undefined;
+        const stamp = file.ctimeNs < startedNs ? file.stamp : undefined;
         this.#readings.set(path, {
           entry,
           stamp,
@@ -165,26 +169,27 @@ export class BlobCache {
       }
       this.#readings.set(path, { entry: null, basis, skip: unreadable(refusals.get(path) ?? '') });
       const now = statIfPresent(onDisk(this.#repo.root, path));
-      if (!now || stampOfFile(now) !== stampOfFile(stats)) moving.push(candidate);
+      if (!now || (file.stamp && stampOfFile(now) !== file.stamp)) moving.push(candidate);
     }
     return moving;
   }
 
   #withinBudget(unread: Unread[]): Unread[] {
     return unread
-      .sort((one, other) => Number(one.stats.size - other.stats.size))
-      .filter(({ candidate, stats }) => {
-        const { skip, earlier = null } = this.#budget.putOff(candidate.path, stats, basisOf(candidate)) ?? {};
+      .sort((one, other) => Number(one.size - other.size))
+      .filter((file) => {
+        const { candidate } = file;
+        const { skip, earlier = null } = this.#budget.putOff(candidate.path, file, basisOf(candidate)) ?? {};
         if (skip)
           this.#readings.set(candidate.path, { entry: earlier, skip, isEarlier: !!earlier, basis: basisOf(candidate) });
         return !skip;
       });
   }
 
-  #noteStored(path: RawPath, stats: BigIntStats, entry: Entry, basis: string): void {
+  #noteStored(file: Unread, entry: Entry, basis: string): void {
     this.stored.blobsStored++;
-    this.stored.bytesStored += Number(stats.size);
-    this.#budget.noteSaved(path, stats, entry, basis);
+    this.stored.bytesStored += Number(file.size);
+    this.#budget.noteSaved(file.candidate.path, file, entry, basis);
   }
 
   #forgetIfAttributesChanged(candidates: readonly Candidate[]): void {
@@ -194,6 +199,11 @@ export class BlobCache {
     if (stamps.join() !== this.#attributes) this.forget();
     this.#attributes = stamps.join();
   }
+}
+
+function toUnread(candidate: Candidate, stats: BigIntStats): Unread {
+  const { size, mtimeNs, ctimeNs } = stats;
+  return { candidate, size, mtimeNs, ctimeNs, stamp: stats.isDirectory() ? undefined : stampOfFile(stats) };
 }
 
 function stampOfFile({ ino, size, mode, mtimeNs, ctimeNs }: BigIntStats): string {

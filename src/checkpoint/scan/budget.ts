@@ -17,6 +17,8 @@ const LEAST_CHURNING = 5 * MB;
 const SAVES_IN_A_ROW = 3;
 const LEAST_WITHHELD = MB / 4;
 
+type Written = Pick<BigIntStats, 'size' | 'mtimeNs'>;
+
 interface History {
   /** The version that was last stored, and what the index held then. */
   entry: Entry;
@@ -50,7 +52,7 @@ export class Budget {
   }
 
   /** Why the file must wait, if it must, and the version that was last saved. Ask about the smallest first. */
-  putOff(path: RawPath, stats: BigIntStats, basis: string): { skip: Skip; earlier: Entry | undefined } | undefined {
+  putOff(path: RawPath, stats: Written, basis: string): { skip: Skip; earlier: Entry | undefined } | undefined {
     const size = Number(stats.size);
     if (size < LEAST_WITHHELD) return undefined;
     const history = this.#histories.get(path);
@@ -88,7 +90,7 @@ export class Budget {
     for (const [path, history] of this.#histories) history.isCarried &&= isSameEntry(history.entry, entryOf(path));
   }
 
-  noteSaved(path: RawPath, stats: BigIntStats, entry: Entry, basis: string): void {
+  noteSaved(path: RawPath, stats: Written, entry: Entry, basis: string): void {
     const size = Number(stats.size);
     const history = this.#histories.get(path);
     if (size < LEAST_WITHHELD) return;

@@ -1,7 +1,7 @@
 // A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. One is enough to break `git fetch`.
 
 import { withoutVault } from '../../git/bare.js';
-import { describeObjects } from '../../git/objects/objects.js';
+import { findNonCommits } from '../../git/objects/objects.js';
 import { commitInRefFile, removeRefFile } from '../../git/refs/ref-files.js';
 import type { Clone } from '../../git/stores.js';
 import type { Warning } from '../../support/errors.js';
@@ -31,14 +31,14 @@ export async function findBrokenRefs(repo: Clone, catalog: Catalog): Promise<Bro
     ...catalog.strays,
     ...catalog.broken.map((name) => [name, commitInRefFile(repo, checkpointRef(name))] as const),
   ];
-  const objects = await describeObjects(withoutVault(repo), [
-    ...pluck(refs, 'commit'),
-    ...odd.flatMap(([, commit]) => commit ?? []),
-  ]);
-  const present = new Set(objects.flatMap((object) => (object?.type === 'commit' ? object.oid : [])));
+  const absent = await findNonCommits(
+    withoutVault(repo),
+    pluck(refs, 'commit').concat(odd.flatMap(([, commit]) => commit ?? [])),
+  );
+  if (absent.size + odd.length === 0) return [];
   const held = new Set(pluck(catalog.allRefs(), 'commit'));
   const describe = (name: string, commit: string | null): BrokenRef => {
-    const isThere = commit !== null && present.has(commit);
+    const isThere = commit !== null && !absent.has(commit);
     const missing = commit ? 'its commit is missing' : 'it names no commit';
     const isOnlyCopy = isThere && held.size < held.add(commit).size;
     return { name, commit, isOnlyCopy, detail: isThere ? "it is named like a sync tool's duplicate" : missing };
@@ -46,9 +46,9 @@ export async function findBrokenRefs(repo: Clone, catalog: Catalog): Promise<Bro
   // A sound ref with quite another name may be someone else's.
   const isDuplicate = (name: string): boolean => catalog.broken.includes(name) || /\/\d+\D[^/]*$/.test(name);
   return [
-    ...refs.flatMap(({ id, commit }) => (present.has(commit) ? [] : describe(id, commit))),
+    ...refs.flatMap(({ id, commit }) => (absent.has(commit) ? describe(id, commit) : [])),
     ...odd.flatMap(([name, commit]) =>
-      commit && present.has(commit) && !isDuplicate(name) ? [] : describe(name, commit),
+      commit && !absent.has(commit) && !isDuplicate(name) ? [] : describe(name, commit),
     ),
   ];
 }

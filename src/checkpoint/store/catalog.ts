@@ -2,7 +2,7 @@ import { readCommit, readCommits, walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { readHead } from '../../git/refs/head.js';
 import { filesOfRefs, hasRefsUnder } from '../../git/refs/ref-files.js';
-import { listRefs } from '../../git/refs/refs.js';
+import { listRefs, type RefListing } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/stores.js';
 import { settledStampOf } from '../../platform/files.js';
 import { shellWord } from '../../platform/shell.js';
@@ -69,26 +69,27 @@ export class Catalog {
   static async read(repo: Repository): Promise<Catalog> {
     // A vault that fails must not stop what the clone can do alone.
     let vaultProblem: string | undefined;
-    const inVault = async (prefix: string): Promise<[string, string][]> => {
+    const inVault = async (prefix: string): Promise<RefListing | undefined> => {
       try {
-        if (!repo.vault || !hasRefsUnder(repo.vault, prefix)) return [];
-        const { refs, broken } = await listRefs(repo.vault, prefix);
-        if (broken[0]) vaultProblem = `git cannot read its ref ${quoted(prefix + broken[0])}`;
-        return refs;
+        if (!repo.vault || !hasRefsUnder(repo.vault, prefix)) return undefined;
+        const listing = await listRefs(repo.vault, prefix);
+        if (listing.broken[0]) vaultProblem = `git cannot read its ref ${quoted(prefix + listing.broken[0])}`;
+        return listing;
       } catch (error) {
         vaultProblem = toFailure(error).message;
-        return [];
+        return undefined;
       }
     };
-    const [{ refs, broken }, copies, privates] = await Promise.all([
+    const [{ refs, text, broken }, copies, privates] = await Promise.all([
       listRefs(repo, CHECKPOINT_REFS),
       inVault(CHECKPOINT_REFS),
       inVault(PRIVATE_REFS),
     ]);
-    const own = new Set(refs.map(([id]) => id));
-    const catalog = new Catalog(repo, [...refs, ...copies.filter(([id]) => !own.has(id) && parseId(id))], broken);
-    for (const ref of catalog.allRefs()) if (!own.has(ref.id)) ref.isInVaultOnly = true;
-    for (const [id, commit] of privates) catalog.privates.set(id, commit);
+    const extra = new Map(copies?.text === text ? [] : copies?.refs.filter(([id]) => parseId(id)));
+    if (extra.size > 0) for (const [id] of refs) extra.delete(id);
+    const catalog = new Catalog(repo, [...refs, ...extra], broken);
+    if (extra.size > 0) for (const ref of catalog.allRefs()) if (extra.has(ref.id)) ref.isInVaultOnly = true;
+    for (const [id, commit] of privates?.refs ?? []) catalog.privates.set(id, commit);
     if (vaultProblem) {
       const message = `the vault cannot be read, so the checkpoints and private files that only it holds are missing: ${vaultProblem}`;
       catalog.vaultFailure = repositoryError(
@@ -130,11 +131,11 @@ export class Catalog {
 
   /** The refs that this clone made, in any of its work trees. */
   ownRefs(): CheckpointRef[] {
-    return [...this.sessions].flatMap(([session, refs]) => (isFetchedSession(session) ? [] : refs));
+    return joined([...this.sessions].filter(([session]) => !isFetchedSession(session)).map(([, refs]) => refs));
   }
 
   allRefs(): CheckpointRef[] {
-    return [...this.sessions.values()].flat();
+    return joined([...this.sessions.values()]);
   }
 
   /** Those of all checkpoints, and of their private files. */
@@ -283,4 +284,9 @@ async function commitsOfGoTool(repo: Repository, tip: string | null): Promise<{ 
   const found = [];
   for await (const each of automaticCommits(repo, tip)) if (each.session === null) found.push(each);
   return found;
+}
+
+// `flat` takes ten times as long, and there may be tens of thousands.
+function joined(lists: readonly CheckpointRef[][]): CheckpointRef[] {
+  return ([] as CheckpointRef[]).concat(...lists);
 }

@@ -32,10 +32,10 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
   // Only a repack takes files from the clone, and looking for those lists 512 folders.
-  const packedAt = Number(statIfPresent(join(clone.objects, 'pack'))?.mtimeMs);
+  const stores = storesOf(clone);
+  const packedAt = Math.max(...stores.map((store) => Number(statIfPresent(join(store, 'pack'))?.mtimeMs)));
   if (!isForced && !record.hasOwnContent && record.settledAt === packedAt) return;
   const own = record.ownPacks ?? [];
-  const stores = storesOf(clone);
   const loose = listLooseFiles(vault.objects, stores).map(oidOfFile);
   const sharedPacks = stores.flatMap(packNames);
   const isSettled = (name: string): boolean =>

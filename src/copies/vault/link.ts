@@ -18,8 +18,8 @@ import { findFaulty, pluck } from '../../support/lists.js';
 import { updateRecord } from './list.js';
 
 const MOST_COMMITS = 20;
-// Past this many, listing the store's folders is quicker than looking for each.
-const MOST_OBJECTS = 2000;
+// Some 2,000 changes. Past that, listing the store's folders is quicker than looking for each object.
+const LONGEST_LISTING = 256 * 1024;
 
 /** Gives those of the refs whose objects are then all in the vault. `whole` are commits that it has a ref to. */
 export async function linkRefs(
@@ -57,9 +57,9 @@ async function findAdded(
   if (commits.length < oids.length || !commits.every((commit) => recognize(commit) && isOnWhole(commit)))
     return undefined;
   const pairs = commits.map(({ oid, parents }) => ({ commit: oid, before: parents[0] }));
-  const changes = (await diffCommits(repo, pairs, [WITH_FOLDERS])).flat();
+  const changes = (await diffCommits(repo, pairs, [WITH_FOLDERS], { maxOutputBytes: LONGEST_LISTING })).flat();
   const entries = changes.flatMap(({ to }) => (to && to.mode !== SUBMODULE ? to.oid : []));
-  if (entries.length > MOST_OBJECTS) return undefined;
+
   return [...new Set([...oids, ...pluck(commits, 'tree'), ...entries])];
 }
 

@@ -3,6 +3,7 @@
 import { createHash } from 'node:crypto';
 import { type BigIntStats, readSync } from 'node:fs';
 import { statusForIndex } from '../../platform/git.js';
+import { sum } from '../../support/units.js';
 import { type Entry, FOLDER } from '../objects/entry.js';
 import type { RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
@@ -24,20 +25,22 @@ let window: Buffer | undefined;
 /** An index of version 2. Its entries have no times, so git reads each file. */
 export function serializeIndex(entries: ReadonlyMap<RawPath, Entry | null>, hash: Hash): Buffer {
   const nameOffset = OID_OFFSET + OID_BYTES[hash] + 2;
-  const rows = [...entries.keys()].sort().flatMap((path) => {
-    const entry = entries.get(path);
-    if (!entry || entry.mode === FOLDER) return [];
-    const row = Buffer.alloc(padded(nameOffset + path.length));
-    row.writeUInt32BE(Number.parseInt(entry.mode, 8), MODE_OFFSET);
-    row.write(entry.oid, OID_OFFSET, 'hex');
-    row.writeUInt16BE(Math.min(path.length, LONG_NAME), nameOffset - 2);
-    row.write(path, nameOffset, 'latin1');
-    return [row];
-  });
-  const header = Buffer.from('DIRC\0\0\0\x02\0\0\0\0', 'latin1');
-  header.writeUInt32BE(rows.length, 8);
-  const body = Buffer.concat([header, ...rows]);
-  return Buffer.concat([body, createHash(hash).update(body).digest()]);
+  const paths = [...entries].flatMap(([path, entry]) => (entry && entry.mode !== FOLDER ? path : [])).sort();
+  const end = HEADER_BYTES + sum(paths.map((path) => padded(nameOffset + path.length)));
+  const index = Buffer.alloc(end + OID_BYTES[hash]);
+  index.write('DIRC\0\0\0\x02', 'latin1');
+  index.writeUInt32BE(paths.length, 8);
+  let offset = HEADER_BYTES;
+  for (const path of paths) {
+    const { mode, oid } = entries.get(path) as Entry;
+    index.writeUInt32BE(Number.parseInt(mode, 8), offset + MODE_OFFSET);
+    index.write(oid, offset + OID_OFFSET, 'hex');
+    index.writeUInt16BE(Math.min(path.length, LONG_NAME), offset + nameOffset - 2);
+    index.write(path, offset + nameOffset, 'latin1');
+    offset += padded(nameOffset + path.length);
+  }
+  createHash(hash).update(index.subarray(0, end)).digest().copy(index, end);
+  return index;
 }
 
 export function parseIndex(index: Buffer, hash: Hash): Map<RawPath, Entry> {

@@ -71,6 +71,15 @@ export async function describeObjects(
   });
 }
 
+/** Those of the ids that name no commit. Far quicker than `describeObjects`, where nearly all do. */
+export async function findNonCommits(repo: ObjectStore, oids: readonly string[]): Promise<Set<string>> {
+  if (oids.length === 0) return new Set();
+  const types = await repo.git.lines(['cat-file', '--batch-check=%(objecttype)', '--buffer'], {
+    stdin: oneALine(oids),
+  });
+  return new Set(oids.filter((_, index) => types[index] !== 'commit'));
+}
+
 /** The size of each of these objects that is there. */
 export async function sizesOf(repo: ObjectStore, oids: readonly string[]): Promise<Map<string, number>> {
   const found = await describeObjects(repo, [...new Set(oids)]);

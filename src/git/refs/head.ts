@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { readIfPresent, statIfPresent } from '../../platform/files.js';
+import { isPresent, readIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
 import type { Repository } from '../stores.js';
 
 export interface Head {
@@ -11,14 +11,29 @@ export interface Head {
 
 export const OBJECT_ID: RegExp = /^([0-9a-f]{40}|[0-9a-f]{64})$/;
 
+let packed: { stamp: string; head: Head } | undefined;
+
 export async function readHead(repo: Repository): Promise<Head> {
   const fromFiles = readHeadFiles(repo);
   if (fromFiles) return fromFiles;
+  const stamp = stampIfPacked(repo);
+  if (stamp && packed?.stamp === stamp) return { ...packed.head };
   const [ref, commit] = await Promise.all([
     repo.git.text(['symbolic-ref', '--quiet', 'HEAD'], { allow: [1] }),
     repo.git.text(['rev-parse', '--quiet', '--verify', 'HEAD'], { allow: [1] }),
   ]);
-  return { branch: ref.replace(/^refs\/heads\//, '') || null, commit: commit || null };
+  const head = { branch: ref.replace(/^refs\/heads\//, '') || null, commit: commit || null };
+  if (stamp && stamp === stampIfPacked(repo)) packed = { stamp, head };
+  return { ...head };
+}
+
+/** After `git gc`, only git reads the branch. Its answer holds for as long as this stays the same. */
+function stampIfPacked({ gitDir, commonDir, isReftable }: Repository): string | undefined {
+  const ref = /^ref: (refs\/heads\/.+)$/m.exec(readIfPresent(join(gitDir, 'HEAD')) ?? '')?.[1];
+  const file = join(commonDir, 'packed-refs');
+  return ref && !isReftable && !isPresent(join(commonDir, ref)) && isPresent(file)
+    ? `${file} ${ref} ${stampOf(file)}`
+    : undefined;
 }
 
 /** That of the main work tree, whichever one `repo` is. */

@@ -15,7 +15,9 @@ export interface RefUpdate {
 
 /** Names are given without the prefix that was asked for. */
 export interface RefListing {
-  refs: [name: string, oid: string][];
+  readonly refs: [name: string, oid: string][];
+  /** Equal for two listings of the same refs, and quicker to compare. */
+  text: string;
   /** Refs whose files or names git cannot read. */
   broken: string[];
 }
@@ -29,13 +31,17 @@ export const REMOTE_REFS = 'refs/remotes/';
 
 export async function listRefs(repo: Repository, prefix: string): Promise<RefListing> {
   const { stdout, stderr } = await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname)', prefix]);
-  const lines = stdout.toString().split('\n').slice(0, -1);
+  const text = stdout.toString();
   const warnings = [...stderr.toString().matchAll(/ignoring (?:broken ref|ref with broken name) (.+)/g)];
   return {
-    refs: lines.map((line) => {
-      const space = line.indexOf(' ');
-      return [line.slice(space + 1 + prefix.length), line.slice(0, space)];
-    }),
+    text,
+    get refs(): RefListing['refs'] {
+      const width = text.indexOf(' ');
+      return text
+        .split('\n')
+        .slice(0, -1)
+        .map((line) => [line.slice(width + 1 + prefix.length), line.slice(0, width)]);
+    },
     broken: warnings.map(([, ref = '']) => ref.slice(prefix.length)),
   };
 }

@@ -23,6 +23,8 @@ export interface WatcherOptions extends SettlingOptions {
 const IDENTITY_CHECK_MS = 5 * SECOND;
 // Past this, one `git status` is cheaper than looking at each path.
 const MOST_PATHS = 2000;
+// Past this, setting every watch anew is cheaper than finding the folders among the paths.
+const MOST_REMEMBERED = 20_000;
 
 /** Gathers the paths that were written to, and says when they have settled. Its events are only ever hints. */
 export class Watcher {
@@ -48,7 +50,7 @@ export class Watcher {
       onChange: (path): void => {
         if (snapshotter.isIrrelevant(path)) return;
         if (!this.hasNews) setImmediate(() => snapshotter.readAhead([...this.#changed]));
-        if (this.#changed.add(path).size > MOST_PATHS) this.doubt();
+        if (this.#changed.add(path).size > MOST_REMEMBERED) this.doubt();
         this.#wait(this.#hasDoubt ? undefined : path);
       },
       onDoubt: (): void => {
@@ -86,7 +88,9 @@ export class Watcher {
   /** Every path written since the last `drain`, which still gets them. Undefined if that cannot be proved. */
   async peek(): Promise<RawPath[] | undefined> {
     if (!HAS_RECURSIVE_WATCH) await this.catchUp();
-    return HAS_RECURSIVE_WATCH || this.#hasDoubt || this.#isReplaced() ? undefined : [...this.#changed];
+    return HAS_RECURSIVE_WATCH || this.#hasDoubt || this.#isReplaced() || this.#changed.size > MOST_PATHS
+      ? undefined
+      : [...this.#changed];
   }
 
   /** Call right before a scan. Returns the changed paths, or undefined if anything may have changed. */
@@ -100,7 +104,7 @@ export class Watcher {
       if (hasDoubt) this.#watchGitDir();
       return this.#source.beforeScan(changed, hasDoubt);
     });
-    return hasDoubt || this.#hasDoubt || this.#isClosed ? undefined : changed;
+    return hasDoubt || this.#hasDoubt || this.#isClosed || changed.size > MOST_PATHS ? undefined : changed;
   }
 
   afterFullScan(): Promise<void> {

@@ -308,3 +308,16 @@ test('a change to thousands of files and folders is stored in packs, just as git
   expect(repo.sh('ls .git/objects/pack')).toMatch(/^(pack-\S+\s*)+$/);
   expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
 });
+
+test.each(['echo "* text=auto" > .gitattributes', 'git config core.autocrlf true'])(
+  'many files at once go into a pack, each as git converts it: %s',
+  async (setting) => {
+    const repo = makeRepo();
+    repo.sh(
+      `${setting}; mkdir d; for n in {1..600}; do echo $n > d/$n; done; seq 2000 > d/long; seq 50000 > d/large; printf 'a\\r\\n' > d/crlf; ln -s f d/link`,
+    );
+    const { checkpoint } = await now(repo.options);
+    expect(Number.parseInt(repo.git('count-objects'), 10)).toBeLessThan(20);
+    expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
+  },
+);

@@ -1,0 +1,31 @@
+import { rmSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { now } from '../../../src/index.js';
+import { makeRepo } from '../../helpers/repo.js';
+import { saveWithVault } from '../../helpers/vault.js';
+
+test('a checkpoint whose file is missing gets no ref in the vault', async () => {
+  const repo = makeRepo();
+  const vault = await saveWithVault(repo);
+  repo.write('f', 'two');
+  await now({ ...repo.options, vault: false });
+  rmSync(repo.path(`.git/objects/${repo.git('rev-parse', 'gitbak/shadow/1:f').replace(/../, '$&/')}`));
+  repo.write('f', 'three');
+  const warnings = [];
+  await now({ ...repo.options, onWarning: ({ message }) => warnings.push(message) });
+  expect([vault.ids(), vault.fsck(), warnings]).toEqual([
+    ['shadow/2'],
+    '',
+    [expect.stringContaining('lacks objects of 1 ref')],
+  ]);
+});
+
+test('a checkpoint on a commit that the vault never saw brings that commit along', async () => {
+  const repo = makeRepo();
+  const vault = await saveWithVault(repo);
+  repo.sh('echo g > g; git add g; git commit -qm g; echo two > f');
+  await now({ ...repo.options, vault: false });
+  repo.sh('git reset -q --hard HEAD~');
+  await now(repo.options);
+  expect([vault.show('gitbak/shadow/1', 'g'), vault.fsck()]).toEqual(['g', '']);
+});
