@@ -93,10 +93,9 @@ export class ChildProcessExecutor implements CommandExecutor {
       child.stdout?.on('data', collect(stdout));
       child.stderr?.on('data', collect(stderr));
       // A program may exit without reading its input; its exit code tells what happened.
-      child.stdin
-        ?.removeAllListeners('error')
-        .on('error', () => {})
-        [lastOutput ? 'write' : 'end'](request.stdin ?? '');
+      child.stdin?.removeAllListeners('error').on('error', () => {});
+      if (lastOutput) child.stdin?.write(request.stdin ?? '');
+      else child.stdin?.end(request.stdin);
     });
   }
 }

@@ -60,7 +60,8 @@ export class Project {
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
-  #listed: { stamp: string; at: number; listing: WeakRef<Promise<Catalog>> } | undefined;
+  /** Held weakly, since a session lives long and a listing can be large. */
+  #listed: { stamp: string | undefined; at: number; listing: WeakRef<Promise<Catalog>> } | undefined;
   #scratch: { store: Clone; remove(): void } | undefined;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
@@ -105,11 +106,11 @@ export class Project {
 
   /** One command asks several times, and git is asked again only if a ref may have changed. */
   async catalog(): Promise<Catalog> {
-    const [stamp, known] = [Catalog.settledStamp(this.repo), this.#listed];
-    const isFresh = known && stamp === known.stamp && performance.now() - known.at < SECOND;
-    const listing = (isFresh && known.listing.deref()) || Catalog.read(this.repo);
-    if (listing !== known?.listing.deref())
-      this.#listed = stamp === undefined ? undefined : { stamp, at: performance.now(), listing: new WeakRef(listing) };
+    const [stamp, at, known] = [Catalog.settledStamp(this.repo), performance.now(), this.#listed];
+    const isFresh = stamp !== undefined && stamp === known?.stamp && at - known.at < SECOND;
+    const earlier = isFresh ? known.listing.deref() : undefined;
+    const listing = earlier ?? Catalog.read(this.repo);
+    if (!earlier) this.#listed = { stamp, at, listing: new WeakRef(listing) };
     const catalog = await listing;
     if (catalog.vaultFailure) this.warn(toFailure(catalog.vaultFailure));
     return catalog;

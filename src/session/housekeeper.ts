@@ -37,8 +37,9 @@ export class Housekeeper {
   async whyOverLimit(): Promise<Warning | undefined> {
     // Space has come back. If it is not enough, the next large file leads to a new measurement.
     const over = this.#over;
-    if (over && (await sizeOfStores(this.#context.project.repo)) < over.storeBytes && over === this.#over)
-      this.#over = undefined;
+    if (!over) return undefined;
+    const bytes = await sizeOfStores(this.#context.project.repo).catch(() => over.storeBytes);
+    if (bytes < over.storeBytes && over === this.#over) this.#over = undefined;
     return this.#over?.why;
   }
 

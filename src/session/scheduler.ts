@@ -149,11 +149,11 @@ export class Scheduler {
   /** The paths that may differ from the index, as far as the watcher has heard of every write so far. */
   async suspects(): Promise<Suspects | undefined> {
     const quiet = this.#quiet;
-    const seesAll = this.#context.project.nested.roots.length === 0;
-    const reported = seesAll ? await this.#watcher?.peek() : undefined;
-    const known = reported && (await this.#session.snapshotter.suspects());
-    if (!known || !quiet || quiet !== this.#quiet || reported.some(affectsOtherPaths)) return undefined;
-    return { ...known, paths: [...known.paths, ...reported] };
+    if (!quiet || this.#context.project.nested.roots.length > 0) return undefined;
+    const reported = await this.#watcher?.peek();
+    if (!reported || reported.some(affectsOtherPaths)) return undefined;
+    const known = await this.#session.snapshotter.suspects();
+    return known && quiet === this.#quiet ? { ...known, paths: [...known.paths, ...reported] } : undefined;
   }
 
   /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */

@@ -71,7 +71,7 @@ export class StatusCache {
   readonly #trees: Trees;
   readonly #ruleStamps: string;
 
-  /** Looks at the whole work tree. `previous` spares the questions whose answers cannot have changed. */
+  /** Looks at the whole work tree, or at the `suspects` if they still hold. `previous` spares the questions whose answers cannot have changed. */
   static async take(
     repo: Clone,
     trees: Trees,
@@ -82,26 +82,21 @@ export class StatusCache {
     previous?.ignored.clear();
     const config = await (previous ? GitConfig.read(repo) : GitConfig.recent(repo));
     const ruleStamps = stampRules(repo, config);
+    const lastRead = previous && { head: previous.head.commit, changes: previous.automatic };
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       const head = await readHead(repo);
       const stamp = indexStamp(repo);
-      const key = `${stamp} ${shortHash(config.fingerprint)}`;
+
       const earlier = previous?.facts ?? stateOf(repo).scanned.read();
       // With core.ignoreStat, gitbak's own update of the index hides more paths.
-      const known = earlier?.key === key && !config.isOn('core.ignorestat') ? earlier : undefined;
+      const known = earlier?.key === keyOf(stamp, config) && !config.isOn('core.ignorestat') ? earlier : undefined;
       const isNarrow = suspects?.indexStamp === stamp && isSameHead(suspects.head, head) && !isSpellingLoose(config);
       // In order, so that one fault always gives one message, and the error streak can count it.
       const [status, { hidden, gitlinks }, headTree, automatic] = await allInOrder([
         readGitStatus(repo, config, isNarrow ? suspects.paths : undefined),
         known ?? listOverlooked(repo, config),
         previous?.head.commit === head.commit ? previous.headTree : trees.ofCommit(head.commit),
-        earlier?.plainHead === head.commit
-          ? new Map()
-          : readAutomaticChanges(
-              repo,
-              head.commit,
-              previous && { head: previous.head.commit, changes: previous.automatic },
-            ),
+        earlier?.plainHead === head.commit ? new Map() : readAutomaticChanges(repo, head.commit, lastRead),
       ]);
       // The status is a difference from HEAD, so it means nothing if HEAD moved meanwhile.
       if (!isSameHead(head, await readHead(repo))) continue;
@@ -148,7 +143,7 @@ export class StatusCache {
 
   /** For the next scan, in this process or another. */
   get facts(): ScanFacts {
-    const key = `${this.indexStamp} ${shortHash(this.config.fingerprint)}`;
+    const key = keyOf(this.indexStamp, this.config);
     const hidden = [...this.candidates.values()].flatMap(({ path, hidden }) => (hidden ? path : []));
     return { key, hidden, gitlinks: this.gitlinks, ...(this.automatic.size === 0 && { plainHead: this.head.commit }) };
   }
@@ -299,4 +294,8 @@ function stampRules(repo: Clone, config: GitConfig): string {
 
 function isSpellingLoose(config: GitConfig): boolean {
   return config.isOn('core.ignorecase') || config.isOn('core.precomposeunicode');
+}
+
+function keyOf(indexStamp: string, config: GitConfig): string {
+  return `${indexStamp} ${shortHash(config.fingerprint)}`;
 }

@@ -83,6 +83,7 @@ async function hashTogether(
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
 
   const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)];
+  // The batches that git must store by itself.
   const converted = new Set<RawPath[]>();
   for (const paths of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);

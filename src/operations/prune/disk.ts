@@ -2,6 +2,7 @@ import { Catalog } from '../../checkpoint/store/catalog.js';
 import { sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { PACKED_AT_BYTES, packLargeObjects } from '../../checkpoint/store/packing.js';
 import { prunedSpace, releaseExpiredPacks } from '../../checkpoint/store/pruned-objects.js';
+import { isWhole } from '../../git/git-dir.js';
 import { sizeOfStore } from '../../git/objects/object-files.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
@@ -61,7 +62,7 @@ export async function whyOverLimit(project: Project, signal?: AbortSignal): Prom
 }
 
 export async function sizeOfStores(repo: Clone): Promise<number> {
-  return sum(await Promise.all([repo, repo.vault ?? []].flat().map(sizeOfStore)));
+  return sum(await Promise.all([repo, repo.vault ?? []].flat().filter(isWhole).map(sizeOfStore)));
 }
 
 async function takeMoreThan(repo: Clone, limit: number, besides: number): Promise<boolean> {
