@@ -108,6 +108,8 @@ function streamsFor({ style, isDetached, stdin }: CommandRequest): StdioOptions 
 }
 
 function endsWith(chunks: readonly Buffer[], text: string): boolean {
-  const tails = chunks.slice(-text.length).map((chunk) => chunk.subarray(-text.length));
-  return Buffer.concat(tails).toString('latin1').endsWith(text);
+  let tail = '';
+  for (let index = chunks.length - 1; index >= 0 && tail.length < text.length; index--)
+    tail = chunks[index]?.subarray(-text.length).toString('latin1') + tail;
+  return tail.endsWith(text);
 }

@@ -1,10 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { readJson, writeAtomically } from '../platform/files.js';
 import { type GitbakError, refusedError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { MINUTE } from '../support/units.js';
-import type { StateFolder } from './folder.js';
+import { pathIn, type StateFolder } from './folder.js';
 import { Lock } from './lock.js';
 
 const FORMAT = 1;
@@ -25,7 +24,7 @@ export class StateFile<T extends object> {
   readonly #options: FileOptions<T>;
 
   constructor(folder: StateFolder, name: string, options: FileOptions<T>) {
-    this.path = join(folder.path, name);
+    this.path = pathIn(folder, name);
     this.#folder = folder;
     this.#options = options;
   }

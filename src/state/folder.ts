@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
 import type { Repository } from '../git/stores.js';
@@ -26,6 +26,11 @@ const QUIET_MS = 1000;
 
 // By path, so that a session which starts again in this process still knows what has gone since.
 const lastSeen = new Map<string, string[]>();
+
+/** Far quicker than `join`, which each command would call some hundred times. */
+export function pathIn({ path }: StateFolder, name: string): string {
+  return path + sep + name;
+}
 
 export function workTreeFolder(repo: Repository): StateFolder {
   return new RepositoryFolder(repo, repo.gitDir);

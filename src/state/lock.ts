@@ -20,7 +20,7 @@ import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';
 import { busyError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
-import type { StateFolder } from './folder.js';
+import { pathIn, type StateFolder } from './folder.js';
 
 export type Holder<Details> = ProcessIdentity & Details & { uid?: number };
 
@@ -44,7 +44,7 @@ export class Lock<Details extends object = object> {
 
   constructor(folder: StateFolder, name: string) {
     this.#folder = folder;
-    this.path = join(folder.path, name);
+    this.path = pathIn(folder, name);
   }
 
   /** The living holder, if there is one. */

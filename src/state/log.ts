@@ -1,9 +1,8 @@
 import { appendFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { flushToDisk, readIfPresent, stampOf, writeAtomically } from '../platform/files.js';
 import { parseJson } from '../support/text.js';
 import { inKnownFormat, toLine } from './file.js';
-import type { StateFolder } from './folder.js';
+import { pathIn, type StateFolder } from './folder.js';
 
 /** A state file that grows by one line of JSON at a time. A line that a kill has torn costs that line only. */
 export class StateLog<Row extends object> {
@@ -13,7 +12,7 @@ export class StateLog<Row extends object> {
   #known: { stamp: string; rows: readonly Row[]; isTorn: boolean } | undefined;
 
   constructor(folder: StateFolder, name: string, isSound: (row: Partial<Row>) => unknown) {
-    this.path = join(folder.path, name);
+    this.path = pathIn(folder, name);
     this.#folder = folder;
     this.#isSound = isSound;
   }

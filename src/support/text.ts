@@ -47,7 +47,8 @@ export function withoutCredentials(text: string): string {
 /** Undefined if it is not JSON. */
 export function parseJson(text: string): unknown {
   try {
-    return JSON.parse(text);
+    // An absent file is the usual case, and throwing is slow.
+    return text === '' ? undefined : JSON.parse(text);
   } catch {
     return undefined;
   }

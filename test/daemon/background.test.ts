@@ -106,7 +106,7 @@ test('after a crash, nothing is reported as running, and the list and its flags 
 test('one that is deleted shows as failing, notifies once and is retried; one that hangs holds up no other', async () => {
   const [good, gone, hung] = [makeRepo(), makeRepo(), makeRepo()];
   hung.sh(
-    "git config filter.slow.clean 'touch ~/hung; until [ -e ~/go ]; do sleep 0.05; done; cat'; echo 'slow filter=slow' > .git/info/attributes",
+    "git config filter.slow.clean 'touch ~/hung; until [ -e ~/go ] || [ ! -d ~ ]; do sleep 0.05; done; cat'; echo 'slow filter=slow' > .git/info/attributes",
   );
   await gitbak('/', 'start', ...QUICK, good.root, gone.root, hung.root);
   hung.write('slow', 'x');
