@@ -4,6 +4,7 @@ import { restore, showFile, undo } from '../../src/index.js';
 import { RecordingExecutor } from '../../src/testing.js';
 import { makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
+import { eventsDelivered } from '../helpers/watch.js';
 
 /** A write through a link outside the work tree, such as `~/f`, raises no event in it. */
 async function watched() {
@@ -23,6 +24,7 @@ async function watched() {
 test('it saves an edit that raised no event, and the edits that the watcher has heard of and not saved', async () => {
   const { repo, session, restorePaths } = await watched();
   repo.sh('git checkout -q f; rm ~/f; ln f ~');
+  await eventsDelivered(repo);
   await session.tick();
   repo.sh('echo unheard > ~/f; mkdir -p new/deep; echo heard | tee g new/deep/n');
   const { held, isNarrow } = await restorePaths('f');
@@ -40,6 +42,7 @@ test('it saves an edit that raised no event, and the edits that the watcher has 
 test('so it does for a file that stands where a folder must go', async () => {
   const { repo, session, restorePaths } = await watched();
   repo.sh('rm -r d; echo file > d; git add -A; git commit -qm file; ln d ~');
+  await eventsDelivered(repo);
   await session.tick();
   repo.sh('echo unheard > ~/d');
   const { held, isNarrow, removed } = await restorePaths('d/x');
