@@ -29,9 +29,10 @@ export async function linkRefs(
   whole: ReadonlySet<string>,
 ): Promise<[string, string][]> {
   const clone = withoutVault(repo);
-  const unwanted = new VaultState(vault.root).record.read()?.unwanted;
+  const { unwanted, hasOwnContent } = new VaultState(vault.root).record.read() ?? {};
   const added = await findAdded(repo, [...new Set(pluck(refs, 1))], whole).catch(() => undefined);
-  await linkObjects(clone, vault, unwanted, added);
+  // git stores no blob in the vault that the clone has, so a hidden checkpoint or a private file may need any of those.
+  await linkObjects(clone, vault, unwanted, hasOwnContent ? undefined : added);
   const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
     isComplete(vault, pluck(some, 1), { isPartial: isPartial(vault) });
   if (await (added ? holdsEach(vault, added) : areWhole(refs))) return refs;

@@ -29,3 +29,11 @@ test('a checkpoint on a commit that the vault never saw brings that commit along
   await now(repo.options);
   expect([vault.show('gitbak/shadow/1', 'g'), vault.fsck()]).toEqual(['g', '']);
 });
+
+test('a private file whose content the clone happens to have is in the vault all the same', async () => {
+  const repo = makeRepo();
+  const vault = await saveWithVault(repo, { private: ['.env'] });
+  repo.sh('echo A=1 > .env; git add .env; git reset -q; echo two > f');
+  await now(repo.options);
+  expect([vault.fsck(), vault.show('refs/gitbak-private/shadow/1', '.env')]).toEqual(['', 'A=1']);
+});
