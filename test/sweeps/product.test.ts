@@ -166,6 +166,8 @@ async function play(config, actions) {
     private: hasPrivate ? ['.env'] : [],
     prune: false,
   });
+  // As with a real clock, no two checkpoints share a time, by which those of two sessions are put in order.
+  session.clock.now = () => ++session.clock.time;
   const model = new Model(repo, session);
   await model.save();
   for (const [index, action] of actions.entries()) {
