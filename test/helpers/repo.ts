@@ -123,10 +123,13 @@ export class Repo {
   }
 
   /** Anything that `git fsck` has to say, apart from unreferenced objects. */
-  fsck() {
+  fsck(env = process.env) {
     const args = ['fsck', '--strict', '--no-dangling', '--no-progress'];
-    const { stdout, stderr } = spawnSync('git', args, { cwd: this.root, encoding: 'utf8' });
-    return `${stdout}${stderr}`.replace(/^(notice|hint):.*\n/gm, '').trimEnd();
+    const { stdout, stderr } = spawnSync('git', args, { cwd: this.root, encoding: 'utf8', env });
+    const said = `${stdout}${stderr}`.replace(/^(notice|hint):.*\n/gm, '').trimEnd();
+    // After `git rm -r --cached .; git switch main`, git's own empty index names the empty tree, which it never stores.
+    const mayBeOfIndex = said === `missing tree ${EMPTY_TREE}` && !env.GIT_INDEX_FILE && !this.git('ls-files');
+    return mayBeOfIndex ? this.fsck({ ...env, GIT_INDEX_FILE: join(this.gitDir, 'no-index') }) : said;
   }
 
   /** A repository of its own, in the same state. */
@@ -137,6 +140,7 @@ export class Repo {
   }
 }
 
+const EMPTY_TREE = '4b825dc642cb6eb9a060e54bf8d69288fbee4904';
 const PAUSED = /^([A-Z_]+_HEAD|rebase-.*|sequencer|BISECT_LOG|index.lock)$/;
 
 export function emptyRepo(...flags) {
