@@ -1,4 +1,4 @@
-// Prints the table in docs/performance.md. Usage: npm run bench [-- PART...]
+// Prints the figures for docs/performance.md. Usage: npm run bench [-- PART...]
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
 import { history, manyCheckpoints, page, search, startUp } from './commands.js';
