@@ -21,6 +21,8 @@ export interface Difference extends PairChanges {
   ends: Ends;
   /** All that differs between the two trees, of which `changes` may be a part. */
   whole: readonly TreeChange[];
+  /** In a repository inside: the commit that holds the earlier side, where no moment of the work tree around it does. */
+  holder?: Moment;
 }
 
 export type Ends = readonly [before: Moment, after: Moment];

@@ -10,12 +10,14 @@ import { type Entry, SUBMODULE } from '../git/objects/entry.js';
 import { sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { type RawPath, toRawPath, toText } from '../git/paths.js';
-import type { Head } from '../git/refs/head.js';
+import { type Head, readHead } from '../git/refs/head.js';
 import type { Clone } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { Project } from '../project/project.js';
 import type { LeftOut, NestedState } from '../state/records.js';
 import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
+import { collect } from '../support/lists.js';
+import { SECOND } from '../support/units.js';
 
 /** The whole project at one time. The present is one too. */
 export interface Moment {
@@ -33,6 +35,8 @@ export interface Moment {
   /** The repositories inside. Undefined where only the submodules' commits in the tree can tell. */
   nested: readonly NestedState[] | undefined;
   readonly leftOut: LeftOut;
+  /** It is a commit of a repository inside. All else is as the checkpoint before that commit has it. */
+  commitInside?: { folder: RawPath; moment: Moment };
 }
 
 export interface Present extends Moment {
@@ -108,6 +112,7 @@ export class Timeline {
       borrowers.flatMap((trees) => trees.private ?? []),
     );
     for (const trees of borrowers) if (!stored.has(trees.private ?? '')) trees.private = undefined;
+    for (const [index, state] of states.entries()) moments[index] ??= await this.#withCommitInside(state.commit);
     return moments;
   }
 
@@ -192,6 +197,26 @@ export class Timeline {
       nested: leftOut.nested,
       leftOut,
     };
+  }
+
+  async #withCommitInside(commit: string | null): Promise<Moment | undefined> {
+    const { project, catalog } = this;
+    for (const { prefix } of await project.nested.list([await catalog.newestWithRef()])) {
+      const folder = prefix.slice(project.prefix.length, -1);
+      const [moment] = await (await this.inner(toText(folder))).momentsOf([{ commit, branch: null }]);
+      if (!moment) continue;
+      const { when, time } = moment;
+      const earlier = (await collect(catalog.withRefs(false))).find(
+        ({ checkpoint }) => Date.parse(checkpoint.time) < time + SECOND,
+      );
+      const around = await this.momentOf(earlier?.checkpoint ?? (await readHead(this.repo)));
+      const nested = [
+        ...(await this.nestedAt(around)).filter(({ path }) => path !== toText(folder)),
+        { path: toText(folder), id: when },
+      ];
+      return { ...around, when, time, checkpoint: undefined, nested, commitInside: { folder, moment } };
+    }
+    return undefined;
   }
 
   async #look(alsoPrivate: readonly RawPath[]): Promise<Present> {

@@ -1,21 +1,16 @@
 // Goes back through a work tree's moments, one change at a time.
 
 import type { TimelineEntry } from '../checkpoint/store/catalog.js';
-import { type Checkpoint, commitId, isAutomaticSubject, toCheckpoint } from '../checkpoint/store/format.js';
+import { commitId, toCheckpoint } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
 import { readCommit, readCommits } from '../git/history.js';
 import type { RawPath } from '../git/paths.js';
-import { type HeadMove, type HeadStep, readHeadMoves } from '../git/refs/reflog.js';
+import { pathsInside } from '../project/nested.js';
 import { inPages } from '../support/async.js';
 import { inBatches } from '../support/lists.js';
-import { SECOND } from '../support/units.js';
-import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
+import { type Change, compare, compareAll, type Difference, type Ends } from './change.js';
+import { type Gap, movesReader, type Passage, splitAtMoves, splitInside, takeMovesAfter } from './passages.js';
 import { asCheckpoint, type Moment, type Timeline } from './timeline.js';
-
-/** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
-export interface Passage extends Change {
-  move?: HeadMove;
-}
 
 export interface WalkOptions {
   /** Also the checkpoints of other work trees, and fetched ones. */
@@ -32,13 +27,6 @@ export interface WalkOptions {
   present?: Moment;
 }
 
-/** HEAD's moves after `earlier`, newest first, and the change that covers that whole time, if there is a later end. */
-interface Gap {
-  earlier?: Moment;
-  moves: HeadStep[];
-  across: Change | undefined;
-}
-
 const FIRST_PAGE = 50;
 const LARGEST_PAGE = 200;
 
@@ -46,7 +34,12 @@ const LARGEST_PAGE = 200;
 export async function* walkChanges(timeline: Timeline, options: WalkOptions): AsyncGenerator<Passage[]> {
   const { all, since = Number.NEGATIVE_INFINITY, throughMoves, present, paths } = options;
   const { catalog, repo } = timeline;
-  const moves = throughMoves && !all ? await readHeadMoves(repo) : [];
+  const movesOf = throughMoves && !all ? movesReader() : undefined;
+  const moves = (await movesOf?.(repo)) ?? [];
+  const split = async (gaps: readonly Gap[]): Promise<Passage[]> => {
+    const passages = await splitAtMoves(timeline, gaps, paths);
+    return movesOf ? splitInside(passages, movesOf, paths) : passages;
+  };
   const newest = present && (await timeline.momentOf((await catalog.newest()) ?? present.git));
   let across = newest && (await compare(newest, present, paths));
   for await (const page of inPages(
@@ -64,7 +57,7 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
     // Without moves, the last change need not wait for the page that follows.
     if (moves.length === 0) gaps.push({ moves, across });
     if (moves.length === 0) across = undefined;
-    yield splitAtMoves(timeline, gaps, paths);
+    yield split(gaps);
   }
   // gitbak may have been there before its first checkpoint, while the work tree was clean.
   const [first] = rowsOf(repo, 'seen');
@@ -74,8 +67,7 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
     parent: first.commit,
     branch: first.branch,
   };
-  if (across || start)
-    yield splitAtMoves(timeline, [{ moves: start ? takeMovesAfter(moves, start) : [], across }], paths);
+  if (across || start) yield split([{ moves: start ? takeMovesAfter(moves, start) : [], across }]);
 }
 
 /** All that differs, unless a switch brought it: those files are on the other branch still. */
@@ -111,7 +103,8 @@ async function changesOf(
 
 /** The change that led to one moment. For a clean work tree, that of its commit. */
 export async function changeOf(moment: Moment, paths?: readonly RawPath[]): Promise<Change> {
-  const { timeline, checkpoint, git } = moment;
+  const { timeline, checkpoint, git, commitInside } = moment;
+  if (commitInside) return changeOf(commitInside.moment, pathsInside(commitInside.folder, paths ?? []));
   if (checkpoint) return (await changesOf(timeline, [await timeline.catalog.entryOf(checkpoint)], paths))[0] as Change;
   const commit = await readCommit(timeline.repo, git.commit);
   const parent = await timeline.momentOf({ commit: commit?.parents[0] ?? null, branch: null });
@@ -123,93 +116,14 @@ export async function changeOf(moment: Moment, paths?: readonly RawPath[]): Prom
   return { ...change, edits: change.all };
 }
 
-/** Takes from `moves` those of the user's that came after the checkpoint. Both go newest first. */
-export function takeMovesAfter(
-  moves: HeadStep[],
-  { time, commit, parent, branch }: Pick<Checkpoint, 'time' | 'commit' | 'parent' | 'branch'>,
-): HeadStep[] {
-  const second = Math.floor(Date.parse(time) / SECOND) * SECOND;
-  // The reflog has whole seconds. Within one, the move that left HEAD where the checkpoint found it came before.
-  const isBefore = (move: HeadStep): boolean => {
-    if (Date.parse(move.time) !== second) return Date.parse(move.time) < second;
-    if (move.earliest > Date.parse(time) && move.commit !== commit) return false;
-    return (
-      move.commit === commit ||
-      (move.commit === parent && (move.kind !== 'switch' || !branch || move.detail === branch))
-    );
-  };
-  const count = moves.findIndex(isBefore);
-  return moves
-    .splice(0, count === -1 ? moves.length : count)
-    .filter(({ kind, detail }) =>
-      kind === 'commit' ? !isAutomaticSubject(detail) : detail !== 'gitbak' || kind === 'switch',
-    );
-}
-
-/** A commit tells only of the paths that it changed: the others may have had uncommitted work that nobody saw. */
-async function splitAtMoves(timeline: Timeline, gaps: readonly Gap[], limits?: readonly RawPath[]): Promise<Passage[]> {
-  const steps = gaps.flatMap(({ moves }) => moves.filter(({ from, commit }) => from !== commit));
-  const commits = await timeline.momentsOf(
-    steps.flatMap(({ from, commit, time }) =>
-      [from, commit].map((each) => ({ commit: each, branch: null, time: Date.parse(time) })),
-    ),
-  );
-  const bare = (moment: Moment): Moment => ({ ...moment, trees: { files: moment.trees.files }, nested: [] });
-  const endsOf = new Map(
-    steps.map((step, index) => [
-      step,
-      commits.slice(2 * index, 2 * index + 2).flatMap((each) => (each ? bare(each) : [])),
-    ]),
-  );
-  const plans = gaps.map(({ earlier, moves, across }) => {
-    const known = moves.toReversed().flatMap((move) => {
-      const [from, to] = endsOf.get(move) ?? [];
-      return from && to ? { move, from, to } : [];
-    });
-    const [start, end] = [earlier ?? known[0]?.from, known.at(-1)?.to];
-    if (!start || !end) return { known, across, pairs: [] };
-    const pairs = known.flatMap(({ from, to }): Ends[] => [
-      [from, to],
-      [bare(start), to],
-    ]);
-    if (across) pairs.push([start, across.after], [end, bare(across.after)]);
-    return { known, across, pairs };
-  });
-  const compared = await compareAll(
-    plans.flatMap(({ pairs }) => pairs),
-    limits,
-  );
-  return plans.flatMap(({ known, across, pairs }) => {
-    const changes = compared.splice(0, pairs.length);
-    const [passages, touched]: [Passage[], Set<RawPath>] = [[], new Set()];
-    // A path that an earlier move has changed is compared with that move's commit, and any other with the start.
-    const join = (fromStart: Change, fromCommit: Change, isChosen: (path: RawPath) => boolean): Difference[] => [
-      ...only(fromStart.all, (path) => isChosen(path) && !touched.has(path)),
-      ...only(fromCommit.all, (path) => touched.has(path)),
-    ];
-    for (const { move } of known) {
-      const [own, fromStart] = changes.splice(0, 2) as [Change, Change];
-      const paths = new Set(pathsOf(own.all));
-      const all = join(fromStart, own, (path) => paths.has(path));
-      passages.unshift({ ...fromStart, all, edits: [], move });
-      for (const path of paths) touched.add(path);
-    }
-    const [fromStart, fromCommit] = changes;
-    if (!across || !fromStart || !fromCommit) return [...(across ? [across] : []), ...passages];
-    const all = join(fromStart, fromCommit, () => true);
-    const edited = new Set(pathsOf(across.edits));
-    return [{ ...fromStart, all, edits: only(all, (path) => edited.has(path) || touched.has(path)) }, ...passages];
-  });
-}
-
 /** The moment of the whole project that holds one side of a difference. */
 export function holderOf(
   { before, after }: Change,
-  { prefix, ends, kind, from }: Difference,
+  { prefix, ends, kind, from, holder }: Difference,
   side: 'from' | 'to',
 ): Moment {
   if (side === 'to') return after;
-  if (prefix !== after.timeline.project.prefix) return before;
+  if (prefix !== before.timeline.project.prefix) return holder ?? before;
   if (kind === 'private' || from === ends[0].trees.files) return ends[0];
   // An edit to a file that HEAD had just brought.
   return { ...after, when: commitId(after.git.commit), checkpoint: undefined, trees: { files: from } };

@@ -90,16 +90,35 @@ describe('with private files and a submodule', () => {
     expect(pathsOf((await log(repo.options))[0])).toContain('sub/');
   });
 
-  test('a version that only a commit inside holds is pointed to', async () => {
+  test('a version that only a commit inside holds is found, shown and restored', async () => {
     const { repo, sub } = await withLayers();
     sub.sh('echo one > c');
     await now(repo.options);
     sub.sh('echo two > c; git add c; git commit -qm c; git rm -q c; git commit -qm gone');
     await now(repo.options);
+    const when = `commit:${sub.git('rev-parse', 'HEAD~').slice(0, 12)}`;
+    expect(await log({ ...repo.options, deleted: true })).toMatchObject([{ when, deleted: ['sub/c'] }]);
+    expect(pathsOf(await show({ ...repo.options, when }))).toEqual(['sub/c']);
+    expect(String((await showFile({ ...repo.options, when, path: 'sub/c' })).content)).toBe('two\n');
+    const found = (await gitbak(repo, 'log', '-S', 'two')).stdout;
+    expect(found).toMatch(/removed from sub\/c.*added to sub\/c/s);
     installPrograms();
-    expect(repo.sh(hintOf((await gitbak(repo, 'log', '-S', 'two')).stderr))).toContain('added to c');
-    repo.sh(hintOf((await gitbak(repo, 'restore', 'sub/c')).stderr).replace(' restore ', ' restore --yes '));
+    repo.sh(`echo y | ${hintOf(found)}; echo mine > f`);
     expect(sub.read('c')).toBe('two\n');
+    sub.sh('rm c');
+    // The restore has saved nothing of that file, so the commit still has its last version.
+    expect(await restore({ ...repo.options, paths: ['sub/c'] })).toMatchObject({ source: when, written: ['sub/c'] });
+    expect([sub.read('c'), repo.read('f')]).toEqual(['two\n', 'mine\n']);
+  });
+
+  test('so is one that a reset two repositories down has taken away', async () => {
+    const { repo, sub } = await withLayers();
+    sub.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} deep; git commit -qm deep`);
+    await now(repo.options);
+    sub.sh('cd deep; echo lost > c; git add c; git commit -qm c; git reset -q --hard HEAD~');
+    expect(await deletedIn(repo)).toEqual(['sub/deep/c']);
+    await restore({ ...repo.options, paths: ['sub/deep/c'] });
+    expect(sub.read('deep/c')).toBe('lost\n');
   });
 
   test('a commit that leaves the work tree clean keeps its private files when earlier checkpoints go', async () => {

@@ -5,8 +5,9 @@ import { type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import { only } from '../../timeline/change.js';
 import { findFates, isEmptyFile } from '../../timeline/loss.js';
+import type { Passage } from '../../timeline/passages.js';
 import type { Moment } from '../../timeline/timeline.js';
-import { apartFromSwitches, holderOf, type Passage } from '../../timeline/walk.js';
+import { apartFromSwitches, holderOf } from '../../timeline/walk.js';
 
 /** Files that are gone, and the moment that holds their last version. */
 export interface LastVersions {

@@ -1,18 +1,17 @@
-import { join } from 'node:path';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
-import { quotedPath, type RawPath, toText } from '../../git/paths.js';
+import type { RawPath } from '../../git/paths.js';
 import { type HeadMove, readHeadMoves } from '../../git/refs/reflog.js';
-import { shellWord } from '../../platform/shell.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { usageError } from '../../support/errors.js';
 import { collect, inBatches, pluck } from '../../support/lists.js';
 import { type Change, countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
 import { isLargeLoss } from '../../timeline/loss.js';
-import { resolvePaths, resolveSavedPaths } from '../../timeline/paths.js';
+import { type Passage, takeMovesAfter } from '../../timeline/passages.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, type Moment, Timeline } from '../../timeline/timeline.js';
-import { apartFromSwitches, type Passage, takeMovesAfter, walkChanges } from '../../timeline/walk.js';
+import { apartFromSwitches, walkChanges } from '../../timeline/walk.js';
 import { startOf } from '../../timeline/when.js';
 import { findDeleted } from './deleted.js';
 import { FollowedPaths, type Rename } from './follow.js';
@@ -74,46 +73,9 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
   checkOptions(options);
   const project = await Project.open(options, 'read');
   try {
-    const timeline = await Timeline.read(project);
-    if (options.limit !== 0) yield* readPages(timeline, options);
-    if (options.withCommits) await pointToCommitsInside(timeline, options);
+    if (options.limit !== 0) yield* readPages(await Timeline.read(project), options);
   } finally {
     await project.endLook();
-  }
-}
-
-/** A commit that a repository inside made between two checkpoints is no moment of the whole project, so only its own log has it. */
-async function pointToCommitsInside({ project, catalog }: Timeline, options: LogOptions): Promise<void> {
-  const { deleted, search } = options;
-  const paths = resolvePaths(project.repo, options);
-  if (!deleted && search === undefined && paths.length === 0) return;
-  for (const { repo, prefix } of await project.nested.list([await catalog.newestWithRef()])) {
-    const inside = pathsInside(prefix.slice(0, -1), paths)?.map((path) => join(repo.root, toText(path)));
-    if (!inside) continue;
-    const { onWarning } = options;
-    const entries = await log({
-      ...repo.git.access,
-      repoPath: repo.root,
-      paths: inside,
-      deleted,
-      search,
-      withCommits: true,
-      onWarning,
-    }).catch(() => []);
-    if (!entries.some(({ session }) => !session)) continue;
-    const words = [
-      '--repo',
-      repo.root,
-      'log',
-      ...(deleted ? ['--deleted'] : []),
-      ...(search === undefined ? [] : [`--search=${search}`]),
-      '--',
-      ...inside,
-    ];
-    project.warn({
-      message: `the commits of ${quotedPath(prefix.slice(0, -1))} may hold more, or later versions`,
-      hint: `to see those, run: gitbak ${words.map(shellWord).join(' ')}`,
-    });
   }
 }
 

@@ -4,7 +4,8 @@ import { mapSmallBlobs } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
 import { askEachStore, type Difference, only, pathsOf } from '../../timeline/change.js';
 import { pairMoves } from '../../timeline/loss.js';
-import { holderOf, type Passage } from '../../timeline/walk.js';
+import type { Passage } from '../../timeline/passages.js';
+import { holderOf } from '../../timeline/walk.js';
 
 /** A place where the text that was searched for came or went. */
 export interface Match {

@@ -1,23 +1,14 @@
-import { join } from 'node:path';
-import { commitId, isCommitId } from '../../checkpoint/store/format.js';
+import { commitId } from '../../checkpoint/store/format.js';
 import { type Entry, FOLDER } from '../../git/objects/entry.js';
 import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
-import {
-  foldersAbove,
-  holdsRepository,
-  isWithin,
-  pathWord,
-  quotedPath,
-  type RawPath,
-  toText,
-} from '../../git/paths.js';
+import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { GitbakError, refusedError, usageError, type Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { compare, pathsOf } from '../../timeline/change.js';
 import { findMoves } from '../../timeline/loss.js';
-import { layersOf, type Moment, Timeline } from '../../timeline/timeline.js';
+import { layersOf, type Moment, type Timeline } from '../../timeline/timeline.js';
 import { holderOf, walkChanges } from '../../timeline/walk.js';
 
 /** Equal texts stand for equal content. */
@@ -38,8 +29,7 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
     throw usageError('restore needs a WHEN or a path', 'see what there is with: gitbak log');
   }
   const present = await versionsAt(await timeline.present(), paths);
-  const found = await findHolders(timeline, paths);
-  await refuseIfNewerInside(timeline, paths, found);
+  const found = await findHolders(timeline, paths, present);
 
   const onDisk = (path: RawPath): string => pathWord(repo.root, path);
   const unknown = paths.find((path) => !found.has(path) && !present.has(path));
@@ -64,12 +54,14 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
   );
 }
 
-async function findHolders(timeline: Timeline, paths: readonly RawPath[]): Promise<Map<RawPath, Holder>> {
-  const now = await timeline.present();
-  const present = await versionsAt(now, paths);
+async function findHolders(
+  timeline: Timeline,
+  paths: readonly RawPath[],
+  present: Versions,
+): Promise<Map<RawPath, Holder>> {
   const [found, empty] = [new Map<RawPath, Holder>(), new Map<RawPath, Holder>()];
   const emptyBlob = makeObject(timeline.repo, 'blob', Buffer.alloc(0)).oid;
-  for await (const { moment, changed } of holdersOf(now, paths)) {
+  for await (const { moment, changed } of holdersOf(await timeline.present(), paths)) {
     const open = changed.filter((path) => !found.has(path));
     if (open.length === 0) continue;
     const { checkpoint } = moment;
@@ -89,29 +81,6 @@ async function findHolders(timeline: Timeline, paths: readonly RawPath[]): Promi
     if (found.size === new Set(paths).size) break;
   }
   return new Map([...empty, ...found]);
-}
-
-/** A commit that a repository inside made between two checkpoints is no moment of the whole project. */
-async function refuseIfNewerInside(
-  timeline: Timeline,
-  paths: readonly RawPath[],
-  found: ReadonlyMap<RawPath, Holder>,
-): Promise<void> {
-  for (const path of paths) {
-    const folder = foldersAbove(path).findLast((each) => holdsRepository(timeline.repo.root, each));
-    if (!folder || !timeline.project.settings.nested) continue;
-    const inner = await timeline.project.openOther(join(timeline.repo.root, toText(folder))).catch(() => undefined);
-    if (!inner) continue;
-    const own = path.slice(folder.length + 1);
-    const holder = (await findHolders(await Timeline.read(inner), [own]).finally(() => inner.endLook())).get(own);
-    if (!holder || !isCommitId(holder.when) || holder.versions.get(own) === found.get(path)?.versions.get(path))
-      continue;
-    const words = ['--repo', inner.repo.root, 'restore', holder.when, '--', join(inner.repo.root, toText(own))];
-    throw refusedError(
-      `the last version of ${quotedPath(path)} is in a commit of the repository ${quotedPath(folder)}`,
-      `to restore it, run: gitbak ${words.map(shellWord).join(' ')}`,
-    );
-  }
 }
 
 /** For each of the paths that had another name in the source. */

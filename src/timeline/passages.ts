@@ -1,0 +1,167 @@
+// Tells apart the commits, resets and switches between two checkpoints, so that no version is passed over.
+
+import { type Checkpoint, isAutomaticSubject } from '../checkpoint/store/format.js';
+import { type RawPath, toRawPath } from '../git/paths.js';
+import { type HeadMove, type HeadStep, readHeadMoves } from '../git/refs/reflog.js';
+import type { Repository } from '../git/stores.js';
+import { pathsInside } from '../project/nested.js';
+import type { NestedState } from '../state/records.js';
+import { SECOND } from '../support/units.js';
+import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
+import { asCheckpoint, type Moment, type Timeline } from './timeline.js';
+
+/** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
+export interface Passage extends Change {
+  move?: HeadMove;
+}
+
+/** HEAD's moves after `earlier`, newest first, and the change that covers that whole time, if there is a later end. */
+export interface Gap {
+  earlier?: Moment;
+  moves: HeadStep[];
+  across: Change | undefined;
+}
+
+type MovesOf = (repo: Repository) => Promise<HeadStep[]>;
+
+/** Gives each repository's one list of moves, which a walk uses up. */
+export function movesReader(): MovesOf {
+  const lists = new Map<Repository, HeadStep[]>();
+  return async (repo) => lists.get(repo) ?? lists.set(repo, await readHeadMoves(repo)).get(repo) ?? [];
+}
+
+/** Takes from `moves` those of the user's that came after the checkpoint. Both go newest first. */
+export function takeMovesAfter(
+  moves: HeadStep[],
+  { time, commit, parent, branch }: Pick<Checkpoint, 'time' | 'commit' | 'parent' | 'branch'>,
+): HeadStep[] {
+  const second = Math.floor(Date.parse(time) / SECOND) * SECOND;
+  // The reflog has whole seconds. Within one, the move that left HEAD where the checkpoint found it came before.
+  const isBefore = (move: HeadStep): boolean => {
+    if (Date.parse(move.time) !== second) return Date.parse(move.time) < second;
+    if (move.earliest > Date.parse(time) && move.commit !== commit) return false;
+    return (
+      move.commit === commit ||
+      (move.commit === parent && (move.kind !== 'switch' || !branch || move.detail === branch))
+    );
+  };
+  const count = moves.findIndex(isBefore);
+  return moves
+    .splice(0, count === -1 ? moves.length : count)
+    .filter(({ kind, detail }) =>
+      kind === 'commit' ? !isAutomaticSubject(detail) : detail !== 'gitbak' || kind === 'switch',
+    );
+}
+
+/** A commit tells only of the paths that it changed: the others may have had uncommitted work that nobody saw. */
+export async function splitAtMoves(
+  timeline: Timeline,
+  gaps: readonly Gap[],
+  limits?: readonly RawPath[],
+): Promise<Passage[]> {
+  const steps = gaps.flatMap(({ moves }) => moves.filter(({ from, commit }) => from !== commit));
+  const commits = await timeline.momentsOf(
+    steps.flatMap(({ from, commit, time }) =>
+      [from, commit].map((each) => ({ commit: each, branch: null, time: Date.parse(time) })),
+    ),
+  );
+  const bare = (moment: Moment): Moment => ({ ...moment, trees: { files: moment.trees.files }, nested: [] });
+  const endsOf = new Map(
+    steps.map((step, index) => [
+      step,
+      commits.slice(2 * index, 2 * index + 2).flatMap((each) => (each ? bare(each) : [])),
+    ]),
+  );
+  const plans = gaps.map(({ earlier, moves, across }) => {
+    const known = moves.toReversed().flatMap((move) => {
+      const [from, to] = endsOf.get(move) ?? [];
+      return from && to ? { move, from, to } : [];
+    });
+    const [start, end] = [earlier ?? known[0]?.from, known.at(-1)?.to];
+    if (!start || !end) return { known, across, pairs: [] };
+    const pairs = known.flatMap(({ from, to }): Ends[] => [
+      [from, to],
+      [bare(start), to],
+    ]);
+    if (across) pairs.push([start, across.after], [end, bare(across.after)]);
+    return { known, across, pairs };
+  });
+  const compared = await compareAll(
+    plans.flatMap(({ pairs }) => pairs),
+    limits,
+  );
+  return plans.flatMap(({ known, across, pairs }) => {
+    const changes = compared.splice(0, pairs.length);
+    const [passages, touched]: [Passage[], Set<RawPath>] = [[], new Set()];
+    // A path that an earlier move has changed is compared with that move's commit, and any other with the start.
+    const join = (fromStart: Change, fromCommit: Change, isChosen: (path: RawPath) => boolean): Difference[] => [
+      ...only(fromStart.all, (path) => isChosen(path) && !touched.has(path)),
+      ...only(fromCommit.all, (path) => touched.has(path)),
+    ];
+    for (const { move } of known) {
+      const [own, fromStart] = changes.splice(0, 2) as [Change, Change];
+      const paths = new Set(pathsOf(own.all));
+      const all = join(fromStart, own, (path) => paths.has(path));
+      passages.unshift({ ...fromStart, all, edits: [], move });
+      for (const path of paths) touched.add(path);
+    }
+    const [fromStart, fromCommit] = changes;
+    if (!across || !fromStart || !fromCommit) return [...(across ? [across] : []), ...passages];
+    const all = join(fromStart, fromCommit, () => true);
+    const edited = new Set(pathsOf(across.edits));
+    return [{ ...fromStart, all, edits: only(all, (path) => edited.has(path) || touched.has(path)) }, ...passages];
+  });
+}
+
+/** The same for the repositories inside. The passages go newest first, and so do those that it gives. */
+export async function splitInside(
+  passages: readonly Passage[],
+  movesOf: MovesOf,
+  limits: readonly RawPath[] = [],
+): Promise<Passage[]> {
+  const found: Passage[] = [];
+  for (const passage of passages) {
+    const { before, after, move } = passage;
+    const [rest, earlier]: [Passage, Passage[]] = [{ ...passage }, []];
+    for (const state of move ? [] : await before.timeline.nestedAt(before)) {
+      // The comparison names a repository that cannot be read.
+      const [last, ...moves] = await passagesInside(before, after, state, movesOf, limits).catch(() => []);
+      if (!last) continue;
+      const folder = last.after.timeline.project.prefix;
+      for (const key of ['all', 'edits'] as const)
+        rest[key] = [...rest[key].filter(({ prefix }) => !prefix.startsWith(folder)), ...last[key]];
+      earlier.push(...moves.map((each) => ({ ...each, before })));
+    }
+    found.push(rest, ...earlier);
+  }
+  return found;
+}
+
+/** None if nothing there needs telling apart. */
+async function passagesInside(
+  outerBefore: Moment,
+  outerAfter: Moment,
+  state: NestedState,
+  movesOf: MovesOf,
+  limits: readonly RawPath[],
+): Promise<Passage[]> {
+  const { timeline, time } = outerBefore;
+  const paths = pathsInside(toRawPath(state.path), limits);
+  const later = (await timeline.nestedAt(outerAfter)).find(({ path }) => path === state.path);
+  if (!paths || !later) return [];
+  const inner = await timeline.inner(state.path);
+  const left = await movesOf(inner.repo);
+  const mayHaveMoved = Date.parse(left[0]?.time ?? '') > time - SECOND || inner.project.nested.submodules().length > 0;
+  const [before, after] = mayHaveMoved ? await timeline.momentsInside(state.path, [state, later]) : [];
+  if (!before || !after) return [];
+  const moves = takeMovesAfter(left, { ...asCheckpoint(before), time: new Date(time).toISOString() });
+  const own = await splitAtMoves(
+    inner,
+    [{ earlier: before, moves, across: await compare(before, after, paths) }],
+    paths,
+  );
+  const passages = await splitInside(own, movesOf, paths);
+  for (const each of passages.flatMap(({ all, edits }) => [...all, ...edits]))
+    if (each.ends[0].timeline === inner && each.ends[0].when !== before.when) each.holder = each.ends[0];
+  return passages.length > 1 ? passages : [];
+}
