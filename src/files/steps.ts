@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { hashFiles } from '../git/index/scratch-index.js';
 import { type Changes, type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
-import { type GitObject, sizesOnDisk } from '../git/objects/objects.js';
+import { type GitObject, sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import {
   ATTRIBUTES_FILE,
@@ -173,8 +173,8 @@ function findStaying(
 
 export async function checkObjectsExist(repo: Clone, steps: readonly Step[], id: string): Promise<void> {
   const writes = steps.flatMap(({ path, to, blob }) => (to && !blob ? { path, oid: to.oid } : []));
-  const sizes = await sizesOnDisk(repo, pluck(writes, 'oid'));
-  const missing = writes.find((_, index) => sizes[index] === undefined);
+  const stored = await sizesOf(repo, pluck(writes, 'oid'));
+  const missing = writes.find(({ oid }) => !stored.has(oid));
   if (!missing) return;
   throw refusedError(
     `the object for ${quotedPath(missing.path)} in ${id} is missing; no file was touched`,

@@ -26,7 +26,7 @@ export interface Wish {
 // A file system's clock lags a little.
 const CLOCK_MARGIN_MS = 20;
 const JOURNAL_ENDINGS = ['-wal', '-shm', '-journal', '.wal'];
-const JOURNAL = new RegExp(`(${JOURNAL_ENDINGS.join('|').replace('.', '\\.')})$`);
+const JOURNAL = new RegExp(`(${JOURNAL_ENDINGS.join('|').replaceAll('.', '\\.')})$`);
 
 export async function wantedSteps(snapshot: Snapshot, wish: Wish): Promise<Step[]> {
   const { paths } = wish;

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { CommandResult } from '../process/types.js';
-import { inBatches, pluck } from '../support/lists.js';
+import { halves, inBatches, pluck } from '../support/lists.js';
 import { printable } from '../support/text.js';
 import type { ConfigOverrides, RunOptions } from './git.js';
 import { type Entry, entryOrNull } from './objects/entry.js';
@@ -97,7 +97,7 @@ export async function askOfPairs(
       allow: 'any',
     });
     if (result.exitCode !== 0) {
-      for (const half of lines.length > 1 ? inBatches(lines, Math.ceil(lines.length / 2)) : []) await ask(half);
+      for (const half of lines.length > 1 ? halves(lines) : []) await ask(half);
       return;
     }
     // git repeats each pair as a line of its own, which has no NUL at its end.

@@ -1,8 +1,7 @@
 import { inBatches } from '../support/lists.js';
-import { sum } from '../support/units.js';
 import { EVERYDAY_READ } from './git.js';
 import { type Commit, parseCommit } from './objects/commit.js';
-import { oneALine, readObjects, sizesOnDisk } from './objects/objects.js';
+import { oneALine, readObjects } from './objects/objects.js';
 import { literalPathspecs, type RawPath } from './paths.js';
 import type { ObjectStore } from './stores.js';
 
@@ -88,16 +87,6 @@ export async function isAncestor(repo: ObjectStore, ancestor: string, commit: st
 export function drawGraph(repo: ObjectStore, tips: readonly string[], count: number): Promise<string[]> {
   const format = ['--graph', '--no-color', '--no-show-signature', '--no-notes', '--encoding=UTF-8', '--format=%h %s'];
   return repo.git.lines(['log', ...format, `--max-count=${count}`, ...tips, '--'], EVERYDAY_READ);
-}
-
-/** The bytes on disk of what `trees` hold and `baseTrees` do not. */
-export async function sizeOfTrees(repo: ObjectStore, trees: string[], baseTrees: string[]): Promise<number> {
-  const stdin = oneALine([...baseTrees.map((tree) => `^${tree}`), ...trees]);
-  const list = (flag: string): Promise<string[]> =>
-    repo.git.lines(['rev-list', '--objects', flag, '--missing=allow-any', '--stdin'], { stdin });
-  if (repo.features.has('rev-list --disk-usage')) return Number((await list('--disk-usage'))[0]);
-  const sizes = await sizesOnDisk(repo, await list('--no-object-names'));
-  return sum(sizes.map((size) => size ?? 0));
 }
 
 function grepFlags(matching: string | undefined): string[] {

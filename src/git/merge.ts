@@ -2,6 +2,7 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
 import { isAnotherUsers } from '../platform/owner.js';
+import { pluck } from '../support/lists.js';
 import type { GitConfig } from './config.js';
 import { diffTrees } from './diff.js';
 import { type ConfigOverrides, gitSaidNo } from './git.js';
@@ -99,9 +100,5 @@ export async function switchTrees(repo: Repository, from: string, to: string): P
 
 /** Call after git has carried the files from one tree or commit to another. */
 export async function handBackSwitched(repo: Repository, from: string, to: string): Promise<void> {
-  if (isAnotherUsers(repo.root))
-    handBackFiles(
-      repo.root,
-      (await diffTrees(repo, from, to)).map(({ path }) => path),
-    );
+  if (isAnotherUsers(repo.root)) handBackFiles(repo.root, pluck(await diffTrees(repo, from, to), 'path'));
 }

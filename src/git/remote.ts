@@ -6,6 +6,7 @@ import { type ConfigOverrides, EVERYDAY, type Git, gitSaidNo, type RunOptions } 
 import { gitFolderOf, isWholeAt } from './git-dir.js';
 import { hasLargeFiles } from './objects/lfs.js';
 import { oneALine } from './objects/objects.js';
+import { listMissing } from './objects/reach.js';
 import { toRawPath } from './paths.js';
 import type { Repository } from './stores.js';
 
@@ -173,16 +174,11 @@ export async function fetchContent(
   commits: readonly string[],
   present: string | null,
 ): Promise<void> {
-  const missingIn = async (oids: readonly string[]): Promise<string[]> => {
-    const args = ['rev-list', '--objects', '--no-walk', '--missing=print', '--quiet', '--stdin'];
-    const lines = oids.length > 0 ? await repo.git.lines(args, { stdin: oneALine(oids) }) : [];
-    return lines.flatMap((line) => /^\?(\w+)/.exec(line)?.[1] ?? []);
-  };
   // As outside a sparse checkout.
-  const unwanted = new Set(await missingIn(present ? [present] : []));
-  // A missing tree hides what is below it, until it has come.
+  const unwanted = new Set(await listMissing(repo, present ? [present] : []));
+
   for (let before = ''; ; ) {
-    const missing = (await missingIn(commits)).filter((oid) => !unwanted.has(oid));
+    const missing = (await listMissing(repo, commits)).filter((oid) => !unwanted.has(oid));
     if (missing.length === 0 || missing.join() === before) return;
     before = missing.join();
     await fetch(repo, transfer, missing, { 'fetch.negotiationAlgorithm': 'noop' });

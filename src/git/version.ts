@@ -9,7 +9,6 @@ const FEATURES = {
   'sparse checkouts notice files': 36,
   'merge-tree --write-tree': 38,
   'update-index fills one pack': 38,
-  'hooks in config': 54,
 };
 
 export type Feature = keyof typeof FEATURES;

@@ -8,6 +8,7 @@ import { Trees } from '../git/objects/tree.js';
 import { onDisk, toText } from '../git/paths.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { refusedError, usageError } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 import { compareAll, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
@@ -81,18 +82,9 @@ export function showFile(
     }
     const { largest = Number.POSITIVE_INFINITY } = options;
     const found = { checkpoint: asCheckpoint(moment), path: name, content: Buffer.alloc(0) };
-    for (const {
-      moment: { store },
-      tree,
-      prefix,
-    } of options.largest === undefined ? [] : await layersOf(moment, [path])) {
-      const entries = await new Trees(store).lookUp(tree, [path.slice(prefix.length)]);
-      const [size = 0] = (
-        await sizesOf(
-          store,
-          [...entries.values()].map(({ oid }) => oid),
-        )
-      ).values();
+    for (const layer of options.largest === undefined ? [] : await layersOf(moment, [path])) {
+      const entries = await new Trees(layer.moment.store).lookUp(layer.tree, [path.slice(layer.prefix.length)]);
+      const [size = 0] = (await sizesOf(layer.moment.store, pluck([...entries.values()], 'oid'))).values();
       if (size > largest) return { ...found, size };
     }
     const folder = join(project.scratch.objects, 'shown');

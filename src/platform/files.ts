@@ -14,6 +14,7 @@ import {
   readdirSync,
   readFileSync,
   readlinkSync,
+  readSync,
   renameSync,
   rmdirSync,
   rmSync,
@@ -99,12 +100,28 @@ export function writeAtomically(
 
 export function flushToDisk(path: string): void {
   // Windows flushes only a file that is open for writing.
-  const descriptor = despiteReadOnly(path, () => openSync(path, IS_WINDOWS ? 'r+' : 'r'), { staysThere: true });
+  thenClose(
+    despiteReadOnly(path, () => openSync(path, IS_WINDOWS ? 'r+' : 'r'), { staysThere: true }),
+    fsyncSync,
+  );
+}
+
+export function thenClose<T>(descriptor: number, use: (descriptor: number) => T): T {
   try {
-    fsyncSync(descriptor);
+    return use(descriptor);
   } finally {
     closeSync(descriptor);
   }
+}
+
+/** As much of the file as fits, in that very buffer. */
+export function readStart(path: PathLike, buffer: Buffer): Buffer {
+  // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
+  const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  return buffer.subarray(
+    0,
+    thenClose(descriptor, () => readSync(descriptor, buffer, 0, buffer.length, 0)),
+  );
 }
 
 /** Moves a file in one step, over any that is there. */

@@ -12,7 +12,15 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { listIfPresent, moveFolderIfFree, readJson, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
+import {
+  listIfPresent,
+  moveFolderIfFree,
+  readJson,
+  removeTree,
+  statIfPresent,
+  thenClose,
+  uniqueName,
+} from '../platform/files.js';
 import { retryWhileHeld } from '../platform/held.js';
 import { ownUser } from '../platform/owner.js';
 import { isAlive, isOutOfSight, ownIdentity, type ProcessIdentity } from '../platform/processes.js';
@@ -144,13 +152,10 @@ export class Lock<Details extends object = object> {
 
 // It is closed again, since Windows moves no folder that has an open file in it.
 function writeClaim(path: string, details: object): void {
-  const descriptor = openSync(path, 'w');
-  try {
+  thenClose(openSync(path, 'w'), (descriptor) => {
     const inode = String(fstatSync(descriptor, { bigint: true }).ino);
     writeFileSync(descriptor, JSON.stringify({ ...details, ...ownIdentity(), uid: ownUser(), inode }));
-  } finally {
-    closeSync(descriptor);
-  }
+  });
 }
 
 /** A lock that this process holds. */

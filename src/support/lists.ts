@@ -7,15 +7,19 @@ export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]>
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
 }
 
+export function halves<T>(items: readonly T[]): [T[], T[]] {
+  return [items.slice(0, items.length >> 1), items.slice(items.length >> 1)];
+}
+
 /** The items at fault, for a test that can only judge many at once. It halves the list until each stands alone. */
 export async function findFaulty<T>(
   items: readonly T[],
   areSound: (some: readonly T[]) => Promise<unknown>,
 ): Promise<T[]> {
   if (items.length === 0 || (await areSound(items))) return [];
-  const half = items.length >> 1;
-  if (half === 0) return [...items];
-  return [...(await findFaulty(items.slice(0, half), areSound)), ...(await findFaulty(items.slice(half), areSound))];
+  if (items.length === 1) return [...items];
+  const [first, second] = halves(items);
+  return [...(await findFaulty(first, areSound)), ...(await findFaulty(second, areSound))];
 }
 
 /** `Array.fromAsync`, which Node 20 lacks. */

@@ -1,6 +1,7 @@
 // Only what is all but certain: a wrong guess here leaves someone's work unsaved.
-import { closeSync, constants, openSync, type PathLike, readSync } from 'node:fs';
+import type { PathLike } from 'node:fs';
 import { childOf, nameOf, parentOf, type RawPath } from '../../git/paths.js';
+import { readStart } from '../../platform/files.js';
 
 const TEMPLATE = /(^|[._-])(example|sample|template|tmpl|dist|defaults?|schema)(\.|$)/i;
 const SECRET_NAMES = [
@@ -71,13 +72,7 @@ export type Secrets = Map<string, string>;
 export function secretsInFile(file: PathLike, bytes: number = LARGEST_SEARCHED): Secrets {
   // Only the pages that a file fills take memory.
   buffer ??= Buffer.allocUnsafe(LARGEST_SEARCHED);
-  // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
-  const descriptor = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
-  try {
-    return secretsIn(buffer.subarray(0, readSync(descriptor, buffer, 0, bytes, 0)));
-  } finally {
-    closeSync(descriptor);
-  }
+  return secretsIn(readStart(file, buffer.subarray(0, bytes)));
 }
 
 export function secretsIn(content: Buffer): Secrets {

@@ -286,7 +286,7 @@ async function commitsOfGoTool(repo: Repository, tip: string | null): Promise<{ 
   return found;
 }
 
-// `flat` takes ten times as long, and there may be tens of thousands.
+// `flat` is slower, and there may be tens of thousands.
 function joined(lists: readonly CheckpointRef[][]): CheckpointRef[] {
   return ([] as CheckpointRef[]).concat(...lists);
 }

@@ -1,7 +1,7 @@
-import { findCommits, sizeOfTrees } from '../../git/history.js';
+import { findCommits } from '../../git/history.js';
 import { indexSize } from '../../git/index/index-file.js';
 import { sizesOnDisk } from '../../git/objects/objects.js';
-import { objectsIn } from '../../git/objects/verify.js';
+import { objectsIn, sizeOfTrees } from '../../git/objects/reach.js';
 import type { Repository } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
@@ -50,7 +50,7 @@ export async function sizeOfCheckpoints(
     sizeOfTrees(repo, trees, await baseTreesOf(repo, checkpoints)),
     sizesOnDisk(repo, [...new Set(pluck(checkpoints, 'commit'))]),
   ]);
-  return content + sum(sizes.map((size) => size ?? 0));
+  return content + sum(sizes);
 }
 
 /** The few files whose saved versions take the most, largest first. */

@@ -75,16 +75,9 @@ export function leftOutAt(repo: Repository, { session, number }: Checkpoint): Le
 export function leftOutAtCommit(repo: Repository, commit: string | null, time: number | undefined): LeftOut {
   const states = rowsOf(repo, 'seen').filter((state) => state.isClean && state.commit === commit);
   const then = states.findLast((state) => state.time <= (time ?? state.time)) ?? states[0];
-  if (then)
-    return joinLeftOut(
-      repo,
-      [...states, then].map(({ leftOut }) => leftOut),
-    );
+  if (then) return joinLeftOut(repo, pluck([...states, then], 'leftOut'));
   // A commit that was never seen clean may have had any of them.
-  const { skipped, patterns } = joinLeftOut(
-    repo,
-    rowsOf(repo, 'left-out').map(({ key }) => key),
-  );
+  const { skipped, patterns } = joinLeftOut(repo, pluck(rowsOf(repo, 'left-out'), 'key'));
   return { skipped, patterns };
 }
 

@@ -9,7 +9,8 @@ import { hasLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { listPacks, packFile, packStats } from '../../git/objects/object-files.js';
 import { describeStorage, type StoredObject, sizesOf } from '../../git/objects/objects.js';
-import { findUnreachable, listCandidates, readPack } from '../../git/objects/pack.js';
+import { readPack } from '../../git/objects/pack.js';
+import { findUnreachable, listCandidates } from '../../git/objects/reach.js';
 import type { Clone } from '../../git/stores.js';
 import { readIfPresent, writeAtomically } from '../../platform/files.js';
 import { removeCommand } from '../../platform/shell.js';
@@ -35,9 +36,7 @@ const KEEP_NOTE =
 export async function setPrunedAside(clone: Clone, pruned: readonly string[]): Promise<void> {
   const repo = withoutVault(clone);
   const commits = [...(await sizesOf(repo, pruned)).keys()];
-  const blobs = (await describeStorage(repo, commits.length > 0 ? await listCandidates(repo, commits) : [])).filter(
-    ({ isBlob }) => isBlob,
-  );
+  const blobs = (await describeStorage(repo, await listCandidates(repo, commits))).filter(({ isBlob }) => isBlob);
   if (sum(pluck(blobs, 'size')) < LARGE_OBJECT) return;
   await whilePacking(
     repo,

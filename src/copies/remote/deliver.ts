@@ -12,7 +12,7 @@ import {
 import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { toFailure } from '../../support/errors.js';
-import { inBatches, pluck } from '../../support/lists.js';
+import { halves, inBatches, pluck } from '../../support/lists.js';
 import { ownPrefix } from './record.js';
 import { withDescendants } from './withhold.js';
 
@@ -56,7 +56,7 @@ export async function deliver(
     if (batch.length === 1) {
       delivery.complaint ||= complaint;
       for (const id of await withDescendants(repo, refs, pluck(batch, 'commit'))) settled.add(id);
-    } else batches.unshift(refused.slice(0, refused.length >> 1), refused.slice(refused.length >> 1));
+    } else batches.unshift(...halves(refused));
     // The newest work matters the most, so it does not wait for the search.
     if (failures++ === 0) batches.unshift(refs.slice(-1));
   }

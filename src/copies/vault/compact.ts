@@ -9,7 +9,7 @@ import { isPartial, linkObjects, storesOf } from '../../git/mirror.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../../git/objects/object-files.js';
 import { readPack, writePack } from '../../git/objects/pack.js';
-import { hasAllOf } from '../../git/objects/verify.js';
+import { hasAllOf } from '../../git/objects/reach.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { stampOf, statIfPresent } from '../../platform/files.js';

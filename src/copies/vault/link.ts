@@ -10,10 +10,10 @@ import type { Commit } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { describeObjects } from '../../git/objects/objects.js';
-import { isComplete } from '../../git/objects/verify.js';
+import { hasAllOf } from '../../git/objects/reach.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
-import { VaultState } from '../../state/state.js';
+import type { VaultRecord } from '../../state/records.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 import { updateRecord } from './list.js';
 
@@ -27,14 +27,15 @@ export async function linkRefs(
   vault: Vault,
   refs: [ref: string, oid: string][],
   whole: ReadonlySet<string>,
+  { unwanted, hasOwnContent }: Partial<VaultRecord> = {},
 ): Promise<[string, string][]> {
   const clone = withoutVault(repo);
-  const { unwanted, hasOwnContent } = new VaultState(vault.root).record.read() ?? {};
+
   const added = await findAdded(repo, [...new Set(pluck(refs, 1))], whole).catch(() => undefined);
   // git stores no blob in the vault that the clone has, so a hidden checkpoint or a private file may need any of those.
   await linkObjects(clone, vault, unwanted, hasOwnContent ? undefined : added);
   const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
-    isComplete(vault, pluck(some, 1), { isPartial: isPartial(vault) });
+    hasAllOf(vault, pluck(some, 1), { isPartial: isPartial(vault), isNews: true });
   if (await (added ? holdsEach(vault, added) : areWhole(refs))) return refs;
   // A repack may have moved them meanwhile, or a forgotten content is in use again.
   await linkObjects(clone, vault);

@@ -4,7 +4,7 @@ import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { withoutVault } from '../../git/bare.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
-import { objectsOfCommits } from '../../git/objects/verify.js';
+import { objectsOfCommits } from '../../git/objects/reach.js';
 import { removeRefFile } from '../../git/refs/ref-files.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Repository } from '../../git/stores.js';

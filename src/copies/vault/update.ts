@@ -60,7 +60,7 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
 
   await linkLargeFiles(clone, vault);
   const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
-  const changed = await linkRefs(repo, vault, differing, new Set(present.values()));
+  const changed = await linkRefs(repo, vault, differing, new Set(present.values()), record);
   const absent = [...present].filter(
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
   );

@@ -1,6 +1,7 @@
 // A flushed file for each of thousands of blobs is slow, so they go into a pack. git does that only for files that it
 // does not convert.
-import { closeSync, constants, fstatSync, openSync, readFileSync } from 'node:fs';
+
+import { readStart } from '../../platform/files.js';
 import type { GitConfig } from '../config.js';
 import { type Entry, isFileEntry } from '../objects/entry.js';
 import { writeObjects } from '../objects/loose.js';
@@ -13,6 +14,8 @@ import { listConversions } from './status.js';
 const BYTES_A_PACK = 8 * 1024 * 1024;
 const LARGEST_COPIED = 128 * 1024;
 const FILES_SAMPLED = 10;
+
+let buffer: Buffer | undefined;
 
 /**
  * `streamed` if git can pack these files. `copied` if it would convert their line ends, and most have none to convert:
@@ -60,13 +63,9 @@ export async function storeUnconverted(
 
 function readSmallFile({ root }: Repository, path: RawPath): Buffer | undefined {
   try {
-    // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
-    const descriptor = openSync(onDisk(root, path), constants.O_RDONLY | constants.O_NONBLOCK);
-    try {
-      return fstatSync(descriptor).size <= LARGEST_COPIED ? readFileSync(descriptor) : undefined;
-    } finally {
-      closeSync(descriptor);
-    }
+    buffer ??= Buffer.allocUnsafe(LARGEST_COPIED + 1);
+    const content = readStart(onDisk(root, path), buffer);
+    return content.length <= LARGEST_COPIED ? Buffer.from(content) : undefined;
   } catch {
     // git says what is wrong with it.
     return undefined;

@@ -1,6 +1,5 @@
 import {
   type BigIntStats,
-  closeSync,
   existsSync,
   fstatSync,
   futimesSync,
@@ -10,7 +9,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { linkOrCopy, replaceFile, stampOf, statIfPresent } from '../../platform/files.js';
+import { linkOrCopy, replaceFile, stampOf, statIfPresent, thenClose } from '../../platform/files.js';
 import { errorCode } from '../../support/errors.js';
 import type { GitConfig } from '../config.js';
 import type { Changes } from '../objects/entry.js';
@@ -107,8 +106,7 @@ export async function setEntries(repo: Repository, config: GitConfig, index: str
  * put into the index a blob that was never stored.
  */
 export function setTimes(repo: Repository, index: string, statsOf: (path: RawPath) => BigIntStats | undefined): void {
-  const descriptor = openSync(index, 'r+');
-  try {
+  thenClose(openSync(index, 'r+'), (descriptor) => {
     const { atime, mtimeMs, nlink, size } = fstatSync(descriptor);
     // Still a link to the real index, which only git writes.
     if (nlink > 1) return;
@@ -117,7 +115,5 @@ export function setTimes(repo: Repository, index: string, statsOf: (path: RawPat
     }
     // Keep the mtime: git compares it with each file's to catch edits made in the same second.
     futimesSync(descriptor, atime, new Date(Math.floor(mtimeMs)));
-  } finally {
-    closeSync(descriptor);
-  }
+  });
 }

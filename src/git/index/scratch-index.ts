@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import type { CommandResult } from '../../process/types.js';
 import { allInOrder } from '../../support/async.js';
 import { DISK_FULL } from '../../support/errors.js';
-import { inBatches } from '../../support/lists.js';
+import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
@@ -61,10 +61,10 @@ export async function hashFiles(
 ): Promise<Hashed> {
   if (files.size < 4 * LEAST_PACKED) return hashTogether(repo, config, files, options);
   // Two processes at once, which leaves a laptop some cores for the user.
-  const [all, half] = [[...files], files.size >> 1];
+  const [first, second] = halves([...files]);
   const [one, other] = await allInOrder([
-    hashTogether(repo, config, new Map(all.slice(0, half)), options),
-    hashTogether(repo, config, new Map(all.slice(half)), {
+    hashTogether(repo, config, new Map(first), options),
+    hashTogether(repo, config, new Map(second), {
       ...options,
       index: join(dirname(options.index), `second-${basename(options.index)}`),
     }),
@@ -82,14 +82,12 @@ async function hashTogether(
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
 
-  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)];
-  // The batches that git must store by itself.
-  const converted = new Set<RawPath[]>();
-  for (const paths of batches) {
+  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)].map((paths) => ({ paths, isPacked: mayPack }));
+  for (const { paths, isPacked } of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const way = mayPack && !converted.has(paths) ? await wayIntoPack(repo, config, paths) : undefined;
+      const way = isPacked ? await wayIntoPack(repo, config, paths) : undefined;
       const isBulk = way === 'streamed';
       const args = [
         'update-index',
@@ -110,14 +108,13 @@ async function hashTogether(
         if (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint) || complaint.includes(index))
           throw gitSaidNo(args, result);
         // git gives up at the first bad path, so halve the list until that path stands alone.
-        if (paths.length > 1) batches.push(paths.slice(0, paths.length >> 1), paths.slice(paths.length >> 1));
+        if (paths.length > 1) batches.push(...halves(paths).map((half) => ({ paths: half, isPacked })));
         else hashed.refusals.set(paths[0] ?? '', complaint);
         return;
       }
       const written = parseIndex(readFileSync(index), repo.hash);
       const left = way === 'copied' ? await storeUnconverted(repo, paths, written) : [];
-      if (left.length > 0) batches.push(left);
-      converted.add(left);
+      if (left.length > 0) batches.push({ paths: left, isPacked: false });
       const isLeft = new Set(left);
       for (const path of paths.filter((each) => !isLeft.has(each))) {
         const entry = written.get(path);
@@ -126,7 +123,7 @@ async function hashTogether(
         if (entry && isBulk) freshenObject(repo, entry.oid);
         if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
         removeLooseObject(repo, entry.oid);
-        batches.push([path]);
+        batches.push({ paths: [path], isPacked: false });
       }
     });
   }

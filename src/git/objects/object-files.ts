@@ -1,8 +1,8 @@
 // The files of an object store: loose objects, and packs. See gitformat-pack(5).
 
-import { type BigIntStats, closeSync, existsSync, lstatSync, openSync, readSync, rmSync } from 'node:fs';
+import { type BigIntStats, existsSync, lstatSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { listIfPresent, statIfPresent } from '../../platform/files.js';
+import { listIfPresent, readStart, statIfPresent } from '../../platform/files.js';
 import { sum } from '../../support/units.js';
 import type { Repository } from '../stores.js';
 
@@ -63,21 +63,12 @@ export function removePack(repo: Repository, name: string): void {
 export function multiIndexOf({ objects }: Repository): { names(pack: string): boolean } {
   const [single, chain] = [join(objects, 'pack/multi-pack-index'), join(objects, 'pack/multi-pack-index.d')];
   const files = [single, ...listIfPresent(chain).map((name) => join(chain, name))].filter((file) => existsSync(file));
-  const heads = files.map((file) => readStart(file, MULTI_INDEX_HEAD));
+  const heads = files.map((file) => readStart(file, Buffer.allocUnsafe(MULTI_INDEX_HEAD)));
   return { names: (pack) => heads.some((head) => head.includes(pack)) };
 }
 
 export function packFile({ objects }: Repository, name: string, ending: string): string {
   return join(objects, 'pack', `${name}.${ending}`);
-}
-
-function readStart(path: string, bytes: number): Buffer {
-  const [descriptor, buffer] = [openSync(path, 'r'), Buffer.allocUnsafe(bytes)];
-  try {
-    return buffer.subarray(0, readSync(descriptor, buffer));
-  } finally {
-    closeSync(descriptor);
-  }
 }
 
 /** What all objects take, which is more than any part of them can. */

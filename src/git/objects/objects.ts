@@ -63,21 +63,21 @@ export async function describeObjects(
   repo: ObjectStore,
   names: readonly string[],
 ): Promise<({ oid: string; type: string; size: number } | undefined)[]> {
-  if (names.length === 0) return [];
-  const lines = await repo.git.lines(['cat-file', '--batch-check', '--buffer'], { stdin: oneALine(names) });
-  return lines.map((line) => {
-    const [, oid, type = '', size] = /^([0-9a-f]+) (\w+) (\d+)$/.exec(line) ?? [];
-    return oid ? { oid, type, size: Number(size) } : undefined;
-  });
+  const rows = await readFields(repo, names, ['objectname', 'objecttype', 'objectsize']);
+  return rows.map(([oid, type = '', size]) => (oid ? { oid, type, size: Number(size) } : undefined));
 }
 
-/** Those of the ids that name no commit. Far quicker than `describeObjects`, where nearly all do. */
+/** These fields of git-cat-file(1) for each name, in order. None for what is missing. */
+async function readFields(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string[][]> {
+  const args = ['cat-file', `--batch-check=${fields.map((field) => `%(${field})`).join(' ')}`, '--buffer'];
+  const lines = names.length > 0 ? await repo.git.lines(args, { stdin: oneALine(names) }) : [];
+  return lines.map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
+}
+
+/** Those of the ids that name no commit. */
 export async function findNonCommits(repo: ObjectStore, oids: readonly string[]): Promise<Set<string>> {
-  if (oids.length === 0) return new Set();
-  const types = await repo.git.lines(['cat-file', '--batch-check=%(objecttype)', '--buffer'], {
-    stdin: oneALine(oids),
-  });
-  return new Set(oids.filter((_, index) => types[index] !== 'commit'));
+  const types = await readFields(repo, oids, ['objecttype']);
+  return new Set(oids.filter((_, index) => types[index]?.[0] !== 'commit'));
 }
 
 /** The size of each of these objects that is there. */
@@ -106,12 +106,9 @@ export async function mapSmallBlobs<T>(
   return found;
 }
 
-/** The bytes that each object takes on disk, or undefined for one that is missing. */
-export async function sizesOnDisk(repo: ObjectStore, oids: readonly string[]): Promise<(number | undefined)[]> {
-  if (oids.length === 0) return [];
-  const args = ['cat-file', '--batch-check=%(objectsize:disk)', '--buffer'];
-  const lines = await repo.git.lines(args, { stdin: oneALine(oids) });
-  return lines.map((line) => (/^\d+$/.test(line) ? Number(line) : undefined));
+/** The bytes that each object takes on disk, or 0 for one that is missing. */
+export async function sizesOnDisk(repo: ObjectStore, oids: readonly string[]): Promise<number[]> {
+  return (await readFields(repo, oids, ['objectsize:disk'])).map(([size = 0]) => Number(size));
 }
 
 export interface StoredObject {
@@ -125,11 +122,8 @@ export interface StoredObject {
 
 /** How each of these objects is stored. Those that are missing are left out. */
 export async function describeStorage(repo: ObjectStore, oids: readonly string[]): Promise<StoredObject[]> {
-  if (oids.length === 0) return [];
-  const format = '%(objectname) %(objecttype) %(objectsize) %(objectsize:disk) %(deltabase)';
-  const lines = await repo.git.lines(['cat-file', `--batch-check=${format}`, '--buffer'], { stdin: oneALine(oids) });
-  return lines.flatMap((line) => {
-    const [oid = '', type, size, onDisk, base] = line.split(' ');
+  const rows = await readFields(repo, oids, ['objectname', 'objecttype', 'objectsize', 'objectsize:disk', 'deltabase']);
+  return rows.flatMap(([oid = '', type, size, onDisk, base]) => {
     if (base === undefined) return [];
     const sizes = { size: Number(size), sizeOnDisk: Number(onDisk) };
     return { oid, isBlob: type === 'blob', ...sizes, base: /^0+$/.test(base) ? undefined : base };
@@ -137,7 +131,7 @@ export async function describeStorage(repo: ObjectStore, oids: readonly string[]
 }
 
 export function oneALine(names: readonly string[]): Buffer {
-  return Buffer.from(`${names.join('\n')}\n`, 'latin1');
+  return Buffer.from(names.length > 0 ? `${names.join('\n')}\n` : '', 'latin1');
 }
 
 /** The id that `git add` would give a file at that path, if it had this content. Undefined if a filter fails. */

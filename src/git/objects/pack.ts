@@ -38,7 +38,7 @@ export async function writePack(
       ? repo.git
       : repo.git.withVariables({ GIT_OBJECT_DIRECTORY: into, ...alternates(repo.objects) });
   const hash = await git.text(args, {
-    stdin: lines.length > 0 ? oneALine(lines) : '',
+    stdin: oneALine(lines),
     config: PACKING,
     // Before 2.34, git passes over a ref that it cannot read, and leaves out what only that ref reaches.
     env: { GIT_REF_PARANOIA: '1' },
@@ -96,30 +96,4 @@ function uncompressed(content: Buffer): Buffer[] {
     high = (high + low) % ADLER_MODULUS;
   }
   return [...parts, Buffer.from([high >> 8, high, low >> 8, low])];
-}
-
-/** The objects that these commits reach and no ref does, and perhaps some that one does. */
-export function listCandidates(repo: Repository, commits: readonly string[]): Promise<string[]> {
-  const args = ['rev-list', '--objects', '--no-object-names', '--missing=allow-any', '--stdin', '--not', '--all'];
-  return repo.git.lines(args, { stdin: oneALine(commits) });
-}
-
-/** Those of the objects that no ref, reflog or index of any work tree reaches. Others may be in use all the same. */
-export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
-  const args = [
-    'rev-list',
-    '--objects',
-    '--no-object-names',
-    '--missing=allow-any',
-    '--all',
-    '--reflog',
-    '--indexed-objects',
-  ];
-  const { stdout } = await repo.git.run(args, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });
-  const unreachable = new Set(oids);
-  // Line by line, so that a large repository's list is never in memory as strings.
-  for (let start = 0, end = stdout.indexOf('\n'); end !== -1; start = end + 1, end = stdout.indexOf('\n', start)) {
-    unreachable.delete(stdout.toString('latin1', start, end));
-  }
-  return unreachable;
 }

@@ -18,14 +18,13 @@ import { siblingsOf } from '../../git/git-dir.js';
 import { findCommits, listCommits } from '../../git/history.js';
 import { removeLooseObject } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { findUnreachable } from '../../git/objects/pack.js';
-import { objectsIn } from '../../git/objects/verify.js';
+import { findUnreachable, objectsIn } from '../../git/objects/reach.js';
 import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
-import { stateOf } from '../../state/state.js';
+import { forgottenPaths, stateOf } from '../../state/state.js';
 import { refusedError, toGitbakError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
@@ -141,7 +140,7 @@ async function rewriteCheckpoints(
 
     paths,
   );
-  const unknown = paths.find((path) => !held.has(path) && !state.forgotten.read()?.paths.includes(path));
+  const unknown = paths.find((path) => !held.has(path) && !forgottenPaths(repo).includes(path));
   if (unknown !== undefined) {
     throw refusedError(
       `no checkpoint holds ${quotedPath(project.prefix + unknown)}, so nothing was changed`,

@@ -9,7 +9,7 @@ import { placeOfClone } from '../../git/git-dir.js';
 import { findCommits, listCommits } from '../../git/history.js';
 import { listIndexed } from '../../git/index/status.js';
 import { describeObjects } from '../../git/objects/objects.js';
-import { objectsIn } from '../../git/objects/verify.js';
+import { objectsIn } from '../../git/objects/reach.js';
 import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { readReflog } from '../../git/refs/reflog.js';

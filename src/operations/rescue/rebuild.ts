@@ -184,15 +184,8 @@ async function writeFiles(
   const config = await GitConfig.read(repo);
   const left = findUnwritable([...files.keys()], config);
   // A partial clone fetches what it lacks, if its remote can be reached.
-  const stored = await sizesOf(
-    repo,
-    [...files.values()].map(({ oid }) => oid),
-  ).catch(() =>
-    sizesOf(
-      repo.vault ?? repo,
-      [...files.values()].map(({ oid }) => oid),
-    ),
-  );
+  const oids = pluck([...files.values()], 'oid');
+  const stored = await sizesOf(repo, oids).catch(() => sizesOf(repo.vault ?? repo, oids));
   const there = new Set<RawPath>();
   for (const [path, { oid }] of files) {
     if (left.has(path)) continue;

@@ -1,0 +1,86 @@
+// Which objects a commit or a tree reaches.
+
+import type { CommandResult } from '../../process/types.js';
+import { sum } from '../../support/units.js';
+import type { RunOptions } from '../git.js';
+import type { ObjectStore, Repository } from '../stores.js';
+import { oneALine, sizesOnDisk } from './objects.js';
+
+const PRESENT = ['--no-object-names', '--missing=allow-any'];
+
+/** Whether all that these objects reach is there. With `isNews`, what the refs reach already is taken for granted. */
+export async function hasAllOf(
+  repo: Repository,
+  oids: readonly string[],
+  { isPartial, isNews }: { isPartial: boolean; isNews?: boolean },
+): Promise<boolean> {
+  const flags = ['--quiet', ...(isPartial ? ['--missing=allow-any'] : []), ...(isNews ? ['--not', '--all'] : [])];
+  return oids.length === 0 || (await listObjects(repo, oids, flags, { allow: 'any' })).exitCode === 0;
+}
+
+/** All that these commits reach and no branch does. Undefined if any of it is missing, unless a partial clone may lack it. */
+export async function objectsOfCommits(repo: Repository, commits: readonly string[]): Promise<string[] | undefined> {
+  const flags = ['--no-object-names', '--missing=allow-promisor', '--not', '--branches'];
+  const result = await listObjects(repo, commits, flags, { allow: 'any' });
+  return result.exitCode === 0 ? wordsOf(result) : undefined;
+}
+
+/** The objects in these trees and not in the `less` ones, missing ones too, each with a path. Undefined if git cannot read them. */
+export async function objectsIn(
+  repo: Repository,
+  trees: readonly string[],
+  less: readonly string[] = [],
+): Promise<Map<string, string> | undefined> {
+  const { stdout, exitCode } = await listObjects(repo, between(less, trees), ['--missing=print'], { allow: 'any' });
+  const rows = [...stdout.toString().matchAll(/^\??([0-9a-f]{40,}) ?(.*)$/gm)];
+  return exitCode === 0 ? new Map(rows.map(([, oid = '', path = '']) => [oid, path])) : undefined;
+}
+
+/** The bytes on disk of what `trees` hold and the `less` ones do not. */
+export async function sizeOfTrees(repo: ObjectStore, trees: string[], less: string[]): Promise<number> {
+  const canSum = repo.features.has('rev-list --disk-usage');
+  const words = wordsOf(
+    await listObjects(repo, between(less, trees), [...PRESENT, ...(canSum ? ['--disk-usage'] : [])]),
+  );
+  return canSum ? Number(words[0]) : sum(await sizesOnDisk(repo, words));
+}
+
+/** The objects that these commits reach and no ref does, and perhaps some that one does. */
+export async function listCandidates(repo: Repository, commits: readonly string[]): Promise<string[]> {
+  return commits.length > 0 ? wordsOf(await listObjects(repo, commits, [...PRESENT, '--not', '--all'])) : [];
+}
+
+/** What a partial clone lacks of these commits' own files. A missing tree hides what is below it. */
+export async function listMissing(repo: Repository, commits: readonly string[]): Promise<string[]> {
+  return commits.length > 0
+    ? wordsOf(await listObjects(repo, commits, ['--no-walk', '--missing=print', '--quiet']))
+    : [];
+}
+
+/** Those of the objects that no ref, reflog or index of any work tree reaches. Others may be in use all the same. */
+export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
+  const flags = [...PRESENT, '--all', '--reflog', '--indexed-objects'];
+  const { stdout } = await listObjects(repo, [], flags, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });
+  const unreachable = new Set(oids);
+  // Line by line, so that a large repository's list is never in memory as strings.
+  for (let start = 0, end = stdout.indexOf('\n'); end !== -1; start = end + 1, end = stdout.indexOf('\n', start))
+    unreachable.delete(stdout.toString('latin1', start, end));
+  return unreachable;
+}
+
+function listObjects(
+  repo: ObjectStore,
+  revisions: readonly string[],
+  flags: readonly string[],
+  options?: RunOptions,
+): Promise<CommandResult> {
+  return repo.git.run(['rev-list', '--objects', '--stdin', ...flags], { ...options, stdin: oneALine(revisions) });
+}
+
+function between(less: readonly string[], trees: readonly string[]): string[] {
+  return [...less.map((tree) => `^${tree}`), ...trees];
+}
+
+function wordsOf({ stdout }: CommandResult): string[] {
+  return stdout.toString().match(/\w+/g) ?? [];
+}
