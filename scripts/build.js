@@ -7,6 +7,8 @@ import * as esbuild from 'esbuild';
 
 // Bundles of their own, which the others load only when they need them.
 const APART = /\/(picker|hook)\.js$/;
+// The commands that get a bundle without the others, since loading takes time for each byte, and a use of each.
+const EVERYDAY = { now: 'now', status: 'status', log: 'log', restore: 'restore 1 file --yes' };
 
 export async function build(root) {
   rmSync(join(root, 'dist'), { recursive: true, force: true });
@@ -26,7 +28,7 @@ export async function build(root) {
       minifyWhitespace: true,
       minifySyntax: true,
       metafile: true,
-      define: { GITBAK_VERSION: JSON.stringify(version) },
+      define: { GITBAK_VERSION: JSON.stringify(version), GITBAK_EVERYDAY: JSON.stringify(Object.keys(EVERYDAY)) },
       ...options,
     });
     inputs.push(...Object.keys(result.metafile.inputs));
@@ -49,7 +51,9 @@ export async function build(root) {
 
   // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
   await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts' }, command);
-  prepareForLoader(join(root, 'dist/program.cjs'));
+  for (const name of Object.keys(EVERYDAY))
+    await bundle({ [name]: 'src/cli/program.ts' }, { ...command, plugins: [apart, onlyCommand(name)] });
+  for (const name of ['program', ...Object.keys(EVERYDAY)]) prepareForLoader(join(root, `dist/${name}.cjs`));
   // The bundled CommonJS libraries call require() for Node's own modules.
   const banner = { js: 'const require = process.getBuiltinModule;' };
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
@@ -62,6 +66,11 @@ export async function build(root) {
   compile(join(root, 'dist'));
   // Last, because its time tells whether the build is whole and current.
   await bundle({ cli: 'src/cli/main.ts' }, command);
+}
+
+function onlyCommand(name) {
+  const isOther = ({ path }) => (path === `./commands/${name}.js` ? undefined : { external: true });
+  return { name: 'one command', setup: (plugin) => plugin.onResolve({ filter: /^\.\/commands\// }, isOther) };
 }
 
 /** As one function, in ASCII, so that each start need not copy it. esbuild leaves regular expressions unescaped. */
@@ -82,13 +91,17 @@ function compile(dist) {
   // V8 rejects what was compiled under other flags, and a command that runs for long sets some.
   const script = `require('node:v8').setFlagsFromString = () => {};
     const [{ writeFileSync }, dist] = [require('node:fs'), process.argv[2]];
-    const { runProgram, compiled } = require(dist + '/load.cjs').loadProgram();
+    const { loadProgram } = require(dist + '/load.cjs');
+    const uses = ${JSON.stringify(EVERYDAY)};
     (async () => {
-      for (const line of ['now --vault', 'now', 'status', 'log', 'restore 1 file --yes']) {
-        writeFileSync('project/file', line);
-        await runProgram([...line.split(' '), '--repo', 'project']);
+      for (const name of ['program', ...Object.keys(uses)]) {
+        const { runProgram, compiled } = loadProgram(name);
+        for (const line of name in uses ? [uses[name]] : ['now --vault', ...Object.values(uses)]) {
+          writeFileSync('project/file', name + line);
+          await runProgram([...line.split(' '), '--repo', 'project']);
+        }
+        writeFileSync(dist + '/' + name + '.cache', compiled());
       }
-      writeFileSync(dist + '/program.cache', compiled());
     })();`;
   spawnSync('git', ['init', 'project'], options);
   spawnSync('git', '-C project -c user.name=n -c user.email=e commit --allow-empty -m start'.split(' '), options);

@@ -5,12 +5,16 @@ import { nodeBuild } from '../platform/system.js';
 
 type Program = typeof import('./program.js');
 
+/** The everyday commands, each of which has a bundle without the others. Set by the build. */
+declare const GITBAK_EVERYDAY: string[];
+
 /**
  * Compiling the program would take a third of a short command's time, so the build leaves V8's compiled form beside it.
  * Any other build of Node compiles as usual.
  */
-export function loadProgram(): Program & { compiled(): Buffer } {
-  const [filename, cache] = [join(__dirname, 'program.cjs'), join(__dirname, 'program.cache')];
+export function loadProgram(command: string = ''): Program & { compiled(): Buffer } {
+  const name = join(__dirname, GITBAK_EVERYDAY.includes(command) ? command : 'program');
+  const [filename, cache] = [`${name}.cjs`, `${name}.cache`];
   const [source, stored] = [readFileSync(filename), existsSync(cache) ? readFileSync(cache) : undefined];
   // It begins with what it was made from. V8 checks only the source's length, and crashes on what another system made.
   const build = Buffer.from(nodeBuild());

@@ -9,7 +9,7 @@ else if (args[0] === 'agent' && args[1] === 'hook' && !/^--?h/.test(args[2] ?? '
 else {
   // A command that never settles must not pass for a success.
   process.exitCode = 1;
-  void loadProgram()
+  void loadProgram(args[0])
     .runProgram(args)
     .then((code) => {
       process.exitCode = code;
