@@ -11,4 +11,4 @@ const tests = [
   'test/sweeps/retention.test.ts',
 ];
 const env = { ...process.env, TEST_RUNS: runs, TEST_SEED: seed };
-process.exit(spawnSync('npx', ['vitest', 'run', ...tests], { env, stdio: 'inherit' }).status ?? 1);
+process.exit(spawnSync('npx', ['vitest', 'run', '--bail=1', ...tests], { env, stdio: 'inherit' }).status ?? 1);

@@ -5,6 +5,7 @@ import type { Progress } from '../git/maintenance.js';
 import { writePack } from '../git/objects/pack.js';
 import type { BuiltTree } from '../git/objects/tree.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
+import { toRawPath } from '../git/paths.js';
 import type { RefUpdate } from '../git/refs/refs.js';
 import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
@@ -295,8 +296,10 @@ function needsCheckpoint({ tree, headTree, nested, private: privateFiles }: Snap
   return tree.oid !== headTree || !!privateFiles?.entries.size || nested.some(({ id }) => !isCommitId(id));
 }
 
-/** Whether the last checkpoint fails to tell of the uncommitted work in the repositories inside. */
-function differsInside({ nested }: Snapshot, last: Checkpoint | undefined): boolean {
-  const unclean = (states: readonly NestedState[] = []): NestedState[] => states.filter(({ id }) => !isCommitId(id));
-  return !isDeepStrictEqual(unclean(nested), unclean(last?.nested));
+/** Whether the last checkpoint fails to tell of the repositories inside. */
+function differsInside({ nested, tree, gitlinks }: Snapshot, last: Checkpoint | undefined): boolean {
+  // A checkpoint with these very files stands for this moment too, and only a submodule's commit shows in its tree.
+  const matters = ({ id, path }: NestedState): boolean =>
+    !isCommitId(id) || (last?.tree === tree.oid && !gitlinks.includes(toRawPath(path)));
+  return !isDeepStrictEqual(nested.filter(matters), last?.nested?.filter(matters) ?? []);
 }

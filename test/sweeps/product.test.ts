@@ -189,6 +189,7 @@ test(
   () =>
     fc.assert(fc.asyncProperty(situation, fc.array(action, { minLength: 15, maxLength: 40, size: 'max' }), play), {
       seed: SEED,
+      path: process.env.TEST_PATH,
       numRuns: Math.max(2, RUNS),
       endOnFailure: true,
     }),

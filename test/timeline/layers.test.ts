@@ -200,6 +200,16 @@ test('a file is known by the name that only a reset commit had, and comes back a
   expect([repo.read('a').length, repo.read('c')]).toEqual([18, 'c\n']);
 });
 
+test('a commit in a clean repository inside is saved, though the files around it are as in the last checkpoint', async () => {
+  const repo = makeRepo();
+  repo.sh(`mv ${makeRepo().root} sub; echo two > f`);
+  await now(repo.options);
+  repo.sh('cd sub; echo later > f; git commit -qam later');
+  expect((await now(repo.options)).checkpoint?.id).toBe('shadow/2');
+  expect(String((await showFile({ ...repo.options, when: 'last', path: 'sub/f' })).content)).toBe('later\n');
+  expect((await now(repo.options)).checkpoint).toBeNull();
+});
+
 test('a folder that becomes a repository is no loss', async () => {
   const { repo } = await history(['mkdir p; seq 500 > p/a', 'cd p; git init -q; git add a; git commit -qm a']);
   expect((await log(repo.options))[0].isLargeLoss).toBe(false);
