@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import * as esbuild from 'esbuild';
 
 // Bundles of their own, which the others load only when they need them.
-const APART = /\/(picker|hook)\.js$/;
+const APART = /\/(picker|hook)\.js$|^(simple-git)$/;
 // The commands that get a bundle without the others, since loading takes time for each byte, and a use of each.
 const EVERYDAY = { now: 'now', status: 'status', log: 'log', restore: 'restore 1 file --yes' };
 
@@ -38,7 +38,7 @@ export async function build(root) {
     name: 'apart',
     setup: (plugin) =>
       plugin.onResolve({ filter: APART }, ({ path, kind }) =>
-        kind === 'dynamic-import' ? { path: `./${APART.exec(path)[1]}.cjs`, external: true } : undefined,
+        kind === 'dynamic-import' ? { path: `./${APART.exec(path).findLast(Boolean)}.cjs`, external: true } : undefined,
       ),
   };
   const command = {
@@ -50,7 +50,7 @@ export async function build(root) {
   };
 
   // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
-  await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts' }, command);
+  await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts', 'simple-git': 'simple-git' }, command);
   for (const name of Object.keys(EVERYDAY))
     await bundle({ [name]: 'src/cli/program.ts' }, { ...command, plugins: [apart, onlyCommand(name)] });
   for (const name of ['program', ...Object.keys(EVERYDAY)]) prepareForLoader(join(root, `dist/${name}.cjs`));
