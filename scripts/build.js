@@ -50,7 +50,15 @@ export async function build(root) {
   };
 
   // The program is one file: loading dozens of chunks costs more time and memory than parsing what is not used.
-  await bundle({ program: 'src/cli/program.ts', picker: 'src/cli/ask/picker.ts', hook: 'src/cli/hook.ts', 'simple-git': 'simple-git' }, command);
+  await bundle(
+    {
+      program: 'src/cli/program.ts',
+      picker: 'src/cli/ask/picker.ts',
+      hook: 'src/cli/hook.ts',
+      'simple-git': 'simple-git',
+    },
+    command,
+  );
   for (const name of Object.keys(EVERYDAY))
     await bundle({ [name]: 'src/cli/program.ts' }, { ...command, plugins: [apart, onlyCommand(name)] });
   for (const name of ['program', ...Object.keys(EVERYDAY)]) prepareForLoader(join(root, `dist/${name}.cjs`));

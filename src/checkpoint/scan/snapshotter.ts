@@ -38,7 +38,7 @@ export class Snapshotter {
   readonly #repo: Clone;
   readonly #trees: Trees;
   readonly #guard: Guard;
-  readonly #committed: CommittedContent;
+  #committed: CommittedContent;
   readonly #private: PrivateFiles | undefined;
   readonly #isHidden: boolean;
   readonly #scratch: Clone | undefined;
@@ -247,6 +247,10 @@ export class Snapshotter {
   /** Call once the branch and the index have moved to the snapshot. */
   advance(snapshot: Snapshot, commit: string, indexStamp: string): void {
     for (const path of snapshot.unstaged.keys()) this.#landed.add(path);
+    // The next scan would drop these too, but only once it holds its own beside them.
+    this.#blobs.forget();
+    this.#committed = new CommittedContent(this.#repo);
+    this.#trees.trim();
     this.#cache?.advance({ commit, tree: snapshot.tree.oid, indexStamp }, snapshot);
     // Only `git status` can tell what has become of a skipped file that has left the index.
     if ([...snapshot.skips.keys()].some((path) => snapshot.unstaged.has(path))) this.#cache = undefined;

@@ -67,8 +67,11 @@ export async function writeAsPack(repo: Repository, objects: readonly GitObject[
   const unique = [...new Map(objects.map((object) => [object.oid, object])).values()];
   const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
   header.writeUInt32BE(unique.length, 8);
-  const body = Buffer.concat([header, ...unique.flatMap(packEntry)]);
-  const stdin = Buffer.concat([body, createHash(repo.hash).update(body).digest()]);
+  const parts = [header, ...unique.flatMap(packEntry)];
+  const stdin = Buffer.concat([
+    ...parts,
+    parts.reduce((hash, part) => hash.update(part), createHash(repo.hash)).digest(),
+  ]);
   await repo.git.run(['index-pack', '--stdin'], { stdin, config: PACKING });
 }
 

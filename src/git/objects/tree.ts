@@ -1,4 +1,5 @@
 import { type GitbakError, repositoryError } from '../../support/errors.js';
+import { inBatches } from '../../support/lists.js';
 import { childOf, foldCase, foldersAbove, nameOf, parentOf, type RawPath } from '../paths.js';
 import type { ObjectStore } from '../stores.js';
 import { type Changes, type Entry, FOLDER } from './entry.js';
@@ -10,6 +11,8 @@ type Listing = ReadonlyMap<string, Row>;
 
 const MOST_PARSED = 64;
 const MOST_BY_PATH = 100;
+// git's answer is in memory three times while it is read, and a bulk edit seldom comes twice.
+const MANY_TREES = 1000;
 
 export interface BuiltTree {
   oid: string;
@@ -35,7 +38,7 @@ export class Trees {
 
   /** Forgets what has not been used since the call before, which keeps memory flat. */
   trim(): void {
-    this.#older = this.#recent;
+    this.#older = this.#recent.size > MANY_TREES ? new Map() : this.#recent;
     this.#recent = new Map();
     this.#parsed = new Map();
   }
@@ -147,9 +150,9 @@ export class Trees {
   }
 
   async #read(names: readonly string[]): Promise<void> {
-    for (const tree of await readObjects(this.#repo, names)) {
-      if (tree?.type === 'tree') this.#recent.set(tree.oid, Buffer.from(tree.content));
-    }
+    for (const batch of inBatches(names, MANY_TREES))
+      for (const tree of await readObjects(this.#repo, batch))
+        if (tree?.type === 'tree') this.#recent.set(tree.oid, Buffer.from(tree.content));
   }
 
   #content(oid: string): Buffer | undefined {
