@@ -87,7 +87,7 @@ export class Catalog {
     ]);
     const extra = new Map(copies?.text === text ? [] : copies?.refs.filter(([id]) => parseId(id)));
     if (extra.size > 0) for (const [id] of refs) extra.delete(id);
-    const catalog = new Catalog(repo, [...refs, ...extra], broken);
+    const catalog = new Catalog(repo, refs.concat([...extra]), broken);
     if (extra.size > 0) for (const ref of catalog.allRefs()) if (extra.has(ref.id)) ref.isInVaultOnly = true;
     for (const [id, commit] of privates?.refs ?? []) catalog.privates.set(id, commit);
     if (vaultProblem) {
@@ -111,15 +111,15 @@ export class Catalog {
   private constructor(repo: Repository, refs: [string, string][], broken: string[]) {
     this.#repo = repo;
     this.broken = broken;
-    for (const [id, commit] of refs) {
-      const parsed = parseId(id);
+    // There may be tens of thousands, and taking an array apart by a pattern is slow until V8 has optimised it.
+    for (const ref of refs) {
+      const parsed = parseId(ref[0]);
       if (!parsed) {
-        this.strays.push([id, commit]);
+        this.strays.push(ref);
         continue;
       }
-      const { session, number } = parsed;
-      if (!this.sessions.has(session)) this.sessions.set(session, []);
-      this.sessions.get(session)?.push({ id, session, number, commit });
+      const entry = { id: ref[0], session: parsed.session, number: parsed.number, commit: ref[1] };
+      if (!this.sessions.get(entry.session)?.push(entry)) this.sessions.set(entry.session, [entry]);
     }
     for (const list of this.sessions.values()) list.sort((one, other) => other.number - one.number);
   }

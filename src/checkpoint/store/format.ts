@@ -72,6 +72,7 @@ const NO_COMMIT = 'none';
 
 const DETACHED = 'HEAD';
 const MOST_PATHS_NOTED = 100;
+const ID = /^[^/]+\/[1-9]\d{0,14}$/;
 const SUBJECT = /^.* #(\d{1,15}) - \d{4}-\d\d-\d\d \d\d:\d\d:\d\d$/;
 
 export function checkpointRef(id: string): string {
@@ -104,8 +105,8 @@ export function isCommitId(id: string): boolean {
 }
 
 export function parseId(id: string): { session: string; number: number } | undefined {
-  const [, session, number] = /^([^/]+)\/([1-9]\d{0,14})$/.exec(id) ?? [];
-  return session ? { session, number: Number(number) } : undefined;
+  const slash = id.indexOf('/');
+  return ID.test(id) ? { session: id.slice(0, slash), number: Number(id.slice(slash + 1)) } : undefined;
 }
 
 export function branchSession(branch: string): string {

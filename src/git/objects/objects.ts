@@ -69,15 +69,21 @@ export async function describeObjects(
 
 /** These fields of git-cat-file(1) for each name, in order. None for what is missing. */
 async function readFields(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string[][]> {
-  const args = ['cat-file', `--batch-check=${fields.map((field) => `%(${field})`).join(' ')}`, '--buffer'];
-  const lines = names.length > 0 ? await repo.git.lines(args, { stdin: oneALine(names) }) : [];
+  const lines = (await askOfEach(repo, names, fields)).split('\n').slice(0, -1);
   return lines.map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
+}
+
+async function askOfEach(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string> {
+  const args = ['cat-file', `--batch-check=${fields.map((field) => `%(${field})`).join(' ')}`, '--buffer'];
+  return names.length > 0 ? (await repo.git.run(args, { stdin: oneALine(names) })).stdout.toString('latin1') : '';
 }
 
 /** Those of the ids that name no commit. */
 export async function findNonCommits(repo: ObjectStore, oids: readonly string[]): Promise<Set<string>> {
-  const types = await readFields(repo, oids, ['objecttype']);
-  return new Set(oids.filter((_, index) => types[index]?.[0] !== 'commit'));
+  const text = await askOfEach(repo, oids, ['objecttype']);
+  // There may be tens of thousands, and mostly all are commits.
+  const types = text === 'commit\n'.repeat(oids.length) ? [] : text.split('\n');
+  return new Set(types.flatMap((type, index) => (type !== 'commit' && oids[index]) || []));
 }
 
 /** The size of each of these objects that is there. */

@@ -39,6 +39,7 @@ import { HELD_OPEN } from '../../platform/held.js';
 import type { Project } from '../../project/project.js';
 import type { FileChangeRow, UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
+import { allInOrder } from '../../support/async.js';
 import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import type { Present } from '../../timeline/timeline.js';
@@ -137,13 +138,18 @@ async function prepare(
     storingInVault(repo) ?? repo,
     steps.flatMap(({ blob }) => blob ?? []),
   );
-  await checkObjectsExist(repo, steps, source);
+
   const scratch = {
     folder: staging,
     attributes: await attributesFor(snapshot, steps),
     index: await state.scratchPath('index'),
   };
-  await checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
+  const paths = pluck(steps, 'path');
+  const [, , converted] = await allInOrder([
+    checkObjectsExist(repo, steps, source),
+    checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch),
+    findConverted(repo, snapshot.config, paths),
+  ]);
   useOriginals(repo, steps, staging);
   const label = { undo: 'before undo', restore: `before restoring ${source}`, revert: `before reverting ${source}` }[
     verb
@@ -151,14 +157,8 @@ async function prepare(
   const { id: before } = await checkpointer.hold(snapshot, { label, reason: 'restore' });
   project.warn(await project.vault.update());
 
-  const paths = pluck(steps, 'path');
   const [folder, heldOpen] = [state.makeOriginalsFolder(), new Set<RawPath>()];
-  const recorded = recordSteps(
-    repo,
-    steps,
-    { folder, converted: await findConverted(repo, snapshot.config, paths) },
-    heldOpen,
-  );
+  const recorded = recordSteps(repo, steps, { folder, converted }, heldOpen);
   for (const path of heldOpen) blocked.set(path, HELD_OPEN);
   for (const path of blocked.keys()) if (snapshot.skips.get(path)?.isHeldOpen) heldOpen.add(path);
   const isPrivate = (path: RawPath): boolean =>
