@@ -292,14 +292,17 @@ export class Checkpointer {
 }
 
 /** Whether it holds anything that HEAD's commit does not. Private files need a checkpoint's ref to stay alive. */
-function needsCheckpoint({ tree, headTree, nested, private: privateFiles }: Snapshot): boolean {
-  return tree.oid !== headTree || !!privateFiles?.entries.size || nested.some(({ id }) => !isCommitId(id));
+function needsCheckpoint(snapshot: Snapshot): boolean {
+  const { tree, headTree, nested, private: privateFiles } = snapshot;
+  return tree.oid !== headTree || !!privateFiles?.entries.size || untoldByTree(snapshot, nested).length > 0;
 }
 
 /** Whether the last checkpoint fails to tell of the repositories inside. */
-function differsInside({ nested, tree, gitlinks }: Snapshot, last: Checkpoint | undefined): boolean {
-  // A checkpoint with these very files stands for this moment too, and only a submodule's commit shows in its tree.
-  const matters = ({ id, path }: NestedState): boolean =>
-    !isCommitId(id) || (last?.tree === tree.oid && !gitlinks.includes(toRawPath(path)));
-  return !isDeepStrictEqual(nested.filter(matters), last?.nested?.filter(matters) ?? []);
+function differsInside(snapshot: Snapshot, last: Checkpoint | undefined): boolean {
+  return !isDeepStrictEqual(untoldByTree(snapshot, snapshot.nested), untoldByTree(snapshot, last?.nested));
+}
+
+/** A tree holds the commit of a submodule, and nothing of any other repository inside. */
+function untoldByTree({ gitlinks }: Snapshot, states: readonly NestedState[] = []): NestedState[] {
+  return states.filter(({ id, path }) => !isCommitId(id) || !gitlinks.includes(toRawPath(path)));
 }

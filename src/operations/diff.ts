@@ -3,7 +3,7 @@ import type { FileChange } from '../git/line-counts.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { type Change, compare, countFiles, type Difference, patchOf, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
-import { asCheckpoint, PRESENT, Timeline } from '../timeline/timeline.js';
+import { asCheckpoint, type Moment, PRESENT, Timeline } from '../timeline/timeline.js';
 import { findMoment } from '../timeline/when.js';
 
 export interface DiffOptions extends RepoOptions {
@@ -36,10 +36,11 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
 export async function findChange(project: Project, options: DiffOptions): Promise<Change> {
   const timeline = await Timeline.read(project);
   const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);
-  const from = await findMoment(timeline, options.from);
+  const find = (when: string | undefined): Promise<Moment> =>
+    findMoment(timeline, when, paths.length > 0 ? paths : undefined);
   const change = await compare(
-    from,
-    await (options.to === undefined ? timeline.present() : findMoment(timeline, options.to)),
+    await find(options.from),
+    await (options.to === undefined ? timeline.present() : find(options.to)),
     paths,
   );
   reportUncompared(change);

@@ -50,7 +50,7 @@ export async function show(options: ShowOptions): Promise<ShowResult> {
   const timeline = await Timeline.read(await Project.open(options, 'read'));
   const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
   const { turn, steps } = isTurnWhen(options.when ?? '') ? await readTurn(timeline, options.when ?? '') : {};
-  const moment = steps?.at(-1)?.[1] ?? (await findMoment(timeline, options.when));
+  const moment = steps?.at(-1)?.[1] ?? (await findMoment(timeline, options.when, paths));
   const changes = steps ? await compareAll(steps, paths) : [await changeOf(moment, paths)];
   for (const change of changes) reportUncompared(change);
   const differences = changes.flatMap(({ all, edits }) => (turn ? all : edits));
@@ -66,7 +66,7 @@ export function showFile(
   return Project.look(options, async (project) => {
     const timeline = await Timeline.read(project);
     const [path = ''] = await resolveSavedPaths(project.repo, timeline.catalog, { ...options, paths: [options.path] });
-    const moment = await findMoment(timeline, options.when);
+    const moment = await findMoment(timeline, options.when, [path]);
     const refuseIfBlocked = ({ blocked: [first] }: Copied): void => {
       if (first) throw refusedError(`${quoted(first.path)} cannot be read: ${first.detail}`);
     };

@@ -1,9 +1,8 @@
 // Tells apart the commits, resets and switches between two checkpoints, so that no version is passed over.
 
-import { type Checkpoint, isAutomaticSubject } from '../checkpoint/store/format.js';
-import { type RawPath, toRawPath } from '../git/paths.js';
+import { type Checkpoint, commitId, isAutomaticSubject } from '../checkpoint/store/format.js';
+import { type RawPath, toRawPath, toText } from '../git/paths.js';
 import { type HeadMove, type HeadStep, readHeadMoves } from '../git/refs/reflog.js';
-import type { Repository } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
 import { SECOND } from '../support/units.js';
@@ -22,12 +21,31 @@ export interface Gap {
   across: Change | undefined;
 }
 
-type MovesOf = (repo: Repository) => Promise<HeadStep[]>;
+/** The moves of HEAD that a walk has not passed yet, in the work tree and in each repository inside. */
+export class MovesLeft {
+  readonly #moves = new Map<Timeline, HeadStep[]>();
+  readonly #inner = new Map<Timeline, Timeline[]>();
 
-/** Gives each repository's one list of moves, which a walk uses up. */
-export function movesReader(): MovesOf {
-  const lists = new Map<Repository, HeadStep[]>();
-  return async (repo) => lists.get(repo) ?? lists.set(repo, await readHeadMoves(repo)).get(repo) ?? [];
+  /** Newest first. The walk takes them out of this very list. */
+  async of(timeline: Timeline): Promise<HeadStep[]> {
+    const moves = this.#moves.get(timeline) ?? (await readHeadMoves(timeline.repo));
+    this.#moves.set(timeline, moves);
+    return moves;
+  }
+
+  /** Whether one came after that time, there or further inside. */
+  async haveAnyAfter(timeline: Timeline, time: number): Promise<boolean> {
+    if (Date.parse((await this.of(timeline))[0]?.time ?? '') > time - SECOND) return true;
+    const { project, catalog } = timeline;
+    if (!this.#inner.has(timeline)) {
+      const folders = (await project.nested.list([await catalog.newestWithRef()])).map(({ prefix }) =>
+        prefix.slice(project.prefix.length, -1),
+      );
+      this.#inner.set(timeline, await Promise.all(folders.map((folder) => timeline.inner(toText(folder)))));
+    }
+    for (const inner of this.#inner.get(timeline) ?? []) if (await this.haveAnyAfter(inner, time)) return true;
+    return false;
+  }
 }
 
 /** Takes from `moves` those of the user's that came after the checkpoint. Both go newest first. */
@@ -116,7 +134,7 @@ export async function splitAtMoves(
 /** The same for the repositories inside. The passages go newest first, and so do those that it gives. */
 export async function splitInside(
   passages: readonly Passage[],
-  movesOf: MovesOf,
+  left: MovesLeft,
   limits: readonly RawPath[] = [],
 ): Promise<Passage[]> {
   const found: Passage[] = [];
@@ -125,7 +143,7 @@ export async function splitInside(
     const [rest, earlier]: [Passage, Passage[]] = [{ ...passage }, []];
     for (const state of move ? [] : await before.timeline.nestedAt(before)) {
       // The comparison names a repository that cannot be read.
-      const [last, ...moves] = await passagesInside(before, after, state, movesOf, limits).catch(() => []);
+      const [last, ...moves] = await passagesInside(before, after, state, left, limits).catch(() => []);
       if (!last) continue;
       const folder = last.after.timeline.project.prefix;
       for (const key of ['all', 'edits'] as const)
@@ -142,7 +160,7 @@ async function passagesInside(
   outerBefore: Moment,
   outerAfter: Moment,
   state: NestedState,
-  movesOf: MovesOf,
+  left: MovesLeft,
   limits: readonly RawPath[],
 ): Promise<Passage[]> {
   const { timeline, time } = outerBefore;
@@ -150,18 +168,28 @@ async function passagesInside(
   const later = (await timeline.nestedAt(outerAfter)).find(({ path }) => path === state.path);
   if (!paths || !later) return [];
   const inner = await timeline.inner(state.path);
-  const left = await movesOf(inner.repo);
-  const mayHaveMoved = Date.parse(left[0]?.time ?? '') > time - SECOND || inner.project.nested.submodules().length > 0;
+  const mayHaveMoved = await left.haveAnyAfter(inner, time);
   const [before, after] = mayHaveMoved ? await timeline.momentsInside(state.path, [state, later]) : [];
   if (!before || !after) return [];
-  const moves = takeMovesAfter(left, { ...asCheckpoint(before), time: new Date(time).toISOString() });
+  const moves = takeMovesAfter(await left.of(inner), {
+    ...asCheckpoint(before),
+    commit: before.checkpoint?.commit ?? '',
+    time: new Date(time).toISOString(),
+  });
   const own = await splitAtMoves(
     inner,
     [{ earlier: before, moves, across: await compare(before, after, paths) }],
     paths,
   );
-  const passages = await splitInside(own, movesOf, paths);
-  for (const each of passages.flatMap(({ all, edits }) => [...all, ...edits]))
-    if (each.ends[0].timeline === inner && each.ends[0].when !== before.when) each.holder = each.ends[0];
+  const named = (moment: Moment): Moment => ({
+    ...moment,
+    when: commitId(moment.git.commit, toText(inner.project.prefix.slice(0, -1))),
+  });
+  for (const passage of own) {
+    if (passage.move) passage.after = named(passage.after);
+    for (const each of [...passage.all, ...passage.edits])
+      if (each.prefix === inner.project.prefix && each.ends[0].when !== before.when) each.holder = named(each.ends[0]);
+  }
+  const passages = await splitInside(own, left, paths);
   return passages.length > 1 ? passages : [];
 }

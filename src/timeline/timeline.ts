@@ -9,15 +9,13 @@ import type { Commit } from '../git/objects/commit.js';
 import { type Entry, SUBMODULE } from '../git/objects/entry.js';
 import { sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
-import { type RawPath, toRawPath, toText } from '../git/paths.js';
+import { foldersAbove, holdsRepository, type RawPath, toRawPath, toText } from '../git/paths.js';
 import { type Head, readHead } from '../git/refs/head.js';
 import type { Clone } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { Project } from '../project/project.js';
 import type { LeftOut, NestedState } from '../state/records.js';
 import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
-import { collect } from '../support/lists.js';
-import { SECOND } from '../support/units.js';
 
 /** The whole project at one time. The present is one too. */
 export interface Moment {
@@ -35,8 +33,8 @@ export interface Moment {
   /** The repositories inside. Undefined where only the submodules' commits in the tree can tell. */
   nested: readonly NestedState[] | undefined;
   readonly leftOut: LeftOut;
-  /** It is a commit of a repository inside. All else is as the checkpoint before that commit has it. */
-  commitInside?: { folder: RawPath; moment: Moment };
+  /** It is a commit of the repository in this folder, and tells nothing of any other path. */
+  inside?: RawPath;
 }
 
 export interface Present extends Moment {
@@ -52,8 +50,8 @@ export interface Layer {
   tree: string;
 }
 
-/** A clean work tree. `time` is when it was seen so, if that is known. */
-export type Clean = Head & { time?: number };
+/** A clean work tree, or a clean repository `inside`. `time` is when it was seen so, if that is known. */
+export type Clean = Head & { time?: number; inside?: string };
 
 export const PRESENT = '';
 
@@ -112,7 +110,9 @@ export class Timeline {
       borrowers.flatMap((trees) => trees.private ?? []),
     );
     for (const trees of borrowers) if (!stored.has(trees.private ?? '')) trees.private = undefined;
-    for (const [index, state] of states.entries()) moments[index] ??= await this.#withCommitInside(state.commit);
+    for (const [index, state] of states.entries())
+      if ('inside' in state && state.inside)
+        moments[index] = await this.#commitInside(state.commit, toRawPath(state.inside));
     return moments;
   }
 
@@ -130,8 +130,8 @@ export class Timeline {
     const all = this.catalog.allRefs();
     const byId = new Map(all.map((ref) => [ref.id, ref]));
     const refs = notes.map(({ id }) => {
-      const { commit } = parseCommitId(id) ?? {};
-      return commit ? all.find((ref) => ref.commit.startsWith(commit)) : byId.get(id);
+      const { commit, inside } = parseCommitId(id) ?? {};
+      return commit && !inside ? all.find((ref) => ref.commit.startsWith(commit)) : byId.get(id);
     });
     const loaded = new Map((await this.catalog.load(refs.flatMap((ref) => ref ?? []))).map((each) => [each.id, each]));
     const states = notes.map(({ id, time }, index) => {
@@ -199,24 +199,21 @@ export class Timeline {
     };
   }
 
-  async #withCommitInside(commit: string | null): Promise<Moment | undefined> {
-    const { project, catalog } = this;
-    for (const { prefix } of await project.nested.list([await catalog.newestWithRef()])) {
-      const folder = prefix.slice(project.prefix.length, -1);
-      const [moment] = await (await this.inner(toText(folder))).momentsOf([{ commit, branch: null }]);
-      if (!moment) continue;
-      const { when, time } = moment;
-      const earlier = (await collect(catalog.withRefs(false))).find(
-        ({ checkpoint }) => Date.parse(checkpoint.time) < time + SECOND,
-      );
-      const around = await this.momentOf(earlier?.checkpoint ?? (await readHead(this.repo)));
-      const nested = [
-        ...(await this.nestedAt(around)).filter(({ path }) => path !== toText(folder)),
-        { path: toText(folder), id: when },
-      ];
-      return { ...around, when, time, checkpoint: undefined, nested, commitInside: { folder, moment } };
-    }
-    return undefined;
+  async #commitInside(commit: string | null, inside: RawPath): Promise<Moment | undefined> {
+    const folder = [...foldersAbove(inside), inside].find((each) => holdsRepository(this.repo.root, each)) ?? inside;
+    const state = { path: toText(folder), id: commitId(commit, toText(inside.slice(folder.length + 1))) };
+    const [moment] = await this.momentsInside(state.path, [state]);
+    const around = moment && (await this.momentOf({ ...(await readHead(this.repo)), branch: null }));
+    return (
+      around && {
+        ...around,
+        when: commitId(commit, toText(inside)),
+        time: moment.time,
+        trees: { files: around.trees.files },
+        nested: [state],
+        inside,
+      }
+    );
   }
 
   async #look(alsoPrivate: readonly RawPath[]): Promise<Present> {

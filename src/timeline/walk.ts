@@ -4,12 +4,12 @@ import type { TimelineEntry } from '../checkpoint/store/catalog.js';
 import { commitId, toCheckpoint } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
 import { readCommit, readCommits } from '../git/history.js';
-import type { RawPath } from '../git/paths.js';
+import { type RawPath, toRawPath } from '../git/paths.js';
 import { pathsInside } from '../project/nested.js';
 import { inPages } from '../support/async.js';
 import { inBatches } from '../support/lists.js';
 import { type Change, compare, compareAll, type Difference, type Ends } from './change.js';
-import { type Gap, movesReader, type Passage, splitAtMoves, splitInside, takeMovesAfter } from './passages.js';
+import { type Gap, MovesLeft, type Passage, splitAtMoves, splitInside, takeMovesAfter } from './passages.js';
 import { asCheckpoint, type Moment, type Timeline } from './timeline.js';
 
 export interface WalkOptions {
@@ -34,11 +34,11 @@ const LARGEST_PAGE = 200;
 export async function* walkChanges(timeline: Timeline, options: WalkOptions): AsyncGenerator<Passage[]> {
   const { all, since = Number.NEGATIVE_INFINITY, throughMoves, present, paths } = options;
   const { catalog, repo } = timeline;
-  const movesOf = throughMoves && !all ? movesReader() : undefined;
-  const moves = (await movesOf?.(repo)) ?? [];
+  const left = throughMoves && !all ? new MovesLeft() : undefined;
+  const moves = (await left?.of(timeline)) ?? [];
   const split = async (gaps: readonly Gap[]): Promise<Passage[]> => {
     const passages = await splitAtMoves(timeline, gaps, paths);
-    return movesOf ? splitInside(passages, movesOf, paths) : passages;
+    return left ? splitInside(passages, left, paths) : passages;
   };
   const newest = present && (await timeline.momentOf((await catalog.newest()) ?? present.git));
   let across = newest && (await compare(newest, present, paths));
@@ -103,8 +103,9 @@ async function changesOf(
 
 /** The change that led to one moment. For a clean work tree, that of its commit. */
 export async function changeOf(moment: Moment, paths?: readonly RawPath[]): Promise<Change> {
-  const { timeline, checkpoint, git, commitInside } = moment;
-  if (commitInside) return changeOf(commitInside.moment, pathsInside(commitInside.folder, paths ?? []));
+  const { timeline, checkpoint, git, inside, nested: [state] = [] } = moment;
+  if (inside && state)
+    return changeOf(await timeline.momentInside(state), pathsInside(toRawPath(state.path), paths ?? []));
   if (checkpoint) return (await changesOf(timeline, [await timeline.catalog.entryOf(checkpoint)], paths))[0] as Change;
   const commit = await readCommit(timeline.repo, git.commit);
   const parent = await timeline.momentOf({ commit: commit?.parents[0] ?? null, branch: null });

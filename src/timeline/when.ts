@@ -1,10 +1,11 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { type Checkpoint, commitId, parseCommitId, parseId, spellingsOfId } from '../checkpoint/store/format.js';
 import { readCommit } from '../git/history.js';
+import { isWithin, pathWord, quotedPath, type RawPath } from '../git/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError, refusedError, usageError, type Warning } from '../support/errors.js';
 import { collect, pluck } from '../support/lists.js';
-import { quoted } from '../support/text.js';
+import { printable, quoted } from '../support/text.js';
 import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
 import type { Clean, Moment, Timeline } from './timeline.js';
@@ -16,15 +17,27 @@ export class UnusableWhen extends GitbakError {}
 export const WHEN_FORMS: string =
   '12, shadow/12, last, turn:3, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
 
-/** The one moment that WHEN means: an id, a number in the latest session, a label, a time or a commit. By default, the newest checkpoint. */
-export async function findMoment(timeline: Timeline, when: string | undefined): Promise<Moment> {
+/**
+ * The one moment that WHEN means: an id, a number in the latest session, a label, a time or a commit. By default, the newest checkpoint.
+ * A commit of a repository inside is refused, unless all of the `paths` that are wanted of it lie there. */
+export async function findMoment(
+  timeline: Timeline,
+  when: string | undefined,
+  paths: readonly RawPath[] = [''],
+): Promise<Moment> {
   const { catalog, project } = timeline;
   const state =
     when === undefined ? await catalog.newest() : await resolveWhen(timeline, when, (warning) => project.warn(warning));
   if (!state) throw noCheckpoints(catalog);
   const refusal = 'id' in state && catalog.refusalOf(state);
   if (refusal) throw refusal;
-  return timeline.momentOf(state);
+  const moment = await timeline.momentOf(state);
+  const { inside } = moment;
+  if (!inside || paths.every((path) => isWithin(path, inside))) return moment;
+  throw usageError(
+    `${printable(moment.when)} is a commit of the repository ${quotedPath(inside)}, and holds nothing outside that`,
+    `show, diff and restore take it with paths in there, so add: -- ${pathWord(timeline.repo.root, inside)}`,
+  );
 }
 
 /** The two ends of `FROM..TO`, or undefined if the text is no range. */
@@ -78,7 +91,13 @@ async function findMeaning(
   const { repo, catalog } = source;
   const now = source.project.clock.now();
   const named = parseCommitId(when);
-  if (named) return (named.commit && (await resolveHash(source, timeline, named.commit))) || { ...named, branch: null };
+  if (named)
+    return (
+      (named.commit && !named.inside && (await resolveHash(source, timeline, named.commit))) || {
+        ...named,
+        branch: null,
+      }
+    );
   const ids = spellingsOfId(when);
   const number = /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
   const numbered = timeline.find((each) => each.number === number && each.session === timeline[0]?.session);

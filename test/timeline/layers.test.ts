@@ -96,7 +96,7 @@ describe('with private files and a submodule', () => {
     await now(repo.options);
     sub.sh('echo two > c; git add c; git commit -qm c; git rm -q c; git commit -qm gone');
     await now(repo.options);
-    const when = `commit:${sub.git('rev-parse', 'HEAD~').slice(0, 12)}`;
+    const when = `commit:${sub.git('rev-parse', 'HEAD~').slice(0, 12)}@sub`;
     expect(await log({ ...repo.options, deleted: true })).toMatchObject([{ when, deleted: ['sub/c'] }]);
     expect(pathsOf(await show({ ...repo.options, when }))).toEqual(['sub/c']);
     expect(String((await showFile({ ...repo.options, when, path: 'sub/c' })).content)).toBe('two\n');
@@ -109,6 +109,8 @@ describe('with private files and a submodule', () => {
     // The restore has saved nothing of that file, so the commit still has its last version.
     expect(await restore({ ...repo.options, paths: ['sub/c'] })).toMatchObject({ source: when, written: ['sub/c'] });
     expect([sub.read('c'), repo.read('f')]).toEqual(['two\n', 'mine\n']);
+    for (const paths of [[], ['f', 'sub/c']])
+      await expect(restore({ ...repo.options, when, paths })).rejects.toThrow('holds nothing outside');
   });
 
   test('so is one that a reset two repositories down has taken away', async () => {
@@ -208,6 +210,28 @@ test('a commit in a clean repository inside is saved, though the files around it
   expect((await now(repo.options)).checkpoint?.id).toBe('shadow/2');
   expect(String((await showFile({ ...repo.options, when: 'last', path: 'sub/f' })).content)).toBe('later\n');
   expect((await now(repo.options)).checkpoint).toBeNull();
+});
+
+test('a checkpoint keeps the commit of a clean repository two levels down, and its commits are found', async () => {
+  const repo = makeRepo();
+  repo.sh(`mv ${makeRepo().root} sub; mv ${makeRepo().root} sub/deep`);
+  await now(repo.options);
+  repo.sh('cd sub/deep; echo later > f; git commit -qam later');
+  expect((await now(repo.options)).checkpoint?.id).toBe('shadow/2');
+  expect(String((await showFile({ ...repo.options, when: '1', path: 'sub/deep/f' })).content)).toBe('one\n');
+  repo.sh('cd sub/deep; echo lost > c; git add c; git commit -qm c; git reset -q --hard HEAD~');
+  await restore({ ...repo.options, paths: ['sub/deep/c'] });
+  expect(repo.read('sub/deep/c')).toBe('lost\n');
+});
+
+test('a commit that two repositories inside share means the one that had the file', async () => {
+  const [repo, upstream] = [makeRepo(), makeRepo()];
+  repo.sh(`git clone -q ${upstream.root} x; git clone -q ${upstream.root} y`);
+  await now(repo.options);
+  upstream.sh('echo pulled > f; git commit -qam more');
+  repo.sh('git -C x pull -q; cd y; git pull -q; git rm -q f; git commit -qm gone');
+  await restore({ ...repo.options, paths: ['y/f'] });
+  expect(repo.read('y/f')).toBe('pulled\n');
 });
 
 test('a folder that becomes a repository is no loss', async () => {

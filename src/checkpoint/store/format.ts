@@ -89,15 +89,15 @@ export function spellingsOfId(text: string): string[] {
   return branch ? [text, text.replace(/^(refs\/)?gitbak\//, ''), `${branchSession(branch)}/${number}`] : [];
 }
 
-/** The WHEN that means this commit. No ref can be named like it. */
-export function commitId(commit: string | null): string {
-  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}`;
+/** The WHEN that means this commit, of the work tree's repository or of one `inside`. No ref can be named like it. */
+export function commitId(commit: string | null, inside: string = ''): string {
+  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${inside && `@${inside}`}`;
 }
 
 /** Undefined if the text is not of that form. */
-export function parseCommitId(text: string): { commit: string | null } | undefined {
-  const name = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})$`).exec(text)?.[1];
-  return name === undefined ? undefined : { commit: name === NO_COMMIT ? null : name };
+export function parseCommitId(text: string): { commit: string | null; inside?: string } | undefined {
+  const [, name, inside] = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})(?:@(.+))?$`, 's').exec(text) ?? [];
+  return name === undefined ? undefined : { commit: name === NO_COMMIT ? null : name, inside };
 }
 
 export function isCommitId(id: string): boolean {

@@ -91,7 +91,8 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
 async function findSource(timeline: Timeline, request: Request): Promise<{ source: Moment; paths: RawPath[] }> {
   const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, request);
   timeline.focus = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
-  return { source: await findMoment(timeline, request.when ?? (await findLastVersion(timeline, paths))), paths };
+  const when = request.when ?? (await findLastVersion(timeline, paths));
+  return { source: await findMoment(timeline, when, paths.length > 0 ? paths : undefined), paths };
 }
 
 async function partsToRestore(source: Moment, paths: readonly RawPath[], sources: Map<Part, Moment>): Promise<Part[]> {
