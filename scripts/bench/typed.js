@@ -1,9 +1,9 @@
 // The commands that people type, beside bare Node, `git status` and jj.
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { BIN, ENV, put, run, startSession } from '../lib/lab.js';
-import { countingGit, fileName, interleave, makeRepository, ms, report, timed } from './tools.js';
+import { BIN, ENV, put, ROOT, run, startSession } from '../lib/lab.js';
+import { fileName, interleave, makeRepository, ms, report, timed } from './tools.js';
 import { isInstalled, withWatchman } from './watchman.js';
 
 const FILE = fileName(7);
@@ -28,10 +28,7 @@ const TARGETS = {
   '100000 live watcher restore': [1, 'jj'],
 };
 const YARDSTICKS = { node: 'bare Node', scan: 'Node and `git status`', jj: 'jj' };
-const START_GITS = `(async () => {
-  for (let left = process.argv[1]; left > 0; left--)
-    await new Promise((done) => require('child_process').execFile('git', ['--version'], done));
-})()`;
+const FLOOR = join(ROOT, 'scripts/bench/floor.cjs');
 
 let edits = 0;
 
@@ -54,21 +51,22 @@ async function measureAll({ files, root, twin }, how) {
   for (const [name, { ours, jj: theirs }] of Object.entries(COMMANDS)) {
     const [most, yardstick] = TARGETS[`${files} ${how} ${name}`] ?? [];
     if (!most) continue;
-    const gits = how === 'no session' && yardstick === 'node' ? await countGits(root, ours) : 0;
+    const least = [FLOOR, ours[0], FILE, ...(how === 'no session' ? [] : [channelOf(root)])];
     const [time, node, status, floor, jj] = await interleave(
       [
         () => afterEdit(root, process.execPath, [BIN, ...ours]),
         () => timed(() => run(root, process.execPath, ['-e', '0'])),
         () => timed(() => run(root, 'git', ['--no-optional-locks', 'status', '--porcelain'])),
-        () => gits && timed(() => run(root, process.execPath, ['-e', START_GITS, String(gits)])),
+        () => yardstick !== 'jj' && afterEdit(root, process.execPath, least),
         () => twin && afterEdit(twin, 'jj', theirs),
       ],
       15,
     );
-    const ratio = time / { node, scan: node + status, jj }[yardstick];
+    const unit = { node, scan: node + status, jj }[yardstick];
+    const ratio = time / unit;
     const parts = [
       `${ms(time)}${Number.isFinite(ratio) ? `: ${ratio.toFixed(2)} times ${YARDSTICKS[yardstick]}` : ''}`,
-      floor && `starting its ${gits} git processes alone takes ${(floor / node).toFixed(1)} times`,
+      floor && `its floor is ${(floor / unit).toFixed(2)} times`,
       jj && `jj takes ${ms(jj)}`,
     ];
     report(
@@ -80,18 +78,16 @@ async function measureAll({ files, root, twin }, how) {
   }
 }
 
-async function afterEdit(root, program, args, options) {
+async function afterEdit(root, program, args) {
   appendFileSync(join(root, FILE), `edit ${++edits}\n`);
   // Nobody types sooner than this.
   await delay(100);
-  return timed(() => run(root, program, args, options));
+  return timed(() => run(root, program, args));
 }
 
-async function countGits(root, args) {
-  const { env, calls } = countingGit();
-  const before = calls();
-  await afterEdit(root, process.execPath, [BIN, ...args], { env });
-  return calls() - before;
+function channelOf(root) {
+  const lock = join(root, '.git/gitbak/session.lock');
+  return JSON.parse(readFileSync(join(lock, readdirSync(lock)[0]), 'utf8')).channel;
 }
 
 /** `use` gets a twin repository that jj watches, if jj and Watchman are installed. */

@@ -32,7 +32,11 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   const plain = hasDashes ? [] : operands.filter((word) => !isAbsolute(word) && !/^(\.\.|$)/.test(word));
   // A file that has just been deleted is the likeliest to be asked for.
   const lately = [...catalog.sessions.values()].flatMap((refs) => refs.slice(0, RECENT).map(({ commit }) => commit));
-  const held = await findHeld(repo, ['HEAD', ...lately], plain.slice(0, MOST_TWOFOLD).map(rawPathOf));
+  const absent = plain
+    .slice(0, MOST_TWOFOLD)
+    .map(rawPathOf)
+    .filter((path) => !isOnDisk(repo, path));
+  const held = await findHeld(repo, ['HEAD', ...lately], absent);
   const isThere = (word: string): boolean =>
     plain.includes(word) && (held.has(rawPathOf(word)) || isOnDisk(repo, rawPathOf(word)));
 

@@ -66,10 +66,13 @@ export function runHook(name, input, options = {}) {
 /** Plays one conversation of an agent. Each of `hooks` fires for every event. */
 export function playAgent(repo, name = 'claude', { hooks = [name], env = {} } = {}) {
   let calls = 0;
-  onTestFinished(() => gitbak(repo, 'stop'));
+  // A hook starts a session in each work tree that it fires in.
+  const folders = new Set([repo.root]);
+  onTestFinished(() => Promise.all([...folders].map((folder) => gitbak('/', 'stop', folder))));
   const agent = {
     cwd: repo.root,
     async fire(kind, fields = {}) {
+      folders.add(agent.cwd);
       const payload = PAYLOADS[name](kind, { cwd: agent.cwd, session: name, tool: 'Bash', ...fields });
       for (const { code, stdout, stderr } of await Promise.all(hooks.map((hook) => runHook(hook, payload, { env }))))
         if (code !== 0 || stdout || stderr) throw new Error(`the hook ended with ${code}: ${stdout}${stderr}`);
