@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { openChromium } from '../lib/browser.js';
-import { BIN, ENV, git, LAB, run, startPage, startSession } from '../lib/lab.js';
+import { BIN, ENV, git, gitbak, LAB, run, startPage, startSession } from '../lib/lab.js';
 import { edit, fileName, interleave, makeRepository, mb, ms, report, runAsync, timed, timedWithPeak } from './tools.js';
 
 const FILES = 1000;
@@ -45,7 +45,7 @@ export async function manyCheckpoints() {
   const roots = [await withCheckpoints(0), await withCheckpoints(20_000)];
   for (const root of roots) {
     git(root, 'pack-refs', '--all');
-    await (await startSession(root, ['--shadow', '--prune=false'])).stop();
+    gitbak(root, 'now', '--vault');
   }
   // The shell's `times` counts git's processes too.
   const cpuOf = (root) => {

@@ -3,8 +3,8 @@
 import { pointHeadAt } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
 import { removeAbandonedLocks } from '../../git/refs/ref-files.js';
-import { type RefUpdate, updateRefs } from '../../git/refs/refs.js';
-import type { Repository } from '../../git/stores.js';
+import { packRefs, type RefUpdate, updateRefs } from '../../git/refs/refs.js';
+import type { Repository, Vault } from '../../git/stores.js';
 import { CommandError } from '../../process/types.js';
 import { stateOf } from '../../state/state.js';
 import { SECOND } from '../../support/units.js';
@@ -20,6 +20,10 @@ export function writeRefs(repo: Repository, reason: string, updates: readonly Re
 export function writeHead(repo: Repository, branch: string, from: Head): Promise<void> {
   const write = (): Promise<void> => pointHeadAt(repo, branch, from);
   return repo.isReftable ? noted(repo, write) : write();
+}
+
+export function writePackedRefs(vault: Vault): Promise<void> {
+  return noted(vault, () => packRefs(vault));
 }
 
 /** Removes the locks that a killed write left, and tells whether there were any. */

@@ -1,24 +1,17 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { writePackedRefs, writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
 import { keepSettings, linkLargeFiles, withKeptSettings } from '../../git/mirror.js';
 import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
-import { clearRefLock } from '../../git/refs/ref-files.js';
+import { clearRefLock, filesOfRefs } from '../../git/refs/ref-files.js';
 import { readReflog } from '../../git/refs/reflog.js';
-import {
-  listAllRefs,
-  listRefs,
-  listRefsOfBoth,
-  packRefs,
-  REMOTE_REFS,
-  type RefUpdate,
-  STASH_REF,
-} from '../../git/refs/refs.js';
+import { listAllRefs, listRefs, listRefsOfBoth, REMOTE_REFS, type RefUpdate, STASH_REF } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
+import { listIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { repositoryError } from '../../support/errors.js';
 import { inBatches } from '../../support/lists.js';
@@ -29,7 +22,7 @@ import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
 const REFS_PER_TRANSACTION = 2000;
-// Past this many at once, as for a new vault, refs are packed: a file each would take more room than the objects do.
+// Past this many, refs are packed: a file each would take more room than the objects do, and slow every listing.
 const MANY_REFS = 100;
 
 /** Whether the ref is one that no clone has. */
@@ -97,7 +90,8 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
       return [...(from && isCheckpoint([ref, oid]) ? [toAttic(ref, from)] : []), { ref, from, to: oid }];
     }),
   );
-  if (changed.length > MANY_REFS) await packRefs(vault);
+  const loose = [CHECKPOINT_REFS, PRIVATE_REFS].flatMap((prefix) => filesOfRefs(vault, prefix).flatMap(listIfPresent));
+  if (Math.max(changed.length, loose.length) > MANY_REFS) await writePackedRefs(vault);
 
   const state = presentState(siblingsOf(clone)[0] ?? clone);
   const isWritten = (commit: string | null): boolean =>

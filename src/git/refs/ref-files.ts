@@ -1,8 +1,9 @@
 // The files in which git keeps refs, and the locks that a killed git leaves among them.
 
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
+import { retryWhileHeld } from '../../platform/held.js';
 import { pollUntil } from '../../support/async.js';
 import { SECOND } from '../../support/units.js';
 import type { Repository } from '../stores.js';
@@ -25,8 +26,10 @@ export function filesOfRefs({ commonDir }: Repository, prefix: string): string[]
 
 /** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
 export function hasRefsUnder({ commonDir }: Repository, prefix: string): boolean {
+  const packed = join(commonDir, 'packed-refs');
   return (
-    existsSync(join(commonDir, prefix)) || (readIfPresent(join(commonDir, 'packed-refs'))?.includes(prefix) ?? false)
+    existsSync(join(commonDir, prefix)) ||
+    (existsSync(packed) && retryWhileHeld(() => readFileSync(packed)).includes(prefix))
   );
 }
 

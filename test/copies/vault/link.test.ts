@@ -37,3 +37,17 @@ test('a private file whose content the clone happens to have is in the vault all
   await now(repo.options);
   expect([vault.fsck(), vault.show('refs/gitbak-private/shadow/1', '.env')]).toEqual(['', 'A=1']);
 });
+
+test('refs that came a few at a time are packed once they are many', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  const vault = await saveWithVault(repo);
+  for (const numbers of ['2 60', '61 120']) {
+    expect(vault.has('packed-refs')).toBe(false);
+    repo.sh(
+      `for n in $(seq ${numbers}); do echo create refs/gitbak/shadow/$n refs/gitbak/shadow/1; done | git update-ref --stdin`,
+    );
+    await now(repo.options);
+  }
+  expect([vault.ids().length, vault.sh('find refs/ -type f -path "*gitbak*" | wc -l')]).toEqual([120, '0']);
+});
