@@ -8,7 +8,6 @@ const FEATURES = {
   'core.fsync': 36,
   'sparse checkouts notice files': 36,
   'merge-tree --write-tree': 38,
-  'update-index fills one pack': 38,
 };
 
 export type Feature = keyof typeof FEATURES;

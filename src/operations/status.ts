@@ -2,7 +2,7 @@ import { describeInterruption } from '../checkpoint/branch/journal.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import { SAVE_COMMAND, type Skipped } from '../checkpoint/scan/skipped.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
-import { diskUsage, type FileSize, largestFiles } from '../checkpoint/store/disk-usage.js';
+import { diskUsage, type FileSize } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import { type RemoteStatus, remoteStatuses } from '../copies/remote/record.js';
 import { cutShortWarning } from '../files/past-changes.js';
@@ -92,9 +92,10 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     });
   const catalog = await project.catalog();
   const lastCheckpoint = (await catalog.newest()) ?? null;
-  const [found, diskBytes, broken, inside] = await Promise.all([
+  const { maxDisk } = project.settings;
+  const [found, disk, broken, inside] = await Promise.all([
     surveying,
-    diskUsage(repo, catalog).catch(noteError),
+    diskUsage(repo, catalog, Math.min(maxDisk / 4, MUCH_BYTES)).catch(noteError),
     findBrokenRefs(repo, catalog).catch(noteError),
     diskUsageInside(project, lastCheckpoint ?? undefined),
   ]);
@@ -108,8 +109,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     interruption ? { message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` } : undefined,
     cutShort,
   );
-  const { maxDisk } = project.settings;
-  const takesMuch = (diskBytes ?? 0) >= Math.min(maxDisk / 4, MUCH_BYTES);
+
   const facts = {
     running: holder !== undefined && !failure,
     pid: holder?.pid ?? null,
@@ -134,10 +134,10 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     lastCheckpoint,
     aside: (holder && record?.aside) ?? null,
     checkpoints: catalog.allRefs().length,
-    diskBytes,
+    diskBytes: disk?.bytes ?? null,
     inside,
     maxDisk,
-    largestFiles: takesMuch ? await largestFiles(repo, catalog, await catalog.loadAll()) : [],
+    largestFiles: disk?.largest ?? [],
     brokenRefs: broken?.map(({ name }) => name) ?? [],
     workTrees: otherWorkTrees(repo),
     vault: project.vault.status(catalog),
@@ -150,7 +150,7 @@ async function diskUsageInside(project: Project, newest: Checkpoint | undefined)
   for (const inner of await project.nested.list([newest])) {
     const catalog = await inner.catalog().catch(() => undefined);
     if (!catalog?.sessions.size) continue;
-    const diskBytes = await diskUsage(inner.repo, catalog).catch(() => null);
+    const diskBytes = (await diskUsage(inner.repo, catalog).catch(() => null))?.bytes ?? null;
     found.push({ path: toText(inner.prefix.slice(0, -1)), checkpoints: catalog.allRefs().length, diskBytes });
     found.push(...(await diskUsageInside(inner, await catalog.newestWithRef())));
   }

@@ -2,6 +2,7 @@ import { createSessionBranch } from '../checkpoint/branch/session-branch.js';
 import { Checkpointer, type Outcome, type TakeOptions } from '../checkpoint/checkpointer.js';
 import { lowDiskWarning } from '../checkpoint/scan/budget.js';
 import { describeSkips, isPutOff, SAVE_COMMAND, type Skipped, secretWarnings } from '../checkpoint/scan/skipped.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { Snapshotter } from '../checkpoint/scan/snapshotter.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, shadowSession } from '../checkpoint/store/format.js';
@@ -68,7 +69,10 @@ export class ActiveSession {
   }
 
   /** The caller holds the work lock, unless `isBusy`. */
-  async save(note: Note, options: TakeOptions): Promise<IterationResult & { isFull: boolean; state: string }> {
+  async save(
+    note: Note,
+    options: TakeOptions,
+  ): Promise<IterationResult & Pick<Snapshot, 'isFull' | 'isGitAsBefore'> & { state: string }> {
     if (!options.isBusy) await this.#createPendingBranch();
     const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
@@ -78,13 +82,14 @@ export class ActiveSession {
     this.#reportPlacement(outcome);
     this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
-    const { secrets, isFull } = snapshot;
+    const { secrets, isFull, isGitAsBefore } = snapshot;
     return {
       checkpoint,
       aside,
       skipped: this.skipped,
       ...(secrets.length > 0 && { secrets }),
       isFull,
+      isGitAsBefore,
       state: this.checkpointer.whenOf(snapshot),
     };
   }

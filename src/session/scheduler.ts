@@ -167,20 +167,16 @@ export class Scheduler {
       const reported = await this.#watcher?.drain();
       const routineAt = isRoutine ? this.#context.project.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
-      // Sifting thousands of folders anew is slow. A tick always does it, and so makes up for a rule that changed unheard.
-      const keepsWatches =
-        !isRoutine &&
-        !!reported &&
-        ![...reported].some(affectsOtherPaths) &&
-        (await this.#session.snapshotter.isCurrent());
 
-      const { isFull, state, ...result } = await this.#session.save(note, {
+      const { isFull, isGitAsBefore, state, ...result } = await this.#session.save(note, {
         changed,
         isLast,
         isBusy,
         routineAt,
         overLimit,
       });
+      // Sifting thousands of folders anew is slow. A tick always does it, and so makes up for a rule that changed unheard.
+      const keepsWatches = !isRoutine && isGitAsBefore && !!reported && ![...reported].some(affectsOtherPaths);
       if (isFull && !keepsWatches) await this.#watcher?.afterFullScan();
       this.#quiet = Symbol();
       return tellsState ? { ...result, state } : result;

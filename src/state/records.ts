@@ -148,6 +148,7 @@ export interface DiskMeasurement {
   count: number;
   bytes: number;
   time: number;
+  largest?: { path: string; bytes: number }[];
 }
 
 export interface RemoteState {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { diff, status } from '../../src/index.js';
+import { RecordingExecutor } from '../../src/testing.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
 
@@ -25,4 +26,18 @@ test('a file that core.ignorecase hides on a disk that tells case apart is named
   expect((await status(repo.options)).skipped).toMatchObject([{ path: 'F', reason: 'unreadable' }]);
   repo.sh('git config core.ignorecase false');
   expect((await status(repo.options)).unsaved).toContain('F');
+});
+
+test('of many checkpoints, it reads the largest files once', async () => {
+  const { repo } = await history(['head -c 50000 /dev/urandom > blob']);
+  repo.sh(
+    'for n in $(seq 2 201); do echo create refs/gitbak/shadow/$n refs/gitbak/shadow/1; done | git update-ref --stdin',
+  );
+  expect((await status(repo.options)).largestFiles).toEqual([]);
+  for (const walks of [1, 0]) {
+    const executor = new RecordingExecutor();
+    const { largestFiles } = await status({ ...repo.options, executor, maxDisk: 100_000 });
+    expect(largestFiles).toMatchObject([{ path: 'blob' }]);
+    expect(executor.calls.filter(({ request }) => request.args.includes('--objects'))).toHaveLength(walks);
+  }
 });

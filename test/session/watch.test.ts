@@ -1,7 +1,7 @@
 import { closeSync, openSync, utimesSync, watch } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createExecutor } from '../../src/index.js';
+import { createExecutor, now } from '../../src/index.js';
 import { RecursiveSource } from '../../src/session/watch/recursive.js';
 import { RecordingExecutor } from '../../src/testing.js';
 import { eventually } from '../helpers/command.js';
@@ -176,4 +176,20 @@ test('the recursive watch filters out .git, and learns which folders are ignored
   await source.afterFullScan();
   report('change', 'out/c');
   expect(changed).toEqual(['src/b', '.gitignore', '?', 'out', 'out/c']);
+});
+
+test.each([
+  ['a rule in the work tree goes', ': > .gitignore'],
+  ['a file in it is added by force', 'git add -f out/a'],
+])('an ignored folder is watched after a requested checkpoint, if %s', async (_name, script) => {
+  const repo = makeRepo();
+  repo.sh('echo out > .gitignore; git add .; git commit -qm rules; mkdir out; echo a > out/a');
+  const session = await startSession(repo, { shadow: true, watch: true });
+  repo.sh(script);
+  await eventsDelivered(repo);
+  await now(repo.options);
+  repo.write('out/a', 'later');
+  await eventsDelivered(repo);
+  session.clock.advance(SETTLE_MS);
+  await eventually(() => expect(repo.holds('later')).toBe(true));
 });

@@ -41,6 +41,8 @@ export interface Snapshot {
   skips: ReadonlyMap<RawPath, Skip>;
   /** Whether the whole work tree was looked at. */
   isFull: boolean;
+  /** HEAD, the index and the rules from outside the work tree are as the scan before left them. */
+  isGitAsBefore: boolean;
 }
 
 /** The private files at one moment. Their blobs are stored, and their trees are yet to be. */

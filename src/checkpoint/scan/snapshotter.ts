@@ -129,6 +129,8 @@ export class Snapshotter {
       gitlinks: cache.gitlinks,
       nested: [],
       unmerged: status.unmerged,
+      isGitAsBefore:
+        cache.rules === previous?.rules && indexStamp === previous.indexStamp && headTree === previous.headTree,
     };
     return {
       tree,

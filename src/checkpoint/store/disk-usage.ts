@@ -22,21 +22,28 @@ const FILES_NAMED = 3;
 // stands until the number of checkpoints has moved by 2%.
 const MOST_ALWAYS_MEASURED = { checkpoints: 200, indexBytes: 1024 * 1024 };
 
-/** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. */
-export async function diskUsage(repo: Repository, catalog: Catalog): Promise<number> {
+/** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. From `muchBytes` on, also where those go. */
+export async function diskUsage(
+  repo: Repository,
+  catalog: Catalog,
+  muchBytes: number = Number.POSITIVE_INFINITY,
+): Promise<{ bytes: number; largest: FileSize[] }> {
   const refs = catalog.allRefs();
-  if (refs.length === 0) return 0;
+  if (refs.length === 0) return { bytes: 0, largest: [] };
   const { diskUse } = stateOf(repo);
   const isQuick = refs.length <= MOST_ALWAYS_MEASURED.checkpoints && indexSize(repo) <= MOST_ALWAYS_MEASURED.indexBytes;
-  const known = isQuick ? undefined : diskUse.read();
-  if (known && Math.abs(refs.length / known.count - 1) < 0.02 && Math.abs(Date.now() - known.time) < HOUR)
-    return known.bytes;
-
-  const bytes = await sizeOfCheckpoints(repo, catalog, await catalog.load(refs));
-  if (isQuick) return bytes;
+  const noted = isQuick ? undefined : diskUse.read();
+  const known =
+    noted && Math.abs(refs.length / noted.count - 1) < 0.02 && Math.abs(Date.now() - noted.time) < HOUR
+      ? noted
+      : undefined;
+  const bytes = known?.bytes ?? (await sizeOfCheckpoints(repo, catalog, await catalog.load(refs)));
+  const largest =
+    bytes < muchBytes ? undefined : (known?.largest ?? (await largestFiles(repo, catalog, await catalog.load(refs))));
   // Only a cache, and a full disk is just when the figure is wanted.
-  await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now() })).catch(() => {});
-  return bytes;
+  if (!isQuick && (!known || (largest && !known.largest)))
+    await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now(), ...known, largest })).catch(() => {});
+  return { bytes, largest: largest ?? [] };
 }
 
 export async function sizeOfCheckpoints(

@@ -1,5 +1,5 @@
-// A flushed file for each of thousands of blobs is slow, so they go into a pack. git does that only for files that it
-// does not convert.
+// A flushed file for each of thousands of blobs is slow, so they go into a pack. git's own way to that is slower, and
+// leaves out each file that it might convert. So git only names the blobs, and gitbak stores those that it can prove.
 
 import { readStart } from '../../platform/files.js';
 import type { GitConfig } from '../config.js';
@@ -17,26 +17,22 @@ const FILES_SAMPLED = 10;
 
 let buffer: Buffer | undefined;
 
-/**
- * `streamed` if git can pack these files. `copied` if it would convert their line ends, and most have none to convert:
- * git then only names the blobs, and `storeUnconverted` stores them.
- */
-export async function wayIntoPack(
+/** Whether they are many, and git is likely to store most of them as they are on disk. */
+export async function areWorthPacking(
   repo: Repository,
   config: GitConfig,
   paths: readonly RawPath[],
-): Promise<'streamed' | 'copied' | undefined> {
+): Promise<boolean> {
   const conversions =
     paths.length < LEAST_PACKED ? undefined : await listConversions(repo, paths).catch(() => undefined);
-  if (!conversions) return undefined;
+  if (!conversions) return false;
   const areFew = ({ length }: readonly unknown[]): boolean => length < paths.length / 10;
-  // Beside a pack, each blob that git stores loose costs a flush.
-  if (areFew(conversions) && !config.isOn('core.autocrlf') && repo.features.has('update-index fills one pack'))
-    return 'streamed';
-  const hasReturns = paths.slice(0, FILES_SAMPLED).every((path) => readSmallFile(repo, path)?.includes('\r\n') ?? true);
-  return !hasReturns && areFew(conversions.filter(({ name }) => !/^(text|eol|crlf)$/.test(name)))
-    ? 'copied'
-    : undefined;
+  const keepsLineEnds = areFew(conversions) && !config.isOn('core.autocrlf');
+  const isPlain = (content: Buffer | undefined): boolean => !!content && (keepsLineEnds || !content.includes('\r\n'));
+  return (
+    areFew(conversions.filter(({ name }) => !/^(text|eol|crlf)$/.test(name))) &&
+    paths.slice(0, FILES_SAMPLED).some((path) => isPlain(readSmallFile(repo, path)))
+  );
 }
 
 /** Stores each file whose bytes are the very blob that git has named for it. Gives the paths of the others. */

@@ -7,11 +7,11 @@ import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
-import { freshenObject, isEmptyObject, removeLooseObject } from '../objects/loose.js';
+import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
-import { storeUnconverted, wayIntoPack } from './bulk.js';
+import { areWorthPacking, storeUnconverted } from './bulk.js';
 import { parseIndex, serializeIndex } from './index-format.js';
 
 export interface Hashed {
@@ -36,16 +36,8 @@ const PLAIN_INDEX: ConfigOverrides = {
   'core.ignoreStat': 'false',
   'core.untrackedCache': 'false',
 };
-// git streams a file that it takes for large into a pack, unless that file needs a filter. It then does not touch an
-// object that it has already, so `mayPack` must be false while anything is removing unused ones.
-const INTO_ONE_PACK: ConfigOverrides = {
-  'core.bigFileThreshold': '1',
-  'pack.compression': '1',
-  'pack.packSizeLimit': '0',
-  // With `batch`, git fails to finish the pack once it has also written a loose object.
-  'core.fsyncMethod': 'fsync',
-};
-// The time that git takes to fill a pack grows with the square of its files.
+
+// Each batch is in memory several times: as its index, its entries and its blobs.
 const MOST_AT_A_TIME = 10_000;
 const STORE_FAILED = /unable to (write|create)|insufficient permission|failed to write|Read-only file system/i;
 
@@ -87,21 +79,17 @@ async function hashTogether(
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const way = isPacked ? await wayIntoPack(repo, config, paths) : undefined;
-      const isBulk = way === 'streamed';
+      const isCopied = isPacked && (await areWorthPacking(repo, config, paths));
       const args = [
         'update-index',
         '--add',
         '--remove',
         '--replace',
-        ...(store && way !== 'copied' ? [] : ['--info-only']),
+        ...(store && !isCopied ? [] : ['--info-only']),
         '-z',
         '--stdin',
       ];
-      const result = await runOn(repo, index, args, paths, {
-        ...config.filtersRequired('clean'),
-        ...(isBulk && INTO_ONE_PACK),
-      });
+      const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
       if (result.exitCode !== 0) {
         const complaint = complaintOf(result);
         // Not the fault of any one file.
@@ -113,14 +101,14 @@ async function hashTogether(
         return;
       }
       const written = parseIndex(readFileSync(index), repo.hash);
-      const left = way === 'copied' ? await storeUnconverted(repo, paths, written) : [];
+      const left = isCopied ? await storeUnconverted(repo, paths, written) : [];
       if (left.length > 0) batches.push({ paths: left, isPacked: false });
       const isLeft = new Set(left);
       for (const path of paths.filter((each) => !isLeft.has(each))) {
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
         else hashed.refusals.set(path, 'git does not accept this path');
-        if (entry && isBulk) freshenObject(repo, entry.oid);
+
         if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
         removeLooseObject(repo, entry.oid);
         batches.push({ paths: [path], isPacked: false });
