@@ -1,16 +1,16 @@
 // The only reader of differences between moments.
 
 import { isDeepStrictEqual } from 'node:util';
-import { isCommitId } from '../checkpoint/store/format.js';
+import { commitId, isCommitId } from '../checkpoint/store/format.js';
 import { diffPairs, type PairChanges, readPatch, type TreeChange } from '../git/diff.js';
 import { countLinesOfPairs, type FileChange } from '../git/line-counts.js';
-import { literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
+import { isWithin, literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
 import { type Failure, fromFailure, toFailure } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
-import { type Layer, lacksState, type Moment } from './timeline.js';
+import { type Layer, lacksState, type Moment, namedFromOutside } from './timeline.js';
 
 /** What differs in one layer. Its paths start at that layer's repository, which lies at `prefix`. */
 export interface Difference extends PairChanges {
@@ -166,13 +166,20 @@ async function fillIn(differences: readonly Difference[], limits: readonly strin
   return new Set(differences.filter((each) => !lists.get(each)));
 }
 
-/** A repository that is only on the later side brings nothing: its files were there before gitbak covered it. */
+/** A repository that is only on the later side brings no committed file: those were there before gitbak covered it. */
 async function addInside(changes: readonly Change[], paths: readonly RawPath[]): Promise<void> {
   const byPath = new Map<string, { change: Change; states: [NestedState, NestedState] }[]>();
+  const unseen = new Set<NestedState>();
   for (const change of changes) {
     const { timeline } = change.after;
     const later = await timeline.nestedAt(change.after);
-    for (const from of await timeline.nestedAt(change.before)) {
+    const earlier = await timeline.nestedAt(change.before);
+    const parents = await parentsOfUnseen(
+      change,
+      later.filter(({ path }) => !earlier.some((each) => each.path === path)),
+    );
+    for (const state of parents) unseen.add(state);
+    for (const from of [...earlier, ...parents]) {
       const to = later.find(({ path }) => path === from.path);
       if (!pathsInside(toRawPath(from.path), paths) || isDeepStrictEqual(from, to)) continue;
       if (to) byPath.set(from.path, [...(byPath.get(from.path) ?? []), { change, states: [from, to] }]);
@@ -204,9 +211,25 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
       const { all: differences = [], uncompared = [] } = inner[index] ?? {};
       // A switch moves a submodule too.
       const isByGit = states.every(({ id }) => isCommitId(id)) && !pathsOf(change.edits).includes(folder);
+      for (const each of unseen.has(states[0]) ? differences : []) each.holder ??= namedFromOutside(each.ends[0]);
       change.all.push(...differences);
       change.edits.push(...(isByGit ? [] : differences));
       change.uncompared.push(...uncompared);
     }
   }
+}
+
+/** A first checkpoint is compared with the commit that it was taken on, and so are the checkpoints that it names. */
+async function parentsOfUnseen({ before, after, all }: Change, states: readonly NestedState[]): Promise<NestedState[]> {
+  const parents: NestedState[] = [];
+  for (const state of before.checkpoint || !after.checkpoint ? [] : states) {
+    // If the folder has only just become a repository, its files are no new work.
+    const wasFolder = pathsOf(all).some((path) =>
+      isWithin(path, after.timeline.project.prefix + toRawPath(state.path)),
+    );
+    const moment =
+      wasFolder || isCommitId(state.id) ? undefined : await after.timeline.momentInside(state).catch(() => {});
+    if (moment) parents.push({ path: state.path, id: commitId(moment.git.commit) });
+  }
+  return parents;
 }

@@ -1,13 +1,13 @@
 // Tells apart the commits, resets and switches between two checkpoints, so that no version is passed over.
 
-import { type Checkpoint, commitId, isAutomaticSubject } from '../checkpoint/store/format.js';
+import { type Checkpoint, isAutomaticSubject } from '../checkpoint/store/format.js';
 import { type RawPath, toRawPath, toText } from '../git/paths.js';
 import { type HeadMove, type HeadStep, readHeadMoves } from '../git/refs/reflog.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
 import { SECOND } from '../support/units.js';
 import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
-import { asCheckpoint, type Moment, type Timeline } from './timeline.js';
+import { asCheckpoint, type Moment, namedFromOutside, type Timeline } from './timeline.js';
 
 /** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
 export interface Passage extends Change {
@@ -181,14 +181,12 @@ async function passagesInside(
     [{ earlier: before, moves, across: await compare(before, after, paths) }],
     paths,
   );
-  const named = (moment: Moment): Moment => ({
-    ...moment,
-    when: commitId(moment.git.commit, toText(inner.project.prefix.slice(0, -1))),
-  });
+
   for (const passage of own) {
-    if (passage.move) passage.after = named(passage.after);
+    if (passage.move) passage.after = namedFromOutside(passage.after);
     for (const each of [...passage.all, ...passage.edits])
-      if (each.prefix === inner.project.prefix && each.ends[0].when !== before.when) each.holder = named(each.ends[0]);
+      if (each.prefix === inner.project.prefix && each.ends[0].when !== before.when)
+        each.holder = namedFromOutside(each.ends[0]);
   }
   const passages = await splitInside(own, left, paths);
   return passages.length > 1 ? passages : [];

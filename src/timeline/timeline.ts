@@ -287,3 +287,8 @@ export function asCheckpoint({ checkpoint, when, time, git, trees, timeline }: M
     }
   );
 }
+
+/** A commit of a repository inside, under the WHEN that means it in the whole project. */
+export function namedFromOutside(moment: Moment): Moment {
+  return { ...moment, when: commitId(moment.git.commit, toText(moment.timeline.project.prefix.slice(0, -1))) };
+}

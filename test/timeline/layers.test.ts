@@ -224,6 +224,16 @@ test('a checkpoint keeps the commit of a clean repository two levels down, and i
   expect(repo.read('sub/deep/c')).toBe('lost\n');
 });
 
+test('the first checkpoint shows the work in a repository inside, and leads to what that had deleted', async () => {
+  const repo = makeRepo();
+  repo.sh(`mv ${makeRepo().root} sub; echo new > sub/g; rm sub/f`);
+  await now(repo.options);
+  expect(pathsOf(await show(repo.options))).toEqual(['sub/f', 'sub/g']);
+  const [{ when, deleted }] = await log({ ...repo.options, deleted: true });
+  await restore({ ...repo.options, when, paths: deleted });
+  expect(repo.read('sub/f')).toBe('one\n');
+});
+
 test('a commit that two repositories inside share means the one that had the file', async () => {
   const [repo, upstream] = [makeRepo(), makeRepo()];
   repo.sh(`git clone -q ${upstream.root} x; git clone -q ${upstream.root} y`);
