@@ -176,7 +176,7 @@ export async function fetchContent(
 ): Promise<void> {
   // As outside a sparse checkout.
   const unwanted = new Set(await listMissing(repo, present ? [present] : []));
-
+  // A tree that has come shows what is missing below it.
   for (let before = ''; ; ) {
     const missing = (await listMissing(repo, commits)).filter((oid) => !unwanted.has(oid));
     if (missing.length === 0 || missing.join() === before) return;

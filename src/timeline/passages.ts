@@ -181,7 +181,6 @@ async function passagesInside(
     [{ earlier: before, moves, across: await compare(before, after, paths) }],
     paths,
   );
-
   for (const passage of own) {
     if (passage.move) passage.after = namedFromOutside(passage.after);
     for (const each of [...passage.all, ...passage.edits])

@@ -5,7 +5,7 @@ import { isWithin, pathWord, quotedPath, type RawPath } from '../git/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError, refusedError, usageError, type Warning } from '../support/errors.js';
 import { collect, pluck } from '../support/lists.js';
-import { printable, quoted } from '../support/text.js';
+import { quoted } from '../support/text.js';
 import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
 import type { Clean, Moment, Timeline } from './timeline.js';
@@ -19,7 +19,8 @@ export const WHEN_FORMS: string =
 
 /**
  * The one moment that WHEN means: an id, a number in the latest session, a label, a time or a commit. By default, the newest checkpoint.
- * A commit of a repository inside is refused, unless all of the `paths` that are wanted of it lie there. */
+ * A commit of a repository inside is refused, unless all of the `paths` that are wanted of it lie there.
+ */
 export async function findMoment(
   timeline: Timeline,
   when: string | undefined,
@@ -35,7 +36,7 @@ export async function findMoment(
   const { inside } = moment;
   if (!inside || paths.every((path) => isWithin(path, inside))) return moment;
   throw usageError(
-    `${printable(moment.when)} is a commit of the repository ${quotedPath(inside)}, and holds nothing outside that`,
+    `${moment.when} is a commit of the repository ${quotedPath(inside)}, and holds nothing outside that`,
     `show, diff and restore take it with paths in there, so add: -- ${pathWord(timeline.repo.root, inside)}`,
   );
 }

@@ -1,6 +1,7 @@
 // Every command sees the private files and the repositories inside, and what git did between two checkpoints.
 
 import { randomBytes } from 'node:crypto';
+import { renameSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { check, diff, forget, log, now, prune, restore, revert, show, showFile, status } from '../../src/index.js';
 import { playAgent } from '../helpers/agent.js';
@@ -232,6 +233,16 @@ test('the first checkpoint shows the work in a repository inside, and leads to w
   const [{ when, deleted }] = await log({ ...repo.options, deleted: true });
   await restore({ ...repo.options, when, paths: deleted });
   expect(repo.read('sub/f')).toBe('one\n');
+});
+
+test('the WHEN of a commit inside holds no control character', async () => {
+  const [repo, folder] = [makeRepo(), 'a\x1b%41'];
+  renameSync(makeRepo().root, repo.path(folder));
+  repo.sh('rm a*/f');
+  await now(repo.options);
+  const [{ when, deleted }] = await log({ ...repo.options, deleted: true });
+  expect(when).toMatch(/^commit:\w+@a%1B%2541$/);
+  expect((await restore({ ...repo.options, when, paths: deleted })).written).toEqual([`${folder}/f`]);
 });
 
 test('a commit that two repositories inside share means the one that had the file', async () => {

@@ -6,6 +6,7 @@ import { findIgnored, listIgnored } from '../../git/index/status.js';
 import type { Progress } from '../../git/maintenance.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
+import { LEAST_PACKED } from '../../git/objects/pack.js';
 import { type BuiltTree, Trees } from '../../git/objects/tree.js';
 import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
@@ -249,10 +250,12 @@ export class Snapshotter {
   /** Call once the branch and the index have moved to the snapshot. */
   advance(snapshot: Snapshot, commit: string, indexStamp: string): void {
     for (const path of snapshot.unstaged.keys()) this.#landed.add(path);
-    // The next scan would drop these too, but only once it holds its own beside them.
-    this.#blobs.forget();
-    this.#committed = new CommittedContent(this.#repo);
-    this.#trees.trim();
+    // The next scan would drop what is known of all those files too, but only once it holds its own beside that.
+    if (snapshot.unstaged.size >= LEAST_PACKED) {
+      this.#blobs.forget();
+      this.#committed = new CommittedContent(this.#repo);
+      this.#trees.trim();
+    }
     this.#cache?.advance({ commit, tree: snapshot.tree.oid, indexStamp }, snapshot);
     // Only `git status` can tell what has become of a skipped file that has left the index.
     if ([...snapshot.skips.keys()].some((path) => snapshot.unstaged.has(path))) this.#cache = undefined;

@@ -4,7 +4,7 @@ import { type Commit, subjectOf } from '../../git/objects/commit.js';
 import type { NestedState } from '../../state/records.js';
 import { usageError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
-import { isPrintable, localTime, parseJson } from '../../support/text.js';
+import { isPrintable, localTime, parseJson, UNPRINTABLE } from '../../support/text.js';
 
 /** Why gitbak itself labelled a checkpoint. */
 export type CheckpointReason = 'staged' | 'restore' | 'finish' | 'exec';
@@ -91,12 +91,14 @@ export function spellingsOfId(text: string): string[] {
 
 /** The WHEN that means this commit, of the work tree's repository or of one `inside`. No ref can be named like it. */
 export function commitId(commit: string | null, inside: string = ''): string {
-  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${inside && `@${inside}`}`;
+  const folder = inside.replaceAll('%', '%25').replace(UNPRINTABLE, encodeURIComponent);
+  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${folder && `@${folder}`}`;
 }
 
 /** Undefined if the text is not of that form. */
 export function parseCommitId(text: string): { commit: string | null; inside?: string } | undefined {
-  const [, name, inside] = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})(?:@(.+))?$`, 's').exec(text) ?? [];
+  const [, name, folder] = new RegExp(`^commit:([0-9a-f]{7,64}|${NO_COMMIT})(?:@(.+))?$`, 's').exec(text) ?? [];
+  const inside = folder?.replace(/(%[0-9A-F]{2})+/g, (hex) => Buffer.from(hex.replaceAll('%', ''), 'hex').toString());
   return name === undefined ? undefined : { commit: name === NO_COMMIT ? null : name, inside };
 }
 

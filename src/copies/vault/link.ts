@@ -30,7 +30,6 @@ export async function linkRefs(
   { unwanted, hasOwnContent }: Partial<VaultRecord> = {},
 ): Promise<[string, string][]> {
   const clone = withoutVault(repo);
-
   const added = await findAdded(repo, [...new Set(pluck(refs, 1))], whole).catch(() => undefined);
   // git stores no blob in the vault that the clone has, so a hidden checkpoint or a private file may need any of those.
   await linkObjects(clone, vault, unwanted, hasOwnContent ? undefined : added);

@@ -108,7 +108,6 @@ async function hashTogether(
         const entry = written.get(path);
         if (entry) hashed.entries.set(path, entry);
         else hashed.refusals.set(path, 'git does not accept this path');
-
         if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
         removeLooseObject(repo, entry.oid);
         batches.push({ paths: [path], isPacked: false });
