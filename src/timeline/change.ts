@@ -101,6 +101,7 @@ export function reportUncompared({ after, uncompared }: Change): void {
     project.warn({
       code: 'uncompared',
       message: `${quotedPath(prefix.slice(0, -1))} is not compared: ${failure.message}`,
+      hint: failure.hint,
     });
   }
 }
@@ -186,7 +187,11 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
       else if (!isCommitId(from.id) && change.after.nested)
         change.uncompared.push({
           prefix: `${timeline.project.prefix}${toRawPath(from.path)}/`,
-          failure: { kind: 'repository', message: 'no repository is there afterwards' },
+          failure: {
+            kind: 'repository',
+            message: 'no repository is there afterwards',
+            hint: 'if it was deleted, see: gitbak rescue',
+          },
         });
     }
   }

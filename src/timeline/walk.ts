@@ -67,7 +67,11 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
     parent: first.commit,
     branch: first.branch,
   };
-  if (across || start) yield split([{ moves: start ? takeMovesAfter(moves, start) : [], across }]);
+  const earliest = start ? takeMovesAfter(moves, start) : [];
+  const { from } = earliest.at(-1) ?? {};
+  const [earlier] =
+    start && from ? await timeline.momentsOf([{ commit: from, branch: null, time: Date.parse(start.time) }]) : [];
+  if (across || start) yield split([{ earlier, moves: earliest, across }]);
 }
 
 /** All that differs, unless a switch brought it: those files are on the other branch still. */

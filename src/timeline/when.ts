@@ -37,7 +37,7 @@ export async function findMoment(
   if (!inside || paths.every((path) => isWithin(path, inside))) return moment;
   throw usageError(
     `${moment.when} is a commit of the repository ${quotedPath(inside)}, and holds nothing outside that`,
-    `show, diff and restore take it with paths in there, so add: -- ${pathWord(timeline.repo.root, inside)}`,
+    `only show, diff and restore take it, and only with paths in there, as in: -- ${pathWord(timeline.repo.root, inside)}`,
   );
 }
 

@@ -235,6 +235,15 @@ test('the first checkpoint shows the work in a repository inside, and leads to w
   expect(repo.read('sub/f')).toBe('one\n');
 });
 
+test("a submodule's commits are searched before there is any checkpoint", async () => {
+  const repo = makeRepo();
+  repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub`);
+  expect((await now(repo.options)).checkpoint).toBeNull();
+  for (const place of ['sub', '.'])
+    repo.sh(`cd ${place}; echo ${place} > c; git add c; git commit -qm c; git rm -q c; git commit -qam gone`);
+  expect(await deletedIn(repo)).toEqual(['c', 'sub/c']);
+});
+
 test('the WHEN of a commit inside holds no control character', async () => {
   const [repo, folder] = [makeRepo(), 'a\x1b%41'];
   renameSync(makeRepo().root, repo.path(folder));
