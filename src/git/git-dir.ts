@@ -143,11 +143,16 @@ export interface LinkedWorkTree {
   isLocked: boolean;
 }
 
+/** The `.git` file of the linked work tree that has this git directory. */
+export function linkOfWorkTree(gitDir: string): string {
+  return resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() || 'none');
+}
+
 export function linkedWorkTrees(repo: Repository): LinkedWorkTree[] {
   return allGitDirs(repo)
     .slice(1)
     .map((gitDir) => {
-      const link = resolve(gitDir, readIfPresent(join(gitDir, 'gitdir'))?.trimEnd() || 'none');
+      const link = linkOfWorkTree(gitDir);
       const isThere = existsSync(link);
       const root = isThere ? realPath(dirname(link)) : dirname(link);
       return {

@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
-import { join, sep } from 'node:path';
+import { dirname, join, sep } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { countEntries, isWhole, lastingEntries, modeOfFolders } from '../git/git-dir.js';
+import { countEntries, isWhole, lastingEntries, linkOfWorkTree, modeOfFolders } from '../git/git-dir.js';
 import type { Repository } from '../git/stores.js';
 import { ensureFolder, setMode } from '../platform/files.js';
 import { handToOwnerAbove } from '../platform/owner.js';
@@ -107,7 +107,9 @@ class RepositoryFolder implements StateFolder {
   // The work tree's own git directory goes with the main one, so its entries serve for both.
   #entries(): string[] {
     const own = ['', ...LASTING].map((name) => join(this.path, name)).filter((path) => existsSync(path));
-    return [...lastingEntries(this.#repo), ...own];
+    // `git worktree remove` deletes the work tree first, and its git directory at once after.
+    const link = dirname(this.path) === this.#repo.commonDir ? [] : [linkOfWorkTree(dirname(this.path))];
+    return [...lastingEntries(this.#repo), ...own, ...link.filter((path) => existsSync(path))];
   }
 }
 

@@ -86,3 +86,16 @@ test.each(['vault.json', 'history.jsonl'])(
     await expect(taking).rejects.toThrow('is gone');
   },
 );
+
+test('nor in that of a linked work tree whose folder git has just removed', async () => {
+  const repo = makeRepo();
+  repo.sh('git worktree add -q side');
+  await now({ repoPath: repo.path('side'), label: 'one' });
+  const { workLock } = stateOf(await openRepository(repo.path('side')));
+  rmSync(repo.path('side'), { recursive: true });
+  const taking = workLock.acquire({});
+  await nextTurn();
+  expect(repo.has('.git/worktrees/side/gitbak/work.lock')).toBe(false);
+  rmSync(repo.path('.git/worktrees/side'), { recursive: true });
+  await expect(taking).rejects.toThrow('is gone');
+});
