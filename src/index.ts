@@ -22,10 +22,11 @@ export { type RescueOptions, type RescueResult, rescue } from './operations/resc
 export type { RestoreResult } from './operations/restore/file-plan.js';
 export { type RestoreOptions, restore } from './operations/restore/restore.js';
 export { type RevertOptions, type RevertResult, revert } from './operations/restore/revert.js';
-export { type UndoOptions, undo } from './operations/restore/undo.js';
 export { type ShowFileOptions, type ShowOptions, type ShowResult, show, showFile } from './operations/show.js';
 export { type Status, status } from './operations/status.js';
 export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './operations/transfer.js';
+export type { UndoResult } from './operations/undo/event.js';
+export { type EventsOptions, events, type UndoEventOptions, type UndoOptions, undo } from './operations/undo/undo.js';
 export { createExecutor } from './process/executors.js';
 export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './process/types.js';
 export type { Health } from './project/health.js';
@@ -45,3 +46,4 @@ export type { Summary } from './session/summary.js';
 export type { Aside, Mode } from './state/records.js';
 export type { Clock } from './support/clock.js';
 export { type ErrorKind, GitbakError } from './support/errors.js';
+export type { ProjectEvent } from './timeline/events.js';

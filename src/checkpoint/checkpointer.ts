@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import pRetry from 'p-retry';
+import { isWhole } from '../git/git-dir.js';
 import { isIndexLocked } from '../git/index/index-file.js';
 import type { Progress } from '../git/maintenance.js';
 import { writePack } from '../git/objects/pack.js';
@@ -11,10 +12,12 @@ import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
 import type { Aside, GuardSettings, Journal, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
-import { busyError } from '../support/errors.js';
+import type { Warning } from '../support/errors.js';
+import { busyError, toFailure } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
+import { recordLook, stampsOfGit } from './events/record.js';
 import type { ScanOptions, Snapshot, Suspects } from './scan/snapshot.js';
 import { Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
@@ -32,11 +35,14 @@ export interface CheckpointerOptions extends WriterOptions, GuardSettings {
   saveNested(snapshot: Snapshot, options: ScanOptions): Promise<Snapshot>;
   /** Called the moment a checkpoint's ref exists. */
   onSaved?(checkpoint: Checkpoint, isAside: boolean): void;
+  onWarning(warning: Warning): void;
 }
 
 export interface TakeOptions extends ScanOptions {
   /** Another command holds the work lock. Saving aside is safe without it. */
   isBusy?: boolean;
+  /** What has changed since the last look is the work of an undo, and no new event. */
+  isOwnDoing?: boolean;
 }
 
 export interface Outcome {
@@ -47,6 +53,8 @@ export interface Outcome {
   aside: Aside | null;
   /** The checkpoint, taken aside earlier, that the branch has now moved to. */
   caughtUp: Checkpoint | null;
+  /** Something has changed in git that a vault should keep. */
+  isGitNews?: boolean;
 }
 
 export type CommitPlace = Pick<Journal, 'branch' | 'from' | 'to' | 'mergedTree'> & { action: 'finish' | 'commit' };
@@ -63,6 +71,7 @@ export class Checkpointer {
   readonly #refs: SessionRefs;
   readonly #writer: CheckpointWriter;
   #staging: { fingerprint: string; since: number } | undefined;
+  #isRecordingBroken = false;
 
   /** `catalog` must have been read just now. */
   constructor(repo: Clone, catalog: Catalog, options: CheckpointerOptions) {
@@ -127,7 +136,11 @@ export class Checkpointer {
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
     const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
-    return last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : this.saveAside(whole, note);
+    const record = this.#recorder(whole, {});
+    const held =
+      last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : await this.saveAside(whole, note);
+    await record(held);
+    return held;
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
@@ -162,6 +175,48 @@ export class Checkpointer {
     const known = this.#refs.last?.commit;
     if ((await this.newest())?.commit !== known) this.snapshotter.forget();
     const snapshot = await this.#options.saveNested(await this.snapshotter.scan(options), options);
+    const record = this.#recorder(snapshot, options);
+    const outcome = await this.#place(snapshot, note, options, isFinalTry);
+    const { checkpoint, caughtUp, hasLanded } = outcome;
+    return { ...outcome, isGitNews: await record(checkpoint ?? caughtUp, hasLanded) };
+  }
+
+  /** Call before any ref is written for the snapshot. Gives the function to call afterwards, which never fails. */
+  #recorder(
+    snapshot: Snapshot,
+    { isBusy, isOwnDoing }: TakeOptions,
+  ): (made: Checkpoint | null, hasLanded?: boolean) => Promise<boolean> {
+    const [repo, { clock, onWarning }] = [this.#repo, this.#options];
+    const [stamps, time] = [stampsOfGit(repo), clock.now() - 1];
+    return async (made, hasLanded) => {
+      try {
+        const saved = {
+          snapshot,
+          stamps,
+          time,
+          isOwnDoing,
+          when: made?.id ?? this.whenOf(snapshot),
+          landed: hasLanded ? made?.commit : undefined,
+        };
+        // The command that has the lock may be in the middle of a change.
+        const isNews = !isBusy && (await recordLook(repo, saved, clock.now()));
+        this.#isRecordingBroken = false;
+        return isNews;
+      } catch (error) {
+        const message = `the files are saved, but what has changed in git was not recorded: ${toFailure(error).message}`;
+        if (!this.#isRecordingBroken && isWhole(repo)) onWarning({ message, hint: 'the next checkpoint tries again' });
+        this.#isRecordingBroken = true;
+        return false;
+      }
+    };
+  }
+
+  async #place(
+    snapshot: Snapshot,
+    note: Note,
+    options: TakeOptions,
+    isFinalTry: boolean,
+  ): Promise<Outcome & { hasLanded?: boolean }> {
     const isAhead = snapshot.tree.oid !== snapshot.headTree;
     const freshStaging = this.#isStagingFresh(snapshot);
     let aside = isAhead ? await this.#whyAside(snapshot, { freshStaging, isBusy: options.isBusy ?? false }) : null;
@@ -172,7 +227,7 @@ export class Checkpointer {
         if (!isFinalTry) throw error;
         return { reason: 'locked', detail: `the branch cannot be moved (${(error as Error).message})` } as const;
       });
-      if (landed && 'snapshot' in landed) return landed;
+      if (landed && 'snapshot' in landed) return { ...landed, hasLanded: true };
       if (!isFinalTry) throw busyError(RACE_LOST.detail);
       aside = landed ?? RACE_LOST;
     }
@@ -245,7 +300,12 @@ export class Checkpointer {
   }
 
   #changeBranch(snapshot: Snapshot, prepare: () => Promise<BranchChange>): Promise<string | undefined> {
-    return changeBranch(this.#repo, snapshot, (path) => this.snapshotter.statsIfAsRead(path), prepare);
+    return changeBranch(
+      this.#repo,
+      snapshot,
+      { entries: snapshot.unstaged, statsOf: (path) => this.snapshotter.statsIfAsRead(path) },
+      prepare,
+    );
   }
 
   async #moveRefs(reason: string, updates: RefUpdate[]): Promise<boolean> {
@@ -279,7 +339,7 @@ export class Checkpointer {
       sessionBranch: onto.branch,
       headBranch: head.branch,
       operation,
-      unmerged,
+      unmerged: unmerged.length > 0,
       indexLocked,
     });
   }

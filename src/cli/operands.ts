@@ -84,7 +84,7 @@ export async function idMeantBy(timeline: Timeline, text: string): Promise<strin
 
 /** So that the operation's own error can say why it means no checkpoint. */
 export function hasFormOfWhen(text: string): boolean {
-  return /^(#?\d+|last|(commit|turn):\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
+  return /^(#?\d+|last(~\d*)?|(commit|turn):\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
 }
 
 /** Makes one word of those that together are a time, such as `2 hours ago`. */

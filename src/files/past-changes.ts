@@ -126,7 +126,10 @@ export function tidyPastChanges(repo: Clone, forgotten: readonly RawPath[] = [])
 }
 
 /** Gives each step the exact copy of its file, where one was kept for that moment. */
-export function withExactCopies({ timeline: { repo }, when }: Moment, steps: readonly Step[]): Step[] {
+export function withExactCopies(
+  { timeline: { repo }, when }: Pick<Moment, 'timeline' | 'when'>,
+  steps: readonly Step[],
+): Step[] {
   const rows = rowsOf(repo, 'change').filter(({ before }) => before === when);
   const kept = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read()?.steps ?? []);
   const copies = new Map(kept.flatMap((step) => (step.isConverted ? [[step.path, step]] : [])));

@@ -91,6 +91,11 @@ export function isOpenDatabase(root: string, path: RawPath): boolean {
   return ['-wal', '-journal', '.wal'].some((ending) => isFile(path + ending));
 }
 
+/** Whether it is such a database, or its journal. */
+export function isInOpenDatabase(root: string, path: RawPath): boolean {
+  return isOpenDatabase(root, path.replace(JOURNAL, ''));
+}
+
 export function isChosen(path: RawPath, paths: readonly RawPath[]): boolean {
   return paths.length === 0 || paths.some((chosen) => isWithin(path, chosen));
 }

@@ -206,3 +206,18 @@ function argumentsFor({ from, to, paths = [], prefix }: Sides): string[] {
     ...literalPathspecs(paths),
   ];
 }
+
+/** Pairs each removed file with another that has gained its very content. Of several alike, those left over are gone. */
+export function pairMoves(changes: readonly TreeChange[]): Map<TreeChange, TreeChange> {
+  const arrivals = new Map<string, TreeChange[]>();
+  for (const change of changes) {
+    const { from, to } = change;
+    if (to && to.oid !== from?.oid && !arrivals.get(to.oid)?.push(change)) arrivals.set(to.oid, [change]);
+  }
+  return new Map(
+    changes.flatMap((change) => {
+      const arrival = change.to ? undefined : arrivals.get(change.from?.oid ?? '')?.pop();
+      return arrival ? [[change, arrival]] : [];
+    }),
+  );
+}

@@ -2,7 +2,7 @@
 
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { isPresent, listIfPresent, readIfPresent, statIfPresent } from '../platform/files.js';
+import { isPresent, listFolders, listIfPresent, readIfPresent } from '../platform/files.js';
 import { realPath, withSlashes } from '../platform/paths.js';
 import { rememberFolder } from '../platform/watching.js';
 import { GIT_FOLDER } from './paths.js';
@@ -96,24 +96,33 @@ export function placeOfClone(repo: Repository): ClonePlace {
   return { root: repo.workTreeId === '.' ? repo.root : main, gitFolder, inode: inodeOfClone(repo), device };
 }
 
-/** The folders in which a change of the refs, the settings or the packs shows. */
-export function cloneFilesOf({ commonDir, isReftable }: Repository): { folder: string; names: RegExp }[] {
+/** The folders that hold the branches and tags. */
+export function refFoldersOf({ commonDir, isReftable }: Repository): string[] {
   const withSubfolders = (folder: string): string[] => [
     folder,
-    ...listIfPresent(folder).flatMap((name) =>
-      statIfPresent(join(folder, name))?.isDirectory() ? withSubfolders(join(folder, name)) : [],
-    ),
+    ...listFolders(folder).flatMap((name) => withSubfolders(join(folder, name))),
   ];
-  const refs = isReftable
+  return isReftable
     ? [join(commonDir, 'reftable')]
     : ['refs/heads', 'refs/tags'].flatMap((name) => withSubfolders(join(commonDir, name)));
+}
+
+/** The folders in which a change of the branches, the tags or the stash shows. */
+export function refFilesOf(repo: Repository): { folder: string; names: RegExp }[] {
+  const { commonDir } = repo;
+  const folders = [...refFoldersOf(repo), join(commonDir, 'refs'), join(commonDir, 'logs/refs')];
   return [
-    { folder: commonDir, names: /^(HEAD|FETCH_HEAD|config|packed-refs|gc\.pid)$/ },
-    { folder: join(commonDir, 'objects/pack'), names: /^pack-.*\.(idx|pack)$/ },
-    ...[...refs, join(commonDir, 'refs'), join(commonDir, 'logs/refs')].map((folder) => ({
-      folder,
-      names: /(?<!\.lock)$/,
-    })),
+    { folder: commonDir, names: /^packed-refs$/ },
+    ...folders.map((folder) => ({ folder, names: /(?<!\.lock)$/ })),
+  ];
+}
+
+/** The folders in which a change of the refs, the settings or the packs shows. */
+export function cloneFilesOf(repo: Repository): { folder: string; names: RegExp }[] {
+  return [
+    { folder: repo.commonDir, names: /^(HEAD|FETCH_HEAD|config|gc\.pid)$/ },
+    { folder: join(repo.commonDir, 'objects/pack'), names: /^pack-.*\.(idx|pack)$/ },
+    ...refFilesOf(repo),
   ];
 }
 

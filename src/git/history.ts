@@ -83,6 +83,11 @@ export async function isAncestor(repo: ObjectStore, ancestor: string, commit: st
   return (await repo.git.run(['merge-base', '--is-ancestor', ancestor, commit], { allow: [1] })).exitCode === 0;
 }
 
+/** Null if they share no history. */
+export async function mergeBase(repo: ObjectStore, one: string, other: string): Promise<string | null> {
+  return (await repo.git.text(['merge-base', one, other], { allow: 'any' })) || null;
+}
+
 /** The newest commits as `git log --graph` draws them. */
 export function drawGraph(repo: ObjectStore, tips: readonly string[], count: number): Promise<string[]> {
   const format = ['--graph', '--no-color', '--no-show-signature', '--no-notes', '--encoding=UTF-8', '--format=%h %s'];

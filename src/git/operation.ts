@@ -2,10 +2,10 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { readIfPresent } from '../platform/files.js';
+import { readIfPresent, writeAtomically } from '../platform/files.js';
 import { processesIn } from '../platform/processes.js';
 import { verbOf } from '../process/limits.js';
-import { readObjects } from './objects/objects.js';
+import { oneALine, readObjects } from './objects/objects.js';
 import { OBJECT_ID } from './refs/head.js';
 import type { Repository } from './stores.js';
 
@@ -50,4 +50,23 @@ export function suspendedBranch(repo: Pick<Repository, 'gitDir'>): string | null
     (file) => readIfPresent(join(repo.gitDir, file))?.trimEnd() ?? [],
   );
   return !name || name === 'detached HEAD' || OBJECT_ID.test(name) ? null : name.replace(/^refs\/heads\//, '');
+}
+
+/** What makes the next commit conclude a merge. */
+export interface PausedMerge {
+  /** The commits that are merged in. */
+  heads: string[];
+  message: string;
+}
+
+export function readMerge({ gitDir }: Repository): PausedMerge | undefined {
+  const heads = readIfPresent(join(gitDir, 'MERGE_HEAD'))?.match(/\w+/g);
+  return heads ? { heads, message: readIfPresent(join(gitDir, 'MERGE_MSG')) ?? '' } : undefined;
+}
+
+/** Pauses in that merge again, or in none. No git command does the first and leaves the files and the index alone. */
+export async function setMerge(repo: Repository, merge: PausedMerge | undefined): Promise<void> {
+  if (!merge) return void (await repo.git.run(['merge', '--quit']));
+  writeAtomically(join(repo.gitDir, 'MERGE_MSG'), merge.message, { durable: false });
+  writeAtomically(join(repo.gitDir, 'MERGE_HEAD'), oneALine(merge.heads), { durable: true });
 }

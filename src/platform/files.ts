@@ -56,16 +56,21 @@ export function listIfPresent(folder: string): string[] {
   return unlessAbsent(() => retryWhileHeld(() => readdirSync(folder))) ?? [];
 }
 
+export function listFolders(folder: string): string[] {
+  const entries = unlessAbsent(() => retryWhileHeld(() => readdirSync(folder, { withFileTypes: true })));
+  return entries?.flatMap((entry) => (entry.isDirectory() ? entry.name : [])) ?? [];
+}
+
 /** Differs whenever the file may have been written or replaced. It survives a rename and a hard link. */
 export function stampOf(path: string): string {
   return toStamp(statIfPresent(path));
 }
 
 /** The same for several. Undefined if one has changed so lately that a further change might get the same time. */
-export function settledStampOf(paths: readonly string[]): string | undefined {
+export function settledStampOf(paths: readonly string[], fineTickMs: number = FINE_TICK_MS): string | undefined {
   const all = paths.map(statIfPresent);
   const isSettled = ({ mtimeNs, mtimeMs }: BigIntStats): boolean =>
-    Date.now() - Number(mtimeMs) > (mtimeNs % 1_000_000_000n === 0n ? COARSE_TICK_MS : FINE_TICK_MS);
+    Date.now() - Number(mtimeMs) > (mtimeNs % 1_000_000_000n === 0n ? COARSE_TICK_MS : fineTickMs);
   return all.every((stats) => !stats || isSettled(stats)) ? all.map(toStamp).join() : undefined;
 }
 

@@ -68,7 +68,7 @@ export class NestedRepositories<Inner extends Saver> {
   }
 
   /** The submodules, and those that these checkpoints name, as far as they are there. It scans no files. */
-  async list(checkpoints: readonly (Checkpoint | undefined)[]): Promise<Inner[]> {
+  async list(checkpoints: readonly (Pick<Checkpoint, 'nested'> | undefined)[]): Promise<Inner[]> {
     const named = checkpoints.flatMap((each) => each?.nested ?? []).map(({ path }) => toRawPath(path));
     const paths = this.#parent.settings.nested ? new Set([...this.submodules(), ...named]) : [];
     return (await Promise.all([...paths].map((path) => this.open(path).catch(() => [])))).flat() as Inner[];

@@ -101,7 +101,12 @@ export class Project {
 
   /** Another work tree, with its own settings. */
   openOther(root: string): Promise<Project> {
-    return Project.open({ ...this.repo.git.access, repoPath: root });
+    return Project.open({
+      ...this.repo.git.access,
+      repoPath: root,
+      clock: this.clock,
+      onWarning: (warning) => this.warn(warning),
+    });
   }
 
   /** One command asks several times, and git is asked again only if a ref may have changed. */
@@ -157,6 +162,7 @@ export class Project {
       startedFrom,
       clock: this.clock,
       saveNested: (snapshot, options) => this.nested.save(snapshot, options),
+      onWarning: (warning) => this.warn(warning),
     });
   }
 

@@ -52,7 +52,7 @@ export class ProjectVault {
     const repo = withPurpose(this.#project.repo, 'read', signal);
     if (!repo.vault || isTurnedOff(settings)) return undefined;
     try {
-      await updateVault(repo, repo.vault);
+      await updateVault(repo, repo.vault, this.#project.repo);
       return void (await noteProblem(this.#project.repo, undefined));
     } catch (error) {
       return signal?.aborted ? undefined : this.#note(error);
@@ -82,7 +82,7 @@ export class ProjectVault {
     const problem = isTurnedOff(settings) ? 'it is turned off' : (noted ?? whyNone);
     const lost =
       repo.vault && !holdsHidden(repo.vault)
-        ? catalog.ownRefs().filter(({ isInVaultOnly }) => isInVaultOnly).length
+        ? catalog.ownRefs().filter(({ isInVaultOnly, rewrittenAs }) => isInVaultOnly && !rewrittenAs).length
         : 0;
     return { path: repo.vault?.root ?? null, problem, lost };
   }
@@ -102,6 +102,7 @@ export class ProjectVault {
     return [
       ...(former ? [{ message: gone }] : []),
       ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),
+      ...rewrittenWarning(catalog),
       ...others,
     ];
   }
@@ -115,6 +116,19 @@ export class ProjectVault {
     await noteProblem(repo, message).catch(() => {});
     return { message: `the vault is not up to date: ${message}`, hint: hint ?? 'saving goes on' };
   }
+}
+
+function rewrittenWarning(catalog: Catalog): Warning[] {
+  const { length } = catalog.allRefs().filter(({ rewrittenAs }) => rewrittenAs);
+  const message = `another tool has rewritten ${plural(length, 'checkpoint')}; the vault has kept the true ones, and gitbak lists and restores those`;
+  return length > 0
+    ? [
+        {
+          message,
+          hint: 'if that was to be rid of a file, gitbak forget takes it out of them too; to put them back, run: gitbak check',
+        },
+      ]
+    : [];
 }
 
 function isTurnedOff({ vault, hidden, private: patterns }: VaultSettings): boolean {

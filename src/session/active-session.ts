@@ -52,6 +52,7 @@ export class ActiveSession {
       clock,
       onto: settings.shadow ? undefined : { branch, stagedGraceMs: settings.stagedGraceMinutes * MINUTE },
       saveNested: (snapshot, options) => project.nested.save(snapshot, options),
+      onWarning: (warning) => project.warn(warning),
       onSaved: (checkpoint, aside): void => emit('checkpoint', { ...checkpoint, aside }),
     });
   }
@@ -72,7 +73,9 @@ export class ActiveSession {
   async save(
     note: Note,
     options: TakeOptions,
-  ): Promise<IterationResult & Pick<Snapshot, 'isFull' | 'isGitAsBefore'> & { state: string }> {
+  ): Promise<
+    IterationResult & Pick<Snapshot, 'isFull' | 'isGitAsBefore'> & Pick<Outcome, 'isGitNews'> & { state: string }
+  > {
     if (!options.isBusy) await this.#createPendingBranch();
     const outcome = await this.checkpointer.take(note, options);
     this.#reportSkips(outcome);
@@ -90,6 +93,7 @@ export class ActiveSession {
       ...(secrets.length > 0 && { secrets }),
       isFull,
       isGitAsBefore,
+      isGitNews: outcome.isGitNews,
       state: this.checkpointer.whenOf(snapshot),
     };
   }

@@ -64,5 +64,5 @@ async function chooseName({ project: { repo, clock }, settings }: SessionContext
 
 async function canCommit(project: Project): Promise<boolean> {
   const { tree, headTree, unmerged } = await project.snapshot().finally(() => project.endLook());
-  return tree.oid !== headTree && !unmerged && !(await operationInProgress(project.repo));
+  return tree.oid !== headTree && unmerged.length === 0 && !(await operationInProgress(project.repo));
 }

@@ -1,4 +1,5 @@
 import pRetry from 'p-retry';
+import { hasGitChanged } from '../checkpoint/events/record.js';
 import { QUIET_MS } from '../checkpoint/scan/budget.js';
 import { isPutOff } from '../checkpoint/scan/skipped.js';
 import type { Suspects } from '../checkpoint/scan/snapshot.js';
@@ -168,7 +169,7 @@ export class Scheduler {
       const routineAt = isRoutine ? this.#context.project.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
 
-      const { isFull, isGitAsBefore, state, ...result } = await this.#session.save(note, {
+      const { isFull, isGitAsBefore, isGitNews, state, ...result } = await this.#session.save(note, {
         changed,
         isLast,
         isBusy,
@@ -179,6 +180,8 @@ export class Scheduler {
       const keepsWatches = !isRoutine && isGitAsBefore && !!reported && ![...reported].some(affectsOtherPaths);
       if (isFull && !keepsWatches) await this.#watcher?.afterFullScan();
       this.#quiet = Symbol();
+      // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
+      this.#vault.request({ isNews: result.checkpoint !== null || isGitNews });
       return tellsState ? { ...result, state } : result;
     };
     return this.#queue.run(async () => {
@@ -193,8 +196,6 @@ export class Scheduler {
         this.#context.onSuccess();
         this.#moving = undefined;
         this.#isDiskFull = false;
-        // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
-        this.#vault.request({ isNews: result.checkpoint !== null });
         this.#housekeeper.tendIfDue(this.#session.progress);
         return result;
       } catch (error) {
@@ -208,7 +209,7 @@ export class Scheduler {
 
   // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
   async #hasNews(): Promise<boolean> {
-    if (this.#watcher?.hasNews || this.#session.aside) return true;
+    if (this.#watcher?.hasNews || this.#session.aside || hasGitChanged(this.#context.project.repo)) return true;
     return !(await this.#session.snapshotter.isCurrent().catch(() => false));
   }
 

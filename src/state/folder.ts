@@ -50,6 +50,19 @@ export function userFolder(path: string): StateFolder {
   };
 }
 
+/** Inside another, and open to the same users. */
+export function subFolder(parent: StateFolder, name: string): StateFolder {
+  const path = pathIn(parent, name);
+  return {
+    path,
+    async open(): Promise<void> {
+      await parent.open();
+      if (ensureFolder(path)) parent.share(path);
+    },
+    share: (entry: string): void => parent.share(entry),
+  };
+}
+
 /** Inside another, and open to its owner alone, even in a shared repository. */
 export function privateFolder(parent: StateFolder, name: string): StateFolder {
   const path = join(parent.path, name);

@@ -1,5 +1,5 @@
 import { appendFileSync } from 'node:fs';
-import { flushToDisk, readIfPresent, stampOf, writeAtomically } from '../platform/files.js';
+import { flushToDisk, readIfPresent, stampOf, statIfPresent, writeAtomically } from '../platform/files.js';
 import { parseJson } from '../support/text.js';
 import { inKnownFormat, toLine } from './file.js';
 import { pathIn, type StateFolder } from './folder.js';
@@ -22,25 +22,35 @@ export class StateLog<Row extends object> {
     const stamp = stampOf(this.path);
     if (this.#known?.stamp === stamp) return this.#known.rows;
     const lines = (readIfPresent(this.path) ?? '').split('\n');
-    const rows = lines.flatMap((line) => {
-      const row = inKnownFormat<Row>(this.path, parseJson(line));
-      return row && this.#isSound(row) ? [row] : [];
-    });
+    const rows = this.#parse(lines);
     this.#known = { stamp, rows, isTorn: lines.at(-1) !== '' };
     return rows;
   }
 
-  /** The rows survive a power cut. */
-  async append(rows: readonly Row[]): Promise<void> {
+  async append(rows: readonly Row[], { durable } = { durable: true }): Promise<void> {
     await this.#folder.open();
-    this.read();
-    appendFileSync(this.path, (this.#known?.isTorn ? '\n' : '') + rows.map(toLine).join(''));
+    const size = Number(statIfPresent(this.path)?.size ?? 0);
+    const earlier = this.read();
+    const lines = rows.map(toLine);
+    const text = (this.#known?.isTorn ? '\n' : '') + lines.join('');
+    appendFileSync(this.path, text);
     this.#folder.share(this.path);
-    flushToDisk(this.path);
+    const stamp = stampOf(this.path);
+    // Unless another process has added rows too, the file need not be read again.
+    if (Number(statIfPresent(this.path)?.size) === size + Buffer.byteLength(text))
+      this.#known = { stamp, rows: earlier.concat(this.#parse(lines)), isTorn: false };
+    if (durable) flushToDisk(this.path);
   }
 
   replace(rows: readonly Row[]): void {
     writeAtomically(this.path, rows.map(toLine).join(''), { durable: true });
     this.#folder.share(this.path);
+  }
+
+  #parse(lines: readonly string[]): Row[] {
+    return lines.flatMap((line) => {
+      const row = inKnownFormat<Row>(this.path, parseJson(line));
+      return row && this.#isSound(row) ? [row] : [];
+    });
   }
 }

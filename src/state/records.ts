@@ -4,6 +4,7 @@ import type { ClonePlace } from '../git/git-dir.js';
 import type { Entry } from '../git/objects/entry.js';
 import type { RawPath } from '../git/paths.js';
 import type { Head } from '../git/refs/head.js';
+import type { StashEntry } from '../git/refs/stash.js';
 import type { Failure } from '../support/errors.js';
 
 export interface Reachable {
@@ -69,8 +70,8 @@ export interface SessionRecord {
 
 /** A change of a branch and the index that is under way. */
 export interface Journal {
-  /** A checkpoint is completed if it is cut short. The others lead up to a `git commit`, and are taken back. */
-  action: 'checkpoint' | 'finish' | 'commit';
+  /** A checkpoint or an undo is completed if it is cut short. The others lead up to a `git commit`, and are taken back. */
+  action: 'checkpoint' | 'undo' | 'finish' | 'commit';
   /** HEAD and the index before the change. */
   head: Head;
   indexStamp: string;
@@ -120,6 +121,8 @@ export interface UndoRecord {
   private?: RawPath[];
   /** The arguments with which gitbak does it again. */
   argv?: string[];
+  /** For a restore with no WHEN: each path's versions that the user has had in turn, with the restored one last. */
+  tried?: [path: RawPath, versions: string[]][];
 }
 
 /** Each session's highest number whose ref was removed. */
@@ -223,7 +226,8 @@ export interface SavedSpan {
 
 /** A restore, revert or undo. Its `UndoRecord`, and the files that it replaced, are in `folder`. */
 export interface FileChangeRow {
-  verb: 'restore' | 'revert' | 'undo';
+  /** `undo` reverses gitbak's last change, and `event undo` any event. */
+  verb: 'restore' | 'revert' | 'undo' | 'event undo';
   time: number;
   /** The same in each repository of the project that it changes. */
   batch: string;
@@ -282,7 +286,7 @@ export interface VaultRecord extends ClonePlace {
   isBeside: boolean;
   head: Head;
   /** Newest first. */
-  stash: { commit: string; message: string }[];
+  stash: StashEntry[];
   updatedAt: number;
   /** It holds hidden checkpoints or private files, which the clone never had. */
   hasOwnContent?: boolean;

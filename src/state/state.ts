@@ -9,8 +9,17 @@ import { listIfPresent, removeTree, statIfPresent, uniqueName } from '../platfor
 import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
 import type { Failure } from '../support/errors.js';
+import type { Effects, EventLogRow, Look } from './event-records.js';
 import { StateFile } from './file.js';
-import { cloneFolder, privateFolder, type StateFolder, userFolder, vaultFolder, workTreeFolder } from './folder.js';
+import {
+  cloneFolder,
+  privateFolder,
+  type StateFolder,
+  subFolder,
+  userFolder,
+  vaultFolder,
+  workTreeFolder,
+} from './folder.js';
 import { Lock } from './lock.js';
 import { StateLog } from './log.js';
 import type {
@@ -58,6 +67,7 @@ export class State {
   readonly diskUse: StateFile<DiskMeasurement>;
   readonly scanned: StateFile<ScanFacts>;
   readonly history: StateLog<HistoryRow>;
+  readonly look: StateFile<Look>;
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
   /** Present while the latest hook has failed. */
@@ -82,6 +92,7 @@ export class State {
   readonly losses: StateFile<LossVerdicts>;
   readonly forgotten: StateFile<Forgotten>;
   readonly turns: TurnFiles;
+  readonly events: EventFiles;
 
   // biome-ignore format: one row for each file
   constructor(repo: Repository) {
@@ -97,6 +108,7 @@ export class State {
     this.nextIndex = join(own.path, 'next-index');
     this.previousIndex = join(own.path, 'previous-index');
     this.history = new StateLog(own, 'history.jsonl', ({ kind }) => kind);
+    this.look = new StateFile(own, 'look.json', { durable: false, isSound: ({ head, stamps, conflicts }) => head && stamps && conflicts });
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
     this.scanned = new StateFile(own, 'scan.json', { durable: false, isSound: ({ hidden, gitlinks }) => Array.isArray(hidden) && Array.isArray(gitlinks) });
@@ -109,6 +121,7 @@ export class State {
     this.refsLock = new Lock(clone, 'refs.lock');
     this.retired = retiredIn(clone);
     this.turns = new TurnFiles(privateFolder(clone, 'turns'));
+    this.events = new EventFiles(subFolder(clone, 'events'));
     this.packLock = new Lock(clone, 'pack.lock');
     this.packs = new StateFile(clone, 'packs.json', { durable: false, isSound: ({ names }) => Array.isArray(names) });
     this.vaultLock = new Lock(clone, 'vault.lock');
@@ -126,9 +139,16 @@ export class State {
   /** The files that a vault keeps, so that a rescued clone carries on as it was. */
   worthKeeping(): string[] {
     const main = stateOf(siblingsOf(this.#repo)[0] ?? this.#repo);
-    return [main.session, main.history, main.oldSeen, this.retired, this.losses, this.forgotten, this.remotes].map(
-      ({ path }) => path,
-    );
+    return [
+      main.session,
+      main.history,
+      main.oldSeen,
+      this.retired,
+      this.losses,
+      this.forgotten,
+      this.remotes,
+      this.events.log,
+    ].map(({ path }) => path);
   }
 
   /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */
@@ -189,6 +209,31 @@ export class State {
   }
 }
 
+/** git's states and the events. What an event changed may be much, and so has a file of its own. */
+export class EventFiles {
+  /** Held from reading the log to adding to it. */
+  readonly lock: Lock;
+  readonly log: StateLog<EventLogRow>;
+  readonly #folder: StateFolder;
+
+  constructor(folder: StateFolder) {
+    this.#folder = folder;
+    this.lock = new Lock(folder, 'events.lock');
+    this.log = new StateLog(folder, 'log.jsonl', ({ kind }) => kind);
+  }
+
+  of(number: number): StateFile<Effects> {
+    return new StateFile(this.#folder, `${number}.json`, {
+      durable: true,
+      isSound: ({ refs, files, staged }) => [refs, files, staged].every(Array.isArray),
+    });
+  }
+
+  numbers(): number[] {
+    return numberedIn(this.#folder);
+  }
+}
+
 /** Coding agents' turns. Each has a file, so that a hook costs the same however many there are. */
 export class TurnFiles {
   /** Held from reading the index or a turn to writing it. */
@@ -214,10 +259,7 @@ export class TurnFiles {
 
   /** Highest first. None if they are another user's. */
   numbers(): number[] {
-    if (!mayEnter(this.#folder.path)) return [];
-    return listIfPresent(this.#folder.path)
-      .flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []))
-      .sort((one, other) => other - one);
+    return mayEnter(this.#folder.path) ? numberedIn(this.#folder) : [];
   }
 
   /** When a hook last ran, in any work tree. */
@@ -281,6 +323,12 @@ export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
 /** For a hook, which has no time to open the repository. */
 export function sessionLockAt(gitFolder: string): Lock<SessionClaim> {
   return sessionLockIn(vaultFolder(gitFolder));
+}
+
+function numberedIn({ path }: StateFolder): number[] {
+  return listIfPresent(path)
+    .flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []))
+    .sort((one, other) => other - one);
 }
 
 function sessionLockIn(folder: StateFolder): Lock<SessionClaim> {

@@ -1,10 +1,11 @@
 // The one test for "only moved", and the one for "lost". In doubt a file counts as lost, which only keeps more.
 
-import { findRenames, type TreeChange } from '../git/diff.js';
+import { LARGE_LOSS_FILES } from '../checkpoint/events/work.js';
+import { findRenames, pairMoves, type TreeChange } from '../git/diff.js';
 import { matcherOf, readPatterns } from '../git/ignore-rules.js';
 import type { FileChange } from '../git/line-counts.js';
 import { type Entry, SUBMODULE } from '../git/objects/entry.js';
-import { makeObject } from '../git/objects/objects.js';
+import { isEmptyFile } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import {
   foldersAbove,
@@ -16,7 +17,6 @@ import {
   toRawPath,
   toText,
 } from '../git/paths.js';
-import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { sum } from '../support/units.js';
 import { type Change, type Difference, only, pathsOf } from './change.js';
@@ -26,22 +26,6 @@ import type { Moment } from './timeline.js';
 export type Fate = { is: 'moved'; to: RawPath; entry: Entry } | { is: 'gone' | 'left out' | 'empty' };
 
 const LARGE_LOSS_LINES = 50;
-const LARGE_LOSS_FILES = 5;
-
-/** Pairs each removed file with another that has gained its very content. Of several alike, those left over are gone. */
-export function pairMoves(changes: readonly TreeChange[]): Map<TreeChange, TreeChange> {
-  const arrivals = new Map<string, TreeChange[]>();
-  for (const change of changes) {
-    const { from, to } = change;
-    if (to && to.oid !== from?.oid && !arrivals.get(to.oid)?.push(change)) arrivals.set(to.oid, [change]);
-  }
-  return new Map(
-    changes.flatMap((change) => {
-      const arrival = change.to ? undefined : arrivals.get(change.from?.oid ?? '')?.pop();
-      return arrival ? [[change, arrival]] : [];
-    }),
-  );
-}
 
 /** The new path of each file that was moved, with or without edits, by its old one. Both start at the project's root. */
 export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPath, TreeChange>> {
@@ -120,8 +104,4 @@ export async function isLargeLoss(change: Change, files: readonly FileChange[]):
   if (!isLargeWithout(new Set())) return false;
   const fates = [...(await findFates(change, change.edits))];
   return isLargeWithout(new Set(fates.flatMap(([path, { is }]) => (is === 'gone' ? [] : toText(path)))));
-}
-
-export function isEmptyFile(store: Repository, entry: Entry | null): boolean {
-  return entry?.oid === makeObject(store, 'blob', Buffer.alloc(0)).oid;
 }

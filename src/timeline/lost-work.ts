@@ -1,32 +1,21 @@
 // Tells after which moments uncommitted work was deleted or thrown away. In doubt it says yes: that only keeps one more.
 
+import type { Replacement } from '../checkpoint/events/overwritten.js';
+import { findOverwritten } from '../checkpoint/events/overwritten.js';
 import { HISTORY_SEARCHED } from '../checkpoint/store/catalog.js';
 import { recognize } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
 import { findCommits, walkHistory } from '../git/history.js';
 import { type Entry, SUBMODULE } from '../git/objects/entry.js';
-import { describeObjects, mapSmallBlobs } from '../git/objects/objects.js';
+import { describeObjects } from '../git/objects/objects.js';
 import type { RawPath } from '../git/paths.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
 import { toFailure } from '../support/errors.js';
-import { inBatches, pluck } from '../support/lists.js';
-import { splitLines } from '../support/text.js';
+import { inBatches } from '../support/lists.js';
 import { type Change, compareAll, type Difference, type Ends, hasHeadMoved } from './change.js';
 import { findFates } from './loss.js';
 import type { Timeline } from './timeline.js';
-
-/** A file with uncommitted changes that the later moment has in another version. */
-interface Replacement {
-  change: Change;
-  before: Blob;
-  after: Blob;
-  committed: Blob | undefined;
-  /** HEAD was reset or moved in between, or the work tree was clean. */
-  mayBeWiped: boolean;
-}
-
-type Blob = { oid: string; size: number };
 
 /** A version that a change has replaced or removed, in any layer. */
 interface Suspect {
@@ -38,10 +27,6 @@ interface Suspect {
 }
 
 const PAIRS_AT_A_TIME = 100;
-const FILES_AT_A_TIME = 20;
-const LARGEST_READ = 1024 * 1024;
-// Uncommitted work that shrinks to half, and by at least this many bytes, counts as overwritten.
-const LEAST_SHRINKAGE = 200;
 
 /** The WHENs of the earlier moments that hold work which the later ones have lost. Give the newest first. */
 export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>> {
@@ -58,8 +43,9 @@ export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>>
         const { timeline } = (some[0] as Suspect).difference.ends[0];
         const judge = judges.get(timeline) ?? { bases: new Map([[null, null]]), wipes: await findWipes(timeline.repo) };
         judges.set(timeline, judge);
-        for (const files of inBatches(await sortOut(store, some, judge, lost), FILES_AT_A_TIME))
-          await addOverwritten(store, files, lost);
+        const replaced = await sortOut(store, some, judge, lost);
+        for await (const { change } of findOverwritten(store, replaced, (file) => lost.has(file.change.before.when)))
+          lost.add(change.before.when);
       }
     } catch (error) {
       if (toFailure(error).kind !== 'git') throw error;
@@ -111,7 +97,7 @@ async function sortOut(
   suspects: readonly Suspect[],
   { bases, wipes }: Judge,
   lost: Set<string>,
-): Promise<Replacement[]> {
+): Promise<(Replacement & { change: Change })[]> {
   const heads = suspects.map(({ difference }) => difference.ends[0].git.commit);
   await findUserCommits(store, heads, bases);
   const names = suspects.map(({ difference: { kind, ends }, path, from, to }) => {
@@ -133,29 +119,8 @@ async function sortOut(
   });
 }
 
-async function addOverwritten(repo: Repository, files: readonly Replacement[], lost: Set<string>): Promise<void> {
-  const replacements = files.filter(({ change }) => !lost.has(change.before.when));
-  const blobs = replacements.flatMap(({ before, after, committed }) => [before, after, committed ?? []].flat());
-  const texts = await mapSmallBlobs(repo, pluck(blobs, 'oid'), LARGEST_READ, (content) =>
-    content.includes(0) ? undefined : new Set(splitLines(content).map((line) => line.trim())),
-  );
-  const isOverwritten = ({ before, after, committed, mayBeWiped }: Replacement): boolean => {
-    const [old, present] = [texts.get(before.oid), texts.get(after.oid)];
-    const hasShrunk = (from: number, to: number): boolean => from - to >= Math.max(LEAST_SHRINKAGE, from / 2);
-    if (!old || !present) return mayBeWiped || hasShrunk(before.size, after.size);
-    const uncommitted = (lines: Set<string>): string[] =>
-      [...lines].filter((line) => !texts.get(committed?.oid ?? '')?.has(line));
-    const work = uncommitted(old).join('').length;
-    const gone = uncommitted(old)
-      .filter((line) => !present.has(line))
-      .join('').length;
-    return hasShrunk(work, uncommitted(present).join('').length) || (mayBeWiped && gone > 0 && gone >= work / 2);
-  };
-  for (const { change } of replacements.filter(isOverwritten)) lost.add(change.before.when);
-}
-
 /** Notes, for each commit, the nearest along its first parents that is no checkpoint. */
-async function findUserCommits(
+export async function findUserCommits(
   repo: Repository,
   oids: readonly (string | null)[],
   bases: Map<string | null, string | null>,

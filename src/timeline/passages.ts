@@ -12,6 +12,15 @@ import { asCheckpoint, type Moment, namedFromOutside, type Timeline } from './ti
 /** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
 export interface Passage extends Change {
   move?: HeadMove;
+  /** The event that it tells of, if it is no step of the timeline. */
+  event?: EventLine;
+}
+
+export interface EventLine {
+  id: string;
+  time: string;
+  summary: string;
+  isUndone: boolean;
 }
 
 /** HEAD's moves after `earlier`, newest first, and the change that covers that whole time, if there is a later end. */

@@ -64,7 +64,7 @@ export class Timeline {
   readonly #inner = new Map<string, Promise<Timeline>>();
   /** If a command is about these paths alone, the present may take a watcher's word for all others. */
   focus: readonly RawPath[] = [];
-  #present: Promise<Present> | undefined;
+  readonly #presents = new Map<string, Promise<Present>>();
 
   static async read(project: Project): Promise<Timeline> {
     return new Timeline(project, await project.catalog());
@@ -144,9 +144,10 @@ export class Timeline {
 
   /** The files as they are now. `alsoPrivate` are paths to take for private, whatever the settings say. */
   present(alsoPrivate: readonly RawPath[] = []): Promise<Present> {
-    if (alsoPrivate.length > 0) return this.#look(alsoPrivate);
-    this.#present ??= this.#look([]);
-    return this.#present;
+    const key = alsoPrivate.join('\0');
+    const present = this.#presents.get(key) ?? this.#look(alsoPrivate);
+    this.#presents.set(key, present);
+    return present;
   }
 
   /** The repositories inside at that moment. */

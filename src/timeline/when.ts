@@ -5,7 +5,7 @@ import { isWithin, pathWord, quotedPath, type RawPath } from '../git/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { GitbakError, refusedError, usageError, type Warning } from '../support/errors.js';
 import { collect, pluck } from '../support/lists.js';
-import { quoted } from '../support/text.js';
+import { plural, quoted } from '../support/text.js';
 import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
 import type { Clean, Moment, Timeline } from './timeline.js';
@@ -15,7 +15,7 @@ import { findTurn, isTurnWhen, readTurns } from './turns.js';
 export class UnusableWhen extends GitbakError {}
 
 export const WHEN_FORMS: string =
-  '12, shadow/12, last, turn:3, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
+  '12, shadow/12, last, last~1, turn:3, a label, a commit hash, 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21 or 2026-12-21';
 
 /**
  * The one moment that WHEN means: an id, a number in the latest session, a label, a time or a commit. By default, the newest checkpoint.
@@ -121,10 +121,13 @@ async function findMeaning(
     });
   if (first && labelled.length > 0 && isTime(when, now))
     warn({ message: `${quoted(when)} is taken as the label of ${first.id}, and not as a time` });
+  const [, start, steps] = /^(.+)~(\d*)$/s.exec(when) ?? [];
+  if (!first && start && (steps || start === 'last'))
+    return stepBack(timeline, await resolveWhen(source, start, warn), Number(steps || 1));
   if (!first && isTurnWhen(when)) {
-    const { start } = findTurn(readTurns(repo), when);
-    const state = await resolveWhen(source, start.state, () => {});
-    return 'id' in state ? state : { ...state, time: start.time };
+    const { start: mark } = findTurn(readTurns(repo), when);
+    const state = await resolveWhen(source, mark.state, () => {});
+    return 'id' in state ? state : { ...state, time: mark.time };
   }
   // A hash comes before a time, since one such as 1234567d is also a number of days.
   const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(source, timeline, when));
@@ -144,6 +147,17 @@ async function findMeaning(
     `${quoted(when)} is not a checkpoint's number, id or label, nor a time`,
     `a WHEN looks like ${WHEN_FORMS}; ${hint}`,
   );
+}
+
+function stepBack(timeline: readonly Checkpoint[], start: Checkpoint | Clean, steps: number): Checkpoint {
+  const place = timeline.findIndex(({ commit }) => commit === start.commit);
+  const found = place === -1 ? undefined : timeline[place + steps];
+  if (found) return found;
+  const why =
+    place === -1
+      ? '~ counts back only from a checkpoint of this work tree'
+      : `${timeline[place]?.id} has only ${plural(timeline.length - 1 - place, 'checkpoint')} before it`;
+  throw new UnusableWhen('usage', why, { hint: 'see what there is with: gitbak log' });
 }
 
 /** The checkpoint, or else the user's commit, whose hash begins with the text. */

@@ -10,9 +10,12 @@ import {
   copyIndex,
   indexStamp,
   lockIndexWith,
+  markAbsent,
   setEntries,
   setTimes,
 } from '../../git/index/index-file.js';
+import type { Conflicts } from '../../git/index/status.js';
+import type { Changes } from '../../git/objects/entry.js';
 import { commitInProgress, operationInProgress } from '../../git/operation.js';
 import type { RawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
@@ -26,31 +29,42 @@ import { allInOrder } from '../../support/async.js';
 import { untilExit } from '../../support/exit.js';
 import type { Snapshot } from '../scan/snapshot.js';
 import { writeHead } from '../store/ref-writes.js';
-import { readJournal, releaseIndex, settle } from './journal.js';
+import { goesForward, readJournal, releaseIndex, settle } from './journal.js';
 
 export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from' | 'to' | 'mergedTree'> {
   /** Applies these updates, with any of its own. False if it could not, for now. */
   writeRefs(updates: RefUpdate[]): Promise<boolean>;
 }
 
+/** How the index changes. */
+export interface IndexChange {
+  entries: Changes;
+  conflicts?: Conflicts;
+  /** Those of the entries that lie outside a sparse checkout. */
+  absent?: readonly RawPath[];
+  /** A file's status, if it is certain to hold what its entry does. */
+  statsOf?(path: RawPath): BigIntStats | undefined;
+}
+
 /**
- * Moves a branch, points HEAD at it, and makes the index hold the snapshot. `prepare` runs while the next index is
+ * Moves a branch, points HEAD at it, and changes the index. `prepare` runs while the next index is
  * being built, which takes the longest. Returns the new index's stamp, or undefined if the repository has changed since
  * the snapshot. The caller holds the work lock.
  */
 export async function changeBranch(
   repo: Clone,
   snapshot: Snapshot,
-  statsIfAsRead: (path: RawPath) => BigIntStats | undefined,
+  { entries, conflicts, absent = [], statsOf }: IndexChange,
   prepare: () => Promise<BranchChange>,
 ): Promise<string | undefined> {
   const state = stateOf(repo);
-  const { head, unstaged, config } = snapshot;
+  const { head, config } = snapshot;
   if (readJournal(repo)) return undefined;
   const buildIndex = async (): Promise<void> => {
     await copyIndex(repo, state.nextIndex);
-    await setEntries(repo, config, state.nextIndex, unstaged);
-    setTimes(repo, state.nextIndex, (path) => (unstaged.get(path) ? statsIfAsRead(path) : undefined));
+    await setEntries(repo, config, state.nextIndex, entries, conflicts);
+    await markAbsent(repo, state.nextIndex, absent);
+    setTimes(repo, state.nextIndex, (path) => (entries.get(path) ? statsOf?.(path) : undefined));
   };
   let journal: Journal | undefined;
   let awaitsCommit = false;
@@ -60,7 +74,7 @@ export async function changeBranch(
     const [change] = await allInOrder([nextTurn().then(prepare), buildIndex()]);
     const { action, branch, from, to, mergedTree } = change;
     const stamp = stampOf(state.nextIndex);
-    if (action !== 'checkpoint') await copyIndex(repo, state.previousIndex);
+    if (!goesForward(change)) await copyIndex(repo, state.previousIndex);
     journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid, mergedTree };
     // A flush would cost each checkpoint more than its journal is worth: it only ever brings the index up to date.
     state.journal.write(journal, action !== 'checkpoint');
@@ -69,10 +83,10 @@ export async function changeBranch(
     if (!lockIndexWith(repo, state.nextIndex) || !(await isAsScanned(repo, snapshot))) return undefined;
     if (!(await change.writeRefs(branch && from !== to ? [{ ref: branchRef(branch), from, to }] : [])))
       return undefined;
-    if (action === 'checkpoint') return stamp;
+    if (goesForward(change) && from !== to) return stamp;
     if (branch && branch !== head.branch) await writeHead(repo, branch, head);
     commitIndexLock(repo);
-    awaitsCommit = true;
+    awaitsCommit = !goesForward(change);
     return stamp;
   } finally {
     await (awaitsCommit ? Promise.resolve() : settle(repo, journal)).finally(forget);

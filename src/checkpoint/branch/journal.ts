@@ -23,7 +23,17 @@ import { writeHead, writeRefs } from '../store/ref-writes.js';
 /** `left` means that the user has changed something since, and `locked` that another git holds the index. */
 export type Ending = 'completed' | 'taken back' | 'left' | 'locked';
 
-const NAMES = { checkpoint: 'a checkpoint', finish: 'gitbak finish', commit: 'the commit at the start of a session' };
+const NAMES = {
+  checkpoint: 'a checkpoint',
+  undo: 'gitbak undo',
+  finish: 'gitbak finish',
+  commit: 'the commit at the start of a session',
+};
+
+/** The others lead up to a `git commit`, and are taken back if they are cut short. */
+export function goesForward({ action }: Pick<Journal, 'action'>): boolean {
+  return action === 'checkpoint' || action === 'undo';
+}
 
 export function readJournal(repo: Clone): Journal | undefined {
   const { journal, oldMove, oldRewind } = stateOf(repo);
@@ -46,7 +56,7 @@ export function closeJournal(repo: Clone): void {
 /** What a killed gitbak left half done, in words, if anything. */
 export function describeInterruption(repo: Clone): string | undefined {
   const journal = readJournal(repo);
-  const isUnderWay = stateOf(repo)[journal?.action === 'checkpoint' ? 'workLock' : 'commitLock'].holder();
+  const isUnderWay = stateOf(repo)[journal && goesForward(journal) ? 'workLock' : 'commitLock'].holder();
   return journal && !isUnderWay ? `${NAMES[journal.action]} was interrupted` : undefined;
 }
 
@@ -57,7 +67,7 @@ export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
   if (!journal) return existsSync(state.nextIndex) ? void (await settle(repo, undefined)) : undefined;
   const { action, branch, from, to } = journal;
   // Its `git commit` may outlive it, and must not have the branch moved away.
-  if (action !== 'checkpoint' && (state.commitLock.holder() || commitInProgress(repo))) return undefined;
+  if (!goesForward(journal) && (state.commitLock.holder() || commitInProgress(repo))) return undefined;
   const lacksIndex = existsSync(state.nextIndex);
   const ending = await settle(repo, journal);
   const interrupted = `${NAMES[action]} was interrupted`;
@@ -65,8 +75,8 @@ export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
   if (ending === 'taken back') return { message: `${interrupted}; HEAD, the branch and the index are as before it` };
   if (ending === 'locked') return undefined;
   const isInPlace = isSameHead(await readHead(repo), { branch, commit: to });
-  if (action === 'checkpoint') {
-    const message = `${interrupted}, and the index has changed since, so it may stage a reversal of that checkpoint`;
+  if (goesForward(journal)) {
+    const message = `${interrupted}, and the index has changed since, so it may stage a reversal of that ${action}`;
     return lacksIndex && isInPlace ? { message, hint: 'before you commit, look at: git diff --cached' } : undefined;
   }
   if (isInPlace && journal.mergedTree && (await indexHolds(repo, journal.mergedTree))) {
@@ -83,9 +93,8 @@ export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
 /** `isOwn` is for the process that made the change. It puts the index back even if a hook has changed that. */
 export async function settle(repo: Clone, journal: Journal | undefined, { isOwn = false } = {}): Promise<Ending> {
   if (journal?.branch && journal.from !== journal.to) {
-    const { action, branch, from, to } = journal;
-    for (const commit of action === 'checkpoint' ? [to] : [to, from])
-      removeLocksOfMove(repo, branchRef(branch), commit);
+    const { branch, from, to } = journal;
+    for (const commit of goesForward(journal) ? [to] : [to, from]) removeLocksOfMove(repo, branchRef(branch), commit);
   }
   let head: Head | undefined;
   let ending: Ending = 'left';
@@ -95,8 +104,7 @@ export async function settle(repo: Clone, journal: Journal | undefined, { isOwn 
     if (releaseIndex(repo, journal, head)) ending = 'completed';
   }
   if (journal && ending !== 'completed') {
-    ending =
-      journal.action === 'checkpoint' ? complete(repo, journal, head) : await takeBack(repo, journal, head, isOwn);
+    ending = goesForward(journal) ? complete(repo, journal, head) : await takeBack(repo, journal, head, isOwn);
   }
   if (ending !== 'locked') closeJournal(repo);
   return ending;
@@ -112,8 +120,14 @@ export function releaseIndex(repo: Clone, journal: Journal | undefined, head: He
   return isDue;
 }
 
-function lacksOnlyIndex(repo: Clone, { action, branch, to, ...before }: Journal, head: Head): boolean {
-  return action === 'checkpoint' && isSameHead(head, { branch, commit: to }) && indexStamp(repo) === before.indexStamp;
+function lacksOnlyIndex(repo: Clone, journal: Journal, head: Head): boolean {
+  const { branch, from, to } = journal;
+  return (
+    goesForward(journal) &&
+    from !== to &&
+    isSameHead(head, { branch, commit: to }) &&
+    indexStamp(repo) === journal.indexStamp
+  );
 }
 
 // The lock is gone, as when the user has removed it by hand, which git tells them to do.

@@ -1,5 +1,6 @@
 import type { GitConfig } from '../../git/config.js';
 import type { TreeChange } from '../../git/diff.js';
+import type { Conflicts } from '../../git/index/status.js';
 import type { Changes, Entry } from '../../git/objects/entry.js';
 import type { BuiltTree } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
@@ -37,7 +38,7 @@ export interface Snapshot {
   gitlinks: RawPath[];
   /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
   nested: NestedState[];
-  unmerged: boolean;
+  unmerged: Conflicts;
   skips: ReadonlyMap<RawPath, Skip>;
   /** Whether the whole work tree was looked at. */
   isFull: boolean;

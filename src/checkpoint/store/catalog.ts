@@ -26,6 +26,7 @@ import {
   spellingsOfId,
   toCheckpoint,
 } from './format.js';
+import { findRewritten } from './rewritten.js';
 
 export interface CheckpointRef {
   id: string;
@@ -34,6 +35,8 @@ export interface CheckpointRef {
   commit: string;
   /** The clone has no such ref: it is hidden, or was lost. */
   isInVaultOnly?: boolean;
+  /** What the clone's ref names instead, since another tool has rewritten it. */
+  rewrittenAs?: string;
 }
 
 export interface TimelineEntry {
@@ -86,9 +89,14 @@ export class Catalog {
       inVault(PRIVATE_REFS),
     ]);
     const extra = new Map(copies?.text === text ? [] : copies?.refs.filter(([id]) => parseId(id)));
+    const rewritten = extra.size > 0 ? await findRewritten(repo, refs, extra) : extra;
     if (extra.size > 0) for (const [id] of refs) extra.delete(id);
     const catalog = new Catalog(repo, refs.concat([...extra]), broken);
-    if (extra.size > 0) for (const ref of catalog.allRefs()) if (extra.has(ref.id)) ref.isInVaultOnly = true;
+    for (const ref of extra.size + rewritten.size > 0 ? catalog.allRefs() : []) {
+      const commit = rewritten.get(ref.id);
+      if (commit) Object.assign(ref, { commit, rewrittenAs: ref.commit });
+      if (commit || extra.has(ref.id)) ref.isInVaultOnly = true;
+    }
     for (const [id, commit] of privates?.refs ?? []) catalog.privates.set(id, commit);
     if (vaultProblem) {
       const message = `the vault cannot be read, so the checkpoints and private files that only it holds are missing: ${vaultProblem}`;
@@ -138,9 +146,12 @@ export class Catalog {
     return joined([...this.sessions.values()]);
   }
 
-  /** Those of all checkpoints, and of their private files. */
+  /** Those of all checkpoints, of their private files, and of what other tools have made of them. */
   commits(): string[] {
-    return [...pluck(this.allRefs(), 'commit'), ...this.privates.values()];
+    return [
+      ...this.allRefs().flatMap(({ commit, rewrittenAs }) => (rewrittenAs ? [commit, rewrittenAs] : commit)),
+      ...this.privates.values(),
+    ];
   }
 
   /** Equal for the same checkpoints. */

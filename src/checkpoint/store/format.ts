@@ -60,6 +60,10 @@ export const PRIVATE_REFS = 'refs/gitbak-private/';
 export const ATTIC_REFS = 'refs/gitbak-attic/';
 /** In a vault: the commits that the clone holds without a ref, which are its stash and a detached HEAD. */
 export const HELD_REFS = 'refs/gitbak-held/';
+/** In a vault: what the log of events names, and the clone may have no ref for. */
+export const KEPT_REFS = 'refs/gitbak-kept/';
+/** Of the commit that holds the staged versions at one look. */
+export const STAGED_MESSAGE = 'Staged versions\n';
 export const LONGEST_TEXT = 1000;
 
 const LONGEST_SESSION_BYTES = 120;
@@ -91,8 +95,12 @@ export function spellingsOfId(text: string): string[] {
 
 /** The WHEN that means this commit, of the work tree's repository or of one `inside`. No ref can be named like it. */
 export function commitId(commit: string | null, inside: string = ''): string {
-  const folder = inside.replaceAll('%', '%25').replace(UNPRINTABLE, encodeURIComponent);
-  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${folder && `@${folder}`}`;
+  return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${folderSuffix(inside)}`;
+}
+
+/** Ends the name of something that belongs to the repository in this folder. */
+export function folderSuffix(inside: string): string {
+  return inside && `@${inside.replaceAll('%', '%25').replace(UNPRINTABLE, encodeURIComponent)}`;
 }
 
 /** Undefined if the text is not of that form. */

@@ -1,8 +1,10 @@
 import { totalLines } from '../../git/line-counts.js';
 import { type LogEntry, log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
+import { events } from '../../operations/undo/undo.js';
 import { GitbakError, toFailure, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
+import type { ProjectEvent } from '../../timeline/events.js';
 import { isTime } from '../../timeline/time.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { findMoment, WHEN_FORMS } from '../../timeline/when.js';
@@ -23,11 +25,13 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   }
   const timeline = new TimelineView(screen);
   timeline.widenFor(entries);
+  const start = placeBeforeWipe(entries, await events({ ...options, limit: 1 }));
   const { pick } = await import('./picker.js');
   for (let problem: string | undefined; ; ) {
     const when = await pick({
       question: 'Which checkpoint?',
       problem,
+      start,
       ifNone: `No row matches. Enter takes this as a WHEN: ${WHEN_FORMS}`,
       choicesFor: (typed) =>
         matching(entries, typed).map(
@@ -50,6 +54,12 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
       problem = `${toFailure(error).message}; try again`;
     }
   }
+}
+
+/** If the newest checkpoint shows a wipe, the work is in the one before it. */
+function placeBeforeWipe(entries: readonly LogEntry[], [latest]: readonly ProjectEvent[]): number {
+  const isWipe = entries[0]?.isLargeLoss || (latest && !latest.isUndone && latest.checkpoint === entries[1]?.id);
+  return isWipe && entries.length > 1 && latest?.checkpoint !== entries[0]?.id ? 1 : 0;
 }
 
 /** A number finds its checkpoints, a time none, and other words the rows whose label or files hold them all. */

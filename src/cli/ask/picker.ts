@@ -13,6 +13,8 @@ export interface PickerView {
   /** Shown until the next key. */
   problem?: string;
   choicesFor(typed: string): Choice[];
+  /** The row to open on, if not the first. */
+  start?: number;
   /** In place of the rows, if there are none. */
   ifNone: string;
   preview(choice: Choice): Promise<string[]>;
@@ -25,7 +27,7 @@ const FIXED_LINES = 6;
 export async function pick(view: PickerView): Promise<string | undefined> {
   const output = process.stderr;
   const previews = new Map<string, string[]>();
-  let [choices, place, problem, isLoading] = [view.choicesFor(''), 0, view.problem, false];
+  let [choices, place, problem, isLoading] = [view.choicesFor(''), view.start ?? 0, view.problem, false];
   const room = (): number => Math.max(2, (output.rows || 24) - FIXED_LINES);
   const pageSize = (): number => Math.ceil(room() / 2);
 

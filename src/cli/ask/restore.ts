@@ -2,9 +2,13 @@
 
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
+import type { UndoResult } from '../../operations/undo/event.js';
 import { pathWithin, realPath } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
+import { printable } from '../../support/text.js';
 import type { Invocation, Target } from '../invocation.js';
-import { countOf, describeOutcome, describeRestore, warningsOf } from '../render/restore.js';
+import { section } from '../render/listing.js';
+import { describeOutcome, describeRestore, isEmptyResult, markedIn, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
 import { confirmAndAct, type Proposal } from './confirm.js';
 
@@ -18,7 +22,7 @@ export async function restoreWithConsent<Result extends RestoreResult>(
   const warn = warnerOf(invocation.screen);
   const result = await confirmAndAct<Result>(invocation, {
     plan,
-    isEmpty: (preview) => countOf(preview) === 0,
+    isEmpty: isEmptyResult,
     appliesEmpty: true,
     question: 'Go ahead?',
     describe: (preview) => describe(preview, folder),
@@ -36,13 +40,23 @@ export function warnerOf(screen: Screen): (result: RestoreResult) => void {
   };
 }
 
-/** Returns the exit code: 1 if every path that differs had to be left. */
-export function reportRestore({ screen, values, spec }: Invocation, result: RestoreResult | RevertResult): number {
-  if (result.before && countOf(result) > 0) {
+/** Returns the exit code: 1 if every path that differs had to be left, or there are conflicts to settle. */
+export function reportRestore({ screen, values, spec }: Invocation, result: UndoResult | RevertResult): number {
+  const { git, recordedAs, workTree } = result as UndoResult;
+  if (result.before && !isEmptyResult(result)) {
     screen.done(describeOutcome(result));
+    if (git && recordedAs)
+      screen.say(
+        screen.aim(
+          `To take this back: gitbak ${workTree ? `--repo ${shellWord(workTree)} ` : ''}undo ${shellWord(recordedAs)}`,
+        ),
+      );
     // After an undo that left a file, the next may finish that one instead.
-    if (spec.name !== 'undo' || result.blocked.length === 0) screen.say(screen.aim('To take this back: gitbak undo'));
+    else if (spec.name !== 'undo' || result.blocked.length === 0)
+      screen.say(screen.aim('To take this back: gitbak undo'));
   }
   screen.data({ ...result, dryRun: values.dryRun ?? false });
-  return countOf(result) === 0 && result.blocked.length > 0 ? 1 : 0;
+  const unsettled = git ? markedIn(result) : (result.conflicts ?? []);
+  if (!result.dryRun) screen.sayAll(section('Settle the conflicts in:', unsettled.map(printable)));
+  return unsettled.length > 0 || (isEmptyResult(result) && result.blocked.length > 0) ? 1 : 0;
 }

@@ -9,7 +9,11 @@ export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands: paths } = invocation;
   const { options } = await openTargetToChange(invocation);
   const result = await confirmAndAct(invocation, {
-    plan: () => planByDryRun<ForgetResult>((preview) => forget({ ...options, paths, dryRun: !preview }), onDiskOf),
+    plan: () =>
+      planByDryRun<ForgetResult>(
+        (preview) => forget({ ...options, paths, dryRun: !preview }),
+        (plan) => [onDiskOf(plan), plan.events],
+      ),
     describe,
     question: 'Go ahead?',
   });
@@ -31,7 +35,7 @@ function onDiskOf({ remains }: ForgetResult): (string | null)[] {
 }
 
 function describe(plan: ForgetResult): string[] {
-  const { paths, rewritten, remotes } = plan;
+  const { paths, rewritten, remotes, events = [] } = plan;
   const onDisk = onDiskOf(plan);
   const rows = paths.map(
     (path) => `${printable(path)}${onDisk.includes(path) ? '' : '  (not on disk, so this may be its last copy)'}`,
@@ -40,6 +44,10 @@ function describe(plan: ForgetResult): string[] {
     ...section(
       `Forgetting takes every saved version of these out of ${plural(rewritten.length, 'checkpoint')}, for good:`,
       rows,
+    ),
+    ...section(
+      'What these events took holds that too, so they can no longer be undone:',
+      events.map(({ id, summary }) => `${id}: ${printable(summary)}`),
     ),
     ...remotes.map(({ remote }) => `It replaces this clone's copies on ${quoted(remote)} too.`),
   ];

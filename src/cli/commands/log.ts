@@ -4,7 +4,9 @@ import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
 import { usageError, type Warning } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { localTime, printable, quoted } from '../../support/text.js';
+import { listEvents } from '../../timeline/events.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { readOperands } from '../operands.js';
@@ -38,9 +40,17 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const isFolding =
     (options.fold ?? true) && paths.length === 0 && !options.patch && (options.limit ?? options.search) === undefined;
   const { repo } = target.project;
+  const isPlain = !screen.isJson && !options.deleted && paths.length === 0 && options.search === undefined;
+  const found = isPlain ? await listEvents(target.project, { looksAtFiles: false }) : [];
+  // A restore shows by the label of its checkpoint.
+  const view = new TimelineView(screen, {
+    isFolding,
+    events: pluck(found, 'event').filter(({ kind }) => kind !== 'restore' && kind !== 'revert'),
+  });
+  const isUncut = (options.limit ?? options.since) === undefined;
   const forPeople = options.deleted
     ? asDeleted(screen, repo.root, pages())
-    : asTimeline(screen, repo.root, new TimelineView(screen, { isFolding }), pages());
+    : asTimeline(screen, repo.root, view, pages(), isUncut);
   await writePaged(screen, repo, screen.isJson ? asJson(pages()) : forPeople);
   if (isEmpty && options.limit !== 0)
     screen.sayAll(isWhole ? nothingFound(screen, options) : ['Nothing was found in what could be compared.']);
@@ -68,13 +78,19 @@ async function* asJson(pages: Pages): AsyncGenerator<string> {
   yield opening === '[' ? '[]\n' : ']\n';
 }
 
-async function* asTimeline(screen: Screen, root: string, timeline: TimelineView, pages: Pages): AsyncGenerator<string> {
+async function* asTimeline(
+  screen: Screen,
+  root: string,
+  timeline: TimelineView,
+  pages: Pages,
+  isWhole: boolean,
+): AsyncGenerator<string> {
   let gone: Match | undefined;
   for await (const page of pages) {
     gone ??= page.flatMap(({ matches = [] }) => matches).find(({ change }) => change === 'went');
     yield* asText(timeline.lines(page));
   }
-  yield* asText(timeline.end());
+  yield* asText(timeline.end({ isWhole }));
   const command = gone && `gitbak restore -p ${shellWord(gone.before)} -- ${shellWord(join(root, gone.path))}`;
   if (command) yield `${screen.aim(`To bring back the last that was removed, run: ${command}`)}\n`;
 }

@@ -40,8 +40,16 @@ export async function run(invocation: Invocation): Promise<number> {
     return result.blocked.length > 0 ? 1 : 0;
   }
 
-  const result = await restoreWithConsent<RestoreResult>(invocation, target, (earlier) =>
-    planRestore(target.project, { ...options, when: earlier?.source ?? asked }),
+  const result = await restoreWithConsent<RestoreResult>(
+    invocation,
+    target,
+    (earlier) => planRestore(target.project, { ...options, when: earlier?.source ?? asked }),
+    describeWithOffer,
   );
   return reportRestore(invocation, result);
+}
+
+function describeWithOffer(plan: RestoreResult, folder: string): string[] {
+  const offer = 'To keep those commits, and bring back only what was uncommitted then, add: --merge';
+  return [...describeRestore(plan, folder), ...(plan.commits?.length && plan.checkpoint?.session ? [offer] : [])];
 }

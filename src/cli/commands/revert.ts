@@ -1,11 +1,9 @@
 import type { Plan } from '../../operations/plan.js';
 import { planRevert, type RevertResult } from '../../operations/restore/revert.js';
 import { usageError } from '../../support/errors.js';
-import { printable } from '../../support/text.js';
 import { reportRestore, restoreWithConsent } from '../ask/restore.js';
 import { type Invocation, openTargetToChange } from '../invocation.js';
 import { readOperands } from '../operands.js';
-import { section } from '../render/listing.js';
 import { describeRevert } from '../render/restore.js';
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -21,7 +19,5 @@ export async function run(invocation: Invocation): Promise<number> {
   const plan = (earlier?: RevertResult): Promise<Plan<RevertResult>> =>
     planRevert(target.project, { ...target.options, when: earlier?.source ?? when, paths });
   const result = await restoreWithConsent(invocation, target, plan, describeRevert);
-  const code = reportRestore(invocation, result);
-  if (!result.dryRun) invocation.screen.sayAll(section('Settle the conflicts in:', result.conflicts.map(printable)));
-  return result.conflicts.length > 0 ? 1 : code;
+  return reportRestore(invocation, result);
 }

@@ -5,7 +5,7 @@ import { type CommandSpec, GROUPS, VISIBLE_COMMANDS } from '../settings/table.js
 
 const WHEN_HELP = `WHEN is a number (12), an id (shadow/12), last, a label, a commit hash, or a
 time: 20m, 2 hours ago, 14:30, 2pm, yesterday, friday, Dec 21, or ISO 8601.
-turn:3 and turn:last are a coding agent's turns.`;
+last~1 is the one before. turn:3 and turn:last are a coding agent's turns.`;
 
 // What people type, and the command that they are after.
 const MEANT: Record<string, string> = {

@@ -1,6 +1,8 @@
+import { existsSync } from 'node:fs';
 import { isWithin } from '../../git/paths.js';
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
+import type { UndoResult } from '../../operations/undo/event.js';
 import type { Warning } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { nameAndTime } from './change.js';
@@ -11,11 +13,28 @@ export function countOf({ written, removed }: RestoreResult): number {
   return written.length + removed.length;
 }
 
+/** Whether it changes neither a file nor anything in git. */
+export function isEmptyResult(result: UndoResult): boolean {
+  const { refs = [], stash = [], staged = [], merge } = result.git ?? {};
+  return (
+    countOf(result) + refs.length + stash.length + staged.length === 0 &&
+    !merge &&
+    !(result.workTree && !existsSync(result.workTree))
+  );
+}
+
 /** The preview. `folder` is where the user stands, from the work tree's root. */
 export function describeRestore(plan: RestoreResult, folder: string): string[] {
   const files = plan.uncovered.length > 0 ? 'The other files' : 'The files';
-  const { source } = plan;
-  return describe(
+  const { source, conflicts } = plan;
+  if (conflicts) {
+    const what = `the uncommitted changes of ${source}${whenAndWhere(plan)}`;
+    return [
+      ...describeFiles(plan, folder, `Bringing back ${what}`, `The files already have ${what}.`),
+      ...describeMarked(plan),
+    ];
+  }
+  return describeFiles(
     plan,
     folder,
     `Going back to ${source}${whenAndWhere(plan)}`,
@@ -24,22 +43,34 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
 }
 
 export function describeRevert(plan: RevertResult, folder: string): string[] {
-  const { source, since, checkpoint, conflicts, turn } = plan;
+  const { source, since, checkpoint, turn } = plan;
   const what = turn
     ? nameOfTurn(turn)
     : source === checkpoint?.id
       ? `the step from ${since} to ${nameAndTime(checkpoint)}`
       : `the steps from ${since} to ${checkpoint?.id}`;
-  const marked = conflicts.filter((path) => plan.written.includes(path));
+
   return [
-    ...describe(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
-    ...section('These get conflict markers:', marked.map(printable)),
+    ...describeFiles(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
+    ...describeMarked(plan),
   ];
 }
 
-export function describeOutcome(result: RestoreResult | RevertResult): string {
-  if (countOf(result) === 0) return 'No file was changed.';
-  const verb = 'conflicts' in result ? (result.conflicts.length > 0 ? 'Changed' : 'Reverted') : 'Restored';
+export function describeMarked(plan: RestoreResult): string[] {
+  return section('These get conflict markers:', markedIn(plan).map(printable));
+}
+
+export function markedIn({ conflicts = [], written }: RestoreResult): string[] {
+  return conflicts.filter((path) => written.includes(path));
+}
+
+export function describeOutcome(result: UndoResult | RevertResult): string {
+  if (isEmptyResult(result)) return 'No file was changed.';
+  if ('git' in result && result.git) {
+    const left = result.blocked.length > 0 ? `, apart from ${plural(result.blocked.length, 'file')}` : '';
+    return `Undid ${result.source}${left}. What was there is in ${result.before}.`;
+  }
+  const verb = result.conflicts?.length ? 'Changed' : 'since' in result ? 'Reverted' : 'Restored';
   const left = result.blocked.length > 0 ? `, and left ${plural(result.blocked.length, 'other')}` : '';
   return `${verb} ${plural(countOf(result), 'file')}${left}. What was there is in ${result.before}.`;
 }
@@ -60,7 +91,7 @@ export function describeUncovered({ uncovered }: RestoreResult, heading: string)
   );
 }
 
-function describe(plan: RestoreResult, folder: string, action: string, ifNothing: string): string[] {
+export function describeFiles(plan: RestoreResult, folder: string, action: string, ifNothing: string): string[] {
   const { blocked, commits = [] } = plan;
   const notCovered = describeUncovered(plan, 'No checkpoint covers these, so they stay as they are:');
   if (countOf(plan) === 0) return [...notCovered, ...(blocked.length + plan.databases.length > 0 ? [] : [ifNothing])];

@@ -5,6 +5,7 @@ import type { Match } from '../../operations/log/search.js';
 import { pluck } from '../../support/lists.js';
 import { localTime, printable, quoted } from '../../support/text.js';
 import { DAY } from '../../support/units.js';
+import type { EventLine } from '../../timeline/passages.js';
 import { patchLines } from './change.js';
 import type { Screen } from './screen.js';
 import { nameOfTurn } from './turns.js';
@@ -18,14 +19,17 @@ const LEAST_FOLDED = 3;
 export class TimelineView {
   readonly #screen: Screen;
   readonly #isFolding: boolean;
+  readonly #events: EventLine[];
   #heading: string | undefined;
   #session = '';
   #numberWidth = 0;
   /** The last row, and the small edits to the same files that are held back below it. */
   #run: LogEntry[] = [];
 
-  constructor(screen: Screen, { isFolding = false } = {}) {
+  /** `events` are shown among the rows. They go newest first. */
+  constructor(screen: Screen, { isFolding = false, events = [] as readonly EventLine[] } = {}) {
     this.#screen = screen;
+    this.#events = [...events];
     this.#isFolding = isFolding;
   }
 
@@ -38,10 +42,12 @@ export class TimelineView {
       const session = entry.session || this.#session;
       this.#session = session;
       const [first] = this.#run;
+      const count = this.#events.findIndex((event) => event.time < time);
+      const events = entry.event ? [entry.event] : this.#events.splice(0, count === -1 ? this.#events.length : count);
       const continuesRun =
         first &&
         first.turn === entry.turn &&
-        followedBy.length === 0 &&
+        followedBy.length + events.length === 0 &&
         this.#headingOf(time, session) === this.#heading;
       if (
         this.#isFolding &&
@@ -53,11 +59,16 @@ export class TimelineView {
         this.#run.push(entry);
         return [];
       }
-      const folded = this.end();
+      const folded = this.#endRun();
       this.#run = [entry];
       return [
         ...folded,
-        ...followedBy.flatMap((move) => [...this.#headingAbove(move.time, session), this.#moveRow(move)]),
+        ...[...events, ...followedBy]
+          .sort((one, other) => Date.parse(other.time) - Date.parse(one.time))
+          .flatMap((each) => [
+            ...this.#headingAbove(each.time, session),
+            'summary' in each ? this.#eventRow(each) : this.#moveRow(each),
+          ]),
         ...this.#headingAbove(time, session),
         ...this.#turnAbove(entry, first),
         this.row(entry),
@@ -67,7 +78,16 @@ export class TimelineView {
     });
   }
 
-  end(): string[] {
+  /** `isWhole` if no older checkpoint is left out, so that the events from before the oldest belong here too. */
+  end({ isWhole = false } = {}): string[] {
+    const earliest = isWhole ? this.#events.splice(0) : [];
+    return [
+      ...this.#endRun(),
+      ...earliest.flatMap((event) => [...this.#headingAbove(event.time, this.#session), this.#eventRow(event)]),
+    ];
+  }
+
+  #endRun(): string[] {
     const held = this.#run.splice(0).slice(1);
     const [newest, oldest] = [held[0], held.at(-1)];
     if (!newest || !oldest || held.length < LEAST_FOLDED) return held.map((entry) => this.row(entry));
@@ -136,6 +156,14 @@ export class TimelineView {
     };
     const text = shorten(words[kind], this.#screen.width - this.#numberWidth - 15);
     return `  ${' '.repeat(this.#numberWidth)}  ${localTime(time).slice(11)}  ${this.#screen.paint('cyan', text)}`;
+  }
+
+  #eventRow({ id, time, summary, isUndone }: EventLine): string {
+    const text = shorten(
+      `${id}: ${printable(summary)}${isUndone ? ' (undone)' : ''}`,
+      this.#screen.width - this.#numberWidth - 15,
+    );
+    return `  ${' '.repeat(this.#numberWidth)}  ${localTime(time).slice(11)}  ${this.#screen.paint('red', text)}`;
   }
 
   #matchRow({ path, change, line, isByGit }: Match): string {

@@ -86,10 +86,11 @@ all back. A file that it cannot save is left alone.`,
 does.`,
   },
   undo: {
-    situation: 'When a restore or revert was a mistake, or was interrupted, reverse it.',
-    examples: ['undo'],
-    rule: `It touches only the files that were changed then. A second undo reverses the
-first.`,
+    situation: `When a reset, a rebase, a deleted branch, a dropped stash or a restore was a
+mistake, take it back.`,
+    examples: ['undo', 'undo --list', 'undo event:last'],
+    rule: `On a terminal it offers the recent events. Elsewhere, and with --yes, --dry-run
+or --json, undo alone reverses gitbak's own last restore, revert or undo.`,
   },
   rescue: {
     situation: `When a project or its .git was deleted, rebuild it from the copy that a session

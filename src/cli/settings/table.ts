@@ -31,6 +31,8 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   fold?: boolean;
   nameOnly?: boolean;
   conflictMarkers?: boolean;
+  merge?: boolean;
+  list?: boolean;
   link?: string[];
   turns?: boolean;
   port?: number;
@@ -166,11 +168,10 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'ui', group: 'Look', operands: '', mostOperands: 0, summary: 'see the timeline in a browser',
     flags: [flag('port', 'port', COUNT, 'listen on this port of 127.0.0.1, and not on any free one'), { ...flag('no-open', 'open', SWITCH, 'only print the address'), isNegated: true }, ...SAVING] },
   { name: 'restore', group: 'Take back', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'make files as they were in a checkpoint',
-    flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), ...CONFIRMING, ...SAVING] },
+    flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), flag('merge', 'merge', SWITCH, 'bring only its uncommitted changes, onto the files as they are now'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'with --merge, on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
   { name: 'revert', group: 'Take back', operands: 'WHEN|FROM..TO [PATH...]', mostOperands: ANY, summary: 'take one change out, and keep all later edits',
     flags: [flag('conflict-markers', 'conflictMarkers', SWITCH, 'on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
-  { name: 'undo', group: 'Take back', operands: '', mostOperands: 0, summary: 'reverse the last restore or revert',
-    flags: [...CONFIRMING, ...SAVING] },
+  { name: 'undo', group: 'Take back', operands: '[EVENT]', mostOperands: 1, summary: "take back an accident, git's own included", flags: [flag('list', 'list', SWITCH, 'list the events, newest first'), flag('limit', 'limit', COUNT, 'with --list, at most this many', 'n'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'where later edits conflict, write both versions into the file instead of leaving it'), ...CONFIRMING, ...SAVING] },
   { name: 'finish', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
     flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
       flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'),

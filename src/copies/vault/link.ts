@@ -1,6 +1,6 @@
 // Gives a vault the objects that new refs need, and proves that it has them, before any of those refs is written.
 
-import { recognize } from '../../checkpoint/store/format.js';
+import { recognize, STAGED_MESSAGE } from '../../checkpoint/store/format.js';
 import { withoutVault } from '../../git/bare.js';
 import { diffCommits, WITH_FOLDERS } from '../../git/diff.js';
 import { isWhole } from '../../git/git-dir.js';
@@ -55,7 +55,10 @@ async function findAdded(
   if (oids.length === 0 || oids.length > MOST_COMMITS) return undefined;
   const commits = await findCommits(repo, oids);
   const isOnWhole = ({ parents: [parent = ''] }: Commit): boolean => whole.has(parent) || oids.includes(parent);
-  if (commits.length < oids.length || !commits.every((commit) => recognize(commit) && isOnWhole(commit)))
+  if (
+    commits.length < oids.length ||
+    !commits.every((commit) => (recognize(commit) || commit.message === STAGED_MESSAGE) && isOnWhole(commit))
+  )
     return undefined;
   const pairs = commits.map(({ oid, parents }) => ({ commit: oid, before: parents[0] }));
   const changes = (await diffCommits(repo, pairs, [WITH_FOLDERS], { maxOutputBytes: LONGEST_LISTING })).flat();

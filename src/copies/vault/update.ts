@@ -1,15 +1,18 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
-import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import { objectsToKeep } from '../../checkpoint/events/log.js';
+import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
 import { writePackedRefs, writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { findRewritten } from '../../checkpoint/store/rewritten.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
 import { keepSettings, linkLargeFiles, withKeptSettings } from '../../git/mirror.js';
+import { sizesOf } from '../../git/objects/objects.js';
 import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
 import { clearRefLock, filesOfRefs } from '../../git/refs/ref-files.js';
-import { readReflog } from '../../git/refs/reflog.js';
 import { listAllRefs, listRefs, listRefsOfBoth, REMOTE_REFS, type RefUpdate, STASH_REF } from '../../git/refs/refs.js';
+import { readStash } from '../../git/refs/stash.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { listIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
@@ -27,7 +30,7 @@ const MANY_REFS = 100;
 
 /** Whether the ref is one that no clone has. */
 export function isVaultsOwn(ref: string): boolean {
-  return [ATTIC_REFS, HELD_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
+  return [ATTIC_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
 }
 
 /** Runs `work` while no other process changes the refs of the clone's vault. */
@@ -35,11 +38,12 @@ async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promis
   return vault && isWhole(vault) ? new VaultState(vault.root).lock.holding(2 * MINUTE, work) : work();
 }
 
-export function updateVault(repo: Clone, vault: Vault): Promise<void> {
-  return holdingVault(repo, () => update(repo, vault));
+/** `logged` is the same clone, from a process that has read its log of events already. */
+export function updateVault(repo: Clone, vault: Vault, logged: Clone = repo): Promise<void> {
+  return holdingVault(repo, () => update(repo, vault, logged));
 }
 
-async function update(repo: Clone, vault: Vault): Promise<void> {
+async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   const entries = lastingEntries(clone).length;
@@ -47,10 +51,12 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
     listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
     readMainHead(clone),
   ]);
-  const stash = wanted.has(STASH_REF) ? await readReflog(clone, STASH_REF) : [];
+  const stash = wanted.has(STASH_REF) ? await readStash(clone) : [];
   for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
     wanted.set(HELD_REFS + commit, commit);
 
+  await addKept(repo, objectsToKeep(logged, wanted), wanted, present);
+  for (const [ref, oid] of await findRewritten(repo, wanted, present, CHECKPOINT_REFS)) wanted.set(ref, oid);
   await linkLargeFiles(clone, vault);
   const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
   const changed = await linkRefs(repo, vault, differing, new Set(present.values()), record);
@@ -80,7 +86,9 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
       );
   // Apart, because a new branch `a/b` may need the place of a deleted `a`.
   await write(vault, [
-    ...deleted.flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : toAttic(ref, oid))),
+    ...deleted.flatMap(([ref, oid]) =>
+      ref.startsWith(REMOTE_REFS) || ref.startsWith(KEPT_REFS) ? [] : toAttic(ref, oid),
+    ),
     ...[...deleted, ...expired].map(([ref, oid]) => ({ ref, from: oid, to: null })),
   ]);
   await write(
@@ -96,7 +104,7 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
   const state = presentState(siblingsOf(clone)[0] ?? clone);
   const isWritten = (commit: string | null): boolean =>
     !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
-  if (!isDamaged) keepSettings(clone, vault, stateOf(clone).worthKeeping());
+  if (!isDamaged) keepState(clone, vault);
   // The history has taken it in, and a copy that stayed would pass for news.
   if (!isDamaged && !stateOf(siblingsOf(clone)[0] ?? clone).oldSeen.exists)
     stateOf(withKeptSettings(vault)).oldSeen.remove();
@@ -105,15 +113,39 @@ async function update(repo: Clone, vault: Vault): Promise<void> {
     updatedAt: Date.now(),
     ...(!isDamaged && { isClean: !!state?.isClean }),
     ...(!hasLostHead && isWritten(head.commit) && { head }),
-    ...((!isDamaged || stash.length > 0) && { stash: stash.map(({ commit, message }) => ({ commit, message })) }),
+    ...((!isDamaged || stash.length > 0) && { stash }),
   }));
   if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head.branch, head);
-  const lacking = differing.length - changed.length;
+  const isOfClone = ([ref]: [string, string]): boolean => !ref.startsWith(KEPT_REFS);
+  const lacking = differing.filter(isOfClone).length - changed.filter(isOfClone).length;
   if (lacking > 0)
     throw repositoryError(
       `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
       'run: gitbak check',
     );
+}
+
+/** What git has deleted before the vault could link it is passed over. */
+async function addKept(
+  repo: Clone,
+  oids: readonly string[],
+  wanted: Map<string, string>,
+  present: ReadonlyMap<string, string>,
+): Promise<void> {
+  const stored = await sizesOf(
+    repo,
+    oids.filter((oid) => !present.has(KEPT_REFS + oid)),
+  );
+  for (const oid of oids) if (present.has(KEPT_REFS + oid) || stored.has(oid)) wanted.set(KEPT_REFS + oid, oid);
+}
+
+/** An event's file never changes, so only the new ones are copied. */
+function keepState(clone: Clone, vault: Vault): void {
+  const [{ events }, copies] = [stateOf(clone), stateOf(withKeptSettings(vault)).events];
+  const [numbers, copied] = [new Set(events.numbers()), new Set(copies.numbers())];
+  const added = [...numbers].flatMap((number) => (copied.has(number) ? [] : events.of(number).path));
+  keepSettings(clone, vault, [...added, ...stateOf(clone).worthKeeping()]);
+  for (const number of copied) if (!numbers.has(number)) copies.of(number).remove();
 }
 
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {

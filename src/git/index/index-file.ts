@@ -16,6 +16,7 @@ import type { Changes } from '../objects/entry.js';
 import { joinNul, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { patchesForTimes } from './index-format.js';
+import type { Conflicts } from './status.js';
 
 function indexPath(repo: Repository): string {
   return join(repo.gitDir, 'index');
@@ -90,14 +91,34 @@ export async function indexHolds(repo: Repository, tree: string): Promise<boolea
   return (await repo.git.run(args, { allow: 'any' })).exitCode === 0;
 }
 
-/** Sets entries exactly, with no times. */
-export async function setEntries(repo: Repository, config: GitConfig, index: string, changes: Changes): Promise<void> {
+/** Sets entries exactly, with no times. A path among the `conflicts` gets their versions instead. */
+export async function setEntries(
+  repo: Repository,
+  config: GitConfig,
+  index: string,
+  changes: Changes,
+  conflicts: Conflicts = [],
+): Promise<void> {
   if (changes.size === 0) return;
   const none = '0'.repeat(repo.hash === 'sha1' ? 40 : 64);
   const rows = [...changes].map(([path, entry]) => `${entry?.mode ?? 0} ${entry?.oid ?? none}\t${path}`);
+  for (const [path, stages] of conflicts)
+    rows.push(
+      `0 ${none}\t${path}`,
+      ...stages.flatMap((entry, stage) => (entry ? `${entry.mode} ${entry.oid} ${stage + 1}\t${path}` : [])),
+    );
   // Writing an index makes git look again at files as new as it is, and a filter that fails there is fatal.
   const options = { stdin: joinNul(rows), env: { GIT_INDEX_FILE: index }, config: config.filtersOff() };
   await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
+}
+
+/** Has git overlook that these files are absent, as it does outside a sparse checkout's folders. */
+export async function markAbsent(repo: Repository, index: string, paths: readonly RawPath[]): Promise<void> {
+  if (paths.length > 0)
+    await repo.git.run(['update-index', '--skip-worktree', '-z', '--stdin'], {
+      stdin: joinNul(paths),
+      env: { GIT_INDEX_FILE: index },
+    });
 }
 
 /**

@@ -27,11 +27,14 @@ export interface DirtyPath {
   gone?: boolean;
 }
 
+/** For each unmerged path, the index's three versions: the common one, ours and theirs. */
+export type Conflicts = [path: RawPath, stages: (Entry | null)[]][];
+
 export interface GitStatus {
   /** Where the index differs from HEAD. */
   staged: Map<RawPath, Entry | null>;
   dirty: DirtyPath[];
-  unmerged: boolean;
+  unmerged: Conflicts;
   /** Submodules with edits inside, and repositories inside the work tree that git does not track. */
   nested: RawPath[];
   unreadable: Map<RawPath, string>;
@@ -46,7 +49,7 @@ export async function readGitStatus(
   const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
   // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
   const options = { config: config.filtersOff(), allow: 'any' } as const;
-  const status: GitStatus = { staged: new Map(), dirty: [], unmerged: false, nested: [], unreadable: new Map() };
+  const status: GitStatus = { staged: new Map(), dirty: [], unmerged: [], nested: [], unreadable: new Map() };
   let result = await repo.git.run([...args, '--ignore-submodules=none', ...literalPathspecs(paths)], options);
   if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
     // One broken submodule must not stop the rest from being saved.
@@ -169,7 +172,7 @@ function addRecord(status: GitStatus, record: string): void {
   if (fields[0] === 'u') {
     const [, , , , oursMode, , diskMode, , oursOid] = fields;
     const path = fields.slice(10).join(' ');
-    status.unmerged = true;
+    status.unmerged.push([path, [3, 4, 5].map((field) => entryOrNull(fields[field], fields[field + 4]))]);
     // Until it is resolved, the index counts as holding our side.
     status.staged.set(path, entryOrNull(oursMode, oursOid));
     status.dirty.push({ path, indexed: entryOrNull(oursMode, oursOid), tracked: true, gone: diskMode === '000000' });

@@ -41,7 +41,7 @@ export interface UserCommit {
   signal?: AbortSignal;
 }
 
-const FALLBACK_PERSON = 'gitbak <gitbak@localhost>';
+export const FALLBACK_PERSON = 'gitbak <gitbak@localhost>';
 
 export async function readIdentity(repo: Repository): Promise<Identity> {
   const read = async (variable: string): Promise<string> =>

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { uniqueName } from '../../platform/files.js';
 import { pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
+import type { Entry } from './entry.js';
 
 export interface GitObject {
   type: 'commit' | 'tree' | 'blob';
@@ -147,4 +148,8 @@ export async function hashAs(repo: ObjectStore, path: string, content: Buffer): 
     allow: 'any',
   });
   return exitCode === 0 ? stdout.toString().trim() : undefined;
+}
+
+export function isEmptyFile(store: ObjectStore, entry: Entry | null | undefined): boolean {
+  return entry?.oid === makeObject(store, 'blob', Buffer.alloc(0)).oid;
 }

@@ -18,10 +18,14 @@ export async function hasAllOf(
   return oids.length === 0 || (await listObjects(repo, oids, flags, { allow: 'any' })).exitCode === 0;
 }
 
-/** All that these commits reach and no branch does. Undefined if any of it is missing, unless a partial clone may lack it. */
-export async function objectsOfCommits(repo: Repository, commits: readonly string[]): Promise<string[] | undefined> {
-  const flags = ['--no-object-names', '--missing=allow-promisor', '--not', '--branches'];
-  const result = await listObjects(repo, commits, flags, { allow: 'any' });
+/** All that these commits reach and the `known` ones, or else the branches, do not. Undefined if any of it is missing, unless a partial clone may lack it. */
+export async function objectsOfCommits(
+  repo: Repository,
+  commits: readonly string[],
+  known?: readonly string[],
+): Promise<string[] | undefined> {
+  const flags = ['--no-object-names', '--missing=allow-promisor', ...(known ? [] : ['--not', '--branches'])];
+  const result = await listObjects(repo, between(known ?? [], commits), flags, { allow: 'any' });
   return result.exitCode === 0 ? wordsOf(result) : undefined;
 }
 

@@ -55,7 +55,22 @@ export async function switchBranch(repo: Repository, branch: string): Promise<vo
 
 /** In any work tree, also one that is rebasing or bisecting it. */
 export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
-  if (allGitDirs(repo).some((gitDir) => suspendedBranch({ gitDir }) === branch)) return true;
-  const lines = await repo.git.lines(['worktree', 'list', '--porcelain'], EVERYDAY_READ);
-  return lines.includes(`branch ${branchRef(branch)}`);
+  return (await listCheckedOut(repo)).includes(branch);
+}
+
+/** A branch comes once for each work tree that has it, apart from the one at `except`. */
+export async function listCheckedOut(repo: Repository, except?: string): Promise<string[]> {
+  const entries = (await repo.git.text(['worktree', 'list', '--porcelain'], EVERYDAY_READ)).split('\n\n');
+  return [
+    ...allGitDirs(repo).flatMap((gitDir) => suspendedBranch({ gitDir }) ?? []),
+    ...entries.flatMap(
+      (entry) => (!entry.startsWith(`worktree ${except}\n`) && /^branch refs\/heads\/(.+)$/m.exec(entry)?.[1]) || [],
+    ),
+  ];
+}
+
+/** Makes a linked work tree at `root`, also where git still lists one whose folder is gone. */
+export async function addWorkTree(repo: Repository, root: string, { branch, commit }: Head): Promise<void> {
+  const place = branch ? ['--', root, branch] : ['--detach', '--', root, commit ?? 'HEAD'];
+  await repo.git.run(['worktree', 'add', '--quiet', '--force', ...place], { purpose: 'maintenance' });
 }

@@ -2,10 +2,19 @@
 
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { flushToDisk, listIfPresent, readIfPresent, stampOf, statIfPresent } from '../../platform/files.js';
+import {
+  flushToDisk,
+  listIfPresent,
+  readIfPresent,
+  settledStampOf,
+  stampOf,
+  statIfPresent,
+} from '../../platform/files.js';
 import { retryWhileHeld } from '../../platform/held.js';
 import { pollUntil } from '../../support/async.js';
+import { shortHash } from '../../support/hash.js';
 import { SECOND } from '../../support/units.js';
+import { refFoldersOf } from '../git-dir.js';
 import type { Repository } from '../stores.js';
 import { OBJECT_ID } from './head.js';
 
@@ -16,6 +25,14 @@ const TABLE_LIST = 'reftable/tables.list';
 /** Differs whenever a ref in this folder of refs may have changed. */
 export function stampOfRefs({ commonDir }: Repository, folder: string): string {
   return [folder, 'packed-refs', TABLE_LIST].map((place) => stampOf(join(commonDir, place))).join();
+}
+
+/** Differs whenever a branch, a tag or the stash may have changed. Undefined while the file system's clock cannot tell. */
+export function stampOfUserRefs(repo: Repository): string | undefined {
+  const files = ['packed-refs', TABLE_LIST, 'refs/stash', 'logs/refs/stash'].map((name) => join(repo.commonDir, name));
+  // A fine clock has moved on by the time that git has started, and has listed them.
+  const stamp = settledStampOf([...(repo.isReftable ? [] : refFoldersOf(repo)), ...files], Number.NEGATIVE_INFINITY);
+  return stamp && shortHash(stamp);
 }
 
 /** Those in which a change shows to any ref that lies one folder below `prefix`. */

@@ -13,7 +13,7 @@ export interface ReflogEntry {
   message: string;
 }
 
-const ENTRIES_SEARCHED = 2000;
+export const ENTRIES_SEARCHED = 2000;
 const MOST_SWITCHES = 20;
 
 /** Newest first. Empty if the ref has no reflog. */
@@ -111,5 +111,5 @@ export async function readHeadMoves(repo: Repository): Promise<HeadStep[]> {
 
 /** Differs once HEAD may have moved. */
 export function stampOfHeadMoves({ gitDir }: Repository): string {
-  return ['logs/HEAD', 'reftable'].map((name) => stampOf(join(gitDir, name))).join();
+  return ['logs/HEAD', 'reftable/tables.list'].map((name) => stampOf(join(gitDir, name))).join();
 }

@@ -26,6 +26,7 @@ export interface RefListing {
 type Refs = Map<string, string>;
 
 export const BRANCH_REFS = 'refs/heads/';
+export const TAG_REFS = 'refs/tags/';
 export const STASH_REF = 'refs/stash';
 export const REMOTE_REFS = 'refs/remotes/';
 
@@ -46,9 +47,9 @@ export async function listRefs(repo: Repository, prefix: string): Promise<RefLis
   };
 }
 
-/** Every ref. A symbolic one is left out, and so are those that each work tree has for itself. */
-export async function listAllRefs(repo: Repository): Promise<Refs> {
-  return parseRefs([await readAllRefs(repo)]);
+/** Every ref, or those under the prefixes. A symbolic one is left out, and so are those that each work tree has for itself. */
+export async function listAllRefs(repo: Repository, prefixes?: readonly string[]): Promise<Refs> {
+  return parseRefs([await readAllRefs(repo, prefixes)]);
 }
 
 /** The same for two repositories, less the refs under `prefix` that are alike in both. Those may be thousands. */
@@ -67,8 +68,8 @@ export async function listRefsOfBoth(one: Repository, other: Repository, prefix:
   return [parseRefs(ourLines), parseRefs([...theirLines, theirs.subarray(place)])];
 }
 
-async function readAllRefs(repo: Repository): Promise<Buffer> {
-  return (await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname) %(symref)'])).stdout;
+async function readAllRefs(repo: Repository, prefixes: readonly string[] = []): Promise<Buffer> {
+  return (await repo.git.run(['for-each-ref', '--format=%(objectname) %(refname) %(symref)', ...prefixes])).stdout;
 }
 
 function parseRefs(lines: readonly Buffer[]): Refs {
@@ -84,13 +85,13 @@ function parseRefs(lines: readonly Buffer[]): Refs {
   );
 }
 
-export async function packRefs(repo: Repository): Promise<void> {
-  await repo.git.run(['pack-refs', '--all']);
+/** Without the prefix of a branch or a tag. */
+export function shortName(ref: string): string {
+  return ref.replace(/^refs\/(heads|remotes|tags)\//, '');
 }
 
-/** Adds an entry to the stash, on top. */
-export async function pushStash(repo: Repository, commit: string, message: string): Promise<void> {
-  await repo.git.run(['update-ref', '--create-reflog', '-m', message || 'stash', STASH_REF, commit]);
+export async function packRefs(repo: Repository): Promise<void> {
+  await repo.git.run(['pack-refs', '--all']);
 }
 
 /** The full names of the refs under these prefixes that reach one of the commits. */

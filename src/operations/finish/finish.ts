@@ -99,7 +99,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
   if (branch === null) throw await nothingToFinish(repo, branch);
   const checkpointer = await project.checkpointer(catalog, branchSession(branch));
   const snapshot = await checkpointer.scanForCommit();
-  if (snapshot.unmerged) throw unfinishedBusiness('some paths are unmerged');
+  if (snapshot.unmerged.length > 0) throw unfinishedBusiness('some paths are unmerged');
 
   const span = await findSpan(repo, branch, snapshot.head.commit, options);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');

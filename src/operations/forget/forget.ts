@@ -1,3 +1,4 @@
+import { eventId } from '../../checkpoint/events/log.js';
 import {
   ATTIC_REFS,
   CHECKPOINT_REFS,
@@ -24,11 +25,13 @@ import { BRANCH_REFS, listAllRefs, refsContaining } from '../../git/refs/refs.js
 import type { Clone } from '../../git/stores.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
+import type { EventRow } from '../../state/event-records.js';
 import { forgottenPaths, stateOf } from '../../state/state.js';
 import { refusedError, toGitbakError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
 import { findHeld, resolvePaths } from '../../timeline/paths.js';
+import { findHeldByEvents } from './events.js';
 import { remainsOnRemotes } from './on-remotes.js';
 import { findRemains, inEarlierVaults, type Remains, underOtherNames } from './remains.js';
 import { planRewrite } from './rewrite.js';
@@ -47,6 +50,8 @@ export interface ForgetResult {
   rewritten: string[];
   /** The remotes that checkpoints were pushed to, and how many old copies were removed from each. */
   remotes: RemoteCleaning[];
+  /** The events whose lost commits or stash entries held one of them. They can no longer be undone. Absent if there are none. */
+  events?: { id: string; summary: string }[];
   /** Where the content still is. */
   remains: Remains[];
   dryRun: boolean;
@@ -69,7 +74,8 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   if (shares.length > 1 && !dryRun) for (const share of shares) await rewriteCheckpoints(...share, true);
   const result: ForgetResult = { paths: paths.map(toText), rewritten: [], remotes: [], remains: [], dryRun };
   for (const [owner, own] of shares) {
-    const { rewritten, remotes, remains } = await forgetIn(owner, own, dryRun);
+    const { rewritten, remotes, remains, events = [] } = await forgetIn(owner, own, dryRun);
+    if (events.length > 0) result.events = [...(result.events ?? []), ...events];
     const folder = toText(owner.prefix);
     const aimed = (each: Remains): Remains => ({
       ...each,
@@ -109,7 +115,9 @@ async function forgetIn(
   dryRun: boolean,
 ): Promise<Omit<ForgetResult, 'paths' | 'dryRun'>> {
   const { repo } = project;
-  const { rewritten, versions } = await project.change(() => rewriteCheckpoints(project, paths, dryRun), { dryRun });
+  const { rewritten, versions, events } = await project.change(() => rewriteCheckpoints(project, paths, dryRun), {
+    dryRun,
+  });
   if (!dryRun) await purgeVault(project, versions);
   const remotes = dryRun
     ? (await remotesInUse(repo)).map(({ remote }) => ({ remote: withoutCredentials(remote), removed: 0, error: null }))
@@ -119,14 +127,19 @@ async function forgetIn(
     ...inEarlierVaults(repo, vaultFolderOf(project.settings)),
     ...(dryRun ? [] : [...(await underOtherNames(repo, versions)), ...(await remainsOnRemotes(repo, rewritten))]),
   ];
-  return { rewritten: pluck(rewritten, 'id'), remotes, remains };
+  return {
+    rewritten: pluck(rewritten, 'id'),
+    remotes,
+    remains,
+    events: events.map(({ number, summary }) => ({ id: eventId(number, project.prefix), summary })),
+  };
 }
 
 async function rewriteCheckpoints(
   project: Project,
   paths: readonly RawPath[],
   dryRun: boolean,
-): Promise<{ rewritten: Checkpoint[]; versions: Set<string> }> {
+): Promise<{ rewritten: Checkpoint[]; versions: Set<string>; events: EventRow[] }> {
   const { repo } = project;
   const state = stateOf(repo);
   const catalog = await project.catalog();
@@ -140,7 +153,10 @@ async function rewriteCheckpoints(
 
     paths,
   );
-  const unknown = paths.find((path) => !held.has(path) && !forgottenPaths(repo).includes(path));
+  const byEvents = await findHeldByEvents(repo, paths);
+  const unknown = paths.find(
+    (path) => !held.has(path) && !byEvents.paths.includes(path) && !forgottenPaths(repo).includes(path),
+  );
   if (unknown !== undefined) {
     throw refusedError(
       `no checkpoint holds ${quotedPath(project.prefix + unknown)}, so nothing was changed`,
@@ -152,7 +168,7 @@ async function rewriteCheckpoints(
   );
   // Read while they are still there, since a folder's tree names its files.
   for (const oid of (await objectsIn(repo, [...versions]))?.keys() ?? []) versions.add(oid);
-  const result = { rewritten: changed, versions };
+  const result = { rewritten: changed, versions, events: byEvents.events };
   if (dryRun) return result;
 
   const attic = await atticHolding(repo, paths);
@@ -178,6 +194,7 @@ async function rewriteCheckpoints(
   );
   // `undo` would bring it back.
   for (const sibling of siblingsOf(repo)) tidyPastChanges(sibling, paths);
+  await byEvents.drop();
   await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
     attic.includes(ref)
       ? null

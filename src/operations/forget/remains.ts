@@ -13,7 +13,7 @@ import { objectsIn } from '../../git/objects/reach.js';
 import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { readReflog } from '../../git/refs/reflog.js';
-import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF } from '../../git/refs/refs.js';
+import { BRANCH_REFS, listRefs, REMOTE_REFS, refsContaining, STASH_REF, shortName } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { pluck } from '../../support/lists.js';
@@ -83,7 +83,7 @@ async function inRefs(repo: Clone, paths: readonly RawPath[], again: string): Pr
   const prefixes = [...new Set(names.map((name) => name.split('/', 2).join('/')))];
   const committed = await refsContaining(repo, prefixes, byUser);
   return (await refsContaining(repo, prefixes, changing)).map((ref) => {
-    const name = ref.replace(/^refs\/(heads|remotes|tags)\//, '');
+    const name = shortName(ref);
     const kind = ref.startsWith(BRANCH_REFS)
       ? 'the branch'
       : ref.startsWith(REMOTE_REFS)

@@ -1,10 +1,11 @@
 import { kindOnDisk } from '../../files/steps.js';
 import type { TreeChange } from '../../git/diff.js';
 import { type Entry, SUBMODULE } from '../../git/objects/entry.js';
+import { isEmptyFile } from '../../git/objects/objects.js';
 import { type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import { only } from '../../timeline/change.js';
-import { findFates, isEmptyFile } from '../../timeline/loss.js';
+import { findFates } from '../../timeline/loss.js';
 import type { Passage } from '../../timeline/passages.js';
 import type { Moment } from '../../timeline/timeline.js';
 import { apartFromSwitches, holderOf } from '../../timeline/walk.js';

@@ -7,7 +7,9 @@ import { Project, type RepoOptions } from '../../project/project.js';
 import { usageError } from '../../support/errors.js';
 import { collect, inBatches, pluck } from '../../support/lists.js';
 import { type Change, countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
+import { listEvents, passagesOfEvents } from '../../timeline/events.js';
 import { isLargeLoss } from '../../timeline/loss.js';
+import type { EventLine } from '../../timeline/passages.js';
 import { type Passage, takeMovesAfter } from '../../timeline/passages.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, type Moment, Timeline } from '../../timeline/timeline.js';
@@ -53,6 +55,8 @@ export interface LogEntry extends Checkpoint {
   renamed?: Rename[];
   /** @internal The commit or reset that it stands in for. */
   move?: HeadMove;
+  /** @internal The event that took what it holds. */
+  event?: EventLine;
   /** With `search`. */
   matches?: Match[];
   /** With `deleted`: the files whose last version it holds. Its `files` are then empty. */
@@ -92,9 +96,16 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
     throughMoves: deleted || (isFiltered && options.withCommits),
     present: deleted ? await timeline.present() : undefined,
   };
+  const seesEvents = deleted || (search !== undefined && options.withCommits);
+  const events = seesEvents ? await listEvents(timeline.project, { looksAtFiles: true }) : [];
+  const taken = await passagesOfEvents(
+    timeline,
+    events.filter(({ row }) => row.time >= walk.since),
+    paths,
+  );
   const unread = new Set<RawPath>();
   async function* pages(): AsyncGenerator<Passage[]> {
-    for await (const page of walkChanges(timeline, walk)) {
+    for await (const page of withEvents(walkChanges(timeline, walk), taken)) {
       // What it calls a checkpoint depends on those that are newer.
       for (const { after } of page) if (after.checkpoint) nameOf(after.checkpoint);
       for (const change of deleted || isFiltered ? page : []) {
@@ -137,7 +148,8 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
     const matches = search === undefined ? [] : await findMatches(rows, search);
     const entries: LogEntry[] = [];
     for (const [index, { change, shown, renamed }] of rows.entries()) {
-      const [entry, files] = [named(change.after), counts[index] ?? []];
+      // What an event took is listed under the commit that holds it.
+      const [entry, files] = [named(change.event ? change.before : change.after), counts[index] ?? []];
       entries.push({
         ...entry,
         files: isFiltered ? files : [...files, ...uncounted(change)],
@@ -146,7 +158,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
           followedBy: takeMovesAfter(moves, entry).map(({ from: _from, earliest: _earliest, ...move }) => move),
         }),
         turn: turnOf(entry),
-        ...(change.move && { move: change.move }),
+        ...(change.event ? { event: change.event } : change.move && { move: change.move }),
         ...(renamed.length > 0 && { renamed }),
         ...(matches[index] && { matches: matches[index] }),
       });
@@ -158,6 +170,17 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
       );
     if (left === 0) return;
   }
+}
+
+/** Puts each of `taken` among the passages of its time. Both go newest first. */
+async function* withEvents(pages: AsyncIterable<Passage[]>, taken: Passage[]): AsyncGenerator<Passage[]> {
+  for await (const page of pages) {
+    yield page.flatMap((passage) => {
+      const count = taken.findIndex(({ after }) => after.time < passage.after.time);
+      return [...taken.splice(0, count === -1 ? taken.length : count), passage];
+    });
+  }
+  if (taken.length > 0) yield taken;
 }
 
 function checkOptions({ search, deleted, patch }: LogOptions): void {

@@ -1,9 +1,8 @@
-import { diffPairs, LARGEST_COMPARED, limitToText, type TreeChange } from '../../git/diff.js';
+import { diffPairs, LARGEST_COMPARED, limitToText, pairMoves, type TreeChange } from '../../git/diff.js';
 import { blobsOf } from '../../git/line-counts.js';
 import { mapSmallBlobs } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
 import { askEachStore, type Difference, only, pathsOf } from '../../timeline/change.js';
-import { pairMoves } from '../../timeline/loss.js';
 import type { Passage } from '../../timeline/passages.js';
 import { holderOf } from '../../timeline/walk.js';
 

@@ -1,6 +1,7 @@
 // What retention cannot tell from a checkpoint alone: that work was lost after it, or that another names it.
 
 import { dirname } from 'node:path';
+import { recordedEvents } from '../../checkpoint/events/log.js';
 import { type Checkpoint, isFetchedSession } from '../../checkpoint/store/format.js';
 import { pastChanges } from '../../files/past-changes.js';
 import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
@@ -22,6 +23,7 @@ export async function judgeLosses(
   const known = new Map(stateOf(repo).losses.read()?.verdicts);
   for (const { rows } of pastChanges(repo)) for (const { before } of rows) known.set(before, true);
 
+  for (const { checkpoint } of recordedEvents(repo)) if (checkpoint) known.set(checkpoint, true);
   const next = new Map<string | null, Checkpoint>();
   const neighbours = checkpoints.flatMap((earlier) => {
     const later = next.get(earlier.workTree);

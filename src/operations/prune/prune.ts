@@ -31,6 +31,7 @@ import { pluck } from '../../support/lists.js';
 import { quoted, someOf } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns.js';
+import { thinEvents } from './events.js';
 import { thinToFit } from './limit.js';
 import { findLastCopies, judgeLosses, referredToFromOutside, stillValid } from './protected.js';
 import {
@@ -204,6 +205,13 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     const kept = catalog.allRefs().filter(({ id }) => left.has(id));
     thinHistory(repo, kept, Math.min(project.clock.now() - PERIOD_MS, oldest));
     tidyPastChanges(repo);
+    // A label may keep one checkpoint for years, and is no reason to keep every event since.
+    const aging = verdicts.findLast(({ reasons }) => reasons.includes('daily') || reasons.includes('loss'))?.checkpoint;
+    await thinEvents(
+      repo,
+      await catalog.load(kept),
+      Math.min(project.clock.now() - PERIOD_MS, Date.parse(aging?.time ?? '') || Number.POSITIVE_INFINITY),
+    );
   }
   return {
     removed: pluck(doomed, 'id'),

@@ -1,8 +1,9 @@
 // Which files a project had before its deletion began. A watcher may have saved it half deleted.
+
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { type Checkpoint, commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt, skippedAtLast } from '../../checkpoint/store/history.js';
-import { diffTrees, type TreeChange } from '../../git/diff.js';
+import { diffTrees, pairMoves, type TreeChange } from '../../git/diff.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { type Entry, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
@@ -11,7 +12,6 @@ import type { Head } from '../../git/refs/head.js';
 import type { Vault } from '../../git/stores.js';
 import { pluck } from '../../support/lists.js';
 import { MINUTE } from '../../support/units.js';
-import { pairMoves } from '../../timeline/loss.js';
 
 export interface LastFiles {
   files: Map<RawPath, Entry>;

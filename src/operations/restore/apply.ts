@@ -4,6 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../../checkpoint/checkpointer.js';
+import { noteWritten } from '../../checkpoint/events/record.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';
@@ -37,6 +38,7 @@ import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
 import type { Project } from '../../project/project.js';
+import type { Effects } from '../../state/event-records.js';
 import type { FileChangeRow, UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
@@ -44,6 +46,7 @@ import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import type { Present } from '../../timeline/timeline.js';
 import { type ApplyOptions, Outdated } from '../plan.js';
+import { noteOwnEvents } from './own-event.js';
 
 /** One repository's share of a plan. Its paths start at that repository. */
 export interface Part extends CheckedSteps {
@@ -61,16 +64,29 @@ export interface Part extends CheckedSteps {
   commits: CommitLine[];
 }
 
-export interface Intent extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source' | 'argv'> {
+export interface Intent extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source' | 'argv' | 'tried'> {
   /** It restores every file, so no earlier change is left half done. */
   isWhole?: boolean;
   /** The caller holds the work tree's lock already. */
   isLocked?: boolean;
+  /** The number of the event that it takes back. */
+  undoes?: number;
+  /** What it changes in git besides the files. */
+  git?: GitChange;
+}
+
+export interface GitChange {
+  effects: Omit<Effects, 'files' | 'private'>;
+  /** Throws unless it can still be done as planned. It changes nothing that the user sees. */
+  prepare(snapshot: Snapshot): Promise<void>;
+  apply(snapshot: Snapshot): Promise<void>;
 }
 
 /** A part that has been saved, and whose new files wait in `staging`. */
 interface Ready {
   part: Part;
+  snapshot: Snapshot;
+  checkpointer: Checkpointer;
   staging: string;
   /** When its files began to be saved. */
   sinceNs: bigint;
@@ -86,7 +102,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
   const [top, ...inside] = parts as [Part, ...Part[]];
   const { repo } = top.project;
   const changing = [top, ...inside.filter(({ steps }) => steps.length > 0)];
-  const isEmpty = changing.length === 1 && top.steps.length === 0;
+  const isEmpty = changing.length === 1 && top.steps.length === 0 && !intent.git;
   if (isEmpty && pastChanges(repo).every(({ isEnded }) => isEnded)) return null;
 
   // Each is saved before the next is locked, since its checkpoint takes one of each repository inside.
@@ -106,7 +122,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
 }
 
 async function prepare(
-  { verb, source, argv }: Intent,
+  { verb, source, argv, tried, git }: Intent,
   part: Part,
   staging: string,
   manner: ApplyOptions,
@@ -128,6 +144,7 @@ async function prepare(
         MOST_NAMED,
       ),
     );
+  await git?.prepare(snapshot);
   for (const [path, why] of changed) blocked.set(path, why);
   for (const { path, exact } of part.steps)
     if (exact && changed.has(path)) blocked.set(exact.origin, changed.get(path) ?? '');
@@ -151,9 +168,10 @@ async function prepare(
     findConverted(repo, snapshot.config, paths),
   ]);
   useOriginals(repo, steps, staging);
-  const label = { undo: 'before undo', restore: `before restoring ${source}`, revert: `before reverting ${source}` }[
-    verb
-  ];
+  const label =
+    verb === 'undo'
+      ? 'before undo'
+      : `before ${{ restore: 'restoring', revert: 'reverting', 'event undo': 'undoing' }[verb]} ${source}`;
   const { id: before } = await checkpointer.hold(snapshot, { label, reason: 'restore' });
   project.warn(await project.vault.update());
 
@@ -168,9 +186,9 @@ async function prepare(
     before,
     steps: recorded,
     private: paths.filter(isPrivate),
-    ...(!project.prefix && { argv }),
+    ...(!project.prefix && { argv, tried }),
   };
-  return { part, staging, sinceNs, row: { before, folder }, record, heldOpen };
+  return { part, snapshot, checkpointer, staging, sinceNs, row: { before, folder }, record, heldOpen };
 }
 
 /** Its checkpoint joins the latest session, so that numbers mean afterwards what they meant before. */
@@ -226,7 +244,11 @@ async function write(intent: Intent, parts: readonly Part[], ready: readonly Rea
     await noteChange(repo, { verb, time: project.clock.now(), batch, pid: process.pid, ...row }, record);
   }
 
+  await noteOwnEvents(intent, batch, ready);
+  const [top] = ready;
+  if (top) await intent.git?.apply(top.snapshot);
   const isHeldUp = ready.length > 0 ? ready.map(changeFiles).includes(false) : parts.some(hasFileHeldOpen);
+  if (intent.git) await top?.checkpointer.take({}, { isOwnDoing: true });
   // The change that it reverses has the only exact copy of what it had to leave.
   if (verb === 'undo' && isHeldUp) {
     project.warn({ message: 'the undo is not finished', hint: 'once the cause is gone, finish it with: gitbak undo' });
@@ -257,6 +279,10 @@ function changeFiles({ part, staging, sinceNs, row, record, heldOpen }: Ready): 
   const steps = record.steps.filter(({ path }) => !failed.has(path));
   const file = stateOf(repo).undoRecordIn(row.folder);
   if (failed.size > 0) file.write({ ...record, steps });
+  noteWritten(
+    repo,
+    steps.map(({ path, to }) => [path, to, record.private?.includes(path) ?? false]),
+  );
   return failed.size + heldOpen.size === 0;
 }
 

@@ -32,9 +32,11 @@ export interface RestoreResult {
   databases: string[];
   /** Not from `undo`. Where the work tree was clean, a commit stands in for the checkpoint, with the number 0. */
   checkpoint?: Checkpoint;
-  /** Not from `undo`: the user's commits since then whose changes it undoes, and the branch that HEAD is on. */
+  /** The user's commits since then whose changes it undoes, and the branch that HEAD is on. */
   commits?: CommitLine[];
   branch?: string | null;
+  /** From `revert`, `restore` with `merge`, and the undo of an event: the files that later edits conflict in. */
+  conflicts?: string[];
   dryRun: boolean;
 }
 
@@ -121,7 +123,7 @@ export async function toFilePlan<More extends object>(
         .flatMap((part) => remarksOf(part.project.prefix, part.uncovered))
         .filter(({ path }) => !named.has(path)),
       databases,
-      ...(intent.verb !== 'undo' && { commits: parts.flatMap(({ commits }) => commits) }),
+      commits: parts.flatMap(({ commits }) => commits),
       ...more,
       dryRun,
     };

@@ -1,9 +1,11 @@
 import { commitId } from '../../checkpoint/store/format.js';
+import { pastChanges, recordOf, undoable } from '../../files/past-changes.js';
 import { type Entry, FOLDER } from '../../git/objects/entry.js';
 import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
+import type { UndoRecord } from '../../state/records.js';
 import { GitbakError, refusedError, usageError, type Warning } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { compare, pathsOf } from '../../timeline/change.js';
@@ -21,15 +23,35 @@ interface Holder {
 
 export class NotInCheckpoint extends GitbakError {}
 
-/** The WHEN of the newest version of these paths that differs from what is there now. Being absent is no version, and being empty only if there is no other. */
-export async function findLastVersion(timeline: Timeline, paths: readonly RawPath[]): Promise<string> {
+/**
+ * The WHEN of the newest version of these paths that differs from what is there now, and from those that the restores
+ * just before have replaced. Being absent is no version, and being empty only if there is no other.
+ */
+export async function findLastVersion(
+  timeline: Timeline,
+  paths: readonly RawPath[],
+): Promise<{ when: string; tried: UndoRecord['tried'] }> {
   const { repo } = timeline;
   const [first] = paths;
   if (first === undefined) {
     throw usageError('restore needs a WHEN or a path', 'see what there is with: gitbak log');
   }
   const present = await versionsAt(await timeline.present(), paths);
-  const found = await findHolders(timeline, paths, present);
+  const [last] = undoable(pastChanges(repo));
+  const earlier = new Map(last && recordOf(repo, last)?.tried);
+  const triedAt = (path: RawPath): string[] => {
+    const [versions = [], version = ''] = [earlier.get(path), present.get(path)];
+    return versions.at(-1) === version ? versions : [version];
+  };
+  const found = await findHolders(timeline, paths, triedAt);
+  const isGoingOn = paths.some((path) => triedAt(path).length > 1);
+  if (isGoingOn && found.size === 0)
+    throw refusedError(`${quotedPath(first)} is at its oldest saved version`, 'to go forward again, run: gitbak undo');
+  if (isGoingOn)
+    timeline.project.warn({
+      message: 'this goes further back than the last restore',
+      hint: 'for what that one replaced, run instead: gitbak undo',
+    });
 
   const onDisk = (path: RawPath): string => pathWord(repo.root, path);
   const unknown = paths.find((path) => !found.has(path) && !present.has(path));
@@ -43,7 +65,7 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
   const wanted = (path: RawPath): string | undefined => (found.get(path)?.versions ?? present).get(path);
   const states = [...new Set(found.values())];
   const shared = states.find(({ versions }) => paths.every((path) => versions.get(path) === wanted(path)));
-  if (shared) return shared.when;
+  if (shared) return { when: shared.when, tried: paths.map((path) => [path, [...triedAt(path), wanted(path) ?? '']]) };
   const commands = states.map((state) => {
     const own = paths.filter((path) => found.get(path) === state);
     return `gitbak restore ${shellWord(state.when)} -- ${own.map(onDisk).join(' ')}`;
@@ -57,7 +79,7 @@ export async function findLastVersion(timeline: Timeline, paths: readonly RawPat
 async function findHolders(
   timeline: Timeline,
   paths: readonly RawPath[],
-  present: Versions,
+  triedAt: (path: RawPath) => string[],
 ): Promise<Map<RawPath, Holder>> {
   const [found, empty] = [new Map<RawPath, Holder>(), new Map<RawPath, Holder>()];
   const emptyBlob = makeObject(timeline.repo, 'blob', Buffer.alloc(0)).oid;
@@ -76,7 +98,7 @@ async function findHolders(
     for (const path of open) {
       const version = holder.versions.get(path);
       const kind = version?.includes(emptyBlob) ? empty : found;
-      if (version && version !== present.get(path) && !kind.has(path)) kind.set(path, holder);
+      if (version && !triedAt(path).includes(version) && !kind.has(path)) kind.set(path, holder);
     }
     if (found.size === new Set(paths).size) break;
   }
@@ -102,7 +124,7 @@ export async function notInCheckpoint(source: Moment, path: RawPath): Promise<Gi
   const why = source.leftOut.skipped.some((each) => isWithin(path, each)) ? ', which skipped it' : '';
   const [moved] = await formerNames(source, await timeline.present(), [path]);
   if (moved) return new NotInCheckpoint('refused', moved.message, moved);
-  const last = !timeline.project.prefix && (await findLastVersion(timeline, [path]).catch(() => undefined));
+  const last = !timeline.project.prefix && (await findLastVersion(timeline, [path]).catch(() => undefined))?.when;
   const onDisk = pathWord(timeline.repo.root, path);
   return new NotInCheckpoint('refused', `${quotedPath(path)} is not in checkpoint ${source.when}${why}`, {
     hint: last

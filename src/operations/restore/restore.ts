@@ -11,6 +11,7 @@ import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { listIfPresent } from '../../platform/files.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project } from '../../project/project.js';
+import type { UndoRecord } from '../../state/records.js';
 import { GitbakError, refusedError, toFailure, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
@@ -18,6 +19,7 @@ import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, filesIn, type Moment, Timeline } from '../../timeline/timeline.js';
 import { findMoment } from '../../timeline/when.js';
 import { planAndApply } from '../plan.js';
+import type { UndoOptions } from '../undo/undo.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
@@ -30,7 +32,7 @@ import {
   whileLooking,
 } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
-import type { UndoOptions } from './undo.js';
+import { planMerge } from './revert.js';
 import { findUndoneCommits } from './undone.js';
 
 export interface RestoreOptions extends UndoOptions {
@@ -40,6 +42,10 @@ export interface RestoreOptions extends UndoOptions {
   paths?: readonly string[];
   /** Write a copy into this new or empty folder, and leave the work tree alone. */
   to?: string;
+  /** Bring only the checkpoint's uncommitted changes, onto the files as they are now. */
+  merge?: boolean;
+  /** With `merge`: on a conflict, write git's markers into the file, instead of rejecting with nothing changed. */
+  conflictMarkers?: boolean;
   /** Is asked about each hunk, before anything changes. Only those that it accepts are restored. */
   pick?(hunk: Hunk): boolean | Promise<boolean>;
 }
@@ -49,7 +55,7 @@ type Request = Omit<RestoreOptions, 'when'> & { when?: string };
 /** Makes files as they were in a checkpoint. HEAD, branches and the index stay as they are. */
 export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: string }): Promise<RestoreResult> {
   const { to, pick } = options;
-  if (to === undefined) return planAndApply(options, planRestore);
+  if (to === undefined || options.merge) return planAndApply(options, planRestore);
   if (pick) throw usageError('--to copies whole files, so it does not go with -p', 'leave one out');
   return Project.look(options, async (project) => {
     const { source, paths } = await findSource(await Timeline.read(project), options);
@@ -58,9 +64,12 @@ export async function restore(options: Omit<RestoreOptions, 'when'> & { when?: s
 }
 
 export function planRestore(project: Project, request: Request): Promise<FilePlan<RestoreResult>> {
-  const { pick } = request;
+  const { pick, merge } = request;
+  if (merge && (pick || request.to !== undefined))
+    throw usageError('--merge goes with neither -p nor --to', 'leave one out');
   return whileLooking(project, async (timeline) => {
-    const { source, paths } = await findSource(timeline, request);
+    const { source, paths, tried } = await findSource(timeline, request);
+    if (merge) return planMerge(source, paths, request);
     const sources = new Map<Part, Moment>();
     const parts = await partsToRestore(source, paths, sources);
     for (const part of parts) {
@@ -79,7 +88,7 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
     const argv = pick ? undefined : ['restore', source.when, ...pathArguments(project.repo, paths)];
     const more = { checkpoint: asCheckpoint(source), branch: parts[0]?.present.git.branch ?? null };
     const plan = await toFilePlan(
-      { verb: 'restore', source: source.when, argv, isWhole: !pick && paths.length === 0 },
+      { verb: 'restore', source: source.when, argv, tried, isWhole: !pick && paths.length === 0 },
       parts,
       more,
     );
@@ -88,11 +97,15 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
   });
 }
 
-async function findSource(timeline: Timeline, request: Request): Promise<{ source: Moment; paths: RawPath[] }> {
+async function findSource(
+  timeline: Timeline,
+  request: Request,
+): Promise<{ source: Moment; paths: RawPath[]; tried?: UndoRecord['tried'] }> {
   const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, request);
   timeline.focus = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
-  const when = request.when ?? (await findLastVersion(timeline, paths));
-  return { source: await findMoment(timeline, when, paths.length > 0 ? paths : undefined), paths };
+  const { when, tried } =
+    request.when === undefined ? await findLastVersion(timeline, paths) : { when: request.when, tried: undefined };
+  return { source: await findMoment(timeline, when, paths.length > 0 ? paths : undefined), paths, tried };
 }
 
 async function partsToRestore(source: Moment, paths: readonly RawPath[], sources: Map<Part, Moment>): Promise<Part[]> {

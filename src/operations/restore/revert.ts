@@ -1,3 +1,4 @@
+import { commitId } from '../../checkpoint/store/format.js';
 import { respell } from '../../files/names.js';
 import { type Reversed, reverse } from '../../files/reverse.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
@@ -7,16 +8,20 @@ import { SUBMODULE } from '../../git/objects/entry.js';
 import { isWithin, quotedPath, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { pathsInside } from '../../project/nested.js';
 import type { Project } from '../../project/project.js';
+import type { NestedState } from '../../state/records.js';
 import { fromFailure, GitbakError, usageError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import { type Change, compareAll, type Ends } from '../../timeline/change.js';
-import { resolveSavedPaths } from '../../timeline/paths.js';
+import { type Change, compare, compareAll, type Ends, only } from '../../timeline/change.js';
+import { findUserCommits } from '../../timeline/lost-work.js';
+import { isOnDisk, resolveSavedPaths } from '../../timeline/paths.js';
+import type { Moment } from '../../timeline/timeline.js';
 import { asCheckpoint, type Layer, type Timeline } from '../../timeline/timeline.js';
 import { isTurnWhen } from '../../timeline/turns.js';
 import { changeOf } from '../../timeline/walk.js';
 import { findMoment, findRange } from '../../timeline/when.js';
 import { readTurn, type TurnSummary } from '../log/turns.js';
 import { planAndApply } from '../plan.js';
+import type { UndoOptions } from '../undo/undo.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
@@ -28,7 +33,6 @@ import {
   toFilePlan,
   whileLooking,
 } from './file-plan.js';
-import type { UndoOptions } from './undo.js';
 import { findUndoneCommits } from './undone.js';
 
 export interface RevertOptions extends UndoOptions {
@@ -55,6 +59,8 @@ interface Target {
   /** Oldest first, and at least one. Their `edits` are what goes. */
   changes: Change[];
   turn?: TurnSummary;
+  /** What conflict markers call the side that comes in. */
+  label?: string;
   /** Paths that were not saved when a change began, besides those that its checkpoint knows of. */
   skipped?: RawPath[];
 }
@@ -72,19 +78,83 @@ export function planRevert(project: Project, request: RevertOptions): Promise<Fi
     const target = await findTarget(timeline, request.when);
     const { name, changes, turn } = target;
     const [{ before }, { after }] = [changes[0], changes.at(-1)] as [Change, Change];
-    const conflicts = new Set<string>();
-    const parts = await partsToRevert(timeline, target, paths, conflicts);
-    // One anywhere stops all of it.
-    if (conflicts.size > 0 && !request.conflictMarkers) throw inConflict(name, [...conflicts]);
-    for (const { prefix, failure } of changes.flatMap(({ uncompared }) => uncompared)) {
-      if (!prefix) throw fromFailure(failure);
-      if (pathsInside(prefix.slice(0, -1), paths))
-        parts[0]?.blocked.set(prefix.slice(0, -1), `it is a repository of its own, and ${failure.message}`);
-    }
+    const { parts, conflicts } = await mergeParts(timeline, target, paths, request, `taking out ${name}`);
     const argv = request.conflictMarkers ? undefined : ['revert', name, ...pathArguments(project.repo, paths)];
-    const more = { checkpoint: asCheckpoint(after), since: before.when, conflicts: [...conflicts], turn };
+    const more = { checkpoint: asCheckpoint(after), since: before.when, conflicts, turn };
     return toFilePlan({ verb: 'revert', source: name, argv }, parts, more);
   });
+}
+
+/** For `restore` with `merge`. Bringing uncommitted changes back is taking out the step that threw them away. */
+export async function planMerge(
+  source: Moment,
+  paths: readonly RawPath[],
+  request: Pick<RevertOptions, 'conflictMarkers'>,
+): Promise<FilePlan<RestoreResult>> {
+  const { timeline, when, git } = source;
+  if (!source.checkpoint)
+    throw usageError(`that means ${when}, which has no uncommitted changes`, 'pick a checkpoint from: gitbak log');
+  // On a session branch, the checkpoints before it hold uncommitted changes too.
+  const bases = new Map<string | null, string | null>([[null, null]]);
+  await findUserCommits(timeline.repo, [git.commit], bases);
+  const base = await timeline.momentOf({
+    commit: bases.has(git.commit) ? (bases.get(git.commit) ?? null) : git.commit,
+    branch: git.branch,
+  });
+  const change = await compare(source, {
+    ...base,
+    trees: { files: base.trees.files },
+    nested: await committedInside(source),
+  });
+  // A private file has no committed version to merge from, so one that is there stays.
+  const edits = change.all.flatMap((each) =>
+    each.kind === 'files' ? each : only([each], (path) => !isOnDisk(timeline.repo, path)),
+  );
+  const { parts, conflicts } = await mergeParts(
+    timeline,
+    { name: when, label: when, changes: [{ ...change, edits }] },
+    paths,
+    request,
+    `the changes of ${when}`,
+  );
+  for (const part of parts) part.commits = [];
+  const argv = request.conflictMarkers
+    ? undefined
+    : ['restore', when, '--merge', ...pathArguments(timeline.repo, paths)];
+  return toFilePlan({ verb: 'restore', source: when, argv }, parts, {
+    checkpoint: asCheckpoint(source),
+    branch: parts[0]?.present.git.branch ?? null,
+    conflicts,
+  });
+}
+
+/** The repositories inside, each at the commit that it was on. */
+async function committedInside({ timeline, nested = [] }: Moment): Promise<NestedState[]> {
+  const states: NestedState[] = [];
+  for (const state of nested) {
+    const moment = await timeline.momentInside(state).catch(() => undefined);
+    states.push(moment ? { path: state.path, id: commitId(moment.git.commit) } : state);
+  }
+  return states;
+}
+
+async function mergeParts(
+  timeline: Timeline,
+  target: Target,
+  paths: readonly RawPath[],
+  { conflictMarkers }: Pick<RevertOptions, 'conflictMarkers'>,
+  what: string,
+): Promise<{ parts: Part[]; conflicts: string[] }> {
+  const conflicts = new Set<string>();
+  const parts = await partsToRevert(timeline, target, paths, conflicts);
+  // One anywhere stops all of it.
+  if (conflicts.size > 0 && !conflictMarkers) throw inConflict(what, [...conflicts]);
+  for (const { prefix, failure } of target.changes.flatMap(({ uncompared }) => uncompared)) {
+    if (!prefix) throw fromFailure(failure);
+    if (pathsInside(prefix.slice(0, -1), paths))
+      parts[0]?.blocked.set(prefix.slice(0, -1), `it is a repository of its own, and ${failure.message}`);
+  }
+  return { parts, conflicts: [...conflicts] };
 }
 
 async function findTarget(timeline: Timeline, when: string): Promise<Target> {
@@ -134,7 +204,7 @@ async function partsToRevert(
   for (const folder of folders) {
     const [chosen, changes = []] = [pathsInside(folder, paths), byPrefix.get(`${folder}/`)];
     const plan = async (inner: Timeline): Promise<Part[]> => [
-      await partToRevert(inner, { name: target.name, changes }, chosen ?? [], folders, conflicts),
+      await partToRevert(inner, { name: target.name, label: target.label, changes }, chosen ?? [], folders, conflicts),
     ];
     if (chosen) parts.push(...(await planInside(parts[0] as Part, folder, plan)));
   }
@@ -164,7 +234,7 @@ async function partToRevert(
   let moves: Reversed['moves'] = new Map();
 
   const part = await planPart(timeline, [...privateFiles], async ({ snapshot }) => {
-    const reversed = await reverse(snapshot, reversals, `without ${name}`);
+    const reversed = await reverse(snapshot, reversals, target.label ?? `without ${name}`);
     const chosen = withOtherNames(await respell(snapshot, before.trees.files, paths), reversed.aliases);
     const isOwn = (path: RawPath): boolean =>
       isChosen(path, chosen) &&
@@ -223,10 +293,10 @@ function isSubmodule({ from, to }: TreeChange): boolean {
   return from?.mode === SUBMODULE || to?.mode === SUBMODULE;
 }
 
-function inConflict(name: string, paths: readonly string[]): GitbakError {
+function inConflict(what: string, paths: readonly string[]): GitbakError {
   return new GitbakError(
     'refused',
-    `later edits conflict with taking out ${name}, in ${someOf(paths.map(quoted), MOST_NAMED)}; nothing was changed`,
+    `later edits conflict with ${what}, in ${someOf(paths.map(quoted), MOST_NAMED)}; nothing was changed`,
     {
       code: 'conflict',
       hint: 'to get both versions in the files and settle it by hand, add: --conflict-markers',

@@ -1,6 +1,6 @@
 import type { FSWatcher } from 'node:fs';
 import type { Snapshotter } from '../../checkpoint/scan/snapshotter.js';
-import { stateFilesOf, watchIdentity } from '../../git/git-dir.js';
+import { refFilesOf, stateFilesOf, watchIdentity, workTreeLists } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { HAS_RECURSIVE_WATCH } from '../../platform/watching.js';
@@ -36,6 +36,7 @@ export class Watcher {
   #gitWatches: FSWatcher[] = [];
   #changed = new Set<RawPath>();
   #hasDoubt = true;
+  #hasNewRefs = false;
   #isClosed = false;
   #isReplaced: () => boolean;
   #cancelIdentityCheck: (() => void) | undefined;
@@ -101,7 +102,7 @@ export class Watcher {
     this.#hasDoubt = false;
     this.#settling.reset();
     await this.#maintain(() => {
-      if (hasDoubt) this.#watchGitDir();
+      if (hasDoubt || this.#hasNewRefs) this.#watchGitDir();
       return this.#source.beforeScan(changed, hasDoubt);
     });
     return hasDoubt || this.#hasDoubt || this.#isClosed || changed.size > MOST_PATHS ? undefined : changed;
@@ -138,13 +139,23 @@ export class Watcher {
     }
   }
 
-  // So that the branch catches up as soon as the user's git is done, and new rules take effect.
+  // So that the branch catches up as soon as the user's git is done, new rules take effect, and events are recorded.
   #watchGitDir(): void {
     for (const watch of this.#gitWatches) watch.close();
     // Each scan checks these files anyway. This only wakes: an editor that runs git all the time must not put off a save.
-    this.#gitWatches = watchFiles(stateFilesOf(this.#repo), () => {
+    const wake = (): void => {
       if (!this.#settling.isWaiting) this.#wait();
-    });
+    };
+    // A ref may lie in a new folder, which needs a watch of its own.
+    const onRefs = (): void => {
+      this.#hasNewRefs = true;
+      wake();
+    };
+    this.#hasNewRefs = false;
+    this.#gitWatches = [
+      ...watchFiles(stateFilesOf(this.#repo), wake),
+      ...watchFiles([...refFilesOf(this.#repo), ...workTreeLists(this.#repo)], onRefs),
+    ];
   }
 
   #checkIdentity(): void {

@@ -2,7 +2,7 @@ import { Outdated, type Plan } from '../../operations/plan.js';
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import { planRestore } from '../../operations/restore/restore.js';
 import { planRevert } from '../../operations/restore/revert.js';
-import { planUndo } from '../../operations/restore/undo.js';
+import { planUndo } from '../../operations/undo/undo.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { usageError, type Warning } from '../../support/errors.js';
 import type { Action, Outcome, Preview } from '../protocol.js';

@@ -1,0 +1,251 @@
+// Finds the events between two looks. An ordinary edit, commit, switch or pull is none, nor is deleting a merged branch.
+
+import type { TreeChange } from '../../git/diff.js';
+import { diffCommits } from '../../git/diff.js';
+import { siblingsOf } from '../../git/git-dir.js';
+import { findCommits, isAncestor, listCommits } from '../../git/history.js';
+import { subjectOf } from '../../git/objects/commit.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { branchRef } from '../../git/refs/branch.js';
+import { isSameHead } from '../../git/refs/head.js';
+import type { ReflogEntry } from '../../git/refs/reflog.js';
+import { ENTRIES_SEARCHED } from '../../git/refs/reflog.js';
+import type { RefUpdate } from '../../git/refs/refs.js';
+import { BRANCH_REFS, TAG_REFS } from '../../git/refs/refs.js';
+import type { StashEntry } from '../../git/refs/stash.js';
+import { partsOfStash } from '../../git/refs/stash.js';
+import type { Clone, ObjectStore } from '../../git/stores.js';
+import type { Effects, EventKind, Look } from '../../state/event-records.js';
+import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
+import type { Snapshot } from '../scan/snapshot.js';
+import { isCommitId } from '../store/format.js';
+import type { NewEvent, SharedState } from './log.js';
+import { entriesOnlyIn } from './log.js';
+import type { Move } from './moves.js';
+import { movesSince, tipAfter } from './moves.js';
+import { describeLoss, namePaths, nameRefs, nameTexts, withLoss } from './words.js';
+import type { Wipe } from './work.js';
+import { LARGE_LOSS_FILES, NO_WIPE, PendingWork } from './work.js';
+import { findRemovedWorkTrees } from './work-trees.js';
+
+/** Two looks at one work tree, and what lies between them. */
+export interface Interval {
+  repo: Clone;
+  look: Look;
+  before: SharedState;
+  snapshot: Snapshot;
+  now: SharedState;
+  /** HEAD's reflog, newest first, if that has changed. */
+  entries: readonly ReflogEntry[];
+  operation: string | undefined;
+  time: number;
+}
+
+/** What one git command may have taken. */
+interface Candidate {
+  type: EventKind;
+  refs: RefUpdate[];
+  wipe: Wipe;
+  move?: Move;
+}
+
+const VERBS: Partial<Record<EventKind, string>> = {
+  reset: 'reset',
+  amend: 'amended',
+  rebase: 'rebased',
+  rewrite: 'rewrote',
+};
+
+/** Those of HEAD and the files come last, and oldest first. */
+export async function findEvents(interval: Interval): Promise<NewEvent[]> {
+  const { look, before, snapshot, entries } = interval;
+  const moves = movesSince(look, entries, snapshot.head, before.refs);
+  const work = await PendingWork.since(look, snapshot);
+  const stash = await findDroppedStash(interval, work);
+  const ofHead = await followMoves(interval, moves, work);
+  const candidates = [...(await findChangedRefs(interval, moves, ofHead)), ...ofHead];
+  const events = await describeAll(interval, candidates);
+  return [...(await findRemovedWorkTrees(interval)), ...stash, ...events];
+}
+
+export function emptyEffects({ head }: Pick<Snapshot, 'head'>): Effects {
+  return { commit: head.commit, refs: [], files: [], private: [], staged: [] };
+}
+
+/** Also takes from `work` what has gone into a new entry. */
+async function findDroppedStash({ before, now, snapshot, time }: Interval, work: PendingWork): Promise<NewEvent[]> {
+  const changesOf = async (entry: StashEntry): Promise<TreeChange[][]> =>
+    diffCommits(snapshot.store, await partsOfStash(snapshot.store, entry));
+  for (const entry of entriesOnlyIn(now.stash, before.stash)) work.drop(pluck((await changesOf(entry)).flat(), 'path'));
+  const dropped: StashEntry[] = [];
+  for (const entry of entriesOnlyIn(before.stash, now.stash)) {
+    // `git stash pop` drops an entry too, once its changes are in the files.
+    const [files = [], , untracked = []] = await changesOf(entry);
+    if (await work.lacks([...files, ...untracked])) dropped.push(entry);
+  }
+  if (dropped.length === 0) return [];
+  const summary = `dropped the stash ${nameTexts(pluck(dropped, 'message'))}`;
+  const effects = {
+    ...emptyEffects(snapshot),
+    stash: { from: before.stash, to: entriesOnlyIn(before.stash, dropped) },
+  };
+  return [{ type: 'stash', time, summary, workTree: null, branch: snapshot.head.branch, effects }];
+}
+
+async function followMoves(
+  { look, snapshot, operation }: Interval,
+  all: readonly Move[],
+  work: PendingWork,
+): Promise<Candidate[]> {
+  const { store } = snapshot;
+  const present = await sizesOf(
+    store,
+    all.flatMap(({ from, commit }) => [commit, from.commit ?? commit]),
+  );
+  const lastReset = all.findLast(({ kind }) => kind === 'reset');
+  const moves = all.filter(
+    (move) =>
+      present.has(move.commit) &&
+      present.has(move.from.commit ?? move.commit) &&
+      (move.from.commit !== move.commit || move === lastReset),
+  );
+  const diffs = await diffCommits(
+    store,
+    moves.map(({ from, commit }) => ({ commit, before: from.commit ?? undefined })),
+  );
+  const candidates: Candidate[] = [];
+  for (const [index, move] of moves.entries()) {
+    const [{ from, branch, commit }, changes = []] = [move, diffs[index]];
+    const isForward = move.kind === 'unknown' && (!from.commit || (await isAncestor(store, from.commit, commit)));
+    const kind = move.kind === 'unknown' ? (isForward ? 'commit' : 'rewrite') : move.kind;
+    if (kind === 'commit') work.noteCommit(changes);
+    if (kind === 'switch' && !from.branch)
+      candidates.push({ type: kind, move, wipe: NO_WIPE, refs: [{ ref: 'HEAD', from: from.commit, to: null }] });
+    if (kind === 'commit' || kind === 'switch' || kind === 'advance') continue;
+    const wipe = kind === 'amend' ? work.takeAmended(changes) : await work.takeMoved(move, changes);
+    candidates.push({
+      type: kind,
+      move,
+      wipe,
+      refs: from.commit === commit ? [] : [{ ref: branch ? branchRef(branch) : 'HEAD', from: from.commit, to: commit }],
+    });
+  }
+  // Settling a conflict takes its markers away, and may well give the committed version.
+  const isAborted = !!look.operation && !operation && isSameHead(look.head, snapshot.head);
+  if (!isAborted) work.drop(pluck(look.conflicts, 0));
+  const wipe = await work.takeRest({ withCommitted: !lastReset });
+  const isMass = wipe.files.filter(({ to }) => !to).length >= LARGE_LOSS_FILES && wipe.deleted.length > 0;
+  const type = isMass ? 'deletion' : wipe.edits.length + wipe.stagedOnly.length > 0 ? 'discard' : 'clean';
+  candidates.push({ type, refs: [], wipe: isMass ? wipe : withoutDeleted(wipe) });
+  return candidates.map((each) =>
+    isAborted && each.refs.length === 0 && each.wipe.edits.length > 0 ? { ...each, type: 'abort' } : each,
+  );
+}
+
+/** Deleting a few committed files is an ordinary edit. */
+function withoutDeleted(wipe: Wipe): Wipe {
+  const isOther = ({ path }: TreeChange): boolean => !wipe.deleted.includes(path);
+  return { ...wipe, files: wipe.files.filter(isOther), staged: wipe.staged.filter(isOther), deleted: [] };
+}
+
+/** The changes that HEAD's moves do not explain. Those that a rebase or a filter made along the way join its candidate. */
+async function findChangedRefs(
+  { repo, look, before, now, snapshot }: Interval,
+  moves: readonly Move[],
+  ofHead: readonly Candidate[],
+): Promise<Candidate[]> {
+  const changed: RefUpdate[] = [];
+  const note = (ref: string, from: string | undefined, to: string | null = null): void =>
+    void (from && from !== to && changed.push({ ref, from, to }));
+  for (const [index, { kind, branch, commit }] of moves.entries())
+    if (kind === 'switch' && branch)
+      note(branchRef(branch), tipAfter(look, moves.slice(0, index), before.refs).get(branchRef(branch)), commit);
+  const own = snapshot.head.commit && snapshot.head.branch && branchRef(snapshot.head.branch);
+  for (const [ref, tip] of tipAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
+  // The session of another work tree tells of its own branch, together with its files.
+  const watched = siblingsOf(repo).flatMap(
+    (each) =>
+      (each.gitDir !== repo.gitDir && stateOf(each).sessionLock.holder() && stateOf(each).look.read()?.head.branch) ||
+      [],
+  );
+  const moved = changed.filter(({ ref, to }) => to && !watched.map(branchRef).includes(ref));
+  const deleted = changed.filter(({ to }) => !to);
+  const bulk = ofHead.findLast(({ type, refs }) => refs.length > 0 && (type === 'rewrite' || type === 'rebase'));
+  bulk?.refs.push(...moved.splice(0), ...(bulk.type === 'rewrite' ? deleted.splice(0) : []));
+  return [
+    { type: 'tag', wipe: NO_WIPE, refs: deleted.filter(({ ref }) => ref.startsWith(TAG_REFS)) },
+    { type: 'branch', wipe: NO_WIPE, refs: deleted.filter(({ ref }) => ref.startsWith(BRANCH_REFS)) },
+    { type: 'rewrite', wipe: NO_WIPE, refs: moved },
+  ];
+}
+
+/** Keeps those that took something. */
+async function describeAll(interval: Interval, candidates: readonly Candidate[]): Promise<NewEvent[]> {
+  const { repo, look, now, snapshot, time } = interval;
+  const not = [...now.refs]
+    .flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []))
+    .concat(snapshot.head.commit ?? []);
+  const events: NewEvent[] = [];
+  for (const candidate of candidates) {
+    const { type, move, wipe } = candidate;
+    const isTag = ({ ref }: RefUpdate): boolean => ref.startsWith(TAG_REFS);
+    const lost = await listCommits(
+      snapshot.store,
+      candidate.refs.flatMap((each) => (!isTag(each) && each.from) || []),
+      { not },
+    );
+    const tips = new Set(lost);
+    const headRef = move && type !== 'switch' ? candidate.refs[0]?.ref : undefined;
+    const refs = candidate.refs.filter((each) => isTag(each) || tips.has(each.from ?? '') || each.ref === headRef);
+    const loss = describeLoss(lost.length, wipe);
+    if (!loss && !refs.some(isTag)) continue;
+    const isShared = !move && wipe === NO_WIPE;
+    const hasWork = wipe.edits.length + wipe.untracked.length > 0;
+    const { files, staged } = wipe;
+    const paused = type === 'abort' && look.merge && { merge: { from: look.merge }, conflicts: look.conflicts };
+    events.push({
+      type,
+      time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),
+      summary:
+        withLoss(describeAction(interval, { ...candidate, refs }), loss) +
+        (await detailOf(snapshot.store, candidate, lost)),
+      workTree: isShared ? null : repo.workTreeId,
+      branch: move && type !== 'switch' ? move.branch : (move?.from ?? snapshot.head).branch,
+      ...(hasWork && !isCommitId(look.when) && { checkpoint: look.when }),
+      ...(staged.length > 0 && { staged: look.staged?.commit }),
+      effects: {
+        commit: move?.commit ?? snapshot.head.commit,
+        refs,
+        headRef,
+        files,
+        staged,
+        private: wipe.private,
+        ...paused,
+      },
+    });
+  }
+  return events;
+}
+
+function describeAction({ look }: Interval, { type, move, refs }: Candidate): string {
+  if (type === 'abort') return `aborted a ${look.operation}`;
+  if (type === 'switch') return 'left a detached HEAD';
+  if (type === 'branch' || type === 'tag') return `deleted ${nameRefs(refs)}`;
+  if (!VERBS[type]) return type === 'discard' ? 'discarded changes' : 'deleted files';
+  return `${VERBS[type]} ${move && refs.length <= 1 ? (move.branch ?? 'a detached HEAD') : nameRefs(refs)}`;
+}
+
+/** The files, where no git command is known. For a rebase, the commits that have no counterpart now. */
+async function detailOf(store: ObjectStore, { type, move, wipe }: Candidate, lost: readonly string[]): Promise<string> {
+  const paths = [...wipe.edits, ...wipe.untracked, ...wipe.deleted, ...wipe.stagedOnly];
+  if (!move && paths.length > 0) return ` (${namePaths(paths)})`;
+  if (type !== 'rebase' || !move?.from.commit) return '';
+  const made = await findCommits(
+    store,
+    await listCommits(store, [move.commit], { not: [move.from.commit], most: ENTRIES_SEARCHED }),
+  );
+  const subjects = new Set(made.map(subjectOf));
+  const dropped = (await findCommits(store, lost)).map(subjectOf).filter((subject) => !subjects.has(subject));
+  return dropped.length > 0 ? ` (not carried over: ${nameTexts(dropped)})` : '';
+}

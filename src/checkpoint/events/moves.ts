@@ -1,0 +1,123 @@
+// HEAD's reflog tells what came and went between two looks. Only its words say what kind of move each was.
+
+import { branchRef } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
+import { isSameHead, OBJECT_ID, readHead } from '../../git/refs/head.js';
+import type { ReflogEntry } from '../../git/refs/reflog.js';
+import { ENTRIES_SEARCHED, readReflog } from '../../git/refs/reflog.js';
+import type { Repository } from '../../git/stores.js';
+import type { Look } from '../../state/event-records.js';
+
+export interface Move {
+  /** A `commit` is made of the staged versions, and an `advance` of anything else. An `unknown` one has no entry. */
+  kind: 'commit' | 'advance' | 'switch' | 'reset' | 'amend' | 'rebase' | 'rewrite' | 'unknown';
+  /** The branch that moved, or that a switch went to. Null for a detached HEAD. */
+  branch: string | null;
+  /** Where that was before. For a switch, where HEAD was. */
+  from: Head;
+  commit: string;
+  time: number;
+}
+
+const MOVES_REMEMBERED = 4;
+const SWITCH_ENTRY = /^checkout: moving from (\S+) to (.+)$/;
+const REBASE_START = /^(rebase|pull)[^:]*(\(start\):|: checkout )/;
+const REBASE_END = /^(?:rebase|pull)[^:]*: (?:returning to (?:refs\/heads\/)?(.+)|updating HEAD)$/;
+const KINDS: [RegExp, Move['kind']][] = [
+  [/^commit \(amend\)/, 'amend'],
+  [/^(commit|gitbak)\b/, 'commit'],
+  [/^(merge|pull|cherry-pick|revert|am)\b/, 'advance'],
+  [/^(reset|checkout|branch):/, 'reset'],
+];
+
+/** Newest first. Entries that came after HEAD was read are left for the next look. */
+export async function readEntriesUpTo(repo: Repository, head: Head): Promise<ReflogEntry[]> {
+  const entries = await readReflog(repo, 'HEAD', ENTRIES_SEARCHED);
+  const hasMovedOn = entries[0]?.commit !== head.commit && !isSameHead(head, await readHead(repo));
+  return entries.slice(
+    hasMovedOn
+      ? Math.max(
+          0,
+          entries.findIndex(({ commit }) => commit === head.commit),
+        )
+      : 0,
+  );
+}
+
+/** Marks a place in the reflog, whose entries have no ids, and whose times are whole seconds. */
+export function marksOf(entries: readonly ReflogEntry[]): string[] {
+  return entries.slice(0, MOVES_REMEMBERED).map(markOf);
+}
+
+/** Oldest first, from the look to `head`. A whole rebase is one. `refs` are the branches as they were. */
+export function movesSince(
+  look: Look,
+  all: readonly ReflogEntry[],
+  head: Head,
+  refs: ReadonlyMap<string, string>,
+): Move[] {
+  const entries = entriesSince(look, all).reverse();
+  const moves: Move[] = [];
+  let at = look.head;
+  const add = (kind: Move['kind'], branch: string | null, { commit, time }: Omit<ReflogEntry, 'message'>): void => {
+    // `git rebase main topic` switches without an entry.
+    const tip =
+      kind === 'rebase' && branch && branch !== at.branch && tipAfter(look, moves, refs).get(branchRef(branch));
+    moves.push({ kind, branch, from: tip ? { branch, commit: tip } : at, commit, time });
+    at = { branch, commit };
+  };
+  for (let entry = entries.shift(); entry; entry = entries.shift()) {
+    const { message } = entry;
+    const [, , target] = SWITCH_ENTRY.exec(message) ?? [];
+    const renamed = /^Branch: renamed \S+ to refs\/heads\/(.+)$/.exec(message)?.[1];
+    if (REBASE_START.test(message)) {
+      const end = entries.findIndex((each) => REBASE_END.test(each.message));
+      const steps = entries.splice(
+        0,
+        1 + (end === -1 ? entries.findLastIndex((each) => /^(rebase|pull)\b/.test(each.message)) : end),
+      );
+      const last = steps.at(-1) ?? entry;
+      const name = REBASE_END.exec(last.message)?.[1];
+      add('rebase', name && !OBJECT_ID.test(name) ? name : at.branch, last);
+    } else if (target && target !== at.branch) {
+      // The target may be any name of a commit. The switch away from it names a branch only if HEAD was on one.
+      const next = entries.map((each) => SWITCH_ENTRY.exec(each.message)?.[1]).find(Boolean);
+      add(
+        'switch',
+        next ? (OBJECT_ID.test(next) ? null : next) : refs.has(branchRef(target)) && head.branch ? target : head.branch,
+        entry,
+      );
+    } else if (renamed) at = { ...at, branch: renamed };
+    else add(KINDS.find(([words]) => words.test(message))?.[1] ?? 'rewrite', at.branch, entry);
+  }
+  if (head.commit && !isSameHead(at, head))
+    add(at.branch === head.branch ? 'unknown' : 'switch', head.branch, {
+      commit: head.commit,
+      time: Number.POSITIVE_INFINITY,
+    });
+  return moves;
+}
+
+/** Where the refs are after the moves, if nothing else has changed them. */
+export function tipAfter(look: Look, moves: readonly Move[], refs: ReadonlyMap<string, string>): Map<string, string> {
+  const tips = new Map(refs);
+  for (const { branch, commit } of [look.head, ...moves]) if (branch && commit) tips.set(branchRef(branch), commit);
+  return tips;
+}
+
+function entriesSince({ lastMoves, head, time }: Look, entries: readonly ReflogEntry[]): ReflogEntry[] {
+  const marks = entries.map(markOf);
+  const count = entries.findIndex(({ commit, message }, index) =>
+    lastMoves
+      ? lastMoves.length > 0 && lastMoves.every((mark, offset) => marks[index + offset] === mark)
+      : commit === head.commit && message.startsWith('gitbak:'),
+  );
+  // The reflog was empty then, or has been expired since.
+  return count === -1
+    ? entries.filter((entry) => lastMoves?.length === 0 || entry.time > time)
+    : entries.slice(0, count);
+}
+
+function markOf({ commit, time, message }: ReflogEntry): string {
+  return `${commit.slice(0, 12)} ${time} ${message.length}`;
+}

@@ -1,0 +1,81 @@
+// A removed work tree takes its files, its index and its reflog along. Its checkpoints and its rows in the log stay.
+
+import type { TreeChange } from '../../git/diff.js';
+import { diffCommits, diffTrees } from '../../git/diff.js';
+import { listCommits } from '../../git/history.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
+import { branchRef } from '../../git/refs/branch.js';
+import { BRANCH_REFS } from '../../git/refs/refs.js';
+import { pluck } from '../../support/lists.js';
+import { Catalog } from '../store/catalog.js';
+import type { Checkpoint } from '../store/format.js';
+import { isFetchedSession } from '../store/format.js';
+import type { Interval } from './find.js';
+import type { NewEvent } from './log.js';
+import { lastRowOf } from './log.js';
+import { describeLoss, withLoss } from './words.js';
+import { NO_WIPE } from './work.js';
+
+/** Those that had work which no branch holds. */
+export async function findRemovedWorkTrees({
+  repo,
+  before,
+  now,
+  snapshot,
+  time,
+}: Pick<Interval, 'repo' | 'before' | 'now' | 'snapshot' | 'time'>): Promise<NewEvent[]> {
+  const events: NewEvent[] = [];
+  for (const [id, root] of before.workTrees.filter(([each]) => !now.workTrees.some(([other]) => other === each))) {
+    const row = lastRowOf(repo, id);
+    if (!row?.head.commit) continue;
+    const { branch, commit: seen } = row.head;
+    const commit = (branch && (now.refs.get(branchRef(branch)) ?? before.refs.get(branchRef(branch)))) || seen;
+    const catalog = await Catalog.read(repo);
+    const checkpoint = await newestOn(catalog, id, seen);
+    const { store } = snapshot;
+    const { empty } = new Trees(store);
+    const [files = [], staged = [], committed = []] = await diffCommits(
+      store,
+      [checkpoint?.commit, row.staged?.commit, commit].map((each) => ({ commit: seen, before: each ?? seen })),
+    ).catch(() => []);
+    const secret = await diffTrees(store, (await catalog.privateTreeOf(checkpoint?.id)) ?? empty, empty);
+    const isCommitted = new Set(pluck(committed, 'path'));
+    const isOpen = ({ path, from, to }: TreeChange): boolean =>
+      !isCommitted.has(path) && ![from, to].some((each) => each?.mode === SUBMODULE);
+    const work = [...files, ...secret].filter(isOpen);
+    const branches = [...now.refs].flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []));
+    const commits = branch ? [] : await listCommits(store, [commit], { not: branches });
+    const loss = describeLoss(commits.length, {
+      ...NO_WIPE,
+      edits: pluck([...new Map([...work, ...staged.filter(isOpen)].map((each) => [each.path, each])).values()], 'path'),
+    });
+    if (!loss) continue;
+    events.push({
+      type: 'worktree',
+      time,
+      summary: withLoss(`removed the work tree ${root}`, loss),
+      workTree: null,
+      branch,
+      checkpoint: checkpoint?.id,
+      staged: row.staged?.commit,
+      effects: {
+        commit,
+        refs: [],
+        files: work,
+        private: pluck(secret, 'path'),
+        staged: staged.filter(isOpen),
+        workTree: { root, branch, commit },
+      },
+    });
+  }
+  return events;
+}
+
+/** The work tree's newest checkpoint, if it was taken on that commit. */
+async function newestOn(catalog: Catalog, workTree: string, commit: string): Promise<Checkpoint | undefined> {
+  for await (const { checkpoint } of catalog.withRefs(true))
+    if (checkpoint.workTree === workTree && !isFetchedSession(checkpoint.session))
+      return checkpoint.parent === commit ? checkpoint : undefined;
+  return undefined;
+}

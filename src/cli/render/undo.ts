@@ -1,0 +1,61 @@
+import { nameRefs } from '../../checkpoint/events/words.js';
+import type { UndoResult } from '../../operations/undo/event.js';
+import type { GitUndo } from '../../operations/undo/git-change.js';
+import { localTime, printable, quoted, someOf } from '../../support/text.js';
+import type { ProjectEvent } from '../../timeline/events.js';
+import { age, commitRows, section } from './listing.js';
+import { describeFiles, describeMarked, describeRestore } from './restore.js';
+
+export function eventCells({ id, time, summary, isUndone }: ProjectEvent): string[] {
+  return [id, localTime(time), `${printable(summary)}${isUndone ? ' (undone)' : ''}`];
+}
+
+/** The preview. `folder` is where the user stands, from the work tree's root. */
+export function describeUndo(plan: UndoResult, folder: string): string[] {
+  const { event, git, branch, workTree, regained = [], pushedTo = [] } = plan;
+  if (!event) return describeRestore(plan, folder);
+  const elsewhere = event.branch === branch || workTree ? '' : `; you are now on ${nameOfHead(branch)}`;
+  const heading = [
+    `Undoing ${event.id}, ${printable(event.summary)}`,
+    `That was at ${localTime(event.time)} (${age(event.time)}), on ${nameOfHead(event.branch)}${elsewhere}.`,
+  ];
+  if (!git) return [...heading, ...describeRestore(plan, folder)];
+  const steps = [
+    ...(workTree ? [`have the work tree ${quoted(workTree)} on ${nameOfHead(branch)}`] : []),
+    ...git.refs.map(describeRef),
+    ...git.stash.map(
+      ({ message, isDropped }) => `${isDropped ? 'drop' : 'bring back'} the stash entry ${quoted(message)}`,
+    ),
+    ...(git.staged.length > 0 ? [`put back what the index held for ${someOf(git.staged.map(printable), 10)}`] : []),
+    ...(git.merge ? [git.merge === 'resumed' ? 'pause in that merge again' : 'leave the merge'] : []),
+  ];
+  const pushed =
+    pushedTo.length > 0
+      ? `pushed, some or all, to ${someOf(pushedTo.map(quoted), 3)}`
+      : 'on no remote that this clone knows of';
+  return [
+    ...heading,
+    ...section('In git, this will:', steps),
+    ...(regained.length > 0 ? [`These commits come back. They are ${pushed}:`, ...commitRows(regained)] : []),
+    ...describeFiles(
+      plan,
+      workTree ? '' : folder,
+      'It',
+      steps.length > 0 ? 'No file changes.' : 'All that it took is there already.',
+    ),
+    ...describeMarked(plan),
+  ];
+}
+
+function describeRef({ ref, from, to, beside }: GitUndo['refs'][number]): string {
+  const name = (each: string): string => (each === 'HEAD' ? 'the detached HEAD' : printable(nameRefs([{ ref: each }])));
+  if (beside) return `make ${name(ref)} at ${to?.slice(0, 7)}, since ${name(beside)} has moved on or is in use`;
+  if (!to) return `delete ${name(ref)}, at ${from?.slice(0, 7)}`;
+  return from
+    ? `move ${name(ref)} from ${from.slice(0, 7)} back to ${to.slice(0, 7)}`
+    : `bring back ${name(ref)}, at ${to.slice(0, 7)}`;
+}
+
+function nameOfHead(branch: string | null | undefined): string {
+  return branch ? `the branch ${quoted(branch)}` : 'a detached HEAD';
+}

@@ -1,0 +1,74 @@
+// A restore, revert or undo is an event too, so that it can be undone after later ones.
+
+import { emptyEffects } from '../../checkpoint/events/find.js';
+import type { NewEvent } from '../../checkpoint/events/log.js';
+import { addToLog, eventId, holdingLog, recordedEvents } from '../../checkpoint/events/log.js';
+import { nameRefs, withLoss } from '../../checkpoint/events/words.js';
+import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
+import { Trees } from '../../git/objects/tree.js';
+import type { Clone } from '../../git/stores.js';
+import type { Effects, EventRow } from '../../state/event-records.js';
+import type { UndoRecord } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
+import { plural } from '../../support/text.js';
+import { sum } from '../../support/units.js';
+import type { Intent, Part } from './apply.js';
+
+interface Share {
+  part: Part;
+  snapshot: Snapshot;
+  record: UndoRecord;
+}
+
+const DONE = { restore: 'restored', revert: 'reverted', undo: 'went back to', 'event undo': 'undid' };
+
+/** One in each repository that changes, innermost first. A run that finishes an earlier one adds none. */
+export async function noteOwnEvents(
+  { verb, source, undoes, git }: Intent,
+  batch: string,
+  shares: readonly Share[],
+): Promise<void> {
+  const inside: NonNullable<Effects['inside']> = [];
+  const count = sum(shares.map(({ record }) => record.steps.length));
+  for (const { part, snapshot, record } of shares.toReversed()) {
+    const { repo, prefix, clock } = part.project;
+    const isTop = part === shares[0]?.part;
+    const inHead = await new Trees(snapshot.store).lookUp(
+      snapshot.headTree,
+      git?.effects.headRef ? pluck(record.steps, 'path') : [],
+    );
+    const files = record.steps.map(({ path, from, to }) => ({ path, from, to, committed: inHead.get(path) ?? null }));
+    const effects = {
+      ...emptyEffects(snapshot),
+      ...git?.effects,
+      files,
+      private: record.private ?? [],
+      ...(isTop && { inside }),
+    };
+    const what = undoes ? `undid ${eventId(undoes)}` : `${DONE[verb]} ${source}`;
+    const event: NewEvent = {
+      type: verb === 'event undo' ? 'undo' : verb,
+      time: clock.now(),
+      summary: withLoss(
+        what,
+        [nameRefs(effects.refs), effects.stash && 'the stash', count > 0 && plural(count, 'file')]
+          .filter(Boolean)
+          .join(', '),
+      ),
+      workTree: repo.workTreeId,
+      branch: snapshot.head.branch,
+      checkpoint: record.before,
+      ...(effects.staged.length > 0 && { staged: stateOf(repo).look.read()?.staged?.commit }),
+      batch,
+      ...(isTop && { undoes }),
+      effects,
+    };
+    const row = await holdingLog(repo, async () => ownEventOf(repo, batch) ?? (await addToLog(repo, [event]))[0]);
+    if (row && !isTop) inside.unshift([prefix.slice(shares[0]?.part.project.prefix.length, -1), row.number]);
+  }
+}
+
+export function ownEventOf(repo: Clone, batch: string): EventRow | undefined {
+  return recordedEvents(repo).findLast((row) => row.batch === batch);
+}

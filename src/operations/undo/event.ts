@@ -1,0 +1,265 @@
+// Takes back one event: its files, refs, stash and staged versions together. Later work stays.
+
+import { eventId } from '../../checkpoint/events/log.js';
+import { copyFromVault } from '../../copies/vault/put-back.js';
+import { pastChanges, withExactCopies } from '../../files/past-changes.js';
+import { reverse } from '../../files/reverse.js';
+import type { Step } from '../../files/steps.js';
+import { filesAt } from '../../files/steps.js';
+import { isInOpenDatabase } from '../../files/wanted.js';
+import { withoutVault } from '../../git/bare.js';
+import { linkedWorkTrees } from '../../git/git-dir.js';
+import { findCommits, listCommits, readCommit } from '../../git/history.js';
+import { blobsOf } from '../../git/line-counts.js';
+import { isPartial } from '../../git/mirror.js';
+import type { CommitLine } from '../../git/objects/commit.js';
+import { lineOf } from '../../git/objects/commit.js';
+import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { hasAllOf } from '../../git/objects/reach.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toText } from '../../git/paths.js';
+import { addWorkTree, branchTip, listCheckedOut } from '../../git/refs/branch.js';
+import { BRANCH_REFS, listAllRefs, REMOTE_REFS, refsContaining, shortName, TAG_REFS } from '../../git/refs/refs.js';
+import { isPresent, listIfPresent, statIfPresent } from '../../platform/files.js';
+import type { Project } from '../../project/project.js';
+import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
+import { forgottenPaths } from '../../state/state.js';
+import { refusedError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import { quoted } from '../../support/text.js';
+import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
+import { eventsInLog } from '../../timeline/events.js';
+import type { Present, Timeline } from '../../timeline/timeline.js';
+import type { ApplyOptions, Plan } from '../plan.js';
+import type { Intent, Part } from '../restore/apply.js';
+import type { RestoreResult } from '../restore/file-plan.js';
+import { keepTheRest, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
+import { ownEventOf } from '../restore/own-event.js';
+import type { GitUndo } from './git-change.js';
+import { planGit, withoutCommitted } from './git-change.js';
+
+export interface UndoResult extends RestoreResult {
+  /** What is taken back. Absent for a restore that an older gitbak made. */
+  event?: ProjectEvent;
+  /** The rest is absent unless an event was named, or the last undo changed more than files. */
+  git?: GitUndo;
+  /** The commits that no branch had any more, newest first, and the remote-tracking branches that hold any of them. */
+  regained?: CommitLine[];
+  pushedTo?: string[];
+  /** The linked work tree that the paths start at, if it is one that was removed. */
+  workTree?: string;
+  /** The id of the event that this undo is. */
+  recordedAs?: string;
+}
+
+export interface EventRequest {
+  /** On a conflict with later edits, write both versions into the file, instead of leaving it as it is. */
+  conflictMarkers?: boolean;
+}
+
+const MOST_COMMITS = 200;
+
+export async function planEventUndo(found: FoundEvent, request: EventRequest): Promise<Plan<UndoResult>> {
+  const effects = effectsOf(found);
+  const { project, row, event } = found;
+  if (effects.workTree) return planWorkTree(found, effects, request);
+  return whileLooking(project, async (timeline) => {
+    const { repo } = project;
+    const present = await timeline.present(effects.private);
+    const git = await planGit(repo, present.snapshot, row, effects);
+    project.warn(...git.warnings);
+    const conflicts: string[] = [];
+    const part = await partOfEvent(
+      timeline,
+      row,
+      { ...effects, files: withoutCommitted(effects.files, effects, git.isHeadBack) },
+      request,
+      conflicts,
+    );
+    const parts = [part];
+    for (const [path, number] of effects.inside ?? []) {
+      const plan = async (inner: Timeline): Promise<Part[]> => {
+        const own = eventsInLog(inner.project).find(
+          (each) => each.row.number === number && each.row.batch === row.batch,
+        );
+        if (!own) throw refusedError('it has no record of this');
+        return [await partOfEvent(inner, own.row, effectsOf(own), request, conflicts)];
+      };
+      parts.push(...(await planInside(part, path, plan)));
+    }
+    const source = eventId(row.number);
+    const intent: Intent = { verb: 'event undo', source, argv: ['undo', source], undoes: row.number, git: git.change };
+    const more = {
+      source: event.id,
+      event,
+      branch: present.git.branch,
+      conflicts,
+      git: git.shown,
+      ...(await describeRegained(project, git.shown)),
+    };
+    return withOwnId(project, await toFilePlan(intent, parts, more));
+  });
+}
+
+/** Adds the id under which the undo can be undone. */
+export function withOwnId(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
+  return {
+    ...plan,
+    async apply(manner?: ApplyOptions): Promise<UndoResult> {
+      const result = await plan.apply(manner);
+      const row = result.before ? ownEventOf(project.repo, pastChanges(project.repo).at(-1)?.batch ?? '') : undefined;
+      return row ? { ...result, recordedAs: eventId(row.number, project.prefix) } : result;
+    },
+  };
+}
+
+function effectsOf({ event, effects }: FoundEvent): Effects {
+  const found = effects();
+  if (found) return found;
+  throw refusedError(`the record of ${event.id} is lost`, 'the checkpoints may still have the files: gitbak log');
+}
+
+async function partOfEvent(
+  timeline: Timeline,
+  row: EventRow,
+  effects: Effects,
+  { conflictMarkers }: EventRequest,
+  conflicts: string[],
+): Promise<Part> {
+  const { repo, prefix } = timeline.project;
+  const merged = new Set<RawPath>();
+  const wanted = async ({ snapshot }: Present): Promise<Step[]> => {
+    const [now, forgotten] = [await filesAt(snapshot, effects.files), forgottenPaths(repo)];
+    const open = effects.files.filter(({ path, from }) => !isSameEntry(now.get(path), from));
+    const stored = await sizesOf(snapshot.store, open.flatMap(blobsOf));
+    const [steps, edited]: [Step[], PathEffect[]] = [[], []];
+    for (const effect of open) {
+      const { path, from, to, committed } = effect;
+      const step = { path, from: now.get(path) ?? null, to: from, alsoHeld: to };
+      const isAsLeft = isSameEntry(step.from, to) || (!!effects.headRef && isSameEntry(step.from, committed));
+      if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
+        steps.push({ ...step, objection: 'you had gitbak forget it' });
+      else if (from && !stored.has(from.oid))
+        steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
+      // The merge would know nothing of a skipped file, which the checks leave alone.
+      else if (isAsLeft || snapshot.skips.has(path))
+        steps.push({
+          ...step,
+          ...(!step.from &&
+            effects.private.includes(path) && { permissions: from?.mode === EXECUTABLE ? 0o700 : 0o600 }),
+        });
+      else edited.push({ ...effect, to: to && stored.has(to.oid) ? to : null });
+    }
+    const tree = (await readCommit(repo, effects.commit))?.tree ?? snapshot.tree.oid;
+    const reversed =
+      edited.length > 0
+        ? await reverse(snapshot, [{ tree, changes: edited }], `before ${eventId(row.number)}`)
+        : { steps: [], conflicts: [] as string[] };
+    conflicts.push(...reversed.conflicts.map((path) => toText(prefix) + path));
+    const objection = 'later edits conflict; to get both versions in the file, add --conflict-markers';
+    for (const step of reversed.steps.filter(({ path }) => !steps.some((each) => each.path === path))) {
+      merged.add(step.path);
+      steps.push(!conflictMarkers && reversed.conflicts.includes(toText(step.path)) ? { objection, ...step } : step);
+    }
+    const exact = withExactCopies({ timeline, when: row.checkpoint ?? '' }, steps);
+    return exact.map((step) =>
+      isInOpenDatabase(repo.root, step.path)
+        ? { objection: 'it belongs to a database that may be open; close that first', ...step }
+        : step,
+    );
+  };
+  const part = await planPart(timeline, effects.private, wanted);
+  await keepTheRest({ ...part, steps: part.steps.filter(({ path }) => merged.has(path)) });
+  return part;
+}
+
+async function describeRegained(
+  project: Project,
+  { refs }: GitUndo,
+): Promise<Pick<UndoResult, 'regained' | 'pushedTo'>> {
+  const { repo } = project;
+  const tips = refs.flatMap(({ ref, to }) => (!ref.startsWith(TAG_REFS) && to) || []);
+  const not = tips.length > 0 ? [...(await listAllRefs(repo, [BRANCH_REFS])).values()] : [];
+  const commits = await listCommits(repo, tips, { not, most: MOST_COMMITS });
+  for (const { ref, from, to } of refs.slice(0, MOST_COMMITS)) {
+    const leaving =
+      from && to && !ref.startsWith(TAG_REFS) ? await listCommits(repo, [from], { not: [to], most: 1 }) : [];
+    const [remote] = await refsContaining(repo, [REMOTE_REFS], leaving);
+    if (remote)
+      project.warn({
+        message: `${quoted(shortName(ref))} leaves commits that ${quoted(shortName(remote))} has; the remote is not changed, so a push would need force`,
+      });
+  }
+  return {
+    regained: (await findCommits(repo, commits)).map(lineOf),
+    pushedTo: (await refsContaining(repo, [REMOTE_REFS], commits)).map(shortName),
+  };
+}
+
+/** git makes the work tree anew, and the rest is an undo in there. */
+async function planWorkTree(
+  found: FoundEvent,
+  { workTree, ...effects }: Effects,
+  request: EventRequest,
+): Promise<Plan<UndoResult>> {
+  const { project, event } = found;
+  const { repo } = project;
+  const { root = '', branch = null, commit = null } = workTree ?? {};
+  const planInThere = async (): Promise<Plan<UndoResult>> => {
+    const plan = await planEventUndo(
+      { ...found, project: await project.openOther(root), effects: () => effects },
+      request,
+    );
+    return {
+      preview: { ...plan.preview, workTree: root },
+      apply: async (manner) => ({ ...(await plan.apply(manner)), workTree: root }),
+    };
+  };
+  if (linkedWorkTrees(repo).some((each) => each.isPresent && each.root === root)) return planInThere();
+  const refuseIfInTheWay = (): void => {
+    if (isPresent(root) && (!statIfPresent(root)?.isDirectory() || listIfPresent(root).length > 0))
+      throw refusedError(
+        `something else is at ${quoted(root)} now, so nothing was changed`,
+        'move it away, and run this again',
+      );
+  };
+  refuseIfInTheWay();
+  const tip = branch && (await branchTip(repo, branch));
+  const head = {
+    branch: branch && tip && !(await listCheckedOut(repo, root)).includes(branch) ? branch : null,
+    commit: tip || commit,
+  };
+  const paths = (isWritten: boolean): string[] =>
+    effects.files.flatMap(({ path, from }) => (!!from === isWritten ? toText(path) : []));
+  const git = { refs: [], stash: [], staged: pluck(effects.staged, 'path').map(toText), merge: null };
+  const preview = {
+    source: event.id,
+    before: null,
+    written: paths(true),
+    removed: paths(false),
+    blocked: [],
+    uncovered: [],
+    databases: [],
+    event,
+    git,
+    workTree: root,
+    branch: head.branch,
+    dryRun: true,
+  };
+  return {
+    preview,
+    async apply(manner?: ApplyOptions): Promise<UndoResult> {
+      // The event must be in the log before its work tree is back.
+      await project.save({});
+      refuseIfInTheWay();
+      if (
+        head.commit &&
+        !(await hasAllOf(withoutVault(repo), [head.commit], { isPartial: isPartial(repo), isNews: true }))
+      )
+        await copyFromVault(repo, [head.commit]);
+      await addWorkTree(repo, root, head);
+      return (await planInThere()).apply(manner);
+    },
+  };
+}

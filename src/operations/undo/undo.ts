@@ -1,0 +1,145 @@
+import { type PastChange, pastChanges, recordOf, undoable } from '../../files/past-changes.js';
+import { filesAt } from '../../files/steps.js';
+import { isOpenDatabase } from '../../files/wanted.js';
+import { quotedPath, type RawPath } from '../../git/paths.js';
+import { shellWord } from '../../platform/shell.js';
+import { Project, type RepoOptions } from '../../project/project.js';
+import type { UndoRecord } from '../../state/records.js';
+import { refusedError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import { someOf } from '../../support/text.js';
+import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
+import { eventsInLog, findEvent, listEvents } from '../../timeline/events.js';
+import type { Timeline } from '../../timeline/timeline.js';
+import type { Plan } from '../plan.js';
+import { planAndApply } from '../plan.js';
+import type { Intent, Part } from '../restore/apply.js';
+import { type FilePlan, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
+import { findUndoneCommits } from '../restore/undone.js';
+import type { EventRequest, UndoResult } from './event.js';
+import { planEventUndo, withOwnId } from './event.js';
+
+export interface UndoOptions extends RepoOptions {
+  /** Only tell what would be done. */
+  dryRun?: boolean;
+}
+
+export interface UndoEventOptions extends UndoOptions, EventRequest {
+  /** An id from `events`, or `event:last`. Default: gitbak's own last restore, revert or undo. */
+  event?: string;
+}
+
+export interface EventsOptions extends RepoOptions {
+  /** At most this many. */
+  limit?: number;
+}
+
+const MOST_NAMED = 10;
+const NOTHING_TO_UNDO = 'there is no restore or revert to undo';
+const PICK_HINT = 'to pick a checkpoint, see: gitbak log';
+
+/** Reverses an event, or the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
+export async function undo(options: UndoEventOptions): Promise<UndoResult> {
+  return planAndApply(options, (project) => planUndoOf(project, options));
+}
+
+/** What has taken work away, newest first. */
+export function events(options: EventsOptions): Promise<ProjectEvent[]> {
+  return Project.look(options, async (project) => pluck(await eventsNow(project), 'event').slice(0, options.limit));
+}
+
+export function eventsNow(project: Project): Promise<FoundEvent[]> {
+  return listEvents(project, { looksAtFiles: true }).finally(() => project.endLook());
+}
+
+export async function planUndoOf(
+  project: Project,
+  request: Pick<UndoEventOptions, 'event' | 'conflictMarkers'>,
+): Promise<Plan<UndoResult>> {
+  if (request.event !== undefined) return planEventUndo(findEvent(await eventsNow(project), request.event), request);
+  const [change] = undoable(pastChanges(project.repo));
+  const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
+  if (own && hasChangedGit(own)) return planEventUndo(own, request);
+  const latest = (await eventsNow(project)).find(({ event }) => !event.isUndone)?.event;
+  const hint =
+    latest &&
+    `the latest event is ${latest.id}, ${latest.summary}; to take that back, run: gitbak undo ${shellWord(latest.id)}`;
+  if (!change) throw refusedError(NOTHING_TO_UNDO, hint ?? PICK_HINT);
+  if (own && latest && latest.id !== own.event.id && latest.time > own.event.time)
+    project.warn({ message: `this takes back gitbak's own last change, and more has happened since`, hint });
+  return withOwnId(project, await planUndo(project));
+}
+
+/** Of the files alone. */
+export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
+  return whileLooking(project, async (timeline) => {
+    const [change] = undoable(pastChanges(project.repo));
+    const record = change && recordOf(project.repo, change);
+    if (!record) throw refusedError(NOTHING_TO_UNDO, PICK_HINT);
+    const parts = await partsToUndo(timeline, record, change, new Set());
+    const [part] = parts as [Part];
+    const [before] = await timeline.withIds([{ id: record.before }]);
+    part.commits = before ? await findUndoneCommits(before, part.present.git, part.steps) : [];
+    const own = eventsInLog(project).find(({ row }) => row.batch === change.batch);
+    if (own && hasChangedGit(own))
+      throw refusedError('the last undo changed more than files', `to take it back, run: gitbak undo ${own.event.id}`);
+    const intent: Intent = { verb: 'undo', source: record.before, argv: ['undo'], undoes: own?.row.number };
+    return toFilePlan(intent, parts, { event: own?.event, branch: part.present.git.branch });
+  });
+}
+
+function hasChangedGit({ effects }: FoundEvent): boolean {
+  const { refs = [], staged = [], stash, merge } = effects() ?? {};
+  return refs.length + staged.length > 0 || !!(stash ?? merge);
+}
+
+/** `reached` are the repositories that have a part already: a record also names those inside the ones inside. */
+async function partsToUndo(
+  timeline: Timeline,
+  record: UndoRecord,
+  change: PastChange,
+  reached: Set<RawPath>,
+): Promise<Part[]> {
+  const { repo, project } = timeline;
+  const open = record.steps.find(({ path }) => isOpenDatabase(repo.root, path));
+  if (open) {
+    const message = `${quotedPath(open.path)} has a database's journal beside it, and changing it while it is open corrupts it`;
+    throw refusedError(
+      message,
+      `close it and undo again, or take back all else with: gitbak restore ${shellWord(record.before)}`,
+    );
+  }
+  const part = await planPart(timeline, record.private ?? [], async ({ snapshot }) => {
+    const present = await filesAt(snapshot, record.steps);
+    return record.steps.map(({ path, from, to, ...kept }) => ({
+      path,
+      from: present.get(path) ?? null,
+      to: from,
+      alsoHeld: to,
+      ...kept,
+    }));
+  });
+  const edited = part.steps.flatMap(({ path, from, alsoHeld }) =>
+    from?.oid === alsoHeld?.oid ? [] : quotedPath(path),
+  );
+  if (edited.length > 0)
+    project.warn({
+      message: `this also takes out later changes to ${someOf(edited, MOST_NAMED)}, once it has saved them`,
+    });
+
+  const parts = [part];
+  const planInner = async (inner: Timeline): Promise<Part[]> => {
+    const changes = pastChanges(inner.repo);
+    // A change that was killed may not have reached it.
+    if (!change.isEnded && !changes.some(({ batch }) => batch === change.batch)) return [];
+    const last = changes.at(-1)?.batch === change.batch ? changes.at(-1) : undoable(changes)[0];
+    const own = last?.batch === change.batch && recordOf(inner.repo, last);
+    if (own) return partsToUndo(inner, own, change, reached);
+    throw refusedError('its last restore is not this one');
+  };
+  for (const path of (record.nested ?? []).toSorted()) {
+    if (reached.size < reached.add(project.prefix + path).size)
+      parts.push(...(await planInside(part, path, planInner)));
+  }
+  return parts;
+}

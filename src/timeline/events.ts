@@ -1,0 +1,211 @@
+// The events of a project: those in the logs of its repositories, and those that the next look will record.
+
+import type { NewEvent } from '../checkpoint/events/log.js';
+import { entriesOnlyIn, eventId, recordedEvents, rowsFor } from '../checkpoint/events/log.js';
+import { findUnrecorded, hasGitChanged } from '../checkpoint/events/record.js';
+import type { Snapshot } from '../checkpoint/scan/snapshot.js';
+import { linkedWorkTrees } from '../git/git-dir.js';
+import { mergeBase, readCommit } from '../git/history.js';
+import { isSameEntry } from '../git/objects/entry.js';
+import type { RawPath } from '../git/paths.js';
+import { toText } from '../git/paths.js';
+import { partsOfStash } from '../git/refs/stash.js';
+import type { Clone } from '../git/stores.js';
+import { stampOf } from '../platform/files.js';
+import { pathsInside } from '../project/nested.js';
+import type { Project } from '../project/project.js';
+import type { Effects, EventKind, EventRow } from '../state/event-records.js';
+import { stateOf } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import { refusedError, toFailure, usageError } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
+import { quoted } from '../support/text.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import { compare, only } from './change.js';
+import type { Passage } from './passages.js';
+import { namedFromOutside, PRESENT, Timeline } from './timeline.js';
+
+/** Something that took work away, whoever did it. */
+export interface ProjectEvent {
+  /** `event:3`, or `event:3@folder` in a repository inside. */
+  id: string;
+  kind: EventKind;
+  /** When it happened, or was noticed where git keeps no time. ISO 8601, in UTC. */
+  time: string;
+  /** What happened, and what that took away. */
+  summary: string;
+  /** The branch that HEAD was on. */
+  branch: string | null;
+  /** The id of the checkpoint that holds the uncommitted work from before it, in its own repository. */
+  checkpoint: string | null;
+  isUndone: boolean;
+}
+
+export interface FoundEvent {
+  event: ProjectEvent;
+  row: EventRow;
+  project: Project;
+  /** Undefined if that record is lost. */
+  effects(): Effects | undefined;
+}
+
+const SAVE_WAIT_MS = 3 * SECOND;
+const MOST_LOOKS = 3;
+const MOST_REFS_SEARCHED = 50;
+
+/** Newest first. Unless it `looksAtFiles`, it does so only where git has changed. End the project's look afterwards. */
+export async function listEvents(project: Project, { looksAtFiles }: { looksAtFiles: boolean }): Promise<FoundEvent[]> {
+  const { repo, nested } = project;
+  const { own, snapshot } = await readOwn(project, looksAtFiles || (stateOf(repo).look.exists && hasGitChanged(repo)));
+  const here = new Set(['.', ...pluck(linkedWorkTrees(repo), 'id')]);
+  // The commits that another work tree has lost can be had back from here once that is gone.
+  const found = own.filter(
+    ({ row: { workTree, kept } }) =>
+      !workTree || workTree === repo.workTreeId || (!here.has(workTree) && kept.length > 0),
+  );
+  const states = snapshot
+    ? await nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }))
+    : await (await project.catalog()).newestWithRef();
+  const batches = new Set(found.flatMap(({ row }) => row.batch ?? []));
+  for (const inner of await nested.list([states])) {
+    const inside = await listEvents(inner, { looksAtFiles });
+    for (const each of inside.filter(({ row }) => !batches.has(row.batch ?? ''))) {
+      const place = found.findIndex(({ row }) => row.time < each.row.time);
+      found.splice(place === -1 ? found.length : place, 0, each);
+    }
+  }
+  return found;
+}
+
+export function findEvent(events: readonly FoundEvent[], id: string): FoundEvent {
+  const found = id === 'event:last' ? events[0] : events.find(({ event }) => event.id === id);
+  if (found) return found;
+  if (events.length === 0)
+    throw refusedError(
+      'this work tree has no events',
+      'gitbak finds them between its checkpoints; to pick one of those, see: gitbak log',
+    );
+  throw usageError(
+    `this work tree has no event ${quoted(id)}`,
+    'an event looks like event:3 or event:last; see what there is with: gitbak undo --list',
+  );
+}
+
+/** Those that the log of this repository has, newest first, whichever work tree they happened in. */
+export function eventsInLog(project: Project, unrecorded: readonly NewEvent[] = []): FoundEvent[] {
+  const { repo, prefix } = project;
+  const pending = rowsFor(repo, unrecorded);
+  const undone = new Set<number>();
+  return [...recordedEvents(repo), ...pending].reverse().map((row) => {
+    const { number, type: kind, time, branch, checkpoint = null, undoes } = row;
+    const isUndone = undone.has(number);
+    if (undoes && !isUndone) undone.add(undoes);
+    const summary = prefix ? `in ${toText(prefix)}, ${row.summary}` : row.summary;
+    return {
+      event: {
+        id: eventId(number, prefix),
+        kind,
+        time: new Date(time).toISOString(),
+        summary,
+        branch,
+        checkpoint,
+        isUndone,
+      },
+      row,
+      project,
+      effects: () => unrecorded[pending.indexOf(row)]?.effects ?? stateOf(repo).events.of(number).read(),
+    };
+  });
+}
+
+/** An accident is likelier than what is undone already, and a recent one with commits or several files likelier than a small one. */
+export function likeliestFirst(events: readonly FoundEvent[]): FoundEvent[] {
+  const newest = events[0]?.row.time ?? 0;
+  const rank = ({ event, row, effects }: FoundEvent): number => {
+    if (event.isUndone || event.kind === 'undo') return 2;
+    const isSmall = (): boolean => event.kind === 'clean' && (effects()?.files.length ?? 0) <= 1;
+    return newest - row.time < 10 * MINUTE && !isSmall() ? 0 : 1;
+  };
+  return events.toSorted((one, other) => rank(one) - rank(other));
+}
+
+/** What events took that no checkpoint and no move of HEAD shows: deleted branches and tags, stash entries and staged versions. */
+export async function passagesOfEvents(
+  timeline: Timeline,
+  events: readonly FoundEvent[],
+  paths: readonly RawPath[],
+): Promise<Passage[]> {
+  const passages: Passage[] = [];
+  for (const { event, row, project, effects } of events.filter(
+    ({ event, row }) => !event.isUndone && (row.kept.length > 0 || row.staged),
+  )) {
+    const folder = project.prefix.slice(0, -1);
+    const chosen = folder ? pathsInside(folder, paths) : paths;
+    const taken = effects();
+    if (!chosen || !taken) continue;
+    const own = project === timeline.project ? timeline : await Timeline.read(project);
+    for (const { commit, before, limit } of await findTaken(project.repo, row, taken)) {
+      const ends = await own.momentsOf(
+        [commit, before].map((each) => ({ commit: each, branch: null, time: row.time })),
+      );
+      const [from, to] = ends.map(
+        (moment) => moment && namedFromOutside({ ...moment, trees: { files: moment.trees.files }, nested: [] }),
+      );
+      if (!from || !to) continue;
+      const change = await compare(from, to, chosen);
+      const all = only(
+        change.all,
+        (path, file) => !!file.from && (!limit || limit.has(path.slice(project.prefix.length))),
+      );
+      const move = { kind: 'other', commit, time: event.time, detail: '' } as const;
+      passages.push({ ...change, all: all.map((each) => ({ ...each, holder: from })), edits: [], move, event });
+    }
+  }
+  return passages;
+}
+
+/** Each commit that holds something lost, with the commit that lacks just that. */
+async function findTaken(
+  repo: Clone,
+  { staged }: EventRow,
+  effects: Effects,
+): Promise<{ commit: string; before: string | null; limit?: Set<RawPath> }[]> {
+  const { refs, headRef, stash, commit: head } = effects;
+  const taken: Awaited<ReturnType<typeof findTaken>> = [];
+  for (const { from, to } of refs.filter(({ ref }) => ref !== headRef).slice(0, MOST_REFS_SEARCHED)) {
+    const commit = (await readCommit(repo, from && `${from}^{commit}`))?.oid;
+    if (commit) taken.push({ commit, before: to ?? (head && (await mergeBase(repo, commit, head))) });
+  }
+  for (const entry of stash ? entriesOnlyIn(stash.from, stash.to) : [])
+    for (const { commit, before = null } of await partsOfStash(repo, entry)) taken.push({ commit, before });
+  const limit = new Set(
+    effects.staged.flatMap(({ path, from }) =>
+      effects.files.some((file) => file.path === path && isSameEntry(file.from, from)) ? [] : path,
+    ),
+  );
+  const base = await readCommit(repo, staged);
+  return base ? [...taken, { commit: base.oid, before: base.parents[0] ?? null, limit }] : taken;
+}
+
+/** A session may record the very events that this finds, so it looks again if one has. */
+async function readOwn(project: Project, looksAtFiles: boolean): Promise<{ own: FoundEvent[]; snapshot?: Snapshot }> {
+  const { repo, clock } = project;
+  const { look, workLock } = stateOf(repo);
+  for (let count = 1; looksAtFiles && count <= MOST_LOOKS; count++) {
+    await pollUntil(
+      () => !workLock.holder(),
+      (waitedMs) => count === 1 && waitedMs < SAVE_WAIT_MS,
+    );
+    const stamps = (): string => [look, stateOf(repo).events.log].map(({ path }) => stampOf(path)).join();
+    const before = stamps();
+    try {
+      const snapshot = await project.snapshot();
+      const unrecorded = await findUnrecorded(repo, snapshot, clock.now());
+      if (before === stamps()) return { own: eventsInLog(project, unrecorded), snapshot };
+    } catch (error) {
+      project.warn({ message: `the latest events may be missing: ${toFailure(error).message}` });
+      break;
+    }
+  }
+  return { own: eventsInLog(project) };
+}
