@@ -9,6 +9,7 @@ const tests = [
   'test/sweeps/restore.test.ts',
   'test/sweeps/revert.test.ts',
   'test/sweeps/retention.test.ts',
+  'test/sweeps/undo.test.ts',
 ];
 const env = { ...process.env, TEST_RUNS: runs, TEST_SEED: seed };
 process.exit(spawnSync('npx', ['vitest', 'run', '--bail=1', ...tests], { env, stdio: 'inherit' }).status ?? 1);

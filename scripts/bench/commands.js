@@ -123,7 +123,7 @@ export async function page() {
 }
 
 /** Written in the stored format, a second apart, which is far quicker than taking them. */
-async function withCheckpoints(count) {
+export async function withCheckpoints(count) {
   const root = await makeRepository(FILES);
   const head = git(root, 'rev-parse', 'HEAD');
   const data = (text) => `data ${text.length}\n${text}\n`;

@@ -2,6 +2,7 @@
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
 import { history, manyCheckpoints, page, search, startUp } from './commands.js';
+import { events } from './events.js';
 import { background, longRun } from './resident.js';
 import { saving } from './saving.js';
 import { typed } from './typed.js';
@@ -14,6 +15,7 @@ const PARTS = {
   hooks,
   typed,
   manyCheckpoints,
+  events,
   startUp,
   history,
   search,

@@ -8,6 +8,7 @@ import type { RawPath } from '../git/paths.js';
 import type { Head } from '../git/refs/head.js';
 import type { RefUpdate } from '../git/refs/refs.js';
 import type { StashEntry } from '../git/refs/stash.js';
+import type { NestedState } from './records.js';
 
 /** The staged versions, as a commit on HEAD that no ref of the clone names. */
 export interface StagedState {
@@ -114,6 +115,7 @@ export interface Look {
   headTree: string;
   tree: string;
   privateTree?: string;
+  nested: NestedState[];
   staged?: StagedState;
   operation?: string;
   merge?: PausedMerge;

@@ -1,7 +1,7 @@
 // Every state file and lock, declared once. docs/format.md tells what is lost without each.
 
 import { mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
 import type { RawPath } from '../git/paths.js';
 import type { Repository, Vault } from '../git/stores.js';
@@ -164,10 +164,11 @@ export class State {
   }
 
   removeLeftovers(): void {
-    this.#removeEntries((name) => {
+    const isLeft = (name: string): boolean => {
       const pid = /\.(\d+)-\w+\.tmp(\.lock)?$/.exec(name)?.[1];
       return pid !== undefined && !processExists(Number(pid));
-    });
+    };
+    for (const folder of [this.#own.path, dirname(this.events.log.path)]) this.#removeEntries(isLeft, folder);
   }
 
   /** Makes a folder for the files that a restore replaces, and returns its name. */
@@ -198,10 +199,10 @@ export class State {
     this.#own.share(path, { isPrivate: true });
   }
 
-  #removeEntries(isUnwanted: (name: string) => boolean): void {
-    for (const name of listIfPresent(this.#own.path).filter(isUnwanted)) {
+  #removeEntries(isUnwanted: (name: string) => boolean, folder: string = this.#own.path): void {
+    for (const name of listIfPresent(folder).filter(isUnwanted)) {
       try {
-        removeTree(join(this.#own.path, name));
+        removeTree(join(folder, name));
       } catch {
         // Another user's, in a shared repository. It is in nobody's way.
       }

@@ -65,7 +65,7 @@ export async function listEvents(project: Project, { looksAtFiles }: { looksAtFi
   );
   const states = snapshot
     ? await nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }))
-    : await (await project.catalog()).newestWithRef();
+    : stateOf(repo).look.read();
   const batches = new Set(found.flatMap(({ row }) => row.batch ?? []));
   for (const inner of await nested.list([states])) {
     const inside = await listEvents(inner, { looksAtFiles });

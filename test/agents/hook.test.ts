@@ -1,7 +1,7 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { log, prune, restore, revert, show, status, turns, undo } from '../../src/index.js';
 import { PAYLOADS, playAgent, runHook } from '../helpers/agent.js';
-import { eventually, gate, gitbak, interceptGit, ready, start, transcript } from '../helpers/command.js';
+import { eventually, gate, gitbak, interceptGit, json, ready, start, transcript } from '../helpers/command.js';
 import { emptyRepo, makeRepo, Repo } from '../helpers/repo.js';
 
 const edit = (line, word) => `sed -i 's/^${line}$/${word}/' n`;
@@ -221,6 +221,9 @@ describe('the hook', () => {
     const agent = playAgent(repo);
     await agent.prompt('x');
     await agent.tool('echo precious > f');
+    // Its lock goes with the project, so gitbak stop would not find it.
+    const { pid } = await json(repo, 'status');
+    onTestFinished(() => void repo.succeeds(`kill -9 ${pid}`));
     await agent.tool(`rm -rf ${repo.root}/{.git,f}`, null);
     await gitbak('/', 'rescue', repo.root, '--yes');
     expect(repo.read('f')).toBe('precious\n');

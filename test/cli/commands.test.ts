@@ -204,7 +204,7 @@ describe('on a terminal', () => {
 
   test.each(['\x03', '\x04', '\x1b'])('%j leaves the picker, and changes nothing', async (key) => {
     const run = onTerminal(await threeCheckpoints(), ['restore']);
-    await run.sees('1 of 3');
+    await run.sees('2 of 3');
     run.type(key);
     expect(await run.exited).toMatchObject({ code: 0, stdout: expect.stringContaining('nothing was changed') });
   });

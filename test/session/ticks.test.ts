@@ -150,7 +150,7 @@ test.each(['update-index', 'update-ref'])(
     });
     expect([repo.userState(), repo.sh('ls .git/gitbak')]).toEqual([
       before,
-      'history.jsonl\nscan.json\nsession.json\nsession.lock',
+      'events\nhistory.jsonl\nlook.json\nscan.json\nsession.json\nsession.lock',
     ]);
     expect((await status(repo.options)).lastError.message).toContain('Out of diskspace');
     executor.fault = undefined;

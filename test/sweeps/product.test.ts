@@ -4,7 +4,7 @@ import { lstatSync, readdirSync, readFileSync, readlinkSync, rmSync } from 'node
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { check, GitbakError, now, prune, restore, revert, status, undo } from '../../src/index.js';
+import { check, events, GitbakError, now, prune, restore, revert, status, undo } from '../../src/index.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 import { path, RUNS, SEED, step } from '../helpers/steps.js';
@@ -32,6 +32,7 @@ const action = fc.oneof(
   },
   { weight: 2, arbitrary: fc.record({ verb: fc.constant('revert'), pick: fc.nat() }) },
   { weight: 2, arbitrary: fc.constant({ verb: 'undo' }) },
+  { weight: 2, arbitrary: fc.record({ verb: fc.constant('undoEvent'), pick: fc.nat(3) }) },
   { weight: 1, arbitrary: fc.record({ verb: fc.constant('prune'), pick: fc.nat(3) }) },
 );
 
@@ -51,6 +52,8 @@ function copyOf(root, prefix = '') {
 const differing = (one, other) =>
   [...new Set([one, other].flatMap(Object.keys))].filter((name) => one[name] !== other[name]).sort();
 const isWithin = (name, chosen) => `${name}/`.startsWith(`${chosen}/`);
+
+const UNKNOWN = {};
 
 class Model {
   /** Each has a WHEN, and the copy of the folder then. */
@@ -90,6 +93,7 @@ class Model {
   }
 
   async undo() {
+    if (this.lastChange === UNKNOWN) return;
     const { paths, copy } = this.lastChange ?? {};
     const result = await this.change(undo, {});
     expect(!!result).toBe(!!paths);
@@ -98,6 +102,17 @@ class Model {
     expect(
       left.filter((name) => !result.blocked.some((each) => each.path === name && /in the way/.test(each.detail))),
     ).toEqual([]);
+  }
+
+  async undoEvent({ pick }) {
+    const event = (await events(this.options))[pick];
+    const before = copyOf(this.repo.root);
+    const result = event && (await this.change(undo, { event: event.id }));
+    if (!result?.before) return;
+    await this.change(undo, { event: result.recordedAs });
+    expect(copyOf(this.repo.root)).toEqual(before);
+    // A plain undo would now change refs too, which test/sweeps/undo.test.ts checks.
+    this.lastChange = UNKNOWN;
   }
 
   async prune({ pick }) {

@@ -8,19 +8,20 @@ import { subjectOf } from '../../git/objects/commit.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { isSameHead } from '../../git/refs/head.js';
-import type { ReflogEntry } from '../../git/refs/reflog.js';
 import { ENTRIES_SEARCHED } from '../../git/refs/reflog.js';
 import type { RefUpdate } from '../../git/refs/refs.js';
 import { BRANCH_REFS, TAG_REFS } from '../../git/refs/refs.js';
 import type { StashEntry } from '../../git/refs/stash.js';
 import { partsOfStash } from '../../git/refs/stash.js';
-import type { Clone, ObjectStore } from '../../git/stores.js';
-import type { Effects, EventKind, Look } from '../../state/event-records.js';
+import type { ObjectStore } from '../../git/stores.js';
+import type { EventKind } from '../../state/event-records.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
-import type { Snapshot } from '../scan/snapshot.js';
+import { plural } from '../../support/text.js';
 import { isCommitId } from '../store/format.js';
-import type { NewEvent, SharedState } from './log.js';
+import type { Interval } from './interval.js';
+import { emptyEffects } from './interval.js';
+import type { NewEvent } from './log.js';
 import { entriesOnlyIn } from './log.js';
 import type { Move } from './moves.js';
 import { movesSince, tipAfter } from './moves.js';
@@ -28,19 +29,6 @@ import { describeLoss, namePaths, nameRefs, nameTexts, withLoss } from './words.
 import type { Wipe } from './work.js';
 import { LARGE_LOSS_FILES, NO_WIPE, PendingWork } from './work.js';
 import { findRemovedWorkTrees } from './work-trees.js';
-
-/** Two looks at one work tree, and what lies between them. */
-export interface Interval {
-  repo: Clone;
-  look: Look;
-  before: SharedState;
-  snapshot: Snapshot;
-  now: SharedState;
-  /** HEAD's reflog, newest first, if that has changed. */
-  entries: readonly ReflogEntry[];
-  operation: string | undefined;
-  time: number;
-}
 
 /** What one git command may have taken. */
 interface Candidate {
@@ -67,10 +55,6 @@ export async function findEvents(interval: Interval): Promise<NewEvent[]> {
   const candidates = [...(await findChangedRefs(interval, moves, ofHead)), ...ofHead];
   const events = await describeAll(interval, candidates);
   return [...(await findRemovedWorkTrees(interval)), ...stash, ...events];
-}
-
-export function emptyEffects({ head }: Pick<Snapshot, 'head'>): Effects {
-  return { commit: head.commit, refs: [], files: [], private: [], staged: [] };
 }
 
 /** Also takes from `work` what has gone into a new entry. */
@@ -164,11 +148,10 @@ async function findChangedRefs(
   const own = snapshot.head.commit && snapshot.head.branch && branchRef(snapshot.head.branch);
   for (const [ref, tip] of tipAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
   // The session of another work tree tells of its own branch, together with its files.
-  const watched = siblingsOf(repo).flatMap(
-    (each) =>
-      (each.gitDir !== repo.gitDir && stateOf(each).sessionLock.holder() && stateOf(each).look.read()?.head.branch) ||
-      [],
-  );
+  const others = siblingsOf(repo)
+    .map(stateOf)
+    .filter((each) => each.look.path !== stateOf(repo).look.path);
+  const watched = others.flatMap((each) => (each.sessionLock.holder() && each.look.read()?.head.branch) || []);
   const moved = changed.filter(({ ref, to }) => to && !watched.map(branchRef).includes(ref));
   const deleted = changed.filter(({ to }) => !to);
   const bulk = ofHead.findLast(({ type, refs }) => refs.length > 0 && (type === 'rewrite' || type === 'rebase'));
@@ -207,9 +190,7 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
     events.push({
       type,
       time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),
-      summary:
-        withLoss(describeAction(interval, { ...candidate, refs }), loss) +
-        (await detailOf(snapshot.store, candidate, lost)),
+      summary: summarize(interval, { ...candidate, refs }, loss) + (await detailOf(snapshot.store, candidate, lost)),
       workTree: isShared ? null : repo.workTreeId,
       branch: move && type !== 'switch' ? move.branch : (move?.from ?? snapshot.head).branch,
       ...(hasWork && !isCommitId(look.when) && { checkpoint: look.when }),
@@ -228,12 +209,17 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
   return events;
 }
 
-function describeAction({ look }: Interval, { type, move, refs }: Candidate): string {
-  if (type === 'abort') return `aborted a ${look.operation}`;
-  if (type === 'switch') return 'left a detached HEAD';
-  if (type === 'branch' || type === 'tag') return `deleted ${nameRefs(refs)}`;
-  if (!VERBS[type]) return type === 'discard' ? 'discarded changes' : 'deleted files';
-  return `${VERBS[type]} ${move && refs.length <= 1 ? (move.branch ?? 'a detached HEAD') : nameRefs(refs)}`;
+function summarize({ look }: Interval, { type, move, refs, wipe }: Candidate, loss: string): string {
+  if (type === 'discard') return `discarded ${loss}`;
+  if (type === 'clean') return `deleted ${loss}`;
+  if (type === 'deletion') {
+    const rest = describeLoss(0, { ...wipe, deleted: [] });
+    return `deleted ${plural(wipe.files.filter(({ to }) => !to).length, 'file')}${rest && `, and with them ${rest}`}`;
+  }
+  if (type === 'abort') return withLoss(`aborted a ${look.operation}`, loss);
+  if (type === 'switch') return withLoss('left a detached HEAD', loss);
+  const moved = move && refs.length <= 1 ? (move.branch ?? 'a detached HEAD') : nameRefs(refs);
+  return withLoss(`${VERBS[type] ?? 'deleted'} ${moved}`, loss);
 }
 
 /** The files, where no git command is known. For a rebase, the commits that have no counterpart now. */

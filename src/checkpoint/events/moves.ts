@@ -88,7 +88,11 @@ export function movesSince(
         entry,
       );
     } else if (renamed) at = { ...at, branch: renamed };
-    else add(KINDS.find(([words]) => words.test(message))?.[1] ?? 'rewrite', at.branch, entry);
+    // Such a reset moves nothing, so a tool has moved the branch without an entry.
+    else if (message === 'reset: moving to HEAD' && entry.commit !== at.commit) {
+      add('unknown', at.branch, entry);
+      add('reset', at.branch, entry);
+    } else add(KINDS.find(([words]) => words.test(message))?.[1] ?? 'rewrite', at.branch, entry);
   }
   if (head.commit && !isSameHead(at, head))
     add(at.branch === head.branch ? 'unknown' : 'switch', head.branch, {

@@ -134,6 +134,7 @@ function lookAt(repo: Clone, { snapshot, when, landed }: Saved): Omit<Look, 'tim
     headTree: landed ? snapshot.tree.oid : snapshot.headTree,
     tree: snapshot.tree.oid,
     privateTree: snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined,
+    nested: snapshot.nested,
     merge: readMerge(repo),
     conflicts: snapshot.unmerged,
     indexStamp: landed ? '' : snapshot.indexStamp,

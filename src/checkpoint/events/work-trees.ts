@@ -11,20 +11,14 @@ import { pluck } from '../../support/lists.js';
 import { Catalog } from '../store/catalog.js';
 import type { Checkpoint } from '../store/format.js';
 import { isFetchedSession } from '../store/format.js';
-import type { Interval } from './find.js';
+import type { Interval } from './interval.js';
 import type { NewEvent } from './log.js';
 import { lastRowOf } from './log.js';
 import { describeLoss, withLoss } from './words.js';
 import { NO_WIPE } from './work.js';
 
 /** Those that had work which no branch holds. */
-export async function findRemovedWorkTrees({
-  repo,
-  before,
-  now,
-  snapshot,
-  time,
-}: Pick<Interval, 'repo' | 'before' | 'now' | 'snapshot' | 'time'>): Promise<NewEvent[]> {
+export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }: Interval): Promise<NewEvent[]> {
   const events: NewEvent[] = [];
   for (const [id, root] of before.workTrees.filter(([each]) => !now.workTrees.some(([other]) => other === each))) {
     const row = lastRowOf(repo, id);

@@ -93,7 +93,7 @@ export class PendingWork {
 
   /** For a move that may have taken the files along. The reflog does not tell a hard reset from a soft one. */
   async takeMoved({ kind, from: { commit: start }, commit }: Move, changes: readonly TreeChange[]): Promise<Wipe> {
-    const paths = [...new Set([...pluck(changes, 'path'), ...this.#paths.keys()])];
+    const paths = [...new Set([...pluck(changes, 'path'), ...this.#paths.keys()])].sort();
     const inCommit = async (oid: string | null): Promise<Map<RawPath, Entry>> =>
       this.#filesIn(await this.#trees.ofCommit(oid), paths);
     const [earlier, later, now] = [await inCommit(start), await inCommit(commit), await this.#present(paths)];
@@ -264,7 +264,10 @@ export class PendingWork {
         lost.filter((row) => !isEdited(row) && !row.now.file && row.now.committed),
         'path',
       ),
-      stagedOnly: pluck(stagedRows.filter(isOnlyCopy), 'path'),
+      stagedOnly: pluck(
+        stagedRows.filter((row) => isOnlyCopy(row) && !lost.includes(row)),
+        'path',
+      ),
     };
     for (const { path } of stagedRows)
       Object.assign(this.#paths.get(path) ?? {}, { staged: this.#paths.get(path)?.committed });

@@ -52,7 +52,7 @@ function describeRef({ ref, from, to, beside }: GitUndo['refs'][number]): string
   if (beside) return `make ${name(ref)} at ${to?.slice(0, 7)}, since ${name(beside)} has moved on or is in use`;
   if (!to) return `delete ${name(ref)}, at ${from?.slice(0, 7)}`;
   return from
-    ? `move ${name(ref)} from ${from.slice(0, 7)} back to ${to.slice(0, 7)}`
+    ? `move ${name(ref)} from ${from.slice(0, 7)} to ${to.slice(0, 7)}`
     : `bring back ${name(ref)}, at ${to.slice(0, 7)}`;
 }
 

@@ -38,7 +38,6 @@ import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
 import type { Project } from '../../project/project.js';
-import type { Effects } from '../../state/event-records.js';
 import type { FileChangeRow, UndoRecord } from '../../state/records.js';
 import { holdsHidden, stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
@@ -46,6 +45,7 @@ import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import type { Present } from '../../timeline/timeline.js';
 import { type ApplyOptions, Outdated } from '../plan.js';
+import type { OwnChange } from './own-event.js';
 import { noteOwnEvents } from './own-event.js';
 
 /** One repository's share of a plan. Its paths start at that repository. */
@@ -64,22 +64,11 @@ export interface Part extends CheckedSteps {
   commits: CommitLine[];
 }
 
-export interface Intent extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source' | 'argv' | 'tried'> {
+export interface Intent extends OwnChange, Pick<UndoRecord, 'argv' | 'tried'> {
   /** It restores every file, so no earlier change is left half done. */
   isWhole?: boolean;
   /** The caller holds the work tree's lock already. */
   isLocked?: boolean;
-  /** The number of the event that it takes back. */
-  undoes?: number;
-  /** What it changes in git besides the files. */
-  git?: GitChange;
-}
-
-export interface GitChange {
-  effects: Omit<Effects, 'files' | 'private'>;
-  /** Throws unless it can still be done as planned. It changes nothing that the user sees. */
-  prepare(snapshot: Snapshot): Promise<void>;
-  apply(snapshot: Snapshot): Promise<void>;
 }
 
 /** A part that has been saved, and whose new files wait in `staging`. */
@@ -244,7 +233,11 @@ async function write(intent: Intent, parts: readonly Part[], ready: readonly Rea
     await noteChange(repo, { verb, time: project.clock.now(), batch, pid: process.pid, ...row }, record);
   }
 
-  await noteOwnEvents(intent, batch, ready);
+  await noteOwnEvents(
+    intent,
+    batch,
+    ready.map((each) => ({ ...each, project: each.part.project })),
+  );
   const [top] = ready;
   if (top) await intent.git?.apply(top.snapshot);
   const isHeldUp = ready.length > 0 ? ready.map(changeFiles).includes(false) : parts.some(hasFileHeldOpen);

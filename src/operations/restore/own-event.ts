@@ -1,22 +1,36 @@
 // A restore, revert or undo is an event too, so that it can be undone after later ones.
 
-import { emptyEffects } from '../../checkpoint/events/find.js';
+import { emptyEffects } from '../../checkpoint/events/interval.js';
 import type { NewEvent } from '../../checkpoint/events/log.js';
 import { addToLog, eventId, holdingLog, recordedEvents } from '../../checkpoint/events/log.js';
 import { nameRefs, withLoss } from '../../checkpoint/events/words.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { Clone } from '../../git/stores.js';
+import type { Project } from '../../project/project.js';
 import type { Effects, EventRow } from '../../state/event-records.js';
-import type { UndoRecord } from '../../state/records.js';
+import type { FileChangeRow, UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { sum } from '../../support/units.js';
-import type { Intent, Part } from './apply.js';
+
+export interface OwnChange extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord, 'source'> {
+  /** The number of the event that it takes back. */
+  undoes?: number;
+  /** What it changes in git besides the files. */
+  git?: GitChange;
+}
+
+export interface GitChange {
+  effects: Omit<Effects, 'files' | 'private'>;
+  /** Throws unless it can still be done as planned. It changes nothing that the user sees. */
+  prepare(snapshot: Snapshot): Promise<void>;
+  apply(snapshot: Snapshot): Promise<void>;
+}
 
 interface Share {
-  part: Part;
+  project: Project;
   snapshot: Snapshot;
   record: UndoRecord;
 }
@@ -25,15 +39,15 @@ const DONE = { restore: 'restored', revert: 'reverted', undo: 'went back to', 'e
 
 /** One in each repository that changes, innermost first. A run that finishes an earlier one adds none. */
 export async function noteOwnEvents(
-  { verb, source, undoes, git }: Intent,
+  { verb, source, undoes, git }: OwnChange,
   batch: string,
   shares: readonly Share[],
 ): Promise<void> {
   const inside: NonNullable<Effects['inside']> = [];
   const count = sum(shares.map(({ record }) => record.steps.length));
-  for (const { part, snapshot, record } of shares.toReversed()) {
-    const { repo, prefix, clock } = part.project;
-    const isTop = part === shares[0]?.part;
+  for (const { project, snapshot, record } of shares.toReversed()) {
+    const { repo, prefix, clock } = project;
+    const isTop = project === shares[0]?.project;
     const inHead = await new Trees(snapshot.store).lookUp(
       snapshot.headTree,
       git?.effects.headRef ? pluck(record.steps, 'path') : [],
@@ -65,7 +79,7 @@ export async function noteOwnEvents(
       effects,
     };
     const row = await holdingLog(repo, async () => ownEventOf(repo, batch) ?? (await addToLog(repo, [event]))[0]);
-    if (row && !isTop) inside.unshift([prefix.slice(shares[0]?.part.project.prefix.length, -1), row.number]);
+    if (row && !isTop) inside.unshift([prefix.slice(shares[0]?.project.prefix.length, -1), row.number]);
   }
 }
 

@@ -39,7 +39,7 @@ import type { Warning } from '../../support/errors.js';
 import { busyError, type GitbakError, refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { Outdated } from '../plan.js';
-import type { GitChange } from '../restore/apply.js';
+import type { GitChange } from '../restore/own-event.js';
 
 /** What an undo changes in git. */
 export interface GitUndo {
