@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
 import pRetry from 'p-retry';
-import { isWhole } from '../git/git-dir.js';
 import { isIndexLocked } from '../git/index/index-file.js';
 import type { Progress } from '../git/maintenance.js';
 import { writePack } from '../git/objects/pack.js';
@@ -13,11 +12,11 @@ import { CommandError } from '../process/types.js';
 import type { Aside, GuardSettings, Journal, NestedState } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
-import { busyError, toFailure } from '../support/errors.js';
+import { busyError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
-import { recordLook, stampsOfGit } from './events/record.js';
+import { Recorder } from './events/record.js';
 import type { ScanOptions, Snapshot, Suspects } from './scan/snapshot.js';
 import { Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
@@ -70,8 +69,8 @@ export class Checkpointer {
   readonly #options: CheckpointerOptions;
   readonly #refs: SessionRefs;
   readonly #writer: CheckpointWriter;
+  readonly #recorder: Recorder;
   #staging: { fingerprint: string; since: number } | undefined;
-  #isRecordingBroken = false;
 
   /** `catalog` must have been read just now. */
   constructor(repo: Clone, catalog: Catalog, options: CheckpointerOptions) {
@@ -79,6 +78,7 @@ export class Checkpointer {
     this.#options = options;
     this.#refs = new SessionRefs(repo, options.session, catalog);
     this.#writer = new CheckpointWriter(repo, options);
+    this.#recorder = new Recorder(repo, options);
     this.snapshotter = new Snapshotter(repo, options);
   }
 
@@ -136,10 +136,10 @@ export class Checkpointer {
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
     const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
-    const record = this.#recorder(whole, {});
+    const record = this.#recorder.begin(whole);
     const held =
       last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : await this.saveAside(whole, note);
-    await record(held);
+    await record({ when: held.id });
     return held;
   }
 
@@ -175,40 +175,13 @@ export class Checkpointer {
     const known = this.#refs.last?.commit;
     if ((await this.newest())?.commit !== known) this.snapshotter.forget();
     const snapshot = await this.#options.saveNested(await this.snapshotter.scan(options), options);
-    const record = this.#recorder(snapshot, options);
-    const outcome = await this.#place(snapshot, note, options, isFinalTry);
-    const { checkpoint, caughtUp, hasLanded } = outcome;
-    return { ...outcome, isGitNews: await record(checkpoint ?? caughtUp, hasLanded) };
-  }
-
-  /** Call before any ref is written for the snapshot. Gives the function to call afterwards, which never fails. */
-  #recorder(
-    snapshot: Snapshot,
-    { isBusy, isOwnDoing }: TakeOptions,
-  ): (made: Checkpoint | null, hasLanded?: boolean) => Promise<boolean> {
-    const [repo, { clock, onWarning }] = [this.#repo, this.#options];
-    const [stamps, time] = [stampsOfGit(repo), clock.now() - 1];
-    return async (made, hasLanded) => {
-      try {
-        const saved = {
-          snapshot,
-          stamps,
-          time,
-          isOwnDoing,
-          when: made?.id ?? this.whenOf(snapshot),
-          landed: hasLanded ? made?.commit : undefined,
-        };
-        // The command that has the lock may be in the middle of a change.
-        const isNews = !isBusy && (await recordLook(repo, saved, clock.now()));
-        this.#isRecordingBroken = false;
-        return isNews;
-      } catch (error) {
-        const message = `the files are saved, but what has changed in git was not recorded: ${toFailure(error).message}`;
-        if (!this.#isRecordingBroken && isWhole(repo)) onWarning({ message, hint: 'the next checkpoint tries again' });
-        this.#isRecordingBroken = true;
-        return false;
-      }
-    };
+    const record = this.#recorder.begin(snapshot);
+    const { hasLanded, ...outcome } = await this.#place(snapshot, note, options, isFinalTry);
+    // The command that has the lock may be in the middle of a change.
+    if (options.isBusy) return outcome;
+    const made = outcome.checkpoint ?? outcome.caughtUp;
+    const saved = { when: made?.id ?? this.whenOf(snapshot), landed: hasLanded ? made?.commit : undefined };
+    return { ...outcome, isGitNews: await record({ ...saved, isOwnDoing: options.isOwnDoing }) };
   }
 
   async #place(

@@ -1,5 +1,5 @@
 import pRetry from 'p-retry';
-import { hasGitChanged } from '../checkpoint/events/record.js';
+import { hasGitChanged } from '../checkpoint/events/look.js';
 import { QUIET_MS } from '../checkpoint/scan/budget.js';
 import { isPutOff } from '../checkpoint/scan/skipped.js';
 import type { Suspects } from '../checkpoint/scan/snapshot.js';

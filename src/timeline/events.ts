@@ -2,7 +2,8 @@
 
 import type { NewEvent } from '../checkpoint/events/log.js';
 import { entriesOnlyIn, eventId, recordedEvents, rowsFor } from '../checkpoint/events/log.js';
-import { findUnrecorded, hasGitChanged } from '../checkpoint/events/record.js';
+import { hasGitChanged } from '../checkpoint/events/look.js';
+import { findUnrecorded } from '../checkpoint/events/record.js';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { linkedWorkTrees } from '../git/git-dir.js';
 import { mergeBase, readCommit } from '../git/history.js';

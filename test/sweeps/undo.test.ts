@@ -24,9 +24,9 @@ const accident = fc.constantFrom(
   'git stash drop stash@{1}',
   'git stash clear',
 );
-// What is ignored is in no checkpoint, so the rules stay as they are.
+// What is ignored is in no checkpoint, so the rules stay as they are. Of the permissions, git keeps one bit.
 const work = fc.array(
-  step.filter((text) => !/gitignore|^wait$/.test(text)),
+  step.filter((text) => !/gitignore|^wait$/.test(text)).map((text) => text.replace('u+x', 'a+x')),
   { minLength: 2, maxLength: 8 },
 );
 const round = fc.record({ work, accident, isSeen: fc.boolean(), isCollected: fc.boolean() });
@@ -58,7 +58,7 @@ async function play(rounds) {
     if (isSeen && isCollected) repo.sh(WIPE);
     const found = (await events(options)).reverse().slice(known).reverse();
     if (found.length === 0) {
-      // Then it has taken nothing away.
+      // Then it has taken nothing away, apart from what git had merged by itself, or an entry that the files hold.
       const left = ownedBy(repo);
       const lost = [...owned].filter((oid) => !left.has(oid));
       if (!wasMerging && !/stash/.test(accident)) expect([accident, lost]).toEqual([accident, []]);

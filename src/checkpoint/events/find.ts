@@ -36,6 +36,8 @@ interface Candidate {
   refs: RefUpdate[];
   wipe: Wipe;
   move?: Move;
+  /** It has ended the merge or the like that the look was in. */
+  hasAborted?: boolean;
 }
 
 const VERBS: Partial<Record<EventKind, string>> = {
@@ -116,15 +118,19 @@ async function followMoves(
     });
   }
   // Settling a conflict takes its markers away, and may well give the committed version.
-  const isAborted = !!look.operation && !operation && isSameHead(look.head, snapshot.head);
+  const isAborted =
+    !!look.operation &&
+    !operation &&
+    moves[0]?.kind !== 'commit' &&
+    (!!lastReset || isSameHead(look.head, snapshot.head));
   if (!isAborted) work.drop(pluck(look.conflicts, 0));
   const wipe = await work.takeRest({ withCommitted: !lastReset });
   const isMass = wipe.files.filter(({ to }) => !to).length >= LARGE_LOSS_FILES && wipe.deleted.length > 0;
   const type = isMass ? 'deletion' : wipe.edits.length + wipe.stagedOnly.length > 0 ? 'discard' : 'clean';
   candidates.push({ type, refs: [], wipe: isMass ? wipe : withoutDeleted(wipe) });
-  return candidates.map((each) =>
-    isAborted && each.refs.length === 0 && each.wipe.edits.length > 0 ? { ...each, type: 'abort' } : each,
-  );
+  const [first] = candidates;
+  if (isAborted && first) Object.assign(first, { hasAborted: true }, first.refs.length === 0 && { type: 'abort' });
+  return candidates;
 }
 
 /** Deleting a few committed files is an ordinary edit. */
@@ -186,7 +192,7 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
     const isShared = !move && wipe === NO_WIPE;
     const hasWork = wipe.edits.length + wipe.untracked.length > 0;
     const { files, staged } = wipe;
-    const paused = type === 'abort' && look.merge && { merge: { from: look.merge }, conflicts: look.conflicts };
+    const paused = candidate.hasAborted && look.merge && { merge: { from: look.merge }, conflicts: look.conflicts };
     events.push({
       type,
       time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),

@@ -27,7 +27,7 @@ interface Versions {
 /** What one event did to the files and the index, and which of those paths lost something by it. */
 export interface Wipe extends Pick<Effects, 'files' | 'staged' | 'private'> {
   edits: RawPath[];
-  /** Files that were in neither HEAD nor the index. */
+
   untracked: RawPath[];
   /** Files that were as committed, and are gone. */
   deleted: RawPath[];
@@ -248,7 +248,7 @@ export class PendingWork {
   #toWipe(fileRows: readonly Row[], files: PathEffect[], stagedRows: readonly Row[], staged: PathEffect[]): Wipe {
     const lost = fileRows.filter(({ before }) => before.file && !isEmptyFile(this.#snapshot.store, before.file));
     const isEdited = ({ before }: Row): boolean => !isSameEntry(before.file, before.committed);
-    const isUntracked = ({ before }: Row): boolean => !before.committed && !before.staged;
+    const isUntracked = ({ before }: Row): boolean => !before.staged;
     const isOnlyCopy = ({ before, now }: Row): boolean =>
       !!before.staged && [before.committed, before.file, now.file].every((other) => !isSameEntry(other, before.staged));
     const wipe = {
@@ -261,7 +261,7 @@ export class PendingWork {
       ),
       untracked: pluck(lost.filter(isUntracked), 'path'),
       deleted: pluck(
-        lost.filter((row) => !isEdited(row) && !row.now.file && row.now.committed),
+        lost.filter((row) => !isEdited(row) && !isUntracked(row) && !row.now.file && row.now.committed),
         'path',
       ),
       stagedOnly: pluck(

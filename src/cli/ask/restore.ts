@@ -45,7 +45,7 @@ export function reportRestore({ screen, values, spec }: Invocation, result: Undo
   const { git, recordedAs, workTree } = result as UndoResult;
   if (result.before && !isEmptyResult(result)) {
     screen.done(describeOutcome(result));
-    if (git && recordedAs)
+    if (recordedAs && (git || result.blocked.length === 0))
       screen.say(
         screen.aim(
           `To take this back: gitbak ${workTree ? `--repo ${shellWord(workTree)} ` : ''}undo ${shellWord(recordedAs)}`,

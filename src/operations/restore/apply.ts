@@ -4,7 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../../checkpoint/checkpointer.js';
-import { noteWritten } from '../../checkpoint/events/record.js';
+import { noteWritten } from '../../checkpoint/events/look.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';

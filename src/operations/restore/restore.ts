@@ -32,7 +32,7 @@ import {
   whileLooking,
 } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
-import { planMerge } from './revert.js';
+import { planMerge } from './merge.js';
 import { findUndoneCommits } from './undone.js';
 
 export interface RestoreOptions extends UndoOptions {

@@ -1,4 +1,3 @@
-import { commitId } from '../../checkpoint/store/format.js';
 import { respell } from '../../files/names.js';
 import { type Reversed, reverse } from '../../files/reverse.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
@@ -8,13 +7,10 @@ import { SUBMODULE } from '../../git/objects/entry.js';
 import { isWithin, quotedPath, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { pathsInside } from '../../project/nested.js';
 import type { Project } from '../../project/project.js';
-import type { NestedState } from '../../state/records.js';
 import { fromFailure, GitbakError, usageError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import { type Change, compare, compareAll, type Ends, only } from '../../timeline/change.js';
-import { findUserCommits } from '../../timeline/lost-work.js';
-import { isOnDisk, resolveSavedPaths } from '../../timeline/paths.js';
-import type { Moment } from '../../timeline/timeline.js';
+import { type Change, compareAll, type Ends } from '../../timeline/change.js';
+import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, type Layer, type Timeline } from '../../timeline/timeline.js';
 import { isTurnWhen } from '../../timeline/turns.js';
 import { changeOf } from '../../timeline/walk.js';
@@ -85,60 +81,7 @@ export function planRevert(project: Project, request: RevertOptions): Promise<Fi
   });
 }
 
-/** For `restore` with `merge`. Bringing uncommitted changes back is taking out the step that threw them away. */
-export async function planMerge(
-  source: Moment,
-  paths: readonly RawPath[],
-  request: Pick<RevertOptions, 'conflictMarkers'>,
-): Promise<FilePlan<RestoreResult>> {
-  const { timeline, when, git } = source;
-  if (!source.checkpoint)
-    throw usageError(`that means ${when}, which has no uncommitted changes`, 'pick a checkpoint from: gitbak log');
-  // On a session branch, the checkpoints before it hold uncommitted changes too.
-  const bases = new Map<string | null, string | null>([[null, null]]);
-  await findUserCommits(timeline.repo, [git.commit], bases);
-  const base = await timeline.momentOf({
-    commit: bases.has(git.commit) ? (bases.get(git.commit) ?? null) : git.commit,
-    branch: git.branch,
-  });
-  const change = await compare(source, {
-    ...base,
-    trees: { files: base.trees.files },
-    nested: await committedInside(source),
-  });
-  // A private file has no committed version to merge from, so one that is there stays.
-  const edits = change.all.flatMap((each) =>
-    each.kind === 'files' ? each : only([each], (path) => !isOnDisk(timeline.repo, path)),
-  );
-  const { parts, conflicts } = await mergeParts(
-    timeline,
-    { name: when, label: when, changes: [{ ...change, edits }] },
-    paths,
-    request,
-    `the changes of ${when}`,
-  );
-  for (const part of parts) part.commits = [];
-  const argv = request.conflictMarkers
-    ? undefined
-    : ['restore', when, '--merge', ...pathArguments(timeline.repo, paths)];
-  return toFilePlan({ verb: 'restore', source: when, argv }, parts, {
-    checkpoint: asCheckpoint(source),
-    branch: parts[0]?.present.git.branch ?? null,
-    conflicts,
-  });
-}
-
-/** The repositories inside, each at the commit that it was on. */
-async function committedInside({ timeline, nested = [] }: Moment): Promise<NestedState[]> {
-  const states: NestedState[] = [];
-  for (const state of nested) {
-    const moment = await timeline.momentInside(state).catch(() => undefined);
-    states.push(moment ? { path: state.path, id: commitId(moment.git.commit) } : state);
-  }
-  return states;
-}
-
-async function mergeParts(
+export async function mergeParts(
   timeline: Timeline,
   target: Target,
   paths: readonly RawPath[],

@@ -2,40 +2,33 @@
 
 import { eventId } from '../../checkpoint/events/log.js';
 import { copyFromVault } from '../../copies/vault/put-back.js';
-import { pastChanges, withExactCopies } from '../../files/past-changes.js';
-import { reverse } from '../../files/reverse.js';
-import type { Step } from '../../files/steps.js';
-import { filesAt } from '../../files/steps.js';
-import { isInOpenDatabase } from '../../files/wanted.js';
+import { pastChanges } from '../../files/past-changes.js';
 import { withoutVault } from '../../git/bare.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
-import { findCommits, listCommits, readCommit } from '../../git/history.js';
-import { blobsOf } from '../../git/line-counts.js';
+import { findCommits, listCommits } from '../../git/history.js';
 import { isPartial } from '../../git/mirror.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { lineOf } from '../../git/objects/commit.js';
-import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
-import { sizesOf } from '../../git/objects/objects.js';
 import { hasAllOf } from '../../git/objects/reach.js';
-import type { RawPath } from '../../git/paths.js';
-import { isWithin, toText } from '../../git/paths.js';
+import { toText } from '../../git/paths.js';
 import { addWorkTree, branchTip, listCheckedOut } from '../../git/refs/branch.js';
 import { BRANCH_REFS, listAllRefs, REMOTE_REFS, refsContaining, shortName, TAG_REFS } from '../../git/refs/refs.js';
 import { isPresent, listIfPresent, statIfPresent } from '../../platform/files.js';
 import type { Project } from '../../project/project.js';
-import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
-import { forgottenPaths } from '../../state/state.js';
+import type { Effects } from '../../state/event-records.js';
 import { refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
 import { eventsInLog } from '../../timeline/events.js';
-import type { Present, Timeline } from '../../timeline/timeline.js';
+import type { Timeline } from '../../timeline/timeline.js';
 import type { ApplyOptions, Plan } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
 import type { RestoreResult } from '../restore/file-plan.js';
-import { keepTheRest, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
+import { planInside, toFilePlan, whileLooking } from '../restore/file-plan.js';
 import { ownEventOf } from '../restore/own-event.js';
+import type { EventRequest } from './files.js';
+import { partOfEvent } from './files.js';
 import type { GitUndo } from './git-change.js';
 import { planGit, withoutCommitted } from './git-change.js';
 
@@ -51,11 +44,6 @@ export interface UndoResult extends RestoreResult {
   workTree?: string;
   /** The id of the event that this undo is. */
   recordedAs?: string;
-}
-
-export interface EventRequest {
-  /** On a conflict with later edits, write both versions into the file, instead of leaving it as it is. */
-  conflictMarkers?: boolean;
 }
 
 const MOST_COMMITS = 200;
@@ -118,60 +106,6 @@ function effectsOf({ event, effects }: FoundEvent): Effects {
   const found = effects();
   if (found) return found;
   throw refusedError(`the record of ${event.id} is lost`, 'the checkpoints may still have the files: gitbak log');
-}
-
-async function partOfEvent(
-  timeline: Timeline,
-  row: EventRow,
-  effects: Effects,
-  { conflictMarkers }: EventRequest,
-  conflicts: string[],
-): Promise<Part> {
-  const { repo, prefix } = timeline.project;
-  const merged = new Set<RawPath>();
-  const wanted = async ({ snapshot }: Present): Promise<Step[]> => {
-    const [now, forgotten] = [await filesAt(snapshot, effects.files), forgottenPaths(repo)];
-    const open = effects.files.filter(({ path, from }) => !isSameEntry(now.get(path), from));
-    const stored = await sizesOf(snapshot.store, open.flatMap(blobsOf));
-    const [steps, edited]: [Step[], PathEffect[]] = [[], []];
-    for (const effect of open) {
-      const { path, from, to, committed } = effect;
-      const step = { path, from: now.get(path) ?? null, to: from, alsoHeld: to };
-      const isAsLeft = isSameEntry(step.from, to) || (!!effects.headRef && isSameEntry(step.from, committed));
-      if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
-        steps.push({ ...step, objection: 'you had gitbak forget it' });
-      else if (from && !stored.has(from.oid))
-        steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
-      // The merge would know nothing of a skipped file, which the checks leave alone.
-      else if (isAsLeft || snapshot.skips.has(path))
-        steps.push({
-          ...step,
-          ...(!step.from &&
-            effects.private.includes(path) && { permissions: from?.mode === EXECUTABLE ? 0o700 : 0o600 }),
-        });
-      else edited.push({ ...effect, to: to && stored.has(to.oid) ? to : null });
-    }
-    const tree = (await readCommit(repo, effects.commit))?.tree ?? snapshot.tree.oid;
-    const reversed =
-      edited.length > 0
-        ? await reverse(snapshot, [{ tree, changes: edited }], `before ${eventId(row.number)}`)
-        : { steps: [], conflicts: [] as string[] };
-    conflicts.push(...reversed.conflicts.map((path) => toText(prefix) + path));
-    const objection = 'later edits conflict; to get both versions in the file, add --conflict-markers';
-    for (const step of reversed.steps.filter(({ path }) => !steps.some((each) => each.path === path))) {
-      merged.add(step.path);
-      steps.push(!conflictMarkers && reversed.conflicts.includes(toText(step.path)) ? { objection, ...step } : step);
-    }
-    const exact = withExactCopies({ timeline, when: row.checkpoint ?? '' }, steps);
-    return exact.map((step) =>
-      isInOpenDatabase(repo.root, step.path)
-        ? { objection: 'it belongs to a database that may be open; close that first', ...step }
-        : step,
-    );
-  };
-  const part = await planPart(timeline, effects.private, wanted);
-  await keepTheRest({ ...part, steps: part.steps.filter(({ path }) => merged.has(path)) });
-  return part;
 }
 
 async function describeRegained(

@@ -1,50 +1,40 @@
 // Undoing an event is a three-way merge for refs, the stash and the index too. What it changed and is still so, goes back.
 
-import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { IndexChange } from '../../checkpoint/branch/change.js';
 import { changeBranch } from '../../checkpoint/branch/change.js';
 import { entriesOnlyIn, eventId } from '../../checkpoint/events/log.js';
 import { readShared } from '../../checkpoint/events/record.js';
-import { nameRefs } from '../../checkpoint/events/words.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
-import { commitId } from '../../checkpoint/store/format.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { copyFromVault } from '../../copies/vault/put-back.js';
-import { kindOnDisk } from '../../files/steps.js';
 import { withoutVault } from '../../git/bare.js';
-import { isAncestor } from '../../git/history.js';
 import { isIndexLocked } from '../../git/index/index-file.js';
 import type { Conflicts } from '../../git/index/status.js';
 import { isPartial } from '../../git/mirror.js';
-import type { Entry } from '../../git/objects/entry.js';
-import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
-import { sizesOf } from '../../git/objects/objects.js';
+import { isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { hasAllOf } from '../../git/objects/reach.js';
-import { Trees } from '../../git/objects/tree.js';
 import { commitInProgress, operationInProgress, readMerge, setMerge } from '../../git/operation.js';
 import type { RawPath } from '../../git/paths.js';
-import { foldersAbove, isWithin, quotedPath, toText } from '../../git/paths.js';
-import { branchRef, listCheckedOut } from '../../git/refs/branch.js';
+import { toText } from '../../git/paths.js';
+import { branchRef } from '../../git/refs/branch.js';
 import { isSameHead } from '../../git/refs/head.js';
-import type { RefUpdate } from '../../git/refs/refs.js';
-import { BRANCH_REFS, shortName, TAG_REFS } from '../../git/refs/refs.js';
 import type { StashEntry } from '../../git/refs/stash.js';
 import { changeStash } from '../../git/refs/stash.js';
 import type { Clone } from '../../git/stores.js';
-import { shellWord } from '../../platform/shell.js';
 import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
-import { forgottenPaths } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { busyError, type GitbakError, refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { Outdated } from '../plan.js';
 import type { GitChange } from '../restore/own-event.js';
+import type { RefStep } from './refs.js';
+import { planRefs } from './refs.js';
+import { planStaged } from './staged.js';
 
 /** What an undo changes in git. */
 export interface GitUndo {
-  /** `beside` names the ref that has moved on, or that another work tree has, and whose lost commits this new one gets. */
-  refs: (RefUpdate & { beside?: string })[];
+  refs: RefStep[];
   /** The entries that come back into the stash, and those that leave it. */
   stash: (StashEntry & { isDropped: boolean })[];
   /** The paths whose staged version changes. */
@@ -139,7 +129,8 @@ async function workOut(
   const ownUpdate = refs.find(({ ref }) => ref === ownRef);
   const commit = ownUpdate?.to ?? head.commit;
   const isHeadBack = effects.headRef === ownRef && commit === effects.refs.find(({ ref }) => ref === ownRef)?.from;
-  const resumes = !merge && head.commit === effects.commit ? effects.merge?.from : undefined;
+  const resumes =
+    !merge && (effects.headRef ? isHeadBack : head.commit === effects.commit) ? effects.merge?.from : undefined;
   const conflicts = resumes ? (effects.conflicts ?? []) : [];
   const { staged, absent } = await planStaged(
     snapshot,
@@ -166,93 +157,6 @@ async function workOut(
     merge: resumes ? 'resumed' : endsMerge ? 'ended' : null,
   };
   return { shown, isHeadBack, warnings, next, absent, conflicts };
-}
-
-async function planRefs(
-  repo: Clone,
-  { number }: EventRow,
-  { refs }: Effects,
-  tips: ReadonlyMap<string, string>,
-  ownRef: string,
-  warnings: Warning[],
-): Promise<GitUndo['refs']> {
-  const checkedOut = refs.length > 0 ? (await listCheckedOut(repo)).map(branchRef) : [];
-  const folders = new Set([...tips.keys()].flatMap(foldersAbove));
-  const isFree = (ref: string): boolean =>
-    !tips.has(ref) && !folders.has(ref) && !foldersAbove(ref).some((above) => tips.has(above));
-  const planned: GitUndo['refs'] = [];
-  for (const { ref, from, to } of refs.filter((each) => each.from !== (tips.get(each.ref) ?? null))) {
-    const tip = tips.get(ref) ?? null;
-    const isTaken =
-      checkedOut.filter((each) => each === ref).length > Number(ref === ownRef) || (ref === ownRef && !from);
-    if (tip === to && !isTaken && (tip || (ref !== 'HEAD' && isFree(ref)))) {
-      planned.push({ ref, from: to, to: from });
-      continue;
-    }
-    if (!from && tip)
-      warnings.push({ message: `${nameRefs([{ ref }])} stays, since it has moved on or is checked out` });
-    if (!from || (tip && ref.startsWith(BRANCH_REFS) && (await isAncestor(repo, from, tip).catch(() => false))))
-      continue;
-    const stem = `${ref.startsWith(TAG_REFS) ? TAG_REFS : BRANCH_REFS}${ref === 'HEAD' ? 'detached' : shortName(ref).replaceAll('/', '-').slice(0, 50)}-before-event-${number}`;
-    let name = stem;
-    for (
-      let count = 2;
-      (!isFree(name) && tips.get(name) !== from) || planned.some((each) => each.ref === name);
-      count++
-    )
-      name = `${stem}-${count}`;
-    if (!tips.has(name)) planned.push({ ref: name, from: null, to: from, beside: ref });
-  }
-  return planned;
-}
-
-/** The `unmerged` paths are part of the change whatever their entries say. */
-async function planStaged(
-  snapshot: Snapshot,
-  row: EventRow,
-  effects: readonly PathEffect[],
-  unmerged: Conflicts,
-  warnings: Warning[],
-): Promise<{ staged: PathEffect[]; absent: RawPath[] }> {
-  const { store, headTree, config } = snapshot;
-  const inHead = await new Trees(store).lookUp(headTree, [...pluck(effects, 'path'), ...pluck(unmerged, 0)]);
-  const committedAt = (path: RawPath): Entry | null =>
-    inHead.get(path)?.mode === FOLDER ? null : (inHead.get(path) ?? null);
-  const indexedAt = (path: RawPath): Entry | null =>
-    snapshot.staged.has(path) ? (snapshot.staged.get(path) ?? null) : committedAt(path);
-  const stored = await sizesOf(
-    store,
-    effects.flatMap(({ from }) => from?.oid ?? []),
-  );
-  const forgotten = forgottenPaths(store);
-  const wanted = new Map(unmerged.map(([path]) => [path, indexedAt(path)]));
-  for (const { path, from, to, committed } of effects.filter((each) => !isSameEntry(each.from, indexedAt(each.path)))) {
-    const isCommitted = committed !== undefined && isSameEntry(from, committed);
-    const isAsLeft =
-      isSameEntry(indexedAt(path), to) || (committed !== undefined && isSameEntry(indexedAt(path), committed));
-    const isGone =
-      from &&
-      from.mode !== SUBMODULE &&
-      !isCommitted &&
-      (!stored.has(from.oid) || forgotten.some((each) => isWithin(path, each)));
-    if (isAsLeft && !isGone) wanted.set(path, from);
-    else if (from && !isCommitted)
-      warnings.push({
-        message: `what was staged for ${quotedPath(path)} is not put back: ${isGone ? 'it is no longer kept' : 'the index has another version by now'}`,
-        hint:
-          row.staged && !isGone
-            ? `to see it, run: gitbak show ${shellWord(`${commitId(row.staged)}:${join(store.root, toText(path))}`)}`
-            : undefined,
-      });
-  }
-  const isOutside = (path: RawPath): boolean =>
-    !!indexedAt(path) && !snapshot.unstaged.has(path) && kindOnDisk(store, path) === 'absent';
-  return {
-    staged: [...wanted].map(([path, to]) => ({ path, from: indexedAt(path), to, committed: committedAt(path) })),
-    absent: config.isOn('core.sparsecheckout')
-      ? [...wanted].flatMap(([path, to]) => (to && isOutside(path) ? path : []))
-      : [],
-  };
 }
 
 /** Each dropped entry goes back above the next older one that is still there. */

@@ -16,8 +16,9 @@ import { planAndApply } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
 import { type FilePlan, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
 import { findUndoneCommits } from '../restore/undone.js';
-import type { EventRequest, UndoResult } from './event.js';
+import type { UndoResult } from './event.js';
 import { planEventUndo, withOwnId } from './event.js';
+import type { EventRequest } from './files.js';
 
 export interface UndoOptions extends RepoOptions {
   /** Only tell what would be done. */

@@ -1,0 +1,87 @@
+// A work tree's last look, and the tests that tell without a process that nothing can have been lost since.
+
+import { isDeepStrictEqual } from 'node:util';
+import { linkedWorkTrees } from '../../git/git-dir.js';
+import type { Changes } from '../../git/objects/entry.js';
+import { isEmptyFile } from '../../git/objects/objects.js';
+import { readMerge } from '../../git/operation.js';
+import type { RawPath } from '../../git/paths.js';
+import { stampOfUserRefs } from '../../git/refs/ref-files.js';
+import { stampOfHeadMoves } from '../../git/refs/reflog.js';
+import type { Clone, Repository } from '../../git/stores.js';
+import type { Look } from '../../state/event-records.js';
+import { stateOf } from '../../state/state.js';
+import { shortHash } from '../../support/hash.js';
+import type { Snapshot } from '../scan/snapshot.js';
+import type { SharedState } from './log.js';
+
+const MOST_EDITED = 1000;
+
+export function stampsOfGit(repo: Repository): Look['stamps'] {
+  return { refs: stampOfUserRefs(repo), moves: stampOfHeadMoves(repo), workTrees: listWorkTrees(repo).join() };
+}
+
+/** Whether a ref, HEAD's reflog or the list of work trees may have changed since the last look. */
+export function hasGitChanged(
+  repo: Repository,
+  stamps: Look['stamps'] = stampsOfGit(repo),
+  look: Look | undefined = stateOf(repo).look.read(),
+): boolean {
+  return !stamps.refs || !isDeepStrictEqual(stamps, look?.stamps);
+}
+
+/** So that the next look does not take gitbak's own change of these files for an accident. */
+export function noteWritten(repo: Clone, written: NonNullable<Look['written']>): void {
+  const file = stateOf(repo).look;
+  const look = file.read();
+  if (look) file.write({ ...look, written: (look.written ?? []).concat(written) });
+}
+
+/** The part that the snapshot tells. After `landed`, HEAD and the index hold its files. */
+export function lookAt(
+  repo: Clone,
+  snapshot: Snapshot,
+  landed: string | undefined,
+): Omit<Look, 'time' | 'when' | 'stamps'> {
+  const unstaged: Changes = landed ? new Map() : snapshot.unstaged;
+  const edited = unstaged.size <= MOST_EDITED ? [...unstaged, ...(snapshot.private?.entries ?? [])] : undefined;
+  return {
+    head: { ...snapshot.head, commit: landed ?? snapshot.head.commit },
+    headTree: landed ? snapshot.tree.oid : snapshot.headTree,
+    tree: snapshot.tree.oid,
+    privateTree: snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined,
+    nested: snapshot.nested,
+    merge: readMerge(repo),
+    conflicts: snapshot.unmerged,
+    indexStamp: landed ? '' : snapshot.indexStamp,
+    edited: edited?.flatMap(([path, entry]) => (entry && !isEmptyFile(repo, entry) ? path : [])),
+    deletions: deletionsIn(unstaged),
+  };
+}
+
+export function mayHaveLostFiles(look: Look, { tree, unstaged, private: privateFiles, store }: Snapshot): boolean {
+  const privateTree = privateFiles?.entries.size ? privateFiles.tree.oid : undefined;
+  if (look.written) return true;
+  if (look.tree === tree.oid && look.privateTree === privateTree) return false;
+  const hasContent = (path: RawPath): boolean => {
+    const entry = unstaged.get(path) ?? privateFiles?.entries.get(path);
+    return !!entry && !isEmptyFile(store, entry);
+  };
+  return !look.edited?.every(hasContent) || look.deletions !== deletionsIn(unstaged);
+}
+
+/** A locked one may only be on a disk that is away. */
+export function listWorkTrees(repo: Repository): SharedState['workTrees'] {
+  return linkedWorkTrees(repo).flatMap(({ id, root, isPresent, isLocked }) =>
+    isPresent || isLocked ? [[id, root] as [string, string]] : [],
+  );
+}
+
+function deletionsIn(unstaged: Changes): string {
+  return shortHash(
+    [...unstaged]
+      .flatMap(([path, entry]) => (entry ? [] : path))
+      .sort()
+      .join('\0'),
+  );
+}

@@ -1,0 +1,66 @@
+import { commitId } from '../../checkpoint/store/format.js';
+import type { RawPath } from '../../git/paths.js';
+import type { NestedState } from '../../state/records.js';
+import { usageError } from '../../support/errors.js';
+import { compare, only } from '../../timeline/change.js';
+import { findUserCommits } from '../../timeline/lost-work.js';
+import { isOnDisk } from '../../timeline/paths.js';
+import type { Moment } from '../../timeline/timeline.js';
+import { asCheckpoint } from '../../timeline/timeline.js';
+import type { FilePlan, RestoreResult } from './file-plan.js';
+import { pathArguments, toFilePlan } from './file-plan.js';
+import type { RevertOptions } from './revert.js';
+import { mergeParts } from './revert.js';
+
+/** For `restore` with `merge`. Bringing uncommitted changes back is taking out the step that threw them away. */
+export async function planMerge(
+  source: Moment,
+  paths: readonly RawPath[],
+  request: Pick<RevertOptions, 'conflictMarkers'>,
+): Promise<FilePlan<RestoreResult>> {
+  const { timeline, when, git } = source;
+  if (!source.checkpoint)
+    throw usageError(`that means ${when}, which has no uncommitted changes`, 'pick a checkpoint from: gitbak log');
+  // On a session branch, the checkpoints before it hold uncommitted changes too.
+  const bases = new Map<string | null, string | null>([[null, null]]);
+  await findUserCommits(timeline.repo, [git.commit], bases);
+  const base = await timeline.momentOf({
+    commit: bases.has(git.commit) ? (bases.get(git.commit) ?? null) : git.commit,
+    branch: git.branch,
+  });
+  const change = await compare(source, {
+    ...base,
+    trees: { files: base.trees.files },
+    nested: await committedInside(source),
+  });
+  // A private file has no committed version to merge from, so one that is there stays.
+  const edits = change.all.flatMap((each) =>
+    each.kind === 'files' ? each : only([each], (path) => !isOnDisk(timeline.repo, path)),
+  );
+  const { parts, conflicts } = await mergeParts(
+    timeline,
+    { name: when, label: when, changes: [{ ...change, edits }] },
+    paths,
+    request,
+    `the changes of ${when}`,
+  );
+  for (const part of parts) part.commits = [];
+  const argv = request.conflictMarkers
+    ? undefined
+    : ['restore', when, '--merge', ...pathArguments(timeline.repo, paths)];
+  return toFilePlan({ verb: 'restore', source: when, argv }, parts, {
+    checkpoint: asCheckpoint(source),
+    branch: parts[0]?.present.git.branch ?? null,
+    conflicts,
+  });
+}
+
+/** The repositories inside, each at the commit that it was on. */
+async function committedInside({ timeline, nested = [] }: Moment): Promise<NestedState[]> {
+  const states: NestedState[] = [];
+  for (const state of nested) {
+    const moment = await timeline.momentInside(state).catch(() => undefined);
+    states.push(moment ? { path: state.path, id: commitId(moment.git.commit) } : state);
+  }
+  return states;
+}

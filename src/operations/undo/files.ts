@@ -1,0 +1,79 @@
+// A file goes back if it is as the event left it, and is merged if it has been edited since.
+
+import { eventId } from '../../checkpoint/events/log.js';
+import { withExactCopies } from '../../files/past-changes.js';
+import { reverse } from '../../files/reverse.js';
+import type { Step } from '../../files/steps.js';
+import { filesAt } from '../../files/steps.js';
+import { isInOpenDatabase } from '../../files/wanted.js';
+import { readCommit } from '../../git/history.js';
+import { blobsOf } from '../../git/line-counts.js';
+import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import type { RawPath } from '../../git/paths.js';
+import { isWithin, toText } from '../../git/paths.js';
+import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
+import { forgottenPaths } from '../../state/state.js';
+import type { Present, Timeline } from '../../timeline/timeline.js';
+import type { Part } from '../restore/apply.js';
+import { keepTheRest, planPart } from '../restore/file-plan.js';
+
+export interface EventRequest {
+  /** On a conflict with later edits, write both versions into the file, instead of leaving it as it is. */
+  conflictMarkers?: boolean;
+}
+
+/** Adds to `conflicts`. */
+export async function partOfEvent(
+  timeline: Timeline,
+  row: EventRow,
+  effects: Effects,
+  { conflictMarkers }: EventRequest,
+  conflicts: string[],
+): Promise<Part> {
+  const { repo, prefix } = timeline.project;
+  const merged = new Set<RawPath>();
+  const wanted = async ({ snapshot }: Present): Promise<Step[]> => {
+    const [now, forgotten] = [await filesAt(snapshot, effects.files), forgottenPaths(repo)];
+    const open = effects.files.filter(({ path, from }) => !isSameEntry(now.get(path), from));
+    const stored = await sizesOf(snapshot.store, open.flatMap(blobsOf));
+    const [steps, edited]: [Step[], PathEffect[]] = [[], []];
+    for (const effect of open) {
+      const { path, from, to, committed } = effect;
+      const step = { path, from: now.get(path) ?? null, to: from, alsoHeld: to };
+      const isAsLeft = isSameEntry(step.from, to) || (!!effects.headRef && isSameEntry(step.from, committed));
+      if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
+        steps.push({ ...step, objection: 'you had gitbak forget it' });
+      else if (from && !stored.has(from.oid))
+        steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
+      // The merge would know nothing of a skipped file, which the checks leave alone.
+      else if (isAsLeft || snapshot.skips.has(path))
+        steps.push({
+          ...step,
+          ...(!step.from &&
+            effects.private.includes(path) && { permissions: from?.mode === EXECUTABLE ? 0o700 : 0o600 }),
+        });
+      else edited.push({ ...effect, to: to && stored.has(to.oid) ? to : null });
+    }
+    const tree = (await readCommit(repo, effects.commit))?.tree ?? snapshot.tree.oid;
+    const reversed =
+      edited.length > 0
+        ? await reverse(snapshot, [{ tree, changes: edited }], `before ${eventId(row.number)}`)
+        : { steps: [], conflicts: [] as string[] };
+    conflicts.push(...reversed.conflicts.map((path) => toText(prefix) + path));
+    const objection = 'later edits conflict; to get both versions in the file, add --conflict-markers';
+    for (const step of reversed.steps.filter(({ path }) => !steps.some((each) => each.path === path))) {
+      merged.add(step.path);
+      steps.push(!conflictMarkers && reversed.conflicts.includes(toText(step.path)) ? { objection, ...step } : step);
+    }
+    const exact = withExactCopies({ timeline, when: row.checkpoint ?? '' }, steps);
+    return exact.map((step) =>
+      isInOpenDatabase(repo.root, step.path)
+        ? { objection: 'it belongs to a database that may be open; close that first', ...step }
+        : step,
+    );
+  };
+  const part = await planPart(timeline, effects.private, wanted);
+  await keepTheRest({ ...part, steps: part.steps.filter(({ path }) => merged.has(path)) });
+  return part;
+}
