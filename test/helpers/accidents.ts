@@ -52,6 +52,11 @@ export const ACCIDENTS = {
     'git merge --abort',
     'aborted a merge: the edits to 2 files',
   ],
+  'reset in a conflict of the stash': [
+    'echo mine > g; git commit -qam g; git stash apply -q || true',
+    'git reset -q --hard',
+    'reset main: the edits to 1 file',
+  ],
   'branch -D': [DIRTY, 'git branch -qD spike', 'deleted the branch spike: 1 commit'],
   'branch -f': ['', 'git branch -f spike main', 'rewrote the branch spike: 1 commit'],
   'tag -d': ['', 'git tag -d v1', 'deleted the tag v1'],

@@ -124,7 +124,73 @@ describe('between two looks', () => {
   });
 });
 
+describe('what the reflog does not tell', () => {
+  test.each([
+    ['git symbolic-ref HEAD refs/heads/spike; git reset -q --hard', 'reset spike: the edits to 1 file'],
+    [
+      'git stash -q; git rebase -q spike || git rebase --quit; git reset -q --hard; git switch -q main; git stash pop -q',
+      undefined,
+    ],
+  ])('no branch moves in: %s', async (script, summary) => {
+    const repo = await savedBetween('echo mine > d/1', script);
+    const branches = repo.git('branch', '-v');
+    expect((await summaries(repo))[0]).toBe(summary);
+    if (summary) await undoLast(repo);
+    expect([
+      repo
+        .git('rev-parse', 'main', 'spike')
+        .match(/^.{7}/gm)
+        .every((oid) => branches.includes(oid)),
+      repo.read('d/1'),
+    ]).toEqual([true, 'mine\n']);
+  });
+
+  test.each([
+    'git switch -q spike; git branch -M main',
+    'git switch -q spike; git checkout -qB main',
+    'git checkout -q --orphan z; git commit -qm anew; git branch -qD main; git branch -m main',
+  ])('the branch that HEAD has taken over gets its commits back beside it: %s', async (script) => {
+    const repo = await savedBetween('', '');
+    const tip = repo.git('rev-parse', 'main');
+    repo.sh(script);
+    await undoLast(repo);
+    expect([repo.git('rev-parse', 'main-before-event-1'), repo.git('status', '-s')]).toEqual([tip, '']);
+  });
+
+  test('a stash entry whose reflog was expired stays, under or over the one that comes back', async () => {
+    const repo = await savedBetween('', 'git stash drop -q');
+    await now(repo.options);
+    repo.sh('git reflog expire --expire=now --all');
+    await undo({ ...repo.options, event: 'event:1' });
+    await undo({ ...repo.options, event: 'event:2' });
+    expect(repo.sh('git stash list --format=%gs | cut -c 14')).toBe('3\n2\n1');
+  });
+});
+
 describe('later work', () => {
+  test.each([
+    ['echo x > e; git add e', 'git reset -q --hard', 'mkdir e; echo later > e/y; git add e; echo z > e/y', 'e/y'],
+    ['mkdir e; echo x > e/y; git add e', 'git reset -q --hard', 'echo later > e; git add e; echo z > e', 'e'],
+    ['git merge -q spike || true; echo settled > f', 'git merge --abort', 'echo later > f; git add f; echo z > f', 'f'],
+    ['', 'git reset -q --hard HEAD~', 'echo later > f; git add f', 'f'],
+  ])('a version that was staged since stays, with a warning: %s; %s', async (before, accident, later, path) => {
+    const repo = await savedBetween(before, accident);
+    await now(repo.options);
+    repo.sh(later);
+    const warnings = [];
+    await undo({ ...repo.options, event: 'event:1', onWarning: ({ message }) => warnings.push(message) });
+    expect([repo.show('', path), warnings.join()]).toEqual([
+      'later',
+      expect.stringContaining('the index keeps what it has'),
+    ]);
+  });
+
+  test('a mark in the index stays', async () => {
+    const repo = await savedBetween('', 'git reset -q --hard HEAD~; git update-index --skip-worktree f');
+    await undoLast(repo);
+    expect(repo.git('ls-files', '-v', 'f')).toBe('S f');
+  });
+
   test('a branch that has moved on stays, and gets the lost commits beside it and the lost edits on top', async () => {
     const repo = await savedBetween('sed -i s/^2$/mine/ long; echo edited > h', 'git reset -q --hard HEAD~');
     const lost = repo.git('rev-parse', 'main@{1}');

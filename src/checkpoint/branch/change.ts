@@ -8,9 +8,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   commitIndexLock,
   copyIndex,
+  copyMarks,
   indexStamp,
   lockIndexWith,
-  markAbsent,
   setEntries,
   setTimes,
 } from '../../git/index/index-file.js';
@@ -40,8 +40,8 @@ export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from'
 export interface IndexChange {
   entries: Changes;
   conflicts?: Conflicts;
-  /** Those of the entries that lie outside a sparse checkout. */
-  absent?: readonly RawPath[];
+  /** An entry that is marked skip-worktree or assume-unchanged stays so. */
+  keepsMarks?: boolean;
   /** A file's status, if it is certain to hold what its entry does. */
   statsOf?(path: RawPath): BigIntStats | undefined;
 }
@@ -54,7 +54,7 @@ export interface IndexChange {
 export async function changeBranch(
   repo: Clone,
   snapshot: Snapshot,
-  { entries, conflicts, absent = [], statsOf }: IndexChange,
+  { entries, conflicts, keepsMarks, statsOf }: IndexChange,
   prepare: () => Promise<BranchChange>,
 ): Promise<string | undefined> {
   const state = stateOf(repo);
@@ -63,7 +63,14 @@ export async function changeBranch(
   const buildIndex = async (): Promise<void> => {
     await copyIndex(repo, state.nextIndex);
     await setEntries(repo, config, state.nextIndex, entries, conflicts);
-    await markAbsent(repo, state.nextIndex, absent);
+    if (keepsMarks)
+      await copyMarks(
+        repo,
+        state.nextIndex,
+        new Set(
+          [...entries].flatMap(([path, entry]) => (entry && !conflicts?.some(([each]) => each === path) ? path : [])),
+        ),
+      );
     setTimes(repo, state.nextIndex, (path) => (entries.get(path) ? statsOf?.(path) : undefined));
   };
   let journal: Journal | undefined;

@@ -118,18 +118,18 @@ async function followMoves(
     });
   }
   // Settling a conflict takes its markers away, and may well give the committed version.
-  const isAborted =
-    !!look.operation &&
-    !operation &&
-    moves[0]?.kind !== 'commit' &&
-    (!!lastReset || isSameHead(look.head, snapshot.head));
+  const hasEnded = look.operation
+    ? !operation
+    : look.conflicts.length > 0 && snapshot.unmerged.length === 0 && !!lastReset;
+  const isAborted = hasEnded && moves[0]?.kind !== 'commit' && (!!lastReset || isSameHead(look.head, snapshot.head));
   if (!isAborted) work.drop(pluck(look.conflicts, 0));
   const wipe = await work.takeRest({ withCommitted: !lastReset });
   const isMass = wipe.files.filter(({ to }) => !to).length >= LARGE_LOSS_FILES && wipe.deleted.length > 0;
   const type = isMass ? 'deletion' : wipe.edits.length + wipe.stagedOnly.length > 0 ? 'discard' : 'clean';
   candidates.push({ type, refs: [], wipe: isMass ? wipe : withoutDeleted(wipe) });
   const [first] = candidates;
-  if (isAborted && first) Object.assign(first, { hasAborted: true }, first.refs.length === 0 && { type: 'abort' });
+  if (isAborted && first)
+    Object.assign(first, { hasAborted: true }, first.refs.length === 0 && look.operation && { type: 'abort' });
   return candidates;
 }
 
@@ -153,6 +153,9 @@ async function findChangedRefs(
       note(branchRef(branch), tipAfter(look, moves.slice(0, index), before.refs).get(branchRef(branch)), commit);
   const own = snapshot.head.commit && snapshot.head.branch && branchRef(snapshot.head.branch);
   for (const [ref, tip] of tipAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
+  // Whatever the reflog has left unsaid.
+  const told = [...changed, ...ofHead.flatMap(({ refs }) => refs)];
+  if (own && !told.some(({ ref }) => ref === own)) note(own, before.refs.get(own), snapshot.head.commit);
   // The session of another work tree tells of its own branch, together with its files.
   const others = siblingsOf(repo)
     .map(stateOf)
@@ -185,14 +188,17 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
       { not },
     );
     const tips = new Set(lost);
-    const headRef = move && type !== 'switch' ? candidate.refs[0]?.ref : undefined;
-    const refs = candidate.refs.filter((each) => isTag(each) || tips.has(each.from ?? '') || each.ref === headRef);
+    const ofHead = move && type !== 'switch' ? candidate.refs[0] : undefined;
+    const headRef = ofHead?.ref;
+    const refs = candidate.refs.filter(
+      (each) => isTag(each) || tips.has(each.from ?? '') || (each === ofHead && now.refs.get(each.ref) !== each.from),
+    );
     const loss = describeLoss(lost.length, wipe);
     if (!loss && !refs.some(isTag)) continue;
     const isShared = !move && wipe === NO_WIPE;
     const hasWork = wipe.edits.length + wipe.untracked.length > 0;
     const { files, staged } = wipe;
-    const paused = candidate.hasAborted && look.merge && { merge: { from: look.merge }, conflicts: look.conflicts };
+    const paused = candidate.hasAborted && { merge: look.merge && { from: look.merge }, conflicts: look.conflicts };
     events.push({
       type,
       time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),

@@ -21,6 +21,7 @@ export interface Move {
 
 const MOVES_REMEMBERED = 4;
 const SWITCH_ENTRY = /^checkout: moving from (\S+) to (.+)$/;
+const RENAME_ENTRY = /^Branch: renamed refs\/heads\/(\S+) to refs\/heads\/(.+)$/;
 const REBASE_START = /^(rebase|pull)[^:]*(\(start\):|: checkout )/;
 const REBASE_END = /^(?:rebase|pull)[^:]*: (?:returning to (?:refs\/heads\/)?(.+)|updating HEAD)$/;
 const KINDS: [RegExp, Move['kind']][] = [
@@ -69,7 +70,7 @@ export function movesSince(
   for (let entry = entries.shift(); entry; entry = entries.shift()) {
     const { message } = entry;
     const [, , target] = SWITCH_ENTRY.exec(message) ?? [];
-    const renamed = /^Branch: renamed \S+ to refs\/heads\/(.+)$/.exec(message)?.[1];
+    const [, , renamed] = RENAME_ENTRY.exec(message) ?? [];
     if (REBASE_START.test(message)) {
       const end = entries.findIndex((each) => REBASE_END.test(each.message));
       const steps = entries.splice(
@@ -78,16 +79,19 @@ export function movesSince(
       );
       const last = steps.at(-1) ?? entry;
       const name = REBASE_END.exec(last.message)?.[1];
-      add('rebase', name && !OBJECT_ID.test(name) ? name : at.branch, last);
-    } else if (target && target !== at.branch) {
-      // The target may be any name of a commit. The switch away from it names a branch only if HEAD was on one.
-      const next = entries.map((each) => SWITCH_ENTRY.exec(each.message)?.[1]).find(Boolean);
-      add(
-        'switch',
-        next ? (OBJECT_ID.test(next) ? null : next) : refs.has(branchRef(target)) && head.branch ? target : head.branch,
-        entry,
-      );
-    } else if (renamed) at = { ...at, branch: renamed };
+      // After `git rebase --quit`, HEAD is detached, and the branch has not moved.
+      if (end === -1 && at.branch) add('switch', null, last);
+      else add('rebase', name && !OBJECT_ID.test(name) ? name : at.branch, last);
+    } else if (renamed) add('switch', renamed, entry);
+    else if (target ? target !== at.branch : message === '' || (at.commit && message.startsWith('commit (initial)'))) {
+      // A target may be any name of a commit, and plumbing or `--orphan` names none. The move away names what HEAD was on.
+      const next = entries
+        .map((each) => (SWITCH_ENTRY.exec(each.message) ?? RENAME_ENTRY.exec(each.message))?.[1])
+        .find(Boolean);
+      const last = target && head.branch && refs.has(branchRef(target)) ? target : head.branch;
+      const branch = next ? (OBJECT_ID.test(next) ? null : next) : last;
+      add(branch === at.branch && !target ? 'unknown' : 'switch', branch, entry);
+    }
     // Such a reset moves nothing, so a tool has moved the branch without an entry.
     else if (message === 'reset: moving to HEAD' && entry.commit !== at.commit) {
       add('unknown', at.branch, entry);

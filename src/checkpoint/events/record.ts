@@ -86,7 +86,8 @@ export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: numb
 
 export async function readShared(repo: Repository): Promise<SharedState> {
   const refs = await listAllRefs(repo, [BRANCH_REFS, TAG_REFS, STASH_REF]);
-  return { refs, stash: refs.delete(STASH_REF) ? await readStash(repo) : [], workTrees: listWorkTrees(repo) };
+  const top = refs.get(STASH_REF);
+  return { refs, stash: refs.delete(STASH_REF) ? await readStash(repo, top) : [], workTrees: listWorkTrees(repo) };
 }
 
 async function record(repo: Clone, begun: Begun, time: number): Promise<boolean> {

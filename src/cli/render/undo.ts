@@ -12,7 +12,7 @@ export function eventCells({ id, time, summary, isUndone }: ProjectEvent): strin
 
 /** The preview. `folder` is where the user stands, from the work tree's root. */
 export function describeUndo(plan: UndoResult, folder: string): string[] {
-  const { event, git, branch, workTree, regained = [], pushedTo = [] } = plan;
+  const { event, git, branch, workTree, regained = [], replaced = [], pushedTo = [] } = plan;
   if (!event) return describeRestore(plan, folder);
   const elsewhere = event.branch === branch || workTree ? '' : `; you are now on ${nameOfHead(branch)}`;
   const heading = [
@@ -37,6 +37,7 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
     ...heading,
     ...section('In git, this will:', steps),
     ...(regained.length > 0 ? [`These commits come back. They are ${pushed}:`, ...commitRows(regained)] : []),
+    ...(replaced.length > 0 ? ['These will be on no branch, unless you undo this:', ...commitRows(replaced)] : []),
     ...describeFiles(
       plan,
       workTree ? '' : folder,

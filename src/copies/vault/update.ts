@@ -51,7 +51,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
     readMainHead(clone),
   ]);
-  const stash = wanted.has(STASH_REF) ? await readStash(clone) : [];
+  const stash = wanted.has(STASH_REF) ? await readStash(clone, wanted.get(STASH_REF)) : [];
   for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
     wanted.set(HELD_REFS + commit, commit);
 

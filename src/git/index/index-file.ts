@@ -13,7 +13,7 @@ import { linkOrCopy, replaceFile, stampOf, statIfPresent, thenClose } from '../.
 import { errorCode } from '../../support/errors.js';
 import type { GitConfig } from '../config.js';
 import type { Changes } from '../objects/entry.js';
-import { joinNul, type RawPath } from '../paths.js';
+import { joinNul, type RawPath, splitNul } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { patchesForTimes } from './index-format.js';
 import type { Conflicts } from './status.js';
@@ -112,13 +112,22 @@ export async function setEntries(
   await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
 }
 
-/** Has git overlook that these files are absent, as it does outside a sparse checkout's folders. */
-export async function markAbsent(repo: Repository, index: string, paths: readonly RawPath[]): Promise<void> {
-  if (paths.length > 0)
-    await repo.git.run(['update-index', '--skip-worktree', '-z', '--stdin'], {
-      stdin: joinNul(paths),
-      env: { GIT_INDEX_FILE: index },
-    });
+/** Gives these entries of a new index the marks that they have in the real one, as outside a sparse checkout's folders. */
+export async function copyMarks(repo: Repository, index: string, paths: ReadonlySet<RawPath>): Promise<void> {
+  const records = splitNul((await repo.git.run(['ls-files', '-v', '-z'])).stdout).filter((record) =>
+    paths.has(record.slice(2)),
+  );
+  for (const [flag, marks] of [
+    ['--skip-worktree', /^[Ss]/],
+    ['--assume-unchanged', /^[a-z]/],
+  ] as const) {
+    const marked = records.flatMap((record) => (marks.test(record) ? record.slice(2) : []));
+    if (marked.length > 0)
+      await repo.git.run(['update-index', flag, '-z', '--stdin'], {
+        stdin: joinNul(marked),
+        env: { GIT_INDEX_FILE: index },
+      });
+  }
 }
 
 /**

@@ -2,18 +2,21 @@
 
 import type { CommitPair } from '../diff.js';
 import { readCommit } from '../history.js';
+import { subjectOf } from '../objects/commit.js';
 import type { ObjectStore, Repository } from '../stores.js';
 import { readReflog } from './reflog.js';
-import { STASH_REF } from './refs.js';
+import { STASH_REF, updateRefs } from './refs.js';
 
 export interface StashEntry {
   commit: string;
   message: string;
 }
 
-/** Newest first. */
-export async function readStash(repo: Repository): Promise<StashEntry[]> {
-  return (await readReflog(repo, STASH_REF)).map(({ commit, message }) => ({ commit, message }));
+/** Newest first. `top` is what the ref holds, which is still an entry after its reflog has been expired. */
+export async function readStash(repo: Repository, top?: string): Promise<StashEntry[]> {
+  const entries = (await readReflog(repo, STASH_REF)).map(({ commit, message }) => ({ commit, message }));
+  const unlogged = entries.length === 0 ? await readCommit(repo, top) : undefined;
+  return unlogged ? [{ commit: unlogged.oid, message: subjectOf(unlogged) }] : entries;
 }
 
 /** Adds an entry to the stash, on top. */
@@ -27,6 +30,12 @@ export async function changeStash(
   from: readonly StashEntry[],
   to: readonly StashEntry[],
 ): Promise<void> {
+  const [top] = from;
+  if (top && (await readStash(repo)).length === 0) {
+    // The next entry would replace one that has no reflog, and git logs only a change of the ref.
+    await updateRefs(repo, 'gitbak: undo', [{ ref: STASH_REF, from: top.commit, to: null }]);
+    await pushStash(repo, top.commit, top.message);
+  }
   const missing = to.toReversed();
   const surplus: { commit: string; below: number }[] = [];
   for (const [below, { commit }] of from.toReversed().entries()) {

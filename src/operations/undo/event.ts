@@ -40,6 +40,8 @@ export interface UndoResult extends RestoreResult {
   /** The commits that no branch had any more, newest first, and the remote-tracking branches that hold any of them. */
   regained?: CommitLine[];
   pushedTo?: string[];
+  /** The commits that leave their branch, such as those that a rebase has made. Undoing the undo brings them back. */
+  replaced?: CommitLine[];
   /** The linked work tree that the paths start at, if it is one that was removed. */
   workTree?: string;
   /** The id of the event that this undo is. */
@@ -111,11 +113,14 @@ function effectsOf({ event, effects }: FoundEvent): Effects {
 async function describeRegained(
   project: Project,
   { refs }: GitUndo,
-): Promise<Pick<UndoResult, 'regained' | 'pushedTo'>> {
+): Promise<Pick<UndoResult, 'regained' | 'pushedTo' | 'replaced'>> {
   const { repo } = project;
   const tips = refs.flatMap(({ ref, to }) => (!ref.startsWith(TAG_REFS) && to) || []);
-  const not = tips.length > 0 ? [...(await listAllRefs(repo, [BRANCH_REFS])).values()] : [];
-  const commits = await listCommits(repo, tips, { not, most: MOST_COMMITS });
+  const branches = refs.length > 0 ? await listAllRefs(repo, [BRANCH_REFS]) : new Map<string, string>();
+  const commits = await listCommits(repo, tips, { not: [...branches.values()], most: MOST_COMMITS });
+  const left = refs.flatMap(({ ref, from }) => (!ref.startsWith(TAG_REFS) && from) || []);
+  for (const { ref } of refs) branches.delete(ref);
+  const replaced = await listCommits(repo, left, { not: [...branches.values(), ...tips], most: MOST_COMMITS });
   for (const { ref, from, to } of refs.slice(0, MOST_COMMITS)) {
     const leaving =
       from && to && !ref.startsWith(TAG_REFS) ? await listCommits(repo, [from], { not: [to], most: 1 }) : [];
@@ -126,6 +131,7 @@ async function describeRegained(
       });
   }
   return {
+    replaced: (await findCommits(repo, replaced)).map(lineOf),
     regained: (await findCommits(repo, commits)).map(lineOf),
     pushedTo: (await refsContaining(repo, [REMOTE_REFS], commits)).map(shortName),
   };

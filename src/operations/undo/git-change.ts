@@ -15,7 +15,6 @@ import { isPartial } from '../../git/mirror.js';
 import { isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { hasAllOf } from '../../git/objects/reach.js';
 import { commitInProgress, operationInProgress, readMerge, setMerge } from '../../git/operation.js';
-import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { isSameHead } from '../../git/refs/head.js';
@@ -53,7 +52,7 @@ export interface GitPlan {
 }
 
 export async function planGit(repo: Clone, snapshot: Snapshot, row: EventRow, effects: Effects): Promise<GitPlan> {
-  const { shown, isHeadBack, warnings, next, absent, conflicts } = await workOut(repo, snapshot, row, effects);
+  const { shown, isHeadBack, warnings, next, conflicts } = await workOut(repo, snapshot, row, effects);
   if (isDeepStrictEqual(shown, { refs: [], stash: [], staged: [], merge: null }))
     return { shown, isHeadBack, warnings };
   const needed = [
@@ -86,8 +85,8 @@ export async function planGit(repo: Clone, snapshot: Snapshot, row: EventRow, ef
     apply: (fresh: Snapshot) =>
       applyGit(repo, fresh, next, {
         entries: new Map(next.staged.map(({ path, to }) => [path, to])),
-        absent,
         conflicts,
+        keepsMarks: true,
       }),
   };
   return { shown, isHeadBack, warnings, change };
@@ -111,7 +110,7 @@ async function workOut(
   snapshot: Snapshot,
   row: EventRow,
   effects: Effects,
-): Promise<Omit<GitPlan, 'change'> & { next: GitChange['effects']; absent: RawPath[]; conflicts: Conflicts }> {
+): Promise<Omit<GitPlan, 'change'> & { next: GitChange['effects']; conflicts: Conflicts }> {
   const { head } = snapshot;
   const [now, merge, operation] = [await readShared(repo), readMerge(repo), await operationInProgress(repo)];
   // The undo of an aborted merge is itself undone in that merge.
@@ -129,14 +128,13 @@ async function workOut(
   const ownUpdate = refs.find(({ ref }) => ref === ownRef);
   const commit = ownUpdate?.to ?? head.commit;
   const isHeadBack = effects.headRef === ownRef && commit === effects.refs.find(({ ref }) => ref === ownRef)?.from;
-  const resumes =
-    !merge && (effects.headRef ? isHeadBack : head.commit === effects.commit) ? effects.merge?.from : undefined;
-  const conflicts = resumes ? (effects.conflicts ?? []) : [];
-  const { staged, absent } = await planStaged(
+  const isAtStart = !merge && (effects.headRef ? isHeadBack : head.commit === effects.commit);
+  const resumes = isAtStart ? effects.merge?.from : undefined;
+  const { staged, conflicts, resolved } = await planStaged(
     snapshot,
     row,
     withoutCommitted(effects.staged, effects, isHeadBack),
-    [...conflicts, ...(endsMerge ? snapshot.unmerged : [])],
+    (isAtStart && effects.conflicts) || [],
     warnings,
   );
   const stash = effects.stash && planStash(now.stash, effects.stash);
@@ -148,7 +146,8 @@ async function workOut(
     staged,
     ...(stash && !isDeepStrictEqual(stash, now.stash) && { stash: { from: now.stash, to: stash } }),
     ...(resumes && { merge: { to: resumes } }),
-    ...(endsMerge && { merge: { from: merge }, conflicts: snapshot.unmerged }),
+    ...(endsMerge && { merge: { from: merge } }),
+    ...(resolved.length > 0 && { conflicts: resolved }),
   };
   const shown: GitUndo = {
     refs,
@@ -156,7 +155,7 @@ async function workOut(
     staged: pluck(staged, 'path').map(toText),
     merge: resumes ? 'resumed' : endsMerge ? 'ended' : null,
   };
-  return { shown, isHeadBack, warnings, next, absent, conflicts };
+  return { shown, isHeadBack, warnings, next, conflicts };
 }
 
 /** Each dropped entry goes back above the next older one that is still there. */

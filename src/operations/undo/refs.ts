@@ -17,7 +17,7 @@ export type RefStep = RefUpdate & { beside?: string };
 export async function planRefs(
   repo: Clone,
   { number }: EventRow,
-  { refs }: Effects,
+  { refs, headRef }: Effects,
   tips: ReadonlyMap<string, string>,
   ownRef: string,
   warnings: Warning[],
@@ -29,8 +29,10 @@ export async function planRefs(
   const planned: RefStep[] = [];
   for (const { ref, from, to } of refs.filter((each) => each.from !== (tips.get(each.ref) ?? null))) {
     const tip = tips.get(ref) ?? null;
+    // HEAD's own branch moves only where the event tells how the files and the index follow it.
     const isTaken =
-      checkedOut.filter((each) => each === ref).length > Number(ref === ownRef) || (ref === ownRef && !from);
+      checkedOut.filter((each) => each === ref).length > Number(ref === ownRef) ||
+      (ref === ownRef && !!tip && (!from || ref !== headRef));
     if (tip === to && !isTaken && (tip || (ref !== 'HEAD' && isFree(ref)))) {
       planned.push({ ref, from: to, to: from });
       continue;

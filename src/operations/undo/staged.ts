@@ -3,65 +3,108 @@
 import { join } from 'node:path';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { commitId } from '../../checkpoint/store/format.js';
-import { kindOnDisk } from '../../files/steps.js';
 import type { Conflicts } from '../../git/index/status.js';
-import type { Entry } from '../../git/objects/entry.js';
+import type { Changes, Entry } from '../../git/objects/entry.js';
 import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
-import { isWithin, quotedPath, toText } from '../../git/paths.js';
+import { foldersAbove, isWithin, pathWord, quotedPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { EventRow, PathEffect } from '../../state/event-records.js';
 import { forgottenPaths } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 
-/** The `unmerged` paths are part of the change whatever their entries say. */
+export interface StagedPlan {
+  /** From what the index holds now. */
+  staged: PathEffect[];
+  /** The paths among those that become unmerged again, and those that are unmerged now. */
+  conflicts: Conflicts;
+  resolved: Conflicts;
+}
+
+/** `conflicts` are those that the event has ended, if HEAD is where they were. */
 export async function planStaged(
   snapshot: Snapshot,
   row: EventRow,
   effects: readonly PathEffect[],
-  unmerged: Conflicts,
+  conflicts: Conflicts,
   warnings: Warning[],
-): Promise<{ staged: PathEffect[]; absent: RawPath[] }> {
-  const { store, headTree, config } = snapshot;
-  const inHead = await new Trees(store).lookUp(headTree, [...pluck(effects, 'path'), ...pluck(unmerged, 0)]);
+): Promise<StagedPlan> {
+  const { store, headTree, unmerged } = snapshot;
+  const trees = new Trees(store);
+  const inHead = await trees.lookUp(headTree, [...pluck(effects, 'path'), ...pluck(conflicts, 0)]);
   const committedAt = (path: RawPath): Entry | null =>
     inHead.get(path)?.mode === FOLDER ? null : (inHead.get(path) ?? null);
   const indexedAt = (path: RawPath): Entry | null =>
     snapshot.staged.has(path) ? (snapshot.staged.get(path) ?? null) : committedAt(path);
+  const isUnmerged = (path: RawPath): boolean => unmerged.some(([each]) => each === path);
   const stored = await sizesOf(
     store,
     effects.flatMap(({ from }) => from?.oid ?? []),
   );
   const forgotten = forgottenPaths(store);
-  const wanted = new Map(unmerged.map(([path]) => [path, indexedAt(path)]));
-  for (const { path, from, to, committed } of effects.filter((each) => !isSameEntry(each.from, indexedAt(each.path)))) {
+  const leave = (path: RawPath, why: string, hint?: string): void =>
+    void warnings.push({ message: `the index keeps what it has for ${quotedPath(path)}: ${why}`, hint });
+  const wanted = new Map<RawPath, Entry | null>();
+  for (const { path, from, to, committed } of effects) {
+    // Only the undo that has made a conflict may end it.
+    const isOwnConflict = isUnmerged(path) && row.type === 'undo';
+    if (isSameEntry(from, indexedAt(path)) && !isOwnConflict) continue;
     const isCommitted = committed !== undefined && isSameEntry(from, committed);
-    const isAsLeft =
-      isSameEntry(indexedAt(path), to) || (committed !== undefined && isSameEntry(indexedAt(path), committed));
-    const isGone =
+    const isAsLeft = [to, ...(committed === undefined ? [] : [committed])].some((each) =>
+      isSameEntry(indexedAt(path), each),
+    );
+    if (
       from &&
       from.mode !== SUBMODULE &&
       !isCommitted &&
-      (!stored.has(from.oid) || forgotten.some((each) => isWithin(path, each)));
-    if (isAsLeft && !isGone) wanted.set(path, from);
-    else if (from && !isCommitted)
-      warnings.push({
-        message: `what was staged for ${quotedPath(path)} is not put back: ${isGone ? 'it is no longer kept' : 'the index has another version by now'}`,
-        hint:
-          row.staged && !isGone
-            ? `to see it, run: gitbak show ${shellWord(`${commitId(row.staged)}:${join(store.root, toText(path))}`)}`
-            : undefined,
-      });
+      (!stored.has(from.oid) || forgotten.some((each) => isWithin(path, each)))
+    )
+      leave(path, 'what was staged then is no longer kept');
+    else if (isOwnConflict || (isAsLeft && !isUnmerged(path))) wanted.set(path, from);
+    else if (isCommitted)
+      leave(
+        path,
+        'you have staged that since, so it lacks the changes that come back',
+        `once the file is right, run: git --literal-pathspecs add -- ${pathWord(store.root, path)}`,
+      );
+    else
+      leave(
+        path,
+        'you have staged another version since',
+        from && row.staged
+          ? `for the earlier one, run: gitbak show ${shellWord(`${commitId(row.staged)}:${join(store.root, toText(path))}`)}`
+          : undefined,
+      );
   }
-  const isOutside = (path: RawPath): boolean =>
-    !!indexedAt(path) && !snapshot.unstaged.has(path) && kindOnDisk(store, path) === 'absent';
+  for (const [path, [, ours = null]] of conflicts.filter(([each]) => !wanted.has(each) && !isUnmerged(each))) {
+    if (!snapshot.staged.has(path)) wanted.set(path, ours);
+    else leave(path, 'you have staged a version since, which now settles its conflict');
+  }
+  for (const path of await findClashes(trees, snapshot, wanted)) {
+    wanted.delete(path);
+    leave(path, 'a file and a folder would need the same name');
+  }
   return {
     staged: [...wanted].map(([path, to]) => ({ path, from: indexedAt(path), to, committed: committedAt(path) })),
-    absent: config.isOn('core.sparsecheckout')
-      ? [...wanted].flatMap(([path, to]) => (to && isOutside(path) ? path : []))
-      : [],
+    conflicts: conflicts.filter(([path]) => wanted.has(path)),
+    resolved: unmerged.filter(([path]) => wanted.has(path)),
   };
+}
+
+/** The entries that would push others out of the index. */
+async function findClashes(trees: Trees, { headTree, staged }: Snapshot, wanted: Changes): Promise<RawPath[]> {
+  const added = [...wanted].flatMap(([path, entry]) => (entry ? path : []));
+  const { oid } = await trees.edit(headTree, new Map([...staged, ...[...wanted].filter(([, entry]) => !entry)]));
+  const left = await trees.lookUp(
+    oid,
+    added.flatMap((path) => [path, ...foldersAbove(path)]),
+  );
+  return added.filter(
+    (path) =>
+      left.get(path)?.mode === FOLDER ||
+      foldersAbove(path).some((folder) => (left.get(folder)?.mode ?? FOLDER) !== FOLDER),
+  );
 }
