@@ -16,6 +16,7 @@ import { busyError } from '../support/errors.js';
 import { shortHash } from '../support/hash.js';
 import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
+import type { Saved } from './events/record.js';
 import { Recorder } from './events/record.js';
 import type { ScanOptions, Snapshot, Suspects } from './scan/snapshot.js';
 import { Snapshotter } from './scan/snapshotter.js';
@@ -136,11 +137,16 @@ export class Checkpointer {
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
     const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
-    const record = this.#recorder.begin(whole);
+
     const held =
       last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : await this.saveAside(whole, note);
-    await record({ when: held.id });
+    await this.record(whole, { when: held.id });
     return held;
+  }
+
+  /** Records git's state and the events for a look that took no checkpoint through `take`. */
+  async record(snapshot: Snapshot, saved: Partial<Saved> = {}): Promise<void> {
+    await this.#recorder.begin(snapshot)({ when: this.whenOf(snapshot), ...saved });
   }
 
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {

@@ -39,9 +39,12 @@ export async function operationInProgress(repo: Repository): Promise<string | un
  * mark that an abandoned one does not, so this looks for the process.
  */
 export function commitInProgress(repo: Repository): string | undefined {
-  return processesIn(repo.root, 'git')
-    .map((args) => verbOf(args.slice(1)) ?? '')
-    .find((verb) => COMMITTING.includes(verb));
+  return verbsRunningIn(repo).find((verb) => COMMITTING.includes(verb));
+}
+
+/** Whether a git command is at work here that changes the files first, and the index or a ref afterwards. */
+export function isWipeInProgress(repo: Repository): boolean {
+  return verbsRunningIn(repo).some((verb) => ['reset', 'stash', 'clean'].includes(verb));
 }
 
 /** The branch that a rebase or bisect has left for now, and will come back to. */
@@ -69,4 +72,8 @@ export async function setMerge(repo: Repository, merge: PausedMerge | undefined)
   if (!merge) return void (await repo.git.run(['merge', '--quit']));
   writeAtomically(join(repo.gitDir, 'MERGE_MSG'), merge.message, { durable: false });
   writeAtomically(join(repo.gitDir, 'MERGE_HEAD'), oneALine(merge.heads), { durable: true });
+}
+
+function verbsRunningIn({ root }: Repository): string[] {
+  return processesIn(root, 'git').map((args) => verbOf(args.slice(1)) ?? '');
 }

@@ -66,6 +66,10 @@ export interface EventRow {
   /** The commits and tags that a vault keeps for it, apart from that of the staged versions. */
   kept: string[];
   staged?: string;
+  /** Stands for the look that it was found to come after. A listing adds an event at once, and the next look finds it again. */
+  since?: string;
+  /** It took little, and was probably meant. */
+  isSlight?: boolean;
   /** For what gitbak did itself: the change's batch, and the event that it takes back. */
   batch?: string;
   undoes?: number;

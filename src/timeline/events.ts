@@ -1,7 +1,15 @@
 // The events of a project: those in the logs of its repositories, and those that the next look will record.
 
 import type { NewEvent } from '../checkpoint/events/log.js';
-import { entriesOnlyIn, eventId, recordedEvents, rowsFor } from '../checkpoint/events/log.js';
+import {
+  addToLog,
+  entriesOnlyIn,
+  eventId,
+  holdingLog,
+  recordedEvents,
+  rowsFor,
+  withoutRecorded,
+} from '../checkpoint/events/log.js';
 import { hasGitChanged } from '../checkpoint/events/look.js';
 import { findUnrecorded } from '../checkpoint/events/record.js';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
@@ -23,7 +31,7 @@ import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import { compare, only } from './change.js';
-import type { Passage } from './passages.js';
+import type { EventLine, Passage } from './passages.js';
 import { namedFromOutside, PRESENT, Timeline } from './timeline.js';
 
 /** Something that took work away, whoever did it. */
@@ -46,18 +54,30 @@ export interface FoundEvent {
   event: ProjectEvent;
   row: EventRow;
   project: Project;
+  /** If not, another event may yet get its number. */
+  isRecorded: boolean;
   /** Undefined if that record is lost. */
   effects(): Effects | undefined;
 }
 
+export const NO_EVENTS_HINT =
+  'gitbak knows only of what has happened since it first saved here; for earlier commits, see: git reflog';
 const SAVE_WAIT_MS = 3 * SECOND;
 const MOST_LOOKS = 3;
 const MOST_REFS_SEARCHED = 50;
 
-/** Newest first. Unless it `looksAtFiles`, it does so only where git has changed. End the project's look afterwards. */
-export async function listEvents(project: Project, { looksAtFiles }: { looksAtFiles: boolean }): Promise<FoundEvent[]> {
+export interface ListOptions {
+  /** Without this, it does so only where git has changed since the last look. */
+  looksAtFiles: boolean;
+  /** Add what it finds to the log, if that can be written, so that the ids keep their meaning. */
+  records?: boolean;
+}
+
+/** Newest first. End the project's look afterwards. */
+export async function listEvents(project: Project, options: ListOptions): Promise<FoundEvent[]> {
   const { repo, nested } = project;
-  const { own, snapshot } = await readOwn(project, looksAtFiles || (stateOf(repo).look.exists && hasGitChanged(repo)));
+  const looksAtFiles = options.looksAtFiles || (stateOf(repo).look.exists && hasGitChanged(repo));
+  const { own, snapshot } = await readOwn(project, { ...options, looksAtFiles });
   const here = new Set(['.', ...pluck(linkedWorkTrees(repo), 'id')]);
   // The commits that another work tree has lost can be had back from here once that is gone.
   const found = own.filter(
@@ -69,7 +89,7 @@ export async function listEvents(project: Project, { looksAtFiles }: { looksAtFi
     : stateOf(repo).look.read();
   const batches = new Set(found.flatMap(({ row }) => row.batch ?? []));
   for (const inner of await nested.list([states])) {
-    const inside = await listEvents(inner, { looksAtFiles });
+    const inside = await listEvents(inner, options);
     for (const each of inside.filter(({ row }) => !batches.has(row.batch ?? ''))) {
       const place = found.findIndex(({ row }) => row.time < each.row.time);
       found.splice(place === -1 ? found.length : place, 0, each);
@@ -81,11 +101,7 @@ export async function listEvents(project: Project, { looksAtFiles }: { looksAtFi
 export function findEvent(events: readonly FoundEvent[], id: string): FoundEvent {
   const found = id === 'event:last' ? events[0] : events.find(({ event }) => event.id === id);
   if (found) return found;
-  if (events.length === 0)
-    throw refusedError(
-      'this work tree has no events',
-      'gitbak finds them between its checkpoints; to pick one of those, see: gitbak log',
-    );
+  if (events.length === 0) throw refusedError('this work tree has no events', NO_EVENTS_HINT);
   throw usageError(
     `this work tree has no event ${quoted(id)}`,
     'an event looks like event:3 or event:last; see what there is with: gitbak undo --list',
@@ -114,20 +130,23 @@ export function eventsInLog(project: Project, unrecorded: readonly NewEvent[] = 
       },
       row,
       project,
+      isRecorded: !pending.includes(row),
       effects: () => unrecorded[pending.indexOf(row)]?.effects ?? stateOf(repo).events.of(number).read(),
     };
   });
 }
 
-/** An accident is likelier than what is undone already, and a recent one with commits or several files likelier than a small one. */
+/** An accident is likelier than what is undone already, and a recent one that took much likelier than one that took little. */
 export function likeliestFirst(events: readonly FoundEvent[]): FoundEvent[] {
   const newest = events[0]?.row.time ?? 0;
-  const rank = ({ event, row, effects }: FoundEvent): number => {
-    if (event.isUndone || event.kind === 'undo') return 2;
-    const isSmall = (): boolean => event.kind === 'clean' && (effects()?.files.length ?? 0) <= 1;
-    return newest - row.time < 10 * MINUTE && !isSmall() ? 0 : 1;
-  };
+  const rank = ({ event, row }: FoundEvent): number =>
+    event.isUndone || event.kind === 'undo' ? 2 : newest - row.time < 10 * MINUTE && !row.isSlight ? 0 : 1;
   return events.toSorted((one, other) => rank(one) - rank(other));
+}
+
+/** For a listing that records nothing, and so cannot vouch for each id. */
+export function lineOfEvent({ event, isRecorded }: FoundEvent): EventLine {
+  return isRecorded ? event : { ...event, id: 'new event' };
 }
 
 /** What events took that no checkpoint and no move of HEAD shows: deleted branches and tags, stash entries and staged versions. */
@@ -137,9 +156,8 @@ export async function passagesOfEvents(
   paths: readonly RawPath[],
 ): Promise<Passage[]> {
   const passages: Passage[] = [];
-  for (const { event, row, project, effects } of events.filter(
-    ({ event, row }) => !event.isUndone && (row.kept.length > 0 || row.staged),
-  )) {
+  for (const found of events.filter(({ event, row }) => !event.isUndone && (row.kept.length > 0 || row.staged))) {
+    const { event, row, project, effects } = found;
     const folder = project.prefix.slice(0, -1);
     const chosen = folder ? pathsInside(folder, paths) : paths;
     const taken = effects();
@@ -159,7 +177,13 @@ export async function passagesOfEvents(
         (path, file) => !!file.from && (!limit || limit.has(path.slice(project.prefix.length))),
       );
       const move = { kind: 'other', commit, time: event.time, detail: '' } as const;
-      passages.push({ ...change, all: all.map((each) => ({ ...each, holder: from })), edits: [], move, event });
+      passages.push({
+        ...change,
+        all: all.map((each) => ({ ...each, holder: from })),
+        edits: [],
+        move,
+        event: lineOfEvent(found),
+      });
     }
   }
   return passages;
@@ -188,8 +212,11 @@ async function findTaken(
   return base ? [...taken, { commit: base.oid, before: base.parents[0] ?? null, limit }] : taken;
 }
 
-/** A session may record the very events that this finds, so it looks again if one has. */
-async function readOwn(project: Project, looksAtFiles: boolean): Promise<{ own: FoundEvent[]; snapshot?: Snapshot }> {
+/** A session may look at the files meanwhile, and this then begins again from its look. */
+async function readOwn(
+  project: Project,
+  { looksAtFiles, records }: ListOptions,
+): Promise<{ own: FoundEvent[]; snapshot?: Snapshot }> {
   const { repo, clock } = project;
   const { look, workLock } = stateOf(repo);
   for (let count = 1; looksAtFiles && count <= MOST_LOOKS; count++) {
@@ -197,12 +224,14 @@ async function readOwn(project: Project, looksAtFiles: boolean): Promise<{ own: 
       () => !workLock.holder(),
       (waitedMs) => count === 1 && waitedMs < SAVE_WAIT_MS,
     );
-    const stamps = (): string => [look, stateOf(repo).events.log].map(({ path }) => stampOf(path)).join();
-    const before = stamps();
+    const before = stampOf(look.path);
     try {
       const snapshot = await project.snapshot();
       const unrecorded = await findUnrecorded(repo, snapshot, clock.now());
-      if (before === stamps()) return { own: eventsInLog(project, unrecorded), snapshot };
+      if (!unrecorded || before !== stampOf(look.path)) continue;
+      if (records && unrecorded.length > 0)
+        await holdingLog(repo, () => addToLog(repo, withoutRecorded(repo, unrecorded))).catch(() => {});
+      return { own: eventsInLog(project, withoutRecorded(repo, unrecorded)), snapshot };
     } catch (error) {
       project.warn({ message: `the latest events may be missing: ${toFailure(error).message}` });
       break;

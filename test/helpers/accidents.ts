@@ -38,13 +38,14 @@ export const ACCIDENTS = {
     'reset a detached HEAD: 1 commit',
   ],
   'checkout -- .': [DIRTY, 'git checkout -q -- .', 'discarded the edits to 2 files (d/1, f)'],
+  'checkout of an older version': ['echo mine > f', 'git checkout -q HEAD~ -- f', 'discarded the edits to 1 file (f)'],
   'restore --staged': [DIRTY, 'git restore --staged f', 'discarded what was staged in 1 file (f)'],
   clean: [`${DIRTY}; mkdir e; echo deep > e/x`, 'git clean -qfd', 'deleted 2 untracked files (e/x, u)'],
   amend: ['echo more >> g; git add g; echo edited > h', 'git commit -q --amend -m other', 'amended main: 1 commit'],
   rebase: [
     'echo loose > u',
     'git rebase -q --onto HEAD~2 HEAD~ -X theirs',
-    'rebased main: 2 commits (not carried over: "add g")',
+    'rebased main: 2 commits (dropped, squashed or reworded: "add g")',
   ],
   'merge --abort': [IN_MERGE, 'git merge --abort', 'aborted a merge: the edits to 2 files'],
   'merge --abort, all resolved': [

@@ -1,8 +1,18 @@
 import { describe, expect, test } from 'vitest';
-import { check, events, forget, log, now, prune, restore, showFile, status, undo } from '../../src/index.js';
+import { check, events, finish, forget, log, now, prune, restore, showFile, status, undo } from '../../src/index.js';
 import { Project } from '../../src/project/project.js';
 import { ACCIDENTS, DIRTY, makeProject, WIPE, wholeState } from '../helpers/accidents.js';
-import { eventually, gitbak, hintOf, installPrograms, json, onTerminal, transcript } from '../helpers/command.js';
+import {
+  eventually,
+  gate,
+  gitbak,
+  hintOf,
+  installPrograms,
+  json,
+  launch,
+  onTerminal,
+  transcript,
+} from '../helpers/command.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 import { objectsOf, saveWithVault } from '../helpers/vault.js';
@@ -56,10 +66,13 @@ test('ordinary work is no event', async () => {
   const repo = await savedBetween('', '');
   for (const script of [
     'echo draft of a new file > n; echo edited >> long',
+    'echo typo >> h',
+    'echo h > h',
     'git add n; mv d e; git mv n m',
     'git add -A; git reset -q',
     'git stash -qu',
-    'git stash pop -q; echo again >> long',
+    'git stash pop -q; echo again >> long; git stash -qu',
+    'git stash pop -q; echo more >> long',
     'git add -A; git commit -qm work; rm g',
     'git checkout -q g; git switch -qc topic; echo topic > t; git add t; git commit -qm topic; git switch -q main',
     'git merge -q topic; git branch -qd topic; git branch -m spike renamed',
@@ -69,6 +82,8 @@ test('ordinary work is no event', async () => {
     'git merge -q renamed || true',
     'git checkout -q --ours f; git add f',
     'git commit -qm merged; git pack-refs --all',
+    'git switch -qc up; echo up > up; git add up; git commit -qm up; git switch -q main; echo own > own; git add own; git commit -qm own',
+    'git pull -q --rebase . up',
   ]) {
     repo.sh(script);
     await now(repo.options);
@@ -76,7 +91,61 @@ test('ordinary work is no event', async () => {
   }
 });
 
+test('finish is no event', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  await (await startSession(repo, {}, { clock: undefined })).stop();
+  await finish({ ...repo.options, message: 'done' });
+  expect(await summaries(repo)).toEqual([]);
+});
+
 describe('between two looks', () => {
+  test('an id that was listed keeps its meaning, and its event is recorded once', async () => {
+    const repo = await savedBetween('', 'git branch -qD spike');
+    await events(repo.options);
+    repo.sh('git stash drop -q');
+    await now(repo.options);
+    expect((await events(repo.options)).map(({ id, kind }) => `${id} ${kind}`)).toEqual([
+      'event:2 stash',
+      'event:1 branch',
+    ]);
+  });
+
+  test('a look in the middle of a reset does not split it', async () => {
+    const repo = await savedBetween('echo mine > g', '');
+    const [good, pause] = [wholeState(repo), gate()];
+    repo.script('.git/hooks/reference-transaction', `[ "$1" != prepared ] || { ${pause.script}; }`);
+    const reset = launch(repo, 'git', ['reset', '-q', '--hard', 'HEAD~']);
+    await pause.reached();
+    await now(repo.options);
+    pause.open();
+    await reset.exited;
+    await undoLast(repo);
+    expect(wholeState(repo)).toBe(good);
+  });
+
+  test('edits that a checkout took come back, also where the file was edited or checked out again', async () => {
+    const repo = await savedBetween('sed -i s/^2$/mine/ long; echo mine > g', 'git checkout -q .; echo later >> long');
+    await undoLast(repo);
+    expect(repo.sh('grep "[a-z]" long; cat g')).toBe('mine\nlater\nmine');
+    repo.sh('echo mine > d/1');
+    await now(repo.options);
+    repo.sh('rm -r d');
+    await now(repo.options);
+    repo.sh('git checkout -q d');
+    await undoLast(repo);
+    expect(repo.read('d/1')).toBe('mine\n');
+  });
+
+  test('exec names the undo for what a restore would not bring back', async () => {
+    const repo = makeProject();
+    const good = wholeState(repo);
+    const { stderr } = await gitbak(repo, 'exec', '--', 'git', 'reset', '--hard', 'HEAD~');
+    installPrograms();
+    repo.sh(`${/run instead: (.*)/.exec(stderr)[1]} --yes`);
+    expect(wholeState(repo)).toBe(good);
+  });
+
   test('the reflog tells of a branch that came and went, and of commits that were made and reset', async () => {
     const repo = await savedBetween(
       'echo early > g',

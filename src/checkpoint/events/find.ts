@@ -16,6 +16,7 @@ import { partsOfStash } from '../../git/refs/stash.js';
 import type { ObjectStore } from '../../git/stores.js';
 import type { EventKind } from '../../state/event-records.js';
 import { stateOf } from '../../state/state.js';
+import { shortHash } from '../../support/hash.js';
 import { pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { isCommitId } from '../store/format.js';
@@ -56,19 +57,23 @@ export async function findEvents(interval: Interval): Promise<NewEvent[]> {
   const ofHead = await followMoves(interval, moves, work);
   const candidates = [...(await findChangedRefs(interval, moves, ofHead)), ...ofHead];
   const events = await describeAll(interval, candidates);
-  return [...(await findRemovedWorkTrees(interval)), ...stash, ...events];
+  const since = shortHash(JSON.stringify(look));
+  return [...(await findRemovedWorkTrees(interval)), ...stash, ...events].map((event) => ({ ...event, since }));
 }
 
 /** Also takes from `work` what has gone into a new entry. */
 async function findDroppedStash({ before, now, snapshot, time }: Interval, work: PendingWork): Promise<NewEvent[]> {
   const changesOf = async (entry: StashEntry): Promise<TreeChange[][]> =>
     diffCommits(snapshot.store, await partsOfStash(snapshot.store, entry));
-  for (const entry of entriesOnlyIn(now.stash, before.stash)) work.drop(pluck((await changesOf(entry)).flat(), 'path'));
+  const stashed: TreeChange[] = [];
+  for (const entry of entriesOnlyIn(now.stash, before.stash))
+    stashed.push(...(await changesOf(entry)).toReversed().flat());
+  work.drop(pluck(stashed, 'path'));
   const dropped: StashEntry[] = [];
   for (const entry of entriesOnlyIn(before.stash, now.stash)) {
-    // `git stash pop` drops an entry too, once its changes are in the files.
+    // `git stash pop` drops an entry too, once its changes are in the files. They may have been stashed again since.
     const [files = [], , untracked = []] = await changesOf(entry);
-    if (await work.lacks([...files, ...untracked])) dropped.push(entry);
+    if (await work.lacks([...files, ...untracked], stashed)) dropped.push(entry);
   }
   if (dropped.length === 0) return [];
   const summary = `dropped the stash ${nameTexts(pluck(dropped, 'message'))}`;
@@ -80,7 +85,7 @@ async function findDroppedStash({ before, now, snapshot, time }: Interval, work:
 }
 
 async function followMoves(
-  { look, snapshot, operation }: Interval,
+  { look, now, snapshot, operation }: Interval,
   all: readonly Move[],
   work: PendingWork,
 ): Promise<Candidate[]> {
@@ -123,7 +128,7 @@ async function followMoves(
     : look.conflicts.length > 0 && snapshot.unmerged.length === 0 && !!lastReset;
   const isAborted = hasEnded && moves[0]?.kind !== 'commit' && (!!lastReset || isSameHead(look.head, snapshot.head));
   if (!isAborted) work.drop(pluck(look.conflicts, 0));
-  const wipe = await work.takeRest({ withCommitted: !lastReset });
+  const wipe = await work.takeRest({ withCommitted: !lastReset, commits: [...now.refs.values()] });
   const isMass = wipe.files.filter(({ to }) => !to).length >= LARGE_LOSS_FILES && wipe.deleted.length > 0;
   const type = isMass ? 'deletion' : wipe.edits.length + wipe.stagedOnly.length > 0 ? 'discard' : 'clean';
   candidates.push({ type, refs: [], wipe: isMass ? wipe : withoutDeleted(wipe) });
@@ -195,14 +200,20 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
     );
     const loss = describeLoss(lost.length, wipe);
     if (!loss && !refs.some(isTag)) continue;
-    const isShared = !move && wipe === NO_WIPE;
+    const dropped = await findDropped(snapshot.store, candidate, lost);
     const hasWork = wipe.edits.length + wipe.untracked.length > 0;
+    if (move?.isPlainPull && dropped.length === 0 && !hasWork) continue;
+    const isShared = !move && wipe === NO_WIPE;
     const { files, staged } = wipe;
+    const isSlight =
+      type === 'amend' ||
+      (type === 'rebase' ? dropped.length === 0 : !move && !isShared && type !== 'abort' && files.length <= 1);
     const paused = candidate.hasAborted && { merge: look.merge && { from: look.merge }, conflicts: look.conflicts };
     events.push({
       type,
       time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),
-      summary: summarize(interval, { ...candidate, refs }, loss) + (await detailOf(snapshot.store, candidate, lost)),
+      summary: summarize(interval, { ...candidate, refs }, loss) + detailOf(candidate, dropped),
+      ...(isSlight && { isSlight }),
       workTree: isShared ? null : repo.workTreeId,
       branch: move && type !== 'switch' ? move.branch : (move?.from ?? snapshot.head).branch,
       ...(hasWork && !isCommitId(look.when) && { checkpoint: look.when }),
@@ -234,16 +245,20 @@ function summarize({ look }: Interval, { type, move, refs, wipe }: Candidate, lo
   return withLoss(`${VERBS[type] ?? 'deleted'} ${moved}`, loss);
 }
 
-/** The files, where no git command is known. For a rebase, the commits that have no counterpart now. */
-async function detailOf(store: ObjectStore, { type, move, wipe }: Candidate, lost: readonly string[]): Promise<string> {
+/** The files, where no git command is known. */
+function detailOf({ move, wipe }: Candidate, dropped: readonly string[]): string {
   const paths = [...wipe.edits, ...wipe.untracked, ...wipe.deleted, ...wipe.stagedOnly];
   if (!move && paths.length > 0) return ` (${namePaths(paths)})`;
-  if (type !== 'rebase' || !move?.from.commit) return '';
+  return dropped.length > 0 ? ` (dropped, squashed or reworded: ${nameTexts(dropped)})` : '';
+}
+
+/** The subjects of the commits that a rebase has made no counterpart of. */
+async function findDropped(store: ObjectStore, { type, move }: Candidate, lost: readonly string[]): Promise<string[]> {
+  if (type !== 'rebase' || !move?.from.commit) return [];
   const made = await findCommits(
     store,
     await listCommits(store, [move.commit], { not: [move.from.commit], most: ENTRIES_SEARCHED }),
   );
   const subjects = new Set(made.map(subjectOf));
-  const dropped = (await findCommits(store, lost)).map(subjectOf).filter((subject) => !subjects.has(subject));
-  return dropped.length > 0 ? ` (not carried over: ${nameTexts(dropped)})` : '';
+  return (await findCommits(store, lost)).map(subjectOf).filter((subject) => !subjects.has(subject));
 }

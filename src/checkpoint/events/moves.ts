@@ -17,6 +17,8 @@ export interface Move {
   from: Head;
   commit: string;
   time: number;
+  /** A `git pull --rebase` that met no conflict. */
+  isPlainPull?: boolean;
 }
 
 const MOVES_REMEMBERED = 4;
@@ -60,11 +62,15 @@ export function movesSince(
   const entries = entriesSince(look, all).reverse();
   const moves: Move[] = [];
   let at = look.head;
-  const add = (kind: Move['kind'], branch: string | null, { commit, time }: Omit<ReflogEntry, 'message'>): void => {
+  const add = (
+    kind: Move['kind'],
+    branch: string | null,
+    { commit, time, isPlainPull }: Pick<Move, 'commit' | 'time' | 'isPlainPull'>,
+  ): void => {
     // `git rebase main topic` switches without an entry.
     const tip =
       kind === 'rebase' && branch && branch !== at.branch && tipAfter(look, moves, refs).get(branchRef(branch));
-    moves.push({ kind, branch, from: tip ? { branch, commit: tip } : at, commit, time });
+    moves.push({ kind, branch, from: tip ? { branch, commit: tip } : at, commit, time, isPlainPull });
     at = { branch, commit };
   };
   for (let entry = entries.shift(); entry; entry = entries.shift()) {
@@ -81,7 +87,11 @@ export function movesSince(
       const name = REBASE_END.exec(last.message)?.[1];
       // After `git rebase --quit`, HEAD is detached, and the branch has not moved.
       if (end === -1 && at.branch) add('switch', null, last);
-      else add('rebase', name && !OBJECT_ID.test(name) ? name : at.branch, last);
+      else
+        add('rebase', name && !OBJECT_ID.test(name) ? name : at.branch, {
+          ...last,
+          isPlainPull: steps.every((each) => /^pull\b.*\((pick|finish)\)/.test(each.message)),
+        });
     } else if (renamed) add('switch', renamed, entry);
     else if (target ? target !== at.branch : message === '' || (at.commit && message.startsWith('commit (initial)'))) {
       // A target may be any name of a commit, and plumbing or `--orphan` names none. The move away names what HEAD was on.
@@ -127,5 +137,5 @@ function entriesSince({ lastMoves, head, time }: Look, entries: readonly ReflogE
 }
 
 function markOf({ commit, time, message }: ReflogEntry): string {
-  return `${commit.slice(0, 12)} ${time} ${message.length}`;
+  return `${commit.slice(0, 12)} ${time} ${message.slice(0, 60)}`;
 }

@@ -46,7 +46,7 @@ function isOverwritten(
 ): boolean {
   const [old, present] = [texts.get(before.oid), texts.get(after.oid)];
   const hasShrunk = (from = 0, to = 0): boolean => from - to >= Math.max(LEAST_SHRINKAGE, from / 2);
-  if (!old || !present) return mayBeWiped || hasShrunk(before.size, after.size);
+  if (!old || !present) return mayBeWiped || before.size === undefined || hasShrunk(before.size, after.size);
   const uncommitted = (lines: Set<string>): string[] =>
     [...lines].filter((line) => !texts.get(committed?.oid ?? '')?.has(line));
   const work = uncommitted(old).join('').length;

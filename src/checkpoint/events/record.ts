@@ -1,13 +1,14 @@
 // After each look, notes what has changed in git, and the events that did it. After a plain edit it starts no process.
 
 import { isWhole } from '../../git/git-dir.js';
+import { indexStamp } from '../../git/index/index-file.js';
 import { FALLBACK_PERSON, makeCommit, signature } from '../../git/objects/commit.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { Trees } from '../../git/objects/tree.js';
-import { operationInProgress } from '../../git/operation.js';
+import { isWipeInProgress, operationInProgress } from '../../git/operation.js';
 import { branchRef } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
-import { isSameHead } from '../../git/refs/head.js';
+import { isSameHead, readHead } from '../../git/refs/head.js';
 import { stampOfHeadMoves } from '../../git/refs/reflog.js';
 import { BRANCH_REFS, listAllRefs, STASH_REF, TAG_REFS } from '../../git/refs/refs.js';
 import { readStash } from '../../git/refs/stash.js';
@@ -22,7 +23,7 @@ import type { Snapshot } from '../scan/snapshot.js';
 import { STAGED_MESSAGE } from '../store/format.js';
 import { findEvents } from './find.js';
 import type { NewEvent, SharedState } from './log.js';
-import { addToLog, differenceOf, holdingLog, lastRowOf, recordedState } from './log.js';
+import { addToLog, differenceOf, holdingLog, lastRowOf, recordedState, withoutRecorded } from './log.js';
 import { hasGitChanged, listWorkTrees, lookAt, mayHaveLostFiles, stampsOfGit } from './look.js';
 import { marksOf, readEntriesUpTo } from './moves.js';
 
@@ -75,13 +76,17 @@ export class Recorder {
   }
 }
 
-/** The events since the last look, which the next will record. It writes nothing. */
-export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: number): Promise<NewEvent[]> {
+/** The events since the last look that the log lacks. Undefined while git is at work. It writes nothing. */
+export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: number): Promise<NewEvent[] | undefined> {
   const [look, before, operation] = [stateOf(repo).look.read(), recordedState(repo), await operationInProgress(repo)];
   if (!look || !before || operation === 'rebase') return [];
+  if (await isInMidCommand(repo, snapshot)) return undefined;
   const [now, entries] = await Promise.all([readShared(repo), readEntriesUpTo(repo, snapshot.head)]);
   const hasMoved = look.stamps.moves !== stampOfHeadMoves(repo) || !isSameHead(look.head, snapshot.head);
-  return findEvents({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
+  return withoutRecorded(
+    repo,
+    await findEvents({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time }),
+  );
 }
 
 export async function readShared(repo: Repository): Promise<SharedState> {
@@ -118,11 +123,23 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
     isSameHead(look.head, snapshot.head) &&
     look.staged?.tree === staged?.tree &&
     !mayHaveLostFiles(look, snapshot);
+  // Half of a command would count as an event of its own. The next look sees all of it.
+  if (look && !isQuiet && !landed && !begun.isOwnDoing && (await isInMidCommand(repo, snapshot))) return false;
   const isNews =
     (!isQuiet || !!landed) && (await holdingLog(repo, () => log(repo, begun, look, next, { hasChanged, isQuiet })));
   if (landed) next.lastMoves = undefined;
   if (toLine({ ...next, time: 0 }) !== toLine({ ...look, time: 0 })) await file.update(() => next);
   return isNews;
+}
+
+async function isInMidCommand(repo: Clone, snapshot: Snapshot): Promise<boolean> {
+  const isFinishing = (stateOf(repo).commitLock.holder()?.pid ?? process.pid) !== process.pid;
+  return (
+    isFinishing ||
+    isWipeInProgress(repo) ||
+    indexStamp(repo) !== snapshot.indexStamp ||
+    !isSameHead(snapshot.head, await readHead(repo))
+  );
 }
 
 /** Adds the events between two looks, and a row if git's state is new. It moves the place of `next` in the reflog. */
@@ -151,7 +168,7 @@ async function log(
   const isAsBefore =
     Object.keys(changes).length === 0 && last && isSameHead(last.head, head) && last.staged?.tree === staged?.tree;
   const row = { kind: 'git', time, workTree: repo.workTreeId, when, head, staged, ...changes } as const;
-  await addToLog(repo, events, isAsBefore ? undefined : row);
+  await addToLog(repo, withoutRecorded(repo, events), isAsBefore ? undefined : row);
   return events.length > 0 || !isAsBefore;
 }
 

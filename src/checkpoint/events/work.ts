@@ -4,7 +4,7 @@ import type { TreeChange } from '../../git/diff.js';
 import { diffPairs, findRenames, pairMoves } from '../../git/diff.js';
 import type { Entry } from '../../git/objects/entry.js';
 import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
-import { isEmptyFile } from '../../git/objects/objects.js';
+import { describeObjects, isEmptyFile } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isFolderOnDisk, onDisk } from '../../git/paths.js';
@@ -34,6 +34,7 @@ export interface Wipe extends Pick<Effects, 'files' | 'staged' | 'private'> {
   stagedOnly: RawPath[];
 }
 
+const COMMITS_SEARCHED = 20;
 export const LARGE_LOSS_FILES = 5;
 export const NO_WIPE: Wipe = {
   files: [],
@@ -120,8 +121,8 @@ export class PendingWork {
     return this.#toWipe(files, files.map(effect('file')), staged, staged.map(effect('staged')));
   }
 
-  /** What no move explains: files that were put back, emptied or deleted. `withCommitted` also takes those that had no edits. */
-  async takeRest({ withCommitted }: { withCommitted: boolean }): Promise<Wipe> {
+  /** What no move explains: files that were put back, emptied or deleted. `withCommitted` also takes those that had no edits. `commits` are the refs' tips. */
+  async takeRest({ withCommitted, commits }: { withCommitted: boolean; commits: readonly string[] }): Promise<Wipe> {
     for (const { path, from, to } of withCommitted ? this.#snapshot.sinceHead : [])
       if (!to && !this.#paths.has(path)) this.#paths.set(path, { committed: from, staged: from, file: from });
     const now = await this.#present([...this.#paths.keys()]);
@@ -135,24 +136,38 @@ export class PendingWork {
       (!file ||
         isEmptyFile(this.#snapshot.store, file) ||
         [before.staged, committed].some((each) => isSameEntry(each, file)));
-    const files = await this.#withoutHarmless(rows.filter(isPutBack));
-    const gone = new Set(files.filter(({ now }) => !now.file));
+    const putBack = await this.#withoutHarmless(rows.filter(isPutBack));
+    // An editor's own undo leads back to the committed version too, but git also writes the index.
+    const isByGit = this.#look.indexStamp !== this.#snapshot.indexStamp;
+    const isReplaced = ({ now }: Row): boolean => !!now.file && !isEmptyFile(this.#snapshot.store, now.file);
+    const files = isByGit
+      ? putBack
+      : [...putBack.filter((row) => !isReplaced(row)), ...(await this.#overwritten(putBack.filter(isReplaced), false))];
+    const edited = rows.filter(
+      (row) => isByGit && row.before.staged && !isPutBack(row) && !isSameEntry(row.before.file, row.before.staged),
+    );
+    files.push(...(await this.#alsoCheckedOut(edited, putBack.some(isReplaced), commits)));
+    const gone = new Set(files.flatMap(({ path, now, to }) => (isSameEntry(now.staged, to) ? path : [])));
     const isUnstaged = ({ before, now }: Row): boolean =>
       !isSameEntry(before.staged, before.committed) && isSameEntry(now.staged, now.committed);
     const staged = rows.filter(
-      (row) => !isSameEntry(row.before.staged, row.now.staged) && (gone.has(row) || isUnstaged(row)),
+      (row) => !isSameEntry(row.before.staged, row.now.staged) && (gone.has(row.path) || isUnstaged(row)),
     );
     return this.#toWipe(
       files,
-      files.map(({ path, before, to }) => ({ path, from: before.file, to })),
+      files.map(({ path, before, to }) => ({ path, from: before.file, to, committed: before.committed })),
       staged,
       staged.map(({ path, before, now }) => ({ path, from: before.staged, to: now.staged })),
     );
   }
 
   /** Whether the files lack any of these changes, as those of a stash entry that was dropped and not applied. */
-  async lacks(changes: readonly TreeChange[]): Promise<boolean> {
-    const now = await this.#present(pluck(changes, 'path'));
+  async lacks(changes: readonly TreeChange[], stashed: readonly TreeChange[]): Promise<boolean> {
+    const [present, elsewhere] = [
+      await this.#present(pluck(changes, 'path')),
+      new Map(stashed.map(({ path, to }) => [path, { file: to }])),
+    ];
+    const now = (path: RawPath): Versions => ({ ...present(path), ...elsewhere.get(path) });
     const rows = changes
       .map(
         ({ path, from, to }): Row => ({
@@ -236,10 +251,39 @@ export class PendingWork {
     return open.filter(({ path }) => !moved.has(path));
   }
 
-  async #overwritten(rows: readonly Row[]): Promise<Row[]> {
+  /** Those whose work is gone, and that were put back with others and edited since, or taken from another commit. */
+  async #alsoCheckedOut(rows: readonly Row[], areOthersPutBack: boolean, tips: readonly string[]): Promise<Row[]> {
+    const { store, head } = this.#snapshot;
+    const isStagedAnew = ({ before, now }: Row): boolean =>
+      isSameEntry(now.file, now.staged) && !isSameEntry(before.staged, now.staged);
+    const open = rows.filter(
+      (row) =>
+        !isSameEntry(row.before.file, row.now.file) &&
+        !/[\r\n]/.test(row.path) &&
+        (areOthersPutBack || isStagedAnew(row)),
+    );
+    const commits = [
+      ...Array.from({ length: COMMITS_SEARCHED }, (_, back) => `${head.commit}~${back + 1}`),
+      ...tips.slice(0, COMMITS_SEARCHED),
+    ];
+    const found: Row[] = [];
+    for (const row of await this.#overwritten(open.map((each) => ({ ...each, to: each.before.staged })))) {
+      const versions = isStagedAnew(row)
+        ? await describeObjects(
+            store,
+            commits.map((commit) => `${commit}:${row.path}`),
+          )
+        : undefined;
+      if (!versions) found.push(row);
+      else if (versions.some((each) => each?.oid === row.now.file?.oid)) found.push({ ...row, to: row.now.file });
+    }
+    return found;
+  }
+
+  async #overwritten(rows: readonly Row[], mayBeWiped: boolean = true): Promise<Row[]> {
     const files = rows.flatMap((row) =>
       row.before.file && row.now.file
-        ? { row, before: row.before.file, after: row.now.file, committed: row.to, mayBeWiped: true }
+        ? { row, before: row.before.file, after: row.now.file, committed: row.to, mayBeWiped }
         : [],
     );
     return pluck(await collect(findOverwritten(this.#snapshot.store, files)), 'row');

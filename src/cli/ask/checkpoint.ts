@@ -1,10 +1,12 @@
 import { totalLines } from '../../git/line-counts.js';
 import { type LogEntry, log } from '../../operations/log/log.js';
 import { show } from '../../operations/show.js';
-import { events } from '../../operations/undo/undo.js';
+import { eventsNow } from '../../operations/undo/undo.js';
 import { GitbakError, toFailure, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
-import type { ProjectEvent } from '../../timeline/events.js';
+import { HOUR } from '../../support/units.js';
+import type { FoundEvent } from '../../timeline/events.js';
+import { likeliestFirst } from '../../timeline/events.js';
 import { isTime } from '../../timeline/time.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { findMoment, WHEN_FORMS } from '../../timeline/when.js';
@@ -25,7 +27,7 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   }
   const timeline = new TimelineView(screen);
   timeline.widenFor(entries);
-  const start = placeBeforeWipe(entries, await events({ ...options, limit: 1 }));
+  const start = placeBeforeWipe(entries, likeliestFirst(await eventsNow(project, options)));
   const { pick } = await import('./picker.js');
   for (let problem: string | undefined; ; ) {
     const when = await pick({
@@ -56,10 +58,12 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   }
 }
 
-/** If the newest checkpoint shows a wipe, the work is in the one before it. */
-function placeBeforeWipe(entries: readonly LogEntry[], [latest]: readonly ProjectEvent[]): number {
-  const isWipe = entries[0]?.isLargeLoss || (latest && !latest.isUndone && latest.checkpoint === entries[1]?.id);
-  return isWipe && entries.length > 1 && latest?.checkpoint !== entries[0]?.id ? 1 : 0;
+/** The row that holds the work which a recent accident took, or else the one before a large loss. */
+function placeBeforeWipe(entries: readonly LogEntry[], events: readonly FoundEvent[]): number {
+  const { row } =
+    events.find(({ event, row, project }) => row.checkpoint && !row.batch && !event.isUndone && !project.prefix) ?? {};
+  const place = row && Date.now() - row.time < HOUR ? entries.findIndex(({ id }) => id === row.checkpoint) : -1;
+  return place === -1 ? Number(!!entries[0]?.isLargeLoss && entries.length > 1) : place;
 }
 
 /** A number finds its checkpoints, a time none, and other words the rows whose label or files hold them all. */

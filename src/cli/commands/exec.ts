@@ -1,10 +1,13 @@
+import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { shellWord } from '../../platform/shell.js';
 import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
+import type { Project } from '../../project/project.js';
 import { vaultNotice } from '../../project/vault.js';
 import { exec } from '../../session/exec.js';
 import { withHint } from '../../session/narrate.js';
-import { plural, quoted, someOf } from '../../support/text.js';
+import { plural, printable, quoted, someOf } from '../../support/text.js';
+import { listEvents } from '../../timeline/events.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
@@ -51,7 +54,10 @@ export async function run(invocation: Invocation): Promise<number> {
   const { exitCode, before, errors, files, destroyed = [] } = result;
   screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
   for (const error of errors) screen.error(error);
-  if (config.verbose !== false && before) screen.sayAll(describeChange(screen, before.id, files));
+  if (config.verbose !== false && before && !screen.isJson) {
+    screen.sayAll(describeChange(screen, before.id, files));
+    screen.sayAll(await describeEvents(screen, target.project, before));
+  }
   const ignored = screen.isJson ? [] : destroyed.filter(({ isIgnored }) => isIgnored).map(({ path }) => quoted(path));
   if (ignored.length > 0)
     screen.warn({
@@ -77,4 +83,18 @@ function describeChange(screen: Screen, before: string, files: FileChange[] | un
     ...more,
     screen.aim(`To take that back, run: gitbak restore ${shellWord(before)}`),
   ];
+}
+
+/** A restore brings back only files. */
+async function describeEvents(screen: Screen, project: Project, before: Checkpoint): Promise<string[]> {
+  const found = await listEvents(project, { looksAtFiles: false }).catch(() => []);
+  const ofGit = found.filter(
+    ({ row, isRecorded }) => isRecorded && row.time > Date.parse(before.time) && row.kept.length > 0 && !row.batch,
+  );
+  return ofGit
+    .slice(0, MOST_LISTED)
+    .flatMap(({ event }) => [
+      `gitbak: the command also ${printable(event.summary)}`,
+      screen.aim(`To take that back in git too, run instead: gitbak undo ${shellWord(event.id)}`),
+    ]);
 }

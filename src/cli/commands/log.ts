@@ -4,9 +4,8 @@ import type { Match } from '../../operations/log/search.js';
 import { turns } from '../../operations/log/turns.js';
 import { shellWord } from '../../platform/shell.js';
 import { usageError, type Warning } from '../../support/errors.js';
-import { pluck } from '../../support/lists.js';
 import { localTime, printable, quoted } from '../../support/text.js';
-import { listEvents } from '../../timeline/events.js';
+import { lineOfEvent, listEvents } from '../../timeline/events.js';
 import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { readOperands } from '../operands.js';
@@ -45,7 +44,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   // A restore shows by the label of its checkpoint.
   const view = new TimelineView(screen, {
     isFolding,
-    events: pluck(found, 'event').filter(({ kind }) => kind !== 'restore' && kind !== 'revert'),
+    events: found.filter(({ event: { kind } }) => kind !== 'restore' && kind !== 'revert').map(lineOfEvent),
   });
   const isUncut = (options.limit ?? options.since) === undefined;
   const forPeople = options.deleted

@@ -3,6 +3,7 @@ import type { UndoResult } from '../../operations/undo/event.js';
 import { events, planUndoOf } from '../../operations/undo/undo.js';
 import { shellWord } from '../../platform/shell.js';
 import { usageError } from '../../support/errors.js';
+import { NO_EVENTS_HINT } from '../../timeline/events.js';
 import { pickEvent } from '../ask/event.js';
 import { reportRestore, restoreWithConsent } from '../ask/restore.js';
 import type { Invocation } from '../invocation.js';
@@ -23,6 +24,7 @@ export async function run(invocation: Invocation): Promise<number> {
     planUndoOf(target.project, {
       event: event && (earlier?.event?.id ?? event),
       conflictMarkers: values.conflictMarkers,
+      dryRun: values.dryRun,
     });
   const result = await restoreWithConsent(invocation, target, plan, describeUndo);
   return reportRestore(invocation, result);
@@ -43,7 +45,7 @@ async function list(invocation: Invocation): Promise<number> {
   screen.sayAll([
     ...columns(shown.map(eventCells)),
     ...(all.length > shown.length ? [`… and ${all.length - shown.length} older (-n ${all.length} lists all)`] : []),
-    ...(all.length === 0 ? ['Nothing has been taken away since gitbak first saved here.'] : []),
+    ...(all.length === 0 ? [screen.aim(`No event was found: ${NO_EVENTS_HINT}`)] : []),
     ...(example ? [screen.aim(`To take one back, run: gitbak undo ${shellWord(example.id)}`)] : []),
   ]);
   if (!project.repo.vault)

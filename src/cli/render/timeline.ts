@@ -72,7 +72,7 @@ export class TimelineView {
         ...this.#headingAbove(time, session),
         ...this.#turnAbove(entry, first),
         this.row(entry),
-        ...matches.map((match) => this.#matchRow(match)),
+        ...matches.map((match) => this.#matchRow({ ...match, isByGit: match.isByGit && !entry.event })),
         ...(patch ? [...patchLines(this.#screen, patch), ''] : []),
       ];
     });

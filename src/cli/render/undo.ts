@@ -30,13 +30,12 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
     ...(git.merge ? [git.merge === 'resumed' ? 'pause in that merge again' : 'leave the merge'] : []),
   ];
   const pushed =
-    pushedTo.length > 0
-      ? `pushed, some or all, to ${someOf(pushedTo.map(quoted), 3)}`
-      : 'on no remote that this clone knows of';
+    pushedTo.length > 0 ? `Those marked were pushed to ${someOf(pushedTo.map(quoted), 3)}` : 'They were not pushed';
+  const marked = regained.map((each) => ({ ...each, subject: each.subject + (each.isPushed ? '  (pushed)' : '') }));
   return [
     ...heading,
     ...section('In git, this will:', steps),
-    ...(regained.length > 0 ? [`These commits come back. They are ${pushed}:`, ...commitRows(regained)] : []),
+    ...(regained.length > 0 ? [`These commits come back. ${pushed}:`, ...commitRows(marked)] : []),
     ...(replaced.length > 0 ? ['These will be on no branch, unless you undo this:', ...commitRows(replaced)] : []),
     ...describeFiles(
       plan,
@@ -48,9 +47,10 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
   ];
 }
 
-function describeRef({ ref, from, to, beside }: GitUndo['refs'][number]): string {
+function describeRef({ ref, from, to, beside, isCheckedOut }: GitUndo['refs'][number]): string {
   const name = (each: string): string => (each === 'HEAD' ? 'the detached HEAD' : printable(nameRefs([{ ref: each }])));
-  if (beside) return `make ${name(ref)} at ${to?.slice(0, 7)}, since ${name(beside)} has moved on or is in use`;
+  if (beside)
+    return `make ${name(ref)} at ${to?.slice(0, 7)}, since ${name(beside)} ${isCheckedOut ? 'is checked out' : 'has moved on'}`;
   if (!to) return `delete ${name(ref)}, at ${from?.slice(0, 7)}`;
   return from
     ? `move ${name(ref)} from ${from.slice(0, 7)} to ${to.slice(0, 7)}`

@@ -141,6 +141,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
   const saved = span.commits.every(({ oid }) => withRefs.has(oid))
     ? await checkpointer.hold(snapshot, {})
     : await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
+  await checkpointer.record(snapshot);
   const place = {
     action: 'finish',
     branch: span.target,
@@ -163,6 +164,8 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
       (error: Error) => project.warn({ message: `the branch ${quoted(branch)} was not removed: ${error.message}` }),
     );
   }
+  // The checkpoints keep what has left the branch, so that is no event.
+  await checkpointer.record(await checkpointer.scan(), { isOwnDoing: true });
   return { ...result, commit };
 }
 

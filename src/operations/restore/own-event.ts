@@ -52,7 +52,12 @@ export async function noteOwnEvents(
       snapshot.headTree,
       git?.effects.headRef ? pluck(record.steps, 'path') : [],
     );
-    const files = record.steps.map(({ path, from, to }) => ({ path, from, to, committed: inHead.get(path) ?? null }));
+    const files = record.steps.map(({ path, from, to }) => ({
+      path,
+      from,
+      to,
+      ...(git?.effects.headRef && { committed: inHead.get(path) ?? null }),
+    }));
     const effects = {
       ...emptyEffects(snapshot),
       ...git?.effects,

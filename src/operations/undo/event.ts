@@ -38,7 +38,7 @@ export interface UndoResult extends RestoreResult {
   /** The rest is absent unless an event was named, or the last undo changed more than files. */
   git?: GitUndo;
   /** The commits that no branch had any more, newest first, and the remote-tracking branches that hold any of them. */
-  regained?: CommitLine[];
+  regained?: (CommitLine & { isPushed: boolean })[];
   pushedTo?: string[];
   /** The commits that leave their branch, such as those that a rebase has made. Undoing the undo brings them back. */
   replaced?: CommitLine[];
@@ -117,7 +117,8 @@ async function describeRegained(
   const { repo } = project;
   const tips = refs.flatMap(({ ref, to }) => (!ref.startsWith(TAG_REFS) && to) || []);
   const branches = refs.length > 0 ? await listAllRefs(repo, [BRANCH_REFS]) : new Map<string, string>();
-  const commits = await listCommits(repo, tips, { not: [...branches.values()], most: MOST_COMMITS });
+  const before = [...branches.values()];
+  const commits = await listCommits(repo, tips, { not: before, most: MOST_COMMITS });
   const left = refs.flatMap(({ ref, from }) => (!ref.startsWith(TAG_REFS) && from) || []);
   for (const { ref } of refs) branches.delete(ref);
   const replaced = await listCommits(repo, left, { not: [...branches.values(), ...tips], most: MOST_COMMITS });
@@ -130,9 +131,14 @@ async function describeRegained(
         message: `${quoted(shortName(ref))} leaves commits that ${quoted(shortName(remote))} has; the remote is not changed, so a push would need force`,
       });
   }
+  const remotes = commits.length > 0 ? await listAllRefs(repo, [REMOTE_REFS]) : [];
+  const unpushed = new Set(await listCommits(repo, commits, { not: [...remotes.values(), ...before] }));
   return {
     replaced: (await findCommits(repo, replaced)).map(lineOf),
-    regained: (await findCommits(repo, commits)).map(lineOf),
+    regained: (await findCommits(repo, commits)).map((commit) => ({
+      ...lineOf(commit),
+      isPushed: !unpushed.has(commit.oid),
+    })),
     pushedTo: (await refsContaining(repo, [REMOTE_REFS], commits)).map(shortName),
   };
 }

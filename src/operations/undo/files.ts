@@ -41,7 +41,7 @@ export async function partOfEvent(
     for (const effect of open) {
       const { path, from, to, committed } = effect;
       const step = { path, from: now.get(path) ?? null, to: from, alsoHeld: to };
-      const isAsLeft = isSameEntry(step.from, to) || (!!effects.headRef && isSameEntry(step.from, committed));
+      const isAsLeft = isSameEntry(step.from, to) || (committed !== undefined && isSameEntry(step.from, committed));
       if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
         steps.push({ ...step, objection: 'you had gitbak forget it' });
       else if (from && !stored.has(from.oid))
@@ -53,7 +53,8 @@ export async function partOfEvent(
           ...(!step.from &&
             effects.private.includes(path) && { permissions: from?.mode === EXECUTABLE ? 0o700 : 0o600 }),
         });
-      else edited.push({ ...effect, to: to && stored.has(to.oid) ? to : null });
+      else
+        edited.push({ ...effect, to: to ? (stored.has(to.oid) ? to : null) : (!effects.headRef && committed) || null });
     }
     const tree = (await readCommit(repo, effects.commit))?.tree ?? snapshot.tree.oid;
     const reversed =

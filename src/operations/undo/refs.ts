@@ -10,8 +10,8 @@ import type { Clone } from '../../git/stores.js';
 import type { Effects, EventRow } from '../../state/event-records.js';
 import type { Warning } from '../../support/errors.js';
 
-/** `beside` names the ref that has moved on, or that another work tree has, and whose lost commits this new one gets. */
-export type RefStep = RefUpdate & { beside?: string };
+/** `beside` names the ref whose lost commits this new one gets. That has moved on, unless it `isCheckedOut`. */
+export type RefStep = RefUpdate & { beside?: string; isCheckedOut?: boolean };
 
 /** `tips` are the refs as they are now, and `ownRef` the one that HEAD is on. */
 export async function planRefs(
@@ -49,7 +49,8 @@ export async function planRefs(
       count++
     )
       name = `${stem}-${count}`;
-    if (!tips.has(name)) planned.push({ ref: name, from: null, to: from, beside: ref });
+    if (!tips.has(name))
+      planned.push({ ref: name, from: null, to: from, beside: ref, isCheckedOut: tip === to && isTaken });
   }
   return planned;
 }

@@ -5,11 +5,12 @@ import { quotedPath, type RawPath } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
+import { stateOf } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
-import { eventsInLog, findEvent, listEvents } from '../../timeline/events.js';
+import { eventsInLog, findEvent, listEvents, NO_EVENTS_HINT } from '../../timeline/events.js';
 import type { Timeline } from '../../timeline/timeline.js';
 import type { Plan } from '../plan.js';
 import { planAndApply } from '../plan.js';
@@ -49,23 +50,25 @@ export function events(options: EventsOptions): Promise<ProjectEvent[]> {
   return Project.look(options, async (project) => pluck(await eventsNow(project), 'event').slice(0, options.limit));
 }
 
-export function eventsNow(project: Project): Promise<FoundEvent[]> {
-  return listEvents(project, { looksAtFiles: true }).finally(() => project.endLook());
+export function eventsNow(project: Project, { dryRun }: { dryRun?: boolean } = {}): Promise<FoundEvent[]> {
+  return listEvents(project, { looksAtFiles: true, records: !dryRun }).finally(() => project.endLook());
 }
 
 export async function planUndoOf(
   project: Project,
-  request: Pick<UndoEventOptions, 'event' | 'conflictMarkers'>,
+  request: Pick<UndoEventOptions, 'event' | 'conflictMarkers' | 'dryRun'>,
 ): Promise<Plan<UndoResult>> {
-  if (request.event !== undefined) return planEventUndo(findEvent(await eventsNow(project), request.event), request);
+  if (request.event !== undefined)
+    return planEventUndo(findEvent(await eventsNow(project, request), request.event), request);
   const [change] = undoable(pastChanges(project.repo));
   const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
   if (own && hasChangedGit(own)) return planEventUndo(own, request);
-  const latest = (await eventsNow(project)).find(({ event }) => !event.isUndone)?.event;
+  const latest = (await eventsNow(project, request)).find(({ event }) => !event.isUndone)?.event;
   const hint =
     latest &&
     `the latest event is ${latest.id}, ${latest.summary}; to take that back, run: gitbak undo ${shellWord(latest.id)}`;
-  if (!change) throw refusedError(NOTHING_TO_UNDO, hint ?? PICK_HINT);
+  if (!change)
+    throw refusedError(NOTHING_TO_UNDO, hint ?? (stateOf(project.repo).look.exists ? PICK_HINT : NO_EVENTS_HINT));
   if (own && latest && latest.id !== own.event.id && latest.time > own.event.time)
     project.warn({ message: `this takes back gitbak's own last change, and more has happened since`, hint });
   return withOwnId(project, await planUndo(project));
