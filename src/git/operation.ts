@@ -42,9 +42,9 @@ export function commitInProgress(repo: Repository): string | undefined {
   return verbsRunningIn(repo).find((verb) => COMMITTING.includes(verb));
 }
 
-/** Whether a git command is at work here that changes the files first, and the index or a ref afterwards. */
+/** Whether a git command is at work here that changes the files first, and the index or a ref afterwards. `git stash` runs these too. */
 export function isWipeInProgress(repo: Repository): boolean {
-  return verbsRunningIn(repo).some((verb) => ['reset', 'stash', 'clean'].includes(verb));
+  return verbsRunningIn(repo).some((verb) => ['reset', 'clean'].includes(verb));
 }
 
 /** The branch that a rebase or bisect has left for now, and will come back to. */

@@ -47,6 +47,7 @@ export type EventKind =
   | 'tag'
   | 'stash'
   | 'worktree'
+  | 'repository'
   | 'restore'
   | 'revert'
   | 'undo';
@@ -66,8 +67,7 @@ export interface EventRow {
   /** The commits and tags that a vault keeps for it, apart from that of the staged versions. */
   kept: string[];
   staged?: string;
-  /** Stands for the look that it was found to come after. A listing adds an event at once, and the next look finds it again. */
-  since?: string;
+
   /** It took little, and was probably meant. */
   isSlight?: boolean;
   /** For what gitbak did itself: the change's batch, and the event that it takes back. */
@@ -107,6 +107,8 @@ export interface Effects {
   merge?: { from?: PausedMerge; to?: PausedMerge };
   /** The linked work tree that was removed. The files and the staged versions were its own. */
   workTree?: Head & { root: string };
+  /** The repository inside that was removed. */
+  repository?: RawPath;
   /** For what gitbak did itself: the events of the repositories inside that belong to it. */
   inside?: [path: RawPath, number: number][];
 }
@@ -120,14 +122,19 @@ export interface Look {
   tree: string;
   privateTree?: string;
   nested: NestedState[];
+  gitlinks: RawPath[];
   staged?: StagedState;
   operation?: string;
   merge?: PausedMerge;
   conflicts: Conflicts;
   /** HEAD's newest reflog entries. Absent if gitbak's own move of the branch was the last. */
   lastMoves?: string[];
-  /** What gitbak itself has written since. */
+  /** The paths that gitbak is changing, or was when it was killed. */
+  changing?: RawPath[];
+  /** What gitbak itself has written since, and during a rebase the untracked files. */
   written?: [path: RawPath, entry: Entry | null, isPrivate: boolean][];
+  /** `written` then has all the untracked files. */
+  isInRebase?: boolean;
   /** The rest tells, without asking git, that nothing can have been lost. */
   stamps: { refs?: string; moves: string; workTrees: string };
   indexStamp: string;

@@ -1,15 +1,7 @@
 // The events of a project: those in the logs of its repositories, and those that the next look will record.
 
 import type { NewEvent } from '../checkpoint/events/log.js';
-import {
-  addToLog,
-  entriesOnlyIn,
-  eventId,
-  holdingLog,
-  recordedEvents,
-  rowsFor,
-  withoutRecorded,
-} from '../checkpoint/events/log.js';
+import { entriesOnlyIn, eventId, recordedEvents, rowsFor } from '../checkpoint/events/log.js';
 import { hasGitChanged } from '../checkpoint/events/look.js';
 import { findUnrecorded } from '../checkpoint/events/record.js';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
@@ -26,7 +18,7 @@ import type { Project } from '../project/project.js';
 import type { Effects, EventKind, EventRow } from '../state/event-records.js';
 import { stateOf } from '../state/state.js';
 import { pollUntil } from '../support/async.js';
-import { refusedError, toFailure, usageError } from '../support/errors.js';
+import { busyError, refusedError, toFailure, usageError } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
@@ -69,7 +61,7 @@ const MOST_REFS_SEARCHED = 50;
 export interface ListOptions {
   /** Without this, it does so only where git has changed since the last look. */
   looksAtFiles: boolean;
-  /** Add what it finds to the log, if that can be written, so that the ids keep their meaning. */
+  /** If it finds a new event, it takes a checkpoint where it can, so that the ids keep their meaning. */
   records?: boolean;
 }
 
@@ -212,30 +204,32 @@ async function findTaken(
   return base ? [...taken, { commit: base.oid, before: base.parents[0] ?? null, limit }] : taken;
 }
 
-/** A session may look at the files meanwhile, and this then begins again from its look. */
+/** A session may record the very events that this finds, and git may be at work, so it looks several times if it must. */
 async function readOwn(
   project: Project,
   { looksAtFiles, records }: ListOptions,
 ): Promise<{ own: FoundEvent[]; snapshot?: Snapshot }> {
   const { repo, clock } = project;
-  const { look, workLock } = stateOf(repo);
-  for (let count = 1; looksAtFiles && count <= MOST_LOOKS; count++) {
+  const { look, events, workLock } = stateOf(repo);
+  const stamps = (): string => [look, events.log].map(({ path }) => stampOf(path)).join();
+  try {
+    if (!looksAtFiles) return { own: eventsInLog(project) };
     await pollUntil(
       () => !workLock.holder(),
-      (waitedMs) => count === 1 && waitedMs < SAVE_WAIT_MS,
+      (waitedMs) => waitedMs < SAVE_WAIT_MS,
     );
-    const before = stampOf(look.path);
-    try {
+    for (let count = 1; count <= MOST_LOOKS; count++) {
+      const before = stamps();
       const snapshot = await project.snapshot();
       const unrecorded = await findUnrecorded(repo, snapshot, clock.now());
-      if (!unrecorded || before !== stampOf(look.path)) continue;
-      if (records && unrecorded.length > 0)
-        await holdingLog(repo, () => addToLog(repo, withoutRecorded(repo, unrecorded))).catch(() => {});
-      return { own: eventsInLog(project, withoutRecorded(repo, unrecorded)), snapshot };
-    } catch (error) {
-      project.warn({ message: `the latest events may be missing: ${toFailure(error).message}` });
-      break;
+      if (!unrecorded || before !== stamps()) continue;
+      if (records && unrecorded.length > 0) await project.save({}).catch(() => {});
+      return { own: eventsInLog(project, before === stamps() ? unrecorded : []), snapshot };
     }
+    throw busyError('another command is changing the repository', 'run this again once it has finished');
+  } catch (error) {
+    const { message, hint } = toFailure(error);
+    project.warn({ message: `the latest events may be missing: ${message}`, hint });
+    return { own: eventsInLog(project) };
   }
-  return { own: eventsInLog(project) };
 }

@@ -188,6 +188,8 @@ describe('on a terminal', () => {
   test('the picker previews, filters and pages, and asks again after a typo', async () => {
     const repo = await threeCheckpoints();
     repo.sh('for n in {4..30}; do echo "create refs/gitbak/shadow/$n gitbak/shadow/3"; done | git update-ref --stdin');
+    // Without the wipe to open on.
+    repo.sh('rm -r .git/gitbak/events');
     const run = onTerminal(repo, ['restore', '--yes']);
     await run.sees('1 of 30');
     expect(run.stdout).not.toContain('#10');

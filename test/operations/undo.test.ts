@@ -111,6 +111,38 @@ describe('between two looks', () => {
     ]);
   });
 
+  test('listings between two resets give one event for each', async () => {
+    const repo = await savedBetween('', 'git reset -q --hard HEAD~');
+    await events(repo.options);
+    repo.sh('git reset -q --hard HEAD~');
+    expect(await summaries(repo)).toEqual(['reset main: 1 commit', 'reset main: 1 commit']);
+  });
+
+  test('untracked files that are deleted during a rebase come back as they last were', async () => {
+    const repo = await savedBetween(
+      'echo 1 > notes',
+      'git rebase -q --onto HEAD~2 HEAD~ || true; echo 2 | tee notes fresh',
+    );
+    await now(repo.options);
+    repo.sh('git clean -qf');
+    expect(await summaries(repo)).toEqual(['deleted 2 untracked files (fresh, notes)']);
+    repo.sh('echo settled > f; git add f; GIT_EDITOR=true git rebase --continue');
+    await undo({ ...repo.options, event: 'event:1' });
+    expect([repo.sh('cat notes fresh f'), (await summaries(repo))[1]]).toEqual([
+      '2\n2\nsettled',
+      'rebased main: 2 commits (dropped, squashed or reworded: "add g")',
+    ]);
+  });
+
+  test('a repository inside that is deleted leads to rescue', async () => {
+    const repo = await savedBetween(`mv ${makeRepo().root} inner; echo mine > inner/f`, 'git clean -qffd', {
+      vault: true,
+    });
+    installPrograms();
+    repo.sh(`${hintOf((await gitbak(repo, 'undo', 'event:last')).stderr)} --yes`);
+    expect(repo.read('inner/f')).toBe('mine\n');
+  });
+
   test('a look in the middle of a reset does not split it', async () => {
     const repo = await savedBetween('echo mine > g', '');
     const [good, pause] = [wholeState(repo), gate()];

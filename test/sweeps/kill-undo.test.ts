@@ -21,7 +21,8 @@ test.each([
       const other = repo.copy();
       await undo({ ...repo.options, event: 'event:1' });
       expect([point, wholeState(repo), repo.fsck()]).toEqual([point, good, '']);
-      const own = (await events(other.options)).find(({ kind }) => kind === 'undo');
+      const [own, ...earlier] = (await events(other.options)).filter(({ id }) => id !== 'event:1');
+      expect([point, own?.kind ?? 'undo', earlier]).toEqual([point, 'undo', []]);
       if (own) await undo({ ...other.options, event: own.id });
       expect([point, wholeState(other)]).toEqual([point, bad]);
     };

@@ -16,7 +16,6 @@ import { partsOfStash } from '../../git/refs/stash.js';
 import type { ObjectStore } from '../../git/stores.js';
 import type { EventKind } from '../../state/event-records.js';
 import { stateOf } from '../../state/state.js';
-import { shortHash } from '../../support/hash.js';
 import { pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { isCommitId } from '../store/format.js';
@@ -29,7 +28,7 @@ import { movesSince, tipAfter } from './moves.js';
 import { describeLoss, namePaths, nameRefs, nameTexts, withLoss } from './words.js';
 import type { Wipe } from './work.js';
 import { LARGE_LOSS_FILES, NO_WIPE, PendingWork } from './work.js';
-import { findRemovedWorkTrees } from './work-trees.js';
+import { findRemovedRepositories, findRemovedWorkTrees } from './work-trees.js';
 
 /** What one git command may have taken. */
 interface Candidate {
@@ -50,15 +49,16 @@ const VERBS: Partial<Record<EventKind, string>> = {
 
 /** Those of HEAD and the files come last, and oldest first. */
 export async function findEvents(interval: Interval): Promise<NewEvent[]> {
-  const { look, before, snapshot, entries } = interval;
-  const moves = movesSince(look, entries, snapshot.head, before.refs);
+  const { look, before, snapshot, entries, operation } = interval;
+  // Its moves are followed once it is over.
+  const isInRebase = operation === 'rebase';
+  const moves = isInRebase ? [] : movesSince(look, entries, snapshot.head, before.refs);
   const work = await PendingWork.since(look, snapshot);
+  if (isInRebase) work.dropTracked();
   const stash = await findDroppedStash(interval, work);
   const ofHead = await followMoves(interval, moves, work);
-  const candidates = [...(await findChangedRefs(interval, moves, ofHead)), ...ofHead];
-  const events = await describeAll(interval, candidates);
-  const since = shortHash(JSON.stringify(look));
-  return [...(await findRemovedWorkTrees(interval)), ...stash, ...events].map((event) => ({ ...event, since }));
+  const events = await describeAll(interval, [...(await findChangedRefs(interval, moves, ofHead)), ...ofHead]);
+  return [...(await findRemovedWorkTrees(interval)), ...findRemovedRepositories(interval), ...stash, ...events];
 }
 
 /** Also takes from `work` what has gone into a new entry. */
@@ -128,7 +128,10 @@ async function followMoves(
     : look.conflicts.length > 0 && snapshot.unmerged.length === 0 && !!lastReset;
   const isAborted = hasEnded && moves[0]?.kind !== 'commit' && (!!lastReset || isSameHead(look.head, snapshot.head));
   if (!isAborted) work.drop(pluck(look.conflicts, 0));
-  const wipe = await work.takeRest({ withCommitted: !lastReset, commits: [...now.refs.values()] });
+  const wipe = await work.takeRest({
+    withCommitted: !lastReset && operation !== 'rebase',
+    commits: [...now.refs.values()],
+  });
   const isMass = wipe.files.filter(({ to }) => !to).length >= LARGE_LOSS_FILES && wipe.deleted.length > 0;
   const type = isMass ? 'deletion' : wipe.edits.length + wipe.stagedOnly.length > 0 ? 'discard' : 'clean';
   candidates.push({ type, refs: [], wipe: isMass ? wipe : withoutDeleted(wipe) });

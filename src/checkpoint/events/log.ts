@@ -88,16 +88,6 @@ export function rowsFor(repo: Repository, events: readonly NewEvent[]): EventRow
   });
 }
 
-/** Without those that were found after the same look, and added then. */
-export function withoutRecorded(repo: Repository, events: readonly NewEvent[]): NewEvent[] {
-  const keyOf = ({ since, summary, kept }: EventRow): string => JSON.stringify([since, summary, kept]);
-  const known = new Set(
-    recordedEvents(repo).flatMap((row) => (row.since && row.since === events[0]?.since ? keyOf(row) : [])),
-  );
-  const rows = rowsFor(repo, events);
-  return events.filter((_, index) => !known.has(keyOf(rows[index] as EventRow)));
-}
-
 export function entriesOnlyIn(stash: readonly StashEntry[], other: readonly StashEntry[]): StashEntry[] {
   return stash.filter(({ commit }) => !other.some((entry) => entry.commit === commit));
 }

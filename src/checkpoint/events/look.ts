@@ -30,11 +30,18 @@ export function hasGitChanged(
   return !stamps.refs || !isDeepStrictEqual(stamps, look?.stamps);
 }
 
+/** Call before gitbak changes these files, so that a kill in the middle of that is no accident to the next look. */
+export function noteChanging(repo: Clone, changing: RawPath[]): void {
+  const file = stateOf(repo).look;
+  const look = file.read();
+  if (look) file.write({ ...look, changing });
+}
+
 /** So that the next look does not take gitbak's own change of these files for an accident. */
 export function noteWritten(repo: Clone, written: NonNullable<Look['written']>): void {
   const file = stateOf(repo).look;
   const look = file.read();
-  if (look) file.write({ ...look, written: (look.written ?? []).concat(written) });
+  if (look) file.write({ ...look, changing: undefined, written: (look.written ?? []).concat(written) });
 }
 
 /** The part that the snapshot tells. After `landed`, HEAD and the index hold its files. */
@@ -51,6 +58,7 @@ export function lookAt(
     tree: snapshot.tree.oid,
     privateTree: snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined,
     nested: snapshot.nested,
+    gitlinks: snapshot.gitlinks,
     merge: readMerge(repo),
     conflicts: snapshot.unmerged,
     indexStamp: landed ? '' : snapshot.indexStamp,
@@ -59,9 +67,32 @@ export function lookAt(
   };
 }
 
-export function mayHaveLostFiles(look: Look, { tree, unstaged, private: privateFiles, store }: Snapshot): boolean {
+/** A whole rebase is one event, so HEAD and the tracked files count as they were before it. All else is as it is now. */
+export function lookInRebase(before: Look, snapshot: Snapshot, { when, stamps }: Pick<Look, 'when' | 'stamps'>): Look {
+  const { sinceHead, staged, private: privateFiles } = snapshot;
+  const untracked = sinceHead.flatMap(({ path, from, to }) =>
+    from || staged.has(path) ? [] : [[path, to, false] as const],
+  );
+  const present = [
+    ...untracked,
+    ...[...(privateFiles?.entries ?? [])].map(([path, entry]) => [path, entry, true] as const),
+  ];
+  return {
+    ...before,
+    when,
+    written: present.map((each) => [...each]),
+    isInRebase: true,
+    stamps: { ...stamps, moves: before.stamps.moves },
+  };
+}
+
+export function mayHaveLostFiles(
+  look: Look,
+  { tree, unstaged, private: privateFiles, store, nested }: Snapshot,
+): boolean {
   const privateTree = privateFiles?.entries.size ? privateFiles.tree.oid : undefined;
-  if (look.written) return true;
+  if (look.written || look.changing) return true;
+  if (look.nested.some(({ path }) => !nested.some((each) => each.path === path))) return true;
   if (look.tree === tree.oid && look.privateTree === privateTree) return false;
   const hasContent = (path: RawPath): boolean => {
     const entry = unstaged.get(path) ?? privateFiles?.entries.get(path);

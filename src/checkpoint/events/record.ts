@@ -23,8 +23,8 @@ import type { Snapshot } from '../scan/snapshot.js';
 import { STAGED_MESSAGE } from '../store/format.js';
 import { findEvents } from './find.js';
 import type { NewEvent, SharedState } from './log.js';
-import { addToLog, differenceOf, holdingLog, lastRowOf, recordedState, withoutRecorded } from './log.js';
-import { hasGitChanged, listWorkTrees, lookAt, mayHaveLostFiles, stampsOfGit } from './look.js';
+import { addToLog, differenceOf, holdingLog, lastRowOf, recordedState } from './log.js';
+import { hasGitChanged, listWorkTrees, lookAt, lookInRebase, mayHaveLostFiles, stampsOfGit } from './look.js';
 import { marksOf, readEntriesUpTo } from './moves.js';
 
 /** What a look has come to. */
@@ -76,17 +76,14 @@ export class Recorder {
   }
 }
 
-/** The events since the last look that the log lacks. Undefined while git is at work. It writes nothing. */
+/** The events since the last look that the next will record. Undefined while git is at work. It writes nothing. */
 export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: number): Promise<NewEvent[] | undefined> {
   const [look, before, operation] = [stateOf(repo).look.read(), recordedState(repo), await operationInProgress(repo)];
-  if (!look || !before || operation === 'rebase') return [];
-  if (await isInMidCommand(repo, snapshot)) return undefined;
+  if (!look || !before) return [];
+  if (indexStamp(repo) !== snapshot.indexStamp || (await isInMidCommand(repo, snapshot))) return undefined;
   const [now, entries] = await Promise.all([readShared(repo), readEntriesUpTo(repo, snapshot.head)]);
   const hasMoved = look.stamps.moves !== stampOfHeadMoves(repo) || !isSameHead(look.head, snapshot.head);
-  return withoutRecorded(
-    repo,
-    await findEvents({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time }),
-  );
+  return findEvents({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
 }
 
 export async function readShared(repo: Repository): Promise<SharedState> {
@@ -103,20 +100,17 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
   const isSameIndex = look?.indexStamp === snapshot.indexStamp && isSameHead(look.head, snapshot.head);
   // With reftable it takes a process to ask.
   const operation = repo.isReftable && isSameIndex && !hasChanged ? look.operation : await operationInProgress(repo);
-  // A whole rebase is one event, so the look from before it stays until it is over.
-  if (look && operation === 'rebase') return false;
+  const paused = operation === 'rebase' ? look : undefined;
   // gitbak's own refs change these too.
   const stamps = hasChanged || landed || repo.isReftable ? stampsOfGit(repo) : begun.stamps;
-  const staged = landed ? undefined : isSameIndex ? look.staged : await writeStaged(repo, snapshot, look, begun.time);
-  const next: Look = {
-    ...lookAt(repo, snapshot, landed),
-    time,
-    when,
-    staged,
-    operation,
-    stamps,
-    lastMoves: look?.lastMoves,
-  };
+  const staged = landed
+    ? undefined
+    : isSameIndex || paused
+      ? look?.staged
+      : await writeStaged(repo, snapshot, look, begun.time);
+  const next: Look = paused
+    ? lookInRebase(paused, snapshot, { when, stamps })
+    : { ...lookAt(repo, snapshot, landed), time, when, staged, operation, stamps, lastMoves: look?.lastMoves };
   const isQuiet =
     !!look &&
     !hasChanged &&
@@ -126,7 +120,9 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
   // Half of a command would count as an event of its own. The next look sees all of it.
   if (look && !isQuiet && !landed && !begun.isOwnDoing && (await isInMidCommand(repo, snapshot))) return false;
   const isNews =
-    (!isQuiet || !!landed) && (await holdingLog(repo, () => log(repo, begun, look, next, { hasChanged, isQuiet })));
+    (!isQuiet || !!landed) &&
+    (await holdingLog(repo, () => log(repo, begun, look, next, { hasChanged, isQuiet, operation })));
+  if (isNews === undefined) return false;
   if (landed) next.lastMoves = undefined;
   if (toLine({ ...next, time: 0 }) !== toLine({ ...look, time: 0 })) await file.update(() => next);
   return isNews;
@@ -134,26 +130,26 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
 
 async function isInMidCommand(repo: Clone, snapshot: Snapshot): Promise<boolean> {
   const isFinishing = (stateOf(repo).commitLock.holder()?.pid ?? process.pid) !== process.pid;
-  return (
-    isFinishing ||
-    isWipeInProgress(repo) ||
-    indexStamp(repo) !== snapshot.indexStamp ||
-    !isSameHead(snapshot.head, await readHead(repo))
-  );
+  return isFinishing || isWipeInProgress(repo) || !isSameHead(snapshot.head, await readHead(repo));
 }
 
-/** Adds the events between two looks, and a row if git's state is new. It moves the place of `next` in the reflog. */
+/**
+ * Adds the events between two looks, and a row if git's state is new, and tells whether there was any. It moves the place
+ * of `next` in the reflog. Undefined if git has written the index meanwhile, so that it may have seen half of an event.
+ */
 async function log(
   repo: Clone,
   begun: Begun,
   look: Look | undefined,
   next: Look,
-  { hasChanged, isQuiet }: { hasChanged: boolean; isQuiet: boolean },
-): Promise<boolean> {
+  { hasChanged, isQuiet, operation }: { hasChanged: boolean; isQuiet: boolean; operation: string | undefined },
+): Promise<boolean | undefined> {
   const { snapshot, landed, time, isOwnDoing } = begun;
-  const { head, staged, operation, when } = next;
+  const { head, staged, when } = next;
   const before = recordedState(repo);
-  const hasMoved = !look || look.stamps.moves !== begun.stamps.moves || !isSameHead(look.head, snapshot.head);
+  const hasMoved =
+    !look ||
+    (operation !== 'rebase' && (look.stamps.moves !== begun.stamps.moves || !isSameHead(look.head, snapshot.head)));
   const [now, all] = await Promise.all([
     before && !hasChanged ? withTip(before, head) : readShared(repo),
     hasMoved ? readEntriesUpTo(repo, head) : [],
@@ -164,11 +160,12 @@ async function log(
     look && before && !isQuiet && !isOwnDoing
       ? await findEvents({ repo, look, before, snapshot, now, entries, operation, time })
       : [];
+  if (events.length > 0 && !landed && indexStamp(repo) !== snapshot.indexStamp) return undefined;
   const [changes, last] = [differenceOf(before, now), lastRowOf(repo, repo.workTreeId)];
   const isAsBefore =
     Object.keys(changes).length === 0 && last && isSameHead(last.head, head) && last.staged?.tree === staged?.tree;
   const row = { kind: 'git', time, workTree: repo.workTreeId, when, head, staged, ...changes } as const;
-  await addToLog(repo, withoutRecorded(repo, events), isAsBefore ? undefined : row);
+  await addToLog(repo, events, isAsBefore ? undefined : row);
   return events.length > 0 || !isAsBefore;
 }
 

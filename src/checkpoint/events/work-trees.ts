@@ -5,13 +5,15 @@ import { diffCommits, diffTrees } from '../../git/diff.js';
 import { listCommits } from '../../git/history.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
+import { holdsRepository, toRawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
 import { BRANCH_REFS } from '../../git/refs/refs.js';
 import { pluck } from '../../support/lists.js';
 import { Catalog } from '../store/catalog.js';
 import type { Checkpoint } from '../store/format.js';
-import { isFetchedSession } from '../store/format.js';
+import { isCommitId, isFetchedSession } from '../store/format.js';
 import type { Interval } from './interval.js';
+import { emptyEffects } from './interval.js';
 import type { NewEvent } from './log.js';
 import { lastRowOf } from './log.js';
 import { describeLoss, withLoss } from './words.js';
@@ -64,6 +66,18 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
     });
   }
   return events;
+}
+
+/** Those inside the work tree. A clean submodule loses nothing, since its git directory lies elsewhere. */
+export function findRemovedRepositories({ repo, look, snapshot, time }: Interval): NewEvent[] {
+  const hasArrived = snapshot.nested.some(({ path }) => !look.nested.some((each) => each.path === path));
+  const isSubmodule = (path: string): boolean => look.gitlinks.includes(toRawPath(path));
+  return look.nested.flatMap(({ path, id }): NewEvent | [] => {
+    if (hasArrived || holdsRepository(repo.root, toRawPath(path)) || (isCommitId(id) && isSubmodule(path))) return [];
+    const summary = `removed the repository ${path}${isCommitId(id) ? '' : ', with its uncommitted work'}`;
+    const effects = { ...emptyEffects(snapshot), repository: toRawPath(path) };
+    return { type: 'repository', time, summary, workTree: repo.workTreeId, branch: snapshot.head.branch, effects };
+  });
 }
 
 /** The work tree's newest checkpoint, if it was taken on that commit. */

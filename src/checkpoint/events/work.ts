@@ -72,6 +72,10 @@ export class PendingWork {
     for (const path of paths) this.#paths.delete(path);
   }
 
+  dropTracked(): void {
+    this.drop([...this.#paths].flatMap(([path, { staged, committed }]) => ((staged ?? committed) ? path : [])));
+  }
+
   /** A file whose staged version alone went into the commit still has work. */
   noteCommit(changes: readonly TreeChange[]): void {
     for (const { path, from, to } of changes) {
@@ -125,6 +129,7 @@ export class PendingWork {
   async takeRest({ withCommitted, commits }: { withCommitted: boolean; commits: readonly string[] }): Promise<Wipe> {
     for (const { path, from, to } of withCommitted ? this.#snapshot.sinceHead : [])
       if (!to && !this.#paths.has(path)) this.#paths.set(path, { committed: from, staged: from, file: from });
+    this.drop(this.#look.changing ?? []);
     const now = await this.#present([...this.#paths.keys()]);
     const rows = [...this.#paths].map(([path, before]): Row => {
       const { file, committed } = now(path);
@@ -185,7 +190,7 @@ export class PendingWork {
 
   /** A tree that `forget` or `git gc` has removed tells of no work. */
   async #read(): Promise<void> {
-    const { headTree, tree, staged, privateTree, written = [] } = this.#look;
+    const { headTree, tree, staged, privateTree, written = [], isInRebase } = this.#look;
     const { empty } = this.#trees;
     const pairs = [
       { from: headTree, to: tree },
@@ -203,6 +208,7 @@ export class PendingWork {
       });
     for (const { path, from, to } of [...files, ...secret]) set(path, from, { file: to });
     for (const { path, from, to } of index) set(path, from, { staged: to });
+    if (isInRebase) this.drop([...this.#paths].flatMap(([path, { staged }]) => (staged ? [] : path)));
     const inHead = await this.#filesIn(headTree, pluck(written, 0));
     for (const [path, file] of written) set(path, inHead.get(path) ?? null, { file });
     for (const path of [...pluck(secret, 'path'), ...written.flatMap(([path, , isPrivate]) => (isPrivate ? path : []))])

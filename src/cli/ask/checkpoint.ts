@@ -27,7 +27,7 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   }
   const timeline = new TimelineView(screen);
   timeline.widenFor(entries);
-  const start = placeBeforeWipe(entries, likeliestFirst(await eventsNow(project, options)));
+  const start = placeBeforeWipe(entries, likeliestFirst(await eventsNow(project)));
   const { pick } = await import('./picker.js');
   for (let problem: string | undefined; ; ) {
     const when = await pick({

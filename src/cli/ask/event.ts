@@ -15,7 +15,7 @@ const MOST_CHOICES = 100;
 export async function pickEvent(screen: Screen, { options, project }: Target): Promise<string | undefined> {
   const last = pastChanges(project.repo).at(-1);
   if (last && !last.isEnded && last.verb !== 'event undo') return undefined;
-  const found = likeliestFirst((await eventsNow(project)).slice(0, MOST_CHOICES));
+  const found = likeliestFirst((await eventsNow(project, { records: true })).slice(0, MOST_CHOICES));
   const [first] = found;
   if (found.length <= 1) return first && first.row.batch === undefined ? first.event.id : undefined;
   const rows = columns(found.map(({ event }) => eventCells(event)));

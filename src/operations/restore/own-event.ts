@@ -3,6 +3,7 @@
 import { emptyEffects } from '../../checkpoint/events/interval.js';
 import type { NewEvent } from '../../checkpoint/events/log.js';
 import { addToLog, eventId, holdingLog, recordedEvents } from '../../checkpoint/events/log.js';
+import { noteChanging } from '../../checkpoint/events/look.js';
 import { nameRefs, withLoss } from '../../checkpoint/events/words.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { Trees } from '../../git/objects/tree.js';
@@ -84,6 +85,7 @@ export async function noteOwnEvents(
       effects,
     };
     const row = await holdingLog(repo, async () => ownEventOf(repo, batch) ?? (await addToLog(repo, [event]))[0]);
+    noteChanging(repo, pluck([...files, ...effects.staged], 'path'));
     if (row && !isTop) inside.unshift([prefix.slice(shares[0]?.project.prefix.length, -1), row.number]);
   }
 }

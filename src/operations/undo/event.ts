@@ -6,17 +6,19 @@ import { pastChanges } from '../../files/past-changes.js';
 import { withoutVault } from '../../git/bare.js';
 import { linkedWorkTrees } from '../../git/git-dir.js';
 import { findCommits, listCommits } from '../../git/history.js';
+import { declaredSubmodules } from '../../git/index/status.js';
 import { isPartial } from '../../git/mirror.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { lineOf } from '../../git/objects/commit.js';
 import { hasAllOf } from '../../git/objects/reach.js';
-import { toText } from '../../git/paths.js';
+import type { RawPath } from '../../git/paths.js';
+import { pathWord, quotedPath, toText } from '../../git/paths.js';
 import { addWorkTree, branchTip, listCheckedOut } from '../../git/refs/branch.js';
 import { BRANCH_REFS, listAllRefs, REMOTE_REFS, refsContaining, shortName, TAG_REFS } from '../../git/refs/refs.js';
 import { isPresent, listIfPresent, statIfPresent } from '../../platform/files.js';
 import type { Project } from '../../project/project.js';
 import type { Effects } from '../../state/event-records.js';
-import { refusedError } from '../../support/errors.js';
+import { type GitbakError, refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
@@ -53,6 +55,7 @@ const MOST_COMMITS = 200;
 export async function planEventUndo(found: FoundEvent, request: EventRequest): Promise<Plan<UndoResult>> {
   const effects = effectsOf(found);
   const { project, row, event } = found;
+  if (effects.repository) throw wayToRepository(project, effects.repository);
   if (effects.workTree) return planWorkTree(found, effects, request);
   return whileLooking(project, async (timeline) => {
     const { repo } = project;
@@ -102,6 +105,17 @@ export function withOwnId(project: Project, plan: Plan<UndoResult>): Plan<UndoRe
       return row ? { ...result, recordedAs: eventId(row.number, project.prefix) } : result;
     },
   };
+}
+
+function wayToRepository({ repo }: Project, path: RawPath): GitbakError {
+  const folder = pathWord(repo.root, path);
+  const command = declaredSubmodules(repo).includes(path)
+    ? `git --literal-pathspecs submodule update --init -- ${folder} && gitbak undo --list`
+    : `gitbak rescue ${folder}`;
+  return refusedError(
+    `${quotedPath(path)} was a whole repository, which an undo cannot bring back`,
+    `for that, run: ${command}`,
+  );
 }
 
 function effectsOf({ event, effects }: FoundEvent): Effects {

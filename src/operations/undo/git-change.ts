@@ -161,7 +161,12 @@ async function workOut(
 /** Each dropped entry goes back above the next older one that is still there. */
 function planStash(present: readonly StashEntry[], { from, to }: NonNullable<Effects['stash']>): StashEntry[] {
   // An undo that was killed may have left an entry twice.
-  const once = present.filter(({ commit }, place) => present.findIndex((each) => each.commit === commit) === place);
+  const count = (entries: readonly StashEntry[], commit: string): number =>
+    entries.filter((each) => each.commit === commit).length;
+  const once = present.filter(
+    ({ commit }, place) =>
+      count(present.slice(0, place), commit) < (Math.max(count(from, commit), count(to, commit)) || present.length),
+  );
   const stash = entriesOnlyIn(once, entriesOnlyIn(to, from));
   for (const entry of entriesOnlyIn(entriesOnlyIn(from, to), stash)) {
     const older = from.slice(from.indexOf(entry) + 1);

@@ -1,4 +1,4 @@
-import { type PastChange, pastChanges, recordOf, undoable } from '../../files/past-changes.js';
+import { cutShortWarning, type PastChange, pastChanges, recordOf, undoable } from '../../files/past-changes.js';
 import { filesAt } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
 import { quotedPath, type RawPath } from '../../git/paths.js';
@@ -45,25 +45,28 @@ export async function undo(options: UndoEventOptions): Promise<UndoResult> {
   return planAndApply(options, (project) => planUndoOf(project, options));
 }
 
-/** What has taken work away, newest first. */
-export function events(options: EventsOptions): Promise<ProjectEvent[]> {
-  return Project.look(options, async (project) => pluck(await eventsNow(project), 'event').slice(0, options.limit));
+/** What has taken work away, newest first. If that is news, it takes a checkpoint, which records it. */
+export async function events(options: EventsOptions): Promise<ProjectEvent[]> {
+  const project = await Project.open(options);
+  project.warn(cutShortWarning(project));
+  return pluck(await eventsNow(project, { records: true }), 'event').slice(0, options.limit);
 }
 
-export function eventsNow(project: Project, { dryRun }: { dryRun?: boolean } = {}): Promise<FoundEvent[]> {
-  return listEvents(project, { looksAtFiles: true, records: !dryRun }).finally(() => project.endLook());
+export function eventsNow(project: Project, { records } = { records: false }): Promise<FoundEvent[]> {
+  return listEvents(project, { looksAtFiles: true, records }).finally(() => project.endLook());
 }
 
 export async function planUndoOf(
   project: Project,
   request: Pick<UndoEventOptions, 'event' | 'conflictMarkers' | 'dryRun'>,
 ): Promise<Plan<UndoResult>> {
-  if (request.event !== undefined)
-    return planEventUndo(findEvent(await eventsNow(project, request), request.event), request);
+  if (request.event !== undefined) return planEventUndo(findEvent(await eventsNow(project), request.event), request);
   const [change] = undoable(pastChanges(project.repo));
   const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
   if (own && hasChangedGit(own)) return planEventUndo(own, request);
-  const latest = (await eventsNow(project, request)).find(({ event }) => !event.isUndone)?.event;
+  const latest = (await eventsNow(project, { records: !change && !request.dryRun })).find(
+    ({ event }) => !event.isUndone,
+  )?.event;
   const hint =
     latest &&
     `the latest event is ${latest.id}, ${latest.summary}; to take that back, run: gitbak undo ${shellWord(latest.id)}`;
