@@ -29,9 +29,11 @@ async function manyRefs() {
   git(root, 'pack-refs', '--all');
   const { env, calls } = countingGit();
   const session = await startSession(root, ['--shadow', ...WATCH], env);
+  // It answers once the vault has all the refs.
+  gitbak(root, 'now');
   const before = statSync(logOf(root)).size;
   git(root, 'branch', 'one-more');
-  await delay(8000);
+  await delay(3000);
   report(
     '10,000 refs: what one new branch stores',
     `${statSync(logOf(root)).size - before} bytes, after ${before} for them all`,

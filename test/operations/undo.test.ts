@@ -464,11 +464,15 @@ test('forget reaches what events and staged versions hold, and says which events
 });
 
 test('retention keeps an event and its checkpoint for 90 days, and never uses its number again', async () => {
-  const repo = await savedBetween('echo mine > g', 'git reset -q --hard HEAD~', { vault: true });
+  const repo = await savedBetween('echo mine > f', 'git checkout -q HEAD~ -- f', { vault: true });
   const at = (days) => ({ ...repo.options, clock: { now: () => Date.now() + days * DAY } });
   await now(repo.options);
+  for (const day of [1, 2, 3]) {
+    repo.write('day', `${day}`);
+    await now(at(day));
+  }
   await prune(at(80));
-  expect((await undoLast(repo, { dryRun: true })).written).toEqual(['f', 'g', 'h']);
+  expect((await undoLast(repo, { dryRun: true })).written).toEqual(['f']);
   repo.sh('echo later > g');
   await now(at(100));
   await prune({ ...at(100), keepLast: 1 });
