@@ -146,7 +146,7 @@ describe('between two looks', () => {
   test('a look in the middle of a reset does not split it', async () => {
     const repo = await savedBetween('echo mine > g', '');
     const [good, pause] = [wholeState(repo), gate()];
-    repo.script('.git/hooks/reference-transaction', `[ "$1" != prepared ] || { ${pause.script}; }`);
+    repo.script('.git/hooks/post-index-change', pause.script);
     const reset = launch(repo, 'git', ['reset', '-q', '--hard', 'HEAD~']);
     await pause.reached();
     await now(repo.options);
