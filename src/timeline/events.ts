@@ -195,11 +195,8 @@ async function findTaken(
   }
   for (const entry of stash ? entriesOnlyIn(stash.from, stash.to) : [])
     for (const { commit, before = null } of await partsOfStash(repo, entry)) taken.push({ commit, before });
-  const limit = new Set(
-    effects.staged.flatMap(({ path, from }) =>
-      effects.files.some((file) => file.path === path && isSameEntry(file.from, from)) ? [] : path,
-    ),
-  );
+  const files = new Map(effects.files.map(({ path, from }) => [path, from]));
+  const limit = new Set(effects.staged.flatMap(({ path, from }) => (isSameEntry(files.get(path), from) ? [] : path)));
   const base = await readCommit(repo, staged);
   return base ? [...taken, { commit: base.oid, before: base.parents[0] ?? null, limit }] : taken;
 }

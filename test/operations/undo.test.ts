@@ -91,6 +91,20 @@ test('ordinary work is no event', async () => {
   }
 });
 
+test('a commit whose tree is missing costs one event, with a warning, and no later one', async () => {
+  const repo = await savedBetween(
+    '',
+    'echo x > x; git add x; git commit -qm x; tree=$(git rev-parse HEAD:); git reset -q --hard HEAD~; rm -f .git/objects/$(echo $tree | sed s,..,\\&/,)',
+  );
+  const warnings = [];
+  await now({ ...repo.options, onWarning: ({ message }) => warnings.push(message) });
+  repo.sh('git tag -d v1');
+  expect([warnings.join(), await summaries(repo)]).toEqual([
+    expect.stringContaining('cannot be told'),
+    ['deleted the tag v1'],
+  ]);
+});
+
 test('finish is no event', async () => {
   const repo = makeRepo();
   repo.write('f', 'two');

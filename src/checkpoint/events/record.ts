@@ -18,7 +18,7 @@ import { toLine } from '../../state/file.js';
 import { stateOf } from '../../state/state.js';
 import type { Clock } from '../../support/clock.js';
 import type { Warning } from '../../support/errors.js';
-import { toFailure } from '../../support/errors.js';
+import { DISK_FULL, toFailure } from '../../support/errors.js';
 import type { Snapshot } from '../scan/snapshot.js';
 import { STAGED_MESSAGE } from '../store/format.js';
 import { findEvents } from './find.js';
@@ -42,6 +42,7 @@ interface Begun extends Saved {
   stamps: Look['stamps'];
   /** Any event came before this. */
   time: number;
+  onWarning(warning: Warning): void;
 }
 
 export class Recorder {
@@ -63,7 +64,7 @@ export class Recorder {
     const [stamps, time] = [stampsOfGit(repo), clock.now() - 1];
     return async (saved) => {
       try {
-        const isNews = await record(repo, { ...saved, snapshot, stamps, time }, clock.now());
+        const isNews = await record(repo, { ...saved, snapshot, stamps, time, onWarning }, clock.now());
         this.#hasFailed = false;
         return isNews;
       } catch (error) {
@@ -158,7 +159,9 @@ async function log(
   const entries = landed ? all.slice(1) : all;
   const events =
     look && before && !isQuiet && !isOwnDoing
-      ? await findEvents({ repo, look, before, snapshot, now, entries, operation, time })
+      ? await findEvents({ repo, look, before, snapshot, now, entries, operation, time }).catch((error: unknown) =>
+          passOver(error, begun),
+        )
       : [];
   if (events.length > 0 && !landed && indexStamp(repo) !== snapshot.indexStamp) return undefined;
   const [changes, last] = [differenceOf(before, now), lastRowOf(repo, repo.workTreeId)];
@@ -167,6 +170,17 @@ async function log(
   const row = { kind: 'git', time, workTree: repo.workTreeId, when, head, staged, ...changes } as const;
   await addToLog(repo, events, isAsBefore ? undefined : row);
   return events.length > 0 || !isAsBefore;
+}
+
+/** An object that git lacks will not come back, and must not keep all later events from being recorded. */
+function passOver(error: unknown, { onWarning }: Begun): [] {
+  const { kind, message } = toFailure(error);
+  if ((kind !== 'git' && kind !== 'repository') || DISK_FULL.test(message)) throw error;
+  onWarning({
+    message: `what has happened since the last checkpoint cannot be told, so undo does not offer it: ${message}`,
+    hint: 'the checkpoints are not affected: gitbak log',
+  });
+  return [];
 }
 
 /** A commit lets a vault keep the staged versions with one ref, and find what they add to HEAD. */

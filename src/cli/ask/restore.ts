@@ -3,12 +3,13 @@
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
 import type { UndoResult } from '../../operations/undo/event.js';
+import { isEmptyResult } from '../../operations/undo/event.js';
 import { pathWithin, realPath } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { printable } from '../../support/text.js';
 import type { Invocation, Target } from '../invocation.js';
 import { section } from '../render/listing.js';
-import { describeOutcome, describeRestore, isEmptyResult, markedIn, warningsOf } from '../render/restore.js';
+import { describeOutcome, describeRestore, markedIn, warningsOf } from '../render/restore.js';
 import type { Screen } from '../render/screen.js';
 import { confirmAndAct, type Proposal } from './confirm.js';
 

@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
 import { isWithin } from '../../git/paths.js';
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
 import type { UndoResult } from '../../operations/undo/event.js';
+import { isEmptyResult } from '../../operations/undo/event.js';
 import type { Warning } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { nameAndTime } from './change.js';
@@ -11,16 +11,6 @@ import { nameOfTurn } from './turns.js';
 
 export function countOf({ written, removed }: RestoreResult): number {
   return written.length + removed.length;
-}
-
-/** Whether it changes neither a file nor anything in git. */
-export function isEmptyResult(result: UndoResult): boolean {
-  const { refs = [], stash = [], staged = [], merge } = result.git ?? {};
-  return (
-    countOf(result) + refs.length + stash.length + staged.length === 0 &&
-    !merge &&
-    !(result.workTree && !existsSync(result.workTree))
-  );
 }
 
 /** The preview. `folder` is where the user stands, from the work tree's root. */

@@ -95,6 +95,16 @@ export async function planEventUndo(found: FoundEvent, request: EventRequest): P
   });
 }
 
+/** Whether it changes neither a file nor anything in git. */
+export function isEmptyResult({ written, removed, git, workTree }: UndoResult): boolean {
+  const { refs = [], stash = [], staged = [], merge } = git ?? {};
+  return (
+    [written, removed, refs, stash, staged].every(({ length }) => length === 0) &&
+    !merge &&
+    !(workTree && !isPresent(workTree))
+  );
+}
+
 /** Adds the id under which the undo can be undone. */
 export function withOwnId(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
   return {

@@ -12,13 +12,13 @@ import { someOf } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
 import { eventsInLog, findEvent, listEvents, NO_EVENTS_HINT } from '../../timeline/events.js';
 import type { Timeline } from '../../timeline/timeline.js';
-import type { Plan } from '../plan.js';
+import type { ApplyOptions, Plan } from '../plan.js';
 import { planAndApply } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
 import { type FilePlan, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
 import { findUndoneCommits } from '../restore/undone.js';
 import type { UndoResult } from './event.js';
-import { planEventUndo, withOwnId } from './event.js';
+import { isEmptyResult, planEventUndo, withOwnId } from './event.js';
 import type { EventRequest } from './files.js';
 
 export interface UndoOptions extends RepoOptions {
@@ -60,7 +60,11 @@ export async function planUndoOf(
   project: Project,
   request: Pick<UndoEventOptions, 'event' | 'conflictMarkers' | 'dryRun'>,
 ): Promise<Plan<UndoResult>> {
-  if (request.event !== undefined) return planEventUndo(findEvent(await eventsNow(project), request.event), request);
+  if (request.event !== undefined) {
+    const found = findEvent(await eventsNow(project), request.event);
+    const plan = await planEventUndo(found, request);
+    return found.project === project || isEmptyResult(plan.preview) ? plan : savingAround(project, plan);
+  }
   const [change] = undoable(pastChanges(project.repo));
   const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
   if (own && hasChangedGit(own)) return planEventUndo(own, request);
@@ -93,6 +97,17 @@ export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
     const intent: Intent = { verb: 'undo', source: record.before, argv: ['undo'], undoes: own?.row.number };
     return toFilePlan(intent, parts, { event: own?.event, branch: part.present.git.branch });
   });
+}
+
+/** For an event in a repository inside, whose own checkpoint means nothing to a user who stands out here. */
+function savingAround(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
+  return {
+    preview: plan.preview,
+    async apply(manner?: ApplyOptions): Promise<UndoResult> {
+      const { checkpoint } = await project.save({ label: `before undoing ${plan.preview.source}`, reason: 'restore' });
+      return { ...(await plan.apply(manner)), before: checkpoint?.id ?? null };
+    },
+  };
 }
 
 function hasChangedGit({ effects }: FoundEvent): boolean {
