@@ -506,6 +506,7 @@ test('a checkpoint that a filter has rewritten is noticed, restored from the vau
   const warnings = [];
   await status({ ...repo.options, onWarning: ({ message }) => warnings.push(message) });
   expect(warnings.join()).toContain('another tool has rewritten 1 checkpoint');
+  expect((await summaries(repo)).join()).toContain('checkpoints were rewritten too');
   expect(String((await showFile({ ...repo.options, when: 'shadow/1', path: 'g' })).content)).toBe('my work\n');
   await check(repo.options);
   expect([repo.git('rev-parse', 'gitbak/shadow/1'), repo.fsck()]).toEqual([commit, '']);

@@ -3,7 +3,7 @@
 import type { TreeChange } from '../../git/diff.js';
 import { diffCommits } from '../../git/diff.js';
 import { siblingsOf } from '../../git/git-dir.js';
-import { findCommits, isAncestor, listCommits } from '../../git/history.js';
+import { findCommits, isAncestor, listCommits, readCommit } from '../../git/history.js';
 import { subjectOf } from '../../git/objects/commit.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { branchRef } from '../../git/refs/branch.js';
@@ -18,7 +18,7 @@ import type { EventKind } from '../../state/event-records.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
-import { isCommitId } from '../store/format.js';
+import { checkpointRef, isCommitId } from '../store/format.js';
 import type { Interval } from './interval.js';
 import { emptyEffects } from './interval.js';
 import type { NewEvent } from './log.js';
@@ -215,7 +215,10 @@ async function describeAll(interval: Interval, candidates: readonly Candidate[])
     events.push({
       type,
       time: Math.min(time, Math.max(move?.time ?? time, look.time + 1)),
-      summary: summarize(interval, { ...candidate, refs }, loss) + detailOf(candidate, dropped),
+      summary:
+        summarize(interval, { ...candidate, refs }, loss) +
+        detailOf(candidate, dropped) +
+        (type === 'rewrite' && (await isCheckpointRewritten(interval)) ? '; checkpoints were rewritten too' : ''),
       ...(isSlight && { isSlight }),
       workTree: isShared ? null : repo.workTreeId,
       branch: move && type !== 'switch' ? move.branch : (move?.from ?? snapshot.head).branch,
@@ -246,6 +249,13 @@ function summarize({ look }: Interval, { type, move, refs, wipe }: Candidate, lo
   if (type === 'switch') return withLoss('left a detached HEAD', loss);
   const moved = move && refs.length <= 1 ? (move.branch ?? 'a detached HEAD') : nameRefs(refs);
   return withLoss(`${VERBS[type] ?? 'deleted'} ${moved}`, loss);
+}
+
+/** Judged by the last look's. Without a vault, nothing else would tell. */
+async function isCheckpointRewritten({ repo, look }: Interval): Promise<boolean> {
+  const commit =
+    isCommitId(look.when) || look.isInRebase ? undefined : await readCommit(repo, checkpointRef(look.when));
+  return !!commit && commit.tree !== look.tree;
 }
 
 /** The files, where no git command is known. */
