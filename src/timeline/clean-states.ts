@@ -1,6 +1,7 @@
 // While the work tree is clean no checkpoint is taken, so a time may mean one of the user's commits.
 
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import { isCommitId } from '../checkpoint/store/format.js';
 import { rowsOf } from '../checkpoint/store/history.js';
 import { readCommit, readCommits } from '../git/history.js';
 import type { Head } from '../git/refs/head.js';
@@ -29,7 +30,9 @@ export async function stateAt(
   const clean = (await cleanSince(repo, since, time, checkpoint)) ?? (checkpoint ? undefined : seen);
   if (!clean) return checkpoint;
   const commit = await readCommit(repo, clean.commit);
-  return saved && commit?.tree === saved.tree
+  // A tree does not tell of the uncommitted work in a repository inside, which has gone if all was seen clean since.
+  const hasWorkInside = !checkpoint && saved?.nested?.some(({ id }) => !isCommitId(id));
+  return saved && commit?.tree === saved.tree && !hasWorkInside
     ? saved
     : { commit: clean.commit, branch: clean.branch, time: clean.time };
 }

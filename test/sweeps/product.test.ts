@@ -198,6 +198,13 @@ async function play(config, actions) {
   rmSync(repo.root, { recursive: true, force: true });
 }
 
+test("a time at which all was clean again does not mean the checkpoint with a submodule's work", () =>
+  play({ shadow: false, watch: false, hidden: false, hasPrivate: false, inside: 'submodule' }, [
+    { place: 'sub', script: 'echo 1 > new' },
+    { verb: 'restore', pick: 0 },
+    { verb: 'save' },
+  ]));
+
 test(
   'every moment that is kept restores to its copy, and every change keeps to its preview',
   { timeout: RUNS * 240_000 },
