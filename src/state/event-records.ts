@@ -129,6 +129,8 @@ export interface Look {
   conflicts: Conflicts;
   /** HEAD's newest reflog entries. Absent if gitbak's own move of the branch was the last. */
   lastMoves?: string[];
+  /** The highest number in the log. */
+  lastEvent?: number;
   /** The paths that gitbak is changing, or was when it was killed. */
   changing?: RawPath[];
   /** What gitbak itself has written since, and during a rebase the untracked files. */

@@ -96,7 +96,7 @@ export function holdingLog<T>(repo: Repository, work: () => T | Promise<T>): Pro
   return stateOf(repo).events.lock.holding(MINUTE, work);
 }
 
-/** The caller holds the log. The events come first, so that a kill repeats one rather than hides it. */
+/** The caller holds the log. The events come first, so that a kill cannot hide one. */
 export async function addToLog(repo: Repository, events: readonly NewEvent[], state?: GitRow): Promise<EventRow[]> {
   const files = stateOf(repo).events;
   const rows = rowsFor(repo, events);
@@ -153,7 +153,7 @@ export function gitRows(repo: Repository): GitRow[] {
     .filter((row) => row.kind === 'git');
 }
 
-function highestNumber(repo: Repository): number {
+export function highestNumber(repo: Repository): number {
   return stateOf(repo)
     .events.log.read()
     .reduce((highest, row) => (row.kind === 'git' ? highest : Math.max(highest, row.number)), 0);

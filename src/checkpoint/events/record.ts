@@ -22,8 +22,9 @@ import { DISK_FULL, toFailure } from '../../support/errors.js';
 import type { Snapshot } from '../scan/snapshot.js';
 import { STAGED_MESSAGE } from '../store/format.js';
 import { findEvents } from './find.js';
+import type { Interval } from './interval.js';
 import type { NewEvent, SharedState } from './log.js';
-import { addToLog, differenceOf, holdingLog, lastRowOf, recordedState } from './log.js';
+import { addToLog, differenceOf, highestNumber, holdingLog, lastRowOf, recordedEvents, recordedState } from './log.js';
 import { hasGitChanged, listWorkTrees, lookAt, lookInRebase, mayHaveLostFiles, stampsOfGit } from './look.js';
 import { marksOf, readEntriesUpTo } from './moves.js';
 
@@ -84,7 +85,7 @@ export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: numb
   if (indexStamp(repo) !== snapshot.indexStamp || (await isInMidCommand(repo, snapshot))) return undefined;
   const [now, entries] = await Promise.all([readShared(repo), readEntriesUpTo(repo, snapshot.head)]);
   const hasMoved = look.stamps.moves !== stampOfHeadMoves(repo) || !isSameHead(look.head, snapshot.head);
-  return findEvents({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
+  return findNew({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
 }
 
 export async function readShared(repo: Repository): Promise<SharedState> {
@@ -109,9 +110,10 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
     : isSameIndex || paused
       ? look?.staged
       : await writeStaged(repo, snapshot, look, begun.time);
+  const { lastMoves, lastEvent } = look ?? {};
   const next: Look = paused
     ? lookInRebase(paused, snapshot, { when, stamps })
-    : { ...lookAt(repo, snapshot, landed), time, when, staged, operation, stamps, lastMoves: look?.lastMoves };
+    : { ...lookAt(repo, snapshot, landed), time, when, staged, operation, stamps, lastMoves, lastEvent };
   const isQuiet =
     !!look &&
     !hasChanged &&
@@ -135,8 +137,8 @@ async function isInMidCommand(repo: Clone, snapshot: Snapshot): Promise<boolean>
 }
 
 /**
- * Adds the events between two looks, and a row if git's state is new, and tells whether there was any. It moves the place
- * of `next` in the reflog. Undefined if git has written the index meanwhile, so that it may have seen half of an event.
+ * Adds the events between two looks, and a row if git's state is new, and tells whether there was any. It moves the places
+ * of `next` in the reflog and the log. Undefined if git has written the index meanwhile, so that it may have seen half of an event.
  */
 async function log(
   repo: Clone,
@@ -159,7 +161,7 @@ async function log(
   const entries = landed ? all.slice(1) : all;
   const events =
     look && before && !isQuiet && !isOwnDoing
-      ? await findEvents({ repo, look, before, snapshot, now, entries, operation, time }).catch((error: unknown) =>
+      ? await findNew({ repo, look, before, snapshot, now, entries, operation, time }).catch((error: unknown) =>
           passOver(error, begun),
         )
       : [];
@@ -169,7 +171,19 @@ async function log(
     Object.keys(changes).length === 0 && last && isSameHead(last.head, head) && last.staged?.tree === staged?.tree;
   const row = { kind: 'git', time, workTree: repo.workTreeId, when, head, staged, ...changes } as const;
   await addToLog(repo, events, isAsBefore ? undefined : row);
+  next.lastEvent = highestNumber(repo);
   return events.length > 0 || !isAsBefore;
+}
+
+/** Leaves out what a look has logged that was killed before it could replace the last one. */
+async function findNew(interval: Interval): Promise<NewEvent[]> {
+  const { repo, look } = interval;
+  const logged = recordedEvents(repo).filter(
+    ({ number, workTree }) => workTree === repo.workTreeId && number > (look.lastEvent ?? Infinity),
+  );
+  const isLogged = ({ type, summary }: NewEvent): boolean =>
+    logged.some((row) => row.type === type && row.summary === summary);
+  return (await findEvents(interval)).filter((event) => !isLogged(event));
 }
 
 /** An object that git lacks will not come back, and must not keep all later events from being recorded. */

@@ -4,6 +4,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpointer } from '../../checkpoint/checkpointer.js';
+import { recordedEvents } from '../../checkpoint/events/log.js';
 import { noteWritten } from '../../checkpoint/events/look.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { applySteps } from '../../files/apply.js';
@@ -253,14 +254,15 @@ async function write(intent: Intent, parts: readonly Part[], ready: readonly Rea
 }
 
 /** Its own, and then those that it leaves nothing half done of. A run that finishes a change takes up that one's. */
-function batchesOf(repo: Clone, { verb, source, argv, isWhole }: Intent): [string, ...string[]] {
+function batchesOf(repo: Clone, { verb, source, argv, isWhole, undoes }: Intent): [string, ...string[]] {
   const earlier = pastChanges(repo);
   const isResumed = (change: PastChange): boolean => {
     const record = !change.isEnded && change.verb === verb ? recordOf(repo, change) : undefined;
     return record?.source === source && isDeepStrictEqual(record.argv, argv);
   };
   const overtaken = isWhole ? earlier : verb === 'undo' ? undoable(earlier) : [];
-  return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...pluck(overtaken, 'batch')];
+  const undone = recordedEvents(repo).flatMap(({ number, batch }) => (number === undoes && batch) || []);
+  return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...pluck(overtaken, 'batch'), ...undone];
 }
 
 /** Tells whether it could change them all. */
