@@ -614,3 +614,28 @@ describe('restore', () => {
     await expect(restore({ ...repo.options, paths: ['f'] })).rejects.toThrow('oldest saved version');
   });
 });
+
+describe('after a kill', () => {
+  test('an event that is in the log is not recorded again, though the same mishap later is', async () => {
+    const repo = await savedBetween('echo mine > g', 'cp .git/gitbak/look.json .git/old; git checkout -q g');
+    await now(repo.options);
+    const [summary] = await summaries(repo);
+    repo.sh('cp .git/old .git/gitbak/look.json');
+    expect(await summaries(repo)).toEqual([summary]);
+    await now(repo.options);
+    repo.sh('echo mine > g');
+    await now(repo.options);
+    repo.sh('git checkout -q g');
+    expect(await summaries(repo)).toEqual([summary, summary]);
+  });
+
+  test('a stash that was left out of order is put in order', async () => {
+    const repo = await savedBetween('', '');
+    const [good, oldest] = [wholeState(repo), repo.git('rev-parse', 'stash@{2}')];
+    repo.sh('git stash drop -q stash@{2}');
+    await now(repo.options);
+    repo.git('stash', 'store', '-m', 'On main: try 1', oldest);
+    await undoLast(repo);
+    expect(wholeState(repo)).toEqual(good);
+  });
+});

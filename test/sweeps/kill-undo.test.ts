@@ -12,7 +12,7 @@ async function warningsOf({ options }) {
 
 test.each([
   ['a reset', DIRTY, 'git reset -q --hard HEAD~2', 2],
-  ['a dropped stash entry', '', 'git stash drop -q stash@{2}', 3],
+  ['a dropped stash entry', '', 'git stash drop -q stash@{2}', 1],
 ])(
   'the undo of %s, killed at any point, can be finished or taken back',
   { timeout: 1_800_000 },

@@ -137,21 +137,20 @@ async function workOut(
     (isAtStart && effects.conflicts) || [],
     warnings,
   );
-  const stash = effects.stash && planStash(now.stash, effects.stash);
-  const [back, gone] = stash ? [entriesOnlyIn(stash, now.stash), entriesOnlyIn(now.stash, stash)] : [[], []];
+  const stash = effects.stash ? planStash(now.stash, effects.stash) : now.stash;
   const next = {
     commit,
     refs: refs.map(({ ref, from, to }) => ({ ref, from, to })),
     headRef: ownUpdate?.ref,
     staged,
-    ...(stash && !isDeepStrictEqual(stash, now.stash) && { stash: { from: now.stash, to: stash } }),
+    ...(!isDeepStrictEqual(stash, now.stash) && { stash: { from: now.stash, to: stash } }),
     ...(resumes && { merge: { to: resumes } }),
     ...(endsMerge && { merge: { from: merge } }),
     ...(resolved.length > 0 && { conflicts: resolved }),
   };
   const shown: GitUndo = {
     refs,
-    stash: [...back, ...gone].map((entry) => ({ ...entry, isDropped: gone.includes(entry) })),
+    stash: describeStash(now.stash, stash),
     staged: pluck(staged, 'path').map(toText),
     merge: resumes ? 'resumed' : endsMerge ? 'ended' : null,
   };
@@ -160,20 +159,32 @@ async function workOut(
 
 /** Each dropped entry goes back above the next older one that is still there. */
 function planStash(present: readonly StashEntry[], { from, to }: NonNullable<Effects['stash']>): StashEntry[] {
-  // An undo that was killed may have left an entry twice.
+  // An undo that was killed may have left an entry twice, or out of its place.
   const count = (entries: readonly StashEntry[], commit: string): number =>
     entries.filter((each) => each.commit === commit).length;
   const once = present.filter(
     ({ commit }, place) =>
       count(present.slice(0, place), commit) < (Math.max(count(from, commit), count(to, commit)) || present.length),
   );
-  const stash = entriesOnlyIn(once, entriesOnlyIn(to, from));
+  const staying = entriesOnlyIn(once, entriesOnlyIn(to, from));
+  const placeOf = ({ commit }: StashEntry): number => from.findIndex((each) => each.commit === commit);
+  const isKnown = (entry: StashEntry): boolean => count(from, entry.commit) === 1;
+  const inOrder = staying.filter(isKnown).sort((a, b) => placeOf(a) - placeOf(b));
+  const stash = staying.map((entry) => (isKnown(entry) && inOrder.shift()) || entry);
   for (const entry of entriesOnlyIn(entriesOnlyIn(from, to), stash)) {
     const older = from.slice(from.indexOf(entry) + 1);
     const place = stash.findIndex(({ commit }) => older.some((each) => each.commit === commit));
     stash.splice(place === -1 ? stash.length : place, 0, entry);
   }
   return stash;
+}
+
+/** If the entries are only put in order, they all count as coming back. */
+function describeStash(present: StashEntry[], next: StashEntry[]): GitUndo['stash'] {
+  const gone = entriesOnlyIn(present, next);
+  const changed = [...entriesOnlyIn(next, present), ...gone];
+  const entries = changed.length > 0 || isDeepStrictEqual(present, next) ? changed : next;
+  return entries.map((entry) => ({ ...entry, isDropped: gone.includes(entry) }));
 }
 
 /** Each step leaves what a second run takes up. The refs and the index change together, through the journal. */
