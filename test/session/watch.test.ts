@@ -75,6 +75,8 @@ describe.each([{ shadow: true }, {}])('in the mode %o', (config) => {
     for (const script of ['echo a > d/x; echo new > d/n; echo x > d/a.log', 'rm d/n', 'echo b > d/x']) {
       repo.sh(script);
       await settle(repo, session);
+      // git's state is recorded after the checkpoint's event.
+      await eventually(() => expect(repo.has('.git/gitbak/work.lock')).toBe(false));
       expect(verbs()).not.toContain('status');
     }
     repo.sh('echo more > out/deep/o; mkdir out/new; echo again > d/a.log');
