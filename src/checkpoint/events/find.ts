@@ -22,7 +22,7 @@ import { checkpointRef, isCommitId } from '../store/format.js';
 import type { Interval } from './interval.js';
 import { emptyEffects } from './interval.js';
 import type { NewEvent } from './log.js';
-import { entriesOnlyIn } from './log.js';
+import { branchTipsOf, entriesOnlyIn } from './log.js';
 import type { Move } from './moves.js';
 import { movesSince, tipAfter } from './moves.js';
 import { describeLoss, namePaths, nameRefs, nameTexts, withLoss } from './words.js';
@@ -183,9 +183,7 @@ async function findChangedRefs(
 /** Keeps those that took something. */
 async function describeAll(interval: Interval, candidates: readonly Candidate[]): Promise<NewEvent[]> {
   const { repo, look, now, snapshot, time } = interval;
-  const not = [...now.refs]
-    .flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []))
-    .concat(snapshot.head.commit ?? []);
+  const not = branchTipsOf(now).concat(snapshot.head.commit ?? []);
   const events: NewEvent[] = [];
   for (const candidate of candidates) {
     const { type, move, wipe } = candidate;

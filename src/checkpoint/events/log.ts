@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { siblingsOf } from '../../git/git-dir.js';
 import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
+import { BRANCH_REFS } from '../../git/refs/refs.js';
 import type { StashEntry } from '../../git/refs/stash.js';
 import type { Repository } from '../../git/stores.js';
 import type { Effects, EventLogRow, EventRow, GitRow } from '../../state/event-records.js';
@@ -52,6 +53,10 @@ export function recordedState(repo: Repository): SharedState | undefined {
     stash: rows.findLast(({ stash }) => stash)?.stash ?? [],
     workTrees: rows.findLast(({ workTrees }) => workTrees)?.workTrees ?? [],
   };
+}
+
+export function branchTipsOf({ refs }: SharedState): string[] {
+  return [...refs].flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []));
 }
 
 export function lastRowOf(repo: Repository, workTree: string): GitRow | undefined {

@@ -56,7 +56,7 @@ export function lookAt(
     head: { ...snapshot.head, commit: landed ?? snapshot.head.commit },
     headTree: landed ? snapshot.tree.oid : snapshot.headTree,
     tree: snapshot.tree.oid,
-    privateTree: snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined,
+    privateTree: privateTreeOf(snapshot.private),
     nested: snapshot.nested,
     gitlinks: snapshot.gitlinks,
     merge: readMerge(repo),
@@ -90,10 +90,9 @@ export function mayHaveLostFiles(
   look: Look,
   { tree, unstaged, private: privateFiles, store, nested }: Snapshot,
 ): boolean {
-  const privateTree = privateFiles?.entries.size ? privateFiles.tree.oid : undefined;
   if (look.written || look.changing) return true;
   if (look.nested.some(({ path }) => !nested.some((each) => each.path === path))) return true;
-  if (look.tree === tree.oid && look.privateTree === privateTree) return false;
+  if (look.tree === tree.oid && look.privateTree === privateTreeOf(privateFiles)) return false;
   const hasContent = (path: RawPath): boolean => {
     const entry = unstaged.get(path) ?? privateFiles?.entries.get(path);
     return !!entry && !isEmptyFile(store, entry);
@@ -106,6 +105,10 @@ export function listWorkTrees(repo: Repository): SharedState['workTrees'] {
   return linkedWorkTrees(repo).flatMap(({ id, root, isPresent, isLocked }) =>
     isPresent || isLocked ? [[id, root] as [string, string]] : [],
   );
+}
+
+function privateTreeOf(files: Snapshot['private']): string | undefined {
+  return files?.entries.size ? files.tree.oid : undefined;
 }
 
 function deletionsIn(unstaged: Changes): string {

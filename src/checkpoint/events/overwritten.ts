@@ -49,9 +49,8 @@ function isOverwritten(
   if (!old || !present) return mayBeWiped || before.size === undefined || hasShrunk(before.size, after.size);
   const uncommitted = (lines: Set<string>): string[] =>
     [...lines].filter((line) => !texts.get(committed?.oid ?? '')?.has(line));
-  const work = uncommitted(old).join('').length;
-  const gone = uncommitted(old)
-    .filter((line) => !present.has(line))
-    .join('').length;
+  const workLines = uncommitted(old);
+  const work = workLines.join('').length;
+  const gone = workLines.filter((line) => !present.has(line)).join('').length;
   return hasShrunk(work, uncommitted(present).join('').length) || (mayBeWiped && gone > 0 && gone >= work / 2);
 }

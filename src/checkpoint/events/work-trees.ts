@@ -7,7 +7,6 @@ import { SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
 import { holdsRepository, toRawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
-import { BRANCH_REFS } from '../../git/refs/refs.js';
 import { pluck } from '../../support/lists.js';
 import { Catalog } from '../store/catalog.js';
 import type { Checkpoint } from '../store/format.js';
@@ -15,7 +14,7 @@ import { isCommitId, isFetchedSession } from '../store/format.js';
 import type { Interval } from './interval.js';
 import { emptyEffects } from './interval.js';
 import type { NewEvent } from './log.js';
-import { lastRowOf } from './log.js';
+import { branchTipsOf, lastRowOf } from './log.js';
 import { describeLoss, withLoss } from './words.js';
 import { NO_WIPE } from './work.js';
 
@@ -40,8 +39,7 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
     const isOpen = ({ path, from, to }: TreeChange): boolean =>
       !isCommitted.has(path) && ![from, to].some((each) => each?.mode === SUBMODULE);
     const work = [...files, ...secret].filter(isOpen);
-    const branches = [...now.refs].flatMap(([ref, oid]) => (ref.startsWith(BRANCH_REFS) ? oid : []));
-    const commits = branch ? [] : await listCommits(store, [commit], { not: branches });
+    const commits = branch ? [] : await listCommits(store, [commit], { not: branchTipsOf(now) });
     const loss = describeLoss(commits.length, {
       ...NO_WIPE,
       edits: pluck([...new Map([...work, ...staged.filter(isOpen)].map((each) => [each.path, each])).values()], 'path'),
