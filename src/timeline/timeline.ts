@@ -1,6 +1,6 @@
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import type { Catalog } from '../checkpoint/store/catalog.js';
-import { type Checkpoint, commitId, parseCommitId } from '../checkpoint/store/format.js';
+import { type Checkpoint, commitId, isCommitId, parseCommitId } from '../checkpoint/store/format.js';
 import { leftOutAt, leftOutAtCommit } from '../checkpoint/store/history.js';
 import { diffTrees } from '../git/diff.js';
 import { readCommits } from '../git/history.js';
@@ -50,8 +50,14 @@ export interface Layer {
   tree: string;
 }
 
-/** A clean work tree, or a clean repository `inside`. `time` is when it was seen so, if that is known. */
-export type Clean = Head & { time?: number; inside?: string };
+/** A clean work tree, or a clean repository `inside`. */
+export interface Clean extends Head {
+  /** When it was seen so, if that is known. */
+  time?: number;
+  /** It came before this time, so it lacks the private files that later looks saw at the same commit. */
+  until?: number;
+  inside?: string;
+}
 
 export const PRESENT = '';
 
@@ -174,6 +180,8 @@ export class Timeline {
     const present = states.some(({ id }) => id === PRESENT) ? await inner.present() : undefined;
     return states.map(({ id, time }, index) => {
       const moment = id === PRESENT ? present : moments[index];
+      // A repository with private files is named by a checkpoint, so one that is named by its commit had none.
+      if (moment && isCommitId(id)) return { ...moment, trees: { files: moment.trees.files } };
       return !time || time === moment?.checkpoint?.time ? moment : undefined;
     });
   }
@@ -184,10 +192,10 @@ export class Timeline {
     throw lacksState(state);
   }
 
-  #clean({ branch, time }: Clean, commit: Commit | null | undefined): Moment | undefined {
+  #clean({ branch, time, until }: Clean, commit: Commit | null | undefined): Moment | undefined {
     if (commit === undefined) return undefined;
     const [oid, tree] = [commit?.oid ?? null, commit?.tree ?? this.emptyTree];
-    const leftOut = leftOutAtCommit(this.repo, oid, time);
+    const leftOut = leftOutAtCommit(this.repo, oid, { time, until });
     return {
       timeline: this,
       when: commitId(oid),

@@ -95,7 +95,8 @@ async function changesOf(
       const commit = commits.get(before?.commit ?? '');
       const previous =
         before && (commit ? toCheckpoint(checkpoint.session, before.number, commit) : known.get(before.commit));
-      return [previous ?? { commit: checkpoint.parent, branch: checkpoint.branch ?? null }, checkpoint];
+      const { parent, branch = null, time } = checkpoint;
+      return [previous ?? { commit: parent, branch, until: Date.parse(time) }, checkpoint];
     }),
   );
   // A first checkpoint whose parent is missing has nothing to be compared with.

@@ -40,6 +40,14 @@ describe('with private files and a submodule', () => {
     expect(await status(repo.options)).toMatchObject({ unsaved: [], inside: [{ path: 'sub', checkpoints: 2 }] });
   });
 
+  test('the first checkpoint still lists them after each repository has been seen clean', async () => {
+    const { repo } = await withLayers();
+    await now(repo.options);
+    expect(pathsOf(await show({ ...repo.options, when: '1' }))).toEqual(['.env', 'sub/.env']);
+    const sub = new Repo(repo.path('sub'));
+    expect(pathsOf(await show({ ...sub.options, when: '1' }))).toEqual(['.env']);
+  });
+
   test('what is deleted in any of them is listed, and its last version comes back', async () => {
     const { repo } = await withLayers();
     const disk = repo.disk();

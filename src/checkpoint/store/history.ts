@@ -71,9 +71,16 @@ export function leftOutAt(repo: Repository, { session, number }: Checkpoint): Le
   return joinLeftOut(repo, span ? [span.leftOut] : []);
 }
 
-/** What was left out whenever the work tree was clean at this commit. The rest is as it was at `time`, or last. */
-export function leftOutAtCommit(repo: Repository, commit: string | null, time: number | undefined): LeftOut {
-  const states = rowsOf(repo, 'seen').filter((state) => state.isClean && state.commit === commit);
+/**
+ * What was left out whenever the work tree was clean at this commit, before `until`. The private files and the
+ * repositories inside are as they were at `time`, or last.
+ */
+export function leftOutAtCommit(
+  repo: Repository,
+  commit: string | null,
+  { time, until = Number.POSITIVE_INFINITY }: { time?: number; until?: number },
+): LeftOut {
+  const states = rowsOf(repo, 'seen').filter((state) => state.isClean && state.commit === commit && state.time < until);
   const then = states.findLast((state) => state.time <= (time ?? state.time)) ?? states[0];
   if (then) return joinLeftOut(repo, pluck([...states, then], 'leftOut'));
   // A commit that was never seen clean may have had any of them.
