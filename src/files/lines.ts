@@ -1,10 +1,10 @@
 // git merges and compares a file as it stores it. On disk it may have other line ends, and lines that a filter strips.
 
-import { readFileSync } from 'node:fs';
+import { lstatSync, readFileSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { diffBlobs, LARGEST_COMPARED, type LineRange } from '../git/diff.js';
 import { findConverted } from '../git/index/status.js';
-import { isFileEntry } from '../git/objects/entry.js';
+import { type Entry, isFileEntry } from '../git/objects/entry.js';
 import { isPointer } from '../git/objects/lfs.js';
 import { writeObjects } from '../git/objects/loose.js';
 import { hashAs, makeObject, mapSmallBlobs } from '../git/objects/objects.js';
@@ -24,6 +24,18 @@ export async function readLines(store: Repository, oids: readonly string[]): Pro
     content.includes(0) || isPointer(content) ? undefined : splitLines(content),
   );
   return oids.map((oid) => texts.get(oid));
+}
+
+/** Whether the file has exactly the entry's bytes. git may store it as another blob: it writes CRLF as it is, and may read it as LF. */
+export function hasBytesOf(repo: Repository, path: RawPath, entry: Entry | null | undefined): boolean {
+  const file = onDisk(repo.root, path);
+  try {
+    const stats = lstatSync(file);
+    if (!isFileEntry(entry) || !stats.isFile() || stats.size > LARGEST_COMPARED) return false;
+    return makeObject(repo, 'blob', readFileSync(file)).oid === entry.oid;
+  } catch {
+    return false;
+  }
 }
 
 /** The edits go from the top down. */

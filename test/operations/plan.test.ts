@@ -180,6 +180,17 @@ describe('what git converts', () => {
     expect(repo.read('f')).toBe(['a', 'a2', 'b', 'C', ''].join(end));
   });
 
+  test.each([undefined, 'event:1'])('undo %s sees no edit in a restored file that git reads as LF', async (event) => {
+    const { repo, back } = await history([
+      String.raw`printf 'a\r\n' > f`,
+      String.raw`git config core.autocrlf input; printf 'b\r\n' > f`,
+    ]);
+    await back('1');
+    const warnings = [];
+    const { blocked } = await undo({ ...repo.options, event, onWarning: ({ message }) => warnings.push(message) });
+    expect([warnings, blocked, repo.read('f')]).toEqual([[], [], 'b\r\n']);
+  });
+
   test('a revert leaves the lines that a clean filter strips', async () => {
     const repo = makeRepo();
     repo.sh(STRIP);

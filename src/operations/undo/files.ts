@@ -1,6 +1,7 @@
 // A file goes back if it is as the event left it, and is merged if it has been edited since.
 
 import { eventId } from '../../checkpoint/events/log.js';
+import { hasBytesOf } from '../../files/lines.js';
 import { withExactCopies } from '../../files/past-changes.js';
 import { reverse } from '../../files/reverse.js';
 import type { Step } from '../../files/steps.js';
@@ -41,7 +42,10 @@ export async function partOfEvent(
     for (const effect of open) {
       const { path, from, to, committed } = effect;
       const step = { path, from: now.get(path) ?? null, to: from, alsoHeld: to };
-      const isAsLeft = isSameEntry(step.from, to) || (committed !== undefined && isSameEntry(step.from, committed));
+      const isAsLeft =
+        isSameEntry(step.from, to) ||
+        (step.from?.mode === to?.mode && hasBytesOf(repo, path, to)) ||
+        (committed !== undefined && isSameEntry(step.from, committed));
       if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
         steps.push({ ...step, objection: 'you had gitbak forget it' });
       else if (from && !stored.has(from.oid))

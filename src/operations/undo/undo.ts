@@ -1,3 +1,4 @@
+import { hasBytesOf } from '../../files/lines.js';
 import { cutShortWarning, type PastChange, pastChanges, recordOf, undoable } from '../../files/past-changes.js';
 import { filesAt } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
@@ -142,7 +143,7 @@ async function partsToUndo(
     }));
   });
   const edited = part.steps.flatMap(({ path, from, alsoHeld }) =>
-    from?.oid === alsoHeld?.oid ? [] : quotedPath(path),
+    from?.oid === alsoHeld?.oid || hasBytesOf(repo, path, alsoHeld) ? [] : quotedPath(path),
   );
   if (edited.length > 0)
     project.warn({
