@@ -38,8 +38,10 @@ export async function copyFiles(
   const copied: Copied = { written: [], blocked: [], uncovered: [] };
   const leaveOut = (path: RawPath, { message }: Failure): void =>
     void copied.blocked.push({ path: toText(path), detail: `it is a repository of its own, and ${message}` });
-  for (const { kind, moment, prefix } of await layersOf(source, paths, leaveOut)) {
+  for (const { kind, moment, ...layer } of await layersOf(source, paths, leaveOut)) {
     if (kind !== 'files') continue;
+    // A whole copy must work as the project did then. Named paths go by the names that their folders have now.
+    const prefix = paths.some(Boolean) ? layer.prefix : layer.formerPrefix;
     const place = prefix.slice(0, -1);
     try {
       if (folder && place && findObstacle({ root: folder }, place, new Set()))

@@ -6,7 +6,7 @@ import type { ScanOptions, Snapshot } from '../checkpoint/scan/snapshot.js';
 import { type Checkpoint, commitId } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { gitFolderOf, isWhole, linkedWorkTrees } from '../git/git-dir.js';
-import { declaredSubmodules } from '../git/index/status.js';
+import { declaredSubmodules, listUntrackedRepositories } from '../git/index/status.js';
 import { Trees } from '../git/objects/tree.js';
 import {
   foldersAbove,
@@ -74,6 +74,11 @@ export class NestedRepositories<Inner extends Saver> {
     return (await Promise.all([...paths].map((path) => this.open(path).catch(() => [])))).flat() as Inner[];
   }
 
+  /** The submodules and the untracked repositories that are there now. It reads every folder, but no file. */
+  async search(): Promise<RawPath[]> {
+    return this.#ownAmong([...this.submodules(), ...(await listUntrackedRepositories(this.#parent.repo))]);
+  }
+
   /** Throws if no repository of its own is there. */
   async open(path: RawPath): Promise<Inner> {
     // A fetched checkpoint may name any path.
@@ -134,12 +139,16 @@ export class NestedRepositories<Inner extends Saver> {
     return { nested: states, skips: new Map([...own, ...skips]) };
   }
 
-  /** A linked work tree of the same clone is none of them: it has its own timeline. */
   #pathsIn({ skips, gitlinks }: Snapshot): RawPath[] {
+    const unclean = [...skips].flatMap(([path, { reason }]) => (reason === 'nested-repository' ? path : []));
+    return this.#ownAmong([...gitlinks, ...unclean]);
+  }
+
+  /** A linked work tree of the same clone is none of them: it has its own timeline. */
+  #ownAmong(paths: readonly RawPath[]): RawPath[] {
     const { repo, settings } = this.#parent;
     const linked = linkedWorkTrees(repo).map(({ root }) => root);
-    const unclean = [...skips].flatMap(([path, { reason }]) => (reason === 'nested-repository' ? path : []));
-    return [...new Set(settings.nested ? [...gitlinks, ...unclean] : [])]
+    return [...new Set(settings.nested ? paths : [])]
       .filter((path) => isOwnRepository(repo.root, path) && !linked.includes(join(repo.root, toText(path))))
       .sort();
   }

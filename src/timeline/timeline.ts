@@ -3,7 +3,7 @@ import type { Catalog } from '../checkpoint/store/catalog.js';
 import { type Checkpoint, commitId, isCommitId, parseCommitId } from '../checkpoint/store/format.js';
 import { leftOutAt, leftOutAtCommit } from '../checkpoint/store/history.js';
 import { diffTrees } from '../git/diff.js';
-import { readCommits } from '../git/history.js';
+import { readCommit, readCommits } from '../git/history.js';
 import { exactPattern, readOuterPatterns } from '../git/ignore-rules.js';
 import type { Commit } from '../git/objects/commit.js';
 import { type Entry, SUBMODULE } from '../git/objects/entry.js';
@@ -16,6 +16,7 @@ import { pathsInside } from '../project/nested.js';
 import type { Project } from '../project/project.js';
 import type { LeftOut, NestedState } from '../state/records.js';
 import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 
 /** The whole project at one time. The present is one too. */
 export interface Moment {
@@ -47,6 +48,8 @@ export interface Layer {
   moment: Moment;
   /** From the project's root, with a slash at its end. */
   prefix: RawPath;
+  /** The same at that moment, before any folder was renamed. */
+  formerPrefix: RawPath;
   tree: string;
 }
 
@@ -57,6 +60,11 @@ export interface Clean extends Head {
   /** It came before this time, so it lacks the private files that later looks saw at the same commit. */
   until?: number;
   inside?: string;
+}
+
+export interface Inside extends NestedState {
+  /** Where it lay at that moment, if its folder has been renamed since. */
+  formerPath?: string;
 }
 
 export const PRESENT = '';
@@ -70,6 +78,7 @@ export class Timeline {
   readonly #inner = new Map<string, Promise<Timeline>>();
   /** If a command is about these paths alone, the present may take a watcher's word for all others. */
   focus: readonly RawPath[] = [];
+  #folders: Promise<string[]> | undefined;
   readonly #presents = new Map<string, Promise<Present>>();
 
   static async read(project: Project): Promise<Timeline> {
@@ -156,10 +165,11 @@ export class Timeline {
     return present;
   }
 
-  /** The repositories inside at that moment. */
-  async nestedAt({ nested, store, trees }: Moment): Promise<readonly NestedState[]> {
+  /** The repositories inside at that moment, each under the name that its folder has now. */
+  async nestedAt(moment: Moment): Promise<readonly Inside[]> {
+    const { nested, store, trees, when } = moment;
     if (!this.project.settings.nested) return [];
-    if (nested) return nested;
+    if (nested) return when === PRESENT || nested.length === 0 ? nested : this.#followRenames(moment, nested);
     const links = await new Trees(store).lookUp(trees.files, this.project.nested.submodules());
     return [...links].flatMap(([path, { mode, oid }]) =>
       mode === SUBMODULE ? { path: toText(path), id: commitId(oid) } : [],
@@ -190,6 +200,39 @@ export class Timeline {
     const [moment] = await this.momentsInside(state.path, [state]);
     if (moment) return moment;
     throw lacksState(state);
+  }
+
+  /** A repository counts as renamed if its folder lacks its state, and just one folder that is new since then has it. */
+  async #followRenames({ store, trees }: Moment, states: readonly NestedState[]): Promise<Inside[]> {
+    this.#folders ??= this.#findFolders();
+    const free = new Set((await this.#folders).filter((path) => !states.some((state) => state.path === path)));
+    const found: Inside[] = [];
+    for (const state of states) {
+      const holders: string[] = [];
+      if (free.size > 0 && !(await this.#holds(state.path, state)))
+        for (const path of free) if (await this.#holds(path, state)) holders.push(path);
+      const [path] = holders.length === 1 ? holders : [];
+      const isRenamed = path && (await new Trees(store).lookUp(trees.files, [toRawPath(path)])).size === 0;
+      if (isRenamed) free.delete(path);
+      found.push(isRenamed ? { ...state, path, formerPath: state.path } : state);
+    }
+    return found;
+  }
+
+  /** A walk asks this for each of its moments, so it reads as little as it can. */
+  async #holds(path: string, { id, time }: NestedState): Promise<boolean> {
+    const inner = await this.inner(path).catch(() => undefined);
+    if (!inner) return false;
+    if (isCommitId(id)) return !!(await readCommit(inner.repo, parseCommitId(id)?.commit ?? null));
+    const ref = inner.catalog.refWithId(id);
+    return !!ref && (await inner.catalog.load([ref]))[0]?.time === time;
+  }
+
+  /** Where the repositories inside are now. The work tree is searched only if one has left since the newest checkpoint. */
+  async #findFolders(): Promise<string[]> {
+    const named = pluck((await this.catalog.newestWithRef())?.nested ?? [], 'path');
+    if (named.every((path) => holdsRepository(this.repo.root, toRawPath(path)))) return named;
+    return (await this.project.nested.search()).map(toText);
   }
 
   #clean({ branch, time, until }: Clean, commit: Commit | null | undefined): Moment | undefined {
@@ -250,16 +293,18 @@ export async function layersOf(
   moment: Moment,
   paths: readonly RawPath[] = [],
   onMissing: (path: RawPath, failure: Failure) => void = () => {},
+  formerPrefix: RawPath = moment.timeline.project.prefix,
 ): Promise<Layer[]> {
   const { timeline, trees } = moment;
   const { prefix } = timeline.project;
-  const layers: Layer[] = [{ kind: 'files', moment, prefix, tree: trees.files }];
-  if (trees.private) layers.push({ kind: 'private', moment, prefix, tree: trees.private });
+  const layers: Layer[] = [{ kind: 'files', moment, prefix, formerPrefix, tree: trees.files }];
+  if (trees.private) layers.push({ kind: 'private', moment, prefix, formerPrefix, tree: trees.private });
   for (const state of await timeline.nestedAt(moment)) {
     const folder = prefix + toRawPath(state.path);
+    const former = `${formerPrefix}${toRawPath(state.formerPath ?? state.path)}/`;
     try {
       if (pathsInside(folder, paths))
-        layers.push(...(await layersOf(await timeline.momentInside(state), paths, onMissing)));
+        layers.push(...(await layersOf(await timeline.momentInside(state), paths, onMissing, former)));
     } catch (error) {
       onMissing(folder, toFailure(error));
     }

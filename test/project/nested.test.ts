@@ -1,7 +1,7 @@
-import { expect, test } from 'vitest';
-import { diff, now, prune, restore, status, undo } from '../../src/index.js';
+import { describe, expect, test } from 'vitest';
+import { diff, log, now, prune, restore, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
-import { makeRepo, Repo } from '../helpers/repo.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, MINUTE } from '../helpers/session.js';
 
 /** A submodule `sub` that has a submodule `deep`, and a repository `tool` that git does not track. */
@@ -156,4 +156,55 @@ test.each([
     { written: [], removed: [], blocked: [{ path: 'tool' }] },
     'present',
   ]);
+});
+
+describe('a repository whose folder was renamed', () => {
+  /** Checkpoint 1 finds it clean, and 2 and 3 each hold an edit. */
+  async function renamed(name, script) {
+    const { repo } = project();
+    for (const step of ['echo outer > f', `echo second > ${name}/f`, `echo third > ${name}/f`]) {
+      repo.sh(step);
+      await now(repo.options);
+    }
+    repo.sh(script);
+    return repo;
+  }
+
+  test.each([
+    ['tool', 'mv tool new'],
+    ['tool', 'mv tool new; git init -q tool; echo other > tool/f'],
+    ['sub', 'git mv sub new'],
+  ])('keeps the history of %s after: %s', async (old, script) => {
+    const repo = await renamed(old, script);
+    await now(repo.options);
+    const entries = await log({ ...repo.options, paths: ['new/f'] });
+    expect(entries.map(({ number, files }) => [number, files[0].path])).toEqual([
+      [3, 'new/f'],
+      [2, 'new/f'],
+    ]);
+    await restore({ ...repo.options, paths: ['new/f'] });
+    expect(repo.read('new/f')).toBe('second\n');
+  });
+
+  test('is restored where it is now, also before the next checkpoint, and a whole copy has the old name', async () => {
+    const [repo, to, warnings] = [await renamed('tool', 'mv tool new'), folder(), []];
+    await restore({ ...repo.options, when: '2', to });
+    expect([new Repo(to).read('tool/f'), new Repo(to).has('new')]).toEqual(['second\n', false]);
+    const result = await restore({ ...repo.options, when: '2', onWarning: ({ message }) => warnings.push(message) });
+    expect([result, warnings]).toMatchObject([
+      { written: ['new/f'], blocked: [] },
+      [expect.stringMatching(/"new".*"tool"/)],
+    ]);
+  });
+
+  test('is not mistaken for a copy of it, nor for another with checkpoints of the same numbers', async () => {
+    const repo = await renamed('tool', 'cp -a tool copy; git init -q other');
+    for (const text of ['a', 'b']) {
+      repo.write('other/f', text);
+      await now(repo.options);
+    }
+    expect(await log({ ...repo.options, paths: ['copy/f'] })).toEqual([]);
+    repo.sh('rm -rf tool copy');
+    expect(await restore({ ...repo.options, when: '2' })).toMatchObject({ written: [], blocked: [{ path: 'tool' }] });
+  });
 });

@@ -149,6 +149,12 @@ export async function listIgnored(repo: Repository): Promise<RawPath[]> {
   return splitNul((await repo.git.run(args)).stdout);
 }
 
+/** git lists each as a folder, in place of its files. */
+export async function listUntrackedRepositories(repo: Repository): Promise<RawPath[]> {
+  const { stdout } = await repo.git.run(['ls-files', '-z', '--others', '--exclude-standard']);
+  return splitNul(stdout).flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));
+}
+
 /** The files under these folders that git does not track, ignored or not. */
 export async function listUntrackedUnder(repo: Repository, paths: readonly RawPath[]): Promise<RawPath[]> {
   return paths.length > 0

@@ -56,9 +56,10 @@ export async function planMerge(
 }
 
 /** The repositories inside, each at the commit that it was on. */
-async function committedInside({ timeline, nested = [] }: Moment): Promise<NestedState[]> {
+async function committedInside(source: Moment): Promise<NestedState[]> {
+  const { timeline } = source;
   const states: NestedState[] = [];
-  for (const state of nested) {
+  for (const state of await timeline.nestedAt(source)) {
     const moment = await timeline.momentInside(state).catch(() => undefined);
     states.push(moment ? { path: state.path, id: commitId(moment.git.commit) } : state);
   }

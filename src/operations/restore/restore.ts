@@ -137,12 +137,17 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
   part.uncovered = findUncovered(source.leftOut.skipped, part.present.snapshot.skips, paths);
   part.databases = paths.filter((path) => isOwn(path) && isOpenDatabase(timeline.repo.root, path));
   const parts = [part];
-  for (const { state, folder, chosen } of inside)
+  for (const { state, folder, chosen } of inside) {
+    if (state.formerPath && chosen.length === 0) {
+      const [now, then] = [state.path, state.formerPath].map((path) => quoted(toText(timeline.project.prefix) + path));
+      timeline.project.warn({ message: `the repository ${now} was called ${then} then, and keeps its new name` });
+    }
     parts.push(
       ...(await planInside(part, folder, async () =>
         partsToRestore(await timeline.momentInside(state), chosen, sources),
       )),
     );
+  }
   return parts;
 }
 
