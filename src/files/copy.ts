@@ -63,7 +63,8 @@ export function remarksOf(prefix: RawPath, details: ReadonlyMap<RawPath, string>
   return [...details].map(([path, detail]) => ({ path: toText(prefix + path), detail }));
 }
 
-async function copyOwnFiles(
+/** Without those of the repositories inside. */
+export async function copyOwnFiles(
   moment: Moment,
   paths: readonly RawPath[],
   folder: string | undefined,

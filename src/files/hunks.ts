@@ -58,7 +58,7 @@ async function pickFrom(
       edits.push({ ...here, lines: saved.slice(there.start, there.end) });
   }
   if (edits.length === 0) return [];
-  if (edits.length === ranges.length) return [{ path, from, to }];
+  if (edits.length === ranges.length) return [{ path, from, to, blob: step.blob }];
   const blob = makeObject(store, 'blob', withEdits(present, edits));
   return [{ path, from, to: { mode: from.mode, oid: blob.oid }, blob }];
 }

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { hashFiles } from '../git/index/scratch-index.js';
+import { listIndexed } from '../git/index/status.js';
 import { type Changes, type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
 import { type GitObject, sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
@@ -45,7 +46,7 @@ export interface CheckedSteps {
 }
 
 export const NOT_CHECKED_OUT = 'it is not checked out here';
-const IN_ANOTHER = 'its folder has become a repository of its own; restore --to DIR gives you a copy';
+export const IN_ANOTHER = 'its folder has become a repository of its own; restore --to DIR gives you a copy';
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
@@ -65,6 +66,7 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
   for (const [path, why] of await findShared(snapshot, unblocked)) block(path, why);
   const open = unblocked.filter(({ path }) => !blocked.has(path));
 
+  const others = await findOtherRepositories(repo, open);
   const isHeld = ({ path, from }: Step): boolean => from !== null && !snapshot.skips.has(path);
   const unheld = open.filter((step) => !isHeld(step) && kindOnDisk(repo, step.path) === 'file');
   const files = new Map(unheld.map(({ path, from, to }) => [path, from ?? to]));
@@ -81,7 +83,7 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
       if (entry && isSameOnDisk(entry, to)) return [];
       if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
       if (snapshot.skips.get(path)?.isHeldOpen) return block(path, HELD_OPEN);
-      if (foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return block(path, IN_ANOTHER);
+      if (foldersAbove(path).some((folder) => others.has(folder))) return block(path, IN_ANOTHER);
       return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
     }
     if (isSameOnDisk(from, to)) return [];
@@ -101,11 +103,20 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
     if (!step.to) return removal?.path === step.path ? [removal] : [];
     // Only the letter case of its name changes. The file goes under the old name, and so must come under the new.
     const [write] = removal ? [{ ...step, from: null }] : check(step);
-    const obstacle = write && !write.from && findObstacle(repo, step.path, removed);
+    const obstacle = write && !write.from && findObstacle(repo, step.path, removed, (folder) => others.has(folder));
     if (obstacle) return block(step.path, `${quotedPath(obstacle)} is in the way, and is not part of this restore`);
     return write ? [write] : [];
   });
   return { steps, blocked };
+}
+
+/** Those above the steps. While the index has a file in such a folder, git takes the folder for a plain one. */
+async function findOtherRepositories(repo: Clone, steps: readonly Step[]): Promise<Set<RawPath>> {
+  const above = [...new Set(steps.flatMap(({ path }) => foldersAbove(path)))];
+  const folders = new Set(above.filter((folder) => holdsRepository(repo.root, folder)));
+  for (const path of folders.size > 0 ? await listIndexed(repo, [...folders]) : [])
+    for (const folder of foldersAbove(path)) folders.delete(folder);
+  return folders;
 }
 
 export function attributesFor({ store, tree }: Snapshot, steps: readonly Step[]): Promise<Changes> {
@@ -149,10 +160,11 @@ export function findObstacle(
   repo: Pick<Clone, 'root'>,
   path: RawPath,
   removed: Pick<ReadonlySet<RawPath>, 'has'>,
+  isRepository: (folder: RawPath) => boolean = (folder: RawPath): boolean => holdsRepository(repo.root, folder),
 ): RawPath | undefined {
   const above = foldersAbove(path).find((folder) => {
     const kind = kindOnDisk(repo, folder);
-    return kind === 'folder' ? holdsRepository(repo.root, folder) : kind !== 'absent' && !removed.has(folder);
+    return kind === 'folder' ? isRepository(folder) : kind !== 'absent' && !removed.has(folder);
   });
   return above ?? findStaying(repo, path, removed);
 }

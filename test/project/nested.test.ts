@@ -1,8 +1,10 @@
 import { describe, expect, test } from 'vitest';
 import { diff, log, now, prune, restore, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
+import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, MINUTE } from '../helpers/session.js';
+import { saveWithVault } from '../helpers/vault.js';
 
 /** A submodule `sub` that has a submodule `deep`, and a repository `tool` that git does not track. */
 function project() {
@@ -206,5 +208,92 @@ describe('a repository whose folder was renamed', () => {
     expect(await log({ ...repo.options, paths: ['copy/f'] })).toEqual([]);
     repo.sh('rm -rf tool copy');
     expect(await restore({ ...repo.options, when: '2' })).toMatchObject({ written: [], blocked: [{ path: 'tool' }] });
+  });
+});
+
+describe('a folder that has since become a repository', () => {
+  const FILES = 'mkdir -p lib/d; echo a > lib/a; echo b > lib/d/b; echo c > lib/c; chmod +x lib/c; ln -s a lib/link';
+  const EDITS = 'echo unsaved > lib/a; rm -r lib/d lib/link; chmod -x lib/c; echo new > lib/new';
+  const init = (flags = '') => `git init -q ${flags} lib; git -C lib add .; git -C lib commit -qm start`;
+  const filesOf = (repo) => repo.disk().replaceAll(/^\.\/lib\/\.git.*\n/gm, '');
+
+  test.each([
+    ['is untracked', init()],
+    ['has another hash', init('--object-format=sha256')],
+    ['is a gitlink', `${init()}; git add lib`],
+    ['holds files that the work tree still tracks', `git add lib; git commit -qm lib; ${init()}`],
+  ])('and %s is restored in place, and undo gives all back', async (_name, script) => {
+    const { repo, back } = await history([FILES]);
+    const [lib, then] = [new Repo(repo.path('lib')), filesOf(repo)];
+    repo.sh(`${script}; ${EDITS}`);
+    const gitState = () => lib.sh('git rev-parse HEAD; git ls-files -s');
+    const [edited, before] = [filesOf(repo), gitState()];
+    const result = await back('1');
+    expect([result, filesOf(repo), gitState()]).toMatchObject([{ blocked: [], uncovered: [] }, then, before]);
+    expect(repo.sh('git log --all -p; git -C lib log --all -p')).toContain('+unsaved');
+    expect((await back('1')).written).toEqual([]);
+    await undo(repo.options);
+    expect([filesOf(repo), repo.fsck(), lib.fsck()]).toEqual([edited, '', '']);
+    await back('1');
+    await back(result.before);
+    expect(filesOf(repo)).toBe(edited);
+  });
+
+  test('is restored together with a repository that it held all along', async () => {
+    const { repo, back } = await history(
+      [`${FILES}; git init -q lib/old; echo one > lib/old/f`],
+      'git init -q lib; echo two | tee lib/a lib/old/f',
+    );
+    expect(await back('1')).toMatchObject({ written: ['lib/a', 'lib/old/f'], blocked: [], uncovered: [] });
+    await undo(repo.options);
+    expect(repo.sh('cat lib/a lib/old/f')).toBe('two\ntwo');
+  });
+
+  test('gives back one path, or the hunks that are picked', async () => {
+    const { repo, back } = await history([FILES], `${init()}; ${EDITS}`);
+    expect(await restore({ ...repo.options, paths: ['lib/d/b'] })).toMatchObject({ written: ['lib/d/b'], removed: [] });
+    await back('1', { pick: ({ path }) => path === 'lib/a' });
+    expect([repo.read('lib/a'), repo.has('lib/new')]).toEqual(['a\n', true]);
+  });
+
+  test("gets its files through the work tree's filters", async () => {
+    const filter = "git config filter.r.clean 'tr a b'; git config filter.r.smudge 'tr b a'";
+    const { repo, back } = await history(
+      [`${filter}; echo 'lib/a filter=r' > .gitattributes; ${FILES}`],
+      `${init()}; ${EDITS}`,
+    );
+    await back('1');
+    expect(repo.read('lib/a')).toBe('a\n');
+  });
+
+  test('keeps what it does not save, and what the checkpoint left out', async () => {
+    const { repo, back } = await history(
+      [`${FILES}; echo '*.log' > .gitignore; echo mine > lib/x.log`],
+      'git init -q lib; echo a > lib/.git/info/exclude; echo ignored > lib/a',
+    );
+    expect(await back('1')).toMatchObject({
+      written: [],
+      removed: [],
+      blocked: [{ path: 'lib/x.log', detail: 'it was ignored then' }, { path: 'lib/a' }],
+    });
+    expect(repo.read('lib/a')).toBe('ignored\n');
+  });
+
+  test('gets no private file, which its clone must not hold', async () => {
+    const repo = makeRepo();
+    repo.sh(`${FILES}; echo secret > lib/.env`);
+    await saveWithVault(repo, { private: ['.env'] });
+    repo.sh('git init -q lib');
+    expect(await restore({ ...repo.options, when: '1' })).toMatchObject({ written: [], blocked: [] });
+    repo.sh('rm lib/.env');
+    expect(await restore({ ...repo.options, when: '1' })).toMatchObject({
+      written: [],
+      blocked: [{ path: 'lib/.env' }],
+    });
+  });
+
+  test('is left as it is if gitbak does not save it', async () => {
+    const { repo, back } = await history([FILES], `${init()}; echo unsaved > lib/a; rm lib/c`);
+    expect([(await back('1', { nested: false })).written, repo.read('lib/a')]).toEqual([[], 'unsaved\n']);
   });
 });

@@ -33,6 +33,7 @@ import {
 } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
 import { planMerge } from './merge.js';
+import { findTakenOver, planTakenOver } from './taken-over.js';
 import { findUndoneCommits } from './undone.js';
 
 export interface RestoreOptions extends UndoOptions {
@@ -73,17 +74,17 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
     const sources = new Map<Part, Moment>();
     const parts = await partsToRestore(source, paths, sources);
     for (const part of parts) {
-      const [{ present }, moment] = [part, sources.get(part) ?? source];
+      const [{ present }, moment] = [part, sources.get(part)];
       if (pick) {
         part.steps = await pickHunks(
           present.store,
           part.steps,
-          { source: moment.when, prefix: part.project.prefix },
+          { source: (moment ?? source).when, prefix: part.project.prefix },
           pick,
         );
         await keepTheRest(part);
       }
-      part.commits = await findUndoneCommits(moment, present.git, part.steps);
+      if (moment) part.commits = await findUndoneCommits(moment, present.git, part.steps);
     }
     const argv = pick ? undefined : ['restore', source.when, ...pathArguments(project.repo, paths)];
     const more = { checkpoint: asCheckpoint(source), branch: parts[0]?.present.git.branch ?? null };
@@ -117,6 +118,8 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
   // The source's own tree says nothing of what was in those, even if they are no repositories now.
   const isOwn = (path: RawPath): boolean => !inside.some(({ folder }) => isWithin(path, folder));
   const privateFiles = await filesIn(source, trees.private);
+  const present = await timeline.present([...privateFiles.keys()]);
+  const takenOver = (await findTakenOver(source, present, paths)).filter(isOwn);
   const part = await planPart(timeline, [...privateFiles.keys()], async ({ snapshot }) => {
     const spelled = await respell(snapshot, trees.files, paths);
     const others = [...pluck(inside, 'folder'), ...privateFiles.keys()];
@@ -128,7 +131,7 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
     const steps = await wantedSteps(snapshot, { source, privateFiles, paths: spelled });
     return withExactCopies(
       source,
-      steps.filter(({ path }) => isOwn(path)),
+      steps.filter(({ path }) => isOwn(path) && !takenOver.some((folder) => isWithin(path, folder))),
     );
   });
   sources.set(part, source);
@@ -137,6 +140,12 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
   part.uncovered = findUncovered(source.leftOut.skipped, part.present.snapshot.skips, paths);
   part.databases = paths.filter((path) => isOwn(path) && isOpenDatabase(timeline.repo.root, path));
   const parts = [part];
+  for (const folder of takenOver)
+    parts.push(
+      ...(await planInside(part, folder, async (inner) => [
+        await planTakenOver(source, inner, { folder, paths, isOwn }),
+      ])),
+    );
   for (const { state, folder, chosen } of inside) {
     if (state.formerPath && chosen.length === 0) {
       const [now, then] = [state.path, state.formerPath].map((path) => quoted(toText(timeline.project.prefix) + path));

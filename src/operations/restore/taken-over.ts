@@ -1,0 +1,84 @@
+// A folder may have become a repository since the checkpoint. That repository then does the restore, because only it
+// can save the files that are replaced, and give them back.
+
+import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { copyOwnFiles } from '../../files/copy.js';
+import { hasBytesOf } from '../../files/lines.js';
+import { IN_ANOTHER, type Step } from '../../files/steps.js';
+import { findUncovered, withObjections } from '../../files/wanted.js';
+import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { makeObject } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
+import { childOf, onDisk, type RawPath, toRawPath } from '../../git/paths.js';
+import { uniqueName } from '../../platform/files.js';
+import { pathsInside } from '../../project/nested.js';
+import { filesIn, type Moment, type Present, type Timeline } from '../../timeline/timeline.js';
+import type { Part } from './apply.js';
+import { planPart } from './file-plan.js';
+
+/** The chosen repositories inside that were plain folders in the source. */
+export async function findTakenOver(source: Moment, present: Present, paths: readonly RawPath[]): Promise<RawPath[]> {
+  const folders = (present.nested ?? []).map(({ path }) => toRawPath(path)).filter((each) => pathsInside(each, paths));
+  const held = await new Trees(source.store).lookUp(source.trees.files, folders);
+  return folders.filter((folder) => held.get(folder)?.mode === FOLDER);
+}
+
+/** `paths` and `isOwn` start at the source's repository, in which `inner` lies at `folder`. */
+export async function planTakenOver(
+  source: Moment,
+  inner: Timeline,
+  { folder, paths, isOwn }: { folder: RawPath; paths: readonly RawPath[]; isOwn(path: RawPath): boolean },
+): Promise<Part> {
+  const chosen = pathsInside(folder, paths) ?? [];
+  const limits = chosen.length > 0 ? chosen.map((path) => childOf(folder, path)) : [folder];
+  const part = await planPart(inner, [], async (present) => {
+    const privateFiles = await filesIn(source, source.trees.private, limits);
+    const wanted = new Map([...(await filesIn(source, source.trees.files, limits)), ...privateFiles]);
+    const own = await filesIn(present, present.trees.files, chosen);
+    const there = new Map([...own].map(([path, entry]) => [childOf(folder, path), entry]));
+    const differing = [...new Set([...wanted.keys(), ...there.keys()])].sort().flatMap((path): Step[] => {
+      const [from = null, to = null] = [there.get(path), wanted.get(path)];
+      if (!isOwn(path) || isSameEntry(from, to) || [from?.mode, to?.mode].includes(SUBMODULE)) return [];
+      if (!privateFiles.has(path)) return [{ path, from, to }];
+      // With no vault, the inner repository would store a private file in its clone.
+      return hasBytesOf(source.store, path, to) ? [] : [{ path, from, to, objection: IN_ANOTHER }];
+    });
+    const steps = await withContent(
+      source,
+      await withObjections(differing, { source, paths, privateFiles }),
+      limits,
+      present,
+    );
+    return steps.map((step) => ({ ...step, path: step.path.slice(folder.length + 1) }));
+  });
+  const skips = [...part.present.snapshot.skips].filter(([path]) => isOwn(childOf(folder, path)));
+  return { ...part, uncovered: findUncovered([], skips, chosen) };
+}
+
+/** The two repositories share neither objects nor filters, so each file goes across as the source would write it. */
+async function withContent(
+  source: Moment,
+  steps: readonly Step[],
+  limits: readonly RawPath[],
+  { store }: Present,
+): Promise<Step[]> {
+  const copy = join(store.objects, uniqueName());
+  if (steps.some(({ to }) => to)) await copyOwnFiles(source, limits, copy);
+  const filled = steps.map((step): Step => {
+    if (!step.to || step.objection) return step;
+    const file = onDisk(copy, step.path);
+    const blob = makeObject(
+      store,
+      'blob',
+      lstatSync(file).isSymbolicLink() ? readlinkSync(file, 'buffer') : readFileSync(file),
+    );
+    return { ...step, to: { mode: step.to.mode, oid: blob.oid }, blob };
+  });
+  await writeObjects(
+    store,
+    filled.flatMap(({ blob }) => blob ?? []),
+  );
+  return filled;
+}
