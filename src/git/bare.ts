@@ -75,3 +75,8 @@ export function storingApart<Repo extends Repository>(repo: Repo, objects: strin
 export function seeingClone(vault: Vault, clone: Clone): Vault {
   return { ...vault, git: vault.git.withVariables(alternates(join(clone.commonDir, 'objects'))) };
 }
+
+/** The clone, able to read a vault that is not its own. */
+export function readingAlso(repo: Clone, { objects }: Vault): Clone {
+  return { ...repo, git: repo.git.with({ borrowed: [objects] }) };
+}

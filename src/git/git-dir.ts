@@ -1,8 +1,9 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
 
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { isPresent, listFolders, listIfPresent, readIfPresent } from '../platform/files.js';
+import { isPresent, listFolders, listIfPresent, readIfPresent, uniqueName } from '../platform/files.js';
+import { retryWhileHeld } from '../platform/held.js';
 import { realPath, withSlashes } from '../platform/paths.js';
 import { rememberFolder } from '../platform/watching.js';
 import { GIT_FOLDER } from './paths.js';
@@ -10,6 +11,7 @@ import type { Repository } from './stores.js';
 
 // git never removes these, so one that goes is a sign that someone is deleting the repository.
 const LASTING = /^(HEAD|branches|commondir|config|description|gitdir|hooks|index|info|logs|objects|refs|reftable)$/;
+export const REMAINS = 'before-rescue';
 const STATE_FILES = /^(HEAD|index|index\.lock|config|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
 
 /** Whether git would still take it for a repository. */
@@ -34,6 +36,23 @@ export function gitFolderOf(folder: string): string | undefined {
 export function isRepositoryAt(folder: string): boolean {
   const gitFolder = gitFolderOf(folder);
   return !!gitFolder && (isWholeAt(gitFolder) || existsSync(join(gitFolder, 'commondir')));
+}
+
+/**
+ * Moves the git directory of one work tree to another, which has none that git would take. What is left of one there
+ * is kept inside it, and the git directories of submodules and linked work trees stay where they are.
+ */
+export function moveGitFolder(from: string, to: string): void {
+  const [source, target] = [join(from, GIT_FOLDER), join(to, GIT_FOLDER)];
+  const move = (one: string, other: string): void => retryWhileHeld(() => renameSync(one, other));
+  // Outside the new one until that is in place, so that no failure can take it along.
+  const remains = isPresent(target) ? join(to, `${GIT_FOLDER}-remains-${uniqueName()}`) : undefined;
+  if (remains) move(target, remains);
+  move(source, target);
+  if (!remains) return;
+  for (const name of listFolders(remains))
+    if (name === 'modules' || name === 'worktrees') move(join(remains, name), join(target, name));
+  move(remains, join(target, REMAINS));
 }
 
 /** Gives a function that tells whether the work tree or its git directory has been replaced since. */

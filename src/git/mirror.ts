@@ -17,11 +17,12 @@ import { withSlashes } from '../platform/paths.js';
 import { errorCode } from '../support/errors.js';
 import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
+import { oneALine } from './objects/objects.js';
 import { foldersAbove, GIT_FOLDER } from './paths.js';
 import type { Repository, Vault } from './stores.js';
 
 // What a clone is besides its objects and refs. The vault keeps them under this folder, where git does not look.
-const SETTINGS = ['config', 'info/exclude', 'info/attributes', 'info/sparse-checkout'];
+const SETTINGS = ['config', 'config.worktree', 'info/exclude', 'info/attributes', 'info/sparse-checkout'];
 const SETTINGS_FOLDER = 'clone';
 // The index comes last: git sees a pack once that is there.
 const PACK_PARTS = ['pack', 'promisor', 'mtimes', 'idx'];
@@ -71,9 +72,32 @@ export async function linkObjects(
 
 /** Without this list, git would miss the parents of a shallow clone's oldest commits. */
 export function copyShallowList(from: Repository, to: Repository): void {
-  const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'shallow')) as [string, string];
-  const commits = [target, source].flatMap((path) => readIfPresent(path)?.match(/\w+/g) ?? []);
-  if (existsSync(source)) replaceIfOther(target, `${[...new Set(commits)].sort().join('\n')}\n`);
+  addShallow(to, shallowOf(from));
+}
+
+/** Lets the history end at these commits. */
+export function addShallow(repo: Pick<Repository, 'commonDir'>, commits: readonly string[]): void {
+  const all = [...new Set([...shallowOf(repo), ...commits])].sort();
+  if (commits.length > 0) replaceIfOther(join(repo.commonDir, 'shallow'), oneALine(all));
+}
+
+export function shallowOf({ commonDir }: Pick<Repository, 'commonDir'>): string[] {
+  return readIfPresent(join(commonDir, 'shallow'))?.match(/\w+/g) ?? [];
+}
+
+/** The vault, seen through links in `folder` that leave these objects out. Its history ends at the `orphans`. */
+export async function withoutObjects(
+  vault: Vault,
+  folder: string,
+  oids: Iterable<string>,
+  orphans: readonly string[] = [],
+): Promise<Vault> {
+  const git = vault.git.withVariables({ GIT_OBJECT_DIRECTORY: folder, GIT_SHALLOW_FILE: join(folder, 'shallow') });
+  const view = { ...vault, objects: folder, git };
+  ensureFolder(join(folder, 'pack'));
+  await linkObjects(vault, { ...view, commonDir: folder }, [...oids]);
+  addShallow({ commonDir: folder }, orphans);
+  return view;
 }
 
 /** Lets the pack's objects refer to others that only the remote of a partial clone has. */
@@ -130,9 +154,10 @@ export async function initFromSettings(vault: Vault, root: string): Promise<void
   for (const name of existsSync(saved) ? readdirSync(saved, { recursive: true, encoding: 'utf8' }) : [])
     copyIfOther(saved, name, gitDir, name);
   // A submodule's git directory lay elsewhere, and a linked work tree's clone may have been bare.
-  const edit = ['config', '--file', join(gitDir, 'config')];
-  await vault.git.run([...edit, '--unset-all', 'core.worktree'], { allow: [5] });
-  await vault.git.run([...edit, 'core.bare', 'false']);
+  for (const file of ['config', 'config.worktree'].map((name) => join(gitDir, name)).filter(existsSync)) {
+    await vault.git.run(['config', '--file', file, '--unset-all', 'core.worktree'], { allow: [5] });
+    await vault.git.run(['config', '--file', file, 'core.bare', 'false']);
+  }
 }
 
 async function linkAll(from: string, to: string, files: readonly string[]): Promise<void> {

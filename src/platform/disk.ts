@@ -1,5 +1,6 @@
 import { statfsSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
+import { listIfPresent, statIfPresent } from './files.js';
 
 const MOST_RESERVED = 500 * 1024 * 1024;
 
@@ -20,4 +21,16 @@ export function deviceOf(path: string): string {
   const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
   // On Windows, the whole drive may be away.
   return stats ? String(stats.dev) : path === dirname(path) ? 'none' : deviceOf(dirname(path));
+}
+
+/** The bytes of the files under a folder. `shared` are those that have another hard link. */
+export function sizeOfTree(folder: string): { own: number; shared: number } {
+  const size = { own: 0, shared: 0 };
+  const add = (path: string): void => {
+    const stats = statIfPresent(path);
+    if (stats?.isDirectory()) for (const name of listIfPresent(path)) add(join(path, name));
+    else if (stats) size[stats.nlink > 1n ? 'shared' : 'own'] += Number(stats.size);
+  };
+  add(folder);
+  return size;
 }

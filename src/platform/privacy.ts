@@ -1,6 +1,6 @@
 // Who the user is, and how a folder is kept from all others.
 
-import { mkdirSync, opendirSync, rmdirSync } from 'node:fs';
+import { accessSync, constants, mkdirSync, opendirSync, rmdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -36,6 +36,15 @@ export function closeToOthers(folder: string): void {
 export function mayEnter(folder: string): boolean {
   try {
     opendirSync(folder).closeSync();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export function mayWrite(path: string): boolean {
+  try {
+    accessSync(path, constants.W_OK);
     return true;
   } catch {
     return false;

@@ -1,7 +1,7 @@
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { noteProblem, prepareVault, type VaultSettings, vaultFolderOf } from '../copies/vault/attach.js';
 import { compactVault } from '../copies/vault/compact.js';
-import { vaultWarnings } from '../copies/vault/list.js';
+import { updateRecord, vaultWarnings } from '../copies/vault/list.js';
 import { updateVault } from '../copies/vault/update.js';
 import { inodeOfClone, isWhole, placeOfClone } from '../git/git-dir.js';
 import { forMaintenance, withPurpose } from '../git/repository.js';
@@ -59,6 +59,12 @@ export class ProjectVault {
     }
   }
 
+  /** Tells a later rescue that the last deletions were the start of the end. */
+  async noteGone(): Promise<void> {
+    const { vault } = this.#project.repo;
+    if (vault) await updateRecord(vault.root, () => ({ isGoing: true })).catch(() => {});
+  }
+
   /** Frees what it holds of the clone's old packs. That may take long. */
   async compact({ signal, isForced }: { signal?: AbortSignal; isForced?: boolean } = {}): Promise<Warning | undefined> {
     const repo = forMaintenance(this.#project.repo, signal);
@@ -112,7 +118,7 @@ export class ProjectVault {
     const { message, hint } = toFailure(error);
     // The cause may be that the repository is being deleted. The session says so itself.
     if (stateOf(repo).vault.read()?.problem !== message) await waitWhileShrinking(repo);
-    if (!isWhole(repo)) return undefined;
+    if (!isWhole(repo)) return void (await this.noteGone());
     await noteProblem(repo, message).catch(() => {});
     return { message: `the vault is not up to date: ${message}`, hint: hint ?? 'saving goes on' };
   }

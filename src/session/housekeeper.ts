@@ -92,7 +92,7 @@ export class Housekeeper {
     await releaseExpiredPacks(project.repo);
     if (!project.repo.vault) return;
     const folder = vaultFolderOf(project.settings);
-    for (const warning of await expireVaults(folder, time)) project.warn(warning);
+    for (const warning of await expireVaults(project.repo, folder, time)) project.warn(warning);
   }
 
   #beside(work: () => Promise<void>): void {

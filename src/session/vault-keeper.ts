@@ -75,7 +75,7 @@ export class VaultKeeper {
     const { project } = this.#context;
     const { repo } = project;
     const { signal } = this.#ending;
-    if (!isWhole(repo)) return false;
+    if (!isWhole(repo)) return project.vault.noteGone().then(() => false);
     this.#lacksCheckpoint = false;
     // This update covers what that one was to.
     clearTimeout(this.#timer);

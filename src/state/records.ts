@@ -202,6 +202,8 @@ export interface LeftOut {
   skipped: RawPath[];
   /** The ignore patterns from outside the work tree. */
   patterns: string[];
+  /** Of the private files. git stores none but the bit for running. */
+  permissions?: [path: RawPath, mode: number][];
   /** Only for a state with no checkpoint. */
   nested?: NestedState[];
   privateTree?: string;
@@ -275,6 +277,8 @@ export interface VaultLink {
   problem?: string;
   /** Every pattern that has been given for private files. */
   private?: string[];
+  /** See `VaultRecord`. */
+  ownStamp?: string;
   /** An earlier vault, which was deleted or given to another clone. */
   lost?: { path: string; at: number };
 }
@@ -294,6 +298,12 @@ export interface VaultRecord extends ClonePlace {
   private?: string[];
   /** The main work tree was last seen clean. */
   isClean?: boolean;
+  /** The clone was last found damaged, or a session saw it go. */
+  isGoing?: boolean;
+  /** When the clone's log of events was first found to have begun anew. */
+  logLostAt?: number;
+  /** Of the refs that only the vault has. The clone's link holds the same, unless that is an old copy's. */
+  ownStamp?: string;
   /** The packs that it shares with no clone. */
   ownPacks?: string[];
   /** The time of the clone's folder of packs, when the vault last had nothing to pack. */

@@ -4,7 +4,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { readOuterPatterns } from '../../git/ignore-rules.js';
 import type { RawPath } from '../../git/paths.js';
+import { onDisk } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
+import { statIfPresent } from '../../platform/files.js';
 import type { HistoryRow, LeftOut, SeenState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
@@ -32,7 +34,7 @@ export async function addRows(repo: Repository, rows: readonly HistoryRow[]): Pr
 
 /** Call after a checkpoint of the snapshot was made. */
 export function noteCheckpoint(repo: Repository, snapshot: Snapshot, { session, number }: Checkpoint): Promise<void> {
-  return note(repo, { ...snapshot, nested: [], private: undefined }, (leftOut) => {
+  return note(repo, snapshot, false, (leftOut) => {
     const isAsBefore = rowsOf(repo, 'saved').findLast((span) => span.session === session)?.leftOut === leftOut;
     return isAsBefore && !presentState(repo) ? undefined : { kind: 'saved', session, from: number, leftOut };
   });
@@ -47,7 +49,7 @@ export function noteUnchanged(
 ): Promise<void> {
   const { tree, head, headTree, nested } = snapshot;
   const isClean = tree.oid === headTree && head.commit !== held?.commit && nested.every(({ id }) => isCommitId(id));
-  return note(repo, snapshot, (leftOut) => {
+  return note(repo, snapshot, true, (leftOut) => {
     const row = { kind: 'seen', ...head, ...(held && { checkpoint: held.id }), isClean, leftOut, time } as const;
     const last = presentState(repo);
     return (last ? isDeepStrictEqual({ ...last, time }, row) : held && !isClean) ? undefined : row;
@@ -86,6 +88,13 @@ export function leftOutAtCommit(
   // A commit that was never seen clean may have had any of them.
   const { skipped, patterns } = joinLeftOut(repo, pluck(rowsOf(repo, 'left-out'), 'key'));
   return { skipped, patterns };
+}
+
+/** The permissions that each private file was last seen with. */
+export function privatePermissions(repo: Repository): Map<RawPath, number> {
+  const byKey = new Map(rowsOf(repo, 'left-out').map((row) => [row.key, row]));
+  const keys = new Set(pluck(rowsOf(repo, 'saved', 'seen'), 'leftOut').reverse());
+  return new Map([...keys].reverse().flatMap((key) => byKey.get(key)?.permissions ?? []));
 }
 
 /** Drops what tells of checkpoints that are gone, and clean states from before `since`. The caller holds the work lock. */
@@ -130,14 +139,16 @@ function joinLeftOut(repo: Repository, keys: readonly string[]): LeftOut {
 async function note(
   repo: Repository,
   { skips, config, nested, private: privateFiles }: Snapshot,
+  lacksCheckpoint: boolean,
   rowFor: (leftOut: string) => HistoryRow | undefined,
 ): Promise<void> {
   try {
     const leftOut = {
       skipped: [...skips.keys()].sort().slice(0, MOST_PATHS),
       patterns: readOuterPatterns(repo, config),
-      ...(nested.length > 0 && { nested }),
-      ...(privateFiles?.entries.size && { privateTree: privateFiles.tree.oid }),
+      ...(privateFiles?.entries.size && { permissions: permissionsOf(repo, [...privateFiles.entries.keys()]) }),
+      ...(lacksCheckpoint && nested.length > 0 && { nested }),
+      ...(lacksCheckpoint && privateFiles?.entries.size && { privateTree: privateFiles.tree.oid }),
     };
     const key = shortHash(JSON.stringify(leftOut));
     const row = rowFor(key);
@@ -146,6 +157,11 @@ async function note(
   } catch {
     // The work is saved all the same, and the next look tries again.
   }
+}
+
+function permissionsOf({ root }: Repository, paths: RawPath[]): [RawPath, number][] {
+  const first = paths.sort().slice(0, MOST_PATHS);
+  return first.map((path) => [path, Number(statIfPresent(onDisk(root, path))?.mode ?? 0o600) & 0o777]);
 }
 
 /** They come last, since a session of 0.2.0 may still be running, and writing that file. */

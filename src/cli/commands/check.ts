@@ -19,7 +19,8 @@ export async function run(invocation: Invocation): Promise<number> {
     { ...invocation, values: { ...values, dryRun } },
     {
       plan: () => planByDryRun(run),
-      describe: ({ broken, healed, fromVault }) => [
+      describe: ({ broken, healed, fromVault, mended }) => [
+        ...section('These are damaged or missing, and can be mended:', describeMended(mended)),
         ...section(
           'The repository has lost these checkpoints, or parts of them, and the vault can put them back:',
           fromVault,
@@ -43,6 +44,7 @@ export async function run(invocation: Invocation): Promise<number> {
   else if (broken.length > 0) screen.done(`Mended ${plural(broken.length, 'ref')}.`, ...section('Kept as:', recovered));
   if (!isBroken && result.fromVault.length > 0)
     screen.done(`Put back ${plural(result.fromVault.length, 'checkpoint')} from the vault.`);
+  if (!isBroken) for (const line of describeMended(result.mended)) screen.done(`Mended ${line}.`);
   if (!isBroken && healed.length > 0) screen.done(`Stored ${plural(healed.length, 'file')} again.`);
   const rows = damaged.map(
     ({ id, paths, detail }) =>
@@ -59,8 +61,15 @@ export async function run(invocation: Invocation): Promise<number> {
   return isBroken || damaged.length > 0 ? 1 : 0;
 }
 
-function countOf({ broken, healed, fromVault }: CheckResult): number {
-  return broken.length + healed.length + fromVault.length;
+function countOf({ broken, healed, fromVault, mended }: CheckResult): number {
+  return broken.length + healed.length + fromVault.length + describeMended(mended).length;
+}
+
+function describeMended({ repository, vault } = { repository: 0, vault: 0 }): string[] {
+  return [
+    ...(repository > 0 ? [`${plural(repository, 'object')} of the repository, from the vault`] : []),
+    ...(vault > 0 ? [`${plural(vault, 'object')} of the vault, from the repository`] : []),
+  ];
 }
 
 function describeRef({ name, detail, commit, isOnlyCopy }: BrokenRef): string {

@@ -1,4 +1,7 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { vaultFolderOf } from '../../copies/vault/attach.js';
+import { lostRepositoryAt } from '../../copies/vault/list.js';
+import { isWhole, watchIdentity } from '../../git/git-dir.js';
 import type { FileChange } from '../../git/line-counts.js';
 import { shellWord } from '../../platform/shell.js';
 import { isFromTerminal, PASSED_ON_SIGNALS } from '../../platform/terminal.js';
@@ -29,6 +32,7 @@ export async function run(invocation: Invocation): Promise<number> {
   keepHeapSmall(target.values);
   warnOfOverriddenFlags(invocation, target);
   const { config, logger, executor } = prepareForeground(target, screen, problemsOnly, [STDERR]);
+  const isReplaced = watchIdentity(target.project.repo);
   let send: ((signal: NodeJS.Signals) => void) | undefined;
   const passOn = (signal: NodeJS.Signals): void => {
     // Twice would count as a second Ctrl+C.
@@ -53,8 +57,11 @@ export async function run(invocation: Invocation): Promise<number> {
   });
   const { exitCode, before, errors, files, destroyed = [] } = result;
   screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
-  for (const error of errors) screen.error(error);
-  if (config.verbose !== false && before && !screen.isJson) {
+  // Without its repository, no checkpoint's id leads anywhere.
+  const lost = lostRepositoryAt(vaultFolderOf(target.values), target.project.repo.root, { orReplaced: true });
+  const isGone = isReplaced() || !isWhole(target.project.repo);
+  for (const error of isGone && lost ? [lost] : errors) screen.error(error);
+  if (config.verbose !== false && before && !screen.isJson && !isGone) {
     screen.sayAll(describeChange(screen, before.id, files));
     screen.sayAll(await describeEvents(screen, target.project, before));
   }

@@ -23,6 +23,7 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   keepDaily?: number;
   drop?: string[];
   to?: string;
+  at?: string;
   dropVault?: boolean;
   patch?: boolean;
   search?: string;
@@ -187,7 +188,7 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'check', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one from its vault',
-    flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
+    flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('at', 'at', text('WHEN'), 'with the files of this checkpoint or time'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
   { name: 'start', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
     flags: [...SETTINGS, JSON_FLAG] },
   { name: 'stop', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'take a last checkpoint, and stop saving',

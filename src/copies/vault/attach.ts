@@ -6,7 +6,7 @@ import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
 import { attachVault, bareAt, initBare, withoutVault } from '../../git/bare.js';
-import { inodeOfClone, isWholeAt, placeOfClone } from '../../git/git-dir.js';
+import { inodeOfClone, isWholeAt, placeOfClone, watchIdentity } from '../../git/git-dir.js';
 import { addPatterns } from '../../git/ignore-rules.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { describeObjects } from '../../git/objects/objects.js';
@@ -28,20 +28,30 @@ import { isVaultsOwn } from './update.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
 
+// For each clone, since it was last found with its vault.
+const isReplacedSince = new WeakMap<Clone, () => boolean>();
+
 export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): string {
   return vaultDir ?? defaultVaultFolder();
 }
 
-/** Has the repository read its vault too, if it has one. It makes none. */
-export async function findVault(repo: Clone): Promise<void> {
+/**
+ * Has the repository read its vault too, if it has one. It makes none. A copy of the clone takes the vault over only
+ * `isSaving`, or if it needs it for its hidden checkpoints and private files.
+ */
+export async function findVault(repo: Clone, { isSaving = false } = {}): Promise<void> {
   const link = stateOf(repo).vault.read();
   const record = link?.path && isWholeAt(link.path) ? new VaultState(link.path).record.read() : undefined;
+  // The link may be the first thing that a deletion takes. A new vault would hold the clone half deleted.
+  if (!link && repo.vault && isReplacedSince.get(repo)?.() === false) return adoptVault(repo, repo.vault.root);
   if (!link?.path || !record) return attachVault(repo, undefined);
   const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
   // With another inode it is a copy, or was moved to another file system.
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
-  if (!isOwn && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
+  const mayInherit = record.hasOwnContent ? link.ownStamp === record.ownStamp : isSaving;
+  if (!isOwn && mayInherit && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
   else attachVault(repo, isOwn ? link.path : undefined);
+  if (isOwn) isReplacedSince.set(repo, watchIdentity(repo));
   if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);
   // At once after a move, or `rescue` would take the project for gone.
   if (isOwn && record.gitFolder !== placeOfClone(repo).gitFolder)
@@ -62,7 +72,7 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   const { root, device, gitFolder } = placeOfClone(repo);
   const folder = vaultFolderOf(settings);
   let isNew = false;
-  await findVault(repo);
+  await findVault(repo, { isSaving: true });
   if (settings.private?.length) await rememberPrivate(repo, settings.private);
   if (!repo.vault && wish) {
     if (pathWithin(root, folder) !== undefined)
@@ -116,8 +126,10 @@ export async function adoptVault(repo: Clone, path: string): Promise<void> {
   await stateOf(repo).vault.update((link) => {
     const lost =
       link?.path && link.path !== path && link.home === place.inode ? { path: link.path, at: Date.now() } : link?.lost;
-    return { path, home: place.inode, private: addPatterns(record.private ?? [], link?.private), lost };
+    const { ownStamp } = record;
+    return { path, home: place.inode, private: addPatterns(record.private ?? [], link?.private), lost, ownStamp };
   });
+  isReplacedSince.set(repo, watchIdentity(repo));
   attachVault(repo, path);
 }
 

@@ -1,6 +1,6 @@
 // Gives a vault the objects that new refs need, and proves that it has them, before any of those refs is written.
 
-import { recognize, STAGED_MESSAGE } from '../../checkpoint/store/format.js';
+import { CHECKPOINT_REFS, PRIVATE_REFS, recognize, STAGED_MESSAGE } from '../../checkpoint/store/format.js';
 import { withoutVault } from '../../git/bare.js';
 import { diffCommits, WITH_FOLDERS } from '../../git/diff.js';
 import { isWhole } from '../../git/git-dir.js';
@@ -10,7 +10,8 @@ import type { Commit } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { describeObjects } from '../../git/objects/objects.js';
-import { hasAllOf } from '../../git/objects/reach.js';
+import { hasAllOf, objectsOfCommits } from '../../git/objects/reach.js';
+import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
@@ -35,7 +36,8 @@ export async function linkRefs(
   await linkObjects(clone, vault, unwanted, hasOwnContent ? undefined : added);
   const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
     hasAllOf(vault, pluck(some, 1), { isPartial: isPartial(vault), isNews: true });
-  if (await (added ? holdsEach(vault, added) : areWhole(refs))) return refs;
+  const isLinked = await (added ? holdsEach(vault, added) : areWhole(refs));
+  if (isLinked && !(hasOwnContent && unwanted?.length && !(await holdsItsOwn(vault)))) return refs;
   // A repack may have moved them meanwhile, or a forgotten content is in use again.
   await linkObjects(clone, vault);
   await updateRecord(vault.root, () => ({ unwanted: [] }));
@@ -65,6 +67,12 @@ async function findAdded(
   const entries = changes.flatMap(({ to }) => (to && to.mode !== SUBMODULE ? to.oid : []));
 
   return [...new Set([...oids, ...pluck(commits, 'tree'), ...entries])];
+}
+
+/** Whether the hidden checkpoints and the private files are whole. */
+async function holdsItsOwn(vault: Vault): Promise<boolean> {
+  const refs = await listAllRefs(vault, [CHECKPOINT_REFS, PRIVATE_REFS]);
+  return !!(await objectsOfCommits(vault, [...refs.values()]));
 }
 
 async function holdsEach(vault: Vault, oids: readonly string[]): Promise<boolean> {

@@ -2,15 +2,24 @@
 
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { gitRows } from '../../checkpoint/events/log.js';
+import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
+import { bareAt } from '../../git/bare.js';
 import { isWholeAt } from '../../git/git-dir.js';
-import { deviceOf } from '../../platform/disk.js';
-import { listIfPresent, removeTree } from '../../platform/files.js';
+import { withKeptSettings } from '../../git/mirror.js';
+import { areOnRemotes } from '../../git/objects/reach.js';
+import { listAllRefs, REMOTE_REFS, TAG_REFS } from '../../git/refs/refs.js';
+import type { Repository } from '../../git/stores.js';
+import { deviceOf, sizeOfTree } from '../../platform/disk.js';
+import { isPresent, listIfPresent, removeTree } from '../../platform/files.js';
 import { pathWithin } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
 import { VaultState, vaultLinkAt } from '../../state/state.js';
 import { type GitbakError, repositoryError, type Warning } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { localTime, plural, quoted } from '../../support/text.js';
+import { sum } from '../../support/units.js';
 
 /** `unreachable` means that the clone's disk is not there, which is no sign that the clone is gone. */
 export type Fate = 'present' | 'gone' | 'replaced' | 'unreachable';
@@ -74,22 +83,27 @@ export function vaultWarnings(folder: string, root: string): Warning[] {
 }
 
 /** For a folder that is in no repository, if the one that it was in has left a vault. */
-export function lostRepositoryAt(folder: string, path: string): GitbakError | undefined {
+export function lostRepositoryAt(folder: string, path: string, { orReplaced = false } = {}): GitbakError | undefined {
   const root = listVaults(folder).find(
-    ({ fate, record }) => fate === 'gone' && pathWithin(record.root, path) !== undefined,
+    ({ fate, record }) =>
+      (fate === 'gone' || (orReplaced && fate === 'replaced')) && pathWithin(record.root, path) !== undefined,
   )?.record.root;
   if (root === undefined) return undefined;
   return repositoryError(`the repository at ${quoted(root)} is gone`, rescueHint(root));
 }
 
 /** Counts today for each vault whose clone is lost, and removes those whose days are up. Returns what to tell. */
-export async function expireVaults(folder: string, now: number): Promise<Warning[]> {
+export async function expireVaults(like: Repository, folder: string, now: number): Promise<Warning[]> {
   const today = localTime(now).slice(0, 10);
   const warnings: Warning[] = [];
   for (const vault of listVaults(folder)) {
     const { path, record, fate } = vault;
     const days = record.goneDays ?? [];
     if (fate === 'unreachable' || (fate === 'present' ? days.length === 0 : days.includes(today))) continue;
+    if (days.length === 0 && !isPresent(record.root) && (await holdsNothingOwn(like, vault))) {
+      removeVault(path);
+      continue;
+    }
     if (fate !== 'present' && daysLeft(vault) === 0) {
       removeVault(path);
       warnings.push({
@@ -102,6 +116,26 @@ export async function expireVaults(folder: string, now: number): Promise<Warning
       warnings.push(lastDaysWarning(record.root, daysLeft(vault) - 1));
   }
   return warnings;
+}
+
+/** Whether the clone was never saved, and had no commit or tag that it had not been given by its remotes. */
+async function holdsNothingOwn(like: Repository, { path, record }: ListedVault): Promise<boolean> {
+  if (!record.isClean || record.stash.length > 0) return false;
+  const vault = bareAt({ ...like, hash: record.hash }, path);
+  const refs = [...(await listAllRefs(vault).catch(() => []))];
+  const [first] = gitRows(withKeptSettings(vault));
+  const isOld = (ref: string): boolean => !ref.startsWith(TAG_REFS) || !!first?.refs?.some(([each]) => each === ref);
+  const tips = refs.flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : oid));
+  const isPlain = ([ref]: [string, string]): boolean => !ref.startsWith(CHECKPOINT_REFS) && isOld(ref);
+  return refs.length > 0 && refs.every(isPlain) && areOnRemotes(vault, tips);
+}
+
+/** The bytes that the vaults in the folder take, apart from the files that they share with a clone. */
+export function sizeOfVaults(folder: string): { count: number; lost: number; bytes: number; sharedBytes: number } {
+  const vaults = listVaults(folder);
+  const sizes = vaults.map(({ path }) => sizeOfTree(path));
+  const [bytes, sharedBytes] = [sum(pluck(sizes, 'own')), sum(pluck(sizes, 'shared'))];
+  return { count: vaults.length, lost: vaults.filter(isLost).length, bytes, sharedBytes };
 }
 
 export function removeVault(path: string): void {

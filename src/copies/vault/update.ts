@@ -1,5 +1,6 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
-import { objectsToKeep } from '../../checkpoint/events/log.js';
+
+import { gitRows, objectsToKeep } from '../../checkpoint/events/log.js';
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
 import { writePackedRefs, writeRefs } from '../../checkpoint/store/ref-writes.js';
@@ -17,13 +18,16 @@ import type { Clone, Vault } from '../../git/stores.js';
 import { listIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { repositoryError } from '../../support/errors.js';
-import { inBatches } from '../../support/lists.js';
+import { shortHash } from '../../support/hash.js';
+import { inBatches, pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
-import { DAY, MINUTE } from '../../support/units.js';
+import { DAY, HOUR, MINUTE } from '../../support/units.js';
 import { linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
+// For so long, a log of events that has begun anew is taken for the start of a deletion.
+const LOG_KEPT_MS = HOUR;
 const REFS_PER_TRANSACTION = 2000;
 // Past this many, refs are packed: a file each would take more room than the objects do, and slow every listing.
 const MANY_REFS = 100;
@@ -64,10 +68,13 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
   );
   const isCheckpoint = ([ref]: [string, string]): boolean => ref.startsWith(CHECKPOINT_REFS);
+  const absentOwn = [...present].filter(([ref]) => ref.startsWith(PRIVATE_REFS)).concat(absent.filter(isCheckpoint));
   // A missing checkpoint or current branch means damage, so the other missing refs are kept too.
   const hasLostHead = head.commit === null && head.branch !== null && present.has(branchRef(head.branch));
+  const logLostAt = hasLostLog(logged, vault) ? (record?.logLostAt ?? Date.now()) : undefined;
   const isDamaged =
     hasLostHead ||
+    (!!logLostAt && Date.now() - logLostAt < LOG_KEPT_MS) ||
     (!record?.isHidden && absent.some(isCheckpoint)) ||
     !isWhole(clone) ||
     lastingEntries(clone).length < entries;
@@ -108,10 +115,14 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   // The history has taken it in, and a copy that stayed would pass for news.
   if (!isDamaged && !stateOf(siblingsOf(clone)[0] ?? clone).oldSeen.exists)
     stateOf(withKeptSettings(vault)).oldSeen.remove();
+  const ownStamp = record?.hasOwnContent && !isDamaged ? await stampClone(clone, absentOwn) : record?.ownStamp;
   await updateRecord(vault.root, () => ({
     ...placeOfClone(clone),
     updatedAt: Date.now(),
-    ...(!isDamaged && { isClean: !!state?.isClean }),
+    isGoing: isDamaged || !isWhole(clone),
+    logLostAt,
+    ownStamp,
+    ...((!isDamaged || changed.some(isCheckpoint)) && { isClean: !!state?.isClean }),
     ...(!hasLostHead && isWritten(head.commit) && { head }),
     ...((!isDamaged || stash.length > 0) && { stash }),
   }));
@@ -123,6 +134,24 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
       `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
       'run: gitbak check',
     );
+}
+
+/** Whether the clone's log of events has nothing in common with the vault's copy. */
+function hasLostLog(clone: Clone, vault: Vault): boolean {
+  const [first] = gitRows(clone);
+  // Only a young log can be such a one, which spares reading the copy at each update.
+  if (first && Date.now() - first.time > 2 * LOG_KEPT_MS) return false;
+  const last = gitRows(withKeptSettings(vault)).at(-1);
+  return !!last && (!first || first.time > last.time);
+}
+
+/** Notes in the clone which of these refs it has known, so that an older copy of it can be told from it. */
+async function stampClone(clone: Clone, refs: readonly [string, string][]): Promise<string> {
+  const ownStamp = shortHash(pluck(refs, 1).join());
+  const file = stateOf(clone).vault;
+  const link = file.read();
+  if (link && link.ownStamp !== ownStamp) await file.update((known) => ({ ...(known ?? link), ownStamp }));
+  return ownStamp;
 }
 
 /** What git has deleted before the vault could link it is passed over. */

@@ -29,6 +29,13 @@ export async function objectsOfCommits(
   return result.exitCode === 0 ? wordsOf(result) : undefined;
 }
 
+/** Whether the branches of the remotes, as last fetched, hold all of these commits. */
+export async function areOnRemotes(repo: Repository, commits: readonly string[]): Promise<boolean> {
+  const args = ['rev-list', '--max-count=1', '--stdin', '--not', '--remotes'];
+  const { stdout, exitCode } = await repo.git.run(args, { stdin: oneALine(commits), allow: 'any' });
+  return exitCode === 0 && stdout.length === 0;
+}
+
 /** The objects in these trees and not in the `less` ones, missing ones too, each with a path. Undefined if git cannot read them. */
 export async function objectsIn(
   repo: Repository,

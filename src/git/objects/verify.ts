@@ -1,7 +1,14 @@
 import type { Repository } from '../stores.js';
 
+export interface DamagedObjects {
+  oids: Set<string>;
+  /** The commits whose parent is among them. */
+  orphans: string[];
+  fatal: string | undefined;
+}
+
 /** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */
-export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<string>; fatal: string | undefined }> {
+export async function findDamagedObjects(repo: Repository): Promise<DamagedObjects> {
   const args = ['fsck', '--no-dangling', '--no-reflogs', '--no-progress'];
   const { stdout, stderr } = await repo.git.with({ timeoutMs: 0 }).run(args, { allow: 'any' });
   const lines = `${stdout}${stderr}`.split('\n').filter((line) => /^(missing |error: |fatal: )/.test(line));
@@ -9,5 +16,8 @@ export async function findDamagedObjects(repo: Repository): Promise<{ oids: Set<
   const oids = lines.flatMap((line) =>
     [...line.matchAll(/\b([0-9a-f]{2})\/?([0-9a-f]{62}|[0-9a-f]{38})\b/g)].map(([, start, rest]) => `${start}${rest}`),
   );
-  return { oids: new Set(oids), fatal: lines.find((line) => line.startsWith('fatal: ')) };
+  const orphans = [...stdout.toString().matchAll(/^broken link from +commit (\w+)\s+to +commit /gm)].flatMap(
+    ([, oid]) => oid ?? [],
+  );
+  return { oids: new Set(oids), orphans, fatal: lines.find((line) => line.startsWith('fatal: ')) };
 }

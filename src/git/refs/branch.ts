@@ -1,9 +1,12 @@
 import { isPrintable } from '../../support/text.js';
+import { GitConfig } from '../config.js';
 import { EVERYDAY, EVERYDAY_READ } from '../git.js';
 import { allGitDirs } from '../git-dir.js';
 import { handBackSwitched } from '../merge.js';
 import { Trees } from '../objects/tree.js';
 import { suspendedBranch } from '../operation.js';
+import type { RawPath } from '../paths.js';
+import { splitNul } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { type Head, readHead } from './head.js';
 import { BRANCH_REFS, resolveCommit } from './refs.js';
@@ -39,11 +42,17 @@ export async function pointHeadAt(repo: Repository, branch: string, from: Head):
   await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)], EVERYDAY);
 }
 
-/** For a repository that has no index yet. It touches no file. */
-export async function startAt(repo: Repository, { branch, commit }: Head): Promise<void> {
+/** For a repository that has no index yet. It touches no file. Gives the paths that a sparse checkout leaves out. */
+export async function startAt(repo: Repository, { branch, commit }: Head, staged?: string): Promise<RawPath[]> {
   if (branch) await repo.git.run(['symbolic-ref', 'HEAD', branchRef(branch)]);
   else if (commit) await repo.git.run(['update-ref', '--no-deref', 'HEAD', commit]);
-  if (commit) await repo.git.run(['read-tree', '--no-sparse-checkout', commit]);
+  const tree = staged ?? commit;
+  if (!tree) return [];
+  await repo.git.run(['read-tree', '--no-sparse-checkout', tree]);
+  if (!(await GitConfig.read(repo)).isOn('core.sparsecheckout')) return [];
+  await repo.git.run(['sparse-checkout', 'reapply']);
+  const marked = splitNul((await repo.git.run(['ls-files', '-t', '-z'])).stdout);
+  return marked.flatMap((line) => (line.startsWith('S ') ? line.slice(2) : []));
 }
 
 export async function switchBranch(repo: Repository, branch: string): Promise<void> {

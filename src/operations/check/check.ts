@@ -1,11 +1,10 @@
 import { existsSync } from 'node:fs';
 import { type BrokenRef, findBrokenRefs, mendBrokenRefs } from '../../checkpoint/store/broken-refs.js';
 import { isCommitId } from '../../checkpoint/store/format.js';
+import { verifyAndMend } from '../../copies/vault/mend.js';
 import { putBackFromVault } from '../../copies/vault/put-back.js';
-import { seeingClone, withoutVault } from '../../git/bare.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { findDamagedObjects } from '../../git/objects/verify.js';
 import { toText } from '../../git/paths.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
@@ -36,6 +35,8 @@ export interface CheckResult {
   recovered: string[];
   /** The checkpoints that the clone has lost, in whole or in part. Unless this is a dry run, the vault has put them back. */
   fromVault: string[];
+  /** The damaged objects of each side that the other has whole, and has mended unless this is a dry run. Absent if none. */
+  mended?: { repository: number; vault: number };
   dryRun: boolean;
 }
 
@@ -80,6 +81,10 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
         });
       result.healed.push(...inner.healed.map((each) => `${path}/${each}`));
       result.broken.push(...inner.broken);
+      if (inner.mended) {
+        const { repository = 0, vault = 0 } = result.mended ?? {};
+        result.mended = { repository: repository + inner.mended.repository, vault: vault + inner.mended.vault };
+      }
       for (const key of ['recovered', 'fromVault'] as const)
         result[key].push(...inner[key].map((id) => `${id} in ${path}`));
     } catch (error) {
@@ -110,10 +115,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.loadAll();
-  const [inClone, inVault] = [
-    await findDamagedObjects(withoutVault(repo)),
-    repo.vault && (await findDamagedObjects(seeingClone(repo.vault, repo))),
-  ];
+  const { inClone, inVault, mended, shared } = await verifyAndMend(repo, dryRun);
   const fatal = inClone.fatal ?? inVault?.fatal;
   // What the clone merely lacks, a restore reads from the vault.
   const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
@@ -136,6 +138,11 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
       hint: 'see the damage with: git fsck',
     });
   }
+  if (shared > 0 && damaged.length > 0)
+    project.warn({
+      message: 'the vault cannot mend this: it shares the damaged file with the repository through a hard link',
+      hint: 'only a copy elsewhere is safe from damage that is done in place; see: gitbak backup --help',
+    });
   return {
     checkpoints: checkpoints.length,
     damaged,
@@ -143,6 +150,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
     broken,
     recovered,
     fromVault,
+    ...(mended.repository + mended.vault > 0 && { mended }),
     dryRun,
   };
 }

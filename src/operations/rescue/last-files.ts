@@ -1,40 +1,104 @@
-// Which files a project had before its deletion began. A watcher may have saved it half deleted.
+// Which files a project had before its deletion began.
 
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { type Checkpoint, commitId } from '../../checkpoint/store/format.js';
 import { leftOutAt, skippedAtLast } from '../../checkpoint/store/history.js';
-import { diffTrees, pairMoves, type TreeChange } from '../../git/diff.js';
+import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { type Entry, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
-import { foldersAbove, type RawPath } from '../../git/paths.js';
+import { foldersAbove, onDisk, type RawPath } from '../../git/paths.js';
 import type { Head } from '../../git/refs/head.js';
 import type { Vault } from '../../git/stores.js';
+import { isPresent } from '../../platform/files.js';
+import type { VaultRecord } from '../../state/records.js';
 import { pluck } from '../../support/lists.js';
-import { MINUTE } from '../../support/units.js';
+import { findDeletion } from './deletion.js';
+import type { PastState } from './states.js';
+import { statesOf } from './states.js';
 
 export interface LastFiles {
   files: Map<RawPath, Entry>;
-  /** The checkpoint before the deletion, or the commit if the work tree was clean. Later edits are in `files` too. */
-  source: string;
-  /** The later checkpoints, whose deletions are taken back. */
-  passedOver: string[];
+  /** The last whole state, or the one that the user has chosen. Edits during the deletion are in `files` too. */
+  state: PastState;
+  isChosen: boolean;
+  /** The later states, whose deletions are taken back. */
+  since: PastState[];
+  /** The paths among the files that are private. */
+  privates: Set<RawPath>;
+  /** Newest first. */
+  states: PastState[];
   /** The paths that were skipped at the end, each with the checkpoint that an earlier version comes from, if any. */
   skipped: Map<RawPath, string | undefined>;
 }
 
-// Deletions count as the start of the end if they follow each other this closely, and take this much.
-const LONGEST_GAP_MS = 2 * MINUTE;
-const LEAST_SHARE = 0.25;
-const MANY_FILES = 10;
-
-export async function findLastFiles(vault: Vault, head: Head, isClean: boolean): Promise<LastFiles> {
+/** `isSeen` tells that the project was seen going. `choose` may give another state than the last whole one. */
+export async function findLastFiles(
+  vault: Vault,
+  record: VaultRecord,
+  isSeen: boolean,
+  choose: (states: readonly PastState[]) => PastState | undefined,
+): Promise<LastFiles> {
   const catalog = await Catalog.read({ ...vault, vault });
   const timeline: Checkpoint[] = [];
   for await (const { checkpoint } of catalog.withRefs(false))
     if (checkpoint.reason !== 'staged') timeline.push(checkpoint);
-  const last = await findBeforeDeletion(vault, catalog, timeline, head, isClean);
-  return { ...last, skipped: await addSkipped(vault, catalog, timeline, head, last.files) };
+  const states = await statesOf(vault, record, catalog, timeline);
+  const chosen = choose(states);
+  const { files, state, since } = chosen
+    ? { files: await filesAt(vault, chosen, chosen.heads[0] ?? null), state: chosen, since: [] }
+    : await findLastWhole(vault, record, states, isSeen);
+  const skipped = chosen ? new Map() : await addSkipped(vault, catalog, timeline, record.head, files);
+  const privates = new Set<RawPath>();
+  for (const tree of new Set(pluck([...states.slice(0, 1), ...since, state], 'privateTree')))
+    for (const { path } of await diffTrees(vault, new Trees(vault).empty, tree).catch(() => [])) privates.add(path);
+  return { files, state, isChosen: !!chosen, since, states, privates, skipped };
+}
+
+async function findLastWhole(
+  vault: Vault,
+  { root, head }: VaultRecord,
+  states: readonly PastState[],
+  isSeen: boolean,
+): Promise<Pick<LastFiles, 'files' | 'state' | 'since'>> {
+  for (const [index, state] of states.entries()) {
+    // One whose folders are damaged is passed over. If all are, the commit may still be there.
+    const files = await filesAt(vault, state, head.commit).catch(() => undefined);
+    if (!files) continue;
+    // Where only the git directory went, a file that was deleted before it was not part of that.
+    const isSpared = files.size > 0 && [...files.keys()].every((path) => isPresent(onDisk(root, path)));
+    const deletion = await findDeletion(vault, states.slice(index), files.size, isSeen && !isSpared);
+    const isInTheWay = clashesWith(files);
+    // Unless a file or a folder has taken its place since.
+    for (const [path, entry] of deletion?.files ?? [])
+      if (!files.has(path) && !isInTheWay(path)) files.set(path, entry);
+    return { files, state: deletion?.before ?? state, since: deletion?.since ?? [] };
+  }
+  const files = await filesAt(vault, undefined, head.commit).catch(() => new Map());
+  return { files, state: { ...(states[0] as PastState), id: commitId(head.commit), checkpoint: undefined }, since: [] };
+}
+
+/** What has been committed since the state, up to `head`, is newer than it. */
+async function filesAt(vault: Vault, state: PastState | undefined, head: string | null): Promise<Map<RawPath, Entry>> {
+  const trees = new Trees(vault);
+  const files = new Map<RawPath, Entry>();
+  const isOnHead = !!state?.heads.includes(head);
+  const newest = state && isOnHead ? state.tree : await trees.ofCommit(head);
+  apply(files, await diffTrees(vault, trees.empty, newest));
+  if (state && !isOnHead) {
+    const base = await trees.ofCommit(state.heads[0] ?? null);
+    const committed = new Set(pluck(await diffTrees(vault, base, newest), 'path'));
+    apply(
+      files,
+      (await diffTrees(vault, base, state.tree)).filter(({ path }) => !committed.has(path)),
+    );
+  }
+  const privates = await diffTrees(vault, trees.empty, state?.privateTree ?? trees.empty);
+  apply(
+    files,
+    privates.filter(({ path }) => !files.has(path)),
+  );
+  return files;
 }
 
 /** A checkpoint lacks the edits to what it skipped, such as a file held open. An earlier one may have some. */
@@ -79,74 +143,10 @@ async function addSkipped(
   return skipped;
 }
 
-async function findBeforeDeletion(
-  vault: Vault,
-  catalog: Catalog,
-  timeline: readonly Checkpoint[],
-  head: Head,
-  isClean: boolean,
-): Promise<Omit<LastFiles, 'skipped'>> {
-  const trees = new Trees(vault);
-  const [newest] = timeline;
-  const privateOf = async (checkpoint: Checkpoint | undefined): Promise<string> =>
-    (await catalog.privateTreeOf(checkpoint?.id)) ?? trees.empty;
-  const headTree = await trees.ofCommit(head.commit);
-  const files = new Map<RawPath, Entry>();
-  apply(files, await diffTrees(vault, trees.empty, headTree));
-  apply(files, await diffTrees(vault, trees.empty, await privateOf(newest)));
-  if (!newest || isClean) return { files, source: commitId(head.commit), passedOver: [] };
-
-  // What has been committed since is newer than the checkpoint.
-  const base = newest.commit === head.commit ? headTree : await trees.ofCommit(newest.parent);
-  const committed = new Set((await diffTrees(vault, base, headTree)).map(({ path }) => path));
-  apply(
-    files,
-    (await diffTrees(vault, base, newest.tree)).filter(({ path }) => !committed.has(path)),
-  );
-
-  const deleted = new Map<RawPath, Entry>();
-  const row = { source: newest.id, passedOver: [] as string[] };
-  for (const [index, checkpoint] of timeline.entries()) {
-    const [later, earlier] = [timeline[index - 1], timeline[index + 1]];
-    const isLabelled = checkpoint.label !== null && checkpoint.reason === null;
-    if (isLabelled || (later && Date.parse(later.time) - Date.parse(checkpoint.time) > LONGEST_GAP_MS)) break;
-    const follows = earlier && [earlier.parent, earlier.commit].includes(checkpoint.parent);
-    const before = follows ? earlier.tree : await trees.ofCommit(checkpoint.parent);
-    const changes = [
-      ...(await diffTrees(vault, before, checkpoint.tree)),
-      ...(await diffTrees(vault, await privateOf(earlier), await privateOf(checkpoint))),
-    ];
-    const removals = removalsAmong(changes);
-    if (removals.length === 0 && changes.length > 0) break;
-    for (const { path, from } of removals) if (from && !deleted.has(path)) deleted.set(path, from);
-    row.passedOver.push(checkpoint.id);
-    row.source = follows ? earlier.id : commitId(checkpoint.parent);
-    if (!follows) break;
-  }
-  const isMuch =
-    deleted.size >= MANY_FILES ||
-    files.size === 0 ||
-    (deleted.size > 1 && deleted.size >= LEAST_SHARE * (files.size + deleted.size));
-  if (!isMuch) return { files, source: newest.id, passedOver: [] };
-  const isInTheWay = clashesWith(files);
-  // Unless a file or a folder has taken its place since.
-  for (const [path, entry] of deleted) if (!files.has(path) && !isInTheWay(path)) files.set(path, entry);
-  return { files, ...row };
-}
-
 /** Tells whether a path is a folder of these files, or lies below one of them. */
 function clashesWith(files: ReadonlyMap<RawPath, Entry>): (path: RawPath) => boolean {
   const folders = new Set([...files.keys()].flatMap(foldersAbove));
   return (path) => folders.has(path) || foldersAbove(path).some((each) => files.has(each));
-}
-
-/** Not what was moved. */
-function removalsAmong(changes: readonly TreeChange[]): TreeChange[] {
-  const removals = changes.filter(({ from, to }) => !to && from?.mode !== SUBMODULE);
-  const moves = pairMoves(changes);
-  // Where more files with one content went than came, it cannot be told which, so all count.
-  const gone = new Set(removals.flatMap((change) => (moves.has(change) ? [] : change.from?.oid)));
-  return removals.filter(({ from }) => gone.has(from?.oid));
 }
 
 function apply(files: Map<RawPath, Entry>, changes: readonly TreeChange[]): void {

@@ -1,133 +1,135 @@
-import { mkdirSync, renameSync } from 'node:fs';
+// Makes a clone anew from its vault.
+
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { CHECKPOINT_REFS, checkpointId, checkpointRef, parseId } from '../../checkpoint/store/format.js';
+import { privatePermissions } from '../../checkpoint/store/history.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { claimRemoteName } from '../../copies/remote/record.js';
-import { adoptVault } from '../../copies/vault/attach.js';
-import { type DeletedRef, deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
+import { adoptVault, rememberPrivate } from '../../copies/vault/attach.js';
 import { applySteps } from '../../files/apply.js';
 import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
 import { findObstacle } from '../../files/steps.js';
-import { attachVault } from '../../git/bare.js';
+import { readingAlso } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
+import { moveGitFolder } from '../../git/git-dir.js';
 import { checkOutFiles } from '../../git/index/scratch-index.js';
-import { copyShallowList, initFromSettings, isPartial, linkLargeFiles, markPromisor } from '../../git/mirror.js';
+import {
+  copyShallowList,
+  initFromSettings,
+  isPartial,
+  linkLargeFiles,
+  markPromisor,
+  withKeptSettings,
+} from '../../git/mirror.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
-import { GIT_FOLDER, isAttributesFile, isUnsafePath, isWithin, type RawPath, toText } from '../../git/paths.js';
+import { Trees } from '../../git/objects/tree.js';
+import type { RawPath } from '../../git/paths.js';
+import { isAttributesFile, isUnsafePath, toText } from '../../git/paths.js';
 import { startAt } from '../../git/refs/branch.js';
-import { listAllRefs, STASH_REF } from '../../git/refs/refs.js';
+import { readHead } from '../../git/refs/head.js';
+import { listAllRefs } from '../../git/refs/refs.js';
 import { pushStash } from '../../git/refs/stash.js';
-import { forMaintenance, type GitAccess, openRepository } from '../../git/repository.js';
+import type { GitAccess } from '../../git/repository.js';
+import { forMaintenance, openRepository } from '../../git/repository.js';
 import type { Repository, Vault } from '../../git/stores.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
-import { retryWhileHeld } from '../../platform/held.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
+import { repositoryError } from '../../support/errors.js';
 import { inBatches, pluck } from '../../support/lists.js';
-import { MINUTE } from '../../support/units.js';
-import { findLastFiles, type LastFiles } from './last-files.js';
+import type { LastFiles } from './last-files.js';
+import type { LastGit } from './last-git.js';
+import type { Salvage } from './salvage.js';
+import { copySalvaged } from './salvage.js';
 
-/** What came back. */
-export interface Brought {
-  /** Branches, tags and other refs; entries of the stash; checkpoints. */
-  refs: number;
-  stash: number;
-  checkpoints: number;
-  /** Where the files come from, or where to restore them from if a new repository stands there. */
-  source: string;
-  /** Later checkpoints, which hold the project half deleted. */
-  passedOver: string[];
+/** What is to come back. */
+export interface Source {
+  vault: Vault;
+  record: VaultRecord;
+  last: LastFiles;
+  git: LastGit;
+  /** Present if the vault is damaged. */
+  salvage: Salvage | undefined;
+}
+
+export interface Rebuilt {
   written: string[];
   /** Files that were not written, because one is there already or its content is not in the vault. */
   left: { path: string; detail: string; isThereAlready?: boolean }[];
+  /** The refs that did not come back, since their objects are damaged. */
+  lost: string[];
 }
 
-const THERE_ALREADY = { detail: 'something is there already', isThereAlready: true };
 /** Follows the name of a session that was brought into a new repository. */
 export const RESCUED = '+rescued';
 
-const LAST_MINUTES_MS = 5 * MINUTE;
+const THERE_ALREADY = { detail: 'something is there already', isThereAlready: true };
 const RESCUED_REFS = 'refs/rescued/';
+const DRAFT = '.gitbak-rescue-';
 
-/** What a rescue would bring. */
-export async function planRescue(
-  vault: Vault,
-  record: VaultRecord,
-  root: string,
-  isBeside: boolean,
-): Promise<Brought & { last: LastFiles }> {
-  const refs = [...(await listAllRefs(vault)).keys()].filter((ref) => !isVaultsOwn(ref) && ref !== STASH_REF);
-  const checkpoints = refs.filter((ref) => ref.startsWith(CHECKPOINT_REFS)).length;
-  const last = await findLastFiles(vault, record.head, record.isClean ?? false);
-  const paths = isBeside ? [] : [...last.files.keys()];
-  const isThere = (path: RawPath): boolean => findObstacle({ root }, path, new Set()) !== undefined;
+/** What `rebuild` would do with the files. */
+export function planFiles({ last }: Source, root: string): Rebuilt {
+  const paths = [...last.files.keys()];
+  const there = new Set(paths.filter((path) => findObstacle({ root }, path, new Set()) !== undefined));
   return {
-    refs: refs.length - checkpoints,
-    stash: record.stash.length,
-    checkpoints,
-    source: last.source,
-    passedOver: last.passedOver,
-    written: paths.flatMap((path) => (isThere(path) ? [] : toText(path))),
-    left: paths.flatMap((path) => (isThere(path) ? { path: toText(path), ...THERE_ALREADY } : [])),
-    last,
+    written: paths.flatMap((path) => (there.has(path) ? [] : toText(path))),
+    left: [...there].map((path) => ({ path: toText(path), ...THERE_ALREADY })),
+    lost: [],
   };
 }
 
-/** Makes the clone anew at `root`, which holds no repository. The vault of a clone that may yet come back stays that clone's. */
-export async function rebuild(
-  vault: Vault,
-  record: VaultRecord,
-  root: string,
-  last: LastFiles,
-  access: GitAccess,
-  takesVault: boolean,
-): Promise<Pick<Brought, 'written' | 'left'>> {
+/** `root` holds no repository. The vault of a clone that may yet come back stays that clone's. */
+export async function rebuild(source: Source, root: string, access: GitAccess, takesVault: boolean): Promise<Rebuilt> {
+  const { vault, record, git, salvage } = source;
   mkdirSync(root, { recursive: true });
   // Beside its place, so that an interrupted rescue leaves no half-made repository there, and can be run again.
-  const draft = join(root, `.gitbak-rescue-${uniqueName()}`);
-  for (const name of listIfPresent(root)) if (name.startsWith('.gitbak-rescue-')) removeTree(join(root, name));
+  const draft = join(root, `${DRAFT}${uniqueName()}`);
+  for (const name of listIfPresent(root)) if (name.startsWith(DRAFT)) removeTree(join(root, name));
   mkdirSync(draft);
   try {
     await initFromSettings(vault, draft);
     const repo = await openRepository(draft, access);
     // Hidden checkpoints stay hidden, as the rebuilt clone has the same vault.
-    const isCopied = (ref: string): boolean =>
-      !isVaultsOwn(ref) && ref !== STASH_REF && !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS));
-    const refs = [...(await listAllRefs(vault))].filter(([ref]) => isCopied(ref));
-    // If the project went slowly, its branches and tags may have gone first, and been taken for deleted.
-    const isLast = ({ ref, at }: DeletedRef): boolean =>
-      record.updatedAt - at < LAST_MINUTES_MS && !refs.some(([other]) => isWithin(other, ref) || isWithin(ref, other));
-    const goneFirst =
-      last.passedOver.length > 0
-        ? (await deletedRefs(vault)).filter((each) => !isVaultsOwn(each.ref) && each.ref !== STASH_REF && isLast(each))
-        : [];
-    await copyRefs(
-      vault,
-      repo,
-      [...new Map([...refs, ...goneFirst.map(({ ref, oid }) => [ref, oid] as const)])],
-      [record.head.commit ?? [], pluck(record.stash, 'commit')].flat(),
-    );
-    for (const { commit, message } of record.stash.toReversed()) await pushStash(repo, commit, message);
-    await startAt(repo, record.head);
-    attachVault(repo, vault.root);
-    const outcome = await writeFiles(repo, root, last);
-    retryWhileHeld(() => renameSync(join(draft, GIT_FOLDER), join(root, GIT_FOLDER)));
+    const refs = [...git.refs].filter(([ref]) => !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS)));
+    const unnamed = git.stash.map(({ commit }, index): [string, string] => [`stash@{${index}}`, commit]);
+    if (record.head.commit) unnamed.push(['HEAD', record.head.commit]);
+    if (git.staged) unnamed.push(['the staged versions', git.staged]);
+    const lost = await copyRefs(source, repo, refs, unnamed);
+    const hasCome = (oid: string | null | undefined): boolean =>
+      unnamed.some(([name, each]) => each === oid && !lost.includes(name));
+    for (const { commit, message } of git.stash.toReversed())
+      if (hasCome(commit)) await pushStash(repo, commit, message);
+    const head = { ...record.head, commit: hasCome(record.head.commit) ? record.head.commit : null };
+    const sparse = await startAt(repo, head, hasCome(git.staged) ? git.staged : undefined).catch((error: unknown) => {
+      if (!salvage) throw error;
+      lost.push('the index');
+      return [];
+    });
+    const outcome = await writeFiles(source, readingAlso(repo, vault), root, sparse);
+    moveGitFolder(draft, root);
     const rebuilt = await openRepository(root, access);
     await claimRemoteName(rebuilt, takesVault);
     if (takesVault) await adoptVault(rebuilt, vault.root);
-    return outcome;
+    else if (record.private?.length) await rememberPrivate(rebuilt, record.private);
+    return { ...outcome, lost };
   } finally {
     removeTree(draft);
   }
 }
 
 /** Adds the old checkpoints as sessions of their own, and the old refs under `refs/rescued/`. Gives each new id by its old. */
-export async function bringBeside(vault: Vault, record: VaultRecord, repo: Repository): Promise<Map<string, string>> {
+export async function bringBeside(
+  source: Source,
+  repo: Repository,
+): Promise<{ ids: Map<string, string>; lost: string[] }> {
   const present = await listAllRefs(repo);
-  const refs = [...(await listAllRefs(vault))].filter(([ref]) => !isVaultsOwn(ref) && ref !== STASH_REF);
-  const stash = record.stash.map(({ commit }, index): [string, string] => [`refs/stash/${index}`, commit]);
+  const refs = [...source.git.refs];
+  const stash = source.git.stash.map(({ commit }, index): [string, string] => [`refs/stash/${index}`, commit]);
   const nameOf = (ref: string, suffix: string): string => {
     const parsed = ref.startsWith(CHECKPOINT_REFS) ? parseId(ref.slice(CHECKPOINT_REFS.length)) : undefined;
     return parsed
@@ -140,60 +142,68 @@ export async function bringBeside(vault: Vault, record: VaultRecord, repo: Repos
     [...refs, ...stash].some(([ref, oid]) => (present.get(nameOf(ref, suffix)) ?? oid) !== oid);
   for (let count = 2; isTaken(); count++) suffix = String(count);
   const renamed = [...refs, ...stash].map(([ref, oid]): [string, string] => [nameOf(ref, suffix), oid]);
-  await copyRefs(
-    vault,
+  const lost = await copyRefs(
+    source,
     repo,
     renamed.filter(([ref]) => !present.has(ref)),
     [],
   );
   const idOf = (ref: string): string => ref.slice(CHECKPOINT_REFS.length);
-  return new Map(
-    refs.flatMap(([ref]) => (ref.startsWith(CHECKPOINT_REFS) ? [[idOf(ref), idOf(nameOf(ref, suffix))]] : [])),
-  );
+  const checkpoints = pluck(refs, 0).filter((ref) => ref.startsWith(CHECKPOINT_REFS));
+  return { ids: new Map(checkpoints.map((ref) => [idOf(ref), idOf(nameOf(ref, suffix))])), lost };
 }
 
-/** Packed anew and not linked, so that no private file comes along. */
+/** Packed anew and not linked, so that no private file comes along. The `unnamed` get no ref. Gives what is lost. */
 async function copyRefs(
-  vault: Vault,
+  { vault, salvage }: Source,
   repo: Repository,
   refs: readonly [string, string][],
-  more: readonly string[],
-): Promise<void> {
-  const slow = forMaintenance(vault);
-  const made = await writePack(
-    slow,
-    repo.objects,
-    [...refs.map(([, oid]) => oid), ...more],
-    ['--revs', ...(isPartial(vault) ? ['--missing=allow-any'] : [])],
-  );
+  unnamed: readonly [string, string][],
+): Promise<string[]> {
+  const all = [...refs, ...unnamed];
+  const flags = ['--revs', ...(isPartial(vault) ? ['--missing=allow-any'] : [])];
+  const { made, lost } = salvage
+    ? await copySalvaged(salvage, repo, all)
+    : { made: await writePack(forMaintenance(vault), repo.objects, pluck(all, 1), flags), lost: [] as string[] };
   if (made && isPartial(vault)) markPromisor(repo, made);
   copyShallowList(vault, repo);
   await linkLargeFiles(vault, repo);
-  for (const batch of inBatches(refs, 2000))
-    await writeRefs(
-      repo,
-      'gitbak: rescue',
-      batch.map(([ref, to]) => ({ ref, from: null, to })),
-    );
+  const updates = refs.flatMap(([ref, to]) => (lost.includes(ref) ? [] : { ref, from: null, to }));
+  for (const batch of inBatches(updates, 2000)) await writeRefs(repo, 'gitbak: rescue', batch);
+  return lost;
 }
 
 async function writeFiles(
+  { vault, last, salvage }: Source,
   repo: Repository,
   root: string,
-  { files }: LastFiles,
-): Promise<Pick<Brought, 'written' | 'left'>> {
+  sparse: readonly RawPath[],
+): Promise<Omit<Rebuilt, 'lost'>> {
   const config = await GitConfig.read(repo);
+  const files = new Map(last.files);
+  const trees = new Trees(vault);
+  const { commit } = await readHead(repo);
+  const committed = sparse.length > 0 ? await trees.lookUp(await trees.ofCommit(commit), sparse) : [];
+  for (const [path, entry] of committed) if (isSameEntry(files.get(path), entry)) files.delete(path);
   const left = findUnwritable([...files.keys()], config);
   // A partial clone fetches what it lacks, if its remote can be reached.
-  const oids = pluck([...files.values()], 'oid');
-  const stored = await sizesOf(repo, oids).catch(() => sizesOf(repo.vault ?? repo, oids));
+  const oids = pluck([...files.values()], 'oid').filter((oid) => !salvage?.damaged.has(oid));
+  const stored = await sizesOf(repo, oids).catch(() => sizesOf(vault, oids));
+  // The objects of a hidden checkpoint are not packed, so their damage shows only here.
+  if (!salvage && !isPartial(vault) && oids.some((oid) => !stored.has(oid)))
+    throw repositoryError('the vault lacks the content of some files');
   const there = new Set<RawPath>();
   for (const [path, { oid }] of files) {
     if (left.has(path)) continue;
     if (isUnsafePath(path) || findObstacle({ root }, path, new Set()) !== undefined) there.add(path);
-    else if (!stored.has(oid)) left.set(path, 'its content is not in the vault');
+    else if (!stored.has(oid)) left.set(path, `its content is ${salvage ? 'damaged' : 'not'} in the vault`);
   }
-  const steps = [...files].flatMap(([path, to]) => (left.has(path) || there.has(path) ? [] : { path, from: null, to }));
+  const known = privatePermissions(withKeptSettings(vault));
+  const permissionsOf = (path: RawPath, { mode }: Entry): number | undefined =>
+    last.privates.has(path) ? (known.get(path) ?? (mode === EXECUTABLE ? 0o700 : 0o600)) : undefined;
+  const steps = [...files].flatMap(([path, to]) =>
+    left.has(path) || there.has(path) ? [] : { path, from: null, to, permissions: permissionsOf(path, to) },
+  );
   const state = stateOf(repo);
   await state.withScratchFolder('rescue', async (staging) => {
     const attributes = new Map([...files].filter(([path, { oid }]) => isAttributesFile(path) && stored.has(oid)));

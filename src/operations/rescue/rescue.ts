@@ -1,6 +1,5 @@
 import { join, relative, resolve } from 'node:path';
-import { Catalog } from '../../checkpoint/store/catalog.js';
-import { ATTIC_REFS } from '../../checkpoint/store/format.js';
+import { ATTIC_REFS, CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
 import { rememberPrivate, vaultFolderOf } from '../../copies/vault/attach.js';
 import {
   daysLeft,
@@ -11,26 +10,36 @@ import {
   removeVault,
   updateRecord,
 } from '../../copies/vault/list.js';
-import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
 import { openBare } from '../../git/bare.js';
+import { isRepositoryAt, REMAINS } from '../../git/git-dir.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
-import { holdsRepository, quotedPath } from '../../git/paths.js';
+import { GIT_FOLDER, holdsRepository, quotedPath } from '../../git/paths.js';
 import { type GitAccess, openRepository } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
+import { listFolders } from '../../platform/files.js';
 import { pathWithin, resolveLinks } from '../../platform/paths.js';
+import { mayWrite } from '../../platform/privacy.js';
 import { shellWord } from '../../platform/shell.js';
 import type { VaultRecord } from '../../state/records.js';
 import { refusedError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { plural, quoted, someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
-import { type Brought, bringBeside, planRescue, rebuild } from './rebuild.js';
+import { findLastFiles } from './last-files.js';
+import { findLastGit } from './last-git.js';
+import type { Rebuilt, Source } from './rebuild.js';
+import { bringBeside, planFiles, rebuild } from './rebuild.js';
+import { despiteDamage, useEarlierVersions } from './salvage.js';
+import type { PastState } from './states.js';
+import { chooseState } from './states.js';
 
 export interface RescueOptions extends GitAccess {
   /** Where the project was. Without it, the lost projects are only listed. */
   path?: string;
   /** Rebuild it there instead. */
   to?: string;
+  /** The moment whose files to write: a checkpoint's id, number or label, or a time. Default: the last whole one. */
+  at?: string;
   /** Remove its vault instead. */
   drop?: boolean;
   /** Default: `$XDG_DATA_HOME/gitbak/vaults`. */
@@ -50,7 +59,29 @@ export interface LostProject {
   daysLeft: number | null;
 }
 
-export interface Rescued extends LostProject, Brought {
+export interface RescuedMoment {
+  /** A checkpoint's id, or `commit:<hash>` if the work tree was clean. */
+  id: string;
+  time: string;
+}
+
+export interface Rescued extends LostProject, Rebuilt {
+  /** Branches, tags and other refs; entries of the stash; checkpoints. */
+  refs: number;
+  stash: number;
+  checkpoints: number;
+  /** Where the files come from, or where to restore them from if a new repository stands there. */
+  source: string;
+  /** When the project was like that. */
+  sourceTime: string;
+  /** Later checkpoints, which hold the project half deleted. */
+  passedOver: string[];
+  /** The refs that went after the last work, and come back too. */
+  takenBack: string[];
+  /** Whether staged versions come back. */
+  hasStaged: boolean;
+  /** The moments around the source, newest first, for `at`. */
+  moments: RescuedMoment[];
   /** Where it is now. */
   to: string;
   /** A repository stood there, so the checkpoints were added to that, and no file was written. */
@@ -69,6 +100,7 @@ export interface RescueResult {
 }
 
 const MOST_NAMED = 10;
+const MOMENTS_AROUND = 2;
 
 /** Lists the projects that are gone or replaced, or rebuilds one from its vault. It never overwrites a file. */
 export async function rescue(options: RescueOptions = {}): Promise<RescueResult> {
@@ -103,6 +135,8 @@ export async function rescue(options: RescueOptions = {}): Promise<RescueResult>
 
   const target = options.to === undefined ? root : resolveLinks(resolve(options.to));
   const rescued: Rescued[] = [];
+  const isSeen = vaults.some(({ record }) => record.isGoing);
+  const chosen = new Map<string, PastState>();
   for (const vault of vaults) {
     if (vault.fate === 'unreachable' && options.to === undefined) {
       throw refusedError(
@@ -111,43 +145,99 @@ export async function rescue(options: RescueOptions = {}): Promise<RescueResult>
       );
     }
     const to = join(target, inside(vault));
-    const isBeside = rescued.some((earlier) => earlier.to === to) || holdsRepository(to, '');
-    rescued.push(await rescueOne(vault, to, isBeside, options));
+    const isBeside = rescued.some((earlier) => earlier.to === to) || isRepositoryAt(to);
+    const choose = (states: readonly PastState[]): PastState | undefined =>
+      options.at === undefined ? undefined : chooseMoment(states, options.at, to, chosen);
+    const bare = await openBare(vault.path, vault.record.hash, options);
+    const one = await despiteDamage(bare, async (sound, salvage) => {
+      const last = await findLastFiles(sound, vault.record, isSeen, choose);
+      const git = await findLastGit(sound, vault.record, last, isSeen);
+      return rescueOne(vault, { vault: sound, record: vault.record, last, git, salvage }, to, isBeside, options);
+    });
+    rescued.push(one);
   }
   return { projects, rescued, dropped: [], dryRun };
 }
 
-async function rescueOne(listed: ListedVault, to: string, isBeside: boolean, options: RescueOptions): Promise<Rescued> {
-  const { record, path } = listed;
-  const vault = await openBare(path, record.hash, options);
+/** A repository inside goes by the state of the one around it. `chosen` are the states so far, by their folders. */
+function chooseMoment(
+  states: readonly PastState[],
+  when: string,
+  root: string,
+  chosen: Map<string, PastState>,
+): PastState | undefined {
+  const [folder, outer] = [...chosen].findLast(([each]) => each !== root && pathWithin(each, root)) ?? [];
+  const named = outer?.checkpoint?.nested?.find(({ path }) => join(folder ?? '', path) === root)?.id;
+  const state = outer
+    ? (states.find(({ id }) => id === named) ?? states.find(({ time }) => time <= outer.time))
+    : chooseState(states, when);
+  if (state && !chosen.has(root)) chosen.set(root, state);
+  if (state || chosen.size > 0) return state;
+  throw usageError(
+    `${quoted(when)} is not a moment that the vault has`,
+    `name a checkpoint or a time, such as: ${someOf([...new Set(pluck(states, 'id'))].map(shellWord), MOST_NAMED)}`,
+  );
+}
+
+async function rescueOne(
+  listed: ListedVault,
+  source: Source,
+  to: string,
+  isBeside: boolean,
+  options: RescueOptions,
+): Promise<Rescued> {
+  const { record, last, git } = source;
   // In a dry run, the repository that it would stand beside may be yet to be rebuilt.
-  const repo = isBeside && holdsRepository(to, '') ? await openThere(to, record, options) : undefined;
-  const { last, ...plan } = await planRescue(vault, record, to, isBeside);
-  const deleted = (await deletedRefs(vault)).filter(({ ref }) => !isVaultsOwn(ref)).length;
-  const notes = [
-    ...describeSkipped(last),
-    ...(deleted > 0
-      ? [
-          `${plural(deleted, 'ref')} had been deleted; to see those, run: git -C ${shellWord(path)} for-each-ref ${ATTIC_REFS}`,
-        ]
-      : []),
-    ...(isShallow(vault) ? ['it was a shallow clone, so its older history is only on its remote'] : []),
-    ...(isPartial(vault) ? ['it was a partial clone, so content that it had never fetched is only on its remote'] : []),
-    ...(isBeside && (await Catalog.read({ ...vault, vault })).privates.size > 0
-      ? ['its private files stay in the vault; gitbak rescue --to DIR writes them']
-      : []),
-  ];
-  const result = { ...describe(listed), ...plan, to, isBeside, notes };
-  if (options.dryRun) return result;
-  if (!repo) return { ...result, ...(await rebuild(vault, record, to, last, options, listed.fate !== 'unreachable')) };
-  const ids = await bringBeside(vault, record, repo);
-  if (record.private?.length) await rememberPrivate(repo, record.private);
-  await updateRecord(path, () => ({ isRescued: true }));
-  return {
-    ...result,
-    source: ids.get(last.source) ?? last.source,
-    passedOver: plan.passedOver.map((id) => ids.get(id) ?? id),
+  const repo = isBeside && isRepositoryAt(to) ? await openThere(to, record, options) : undefined;
+  const isWritable = mayWrite(listed.path);
+  const checkpoints = [...git.refs.keys()].filter((ref) => ref.startsWith(CHECKPOINT_REFS)).length;
+  const place = Math.max(
+    0,
+    last.states.findIndex(({ id }) => id === last.state.id),
+  );
+  const around = last.states.slice(Math.max(0, place - MOMENTS_AROUND), place + MOMENTS_AROUND + 1);
+  const result = {
+    ...describe(listed),
+    to,
+    isBeside,
+    notes: await notesOn(source, to, isBeside, isWritable),
+    refs: git.refs.size - checkpoints,
+    stash: git.stash.length,
+    checkpoints,
+    source: last.state.id,
+    sourceTime: new Date(last.state.time).toISOString(),
+    passedOver: last.since.flatMap(({ checkpoint }) => checkpoint?.id ?? []),
+    takenBack: git.takenBack,
+    hasStaged: !!git.staged && !isBeside,
+    moments: around.map(({ id, time }) => ({ id, time: new Date(time).toISOString() })),
+    ...(isBeside ? { written: [], left: [], lost: [] } : planFiles(source, to)),
   };
+  if (options.dryRun) return result;
+  if (!repo) return { ...result, ...(await rebuild(source, to, options, isWritable && listed.fate !== 'unreachable')) };
+  const { ids, lost } = await bringBeside(source, repo);
+  if (record.private?.length) await rememberPrivate(repo, record.private);
+  if (isWritable) await updateRecord(listed.path, () => ({ isRescued: true }));
+  const newId = (id: string): string => ids.get(id) ?? id;
+  return { ...result, lost, source: newId(result.source), passedOver: result.passedOver.map(newId) };
+}
+
+async function notesOn(source: Source, to: string, isBeside: boolean, isWritable: boolean): Promise<string[]> {
+  const { vault, last, git, salvage } = source;
+  const earlier = [...(salvage ? await useEarlierVersions(salvage, last) : [])];
+  const versions = earlier.map(([path, id]) => `${quotedPath(path)} (${id})`);
+  // biome-ignore format: one row for each note
+  const notes: [unknown, string][] = [
+    [salvage, `the vault is damaged, in ${plural(salvage?.damaged.size ?? 0, 'object')}; gitbak check and git fsck name what lacks them`],
+    [versions.length, `these are damaged, and come back in an earlier version: ${someOf(versions, MOST_NAMED)}`],
+    [salvage?.orphans.length, 'a commit is damaged, so the history before it is cut off, as in a shallow clone'],
+    [git.deleted, `${plural(git.deleted, 'ref')} had been deleted; to see those, run: git --git-dir ${shellWord(vault.root)} for-each-ref ${ATTIC_REFS}`],
+    [isShallow(vault), 'it was a shallow clone, so its older history is only on its remote'],
+    [isPartial(vault), 'it was a partial clone, so content that it had never fetched is only on its remote'],
+    [isBeside && last.privates.size, 'its private files stay in the vault; gitbak rescue --to DIR writes them'],
+    [!isBeside && !isWritable, 'the vault is read-only and stays as it is, so the next session makes a new one'],
+    [!isBeside && listFolders(to).includes(GIT_FOLDER), `what is left of its git directory is kept in ${GIT_FOLDER}/${REMAINS}`],
+  ];
+  return [...describeSkipped(last), ...notes.flatMap(([applies, note]) => (applies ? note : []))];
 }
 
 function describeSkipped({ skipped }: LastFiles): string[] {

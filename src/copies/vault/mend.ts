@@ -1,0 +1,97 @@
+// A clone and its vault mend each other: an object that is damaged or missing on one side is taken from the other.
+
+import { existsSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { withoutVault } from '../../git/bare.js';
+import { loosePath } from '../../git/objects/loose.js';
+import { packFile } from '../../git/objects/object-files.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { writePack } from '../../git/objects/pack.js';
+import type { DamagedObjects } from '../../git/objects/verify.js';
+import { findDamagedObjects } from '../../git/objects/verify.js';
+import { forMaintenance } from '../../git/repository.js';
+import type { Clone, Repository, Vault } from '../../git/stores.js';
+import { linkOrCopy, replaceFile, statIfPresent, uniqueName } from '../../platform/files.js';
+
+export interface Verdict {
+  /** What is still damaged on each side. In a dry run, what would be. */
+  inClone: DamagedObjects;
+  inVault: DamagedObjects | undefined;
+  /** How many objects each side got from the other. */
+  mended: { repository: number; vault: number };
+  /** How many are damaged in a file that the two share through a hard link. */
+  shared: number;
+}
+
+// git stops at some kinds of damage, and shows the next only once that is mended.
+const MOST_ROUNDS = 20;
+
+export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdict> {
+  const [clone, { vault }] = [withoutVault(repo), repo];
+  const [toClone, toVault] = [new Set<string>(), new Set<string>()];
+  for (let round = 1; ; round++) {
+    const [inClone, inVault] = [await findDamagedObjects(clone), vault && (await findDamagedObjects(vault))];
+    const verdict = (): Verdict => ({
+      inClone,
+      inVault,
+      mended: {
+        repository: [...toClone].filter((oid) => !inClone.oids.has(oid)).length,
+        vault: [...toVault].filter((oid) => !inVault?.oids.has(oid)).length,
+      },
+      shared: vault
+        ? [...inClone.oids].filter((oid) => inVault?.oids.has(oid) && isShared(clone, vault, oid)).length
+        : 0,
+    });
+    if (!vault || !inVault || round > MOST_ROUNDS) return verdict();
+    const [forClone, forVault] = [await soundIn(vault, inVault, inClone), await soundIn(clone, inClone, inVault)];
+    const count = toClone.size + toVault.size;
+    for (const oid of forClone) toClone.add(oid);
+    for (const oid of forVault) toVault.add(oid);
+    if (dryRun) {
+      for (const oid of forClone) inClone.oids.delete(oid);
+      for (const oid of forVault) inVault.oids.delete(oid);
+    }
+    if (dryRun || toClone.size + toVault.size === count) return verdict();
+    await copyObjects(vault, clone, forClone);
+    await copyObjects(clone, vault, forVault);
+  }
+}
+
+/** Those of the `wanted` that the store can give. git names a damaged pack by its id, like an object. */
+async function soundIn(store: Repository, own: DamagedObjects, wanted: DamagedObjects): Promise<string[]> {
+  const oids = [...wanted.oids].filter((oid) => !own.oids.has(oid));
+  const stored = await sizesOf(store, oids).catch(() => new Map());
+  return oids.filter((oid) => stored.has(oid) || existsSync(packFile(store, `pack-${oid}`, 'pack')));
+}
+
+async function copyObjects(from: Repository, to: Repository, oids: readonly string[]): Promise<void> {
+  const isPack = (oid: string): boolean => existsSync(packFile(from, `pack-${oid}`, 'pack'));
+  for (const oid of oids.filter(isPack)) {
+    for (const part of ['pack', 'idx'] as const) {
+      const target = packFile(to, `pack-${oid}`, part);
+      const draft = join(dirname(target), `tmp_${uniqueName()}`);
+      linkOrCopy(packFile(from, `pack-${oid}`, part), draft);
+      replaceFile(draft, target);
+      // A rename onto the very same file leaves both names.
+      rmSync(draft, { force: true });
+    }
+  }
+  const objects = oids.filter((oid) => !isPack(oid));
+  // git would read a damaged file in place of the sound one, also to pack it. So that goes aside until the pack is there.
+  const files = objects.map((oid) => loosePath(to, oid)).filter(existsSync);
+  const aside = (file: string): string => join(dirname(file), `tmp_obj_${basename(file)}`);
+  for (const file of files) replaceFile(file, aside(file));
+  try {
+    await writePack(forMaintenance(from), to.objects, objects);
+  } catch (error) {
+    for (const file of files) replaceFile(aside(file), file);
+    throw error;
+  }
+  for (const file of files) rmSync(aside(file), { force: true });
+}
+
+function isShared(clone: Clone, vault: Vault, oid: string): boolean {
+  const inodeIn = (store: Repository): bigint | undefined =>
+    (statIfPresent(loosePath(store, oid)) ?? statIfPresent(packFile(store, `pack-${oid}`, 'pack')))?.ino;
+  return inodeIn(clone) !== undefined && inodeIn(clone) === inodeIn(vault);
+}

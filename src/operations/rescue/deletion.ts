@@ -1,0 +1,106 @@
+// Where the deletion of a project began. A watcher may have saved it half deleted, any number of times.
+
+import { commitId } from '../../checkpoint/store/format.js';
+import type { TreeChange } from '../../git/diff.js';
+import { diffTrees, pairMoves } from '../../git/diff.js';
+import { withKeptSettings } from '../../git/mirror.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { SUBMODULE } from '../../git/objects/entry.js';
+import { Trees } from '../../git/objects/tree.js';
+import type { RawPath } from '../../git/paths.js';
+import { affectsOtherPaths } from '../../git/paths.js';
+import type { Vault } from '../../git/stores.js';
+import { pluck } from '../../support/lists.js';
+import { MINUTE } from '../../support/units.js';
+import { lastStashTime } from './last-git.js';
+import type { PastState } from './states.js';
+
+export interface Deletion {
+  /** The last whole state. */
+  before: PastState;
+  /** The states since, newest first. */
+  since: PastState[];
+  /** Each file in the last version that it had. */
+  files: Map<RawPath, Entry>;
+}
+
+interface Step {
+  from: PastState;
+  to: PastState;
+  removals: TreeChange[];
+  /** Files were edited or added as well. */
+  hasWork: boolean;
+}
+
+// Among edits, deletions count as the start of the end only if they follow each other this closely.
+const LONGEST_GAP_MS = 2 * MINUTE;
+const LEAST_SHARE = 0.25;
+const MANY_FILES = 10;
+
+/**
+ * Undefined if the last deletions look like everyday work. `left` is the number of files at the end. With `isSeen`, the
+ * project was seen going, so that even one file is the start of it.
+ */
+export async function findDeletion(
+  vault: Vault,
+  states: readonly PastState[],
+  left: number,
+  isSeen: boolean,
+): Promise<Deletion | undefined> {
+  const steps = await lastSteps(vault, states);
+  const { size } = filesOf(steps);
+  const isMuch = size >= MANY_FILES || left === 0 || (size > 1 && size >= LEAST_SHARE * (left + size));
+  const firstWork = steps.findIndex(({ hasWork }) => hasWork);
+  const taken = isMuch ? steps : isSeen ? steps.slice(0, firstWork === -1 ? undefined : firstWork) : [];
+  const row = taken.slice(0, taken.findLastIndex(({ removals }) => removals.length > 0) + 1);
+  const first = row.at(-1);
+  return first && { before: first.from, since: pluck(row, 'to'), files: filesOf(row) };
+}
+
+/** Newest first, as far back as they may be part of a deletion. */
+async function lastSteps(vault: Vault, states: readonly PastState[]): Promise<Step[]> {
+  const stashedAt = lastStashTime(withKeptSettings(vault));
+  const steps: Step[] = [];
+  for (const [index, to] of states.entries()) {
+    const [later, earlier, [base = null]] = [states[index - 1], states[index + 1], to.heads];
+    if (to.checkpoint && to.checkpoint.label !== null && to.checkpoint.reason === null) break;
+    // What `git stash -u` has taken is in the stash.
+    if (earlier && stashedAt >= earlier.time && stashedAt <= to.time) break;
+    const follows = !!earlier?.heads.includes(base);
+    const tree = await new Trees(vault).ofCommit(base).catch(() => undefined);
+    const from =
+      earlier && follows ? earlier : tree && { ...(earlier ?? to), id: commitId(base), tree, checkpoint: undefined };
+    const step = from && (await stepBetween(vault, from, to).catch(() => undefined));
+    if (!step) break;
+    const isNear = !later || later.time - to.time <= LONGEST_GAP_MS;
+    if (step.hasWork && !(isNear && step.removals.length >= (follows ? 2 : MANY_FILES))) break;
+    steps.push(step);
+    if (!follows) break;
+  }
+  return steps;
+}
+
+async function stepBetween(vault: Vault, from: PastState, to: PastState): Promise<Step> {
+  const changes = [
+    ...(await diffTrees(vault, from.tree, to.tree)),
+    ...(await diffTrees(vault, from.privateTree, to.privateTree)),
+  ].filter((change) => (change.to ?? change.from)?.mode !== SUBMODULE);
+  const removals = removalsAmong(changes);
+  // Once the ignore rules have gone, ignored files look new.
+  const hasLostRules = to.patterns < from.patterns || removals.some(({ path }) => affectsOtherPaths(path));
+  return { from, to, removals, hasWork: changes.some((change) => change.to && (change.from || !hasLostRules)) };
+}
+
+function filesOf(steps: readonly Step[]): Map<RawPath, Entry> {
+  const removals = steps.flatMap(({ removals }) => removals).reverse();
+  return new Map(removals.flatMap(({ path, from }) => (from ? [[path, from]] : [])));
+}
+
+/** Not what was moved. */
+function removalsAmong(changes: readonly TreeChange[]): TreeChange[] {
+  const removals = changes.filter(({ to }) => !to);
+  const moves = pairMoves(changes);
+  // Where more files with one content went than came, it cannot be told which, so all count.
+  const gone = new Set(removals.flatMap((change) => (moves.has(change) ? [] : change.from?.oid)));
+  return removals.filter(({ from }) => gone.has(from?.oid));
+}

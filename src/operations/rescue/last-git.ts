@@ -1,0 +1,85 @@
+// What git held before a project's deletion began. A watcher may have taken the first refs that went for deleted.
+
+import { entriesOnlyIn, gitRows } from '../../checkpoint/events/log.js';
+import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
+import { withKeptSettings } from '../../git/mirror.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
+import { foldersAbove } from '../../git/paths.js';
+import { listAllRefs, STASH_REF } from '../../git/refs/refs.js';
+import type { StashEntry } from '../../git/refs/stash.js';
+import type { Repository, Vault } from '../../git/stores.js';
+import type { GitRow } from '../../state/event-records.js';
+import type { VaultRecord } from '../../state/records.js';
+import { pluck } from '../../support/lists.js';
+import type { LastFiles } from './last-files.js';
+
+export interface LastGit {
+  /** Without the stash, and the vault's own. */
+  refs: Map<string, string>;
+  /** Those of them that went after the last work. */
+  takenBack: string[];
+  /** How many had been deleted earlier. */
+  deleted: number;
+  /** Newest first. */
+  stash: StashEntry[];
+  /** The tree of the index, if anything was staged. */
+  staged?: string;
+}
+
+const MANY_REFS = 10;
+
+/** `isSeen` tells that the project was seen going. */
+export async function findLastGit(
+  vault: Vault,
+  record: VaultRecord,
+  last: LastFiles,
+  isSeen: boolean,
+): Promise<LastGit> {
+  const isOfClone = (ref: string): boolean => !isVaultsOwn(ref) && ref !== STASH_REF;
+  const refs = new Map([...(await listAllRefs(vault))].filter(([ref]) => isOfClone(ref)));
+  const kept = withKeptSettings(vault);
+  const rows = gitRows(kept);
+  const saves = new Set(last.since.map(({ checkpoint }) => checkpoint?.commit));
+  const lastMove = rows.findLast((row) => row.refs?.some(([, oid]) => oid && !saves.has(oid)))?.time ?? 0;
+  const workedAt = last.isChosen ? last.state.time : Math.max(last.state.time, lastMove, lastStashTime(kept));
+  const before = rows.filter(({ time }) => time <= workedAt);
+
+  const deleted = (await deletedRefs(vault)).filter(({ ref }) => isOfClone(ref));
+  const late = deleted.filter(({ at }) => at > workedAt);
+  // The vault learns of a deletion a moment after the look that saw it.
+  const early = new Map(before.flatMap((row) => row.refs ?? []));
+  const isEnd = isSeen || last.isChosen || last.since.length > 0 || late.length >= MANY_REFS;
+  const takenBack: string[] = [];
+  for (const { ref, oid } of isEnd ? late.reverse() : []) {
+    if (early.get(ref) === null && late.length < MANY_REFS) continue;
+    if (refs.has(ref) || foldersAbove(ref).some((each) => refs.has(each))) continue;
+    if ([...refs.keys()].some((other) => other.startsWith(`${ref}/`))) continue;
+    refs.set(ref, oid);
+    takenBack.push(ref);
+  }
+
+  const former = (isEnd && before.findLast(({ stash }) => stash)?.stash) || [];
+  const stash = [...entriesOnlyIn(record.stash, former), ...former];
+  const stored = await sizesOf(vault, pluck(stash, 'commit')).catch(() => undefined);
+  // A look takes a deleted index for an empty one.
+  const index = (last.isChosen ? before : rows).findLast(
+    ({ workTree, head, staged }) =>
+      workTree === '.' && staged?.tree !== new Trees(vault).empty && (head.commit || !record.head.commit),
+  );
+  return {
+    refs,
+    takenBack,
+    deleted: deleted.filter(({ ref }) => !takenBack.includes(ref)).length,
+    stash: stash.filter((entry) => stored?.has(entry.commit) || record.stash.includes(entry)),
+    staged: index?.head.commit === record.head.commit ? index.staged?.tree : undefined,
+  };
+}
+
+/** When an entry was last added to the stash. Zero if none ever was. */
+export function lastStashTime(kept: Repository): number {
+  const rows = gitRows(kept).filter(({ stash }) => stash);
+  const isGrown = ({ stash = [] }: GitRow, index: number): boolean =>
+    entriesOnlyIn(stash, rows[index - 1]?.stash ?? []).length > 0;
+  return rows.findLast(isGrown)?.time ?? 0;
+}

@@ -1,0 +1,92 @@
+// The states that the files of a lost project went through, from its checkpoints and its history.
+
+import type { Catalog } from '../../checkpoint/store/catalog.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { checkpointId, commitId, spellingsOfId } from '../../checkpoint/store/format.js';
+import { leftOutAt, rowsOf } from '../../checkpoint/store/history.js';
+import { withKeptSettings } from '../../git/mirror.js';
+import { Trees } from '../../git/objects/tree.js';
+import type { Repository, Vault } from '../../git/stores.js';
+import type { SeenState, VaultRecord } from '../../state/records.js';
+import { parseTime } from '../../timeline/time.js';
+
+/** The main work tree at one moment. */
+export interface PastState {
+  /** A WHEN: a checkpoint's id, or `commit:<hash>` if it was clean. */
+  id: string;
+  time: number;
+  tree: string;
+  privateTree: string;
+  /** HEAD before it was saved, and after. */
+  heads: (string | null)[];
+  /** The ignore patterns from outside the work tree. */
+  patterns: number;
+  /** Absent if it took no checkpoint of its own. */
+  checkpoint?: Checkpoint;
+}
+
+/** Newest first, and never none. `timeline` are its checkpoints, in that order. */
+export async function statesOf(
+  vault: Vault,
+  record: VaultRecord,
+  catalog: Catalog,
+  timeline: readonly Checkpoint[],
+): Promise<PastState[]> {
+  const [kept, trees] = [withKeptSettings(vault), new Trees(vault)];
+  const privates = new Map((await catalog.treesOf(timeline)).slice(timeline.length).map(({ id, tree }) => [id, tree]));
+  const seenBefore = seenBeforeEach(kept, timeline);
+  const states: PastState[] = [];
+  const addClean = async (commit: string | null, time: number): Promise<void> => {
+    const tree = await trees.ofCommit(commit).catch(() => undefined);
+    const { privateTree = trees.empty, patterns = 0 } = states.at(-1) ?? {};
+    if (tree) states.push({ id: commitId(commit), time, tree, privateTree, heads: [commit], patterns });
+  };
+  for (const checkpoint of [...timeline.toReversed(), undefined]) {
+    for (const { isClean, commit, time, checkpoint: id } of seenBefore.get(checkpoint?.id) ?? []) {
+      const held = states.find((state) => state.id === id);
+      if (isClean) await addClean(commit, time);
+      else if (held) states.push({ ...held, time, heads: [commit], checkpoint: undefined });
+    }
+    if (!checkpoint) break;
+    const { id, tree, commit, time } = checkpoint;
+    // One that was taken after the branch's file had gone looks like a project's very first.
+    const parent = checkpoint.parent ?? (record.isGoing && checkpoint.branch ? record.head.commit : null);
+    states.push({
+      id,
+      time: Date.parse(time),
+      tree,
+      privateTree: privates.get(id) ?? trees.empty,
+      heads: [parent, commit],
+      patterns: leftOutAt(kept, checkpoint).patterns.length,
+      checkpoint,
+    });
+  }
+  if (states.length === 0 || (record.isClean && states.at(-1)?.id !== commitId(record.head.commit)))
+    await addClean(record.head.commit, record.updatedAt);
+  if (states.length === 0) await addClean(null, record.updatedAt);
+  return states.reverse();
+}
+
+/** The looks that took no checkpoint, oldest first, by the id of the checkpoint that came next. */
+function seenBeforeEach(kept: Repository, timeline: readonly Checkpoint[]): Map<string | undefined, SeenState[]> {
+  const before = new Map<string | undefined, SeenState[]>();
+  let next: string | undefined;
+  for (const row of rowsOf(kept, 'saved', 'seen').reverse()) {
+    if (row.kind === 'saved') next = checkpointId(row.session, row.from);
+    else {
+      // The vault's copy of the history ends where the clone was damaged.
+      const id = next ?? timeline.findLast(({ time }) => Date.parse(time) > row.time)?.id;
+      before.set(id, [row, ...(before.get(id) ?? [])]);
+    }
+  }
+  return before;
+}
+
+/** The newest one that an id, a number, a label or a time means. */
+export function chooseState(states: readonly PastState[], when: string): PastState | undefined {
+  const session = states.find(({ checkpoint }) => checkpoint)?.checkpoint?.session;
+  const ids = [when, ...spellingsOfId(when), `${session}/${when.replace(/^#/, '')}`];
+  const named = states.find(({ id, checkpoint }) => ids.includes(id) || checkpoint?.label === when);
+  const until = named ? undefined : parseTime(when, Date.now())?.last;
+  return named ?? states.find(({ time }) => until !== undefined && time <= until);
+}
