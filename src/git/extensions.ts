@@ -10,7 +10,7 @@ const SERVED = new Map([
   ['objectformat', /^sha(1|256)$/],
   ['partialclone', ANY],
   ['preciousobjects', ANY],
-  ['refstorage', /^(files|reftable)$/],
+  ['refstorage', /^(files|reftable|reftable:\/\/.+)$/s],
   ['relativeworktrees', ANY],
   ['submodulepathconfig', ANY],
   ['worktreeconfig', ANY],

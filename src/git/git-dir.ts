@@ -115,14 +115,20 @@ export function placeOfClone(repo: Repository): ClonePlace {
   return { root: repo.workTreeId === '.' ? repo.root : main, gitFolder, inode: inodeOfClone(repo), device };
 }
 
+/** The folder of the reftable that holds the shared refs, or those of one work tree. */
+export function tablesOf({ commonDir, refStore = commonDir }: Repository, gitDir: string = commonDir): string {
+  return join(refStore, relative(commonDir, gitDir), 'reftable');
+}
+
 /** The folders that hold the branches and tags. */
-export function refFoldersOf({ commonDir, isReftable }: Repository): string[] {
+export function refFoldersOf(repo: Repository): string[] {
+  const { commonDir, isReftable } = repo;
   const withSubfolders = (folder: string): string[] => [
     folder,
     ...listFolders(folder).flatMap((name) => withSubfolders(join(folder, name))),
   ];
   return isReftable
-    ? [join(commonDir, 'reftable')]
+    ? [tablesOf(repo)]
     : ['refs/heads', 'refs/tags'].flatMap((name) => withSubfolders(join(commonDir, name)));
 }
 
@@ -202,10 +208,11 @@ export function workTreeLists({ commonDir }: Repository): { folder: string; name
 }
 
 /** The files that change when HEAD, the index or the rules do, or when an operation ends. */
-export function stateFilesOf({ gitDir, commonDir, isReftable }: Repository): { folder: string; names: RegExp }[] {
+export function stateFilesOf(repo: Repository): { folder: string; names: RegExp }[] {
+  const { gitDir, commonDir, isReftable } = repo;
   return [
     { folder: gitDir, names: STATE_FILES },
     { folder: join(commonDir, 'info'), names: /^(exclude|attributes)$/ },
-    ...(isReftable ? [{ folder: join(gitDir, 'reftable'), names: /^tables\.list$/ }] : []),
+    ...(isReftable ? [{ folder: tablesOf(repo, gitDir), names: /^tables\.list$/ }] : []),
   ];
 }

@@ -158,6 +158,9 @@ export async function initFromSettings(vault: Vault, root: string): Promise<void
     await vault.git.run(['config', '--file', file, '--unset-all', 'core.worktree'], { allow: [5] });
     await vault.git.run(['config', '--file', file, 'core.bare', 'false']);
   }
+  // Its refs may have lain outside it. They are not touched there.
+  if (format === 'reftable')
+    await vault.git.run(['config', '--file', join(gitDir, 'config'), 'extensions.refStorage', format]);
 }
 
 async function linkAll(from: string, to: string, files: readonly string[]): Promise<void> {

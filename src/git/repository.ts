@@ -67,8 +67,10 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
     git,
   };
   // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
-  await GitConfig.read(repo);
-  return repo;
+  const [, store] = /^reftable:\/\/(.+)$/s.exec((await GitConfig.read(repo)).get('extensions.refstorage') ?? '') ?? [];
+  if (!store) return repo;
+  const config = flushSettings(features, true);
+  return { ...repo, isReftable: true, refStore: resolve(commonDir, store), git: git.with({ config }) };
 }
 
 /** Whether `path` is inside a git work tree. Throws if git is missing, or refuses the repository. */

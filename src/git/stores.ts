@@ -28,6 +28,8 @@ export interface Repository extends ObjectStore {
   workTreeId: string;
   /** Whether refs are kept in a reftable, and not as files. */
   isReftable: boolean;
+  /** Where that lies in place of the git directory, by `extensions.refStorage`. */
+  refStore?: string;
   /** The clone's vault, if it has one. git then reads the objects of both. */
   vault?: Vault;
 }

@@ -1,4 +1,6 @@
+import type { Checkpoint } from '../checkpoint/store/format.js';
 import {
+  branchSession,
   CHECKPOINT_REFS,
   checkpointRef,
   isFetchedSession,
@@ -10,11 +12,15 @@ import { obsoleteOn } from '../copies/remote/obsolete.js';
 import { enrolRemote, type PushResult, sendCheckpoints } from '../copies/remote/push.js';
 import { readRemoteRecord, remotesInUse } from '../copies/remote/record.js';
 import { GitConfig } from '../git/config.js';
+import { isWithin } from '../git/paths.js';
+import { isValidBranchName, listBranches } from '../git/refs/branch.js';
 import { readHead } from '../git/refs/head.js';
+import { BRANCH_REFS, refsContaining } from '../git/refs/refs.js';
 import { fetchContent, fetchRefs, listRemoteRefs, listRemotes } from '../git/remote.js';
 import type { GitAccess } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import { shellWord } from '../platform/shell.js';
+import { holdCleanCommit } from '../project/clean-commit.js';
 import { Project } from '../project/project.js';
 import { usageError } from '../support/errors.js';
 import { inBatches, pluck } from '../support/lists.js';
@@ -40,6 +46,15 @@ export interface FetchResult {
   fetched: number;
   /** The sessions that got new checkpoints. */
   sessions: string[];
+  /** The newest of them. Absent if nothing came. */
+  newest?: { when: string; branch?: BranchOffer };
+}
+
+/** The branch that a fetched checkpoint was taken on, which has commits that no branch here has. */
+export interface BranchOffer {
+  /** Its name, or a free one like it. */
+  name: string;
+  commit: string;
 }
 
 const REFS_PER_FETCH = 1000;
@@ -57,6 +72,7 @@ export async function push(options: PushOptions): Promise<PushResult> {
   const remote = await checkRemote(repo, named);
   const warning = await enrolRemote(repo, remote);
   if (warning) options.onFirstUse?.(warning);
+  await holdCleanCommit(project, remote);
   const { refusal, ...result } = await sendCheckpoints(repo, { remote, signal: options.signal }, options);
   // So that a rescued clone knows of these copies.
   await project.vault.update();
@@ -86,7 +102,29 @@ export async function fetch(options: RemoteOptions): Promise<FetchResult> {
   }
   await project.vault.catchUp();
   const sessions = new Set(wanted.flatMap((id) => parseId(id)?.session ?? []));
-  return { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
+  const result = { remote: withoutCredentials(remote), fetched: wanted.length, sessions: [...sessions] };
+  const after = await project.catalog();
+  for await (const { checkpoint } of wanted.length > 0 ? after.withRefs(true) : []) {
+    if (!sessions.has(checkpoint.session)) continue;
+    const isLast = after.hasOnlyFetched && checkpoint.id === (await after.newestToRestore())?.id;
+    return {
+      ...result,
+      newest: { when: isLast ? 'last' : checkpoint.id, branch: await offerBranch(repo, checkpoint) },
+    };
+  }
+  return result;
+}
+
+export async function offerBranch(repo: Clone, checkpoint: Checkpoint): Promise<BranchOffer | undefined> {
+  const { session, branch, parent } = checkpoint;
+  if (!isFetchedSession(session) || !branch || !isValidBranchName(branch)) return undefined;
+  // On a session's branch, the checkpoints are its commits.
+  const commit = session.endsWith(`@${branchSession(branch)}`) && !checkpoint.reason ? checkpoint.commit : parent;
+  if (!commit || (await refsContaining(repo, [BRANCH_REFS], [commit])).length > 0) return undefined;
+  const taken = await listBranches(repo);
+  const isFree = (name: string): boolean => !taken.some((other) => isWithin(other, name) || isWithin(name, other));
+  const name = [branch, `${branch}-fetched`, `fetched-${commit.slice(0, 12)}`].find(isFree);
+  return name === undefined ? undefined : { name, commit };
 }
 
 // A mistyped one has never taken a checkpoint.

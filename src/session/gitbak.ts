@@ -1,8 +1,10 @@
 import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import { validateLabel } from '../checkpoint/store/format.js';
+import { presentState } from '../checkpoint/store/history.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { checkRemote } from '../copies/remote/choose.js';
 import { Pusher } from '../copies/remote/pusher.js';
+import { holdCleanCommit } from '../project/clean-commit.js';
 import type { IterationResult } from '../project/live-session.js';
 import { Project } from '../project/project.js';
 import { type Deferred, deferred, Queue } from '../support/async.js';
@@ -178,7 +180,10 @@ export class Gitbak {
       settings,
       emit,
       Session: Gitbak,
-      onSuccess: (): void => this.#streak.reset(),
+      onSuccess: (): void => {
+        this.#streak.reset();
+        this.#pusher?.requestIfCommitted();
+      },
       onSavedBeside: (): void => this.#pusher?.request(),
     };
   }
@@ -195,7 +200,7 @@ export class Gitbak {
   async #saveUntilStopped(
     run: Run,
     scheduler: Scheduler,
-    { repo }: Project,
+    project: Project,
     signal: AbortSignal | undefined,
   ): Promise<void> {
     const [{ push }, { emit }] = [this.#settings, this.#announcer];
@@ -206,7 +211,8 @@ export class Gitbak {
     try {
       const onWarning = (warning: Warning): void => emit('warning', warning);
       if (push)
-        this.#pusher = await Pusher.start(repo, push, this.#clock, {
+        this.#pusher = await Pusher.start(project.repo, push, this.#clock, {
+          prepare: async () => (presentState(project.repo)?.isClean ? holdCleanCommit(project, push) : undefined),
           onPushed: (result) => emit('pushed', result),
           onWarning,
         });

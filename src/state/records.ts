@@ -300,8 +300,12 @@ export interface VaultRecord extends ClonePlace {
   isClean?: boolean;
   /** The clone was last found damaged, or a session saw it go. */
   isGoing?: boolean;
-  /** When the clone's log of events was first found to have begun anew. */
-  logLostAt?: number;
+  /** The last update before the current branch's ref was found gone, or rolled back. */
+  headLostAfter?: number;
+  /** Of the clone's packed refs. */
+  packedStamp?: string;
+  /** When those, its history or its log of events were first found gone. */
+  fileLostAt?: number;
   /** Of the refs that only the vault has. The clone's link holds the same, unless that is an old copy's. */
   ownStamp?: string;
   /** The packs that it shares with no clone. */

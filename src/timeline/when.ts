@@ -73,7 +73,7 @@ async function resolveWhen(
   if (ref)
     throw new UnusableWhen('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
 
-  const timeline = pluck(await collect(catalog.timeline()), 'checkpoint');
+  const timeline = pluck(await collect(catalog.timeline(catalog.hasOnlyFetched)), 'checkpoint');
   const found = await findMeaning(source, timeline, when, warn);
   if (!('id' in found)) return found;
   // The Go tool numbered each run from 1, and so may have used an id twice.

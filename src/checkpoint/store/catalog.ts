@@ -142,6 +142,11 @@ export class Catalog {
     return joined([...this.sessions].filter(([session]) => !isFetchedSession(session)).map(([, refs]) => refs));
   }
 
+  /** As in a fresh clone after a fetch. A WHEN then means the fetched ones. */
+  get hasOnlyFetched(): boolean {
+    return this.sessions.size > 0 && [...this.sessions.keys()].every(isFetchedSession);
+  }
+
   allRefs(): CheckpointRef[] {
     return joined([...this.sessions.values()]);
   }
@@ -214,6 +219,12 @@ export class Catalog {
   /** This work tree's newest checkpoint, which may be one that the original made. */
   async newest(): Promise<Checkpoint | undefined> {
     for await (const { checkpoint } of this.timeline()) return checkpoint;
+    return undefined;
+  }
+
+  /** What `last` means. */
+  async newestToRestore(): Promise<Checkpoint | undefined> {
+    for await (const { checkpoint } of this.timeline(this.hasOnlyFetched)) return checkpoint;
     return undefined;
   }
 

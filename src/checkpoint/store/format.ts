@@ -7,7 +7,7 @@ import { shortHash } from '../../support/hash.js';
 import { isPrintable, localTime, parseJson, UNPRINTABLE } from '../../support/text.js';
 
 /** Why gitbak itself labelled a checkpoint. */
-export type CheckpointReason = 'staged' | 'restore' | 'finish' | 'exec';
+export type CheckpointReason = 'staged' | 'restore' | 'finish' | 'exec' | 'push';
 
 export interface Checkpoint {
   /** `<session>/<number>`. */

@@ -1,8 +1,10 @@
 // The history notes what no checkpoint records: when the work tree was clean, what each checkpoint left out, and when
 // gitbak changed files. A row is added only when there is something new to tell.
 
+import { existsSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { readOuterPatterns } from '../../git/ignore-rules.js';
+import { withKeptSettings } from '../../git/mirror.js';
 import type { RawPath } from '../../git/paths.js';
 import { onDisk } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
@@ -120,7 +122,11 @@ export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], si
   const left = rows.filter(
     (row) => needed.has(row) || named.has(row.kind === 'left-out' ? row.key : row.kind === 'ended' ? row.batch : ''),
   );
-  if (left.length < rows.length) history.replace(left);
+  if (left.length === rows.length) return;
+  // The vault's copy first: a history that is shorter than that counts as lost.
+  const copy = repo.vault && repo.workTreeId === '.' ? stateOf(withKeptSettings(repo.vault)).history : undefined;
+  if (copy && existsSync(copy.path)) copy.replace(left);
+  history.replace(left);
 }
 
 /** All that any of them skipped or ignored, and the rest of the last. */

@@ -1,4 +1,6 @@
+import type { FetchResult } from '../../operations/transfer.js';
 import { fetch } from '../../operations/transfer.js';
+import { shellWord } from '../../platform/shell.js';
 import { plural, printable } from '../../support/text.js';
 import type { Invocation } from '../invocation.js';
 import { listed } from '../render/listing.js';
@@ -12,6 +14,16 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.done(
     `Fetched ${plural(result.fetched, 'checkpoint')} from ${printable(result.remote)}`,
     ...listed(result.sessions.map(printable)),
-    ...(result.fetched > 0 ? [screen.aim('To see them: gitbak log --all')] : []),
+    ...(result.newest ? nextSteps(result.newest).map((line) => screen.aim(line)) : []),
   );
+}
+
+function nextSteps({ when, branch }: NonNullable<FetchResult['newest']>): string[] {
+  return [
+    `To see them: gitbak log${when === 'last' ? '' : ' --all'}`,
+    ...(branch
+      ? [`To get the branch of the newest: git switch -c ${shellWord(branch.name)} ${branch.commit.slice(0, 12)}`]
+      : []),
+    `To get its files: gitbak restore ${shellWord(when)}`,
+  ];
 }

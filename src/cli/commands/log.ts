@@ -26,7 +26,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
     isWhole &&= warning.code !== 'uncompared';
     target.project.warn(warning);
   };
-  const options = { ...target.options, paths, onWarning, withCommits: !screen.isJson };
+  const all =
+    target.options.all || (!screen.isJson && !target.options.turns && (await target.project.catalog()).hasOnlyFetched);
+  const options = { ...target.options, all, paths, onWarning, withCommits: !screen.isJson };
   if (options.turns) return listTurns(screen, target, options);
   let isEmpty = true;
   async function* pages(): Pages {

@@ -10,6 +10,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const removed = result.removed > 0 ? `, and removed ${plural(result.removed, 'pruned one')}` : '';
   const where = `${printable(result.remote)} as ${result.machine}@…`;
   screen.data(result);
-  screen.done(`Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`);
+  screen.done(
+    `Pushed ${plural(result.pushed, 'checkpoint')} to ${where}${removed}`,
+    'Other branches, tags, the stash and repositories inside are not sent. For those, see: gitbak backup --help',
+  );
   for (const warning of result.withheld ?? []) screen.warn(warning);
 }

@@ -1,6 +1,8 @@
 import { resolve } from 'node:path';
 import type { RestoreResult } from '../../operations/restore/file-plan.js';
 import { planRestore, restore } from '../../operations/restore/restore.js';
+import { offerBranch } from '../../operations/transfer.js';
+import { shellWord } from '../../platform/shell.js';
 import { plural, quoted } from '../../support/text.js';
 import { pickCheckpoint } from '../ask/checkpoint.js';
 import { HunkAsker } from '../ask/hunks.js';
@@ -46,7 +48,13 @@ export async function run(invocation: Invocation): Promise<number> {
     (earlier) => planRestore(target.project, { ...options, when: earlier?.source ?? asked }),
     describeWithOffer,
   );
-  return reportRestore(invocation, result);
+  const code = reportRestore(invocation, result);
+  const branch = result.checkpoint && (await offerBranch(target.project.repo, result.checkpoint));
+  if (branch)
+    screen.say(
+      `It was taken on commits that no branch here has. To keep them, run: git branch ${shellWord(branch.name)} ${branch.commit.slice(0, 12)}`,
+    );
+  return code;
 }
 
 function describeWithOffer(plan: RestoreResult, folder: string): string[] {

@@ -1,5 +1,8 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { RemoteStatus } from '../../copies/remote/record.js';
+import { vaultFolderOf } from '../../copies/vault/attach.js';
+import type { VaultsSize } from '../../copies/vault/list.js';
+import { sizeOfVaults } from '../../copies/vault/list.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { shellWord } from '../../platform/shell.js';
 import { failing, type Health } from '../../project/health.js';
@@ -7,6 +10,7 @@ import { withHint } from '../../session/narrate.js';
 import { Queue } from '../../support/async.js';
 import { type Failure, toFailure } from '../../support/errors.js';
 import { plural, printable, quoted } from '../../support/text.js';
+import { formatSize } from '../../support/units.js';
 import { openBackground, statusWithBackground } from '../host/background.js';
 import { type Invocation, optionsAt } from '../invocation.js';
 import { headline } from '../render/health.js';
@@ -32,9 +36,14 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
   );
   const workTrees = described.map((row) => ({ ...row, running: row.state === 'protected' }));
   const { pid } = daemon;
-  screen.data({ running: pid !== null, pid, workTrees });
+  const vaults = sizeOfVaults(vaultFolderOf(invocation.values));
+  screen.data({ running: pid !== null, pid, workTrees, vaults });
   const [first] = workTrees;
-  if (!first) return void screen.say('No work tree is protected in the background. Add one with: gitbak start');
+  if (!first)
+    return void screen.say(
+      'No work tree is protected in the background. Add one with: gitbak start',
+      ...describeVaults(vaults),
+    );
   const rows = workTrees.map(({ root, state, mode, lastCheckpoint, remotes }) => {
     const backlog = Math.max(0, ...remotes.map((remote) => remote.backlog));
     const last = lastCheckpoint ? `#${lastCheckpoint.number}, ${age(lastCheckpoint.time)}` : 'none';
@@ -52,6 +61,7 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
       if (error) return screen.paint('red', `${quoted(root)}: ${withHint(error)}`);
       return health.level === 'good' ? [] : `${quoted(root)}: ${headline(health, screen)}`;
     }),
+    ...describeVaults(vaults),
     pid === null && workTrees.some(({ running, health }) => running || health.level === 'unknown')
       ? 'The background process cannot be seen from here.'
       : pid === null
@@ -61,6 +71,12 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
           )
         : `The background process has pid ${pid}.`,
   );
+}
+
+function describeVaults({ count, lost, bytes, sharedBytes }: VaultsSize): string[] {
+  const gone = lost > 0 ? ` For the ${plural(lost, 'project')} that went, see: gitbak rescue` : '';
+  const sizes = `${formatSize(bytes)}, beside ${formatSize(sharedBytes)} shared with their projects`;
+  return count > 0 ? [`The vaults of ${plural(count, 'project')} take ${sizes}.${gone}`] : [];
 }
 
 /** The background process learns of a fault at its next checkpoint, so a fault that shows here counts too. */

@@ -47,7 +47,7 @@ function rows(state: Status, screen: Screen): string[][] {
     ...state.remotes.map(({ remote, backlog, error: why }) => [
       'Remote',
       printable(
-        `${remote}: ${backlog > 0 ? `a backlog of ${plural(backlog, 'checkpoint')}` : 'up to date'}${why ? `; ${why}` : ''}`,
+        `${remote}: ${backlog > 0 ? `a backlog of ${plural(backlog, 'checkpoint')}` : 'up to date, in checkpoints alone; for other branches and the stash, see: gitbak backup --help'}${why ? `; ${why}` : ''}`,
       ),
     ]),
     ['Vault', printable([state.vault.path ?? 'none', state.vault.problem ?? []].flat().join(': '))],

@@ -1,4 +1,5 @@
 import pRetry from 'p-retry';
+import { presentState } from '../../checkpoint/store/history.js';
 import { isOnHost, pushAddresses, type Transfer } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
@@ -12,6 +13,8 @@ import { HOST_PAUSE_MS, Pace } from './pace.js';
 import { enrolRemote, type PushResult, type Refusal, sendCheckpoints } from './push.js';
 
 export interface PusherListener {
+  /** Runs before each push. */
+  prepare?(): Promise<void>;
   onPushed(result: PushResult): void;
   onWarning(warning: Warning): void;
 }
@@ -31,6 +34,7 @@ export class Pusher {
   /** Absent for a remote that is a folder. */
   #pace: Pace | undefined;
   readonly #batches: Batches = { batchSize: MOST_ARGUMENTS, areRemovalsLeft: false };
+  #cleanAt: string | null | undefined;
   #isBehind = false;
   #isFailing = false;
   /** What the remote has refused. Undefined when it is time to compare with the remote again, and try them all. */
@@ -73,6 +77,14 @@ export class Pusher {
     });
   }
 
+  /** Call after each look, since a commit that leaves the work tree clean brings no checkpoint. */
+  requestIfCommitted(): void {
+    const state = presentState(this.#repo);
+    if (!state?.isClean || state.commit === this.#cleanAt) return;
+    this.#cleanAt = state.commit;
+    this.request();
+  }
+
   /** Gives up retrying, and makes one last try that cannot hold up the exit for long. */
   async close(): Promise<void> {
     this.#closing.abort();
@@ -100,6 +112,7 @@ export class Pusher {
   async #push(signal: AbortSignal): Promise<void> {
     this.#isBehind = false;
     try {
+      await this.#listener.prepare?.();
       const refused = this.#refused;
       this.#refused ??= [];
       const quick = refused && { refused };

@@ -43,7 +43,7 @@ export async function findVault(repo: Clone, { isSaving = false } = {}): Promise
   const link = stateOf(repo).vault.read();
   const record = link?.path && isWholeAt(link.path) ? new VaultState(link.path).record.read() : undefined;
   // The link may be the first thing that a deletion takes. A new vault would hold the clone half deleted.
-  if (!link && repo.vault && isReplacedSince.get(repo)?.() === false) return adoptVault(repo, repo.vault.root);
+  if (!link && repo.vault && isReplacedSince.get(repo)?.() === false) return linkTo(repo, repo.vault.root);
   if (!link?.path || !record) return attachVault(repo, undefined);
   const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
   // With another inode it is a copy, or was moved to another file system.
@@ -117,17 +117,19 @@ export async function rememberPrivate(repo: Clone, patterns: readonly string[]):
 
 export async function adoptVault(repo: Clone, path: string): Promise<void> {
   const place = placeOfClone(repo);
-  const record = await updateRecord(path, () => ({
-    ...place,
-    isBeside: deviceOf(path) === place.device,
-    goneDays: [],
-    isRescued: false,
-  }));
+  const isBeside = deviceOf(path) === place.device;
+  const afresh = { goneDays: [], isRescued: false, packedStamp: undefined };
+  await updateRecord(path, () => ({ ...place, isBeside, ...afresh }));
+  await linkTo(repo, path);
+}
+
+async function linkTo(repo: Clone, path: string): Promise<void> {
+  const [place, record] = [placeOfClone(repo), new VaultState(path).record.read()];
   await stateOf(repo).vault.update((link) => {
     const lost =
       link?.path && link.path !== path && link.home === place.inode ? { path: link.path, at: Date.now() } : link?.lost;
-    const { ownStamp } = record;
-    return { path, home: place.inode, private: addPatterns(record.private ?? [], link?.private), lost, ownStamp };
+    const ownStamp = record?.ownStamp;
+    return { path, home: place.inode, private: addPatterns(record?.private ?? [], link?.private), lost, ownStamp };
   });
   isReplacedSince.set(repo, watchIdentity(repo));
   attachVault(repo, path);

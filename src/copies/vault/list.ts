@@ -3,11 +3,12 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { gitRows } from '../../checkpoint/events/log.js';
-import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
+import { Catalog } from '../../checkpoint/store/catalog.js';
 import { bareAt } from '../../git/bare.js';
 import { isWholeAt } from '../../git/git-dir.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { areOnRemotes } from '../../git/objects/reach.js';
+import { Trees } from '../../git/objects/tree.js';
 import { listAllRefs, REMOTE_REFS, TAG_REFS } from '../../git/refs/refs.js';
 import type { Repository } from '../../git/stores.js';
 import { deviceOf, sizeOfTree } from '../../platform/disk.js';
@@ -28,6 +29,15 @@ export interface ListedVault {
   path: string;
   record: VaultRecord;
   fate: Fate;
+}
+
+export interface VaultsSize {
+  count: number;
+  /** How many of them are of projects that are gone. */
+  lost: number;
+  /** What they take, and what they share with their clones besides. */
+  bytes: number;
+  sharedBytes: number;
 }
 
 /** A vault is removed once gitbak has run on this many days since its clone went. */
@@ -100,7 +110,12 @@ export async function expireVaults(like: Repository, folder: string, now: number
     const { path, record, fate } = vault;
     const days = record.goneDays ?? [];
     if (fate === 'unreachable' || (fate === 'present' ? days.length === 0 : days.includes(today))) continue;
-    if (days.length === 0 && !isPresent(record.root) && (await holdsNothingOwn(like, vault))) {
+    if (
+      fate === 'gone' &&
+      days.length === 0 &&
+      !isPresent(record.root) &&
+      (await holdsNothingOwn(like, vault).catch(() => false))
+    ) {
       removeVault(path);
       continue;
     }
@@ -118,20 +133,25 @@ export async function expireVaults(like: Repository, folder: string, now: number
   return warnings;
 }
 
-/** Whether the clone was never saved, and had no commit or tag that it had not been given by its remotes. */
+/** Whether the clone had no change, commit or tag that its remotes had not given it. */
 async function holdsNothingOwn(like: Repository, { path, record }: ListedVault): Promise<boolean> {
-  if (!record.isClean || record.stash.length > 0) return false;
   const vault = bareAt({ ...like, hash: record.hash }, path);
-  const refs = [...(await listAllRefs(vault).catch(() => []))];
+  const refs = await listAllRefs(vault);
   const [first] = gitRows(withKeptSettings(vault));
-  const isOld = (ref: string): boolean => !ref.startsWith(TAG_REFS) || !!first?.refs?.some(([each]) => each === ref);
-  const tips = refs.flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : oid));
-  const isPlain = ([ref]: [string, string]): boolean => !ref.startsWith(CHECKPOINT_REFS) && isOld(ref);
-  return refs.length > 0 && refs.every(isPlain) && areOnRemotes(vault, tips);
+  const known = new Set(first?.refs?.map(([ref]) => ref));
+  if (refs.size === 0 || [...refs.keys()].some((ref) => ref.startsWith(TAG_REFS) && !known.has(ref))) return false;
+  const own = new Set([...refs].flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : oid)));
+  // `exec` takes a checkpoint even of a clean work tree.
+  const trees = new Trees(vault);
+  for await (const { checkpoint } of (await Catalog.read(vault)).withRefs(true)) {
+    if (!checkpoint.parent || checkpoint.tree !== (await trees.ofCommit(checkpoint.parent))) return false;
+    own.delete(checkpoint.commit);
+    own.add(checkpoint.parent);
+  }
+  return areOnRemotes(vault, [...own]);
 }
 
-/** The bytes that the vaults in the folder take, apart from the files that they share with a clone. */
-export function sizeOfVaults(folder: string): { count: number; lost: number; bytes: number; sharedBytes: number } {
+export function sizeOfVaults(folder: string): VaultsSize {
   const vaults = listVaults(folder);
   const sizes = vaults.map(({ path }) => sizeOfTree(path));
   const [bytes, sharedBytes] = [sum(pluck(sizes, 'own')), sum(pluck(sizes, 'shared'))];

@@ -1,6 +1,6 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
 
-import { gitRows, objectsToKeep } from '../../checkpoint/events/log.js';
+import { objectsToKeep } from '../../checkpoint/events/log.js';
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
 import { writePackedRefs, writeRefs } from '../../checkpoint/store/ref-writes.js';
@@ -11,7 +11,7 @@ import { keepSettings, linkLargeFiles, withKeptSettings } from '../../git/mirror
 import { sizesOf } from '../../git/objects/objects.js';
 import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
 import { readMainHead } from '../../git/refs/head.js';
-import { clearRefLock, filesOfRefs } from '../../git/refs/ref-files.js';
+import { clearRefLock, filesOfRefs, stampOfPackedRefs } from '../../git/refs/ref-files.js';
 import { listAllRefs, listRefs, listRefsOfBoth, REMOTE_REFS, type RefUpdate, STASH_REF } from '../../git/refs/refs.js';
 import { readStash } from '../../git/refs/stash.js';
 import type { Clone, Vault } from '../../git/stores.js';
@@ -21,13 +21,12 @@ import { repositoryError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { inBatches, pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
-import { DAY, HOUR, MINUTE } from '../../support/units.js';
+import { DAY, MINUTE } from '../../support/units.js';
+import { findSigns } from './damage.js';
 import { linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
-// For so long, a log of events that has begun anew is taken for the start of a deletion.
-const LOG_KEPT_MS = HOUR;
 const REFS_PER_TRANSACTION = 2000;
 // Past this many, refs are packed: a file each would take more room than the objects do, and slow every listing.
 const MANY_REFS = 100;
@@ -50,7 +49,7 @@ export function updateVault(repo: Clone, vault: Vault, logged: Clone = repo): Pr
 async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
-  const entries = lastingEntries(clone).length;
+  const [entries, packed] = [lastingEntries(clone).length, stampOfPackedRefs(clone)];
   const [[wanted, present], head] = await Promise.all([
     listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
     readMainHead(clone),
@@ -62,7 +61,10 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   await addKept(repo, objectsToKeep(logged, wanted), wanted, present);
   for (const [ref, oid] of await findRewritten(repo, wanted, present, CHECKPOINT_REFS)) wanted.set(ref, oid);
   await linkLargeFiles(clone, vault);
-  const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
+  const news = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
+  const moved = pluck(news, 0).filter((ref) => present.has(ref) && !isVaultsOwn(ref));
+  const { rolledBack, hasLostFile, noted } = findSigns(logged, vault, record, packed, moved);
+  const differing = news.filter(([ref]) => !rolledBack.has(ref));
   const changed = await linkRefs(repo, vault, differing, new Set(present.values()), record);
   const absent = [...present].filter(
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
@@ -70,11 +72,12 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const isCheckpoint = ([ref]: [string, string]): boolean => ref.startsWith(CHECKPOINT_REFS);
   const absentOwn = [...present].filter(([ref]) => ref.startsWith(PRIVATE_REFS)).concat(absent.filter(isCheckpoint));
   // A missing checkpoint or current branch means damage, so the other missing refs are kept too.
-  const hasLostHead = head.commit === null && head.branch !== null && present.has(branchRef(head.branch));
-  const logLostAt = hasLostLog(logged, vault) ? (record?.logLostAt ?? Date.now()) : undefined;
+  const current = head.branch === null ? '' : branchRef(head.branch);
+  const hasLostHead = present.has(current) && (head.commit === null || rolledBack.has(current));
   const isDamaged =
     hasLostHead ||
-    (!!logLostAt && Date.now() - logLostAt < LOG_KEPT_MS) ||
+    hasLostFile ||
+    rolledBack.size > 0 ||
     (!record?.isHidden && absent.some(isCheckpoint)) ||
     !isWhole(clone) ||
     lastingEntries(clone).length < entries;
@@ -120,7 +123,10 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     ...placeOfClone(clone),
     updatedAt: Date.now(),
     isGoing: isDamaged || !isWhole(clone),
-    logLostAt,
+    headLostAfter: hasLostHead ? (record?.headLostAfter ?? record?.updatedAt) : undefined,
+    ...noted,
+    // A ref that was not copied would pass for rolled back.
+    ...(changed.length < differing.length && { packedStamp: undefined }),
     ownStamp,
     ...((!isDamaged || changed.some(isCheckpoint)) && { isClean: !!state?.isClean }),
     ...(!hasLostHead && isWritten(head.commit) && { head }),
@@ -134,15 +140,6 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
       `the clone lacks objects of ${plural(lacking, 'ref')}, so those were not copied`,
       'run: gitbak check',
     );
-}
-
-/** Whether the clone's log of events has nothing in common with the vault's copy. */
-function hasLostLog(clone: Clone, vault: Vault): boolean {
-  const [first] = gitRows(clone);
-  // Only a young log can be such a one, which spares reading the copy at each update.
-  if (first && Date.now() - first.time > 2 * LOG_KEPT_MS) return false;
-  const last = gitRows(withKeptSettings(vault)).at(-1);
-  return !!last && (!first || first.time > last.time);
 }
 
 /** Notes in the clone which of these refs it has known, so that an older copy of it can be told from it. */

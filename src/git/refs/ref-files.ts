@@ -14,31 +14,33 @@ import { retryWhileHeld } from '../../platform/held.js';
 import { pollUntil } from '../../support/async.js';
 import { shortHash } from '../../support/hash.js';
 import { SECOND } from '../../support/units.js';
-import { refFoldersOf } from '../git-dir.js';
+import { refFoldersOf, tablesOf } from '../git-dir.js';
 import type { Repository } from '../stores.js';
 import { OBJECT_ID } from './head.js';
 
 // git holds a ref's lock for milliseconds.
 const ABANDONED_AFTER_MS = 10 * SECOND;
-const TABLE_LIST = 'reftable/tables.list';
 
 /** Differs whenever a ref in this folder of refs may have changed. */
-export function stampOfRefs({ commonDir }: Repository, folder: string): string {
-  return [folder, 'packed-refs', TABLE_LIST].map((place) => stampOf(join(commonDir, place))).join();
+export function stampOfRefs(repo: Repository, folder: string): string {
+  return [join(repo.commonDir, folder), join(repo.commonDir, 'packed-refs'), tableList(repo)].map(stampOf).join();
 }
 
 /** Differs whenever a branch, a tag or the stash may have changed. Undefined while the file system's clock cannot tell. */
 export function stampOfUserRefs(repo: Repository): string | undefined {
-  const files = ['packed-refs', TABLE_LIST, 'refs/stash', 'logs/refs/stash'].map((name) => join(repo.commonDir, name));
+  const files = ['packed-refs', 'refs/stash', 'logs/refs/stash']
+    .map((name) => join(repo.commonDir, name))
+    .concat(tableList(repo));
   // A fine clock has moved on by the time that git has started, and has listed them.
   const stamp = settledStampOf([...(repo.isReftable ? [] : refFoldersOf(repo)), ...files], Number.NEGATIVE_INFINITY);
   return stamp && shortHash(stamp);
 }
 
 /** Those in which a change shows to any ref that lies one folder below `prefix`. */
-export function filesOfRefs({ commonDir }: Repository, prefix: string): string[] {
+export function filesOfRefs(repo: Repository, prefix: string): string[] {
+  const { commonDir } = repo;
   const folders = ['', ...listIfPresent(join(commonDir, prefix))].map((name) => prefix + name);
-  return [...folders, 'packed-refs', TABLE_LIST].map((place) => join(commonDir, place));
+  return [...folders, 'packed-refs'].map((place) => join(commonDir, place)).concat(tableList(repo));
 }
 
 /** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
@@ -66,10 +68,10 @@ export function removeRefFile({ commonDir }: Repository, ref: string): void {
   rmSync(join(commonDir, ref), { force: true });
 }
 
-export function flushReftable({ commonDir }: Repository): void {
-  const tables = readIfPresent(join(commonDir, TABLE_LIST))?.trimEnd().split('\n') ?? [];
+export function flushReftable(repo: Repository): void {
+  const tables = readIfPresent(tableList(repo))?.trimEnd().split('\n') ?? [];
   try {
-    for (const path of [`reftable/${tables.at(-1)}`, TABLE_LIST]) flushToDisk(join(commonDir, path));
+    for (const path of [join(tablesOf(repo), tables.at(-1) ?? ''), tableList(repo)]) flushToDisk(path);
   } catch {
     // Another git has merged that table into a new one.
   }
@@ -95,9 +97,10 @@ export function removeLocksOfMove(repo: Repository, ref: string, commit: string 
 }
 
 /** The locks that cover all refs, and exist now. A reftable has one for each write; files have one for a deletion. */
-export function locksOnAllRefs({ gitDir, commonDir, isReftable }: Repository): string[] {
+export function locksOnAllRefs(repo: Repository): string[] {
+  const { gitDir, commonDir, isReftable } = repo;
   const paths = isReftable
-    ? [commonDir, gitDir].map((folder) => join(folder, `${TABLE_LIST}.lock`))
+    ? [commonDir, gitDir].map((folder) => `${tableList(repo, folder)}.lock`)
     : ['packed-refs.new', 'packed-refs.lock'].map((name) => join(commonDir, name));
   return [...new Set(paths)].filter((path) => existsSync(path));
 }
@@ -127,4 +130,19 @@ export async function removeAbandonedLocks(repo: Repository, prefix: string, sta
 function ageOf(path: string): number | undefined {
   const stats = statIfPresent(path);
   return stats && Date.now() - Number(stats.mtimeMs);
+}
+
+export function tableList(repo: Repository, gitDir?: string): string {
+  return join(tablesOf(repo, gitDir), 'tables.list');
+}
+
+/** Undefined if no refs are packed. */
+export function stampOfPackedRefs({ commonDir }: Repository): string | undefined {
+  const packed = join(commonDir, 'packed-refs');
+  return existsSync(packed) ? stampOf(packed) : undefined;
+}
+
+export function hasRefFile({ commonDir }: Repository, ref: string): boolean {
+  // A name that is not UTF-8 cannot be looked for.
+  return ref.includes('\uFFFD') || existsSync(join(commonDir, ref));
 }

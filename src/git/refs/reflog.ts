@@ -4,6 +4,7 @@ import { SECOND } from '../../support/units.js';
 import { loosePath } from '../objects/loose.js';
 import type { Repository } from '../stores.js';
 import { branchRef } from './branch.js';
+import { tableList } from './ref-files.js';
 
 export interface ReflogEntry {
   /** What the ref came to point at. */
@@ -110,6 +111,6 @@ export async function readHeadMoves(repo: Repository): Promise<HeadStep[]> {
 }
 
 /** Differs once HEAD may have moved. */
-export function stampOfHeadMoves({ gitDir }: Repository): string {
-  return ['logs/HEAD', 'reftable/tables.list'].map((name) => stampOf(join(gitDir, name))).join();
+export function stampOfHeadMoves(repo: Repository): string {
+  return [join(repo.gitDir, 'logs/HEAD'), tableList(repo, repo.gitDir)].map(stampOf).join();
 }

@@ -49,8 +49,8 @@ export async function statesOf(
     }
     if (!checkpoint) break;
     const { id, tree, commit, time } = checkpoint;
-    // One that was taken after the branch's file had gone looks like a project's very first.
-    const parent = checkpoint.parent ?? (record.isGoing && checkpoint.branch ? record.head.commit : null);
+    // Once the branch's file has gone, git shows no commit, or an older one.
+    const parent = Date.parse(time) >= (record.headLostAfter ?? Infinity) ? record.head.commit : checkpoint.parent;
     states.push({
       id,
       time: Date.parse(time),

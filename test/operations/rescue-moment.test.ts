@@ -1,0 +1,248 @@
+import { readdirSync, rmSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { check, now, rescue, status } from '../../src/index.js';
+import { Project } from '../../src/project/project.js';
+import { gitbak, hintOf, json } from '../helpers/command.js';
+import { gitIsBefore, IS_FULL, IS_REFTABLE } from '../helpers/environment.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
+import { createSession, startSession } from '../helpers/session.js';
+import { saveWithVault } from '../helpers/vault.js';
+
+const wipe = (repo) => rmSync(repo.root, { recursive: true, force: true, maxRetries: 5 });
+const stateOf = (repo) => [
+  repo.sh("git for-each-ref refs/heads refs/tags; git stash list --format='%H %gs'; git status -sb; git ls-files -s"),
+  repo.disk(),
+];
+const live = (repo, config = {}) => startSession(repo, { shadow: true, vault: true, ...config }, { clock: undefined });
+const damage = (repo, name, how = ': >') =>
+  repo.sh(`file=.git/objects/$(git rev-parse ${name} | sed 's,..,&/,'); chmod u+w $file; ${how} $file`);
+
+test('whatever the order in which its files go under a live session, a project comes back exactly', async () => {
+  const order = fc.array(fc.nat(), { minLength: 200, maxLength: 200 });
+  await fc.assert(
+    fc.asyncProperty(order, fc.boolean(), async (numbers, isGitFirst) => {
+      const repo = makeRepo();
+      repo.sh(`mkdir d; echo 1 | tee d/{1..4} gone > /dev/null; echo out > .gitignore; git add .; git commit -qm files
+        git tag v1; git branch packed; git pack-refs --all; git commit -q --allow-empty -m more; git branch loose; git tag -am v2 v2
+        for text in one two; do echo $text >> f; git stash -q; done
+        rm gone; echo staged > f; git add f; echo edited > f; echo new > d/new; echo A=1 > .env; chmod 640 .env`);
+      const session = await live(repo, { private: ['.env'], maxRetries: 0 });
+      await now(repo.options);
+      const [before, project] = [stateOf(repo), await Project.open(repo.options)];
+      const all = readdirSync(repo.root, { recursive: true, withFileTypes: true }).filter((each) => each.isFile());
+      const paths = all.map(({ parentPath, name }) => `${parentPath}/${name}`).sort();
+      // Without these, saving ends at once, and the rest of the order would not matter.
+      const isVital = (path) => /\.git\/(HEAD|objects\/)/.test(path);
+      const rank = (path, index) => (numbers[index % 200] % 100) + (!isGitFirst && isVital(path) ? 70 : 0);
+      const ranked = paths.map((path, index) => [rank(path, index), path]).sort(([one], [other]) => one - other);
+      for (const [index, [, path]] of ranked.entries()) {
+        rmSync(path, { force: true });
+        if (numbers[199 - (index % 200)] % 6 > 0) continue;
+        await session.tick().catch(() => {});
+        await project.vault.update();
+      }
+      wipe(repo);
+      await session.stop().catch(() => {});
+      wipe(repo);
+      const { rescued } = await rescue({ path: repo.root });
+      expect([rescued.length, ...stateOf(repo), repo.fsck()]).toEqual([1, ...before, '']);
+    }),
+    { seed: Number(process.env.TEST_SEED ?? 1), numRuns: IS_FULL ? 30 : 3, endOnFailure: true },
+  );
+}, 900_000);
+
+test('refs and stash entries that went after the last work come back, and those deleted before it do not', async () => {
+  const repo = makeRepo();
+  repo.sh('git branch old; git branch wanted; git tag v1; echo 2 > f; git stash -q; echo 3 > f; git stash -q');
+  const session = await live(repo);
+  await now(repo.options);
+  repo.sh('git branch -qD old; git stash drop -q; echo work > f');
+  await now(repo.options);
+  const before = stateOf(repo);
+  repo.sh('git branch -qD wanted; git tag -d v1; git stash clear');
+  await now(repo.options);
+  wipe(repo);
+  await session.stop().catch(() => {});
+  const { stdout } = await gitbak('/', 'rescue', repo.root, '--yes');
+  expect([stateOf(repo), stdout]).toEqual([before, expect.stringMatching(/the deletion of (wanted, v1|v1, wanted)/)]);
+  expect(repo.sh(`git config --global safe.bareRepository explicit; ${/run: (git .*)/.exec(stdout)[1]}`)).toContain(
+    'heads/old',
+  );
+});
+
+test.each([
+  ['the only new file, which leaves the work tree clean', 'echo work > new', 'rm new', 'cat new', 'work'],
+  ['a file whose edit had been stashed', 'echo work > f; SAVE; git stash -q', 'rm f', 'cat f', 'one'],
+])('a deletion that begins with %s is taken back', async (_name, script, first, probe, wanted) => {
+  const repo = makeRepo();
+  repo.sh('echo 1 | tee {1..9}; git add .; git commit -qm files');
+  const session = await live(repo);
+  for (const step of [...script.split('; SAVE; '), first]) {
+    repo.sh(step);
+    await now(repo.options);
+  }
+  wipe(repo);
+  await session.stop().catch(() => {});
+  await rescue({ path: repo.root });
+  expect(repo.sh(probe)).toBe(wanted);
+});
+
+test('a deletion over hours is taken back, and --at chooses another moment', async () => {
+  const repo = makeRepo();
+  repo.sh('echo 1 | tee {1..9}; git add .; git commit -qm files');
+  const session = createSession(repo, { shadow: true, vault: true });
+  for (const script of ['echo early > f', 'echo late > f', 'rm 1 2 3', 'rm 4 5', 'rm 6 7']) {
+    repo.sh(script);
+    await session.tick();
+    session.clock.time += 3_600_000;
+  }
+  wipe(repo);
+  const { stdout } = await gitbak('/', 'rescue', repo.root, '--dry-run');
+  expect(stdout).toMatch(/write 10 files, as in shadow\/2 of 2030-[\s\S]*--at .* shadow\/1 /);
+  expect((await gitbak('/', 'rescue', repo.root, '--at', 'never', '--yes')).stderr).toContain('such as: shadow/5');
+  await gitbak('/', 'rescue', repo.root, '--at', '1', '--yes');
+  expect(repo.sh('cat f; ls | wc -l')).toBe('early\n10');
+});
+
+test.each(['rm -rf .git', 'rm -rf .git/{HEAD,objects,refs}'])(
+  'after %s it works in place, with a submodule',
+  async (script) => {
+    const repo = makeRepo();
+    repo.sh(
+      `git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub; echo two | tee f sub/f`,
+    );
+    await (await live(repo)).stop();
+    repo.sh('echo later >> f');
+    const before = [repo.sh('git status -sb; git -C sub status -sb; git -C sub log; cat f sub/f')];
+    repo.sh(script);
+    await rescue({ path: repo.root });
+    expect([repo.sh('git status -sb; git -C sub status -sb; git -C sub log; cat f sub/f')]).toEqual(before);
+  },
+);
+
+test.skipIf(gitIsBefore('2.35'))('a sparse, partial clone comes back sparse, without its remote', async () => {
+  const [origin, repo] = [makeRepo(), new Repo(folder())];
+  origin.sh(
+    'mkdir in out; echo i > in/i; echo o > out/o; git add .; git commit -qm more; git config uploadpack.allowFilter true',
+  );
+  repo.sh(
+    `git clone -q --filter=blob:none --sparse file://${origin.root} .; git sparse-checkout set in; echo work > in/i`,
+  );
+  await saveWithVault(repo);
+  const before = [stateOf(repo), repo.git('ls-files', '-t')];
+  for (const each of [origin, repo]) wipe(each);
+  const { rescued } = await rescue({ path: repo.root });
+  expect([stateOf(repo), repo.git('ls-files', '-t'), rescued[0].left]).toEqual([...before, []]);
+});
+
+test.each([
+  ['an old checkpoint’s file', 'gitbak/shadow/1:g', 'today', /did not come back: refs\/gitbak\/shadow\/1\n/],
+  ['the newest version of a file', 'gitbak/shadow/2:g', 'draft', /earlier version: "g" \(shadow\/1\)/],
+  ['the newest checkpoint’s folder', 'gitbak/shadow/2^{tree}', 'draft', /did not come back: refs\/gitbak\/shadow\/2\n/],
+  ['an old commit', 'main~1', 'today', /history before it is cut off/],
+  ['an old commit’s file', 'main~1:f', 'today', /vault is damaged/],
+])('with damage to %s, the rest comes back, and the loss is named', async (_name, object, content, said) => {
+  const repo = makeRepo();
+  repo.sh('echo two > f; git commit -qam two; echo draft > g');
+  await saveWithVault(repo);
+  repo.write('g', 'today');
+  await now(repo.options);
+  damage(repo, object);
+  wipe(repo);
+  const { stdout, stderr } = await gitbak('/', 'rescue', repo.root, '--yes');
+  expect(stdout + stderr).toMatch(said);
+  expect(repo.sh('cat f g; echo; git log -1 --format=%s').split(/\n+/)).toEqual(['two', content, 'two']);
+});
+
+test('check mends the repository from the vault, and the vault from the repository', async () => {
+  const repo = makeRepo();
+  repo.sh('git gc -q; echo precious > g; echo other > h; echo shared > i');
+  const vault = await saveWithVault(repo);
+  const [h] = [repo.git('hash-object', 'h')];
+  repo.sh('rm g h i');
+  // As sed does, these make new files, and so spare the other side.
+  damage(repo, 'gitbak/shadow/1:g', "sed -i 's/^/oops/'");
+  vault.sh(`sed -i 's/^/oops/' objects/${h.slice(0, 2)}/${h.slice(2)}; sed -i '$s/.$/oops/' objects/pack/*.pack`);
+  expect((await gitbak(repo, 'check')).code).toBe(1);
+  expect(await check(repo.options)).toMatchObject({ damaged: [], mended: { repository: 1 } });
+  expect([repo.fsck(), vault.fsck()]).toEqual(['', '']);
+  damage(repo, 'gitbak/shadow/1:i');
+  expect((await gitbak(repo, 'check', '--yes')).stderr).toContain('through a hard link');
+});
+
+test.each([[{ hidden: true }], [{}]])(
+  'a look at an old copy leaves the vault to the rescue, with %j',
+  async (options) => {
+    const repo = makeRepo();
+    repo.write('f', 'early');
+    await saveWithVault(repo, options);
+    const copy = repo.copy();
+    if (options.hidden) repo.write('f', 'late');
+    await now({ ...repo.options, ...options });
+    wipe(repo);
+    await status(copy.options);
+    await rescue({ path: repo.root });
+    expect(repo.read('f')).toBe(options.hidden ? 'late' : 'early');
+  },
+);
+
+test.each(['rm -rf .git', 'rm -rf "$PWD"', 'rm -rf .git; git init -q'])(
+  'after exec of %s, it points to rescue',
+  async (script) => {
+    const repo = makeRepo();
+    repo.write('f', 'work');
+    const { stderr } = await gitbak(repo, 'exec', '--', 'sh', '-c', script);
+    expect(stderr).not.toMatch(/shadow\/1|gitbak restore/);
+    expect(
+      (
+        await gitbak(
+          '/',
+          ...hintOf(stderr.slice(stderr.lastIndexOf('hint:')))
+            .split(' ')
+            .slice(1),
+          '--yes',
+        )
+      ).code,
+    ).toBe(0);
+    expect(repo.holds('work')).toBe(true);
+  },
+);
+
+test('a deleted clone that held nothing of its own leaves no vault, and status --all tells what the others take', async () => {
+  const origin = makeRepo();
+  origin.git('tag', 'v1');
+  const scripts = [
+    '',
+    'echo work > f',
+    'git commit -q --allow-empty -m mine',
+    'git tag mine',
+    'echo 2 > f; git stash -q',
+  ];
+  const clones = scripts.map(() => new Repo(folder()));
+  for (const [index, clone] of clones.entries()) {
+    clone.git('clone', '-q', origin.root, '.');
+    await gitbak(clone, 'exec', '--', 'sh', '-c', scripts[index]);
+    wipe(clone);
+  }
+  await (await live(origin)).stop();
+  const kept = (await rescue()).projects.map(({ root }) => clones.findIndex((clone) => clone.root === root));
+  expect(kept.sort()).toEqual([1, 2, 3, 4]);
+  expect((await json(origin, 'status', '--all')).vaults).toMatchObject({ count: 5, lost: 4 });
+  expect((await gitbak(origin, 'status', '--all')).stdout).toMatch(/vaults of 5 projects take \d/);
+});
+
+test.skipIf(gitIsBefore('2.55') || IS_REFTABLE)(
+  'refs that lie outside the git directory are saved and rescued',
+  async () => {
+    const repo = new Repo(folder());
+    repo.sh(
+      `GIT_REFERENCE_BACKEND=reftable://${folder()} git init -q; echo 1 > f; git add f; git commit -qm one; echo 2 > f`,
+    );
+    await (await live(repo)).stop();
+    const before = stateOf(repo);
+    wipe(repo);
+    await rescue({ path: repo.root });
+    expect(stateOf(repo)).toEqual(before);
+  },
+);
