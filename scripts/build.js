@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import * as esbuild from 'esbuild';
 
 // Bundles of their own, which the others load only when they need them.
-const APART = /\/(picker|hook)\.js$|^(simple-git)$/;
+const APART = /\/(picker|hook)\.js$|^(simple-git|age-encryption)$/;
 // The commands that get a bundle without the others, since loading takes time for each byte, and a use of each.
 const EVERYDAY = { now: 'now', status: 'status', log: 'log', restore: 'restore 1 file --yes' };
 
@@ -24,7 +24,7 @@ export async function build(root) {
       platform: 'node',
       target: 'node20.19',
       // jsonc-parser's CommonJS build hides its imports from the bundler.
-      alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js' },
+      alias: { 'jsonc-parser': 'jsonc-parser/lib/esm/main.js', '@noble/ciphers/chacha.js': './scripts/node-chacha.js' },
       minifyWhitespace: true,
       minifySyntax: true,
       metafile: true,
@@ -56,6 +56,7 @@ export async function build(root) {
       picker: 'src/cli/ask/picker.ts',
       hook: 'src/cli/hook.ts',
       'simple-git': 'simple-git',
+      'age-encryption': 'age-encryption',
     },
     command,
   );

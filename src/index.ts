@@ -8,6 +8,17 @@ export type { PushResult } from './copies/remote/push.js';
 export type { Hunk } from './files/hunks.js';
 export type { FileChange } from './git/line-counts.js';
 export { isRepository } from './git/repository.js';
+export {
+  type BackupOptions,
+  type BackupResult,
+  type BackupSetupOptions,
+  type BackupSetupResult,
+  backup,
+  setUpBackup,
+  type VerifyOptions,
+  type VerifyResult,
+  verifyBackup,
+} from './operations/backup.js';
 export { type BisectOptions, type BisectResult, bisect } from './operations/bisect/bisect.js';
 export { type CheckOptions, type CheckResult, check } from './operations/check/check.js';
 export { type DiffOptions, type DiffResult, diff } from './operations/diff.js';

@@ -1,11 +1,12 @@
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, relative, resolve } from 'node:path';
 import { vaultFolderOf } from '../copies/vault/attach.js';
 import { lostRepositoryAt } from '../copies/vault/list.js';
 import { GitConfig } from '../git/config.js';
 import { holdsRepository } from '../git/paths.js';
-import { openRepository } from '../git/repository.js';
-import { realPath, resolveLinks, withSlashes } from '../platform/paths.js';
+import { openRepository, probeIn } from '../git/repository.js';
+import { NEUTRAL_FOLDER, realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { GitbakError, refusedError, repositoryError } from '../support/errors.js';
@@ -37,6 +38,12 @@ export interface Target extends Resolved {
   values: Values;
   /** The values, as an operation takes them. */
   options: Values & RepoOptions;
+}
+
+/** For a command that needs no work tree: by the user's git config, or that of the repository which stands here. */
+export async function settingsOfUser({ spec, given, values }: Invocation): Promise<Values> {
+  const config = await GitConfig.readWith(probeIn(existsSync('.') ? '.' : NEUTRAL_FOLDER, values, 'read'));
+  return { ...resolveSettings(spec, given, process.env, config).values, repoPath: values.repoPath as string };
 }
 
 /** Opens the work tree that the invocation means, and completes the settings from its git config. */

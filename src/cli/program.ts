@@ -32,6 +32,7 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   forget: () => import('./commands/forget.js'),
   check: () => import('./commands/check.js'),
   rescue: () => import('./commands/rescue.js'),
+  backup: () => import('./commands/backup.js'),
   start: () => import('./commands/start.js'),
   stop: () => import('./commands/stop.js'),
   service: () => import('./commands/service.js'),

@@ -80,3 +80,9 @@ export function seeingClone(vault: Vault, clone: Clone): Vault {
 export function readingAlso(repo: Clone, { objects }: Vault): Clone {
   return { ...repo, git: repo.git.with({ borrowed: [objects] }) };
 }
+
+/** The vault, with new objects going to `folder`. `own` sees only those, and `both` the vault's and the `earlier` ones too. */
+export function storingBeside(vault: Vault, folder: string, earlier: string | undefined): { own: Vault; both: Vault } {
+  const git = vault.git.withVariables(alternates(folder, ...(earlier ? [earlier] : [])));
+  return { own: { ...storingApart(vault, folder), isScratch: true }, both: { ...vault, git } };
+}

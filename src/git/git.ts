@@ -4,6 +4,7 @@ import { hintIfDenied } from '../platform/desktop.js';
 import { SYSTEM_CONFIG } from '../platform/git.js';
 import { isAnotherUsers } from '../platform/owner.js';
 import { commandName, verbOf } from '../process/limits.js';
+import { streamThrough } from '../process/stream.js';
 import type { CommandExecutor, CommandRequest, CommandResult, Purpose } from '../process/types.js';
 import { DISK_FULL, DISK_FULL_HINT, GitbakError } from '../support/errors.js';
 import { withoutCredentials } from '../support/text.js';
@@ -107,14 +108,29 @@ export class Git {
     this.#hooksOff = Object.fromEntries(names.map((name) => [`hook.${name}.enabled`, 'false']));
   }
 
-  async run(args: readonly string[], options: RunOptions = {}): Promise<CommandResult> {
+  async run(args: readonly string[], { allow = [], ...options }: RunOptions = {}): Promise<CommandResult> {
+    const result = await this.#execute(this.#requestFor(args, options));
+    if (result.exitCode === 0 || allow === 'any' || allow.includes(result.exitCode)) return result;
+    throw gitSaidNo(args, result);
+  }
+
+  /** For input or output that is too large to hold. It has no deadline, and does not go through the executor. */
+  stream(
+    args: readonly string[],
+    input: AsyncIterable<Uint8Array> | Uint8Array[],
+    config?: ConfigOverrides,
+  ): AsyncIterable<Uint8Array> {
+    return streamThrough(this.#requestFor(args, { config }), input, (result) => gitSaidNo(args, result));
+  }
+
+  #requestFor(args: readonly string[], options: RunOptions): CommandRequest {
     const setup = this.#setup;
-    const { config, allow = [], asUser, env, purpose = setup.purpose, ...rest } = options;
+    const { config, asUser, env, purpose = setup.purpose, ...rest } = options;
     const overrides = Object.entries({
       ...(!asUser && { ...OWN_CONFIG, ...setup.config, ...this.#hooksOff }),
       ...config,
     });
-    const result = await this.#execute({
+    return {
       args: [...overrides.flatMap(([key, value]) => ['-c', `${key}=${value}`]), ...args],
       cwd: setup.cwd,
       env: {
@@ -127,9 +143,7 @@ export class Git {
       signal: setup.signal,
       timeoutMs: asUser || purpose === 'maintenance' ? undefined : setup.timeoutMs,
       ...rest,
-    });
-    if (result.exitCode === 0 || allow === 'any' || allow.includes(result.exitCode)) return result;
-    throw gitSaidNo(args, result);
+    };
   }
 
   /** The same git, also for this further git directory. */

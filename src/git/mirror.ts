@@ -1,6 +1,17 @@
 // Copies the files of one git directory to another. Objects never change, so a hard link serves as a copy.
 
-import { existsSync, linkSync, promises, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import {
+  existsSync,
+  linkSync,
+  mkdirSync,
+  promises,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
@@ -14,7 +25,7 @@ import {
   writeAtomically,
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
-import { errorCode } from '../support/errors.js';
+import { errorCode, repositoryError } from '../support/errors.js';
 import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { oneALine } from './objects/objects.js';
@@ -117,25 +128,55 @@ export function isShallow({ commonDir }: Repository): boolean {
   return existsSync(join(commonDir, 'shallow'));
 }
 
+/** The ids of the files that Git LFS has stored. */
+export function listLargeFiles({ commonDir }: Repository): string[] {
+  const below = (folder: string): string[] => listIfPresent(folder).map((name) => join(folder, name));
+  const files = below(join(commonDir, 'lfs/objects')).flatMap(below).flatMap(listIfPresent);
+  return files.filter((name) => /^[0-9a-f]{64}$/.test(name));
+}
+
+export function largeFilePath({ commonDir }: Repository, oid: string): string {
+  return join(commonDir, 'lfs/objects', oid.slice(0, 2), oid.slice(2, 4), oid);
+}
+
+/** Rejects, and stores nothing, unless the content is what the id says. */
+export async function storeLargeFile(repo: Repository, oid: string, content: AsyncIterable<Uint8Array>): Promise<void> {
+  const [path, hash] = [largeFilePath(repo, oid), createHash('sha256')];
+  mkdirSync(dirname(path), { recursive: true });
+  const hashed = async function* (): AsyncGenerator<Uint8Array> {
+    for await (const chunk of content) {
+      hash.update(chunk);
+      yield chunk;
+    }
+  };
+  try {
+    await promises.writeFile(`${path}.tmp`, hashed());
+    if (hash.digest('hex') !== oid) throw repositoryError('it holds another content');
+    replaceFile(`${path}.tmp`, path);
+  } finally {
+    rmSync(`${path}.tmp`, { force: true });
+  }
+}
+
 export async function linkLargeFiles(from: Repository, to: Repository): Promise<void> {
   const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'lfs/objects')) as [string, string];
-  const below = (folder: string): string[] => listIfPresent(join(source, folder)).map((name) => join(folder, name));
-  const files = below('')
-    .flatMap(below)
-    .flatMap(below)
-    .filter((file) => !existsSync(join(target, file)));
+  const files = listLargeFiles(from).flatMap((oid) =>
+    existsSync(largeFilePath(to, oid)) ? [] : relative(source, largeFilePath(from, oid)),
+  );
   if (files.length > 0) ensureFolder(dirname(target));
   if (files.length > 0) ensureFolder(target);
   await linkAll(source, target, files);
 }
 
-/** A file that the clone has lost stays in the vault. `more` are further paths in the git directory. */
-export function keepSettings(clone: Repository, vault: Vault, more: readonly string[]): void {
+/** A file that the clone has lost stays in the vault. `more` are further paths in the git directory. Tells whether any has changed. */
+export function keepSettings(clone: Repository, vault: Vault, more: readonly string[]): boolean {
   const hooks = listIfPresent(join(clone.commonDir, 'hooks')).flatMap((name) =>
     name.endsWith('.sample') ? [] : `hooks/${name}`,
   );
   const names = [...SETTINGS, ...hooks, ...more.map((path) => relative(clone.commonDir, path))];
-  for (const name of names) copyIfOther(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name));
+  return (
+    names.filter((name) => copyIfOther(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name))).length > 0
+  );
 }
 
 /** The vault, with what `keepSettings` has kept for its git directory. Only for reading the clone's state files. */
@@ -194,11 +235,13 @@ async function linkOne(source: string, target: string): Promise<void> {
   }
 }
 
-function copyIfOther(from: string, name: string, to: string, copy: string): void {
+function copyIfOther(from: string, name: string, to: string, copy: string): boolean {
   const stats = statSync(join(from, name), { throwIfNoEntry: false });
-  if (!stats?.isFile()) return;
+  if (!stats?.isFile()) return false;
   makeFoldersAbove(to, copy);
-  if (replaceIfOther(join(to, copy), readFileSync(join(from, name)))) setMode(join(to, copy), stats.mode & 0o777);
+  const isOther = replaceIfOther(join(to, copy), readFileSync(join(from, name)));
+  if (isOther) setMode(join(to, copy), stats.mode & 0o777);
+  return isOther;
 }
 
 function replaceIfOther(path: string, content: string | Buffer): boolean {

@@ -4,6 +4,8 @@ import { SAVE_COMMAND, type Skipped } from '../checkpoint/scan/skipped.js';
 import { brokenRefsWarning, findBrokenRefs } from '../checkpoint/store/broken-refs.js';
 import { diskUsage, type FileSize } from '../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
+import type { BackupStatus } from '../copies/backup/record.js';
+import { backupStatus } from '../copies/backup/record.js';
 import { type RemoteStatus, remoteStatuses } from '../copies/remote/record.js';
 import { cutShortWarning } from '../files/past-changes.js';
 import { abandonedLockWarning } from '../git/maintenance.js';
@@ -49,6 +51,8 @@ export interface Status {
   workTrees: WorkTreeStatus[];
   vault: VaultStatus;
   remotes: RemoteStatus[];
+  /** Absent if no backup is set up. */
+  backup?: BackupStatus;
   /** The names, after `refs/gitbak/`, of refs that git cannot use. `check` mends them. */
   brokenRefs: string[];
 }
@@ -110,6 +114,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     cutShort,
   );
 
+  const backup = await backupStatus(repo, clock.now()).catch((error: unknown) => void project.warn(toFailure(error)));
   const facts = {
     running: holder !== undefined && !failure,
     pid: holder?.pid ?? null,
@@ -124,6 +129,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
       isOutOfSight: !!outOfSight && !holder,
       isTooSlow,
       cutShort,
+      backup,
     }),
     ...facts,
     background: holder?.background ?? false,
@@ -142,6 +148,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     workTrees: otherWorkTrees(repo),
     vault: project.vault.status(catalog),
     remotes: await remoteStatuses(repo, catalog),
+    ...(backup && { backup }),
   };
 }
 

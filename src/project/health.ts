@@ -1,5 +1,6 @@
 // Health is judged here alone, for `status`, `status --all` and the page.
 
+import type { BackupStatus } from '../copies/backup/record.js';
 import type { Failure, Warning } from '../support/errors.js';
 import { plural } from '../support/text.js';
 
@@ -25,6 +26,7 @@ interface Facts {
   /** The look at the files was given up. */
   isTooSlow: boolean;
   cutShort: Warning | undefined;
+  backup?: BackupStatus;
 }
 
 export function judgeHealth({
@@ -37,6 +39,7 @@ export function judgeHealth({
   isOutOfSight,
   isTooSlow,
   cutShort,
+  backup,
 }: Facts): Health {
   if ((unsaved === null && !isTooSlow) || (!running && (pid !== null || isRetrying))) return failing(lastError);
   if (unsaved === null)
@@ -51,6 +54,15 @@ export function judgeHealth({
     return { level: 'warning', text: `${text} A change to your files was interrupted.`, hint: cutShort.hint };
   if (running && lastError)
     return { level: 'warning', text: `${text} The last try had an error.`, hint: lastError.message };
+  if (backup?.isOverdue || (backup?.problem && backup.behindSince && (running || backup.time))) {
+    const hint = backup.problem ?? 'to send it now, run: gitbak backup';
+    const session = running ? '' : ' No session is running.';
+    return {
+      level: 'warning',
+      text: `${text}${session} The backup is ${backup.isOverdue ? 'overdue' : 'behind'}.`,
+      hint,
+    };
+  }
   if (running) return { level: unsaved.length > 0 ? 'warning' : 'good', text };
   const hint = 'to save each change, run: gitbak start';
   return { level: unsaved.length > 0 ? 'warning' : 'stopped', text: `${text} No session is running.`, hint };

@@ -26,6 +26,7 @@ import { toFailure, type Warning } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
 import { SECOND } from '../support/units.js';
+import { ProjectBackup } from './backup.js';
 import { type IterationResult, LiveSession, type SaveManner } from './live-session.js';
 import { NestedRepositories } from './nested.js';
 import { type GivenSettings, mergeSettings, settingsInside, settingsOf } from './settings.js';
@@ -57,6 +58,7 @@ export class Project {
   readonly session: LiveSession;
   readonly nested: NestedRepositories<Project>;
   readonly vault: ProjectVault;
+  readonly backup: ProjectBackup;
   /** By `save`, in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
@@ -84,6 +86,7 @@ export class Project {
     this.clock = options.clock ?? systemClock;
     this.session = new LiveSession(repo);
     this.vault = new ProjectVault(this);
+    this.backup = new ProjectBackup(repo);
     this.#options = options;
     this.nested = new NestedRepositories(this, (path) => {
       const repoPath = join(repo.root, toText(path));

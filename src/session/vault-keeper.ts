@@ -4,6 +4,7 @@ import { cloneFilesOf, isWhole } from '../git/git-dir.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
+import { BackupKeeper } from './backup-keeper.js';
 import type { SessionContext } from './context.js';
 import { watchFiles } from './watch/source.js';
 
@@ -16,6 +17,7 @@ const EXIT_WAIT_MS = 15 * SECOND;
 export class VaultKeeper {
   readonly #context: SessionContext;
   readonly #settings: VaultSettings;
+  readonly #backup: BackupKeeper;
   readonly #updates = new Queue(1);
   readonly #ending = new AbortController();
   #compacting: Promise<void> | undefined;
@@ -28,6 +30,7 @@ export class VaultKeeper {
   constructor(context: SessionContext) {
     this.#context = context;
     this.#settings = context.project.settings;
+    this.#backup = new BackupKeeper(context.project);
   }
 
   /** Call before the session's first checkpoint, which may have to go there. Gives the path of a vault that it makes. */
@@ -55,7 +58,7 @@ export class VaultKeeper {
     return this.#updates.run(async () => (isForced || this.#lacksCheckpoint ? this.#update() : true));
   }
 
-  /** One last update, and a moment for any packing. */
+  /** One last update, a moment for any packing, and the backup. */
   async close(): Promise<void> {
     if (this.#isClosed) return;
     this.#isClosed = true;
@@ -69,6 +72,7 @@ export class VaultKeeper {
     const soon = setTimeout(() => this.#ending.abort(), EXIT_WAIT_MS / 5);
     await this.#compacting;
     clearTimeout(soon);
+    await this.#backup.close();
   }
 
   async #update(): Promise<boolean> {
@@ -89,6 +93,7 @@ export class VaultKeeper {
     const catalog = prepared.isNew && (await project.catalog().catch(() => undefined));
     for (const warning of catalog ? project.vault.warnings(catalog) : []) project.warn(warning);
     this.#report(failure);
+    this.#backup.request();
     if (failure) {
       setTimeout(() => this.request(), RETRY_MS).unref();
       return false;

@@ -308,6 +308,8 @@ export interface VaultRecord extends ClonePlace {
   fileLostAt?: number;
   /** Of the refs that only the vault has. The clone's link holds the same, unless that is an old copy's. */
   ownStamp?: string;
+  /** Since when it has held something that no backup was given. */
+  unsentSince?: number;
   /** The packs that it shares with no clone. */
   ownPacks?: string[];
   /** The time of the clone's folder of packs, when the vault last had nothing to pack. */
@@ -317,6 +319,49 @@ export interface VaultRecord extends ClonePlace {
   /** The days on which gitbak ran, and found the clone gone. */
   goneDays?: string[];
   isRescued?: boolean;
+}
+
+/** Where the user's backup goes. */
+export interface BackupSetup {
+  destination: string;
+  /** The public key. */
+  recipient: string;
+  withPrivate: boolean;
+  time: number;
+}
+
+/** What a vault has sent to the backup. */
+export interface SentRecord {
+  /** Its folder at the destination. */
+  id: string;
+  salt: string;
+  /** The vault's inode: a copy of it has another, and so takes a folder of its own. */
+  home: string;
+  /** Of the set-up that the rest was sent under. */
+  setup: string;
+  files: [name: string, size: number][];
+  last?: SentBundle;
+  error?: string;
+}
+
+export interface SentBundle {
+  generation: number;
+  /** How many that generation has, and when its first was sent. */
+  bundles: number;
+  begunAt: number;
+  sentAt: number;
+  /** The commit that tells what the vault held, its tree, and the folder with their objects. */
+  commit: string;
+  tree: string;
+  folder: string;
+  root: string;
+  refs: [ref: string, oid: string][];
+  /** The commits of the newest checkpoints. */
+  newest: string[];
+  /** Of the paths that had been forgotten. */
+  forgotten: string;
+  /** The generation holds checkpoints that have been pruned since. */
+  hasPruned: boolean;
 }
 
 /** What one of a coding agent's hooks found. */

@@ -5,7 +5,8 @@ import { dirname, join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
 import type { RawPath } from '../git/paths.js';
 import type { Repository, Vault } from '../git/stores.js';
-import { listIfPresent, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
+import { ensureFolder, listIfPresent, removeTree, statIfPresent, uniqueName } from '../platform/files.js';
+import { dataFolder } from '../platform/folders.js';
 import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
 import type { Failure } from '../support/errors.js';
@@ -23,6 +24,7 @@ import {
 import { Lock } from './lock.js';
 import { StateLog } from './log.js';
 import type {
+  BackupSetup,
   DaemonClaim,
   DiskMeasurement,
   Forgotten,
@@ -35,6 +37,7 @@ import type {
   RetiredNumbers,
   ScanFacts,
   Seen,
+  SentRecord,
   SessionClaim,
   SessionRecord,
   TurnIndex,
@@ -295,6 +298,10 @@ export class VaultState {
   /** Held while its refs are brought up to date, or removed. */
   readonly lock: Lock;
   readonly record: StateFile<VaultRecord>;
+  /** Held while it is sent to the backup. */
+  readonly backupLock: Lock;
+  readonly backup: StateFile<SentRecord>;
+  readonly #sent: string;
 
   constructor(path: string) {
     const folder = vaultFolder(path);
@@ -304,7 +311,32 @@ export class VaultState {
       lock: 'clone.lock',
       isSound: ({ root, gitFolder, head }) => root && gitFolder && head,
     });
+    this.backupLock = new Lock(folder, 'backup.lock');
+    this.backup = new StateFile(folder, 'backup.json', {
+      durable: true,
+      isSound: ({ id, salt, files }) => id && salt && Array.isArray(files),
+    });
+    this.#sent = join(folder.path, 'sent');
   }
+
+  /** For the objects that a bundle has besides the vault's. The next bundle stores only how its own differ. */
+  backupFolder(name: string): string {
+    return join(this.#sent, name);
+  }
+
+  makeBackupFolder(name: string): string {
+    for (const path of [this.#sent, this.backupFolder(name)]) ensureFolder(path);
+    return this.backupFolder(name);
+  }
+
+  removeBackupFoldersBut(needed: string | undefined): void {
+    for (const name of listIfPresent(this.#sent)) if (name !== needed) removeTree(this.backupFolder(name));
+  }
+}
+
+export function backupSetupFile(): StateFile<BackupSetup> {
+  const isSound = ({ destination, recipient }: Partial<BackupSetup>): unknown => destination && recipient;
+  return new StateFile(userFolder(dataFolder()), 'backup.json', { durable: true, isSound });
 }
 
 /** Whether checkpoints have been written to the vault alone. */

@@ -62,6 +62,8 @@ export const ATTIC_REFS = 'refs/gitbak-attic/';
 export const HELD_REFS = 'refs/gitbak-held/';
 /** In a vault: what the log of events names, and the clone may have no ref for. */
 export const KEPT_REFS = 'refs/gitbak-kept/';
+/** In a backup: the commit that tells what the vault is besides its objects. */
+export const BACKUP_REF = 'refs/gitbak-backup';
 /** Of the commit that holds the staged versions at one look. */
 export const STAGED_MESSAGE = 'Staged versions\n';
 export const LONGEST_TEXT = 1000;

@@ -1,60 +1,74 @@
-import { existsSync } from 'node:fs';
-import { GitConfig } from '../../git/config.js';
 import { shortName } from '../../git/refs/refs.js';
-import { probeIn } from '../../git/repository.js';
 import { planByDryRun } from '../../operations/plan.js';
-import { type LostProject, type Rescued, type RescueResult, rescue } from '../../operations/rescue/rescue.js';
-import { NEUTRAL_FOLDER } from '../../platform/paths.js';
+import type { RescueResult } from '../../operations/rescue/rescue.js';
+import { openRescue } from '../../operations/rescue/rescue.js';
+import type { LostProject, Rescued } from '../../operations/rescue/rescue-one.js';
 import { shellWord } from '../../platform/shell.js';
 import { localTime, plural, printable, quoted, someOf } from '../../support/text.js';
+import { formatSize } from '../../support/units.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
+import { settingsOfUser } from '../invocation.js';
 import { age, columns, section } from '../render/listing.js';
-import { resolveSettings } from '../settings/resolve.js';
+import { withProgress } from '../render/progress.js';
+import type { Values } from '../settings/table.js';
 
 const MOST_NAMED = 10;
 
-export async function run(invocation: Invocation): Promise<undefined> {
-  const { screen, operands, spec, given } = invocation;
-  // The project's own config went with it, so this is the user's, or that of the repository which stands here.
-  const { values } = resolveSettings(
-    spec,
-    given,
-    process.env,
-    await GitConfig.readWith(probeIn(existsSync('.') ? '.' : NEUTRAL_FOLDER, invocation.values, 'read')),
-  );
+/** Exits with 1 if part of a backup cannot be read. */
+export async function run(invocation: Invocation): Promise<number> {
+  const { screen, operands } = invocation;
+  const values = await settingsOfUser(invocation);
   const options = { ...values, path: operands[0] ?? values.repoPath, drop: values.dropVault };
-  if (options.path === undefined) {
-    const result = await rescue(options);
-    screen.data(result);
-    return void screen.sayAll(listing(result.projects, invocation.values.vaultDir));
-  }
+  const { problems = [] } = await withProgress(screen, 'Read', (onProgress, clear) =>
+    openRescue({ ...options, onProgress }, (run) => {
+      clear();
+      return options.path === undefined && !options.all ? list(invocation, run(true)) : act(invocation, run);
+    }),
+  );
+  return problems.length > 0 ? 1 : 0;
+}
+
+async function list({ screen, values }: Invocation, listed: Promise<RescueResult>): Promise<RescueResult> {
+  const result = { ...(await listed), dryRun: values.dryRun ?? false };
+  screen.data(result);
+  screen.sayAll(
+    values.from === undefined ? listing(result.projects, values.vaultDir) : backupListing(result.projects, values),
+  );
+  for (const problem of result.problems ?? []) screen.error(problem);
+  return result;
+}
+
+async function act(invocation: Invocation, run: (dryRun: boolean) => Promise<RescueResult>): Promise<RescueResult> {
+  const { screen } = invocation;
+  const drop = invocation.values.dropVault;
   const previewed = new Set<string>();
   const result = await confirmAndAct(invocation, {
     plan: () =>
       planByDryRun<RescueResult>(
-        (preview) => rescue({ ...options, dryRun: !preview }),
+        (preview) => run(!preview),
         ({ projects, rescued }) => [
           projects.map(({ root, time }) => [root, time]),
           rescued.map(({ to, isBeside }) => [to, isBeside]),
         ],
       ),
     describe: ({ projects, rescued }) =>
-      options.drop
+      drop
         ? section(
             'This removes, for good, the only copy that gitbak has of:',
             projects.map(({ root, time }) => `${printable(root)}, last saved ${age(time)}`),
           )
-        : rescued.flatMap((each) => {
-            for (const note of each.notes) previewed.add(note);
-            return describe(each);
-          }),
+        : rescued.flatMap(describe),
+    warn({ problems = [], rescued }): void {
+      for (const problem of problems) screen.error(problem);
+      for (const note of rescued.flatMap(({ notes }) => notes)) previewed.add(note);
+    },
     question: 'Go ahead?',
   });
   screen.data(result);
-  if (result.dryRun) return;
+  if (result.dryRun) return result;
 
-  if (options.drop) screen.done(`Removed ${plural(result.dropped.length, 'vault')}.`);
+  if (drop) screen.done(`Removed ${plural(result.dropped.length, 'vault')}.`);
   for (const { to, isBeside, checkpoints, source, written, left, lost, notes } of result.rescued) {
     const where = `gitbak --repo ${shellWord(to)}`;
     for (const { path, detail } of left.filter((each) => !each.isThereAlready))
@@ -69,6 +83,26 @@ export async function run(invocation: Invocation): Promise<undefined> {
         `Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
       );
   }
+  return result;
+}
+
+function backupListing(projects: readonly LostProject[], { from = '', key = '' }: Partial<Values>): string[] {
+  const [first] = projects;
+  if (!first) return ['The backup has no project that can be read.'];
+  const rows = projects.map(({ root, vault, time, backup }) => [
+    printable(root),
+    printable(backup?.machine ?? ''),
+    age(time),
+    formatSize(backup?.bytes ?? 0),
+    vault,
+  ]);
+  const command = `gitbak rescue --from ${shellWord(from)} --key ${shellWord(key)}`;
+  return [
+    ...columns([['PROJECT', 'MACHINE', 'LAST SENT', 'SIZE', 'NAME'], ...rows]),
+    '',
+    `To bring all back: ${command} --all`,
+    `To bring one back: ${command} ${shellWord(first.root)}`,
+  ];
 }
 
 function listing(projects: readonly LostProject[], vaultDir: string | undefined): string[] {

@@ -1,4 +1,5 @@
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
+import type { BackupStatus } from '../../copies/backup/record.js';
 import type { Status } from '../../operations/status.js';
 import { shellWord } from '../../platform/shell.js';
 import { localTime, plural, printable, quoted } from '../../support/text.js';
@@ -9,6 +10,8 @@ import { headline } from '../render/health.js';
 import { age, columns, listed } from '../render/listing.js';
 import type { Screen } from '../render/screen.js';
 import { showAll } from './status-all.js';
+
+const NOT_PUSHED = ', without other branches and the stash; for those, see: gitbak backup --help';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
@@ -47,10 +50,11 @@ function rows(state: Status, screen: Screen): string[][] {
     ...state.remotes.map(({ remote, backlog, error: why }) => [
       'Remote',
       printable(
-        `${remote}: ${backlog > 0 ? `a backlog of ${plural(backlog, 'checkpoint')}` : 'up to date, in checkpoints alone; for other branches and the stash, see: gitbak backup --help'}${why ? `; ${why}` : ''}`,
+        `${remote}: ${backlog > 0 ? `a backlog of ${plural(backlog, 'checkpoint')}` : `up to date${state.backup ? '' : NOT_PUSHED}`}${why ? `; ${why}` : ''}`,
       ),
     ]),
     ['Vault', printable([state.vault.path ?? 'none', state.vault.problem ?? []].flat().join(': '))],
+    ...(state.backup ? [['Backup', printable(describeBackup(state.backup))]] : []),
     ['Disk', sizeOf(state)],
     ...state.inside.map((each) => ['', `${sizeOf(each)} for ${quoted(each.path)}`]),
     ...(state.largestFiles.length > 0
@@ -62,6 +66,12 @@ function rows(state: Status, screen: Screen): string[][] {
         ]
       : []),
   ];
+}
+
+function describeBackup({ destination, time, behindSince, isLeftOut, problem }: BackupStatus): string {
+  if (isLeftOut) return 'left out, by git config gitbak.backup';
+  const lacks = time && behindSince ? `; it lacks what was saved since ${localTime(behindSince)}` : '';
+  return `${time ? `sent ${age(time)}` : 'not sent yet'}, to ${destination}${lacks}${problem ? `; ${problem}` : ''}`;
 }
 
 function sessionOf({ pid, background, mode, branch, health, unsaved }: Status, screen: Screen): string {

@@ -95,8 +95,15 @@ or --json, undo alone reverses gitbak's own last restore, revert or undo.`,
   rescue: {
     situation: `When a project or its .git was deleted, rebuild it from the copy that a session
 keeps outside it.`,
-    examples: ['rescue', 'rescue ~/work/gone'],
+    examples: ['rescue', 'rescue ~/work/gone', 'rescue --from ~/Sync/backup --key ~/gitbak.key'],
     rule: 'It never overwrites a file.',
+  },
+  backup: {
+    situation: `To outlive this machine, have every project's vault sent to a folder, or to
+rclone:REMOTE:PATH. After the set-up, sessions do that by themselves.`,
+    examples: ['backup setup ~/Sync/backup --key ~/gitbak.key', 'backup', 'backup verify --key ~/gitbak.key'],
+    rule: `Keep the key off this machine. Without it, nobody can read the backup.
+gitbak rescue --from DEST --key FILE reads it.`,
   },
   fetch: {
     situation: 'On another machine, or in a fresh clone, get the checkpoints that were pushed.',

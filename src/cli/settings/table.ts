@@ -24,6 +24,9 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   drop?: string[];
   to?: string;
   at?: string;
+  from?: string;
+  key?: string;
+  withPrivate?: boolean;
   dropVault?: boolean;
   patch?: boolean;
   search?: string;
@@ -128,6 +131,7 @@ const flag = (name: string, key: keyof Values, type: ValueType, help: string, sh
 });
 
 const JSON_FLAG = flag('json', 'json', SWITCH, 'print JSON');
+const KEY_FLAG = flag('key', 'key', text('FILE'), "the file with the backup's key");
 const STAT_FLAG = flag('stat', 'stat', SWITCH, 'only the files and their line counts');
 const NAMES_FLAG = flag('name-only', 'nameOnly', SWITCH, 'only the names of the files');
 const ANY = Number.POSITIVE_INFINITY;
@@ -187,8 +191,8 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'check', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one from its vault',
-    flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('at', 'at', text('WHEN'), 'with the files of this checkpoint or time'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
+  { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one from its vault or a backup',
+    flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('at', 'at', text('WHEN'), 'with the files of this checkpoint or time'), flag('from', 'from', text('DEST'), 'read the backup there'), KEY_FLAG, flag('all', 'all', SWITCH, 'every project in that backup'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
   { name: 'start', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
     flags: [...SETTINGS, JSON_FLAG] },
   { name: 'stop', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'take a last checkpoint, and stop saving',
@@ -199,6 +203,8 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'push', group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
     flags: [flag('allow-secrets', 'allowSecrets', SWITCH, 'also send those that were held back for a secret, and allow that secret there from now on'), ...COMMON] },
+  { name: 'backup', group: 'Save', operands: '[setup DEST|verify]', mostOperands: 2, summary: 'keep every project, encrypted, somewhere else',
+    flags: [KEY_FLAG, flag('with-private', 'withPrivate', SWITCH, 'for setup: send private files too'), flag('from', 'from', text('DEST'), 'for verify: this destination, and not the one that is set up'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
   { name: 'fetch', group: 'Take back', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
     flags: COMMON },
   { name: 'completion', group: 'Set up', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',

@@ -142,6 +142,13 @@ export async function noteProblem(repo: Clone, problem: string | undefined): Pro
     await file.update((link) => ({ path: null, home: inodeOfClone(repo), ...link, problem }));
 }
 
+export function newVaultPath(folder: string, root: string): string {
+  const name = basename(root)
+    .replace(/[^\w.-]+/g, '_')
+    .replace(/^\.+/, '');
+  return join(folder, `${name.slice(0, 40)}-${randomBytes(4).toString('hex')}`);
+}
+
 /** False if the clone turns out to have one. */
 async function makeVault(repo: Clone, folder: string): Promise<boolean> {
   await findVault(repo);
@@ -165,11 +172,7 @@ async function makeVault(repo: Clone, folder: string): Promise<boolean> {
     await adoptVault(repo, vault.path);
     return false;
   }
-  const name = basename(place.root)
-    .replace(/[^\w.-]+/g, '_')
-    .replace(/^\.+/, '')
-    .slice(0, 40);
-  const path = join(folder, `${name}-${randomBytes(4).toString('hex')}`);
+  const path = newVaultPath(folder, place.root);
   for (const each of [folder, path]) makePrivateFolder(each);
   try {
     await initBare(repo.git, path, repo.hash);

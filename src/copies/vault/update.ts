@@ -1,5 +1,6 @@
 // Brings a vault up to date. Objects come first and refs last, and nothing that the clone has lost is taken from it.
 
+import { isDeepStrictEqual } from 'node:util';
 import { objectsToKeep } from '../../checkpoint/events/log.js';
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
@@ -114,13 +115,19 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const state = presentState(siblingsOf(clone)[0] ?? clone);
   const isWritten = (commit: string | null): boolean =>
     !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
-  if (!isDamaged) keepState(clone, vault);
+  const hasNewState = !isDamaged && keepState(clone, vault);
   // The history has taken it in, and a copy that stayed would pass for news.
   if (!isDamaged && !stateOf(siblingsOf(clone)[0] ?? clone).oldSeen.exists)
     stateOf(withKeptSettings(vault)).oldSeen.remove();
   const ownStamp = record?.hasOwnContent && !isDamaged ? await stampClone(clone, absentOwn) : record?.ownStamp;
-  await updateRecord(vault.root, () => ({
+  const isNews =
+    hasNewState ||
+    changed.length + deleted.length > 0 ||
+    ownStamp !== record?.ownStamp ||
+    !isDeepStrictEqual([head, stash], [record?.head, record?.stash]);
+  await updateRecord(vault.root, ({ unsentSince }) => ({
     ...placeOfClone(clone),
+    unsentSince: unsentSince ?? (isNews ? Date.now() : undefined),
     updatedAt: Date.now(),
     isGoing: isDamaged || !isWhole(clone),
     headLostAfter: hasLostHead ? (record?.headLostAfter ?? record?.updatedAt) : undefined,
@@ -166,12 +173,12 @@ async function addKept(
 }
 
 /** An event's file never changes, so only the new ones are copied. */
-function keepState(clone: Clone, vault: Vault): void {
+function keepState(clone: Clone, vault: Vault): boolean {
   const [{ events }, copies] = [stateOf(clone), stateOf(withKeptSettings(vault)).events];
   const [numbers, copied] = [new Set(events.numbers()), new Set(copies.numbers())];
   const added = [...numbers].flatMap((number) => (copied.has(number) ? [] : events.of(number).path));
-  keepSettings(clone, vault, [...added, ...stateOf(clone).worthKeeping()]);
   for (const number of copied) if (!numbers.has(number)) copies.of(number).remove();
+  return keepSettings(clone, vault, [...added, ...stateOf(clone).worthKeeping()]);
 }
 
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {
@@ -198,6 +205,8 @@ export function moveCheckpointRefs(
         return to === undefined ? [] : { ref, from, to };
       });
       for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) await writeRefs(place, reason, batch);
+      if (place !== repo && updates.length > 0)
+        await updateRecord(place.root, ({ unsentSince = Date.now() }) => ({ unsentSince, updatedAt: Date.now() }));
     }
   });
 }

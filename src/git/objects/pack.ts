@@ -15,7 +15,7 @@ import { compress, type GitObject, oneALine } from './objects.js';
 const LONGEST_BLOCK = 0xffff;
 const LEAST_COMPRESSED = 512;
 const ADLER_MODULUS = 65_521;
-const PACKING: ConfigOverrides = {
+export const PACKING: ConfigOverrides = {
   'pack.threads': '1',
   'pack.windowMemory': '256m',
   'pack.packSizeLimit': '0',

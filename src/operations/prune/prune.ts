@@ -94,6 +94,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { removed, turns, kept } = await pruneIn(project, options);
   const inside = options.drop?.length ? [] : await pruneInside(project, options);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
+  if (!dryRun && removed.length > 0) project.warn(await project.backup.follow());
   const config = await GitConfig.read(repo);
   return {
     removed,
@@ -124,6 +125,7 @@ async function pruneInside(project: Project, request: Request): Promise<NonNulla
     const allowed = only && (onlyInside?.find((each) => each.path === path)?.removed ?? []);
     try {
       const { removed } = await pruneIn(inner, { dryRun, only: allowed });
+      if (!dryRun && removed.length > 0) inner.warn(await inner.backup.follow());
       found.push(...(removed.length > 0 ? [{ path, removed }] : []), ...(await pruneInside(inner, request)));
     } catch (error) {
       inner.warn(toFailure(error));

@@ -1,5 +1,6 @@
 // The states that the files of a lost project went through, from its checkpoints and its history.
 
+import { join } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { checkpointId, commitId, spellingsOfId } from '../../checkpoint/store/format.js';
@@ -7,8 +8,15 @@ import { leftOutAt, rowsOf } from '../../checkpoint/store/history.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { Repository, Vault } from '../../git/stores.js';
+import { pathWithin } from '../../platform/paths.js';
+import { shellWord } from '../../platform/shell.js';
 import type { SeenState, VaultRecord } from '../../state/records.js';
+import { usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import { quoted, someOf } from '../../support/text.js';
 import { parseTime } from '../../timeline/time.js';
+
+const MOST_NAMED = 10;
 
 /** The main work tree at one moment. */
 export interface PastState {
@@ -83,10 +91,30 @@ function seenBeforeEach(kept: Repository, timeline: readonly Checkpoint[]): Map<
 }
 
 /** The newest one that an id, a number, a label or a time means. */
-export function chooseState(states: readonly PastState[], when: string): PastState | undefined {
+function chooseState(states: readonly PastState[], when: string): PastState | undefined {
   const session = states.find(({ checkpoint }) => checkpoint)?.checkpoint?.session;
   const ids = [when, ...spellingsOfId(when), `${session}/${when.replace(/^#/, '')}`];
   const named = states.find(({ id, checkpoint }) => ids.includes(id) || checkpoint?.label === when);
   const until = named ? undefined : parseTime(when, Date.now())?.last;
   return named ?? states.find(({ time }) => until !== undefined && time <= until);
+}
+
+/** A repository inside goes by the state of the one around it. `chosen` are the states so far, by their folders. */
+export function chooseMoment(
+  states: readonly PastState[],
+  when: string,
+  root: string,
+  chosen: Map<string, PastState>,
+): PastState | undefined {
+  const [folder, outer] = [...chosen].findLast(([each]) => each !== root && pathWithin(each, root)) ?? [];
+  const named = outer?.checkpoint?.nested?.find(({ path }) => join(folder ?? '', path) === root)?.id;
+  const state = outer
+    ? (states.find(({ id }) => id === named) ?? states.find(({ time }) => time <= outer.time))
+    : chooseState(states, when);
+  if (state && !chosen.has(root)) chosen.set(root, state);
+  if (state || chosen.size > 0) return state;
+  throw usageError(
+    `${quoted(when)} is not a moment that the vault has`,
+    `name a checkpoint or a time, such as: ${someOf([...new Set(pluck(states, 'id'))].map(shellWord), MOST_NAMED)}`,
+  );
 }

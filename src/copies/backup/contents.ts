@@ -1,0 +1,117 @@
+// What a vault is besides its objects, as the files of one commit. Each bundle carries one.
+
+import { parseRefLines } from '../../git/bundle.js';
+import { diffTrees } from '../../git/diff.js';
+import { readCommit } from '../../git/history.js';
+import type { KeptFile } from '../../git/kept-settings.js';
+import { FALLBACK_PERSON, makeCommit, signature } from '../../git/objects/commit.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { EXECUTABLE } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { makeObject, readObjects } from '../../git/objects/objects.js';
+import { Trees } from '../../git/objects/tree.js';
+import type { RawPath } from '../../git/paths.js';
+import { isUnsafePath, toRawPath, toText } from '../../git/paths.js';
+import { branchRef } from '../../git/refs/branch.js';
+import type { Repository } from '../../git/stores.js';
+import type { VaultRecord } from '../../state/records.js';
+import { repositoryError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import { parseJson } from '../../support/text.js';
+
+export type BackedUpRecord = Pick<
+  VaultRecord,
+  'root' | 'head' | 'stash' | 'private' | 'isClean' | 'isHidden' | 'hasOwnContent' | 'isGoing' | 'headLostAfter'
+> & {
+  /** Names the files of Git LFS. */
+  salt: string;
+  lacksPrivate?: boolean;
+};
+
+export interface VaultContents {
+  record: BackedUpRecord;
+  refs: Map<string, string>;
+  shallow: string[];
+  /** The ids of the files of Git LFS. */
+  largeFiles: string[];
+  /** By their paths in the clone's git directory. */
+  settings: Map<string, KeptFile>;
+}
+
+const SETTINGS = 'clone/';
+
+/** `files` is the commit with the latest files. Only a recovery by hand needs that, and the file `head`. */
+export async function writeContents(
+  store: Repository,
+  contents: VaultContents,
+  files: string | null,
+  time: number,
+): Promise<{ commit: string; tree: string }> {
+  const { record, refs, shallow, largeFiles, settings } = contents;
+  const { branch, commit } = record.head;
+  const lists = {
+    record: [JSON.stringify(record)],
+    refs: [...refs].map(([ref, oid]) => `${oid} ${ref}`),
+    head: [branch ? `ref: ${branchRef(branch)}` : (commit ?? '')],
+    files: files ? [files] : [],
+    shallow,
+    lfs: largeFiles,
+  };
+  const all: [string, KeptFile][] = [
+    ...Object.entries(lists).map(([name, lines]): [string, KeptFile] => [
+      name,
+      { content: Buffer.from(lines.map((line) => `${line}\n`).join('')) },
+    ]),
+    ...[...settings].map(([name, file]): [string, KeptFile] => [SETTINGS + name, file]),
+  ];
+  const blobs = all.map(([name, file]) => ({ name, file, blob: makeObject(store, 'blob', file.content) }));
+  const trees = new Trees(store);
+  const entries = blobs.map(({ name, file, blob }): [RawPath, Entry] => [
+    toRawPath(name),
+    { mode: file.isExecutable ? EXECUTABLE : '100644', oid: blob.oid },
+  ]);
+  const tree = await trees.edit(trees.empty, new Map(entries));
+  const person = signature(FALLBACK_PERSON, time);
+  const made = makeCommit(store, {
+    tree: tree.oid,
+    parents: [],
+    author: person,
+    committer: person,
+    message: 'Backup\n',
+  });
+  await writeObjects(store, [...pluck(blobs, 'blob'), ...tree.objects, made]);
+  return { commit: made.oid, tree: tree.oid };
+}
+
+export async function readContents(store: Repository, oid: string): Promise<VaultContents & { time: number }> {
+  const commit = await readCommit(store, oid);
+  const entries = commit ? await diffTrees(store, new Trees(store).empty, commit.tree) : [];
+  const blobs = await readObjects(
+    store,
+    entries.map(({ to }) => to?.oid ?? ''),
+  );
+  const files = new Map(
+    entries.map(({ path, to }, index) => [
+      toText(path),
+      { content: blobs[index]?.content ?? Buffer.alloc(0), isExecutable: to?.mode === EXECUTABLE },
+    ]),
+  );
+  const textOf = (name: string): string => files.get(name)?.content.toString() ?? '';
+  const idsIn = (name: string): string[] => textOf(name).match(/^[0-9a-f]{40,64}$/gm) ?? [];
+  const record = parseJson(textOf('record')) as BackedUpRecord | undefined;
+  if (!commit || typeof record?.root !== 'string' || !record.head || !Array.isArray(record.stash))
+    throw repositoryError('it does not tell what the project held');
+  // age does not prove who wrote a file, so no path in one is trusted.
+  const isSetting = (name: string): boolean =>
+    name.startsWith(SETTINGS) && !isUnsafePath(toRawPath(name)) && !name.includes('\\');
+  return {
+    record,
+    refs: parseRefLines(textOf('refs')),
+    shallow: idsIn('shallow'),
+    largeFiles: idsIn('lfs'),
+    settings: new Map(
+      [...files].flatMap(([name, file]) => (isSetting(name) ? [[name.slice(SETTINGS.length), file]] : [])),
+    ),
+    time: commit.time,
+  };
+}

@@ -1,0 +1,265 @@
+// Sends a vault to the destination: an increment, or a new generation that then replaces the others.
+
+import { hostname } from 'node:os';
+import { Catalog } from '../../checkpoint/store/catalog.js';
+import { BACKUP_REF, CHECKPOINT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
+import { storingBeside } from '../../git/bare.js';
+import type { BundleHeader } from '../../git/bundle.js';
+import { listNews, writeBundle } from '../../git/bundle.js';
+import { readKeptSettings } from '../../git/kept-settings.js';
+import { largeFilePath, listLargeFiles, shallowOf, withKeptSettings } from '../../git/mirror.js';
+import { sizesOf } from '../../git/objects/objects.js';
+import { parentOf } from '../../git/paths.js';
+import { listAllRefs } from '../../git/refs/refs.js';
+import { forMaintenance } from '../../git/repository.js';
+import type { Vault } from '../../git/stores.js';
+import { uniqueName } from '../../platform/files.js';
+import { toLine } from '../../state/file.js';
+import type { BackupSetup, SentBundle } from '../../state/records.js';
+import { stateOf, VaultState } from '../../state/state.js';
+import { repositoryError, toFailure } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
+import { quoted } from '../../support/text.js';
+import { DAY, MINUTE, sum } from '../../support/units.js';
+import { updateRecord } from '../vault/list.js';
+import type { VaultContents } from './contents.js';
+import { writeContents } from './contents.js';
+import type { Destination, StoredFile } from './destination.js';
+import { openDestination, readChunks } from './destination.js';
+import type { Bytes } from './encryption.js';
+import { encrypt } from './encryption.js';
+import { aboutName, bundleName, generationName, generationsAmong, LARGE_FILES, largeFileName } from './layout.js';
+import { sentRecordOf } from './record.js';
+
+export interface SendOptions {
+  signal?: AbortSignal;
+  /** Nobody asked for it, so a large backup is not written anew for each day's pruning. */
+  isRoutine?: boolean;
+  /** Gets the bytes that have been sent so far. */
+  onProgress?(bytes: number): void;
+}
+
+export interface Sent {
+  /** `full` is a new generation. */
+  kind: 'full' | 'increment' | 'nothing';
+  bytes: number;
+}
+
+interface Snapshot {
+  contents: VaultContents;
+  /** The newest checkpoints, newest first. */
+  newest: string[];
+  files: string | null;
+  forgotten: string;
+  updatedAt: number;
+}
+
+// A new generation is due once the increments take this share of the first bundle, which bounds the destination's size.
+const MOST_GROWTH = 0.75;
+const LEAST_GROWTH_BYTES = 64 * 1024;
+const MOST_BUNDLES = 1000;
+const SMALL_BYTES = 32 * 1024 * 1024;
+const PRUNED_KEPT_MS = 7 * DAY;
+const MOST_NEAREST = 4;
+const LOCK_WAIT_MS = 10 * MINUTE;
+
+/** Notes the outcome for `status`. */
+export async function sendVault(vault: Vault, setup: BackupSetup, options: SendOptions): Promise<Sent> {
+  const state = new VaultState(vault.root);
+  return state.backupLock.holding(options.isRoutine ? 0 : LOCK_WAIT_MS, async () => {
+    try {
+      return await send(forMaintenance(vault, options.signal), state, setup, options);
+    } catch (error) {
+      const failure = toFailure(error);
+      if (!options.signal?.aborted)
+        await state.backup.update(() => ({ ...sentRecordOf(vault.root, setup), error: failure.message }));
+      throw error;
+    }
+  });
+}
+
+async function send(vault: Vault, state: VaultState, setup: BackupSetup, options: SendOptions): Promise<Sent> {
+  const known = await state.backup.update(() => sentRecordOf(vault.root, setup));
+  const destination = openDestination(setup.destination, options.signal);
+  const there = await destination.list(known.id);
+  const time = Date.now();
+  const snapshot = await state.lock.holding(2 * MINUTE, () => takeSnapshot(vault, state, setup, known.salt));
+  const { contents } = snapshot;
+  const files = new Map(known.files.filter(([name, size]) => there.get(name)?.size === size));
+  let bytes = 0;
+  const write = async (name: string, plain: Bytes | Uint8Array[]): Promise<void> => {
+    const before = bytes;
+    const counted = async function* (): Bytes {
+      for await (const chunk of encrypt(plain, setup.recipient)) {
+        bytes += chunk.length;
+        options.onProgress?.(bytes);
+        yield chunk;
+      }
+    };
+    await destination.write(`${known.id}/${name}`, counted());
+    files.set(name, bytes - before);
+  };
+
+  // Before the bundle that names them. Each is noted at once, so that a later try carries on.
+  const largeFiles = new Map(contents.largeFiles.map((oid) => [largeFileName(known.salt, oid), oid]));
+  for (const [name, oid] of largeFiles) {
+    if (files.has(name)) continue;
+    await write(name, readChunks(largeFilePath(vault, oid)));
+    await state.backup.update(() => ({ ...known, files: [...new Map([...known.files, ...files])] }));
+  }
+
+  const folder = uniqueName();
+  const store = storingBeside(
+    vault,
+    state.makeBackupFolder(folder),
+    known.last && state.backupFolder(known.last.folder),
+  );
+  let { last } = known;
+  try {
+    const made = await writeContents(store.own, contents, snapshot.files, time);
+    const base = last && mayAddTo(last, snapshot, files, there, options) ? last : undefined;
+    let kind: Sent['kind'] = 'nothing';
+    if (base?.tree !== made.tree) {
+      const increment = base && (await planIncrement(store.both, base, contents.refs, made.commit));
+      kind = increment ? 'increment' : 'full';
+      const [[highest] = [0]] = generationsAmong(there.keys());
+      const place =
+        base && increment
+          ? { ...base, bundles: base.bundles + 1 }
+          : { generation: highest + 1, bundles: 1, begunAt: time, hasPruned: false };
+      const whole = {
+        hash: vault.hash,
+        prerequisites: [],
+        refs: new Map([...contents.refs, [BACKUP_REF, made.commit]]),
+      };
+      const { root } = contents.record;
+      if (!increment) await write(aboutName(place.generation), [Buffer.from(toLine({ root, machine: hostname() }))]);
+      await write(
+        bundleName(place.generation, place.bundles),
+        writeBundle(store.both, increment?.header ?? whole, increment?.news),
+      );
+      const hasPruned = place.hasPruned || (!!base && !!increment && lossesSince(base, contents.refs).length > 0);
+      const { forgotten, newest } = snapshot;
+      last = { ...place, ...made, folder, root, refs: [...contents.refs], newest, forgotten, hasPruned, sentAt: time };
+    }
+    const current = `${generationName(last?.generation ?? 0)}/`;
+    const kept = [...files].filter(([name]) => name.startsWith(current) || largeFiles.has(name));
+    await state.backup.update(() => ({ ...known, files: kept, last, error: undefined }));
+    await removeOthers(destination, known.id, there, new Map(kept), last?.generation);
+    await updateRecord(vault.root, ({ updatedAt, unsentSince }) => ({
+      unsentSince: updatedAt === snapshot.updatedAt ? undefined : unsentSince && time,
+    }));
+    return { kind, bytes };
+  } finally {
+    state.removeBackupFoldersBut(last?.folder);
+  }
+}
+
+async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup, salt: string): Promise<Snapshot> {
+  const record = state.record.read();
+  if (!record) throw repositoryError(`the vault at ${quoted(vault.root)} is gone`);
+  const all = [...(await listAllRefs(vault))];
+  const refs = new Map(all.filter(([ref]) => setup.withPrivate || !ref.startsWith(PRIVATE_REFS)));
+  const catalog = await Catalog.read({ ...vault, vault });
+  catalog.refuseIfIncomplete();
+  const newest: string[] = [];
+  for await (const { checkpoint } of catalog.withRefs(true)) {
+    const privates = setup.withPrivate ? catalog.privates.get(checkpoint.id) : undefined;
+    if (newest.push(checkpoint.commit, ...(privates ? [privates] : [])) >= MOST_NEAREST) break;
+  }
+  const kept = stateOf(withKeptSettings(vault));
+  const { root, head, stash, isClean, isHidden, hasOwnContent, isGoing, headLostAfter, updatedAt } = record;
+  const lacksPrivate = refs.size < all.length;
+  return {
+    contents: {
+      record: {
+        root,
+        head,
+        stash,
+        private: record.private,
+        isClean,
+        isHidden,
+        hasOwnContent,
+        isGoing,
+        headLostAfter,
+        salt,
+        lacksPrivate,
+      },
+      refs,
+      shallow: shallowOf(vault),
+      largeFiles: listLargeFiles(vault),
+      // A clone on another machine must not push under this one's name.
+      settings: readKeptSettings(vault, [kept.remotes.path]),
+    },
+    newest,
+    files: (!isClean && (await catalog.newestWithRef())?.commit) || head.commit,
+    forgotten: shortHash(JSON.stringify(kept.forgotten.read()?.paths ?? [])),
+    updatedAt,
+  };
+}
+
+/** Whether the generation is whole, is not too large, and holds nothing that must go. */
+function mayAddTo(
+  last: SentBundle,
+  { contents, forgotten }: Snapshot,
+  whole: ReadonlyMap<string, number>,
+  there: ReadonlyMap<string, StoredFile>,
+  { isRoutine }: SendOptions,
+): boolean {
+  const { generation, bundles } = last;
+  const names = Array.from({ length: bundles }, (_, index) => bundleName(generation, index + 1));
+  // A file that was written just before a kill is not in the record, and is never written over.
+  if (
+    ![aboutName(generation), ...names].every((name) => whole.has(name)) ||
+    there.has(bundleName(generation, bundles + 1))
+  )
+    return false;
+  const [first = 0, ...later] = names.map((name) => whole.get(name) ?? 0);
+  if (bundles >= MOST_BUNDLES || sum(later) > Math.max(LEAST_GROWTH_BYTES, MOST_GROWTH * first)) return false;
+  const losses = lossesSince(last, contents.refs);
+  if (
+    last.root !== contents.record.root ||
+    last.forgotten !== forgotten ||
+    losses.some((ref) => contents.refs.has(ref))
+  )
+    return false;
+  const mayWait = isRoutine && first > SMALL_BYTES && Date.now() - last.begunAt < PRUNED_KEPT_MS;
+  return mayWait || !(last.hasPruned || losses.length > 0);
+}
+
+/** The checkpoints that have been pruned or rewritten. */
+function lossesSince({ refs: sent }: SentBundle, refs: ReadonlyMap<string, string>): string[] {
+  const isCheckpoint = (ref: string): boolean => ref.startsWith(CHECKPOINT_REFS) || ref.startsWith(PRIVATE_REFS);
+  return sent.flatMap(([ref, oid]) => (isCheckpoint(ref) && refs.get(ref) !== oid ? ref : []));
+}
+
+async function planIncrement(
+  store: Vault,
+  last: SentBundle,
+  refs: ReadonlyMap<string, string>,
+  commit: string,
+): Promise<{ header: BundleHeader; news: Buffer } | undefined> {
+  const sent = new Map(last.refs);
+  const changed = [...refs].filter(([ref, oid]) => sent.get(ref) !== oid);
+  const header = { hash: store.hash, prerequisites: [last.commit], refs: new Map([...changed, [BACKUP_REF, commit]]) };
+  const stored = await sizesOf(store, [...new Set([last.commit, ...sent.values()])]).catch(() => new Map());
+  const nearest = [last.commit, ...last.newest].filter((oid) => stored.has(oid));
+  const news = await listNews(store, header, { tips: [...stored.keys()], nearest });
+  return news && { header, news };
+}
+
+/** Older generations, drafts, and the files of Git LFS that the vault no longer has. Only this clone writes there. */
+async function removeOthers(
+  destination: Destination,
+  id: string,
+  there: ReadonlyMap<string, StoredFile>,
+  kept: ReadonlyMap<string, number>,
+  current: number | undefined,
+): Promise<void> {
+  const folders = generationsAmong(there.keys()).flatMap(([each]) => (each === current ? [] : generationName(each)));
+  for (const folder of folders) await destination.removeFolder(`${id}/${folder}`);
+  for (const name of there.keys()) {
+    const isOwn = name.endsWith('.tmp') || name.startsWith(`${LARGE_FILES}/`);
+    if (isOwn && !kept.has(name) && !folders.includes(parentOf(name))) await destination.removeFile(`${id}/${name}`);
+  }
+}

@@ -1,0 +1,59 @@
+import { behindSince, isLeftOut, readSetup, sentRecordOf } from '../copies/backup/record.js';
+import type { SendOptions } from '../copies/backup/send.js';
+import { sendVault } from '../copies/backup/send.js';
+import type { Clone } from '../git/stores.js';
+import type { Warning } from '../support/errors.js';
+import { toFailure } from '../support/errors.js';
+
+/** A work tree's use of the backup. A failure is noted and returned, and never thrown. */
+export class ProjectBackup {
+  readonly #repo: Clone;
+
+  constructor(repo: Clone) {
+    this.#repo = repo;
+  }
+
+  /** Whether a backup is set up, and lacks something that the vault has. */
+  get isBehind(): boolean {
+    try {
+      const [setup, { vault }] = [readSetup(), this.#repo];
+      return !!setup && !!vault && behindSince(vault.root, setup) !== undefined;
+    } catch {
+      // `status` tells what is wrong with those files.
+      return false;
+    }
+  }
+
+  async send(options: SendOptions): Promise<Warning | undefined> {
+    try {
+      const [setup, { vault }] = [readSetup(), this.#repo];
+      if (setup && vault && !(await isLeftOut(vault))) await sendVault(vault, setup, options);
+      return undefined;
+    } catch (error) {
+      const { kind, message } = toFailure(error);
+      // Another process is sending it.
+      if (kind === 'busy' && options.isRoutine) return undefined;
+      return {
+        message: `the backup is not up to date: ${message}`,
+        hint: 'saving goes on; to try again now, run: gitbak backup',
+      };
+    }
+  }
+
+  /** After checkpoints were removed or rewritten: replaces what the backup holds, if it holds anything. */
+  async follow(): Promise<Warning | undefined> {
+    const [setup, { vault }] = [readSetup(), this.#repo];
+    if (!setup || !vault || !sentRecordOf(vault.root, setup).last) return undefined;
+    const { id } = sentRecordOf(vault.root, setup);
+    const message = 'the backup still holds what was removed';
+    if (await isLeftOut(vault))
+      return {
+        message: `${message}, since this project is now left out of it`,
+        hint: `delete the folder ${id} at the destination`,
+      };
+    const failure = await this.send({});
+    return (
+      failure && { message: `${message}, since ${failure.message}`, hint: 'once it can be reached, run: gitbak backup' }
+    );
+  }
+}
