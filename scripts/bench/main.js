@@ -1,6 +1,7 @@
 // Prints the figures for docs/performance.md. Usage: npm run bench [-- PART...]
 import { cpus } from 'node:os';
 import { git, LAB } from '../lib/lab.js';
+import { firstBackup, weekOfBackups } from './backup.js';
 import { history, manyCheckpoints, page, search, startUp } from './commands.js';
 import { events } from './events.js';
 import { background, longRun } from './resident.js';
@@ -26,6 +27,8 @@ const PARTS = {
   vaultSize,
   vaultSpeed,
   wholeProject,
+  firstBackup,
+  weekOfBackups,
   million,
 };
 // That one takes 5GB of disk, and runs only when it is named.

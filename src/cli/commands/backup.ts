@@ -7,6 +7,7 @@ import { pluck } from '../../support/lists.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { formatSize, sum } from '../../support/units.js';
 import { confirmAndAct } from '../ask/confirm.js';
+import { keepHeapSmallIfSlow } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { settingsOfUser } from '../invocation.js';
@@ -20,6 +21,7 @@ const OFF_MACHINE = 'Keep the key off this machine, as in a password manager. Wi
 export async function run(invocation: Invocation): Promise<number> {
   const [verb, destination] = invocation.operands;
   const { screen } = invocation;
+  keepHeapSmallIfSlow();
   const values = await settingsOfUser(invocation);
   const options = { ...values, repoPath: values.repoPath ?? '.' };
   const { key, withPrivate, from, dryRun } = values;

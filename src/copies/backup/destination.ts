@@ -1,11 +1,11 @@
 // Where backups go: a folder, or whatever rclone reaches. A file gets its name only once it is whole.
 
-import { createReadStream, createWriteStream, promises } from 'node:fs';
+import { promises } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { complaintOf } from '../../git/git.js';
 import { foldersAbove } from '../../git/paths.js';
 import { uniqueName } from '../../platform/files.js';
+import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { NEUTRAL_FOLDER, withSlashes } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { streamThrough } from '../../process/stream.js';
@@ -41,7 +41,6 @@ const RCLONE_FLAGS = [
   '--low-level-retries=3',
 ];
 const RCLONE_NOT_FOUND = 3;
-const CHUNK_BYTES = 256 * 1024;
 
 /** As it is stored and shown. */
 export function spellDestination(text: string): string {
@@ -96,9 +95,7 @@ function inFolder(root: string, signal: AbortSignal | undefined): Destination {
           if (errorCode(error) !== 'EEXIST') throw error;
         });
       try {
-        await pipeline(content, createWriteStream(draft, { flags: 'wx', flush: true, highWaterMark: CHUNK_BYTES }), {
-          signal,
-        });
+        await writeFlushed(draft, content, signal);
         await promises.rename(draft, path);
       } finally {
         await promises.rm(draft, { force: true });
@@ -109,10 +106,6 @@ function inFolder(root: string, signal: AbortSignal | undefined): Destination {
     removeFile: (name: string): Promise<void> => promises.rm(join(own, name), { force: true }),
     removeFolder: (name: string): Promise<void> => promises.rm(join(own, name), { force: true, recursive: true }),
   };
-}
-
-export async function* readChunks(path: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
-  yield* createReadStream(path, { highWaterMark: CHUNK_BYTES, signal });
 }
 
 function onRclone(remote: string, signal: AbortSignal | undefined): Destination {
