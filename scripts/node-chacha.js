@@ -1,4 +1,4 @@
-// Stands in for the cipher that age's library brings, which is written in JavaScript and is ten times slower than the
+// Stands in for the cipher that age's library brings, which is written in JavaScript and is much slower than the
 // same one in Node. It only passes the arguments on. The tests read the result with the stock age.
 import { createCipheriv, createDecipheriv } from 'node:crypto';
 

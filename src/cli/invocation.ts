@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, relative, resolve } from 'node:path';
 import { vaultFolderOf } from '../copies/vault/attach.js';
@@ -6,6 +5,7 @@ import { lostRepositoryAt } from '../copies/vault/list.js';
 import { GitConfig } from '../git/config.js';
 import { holdsRepository } from '../git/paths.js';
 import { openRepository, probeIn } from '../git/repository.js';
+import { isPresent } from '../platform/files.js';
 import { NEUTRAL_FOLDER, realPath, resolveLinks, withSlashes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { Project, type RepoOptions } from '../project/project.js';
@@ -42,14 +42,14 @@ export interface Target extends Resolved {
 
 /** For a command that needs no work tree: by the user's git config, or that of the repository which stands here. */
 export async function settingsOfUser({ spec, given, values }: Invocation): Promise<Values> {
-  const config = await GitConfig.readWith(probeIn(existsSync('.') ? '.' : NEUTRAL_FOLDER, values, 'read'));
+  const config = await GitConfig.readWith(probeIn(isPresent(process.cwd()) ? '.' : NEUTRAL_FOLDER, values, 'read'));
   return { ...resolveSettings(spec, given, process.env, config).values, repoPath: values.repoPath as string };
 }
 
 /** Opens the work tree that the invocation means, and completes the settings from its git config. */
 export async function openTarget({ spec, given, values, screen }: Invocation, operand?: string): Promise<Target> {
   const named = operand ?? values.repoPath;
-  const repoPath = named ?? '.';
+  const repoPath = isPresent(process.cwd()) ? (named ?? '.') : resolve(named ?? '.');
   screen.namedRoot = undefined;
   const repo = await openRepository(repoPath, values).catch((error: unknown) => {
     // Its usual hint, `git init`, would stand in the way of a rescue.
@@ -70,6 +70,11 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
     await GitConfig.recent(repo),
   );
   const all = { ...resolved.values, repoPath };
+  // Without its own git directory, a repository inside another passes for a folder of that.
+  const here = realPath(repoPath);
+  const lost =
+    here !== repo.root && all.vault !== false && lostRepositoryAt(vaultFolderOf(all), here, { below: repo.root });
+  if (lost) screen.warn({ message: `${lost.message}, so this is about ${quoted(repo.root)}`, hint: lost.hint });
   for (const pattern of all.include ?? []) warnIfPath(screen, repo.root, pattern);
   const options = { ...all, opened: repo, onWarning: screen.warnerOnce() };
   return { project: await Project.open(options), sources: resolved.sources, values: all, options };

@@ -1,6 +1,7 @@
 import { Command, CommanderError, Option } from 'commander';
 import { toFailure, usageError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
+import { findCurrentFolder } from './host/folder.js';
 import type { CommandRunner, Invocation } from './invocation.js';
 import { introduction, noSuchCommand, overview } from './render/help.js';
 import { Screen } from './render/screen.js';
@@ -50,6 +51,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
     screen.isJson = words.includes('--json=true');
     const parsed = parse(words);
     if (!parsed) return 0;
+    findCurrentFolder();
     const { values } = resolveSettings(parsed.spec, parsed.given, process.env);
     screen.isJson = values.json ?? false;
     const invocation = checkOperands({ ...parsed, values, rest, hasDashes, screen });

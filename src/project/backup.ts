@@ -2,6 +2,7 @@ import { behindSince, isLeftOut, readSetup, sentRecordOf } from '../copies/backu
 import type { SendOptions } from '../copies/backup/send.js';
 import { sendVault } from '../copies/backup/send.js';
 import type { Clone } from '../git/stores.js';
+import { VaultState } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
 import { toFailure } from '../support/errors.js';
 
@@ -31,13 +32,21 @@ export class ProjectBackup {
       return undefined;
     } catch (error) {
       const { kind, message } = toFailure(error);
-      // Another process is sending it.
-      if (kind === 'busy' && options.isRoutine) return undefined;
+      if (kind === 'busy') return { code: 'being-sent', message: 'another gitbak is still sending it' };
       return {
         message: `the backup is not up to date: ${message}`,
         hint: 'saving goes on; to try again now, run: gitbak backup',
       };
     }
+  }
+
+  /** For a project that was rebuilt from a backup, whose folder there belongs to the lost clone. */
+  originWarning(): Warning | undefined {
+    const id = this.#repo.vault && new VaultState(this.#repo.vault.root).record.read()?.unpackedFrom;
+    const message = 'the backup that this project was rescued from still holds what was removed';
+    return id
+      ? { message, hint: `once the project has been sent anew, delete the folder ${id} at that destination` }
+      : undefined;
   }
 
   /** After checkpoints were removed or rewritten: replaces what the backup holds, if it holds anything. */

@@ -14,6 +14,7 @@ export class BackupKeeper {
   readonly #ending = new AbortController();
   #cancelPause: (() => void) | undefined;
   #sending: Promise<void> | undefined;
+  #isAsked = false;
   #isClosed = false;
   #isFailing = false;
 
@@ -23,12 +24,14 @@ export class BackupKeeper {
 
   /** Call after the vault was brought up to date. Changes that come within the pause go together. */
   request(): void {
+    this.#isAsked = true;
     if (this.#isClosed || this.#cancelPause || this.#sending || !this.#project.backup.isBehind) return;
     this.#cancelPause = this.#project.clock.setTimer(() => {
       this.#cancelPause = undefined;
+      this.#isAsked = false;
       this.#sending = this.#send().finally(() => {
         this.#sending = undefined;
-        this.request();
+        if (this.#isAsked || this.#isFailing) this.request();
       });
     }, PAUSE_MS);
   }
@@ -55,7 +58,8 @@ export class BackupKeeper {
     const failure = await sends.run(async () =>
       backup.isBehind ? backup.send({ signal, isRoutine: true }) : undefined,
     );
-    if (failure && !signal.aborted && (this.#isClosed || !this.#isFailing)) this.#project.warn(failure);
+    if (failure && failure.code !== 'being-sent' && !signal.aborted && (this.#isClosed || !this.#isFailing))
+      this.#project.warn(failure);
     this.#isFailing = !!failure;
   }
 }

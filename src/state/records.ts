@@ -308,6 +308,8 @@ export interface VaultRecord extends ClonePlace {
   fileLostAt?: number;
   /** Of the refs that only the vault has. The clone's link holds the same, unless that is an old copy's. */
   ownStamp?: string;
+  /** The folder of a backup that it was made from. */
+  unpackedFrom?: string;
   /** Since when it has held something that no backup was given. */
   unsentSince?: number;
   /** The packs that it shares with no clone. */

@@ -15,6 +15,8 @@ const read = (page) => readFileSync(page, 'utf8');
 const STAND_INS = {
   'FROM..TO': '11..14',
   'PATH --drop': '~/work/gone --drop',
+  'DEST --key FILE': '~/Sync/backup --key ~/gitbak.key',
+  'PATH --to DIR': '~/work/gone --to ~/elsewhere',
   'PATH...': 'notes/keys.txt',
   PATH: 'notes/keys.txt',
   AGENT: 'true',
@@ -34,6 +36,7 @@ const SCENES = [
     /work\/gone/,
     'git init -q ~/work/gone; echo x > ~/work/gone/f; gitbak now --vault --repo ~/work/gone; rm -rf ~/work/gone',
   ],
+  [/^gitbak backup(?! setup)|--from/, 'gitbak now --vault; gitbak backup setup ~/Sync/backup --key ~/gitbak.key --yes'],
 ];
 
 function commandsIn(text) {
@@ -88,7 +91,7 @@ async function tryLine(project, line) {
     filled === 'gitbak restore' && 'last',
     filled === 'gitbak finish' && '-m Done',
   ];
-  const scene = SCENES.find(([pattern]) => pattern.test(filled))?.[1] ?? '';
+  const scene = SCENES.flatMap(([pattern, script]) => (pattern.test(filled) ? script : [])).join('\n');
   const env = { HOME: home.root, BROWSER: 'true' };
   const run = launch(repo, 'bash', ['-ec', `${scene}\nexec ${filled} ${answers.filter(Boolean).join(' ')}`], { env });
   run.child.stdin.on('error', () => {}).end('y\n'.repeat(20));

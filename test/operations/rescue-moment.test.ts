@@ -1,9 +1,9 @@
 import { readdirSync, rmSync } from 'node:fs';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { check, now, rescue, status } from '../../src/index.js';
 import { Project } from '../../src/project/project.js';
-import { gitbak, hintOf, json } from '../helpers/command.js';
+import { BIN, gitbak, hintOf, json } from '../helpers/command.js';
 import { gitIsBefore, IS_FULL, IS_REFTABLE } from '../helpers/environment.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, startSession } from '../helpers/session.js';
@@ -246,3 +246,40 @@ test.skipIf(gitIsBefore('2.55') || IS_REFTABLE)(
     expect(stateOf(repo)).toEqual(before);
   },
 );
+
+test.each(['gitbak/shadow/1', 'gitbak/shadow/1^{tree}', 'main'])('check mends %s from the vault', async (object) => {
+  const repo = makeRepo();
+  repo.sh('git commit -q --allow-empty -m own; echo precious > g');
+  await saveWithVault(repo);
+  damage(repo, object, "sed -i 's/^/oops/'");
+  expect(await gitbak(repo, 'check')).toMatchObject({ code: 1, stdout: expect.not.stringContaining('removed') });
+  expect([(await gitbak(repo, 'check', '--yes')).code, repo.fsck(), repo.ids()]).toEqual([0, '', ['shadow/1']]);
+});
+
+test('in a folder that was deleted, or whose .git was, a command points to rescue, and works after it', async () => {
+  const [outer, shell] = [makeRepo(), new Repo('/')];
+  const repo = new Repo(outer.path('inner'));
+  outer.sh('git init -q inner; echo work > inner/g');
+  await saveWithVault(repo);
+  const run = `${process.execPath} ${BIN}`;
+  const hint = `hint: to get it back, run: gitbak rescue ${repo.root}\n`;
+  expect(repo.sh(`rm -rf .git; ${run} status 2>&1`)).toContain(hint);
+  const said = shell.sh(`cd ${repo.root}; rm -rf ${outer.root}; ! ${run} log 2>&1; ${run} rescue . --yes; ${run} log`);
+  expect([said.includes(hint), said.includes('#1'), repo.read('g')]).toEqual([true, true, 'work\n']);
+});
+
+test('a vault that is read-only rescues all the same, with its hidden checkpoints and private files', async () => {
+  const repo = makeRepo();
+  repo.sh('echo work > f; echo A=1 > .env');
+  const vault = await saveWithVault(repo, { hidden: true, private: ['.env'] });
+  wipe(repo);
+  vault.sh('chmod -R a-w .');
+  onTestFinished(() => vault.sh('chmod -R u+w .'));
+  // Root writes anywhere, unless it gives that up.
+  const asUser = process.getuid() === 0 ? 'setpriv --bounding-set=-dac_override' : '';
+  const said = new Repo('/').sh(`${asUser} ${process.execPath} ${BIN} rescue ${repo.root} --yes`);
+  expect([said.includes('read-only'), repo.sh('cat f .env'), repo.ids()]).toEqual([true, 'work\nA=1', ['shadow/1']]);
+  repo.write('f', 'more');
+  await now(repo.options);
+  expect(repo.holds('A=1\n')).toBe(false);
+});

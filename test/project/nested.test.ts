@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { diff, log, now, prune, restore, status, undo } from '../../src/index.js';
+import { check, diff, log, now, prune, restore, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
@@ -186,6 +186,8 @@ describe('a repository whose folder was renamed', () => {
     ]);
     await restore({ ...repo.options, paths: ['new/f'] });
     expect(repo.read('new/f')).toBe('second\n');
+    const { damaged, incomplete } = await check(repo.options);
+    expect([damaged, incomplete]).toEqual([[], undefined]);
   });
 
   test('is restored where it is now, also before the next checkpoint, and a whole copy has the old name', async () => {

@@ -13,6 +13,7 @@ import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { isUnsafePath, toRawPath, toText } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
+import { OBJECT_ID } from '../../git/refs/head.js';
 import type { Repository } from '../../git/stores.js';
 import type { VaultRecord } from '../../state/records.js';
 import { repositoryError } from '../../support/errors.js';
@@ -101,6 +102,8 @@ export async function readContents(store: Repository, oid: string): Promise<Vaul
   const record = parseJson(textOf('record')) as BackedUpRecord | undefined;
   if (!commit || typeof record?.root !== 'string' || !record.head || !Array.isArray(record.stash))
     throw repositoryError('it does not tell what the project held');
+  const commits = [record.head.commit ?? [], pluck(record.stash, 'commit')].flat();
+  if (!commits.every((each) => OBJECT_ID.test(each))) throw repositoryError('it names something that is no commit');
   // age does not prove who wrote a file, so no path in one is trusted.
   const isSetting = (name: string): boolean =>
     name.startsWith(SETTINGS) && !isUnsafePath(toRawPath(name)) && !name.includes('\\');

@@ -92,11 +92,17 @@ export function vaultWarnings(folder: string, root: string): Warning[] {
     });
 }
 
-/** For a folder that is in no repository, if the one that it was in has left a vault. */
-export function lostRepositoryAt(folder: string, path: string, { orReplaced = false } = {}): GitbakError | undefined {
+/** If the repository that a folder was in has left a vault. `below` is the root of one that it is in now. */
+export function lostRepositoryAt(
+  folder: string,
+  path: string,
+  { orReplaced = false, below = '' } = {},
+): GitbakError | undefined {
   const root = listVaults(folder).find(
     ({ fate, record }) =>
-      (fate === 'gone' || (orReplaced && fate === 'replaced')) && pathWithin(record.root, path) !== undefined,
+      (fate === 'gone' || (orReplaced && fate === 'replaced')) &&
+      pathWithin(record.root, path) !== undefined &&
+      record.root.length > below.length,
   )?.record.root;
   if (root === undefined) return undefined;
   return repositoryError(`the repository at ${quoted(root)} is gone`, rescueHint(root));

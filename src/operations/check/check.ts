@@ -7,6 +7,7 @@ import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
 import { Project, type RepoOptions } from '../../project/project.js';
+import type { NestedState } from '../../state/records.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
@@ -51,9 +52,13 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
   const result = await checkOwn(project, options);
   const checkpoints = project.settings.nested ? await catalog.load(catalog.ownRefs()) : [];
   const own = checkpoints.filter(({ workTree }) => workTree === project.repo.workTreeId);
-  const named = own.flatMap(({ id, nested = [] }) =>
-    nested.flatMap((state) => (isCommitId(state.id) ? [] : { id, state })),
-  );
+  const named: { id: string; state: NestedState }[] = [];
+  for (const checkpoint of own.filter(({ nested }) => nested)) {
+    // Under the names that their folders have now, unless damage hides those.
+    const renamed = timeline.momentOf(checkpoint).then((moment) => timeline.nestedAt(moment));
+    for (const state of await renamed.catch(() => checkpoint.nested ?? []))
+      if (!isCommitId(state.id)) named.push({ id: checkpoint.id, state });
+  }
   for (const path of new Set([...project.nested.submodules().map(toText), ...named.map(({ state }) => state.path)])) {
     const users = named.filter(({ state }) => state.path === path);
     const addDamage = (id: string, paths: string[], detail: string): void => {
@@ -101,10 +106,15 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
 async function checkOwn(project: Project, options: CheckOptions): Promise<CheckResult> {
   const { dryRun = false, only } = options;
   const { repo } = project;
+  const lost = await putBackFromVault(repo, true).catch(() => []);
+  // First, since a damaged object may be all that is wrong with a ref.
+  const verdict = await verifyAndMend(repo, dryRun);
   const { broken, recovered, fromVault } = await project.change(async () => {
-    const fromVault = await putBackFromVault(repo, dryRun);
+    const fromVault = dryRun ? lost : [...new Set([...lost, ...(await putBackFromVault(repo, false))])];
     const catalog = await project.catalog();
-    const found = (await findBrokenRefs(repo, catalog)).filter(({ name }) => only?.includes(name) ?? true);
+    const found = (await findBrokenRefs(repo, catalog)).filter(
+      ({ name }) => !fromVault.includes(name) && (only?.includes(name) ?? true),
+    );
     return {
       fromVault,
       broken: found,
@@ -115,7 +125,10 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.loadAll();
-  const { inClone, inVault, mended, shared } = await verifyAndMend(repo, dryRun);
+  const { mended } = verdict;
+  // A broken ref may have stopped git short.
+  const isChanged = !dryRun && broken.length + fromVault.length > 0;
+  const { inClone, inVault, shared } = isChanged ? await verifyAndMend(repo, false) : verdict;
   const fatal = inClone.fatal ?? inVault?.fatal;
   // What the clone merely lacks, a restore reads from the vault.
   const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
@@ -133,7 +146,8 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   for (const { id } of checkpoints.filter(({ parent }) => bad.has(parent ?? ''))) {
     damaged.push({ id, paths: [], detail: 'the commit that it was taken on is missing, which breaks git gc' });
   }
-  if (fatal && found.length + damaged.length + broken.length === 0) {
+  const mendable = dryRun ? mended.repository + mended.vault : 0;
+  if (fatal && found.length + damaged.length + broken.length + mendable === 0) {
     throw new GitbakError('git', `the checkpoints could not all be verified: ${fatal}`, {
       hint: 'see the damage with: git fsck',
     });

@@ -75,7 +75,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   const result: ForgetResult = { paths: paths.map(toText), rewritten: [], remotes: [], remains: [], dryRun };
   for (const [owner, own] of shares) {
     const { rewritten, remotes, remains, events = [] } = await forgetIn(owner, own, dryRun);
-    if (!dryRun) owner.warn(await owner.backup.follow());
+    if (!dryRun) owner.warn(await owner.backup.follow(), owner.backup.originWarning());
     if (events.length > 0) result.events = [...(result.events ?? []), ...events];
     const folder = toText(owner.prefix);
     const aimed = (each: Remains): Remains => ({

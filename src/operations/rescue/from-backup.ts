@@ -1,7 +1,7 @@
 // Reading a backup, for a rescue or to verify it. What is unpacked lies beside the vaults, so that it can become one.
 
 import { renameSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { openDestination, spellDestination } from '../../copies/backup/destination.js';
 import { readSecretKey } from '../../copies/backup/encryption.js';
 import type { Reading, StoredClone, Unpacked } from '../../copies/backup/receive.js';
@@ -62,7 +62,12 @@ export async function readingBackup<T>(
 /** Makes an unpacked vault one of this machine's, as that of a project which was lost at `root`. Gives its path. */
 export async function settleVault(unpacked: string, root: string): Promise<string> {
   const path = newVaultPath(dirname(dirname(unpacked)), root);
-  await updateRecord(unpacked, () => ({ root, gitFolder: join(root, GIT_FOLDER), device: deviceOf(root) }));
+  await updateRecord(unpacked, () => ({
+    root,
+    gitFolder: join(root, GIT_FOLDER),
+    device: deviceOf(root),
+    unpackedFrom: basename(unpacked),
+  }));
   retryWhileHeld(() => renameSync(unpacked, path));
   return path;
 }
