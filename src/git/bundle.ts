@@ -5,8 +5,9 @@ import { repositoryError } from '../support/errors.js';
 import { collect } from '../support/lists.js';
 import type { ConfigOverrides } from './git.js';
 import { isPartial } from './mirror.js';
+import { listPacks } from './objects/object-files.js';
 import { oneALine } from './objects/objects.js';
-import { PACKING } from './objects/pack.js';
+import { isPackWhole, PACKING } from './objects/pack.js';
 import type { Repository } from './stores.js';
 
 export interface BundleHeader {
@@ -44,19 +45,23 @@ export async function listNews(repo: Repository, { refs }: BundleHeader, known: 
     : undefined;
 }
 
-/** Without `news`, it holds all that the refs reach. */
+/** Without `news`, it holds all that the refs reach. It fails before its end if any of that is damaged. */
 export async function* writeBundle(repo: Repository, header: BundleHeader, news?: Buffer): AsyncGenerator<Uint8Array> {
   const start = header.hash === 'sha1' ? ['# v2 git bundle'] : ['# v3 git bundle', `@object-format=${header.hash}`];
   const refs = [...header.refs].map(([ref, oid]) => `${oid} ${ref}`);
   yield Buffer.from([...start, ...header.prerequisites.map((oid) => `-${oid}`), ...refs, '\n'].join('\n'));
-  const args = [
-    'pack-objects',
-    '--quiet',
-    '--stdout',
-    '--delta-base-offset',
-    ...(news ? [] : ['--revs', ...missingFlags(repo)]),
-  ];
-  yield* repo.git.stream(args, [news ?? oneALine([...header.refs.values()])], { ...PACKING, ...LITTLE_MEMORY });
+  // `pack-objects` would stop at a tree that a partial clone lacks.
+  const list = news ?? (isPartial(repo) ? await listNews(repo, header, { tips: [], nearest: [] }) : undefined);
+  // Into a pipe, git copies packed objects unchecked. Where it packs them anew, it does check them.
+  const isSound = !news && (await arePacksWhole(repo));
+  const flags = [...(list ? [] : ['--revs']), ...(isSound ? [] : ['--no-reuse-object'])];
+  const args = ['pack-objects', '--quiet', '--stdout', '--delta-base-offset', ...flags];
+  yield* repo.git.stream(args, [list ?? oneALine([...header.refs.values()])], { ...PACKING, ...LITTLE_MEMORY });
+}
+
+async function arePacksWhole(repo: Repository): Promise<boolean> {
+  for (const { name } of listPacks(repo.objects)) if (!(await isPackWhole(repo, name).catch(() => false))) return false;
+  return true;
 }
 
 /** Adds a bundle's objects to the repository that `open` gives for its header, and writes no ref. */

@@ -26,10 +26,19 @@ function hasHead(gitDir: string): boolean {
 
 /** The git directory that the folder's own `.git` is, or names. Undefined if that is not there. */
 export function gitFolderOf(folder: string): string | undefined {
+  return hasHead(namedGitFolder(folder)) ? namedGitFolder(folder) : undefined;
+}
+
+/** The same, whether or not it is there. */
+export function namedGitFolder(folder: string): string {
   const link = join(folder, GIT_FOLDER);
   const named = /^gitdir: (.*)/.exec(readIfPresent(link) ?? '')?.[1];
-  const gitFolder = named ? resolve(folder, named) : link;
-  return hasHead(gitFolder) ? gitFolder : undefined;
+  return named ? resolve(folder, named) : link;
+}
+
+/** Whether a linked work tree still names its git directory in the clone at `main`, which is gone. */
+export function isCutOffFrom({ id, root }: { id: string; root: string }, main: string): boolean {
+  return !gitFolderOf(root) && namedGitFolder(root) === join(main, GIT_FOLDER, 'worktrees', id);
 }
 
 /** Whether git would take the folder for the root of a work tree. */

@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { dirname, join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
+import type { ConfigOverrides } from './git.js';
 import { keepHarmless } from './harmless-config.js';
 import { withKeptSettings } from './mirror.js';
 import type { Vault } from './stores.js';
@@ -56,6 +57,22 @@ export async function writeKeptSettings(vault: Vault, files: ReadonlyMap<string,
 /** By the config of the clone in `gitFolder`, or without one by the vault's copy of that. */
 export async function isTurnedOffIn(vault: Vault, gitFolder: string | undefined, key: string): Promise<boolean> {
   const git = gitFolder ? vault.git.withVariables({ GIT_DIR: gitFolder }) : vault.git;
-  const copy = gitFolder ? undefined : { 'include.path': join(withKeptSettings(vault).commonDir, 'config') };
+  const copy = gitFolder ? undefined : withKeptConfig(vault);
   return (await git.text(['config', '--type=bool', '--get', key], { config: copy, allow: [1] })) === 'false';
+}
+
+/** By the user's config and the vault's copy of its clone's. Empty if it is not set. */
+export function keptSetting(vault: Vault, key: string): Promise<string> {
+  return vault.git.text(['config', '--get', key], { config: withKeptConfig(vault), allow: [1] });
+}
+
+/** The addresses of the clone's remotes. */
+export async function keptAddresses(vault: Vault): Promise<string[]> {
+  const args = ['config', '--null', '--get-regexp', '^remote\\..*\\.url$'];
+  const entries = await vault.git.text(args, { config: withKeptConfig(vault), allow: [1] });
+  return entries.split('\0').flatMap((entry) => (entry ? entry.slice(entry.indexOf('\n') + 1) : []));
+}
+
+function withKeptConfig(vault: Vault): ConfigOverrides {
+  return { 'include.path': join(withKeptSettings(vault).commonDir, 'config') };
 }

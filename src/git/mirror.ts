@@ -25,7 +25,7 @@ import {
   writeAtomically,
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
-import { errorCode, repositoryError } from '../support/errors.js';
+import { errorCode, GitbakError } from '../support/errors.js';
 import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { oneALine } from './objects/objects.js';
@@ -92,6 +92,12 @@ export function addShallow(repo: Pick<Repository, 'commonDir'>, commits: readonl
   if (commits.length > 0) replaceIfOther(join(repo.commonDir, 'shallow'), oneALine(all));
 }
 
+export function removeShallow(repo: Repository, commits: readonly string[]): void {
+  const [path, left] = [join(repo.commonDir, 'shallow'), shallowOf(repo).filter((commit) => !commits.includes(commit))];
+  if (left.length > 0) replaceIfOther(path, oneALine(left));
+  else rmSync(path, { force: true });
+}
+
 export function shallowOf({ commonDir }: Pick<Repository, 'commonDir'>): string[] {
   return readIfPresent(join(commonDir, 'shallow'))?.match(/\w+/g) ?? [];
 }
@@ -139,19 +145,25 @@ export function largeFilePath({ commonDir }: Repository, oid: string): string {
   return join(commonDir, 'lfs/objects', oid.slice(0, 2), oid.slice(2, 4), oid);
 }
 
-/** Rejects, and stores nothing, unless the content is what the id says. */
+/** Passes a file of Git LFS on, and fails at its end unless the content is what the id says. */
+export async function* checkedAgainst(oid: string, content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  const hash = createHash('sha256');
+  for await (const chunk of content) {
+    hash.update(chunk);
+    yield chunk;
+  }
+  if (hash.digest('hex') !== oid)
+    throw new GitbakError('repository', `the Git LFS file ${oid.slice(0, 12)} is damaged`, {
+      code: 'damaged',
+      hint: 'see which that is with: git lfs fsck',
+    });
+}
+
 export async function storeLargeFile(repo: Repository, oid: string, content: AsyncIterable<Uint8Array>): Promise<void> {
-  const [path, hash] = [largeFilePath(repo, oid), createHash('sha256')];
+  const path = largeFilePath(repo, oid);
   mkdirSync(dirname(path), { recursive: true });
-  const hashed = async function* (): AsyncGenerator<Uint8Array> {
-    for await (const chunk of content) {
-      hash.update(chunk);
-      yield chunk;
-    }
-  };
   try {
-    await promises.writeFile(`${path}.tmp`, hashed());
-    if (hash.digest('hex') !== oid) throw repositoryError('it holds another content');
+    await promises.writeFile(`${path}.tmp`, checkedAgainst(oid, content));
     replaceFile(`${path}.tmp`, path);
   } finally {
     rmSync(`${path}.tmp`, { force: true });

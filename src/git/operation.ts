@@ -30,8 +30,22 @@ const COMMITTING = ['commit', 'merge', 'cherry-pick', 'revert', 'rebase', 'am'];
 /** The operation that has stopped to wait for the user, if any. */
 export async function operationInProgress(repo: Repository): Promise<string | undefined> {
   const objects = repo.isReftable ? await readObjects(repo, MARKER_REFS) : [];
-  const refs = MARKER_REFS.filter((_, index) => objects[index]);
-  return OPERATIONS.find(([marker]) => refs.includes(marker) || existsSync(join(repo.gitDir, marker)))?.[1];
+  return markedOperation(
+    repo,
+    MARKER_REFS.filter((_, index) => objects[index]),
+  );
+}
+
+/** The same, as far as files tell it, and the marks in `refs`. */
+export function markedOperation({ gitDir }: Repository, refs: readonly string[] = []): string | undefined {
+  return OPERATIONS.find(([marker]) => refs.includes(marker) || existsSync(join(gitDir, marker)))?.[1];
+}
+
+/** What a rebase or a merge has put away until it ends, in no ref. git adds it to the stash under this name if it must. */
+export function autostashOf({ gitDir }: Repository): { commit: string; message: string }[] {
+  const files = ['rebase-merge/autostash', 'rebase-apply/autostash', 'MERGE_AUTOSTASH'];
+  const commits = files.flatMap((file) => readIfPresent(join(gitDir, file))?.trim() ?? []);
+  return commits.flatMap((commit) => (OBJECT_ID.test(commit) ? { commit, message: 'autostash' } : []));
 }
 
 /**

@@ -6,7 +6,7 @@ import { readKey, writeNewKey } from '../copies/backup/encryption.js';
 import { bundleName, NO_CLONE } from '../copies/backup/layout.js';
 import type { StoredClone } from '../copies/backup/receive.js';
 import { OTHER_KEY } from '../copies/backup/receive.js';
-import { isLeftOut, readSetup, sentRecordOf } from '../copies/backup/record.js';
+import { isLeftOut, noteFailure, readSetup, sentRecordOf } from '../copies/backup/record.js';
 import type { Sent } from '../copies/backup/send.js';
 import { sendVault } from '../copies/backup/send.js';
 import { vaultFolderOf } from '../copies/vault/attach.js';
@@ -24,7 +24,7 @@ import { pathWithin, resolveLinks } from '../platform/paths.js';
 import type { RepoOptions } from '../project/project.js';
 import { Project } from '../project/project.js';
 import type { BackupSetup } from '../state/records.js';
-import { backupSetupFile, VaultState } from '../state/state.js';
+import { backupSetupFile, vaultFoldersFile } from '../state/state.js';
 import type { Failure } from '../support/errors.js';
 import { refusedError, toFailure, usageError } from '../support/errors.js';
 import { quoted, withoutCredentials } from '../support/text.js';
@@ -86,8 +86,8 @@ export interface VerifyOptions extends BackupOptions {
 
 export interface VerifyResult {
   destination: string;
-  /** `root` is null where nothing can be read. One without problems can be rebuilt whole. */
-  projects: { id: string; root: string | null; time: string | null; problems: string[] }[];
+  /** `root` is null where nothing can be read. One without problems can be rebuilt whole, short of what was saved since `behindSince`. */
+  projects: { id: string; root: string | null; time: string | null; problems: string[]; behindSince?: string }[];
 }
 
 /** Notes where the vaults go from now on, and the public key. It sends nothing. */
@@ -137,12 +137,17 @@ export async function setUpBackup(options: BackupSetupOptions): Promise<BackupSe
 export async function backup(options: BackupOptions = {}): Promise<BackupResult> {
   const setup = neededSetup();
   const { executor, gitTimeoutSeconds, signal } = options;
-  await openDestination(setup.destination, signal).list(NO_CLONE);
+  const vaults = await openVaults(options);
+  await openDestination(setup.destination, signal)
+    .list(NO_CLONE)
+    .catch(async (error: unknown) => {
+      for (const { path } of signal?.aborted ? [] : vaults)
+        await noteFailure(path, setup, toFailure(error).message).catch(() => {});
+      throw error;
+    });
   const projects: BackupResult['projects'] = [];
   // The outer projects first, since saving one saves those inside it.
-  for (const { vault, record, fate } of (await openVaults(options)).sort((one, other) =>
-    one.record.root.localeCompare(other.record.root),
-  )) {
+  for (const { vault, record, fate } of vaults.sort((one, other) => one.record.root.localeCompare(other.record.root))) {
     const row = { root: record.root, sent: null, bytes: 0, unsaved: 0, error: null };
     try {
       if (await isLeftOut(vault)) projects.push({ ...row, sent: 'left-out' });
@@ -177,10 +182,12 @@ async function catchUp(options: RepoOptions): Promise<{ unsaved?: number; error?
 export async function verifyBackup(options: VerifyOptions): Promise<VerifyResult> {
   const setup = readSetup();
   const from = options.from === undefined ? neededSetup().destination : spellDestination(options.from);
-  const sent = new Map<string, { path: string; root: string; bundle: string }>();
-  for (const { path, record } of setup?.destination === from ? await openVaults(options) : []) {
+  const sent = new Map<string, { path: string; root: string; bundle: string; since: number | undefined }>();
+  for (const { path, record, vault } of setup?.destination === from ? await openVaults(options) : []) {
     const { id, last } = sentRecordOf(path, setup as BackupSetup);
-    if (last) sent.set(id, { path, root: record.root, bundle: bundleName(last.generation, last.bundles) });
+    const [bundle, isOut] = [last ? bundleName(last.generation, last.bundles) : '', await isLeftOut(vault)];
+    if (last || !isOut)
+      sent.set(id, { path, root: record.root, bundle, since: isOut ? undefined : record.unsentSince });
   }
   const rows = new Map<string, VerifyResult['projects'][number]>();
   const rowOf = (id: string): VerifyResult['projects'][number] => {
@@ -205,14 +212,13 @@ export async function verifyBackup(options: VerifyOptions): Promise<VerifyResult
       removeTree(vault.root);
     }
   });
-  for (const [id, { path }] of sent) {
-    if (!rows.has(id)) rowOf(id).problems.push(`${id} is missing, with all its files`);
-    if (rowOf(id).problems.length > 0 && (readable.has(id) || rowOf(id).problems[0] !== OTHER_KEY))
-      await new VaultState(path).backup.update(() => ({
-        ...sentRecordOf(path, setup as BackupSetup),
-        files: [],
-        error: 'it is damaged at the destination',
-      }));
+  for (const [id, { path, bundle, since }] of sent) {
+    const isThere = rows.has(id);
+    const row = rowOf(id);
+    if (!isThere) row.problems.push(bundle ? `${id} is missing, with all its files` : 'it has not been sent yet');
+    if (since !== undefined && bundle) row.behindSince = new Date(since).toISOString();
+    if (bundle && row.problems.length > 0 && (readable.has(id) || row.problems[0] !== OTHER_KEY))
+      await noteFailure(path, setup as BackupSetup, 'it is damaged at the destination', { isLost: true });
   }
   return { destination: withoutCredentials(from), projects: [...rows.values()] };
 }
@@ -227,6 +233,7 @@ async function openVaults(options: BackupOptions): Promise<(ListedVault & { vaul
   const { repoPath } = options;
   const here = repoPath === undefined ? undefined : await Project.open({ ...options, repoPath }).catch(() => undefined);
   const folders = new Set([
+    ...(vaultFoldersFile().read()?.folders ?? []),
     resolve(vaultFolderOf(options)),
     ...(here?.repo.vault ? [dirname(here.repo.vault.root)] : []),
   ]);

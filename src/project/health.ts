@@ -54,12 +54,13 @@ export function judgeHealth({
     return { level: 'warning', text: `${text} A change to your files was interrupted.`, hint: cutShort.hint };
   if (running && lastError)
     return { level: 'warning', text: `${text} The last try had an error.`, hint: lastError.message };
-  if (backup?.isOverdue || (backup?.problem && backup.behindSince && (running || backup.time))) {
+  if (backup?.isOverdue || backup?.problem) {
     const hint = backup.problem ?? 'to send it now, run: gitbak backup';
+    const state = backup.time ? `The backup is ${backup.problem ? 'failing' : 'overdue'}.` : 'It has no backup yet.';
     const session = running ? '' : ' No session is running.';
     return {
       level: 'warning',
-      text: `${text}${session} The backup is ${backup.isOverdue ? 'overdue' : 'behind'}.`,
+      text: `${text}${session} ${state}`,
       hint,
     };
   }

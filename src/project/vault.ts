@@ -7,7 +7,7 @@ import { inodeOfClone, isWhole, placeOfClone } from '../git/git-dir.js';
 import { forMaintenance, withPurpose } from '../git/repository.js';
 import type { Clone } from '../git/stores.js';
 import { waitWhileShrinking } from '../state/folder.js';
-import { holdsHidden, stateOf } from '../state/state.js';
+import { holdsHidden, stateOf, VaultState } from '../state/state.js';
 import { toFailure, type Warning } from '../support/errors.js';
 import { plural, quoted } from '../support/text.js';
 import { DAY } from '../support/units.js';
@@ -99,15 +99,30 @@ export class ProjectVault {
     const { lost } = this.status(catalog);
     const message = `the repository has lost ${plural(lost, 'checkpoint')}; the vault has kept them, and gitbak still lists and restores them`;
     const others =
-      settings.vault === false ? [] : vaultWarnings(vaultFolderOf(settings), placeOfClone(this.#project.repo).root);
+      settings.vault === false
+        ? []
+        : vaultWarnings(
+            vaultFolderOf(settings),
+            placeOfClone(this.#project.repo).root,
+            stateOf(this.#project.repo).vault.read()?.rescuedFrom,
+          );
     const { repo } = this.#project;
     const link = stateOf(repo).vault.read();
+    const lostRefs = repo.vault && new VaultState(repo.vault.root).record.read()?.lostRefs;
     const isCutOff = !repo.vault && link?.home === inodeOfClone(repo) && link.path;
     const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);
     const gone = `the vault at ${quoted(former || '')} is gone or closed to you, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
     return [
       ...(former ? [{ message: gone }] : []),
       ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),
+      ...(lostRefs
+        ? [
+            {
+              message: `files in the git directory were deleted, and ${plural(lostRefs, 'ref')} with them; the vault has kept those`,
+              hint: 'to put them back, run: gitbak check',
+            },
+          ]
+        : []),
       ...rewrittenWarning(catalog),
       ...others,
     ];

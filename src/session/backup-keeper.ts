@@ -3,6 +3,7 @@ import { deferred, Queue } from '../support/async.js';
 import { MINUTE, SECOND } from '../support/units.js';
 
 const PAUSE_MS = 2 * MINUTE;
+const MOST_DOUBLINGS = 3;
 const EXIT_WAIT_MS = 15 * SECOND;
 
 // One at a time in a process, so that a drive which hangs takes up only one of Node's threads.
@@ -16,7 +17,7 @@ export class BackupKeeper {
   #sending: Promise<void> | undefined;
   #isAsked = false;
   #isClosed = false;
-  #isFailing = false;
+  #failures = 0;
 
   constructor(project: Project) {
     this.#project = project;
@@ -26,14 +27,17 @@ export class BackupKeeper {
   request(): void {
     this.#isAsked = true;
     if (this.#isClosed || this.#cancelPause || this.#sending || !this.#project.backup.isBehind) return;
-    this.#cancelPause = this.#project.clock.setTimer(() => {
-      this.#cancelPause = undefined;
-      this.#isAsked = false;
-      this.#sending = this.#send().finally(() => {
-        this.#sending = undefined;
-        if (this.#isAsked || this.#isFailing) this.request();
-      });
-    }, PAUSE_MS);
+    this.#cancelPause = this.#project.clock.setTimer(
+      () => {
+        this.#cancelPause = undefined;
+        this.#isAsked = false;
+        this.#sending = this.#send().finally(() => {
+          this.#sending = undefined;
+          if (this.#isAsked || this.#failures > 0) this.request();
+        });
+      },
+      PAUSE_MS * 2 ** Math.min(this.#failures, MOST_DOUBLINGS),
+    );
   }
 
   /** One last try, which cannot hold up the exit for long. */
@@ -58,8 +62,8 @@ export class BackupKeeper {
     const failure = await sends.run(async () =>
       backup.isBehind ? backup.send({ signal, isRoutine: true }) : undefined,
     );
-    if (failure && failure.code !== 'being-sent' && !signal.aborted && (this.#isClosed || !this.#isFailing))
+    if (failure && failure.code !== 'being-sent' && !signal.aborted && (this.#isClosed || this.#failures === 0))
       this.#project.warn(failure);
-    this.#isFailing = !!failure;
+    this.#failures = failure ? this.#failures + 1 : 0;
   }
 }

@@ -279,6 +279,8 @@ export interface VaultLink {
   private?: string[];
   /** See `VaultRecord`. */
   ownStamp?: string;
+  /** The vault that the clone was rebuilt from, if it did not take that over. */
+  rescuedFrom?: string;
   /** An earlier vault, which was deleted or given to another clone. */
   lost?: { path: string; at: number };
 }
@@ -302,6 +304,10 @@ export interface VaultRecord extends ClonePlace {
   isGoing?: boolean;
   /** The last update before the current branch's ref was found gone, or rolled back. */
   headLostAfter?: number;
+  /** How many refs the clone has lost, or has in an older state, by no doing of git's. */
+  lostRefs?: number;
+  /** The rebase, merge or the like that was under way in the main work tree. */
+  operation?: string;
   /** Of the clone's packed refs. */
   packedStamp?: string;
   /** When those, its history or its log of events were first found gone. */
@@ -360,6 +366,8 @@ export interface SentBundle {
   refs: [ref: string, oid: string][];
   /** The commits of the newest checkpoints. */
   newest: string[];
+  /** The commits at which its history ended. */
+  shallow: string[];
   /** Of the paths that had been forgotten. */
   forgotten: string;
   /** The generation holds checkpoints that have been pruned since. */

@@ -334,6 +334,16 @@ export class VaultState {
   }
 }
 
+/** The folders with vaults, besides the usual one. */
+export function vaultFoldersFile(): StateFile<{ folders: string[] }> {
+  const isSound = ({ folders }: { folders?: string[] }): boolean => Array.isArray(folders);
+  return new StateFile(userFolder(dataFolder()), 'vault-folders.json', {
+    durable: false,
+    lock: 'vault-folders.lock',
+    isSound,
+  });
+}
+
 export function backupSetupFile(): StateFile<BackupSetup> {
   const isSound = ({ destination, recipient }: Partial<BackupSetup>): unknown => destination && recipient;
   return new StateFile(userFolder(dataFolder()), 'backup.json', { durable: true, isSound });

@@ -67,7 +67,7 @@ test('docs/reference.md follows the table (npm run docs updates it)', async () =
 
 test('what is exported, which must be kept for good', () => {
   expect([Object.keys(library).sort().join(' '), Object.keys(testing).sort().join(' ')]).toEqual([
-    'CommandError Gitbak GitbakError NonInteractiveInteractor TerminalInteractor applyRetention bisect check createExecutor diff events exec fetch finish forget installHooks isRepository log now prune push rescue restore revert show showFile status turns undo uninstallHooks validateConfig',
+    'CommandError Gitbak GitbakError NonInteractiveInteractor TerminalInteractor applyRetention backup bisect check createExecutor diff events exec fetch finish forget installHooks isRepository log now prune push rescue restore revert setUpBackup show showFile status turns undo uninstallHooks validateConfig verifyBackup',
     'RecordingExecutor ScriptedExecutor ScriptedInteractor',
   ]);
 });

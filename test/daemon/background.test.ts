@@ -164,7 +164,9 @@ test('finish takes a background branch session off the list', async () => {
   repo.write('f', 'two');
   await gitbak(repo, 'start', '--branch', 'work');
   expect((await gitbak(repo, 'finish', '-m', 'Done', '--yes')).code).toBe(0);
-  await eventually(async () => expect(await all()).toEqual({ running: false, pid: null, workTrees: [] }));
+  await eventually(async () =>
+    expect(await all()).toEqual({ running: false, pid: null, workTrees: [], vaults: expect.anything() }),
+  );
 });
 
 test('a damaged list is an error, not an empty list', async () => {

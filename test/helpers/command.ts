@@ -124,7 +124,7 @@ export const mask = (repo, text) =>
     .replace(/\b[0-9a-f]{7}\b/g, 'abcdef0')
     .replace(/(pid|hourly:|daily:) \d+/g, '$1 N')
     .replace(/just now|\d+s ago/g, 'just now')
-    .replace(/(Duration +| in )[\d.]+(ms|s|B|KB)\b/g, '$1N');
+    .replace(/(Duration +| in | take | beside )[\d.]+(ms|s|B|KB)\b/g, '$1N');
 
 /** The background process outlives the command that starts it. */
 export function stopBackgroundAfterTest() {

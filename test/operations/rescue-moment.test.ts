@@ -283,3 +283,97 @@ test('a vault that is read-only rescues all the same, with its hidden checkpoint
   await now(repo.options);
   expect(repo.holds('A=1\n')).toBe(false);
 });
+
+test.each([
+  ['its remote went with it', (origin) => wipe(origin), ''],
+  ['it had a tag of its own before gitbak first ran', () => {}, 'git tag -am mine mine; git pack-refs --all'],
+  ['so, with a remote on a host', () => {}, 'git tag -am mine mine; git remote set-url origin host.example:project'],
+])('the vault of a deleted clone stays if %s', async (_name, after, script) => {
+  const [origin, clone] = [makeRepo(), new Repo(folder())];
+  clone.sh(`git clone -q ${origin.root} .; ${script}`);
+  await (await live(clone)).stop();
+  wipe(clone);
+  after(origin);
+  await (await live(makeRepo())).stop();
+  expect((await rescue()).projects).toMatchObject([{ root: clone.root }]);
+});
+
+test.each([
+  ['nearly all files, though a program writes on', 'rm -r d e', 'd e f log'],
+  ['one folder, on purpose, before more work', 'rm -r e', 'd f log'],
+])('after the deletion of %s, the right files come back', async (_name, script, wanted) => {
+  const repo = makeRepo();
+  repo.sh('mkdir d e; touch d/{1..30} e/{1..12}; git add .; git commit -qm files; echo edit > d/1');
+  const session = createSession(repo, { shadow: true, vault: true });
+  for (const step of ['true', script, 'echo 1 > log', 'echo 2 > log']) {
+    repo.sh(step);
+    await session.tick();
+  }
+  wipe(repo);
+  await rescue({ path: repo.root });
+  expect(repo.sh('echo *; cat d/1 log')).toBe(`${wanted}\nedit\n2`);
+});
+
+test('a branch that the deletion was committed to comes back as it was before', async () => {
+  const repo = makeRepo();
+  repo.sh('echo 1 | tee {1..9}; git add .; git commit -qm files; echo work > f');
+  const session = await startSession(repo, { createBranch: false, vault: true }, { clock: undefined });
+  const before = stateOf(repo);
+  for (const script of ['rm 1 2', 'rm 3']) {
+    repo.sh(script);
+    await now(repo.options);
+  }
+  wipe(repo);
+  await session.stop().catch(() => {});
+  await rescue({ path: repo.root });
+  expect(stateOf(repo)).toEqual(before);
+});
+
+test('a linked work tree that is still there works again, and one that is gone is named with its checkpoint', async () => {
+  const [repo, home] = [makeRepo(), new Repo(folder())];
+  const [kept, gone] = ['kept', 'gone'].map((name) => new Repo(home.path(name)));
+  await saveWithVault(repo);
+  for (const each of [kept, gone]) {
+    repo.git('worktree', 'add', '-q', each.root);
+    each.sh('echo staged > f; git add f; echo work > f');
+    await now(each.options);
+  }
+  const before = kept.sh('git status -sb; git ls-files -s');
+  for (const each of [repo, gone]) wipe(each);
+  expect((await gitbak(kept, 'status')).stderr).toContain(`gitbak rescue ${repo.root}`);
+  const [{ notes, lost }] = (await rescue({ path: repo.root })).rescued;
+  expect([kept.sh('git status -sb; git ls-files -s'), lost, notes]).toEqual([
+    before,
+    [],
+    [expect.stringMatching(/gone" \(shadow\+gone\/1\)$/)],
+  ]);
+});
+
+test('what a rebase had put away comes back in the stash, and a look at an old moment leaves the vault', async () => {
+  const repo = makeRepo();
+  repo.sh(`echo 0 > g; git add g; git commit -qm g; git switch -qc side; echo a > f; git commit -qam a; git switch -q main
+    echo b > f; git commit -qam b; echo precious > g; git rebase -q --autostash side > /dev/null 2>&1 || true`);
+  await saveWithVault(repo);
+  wipe(repo);
+  await rescue({ path: repo.root, at: '1', to: folder() });
+  const [{ notes }] = (await rescue({ path: repo.root })).rescued;
+  expect([repo.show('stash', 'g').trim(), notes]).toEqual([
+    'precious',
+    [expect.stringContaining('rebase was under way')],
+  ]);
+});
+
+test.skipIf(IS_REFTABLE).each(['packed-refs', 'refs/heads/main'])(
+  'refs that go with .git/%s are reported, and check puts them back',
+  async (file) => {
+    const repo = makeRepo();
+    repo.sh('git branch side; git tag v1; git pack-refs --all; git commit -q --allow-empty -m newer; echo work > f');
+    await saveWithVault(repo);
+    const before = stateOf(repo);
+    repo.sh(`rm .git/${file}`);
+    await now(repo.options);
+    expect((await gitbak(repo, 'status')).stderr).toMatch(/the vault has kept those\nhint: .*gitbak check/);
+    expect([(await gitbak(repo, 'check')).code, (await gitbak(repo, 'check', '--yes')).code]).toEqual([1, 0]);
+    expect([stateOf(repo), (await gitbak(repo, 'status')).stderr]).toEqual([before, '']);
+  },
+);

@@ -163,3 +163,11 @@ export function highestNumber(repo: Repository): number {
     .events.log.read()
     .reduce((highest, row) => (row.kind === 'git' ? highest : Math.max(highest, row.number)), 0);
 }
+
+/** When an entry was last added to the stash. Zero if none ever was. */
+export function lastStashTime(repo: Repository): number {
+  const rows = gitRows(repo).filter(({ stash }) => stash);
+  const isGrown = ({ stash = [] }: GitRow, index: number): boolean =>
+    entriesOnlyIn(stash, rows[index - 1]?.stash ?? []).length > 0;
+  return rows.findLast(isGrown)?.time ?? 0;
+}

@@ -1,10 +1,11 @@
 // The history notes what no checkpoint records: when the work tree was clean, what each checkpoint left out, and when
 // gitbak changed files. A row is added only when there is something new to tell.
 
-import { existsSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
+import { isWhole } from '../../git/git-dir.js';
 import { readOuterPatterns } from '../../git/ignore-rules.js';
-import { withKeptSettings } from '../../git/mirror.js';
+import { keepSettings, withKeptSettings } from '../../git/mirror.js';
 import type { RawPath } from '../../git/paths.js';
 import { onDisk } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
@@ -123,10 +124,11 @@ export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], si
     (row) => needed.has(row) || named.has(row.kind === 'left-out' ? row.key : row.kind === 'ended' ? row.batch : ''),
   );
   if (left.length === rows.length) return;
-  // The vault's copy first: a history that is shorter than that counts as lost.
-  const copy = repo.vault && repo.workTreeId === '.' ? stateOf(withKeptSettings(repo.vault)).history : undefined;
-  if (copy && existsSync(copy.path)) copy.replace(left);
+  // The vault's copy goes first: a history that is shorter than that counts as lost.
+  const vault = repo.workTreeId === '.' && repo.vault && isWhole(repo.vault) ? repo.vault : undefined;
+  if (vault) rmSync(stateOf(withKeptSettings(vault)).history.path, { force: true });
   history.replace(left);
+  if (vault) keepSettings(repo, vault, [history.path]);
 }
 
 /** All that any of them skipped or ignored, and the rest of the last. */

@@ -21,9 +21,10 @@ const MOST_LINES_PREVIEWED = 5000;
 
 /** Lets the user pick a WHEN from the newest checkpoints, or type any. It asks again after one that means nothing. */
 export async function pickCheckpoint(screen: Screen, { options, project }: Target): Promise<string> {
-  const all = (await project.catalog()).hasOnlyFetched;
   const entries =
-    screen.canAsk && !screen.isJson ? await log({ ...options, all, patch: false, limit: MOST_CHOICES }) : [];
+    screen.canAsk && !screen.isJson
+      ? await log({ ...options, orFetched: true, patch: false, limit: MOST_CHOICES })
+      : [];
   if (entries.length === 0) {
     throw usageError('restore needs a WHEN or a path', 'see what there is with: gitbak log');
   }

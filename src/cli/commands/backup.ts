@@ -122,13 +122,16 @@ async function verify(screen: Screen, options: VerifyOptions): Promise<number> {
   ).finally(release);
   screen.data(result);
   const whole = result.projects.filter(({ problems }) => problems.length === 0);
-  const rows = whole.map(({ root, time }) => `${printable(root ?? '')}, sent ${age(time ?? '')}`);
+  const rows = whole.map(
+    ({ root, time, behindSince }) =>
+      `${printable(root ?? '')}, as it was ${age(time ?? '')}${behindSince ? '; its later work has not been sent yet' : ''}`,
+  );
   if (whole.length > 0) screen.done(`${plural(whole.length, 'project')} can be rebuilt whole:`, ...listed(rows));
   for (const { id, root, problems } of result.projects)
     for (const problem of problems) screen.error(`${quoted(root ?? id)}: ${problem}`);
   if (result.projects.length === 0)
     screen.error({ message: 'there is no backup at the destination yet', hint: 'send one with: gitbak backup' });
   else if (whole.length < result.projects.length)
-    screen.say('To write a damaged one anew, run on the machine that has the project: gitbak backup');
+    screen.say('To send those anew, run on the machine that has the project: gitbak backup');
   return whole.length > 0 && whole.length === result.projects.length ? 0 : 1;
 }

@@ -19,7 +19,11 @@ export async function run(invocation: Invocation): Promise<number> {
     { ...invocation, values: { ...values, dryRun } },
     {
       plan: () => planByDryRun(run),
-      describe: ({ broken, healed, fromVault, mended }) => [
+      describe: ({ broken, healed, fromVault, mended, refs = [] }) => [
+        ...section(
+          'These refs went with deleted files of the git directory, and the vault can put them back:',
+          refs.map(printable),
+        ),
         ...section('These are damaged or missing, and can be mended:', describeMended(mended)),
         ...section(
           'The repository has lost these checkpoints, or parts of them, and the vault can put them back:',
@@ -45,6 +49,7 @@ export async function run(invocation: Invocation): Promise<number> {
   if (!isBroken && result.fromVault.length > 0)
     screen.done(`Put back ${plural(result.fromVault.length, 'checkpoint')} from the vault.`);
   if (!isBroken) for (const line of describeMended(result.mended)) screen.done(`Mended ${line}.`);
+  if (!isBroken && result.refs) screen.done(`Put back ${plural(result.refs.length, 'ref')} from the vault.`);
   if (!isBroken && healed.length > 0) screen.done(`Stored ${plural(healed.length, 'file')} again.`);
   const rows = damaged.map(
     ({ id, paths, detail }) =>
@@ -61,8 +66,8 @@ export async function run(invocation: Invocation): Promise<number> {
   return isBroken || damaged.length > 0 ? 1 : 0;
 }
 
-function countOf({ broken, healed, fromVault, mended }: CheckResult): number {
-  return broken.length + healed.length + fromVault.length + describeMended(mended).length;
+function countOf({ broken, healed, fromVault, mended, refs = [] }: CheckResult): number {
+  return refs.length + broken.length + healed.length + fromVault.length + describeMended(mended).length;
 }
 
 function describeMended({ repository, vault } = { repository: 0, vault: 0 }): string[] {

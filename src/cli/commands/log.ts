@@ -26,9 +26,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     isWhole &&= warning.code !== 'uncompared';
     target.project.warn(warning);
   };
-  const all =
-    target.options.all || (!screen.isJson && !target.options.turns && (await target.project.catalog()).hasOnlyFetched);
-  const options = { ...target.options, all, paths, onWarning, withCommits: !screen.isJson };
+  const options = { ...target.options, paths, onWarning, withCommits: !screen.isJson, orFetched: !screen.isJson };
   if (options.turns) return listTurns(screen, target, options);
   let isEmpty = true;
   async function* pages(): Pages {

@@ -83,6 +83,8 @@ async function act(invocation: Invocation, run: (dryRun: boolean) => Promise<Res
         `Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
       );
   }
+  const rebuilt = result.rescued.find(({ isBeside }) => !isBeside);
+  if (rebuilt) screen.say(`To save each change there again: gitbak start ${shellWord(rebuilt.to)}`);
   return result;
 }
 
@@ -140,7 +142,7 @@ function describe(rescued: Rescued): string[] {
             ...(rescued.hasStaged ? ['stage again what was staged'] : []),
           ]),
       ...(passedOver.length > 0
-        ? [`keep the edits of ${passedOver.toReversed().join(', ')}, and take back their deletions`]
+        ? [`keep the edits of ${someOf(passedOver.toReversed(), MOST_NAMED)}, and take back their deletions`]
         : []),
       ...(takenBack.length > 0
         ? [`take back the deletion of ${someOf(takenBack.map(shortName).map(printable), MOST_NAMED)}`]

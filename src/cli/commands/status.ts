@@ -70,7 +70,8 @@ function rows(state: Status, screen: Screen): string[][] {
 
 function describeBackup({ destination, time, behindSince, isLeftOut, problem }: BackupStatus): string {
   if (isLeftOut) return 'left out, by git config gitbak.backup';
-  const lacks = time && behindSince ? `; it lacks what was saved since ${localTime(behindSince)}` : '';
+  const lacks =
+    time && behindSince && behindSince !== time ? `; it lacks what was saved since ${localTime(behindSince)}` : '';
   return `${time ? `sent ${age(time)}` : 'not sent yet'}, to ${destination}${lacks}${problem ? `; ${problem}` : ''}`;
 }
 

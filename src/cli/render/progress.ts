@@ -4,6 +4,7 @@ import type { Screen } from './screen.js';
 
 const FIRST_MS = SECOND;
 const REDRAW_MS = 250;
+const LEAST_LOGGED_BYTES = 16 * 1024 * 1024;
 const LINE_MS = 5 * SECOND;
 
 /** Runs `work`, and shows its bytes on stderr once it takes long: in one line on a terminal, and else now and then. */
@@ -19,7 +20,7 @@ export async function withProgress<T>(
     isShown = false;
   };
   const show = ({ root, bytes }: { root: string; bytes: number }): void => {
-    if (Date.now() < due || screen.isJson) return;
+    if (Date.now() < due || screen.isJson || (!isTTY && bytes < LEAST_LOGGED_BYTES)) return;
     due = Date.now() + (isTTY ? REDRAW_MS : LINE_MS);
     const line = `${verb} ${formatSize(bytes)} of ${printable(root)}`;
     clear();

@@ -191,7 +191,7 @@ export const COMMANDS: CommandSpec[] = [
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'check', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one from its vault or a backup',
+  { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one',
     flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('at', 'at', text('WHEN'), 'with the files of this checkpoint or time'), flag('from', 'from', text('DEST'), 'read the backup there'), KEY_FLAG, flag('all', 'all', SWITCH, 'every project in that backup'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
   { name: 'start', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
     flags: [...SETTINGS, JSON_FLAG] },

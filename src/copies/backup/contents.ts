@@ -22,7 +22,16 @@ import { parseJson } from '../../support/text.js';
 
 export type BackedUpRecord = Pick<
   VaultRecord,
-  'root' | 'head' | 'stash' | 'private' | 'isClean' | 'isHidden' | 'hasOwnContent' | 'isGoing' | 'headLostAfter'
+  | 'root'
+  | 'head'
+  | 'stash'
+  | 'private'
+  | 'isClean'
+  | 'isHidden'
+  | 'hasOwnContent'
+  | 'isGoing'
+  | 'headLostAfter'
+  | 'operation'
 > & {
   /** Names the files of Git LFS. */
   salt: string;
@@ -78,7 +87,7 @@ export async function writeContents(
     parents: [],
     author: person,
     committer: person,
-    message: 'Backup\n',
+    message: `Backup of ${new Date(time).toISOString()}\n`,
   });
   await writeObjects(store, [...pluck(blobs, 'blob'), ...tree.objects, made]);
   return { commit: made.oid, tree: tree.oid };
@@ -115,6 +124,6 @@ export async function readContents(store: Repository, oid: string): Promise<Vaul
     settings: new Map(
       [...files].flatMap(([name, file]) => (isSetting(name) ? [[name.slice(SETTINGS.length), file]] : [])),
     ),
-    time: commit.time,
+    time: Date.parse(commit.message.trim().split(' ').at(-1) ?? '') || commit.time,
   };
 }

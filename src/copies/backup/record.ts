@@ -50,7 +50,9 @@ export function sentRecordOf(vault: string, setup: BackupSetup): SentRecord {
 /** Undefined if the backup has all that the vault has. */
 export function behindSince(vault: string, setup: BackupSetup): number | undefined {
   const unsentSince = new VaultState(vault).record.read()?.unsentSince;
-  return sentRecordOf(vault, setup).last ? unsentSince : Math.max(setup.time, unsentSince ?? 0);
+  const { last, error } = sentRecordOf(vault, setup);
+  // After a failure, nothing is known of what the destination has.
+  return last ? (unsentSince ?? (error ? last.sentAt : undefined)) : Math.max(setup.time, unsentSince ?? 0);
 }
 
 /** By its own git config, or by that of a project around it. */
@@ -82,4 +84,18 @@ export async function backupStatus(repo: Clone, now: number): Promise<BackupStat
     isLeftOut: isOut,
     problem: isOut ? null : sent ? (sent.error ?? null) : 'only a project with a vault is backed up',
   };
+}
+
+/** For `status`, until the next send that works. With `isLost`, that send writes everything anew. */
+export async function noteFailure(
+  vault: string,
+  setup: BackupSetup,
+  error: string,
+  { isLost = false } = {},
+): Promise<void> {
+  await new VaultState(vault).backup.update(() => ({
+    ...sentRecordOf(vault, setup),
+    ...(isLost && { files: [] }),
+    error,
+  }));
 }

@@ -7,7 +7,7 @@ import { storingBeside } from '../../git/bare.js';
 import type { BundleHeader } from '../../git/bundle.js';
 import { listNews, writeBundle } from '../../git/bundle.js';
 import { readKeptSettings } from '../../git/kept-settings.js';
-import { largeFilePath, listLargeFiles, shallowOf, withKeptSettings } from '../../git/mirror.js';
+import { checkedAgainst, largeFilePath, listLargeFiles, shallowOf, withKeptSettings } from '../../git/mirror.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { parentOf } from '../../git/paths.js';
 import { listAllRefs } from '../../git/refs/refs.js';
@@ -18,7 +18,7 @@ import { readChunks } from '../../platform/large-files.js';
 import { toLine } from '../../state/file.js';
 import type { BackupSetup, SentBundle } from '../../state/records.js';
 import { stateOf, VaultState } from '../../state/state.js';
-import { repositoryError, toFailure } from '../../support/errors.js';
+import { GitbakError, repositoryError, toFailure, toGitbakError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { quoted } from '../../support/text.js';
 import { DAY, MINUTE, sum } from '../../support/units.js';
@@ -30,7 +30,7 @@ import { openDestination } from './destination.js';
 import type { Bytes } from './encryption.js';
 import { encrypt } from './encryption.js';
 import { aboutName, bundleName, generationName, generationsAmong, LARGE_FILES, largeFileName } from './layout.js';
-import { sentRecordOf } from './record.js';
+import { noteFailure, sentRecordOf } from './record.js';
 
 export interface SendOptions {
   signal?: AbortSignal;
@@ -71,10 +71,11 @@ export async function sendVault(vault: Vault, setup: BackupSetup, options: SendO
     try {
       return await send(forMaintenance(vault, options.signal), state, setup, options);
     } catch (error) {
-      const failure = toFailure(error);
-      if (!options.signal?.aborted)
-        await state.backup.update(() => ({ ...sentRecordOf(vault.root, setup), error: failure.message }));
-      throw error;
+      if (!options.signal?.aborted) await noteFailure(vault.root, setup, toFailure(error).message);
+      const { kind, message, hint } = toFailure(error);
+      throw new GitbakError(kind, message, {
+        hint: hint ?? 'check that the destination has room, and that you may write to it',
+      });
     }
   });
 }
@@ -101,11 +102,16 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
     files.set(name, bytes - before);
   };
 
+  // What is damaged holds back nothing else, and is told at the end.
+  let damage: GitbakError | undefined;
   // Before the bundle that names them. Each is noted at once, so that a later try carries on.
   const largeFiles = new Map(contents.largeFiles.map((oid) => [largeFileName(known.salt, oid), oid]));
   for (const [name, oid] of largeFiles) {
     if (files.has(name)) continue;
-    await write(name, readChunks(largeFilePath(vault, oid)));
+    await write(name, checkedAgainst(oid, readChunks(largeFilePath(vault, oid)))).catch((error: unknown) => {
+      if (toFailure(error).code !== 'damaged') throw error;
+      damage = toGitbakError(error);
+    });
     await state.backup.update(() => ({ ...known, files: [...new Map([...known.files, ...files])] }));
   }
 
@@ -117,40 +123,66 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
   );
   let { last } = known;
   try {
-    const made = await writeContents(store.own, contents, snapshot.files, time);
-    const base = last && mayAddTo(last, snapshot, files, there, options) ? last : undefined;
-    let kind: Sent['kind'] = 'nothing';
-    if (base?.tree !== made.tree) {
-      const increment = base && (await planIncrement(store.both, base, contents.refs, made.commit));
-      kind = increment ? 'increment' : 'full';
+    const made = await writeContents(store.own, contents, snapshot.files, snapshot.updatedAt);
+    const { root } = contents.record;
+    const { forgotten, newest } = snapshot;
+    const held = {
+      ...made,
+      folder,
+      root,
+      refs: [...contents.refs],
+      shallow: contents.shallow,
+      newest,
+      forgotten,
+      sentAt: time,
+    };
+    const begin = async (): Promise<SentBundle> => {
       const [[highest] = [0]] = generationsAmong(there.keys());
-      const place =
-        base && increment
-          ? { ...base, bundles: base.bundles + 1 }
-          : { generation: highest + 1, bundles: 1, begunAt: time, hasPruned: false };
-      const whole = {
+      const generation = highest + 1;
+      const header = {
         hash: vault.hash,
         prerequisites: [],
         refs: new Map([...contents.refs, [BACKUP_REF, made.commit]]),
       };
-      const { root } = contents.record;
-      if (!increment) await write(aboutName(place.generation), [Buffer.from(toLine({ root, machine: hostname() }))]);
+      await write(bundleName(generation, 1), writeBundle(store.both, header));
+      await write(aboutName(generation), [Buffer.from(toLine({ root, machine: hostname() }))]);
+      return { ...held, generation, bundles: 1, begunAt: time, hasPruned: false };
+    };
+    const addTo = async (base: SentBundle): Promise<SentBundle | undefined> => {
+      if (base.tree === made.tree) return base;
+      const increment = await planIncrement(store.both, base, contents.refs, made.commit);
+      if (!increment) return undefined;
       await write(
-        bundleName(place.generation, place.bundles),
-        writeBundle(store.both, increment?.header ?? whole, increment?.news),
+        bundleName(base.generation, base.bundles + 1),
+        writeBundle(store.both, increment.header, increment.news),
       );
-      const hasPruned = place.hasPruned || (!!base && !!increment && lossesSince(base, contents.refs).length > 0);
-      const { forgotten, newest } = snapshot;
-      last = { ...place, ...made, folder, root, refs: [...contents.refs], newest, forgotten, hasPruned, sentAt: time };
-    }
-    const current = `${generationName(last?.generation ?? 0)}/`;
+      // Until a new generation is written, those stay as this one began.
+      const owed = { root: base.root, shallow: base.shallow.concat(contents.shallow), forgotten: base.forgotten };
+      const hasPruned = base.hasPruned || lossesSince(base, contents.refs).length > 0;
+      return { ...base, ...held, ...owed, shallow: [...new Set(owed.shallow)], bundles: base.bundles + 1, hasPruned };
+    };
+    const base = last && isWhole(last, files, there) ? last : undefined;
+    const added = base && !isDueAnew(base, snapshot, files, options) ? await addTo(base) : undefined;
+    const sent: SentBundle =
+      added ??
+      (await begin().catch(async (error: unknown) => {
+        if (toFailure(error).kind !== 'git') throw error;
+        damage = repositoryError(
+          `no new full backup can be made of it: ${toFailure(error).message}`,
+          'what was sent before stays; see the damage with: gitbak check',
+        );
+        return (base && (await addTo(base))) ?? Promise.reject(damage);
+      }));
+    last = sent;
+    const current = `${generationName(last.generation)}/`;
     const kept = [...files].filter(([name]) => name.startsWith(current) || largeFiles.has(name));
     await state.backup.update(() => ({ ...known, files: kept, last, error: undefined }));
-    await removeOthers(destination, known.id, there, new Map(kept), last?.generation);
+    await removeOthers(destination, known.id, there, new Map(kept), last.generation);
+    if (damage) throw damage;
     await updateRecord(vault.root, ({ updatedAt, unsentSince }) => ({
       unsentSince: updatedAt === snapshot.updatedAt ? undefined : unsentSince && time,
     }));
-    return { kind, bytes };
+    return { kind: last === base ? 'nothing' : last.bundles > 1 ? 'increment' : 'full', bytes };
   } finally {
     state.removeBackupFoldersBut(last?.folder);
   }
@@ -183,6 +215,7 @@ async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup,
         hasOwnContent,
         isGoing,
         headLostAfter,
+        operation: record.operation,
         salt,
         lacksPrivate,
       },
@@ -199,33 +232,36 @@ async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup,
   };
 }
 
-/** Whether the generation is whole, is not too large, and holds nothing that must go. */
-function mayAddTo(
+function bundlesOf({ generation, bundles }: SentBundle): string[] {
+  return Array.from({ length: bundles }, (_, index) => bundleName(generation, index + 1));
+}
+
+/** Whether the generation is there as it was sent. `whole` are the files that are. */
+function isWhole(
   last: SentBundle,
-  { contents, forgotten }: Snapshot,
   whole: ReadonlyMap<string, number>,
   there: ReadonlyMap<string, StoredFile>,
+): boolean {
+  // A file that was written just before a kill is not in the record, and is never written over.
+  const next = bundleName(last.generation, last.bundles + 1);
+  return [aboutName(last.generation), ...bundlesOf(last)].every((name) => whole.has(name)) && !there.has(next);
+}
+
+/** Whether the generation has grown too large, lacks older history, or holds something that must go. */
+function isDueAnew(
+  last: SentBundle,
+  { contents, forgotten }: Snapshot,
+  sizes: ReadonlyMap<string, number>,
   { isRoutine }: SendOptions,
 ): boolean {
-  const { generation, bundles } = last;
-  const names = Array.from({ length: bundles }, (_, index) => bundleName(generation, index + 1));
-  // A file that was written just before a kill is not in the record, and is never written over.
-  if (
-    ![aboutName(generation), ...names].every((name) => whole.has(name)) ||
-    there.has(bundleName(generation, bundles + 1))
-  )
-    return false;
-  const [first = 0, ...later] = names.map((name) => whole.get(name) ?? 0);
-  if (bundles >= MOST_BUNDLES || sum(later) > Math.max(LEAST_GROWTH_BYTES, MOST_GROWTH * first)) return false;
+  const [first = 0, ...later] = bundlesOf(last).map((name) => sizes.get(name) ?? 0);
+  if (last.bundles >= MOST_BUNDLES || sum(later) > Math.max(LEAST_GROWTH_BYTES, MOST_GROWTH * first)) return true;
+  if (last.root !== contents.record.root || last.shallow.some((commit) => !contents.shallow.includes(commit)))
+    return true;
   const losses = lossesSince(last, contents.refs);
-  if (
-    last.root !== contents.record.root ||
-    last.forgotten !== forgotten ||
-    losses.some((ref) => contents.refs.has(ref))
-  )
-    return false;
+  if (last.forgotten !== forgotten || losses.some((ref) => contents.refs.has(ref))) return true;
   const mayWait = isRoutine && first > SMALL_BYTES && Date.now() - last.begunAt < PRUNED_KEPT_MS;
-  return mayWait || !(last.hasPruned || losses.length > 0);
+  return !mayWait && (last.hasPruned || losses.length > 0);
 }
 
 /** The checkpoints that have been pruned or rewritten. */

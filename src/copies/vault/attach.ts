@@ -13,18 +13,18 @@ import { describeObjects } from '../../git/objects/objects.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { deviceOf } from '../../platform/disk.js';
-import { removeTree } from '../../platform/files.js';
+import { isPresent, removeTree } from '../../platform/files.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { isAnotherUsers } from '../../platform/owner.js';
 import { pathWithin } from '../../platform/paths.js';
 import { makePrivateFolder } from '../../platform/privacy.js';
 import type { SavingSettings } from '../../state/records.js';
-import { stateOf, VaultState } from '../../state/state.js';
+import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { MINUTE } from '../../support/units.js';
+import { isVaultsOwn } from './damage.js';
 import { fateOf, type ListedVault, listVaults, updateRecord } from './list.js';
-import { isVaultsOwn } from './update.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
 
@@ -98,8 +98,15 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   const isHidden = record?.isHidden || settings.hidden;
   if (vault && record && !(record.hasOwnContent && record.isHidden === isHidden))
     await updateRecord(vault.root, () => ({ hasOwnContent, isHidden }));
+  if (vault) await noteVaultFolder(dirname(vault.root)).catch(() => {});
   if (vault && isNew) await updateRecord(vault.root, () => ({ private: stateOf(repo).vault.read()?.private }));
   return isNew;
+}
+
+/** So that `gitbak backup` finds the vaults that lie elsewhere. */
+async function noteVaultFolder(folder: string): Promise<void> {
+  if (folder === defaultVaultFolder() || vaultFoldersFile().read()?.folders.includes(folder)) return;
+  await vaultFoldersFile().update((known) => ({ folders: [...(known?.folders.filter(isPresent) ?? []), folder] }));
 }
 
 /** A file that was once private must not be saved in the open because a later command lacks the flag. */
@@ -123,13 +130,30 @@ export async function adoptVault(repo: Clone, path: string): Promise<void> {
   await linkTo(repo, path);
 }
 
+/** For a clone that was rebuilt from a vault which it does not take over. */
+export async function noteRescuedFrom(repo: Clone, path: string, patterns: string[] | undefined): Promise<void> {
+  await stateOf(repo).vault.update(() => ({
+    path: null,
+    home: inodeOfClone(repo),
+    private: patterns,
+    rescuedFrom: path,
+  }));
+}
+
 async function linkTo(repo: Clone, path: string): Promise<void> {
   const [place, record] = [placeOfClone(repo), new VaultState(path).record.read()];
   await stateOf(repo).vault.update((link) => {
     const lost =
       link?.path && link.path !== path && link.home === place.inode ? { path: link.path, at: Date.now() } : link?.lost;
     const ownStamp = record?.ownStamp;
-    return { path, home: place.inode, private: addPatterns(record?.private ?? [], link?.private), lost, ownStamp };
+    return {
+      path,
+      home: place.inode,
+      private: addPatterns(record?.private ?? [], link?.private),
+      lost,
+      ownStamp,
+      rescuedFrom: link?.rescuedFrom,
+    };
   });
   isReplacedSince.set(repo, watchIdentity(repo));
   attachVault(repo, path);

@@ -1,46 +1,85 @@
 // Tells what git has done to a clone from what a deletion has. The second must not spread to the vault.
 
 import { gitRows } from '../../checkpoint/events/log.js';
+import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { siblingsOf } from '../../git/git-dir.js';
 import { withKeptSettings } from '../../git/mirror.js';
+import { branchRef } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
+import { readMainHead } from '../../git/refs/head.js';
 import { hasRefFile, stampOfPackedRefs } from '../../git/refs/ref-files.js';
+import { listRefsOfBoth, STASH_REF } from '../../git/refs/refs.js';
 import type { Clone, Repository, Vault } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
-import { stateOf } from '../../state/state.js';
+import { stateOf, VaultState } from '../../state/state.js';
+import { pluck } from '../../support/lists.js';
 import { HOUR } from '../../support/units.js';
 
 export interface Signs {
   /** The refs whose own file has gone, so that git shows an older, packed value. */
   rolledBack: Set<string>;
-  /** A file that git and gitbak never remove has just gone. */
-  hasLostFile: boolean;
+  /** The current branch is one of those, or is gone. */
+  hasLostHead: boolean;
+  /** That, or a file that git and gitbak never remove has just gone. */
+  isDamaged: boolean;
+  /** The user's refs that went with it, as the vault has them. */
+  lost: [ref: string, oid: string][];
   /** What the vault's record is to note, for the next look. */
-  noted: Pick<VaultRecord, 'packedStamp' | 'fileLostAt'>;
+  noted: Pick<VaultRecord, 'packedStamp' | 'fileLostAt' | 'headLostAfter' | 'lostRefs'>;
+}
+
+/** The refs of both sides, less the checkpoints that are alike. */
+export interface Listing {
+  wanted: Map<string, string>;
+  present: Map<string, string>;
+  head: Head;
+  /** Of the packed refs, from before the listing. */
+  stamp: string | undefined;
 }
 
 // After this, a file that has gone is taken to have been removed on purpose.
 const DOUBT_MS = HOUR;
 
-/** `stamp` is that of the packed refs, from before the clone's refs were listed. */
-export function findSigns(
-  clone: Clone,
-  vault: Vault,
-  record: VaultRecord | undefined,
-  stamp: string | undefined,
-  moved: readonly string[],
-): Signs {
+/** Whether the ref is one that no clone has. */
+export function isVaultsOwn(ref: string): boolean {
+  return [ATTIC_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
+}
+
+export async function listBoth(clone: Clone, vault: Vault): Promise<Listing> {
+  const stamp = stampOfPackedRefs(clone);
+  const [[wanted, present], head] = await Promise.all([
+    listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
+    readMainHead(clone),
+  ]);
+  return { wanted, present, head, stamp };
+}
+
+export function findSigns(clone: Clone, vault: Vault, { wanted, present, head, stamp }: Listing): Signs {
+  const record = new VaultState(vault.root).record.read();
+  const differing = [...present].filter(([ref, oid]) => !isVaultsOwn(ref) && wanted.get(ref) !== oid);
+  const moved = pluck(differing, 0).filter((ref) => wanted.has(ref));
   // git moves a ref by writing its file, and takes that away only by packing it.
   const isAsPacked = !!stamp && stamp === record?.packedStamp && stamp === stampOfPackedRefs(clone);
   const rolledBack = new Set(isAsPacked ? moved.filter((ref) => !hasRefFile(clone, ref)) : []);
   const isLost = (!stamp && !!record?.packedStamp) || hasLostLog(clone, vault) || hasLostHistory(clone, vault);
   const fileLostAt = isLost ? (record?.fileLostAt ?? Date.now()) : undefined;
   const hasLostFile = !!fileLostAt && Date.now() - fileLostAt < DOUBT_MS;
-  return {
-    rolledBack,
-    hasLostFile,
-    noted: { packedStamp: stamp ?? (hasLostFile ? record?.packedStamp : undefined), fileLostAt },
+  const current = head.branch === null ? '' : branchRef(head.branch);
+  const hasLostHead = present.has(current) && (head.commit === null || rolledBack.has(current));
+  const isDamaged = hasLostHead || hasLostFile || rolledBack.size > 0;
+  // Only the packed refs take others along. Beside any other sign, a missing ref may well be git's doing.
+  const wentAlong = (ref: string): boolean =>
+    !wanted.has(ref) && (ref === current || (hasLostFile && !stamp && !!record?.packedStamp));
+  const isUsers = (ref: string): boolean => !ref.startsWith(CHECKPOINT_REFS) && ref !== STASH_REF;
+  const lost = isDamaged ? differing.filter(([ref]) => isUsers(ref) && (rolledBack.has(ref) || wentAlong(ref))) : [];
+  const noted = {
+    packedStamp: stamp ?? (hasLostFile ? record?.packedStamp : undefined),
+    fileLostAt,
+    headLostAfter: hasLostHead ? (record?.headLostAfter ?? record?.updatedAt) : undefined,
+    lostRefs: lost.length || undefined,
   };
+  return { rolledBack, hasLostHead, isDamaged, lost, noted };
 }
 
 /** Whether the clone's log of events has nothing in common with the vault's copy. */

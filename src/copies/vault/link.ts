@@ -5,16 +5,17 @@ import { withoutVault } from '../../git/bare.js';
 import { diffCommits, WITH_FOLDERS } from '../../git/diff.js';
 import { isWhole } from '../../git/git-dir.js';
 import { findCommits } from '../../git/history.js';
-import { isPartial, linkObjects } from '../../git/mirror.js';
+import { isPartial, linkObjects, removeShallow, shallowOf } from '../../git/mirror.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
 import { loosePath } from '../../git/objects/loose.js';
-import { describeObjects } from '../../git/objects/objects.js';
+import { describeObjects, sizesOf } from '../../git/objects/objects.js';
 import { hasAllOf, objectsOfCommits } from '../../git/objects/reach.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
+import { VaultState } from '../../state/state.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 import { updateRecord } from './list.js';
 
@@ -78,4 +79,22 @@ async function holdsItsOwn(vault: Vault): Promise<boolean> {
 async function holdsEach(vault: Vault, oids: readonly string[]): Promise<boolean> {
   const packed = oids.filter((oid) => !statIfPresent(loosePath(vault, oid))?.size);
   return (await describeObjects(vault, packed)).every(Boolean);
+}
+
+/** Lets the vault's history go on where the clone's has been fetched further back. Tells whether it has. */
+export async function followDeepening(clone: Clone, vault: Vault): Promise<boolean> {
+  const ends = new Set(shallowOf(clone));
+  const former = await findCommits(
+    vault,
+    shallowOf(vault).filter((commit) => !ends.has(commit)),
+  );
+  const stored = await sizesOf(
+    clone,
+    former.flatMap(({ parents }) => parents),
+  );
+  const passed = former.filter(({ parents }) => parents.every((parent) => stored.has(parent)));
+  if (passed.length === 0) return false;
+  await linkObjects(clone, vault, new VaultState(vault.root).record.read()?.unwanted);
+  removeShallow(vault, pluck(passed, 'oid'));
+  return true;
 }

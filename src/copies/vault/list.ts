@@ -2,14 +2,7 @@
 
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
-import { gitRows } from '../../checkpoint/events/log.js';
-import { Catalog } from '../../checkpoint/store/catalog.js';
-import { bareAt } from '../../git/bare.js';
-import { isWholeAt } from '../../git/git-dir.js';
-import { withKeptSettings } from '../../git/mirror.js';
-import { areOnRemotes } from '../../git/objects/reach.js';
-import { Trees } from '../../git/objects/tree.js';
-import { listAllRefs, REMOTE_REFS, TAG_REFS } from '../../git/refs/refs.js';
+import { isWholeAt, namedGitFolder } from '../../git/git-dir.js';
 import type { Repository } from '../../git/stores.js';
 import { deviceOf, sizeOfTree } from '../../platform/disk.js';
 import { isPresent, listIfPresent, removeTree } from '../../platform/files.js';
@@ -21,6 +14,7 @@ import { type GitbakError, repositoryError, type Warning } from '../../support/e
 import { pluck } from '../../support/lists.js';
 import { localTime, plural, quoted } from '../../support/text.js';
 import { sum } from '../../support/units.js';
+import { holdsNothingOwn } from './throwaway.js';
 
 /** `unreachable` means that the clone's disk is not there, which is no sign that the clone is gone. */
 export type Fate = 'present' | 'gone' | 'replaced' | 'unreachable';
@@ -80,7 +74,7 @@ export function fateOf(path: string, { gitFolder, inode, device, isBeside }: Vau
 }
 
 /** What the user should know of the vaults whose clones are lost: those of this folder, and those about to go. */
-export function vaultWarnings(folder: string, root: string): Warning[] {
+export function vaultWarnings(folder: string, root: string, rescuedFrom?: string): Warning[] {
   return listVaults(folder)
     .filter(isLost)
     .flatMap((vault) => {
@@ -88,7 +82,9 @@ export function vaultWarnings(folder: string, root: string): Warning[] {
       if (daysLeft(vault) <= DAYS_WARNED) return lastDaysWarning(record.root, daysLeft(vault));
       const message =
         'an earlier repository in this folder was replaced; its checkpoints are missing here, and safe in its vault';
-      return record.root === root && !record.isRescued ? { message, hint: rescueHint(root) } : [];
+      return record.root === root && !record.isRescued && vault.path !== rescuedFrom
+        ? { message, hint: rescueHint(root) }
+        : [];
     });
 }
 
@@ -98,10 +94,12 @@ export function lostRepositoryAt(
   path: string,
   { orReplaced = false, below = '' } = {},
 ): GitbakError | undefined {
+  // A linked work tree lies elsewhere, and names its clone.
+  const places = [path, namedGitFolder(path)];
   const root = listVaults(folder).find(
     ({ fate, record }) =>
       (fate === 'gone' || (orReplaced && fate === 'replaced')) &&
-      pathWithin(record.root, path) !== undefined &&
+      places.some((place) => pathWithin(record.root, place) !== undefined) &&
       record.root.length > below.length,
   )?.record.root;
   if (root === undefined) return undefined;
@@ -120,7 +118,7 @@ export async function expireVaults(like: Repository, folder: string, now: number
       fate === 'gone' &&
       days.length === 0 &&
       !isPresent(record.root) &&
-      (await holdsNothingOwn(like, vault).catch(() => false))
+      (await holdsNothingOwn(like, path, record).catch(() => false))
     ) {
       removeVault(path);
       continue;
@@ -137,24 +135,6 @@ export async function expireVaults(like: Repository, folder: string, now: number
       warnings.push(lastDaysWarning(record.root, daysLeft(vault) - 1));
   }
   return warnings;
-}
-
-/** Whether the clone had no change, commit or tag that its remotes had not given it. */
-async function holdsNothingOwn(like: Repository, { path, record }: ListedVault): Promise<boolean> {
-  const vault = bareAt({ ...like, hash: record.hash }, path);
-  const refs = await listAllRefs(vault);
-  const [first] = gitRows(withKeptSettings(vault));
-  const known = new Set(first?.refs?.map(([ref]) => ref));
-  if (refs.size === 0 || [...refs.keys()].some((ref) => ref.startsWith(TAG_REFS) && !known.has(ref))) return false;
-  const own = new Set([...refs].flatMap(([ref, oid]) => (ref.startsWith(REMOTE_REFS) ? [] : oid)));
-  // `exec` takes a checkpoint even of a clean work tree.
-  const trees = new Trees(vault);
-  for await (const { checkpoint } of (await Catalog.read(vault)).withRefs(true)) {
-    if (!checkpoint.parent || checkpoint.tree !== (await trees.ofCommit(checkpoint.parent))) return false;
-    own.delete(checkpoint.commit);
-    own.add(checkpoint.parent);
-  }
-  return areOnRemotes(vault, [...own]);
 }
 
 export function sizeOfVaults(folder: string): VaultsSize {

@@ -10,10 +10,10 @@ import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
 import { keepSettings, linkLargeFiles, withKeptSettings } from '../../git/mirror.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { branchRef, pointHeadAt } from '../../git/refs/branch.js';
-import { readMainHead } from '../../git/refs/head.js';
-import { clearRefLock, filesOfRefs, stampOfPackedRefs } from '../../git/refs/ref-files.js';
-import { listAllRefs, listRefs, listRefsOfBoth, REMOTE_REFS, type RefUpdate, STASH_REF } from '../../git/refs/refs.js';
+import { autostashOf, markedOperation } from '../../git/operation.js';
+import { pointHeadAt } from '../../git/refs/branch.js';
+import { clearRefLock, filesOfRefs } from '../../git/refs/ref-files.js';
+import { listAllRefs, listRefs, REMOTE_REFS, type RefUpdate, STASH_REF } from '../../git/refs/refs.js';
 import { readStash } from '../../git/refs/stash.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { listIfPresent } from '../../platform/files.js';
@@ -23,19 +23,14 @@ import { shortHash } from '../../support/hash.js';
 import { inBatches, pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { DAY, MINUTE } from '../../support/units.js';
-import { findSigns } from './damage.js';
-import { linkRefs } from './link.js';
+import { findSigns, listBoth } from './damage.js';
+import { followDeepening, linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
 const REFS_PER_TRANSACTION = 2000;
 // Past this many, refs are packed: a file each would take more room than the objects do, and slow every listing.
 const MANY_REFS = 100;
-
-/** Whether the ref is one that no clone has. */
-export function isVaultsOwn(ref: string): boolean {
-  return [ATTIC_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
-}
 
 /** Runs `work` while no other process changes the refs of the clone's vault. */
 async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promise<T> {
@@ -50,22 +45,19 @@ export function updateVault(repo: Clone, vault: Vault, logged: Clone = repo): Pr
 async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
-  const [entries, packed] = [lastingEntries(clone).length, stampOfPackedRefs(clone)];
-  const [[wanted, present], head] = await Promise.all([
-    listRefsOfBoth(clone, vault, CHECKPOINT_REFS),
-    readMainHead(clone),
-  ]);
-  const stash = wanted.has(STASH_REF) ? await readStash(clone, wanted.get(STASH_REF)) : [];
+  const [entries, main] = [lastingEntries(clone).length, siblingsOf(clone)[0] ?? clone];
+  const listing = await listBoth(clone, vault);
+  const { wanted, present, head } = listing;
+  const stashed = wanted.has(STASH_REF) ? await readStash(clone, wanted.get(STASH_REF)) : [];
+  const stash = [...autostashOf(main), ...stashed];
   for (const commit of [...stash.map((entry) => entry.commit), (!head.branch && head.commit) || []].flat())
     wanted.set(HELD_REFS + commit, commit);
 
   await addKept(repo, objectsToKeep(logged, wanted), wanted, present);
   for (const [ref, oid] of await findRewritten(repo, wanted, present, CHECKPOINT_REFS)) wanted.set(ref, oid);
   await linkLargeFiles(clone, vault);
-  const news = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid);
-  const moved = pluck(news, 0).filter((ref) => present.has(ref) && !isVaultsOwn(ref));
-  const { rolledBack, hasLostFile, noted } = findSigns(logged, vault, record, packed, moved);
-  const differing = news.filter(([ref]) => !rolledBack.has(ref));
+  const signs = findSigns(logged, vault, listing);
+  const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid && !signs.rolledBack.has(ref));
   const changed = await linkRefs(repo, vault, differing, new Set(present.values()), record);
   const absent = [...present].filter(
     ([ref]) => !wanted.has(ref) && !ref.startsWith(ATTIC_REFS) && !ref.startsWith(PRIVATE_REFS),
@@ -73,12 +65,8 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const isCheckpoint = ([ref]: [string, string]): boolean => ref.startsWith(CHECKPOINT_REFS);
   const absentOwn = [...present].filter(([ref]) => ref.startsWith(PRIVATE_REFS)).concat(absent.filter(isCheckpoint));
   // A missing checkpoint or current branch means damage, so the other missing refs are kept too.
-  const current = head.branch === null ? '' : branchRef(head.branch);
-  const hasLostHead = present.has(current) && (head.commit === null || rolledBack.has(current));
   const isDamaged =
-    hasLostHead ||
-    hasLostFile ||
-    rolledBack.size > 0 ||
+    signs.isDamaged ||
     (!record?.isHidden && absent.some(isCheckpoint)) ||
     !isWhole(clone) ||
     lastingEntries(clone).length < entries;
@@ -112,16 +100,17 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const loose = [CHECKPOINT_REFS, PRIVATE_REFS].flatMap((prefix) => filesOfRefs(vault, prefix).flatMap(listIfPresent));
   if (Math.max(changed.length, loose.length) > MANY_REFS) await writePackedRefs(vault);
 
-  const state = presentState(siblingsOf(clone)[0] ?? clone);
+  const isDeeper = await followDeepening(clone, vault);
+  const state = presentState(main);
   const isWritten = (commit: string | null): boolean =>
     !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
   const hasNewState = !isDamaged && keepState(clone, vault);
   // The history has taken it in, and a copy that stayed would pass for news.
-  if (!isDamaged && !stateOf(siblingsOf(clone)[0] ?? clone).oldSeen.exists)
-    stateOf(withKeptSettings(vault)).oldSeen.remove();
+  if (!isDamaged && !stateOf(main).oldSeen.exists) stateOf(withKeptSettings(vault)).oldSeen.remove();
   const ownStamp = record?.hasOwnContent && !isDamaged ? await stampClone(clone, absentOwn) : record?.ownStamp;
   const isNews =
     hasNewState ||
+    isDeeper ||
     changed.length + deleted.length > 0 ||
     ownStamp !== record?.ownStamp ||
     !isDeepStrictEqual([head, stash], [record?.head, record?.stash]);
@@ -130,13 +119,13 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     unsentSince: unsentSince ?? (isNews ? Date.now() : undefined),
     updatedAt: Date.now(),
     isGoing: isDamaged || !isWhole(clone),
-    headLostAfter: hasLostHead ? (record?.headLostAfter ?? record?.updatedAt) : undefined,
-    ...noted,
+    operation: markedOperation(main),
+    ...signs.noted,
     // A ref that was not copied would pass for rolled back.
     ...(changed.length < differing.length && { packedStamp: undefined }),
     ownStamp,
     ...((!isDamaged || changed.some(isCheckpoint)) && { isClean: !!state?.isClean }),
-    ...(!hasLostHead && isWritten(head.commit) && { head }),
+    ...(!signs.hasLostHead && isWritten(head.commit) && { head }),
     ...((!isDamaged || stash.length > 0) && { stash }),
   }));
   if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head.branch, head);

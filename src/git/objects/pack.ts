@@ -1,9 +1,8 @@
 // One thread and a bounded window, because this runs beside the user's work. A pack is flushed before its sources go.
 
 import { createHash } from 'node:crypto';
-import { createReadStream, readFileSync, statSync } from 'node:fs';
+import { promises, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { repositoryError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { alternates, type ConfigOverrides } from '../git.js';
@@ -12,6 +11,7 @@ import type { Repository } from '../stores.js';
 import { packFile } from './object-files.js';
 import { compress, type GitObject, oneALine } from './objects.js';
 
+const READ_BYTES = 1024 * 1024;
 const LONGEST_BLOCK = 0xffff;
 const LEAST_COMPRESSED = 512;
 const ADLER_MODULUS = 65_521;
@@ -46,17 +46,34 @@ export async function writePack(
   return hash ? `pack-${hash}` : undefined;
 }
 
+/** By its checksum. */
+export async function isPackWhole(repo: Repository, name: string): Promise<boolean> {
+  const hash = createHash(repo.hash);
+  const trailer = Buffer.alloc(createHash(repo.hash).digest().length);
+  const handle = await promises.open(packFile(repo, name, 'pack'));
+  try {
+    const [end, buffer] = [(await handle.stat()).size - trailer.length, Buffer.allocUnsafe(READ_BYTES)];
+    for (let place = 0; place < end; ) {
+      const { bytesRead } = await handle.read(buffer, 0, Math.min(READ_BYTES, end - place), place);
+      if (bytesRead === 0) return false;
+      hash.update(buffer.subarray(0, bytesRead));
+      place += bytesRead;
+    }
+    await handle.read(trailer, 0, trailer.length, Math.max(0, end));
+    return hash.digest().equals(trailer);
+  } finally {
+    await handle.close();
+  }
+}
+
 /** The objects in a pack, once its checksum has shown that it is whole. Throws if it is not, or cannot be read. */
 export async function readPack(repo: Repository, name: string): Promise<string[]> {
   const path = packFile(repo, name, 'pack');
-  const hash = createHash(repo.hash);
-  const trailer = name.slice(name.indexOf('-') + 1);
-  const { size } = statSync(path);
-  await pipeline(createReadStream(path, { end: Math.max(0, size - trailer.length / 2 - 1) }), hash);
+  const isWhole = await isPackWhole(repo, name);
   const stdin = readFileSync(packFile(repo, name, 'idx'));
   const lines = await repo.git.lines(['show-index', `--object-format=${repo.hash}`], { stdin });
   const oids = lines.map((line) => line.split(' ')[1] ?? '');
-  if (hash.digest('hex') === trailer && oids.length > 0 && oids.every((oid) => OBJECT_ID.test(oid))) return oids;
+  if (isWhole && oids.length > 0 && oids.every((oid) => OBJECT_ID.test(oid))) return oids;
   throw repositoryError(`the pack ${quoted(path)} cannot be read`, 'check it with: git fsck');
 }
 

@@ -56,6 +56,11 @@ export async function sizeOfTrees(repo: ObjectStore, trees: string[], less: stri
   return canSum ? Number(words[0]) : sum(await sizesOnDisk(repo, words));
 }
 
+/** All that a partial clone has of what these objects reach. `pack-objects` would stop at a missing tree. */
+export async function listPresent(repo: Repository, oids: readonly string[]): Promise<string[]> {
+  return wordsOf(await listObjects(repo, oids, PRESENT));
+}
+
 /** The objects that these commits reach and no ref does, and perhaps some that one does. */
 export async function listCandidates(repo: Repository, commits: readonly string[]): Promise<string[]> {
   return commits.length > 0 ? wordsOf(await listObjects(repo, commits, [...PRESENT, '--not', '--all'])) : [];

@@ -1,3 +1,4 @@
+import { isPartial } from '../mirror.js';
 import type { Repository } from '../stores.js';
 
 export interface DamagedObjects {
@@ -10,7 +11,9 @@ export interface DamagedObjects {
 /** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */
 export async function findDamagedObjects(repo: Repository): Promise<DamagedObjects> {
   const args = ['fsck', '--no-dangling', '--no-reflogs', '--no-progress'];
-  const { stdout, stderr } = await repo.git.with({ timeoutMs: 0 }).run(args, { allow: 'any' });
+  // A vault has no remote in its config, and git would miss all that a partial clone has never fetched.
+  const config = repo.root === repo.gitDir && isPartial(repo) ? { 'remote.gitbak.promisor': 'true' } : undefined;
+  const { stdout, stderr } = await repo.git.with({ timeoutMs: 0 }).run(args, { allow: 'any', config });
   const lines = `${stdout}${stderr}`.split('\n').filter((line) => /^(missing |error: |fatal: )/.test(line));
   // An object is named by its id, or by its file.
   const oids = lines.flatMap((line) =>

@@ -1,3 +1,4 @@
+import { removeTree } from '../../platform/files.js';
 import { isPrintable } from '../../support/text.js';
 import { GitConfig } from '../config.js';
 import { EVERYDAY, EVERYDAY_READ } from '../git.js';
@@ -82,4 +83,11 @@ export async function listCheckedOut(repo: Repository, except?: string): Promise
 export async function addWorkTree(repo: Repository, root: string, { branch, commit }: Head): Promise<void> {
   const place = branch ? ['--', root, branch] : ['--detach', '--', root, commit ?? 'HEAD'];
   await repo.git.run(['worktree', 'add', '--quiet', '--force', ...place], { purpose: 'maintenance' });
+}
+
+/** Has git know the work tree at `root` again, under the name of the folder `standIn`, which is made and removed. */
+export async function enrolWorkTree(repo: Repository, standIn: string, root: string, { commit }: Head): Promise<void> {
+  await repo.git.run(['worktree', 'add', '--quiet', '--no-checkout', '--detach', '--', standIn, commit ?? 'HEAD']);
+  removeTree(standIn);
+  await repo.git.run(['worktree', 'repair', '--', root]);
 }

@@ -139,3 +139,9 @@ export async function resolveCommit(repo: Repository, ref: string, options?: Run
     (await repo.git.text(['rev-parse', '--quiet', '--verify', `${ref}^{commit}`], { ...options, allow: [1] })) || null
   );
 }
+
+/** The email address of whoever made each annotated tag, by its ref. */
+export async function listTaggers(repo: Repository): Promise<Map<string, string>> {
+  const lines = await repo.git.text(['for-each-ref', '--format=%(refname) %(taggeremail)', TAG_REFS]);
+  return new Map([...lines.matchAll(/^(\S+) <(.*)>$/gm)].map(([, ref = '', address = '']) => [ref, address]));
+}

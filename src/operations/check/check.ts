@@ -2,10 +2,11 @@ import { existsSync } from 'node:fs';
 import { type BrokenRef, findBrokenRefs, mendBrokenRefs } from '../../checkpoint/store/broken-refs.js';
 import { isCommitId } from '../../checkpoint/store/format.js';
 import { verifyAndMend } from '../../copies/vault/mend.js';
-import { putBackFromVault } from '../../copies/vault/put-back.js';
+import { putBackFromVault, putBackRefs } from '../../copies/vault/put-back.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { toText } from '../../git/paths.js';
+import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { NestedState } from '../../state/records.js';
 import { GitbakError, toFailure } from '../../support/errors.js';
@@ -36,6 +37,8 @@ export interface CheckResult {
   recovered: string[];
   /** The checkpoints that the clone has lost, in whole or in part. Unless this is a dry run, the vault has put them back. */
   fromVault: string[];
+  /** The branches and tags that went with a deleted file of the git directory, and come back in the same way. Absent if none. */
+  refs?: string[];
   /** The damaged objects of each side that the other has whole, and has mended unless this is a dry run. Absent if none. */
   mended?: { repository: number; vault: number };
   dryRun: boolean;
@@ -86,6 +89,7 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
         });
       result.healed.push(...inner.healed.map((each) => `${path}/${each}`));
       result.broken.push(...inner.broken);
+      if (inner.refs) result.refs = [...(result.refs ?? []), ...inner.refs.map((ref) => `${ref} in ${path}`)];
       if (inner.mended) {
         const { repository = 0, vault = 0 } = result.mended ?? {};
         result.mended = { repository: repository + inner.mended.repository, vault: vault + inner.mended.vault };
@@ -106,10 +110,12 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
 async function checkOwn(project: Project, options: CheckOptions): Promise<CheckResult> {
   const { dryRun = false, only } = options;
   const { repo } = project;
+  const refs = await putBackRefs(repo, true).catch(() => []);
   const lost = await putBackFromVault(repo, true).catch(() => []);
   // First, since a damaged object may be all that is wrong with a ref.
   const verdict = await verifyAndMend(repo, dryRun);
   const { broken, recovered, fromVault } = await project.change(async () => {
+    if (!dryRun && refs.length > 0) await putBackRefs(repo, false);
     const fromVault = dryRun ? lost : [...new Set([...lost, ...(await putBackFromVault(repo, false))])];
     const catalog = await project.catalog();
     const found = (await findBrokenRefs(repo, catalog)).filter(
@@ -125,6 +131,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const catalog = await project.catalog();
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.loadAll();
+  if (!dryRun && refs.length > 0) project.warn(await project.vault.update());
   const { mended } = verdict;
   // A broken ref may have stopped git short.
   const isChanged = !dryRun && broken.length + fromVault.length > 0;
@@ -152,7 +159,13 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
       hint: 'see the damage with: git fsck',
     });
   }
-  if (shared > 0 && damaged.length > 0)
+  const isExplained = found.length + damaged.length + broken.length + (dryRun ? fromVault.length : 0) > 0;
+  if (!isExplained && inClone.oids.size + (inVault?.oids.size ?? 0) > 0)
+    project.warn({
+      message: `no checkpoint's files are damaged, but other objects of the ${inClone.oids.size > 0 ? 'repository' : 'vault'} are`,
+      hint: `see them with: git ${inClone.oids.size > 0 ? '' : `--git-dir ${shellWord(repo.vault?.root ?? '')} `}fsck`,
+    });
+  if (shared > 0 && (damaged.length > 0 || !isExplained))
     project.warn({
       message: 'the vault cannot mend this: it shares the damaged file with the repository through a hard link',
       hint: 'only a copy elsewhere is safe from damage that is done in place; see: gitbak backup --help',
@@ -164,6 +177,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
     broken,
     recovered,
     fromVault,
+    ...(refs.length > 0 && { refs }),
     ...(mended.repository + mended.vault > 0 && { mended }),
     dryRun,
   };

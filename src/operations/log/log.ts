@@ -24,6 +24,8 @@ import { type TurnSummary, turnFinder } from './turns.js';
 export interface LogOptions extends RepoOptions {
   /** Also the checkpoints of other work trees, and fetched ones. */
   all?: boolean;
+  /** @internal The fetched checkpoints, if there are no others. */
+  orFetched?: boolean;
   /** Only checkpoints in which one of these files or folders changed, under this name or an earlier one. */
   paths?: readonly string[];
   /** At most this many. */
@@ -85,7 +87,8 @@ export async function* logPages(options: LogOptions): AsyncGenerator<LogEntry[]>
 
 async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerator<LogEntry[]> {
   const { repo, catalog } = timeline;
-  const { all, search, deleted } = options;
+  const { search, deleted } = options;
+  const all = options.all || (options.orFetched && catalog.hasOnlyFetched);
   const paths = await resolveSavedPaths(repo, catalog, options);
   const isFiltered = paths.length > 0 || search !== undefined;
   const [followed, nameOf] = [new FollowedPaths(paths), namer(repo, catalog)];

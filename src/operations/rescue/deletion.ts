@@ -1,5 +1,6 @@
 // Where the deletion of a project began. A watcher may have saved it half deleted, any number of times.
 
+import { lastStashTime } from '../../checkpoint/events/log.js';
 import { commitId } from '../../checkpoint/store/format.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffTrees, pairMoves } from '../../git/diff.js';
@@ -12,7 +13,6 @@ import { affectsOtherPaths } from '../../git/paths.js';
 import type { Vault } from '../../git/stores.js';
 import { pluck } from '../../support/lists.js';
 import { MINUTE } from '../../support/units.js';
-import { lastStashTime } from './last-git.js';
 import type { PastState } from './states.js';
 
 export interface Deletion {
@@ -30,12 +30,16 @@ interface Step {
   removals: TreeChange[];
   /** Files were edited or added as well. */
   hasWork: boolean;
+  /** And too few were deleted for the start of the end. */
+  isEveryday?: boolean;
 }
 
 // Among edits, deletions count as the start of the end only if they follow each other this closely.
 const LONGEST_GAP_MS = 2 * MINUTE;
 const LEAST_SHARE = 0.25;
+const MOST_SHARE = 0.75;
 const MANY_FILES = 10;
+const MOST_STEPS_OF_WORK = 30;
 
 /**
  * Undefined if the last deletions look like everyday work. `left` is the number of files at the end. With `isSeen`, the
@@ -47,14 +51,21 @@ export async function findDeletion(
   left: number,
   isSeen: boolean,
 ): Promise<Deletion | undefined> {
-  const steps = await lastSteps(vault, states);
+  const all = await lastSteps(vault, states);
+  const end = all.findIndex(({ isEveryday }) => isEveryday);
+  // A program may go on writing while the project goes. Then only the loss of nearly all files tells.
+  const gone = filesOf(all).size;
+  const isNearlyAll = gone >= MANY_FILES && gone >= MOST_SHARE * (left + gone);
+  // What was deleted along with the work before that is no part of it.
+  const first = all.findLastIndex(({ removals, isEveryday }) => removals.length > 0 && !isEveryday);
+  const steps = all.slice(0, isNearlyAll ? first + 1 : end === -1 ? undefined : end);
   const { size } = filesOf(steps);
   const isMuch = size >= MANY_FILES || left === 0 || (size > 1 && size >= LEAST_SHARE * (left + size));
   const firstWork = steps.findIndex(({ hasWork }) => hasWork);
   const taken = isMuch ? steps : isSeen ? steps.slice(0, firstWork === -1 ? undefined : firstWork) : [];
   const row = taken.slice(0, taken.findLastIndex(({ removals }) => removals.length > 0) + 1);
-  const first = row.at(-1);
-  return first && { before: first.from, since: pluck(row, 'to'), files: filesOf(row) };
+  const before = row.at(-1)?.from;
+  return before && { before, since: pluck(row, 'to'), files: filesOf(row) };
 }
 
 /** Newest first, as far back as they may be part of a deletion. */
@@ -72,9 +83,11 @@ async function lastSteps(vault: Vault, states: readonly PastState[]): Promise<St
       earlier && follows ? earlier : tree && { ...(earlier ?? to), id: commitId(base), tree, checkpoint: undefined };
     const step = from && (await stepBetween(vault, from, to).catch(() => undefined));
     if (!step) break;
-    const isNear = !later || later.time - to.time <= LONGEST_GAP_MS;
-    if (step.hasWork && !(isNear && step.removals.length >= (follows ? 2 : MANY_FILES))) break;
-    steps.push(step);
+    const isFar = !!later && later.time - to.time > LONGEST_GAP_MS;
+    const isPastWork = steps.some(({ isEveryday }) => isEveryday);
+    if (isFar && (step.hasWork || isPastWork)) break;
+    if (steps.filter(({ hasWork }) => hasWork).length >= MOST_STEPS_OF_WORK) break;
+    steps.push({ ...step, isEveryday: step.hasWork && step.removals.length < (follows ? 2 : MANY_FILES) });
     if (!follows) break;
   }
   return steps;

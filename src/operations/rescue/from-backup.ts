@@ -7,7 +7,7 @@ import { readSecretKey } from '../../copies/backup/encryption.js';
 import type { Reading, StoredClone, Unpacked } from '../../copies/backup/receive.js';
 import { listClones, unpackClone } from '../../copies/backup/receive.js';
 import { newVaultPath, vaultFolderOf } from '../../copies/vault/attach.js';
-import { updateRecord } from '../../copies/vault/list.js';
+import { listVaults, removeVault, updateRecord } from '../../copies/vault/list.js';
 import { PUT_ASIDE } from '../../git/kept-settings.js';
 import { GIT_FOLDER } from '../../git/paths.js';
 import type { GitAccess } from '../../git/repository.js';
@@ -17,6 +17,7 @@ import { retryWhileHeld } from '../../platform/held.js';
 import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import { makePrivateFolder } from '../../platform/privacy.js';
 import { processExists } from '../../platform/processes.js';
+import { VaultState } from '../../state/state.js';
 import { DISK_FULL, refusedError, toFailure } from '../../support/errors.js';
 import { printable, quoted, withoutCredentials } from '../../support/text.js';
 import type { LostProject } from './rescue-one.js';
@@ -61,7 +62,12 @@ export async function readingBackup<T>(
 
 /** Makes an unpacked vault one of this machine's, as that of a project which was lost at `root`. Gives its path. */
 export async function settleVault(unpacked: string, root: string): Promise<string> {
-  const path = newVaultPath(dirname(dirname(unpacked)), root);
+  const [folder, time] = [dirname(dirname(unpacked)), new VaultState(unpacked).record.read()?.updatedAt ?? 0];
+  // One that a killed rescue has left holds no more than this one.
+  for (const { path, record } of listVaults(folder))
+    if (!record.inode && record.root === root && record.unpackedFrom === basename(unpacked) && record.updatedAt <= time)
+      removeVault(path);
+  const path = newVaultPath(folder, root);
   await updateRecord(unpacked, () => ({
     root,
     gitFolder: join(root, GIT_FOLDER),

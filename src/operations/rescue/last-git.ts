@@ -1,20 +1,23 @@
 // What git held before a project's deletion began. A watcher may have taken the first refs that went for deleted.
 
-import { entriesOnlyIn, gitRows } from '../../checkpoint/events/log.js';
-import { deletedRefs, isVaultsOwn } from '../../copies/vault/update.js';
+import { entriesOnlyIn, gitRows, lastRowOf, lastStashTime, recordedState } from '../../checkpoint/events/log.js';
+import { isVaultsOwn } from '../../copies/vault/damage.js';
+import { deletedRefs } from '../../copies/vault/update.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import { foldersAbove } from '../../git/paths.js';
+import { branchRef } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
 import { listAllRefs, STASH_REF } from '../../git/refs/refs.js';
 import type { StashEntry } from '../../git/refs/stash.js';
-import type { Repository, Vault } from '../../git/stores.js';
-import type { GitRow } from '../../state/event-records.js';
+import type { Vault } from '../../git/stores.js';
 import type { VaultRecord } from '../../state/records.js';
 import { pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 
 export interface LastGit {
+  head: Head;
   /** Without the stash, and the vault's own. */
   refs: Map<string, string>;
   /** Those of them that went after the last work. */
@@ -25,6 +28,8 @@ export interface LastGit {
   stash: StashEntry[];
   /** The tree of the index, if anything was staged. */
   staged?: string;
+  /** The linked ones. */
+  workTrees: { id: string; root: string; head: Head; staged?: string }[];
 }
 
 const MANY_REFS = 10;
@@ -38,6 +43,11 @@ export async function findLastGit(
 ): Promise<LastGit> {
   const isOfClone = (ref: string): boolean => !isVaultsOwn(ref) && ref !== STASH_REF;
   const refs = new Map([...(await listAllRefs(vault))].filter(([ref]) => isOfClone(ref)));
+  // A session on a branch has committed the deletions.
+  const head = { ...record.head };
+  for (const { checkpoint, heads } of last.since)
+    if (checkpoint?.commit === head.commit) head.commit = heads[0] ?? head.commit;
+  if (head.branch && head.commit && head.commit !== record.head.commit) refs.set(branchRef(head.branch), head.commit);
   const kept = withKeptSettings(vault);
   const rows = gitRows(kept);
   const saves = new Set(last.since.map(({ checkpoint }) => checkpoint?.commit));
@@ -68,18 +78,15 @@ export async function findLastGit(
       workTree === '.' && staged?.tree !== new Trees(vault).empty && (head.commit || !record.head.commit),
   );
   return {
+    head,
+    workTrees: (recordedState(kept)?.workTrees ?? []).flatMap(([id, root]) => {
+      const row = lastRowOf(kept, id);
+      return row && id !== '.' ? { id, root, head: row.head, staged: row.staged?.tree } : [];
+    }),
     refs,
     takenBack,
     deleted: deleted.filter(({ ref }) => !takenBack.includes(ref)).length,
     stash: stash.filter((entry) => stored?.has(entry.commit) || record.stash.includes(entry)),
-    staged: index?.head.commit === record.head.commit ? index.staged?.tree : undefined,
+    staged: index?.head.commit === head.commit ? index.staged?.tree : undefined,
   };
-}
-
-/** When an entry was last added to the stash. Zero if none ever was. */
-export function lastStashTime(kept: Repository): number {
-  const rows = gitRows(kept).filter(({ stash }) => stash);
-  const isGrown = ({ stash = [] }: GitRow, index: number): boolean =>
-    entriesOnlyIn(stash, rows[index - 1]?.stash ?? []).length > 0;
-  return rows.findLast(isGrown)?.time ?? 0;
 }

@@ -6,14 +6,14 @@ import { CHECKPOINT_REFS, checkpointId, checkpointRef, parseId } from '../../che
 import { privatePermissions } from '../../checkpoint/store/history.js';
 import { writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { claimRemoteName } from '../../copies/remote/record.js';
-import { adoptVault, rememberPrivate } from '../../copies/vault/attach.js';
+import { adoptVault, noteRescuedFrom } from '../../copies/vault/attach.js';
 import { applySteps } from '../../files/apply.js';
 import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
 import { findObstacle } from '../../files/steps.js';
 import { readingAlso } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
-import { moveGitFolder } from '../../git/git-dir.js';
+import { isCutOffFrom, moveGitFolder } from '../../git/git-dir.js';
 import { checkOutFiles } from '../../git/index/scratch-index.js';
 import {
   copyShallowList,
@@ -27,10 +27,12 @@ import type { Entry } from '../../git/objects/entry.js';
 import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
+import { hasAllOf, listPresent } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
+import { findDamagedObjects } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import { isAttributesFile, isUnsafePath, toText } from '../../git/paths.js';
-import { startAt } from '../../git/refs/branch.js';
+import { enrolWorkTree, startAt } from '../../git/refs/branch.js';
 import { readHead } from '../../git/refs/head.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import { pushStash } from '../../git/refs/stash.js';
@@ -40,8 +42,8 @@ import type { Repository, Vault } from '../../git/stores.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { repositoryError } from '../../support/errors.js';
-import { inBatches, pluck } from '../../support/lists.js';
+import { DISK_FULL, repositoryError, toFailure } from '../../support/errors.js';
+import { findFaulty, inBatches, pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 import type { LastGit } from './last-git.js';
 import type { Salvage } from './salvage.js';
@@ -97,14 +99,17 @@ export async function rebuild(source: Source, root: string, access: GitAccess, t
     // Hidden checkpoints stay hidden, as the rebuilt clone has the same vault.
     const refs = [...git.refs].filter(([ref]) => !(takesVault && record.isHidden && ref.startsWith(CHECKPOINT_REFS)));
     const unnamed = git.stash.map(({ commit }, index): [string, string] => [`stash@{${index}}`, commit]);
-    if (record.head.commit) unnamed.push(['HEAD', record.head.commit]);
+    if (git.head.commit) unnamed.push(['HEAD', git.head.commit]);
     if (git.staged) unnamed.push(['the staged versions', git.staged]);
+    const linked = git.workTrees.filter((workTree) => isCutOffFrom(workTree, root));
+    for (const { id, head, staged } of linked)
+      for (const oid of [head.commit, staged]) if (oid) unnamed.push([`part of the work tree ${id}`, oid]);
     const lost = await copyRefs(source, repo, refs, unnamed);
     const hasCome = (oid: string | null | undefined): boolean =>
       unnamed.some(([name, each]) => each === oid && !lost.includes(name));
     for (const { commit, message } of git.stash.toReversed())
       if (hasCome(commit)) await pushStash(repo, commit, message);
-    const head = { ...record.head, commit: hasCome(record.head.commit) ? record.head.commit : null };
+    const head = { ...git.head, commit: hasCome(git.head.commit) ? git.head.commit : null };
     const sparse = await startAt(repo, head, hasCome(git.staged) ? git.staged : undefined).catch((error: unknown) => {
       if (!salvage) throw error;
       lost.push('the index');
@@ -115,11 +120,26 @@ export async function rebuild(source: Source, root: string, access: GitAccess, t
     const rebuilt = await openRepository(root, access);
     await claimRemoteName(rebuilt, takesVault);
     if (takesVault) await adoptVault(rebuilt, vault.root);
-    else if (record.private?.length) await rememberPrivate(rebuilt, record.private);
+    else await noteRescuedFrom(rebuilt, vault.root, record.private);
+    for (const each of linked)
+      await relinkWorkTree(rebuilt, each, draft, access).catch(() => lost.push(`the work tree ${each.root}`));
     return { ...outcome, lost };
   } finally {
     removeTree(draft);
   }
+}
+
+/** A linked work tree that has outlived its clone gets its HEAD and its index back. No file of it changes. */
+async function relinkWorkTree(
+  repo: Repository,
+  workTree: LastGit['workTrees'][number],
+  scratch: string,
+  access: GitAccess,
+): Promise<void> {
+  const { id, root, head, staged } = workTree;
+  await enrolWorkTree(repo, join(scratch, id), root, head);
+  const linked = await openRepository(root, access);
+  await startAt(linked, head, staged && (await hasAllOf(linked, [staged], { isPartial: true })) ? staged : undefined);
 }
 
 /** Adds the old checkpoints as sessions of their own, and the old refs under `refs/rescued/`. Gives each new id by its old. */
@@ -161,10 +181,13 @@ async function copyRefs(
   unnamed: readonly [string, string][],
 ): Promise<string[]> {
   const all = [...refs, ...unnamed];
-  const flags = ['--revs', ...(isPartial(vault) ? ['--missing=allow-any'] : [])];
+  const pack = async (tips: string[]): Promise<string | undefined> =>
+    isPartial(vault)
+      ? writePack(forMaintenance(vault), repo.objects, await listPresent(forMaintenance(vault), tips))
+      : writePack(forMaintenance(vault), repo.objects, tips, ['--revs']);
   const { made, lost } = salvage
     ? await copySalvaged(salvage, repo, all)
-    : { made: await writePack(forMaintenance(vault), repo.objects, pluck(all, 1), flags), lost: [] as string[] };
+    : { made: await pack(pluck(all, 1)), lost: [] as string[] };
   if (made && isPartial(vault)) markPromisor(repo, made);
   copyShallowList(vault, repo);
   await linkLargeFiles(vault, repo);
@@ -205,11 +228,25 @@ async function writeFiles(
     left.has(path) || there.has(path) ? [] : { path, from: null, to, permissions: permissionsOf(path, to) },
   );
   const state = stateOf(repo);
-  await state.withScratchFolder('rescue', async (staging) => {
-    const attributes = new Map([...files].filter(([path, { oid }]) => isAttributesFile(path) && stored.has(oid)));
-    const scratch = { folder: staging, attributes, index: await state.scratchPath('index') };
-    await checkOutFiles(forMaintenance(repo), config, new Map(steps.map(({ path, to }) => [path, to])), scratch);
-    for (const [path, why] of applySteps(root, staging, steps, 0n)) left.set(path, why);
+  const attributes = new Map([...files].filter(([path, { oid }]) => isAttributesFile(path) && stored.has(oid)));
+  const write = (some: Readonly<typeof steps>): Promise<boolean> =>
+    state.withScratchFolder('rescue', async (folder) => {
+      const scratch = { folder, attributes, index: await state.scratchPath('index') };
+      await checkOutFiles(
+        forMaintenance(repo),
+        config,
+        new Map([...attributes, ...some.map(({ path, to }) => [path, to] as const)]),
+        scratch,
+      );
+      for (const [path, why] of applySteps(root, folder, some, 0n)) left.set(path, why);
+      return true;
+    });
+  await write(steps).catch(async (error: unknown) => {
+    const isDamaged = !salvage && (await findDamagedObjects(vault)).oids.size > 0;
+    if (isDamaged || DISK_FULL.test(toFailure(error).message)) throw error;
+    // One filter that fails, as for a lost file of Git LFS, must not hold back the other files.
+    for (const { path } of await findFaulty(steps, (some) => write(some).catch(() => false)))
+      left.set(path, 'its filter failed, as that of Git LFS does if the content is lost');
   });
   return {
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),

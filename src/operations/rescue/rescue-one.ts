@@ -1,11 +1,13 @@
 // Rescues one repository, and tells what comes back and what does not.
 
+import { Catalog } from '../../checkpoint/store/catalog.js';
 import { ATTIC_REFS, CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
 import { rememberPrivate } from '../../copies/vault/attach.js';
 import type { Fate, ListedVault } from '../../copies/vault/list.js';
 import { daysLeft, isLost, updateRecord } from '../../copies/vault/list.js';
-import { isRepositoryAt, REMAINS } from '../../git/git-dir.js';
-import { isPartial, isShallow } from '../../git/mirror.js';
+import { isCutOffFrom, isRepositoryAt, REMAINS } from '../../git/git-dir.js';
+import { keptSetting } from '../../git/kept-settings.js';
+import { isPartial, isShallow, listLargeFiles } from '../../git/mirror.js';
 import { GIT_FOLDER, quotedPath } from '../../git/paths.js';
 import type { GitAccess } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
@@ -73,12 +75,13 @@ export async function rescueOne(
   source: Source,
   to: string,
   isBeside: boolean,
-  options: GitAccess & { dryRun?: boolean },
+  options: GitAccess & { dryRun?: boolean; leavesVault?: boolean },
 ): Promise<Rescued> {
   const { record, last, git } = source;
   // In a dry run, the repository that it would stand beside may be yet to be rebuilt.
   const repo = isBeside && isRepositoryAt(to) ? await openThere(to, record, options) : undefined;
   const isWritable = mayWrite(listed.path);
+  const takesVault = isWritable && listed.fate !== 'unreachable' && !options.leavesVault;
   const checkpoints = [...git.refs.keys()].filter((ref) => ref.startsWith(CHECKPOINT_REFS)).length;
   const place = Math.max(
     0,
@@ -89,7 +92,12 @@ export async function rescueOne(
     ...describeLost(listed),
     to,
     isBeside,
-    notes: await notesOn(source, to, isBeside, isWritable),
+    notes: await notesOn(
+      source,
+      to,
+      isBeside,
+      takesVault ? undefined : isWritable ? 'stays with the lost project' : 'is read-only and stays as it is',
+    ),
     refs: git.refs.size - checkpoints,
     stash: git.stash.length,
     checkpoints,
@@ -102,7 +110,7 @@ export async function rescueOne(
     ...(isBeside ? { written: [], left: [], lost: [] } : planFiles(source, to)),
   };
   if (options.dryRun) return result;
-  if (!repo) return { ...result, ...(await rebuild(source, to, options, isWritable && listed.fate !== 'unreachable')) };
+  if (!repo) return { ...result, ...(await rebuild(source, to, options, takesVault)) };
   const { ids, lost } = await bringBeside(source, repo);
   if (record.private?.length) await rememberPrivate(repo, record.private);
   if (isWritable) await updateRecord(listed.path, () => ({ isRescued: true }));
@@ -110,8 +118,19 @@ export async function rescueOne(
   return { ...result, lost, source: newId(result.source), passedOver: result.passedOver.map(newId) };
 }
 
-async function notesOn(source: Source, to: string, isBeside: boolean, isWritable: boolean): Promise<string[]> {
-  const { vault, last, git, salvage } = source;
+async function notesOn(
+  source: Source,
+  to: string,
+  isBeside: boolean,
+  vaultsFate: string | undefined,
+): Promise<string[]> {
+  const { vault, record, last, git, salvage } = source;
+  const lacksFilter = listLargeFiles(vault).length > 0 && !(await keptSetting(vault, 'filter.lfs.smudge'));
+  const newest = new Map<string | null, string>();
+  const gone = git.workTrees.filter((each) => !isCutOffFrom(each, to));
+  for await (const { checkpoint } of gone.length > 0 ? (await Catalog.read(vault)).withRefs(true) : [])
+    if (!newest.has(checkpoint.workTree)) newest.set(checkpoint.workTree, checkpoint.id);
+  const linked = gone.map(({ id, root }) => `${quoted(root)} (${newest.get(id) ?? 'none'})`);
   const earlier = [...(salvage ? await useEarlierVersions(salvage, last) : [])];
   const versions = earlier.map(([path, id]) => `${quotedPath(path)} (${id})`);
   // biome-ignore format: one row for each note
@@ -123,7 +142,10 @@ async function notesOn(source: Source, to: string, isBeside: boolean, isWritable
     [isShallow(vault), 'it was a shallow clone, so its older history is only on its remote'],
     [isPartial(vault), 'it was a partial clone, so content that it had never fetched is only on its remote'],
     [isBeside && last.privates.size, 'its private files stay in the vault; gitbak rescue --to DIR writes them'],
-    [!isBeside && !isWritable, 'the vault is read-only and stays as it is, so the next session makes a new one'],
+    [!isBeside && vaultsFate, `the vault ${vaultsFate}, so the next session here makes a new one`],
+    [!isBeside && record.operation, `a ${record.operation} was under way; its files and commits come back, and git no longer knows of it`],
+    [!isBeside && lacksFilter, 'Git LFS is not set up here, so its files come back as pointers; to get them, run: git lfs install && git lfs checkout'],
+    [!isBeside && linked.length, `these linked work trees do not come back, and gitbak restore ID --to DIR writes their last checkpoints: ${linked.join(', ')}`],
     [!isBeside && listFolders(to).includes(GIT_FOLDER), `what is left of its git directory is kept in ${GIT_FOLDER}/${REMAINS}`],
   ];
   return [...describeSkipped(last), ...notes.flatMap(([applies, note]) => (applies ? note : []))];

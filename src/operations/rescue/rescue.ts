@@ -95,9 +95,7 @@ async function fromVaults(options: RescueOptions): Promise<RescueResult> {
   if (!vaults.some(({ record }) => record.root === root) && !(vaults.length > 0 && holdsRepository(root, ''))) {
     throw refusedError(
       `no lost project was at ${quoted(root)}`,
-      holdsRepository(root, '')
-        ? 'its repository is there, so use gitbak restore in it'
-        : 'see them with: gitbak rescue',
+      isRepositoryAt(root) ? 'its repository is there, so use gitbak restore in it' : 'see them with: gitbak rescue',
     );
   }
   const projects = inOrder(vaults).map(describeLost);
@@ -169,6 +167,8 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
   const target = options.to === undefined ? root : resolveLinks(resolve(options.to));
   const rescued: Rescued[] = [];
   const chosen = new Map<string, PastState>();
+  // An older moment in another folder is a look, after which the project is still to be rescued.
+  const leavesVault = options.at !== undefined && target !== root;
   for (const { backup, ...listed } of inOrder(vaults)) {
     const { record } = listed;
     if (listed.fate === 'unreachable' && options.to === undefined) {
@@ -196,7 +196,7 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
       const git = await findLastGit(vault, record, last, isSeen);
       // In a preview the vault has no lasting place, which a note could name.
       if (backup) git.deleted = 0;
-      return rescueOne(listed, { vault, record, last, git, salvage }, to, isBeside, options);
+      return rescueOne(listed, { vault, record, last, git, salvage }, to, isBeside, { ...options, leavesVault });
     });
     rescued.push(
       backup ? { ...one, ...describeClone(backup.clone), time: one.time, notes: [...one.notes, ...backup.notes] } : one,

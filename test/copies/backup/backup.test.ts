@@ -347,3 +347,94 @@ test('bad input gets a clear error, and no key is ever overwritten', async () =>
   expect(await said('backup', 'setup', destination, '--key', key, '--yes')).toBe('');
   expect([readFileSync(notes, 'utf8'), readFileSync(key, 'utf8')]).toEqual(['mine', secret]);
 });
+
+test('damage in a pack never replaces a good backup, and new work is still sent', async () => {
+  const [repo, { key, options }] = [makeRepo(), await makeBackup()];
+  repo.sh(
+    'head -c 30000 /dev/urandom > old; git add old; git commit -qm old; git rm -q old; git commit -qm gone; git gc -q',
+  );
+  await sendVersions(repo, '1', '2');
+  repo.sh(
+    'chmod u+w .git/objects/pack/*; printf XXXX | dd of=$(ls .git/objects/pack/*.pack) bs=1 seek=15000 conv=notrunc status=none',
+  );
+  await prune({ ...repo.options, drop: ['shadow/1'] });
+  await sendVersions(repo, '3');
+  expect([kinds(await backup()), (await status(repo.options)).health.level]).toEqual([
+    [expect.stringContaining('no new full backup')],
+    'warning',
+  ]);
+  expect((await gitbak(repo, 'check')).stderr).toContain('other objects of the repository');
+  expect((await verifyBackup({ key })).projects).toMatchObject([{ problems: [] }]);
+  loseMachine(repo);
+  await rescue({ ...options, path: repo.root });
+  expect([repo.read('f'), repo.fsck()]).toEqual(['3', '']);
+});
+
+test('of two clones at one path, the one that was saved last is rebuilt, whichever was sent last', async () => {
+  const repo = makeRepo();
+  const fresh = repo.copy();
+  repo.write('f', 'abandoned');
+  await saveWithVault(repo);
+  rmSync(repo.root, { recursive: true });
+  cpSync(fresh.root, repo.root, { recursive: true });
+  repo.write('f', 'current');
+  await saveWithVault(repo);
+  const { options } = await makeBackup();
+  await backup();
+  loseMachine(repo);
+  await rescue({ ...options, path: repo.root });
+  expect(repo.read('f')).toBe('current');
+});
+
+test.skipIf(lacks('git-lfs'))('a damaged file of Git LFS is named, and holds back no other file', async () => {
+  const [repo, { flags }] = [makeRepo(), await makeBackup()];
+  repo.sh("git lfs install; git lfs track '*.bin'; echo good > a.bin; echo bad > b.bin; echo work > f");
+  await saveWithVault(repo);
+  repo.sh('file=$(find .git/lfs -name $(sha256sum b.bin | cut -c 1-64)); chmod u+w $file; echo oops > $file');
+  expect(kinds(await backup())).toEqual([expect.stringMatching(/Git LFS file \w+ is damaged/)]);
+  loseMachine(repo);
+  expect(await gitbak('/', 'rescue', ...flags, repo.root, '--yes')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('"b.bin" was not written'),
+  });
+  expect(repo.sh('cat f *.bin')).toBe('work\ngood');
+  repo.sh('git lfs uninstall');
+  expect((await gitbak('/', 'rescue', ...flags, repo.root, '--to', folder(), '--dry-run')).stdout).toContain(
+    'git lfs install',
+  );
+});
+
+test.each([
+  ['--depth 1', 'git fetch -q --unshallow'],
+  ['--filter=tree:0', 'true'],
+])('a clone made with %s comes back with all the history that it had at the end', async (flag, script) => {
+  const [origin, repo, { options }] = [makeRepo(), new Repo(folder()), await makeBackup()];
+  origin.sh('git config uploadpack.allowFilter true; for n in 1 2; do echo $n > f; git commit -qam $n; done');
+  repo.sh(`git clone -q ${flag} file://${origin.root} .`);
+  await sendVersions(repo, 'early');
+  repo.sh(script);
+  await sendVersions(repo, 'late');
+  rmSync(origin.root, { recursive: true });
+  expect(await gitbak(repo, 'check')).toMatchObject({ code: 0, stderr: '' });
+  loseMachine(repo);
+  const [{ notes }] = (await rescue({ ...options, path: repo.root })).rescued;
+  expect([repo.read('f'), repo.git('rev-list', '--count', 'HEAD'), notes.join()]).toEqual([
+    'late',
+    '3',
+    expect.not.stringMatching(/shallow|damaged/),
+  ]);
+});
+
+test('a vault in another folder is sent too, and neither status nor verify hides what was not', async () => {
+  const [repo, other, { destination, key }] = [makeRepo(), makeRepo(), await makeBackup()];
+  await saveWithVault(repo, { vaultDir: folder() });
+  expect(kinds(await backup())).toEqual(['full']);
+  await saveWithVault(other);
+  expect(await gitbak('/', 'backup', 'verify', '--key', key)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('not been sent yet'),
+  });
+  renameSync(destination, `${destination}.away`);
+  await expect(backup()).rejects.toThrow('is not there');
+  for (const each of [repo, other]) expect((await status(each.options)).health.level).toBe('warning');
+});
