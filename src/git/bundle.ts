@@ -45,17 +45,40 @@ export async function listNews(repo: Repository, { refs }: BundleHeader, known: 
     : undefined;
 }
 
-/** Without `news`, it holds all that the refs reach. It fails before its end if any of that is damaged. */
-export async function* writeBundle(repo: Repository, header: BundleHeader, news?: Buffer): AsyncGenerator<Uint8Array> {
+/**
+ * Gives the bundle to `store`, and fails it before its end if any of it is damaged. Without `news`, it holds all that the
+ * refs reach.
+ */
+export async function writeBundle(
+  repo: Repository,
+  header: BundleHeader,
+  news: Buffer | undefined,
+  store: (bundle: AsyncIterable<Uint8Array>) => Promise<void>,
+): Promise<void> {
+  // Into a pipe, git copies packed objects unchecked. Packing them anew checks them, and is slow.
+  const checked = (): Promise<void> => store(bundleOf(repo, header, news, ['--no-reuse-object']));
+  if (news) return checked();
+  const isSound = arePacksWhole(repo);
+  const copied = async function* (): AsyncGenerator<Uint8Array> {
+    yield* bundleOf(repo, header, news, []);
+    if (!(await isSound)) throw repositoryError('a pack is damaged');
+  };
+  // The damage may lie in objects that no ref needs.
+  return store(copied()).catch(async (error: unknown) => ((await isSound) ? Promise.reject(error) : checked()));
+}
+
+async function* bundleOf(
+  repo: Repository,
+  header: BundleHeader,
+  news: Buffer | undefined,
+  flags: string[],
+): AsyncGenerator<Uint8Array> {
   const start = header.hash === 'sha1' ? ['# v2 git bundle'] : ['# v3 git bundle', `@object-format=${header.hash}`];
   const refs = [...header.refs].map(([ref, oid]) => `${oid} ${ref}`);
   yield Buffer.from([...start, ...header.prerequisites.map((oid) => `-${oid}`), ...refs, '\n'].join('\n'));
   // `pack-objects` would stop at a tree that a partial clone lacks.
   const list = news ?? (isPartial(repo) ? await listNews(repo, header, { tips: [], nearest: [] }) : undefined);
-  // Into a pipe, git copies packed objects unchecked. Where it packs them anew, it does check them.
-  const isSound = !news && (await arePacksWhole(repo));
-  const flags = [...(list ? [] : ['--revs']), ...(isSound ? [] : ['--no-reuse-object'])];
-  const args = ['pack-objects', '--quiet', '--stdout', '--delta-base-offset', ...flags];
+  const args = ['pack-objects', '--quiet', '--stdout', '--delta-base-offset', ...(list ? [] : ['--revs']), ...flags];
   yield* repo.git.stream(args, [list ?? oneALine([...header.refs.values()])], { ...PACKING, ...LITTLE_MEMORY });
 }
 

@@ -144,7 +144,7 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
         prerequisites: [],
         refs: new Map([...contents.refs, [BACKUP_REF, made.commit]]),
       };
-      await write(bundleName(generation, 1), writeBundle(store.both, header));
+      await writeBundle(store.both, header, undefined, (bundle) => write(bundleName(generation, 1), bundle));
       await write(aboutName(generation), [Buffer.from(toLine({ root, machine: hostname() }))]);
       return { ...held, generation, bundles: 1, begunAt: time, hasPruned: false };
     };
@@ -152,10 +152,8 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
       if (base.tree === made.tree) return base;
       const increment = await planIncrement(store.both, base, contents.refs, made.commit);
       if (!increment) return undefined;
-      await write(
-        bundleName(base.generation, base.bundles + 1),
-        writeBundle(store.both, increment.header, increment.news),
-      );
+      const name = bundleName(base.generation, base.bundles + 1);
+      await writeBundle(store.both, increment.header, increment.news, (bundle) => write(name, bundle));
       // Until a new generation is written, those stay as this one began.
       const owed = { root: base.root, shallow: base.shallow.concat(contents.shallow), forgotten: base.forgotten };
       const hasPruned = base.hasPruned || lossesSince(base, contents.refs).length > 0;
