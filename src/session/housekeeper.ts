@@ -43,19 +43,22 @@ export class Housekeeper {
     return this.#over?.why;
   }
 
+  expireIfDue(): void {
+    const time = this.#context.project.clock.now();
+    if (isWithinADay(time, this.#expiredAt)) return;
+    this.#expiredAt = time;
+    this.#beside(() => this.#expire(time));
+  }
+
   async pruneIfDue(): Promise<void> {
     const { project } = this.#context;
     const { lastPrune } = stateOf(project.repo);
     const time = project.clock.now();
-    const isRecent = (ranAt: number | undefined): boolean => ranAt !== undefined && Math.abs(time - ranAt) < DAY;
-    if (!isRecent(this.#expiredAt)) {
-      this.#expiredAt = time;
-      this.#beside(() => this.#expire(time));
-    }
-    if (!project.settings.prune || isRecent(this.#prunedAt)) return;
+    this.expireIfDue();
+    if (!project.settings.prune || isWithinADay(time, this.#prunedAt)) return;
     try {
       this.#prunedAt = lastPrune.read()?.time;
-      if (isRecent(this.#prunedAt)) return;
+      if (isWithinADay(time, this.#prunedAt)) return;
       const pruned = await project.changeIfFree(() => pruneRefs(project, {}));
       if (!pruned) return;
       this.#prunedAt = time;
@@ -111,4 +114,8 @@ export class Housekeeper {
     if (warning.code !== this.#said) this.#context.project.warn(warning);
     this.#said = warning.code;
   }
+}
+
+function isWithinADay(time: number, ranAt: number | undefined): boolean {
+  return ranAt !== undefined && Math.abs(time - ranAt) < DAY;
 }

@@ -71,6 +71,8 @@ export class Scheduler {
     this.#maintenance = new Maintenance(project.repo, this.#session.progress, (message) => project.warn({ message }));
     if (settings.watch) this.#watcher = this.#startWatcher();
     await saveFirst();
+    // A session around a brief command ends before its first tick, and automation has no others.
+    this.#housekeeper.expireIfDue();
     this.#dependents.follow();
     await this.#dependents.started();
     this.#scheduleTick();

@@ -225,7 +225,7 @@ test('a deleted clone that held nothing of its own leaves no vault, and status -
     await gitbak(clone, 'exec', '--', 'sh', '-c', scripts[index]);
     wipe(clone);
   }
-  await (await live(origin)).stop();
+  await gitbak(origin, 'exec', '--', 'true');
   const kept = (await rescue()).projects.map(({ root }) => clones.findIndex((clone) => clone.root === root));
   expect(kept.sort()).toEqual([1, 2, 3, 4]);
   expect((await json(origin, 'status', '--all')).vaults).toMatchObject({ count: 5, lost: 4 });
