@@ -63,8 +63,8 @@ export async function build(root) {
   for (const name of Object.keys(EVERYDAY))
     await bundle({ [name]: 'src/cli/program.ts' }, { ...command, plugins: [apart, onlyCommand(name)] });
   for (const name of ['program', ...Object.keys(EVERYDAY)]) prepareForLoader(join(root, `dist/${name}.cjs`));
-  // The bundled CommonJS libraries call require() for Node's own modules.
-  const banner = { js: 'const require = process.getBuiltinModule;' };
+  // The bundled CommonJS libraries call require() for Node's own modules, and the hooks' launcher names this folder.
+  const banner = { js: 'const require = process.getBuiltinModule, __dirname = import.meta.dirname;' };
   await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
   const page = { page: 'src/ui/page/main.tsx', index: 'src/ui/page/index.html' };
   const forBrowser = { platform: 'browser', target: 'es2022', outdir: 'dist/ui', loader: { '.html': 'copy' } };

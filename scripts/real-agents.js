@@ -1,65 +1,70 @@
 // Runs real coding agents with gitbak's hooks and a scripted model, and takes their turn back.
-// Usage: npm run test:agents   It needs Linux, with `unshare`, `ip` and user namespaces.
+// Usage: npm run test:agents [-- --record] [AGENT...]   It needs Linux, with `unshare`, `ip` and user namespaces.
 import assert from 'node:assert/strict';
 import { execFile, execFileSync } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, watch, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
-import { BIN, ENV, git, gitbak, LAB, put, run } from './lib/lab.js';
+import { parseArgs, promisify } from 'node:util';
+import { AGENTS } from './lib/agents.js';
+import { ENV, git, gitbak, LAB, put, ROOT, run } from './lib/lab.js';
 
 const PROMPT = 'Tidy up the notes';
+const SUBTASK = 'Write the appendix';
 const LINES = 'one\ntwo\nthree\nfour\nfive\n';
-const FILES = ['draft.txt', 'new.txt', 'notes.txt'];
-const COMMANDS = ['rm draft.txt', 'sed -i s/one/agent/ notes.txt && false'];
+const EDIT = 'sed -i s/one/agent/ notes.txt';
+// What names this machine, or is only the agent's own wording.
+const NOISE = /transcript_?path|^(tool_calls|model|effort|context_window)$/i;
+const [REPO, HEARD] = [join(LAB, 'repo'), join(LAB, 'heard')];
 
-const AGENTS = {
-  gemini: {
-    source: '@google/gemini-cli@0.72.0',
-    args: ['--yolo', '--model', 'gemini-2.5-flash'],
-    tools: { write: 'write_file', shell: 'run_shell_command' },
-    writing: (path, content) => ({ file_path: path, content }),
-    prepare(url) {
-      const settings = {
-        security: { auth: { selectedType: 'gemini-api-key' } },
-        privacy: { usageStatisticsEnabled: false },
-        general: { enableAutoUpdate: false, enableAutoUpdateNotification: false },
-      };
-      put(ENV.HOME, '.gemini/settings.json', JSON.stringify(settings));
-      return { GOOGLE_GEMINI_BASE_URL: url, GEMINI_API_KEY: 'made-up', GEMINI_CLI_TRUST_WORKSPACE: 'true' };
-    },
-    answer(call) {
-      const parts = [call ? { functionCall: call } : { text: 'Done.' }];
-      return [JSON.stringify({ candidates: [{ content: { role: 'model', parts }, finishReason: 'STOP' }] })];
-    },
-  },
-  copilot: {
-    source: '@github/copilot@1.0.102',
-    args: ['--allow-all-tools'],
-    tools: { write: 'create', shell: 'bash' },
-    writing: (path, content) => ({ path, file_text: content }),
-    prepare: (url) => ({
-      COPILOT_PROVIDER_BASE_URL: url,
-      COPILOT_PROVIDER_API_KEY: 'made-up',
-      COPILOT_MODEL: 'gpt-4.1',
-      COPILOT_OFFLINE: 'true',
-    }),
-    answer(call, id) {
-      const tool = call && { name: call.name, arguments: JSON.stringify(call.args) };
-      const delta = call ? { tool_calls: [{ index: 0, id, type: 'function', function: tool }] } : { content: 'Done.' };
-      const choice = { index: 0, delta: { role: 'assistant', ...delta }, finish_reason: call ? 'tool_calls' : 'stop' };
-      return [JSON.stringify({ id, object: 'chat.completion.chunk', choices: [choice] }), '[DONE]'];
-    },
-  },
+/** A function among the model's `calls` is something that the user does meanwhile. `files` are the turn's. */
+const SCENES = {
+  edits: ({ write, shell }) => ({
+    calls: [
+      write(join(REPO, 'new.txt'), 'by the agent\n'),
+      editAsUser,
+      shell('rm draft.txt'),
+      shell(`${EDIT} && false`),
+    ],
+    files: ['draft.txt', 'new.txt', 'notes.txt'],
+  }),
+  subagent: ({ shell, delegate }) => ({
+    calls: delegate(SUBTASK),
+    subcalls: [editAsUser, shell('echo late > appendix.txt')],
+    files: ['appendix.txt'],
+  }),
+  // Where no hook tells of the denial, the turn takes in the user's edit, and must say that it guesses.
+  denied: ({ shell, hidesDenial }) => ({
+    calls: [shell('rmdir empty'), editAsUser, shell(EDIT)],
+    files: hidesDenial ? ['mine.txt', 'notes.txt'] : ['notes.txt'],
+    isGuess: hidesDenial,
+  }),
+  interrupt: ({ shell }) => ({
+    calls: [editAsUser, shell(`${EDIT} && touch half.txt && sleep 9`)],
+    interruptAt: 'half.txt',
+    isGuess: true,
+    files: ['half.txt', 'notes.txt'],
+  }),
+  commit: ({ shell }) => ({
+    calls: [editAsUser, shell(`${EDIT} && git commit -qam Tidy`)],
+    commits: true,
+    files: ['notes.txt'],
+  }),
 };
 
-const [role, ...operands] = process.argv.slice(2);
-if (role === '--sealed') await tryAgent(...operands);
-else for (const name of Object.keys(AGENTS)) runSealed(name, install(name));
+const options = { record: { type: 'boolean' }, sealed: { type: 'string' }, scene: { type: 'string' } };
+const { values, positionals } = parseArgs({ options, allowPositionals: true });
+if (values.sealed) await tryScene(positionals[0], values.sealed, values.scene);
+else
+  for (const name of positionals.length > 0 ? positionals : Object.keys(AGENTS)) {
+    const program = install(name);
+    for (const scene of AGENTS[name].delegate ? Object.keys(SCENES) : ['edits'])
+      runSealed([name, `--sealed=${program}`, `--scene=${scene}`, ...(values.record ? ['--record'] : [])]);
+  }
 
 function install(name) {
   const folder = join(LAB, name);
@@ -70,73 +75,137 @@ function install(name) {
   );
   // An install script would run the agent's code with the network in reach.
   run(folder, 'npm', ['install', '--no-audit', '--ignore-scripts', AGENTS[name].source], { env });
-  return join(folder, 'node_modules/.bin', name);
+  return join(folder, 'node_modules', AGENTS[name].program ?? `.bin/${name}`);
 }
 
 /** The whole script starts again in there, since the model must be on the agent's own loopback. */
-function runSealed(name, program) {
-  const script = [process.execPath, fileURLToPath(import.meta.url), '--sealed', name, program];
+function runSealed(args) {
+  const script = [process.execPath, fileURLToPath(import.meta.url), ...args];
   execFileSync('unshare', ['-rn', 'sh', '-c', 'ip link set lo up && exec "$@"', 'sh', ...script], {
     env: { ...ENV, TMPDIR: LAB },
     stdio: 'inherit',
   });
 }
 
-async function tryAgent(name, program) {
+async function tryScene(name, program, sceneName) {
   assert.deepEqual(Object.keys(networkInterfaces()), ['lo'], 'an agent must have no network but loopback');
   const agent = AGENTS[name];
-  const [root, bin] = [join(LAB, 'repo'), join(LAB, 'bin')];
-  mkdirSync(bin);
-  symlinkSync(BIN, join(bin, 'gitbak'));
-  git(LAB, 'init', '-q', root);
-  put(root, 'notes.txt', LINES);
-  git(root, 'add', '.');
-  git(root, 'commit', '-qm', 'Start');
-  put(root, 'draft.txt', 'never committed\n');
+  const scene = SCENES[sceneName](agent);
+  git(LAB, 'init', '-q', REPO);
+  put(REPO, 'notes.txt', LINES);
+  git(REPO, 'add', '.');
+  git(REPO, 'commit', '-qm', 'Start');
+  put(REPO, 'draft.txt', 'never committed\n');
+  const start = { head: git(REPO, 'rev-parse', 'HEAD'), files: filesIn(REPO) };
 
-  const model = await serveModel(agent, [
-    { name: agent.tools.write, args: agent.writing(join(root, 'new.txt'), 'by the agent\n') },
-    ...COMMANDS.map((command) => ({ name: agent.tools.shell, args: { command, description: 'Tidy up' } })),
-  ]);
-  const url = `http://127.0.0.1:${model.address().port}`;
-  const env = { ...ENV, PATH: `${bin}:${ENV.PATH}`, TMPDIR: LAB, ...agent.prepare(url) };
-  gitbak(root, 'agent', 'install', name, '--yes');
-  const version = /\d+(\.\d+)+/.exec(run(root, program, ['--version'], { env }))[0];
+  const model = await serveModel(agent, scene);
+  // gitbak is not on this PATH, so the hooks find it through their launcher.
+  const env = { ...ENV, PWD: REPO, TMPDIR: LAB, ...agent.prepare(`http://127.0.0.1:${model.address().port}`) };
+  gitbak(REPO, 'agent', 'install', name, '--yes');
+  if (values.record) listenIn();
+  const version = /\d+(\.\d+)+/.exec(run(REPO, program, ['--version'], { env }))[0];
   try {
-    const running = promisify(execFile)(program, [...agent.args, '-p', PROMPT], { cwd: root, env, timeout: 120_000 });
-    running.child.stdin.end();
-    const { stdout, stderr } = await running;
-    assert.doesNotMatch(stdout + stderr, /hook|gitbak(?!-lab)/i);
-    checkTurn(root, name);
+    const output = await converse(program, agent.args(PROMPT, scene), env, scene);
+    assert.doesNotMatch(output, agent.namesHooks ? /gitbak(?!-lab)|hook.*fail/i : /hook|gitbak(?!-lab)/i);
+    assert(model.hasSeenSkill, 'the model was not told of the skill');
+    if (values.record)
+      keepFixture(`${name}-${sceneName}`, { agent: name, version, files: scene.files, isGuess: !!scene.isGuess });
+    checkTurn(name, scene, start);
   } finally {
     model.close();
-    gitbak(root, 'stop');
+    gitbak(REPO, 'stop', '--all');
   }
-  console.log(`ok: ${name} ${version}, a turn recorded and reverted`);
+  console.log(`ok: ${name} ${version}, ${sceneName}`);
 }
 
-async function serveModel(agent, calls) {
+async function converse(program, args, env, { interruptAt }) {
+  const running = promisify(execFile)(program, args, { cwd: REPO, env, timeout: 120_000 });
+  running.child.stdin.end();
+  const watcher = watch(REPO, (_, path) => {
+    if (path === interruptAt && !running.child.killed) running.child.kill('SIGINT');
+  });
+  const { stdout, stderr } = await running
+    .catch((error) => (interruptAt ? error : Promise.reject(error)))
+    .finally(() => watcher.close());
+  return stdout + stderr;
+}
+
+async function serveModel(agent, { calls, subcalls }) {
+  let requests = 0;
   const server = createServer(async (request, response) => {
-    await text(request);
-    const events = agent.answer(calls.shift(), `call-${calls.length}`);
+    const body = await text(request);
+    server.hasSeenSkill ||= /gitbak\/SKILL\.md|Finds and restores earlier versions/.test(body);
+    // A request without tools only asks for a title.
+    const left = /"tools":\[\{/.test(body) ? ((body.includes(PROMPT) ? calls : subcalls) ?? []) : [];
+    while (typeof left[0] === 'function') left.shift()();
+    const events = agent.answer(left.shift(), `call_${++requests}`);
     response.writeHead(200, { 'content-type': 'text/event-stream' });
-    response.end(events.map((data) => `data: ${data}\n\n`).join(''));
+    response.end(events.map((event) => `${event}\n\n`).join(''));
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return server;
 }
 
-function checkTurn(root, name) {
-  const read = (path) => (existsSync(join(root, path)) ? readFileSync(join(root, path), 'utf8') : null);
-  assert.deepEqual(FILES.map(read), [null, 'by the agent\n', LINES.replace('one', 'agent')]);
-  put(root, 'notes.txt', `${read('notes.txt')}by the user\n`);
+function editAsUser() {
+  put(REPO, 'mine.txt', 'by the user\n');
+}
 
-  const turns = JSON.parse(gitbak(root, 'log', '--turns', '--json'));
+function checkTurn(name, scene, start) {
+  const turns = JSON.parse(gitbak(REPO, 'log', '--turns', '--json'));
   assert.deepEqual(
-    turns.map(({ agent, prompt, isIncomplete, files }) => [agent, prompt, isIncomplete, files.map(({ path }) => path)]),
-    [[name, PROMPT, false, FILES]],
+    turns.map(({ agent, prompt, isIncomplete, files }) => [
+      agent,
+      prompt,
+      isIncomplete,
+      files.map(({ path }) => path).sort(),
+    ]),
+    [[name, PROMPT, !!scene.isGuess, scene.files]],
   );
-  gitbak(root, 'revert', 'turn:last', '--yes');
-  assert.deepEqual(FILES.map(read), ['never committed\n', null, `${LINES}by the user\n`]);
-  assert.equal(JSON.parse(gitbak(root, 'status', '--json')).lastError, null);
+  assert.equal(git(REPO, 'rev-parse', 'HEAD') !== start.head, !!scene.commits);
+  gitbak(REPO, 'undo', 'turn:last', '--yes');
+  assert.deepEqual(filesIn(REPO), {
+    ...start.files,
+    ...(!scene.files.includes('mine.txt') && { 'mine.txt': 'by the user\n' }),
+  });
+  assert.deepEqual([git(REPO, 'rev-parse', 'HEAD'), git(REPO, 'diff', '--cached')], [start.head, '']);
+  assert.equal(JSON.parse(gitbak(REPO, 'status', '--json')).lastError, null);
+}
+
+function filesIn(folder) {
+  const names = readdirSync(folder).filter((name) => name.endsWith('.txt'));
+  return Object.fromEntries(names.map((name) => [name, readFileSync(join(folder, name), 'utf8')]));
+}
+
+/** Puts a script before the launcher that keeps each hook's input, with the files and the number of commits then. */
+function listenIn() {
+  const launcher = join(ENV.HOME, '.local/share/gitbak/bin/gitbak');
+  renameSync(launcher, `${launcher}-real`);
+  const script = `#!/bin/sh
+kept=${HEARD}/$(date +%s%N); mkdir -p $kept; cat > $kept/input; cp ${REPO}/*.txt $kept
+git -C ${REPO} rev-list --count HEAD > $kept/commits
+exec "$0-real" "$@" < $kept/input
+`;
+  writeFileSync(launcher, script, { mode: 0o700 });
+}
+
+/** One line for the run, one for each hook, and one for the end. `npm test` plays them again. */
+function keepFixture(name, heading) {
+  const plain = (input) => input.replaceAll(REPO, '/ROOT').replace(/<(output-file|note|result|usage)>.*?<\/\1>/g, '');
+  const withoutNoise = (key, value) => (NOISE.test(key) ? undefined : value);
+  const hooks = readdirSync(HEARD)
+    .sort()
+    .map((time) => {
+      const read = (file) => readFileSync(join(HEARD, time, file), 'utf8');
+      return {
+        files: filesIn(join(HEARD, time)),
+        commits: Number(read('commits')),
+        input: JSON.parse(plain(read('input')), withoutNoise),
+      };
+    });
+  const end = { files: filesIn(REPO), commits: Number(git(REPO, 'rev-list', '--count', 'HEAD')) };
+  put(
+    ROOT,
+    `test/agents/runs/${name}.jsonl`,
+    [heading, ...hooks, end].map((line) => `${JSON.stringify(line)}\n`).join(''),
+  );
 }

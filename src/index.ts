@@ -27,6 +27,7 @@ export { type ForgetOptions, type ForgetResult, forget } from './operations/forg
 export { type LogEntry, type LogOptions, log } from './operations/log/log.js';
 export { type TurnEntry, type TurnSummary, type TurnsOptions, turns } from './operations/log/turns.js';
 export { type NowOptions, now } from './operations/now.js';
+export type { UndoOptions } from './operations/plan.js';
 export { type PruneOptions, type PruneResult, prune } from './operations/prune/prune.js';
 export { applyRetention, type KeepReason, type RetentionRules, type Verdict } from './operations/prune/retention.js';
 export { type RescueOptions, type RescueResult, rescue } from './operations/rescue/rescue.js';
@@ -37,7 +38,7 @@ export { type ShowFileOptions, type ShowOptions, type ShowResult, show, showFile
 export { type Status, status } from './operations/status.js';
 export { type FetchResult, fetch, type PushOptions, push, type RemoteOptions } from './operations/transfer.js';
 export type { UndoResult } from './operations/undo/event.js';
-export { type EventsOptions, events, type UndoEventOptions, type UndoOptions, undo } from './operations/undo/undo.js';
+export { type EventsOptions, events, type UndoEventOptions, undo } from './operations/undo/undo.js';
 export { createExecutor } from './process/executors.js';
 export { CommandError, type CommandExecutor, type CommandRequest, type CommandResult } from './process/types.js';
 export type { Health } from './project/health.js';

@@ -56,7 +56,8 @@ test('no dynamic import hides its target', () => {
 
 test.each([
   ['the terminal', /process\.(stdout|stderr|exit\()|console\./, ['cli/']],
-  ['how to start a process', /node:child_process|'simple-git'/, ['process/', 'platform/']],
+  // The last holds the text of opencode's plugin.
+  ['how to start a process', /node:child_process|'simple-git'/, ['process/', 'platform/', 'agents/own-files.ts']],
   [
     'which system this is',
     /process\.(platform|getuid|kill)|IS_WINDOWS|IS_MAC|realpathSync|\/dev\/null'/,

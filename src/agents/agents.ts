@@ -1,6 +1,17 @@
 // What differs between the coding agents: where their settings are, and what they call things.
 
-import type { TurnMark } from '../state/records.js';
+import { HAS_SH } from '../platform/shell.js';
+import type { PlainEvent } from '../state/turn-records.js';
+
+export type Fields = Record<string, unknown>;
+
+/** What a hook is told. */
+export interface Told extends PlainEvent {
+  agent: string;
+  session: string;
+  prompt?: string;
+  promptId?: string;
+}
 
 export interface Agent {
   title: string;
@@ -9,19 +20,29 @@ export interface Agent {
   /** Its folder in the user's home, and a variable that names another. */
   folder: string;
   folderVariable?: string;
-  /** The variable names the home, and not the folder itself. */
-  isVariableHome?: boolean;
+  /** If the variable names a folder above: the way from there. */
+  belowVariable?: string;
   /** From that folder. */
   file: string;
   /** From a project's root. */
   projectFile: string;
-  /** What a new settings file starts with. */
-  emptySettings: object;
-  events: Record<string, TurnMark['kind']>;
-  /** One item of an event's list. */
-  entry(command: string, isForTool: boolean): object;
+  /** Where its skills are, from the user's home. Default: `skills` in its folder. */
+  skills?: string;
+  projectSkills: string;
+  /** Absent if its hooks are a plugin. */
+  settings?: SettingsShape;
+  events: Record<string, PlainEvent['kind']>;
+  /** Where its event means something else than its name says. */
+  quirks?(event: Told, fields: Fields): Partial<Told> | undefined;
   /** What the user must still do. */
   approval: string;
+}
+
+export interface SettingsShape {
+  /** What a new file starts with. */
+  empty: object;
+  /** One item of an event's list. */
+  entry(command: string, isForTool: boolean, event: string): object;
 }
 
 // Longer than the hook's own deadline.
@@ -42,16 +63,31 @@ export const AGENTS: Record<string, Agent> = {
     folderVariable: 'CLAUDE_CONFIG_DIR',
     file: 'settings.json',
     projectFile: '.claude/settings.json',
-    emptySettings: {},
+    projectSkills: '.claude/skills',
     events: {
       UserPromptSubmit: 'prompt',
       PreToolUse: 'before',
       PostToolUse: 'after',
       PostToolUseFailure: 'after',
+      // The only word of a tool that was denied.
+      PostToolBatch: 'pause',
+      // Only at its start does the order of the events tell which prompt a subagent belongs to.
+      SubagentStart: 'pause',
+      SubagentStop: 'pause',
       Stop: 'stop',
       StopFailure: 'stop',
     },
-    entry: grouped('Edit|MultiEdit|Write|NotebookEdit|Bash|PowerShell|mcp__.*', { timeout: TIMEOUT_SECONDS }),
+    quirks({ kind, prompt = '' }, { tool_input: input, tool_response: response }) {
+      const tag = (name: string): string | undefined => new RegExp(`<${name}>([^<]{1,200})<`).exec(prompt)?.[1];
+      if (prompt.startsWith('<task-notification>'))
+        return { kind: 'notice', prompt: undefined, tool: `id:${tag('tool-use-id')}`, actor: tag('task-id') };
+      const isBackground = (input as Fields | null)?.run_in_background || (response as Fields | null)?.backgroundTaskId;
+      return kind === 'after' && isBackground ? { runsOn: true } : undefined;
+    },
+    settings: {
+      empty: {},
+      entry: grouped('Edit|MultiEdit|Write|NotebookEdit|Bash|PowerShell|mcp__.*', { timeout: TIMEOUT_SECONDS }),
+    },
     approval: 'start it anew; it runs hooks only in a folder that you trust',
   },
   codex: {
@@ -61,9 +97,20 @@ export const AGENTS: Record<string, Agent> = {
     folderVariable: 'CODEX_HOME',
     file: 'hooks.json',
     projectFile: '.codex/hooks.json',
-    emptySettings: {},
-    events: { UserPromptSubmit: 'prompt', PreToolUse: 'before', PostToolUse: 'after', Stop: 'stop' },
-    entry: grouped('Bash|apply_patch|Edit|Write|mcp__.*', { timeout: TIMEOUT_SECONDS }),
+    skills: '.agents/skills',
+    projectSkills: '.agents/skills',
+    events: { UserPromptSubmit: 'prompt', PreToolUse: 'before', PostToolUse: 'after', Stop: 'stop', Interrupt: 'stop' },
+    // It stops waiting for a command after a while, and may never tell of that one's end.
+    quirks: ({ kind }, { tool_name: tool }) => (kind === 'before' && tool === 'Bash' ? { runsOn: true } : undefined),
+    settings: {
+      empty: {},
+      // With a longer time for an interrupt, it warns at each start.
+      entry: (command, isForTool, event) =>
+        grouped('Bash|apply_patch|Edit|Write|mcp__.*', { timeout: event === 'Interrupt' ? 3 : TIMEOUT_SECONDS })(
+          command,
+          isForTool,
+        ),
+    },
     approval:
       "start it anew, and approve the hooks under /hooks, or it skips them; a project's also need you to trust it",
   },
@@ -72,12 +119,18 @@ export const AGENTS: Record<string, Agent> = {
     programs: ['gemini'],
     folder: '.gemini',
     folderVariable: 'GEMINI_CLI_HOME',
-    isVariableHome: true,
+    belowVariable: '.gemini',
     file: 'settings.json',
     projectFile: '.gemini/settings.json',
-    emptySettings: {},
+    projectSkills: '.gemini/skills',
     events: { BeforeAgent: 'prompt', BeforeTool: 'before', AfterTool: 'after', AfterAgent: 'stop' },
-    entry: grouped('write_file|replace|run_shell_command|mcp_.*', { name: 'gitbak', timeout: TIMEOUT_SECONDS * 1000 }),
+    settings: {
+      empty: {},
+      entry: grouped('write_file|replace|run_shell_command|mcp_.*', {
+        name: 'gitbak',
+        timeout: TIMEOUT_SECONDS * 1000,
+      }),
+    },
     approval: "start it anew; it runs hooks only in a folder that you trust, and asks you to approve a project's",
   },
   cursor: {
@@ -86,7 +139,7 @@ export const AGENTS: Record<string, Agent> = {
     folder: '.cursor',
     file: 'hooks.json',
     projectFile: '.cursor/hooks.json',
-    emptySettings: { version: 1 },
+    projectSkills: '.cursor/skills',
     events: {
       beforeSubmitPrompt: 'prompt',
       preToolUse: 'before',
@@ -94,7 +147,7 @@ export const AGENTS: Record<string, Agent> = {
       postToolUseFailure: 'after',
       stop: 'stop',
     },
-    entry: (command) => ({ command, timeout: TIMEOUT_SECONDS }),
+    settings: { empty: { version: 1 }, entry: (command) => ({ command, timeout: TIMEOUT_SECONDS }) },
     approval: "start it anew; it runs a project's hooks only in a workspace that you trust",
   },
   copilot: {
@@ -104,7 +157,7 @@ export const AGENTS: Record<string, Agent> = {
     folderVariable: 'COPILOT_HOME',
     file: 'hooks/gitbak.json',
     projectFile: '.github/hooks/gitbak.json',
-    emptySettings: { version: 1 },
+    projectSkills: '.github/skills',
     events: {
       userPromptSubmitted: 'prompt',
       preToolUse: 'before',
@@ -112,17 +165,50 @@ export const AGENTS: Record<string, Agent> = {
       postToolUseFailure: 'after',
       agentStop: 'stop',
     },
-    entry: (command) => ({ type: 'command', bash: command, powershell: command, timeoutSec: TIMEOUT_SECONDS }),
+    settings: {
+      empty: { version: 1 },
+      entry: (command) => ({
+        type: 'command',
+        bash: command,
+        powershell: plainCommand('copilot'),
+        timeoutSec: TIMEOUT_SECONDS,
+      }),
+    },
     approval: "start it anew; it runs a project's hooks only in a folder that you trust",
+  },
+  opencode: {
+    title: 'opencode',
+    programs: ['opencode'],
+    folder: '.config/opencode',
+    folderVariable: 'XDG_CONFIG_HOME',
+    belowVariable: 'opencode',
+    file: 'plugins/gitbak.js',
+    projectFile: '.opencode/plugins/gitbak.js',
+    projectSkills: '.opencode/skills',
+    events: {
+      'chat.message': 'prompt',
+      'tool.execute.before': 'before',
+      'tool.execute.after': 'after',
+      'session.idle': 'stop',
+    },
+    // A subagent has prompts and stops of its own.
+    quirks: ({ kind, actor }) =>
+      actor && (kind === 'prompt' || kind === 'stop') ? { kind: 'pause', prompt: undefined } : undefined,
+    approval: 'start it anew',
   },
 };
 
 export const AGENT_NAMES: string[] = Object.keys(AGENTS);
 
-/**
- * It must never change, since Codex and Gemini would ask for approval again. Without `exit 0`, Gemini and Copilot would
- * deny every tool on a machine that lacks gitbak.
- */
+/** From the user's home. No variable moves it, since an agent that is started from the desktop may lack that too. */
+export const LAUNCHER_FOLDER = '.local/share/gitbak/bin';
+
+/** It names no path that an upgrade changes, since Codex and Gemini would ask for approval again. */
 export function hookCommand(name: string): string {
+  return HAS_SH ? `PATH="$HOME/${LAUNCHER_FOLDER}:$PATH" ${plainCommand(name)}` : plainCommand(name);
+}
+
+/** Without `exit 0`, Gemini and Copilot would deny every tool on a machine that lacks gitbak. */
+export function plainCommand(name: string): string {
   return `gitbak agent hook ${name}; exit 0`;
 }

@@ -1,21 +1,29 @@
 // An agent waits for each hook, so this starts no git and loads little. The work tree's session does the saving.
 
+import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { homedir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
 import { findProject } from '../git/git-dir.js';
+import { isUnsafePath, toRawPath } from '../git/paths.js';
+import { statIfPresent } from '../platform/files.js';
 import { ownUser } from '../platform/owner.js';
-import { realPath } from '../platform/paths.js';
+import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import type { AgentEvent } from '../project/live-session.js';
 import { askHolder } from '../state/reach.js';
-import { sessionLockAt } from '../state/state.js';
-import { SECOND } from '../support/units.js';
+import { AgentState, sessionLockAt } from '../state/state.js';
+import { shortHash } from '../support/hash.js';
+import { DAY, SECOND } from '../support/units.js';
 import { AGENT_NAMES } from './agents.js';
+import type { Heard, Route } from './conversation.js';
+import { NEW_CONVERSATION, route } from './conversation.js';
+import type { Payload } from './payload.js';
 import { readPayload } from './payload.js';
 
 /** What a hook leaves to a process of its own, where no session takes it. */
 export interface Errand {
   agent: string;
-  /** Absent if a problem belongs to no work tree. */
+  /** Absent if the problem or the prompt belongs to no work tree. */
   root?: string;
   event?: AgentEvent;
   problem?: string;
@@ -31,29 +39,104 @@ export interface HookRun {
   handOver(errand: Errand): Promise<unknown>;
 }
 
+/** A file that a tool names, and the work tree that can save it. */
+interface Target {
+  path: string;
+  root: string | undefined;
+}
+
+const CONVERSATION_MS = 7 * DAY;
 export const HOOK_DEADLINE_MS: number = 8 * SECOND;
 export const LARGEST_INPUT: number = 64 * 1024 * 1024;
 
 export async function runHook({ name, input, deadline, recordsPrompt, handOver }: HookRun): Promise<void> {
   const agent = AGENT_NAMES.includes(name) ? name : 'an unknown agent';
-  const {
-    folders,
-    event: found,
-    problem,
-  } = input === undefined
-    ? { folders: [], event: undefined, problem: 'its input was over 64MB' }
-    : readPayload(agent, input);
-  const projects = new Map(
-    (problem ? [process.cwd()] : folders).flatMap(projectAround).map((each) => [each.root, each]),
-  );
-  if (problem) return void (await handOver({ agent, root: [...projects.keys()][0], problem }));
-  if (!found) return;
-  const event = { ...found, deadline, recordsPrompt, ...(recordsPrompt === false && { prompt: undefined }) };
+  const { folders, event, files, problem }: Payload =
+    input === undefined ? { folders: [], problem: 'its input was over 64MB' } : readPayload(agent, input);
+  const state = new AgentState();
+  if (agent === name)
+    await state
+      .lastHookOf(name)
+      .update(() => ({ time: Date.now() }))
+      .catch(() => {});
+  if (problem) return void (await handOver({ agent, root: projectAround(process.cwd())?.root, problem }));
+  if (!event) return;
+
+  const { promptId, prompt, ...plain } = event;
+  const targets = files && targetsOf(files);
+  const named = targets && [...new Set(targets.flatMap(({ root }) => root ?? []))];
+  const places = folders.map((folder) => ({ folder: resolveLinks(folder), root: projectAround(folder)?.root }));
+  const { next, turn, roots } = await findRoute(state, event.session, {
+    ...plain,
+    time: Date.now(),
+    promptId,
+    promptHash: shortHash(prompt ?? ''),
+    standsIn: places.flatMap(({ root }) => root ?? []),
+    plainFolders: places.flatMap(({ root, folder }) => (root ? [] : folder)),
+    named,
+  });
+  const told = turn === next.turn ? { home: next.home, prompt: prompt ?? next.prompt } : { prompt };
+  const routed: AgentEvent = { ...plain, turn, deadline, recordsPrompt, ...(recordsPrompt !== false && told) };
+  // Only git can tell whether the prompt may be kept until a tool names a repository.
+  if (event.kind === 'prompt' && roots.length === 0 && routed.prompt) await handOver({ agent, event: routed });
   await Promise.all(
-    [...projects.values()].map(async ({ root, gitFolder }) => {
-      if (!(await askSession(gitFolder, root, event).catch(() => false))) await handOver({ agent, root, event });
+    roots.map(async (root) => {
+      const own = { ...routed, ...(targets && event.kind === 'before' && seenFrom(root, targets)) };
+      const { gitFolder = '' } = projectAround(root) ?? {};
+      if (!(await askSession(gitFolder, root, own).catch(() => false))) await handOver({ agent, root, event: own });
     }),
   );
+}
+
+/** For a prompt that was typed outside any repository. */
+export async function keepPrompt({ session, turn, prompt }: AgentEvent): Promise<void> {
+  await new AgentState()
+    .conversation(session)
+    .update((known = NEW_CONVERSATION) => (known.turn === turn ? { ...known, prompt } : known));
+}
+
+/** If the conversation cannot be kept, the files are saved all the same, in its latest turn. */
+async function findRoute(
+  state: AgentState,
+  session: string,
+  event: Heard,
+): Promise<Omit<Route, 'turn'> & { turn?: string }> {
+  let found = route(NEW_CONVERSATION, event, '');
+  try {
+    await state.conversation(session).update((known = NEW_CONVERSATION) => {
+      found = route(known, event, randomBytes(8).toString('hex'));
+      return found.next;
+    });
+    for (const file of event.kind === 'prompt' ? state.conversations() : [])
+      if (Number(statIfPresent(file.path)?.mtimeMs) < event.time - CONVERSATION_MS) file.remove();
+    return found;
+  } catch {
+    return { ...found, turn: undefined };
+  }
+}
+
+/** A tool may write through a symlink, or replace it. */
+function targetsOf(files: readonly string[]): Target[] {
+  const paths = files.flatMap((file) => [join(resolveLinks(dirname(file)), basename(file)), resolveLinks(file)]);
+  return [...new Set(paths)].map((path) => {
+    const { root } = projectAround(dirname(path)) ?? {};
+    // No session saves the git directory, or starts unasked in a repository that is the whole home.
+    const isSaved = root && root !== realPath(homedir()) && !isUnsafePath(toRawPath(pathWithin(root, path) ?? ''));
+    return { path, root: isSaved ? root : undefined };
+  });
+}
+
+function seenFrom(root: string, targets: readonly Target[]): Pick<AgentEvent, 'paths' | 'outside' | 'others'> {
+  const inside = targets.map(({ path }) => pathWithin(root, path));
+  const outside = targets.flatMap((each, index) =>
+    each.root || (inside[index] && !isUnsafePath(toRawPath(inside[index]))) ? [] : each.path,
+  );
+  const others = [...new Set(targets.flatMap((each) => (each.root !== root && each.root) || []))];
+  return {
+    paths: inside.flatMap((path) => (path && !isUnsafePath(toRawPath(path)) ? path : [])),
+    ...(outside.length > 0 && { outside }),
+    ...(others.length > 0 && { others }),
+  };
 }
 
 async function askSession(gitFolder: string, root: string, event: AgentEvent): Promise<unknown> {
@@ -64,7 +147,8 @@ async function askSession(gitFolder: string, root: string, event: AgentEvent): P
 }
 
 /** A tool may have deleted the folder that the agent stands in. */
-function projectAround(folder: string): { root: string; gitFolder: string }[] {
-  if (!existsSync(folder) && folder !== dirname(folder)) return projectAround(dirname(folder));
-  return [findProject(realPath(folder)) ?? []].flat();
+function projectAround(folder: string): { root: string; gitFolder: string } | undefined {
+  return !existsSync(folder) && folder !== dirname(folder)
+    ? projectAround(dirname(folder))
+    : findProject(realPath(folder));
 }

@@ -1,17 +1,21 @@
-import { accessSync, constants, existsSync, mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { dirname, join, resolve } from 'node:path';
+import { accessSync, constants, existsSync, mkdirSync, rmdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { openRepository } from '../git/repository.js';
-import { statIfPresent, writeAtomically } from '../platform/files.js';
+import { listIfPresent, statIfPresent, writeAtomically } from '../platform/files.js';
 import { findProgram } from '../platform/launch.js';
 import { realPath } from '../platform/paths.js';
+import { makePrivateFolder } from '../platform/privacy.js';
+import { HAS_SH } from '../platform/shell.js';
 import { refusedError, usageError } from '../support/errors.js';
-import { quoted } from '../support/text.js';
+import { parseJson, quoted } from '../support/text.js';
 import { AGENT_NAMES, AGENTS, type Agent } from './agents.js';
-import { isAsNew, withHooks, withoutHooks } from './settings-file.js';
+import { folderOf, launcherPath, ownProgram, readSettings, settingsPath, skillPath } from './installed.js';
+import { launcherText, OWN_FILE, pluginText, SKILL } from './own-files.js';
+import { withHooks, withoutHooks } from './settings-file.js';
 
 export interface HooksOptions {
-  /** Of `claude`, `codex`, `gemini`, `cursor` and `copilot`. Default: those that are found, or to uninstall, all. */
+  /** Of `claude`, `codex`, `gemini`, `cursor`, `copilot` and `opencode`. Default: those that are found, or to uninstall, all. */
   names?: readonly string[];
   /** A folder of the project whose settings are meant. Default: the user's own settings. */
   project?: string;
@@ -19,19 +23,23 @@ export interface HooksOptions {
   dryRun?: boolean;
 }
 
+export interface SettingsChange {
+  path: string;
+  change: 'create' | 'edit' | 'remove' | 'none';
+  /** Why the file is left as it is, though it needs a change. */
+  problem?: string;
+}
+
 export interface HooksResult {
-  agents: {
-    name: string;
-    /** Its settings file. */
-    path: string;
-    change: 'create' | 'edit' | 'remove' | 'none';
-    /** Why the file is left as it is, though it needs a change. */
-    problem?: string;
-  }[];
+  /** The settings file, or the plugin, of each. */
+  agents: (SettingsChange & { name: string })[];
+  /** Their skills, and the script through which the hooks find gitbak. */
+  files: (SettingsChange & { kind: 'skill' | 'launcher' })[];
   dryRun: boolean;
 }
 
-const LARGEST_SETTINGS = 1024 * 1024;
+/** Undefined stands for no file. */
+type Edit = (text: string | undefined) => string | undefined;
 
 /** Has coding agents call `gitbak agent hook`. All else in their settings stays as it is. */
 export async function installHooks(options: HooksOptions = {}): Promise<HooksResult> {
@@ -44,19 +52,35 @@ export async function installHooks(options: HooksOptions = {}): Promise<HooksRes
       `name yours (${AGENT_NAMES.join(', ')}), as in: gitbak agent install claude`,
     );
   }
-  return change(names, root, options, (text, name) =>
-    withHooks(text?.replace(/^(\ufeff?)\s*$/, '$1{}\n') ?? '{}\n', name, agentNamed(name)),
+  const agents = eachAgent(
+    names,
+    root,
+    options,
+    (name, agent) => (text) =>
+      agent.settings
+        ? withHooks(text?.replace(/^(\ufeff?)\s*$/, '$1{}\n') ?? '{}\n', name, agent, agent.settings)
+        : ownFile(pluginText())(text),
   );
+  const installed = agents.flatMap(({ name, problem }) => (problem ? [] : name));
+  const launcher = HAS_SH && installed.length > 0 && launcherText(process.execPath, ownProgram(), findProgram('git'));
+  const files = [
+    ...eachSkill(installed, root, options, SKILL),
+    ...(launcher ? [changeLauncher(options, launcher)] : []),
+  ];
+  return { agents, files, dryRun: options.dryRun ?? false };
 }
 
-/** Takes out gitbak's own hooks, and nothing else. */
+/** Takes out gitbak's own hooks and skill, and nothing else. */
 export async function uninstallHooks(options: HooksOptions = {}): Promise<HooksResult> {
-  const names = options.names?.length ? options.names : AGENT_NAMES;
-  return change(names, await rootOf(options), options, (text, name, path) => {
+  const [names, root] = [options.names?.length ? options.names : AGENT_NAMES, await rootOf(options)];
+  const agents = eachAgent(names, root, options, (name, { settings, file }, path) => (text) => {
+    if (!settings) return ownFile(undefined)(text);
     const left = text?.includes('gitbak') ? withoutHooks(text, name) : text;
-    const isOwnFile = agentNamed(name).file.includes('gitbak') && !statIfPresent(path)?.isSymbolicLink();
-    return left !== text && isOwnFile && isAsNew(left ?? '', agentNamed(name)) ? undefined : left;
+    const isOwnFile = file.includes('gitbak') && !statIfPresent(path)?.isSymbolicLink();
+    return left !== text && isOwnFile && isDeepStrictEqual(parseJson(left ?? ''), settings.empty) ? undefined : left;
   });
+  // The launcher stays: the hooks of any project may need it.
+  return { agents, files: eachSkill(names, root, options, undefined), dryRun: options.dryRun ?? false };
 }
 
 export function agentNamed(name: string): Agent {
@@ -68,50 +92,68 @@ export function agentNamed(name: string): Agent {
   );
 }
 
-/** For `edit`, undefined stands for no file. */
-function change(
+function eachAgent(
   names: readonly string[],
   root: string | undefined,
-  { dryRun = false }: HooksOptions,
-  edit: (text: string | undefined, name: string, path: string) => string | undefined,
-): HooksResult {
-  const files = [...new Set(names)].map((name) => {
-    const agent = agentNamed(name);
-    return { name, path: root ? join(root, agent.projectFile) : join(folderOf(agent), agent.file) };
-  });
-  const agents = files.map(({ name, path }): HooksResult['agents'][number] => {
-    try {
-      const text = readSettings(path);
-      const edited = edit(text, name, path);
-      if (edited === text) return { name, path, change: 'none' };
-      if (text !== undefined) accessSync(path, constants.W_OK);
-      if (!dryRun) writeSettings(path, edited);
-      return { name, path, change: text === undefined ? 'create' : edited === undefined ? 'remove' : 'edit' };
-    } catch (error) {
-      return { name, path, change: 'none', problem: (error as Error).message };
-    }
-  });
-  return { agents, dryRun };
+  options: HooksOptions,
+  editOf: (name: string, agent: Agent, path: string) => Edit,
+): HooksResult['agents'] {
+  const files = [...new Set(names)].map((name) => ({ name, path: settingsPath(agentNamed(name), root) }));
+  return files.map(({ name, path }) => ({ name, ...changeFile(path, options, editOf(name, agentNamed(name), path)) }));
 }
 
-function readSettings(path: string): string | undefined {
-  if (!statIfPresent(path)) return undefined;
-  const stats = statSync(path);
-  if (!stats.isFile() || stats.size > LARGEST_SETTINGS) throw new Error('it is not a file of at most 1MB');
-  const bytes = readFileSync(path);
-  if (bytes.includes(0) || !Buffer.from(bytes.toString()).equals(bytes)) throw new Error('it is not in UTF-8');
-  return bytes.toString();
+function eachSkill(
+  names: readonly string[],
+  root: string | undefined,
+  options: HooksOptions,
+  text: string | undefined,
+): HooksResult['files'] {
+  return [...new Set(names)].map((name) => {
+    const path = skillPath(agentNamed(name), root);
+    // A skill that the user has written under that name does the job.
+    const done = changeFile(path, options, (old) => (old === undefined || old.includes(OWN_FILE) ? text : old));
+    if (done.change === 'remove' && !options.dryRun && listIfPresent(dirname(path)).length === 0)
+      rmdirSync(dirname(path));
+    return { kind: 'skill', ...done };
+  });
+}
+
+function changeLauncher(options: HooksOptions, text: string): HooksResult['files'][number] {
+  // gitbak's data lies around it, for the user alone.
+  if (!options.dryRun) makePrivateFolder(dirname(launcherPath()));
+  return { kind: 'launcher', ...changeFile(launcherPath(), options, ownFile(text), 0o700) };
+}
+
+function ownFile(text: string | undefined): Edit {
+  return (old) => {
+    if (old === undefined || old.includes(OWN_FILE)) return text;
+    if (text === undefined) return old;
+    throw new Error('gitbak did not write it');
+  };
+}
+
+function changeFile(path: string, { dryRun }: HooksOptions, edit: Edit, mode?: number): SettingsChange {
+  try {
+    const text = readSettings(path);
+    const edited = edit(text);
+    if (edited === text) return { path, change: 'none' };
+    if (text !== undefined) accessSync(path, constants.W_OK);
+    if (!dryRun) writeSettings(path, edited, mode);
+    return { path, change: text === undefined ? 'create' : edited === undefined ? 'remove' : 'edit' };
+  } catch (error) {
+    return { path, change: 'none', problem: (error as Error).message };
+  }
 }
 
 /** Through a symlink, as into a folder of dotfiles, and with the permissions that the file has. */
-function writeSettings(path: string, text: string | undefined): void {
+function writeSettings(path: string, text: string | undefined, newMode: number | undefined): void {
   if (text === undefined) {
     rmSync(path);
     return;
   }
   mkdirSync(dirname(path), { recursive: true });
   const isThere = existsSync(path);
-  const mode = isThere ? statSync(path).mode & 0o777 : undefined;
+  const mode = isThere ? statSync(path).mode & 0o777 : newMode;
   // A new file would not be the one that its other names lead to.
   if (isThere && statSync(path).nlink > 1) writeFileSync(path, text);
   else writeAtomically(isThere ? realPath(path) : path, text, { durable: true, mode });
@@ -119,11 +161,6 @@ function writeSettings(path: string, text: string | undefined): void {
 
 async function rootOf({ project }: HooksOptions): Promise<string | undefined> {
   return project === undefined ? undefined : (await openRepository(project)).root;
-}
-
-function folderOf({ folder, folderVariable = '', isVariableHome }: Agent): string {
-  const named = process.env[folderVariable];
-  return named && !isVariableHome ? resolve(named) : resolve(named || homedir(), folder);
 }
 
 function isPresent(agent: Agent, root: string | undefined): boolean {

@@ -1,13 +1,17 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { isWhole } from '../git/git-dir.js';
+import { askToEnd, isAlive, isProvenAlive } from '../platform/processes.js';
 import type { AgentEvent } from '../project/live-session.js';
-import type { Project } from '../project/project.js';
+import { Project } from '../project/project.js';
 import { Gitbak } from '../session/gitbak.js';
 import { type ImpliedOptions, ImpliedSession } from '../session/implied.js';
-import { stateOf } from '../state/state.js';
+import { AgentState, stateOf } from '../state/state.js';
+import { pollUntil } from '../support/async.js';
+import type { Failure } from '../support/errors.js';
 import { toFailure } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 import { SECOND } from '../support/units.js';
-import { recordAgentEvent } from '../timeline/record-turn.js';
+import { TurnRecorder } from '../timeline/turns/record.js';
 
 export interface AgentSessionOptions extends ImpliedOptions {
   idleMs: number;
@@ -30,7 +34,8 @@ export async function keepAgentSession(
   const stopped = new AbortController();
   let session: ImpliedSession | undefined;
   try {
-    await recordAgentEvent(project, event, async () => {
+    const recorder = new TurnRecorder(project);
+    await recorder.record(event, async () => {
       if (!hold) return project.save({});
       const starting = new ImpliedSession(Gitbak, project, {
         watch: true,
@@ -42,6 +47,7 @@ export async function keepAgentSession(
       session = starting;
       return result;
     });
+    await recorder.settled();
     options.onRecorded();
     const signal = AbortSignal.any([options.signal, stopped.signal]);
     const began = Date.now();
@@ -56,4 +62,26 @@ export async function keepAgentSession(
     // After `gitbak stop` it has taken its last checkpoint, and the user counts on no more writes.
     if (!stopped.signal.aborted) await session?.end();
   }
+}
+
+/** Ends the processes that hooks have started, each after a last checkpoint. Gives their work trees. */
+export async function endAgentSessions(): Promise<{ root: string; error: Failure | null }[]> {
+  const roots = new AgentState().conversations().flatMap((file) => pluck(file.read()?.roots ?? [], 0));
+  const ended = [];
+  for (const root of new Set(roots)) {
+    const project = await Project.open({ repoPath: root }).catch(() => undefined);
+    const lock = project && stateOf(project.repo).agentLock;
+    const holder = lock?.holder();
+    if (!project || !holder) continue;
+    const { session } = project;
+    if (session.holder?.pid === holder.pid) await session.stop();
+    // It waits for another session's end.
+    else if (isProvenAlive(holder)) askToEnd(holder.pid);
+    await pollUntil(
+      () => !isAlive(holder),
+      (waitedMs) => waitedMs < LONGEST_WAIT_MS,
+    );
+    ended.push({ root, error: session.record?.error ?? null });
+  }
+  return ended;
 }

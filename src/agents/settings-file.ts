@@ -1,23 +1,27 @@
 // Puts gitbak's hooks into the text of an agent's settings, and takes them out again.
 
-import { isDeepStrictEqual } from 'node:util';
 import type { Node } from 'jsonc-parser';
-import { parseJson } from '../support/text.js';
+import type { SettingsShape } from './agents.js';
 import { type Agent, hookCommand } from './agents.js';
 import { append, childAt, holdsComment, parseSettings, remove } from './json-edit.js';
 
-export function withHooks(settings: string, name: string, agent: Agent): string {
+export function withHooks(settings: string, name: string, { events }: Agent, { empty, entry }: SettingsShape): string {
   let text = settings;
-  for (const [key, value] of Object.entries({ ...agent.emptySettings, hooks: {} })) {
+  for (const [key, value] of Object.entries({ ...empty, hooks: {} })) {
     const root = rootOf(text);
     if (!childAt(root, key)) text = append(text, root, value, key);
   }
-  for (const [event, kind] of Object.entries(agent.events)) {
-    const entry = agent.entry(hookCommand(name), kind === 'before' || kind === 'after');
+  const command = hookCommand(name);
+  for (const [event, kind] of Object.entries(events)) {
+    const item = entry(command, kind === 'before' || kind === 'after', event);
     const hooks = ofType(childAt(rootOf(text), 'hooks'), 'object', '"hooks"');
     const list = childAt(hooks, event);
-    if (!list) text = append(text, hooks, [entry], event);
-    else if (!findOwn(ofType(list, 'array', `"${event}"`), name)) text = append(text, list, entry);
+    const old = list && commandOf(findOwn(ofType(list, 'array', `"${event}"`), name));
+    if (!list) text = append(text, hooks, [item], event);
+    else if (!old) text = append(text, list, item);
+    // In its place, since Codex ties the approval of the user's other hooks to theirs.
+    else if (old.value !== command)
+      text = text.slice(0, old.offset) + JSON.stringify(command) + text.slice(old.offset + old.length);
   }
   return text;
 }
@@ -40,16 +44,15 @@ export function withoutHooks(settings: string, name: string): string {
   }
 }
 
-/** Whether nothing of the user's is in it. */
-export function isAsNew(text: string, agent: Agent): boolean {
-  return isDeepStrictEqual(parseJson(text), agent.emptySettings);
-}
-
 /** The hook itself, which for some agents lies in a group of the list. */
 function findOwn(list: Node, name: string): Node | undefined {
   const hooks = (list.children ?? []).flatMap((item) => childAt(item, 'hooks')?.children ?? item);
-  const commands = [hookCommand(name), hookCommand(name).split(';')[0]];
-  return hooks.find((hook) => ['command', 'bash'].some((key) => commands.includes(childAt(hook, key)?.value)));
+  const own = new RegExp(`^(PATH="[^"]*" )?gitbak agent hook ${name}(; exit 0)?$`);
+  return hooks.find((hook) => own.test(commandOf(hook)?.value));
+}
+
+function commandOf(hook: Node | undefined): Node | undefined {
+  return childAt(hook, 'command') ?? childAt(hook, 'bash');
 }
 
 function holderOf(node: Node): Node | undefined {

@@ -6,12 +6,14 @@ import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { diffTrees, findRenames, type TreeChange } from '../git/diff.js';
 import { mergeTrees } from '../git/merge.js';
 import type { Changes } from '../git/objects/entry.js';
+import { isSameEntry } from '../git/objects/entry.js';
 import { isPointer } from '../git/objects/lfs.js';
 import { loosePath, writeObjects } from '../git/objects/loose.js';
 import { makeObject, readObjects } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
+import { pluck } from '../support/lists.js';
 import type { Step } from './steps.js';
 
 export interface Reversal {
@@ -46,7 +48,7 @@ export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[]
   const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
   const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
   let ours = present;
-  for (const { tree, changes } of reversals) {
+  for (const { tree, changes } of await folded(trees, reversals)) {
     const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
     const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
     const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
@@ -72,6 +74,38 @@ export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[]
   return { steps, conflicts: [...conflicts], moves, aliases };
 }
 
+/** The steps, with this objection to each one in a conflict. */
+export function leavingConflicts(
+  { steps, conflicts }: Pick<Reversed, 'steps' | 'conflicts'>,
+  objection: string,
+): Step[] {
+  return steps.map((step) => (isInConflict(conflicts, step.path) ? { ...step, objection } : step));
+}
+
+function isInConflict(conflicts: readonly string[], path: RawPath): boolean {
+  return conflicts.some((each) => isWithin(toText(path), each) || isWithin(each, toText(path)));
+}
+
+/**
+ * Makes one of those that follow each other, where nobody else changed their files in between. That saves merges, and
+ * a version that the changes only passed through is no cause for a conflict.
+ */
+async function folded(trees: Trees, reversals: readonly Reversal[]): Promise<Reversal[]> {
+  const runs: { tree: string; changes: Map<RawPath, TreeChange> }[] = [];
+  for (const { tree, changes } of reversals.filter((each) => each.changes.length > 0)) {
+    const run = runs.at(-1);
+    const later = run && (await trees.lookUp(run.tree, pluck(changes, 'path')));
+    const follows = ({ path, to }: TreeChange): boolean =>
+      isSameEntry(to, run?.changes.has(path) ? run.changes.get(path)?.from : later?.get(path));
+    if (!run || !changes.every(follows))
+      runs.push({ tree, changes: new Map(changes.map((each) => [each.path, each])) });
+    else
+      for (const each of changes)
+        run.changes.set(each.path, { ...(run.changes.get(each.path) ?? each), from: each.from });
+  }
+  return runs.map(({ tree, changes }) => ({ tree, changes: [...changes.values()] }));
+}
+
 /** With what the merge has made of the file. Undefined for a conflict that has no markers. */
 async function toStep(
   scratch: Repository,
@@ -84,8 +118,8 @@ async function toStep(
   if (path.search(labels) !== -1) return undefined;
   const [blob] = to && existsSync(loosePath(scratch, to.oid)) ? await readObjects(scratch, [to.oid]) : [];
   const text = blob?.content.toString('latin1') ?? '';
-  const isInConflict = conflicts.some((each) => isWithin(toText(path), each) || isWithin(each, toText(path)));
-  if (isInConflict && (!blob || text.search(labels) === -1 || isPointer(blob.content))) return undefined;
+  if (isInConflict(conflicts, path) && (!blob || text.search(labels) === -1 || isPointer(blob.content)))
+    return undefined;
   if (!to || !blob) return { path, from, to };
   const kept = makeObject(
     scratch,

@@ -2,6 +2,19 @@ import { isDeepStrictEqual } from 'node:util';
 import { Project, type RepoOptions } from '../project/project.js';
 import { GitbakError } from '../support/errors.js';
 
+export interface UndoOptions extends RepoOptions {
+  /** Only tell what would be done. */
+  dryRun?: boolean;
+}
+
+/** Without either, a conflict with later edits rejects, and nothing is changed. */
+export interface ConflictOptions {
+  /** On a conflict, write git's markers into the file. */
+  conflictMarkers?: boolean;
+  /** On a conflict, leave that file as it is, and change the rest. It wins over `conflictMarkers`. */
+  skipConflicts?: boolean;
+}
+
 /** What an operation will do. The command and the page show it, ask, and then apply that same plan. */
 export interface Plan<Result> {
   preview: Result;

@@ -10,10 +10,10 @@ import { Project, type RepoOptions } from '../project/project.js';
 import { refusedError, usageError } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
-import { compareAll, reportUncompared } from '../timeline/change.js';
+import { lastSaved, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
 import { asCheckpoint, layersOf, Timeline } from '../timeline/timeline.js';
-import { isTurnWhen } from '../timeline/turns.js';
+import { isTurnWhen } from '../timeline/turns/turns.js';
 import { changeOf } from '../timeline/walk.js';
 import { findMoment } from '../timeline/when.js';
 import { readDifferences } from './diff.js';
@@ -46,17 +46,19 @@ export interface ShowFileOptions extends RepoOptions {
 }
 
 /** What one checkpoint changed, or one turn. */
-export async function show(options: ShowOptions): Promise<ShowResult> {
-  const timeline = await Timeline.read(await Project.open(options, 'read'));
-  const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
-  const { turn, steps } = isTurnWhen(options.when ?? '') ? await readTurn(timeline, options.when ?? '') : {};
-  const moment = steps?.at(-1)?.[1] ?? (await findMoment(timeline, options.when, paths));
-  const changes = steps ? await compareAll(steps, paths) : [await changeOf(moment, paths)];
-  for (const change of changes) reportUncompared(change);
-  const differences = changes.flatMap(({ all, edits }) => (turn ? all : edits));
-  const { files, patch } = await readDifferences(differences, { stat: options.stat, isWhole: !!turn });
-  const since = (changes[0]?.before ?? moment).when;
-  return { checkpoint: asCheckpoint(moment), since, files: sumByPath(files), patch, ...(turn && { turn }) };
+export function show(options: ShowOptions): Promise<ShowResult> {
+  return Project.look(options, async (project) => {
+    const timeline = await Timeline.read(project);
+    const { when = '', stat } = options;
+    const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
+    const { summary: turn, steps } = isTurnWhen(when) ? await readTurn(timeline, when, paths) : {};
+    const moment = lastSaved(steps ?? []) ?? (await findMoment(timeline, options.when, paths));
+    const changes = steps ?? [await changeOf(moment, paths)];
+    for (const change of changes) reportUncompared(change);
+    const { files, patch } = await readDifferences(pluck(changes, 'edits').flat(), { stat, isWhole: !!turn });
+    const since = (changes[0]?.before ?? moment).when;
+    return { checkpoint: asCheckpoint(moment), since, files: sumByPath(files), patch, ...(turn && { turn }) };
+  });
 }
 
 /** A file as a restore would write it. For a symlink, its target. */

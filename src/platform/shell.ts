@@ -6,11 +6,19 @@ import { IS_WINDOWS } from './system.js';
 // Git Bash sets that variable.
 const IS_POWERSHELL = IS_WINDOWS && !process.env.MSYSTEM;
 
+/** Whether other programs run their commands with `sh` or its like. */
+export const HAS_SH: boolean = !IS_WINDOWS;
+
+/** One word of a script for `sh`. */
+export function scriptWord(text: string): string {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
+
 /** One word of a command. */
 export function shellWord(text: string): string {
   if (IS_POWERSHELL) return powerShellWord(printable(text));
   if (/^[\w@%+:,./-][\w@%+=:,./-]*$/.test(text)) return text;
-  if (isPrintable(text)) return `'${text.replaceAll("'", "'\\''")}'`;
+  if (isPrintable(text)) return scriptWord(text);
   return `$'${printable(text.replace(/[\\']/g, '\\$&'))}'`;
 }
 

@@ -13,8 +13,9 @@ import { isSuspended } from '../platform/processes.js';
 import { killCommand } from '../platform/shell.js';
 import type { Holder, Lock } from '../state/lock.js';
 import { askHolder, reachHolder } from '../state/reach.js';
-import type { Aside, SessionClaim, SessionRecord, TurnMark } from '../state/records.js';
+import type { Aside, SessionClaim, SessionRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
+import type { PlainEvent, TurnMark } from '../state/turn-records.js';
 import { pollUntil } from '../support/async.js';
 import { busyError, type Failure, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -57,13 +58,16 @@ export interface Survey {
   skipped: Skipped[];
 }
 
-/** One run of a coding agent's hook, in the same words for every agent. */
-export interface AgentEvent extends Pick<TurnMark, 'kind' | 'tool'> {
+/** What a coding agent's hook asks one work tree to save for. */
+export interface AgentEvent extends PlainEvent, Pick<TurnMark, 'paths' | 'outside' | 'others'> {
   agent: string;
   /** The agent's own name for its conversation. */
   session: string;
+  /** The key of its turn. Without one, that is the conversation's latest. */
+  turn?: string;
+  /** The work tree that has the turn's prompt. */
+  home?: string;
   prompt?: string;
-  promptId?: string;
   /** As the hook's environment says. Without this, git's config decides. */
   recordsPrompt?: boolean;
   /** When the hook stops waiting, in milliseconds. */

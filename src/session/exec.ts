@@ -1,16 +1,14 @@
-import { basename, join } from 'node:path';
+import { basename } from 'node:path';
 import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
-import { matcherOf } from '../git/ignore-rules.js';
-import { listIgnored } from '../git/index/status.js';
 import type { FileChange } from '../git/line-counts.js';
-import { toText } from '../git/paths.js';
 import { diff } from '../operations/diff.js';
-import { statIfPresent } from '../platform/files.js';
 import { runAttached } from '../process/programs.js';
 import { Project } from '../project/project.js';
+import { findDestroyed, listIgnoredFiles, stampsOf } from '../project/unsaved.js';
 import { errorCode, type Failure, toFailure, usageError, type Warning } from '../support/errors.js';
+import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
 import { validateConfig } from './config.js';
 import { Gitbak } from './gitbak.js';
@@ -36,7 +34,7 @@ export interface ExecResult {
   errors: Failure[];
   /** What differs from `before` now. Absent if that could not be found out. */
   files?: FileChange[];
-  /** The skipped paths that were deleted or changed meanwhile, and the ignored ones that were deleted. No checkpoint holds them as they were. */
+  /** The skipped and the ignored paths that were deleted or changed meanwhile. No checkpoint holds them as they were. */
   destroyed?: { path: string; how: 'deleted' | 'changed'; detail: string; isIgnored?: boolean }[];
 }
 
@@ -53,7 +51,7 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   // Only the program's name: its arguments may hold secrets.
   const note: Note = { label: `before ${basename(command).slice(0, 255)}`, reason: 'exec' };
   const { checkpoint: before, skipped } = await session.begin(note, noteError);
-  const findDestroyed = watchUnsaved(project.repo.root, [...skipped, ...(await findIgnored(project))]);
+  const destroyedSince = await watchUnsaved(project, skipped);
 
   options.onStart?.((signal) => child.signal(signal));
   const child = runAttached(command, args);
@@ -70,35 +68,17 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   await session.end().catch(noteError);
   // Where the last checkpoint failed, this fails too, and the reason has been given.
   const change = before && (await diff({ ...options, from: before.id, stat: true }).catch(() => undefined));
-  return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: findDestroyed() };
+  return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: destroyedSince() };
 }
 
-type Unsaved = Pick<Skipped, 'path' | 'detail'> & { isIgnored?: boolean };
-
-async function findIgnored(project: Project): Promise<Unsaved[]> {
-  const privateFiles = matcherOf(project.settings.private ?? []);
-  const paths = (await listIgnored(project.repo).catch(() => [])).map(toText);
-  return paths.flatMap((path) =>
-    privateFiles.ignores(path) ? [] : { path, detail: 'git ignores it', isIgnored: true },
-  );
-}
-
-/** Gives a function that tells which of the paths are not as they are now. Of a folder or an ignored file, only that it is gone. */
-function watchUnsaved(root: string, skipped: readonly Unsaved[]): () => ExecResult['destroyed'] {
-  const stampOf = ({ path, isIgnored }: Unsaved): string | undefined => {
-    try {
-      const stats = statIfPresent(join(root, path));
-      return stats && (stats.isDirectory() || isIgnored ? 'there' : `${stats.size} ${stats.mtimeNs}`);
-    } catch {
-      return 'unreadable';
-    }
-  };
-  const stamps = skipped.map(stampOf);
+/** Gives a function that tells which of the skipped and the ignored paths are not as they are now. */
+async function watchUnsaved(project: Project, skipped: readonly Skipped[]): Promise<() => ExecResult['destroyed']> {
+  const { root } = project.repo;
+  const paths = [...new Set([...pluck(skipped, 'path'), ...(await listIgnoredFiles(project))])];
+  const before = stampsOf(root, paths);
   return () =>
-    skipped.flatMap((each, index) => {
-      const [{ path, detail, isIgnored }, stamp] = [each, stampOf(each)];
-      return stamps[index] && stamp !== stamps[index]
-        ? { path, how: stamp ? 'changed' : 'deleted', detail, ...(isIgnored && { isIgnored }) }
-        : [];
+    findDestroyed(before, stampsOf(root, paths)).map((each) => {
+      const detail = skipped.find(({ path }) => path === each.path)?.detail;
+      return detail ? { ...each, detail } : { ...each, detail: 'git ignores it', isIgnored: true };
     });
 }

@@ -6,12 +6,12 @@ import type { Suspects } from '../checkpoint/scan/snapshot.js';
 import { HeadKeptMoving } from '../checkpoint/scan/status-cache.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { Maintenance } from '../git/maintenance.js';
-import { affectsOtherPaths } from '../git/paths.js';
+import { affectsOtherPaths, toRawPath } from '../git/paths.js';
 import type { AgentEvent, IterationResult } from '../project/live-session.js';
 import { deferred, Queue } from '../support/async.js';
 import { DISK_FULL, toFailure, toGitbakError } from '../support/errors.js';
 import { formatDuration, MINUTE, SECOND } from '../support/units.js';
-import { recordAgentEvent } from '../timeline/record-turn.js';
+import { TurnRecorder } from '../timeline/turns/record.js';
 import type { ActiveSession } from './active-session.js';
 import { type Claim, WorkTreeTaken } from './claim.js';
 import type { SessionContext } from './context.js';
@@ -35,6 +35,7 @@ export class Scheduler {
   readonly #session: ActiveSession;
   readonly #claim: Claim;
   readonly #housekeeper: Housekeeper;
+  readonly #turns: TurnRecorder;
   readonly #dependents: Dependents;
   readonly #vault: VaultKeeper;
   readonly #queue = new Queue(1);
@@ -57,6 +58,7 @@ export class Scheduler {
     this.#claim = claim;
     this.#vault = vault;
     this.#dependents = new Dependents(context, () => this.#trigger('inside'));
+    this.#turns = new TurnRecorder(context.project);
     this.#housekeeper = new Housekeeper(context, () => vault.request());
     this.#intervalMs = context.settings.intervalMinutes * MINUTE;
   }
@@ -123,6 +125,7 @@ export class Scheduler {
     this.#cancelTick?.();
     this.#watcher?.close();
     await this.#queue.run(async () => {});
+    await this.#turns.settled();
     await this.#dependents.close();
     await this.#housekeeper.close();
   }
@@ -139,7 +142,12 @@ export class Scheduler {
     // The watcher does not look into repositories inside, and has long since reported a file that was put off.
     const seesAll = project.nested.roots.length === 0 && !this.#session.skipped.some(isPutOff);
     if (seesAll) await this.#watcher?.catchUp();
-    await recordAgentEvent(project, event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
+    // A write through a hard link or a mapping raises no event, and the tool is about to replace it.
+    for (const path of (event.paths ?? []).map(toRawPath)) {
+      this.#watcher?.suspect(path);
+      this.#session.snapshotter.forgetFile(path);
+    }
+    await this.#turns.record(event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
     // The tool may be the very command that the vault guards against.
     if (event.kind === 'before') await this.#vault.flush();
   }

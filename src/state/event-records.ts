@@ -97,6 +97,8 @@ export interface Effects {
   refs: RefUpdate[];
   /** The ref among those that HEAD was on. */
   headRef?: string;
+  /** If HEAD went to another branch, or to none. `headRef` is then the one that it went to. */
+  switched?: { from: Head; to: Head };
   files: PathEffect[];
   /** The paths among the files that are private. */
   private: RawPath[];

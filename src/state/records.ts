@@ -373,34 +373,3 @@ export interface SentBundle {
   /** The generation holds checkpoints that have been pruned since. */
   hasPruned: boolean;
 }
-
-/** What one of a coding agent's hooks found. */
-export interface TurnMark {
-  kind: 'prompt' | 'before' | 'after' | 'stop';
-  /** Ties a tool's `after` to its `before`: `id:` and the call's id, or else the tool's name. */
-  tool?: string;
-  workTree: string;
-  /** A WHEN for the files then: a checkpoint's id, or `commit:<hash>`. */
-  state: string;
-  /** Once they were saved, in milliseconds. */
-  time: number;
-  /** The hook had given up waiting by then, so the agent may have gone on. */
-  isLate?: boolean;
-  /** Paths whose content that state does not hold. */
-  skipped?: string[];
-}
-
-/** One prompt to a coding agent, and its hooks up to the next. */
-export interface TurnRecord {
-  agent: string;
-  /** Null if it is not recorded. */
-  prompt: string | null;
-  promptId?: string;
-  marks: TurnMark[];
-}
-
-export interface TurnIndex {
-  highest: number;
-  /** The latest turn of each of the agents' sessions. */
-  latest: [session: string, number: number][];
-}

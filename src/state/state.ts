@@ -10,6 +10,7 @@ import { dataFolder } from '../platform/folders.js';
 import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
 import type { Failure } from '../support/errors.js';
+import { shortHash } from '../support/hash.js';
 import type { Effects, EventLogRow, Look } from './event-records.js';
 import { StateFile } from './file.js';
 import {
@@ -40,12 +41,11 @@ import type {
   SentRecord,
   SessionClaim,
   SessionRecord,
-  TurnIndex,
-  TurnRecord,
   UndoRecord,
   VaultLink,
   VaultRecord,
 } from './records.js';
+import type { Conversation, Stamps, TurnIndex, TurnRecord } from './turn-records.js';
 
 /** The state of one work tree, and of the clone that it belongs to. */
 export class State {
@@ -74,6 +74,8 @@ export class State {
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
   /** Present while the latest hook has failed. */
+  /** The ignored files as the latest hook found them. */
+  readonly ignored: StateFile<{ stamps: Stamps }>;
   readonly hookError: StateFile<Failure & { time: string }>;
   /** What 0.2.0 kept in place of the history. */
   readonly oldSeen: StateFile<Seen>;
@@ -117,6 +119,7 @@ export class State {
     this.scanned = new StateFile(own, 'scan.json', { durable: false, isSound: ({ hidden, gitlinks }) => Array.isArray(hidden) && Array.isArray(gitlinks) });
     this.oldSeen = new StateFile(own, 'seen.json', { durable: false, isSound: ({ states, spans, leftOut }) => Array.isArray(states) && Array.isArray(spans) && leftOut });
     this.agentLock = new Lock(own, 'agent.lock');
+    this.ignored = new StateFile(own, 'ignored.json', { durable: false, isSound: ({ stamps }) => Array.isArray(stamps) });
     this.hookError = new StateFile(own, 'hook-error.json', { durable: false, isSound: ({ message }) => message });
     this.oldMove = new StateFile(own, 'move.json', { durable: false, isSound: ({ branch }) => branch });
     this.oldRewind = new StateFile(own, 'rewind.json', { durable: true, isSound: ({ branch }) => branch });
@@ -290,6 +293,33 @@ export class DaemonState {
         Array.isArray(workTrees) && workTrees.every((entry) => typeof entry?.config?.repoPath === 'string'),
     });
     this.errorLog = join(home, 'stderr.log');
+  }
+}
+
+/** What the hooks of a user's coding agents share. */
+export class AgentState {
+  readonly #folder = userFolder(join(dataFolder(), 'agents'));
+
+  conversation(session: string): StateFile<Conversation> {
+    return this.#conversation(`${shortHash(session)}.json`);
+  }
+
+  conversations(): StateFile<Conversation>[] {
+    return listIfPresent(this.#folder.path).flatMap((name) =>
+      /^\w+\.json$/.test(name) ? this.#conversation(name) : [],
+    );
+  }
+
+  lastHookOf(agent: string): StateFile<{ time: number }> {
+    return new StateFile(this.#folder, `last-${agent}.json`, { durable: false, isSound: ({ time }) => time });
+  }
+
+  #conversation(name: string): StateFile<Conversation> {
+    return new StateFile(this.#folder, name, {
+      durable: false,
+      lock: `${name}.lock`,
+      isSound: ({ subagents, calls, roots }) => [subagents, calls, roots].every(Array.isArray),
+    });
   }
 }
 

@@ -10,7 +10,7 @@ import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
 import { type Failure, fromFailure, toFailure } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
-import { type Layer, lacksState, type Moment, namedFromOutside } from './timeline.js';
+import { type Layer, lacksState, type Moment, namedFromOutside, PRESENT } from './timeline.js';
 
 /** What differs in one layer. Its paths start at that layer's repository, which lies at `prefix`. */
 export interface Difference extends PairChanges {
@@ -104,6 +104,11 @@ export function reportUncompared({ after, uncompared }: Change): void {
       hint: failure.hint,
     });
   }
+}
+
+/** The latest of their ends that is not the present. */
+export function lastSaved(changes: readonly Change[]): Moment | undefined {
+  return changes.flatMap(({ before, after }) => [before, after]).findLast(({ when }) => when !== PRESENT);
 }
 
 export function hasHeadMoved([before, after]: Ends): boolean {

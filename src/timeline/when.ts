@@ -9,7 +9,7 @@ import { plural, quoted } from '../support/text.js';
 import { stateAt } from './clean-states.js';
 import { isTime, parseTime } from './time.js';
 import type { Clean, Moment, Timeline } from './timeline.js';
-import { findTurn, isTurnWhen, readTurns } from './turns.js';
+import { findTurn, isTurnWhen, readTurns } from './turns/turns.js';
 
 /** The text is a WHEN, but it means two checkpoints, or a damaged one. */
 export class UnusableWhen extends GitbakError {}

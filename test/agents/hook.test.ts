@@ -1,12 +1,10 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { log, prune, restore, revert, show, status, turns, undo } from '../../src/index.js';
-import { PAYLOADS, playAgent, runHook } from '../helpers/agent.js';
+import { PAYLOADS, playAgent, runHook, summaryOf } from '../helpers/agent.js';
 import { eventually, gate, gitbak, interceptGit, json, ready, start, transcript } from '../helpers/command.js';
 import { emptyRepo, makeRepo, Repo } from '../helpers/repo.js';
 
 const edit = (line, word) => `sed -i 's/^${line}$/${word}/' n`;
-const summaryOf = async (repo) =>
-  (await turns(repo.options)).map(({ agent, prompt, files }) => `${agent} ${prompt}: ${files.map(({ path }) => path)}`);
 
 test.each(Object.keys(PAYLOADS))(
   "%s: a turn is what its tools did, and goes without the user's edits",
@@ -63,7 +61,7 @@ describe('a turn', () => {
     ).toMatchSnapshot();
   });
 
-  test('takes in a tool that ends without a word, but not the wait after an interruption, or for an answer', async () => {
+  test('guesses at a tool that ends without a word or is interrupted, and leaves out the wait for an answer', async () => {
     const repo = makeRepo();
     const agent = playAgent(repo);
     await agent.prompt('first');
@@ -74,9 +72,9 @@ describe('a turn', () => {
     await agent.fire('before', { call: 'q', tool: 'AskUserQuestion' });
     repo.sh('touch while-asked');
     await agent.fire('after', { call: 'q', tool: 'AskUserQuestion' });
-    await agent.tool('touch after-interruption', null);
+    await agent.tool('touch interrupted', null);
     await agent.prompt('third');
-    expect(await summaryOf(repo)).toEqual(['claude third: ', 'claude second: ', 'claude first: silent']);
+    expect(await summaryOf(repo)).toEqual(['claude third: ', 'claude second: interrupted', 'claude first: silent']);
     expect((await turns(repo.options)).map(({ isIncomplete }) => isIncomplete)).toEqual([false, true, true]);
   });
 
@@ -124,7 +122,7 @@ describe('a turn', () => {
     expect(repo.sh('ls | xargs; cat f')).toBe('f mine\nmine');
   });
 
-  test('outlasts a prune while it runs, and a tool after its stop is no part of it', async () => {
+  test('outlasts a prune while it runs, and goes on after a stop that was blocked', async () => {
     const repo = makeRepo();
     const agent = playAgent(repo);
     await agent.prompt('long');
@@ -135,7 +133,7 @@ describe('a turn', () => {
     await agent.tool('touch two');
     await agent.fire('stop');
     await agent.tool('touch three');
-    expect(await summaryOf(repo)).toEqual(['claude null: three', 'claude long: one,two']);
+    expect(await summaryOf(repo)).toEqual(['claude long: one,three,two']);
   });
 
   test('is saved by the session that the user runs, on its branch', async () => {

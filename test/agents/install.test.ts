@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { installHooks, uninstallHooks } from '../../src/index.js';
 import { PAYLOADS, playAgent } from '../helpers/agent.js';
-import { gitbak, installPrograms, launch } from '../helpers/command.js';
+import { gitbak, installPrograms, json, launch } from '../helpers/command.js';
 import { makeRepo, Repo } from '../helpers/repo.js';
 
 const FILE = '.claude/settings.json';
@@ -21,7 +21,7 @@ describe('a settings file', () => {
     home().write(FILE, text);
     await installHooks({ names });
     const installed = home().read(FILE);
-    expect(installed.match(/gitbak agent hook claude/g)).toHaveLength(6);
+    expect(installed.match(/gitbak agent hook claude/g)).toHaveLength(9);
     expect(/[^\r]\n/.test(installed)).toBe(!text.includes('\r') && installed.includes('\n'));
     expect((await installHooks({ names })).agents).toEqual([
       { name: 'claude', path: home().path(FILE), change: 'none' },
@@ -76,7 +76,7 @@ test('install finds the agents, previews, and says what is left to do', async ()
   });
 });
 
-test("the project's installed command saves, and never fails, even without gitbak", async () => {
+test("the project's installed command saves without the shell's PATH, and never fails, even without gitbak", async () => {
   const repo = makeRepo();
   playAgent(repo);
   await gitbak(repo, 'agent', 'install', 'copilot', '--project', '--yes');
@@ -88,9 +88,55 @@ test("the project's installed command saves, and never fails, even without gitba
       .end(JSON.stringify(PAYLOADS.copilot('before', { cwd: repo.root, call: 'c', tool: 'edit' })));
     return run.exited;
   };
-  expect([(await fire({ PATH: '/nowhere' })).code, repo.ids()]).toEqual([0, []]);
-  installPrograms();
-  expect([(await fire({})).code, repo.ids()]).toEqual([0, ['shadow/1']]);
+  expect([(await fire({ PATH: '/nowhere', HOME: '/nowhere' })).code, repo.ids()]).toEqual([0, []]);
+  expect([(await fire({ PATH: '/nowhere' })).code, repo.ids()]).toEqual([0, ['shadow/1']]);
   await gitbak(repo, 'agent', 'uninstall', '--project', '--yes');
   expect(repo.has('.github/hooks/gitbak.json')).toBe(false);
+});
+
+test("the skill and the plugin come and go, and the user's own files of those names stay", async () => {
+  const [skill, plugin] = ['.claude/skills/gitbak/SKILL.md', '.config/opencode/plugins/gitbak.js'];
+  await installHooks({ names: ['claude', 'opencode'] });
+  expect([home().read(skill), home().has(plugin)]).toEqual([expect.stringContaining('gitbak log --deleted'), true]);
+  await uninstallHooks();
+  expect(home().sh('find .claude/skills .config/opencode -name "gitbak*"')).toBe('');
+
+  for (const path of [skill, plugin]) home().write(path, 'mine');
+  expect((await installHooks({ names: ['claude', 'opencode'] })).agents[1].problem).toBe('gitbak did not write it');
+  await uninstallHooks();
+  expect([home().read(skill), home().read(plugin)]).toEqual(['mine', 'mine']);
+});
+
+test('status tells when a hook last ran, and when to install again', async () => {
+  const repo = makeRepo();
+  const hooks = async () => (await json(repo, 'status')).agents;
+  const released = { hooks: { Stop: [{ hooks: [{ type: 'command', command: 'gitbak agent hook claude; exit 0' }] }] } };
+  home().write(FILE, JSON.stringify(released));
+  expect(await hooks()).toMatchObject([
+    { name: 'claude', lastRun: null, problem: expect.stringContaining('may miss events') },
+  ]);
+  installPrograms();
+  const [, again] = /again, run: (.*)/.exec((await gitbak(repo, 'status')).stdout);
+  repo.sh(`${again} --yes`);
+  expect(
+    home()
+      .read(FILE)
+      .match(/gitbak agent hook claude/g),
+  ).toHaveLength(9);
+
+  await playAgent(repo).prompt('x');
+  expect(await hooks()).toEqual([
+    { name: 'claude', path: home().path(FILE), isInProject: false, lastRun: expect.any(String) },
+  ]);
+  home().sh(`sed -i "s|${process.execPath}|/gone/node|" .local/share/gitbak/bin/gitbak`);
+  expect((await hooks())[0].problem).toContain("only if it is on the agent's PATH");
+});
+
+test('stop --all ends the session that a hook began, after a last checkpoint', async () => {
+  const repo = makeRepo();
+  await playAgent(repo).prompt('x');
+  expect((await json(repo, 'status')).running).toBe(true);
+  repo.write('f', 'last');
+  await gitbak('/', 'stop', '--all');
+  expect([(await json(repo, 'status')).running, repo.holds('last')]).toEqual([false, true]);
 });

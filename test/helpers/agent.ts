@@ -1,15 +1,17 @@
 import { onTestFinished } from 'vitest';
+import { turns } from '../../src/index.js';
 import { gitbak, start } from './command.js';
 
 const snake =
   (names, extra = {}) =>
-  (kind, { cwd, session, prompt, call, tool }) => ({
-    hook_event_name: names[kind],
+  (kind, { cwd, session, prompt, call, tool, input = {}, more }) => ({
+    hook_event_name: names[kind] ?? kind,
     session_id: session,
     cwd,
     ...extra,
     ...(kind === 'prompt' && { prompt }),
-    ...(call && { tool_name: tool, tool_input: {}, tool_use_id: call }),
+    ...(call && { tool_name: tool, tool_input: input, tool_use_id: call }),
+    ...more,
   });
 const CLAUDE = {
   prompt: 'UserPromptSubmit',
@@ -67,12 +69,10 @@ export function runHook(name, input, options = {}) {
 export function playAgent(repo, name = 'claude', { hooks = [name], env = {} } = {}) {
   let calls = 0;
   // A hook starts a session in each work tree that it fires in.
-  const folders = new Set([repo.root]);
-  onTestFinished(() => Promise.all([...folders].map((folder) => gitbak('/', 'stop', folder))));
+  onTestFinished(() => gitbak('/', 'stop', '--all'));
   const agent = {
     cwd: repo.root,
     async fire(kind, fields = {}) {
-      folders.add(agent.cwd);
       const payload = PAYLOADS[name](kind, { cwd: agent.cwd, session: name, tool: 'Bash', ...fields });
       for (const { code, stdout, stderr } of await Promise.all(hooks.map((hook) => runHook(hook, payload, { env }))))
         if (code !== 0 || stdout || stderr) throw new Error(`the hook ended with ${code}: ${stdout}${stderr}`);
@@ -84,6 +84,21 @@ export function playAgent(repo, name = 'claude', { hooks = [name], env = {} } = 
       repo.sh(script);
       if (end) await agent.fire(end, { call });
     },
+    /** A tool that names its file. */
+    async write(path, script) {
+      const fields = { call: `call${++calls}`, tool: 'Write', input: { file_path: path } };
+      await agent.fire('before', fields);
+      repo.sh(script);
+      await agent.fire('after', fields);
+    },
+    async turn(prompt, ...scripts) {
+      await agent.prompt(prompt);
+      for (const script of scripts) await agent.tool(script);
+      await agent.fire('stop');
+    },
   };
   return agent;
 }
+
+export const summaryOf = async (repo) =>
+  (await turns(repo.options)).map(({ agent, prompt, files }) => `${agent} ${prompt}: ${files.map(({ path }) => path)}`);

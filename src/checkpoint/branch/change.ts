@@ -91,7 +91,7 @@ export async function changeBranch(
     if (!(await change.writeRefs(branch && from !== to ? [{ ref: branchRef(branch), from, to }] : [])))
       return undefined;
     if (goesForward(change) && from !== to) return stamp;
-    if (branch && branch !== head.branch) await writeHead(repo, branch, head);
+    if (branch && branch !== head.branch) await writeHead(repo, { branch }, head);
     commitIndexLock(repo);
     awaitsCommit = !goesForward(change);
     return stamp;

@@ -156,7 +156,7 @@ async function takeBack(repo: Clone, journal: Journal, head: Head, isOwn: boolea
   if (replacesIndex && !lockIndexWith(repo, previousIndex)) return 'locked';
   try {
     if (indexStamp(repo) !== stamp) return 'locked';
-    if (home.branch && head.branch !== home.branch) await writeHead(repo, home.branch, head);
+    if (home.branch && head.branch !== home.branch) await writeHead(repo, home, head);
     if (branch && tip !== from)
       await writeRefs(repo, 'gitbak: taken back', [{ ref: branchRef(branch), from: tip, to: from }]);
     if (replacesIndex) commitIndexLock(repo);

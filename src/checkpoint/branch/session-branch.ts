@@ -15,7 +15,7 @@ export async function createSessionBranch(repo: Clone, branch: string, base: str
     // The reflog is renamed and deleted with the branch, which makes it the place to note where that started.
     await writeRefs(repo, `${CREATED}${base ?? NO_BRANCH}`, [{ ref: branchRef(branch), from: null, to: head.commit }]);
   }
-  await writeHead(repo, branch, head);
+  await writeHead(repo, { branch }, head);
   return true;
 }
 

@@ -70,6 +70,11 @@ export class BlobCache {
     if (isStoreInDoubt) this.#budget.forget();
   }
 
+  forgetFile(path: RawPath): void {
+    const known = this.#readings.get(path);
+    if (known) this.#readings.set(path, { ...known, stamp: undefined });
+  }
+
   /** With `changed`, every other path that was read before is taken to be as it was. */
   async read(
     candidates: readonly Candidate[],

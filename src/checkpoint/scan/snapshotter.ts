@@ -268,6 +268,10 @@ export class Snapshotter {
     this.#private?.forget();
   }
 
+  forgetFile(path: RawPath): void {
+    this.#blobs.forgetFile(path);
+  }
+
   /** Whether HEAD, the index and the rules are as the last scan left them. */
   async isCurrent(): Promise<boolean> {
     return (await this.#cache?.isCurrent()) ?? false;

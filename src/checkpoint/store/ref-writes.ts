@@ -16,9 +16,9 @@ export function writeRefs(repo: Repository, reason: string, updates: readonly Re
   return repo.isReftable || updates.some(({ to }) => to === null) ? noted(repo, write) : write();
 }
 
-/** Points HEAD at a branch, and touches neither the index nor any file. */
-export function writeHead(repo: Repository, branch: string, from: Head): Promise<void> {
-  const write = (): Promise<void> => pointHeadAt(repo, branch, from);
+/** Points HEAD at a branch, or else at a commit, and touches neither the index nor any file. */
+export function writeHead(repo: Repository, to: Partial<Head>, from: Head): Promise<void> {
+  const write = (): Promise<void> => pointHeadAt(repo, to, from);
   return repo.isReftable ? noted(repo, write) : write();
 }
 

@@ -1,5 +1,6 @@
 import { json } from 'node:stream/consumers';
 import type { Errand } from '../../agents/hook.js';
+import { keepPrompt } from '../../agents/hook.js';
 import { keepAgentSession } from '../../agents/session.js';
 import { defaultLogFile, hookLogFile } from '../../platform/folders.js';
 import { NEUTRAL_FOLDER } from '../../platform/paths.js';
@@ -8,12 +9,12 @@ import { withHint } from '../../session/narrate.js';
 import { type Logger, silentLogger } from '../../session/ports.js';
 import { toFailure, type Warning } from '../../support/errors.js';
 import { MINUTE } from '../../support/units.js';
-import { noteHookFailure } from '../../timeline/record-turn.js';
+import { noteHookFailure } from '../../timeline/turns/record.js';
 import { prepareForeground } from '../host/foreground.js';
 import { openLogFile } from '../host/log-file.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, settingsOfUser } from '../invocation.js';
 import { PLACE_FLAGS } from '../settings/flags.js';
 import { AGENT_SETTINGS, SETTINGS } from '../settings/table.js';
 
@@ -25,10 +26,15 @@ export async function run(invocation: Invocation): Promise<number> {
   const letHookGo = (): void => invocation.screen.say('');
   let log: Logger = openLogFile(root ? defaultLogFile(root) : hookLogFile(), false, () => {});
   const onWarning = (warning: Warning): void => log.warn(withHint(warning));
+  const flags = [...SETTINGS.filter(({ name }) => !PLACE_FLAGS.includes(name)), ...AGENT_SETTINGS];
+  const spec = { ...invocation.spec, flags, ignoresLegacy: true };
   try {
+    if (!root && event) {
+      const { prompts = true } = await settingsOfUser({ ...invocation, spec });
+      if (event.recordsPrompt ?? prompts) await keepPrompt(event);
+      return 0;
+    }
     if (!root) throw new Error(problem);
-    const flags = [...SETTINGS.filter(({ name }) => !PLACE_FLAGS.includes(name)), ...AGENT_SETTINGS];
-    const spec = { ...invocation.spec, flags, ignoresLegacy: true };
     // With the folder as its own, and not as a name, so that a repository at the user's home is refused.
     process.chdir(root);
     const target = await openTarget({ ...invocation, spec, values: {} });

@@ -3,6 +3,7 @@ import { agentNamed, type HooksResult, installHooks, uninstallHooks } from '../.
 import { planByDryRun } from '../../operations/plan.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { findProgram } from '../../platform/launch.js';
+import { HAS_SH } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import { runHookCommand } from '../hook.js';
@@ -23,29 +24,30 @@ export async function run(invocation: Invocation): Promise<number> {
       planByDryRun<HooksResult>((preview) =>
         (isInstall ? installHooks : uninstallHooks)({ ...options, dryRun: !preview }),
       ),
-    describe: (plan) => (isInstall ? describeInstall(plan) : describeUninstall(changed(plan))),
-    isEmpty: (plan) => changed(plan).length === 0,
+    describe: (plan) => [
+      ...(isInstall ? describeInstall(plan) : describeUninstall(changed(plan))),
+      ...describeFiles(plan),
+    ],
+    isEmpty: ({ agents, files }) => [...agents, ...files].every(({ change }) => change === 'none'),
     question: 'Go ahead?',
   });
   screen.data({ ...result, dryRun: values.dryRun ?? false });
-  for (const { path, problem } of result.agents)
+  const all = [...result.agents, ...result.files];
+  for (const { path, problem } of all)
     if (problem)
       screen.error({ message: `${quoted(path)} is left as it is: ${problem}`, hint: 'mend it, and run this again' });
-  if (isInstall && !findProgram('gitbak'))
+  if (isInstall && !HAS_SH && !findProgram('gitbak'))
     screen.warn({
       message: 'gitbak is not on your PATH, so the hooks would save nothing',
       hint: 'install it with npm install -g',
     });
+  const titles = changed(result).map(({ name }) => agentNamed(name).title);
   if (!result.dryRun)
     screen.done(
-      `${isInstall ? 'Installed' : 'Removed'} the hooks of ${
-        changed(result)
-          .map(({ name }) => agentNamed(name).title)
-          .join(', ') || 'no agent'
-      }.`,
+      titles.length > 0 ? `${isInstall ? 'Installed' : 'Removed'} the hooks of ${titles.join(', ')}.` : 'Done.',
     );
   if (!result.dryRun && isInstall) screen.sayAll(whatIsLeft(changed(result)));
-  return result.agents.some(({ problem }) => problem) ? 1 : 0;
+  return all.some(({ problem }) => problem) ? 1 : 0;
 }
 
 function describeInstall({ agents }: HooksResult): string[] {
@@ -53,11 +55,18 @@ function describeInstall({ agents }: HooksResult): string[] {
     const { title, events } = agentNamed(name);
     if (change === 'none') return problem ? [] : `${title} has the hooks already, in ${quoted(path)}.`;
     return [
-      `${title}: ${change === 'create' ? 'create' : 'add to'} ${quoted(path)}`,
+      `${title}: ${change === 'create' ? 'create' : 'edit'} ${quoted(path)}`,
       `  at ${Object.keys(events).join(', ')}`,
       `  run ${quoted(hookCommand(name))}`,
     ];
   });
+}
+
+function describeFiles({ files }: HooksResult): string[] {
+  const what = { skill: 'a skill for finding lost work', launcher: 'the script through which the hooks find gitbak' };
+  return files.flatMap(({ kind, path, change }) =>
+    change === 'none' ? [] : `${change === 'remove' ? 'Remove' : 'Write'} ${what[kind]}: ${quoted(path)}`,
+  );
 }
 
 function describeUninstall(agents: HooksResult['agents']): string[] {

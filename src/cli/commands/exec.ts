@@ -65,11 +65,11 @@ export async function run(invocation: Invocation): Promise<number> {
     screen.sayAll(describeChange(screen, before.id, files));
     screen.sayAll(await describeEvents(screen, target.project, before));
   }
-  const ignored = screen.isJson ? [] : destroyed.filter(({ isIgnored }) => isIgnored).map(({ path }) => quoted(path));
-  if (ignored.length > 0)
-    screen.warn({
-      message: `ignored files were deleted, which no checkpoint holds: ${someOf(ignored, MOST_LISTED)}`,
-    });
+  for (const how of screen.isJson ? [] : ['deleted', 'changed']) {
+    const ignored = destroyed.flatMap((each) => (each.isIgnored && each.how === how ? quoted(each.path) : []));
+    if (ignored.length > 0)
+      screen.warn({ message: `ignored files were ${how}, which no checkpoint holds: ${someOf(ignored, MOST_LISTED)}` });
+  }
   for (const { path, how, detail } of screen.isJson ? [] : destroyed.filter((each) => !each.isIgnored))
     screen.warn({
       message: `${quoted(path)} was ${how}, and no checkpoint holds it as it was: it was skipped (${detail})`,

@@ -1,3 +1,7 @@
+import type { Agent } from '../../agents/agents.js';
+import { AGENTS } from '../../agents/agents.js';
+import type { HookStatus } from '../../agents/installed.js';
+import { hookStatuses } from '../../agents/installed.js';
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import type { BackupStatus } from '../../copies/backup/record.js';
 import type { Status } from '../../operations/status.js';
@@ -19,8 +23,12 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const target = await openTarget(invocation);
   warnOfOverriddenFlags(invocation, target);
   const state = await statusWithBackground(target.options);
-  screen.data(state);
-  screen.say(headline(state.health, screen), ...columns(rows(state, screen)).map((line) => `  ${line}`));
+  const agents = hookStatuses(state.root);
+  screen.data({ ...state, agents });
+  screen.say(
+    headline(state.health, screen),
+    ...columns([...rows(state, screen), ...hookRows(agents, screen)]).map((line) => `  ${line}`),
+  );
 }
 
 function rows(state: Status, screen: Screen): string[][] {
@@ -66,6 +74,21 @@ function rows(state: Status, screen: Screen): string[][] {
         ]
       : []),
   ];
+}
+
+function hookRows(agents: readonly HookStatus[], screen: Screen): string[][] {
+  return agents.map(({ name, isInProject, lastRun, problem }, index) => {
+    const { title, approval } = AGENTS[name] as Agent;
+    const again = screen.aim(
+      `to install them again, run: gitbak agent install ${name}${isInProject ? ' --project' : ''}`,
+    );
+    const advice = problem ? `; ${problem}; ${again}` : lastRun ? '' : `; ${approval}`;
+    const ran = lastRun ? `one last ran ${age(lastRun)}` : 'none has run yet';
+    return [
+      index === 0 ? 'Hooks' : '',
+      printable(`${title}${isInProject ? ', in this project' : ''}: ${ran}${advice}`),
+    ];
+  });
 }
 
 function describeBackup({ destination, time, behindSince, isLeftOut, problem }: BackupStatus): string {

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { endAgentSessions } from '../../agents/session.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import type { Listed } from '../../daemon/registry.js';
 import { openRepository } from '../../git/repository.js';
@@ -30,11 +31,14 @@ export async function run({ screen, operands, values }: Invocation): Promise<num
     const entry = list.find(({ config }) => config.repoPath === root);
     const report = entry ? await confirmSaved(entry, released) : await stopForeground(root, screen);
     if (report) reports.push(report);
-    if (!report) screen.say(`No session is running in ${printable(root)}`);
-    else if (!report.error) screen.done(`Stopped ${printable(root)}`);
-    else screen.warn({ message: `stopped ${quoted(root)} without a last checkpoint: ${report.error.message}` });
+    else screen.say(`No session is running in ${printable(root)}`);
   }
-  if (roots.length === 0) screen.say('No work tree is protected in the background.');
+  for (const ended of values.all ? await endAgentSessions() : [])
+    if (!roots.includes(ended.root)) reports.push({ ...ended, state: 'stopped' });
+  for (const { root, error } of reports)
+    if (error) screen.warn({ message: `stopped ${quoted(root)} without a last checkpoint: ${error.message}` });
+    else screen.done(`Stopped ${printable(root)}`);
+  if (values.all && reports.length === 0) screen.say('No work tree is protected in the background.');
   screen.data({ pid: daemon.pid, workTrees: reports });
   // A work tree that is gone has nothing left to save.
   return reports.some(({ error }) => error && error.kind !== 'repository') ? 1 : 0;

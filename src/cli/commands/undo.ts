@@ -22,8 +22,9 @@ export async function run(invocation: Invocation): Promise<number> {
   // `event:last` keeps its meaning if the plan is made anew.
   const plan = (earlier?: UndoResult): Promise<Plan<UndoResult>> =>
     planUndoOf(target.project, {
-      event: event && (earlier?.event?.id ?? event),
+      event: event && ((earlier?.event ?? earlier?.turn)?.id ?? event),
       conflictMarkers: values.conflictMarkers,
+      skipConflicts: values.skipConflicts,
       dryRun: values.dryRun,
     });
   const result = await restoreWithConsent(invocation, target, plan, describeUndo);

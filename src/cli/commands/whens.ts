@@ -1,5 +1,5 @@
 import { isPrintable } from '../../support/text.js';
-import { readTurns, turnId } from '../../timeline/turns.js';
+import { readTurns, turnId } from '../../timeline/turns/turns.js';
 import { type Invocation, openTarget } from '../invocation.js';
 
 const MOST_OFFERED = 100;

@@ -33,7 +33,7 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
 }
 
 export function describeRevert(plan: RevertResult, folder: string): string[] {
-  const { source, since, checkpoint, turn } = plan;
+  const { source, since, checkpoint, turn, turns = [] } = plan;
   const what = turn
     ? nameOfTurn(turn)
     : source === checkpoint?.id
@@ -41,6 +41,7 @@ export function describeRevert(plan: RevertResult, folder: string): string[] {
       : `the steps from ${since} to ${checkpoint?.id}`;
 
   return [
+    ...section('The range holds these turns:', turns.map(nameOfTurn)),
     ...describeFiles(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
     ...describeMarked(plan),
   ];

@@ -1,5 +1,5 @@
 import { doubtsAbout, type TurnEntry, type TurnSummary } from '../../operations/log/turns.js';
-import { localTime, printable, quoted } from '../../support/text.js';
+import { localTime, printable, quoted, someOf } from '../../support/text.js';
 import { fileRows } from './change.js';
 import type { Screen } from './screen.js';
 
@@ -14,11 +14,12 @@ export function nameOfTurn({ id, agent, prompt }: TurnSummary): string {
 }
 
 export function turnLines(screen: Screen, turn: TurnEntry): string[] {
-  const { time, files } = turn;
+  const { time, files, gitChanges } = turn;
   const more = files.length > FILES_SHOWN ? [`  … and ${files.length - FILES_SHOWN} more`] : [];
   return [
     `${localTime(time)}  ${screen.paint('yellow', nameOfTurn(turn))}`,
     ...(files.length > 0 ? [...fileRows(files.slice(0, FILES_SHOWN)), ...more] : ['  it changed no file here']),
+    ...(gitChanges ? [`  in git, it ${printable(someOf(gitChanges, FILES_SHOWN))}`] : []),
     ...doubtsAbout(turn).map(({ message }) => screen.paint('dim', `  ${message}`)),
   ];
 }

@@ -5,6 +5,7 @@ import { localTime, printable, quoted, someOf } from '../../support/text.js';
 import type { ProjectEvent } from '../../timeline/events.js';
 import { age, commitRows, section } from './listing.js';
 import { describeFiles, describeMarked, describeRestore } from './restore.js';
+import { nameOfTurn } from './turns.js';
 
 export function eventCells({ id, time, summary, isUndone }: ProjectEvent): string[] {
   return [id, localTime(time), `${printable(summary)}${isUndone ? ' (undone)' : ''}`];
@@ -12,16 +13,12 @@ export function eventCells({ id, time, summary, isUndone }: ProjectEvent): strin
 
 /** The preview. `folder` is where the user stands, from the work tree's root. */
 export function describeUndo(plan: UndoResult, folder: string): string[] {
-  const { event, git, branch, workTree, regained = [], replaced = [], pushedTo = [] } = plan;
-  if (!event) return describeRestore(plan, folder);
-  const elsewhere = event.branch === branch || workTree ? '' : `; you are now on ${nameOfHead(branch)}`;
-  const heading = [
-    `Undoing ${event.id}, ${printable(event.summary)}`,
-    `That was at ${localTime(event.time)} (${age(event.time)}), on ${nameOfHead(event.branch)}${elsewhere}.`,
-  ];
+  const { event, turn, git, branch, workTree, regained = [], replaced = [], pushedTo = [] } = plan;
+  const heading = event ? headingOf(event, plan) : turn ? [`Undoing ${nameOfTurn(turn)}`] : [];
   if (!git) return [...heading, ...describeRestore(plan, folder)];
   const steps = [
     ...(workTree ? [`have the work tree ${quoted(workTree)} on ${nameOfHead(branch)}`] : []),
+    ...(git.head ? [`switch back to ${nameOfHead(git.head.branch)}, at ${git.head.commit?.slice(0, 7)}`] : []),
     ...git.refs.map(describeRef),
     ...git.stash.map(
       ({ message, isDropped }) => `${isDropped ? 'drop' : 'bring back'} the stash entry ${quoted(message)}`,
@@ -41,9 +38,21 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
       plan,
       workTree ? '' : folder,
       'It',
-      steps.length > 0 ? 'No file changes.' : 'All that it took is there already.',
+      steps.length > 0
+        ? 'No file changes.'
+        : turn
+          ? 'There is nothing to take back.'
+          : 'All that it took is there already.',
     ),
     ...describeMarked(plan),
+  ];
+}
+
+function headingOf(event: ProjectEvent, { branch, workTree }: UndoResult): string[] {
+  const elsewhere = event.branch === branch || workTree ? '' : `; you are now on ${nameOfHead(branch)}`;
+  return [
+    `Undoing ${event.id}, ${printable(event.summary)}`,
+    `That was at ${localTime(event.time)} (${age(event.time)}), on ${nameOfHead(event.branch)}${elsewhere}.`,
   ];
 }
 

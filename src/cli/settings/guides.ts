@@ -82,13 +82,13 @@ all back. A file that it cannot save is left alone.`,
   revert: {
     situation: 'When one step was wrong and what came after is good, take out that step.',
     examples: ['revert 12', 'revert 11..14 src', 'revert turn:last'],
-    rule: `If a later edit is in conflict, nothing is changed. It saves first, as restore
-does.`,
+    rule: `If a later edit is in conflict, nothing is changed, unless --skip-conflicts
+keeps that file. It saves first, as restore does.`,
   },
   undo: {
-    situation: `When a reset, a rebase, a deleted branch, a dropped stash or a restore was a
-mistake, take it back.`,
-    examples: ['undo', 'undo --list', 'undo event:last'],
+    situation: `When a reset, a rebase, a deleted branch, a dropped stash, a restore or a coding
+agent's turn was a mistake, take it back.`,
+    examples: ['undo', 'undo --list', 'undo event:last', 'undo turn:last'],
     rule: `On a terminal it offers the recent events. Elsewhere, and with --yes, --dry-run
 or --json, undo alone reverses gitbak's own last restore, revert or undo.`,
   },
@@ -137,8 +137,8 @@ each place that still has the content.`,
   agent: {
     situation: 'To be able to take back one prompt of a coding agent, install its hooks once.',
     examples: ['agent install', 'agent install claude gemini --project'],
-    rule: `The names are claude, codex, gemini, cursor and copilot. The rest of their
-settings stays as it is. Only the agents themselves call agent hook.`,
+    rule: `The names are claude, codex, opencode, gemini, cursor and copilot. The rest of
+their settings stays as it is. Only the agents themselves call agent hook.`,
   },
   service: {
     situation: `So that what gitbak start protects is protected after a reboot too, run this

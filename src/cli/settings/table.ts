@@ -35,6 +35,7 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   fold?: boolean;
   nameOnly?: boolean;
   conflictMarkers?: boolean;
+  skipConflicts?: boolean;
   merge?: boolean;
   list?: boolean;
   link?: string[];
@@ -143,6 +144,12 @@ const READING = [
 const SAVING = [...settings('prefix', 'sign', 'vault', 'hidden'), ...READING];
 /** Every command reads these from variables and git config, also one that has no flag for them. */
 export const OF_THE_PROJECT: Flag[] = [...settings('prune'), ...SAVING].filter((each) => !COMMON.includes(each));
+const SKIP_CONFLICTS = flag(
+  'skip-conflicts',
+  'skipConflicts',
+  SWITCH,
+  'on a conflict, leave that file and change the rest',
+);
 const CONFIRMING = [
   flag('dry-run', 'dryRun', SWITCH, 'show what would be done, and do nothing'),
   flag('yes', 'yes', SWITCH, 'do not ask', 'y'),
@@ -173,10 +180,10 @@ export const COMMANDS: CommandSpec[] = [
   { name: 'ui', group: 'Look', operands: '', mostOperands: 0, summary: 'see the timeline in a browser',
     flags: [flag('port', 'port', COUNT, 'listen on this port of 127.0.0.1, and not on any free one'), { ...flag('no-open', 'open', SWITCH, 'only print the address'), isNegated: true }, ...SAVING] },
   { name: 'restore', group: 'Take back', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'make files as they were in a checkpoint',
-    flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), flag('merge', 'merge', SWITCH, 'bring only its uncommitted changes, onto the files as they are now'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'with --merge, on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
+    flags: [flag('patch', 'patch', SWITCH, 'pick the hunks to restore', 'p'), flag('to', 'to', text('DIR'), 'write a copy into this new folder, and leave the work tree alone'), flag('merge', 'merge', SWITCH, 'bring only its uncommitted changes, onto the files as they are now'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'with --merge, on a conflict, write both versions into the file instead of changing nothing'), SKIP_CONFLICTS, ...CONFIRMING, ...SAVING] },
   { name: 'revert', group: 'Take back', operands: 'WHEN|FROM..TO [PATH...]', mostOperands: ANY, summary: 'take one change out, and keep all later edits',
-    flags: [flag('conflict-markers', 'conflictMarkers', SWITCH, 'on a conflict, write both versions into the file instead of changing nothing'), ...CONFIRMING, ...SAVING] },
-  { name: 'undo', group: 'Take back', operands: '[EVENT]', mostOperands: 1, summary: "take back an accident, git's own included", flags: [flag('list', 'list', SWITCH, 'list the events, newest first'), flag('limit', 'limit', COUNT, 'with --list, at most this many', 'n'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'where later edits conflict, write both versions into the file instead of leaving it'), ...CONFIRMING, ...SAVING] },
+    flags: [flag('conflict-markers', 'conflictMarkers', SWITCH, 'on a conflict, write both versions into the file instead of changing nothing'), SKIP_CONFLICTS, ...CONFIRMING, ...SAVING] },
+  { name: 'undo', group: 'Take back', operands: '[EVENT|TURN]', mostOperands: 1, summary: "take back an accident, git's own included", flags: [flag('list', 'list', SWITCH, 'list the events, newest first'), flag('limit', 'limit', COUNT, 'with --list, at most this many', 'n'), flag('conflict-markers', 'conflictMarkers', SWITCH, 'where later edits conflict, write both versions into the file instead of leaving it'), SKIP_CONFLICTS, ...CONFIRMING, ...SAVING] },
   { name: 'finish', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'end the session, and turn it into one real commit',
     flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
       flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'),

@@ -128,7 +128,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     ...(!signs.hasLostHead && isWritten(head.commit) && { head }),
     ...((!isDamaged || stash.length > 0) && { stash }),
   }));
-  if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head.branch, head);
+  if (head.branch && head.branch !== record?.head.branch) await pointHeadAt(vault, head, head);
   const isOfClone = ([ref]: [string, string]): boolean => !ref.startsWith(KEPT_REFS);
   const lacking = differing.filter(isOfClone).length - changed.filter(isOfClone).length;
   if (lacking > 0)

@@ -37,10 +37,11 @@ export function upstreamOf(repo: Repository, branch: string): Promise<string> {
 }
 
 /** Points HEAD at a branch, and touches neither the index nor any file. */
-export async function pointHeadAt(repo: Repository, branch: string, from: Head): Promise<void> {
+export async function pointHeadAt(repo: Repository, { branch, commit }: Partial<Head>, from: Head): Promise<void> {
   // `git switch -` looks for exactly these words in the reflog.
-  const reason = `checkout: moving from ${from.branch ?? from.commit} to ${branch}`;
-  await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)], EVERYDAY);
+  const reason = `checkout: moving from ${from.branch ?? from.commit} to ${branch ?? commit}`;
+  if (branch) await repo.git.run(['symbolic-ref', '-m', reason, 'HEAD', branchRef(branch)], EVERYDAY);
+  else if (commit) await repo.git.run(['update-ref', '--no-deref', '-m', reason, 'HEAD', commit], EVERYDAY);
 }
 
 /** For a repository that has no index yet. It touches no file. Gives the paths that a sparse checkout leaves out. */

@@ -1,14 +1,24 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { exactPattern } from '../../git/ignore-rules.js';
 import type { FileChange } from '../../git/line-counts.js';
+import type { RawPath } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
+import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { refusedError, type Warning } from '../../support/errors.js';
 import { inBatches, pluck } from '../../support/lists.js';
-import { quoted } from '../../support/text.js';
-import { type Change, compareAll, countFiles, type Ends, uncounted } from '../../timeline/change.js';
+import { quoted, someOf } from '../../support/text.js';
+import { countFiles, uncounted } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { Timeline } from '../../timeline/timeline.js';
-import { changingSpans, findOverlaps, findTurn, readTurns, type Turn, turnId } from '../../timeline/turns.js';
+import type { Unsaved } from '../../timeline/turns/beyond.js';
+import { findOtherParts, findUnsaved } from '../../timeline/turns/beyond.js';
+import type { TurnInGit } from '../../timeline/turns/git.js';
+import { describeGit, rowsForTurns, turnInGit } from '../../timeline/turns/git.js';
+import { isChanging } from '../../timeline/turns/spans.js';
+import type { TurnStep } from '../../timeline/turns/steps.js';
+import { readSteps } from '../../timeline/turns/steps.js';
+import { findTurn, readTurns, type Turn, turnId } from '../../timeline/turns/turns.js';
 import { startOf } from '../../timeline/when.js';
 
 export interface TurnsOptions extends RepoOptions {
@@ -28,12 +38,18 @@ export interface TurnSummary {
   prompt: string | null;
   /** When it began. ISO 8601, in UTC. */
   time: string;
-  /** The turns whose tools ran at the same time. What they changed then counts as this one's too. */
+  /** The turns whose tools ran at the same time, where nothing tells whose change is whose. It then counts for both. */
   overlaps: { id: string; agent: string }[];
-  /** A hook was missing or late, so its change may lack something, or hold something that is not its own. */
+  /** A hook was missing or late, so its change is a guess: it may lack something, or hold something that is not its own. */
   isIncomplete: boolean;
   /** git's names for the other work trees that it worked in. */
   elsewhere: string[];
+  /** What it did to branches, tags, HEAD, the stash and the index, in words. A checkpoint's turn lacks this and the rest. */
+  gitChanges?: string[];
+  /** What it deleted or wrote that no checkpoint holds. A path outside the work tree is absolute. */
+  unsaved?: Unsaved[];
+  /** The other repositories that its tools named files in, each with the id that it has there, or null if it was not saved. */
+  repositories?: { root: string; id: string | null }[];
 }
 
 export interface TurnEntry extends TurnSummary {
@@ -41,74 +57,110 @@ export interface TurnEntry extends TurnSummary {
   files: FileChange[];
 }
 
+/** All that is known of one turn. */
+export interface WholeTurn {
+  turn: Turn;
+  summary: TurnSummary;
+  steps: TurnStep[];
+  git: TurnInGit;
+}
+
 const TURNS_AT_A_TIME = 50;
+const MOST_NAMED = 10;
 
 /** The turns of coding agents in the work tree, newest first. */
-export async function turns(options: TurnsOptions): Promise<TurnEntry[]> {
-  const timeline = await Timeline.read(await Project.open(options, 'read'));
-  const { repo, catalog } = timeline;
-  const paths = await resolveSavedPaths(repo, catalog, options);
-  const earliest = await startOf(timeline, options.since);
-  const all = readTurns(repo);
-  const entries: TurnEntry[] = [];
-  for (const page of inBatches(
-    all.filter(({ start }) => start.time >= earliest),
-    TURNS_AT_A_TIME,
-  )) {
-    if (entries.length >= (options.limit ?? Number.POSITIVE_INFINITY)) break;
-    const steps = await loadSteps(timeline, page);
-    const changes = await compareAll(
-      steps.flatMap((each) => each ?? []),
-      paths,
-    );
-    const counts = (await countFiles(pluck(changes, 'all'))).map((files, index) => [
-      ...files,
-      ...uncounted(changes[index] as Change),
-    ]);
-    for (const [index, turn] of page.entries()) {
-      const own = steps[index];
-      const files = sumByPath(counts.splice(0, own?.length ?? 0).flat());
-      if (own && (paths.length === 0 || files.length > 0)) entries.push({ ...summarize(turn, all), files });
+export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
+  return Project.look(options, async (project) => {
+    const timeline = await Timeline.read(project);
+    const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);
+    const earliest = await startOf(timeline, options.since);
+    const { limit = Number.POSITIVE_INFINITY } = options;
+    const recent = readTurns(project.repo).filter(({ start }) => start.time >= earliest);
+    const entries: TurnEntry[] = [];
+    for (const page of inBatches(recent, paths.length > 0 ? TURNS_AT_A_TIME : Math.min(limit, TURNS_AT_A_TIME) || 1)) {
+      if (entries.length >= limit) break;
+      const whole = await readWhole(timeline, page, paths);
+      const counts = await countFiles(whole.map(({ steps }) => pluck(steps, 'edits').flat()));
+      for (const [index, { summary, steps }] of whole.entries()) {
+        const files = sumByPath([...(counts[index] ?? []), ...steps.flatMap(uncounted)]);
+        if (paths.length === 0 || files.length > 0) entries.push({ ...summary, files });
+      }
     }
-  }
-  return entries.slice(0, options.limit);
+    return entries.slice(0, options.limit);
+  });
 }
 
-/** The moments between which a turn's tools changed files, oldest first. It warns of what makes that uncertain. */
-export async function readTurn(
-  timeline: Timeline,
-  when: string,
-): Promise<{ turn: TurnSummary; steps: Ends[]; skipped: string[] }> {
-  const all = readTurns(timeline.repo);
-  const found = findTurn(all, when);
-  const turn = summarize(found, all);
-  const [steps] = await loadSteps(timeline, [found]);
-  if (!steps) throw refusedError(`some checkpoints of ${turn.id} are gone`, 'see what is left with: gitbak log');
-  for (const warning of doubtsAbout(turn)) timeline.project.warn(warning);
-  return { turn, steps, skipped: found.skipped };
+/** It warns of what makes the turn uncertain, and of what no checkpoint holds. End the project's look afterwards. */
+export async function readTurn(timeline: Timeline, when: string, paths?: readonly RawPath[]): Promise<WholeTurn> {
+  const found = findTurn(readTurns(timeline.repo), when);
+  const [whole] = await readWhole(timeline, [found], paths);
+  if (!whole) throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
+  timeline.project.warn(...doubtsAbout(whole.summary));
+  return whole;
 }
 
-export function doubtsAbout({ id, overlaps, isIncomplete, elsewhere }: TurnSummary): Warning[] {
+/** For a turn that has nothing to take out: leads to the latest before it that has. */
+export async function warnOfEmptyTurn(timeline: Timeline, { number }: Turn, verb: 'revert' | 'undo'): Promise<void> {
+  const earlier = readTurns(timeline.repo).filter((turn) => turn.number < number && turn.spans.length > 0);
+  const hasChanged = ({ steps, summary }: WholeTurn): boolean =>
+    steps.some(({ edits }) => edits.length > 0) || !!summary.gitChanges;
+  let last: WholeTurn | undefined;
+  for (const page of inBatches(earlier, MOST_NAMED)) last ??= (await readWhole(timeline, page)).find(hasChanged);
+  const command = last?.summary.gitChanges && last.steps.length === 0 ? 'undo' : verb;
+  timeline.project.warn({
+    message: `${turnId({ number })} changed nothing here`,
+    hint: last
+      ? `the last that did is ${last.summary.id}; to take that back, run: gitbak ${command} ${last.summary.id}`
+      : 'see what there is with: gitbak log --turns',
+  });
+}
+
+export function doubtsAbout({
+  id,
+  overlaps,
+  isIncomplete,
+  elsewhere,
+  unsaved = [],
+  repositories = [],
+}: TurnSummary): Warning[] {
   const others = overlaps.map((other) => `${other.id} (${other.agent})`).join(', ');
+  const names = elsewhere.map((name) => (name === '.' ? 'the main one' : quoted(name))).join(', ');
   const messages = [
     others && `the tools of ${id} overlapped those of ${others}, so what either changed then counts for both`,
     isIncomplete &&
-      `gitbak did not see both ends of each tool of ${id}, so its change may lack something, or hold an edit of yours`,
-    elsewhere.length > 0 &&
-      `${id} also worked in other work trees, where you can see that part: ${elsewhere.map((name) => (name === '.' ? 'the main one' : quoted(name))).join(', ')}`,
+      `gitbak did not see both ends of each tool of ${id}, so its change is a guess: it may lack something, or hold an edit of yours`,
+    names && `${id} also worked in other work trees, where you can see that part: ${names}`,
   ];
-  return messages.flatMap((message) => (message ? { message } : []));
+  const lost = unsaved.map(({ path, detail }) => `${quoted(path)} (${detail})`);
+  const ignored = unsaved.find(({ isIgnored }) => isIgnored);
+  const loss = {
+    message: `no checkpoint holds these, so what ${id} did to them cannot be taken back: ${someOf(lost, MOST_NAMED)}`,
+    hint:
+      ignored &&
+      `to save an ignored path from now on, run: gitbak now --private ${shellWord(exactPattern(ignored.path))}`,
+  };
+  return [
+    ...messages.flatMap((message) => (message ? { message } : [])),
+    ...(lost.length > 0 ? [loss] : []),
+    ...repositories.map(({ root, id: there }) => ({
+      message: `${id} also wrote in the repository ${quoted(root)}, ${there ? `where it is ${there}` : 'which could not be saved'}`,
+      hint: there ? `to take that part out, run: gitbak revert ${there} --repo ${shellWord(root)}` : undefined,
+    })),
+  ];
 }
 
 /** Tells in which turn's tools a checkpoint was taken. */
 export function turnFinder(repo: Repository): (checkpoint: Checkpoint) => TurnSummary | undefined {
-  const all = readTurns(repo);
-  const spans = all.flatMap((turn) => changingSpans(turn).map(({ from, to }) => ({ turn, from, to })));
+  const spans = readTurns(repo).flatMap((turn) =>
+    turn.spans.flatMap((span) =>
+      isChanging(span) && span.own.some(({ kind }) => kind !== 'tail') ? { turn, ...span } : [],
+    ),
+  );
   const summaries = new Map<Turn, TurnSummary>();
   return ({ id, time, workTree }) => {
     const at = workTree === repo.workTreeId ? Date.parse(time) : 0;
     const { turn } = spans.find(({ from, to }) => from.time <= at && at <= to.time && from.state !== id) ?? {};
-    if (turn && !summaries.has(turn)) summaries.set(turn, summarize(turn, all));
+    if (turn && !summaries.has(turn)) summaries.set(turn, summarize(turn));
     return turn && summaries.get(turn);
   };
 }
@@ -122,28 +174,29 @@ export function sumByPath(files: readonly FileChange[]): FileChange[] {
   return [...sums.values()];
 }
 
-function summarize(turn: Turn, all: readonly Turn[]): TurnSummary {
+export function summarize(turn: Turn): TurnSummary {
   const { number, agent, prompt, start, isIncomplete, elsewhere } = turn;
-  const overlaps = findOverlaps(turn, all).map((other) => ({ id: turnId(other), agent: other.agent }));
-  return {
-    id: turnId(turn),
-    number,
-    agent,
-    prompt,
-    time: new Date(start.time).toISOString(),
-    overlaps,
-    isIncomplete,
-    elsewhere,
-  };
+  const overlaps = turn.overlaps.map((other) => ({ id: turnId(other), agent: other.agent }));
+  const time = new Date(start.time).toISOString();
+  return { id: turnId(turn), number, agent, prompt, time, overlaps, isIncomplete, elsewhere };
 }
 
-/** Undefined for a turn of which a checkpoint is gone. */
-async function loadSteps(timeline: Timeline, some: readonly Turn[]): Promise<(Ends[] | undefined)[]> {
-  const spans = some.map(changingSpans);
-  const marks = spans.flat().flatMap(({ from, to }) => [from, to]);
-  const moments = await timeline.withIds(marks.map(({ state, time }) => ({ id: state, time })));
-  return spans.map((own) => {
-    const ends = moments.splice(0, 2 * own.length);
-    return ends.every(Boolean) ? ([...inBatches(ends, 2)] as unknown as Ends[]) : undefined;
-  });
+/** A turn of which a checkpoint is gone is left out. */
+async function readWhole(timeline: Timeline, some: readonly Turn[], paths?: readonly RawPath[]): Promise<WholeTurn[]> {
+  const [allSteps, rows] = [await readSteps(timeline, some, paths), await rowsForTurns(timeline, some)];
+  const unsaved = await findUnsaved(timeline.project, some, allSteps);
+  const whole: WholeTurn[] = [];
+  for (const [index, turn] of some.entries()) {
+    const steps = allSteps[index];
+    if (!steps) continue;
+    const git = await turnInGit(timeline, turn, rows);
+    const more = {
+      gitChanges: describeGit(git),
+      unsaved: unsaved[index] ?? [],
+      repositories: await findOtherParts(timeline.project, turn, steps),
+    };
+    const told = Object.entries(more).filter(([, list]) => list.length > 0);
+    whole.push({ turn, steps, git, summary: { ...summarize(turn), ...Object.fromEntries(told) } });
+  }
+  return whole;
 }

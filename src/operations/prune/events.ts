@@ -7,9 +7,12 @@ import { linkedWorkTrees } from '../../git/git-dir.js';
 import type { Clone } from '../../git/stores.js';
 import type { GitRow } from '../../state/event-records.js';
 import { pluck } from '../../support/lists.js';
+import { readAllTurns } from '../../timeline/turns/turns.js';
 
 /** `staying` are all checkpoints that are left, of any work tree. Nothing from before `since` is kept for its own sake. */
 export function thinEvents(repo: Clone, staying: readonly Checkpoint[], since: number): Promise<void> {
+  // With one of these rows gone, a turn would be charged with what someone else did in git.
+  const turnTimes = readAllTurns(repo).flatMap(({ spans }) => spans.flatMap(({ from, to }) => [from.time, to.time]));
   const ids = new Set(pluck(staying, 'id'));
   const present = ['.', ...pluck(linkedWorkTrees(repo), 'id')];
   const rows = gitRows(repo);
@@ -17,6 +20,7 @@ export function thinEvents(repo: Clone, staying: readonly Checkpoint[], since: n
   for (const workTree of new Set(pluck(rows, 'workTree'))) {
     const times = staying
       .flatMap((each) => (each.workTree === workTree ? Date.parse(each.time) : []))
+      .concat(turnTimes)
       .sort((one, other) => one - other);
     for (const [age, row] of rows
       .filter((each) => each.workTree === workTree)

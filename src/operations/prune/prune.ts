@@ -30,7 +30,7 @@ import { toFailure, usageError, type Warning } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted, someOf } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
-import { readAllTurns, turnId } from '../../timeline/turns.js';
+import { readAllTurns, turnId } from '../../timeline/turns/turns.js';
 import { thinEvents } from './events.js';
 import { thinToFit } from './limit.js';
 import { findLastCopies, judgeLosses, referredToFromOutside, stillValid } from './protected.js';

@@ -5,7 +5,9 @@ import type { Clone } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
 import { DAY, MINUTE } from '../../support/units.js';
-import type { Turn } from '../../timeline/turns.js';
+import { PRESENT } from '../../timeline/timeline.js';
+import { isChanging } from '../../timeline/turns/spans.js';
+import type { Turn } from '../../timeline/turns/turns.js';
 import { keptIds, PERIOD_MS, type Verdict } from './retention.js';
 
 /** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
@@ -23,8 +25,11 @@ export function keepTurnsWhole(turns: readonly Turn[], running: ReadonlySet<numb
   for (const verdict of verdicts) verdict.reasons = verdict.reasons.filter((reason) => reason !== 'turn');
   const kept = keptIds(verdicts);
   const isKept = ({ number, spans }: Turn): boolean =>
-    running.has(number) || spans.some(({ from, to }) => from.state !== to.state && kept.has(to.state));
-  const needed = new Set(turns.filter(isKept).flatMap(neededBy));
+    running.has(number) ||
+    spans.some((span) => isChanging(span) && kept.has((span.to.state === PRESENT ? span.from : span.to).state));
+  const whole = new Set(turns.filter(isKept));
+  for (const turn of whole) for (const other of turn.leansOn) whole.add(other);
+  const needed = new Set([...whole].flatMap(neededBy));
   for (const { checkpoint, reasons } of verdicts) if (needed.has(checkpoint.id)) reasons.push('turn');
   return verdicts;
 }
@@ -51,11 +56,7 @@ export async function removeTurns(repo: Clone, dropped: readonly Turn[]): Promis
   });
 }
 
-function neededBy({ start, last, spans }: Turn): string[] {
-  const states = [
-    start.state,
-    ...(last.kind === 'before' && last.workTree === start.workTree ? [last.state] : []),
-    ...spans.flatMap(({ from, to }) => [from.state, to.state]),
-  ];
-  return states.filter((state) => !isCommitId(state));
+function neededBy({ start, spans }: Turn): string[] {
+  const states = [start.state, ...spans.flatMap(({ from, to }) => [from.state, to.state])];
+  return states.filter((state) => state !== PRESENT && !isCommitId(state));
 }

@@ -7,16 +7,16 @@ import { findUserCommits } from '../../timeline/lost-work.js';
 import { isOnDisk } from '../../timeline/paths.js';
 import type { Moment } from '../../timeline/timeline.js';
 import { asCheckpoint } from '../../timeline/timeline.js';
+import type { ConflictOptions } from '../plan.js';
 import type { FilePlan, RestoreResult } from './file-plan.js';
 import { pathArguments, toFilePlan } from './file-plan.js';
-import type { RevertOptions } from './revert.js';
-import { mergeParts } from './revert.js';
+import { mergeParts, repeatable } from './revert.js';
 
 /** For `restore` with `merge`. Bringing uncommitted changes back is taking out the step that threw them away. */
 export async function planMerge(
   source: Moment,
   paths: readonly RawPath[],
-  request: Pick<RevertOptions, 'conflictMarkers'>,
+  request: ConflictOptions,
 ): Promise<FilePlan<RestoreResult>> {
   const { timeline, when, git } = source;
   if (!source.checkpoint)
@@ -45,9 +45,7 @@ export async function planMerge(
     `the changes of ${when}`,
   );
   for (const part of parts) part.commits = [];
-  const argv = request.conflictMarkers
-    ? undefined
-    : ['restore', when, '--merge', ...pathArguments(timeline.repo, paths)];
+  const argv = repeatable(request, ['restore', when, '--merge'], pathArguments(timeline.repo, paths));
   return toFilePlan({ verb: 'restore', source: when, argv }, parts, {
     checkpoint: asCheckpoint(source),
     branch: parts[0]?.present.git.branch ?? null,

@@ -72,7 +72,12 @@ export async function noteOwnEvents(
       time: clock.now(),
       summary: withLoss(
         what,
-        [nameRefs(effects.refs), effects.stash && 'the stash', count > 0 && plural(count, 'file')]
+        [
+          nameRefs(effects.refs),
+          effects.switched && 'HEAD',
+          effects.stash && 'the stash',
+          count > 0 && plural(count, 'file'),
+        ]
           .filter(Boolean)
           .join(', '),
       ),

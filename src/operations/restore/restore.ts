@@ -18,8 +18,8 @@ import { quoted } from '../../support/text.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, filesIn, type Moment, Timeline } from '../../timeline/timeline.js';
 import { findMoment } from '../../timeline/when.js';
+import type { ConflictOptions, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
-import type { UndoOptions } from '../undo/undo.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
@@ -36,7 +36,7 @@ import { planMerge } from './merge.js';
 import { findTakenOver, planTakenOver } from './taken-over.js';
 import { findUndoneCommits } from './undone.js';
 
-export interface RestoreOptions extends UndoOptions {
+export interface RestoreOptions extends UndoOptions, ConflictOptions {
   /** A WHEN. It may be left out if there are `paths`, and then means their last different version. */
   when: string;
   /** Only these files or folders. Default: the whole work tree. */
@@ -45,8 +45,6 @@ export interface RestoreOptions extends UndoOptions {
   to?: string;
   /** Bring only the checkpoint's uncommitted changes, onto the files as they are now. */
   merge?: boolean;
-  /** With `merge`: on a conflict, write git's markers into the file, instead of rejecting with nothing changed. */
-  conflictMarkers?: boolean;
   /** Is asked about each hunk, before anything changes. Only those that it accepts are restored. */
   pick?(hunk: Hunk): boolean | Promise<boolean>;
 }

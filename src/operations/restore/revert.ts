@@ -1,23 +1,30 @@
 import { respell } from '../../files/names.js';
-import { type Reversed, reverse } from '../../files/reverse.js';
+import { leavingConflicts, type Reversed, reverse } from '../../files/reverse.js';
 import type { CheckedSteps, Step } from '../../files/steps.js';
 import { findUncovered, isChosen, withObjections } from '../../files/wanted.js';
 import type { TreeChange } from '../../git/diff.js';
+import type { CommitLine } from '../../git/objects/commit.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
-import { isWithin, quotedPath, type RawPath, toRawPath, toText } from '../../git/paths.js';
+import { isWithin, pathWord, quotedPath, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import { pathsInside } from '../../project/nested.js';
 import type { Project } from '../../project/project.js';
 import { fromFailure, GitbakError, usageError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import { type Change, compareAll, type Ends } from '../../timeline/change.js';
+import type { Difference } from '../../timeline/change.js';
+import { type Change, compare, type Ends, lastSaved } from '../../timeline/change.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, type Layer, type Timeline } from '../../timeline/timeline.js';
-import { isTurnWhen } from '../../timeline/turns.js';
+import { skippedIn } from '../../timeline/turns/beyond.js';
+import type { ToolSpan } from '../../timeline/turns/spans.js';
+import { isChanging } from '../../timeline/turns/spans.js';
+import type { TurnStep } from '../../timeline/turns/steps.js';
+import { findTurn, isTurnWhen, readTurns, turnId } from '../../timeline/turns/turns.js';
 import { changeOf } from '../../timeline/walk.js';
-import { findMoment, findRange } from '../../timeline/when.js';
-import { readTurn, type TurnSummary } from '../log/turns.js';
+import { findMoment, findRange, splitRange } from '../../timeline/when.js';
+import type { WholeTurn } from '../log/turns.js';
+import { readTurn, summarize, type TurnSummary, warnOfEmptyTurn } from '../log/turns.js';
+import type { ConflictOptions, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
-import type { UndoOptions } from '../undo/undo.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
@@ -31,13 +38,11 @@ import {
 } from './file-plan.js';
 import { findUndoneCommits } from './undone.js';
 
-export interface RevertOptions extends UndoOptions {
+export interface RevertOptions extends UndoOptions, ConflictOptions {
   /** A WHEN, such as a turn, or `FROM..TO` for all that changed after FROM, up to TO. */
   when: string;
   /** Only these files or folders, under any name that they have had since. */
   paths?: readonly string[];
-  /** On a conflict, write git's markers into the file, instead of rejecting with nothing changed. */
-  conflictMarkers?: boolean;
 }
 
 export interface RevertResult extends RestoreResult {
@@ -46,15 +51,16 @@ export interface RevertResult extends RestoreResult {
   /** With `conflictMarkers`: the files in conflict. Those that cannot hold markers are also `blocked`. */
   conflicts: string[];
   turn?: TurnSummary;
+  /** For a range: the turns that it takes out, oldest first. */
+  turns?: TurnSummary[];
 }
 
 /** What is taken out. */
-interface Target {
+export interface Target extends Pick<RevertResult, 'turn' | 'turns'> {
   /** A WHEN or a range that means the same later on. */
   name: string;
   /** Oldest first, and at least one. Their `edits` are what goes. */
   changes: Change[];
-  turn?: TurnSummary;
   /** What conflict markers call the side that comes in. */
   label?: string;
   /** Paths that were not saved when a change began, besides those that its checkpoint knows of. */
@@ -62,6 +68,7 @@ interface Target {
 }
 
 const MOST_NAMED = 20;
+const KEPT = 'later edits conflict there';
 
 /** Takes the change of a checkpoint, a range or a turn out of the files, and keeps all other edits. `undo` reverses it. */
 export async function revert(options: RevertOptions): Promise<RevertResult> {
@@ -72,11 +79,12 @@ export function planRevert(project: Project, request: RevertOptions): Promise<Fi
   return whileLooking(project, async (timeline) => {
     const paths = await resolveSavedPaths(project.repo, timeline.catalog, request);
     const target = await findTarget(timeline, request.when);
-    const { name, changes, turn } = target;
-    const [{ before }, { after }] = [changes[0], changes.at(-1)] as [Change, Change];
+    const { name, changes, turn, turns } = target;
+    const [{ before }] = changes as [Change];
     const { parts, conflicts } = await mergeParts(timeline, target, paths, request, `taking out ${name}`);
-    const argv = request.conflictMarkers ? undefined : ['revert', name, ...pathArguments(project.repo, paths)];
-    const more = { checkpoint: asCheckpoint(after), since: before.when, conflicts, turn };
+    const argv = repeatable(request, ['revert', name], pathArguments(project.repo, paths));
+    const checkpoint = asCheckpoint(lastSaved(changes) ?? before);
+    const more = { checkpoint, since: before.when, conflicts, turn, ...(turns?.length && { turns }) };
     return toFilePlan({ verb: 'revert', source: name, argv }, parts, more);
   });
 }
@@ -85,11 +93,11 @@ export async function mergeParts(
   timeline: Timeline,
   target: Target,
   paths: readonly RawPath[],
-  { conflictMarkers }: Pick<RevertOptions, 'conflictMarkers'>,
+  { conflictMarkers, skipConflicts }: ConflictOptions,
   what: string,
 ): Promise<{ parts: Part[]; conflicts: string[] }> {
   const conflicts = new Set<string>();
-  const parts = await partsToRevert(timeline, target, paths, conflicts);
+  const parts = await partsToRevert(timeline, target, paths, skipConflicts ? undefined : conflicts);
   // One anywhere stops all of it.
   if (conflicts.size > 0 && !conflictMarkers) throw inConflict(what, [...conflicts]);
   for (const { prefix, failure } of target.changes.flatMap(({ uncompared }) => uncompared)) {
@@ -100,26 +108,78 @@ export async function mergeParts(
   return { parts, conflicts: [...conflicts] };
 }
 
+/** The arguments that finish it if it is cut short. Markers that are written twice would nest, so those have none. */
+export function repeatable(options: ConflictOptions, words: string[], paths: string[] = []): string[] | undefined {
+  if (options.skipConflicts) return [...words, '--skip-conflicts', ...paths];
+  return options.conflictMarkers ? undefined : [...words, ...paths];
+}
+
+/** What of its steps goes: their edits, or where `isWhole` says so, all that they changed. */
+export async function targetOfTurn(
+  timeline: Timeline,
+  { turn, summary, steps }: WholeTurn,
+  isWhole: (step: TurnStep) => boolean = () => false,
+): Promise<Target> {
+  const { id } = summary;
+  const isOuter = ({ prefix }: Difference): boolean => prefix === '';
+  const changes: Change[] = steps.map((step) =>
+    isWhole(step)
+      ? { ...step, edits: [...step.all.filter(isOuter), ...step.edits.filter((each) => !isOuter(each))] }
+      : step,
+  );
+  const mixed = [...new Set(steps.flatMap((step) => (isWhole(step) ? [] : step.mixed)))];
+  if (mixed[0])
+    timeline.project.warn({
+      message: `these had uncommitted work when git brought another version in ${id}, and stay as they are: ${someOf(mixed.map(quotedPath), MOST_NAMED)}`,
+      hint: `for one as it was before, run: gitbak restore ${id} -- ${pathWord(timeline.repo.root, mixed[0])}`,
+    });
+  const start = changes.length === 0 && (await findMoment(timeline, id));
+  if (start) changes.push({ before: start, after: start, all: [], edits: [], uncompared: [] });
+  return { name: id, changes, turn: summary, skipped: skippedIn(turn).map(toRawPath) };
+}
+
+async function targetOfRange(timeline: Timeline, text: string, [from, to]: Ends): Promise<Target> {
+  const { project, repo, catalog } = timeline;
+  const name = `${from.when}..${to.when}`;
+  const [{ git: earlier }, { git: later }] = [from, to];
+  if (earlier.branch && later.branch && earlier.branch !== later.branch && earlier.commit !== later.commit)
+    project.warn({
+      message: `${name} goes from the branch ${quoted(earlier.branch)} to ${quoted(later.branch)}, so what differs between those is taken out too`,
+    });
+  const all = readTurns(repo);
+  const isInside = (span: ToolSpan): boolean =>
+    isChanging(span) &&
+    span.from.time < to.time &&
+    span.to.time > from.time &&
+    span.to.state !== from.when &&
+    span.from.state !== to.when;
+  const [, end = ''] = (await splitRange(catalog, text)) ?? [];
+  if (isTurnWhen(end)) {
+    const id = turnId(findTurn(all, end));
+    project.warn({
+      message: `${id} means the files before that turn, so the range leaves its own change in`,
+      hint: `to take that out too, first run: gitbak revert ${id}`,
+    });
+  }
+  const change = await compare(from, to);
+  const turns = all.filter(({ spans }) => spans.some(isInside)).reverse();
+  return { name, changes: [{ ...change, edits: change.all }], turns: turns.map(summarize) };
+}
+
 async function findTarget(timeline: Timeline, when: string): Promise<Target> {
-  const between = async (name: string, steps: readonly Ends[]): Promise<Target> => {
-    for (const [{ git: from }, { git: to }] of steps) {
-      if (!from.branch || !to.branch || from.branch === to.branch || from.commit === to.commit) continue;
-      timeline.project.warn({
-        message: `${name} goes from the branch ${quoted(from.branch)} to ${quoted(to.branch)}, so what differs between those is taken out too`,
-      });
-    }
-    return { name, changes: (await compareAll(steps)).map((change) => ({ ...change, edits: change.all })) };
-  };
   const range = await findRange(timeline, when);
-  if (range) return between(`${range[0].when}..${range[1].when}`, [range]);
+  if (range) return targetOfRange(timeline, when, range);
   const moment = await findMoment(timeline, when);
   if (isTurnWhen(when)) {
-    const { turn, steps, skipped } = await readTurn(timeline, when);
-    return {
-      ...(await between(turn.id, steps.length > 0 ? steps : [[moment, moment]])),
-      turn,
-      skipped: skipped.map(toRawPath),
-    };
+    const whole = await readTurn(timeline, when);
+    const { id, gitChanges } = whole.summary;
+    if (gitChanges)
+      timeline.project.warn({
+        message: `revert keeps to files, and leaves what ${id} did in git: it ${someOf(gitChanges, MOST_NAMED)}`,
+        hint: `to take that back too, run: gitbak undo ${id}`,
+      });
+    else if (whole.steps.length === 0 && !whole.summary.unsaved) await warnOfEmptyTurn(timeline, whole.turn, 'revert');
+    return targetOfTurn(timeline, whole);
   }
   if (moment.checkpoint) return { name: moment.when, changes: [await changeOf(moment)] };
   throw usageError(
@@ -128,11 +188,12 @@ async function findTarget(timeline: Timeline, when: string): Promise<Target> {
   );
 }
 
+/** Adds to `conflicts`. Without that, a file in conflict is left as it is. */
 async function partsToRevert(
   timeline: Timeline,
   target: Target,
   paths: readonly RawPath[],
-  conflicts: Set<string>,
+  conflicts: Set<string> | undefined,
 ): Promise<Part[]> {
   // Each repository inside has a change of its own for each of the target's in which it differs.
   const byPrefix = new Map<RawPath, Change[]>();
@@ -160,7 +221,7 @@ async function partToRevert(
   target: Target,
   paths: readonly RawPath[],
   folders: readonly RawPath[],
-  conflicts: Set<string>,
+  conflicts: Set<string> | undefined,
 ): Promise<Part> {
   const { prefix } = timeline.project;
   const { name, changes } = target;
@@ -184,9 +245,11 @@ async function partToRevert(
       !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
     // The merge saw no content of these, so its conflicts there are none.
     const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
-    const merged = reversed.steps.filter(({ path }) => !isUnread(path));
+    const merged = (conflicts ? reversed.steps : leavingConflicts(reversed, KEPT)).filter(
+      ({ path }) => !isUnread(path),
+    );
     for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
-      if (path === '.' || isOwn(toRawPath(path))) conflicts.add(toText(prefix) + path);
+      if (path === '.' || isOwn(toRawPath(path))) conflicts?.add(toText(prefix) + path);
     moves = reversed.moves;
     // The merge knows nothing of what is in these.
     const unseen = changes
@@ -204,10 +267,11 @@ async function partToRevert(
   });
   part.steps = withoutHalfMoves(part, moves);
   await keepTheRest(part, moves);
-  for (const change of changes.toReversed())
-    part.commits.push(
-      ...(await findUndoneCommits(change.before, { ...part.present.git, commit: change.after.git.commit }, part.steps)),
-    );
+  const commits = new Map<string, CommitLine>();
+  for (const { before: from, after: to } of changes.toReversed())
+    for (const line of await findUndoneCommits(from, { ...part.present.git, commit: to.git.commit }, part.steps))
+      commits.set(line.commit, line);
+  part.commits = [...commits.values()];
   // A file that was skipped at either end may have been changed, or destroyed, without a trace.
   part.uncovered = findUncovered([...before.leftOut.skipped, ...after.leftOut.skipped], [], paths);
   return part;
@@ -242,7 +306,7 @@ function inConflict(what: string, paths: readonly string[]): GitbakError {
     `later edits conflict with ${what}, in ${someOf(paths.map(quoted), MOST_NAMED)}; nothing was changed`,
     {
       code: 'conflict',
-      hint: 'to get both versions in the files and settle it by hand, add: --conflict-markers',
+      hint: 'to keep those as they are and change the rest, add --skip-conflicts; to get both versions in the files and settle it by hand, add: --conflict-markers',
     },
   );
 }

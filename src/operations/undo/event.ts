@@ -24,12 +24,12 @@ import { quoted } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
 import { eventsInLog } from '../../timeline/events.js';
 import type { Timeline } from '../../timeline/timeline.js';
-import type { ApplyOptions, Plan } from '../plan.js';
+import type { TurnSummary } from '../log/turns.js';
+import type { ApplyOptions, ConflictOptions, Plan } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
 import type { RestoreResult } from '../restore/file-plan.js';
 import { planInside, toFilePlan, whileLooking } from '../restore/file-plan.js';
 import { ownEventOf } from '../restore/own-event.js';
-import type { EventRequest } from './files.js';
 import { partOfEvent } from './files.js';
 import type { GitUndo } from './git-change.js';
 import { planGit, withoutCommitted } from './git-change.js';
@@ -37,7 +37,9 @@ import { planGit, withoutCommitted } from './git-change.js';
 export interface UndoResult extends RestoreResult {
   /** What is taken back. Absent for a restore that an older gitbak made. */
   event?: ProjectEvent;
-  /** The rest is absent unless an event was named, or the last undo changed more than files. */
+  /** In place of the event, if a coding agent's turn is taken back. */
+  turn?: TurnSummary;
+  /** The rest is absent unless an event or a turn was named, or the last undo changed more than files. */
   git?: GitUndo;
   /** The commits that no branch had any more, newest first, and the remote-tracking branches that hold any of them. */
   regained?: (CommitLine & { isPushed: boolean })[];
@@ -52,7 +54,7 @@ export interface UndoResult extends RestoreResult {
 
 const MOST_COMMITS = 200;
 
-export async function planEventUndo(found: FoundEvent, request: EventRequest): Promise<Plan<UndoResult>> {
+export async function planEventUndo(found: FoundEvent, request: ConflictOptions): Promise<Plan<UndoResult>> {
   const effects = effectsOf(found);
   const { project, row, event } = found;
   if (effects.repository) throw wayToRepository(project, effects.repository);
@@ -60,7 +62,7 @@ export async function planEventUndo(found: FoundEvent, request: EventRequest): P
   return whileLooking(project, async (timeline) => {
     const { repo } = project;
     const present = await timeline.present(effects.private);
-    const git = await planGit(repo, present.snapshot, row, effects);
+    const git = await planGit(repo, present.snapshot, { ...row, id: eventId(row.number) }, effects);
     project.warn(...git.warnings);
     const conflicts: string[] = [];
     const part = await partOfEvent(
@@ -97,10 +99,10 @@ export async function planEventUndo(found: FoundEvent, request: EventRequest): P
 
 /** Whether it changes neither a file nor anything in git. */
 export function isEmptyResult({ written, removed, git, workTree }: UndoResult): boolean {
-  const { refs = [], stash = [], staged = [], merge } = git ?? {};
+  const { refs = [], stash = [], staged = [], merge, head } = git ?? {};
   return (
     [written, removed, refs, stash, staged].every(({ length }) => length === 0) &&
-    !merge &&
+    !(merge ?? head) &&
     !(workTree && !isPresent(workTree))
   );
 }
@@ -134,7 +136,7 @@ function effectsOf({ event, effects }: FoundEvent): Effects {
   throw refusedError(`the record of ${event.id} is lost`, 'the checkpoints may still have the files: gitbak log');
 }
 
-async function describeRegained(
+export async function describeRegained(
   project: Project,
   { refs }: GitUndo,
 ): Promise<Pick<UndoResult, 'regained' | 'pushedTo' | 'replaced'>> {
@@ -171,7 +173,7 @@ async function describeRegained(
 async function planWorkTree(
   found: FoundEvent,
   { workTree, ...effects }: Effects,
-  request: EventRequest,
+  request: ConflictOptions,
 ): Promise<Plan<UndoResult>> {
   const { project, event } = found;
   const { repo } = project;

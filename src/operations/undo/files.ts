@@ -3,7 +3,7 @@
 import { eventId } from '../../checkpoint/events/log.js';
 import { hasBytesOf } from '../../files/lines.js';
 import { withExactCopies } from '../../files/past-changes.js';
-import { reverse } from '../../files/reverse.js';
+import { leavingConflicts, reverse } from '../../files/reverse.js';
 import type { Step } from '../../files/steps.js';
 import { filesAt } from '../../files/steps.js';
 import { isInOpenDatabase } from '../../files/wanted.js';
@@ -16,20 +16,16 @@ import { isWithin, toText } from '../../git/paths.js';
 import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
 import { forgottenPaths } from '../../state/state.js';
 import type { Present, Timeline } from '../../timeline/timeline.js';
+import type { ConflictOptions } from '../plan.js';
 import type { Part } from '../restore/apply.js';
 import { keepTheRest, planPart } from '../restore/file-plan.js';
-
-export interface EventRequest {
-  /** On a conflict with later edits, write both versions into the file, instead of leaving it as it is. */
-  conflictMarkers?: boolean;
-}
 
 /** Adds to `conflicts`. */
 export async function partOfEvent(
   timeline: Timeline,
   row: EventRow,
   effects: Effects,
-  { conflictMarkers }: EventRequest,
+  { conflictMarkers, skipConflicts }: ConflictOptions,
   conflicts: string[],
 ): Promise<Part> {
   const { repo, prefix } = timeline.project;
@@ -65,11 +61,12 @@ export async function partOfEvent(
       edited.length > 0
         ? await reverse(snapshot, [{ tree, changes: edited }], `before ${eventId(row.number)}`)
         : { steps: [], conflicts: [] as string[] };
-    conflicts.push(...reversed.conflicts.map((path) => toText(prefix) + path));
+    if (!skipConflicts) conflicts.push(...reversed.conflicts.map((path) => toText(prefix) + path));
     const objection = 'later edits conflict; to get both versions in the file, add --conflict-markers';
-    for (const step of reversed.steps.filter(({ path }) => !steps.some((each) => each.path === path))) {
+    const planned = conflictMarkers && !skipConflicts ? reversed.steps : leavingConflicts(reversed, objection);
+    for (const step of planned.filter(({ path }) => !steps.some((each) => each.path === path))) {
       merged.add(step.path);
-      steps.push(!conflictMarkers && reversed.conflicts.includes(toText(step.path)) ? { objection, ...step } : step);
+      steps.push(step);
     }
     const exact = withExactCopies({ timeline, when: row.checkpoint ?? '' }, steps);
     return exact.map((step) =>

@@ -3,10 +3,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { IndexChange } from '../../checkpoint/branch/change.js';
 import { changeBranch } from '../../checkpoint/branch/change.js';
-import { entriesOnlyIn, eventId } from '../../checkpoint/events/log.js';
+import { entriesOnlyIn } from '../../checkpoint/events/log.js';
 import { readShared } from '../../checkpoint/events/record.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { writeHead, writeRefs } from '../../checkpoint/store/ref-writes.js';
 import { copyFromVault } from '../../copies/vault/put-back.js';
 import { withoutVault } from '../../git/bare.js';
 import { isIndexLocked } from '../../git/index/index-file.js';
@@ -16,18 +16,19 @@ import { isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { hasAllOf } from '../../git/objects/reach.js';
 import { commitInProgress, operationInProgress, readMerge, setMerge } from '../../git/operation.js';
 import { toText } from '../../git/paths.js';
-import { branchRef } from '../../git/refs/branch.js';
+import { branchRef, listCheckedOut } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
 import { isSameHead } from '../../git/refs/head.js';
 import type { StashEntry } from '../../git/refs/stash.js';
 import { changeStash } from '../../git/refs/stash.js';
 import type { Clone } from '../../git/stores.js';
-import type { Effects, EventRow, PathEffect } from '../../state/event-records.js';
+import type { Effects, PathEffect } from '../../state/event-records.js';
 import type { Warning } from '../../support/errors.js';
 import { busyError, type GitbakError, refusedError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { Outdated } from '../plan.js';
 import type { GitChange } from '../restore/own-event.js';
-import type { RefStep } from './refs.js';
+import type { Origin, RefStep } from './refs.js';
 import { planRefs } from './refs.js';
 import { planStaged } from './staged.js';
 
@@ -40,6 +41,8 @@ export interface GitUndo {
   staged: string[];
   /** Whether git pauses in the aborted merge again, or leaves one. */
   merge: 'resumed' | 'ended' | null;
+  /** If HEAD switches back: where to. */
+  head?: Head;
 }
 
 export interface GitPlan {
@@ -51,12 +54,15 @@ export interface GitPlan {
   change?: GitChange;
 }
 
-export async function planGit(repo: Clone, snapshot: Snapshot, row: EventRow, effects: Effects): Promise<GitPlan> {
-  const { shown, isHeadBack, warnings, next, conflicts } = await workOut(repo, snapshot, row, effects);
+const REASON = 'gitbak: undo';
+
+export async function planGit(repo: Clone, snapshot: Snapshot, origin: Origin, effects: Effects): Promise<GitPlan> {
+  const { shown, isHeadBack, warnings, next, conflicts } = await workOut(repo, snapshot, origin, effects);
   if (isDeepStrictEqual(shown, { refs: [], stash: [], staged: [], merge: null }))
     return { shown, isHeadBack, warnings };
   const needed = [
     ...pluck(next.refs, 'to'),
+    next.switched?.to.commit,
     ...(next.stash ? pluck(entriesOnlyIn(next.stash.to, next.stash.from), 'commit') : []),
     ...[...pluck(next.staged, 'to'), ...conflicts.flatMap(([, stages]) => stages)].map(
       (entry) => entry?.mode !== SUBMODULE && entry?.oid,
@@ -65,7 +71,7 @@ export async function planGit(repo: Clone, snapshot: Snapshot, row: EventRow, ef
   ].flatMap((oid) => oid || []);
   const isStored = (store: Clone): Promise<boolean> =>
     hasAllOf(store, needed, { isPartial: isPartial(repo), isNews: true });
-  if (!(await isStored(repo))) throw lostForGood(repo, row);
+  if (!(await isStored(repo))) throw lostForGood(repo, origin);
   const change: GitChange = {
     effects: next,
     async prepare(fresh: Snapshot): Promise<void> {
@@ -76,11 +82,12 @@ export async function planGit(repo: Clone, snapshot: Snapshot, row: EventRow, ef
         );
       if (
         !isSameHead(fresh.head, snapshot.head) ||
-        !isDeepStrictEqual((await workOut(repo, fresh, row, effects)).next, next)
+        !isDeepStrictEqual((await workOut(repo, fresh, origin, effects)).next, next)
       )
         throw new Outdated('a branch, the stash or the index has');
       if (await isStored(withoutVault(repo))) return;
-      if (!(await copyFromVault(repo, needed)) || !(await isStored(withoutVault(repo)))) throw lostForGood(repo, row);
+      if (!(await copyFromVault(repo, needed)) || !(await isStored(withoutVault(repo))))
+        throw lostForGood(repo, origin);
     },
     apply: (fresh: Snapshot) =>
       applyGit(repo, fresh, next, {
@@ -108,7 +115,7 @@ export function withoutCommitted(
 async function workOut(
   repo: Clone,
   snapshot: Snapshot,
-  row: EventRow,
+  origin: Origin,
   effects: Effects,
 ): Promise<Omit<GitPlan, 'change'> & { next: GitChange['effects']; conflicts: Conflicts }> {
   const { head } = snapshot;
@@ -122,17 +129,22 @@ async function workOut(
       'finish it or abort it, and run this again; git status says how',
     );
   const warnings: Warning[] = [];
-  const ownRef = head.branch ? branchRef(head.branch) : 'HEAD';
+  const ownRef = refOfHead(head);
   const tips = new Map([...now.refs, ...(head.commit ? [[ownRef, head.commit] as const] : [])]);
-  const refs = await planRefs(repo, row, effects, tips, ownRef, warnings);
+  const { switched } = effects;
+  const back = switched && (await canSwitchBack(repo, head, switched, effects.refs, tips)) ? switched.from : undefined;
+  const own = { ...effects, headRef: switched ? undefined : effects.headRef };
+  const refs = await planRefs(repo, origin, own, tips, { ownRef, isLeaving: !!back }, warnings);
   const ownUpdate = refs.find(({ ref }) => ref === ownRef);
-  const commit = ownUpdate?.to ?? head.commit;
-  const isHeadBack = effects.headRef === ownRef && commit === effects.refs.find(({ ref }) => ref === ownRef)?.from;
+  const commit = back ? back.commit : (ownUpdate?.to ?? head.commit);
+  const isHeadBack = switched
+    ? isSameHead(back ?? head, switched.from)
+    : effects.headRef === ownRef && commit === effects.refs.find(({ ref }) => ref === ownRef)?.from;
   const isAtStart = !merge && (effects.headRef ? isHeadBack : head.commit === effects.commit);
   const resumes = isAtStart ? effects.merge?.from : undefined;
   const { staged, conflicts, resolved } = await planStaged(
     snapshot,
-    row,
+    origin,
     withoutCommitted(effects.staged, effects, isHeadBack),
     (isAtStart && effects.conflicts) || [],
     warnings,
@@ -141,7 +153,8 @@ async function workOut(
   const next = {
     commit,
     refs: refs.map(({ ref, from, to }) => ({ ref, from, to })),
-    headRef: ownUpdate?.ref,
+    headRef: back ? refOfHead(back) : ownUpdate?.ref,
+    ...(back && { switched: { from: head, to: back } }),
     staged,
     ...(!isDeepStrictEqual(stash, now.stash) && { stash: { from: now.stash, to: stash } }),
     ...(resumes && { merge: { to: resumes } }),
@@ -153,12 +166,34 @@ async function workOut(
     stash: describeStash(now.stash, stash),
     staged: pluck(staged, 'path').map(toText),
     merge: resumes ? 'resumed' : endsMerge ? 'ended' : null,
+    ...(back && { head: back }),
   };
   return { shown, isHeadBack, warnings, next, conflicts };
 }
 
+/** Whether HEAD is as the switch left it, and the branch that it came from is free, and will be as it was. */
+async function canSwitchBack(
+  repo: Clone,
+  head: Head,
+  { from, to }: NonNullable<Effects['switched']>,
+  refs: Effects['refs'],
+  tips: ReadonlyMap<string, string>,
+): Promise<boolean> {
+  if (!isSameHead(head, to) || !from.commit) return false;
+  if (!from.branch) return true;
+  const tip = tips.get(refOfHead(from)) ?? null;
+  const update = refs.find(({ ref }) => ref === refOfHead(from));
+  return (
+    (update?.to === tip ? update.from : tip) === from.commit && !(await listCheckedOut(repo)).includes(from.branch)
+  );
+}
+
+export function refOfHead({ branch }: Head): string {
+  return branch ? branchRef(branch) : 'HEAD';
+}
+
 /** Each dropped entry goes back above the next older one that is still there. */
-function planStash(present: readonly StashEntry[], { from, to }: NonNullable<Effects['stash']>): StashEntry[] {
+export function planStash(present: readonly StashEntry[], { from, to }: NonNullable<Effects['stash']>): StashEntry[] {
   // An undo that was killed may have left an entry twice, or out of its place.
   const count = (entries: readonly StashEntry[], commit: string): number =>
     entries.filter((each) => each.commit === commit).length;
@@ -191,34 +226,40 @@ function describeStash(present: StashEntry[], next: StashEntry[]): GitUndo['stas
 async function applyGit(
   repo: Clone,
   snapshot: Snapshot,
-  { refs, commit, staged, stash, merge }: GitChange['effects'],
+  { refs, commit, staged, stash, merge, switched }: GitChange['effects'],
   index: IndexChange,
 ): Promise<void> {
-  const { branch, commit: from } = snapshot.head;
+  const { head } = snapshot;
   if (merge?.from) await setMerge(repo, undefined);
-  const write = (): Promise<boolean> => writeRefs(repo, 'gitbak: undo', refs).then(() => true);
-  const isDone =
-    staged.length > 0
-      ? await changeBranch(repo, snapshot, index, async () => ({
-          action: 'undo',
-          branch,
-          from,
-          to: commit,
-          writeRefs: write,
-        }))
-      : await write();
+  // The branch that HEAD leaves changes last. HEAD goes with the index if its commit changes, and else after it.
+  const left = refs.filter(({ ref }) => switched && ref === refOfHead(head));
+  const goesAlong = switched && commit !== head.commit;
+  const write = async (): Promise<boolean> => {
+    await writeRefs(
+      repo,
+      REASON,
+      refs.filter((update) => !left.includes(update)),
+    );
+    if (goesAlong) await writeHead(repo, switched.to, head);
+    return true;
+  };
+  const { branch } = goesAlong ? switched.to : head;
+  const change = { action: 'undo', branch, from: head.commit, to: commit, writeRefs: write } as const;
+  const isDone = staged.length > 0 ? await changeBranch(repo, snapshot, index, async () => change) : await write();
   if (!isDone)
     throw busyError(
       'another git command came in between, so no file was changed',
       'run this again once it has finished',
     );
+  if (switched && !goesAlong) await writeHead(repo, switched.to, head);
+  await writeRefs(repo, REASON, left);
   if (stash) await changeStash(repo, stash.from, stash.to);
   if (merge?.to) await setMerge(repo, merge.to);
 }
 
-function lostForGood(repo: Clone, { number }: EventRow): GitbakError {
+function lostForGood(repo: Clone, { id }: Origin): GitbakError {
   return refusedError(
-    `git has deleted what ${eventId(number)} took, and ${repo.vault ? 'the vault had not got it yet' : 'there is no vault to keep it'}; nothing was changed`,
+    `git has deleted what ${id} took, and ${repo.vault ? 'the vault had not got it yet' : 'there is no vault to keep it'}; nothing was changed`,
     'the checkpoints may still have the files: gitbak log',
   );
 }

@@ -13,13 +13,16 @@ import type { Warning } from '../../support/errors.js';
 /** `beside` names the ref whose lost commits this new one gets. That has moved on, unless it `isCheckedOut`. */
 export type RefStep = RefUpdate & { beside?: string; isCheckedOut?: boolean };
 
-/** `tips` are the refs as they are now, and `ownRef` the one that HEAD is on. */
+/** The event or the turn that is taken back. */
+export type Origin = { id: string } & Partial<Pick<EventRow, 'type' | 'staged'>>;
+
+/** `tips` are the refs as they are now, and `ownRef` the one that HEAD is on. With `isLeaving`, HEAD will leave that. */
 export async function planRefs(
   repo: Clone,
-  { number }: EventRow,
+  { id }: Origin,
   { refs, headRef }: Effects,
   tips: ReadonlyMap<string, string>,
-  ownRef: string,
+  { ownRef, isLeaving }: { ownRef: string; isLeaving: boolean },
   warnings: Warning[],
 ): Promise<RefStep[]> {
   const checkedOut = refs.length > 0 ? (await listCheckedOut(repo)).map(branchRef) : [];
@@ -32,7 +35,7 @@ export async function planRefs(
     // HEAD's own branch moves only where the event tells how the files and the index follow it.
     const isTaken =
       checkedOut.filter((each) => each === ref).length > Number(ref === ownRef) ||
-      (ref === ownRef && !!tip && (!from || ref !== headRef));
+      (ref === ownRef && !isLeaving && !!tip && (!from || ref !== headRef));
     if (tip === to && !isTaken && (tip || (ref !== 'HEAD' && isFree(ref)))) {
       planned.push({ ref, from: to, to: from });
       continue;
@@ -41,7 +44,7 @@ export async function planRefs(
       warnings.push({ message: `${nameRefs([{ ref }])} stays, since it has moved on or is checked out` });
     if (!from || (tip && ref.startsWith(BRANCH_REFS) && (await isAncestor(repo, from, tip).catch(() => false))))
       continue;
-    const stem = `${ref.startsWith(TAG_REFS) ? TAG_REFS : BRANCH_REFS}${ref === 'HEAD' ? 'detached' : shortName(ref).replaceAll('/', '-').slice(0, 50)}-before-event-${number}`;
+    const stem = `${ref.startsWith(TAG_REFS) ? TAG_REFS : BRANCH_REFS}${ref === 'HEAD' ? 'detached' : shortName(ref).replaceAll('/', '-').slice(0, 50)}-before-${id.replace(':', '-')}`;
     let name = stem;
     for (
       let count = 2;

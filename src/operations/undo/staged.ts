@@ -11,10 +11,11 @@ import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import { foldersAbove, isWithin, pathWord, quotedPath, toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
-import type { EventRow, PathEffect } from '../../state/event-records.js';
+import type { PathEffect } from '../../state/event-records.js';
 import { forgottenPaths } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
+import type { Origin } from './refs.js';
 
 export interface StagedPlan {
   /** From what the index holds now. */
@@ -27,7 +28,7 @@ export interface StagedPlan {
 /** `conflicts` are those that the event has ended, if HEAD is where they were. */
 export async function planStaged(
   snapshot: Snapshot,
-  row: EventRow,
+  origin: Origin,
   effects: readonly PathEffect[],
   conflicts: Conflicts,
   warnings: Warning[],
@@ -50,7 +51,7 @@ export async function planStaged(
   const wanted = new Map<RawPath, Entry | null>();
   for (const { path, from, to, committed } of effects) {
     // Only the undo that has made a conflict may end it.
-    const isOwnConflict = isUnmerged(path) && row.type === 'undo';
+    const isOwnConflict = isUnmerged(path) && origin.type === 'undo';
     if (isSameEntry(from, indexedAt(path)) && !isOwnConflict) continue;
     const isCommitted = committed !== undefined && isSameEntry(from, committed);
     const isAsLeft = [to, ...(committed === undefined ? [] : [committed])].some((each) =>
@@ -74,8 +75,8 @@ export async function planStaged(
       leave(
         path,
         'you have staged another version since',
-        from && row.staged
-          ? `for the earlier one, run: gitbak show ${shellWord(`${commitId(row.staged)}:${join(store.root, toText(path))}`)}`
+        from && origin.staged
+          ? `for the earlier one, run: gitbak show ${shellWord(`${commitId(origin.staged)}:${join(store.root, toText(path))}`)}`
           : undefined,
       );
   }

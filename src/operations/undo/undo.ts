@@ -13,22 +13,18 @@ import { someOf } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
 import { eventsInLog, findEvent, listEvents, NO_EVENTS_HINT } from '../../timeline/events.js';
 import type { Timeline } from '../../timeline/timeline.js';
-import type { ApplyOptions, Plan } from '../plan.js';
+import { isTurnWhen } from '../../timeline/turns/turns.js';
+import type { ApplyOptions, ConflictOptions, Plan, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
 import { type FilePlan, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
 import { findUndoneCommits } from '../restore/undone.js';
 import type { UndoResult } from './event.js';
 import { isEmptyResult, planEventUndo, withOwnId } from './event.js';
-import type { EventRequest } from './files.js';
+import { planTurnUndo } from './turn.js';
 
-export interface UndoOptions extends RepoOptions {
-  /** Only tell what would be done. */
-  dryRun?: boolean;
-}
-
-export interface UndoEventOptions extends UndoOptions, EventRequest {
-  /** An id from `events`, or `event:last`. Default: gitbak's own last restore, revert or undo. */
+export interface UndoEventOptions extends UndoOptions, ConflictOptions {
+  /** An id from `events` or `turns`, `event:last` or `turn:last`. Default: gitbak's own last restore, revert or undo. */
   event?: string;
 }
 
@@ -59,8 +55,9 @@ export function eventsNow(project: Project, { records } = { records: false }): P
 
 export async function planUndoOf(
   project: Project,
-  request: Pick<UndoEventOptions, 'event' | 'conflictMarkers' | 'dryRun'>,
+  request: Pick<UndoEventOptions, 'event' | 'dryRun'> & ConflictOptions,
 ): Promise<Plan<UndoResult>> {
+  if (request.event && isTurnWhen(request.event)) return planTurnUndo(project, request.event, request);
   if (request.event !== undefined) {
     const found = findEvent(await eventsNow(project), request.event);
     const plan = await planEventUndo(found, request);
@@ -112,8 +109,8 @@ function savingAround(project: Project, plan: Plan<UndoResult>): Plan<UndoResult
 }
 
 function hasChangedGit({ effects }: FoundEvent): boolean {
-  const { refs = [], staged = [], stash, merge } = effects() ?? {};
-  return refs.length + staged.length > 0 || !!(stash ?? merge);
+  const { refs = [], staged = [], stash, merge, switched } = effects() ?? {};
+  return refs.length + staged.length > 0 || !!(stash ?? merge ?? switched);
 }
 
 /** `reached` are the repositories that have a part already: a record also names those inside the ones inside. */

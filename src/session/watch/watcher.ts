@@ -75,6 +75,11 @@ export class Watcher {
     this.#changed.clear();
   }
 
+  /** The next scan looks at this path, as if it had been reported. */
+  suspect(path: RawPath): void {
+    this.#changed.add(path);
+  }
+
   /** Resolves once every write before this call has been reported, or with `doubt` if that cannot be proved. */
   async catchUp(): Promise<void> {
     const marker =

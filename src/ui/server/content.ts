@@ -15,7 +15,7 @@ import type { Warning } from '../../support/errors.js';
 import { plural } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { resolvePaths } from '../../timeline/paths.js';
-import { isTurnWhen } from '../../timeline/turns.js';
+import { isTurnWhen } from '../../timeline/turns/turns.js';
 import type { Comparison, Content, Selection } from '../protocol.js';
 
 const ABSENT = 'The file is not there on this side.';

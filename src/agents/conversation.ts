@@ -1,0 +1,88 @@
+// Tells which turn each event belongs to, and which work trees must hear of it. It knows of no particular agent.
+
+import { pathWithin } from '../platform/paths.js';
+import type { Conversation, PlainEvent, ToolCall } from '../state/turn-records.js';
+import { pluck } from '../support/lists.js';
+import { SECOND } from '../support/units.js';
+
+/** An event, with the work trees that it concerns. */
+export interface Heard extends PlainEvent {
+  time: number;
+  promptId?: string;
+  promptHash?: string;
+  /** Where the agent stands. */
+  standsIn: string[];
+  /** Those that hold the files which its tool names. Absent if that names none. */
+  named?: string[];
+  /** The folders that it stands in and that are in no repository. */
+  plainFolders: string[];
+}
+
+export interface Route {
+  next: Conversation;
+  turn: string;
+  roots: string[];
+}
+
+export const NEW_CONVERSATION: Conversation = { subagents: [], calls: [], roots: [] };
+
+const ECHO_MS = 3 * SECOND;
+const MOST_REMEMBERED = 100;
+
+/** `fresh` is the key for a turn that begins with this event. */
+export function route(before: Conversation, event: Heard, fresh: string): Route {
+  const { kind, actor, runsOn, tool } = event;
+  const next = { ...before, ...follow(before, event, fresh) };
+  const call = before.calls.findLast((each) => each.tool === tool && (kind === 'notice' || each.actor === actor));
+  const ofSubagent = before.subagents.find(([each]) => each === actor)?.[1];
+  const owner = kind === 'after' || kind === 'notice' ? (call?.turn ?? ofSubagent) : ofSubagent;
+  next.turn ??= fresh;
+  const turn = owner ?? next.turn;
+  // What the agent does when a notice has woken it was caused by the prompt that started the task.
+  if (kind === 'notice' && before.hasStopped && turn !== next.turn)
+    Object.assign(next, { turn, home: undefined, prompt: undefined });
+
+  const own = before.calls.filter((each) => each.turn === turn && each.actor === actor);
+  const known = pluck(before.roots, 0);
+  const below = known.filter((root) => event.plainFolders.some((folder) => pathWithin(folder, root)));
+  const roots = [
+    ...new Set(
+      {
+        prompt: event.standsIn,
+        before: [...event.standsIn, ...(event.named ?? below)],
+        after: [...event.standsIn, ...(call?.roots ?? event.named ?? [])],
+        pause: pluck(own, 'roots').flat(),
+        notice: call?.runsOn ? call.roots : [],
+        stop: [...event.standsIn, ...before.roots.flatMap(([root, latest]) => (latest === turn ? root : []))],
+      }[kind],
+    ),
+  ];
+
+  const isOver = (each: ToolCall): boolean =>
+    kind === 'notice' ? each === call : (kind === 'pause' || kind === 'stop') && own.includes(each) && !each.runsOn;
+  next.calls = [
+    ...before.calls.flatMap((each) =>
+      isOver(each) ? [] : kind === 'after' && each === call ? { ...each, runsOn } : each,
+    ),
+    ...(kind === 'before' ? [{ tool, actor, runsOn, turn, roots }] : []),
+  ].slice(-MOST_REMEMBERED);
+  if (actor && !ofSubagent) next.subagents = [...before.subagents.slice(-MOST_REMEMBERED), [actor, turn]];
+  next.roots = [...new Map([...before.roots, ...roots.map((root) => [root, turn] as const)])].slice(-MOST_REMEMBERED);
+  return { next, turn, roots };
+}
+
+/** What the event tells of the main agent. */
+function follow(before: Conversation, event: Heard, fresh: string): Partial<Conversation> {
+  const { kind, actor, promptId, promptHash: hash = '', time } = event;
+  const anew = { turn: fresh, promptId, hasStopped: false, home: undefined, prompt: undefined };
+  const isOtherPrompt = !!promptId && !!before.promptId && promptId !== before.promptId;
+  if (kind === 'notice') return { promptId, hasStopped: false };
+  if (actor) return {};
+  if (kind === 'stop') return { hasStopped: true, lastPrompt: undefined, prompt: undefined };
+  // After a stop that another hook has blocked, the turn goes on. Under another id, the hook for a prompt was missed.
+  if (kind === 'before')
+    return { ...(before.hasStopped && isOtherPrompt && anew), hasStopped: false, lastPrompt: undefined };
+  if (kind !== 'prompt') return {};
+  const isEcho = before.lastPrompt?.hash === hash && !isOtherPrompt && time - before.lastPrompt.time < ECHO_MS;
+  return isEcho ? {} : { ...anew, home: event.standsIn[0], lastPrompt: { hash, time } };
+}

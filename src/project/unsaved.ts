@@ -1,0 +1,74 @@
+// What no checkpoint holds cannot be brought back, but its loss can be told.
+
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { matcherOf } from '../git/ignore-rules.js';
+import { listIgnored } from '../git/index/status.js';
+import { holdsRepository, toRawPath, toText } from '../git/paths.js';
+import { statIfPresent } from '../platform/files.js';
+import type { Destroyed, Stamps } from '../state/turn-records.js';
+import type { Project } from './project.js';
+
+// Tools write these again and again, and can make them anew.
+const GENERATED =
+  /(^|\/)(node_modules|dist|build|out|target|obj|coverage|logs?|tmp|_*\.?\w*cache\w*|\.?venv|\.(next|nuxt|turbo|gradle|tox|idea|DS_Store))(\/|$)|\.(log|pyc|o|class|tsbuildinfo|pid|lock)$/;
+// Each is looked at for each of an agent's hooks.
+const MOST_WATCHED = 500;
+const MOST_IN_A_FOLDER = 50;
+const THERE = 'there';
+
+export function isGenerated(path: string): boolean {
+  return GENERATED.test(path);
+}
+
+/** The ignored files and folders that are not private, and the files in the small ones of those folders. */
+export async function listIgnoredFiles({ repo, settings }: Project): Promise<string[]> {
+  const privateFiles = matcherOf(settings.private ?? []);
+  const depthOf = (path: string): number => path.slice(0, -1).split('/').length;
+  const listed = (await listIgnored(repo).catch(() => []))
+    .map(toText)
+    .sort((one, other) => Number(isGenerated(one)) - Number(isGenerated(other)) || depthOf(one) - depthOf(other))
+    .slice(0, MOST_WATCHED);
+  const inside = listed.flatMap((path) => (path.endsWith('/') ? filesIfFew(repo.root, path) : []));
+  return [...new Set([...listed, ...inside])].filter((path) => !privateFiles.ignores(path)).slice(0, MOST_WATCHED);
+}
+
+/** Of a folder or a generated file, only that it is there. Those that are not are left out. */
+export function stampsOf(root: string, paths: readonly string[]): Stamps {
+  return paths.flatMap((path): Stamps => {
+    try {
+      const stats = statIfPresent(join(root, path));
+      return stats ? [[path, stats.isDirectory() || isGenerated(path) ? THERE : `${stats.size} ${stats.mtimeNs}`]] : [];
+    } catch {
+      return [[path, 'unreadable']];
+    }
+  });
+}
+
+/** A folder that has gone stands for its files. */
+export function findDestroyed(before: Stamps, after: Stamps): Destroyed[] {
+  const now = new Map(after);
+  const gone = before.flatMap(([path]) => (path.endsWith('/') && !now.has(path) ? path : []));
+  return before.flatMap(([path, stamp]) =>
+    stamp === now.get(path) || gone.some((folder) => folder !== path && path.startsWith(folder))
+      ? []
+      : { path, how: now.has(path) ? 'changed' : 'deleted' },
+  );
+}
+
+function filesIfFew(root: string, top: string): string[] {
+  const [folders, files] = [[top], [] as string[]];
+  try {
+    for (const folder of folders) {
+      // A repository saves its own files.
+      if (isGenerated(folder) || holdsRepository(root, toRawPath(folder.slice(0, -1)))) continue;
+      for (const entry of readdirSync(join(root, folder), { withFileTypes: true }))
+        if (entry.isDirectory()) folders.push(`${folder}${entry.name}/`);
+        else files.push(folder + entry.name);
+      if (folders.length + files.length > MOST_IN_A_FOLDER) return [];
+    }
+  } catch {
+    // It is still watched as a whole.
+  }
+  return files;
+}

@@ -1,0 +1,120 @@
+// What a turn changed in git, as the log of git's states tells it: each hook's look adds a row if anything is new.
+
+import { differenceOf, entriesOnlyIn, gitRows, recordedState } from '../../checkpoint/events/log.js';
+import { readShared } from '../../checkpoint/events/record.js';
+import { nameRefs } from '../../checkpoint/events/words.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { Trees } from '../../git/objects/tree.js';
+import { branchRef } from '../../git/refs/branch.js';
+import type { Head } from '../../git/refs/head.js';
+import { isSameHead } from '../../git/refs/head.js';
+import type { RefUpdate } from '../../git/refs/refs.js';
+import type { StashEntry } from '../../git/refs/stash.js';
+import type { Effects, GitRow } from '../../state/event-records.js';
+import { quoted } from '../../support/text.js';
+import { PRESENT, type Timeline } from '../timeline.js';
+import { owns } from './spans.js';
+import type { Turn } from './turns.js';
+import { spanAt } from './turns.js';
+
+export interface TurnInGit {
+  /** Newest first. A ref that someone else moved in between is there for each stretch. */
+  refs: RefUpdate[];
+  /** Oldest first. */
+  stashes: NonNullable<Effects['stash']>[];
+  /** The changes of this work tree's HEAD and index, since anyone else last moved HEAD. Oldest first. */
+  steps: [before: GitRow, after: GitRow][];
+}
+
+/** The rows to give `turnInGit`. For a turn whose last tool has no end yet, the present is one more. */
+export async function rowsForTurns(timeline: Timeline, turns: readonly Turn[]): Promise<GitRow[]> {
+  const { repo } = timeline;
+  const rows = gitRows(repo);
+  if (!turns.some(({ spans }) => spans.at(-1)?.to.state === PRESENT)) return rows;
+  const { head, store, headTree, staged } = (await timeline.present()).snapshot;
+  const index = await new Trees(store).edit(headTree, staged);
+  await writeObjects(store, index.objects);
+  const row = { kind: 'git', time: Number.MAX_SAFE_INTEGER, workTree: repo.workTreeId, when: PRESENT, head } as const;
+  const shared = differenceOf(recordedState(repo), await readShared(repo));
+  return [...rows, { ...row, ...shared, ...(staged.size > 0 && { staged: { commit: '', tree: index.oid } }) }];
+}
+
+export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: readonly GitRow[]): Promise<TurnInGit> {
+  const found: TurnInGit = { refs: [], stashes: [], steps: [] };
+  const isOwn = ({ time }: GitRow): boolean => {
+    const span = time > turn.start.time ? spanAt(turn, time) : undefined;
+    return !!span && owns(span);
+  };
+  const lastOwn = rows.findLastIndex(isOwn);
+  const [tips, latest] = [new Map<string, string | null>(), new Map<string, GitRow>()];
+  const open = new Map<string, RefUpdate>();
+  let [stash, isHeadTaken]: [StashEntry[], boolean] = [[], false];
+
+  for (const [place, row] of rows.slice(0, lastOwn + 1).entries()) {
+    // The first row tells how things stood, and of no change.
+    const isTurns = place > 0 && isOwn(row);
+    const ref = isTurns ? catalog.refWithId(row.when) : undefined;
+    const [checkpoint] = ref && row.refs?.some(([, oid]) => oid === ref.commit) ? await catalog.load([ref]) : [];
+    // A session's own commit on its branch counts only on top of one of the turn's.
+    const isSessions = (from: string | null, to: string | null): boolean =>
+      checkpoint?.commit === to && checkpoint.parent === from;
+    const before = latest.get(row.workTree);
+    latest.set(row.workTree, row);
+
+    if (before && row.workTree === repo.workTreeId) {
+      const hasMoved = !isSameHead(before.head, row.head);
+      const follows = !isHeadTaken && found.steps.some(([from, to]) => !isSameHead(from.head, to.head));
+      if (!isTurns || (!follows && isSessions(before.head.commit, row.head.commit))) isHeadTaken ||= hasMoved;
+      else if (hasMoved || before.staged?.tree !== row.staged?.tree) {
+        if (isHeadTaken) open.delete(branchRef(before.head.branch ?? ''));
+        found.steps = [...(isHeadTaken ? [] : found.steps), [before, row]];
+        isHeadTaken = false;
+      }
+    }
+    const isAnothers = (name: string): boolean =>
+      [...latest.values()].some(
+        ({ workTree, head }) => workTree !== repo.workTreeId && branchRef(head.branch ?? '') === name,
+      );
+    for (const [name, to] of row.refs ?? []) {
+      const [from, run] = [tips.get(name) ?? null, open.get(name)];
+      tips.set(name, to);
+      if (!isTurns || isAnothers(name)) continue;
+      if (run?.to === from) run.to = to;
+      else if (!isSessions(from, to))
+        found.refs.unshift(open.set(name, { ref: name, from, to }).get(name) as RefUpdate);
+    }
+    if (isTurns && row.stash) found.stashes.push({ from: stash, to: row.stash });
+    stash = row.stash ?? stash;
+  }
+  const moved = found.refs.filter(({ from, to }) => from !== to);
+  // Only the latest of two stretches that end alike can go back.
+  const refs = moved.filter((run) => moved.find(({ ref, to }) => ref === run.ref && to === run.to) === run);
+  return { ...found, refs };
+}
+
+/** Where HEAD was before the steps, and after them. */
+export function headsOf({ steps }: TurnInGit): { from: Head; to: Head } | undefined {
+  const [from, to] = [steps[0]?.[0].head, steps.at(-1)?.[1].head];
+  return from && to && !isSameHead(from, to) ? { from, to } : undefined;
+}
+
+/** Each in a few words, as in `deleted the branch spike`. */
+export function describeGit(git: TurnInGit): string[] {
+  const heads = headsOf(git);
+  const name = ({ branch, commit }: Head): string => branch ?? commit?.slice(0, 7) ?? '';
+  const gone = git.stashes.flatMap(({ from, to }) => entriesOnlyIn(from, to));
+  const made = git.stashes.flatMap(({ from, to }) => entriesOnlyIn(to, from));
+  const entries = (verb: string, some: StashEntry[]): string[] =>
+    some.map(({ message }) => `${verb} the stash entry ${quoted(message)}`);
+  const isStaged = !heads && git.steps[0]?.[0].staged?.tree !== git.steps.at(-1)?.[1].staged?.tree;
+  const refs = git.refs
+    .toReversed()
+    .map((run) => `${run.to ? (run.from ? 'moved' : 'made') : 'deleted'} ${nameRefs([run])}`);
+  return [
+    ...new Set(refs),
+    ...(heads && name(heads.from) !== name(heads.to) ? [`switched from ${name(heads.from)} to ${name(heads.to)}`] : []),
+    ...entries('dropped', entriesOnlyIn(gone, made)),
+    ...entries('made', entriesOnlyIn(made, gone)),
+    ...(isStaged ? ['changed the index'] : []),
+  ];
+}

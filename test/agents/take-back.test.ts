@@ -1,0 +1,116 @@
+import { describe, expect, test } from 'vitest';
+import { revert, undo } from '../../src/index.js';
+import { playAgent, summaryOf } from '../helpers/agent.js';
+import { gitbak, hintOf, installPrograms, ready } from '../helpers/command.js';
+import { makeRepo } from '../helpers/repo.js';
+
+const WORK = 'echo staged > s; git add s; echo edited >> s; echo draft > notes';
+const stateOf = (repo) => `${repo.userState()}\n${repo.git('stash', 'list', '--format=%H %gs')}`;
+
+describe('the undo of a turn', () => {
+  test.each([
+    ['two commits', '', 'echo a > f; git commit -qam a', 'git add -A; git commit -qm b'],
+    ['an amended commit', '', 'echo a > f; git commit -q --amend -am a'],
+    ['a new branch', '', 'git switch -qc idea; echo a > f', 'git commit -qam a; git tag v1'],
+    ['a switch', 'git switch -qc old; touch o; git add o; git commit -qm o; git switch -q main', 'git switch -q old'],
+    ['a detached HEAD', 'git switch -q --detach', 'echo a > f; git commit -qam a'],
+    ['a deleted branch', 'git branch old $(git commit-tree -m old HEAD^{tree})', 'git branch -qD old'],
+    ['a hard reset', 'echo two > f; git commit -qam two; git reset -q', 'git reset -q --hard HEAD~; git clean -qfd'],
+    ['the stash', 'echo kept > f; git stash -q', 'git stash drop -q', 'git stash -qu'],
+    ['the index', '', 'git add -A'],
+  ])('takes back %s, and can itself be undone', async (_, scene, ...tools) => {
+    const repo = makeRepo();
+    repo.sh(`${scene}\n${WORK}`);
+    const before = stateOf(repo);
+    await playAgent(repo).turn('go', ...tools);
+    const after = stateOf(repo);
+    await undo({ ...repo.options, event: 'turn:last' });
+    expect(stateOf(repo)).toBe(before);
+    await undo(repo.options);
+    expect(stateOf(repo)).toBe(after);
+  });
+
+  test("leaves the user's commit on top, and a branch that they made between its tools", async () => {
+    const repo = makeRepo();
+    const agent = playAgent(repo);
+    await agent.prompt('go');
+    await agent.tool('echo agent > f; git commit -qam agent');
+    repo.sh('git branch between');
+    await agent.tool('git branch agents');
+    repo.sh('touch mine; git add mine; git commit -qm mine');
+    expect((await gitbak(repo, 'undo', 'turn:1', '--yes')).stderr).toContain('the commits stay');
+    expect(repo.sh('git log --format=%s; git branch --format="%(refname:short)"; cat f; ls').split('\n')).toEqual([
+      ...['mine', 'agent', 'start', 'between', 'main', 'one', 'f', 'mine'],
+    ]);
+  });
+
+  test("keeps the checkpoints on a session's branch", async () => {
+    const repo = makeRepo();
+    await ready(repo, ['--branch', 'work', '--watch', '--settle', '1h']);
+    await playAgent(repo).turn('go', 'echo agent > f');
+    const tip = repo.git('rev-parse', 'work');
+    await undo({ ...repo.options, event: 'turn:1' });
+    expect([repo.read('f'), repo.succeeds(`git merge-base --is-ancestor ${tip} work`)]).toEqual(['one\n', true]);
+  });
+});
+
+describe('the revert of a turn', () => {
+  test('keeps to files, and gives the command for the rest', async () => {
+    const repo = makeRepo();
+    const before = stateOf(repo);
+    await playAgent(repo).turn('go', 'echo agent > f; git commit -qam agent');
+    const { stderr } = await gitbak(repo, 'revert', 'turn:1', '--yes');
+    expect([repo.read('f'), repo.git('log', '-1', '--format=%s')]).toEqual(['one\n', 'agent']);
+    installPrograms();
+    repo.sh(`${hintOf(stderr)} --yes`);
+    expect(stateOf(repo)).toBe(before);
+  });
+
+  test('leaves the files that came with a pull', async () => {
+    const repo = makeRepo();
+    const upstream = repo.copy();
+    upstream.sh('touch theirs; git add theirs; git commit -qm theirs');
+    await playAgent(repo).turn('go', `git pull -q ${upstream.root}; touch own`);
+    expect(await summaryOf(repo)).toEqual(['claude go: own']);
+    expect((await revert({ ...repo.options, when: 'turn:1' })).removed).toEqual(['own']);
+  });
+
+  test('leads from a question to the last turn that changed something, and names those of a range', async () => {
+    const repo = makeRepo();
+    const agent = playAgent(repo);
+    for (const name of ['a', 'b']) await agent.turn(name, `touch ${name}`);
+    await agent.turn('why?', 'true');
+    const range = await revert({ ...repo.options, when: 'turn:1..turn:3', dryRun: true });
+    expect(range.turns.map(({ id }) => id)).toEqual(['turn:1', 'turn:2']);
+    installPrograms();
+    repo.sh(`${hintOf((await gitbak(repo, 'revert', 'turn:last', '--yes')).stderr)} --yes`);
+    expect(repo.sh('ls | xargs')).toBe('a f');
+  });
+
+  test('ends an interrupted tool, so that later edits are not taken for its own', async () => {
+    const repo = makeRepo();
+    const agent = playAgent(repo);
+    await agent.prompt('go');
+    await agent.tool('touch half', null);
+    expect((await gitbak(repo, 'revert', 'turn:last', '--yes')).stderr).toContain('a guess');
+    repo.sh('touch mine');
+    expect([await summaryOf(repo), repo.has('half')]).toEqual([['claude go: half'], false]);
+  });
+});
+
+test.each(['revert', 'undo'])(
+  '%s can keep a file that the user has edited since, and take out the rest',
+  async (verb) => {
+    const repo = makeRepo();
+    await playAgent(repo).turn('go', 'echo agent | tee f made other');
+    repo.sh('echo mine >> made');
+    const before = repo.userState();
+    expect(await gitbak(repo, verb, 'turn:1', '--yes')).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('--skip-conflicts'),
+    });
+    expect(repo.userState()).toBe(before);
+    await gitbak(repo, verb, 'turn:1', '--yes', '--skip-conflicts');
+    expect(repo.sh('ls | xargs; cat f made')).toBe('f made\none\nagent\nmine');
+  },
+);
