@@ -11,7 +11,7 @@ import { refusedError, usageError } from '../support/errors.js';
 import { parseJson, quoted } from '../support/text.js';
 import { AGENT_NAMES, AGENTS, type Agent } from './agents.js';
 import { folderOf, launcherPath, ownProgram, readSettings, settingsPath, skillPath } from './installed.js';
-import { launcherText, OWN_FILE, pluginText, SKILL } from './own-files.js';
+import { isEdited, launcherText, OWN_FILE, pluginText, SKILL } from './own-files.js';
 import { withHooks, withoutHooks } from './settings-file.js';
 
 export interface HooksOptions {
@@ -111,7 +111,9 @@ function eachSkill(
   return [...new Set(names)].map((name) => {
     const path = skillPath(agentNamed(name), root);
     // A skill that the user has written under that name does the job.
-    const done = changeFile(path, options, (old) => (old === undefined || old.includes(OWN_FILE) ? text : old));
+    const done = changeFile(path, options, (old) =>
+      old === undefined || old.includes(OWN_FILE) ? ownFile(text)(old) : old,
+    );
     if (done.change === 'remove' && !options.dryRun && listIfPresent(dirname(path)).length === 0)
       rmdirSync(dirname(path));
     return { kind: 'skill', ...done };
@@ -126,6 +128,7 @@ function changeLauncher(options: HooksOptions, text: string): HooksResult['files
 
 function ownFile(text: string | undefined): Edit {
   return (old) => {
+    if (old && isEdited(old)) throw new Error('it has edits of yours');
     if (old === undefined || old.includes(OWN_FILE)) return text;
     if (text === undefined) return old;
     throw new Error('gitbak did not write it');

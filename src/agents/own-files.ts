@@ -2,10 +2,21 @@
 
 import { dirname } from 'node:path';
 import { scriptWord } from '../platform/shell.js';
+import { shortHash } from '../support/hash.js';
 import { hookCommand } from './agents.js';
 
 /** In each of them. A file without it is the user's, and stays. */
 export const OWN_FILE = 'Written by gitbak agent install';
+
+/** Adds a hash, by which any later version can tell whether the user has edited the file. */
+function signed(text: string): string {
+  return text.replace(OWN_FILE, `${OWN_FILE} (${shortHash(text)})`);
+}
+
+export function isEdited(text: string): boolean {
+  const [signature, hash] = new RegExp(`${OWN_FILE} \\((\\w+)\\)`).exec(text) ?? [];
+  return !!signature && shortHash(text.replace(signature, OWN_FILE).replaceAll('\r', '')) !== hash;
+}
 
 /** The hooks find it first, so they need neither gitbak, Node nor git on the agent's PATH. */
 export function launcherText(node: string, program: string, git: string | undefined): string {
@@ -26,7 +37,7 @@ export function launchedBy(text: string): string[] {
 
 /** It only passes the events on, in the words that the other agents use. */
 export function pluginText(): string {
-  return `// ${OWN_FILE}.
+  return signed(`// ${OWN_FILE}.
 import { spawn, spawnSync } from 'node:child_process';
 
 const COMMAND = ${JSON.stringify(hookCommand('opencode'))};
@@ -62,10 +73,10 @@ export const Gitbak = async ({ directory }) => {
     },
   };
 };
-`;
+`);
 }
 
-export const SKILL: string = `---
+export const SKILL: string = signed(`---
 name: gitbak
 description: Finds and restores earlier versions of files in a git repository, uncommitted and untracked ones included. Use it when a file was deleted or overwritten by mistake, or when git reset, checkout, clean or stash has thrown work away, instead of writing the content anew from memory.
 allowed-tools: Bash(gitbak log:*) Bash(gitbak show:*) Bash(gitbak diff:*) Bash(gitbak status:*)
@@ -88,4 +99,4 @@ Bring back the paths that you destroyed, by name:
 
 Leave all else to the user: \`restore\` without paths, \`revert\`, \`undo\`, \`rescue\`, \`finish\`, \`prune\`, \`forget\` and \`stop\`.
 For a lost commit, branch or stash, tell them of \`gitbak undo\`. Ignored files are mostly not saved; say so if one is gone.
-`;
+`);

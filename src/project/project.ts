@@ -171,8 +171,12 @@ export class Project {
 
   /** Takes one checkpoint: through the live session if that can save, and else aside. */
   async save(note: Note, how: SaveManner = {}): Promise<IterationResult> {
-    const answer = this.#overrulesSession() ? undefined : await this.session.save(note, how);
-    return answer ?? this.#saveHere(note);
+    if (!this.#overrulesSession()) return (await this.session.save(note, how)) ?? this.#saveHere(note);
+    const result = await this.#saveHere(note);
+    // A file stays private, so the session must start anew to save it too.
+    const known = this.session.record?.settings.private ?? [];
+    if (this.settings.private?.some((pattern) => !known.includes(pattern))) await this.session.askToGiveWay();
+    return result;
   }
 
   /** The state of the files, right after a save that needed no checkpoint. */

@@ -74,7 +74,7 @@ export class State {
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
   /** Present while the latest hook has failed. */
-  /** The ignored files as the latest hook found them. */
+  /** The ignored and skipped files as the latest hook found them. */
   readonly ignored: StateFile<{ stamps: Stamps }>;
   readonly hookError: StateFile<Failure & { time: string }>;
   /** What 0.2.0 kept in place of the history. */

@@ -27,7 +27,7 @@ export interface TurnMark extends PlainEvent {
   isLate?: boolean;
   /** Paths whose content that state does not hold. */
   skipped?: string[];
-  /** The ignored files that have gone or changed since the work tree's mark before. */
+  /** The ignored and skipped files that have gone or changed since the work tree's mark before. */
   destroyed?: Destroyed[];
 }
 

@@ -66,24 +66,27 @@ describe('a tool that names its file', () => {
 test('a turn names what it destroyed that no checkpoint holds, and the hint saves it from then on', async () => {
   const repo = makeRepo();
   const outside = `${folder()}/notes`;
-  repo.sh('printf ".env\\n*.db\\n" > .git/info/exclude; echo key > .env; echo 1 > a.db; echo 1 > mine.db');
+  repo.sh(
+    'printf ".env\\n*.db\\n" > .git/info/exclude; echo key > .env; echo 1 > a.db; echo 1 > mine.db; echo key > id_rsa',
+  );
   const agent = playAgent(repo);
   await agent.prompt('clean');
-  await agent.tool('rm .env; echo 22 > a.db');
+  await agent.tool('rm .env id_rsa; echo 22 > a.db');
   repo.sh('rm mine.db');
   await agent.write(outside, `touch ${outside}`);
   await agent.fire('stop');
   expect((await turns(repo.options))[0].unsaved.map(({ path, detail }) => `${path}: ${detail}`)).toEqual([
     `${outside}: in no work tree that gitbak saves`,
+    'id_rsa: skipped, deleted',
     '.env: ignored, deleted',
     'a.db: ignored, changed',
   ]);
   installPrograms();
   const { stderr } = await gitbak(repo, 'revert', 'turn:1', '--yes');
-  await gitbak(repo, 'stop');
-  expect(
-    repo.sh(`echo again > .env; ${hintOf(stderr)} >&2; rm .env; gitbak restore last --yes -- .env >&2; cat .env`),
-  ).toBe('again');
+  repo.sh(`${hintOf(stderr)}; echo again > id_rsa`);
+  await agent.turn('once more', 'rm id_rsa');
+  await revert({ ...repo.options, when: 'turn:2' });
+  expect(repo.read('id_rsa')).toBe('again\n');
 });
 
 describe('what a prompt caused stays in its turn:', () => {

@@ -1,7 +1,18 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { log, prune, restore, revert, show, status, turns, undo } from '../../src/index.js';
 import { PAYLOADS, playAgent, runHook, summaryOf } from '../helpers/agent.js';
-import { eventually, gate, gitbak, interceptGit, json, ready, start, transcript } from '../helpers/command.js';
+import {
+  eventually,
+  gate,
+  gitbak,
+  hintOf,
+  installPrograms,
+  interceptGit,
+  json,
+  ready,
+  start,
+  transcript,
+} from '../helpers/command.js';
 import { emptyRepo, makeRepo, Repo } from '../helpers/repo.js';
 
 const edit = (line, word) => `sed -i 's/^${line}$/${word}/' n`;
@@ -90,7 +101,8 @@ describe('a turn', () => {
     await agent.tool('echo agent > ~/side/f');
     expect([await summaryOf(repo), await summaryOf(side)]).toEqual([['claude move: sub/f'], ['claude move: f']]);
     expect((await show({ ...repo.options, when: 'turn:1' })).turn.elsewhere).toEqual(['side']);
-    for (const { options } of [repo, side]) await revert({ ...options, when: 'turn:1' });
+    installPrograms();
+    repo.sh(`${hintOf((await gitbak(repo, 'revert', 'turn:1', '--yes')).stderr)} --yes`);
     expect([repo.read('sub/f'), side.read('f')]).toEqual(['one\n', 'one\n']);
   });
 

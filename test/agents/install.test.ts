@@ -101,6 +101,11 @@ test("the skill and the plugin come and go, and the user's own files of those na
   await uninstallHooks();
   expect(home().sh('find .claude/skills .config/opencode -name "gitbak*"')).toBe('');
 
+  await installHooks({ names: ['claude', 'opencode'] });
+  home().sh(`echo more | tee -a ${skill} ${plugin}`);
+  await uninstallHooks();
+  expect(home().sh(`tail -qn1 ${skill} ${plugin}`)).toBe('more\nmore');
+
   for (const path of [skill, plugin]) home().write(path, 'mine');
   expect((await installHooks({ names: ['claude', 'opencode'] })).agents[1].problem).toBe('gitbak did not write it');
   await uninstallHooks();

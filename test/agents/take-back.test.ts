@@ -38,10 +38,54 @@ describe('the undo of a turn', () => {
     repo.sh('git branch between');
     await agent.tool('git branch agents');
     repo.sh('touch mine; git add mine; git commit -qm mine');
-    expect((await gitbak(repo, 'undo', 'turn:1', '--yes')).stderr).toContain('the commits stay');
+    expect((await gitbak(repo, 'undo', 'turn:1', '--yes')).stderr).toContain('HEAD stays where it is');
     expect(repo.sh('git log --format=%s; git branch --format="%(refname:short)"; cat f; ls').split('\n')).toEqual([
       ...['mine', 'agent', 'start', 'between', 'main', 'one', 'f', 'mine'],
     ]);
+  });
+
+  test('takes back the bump of a submodule, with the files in there', async () => {
+    const repo = makeRepo();
+    repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub`);
+    await playAgent(repo).turn('go', 'echo agent > sub/f; git -C sub commit -qam a; git commit -qam bump');
+    await undo({ ...repo.options, event: 'turn:1' });
+    expect([repo.git('log', '-1', '--format=%s'), repo.read('sub/f')]).toEqual(['sub', 'one\n']);
+  });
+
+  test('keeps a stash entry whose file is left, and one that was made in another work tree', async () => {
+    const repo = makeRepo();
+    repo.sh('git worktree add -q ~/side; echo precious > f');
+    const agent = playAgent(repo);
+    await agent.turn('stash', 'git stash -q');
+    repo.sh('echo mine > f');
+    await undo({ ...repo.options, event: 'turn:1', skipConflicts: true });
+    await agent.turn('wait', 'touch made; cd ~/side; echo other > f; git stash -q');
+    await undo({ ...repo.options, event: 'turn:2' });
+    expect(repo.sh('git show stash@{0}:f stash@{1}:f; ls')).toBe('other\nprecious\nf');
+  });
+
+  test('leads to the work tree that it removed', async () => {
+    const repo = makeRepo();
+    repo.sh('git worktree add -q ~/side; echo mine > ~/side/f');
+    await gitbak(`${process.env.HOME}/side`, 'now');
+    await playAgent(repo).turn('tidy', 'git worktree remove -f ~/side; git branch -qD side');
+    installPrograms();
+    repo.sh(`${hintOf((await gitbak(repo, 'undo', 'turn:1', '--yes')).stderr)} --yes`);
+    expect(repo.sh('cd ~/side; git branch --show-current; cat f')).toBe('side\nmine');
+  });
+
+  test("says which of its commits stay, and when a commit may be another agent's", async () => {
+    const repo = makeRepo();
+    const [agent, other] = [playAgent(repo), playAgent(repo, 'codex')];
+    const commit = 'git commit -q --allow-empty -m';
+    await agent.prompt('go');
+    await agent.tool(`${commit} first`);
+    repo.sh(`${commit} mine`);
+    await agent.fire('before', { call: 'long' });
+    await other.turn('too', `${commit} other`);
+    await agent.fire('after', { call: 'long' });
+    const { stderr } = await gitbak(repo, 'undo', 'turn:1', '--dry-run');
+    expect(stderr).toMatch(/overlapped those of turn:2[\s\S]*keeps the commits that turn:1 made before/);
   });
 
   test("keeps the checkpoints on a session's branch", async () => {

@@ -35,7 +35,10 @@ export async function run(invocation: Invocation): Promise<number> {
   const all = [...result.agents, ...result.files];
   for (const { path, problem } of all)
     if (problem)
-      screen.error({ message: `${quoted(path)} is left as it is: ${problem}`, hint: 'mend it, and run this again' });
+      screen.error({
+        message: `${quoted(path)} is left as it is: ${problem}`,
+        hint: 'mend it or move it away, and run this again',
+      });
   if (isInstall && !HAS_SH && !findProgram('gitbak'))
     screen.warn({
       message: 'gitbak is not on your PATH, so the hooks would save nothing',

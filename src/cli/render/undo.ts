@@ -33,7 +33,9 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
     ...heading,
     ...section('In git, this will:', steps),
     ...(regained.length > 0 ? [`These commits come back. ${pushed}:`, ...commitRows(marked)] : []),
-    ...(replaced.length > 0 ? ['These will be on no branch, unless you undo this:', ...commitRows(replaced)] : []),
+    ...(replaced.length > 0
+      ? ['These will be on no branch of yours, unless you undo this:', ...commitRows(replaced)]
+      : []),
     ...describeFiles(
       plan,
       workTree ? '' : folder,

@@ -1,4 +1,6 @@
+import { SAVE_COMMAND } from '../../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
+import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
 import { exactPattern } from '../../git/ignore-rules.js';
 import type { FileChange } from '../../git/line-counts.js';
 import type { RawPath } from '../../git/paths.js';
@@ -95,15 +97,21 @@ export async function readTurn(timeline: Timeline, when: string, paths?: readonl
   const found = findTurn(readTurns(timeline.repo), when);
   const [whole] = await readWhole(timeline, [found], paths);
   if (!whole) throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
-  timeline.project.warn(...doubtsAbout(whole.summary));
+  timeline.project.warn(...doubtsAbout(whole.summary, timeline.project));
   return whole;
 }
 
-/** For a turn that has nothing to take out: leads to the latest before it that has. */
-export async function warnOfEmptyTurn(timeline: Timeline, { number }: Turn, verb: 'revert' | 'undo'): Promise<void> {
+/** If a turn has nothing to take out anywhere: leads to the latest before it that has. */
+export async function warnIfEmpty(
+  timeline: Timeline,
+  { turn: { number }, summary, steps }: WholeTurn,
+  verb: 'revert' | 'undo',
+): Promise<void> {
+  if (steps.length + summary.elsewhere.length > 0 || summary.gitChanges || summary.unsaved || summary.repositories)
+    return;
   const earlier = readTurns(timeline.repo).filter((turn) => turn.number < number && turn.spans.length > 0);
-  const hasChanged = ({ steps, summary }: WholeTurn): boolean =>
-    steps.some(({ edits }) => edits.length > 0) || !!summary.gitChanges;
+  const hasChanged = (each: WholeTurn): boolean =>
+    each.steps.some(({ edits }) => edits.length > 0) || !!each.summary.gitChanges;
   let last: WholeTurn | undefined;
   for (const page of inBatches(earlier, MOST_NAMED)) last ??= (await readWhole(timeline, page)).find(hasChanged);
   const command = last?.summary.gitChanges && last.steps.length === 0 ? 'undo' : verb;
@@ -115,32 +123,34 @@ export async function warnOfEmptyTurn(timeline: Timeline, { number }: Turn, verb
   });
 }
 
-export function doubtsAbout({
-  id,
-  overlaps,
-  isIncomplete,
-  elsewhere,
-  unsaved = [],
-  repositories = [],
-}: TurnSummary): Warning[] {
+/** With the `project`, the hints fit its session and its work trees. */
+export function doubtsAbout(
+  { id, overlaps, isIncomplete, elsewhere, unsaved = [], repositories = [] }: TurnSummary,
+  project?: Project,
+): Warning[] {
   const others = overlaps.map((other) => `${other.id} (${other.agent})`).join(', ');
   const names = elsewhere.map((name) => (name === '.' ? 'the main one' : quoted(name))).join(', ');
   const messages = [
     others && `the tools of ${id} overlapped those of ${others}, so what either changed then counts for both`,
     isIncomplete &&
       `gitbak did not see both ends of each tool of ${id}, so its change is a guess: it may lack something, or hold an edit of yours`,
-    names && `${id} also worked in other work trees, where you can see that part: ${names}`,
   ];
+  const [root] = project ? elsewhere.flatMap((name) => rootOfWorkTree(project.repo, name) ?? []) : [];
+  const inOthers = {
+    message: `${id} also worked in other work trees: ${names}`,
+    hint: root && `to take out its part in one, run: gitbak revert ${id} --repo ${shellWord(root)}`,
+  };
   const lost = unsaved.map(({ path, detail }) => `${quoted(path)} (${detail})`);
   const ignored = unsaved.find(({ isIgnored }) => isIgnored);
   const loss = {
     message: `no checkpoint holds these, so what ${id} did to them cannot be taken back: ${someOf(lost, MOST_NAMED)}`,
     hint:
       ignored &&
-      `to save an ignored path from now on, run: gitbak now --private ${shellWord(exactPattern(ignored.path))}`,
+      `to save such a path from now on, run: ${project?.saveCommand ?? SAVE_COMMAND} --private ${shellWord(exactPattern(ignored.path))}`,
   };
   return [
     ...messages.flatMap((message) => (message ? { message } : [])),
+    ...(names ? [inOthers] : []),
     ...(lost.length > 0 ? [loss] : []),
     ...repositories.map(({ root, id: there }) => ({
       message: `${id} also wrote in the repository ${quoted(root)}, ${there ? `where it is ${there}` : 'which could not be saved'}`,
@@ -196,7 +206,13 @@ async function readWhole(timeline: Timeline, some: readonly Turn[], paths?: read
       repositories: await findOtherParts(timeline.project, turn, steps),
     };
     const told = Object.entries(more).filter(([, list]) => list.length > 0);
-    whole.push({ turn, steps, git, summary: { ...summarize(turn), ...Object.fromEntries(told) } });
+    const overlaps = [...new Set([...turn.overlaps, ...git.overlaps])];
+    whole.push({ turn, steps, git, summary: { ...summarize({ ...turn, overlaps }), ...Object.fromEntries(told) } });
   }
   return whole;
+}
+
+function rootOfWorkTree(repo: Repository, id: string): string | undefined {
+  if (id === '.') return placeOfClone(repo).root;
+  return linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
 }

@@ -102,8 +102,9 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
     const work = (): Promise<string | null> => {
       if (!intent.isLocked) refuseWhileCommitting(part.project.repo);
       if (isEmpty) return write(intent, parts, []);
+      const own = part === top ? intent : { ...intent, git: undefined };
       return stateOf(part.project.repo).withScratchFolder('restore', async (staging) =>
-        prepareFrom([...ready, await prepare(intent, part, staging, manner)]),
+        prepareFrom([...ready, await prepare(own, part, staging, manner)]),
       );
     };
     return intent.isLocked ? work() : part.project.change(work);

@@ -22,7 +22,7 @@ import { findTurn, isTurnWhen, readTurns, turnId } from '../../timeline/turns/tu
 import { changeOf } from '../../timeline/walk.js';
 import { findMoment, findRange, splitRange } from '../../timeline/when.js';
 import type { WholeTurn } from '../log/turns.js';
-import { readTurn, summarize, type TurnSummary, warnOfEmptyTurn } from '../log/turns.js';
+import { readTurn, summarize, type TurnSummary, warnIfEmpty } from '../log/turns.js';
 import type { ConflictOptions, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
@@ -178,7 +178,7 @@ async function findTarget(timeline: Timeline, when: string): Promise<Target> {
         message: `revert keeps to files, and leaves what ${id} did in git: it ${someOf(gitChanges, MOST_NAMED)}`,
         hint: `to take that back too, run: gitbak undo ${id}`,
       });
-    else if (whole.steps.length === 0 && !whole.summary.unsaved) await warnOfEmptyTurn(timeline, whole.turn, 'revert');
+    await warnIfEmpty(timeline, whole, 'revert');
     return targetOfTurn(timeline, whole);
   }
   if (moment.checkpoint) return { name: moment.when, changes: [await changeOf(moment)] };

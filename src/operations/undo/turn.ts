@@ -1,6 +1,8 @@
 // Takes back a coding agent's turn: its files as `revert` does, and what it did in git as the undo of an event does.
 
 import { emptyEffects } from '../../checkpoint/events/interval.js';
+import { entriesOnlyIn, eventId } from '../../checkpoint/events/log.js';
+import { nameRefs } from '../../checkpoint/events/words.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import type { TreeChange } from '../../git/diff.js';
 import { diffPairs } from '../../git/diff.js';
@@ -14,11 +16,12 @@ import type { Effects, PathEffect } from '../../state/event-records.js';
 import type { Warning } from '../../support/errors.js';
 import { refusedError } from '../../support/errors.js';
 import { inBatches, pluck } from '../../support/lists.js';
+import { printable } from '../../support/text.js';
 import { hasHeadMoved } from '../../timeline/change.js';
 import type { Timeline } from '../../timeline/timeline.js';
 import { headsOf } from '../../timeline/turns/git.js';
 import type { WholeTurn } from '../log/turns.js';
-import { readTurn, warnOfEmptyTurn } from '../log/turns.js';
+import { readTurn, warnIfEmpty } from '../log/turns.js';
 import type { ConflictOptions, Plan } from '../plan.js';
 import type { Intent } from '../restore/apply.js';
 import { toFilePlan, whileLooking } from '../restore/file-plan.js';
@@ -31,19 +34,30 @@ import { planGit, planStash, refOfHead } from './git-change.js';
 export function planTurnUndo(project: Project, when: string, request: ConflictOptions): Promise<Plan<UndoResult>> {
   return whileLooking(project, async (timeline) => {
     const whole = await readTurn(timeline, when);
-    const { summary: turn, steps } = whole;
+    const { summary: turn } = whole;
     const { id } = turn;
     const { snapshot, git: head } = await timeline.present();
     const effects = await effectsOf(timeline, snapshot, whole);
     const [start] = whole.git.steps[0] ?? [];
-    const git = await planGit(project.repo, snapshot, { id, staged: start?.staged?.commit }, effects);
-    project.warn(...git.warnings, ...warningsAbout(whole, git));
-    if (steps.length === 0 && !turn.gitChanges && !turn.unsaved) await warnOfEmptyTurn(timeline, whole.turn, 'undo');
+    const origin = { id, staged: start?.staged?.commit };
+    let git = await planGit(project.repo, snapshot, origin, effects);
+    await warnIfEmpty(timeline, whole, 'undo');
 
     // What came with a move of HEAD goes only if HEAD goes back.
     const since = whole.git.steps[0]?.[1].time ?? 0;
     const target = await targetOfTurn(timeline, whole, ({ to }) => git.isHeadBack && to.time >= since);
     const { parts, conflicts } = await mergeParts(timeline, target, [], request, `taking back ${id}`);
+    // An entry that the turn made may hold the only copy of what was in a file that is left.
+    if (effects.stash && conflicts.length + parts.filter(({ blocked }) => blocked.size > 0).length > 0) {
+      const stash = {
+        ...effects.stash,
+        from: [...entriesOnlyIn(effects.stash.to, effects.stash.from), ...effects.stash.from],
+      };
+      if (git.shown.stash.some(({ isDropped }) => isDropped))
+        project.warn({ message: `the stash keeps what ${id} put there, since not every file goes back` });
+      git = await planGit(project.repo, snapshot, origin, { ...effects, stash });
+    }
+    project.warn(...git.warnings, ...warningsAbout(whole, git));
     const intent: Intent = { verb: 'event undo', source: id, argv: repeatable(request, ['undo', id]), git: git.change };
     const more = { turn, branch: head.branch, conflicts, git: git.shown, ...(git.isHeadBack && { commits: [] }) };
     const plan = await toFilePlan(intent, parts, { ...more, ...(await describeRegained(project, git.shown)) });
@@ -104,12 +118,20 @@ async function stagedIn(
 
 function warningsAbout({ git, steps, summary: { id } }: WholeTurn, { isHeadBack }: GitPlan): Warning[] {
   const stays = {
-    message: `HEAD cannot go back to where it was before ${id}, so the commits stay, and only the files lose its edits`,
+    message: `HEAD stays where it is, since it cannot go back to where it was before ${id}; the files lose its edits all the same`,
     hint: 'see what has happened since with: git reflog',
   };
   const inside = steps.flatMap(({ all }) => all.filter(({ prefix, ends }) => prefix && hasHeadMoved(ends)));
+  const twice = git.refs.filter((run, place) => git.refs.findIndex(({ ref }) => ref === run.ref) < place);
   return [
     ...(headsOf(git) && !isHeadBack ? [stays] : []),
+    ...[...new Set(twice.map((run) => nameRefs([run])))].map((name) => ({
+      message: `${name} keeps the commits that ${id} made before someone else moved it`,
+    })),
+    ...git.removals.map(({ number, summary }) => ({
+      message: `this leaves out that ${id} ${printable(summary)}`,
+      hint: `to take that back too, then run: gitbak undo ${eventId(number)}`,
+    })),
     ...[...new Set(pluck(inside, 'prefix'))].map((prefix) => ({
       message: `${quotedPath(prefix.slice(0, -1))} is a repository of its own: its files go back, and its HEAD stays`,
     })),

@@ -7,7 +7,7 @@ import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { refusedError } from '../../support/errors.js';
+import { refusedError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
@@ -58,6 +58,11 @@ export async function planUndoOf(
   request: Pick<UndoEventOptions, 'event' | 'dryRun'> & ConflictOptions,
 ): Promise<Plan<UndoResult>> {
   if (request.event && isTurnWhen(request.event)) return planTurnUndo(project, request.event, request);
+  if (/^turn:\w+\.\.turn:\w+$/.test(request.event ?? ''))
+    throw usageError(
+      'undo takes back one turn at a time, newest first',
+      `for the files of a range, run: gitbak revert ${request.event}`,
+    );
   if (request.event !== undefined) {
     const found = findEvent(await eventsNow(project), request.event);
     const plan = await planEventUndo(found, request);

@@ -44,7 +44,8 @@ export async function findUnsaved(
       add(path, 'in no work tree that gitbak saves');
     const last = turn.spans.at(-1);
     const live = last?.to.state === PRESENT ? destroyedSinceLastHook(repo).filter(({ path }) => owns(last, path)) : [];
-    for (const { path, how } of [...turn.destroyed, ...live]) add(path, `ignored, ${how}`, true);
+    for (const { path, how } of [...turn.destroyed, ...live])
+      add(path, `${turn.start.skipped?.includes(path) ? 'skipped' : 'ignored'}, ${how}`, true);
     return [...found.values()];
   });
 }

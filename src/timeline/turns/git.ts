@@ -1,6 +1,6 @@
 // What a turn changed in git, as the log of git's states tells it: each hook's look adds a row if anything is new.
 
-import { differenceOf, entriesOnlyIn, gitRows, recordedState } from '../../checkpoint/events/log.js';
+import { differenceOf, entriesOnlyIn, gitRows, recordedEvents, recordedState } from '../../checkpoint/events/log.js';
 import { readShared } from '../../checkpoint/events/record.js';
 import { nameRefs } from '../../checkpoint/events/words.js';
 import { writeObjects } from '../../git/objects/loose.js';
@@ -10,7 +10,8 @@ import type { Head } from '../../git/refs/head.js';
 import { isSameHead } from '../../git/refs/head.js';
 import type { RefUpdate } from '../../git/refs/refs.js';
 import type { StashEntry } from '../../git/refs/stash.js';
-import type { Effects, GitRow } from '../../state/event-records.js';
+import type { Effects, EventRow, GitRow } from '../../state/event-records.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { PRESENT, type Timeline } from '../timeline.js';
 import { owns } from './spans.js';
@@ -24,6 +25,10 @@ export interface TurnInGit {
   stashes: NonNullable<Effects['stash']>[];
   /** The changes of this work tree's HEAD and index, since anyone else last moved HEAD. Oldest first. */
   steps: [before: GitRow, after: GitRow][];
+  /** The linked work trees and the repositories inside that it removed. */
+  removals: EventRow[];
+  /** The turns to which any of this may as well belong. */
+  overlaps: Turn[];
 }
 
 /** The rows to give `turnInGit`. For a turn whose last tool has no end yet, the present is one more. */
@@ -40,15 +45,17 @@ export async function rowsForTurns(timeline: Timeline, turns: readonly Turn[]): 
 }
 
 export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: readonly GitRow[]): Promise<TurnInGit> {
-  const found: TurnInGit = { refs: [], stashes: [], steps: [] };
-  const isOwn = ({ time }: GitRow): boolean => {
+  const isOwn = ({ time }: { time: number }): boolean => {
     const span = time > turn.start.time ? spanAt(turn, time) : undefined;
     return !!span && owns(span);
   };
+  const removals = recordedEvents(repo).filter((row) => ['worktree', 'repository'].includes(row.type) && isOwn(row));
+  const found: TurnInGit = { refs: [], stashes: [], steps: [], removals, overlaps: [] };
   const lastOwn = rows.findLastIndex(isOwn);
   const [tips, latest] = [new Map<string, string | null>(), new Map<string, GitRow>()];
   const open = new Map<string, RefUpdate>();
   let [stash, isHeadTaken]: [StashEntry[], boolean] = [[], false];
+  let linked: NonNullable<GitRow['workTrees']> = [];
 
   for (const [place, row] of rows.slice(0, lastOwn + 1).entries()) {
     // The first row tells how things stood, and of no change.
@@ -60,6 +67,9 @@ export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: r
       checkpoint?.commit === to && checkpoint.parent === from;
     const before = latest.get(row.workTree);
     latest.set(row.workTree, row);
+    for (const [id] of linked) if (row.workTrees?.every(([each]) => each !== id)) latest.delete(id);
+    linked = row.workTrees ?? linked;
+    if (isTurns && (row.refs || row.stash)) found.overlaps.push(...(turn.ties.get(spanAt(turn, row.time)) ?? []));
 
     if (before && row.workTree === repo.workTreeId) {
       const hasMoved = !isSameHead(before.head, row.head);
@@ -83,7 +93,13 @@ export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: r
       else if (!isSessions(from, to))
         found.refs.unshift(open.set(name, { ref: name, from, to }).get(name) as RefUpdate);
     }
-    if (isTurns && row.stash) found.stashes.push({ from: stash, to: row.stash });
+    // The work trees share one stash, whose entries name the branch that they were made on.
+    const own = latest.get(repo.workTreeId);
+    const branches = [own, own === row ? before : own].map((each) => each?.head.branch ?? '(no branch)');
+    const others = entriesOnlyIn(row.stash ?? [], stash).filter(
+      ({ message }) => linked.length > 0 && !branches.includes(/^(?:WIP on|On) (.+?):/.exec(message)?.[1] ?? ''),
+    );
+    if (isTurns && row.stash) found.stashes.push({ from: stash, to: entriesOnlyIn(row.stash, others) });
     stash = row.stash ?? stash;
   }
   const moved = found.refs.filter(({ from, to }) => from !== to);
@@ -116,5 +132,6 @@ export function describeGit(git: TurnInGit): string[] {
     ...entries('dropped', entriesOnlyIn(gone, made)),
     ...entries('made', entriesOnlyIn(made, gone)),
     ...(isStaged ? ['changed the index'] : []),
+    ...pluck(git.removals, 'summary'),
   ];
 }

@@ -43,7 +43,7 @@ export class TurnRecorder {
         destroyed: someIfAny(destroyedSinceLastHook(repo, { isHook: true })),
       });
       // That reads every folder, so it is done while the model thinks, if it does.
-      if (isFirst) this.#listing = listAnew(project).catch(() => {});
+      if (isFirst) this.#listing = listAnew(project, skipped).catch(() => {});
       if (kind !== 'prompt') await this.settled();
       if (isLate) throw new Error('the files were saved only after the agent had gone on');
       stateOf(repo).hookError.remove();
@@ -68,7 +68,7 @@ export async function noteHookFailure(project: Project, agent: string, error: un
     .catch(() => {});
 }
 
-/** Of the ignored files that were there when the latest turn began. */
+/** Of the ignored and skipped files that were there when the latest turn began. */
 export function destroyedSinceLastHook(repo: Clone, { isHook } = { isHook: false }): Destroyed[] {
   const file = stateOf(repo).ignored;
   const before = file.read()?.stamps ?? [];
@@ -94,8 +94,9 @@ export async function partIn(
   return undefined;
 }
 
-async function listAnew(project: Project): Promise<void> {
-  const paths = (await listIgnoredFiles(project)).filter((path) => !isGenerated(path));
+async function listAnew(project: Project, skipped: readonly string[]): Promise<void> {
+  const ignored = (await listIgnoredFiles(project)).filter((path) => !isGenerated(path));
+  const paths = [...new Set([...skipped.slice(0, MOST_PATHS), ...ignored])];
   const file = stateOf(project.repo).ignored;
   if (paths.length > 0) await file.update(() => ({ stamps: stampsOf(project.repo.root, paths) }));
   else file.remove();

@@ -25,9 +25,11 @@ export interface Turn extends Omit<TurnRecord, 'marks'> {
   isIncomplete: boolean;
   /** The turns whose tools ran while this one's changed files, where nothing tells whose change is whose. */
   overlaps: Turn[];
+  /** For each span, the turns whose claim there is as good as its own. */
+  ties: Map<ToolSpan | undefined, Turn[]>;
   /** The turns that its spans depend on: their hooks end one, or their tools ran in one. */
   leansOn: Turn[];
-  /** The ignored files that went or changed in its spans. */
+  /** The ignored and skipped files that went or changed in its spans. */
   destroyed: Destroyed[];
   /** git's names for the other work trees that it worked in. */
   elsewhere: string[];
@@ -81,7 +83,7 @@ function turnsIn(
     ];
     const isIncomplete = marks.some(({ isLate }) => isLate);
     const known = { ...record, marks, start, last: all.at(-1) ?? start, elsewhere, isIncomplete };
-    return { all, turn: { ...known, spans: [], overlaps: [], leansOn: [], destroyed: [] } as Turn };
+    return { all, turn: { ...known, spans: [], overlaps: [], ties: new Map(), leansOn: [], destroyed: [] } as Turn };
   });
   const turns = pluck(parts, 'turn');
   const restores = repo && turns.length > 0 ? rowsOf(repo, 'change') : [];
@@ -114,9 +116,9 @@ function settle({ turn, claims, until }: Claimant, all: readonly Claimant[], los
   const changing = turn.spans.filter(isChanging);
   const ownersOf = (some: readonly Claim[]): Turn[] => [...new Set(some.flatMap((claim) => owners.get(claim) ?? []))];
   turn.leansOn.push(...ownersOf(pluck(changing, 'rivals').flat()));
-  turn.overlaps = ownersOf(
-    changing.flatMap(({ own, rivals }) => rivals.filter((rival) => own.some((claim) => isTie(claim, rival)))),
-  );
+  for (const span of turn.spans)
+    turn.ties.set(span, ownersOf(span.rivals.filter((rival) => span.own.some((claim) => isTie(claim, rival)))));
+  turn.overlaps = [...new Set(changing.flatMap((span) => turn.ties.get(span) ?? []))];
   turn.isIncomplete ||= changing.some(
     ({ own }) => own.some(({ kind }) => kind === 'guess') && !own.some(({ kind }) => kind === 'sure'),
   );
