@@ -1,18 +1,18 @@
 // An agent waits for each hook, so this starts no git and loads little. The work tree's session does the saving.
 
-import { randomBytes } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { findProject } from '../git/git-dir.js';
 import { isUnsafePath, toRawPath } from '../git/paths.js';
-import { statIfPresent } from '../platform/files.js';
+import { statIfPresent, uniqueName } from '../platform/files.js';
 import { ownUser } from '../platform/owner.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
 import type { AgentEvent } from '../project/live-session.js';
 import { askHolder } from '../state/reach.js';
 import { AgentState, sessionLockAt } from '../state/state.js';
-import { shortHash } from '../support/hash.js';
+import type { Conversation } from '../state/turn-records.js';
+import { quickHash } from '../support/quick-hash.js';
 import { DAY, SECOND } from '../support/units.js';
 import { AGENT_NAMES } from './agents.js';
 import type { Heard, Route } from './conversation.js';
@@ -54,11 +54,7 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
   const { folders, event, files, problem }: Payload =
     input === undefined ? { folders: [], problem: 'its input was over 64MB' } : readPayload(agent, input);
   const state = new AgentState();
-  if (agent === name)
-    await state
-      .lastHookOf(name)
-      .update(() => ({ time: Date.now() }))
-      .catch(() => {});
+  if (agent === name) await noteRun(state, name).catch(() => {});
   if (problem) return void (await handOver({ agent, root: projectAround(process.cwd())?.root, problem }));
   if (!event) return;
 
@@ -70,7 +66,7 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
     ...plain,
     time: Date.now(),
     promptId,
-    promptHash: shortHash(prompt ?? ''),
+    promptHash: quickHash(prompt ?? ''),
     standsIn: places.flatMap(({ root }) => root ?? []),
     plainFolders: places.flatMap(({ root, folder }) => (root ? [] : folder)),
     named,
@@ -95,6 +91,12 @@ export async function keepPrompt({ session, turn, prompt }: AgentEvent): Promise
     .update((known = NEW_CONVERSATION) => (known.turn === turn ? { ...known, prompt } : known));
 }
 
+/** For `status`, which needs it only roughly. */
+async function noteRun(state: AgentState, agent: string): Promise<void> {
+  const [file, time] = [state.lastHookOf(agent), Date.now()];
+  if (Math.abs(time - (file.read()?.time ?? 0)) > 30 * SECOND) await file.update(() => ({ time }));
+}
+
 /** If the conversation cannot be kept, the files are saved all the same, in its latest turn. */
 async function findRoute(
   state: AgentState,
@@ -103,12 +105,16 @@ async function findRoute(
 ): Promise<Omit<Route, 'turn'> & { turn?: string }> {
   let found = route(NEW_CONVERSATION, event, '');
   try {
-    await state.conversation(session).update((known = NEW_CONVERSATION) => {
-      found = route(known, event, randomBytes(8).toString('hex'));
+    const [file, fresh] = [state.conversation(session), quickHash(`${session} ${event.time} ${uniqueName()}`)];
+    const follow = (known = NEW_CONVERSATION): Conversation => {
+      found = route(known, event, fresh);
       return found.next;
-    });
-    for (const file of event.kind === 'prompt' ? state.conversations() : [])
-      if (Number(statIfPresent(file.path)?.mtimeMs) < event.time - CONVERSATION_MS) file.remove();
+    };
+    // Most events after a tool change nothing, and need no lock.
+    const known = file.read();
+    if (JSON.stringify(follow(known)) !== JSON.stringify(known)) await file.update(follow);
+    for (const old of event.kind === 'prompt' ? state.conversations() : [])
+      if (Number(statIfPresent(old.path)?.mtimeMs) < event.time - CONVERSATION_MS) old.remove();
     return found;
   } catch {
     return { ...found, turn: undefined };

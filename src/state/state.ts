@@ -10,7 +10,7 @@ import { dataFolder } from '../platform/folders.js';
 import { mayEnter } from '../platform/privacy.js';
 import { processExists } from '../platform/processes.js';
 import type { Failure } from '../support/errors.js';
-import { shortHash } from '../support/hash.js';
+import { quickHash } from '../support/quick-hash.js';
 import type { Effects, EventLogRow, Look } from './event-records.js';
 import { StateFile } from './file.js';
 import {
@@ -301,7 +301,7 @@ export class AgentState {
   readonly #folder = userFolder(join(dataFolder(), 'agents'));
 
   conversation(session: string): StateFile<Conversation> {
-    return this.#conversation(`${shortHash(session)}.json`);
+    return this.#conversation(`${quickHash(session)}.json`);
   }
 
   conversations(): StateFile<Conversation>[] {
