@@ -124,28 +124,40 @@ async function playAgent() {
   hook('Stop');
 }
 
+/** Each in light, in dark and narrow. */
 async function shootEveryView(folder) {
   const click = (name, role = 'button') => page.getByRole(role, { name }).first().click();
+  const search = (text) => page.getByRole('textbox', { name: 'Search' }).fill(text);
   const views = {
-    preview: () => click('Revert this turn'),
-    projects: () => click('Cancel').then(() => click(/^Project/)),
-    image: () => click('Close').then(() => click(/logo\.png/, 'option')),
-    history: () => click(/#66/, 'option').then(() => click('History')),
-    deleted: () => click('Back').then(() => click('Deleted files')),
-    turns: () => click('Turns'),
-    search: () =>
-      click('Timeline')
-        .then(() => page.getByRole('searchbox').fill('taxRule5('))
-        .then(() => page.getByText('went:').waitFor()),
-    dark: () =>
-      page
-        .emulateMedia({ colorScheme: 'dark' })
-        .then(() => page.getByRole('searchbox').fill(''))
-        .then(() => click(/discount\.ts/, 'option')),
-    narrow: () => page.setViewportSize({ width: 400, height: 800 }).then(() => click('Unified')),
+    timeline: [],
+    plan: [
+      () => click('Revert this turn'),
+      () => page.locator('dialog').getByRole('button', { name: 'cart.ts' }).click(),
+    ],
+    conflict: [
+      () => click('Cancel'),
+      () => replace('src/cart.ts', 'code?: string', 'code?: Code'),
+      () => click('Revert this turn'),
+      () => click('Use conflict markers'),
+    ],
+    done: [() => page.locator('dialog .primary').click(), () => page.getByText('Settle the').waitFor()],
+    event: [() => click('Dismiss'), () => click(/event:/, 'option')],
+    projects: [() => click(/^Project/)],
+    image: [() => click('Close'), () => click(/logo\.png/, 'option')],
+    history: [() => click(/#66/, 'option'), () => click('History')],
+    deleted: [() => click('Deleted files')],
+    turns: [() => click('Turns')],
+    search: [() => click('Timeline'), () => search('taxRule5('), () => page.getByText('went:').waitFor()],
   };
-  for (const [name, open] of Object.entries(views)) {
-    await open();
-    await shoot(join(folder, `${name}.png`));
+  for (const [name, steps] of Object.entries(views)) {
+    for (const step of steps) await step();
+    for (const [look, colorScheme, width] of [
+      ['narrow', 'light', 375],
+      ['dark', 'dark', 1360],
+      ['light', 'light', 1360],
+    ]) {
+      await Promise.all([page.emulateMedia({ colorScheme }), page.setViewportSize({ width, height: 850 })]);
+      await shoot(join(folder, `${name}-${look}.png`));
+    }
   }
 }

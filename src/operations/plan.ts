@@ -26,6 +26,8 @@ export interface ApplyOptions {
   /** Leave the files that have changed since the preview, and do the rest. */
   leavesChanged?: boolean;
   signal?: AbortSignal;
+  /** A change of files first saves them, and then writes. */
+  onStage?(stage: 'saving' | 'writing'): void;
 }
 
 export class Outdated extends GitbakError {

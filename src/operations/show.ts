@@ -6,10 +6,12 @@ import type { FileChange } from '../git/line-counts.js';
 import { sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { onDisk, toText } from '../git/paths.js';
+import { readStart } from '../platform/files.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { refusedError, usageError } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
+import type { Difference } from '../timeline/change.js';
 import { lastSaved, reportUncompared } from '../timeline/change.js';
 import { resolveSavedPaths } from '../timeline/paths.js';
 import { asCheckpoint, layersOf, Timeline } from '../timeline/timeline.js';
@@ -43,22 +45,33 @@ export interface ShowFileOptions extends RepoOptions {
   path: string;
   /** In bytes. Of a larger file, only the `size` is given, and the content is empty. */
   largest?: number;
+  /** @internal Give no more of the content than this many bytes. */
+  firstBytes?: number;
 }
 
 /** What one checkpoint changed, or one turn. */
 export function show(options: ShowOptions): Promise<ShowResult> {
   return Project.look(options, async (project) => {
-    const timeline = await Timeline.read(project);
-    const { when = '', stat } = options;
-    const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
-    const { summary: turn, steps } = isTurnWhen(when) ? await readTurn(timeline, when, paths) : {};
-    const moment = lastSaved(steps ?? []) ?? (await findMoment(timeline, options.when, paths));
-    const changes = steps ?? [await changeOf(moment, paths)];
-    for (const change of changes) reportUncompared(change);
-    const { files, patch } = await readDifferences(pluck(changes, 'edits').flat(), { stat, isWhole: !!turn });
-    const since = (changes[0]?.before ?? moment).when;
-    return { checkpoint: asCheckpoint(moment), since, files: sumByPath(files), patch, ...(turn && { turn }) };
+    const { edits, ...shown } = await findShown(project, options);
+    const { files, patch } = await readDifferences(edits, { stat: options.stat, isWhole: !!shown.turn });
+    return { ...shown, files: sumByPath(files), patch };
   });
+}
+
+/** Its `edits` can be read until the project's look ends. */
+export async function findShown(
+  project: Project,
+  options: ShowOptions,
+): Promise<Omit<ShowResult, 'files' | 'patch'> & { edits: Difference[] }> {
+  const timeline = await Timeline.read(project);
+  const { when = '' } = options;
+  const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
+  const { summary: turn, steps } = isTurnWhen(when) ? await readTurn(timeline, when, paths) : {};
+  const moment = lastSaved(steps ?? []) ?? (await findMoment(timeline, options.when, paths));
+  const changes = steps ?? [await changeOf(moment, paths)];
+  for (const change of changes) reportUncompared(change);
+  const since = (changes[0]?.before ?? moment).when;
+  return { checkpoint: asCheckpoint(moment), since, edits: pluck(changes, 'edits').flat(), ...(turn && { turn }) };
 }
 
 /** A file as a restore would write it. For a symlink, its target. */
@@ -82,7 +95,7 @@ export function showFile(
         `name a file in it, such as ${quoted(name)}`,
       );
     }
-    const { largest = Number.POSITIVE_INFINITY } = options;
+    const { largest = Number.POSITIVE_INFINITY, firstBytes = largest } = options;
     const found = { checkpoint: asCheckpoint(moment), path: name, content: Buffer.alloc(0) };
     for (const layer of options.largest === undefined ? [] : await layersOf(moment, [path])) {
       const entries = await new Trees(layer.moment.store).lookUp(layer.tree, [path.slice(layer.prefix.length)]);
@@ -99,7 +112,11 @@ export function showFile(
     return {
       ...found,
       size: stats.size,
-      content: stats.isSymbolicLink() ? readlinkSync(file, 'buffer') : readFileSync(file),
+      content: stats.isSymbolicLink()
+        ? readlinkSync(file, 'buffer')
+        : stats.size > firstBytes
+          ? readStart(file, Buffer.alloc(firstBytes))
+          : readFileSync(file),
     };
   });
 }

@@ -17,6 +17,7 @@ import type { VaultStatus } from '../project/vault.js';
 import type { Aside, Mode } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import { type Failure, toFailure } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 import { survey } from '../timeline/survey.js';
 
 export interface Status {
@@ -105,11 +106,12 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
   ]);
   const interruption = describeInterruption(repo);
   const cutShort = cutShortWarning(project);
+  const [ofVaults, remotes] = [project.vault.warnings(catalog), await remoteStatuses(repo, catalog)];
   project.warn(
     broken?.length ? brokenRefsWarning(broken) : undefined,
     lowDiskWarning(repo),
     abandonedLockWarning(repo),
-    ...project.vault.warnings(catalog),
+    ...ofVaults,
     interruption ? { message: interruption, hint: `to mend what it left, run: ${SAVE_COMMAND}` } : undefined,
     cutShort,
   );
@@ -129,6 +131,13 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
       isOutOfSight: !!outOfSight && !holder,
       isTooSlow,
       cutShort,
+      hasGivenUp: !holder && !!record?.error && record.error.time > (lastCheckpoint?.time ?? ''),
+      copies: [
+        ...project.vault.troubles(ofVaults),
+        ...remotes.flatMap(({ remote, error }) =>
+          error ? { message: `not all is pushed to ${quoted(remote)}`, hint: error } : [],
+        ),
+      ],
       backup,
     }),
     ...facts,
@@ -147,7 +156,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     brokenRefs: broken?.map(({ name }) => name) ?? [],
     workTrees: otherWorkTrees(repo),
     vault: project.vault.status(catalog),
-    remotes: await remoteStatuses(repo, catalog),
+    remotes,
     ...(backup && { backup }),
   };
 }

@@ -26,6 +26,10 @@ interface Facts {
   /** The look at the files was given up. */
   isTooSlow: boolean;
   cutShort: Warning | undefined;
+  /** The latest session ended after errors, and nothing was saved since. */
+  hasGivenUp: boolean;
+  /** What is wrong with the vault or a remote. */
+  copies: readonly Warning[];
   backup?: BackupStatus;
 }
 
@@ -39,6 +43,8 @@ export function judgeHealth({
   isOutOfSight,
   isTooSlow,
   cutShort,
+  hasGivenUp,
+  copies: [copy],
   backup,
 }: Facts): Health {
   if ((unsaved === null && !isTooSlow) || (!running && (pid !== null || isRetrying))) return failing(lastError);
@@ -54,14 +60,21 @@ export function judgeHealth({
     return { level: 'warning', text: `${text} A change to your files was interrupted.`, hint: cutShort.hint };
   if (running && lastError)
     return { level: 'warning', text: `${text} The last try had an error.`, hint: lastError.message };
-  if (backup?.isOverdue || backup?.problem) {
-    const hint = backup.problem ?? 'to send it now, run: gitbak backup';
-    const state = backup.time ? `The backup is ${backup.problem ? 'failing' : 'overdue'}.` : 'It has no backup yet.';
-    const session = running ? '' : ' No session is running.';
+  if (hasGivenUp) {
+    const hint = `${lastError?.message}; to start again, run: gitbak start`;
+    return {
+      level: unsaved.length > 0 ? 'failing' : 'warning',
+      text: `${text} The session ended with an error.`,
+      hint,
+    };
+  }
+  const trouble = copy ?? backupTrouble(backup);
+  if (trouble) {
+    const sentence = trouble.message.replace(/^./, (letter) => letter.toUpperCase());
     return {
       level: 'warning',
-      text: `${text}${session} ${state}`,
-      hint,
+      text: `${text}${running ? '' : ' No session is running.'} ${sentence}.`,
+      hint: trouble.hint,
     };
   }
   if (running) return { level: unsaved.length > 0 ? 'warning' : 'good', text };
@@ -74,5 +87,13 @@ export function failing(cause: Failure | null): Health {
     level: 'failing',
     text: 'Saving is failing.',
     hint: cause ? [cause.message, cause.hint ?? []].flat().join('; ') : undefined,
+  };
+}
+
+function backupTrouble(backup: BackupStatus | undefined): Warning | undefined {
+  if (!backup?.isOverdue && !backup?.problem) return undefined;
+  return {
+    message: backup.time ? `the backup is ${backup.problem ? 'failing' : 'overdue'}` : 'it has no backup yet',
+    hint: backup.problem ?? 'to send it now, run: gitbak backup',
   };
 }

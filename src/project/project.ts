@@ -64,6 +64,7 @@ export class Project {
   readonly #options: RepoOptions;
   /** Held weakly, since a session lives long and a listing can be large. */
   #listed: { stamp: string | undefined; at: number; listing: WeakRef<Promise<Catalog>> } | undefined;
+  #isLookHeld = false;
   #scratch: { store: Clone; remove(): void } | undefined;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
@@ -145,9 +146,19 @@ export class Project {
 
   /** Throws away what looks have stored, also in the repositories inside. */
   async endLook(): Promise<void> {
+    if (this.#isLookHeld) return;
     this.#scratch?.remove();
     this.#scratch = undefined;
     for (const inner of await this.nested.opened()) await inner.endLook();
+  }
+
+  /** Puts off `endLook` until `use` has ended, so that a plan which is made in there can still be read. */
+  async holdingLook<T>(use: () => Promise<T>): Promise<T> {
+    this.#isLookHeld = true;
+    return use().finally(() => {
+      this.#isLookHeld = false;
+      return this.endLook();
+    });
   }
 
   /** Takes checkpoints aside in `session`. `catalog` must have been read just now. */

@@ -28,6 +28,11 @@ interface Owner {
 }
 
 const LOSS_NAMED_MS = 7 * DAY;
+const TROUBLES: Record<string, string> = {
+  replaced: 'the work of an earlier repository here waits in its vault',
+  'vault-only': 'the repository has lost something that the vault has kept',
+  'vault-gone': 'its vault is gone',
+};
 
 /** A work tree's use of its clone's vault. A failure of the vault is noted and returned, and never thrown. */
 export class ProjectVault {
@@ -113,11 +118,12 @@ export class ProjectVault {
     const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);
     const gone = `the vault at ${quoted(former || '')} is gone or closed to you, or a rescue has given it to another folder; any hidden checkpoints and private files went with it`;
     return [
-      ...(former ? [{ message: gone }] : []),
-      ...(lost > 0 ? [{ message, hint: 'to put them back, run: gitbak check' }] : []),
+      ...(former ? [{ message: gone, code: isCutOff ? 'vault-gone' : undefined }] : []),
+      ...(lost > 0 ? [{ code: 'vault-only', message, hint: 'to put them back, run: gitbak check' }] : []),
       ...(lostRefs
         ? [
             {
+              code: 'vault-only',
               message: `files in the git directory were deleted, and ${plural(lostRefs, 'ref')} with them; the vault has kept those`,
               hint: 'to put them back, run: gitbak check',
             },
@@ -128,13 +134,25 @@ export class ProjectVault {
     ];
   }
 
+  /** In a few words, what keeps it from guarding this project. Give it the `warnings`. */
+  troubles(warnings: readonly Warning[]): Warning[] {
+    const { repo, settings } = this.#project;
+    const { problem, hasFailed } = stateOf(repo).vault.read() ?? {};
+    return [
+      ...(hasFailed && !isTurnedOff(settings) ? [{ message: 'the vault is failing', hint: problem }] : []),
+      ...warnings.flatMap(({ code = '', message, hint }) =>
+        TROUBLES[code] ? { message: TROUBLES[code], hint: hint ?? message } : [],
+      ),
+    ];
+  }
+
   async #note(error: unknown): Promise<Warning | undefined> {
     const { repo } = this.#project;
     const { message, hint } = toFailure(error);
     // The cause may be that the repository is being deleted. The session says so itself.
     if (stateOf(repo).vault.read()?.problem !== message) await waitWhileShrinking(repo);
     if (!isWhole(repo)) return void (await this.noteGone());
-    await noteProblem(repo, message).catch(() => {});
+    await noteProblem(repo, message, { hasFailed: true }).catch(() => {});
     return { message: `the vault is not up to date: ${message}`, hint: hint ?? 'saving goes on' };
   }
 }

@@ -275,6 +275,8 @@ export interface VaultLink {
   home: string;
   /** Why there is no vault, or why it could not be brought up to date. */
   problem?: string;
+  /** That is a failure, and no reason for doing without one. */
+  hasFailed?: boolean;
   /** Every pattern that has been given for private files. */
   private?: string[];
   /** See `VaultRecord`. */

@@ -48,6 +48,12 @@ export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPa
   return moves;
 }
 
+/** Of those, the files that went to a name which was free. */
+export async function findRenamed(change: Pick<Change, 'all'>): Promise<Map<RawPath, RawPath>> {
+  const moves = [...(await findMoves(change))];
+  return new Map(moves.flatMap(([from, to]) => (from !== to.path && !to.from ? [[from, to.path]] : [])));
+}
+
 /** Of each file that these differences of the change remove, by its path from the project's root. */
 export async function findFates(change: Change, differences: readonly Difference[]): Promise<Map<RawPath, Fate>> {
   const removals = only(differences, (_, { from, to }) => !to && from?.mode !== SUBMODULE);

@@ -3,16 +3,30 @@
 import type { FileChange } from '../git/line-counts.js';
 import type { LogEntry } from '../operations/log/log.js';
 import type { TurnEntry } from '../operations/log/turns.js';
+import type { FileVersion } from '../operations/log/versions.js';
+import type { ConflictOptions } from '../operations/plan.js';
+import type { LostProject } from '../operations/rescue/rescue-one.js';
+import type { Status } from '../operations/status.js';
 import type { Health } from '../project/health.js';
 import type { Warning } from '../support/errors.js';
+import type { ProjectEvent } from '../timeline/events.js';
 
-export type { FileChange, TurnEntry, Warning };
+export type { FileChange, FileVersion, ProjectEvent, TurnEntry, Warning };
 
 export type Row = Omit<LogEntry, 'commit' | 'tree' | 'parent' | 'reason' | 'workTree' | 'startedFrom' | 'nested'>;
 
-export interface Standing extends Health {
-  checkpoints: number;
+export interface ListedProject {
+  root: string;
+  /** The root, quoted for the shell. */
+  word: string;
+  /** If no repository is there, and a vault has it. */
+  lost?: LostProject;
+}
+
+export interface Standing extends Health, Pick<Status, 'running' | 'checkpoints' | 'backup'> {
   disk: string;
+  /** The vault of an earlier repository in this folder waits for that. */
+  canRescue: boolean;
 }
 
 /** Differs whenever the timeline may, or how saving is going. */
@@ -21,45 +35,84 @@ export interface Version {
   count: number;
 }
 
-/** One checkpoint or turn, or with `oldest` all from that one up to it. */
+export interface Events {
+  /** Newest first. */
+  events: ProjectEvent[];
+  /** What an undo without an event takes back, if there is such a thing. */
+  undoable?: string;
+}
+
+/** The change of one checkpoint, commit or turn. With `oldest`, all from that one on; with `from`, all since that. */
 export interface Selection {
   when: string;
   oldest?: string;
+  from?: string;
   /** Compare it with the work tree, and not with what came before. */
   withWorkTree?: boolean;
+}
+
+export interface ChangedFile extends FileChange {
+  formerly?: string;
 }
 
 export interface Comparison {
   from: string;
   /** Null for the work tree. */
   to: string | null;
-  files: FileChange[];
+  files: ChangedFile[];
   warnings: Warning[];
+  /** It is a turn that did something in git. */
+  hasGitChanges?: boolean;
 }
 
-/** One of the three: a patch or a file's text, an image as a data URL, or why there is neither. */
+/** A patch, a file's text, or an image as a data URL. The note tells why there is none, or only its start. */
 export interface Content {
+  patch?: string;
   text?: string;
   image?: string;
   note?: string;
 }
 
-export interface Action {
-  verb: 'restore' | 'revert' | 'undo';
+export interface Action extends ConflictOptions {
+  verb: 'restore' | 'revert' | 'undo' | 'rescue';
+  /** For an undo, an event or a turn. */
   when?: string;
   paths?: string[];
-  conflictMarkers?: boolean;
 }
 
-export interface Preview {
+export interface Description {
+  heading: string;
+  sections: [title: string, items: string[]][];
+}
+
+export interface PlannedFile {
+  path: string;
+  fate: 'remove' | 'mark' | 'write';
+}
+
+export interface Preview extends Description {
   /** With a WHEN that cannot come to mean something else. */
   action: Action;
-  lines: string[];
+  /** Removals first. */
+  files: PlannedFile[];
+  /** Some of them may be left out. */
+  isDivisible: boolean;
+  /** The files in which later edits conflict, whether markers can show any of that, and a WHEN that has them as they were. */
+  conflict?: { paths: string[]; canMark: boolean; since?: string };
   warnings: Warning[];
   isEmpty: boolean;
   /** Of the plan and the files that it changes. */
   fingerprint: string;
 }
 
+/** With `isPartial`, some file was left, or has conflict markers. */
+export interface Done {
+  done: string;
+  isPartial?: boolean;
+  warnings: Warning[];
+}
+
 /** `again` if the files have changed since the preview. Nothing was done then. */
-export type Outcome = { again: Preview } | { done: string; warnings: Warning[] };
+export type Outcome = { again: Preview } | Done;
+
+export type Progress = { stage: 'saving' | 'writing' } | Outcome;

@@ -1,51 +1,23 @@
-import axe from 'axe-core';
-import type { Browser } from 'playwright-core';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { openChromium } from '../../scripts/lib/browser.js';
+import { describe, expect, test } from 'vitest';
+import { openChromium, openFirefox } from '../../scripts/lib/browser.js';
 import { now } from '../../src/index.js';
 import { playAgent } from '../helpers/agent.js';
-import { eventually, gitbak, start } from '../helpers/command.js';
+import { eventually, gitbak } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
+import { withBrowser } from '../helpers/page.js';
 import { makeRepo } from '../helpers/repo.js';
 
 const PNG = 'iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mNk+M9QDwADhgGAWjR9awAAAABJRU5ErkJggg==';
 const edit = (line) => `sed -i 's/^${line}$/const v${line} = "x";/' a.ts`;
 
-describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
-  let browser: Browser;
-  beforeAll(async () => {
-    browser = await openChromium();
-  });
-  afterAll(() => browser.close());
-
-  async function open(repo, options = {}) {
-    const run = start(repo, ['ui', '--no-open', '--json']);
-    await run.sees('\n');
-    const page = await browser.newPage({ viewport: { width: 1300, height: 800 }, ...options });
-    page.setDefaultTimeout(60_000);
-    onTestFinished(() => page.close());
-    const faults = [];
-    page.on('pageerror', (error) => faults.push(error.message)).on('dialog', () => faults.push('a script ran'));
-    page.on('console', (message) => /Content Security/.test(message.text()) && faults.push(message.text()));
-    await page.goto(JSON.parse(run.stdout).address);
-    return {
-      run,
-      page,
-      sees: (text) => page.getByText(text).filter({ visible: true }).first().waitFor(),
-      click: (name, role = 'button') => page.getByRole(role, { name }).first().click(),
-      agree: (name) => page.getByRole('dialog').getByRole('button', { name, exact: true }).click(),
-      async isSound() {
-        await page.locator('.loading').first().waitFor({ state: 'detached' });
-        await page.evaluate(axe.source);
-        const { violations } = await page.evaluate('axe.run()');
-        expect([
-          ...faults,
-          ...violations.map(({ id, nodes }) => `${id}: ${nodes[0].html} ${nodes[0].failureSummary}`),
-        ]).toEqual([]);
-      },
-    };
-  }
+describe.each(
+  [
+    ['chromium', openChromium],
+    ['firefox-esr', openFirefox],
+  ].filter(([program]) => !lacks(program)),
+)('the main paths, in %s', (_, launch) => {
+  const open = withBrowser(launch);
 
   test('restores, asks again if the file has changed, reverts a range, and undoes', async () => {
     const { repo } = await history(['seq 30 > a.ts', edit(2), edit(12), edit(22)]);
@@ -63,13 +35,15 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await agree('Restore');
     await sees('Restored 1 file');
     expect(repo.sh('grep -o "v[0-9]*" a.ts | xargs')).toBe('v2 v12');
-    await click('Undo last restore');
+    await click(/^Undo: restored/);
     await agree('Undo');
     await eventually(() => expect(repo.read('a.ts')).toContain('v28'));
 
     await click(/#3/, 'option');
     await page.keyboard.press('Shift+ArrowDown');
-    await sees('#2 to #3');
+    await sees('The steps #2 to #3');
+    await sees('From #1 to #3');
+    expect(await page.locator('.heading .counts').textContent()).toBe('+2 −2');
     await click('Revert these steps');
     await agree('Revert');
     await sees('Reverted 1 file');
@@ -79,26 +53,7 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
 
   test('searches, lists deleted files, slides through a renamed file, and follows the chart', async () => {
     const { repo } = await history(['seq 60 > a.ts', edit(2), 'mv a.ts b.ts', 'rm b.ts', 'echo two > f']);
-    const { page, sees, click, agree, isSound } = await open(repo, { colorScheme: 'dark' });
-    await page.getByRole('searchbox').fill('v2 =');
-    await sees('went: const v2');
-    await isSound();
-    await click('Path');
-    await sees('Try a shorter part');
-    await page.getByRole('searchbox').fill('');
-    await click('Deleted files');
-    await sees('its last saved version');
-    await click('History');
-    await sees('Version 3 of 4');
-    await page.getByRole('slider').press('Home');
-    await sees('was called a.ts');
-    await click('Whole file');
-    await isSound();
-    await click('Restore it under its old name');
-    await agree('Restore');
-    await sees('Restored 1 file');
-    expect(repo.read('a.ts')).toBe(`${repo.sh('seq 60')}\n`);
-
+    const { page, sees, click, agree, search, isSound } = await open(repo, { colorScheme: 'dark' });
     const chart = page.getByRole('img', { name: /^Lines changed/ });
     const span = await chart.getAttribute('aria-label');
     await click('Zoom in');
@@ -106,6 +61,26 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await click(/^All$/);
     await chart.locator('path.loss').click();
     await sees('Checkpoint #4');
+
+    await search('v2 =');
+    await sees('went: const v2');
+    await isSound();
+    await click('Path');
+    await sees('Try a shorter part');
+    await search('');
+    await click('Deleted files');
+    await sees('its last saved version');
+    await click('History');
+    await sees(/Version 3 of 4.*renamed from a.ts/);
+    await sees('no line changed');
+    await page.getByRole('slider', { name: 'Version' }).press('Home');
+    await sees('was called a.ts');
+    await click('Whole file');
+    await isSound();
+    await click('Restore it under its old name');
+    await agree('Restore');
+    await sees('Restored 1 file');
+    expect(repo.read('a.ts')).toBe(`${repo.sh('seq 60')}\n`);
   });
 
   test("shows an agent's turn as it comes, reverts it, and offers markers for a conflict", async () => {
@@ -124,12 +99,18 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await page.getByRole('cell', { name: 'second' }).waitFor();
     repo.write('f', 'three\n');
     await click('Revert this turn');
-    await sees('conflict with taking out turn:1');
+    await sees('Later edits conflict in 1 file');
     await click('Use conflict markers');
+    await sees('Put conflict markers into 1 file');
+    await isSound();
     await agree('Revert');
-    await sees('Changed 1 file');
+    await page.locator('.notice.warning', { hasText: 'Settle the conflict markers in "f"' }).waitFor();
     expect(repo.read('f')).toContain('>>>>>>> without turn:1');
   });
+});
+
+describe.skipIf(lacks('chromium'))('the page', () => {
+  const open = withBrowser(openChromium);
 
   test.each(['light', 'dark'])('marks the words that changed, and a line end that did, in %s', async (colorScheme) => {
     const { repo } = await history([
@@ -154,8 +135,8 @@ describe.skipIf(lacks('chromium'))('the page, in Chromium', () => {
     await page.getByRole('cell', { name: 'alert(2)' }).waitFor();
     for (const [name, text] of [
       ['bin', 'A binary file of 1B'],
-      ['long', 'too much to show'],
-      ['huge', 'too large to show'],
+      ['long', 'The change is long, so this is only its start'],
+      ['huge', /The file has [\d.]+MB, so this is only its start/],
       ['fake.png', 'The file is not there'],
     ]) {
       await file(name);

@@ -21,7 +21,12 @@ async function serve(repo, args = ['--no-open']) {
       };
       const sent = request(options, async (response) => {
         const text = (await response.toArray()).join('');
-        resolve({ status: response.statusCode, headers: response.headers, text, json: () => JSON.parse(text) });
+        resolve({
+          status: response.statusCode,
+          headers: response.headers,
+          text,
+          json: () => JSON.parse(text.trim().split('\n').at(-1)),
+        });
       });
       sent.on('error', reject).end(body && JSON.stringify(body));
     });
@@ -59,8 +64,21 @@ test('no file outside the work tree is read, and no GET changes anything', async
   const { ask } = await serve(repo);
   const everything = () => repo.sh('find . -type f | sort | xargs cksum');
   const before = everything();
-  for (const name of ['projects', 'version', 'log', 'log?search=two', 'turns', 'health', 'deleted'])
-    expect([name, (await ask(`/api/${name}`)).status]).toEqual([name, /health|deleted/.test(name) ? 404 : 200]);
+  for (const name of [
+    'projects',
+    'version',
+    'log',
+    'versions?path=f',
+    'row?when=1',
+    'search?text=two',
+    'events',
+    'health',
+    'deleted',
+  ])
+    expect([name, (await ask(`/api/${name}`)).status]).toEqual([
+      name,
+      /search|events|health|deleted/.test(name) ? 404 : 200,
+    ]);
   expect(everything()).toBe(before);
   const textOf = async (path) => (await ask(`/api/content?path=${path}`, { method: 'POST' })).json().text;
   expect(await textOf('f')).toBe('unsaved\n');
@@ -69,25 +87,21 @@ test('no file outside the work tree is read, and no GET changes anything', async
 
 test.each([
   ['a file that comes while the restore is starting stays', 'touch new', [undefined, 'two\n', true]],
-  [
-    'one that it would replace, and that is edited then, makes it ask again',
-    'echo four > f',
-    ['  write   f', 'four\n', false],
-  ],
+  ['one that it would replace, and that is edited then, makes it ask again', 'echo four > f', ['f', 'four\n', false]],
 ])('%s', async (_name, script, expected) => {
   const { repo } = await history(['echo two > f'], 'echo three > f');
   interceptGit('status --porcelain', `[ ! -e .git/gitbak/work.lock ] || ${script}`);
   const { ask } = await serve(repo);
   const { action, fingerprint } = (await ask('/api/preview', { body: { verb: 'restore', when: '1' } })).json();
   const { again } = (await ask(`/api/apply?fingerprint=${fingerprint}`, { body: action })).json();
-  expect([again?.lines.at(-1), repo.read('f'), repo.has('new')]).toEqual(expected);
+  expect([again?.files[0].path, repo.read('f'), repo.has('new')]).toEqual(expected);
 });
 
 test('an action reaches no option that the page does not offer', async () => {
   const { repo } = await history(['echo two > f'], 'echo three > f');
   const { ask } = await serve(repo);
   const body = { verb: 'restore', when: '1', dryRun: false, to: 'copy' };
-  expect((await ask('/api/preview', { body })).json().lines[1]).toBe('  write   f');
+  expect((await ask('/api/preview', { body })).json().files).toEqual([{ path: 'f', fate: 'write' }]);
   expect((await ask('/api/apply?fingerprint=guess', { body })).json()).toHaveProperty('again');
   expect([repo.read('f'), repo.has('copy')]).toEqual(['three\n', false]);
 });

@@ -1,19 +1,17 @@
-import { shortName } from '../../git/refs/refs.js';
 import { planByDryRun } from '../../operations/plan.js';
 import type { RescueResult } from '../../operations/rescue/rescue.js';
 import { openRescue } from '../../operations/rescue/rescue.js';
-import type { LostProject, Rescued } from '../../operations/rescue/rescue-one.js';
+import type { LostProject } from '../../operations/rescue/rescue-one.js';
 import { shellWord } from '../../platform/shell.js';
-import { localTime, plural, printable, quoted, someOf } from '../../support/text.js';
+import { plural, printable } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import { confirmAndAct } from '../ask/confirm.js';
 import type { Invocation } from '../invocation.js';
 import { settingsOfUser } from '../invocation.js';
 import { age, columns, section } from '../render/listing.js';
 import { withProgress } from '../render/progress.js';
+import { describeRescue, describeRescued, warningsOfRescue } from '../render/rescue.js';
 import type { Values } from '../settings/table.js';
-
-const MOST_NAMED = 10;
 
 /** Exits with 1 if part of a backup cannot be read. */
 export async function run(invocation: Invocation): Promise<number> {
@@ -58,7 +56,7 @@ async function act(invocation: Invocation, run: (dryRun: boolean) => Promise<Res
             'This removes, for good, the only copy that gitbak has of:',
             projects.map(({ root, time }) => `${printable(root)}, last saved ${age(time)}`),
           )
-        : rescued.flatMap(describe),
+        : rescued.flatMap(describeRescue),
     warn({ problems = [], rescued }): void {
       for (const problem of problems) screen.error(problem);
       for (const note of rescued.flatMap(({ notes }) => notes)) previewed.add(note);
@@ -69,19 +67,10 @@ async function act(invocation: Invocation, run: (dryRun: boolean) => Promise<Res
   if (result.dryRun) return result;
 
   if (drop) screen.done(`Removed ${plural(result.dropped.length, 'vault')}.`);
-  for (const { to, isBeside, checkpoints, source, written, left, lost, notes } of result.rescued) {
-    const where = `gitbak --repo ${shellWord(to)}`;
-    for (const { path, detail } of left.filter((each) => !each.isThereAlready))
-      screen.warn(`${quoted(path)} was not written: ${detail}`);
-    if (lost.length > 0)
-      screen.warn(`these are damaged, and did not come back: ${someOf(lost.map(printable), MOST_NAMED)}`);
+  for (const rescued of result.rescued) {
     // Damage shows only once the objects are read.
-    for (const note of notes) if (!previewed.has(note)) screen.warn(note);
-    if (!isBeside) screen.done(`Rebuilt ${printable(to)}, and wrote ${plural(written.length, 'file')}.`);
-    else
-      screen.done(
-        `Added ${plural(checkpoints, 'checkpoint')} to ${printable(to)}. To get the files back: ${where} restore ${shellWord(source)}`,
-      );
+    for (const warning of warningsOfRescue(rescued)) if (!previewed.has(warning)) screen.warn(warning);
+    screen.done(describeRescued(rescued));
   }
   const rebuilt = result.rescued.find(({ isBeside }) => !isBeside);
   if (rebuilt) screen.say(`To save each change there again: gitbak start ${shellWord(rebuilt.to)}`);
@@ -121,42 +110,4 @@ function listing(projects: readonly LostProject[], vaultDir: string | undefined)
     '',
     `To bring one back: gitbak rescue ${shellWord(first.root)}${vaultDir ? ` --vault-dir ${shellWord(vaultDir)}` : ''}`,
   ];
-}
-
-function describe(rescued: Rescued): string[] {
-  const { root, to, time, isBeside, refs, stash, checkpoints, source, passedOver, takenBack, written, left, notes } =
-    rescued;
-  const others = rescued.moments.flatMap(({ id, time }) => (id === source ? [] : `${shellWord(id)} (${age(time)})`));
-  const history = `${plural(refs, 'ref')} (branches, tags and the like)${stash > 0 ? ', and the stash' : ''}`;
-  return section(
-    `Rescuing ${printable(root)} (last saved ${age(time)})${to === root ? '' : ` to ${printable(to)}`} will:`,
-    [
-      ...(isBeside
-        ? [
-            `add ${plural(checkpoints, 'checkpoint')} to the repository that is there now, and change no file`,
-            `keep ${history}, under refs/rescued/`,
-          ]
-        : [
-            `bring back ${plural(checkpoints, 'checkpoint')}, ${history}`,
-            `write ${plural(written.length, 'file')}, as in ${source} of ${localTime(rescued.sourceTime)}`,
-            ...(rescued.hasStaged ? ['stage again what was staged'] : []),
-          ]),
-      ...(passedOver.length > 0
-        ? [`keep the edits of ${someOf(passedOver.toReversed(), MOST_NAMED)}, and take back their deletions`]
-        : []),
-      ...(takenBack.length > 0
-        ? [`take back the deletion of ${someOf(takenBack.map(shortName).map(printable), MOST_NAMED)}`]
-        : []),
-      ...(left.length > 0
-        ? [
-            `leave alone what is there already, at ${plural(left.length, 'path')}; gitbak diff then shows how that differs`,
-          ]
-        : []),
-      ...notes.map((note) => `note that ${note}`),
-    ],
-  ).concat(
-    others.length > 0 && !isBeside
-      ? `For the files of another moment, add --at with a time or an id, such as ${others.join(', ')}`
-      : [],
-  );
 }

@@ -5,29 +5,22 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { vaultFolderOf } from '../../copies/vault/attach.js';
 import { listVaults } from '../../copies/vault/list.js';
-import type { RevertResult } from '../../operations/restore/revert.js';
 import { browserCommand } from '../../platform/desktop.js';
 import { removeTree } from '../../platform/files.js';
 import { closeToOthers } from '../../platform/privacy.js';
 import { startDetached } from '../../process/programs.js';
 import { toFailure, usageError } from '../../support/errors.js';
 import { untilExit } from '../../support/exit.js';
-import type { Wording } from '../../ui/server/actions.js';
 import { listen } from '../../ui/server/http.js';
 import { Projects } from '../../ui/server/projects.js';
 import { makeRoutes } from '../../ui/server/routes.js';
 import { openBackground, statusWithBackground } from '../host/background.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget, optionsAt } from '../invocation.js';
-import { describeOutcome, describeRestore, describeRevert, warningsOf } from '../render/restore.js';
+import { WORDING } from '../render/page.js';
 import type { Screen } from '../render/screen.js';
 
 const HIGHEST_PORT = 65_535;
-const WORDING: Wording = {
-  preview: (verb, plan) => (verb === 'revert' ? describeRevert(plan as RevertResult, '') : describeRestore(plan, '')),
-  warnings: warningsOf,
-  outcome: describeOutcome,
-};
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen, values } = invocation;
@@ -36,9 +29,10 @@ export async function run(invocation: Invocation): Promise<undefined> {
     throw usageError(`--port must be at most ${HIGHEST_PORT}, but is ${port}`, 'to take a free one, leave it out');
   const { signal } = onStopSignals();
   const { daemon } = openBackground();
+  const vaultDir = vaultFolderOf(values);
   const findProtected = async (): Promise<string[]> => [
     ...(await daemon.reports().catch(() => [])).map(({ root }) => root),
-    ...listVaults(vaultFolderOf(values)).flatMap(({ fate, record }) => (fate === 'present' ? record.root : [])),
+    ...listVaults(vaultDir).flatMap(({ fate, record }) => (fate === 'present' || !record.isRescued ? record.root : [])),
   ];
   const here = await openTarget(invocation).then(
     ({ project }) => [project.repo.root],
@@ -53,6 +47,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     find: async () => [...here, ...(await findProtected())],
     open: (root) => optionsAt({ ...invocation, values: { gitTimeoutSeconds } }, root),
     status: statusWithBackground,
+    vaultDir,
   });
   await projects.list();
   const server = await listen(port, join(__dirname, 'ui'), makeRoutes(projects, WORDING));

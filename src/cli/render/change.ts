@@ -27,7 +27,8 @@ export function fileRows(files: readonly FileChange[]): string[] {
 }
 
 /** As in: `shadow/12 ("tests pass", 2026-03-01 14:30:05, 5m ago)`. */
-export function nameAndTime({ id, label, time, session }: Checkpoint): string {
+export function nameAndTime({ id, label, time, session, commit }: Checkpoint): string {
+  if (!commit) return `${id} (before the first commit)`;
   const what = label === null ? (session ? [] : ['a clean work tree']) : [quoted(label)];
   return `${printable(id)} (${[...what, localTime(time), age(time)].join(', ')})`;
 }

@@ -18,28 +18,24 @@ export function describeRestore(plan: RestoreResult, folder: string): string[] {
   const files = plan.uncovered.length > 0 ? 'The other files' : 'The files';
   const { source, conflicts } = plan;
   if (conflicts) {
-    const what = `the uncommitted changes of ${source}${whenAndWhere(plan)}`;
+    const what = `the uncommitted changes of ${nameOfSource(plan)}`;
     return [
       ...describeFiles(plan, folder, `Bringing back ${what}`, `The files already have ${what}.`),
       ...describeMarked(plan),
     ];
   }
-  return describeFiles(
-    plan,
-    folder,
-    `Going back to ${source}${whenAndWhere(plan)}`,
-    `${files} are already as in ${source}.`,
-  );
+  return describeFiles(plan, folder, `Going back to ${nameOfSource(plan)}`, `${files} are already as in ${source}.`);
+}
+
+export function nameOfReverted({ source, since, checkpoint, turn }: RevertResult): string {
+  if (turn) return nameOfTurn(turn);
+  return source === checkpoint?.id
+    ? `the step from ${since} to ${nameAndTime(checkpoint)}`
+    : `the steps from ${since} to ${checkpoint?.id}`;
 }
 
 export function describeRevert(plan: RevertResult, folder: string): string[] {
-  const { source, since, checkpoint, turn, turns = [] } = plan;
-  const what = turn
-    ? nameOfTurn(turn)
-    : source === checkpoint?.id
-      ? `the step from ${since} to ${nameAndTime(checkpoint)}`
-      : `the steps from ${since} to ${checkpoint?.id}`;
-
+  const [what, { turns = [] }] = [nameOfReverted(plan), plan];
   return [
     ...section('The range holds these turns:', turns.map(nameOfTurn)),
     ...describeFiles(plan, folder, `Taking out ${what}`, `Taking out ${what} leaves the files as they are.`),
@@ -105,8 +101,9 @@ export function describeFiles(plan: RestoreResult, folder: string, action: strin
   ];
 }
 
-function whenAndWhere({ checkpoint, branch: present }: RestoreResult): string {
-  if (!checkpoint) return '';
+export function nameOfSource({ source, checkpoint, branch: present }: RestoreResult): string {
+  if (!checkpoint) return source;
+  if (!checkpoint.commit) return `${source} (before the first commit)`;
   const { label, time, branch, session } = checkpoint;
   const elsewhere = branch === present ? '' : `; you are now on ${present ? quoted(present) : 'a detached HEAD'}`;
   const parts = [
@@ -114,5 +111,5 @@ function whenAndWhere({ checkpoint, branch: present }: RestoreResult): string {
     session ? age(time) : `a clean work tree, ${age(time)}`,
     ...(branch ? [`on the branch ${quoted(branch)}${elsewhere}`] : []),
   ];
-  return ` (${parts.join(', ')})`;
+  return `${source} (${parts.join(', ')})`;
 }

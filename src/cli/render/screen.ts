@@ -7,6 +7,7 @@ import { withHint } from '../../session/narrate.js';
 import type { Logger } from '../../session/ports.js';
 import { Queue } from '../../support/async.js';
 import type { Warning } from '../../support/errors.js';
+import { aimedAt } from '../../support/hints.js';
 import { UNPRINTABLE, withSafeNames } from '../../support/text.js';
 
 export type Colour = 'bold' | 'dim' | 'red' | 'green' | 'yellow' | 'cyan';
@@ -56,13 +57,7 @@ export class Screen {
 
   /** Makes the commands in a hint work from where the user is. Each starts the text, or follows `: ` or `&& `. */
   aim(hint: string): string {
-    const root = this.namedRoot && shellWord(this.namedRoot);
-    if (!root) return hint;
-    // A quoted word is passed over: it is the user's text.
-    return hint.replace(
-      /(?<= )(?:'[^']*'(?:\\''[^']*')*|\$'(?:\\.|[^'\\])*')|(?<=^ *|: |&& )(gitbak|git)(?= (?!--repo )|$)/g,
-      (text, program?: string) => (program ? `${program} ${program === 'git' ? '-C' : '--repo'} ${root}` : text),
-    );
+    return this.namedRoot ? aimedAt(shellWord(this.namedRoot), hint) : hint;
   }
 
   /** For people: left out under --json. */

@@ -13,19 +13,10 @@ export function eventCells({ id, time, summary, isUndone }: ProjectEvent): strin
 
 /** The preview. `folder` is where the user stands, from the work tree's root. */
 export function describeUndo(plan: UndoResult, folder: string): string[] {
-  const { event, turn, git, branch, workTree, regained = [], replaced = [], pushedTo = [] } = plan;
+  const { event, turn, git, workTree, regained = [], replaced = [], pushedTo = [] } = plan;
   const heading = event ? headingOf(event, plan) : turn ? [`Undoing ${nameOfTurn(turn)}`] : [];
   if (!git) return [...heading, ...describeRestore(plan, folder)];
-  const steps = [
-    ...(workTree ? [`have the work tree ${quoted(workTree)} on ${nameOfHead(branch)}`] : []),
-    ...(git.head ? [`switch back to ${nameOfHead(git.head.branch)}, at ${git.head.commit?.slice(0, 7)}`] : []),
-    ...git.refs.map(describeRef),
-    ...git.stash.map(
-      ({ message, isDropped }) => `${isDropped ? 'drop' : 'bring back'} the stash entry ${quoted(message)}`,
-    ),
-    ...(git.staged.length > 0 ? [`put back what the index held for ${someOf(git.staged.map(printable), 10)}`] : []),
-    ...(git.merge ? [git.merge === 'resumed' ? 'pause in that merge again' : 'leave the merge'] : []),
-  ];
+  const steps = stepsInGit(plan);
   const pushed =
     pushedTo.length > 0 ? `Those marked were pushed to ${someOf(pushedTo.map(quoted), 3)}` : 'They were not pushed';
   const marked = regained.map((each) => ({ ...each, subject: each.subject + (each.isPushed ? '  (pushed)' : '') }));
@@ -50,7 +41,21 @@ export function describeUndo(plan: UndoResult, folder: string): string[] {
   ];
 }
 
-function headingOf(event: ProjectEvent, { branch, workTree }: UndoResult): string[] {
+export function stepsInGit({ git, workTree, branch }: UndoResult): string[] {
+  if (!git) return [];
+  return [
+    ...(workTree ? [`have the work tree ${quoted(workTree)} on ${nameOfHead(branch)}`] : []),
+    ...(git.head ? [`switch back to ${nameOfHead(git.head.branch)}, at ${git.head.commit?.slice(0, 7)}`] : []),
+    ...git.refs.map(describeRef),
+    ...git.stash.map(
+      ({ message, isDropped }) => `${isDropped ? 'drop' : 'bring back'} the stash entry ${quoted(message)}`,
+    ),
+    ...(git.staged.length > 0 ? [`put back what the index held for ${someOf(git.staged.map(printable), 10)}`] : []),
+    ...(git.merge ? [git.merge === 'resumed' ? 'pause in that merge again' : 'leave the merge'] : []),
+  ];
+}
+
+export function headingOf(event: ProjectEvent, { branch, workTree }: UndoResult): string[] {
   const elsewhere = event.branch === branch || workTree ? '' : `; you are now on ${nameOfHead(branch)}`;
   return [
     `Undoing ${event.id}, ${printable(event.summary)}`,

@@ -18,7 +18,7 @@ import { defaultVaultFolder } from '../../platform/folders.js';
 import { isAnotherUsers } from '../../platform/owner.js';
 import { pathWithin } from '../../platform/paths.js';
 import { makePrivateFolder } from '../../platform/privacy.js';
-import type { SavingSettings } from '../../state/records.js';
+import type { SavingSettings, VaultLink } from '../../state/records.js';
 import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
@@ -160,10 +160,15 @@ async function linkTo(repo: Clone, path: string): Promise<void> {
 }
 
 /** For `status`. Undefined takes the note away. */
-export async function noteProblem(repo: Clone, problem: string | undefined): Promise<void> {
+export async function noteProblem(
+  repo: Clone,
+  problem: string | undefined,
+  { hasFailed }: Pick<VaultLink, 'hasFailed'> = {},
+): Promise<void> {
   const file = stateOf(repo).vault;
-  if (file.read()?.problem !== problem)
-    await file.update((link) => ({ path: null, home: inodeOfClone(repo), ...link, problem }));
+  const known = file.read();
+  if (known?.problem !== problem || known?.hasFailed !== hasFailed)
+    await file.update((link) => ({ path: null, home: inodeOfClone(repo), ...link, problem, hasFailed }));
 }
 
 export function newVaultPath(folder: string, root: string): string {

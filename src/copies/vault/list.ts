@@ -83,7 +83,7 @@ export function vaultWarnings(folder: string, root: string, rescuedFrom?: string
       const message =
         'an earlier repository in this folder was replaced; its checkpoints are missing here, and safe in its vault';
       return record.root === root && !record.isRescued && vault.path !== rescuedFrom
-        ? { message, hint: rescueHint(root) }
+        ? { code: 'replaced', message, hint: rescueHint(root) }
         : [];
     });
 }

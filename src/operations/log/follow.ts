@@ -1,6 +1,6 @@
 import { foldersAbove, type RawPath, toText } from '../../git/paths.js';
 import { type Change, only } from '../../timeline/change.js';
-import { findMoves } from '../../timeline/loss.js';
+import { findRenamed } from '../../timeline/loss.js';
 
 export interface Rename {
   from: string;
@@ -21,10 +21,8 @@ export class FollowedPaths {
   /** Takes up the old names of the files that this change moved. Give the changes newest first. */
   async follow(change: Change): Promise<Rename[]> {
     if (this.#paths.has('') || only(change.all, (path, { from }) => !from && this.has(path)).length === 0) return [];
-    const moves = [...(await findMoves(change))].filter(
-      ([from, to]) => from !== to.path && !to.from && this.has(to.path),
-    );
+    const moves = [...(await findRenamed(change))].filter(([, to]) => this.has(to));
     for (const [from] of moves) this.#paths.add(from);
-    return moves.map(([from, to]) => ({ from: toText(from), to: toText(to.path) }));
+    return moves.map(([from, to]) => ({ from: toText(from), to: toText(to) }));
   }
 }

@@ -1,19 +1,21 @@
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import type { FileChange } from '../../git/line-counts.js';
 import type { RawPath } from '../../git/paths.js';
+import { toText } from '../../git/paths.js';
 import { type HeadMove, readHeadMoves } from '../../git/refs/reflog.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import { usageError } from '../../support/errors.js';
 import { collect, inBatches, pluck } from '../../support/lists.js';
-import { type Change, countFiles, only, patchOf, reportUncompared, uncounted } from '../../timeline/change.js';
+import type { Difference } from '../../timeline/change.js';
+import { type Change, countFiles, only, patchOf, pathsOf, reportUncompared, uncounted } from '../../timeline/change.js';
 import { listEvents, passagesOfEvents } from '../../timeline/events.js';
 import { isLargeLoss } from '../../timeline/loss.js';
 import type { EventLine } from '../../timeline/passages.js';
 import { type Passage, takeMovesAfter } from '../../timeline/passages.js';
 import { resolveSavedPaths } from '../../timeline/paths.js';
 import { asCheckpoint, type Moment, Timeline } from '../../timeline/timeline.js';
-import { apartFromSwitches, walkChanges } from '../../timeline/walk.js';
+import { apartFromSwitches, holderOf, walkChanges } from '../../timeline/walk.js';
 import { startOf } from '../../timeline/when.js';
 import { findDeleted } from './deleted.js';
 import { FollowedPaths, type Rename } from './follow.js';
@@ -59,6 +61,8 @@ export interface LogEntry extends Checkpoint {
   move?: HeadMove;
   /** @internal The event that took what it holds. */
   event?: EventLine;
+  /** @internal With `search` and `withCommits`: for each of the `files`, WHENs that hold it before and afterwards. */
+  sides?: { path: string; from: string; to: string }[];
   /** With `search`. */
   matches?: Match[];
   /** With `deleted`: the files whose last version it holds. Its `files` are then empty. */
@@ -163,7 +167,10 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
         turn: turnOf(entry),
         ...(change.event ? { event: change.event } : change.move && { move: change.move }),
         ...(renamed.length > 0 && { renamed }),
-        ...(matches[index] && { matches: matches[index] }),
+        ...(matches[index] && {
+          matches: matches[index],
+          ...(options.withCommits && { sides: sidesOf(change, shown) }),
+        }),
       });
     }
     if (!options.patch && entries.length > 0) yield entries;
@@ -173,6 +180,16 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
       );
     if (left === 0) return;
   }
+}
+
+function sidesOf(change: Passage, shown: readonly Difference[]): LogEntry['sides'] {
+  return shown.flatMap((each) =>
+    pathsOf([each]).map((path) => ({
+      path: toText(path),
+      from: holderOf(change, each, 'from').when,
+      to: change.after.when,
+    })),
+  );
 }
 
 /** Puts each of `taken` among the passages of its time. Both go newest first. */

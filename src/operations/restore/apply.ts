@@ -98,6 +98,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
   // Each is saved before the next is locked, since its checkpoint takes one of each repository inside.
   const prepareFrom = (ready: Ready[]): Promise<string | null> => {
     const part = changing[ready.length];
+    manner.onStage?.(part ? 'saving' : 'writing');
     if (!part) return write(intent, parts, ready);
     const work = (): Promise<string | null> => {
       if (!intent.isLocked) refuseWhileCommitting(part.project.repo);

@@ -7,7 +7,11 @@ import { remarksOf } from '../../files/copy.js';
 import { keepRestAsOnDisk } from '../../files/lines.js';
 import { checkObjectsExist, checkSteps, filesAt, type Step } from '../../files/steps.js';
 import { isOpenDatabase } from '../../files/wanted.js';
+import { readPatch } from '../../git/diff.js';
 import type { CommitLine } from '../../git/objects/commit.js';
+import type { Entry } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { Trees } from '../../git/objects/tree.js';
 import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import type { Project } from '../../project/project.js';
@@ -43,6 +47,10 @@ export interface RestoreResult {
 export interface FilePlan<Result> extends Plan<Result> {
   /** Equal for two plans that do the same to the same files. */
   fingerprint: string;
+  /** What it does to one of the preview's files. This and `without` need the project's look to be held. */
+  patchOf(path: string): Promise<string>;
+  /** The same, less some of the preview's files, and less what cannot be done without those. */
+  without(paths: ReadonlySet<string>): Promise<FilePlan<RestoreResult>>;
 }
 
 /** Gives `plan` a fresh timeline, and throws away what the look has stored. */
@@ -134,6 +142,39 @@ export async function toFilePlan<More extends object>(
     preview,
     fingerprint: shortHash(JSON.stringify([intent.verb, { ...preview, checkpoint: undefined }, sides])),
     apply: async (manner = {}) => describe(await applyParts(intent, parts, manner), false),
+    patchOf: (path) => patchOfStep(parts, path),
+    async without(paths: ReadonlySet<string>): Promise<FilePlan<RestoreResult>> {
+      const rest = await Promise.all(parts.map((part) => partWithout(part, paths)));
+      // No command line would do just this.
+      return toFilePlan({ ...intent, argv: undefined, isWhole: false }, rest, more);
+    },
+  };
+}
+
+async function patchOfStep(parts: readonly Part[], name: string): Promise<string> {
+  for (const { project, present, steps } of parts) {
+    const { path, from, to, blob } = steps.find((step) => toText(project.prefix + step.path) === name) ?? {};
+    if (path === undefined) continue;
+    const trees = new Trees(present.store);
+    const treeOf = (entry: Entry | null = null): ReturnType<Trees['edit']> =>
+      trees.edit(trees.empty, new Map([[path, entry]]));
+    const [before, after] = [await treeOf(from), await treeOf(to)];
+    await writeObjects(present.store, [...before.objects, ...after.objects, ...(blob ? [blob] : [])]);
+    const pair = { from: before.oid, to: after.oid, changes: [], prefix: project.prefix };
+    return readPatch(present.store, pair, { isWhole: false });
+  }
+  return '';
+}
+
+async function partWithout(part: Part, paths: ReadonlySet<string>): Promise<Part> {
+  const { project, present, wanted } = part;
+  const steps = part.steps.filter(({ path }) => !paths.has(toText(project.prefix + path)));
+  const asWanted = steps.map((step) => ({ ...step, from: wanted.get(step.path)?.from ?? null }));
+  const { blocked } = await checkSteps(project.repo, present.snapshot, asWanted);
+  return {
+    ...part,
+    steps: steps.filter(({ path }) => !blocked.has(path)),
+    blocked: new Map([...part.blocked, ...blocked]),
   };
 }
 

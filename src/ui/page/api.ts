@@ -10,8 +10,8 @@ export interface Loaded<T> {
   isDone?: boolean;
 }
 
-const ONLY_READING = ['projects', 'version', 'log', 'turns'];
-const STOPPED: Warning = {
+const ONLY_READING = ['projects', 'version', 'log', 'versions', 'row'];
+export const STOPPED: Warning = {
   message: 'gitbak ui is not running any more',
   hint: 'start it again, and open the address that it prints',
 };
@@ -56,22 +56,23 @@ export async function ask<T>(name: string, query: Query, body?: object): Promise
   throw STOPPED;
 }
 
-/** Asks again whenever the query or `version` changes; for a new version, what it has stays meanwhile. Lists add up. */
-export function useAnswer<T>(name: string, query: Query | undefined, version?: unknown): Loaded<T> {
-  const key = JSON.stringify([name, query]);
+/** Asks again whenever the query or `version` changes. Lists add up; for a new version, the old one stays until all has come. */
+export function useAnswer<T>(name: string, query: Query | undefined, version?: unknown, body?: object): Loaded<T> {
+  const key = JSON.stringify([name, query, body]);
   const [state, setState] = useState<Loaded<T> & { key?: string }>({});
   useEffect(() => {
     const leaving = new AbortController();
-    const set = (loaded: Loaded<T>): void => void (leaving.signal.aborted || setState({ ...loaded, key }));
+    const set = (change: (known: Loaded<T>) => Loaded<T>): void =>
+      void (leaving.signal.aborted || setState((before) => ({ ...change(before.key === key ? before : {}), key })));
     const load = async (asked: Query): Promise<void> => {
       let value: T | undefined;
-      for await (const next of stream<T>(name, asked, leaving.signal)) {
+      for await (const next of stream<T>(name, asked, leaving.signal, body)) {
         value = Array.isArray(value) ? (value.concat(next) as T) : next;
-        set({ value });
+        set((known) => (known.isDone ? known : { value }));
       }
-      set({ value, isDone: true });
+      set(() => ({ value, isDone: true }));
     };
-    if (query) load(query).catch((failure: Warning) => set({ failure, isDone: true }));
+    if (query) load(query).catch((failure: Warning) => set(({ value }) => ({ value, failure, isDone: true })));
     return () => leaving.abort();
   }, [key, version]);
   return state.key === key ? state : {};

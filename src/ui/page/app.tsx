@@ -1,27 +1,24 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Action } from '../protocol.js';
+import type { Action, Done, Events, ListedProject, Standing } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { Browser } from './browser.js';
-import { Confirm, type Done } from './confirm.js';
+import { Confirm } from './confirm.js';
 import { Project } from './context.js';
-import { nameOfProject, visible } from './format.js';
+import { nameOfProject } from './format.js';
 import { useTimeline } from './live.js';
-import { Pending, Problem } from './parts.js';
-import { HealthOf, ProjectPicker } from './projects.js';
+import { Pending, Problem, Prose } from './parts.js';
+import { type Go, type Place, usePlace } from './place.js';
+import { HealthLine, Lost, ProjectPicker } from './projects.js';
 
 const WIDE = 1100;
 const HEALTH_MS = 30_000;
 
 export function App(): JSX.Element {
-  const { value: roots = [], failure } = useAnswer<string[]>('projects', {});
-  const [picked, setPicked] = useState(sessionStorage.getItem('project'));
-  const project = roots.find((root) => root === picked) ?? roots[0];
-  const pick = (root: string): void => {
-    sessionStorage.setItem('project', root);
-    setPicked(root);
-  };
-  if (project) return <ProjectPage key={project} project={project} onPick={pick} />;
+  const [place, go] = usePlace();
+  const { value: [first] = [], failure } = useAnswer<ListedProject[]>('projects', place.project ? undefined : {});
+  useEffect(() => first && go({ ...place, project: first.root }, { isSlight: true }), [first]);
+  if (place.project) return <ProjectPage key={place.project} project={place.project} place={place} go={go} />;
   return (
     <>
       <header>
@@ -34,61 +31,61 @@ export function App(): JSX.Element {
   );
 }
 
-function ProjectPage({ project, onPick }: { project: string; onPick(root: string): void }): JSX.Element {
+function ProjectPage({ project, place, go }: { project: string; place: Place; go: Go }): JSX.Element {
   const timeline = useTimeline(project);
   const [isSplit, setSplit] = useState(innerWidth >= WIDE);
-  const [history, setHistory] = useState<{ path: string; time?: string }>();
   const [action, setAction] = useState<Action>();
   const [[actions, done], setDone] = useState<[number, Done?]>([0]);
   const [isPicking, setPicking] = useState(false);
-  const [looks, setLooks] = useState(0);
+  const saved = `${timeline.version} ${actions}`;
+  const version = `${saved} ${useLooks()}`;
+  // These wait for the timeline, so that the first view does not wait for them.
+  const later = timeline.isDone && !timeline.failure ? { project } : undefined;
+  const standing = useAnswer<Standing>('health', later, version);
+  const events = useAnswer<Events>('events', later, version);
+  const projects = useAnswer<ListedProject[]>('projects', {}, `${timeline.failure?.message} ${actions} ${isPicking}`);
+  const { word, lost } = projects.value?.find(({ root }) => root === project) ?? {};
   const propose = (next: Action): void => {
     setDone([actions]);
     setAction(next);
   };
-  const version = `${timeline.version} ${actions}`;
   useEffect(() => {
     document.title = `${nameOfProject(project)} · gitbak`;
-    // Health takes a look at every file, so not while nobody is watching.
-    const look = (): void => void (document.hidden || setLooks(Date.now()));
-    const timer = setInterval(look, HEALTH_MS);
-    addEventListener('focus', look);
-    return () => {
-      clearInterval(timer);
-      removeEventListener('focus', look);
-    };
   }, [project]);
-  const shared = {
-    project,
-    version: `${version} ${looks}`,
-    isSplit,
-    setSplit,
-    propose,
-    showHistory: (path: string, time?: string) => setHistory({ path, time }),
-  };
+  const undoable = events.value?.undoable;
   return (
-    <Project.Provider value={shared}>
+    <Project.Provider value={{ project, word, place, go, saved, version, isSplit, setSplit, propose }}>
       <header>
         <h1>gitbak</h1>
         <button
           type="button"
+          class="cut"
           aria-haspopup="dialog"
           aria-label={`Project: ${nameOfProject(project)}`}
           onClick={() => setPicking(true)}
         >
-          {nameOfProject(project)} ▾
+          <span>{nameOfProject(project)}</span> ▾
         </button>
+        {undoable && (
+          <button type="button" class="cut" title={undoable} onClick={() => propose({ verb: 'undo' })}>
+            <span>Undo: {undoable}</span>
+          </button>
+        )}
         <span class="what" />
-        {timeline.isDone && !timeline.failure && <HealthOf project={project} version={shared.version} />}
-        <button type="button" onClick={() => propose({ verb: 'undo' })}>
-          Undo last restore
-        </button>
+        {later && <HealthLine standing={standing} />}
+        {standing.value?.canRescue && (
+          <button type="button" onClick={() => propose({ verb: 'rescue' })}>
+            Rescue
+          </button>
+        )}
       </header>
       <aside aria-label="Messages" aria-live="polite">
-        {timeline.failure && <Problem problem={timeline.failure} isError />}
+        {timeline.failure && !lost && <Problem problem={timeline.failure} isError />}
         {done && (
-          <div class="notice good bar">
-            <span class="what">{visible(done.done)}</span>
+          <div class={`notice bar ${done.isPartial ? 'warning' : 'good'}`}>
+            <p class="wide">
+              <Prose text={done.done} />
+            </p>
             <button type="button" onClick={() => setDone([actions])}>
               Dismiss
             </button>
@@ -98,29 +95,44 @@ function ProjectPage({ project, onPick }: { project: string; onPick(root: string
           <Problem key={warning.message} problem={warning} />
         ))}
       </aside>
-      <Browser timeline={timeline} history={history} onLeaveHistory={() => setHistory(undefined)} />
+      {lost ? (
+        <Lost project={lost} />
+      ) : (
+        <Browser timeline={timeline} events={events} isRunning={standing.value?.running} />
+      )}
       {action && (
         <Confirm
           action={action}
           onClose={(outcome) => {
             setAction(undefined);
-            if (outcome)
-              setDone([
-                actions + 1,
-                action.verb === 'undo' ? { ...outcome, done: `Undone. ${outcome.done}` } : outcome,
-              ]);
+            if (outcome) setDone([actions + 1, outcome]);
           }}
         />
       )}
       {isPicking && (
         <ProjectPicker
-          current={project}
+          projects={projects}
           onPick={(root) => {
             setPicking(false);
-            onPick(root);
+            if (root !== project) go({ project: root });
           }}
         />
       )}
     </Project.Provider>
   );
+}
+
+/** Changes whenever the files are worth another look. That reads every file, so not while nobody is watching. */
+function useLooks(): number {
+  const [looks, setLooks] = useState(0);
+  useEffect(() => {
+    const look = (): void => void (document.hidden || setLooks(Date.now()));
+    const timer = setInterval(look, HEALTH_MS);
+    addEventListener('focus', look);
+    return () => {
+      clearInterval(timer);
+      removeEventListener('focus', look);
+    };
+  }, []);
+  return looks;
 }

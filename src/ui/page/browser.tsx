@@ -1,168 +1,155 @@
 // The chart, the side list and what is selected in it.
 
 import type { JSX } from 'preact';
-import { useContext, useEffect, useMemo, useState } from 'preact/hooks';
-import type { Row, TurnEntry } from '../protocol.js';
-import { useAnswer } from './api.js';
+import { useContext, useEffect, useState } from 'preact/hooks';
+import type { Events, Row } from '../protocol.js';
+import type { Loaded } from './api.js';
 import { Chart } from './chart.js';
 import { Project } from './context.js';
-import { DeletedDetail, Detail } from './detail.js';
+import { DeletedDetail, Detail, EventDetail } from './detail.js';
 import { History } from './history.js';
-import { deletedItems, timelineItems, turnItems } from './items.js';
 import { List } from './list.js';
-import type { Live } from './live.js';
-import { Empty, Pending, Switch } from './parts.js';
-
-type View = 'timeline' | 'turns' | 'deleted';
-
-interface BrowserProps {
-  timeline: Live;
-  history: { path: string; time?: string } | undefined;
-  onLeaveHistory(): void;
-}
+import { useListing, useSelected } from './listing.js';
+import { Empty, Pending, Prose, Switch } from './parts.js';
+import type { Place } from './place.js';
 
 const TYPING_MS = 250;
+const NO_EVENTS: Events['events'] = [];
 const NOTHING = {
-  timeline: 'No checkpoints yet. To take one, run gitbak now; to save each change, gitbak start.',
-  turns: "No coding agent's turn has been recorded here. To record them, run gitbak agent install.",
+  timeline: 'No checkpoints yet. To save each change from now on, run: gitbak start',
+  watched: 'No checkpoints yet. A session is running, and takes the first once a file changes.',
+  turns: "No coding agent's turn has been recorded here. To record them, run: gitbak agent install",
   deleted: 'No saved file has been deleted.',
-  path: 'No checkpoint changed a file with that in its path. Try a shorter part of it.',
+  path: 'Nothing here has a file with that in its path. Try a shorter part of it.',
   text: 'That exact text came or went in no checkpoint. Try less of it; case matters.',
 };
 
-export function Browser({ timeline, history, onLeaveHistory }: BrowserProps): JSX.Element {
-  const { project, version } = useContext(Project);
-  const [view, setView] = useState<View>('timeline');
-  const [[by, typed], setTyped] = useState<['text' | 'path', string]>(['text', '']);
-  const [search, setSearch] = useState('');
-  const [[active, anchor], setSelected] = useState<[string?, string?]>([]);
-  useEffect(() => {
-    const timer = setTimeout(() => setSearch(typed), TYPING_MS);
-    return () => clearTimeout(timer);
-  }, [typed]);
-
-  const [text, wanted] = view === 'timeline' && by === 'text' ? [search, ''] : ['', search.trim().toLowerCase()];
-  const found = useAnswer<Row[]>(
-    view === 'deleted' ? 'deleted' : 'log',
-    view === 'deleted' ? { project } : text ? { project, search: text } : undefined,
-    version,
-  );
-  const turns = useAnswer<TurnEntry[]>('turns', view === 'turns' ? { project } : undefined, version);
-  const source = view === 'turns' ? turns : view === 'deleted' || text ? found : timeline;
-  const items = useMemo(() => {
-    const isWanted = (path: string): boolean => path.toLowerCase().includes(wanted);
-    const touches = ({ files }: Row | TurnEntry): boolean => files.some(({ path }) => isWanted(path));
-    if (view === 'turns') return turnItems((turns.value ?? []).filter((turn) => !wanted || touches(turn)));
-    if (view === 'deleted') return deletedItems(found.value ?? []).filter(({ path = '' }) => isWanted(path));
-    const rows = (text ? found.value : timeline.value) ?? [];
-    return timelineItems(wanted ? rows.filter(touches).map((row) => ({ ...row, followedBy: [] })) : rows);
-  }, [view, text, wanted, found.value, turns.value, timeline.value]);
-
-  const entry =
-    items.find(({ key }) => key === active) ?? items.find(({ row, turn }) => row ?? (view === 'turns' && turn));
-  // So that a new checkpoint does not change what is being looked at, or is about to be restored.
-  useEffect(() => setSelected((before) => (entry && before[0] !== entry.key ? [entry.key] : before)), [entry]);
+export function Browser({
+  timeline,
+  events,
+  isRunning,
+}: {
+  timeline: Loaded<Row[]>;
+  events: Loaded<Events>;
+  isRunning?: boolean;
+}): JSX.Element {
+  const { place, go } = useContext(Project);
+  const listing = useListing(timeline, events);
+  const { kind, items, text, wanted, isDone, failure } = listing;
+  const selected = useSelected(listing);
+  const entry = selected.value;
   // Among search results, a range would hold steps that are not shown.
-  const hasRanges = view === 'timeline' && !search;
+  const hasRanges = kind === 'timeline';
   const other =
-    hasRanges && entry?.row ? items.find(({ key, row }) => row && key === anchor && key !== entry.key) : undefined;
+    hasRanges && entry?.row && items.includes(entry)
+      ? items.find(({ key, row }) => row && key === place.anchor && key !== entry.key)
+      : undefined;
   const [newest, oldest] =
     other && entry && items.indexOf(other) < items.indexOf(entry) ? [other, entry] : [entry, other];
-  const select = (key: string, isExtending: boolean): void => {
-    setSelected([key, isExtending ? (anchor ?? entry?.key) : undefined]);
-    onLeaveHistory();
-  };
-  const jumpTo = ({ id }: Row): void => {
-    setView('timeline');
-    setTyped([by, '']);
-    setSearch('');
-    select(id, false);
+  const { value: rows = [] } = timeline;
+  const happened = events.value?.events ?? NO_EVENTS;
+  const detail = (): JSX.Element | false => {
+    if (place.history) return <History key={`${place.history} ${place.named}`} path={place.history} />;
+    if (newest?.event) return <EventDetail event={newest.event} />;
+    if (newest?.path !== undefined) return <DeletedDetail entry={newest} />;
+    if (newest) return <Detail entry={newest} oldest={oldest?.row} rows={rows} wanted={wanted} sought={text} />;
+    if (!place.at) return <Empty>What you select is shown here.</Empty>;
+    const isGone = isDone && selected.isDone && events.isDone;
+    return isGone ? (
+      <Empty>What was selected is not in this list any more.</Empty>
+    ) : (
+      !timeline.failure && <Pending failure={selected.failure} />
+    );
   };
   return (
     <main>
-      {timeline.value?.[0] && <Chart rows={timeline.value} selected={entry?.row} onSelect={jumpTo} />}
+      {rows.length + happened.length > 0 && (
+        <Chart rows={rows} events={happened} selected={(entry?.event ?? entry?.row ?? entry?.turn)?.time} />
+      )}
       <div class="panes">
         <section class="side" aria-label="Checkpoints">
-          <Switch<View>
+          <Switch<Place['view']>
             label="View"
-            value={view}
-            onChange={setView}
+            value={place.view}
+            onChange={(view) => go({ view })}
             options={[
-              ['timeline', 'Timeline'],
+              [undefined, 'Timeline'],
               ['turns', 'Turns'],
               ['deleted', 'Deleted files'],
             ]}
           />
-          <search>
-            <input
-              type="search"
-              aria-label="Search"
-              placeholder={view === 'timeline' && by === 'text' ? 'Text that came or went' : 'Part of a path'}
-              value={typed}
-              onInput={({ currentTarget }) => setTyped([by, currentTarget.value])}
-            />
-            {view === 'timeline' && (
-              <Switch<'text' | 'path'>
-                label="Search by"
-                value={by}
-                onChange={(next) => setTyped([next, typed])}
-                options={[
-                  ['text', 'Text'],
-                  ['path', 'Path'],
-                ]}
-              />
-            )}
-          </search>
+          <Search key={place.view} />
           {items.length > 0 && (
             <List
-              key={view}
+              key={`${place.view} ${kind}`}
               label="Timeline"
               items={items}
               active={entry?.key}
               anchor={other?.key}
-              onSelect={select}
+              onSelect={(at, { isExtending, isByKey }) =>
+                go({ at, anchor: isExtending ? (place.anchor ?? entry?.key) : undefined }, { isSlight: isByKey })
+              }
               rowHeight={44}
               isMultiple
             />
           )}
-          {items.length === 0 &&
-            (source.isDone && !source.failure ? (
-              <Empty>{NOTHING[text ? 'text' : wanted ? 'path' : view]}</Empty>
-            ) : source !== timeline || !source.failure ? (
-              <Pending failure={source.failure} />
-            ) : null)}
+          {items.length === 0 && isDone && !failure && (
+            <Empty>
+              <Prose text={NOTHING[kind === 'timeline' && isRunning ? 'watched' : kind]} />
+            </Empty>
+          )}
+          {(failure ? failure !== timeline.failure : items.length === 0 && !isDone) && <Pending failure={failure} />}
           {items.length > 0 && (
             <small class="foot">
-              {source.isDone
-                ? hasRanges
-                  ? '↑ ↓ to move, with Shift for a range'
-                  : '↑ ↓ to move'
-                : 'Reading older checkpoints…'}
+              {isDone ? `↑ ↓ to move${hasRanges ? ', with Shift for a range' : ''}` : 'Reading older checkpoints…'}
             </small>
           )}
         </section>
         <section class="detail" aria-label="Details">
-          {history && (
-            <History
-              key={history.path}
-              path={history.path}
-              start={history.time}
-              onClose={() => {
-                onLeaveHistory();
-                document.querySelector<HTMLElement>('.side .list')?.focus();
-              }}
-            />
-          )}
-          {!history &&
-            newest &&
-            (newest.path === undefined ? (
-              <Detail entry={newest} oldest={oldest} wanted={wanted} />
-            ) : (
-              <DeletedDetail entry={newest} />
-            ))}
-          {!history && !newest && <Empty>What you select is shown here.</Empty>}
+          {detail()}
         </section>
       </div>
     </main>
+  );
+}
+
+/** A text area, since an input would join the lines that are pasted into it. */
+function Search(): JSX.Element {
+  const { place, go } = useContext(Project);
+  const { view, by, search = '' } = place;
+  const [typed, setTyped] = useState<string>();
+  useEffect(() => {
+    if (typed === undefined) return;
+    const timer = setTimeout(() => {
+      go({ search: typed }, { isSlight: !!search && !!typed });
+      setTyped(undefined);
+    }, TYPING_MS);
+    return () => clearTimeout(timer);
+  }, [typed]);
+  const value = typed ?? search;
+  return (
+    <search>
+      <textarea
+        aria-label="Search"
+        placeholder={view || by ? 'Part of a path' : 'Text that came or went'}
+        rows={Math.min(4, value.split('\n').length)}
+        wrap="off"
+        spellcheck={false}
+        value={value}
+        onInput={({ currentTarget }) => setTyped(currentTarget.value)}
+        onKeyDown={(event) => event.key === 'Enter' && !event.shiftKey && event.preventDefault()}
+      />
+      {!view && (
+        <Switch<Place['by']>
+          label="Search by"
+          value={by}
+          onChange={(next) => go({ by: next })}
+          options={[
+            [undefined, 'Text'],
+            ['path', 'Path'],
+          ]}
+        />
+      )}
+    </search>
   );
 }

@@ -1,38 +1,38 @@
 import type { JSX } from 'preact';
-import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
-import { DAY, MINUTE } from '../../support/units.js';
-import type { Row } from '../protocol.js';
-import { clockOf, dayOf, oneLine, plural, timeOf, totalOf } from './format.js';
-
-type Span = [start: number, end: number];
-type Mark = 'label' | 'commit' | 'turn' | 'loss';
-
-interface Bucket {
-  /** Newest first. */
-  rows: Row[];
-  added: number;
-  removed: number;
-  marks: Map<Mark, string>;
-}
+import { useContext, useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks';
+import { MINUTE } from '../../support/units.js';
+import type { ProjectEvent, Row, Warning } from '../protocol.js';
+import { ask } from './api.js';
+import { type Bucket, fill, likeliestIn, type Mark, type Span, spanOf, ticksIn } from './buckets.js';
+import { Project } from './context.js';
+import { dayOf, oneLine, plural, timeOf } from './format.js';
+import { Problem } from './parts.js';
 
 const [BAR, HEIGHT, BASE, LANE, TALLEST] = [8, 116, 78, 22, 52];
-const TICKS = [1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 10_080, 43_200, 525_600].map((count) => count * MINUTE);
 const MARKS: Record<Mark, [shape: string, name: string]> = {
   label: ['M0 -4.5l4.5 4.5l-4.5 4.5l-4.5 -4.5z', 'Label'],
   commit: ['M-3.5 0a3.5 3.5 0 1 0 7 0a3.5 3.5 0 1 0 -7 0', 'Commit'],
   turn: ['M-4 -2.5h8v5h-8z', "Agent's turn"],
   loss: ['M-4.5 -4h9l-4.5 8z', 'Large loss'],
+  event: [
+    'M-4 -2.5l1.5 -1.5l2.5 2.5l2.5 -2.5l1.5 1.5l-2.5 2.5l2.5 2.5l-1.5 1.5l-2.5 -2.5l-2.5 2.5l-1.5 -1.5l2.5 -2.5z',
+    'Event',
+  ],
 };
 
+/** `selected` is a time. */
 export function Chart({
   rows,
+  events,
   selected,
-  onSelect,
 }: {
   rows: readonly Row[];
-  selected?: Row;
-  onSelect(row: Row): void;
+  events: readonly ProjectEvent[];
+  selected?: string;
 }): JSX.Element {
+  const { go } = useContext(Project);
+  // The time that the keyboard has moved to.
+  const [pointed, setPointed] = useState<number>();
   const frame = useRef<HTMLDivElement | null>(null);
   const [width, setWidth] = useState(800);
   const [zoomed, setZoomed] = useState<Span>();
@@ -42,13 +42,21 @@ export function Chart({
     if (frame.current) observer.observe(frame.current);
     return () => observer.disconnect();
   }, []);
-  const whole = useMemo(() => spanOf(rows), [rows]);
+  const whole = useMemo(() => spanOf(rows, events), [rows, events]);
   const [start, end] = zoomed ?? whole;
-  const buckets = useMemo(() => fill(rows, [start, end], Math.floor(width / BAR)), [rows, start, end, width]);
+  const buckets = useMemo(
+    () => fill(rows, events, [start, end], Math.floor(width / BAR)),
+    [rows, events, start, end, width],
+  );
   const xOf = (time: number): number => ((time - start) / (end - start)) * width;
   const timeAt = (x: number): number => start + (x / width) * (end - start);
   const xIn = ({ clientX }: MouseEvent): number => clientX - (frame.current?.getBoundingClientRect().left ?? 0);
-  const chosen = selected && Date.parse(selected.time);
+  const chosen = pointed ?? (selected ? Date.parse(selected) : undefined);
+  const placeOf = (time: number): number => Math.floor(((time - start) / (end - start)) * Math.floor(width / BAR));
+  const stops = [...buckets].filter(([, bucket]) => likeliestIn(bucket)).sort(([one], [other]) => one - other);
+  const here = chosen === undefined ? stops.length - 1 : stops.findLastIndex(([place]) => place <= placeOf(chosen));
+  const reading = stops[here] ? linesOf(stops[here][1]).join('. ') : '';
+  const select = (bucket: Bucket | undefined): void => bucket && go({ view: undefined, at: likeliestIn(bucket)?.id });
 
   const zoom = (
     factor: number,
@@ -60,22 +68,36 @@ export function Chart({
   };
   const release = (x: number): void => {
     setDrag(undefined);
+    setPointed(undefined);
     if (drag && Math.abs(x - drag[0]) > BAR)
       return void setZoomed([timeAt(Math.min(x, drag[0])), timeAt(Math.max(x, drag[0]))]);
     const distance = ([place]: [number, Bucket]): number => Math.abs((place + 0.5) * BAR - x);
-    const [[, nearest] = []] = [...buckets]
-      .filter(([, { rows }]) => rows.length > 0)
-      .sort((one, other) => distance(one) - distance(other));
-    const row =
-      nearest?.rows.find(({ isLargeLoss }) => isLargeLoss) ??
-      nearest?.rows.find(({ label }) => label) ??
-      nearest?.rows[0];
-    if (row) onSelect(row);
+    select(stops.toSorted((one, other) => distance(one) - distance(other))[0]?.[1]);
+  };
+  const onKeyDown = (event: KeyboardEvent): void => {
+    const point = (index: number): void => {
+      const [, bucket] = stops[Math.max(0, Math.min(stops.length - 1, index))] ?? [];
+      if (bucket) setPointed(Date.parse(likeliestIn(bucket)?.time ?? ''));
+    };
+    const act = {
+      ArrowLeft: () => point(here - 1),
+      ArrowRight: () => point(here + 1),
+      Home: () => point(0),
+      End: () => point(stops.length),
+      Enter: () => select(stops[here]?.[1]),
+      ' ': () => select(stops[here]?.[1]),
+      '+': () => zoom(1 / 3),
+      '-': () => zoom(3),
+    }[event.key];
+    if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    act();
   };
   const most = Math.max(1, ...[...buckets.values()].map(({ added, removed }) => added + removed));
   return (
     <section class="chart" aria-label="Activity over time">
       <div class="bar">
+        <b>{[...new Set([dayOf(start), dayOf(end)])].join(' – ')}</b>
         <ul class="legend">
           {Object.entries(MARKS).map(([mark, [shape, name]]) => (
             <li key={mark}>
@@ -86,7 +108,7 @@ export function Chart({
             </li>
           ))}
         </ul>
-        <span class="aside">Click to select, drag to zoom</span>
+        <Jump />
         <fieldset class="switch" aria-label="Zoom">
           <button type="button" aria-label="Zoom in" onClick={() => zoom(1 / 3)}>
             +
@@ -99,7 +121,21 @@ export function Chart({
           </button>
         </fieldset>
       </div>
-      <div ref={frame}>
+      <div
+        ref={frame}
+        role="slider"
+        tabIndex={0}
+        aria-label="Moment"
+        aria-valuemin={0}
+        aria-valuemax={Math.max(0, stops.length - 1)}
+        aria-valuenow={Math.max(0, here)}
+        aria-valuetext={reading}
+        onKeyDown={onKeyDown}
+        onBlur={() => setPointed(undefined)}
+      >
+        <small class="reading">
+          {pointed ? `${reading}. Enter selects it.` : '← → to move, Enter to select, + − to zoom'}
+        </small>
         <svg
           class="plot"
           height={HEIGHT}
@@ -128,9 +164,7 @@ export function Chart({
           {[...buckets].map(([place, bucket]) => (
             <Bar key={place} x={place * BAR} bucket={bucket} most={most} />
           ))}
-          {chosen && (
-            <path class="cursor" d={`M${(Math.floor(xOf(chosen) / BAR) + 0.5) * BAR} ${LANE - 4}V${BASE + 2}`} />
-          )}
+          {chosen && <path class="cursor" d={`M${(placeOf(chosen) + 0.5) * BAR} ${LANE - 4}V${BASE + 2}`} />}
           {drag && <rect class="drag" x={Math.min(...drag)} width={Math.abs(drag[1] - drag[0])} height={HEIGHT} />}
         </svg>
       </div>
@@ -138,27 +172,15 @@ export function Chart({
   );
 }
 
-function Bar({
-  x,
-  bucket: { rows, added, removed, marks },
-  most,
-}: {
-  x: number;
-  bucket: Bucket;
-  most: number;
-}): JSX.Element {
+function Bar({ x, bucket, most }: { x: number; bucket: Bucket; most: number }): JSX.Element {
+  const { rows, added, removed, marks } = bucket;
   // On a root scale, so that one huge change does not flatten the rest.
   const height = rows.length > 0 ? 3 + (TALLEST - 3) * Math.sqrt((added + removed) / most) : 0;
   const lower = (height * removed) / (added + removed || 1);
-  const top = (['loss', 'label'] as const).find((mark) => marks.has(mark));
-  const summary = rows[0]
-    ? [`${timeOf(rows[0].time)}: ${plural(rows.length, 'checkpoint')}, +${added} −${removed}`]
-    : [];
+  const top = (['event', 'loss', 'label'] as const).find((mark) => marks.has(mark));
   return (
     <g transform={`translate(${x + BAR / 2})`}>
-      <title>
-        {[...summary, ...[...marks].map(([mark, text]) => `${MARKS[mark][1]}: ${oneLine(text)}`)].join('\n')}
-      </title>
+      <title>{linesOf(bucket).join('\n')}</title>
       <rect class="added" x={-3} width={6} y={BASE - height} height={height - lower} />
       <rect class="removed" x={-3} width={6} y={BASE - lower} height={lower} />
       {[top, ...(['turn', 'commit'] as const).filter((mark) => marks.has(mark))].map(
@@ -176,42 +198,37 @@ function Bar({
   );
 }
 
-function spanOf(rows: readonly Row[]): Span {
-  const times = [...rows, ...(rows[0]?.followedBy ?? [])].map(({ time }) => Date.parse(time));
-  const [first, last] = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
-  const margin = Math.max(MINUTE / 2, (last - first) / 50);
-  return [first - margin, last + margin];
+function linesOf(bucket: Bucket): string[] {
+  const { rows, added, removed, marks } = bucket;
+  const { time } = likeliestIn(bucket) ?? {};
+  return [
+    ...(time
+      ? [`${timeOf(time)}${rows[0] ? `: ${plural(rows.length, 'checkpoint')}, +${added} −${removed}` : ''}`]
+      : []),
+    ...[...marks].map(([mark, text]) => `${MARKS[mark][1]}: ${oneLine(text)}`),
+  ];
 }
 
-function fill(rows: readonly Row[], [start, end]: Span, count: number): Map<number, Bucket> {
-  const buckets = new Map<number, Bucket>();
-  const at = (time: string): Bucket | undefined => {
-    const place = Math.floor(((Date.parse(time) - start) / (end - start)) * count);
-    if (place >= 0 && place < count && !buckets.has(place))
-      buckets.set(place, { rows: [], added: 0, removed: 0, marks: new Map() });
-    return buckets.get(place);
+/** Goes to any WHEN that the commands take. */
+function Jump(): JSX.Element {
+  const { project, go } = useContext(Project);
+  const [failure, setFailure] = useState<Warning>();
+  const jump = async (when: string): Promise<void> => {
+    if (/^(turn|event):\d/.test(when)) return go({ view: when.startsWith('turn') ? 'turns' : undefined, at: when });
+    go({ view: undefined, at: (await ask<Row>('row', { project, when })).id });
   };
-  for (const row of rows) {
-    for (const { kind, time, detail } of row.followedBy ?? [])
-      if (kind === 'commit') at(time)?.marks.set('commit', detail);
-    const bucket = at(row.time);
-    if (!bucket) continue;
-    const { added, removed } = totalOf(row.files);
-    bucket.rows.push(row);
-    bucket.added += added;
-    bucket.removed += removed;
-    if (row.label !== null) bucket.marks.set('label', row.label);
-    if (row.turn) bucket.marks.set('turn', row.turn.prompt?.slice(0, 80) ?? row.turn.id);
-    if (row.isLargeLoss) bucket.marks.set('loss', plural(removed, 'line'));
-  }
-  return buckets;
-}
-
-function ticksIn([start, end]: Span, width: number): [number, string][] {
-  const step = TICKS.find((each) => (each / (end - start)) * width > (each < DAY ? 120 : 150)) ?? end - start;
-  const zone = new Date(start).getTimezoneOffset() * MINUTE;
-  const ticks: [number, string][] = [];
-  for (let time = Math.ceil((start - zone) / step) * step + zone; time < end; time += step)
-    ticks.push([time, (time - zone) % DAY === 0 ? dayOf(time) : clockOf(time).slice(0, -3)]);
-  return ticks;
+  return (
+    <>
+      <input
+        class="jump"
+        aria-label="Go to"
+        placeholder="Go to: yesterday 3pm, 12…"
+        onInput={() => setFailure(undefined)}
+        onKeyDown={({ key, currentTarget: { value } }) =>
+          key === 'Enter' && value.trim() && jump(value.trim()).catch(setFailure)
+        }
+      />
+      {failure && <Problem problem={failure} isError />}
+    </>
+  );
 }

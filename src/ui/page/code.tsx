@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { plural } from './format.js';
 import { highlight } from './highlight.js';
 import { type Line, readHunks } from './hunks.js';
@@ -10,23 +10,35 @@ type Row = string | JSX.Element[];
 const ROWS_AT_A_TIME = 1000;
 const SIGNS = { same: '', added: '+', removed: '−' };
 
-export function Patch({ path, text, isSplit }: { path: string; text: string; isSplit: boolean }): JSX.Element {
-  const rows = useMemo(
-    () =>
-      readHunks(path, text).flatMap(({ heading, lines, pairs }): Row[] => [
-        heading,
-        ...(isSplit
-          ? pairs.map(([before, after]) => [
-              numberCell(before, 'from'),
-              textCell(before),
-              numberCell(after, 'to'),
-              textCell(after),
-            ])
-          : lines.map((line) => [numberCell(line, 'from'), numberCell(line, 'to'), textCell(line)])),
-      ]),
-    [path, text, isSplit],
+/** It marks the text that is `sought`, and scrolls to where that first came or went. */
+export function Patch({
+  path,
+  text,
+  isSplit,
+  sought,
+}: {
+  path: string;
+  text: string;
+  isSplit: boolean;
+  sought?: string;
+}): JSX.Element {
+  const [rows, firstFound] = useMemo(() => {
+    const all = readHunks(path, text, sought).flatMap(({ heading, lines, pairs }) => [
+      heading,
+      ...(isSplit ? pairs : lines.map((line) => [line])),
+    ]);
+    const cellsOf = ([one, other]: (Line | undefined)[]): Row =>
+      isSplit
+        ? [numberCell(one, 'from'), textCell(one), numberCell(other, 'to'), textCell(other)]
+        : [numberCell(one, 'from'), numberCell(one, 'to'), textCell(one)];
+    return [
+      all.map((row) => (typeof row === 'string' ? row : cellsOf(row))),
+      all.findIndex((row) => typeof row !== 'string' && row.some((line) => line?.isFound)),
+    ];
+  }, [path, text, isSplit, sought]);
+  return (
+    <Table rows={rows} goal={firstFound} columns={isSplit ? ['number', '', 'number', ''] : ['number', 'number', '']} />
   );
-  return <Table rows={rows} columns={isSplit ? ['number', '', 'number', ''] : ['number', 'number', '']} />;
 }
 
 export function Source({ path, text }: { path: string; text: string }): JSX.Element {
@@ -41,11 +53,14 @@ export function Source({ path, text }: { path: string; text: string }): JSX.Elem
   return <Table rows={rows} columns={['number', '']} />;
 }
 
-function Table({ rows, columns }: { rows: Row[]; columns: string[] }): JSX.Element {
-  const [shown, setShown] = useState(ROWS_AT_A_TIME);
+function Table({ rows, columns, goal = -1 }: { rows: Row[]; columns: string[]; goal?: number }): JSX.Element {
+  const [more, setMore] = useState(0);
+  const shown = goal + 1 + more + ROWS_AT_A_TIME;
+  const table = useRef<HTMLTableElement | null>(null);
+  useEffect(() => void table.current?.rows[goal]?.scrollIntoView({ block: 'center' }), [goal]);
   return (
     <>
-      <table class="code">
+      <table ref={table} class="code">
         <colgroup>
           {columns.map((name, index) => (
             <col key={index} class={name} />
@@ -67,7 +82,7 @@ function Table({ rows, columns }: { rows: Row[]; columns: string[] }): JSX.Eleme
       </table>
       {rows.length > shown && (
         <p class="empty">
-          <button type="button" onClick={() => setShown(shown + ROWS_AT_A_TIME)}>
+          <button type="button" onClick={() => setMore(more + ROWS_AT_A_TIME)}>
             Show more of {plural(rows.length, 'line')}
           </button>
         </p>

@@ -1,70 +1,141 @@
 import type { JSX } from 'preact';
 import { useContext, useEffect, useState } from 'preact/hooks';
-import type { Action, Outcome, Preview, Warning } from '../protocol.js';
-import { ask } from './api.js';
+import type { Action, Done, Preview, Progress, Warning } from '../protocol.js';
+import { ask, STOPPED, stream } from './api.js';
 import { Project } from './context.js';
-import { visible } from './format.js';
-import { Dialog, Pending, Problem } from './parts.js';
+import { plural, visible } from './format.js';
+import { Dialog, Pending, Problem, Switch } from './parts.js';
+import { PlanView } from './plan.js';
 
-export type Done = Extract<Outcome, { done: string }>;
+interface State {
+  preview?: Preview;
+  failure?: Warning;
+  notice?: Warning;
+  /** While it is being done. */
+  stage?: keyof typeof STAGES;
+}
 
-const TITLES = { restore: 'Restore', revert: 'Revert', undo: 'Undo' };
+const TITLES = { restore: 'Restore', revert: 'Revert', undo: 'Undo', rescue: 'Rescue' };
+const STAGES = { starting: 'Starting…', saving: 'Saving your files first…', writing: 'Changing the files…' };
 const CHANGED: Warning = {
   message: 'The files changed since the preview, so nothing was done.',
   hint: 'this is the preview as it is now',
 };
+const UNKNOWN: Warning = {
+  message: 'gitbak ui stopped before it told how this ended. It may be done, or partly done.',
+  hint: 'to see which, and how to finish it or take it back, run: gitbak status',
+};
 
 /** Shows what an action will do, and does it only if that is still so when the user agrees. */
 export function Confirm({ action, onClose }: { action: Action; onClose(done?: Done): void }): JSX.Element {
-  const { project, propose } = useContext(Project);
-  const [{ preview, failure, isBusy, isAgain }, setState] = useState<{
-    preview?: Preview;
-    failure?: Warning;
-    isBusy?: boolean;
-    isAgain?: boolean;
-  }>({});
+  const { project } = useContext(Project);
+  const [{ preview, failure, notice, stage }, setState] = useState<State>({});
+  const [leftOut, setLeftOut] = useState<ReadonlySet<string>>(new Set());
   useEffect(() => {
+    let isLatest = true;
     setState({});
     ask<Preview>('preview', { project }, action).then(
-      (preview) => setState({ preview }),
-      (failure: Warning) => setState({ failure }),
+      (preview) => isLatest && setState({ preview }),
+      (failure: Warning) => isLatest && setState({ failure }),
     );
+    return () => {
+      isLatest = false;
+    };
   }, [project, action]);
-  const agree = (agreed: Preview): void => {
-    setState({ preview: agreed, isBusy: true });
-    ask<Outcome>('apply', { project, fingerprint: agreed.fingerprint }, agreed.action).then(
-      (outcome) => ('again' in outcome ? setState({ preview: outcome.again, isAgain: true }) : onClose(outcome)),
-      (failure: Warning) => setState({ failure }),
-    );
+  const agree = async (agreed: Preview): Promise<void> => {
+    setState({ preview: agreed, stage: 'starting' });
+    const body = {
+      ...agreed.action,
+      leftOut: agreed.files.flatMap(({ path }, place) => (leftOut.has(path) ? place : [])),
+    };
+    try {
+      for await (const news of stream<Progress>(
+        'apply',
+        { project, fingerprint: agreed.fingerprint },
+        undefined,
+        body,
+      )) {
+        if ('done' in news)
+          return onClose(action.verb === 'undo' && !action.when ? { ...news, done: `Undone. ${news.done}` } : news);
+        if ('again' in news) return setState({ preview: news.again, notice: CHANGED });
+        setState({ preview: agreed, stage: news.stage });
+      }
+      setState({ notice: UNKNOWN });
+    } catch (failure) {
+      setState(failure === STOPPED ? { notice: UNKNOWN } : { failure: failure as Warning });
+    }
   };
-  const isConflict = failure?.code === 'conflict';
+  const choose = (paths: string[], isChosen: boolean): void => {
+    const others = new Set(leftOut);
+    for (const path of paths) others[isChosen ? 'delete' : 'add'](path);
+    setLeftOut(others);
+  };
+  const canAgree = !!preview && !preview.isEmpty;
+  const isAllLeftOut = !!preview?.isDivisible && preview.files.every(({ path }) => leftOut.has(path));
   return (
-    <Dialog isBusy={isBusy} title={TITLES[action.verb]} onClose={() => onClose()}>
-      {isAgain && <Problem problem={CHANGED} isError />}
-      {!preview && <Pending failure={failure && isConflict ? { message: failure.message } : failure} />}
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: so that the keyboard can scroll it */}
-      {preview && preview.lines.length > 0 && <pre tabIndex={0}>{preview.lines.map(visible).join('\n')}</pre>}
-      {preview?.warnings.map((warning) => (
-        <Problem key={warning.message} problem={warning} />
-      ))}
+    <Dialog isBusy={!!stage} title={TITLES[action.verb]} onClose={() => onClose()}>
+      {notice && <Problem problem={notice} />}
+      {!preview && !notice && <Pending failure={failure} />}
+      {preview && (
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: so that the keyboard can scroll it
+        <fieldset class="plan" aria-label="Plan" tabIndex={0} disabled={!!stage}>
+          <p>
+            {visible(preview.heading)} {preview.isEmpty && !preview.conflict && 'That changes nothing.'}
+          </p>
+          <Conflict preview={preview} />
+          <PlanView preview={preview} choice={preview.isDivisible ? { leftOut, choose } : undefined} />
+        </fieldset>
+      )}
       <div class="bar">
-        <span class="aside what">
-          {preview && !preview.isEmpty && 'Your files are saved first, so you can undo this.'}
+        <span class="aside wide" role="status">
+          {stage && <progress aria-label="Progress" />}
+          {stage
+            ? ` ${STAGES[stage]} It cannot be cancelled now.`
+            : canAgree && action.verb !== 'rescue' && 'Your files are saved first, so you can undo this.'}
         </span>
-        <button type="button" disabled={isBusy} onClick={() => onClose()}>
-          {preview?.isEmpty || failure ? 'Close' : 'Cancel'}
+        <button type="button" disabled={!!stage} onClick={() => onClose()}>
+          {canAgree || !(preview ?? failure ?? notice) ? 'Cancel' : 'Close'}
         </button>
-        {isConflict && (
-          <button type="button" onClick={() => propose({ ...action, conflictMarkers: true })}>
-            Use conflict markers
-          </button>
-        )}
-        {preview && !preview.isEmpty && (
-          <button type="button" class="primary" disabled={isBusy} onClick={() => agree(preview)}>
+        {canAgree && (
+          <button type="button" class="primary" disabled={!!stage || isAllLeftOut} onClick={() => agree(preview)}>
             {TITLES[action.verb]}
           </button>
         )}
       </div>
     </Dialog>
+  );
+}
+
+/** Offers each way forward that there is. */
+function Conflict({ preview: { action, conflict } }: { preview: Preview }): JSX.Element | null {
+  const { propose } = useContext(Project);
+  if (!conflict) return null;
+  const { paths, canMark, since } = conflict;
+  return (
+    <div class="notice warning conflict">
+      <p>
+        Later edits conflict in {plural(paths.length, 'file')}: {visible(paths.join(', '))}.
+        {!action.conflictMarkers &&
+          ` ${paths.length > 1 ? 'They are' : 'It is'} left as ${paths.length > 1 ? 'they are' : 'it is'} now.`}
+      </p>
+      <div class="bar">
+        {canMark && (
+          <Switch
+            label="In a conflict"
+            value={!!action.conflictMarkers}
+            onChange={(conflictMarkers) => propose({ ...action, conflictMarkers, skipConflicts: !conflictMarkers })}
+            options={[
+              [false, 'Keep mine'],
+              [true, 'Use conflict markers'],
+            ]}
+          />
+        )}
+        {since && (
+          <button type="button" onClick={() => propose({ verb: 'restore', when: since, paths })}>
+            Restore {paths.length > 1 ? 'those' : 'it'} as before instead
+          </button>
+        )}
+      </div>
+    </div>
   );
 }

@@ -1,17 +1,22 @@
 import { createContext } from 'preact';
 import type { Action } from '../protocol.js';
+import type { Go, Place } from './place.js';
 
 /** What the views of one project share. */
 export interface Shared {
   project: string;
+  /** Its root, quoted for the shell. */
+  word?: string;
+  place: Place;
+  go: Go;
   /** Changes with the timeline, and after an action. */
+  saved: string;
+  /** The same, and also whenever the files on disk are to be looked at again. */
   version: string;
   isSplit: boolean;
   setSplit(isSplit: boolean): void;
   /** Shows the preview, and asks. */
   propose(action: Action): void;
-  /** It opens at the version of that time, or else at the newest. */
-  showHistory(path: string, time?: string): void;
 }
 
 export const Project = createContext<Shared>({} as Shared);

@@ -1,88 +1,94 @@
 import type { JSX } from 'preact';
-import { useContext, useMemo, useState } from 'preact/hooks';
-import type { Comparison, Selection } from '../protocol.js';
+import { useContext, useMemo } from 'preact/hooks';
+import type { ChangedFile, Comparison, Preview, ProjectEvent, Row, Selection } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { Project } from './context.js';
 import { FileChange, FileVersion, LayoutSwitch, Viewer } from './file.js';
-import { oneLine, plural, timeOf, visible } from './format.js';
-import type { Entry } from './items.js';
-import { List } from './list.js';
-import { Counts, Empty, Pending, Problem, Switch } from './parts.js';
+import { nameOf, oneLine, plural, shortWhen, timeOf, visible } from './format.js';
+import { type Entry, nameOfMove } from './items.js';
+import { type Item, List } from './list.js';
+import { Counts, Empty, Path, Pending, Problem, Switch } from './parts.js';
+import { PlanView } from './plan.js';
 
-/** One checkpoint or turn, or with `oldest`, all from that one up to it. `wanted` is a part of the path to start with. */
-export function Detail({
-  entry: { row, turn },
-  oldest,
-  wanted,
-}: {
+interface DetailProps {
   entry: Entry;
-  oldest?: Entry;
-  wanted?: string;
-}): JSX.Element {
-  const { project, version, propose, showHistory } = useContext(Project);
-  const [withWorkTree, setWithWorkTree] = useState(false);
-  const [picked, setPicked] = useState<string>();
+  /** For a range: all from this one up to the entry. */
+  oldest?: Row;
+  rows: readonly Row[];
+  /** A part of the path to start with, and a text to mark. */
+  wanted: string;
+  sought: string;
+}
+
+/** A checkpoint, a commit, a turn or a range. Of a search's hit, the files in which the text came or went. */
+export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: DetailProps): JSX.Element {
+  const { project, place, go, version, propose } = useContext(Project);
+  const withWorkTree = !!place.against;
   const when = turn?.id ?? row?.id ?? '';
-  const selection: Selection = { when, oldest: oldest?.row?.id, withWorkTree };
-  const { value, failure } = useAnswer<Comparison>('compare', { project, ...selection }, version);
-  const files = value?.files;
-  const items = useMemo(
-    () =>
-      (files ?? []).map((file) => ({
-        key: file.path,
-        kind: 'file',
-        draw: () => (
-          <>
-            <span class="what">
-              <span>{visible(file.path)}</span>
-            </span>
-            <Counts files={[file]} />
-          </>
-        ),
-      })),
-    [files],
-  );
-  const likely = row?.matches?.[0]?.path;
-  const path = (
-    files?.find((file) => file.path === picked) ??
-    files?.find((file) => file.path === likely || (wanted && file.path.toLowerCase().includes(wanted))) ??
-    files?.[0]
-  )?.path;
-  const title = turn
-    ? oneLine(turn.prompt ?? turn.id)
-    : oldest
-      ? `${oldest.row?.when} to ${row?.when}`
-      : `Checkpoint ${row?.when}${row?.label ? `: ${oneLine(row.label)}` : ''}`;
+  const whole: Selection = { when, oldest: oldest?.id, withWorkTree };
+  const hit = row?.sides && !withWorkTree ? row : undefined;
+  const { value, failure } = useAnswer<Comparison>('compare', hit ? undefined : { project, ...whole }, version);
+  const all: ChangedFile[] | undefined = hit?.files ?? value?.files;
+  const files = useMemo(() => {
+    const former = new Set(all?.map(({ formerly }) => formerly));
+    return all?.filter(({ path }) => !former.has(path));
+  }, [all]);
+  const items = useMemo(() => files?.map(fileItem) ?? [], [files]);
+  const likely = (row?.matches?.find(({ change }) => change === 'went') ?? row?.matches?.[0])?.path;
+  const file =
+    files?.find(({ path }) => path === place.file) ??
+    files?.find(({ path }) => path === likely || (wanted && path.toLowerCase().includes(wanted))) ??
+    files?.[0];
+  const own = hit?.sides?.find(({ path }) => path === file?.path);
+  const sides = own ?? value;
+  const isRange = !!oldest && !withWorkTree;
   const facts = [
     turn && `${turn.id} of ${turn.agent}`,
-    timeOf(turn?.time ?? row?.time ?? 0),
+    isRange &&
+      value &&
+      `From ${shortWhen(rows.find(({ id }) => id === value.from)?.when ?? value.from)} to ${row?.when}`,
+    timeOf(turn?.time ?? row?.event?.time ?? row?.time ?? 0),
     row?.branch && `on ${visible(row.branch)}`,
-    files && plural(files.length, 'file'),
+    files && `${plural(files.length, 'file')}${hit ? ' with that text' : ''}`,
   ];
-  const isInside = path?.endsWith('/');
   return (
     <>
       <div class="bar heading">
         <div class="what">
-          <h2>{title}</h2>
-          <small>{facts.filter(Boolean).join(' · ')}</small>
+          <h2>
+            {turn
+              ? oneLine(turn.prompt ?? turn.id)
+              : isRange
+                ? `The steps ${oldest.when} to ${row?.when}`
+                : row && titleOf(row)}
+          </h2>
+          <small>
+            {facts.filter(Boolean).join(' · ')} {all && <Counts files={all} />}
+          </small>
         </div>
         <Switch
           label="Compare with"
           value={withWorkTree}
-          onChange={setWithWorkTree}
+          onChange={(isOn) => go({ against: isOn ? 'files' : undefined })}
           options={[
             [false, 'What it changed'],
             [true, 'Against the work tree'],
           ]}
         />
-        <button
-          type="button"
-          disabled={!!oldest && (!value || withWorkTree)}
-          onClick={() => propose({ verb: 'revert', when: oldest ? `${value?.from}..${when}` : when })}
-        >
-          Revert {turn ? 'this turn' : oldest ? 'these steps' : 'this step'}
-        </button>
+        {(turn ?? row?.session) && (
+          <button
+            type="button"
+            disabled={!!oldest && (!value || withWorkTree)}
+            onClick={() => propose({ verb: 'revert', when: oldest ? `${value?.from}..${when}` : when })}
+          >
+            Revert {turn ? 'this turn' : oldest ? 'these steps' : 'this step'}
+          </button>
+        )}
+        {value?.hasGitChanges && (
+          <button type="button" onClick={() => propose({ verb: 'undo', when })}>
+            Undo it in git too
+          </button>
+        )}
         <button type="button" class="primary" onClick={() => propose({ verb: 'restore', when })}>
           {turn ? 'Restore all to before it' : 'Restore all to here'}
         </button>
@@ -90,34 +96,28 @@ export function Detail({
       {value?.warnings.map((warning) => (
         <Problem key={warning.message} problem={warning} />
       ))}
-      {!value && <Pending failure={failure} />}
-      {value && path === undefined && (
-        <Empty>{withWorkTree ? 'The files are the same now.' : 'No file changed here.'}</Empty>
-      )}
-      {value && path !== undefined && (
+      {!files && <Pending failure={failure} />}
+      {files && !file && <Empty>{withWorkTree ? 'The files are the same now.' : 'No file changed here.'}</Empty>}
+      {file && sides && (
         <>
           <div class="files">
-            <List label="Changed files" items={items} active={path} onSelect={setPicked} rowHeight={28} />
+            <List
+              label="Changed files"
+              items={items}
+              active={file.path}
+              onSelect={(path) => go({ file: path }, { isSlight: true })}
+              rowHeight={28}
+            />
           </div>
-          <div class="bar">
-            <h3 class="what">
-              <span>{visible(path)}</span>
-            </h3>
-            <LayoutSwitch />
-            <button type="button" disabled={isInside} onClick={() => showHistory(path, row?.time)}>
-              History
-            </button>
-            <button type="button" onClick={() => propose({ verb: 'restore', when: value.from, paths: [path] })}>
-              {withWorkTree ? 'Restore file' : 'Restore file as before'}
-            </button>
-            {value.to && (
-              <button type="button" onClick={() => propose({ verb: 'restore', when: value.to ?? '', paths: [path] })}>
-                Restore file as after
-              </button>
-            )}
-          </div>
-          <Viewer key={`${when} ${path}`}>
-            <FileChange selection={selection} sides={value} path={path} />
+          <FileBar file={file} sides={sides} />
+          <Viewer key={`${when} ${file.path}`}>
+            <FileChange
+              selection={own ? { from: own.from, when: own.to } : whole}
+              sides={sides}
+              path={file.path}
+              formerly={file.formerly}
+              sought={sought}
+            />
           </Viewer>
         </>
       )}
@@ -126,7 +126,7 @@ export function Detail({
 }
 
 export function DeletedDetail({ entry: { row, path = '' } }: { entry: Entry }): JSX.Element {
-  const { propose, showHistory } = useContext(Project);
+  const { go, propose } = useContext(Project);
   const when = row?.id ?? '';
   return (
     <>
@@ -134,10 +134,10 @@ export function DeletedDetail({ entry: { row, path = '' } }: { entry: Entry }): 
         <div class="what">
           <h2>{visible(path)}</h2>
           <small>
-            Deleted. This is its last saved version, in {row?.when} · {timeOf(row?.time ?? 0)}
+            This is its last saved version, in {shortWhen(row?.when ?? '')} · {timeOf(row?.time ?? 0)}
           </small>
         </div>
-        <button type="button" onClick={() => showHistory(path, row?.time)}>
+        <button type="button" onClick={() => go({ history: path, named: when })}>
           History
         </button>
         <button type="button" class="primary" onClick={() => propose({ verb: 'restore', when, paths: [path] })}>
@@ -149,4 +149,90 @@ export function DeletedDetail({ entry: { row, path = '' } }: { entry: Entry }): 
       </Viewer>
     </>
   );
+}
+
+export function EventDetail({ event: { id, summary, time, branch, isUndone } }: { event: ProjectEvent }): JSX.Element {
+  const { project, saved, propose } = useContext(Project);
+  const action = { verb: 'undo', when: id } as const;
+  const { value, failure } = useAnswer<Preview>('preview', { project }, saved, action);
+  const facts = [id, timeOf(time), branch && `on ${visible(branch)}`, isUndone && 'undone'];
+  return (
+    <>
+      <div class="bar heading">
+        <div class="what">
+          <h2>{oneLine(summary)}</h2>
+          <small>{facts.filter(Boolean).join(' · ')}</small>
+        </div>
+        <button
+          type="button"
+          class="primary"
+          disabled={value?.isEmpty && !value.conflict}
+          onClick={() => propose(action)}
+        >
+          Undo this
+        </button>
+      </div>
+      <Viewer key={id}>
+        <div class="plan">
+          {value && (
+            <p>
+              {value.isEmpty && !value.conflict
+                ? 'There is nothing left to take back.'
+                : 'To undo it, gitbak would do this:'}
+            </p>
+          )}
+          {value && !failure ? <PlanView preview={value} /> : <Pending failure={failure} />}
+        </div>
+      </Viewer>
+    </>
+  );
+}
+
+function FileBar({
+  file: { path, formerly },
+  sides: { from, to },
+}: {
+  file: ChangedFile;
+  sides: Pick<Comparison, 'from' | 'to'>;
+}): JSX.Element {
+  const { go, propose } = useContext(Project);
+  const restore = (when: string): void =>
+    propose({ verb: 'restore', when, paths: formerly && when === from ? [path, formerly] : [path] });
+  return (
+    <div class="bar">
+      <h3 class="what">
+        <Path path={path} />
+      </h3>
+      <LayoutSwitch />
+      <button type="button" disabled={path.endsWith('/')} onClick={() => go({ history: path, named: to ?? from })}>
+        History
+      </button>
+      <button type="button" onClick={() => restore(from)}>
+        {to ? 'Restore file as before' : 'Restore file'}
+      </button>
+      {to && (
+        <button type="button" onClick={() => restore(to)}>
+          Restore file as after
+        </button>
+      )}
+    </div>
+  );
+}
+
+function fileItem(file: ChangedFile): Item {
+  const draw = (): JSX.Element => (
+    <>
+      <span class="what">
+        <Path path={file.path} />
+      </span>
+      {file.formerly ? <small>renamed from {nameOf(file.formerly)}</small> : <Counts files={[file]} />}
+    </>
+  );
+  return { key: file.path, kind: 'file', draw };
+}
+
+function titleOf({ when, label, session, move, event }: Row): string {
+  if (event) return oneLine(event.summary);
+  if (!session) return move ? nameOfMove(move) : `A clean work tree, at ${shortWhen(when)}`;
+  return `Checkpoint ${when}${label ? `: ${oneLine(label)}` : ''}`;
 }

@@ -1,10 +1,11 @@
 import type { JSX } from 'preact';
 import { useContext } from 'preact/hooks';
 import type { Comparison, Content, Selection } from '../protocol.js';
-import { useAnswer } from './api.js';
+import { type Loaded, useAnswer } from './api.js';
 import { Patch, Source } from './code.js';
 import { Project } from './context.js';
-import { Empty, Pending, Switch } from './parts.js';
+import { visible } from './format.js';
+import { Empty, Pending, Problem, Switch } from './parts.js';
 
 const IMAGE_NAME = /\.(png|jpe?g|gif|webp|avif)$/i;
 
@@ -12,24 +13,24 @@ export function FileChange({
   selection,
   sides,
   path,
+  formerly,
+  sought,
 }: {
   selection: Selection;
   sides: Pick<Comparison, 'from' | 'to'>;
   path: string;
+  formerly?: string;
+  sought?: string;
 }): JSX.Element {
   const { project, version, isSplit } = useContext(Project);
   const isImage = IMAGE_NAME.test(path);
-  const { value, failure } = useAnswer<Content>(
-    'patch',
-    isImage ? undefined : { project, ...selection, path },
-    version,
-  );
+  const content = useAnswer<Content>('patch', isImage ? undefined : { project, ...selection, path, formerly }, version);
   if (isImage) {
     return (
       <div class="images">
         <figure>
           <figcaption>Before</figcaption>
-          <FileVersion when={sides.from} path={path} />
+          <FileVersion when={sides.from} path={formerly ?? path} />
         </figure>
         <figure>
           <figcaption>{sides.to ? 'After' : 'Now'}</figcaption>
@@ -38,21 +39,41 @@ export function FileChange({
       </div>
     );
   }
-  if (!value) return <Pending failure={failure} />;
-  return value.text === undefined ? (
-    <Empty>{value.note}</Empty>
-  ) : (
-    <Patch path={path} text={value.text} isSplit={isSplit} />
-  );
+  return <Shown {...{ path, content, isSplit, sought }} />;
 }
 
 /** Without a WHEN, the file on disk. */
 export function FileVersion({ when, path }: { when: string | null; path: string }): JSX.Element {
   const { project, version } = useContext(Project);
-  const { value, failure } = useAnswer<Content>('content', { project, when, path }, !when && version);
+  const content = useAnswer<Content>('content', { project, when, path }, !when && version);
+  const { image } = content.value ?? {};
+  return image ? (
+    <img src={image} alt={`${path} in ${when ?? 'the work tree'}`} />
+  ) : (
+    <Shown path={path} content={content} />
+  );
+}
+
+export function Shown({
+  path,
+  content: { value, failure },
+  isSplit = false,
+  sought,
+}: {
+  path: string;
+  content: Loaded<Content>;
+  isSplit?: boolean;
+  sought?: string;
+}): JSX.Element {
   if (!value) return <Pending failure={failure} />;
-  if (value.image) return <img src={value.image} alt={`${path} in ${when ?? 'the work tree'}`} />;
-  return value.text ? <Source path={path} text={value.text} /> : <Empty>{value.note ?? 'The file is empty.'}</Empty>;
+  const { patch, text, note } = value;
+  if (!patch && !text) return <Empty>{visible(note ?? 'The file is empty.')}</Empty>;
+  return (
+    <>
+      {note && <Problem problem={{ message: note }} />}
+      {patch ? <Patch text={patch} {...{ path, isSplit, sought }} /> : <Source path={path} text={text ?? ''} />}
+    </>
+  );
 }
 
 export function LayoutSwitch(): JSX.Element {

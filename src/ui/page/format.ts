@@ -1,3 +1,4 @@
+import { formatDuration, MINUTE } from '../../support/units.js';
 import type { FileChange } from '../protocol.js';
 
 // Control characters, and the marks that reorder text on screen.
@@ -27,7 +28,17 @@ export function dayOf(time: string | number): string {
 }
 
 export function timeOf(time: string | number): string {
-  return `${dayOf(time)}, ${clockOf(time)}`;
+  return new Date(time).getTime() === 0 ? 'Before the first commit' : `${dayOf(time)}, ${clockOf(time)}`;
+}
+
+export function ageOf(time: string): string {
+  const ms = Date.now() - Date.parse(time);
+  return ms < MINUTE ? 'just now' : `${formatDuration(ms - (ms % MINUTE))} ago`;
+}
+
+/** `commit:` ids are too long to read. */
+export function shortWhen(when: string): string {
+  return visible(when.replace(/^commit:(\w{7})\w*/, 'commit $1'));
 }
 
 export function plural(count: number, noun: string): string {

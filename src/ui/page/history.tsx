@@ -1,129 +1,134 @@
 import type { JSX } from 'preact';
-import { useContext, useEffect, useMemo, useRef, useState } from 'preact/hooks';
-import type { Comparison, Row } from '../protocol.js';
+import { useContext, useEffect, useRef, useState } from 'preact/hooks';
+import type { FileVersion as Version } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { Project } from './context.js';
 import { FileChange, FileVersion, LayoutSwitch, Viewer } from './file.js';
-import { oneLine, timeOf, visible } from './format.js';
+import { oneLine, shortWhen, timeOf, visible } from './format.js';
+import { nameOfMove } from './items.js';
 import { Empty, Pending, Problem, Switch } from './parts.js';
 
 // So that dragging the slider does not ask for each version that it passes.
 const REST_MS = 120;
 
 /** One file, with a slider through its versions. */
-export function History({ path, start, onClose }: { path: string; start?: string; onClose(): void }): JSX.Element {
-  const { project, version, propose } = useContext(Project);
-  const { value: rows, failure, isDone } = useAnswer<Row[]>('log', { project, path }, version);
-  const [id, setId] = useState<string>();
-  const [rested, setRested] = useState<string>();
+export function History({ path }: { path: string }): JSX.Element {
+  const { project, place, go, saved, propose } = useContext(Project);
+  const { named } = place;
+  const {
+    value: versions = [],
+    failure,
+    isDone,
+  } = useAnswer<Version[]>('versions', { project, path, at: named }, saved);
   const [isWhole, setWhole] = useState(false);
+  const chosen = place.version
+    ? versions.find((each) => keyOf(each) === place.version)
+    : (versions.findLast(({ isLater }) => !isLater) ?? versions[0]);
+  const choose = (version: Version | undefined): void => version && go({ version: keyOf(version) }, { isSlight: true });
+  // So that a new version does not change which one is shown.
+  useEffect(() => choose(chosen), [!chosen]);
+  const shown = useRested(chosen);
   const back = useRef<HTMLButtonElement | null>(null);
   useEffect(() => back.current?.focus(), []);
-  useEffect(() => {
-    const timer = setTimeout(() => setRested(id), REST_MS);
-    return () => clearTimeout(timer);
-  }, [id]);
-  const versions = useMemo(() => withNames(rows ?? [], path).reverse(), [rows, path]);
-  const find = (wanted: string | undefined): (typeof versions)[number] | undefined =>
-    versions.find(({ row }) => row.id === wanted) ??
-    versions.findLast(({ row }) => !start || row.time <= start) ??
-    (isDone ? versions[0] : undefined);
-  const [chosen, shown] = [find(id), find(rested)];
-  // So that a new version does not change which one is shown.
-  useEffect(() => setId(chosen?.row.id), [chosen?.row.id]);
-  const place = chosen ? versions.indexOf(chosen) : 0;
-  const sides = useAnswer<Comparison>(
-    'compare',
-    shown && !isWhole ? { project, when: shown.row.id } : undefined,
-    version,
-  );
+
+  const index = chosen ? versions.indexOf(chosen) : 0;
+  const latest = versions.at(-1)?.path ?? path;
   const facts =
     chosen &&
     [
-      `Version ${place + 1} of ${versions.length}`,
-      chosen.row.when,
-      timeOf(chosen.row.time),
-      chosen.row.label && oneLine(chosen.row.label),
+      `Version ${index + 1} of ${versions.length}`,
+      chosen.move ? nameOfMove(chosen.move) : shortWhen(chosen.when),
+      timeOf(chosen.time),
+      chosen.label && oneLine(chosen.label),
+      chosen.formerly && `renamed from ${visible(chosen.formerly)}`,
+      chosen.isDeletion && 'deleted',
     ]
       .filter(Boolean)
       .join(' · ');
+  const close = (): void => {
+    go({ history: undefined, named: undefined });
+    document.querySelector<HTMLElement>('.side .list')?.focus();
+  };
   return (
     <>
       <div class="bar heading">
-        <button ref={back} type="button" onClick={onClose}>
+        <button ref={back} type="button" onClick={close}>
           ← Back
         </button>
         <div class="what">
-          <h2>History of {visible(path)}</h2>
+          <h2>History of {visible(latest)}</h2>
           <small>{facts}</small>
         </div>
-        {chosen && (
+        {chosen && !chosen.isDeletion && (
           <button
             type="button"
             class="primary"
-            onClick={() => propose({ verb: 'restore', when: chosen.row.id, paths: [chosen.name] })}
+            onClick={() => propose({ verb: 'restore', when: chosen.id, paths: [chosen.path] })}
           >
-            {chosen.name === path ? 'Restore this version' : 'Restore it under its old name'}
+            {chosen.path === latest ? 'Restore this version' : 'Restore it under its old name'}
           </button>
         )}
       </div>
-      {!shown &&
-        (isDone && !failure ? (
-          <Empty>No checkpoint changed this file. For its commits, run git log.</Empty>
-        ) : (
-          <Pending failure={failure} />
-        ))}
-      {chosen && chosen.name !== path && (
+      {!chosen &&
+        (isDone && !failure ? <Empty>gitbak has no such version of this file.</Empty> : <Pending failure={failure} />)}
+      {chosen && chosen.path !== latest && (
         <Problem
           problem={{
-            message: `This version was called ${chosen.name}. Restoring it replaces any file of that name, and leaves ${path} as it is.`,
+            message: `This version was called ${chosen.path}. Restoring it replaces any file of that name, and leaves ${latest} as it is.`,
           }}
         />
       )}
-      {shown && (
-        <>
-          <div class="bar">
-            <input
-              type="range"
-              aria-label="Version"
-              aria-valuetext={facts}
-              min={0}
-              max={versions.length - 1}
-              value={place}
-              onInput={({ currentTarget }) => setId(versions[Number(currentTarget.value)]?.row.id)}
+      {versions.length > 0 && (
+        <div class="bar">
+          <input
+            type="range"
+            aria-label="Version"
+            aria-valuetext={facts}
+            min={0}
+            max={versions.length - 1}
+            value={index}
+            onInput={({ currentTarget }) => choose(versions[Number(currentTarget.value)])}
+          />
+          <Switch
+            label="Show"
+            value={isWhole}
+            onChange={setWhole}
+            options={[
+              [false, 'Change'],
+              [true, 'Whole file'],
+            ]}
+          />
+          {!isWhole && <LayoutSwitch />}
+        </div>
+      )}
+      {chosen && shown && (
+        <Viewer>
+          {isWhole || !shown.since ? (
+            <FileVersion when={shown.id} path={shown.path} />
+          ) : (
+            <FileChange
+              selection={{ from: shown.since, when: shown.id }}
+              sides={{ from: shown.since, to: shown.id }}
+              path={shown.path}
+              formerly={shown.formerly}
             />
-            <Switch
-              label="Show"
-              value={isWhole}
-              onChange={setWhole}
-              options={[
-                [false, 'Change'],
-                [true, 'Whole file'],
-              ]}
-            />
-            {!isWhole && <LayoutSwitch />}
-          </div>
-          <Viewer>
-            {isWhole ? (
-              <FileVersion when={shown.row.id} path={shown.name} />
-            ) : sides.value ? (
-              <FileChange selection={{ when: shown.row.id }} sides={sides.value} path={shown.name} />
-            ) : (
-              <Pending failure={sides.failure} />
-            )}
-          </Viewer>
-        </>
+          )}
+        </Viewer>
       )}
     </>
   );
 }
 
-/** Each with the name that the file had then. Give the newest first. */
-function withNames(rows: readonly Row[], path: string): { row: Row; name: string }[] {
-  let name = path;
-  return rows.map((row) => {
-    const own = row.files.some((file) => file.path === name) ? name : (row.files[0]?.path ?? name);
-    name = row.renamed?.find(({ to }) => to === own)?.from ?? own;
-    return { row, name: own };
-  });
+/** A reset may come back to a commit. */
+function keyOf({ id, move, since }: Version): string {
+  return [id, move?.time ?? (since ? [] : 'first')].flat().join(' ');
+}
+
+function useRested<T>(value: T): T {
+  const [rested, setRested] = useState(value);
+  useEffect(() => {
+    const timer = setTimeout(() => setRested(value), REST_MS);
+    return () => clearTimeout(timer);
+  }, [value]);
+  return rested ?? value;
 }

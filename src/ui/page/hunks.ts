@@ -1,5 +1,6 @@
 // Turns git's patch of one file into lines to draw.
 
+import { visible } from './format.js';
 import { highlight, type Piece } from './highlight.js';
 
 export interface Line {
@@ -8,6 +9,8 @@ export interface Line {
   from?: number;
   to?: number;
   pieces: Piece[];
+  /** The text that is sought begins in it. */
+  isFound?: boolean;
 }
 
 export interface Hunk {
@@ -20,11 +23,16 @@ export interface Hunk {
 const HUNK = /\n@@ -(\d+)\S* \+(\d+)\S* @@[^\n]*((?:\n[-+ \\][^\n]*)*)/g;
 const NO_LINE_END = '  ⟨no line end⟩';
 
-export function readHunks(path: string, patch: string): Hunk[] {
+export function readHunks(path: string, patch: string, sought?: string): Hunk[] {
   return [...patch.matchAll(HUNK)].map(([, from, to, body = '']) => {
     const lines = readLines(path, body, Number(from), Number(to));
     const pairs = pairUp(lines);
     for (const [before, after] of pairs) if (before && after && before !== after) markDifference(before, after);
+    for (const other of sought ? ['added', 'removed'] : [])
+      markFound(
+        lines.filter(({ kind }) => kind !== other),
+        sought ?? '',
+      );
     return { heading: `From line ${Number(to) || from}`, lines, pairs };
   });
 }
@@ -49,6 +57,30 @@ function readLines(path: string, body: string, firstFrom: number, firstTo: numbe
     if (line.startsWith('+')) return { kind: 'added', to: firstTo + to, pieces: after[to++] ?? [] };
     return { kind: 'same', from: firstFrom + from++, to: firstTo + to, pieces: after[to++] ?? [] };
   });
+}
+
+/** Give the lines of one side. The text may span several, of which one at least has changed. */
+function markFound(lines: readonly Line[], sought: string): void {
+  const parts = sought.split('\n').map(visible);
+  const texts = lines.map(({ pieces }) =>
+    pieces
+      .map(({ text }) => text)
+      .join('')
+      .replace(/␍$/, ''),
+  );
+  for (const place of lines.keys()) {
+    const run = lines.slice(place, place + parts.length);
+    const start = texts
+      .slice(place, place + parts.length)
+      .join('\n')
+      .indexOf(parts.join('\n'));
+    if (start === -1 || run.every(({ kind }) => kind === 'same')) continue;
+    for (const [index, line] of run.entries()) {
+      const from = index === 0 ? start : 0;
+      line.pieces = mark(line.pieces, from, from + (parts[index]?.length ?? 0), 'found');
+      line.isFound ||= index === 0;
+    }
+  }
 }
 
 function pairUp(lines: readonly Line[]): Hunk['pairs'] {
@@ -81,17 +113,17 @@ function markDifference(before: Line, after: Line): void {
     [before, one],
     [after, other],
   ] as const)
-    line.pieces = mark(line.pieces, start.length, words.join('').length - end.length);
+    line.pieces = mark(line.pieces, start.length, words.join('').length - end.length, 'changed');
 }
 
-function mark(pieces: readonly Piece[], start: number, end: number): Piece[] {
+function mark(pieces: readonly Piece[], start: number, end: number, name: string): Piece[] {
   let offset = 0;
   return pieces.flatMap(({ text, names = '' }) => {
     const [from, to] = [Math.max(0, start - offset), Math.max(0, end - offset)];
     offset += text.length;
     const parts = [
       { text: text.slice(0, from), names },
-      { text: text.slice(from, to), names: `${names} changed` },
+      { text: text.slice(from, to), names: `${names} ${name}` },
       { text: text.slice(to), names },
     ];
     return parts.filter((part) => part.text !== '');

@@ -1,77 +1,95 @@
 // The rows of the side list, for each of its views.
 
 import type { JSX } from 'preact';
-import type { Row, TurnEntry } from '../protocol.js';
-import { clockOf, dayOf, namesOf, oneLine, timeOf, visible } from './format.js';
+import type { ProjectEvent, Row, TurnEntry } from '../protocol.js';
+import { clockOf, dayOf, nameOf, namesOf, oneLine, shortWhen, timeOf, visible } from './format.js';
 import type { Item } from './list.js';
-import { Counts } from './parts.js';
+import { Counts, Path } from './parts.js';
 
-/** What a row stands for: a checkpoint, a turn, or the last version of a deleted file. */
+/** What a row stands for: a checkpoint, a commit, a turn, an event, or the last version of a deleted file. */
 export interface Entry extends Item {
   row?: Row;
   turn?: NonNullable<Row['turn']>;
+  event?: ProjectEvent;
   path?: string;
 }
 
-export function timelineItems(rows: readonly Row[]): Entry[] {
+/** Both go newest first. A key stays the same as rows are added. */
+export function timelineItems(rows: readonly Row[], events: readonly ProjectEvent[] = []): Entry[] {
   const items: Entry[] = [];
-  let [day, above]: [string?, Row?] = [];
-  const under = (time: string): void => {
+  const waiting = [...events];
+  let day: string | undefined;
+  let heading: Entry | undefined;
+  const add = (time: string, entry: Entry): void => {
     const next = new Date(time).toDateString();
-    if (next !== day) items.push({ key: `day ${items.length}`, kind: 'day', isInert: true, draw: () => dayOf(time) });
+    if (next !== day) items.push({ key: `day ${entry.key}`, kind: 'day', isInert: true, draw: () => dayOf(time) });
     day = next;
+    items.push(entry);
+  };
+  const addEventsAfter = (time: string): void => {
+    while (waiting[0] && waiting[0].time > time) add(waiting[0].time, eventItem(waiting.shift() as ProjectEvent));
   };
   for (const row of rows) {
-    for (const [index, { kind, time, commit, detail }] of (row.followedBy ?? []).entries()) {
-      under(time);
-      const text = {
-        commit: `${commit.slice(0, 7)} ${detail}`,
-        switch: `Switched to ${detail}`,
-        other: `git ${detail}`,
-      }[kind];
-      items.push({
-        key: `move ${row.id} ${index}`,
-        kind: 'move',
-        isInert: true,
-        draw: () => <Line time={time} title={visible(text)} />,
-      });
+    for (const [index, move] of (row.followedBy ?? []).entries()) {
+      addEventsAfter(move.time);
+      const draw = (): JSX.Element => <Line time={move.time} title={nameOfMove(move)} />;
+      add(move.time, { key: `move ${row.id} ${index}`, kind: 'move', isInert: true, draw });
     }
-    under(row.time);
-    const { turn } = row;
-    if (turn && turn.id !== above?.turn?.id) items.push(turnItem(turn, `${turn.id} ${row.id}`));
-    items.push({
-      key: row.id,
-      kind: turn ? 'checkpoint inside' : 'checkpoint',
-      row,
-      draw: () => <CheckpointLine row={row} />,
-    });
-    above = row;
+    const { turn, time } = row;
+    addEventsAfter(time);
+    if (turn?.id !== heading?.turn?.id) {
+      heading = turn && turnItem(turn);
+      if (heading) add(time, heading);
+    }
+    if (heading) heading.key = `${turn?.id} ${row.id}`;
+    add(row.event?.time ?? time, checkpointItem(row));
   }
+  addEventsAfter('');
   return items;
 }
 
+export function checkpointItem(row: Row): Entry {
+  // One commit may be found more than once.
+  const key = [row.id, row.event?.id ?? row.move?.time ?? []].flat().join(' ');
+  return { key, kind: row.turn ? 'checkpoint inside' : 'checkpoint', row, draw: () => <CheckpointLine row={row} /> };
+}
+
+export function nameOfMove({ kind, commit, detail }: NonNullable<Row['move']>): string {
+  return visible(
+    { commit: `${commit.slice(0, 7)} ${detail}`, switch: `Switched to ${detail}`, other: `git ${detail}` }[kind],
+  );
+}
+
 export function turnItems(turns: readonly TurnEntry[]): Entry[] {
-  return turns.map((turn) => turnItem(turn, turn.id));
+  return turns.map((turn) => turnItem(turn));
 }
 
 export function deletedItems(rows: readonly Row[]): Entry[] {
   return rows.flatMap((row) =>
     (row.deleted ?? []).map((path) => ({
-      key: `deleted ${path}`,
+      key: `${row.id} ${path}`,
       kind: 'checkpoint',
       row,
       path,
-      draw: () => <Line title={visible(path)} below={`Last version: ${timeOf(row.time)}`} />,
+      draw: () => <Line title={<Path path={path} />} below={`Last version: ${timeOf(row.time)}`} />,
     })),
   );
 }
 
-function turnItem(turn: NonNullable<Row['turn']> & Partial<TurnEntry>, key: string): Entry {
+function eventItem(event: ProjectEvent): Entry {
+  const { id, time, summary, isUndone } = event;
+  const draw = (): JSX.Element => (
+    <Line time={time} title={oneLine(summary)} below={isUndone ? `${id} · undone` : id} />
+  );
+  return { key: id, kind: 'event', event, draw };
+}
+
+function turnItem(turn: NonNullable<Row['turn']> & Partial<TurnEntry>): Entry {
   const { id, agent, prompt, time, files, overlaps } = turn;
   const notes = [id, agent, ...(files ? [timeOf(time)] : []), ...(overlaps.length > 0 ? ['overlapped another'] : [])];
   const title = prompt === null ? 'No prompt was recorded' : oneLine(prompt);
   return {
-    key,
+    key: id,
     kind: 'turn',
     turn,
     draw: () => <Line title={title} below={notes.join(' · ')} end={files && <Counts files={files} />} />,
@@ -79,19 +97,29 @@ function turnItem(turn: NonNullable<Row['turn']> & Partial<TurnEntry>, key: stri
 }
 
 function CheckpointLine({ row }: { row: Row }): JSX.Element {
-  const { time, when, label, files, isLargeLoss, matches: [match] = [] } = row;
+  const { time, when, label, files, isLargeLoss, event, matches = [] } = row;
+  const [match, went, came] = [undefined, 'went', 'came'].map((kind) =>
+    matches.find(({ change }) => change === (kind ?? change)),
+  );
+  const found =
+    went && came
+      ? `moved: ${nameOf(went.path)} → ${nameOf(came.path)}`
+      : match && `${match.change}: ${oneLine(match.line ?? match.path)}`;
   const below = (
     <>
-      {when} {isLargeLoss && <span class="tag loss">large loss</span>}{' '}
+      {event?.id ?? shortWhen(when)} {isLargeLoss && <span class="tag loss">large loss</span>}{' '}
       {label !== null && <span class="tag label">{oneLine(label)}</span>}
-      {match && (
-        <span
-          class={match.change === 'went' ? 'removed' : 'added'}
-        >{` ${match.change}: ${oneLine(match.line ?? match.path)}`}</span>
-      )}
+      {found && <span class={went && came ? undefined : went ? 'removed' : 'added'}> {found}</span>}
     </>
   );
-  return <Line time={time} title={namesOf(files) || 'No file changed'} below={below} end={<Counts files={files} />} />;
+  return (
+    <Line
+      time={event?.time ?? time}
+      title={namesOf(files) || 'No file changed'}
+      below={below}
+      end={<Counts files={files} />}
+    />
+  );
 }
 
 function Line({
@@ -101,7 +129,7 @@ function Line({
   end,
 }: {
   time?: string;
-  title: string;
+  title: JSX.Element | string;
   below?: JSX.Element | string;
   end?: JSX.Element;
 }): JSX.Element {

@@ -15,7 +15,7 @@ interface ListProps {
   /** The key of the one that was last moved to, and of the other end of a range. */
   active: string | undefined;
   anchor?: string;
-  onSelect(key: string, isExtending: boolean): void;
+  onSelect(key: string, how: { isExtending: boolean; isByKey?: boolean }): void;
   rowHeight: number;
   isMultiple?: boolean;
 }
@@ -31,6 +31,20 @@ export function List({ label, items, active, anchor, onSelect, rowHeight, isMult
   const first = Math.max(0, Math.floor(top / rowHeight) - DRAWN_BEYOND);
   const end = first + Math.ceil(innerHeight / rowHeight) + 2 * DRAWN_BEYOND;
   const idOf = (index: number): string => `${label.replace(/\W/g, '')}-${index}`;
+
+  // What is being read stays where it is when rows come or go above it. At the very top, the new ones show.
+  const drawn = useRef(items);
+  useLayoutEffect(() => {
+    const [view, before] = [box.current, drawn.current];
+    drawn.current = items;
+    if (!view || view.scrollTop === 0) return;
+    const upper = Math.floor(view.scrollTop / rowHeight);
+    const shifts = before
+      .slice(upper, upper + DRAWN_BEYOND)
+      .flatMap(({ key, isInert }, offset) => (isInert || placeOf(key) === -1 ? [] : placeOf(key) - upper - offset));
+    view.scrollTop += (shifts[0] ?? 0) * rowHeight;
+    setTop(view.scrollTop);
+  }, [items]);
 
   const isListed = place !== -1;
   // Not when its place changes: a new row above must not pull the view back to the selection.
@@ -54,7 +68,7 @@ export function List({ label, items, active, anchor, onSelect, rowHeight, isMult
     const goal = Math.max(0, Math.min(items.length - 1, place + step));
     const [below, above] = [items.slice(goal), items.slice(0, goal + 1).reverse()];
     const next = (step > 0 ? below.concat(above) : above.concat(below)).find(({ isInert }) => !isInert);
-    if (next) onSelect(next.key, event.shiftKey);
+    if (next) onSelect(next.key, { isExtending: event.shiftKey, isByKey: true });
   };
   return (
     <div
@@ -85,7 +99,7 @@ export function List({ label, items, active, anchor, onSelect, rowHeight, isMult
               }
               aria-posinset={index + 1}
               aria-setsize={items.length}
-              onClick={({ shiftKey }) => isInert || onSelect(key, shiftKey)}
+              onClick={({ shiftKey }) => isInert || onSelect(key, { isExtending: shiftKey })}
             >
               {draw()}
             </div>

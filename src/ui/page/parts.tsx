@@ -1,8 +1,10 @@
 // Small things that every view uses.
 
 import type { ComponentChildren, JSX } from 'preact';
-import { useEffect, useRef } from 'preact/hooks';
+import { useContext, useEffect, useRef } from 'preact/hooks';
+import { aimedAt } from '../../support/hints.js';
 import type { FileChange, Warning } from '../protocol.js';
+import { Project } from './context.js';
 import { totalOf, visible } from './format.js';
 
 export function Counts({ files }: { files: readonly FileChange[] }): JSX.Element {
@@ -14,12 +16,41 @@ export function Counts({ files }: { files: readonly FileChange[] }): JSX.Element
   );
 }
 
+/** Where it does not fit, its folders give way, and its name stays. */
+export function Path({ path }: { path: string }): JSX.Element {
+  const [, folders, name] = /^(.*\/(?=.))?(.*)$/s.exec(visible(path)) ?? [];
+  return (
+    <span class="path" title={visible(path)}>
+      <span>{folders}</span>
+      <span>{name}</span>
+    </span>
+  );
+}
+
+/** A sentence of gitbak's. A command at its end is set as code, and works from any folder. */
+export function Prose({ text }: { text: string }): JSX.Element {
+  const { word } = useContext(Project);
+  const sentence = visible(word ? aimedAt(word, text) : text).replace(/^(?!git)[a-z]/, (letter) =>
+    letter.toUpperCase(),
+  );
+  const [, words = sentence, command] = /^(.*?: )((?:gitbak|git|kill) (?!.*; ).*)$/.exec(sentence) ?? [];
+  return (
+    <>
+      {words}
+      {command && <code>{command}</code>}
+    </>
+  );
+}
+
 export function Problem({ problem, isError }: { problem: Warning; isError?: boolean }): JSX.Element {
-  const sentence = (text: string): string => visible(text.replace(/^(?!git)[a-z]/, (letter) => letter.toUpperCase()));
   return (
     <p class={isError ? 'notice failing' : 'notice warning'} role={isError ? 'alert' : undefined}>
-      {sentence(problem.message)}
-      {problem.hint && <small>{sentence(problem.hint)}</small>}
+      <Prose text={problem.message} />
+      {problem.hint && (
+        <small>
+          <Prose text={problem.hint} />
+        </small>
+      )}
     </p>
   );
 }
@@ -69,8 +100,10 @@ export function Dialog({
     dialog.current?.showModal();
     return () => opener?.focus();
   }, []);
+  // A browser lets only the first Escape be refused.
+  const onClosed = (): void => (isBusy ? dialog.current?.showModal() : onClose());
   return (
-    <dialog ref={dialog} aria-label={title} onClose={onClose} onCancel={(event) => isBusy && event.preventDefault()}>
+    <dialog ref={dialog} aria-label={title} onClose={onClosed} onCancel={(event) => isBusy && event.preventDefault()}>
       <h2>{title}</h2>
       {children}
     </dialog>

@@ -1,72 +1,165 @@
-import { Outdated, type Plan } from '../../operations/plan.js';
-import type { RestoreResult } from '../../operations/restore/file-plan.js';
+import { PassThrough } from 'node:stream';
+import type { ApplyOptions, Plan } from '../../operations/plan.js';
+import { Outdated } from '../../operations/plan.js';
+import { rescue } from '../../operations/rescue/rescue.js';
+import type { Rescued } from '../../operations/rescue/rescue-one.js';
+import type { FilePlan, RestoreResult } from '../../operations/restore/file-plan.js';
 import { planRestore } from '../../operations/restore/restore.js';
+import type { RevertResult } from '../../operations/restore/revert.js';
 import { planRevert } from '../../operations/restore/revert.js';
-import { planUndo } from '../../operations/undo/undo.js';
-import { Project, type RepoOptions } from '../../project/project.js';
-import { usageError, type Warning } from '../../support/errors.js';
-import type { Action, Outcome, Preview } from '../protocol.js';
+import type { UndoResult } from '../../operations/undo/event.js';
+import { isEmptyResult } from '../../operations/undo/event.js';
+import { planUndoOf } from '../../operations/undo/undo.js';
+import type { RepoOptions } from '../../project/project.js';
+import { Project } from '../../project/project.js';
+import type { Warning } from '../../support/errors.js';
+import { toFailure, usageError } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
+import { quoted } from '../../support/text.js';
+import type { Action, Description, Done, Outcome, PlannedFile, Preview, Progress } from '../protocol.js';
 
-/** The command's own words, so that the page says just what it does. */
 export interface Wording {
-  preview(verb: Action['verb'], plan: RestoreResult): string[];
+  describe(verb: Action['verb'], plan: UndoResult): Description;
   warnings(result: RestoreResult): Warning[];
   outcome(result: RestoreResult): string;
+  describeRescue(rescued: Rescued[]): Description;
+  rescued(rescued: Rescued[]): Done;
 }
+
+/** What the server makes anew for each request about an action. It keeps no plan. */
+export interface Proposal {
+  shown: Preview;
+  /** Only while it is being used. */
+  patchOf?(path: string): Promise<string>;
+  /** Gives the deed, without these files. */
+  narrow(leftOut: ReadonlySet<string>): Promise<(manner: ApplyOptions) => Promise<Done>>;
+}
+
+export type Proposing = <T>(action: Action, use: (proposal: Proposal) => Promise<T>) => Promise<T>;
+
+type AnyPlan = Plan<UndoResult & Partial<RevertResult>> & Partial<Omit<FilePlan<RestoreResult>, 'preview' | 'apply'>>;
 
 /** Takes only the fields that are meant, so that a request cannot reach any other option. */
 export function readAction(body: unknown): Action {
-  const { verb, when, paths = [], conflictMarkers } = (body ?? {}) as Record<string, unknown>;
+  const { verb, when, paths = [], conflictMarkers, skipConflicts } = (body ?? {}) as Record<string, unknown>;
   const arePaths = Array.isArray(paths) && paths.every((path) => typeof path === 'string');
-  if (verb === 'undo') return { verb };
-  if ((verb === 'restore' || verb === 'revert') && typeof when === 'string' && arePaths)
-    return { verb, when, paths, conflictMarkers: conflictMarkers === true };
-  throw usageError('the request is no restore, revert or undo');
+  if (verb === 'rescue' || (verb === 'undo' && when === undefined)) return { verb };
+  if ((verb === 'restore' || verb === 'revert' || verb === 'undo') && typeof when === 'string' && arePaths)
+    return { verb, when, paths, conflictMarkers: conflictMarkers === true, skipConflicts: skipConflicts === true };
+  throw usageError('the request is no restore, revert, undo or rescue');
 }
 
-export async function preview(options: RepoOptions, action: Action, wording: Wording): Promise<Preview> {
-  return (await propose(options, action, wording)).shown;
-}
-
-/** The server keeps no plan. It makes it again, and applies it if it is the one that was shown. */
-export async function apply(
-  options: RepoOptions,
-  action: Action,
-  fingerprint: string,
-  wording: Wording,
-): Promise<Outcome> {
-  const { plan, shown, warningsOf } = await propose(options, action, wording);
-  if (shown.fingerprint !== fingerprint) return { again: shown };
+/** Does it, if it is still what was shown. `body.leftOut` are places among the preview's files. */
+export async function* apply(propose: Proposing, body: unknown, fingerprint: string): AsyncGenerator<Progress> {
+  const [action, places] = [readAction(body), new Set([(body as { leftOut?: unknown }).leftOut].flat())];
+  const { shown, deed } = await propose(action, async ({ shown, narrow }) => {
+    const leftOut = shown.isDivisible ? shown.files.flatMap(({ path }, place) => (places.has(place) ? path : [])) : [];
+    return { shown, deed: shown.fingerprint === fingerprint ? await narrow(new Set(leftOut)) : undefined };
+  });
+  if (!deed) return yield { again: shown };
+  const news = new PassThrough({ objectMode: true });
+  const work = deed({ onStage: (stage) => news.write({ stage }) })
+    .catch(async (error: unknown): Promise<Outcome> => {
+      if (!(error instanceof Outdated)) throw error;
+      return { again: await propose(shown.action, async (again) => again.shown) };
+    })
+    .then(
+      (outcome) => void news.end(outcome),
+      (error: Error) => void news.destroy(error),
+    );
   try {
-    const result = await plan.apply();
-    return { done: wording.outcome(result), warnings: warningsOf(result) };
-  } catch (error) {
-    if (!(error instanceof Outdated)) throw error;
-    return { again: await preview(options, shown.action, wording) };
+    yield* news;
+  } finally {
+    // Also if the page has left.
+    await work;
   }
 }
 
-async function propose(
+export function proposeChange(options: RepoOptions, wording: Wording): Proposing {
+  return async (asked, use) => {
+    const heard: Warning[] = [];
+    const project = await Project.open({ ...options, onWarning: (each) => heard.push(each) });
+    const warningsOf = (result: RestoreResult): Warning[] => [
+      ...new Map([...heard, ...wording.warnings(result)].map((each) => [each.message, each])).values(),
+    ];
+    return project.holdingLook(async () => {
+      const { action, plan, conflict } = await planAroundConflicts(project, options, asked);
+      const { preview } = plan;
+      const shown: Preview = {
+        ...wording.describe(action.verb, preview),
+        action: { ...action, when: action.when && preview.source },
+        files: filesOf(preview),
+        // The files of an undo go with what it does in git.
+        isDivisible: action.verb !== 'undo',
+        conflict,
+        warnings: warningsOf({
+          ...preview,
+          blocked: preview.blocked.filter(({ path }) => !conflict?.paths.includes(path) || action.conflictMarkers),
+        }),
+        isEmpty: isEmptyResult(preview),
+        fingerprint: plan.fingerprint ?? shortHash(JSON.stringify(preview)),
+      };
+      const narrow: Proposal['narrow'] = async (leftOut) => {
+        const rest = (leftOut.size > 0 && (await plan.without?.(leftOut))) || plan;
+        return async (manner) => {
+          const result = await rest.apply(manner);
+          const marked = filesOf(result).flatMap(({ path, fate }) => (fate === 'mark' ? quoted(path) : []));
+          const toSettle = marked.length > 0 ? ` Settle the conflict markers in ${marked.join(', ')}.` : '';
+          const isPartial = marked.length + result.blocked.length > 0;
+          return { done: wording.outcome(result) + toSettle, isPartial, warnings: warningsOf(result) };
+        };
+      };
+      return use({ shown, narrow, patchOf: plan.patchOf });
+    });
+  };
+}
+
+export function proposeRescue(path: string, vaultDir: string, wording: Wording): Proposing {
+  return async (action, use) => {
+    const { rescued } = await rescue({ path, vaultDir, dryRun: true });
+    const fingerprint = shortHash(JSON.stringify(rescued.map(({ to, time, isBeside }) => [to, time, isBeside])));
+    const shown = { ...wording.describeRescue(rescued), action, files: [], warnings: [], fingerprint };
+    return use({
+      shown: { ...shown, isDivisible: false, isEmpty: rescued.length === 0 },
+      narrow: async () => async () => wording.rescued((await rescue({ path, vaultDir })).rescued),
+    });
+  };
+}
+
+/** Where the command would refuse for a conflict, the page offers at once to leave those files. */
+async function planAroundConflicts(
+  project: Project,
   options: RepoOptions,
   action: Action,
-  wording: Wording,
-): Promise<{ plan: Plan<RestoreResult>; shown: Preview; warningsOf(result: RestoreResult): Warning[] }> {
-  const { verb, when = '', paths, conflictMarkers } = action;
-  const heard: Warning[] = [];
-  const request = { ...options, when, paths, conflictMarkers, onWarning: (each: Warning) => heard.push(each) };
-  const plan = await { restore: planRestore, revert: planRevert, undo: planUndo }[verb](
-    await Project.open(request),
-    request,
-  );
-  const warningsOf = (result: RestoreResult): Warning[] => [
-    ...new Map([...heard, ...wording.warnings(result)].map((each) => [each.message, each])).values(),
+): Promise<{ action: Action; plan: AnyPlan; conflict?: Preview['conflict'] }> {
+  const planFor = ({ verb, when, ...rest }: Action): Promise<AnyPlan> =>
+    verb === 'undo'
+      ? planUndoOf(project, { ...rest, event: when, dryRun: true })
+      : (verb === 'revert' ? planRevert : planRestore)(project, { ...options, ...rest, when: when ?? '' });
+  const plan = await planFor(action).catch((error: unknown) => {
+    if (toFailure(error).code !== 'conflict') throw error;
+  });
+  if (!plan) return planAroundConflicts(project, options, { ...action, skipConflicts: true });
+  if (!action.skipConflicts && !plan.preview.conflicts?.length) return { action, plan };
+  const isMarking = action.conflictMarkers && !action.skipConflicts;
+  const { preview } = isMarking ? plan : await planFor({ ...action, skipConflicts: false, conflictMarkers: true });
+  const { conflicts: paths = [], since = preview.turn?.id } = preview;
+  const canMark = filesOf(preview).some(({ fate }) => fate === 'mark');
+  return { action, plan, conflict: paths.length > 0 ? { paths, canMark, since } : undefined };
+}
+
+function filesOf({ removed, written, conflicts }: RestoreResult): PlannedFile[] {
+  const marked = new Set(conflicts);
+  const planned = (fate: PlannedFile['fate'], paths: string[]): PlannedFile[] => paths.map((path) => ({ path, fate }));
+  return [
+    ...planned('remove', removed),
+    ...planned(
+      'mark',
+      written.filter((path) => marked.has(path)),
+    ),
+    ...planned(
+      'write',
+      written.filter((path) => !marked.has(path)),
+    ),
   ];
-  const { preview, fingerprint } = plan;
-  const isEmpty = preview.written.length + preview.removed.length === 0;
-  const lines = wording.preview(verb, preview);
-  return {
-    plan,
-    warningsOf,
-    shown: { action: { ...action, when: preview.source }, lines, warnings: warningsOf(preview), isEmpty, fingerprint },
-  };
 }

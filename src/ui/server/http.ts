@@ -19,6 +19,7 @@ export interface Listening {
 }
 
 const LARGEST_BODY = 256 * 1024;
+const CHANGING = '/api/apply';
 const FILES: Record<string, [name: string, type: string]> = {
   '/': ['index.html', 'text/html'],
   '/page.js': ['page.js', 'text/javascript'],
@@ -46,7 +47,7 @@ class Refusal extends GitbakError {
 /** `routes` are named like `GET /api/log`. `pageFolder` holds the built page. */
 export async function listen(port: number, pageFolder: string, routes: ReadonlyMap<string, Route>): Promise<Listening> {
   const token = randomBytes(24).toString('hex');
-  const answering = new Set<Promise<void>>();
+  const [answering, changing] = [new Set<Promise<void>>(), [] as Promise<void>[]];
   const server = createServer((request, response) => {
     for (const [name, value] of Object.entries(HEADERS)) response.setHeader(name, value);
     const work = answer(request, response, { token, pageFolder, routes })
@@ -60,6 +61,7 @@ export async function listen(port: number, pageFolder: string, routes: ReadonlyM
       })
       .finally(() => answering.delete(work));
     answering.add(work);
+    if (request.url?.startsWith(CHANGING)) changing.push(work);
   });
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: unknown) => {
     const why = errorCode(error) === 'EADDRINUSE' ? 'it is in use' : toFailure(error).message;
@@ -68,8 +70,10 @@ export async function listen(port: number, pageFolder: string, routes: ReadonlyM
   return {
     address: `http://127.0.0.1:${(server.address() as AddressInfo).port}/#token=${token}`,
     async close(): Promise<void> {
-      server.close().closeAllConnections();
-      // A restore that is under way is left to finish.
+      server.close();
+      // A restore that is under way is left to finish, and the page hears how it went.
+      await Promise.all(changing);
+      server.closeAllConnections();
       await Promise.all(answering);
     },
   };
