@@ -11,7 +11,7 @@ import { Pending, Problem, Prose } from './parts.js';
 import { type Go, type Place, usePlace } from './place.js';
 import { HealthLine, Lost, ProjectPicker } from './projects.js';
 
-const WIDE = 1100;
+const WIDE = matchMedia('(min-width: 1100px)');
 const HEALTH_MS = 30_000;
 
 export function App(): JSX.Element {
@@ -33,7 +33,10 @@ export function App(): JSX.Element {
 
 function ProjectPage({ project, place, go }: { project: string; place: Place; go: Go }): JSX.Element {
   const timeline = useTimeline(project);
-  const [isSplit, setSplit] = useState(innerWidth >= WIDE);
+  const [isSplit, setSplit] = useState(WIDE.matches);
+  useEffect(() => {
+    WIDE.onchange = (): void => setSplit(WIDE.matches);
+  }, []);
   const [action, setAction] = useState<Action>();
   const [[actions, done], setDone] = useState<[number, Done?]>([0]);
   const [isPicking, setPicking] = useState(false);

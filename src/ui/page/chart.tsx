@@ -222,7 +222,7 @@ function Jump(): JSX.Element {
       <input
         class="jump"
         aria-label="Go to"
-        placeholder="Go to: yesterday 3pm, 12…"
+        placeholder="Go to: yesterday 3pm"
         onInput={() => setFailure(undefined)}
         onKeyDown={({ key, currentTarget: { value } }) =>
           key === 'Enter' && value.trim() && jump(value.trim()).catch(setFailure)

@@ -57,7 +57,11 @@ function Table({ rows, columns, goal = -1 }: { rows: Row[]; columns: string[]; g
   const [more, setMore] = useState(0);
   const shown = goal + 1 + more + ROWS_AT_A_TIME;
   const table = useRef<HTMLTableElement | null>(null);
-  useEffect(() => void table.current?.rows[goal]?.scrollIntoView({ block: 'center' }), [goal]);
+  // Not the whole page, which would take the search box away on a narrow screen.
+  useEffect(() => {
+    const [viewer, row] = [table.current?.closest('.viewer'), table.current?.rows[goal]];
+    if (viewer && row) viewer.scrollTop = row.offsetTop - viewer.clientHeight / 3;
+  }, [goal]);
   return (
     <>
       <table ref={table} class="code">
