@@ -1,17 +1,17 @@
 import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
-const ELSEWHERE = {
+const ON_LINUX = {
   include: ['test/**/*.test.ts'],
   globalSetup: ['test/helpers/template.ts'],
   setupFiles: ['test/helpers/seal.ts'],
 };
-// The other tests set their scenes with a Unix shell.
-const ON_WINDOWS = { include: ['test/windows/*.test.js'] };
+// The other tests set their scenes with bash and GNU's tools, and read /proc.
+const ON_OTHERS = { include: ['test/windows/*.test.js'] };
 
 export default defineConfig({
   test: {
-    ...(process.platform === 'win32' ? ON_WINDOWS : ELSEWHERE),
+    ...(process.platform === 'linux' ? ON_LINUX : ON_OTHERS),
     // Only ends a test that hangs. No test measures time.
     testTimeout: 120_000,
     hookTimeout: 120_000,

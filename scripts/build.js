@@ -1,4 +1,4 @@
-// Bundles the libraries in: the command starts sooner, is smaller in memory, and installs from a git URL.
+// The command has its libraries bundled in, so it starts sooner and is smaller in memory. The library imports them.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import * as esbuild from 'esbuild';
 
 // Bundles of their own, which the others load only when they need them.
-const APART = /\/(picker|hook)\.js$|^(simple-git|age-encryption)$/;
+const APART = /\/(picker|hook|short)\.js$|^(simple-git|age-encryption)$/;
 // The commands that get a bundle without the others, since loading takes time for each byte, and a use of each.
 const EVERYDAY = { now: 'now', status: 'status', log: 'log', restore: 'restore 1 file --yes' };
 
@@ -55,6 +55,7 @@ export async function build(root) {
       program: 'src/cli/program.ts',
       picker: 'src/cli/ask/picker.ts',
       hook: 'src/cli/hook.ts',
+      short: 'src/cli/short.ts',
       'simple-git': 'simple-git',
       'age-encryption': 'age-encryption',
     },
@@ -63,9 +64,12 @@ export async function build(root) {
   for (const name of Object.keys(EVERYDAY))
     await bundle({ [name]: 'src/cli/program.ts' }, { ...command, plugins: [apart, onlyCommand(name)] });
   for (const name of ['program', ...Object.keys(EVERYDAY)]) prepareForLoader(join(root, `dist/${name}.cjs`));
-  // The bundled CommonJS libraries call require() for Node's own modules, and the hooks' launcher names this folder.
-  const banner = { js: 'const require = process.getBuiltinModule, __dirname = import.meta.dirname;' };
-  await bundle({ index: 'src/index.ts', testing: 'src/testing.ts' }, { format: 'esm', splitting: true, banner });
+  // The hooks' launcher names this folder.
+  const banner = { js: 'const __dirname = import.meta.dirname;' };
+  await bundle(
+    { index: 'src/index.ts', testing: 'src/testing.ts' },
+    { format: 'esm', splitting: true, banner, packages: 'external', alias: {} },
+  );
   const page = { page: 'src/ui/page/main.tsx', index: 'src/ui/page/index.html' };
   const forBrowser = { platform: 'browser', target: 'es2022', outdir: 'dist/ui', loader: { '.html': 'copy' } };
   await bundle(page, forBrowser);

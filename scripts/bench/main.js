@@ -4,11 +4,11 @@ import { git, LAB } from '../lib/lab.js';
 import { firstBackup, weekOfBackups } from './backup.js';
 import { history, manyCheckpoints, page, search, startUp } from './commands.js';
 import { events } from './events.js';
-import { background, longRun } from './resident.js';
+import { background, longRun, underFolder } from './resident.js';
 import { saving } from './saving.js';
 import { typed } from './typed.js';
 import { database, vaultSize, vaultSpeed, wholeProject } from './vault.js';
-import { bulk, hooks, million } from './waiting.js';
+import { bulk, hooks, million, prompt } from './waiting.js';
 
 const PARTS = {
   saving,
@@ -23,6 +23,8 @@ const PARTS = {
   page,
   longRun,
   background,
+  underFolder,
+  prompt,
   database,
   vaultSize,
   vaultSpeed,

@@ -1,6 +1,7 @@
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { BIN, gitbak, LAB, run, startSession } from '../lib/lab.js';
-import { countingGit, edit, makeRepository, mb, median, memory, report, saveLatency } from './tools.js';
+import { BIN, git, gitbak, LAB, run, startSession } from '../lib/lab.js';
+import { countingGit, edit, makeRepository, mb, median, memory, ms, report, saveLatency, timed } from './tools.js';
 
 export async function longRun() {
   const [files, checkpoints] = [10_000, 5000];
@@ -41,6 +42,32 @@ export async function background() {
       memory(pid) <= 120,
     );
     report('the same, 20 s idle', `${calls() - before} processes`, '0', calls() === before);
+  } finally {
+    gitbak(LAB, 'stop', '--all');
+  }
+}
+
+export async function underFolder() {
+  const [origin, code] = [await makeRepository(100), join(LAB, 'code')];
+  const clone = (name) => git(LAB, 'clone', '-q', origin, join(code, name));
+  for (let count = 0; count < 200; count++) clone(`group${count % 10}/project${count}`);
+  const { env, calls } = countingGit();
+  const { pid, workTrees } = JSON.parse(run(LAB, process.execPath, [BIN, 'start', '--json', '--under', code], { env }));
+  try {
+    const isSaved = (root) => git(root, 'for-each-ref', 'refs/gitbak') !== '';
+    const save = async (roots) => {
+      for (const root of roots) edit(root, 100);
+      for (const root of roots) while (!isSaved(root)) await delay(200);
+    };
+    await save(workTrees.map(({ root }) => root));
+    await delay(30_000);
+    const before = calls();
+    await delay(60_000);
+    report('200 repositories under a folder, 60 s idle', `${calls() - before} processes`, '0', calls() === before);
+    clone('new');
+    const time = await timed(() => save([join(code, 'new')]));
+    report('the same: until a new clone is saved', ms(time), '≤ 30 s', time <= 30_000);
+    report('the same: peak memory', mb(memory(pid)), '≤ 150 MB', memory(pid) <= 150);
   } finally {
     gitbak(LAB, 'stop', '--all');
   }

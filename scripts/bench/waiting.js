@@ -32,6 +32,14 @@ function reportAgainstNode(measure, time, bare, most) {
 export const hooks = () => hooksAt(100_000, 2.5);
 export const million = () => hooksAt(1_000_000, 10);
 
+export async function prompt() {
+  const root = await makeRepository(1000);
+  const session = await startSession(root, ['--shadow', '--watch']);
+  const [bare, short] = await interleave([bareNode, () => node(root, [BIN, 'status', '--short'])], 41);
+  reportAgainstNode('`status --short`', short, bare, 1.5);
+  await session.stop();
+}
+
 async function hooksAt(files, most) {
   const name = `${files.toLocaleString('en-US')} files`;
   const root = await makeRepository(files);

@@ -1,8 +1,8 @@
-import { homedir } from 'node:os';
-import { dirname, relative, resolve } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { vaultFolderOf } from '../copies/vault/attach.js';
 import { lostRepositoryAt } from '../copies/vault/list.js';
 import { GitConfig } from '../git/config.js';
+import { isTooWide } from '../git/git-dir.js';
 import { holdsRepository } from '../git/paths.js';
 import { openRepository, probeIn } from '../git/repository.js';
 import { isPresent } from '../platform/files.js';
@@ -111,14 +111,6 @@ function warnIfPath(screen: Screen, root: string, pattern: string): void {
     message: `--include ${quoted(pattern)} has no effect: it takes a gitignore pattern, which starts at the work tree's root`,
     hint: `write it as: --include ${shellWord(`/${withSlashes(relative(root, pattern))}`)}`,
   });
-}
-
-function isTooWide(root: string): boolean {
-  try {
-    return root === dirname(root) || root === realPath(homedir());
-  } catch {
-    return false;
-  }
 }
 
 /** A live session saves with its own settings, so say which of the flags will have no effect. */

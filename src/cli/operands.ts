@@ -1,6 +1,7 @@
 // Tells WHENs from paths, where the user has not put `--` between them.
 
 import { isAbsolute, resolve } from 'node:path';
+import { findIgnored } from '../git/index/status.js';
 import { shellWord } from '../platform/shell.js';
 import { type GitbakError, usageError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -48,7 +49,14 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     // What log prints for a checkpoint always means that checkpoint.
     if (id && isThere(word) && id !== word && !word.startsWith('#')) twofold ??= { word, id };
     const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
-    if (isPath) read.paths.push(word);
+    // So that restore can say why no checkpoint has it.
+    const isIgnored = async (): Promise<boolean> =>
+      spec.name === 'restore' &&
+      !id &&
+      !hasFormOfWhen(word) &&
+      plain.includes(word) &&
+      !!(await findIgnored(repo, [rawPathOf(word)]))?.size;
+    if (isPath || (await isIgnored())) read.paths.push(word);
     else if (hasRoom && (id || hasDashes || hasFormOfWhen(word))) read.whens.push(word);
     else if (hasRoom) {
       throw usageError(

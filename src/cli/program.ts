@@ -2,6 +2,7 @@ import { Command, CommanderError, Option } from 'commander';
 import { toFailure, usageError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 import { findCurrentFolder } from './host/folder.js';
+import { deadBackgroundWarning } from './host/watchdog.js';
 import type { CommandRunner, Invocation } from './invocation.js';
 import { introduction, noSuchCommand, overview } from './render/help.js';
 import { Screen } from './render/screen.js';
@@ -46,15 +47,16 @@ const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
 /** Returns the exit code: 0 done, 1 failed, 2 bad usage or settings. */
 export async function runProgram(args: readonly string[]): Promise<number> {
   const screen = new Screen();
-  const { words, rest, hasDashes, typed } = splitArguments(args);
+  const { words, rest, hasDashes, typed, wantsAllHelp } = splitArguments(args);
   try {
     screen.isJson = words.includes('--json=true');
-    const parsed = parse(words);
+    const parsed = parse(words, wantsAllHelp);
     if (!parsed) return 0;
     findCurrentFolder();
     const { values } = resolveSettings(parsed.spec, parsed.given, process.env);
     screen.isJson = values.json ?? false;
     const invocation = checkOperands({ ...parsed, values, rest, hasDashes, screen });
+    tellOfDeadBackground(invocation);
     return (await (await RUNNERS[parsed.spec.name]?.())?.run(invocation)) ?? 0;
   } catch (error) {
     const failure = toFailure(error);
@@ -69,8 +71,21 @@ export async function runProgram(args: readonly string[]): Promise<number> {
   }
 }
 
+function tellOfDeadBackground({ spec, values, screen }: Invocation): void {
+  // These start it, say so themselves, or run unseen.
+  const isExempt =
+    ['start', 'stop', 'service', 'completion'].includes(spec.name) ||
+    (spec.name === 'status' && (values.all || values.short));
+  try {
+    const warning = !isExempt && !spec.isHidden && deadBackgroundWarning();
+    if (warning) screen.warn(warning);
+  } catch {
+    // The commands that need the list say what is wrong with it.
+  }
+}
+
 /** Undefined if only help was wanted. */
-function parse(words: string[]): Parsed | undefined {
+function parse(words: string[], wantsAllHelp: boolean): Parsed | undefined {
   const [word = '', topic] = words;
   const named = word === 'help' ? topic : word.startsWith('-') ? undefined : word;
   if (named !== undefined && !COMMANDS.some(({ name }) => name === named)) throw noSuchCommand(named);
@@ -81,16 +96,21 @@ function parse(words: string[]): Parsed | undefined {
     .configureHelp({
       optionTerm: (option): string => (option instanceof TableOption ? spellingOf(option.flag) : option.flags),
     });
-  program.helpInformation = overview;
+  program.helpInformation = (): string => overview(wantsAllHelp);
   // Setting up every command would cost each of them 5 ms.
   for (const spec of COMMANDS.filter(({ name }) => name === (named ?? 'run'))) {
     const given = new Map<string, string[]>();
     const command = program.command(spec.name, { hidden: spec.isHidden }).description(introduction(spec));
     command.usage(`[flags] ${spec.operands}`.trim()).allowExcessArguments();
     command.helpOption('-h, --help', 'print this');
+    const isShown = (flag: Flag): boolean => wantsAllHelp || !flag.default || !!spec.usual?.includes(flag.name);
+    if (!spec.flags.every(isShown))
+      command.addHelpText('after', `\nFor all its settings: gitbak ${spec.name} --help-all`);
     for (const flag of spec.flags) {
       command.addOption(
-        new TableOption(flag).argParser((text) => given.set(flag.name, [...(given.get(flag.name) ?? []), text])),
+        new TableOption(flag)
+          .hideHelp(!isShown(flag))
+          .argParser((text) => given.set(flag.name, [...(given.get(flag.name) ?? []), text])),
       );
     }
     command.action(() => {

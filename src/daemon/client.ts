@@ -1,4 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { readIfPresent } from '../platform/files.js';
+import { pathWithin } from '../platform/paths.js';
 import { askToEnd, isProvenAlive } from '../platform/processes.js';
 import { killCommand, shellWord } from '../platform/shell.js';
 import { startDetached } from '../process/programs.js';
@@ -10,7 +12,18 @@ import { pollUntil } from '../support/async.js';
 import { busyError, GitbakError, toFailure } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
-import { branchToKeep, type Listed, readList, unlist, updateList } from './registry.js';
+import type { List } from './registry.js';
+import {
+  branchToKeep,
+  findEntry,
+  isEmpty,
+  type Listed,
+  readList,
+  rootOf,
+  updateList,
+  without,
+  withStopped,
+} from './registry.js';
 import type { Service } from './service.js';
 
 export interface ClientOptions {
@@ -42,47 +55,67 @@ export class DaemonClient {
     return this.#lock.holder()?.pid ?? null;
   }
 
-  list(): Listed[] {
+  list(): List {
     return readList(this.#state);
   }
 
   /** Resolves once each is protected or has failed. One that fails is left on the list as it was before, or not at all. */
   async protect(entries: readonly Listed[]): Promise<WorkTreeReport[]> {
-    const roots = entries.map(({ config }) => config.repoPath);
+    const roots = entries.map(rootOf);
     const known = this.list();
-    await updateList(this.#state, (list) => [
-      ...list.filter(({ config }) => !roots.includes(config.repoPath)),
-      ...entries.map((entry) => ({
-        ...entry,
-        branch: branchToKeep(
-          entry,
-          list.find(({ config }) => config.repoPath === entry.config.repoPath),
-        ),
-      })),
-    ]);
+    const formerRoots = (list: readonly Listed[], some: readonly string[]): string[] =>
+      some.map((root) => findEntry(list, root)?.config.repoPath ?? root);
+    await updateList(this.#state, ({ workTrees, stopped }) => ({
+      workTrees: [
+        ...without(workTrees, formerRoots(workTrees, roots)),
+        ...entries.map((entry) => ({ ...entry, branch: branchToKeep(entry, findEntry(workTrees, rootOf(entry))) })),
+      ],
+      stopped: without(stopped, formerRoots(stopped, roots)),
+    }));
     const reports = await this.#syncRunning(roots);
     const failed = reports.filter(({ state }) => state !== 'protected').map(({ root }) => root);
     if (failed.length === 0) return reports;
-    const former = known.filter(({ config }) => failed.includes(config.repoPath));
-    await updateList(this.#state, (list) => [
-      ...list.filter(({ config }) => !failed.includes(config.repoPath)),
-      ...former,
-    ]);
+    const asBefore = (key: 'workTrees' | 'stopped', list: List): Listed[] => [
+      ...without(list[key], failed),
+      ...known[key].filter((entry) => failed.includes(rootOf(entry))),
+    ];
+    await updateList(this.#state, (list) => ({
+      workTrees: asBefore('workTrees', list),
+      stopped: asBefore('stopped', list),
+    }));
     await this.#follow(failed);
     return reports;
   }
 
-  /** Takes work trees off the list. There is a report for each that had a session, after its last checkpoint. */
-  async release(roots: string[]): Promise<WorkTreeReport[]> {
-    await unlist(this.#state, roots);
-    return this.#follow(roots);
+  /** The same for all that is in a folder now. A work tree that fails stays on the list, and is tried again. */
+  async protectUnder(folder: Listed): Promise<WorkTreeReport[]> {
+    const path = rootOf(folder);
+    await updateList(this.#state, ({ workTrees, folders }) => ({
+      folders: [...without(folders, [path]), folder],
+      // They are found again, and so get the new settings.
+      workTrees: workTrees.filter(
+        ({ under }) => under !== path || folders.some((each) => isDeepStrictEqual(each, folder)),
+      ),
+    }));
+    await this.#syncRunning([]);
+    const roots = this.list()
+      .workTrees.map(rootOf)
+      .filter((root) => pathWithin(path, root) !== undefined);
+    return (await this.#ask({ type: 'sync', roots }, SYNC_MS)) ?? [];
+  }
+
+  /** Takes work trees and folders off the list. There is a report for each session, after its last checkpoint. */
+  async release(roots: string[], { isKeptOut }: { isKeptOut: boolean }): Promise<WorkTreeReport[]> {
+    const before = this.list().workTrees;
+    await updateList(this.#state, (list) => withStopped(list, roots, isKeptOut));
+    return this.#follow(without(before, this.list().workTrees.map(rootOf)).map(rootOf));
   }
 
   async #follow(roots: string[]): Promise<WorkTreeReport[]> {
     const holder = this.#lock.holder();
     const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
     if (holder && !reports) await this.restart();
-    else if (holder && this.list().length === 0) await this.#waitForExit(holder.pid);
+    else if (holder && isEmpty(this.list())) await this.#waitForExit(holder.pid);
     return reports ?? [];
   }
 
@@ -94,7 +127,7 @@ export class DaemonClient {
       this.pid === null || answers
         ? ({ state: 'stopped', error: null } as const)
         : ({ state: 'failing', error } as const);
-    return this.list().map(
+    return this.list().workTrees.map(
       ({ config }) => answers?.find(({ root }) => root === config.repoPath) ?? { root: config.repoPath, ...unheard },
     );
   }
@@ -102,8 +135,8 @@ export class DaemonClient {
   /** Ends the running process, which takes its last checkpoints, and starts another if anything is listed. */
   async restart(): Promise<void> {
     await this.#end();
-    const roots = this.list().map(({ config }) => config.repoPath);
-    if (roots.length > 0) await this.#syncRunning(roots);
+    const list = this.list();
+    if (!isEmpty(list)) await this.#syncRunning(list.workTrees.flatMap((entry) => (entry.under ? [] : rootOf(entry))));
   }
 
   async #syncRunning(roots: string[]): Promise<WorkTreeReport[]> {

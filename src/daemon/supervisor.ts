@@ -4,12 +4,24 @@ import type { Logger } from '../session/ports.js';
 import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
 import { DaemonState } from '../state/state.js';
-import { deferred } from '../support/async.js';
+import { deferred, Queue } from '../support/async.js';
 import { usageError } from '../support/errors.js';
+import { MINUTE, SECOND } from '../support/units.js';
+import { findGone, findNew } from './folders.js';
 import { notify } from './notify.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
 import { executorForWorkTree, sharedQueues } from './queues.js';
-import { type Listed, needsRestart, readList, unlist, updateList } from './registry.js';
+import {
+  findEntry,
+  isEmpty,
+  type Listed,
+  movedTo,
+  needsRestart,
+  readList,
+  rootOf,
+  updateList,
+  without,
+} from './registry.js';
 import { environmentFor } from './shell-environment.js';
 import { Worker } from './worker.js';
 
@@ -19,7 +31,13 @@ export interface DaemonOptions {
   openLog(entry: Listed): Logger & { close(): void };
   /** The flags of `gitbak start` that give this entry. */
   flagsOf(entry: Listed): string[];
+  /** For a repository that was found in a folder. */
+  entryFor(root: string, folder: Listed): Promise<Listed>;
 }
+
+const SEARCH_MS = 10 * SECOND;
+// A work tree that was used since keeps its watches.
+const IN_USE_MS = 10 * MINUTE;
 
 /** The background process: one worker for each listed work tree. */
 export class Supervisor {
@@ -29,6 +47,7 @@ export class Supervisor {
   readonly #finished = deferred();
   readonly #state: DaemonState;
   readonly #queues = sharedQueues();
+  readonly #searches = new Queue(1);
   #isFinishing = false;
 
   constructor(options: DaemonOptions) {
@@ -38,22 +57,23 @@ export class Supervisor {
 
   /** Resolves once the list is empty or `signal` aborts, after every last checkpoint; at once if another one runs. */
   async run(signal: AbortSignal): Promise<void> {
-    if (readList(this.#state).length === 0) return;
+    if (isEmpty(readList(this.#state))) return;
     let hold: Hold | undefined;
     const channel = await openChannel((request: DaemonRequest) => this.#answer(request));
-    // Nothing else is sure to keep Node running while every work tree waits.
-    const keepAlive = setInterval(() => {}, 2 ** 30);
+    // It also keeps Node running while every work tree waits.
+    const timer = setInterval(() => hold && this.#searchFolders().catch(() => {}), SEARCH_MS);
     try {
       hold = await holdWithChannel(this.#state.lock, { version: this.#options.version }, channel);
       if (!hold) return;
       signal.addEventListener('abort', () => this.#finished.resolve());
       this.#followList();
+      this.#searchFolders().catch(() => {});
       if (!signal.aborted) await this.#finished.promise;
       this.#isFinishing = true;
       for (const root of this.#workers.keys()) this.#retire(root);
       await Promise.all(this.#stopping.values());
     } finally {
-      clearInterval(keepAlive);
+      clearInterval(timer);
       hold?.release();
       channel.close();
     }
@@ -67,6 +87,7 @@ export class Supervisor {
     }
     if (request.type !== 'sync') throw usageError('the running gitbak is too old for this request');
     this.#followList(request.roots);
+    await this.#searchFolders();
     const reports = request.roots.map(async (root) => {
       const worker = this.#workers.get(root)?.worker;
       await worker?.settled;
@@ -78,17 +99,62 @@ export class Supervisor {
   /** Work trees in `retry` that are failing are started again at once. */
   #followList(retry: readonly string[] = []): void {
     if (this.#isFinishing) return;
-    const listed = new Map(readList(this.#state).map((entry) => [entry.config.repoPath, entry]));
+    const list = readList(this.#state);
+    const listed = new Map(list.workTrees.map((entry) => [rootOf(entry), entry]));
     for (const [root, { worker }] of this.#workers) {
       const entry = listed.get(root);
       if (!entry || needsRestart(entry, worker.entry) || (retry.includes(root) && worker.report.state === 'failing'))
         this.#retire(root);
     }
     for (const [root, entry] of listed) if (!this.#workers.has(root)) this.#employ(entry);
-    if (listed.size === 0) {
+    if (isEmpty(list)) {
       this.#isFinishing = true;
       this.#finished.resolve();
     }
+  }
+
+  /** Lists the repositories that have come to the watched folders, and unlists those that have gone. */
+  #searchFolders(): Promise<void> {
+    return this.#searches.run(async () => {
+      const list = readList(this.#state);
+      const [gone, found] = [findGone(list), new Map<string, Listed>()];
+      // An inner folder's settings count.
+      for (const folder of list.folders.toSorted((one, other) => rootOf(other).length - rootOf(one).length))
+        for (const root of await findNew(list, rootOf(folder)))
+          if (!found.has(root)) found.set(root, await this.#options.entryFor(root, folder));
+      if (gone.length + found.size === 0 || this.#isFinishing) return;
+      // A command may have changed the list meanwhile.
+      await updateList(this.#state, ({ workTrees, folders, stopped }) => {
+        const isWanted = (entry: Listed): boolean =>
+          folders.some((folder) => rootOf(folder) === entry.under) && !findEntry(stopped, rootOf(entry))?.isKeptOut;
+        const fresh = without([...found.values()], workTrees.map(rootOf)).filter(isWanted);
+        // One that the user started, and then moved, keeps its settings.
+        const moved = fresh.map((entry) => findEntry(workTrees, rootOf(entry)));
+        const entries = fresh.map((entry, index) =>
+          moved[index] && !moved[index].under ? movedTo(rootOf(entry), moved[index]) : entry,
+        );
+        return {
+          workTrees: [
+            ...without(workTrees, [...gone, ...moved.flatMap((entry) => (entry ? rootOf(entry) : []))]),
+            ...entries,
+          ],
+        };
+      });
+      this.#followList();
+    });
+  }
+
+  /** A polled work tree has been written to, so it gets the watches of the quarter that have rested longest. */
+  #makeRoomFor(worker: Worker): void {
+    const resting = [...this.#workers.values()]
+      .map((each) => each.worker)
+      .filter(({ entry, isPolled, usedAt }) => entry.under && !isPolled && usedAt < Date.now() - IN_USE_MS)
+      .sort((one, other) => one.usedAt - other.usedAt);
+    const giving = resting.slice(0, Math.ceil(resting.length / 4));
+    if (giving.length > 0)
+      void Promise.all(giving.map((each) => each.restart({ isPolled: true }))).then(() =>
+        worker.restart({ isPolled: false }),
+      );
   }
 
   // Not awaited: a work tree that hangs must not hold up changes to the others.
@@ -104,19 +170,20 @@ export class Supervisor {
     const logger = openLog(entry);
     const report = (error: Error): void => logger.error(error.message);
     const own = executorForWorkTree(executorIn(environmentFor(entry.environment)), this.#queues);
-    const worker = new Worker(entry, {
+    const worker: Worker = new Worker(entry, {
       after: this.#stopping.get(root),
       executor: entry.debug ? loggingExecutor(own, (line) => logger.debug(line)) : own,
       logger,
       flags: flagsOf(entry),
       onBranch: (branch): void => {
-        updateList(this.#state, (list) =>
-          list.map((each) => (each.config.repoPath === root ? { ...each, branch } : each)),
-        ).catch(report);
+        updateList(this.#state, ({ workTrees }) => ({
+          workTrees: workTrees.map((each) => (rootOf(each) === root ? { ...each, branch } : each)),
+        })).catch(report);
       },
       onFailing: ({ message }): void => void notify(createExecutor(), `${root}: ${message}`),
+      onUsedWhilePolled: (): void => this.#makeRoomFor(worker),
       onEnded: (): void =>
-        void unlist(this.#state, [root])
+        void updateList(this.#state, ({ workTrees }) => ({ workTrees: without(workTrees, [root]) }))
           .then(() => this.#followList())
           .catch(report),
     });

@@ -1,10 +1,14 @@
 import { existsSync } from 'node:fs';
+import { setTimeout as delay } from 'node:timers/promises';
 import pRetry from 'p-retry';
+import { gitFolderOf, lastUseOf } from '../git/git-dir.js';
 import { openRepository } from '../git/repository.js';
 import { realPath } from '../platform/paths.js';
 import type { CommandExecutor } from '../process/types.js';
+import { WorkTreeTaken } from '../session/claim.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
+import { sessionLocksAt } from '../state/state.js';
 import { deferred } from '../support/async.js';
 import { type Failure, fromFailure, repositoryError, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -22,24 +26,33 @@ export interface WorkerOptions {
   onBranch(branch: string): void;
   /** Once for each spell of failures. */
   onFailing(failure: Failure): void;
+  /** It has saved a change, for which it had to look, since the system had no watches left. */
+  onUsedWhilePolled(): void;
   /** A command, such as `finish`, ended the session. */
   onEnded(): void;
 }
+
+const POLL_MINUTES = 0.5;
 
 /** Keeps one work tree's session running, and starts it again, with back-off, whenever it fails. */
 export class Worker {
   readonly report: WorkTreeReport;
   readonly entry: Listed;
+  /** When it last had a change, as far as is known. */
+  usedAt: number;
+  isPolled = false;
   readonly #options: WorkerOptions;
   readonly #stop = new AbortController();
   readonly #settled = deferred();
   readonly #done: Promise<void>;
   #branch: string | undefined;
+  #run: { stop(): void; ended: Promise<void> } | undefined;
 
   constructor(entry: Listed, options: WorkerOptions) {
     this.entry = entry;
     this.report = { root: entry.config.repoPath, state: 'starting', error: null };
     this.#branch = entry.branch;
+    this.usedAt = lastUseOf(entry.config.repoPath);
     this.#options = options;
     this.#done = this.#supervise();
   }
@@ -56,6 +69,13 @@ export class Worker {
     return { ...this.report, state: 'stopped' };
   }
 
+  /** Resolves once the session that was running has let go of its watches. */
+  async restart({ isPolled }: { isPolled: boolean }): Promise<void> {
+    this.isPolled = isPolled;
+    this.#run?.stop();
+    await this.#run?.ended;
+  }
+
   async #supervise(): Promise<void> {
     const { signal } = this.#stop;
     const backOff = { retries: Number.POSITIVE_INFINITY, minTimeout: SECOND, maxTimeout: 5 * MINUTE, signal };
@@ -68,10 +88,24 @@ export class Worker {
   async #runOnce(): Promise<void> {
     const run = new AbortController();
     const stop = (): void => run.abort();
-    let wasHealthy = false;
+    const ended = deferred();
+    this.#run = { stop, ended: ended.promise };
+    let [wasHealthy, hasNoWatches] = [false, false];
     this.#stop.signal.addEventListener('abort', stop);
     try {
+      await this.#waitUntilFree(run.signal);
+      if (run.signal.aborted) return;
       const gitbak = await this.#createSession();
+      gitbak.on('warning', ({ code }) => {
+        hasNoWatches ||= code === 'watch-limit';
+        // Its own polling is too quick for many work trees.
+        if (hasNoWatches && wasHealthy && this.entry.under) void this.restart({ isPolled: true });
+      });
+      gitbak.on('checkpoint', () => {
+        if (!wasHealthy) return;
+        this.usedAt = Date.now();
+        if (this.isPolled || hasNoWatches) this.#options.onUsedWhilePolled();
+      });
       gitbak.on('error', (failure) => {
         this.#fail(fromFailure(failure));
         stop();
@@ -79,16 +113,32 @@ export class Worker {
       gitbak.on('ready', () => {
         if (run.signal.aborted) return;
         wasHealthy = true;
-        Object.assign(this.report, { state: 'protected', error: null });
-        this.#settled.resolve();
+        this.#succeed();
+        if (hasNoWatches && this.entry.under) void this.restart({ isPolled: true });
       });
       await gitbak.run(run.signal);
     } catch (error) {
-      this.#fail(error);
+      if (!(this.entry.config.implied && error instanceof WorkTreeTaken)) this.#fail(error);
     } finally {
+      ended.resolve();
       this.#stop.signal.removeEventListener('abort', stop);
     }
     if (!wasHealthy) throw new Error('the session did not start');
+  }
+
+  /** One that was found in a folder gives way to any session that the user starts there. */
+  async #waitUntilFree(signal: AbortSignal): Promise<void> {
+    const { implied, repoPath } = this.entry.config;
+    const locks = implied ? sessionLocksAt(gitFolderOf(repoPath) ?? repoPath) : [];
+    while (!signal.aborted && locks.some((lock) => lock.holder())) {
+      this.#succeed();
+      await delay(SECOND, undefined, { signal }).catch(() => {});
+    }
+  }
+
+  #succeed(): void {
+    Object.assign(this.report, { state: 'protected', error: null });
+    this.#settled.resolve();
   }
 
   async #createSession(): Promise<Gitbak> {
@@ -101,7 +151,16 @@ export class Worker {
     if (opened.root !== root) throw repositoryError(`${quoted(root)} is no longer a git repository`);
     const resumed = this.#branch === undefined ? {} : { branchName: this.#branch, resume: true };
     const gitbak = new Gitbak(
-      { worktrees: true, vault: 'auto', ...config, ...resumed, background: true, flags, opened },
+      {
+        worktrees: true,
+        vault: 'auto',
+        ...config,
+        ...resumed,
+        ...(this.isPolled && { watch: false, intervalMinutes: POLL_MINUTES }),
+        background: true,
+        flags,
+        opened,
+      },
       { executor, logger },
     );
     gitbak.on('started', ({ branch }) => {

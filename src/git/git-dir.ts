@@ -1,8 +1,9 @@
 // What gitbak knows of the git directory as a whole. See gitrepository-layout(5).
 
 import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { isPresent, listFolders, listIfPresent, readIfPresent, uniqueName } from '../platform/files.js';
+import { isPresent, listFolders, listIfPresent, readIfPresent, statIfPresent, uniqueName } from '../platform/files.js';
 import { retryWhileHeld } from '../platform/held.js';
 import { realPath, withSlashes } from '../platform/paths.js';
 import { rememberFolder } from '../platform/watching.js';
@@ -224,4 +225,30 @@ export function stateFilesOf(repo: Repository): { folder: string; names: RegExp 
     { folder: join(commonDir, 'info'), names: /^(exclude|attributes)$/ },
     ...(isReftable ? [{ folder: tablesOf(repo, gitDir), names: /^tables\.list$/ }] : []),
   ];
+}
+
+/** A repository there is for dotfiles, and saving it would save everything. */
+export function isTooWide(root: string): boolean {
+  try {
+    return root === dirname(root) || root === realPath(homedir());
+  } catch {
+    return false;
+  }
+}
+
+/** Stays the same when the work tree is moved. Undefined where the file system cannot tell it from a new one. */
+export function identityOf(root: string): string | undefined {
+  const stats = statIfPresent(join(root, GIT_FOLDER));
+  return stats?.birthtimeNs ? `${stats.ino}-${stats.birthtimeNs}` : undefined;
+}
+
+/** When git last wrote the work tree's index, in milliseconds. */
+export function lastUseOf(root: string): number {
+  return Number(statIfPresent(join(gitFolderOf(root) ?? root, 'index'))?.mtimeMs ?? 0);
+}
+
+/** Not while it is empty, or `git clone` is still writing its files: that fails if a ref comes before its own. */
+export function hasItsFiles(root: string): boolean {
+  const has = (name: string): boolean => existsSync(join(gitFolderOf(root) ?? root, name));
+  return has('index') || (!has('index.lock') && listIfPresent(root).length > 1);
 }

@@ -13,6 +13,7 @@ import { toText } from '../git/paths.js';
 import { type Health, judgeHealth } from '../project/health.js';
 import { Project, type RepoOptions } from '../project/project.js';
 import { otherWorkTrees, type WorkTreeStatus } from '../project/siblings.js';
+import { findIgnoredSecrets } from '../project/unsaved.js';
 import type { VaultStatus } from '../project/vault.js';
 import type { Aside, Mode } from '../state/records.js';
 import { stateOf } from '../state/state.js';
@@ -37,6 +38,8 @@ export interface Status {
   /** Paths whose content is neither in HEAD nor in the last checkpoint. Null if the work tree could not be read. */
   unsaved: string[] | null;
   skipped: Skipped[];
+  /** Files such as `.env` that are not saved, since git ignores them and they are not private. */
+  ignored: string[];
   aside: Aside | null;
   /** Null once a later attempt has succeeded. */
   lastError: (Failure & { time: string }) | null;
@@ -98,11 +101,12 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
   const catalog = await project.catalog();
   const lastCheckpoint = (await catalog.newest()) ?? null;
   const { maxDisk } = project.settings;
-  const [found, disk, broken, inside] = await Promise.all([
+  const [found, disk, broken, inside, ignored] = await Promise.all([
     surveying,
     diskUsage(repo, catalog, Math.min(maxDisk / 4, MUCH_BYTES)).catch(noteError),
     findBrokenRefs(repo, catalog).catch(noteError),
     diskUsageInside(project, lastCheckpoint ?? undefined),
+    findIgnoredSecrets(project).catch(() => []),
   ]);
   const interruption = describeInterruption(repo);
   const cutShort = cutShortWarning(project);
@@ -141,6 +145,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
       backup,
     }),
     ...facts,
+    ignored,
     background: holder?.background ?? false,
     root: repo.root,
     mode: record?.mode ?? null,

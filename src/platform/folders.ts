@@ -39,3 +39,7 @@ function xdg(variable: string, fallback: string): string {
   const value = process.env[variable];
   return value && isAbsolute(value) ? value : fallback;
 }
+
+export function daemonHome(): string {
+  return join(dataFolder(), 'daemon');
+}

@@ -1,9 +1,11 @@
 // What no checkpoint holds cannot be brought back, but its loss can be told.
 
 import { readdirSync } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { hasSecretName } from '../checkpoint/scan/secrets.js';
 import { matcherOf } from '../git/ignore-rules.js';
-import { listIgnored } from '../git/index/status.js';
+import { findIgnored, listIgnored } from '../git/index/status.js';
 import { holdsRepository, toRawPath, toText } from '../git/paths.js';
 import { statIfPresent } from '../platform/files.js';
 import type { Destroyed, Stamps } from '../state/turn-records.js';
@@ -15,6 +17,7 @@ const GENERATED =
 // Each is looked at for each of an agent's hooks.
 const MOST_WATCHED = 500;
 const MOST_IN_A_FOLDER = 50;
+const MOST_SEARCHED = 30;
 const THERE = 'there';
 
 export function isGenerated(path: string): boolean {
@@ -31,6 +34,22 @@ export async function listIgnoredFiles({ repo, settings }: Project): Promise<str
     .slice(0, MOST_WATCHED);
   const inside = listed.flatMap((path) => (path.endsWith('/') ? filesIfFew(repo.root, path) : []));
   return [...new Set([...listed, ...inside])].filter((path) => !privateFiles.ignores(path)).slice(0, MOST_WATCHED);
+}
+
+/** Such as a `.env` that is not private. It looks only near the root, so that `status` stays quick in any repository. */
+export async function findIgnoredSecrets({ repo, settings }: Project): Promise<string[]> {
+  const [folders, paths, privateFiles] = [[''], [] as string[], matcherOf(settings.private ?? [])];
+  for (const folder of folders) {
+    for (const entry of await readdir(join(repo.root, folder), { withFileTypes: true }).catch(() => [])) {
+      const path = folder + entry.name;
+      const isNear = folders.length < MOST_SEARCHED && path.split('/').length < 3 && !entry.name.startsWith('.');
+      if (entry.isFile() && hasSecretName(toRawPath(path)) && !privateFiles.ignores(path)) paths.push(path);
+      else if (entry.isDirectory() && isNear && !isGenerated(path) && !holdsRepository(repo.root, toRawPath(path)))
+        folders.push(`${path}/`);
+    }
+  }
+  const ignored = await findIgnored(repo, paths.map(toRawPath), { isUntracked: true });
+  return paths.filter((path) => ignored?.has(toRawPath(path)));
 }
 
 /** Of a folder or a generated file, only that it is there. Those that are not are left out. */

@@ -33,7 +33,7 @@ export class Claim {
     { project, settings: { background, implied } }: SessionContext,
     answer: (request: SessionRequest) => Promise<unknown>,
   ): Promise<Claim> {
-    const details = implied ? { implied } : { background };
+    const details = { implied, background };
     // Without a channel, `gitbak now` saves aside by itself; that is no reason not to run.
     const claim = new Claim(project, details, await openChannel(answer).catch(() => undefined));
     await claim.#acquire().catch((error: unknown) => {

@@ -255,12 +255,12 @@ export class Scheduler {
       settleMs,
       clock: project.clock,
       onSettled: (): void => this.#trigger('change'),
-      onFailed: ({ message, hint }): void => {
+      onFailed: ({ message, ...rest }): void => {
         this.#intervalMs = Math.min(this.#intervalMs, Math.max(SHORTEST_POLL_MS, 5 * settleMs));
         this.#scheduleTick();
         emit('warning', {
           message: `cannot watch for changes: ${message}; polling every ${formatDuration(this.#intervalMs)} instead`,
-          hint,
+          ...rest,
         });
       },
     });

@@ -37,7 +37,7 @@ export async function setUpSession(
   context.emit('started', {
     ...session.info,
     pid: process.pid,
-    continued: context.settings.continueSession && session.info.branch !== null,
+    continued: context.settings.continueSession && session.info.branch !== null && hasPast(session),
     nextNumber: session.progress.checkpointNumber + 1,
     ...(newVault && { newVault }),
   });
@@ -90,13 +90,17 @@ async function onExistingBranch(context: SessionContext): Promise<ActiveSession>
   if (branch !== null && (settings.continueSession || settings.resume)) {
     const known = [newest?.commit, startedFrom && branchRef(startedFrom)].flatMap((revision) => revision || []);
     checkpointer.skipNumbersUpTo(await highestNumberOn(repo, branch, known));
-    if (!settings.branchName && checkpointer.progress.checkpointNumber === 0)
+    if (!settings.resume && !hasPast(session))
       context.emit('warning', {
         message: `${quoted(branch)} has no session to continue, so one starts here, and commits on it`,
         hint: 'to carry on with the session of another branch, stop this one, and name that with --branch',
       });
   }
   return session;
+}
+
+function hasPast({ info, progress }: ActiveSession): boolean {
+  return progress.checkpointNumber > 0 || info.startedFrom !== null;
 }
 
 async function goToBranch(repo: Clone, settings: Settings): Promise<string | null> {

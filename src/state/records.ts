@@ -195,6 +195,21 @@ export interface ListedWorkTree {
   environment?: Record<string, string>;
   /** The root as that shell named it, if that is through a symlink. */
   typedRoot?: string;
+  /** The names of the settings that came from git config, which a later start reads again. */
+  configured?: string[];
+  /** Of its git directory, so that it is known again after a move. */
+  identity?: string;
+  /** The watched folder in which it was found. */
+  under?: string;
+}
+
+/** All that the background process is to protect. */
+export interface ProtectedList<Entry = ListedWorkTree> {
+  workTrees: Entry[];
+  /** Every repository below each of these. `config.repoPath` is the folder. */
+  folders: Entry[];
+  /** For their settings. One that `isKeptOut` is also passed over in a folder. */
+  stopped: (Entry & { isKeptOut?: boolean })[];
 }
 
 /** What a checkpoint's tree does not tell about the moment that it was taken. */

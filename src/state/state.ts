@@ -31,9 +31,9 @@ import type {
   Forgotten,
   HistoryRow,
   Journal,
-  ListedWorkTree,
   LossVerdicts,
   PackRecord,
+  ProtectedList,
   RemoteRecord,
   RetiredNumbers,
   ScanFacts,
@@ -105,10 +105,10 @@ export class State {
     this.#own = own;
     this.#repo = repo;
     this.sessionLock = sessionLockIn(own);
-    this.takeoverLock = new Lock(own, 'takeover.lock');
+    this.takeoverLock = takeoverLockIn(own);
     this.workLock = new Lock(own, 'work.lock');
     this.commitLock = new Lock(own, 'commit.lock');
-    this.session = new StateFile(own, 'session.json', { durable: false, isSound: ({ settings }) => Array.isArray(settings?.exclude) && Array.isArray(settings.include) });
+    this.session = sessionRecordIn(own);
     this.journal = new StateFile(own, 'journal.json', { durable: true, isSound: ({ action, head }) => action && head });
     this.nextIndex = join(own.path, 'next-index');
     this.previousIndex = join(own.path, 'previous-index');
@@ -279,7 +279,7 @@ export class TurnFiles {
 export class DaemonState {
   /** Held for the process's whole life. */
   readonly lock: Lock<DaemonClaim>;
-  readonly list: StateFile<{ workTrees: ListedWorkTree[] }>;
+  readonly list: StateFile<Pick<ProtectedList, 'workTrees'> & Partial<ProtectedList>>;
   /** What the process itself wrote to stderr. */
   readonly errorLog: string;
 
@@ -398,6 +398,16 @@ export function sessionLockAt(gitFolder: string): Lock<SessionClaim> {
   return sessionLockIn(vaultFolder(gitFolder));
 }
 
+/** That, and the lock of a session that waits for an implied one to give way. */
+export function sessionLocksAt(gitFolder: string): Lock[] {
+  return [sessionLockAt(gitFolder), takeoverLockIn(vaultFolder(gitFolder))];
+}
+
+/** For a shell's prompt, likewise. */
+export function sessionRecordAt(gitFolder: string): SessionRecord | undefined {
+  return sessionRecordIn(vaultFolder(gitFolder)).read();
+}
+
 function numberedIn({ path }: StateFolder): number[] {
   return listIfPresent(path)
     .flatMap((name) => (/^\d+\.json$/.test(name) ? Number.parseInt(name, 10) : []))
@@ -406,6 +416,17 @@ function numberedIn({ path }: StateFolder): number[] {
 
 function sessionLockIn(folder: StateFolder): Lock<SessionClaim> {
   return new Lock(folder, 'session.lock');
+}
+
+function sessionRecordIn(folder: StateFolder): StateFile<SessionRecord> {
+  return new StateFile(folder, 'session.json', {
+    durable: false,
+    isSound: ({ settings }) => Array.isArray(settings?.exclude) && Array.isArray(settings.include),
+  });
+}
+
+function takeoverLockIn(folder: StateFolder): Lock {
+  return new Lock(folder, 'takeover.lock');
 }
 
 function vaultLinkIn(folder: StateFolder): StateFile<VaultLink> {

@@ -42,7 +42,7 @@ const REFERENCE = [
   '# Reference',
   '<!-- Generated from src/cli/settings/table.ts by `npm run docs`. -->',
   '## Commands',
-  `Every command takes \`--repo\`, \`--git-timeout\`, \`--json\` and \`--help\`. \`git bak\` is the same as \`gitbak\`, but needs \`-h\` for its help.
+  `Every command takes \`--repo\`, \`--git-timeout\`, \`--json\`, \`--help\` and \`--help-all\`. \`git bak\` is the same as \`gitbak\`, but needs \`-h\` for its help.
 Exit codes: 0 done, also when stopped by a signal; 1 failed; 2 bad usage or settings.
 [Getting work back](recovery.md) explains WHEN, and [the library](library.md) the JSON.`,
   ...VISIBLE_COMMANDS.flatMap(commandSection),

@@ -1,4 +1,4 @@
-// A repository in a sealed folder, for tests that run on Windows.
+// A repository in a sealed folder, for tests that run on Windows and macOS.
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
 import { on, once } from 'node:events';
@@ -14,8 +14,10 @@ const { test } = await import(process.env.VITEST ? 'vitest' : 'node:test');
 export const CHECKOUT = fileURLToPath(new URL('../..', import.meta.url));
 export const BIN = join(CHECKOUT, 'bin/gitbak.js');
 
-export function scenario(name, steps) {
-  test(name, { timeout: 900_000 }, async () => {
+export const windowsScenario = (name, steps) => scenario(name, steps, process.platform !== 'win32');
+
+export function scenario(name, steps, skip = false) {
+  test(name, { timeout: 900_000, skip }, async () => {
     const project = new Project();
     await steps(project).finally(() => project.remove());
   });

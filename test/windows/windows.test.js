@@ -1,4 +1,4 @@
-// `npm test` runs these on Windows, and `npm run test:windows` under Wine.
+// `npm test` runs these on Windows and macOS, and `npm run test:windows` under Wine.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import {
@@ -6,6 +6,7 @@ import {
   closeSync,
   copyFileSync,
   existsSync,
+  mkdirSync,
   openSync,
   readdirSync,
   readFileSync,
@@ -15,7 +16,7 @@ import {
 } from 'node:fs';
 import { createConnection } from 'node:net';
 import { join } from 'node:path';
-import { BIN, CHECKOUT, scenario } from './project.js';
+import { BIN, CHECKOUT, scenario, windowsScenario } from './project.js';
 
 const WATCH = ['--watch', '--settle', '200ms', '--interval', '1h'];
 // libuv's UV_FS_O_EXLOCK: as an editor that shares the file with nobody.
@@ -68,7 +69,7 @@ scenario('a watching session saves edits, new folders, renames and deletions', a
   assert.equal(project.gitbak(['now', '-m', 'asked']).checkpoint.session, 'work');
 });
 
-scenario('restore and undo keep line ends and read-only marks, and reach long paths', async (project) => {
+windowsScenario('restore and undo keep line ends and read-only marks, and reach long paths', async (project) => {
   const long = `${'folder-with-a-long-name/'.repeat(13)}file.txt`;
   project.git('config', 'core.autocrlf', 'true');
   project.write('src/a.txt', 'good\r\n');
@@ -95,42 +96,45 @@ scenario('restore and undo keep line ends and read-only marks, and reach long pa
   );
 });
 
-scenario('a file that another program holds open is named, and the others are saved and restored', async (project) => {
-  project.write('held.txt', 'first');
-  project.gitbak(['now']);
-  for (const path of ['held.txt', 'src/a.txt']) project.write(path, 'second');
-  let held = holdOpen(join(project.root, 'held.txt'));
-  const { skipped, checkpoint } = project.gitbak(['now']);
-  assert.deepEqual([paths(skipped), project.git('show', `${checkpoint.commit}:src/a.txt`)], [['held.txt'], 'second']);
-  assert.match(skipped[0].detail, /another program has it open/);
-  closeSync(held);
+windowsScenario(
+  'a file that another program holds open is named, and the others are saved and restored',
+  async (project) => {
+    project.write('held.txt', 'first');
+    project.gitbak(['now']);
+    for (const path of ['held.txt', 'src/a.txt']) project.write(path, 'second');
+    let held = holdOpen(join(project.root, 'held.txt'));
+    const { skipped, checkpoint } = project.gitbak(['now']);
+    assert.deepEqual([paths(skipped), project.git('show', `${checkpoint.commit}:src/a.txt`)], [['held.txt'], 'second']);
+    assert.match(skipped[0].detail, /another program has it open/);
+    closeSync(held);
 
-  // Committed, so that a scan need not open it, and the restore is the first to meet it.
-  project.commit();
-  project.git('update-index', '--refresh');
-  held = holdOpen(join(project.root, 'held.txt'));
-  const { written, blocked } = project.gitbak(['restore', '1', '--yes']);
-  closeSync(held);
-  assert.deepEqual([written, paths(blocked), project.read('held.txt')], [['src/a.txt'], ['held.txt'], 'second']);
-  assert.deepEqual(project.gitbak(['restore', '1', '--yes']).written, ['held.txt']);
+    // Committed, so that a scan need not open it, and the restore is the first to meet it.
+    project.commit();
+    project.git('update-index', '--refresh');
+    held = holdOpen(join(project.root, 'held.txt'));
+    const { written, blocked } = project.gitbak(['restore', '1', '--yes']);
+    closeSync(held);
+    assert.deepEqual([written, paths(blocked), project.read('held.txt')], [['src/a.txt'], ['held.txt'], 'second']);
+    assert.deepEqual(project.gitbak(['restore', '1', '--yes']).written, ['held.txt']);
 
-  project.write('held.txt', 'third');
-  project.write('src/a.txt', 'third');
-  project.gitbak(['now', '-m', 'third']);
-  held = holdOpen(join(project.root, 'held.txt'));
-  assert.deepEqual(paths(project.gitbak(['revert', 'third', '--yes']).blocked), ['held.txt']);
-  closeSync(held);
+    project.write('held.txt', 'third');
+    project.write('src/a.txt', 'third');
+    project.gitbak(['now', '-m', 'third']);
+    held = holdOpen(join(project.root, 'held.txt'));
+    assert.deepEqual(paths(project.gitbak(['revert', 'third', '--yes']).blocked), ['held.txt']);
+    closeSync(held);
 
-  project.write('src/a.txt', 'fourth');
-  project.gitbak(['restore', '1', '--yes']);
-  held = holdOpen(join(project.root, 'held.txt'));
-  assert.match(project.gitbak(['undo', '--yes']).blocked[0].detail, /another program has it open/);
-  closeSync(held);
-  project.gitbak(['undo', '--yes']);
-  assert.deepEqual([project.read('held.txt'), project.read('src/a.txt')], ['third', 'fourth']);
-});
+    project.write('src/a.txt', 'fourth');
+    project.gitbak(['restore', '1', '--yes']);
+    held = holdOpen(join(project.root, 'held.txt'));
+    assert.match(project.gitbak(['undo', '--yes']).blocked[0].detail, /another program has it open/);
+    closeSync(held);
+    project.gitbak(['undo', '--yes']);
+    assert.deepEqual([project.read('held.txt'), project.read('src/a.txt')], ['third', 'fourth']);
+  },
+);
 
-scenario(
+windowsScenario(
   'of a checkpoint from elsewhere, the names that Windows cannot hold are left, and the rest restored',
   async (project) => {
     const unfit = ['..\\out.txt', 'BUILD/x', 'README', 'a:b', 'aux.c', 'dot.', 'what?'].sort();
@@ -154,7 +158,7 @@ scenario(
   },
 );
 
-scenario('a rename that only changes letter case is restored and undone', async (project) => {
+windowsScenario('a rename that only changes letter case is restored and undone', async (project) => {
   const names = () => readdirSync(join(project.root, 'src'));
   project.gitbak(['now', '-m', 'lower']);
   project.git('mv', 'src/a.txt', 'src/A.txt');
@@ -176,35 +180,38 @@ scenario('a rename that only changes letter case is restored and undone', async 
   assert.equal(project.read('src/a.txt'), 'one\n');
 });
 
-scenario('start saves in the background, answers only with its key, and starts again at login', async (project) => {
-  const { pid } = project.gitbak(['start', ...WATCH]);
-  project.write('src/a.txt', 'two\n');
-  project.gitbak(['now']);
-  assert.deepEqual([project.gitbak(['status']).pid, project.git('show', 'gitbak/shadow/1:src/a.txt')], [pid, 'two']);
+windowsScenario(
+  'start saves in the background, answers only with its key, and starts again at login',
+  async (project) => {
+    const { pid } = project.gitbak(['start', ...WATCH]);
+    project.write('src/a.txt', 'two\n');
+    project.gitbak(['now']);
+    assert.deepEqual([project.gitbak(['status']).pid, project.git('show', 'gitbak/shadow/1:src/a.txt')], [pid, 'two']);
 
-  const lock = '.git/gitbak/session.lock';
-  const { channel } = JSON.parse(project.read(join(lock, readdirSync(join(project.root, lock))[0])));
-  const stranger = createConnection(JSON.parse(readFileSync(channel, 'utf8')).path);
-  stranger.write('{"type":"stop"}\n');
-  assert.match(String(await once(stranger, 'data')), /lacks the key/);
-  stranger.destroy();
+    const lock = '.git/gitbak/session.lock';
+    const { channel } = JSON.parse(project.read(join(lock, readdirSync(join(project.root, lock))[0])));
+    const stranger = createConnection(JSON.parse(readFileSync(channel, 'utf8')).path);
+    stranger.write('{"type":"stop"}\n');
+    assert.match(String(await once(stranger, 'data')), /lacks the key/);
+    stranger.destroy();
 
-  const { path } = project.gitbak(['service', 'install']);
-  assert.ok(path.startsWith(project.env.APPDATA) && path.endsWith('Startup\\gitbak.cmd'));
-  process.kill(project.gitbak(['status', '--all']).pid);
-  assert.equal(project.gitbak(['status', '--all']).workTrees[0].state, 'stopped');
-  project.run('cmd', ['/d', '/s', '/c', `""${path}""`], {
-    windowsVerbatimArguments: true,
-    stdio: ['ignore', 'pipe', 'ignore'],
-    cwd: project.home,
-  });
-  assert.equal(project.gitbak(['status', '--all']).workTrees[0].state, 'protected');
+    const { path } = project.gitbak(['service', 'install']);
+    assert.ok(path.startsWith(project.env.APPDATA) && path.endsWith('Startup\\gitbak.cmd'));
+    process.kill(project.gitbak(['status', '--all']).pid);
+    assert.equal(project.gitbak(['status', '--all']).workTrees[0].state, 'stopped');
+    project.run('cmd', ['/d', '/s', '/c', `""${path}""`], {
+      windowsVerbatimArguments: true,
+      stdio: ['ignore', 'pipe', 'ignore'],
+      cwd: project.home,
+    });
+    assert.equal(project.gitbak(['status', '--all']).workTrees[0].state, 'protected');
 
-  project.write('src/a.txt', 'three\n');
-  assert.equal(project.gitbak(['stop']).pid, null);
-  assert.equal(project.git('show', 'gitbak/shadow/2:src/a.txt'), 'three');
-  assert.equal(project.gitbak(['service', 'uninstall']).installed, false);
-});
+    project.write('src/a.txt', 'three\n');
+    assert.equal(project.gitbak(['stop']).pid, null);
+    assert.equal(project.git('show', 'gitbak/shadow/2:src/a.txt'), 'three');
+    assert.equal(project.gitbak(['service', 'uninstall']).installed, false);
+  },
+);
 
 scenario('a deleted project is rescued, with its private files and settings', async (project) => {
   project.write('.git/info/exclude', '.env\n');
@@ -221,6 +228,35 @@ scenario('a deleted project is rescued, with its private files and settings', as
   assert.deepEqual([project.read('src/a.txt'), project.read('.env')], ['unsaved\n', 'KEY=1']);
   assert.equal(project.git('status', '--porcelain'), ' M src/a.txt');
   assert.deepEqual(project.gitbak(['check']).damaged, []);
+});
+
+scenario('undo takes back a hard reset and a deleted branch', async (project) => {
+  project.git('branch', 'idea', project.git('commit-tree', '-m', 'idea', 'HEAD^{tree}'));
+  project.write('src/a.txt', 'committed\n');
+  project.commit();
+  project.write('src/a.txt', 'edited\n');
+  project.gitbak(['now']);
+  const state = () => [project.git('show-ref', '--heads'), project.read('src/a.txt')];
+  const before = state();
+  for (const accident of [
+    ['reset', '--hard', 'HEAD~'],
+    ['branch', '-D', 'idea'],
+  ]) {
+    project.git(...accident);
+    project.gitbak(['undo', 'event:last', '--yes']);
+    assert.deepEqual(state(), before);
+  }
+});
+
+scenario('a backup is sent, verified, and gives the project back', async (project) => {
+  const [destination, key, copy] = ['backup', 'key.txt', 'copy'].map((name) => join(project.home, name));
+  mkdirSync(destination);
+  project.write('src/é.txt', 'unsaved\n');
+  project.gitbak(['now', '--vault']);
+  project.gitbak(['backup', 'setup', destination, '--key', key, '--yes']);
+  assert.deepEqual(project.gitbak(['backup', 'verify', '--key', key]).projects[0].problems, []);
+  project.gitbak(['rescue', project.root, '--from', destination, '--key', key, '--to', copy, '--yes']);
+  assert.equal(project.read('../copy/src/é.txt'), 'unsaved\n');
 });
 
 scenario("a coding agent's turn is recorded by its hooks, and reverted", async (project) => {
@@ -245,20 +281,23 @@ scenario("a coding agent's turn is recorded by its hooks, and reverted", async (
   assert.deepEqual([project.read('src/a.txt'), project.read('mine.txt')], ['one\n', 'mine']);
 });
 
-scenario('exec runs a .cmd program with its arguments as they are, and no git from the work tree', async (project) => {
-  copyFileSync(join(project.env.SystemRoot, 'System32/hostname.exe'), join(project.root, 'git.exe'));
-  project.write('../bin/echo.cjs', 'console.log(JSON.stringify(process.argv.slice(2))); process.exitCode = 3;');
-  project.write('../bin/tool.cmd', `@"${process.execPath}" "%~dp0echo.cjs" %*\r\n`);
-  project.env.PATH += `;${join(project.home, 'bin')}`;
-  const args = ['plain', 'two words', 'a&b|c', 'back\\slash\\ '];
-  const said = project.run(process.execPath, [BIN, 'exec', '--', 'tool', ...args], { status: 3 });
-  assert.deepEqual(JSON.parse(said), args);
-  project.run(process.execPath, [BIN, 'exec', '--', 'tool', 'two\nlines'], { status: 126 });
-  project.run(process.execPath, [BIN, 'exec', '--', 'absent'], { status: 127 });
-  assert.deepEqual(paths(project.gitbak(['log']).at(-1).files), ['git.exe']);
-});
+windowsScenario(
+  'exec runs a .cmd program with its arguments as they are, and no git from the work tree',
+  async (project) => {
+    copyFileSync(join(project.env.SystemRoot, 'System32/hostname.exe'), join(project.root, 'git.exe'));
+    project.write('../bin/echo.cjs', 'console.log(JSON.stringify(process.argv.slice(2))); process.exitCode = 3;');
+    project.write('../bin/tool.cmd', `@"${process.execPath}" "%~dp0echo.cjs" %*\r\n`);
+    project.env.PATH += `;${join(project.home, 'bin')}`;
+    const args = ['plain', 'two words', 'a&b|c', 'back\\slash\\ '];
+    const said = project.run(process.execPath, [BIN, 'exec', '--', 'tool', ...args], { status: 3 });
+    assert.deepEqual(JSON.parse(said), args);
+    project.run(process.execPath, [BIN, 'exec', '--', 'tool', 'two\nlines'], { status: 126 });
+    project.run(process.execPath, [BIN, 'exec', '--', 'absent'], { status: 127 });
+    assert.deepEqual(paths(project.gitbak(['log']).at(-1).files), ['git.exe']);
+  },
+);
 
-scenario("npm start's script runs in cmd.exe", async (project) => {
+windowsScenario("npm start's script runs in cmd.exe", async (project) => {
   const { start } = JSON.parse(readFileSync(join(CHECKOUT, 'package.json'), 'utf8')).scripts;
   const said = project.run('cmd', ['/d', '/s', '/c', `"${start} --version"`], {
     windowsVerbatimArguments: true,

@@ -1,11 +1,15 @@
+import { resolve } from 'node:path';
 import { hookCommand } from '../../agents/agents.js';
 import { agentNamed, type HooksResult, installHooks, uninstallHooks } from '../../agents/install.js';
+import { findProject, isTooWide } from '../../git/git-dir.js';
 import { planByDryRun } from '../../operations/plan.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { findProgram } from '../../platform/launch.js';
+import { resolveLinks } from '../../platform/paths.js';
 import { HAS_SH } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
+import { offerMore } from '../ask/offers.js';
 import { runHookCommand } from '../hook.js';
 import type { Invocation } from '../invocation.js';
 
@@ -50,6 +54,9 @@ export async function run(invocation: Invocation): Promise<number> {
       titles.length > 0 ? `${isInstall ? 'Installed' : 'Removed'} the hooks of ${titles.join(', ')}.` : 'Done.',
     );
   if (!result.dryRun && isInstall) screen.sayAll(whatIsLeft(changed(result)));
+  const root = findProject(resolveLinks(resolve(values.repoPath ?? '.')))?.root;
+  if (!result.dryRun && isInstall && titles.length > 0)
+    await offerMore(invocation, root && !isTooWide(root) ? [root] : []);
   return all.some(({ problem }) => problem) ? 1 : 0;
 }
 

@@ -1,12 +1,13 @@
 import { Supervisor } from '../../daemon/supervisor.js';
-import { defaultLogFile } from '../../platform/folders.js';
-import { daemonHome, openBackground } from '../host/background.js';
+import { daemonHome, defaultLogFile } from '../../platform/folders.js';
+import { openBackground } from '../host/background.js';
 import { openLogFile } from '../host/log-file.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { carriedFlags, spellListed } from '../settings/flags.js';
 import { VERSION } from '../version.js';
+import { entryFound } from './start-under.js';
 
 export async function run({ screen, values }: Invocation): Promise<undefined> {
   if (values.detach) return void (await openBackground().daemon.restart());
@@ -16,6 +17,7 @@ export async function run({ screen, values }: Invocation): Promise<undefined> {
     version: VERSION,
     openLog: ({ config, logFile = defaultLogFile(config.repoPath), debug = false }) =>
       openLogFile(logFile, debug, (message) => screen.warn({ message })),
+    entryFor: entryFound,
     flagsOf: (entry) => carriedFlags(spellListed(entry)),
   });
   await supervisor.run(onStopSignals().signal);

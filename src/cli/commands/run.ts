@@ -1,10 +1,14 @@
+import { findBaseBranch } from '../../checkpoint/branch/base-branch.js';
+import { currentBranch } from '../../checkpoint/branch/session-branch.js';
+import { refuseIfTaken } from '../../session/claim.js';
 import { Gitbak } from '../../session/gitbak.js';
 import { toFailure } from '../../support/errors.js';
+import { quoted } from '../../support/text.js';
 import { TerminalInteractor } from '../ask/prompt.js';
 import { prepareForeground } from '../host/foreground.js';
 import { keepHeapSmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
-import { type Invocation, openTarget } from '../invocation.js';
+import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { isShadow } from '../settings/resolve.js';
 import { VERSION } from '../version.js';
 
@@ -26,7 +30,9 @@ export async function run(invocation: Invocation): Promise<undefined> {
   keepHeapSmall(target.values);
   const { config, logger, file, executor } = prepareForeground(target, screen, screen.logger());
   const interactor = (config.nonInteractive ?? !screen.canAsk) ? undefined : new TerminalInteractor();
-  const gitbak = new Gitbak({ ...config, shadow: isShadow(target, false) }, { logger, executor, interactor });
+  const shadow = isShadow(target, false);
+  if (interactor && !shadow && (await wantsToContinue(target, interactor, signal))) config.continueSession = true;
+  const gitbak = new Gitbak({ ...config, shadow }, { logger, executor, interactor });
   let hasStarted = false;
   gitbak.on('event', (event) => {
     hasStarted ||= event.type === 'started';
@@ -41,4 +47,21 @@ export async function run(invocation: Invocation): Promise<undefined> {
     if (!screen.isJson) await gitbak.printSummary();
     else if (hasStarted) screen.data({ type: 'summary', time: new Date().toISOString(), ...(await gitbak.summary()) });
   }
+}
+
+/** On a session branch, a plain `gitbak` is mostly meant as `gitbak --continue`. */
+async function wantsToContinue(
+  { project, values }: Target,
+  interactor: TerminalInteractor,
+  signal: AbortSignal,
+): Promise<boolean> {
+  if ([values.continueSession, values.createBranch, values.branchName].some((each) => each !== undefined)) return false;
+  const branch = await currentBranch(project.repo);
+  if (!branch || !(await findBaseBranch(project.repo, branch))) return false;
+  refuseIfTaken(project);
+  const answer = await interactor.promptLine(
+    `${quoted(branch)} is a session branch. Continue its session? (Y/n)`,
+    signal,
+  );
+  return !/^no?$/i.test(answer);
 }

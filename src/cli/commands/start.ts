@@ -1,25 +1,36 @@
+import { currentBranch } from '../../checkpoint/branch/session-branch.js';
 import { checkRemote } from '../../copies/remote/choose.js';
 import { enrolRemote } from '../../copies/remote/push.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
-import { branchToKeep, type Listed } from '../../daemon/registry.js';
+import type { List } from '../../daemon/registry.js';
+import { branchToKeep, findEntry, type Listed, movedTo, rootOf } from '../../daemon/registry.js';
 import { captureEnvironment } from '../../daemon/shell-environment.js';
+import { identityOf } from '../../git/git-dir.js';
+import type { Clone } from '../../git/stores.js';
 import { status } from '../../operations/status.js';
+import { pathWithin } from '../../platform/paths.js';
 import { Project } from '../../project/project.js';
 import { vaultNotice } from '../../project/vault.js';
 import { skipWarning, withHint } from '../../session/narrate.js';
 import { nestingWarning } from '../../session/questions.js';
-import { toFailure } from '../../support/errors.js';
+import { toFailure, usageError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
+import { offerMore } from '../ask/offers.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
-import { asCommandLine, PLACE_FLAGS, type Spelled, spellListed } from '../settings/flags.js';
+import { asCommandLine, PLACE_FLAGS, type Spelled, spell, spellListed } from '../settings/flags.js';
 import { isShadow } from '../settings/resolve.js';
 import { planSession } from '../settings/session-plan.js';
+import { SETTINGS } from '../settings/table.js';
+import { isPlain, startUnder } from './start-under.js';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { screen, operands } = invocation;
+  const { screen, operands, values } = invocation;
+  if (values.under !== undefined) return startUnder(invocation, values.under);
+  if (values.dryRun) throw usageError('--dry-run is for --under, which has a preview', 'leave it out');
   const { daemon } = openBackground();
+  const known = daemon.list().workTrees.map(rootOf);
   const entries = new Map<string, Listed>();
   const withVault = new Set<string>();
   let exitCode = 0;
@@ -42,6 +53,8 @@ export async function run(invocation: Invocation): Promise<number> {
     await announce(report, screen, withVault.has(report.root));
   }
   screen.data({ pid: daemon.pid, workTrees: reports });
+  const fresh = reports.flatMap(({ root, error }) => (error || known.includes(root) ? [] : root));
+  if (fresh.length > 0) await offerMore(invocation, fresh);
   return reports.some(({ error }) => error) ? 1 : exitCode;
 }
 
@@ -62,22 +75,39 @@ async function announce(report: WorkTreeReport, screen: Screen, hadVault: boolea
   for (const skip of seen?.skipped ?? []) screen.warn(skipWarning(skip));
 }
 
-async function entryFor(invocation: Invocation, folder: string | undefined, list: Listed[]): Promise<Listed> {
-  const { given, screen } = invocation;
-  const target = await openTarget(invocation, folder);
+async function entryFor(asked: Invocation, folder: string | undefined, { workTrees, stopped }: List): Promise<Listed> {
+  const { screen } = asked;
+  let target = await openTarget(asked, folder);
   const { repo } = target.project;
-  const listed = list.find(({ config }) => config.repoPath === repo.root);
+  const [listed, former] = [findEntry(workTrees, repo.root), findEntry(stopped, repo.root)];
   const shell = {
     environment: captureEnvironment(listed?.environment),
     typedRoot: repo.typedRoot === repo.root ? undefined : repo.typedRoot,
+    identity: identityOf(repo.root),
   };
   // A plain `gitbak start`, as after a reboot, must not throw away the flags that it was first started with.
-  if (listed && [...given.keys()].every((name) => ['repo', 'json', 'quiet'].includes(name))) {
-    return { ...listed, ...shell, typedRoot: shell.typedRoot ?? listed.typedRoot };
+  if (listed && isPlain(asked) && !(listed.under && pathWithin(listed.under, repo.root) === undefined)) {
+    const kept = movedTo(repo.root, listed);
+    return { ...kept, ...shell, typedRoot: shell.typedRoot ?? kept.typedRoot };
   }
-  const { config, debug, logFile } = planSession(target);
-  const entry = { config: { watch: true, ...config, shadow: isShadow(target, true) }, debug, logFile, ...shell };
-  if (listed) warnOfDropped(invocation, listed, entry);
+  const again = !listed && former && isPlain(asked) ? await flagsToResume(former, repo) : [];
+  const invocation = { ...asked, given: new Map([...asked.given, ...asGiven(again)]) };
+  if (again.length > 0) {
+    screen.say(
+      `It gets the settings that it had: ${asCommandLine(again)}. Any other flag, such as --shadow, replaces them.`,
+    );
+    target = await openTarget(invocation, folder);
+  }
+  const { config, debug, logFile } = planSession({ ...target, values: { ...target.values, yes: undefined } });
+  const configured = SETTINGS.flatMap(({ name, key }) => (target.sources[key] === 'config' ? name : []));
+  const entry = {
+    config: { watch: true, ...config, shadow: isShadow(target, true) },
+    debug,
+    logFile,
+    configured,
+    ...shell,
+  };
+  if (listed && !listed.under) warnOfDropped(invocation, listed, entry);
   if (config.push) {
     const warning = await enrolRemote(repo, await checkRemote(repo, config.push));
     if (warning) screen.warn(warning);
@@ -87,6 +117,21 @@ async function entryFor(invocation: Invocation, folder: string | undefined, list
   const nesting = isNewBranch && !branchToKeep(entry, listed) && (await nestingWarning(target.project, 'gitbak start'));
   if (nesting) screen.warn(nesting);
   return entry;
+}
+
+/** It goes on committing only if HEAD is still on the branch that it committed on. */
+async function flagsToResume(entry: Listed, repo: Clone): Promise<Spelled[]> {
+  if (entry.under) return [];
+  const isOnIt = !!entry.branch && entry.branch === (await currentBranch(repo));
+  const others = spellListed(entry).filter(
+    ({ flag }) => ![...PLACE_FLAGS, ...(entry.configured ?? [])].includes(flag.name),
+  );
+  return [...spell(isOnIt ? { continueSession: true } : {}), ...others];
+}
+
+function asGiven(spelled: readonly Spelled[]): [string, string[]][] {
+  const textOf = ({ words: [word = '', value] }: Spelled): string => value ?? String(!word.endsWith('=false'));
+  return spelled.map(({ flag }) => [flag.name, spelled.filter((each) => each.flag === flag).map(textOf)]);
 }
 
 function warnOfDropped({ given, screen }: Invocation, before: Listed, after: Listed): void {

@@ -4,6 +4,8 @@ import { vaultFolderOf } from '../../copies/vault/attach.js';
 import type { VaultsSize } from '../../copies/vault/list.js';
 import { sizeOfVaults } from '../../copies/vault/list.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
+import { rootOf } from '../../daemon/registry.js';
+import { holdsRepository } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { failing, type Health } from '../../project/health.js';
 import { withHint } from '../../session/narrate.js';
@@ -37,11 +39,14 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
   const workTrees = described.map((row) => ({ ...row, running: row.state === 'protected' }));
   const { pid } = daemon;
   const vaults = sizeOfVaults(vaultFolderOf(invocation.values));
-  screen.data({ running: pid !== null, pid, workTrees, vaults });
+  const folders = daemon.list().folders.map(rootOf);
+  const watching = folders.map((folder) => `New repositories in ${quoted(folder)} are protected as they come.`);
+  screen.data({ running: pid !== null, pid, workTrees, folders, vaults });
   const [first] = workTrees;
   if (!first)
     return void screen.say(
       'No work tree is protected in the background. Add one with: gitbak start',
+      ...watching,
       ...describeVaults(vaults),
     );
   const rows = workTrees.map(({ root, state, mode, lastCheckpoint, remotes }) => {
@@ -58,9 +63,11 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
     ...columns([['WORK TREE', 'STATE', 'MODE', 'LAST CHECKPOINT'], ...rows]),
     '',
     ...workTrees.flatMap(({ root, error, health }) => {
-      if (error) return screen.paint('red', `${quoted(root)}: ${withHint(error)}`);
+      const toClear = holdsRepository(root, '') ? [] : `To take it off this list, run: gitbak stop ${shellWord(root)}`;
+      if (error) return [screen.paint('red', `${quoted(root)}: ${withHint(error)}`), toClear].flat();
       return health.level === 'good' ? [] : `${quoted(root)}: ${headline(health, screen)}`;
     }),
+    ...watching,
     ...describeVaults(vaults),
     pid === null && workTrees.some(({ running, health }) => running || health.level === 'unknown')
       ? 'The background process cannot be seen from here.'

@@ -2,8 +2,10 @@ import type { Agent } from '../../agents/agents.js';
 import { AGENTS } from '../../agents/agents.js';
 import type { HookStatus } from '../../agents/installed.js';
 import { hookStatuses } from '../../agents/installed.js';
+import { SAVE_COMMAND } from '../../checkpoint/scan/skipped.js';
 import { describeSizes } from '../../checkpoint/store/disk-usage.js';
 import type { BackupStatus } from '../../copies/backup/record.js';
+import { exactPattern } from '../../git/ignore-rules.js';
 import type { Status } from '../../operations/status.js';
 import { shellWord } from '../../platform/shell.js';
 import { localTime, plural, printable, quoted } from '../../support/text.js';
@@ -13,6 +15,7 @@ import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocatio
 import { headline } from '../render/health.js';
 import { age, columns, listed } from '../render/listing.js';
 import type { Screen } from '../render/screen.js';
+import { shortStatus } from '../short.js';
 import { showAll } from './status-all.js';
 
 const NOT_PUSHED = ', without other branches and the stash; for those, see: gitbak backup --help';
@@ -20,6 +23,11 @@ const NOT_PUSHED = ', without other branches and the stash; for those, see: gitb
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   if (invocation.values.all) return showAll(invocation);
+  if (invocation.values.short) {
+    const state = shortStatus(invocation.values.repoPath ?? '.');
+    screen.data({ state });
+    return void screen.sayAll(state ? [`gitbak: ${state}`] : []);
+  }
   const target = await openTarget(invocation);
   warnOfOverriddenFlags(invocation, target);
   const state = await statusWithBackground(target.options);
@@ -27,11 +35,13 @@ export async function run(invocation: Invocation): Promise<undefined> {
   screen.data({ ...state, agents });
   screen.say(
     headline(state.health, screen),
-    ...columns([...rows(state, screen), ...hookRows(agents, screen)]).map((line) => `  ${line}`),
+    ...columns([...rows(state, screen, target.project.saveCommand), ...hookRows(agents, screen)]).map(
+      (line) => `  ${line}`,
+    ),
   );
 }
 
-function rows(state: Status, screen: Screen): string[][] {
+function rows(state: Status, screen: Screen, saveCommand = SAVE_COMMAND): string[][] {
   const { lastCheckpoint: last, lastError: error, aside } = state;
   const sizeOf = ({ checkpoints, diskBytes }: Pick<Status, 'checkpoints' | 'diskBytes'>): string =>
     `${plural(checkpoints, 'checkpoint')}${diskBytes === null ? '' : ` in ${formatSize(diskBytes)}`}`;
@@ -44,6 +54,16 @@ function rows(state: Status, screen: Screen): string[][] {
     ...several(
       'Skipped',
       state.skipped.map(({ path, detail, hint }) => `${quoted(path)}: ${printable(`${detail}; ${screen.aim(hint)}`)}`),
+    ),
+    ...several(
+      'Ignored',
+      state.ignored.map((path) =>
+        printable(
+          screen.aim(
+            `${quoted(path)} is not saved; to keep it in the vault, run: ${saveCommand} --private ${shellWord(exactPattern(path))}`,
+          ),
+        ),
+      ),
     ),
     ...several(
       'Work trees',

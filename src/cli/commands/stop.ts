@@ -2,8 +2,10 @@ import { resolve } from 'node:path';
 import { endAgentSessions } from '../../agents/session.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import type { Listed } from '../../daemon/registry.js';
+import { rootOf } from '../../daemon/registry.js';
 import { openRepository } from '../../git/repository.js';
 import { now } from '../../operations/now.js';
+import { resolveLinks } from '../../platform/paths.js';
 import { Project } from '../../project/project.js';
 import { toFailure, usageError } from '../../support/errors.js';
 import { printable, quoted } from '../../support/text.js';
@@ -17,19 +19,26 @@ export async function run({ screen, operands, values }: Invocation): Promise<num
   }
   const { daemon } = openBackground();
   const list = daemon.list();
-  const listedRoots = list.map(({ config }) => config.repoPath);
+  const listedRoots = [...list.workTrees, ...list.folders].map(rootOf);
   // A listed work tree may have been deleted, so its path is tried before git is asked.
-  const rootOf = async (folder: string): Promise<string> =>
-    listedRoots.includes(resolve(folder)) ? resolve(folder) : (await openRepository(folder, values)).root;
+  const find = async (folder: string): Promise<string> =>
+    listedRoots.find((root) => root === resolveLinks(resolve(folder))) ?? (await openRepository(folder, values)).root;
   const folders = operands.length > 0 ? operands : [values.repoPath ?? '.'];
-  const roots = values.all ? listedRoots : [...new Set(await Promise.all(folders.map(rootOf)))];
-  const inBackground = roots.filter((root) => listedRoots.includes(root));
-  const released = inBackground.length > 0 ? await daemon.release(inBackground) : [];
+  const named = values.all ? listedRoots : await Promise.all(folders.map(find));
+  const inBackground = named.filter((root) => listedRoots.includes(root));
+  const released = inBackground.length > 0 ? await daemon.release(inBackground, { isKeptOut: !values.all }) : [];
+  const watched = list.folders.map(rootOf).filter((folder) => named.includes(folder));
+  const found = list.workTrees.filter((entry) => watched.includes(entry.under ?? '') || named.includes(rootOf(entry)));
+  const roots = [...new Set([...named.filter((root) => !watched.includes(root)), ...found.map(rootOf)])];
+  for (const folder of watched) screen.done(`No longer looking for repositories in ${printable(folder)}`);
 
   const reports: WorkTreeReport[] = [];
   for (const root of roots) {
-    const entry = list.find(({ config }) => config.repoPath === root);
-    const report = entry ? await confirmSaved(entry, released) : await stopForeground(root, screen);
+    const entry = found.find((each) => rootOf(each) === root);
+    // A work tree that was found in a folder may have a session of the user's in place of its own.
+    const foreground =
+      (!entry || (entry.under && !values.all && named.includes(root))) && (await stopForeground(root, screen));
+    const report = foreground || (entry && (await confirmSaved(entry, released)));
     if (report) reports.push(report);
     else screen.say(`No session is running in ${printable(root)}`);
   }
@@ -38,7 +47,7 @@ export async function run({ screen, operands, values }: Invocation): Promise<num
   for (const { root, error } of reports)
     if (error) screen.warn({ message: `stopped ${quoted(root)} without a last checkpoint: ${error.message}` });
     else screen.done(`Stopped ${printable(root)}`);
-  if (values.all && reports.length === 0) screen.say('No work tree is protected in the background.');
+  if (values.all && reports.length + watched.length === 0) screen.say('No work tree is protected in the background.');
   screen.data({ pid: daemon.pid, workTrees: reports });
   // A work tree that is gone has nothing left to save.
   return reports.some(({ error }) => error && error.kind !== 'repository') ? 1 : 0;
@@ -53,8 +62,8 @@ async function confirmSaved({ config }: Listed, released: WorkTreeReport[]): Pro
 }
 
 async function stopForeground(root: string, screen: Screen): Promise<WorkTreeReport | undefined> {
-  const { session } = await Project.open({ repoPath: root });
-  if (!session.holder) return undefined;
+  const { session } = (await Project.open({ repoPath: root }).catch(() => undefined)) ?? {};
+  if (!session?.holder) return undefined;
   if (session.holder.implied)
     screen.warn(
       "this ends a session that gitbak started by itself; another gitbak exec, or an agent's next hook, takes over",

@@ -1,19 +1,14 @@
-import { join } from 'node:path';
 import { DaemonClient } from '../../daemon/client.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { Service } from '../../daemon/service.js';
 import type { Status, StatusOptions } from '../../operations/status.js';
-import { dataFolder } from '../../platform/folders.js';
+import { daemonHome } from '../../platform/folders.js';
 import { realPath } from '../../platform/paths.js';
 import { createExecutor } from '../../process/executors.js';
 import { DaemonState } from '../../state/state.js';
 import { VERSION } from '../version.js';
 
 const INHERITED = ['PATH', 'XDG_DATA_HOME', 'XDG_CONFIG_HOME'];
-
-export function daemonHome(): string {
-  return join(dataFolder(), 'daemon');
-}
 
 export function openBackground(): { daemon: DaemonClient; service: Service } {
   const command = [process.execPath, realPath(process.argv[1] ?? ''), 'daemon'];

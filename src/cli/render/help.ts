@@ -1,4 +1,5 @@
 import { type GitbakError, usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { GUIDES } from '../settings/guides.js';
 import { type CommandSpec, GROUPS, VISIBLE_COMMANDS } from '../settings/table.js';
@@ -18,24 +19,27 @@ const MEANT: Record<string, string> = {
   'start --help': 'init setup install enable watch config',
 };
 
-export function overview(): string {
+export function overview(isAll: boolean): string {
+  const rare = isAll ? [] : VISIBLE_COMMANDS.filter(({ isRare }) => isRare);
   const rows = GROUPS.flatMap((heading) =>
-    VISIBLE_COMMANDS.filter(({ group }) => group === heading).map(
+    VISIBLE_COMMANDS.filter((spec) => spec.group === heading && !rare.includes(spec)).map(
       ({ name, summary }, index) => `${(index === 0 ? heading : '').padEnd(11)}${name.padEnd(12)}${summary}`,
     ),
   );
+  if (rare.length > 0) rows.push(`${'More'.padEnd(11)}${pluck(rare, 'name').join(', ')}`);
   return `Usage: gitbak [command] [flags]
 Saves a git work tree as numbered checkpoints, and gives any of them back.
 
 ${rows.join('\n')}
 
 Examples:
-  gitbak start                  save each change, and leave git as it is
+  gitbak start                  save each change, off your branches
   gitbak --interval 2           or: commit every 2 minutes, on a new branch
   gitbak restore src/a.ts       get one file's last version back
   gitbak log -S "lost text"     find where some text went
 
 For a command's flags: gitbak COMMAND --help, as in gitbak run --help.
+--help-all shows every command, or every flag of one.
 Through git it is git bak -h, since git keeps --help for its manual.
 `;
 }

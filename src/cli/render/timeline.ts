@@ -60,6 +60,8 @@ export class TimelineView {
         return [];
       }
       const folded = this.#endRun();
+      // It differs from the one before only by what a commit or a switch did, which has a row of its own.
+      const isEmpty = this.#isFolding && !!first && entry.files.length === 0 && entry.label === null;
       this.#run = [entry];
       return [
         ...folded,
@@ -69,9 +71,9 @@ export class TimelineView {
             ...this.#headingAbove(each.time, session),
             'summary' in each ? this.#eventRow(each) : this.#moveRow(each),
           ]),
-        ...this.#headingAbove(time, session),
+        ...(isEmpty ? [] : this.#headingAbove(time, session)),
         ...this.#turnAbove(entry, first),
-        this.row(entry),
+        ...(isEmpty ? [] : [this.row(entry)]),
         ...matches.map((match) => this.#matchRow({ ...match, isByGit: match.isByGit && !entry.event })),
         ...(patch ? [...patchLines(this.#screen, patch), ''] : []),
       ];
@@ -124,7 +126,7 @@ export class TimelineView {
     return [
       `  ${screen.paint('yellow', when.padStart(this.#numberWidth))}`,
       clock,
-      `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('red', loss)}${screen.paint('bold', tag)}${shorten(names.join(', '), room)}${more}`,
+      `${bar}${' '.repeat(BAR_WIDTH - marks)} ${screen.paint('dim', counts)} ${screen.paint('red', loss)}${screen.paint('bold', tag)}${shorten(names.join(', ') || (tag ? '' : 'no edits'), room)}${more}`,
     ]
       .join('  ')
       .trimEnd();

@@ -9,12 +9,14 @@ export interface SplitArguments {
   hasDashes: boolean;
   /** How each flag was typed, by its name. */
   typed: Map<string, string>;
+  /** `words` then has `--help`. */
+  wantsAllHelp: boolean;
 }
 
 const LONGEST_PHRASE = 6;
 const FLAGS: Flag[] = COMMANDS.flatMap(({ flags }) => flags);
 
-/** Accepts the original's spellings (`-interval 2`, `-quiet=false`), git's (`-5`, `-Stext`), and flags before the command. */
+/** Accepts the Go tool's spellings (`-interval 2`, `-quiet=false`), git's (`-5`, `-Stext`), and flags before the command. */
 export function splitArguments(args: readonly string[]): SplitArguments {
   const words: string[] = [];
   const typed = new Map<string, string>();
@@ -35,7 +37,7 @@ export function splitArguments(args: readonly string[]): SplitArguments {
       index += count;
       words.push(given === undefined ? `--${flag.name}` : `--${flag.name}=${given}`);
       typed.set(flag.name, spelling);
-    } else if (spelling) words.push(arg === '-help' ? '--help' : arg);
+    } else if (spelling) words.push(/^--?help(-all)?$/.test(arg) ? '--help' : arg);
     else if (command === 'exec') break;
     else if (command === undefined) command = arg;
     else words.push(arg);
@@ -48,6 +50,7 @@ export function splitArguments(args: readonly string[]): SplitArguments {
     rest,
     hasDashes,
     typed,
+    wantsAllHelp: args.slice(0, index).some((arg) => /^--?help-all$/.test(arg)),
   };
 }
 

@@ -12,7 +12,7 @@ export const GUIDES: Record<string, Guide> = {
     examples: ['--interval 2', '--continue', '--shadow --watch'],
     rule: `It makes a session branch and commits on it, so git status is clean, there is
 nothing to stash, and the branch has no upstream. gitbak finish turns that into
-one commit. With --shadow, git stays as it is.`,
+one commit. --shadow saves off your branches instead.`,
   },
   now: {
     situation: 'Before a risky step, leave a checkpoint to come back to.',
@@ -28,12 +28,12 @@ command's code.`,
   },
   start: {
     situation: 'To have a project saved all day without thinking of it, run this once.',
-    examples: ['start', 'start --private .env', 'start --push backup'],
+    examples: ['start', 'start --under ~/code', 'start --private .env', 'start --push backup'],
     rule: `Here --shadow and --watch are on, unless you say otherwise. It lasts until
 gitbak stop or a reboot; gitbak service install brings it back at login.`,
   },
   stop: {
-    situation: 'When you are done with a project, or want to move it, end its session.',
+    situation: 'When you are done with a project, end its session.',
     examples: ['stop', 'stop --all'],
     rule: 'It ends one in the background or in another terminal. The checkpoints stay.',
   },
@@ -44,7 +44,7 @@ gitbak stop or a reboot; gitbak service install brings it back at login.`,
   },
   status: {
     situation: 'When you are not sure that your work is saved, ask.',
-    examples: ['status', 'status --all'],
+    examples: ['status', 'status --all', 'status --short'],
     rule: 'It names what is unsaved or skipped, and the last error.',
   },
   log: {

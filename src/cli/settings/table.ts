@@ -44,6 +44,8 @@ export interface Values extends Omit<GitbakConfig, InternalKey | 'outputs'> {
   open?: boolean;
   project?: boolean;
   detach?: boolean;
+  under?: string;
+  short?: boolean;
   prompts?: boolean;
   agentIdleMinutes?: number;
 }
@@ -58,7 +60,7 @@ export interface Flag {
   isNegated?: boolean;
   /** Present for a setting, which can also come from a variable and from git config. */
   default?: string;
-  /** The original's variable, which is never negated. */
+  /** The Go tool's variable, which is never negated. */
   legacy?: string;
 }
 
@@ -73,8 +75,12 @@ export interface CommandSpec {
   /** Its heading in the help. */
   group?: (typeof GROUPS)[number];
   flags: Flag[];
+  /** The settings that its `--help` shows. `--help-all` has the others. */
+  usual?: string[];
+  /** `gitbak --help` only names it. */
+  isRare?: boolean;
   isHidden?: boolean;
-  /** The original's variables have names such as LOG_FILE, and here they are meant for the user's own command. */
+  /** The Go tool's variables have names such as LOG_FILE, and here they are meant for the user's own command. */
   ignoresLegacy?: boolean;
 }
 
@@ -87,7 +93,7 @@ export const SETTINGS: Flag[] = [
   { name: 'branch', key: 'branchName', type: text('NAME'), legacy: 'BRANCH_NAME', default: 'gitbak-YYYYMMDD-HHMMSS', help: 'the session branch' },
   { name: 'no-branch', key: 'createBranch', type: SWITCH, isNegated: true, legacy: 'CREATE_BRANCH', default: 'off', help: 'commit on the current branch' },
   { name: 'continue', key: 'continueSession', type: SWITCH, legacy: 'CONTINUE_SESSION', default: 'off', help: 'carry on with the session of the current branch, or of --branch' },
-  { name: 'shadow', key: 'shadow', type: SWITCH, default: 'off', help: 'keep checkpoints off every branch, and never touch HEAD or the index' },
+  { name: 'shadow', key: 'shadow', type: SWITCH, default: 'off', help: 'save off your branches: HEAD and the index are never touched' },
   { name: 'watch', key: 'watch', type: SWITCH, default: 'off', help: 'save when files change, and still look at them all at each interval' },
   { name: 'settle', key: 'settleSeconds', type: SECONDS, default: '2s', help: 'with --watch, how long writes must pause' },
   { name: 'prefix', key: 'commitPrefix', type: text('TEXT'), legacy: 'COMMIT_PREFIX', default: '[gitbak] Automatic checkpoint', help: 'how the subject of a checkpoint starts' },
@@ -100,7 +106,7 @@ export const SETTINGS: Flag[] = [
   { name: 'worktrees', key: 'worktrees', type: SWITCH, default: 'on for start and exec', help: "also save the clone's linked work trees, as they come and go" },
   { name: 'vault', key: 'vault', type: SWITCH, default: "on, if it can lie on the clone's file system", help: 'keep a copy of the clone outside it, for gitbak rescue' },
   { name: 'vault-dir', key: 'vaultDir', type: text('DIR'), default: "vaults/ in gitbak's data folder", help: 'where vaults are made' },
-  { name: 'hidden', key: 'hidden', type: SWITCH, default: 'off', help: 'keep the checkpoints that are on no branch in the vault alone, so git log --all stays free of them' },
+  { name: 'hidden', key: 'hidden', type: SWITCH, default: 'off', help: 'keep the checkpoints that are off your branches in the vault alone, so git log --all stays free of them' },
   { name: 'private', key: 'private', type: list('GLOB'), default: 'none', help: 'save these ignored or skipped files in the vault alone (repeatable)' },
   { name: 'max-disk', key: 'maxDisk', type: SIZE, default: '5GB', help: "what a clone's checkpoints may take; past it, the oldest are thinned" },
   { name: 'push', key: 'push', type: text('REMOTE'), default: 'off', help: 'copy checkpoints to this remote; whoever can read it can read them' },
@@ -157,25 +163,25 @@ const CONFIRMING = [
 
 // biome-ignore format: one entry for each command
 export const COMMANDS: CommandSpec[] = [
-  { name: 'run', group: 'Save', operands: '', mostOperands: 0, summary: 'run a session in the foreground (the default)',
+  { name: 'run', usual: ['repo', 'interval', 'branch', 'no-branch', 'continue', 'shadow', 'watch', 'prefix', 'max-retries', 'quiet', 'show-no-changes', 'non-interactive', 'debug', 'log-file'], group: 'Save', operands: '', mostOperands: 0, summary: 'run a session in the foreground (the default)',
     flags: [...SETTINGS, JSON_FLAG, flag('version', 'version', SWITCH, 'print the version'), flag('logo', 'logo', SWITCH, 'print the logo')] },
   { name: 'now', group: 'Save', operands: '', mostOperands: 0, summary: 'take one checkpoint',
     flags: [flag('message', 'message', text('LABEL'), 'a label, recorded even when nothing changed', 'm'), ...settings('quiet'), ...SAVING] },
-  { name: 'exec', group: 'Save', operands: '-- CMD...', mostOperands: 0, summary: 'run a command, and save before, during and after it',
+  { name: 'exec', usual: ['watch', 'private'], group: 'Save', operands: '-- CMD...', mostOperands: 0, summary: 'run a command, and save before, during and after it',
     flags: [...settingsBut('branch', 'no-branch', 'continue', 'staged-grace'), JSON_FLAG], ignoresLegacy: true },
   { name: 'status', group: 'Look', operands: '', mostOperands: 0, summary: 'tell whether the work is safe',
-    flags: [flag('all', 'all', SWITCH, 'list the work trees that are protected in the background'), ...READING] },
+    flags: [flag('all', 'all', SWITCH, 'list the work trees that are protected in the background'), flag('short', 'short', SWITCH, "one line for a shell's prompt, without a look at the files"), ...READING] },
   { name: 'log', group: 'Look', operands: '[PATH...]', mostOperands: ANY, summary: 'list checkpoints, or search them',
     flags: [flag('all', 'all', SWITCH, 'also those of other work trees, and fetched ones'), flag('limit', 'limit', COUNT, 'at most this many; -5 is short for -n 5', 'n'),
       flag('since', 'since', text('WHEN'), 'only those after this; a day counts from its start'), flag('patch', 'patch', SWITCH, 'with the change of each', 'p'),
       flag('search', 'search', text('TEXT'), 'only those in which this exact text came or went', 'S'), flag('deleted', 'deleted', SWITCH, 'list the files that are gone, each with its last version'),
       flag('turns', 'turns', SWITCH, "list coding agents' turns instead, each with its prompt and what it changed"),
-      { ...flag('no-fold', 'fold', SWITCH, 'show every checkpoint of a run of small edits'), isNegated: true }, ...COMMON] },
+      { ...flag('no-fold', 'fold', SWITCH, 'also show each of a run of small edits, and checkpoints with no edits'), isNegated: true }, ...COMMON] },
   { name: 'show', group: 'Look', operands: '[WHEN] [PATH...]', mostOperands: ANY, summary: 'show what a checkpoint changed, or a file as it was',
     flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
   { name: 'diff', group: 'Look', operands: '[WHEN [WHEN]] [PATH...]', mostOperands: ANY, summary: 'compare a checkpoint with the files, or another',
     flags: [STAT_FLAG, NAMES_FLAG, ...READING] },
-  { name: 'bisect', group: 'Look', operands: '[FROM..TO] -- CMD...', mostOperands: 1, summary: 'find the checkpoint that broke a test',
+  { name: 'bisect', isRare: true, group: 'Look', operands: '[FROM..TO] -- CMD...', mostOperands: 1, summary: 'find the checkpoint that broke a test',
     flags: [flag('link', 'link', list('PATH'), 'link this ignored folder into the scratch copy instead of copying it; the test can then change it (repeatable)'), ...settings('quiet'), ...READING] },
   { name: 'ui', group: 'Look', operands: '', mostOperands: 0, summary: 'see the timeline in a browser',
     flags: [flag('port', 'port', COUNT, 'listen on this port of 127.0.0.1, and not on any free one'), { ...flag('no-open', 'open', SWITCH, 'only print the address'), isNegated: true }, ...SAVING] },
@@ -188,33 +194,33 @@ export const COMMANDS: CommandSpec[] = [
     flags: [flag('message', 'message', text('MESSAGE'), 'the commit message; without it, git opens your editor', 'm'),
       flag('keep-manual', 'keepManual', SWITCH, 'keep your own commits, and drop only the automatic ones'),
       flag('onto', 'onto', text('BRANCH'), 'the branch that gets the commit, if not the one that the session started from'), ...CONFIRMING, ...SAVING] },
-  { name: 'prune', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
+  { name: 'prune', isRare: true, group: 'Tidy up', operands: '', mostOperands: 0, summary: 'remove old checkpoints',
     flags: [flag('keep-last', 'keepLast', COUNT, 'keep the newest N'),
       flag('keep-within', 'keepWithinMs', DURATION, 'keep all within this time of the newest'),
       flag('keep-hourly', 'keepHourly', COUNT, 'keep one for each of the last N hours that have any'),
       flag('keep-daily', 'keepDaily', COUNT, 'keep one for each of the last N days that have any'),
       flag('drop', 'drop', list('SESSION|ID'), 'remove this whole session, or this one checkpoint, labels and all (repeatable)'), ...CONFIRMING, ...settings('max-disk'), ...COMMON] },
-  { name: 'forget', group: 'Tidy up', operands: 'PATH...', mostOperands: ANY, summary: 'take a leaked file out of every checkpoint',
+  { name: 'forget', isRare: true, group: 'Tidy up', operands: 'PATH...', mostOperands: ANY, summary: 'take a leaked file out of every checkpoint',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'check', group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
+  { name: 'check', isRare: true, group: 'Tidy up', operands: '', mostOperands: 0, summary: 'verify every checkpoint, and mend broken refs',
     flags: [...CONFIRMING, ...COMMON] },
   { name: 'rescue', group: 'Take back', operands: '[PATH]', mostOperands: 1, summary: 'list deleted projects, or rebuild one',
     flags: [flag('to', 'to', text('DIR'), 'rebuild it in this folder instead'), flag('at', 'at', text('WHEN'), 'with the files of this checkpoint or time'), flag('from', 'from', text('DEST'), 'read the backup there'), KEY_FLAG, flag('all', 'all', SWITCH, 'every project in that backup'), flag('drop', 'dropVault', SWITCH, 'remove its vault instead, for good'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
-  { name: 'start', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
-    flags: [...SETTINGS, JSON_FLAG] },
+  { name: 'start', usual: ['private', 'exclude', 'include', 'push'], group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'save each change in the background, off your branches',
+    flags: [flag('under', 'under', text('DIR'), 'every repository in this folder, as they come and go'), ...CONFIRMING, ...SETTINGS, JSON_FLAG] },
   { name: 'stop', group: 'Save', operands: '[DIR...]', mostOperands: ANY, summary: 'take a last checkpoint, and stop saving',
     flags: [flag('all', 'all', SWITCH, 'all that are protected in the background'), ...COMMON] },
   { name: 'agent', group: 'Set up', operands: 'install|uninstall|hook [NAME...]', mostOperands: ANY, choices: ['install', 'uninstall', 'hook'], summary: "save each turn of a coding agent, through its hooks",
     flags: [flag('project', 'project', SWITCH, "use this project's settings instead of your own"), ...CONFIRMING, ...COMMON] },
   { name: 'service', group: 'Set up', operands: 'install|uninstall', mostOperands: 1, choices: ['install', 'uninstall'], summary: 'start the background process at each login',
     flags: [...CONFIRMING, ...COMMON] },
-  { name: 'push', group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
+  { name: 'push', isRare: true, group: 'Save', operands: '[REMOTE]', mostOperands: 1, summary: 'copy checkpoints to a remote',
     flags: [flag('allow-secrets', 'allowSecrets', SWITCH, 'also send those that were held back for a secret, and allow that secret there from now on'), ...COMMON] },
   { name: 'backup', group: 'Save', operands: '[setup DEST|verify]', mostOperands: 2, summary: 'keep every project, encrypted, somewhere else',
     flags: [KEY_FLAG, flag('with-private', 'withPrivate', SWITCH, 'for setup: send private files too'), flag('from', 'from', text('DEST'), 'for verify: this destination, and not the one that is set up'), ...CONFIRMING, ...settings('vault-dir'), ...COMMON] },
-  { name: 'fetch', group: 'Take back', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
+  { name: 'fetch', isRare: true, group: 'Take back', operands: '[REMOTE]', mostOperands: 1, summary: 'bring in the checkpoints on a remote',
     flags: COMMON },
-  { name: 'completion', group: 'Set up', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
+  { name: 'completion', isRare: true, group: 'Set up', operands: 'bash|zsh|fish', mostOperands: 1, choices: ['bash', 'zsh', 'fish'], summary: 'print a completion script',
     flags: COMMON },
   { name: 'agent-session', operands: '', mostOperands: 0, summary: 'the session that a hook starts', isHidden: true,
     flags: [] },

@@ -111,14 +111,21 @@ export function declaredSubmodules({ root }: { root: string }): RawPath[] {
     .filter((path) => !isUnsafePath(path));
 }
 
-/** Which of these the ignore rules match, tracked or not. Undefined if git cannot tell, as beyond a symlink. */
-export async function findIgnored(repo: Repository, paths: readonly RawPath[]): Promise<Set<RawPath> | undefined> {
+/** Which of these the ignore rules match, tracked or not, unless `isUntracked`. Undefined if git cannot tell, as beyond a symlink. */
+export async function findIgnored(
+  repo: Repository,
+  paths: readonly RawPath[],
+  { isUntracked = false } = {},
+): Promise<Set<RawPath> | undefined> {
   if (paths.length === 0) return new Set();
-  const { exitCode, stdout } = await repo.git.run(['check-ignore', '--no-index', '-z', '--stdin'], {
-    // The ./ keeps a name such as `:(top)x` from being read as magic.
-    stdin: joinNul(paths.map((path) => `./${path}`)),
-    allow: 'any',
-  });
+  const { exitCode, stdout } = await repo.git.run(
+    ['check-ignore', ...(isUntracked ? [] : ['--no-index']), '-z', '--stdin'],
+    {
+      // The ./ keeps a name such as `:(top)x` from being read as magic.
+      stdin: joinNul(paths.map((path) => `./${path}`)),
+      allow: 'any',
+    },
+  );
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
 }
 

@@ -95,7 +95,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
   const all = options.all || (options.orFetched && catalog.hasOnlyFetched);
   const paths = await resolveSavedPaths(repo, catalog, options);
   const isFiltered = paths.length > 0 || search !== undefined;
-  const [followed, nameOf] = [new FollowedPaths(paths), namer(repo, catalog)];
+  const [followed, nameOf] = [new FollowedPaths(paths), namer(repo, catalog, { isForPeople: options.withCommits })];
   const walk = {
     all,
     since: await startOf(timeline, options.since),

@@ -3,15 +3,24 @@ import { type Checkpoint, commitId, isFetchedSession } from '../../checkpoint/st
 import type { Repository } from '../../git/stores.js';
 import { isPrintable } from '../../support/text.js';
 
-/** Gives each checkpoint a WHEN that means it. The original's have no refs, and may repeat a number: the newest has it. */
-export function namer(repo: Repository, catalog: Catalog): (checkpoint: Checkpoint) => string {
+/** Gives each checkpoint a WHEN that means it. The Go tool's have no refs, and may repeat a number: the newest has it. */
+export function namer(
+  repo: Repository,
+  catalog: Catalog,
+  { isForPeople = false } = {},
+): (checkpoint: Checkpoint) => string {
   const refs = new Map(catalog.allRefs().map(({ id, commit }) => [id, commit]));
   const numbered = new Map<number, string>();
   let latest: string | undefined;
   return ({ id, session, number, commit, workTree }) => {
     const isHere = session && !isFetchedSession(session) && (workTree ?? repo.workTreeId) === repo.workTreeId;
     if (isHere) latest ??= session;
-    if (catalog.sessions.size <= 1 && isHere && session === latest && (numbered.get(number) ?? commit) === commit) {
+    if (
+      (isForPeople || catalog.sessions.size <= 1) &&
+      isHere &&
+      session === latest &&
+      (numbered.get(number) ?? commit) === commit
+    ) {
       numbered.set(number, commit);
       return `#${number}`;
     }

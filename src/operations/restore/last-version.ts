@@ -1,5 +1,8 @@
+import { SAVE_COMMAND } from '../../checkpoint/scan/skipped.js';
 import { commitId } from '../../checkpoint/store/format.js';
 import { pastChanges, recordOf, undoable } from '../../files/past-changes.js';
+import { exactPattern, matcherOf } from '../../git/ignore-rules.js';
+import { findIgnored } from '../../git/index/status.js';
 import { type Entry, FOLDER } from '../../git/objects/entry.js';
 import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
@@ -56,6 +59,8 @@ export async function findLastVersion(
   const onDisk = (path: RawPath): string => pathWord(repo.root, path);
   const unknown = paths.find((path) => !found.has(path) && !present.has(path));
   if (unknown !== undefined || found.size === 0) {
+    const ignored = unknown !== undefined && (await whyIgnored(timeline, unknown));
+    if (ignored) throw ignored;
     const what = unknown === undefined ? 'another version of ' : '';
     throw refusedError(
       `no checkpoint of this work tree holds ${what}${quoted(toText(unknown ?? first) || '.')}`,
@@ -125,11 +130,22 @@ export async function notInCheckpoint(source: Moment, path: RawPath): Promise<Gi
   const [moved] = await formerNames(source, await timeline.present(), [path]);
   if (moved) return new NotInCheckpoint('refused', moved.message, moved);
   const last = !timeline.project.prefix && (await findLastVersion(timeline, [path]).catch(() => undefined))?.when;
+  const ignored = !last && (await whyIgnored(timeline, path));
+  if (ignored) return ignored;
   const onDisk = pathWord(timeline.repo.root, path);
   return new NotInCheckpoint('refused', `${quotedPath(path)} is not in checkpoint ${source.when}${why}`, {
     hint: last
       ? `for its last version, run: gitbak restore ${shellWord(last)} -- ${onDisk}`
       : `to see which checkpoints changed it, run: gitbak log --all -- ${onDisk}`,
+  });
+}
+
+/** Undefined unless git ignores the path, and it is not private. */
+async function whyIgnored({ repo, project }: Timeline, path: RawPath): Promise<GitbakError | undefined> {
+  if (!path || matcherOf(project.settings.private ?? []).ignores(toText(path))) return undefined;
+  if (!(await findIgnored(repo, [path], { isUntracked: true }))?.size) return undefined;
+  return new NotInCheckpoint('refused', `git ignores ${quotedPath(path)}, so no checkpoint holds it`, {
+    hint: `to keep it in the vault from now on, run: ${project.saveCommand ?? SAVE_COMMAND} --private ${shellWord(exactPattern(toText(path)))}`,
   });
 }
 

@@ -136,6 +136,7 @@ export class Watcher {
       this.#options.onFailed(
         ['ENOSPC', 'EMFILE'].includes(errorCode(error) ?? '')
           ? {
+              code: 'watch-limit',
               message: "the system's limit on watched folders is reached",
               hint: 'on Linux, raise the sysctl fs.inotify.max_user_watches, and start again',
             }

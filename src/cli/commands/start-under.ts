@@ -1,0 +1,132 @@
+import { relative, resolve } from 'node:path';
+import { checkRemote } from '../../copies/remote/choose.js';
+import { DEEPEST, findRepositories } from '../../daemon/folders.js';
+import type { WorkTreeReport } from '../../daemon/protocol.js';
+import type { Listed } from '../../daemon/registry.js';
+import { findEntry, rootOf } from '../../daemon/registry.js';
+import { captureEnvironment, environmentFor } from '../../daemon/shell-environment.js';
+import { GitConfig } from '../../git/config.js';
+import { identityOf } from '../../git/git-dir.js';
+import { openRepository } from '../../git/repository.js';
+import { statIfPresent } from '../../platform/files.js';
+import { realPath, resolveLinks } from '../../platform/paths.js';
+import { executorIn } from '../../process/executors.js';
+import { usageError } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import { plural, printable, quoted } from '../../support/text.js';
+import { confirmAndAct } from '../ask/confirm.js';
+import { offerMore } from '../ask/offers.js';
+import { openBackground } from '../host/background.js';
+import type { Invocation } from '../invocation.js';
+import { listed } from '../render/listing.js';
+import { PLACE_FLAGS } from '../settings/flags.js';
+import { resolveSettings } from '../settings/resolve.js';
+import type { Values } from '../settings/table.js';
+import { SETTINGS } from '../settings/table.js';
+
+// Each look at each file of hundreds of projects would keep the machine busy. The watcher still saves at once.
+const RESCAN_MINUTES = 30;
+
+/** `gitbak start --under DIR`. */
+export async function startUnder(invocation: Invocation, named: string): Promise<number> {
+  const { screen, given, operands, spec } = invocation;
+  const clash = [...PLACE_FLAGS, 'push', 'log-file', 'repo'].find((name) => name !== 'shadow' && given.has(name));
+  if (clash || operands.length > 0)
+    throw usageError(
+      `--under does not go with ${clash ? `--${clash}` : 'another folder'}`,
+      'give that to a gitbak start for the one project',
+    );
+  if (!statIfPresent(resolveLinks(resolve(named)))?.isDirectory())
+    throw usageError(
+      `${quoted(named)} is not a folder`,
+      'name the folder that holds your projects, as in: gitbak start --under ~/code',
+    );
+  const path = realPath(named);
+  const { daemon } = openBackground();
+  const { folders, stopped } = daemon.list();
+  const { roots, isPartial } = await findRepositories(path);
+  const isOut = (root: string): boolean => !!findEntry(stopped, root)?.isKeptOut;
+  const known = folders.find((each) => rootOf(each) === path);
+  const {
+    under: _u,
+    dryRun: _d,
+    yes: _y,
+    json: _j,
+    push: _p,
+    logFile: _l,
+    debug,
+    ...values
+  } = resolveSettings({ ...spec, ignoresLegacy: true }, given, process.env).values;
+  const config = { ...values, vaultDir: values.vaultDir && resolve(values.vaultDir), repoPath: path };
+  const folder: Listed = {
+    ...(known && isPlain(invocation) ? known : { config, debug }),
+    environment: captureEnvironment(known?.environment),
+  };
+
+  // No work can be lost here, so a setup script needs no --yes.
+  const consent = { ...invocation, values: { ...invocation.values, yes: invocation.values.yes || !screen.canAsk } };
+  const reports = await confirmAndAct<WorkTreeReport[] | undefined>(consent, {
+    plan: async () => ({ preview: undefined, apply: () => daemon.protectUnder(folder) }),
+    describe: () => [
+      `${quoted(path)} holds ${roots.length === 1 ? '1 repository' : `${roots.length} repositories`}, up to ${DEEPEST} folders deep${roots.length > 0 ? ':' : '.'}`,
+      ...listed(
+        roots.map((root) => `${printable(relative(path, root) || '.')}${isOut(root) ? ' (stays stopped)' : ''}`),
+        roots.length,
+      ),
+    ],
+    warn: () =>
+      void (
+        isPartial &&
+        screen.warn({
+          message: 'it is too large to be searched whole',
+          hint: 'name the folders in it that hold your projects',
+        })
+      ),
+    question: 'Protect them, and those that come later?',
+  });
+  const workTrees =
+    reports ?? roots.flatMap((root) => (isOut(root) ? [] : ({ root, state: 'stopped', error: null } as const)));
+  screen.data({ pid: daemon.pid, under: path, workTrees, dryRun: !reports });
+  if (!reports) return 0;
+  for (const { root, error } of reports)
+    if (error) screen.error({ ...error, message: `${root} is not protected: ${error.message}` });
+  const working = reports.filter(({ error }) => !error);
+  screen.done(
+    `Protecting ${plural(working.length, 'work tree')} in ${printable(path)}, and any that come, in the background`,
+  );
+  screen.say('Each gets a vault, for gitbak rescue. To leave one out, run gitbak stop in it.');
+  if (!known) await offerMore(invocation, pluck(working, 'root'));
+  return working.length < reports.length ? 1 : 0;
+}
+
+/** For the background process. The repository's own git config counts where the folder was given no setting. */
+export async function entryFound(root: string, { config, ...folder }: Listed): Promise<Listed> {
+  const configured = await readConfigured(root, folder.environment).catch((): Partial<Values> => ({}));
+  const { debug, logFile: _logFile, ...values } = { ...configured, ...JSON.parse(JSON.stringify(config)) } as Values;
+  const place = { shadow: true, branchName: undefined, createBranch: undefined, continueSession: undefined };
+  return {
+    debug,
+    ...folder,
+    under: config.repoPath,
+    identity: identityOf(root),
+    config: { watch: true, intervalMinutes: RESCAN_MINUTES, ...values, ...place, implied: true, repoPath: root },
+  };
+}
+
+/** A remote that the user's own config names may not be in every repository. */
+async function readConfigured(root: string, environment: Listed['environment']): Promise<Partial<Values>> {
+  const repo = await openRepository(root, { executor: executorIn(environmentFor(environment)) });
+  const { values } = resolveSettings({ flags: SETTINGS }, new Map(), {}, await GitConfig.read(repo));
+  const push =
+    values.push &&
+    (await checkRemote(repo, values.push).then(
+      () => values.push,
+      () => undefined,
+    ));
+  return { ...values, push };
+}
+
+/** No flag asks for other settings. */
+export function isPlain({ given }: Invocation): boolean {
+  return [...given.keys()].every((name) => ['repo', 'json', 'quiet', 'under', 'yes', 'dry-run'].includes(name));
+}

@@ -1,0 +1,54 @@
+// Finds the repositories in a watched folder. It starts no process, since it looks every few seconds.
+
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { hasItsFiles, isTooWide, lastUseOf } from '../git/git-dir.js';
+import { holdsRepository } from '../git/paths.js';
+import { isPresent } from '../platform/files.js';
+import type { List } from './registry.js';
+import { findEntry, rootOf } from './registry.js';
+
+export interface Found {
+  roots: string[];
+  /** The folder is too large for all of it to be searched. */
+  isPartial: boolean;
+}
+
+export const DEEPEST = 4;
+const MOST_SEARCHED = 10_000;
+// Tools keep other people's repositories in these.
+const PASSED_OVER =
+  /^(node_modules|bower_components|vendor|venv|site-packages|Pods|target|build|_deps|Library|AppData)$/;
+
+/** It follows no symlink, and does not look inside a repository, whose session covers those in it. */
+export async function findRepositories(folder: string): Promise<Found> {
+  const [roots, waiting] = [[] as string[], [{ path: folder, depth: 0, isOpen: true }]];
+  let searched = 0;
+  for (const { path, depth, isOpen } of waiting) {
+    if (holdsRepository(path, '') && !isTooWide(path)) roots.push(path);
+    else if (isOpen && depth < DEEPEST && ++searched <= MOST_SEARCHED) {
+      for (const entry of await readdir(path, { withFileTypes: true }).catch(() => []))
+        if (entry.isDirectory() && !entry.name.startsWith('.'))
+          waiting.push({ path: join(path, entry.name), depth: depth + 1, isOpen: !PASSED_OVER.test(entry.name) });
+    }
+  }
+  return { roots: roots.sort(), isPartial: searched > MOST_SEARCHED };
+}
+
+/** The repositories there that have no entry yet, the latest used first. One that git is still cloning waits. */
+export async function findNew({ workTrees, stopped }: List, folder: string): Promise<string[]> {
+  const listed = new Set(workTrees.map(rootOf));
+  const { roots } = await findRepositories(folder);
+  return roots
+    .filter((root) => !listed.has(root) && !findEntry(stopped, root)?.isKeptOut && hasItsFiles(root))
+    .map((root) => ({ root, usedAt: lastUseOf(root) }))
+    .sort((one, other) => other.usedAt - one.usedAt)
+    .map(({ root }) => root);
+}
+
+/** Those that were found in a folder, and have since been moved or deleted. A disk that is away keeps its entries. */
+export function findGone({ workTrees }: List): string[] {
+  return workTrees.flatMap((entry) =>
+    entry.under && !holdsRepository(rootOf(entry), '') && isPresent(entry.under) ? rootOf(entry) : [],
+  );
+}
