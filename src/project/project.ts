@@ -64,7 +64,8 @@ export class Project {
   readonly #options: RepoOptions;
   /** Held weakly, since a session lives long and a listing can be large. */
   #listed: { stamp: string | undefined; at: number; listing: WeakRef<Promise<Catalog>> } | undefined;
-  #isLookHeld = false;
+  /** Shared with the repositories inside. */
+  #look = { isHeld: false };
   #scratch: { store: Clone; remove(): void } | undefined;
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
@@ -89,12 +90,14 @@ export class Project {
     this.vault = new ProjectVault(this);
     this.backup = new ProjectBackup(repo);
     this.#options = options;
-    this.nested = new NestedRepositories(this, (path) => {
+    this.nested = new NestedRepositories(this, async (path) => {
       const repoPath = join(repo.root, toText(path));
       const onWarning = (warning: Warning): void =>
         this.warn({ ...warning, message: `in ${quoted(repoPath)}: ${warning.message}` });
       const inside = { ...repo.git.access, ...settingsInside(this.settings), clock: this.clock, repoPath, onWarning };
-      return Project.open(inside, 'save', `${prefix}${path}/`);
+      const inner = await Project.open(inside, 'save', `${prefix}${path}/`);
+      inner.#look = this.#look;
+      return inner;
     });
   }
 
@@ -146,7 +149,7 @@ export class Project {
 
   /** Throws away what looks have stored, also in the repositories inside. */
   async endLook(): Promise<void> {
-    if (this.#isLookHeld) return;
+    if (this.#look.isHeld) return;
     this.#scratch?.remove();
     this.#scratch = undefined;
     for (const inner of await this.nested.opened()) await inner.endLook();
@@ -154,9 +157,9 @@ export class Project {
 
   /** Puts off `endLook` until `use` has ended, so that a plan which is made in there can still be read. */
   async holdingLook<T>(use: () => Promise<T>): Promise<T> {
-    this.#isLookHeld = true;
+    this.#look.isHeld = true;
     return use().finally(() => {
-      this.#isLookHeld = false;
+      this.#look.isHeld = false;
       return this.endLook();
     });
   }

@@ -38,8 +38,8 @@ export interface Version {
 export interface Events {
   /** Newest first. */
   events: ProjectEvent[];
-  /** What an undo without an event takes back, if there is such a thing. */
-  undoable?: string;
+  /** gitbak's own last change. `when` is its event, where a plain undo would mean another. */
+  undoable?: { summary: string; when?: string };
 }
 
 /** The change of one checkpoint, commit or turn. With `oldest`, all from that one on; with `from`, all since that. */
@@ -97,8 +97,8 @@ export interface Preview extends Description {
   files: PlannedFile[];
   /** Some of them may be left out. */
   isDivisible: boolean;
-  /** The files in which later edits conflict, whether markers can show any of that, and a WHEN that has them as they were. */
-  conflict?: { paths: string[]; canMark: boolean; since?: string };
+  /** The files in which later edits conflict, whether markers can show any of that, and once all else is done, what gives those edits up. */
+  conflict?: { paths: string[]; canMark: boolean; restore?: Action };
   warnings: Warning[];
   isEmpty: boolean;
   /** Of the plan and the files that it changes. */

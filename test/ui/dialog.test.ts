@@ -22,12 +22,15 @@ describe.skipIf(lacks('chromium'))('a dialog', () => {
     expect(await page.locator('dialog li').count()).toBe(77);
     await agree('f75');
     await page.getByRole('dialog').getByRole('cell', { name: 'new75' }).waitFor();
+    repo.sh('echo late >> f75');
+    await agree('Restore');
+    await page.getByRole('dialog').getByRole('cell', { name: 'late' }).waitFor();
     for (const name of ['f75', 'x']) await page.getByRole('checkbox', { name, exact: true }).uncheck();
     await sees('Write 74 of 75 files');
     await isSound();
     await agree('Restore');
     await sees('Restored 75 files');
-    expect(repo.sh('cat f74 f75; ls | grep -v f')).toBe('old\nnew75\nx');
+    expect(repo.sh('cat f74 f75; ls | grep -v f')).toBe('old\nnew75\nlate\nx');
   });
 
   test("has a way forward when a turn's new file was edited", async () => {
@@ -46,6 +49,42 @@ describe.skipIf(lacks('chromium'))('a dialog', () => {
     await agree('Restore it as before instead');
     await agree('Restore');
     await eventually(() => expect(repo.has('made')).toBe(false));
+  });
+
+  test('leaves out what needs the place of a file that stays, and closes on Back', async () => {
+    const { repo } = await history(['mkdir d; touch d/in', 'echo two > f'], 'rm -r d; echo mine > d');
+    const { page, click, sees, seesNo } = await open(repo);
+    await click(/#1/, 'option');
+    await click('Restore all to here');
+    await page.getByRole('checkbox', { name: 'd', exact: true }).uncheck();
+    await sees('Write 1 of 2 files');
+    await page.goBack();
+    await seesNo('Write 1 of 2 files');
+  });
+
+  test('gives a renamed file its old name back, where the later edits are given up', async () => {
+    const { repo } = await history(['seq 30 > x', 'sed -i s/^5$/step/ x'], 'mv x y; sed -i s/step/later/ y');
+    const { click, agree, sees } = await open(repo);
+    await click('Revert this step');
+    await agree('Restore it as before instead');
+    await agree('Restore');
+    await sees('Restored 2 files');
+    expect([repo.sh('ls | xargs'), repo.sh('cat x')]).toEqual(['f x', repo.sh('seq 30')]);
+  });
+
+  test("shows the diff of a submodule's event, and offers to undo that undo", async () => {
+    const { repo } = await history(
+      [`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub`, 'echo wip > sub/f'],
+      'git -C sub reset -q --hard',
+    );
+    const { page, click, agree, sees } = await open(repo);
+    await click(/event:1@sub/, 'option');
+    await click('Undo this');
+    await agree('sub/ f');
+    await page.getByRole('dialog').getByRole('cell', { name: 'wip' }).waitFor();
+    await agree('Undo');
+    await click(/^Undo: in sub/);
+    await sees('Undoing event:2@sub');
   });
 
   test('undoes an event, which the list and the chart show', async () => {

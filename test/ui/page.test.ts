@@ -59,8 +59,8 @@ describe.each(
     await click('Zoom in');
     await eventually(async () => expect(await chart.getAttribute('aria-label')).not.toBe(span));
     await click(/^All$/);
-    await chart.locator('path.loss').click();
-    await sees('Checkpoint #4');
+    await chart.locator('path.event').click();
+    await sees('Undo this');
 
     await search('v2 =');
     await sees('went: const v2');

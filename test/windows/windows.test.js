@@ -259,7 +259,7 @@ scenario('a backup is sent, verified, and gives the project back', async (projec
   assert.equal(project.read('../copy/src/é.txt'), 'unsaved\n');
 });
 
-scenario("a coding agent's turn is recorded by its hooks, and reverted", async (project) => {
+windowsScenario("a coding agent's turn is recorded by its hooks, and reverted", async (project) => {
   const hook = (event) => {
     const input = JSON.stringify({
       session_id: 's',

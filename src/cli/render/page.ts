@@ -36,7 +36,9 @@ export const WORDING: Wording = {
     ];
     return { heading, sections: sections.filter(([, items]) => items.length > 0) };
   },
-  warnings: warningsOf,
+  // The page has a button for what that flag does.
+  warnings: (result) =>
+    warningsOf(result).map((each) => ({ message: each.message.replace(/; [^;]*--conflict-markers$/, '') })),
   outcome: describeOutcome,
   describeRescue: (rescued) => ({
     heading: 'The project comes back from its vault. No file that is there is overwritten.',

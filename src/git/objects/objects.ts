@@ -41,12 +41,14 @@ export async function readObjects(repo: ObjectStore, names: readonly string[]): 
   if (names.length === 0) return [];
   // Only for names that never change their meaning, and not for so many that a write for each would cost more.
   const isBrief = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
-  const { stdout } = await (isBrief
-    ? repo.git.run(['cat-file', '--batch'], {
-        stdin: oneALine([...names, NO_OBJECT]),
-        lastOutput: `${NO_OBJECT} missing\n`,
-      })
-    : repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(names) }));
+  const { stdout } = await passingOverCorrupt(names, (some) =>
+    isBrief
+      ? repo.git.run(['cat-file', '--batch'], {
+          stdin: oneALine([...some, NO_OBJECT]),
+          lastOutput: `${NO_OBJECT} missing\n`,
+        })
+      : repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(some) }),
+  );
   let offset = 0;
   return names.map(() => {
     const headerEnd = stdout.indexOf('\n', offset);
@@ -76,7 +78,22 @@ async function readFields(repo: ObjectStore, names: readonly string[], fields: r
 
 async function askOfEach(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string> {
   const args = ['cat-file', `--batch-check=${fields.map((field) => `%(${field})`).join(' ')}`, '--buffer'];
-  return names.length > 0 ? (await repo.git.run(args, { stdin: oneALine(names) })).stdout.toString('latin1') : '';
+  if (names.length === 0) return '';
+  return (await passingOverCorrupt(names, (some) => repo.git.run(args, { stdin: oneALine(some) }))).stdout.toString(
+    'latin1',
+  );
+}
+
+/** git 2.55 dies of a loose object with a damaged header, which older versions call missing. */
+function passingOverCorrupt<T>(names: readonly string[], ask: (names: readonly string[]) => Promise<T>): Promise<T> {
+  return ask(names).catch((error: Error) => {
+    const [, oid = ''] = /loose object (\w+) \(stored in .* is corrupt/s.exec(error.message) ?? [];
+    if (!oid || !names.some((name) => name.startsWith(oid))) throw error;
+    return passingOverCorrupt(
+      names.map((name) => (name.startsWith(oid) ? 'gitbak/no/such/object' : name)),
+      ask,
+    );
+  });
 }
 
 /** Those of the ids that name no commit. */

@@ -115,7 +115,7 @@ export async function formerNames(source: Moment, present: Moment, paths: readon
   const { prefix, repo } = source.timeline.project;
   return [...(await findMoves(await compare(source, present)))].flatMap(([former, arrival]) => {
     const [from, to] = [former.slice(prefix.length), arrival.path.slice(prefix.length)];
-    if (from === to || arrival.from || !paths.includes(to)) return [];
+    if (from === to || arrival.from || !paths.includes(to) || paths.includes(from)) return [];
     return {
       message: `${quotedPath(to)} is not in checkpoint ${source.when}, where it was called ${quotedPath(from)}`,
       hint: `to get that version under its old name, run: gitbak restore ${shellWord(source.when)} -- ${pathWord(repo.root, from)}`,

@@ -105,7 +105,7 @@ export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
 /** For an event in a repository inside, whose own checkpoint means nothing to a user who stands out here. */
 function savingAround(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
   return {
-    preview: plan.preview,
+    ...plan,
     async apply(manner?: ApplyOptions): Promise<UndoResult> {
       const { checkpoint } = await project.save({ label: `before undoing ${plan.preview.source}`, reason: 'restore' });
       return { ...(await plan.apply(manner)), before: checkpoint?.id ?? null };

@@ -5,7 +5,7 @@ import { useAnswer } from './api.js';
 import { Browser } from './browser.js';
 import { Confirm } from './confirm.js';
 import { Project } from './context.js';
-import { nameOfProject } from './format.js';
+import { nameOfProject, visible } from './format.js';
 import { useTimeline } from './live.js';
 import { Pending, Problem, Prose } from './parts.js';
 import { type Go, type Place, usePlace } from './place.js';
@@ -70,8 +70,13 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
           <span>{nameOfProject(project)}</span> ▾
         </button>
         {undoable && (
-          <button type="button" class="cut" title={undoable} onClick={() => propose({ verb: 'undo' })}>
-            <span>Undo: {undoable}</span>
+          <button
+            type="button"
+            class="cut"
+            title={undoable.summary}
+            onClick={() => propose({ verb: 'undo', when: undoable.when })}
+          >
+            <span>Undo: {visible(undoable.summary)}</span>
           </button>
         )}
         <span class="what" />

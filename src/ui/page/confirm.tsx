@@ -3,8 +3,8 @@ import { useContext, useEffect, useState } from 'preact/hooks';
 import type { Action, Done, Preview, Progress, Warning } from '../protocol.js';
 import { ask, STOPPED, stream } from './api.js';
 import { Project } from './context.js';
-import { plural, visible } from './format.js';
-import { Dialog, Pending, Problem, Switch } from './parts.js';
+import { visible } from './format.js';
+import { Dialog, Pending, Problem } from './parts.js';
 import { PlanView } from './plan.js';
 
 interface State {
@@ -68,6 +68,13 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
   const choose = (paths: string[], isChosen: boolean): void => {
     const others = new Set(leftOut);
     for (const path of paths) others[isChosen ? 'delete' : 'add'](path);
+    // Where a file and a folder change places, nothing can be written while what is there stays.
+    const staying = new Set(
+      preview?.files.flatMap(({ path, fate }) => (fate === 'remove' && others.has(path) ? path : [])),
+    );
+    const taken = new Set([...staying].flatMap(foldersOf));
+    for (const { path } of preview?.files ?? [])
+      if (taken.has(path) || foldersOf(path).some((folder) => staying.has(folder))) others.add(path);
     setLeftOut(others);
   };
   const canAgree = !!preview && !preview.isEmpty;
@@ -82,7 +89,6 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
           <p>
             {visible(preview.heading)} {preview.isEmpty && !preview.conflict && 'That changes nothing.'}
           </p>
-          <Conflict preview={preview} />
           <PlanView preview={preview} choice={preview.isDivisible ? { leftOut, choose } : undefined} />
         </fieldset>
       )}
@@ -106,36 +112,6 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
   );
 }
 
-/** Offers each way forward that there is. */
-function Conflict({ preview: { action, conflict } }: { preview: Preview }): JSX.Element | null {
-  const { propose } = useContext(Project);
-  if (!conflict) return null;
-  const { paths, canMark, since } = conflict;
-  return (
-    <div class="notice warning conflict">
-      <p>
-        Later edits conflict in {plural(paths.length, 'file')}: {visible(paths.join(', '))}.
-        {!action.conflictMarkers &&
-          ` ${paths.length > 1 ? 'They are' : 'It is'} left as ${paths.length > 1 ? 'they are' : 'it is'} now.`}
-      </p>
-      <div class="bar">
-        {canMark && (
-          <Switch
-            label="In a conflict"
-            value={!!action.conflictMarkers}
-            onChange={(conflictMarkers) => propose({ ...action, conflictMarkers, skipConflicts: !conflictMarkers })}
-            options={[
-              [false, 'Keep mine'],
-              [true, 'Use conflict markers'],
-            ]}
-          />
-        )}
-        {since && (
-          <button type="button" onClick={() => propose({ verb: 'restore', when: since, paths })}>
-            Restore {paths.length > 1 ? 'those' : 'it'} as before instead
-          </button>
-        )}
-      </div>
-    </div>
-  );
+function foldersOf(path: string): string[] {
+  return [...path.matchAll(/\//g)].map(({ index }) => path.slice(0, index));
 }

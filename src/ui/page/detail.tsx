@@ -28,11 +28,7 @@ export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: D
   const whole: Selection = { when, oldest: oldest?.id, withWorkTree };
   const hit = row?.sides && !withWorkTree ? row : undefined;
   const { value, failure } = useAnswer<Comparison>('compare', hit ? undefined : { project, ...whole }, version);
-  const all: ChangedFile[] | undefined = hit?.files ?? value?.files;
-  const files = useMemo(() => {
-    const former = new Set(all?.map(({ formerly }) => formerly));
-    return all?.filter(({ path }) => !former.has(path));
-  }, [all]);
+  const files: ChangedFile[] | undefined = hit?.files ?? value?.files;
   const items = useMemo(() => files?.map(fileItem) ?? [], [files]);
   const likely = (row?.matches?.find(({ change }) => change === 'went') ?? row?.matches?.[0])?.path;
   const file =
@@ -41,6 +37,7 @@ export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: D
     files?.[0];
   const own = hit?.sides?.find(({ path }) => path === file?.path);
   const sides = own ?? value;
+  const isDirect = sides?.to && (own ?? (file?.formerly && !turn));
   const isRange = !!oldest && !withWorkTree;
   const facts = [
     turn && `${turn.id} of ${turn.agent}`,
@@ -63,7 +60,7 @@ export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: D
                 : row && titleOf(row)}
           </h2>
           <small>
-            {facts.filter(Boolean).join(' · ')} {all && <Counts files={all} />}
+            {facts.filter(Boolean).join(' · ')} {files && <Counts files={files} />}
           </small>
         </div>
         <Switch
@@ -112,7 +109,7 @@ export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: D
           <FileBar file={file} sides={sides} />
           <Viewer key={`${when} ${file.path}`}>
             <FileChange
-              selection={own ? { from: own.from, when: own.to } : whole}
+              selection={isDirect ? { from: sides.from, when: sides.to ?? '' } : whole}
               sides={sides}
               path={file.path}
               formerly={file.formerly}

@@ -100,6 +100,12 @@ export function Dialog({
     dialog.current?.showModal();
     return () => opener?.focus();
   }, []);
+  // After Back, it would be about something that is no longer shown.
+  useEffect(() => {
+    const leave = (): void => dialog.current?.close();
+    addEventListener('popstate', leave);
+    return () => removeEventListener('popstate', leave);
+  }, []);
   // A browser lets only the first Escape be refused.
   const onClosed = (): void => (isBusy ? dialog.current?.showModal() : onClose());
   return (

@@ -2,12 +2,12 @@
 
 import type { JSX } from 'preact';
 import { useContext, useState } from 'preact/hooks';
-import type { Action, Content, PlannedFile, Preview } from '../protocol.js';
+import type { Content, PlannedFile, Preview } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { Project } from './context.js';
 import { Shown } from './file.js';
 import { plural, visible } from './format.js';
-import { Path, Problem } from './parts.js';
+import { Path, Problem, Switch } from './parts.js';
 
 /** Absent where no file can be left out. */
 interface Choice {
@@ -23,15 +23,16 @@ const FATES: [PlannedFile['fate'], string][] = [
 const FILES_AT_A_TIME = 1000;
 
 export function PlanView({ preview, choice }: { preview: Preview; choice?: Choice }): JSX.Element {
-  const { action, sections, files, warnings } = preview;
+  const { sections, files, warnings } = preview;
   return (
     <>
+      <Conflict preview={preview} />
       {warnings.map((warning) => (
         <Problem key={warning.message} problem={warning} />
       ))}
       {FATES.map(([fate, verb]) => {
         const paths = files.flatMap((file) => (file.fate === fate ? file.path : []));
-        return paths.length > 0 && <Group key={fate} {...{ fate, verb, paths, action, choice }} />;
+        return paths.length > 0 && <Group key={fate} {...{ fate, verb, paths, preview, choice }} />;
       })}
       {sections.map(([title, items]) => (
         <div key={title} class="group">
@@ -51,13 +52,13 @@ function Group({
   fate,
   verb,
   paths,
-  action,
+  preview,
   choice,
 }: {
   fate: string;
   verb: string;
   paths: string[];
-  action: Action;
+  preview: Preview;
   choice?: Choice;
 }): JSX.Element {
   const [shown, setShown] = useState(FILES_AT_A_TIME);
@@ -71,7 +72,7 @@ function Group({
       </h3>
       <ul>
         {paths.slice(0, shown).map((path) => (
-          <File key={path} {...{ path, action, choice }} />
+          <File key={path} {...{ path, preview, choice }} />
         ))}
       </ul>
       {paths.length > shown && (
@@ -83,10 +84,11 @@ function Group({
   );
 }
 
-function File({ path, action, choice }: { path: string; action: Action; choice?: Choice }): JSX.Element {
+function File({ path, preview, choice }: { path: string; preview: Preview; choice?: Choice }): JSX.Element {
   const { project } = useContext(Project);
+  const { action, fingerprint } = preview;
   const [isOpen, setOpen] = useState(false);
-  const content = useAnswer<Content>('planned', isOpen ? { project, path } : undefined, undefined, action);
+  const content = useAnswer<Content>('planned', isOpen ? { project, path, fingerprint } : undefined, undefined, action);
   return (
     <li>
       <div>
@@ -110,5 +112,39 @@ function Box({ label, paths, choice }: { label: string; paths: string[]; choice:
       indeterminate={count > 0 && count < paths.length}
       onChange={({ currentTarget }) => choice.choose(paths, currentTarget.checked)}
     />
+  );
+}
+
+/** Offers each way forward that there is. */
+function Conflict({ preview: { action, conflict } }: { preview: Preview }): JSX.Element | null {
+  const { propose } = useContext(Project);
+  if (!conflict) return null;
+  const { paths, canMark, restore } = conflict;
+  return (
+    <div class="notice warning conflict">
+      <p>
+        Later edits conflict in {plural(paths.length, 'file')}: {visible(paths.join(', '))}.
+        {!action.conflictMarkers &&
+          ` ${paths.length > 1 ? 'They are' : 'It is'} left as ${paths.length > 1 ? 'they are' : 'it is'} now.`}
+      </p>
+      <div class="bar">
+        {canMark && (
+          <Switch
+            label="In a conflict"
+            value={!!action.conflictMarkers}
+            onChange={(conflictMarkers) => propose({ ...action, conflictMarkers, skipConflicts: !conflictMarkers })}
+            options={[
+              [false, 'Keep mine'],
+              [true, 'Use conflict markers'],
+            ]}
+          />
+        )}
+        {restore && (
+          <button type="button" onClick={() => propose(restore)}>
+            Restore {paths.length > 1 ? 'those' : 'it'} as before instead
+          </button>
+        )}
+      </div>
+    </div>
   );
 }

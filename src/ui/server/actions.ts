@@ -1,4 +1,6 @@
 import { PassThrough } from 'node:stream';
+import { kindOnDisk } from '../../files/steps.js';
+import { toText } from '../../git/paths.js';
 import type { ApplyOptions, Plan } from '../../operations/plan.js';
 import { Outdated } from '../../operations/plan.js';
 import { rescue } from '../../operations/rescue/rescue.js';
@@ -16,7 +18,9 @@ import type { Warning } from '../../support/errors.js';
 import { toFailure, usageError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { quoted } from '../../support/text.js';
+import { only, pathsOf } from '../../timeline/change.js';
 import type { Action, Description, Done, Outcome, PlannedFile, Preview, Progress } from '../protocol.js';
+import { findSelected } from './content.js';
 
 export interface Wording {
   describe(verb: Action['verb'], plan: UndoResult): Description;
@@ -102,6 +106,8 @@ export function proposeChange(options: RepoOptions, wording: Wording): Proposing
       const narrow: Proposal['narrow'] = async (leftOut) => {
         const rest = (leftOut.size > 0 && (await plan.without?.(leftOut))) || plan;
         return async (manner) => {
+          // The preview has shown those.
+          heard.length = 0;
           const result = await rest.apply(manner);
           const marked = filesOf(result).flatMap(({ path, fate }) => (fate === 'mark' ? quoted(path) : []));
           const toSettle = marked.length > 0 ? ` Settle the conflict markers in ${marked.join(', ')}.` : '';
@@ -117,7 +123,9 @@ export function proposeChange(options: RepoOptions, wording: Wording): Proposing
 export function proposeRescue(path: string, vaultDir: string, wording: Wording): Proposing {
   return async (action, use) => {
     const { rescued } = await rescue({ path, vaultDir, dryRun: true });
-    const fingerprint = shortHash(JSON.stringify(rescued.map(({ to, time, isBeside }) => [to, time, isBeside])));
+    const fingerprint = shortHash(
+      JSON.stringify(rescued.map(({ to, time, isBeside, written }) => [to, time, isBeside, written])),
+    );
     const shown = { ...wording.describeRescue(rescued), action, files: [], warnings: [], fingerprint };
     return use({
       shown: { ...shown, isDivisible: false, isEmpty: rescued.length === 0 },
@@ -143,9 +151,20 @@ async function planAroundConflicts(
   if (!action.skipConflicts && !plan.preview.conflicts?.length) return { action, plan };
   const isMarking = action.conflictMarkers && !action.skipConflicts;
   const { preview } = isMarking ? plan : await planFor({ ...action, skipConflicts: false, conflictMarkers: true });
-  const { conflicts: paths = [], since = preview.turn?.id } = preview;
+  const { conflicts: paths = [] } = preview;
+  if (paths.length === 0) return { action, plan };
   const canMark = filesOf(preview).some(({ fate }) => fate === 'mark');
-  return { action, plan, conflict: paths.length > 0 ? { paths, canMark, since } : undefined };
+  const restore =
+    isEmptyResult(plan.preview) && !preview.event ? await givingUp(project, options, preview.source, paths) : undefined;
+  return { action, plan, conflict: { paths, canMark, restore } };
+}
+
+/** Makes the files in conflict as they were before the change. One that was renamed since gets its old name back. */
+async function givingUp(project: Project, options: RepoOptions, source: string, paths: string[]): Promise<Action> {
+  const [, from, when = source] = /^(.+?)\.\.(.+)$/.exec(source) ?? [];
+  const { from: since, differences } = await findSelected(project, options, { from, when });
+  const gone = only(differences, (path, file) => !!file.from && kindOnDisk(project.repo, path) !== 'file');
+  return { verb: 'restore', when: since, paths: [...new Set([...paths, ...pathsOf(gone).map(toText)])] };
 }
 
 function filesOf({ removed, written, conflicts }: RestoreResult): PlannedFile[] {

@@ -15,7 +15,7 @@ import type { Difference } from '../../timeline/change.js';
 import { countFiles, patchOf } from '../../timeline/change.js';
 import { findRenamed } from '../../timeline/loss.js';
 import { resolvePaths } from '../../timeline/paths.js';
-import type { Comparison, Content, Selection } from '../protocol.js';
+import type { ChangedFile, Comparison, Content, Selection } from '../protocol.js';
 
 /** The first bytes of a file, if it is there. */
 interface Start {
@@ -43,7 +43,13 @@ export function readComparison(options: RepoOptions, selection: Selection): Prom
     const { differences, ...sides } = await findSelected(project, options, selection);
     const [[counted = []], renamed] = [await countFiles([differences]), await findRenamed({ all: differences })];
     const former = new Map([...renamed].map(([from, to]) => [toText(to), toText(from)]));
-    const files = sumByPath(counted).map((file) => ({ ...file, formerly: former.get(file.path) }));
+    const [listed, later] = [sumByPath(counted), new Map([...former].map(([to, from]) => [from, to]))];
+    // A rename is one row, even where a commit made it, so that only its old name is among the edits.
+    const rows = listed.map((file): [string, ChangedFile] => {
+      const path = later.get(file.path) ?? file.path;
+      return [path, former.has(path) ? { path, formerly: former.get(path), added: 0, removed: 0 } : file];
+    });
+    const files = [...new Map(rows).values()];
     return { ...sides, files, warnings };
   });
 }
@@ -91,7 +97,7 @@ export async function readContent(options: RepoOptions, when: string | null, pat
   return { text, ...(text !== whole && { note: `The file has ${formatSize(size)}, so this is only its start.` }) };
 }
 
-async function findSelected(
+export async function findSelected(
   project: Project,
   options: RepoOptions & { paths?: string[] },
   { when, oldest, from, withWorkTree }: Selection,

@@ -41,9 +41,14 @@ export async function readEvents(options: RepoOptions): Promise<Events> {
   const found = await listEvents(project, { looksAtFiles: !project.session.holder, records: true }).finally(() =>
     project.endLook(),
   );
+  const events = pluck(found, 'event');
   const [change] = undoable(pastChanges(project.repo));
   const own = found.find(({ row }) => row.batch && row.batch === change?.batch);
-  return { events: pluck(found, 'event'), undoable: change && (own?.event.summary ?? `the last ${change.verb}`) };
+  const latest = found.find(({ row }) => row.batch);
+  // One in a repository inside.
+  if (latest && latest.project !== project)
+    return { events, undoable: { summary: latest.event.summary, when: latest.event.id } };
+  return { events, undoable: change && { summary: own?.event.summary ?? `the last ${change.verb}` } };
 }
 
 function toRow({
