@@ -104,7 +104,7 @@ export async function page() {
     slow / quick < 2,
   );
   await open(many, async (tab) => {
-    const rest = await timed(() => tab.getByText('to move').waitFor({ timeout: 120_000 }));
+    const rest = await timed(() => tab.getByText('with Shift').waitFor({ timeout: 120_000 }));
     const frames = await tab.evaluate(async () => {
       const times = [];
       for (let frame = 0; frame < 200; frame++) {
