@@ -33,6 +33,7 @@ summary.nothing;
 const tarball = join(LAB, npm(ROOT, 'pack', '--pack-destination', LAB).split('\n').at(-1));
 if (nodeVersion) testOnNode(nodeVersion);
 else {
+  assert.match(run(LAB, 'npx', ['--yes', '--package', tarball, 'gitbak', '--version'], { env }), /^gitbak \d/);
   const sources = { tarball, 'git URL': `git+${pathToFileURL(ROOT).href}#${git(ROOT, 'rev-parse', 'HEAD')}` };
   for (const [name, source] of Object.entries(sources)) {
     await tryCommand(installGlobally(`${name} global`, source));

@@ -93,7 +93,7 @@ export class Checkpointer {
     return this.#refs.last;
   }
 
-  /** For numbers that are in use without a ref, as the original's are. */
+  /** For numbers that are in use without a ref, as the Go tool's are. */
   skipNumbersUpTo(number: number): void {
     this.#refs.raiseTo(number);
   }

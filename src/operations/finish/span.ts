@@ -84,7 +84,7 @@ async function spanInPlace(repo: Clone, branch: string, tip: string | null, stor
     const automatic = commit && recognize(commit);
     return automatic !== undefined && (automatic.session ?? session) === session;
   };
-  // The original's checkpoints name no session, so they count only in an unbroken row: older ones are history.
+  // The Go tool's checkpoints name no session, so they count only in an unbroken row: older ones are history.
   let start = unpushed.findIndex((commit) => recognize(commit)?.session === session);
   if (start === -1) start = unpushed.length;
   while (isOurs(unpushed[start - 1])) start--;

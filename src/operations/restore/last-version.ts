@@ -92,7 +92,7 @@ async function findHolders(
     const open = changed.filter((path) => !found.has(path));
     if (open.length === 0) continue;
     const { checkpoint } = moment;
-    // The original's have no refs, and may share an id.
+    // The Go tool's have no refs, and may share an id.
     const hasRef =
       !checkpoint ||
       timeline.catalog.sessions.get(checkpoint.session)?.some(({ commit }) => commit === checkpoint.commit);
