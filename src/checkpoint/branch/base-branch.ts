@@ -42,7 +42,7 @@ export async function inheritedBy(repo: Clone, creation: ReflogEntry | undefined
   return commit && !recognize(commit) ? [commit.oid] : [];
 }
 
-// With no checkpoints of its own, the branch was cloned or renamed, or the original made it. `finish` removes a session branch, so a
+// With no checkpoints of its own, the branch was cloned or renamed, or the Go tool made it. `finish` removes a session branch, so a
 // branch counts as one only if it forks from its origin with a checkpoint.
 async function inferBaseBranch(repo: Clone, branch: string, inherited: string[]): Promise<string | null> {
   const others = (await listBranches(repo)).filter((name) => name !== branch);
@@ -57,7 +57,7 @@ async function inferBaseBranch(repo: Clone, branch: string, inherited: string[])
   return !first.parent || (await isAncestor(repo, first.parent, branchRef(origin))) ? origin : null;
 }
 
-/** The highest number in the subjects of the branch's own commits, which is all that the original leaves. */
+/** The highest number in the subjects of the branch's own commits, which is all that the Go tool leaves. */
 export async function highestNumberOn(repo: Clone, branch: string, known: readonly string[]): Promise<number> {
   let highest = 0;
   for await (const { number } of automaticCommits(repo, await branchTip(repo, branch), known)) {

@@ -216,7 +216,7 @@ export class Catalog {
     return (await this.load(this.sessions.get(session)?.slice(0, 1) ?? []))[0];
   }
 
-  /** This work tree's newest checkpoint, which may be one that the original made. */
+  /** This work tree's newest checkpoint, which may be one that the Go tool made. */
   async newest(): Promise<Checkpoint | undefined> {
     for await (const { checkpoint } of this.timeline()) return checkpoint;
     return undefined;
@@ -234,7 +234,7 @@ export class Catalog {
     return undefined;
   }
 
-  /** Newest first: this work tree's checkpoints (or `all`), then those that the original made on the current branch. */
+  /** Newest first: this work tree's checkpoints (or `all`), then those that the Go tool made on the current branch. */
   async *timeline(all: boolean = false): AsyncGenerator<TimelineEntry> {
     yield* this.withRefs(all);
     const { branch, commit: tip } = await readHead(this.#repo);

@@ -220,7 +220,7 @@ export function isAutomaticSubject(subject: string): boolean {
   return SUBJECT.test(subject);
 }
 
-/** Tells an automatic commit from a manual one by its subject. One that the original made has no session. */
+/** Tells an automatic commit from a manual one by its subject. One that the Go tool made has no session. */
 export function recognize(commit: Commit): { number: number; session: string | null } | undefined {
   const number = SUBJECT.exec(subjectOf(commit))?.[1];
   if (!number || commit.parents.length > 1) return undefined;
