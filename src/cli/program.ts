@@ -77,7 +77,9 @@ function tellOfDeadBackground({ spec, values, screen }: Invocation): void {
     ['start', 'stop', 'service', 'completion'].includes(spec.name) ||
     (spec.name === 'status' && (values.all || values.short));
   try {
-    const warning = !isExempt && !spec.isHidden && deadBackgroundWarning();
+    // Under --json, exec's stderr is JSON too.
+    const isJsonOnly = screen.isJson && spec.name === 'exec';
+    const warning = !isExempt && !spec.isHidden && !isJsonOnly && deadBackgroundWarning();
     if (warning) screen.warn(warning);
   } catch {
     // The commands that need the list say what is wrong with it.

@@ -30,6 +30,7 @@ const SCENES = [
   [/^gitbak undo/, 'gitbak restore 12 --yes'],
   [/^gitbak (finish|--continue)/, 'git switch -qc work; gitbak start --no-branch; gitbak stop'],
   [/laptop-/, 'git update-ref refs/gitbak/laptop-1a2b3c4d@shadow/12 refs/gitbak/shadow/12'],
+  [/~\/code/, 'git init -q ~/code/a; gitbak start --under ~/code'],
   [/^gitbak push$/, 'gitbak push backup'],
   [/work\/(api|site)/, 'git init -q ~/work/api; git init -q ~/work/site'],
   [

@@ -165,7 +165,7 @@ test('finish takes a background branch session off the list', async () => {
   await gitbak(repo, 'start', '--branch', 'work');
   expect((await gitbak(repo, 'finish', '-m', 'Done', '--yes')).code).toBe(0);
   await eventually(async () =>
-    expect(await all()).toEqual({ running: false, pid: null, workTrees: [], vaults: expect.anything() }),
+    expect(await all()).toEqual({ running: false, pid: null, workTrees: [], folders: [], vaults: expect.anything() }),
   );
 });
 

@@ -39,7 +39,7 @@ export function testInterfaces(release, open, programs) {
 
   test('every flag, variable, config key and export is still there', async () => {
     for (const [command, flags] of Object.entries(release.flags)) {
-      const { stdout } = await gitbak('/', command, '--help');
+      const { stdout } = await gitbak('/', command, '--help-all');
       expect([command, flags.filter((flag) => !stdout.includes(`  ${flag}`))]).toEqual([command, []]);
     }
     const reference = readFileSync('docs/reference.md', 'utf8');
