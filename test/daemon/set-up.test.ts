@@ -48,9 +48,12 @@ describe('start --under', () => {
 
     await gitbak(repos[1], 'stop');
     code.sh('mv b stopped; mv a moved; rm -rf c');
+    clone('.cloning').sh('mv .git/index .git/index.lock; mv ../.cloning ../cloning');
     const fresh = clone('new');
     await eventually(async () => expect(await listed()).toEqual(['moved', 'new', 'x/y/d']));
     for (const repo of [fresh, new Repo(code.path('moved'))]) await isSaved(repo, 'more');
+    expect((await gitbak(code.path('stopped'), 'start')).stdout).toContain('that it had: --settle 20ms.');
+    await gitbak(code.path('stopped'), 'stop');
     await gitbak('/', 'stop', code.root);
     expect(await all()).toMatchObject({ pid: null, workTrees: [], folders: [] });
   });

@@ -108,6 +108,7 @@ export async function entryFound(root: string, { config, ...folder }: Listed): P
     debug,
     ...folder,
     under: config.repoPath,
+    configured: SETTINGS.flatMap(({ name, key }) => (key in config ? [] : name)),
     identity: identityOf(root),
     config: { watch: true, intervalMinutes: RESCAN_MINUTES, ...values, ...place, implied: true, repoPath: root },
   };

@@ -121,7 +121,6 @@ async function entryFor(asked: Invocation, folder: string | undefined, { workTre
 
 /** It goes on committing only if HEAD is still on the branch that it committed on. */
 async function flagsToResume(entry: Listed, repo: Clone): Promise<Spelled[]> {
-  if (entry.under) return [];
   const isOnIt = !!entry.branch && entry.branch === (await currentBranch(repo));
   const others = spellListed(entry).filter(
     ({ flag }) => ![...PLACE_FLAGS, ...(entry.configured ?? [])].includes(flag.name),
