@@ -5,7 +5,7 @@ import type { PlainEvent } from '../state/turn-records.js';
 
 export type Fields = Record<string, unknown>;
 
-/** What a hook is told. */
+/** The event that an agent passes to its hook. */
 export interface Told extends PlainEvent {
   agent: string;
   session: string;
@@ -15,16 +15,16 @@ export interface Told extends PlainEvent {
 
 export interface Agent {
   title: string;
-  /** The programs whose presence shows that it is installed. */
+  /** The programs whose presence shows that the agent is installed. */
   programs: string[];
-  /** Its folder in the user's home, and a variable that names another. */
+  /** The agent's folder in the user's home, and an environment variable that moves it. */
   folder: string;
   folderVariable?: string;
-  /** If the variable names a folder above: the way from there. */
+  /** If the variable names a parent of the agent's folder: the path from that parent. */
   belowVariable?: string;
-  /** From that folder. */
+  /** The file with the user's hooks, from the agent's folder. */
   file: string;
-  /** From a project's root. */
+  /** The file with a project's hooks, from the project's root. */
   projectFile: string;
   /** Where its skills are, from the user's home. Default: `skills` in its folder. */
   skills?: string;
@@ -32,9 +32,9 @@ export interface Agent {
   /** Absent if its hooks are a plugin. */
   settings?: SettingsShape;
   events: Record<string, PlainEvent['kind']>;
-  /** Where its event means something else than its name says. */
+  /** Corrects an event that means something other than its name says. */
   quirks?(event: Told, fields: Fields): Partial<Told> | undefined;
-  /** What the user must still do. */
+  /** What the user must still do before the agent runs the hooks. */
   approval: string;
 }
 
@@ -69,9 +69,9 @@ export const AGENTS: Record<string, Agent> = {
       PreToolUse: 'before',
       PostToolUse: 'after',
       PostToolUseFailure: 'after',
-      // The only word of a tool that was denied.
+      // No other event tells that a denied tool is over.
       PostToolBatch: 'pause',
-      // Only at its start does the order of the events tell which prompt a subagent belongs to.
+      // Only when a subagent starts does the order of the events tell which prompt it belongs to.
       SubagentStart: 'pause',
       SubagentStop: 'pause',
       Stop: 'stop',
@@ -100,11 +100,11 @@ export const AGENTS: Record<string, Agent> = {
     skills: '.agents/skills',
     projectSkills: '.agents/skills',
     events: { UserPromptSubmit: 'prompt', PreToolUse: 'before', PostToolUse: 'after', Stop: 'stop', Interrupt: 'stop' },
-    // It stops waiting for a command after a while, and may never tell of that one's end.
+    // Codex stops waiting for a shell command after a while, and may never report the command's end.
     quirks: ({ kind }, { tool_name: tool }) => (kind === 'before' && tool === 'Bash' ? { runsOn: true } : undefined),
     settings: {
       empty: {},
-      // With a longer time for an interrupt, it warns at each start.
+      // Codex warns at each start if the hook for an interrupt has a longer timeout.
       entry: (command, isForTool, event) =>
         grouped('Bash|apply_patch|Edit|Write|mcp__.*', { timeout: event === 'Interrupt' ? 3 : TIMEOUT_SECONDS })(
           command,
@@ -191,7 +191,7 @@ export const AGENTS: Record<string, Agent> = {
       'tool.execute.after': 'after',
       'session.idle': 'stop',
     },
-    // A subagent has prompts and stops of its own.
+    // opencode reports a subagent's own prompts and stops, which must not begin or end a turn.
     quirks: ({ kind, actor }) =>
       actor && (kind === 'prompt' || kind === 'stop') ? { kind: 'pause', prompt: undefined } : undefined,
     approval: 'start it anew',
@@ -200,10 +200,12 @@ export const AGENTS: Record<string, Agent> = {
 
 export const AGENT_NAMES: string[] = Object.keys(AGENTS);
 
-/** From the user's home. No variable moves it, since an agent that is started from the desktop may lack that too. */
+/**
+ * From the user's home. No variable moves it, since an agent that is started from the desktop may lack the variable.
+ */
 export const LAUNCHER_FOLDER = '.local/share/gitbak/bin';
 
-/** It names no path that an upgrade changes, since Codex and Gemini would ask for approval again. */
+/** Names no path that an upgrade changes: Codex and Gemini ask for approval again whenever the command changes. */
 export function hookCommand(name: string): string {
   return HAS_SH ? `PATH="$HOME/${LAUNCHER_FOLDER}:$PATH" ${plainCommand(name)}` : plainCommand(name);
 }

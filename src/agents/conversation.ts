@@ -10,11 +10,11 @@ export interface Heard extends PlainEvent {
   time: number;
   promptId?: string;
   promptHash?: string;
-  /** Where the agent stands. */
+  /** The work trees that hold the agent's current folders. */
   standsIn: string[];
-  /** Those that hold the files which its tool names. Absent if that names none. */
+  /** The work trees that hold the files which the tool names. Absent if the tool names no file. */
   named?: string[];
-  /** The folders that it stands in and that are in no repository. */
+  /** The agent's current folders that are in no repository. */
   plainFolders: string[];
 }
 
@@ -79,7 +79,8 @@ function follow(before: Conversation, event: Heard, fresh: string): Partial<Conv
   if (kind === 'notice') return { promptId, hasStopped: false };
   if (actor) return {};
   if (kind === 'stop') return { hasStopped: true, lastPrompt: undefined, prompt: undefined };
-  // After a stop that another hook has blocked, the turn goes on. Under another id, the hook for a prompt was missed.
+  // A tool after a stop continues the turn, since another hook may have blocked the stop. But if the tool has another
+  // prompt's id, the hook for that prompt was missed, and a new turn begins.
   if (kind === 'before')
     return { ...(before.hasStopped && isOtherPrompt && anew), hasStopped: false, lastPrompt: undefined };
   if (kind !== 'prompt') return {};

@@ -20,7 +20,7 @@ import { NEW_CONVERSATION, route } from './conversation.js';
 import type { Payload } from './payload.js';
 import { readPayload } from './payload.js';
 
-/** What a hook leaves to a process of its own, where no session takes it. */
+/** Work that no live session can take, which the hook hands to a new `gitbak agent-session` process. */
 export interface Errand {
   agent: string;
   /** Absent if the problem or the prompt belongs to no work tree. */
@@ -31,11 +31,11 @@ export interface Errand {
 
 export interface HookRun {
   name: string;
-  /** Undefined if it was too large. */
+  /** The hook's stdin. Undefined if it was too large. */
   input: string | undefined;
   deadline: number;
   recordsPrompt: boolean | undefined;
-  /** Resolves once that process has done the errand. */
+  /** Starts a process for the errand, and resolves once the errand is done. */
   handOver(errand: Errand): Promise<unknown>;
 }
 
@@ -73,7 +73,8 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
   });
   const told = turn === next.turn ? { home: next.home, prompt: prompt ?? next.prompt } : { prompt };
   const routed: AgentEvent = { ...plain, turn, deadline, recordsPrompt, ...(recordsPrompt !== false && told) };
-  // Only git can tell whether the prompt may be kept until a tool names a repository.
+  // A prompt typed outside any repository is kept until a tool names one. git config may forbid that, and the hook
+  // starts no git, so another process decides.
   if (event.kind === 'prompt' && roots.length === 0 && routed.prompt) await handOver({ agent, event: routed });
   await Promise.all(
     roots.map(async (root) => {
@@ -84,20 +85,20 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
   );
 }
 
-/** For a prompt that was typed outside any repository. */
+/** Keeps a prompt that was typed outside any repository, until a tool of its turn names a repository. */
 export async function keepPrompt({ session, turn, prompt }: AgentEvent): Promise<void> {
   await new AgentState()
     .conversation(session)
     .update((known = NEW_CONVERSATION) => (known.turn === turn ? { ...known, prompt } : known));
 }
 
-/** For `status`, which needs it only roughly. */
+/** Notes when a hook last ran. `status` needs the time only roughly. */
 async function noteRun(state: AgentState, agent: string): Promise<void> {
   const [file, time] = [state.lastHookOf(agent), Date.now()];
   if (Math.abs(time - (file.read()?.time ?? 0)) > 30 * SECOND) await file.update(() => ({ time }));
 }
 
-/** If the conversation cannot be kept, the files are saved all the same, in its latest turn. */
+/** If the conversation's file cannot be updated, this gives no turn, and the files are saved in the latest turn. */
 async function findRoute(
   state: AgentState,
   session: string,
@@ -121,7 +122,7 @@ async function findRoute(
   }
 }
 
-/** A tool may write through a symlink, or replace it. */
+/** A tool may write through a symlink, or replace it, so both the link and its target count. */
 function targetsOf(files: readonly string[]): Target[] {
   const paths = files.flatMap((file) => [join(resolveLinks(dirname(file)), basename(file)), resolveLinks(file)]);
   return [...new Set(paths)].map((path) => {

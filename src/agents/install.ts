@@ -31,7 +31,7 @@ export interface SettingsChange {
 }
 
 export interface HooksResult {
-  /** The settings file, or the plugin, of each. */
+  /** The settings file, or the plugin, of each agent. */
   agents: (SettingsChange & { name: string })[];
   /** Their skills, and the script through which the hooks find gitbak. */
   files: (SettingsChange & { kind: 'skill' | 'launcher' })[];
@@ -121,7 +121,7 @@ function eachSkill(
 }
 
 function changeLauncher(options: HooksOptions, text: string): HooksResult['files'][number] {
-  // gitbak's data lies around it, for the user alone.
+  // The launcher lies in gitbak's data folder, which only the user may read.
   if (!options.dryRun) makePrivateFolder(dirname(launcherPath()));
   return { kind: 'launcher', ...changeFile(launcherPath(), options, ownFile(text), 0o700) };
 }
@@ -157,7 +157,7 @@ function writeSettings(path: string, text: string | undefined, newMode: number |
   mkdirSync(dirname(path), { recursive: true });
   const isThere = existsSync(path);
   const mode = isThere ? statSync(path).mode & 0o777 : newMode;
-  // A new file would not be the one that its other names lead to.
+  // Write a hard-linked file in place: after a rename, its other names would keep the old content.
   if (isThere && statSync(path).nlink > 1) writeFileSync(path, text);
   else writeAtomically(isThere ? realPath(path) : path, text, { durable: true, mode });
 }

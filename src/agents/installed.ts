@@ -14,13 +14,13 @@ import { launchedBy, pluginText } from './own-files.js';
 
 export interface HookStatus {
   name: string;
-  /** Its settings file. */
+  /** The agent's settings file. */
   path: string;
-  /** They are the project's, and not the user's own. */
+  /** The hooks are in the project's settings, and not in the user's own. */
   isInProject: boolean;
-  /** In any repository. ISO 8601, in UTC. */
+  /** When a hook last ran, in any repository. ISO 8601, in UTC. */
   lastRun: string | null;
-  /** Why they need installing again. */
+  /** Why the hooks need installing again. */
   problem?: string;
 }
 
@@ -56,7 +56,7 @@ export function launcherPath(): string {
   return join(homedir(), LAUNCHER_FOLDER, 'gitbak');
 }
 
-/** The command of this very copy, from the command's bundles or the library's. */
+/** The path of this installation's `gitbak` command. It is the same from the command's bundles and the library's. */
 export function ownProgram(): string {
   return join(__dirname, '../bin/gitbak.js');
 }

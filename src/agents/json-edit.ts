@@ -1,4 +1,4 @@
-// Adds to and takes from JSON with comments, and leaves every other character as it is. The library's own editing would
+// Adds to and takes from JSON with comments, and leaves every other character as it is. jsonc-parser's own editing would
 // lay out the neighbouring lines anew.
 
 import { type Node, type ParseError, parseTree, printParseErrorCode } from 'jsonc-parser';
@@ -13,13 +13,13 @@ export function parseSettings(text: string): Node {
   throw new Error(`it is not JSON (${error ? printParseErrorCode(error.error) : 'it holds no value'} on line ${line})`);
 }
 
-/** As JSON.parse does, it takes the last of a repeated key. */
+/** Takes the last of a repeated key, as JSON.parse does. */
 export function childAt(object: Node | undefined, key: string): Node | undefined {
   const properties = object?.type === 'object' ? object.children : [];
   return properties?.findLast(({ children }) => children?.[0]?.value === key)?.children?.[1];
 }
 
-/** At the end of a list, or with a `key`, of an object. It follows the file's indent and line ends. */
+/** Adds a value at the end of a list, or with a `key`, of an object. Follows the file's indent and line ends. */
 export function append(text: string, container: Node, value: unknown, key?: string): string {
   const lineEnd = /\r?\n|\r/.exec(text)?.[0] ?? '\n';
   const unit = /^[ \t]+(?=")/m.exec(text)?.[0] ?? '  ';
@@ -38,7 +38,7 @@ export function append(text: string, container: Node, value: unknown, key?: stri
   return `${text.slice(0, endOf(last))},${text.slice(endOf(last), end)}${item}${text.slice(end)}`;
 }
 
-/** An item of a list, or a property's value along with its key. The reverse of `append`. */
+/** Removes an item of a list, or a property's value along with its key. The reverse of `append`. */
 export function remove(text: string, value: Node): string {
   const node = value.parent?.type === 'property' ? value.parent : value;
   const siblings = node.parent?.children ?? [];
@@ -46,7 +46,7 @@ export function remove(text: string, value: Node): string {
   const comma = commaAfter(text, node) ?? (before && commaAfter(text, before));
   const blanked = withoutComments(text);
   const gap = text.slice(0, node.offset).trimEnd().length;
-  // The line end after a comment must stay, unless another follows.
+  // The line end after a comment must stay, unless another line end follows the removed value.
   const endsComment = blanked[gap - 1] !== text[gap - 1] && !/^,?[ \t]*[\r\n]/.test(text.slice(endOf(node)));
   const start = endsComment ? node.offset : gap;
   const cuts = [[start, endOf(node)], ...(comma === undefined ? [] : [[comma, comma + 1]])];
@@ -66,7 +66,7 @@ function commaAfter(text: string, node: Node): number | undefined {
   return gap === undefined ? undefined : endOf(node) + gap.length - 1;
 }
 
-/** Of the same length. */
+/** Replaces comments with spaces, so that offsets stay valid. */
 function withoutComments(text: string): string {
   return text.replace(/"(?:[^"\\]|\\.)*"|\/\/[^\r\n]*|\/\*[\s\S]*?\*\//g, (found) =>
     found.startsWith('"') ? found : ' '.repeat(found.length),

@@ -5,7 +5,7 @@ import { scriptWord } from '../platform/shell.js';
 import { shortHash } from '../support/hash.js';
 import { hookCommand } from './agents.js';
 
-/** In each of them. A file without it is the user's, and stays. */
+/** The mark in each file that gitbak writes. A file without the mark is the user's, and stays. */
 export const OWN_FILE = 'Written by gitbak agent install';
 
 /** Adds a hash, by which any later version can tell whether the user has edited the file. */
@@ -18,7 +18,7 @@ export function isEdited(text: string): boolean {
   return !!signature && shortHash(text.replace(signature, OWN_FILE).replaceAll('\r', '')) !== hash;
 }
 
-/** The hooks find it first, so they need neither gitbak, Node nor git on the agent's PATH. */
+/** The launcher comes first on the hooks' PATH, so the agent's own PATH needs neither gitbak, Node nor git. */
 export function launcherText(node: string, program: string, git: string | undefined): string {
   const [folder, command] = [git && scriptWord(`:${dirname(git)}`), [node, program].map(scriptWord)];
   return `#!/bin/sh
@@ -35,7 +35,7 @@ export function launchedBy(text: string): string[] {
   return words.map((word) => word.replaceAll("'\\''", "'"));
 }
 
-/** It only passes the events on, in the words that the other agents use. */
+/** opencode's plugin only passes the events on to the hook, with the field names that the other agents use. */
 export function pluginText(): string {
   return signed(`// ${OWN_FILE}.
 import { spawn, spawnSync } from 'node:child_process';

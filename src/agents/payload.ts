@@ -1,4 +1,5 @@
-// Reads what an agent gives its hook. One agent may run another's hooks, so the fields decide, and not the name.
+// Reads what an agent gives its hook. One agent may run another's hooks, so the input's fields tell which agent it is,
+// and not the name in the hook's command.
 
 import { homedir } from 'node:os';
 import { isAbsolute, resolve } from 'node:path';
@@ -12,16 +13,16 @@ export interface Payload {
   folders: string[];
   /** Absent if there is nothing to save for. */
   event?: Told;
-  /** All that its tool can write, if that names its files. */
+  /** Every file that the tool can write, if the tool names its files. */
   files?: string[];
-  /** What is wrong with it, in words that hold nothing of it. */
+  /** What is wrong with the input. It never quotes the input. */
   problem?: string;
 }
 
 const LONGEST_PROMPT = 2000;
 const LONGEST_NAME = 200;
 const MOST_FILES = 1000;
-// These cannot write. They may wait for the user, or for a subagent, and edits made meanwhile are not theirs.
+// These tools cannot write. They may wait for the user or a subagent, and edits made meanwhile are not theirs.
 const NOT_WRITING =
   /^(read(_?file|_many_files|lints)?|view|glob|grep(_search)?|rg|ls|list(_?dir(ectory)?)?|search_file_content|(google_)?web_?(fetch|search)|task|agent|skill|question|ask_?user(question)?|todo_?(read|write)|write_todos|report_intent|(enter|exit)_?plan_?mode)$/i;
 const NAMING = /^(write(_file)?|(multi|notebook)?edit|replace|create|delete|(apply_)?patch)$/i;

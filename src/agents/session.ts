@@ -16,20 +16,20 @@ import { TurnRecorder } from '../timeline/turns/record.js';
 export interface AgentSessionOptions extends ImpliedOptions {
   idleMs: number;
   signal: AbortSignal;
-  /** The hook may go on. */
+  /** The event is saved, so the hook may return to its agent. */
   onRecorded(): void;
 }
 
 const LONGEST_WAIT_MS = 5 * SECOND;
 
-/** Saves for a hook that found no session, and then keeps one for the hooks that follow, until none has come for a while. */
+/** Saves for a hook that found no session. Then runs a session for later hooks, until no hook has run for `idleMs`. */
 export async function keepAgentSession(
   project: Project,
   event: AgentEvent,
   options: AgentSessionOptions,
 ): Promise<void> {
   const { agentLock, turns } = stateOf(project.repo);
-  // Of the hooks that run at once, one stays.
+  // Several hooks may start this at once. Only the process that gets the lock stays to run a session.
   const hold = await agentLock.acquire({});
   const stopped = new AbortController();
   let session: ImpliedSession | undefined;
@@ -57,9 +57,9 @@ export async function keepAgentSession(
       await delay(Math.min(left, LONGEST_WAIT_MS), undefined, { signal }).catch(() => {});
     }
   } finally {
-    // First, so that a hook which comes now starts the next.
+    // Release the lock before the session ends, so that a hook which runs meanwhile starts the next session.
     hold?.release();
-    // After `gitbak stop` it has taken its last checkpoint, and the user counts on no more writes.
+    // After `gitbak stop` the session has taken its last checkpoint, and the user counts on no more writes.
     if (!stopped.signal.aborted) await session?.end();
   }
 }
@@ -75,7 +75,7 @@ export async function endAgentSessions(): Promise<{ root: string; error: Failure
     if (!project || !holder) continue;
     const { session } = project;
     if (session.holder?.pid === holder.pid) await session.stop();
-    // It waits for another session's end.
+    // The process has no session to stop, because it is waiting for another session to end.
     else if (isProvenAlive(holder)) askToEnd(holder.pid);
     await pollUntil(
       () => !isAlive(holder),

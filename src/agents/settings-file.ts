@@ -19,7 +19,7 @@ export function withHooks(settings: string, name: string, { events }: Agent, { e
     const old = list && commandOf(findOwn(ofType(list, 'array', `"${event}"`), name));
     if (!list) text = append(text, hooks, [item], event);
     else if (!old) text = append(text, list, item);
-    // In its place, since Codex ties the approval of the user's other hooks to theirs.
+    // Update the command in place: Codex ties the approval of the user's other hooks to their positions in the list.
     else if (old.value !== command)
       text = text.slice(0, old.offset) + JSON.stringify(command) + text.slice(old.offset + old.length);
   }
@@ -33,7 +33,7 @@ export function withoutHooks(settings: string, name: string): string {
     const lists = hooks?.type === 'object' ? (hooks.children ?? []).flatMap(({ children }) => children?.[1] ?? []) : [];
     let own = lists.map((list) => findOwn(list, name)).find(Boolean);
     if (!own) return text;
-    // What was there only to hold it goes too.
+    // Also remove each group, list or object that held nothing but this hook.
     for (let outer = holderOf(own); outer?.parent && !holdsComment(text, outer); outer = holderOf(outer)) {
       if (outer.parent.type === 'property' && holdsComment(text, outer.parent)) break;
       const isGroup = outer.type === 'object' && outer.parent.type === 'array';

@@ -22,7 +22,7 @@ export async function runHookCommand(word: string): Promise<never> {
   return leave();
 }
 
-/** Up to its end, or to a pause, since not every agent closes it. */
+/** Reads stdin up to its end, or to a pause, since not every agent closes it. Undefined if the input is too large. */
 function readInput(): Promise<string | undefined> {
   return new Promise((resolve) => {
     const chunks: Buffer[] = [];

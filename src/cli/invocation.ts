@@ -40,7 +40,7 @@ export interface Target extends Resolved {
   options: Values & RepoOptions;
 }
 
-/** For a command that needs no work tree: by the user's git config, or that of the repository which stands here. */
+/** The settings for a command that needs no work tree. They use the git config that applies in the current folder. */
 export async function settingsOfUser({ spec, given, values }: Invocation): Promise<Values> {
   const config = await GitConfig.readWith(probeIn(isPresent(process.cwd()) ? '.' : NEUTRAL_FOLDER, values, 'read'));
   return { ...resolveSettings(spec, given, process.env, config).values, repoPath: values.repoPath as string };
@@ -52,7 +52,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   const repoPath = isPresent(process.cwd()) ? (named ?? '.') : resolve(named ?? '.');
   screen.namedRoot = undefined;
   const repo = await openRepository(repoPath, values).catch((error: unknown) => {
-    // Its usual hint, `git init`, would stand in the way of a rescue.
+    // If a vault has the missing repository, say so: the usual hint, `git init`, would stand in the way of a rescue.
     const isMissing = error instanceof GitbakError && error.kind === 'repository';
     throw (isMissing && lostRepositoryAt(vaultFolderOf(values), resolveLinks(resolve(repoPath)))) || error;
   });
@@ -70,7 +70,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
     await GitConfig.recent(repo),
   );
   const all = { ...resolved.values, repoPath };
-  // Without its own git directory, a repository inside another passes for a folder of that.
+  // An inner repository that has lost its git directory looks like a plain folder of the outer repository.
   const here = realPath(repoPath);
   const lost =
     here !== repo.root && all.vault !== false && lostRepositoryAt(vaultFolderOf(all), here, { below: repo.root });
@@ -80,7 +80,7 @@ export async function openTarget({ spec, given, values, screen }: Invocation, op
   return { project: await Project.open(options), sources: resolved.sources, values: all, options };
 }
 
-/** The options that a command would have in another work tree, which must still have that root. It warns of nothing. */
+/** The options that a command would have in another work tree. Throws if `root` is no longer a work tree's root. */
 export async function optionsAt(invocation: Invocation, root: string): Promise<RepoOptions> {
   const { screen, values } = invocation;
   const { namedRoot } = screen;
@@ -97,7 +97,7 @@ export async function optionsAt(invocation: Invocation, root: string): Promise<R
   );
 }
 
-/** For a command that shows a preview first. That must be of the work tree as the command will find it. */
+/** Mends an interrupted change first, so that the preview shows the work tree as the command will find it. */
 export async function openTargetToChange(invocation: Invocation): Promise<Target> {
   const target = await openTarget(invocation);
   if (!target.values.dryRun) await target.project.mend();

@@ -16,11 +16,12 @@ export function loadProgram(command: string = ''): Program & { compiled(): Buffe
   const name = join(__dirname, GITBAK_EVERYDAY.includes(command) ? command : 'program');
   const [filename, cache] = [`${name}.cjs`, `${name}.cache`];
   const [source, stored] = [readFileSync(filename), existsSync(cache) ? readFileSync(cache) : undefined];
-  // It begins with what it was made from. V8 checks only the source's length, and crashes on what another system made.
+  // The cache begins with the Node build and the source that it was made from. Compare both here: V8 checks only the
+  // source's length, and crashes on a cache from another system.
   const build = Buffer.from(nodeBuild());
   const end = build.length + source.length;
   const isOwn = stored?.subarray(0, build.length).equals(build) && stored.subarray(build.length, end).equals(source);
-  // The build keeps it to ASCII, which is the quickest to read.
+  // The build keeps the source to ASCII, so it can be decoded as latin1, which is the quickest.
   const code = source.toString('latin1');
   const script = new Script(code, { filename, cachedData: isOwn ? stored?.subarray(end) : undefined });
   const loaded = { exports: {} as Program };

@@ -49,7 +49,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     // What log prints for a checkpoint always means that checkpoint.
     if (id && isThere(word) && id !== word && !word.startsWith('#')) twofold ??= { word, id };
     const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
-    // So that restore can say why no checkpoint has it.
+    // `restore` takes an ignored file as a path, so that it can say why no checkpoint has the file.
     const isIgnored = async (): Promise<boolean> =>
       spec.name === 'restore' &&
       !id &&
@@ -85,17 +85,17 @@ export async function idMeantBy(timeline: Timeline, text: string): Promise<strin
     const id = await idOfWhen(timeline, range?.[0] ?? text);
     return range ? text : id;
   } catch (error) {
-    // The operation says what is wrong with it.
+    // An unusable WHEN still counts as a WHEN, so that the operation can say what is wrong with it.
     return error instanceof UnusableWhen ? text : undefined;
   }
 }
 
-/** So that the operation's own error can say why it means no checkpoint. */
+/** Text that looks like a WHEN is passed on as a WHEN, so that the operation can say why it matches no checkpoint. */
 export function hasFormOfWhen(text: string): boolean {
   return /^(#?\d+|last(~\d*)?|(commit|turn):\w+|.+\/\d+|.*[^./]\.\.([^./].*)?)$/.test(text) || isTime(text, Date.now());
 }
 
-/** Makes one word of those that together are a time, such as `2 hours ago`. */
+/** Joins the words that together are a time, such as `2 hours ago`. */
 function joinPhrases(words: readonly string[], most: number, isPath: (word: string) => boolean): string[] {
   // `diff yesterday 14:30` compares two times.
   const isWholeTime = (word: string): boolean =>

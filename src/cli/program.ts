@@ -12,7 +12,7 @@ import { COMMANDS, type CommandSpec, type Flag, spellingOf } from './settings/ta
 
 type Parsed = Pick<Invocation, 'spec' | 'given' | 'operands'>;
 
-// Each is evaluated only when it is used.
+// A command's module is evaluated only when that command runs.
 const RUNNERS: Record<string, () => Promise<{ run: CommandRunner }>> = {
   run: () => import('./commands/run.js'),
   now: () => import('./commands/now.js'),
@@ -72,7 +72,7 @@ export async function runProgram(args: readonly string[]): Promise<number> {
 }
 
 function tellOfDeadBackground({ spec, values, screen }: Invocation): void {
-  // These start it, say so themselves, or run unseen.
+  // These commands manage the background process, report on it themselves, or are run by the shell.
   const isExempt =
     ['start', 'stop', 'service', 'completion'].includes(spec.name) ||
     (spec.name === 'status' && (values.all || values.short));
@@ -130,7 +130,7 @@ function parse(words: string[], wantsAllHelp: boolean): Parsed | undefined {
   return parsed;
 }
 
-/** Switches take a value too, since `splitArguments` has given each one. */
+/** Switches take a value too, since `splitArguments` has turned each into `--name=true`. */
 class TableOption extends Option {
   readonly flag: Flag;
 

@@ -29,7 +29,7 @@ import type { Service } from './service.js';
 export interface ClientOptions {
   home: string;
   version: string;
-  /** What starts the background process. */
+  /** The command line that starts the background process. */
   command: readonly string[];
   service: Service;
 }
@@ -59,7 +59,7 @@ export class DaemonClient {
     return readList(this.#state);
   }
 
-  /** Resolves once each is protected or has failed. One that fails is left on the list as it was before, or not at all. */
+  /** Resolves once each work tree is protected or has failed. The entry of a failed work tree is put back as it was. */
   async protect(entries: readonly Listed[]): Promise<WorkTreeReport[]> {
     const roots = entries.map(rootOf);
     const known = this.list();
@@ -87,12 +87,12 @@ export class DaemonClient {
     return reports;
   }
 
-  /** The same for all that is in a folder now. A work tree that fails stays on the list, and is tried again. */
+  /** Protects every repository in a folder. A work tree that fails stays on the list, and is tried again. */
   async protectUnder(folder: Listed): Promise<WorkTreeReport[]> {
     const path = rootOf(folder);
     await updateList(this.#state, ({ workTrees, folders }) => ({
       folders: [...without(folders, [path]), folder],
-      // They are found again, and so get the new settings.
+      // If the folder's settings have changed, drop its work trees: the next search lists them with the new settings.
       workTrees: workTrees.filter(
         ({ under }) => under !== path || folders.some((each) => isDeepStrictEqual(each, folder)),
       ),
@@ -141,12 +141,13 @@ export class DaemonClient {
 
   async #syncRunning(roots: string[]): Promise<WorkTreeReport[]> {
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
-      // The list may hold settings that another version would ignore.
+      // Replace a process of another version, which might ignore settings in the list, or one that failed the last
+      // attempt.
       const holder = this.#lock.holder();
       if (holder && (attempt > 1 || holder.version !== this.#options.version)) await this.#end();
       if (this.pid === null) await this.#launch(attempt === 1);
       const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
-      // It has no report to give if it was already on its way out.
+      // A process that was already shutting down gives missing or stopped reports, so start another.
       if (reports?.length === roots.length && reports.every(({ state }) => state !== 'stopped')) return reports;
     }
     const said = readIfPresent(this.#state.errorLog)?.trim().split('\n').slice(0, 5).join(' ');
@@ -171,7 +172,7 @@ export class DaemonClient {
   async #end(): Promise<void> {
     const holder = this.#lock.holder();
     if (!holder) return;
-    // One that is too old for the request has shown by its answer that it is gitbak.
+    // A process that is too old for `quit` answers with a usage error. That proves it is gitbak, and safe to signal.
     const reply = await this.#ask({ type: 'quit' }, STATUS_MS).catch((error: unknown) => toFailure(error).kind);
     if (!Array.isArray(reply)) {
       if (reply === 'usage' || isProvenAlive(holder)) askToEnd(holder.pid);

@@ -1,4 +1,4 @@
-// Finds the repositories in a watched folder. It starts no process, since it looks every few seconds.
+// Finds the repositories in a watched folder. The search runs every few seconds, so it starts no process.
 
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -16,11 +16,11 @@ export interface Found {
 
 export const DEEPEST = 4;
 const MOST_SEARCHED = 10_000;
-// Tools keep other people's repositories in these.
+// Tools keep other people's repositories in folders with these names.
 const PASSED_OVER =
   /^(node_modules|bower_components|vendor|venv|site-packages|Pods|target|build|_deps|Library|AppData)$/;
 
-/** It follows no symlink, and does not look inside a repository, whose session covers those in it. */
+/** Follows no symlink. Does not look inside a repository, whose own session covers the repositories in it. */
 export async function findRepositories(folder: string): Promise<Found> {
   const [roots, waiting] = [[] as string[], [{ path: folder, depth: 0, isOpen: true }]];
   let searched = 0;
@@ -35,7 +35,9 @@ export async function findRepositories(folder: string): Promise<Found> {
   return { roots: roots.sort(), isPartial: searched > MOST_SEARCHED };
 }
 
-/** The repositories there that have no entry yet, the latest used first. One that git is still cloning waits. */
+/**
+ * The repositories in `folder` that have no entry yet, the latest used first. A clone in progress is left for later.
+ */
 export async function findNew({ workTrees, stopped }: List, folder: string): Promise<string[]> {
   const listed = new Set(workTrees.map(rootOf));
   const { roots } = await findRepositories(folder);
@@ -46,7 +48,10 @@ export async function findNew({ workTrees, stopped }: List, folder: string): Pro
     .map(({ root }) => root);
 }
 
-/** Those that were found in a folder, and have since been moved or deleted. A disk that is away keeps its entries. */
+/**
+ * The work trees that were found in a folder, and have since been moved or deleted. If the folder itself is missing,
+ * its disk may be unplugged, so its entries stay.
+ */
 export function findGone({ workTrees }: List): string[] {
   return workTrees.flatMap((entry) =>
     entry.under && !holdsRepository(rootOf(entry), '') && isPresent(entry.under) ? rootOf(entry) : [],

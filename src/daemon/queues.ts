@@ -5,7 +5,7 @@ import { Queue } from '../support/async.js';
 
 type Queues = Record<Purpose, Queue>;
 
-/** At most 8 local processes, of which maintenance has its own one, and 2 that talk to remotes. */
+/** At most 7 processes that save or read, 1 for maintenance, and 2 that talk to remotes. */
 export function sharedQueues(): Queues {
   const local = new Queue(7);
   return { save: local, read: local, maintenance: new Queue(1), transfer: new Queue(2) };

@@ -19,7 +19,7 @@ const MOST_STOPPED = 1000;
 export function readList({ list }: DaemonState): List {
   const stored = list.read();
   if (stored || !list.exists) return { workTrees: [], folders: [], stopped: [], ...stored };
-  // Taking it for empty would end all protection without a word.
+  // Treating a damaged list as empty would end all protection in silence.
   throw new GitbakError('system', `the list of protected work trees, ${quoted(list.path)}, is damaged`, {
     hint: `remove it, and start them again: rm ${shellWord(list.path)}`,
   });
@@ -53,7 +53,10 @@ export function findEntry<Entry extends Listed>(entries: readonly Entry[], root:
   );
 }
 
-/** With `isKeptOut`, no watched folder brings these work trees back. What was found in one of the folders goes with it. */
+/**
+ * Takes work trees and folders off the list; a folder takes along the work trees that were found in it. With
+ * `isKeptOut`, no watched folder brings the named work trees back.
+ */
 export function withStopped(list: List, roots: readonly string[], isKeptOut: boolean): List {
   const isFolder = (root: string | undefined): boolean =>
     !!root && roots.includes(root) && list.folders.some((each) => rootOf(each) === root);
@@ -74,7 +77,7 @@ export function needsRestart(one: Listed, other: Listed): boolean {
   return settingsOf(one) !== settingsOf(other);
 }
 
-/** The branch that the session for `entry` carries on with: that of the one it replaces, unless another is asked for. */
+/** A new entry carries on with the branch of the entry that it replaces, unless its flags ask for another. */
 export function branchToKeep(entry: Listed, replaced: Listed | undefined): string | undefined {
   const choiceOf = ({ config }: Listed): string =>
     JSON.stringify([config.shadow, config.branchName, config.createBranch, config.continueSession]);

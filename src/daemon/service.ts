@@ -43,7 +43,7 @@ export class Service {
     // launchd refuses to load what is loaded already.
     if (this.isInstalled) await this.#disable();
     mkdirSync(dirname(this.path), { recursive: true });
-    // launchd makes the log, and not its folder.
+    // launchd creates the log file, but not its folder.
     makePrivateFolder(dirname(this.#errorLog));
     writeAtomically(this.path, content, { durable: true });
     const problem = await this.#tryTo('enable');
@@ -64,7 +64,10 @@ export class Service {
     rmSync(this.path, { force: true });
   }
 
-  /** launchd answers at once, while the process still takes its last checkpoints, and loads nothing until it has gone. */
+  /**
+   * Waits until the service has gone. launchd answers at once, while the process still takes its last checkpoints, and
+   * refuses to load the service again until then.
+   */
   async #disable(): Promise<void> {
     await this.#tryTo('disable');
     const { stillLoaded } = this.#definition;

@@ -8,7 +8,7 @@ import type { Environment } from '../process/environment.js';
 const KEPT =
   /^(PATH|SSH_AUTH_SOCK|GNUPGHOME|EMAIL|VIRTUAL_ENV|CONDA_PREFIX|PYTHONPATH|NODE_PATH|LD_LIBRARY_PATH|GIT_(SSH|SSH_COMMAND|SSH_VARIANT|EXEC_PATH|CONFIG_(GLOBAL|SYSTEM|NOSYSTEM)|(AUTHOR|COMMITTER)_(NAME|EMAIL)))$/;
 
-/** The programs and the agent of an `earlier` shell stay within reach, where this one lacks them. */
+/** Keeps the PATH folders and the ssh agent of an `earlier` shell, where the present shell lacks them. */
 export function captureEnvironment(earlier: Record<string, string> = {}): Record<string, string> {
   const folders = [process.env.PATH, earlier.PATH].flatMap((path) => path?.split(delimiter) ?? []);
   const PATH = [...new Set(folders)].join(delimiter);
@@ -25,7 +25,7 @@ export function environmentFor(captured: Record<string, string> | undefined): En
     const own = Object.entries(process.env).filter(([name]) => !captured || !KEPT.test(name));
     const environment = { ...Object.fromEntries(own), ...captured };
     const isGone = (path: string | undefined): boolean => path !== undefined && !existsSync(path);
-    // After a new login that shell's agent is gone, and the service may have been given the new one.
+    // After a new login the captured ssh agent is gone, and the service may have been given the new agent's socket.
     if (isGone(environment.SSH_AUTH_SOCK)) environment.SSH_AUTH_SOCK = process.env.SSH_AUTH_SOCK;
     if (isGone(environment.TMPDIR)) environment.TMPDIR = undefined;
     return environment;

@@ -31,12 +31,12 @@ export interface DaemonOptions {
   openLog(entry: Listed): Logger & { close(): void };
   /** The flags of `gitbak start` that give this entry. */
   flagsOf(entry: Listed): string[];
-  /** For a repository that was found in a folder. */
+  /** The entry for a repository that was found in a watched folder. */
   entryFor(root: string, folder: Listed): Promise<Listed>;
 }
 
 const SEARCH_MS = 10 * SECOND;
-// A work tree that was used since keeps its watches.
+// A work tree that was used within this time keeps its file watches.
 const IN_USE_MS = 10 * MINUTE;
 
 /** The background process: one worker for each listed work tree. */
@@ -55,12 +55,15 @@ export class Supervisor {
     this.#state = new DaemonState(options.home);
   }
 
-  /** Resolves once the list is empty or `signal` aborts, after every last checkpoint; at once if another one runs. */
+  /**
+   * Resolves once the list is empty or `signal` aborts, after every last checkpoint. Resolves at once if another
+   * background process is running.
+   */
   async run(signal: AbortSignal): Promise<void> {
     if (isEmpty(readList(this.#state))) return;
     let hold: Hold | undefined;
     const channel = await openChannel((request: DaemonRequest) => this.#answer(request));
-    // It also keeps Node running while every work tree waits.
+    // The timer also keeps Node running while every work tree waits.
     const timer = setInterval(() => hold && this.#searchFolders().catch(() => {}), SEARCH_MS);
     try {
       hold = await holdWithChannel(this.#state.lock, { version: this.#options.version }, channel);
@@ -118,7 +121,7 @@ export class Supervisor {
     return this.#searches.run(async () => {
       const list = readList(this.#state);
       const [gone, found] = [findGone(list), new Map<string, Listed>()];
-      // An inner folder's settings count.
+      // Longest path first: where one watched folder lies in another, the inner folder's settings count.
       for (const folder of list.folders.toSorted((one, other) => rootOf(other).length - rootOf(one).length))
         for (const root of await findNew(list, rootOf(folder)))
           if (!found.has(root)) found.set(root, await this.#options.entryFor(root, folder));
@@ -128,7 +131,7 @@ export class Supervisor {
         const isWanted = (entry: Listed): boolean =>
           folders.some((folder) => rootOf(folder) === entry.under) && !findEntry(stopped, rootOf(entry))?.isKeptOut;
         const fresh = without([...found.values()], workTrees.map(rootOf)).filter(isWanted);
-        // One that the user started, and then moved, keeps its settings.
+        // A work tree that the user started, and then moved into a watched folder, keeps its settings.
         const moved = fresh.map((entry) => findEntry(workTrees, rootOf(entry)));
         const entries = fresh.map((entry, index) =>
           moved[index] && !moved[index].under ? movedTo(rootOf(entry), moved[index]) : entry,
@@ -144,7 +147,10 @@ export class Supervisor {
     });
   }
 
-  /** A polled work tree has been written to, so it gets the watches of the quarter that have rested longest. */
+  /**
+   * A polled work tree is in use again. Free file watches for it, by polling the quarter of the idle work trees that
+   * have been idle longest.
+   */
   #makeRoomFor(worker: Worker): void {
     const resting = [...this.#workers.values()]
       .map((each) => each.worker)
@@ -157,7 +163,7 @@ export class Supervisor {
       );
   }
 
-  // Not awaited: a work tree that hangs must not hold up changes to the others.
+  // The stop is not awaited: a work tree that hangs must not hold up changes to the others.
   #retire(root: string): void {
     const employed = this.#workers.get(root);
     this.#workers.delete(root);

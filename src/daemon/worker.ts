@@ -17,16 +17,16 @@ import type { WorkTreeReport } from './protocol.js';
 import type { Listed } from './registry.js';
 
 export interface WorkerOptions {
-  /** The end of the session that this one replaces. */
+  /** Settles when the previous worker for this work tree has stopped. */
   after: Promise<unknown> | undefined;
   executor: CommandExecutor;
   logger: Logger;
-  /** For hints. */
+  /** The flags that gave these settings, for the commands in hints. */
   flags: readonly string[];
   onBranch(branch: string): void;
   /** Once for each spell of failures. */
   onFailing(failure: Failure): void;
-  /** It has saved a change, for which it had to look, since the system had no watches left. */
+  /** The session has saved a change that it found by polling, because the system had no file watches left. */
   onUsedWhilePolled(): void;
   /** A command, such as `finish`, ended the session. */
   onEnded(): void;
@@ -38,7 +38,7 @@ const POLL_MINUTES = 0.5;
 export class Worker {
   readonly report: WorkTreeReport;
   readonly entry: Listed;
-  /** When it last had a change, as far as is known. */
+  /** When the work tree last had a change, as far as is known. */
   usedAt: number;
   isPolled = false;
   readonly #options: WorkerOptions;
@@ -62,7 +62,7 @@ export class Worker {
     return this.#settled.promise;
   }
 
-  /** Takes a last checkpoint. The report then tells whether that worked. */
+  /** Takes a last checkpoint. The report's `error` tells whether that failed. */
   async stop(): Promise<WorkTreeReport> {
     this.#stop.abort();
     await this.#done;
@@ -98,7 +98,7 @@ export class Worker {
       const gitbak = await this.#createSession();
       gitbak.on('warning', ({ code }) => {
         hasNoWatches ||= code === 'watch-limit';
-        // Its own polling is too quick for many work trees.
+        // Without watches a session polls by itself, but too often for a folder of many work trees.
         if (hasNoWatches && wasHealthy && this.entry.under) void this.restart({ isPolled: true });
       });
       gitbak.on('checkpoint', () => {
@@ -126,7 +126,7 @@ export class Worker {
     if (!wasHealthy) throw new Error('the session did not start');
   }
 
-  /** One that was found in a folder gives way to any session that the user starts there. */
+  /** A work tree that was found in a folder gives way to any session that the user starts there. */
   async #waitUntilFree(signal: AbortSignal): Promise<void> {
     const { implied, repoPath } = this.entry.config;
     const locks = implied ? sessionLocksAt(gitFolderOf(repoPath) ?? repoPath) : [];

@@ -25,11 +25,11 @@ export interface ListedProject {
 
 export interface Standing extends Health, Pick<Status, 'running' | 'checkpoints' | 'backup'> {
   disk: string;
-  /** The vault of an earlier repository in this folder waits for that. */
+  /** An earlier repository in this folder was replaced, and its vault can still be rescued. */
   canRescue: boolean;
 }
 
-/** Differs whenever the timeline may, or how saving is going. */
+/** Differs whenever the timeline, or the state of the saving, may have changed. */
 export interface Version {
   stamp: string;
   count: number;
@@ -38,16 +38,18 @@ export interface Version {
 export interface Events {
   /** Newest first. */
   events: ProjectEvent[];
-  /** gitbak's own last change. `when` is its event, where a plain undo would mean another. */
+  /** gitbak's own last change. `when` names its event if a plain undo would take back another change. */
   undoable?: { summary: string; when?: string };
 }
 
-/** The change of one checkpoint, commit or turn. With `oldest`, all from that one on; with `from`, all since that. */
+/**
+ * The change of one checkpoint, commit or turn. A range starts before `oldest`, or after `from`, and ends at `when`.
+ */
 export interface Selection {
   when: string;
   oldest?: string;
   from?: string;
-  /** Compare it with the work tree, and not with what came before. */
+  /** Compare `when` with the work tree, and not with what came before. */
   withWorkTree?: boolean;
 }
 
@@ -61,11 +63,11 @@ export interface Comparison {
   to: string | null;
   files: ChangedFile[];
   warnings: Warning[];
-  /** It is a turn that did something in git. */
+  /** The selection is a turn that did something in git. */
   hasGitChanges?: boolean;
 }
 
-/** A patch, a file's text, or an image as a data URL. The note tells why there is none, or only its start. */
+/** A patch, a file's text, or an image as a data URL. The note tells why the content is missing or cut short. */
 export interface Content {
   patch?: string;
   text?: string;
@@ -91,17 +93,20 @@ export interface PlannedFile {
 }
 
 export interface Preview extends Description {
-  /** With a WHEN that cannot come to mean something else. */
+  /** The action, with its WHEN resolved, so that it cannot come to mean another checkpoint. */
   action: Action;
   /** Removals first. */
   files: PlannedFile[];
-  /** Some of them may be left out. */
+  /** The user may leave out some of the files. */
   isDivisible: boolean;
-  /** The files in which later edits conflict, whether markers can show any of that, and once all else is done, what gives those edits up. */
+  /**
+   * `paths` are the files in which later edits conflict, and `canMark` tells whether any can get conflict markers. Once
+   * nothing else is left to do, `restore` is the action that gives those edits up.
+   */
   conflict?: { paths: string[]; canMark: boolean; restore?: Action };
   warnings: Warning[];
   isEmpty: boolean;
-  /** Of the plan and the files that it changes. */
+  /** A hash of the plan and the files that it changes. */
   fingerprint: string;
 }
 

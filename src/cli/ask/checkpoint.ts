@@ -19,7 +19,7 @@ import type { Choice } from './picker.js';
 const MOST_CHOICES = 1000;
 const MOST_LINES_PREVIEWED = 5000;
 
-/** Lets the user pick a WHEN from the newest checkpoints, or type any. It asks again after one that means nothing. */
+/** Lets the user pick one of the newest checkpoints, or type any WHEN. Asks again if the WHEN matches nothing. */
 export async function pickCheckpoint(screen: Screen, { options, project }: Target): Promise<string> {
   const entries =
     screen.canAsk && !screen.isJson
@@ -61,7 +61,9 @@ export async function pickCheckpoint(screen: Screen, { options, project }: Targe
   }
 }
 
-/** The row that holds the work which a recent accident took, or else the one before a large loss. */
+/**
+ * The row to open on: the checkpoint with the work that a recent accident took, or else the one before a large loss.
+ */
 function placeBeforeWipe(entries: readonly LogEntry[], events: readonly FoundEvent[]): number {
   const { row } =
     events.find(({ event, row, project }) => row.checkpoint && !row.batch && !event.isUndone && !project.prefix) ?? {};
@@ -69,7 +71,9 @@ function placeBeforeWipe(entries: readonly LogEntry[], events: readonly FoundEve
   return place === -1 ? Number(!!entries[0]?.isLargeLoss && entries.length > 1) : place;
 }
 
-/** A number finds its checkpoints, a time none, and other words the rows whose label or files hold them all. */
+/**
+ * A number matches its checkpoints. A time matches no row. Other words match rows whose label or files hold them all.
+ */
 function matching(entries: readonly LogEntry[], typed: string): LogEntry[] {
   const exact = entries.filter(({ number, id, label }) => [String(number), `#${number}`, id, label].includes(typed));
   if (exact.length > 0 || /^(#?\d+|last)$/.test(typed) || isTime(typed, Date.now())) return exact;
@@ -78,7 +82,7 @@ function matching(entries: readonly LogEntry[], typed: string): LogEntry[] {
     const text = [id, label, isLargeLoss ? 'large loss' : '', ...pluck(files, 'path')].join('\n').toLowerCase();
     return words.every((word) => text.includes(word));
   });
-  // What a checkpoint has removed is in the one before it.
+  // If a matching checkpoint removed lines, also offer the checkpoint before it, which still has them.
   const removes = (entry: LogEntry | undefined): boolean => totalLines(entry?.files ?? []).removed > 0;
   return entries.filter((_, index) => found[index] || (found[index - 1] && removes(entries[index - 1])));
 }

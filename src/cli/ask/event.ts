@@ -11,7 +11,10 @@ import type { Choice } from './picker.js';
 
 const MOST_CHOICES = 100;
 
-/** Undefined for gitbak's own last change, where there is nothing else to offer or that was cut short. */
+/**
+ * Gives an event's id. Undefined means gitbak's own last change, which is taken without asking if it was cut short or
+ * there is no other event.
+ */
 export async function pickEvent(screen: Screen, { options, project }: Target): Promise<string | undefined> {
   const last = pastChanges(project.repo).at(-1);
   if (last && !last.isEnded && last.verb !== 'event undo') return undefined;

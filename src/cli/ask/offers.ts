@@ -1,4 +1,4 @@
-// What a new user would miss only once it is too late.
+// Offers the settings whose lack a new user would notice only after losing work.
 
 import { exactPattern } from '../../git/ignore-rules.js';
 import { now } from '../../operations/now.js';

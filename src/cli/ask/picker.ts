@@ -36,7 +36,7 @@ export async function pick(view: PickerView): Promise<string | undefined> {
     isLoading = true;
     previews.set(choice.value, await view.preview(choice).catch(() => []));
     isLoading = false;
-    // The library draws again only at a key, or at this event.
+    // The library draws again only after a key or a resize.
     output.emit('resize');
   };
   const prompt = new Prompt<string>({

@@ -33,7 +33,7 @@ export async function restoreWithConsent<Result extends RestoreResult>(
   return result;
 }
 
-/** Gives a function that warns of what a plan or a result leaves, and of each thing once. */
+/** Gives a function that prints the warnings of a plan or a result, each only once. */
 export function warnerOf(screen: Screen): (result: RestoreResult) => void {
   const warn = screen.warnerOnce();
   return (result) => {
@@ -52,7 +52,7 @@ export function reportRestore({ screen, values, spec }: Invocation, result: Undo
           `To take this back: gitbak ${workTree ? `--repo ${shellWord(workTree)} ` : ''}undo ${shellWord(recordedAs)}`,
         ),
       );
-    // After an undo that left a file, the next may finish that one instead.
+    // If an undo left a file, the next `gitbak undo` may finish that undo instead of reversing it, so offer nothing.
     else if (spec.name !== 'undo' || result.blocked.length === 0)
       screen.say(screen.aim('To take this back: gitbak undo'));
   }

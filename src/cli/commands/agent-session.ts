@@ -35,7 +35,7 @@ export async function run(invocation: Invocation): Promise<number> {
       return 0;
     }
     if (!root) throw new Error(problem);
-    // With the folder as its own, and not as a name, so that a repository at the user's home is refused.
+    // Enter the folder instead of naming it: a repository at the user's home is refused only if it was not named.
     process.chdir(root);
     const target = await openTarget({ ...invocation, spec, values: {} });
     process.chdir(NEUTRAL_FOLDER);

@@ -11,7 +11,7 @@ import { section } from '../render/listing.js';
 export async function run(invocation: Invocation): Promise<number> {
   const { screen, values } = invocation;
   const { options } = await openTargetToChange(invocation);
-  // In a script it only reports, unless told to mend.
+  // Without a terminal, only report, unless --yes is given.
   const dryRun = values.dryRun || (!values.yes && !screen.canAsk);
   const run = (preview?: CheckResult): Promise<CheckResult> =>
     check({ ...options, dryRun: !preview, only: preview?.broken.map(({ name }) => name) });

@@ -21,7 +21,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     const result = await diff(options);
     return void screen.data(options.stat ? { ...result, patch: undefined } : result);
   }
-  // What the look has stored goes when the process ends.
+  // The look at the work tree stores temporary objects, which are removed when the process ends.
   const change = await findChange(target.project, options);
   const sides = sidesOf(change);
   screen.remark(`Comparing ${nameAndTime(sides.from)} with ${sides.to ? nameAndTime(sides.to) : 'the work tree'}.`);

@@ -35,7 +35,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const isReplaced = watchIdentity(target.project.repo);
   let send: ((signal: NodeJS.Signals) => void) | undefined;
   const passOn = (signal: NodeJS.Signals): void => {
-    // Twice would count as a second Ctrl+C.
+    // The terminal has sent this signal to the command too, and a repeat would count as a second Ctrl+C.
     if (!isFromTerminal(signal)) send?.(signal);
   };
   const result = await exec({
@@ -57,7 +57,7 @@ export async function run(invocation: Invocation): Promise<number> {
   });
   const { exitCode, before, errors, files, destroyed = [] } = result;
   screen.data({ type: 'exited', time: new Date().toISOString(), exitCode, before, files, destroyed });
-  // Without its repository, no checkpoint's id leads anywhere.
+  // If the command deleted or replaced the repository, checkpoint ids lead nowhere, so point to the rescue instead.
   const lost = lostRepositoryAt(vaultFolderOf(target.values), target.project.repo.root, { orReplaced: true });
   const isGone = isReplaced() || !isWhole(target.project.repo);
   for (const error of isGone && lost ? [lost] : errors) screen.error(error);
@@ -92,7 +92,7 @@ function describeChange(screen: Screen, before: string, files: FileChange[] | un
   ];
 }
 
-/** A restore brings back only files. */
+/** Offers an undo for what the command did in git, since a restore brings back only files. */
 async function describeEvents(screen: Screen, project: Project, before: Checkpoint): Promise<string[]> {
   const found = await listEvents(project, { looksAtFiles: false }).catch(() => []);
   const ofGit = found.filter(

@@ -35,13 +35,13 @@ export async function run(invocation: Invocation): Promise<undefined> {
       yield page;
     }
   }
-  // Whoever asks for a number of rows, or for some of them, wants to see each.
+  // A user who limits or filters the rows wants to see each row, so none is folded.
   const isFolding =
     (options.fold ?? true) && paths.length === 0 && !options.patch && (options.limit ?? options.search) === undefined;
   const { repo } = target.project;
   const isPlain = !screen.isJson && !options.deleted && paths.length === 0 && options.search === undefined;
   const found = isPlain ? await listEvents(target.project, { looksAtFiles: false }) : [];
-  // A restore shows by the label of its checkpoint.
+  // A restore or revert needs no event row: the label of its checkpoint shows it.
   const view = new TimelineView(screen, {
     isFolding,
     events: found.filter(({ event: { kind } }) => kind !== 'restore' && kind !== 'revert').map(lineOfEvent),

@@ -12,7 +12,7 @@ import type { Screen } from '../render/screen.js';
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
   const { options } = await openTargetToChange(invocation);
-  // No more than the preview showed, though more may have come due while the question waited.
+  // Remove no more than the preview showed, though more may have come due while the question waited.
   const run = (preview?: PruneResult): Promise<PruneResult> =>
     prune({ ...options, dryRun: !preview, only: preview?.removed, onlyInside: preview?.inside });
   const result = await confirmAndAct(invocation, {

@@ -48,7 +48,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   await writePaged(screen, project.repo, [`${lines.join('\n')}\n`]);
 }
 
-/** `WHEN:PATH`. A WHEN may hold colons too, so the longest one counts. */
+/** Splits `WHEN:PATH`. A WHEN may hold colons too, so the longest possible WHEN counts. */
 async function splitAtColon(target: Target, text: string): Promise<{ when: string; path: string } | undefined> {
   if (!text.includes(':')) return undefined;
   const { repo } = target.project;
@@ -60,7 +60,7 @@ async function splitAtColon(target: Target, text: string): Promise<{ when: strin
     if (!(await idMeantBy(timeline, when)) && (!hasFormOfWhen(when) || /:.*\/|^\d+:.*\.\./.test(when))) continue;
     if (end === text.length) return undefined;
     if (path === '' || /^[./]/.test(path) || (await isKnown(path))) return { when, path: path || '.' };
-    // As log prints it, and as git takes it: from the root.
+    // `gitbak log` prints paths from the root, and `git show` takes them so. Try that next.
     const fromRoot = `${repo.root}/${path}`;
     return { when, path: (await isKnown(fromRoot)) ? fromRoot : path };
   }

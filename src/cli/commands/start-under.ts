@@ -24,7 +24,7 @@ import { resolveSettings } from '../settings/resolve.js';
 import type { Values } from '../settings/table.js';
 import { SETTINGS } from '../settings/table.js';
 
-// Each look at each file of hundreds of projects would keep the machine busy. The watcher still saves at once.
+// Frequent full scans of hundreds of projects would keep the machine busy. The watcher still saves at once.
 const RESCAN_MINUTES = 30;
 
 /** `gitbak start --under DIR`. */
@@ -99,7 +99,10 @@ export async function startUnder(invocation: Invocation, named: string): Promise
   return working.length < reports.length ? 1 : 0;
 }
 
-/** For the background process. The repository's own git config counts where the folder was given no setting. */
+/**
+ * The entry for a repository that the background process has found in a folder. The repository's own git config
+ * supplies the settings that the folder was not given.
+ */
 export async function entryFound(root: string, { config, ...folder }: Listed): Promise<Listed> {
   const configured = await readConfigured(root, folder.environment).catch((): Partial<Values> => ({}));
   const { debug, logFile: _logFile, ...values } = { ...configured, ...JSON.parse(JSON.stringify(config)) } as Values;
@@ -114,7 +117,7 @@ export async function entryFound(root: string, { config, ...folder }: Listed): P
   };
 }
 
-/** A remote that the user's own config names may not be in every repository. */
+/** Drops `push` if the repository cannot use that remote, as when the user's global config names it for all. */
 async function readConfigured(root: string, environment: Listed['environment']): Promise<Partial<Values>> {
   const repo = await openRepository(root, { executor: executorIn(environmentFor(environment)) });
   const { values } = resolveSettings({ flags: SETTINGS }, new Map(), {}, await GitConfig.read(repo));
@@ -127,7 +130,7 @@ async function readConfigured(root: string, environment: Listed['environment']):
   return { ...values, push };
 }
 
-/** No flag asks for other settings. */
+/** Whether the flags leave the session's settings as they are. */
 export function isPlain({ given }: Invocation): boolean {
   return [...given.keys()].every((name) => ['repo', 'json', 'quiet', 'under', 'yes', 'dry-run'].includes(name));
 }

@@ -58,7 +58,7 @@ export async function run(invocation: Invocation): Promise<number> {
   return reports.some(({ error }) => error) ? 1 : exitCode;
 }
 
-/** Nobody reads the background session's lines, so ask it what it sees. If it cannot save, the report is corrected. */
+/** The background session prints only to its log, so ask for its status. Marks `report` as failing if it has ended. */
 async function announce(report: WorkTreeReport, screen: Screen, hadVault: boolean): Promise<void> {
   const { root } = report;
   const seen = report.error
@@ -112,14 +112,14 @@ async function entryFor(asked: Invocation, folder: string | undefined, { workTre
     const warning = await enrolRemote(repo, await checkRemote(repo, config.push));
     if (warning) screen.warn(warning);
   }
-  // The background session says this too, but only to its log.
+  // The background session also warns of a nested session branch, but only in its log.
   const isNewBranch = !entry.config.shadow && config.createBranch !== false && !config.continueSession;
   const nesting = isNewBranch && !branchToKeep(entry, listed) && (await nestingWarning(target.project, 'gitbak start'));
   if (nesting) screen.warn(nesting);
   return entry;
 }
 
-/** It goes on committing only if HEAD is still on the branch that it committed on. */
+/** The flags that a stopped work tree had. Its session branch is continued only if HEAD is still on that branch. */
 async function flagsToResume(entry: Listed, repo: Clone): Promise<Spelled[]> {
   const isOnIt = !!entry.branch && entry.branch === (await currentBranch(repo));
   const others = spellListed(entry).filter(

@@ -86,7 +86,7 @@ function describeVaults({ count, lost, bytes, sharedBytes }: VaultsSize): string
   return count > 0 ? [`The vaults of ${plural(count, 'project')} take ${sizes}.${gone}`] : [];
 }
 
-/** The background process learns of a fault at its next checkpoint, so a fault that shows here counts too. */
+/** The background process learns of a fault only at its next checkpoint, so a fault that `status` finds counts too. */
 async function describe(invocation: Invocation, report: WorkTreeReport): Promise<Row> {
   const { root } = report;
   const judged = (health: Health, error: Failure | null): WorkTreeReport & { health: Health } =>
@@ -100,7 +100,7 @@ async function describe(invocation: Invocation, report: WorkTreeReport): Promise
       { ...options, gitTimeoutSeconds: GIT_TIMEOUT_SECONDS, isHurried: true },
       [report],
     );
-    // In a sandbox the background process is out of sight, and its sessions may still answer.
+    // From a sandbox the background process cannot be seen, but its sessions may still answer.
     const seen = running && background && report.state === 'stopped' ? ({ state: 'protected' } as const) : {};
     return { ...judged(health, report.error ?? lastError), ...seen, mode, lastCheckpoint, remotes };
   } catch (error) {

@@ -37,7 +37,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const here = await openTarget(invocation).then(
     ({ project }) => [project.repo.root],
     async (error: unknown) => {
-      // Outside any repository, it opens with one that is protected.
+      // Outside any repository, the page opens with a protected project.
       if (repoPath === undefined && toFailure(error).kind === 'repository' && (await findProtected()).length > 0)
         return [];
       throw error;
@@ -61,7 +61,10 @@ export async function run(invocation: Invocation): Promise<undefined> {
   await server.close();
 }
 
-/** Through a file that only this user can read, since anyone can see a program's arguments. */
+/**
+ * Passes the address in a file that only this user can read: it holds the token, and anyone can see a program's
+ * arguments.
+ */
 function openBrowser(screen: Screen, address: string): void {
   const folder = mkdtempSync(join(tmpdir(), 'gitbak-ui-'));
   closeToOthers(folder);

@@ -4,7 +4,7 @@ import { type Invocation, openTarget } from '../invocation.js';
 
 const MOST_OFFERED = 100;
 
-/** For the completion scripts, one a line. */
+/** Prints the WHENs that the completion scripts offer, one on each line. */
 export async function run(invocation: Invocation): Promise<undefined> {
   const { project } = await openTarget(invocation);
   const [ids, labels] = [[] as string[], new Set<string>()];

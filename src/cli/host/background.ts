@@ -18,7 +18,7 @@ export function openBackground(): { daemon: DaemonClient; service: Service } {
   return { daemon: new DaemonClient({ home: daemonHome(), version: VERSION, command, service }), service };
 }
 
-/** With what only the background process knows. `options` have the repository opened. */
+/** `status`, with the failures that only the background process knows of. `options.opened` must be set. */
 export async function statusWithBackground(options: StatusOptions, known?: readonly WorkTreeReport[]): Promise<Status> {
   const reports =
     known ??

@@ -7,7 +7,7 @@ export function keepHeapSmall({ watch }: { watch?: boolean }): void {
   for (const flag of ['--semi-space-growth-factor=1', '--heap-growing-percent=30']) setFlagsFromString(flag);
   // A thread that frees buffers contends with the one that makes them, and a backup makes thousands.
   setFlagsFromString('--no-concurrent-array-buffer-sweeping');
-  // These save 10MB more, and cost 10 ms a checkpoint, which only shows when that follows a save.
+  // These flags save 10MB more, and cost 10 ms a checkpoint. That delay matters only to a session that watches.
   if (!watch) for (const flag of ['--no-turbofan', '--optimize-for-size']) setFlagsFromString(flag);
 }
 

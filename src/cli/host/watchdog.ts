@@ -5,7 +5,7 @@ import { DaemonState } from '../../state/state.js';
 import type { Warning } from '../../support/errors.js';
 import { plural } from '../../support/text.js';
 
-/** Nothing else would tell: the process that could is the one that has gone. */
+/** A background process that has died cannot say so itself, so other commands warn of it. */
 export function deadBackgroundWarning(): Warning | undefined {
   const { list, lock } = new DaemonState(daemonHome());
   const { workTrees = [], folders = [] } = list.read() ?? {};

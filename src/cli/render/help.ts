@@ -52,7 +52,7 @@ export function introduction({ name, summary, operands }: CommandSpec): string {
   return [guide.situation, examples, guide.rule, ...(/WHEN|FROM/.test(operands) ? [WHEN_HELP] : [])].join('\n\n');
 }
 
-/** Only a slip of one letter suggests a command that changes things: `history` is no wish to `restore`. */
+/** A command that changes things is suggested only for a typo of one letter: `history` must not lead to `restore`. */
 export function noSuchCommand(word: string): GitbakError {
   const near = VISIBLE_COMMANDS.filter(({ name }) => isOneSlipApart(word.toLowerCase(), name));
   const meant =
@@ -61,7 +61,7 @@ export function noSuchCommand(word: string): GitbakError {
   return usageError(`unknown command ${quoted(word)}${meant ? ` (Did you mean ${meant}?)` : ''}`, 'see: gitbak --help');
 }
 
-/** A letter more, fewer or other, or two that have changed places. */
+/** One letter is added, missing or different, or two neighbours have changed places. */
 function isOneSlipApart(one: string, other: string): boolean {
   let same = 0;
   while (same < one.length && one[same] === other[same]) same++;

@@ -1,4 +1,4 @@
-// The command's own words for the page, so that it says just what the command does.
+// The texts of `gitbak ui`'s previews. They come from the command line's, so that both say the same.
 
 import type { CommitLine } from '../../git/objects/commit.js';
 import type { RevertResult } from '../../operations/restore/revert.js';
@@ -36,7 +36,7 @@ export const WORDING: Wording = {
     ];
     return { heading, sections: sections.filter(([, items]) => items.length > 0) };
   },
-  // The page has a button for what that flag does.
+  // Drop the advice to use --conflict-markers: the page has a button for it.
   warnings: (result) =>
     warningsOf(result).map((each) => ({ message: each.message.replace(/; [^;]*--conflict-markers$/, '') })),
   outcome: describeOutcome,

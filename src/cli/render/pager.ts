@@ -4,7 +4,10 @@ import { openPager } from '../../process/programs.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Screen } from './screen.js';
 
-/** On a terminal, through the user's pager. It takes a chunk only once the one before is read, and stops when the reader leaves. */
+/**
+ * Writes the chunks, on a terminal through the user's pager. Asks for a chunk only once the previous chunk is written,
+ * and stops when the reader leaves.
+ */
 export async function writePaged(
   screen: Screen,
   repo: Repository,
@@ -15,7 +18,7 @@ export async function writePaged(
   let signals: ReturnType<typeof onStopSignals> | undefined;
   try {
     for await (const chunk of chunks) {
-      // Not before there is something to show, since an error would be lost behind it.
+      // Open the pager only once there is something to show, since an error would be lost behind it.
       pager ??= command ? openPager(command) : undefined;
       // Ctrl+C is for the pager; leaving before it does would leave the terminal in its hands.
       signals ??= pager && onStopSignals();

@@ -87,7 +87,7 @@ export function describeFiles(plan: RestoreResult, folder: string, action: strin
   return [
     `${action} changes ${plural(countOf(plan), 'file')}:`,
     ...listed(rows('write', plan.written, true)),
-    // However many they are: nothing goes that was not named.
+    // List every removal, however many there are: no file may be removed without being named.
     ...listed(rows('remove', plan.removed, true), plan.removed.length),
     ...section('Outside the current folder:', [
       ...rows('write', plan.written, false),

@@ -19,7 +19,7 @@ export class Screen {
   isJson = false;
   /** Where results go. `exec` leaves stdout to the user's command. */
   out: NodeJS.WriteStream = process.stdout;
-  /** The work tree that the user named, if they did not leave that to the current folder. */
+  /** The root of the work tree, if the user named it instead of running gitbak inside it. */
   namedRoot: string | undefined;
   #writes: Queue | undefined;
 
@@ -75,7 +75,7 @@ export class Screen {
     if (!this.isJson && lines.length > 0) this.#write(this.out, `${lines.join('\n')}\n`);
   }
 
-  /** For people, beside output that a program may read. */
+  /** For people: goes to stderr, so that a program can still read stdout. */
   remark(...lines: string[]): void {
     this.#write(process.stderr, `${lines.join('\n')}\n`);
   }
@@ -89,7 +89,7 @@ export class Screen {
     this.#complain('yellow', 'warning', problem);
   }
 
-  /** Gives a function that warns of each thing once, since a preview and the real run have the same to say. */
+  /** Gives a function that prints each warning once, since a preview and the real run raise the same warnings. */
   warnerOnce(): (warning: Warning) => void {
     const said = new Set<string>();
     return (warning) => {

@@ -60,7 +60,7 @@ export class TimelineView {
         return [];
       }
       const folded = this.#endRun();
-      // It differs from the one before only by what a commit or a switch did, which has a row of its own.
+      // Hide a checkpoint that differs from the previous only by a commit or a switch, which has a row of its own.
       const isEmpty = this.#isFolding && !!first && entry.files.length === 0 && entry.label === null;
       this.#run = [entry];
       return [

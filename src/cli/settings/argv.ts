@@ -9,7 +9,7 @@ export interface SplitArguments {
   hasDashes: boolean;
   /** How each flag was typed, by its name. */
   typed: Map<string, string>;
-  /** `words` then has `--help`. */
+  /** `--help-all` was given. `words` has `--help` in its place. */
   wantsAllHelp: boolean;
 }
 
@@ -57,7 +57,7 @@ export function splitArguments(args: readonly string[]): SplitArguments {
 /** How many of the first words are one time, as `2 hours ago` is. At least 1. */
 export function lengthOfTime(words: readonly string[], isPath: (word: string) => boolean = () => false): number {
   const isPhrase = (some: readonly string[]): boolean =>
-    // `2 d` is a checkpoint and a folder, even one that is gone.
+    // `2 d` means checkpoint 2 and the folder `d`, even if that folder is gone, and not two days.
     !/^[a-z]$/i.test(some.at(-1) ?? '') && isTime(some.join(' '), Date.now()) && !some.slice(1).some(isPath);
   let count = Math.min(LONGEST_PHRASE, words.length);
   while (count > 1 && !isPhrase(words.slice(0, count))) count--;
@@ -66,7 +66,7 @@ export function lengthOfTime(words: readonly string[], isPath: (word: string) =>
 
 /** The spelling is empty if the word is no flag. */
 function readFlag(arg: string, command: string | undefined): { flag?: Flag; spelling: string; value?: string } {
-  // The command's own come first, because --drop takes a value for one command and none for another.
+  // The command's own flags come first, because --drop takes a value for one command and none for another.
   const flags = [...(COMMANDS.find(({ name }) => name === command)?.flags ?? []), ...FLAGS];
   const called = (word: string): Flag | undefined => flags.find(({ name, short }) => name === word || short === word);
   const [, spelling = '', name = '', value] = /^(--?([^=]+))(?:=([\s\S]*))?$/.exec(arg) ?? [];
@@ -76,7 +76,7 @@ function readFlag(arg: string, command: string | undefined): { flag?: Flag; spel
   return { flag: called(letter), spelling: count ? arg : '-S', value: count ?? text };
 }
 
-/** For an error that begins with a flag, or quotes one as commander does. */
+/** Spells a flag as the user typed it, in an error that begins with the flag or quotes it as commander does. */
 export function withFlagAsTyped(message: string, typed: ReadonlyMap<string, string>): string {
   return message
     .replace(/^--([\w-]+)/, (whole, name: string) => typed.get(name) ?? whole)

@@ -5,7 +5,7 @@ import { defaultLogFile } from '../../platform/folders.js';
 import { shellWord } from '../../platform/shell.js';
 import { type Flag, SETTINGS, type Values } from './table.js';
 
-/** Those that choose where checkpoints go. */
+/** The flags that choose where checkpoints go. */
 export const PLACE_FLAGS: string[] = ['branch', 'no-branch', 'continue', 'shadow'];
 
 /** One flag with its value: `['--exclude', 'tmp/']`. */

@@ -27,7 +27,7 @@ export function resolveSettings(
     for (const { source, where, texts } of offersFor(flag, given, env, config)) {
       if (texts.length === 0 || (source === 'legacy' && ignoresLegacy)) continue;
       const { value, problem } = parse(flag, texts, source);
-      // Other tools set these too, and mean something else: DEBUG=express:*.
+      // Ignore a bad value in one of the Go tool's variables: other tools use the same names, as in DEBUG=express:*.
       if (source === 'legacy' && (problem || (flag.key === 'repoPath' && !existsSync(String(value))))) continue;
       if (problem) {
         throw usageError(

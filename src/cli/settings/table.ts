@@ -77,7 +77,7 @@ export interface CommandSpec {
   flags: Flag[];
   /** The settings that its `--help` shows. `--help-all` has the others. */
   usual?: string[];
-  /** `gitbak --help` only names it. */
+  /** `gitbak --help` gives the command's name without its summary. */
   isRare?: boolean;
   isHidden?: boolean;
   /** The Go tool's variables have names such as LOG_FILE, and here they are meant for the user's own command. */
@@ -148,7 +148,7 @@ const READING = [
   ...COMMON,
 ];
 const SAVING = [...settings('prefix', 'sign', 'vault', 'hidden'), ...READING];
-/** Every command reads these from variables and git config, also one that has no flag for them. */
+/** Every command reads these from variables and git config, even if it has no flag for them. */
 export const OF_THE_PROJECT: Flag[] = [...settings('prune'), ...SAVING].filter((each) => !COMMON.includes(each));
 const SKIP_CONFLICTS = flag(
   'skip-conflicts',
@@ -236,7 +236,7 @@ export function variableOf({ name }: Flag): string {
   return `GITBAK_${name.toUpperCase().replaceAll('-', '_')}`;
 }
 
-/** The repository cannot name itself. */
+/** `--repo` has no config key, since the config is read from the repository that it names. */
 export function configKeyOf({ name }: Flag): string | undefined {
   return name === 'repo' ? undefined : `gitbak.${name.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase())}`;
 }

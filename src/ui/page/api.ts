@@ -16,7 +16,7 @@ export const STOPPED: Warning = {
   hint: 'start it again, and open the address that it prints',
 };
 
-/** Moves it out of the address, which others may see on the screen or in a bookmark. */
+/** Moves the token out of the address, which others may see on the screen or in a bookmark. */
 export function takeToken(): boolean {
   const token = new URLSearchParams(location.hash.slice(1)).get('token');
   if (!token) return false;
@@ -25,7 +25,7 @@ export function takeToken(): boolean {
   return true;
 }
 
-/** Each value as it comes. It throws a `Warning`. */
+/** Yields each value of the server's answer as it comes. Throws a `Warning`. */
 export async function* stream<T>(name: string, query: Query, signal?: AbortSignal, body?: object): AsyncGenerator<T> {
   const given = Object.entries(query).flatMap(([key, value]) => (value ? [[key, String(value)]] : []));
   const response = await fetch(`/api/${name}?${new URLSearchParams(given)}`, {
@@ -56,7 +56,10 @@ export async function ask<T>(name: string, query: Query, body?: object): Promise
   throw STOPPED;
 }
 
-/** Asks again whenever the query or `version` changes. Lists add up; for a new version, the old one stays until all has come. */
+/**
+ * Asks again whenever the query or `version` changes. The pages of a list are joined. After a change of `version`, the
+ * old answer stays until the new answer is complete.
+ */
 export function useAnswer<T>(name: string, query: Query | undefined, version?: unknown, body?: object): Loaded<T> {
   const key = JSON.stringify([name, query, body]);
   const [state, setState] = useState<Loaded<T> & { key?: string }>({});

@@ -42,7 +42,7 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
   const [isPicking, setPicking] = useState(false);
   const saved = `${timeline.version} ${actions}`;
   const version = `${saved} ${useLooks()}`;
-  // These wait for the timeline, so that the first view does not wait for them.
+  // Ask for health and events only after the timeline, so that they do not delay the first view.
   const later = timeline.isDone && !timeline.failure ? { project } : undefined;
   const standing = useAnswer<Standing>('health', later, version);
   const events = useAnswer<Events>('events', later, version);
@@ -130,7 +130,7 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
   );
 }
 
-/** Changes whenever the files are worth another look. That reads every file, so not while nobody is watching. */
+/** Changes whenever the files are worth another look. A look reads every file, so a hidden tab takes none. */
 function useLooks(): number {
   const [looks, setLooks] = useState(0);
   useEffect(() => {

@@ -18,7 +18,7 @@ export interface Bucket {
 
 const TICKS = [1, 5, 15, 30, 60, 180, 360, 720, 1440, 2880, 10_080, 43_200, 525_600].map((count) => count * MINUTE);
 
-/** What a choice of the bucket selects. */
+/** The row or event that a click on the bucket selects. */
 export function likeliestIn({ rows, events }: Bucket): Row | ProjectEvent | undefined {
   return events[0] ?? rows.find(({ isLargeLoss }) => isLargeLoss) ?? rows.find(({ label }) => label) ?? rows[0];
 }

@@ -10,7 +10,7 @@ type Row = string | JSX.Element[];
 const ROWS_AT_A_TIME = 1000;
 const SIGNS = { same: '', added: '+', removed: '−' };
 
-/** It marks the text that is `sought`, and scrolls to where that first came or went. */
+/** Marks the text that is `sought`, and scrolls to the first line where that text was added or removed. */
 export function Patch({
   path,
   text,
@@ -57,7 +57,7 @@ function Table({ rows, columns, goal = -1 }: { rows: Row[]; columns: string[]; g
   const [more, setMore] = useState(0);
   const shown = goal + 1 + more + ROWS_AT_A_TIME;
   const table = useRef<HTMLTableElement | null>(null);
-  // Not the whole page, which would take the search box away on a narrow screen.
+  // Scroll only the viewer: scrolling the page would hide the search box on a narrow screen.
   useEffect(() => {
     const [viewer, row] = [table.current?.closest('.viewer'), table.current?.rows[goal]];
     if (viewer && row) viewer.scrollTop = row.offsetTop - viewer.clientHeight / 3;

@@ -11,7 +11,7 @@ interface State {
   preview?: Preview;
   failure?: Warning;
   notice?: Warning;
-  /** While it is being done. */
+  /** Set while the action is being carried out. */
   stage?: keyof typeof STAGES;
 }
 
@@ -26,7 +26,7 @@ const UNKNOWN: Warning = {
   hint: 'to see which, and how to finish it or take it back, run: gitbak status',
 };
 
-/** Shows what an action will do, and does it only if that is still so when the user agrees. */
+/** Shows what an action will do, and carries it out only if the preview still holds when the user agrees. */
 export function Confirm({ action, onClose }: { action: Action; onClose(done?: Done): void }): JSX.Element {
   const { project } = useContext(Project);
   const [{ preview, failure, notice, stage }, setState] = useState<State>({});
@@ -68,7 +68,7 @@ export function Confirm({ action, onClose }: { action: Action; onClose(done?: Do
   const choose = (paths: string[], isChosen: boolean): void => {
     const others = new Set(leftOut);
     for (const path of paths) others[isChosen ? 'delete' : 'add'](path);
-    // Where a file and a folder change places, nothing can be written while what is there stays.
+    // Where a file and a folder change places, leaving out the removal also leaves out the writes that need its place.
     const staying = new Set(
       preview?.files.flatMap(({ path, fate }) => (fate === 'remove' && others.has(path) ? path : [])),
     );

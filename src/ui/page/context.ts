@@ -5,13 +5,13 @@ import type { Go, Place } from './place.js';
 /** What the views of one project share. */
 export interface Shared {
   project: string;
-  /** Its root, quoted for the shell. */
+  /** The project's root, quoted for the shell. */
   word?: string;
   place: Place;
   go: Go;
   /** Changes with the timeline, and after an action. */
   saved: string;
-  /** The same, and also whenever the files on disk are to be looked at again. */
+  /** Changes with `saved`, and also whenever the files on disk are to be looked at again. */
   version: string;
   isSplit: boolean;
   setSplit(isSplit: boolean): void;

@@ -12,15 +12,18 @@ import { PlanView } from './plan.js';
 
 interface DetailProps {
   entry: Entry;
-  /** For a range: all from this one up to the entry. */
+  /** For a range: its oldest row. The entry is its newest. */
   oldest?: Row;
   rows: readonly Row[];
-  /** A part of the path to start with, and a text to mark. */
+  /** `wanted` is part of the path of the file to show first. `sought` is a text to mark. */
   wanted: string;
   sought: string;
 }
 
-/** A checkpoint, a commit, a turn or a range. Of a search's hit, the files in which the text came or went. */
+/**
+ * Shows a checkpoint, a commit, a turn or a range. For a search result, shows only the files that gained or lost the
+ * text.
+ */
 export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: DetailProps): JSX.Element {
   const { project, place, go, version, propose } = useContext(Project);
   const withWorkTree = !!place.against;

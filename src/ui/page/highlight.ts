@@ -22,7 +22,7 @@ import yaml from 'highlight.js/lib/languages/yaml';
 import { createLowlight } from 'lowlight';
 import { visible } from './format.js';
 
-// It gives a tree, and no HTML, so a file's content can only ever become text.
+// lowlight gives a tree, and no HTML, so a file's content can only ever become text.
 const lowlight = createLowlight({
   bash,
   c,

@@ -25,7 +25,7 @@ export function History({ path }: { path: string }): JSX.Element {
     ? versions.find((each) => keyOf(each) === place.version)
     : (versions.findLast(({ isLater }) => !isLater) ?? versions[0]);
   const choose = (version: Version | undefined): void => version && go({ version: keyOf(version) }, { isSlight: true });
-  // So that a new version does not change which one is shown.
+  // Pin the choice in the address, so that a newly saved version does not replace the version shown.
   useEffect(() => choose(chosen), [!chosen]);
   const shown = useRested(chosen);
   const back = useRef<HTMLButtonElement | null>(null);
@@ -119,7 +119,7 @@ export function History({ path }: { path: string }): JSX.Element {
   );
 }
 
-/** A reset may come back to a commit. */
+/** The id alone is not unique, since a reset may come back to the same commit. */
 function keyOf({ id, move, since }: Version): string {
   return [id, move?.time ?? (since ? [] : 'first')].flat().join(' ');
 }

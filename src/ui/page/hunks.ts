@@ -5,11 +5,11 @@ import { highlight, type Piece } from './highlight.js';
 
 export interface Line {
   kind: 'same' | 'added' | 'removed';
-  /** Its numbers before and after. */
+  /** The line's numbers before and after the change. */
   from?: number;
   to?: number;
   pieces: Piece[];
-  /** The text that is sought begins in it. */
+  /** The text that is sought begins in this line. */
   isFound?: boolean;
 }
 
@@ -59,7 +59,7 @@ function readLines(path: string, body: string, firstFrom: number, firstTo: numbe
   });
 }
 
-/** Give the lines of one side. The text may span several, of which one at least has changed. */
+/** `lines` are those of one side. A match may span several lines, and counts only if at least one has changed. */
 function markFound(lines: readonly Line[], sought: string): void {
   const parts = sought.split('\n').map(visible);
   const texts = lines.map(({ pieces }) =>
@@ -95,7 +95,7 @@ function pairUp(lines: readonly Line[]): Hunk['pairs'] {
   return pairs;
 }
 
-/** Marks the words between what the two begin and end with, unless that is nearly all of them. */
+/** Marks the words between the common start and end of two lines, unless nearly all the words differ. */
 function markDifference(before: Line, after: Line): void {
   const wordsOf = ({ pieces }: Line): string[] =>
     pieces

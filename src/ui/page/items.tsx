@@ -14,7 +14,7 @@ export interface Entry extends Item {
   path?: string;
 }
 
-/** Both go newest first. A key stays the same as rows are added. */
+/** `rows` and `events` go newest first. An entry's key stays the same as rows are added. */
 export function timelineItems(rows: readonly Row[], events: readonly ProjectEvent[] = []): Entry[] {
   const items: Entry[] = [];
   const waiting = [...events];

@@ -12,7 +12,7 @@ export interface Item {
 interface ListProps {
   label: string;
   items: readonly Item[];
-  /** The key of the one that was last moved to, and of the other end of a range. */
+  /** The keys of the row that was last moved to, and of the other end of a range. */
   active: string | undefined;
   anchor?: string;
   onSelect(key: string, how: { isExtending: boolean; isByKey?: boolean }): void;
@@ -32,7 +32,7 @@ export function List({ label, items, active, anchor, onSelect, rowHeight, isMult
   const end = first + Math.ceil(innerHeight / rowHeight) + 2 * DRAWN_BEYOND;
   const idOf = (index: number): string => `${label.replace(/\W/g, '')}-${index}`;
 
-  // What is being read stays where it is when rows come or go above it. At the very top, the new ones show.
+  // Keep the visible rows in place when rows come or go above them. At the very top, show the new rows instead.
   const drawn = useRef(items);
   useLayoutEffect(() => {
     const [view, before] = [box.current, drawn.current];
@@ -47,7 +47,7 @@ export function List({ label, items, active, anchor, onSelect, rowHeight, isMult
   }, [items]);
 
   const isListed = place !== -1;
-  // Not when its place changes: a new row above must not pull the view back to the selection.
+  // Scroll to a new selection, but not when its index changes: a new row above must not pull the view back to it.
   useLayoutEffect(() => {
     const view = box.current;
     if (!view || !isListed) return;

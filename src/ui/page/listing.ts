@@ -9,7 +9,7 @@ import { checkpointItem, deletedItems, type Entry, timelineItems, turnItems } fr
 export interface Listing extends Loaded<unknown> {
   kind: 'timeline' | 'turns' | 'deleted' | 'text' | 'path';
   items: Entry[];
-  /** The text that is searched for, or else the part of a path, in lower case. */
+  /** `text` is the text that is searched for. In a search by path, `wanted` is the part of a path, in lower case. */
   text: string;
   wanted: string;
 }
@@ -39,7 +39,10 @@ export function useListing(timeline: Loaded<Row[]>, events: Loaded<Events>): Lis
   return { kind: text ? 'text' : wanted ? 'path' : (view ?? 'timeline'), items, text, wanted, isDone, failure };
 }
 
-/** It never moves by itself, since Restore would then mean something else. One that has left the list stays shown. */
+/**
+ * The selection never moves by itself, since Restore would then mean something else. A selected entry stays shown even
+ * after it has left the list.
+ */
 export function useSelected({ kind, items }: Listing): Loaded<Entry> {
   const { project, place, go } = useContext(Project);
   const { at } = place;
@@ -48,7 +51,7 @@ export function useSelected({ kind, items }: Listing): Loaded<Entry> {
   useEffect(() => void (!at && first && go({ at: first.key }, { isSlight: true })), [at, first?.key]);
   const held = useRef<Entry | undefined>(undefined);
   held.current = listed ?? (held.current?.key === at ? held.current : undefined);
-  // A commit has no row of its own, and an old checkpoint's may not have come yet.
+  // Ask the server for a selection that is not listed: a commit, or an old checkpoint whose row has not come yet.
   const isAsked = kind === 'timeline' && !held.current && at && !/^(event|turn):/.test(at);
   const { value: row, failure } = useAnswer<Row>('row', isAsked ? { project, when: at } : undefined);
   return { value: held.current ?? (row && checkpointItem(row)), failure, isDone: !isAsked };

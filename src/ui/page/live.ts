@@ -9,7 +9,7 @@ export interface Live extends Loaded<Row[]> {
 
 const POLL_MS = 1000;
 
-/** The whole timeline, newest first. The first page comes at once, and the rest and all news by themselves. */
+/** The whole timeline, newest first. The first page shows at once; older pages and new checkpoints follow. */
 export function useTimeline(project: string): Live {
   const [live, setLive] = useState<Live>({});
   useEffect(() => {

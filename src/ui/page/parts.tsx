@@ -16,7 +16,7 @@ export function Counts({ files }: { files: readonly FileChange[] }): JSX.Element
   );
 }
 
-/** Where it does not fit, its folders give way, and its name stays. */
+/** If the path does not fit, its folders are cut short, and the file's name stays. */
 export function Path({ path }: { path: string }): JSX.Element {
   const [, folders, name] = /^(.*\/(?=.))?(.*)$/s.exec(visible(path)) ?? [];
   return (
@@ -100,13 +100,13 @@ export function Dialog({
     dialog.current?.showModal();
     return () => opener?.focus();
   }, []);
-  // After Back, it would be about something that is no longer shown.
+  // Close on Back, since the dialog would be about something that is no longer shown.
   useEffect(() => {
     const leave = (): void => dialog.current?.close();
     addEventListener('popstate', leave);
     return () => removeEventListener('popstate', leave);
   }, []);
-  // A browser lets only the first Escape be refused.
+  // A browser lets a page refuse only the first Escape, so a busy dialog opens itself again.
   const onClosed = (): void => (isBusy ? dialog.current?.showModal() : onClose());
   return (
     <dialog ref={dialog} aria-label={title} onClose={onClosed} onCancel={(event) => isBusy && event.preventDefault()}>

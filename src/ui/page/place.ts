@@ -18,10 +18,10 @@ export interface Place {
   version?: string;
 }
 
-/** A step that `isSlight` adds no entry for Back. */
+/** With `skipsHistory`, the step adds no entry for Back. */
 export type Go = (changes: Place, how?: { isSlight?: boolean }) => void;
 
-// A change at one level leaves all that lies below it.
+// A change at one level clears the fields of all later levels.
 const LEVELS: (keyof Place)[][] = [
   ['project'],
   ['view'],
@@ -58,6 +58,6 @@ function write(address: string, isSlight: boolean): void {
   try {
     if (address !== location.hash) history[isSlight ? 'replaceState' : 'pushState'](null, '', address);
   } catch {
-    // A browser refuses these when they come fast, as from a key that is held down.
+    // A browser refuses history changes that come fast, as from a key that is held down.
   }
 }

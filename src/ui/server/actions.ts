@@ -33,9 +33,9 @@ export interface Wording {
 /** What the server makes anew for each request about an action. It keeps no plan. */
 export interface Proposal {
   shown: Preview;
-  /** Only while it is being used. */
+  /** Works only inside the callback that was given the proposal. */
   patchOf?(path: string): Promise<string>;
-  /** Gives the deed, without these files. */
+  /** Gives a function that carries out the action, without these files. */
   narrow(leftOut: ReadonlySet<string>): Promise<(manner: ApplyOptions) => Promise<Done>>;
 }
 
@@ -53,7 +53,10 @@ export function readAction(body: unknown): Action {
   throw usageError('the request is no restore, revert, undo or rescue');
 }
 
-/** Does it, if it is still what was shown. `body.leftOut` are places among the preview's files. */
+/**
+ * Carries out the action, if its preview still has this fingerprint. `body.leftOut` are indexes into the preview's
+ * files.
+ */
 export async function* apply(propose: Proposing, body: unknown, fingerprint: string): AsyncGenerator<Progress> {
   const [action, places] = [readAction(body), new Set([(body as { leftOut?: unknown }).leftOut].flat())];
   const { shown, deed } = await propose(action, async ({ shown, narrow }) => {
@@ -74,7 +77,7 @@ export async function* apply(propose: Proposing, body: unknown, fingerprint: str
   try {
     yield* news;
   } finally {
-    // Also if the page has left.
+    // Wait for the change to finish, even if the page has been closed.
     await work;
   }
 }
@@ -106,7 +109,7 @@ export function proposeChange(options: RepoOptions, wording: Wording): Proposing
       const narrow: Proposal['narrow'] = async (leftOut) => {
         const rest = (leftOut.size > 0 && (await plan.without?.(leftOut))) || plan;
         return async (manner) => {
-          // The preview has shown those.
+          // The preview has shown the warnings so far.
           heard.length = 0;
           const result = await rest.apply(manner);
           const marked = filesOf(result).flatMap(({ path, fate }) => (fate === 'mark' ? quoted(path) : []));
@@ -159,7 +162,9 @@ async function planAroundConflicts(
   return { action, plan, conflict: { paths, canMark, restore } };
 }
 
-/** Makes the files in conflict as they were before the change. One that was renamed since gets its old name back. */
+/**
+ * The restore that makes the files in conflict as they were before the change. A renamed file gets its old name back.
+ */
 async function givingUp(project: Project, options: RepoOptions, source: string, paths: string[]): Promise<Action> {
   const [, from, when = source] = /^(.+?)\.\.(.+)$/.exec(source) ?? [];
   const { from: since, differences } = await findSelected(project, options, { from, when });

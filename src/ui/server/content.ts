@@ -1,4 +1,4 @@
-// What the page shows of a change or a file. Of a long one, that is its start.
+// What the page shows of a change or a file. Long content is cut to its start.
 
 import { kindOnDisk } from '../../files/steps.js';
 import { LARGEST_COMPARED } from '../../git/diff.js';
@@ -28,7 +28,7 @@ const MOST_LINES = 10_000;
 const LARGEST_IMAGE = 8 * 1024 * 1024;
 // A saved file is written out whole before its start can be read.
 const LARGEST_OPENED = 256 * 1024 * 1024;
-// By their first bytes. SVG can hold a script, and stays text.
+// Images are known by their first bytes. SVG can hold a script, so it is shown as text.
 const IMAGES: [RegExp, string][] = [
   [/^\x89PNG/, 'png'],
   [/^\xff\xd8\xff/, 'jpeg'],
@@ -76,7 +76,7 @@ export function readFilePatch(
   });
 }
 
-/** Undefined if it has no lines. */
+/** Undefined if the patch has no hunks. */
 export function contentOfPatch(whole: string): Content | undefined {
   if (!whole.includes('\n@@ ')) return undefined;
   const patch = startOf(whole);

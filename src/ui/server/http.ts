@@ -85,7 +85,7 @@ async function answer(
   { token, pageFolder, routes }: { token: string; pageFolder: string; routes: ReadonlyMap<string, Route> },
 ): Promise<void> {
   const { host = '', origin, authorization = '' } = request.headers;
-  // Another site can point a name of its own at this address.
+  // Another site can point its own DNS name at 127.0.0.1, so the Host header must be checked.
   if (!['127.0.0.1', 'localhost'].some((name) => host === `${name}:${request.socket.localPort}`))
     throw new Refusal(403, 'this server answers only as 127.0.0.1 or localhost, on its own port');
   if (origin !== undefined && origin !== `http://${host}`) throw new Refusal(403, 'another site may not ask');

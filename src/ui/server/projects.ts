@@ -15,9 +15,9 @@ import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
 import type { ListedProject, Standing, Version } from '../protocol.js';
 
-/** What the command lends the page. */
+/** What the server needs from the `ui` command. */
 export interface Host {
-  /** The first is the one that the page opens with. */
+  /** The roots of the projects. The page opens with the first. */
   find(): Promise<string[]>;
   /** The settings that a command would have there. */
   open(root: string): Promise<RepoOptions>;
@@ -81,7 +81,7 @@ export class Projects {
       seen.stamp !== Catalog.settledStamp(seen.project.repo)
     ) {
       const project = await Project.open(await this.optionsFor(root), 'read');
-      // Before the refs are read, so that no change falls between the two.
+      // Take the stamp before the refs are read, so that a change between the two is noticed next time.
       const stamp = Catalog.settledStamp(project.repo);
       seen = { project, stamp, catalog: await project.catalog() };
       this.#seen.set(root, seen);

@@ -15,8 +15,8 @@ const FULL_PAGE = 50;
 const HEAD_START_MS = 700;
 
 /**
- * Each request names its project, and paths are from that one's root. A look at the work tree runs the user's
- * filters, so whatever may take one is a POST.
+ * Each request names its project, and paths are from the project's root. A look at the work tree runs the user's git
+ * filters, so every request that may look is a POST.
  */
 export function makeRoutes(projects: Projects, wording: Wording): Map<string, Route> {
   const at = (query: URLSearchParams): Promise<RepoOptions> => projects.optionsFor(query.get('project'));

@@ -15,7 +15,7 @@ export async function* rows(options: LogOptions): AsyncGenerator<Row[]> {
   for await (const page of logPages(options)) yield page.map(toRow);
 }
 
-/** A browser's text box has no other line end than \n, so for several lines it tries both. */
+/** A browser's text box turns every line end into \n, so a text of several lines is also tried with \r\n. */
 export async function* search(options: RepoOptions, text: string): AsyncGenerator<Row[]> {
   let isFound = false;
   for (const spelling of new Set([text, text.replaceAll('\n', '\r\n')])) {
@@ -27,7 +27,7 @@ export async function* search(options: RepoOptions, text: string): AsyncGenerato
   }
 }
 
-/** The row of any WHEN, also of one that no list has. */
+/** The row of any WHEN, even if no list has that row. */
 export function rowOf(options: RepoOptions, when: string): Promise<Row> {
   return Project.look(options, async (project) => {
     const moment = await findMoment(await Timeline.read(project), when);
@@ -45,7 +45,7 @@ export async function readEvents(options: RepoOptions): Promise<Events> {
   const [change] = undoable(pastChanges(project.repo));
   const own = found.find(({ row }) => row.batch && row.batch === change?.batch);
   const latest = found.find(({ row }) => row.batch);
-  // One in a repository inside.
+  // The latest change was in a repository inside, which a plain undo would not reach, so name its event.
   if (latest && latest.project !== project)
     return { events, undoable: { summary: latest.event.summary, when: latest.event.id } };
   return { events, undoable: change && { summary: own?.event.summary ?? `the last ${change.verb}` } };
