@@ -6,7 +6,7 @@ import type { PlainEvent } from '../state/turn-records.js';
 export type Fields = Record<string, unknown>;
 
 /** The event that an agent passes to its hook. */
-export interface Told extends PlainEvent {
+export interface HookEvent extends PlainEvent {
   agent: string;
   session: string;
   prompt?: string;
@@ -33,7 +33,7 @@ export interface Agent {
   settings?: SettingsShape;
   events: Record<string, PlainEvent['kind']>;
   /** Corrects an event that means something other than its name says. */
-  quirks?(event: Told, fields: Fields): Partial<Told> | undefined;
+  quirks?(event: HookEvent, fields: Fields): Partial<HookEvent> | undefined;
   /** What the user must still do before the agent runs the hooks. */
   approval: string;
 }
@@ -211,6 +211,6 @@ export function hookCommand(name: string): string {
 }
 
 /** Without `exit 0`, Gemini and Copilot would deny every tool on a machine that lacks gitbak. */
-export function plainCommand(name: string): string {
+function plainCommand(name: string): string {
   return `gitbak agent hook ${name}; exit 0`;
 }

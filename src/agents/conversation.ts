@@ -6,12 +6,12 @@ import { pluck } from '../support/lists.js';
 import { SECOND } from '../support/units.js';
 
 /** An event, with the work trees that it concerns. */
-export interface Heard extends PlainEvent {
+export interface LocatedEvent extends PlainEvent {
   time: number;
   promptId?: string;
   promptHash?: string;
   /** The work trees that hold the agent's current folders. */
-  standsIn: string[];
+  currentRoots: string[];
   /** The work trees that hold the files which the tool names. Absent if the tool names no file. */
   named?: string[];
   /** The agent's current folders that are in no repository. */
@@ -30,7 +30,7 @@ const ECHO_MS = 3 * SECOND;
 const MOST_REMEMBERED = 100;
 
 /** `fresh` is the key for a turn that begins with this event. */
-export function route(before: Conversation, event: Heard, fresh: string): Route {
+export function route(before: Conversation, event: LocatedEvent, fresh: string): Route {
   const { kind, actor, runsOn, tool } = event;
   const next = { ...before, ...follow(before, event, fresh) };
   const call = before.calls.findLast((each) => each.tool === tool && (kind === 'notice' || each.actor === actor));
@@ -48,12 +48,12 @@ export function route(before: Conversation, event: Heard, fresh: string): Route 
   const roots = [
     ...new Set(
       {
-        prompt: event.standsIn,
-        before: [...event.standsIn, ...(event.named ?? below)],
-        after: [...event.standsIn, ...(call?.roots ?? event.named ?? [])],
+        prompt: event.currentRoots,
+        before: [...event.currentRoots, ...(event.named ?? below)],
+        after: [...event.currentRoots, ...(call?.roots ?? event.named ?? [])],
         pause: pluck(own, 'roots').flat(),
         notice: call?.runsOn ? call.roots : [],
-        stop: [...event.standsIn, ...before.roots.flatMap(([root, latest]) => (latest === turn ? root : []))],
+        stop: [...event.currentRoots, ...before.roots.flatMap(([root, latest]) => (latest === turn ? root : []))],
       }[kind],
     ),
   ];
@@ -72,7 +72,7 @@ export function route(before: Conversation, event: Heard, fresh: string): Route 
 }
 
 /** What the event tells of the main agent. */
-function follow(before: Conversation, event: Heard, fresh: string): Partial<Conversation> {
+function follow(before: Conversation, event: LocatedEvent, fresh: string): Partial<Conversation> {
   const { kind, actor, promptId, promptHash: hash = '', time } = event;
   const anew = { turn: fresh, promptId, hasStopped: false, home: undefined, prompt: undefined };
   const isOtherPrompt = !!promptId && !!before.promptId && promptId !== before.promptId;
@@ -85,5 +85,5 @@ function follow(before: Conversation, event: Heard, fresh: string): Partial<Conv
     return { ...(before.hasStopped && isOtherPrompt && anew), hasStopped: false, lastPrompt: undefined };
   if (kind !== 'prompt') return {};
   const isEcho = before.lastPrompt?.hash === hash && !isOtherPrompt && time - before.lastPrompt.time < ECHO_MS;
-  return isEcho ? {} : { ...anew, home: event.standsIn[0], lastPrompt: { hash, time } };
+  return isEcho ? {} : { ...anew, home: event.currentRoots[0], lastPrompt: { hash, time } };
 }

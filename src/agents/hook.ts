@@ -15,7 +15,7 @@ import type { Conversation } from '../state/turn-records.js';
 import { quickHash } from '../support/quick-hash.js';
 import { DAY, SECOND } from '../support/units.js';
 import { AGENT_NAMES } from './agents.js';
-import type { Heard, Route } from './conversation.js';
+import type { LocatedEvent, Route } from './conversation.js';
 import { NEW_CONVERSATION, route } from './conversation.js';
 import type { Payload } from './payload.js';
 import { readPayload } from './payload.js';
@@ -67,7 +67,7 @@ export async function runHook({ name, input, deadline, recordsPrompt, handOver }
     time: Date.now(),
     promptId,
     promptHash: quickHash(prompt ?? ''),
-    standsIn: places.flatMap(({ root }) => root ?? []),
+    currentRoots: places.flatMap(({ root }) => root ?? []),
     plainFolders: places.flatMap(({ root, folder }) => (root ? [] : folder)),
     named,
   });
@@ -102,7 +102,7 @@ async function noteRun(state: AgentState, agent: string): Promise<void> {
 async function findRoute(
   state: AgentState,
   session: string,
-  event: Heard,
+  event: LocatedEvent,
 ): Promise<Omit<Route, 'turn'> & { turn?: string }> {
   let found = route(NEW_CONVERSATION, event, '');
   try {

@@ -11,7 +11,7 @@ import { refusedError, usageError } from '../support/errors.js';
 import { parseJson, quoted } from '../support/text.js';
 import { AGENT_NAMES, AGENTS, type Agent } from './agents.js';
 import { folderOf, launcherPath, ownProgram, readSettings, settingsPath, skillPath } from './installed.js';
-import { isEdited, launcherText, OWN_FILE, pluginText, SKILL } from './own-files.js';
+import { isEdited, launcherText, OWN_FILE_MARK, pluginText, SKILL } from './own-files.js';
 import { withHooks, withoutHooks } from './settings-file.js';
 
 export interface HooksOptions {
@@ -112,7 +112,7 @@ function eachSkill(
     const path = skillPath(agentNamed(name), root);
     // A skill that the user has written under that name does the job.
     const done = changeFile(path, options, (old) =>
-      old === undefined || old.includes(OWN_FILE) ? ownFile(text)(old) : old,
+      old === undefined || old.includes(OWN_FILE_MARK) ? ownFile(text)(old) : old,
     );
     if (done.change === 'remove' && !options.dryRun && listIfPresent(dirname(path)).length === 0)
       rmdirSync(dirname(path));
@@ -129,7 +129,7 @@ function changeLauncher(options: HooksOptions, text: string): HooksResult['files
 function ownFile(text: string | undefined): Edit {
   return (old) => {
     if (old && isEdited(old)) throw new Error('it has edits of yours');
-    if (old === undefined || old.includes(OWN_FILE)) return text;
+    if (old === undefined || old.includes(OWN_FILE_MARK)) return text;
     if (text === undefined) return old;
     throw new Error('gitbak did not write it');
   };

@@ -31,7 +31,7 @@ export function hookStatuses(root: string): HookStatus[] {
   return Object.entries(AGENTS).flatMap(([name, agent]) =>
     [undefined, root].flatMap((place) => {
       const path = settingsPath(agent, place);
-      const text = readIfSound(path);
+      const text = readOrEmpty(path);
       if (!text.includes(`gitbak agent hook ${name}`)) return [];
       const time = new AgentState().lastHookOf(name).read()?.time;
       const commands = text.split(JSON.stringify(hookCommand(name))).length - 1;
@@ -77,13 +77,13 @@ export function readSettings(path: string): string | undefined {
 
 function whyUnreachable(): string | undefined {
   if (!HAS_SH) return findProgram('gitbak') ? undefined : 'gitbak is not on the PATH';
-  const [node, program] = launchedBy(readIfSound(launcherPath()));
+  const [node, program] = launchedBy(readOrEmpty(launcherPath()));
   if (!node || !program || !existsSync(node) || !existsSync(program))
     return "they find gitbak only if it is on the agent's PATH";
   return program === ownProgram() ? undefined : `they run another copy of gitbak, ${quoted(program)}`;
 }
 
-function readIfSound(path: string): string {
+function readOrEmpty(path: string): string {
   try {
     return readSettings(path) ?? '';
   } catch {

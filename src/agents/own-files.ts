@@ -6,23 +6,23 @@ import { shortHash } from '../support/hash.js';
 import { hookCommand } from './agents.js';
 
 /** The mark in each file that gitbak writes. A file without the mark is the user's, and stays. */
-export const OWN_FILE = 'Written by gitbak agent install';
+export const OWN_FILE_MARK = 'Written by gitbak agent install';
 
 /** Adds a hash, by which any later version can tell whether the user has edited the file. */
 function signed(text: string): string {
-  return text.replace(OWN_FILE, `${OWN_FILE} (${shortHash(text)})`);
+  return text.replace(OWN_FILE_MARK, `${OWN_FILE_MARK} (${shortHash(text)})`);
 }
 
 export function isEdited(text: string): boolean {
-  const [signature, hash] = new RegExp(`${OWN_FILE} \\((\\w+)\\)`).exec(text) ?? [];
-  return !!signature && shortHash(text.replace(signature, OWN_FILE).replaceAll('\r', '')) !== hash;
+  const [signature, hash] = new RegExp(`${OWN_FILE_MARK} \\((\\w+)\\)`).exec(text) ?? [];
+  return !!signature && shortHash(text.replace(signature, OWN_FILE_MARK).replaceAll('\r', '')) !== hash;
 }
 
 /** The launcher comes first on the hooks' PATH, so the agent's own PATH needs neither gitbak, Node nor git. */
 export function launcherText(node: string, program: string, git: string | undefined): string {
   const [folder, command] = [git && scriptWord(`:${dirname(git)}`), [node, program].map(scriptWord)];
   return `#!/bin/sh
-# ${OWN_FILE}, for agents that lack the shell's PATH.
+# ${OWN_FILE_MARK}, for agents that lack the shell's PATH.
 PATH=\${PATH#*:}${folder ?? ''}
 [ -x ${command[0]} ] && [ -f ${command[1]} ] && exec ${command.join(' ')} "$@"
 [ -z "$GITBAK_LAUNCHED" ] && GITBAK_LAUNCHED=1 exec gitbak "$@"
@@ -37,7 +37,7 @@ export function launchedBy(text: string): string[] {
 
 /** opencode's plugin only passes the events on to the hook, with the field names that the other agents use. */
 export function pluginText(): string {
-  return signed(`// ${OWN_FILE}.
+  return signed(`// ${OWN_FILE_MARK}.
 import { spawn, spawnSync } from 'node:child_process';
 
 const COMMAND = ${JSON.stringify(hookCommand('opencode'))};
@@ -81,7 +81,7 @@ name: gitbak
 description: Finds and restores earlier versions of files in a git repository, uncommitted and untracked ones included. Use it when a file was deleted or overwritten by mistake, or when git reset, checkout, clean or stash has thrown work away, instead of writing the content anew from memory.
 allowed-tools: Bash(gitbak log:*) Bash(gitbak show:*) Bash(gitbak diff:*) Bash(gitbak status:*)
 ---
-<!-- ${OWN_FILE}. -->
+<!-- ${OWN_FILE_MARK}. -->
 
 gitbak saved this work tree before each of your tools. What you have destroyed is very likely there, byte for byte.
 Tell the user what happened, and get the real content back.

@@ -5,14 +5,14 @@ import { homedir } from 'node:os';
 import { isAbsolute, resolve } from 'node:path';
 import { fromEditorPath } from '../platform/paths.js';
 import { parseJson } from '../support/text.js';
-import type { Fields, Told } from './agents.js';
+import type { Fields, HookEvent } from './agents.js';
 import { AGENTS } from './agents.js';
 
 export interface Payload {
   /** Where the agent is working. Cursor may name several. */
   folders: string[];
   /** Absent if there is nothing to save for. */
-  event?: Told;
+  event?: HookEvent;
   /** Every file that the tool can write, if the tool names its files. */
   files?: string[];
   /** What is wrong with the input. It never quotes the input. */
@@ -23,9 +23,9 @@ const LONGEST_PROMPT = 2000;
 const LONGEST_NAME = 200;
 const MOST_FILES = 1000;
 // These tools cannot write. They may wait for the user or a subagent, and edits made meanwhile are not theirs.
-const NOT_WRITING =
+const READ_ONLY_TOOL =
   /^(read(_?file|_many_files|lints)?|view|glob|grep(_search)?|rg|ls|list(_?dir(ectory)?)?|search_file_content|(google_)?web_?(fetch|search)|task|agent|skill|question|ask_?user(question)?|todo_?(read|write)|write_todos|report_intent|(enter|exit)_?plan_?mode)$/i;
-const NAMING = /^(write(_file)?|(multi|notebook)?edit|replace|create|delete|(apply_)?patch)$/i;
+const TOOL_THAT_NAMES_FILES = /^(write(_file)?|(multi|notebook)?edit|replace|create|delete|(apply_)?patch)$/i;
 const PATH_KEYS = ['file_path', 'filePath', 'notebook_path', 'path'];
 const PATCHED_FILE = /^\*\*\* (?:(?:Add|Update|Delete) File|Move to): (.+?)\s*$/gm;
 
@@ -46,9 +46,9 @@ export function readPayload(name: string, input: string): Payload {
   const kind = kindOf(id('hook_event_name'), fields);
   const toolName = id('tool_name', 'toolName') ?? 'tool';
   const isForTool = kind === 'before' || kind === 'after';
-  if (!kind || (isForTool && NOT_WRITING.test(toolName))) return { folders };
+  if (!kind || (isForTool && READ_ONLY_TOOL.test(toolName))) return { folders };
   const agent = 'cursor_version' in fields ? 'cursor' : name;
-  const event: Told = {
+  const event: HookEvent = {
     agent,
     session: id('conversation_id', 'session_id', 'sessionId') ?? name,
     kind,
@@ -57,9 +57,9 @@ export function readPayload(name: string, input: string): Payload {
     ...(isForTool && { tool: id('tool_use_id') ? `id:${id('tool_use_id')}` : toolName.toLowerCase() }),
     ...(kind === 'prompt' && { prompt: textIn(fields, 'prompt')?.slice(0, LONGEST_PROMPT) }),
   };
-  const files = (isForTool && NAMING.test(toolName) ? filesIn(fields.tool_input ?? fields.toolArgs) : []).map((file) =>
-    resolve(folder, fromEditorPath(file.replace(/^~(?=\/)/, () => homedir()))),
-  );
+  const files = (
+    isForTool && TOOL_THAT_NAMES_FILES.test(toolName) ? filesIn(fields.tool_input ?? fields.toolArgs) : []
+  ).map((file) => resolve(folder, fromEditorPath(file.replace(/^~(?=\/)/, () => homedir()))));
   return {
     folders,
     event: { ...event, ...AGENTS[agent]?.quirks?.(event, fields) },
@@ -67,7 +67,7 @@ export function readPayload(name: string, input: string): Payload {
   };
 }
 
-function kindOf(event: string | undefined, fields: Fields): Told['kind'] | undefined {
+function kindOf(event: string | undefined, fields: Fields): HookEvent['kind'] | undefined {
   if (event) return Object.values(AGENTS).find(({ events }) => Object.hasOwn(events, event))?.events[event];
   // Copilot names no event.
   if ('toolName' in fields) return 'toolResult' in fields || 'error' in fields ? 'after' : 'before';

@@ -19,7 +19,7 @@ export interface Operands {
 }
 
 const RECENT = 100;
-const MOST_TWOFOLD = 8;
+const MOST_CHECKED_FOR_AMBIGUITY = 8;
 
 /** `most` is how many WHENs the command takes. A range counts as one. */
 export async function readOperands(invocation: Invocation, target: Target, most: number): Promise<Operands> {
@@ -34,7 +34,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
   // A file that has just been deleted is the likeliest to be asked for.
   const lately = [...catalog.sessions.values()].flatMap((refs) => refs.slice(0, RECENT).map(({ commit }) => commit));
   const absent = plain
-    .slice(0, MOST_TWOFOLD)
+    .slice(0, MOST_CHECKED_FOR_AMBIGUITY)
     .map(rawPathOf)
     .filter((path) => !isOnDisk(repo, path));
   const held = await findHeld(repo, ['HEAD', ...lately], absent);
@@ -42,12 +42,12 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     plain.includes(word) && (held.has(rawPathOf(word)) || isOnDisk(repo, rawPathOf(word)));
 
   const words = most === 0 ? operands : joinPhrases(operands, most, isThere);
-  let twofold: { word: string; id: string } | undefined;
+  let ambiguous: { word: string; id: string } | undefined;
   for (const word of words) {
     const hasRoom = read.whens.length < most;
     const id = hasRoom ? await idMeantBy(timeline, word) : undefined;
     // What log prints for a checkpoint always means that checkpoint.
-    if (id && isThere(word) && id !== word && !word.startsWith('#')) twofold ??= { word, id };
+    if (id && isThere(word) && id !== word && !word.startsWith('#')) ambiguous ??= { word, id };
     const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
     // `restore` takes an ignored file as a path, so that it can say why no checkpoint has the file.
     const isIgnored = async (): Promise<boolean> =>
@@ -74,7 +74,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
       throw usageError(`${quoted(word)} ${cause}`, hasDashes ? `see: gitbak ${spec.name} --help` : hint);
     }
   }
-  if (twofold) throw withTwoReadings(invocation, read, twofold);
+  if (ambiguous) throw ambiguityError(invocation, read, ambiguous);
   return { ...read, paths: [...read.paths, ...rest] };
 }
 
@@ -109,7 +109,7 @@ function joinPhrases(words: readonly string[], most: number, isPath: (word: stri
   return joined;
 }
 
-function withTwoReadings(
+function ambiguityError(
   { spec, given, values }: Invocation,
   read: Operands,
   { word, id }: { word: string; id: string },

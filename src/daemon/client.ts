@@ -111,6 +111,7 @@ export class DaemonClient {
     return this.#follow(without(before, this.list().workTrees.map(rootOf)).map(rootOf));
   }
 
+  /** Has a running background process follow the list, and waits for its exit if the list is now empty. */
   async #follow(roots: string[]): Promise<WorkTreeReport[]> {
     const holder = this.#lock.holder();
     const reports = await this.#ask({ type: 'sync', roots }, SYNC_MS);
@@ -139,6 +140,7 @@ export class DaemonClient {
     if (!isEmpty(list)) await this.#syncRunning(list.workTrees.flatMap((entry) => (entry.under ? [] : rootOf(entry))));
   }
 
+  /** Starts the background process if need be, and has it follow the list. Gives a report for each of `roots`. */
   async #syncRunning(roots: string[]): Promise<WorkTreeReport[]> {
     for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
       // Replace a process of another version, which might ignore settings in the list, or one that failed the last
@@ -176,12 +178,12 @@ export class DaemonClient {
     const reply = await this.#ask({ type: 'quit' }, STATUS_MS).catch((error: unknown) => toFailure(error).kind);
     if (!Array.isArray(reply)) {
       if (reply === 'usage' || isProvenAlive(holder)) askToEnd(holder.pid);
-      else if (this.pid === holder.pid) throw this.#unproven(holder.pid);
+      else if (this.pid === holder.pid) throw this.#unprovenPidError(holder.pid);
     }
     await this.#waitForExit(holder.pid);
   }
 
-  #unproven(pid: number): GitbakError {
+  #unprovenPidError(pid: number): GitbakError {
     const message = `the background process does not answer, and pid ${pid} may by now belong to another program`;
     return busyError(message, `if it does, run: rm -r ${shellWord(this.#lock.path)}`);
   }

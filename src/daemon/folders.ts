@@ -22,14 +22,14 @@ const PASSED_OVER =
 
 /** Follows no symlink. Does not look inside a repository, whose own session covers the repositories in it. */
 export async function findRepositories(folder: string): Promise<Found> {
-  const [roots, waiting] = [[] as string[], [{ path: folder, depth: 0, isOpen: true }]];
+  const [roots, waiting] = [[] as string[], [{ path: folder, depth: 0, maySearch: true }]];
   let searched = 0;
-  for (const { path, depth, isOpen } of waiting) {
+  for (const { path, depth, maySearch } of waiting) {
     if (holdsRepository(path, '') && !isTooWide(path)) roots.push(path);
-    else if (isOpen && depth < DEEPEST && ++searched <= MOST_SEARCHED) {
+    else if (maySearch && depth < DEEPEST && ++searched <= MOST_SEARCHED) {
       for (const entry of await readdir(path, { withFileTypes: true }).catch(() => []))
         if (entry.isDirectory() && !entry.name.startsWith('.'))
-          waiting.push({ path: join(path, entry.name), depth: depth + 1, isOpen: !PASSED_OVER.test(entry.name) });
+          waiting.push({ path: join(path, entry.name), depth: depth + 1, maySearch: !PASSED_OVER.test(entry.name) });
     }
   }
   return { roots: roots.sort(), isPartial: searched > MOST_SEARCHED };

@@ -73,7 +73,7 @@ export class Supervisor {
       this.#searchFolders().catch(() => {});
       if (!signal.aborted) await this.#finished.promise;
       this.#isFinishing = true;
-      for (const root of this.#workers.keys()) this.#retire(root);
+      for (const root of this.#workers.keys()) this.#stopWorker(root);
       await Promise.all(this.#stopping.values());
     } finally {
       clearInterval(timer);
@@ -107,9 +107,9 @@ export class Supervisor {
     for (const [root, { worker }] of this.#workers) {
       const entry = listed.get(root);
       if (!entry || needsRestart(entry, worker.entry) || (retry.includes(root) && worker.report.state === 'failing'))
-        this.#retire(root);
+        this.#stopWorker(root);
     }
-    for (const [root, entry] of listed) if (!this.#workers.has(root)) this.#employ(entry);
+    for (const [root, entry] of listed) if (!this.#workers.has(root)) this.#startWorker(entry);
     if (isEmpty(list)) {
       this.#isFinishing = true;
       this.#finished.resolve();
@@ -156,21 +156,21 @@ export class Supervisor {
       .map((each) => each.worker)
       .filter(({ entry, isPolled, usedAt }) => entry.under && !isPolled && usedAt < Date.now() - IN_USE_MS)
       .sort((one, other) => one.usedAt - other.usedAt);
-    const giving = resting.slice(0, Math.ceil(resting.length / 4));
-    if (giving.length > 0)
-      void Promise.all(giving.map((each) => each.restart({ isPolled: true }))).then(() =>
+    const toPoll = resting.slice(0, Math.ceil(resting.length / 4));
+    if (toPoll.length > 0)
+      void Promise.all(toPoll.map((each) => each.restart({ isPolled: true }))).then(() =>
         worker.restart({ isPolled: false }),
       );
   }
 
   // The stop is not awaited: a work tree that hangs must not hold up changes to the others.
-  #retire(root: string): void {
-    const employed = this.#workers.get(root);
+  #stopWorker(root: string): void {
+    const running = this.#workers.get(root);
     this.#workers.delete(root);
-    if (employed) this.#stopping.set(root, employed.worker.stop().finally(employed.closeLog));
+    if (running) this.#stopping.set(root, running.worker.stop().finally(running.closeLog));
   }
 
-  #employ(entry: Listed): void {
+  #startWorker(entry: Listed): void {
     const { openLog, flagsOf } = this.#options;
     const root = entry.config.repoPath;
     const logger = openLog(entry);

@@ -23,7 +23,7 @@ export interface ListedProject {
   lost?: LostProject;
 }
 
-export interface Standing extends Health, Pick<Status, 'running' | 'checkpoints' | 'backup'> {
+export interface HealthReport extends Health, Pick<Status, 'running' | 'checkpoints' | 'backup'> {
   disk: string;
   /** An earlier repository in this folder was replaced, and its vault can still be rescued. */
   canRescue: boolean;

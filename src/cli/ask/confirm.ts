@@ -14,6 +14,8 @@ export interface Proposal<Result> {
   isEmpty?(plan: Result): boolean;
   /** An empty plan is applied too, unasked: it may end a change that was cut short. */
   appliesEmpty?: boolean;
+  /** No work can be lost, so a script, which has no terminal to be asked on, needs no --yes. */
+  isHarmless?: boolean;
   question: string;
 }
 
@@ -27,7 +29,7 @@ export function confirmAndAct<Result>({ values, screen }: Invocation, proposal: 
     proposal.warn?.(preview);
     if (values.dryRun) return false;
     if (proposal.isEmpty?.(preview)) return proposal.appliesEmpty ?? false;
-    if (values.yes) return true;
+    if (values.yes || (proposal.isHarmless && !screen.canAsk)) return true;
     if (!screen.canAsk) {
       throw usageError('there is no terminal to ask on, so nothing was changed', 'to go ahead, add: --yes');
     }

@@ -13,7 +13,7 @@ import type { Screen } from '../render/screen.js';
 import { ask } from './confirm.js';
 
 /** After a set-up, on a terminal: offers to keep the ignored secrets of these work trees, and to start at login. */
-export async function offerMore({ screen, values }: Invocation, roots: readonly string[]): Promise<void> {
+export async function offerAfterSetUp({ screen, values }: Invocation, roots: readonly string[]): Promise<void> {
   if (!screen.canAsk || screen.isJson || values.yes || values.nonInteractive) return;
   const agrees = (question: string): Promise<boolean> =>
     ask((terminal, signal) => terminal.promptYesNo(question, signal)).catch(() => false);

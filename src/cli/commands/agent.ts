@@ -9,7 +9,7 @@ import { resolveLinks } from '../../platform/paths.js';
 import { HAS_SH } from '../../platform/shell.js';
 import { quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import { offerMore } from '../ask/offers.js';
+import { offerAfterSetUp } from '../ask/offers.js';
 import { runHookCommand } from '../hook.js';
 import type { Invocation } from '../invocation.js';
 
@@ -53,10 +53,10 @@ export async function run(invocation: Invocation): Promise<number> {
     screen.done(
       titles.length > 0 ? `${isInstall ? 'Installed' : 'Removed'} the hooks of ${titles.join(', ')}.` : 'Done.',
     );
-  if (!result.dryRun && isInstall) screen.sayAll(whatIsLeft(changed(result)));
+  if (!result.dryRun && isInstall) screen.sayAll(notesAfterInstall(changed(result)));
   const root = findProject(resolveLinks(resolve(values.repoPath ?? '.')))?.root;
   if (!result.dryRun && isInstall && titles.length > 0)
-    await offerMore(invocation, root && !isTooWide(root) ? [root] : []);
+    await offerAfterSetUp(invocation, root && !isTooWide(root) ? [root] : []);
   return all.some(({ problem }) => problem) ? 1 : 0;
 }
 
@@ -87,7 +87,7 @@ function describeUninstall(agents: HooksResult['agents']): string[] {
   return lines.length > 0 ? lines : ['No hooks of gitbak were found to remove.'];
 }
 
-function whatIsLeft(agents: HooksResult['agents']): string[] {
+function notesAfterInstall(agents: HooksResult['agents']): string[] {
   return [
     ...agents.map(({ name }) => `${agentNamed(name).title}: ${agentNamed(name).approval}.`),
     "Prompts are kept in each repository's git directory, for you alone. To turn that off: git config --global gitbak.prompts false",

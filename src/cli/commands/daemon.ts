@@ -7,7 +7,7 @@ import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { carriedFlags, spellListed } from '../settings/flags.js';
 import { VERSION } from '../version.js';
-import { entryFound } from './start-under.js';
+import { entryForFound } from './start-under.js';
 
 export async function run({ screen, values }: Invocation): Promise<undefined> {
   if (values.detach) return void (await openBackground().daemon.restart());
@@ -17,7 +17,7 @@ export async function run({ screen, values }: Invocation): Promise<undefined> {
     version: VERSION,
     openLog: ({ config, logFile = defaultLogFile(config.repoPath), debug = false }) =>
       openLogFile(logFile, debug, (message) => screen.warn({ message })),
-    entryFor: entryFound,
+    entryFor: entryForFound,
     flagsOf: (entry) => carriedFlags(spellListed(entry)),
   });
   await supervisor.run(onStopSignals().signal);

@@ -20,12 +20,11 @@ export async function run(invocation: Invocation): Promise<undefined> {
     if (!isInstall) return [`Uninstalling disables the service, and removes ${path}.`];
     return [`Installing writes ${path}, and enables it.`, ...(values.dryRun ? ['', service.content] : [])];
   };
-  // No work can be lost here, so a setup script needs no --yes.
-  const consent = { ...invocation, values: { ...values, yes: values.yes || !screen.canAsk } };
-  const isDone = await confirmAndAct(consent, {
+  const isDone = await confirmAndAct(invocation, {
     plan: async () => ({ preview: false, apply }),
     describe,
     isEmpty: () => isEmpty,
+    isHarmless: true,
     question: 'Go ahead?',
   });
   screen.data({ path: service.path, installed: service.isInstalled, dryRun: values.dryRun ?? false });

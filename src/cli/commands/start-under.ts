@@ -15,7 +15,7 @@ import { usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
-import { offerMore } from '../ask/offers.js';
+import { offerAfterSetUp } from '../ask/offers.js';
 import { openBackground } from '../host/background.js';
 import type { Invocation } from '../invocation.js';
 import { listed } from '../render/listing.js';
@@ -59,13 +59,11 @@ export async function startUnder(invocation: Invocation, named: string): Promise
   } = resolveSettings({ ...spec, ignoresLegacy: true }, given, process.env).values;
   const config = { ...values, vaultDir: values.vaultDir && resolve(values.vaultDir), repoPath: path };
   const folder: Listed = {
-    ...(known && isPlain(invocation) ? known : { config, debug }),
+    ...(known && hasNoSettingFlags(invocation) ? known : { config, debug }),
     environment: captureEnvironment(known?.environment),
   };
 
-  // No work can be lost here, so a setup script needs no --yes.
-  const consent = { ...invocation, values: { ...invocation.values, yes: invocation.values.yes || !screen.canAsk } };
-  const reports = await confirmAndAct<WorkTreeReport[] | undefined>(consent, {
+  const reports = await confirmAndAct<WorkTreeReport[] | undefined>(invocation, {
     plan: async () => ({ preview: undefined, apply: () => daemon.protectUnder(folder) }),
     describe: () => [
       `${quoted(path)} holds ${roots.length === 1 ? '1 repository' : `${roots.length} repositories`}, up to ${DEEPEST} folders deep${roots.length > 0 ? ':' : '.'}`,
@@ -82,6 +80,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
           hint: 'name the folders in it that hold your projects',
         })
       ),
+    isHarmless: true,
     question: 'Protect them, and those that come later?',
   });
   const workTrees =
@@ -95,7 +94,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
     `Protecting ${plural(working.length, 'work tree')} in ${printable(path)}, and any that come, in the background`,
   );
   screen.say('Each gets a vault, for gitbak rescue. To leave one out, run gitbak stop in it.');
-  if (!known) await offerMore(invocation, pluck(working, 'root'));
+  if (!known) await offerAfterSetUp(invocation, pluck(working, 'root'));
   return working.length < reports.length ? 1 : 0;
 }
 
@@ -103,7 +102,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
  * The entry for a repository that the background process has found in a folder. The repository's own git config
  * supplies the settings that the folder was not given.
  */
-export async function entryFound(root: string, { config, ...folder }: Listed): Promise<Listed> {
+export async function entryForFound(root: string, { config, ...folder }: Listed): Promise<Listed> {
   const configured = await readConfigured(root, folder.environment).catch((): Partial<Values> => ({}));
   const { debug, logFile: _logFile, ...values } = { ...configured, ...JSON.parse(JSON.stringify(config)) } as Values;
   const place = { shadow: true, branchName: undefined, createBranch: undefined, continueSession: undefined };
@@ -131,6 +130,6 @@ async function readConfigured(root: string, environment: Listed['environment']):
 }
 
 /** Whether the flags leave the session's settings as they are. */
-export function isPlain({ given }: Invocation): boolean {
+export function hasNoSettingFlags({ given }: Invocation): boolean {
   return [...given.keys()].every((name) => ['repo', 'json', 'quiet', 'under', 'yes', 'dry-run'].includes(name));
 }

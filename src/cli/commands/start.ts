@@ -15,7 +15,7 @@ import { skipWarning, withHint } from '../../session/narrate.js';
 import { nestingWarning } from '../../session/questions.js';
 import { toFailure, usageError } from '../../support/errors.js';
 import { printable } from '../../support/text.js';
-import { offerMore } from '../ask/offers.js';
+import { offerAfterSetUp } from '../ask/offers.js';
 import { openBackground } from '../host/background.js';
 import { type Invocation, openTarget } from '../invocation.js';
 import type { Screen } from '../render/screen.js';
@@ -23,7 +23,7 @@ import { asCommandLine, PLACE_FLAGS, type Spelled, spell, spellListed } from '..
 import { isShadow } from '../settings/resolve.js';
 import { planSession } from '../settings/session-plan.js';
 import { SETTINGS } from '../settings/table.js';
-import { isPlain, startUnder } from './start-under.js';
+import { hasNoSettingFlags, startUnder } from './start-under.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { screen, operands, values } = invocation;
@@ -54,7 +54,7 @@ export async function run(invocation: Invocation): Promise<number> {
   }
   screen.data({ pid: daemon.pid, workTrees: reports });
   const fresh = reports.flatMap(({ root, error }) => (error || known.includes(root) ? [] : root));
-  if (fresh.length > 0) await offerMore(invocation, fresh);
+  if (fresh.length > 0) await offerAfterSetUp(invocation, fresh);
   return reports.some(({ error }) => error) ? 1 : exitCode;
 }
 
@@ -86,11 +86,11 @@ async function entryFor(asked: Invocation, folder: string | undefined, { workTre
     identity: identityOf(repo.root),
   };
   // A plain `gitbak start`, as after a reboot, must not throw away the flags that it was first started with.
-  if (listed && isPlain(asked) && !(listed.under && pathWithin(listed.under, repo.root) === undefined)) {
+  if (listed && hasNoSettingFlags(asked) && !(listed.under && pathWithin(listed.under, repo.root) === undefined)) {
     const kept = movedTo(repo.root, listed);
     return { ...kept, ...shell, typedRoot: shell.typedRoot ?? kept.typedRoot };
   }
-  const again = !listed && former && isPlain(asked) ? await flagsToResume(former, repo) : [];
+  const again = !listed && former && hasNoSettingFlags(asked) ? await flagsToResume(former, repo) : [];
   const invocation = { ...asked, given: new Map([...asked.given, ...asGiven(again)]) };
   if (again.length > 0) {
     screen.say(

@@ -54,7 +54,7 @@ export function introduction({ name, summary, operands }: CommandSpec): string {
 
 /** A command that changes things is suggested only for a typo of one letter: `history` must not lead to `restore`. */
 export function noSuchCommand(word: string): GitbakError {
-  const near = VISIBLE_COMMANDS.filter(({ name }) => isOneSlipApart(word.toLowerCase(), name));
+  const near = VISIBLE_COMMANDS.filter(({ name }) => isOneTypoApart(word.toLowerCase(), name));
   const meant =
     Object.keys(MEANT).find((name) => MEANT[name]?.split(' ').includes(word.toLowerCase())) ??
     (near.find(({ group }) => group === 'Look') ?? near.at(-1))?.name;
@@ -62,7 +62,7 @@ export function noSuchCommand(word: string): GitbakError {
 }
 
 /** One letter is added, missing or different, or two neighbours have changed places. */
-function isOneSlipApart(one: string, other: string): boolean {
+function isOneTypoApart(one: string, other: string): boolean {
   let same = 0;
   while (same < one.length && one[same] === other[same]) same++;
   const [a, b] = [one.slice(same), other.slice(same)];

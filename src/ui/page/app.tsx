@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { Action, Done, Events, ListedProject, Standing } from '../protocol.js';
+import type { Action, Done, Events, HealthReport, ListedProject } from '../protocol.js';
 import { useAnswer } from './api.js';
 import { Browser } from './browser.js';
 import { Confirm } from './confirm.js';
@@ -17,7 +17,7 @@ const HEALTH_MS = 30_000;
 export function App(): JSX.Element {
   const [place, go] = usePlace();
   const { value: [first] = [], failure } = useAnswer<ListedProject[]>('projects', place.project ? undefined : {});
-  useEffect(() => first && go({ ...place, project: first.root }, { isSlight: true }), [first]);
+  useEffect(() => first && go({ ...place, project: first.root }, { skipsHistory: true }), [first]);
   if (place.project) return <ProjectPage key={place.project} project={place.project} place={place} go={go} />;
   return (
     <>
@@ -44,7 +44,7 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
   const version = `${saved} ${useLooks()}`;
   // Ask for health and events only after the timeline, so that they do not delay the first view.
   const later = timeline.isDone && !timeline.failure ? { project } : undefined;
-  const standing = useAnswer<Standing>('health', later, version);
+  const health = useAnswer<HealthReport>('health', later, version);
   const events = useAnswer<Events>('events', later, version);
   const projects = useAnswer<ListedProject[]>('projects', {}, `${timeline.failure?.message} ${actions} ${isPicking}`);
   const { word, lost } = projects.value?.find(({ root }) => root === project) ?? {};
@@ -80,8 +80,8 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
           </button>
         )}
         <span class="what" />
-        {later && <HealthLine standing={standing} />}
-        {standing.value?.canRescue && (
+        {later && <HealthLine health={health} />}
+        {health.value?.canRescue && (
           <button type="button" onClick={() => propose({ verb: 'rescue' })}>
             Rescue
           </button>
@@ -106,7 +106,7 @@ function ProjectPage({ project, place, go }: { project: string; place: Place; go
       {lost ? (
         <Lost project={lost} />
       ) : (
-        <Browser timeline={timeline} events={events} isRunning={standing.value?.running} />
+        <Browser timeline={timeline} events={events} isRunning={health.value?.running} />
       )}
       {action && (
         <Confirm

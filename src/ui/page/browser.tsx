@@ -87,7 +87,7 @@ export function Browser({
               active={entry?.key}
               anchor={other?.key}
               onSelect={(at, { isExtending, isByKey }) =>
-                go({ at, anchor: isExtending ? (place.anchor ?? entry?.key) : undefined }, { isSlight: isByKey })
+                go({ at, anchor: isExtending ? (place.anchor ?? entry?.key) : undefined }, { skipsHistory: isByKey })
               }
               rowHeight={44}
               isMultiple
@@ -121,7 +121,7 @@ function Search(): JSX.Element {
   useEffect(() => {
     if (typed === undefined) return;
     const timer = setTimeout(() => {
-      go({ search: typed }, { isSlight: !!search && !!typed });
+      go({ search: typed }, { skipsHistory: !!search && !!typed });
       setTyped(undefined);
     }, TYPING_MS);
     return () => clearTimeout(timer);

@@ -4,7 +4,7 @@ import { DAY, MINUTE } from '../../support/units.js';
 import type { ProjectEvent, Row } from '../protocol.js';
 import { clockOf, dayOf, plural, totalOf } from './format.js';
 
-export type Span = [start: number, end: number];
+export type Interval = [start: number, end: number];
 export type Mark = 'label' | 'commit' | 'turn' | 'loss' | 'event';
 
 export interface Bucket {
@@ -23,7 +23,7 @@ export function likeliestIn({ rows, events }: Bucket): Row | ProjectEvent | unde
   return events[0] ?? rows.find(({ isLargeLoss }) => isLargeLoss) ?? rows.find(({ label }) => label) ?? rows[0];
 }
 
-export function spanOf(rows: readonly Row[], events: readonly ProjectEvent[]): Span {
+export function intervalOf(rows: readonly Row[], events: readonly ProjectEvent[]): Interval {
   const times = [...rows, ...events, ...(rows[0]?.followedBy ?? [])].map(({ time }) => Date.parse(time));
   const [first, last] = [times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))];
   const margin = Math.max(MINUTE / 2, (last - first) / 50);
@@ -33,7 +33,7 @@ export function spanOf(rows: readonly Row[], events: readonly ProjectEvent[]): S
 export function fill(
   rows: readonly Row[],
   events: readonly ProjectEvent[],
-  [start, end]: Span,
+  [start, end]: Interval,
   count: number,
 ): Map<number, Bucket> {
   const buckets = new Map<number, Bucket>();
@@ -63,7 +63,7 @@ export function fill(
   return buckets;
 }
 
-export function ticksIn([start, end]: Span, width: number): [number, string][] {
+export function ticksIn([start, end]: Interval, width: number): [number, string][] {
   const step = TICKS.find((each) => (each / (end - start)) * width > (each < DAY ? 120 : 150)) ?? end - start;
   const zone = new Date(start).getTimezoneOffset() * MINUTE;
   const ticks: [number, string][] = [];

@@ -3,7 +3,7 @@ import { useContext, useLayoutEffect, useMemo, useRef, useState } from 'preact/h
 import { MINUTE } from '../../support/units.js';
 import type { ProjectEvent, Row, Warning } from '../protocol.js';
 import { ask } from './api.js';
-import { type Bucket, fill, likeliestIn, type Mark, type Span, spanOf, ticksIn } from './buckets.js';
+import { type Bucket, fill, type Interval, intervalOf, likeliestIn, type Mark, ticksIn } from './buckets.js';
 import { Project } from './context.js';
 import { dayOf, oneLine, plural, timeOf } from './format.js';
 import { Problem } from './parts.js';
@@ -35,14 +35,14 @@ export function Chart({
   const [pointed, setPointed] = useState<number>();
   const frame = useRef<HTMLDivElement | null>(null);
   const [width, setWidth] = useState(800);
-  const [zoomed, setZoomed] = useState<Span>();
-  const [drag, setDrag] = useState<Span>();
+  const [zoomed, setZoomed] = useState<Interval>();
+  const [drag, setDrag] = useState<Interval>();
   useLayoutEffect(() => {
     const observer = new ResizeObserver(() => setWidth(frame.current?.clientWidth || 800));
     if (frame.current) observer.observe(frame.current);
     return () => observer.disconnect();
   }, []);
-  const whole = useMemo(() => spanOf(rows, events), [rows, events]);
+  const whole = useMemo(() => intervalOf(rows, events), [rows, events]);
   const [start, end] = zoomed ?? whole;
   const buckets = useMemo(
     () => fill(rows, events, [start, end], Math.floor(width / BAR)),

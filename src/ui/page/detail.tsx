@@ -105,7 +105,7 @@ export function Detail({ entry: { row, turn }, oldest, rows, wanted, sought }: D
               label="Changed files"
               items={items}
               active={file.path}
-              onSelect={(path) => go({ file: path }, { isSlight: true })}
+              onSelect={(path) => go({ file: path }, { skipsHistory: true })}
               rowHeight={28}
             />
           </div>

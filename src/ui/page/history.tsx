@@ -24,7 +24,8 @@ export function History({ path }: { path: string }): JSX.Element {
   const chosen = place.version
     ? versions.find((each) => keyOf(each) === place.version)
     : (versions.findLast(({ isLater }) => !isLater) ?? versions[0]);
-  const choose = (version: Version | undefined): void => version && go({ version: keyOf(version) }, { isSlight: true });
+  const choose = (version: Version | undefined): void =>
+    version && go({ version: keyOf(version) }, { skipsHistory: true });
   // Pin the choice in the address, so that a newly saved version does not replace the version shown.
   useEffect(() => choose(chosen), [!chosen]);
   const shown = useRested(chosen);

@@ -48,7 +48,7 @@ export function useSelected({ kind, items }: Listing): Loaded<Entry> {
   const { at } = place;
   const first = items.find(({ row, turn }) => row ?? (place.view && turn)) ?? items.find(({ event }) => event);
   const listed = at ? items.find(({ key }) => key === at) : first;
-  useEffect(() => void (!at && first && go({ at: first.key }, { isSlight: true })), [at, first?.key]);
+  useEffect(() => void (!at && first && go({ at: first.key }, { skipsHistory: true })), [at, first?.key]);
   const held = useRef<Entry | undefined>(undefined);
   held.current = listed ?? (held.current?.key === at ? held.current : undefined);
   // Ask the server for a selection that is not listed: a commit, or an old checkpoint whose row has not come yet.

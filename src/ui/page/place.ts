@@ -19,7 +19,7 @@ export interface Place {
 }
 
 /** With `skipsHistory`, the step adds no entry for Back. */
-export type Go = (changes: Place, how?: { isSlight?: boolean }) => void;
+export type Go = (changes: Place, how?: { skipsHistory?: boolean }) => void;
 
 // A change at one level clears the fields of all later levels.
 const LEVELS: (keyof Place)[][] = [
@@ -39,12 +39,12 @@ export function usePlace(): [Place, Go] {
     addEventListener('popstate', follow);
     return () => removeEventListener('popstate', follow);
   }, []);
-  const go: Go = (changes, { isSlight = false } = {}) =>
+  const go: Go = (changes, { skipsHistory = false } = {}) =>
     setPlace((before) => {
       const level = LEVELS.findIndex((keys) => keys.some((key) => key in changes));
       const kept = LEVELS.slice(0, level + 1).flatMap((keys) => keys.map((key) => [key, before[key]]));
       const fields = Object.entries<string>({ ...Object.fromEntries(kept), ...changes }).filter(([, value]) => value);
-      write(`#${new URLSearchParams(fields)}`, isSlight);
+      write(`#${new URLSearchParams(fields)}`, skipsHistory);
       return Object.fromEntries(fields);
     });
   return [place, go];
@@ -54,9 +54,9 @@ function read(): Place {
   return Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
 }
 
-function write(address: string, isSlight: boolean): void {
+function write(address: string, skipsHistory: boolean): void {
   try {
-    if (address !== location.hash) history[isSlight ? 'replaceState' : 'pushState'](null, '', address);
+    if (address !== location.hash) history[skipsHistory ? 'replaceState' : 'pushState'](null, '', address);
   } catch {
     // A browser refuses history changes that come fast, as from a key that is held down.
   }

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact';
 import { useContext } from 'preact/hooks';
-import type { ListedProject, Standing } from '../protocol.js';
+import type { HealthReport, ListedProject } from '../protocol.js';
 import { type Loaded, useAnswer } from './api.js';
 import { Project } from './context.js';
 import { ageOf, nameOfProject, plural, timeOf, visible } from './format.js';
@@ -52,7 +52,7 @@ export function ProjectPicker({
   );
 }
 
-export function HealthLine({ standing: { value, failure } }: { standing: Loaded<Standing> }): JSX.Element {
+export function HealthLine({ health: { value, failure } }: { health: Loaded<HealthReport> }): JSX.Element {
   const { level, text, hint } = failure
     ? { level: 'failing', text: failure.message, hint: failure.hint }
     : (value ?? {});
@@ -96,5 +96,5 @@ export function Lost({
 }
 
 function HealthOf({ project }: { project: string }): JSX.Element {
-  return <HealthLine standing={useAnswer<Standing>('health', { project })} />;
+  return <HealthLine health={useAnswer<HealthReport>('health', { project })} />;
 }

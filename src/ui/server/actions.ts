@@ -59,13 +59,13 @@ export function readAction(body: unknown): Action {
  */
 export async function* apply(propose: Proposing, body: unknown, fingerprint: string): AsyncGenerator<Progress> {
   const [action, places] = [readAction(body), new Set([(body as { leftOut?: unknown }).leftOut].flat())];
-  const { shown, deed } = await propose(action, async ({ shown, narrow }) => {
+  const { shown, carryOut } = await propose(action, async ({ shown, narrow }) => {
     const leftOut = shown.isDivisible ? shown.files.flatMap(({ path }, place) => (places.has(place) ? path : [])) : [];
-    return { shown, deed: shown.fingerprint === fingerprint ? await narrow(new Set(leftOut)) : undefined };
+    return { shown, carryOut: shown.fingerprint === fingerprint ? await narrow(new Set(leftOut)) : undefined };
   });
-  if (!deed) return yield { again: shown };
+  if (!carryOut) return yield { again: shown };
   const news = new PassThrough({ objectMode: true });
-  const work = deed({ onStage: (stage) => news.write({ stage }) })
+  const work = carryOut({ onStage: (stage) => news.write({ stage }) })
     .catch(async (error: unknown): Promise<Outcome> => {
       if (!(error instanceof Outdated)) throw error;
       return { again: await propose(shown.action, async (again) => again.shown) };
@@ -158,14 +158,21 @@ async function planAroundConflicts(
   if (paths.length === 0) return { action, plan };
   const canMark = filesOf(preview).some(({ fate }) => fate === 'mark');
   const restore =
-    isEmptyResult(plan.preview) && !preview.event ? await givingUp(project, options, preview.source, paths) : undefined;
+    isEmptyResult(plan.preview) && !preview.event
+      ? await restoreOverConflicts(project, options, preview.source, paths)
+      : undefined;
   return { action, plan, conflict: { paths, canMark, restore } };
 }
 
 /**
  * The restore that makes the files in conflict as they were before the change. A renamed file gets its old name back.
  */
-async function givingUp(project: Project, options: RepoOptions, source: string, paths: string[]): Promise<Action> {
+async function restoreOverConflicts(
+  project: Project,
+  options: RepoOptions,
+  source: string,
+  paths: string[],
+): Promise<Action> {
   const [, from, when = source] = /^(.+?)\.\.(.+)$/.exec(source) ?? [];
   const { from: since, differences } = await findSelected(project, options, { from, when });
   const gone = only(differences, (path, file) => !!file.from && kindOnDisk(project.repo, path) !== 'file');

@@ -13,7 +13,7 @@ import type { Warning } from '../../support/errors.js';
 import { usageError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
-import type { ListedProject, Standing, Version } from '../protocol.js';
+import type { HealthReport, ListedProject, Version } from '../protocol.js';
 
 /** What the server needs from the `ui` command. */
 export interface Host {
@@ -61,7 +61,7 @@ export class Projects {
     return this.#host.open(await this.rootFor(named));
   }
 
-  async health(options: RepoOptions): Promise<Standing> {
+  async health(options: RepoOptions): Promise<HealthReport> {
     const heard: Warning[] = [];
     const { health, running, checkpoints, diskBytes, backup } = await this.#host.status({
       ...options,
