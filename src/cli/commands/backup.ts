@@ -30,7 +30,7 @@ export async function run(invocation: Invocation): Promise<number> {
     (verb !== 'verify' && from !== undefined);
   if (stray || ![undefined, 'setup', 'verify'].includes(verb) || (!verb && key !== undefined))
     throw usageError(
-      'backup does not take that',
+      'these arguments and flags do not go together for backup',
       'it is one of: gitbak backup, gitbak backup setup DEST --key FILE, gitbak backup verify --key FILE',
     );
   if (verb === 'verify') return verify(screen, { ...options, key: key as string });
@@ -132,6 +132,6 @@ async function verify(screen: Screen, options: VerifyOptions): Promise<number> {
   if (result.projects.length === 0)
     screen.error({ message: 'there is no backup at the destination yet', hint: 'send one with: gitbak backup' });
   else if (whole.length < result.projects.length)
-    screen.say('To send those anew, run on the machine that has the project: gitbak backup');
+    screen.say('To send the damaged projects anew, run on the machine that has the project: gitbak backup');
   return whole.length > 0 && whole.length === result.projects.length ? 0 : 1;
 }

@@ -19,7 +19,7 @@ export async function run(invocation: Invocation): Promise<number> {
   });
   screen.data(result);
   if (!result.dryRun) {
-    screen.done(`Rewrote ${plural(result.rewritten.length, 'checkpoint')}. None here has that path any more.`);
+    screen.done(`Rewrote ${plural(result.rewritten.length, 'checkpoint')}. No checkpoint here has that path any more.`);
     for (const { remote, removed, error } of result.remotes) {
       if (error) screen.warn({ message: `the copies on ${quoted(remote)} are still there: ${error}` });
       else screen.say(`Removed the old copy of ${plural(removed, 'checkpoint')} from ${quoted(remote)}.`);

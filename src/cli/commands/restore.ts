@@ -52,7 +52,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const branch = result.checkpoint && (await offerBranch(target.project.repo, result.checkpoint));
   if (branch)
     screen.say(
-      `It was taken on commits that no branch here has. To keep them, run: git branch ${shellWord(branch.name)} ${branch.commit.slice(0, 12)}`,
+      `The checkpoint was taken on commits that no branch here has. To keep them, run: git branch ${shellWord(branch.name)} ${branch.commit.slice(0, 12)}`,
     );
   return code;
 }

@@ -43,7 +43,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
     `${turn ? 'Its tools' : `Since ${printable(since)}, it`} changed${files.length > 0 ? ':' : ` ${paths.length > 0 ? 'none of that' : 'no file'}.`}`,
   ];
   if (paths.length > 0 && files.length === 0)
-    heading.push(screen.aim(`For those that did, run: gitbak log -p -- ${paths.map(shellWord).join(' ')}`));
+    heading.push(screen.aim(`For the checkpoints that did, run: gitbak log -p -- ${paths.map(shellWord).join(' ')}`));
   const lines = [...heading, ...fileRows(files), ...(patch ? ['', ...patchLines(screen, patch)] : [])];
   await writePaged(screen, project.repo, [`${lines.join('\n')}\n`]);
 }

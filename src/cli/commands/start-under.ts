@@ -34,7 +34,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
   if (clash || operands.length > 0)
     throw usageError(
       `--under does not go with ${clash ? `--${clash}` : 'another folder'}`,
-      'give that to a gitbak start for the one project',
+      'leave it out, or start that project by itself, without --under',
     );
   if (!statIfPresent(resolveLinks(resolve(named)))?.isDirectory())
     throw usageError(
@@ -76,7 +76,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
       void (
         isPartial &&
         screen.warn({
-          message: 'it is too large to be searched whole',
+          message: 'the folder is too large to be searched whole, so some repositories may be missed',
           hint: 'name the folders in it that hold your projects',
         })
       ),
