@@ -101,7 +101,7 @@ export class DaemonClient {
     const roots = this.list()
       .workTrees.map(rootOf)
       .filter((root) => pathWithin(path, root) !== undefined);
-    return (await this.#ask({ type: 'sync', roots }, SYNC_MS)) ?? [];
+    return (await this.#ask({ type: 'sync', roots }, SYNC_MS)) ?? this.#syncRunning(roots);
   }
 
   /** Takes work trees and folders off the list. There is a report for each session, after its last checkpoint. */

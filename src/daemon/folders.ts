@@ -5,6 +5,8 @@ import { join } from 'node:path';
 import { hasItsFiles, isTooWide, lastUseOf } from '../git/git-dir.js';
 import { holdsRepository } from '../git/paths.js';
 import { isPresent } from '../platform/files.js';
+import type { Warning } from '../support/errors.js';
+import { quoted } from '../support/text.js';
 import type { List } from './registry.js';
 import { findEntry, rootOf } from './registry.js';
 
@@ -38,14 +40,22 @@ export async function findRepositories(folder: string): Promise<Found> {
 /**
  * The repositories in `folder` that have no entry yet, the latest used first. A clone in progress is left for later.
  */
-export async function findNew({ workTrees, stopped }: List, folder: string): Promise<string[]> {
+export async function findNew({ workTrees, stopped }: List, folder: string): Promise<Found> {
   const listed = new Set(workTrees.map(rootOf));
-  const { roots } = await findRepositories(folder);
-  return roots
+  const { roots, isPartial } = await findRepositories(folder);
+  const fresh = roots
     .filter((root) => !listed.has(root) && !findEntry(stopped, root)?.isKeptOut && hasItsFiles(root))
     .map((root) => ({ root, usedAt: lastUseOf(root) }))
     .sort((one, other) => other.usedAt - one.usedAt)
     .map(({ root }) => root);
+  return { roots: fresh, isPartial };
+}
+
+export function tooLargeToSearch(folder: string): Warning {
+  return {
+    message: `${quoted(folder)} is too large to be searched whole, so some repositories may be missed`,
+    hint: 'name the folders in it that hold your projects',
+  };
 }
 
 /**

@@ -5,9 +5,9 @@ import type { Hold } from '../state/lock.js';
 import { holdWithChannel } from '../state/reach.js';
 import { DaemonState } from '../state/state.js';
 import { deferred, Queue } from '../support/async.js';
-import { usageError } from '../support/errors.js';
+import { toFailure, usageError, type Warning } from '../support/errors.js';
 import { MINUTE, SECOND } from '../support/units.js';
-import { findGone, findNew } from './folders.js';
+import { findGone, findNew, tooLargeToSearch } from './folders.js';
 import { notify } from './notify.js';
 import type { DaemonRequest, WorkTreeReport } from './protocol.js';
 import { executorForWorkTree, sharedQueues } from './queues.js';
@@ -23,7 +23,7 @@ import {
   without,
 } from './registry.js';
 import { environmentFor } from './shell-environment.js';
-import { Worker } from './worker.js';
+import { Worker, type WorkerOptions } from './worker.js';
 
 export interface DaemonOptions {
   home: string;
@@ -32,7 +32,9 @@ export interface DaemonOptions {
   /** The flags of `gitbak start` that give this entry. */
   flagsOf(entry: Listed): string[];
   /** The entry for a repository that was found in a watched folder. */
-  entryFor(root: string, folder: Listed): Promise<Listed>;
+  entryFor(root: string, folder: Listed): Listed;
+  configOf: WorkerOptions['configOf'];
+  onWarning(warning: Warning): void;
 }
 
 const SEARCH_MS = 10 * SECOND;
@@ -48,6 +50,7 @@ export class Supervisor {
   readonly #state: DaemonState;
   readonly #queues = sharedQueues();
   readonly #searches = new Queue(1);
+  readonly #warned = new Set<string>();
   #isFinishing = false;
 
   constructor(options: DaemonOptions) {
@@ -63,14 +66,19 @@ export class Supervisor {
     if (isEmpty(readList(this.#state))) return;
     let hold: Hold | undefined;
     const channel = await openChannel((request: DaemonRequest) => this.#answer(request));
+    const search = (): Promise<void> =>
+      this.#searchFolders().catch((error: unknown) => {
+        const { message, hint } = toFailure(error);
+        this.#warnOnce({ message: `new repositories are not being protected: ${message}`, hint });
+      });
     // The timer also keeps Node running while every work tree waits.
-    const timer = setInterval(() => hold && this.#searchFolders().catch(() => {}), SEARCH_MS);
+    const timer = setInterval(() => hold && search(), SEARCH_MS);
     try {
       hold = await holdWithChannel(this.#state.lock, { version: this.#options.version }, channel);
       if (!hold) return;
       signal.addEventListener('abort', () => this.#finished.resolve());
       this.#followList();
-      this.#searchFolders().catch(() => {});
+      void search();
       if (!signal.aborted) await this.#finished.promise;
       this.#isFinishing = true;
       for (const root of this.#workers.keys()) this.#stopWorker(root);
@@ -122,9 +130,11 @@ export class Supervisor {
       const list = readList(this.#state);
       const [gone, found] = [findGone(list), new Map<string, Listed>()];
       // Longest path first: where one watched folder lies in another, the inner folder's settings count.
-      for (const folder of list.folders.toSorted((one, other) => rootOf(other).length - rootOf(one).length))
-        for (const root of await findNew(list, rootOf(folder)))
-          if (!found.has(root)) found.set(root, await this.#options.entryFor(root, folder));
+      for (const folder of list.folders.toSorted((one, other) => rootOf(other).length - rootOf(one).length)) {
+        const { roots, isPartial } = await findNew(list, rootOf(folder));
+        if (isPartial) this.#warnOnce(tooLargeToSearch(rootOf(folder)));
+        for (const root of roots) if (!found.has(root)) found.set(root, this.#options.entryFor(root, folder));
+      }
       if (gone.length + found.size === 0 || this.#isFinishing) return;
       // A command may have changed the list meanwhile.
       await updateList(this.#state, ({ workTrees, folders, stopped }) => {
@@ -145,6 +155,13 @@ export class Supervisor {
       });
       this.#followList();
     });
+  }
+
+  #warnOnce(warning: Warning): void {
+    if (this.#warned.has(warning.message)) return;
+    this.#warned.add(warning.message);
+    this.#options.onWarning(warning);
+    void notify(createExecutor(), warning.message);
   }
 
   /**
@@ -171,7 +188,7 @@ export class Supervisor {
   }
 
   #startWorker(entry: Listed): void {
-    const { openLog, flagsOf } = this.#options;
+    const { openLog, flagsOf, configOf } = this.#options;
     const root = entry.config.repoPath;
     const logger = openLog(entry);
     const report = (error: Error): void => logger.error(error.message);
@@ -181,6 +198,7 @@ export class Supervisor {
       executor: entry.debug ? loggingExecutor(own, (line) => logger.debug(line)) : own,
       logger,
       flags: flagsOf(entry),
+      configOf,
       onBranch: (branch): void => {
         updateList(this.#state, ({ workTrees }) => ({
           workTrees: workTrees.map((each) => (rootOf(each) === root ? { ...each, branch } : each)),

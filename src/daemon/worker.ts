@@ -6,6 +6,7 @@ import { openRepository } from '../git/repository.js';
 import { realPath } from '../platform/paths.js';
 import type { CommandExecutor } from '../process/types.js';
 import { WorkTreeTaken } from '../session/claim.js';
+import type { GitbakConfig } from '../session/config.js';
 import { Gitbak } from '../session/gitbak.js';
 import type { Logger } from '../session/ports.js';
 import { sessionLocksAt } from '../state/state.js';
@@ -23,6 +24,8 @@ export interface WorkerOptions {
   logger: Logger;
   /** The flags that gave these settings, for the commands in hints. */
   flags: readonly string[];
+  /** Asked each time that a session starts. */
+  configOf(entry: Listed, ports: { executor: CommandExecutor; logger: Logger }): Promise<GitbakConfig>;
   onBranch(branch: string): void;
   /** Once for each spell of failures. */
   onFailing(failure: Failure): void;
@@ -142,8 +145,9 @@ export class Worker {
   }
 
   async #createSession(): Promise<Gitbak> {
-    const { executor, logger, flags, onBranch, onEnded } = this.#options;
-    const { config, typedRoot } = this.entry;
+    const { executor, logger, flags, configOf, onBranch, onEnded } = this.#options;
+    const { typedRoot } = this.entry;
+    const config = await configOf(this.entry, { executor, logger });
     const root = config.repoPath;
     const isLinkSound = typedRoot && existsSync(typedRoot) && realPath(typedRoot) === root;
     const opened = await openRepository(isLinkSound ? typedRoot : root, { ...config, executor });

@@ -58,6 +58,26 @@ describe('start --under', () => {
     expect(await all()).toMatchObject({ pid: null, workTrees: [], folders: [] });
   });
 
+  test('a bad value in one git config fails in plain sight, until it is corrected', async () => {
+    const { code, repos } = codeWith('bad', 'good');
+    repos[0].sh('git config gitbak.interval abc; git config gitbak.exclude secret; touch secret');
+    const started = await gitbak('/', 'start', '--under', code.root, ...QUICK);
+    expect(started).toMatchObject({ code: 1, stderr: expect.stringMatching(/bad is not protected.*gitbak.interval/) });
+    await isSaved(repos[1], 'work');
+    repos[0].git('config', '--unset', 'gitbak.interval');
+    await isSaved(repos[0], 'work');
+    expect(repos[0].files('gitbak/shadow/1')).toEqual(['f']);
+  });
+
+  test('tells when the folder has grown too large to search', async () => {
+    installPrograms({ 'notify-send': 'echo "$@" >> ~/notified' });
+    const { code } = codeWith('a');
+    await gitbak('/', 'start', '--under', code.root);
+    code.sh('mkdir {1..10001}; gitbak start a');
+    expect((await gitbak('/', 'status', '--all')).stderr).toContain('too large to be searched');
+    await eventually(() => expect(code.succeeds('grep -q "too large to be searched" ~/notified')).toBe(true));
+  });
+
   test("gives way to the user's own session, and comes back", async () => {
     const { code, repos } = codeWith('a');
     await gitbak('/', 'start', '--under', code.root, ...QUICK);

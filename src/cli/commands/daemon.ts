@@ -7,7 +7,7 @@ import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { carriedFlags, spellListed } from '../settings/flags.js';
 import { VERSION } from '../version.js';
-import { entryForFound } from './start-under.js';
+import { entryForFound, sessionConfigOf } from './start-under.js';
 
 export async function run({ screen, values }: Invocation): Promise<undefined> {
   if (values.detach) return void (await openBackground().daemon.restart());
@@ -18,6 +18,8 @@ export async function run({ screen, values }: Invocation): Promise<undefined> {
     openLog: ({ config, logFile = defaultLogFile(config.repoPath), debug = false }) =>
       openLogFile(logFile, debug, (message) => screen.warn({ message })),
     entryFor: entryForFound,
+    configOf: sessionConfigOf,
+    onWarning: (warning) => screen.warn(warning),
     flagsOf: (entry) => carriedFlags(spellListed(entry)),
   });
   await supervisor.run(onStopSignals().signal);

@@ -1,17 +1,19 @@
 import { relative, resolve } from 'node:path';
 import { checkRemote } from '../../copies/remote/choose.js';
-import { DEEPEST, findRepositories } from '../../daemon/folders.js';
+import { DEEPEST, findRepositories, tooLargeToSearch } from '../../daemon/folders.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import type { Listed } from '../../daemon/registry.js';
 import { findEntry, rootOf } from '../../daemon/registry.js';
-import { captureEnvironment, environmentFor } from '../../daemon/shell-environment.js';
+import { captureEnvironment } from '../../daemon/shell-environment.js';
 import { GitConfig } from '../../git/config.js';
 import { identityOf } from '../../git/git-dir.js';
 import { openRepository } from '../../git/repository.js';
 import { statIfPresent } from '../../platform/files.js';
 import { realPath, resolveLinks } from '../../platform/paths.js';
-import { executorIn } from '../../process/executors.js';
-import { usageError } from '../../support/errors.js';
+import type { CommandExecutor } from '../../process/types.js';
+import type { GitbakConfig } from '../../session/config.js';
+import type { Logger } from '../../session/ports.js';
+import { toFailure, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { plural, printable, quoted } from '../../support/text.js';
 import { confirmAndAct } from '../ask/confirm.js';
@@ -21,7 +23,6 @@ import type { Invocation } from '../invocation.js';
 import { listed } from '../render/listing.js';
 import { PLACE_FLAGS } from '../settings/flags.js';
 import { resolveSettings } from '../settings/resolve.js';
-import type { Values } from '../settings/table.js';
 import { SETTINGS } from '../settings/table.js';
 
 // Frequent full scans of hundreds of projects would keep the machine busy. The watcher still saves at once.
@@ -72,14 +73,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
         roots.length,
       ),
     ],
-    warn: () =>
-      void (
-        isPartial &&
-        screen.warn({
-          message: 'the folder is too large to be searched whole, so some repositories may be missed',
-          hint: 'name the folders in it that hold your projects',
-        })
-      ),
+    warn: () => void (isPartial && screen.warn(tooLargeToSearch(path))),
     isHarmless: true,
     question: 'Protect them, and those that come later?',
   });
@@ -89,7 +83,7 @@ export async function startUnder(invocation: Invocation, named: string): Promise
   if (!reports) return 0;
   for (const { root, error } of reports)
     if (error) screen.error({ ...error, message: `${root} is not protected: ${error.message}` });
-  const working = reports.filter(({ error }) => !error);
+  const working = reports.filter(({ state }) => state === 'protected');
   screen.done(
     `Protecting ${plural(working.length, 'work tree')} in ${printable(path)}, and any that come, in the background`,
   );
@@ -98,35 +92,34 @@ export async function startUnder(invocation: Invocation, named: string): Promise
   return working.length < reports.length ? 1 : 0;
 }
 
-/**
- * The entry for a repository that the background process has found in a folder. The repository's own git config
- * supplies the settings that the folder was not given.
- */
-export async function entryForFound(root: string, { config, ...folder }: Listed): Promise<Listed> {
-  const configured = await readConfigured(root, folder.environment).catch((): Partial<Values> => ({}));
-  const { debug, logFile: _logFile, ...values } = { ...configured, ...JSON.parse(JSON.stringify(config)) } as Values;
-  const place = { shadow: true, branchName: undefined, createBranch: undefined, continueSession: undefined };
+/** The entry for a repository that the background process has found in a folder. */
+export function entryForFound(root: string, { config, ...folder }: Listed): Listed {
+  const given: Partial<GitbakConfig> = JSON.parse(JSON.stringify(config));
   return {
-    debug,
     ...folder,
     under: config.repoPath,
-    configured: SETTINGS.flatMap(({ name, key }) => (key in config ? [] : name)),
+    configured: SETTINGS.flatMap(({ name, key }) => (key in given ? [] : name)),
     identity: identityOf(root),
-    config: { watch: true, intervalMinutes: RESCAN_MINUTES, ...values, ...place, implied: true, repoPath: root },
+    config: { watch: true, intervalMinutes: RESCAN_MINUTES, ...given, shadow: true, implied: true, repoPath: root },
   };
 }
 
-/** Drops `push` if the repository cannot use that remote, as when the user's global config names it for all. */
-async function readConfigured(root: string, environment: Listed['environment']): Promise<Partial<Values>> {
-  const repo = await openRepository(root, { executor: executorIn(environmentFor(environment)) });
-  const { values } = resolveSettings({ flags: SETTINGS }, new Map(), {}, await GitConfig.read(repo));
-  const push =
-    values.push &&
-    (await checkRemote(repo, values.push).then(
-      () => values.push,
-      () => undefined,
-    ));
-  return { ...values, push };
+/**
+ * The config for a session. A repository that was found in a folder takes the settings that the folder was not given
+ * from its own git config, which is read at each start: a bad value fails in plain sight, until it is corrected.
+ */
+export async function sessionConfigOf(
+  { config, under, configured = [] }: Listed,
+  { executor, logger }: { executor: CommandExecutor; logger: Logger },
+): Promise<GitbakConfig> {
+  if (!under) return config;
+  const repo = await openRepository(config.repoPath, { ...config, executor });
+  const flags = SETTINGS.filter(({ name }) => configured.includes(name) && ![...PLACE_FLAGS, 'repo'].includes(name));
+  const { values } = resolveSettings({ flags }, new Map(), {}, await GitConfig.read(repo));
+  // The user's global config may name a remote that this repository lacks. That is no reason to save nothing.
+  const noRemote = values.push && (await checkRemote(repo, values.push).then(() => undefined, toFailure));
+  if (noRemote) logger.warn(`checkpoints are not pushed: ${noRemote.message}`);
+  return { ...config, ...values, ...(noRemote && { push: undefined }) };
 }
 
 /** Whether the flags leave the session's settings as they are. */

@@ -3,6 +3,7 @@ import type { RemoteStatus } from '../../copies/remote/record.js';
 import { vaultFolderOf } from '../../copies/vault/attach.js';
 import type { VaultsSize } from '../../copies/vault/list.js';
 import { sizeOfVaults } from '../../copies/vault/list.js';
+import { findRepositories, tooLargeToSearch } from '../../daemon/folders.js';
 import type { WorkTreeReport } from '../../daemon/protocol.js';
 import { rootOf } from '../../daemon/registry.js';
 import { holdsRepository } from '../../git/paths.js';
@@ -41,6 +42,7 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
   const vaults = sizeOfVaults(vaultFolderOf(invocation.values));
   const folders = daemon.list().folders.map(rootOf);
   const watching = folders.map((folder) => `New repositories in ${quoted(folder)} are protected as they come.`);
+  for (const folder of folders) if ((await findRepositories(folder)).isPartial) screen.warn(tooLargeToSearch(folder));
   screen.data({ running: pid !== null, pid, workTrees, folders, vaults });
   const [first] = workTrees;
   if (!first)
