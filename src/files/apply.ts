@@ -102,7 +102,7 @@ function remove(root: string, path: RawPath): void {
       rmdirSync(onDisk(root, folder));
     }
   } catch {
-    // The first folder that still holds something ends it.
+    // rmdir fails at the first folder that is not empty, and the folders above it must stay too.
   }
 }
 

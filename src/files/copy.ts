@@ -29,7 +29,10 @@ export interface Copied {
   uncovered: Remark[];
 }
 
-/** All its layers. Without a `folder`, it only lists them. End the project's look afterwards. */
+/**
+ * Copies the files of the repositories inside too. Without a `folder`, it only lists them. End the project's look
+ * afterwards.
+ */
 export async function copyFiles(
   source: Moment,
   paths: readonly RawPath[],
@@ -40,7 +43,8 @@ export async function copyFiles(
     void copied.blocked.push({ path: toText(path), detail: `it is a repository of its own, and ${message}` });
   for (const { kind, moment, ...layer } of await layersOf(source, paths, leaveOut)) {
     if (kind !== 'files') continue;
-    // A whole copy must work as the project did then. Named paths go by the names that their folders have now.
+    // A copy of everything must work as the project did then, so each repository inside gets the folder name that it
+    // had. Paths that the user names go by today's folder names.
     const prefix = paths.some(Boolean) ? layer.prefix : layer.formerPrefix;
     const place = prefix.slice(0, -1);
     try {
@@ -63,7 +67,7 @@ export function remarksOf(prefix: RawPath, details: ReadonlyMap<RawPath, string>
   return [...details].map(([path, detail]) => ({ path: toText(prefix + path), detail }));
 }
 
-/** Without those of the repositories inside. */
+/** Like `copyFiles`, but without the files of the repositories inside. */
 export async function copyOwnFiles(
   moment: Moment,
   paths: readonly RawPath[],

@@ -15,7 +15,7 @@ export interface Hunk {
   kind: 'lines' | 'create' | 'remove' | 'replace';
   /** For `lines`, as in a patch from the work tree to the checkpoint. */
   patch: string;
-  /** Its place among those of its file, from 1. */
+  /** Its place among the hunks of its file, from 1. */
   number: number;
   of: number;
 }
@@ -24,7 +24,10 @@ export type Picker = (hunk: Hunk) => boolean | Promise<boolean>;
 
 const CONTEXT_LINES = 3;
 
-/** The steps as they were picked. `store` is a look's, and `prefix` where that repository lies in the project. */
+/**
+ * The steps, cut down to the hunks that `pick` accepts. `store` is a look's, and `prefix` is where its repository lies
+ * in the project.
+ */
 export async function pickHunks(
   store: Repository,
   steps: readonly Step[],

@@ -18,7 +18,10 @@ export interface LineEdit extends LineRange {
   lines: string[];
 }
 
-/** Each with its line end, and a character for each byte. Undefined for what is not text, or is too large. */
+/**
+ * The lines of each blob, with their line ends and a character for each byte. Undefined for a blob that is not text, or
+ * is too large.
+ */
 export async function readLines(store: Repository, oids: readonly string[]): Promise<(string[] | undefined)[]> {
   const texts = await mapSmallBlobs(store, oids, LARGEST_COMPARED, (content) =>
     content.includes(0) || isPointer(content) ? undefined : splitLines(content),
@@ -47,8 +50,8 @@ export function withEdits(lines: readonly string[], edits: readonly LineEdit[]):
 }
 
 /**
- * For steps that take back a part of their files: has each leave the rest as it is on disk. Gives those that cannot.
- * `moves` are the paths that a step removes, because their content goes to another.
+ * For steps that change only a part of their file: sets `exact`, so that the rest stays as it is on disk. Returns the
+ * paths where that is not possible. `moves` has the new path of each file that the steps move, by its old path.
  */
 export async function keepRestAsOnDisk(
   { store, config }: Snapshot,
@@ -66,14 +69,17 @@ export async function keepRestAsOnDisk(
     await writeObjects(store, step.blob ? [step.blob] : []);
     const basis = readFileSync(onDisk(store.root, origin));
     const content = from === to ? basis : await carryOver(store, from, to, basis);
-    // Whatever comes of it, git must read it as the very file that was wanted.
+    // Use the edited bytes only if git would store them as exactly the wanted blob.
     if (content && (await hashAs(store, toText(step.path), content)) === to) step.exact = { content, origin, basis };
     else if (makeObject(store, 'blob', basis).oid !== from) failed.push(step.path);
   }
   return failed;
 }
 
-/** Makes the edits between two blobs in the bytes on disk. Undefined if one ends where those differ from the first blob. */
+/**
+ * Applies the difference between two blobs to `basis`, the bytes on disk. Undefined if an edit starts or ends on a line
+ * where `basis` differs from the first blob.
+ */
 async function carryOver(store: Repository, from: string, to: string, basis: Buffer): Promise<Buffer | undefined> {
   const [stored, wanted] = await readLines(store, [from, to]);
   if (!stored || !wanted) return undefined;
@@ -91,7 +97,7 @@ async function carryOver(store: Repository, from: string, to: string, basis: Buf
     const [here, there] = gaps.findLast(([{ start }]) => start <= line) ?? [];
     return here && there ? (line < here.end ? Number.NaN : line - here.end + there.end) : line;
   };
-  // Line by line where that can be done, so that what was stripped between two of them stays.
+  // Split an edit into single lines where possible, so that lines which a filter strips from between them stay.
   const small = edits.flatMap((edit) =>
     edit.lines.length === edit.end - edit.start
       ? edit.lines.map((line, index) => ({ start: edit.start + index, end: edit.start + index + 1, lines: [line] }))

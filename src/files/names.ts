@@ -40,7 +40,10 @@ export async function respell(
   return [...new Set([...found, ...paths.filter((path) => !known.has(foldCase(path)))])];
 }
 
-/** Those of the removals that would take a file which git has under a second name too, and why they must not. */
+/**
+ * Where the disk ignores case, two paths in git can be one file. Gives the removals that would delete a file which must
+ * stay under its other path, each with the reason.
+ */
 export async function findShared(
   { store: repo, tree, config }: Snapshot,
   steps: readonly TreeChange[],
@@ -56,7 +59,7 @@ export async function findShared(
   });
 }
 
-/** Those of the files that cannot be written here, and why. Of two that would be one file, the first is written. */
+/** The paths that cannot be written on this disk, and why. If two paths would be one file, the first is written. */
 export function findUnwritable(paths: readonly RawPath[], config: GitConfig): Map<RawPath, string> {
   const keyOf = nameOnDisk(config);
   const [files, folders] = [new Map<string, RawPath>(), new Map<string, RawPath>()];

@@ -8,8 +8,9 @@ import { stateOf } from '../state/state.js';
 import type { Step } from './steps.js';
 
 /**
- * The steps for the record. It keeps the files that they replace: a checkpoint holds a file as git stores it, and a
- * filter or a change of line endings may lose what `undo` must give back. One that is held open is added to `heldOpen` instead.
+ * Keeps the files that the steps replace, and returns the steps for the undo record. A checkpoint is not enough: it
+ * holds a file as git stores it, and a filter or a change of line endings may lose what `undo` must give back. A file
+ * that another program holds open is left out, and added to `heldOpen`.
  */
 export function recordSteps(
   repo: Clone,
@@ -23,7 +24,7 @@ export function recordSteps(
     if (!stats?.isFile()) return { path, from, to };
     const original = `${folder}/${index}`;
     try {
-      // Through another link, it could still be written to.
+      // A file with a second hard link could still be written to through that link, so it is copied.
       const keep = stats.nlink > 1n ? copyFileSync : linkOrCopy;
       retryWhileHeld(() => keep(onDisk(repo.root, path), state.pathOfOriginal(original)));
     } catch (error) {
@@ -47,7 +48,7 @@ export function useOriginals(repo: Clone, steps: readonly Step[], staging: strin
   for (const { path, original, exact } of steps) {
     if (exact) writeFileSync(onDisk(staging, path), exact.content);
     const kept = original && stateOf(repo).pathOfOriginal(original);
-    // One that has another link may have been written to since.
+    // Do not trust a kept file that has a second hard link: it may have been written to since.
     if (!kept || exact || statIfPresent(kept)?.nlink !== 1n) continue;
     rmSync(onDisk(staging, path));
     copyFileSync(kept, onDisk(staging, path), constants.COPYFILE_FICLONE);

@@ -17,7 +17,7 @@ import { DAY } from '../support/units.js';
 import type { Moment } from '../timeline/timeline.js';
 import type { Step } from './steps.js';
 
-/** One that was cut short and then finished has a row for each run. */
+/** A restore, revert or undo. If it was cut short and then finished, it has a row for each run. */
 export interface PastChange extends Pick<FileChangeRow, 'verb' | 'batch' | 'time'> {
   rows: FileChangeRow[];
   isEnded: boolean;
@@ -40,13 +40,13 @@ export function pastChanges(repo: Clone): PastChange[] {
   return [...changes.values()];
 }
 
-/** What `undo` reverses, and after it any undo of that which was cut short. */
+/** The change that `undo` reverses, followed by any attempts to undo it that were cut short. */
 export function undoable(changes: readonly PastChange[]): PastChange[] {
   const index = changes.findLastIndex(({ verb, isEnded }) => isEnded || verb !== 'undo');
   return index === -1 ? [] : changes.slice(index);
 }
 
-/** Of all its runs together. Undefined if it is lost. */
+/** One record for all the runs of a change. Undefined if the record is lost. */
 export function recordOf(repo: Clone, { rows }: PastChange): UndoRecord | undefined {
   const records = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read() ?? []);
   const steps = new Map(records.flatMap((record) => record.steps).map((step) => [step.path, step]));
@@ -69,7 +69,7 @@ export function recordOf(repo: Clone, { rows }: PastChange): UndoRecord | undefi
 export async function noteChange(repo: Clone, row: FileChangeRow, record: UndoRecord): Promise<void> {
   const state = stateOf(repo);
   const old = state.undoRecordIn('').read();
-  // The record of 0.2.0 joins the files that it names.
+  // Version 0.2.0 kept a single undo record. Move that record into the folder of the kept files that it names.
   const folder =
     old && (old.steps.flatMap(({ original }) => (original ? dirname(original) : []))[0] ?? state.makeOriginalsFolder());
   if (old && folder && isPresent(state.pathOfOriginal(folder))) state.undoRecordIn(folder).write(old);

@@ -23,10 +23,13 @@ export interface Reversal {
 }
 
 export interface Reversed {
-  /** A file in conflict has a step that writes markers, or else one with an objection. */
+  /**
+   * A file in conflict has a step that writes markers. Where markers cannot show the conflict, its step has an
+   * objection.
+   */
   steps: Step[];
   conflicts: string[];
-  /** The paths that a step removes, because their content goes to another. */
+  /** The new path of each file that the steps move, by its old path. */
   moves: Map<RawPath, RawPath>;
   /** Pairs of names that one file has had. */
   aliases: [RawPath, RawPath][];
@@ -34,7 +37,10 @@ export interface Reversed {
 
 const UNMARKABLE = 'its conflict cannot be shown by markers';
 
-/** The snapshot is a look's. Give the newest first. `label` is what conflict markers call the side without the changes. */
+/**
+ * `snapshot` must come from a look, since the merges write to its store. Give the `reversals` newest first. `label` is
+ * what conflict markers call the side without the changes.
+ */
 export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[], label: string): Promise<Reversed> {
   const scratch = snapshot.store;
   const subfolder = (): string => mkdtempSync(join(scratch.objects, 'merge-'));
@@ -87,8 +93,8 @@ function isInConflict(conflicts: readonly string[], path: RawPath): boolean {
 }
 
 /**
- * Makes one of those that follow each other, where nobody else changed their files in between. That saves merges, and
- * a version that the changes only passed through is no cause for a conflict.
+ * Joins consecutive reversals if nobody else changed their files in between. That saves merges, and a version that a
+ * file only passed through cannot cause a conflict.
  */
 async function folded(trees: Trees, reversals: readonly Reversal[]): Promise<Reversal[]> {
   const runs: { tree: string; changes: Map<RawPath, TreeChange> }[] = [];
@@ -106,7 +112,9 @@ async function folded(trees: Trees, reversals: readonly Reversal[]): Promise<Rev
   return runs.map(({ tree, changes }) => ({ tree, changes: [...changes.values()] }));
 }
 
-/** With what the merge has made of the file. Undefined for a conflict that has no markers. */
+/**
+ * The step that writes the merged file, with readable labels on its markers. Undefined for a conflict without markers.
+ */
 async function toStep(
   scratch: Repository,
   { path, from, to }: TreeChange,
@@ -114,7 +122,7 @@ async function toStep(
   names: ReadonlyMap<string, string>,
 ): Promise<Step | undefined> {
   const labels = new RegExp([...names.keys()].join('|'), 'g');
-  // git puts a side's label into the name of a file that is in a folder's way.
+  // When a file is in a folder's way, git moves it to a name that holds a side's label. Do not write such a file.
   if (path.search(labels) !== -1) return undefined;
   const [blob] = to && existsSync(loosePath(scratch, to.oid)) ? await readObjects(scratch, [to.oid]) : [];
   const text = blob?.content.toString('latin1') ?? '';

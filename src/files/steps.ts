@@ -29,9 +29,12 @@ import { findShared, findUnwritable, nameOnDisk, refuseUnsafePaths, whyRespelled
 
 /** `from` is what the snapshot holds at the path. */
 export interface Step extends RestoredPath {
-  /** Content that some checkpoint holds for this path, though the snapshot may not. */
+  /**
+   * Content that some checkpoint holds for this path. A file with that content may be replaced even if the snapshot
+   * lacks it.
+   */
   alsoHeld?: Entry | null;
-  /** Why it must not be carried out. */
+  /** Why the step must not be carried out. */
   objection?: string;
   /** The content of `to`, if no store has that yet. */
   blob?: GitObject;
@@ -101,7 +104,8 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
   const steps = open.flatMap((step): Step[] => {
     const removal = removals.get(keyOf(step.path));
     if (!step.to) return removal?.path === step.path ? [removal] : [];
-    // Only the letter case of its name changes. The file goes under the old name, and so must come under the new.
+    // If the same file is also removed, only the letter case of its name changes. It must then be written under the new
+    // name, even if its content is the same.
     const [write] = removal ? [{ ...step, from: null }] : check(step);
     const obstacle = write && !write.from && findObstacle(repo, step.path, removed, (folder) => others.has(folder));
     if (obstacle) return block(step.path, `${quotedPath(obstacle)} is in the way, and is not part of this restore`);
@@ -110,7 +114,10 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
   return { steps, blocked };
 }
 
-/** Those above the steps. While the index has a file in such a folder, git takes the folder for a plain one. */
+/**
+ * The folders above the steps that are repositories of their own. While the index has a file in such a folder, git
+ * takes it for a plain folder, so it does not count.
+ */
 async function findOtherRepositories(repo: Clone, steps: readonly Step[]): Promise<Set<RawPath>> {
   const above = [...new Set(steps.flatMap(({ path }) => foldersAbove(path)))];
   const folders = new Set(above.filter((folder) => holdsRepository(repo.root, folder)));
@@ -137,7 +144,7 @@ export async function filesAt(
   );
 }
 
-/** Where the disk holds no mode, a file that differs only in that would be written again by each restore. */
+/** Ignores the mode where the disk has no executable bit. Otherwise each restore would write such a file again. */
 function isSameOnDisk(one: Entry | null, other: Entry | null): boolean {
   return HAS_EXECUTABLE_BIT ? isSameEntry(one, other) : one?.oid === other?.oid;
 }
@@ -155,7 +162,7 @@ export function kindOnDisk(repo: Pick<Clone, 'root'>, path: RawPath): 'absent' |
   }
 }
 
-/** What stays where a new file, or a folder above it, must go. */
+/** The path that is in the way of a new file, or of a folder above it, and that is not among the `removed`. */
 export function findObstacle(
   repo: Pick<Clone, 'root'>,
   path: RawPath,

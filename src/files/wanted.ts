@@ -19,7 +19,10 @@ export interface Wish {
   source: Moment;
   /** Empty for the whole work tree. */
   paths: readonly RawPath[];
-  /** The source's. One that has come since is never removed: it may have been there, and not private yet. */
+  /**
+   * The source's private files. A private file that the source lacks is never removed: it may have existed then, and
+   * not been private yet.
+   */
   privateFiles: ReadonlyMap<RawPath, Entry>;
 }
 
@@ -40,7 +43,7 @@ export async function wantedSteps(snapshot: Snapshot, wish: Wish): Promise<Step[
   return withObjections(steps, wish);
 }
 
-/** Those that `wantedSteps` may choose for the path. */
+/** The paths that `wantedSteps` may change when the user names `path`. */
 export function pathsReachedBy(repo: Clone, path: RawPath): RawPath[] {
   const inTheWay = foldersAbove(path).filter((folder) => kindOnDisk(repo, folder) === 'file');
   return [path, ...JOURNAL_ENDINGS.map((ending) => path + ending), ...inTheWay];
@@ -63,7 +66,9 @@ export async function withObjections(
   const restored = new Set(steps.map(({ to }) => to?.oid));
   const isComparable =
     checkpoint?.workTree === repo.workTreeId && !isFetchedSession(checkpoint.session) && time <= Date.now();
-  // This catches what no rule tells of any more, such as a .gitignore that ignored itself. A moved folder keeps its files' times.
+  // A file that is older than the checkpoint, and not in it, was left out by a rule that may be unknown now, such as a
+  // .gitignore that ignored itself. A file whose content is restored elsewhere does not count, since moving a folder
+  // keeps its files' times.
   const wasThereThen = ({ path, from }: Step): boolean =>
     isComparable &&
     !restored.has(from?.oid) &&
@@ -91,7 +96,7 @@ export function isOpenDatabase(root: string, path: RawPath): boolean {
   return ['-wal', '-journal', '.wal'].some((ending) => isFile(path + ending));
 }
 
-/** Whether it is such a database, or its journal. */
+/** Whether the path is an open database, or the journal of one. */
 export function isInOpenDatabase(root: string, path: RawPath): boolean {
   return isOpenDatabase(root, path.replace(JOURNAL, ''));
 }
@@ -113,7 +118,10 @@ export function findUncovered(
   return new Map(details.filter(([path]) => isChosen(path, paths)));
 }
 
-/** The snapshot does not tell what is on disk at every path, so those are looked at one by one. */
+/**
+ * The steps from the snapshot to the source. The snapshot does not tell what is on disk at a skipped, overlooked or
+ * private path, so each of those is handled apart from the diff.
+ */
 async function differences(snapshot: Snapshot, { source, paths, privateFiles }: Wish): Promise<Step[]> {
   const { store: repo, tree, skips, overlooked, config } = snapshot;
   const trees = new Trees(repo);

@@ -44,7 +44,7 @@ export interface BackupOptions extends GitAccess {
 export interface BackupSetupOptions extends BackupOptions {
   /** A folder, or `rclone:REMOTE:PATH`. */
   destination: string;
-  /** A new secret key is written there, unless the file has one already, or a public one. */
+  /** The key's file. A new secret key is written there, unless it holds a secret or a public key already. */
   key: string;
   withPrivate?: boolean;
   dryRun?: boolean;
@@ -55,11 +55,11 @@ export interface BackupSetupResult {
   key: string;
   isNewKey: boolean;
   withPrivate: boolean;
-  /** The destination so far, if it is another. What is there stays. */
+  /** The previous destination, if it differs. What is stored there stays. */
   replaces: string | null;
-  /** Whether the backup so far is for another key. It is written anew for this one. */
+  /** Whether the existing backup is for another key. It is then written anew for this key. */
   changesKey: boolean;
-  /** With about the bytes that each will take. */
+  /** Each project, with roughly the bytes that it will take. */
   projects: { root: string; bytes: number; isLeftOut: boolean }[];
   dryRun: boolean;
 }
@@ -71,7 +71,7 @@ export interface BackupResult {
     /** `full` is a new generation. Null if it failed. */
     sent: Sent['kind'] | 'left-out' | null;
     bytes: number;
-    /** The files that differ from its last checkpoint, since no session saves it. */
+    /** If no session saves the project: how many files differ from its last checkpoint. */
     unsaved: number;
     error: Failure | null;
   }[];
@@ -86,7 +86,10 @@ export interface VerifyOptions extends BackupOptions {
 
 export interface VerifyResult {
   destination: string;
-  /** `root` is null where nothing can be read. One without problems can be rebuilt whole, short of what was saved since `behindSince`. */
+  /**
+   * `root` is null where nothing can be read. A project without problems can be rebuilt, except for what was saved
+   * since `behindSince`.
+   */
   projects: { id: string; root: string | null; time: string | null; problems: string[]; behindSince?: string }[];
 }
 
@@ -133,7 +136,7 @@ export async function setUpBackup(options: BackupSetupOptions): Promise<BackupSe
   };
 }
 
-/** Sends every vault now. One that fails stops no other. */
+/** Sends every vault now. If one vault fails, the others are still sent. */
 export async function backup(options: BackupOptions = {}): Promise<BackupResult> {
   const setup = neededSetup();
   const { executor, gitTimeoutSeconds, signal } = options;
@@ -178,7 +181,10 @@ async function catchUp(options: RepoOptions): Promise<{ unsaved?: number; error?
   }
 }
 
-/** Reads all of the backup, as a rescue would. What this machine sent and is damaged is sent anew the next time. */
+/**
+ * Reads all of the backup, as a rescue would. If a project that this machine sent is damaged, the next backup sends it
+ * anew.
+ */
 export async function verifyBackup(options: VerifyOptions): Promise<VerifyResult> {
   const setup = readSetup();
   const from = options.from === undefined ? neededSetup().destination : spellDestination(options.from);

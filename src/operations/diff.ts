@@ -32,7 +32,7 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
   });
 }
 
-/** It can be read until the project's look ends. */
+/** The change can be read until the project's look ends. */
 export async function findChange(project: Project, options: DiffOptions): Promise<Change> {
   const timeline = await Timeline.read(project);
   const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);

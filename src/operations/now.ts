@@ -15,7 +15,7 @@ export interface NowOptions extends RepoOptions {
 export async function now(options: NowOptions): Promise<IterationResult> {
   validateLabel(options.label);
   const project = await Project.open(options);
-  // A session would soon tell the vault by itself, but what follows a `now` may be just what the vault guards against.
+  // Wait for the vault. A session would soon update it anyway, but the user's next command may destroy the clone.
   const { isInVault, ...result } = await project.save({ label: options.label }, { awaitsVault: true });
   if (project.session.holder && !isInVault) project.warn(await project.vault.update());
   await tendAfterSaving(project);
@@ -23,7 +23,10 @@ export async function now(options: NowOptions): Promise<IterationResult> {
   return result;
 }
 
-/** There is no session to do it, and no count of what earlier calls have stored. */
+/**
+ * Keeps the checkpoints within the disk limit when no session does. Nothing counts what earlier calls have stored, so
+ * the threshold is lower than a session's.
+ */
 async function tendAfterSaving(project: Project): Promise<void> {
   for (const inner of await project.nested.opened()) await tendAfterSaving(inner);
   if (project.bytesStored < bytesBetweenTendings(project.settings) / 8) return;

@@ -7,7 +7,7 @@ export interface UndoOptions extends RepoOptions {
   dryRun?: boolean;
 }
 
-/** Without either, a conflict with later edits rejects, and nothing is changed. */
+/** Without either option, a conflict with later edits rejects, and nothing is changed. */
 export interface ConflictOptions {
   /** On a conflict, write git's markers into the file. */
   conflictMarkers?: boolean;
@@ -39,7 +39,7 @@ export class Outdated extends GitbakError {
 // A file that is written all the time must not hold up the others for ever.
 const MOST_PLANS = 3;
 
-/** Plans, and applies the plan if `isAgreed`. It begins anew if that has become outdated. */
+/** Makes a plan, and applies it if `isAgreed`. If the plan has become outdated by then, it plans and asks again. */
 export async function carryOut<Result>(
   makePlan: (earlier?: Result) => Promise<Plan<Result>>,
   isAgreed: (preview: Result, outdated?: Outdated) => boolean | Promise<boolean>,
@@ -71,7 +71,11 @@ export async function planAndApply<Options extends RepoOptions & { dryRun?: bool
   );
 }
 
-/** For an operation that plans under its lock. It gets the preview to keep to, or else its `gist` must stay the same. */
+/**
+ * For an operation that plans under its lock, so that its preview is a dry run. `run` gets no preview for a dry run,
+ * and the agreed preview for the real run. If `run` cannot keep to a preview, give a `gist`: `apply` then repeats the
+ * dry run, and rejects if the gist has changed.
+ */
 export async function planByDryRun<Result>(
   run: (preview?: Result, signal?: AbortSignal) => Promise<Result>,
   gist?: (preview: Result) => unknown,

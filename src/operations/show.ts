@@ -32,7 +32,7 @@ export interface ShowOptions extends RepoOptions {
 
 export interface ShowResult {
   checkpoint: Checkpoint;
-  /** The id of what it is compared with: the checkpoint before it in its session, or else its parent. */
+  /** The id of what the checkpoint is compared with: the one before it in its session, or else its parent. */
   since: string;
   files: FileChange[];
   patch: string;

@@ -24,7 +24,7 @@ import { survey } from '../timeline/survey.js';
 export interface Status {
   /** The answer to "is my work safe?". The rest is what it rests on. */
   health: Health;
-  /** Whether a session runs and is able to save. One that is failing has a `pid` and a `lastError`. */
+  /** Whether a session runs and is able to save. A failing session has a `pid` and a `lastError`. */
   running: boolean;
   pid: number | null;
   /** Whether the background process runs the session. */
@@ -48,7 +48,7 @@ export interface Status {
   diskBytes: number | null;
   /** The same for each repository inside that has checkpoints. */
   inside: { path: string; checkpoints: number; diskBytes: number | null }[];
-  /** What they may take, and once they take much, the files that the space goes to. */
+  /** The bytes that checkpoints may take and, once they take much, the files that the space goes to. */
   maxDisk: number;
   largestFiles: FileSize[];
   /** The clone's other linked work trees. */
@@ -64,7 +64,7 @@ export interface Status {
 export interface StatusOptions extends RepoOptions {
   /** @internal Between its retries a failing background session holds no lock, so only the background process knows of it. */
   background?: { isFailing: boolean; error: Failure | null };
-  /** @internal Its deadline is short, so passing that is no sign of a fault. */
+  /** @internal The caller gives git a short deadline, so a timeout is no sign of a fault. */
   isHurried?: boolean;
 }
 

@@ -46,7 +46,7 @@ export interface FetchResult {
   fetched: number;
   /** The sessions that got new checkpoints. */
   sessions: string[];
-  /** The newest of them. Absent if nothing came. */
+  /** The newest checkpoint of those sessions. Absent if nothing came. */
   newest?: { when: string; branch?: BranchOffer };
 }
 
@@ -74,7 +74,7 @@ export async function push(options: PushOptions): Promise<PushResult> {
   if (warning) options.onFirstUse?.(warning);
   await holdCleanCommit(project, remote);
   const { refusal, ...result } = await sendCheckpoints(repo, { remote, signal: options.signal }, options);
-  // So that a rescued clone knows of these copies.
+  // Update the vault, so that a clone which is rescued from it knows what was pushed.
   await project.vault.update();
   if (refusal) throw refusal.error;
   return result;
@@ -127,7 +127,8 @@ export async function offerBranch(repo: Clone, checkpoint: Checkpoint): Promise<
   return name === undefined ? undefined : { name, commit };
 }
 
-// A mistyped one has never taken a checkpoint.
+// The only remote in use. A remote that failed and never took a checkpoint does not count, since it may be a typing
+// error.
 async function usualRemote(repo: Clone): Promise<string | undefined> {
   const used = (await remotesInUse(repo)).filter(({ pushed, error }) => pushed.length > 0 || error === null);
   return used.length === 1 ? used[0]?.remote : undefined;

@@ -39,15 +39,15 @@ export interface BisectTest {
 }
 
 export interface BisectResult {
-  /** Null if those that could not be tested leave more than one. */
+  /** Null if checkpoints that could not be tested leave more than one candidate. */
   firstBad: Checkpoint | null;
-  /** The id of the newest that passed before it. */
+  /** The id of the newest checkpoint that passed before the candidates. */
   lastGood: string;
-  /** The ids of those that may be the first bad one, oldest first. */
+  /** The ids of the checkpoints that may be the first bad one, oldest first. */
   candidates: string[];
-  /** The user's commits between those two, newest first. */
+  /** The user's commits between `lastGood` and `firstBad`, newest first. */
   commits: CommitLine[];
-  /** All that differs between those two. */
+  /** All that differs between `lastGood` and `firstBad`. */
   files: FileChange[];
   patch: string;
   tested: BisectTest[];

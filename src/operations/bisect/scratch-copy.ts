@@ -45,7 +45,7 @@ import { type Moment, PRESENT } from '../../timeline/timeline.js';
 /** A file or folder that no checkpoint holds, and that the test may need. */
 interface Dependency {
   path: RawPath;
-  /** A small one is copied afresh for each run, so that no cache or build of one run misleads the next. */
+  /** A small dependency is copied afresh for each run, so that no cache or build of one run misleads the next. */
   how: 'afresh' | 'once' | 'link';
 }
 
@@ -60,7 +60,10 @@ export class ScratchCopy {
   readonly #project: Project;
   readonly #home = realPath(mkdtempSync(join(tmpdir(), 'gitbak-bisect-')));
   #dependencies: Dependency[] = [];
-  /** Those that some checkpoint holds. Where one is absent and was not ignored, it had been deleted. */
+  /**
+   * The dependencies that some checkpoint holds. If another checkpoint lacks such a file and did not leave it out, the
+   * file had been deleted, so the copy must lack it too.
+   */
   #onceHeld = new Set<RawPath>();
 
   constructor(project: Project) {
@@ -147,7 +150,10 @@ export class ScratchCopy {
     makeLink(join(this.root, inside), link);
   }
 
-  /** What the checkpoint holds stays. The user keeps working, so a file may go while this runs. */
+  /**
+   * Copies a dependency, and overwrites no file of the checkpoint. The user keeps working, so a file may go while this
+   * runs.
+   */
   #copy(path: RawPath): void {
     const { root } = this.#project.repo;
     const [source, target] = [onDisk(root, path), onDisk(this.root, path)];
@@ -161,7 +167,7 @@ export class ScratchCopy {
         this.#turnInward(path);
       } else if (stats.isFile()) {
         copyFileSync(source, target, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
-        // Older than the sources, so that a build tool builds again.
+        // Keep the file's times. It is then older than the sources, so that a build tool builds again.
         utimesSync(target, stats.atime, stats.mtime);
       }
     } catch (error) {
@@ -190,7 +196,7 @@ async function listUnsaved(project: Project): Promise<RawPath[]> {
   return outermost;
 }
 
-/** A work tree's link to its repository would let the test's git change the real one. */
+/** Leaves out `.git`, through which the test's git could change the real repository. */
 function namesIn(folder: PathLike): string[] {
   return readdirSync(folder, 'latin1').filter((name) => name !== GIT_FOLDER);
 }
@@ -208,7 +214,7 @@ function sizeOf(root: string, path: RawPath, most: number): number {
   }
 }
 
-/** False if a file or a symlink is in the way, which may lead anywhere. */
+/** False if a file or a symlink is in the way. A symlink is not followed, since it may lead anywhere. */
 function makeFolders(root: string, folder: RawPath): boolean {
   mkdirSync(root, { recursive: true });
   return (folder === '' ? [] : [...foldersAbove(folder), folder]).every((each) => {
@@ -218,7 +224,7 @@ function makeFolders(root: string, folder: RawPath): boolean {
   });
 }
 
-/** False if it is not there, or its new place is taken. */
+/** False if nothing is at `path`, or its new place is taken. */
 function move(from: string, to: string, path: RawPath): boolean {
   if (kindOnDisk({ root: from }, path) === 'absent' || !makeFolders(to, parentOf(path))) return false;
   if (statIfPresent(onDisk(to, path))) return false;

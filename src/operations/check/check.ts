@@ -23,11 +23,11 @@ export interface CheckOptions extends RepoOptions {
 }
 
 export interface CheckResult {
-  /** How many were verified: those of every work tree, and fetched ones. */
+  /** How many checkpoints were verified, counting every work tree's and the fetched ones. */
   checkpoints: number;
-  /** Those that cannot be restored whole. They stay, since their other files can be. */
+  /** The checkpoints with files that cannot be restored. They stay, since their other files can be. */
   damaged: { id: string; paths: string[]; detail: string }[];
-  /** Those that name a repository inside which has been moved or removed. Absent if there are none. */
+  /** The checkpoints that name a repository inside which has been moved or removed. Absent if there are none. */
   incomplete?: { id: string; path: string }[];
   /** Files whose damaged content is still in the work tree. Unless this is a dry run, it has been stored again. */
   healed: string[];
@@ -37,9 +37,15 @@ export interface CheckResult {
   recovered: string[];
   /** The checkpoints that the clone has lost, in whole or in part. Unless this is a dry run, the vault has put them back. */
   fromVault: string[];
-  /** The branches and tags that went with a deleted file of the git directory, and come back in the same way. Absent if none. */
+  /**
+   * The branches and tags that were lost with a deleted file of the git directory. Unless this is a dry run, the vault
+   * has put them back. Absent if none.
+   */
   refs?: string[];
-  /** The damaged objects of each side that the other has whole, and has mended unless this is a dry run. Absent if none. */
+  /**
+   * How many damaged objects the repository and the vault each have that are sound in the other. Unless this is a dry
+   * run, they have been mended. Absent if none.
+   */
   mended?: { repository: number; vault: number };
   dryRun: boolean;
 }
@@ -49,7 +55,7 @@ export async function check(options: CheckOptions): Promise<CheckResult> {
   return checkWithInner(await Timeline.read(await Project.open(options)), options);
 }
 
-/** A checkpoint is whole only if those that it names in the repositories inside are. */
+/** Checks the repositories inside too: a checkpoint can be restored only if the checkpoints that it names there can. */
 async function checkWithInner(timeline: Timeline, options: CheckOptions): Promise<CheckResult> {
   const { project, catalog } = timeline;
   const result = await checkOwn(project, options);
@@ -57,7 +63,7 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
   const own = checkpoints.filter(({ workTree }) => workTree === project.repo.workTreeId);
   const named: { id: string; state: NestedState }[] = [];
   for (const checkpoint of own.filter(({ nested }) => nested)) {
-    // Under the names that their folders have now, unless damage hides those.
+    // Use the names that the repositories' folders have now. If damage hides those names, use the recorded ones.
     const renamed = timeline.momentOf(checkpoint).then((moment) => timeline.nestedAt(moment));
     for (const state of await renamed.catch(() => checkpoint.nested ?? []))
       if (!isCommitId(state.id)) named.push({ id: checkpoint.id, state });
@@ -112,7 +118,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const { repo } = project;
   const refs = await putBackRefs(repo, true).catch(() => []);
   const lost = await putBackFromVault(repo, true).catch(() => []);
-  // First, since a damaged object may be all that is wrong with a ref.
+  // Mend the objects before the refs, since a damaged object may be all that is wrong with a ref.
   const verdict = await verifyAndMend(repo, dryRun);
   const { broken, recovered, fromVault } = await project.change(async () => {
     if (!dryRun && refs.length > 0) await putBackRefs(repo, false);
@@ -133,11 +139,11 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const checkpoints = await catalog.loadAll();
   if (!dryRun && refs.length > 0) project.warn(await project.vault.update());
   const { mended } = verdict;
-  // A broken ref may have stopped git short.
+  // If refs were mended, verify again: a broken ref may have stopped git before it saw every object.
   const isChanged = !dryRun && broken.length + fromVault.length > 0;
   const { inClone, inVault, shared } = isChanged ? await verifyAndMend(repo, false) : verdict;
   const fatal = inClone.fatal ?? inVault?.fatal;
-  // What the clone merely lacks, a restore reads from the vault.
+  // An object that is only missing from the clone is no damage, since a restore reads it from the vault.
   const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
   const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
   const bad = new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);

@@ -1,4 +1,4 @@
-// Finds the checkpoints' files whose objects are damaged, and stores those again that the work tree still has.
+// Finds the checkpoints' files whose objects are damaged, and stores them again if the work tree still has them.
 
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
@@ -22,7 +22,7 @@ import { ensureFolder, replaceFile } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 
-/** In one tree of a checkpoint. */
+/** The damaged files in one tree of a checkpoint. */
 export interface Damage {
   id: string;
   tree: string;
@@ -58,12 +58,12 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
       const store = (!ofClone.has(oid) && repo.vault) || repo;
       ensureFolder(dirname(loosePath(store, oid)));
       replaceFile(loosePath(apart, oid), loosePath(store, oid));
-      // A link in the vault is the very same damaged file.
+      // The vault's copy may be a hard link to the damaged file. Remove it, so that it is linked anew below.
       if (repo.vault && store === repo) removeLooseObject(repo.vault, oid);
     }
   });
   if (repo.vault) await linkObjects(repo, repo.vault);
-  // A corrupt pack cannot be mended this way.
+  // Storing an object again does not mend a corrupt pack, so verify which objects are really healed.
   for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : [])
     for (const oid of (await findDamagedObjects(store)).oids)
       if (ofClone.has(oid) === (store === repo)) healed.delete(oid);

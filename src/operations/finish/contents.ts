@@ -21,7 +21,7 @@ import { pluck } from '../../support/lists.js';
 import type { Span } from './span.js';
 
 export interface CommitContents {
-  /** The new files among those that the user never added: only a checkpoint did. */
+  /** The commit's new files that only a checkpoint added, and the user never did. */
   added: string[];
   /** What the commit leaves out, and the secrets that it takes in. */
   skipped: Skipped[];
@@ -44,7 +44,8 @@ export async function describeContents(
   const added = [...automatic]
     .flatMap(([path, original]) => (original ? [] : toText(path)))
     .filter((path) => changed.has(path));
-  // Once a checkpoint has landed, the file is unchanged to a scan.
+  // A scan finds no secret in a file that a checkpoint has already committed, so read the secrets that the checkpoints
+  // noted.
   const earlier = commits
     .flatMap((commit) => contentsOf(commit).secrets)
     .filter(({ path, fingerprint }) => {

@@ -30,7 +30,7 @@ import { findInTheWay, rewriteSpan } from './rewrite.js';
 import { findSpan, nothingToFinish } from './span.js';
 
 export interface FinishOptions extends RepoOptions {
-  /** Without one, git opens the user's editor. */
+  /** Without a message, git opens the user's editor. */
   message?: string;
   /** Keep the user's own commits, and drop only the automatic ones. */
   keepManual?: boolean;
@@ -76,10 +76,10 @@ export async function finish(options: FinishOptions): Promise<FinishResult> {
     return foldUnderLock();
   }
   await project.mend();
-  // Held until the session has ended, so that its last checkpoint does not land on top of the new commit.
+  // Hold the branch until the session has ended, so that its last checkpoint does not land on top of the new commit.
   return holdingBranch(repo, async () => {
     const result = await foldUnderLock();
-    // Only now, so that a finish which fails leaves the session running.
+    // Stop the session only now, so that a finish which fails leaves it running.
     if (session.record?.branch === result.branch)
       await session.stop().catch((error: unknown) => project.warn(toFailure(error)));
     await project.vault.catchUp();
@@ -137,7 +137,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
   for (const { number } of automatic) checkpointer.skipNumbersUpTo(number);
   await checkpointer.saveStagedVersions(snapshot);
   const withRefs = new Set(pluck(catalog.ownRefs(), 'commit'));
-  // Its parent is the branch's tip, so it keeps reachable every commit that has no ref of its own.
+  // If a folded commit has no ref of its own, save a checkpoint whose parent is the branch's tip, to keep it reachable.
   const saved = span.commits.every(({ oid }) => withRefs.has(oid))
     ? await checkpointer.hold(snapshot, {})
     : await checkpointer.saveAside(snapshot, { label: 'before finish', reason: 'finish' });
@@ -164,7 +164,7 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
       (error: Error) => project.warn({ message: `the branch ${quoted(branch)} was not removed: ${error.message}` }),
     );
   }
-  // The checkpoints keep what has left the branch, so that is no event.
+  // The checkpoints keep the commits that have left the branch, so record no event for them.
   await checkpointer.record(await checkpointer.scan(), { isOwnDoing: true });
   return { ...result, commit };
 }
@@ -191,7 +191,7 @@ async function takeMergeBack(project: Project, mergedTree: string, saved: Checkp
       () => false,
     );
   if (findInTheWay(repo, changes) === undefined && (await switchBack())) return;
-  // A hook or the user has written to one of those files. A restore saves that first, or leaves it.
+  // A hook or the user has written to a merged file. A restore saves such a file first, or leaves it.
   const merged = new Set(pluck(changes, 'path'));
   const part = await planPart(await Timeline.read(project), [], async ({ store, trees }) =>
     (await diffTrees(store, trees.files, saved.tree)).filter(({ path }) => merged.has(path)),

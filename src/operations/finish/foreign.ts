@@ -18,7 +18,8 @@ export async function splitOffForeign(
   commits: readonly Commit[],
   { creation, adopted }: BranchStory,
 ): Promise<{ own: Commit[]; foreign?: string }> {
-  // By the newest, since the branch may have been renamed. Older ones may be those of a session that this one sits on.
+  // The newest checkpoint tells which session this is, since the branch may have been renamed. Older checkpoints may
+  // belong to a session that this one was started on.
   const sessions = commits.map((commit) => recognize(commit)?.session);
   const latest = sessions.findLast((session) => session !== undefined);
   const firstSaved = latest === undefined ? undefined : commits[sessions.indexOf(latest)];

@@ -47,7 +47,7 @@ export async function rewriteSpan(
     await checkNothingInTheWay(repo, span, snapshot.tree.oid, tree);
   }
   const manual = keepManual ? span.commits.filter((commit) => !recognize(commit)) : [];
-  // What the user merged into the session stays as it is. With `keepManual`, their own merges see to that.
+  // Commits that the user merged into the session stay as they are. With `keepManual`, the kept merges bring them in.
   const merged = keepManual ? [] : span.commits.flatMap(({ parents }) => parents.slice(1));
   // A merge among the user's commits may be what brings the target in, so start where the span does.
   let parent =
@@ -63,20 +63,21 @@ export async function rewriteSpan(
       parent = commit.oid;
       continue;
     }
-    // A rebase drops a merge, and would drop the checkpoints' work with it.
+    // Give the checkpoints before a merge a commit of their own. A later rebase drops the merge, and would drop their
+    // work with it.
     const before = span.commits[span.commits.indexOf(commit) - 1];
     if (commit.parents.length > 1 && before && recognize(before)) {
       const draft = { tree: await treeOf(before), parents: parent ? [parent] : [], author: committer, committer };
       parent = await write(repo, { ...draft, message: `${message ?? 'Work before a merge'}\n` }, sign);
     }
-    // Each keeps its tree, and so takes in the checkpoints that came before it.
+    // Each kept commit keeps its tree, and so takes in the checkpoints that came before it.
     const parents = [...new Set([...(parent ? [parent] : []), ...commit.parents.slice(1)])];
     parent = await write(repo, { ...commit, tree: await treeOf(commit), parents, committer }, sign);
   }
   return { parent, tree };
 }
 
-/** One commit that holds them all: a merge, if there are several. */
+/** One commit that holds all the given commits: a merge, if there are several. */
 async function joinCommits(
   repo: Clone,
   [first, ...others]: readonly string[],
@@ -139,7 +140,7 @@ async function mergeOrRefuse(repo: Clone, { target, targetTip }: Span, commit: s
   );
 }
 
-/** A file that git would overwrite without a word if it is ignored. No checkpoint holds those. */
+/** A file in the way of the changes. If it is ignored, git would silently overwrite it, and no checkpoint holds it. */
 export function findInTheWay(repo: Clone, changes: readonly TreeChange[]): RawPath | undefined {
   const removed = new Set(changes.filter((change) => !change.to).map(({ path }) => path));
   return changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || [])[0];

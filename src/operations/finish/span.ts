@@ -21,13 +21,16 @@ export interface Span {
   targetTip: string | null;
   /** The commits to fold: oldest first, along first parents. */
   commits: Commit[];
-  /** What they follow: the target's tip, or a commit that came from elsewhere. Both, if neither holds the other. */
+  /**
+   * What the `commits` follow: the target's tip, or a commit that came from elsewhere. Both, if neither holds the
+   * other.
+   */
   bases: string[];
   /** The target has commits that the session lacks, so the two must be merged. */
   hasDiverged: boolean;
 }
 
-/** `onto` is the user's word on the target, for when the history does not tell. */
+/** `onto` is the target that the user named, for when the history does not tell. */
 export async function findSpan(
   repo: Clone,
   branch: string,
@@ -57,7 +60,7 @@ async function locate(
     await collect(walkHistory(repo, tip, targetTip ? { not: [targetTip] } : { depth: HISTORY_SEARCHED }))
   ).reverse();
   const [oldest] = ahead;
-  // The branch is absent because it had no commit yet; if it was deleted instead, there is nowhere to go.
+  // A target that does not exist may have had no commit yet. If it was deleted instead, fold in place.
   const wasUnborn = !oldest || (oldest.parents.length === 0 && recognize(oldest)?.session === branchSession(branch));
   if (!targetTip && !wasUnborn) return spanInPlace(repo, branch, tip, story);
   const { own, foreign } = await splitOffForeign(repo, branch, ahead, story);
@@ -84,7 +87,8 @@ async function spanInPlace(repo: Clone, branch: string, tip: string | null, stor
     const automatic = commit && recognize(commit);
     return automatic !== undefined && (automatic.session ?? session) === session;
   };
-  // The Go tool's checkpoints name no session, so they count only in an unbroken row: older ones are history.
+  // The Go tool's checkpoints name no session, so they count only if they lead up to this session's, or to the tip,
+  // with no other commit between.
   let start = unpushed.findIndex((commit) => recognize(commit)?.session === session);
   if (start === -1) start = unpushed.length;
   while (isOurs(unpushed[start - 1])) start--;
@@ -98,7 +102,7 @@ async function spanInPlace(repo: Clone, branch: string, tip: string | null, stor
     );
   }
   if (commits.length === 0) throw await nothingToFinish(repo, branch);
-  // The span starts with a checkpoint, so this refuses it if any commit in it came from elsewhere.
+  // Called only for its refusal: the span starts with a checkpoint, so it throws if any commit came from elsewhere.
   await splitOffForeign(repo, branch, commits, story);
   return { target: branch, isInPlace: true, targetTip: tip, commits, bases: base ? [base] : [], hasDiverged: false };
 }

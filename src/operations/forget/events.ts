@@ -1,4 +1,5 @@
-// A vault keeps what events took, and the staged versions of each look. `forget` lets go of those that hold its paths.
+// A vault keeps what events took, and the staged versions of each look. `forget` drops whichever of them hold its
+// paths.
 
 import { gitRows, recordedEvents, rewriteLog } from '../../checkpoint/events/log.js';
 import { listCommits } from '../../git/history.js';
@@ -9,9 +10,9 @@ import type { EventRow } from '../../state/event-records.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 
 export interface HeldByEvents {
-  /** Their commits hold one of the paths, so they can no longer be undone. */
+  /** The events whose commits hold one of the paths. Once dropped, they can no longer be undone. */
   events: EventRow[];
-  /** The paths that any of it holds. */
+  /** The paths that some event or staged version holds. */
   paths: RawPath[];
   /** Takes those events and staged versions out of the log. The vault follows at its next update. */
   drop(): Promise<void>;
@@ -25,7 +26,7 @@ export async function findHeldByEvents(repo: Clone, paths: readonly RawPath[]): 
     ),
   ];
   const all = [...rows.flatMap(({ kept }) => kept), ...staged];
-  // What a branch has is named as such.
+  // Leave out the commits that a branch has: `findRemains` reports those.
   const not = all.length > 0 ? [...(await listAllRefs(repo, [BRANCH_REFS])).values()] : [];
   const holdsNone = async (tips: readonly string[], some: readonly RawPath[] = paths): Promise<boolean> =>
     (await listCommits(repo, tips, { paths: some, not, most: 1 })).length === 0;

@@ -70,7 +70,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
   const shares = await shareOut(project, paths);
-  // A path that no checkpoint holds must stop it before any repository is changed.
+  // Do a dry run first, so that a path which no checkpoint holds is refused before any repository is changed.
   if (shares.length > 1 && !dryRun) for (const share of shares) await rewriteCheckpoints(...share, true);
   const result: ForgetResult = { paths: paths.map(toText), rewritten: [], remotes: [], remains: [], dryRun };
   for (const [owner, own] of shares) {
@@ -91,7 +91,10 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
   return result;
 }
 
-/** Each path with the repository that it lies in. One around it has a share too, if it had saved that path itself. */
+/**
+ * Groups the paths by the repository that they lie in. An outer repository gets a path too, if its own checkpoints hold
+ * it.
+ */
 async function shareOut(project: Project, paths: readonly RawPath[]): Promise<[Project, RawPath[]][]> {
   const { repo, prefix } = project;
   const catalog = await project.catalog();
@@ -167,13 +170,14 @@ async function rewriteCheckpoints(
   const changed = checkpoints.filter(
     ({ id, commit }) => affected.has(commit) || affected.has(catalog.privates.get(id) ?? ''),
   );
-  // Read while they are still there, since a folder's tree names its files.
+  // Add the files of the forgotten folders now, while the trees that name them still exist.
   for (const oid of (await objectsIn(repo, [...versions]))?.keys() ?? []) versions.add(oid);
   const result = { rewritten: changed, versions, events: byEvents.events };
   if (dryRun) return result;
 
   const attic = await atticHolding(repo, paths);
-  // Each place gets the copies of what it has. They come out the same in both.
+  // The vault gets every rewritten commit, and the clone only those whose originals it has. The ids are the same in
+  // both.
   const inClone = await sizesOf(withoutVault(repo), [...affected]);
   const inVault = storingInVault(repo);
   const copies = await write(inVault ?? repo);
@@ -183,7 +187,7 @@ async function rewriteCheckpoints(
     repo,
     holding.filter((commit) => !aside.has(commit) && ![...catalog.privates.values()].includes(commit)),
   );
-  // Before the refs move: after a kill, running it again then finds what is left to do.
+  // Record this before the refs move, so that a second run after a kill finds what is left to do.
   await state.forgotten.update((known) => ({
     paths: [...new Set([...(known?.paths ?? []), ...paths])],
     commits: [...new Set([...(known?.commits ?? []), ...onBranches])],
@@ -193,7 +197,7 @@ async function rewriteCheckpoints(
     changed.filter(({ session, commit }) => !isFetchedSession(session) && affected.has(commit)),
     { isReplaced: true },
   );
-  // `undo` would bring it back.
+  // Drop the kept copies of the files, or `undo` would bring them back.
   for (const sibling of siblingsOf(repo)) tidyPastChanges(sibling, paths);
   await byEvents.drop();
   await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
@@ -228,7 +232,9 @@ async function purgeVault(project: Project, versions: ReadonlySet<string>): Prom
   for (const oid of unwanted) removeLooseObject(vault, oid);
 }
 
-/** Those whose parent is not among them. Whatever descends from one of the others descends from these too. */
+/**
+ * The commits whose first parent is not in the list. Whatever descends from one of the others descends from these too.
+ */
 async function independentRoots(repo: Clone, oids: readonly string[]): Promise<string[]> {
   const all = new Set(oids);
   return (await findCommits(repo, oids)).flatMap(({ oid, parents }) => (all.has(parents[0] ?? '') ? [] : oid));

@@ -22,7 +22,8 @@ const REPLACE = 'treat a secret as known, and replace it';
 /** `rewritten` has the checkpoints as they were. */
 export async function remainsOnRemotes(repo: Clone, rewritten: readonly Checkpoint[]): Promise<Remains[]> {
   const remains: Remains[] = [];
-  // A copy of a clone still has the record of that one, which tells where its checkpoints went.
+  // A copied clone still has the record of the clone that it was copied from, which tells where the checkpoints were
+  // pushed.
   for (const state of stateOf(repo).remotes.read()?.remotes ?? []) {
     if (state.pushed.length === 0 && !state.isFormer) continue;
     const name = withoutCredentials(state.remote);

@@ -26,7 +26,7 @@ export interface Remains {
   name: string | null;
   /** The place in words. */
   detail: string;
-  /** How to be rid of it there. */
+  /** How to remove the file from that place. */
   hint: string;
 }
 
@@ -110,7 +110,7 @@ async function inReflogs(repo: Clone, paths: readonly RawPath[]): Promise<Remain
   for (const [index, { commit }] of (await readReflog(repo, STASH_REF)).entries()) {
     const name = `stash@{${index}}`;
     const hint = `to drop it, with all that it holds, run: git stash drop ${shellWord(name)}`;
-    // Oldest first, because dropping one renumbers the older ones.
+    // Oldest first, because dropping a stash entry renumbers the older entries.
     if (await holds([commit], not)) remains.unshift({ place: 'stash', name, detail: `the stash ${name}`, hint });
   }
   const logs: string[] = [];
@@ -123,7 +123,10 @@ async function inReflogs(repo: Clone, paths: readonly RawPath[]): Promise<Remain
   return [...remains, { place: 'reflog', name: null, detail: "git's reflogs", hint }];
 }
 
-/** The same content in the rewritten checkpoints, as before or after a rename. `versions` are blobs and trees. */
+/**
+ * Finds forgotten content that the rewritten checkpoints still hold under another name, as after a rename. `versions`
+ * are blobs and trees.
+ */
 export async function underOtherNames(repo: Clone, versions: ReadonlySet<string>): Promise<Remains[]> {
   if (versions.size === 0) return [];
   const catalog = await Catalog.read(repo);

@@ -17,7 +17,7 @@ export interface Rewrite {
   holding: string[];
   /** The blobs and trees at those paths. */
   versions: Set<string>;
-  /** Those commits, and all that descend from them. */
+  /** The `holding` commits, and all that descend from them. */
   affected: Set<string>;
   /** Writes a copy of each affected commit, and gives them by their originals. */
   write(store: Repository, isWanted?: (oid: string) => boolean): Promise<Map<string, string>>;

@@ -22,7 +22,7 @@ export async function* findDeleted(
   pages: AsyncIterable<Passage[]>,
   isChosen: (path: RawPath) => boolean,
 ): AsyncGenerator<LastVersions> {
-  // Only the newest word on a path counts.
+  // Only the newest change to a path counts.
   const settled = new Set<RawPath>();
   const hasContent = (entry: Entry | null): boolean => !!entry && entry.mode !== SUBMODULE && !isEmptyFile(repo, entry);
   const isGone = (path: RawPath, { from, to }: TreeChange): boolean =>

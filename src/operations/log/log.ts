@@ -26,7 +26,7 @@ import { type TurnSummary, turnFinder } from './turns.js';
 export interface LogOptions extends RepoOptions {
   /** Also the checkpoints of other work trees, and fetched ones. */
   all?: boolean;
-  /** @internal The fetched checkpoints, if there are no others. */
+  /** @internal List the fetched checkpoints if there are no others. */
   orFetched?: boolean;
   /** Only checkpoints in which one of these files or folders changed, under this name or an earlier one. */
   paths?: readonly string[];
@@ -38,7 +38,7 @@ export interface LogOptions extends RepoOptions {
   search?: string;
   /** Only the checkpoints that hold the last version of a file which is gone. A commit may stand in for one. */
   deleted?: boolean;
-  /** Give each its `patch`. */
+  /** Give each entry its `patch`. */
   patch?: boolean;
   /** @internal With `paths` or `search`: a commit stands in for what a commit or a reset did between two checkpoints. */
   withCommits?: boolean;
@@ -55,7 +55,7 @@ export interface LogEntry extends Checkpoint {
   followedBy?: HeadMove[];
   /** The coding agent's turn during whose tools it was taken. */
   turn?: TurnSummary;
-  /** With `paths`: those of the files that it moved. */
+  /** With `paths`: the followed files that this checkpoint renamed. */
   renamed?: Rename[];
   /** @internal The commit or reset that it stands in for. */
   move?: HeadMove;
@@ -113,7 +113,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
   const unread = new Set<RawPath>();
   async function* pages(): AsyncGenerator<Passage[]> {
     for await (const page of withEvents(walkChanges(timeline, walk), taken)) {
-      // What it calls a checkpoint depends on those that are newer.
+      // Name every checkpoint, even one that is not listed: a name depends on the names of the newer checkpoints.
       for (const { after } of page) if (after.checkpoint) nameOf(after.checkpoint);
       for (const change of deleted || isFiltered ? page : []) {
         const isNews = ({ prefix }: Change['uncompared'][number]): boolean =>
@@ -143,7 +143,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
     let rows: (ListedChange & { renamed: Rename[] })[] = [];
     for (const change of page) {
       const renamed = await followed.follow(change);
-      // Text that a switch took away is lost to the reader all the same.
+      // A search covers switches of branch too: to the user, text that a switch took away is just as lost.
       const covered = search === undefined ? apartFromSwitches(change) : change.all;
       const shown = isFiltered ? only(covered, followed.has) : change.edits;
       if (!isFiltered || shown.length > 0) rows.push({ change, shown, renamed });

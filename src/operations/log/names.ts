@@ -3,7 +3,10 @@ import { type Checkpoint, commitId, isFetchedSession } from '../../checkpoint/st
 import type { Repository } from '../../git/stores.js';
 import { isPrintable } from '../../support/text.js';
 
-/** Gives each checkpoint a WHEN that means it. The Go tool's have no refs, and may repeat a number: the newest has it. */
+/**
+ * Gives each checkpoint a WHEN that means it. Name them newest first: the Go tool's checkpoints have no refs and may
+ * repeat a number, which then goes to the newest.
+ */
 export function namer(
   repo: Repository,
   catalog: Catalog,

@@ -28,7 +28,7 @@ export interface ListedChange {
 const MOST_LINES_A_FILE = 5;
 const CHARACTERS_AROUND = 200;
 
-/** Those of the rows in which the text came or went, each with only the files in which it did. */
+/** The rows in which the text came or went, each cut down to the files in which it did. */
 export async function withText<Row extends ListedChange>(rows: readonly Row[], text: string): Promise<Row[]> {
   const differences = rows.flatMap(({ shown }) => shown);
   const lists = await askEachStore(differences, (store, some) => diffPairs(store, some, limitToText(text)));

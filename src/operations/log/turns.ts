@@ -40,13 +40,19 @@ export interface TurnSummary {
   prompt: string | null;
   /** When it began. ISO 8601, in UTC. */
   time: string;
-  /** The turns whose tools ran at the same time, where nothing tells whose change is whose. It then counts for both. */
+  /**
+   * The turns whose tools ran at the same time, where nothing tells which turn made a change. Such a change counts for
+   * both.
+   */
   overlaps: { id: string; agent: string }[];
   /** A hook was missing or late, so its change is a guess: it may lack something, or hold something that is not its own. */
   isIncomplete: boolean;
   /** git's names for the other work trees that it worked in. */
   elsewhere: string[];
-  /** What it did to branches, tags, HEAD, the stash and the index, in words. A checkpoint's turn lacks this and the rest. */
+  /**
+   * What it did to branches, tags, HEAD, the stash and the index, in words. The `turn` of a log entry lacks this field
+   * and those below.
+   */
   gitChanges?: string[];
   /** What it deleted or wrote that no checkpoint holds. A path outside the work tree is absolute. */
   unsaved?: Unsaved[];
@@ -92,7 +98,10 @@ export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
   });
 }
 
-/** It warns of what makes the turn uncertain, and of what no checkpoint holds. End the project's look afterwards. */
+/**
+ * Reads a turn, and warns of what makes it uncertain and of what no checkpoint holds. End the project's look
+ * afterwards.
+ */
 export async function readTurn(timeline: Timeline, when: string, paths?: readonly RawPath[]): Promise<WholeTurn> {
   const found = findTurn(readTurns(timeline.repo), when);
   const [whole] = await readWhole(timeline, [found], paths);
@@ -101,7 +110,7 @@ export async function readTurn(timeline: Timeline, when: string, paths?: readonl
   return whole;
 }
 
-/** If a turn has nothing to take out anywhere: leads to the latest before it that has. */
+/** Warns if a turn changed nothing anywhere, and points to the latest earlier turn that did change something. */
 export async function warnIfEmpty(
   timeline: Timeline,
   { turn: { number }, summary, steps }: WholeTurn,
@@ -191,7 +200,7 @@ export function summarize(turn: Turn): TurnSummary {
   return { id: turnId(turn), number, agent, prompt, time, overlaps, isIncomplete, elsewhere };
 }
 
-/** A turn of which a checkpoint is gone is left out. */
+/** Leaves out a turn if one of its checkpoints is gone. */
 async function readWhole(timeline: Timeline, some: readonly Turn[], paths?: readonly RawPath[]): Promise<WholeTurn[]> {
   const [allSteps, rows] = [await readSteps(timeline, some, paths), await rowsForTurns(timeline, some)];
   const unsaved = await findUnsaved(timeline.project, some, allSteps);

@@ -1,4 +1,4 @@
-// One file through all its names, earlier and later, and never into another file that had one of them.
+// Follows one file through its earlier and later names, and never strays into another file that had one of those names.
 
 import type { TreeChange } from '../../git/diff.js';
 import type { RawPath } from '../../git/paths.js';
@@ -18,12 +18,12 @@ import { findMoment } from '../../timeline/when.js';
 import { namer } from './names.js';
 
 export interface FileVersion {
-  /** A WHEN that holds it, and the same as `log` names it. */
+  /** `id` and `when` are both WHENs that hold this version. `when` is the name that `log` gives it. */
   id: string;
   when: string;
   time: string;
   label: string | null;
-  /** What the file was called then, and in the version before, if that differs. */
+  /** What the file was called in this version and, if that differs, in the version before. */
   path: string;
   formerly?: string;
   /** A WHEN that holds the version before. Absent for the version that was there when gitbak came. */
@@ -43,7 +43,7 @@ interface Touch {
   file: TreeChange;
 }
 
-/** Of the file that had that path at the WHEN `at`, or else last. Oldest first. */
+/** The versions of the file that had `path` at the WHEN `at`, or else had it last. Oldest first. */
 export function fileVersions(options: RepoOptions & { path: string; at?: string }): Promise<FileVersion[]> {
   return Project.look(options, async (project) => {
     const timeline = await Timeline.read(project);
@@ -55,7 +55,7 @@ export function fileVersions(options: RepoOptions & { path: string; at?: string 
     const exact = passages.findIndex(({ after }) => after.when === at?.when);
     const found = exact === -1 ? passages.findIndex(({ after }) => !at || after.time <= at.time) : exact;
     const place = found === -1 ? passages.length : found;
-    // Where that very change took the file away, the way forward begins with it.
+    // If the change at `at` removed or renamed the file, follow the file forward from that change.
     const split = place + Number(touchOf(passages[place], path)?.file.to === null);
     const earlier = (await followBack(passages.slice(split), path)).reverse();
     const touches = [...earlier, ...(await followOn(passages.slice(0, split).reverse(), path))];
@@ -80,7 +80,7 @@ export function fileVersions(options: RepoOptions & { path: string; at?: string 
   });
 }
 
-/** Give the newest first. */
+/** Give the passages newest first. */
 async function followBack(passages: readonly Passage[], last: RawPath): Promise<(Touch & { formerly?: RawPath })[]> {
   const touches = [];
   let path = last;
@@ -95,7 +95,7 @@ async function followBack(passages: readonly Passage[], last: RawPath): Promise<
   return touches;
 }
 
-/** Give the oldest first. */
+/** Give the passages oldest first. */
 async function followOn(passages: readonly Passage[], first: RawPath): Promise<(Touch & { formerly?: RawPath })[]> {
   const touches = [];
   let path = first;
@@ -118,7 +118,7 @@ function touchOf(change: Passage | undefined, path: RawPath): Touch | undefined 
   return change && difference && file && { change, difference, path, file };
 }
 
-/** The other name, if the file has come `from` one or has gone `to` one. */
+/** If the file was renamed here: the name that it came `from`, or went `to`. */
 async function moveOf({ change, path, file }: Touch): Promise<{ from?: RawPath; to?: RawPath }> {
   const renames = file.from && file.to ? [] : [...(await findRenamed(change))];
   return { from: renames.find(([, to]) => to === path)?.[0], to: renames.find(([from]) => from === path)?.[1] };

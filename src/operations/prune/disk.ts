@@ -25,7 +25,7 @@ export async function tendDisk(project: Project, signal?: AbortSignal): Promise<
   await releaseExpiredPacks(repo);
   await packLargeObjects(repo);
   if (!(await isOver())) return undefined;
-  // Packing costs no checkpoint, so that comes first.
+  // Packing frees space without losing a checkpoint, so try it before pruning.
   await packLargeObjects(repo, 0);
   await project.vault.compact({ signal, isForced: true });
   if (!(await isOver())) return undefined;

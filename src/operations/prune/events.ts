@@ -9,9 +9,12 @@ import type { GitRow } from '../../state/event-records.js';
 import { pluck } from '../../support/lists.js';
 import { readAllTurns } from '../../timeline/turns/turns.js';
 
-/** `staying` are all checkpoints that are left, of any work tree. Nothing from before `since` is kept for its own sake. */
+/**
+ * `staying` are all checkpoints that are left, of any work tree. A row from before `since` stays only if something else
+ * needs it.
+ */
 export function thinEvents(repo: Clone, staying: readonly Checkpoint[], since: number): Promise<void> {
-  // With one of these rows gone, a turn would be charged with what someone else did in git.
+  // Keep the rows at both ends of each tool. Without them, a turn would be charged with what someone else did in git.
   const turnTimes = readAllTurns(repo).flatMap(({ spans }) => spans.flatMap(({ from, to }) => [from.time, to.time]));
   const ids = new Set(pluck(staying, 'id'));
   const present = ['.', ...pluck(linkedWorkTrees(repo), 'id')];

@@ -1,5 +1,3 @@
-// These only spread checkpoints over time. The other reasons protect one.
-
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { describeSizes, largestFiles, sizeOfCheckpoints } from '../../checkpoint/store/disk-usage.js';
 import { type Checkpoint, SUBJECT_FILTER } from '../../checkpoint/store/format.js';
@@ -10,11 +8,12 @@ import type { Warning } from '../../support/errors.js';
 import { formatSize } from '../../support/units.js';
 import type { KeepReason, Verdict } from './retention.js';
 
+// These reasons only spread checkpoints over time, so they yield to the limit. Any other reason protects a checkpoint.
 const YIELDING: KeepReason[] = ['turn', 'last', 'within', 'hourly', 'daily'];
-// So that the next checkpoint does not pass the limit again.
+// Thin to below the limit, so that the next checkpoint does not pass it again.
 const SHARE_FILLED = 0.8;
 
-/** Takes the reasons from the oldest verdicts that nothing protects, until `all` would fit. Returns what to tell. */
+/** Clears the `reasons` of the oldest unprotected verdicts, until `all` would fit. Returns the warning for the user. */
 export async function thinToFit(
   repo: Clone,
   catalog: Catalog,
@@ -22,7 +21,7 @@ export async function thinToFit(
   verdicts: readonly Verdict[],
   maxDisk: number,
 ): Promise<Warning> {
-  // What a branch holds takes its space with or without a ref.
+  // Removing the ref of a checkpoint that is on a branch frees no space.
   const onBranches = new Set(
     await listCommits(
       repo,
@@ -47,7 +46,7 @@ export async function thinToFit(
     );
   };
   const least = await sizeWithout(spare.length);
-  // If the protected ones alone are too large, the newest others stay, as far as they add little.
+  // If the protected checkpoints alone pass the limit, the newest of the others stay, as far as they add little.
   const goal = Math.max(SHARE_FILLED * maxDisk, least + (least > maxDisk ? (1 - SHARE_FILLED) * maxDisk : 0));
   let [fewest, most] = [0, spare.length];
   while (fewest < most) {

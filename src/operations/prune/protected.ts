@@ -1,4 +1,5 @@
-// What retention cannot tell from a checkpoint alone: that work was lost after it, or that another names it.
+// What retention cannot tell from a checkpoint alone: that work was lost after it, or that an outer checkpoint names
+// it.
 
 import { dirname } from 'node:path';
 import { recordedEvents } from '../../checkpoint/events/log.js';
@@ -13,7 +14,10 @@ import type { Ends } from '../../timeline/change.js';
 import { findLostWork } from '../../timeline/lost-work.js';
 import { Timeline } from '../../timeline/timeline.js';
 
-/** A loss shows only between neighbours, so each pair is judged, and noted, before either of the two goes. */
+/**
+ * Whether work was lost after each checkpoint, by id. A loss shows only between neighbours, so each pair is judged
+ * before either of the two goes.
+ */
 export async function judgeLosses(
   timeline: Timeline,
   checkpoints: readonly Checkpoint[],
@@ -35,7 +39,10 @@ export async function judgeLosses(
   return new Map([...known, ...pairs.map(([{ when }]) => [when, lost.has(when)] as const)]);
 }
 
-/** Without the verdicts that rested on a `doomed` checkpoint with lost work: the one before it may now be the last copy. */
+/**
+ * The verdicts that still hold once the `doomed` are gone. If a doomed checkpoint holds lost work, the checkpoint
+ * before it may now be the last copy, and must be judged again.
+ */
 export function stillValid(
   losses: ReadonlyMap<string, boolean>,
   checkpoints: readonly Checkpoint[],
@@ -49,7 +56,9 @@ export function stillValid(
   return valid;
 }
 
-/** The ids among the `doomed` that hold lost work. A work tree's newest has no neighbour but its present. */
+/**
+ * The ids among the `doomed` that hold lost work. A work tree's newest checkpoint is compared with its present files.
+ */
 export async function findLastCopies(
   timeline: Timeline,
   doomed: readonly Checkpoint[],
@@ -68,7 +77,7 @@ export async function findLastCopies(
   return [...ids].filter((id) => lost.get(id));
 }
 
-/** Of a work tree that was removed, only its commit is left. */
+/** If the checkpoint's work tree was removed, compares the checkpoint with the commit that it was taken on. */
 async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolean> {
   const { repo } = here;
   const id = checkpoint.workTree ?? repo.workTreeId;
@@ -85,16 +94,16 @@ async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolea
   }
 }
 
-/** The checkpoints that those of the repository around this one name, each as its id and its time. */
+/** The checkpoints that are named by a checkpoint of the repository around this one, each as its id and its time. */
 export async function referredToFromOutside(project: Project): Promise<Set<string>> {
   const { repo } = project;
   let around = dirname(repo.root);
   while (!holdsRepository(around, '') && around !== dirname(around)) around = dirname(around);
   if (around === repo.root || !holdsRepository(around, '')) return new Set();
-  // One that git refuses, such as another user's, has no checkpoints of these files.
+  // An outer repository that git refuses, such as another user's, has no checkpoints of these files.
   const outer = await project.openOther(around).catch(() => undefined);
   const catalog = await outer?.catalog();
   const checkpoints = (await catalog?.load(catalog.ownRefs())) ?? [];
-  // By time and not by path, since it may have been moved.
+  // Match by time and not by path, since this repository may have been moved.
   return new Set(checkpoints.flatMap(({ nested = [] }) => nested.map(({ id, time }) => `${id} ${time}`)));
 }

@@ -66,7 +66,7 @@ export interface PruneResult {
   freedAfter: string;
   /** The space that pruned checkpoints still take, and the way to have it sooner. Absent in a dry run, and where git may delete nothing. */
   waiting?: PrunedSpace;
-  /** What became of this clone's copies on each remote. One that is out of reach is cleaned at the next push. */
+  /** What became of this clone's copies on each remote. A remote that is out of reach is cleaned at the next push. */
   remotes: RemoteCleaning[];
   /** What the default rules and `maxDisk` remove in the repositories inside. Absent if that is nothing. */
   inside?: { path: string; removed: string[] }[];
@@ -83,7 +83,7 @@ type Request = Omit<PruneOptions, keyof RepoOptions>;
 
 const MOST_NAMED = 10;
 
-/** Applies retention to the checkpoints of this work tree, and of those that were removed. */
+/** Applies retention to the checkpoints of this work tree, and of the work trees that were removed. */
 export async function prune(options: PruneOptions): Promise<PruneResult> {
   const { keepLast, keepWithinMs, keepHourly, keepDaily, dryRun = false } = options;
   if ([keepLast, keepWithinMs, keepHourly, keepDaily].some((rule) => rule !== undefined && !(rule >= 0))) {
@@ -116,7 +116,9 @@ async function pruneIn(project: Project, request: Request): Promise<Pruned> {
   return pruned;
 }
 
-/** By the default rules alone: the user's own were meant for this timeline, and each of those has its own too. */
+/**
+ * Prunes the repositories inside by the default rules. The user's rules were meant for the outer repository's timeline.
+ */
 async function pruneInside(project: Project, request: Request): Promise<NonNullable<PruneResult['inside']>> {
   const { dryRun, only, onlyInside } = request;
   const found: NonNullable<PruneResult['inside']> = [];
@@ -145,7 +147,7 @@ export async function freeSpace(project: Project, { commits }: Pruned, signal?: 
 /** The caller holds the work lock. */
 export async function pruneRefs(project: Project, options: Request): Promise<Pruned> {
   const { repo } = project;
-  // Before the refs, so that no turn names a checkpoint which is too new to be listed.
+  // Read the turns before the refs, so that no turn names a checkpoint which is too new to be listed.
   const turns = readAllTurns(repo);
   const running = findRunningTurns(repo, turns, project.clock.now());
   const timeline = await Timeline.read(project);
@@ -177,7 +179,7 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     const staying = (await catalog.loadAll()).filter(({ id }) => !gone.has(id));
     const { maxDisk } = project.settings;
     if ((await sizeOfCheckpoints(repo, catalog, staying)) > maxDisk) {
-      // Any of them may go now, so each must be judged.
+      // Over the limit, any checkpoint may go, so each must be checked for lost work.
       losses = await judgeLosses(timeline, checkpoints, () => true);
       verdicts = judgeBy(losses);
       overLimit = await thinToFit(repo, catalog, staying, verdicts, maxDisk);
@@ -202,7 +204,8 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
   const droppedTurns = findDroppedTurns(turns, left, project.clock.now());
   if (!options.dryRun) {
     await removeTurns(repo, droppedTurns);
-    // A clean work tree tells of a loss for as long as a checkpoint before it stays, and only days of work age those.
+    // A row for a clean work tree shows that the checkpoint before it holds lost work, so the row must stay as long as
+    // that checkpoint. Checkpoints age only on days of work, so they may be older than the retention period.
     const oldest = Date.parse(checkpoints.findLast(({ id }) => left.has(id))?.time ?? '') || 0;
     const kept = catalog.allRefs().filter(({ id }) => left.has(id));
     thinHistory(repo, kept, Math.min(project.clock.now() - PERIOD_MS, oldest));

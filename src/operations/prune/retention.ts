@@ -44,7 +44,7 @@ export function applyRetention(
   );
   const ages = workingAges(times, now);
   const seen = new Map<string, Set<string>>();
-  /** How many different keys of this kind there have been, if this one is new. */
+  /** Counts the different keys of one kind. Gives the count for a new key, and infinity for a key seen before. */
   const rank = (kind: string, key: string): number => {
     const keys = seen.get(kind) ?? new Set();
     seen.set(kind, keys);
@@ -59,7 +59,7 @@ export function applyRetention(
     const kept: Partial<Record<KeepReason, boolean>> = {
       label: checkpoint.label !== null && checkpoint.reason === null,
       newest: Number.isFinite(rank('session', checkpoint.session)),
-      // It is what keeps the user's own commits reachable once their branch is gone.
+      // This checkpoint keeps the user's own commits reachable once `finish` has removed their branch.
       finish: checkpoint.reason === 'finish',
       loss: isDefault && age <= PERIOD_MS && beforeLoss.has(checkpoint.id),
       last: rankHere('last', String(index)) <= keepLast,
@@ -71,7 +71,10 @@ export function applyRetention(
   });
 }
 
-/** The age of each time, newest first, if the days that have none had never been. One in the future is no age. */
+/**
+ * The age of each time, given newest first, not counting the days on which nothing was saved. A time in the future has
+ * age 0.
+ */
 function workingAges(times: readonly number[], now: number): number[] {
   const daysBack = new Map<string, number>();
   let newestClock: number | undefined;

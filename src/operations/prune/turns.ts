@@ -10,7 +10,10 @@ import { isChanging } from '../../timeline/turns/spans.js';
 import type { Turn } from '../../timeline/turns/turns.js';
 import { keptIds, PERIOD_MS, type Verdict } from './retention.js';
 
-/** The numbers of those that may go on. An agent that is interrupted never says so, hence the day. */
+/**
+ * The numbers of the turns that may still be running. An interrupted agent never reports its stop, so a turn ends after
+ * a day of silence.
+ */
 export function findRunningTurns(repo: Clone, turns: readonly Turn[], now: number): Set<number> {
   const latest = new Set(pluck((turns.length > 0 && stateOf(repo).turns.index.read()?.latest) || [], 1));
   return new Set(
@@ -34,7 +37,7 @@ export function keepTurnsWhole(turns: readonly Turn[], running: ReadonlySet<numb
   return verdicts;
 }
 
-/** Those that lack a checkpoint, and those of the same age as the oldest checkpoints that need none. */
+/** The turns that have lost a checkpoint, and the turns that need none and are older than the retention period. */
 export function findDroppedTurns(turns: readonly Turn[], staying: ReadonlySet<string>, now: number): Turn[] {
   return turns.filter((turn) => {
     const needed = neededBy(turn);
@@ -42,7 +45,7 @@ export function findDroppedTurns(turns: readonly Turn[], staying: ReadonlySet<st
   });
 }
 
-/** A turn's prompt goes with its last part. */
+/** Removes each turn's part in its work tree. The record, with the prompt, goes once no work tree has a part left. */
 export async function removeTurns(repo: Clone, dropped: readonly Turn[]): Promise<void> {
   if (dropped.length === 0) return;
   const { turns } = stateOf(repo);

@@ -16,7 +16,7 @@ import { MINUTE } from '../../support/units.js';
 import type { PastState } from './states.js';
 
 export interface Deletion {
-  /** The last whole state. */
+  /** The last state before the deletion. */
   before: PastState;
   /** The states since, newest first. */
   since: PastState[];
@@ -30,11 +30,11 @@ interface Step {
   removals: TreeChange[];
   /** Files were edited or added as well. */
   hasWork: boolean;
-  /** And too few were deleted for the start of the end. */
+  /** It has work, and too few files were deleted for it to be the start of the project's deletion. */
   isEveryday?: boolean;
 }
 
-// Among edits, deletions count as the start of the end only if they follow each other this closely.
+// Among edits, removals count as part of the project's deletion only if they follow each other this closely.
 const LONGEST_GAP_MS = 2 * MINUTE;
 const LEAST_SHARE = 0.25;
 const MOST_SHARE = 0.75;
@@ -42,8 +42,8 @@ const MANY_FILES = 10;
 const MOST_STEPS_OF_WORK = 30;
 
 /**
- * Undefined if the last deletions look like everyday work. `left` is the number of files at the end. With `isSeen`, the
- * project was seen going, so that even one file is the start of it.
+ * Undefined if the last removals look like everyday work. `left` is the number of files at the end. If the project
+ * `wasSeenGoing`, even one removed file counts as the start of its deletion.
  */
 export async function findDeletion(
   vault: Vault,
@@ -56,7 +56,7 @@ export async function findDeletion(
   // A program may go on writing while the project goes. Then only the loss of nearly all files tells.
   const gone = filesOf(all).size;
   const isNearlyAll = gone >= MANY_FILES && gone >= MOST_SHARE * (left + gone);
-  // What was deleted along with the work before that is no part of it.
+  // Files that were removed during everyday work, before the deletion began, are no part of it.
   const first = all.findLastIndex(({ removals, isEveryday }) => removals.length > 0 && !isEveryday);
   const steps = all.slice(0, isNearlyAll ? first + 1 : end === -1 ? undefined : end);
   const { size } = filesOf(steps);
@@ -109,11 +109,11 @@ function filesOf(steps: readonly Step[]): Map<RawPath, Entry> {
   return new Map(removals.flatMap(({ path, from }) => (from ? [[path, from]] : [])));
 }
 
-/** Not what was moved. */
+/** The removals that are not moves. */
 function removalsAmong(changes: readonly TreeChange[]): TreeChange[] {
   const removals = changes.filter(({ to }) => !to);
   const moves = pairMoves(changes);
-  // Where more files with one content went than came, it cannot be told which, so all count.
+  // If more files with the same content went than came, nothing tells which were moved, so all count as removed.
   const gone = new Set(removals.flatMap((change) => (moves.has(change) ? [] : change.from?.oid)));
   return removals.filter(({ from }) => gone.has(from?.oid));
 }

@@ -60,10 +60,13 @@ export async function readingBackup<T>(
   return use(clones, unpack).finally(() => removeTree(folder));
 }
 
-/** Makes an unpacked vault one of this machine's, as that of a project which was lost at `root`. Gives its path. */
+/**
+ * Moves an unpacked vault among this machine's vaults, as the vault of a project that was lost at `root`. Returns its
+ * path.
+ */
 export async function settleVault(unpacked: string, root: string): Promise<string> {
   const [folder, time] = [dirname(dirname(unpacked)), new VaultState(unpacked).record.read()?.updatedAt ?? 0];
-  // One that a killed rescue has left holds no more than this one.
+  // A killed rescue may have left a vault from the same backup. It holds nothing more than the new vault, so remove it.
   for (const { path, record } of listVaults(folder))
     if (!record.inode && record.root === root && record.unpackedFrom === basename(unpacked) && record.updatedAt <= time)
       removeVault(path);
@@ -80,7 +83,9 @@ export async function settleVault(unpacked: string, root: string): Promise<strin
 
 export type NamedClone = StoredClone & { root: string };
 
-/** Those that were at `path` or under it, or the one with that name and those inside it. Without a path, all. */
+/**
+ * The projects that were at `path` or under it, or the project with that name and those inside it. Without a path, all.
+ */
 export function chooseClones(
   clones: readonly NamedClone[],
   path: string | undefined,

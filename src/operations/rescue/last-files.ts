@@ -19,7 +19,10 @@ import { statesOf } from './states.js';
 
 export interface LastFiles {
   files: Map<RawPath, Entry>;
-  /** The last whole state, or the one that the user has chosen. Edits during the deletion are in `files` too. */
+  /**
+   * The last state before the deletion, or the state that the user has chosen. Edits during the deletion are in `files`
+   * too.
+   */
   state: PastState;
   isChosen: boolean;
   /** The later states, whose deletions are taken back. */
@@ -32,7 +35,10 @@ export interface LastFiles {
   skipped: Map<RawPath, string | undefined>;
 }
 
-/** `isSeen` tells that the project was seen going. `choose` may give another state than the last whole one. */
+/**
+ * `wasSeenGoing` means that gitbak noticed the project being deleted. `choose` may give another state than the last
+ * before the deletion.
+ */
 export async function findLastFiles(
   vault: Vault,
   record: VaultRecord,
@@ -62,14 +68,14 @@ async function findLastWhole(
   isSeen: boolean,
 ): Promise<Pick<LastFiles, 'files' | 'state' | 'since'>> {
   for (const [index, state] of states.entries()) {
-    // One whose folders are damaged is passed over. If all are, the commit may still be there.
+    // Pass over a state whose trees are damaged. If every state is damaged, HEAD's commit is tried below.
     const files = await filesAt(vault, state, head.commit).catch(() => undefined);
     if (!files) continue;
-    // Where only the git directory went, a file that was deleted before it was not part of that.
+    // If only the git directory went, a file that was deleted earlier was deleted on purpose.
     const isSpared = files.size > 0 && [...files.keys()].every((path) => isPresent(onDisk(root, path)));
     const deletion = await findDeletion(vault, states.slice(index), files.size, isSeen && !isSpared);
     const isInTheWay = clashesWith(files);
-    // Unless a file or a folder has taken its place since.
+    // A deleted file comes back, unless a file or a folder has taken its place since.
     for (const [path, entry] of deletion?.files ?? [])
       if (!files.has(path) && !isInTheWay(path)) files.set(path, entry);
     return { files, state: deletion?.before ?? state, since: deletion?.since ?? [] };
@@ -78,7 +84,9 @@ async function findLastWhole(
   return { files, state: { ...(states[0] as PastState), id: commitId(head.commit), checkpoint: undefined }, since: [] };
 }
 
-/** What has been committed since the state, up to `head`, is newer than it. */
+/**
+ * The state's files. A file that was committed between the state and `head` gets the committed version, which is newer.
+ */
 async function filesAt(vault: Vault, state: PastState | undefined, head: string | null): Promise<Map<RawPath, Entry>> {
   const trees = new Trees(vault);
   const files = new Map<RawPath, Entry>();
@@ -101,7 +109,10 @@ async function filesAt(vault: Vault, state: PastState | undefined, head: string 
   return files;
 }
 
-/** A checkpoint lacks the edits to what it skipped, such as a file held open. An earlier one may have some. */
+/**
+ * A checkpoint lacks the edits to what it skipped, such as a file held open. Adds to `files` the versions that earlier
+ * checkpoints have.
+ */
 async function addSkipped(
   vault: Vault,
   catalog: Catalog,
@@ -132,7 +143,7 @@ async function addSkipped(
     for (const { path, from: inHead, to } of changes) {
       if (!to || !isFileEntry(to)) continue;
       const inFiles = files.get(path);
-      // A later private version is newer, and so is one that has been committed since.
+      // Do not replace a version that is newer: a later private one, or one that has been committed since.
       const isNewest =
         isSameEntry(inFiles, inHead) && (isSameEntry(inHead, base.get(path)) || (!inHead && covered.has(path)));
       if (!(isNewest || isSameEntry(inFiles, to)) || isInTheWay(path)) continue;

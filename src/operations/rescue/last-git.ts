@@ -1,4 +1,5 @@
-// What git held before a project's deletion began. A watcher may have taken the first refs that went for deleted.
+// What git held before a project's deletion began. A watcher may have recorded the first refs that went as if the user
+// had deleted them.
 
 import { entriesOnlyIn, gitRows, lastRowOf, lastStashTime, recordedState } from '../../checkpoint/events/log.js';
 import { isVaultsOwn } from '../../copies/vault/damage.js';
@@ -18,23 +19,23 @@ import type { LastFiles } from './last-files.js';
 
 export interface LastGit {
   head: Head;
-  /** Without the stash, and the vault's own. */
+  /** Without the stash and the vault's own refs. */
   refs: Map<string, string>;
-  /** Those of them that went after the last work. */
+  /** The refs among `refs` that were deleted after the last work, and so come back. */
   takenBack: string[];
-  /** How many had been deleted earlier. */
+  /** How many other deleted refs the vault keeps. They do not come back. */
   deleted: number;
   /** Newest first. */
   stash: StashEntry[];
   /** The tree of the index, if anything was staged. */
   staged?: string;
-  /** The linked ones. */
+  /** The linked work trees. */
   workTrees: { id: string; root: string; head: Head; staged?: string }[];
 }
 
 const MANY_REFS = 10;
 
-/** `isSeen` tells that the project was seen going. */
+/** `wasSeenGoing` means that gitbak noticed the project being deleted. */
 export async function findLastGit(
   vault: Vault,
   record: VaultRecord,
@@ -43,7 +44,7 @@ export async function findLastGit(
 ): Promise<LastGit> {
   const isOfClone = (ref: string): boolean => !isVaultsOwn(ref) && ref !== STASH_REF;
   const refs = new Map([...(await listAllRefs(vault))].filter(([ref]) => isOfClone(ref)));
-  // A session on a branch has committed the deletions.
+  // A session on a branch has committed the deletions as checkpoints, so move HEAD back to before them.
   const head = { ...record.head };
   for (const { checkpoint, heads } of last.since)
     if (checkpoint?.commit === head.commit) head.commit = heads[0] ?? head.commit;
@@ -57,7 +58,8 @@ export async function findLastGit(
 
   const deleted = (await deletedRefs(vault)).filter(({ ref }) => isOfClone(ref));
   const late = deleted.filter(({ at }) => at > workedAt);
-  // The vault learns of a deletion a moment after the look that saw it.
+  // The vault learns of a deleted ref a moment after the look that saw it, so the log tells better whether it went
+  // early.
   const early = new Map(before.flatMap((row) => row.refs ?? []));
   const isEnd = isSeen || last.isChosen || last.since.length > 0 || late.length >= MANY_REFS;
   const takenBack: string[] = [];
@@ -72,7 +74,7 @@ export async function findLastGit(
   const former = (isEnd && before.findLast(({ stash }) => stash)?.stash) || [];
   const stash = [...entriesOnlyIn(record.stash, former), ...former];
   const stored = await sizesOf(vault, pluck(stash, 'commit')).catch(() => undefined);
-  // A look takes a deleted index for an empty one.
+  // A look takes a deleted index for an empty one, so pass over the rows in which the index is empty.
   const index = (last.isChosen ? before : rows).findLast(
     ({ workTree, head, staged }) =>
       workTree === '.' && staged?.tree !== new Trees(vault).empty && (head.commit || !record.head.commit),

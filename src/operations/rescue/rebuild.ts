@@ -61,7 +61,7 @@ export interface Source {
 
 export interface Rebuilt {
   written: string[];
-  /** Files that were not written, because one is there already or its content is not in the vault. */
+  /** Files that were not written, because something is there already or their content is not in the vault. */
   left: { path: string; detail: string; isThereAlready?: boolean }[];
   /** The refs that did not come back, since their objects are damaged. */
   lost: string[];
@@ -85,11 +85,13 @@ export function planFiles({ last }: Source, root: string): Rebuilt {
   };
 }
 
-/** `root` holds no repository. The vault of a clone that may yet come back stays that clone's. */
+/**
+ * `root` must hold no repository. Without `takesVault`, the vault stays with the lost clone, which may yet come back.
+ */
 export async function rebuild(source: Source, root: string, access: GitAccess, takesVault: boolean): Promise<Rebuilt> {
   const { vault, record, git, salvage } = source;
   mkdirSync(root, { recursive: true });
-  // Beside its place, so that an interrupted rescue leaves no half-made repository there, and can be run again.
+  // Build the repository in a draft folder, so that an interrupted rescue leaves no half-made `.git` and can run again.
   const draft = join(root, `${DRAFT}${uniqueName()}`);
   for (const name of listIfPresent(root)) if (name.startsWith(DRAFT)) removeTree(join(root, name));
   mkdirSync(draft);
@@ -173,7 +175,10 @@ export async function bringBeside(
   return { ids: new Map(checkpoints.map((ref) => [idOf(ref), idOf(nameOf(ref, suffix))])), lost };
 }
 
-/** Packed anew and not linked, so that no private file comes along. The `unnamed` get no ref. Gives what is lost. */
+/**
+ * Copies the objects, writes the refs, and returns the names of those that are lost. The `unnamed` commits and trees
+ * get no ref. Objects are packed anew and not linked, so that no private file comes along.
+ */
 async function copyRefs(
   { vault, salvage }: Source,
   repo: Repository,

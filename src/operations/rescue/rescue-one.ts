@@ -32,7 +32,7 @@ export interface LostProject {
   time: string;
   /** Days of gitbak's use until the vault is removed. Null while the disk is away. */
   daysLeft: number | null;
-  /** Present for one in a backup. `vault` is then the name of its folder there. */
+  /** Present for a project in a backup. `vault` is then the name of its folder there. */
   backup?: { machine: string | null; bytes: number };
 }
 
@@ -59,9 +59,9 @@ export interface Rescued extends LostProject, Rebuilt {
   hasStaged: boolean;
   /** The moments around the source, newest first, for `at`. */
   moments: RescuedMoment[];
-  /** Where it is now. */
+  /** The folder that the project is rescued into. */
   to: string;
-  /** A repository stood there, so the checkpoints were added to that, and no file was written. */
+  /** A repository was already at `to`, so the checkpoints were added to it, and no file was written. */
   isBeside: boolean;
   /** What the vault could not hold, in words. */
   notes: string[];
@@ -78,7 +78,7 @@ export async function rescueOne(
   options: GitAccess & { dryRun?: boolean; leavesVault?: boolean },
 ): Promise<Rescued> {
   const { record, last, git } = source;
-  // In a dry run, the repository that it would stand beside may be yet to be rebuilt.
+  // In a dry run, the repository at `to` may not exist yet, since an earlier vault of this rescue would rebuild it.
   const repo = isBeside && isRepositoryAt(to) ? await openThere(to, record, options) : undefined;
   const isWritable = mayWrite(listed.path);
   const takesVault = isWritable && listed.fate !== 'unreachable' && !options.leavesVault;

@@ -27,7 +27,10 @@ export interface RescueOptions extends GitAccess {
   path?: string;
   /** Rebuild it there instead. */
   to?: string;
-  /** The moment whose files to write: a checkpoint's id, number or label, or a time. Default: the last whole one. */
+  /**
+   * The moment whose files to write: a checkpoint's id, number or label, or a time. Default: the last moment before the
+   * deletion began.
+   */
   at?: string;
   /** Remove its vault instead. */
   drop?: boolean;
@@ -45,7 +48,7 @@ export interface RescueOptions extends GitAccess {
 }
 
 export interface RescueResult {
-  /** Without a path, all lost projects. With one, that project and the repositories that were inside it. */
+  /** Without a path, all lost projects. With a path, that project and the repositories that were inside it. */
   projects: LostProject[];
   rescued: Rescued[];
   /** The vaults that were removed. */
@@ -62,7 +65,7 @@ export function rescue(options: RescueOptions = {}): Promise<RescueResult> {
   return openRescue(options, (run) => run(options.dryRun ?? false));
 }
 
-/** For a preview and then the deed: a backup is read once for both. */
+/** `use` may run the rescue twice, as a preview and then for real. A backup is read only once for both. */
 export async function openRescue<T>(options: RescueOptions, use: (run: Run) => Promise<T>): Promise<T> {
   const { path, from, key, to, at, drop, all } = options;
   const clashes: [unknown, string][] = [
@@ -109,7 +112,7 @@ function fromBackup<T>(options: RescueOptions & { from: string }, use: (run: Run
   const found: [StoredClone, string][] = [];
   return readingBackup({ ...options, key, onProblem: (...problem) => found.push(problem) }, async (clones, unpack) => {
     const unpacked = new Map<StoredClone, Unpacked | undefined>();
-    // Without the file that names it, only its bundles tell what it is.
+    // If the file that names a project is lost, only unpacking its bundles tells where the project was.
     for (const clone of clones.filter(({ root }) => root === undefined)) {
       unpacked.set(clone, await unpack(clone));
       clone.root = unpacked.get(clone)?.record.root;
@@ -151,7 +154,7 @@ function fromBackup<T>(options: RescueOptions & { from: string }, use: (run: Run
 }
 
 interface Found extends ListedVault {
-  /** Present if it was unpacked from one. */
+  /** Present if the vault was unpacked from a backup. */
   backup?: { clone: NamedClone; notes: string[] };
 }
 
@@ -167,7 +170,7 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
   const target = options.to === undefined ? root : resolveLinks(resolve(options.to));
   const rescued: Rescued[] = [];
   const chosen = new Map<string, PastState>();
-  // An older moment in another folder is a look, after which the project is still to be rescued.
+  // With --at and --to, the user only looks at an older moment, so the vault stays for the real rescue.
   const leavesVault = options.at !== undefined && target !== root;
   for (const { backup, ...listed } of inOrder(vaults)) {
     const { record } = listed;
@@ -194,7 +197,7 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
     const one = await despiteDamage(await openBare(listed.path, record.hash, options), async (vault, salvage) => {
       const last = await findLastFiles(vault, record, isSeen, choose);
       const git = await findLastGit(vault, record, last, isSeen);
-      // In a preview the vault has no lasting place, which a note could name.
+      // Leave out the note on deleted refs. It names the vault's folder, which is temporary during a preview.
       if (backup) git.deleted = 0;
       return rescueOne(listed, { vault, record, last, git, salvage }, to, isBeside, { ...options, leavesVault });
     });

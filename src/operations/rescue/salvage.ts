@@ -46,7 +46,10 @@ export async function despiteDamage<T>(
   }
 }
 
-/** Copies what is left of these refs, and gives those that cannot come. A checkpoint comes only whole. */
+/**
+ * Copies what is left of these refs, and returns the names of the lost ones. A checkpoint is lost if any object that
+ * only checkpoints hold is damaged.
+ */
 export async function copySalvaged(
   { vault, damaged, orphans }: Salvage,
   repo: Repository,

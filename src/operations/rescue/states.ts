@@ -27,13 +27,13 @@ export interface PastState {
   privateTree: string;
   /** HEAD before it was saved, and after. */
   heads: (string | null)[];
-  /** The ignore patterns from outside the work tree. */
+  /** How many ignore patterns came from outside the work tree. */
   patterns: number;
   /** Absent if it took no checkpoint of its own. */
   checkpoint?: Checkpoint;
 }
 
-/** Newest first, and never none. `timeline` are its checkpoints, in that order. */
+/** At least one state, newest first. `timeline` has the work tree's checkpoints, also newest first. */
 export async function statesOf(
   vault: Vault,
   record: VaultRecord,
@@ -90,7 +90,7 @@ function seenBeforeEach(kept: Repository, timeline: readonly Checkpoint[]): Map<
   return before;
 }
 
-/** The newest one that an id, a number, a label or a time means. */
+/** The newest state that an id, a number, a label or a time means. */
 function chooseState(states: readonly PastState[], when: string): PastState | undefined {
   const session = states.find(({ checkpoint }) => checkpoint)?.checkpoint?.session;
   const ids = [when, ...spellingsOfId(when), `${session}/${when.replace(/^#/, '')}`];
@@ -99,7 +99,9 @@ function chooseState(states: readonly PastState[], when: string): PastState | un
   return named ?? states.find(({ time }) => until !== undefined && time <= until);
 }
 
-/** A repository inside goes by the state of the one around it. `chosen` are the states so far, by their folders. */
+/**
+ * A repository inside follows the state of the repository around it. `chosen` has the states so far, by their folders.
+ */
 export function chooseMoment(
   states: readonly PastState[],
   when: string,

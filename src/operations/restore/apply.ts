@@ -52,12 +52,12 @@ import { noteOwnEvents } from './own-event.js';
 /** One repository's share of a plan. Its paths start at that repository. */
 export interface Part extends CheckedSteps {
   project: Project;
-  /** It can be read only while the plan is made. */
+  /** Its objects can be read only while the plan is made. */
   present: Present;
   /** The steps before they were checked, and what the present held at their paths. */
   wanted: Map<RawPath, Step>;
   seen: Map<RawPath, Entry | null>;
-  /** The private files among those that may change. They are saved first, whatever the settings say. */
+  /** The private files that may change. They are saved first, whatever the settings say. */
   privatePaths: readonly RawPath[];
   uncovered: Map<RawPath, string>;
   /** Open databases that were asked for by name. Even if such a file is as it was, its journal may hold other rows. */
@@ -95,7 +95,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
   const isEmpty = changing.length === 1 && top.steps.length === 0 && !intent.git;
   if (isEmpty && pastChanges(repo).every(({ isEnded }) => isEnded)) return null;
 
-  // Each is saved before the next is locked, since its checkpoint takes one of each repository inside.
+  // Save each repository before locking the next: its checkpoint also saves the repositories inside it.
   const prepareFrom = (ready: Ready[]): Promise<string | null> => {
     const part = changing[ready.length];
     manner.onStage?.(part ? 'saving' : 'writing');
@@ -125,7 +125,7 @@ async function prepare(
   const checkpointer = await safetyCheckpointer(part);
   const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
   const { focus } = part.present.timeline;
-  // Whatever it is about to change is read afresh.
+  // Read afresh every file that is about to change.
   const named = focus.length > 0 ? [...focus, ...pluck(part.steps, 'path')] : [];
   const snapshot = await checkpointer.scan(await project.session.suspects(named));
   const changed = await findChanged(part, snapshot);
@@ -142,7 +142,7 @@ async function prepare(
     if (exact && changed.has(path)) blocked.set(exact.origin, changed.get(path) ?? '');
   const steps = part.steps.filter(({ path }) => !blocked.has(path));
 
-  // One may be of a private file, which the clone must never hold.
+  // A blob may be of a private file, which the clone must never hold.
   await writeObjects(
     storingInVault(repo) ?? repo,
     steps.flatMap(({ blob }) => blob ?? []),
@@ -183,10 +183,13 @@ async function prepare(
   return { part, snapshot, checkpointer, staging, sinceNs, row: { before, folder }, record, heldOpen };
 }
 
-/** Its checkpoint joins the latest session, so that numbers mean afterwards what they meant before. */
+/**
+ * Saves the files before they change. The checkpoint joins the latest session, so that checkpoint numbers keep their
+ * meaning.
+ */
 async function safetyCheckpointer({ project, privatePaths }: Part): Promise<Checkpointer> {
   const { repo } = project;
-  // Only a newer gitbak's record makes this fail.
+  // Reading a record that a newer gitbak wrote throws. Find that out now, before anything changes.
   for (const change of undoable(pastChanges(repo))) recordOf(repo, change);
   await project.prepareVault();
   const catalog = await project.catalog();
@@ -245,7 +248,8 @@ async function write(intent: Intent, parts: readonly Part[], ready: readonly Rea
   if (top) await intent.git?.apply(top.snapshot);
   const isHeldUp = ready.length > 0 ? ready.map(changeFiles).includes(false) : parts.some(hasFileHeldOpen);
   if (intent.git) await top?.checkpointer.take({}, { isOwnDoing: true });
-  // The change that it reverses has the only exact copy of what it had to leave.
+  // If an undo had to leave a file, do not note its end. The record that it reverses has that file's only exact copy,
+  // and must stay for another run.
   if (verb === 'undo' && isHeldUp) {
     project.warn({ message: 'the undo is not finished', hint: 'once the cause is gone, finish it with: gitbak undo' });
   } else {
@@ -255,7 +259,10 @@ async function write(intent: Intent, parts: readonly Part[], ready: readonly Rea
   return ready[0]?.row.before ?? null;
 }
 
-/** Its own, and then those that it leaves nothing half done of. A run that finishes a change takes up that one's. */
+/**
+ * This change's batch, followed by the batches of the earlier changes that it overtakes, which then count as ended. A
+ * run that finishes an interrupted change reuses its batch.
+ */
 function batchesOf(repo: Clone, { verb, source, argv, isWhole, undoes }: Intent): [string, ...string[]] {
   const earlier = pastChanges(repo);
   const isResumed = (change: PastChange): boolean => {
@@ -267,7 +274,7 @@ function batchesOf(repo: Clone, { verb, source, argv, isWhole, undoes }: Intent)
   return [earlier.findLast(isResumed)?.batch ?? uniqueName(), ...pluck(overtaken, 'batch'), ...undone];
 }
 
-/** Tells whether it could change them all. */
+/** Returns whether every file could be changed. */
 function changeFiles({ part, staging, sinceNs, row, record, heldOpen }: Ready): boolean {
   const { repo } = part.project;
   const open = part.steps.filter(({ path }) => !part.blocked.has(path));

@@ -47,9 +47,9 @@ export interface RestoreResult {
 export interface FilePlan<Result> extends Plan<Result> {
   /** Equal for two plans that do the same to the same files. */
   fingerprint: string;
-  /** What it does to one of the preview's files. This and `without` need the project's look to be held. */
+  /** What the plan does to one of the preview's files. This and `without` need the project's look to be held. */
   patchOf(path: string): Promise<string>;
-  /** The same, less some of the preview's files, and less what cannot be done without those. */
+  /** The same plan without some of the preview's files, and without the steps that depend on those files. */
   without(paths: ReadonlySet<string>): Promise<FilePlan<RestoreResult>>;
 }
 
@@ -81,7 +81,10 @@ export async function planPart(
   return { project, present, privatePaths, ...checked, ...basis, uncovered: new Map(), databases: [], commits: [] };
 }
 
-/** The parts of the repository at `path`, which speak for it. If it fails, it is left, and the others go on. */
+/**
+ * Plans the repository inside at `path`. Its parts replace the remarks that `around` had on that folder. If planning
+ * fails, that repository is left as it is, and the others go on.
+ */
 export async function planInside(
   around: Part,
   path: RawPath,
@@ -145,7 +148,7 @@ export async function toFilePlan<More extends object>(
     patchOf: (path) => patchOfStep(parts, path),
     async without(paths: ReadonlySet<string>): Promise<FilePlan<RestoreResult>> {
       const rest = await Promise.all(parts.map((part) => partWithout(part, paths)));
-      // No command line would do just this.
+      // No command line selects exactly these files, so there is no `argv` to finish the change with.
       return toFilePlan({ ...intent, argv: undefined, isWhole: false }, rest, more);
     },
   };
@@ -178,7 +181,7 @@ async function partWithout(part: Part, paths: ReadonlySet<string>): Promise<Part
   };
 }
 
-/** For steps that take back a part of their files. */
+/** For steps that change only a part of their file: keeps the rest as it is on disk, and warns where that fails. */
 export async function keepTheRest(
   { project, present, steps }: Part,
   moves: ReadonlyMap<RawPath, RawPath> = new Map(),

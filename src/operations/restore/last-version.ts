@@ -16,7 +16,7 @@ import { findMoves } from '../../timeline/loss.js';
 import { layersOf, type Moment, type Timeline } from '../../timeline/timeline.js';
 import { holderOf, walkChanges } from '../../timeline/walk.js';
 
-/** Equal texts stand for equal content. */
+/** A text for each path, which is equal where the content is equal. */
 type Versions = Map<RawPath, string>;
 
 interface Holder {
@@ -27,8 +27,9 @@ interface Holder {
 export class NotInCheckpoint extends GitbakError {}
 
 /**
- * The WHEN of the newest version of these paths that differs from what is there now, and from those that the restores
- * just before have replaced. Being absent is no version, and being empty only if there is no other.
+ * The WHEN of the newest version of these paths that differs from what is there now, and from the versions that the
+ * restores just before have replaced. An absent file is no version. An empty file counts only if there is no other
+ * version.
  */
 export async function findLastVersion(
   timeline: Timeline,
@@ -92,7 +93,7 @@ async function findHolders(
     const open = changed.filter((path) => !found.has(path));
     if (open.length === 0) continue;
     const { checkpoint } = moment;
-    // The Go tool's have no refs, and may share an id.
+    // The Go tool's checkpoints have no refs and may share an id, so they are named by their commits.
     const hasRef =
       !checkpoint ||
       timeline.catalog.sessions.get(checkpoint.session)?.some(({ commit }) => commit === checkpoint.commit);
@@ -110,7 +111,7 @@ async function findHolders(
   return new Map([...empty, ...found]);
 }
 
-/** For each of the paths that had another name in the source. */
+/** A warning for each of the paths that had another name in the source. */
 export async function formerNames(source: Moment, present: Moment, paths: readonly RawPath[]): Promise<Warning[]> {
   const { prefix, repo } = source.timeline.project;
   return [...(await findMoves(await compare(source, present)))].flatMap(([former, arrival]) => {
@@ -123,7 +124,7 @@ export async function formerNames(source: Moment, present: Moment, paths: readon
   });
 }
 
-/** Its hint leads to a checkpoint that does hold the path, if there is one. */
+/** The error for a path that the source lacks. Its hint leads to a checkpoint that holds the path, if there is one. */
 export async function notInCheckpoint(source: Moment, path: RawPath): Promise<GitbakError> {
   const { timeline } = source;
   const why = source.leftOut.skipped.some((each) => isWithin(path, each)) ? ', which skipped it' : '';
@@ -169,7 +170,7 @@ async function* holdersOf(
   }
 }
 
-/** A tree that is damaged has none. */
+/** A damaged tree gives no versions. */
 async function versionsAt(moment: Moment, paths: readonly RawPath[]): Promise<Versions> {
   const versions: Versions = new Map();
   for (const { moment: holder, prefix, tree } of await layersOf(moment, paths)) {

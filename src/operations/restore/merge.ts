@@ -12,7 +12,7 @@ import type { FilePlan, RestoreResult } from './file-plan.js';
 import { pathArguments, toFilePlan } from './file-plan.js';
 import { mergeParts, repeatable } from './revert.js';
 
-/** For `restore` with `merge`. Bringing uncommitted changes back is taking out the step that threw them away. */
+/** For `restore` with `merge`. It reverts a made-up change that throws the checkpoint's uncommitted work away. */
 export async function planMerge(
   source: Moment,
   paths: readonly RawPath[],
@@ -21,7 +21,7 @@ export async function planMerge(
   const { timeline, when, git } = source;
   if (!source.checkpoint)
     throw usageError(`that means ${when}, which has no uncommitted changes`, 'pick a checkpoint from: gitbak log');
-  // On a session branch, the checkpoints before it hold uncommitted changes too.
+  // On a session's branch, the earlier checkpoints hold uncommitted changes too, so the base is the user's last commit.
   const bases = new Map<string | null, string | null>([[null, null]]);
   await findUserCommits(timeline.repo, [git.commit], bases);
   const base = await timeline.momentOf({
@@ -33,7 +33,7 @@ export async function planMerge(
     trees: { files: base.trees.files },
     nested: await committedInside(source),
   });
-  // A private file has no committed version to merge from, so one that is there stays.
+  // A private file has no committed version to merge from, so it is restored only if it is missing.
   const edits = change.all.flatMap((each) =>
     each.kind === 'files' ? each : only([each], (path) => !isOnDisk(timeline.repo, path)),
   );

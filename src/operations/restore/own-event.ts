@@ -25,7 +25,7 @@ export interface OwnChange extends Pick<FileChangeRow, 'verb'>, Pick<UndoRecord,
 
 export interface GitChange {
   effects: Omit<Effects, 'files' | 'private'>;
-  /** Throws unless it can still be done as planned. It changes nothing that the user sees. */
+  /** Throws unless the change can still be made as planned. It changes nothing that the user sees. */
   prepare(snapshot: Snapshot): Promise<void>;
   apply(snapshot: Snapshot): Promise<void>;
 }
@@ -38,7 +38,10 @@ interface Share {
 
 const DONE = { restore: 'restored', revert: 'reverted', undo: 'went back to', 'event undo': 'undid' };
 
-/** One in each repository that changes, innermost first. A run that finishes an earlier one adds none. */
+/**
+ * Records an event in each repository that changes, innermost first. A run that finishes an interrupted change adds
+ * none.
+ */
 export async function noteOwnEvents(
   { verb, source, undoes, git }: OwnChange,
   batch: string,

@@ -45,7 +45,7 @@ export interface RestoreOptions extends UndoOptions, ConflictOptions {
   to?: string;
   /** Bring only the checkpoint's uncommitted changes, onto the files as they are now. */
   merge?: boolean;
-  /** Is asked about each hunk, before anything changes. Only those that it accepts are restored. */
+  /** Is asked about each hunk, before anything changes. Only the hunks that it accepts are restored. */
   pick?(hunk: Hunk): boolean | Promise<boolean>;
 }
 
@@ -91,7 +91,7 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
       parts,
       more,
     );
-    // Nobody wants to pick all over again.
+    // If a file changes after the user has picked hunks, leave that file rather than ask about every hunk again.
     return pick ? { ...plan, apply: () => plan.apply({ leavesChanged: true }) } : plan;
   });
 }
@@ -113,7 +113,8 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
     const [folder, chosen] = [toRawPath(state.path), pathsInside(toRawPath(state.path), paths)];
     return chosen ? { state, folder, chosen } : [];
   });
-  // The source's own tree says nothing of what was in those, even if they are no repositories now.
+  // The source's own tree lacks the files of the repositories that were inside then, even if they are plain folders
+  // now.
   const isOwn = (path: RawPath): boolean => !inside.some(({ folder }) => isWithin(path, folder));
   const privateFiles = await filesIn(source, trees.private);
   const present = await timeline.present([...privateFiles.keys()]);

@@ -48,7 +48,7 @@ export interface RevertOptions extends UndoOptions, ConflictOptions {
 export interface RevertResult extends RestoreResult {
   /** The id of the state before the change that is taken out. */
   since: string;
-  /** With `conflictMarkers`: the files in conflict. Those that cannot hold markers are also `blocked`. */
+  /** With `conflictMarkers`: the files in conflict. A file that cannot hold markers is also `blocked`. */
   conflicts: string[];
   turn?: TurnSummary;
   /** For a range: the turns that it takes out, oldest first. */
@@ -63,7 +63,7 @@ export interface Target extends Pick<RevertResult, 'turn' | 'turns'> {
   changes: Change[];
   /** What conflict markers call the side that comes in. */
   label?: string;
-  /** Paths that were not saved when a change began, besides those that its checkpoint knows of. */
+  /** Paths that were not saved when a change began, besides the paths that its checkpoint lists as skipped. */
   skipped?: RawPath[];
 }
 
@@ -98,7 +98,7 @@ export async function mergeParts(
 ): Promise<{ parts: Part[]; conflicts: string[] }> {
   const conflicts = new Set<string>();
   const parts = await partsToRevert(timeline, target, paths, skipConflicts ? undefined : conflicts);
-  // One anywhere stops all of it.
+  // A conflict in any repository stops the change in all of them.
   if (conflicts.size > 0 && !conflictMarkers) throw inConflict(what, [...conflicts]);
   for (const { prefix, failure } of target.changes.flatMap(({ uncompared }) => uncompared)) {
     if (!prefix) throw fromFailure(failure);
@@ -108,13 +108,16 @@ export async function mergeParts(
   return { parts, conflicts: [...conflicts] };
 }
 
-/** The arguments that finish it if it is cut short. Markers that are written twice would nest, so those have none. */
+/**
+ * The arguments that finish the command if it is cut short. Undefined with conflict markers, which would nest if
+ * written twice.
+ */
 export function repeatable(options: ConflictOptions, words: string[], paths: string[] = []): string[] | undefined {
   if (options.skipConflicts) return [...words, '--skip-conflicts', ...paths];
   return options.conflictMarkers ? undefined : [...words, ...paths];
 }
 
-/** What of its steps goes: their edits, or where `isWhole` says so, all that they changed. */
+/** What to take out of a turn: each step's edits or, where `isWhole` says so, all that the step changed. */
 export async function targetOfTurn(
   timeline: Timeline,
   { turn, summary, steps }: WholeTurn,
@@ -188,14 +191,14 @@ async function findTarget(timeline: Timeline, when: string): Promise<Target> {
   );
 }
 
-/** Adds to `conflicts`. Without that, a file in conflict is left as it is. */
+/** Adds the files in conflict to `conflicts`. If `conflicts` is undefined, such a file is left as it is. */
 async function partsToRevert(
   timeline: Timeline,
   target: Target,
   paths: readonly RawPath[],
   conflicts: Set<string> | undefined,
 ): Promise<Part[]> {
-  // Each repository inside has a change of its own for each of the target's in which it differs.
+  // Split the target's changes by the repository inside that they touch.
   const byPrefix = new Map<RawPath, Change[]>();
   for (const change of target.changes) {
     for (const [prefix, { ends }] of new Map(change.edits.map((each) => [each.prefix, each]))) {
@@ -228,7 +231,7 @@ async function partToRevert(
   const [{ before }, { after }] = [changes[0], changes.at(-1)] as [Change, Change];
   const editsOf = ({ edits }: Change, kind: Layer['kind']): TreeChange[] =>
     edits.flatMap((each) => (each.prefix === prefix && each.kind === kind ? each.changes : []));
-  // One that has come is left: it may have been there before, and not private yet.
+  // A new private file is not removed: it may have existed before, and not been private yet.
   const privateEditsOf = (change: Change): TreeChange[] => editsOf(change, 'private').filter(({ from }) => from);
   const reversals = changes.toReversed().map((change) => ({
     tree: change.after.trees.files,
@@ -243,7 +246,7 @@ async function partToRevert(
     const isOwn = (path: RawPath): boolean =>
       isChosen(path, chosen) &&
       !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
-    // The merge saw no content of these, so its conflicts there are none.
+    // The merge saw no content for an unreadable file, so a conflict there is not real.
     const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
     const merged = (conflicts ? reversed.steps : leavingConflicts(reversed, KEPT)).filter(
       ({ path }) => !isUnread(path),
@@ -251,7 +254,7 @@ async function partToRevert(
     for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
       if (path === '.' || isOwn(toRawPath(path))) conflicts?.add(toText(prefix) + path);
     moves = reversed.moves;
-    // The merge knows nothing of what is in these.
+    // The merge cannot see into submodules or skipped files, so their edits are reported as blocked.
     const unseen = changes
       .flatMap((change) => editsOf(change, 'files'))
       .flatMap((edit) => {

@@ -26,14 +26,15 @@ export async function findUndoneCommits(
     most: COMMITS_SEARCHED,
   });
   const commits = await readCommits(repo, since);
-  // A partial clone may lack their trees. That must not stop a restore, so they all count then.
+  // A partial clone may lack the commits' trees. That must not stop a restore, so every commit then counts as undone.
   const diffs = await diffCommits(
     repo,
     since.map((commit) => ({ commit })),
   ).catch(() => undefined);
   return commits.flatMap((commit, index) => {
     const touched = (diffs?.[index] ?? []).filter(({ path }) => wanted.has(path));
-    // This commit made the file what it is going back to, so it and the earlier ones keep their changes there.
+    // If this commit gave a file the version that it goes back to, neither this commit nor an earlier one is undone in
+    // that file.
     for (const { path, to } of touched) if (isSameEntry(to, wanted.get(path))) wanted.delete(path);
     const isUndone = commit && !recognize(commit) && (!diffs || touched.some(({ path }) => wanted.has(path)));
     return isUndone ? lineOf(commit) : [];

@@ -39,14 +39,17 @@ export interface UndoResult extends RestoreResult {
   event?: ProjectEvent;
   /** In place of the event, if a coding agent's turn is taken back. */
   turn?: TurnSummary;
-  /** The rest is absent unless an event or a turn was named, or the last undo changed more than files. */
+  /**
+   * This field and those below are absent unless an event or a turn was named, or the last undo changed more than
+   * files.
+   */
   git?: GitUndo;
   /** The commits that no branch had any more, newest first, and the remote-tracking branches that hold any of them. */
   regained?: (CommitLine & { isPushed: boolean })[];
   pushedTo?: string[];
   /** The commits that leave their branch, such as those that a rebase has made. Undoing the undo brings them back. */
   replaced?: CommitLine[];
-  /** The linked work tree that the paths start at, if it is one that was removed. */
+  /** If the event removed a linked work tree: its root, which the paths start at. */
   workTree?: string;
   /** The id of the event that this undo is. */
   recordedAs?: string;
@@ -97,7 +100,7 @@ export async function planEventUndo(found: FoundEvent, request: ConflictOptions)
   });
 }
 
-/** Whether it changes neither a file nor anything in git. */
+/** Whether the undo changes neither a file nor anything in git. */
 export function isEmptyResult({ written, removed, git, workTree }: UndoResult): boolean {
   const { refs = [], stash = [], staged = [], merge, head } = git ?? {};
   return (
@@ -169,7 +172,7 @@ export async function describeRegained(
   };
 }
 
-/** git makes the work tree anew, and the rest is an undo in there. */
+/** For a removed work tree: git adds it again, and the event's files and staged versions are then undone in there. */
 async function planWorkTree(
   found: FoundEvent,
   { workTree, ...effects }: Effects,

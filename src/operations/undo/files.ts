@@ -20,7 +20,7 @@ import type { ConflictOptions } from '../plan.js';
 import type { Part } from '../restore/apply.js';
 import { keepTheRest, planPart } from '../restore/file-plan.js';
 
-/** Adds to `conflicts`. */
+/** Plans the event's files in one repository. Adds the files in conflict to `conflicts`. */
 export async function partOfEvent(
   timeline: Timeline,
   row: EventRow,
@@ -46,7 +46,8 @@ export async function partOfEvent(
         steps.push({ ...step, objection: 'you had gitbak forget it' });
       else if (from && !stored.has(from.oid))
         steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
-      // The merge would know nothing of a skipped file, which the checks leave alone.
+      // The snapshot lacks a skipped file's content, so it cannot be merged. `checkSteps` keeps that file from being
+      // lost.
       else if (isAsLeft || snapshot.skips.has(path))
         steps.push({
           ...step,

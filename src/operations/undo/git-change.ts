@@ -1,4 +1,4 @@
-// Undoing an event is a three-way merge for refs, the stash and the index too. What it changed and is still so, goes back.
+// Undoes an event in the refs, the stash and the index. Each goes back only if it is still as the event left it.
 
 import { isDeepStrictEqual } from 'node:util';
 import type { IndexChange } from '../../checkpoint/branch/change.js';
@@ -99,7 +99,10 @@ export async function planGit(repo: Clone, snapshot: Snapshot, origin: Origin, e
   return { shown, isHeadBack, warnings, change };
 }
 
-/** Where HEAD does not go back, what its commits held goes to the new branch, and only the uncommitted work comes here. */
+/**
+ * If HEAD does not go back, a new branch gets the lost commits. Only the uncommitted work then returns to the files and
+ * the index.
+ */
 export function withoutCommitted(
   effects: readonly PathEffect[],
   { headRef }: Effects,
@@ -120,7 +123,7 @@ async function workOut(
 ): Promise<Omit<GitPlan, 'change'> & { next: GitChange['effects']; conflicts: Conflicts }> {
   const { head } = snapshot;
   const [now, merge, operation] = [await readShared(repo), readMerge(repo), await operationInProgress(repo)];
-  // The undo of an aborted merge is itself undone in that merge.
+  // Undoing an abort resumes the merge, so undoing that undo must be allowed while the merge is in progress.
   const endsMerge = !!merge && isDeepStrictEqual(merge.heads, effects.merge?.to?.heads);
   const isInAbortedMerge = !!merge && isDeepStrictEqual(merge.heads, effects.merge?.from?.heads);
   if (operation && !endsMerge && !isInAbortedMerge)
@@ -192,7 +195,7 @@ export function refOfHead({ branch }: Head): string {
   return branch ? branchRef(branch) : 'HEAD';
 }
 
-/** Each dropped entry goes back above the next older one that is still there. */
+/** Each dropped entry goes back above the next older entry that is still in the stash. */
 export function planStash(present: readonly StashEntry[], { from, to }: NonNullable<Effects['stash']>): StashEntry[] {
   // An undo that was killed may have left an entry twice, or out of its place.
   const count = (entries: readonly StashEntry[], commit: string): number =>
@@ -222,7 +225,10 @@ function describeStash(present: StashEntry[], next: StashEntry[]): GitUndo['stas
   return entries.map((entry) => ({ ...entry, isDropped: gone.includes(entry) }));
 }
 
-/** Each step leaves what a second run takes up. The refs and the index change together, through the journal. */
+/**
+ * After a kill at any step, a second run can finish the job. The refs and the index change together, through the
+ * journal.
+ */
 async function applyGit(
   repo: Clone,
   snapshot: Snapshot,
@@ -231,7 +237,8 @@ async function applyGit(
 ): Promise<void> {
   const { head } = snapshot;
   if (merge?.from) await setMerge(repo, undefined);
-  // The branch that HEAD leaves changes last. HEAD goes with the index if its commit changes, and else after it.
+  // The branch that HEAD leaves changes last. HEAD switches together with the index if its commit changes, and
+  // otherwise after the index.
   const left = refs.filter(({ ref }) => switched && ref === refOfHead(head));
   const goesAlong = switched && commit !== head.commit;
   const write = async (): Promise<boolean> => {

@@ -10,13 +10,19 @@ import type { Clone } from '../../git/stores.js';
 import type { Effects, EventRow } from '../../state/event-records.js';
 import type { Warning } from '../../support/errors.js';
 
-/** `beside` names the ref whose lost commits this new one gets. That has moved on, unless it `isCheckedOut`. */
+/**
+ * `beside` is set on a new ref that gets the lost commits of the ref which it names. That ref cannot go back, because
+ * it has moved on or `isCheckedOut`.
+ */
 export type RefStep = RefUpdate & { beside?: string; isCheckedOut?: boolean };
 
 /** The event or the turn that is taken back. */
 export type Origin = { id: string } & Partial<Pick<EventRow, 'type' | 'staged'>>;
 
-/** `tips` are the refs as they are now, and `ownRef` the one that HEAD is on. With `isLeaving`, HEAD will leave that. */
+/**
+ * `tips` are the refs as they are now, and `ownRef` is the ref that HEAD is on. With `isLeaving`, HEAD will leave
+ * `ownRef`.
+ */
 export async function planRefs(
   repo: Clone,
   { id }: Origin,

@@ -18,14 +18,16 @@ import { pluck } from '../../support/lists.js';
 import type { Origin } from './refs.js';
 
 export interface StagedPlan {
-  /** From what the index holds now. */
+  /** Each change to the index. `from` is what the index holds now. */
   staged: PathEffect[];
-  /** The paths among those that become unmerged again, and those that are unmerged now. */
+  /** Of the paths in `staged`: `conflicts` become unmerged again, and `resolved` are unmerged now. */
   conflicts: Conflicts;
   resolved: Conflicts;
 }
 
-/** `conflicts` are those that the event has ended, if HEAD is where they were. */
+/**
+ * `conflicts` are the unmerged paths that the event resolved. Give none unless HEAD is, or will be, where it was then.
+ */
 export async function planStaged(
   snapshot: Snapshot,
   origin: Origin,
@@ -50,7 +52,7 @@ export async function planStaged(
     void warnings.push({ message: `the index keeps what it has for ${quotedPath(path)}: ${why}`, hint });
   const wanted = new Map<RawPath, Entry | null>();
   for (const { path, from, to, committed } of effects) {
-    // Only the undo that has made a conflict may end it.
+    // An unmerged path is left alone, unless the event is an undo, which has brought that conflict back.
     const isOwnConflict = isUnmerged(path) && origin.type === 'undo';
     if (isSameEntry(from, indexedAt(path)) && !isOwnConflict) continue;
     const isCommitted = committed !== undefined && isSameEntry(from, committed);
@@ -95,7 +97,7 @@ export async function planStaged(
   };
 }
 
-/** The entries that would push others out of the index. */
+/** The wanted files that would push other entries out of the index, because a file and a folder would share a name. */
 async function findClashes(trees: Trees, { headTree, staged }: Snapshot, wanted: Changes): Promise<RawPath[]> {
   const added = [...wanted].flatMap(([path, entry]) => (entry ? path : []));
   const { oid } = await trees.edit(headTree, new Map([...staged, ...[...wanted].filter(([, entry]) => !entry)]));

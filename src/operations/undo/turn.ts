@@ -43,11 +43,11 @@ export function planTurnUndo(project: Project, when: string, request: ConflictOp
     let git = await planGit(project.repo, snapshot, origin, effects);
     await warnIfEmpty(timeline, whole, 'undo');
 
-    // What came with a move of HEAD goes only if HEAD goes back.
+    // Files that changed because the turn moved HEAD are taken back only if HEAD goes back.
     const since = whole.git.steps[0]?.[1].time ?? 0;
     const target = await targetOfTurn(timeline, whole, ({ to }) => git.isHeadBack && to.time >= since);
     const { parts, conflicts } = await mergeParts(timeline, target, [], request, `taking back ${id}`);
-    // An entry that the turn made may hold the only copy of what was in a file that is left.
+    // If some file does not go back, keep the turn's stash entries: they may hold the only copy of its earlier content.
     if (effects.stash && conflicts.length + parts.filter(({ blocked }) => blocked.size > 0).length > 0) {
       const stash = {
         ...effects.stash,
@@ -65,7 +65,7 @@ export function planTurnUndo(project: Project, when: string, request: ConflictOp
   });
 }
 
-/** All that it did in git, as if that had been one event. */
+/** All that the turn did in git, as if it had been one event. */
 async function effectsOf(timeline: Timeline, snapshot: Snapshot, whole: WholeTurn): Promise<Effects> {
   const { refs, stashes } = whole.git;
   const heads = headsOf(whole.git);

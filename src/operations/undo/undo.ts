@@ -42,7 +42,7 @@ export async function undo(options: UndoEventOptions): Promise<UndoResult> {
   return planAndApply(options, (project) => planUndoOf(project, options));
 }
 
-/** What has taken work away, newest first. If that is news, it takes a checkpoint, which records it. */
+/** The events that took work away, newest first. If one is not yet recorded, this takes a checkpoint to record it. */
 export async function events(options: EventsOptions): Promise<ProjectEvent[]> {
   const project = await Project.open(options);
   project.warn(cutShortWarning(project));
@@ -84,7 +84,7 @@ export async function planUndoOf(
   return withOwnId(project, await planUndo(project));
 }
 
-/** Of the files alone. */
+/** Plans the undo of gitbak's last restore, revert or undo, if that changed only files. */
 export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
   return whileLooking(project, async (timeline) => {
     const [change] = undoable(pastChanges(project.repo));
@@ -102,7 +102,10 @@ export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
   });
 }
 
-/** For an event in a repository inside, whose own checkpoint means nothing to a user who stands out here. */
+/**
+ * For an event in a repository inside: first saves the outer project, since the id of an inner checkpoint means nothing
+ * to a user who works in the outer one.
+ */
 function savingAround(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
   return {
     ...plan,
@@ -118,7 +121,10 @@ function hasChangedGit({ effects }: FoundEvent): boolean {
   return refs.length + staged.length > 0 || !!(stash ?? merge ?? switched);
 }
 
-/** `reached` are the repositories that have a part already: a record also names those inside the ones inside. */
+/**
+ * `reached` are the repositories that have a part already. A record names the repositories inside at every depth, so a
+ * deep one comes up twice.
+ */
 async function partsToUndo(
   timeline: Timeline,
   record: UndoRecord,
@@ -155,7 +161,7 @@ async function partsToUndo(
   const parts = [part];
   const planInner = async (inner: Timeline): Promise<Part[]> => {
     const changes = pastChanges(inner.repo);
-    // A change that was killed may not have reached it.
+    // A change that was killed may not have reached this repository.
     if (!change.isEnded && !changes.some(({ batch }) => batch === change.batch)) return [];
     const last = changes.at(-1)?.batch === change.batch ? changes.at(-1) : undoable(changes)[0];
     const own = last?.batch === change.batch && recordOf(inner.repo, last);
