@@ -106,15 +106,15 @@ export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
 /** Drops the kept files that neither `undo` nor a checkpoint needs, and all at the `forgotten` paths. The caller holds the work lock. */
 export function tidyPastChanges(repo: Clone, forgotten: readonly RawPath[] = []): void {
   const [state, changes, needed] = [stateOf(repo), pastChanges(repo), new Set<string>()];
-  const whole = [...undoable(changes), ...changes.filter(({ isEnded }) => !isEnded)];
+  const keptInFull = [...undoable(changes), ...changes.filter(({ isEnded }) => !isEnded)];
   for (const change of changes) {
     for (const { folder } of change.rows) {
       const record = state.undoRecordIn(folder).read();
       if (!record) continue;
       const isKept = ({ path, isConverted }: RestoredPath): boolean =>
-        (isConverted || whole.includes(change)) && !forgotten.some((each) => isWithin(path, each));
+        (isConverted || keptInFull.includes(change)) && !forgotten.some((each) => isWithin(path, each));
       const steps = record.steps.filter(isKept);
-      if (steps.length === 0 && !whole.includes(change)) continue;
+      if (steps.length === 0 && !keptInFull.includes(change)) continue;
       for (const { original } of record.steps.filter((step) => !isKept(step)))
         if (original) rmSync(state.pathOfOriginal(original), { force: true });
       if (steps.length < record.steps.length) state.undoRecordIn(folder).write({ ...record, steps });

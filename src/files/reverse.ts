@@ -54,7 +54,7 @@ export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[]
   const present = await edit(snapshot.tree.oid, snapshot.private?.entries ?? new Map());
   const [conflicts, names, aliases] = [new Set<string>(), new Map<string, string>(), [] as Reversed['aliases']];
   let ours = present;
-  for (const { tree, changes } of await folded(trees, reversals)) {
+  for (const { tree, changes } of await joinConsecutive(trees, reversals)) {
     const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
     const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
     const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
@@ -96,7 +96,7 @@ function isInConflict(conflicts: readonly string[], path: RawPath): boolean {
  * Joins consecutive reversals if nobody else changed their files in between. That saves merges, and a version that a
  * file only passed through cannot cause a conflict.
  */
-async function folded(trees: Trees, reversals: readonly Reversal[]): Promise<Reversal[]> {
+async function joinConsecutive(trees: Trees, reversals: readonly Reversal[]): Promise<Reversal[]> {
   const runs: { tree: string; changes: Map<RawPath, TreeChange> }[] = [];
   for (const { tree, changes } of reversals.filter((each) => each.changes.length > 0)) {
     const run = runs.at(-1);

@@ -18,7 +18,7 @@ import type { Project } from '../../project/project.js';
 import { forgottenPaths } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
 import { pluck } from '../../support/lists.js';
-import type { Span } from './span.js';
+import type { CommitSpan } from './span.js';
 
 export interface CommitContents {
   /** The commit's new files that only a checkpoint added, and the user never did. */
@@ -33,7 +33,7 @@ export interface CommitContents {
 /** What a user would want to know of the commit before it is made, besides its files. */
 export async function describeContents(
   project: Project,
-  { commits, bases, targetTip, isInPlace }: Span,
+  { commits, bases, targetTip, isInPlace }: CommitSpan,
   snapshot: Snapshot,
   files: readonly FileChange[],
 ): Promise<CommitContents> {

@@ -95,11 +95,11 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
     readHead(repo),
     operationInProgress(repo),
   ]);
-  if (operation) throw unfinishedBusiness(`a ${operation} is in progress`);
+  if (operation) throw cannotFinish(`a ${operation} is in progress`);
   if (branch === null) throw await nothingToFinish(repo, branch);
   const checkpointer = await project.checkpointer(catalog, branchSession(branch));
   const snapshot = await checkpointer.scanForCommit();
-  if (snapshot.unmerged.length > 0) throw unfinishedBusiness('some paths are unmerged');
+  if (snapshot.unmerged.length > 0) throw cannotFinish('some paths are unmerged');
 
   const span = await findSpan(repo, branch, snapshot.head.commit, options);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');
@@ -206,7 +206,7 @@ async function takeMergeBack(project: Project, mergedTree: string, saved: Checkp
   project.warn({ message, hint: `to see what was there, run: gitbak diff ${shellWord(before)}` });
 }
 
-function unfinishedBusiness(what: string): GitbakError {
+function cannotFinish(what: string): GitbakError {
   return refusedError(
     `${what}, so the session cannot be finished`,
     'complete or abort that first; git status tells how',

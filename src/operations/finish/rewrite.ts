@@ -21,12 +21,12 @@ import { shellWord } from '../../platform/shell.js';
 import { stateOf } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
-import type { Span } from './span.js';
+import type { CommitSpan } from './span.js';
 
 /** The last commit that `finish` will make: its parent and its tree. No ref, index or file is touched here. */
 export async function rewriteSpan(
   repo: Clone,
-  span: Span,
+  span: CommitSpan,
   snapshot: Snapshot,
   { keepManual, sign, now, message }: { message?: string; keepManual: boolean; sign: boolean; now: number },
 ): Promise<{ parent: string | null; tree: string }> {
@@ -130,7 +130,7 @@ async function write(repo: Clone, draft: CommitDraft, sign: boolean): Promise<st
   return commit.oid;
 }
 
-async function mergeOrRefuse(repo: Clone, { target, targetTip }: Span, commit: string): Promise<string> {
+async function mergeOrRefuse(repo: Clone, { target, targetTip }: CommitSpan, commit: string): Promise<string> {
   const { tree, conflicts } = await merge(repo, targetTip ?? commit, commit);
   if (conflicts.length === 0) return tree;
   const paths = conflicts.slice(0, 5).map(quoted).join(', ');
@@ -146,7 +146,7 @@ export function findInTheWay(repo: Clone, changes: readonly TreeChange[]): RawPa
   return changes.flatMap((change) => (!change.from && findObstacle(repo, change.path, removed)) || [])[0];
 }
 
-async function checkNothingInTheWay(repo: Clone, { target }: Span, from: string, to: string): Promise<void> {
+async function checkNothingInTheWay(repo: Clone, { target }: CommitSpan, from: string, to: string): Promise<void> {
   const obstacle = findInTheWay(repo, await diffTrees(repo, from, to));
   if (obstacle === undefined) return;
   throw refusedError(

@@ -14,7 +14,7 @@ import { quoted } from '../../support/text.js';
 import { refuseIfByOthers, refuseIfOfAnotherBranch, splitOffForeign } from './foreign.js';
 
 /** The stretch of a branch that `finish` folds, and where the result goes. */
-export interface Span {
+export interface CommitSpan {
   /** The branch that gets the commit: the session's own when folding in place. */
   target: string;
   isInPlace: boolean;
@@ -36,7 +36,7 @@ export async function findSpan(
   branch: string,
   tip: string | null,
   { onto, keepManual }: { onto?: string; keepManual?: boolean },
-): Promise<Span> {
+): Promise<CommitSpan> {
   const story = await readBranchStory(repo, branch);
   const span = await locate(repo, branch, tip, onto, story);
   if (!keepManual) await refuseIfByOthers(repo, span.commits, story);
@@ -49,7 +49,7 @@ async function locate(
   tip: string | null,
   onto: string | undefined,
   story: BranchStory,
-): Promise<Span> {
+): Promise<CommitSpan> {
   const target = onto ?? (await findBaseBranch(repo, branch));
   if (target === null || target === branch) return spanInPlace(repo, branch, tip, story);
   const targetTip = await branchTip(repo, target);
@@ -79,7 +79,7 @@ async function locate(
   return { target, isInPlace: false, targetTip, commits: own, bases, hasDiverged };
 }
 
-async function spanInPlace(repo: Clone, branch: string, tip: string | null, story: BranchStory): Promise<Span> {
+async function spanInPlace(repo: Clone, branch: string, tip: string | null, story: BranchStory): Promise<CommitSpan> {
   const session = branchSession(branch);
   const not = [...(await inheritedBy(repo, story.creation)), '--remotes'];
   const unpushed = (await collect(walkHistory(repo, tip, { not, depth: HISTORY_SEARCHED }))).reverse();

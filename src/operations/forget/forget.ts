@@ -69,7 +69,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
     );
   }
   const paths = given.filter((path) => !given.some((other) => other !== path && isWithin(path, other)));
-  const shares = await shareOut(project, paths);
+  const shares = await groupByRepository(project, paths);
   // Do a dry run first, so that a path which no checkpoint holds is refused before any repository is changed.
   if (shares.length > 1 && !dryRun) for (const share of shares) await rewriteCheckpoints(...share, true);
   const result: ForgetResult = { paths: paths.map(toText), rewritten: [], remotes: [], remains: [], dryRun };
@@ -95,7 +95,7 @@ export async function forget(options: ForgetOptions): Promise<ForgetResult> {
  * Groups the paths by the repository that they lie in. An outer repository gets a path too, if its own checkpoints hold
  * it.
  */
-async function shareOut(project: Project, paths: readonly RawPath[]): Promise<[Project, RawPath[]][]> {
+async function groupByRepository(project: Project, paths: readonly RawPath[]): Promise<[Project, RawPath[]][]> {
   const { repo, prefix } = project;
   const catalog = await project.catalog();
   const shares: [Project, RawPath[]][] = [];
@@ -106,7 +106,7 @@ async function shareOut(project: Project, paths: readonly RawPath[]): Promise<[P
     if (chosen?.length === 0)
       inner.warn({ message: 'it keeps its own checkpoints', hint: 'to take files out of those, name them' });
     for (const path of chosen ?? []) inside.add(`${folder}/${path}`);
-    if (chosen?.length) shares.push(...(await shareOut(inner, chosen)));
+    if (chosen?.length) shares.push(...(await groupByRepository(inner, chosen)));
   }
   const held = await findHeld(repo, catalog.commits(), [...inside]);
   const own = paths.filter((path) => !inside.has(path) || held.has(path));

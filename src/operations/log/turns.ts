@@ -66,7 +66,7 @@ export interface TurnEntry extends TurnSummary {
 }
 
 /** All that is known of one turn. */
-export interface WholeTurn {
+export interface TurnDetails {
   turn: Turn;
   summary: TurnSummary;
   steps: TurnStep[];
@@ -87,9 +87,9 @@ export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
     const entries: TurnEntry[] = [];
     for (const page of inBatches(recent, paths.length > 0 ? TURNS_AT_A_TIME : Math.min(limit, TURNS_AT_A_TIME) || 1)) {
       if (entries.length >= limit) break;
-      const whole = await readWhole(timeline, page, paths);
-      const counts = await countFiles(whole.map(({ steps }) => pluck(steps, 'edits').flat()));
-      for (const [index, { summary, steps }] of whole.entries()) {
+      const details = await readDetails(timeline, page, paths);
+      const counts = await countFiles(details.map(({ steps }) => pluck(steps, 'edits').flat()));
+      for (const [index, { summary, steps }] of details.entries()) {
         const files = sumByPath([...(counts[index] ?? []), ...steps.flatMap(uncounted)]);
         if (paths.length === 0 || files.length > 0) entries.push({ ...summary, files });
       }
@@ -102,27 +102,27 @@ export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
  * Reads a turn, and warns of what makes it uncertain and of what no checkpoint holds. End the project's look
  * afterwards.
  */
-export async function readTurn(timeline: Timeline, when: string, paths?: readonly RawPath[]): Promise<WholeTurn> {
+export async function readTurn(timeline: Timeline, when: string, paths?: readonly RawPath[]): Promise<TurnDetails> {
   const found = findTurn(readTurns(timeline.repo), when);
-  const [whole] = await readWhole(timeline, [found], paths);
-  if (!whole) throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
-  timeline.project.warn(...doubtsAbout(whole.summary, timeline.project));
-  return whole;
+  const [details] = await readDetails(timeline, [found], paths);
+  if (!details) throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
+  timeline.project.warn(...doubtsAbout(details.summary, timeline.project));
+  return details;
 }
 
 /** Warns if a turn changed nothing anywhere, and points to the latest earlier turn that did change something. */
 export async function warnIfEmpty(
   timeline: Timeline,
-  { turn: { number }, summary, steps }: WholeTurn,
+  { turn: { number }, summary, steps }: TurnDetails,
   verb: 'revert' | 'undo',
 ): Promise<void> {
   if (steps.length + summary.elsewhere.length > 0 || summary.gitChanges || summary.unsaved || summary.repositories)
     return;
   const earlier = readTurns(timeline.repo).filter((turn) => turn.number < number && turn.spans.length > 0);
-  const hasChanged = (each: WholeTurn): boolean =>
+  const hasChanged = (each: TurnDetails): boolean =>
     each.steps.some(({ edits }) => edits.length > 0) || !!each.summary.gitChanges;
-  let last: WholeTurn | undefined;
-  for (const page of inBatches(earlier, MOST_NAMED)) last ??= (await readWhole(timeline, page)).find(hasChanged);
+  let last: TurnDetails | undefined;
+  for (const page of inBatches(earlier, MOST_NAMED)) last ??= (await readDetails(timeline, page)).find(hasChanged);
   const command = last?.summary.gitChanges && last.steps.length === 0 ? 'undo' : verb;
   timeline.project.warn({
     message: `${turnId({ number })} changed nothing here`,
@@ -201,10 +201,10 @@ export function summarize(turn: Turn): TurnSummary {
 }
 
 /** Leaves out a turn if one of its checkpoints is gone. */
-async function readWhole(timeline: Timeline, some: readonly Turn[], paths?: readonly RawPath[]): Promise<WholeTurn[]> {
+async function readDetails(timeline: Timeline, some: readonly Turn[], paths?: readonly RawPath[]): Promise<TurnDetails[]> {
   const [allSteps, rows] = [await readSteps(timeline, some, paths), await rowsForTurns(timeline, some)];
   const unsaved = await findUnsaved(timeline.project, some, allSteps);
-  const whole: WholeTurn[] = [];
+  const details: TurnDetails[] = [];
   for (const [index, turn] of some.entries()) {
     const steps = allSteps[index];
     if (!steps) continue;
@@ -216,9 +216,9 @@ async function readWhole(timeline: Timeline, some: readonly Turn[], paths?: read
     };
     const told = Object.entries(more).filter(([, list]) => list.length > 0);
     const overlaps = [...new Set([...turn.overlaps, ...git.overlaps])];
-    whole.push({ turn, steps, git, summary: { ...summarize({ ...turn, overlaps }), ...Object.fromEntries(told) } });
+    details.push({ turn, steps, git, summary: { ...summarize({ ...turn, overlaps }), ...Object.fromEntries(told) } });
   }
-  return whole;
+  return details;
 }
 
 function rootOfWorkTree(repo: Repository, id: string): string | undefined {

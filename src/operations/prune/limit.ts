@@ -9,7 +9,7 @@ import { formatSize } from '../../support/units.js';
 import type { KeepReason, Verdict } from './retention.js';
 
 // These reasons only spread checkpoints over time, so they yield to the limit. Any other reason protects a checkpoint.
-const YIELDING: KeepReason[] = ['turn', 'last', 'within', 'hourly', 'daily'];
+const YIELDING_REASONS: KeepReason[] = ['turn', 'last', 'within', 'hourly', 'daily'];
 // Thin to below the limit, so that the next checkpoint does not pass it again.
 const SHARE_FILLED = 0.8;
 
@@ -33,7 +33,7 @@ export async function thinToFit(
     .filter(
       ({ checkpoint, reasons }) =>
         reasons.length > 0 &&
-        reasons.every((reason) => YIELDING.includes(reason)) &&
+        reasons.every((reason) => YIELDING_REASONS.includes(reason)) &&
         !onBranches.has(checkpoint.commit),
     )
     .reverse();

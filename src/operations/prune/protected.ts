@@ -43,7 +43,7 @@ export async function judgeLosses(
  * The verdicts that still hold once the `doomed` are gone. If a doomed checkpoint holds lost work, the checkpoint
  * before it may now be the last copy, and must be judged again.
  */
-export function stillValid(
+export function lossesStillValid(
   losses: ReadonlyMap<string, boolean>,
   checkpoints: readonly Checkpoint[],
   doomed: ReadonlySet<string>,

@@ -33,7 +33,7 @@ import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns/turns.js';
 import { thinEvents } from './events.js';
 import { thinToFit } from './limit.js';
-import { findLastCopies, judgeLosses, referredToFromOutside, stillValid } from './protected.js';
+import { findLastCopies, judgeLosses, referredToFromOutside, lossesStillValid } from './protected.js';
 import {
   applyRetention,
   hasRules,
@@ -240,7 +240,7 @@ async function removeCheckpoints(
   const existing = new Set(pluck(catalog.ownRefs(), 'id'));
   await stateOf(repo).losses.update((stored) => ({
     verdicts: [
-      ...stillValid(new Map([...(stored?.verdicts ?? []), ...losses]), judged, new Set(pluck(doomed, 'id'))),
+      ...lossesStillValid(new Map([...(stored?.verdicts ?? []), ...losses]), judged, new Set(pluck(doomed, 'id'))),
     ].filter(([id]) => existing.has(id)),
   }));
   await retireNumbers(repo, pluck(own, 'id'));

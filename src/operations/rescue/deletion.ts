@@ -24,7 +24,7 @@ export interface Deletion {
   files: Map<RawPath, Entry>;
 }
 
-interface Step {
+interface StateChange {
   from: PastState;
   to: PastState;
   removals: TreeChange[];
@@ -49,7 +49,7 @@ export async function findDeletion(
   vault: Vault,
   states: readonly PastState[],
   left: number,
-  isSeen: boolean,
+  wasSeenGoing: boolean,
 ): Promise<Deletion | undefined> {
   const all = await lastSteps(vault, states);
   const end = all.findIndex(({ isEveryday }) => isEveryday);
@@ -62,16 +62,16 @@ export async function findDeletion(
   const { size } = filesOf(steps);
   const isMuch = size >= MANY_FILES || left === 0 || (size > 1 && size >= LEAST_SHARE * (left + size));
   const firstWork = steps.findIndex(({ hasWork }) => hasWork);
-  const taken = isMuch ? steps : isSeen ? steps.slice(0, firstWork === -1 ? undefined : firstWork) : [];
+  const taken = isMuch ? steps : wasSeenGoing ? steps.slice(0, firstWork === -1 ? undefined : firstWork) : [];
   const row = taken.slice(0, taken.findLastIndex(({ removals }) => removals.length > 0) + 1);
   const before = row.at(-1)?.from;
   return before && { before, since: pluck(row, 'to'), files: filesOf(row) };
 }
 
 /** Newest first, as far back as they may be part of a deletion. */
-async function lastSteps(vault: Vault, states: readonly PastState[]): Promise<Step[]> {
+async function lastSteps(vault: Vault, states: readonly PastState[]): Promise<StateChange[]> {
   const stashedAt = lastStashTime(withKeptSettings(vault));
-  const steps: Step[] = [];
+  const steps: StateChange[] = [];
   for (const [index, to] of states.entries()) {
     const [later, earlier, [base = null]] = [states[index - 1], states[index + 1], to.heads];
     if (to.checkpoint && to.checkpoint.label !== null && to.checkpoint.reason === null) break;
@@ -93,7 +93,7 @@ async function lastSteps(vault: Vault, states: readonly PastState[]): Promise<St
   return steps;
 }
 
-async function stepBetween(vault: Vault, from: PastState, to: PastState): Promise<Step> {
+async function stepBetween(vault: Vault, from: PastState, to: PastState): Promise<StateChange> {
   const changes = [
     ...(await diffTrees(vault, from.tree, to.tree)),
     ...(await diffTrees(vault, from.privateTree, to.privateTree)),
@@ -104,7 +104,7 @@ async function stepBetween(vault: Vault, from: PastState, to: PastState): Promis
   return { from, to, removals, hasWork: changes.some((change) => change.to && (change.from || !hasLostRules)) };
 }
 
-function filesOf(steps: readonly Step[]): Map<RawPath, Entry> {
+function filesOf(steps: readonly StateChange[]): Map<RawPath, Entry> {
   const removals = steps.flatMap(({ removals }) => removals).reverse();
   return new Map(removals.flatMap(({ path, from }) => (from ? [[path, from]] : [])));
 }

@@ -42,7 +42,7 @@ export interface LastFiles {
 export async function findLastFiles(
   vault: Vault,
   record: VaultRecord,
-  isSeen: boolean,
+  wasSeenGoing: boolean,
   choose: (states: readonly PastState[]) => PastState | undefined,
 ): Promise<LastFiles> {
   const catalog = await Catalog.read({ ...vault, vault });
@@ -53,7 +53,7 @@ export async function findLastFiles(
   const chosen = choose(states);
   const { files, state, since } = chosen
     ? { files: await filesAt(vault, chosen, chosen.heads[0] ?? null), state: chosen, since: [] }
-    : await findLastWhole(vault, record, states, isSeen);
+    : await findLastBeforeDeletion(vault, record, states, wasSeenGoing);
   const skipped = chosen ? new Map() : await addSkipped(vault, catalog, timeline, record.head, files);
   const privates = new Set<RawPath>();
   for (const tree of new Set(pluck([...states.slice(0, 1), ...since, state], 'privateTree')))
@@ -61,11 +61,11 @@ export async function findLastFiles(
   return { files, state, isChosen: !!chosen, since, states, privates, skipped };
 }
 
-async function findLastWhole(
+async function findLastBeforeDeletion(
   vault: Vault,
   { root, head }: VaultRecord,
   states: readonly PastState[],
-  isSeen: boolean,
+  wasSeenGoing: boolean,
 ): Promise<Pick<LastFiles, 'files' | 'state' | 'since'>> {
   for (const [index, state] of states.entries()) {
     // Pass over a state whose trees are damaged. If every state is damaged, HEAD's commit is tried below.
@@ -73,7 +73,7 @@ async function findLastWhole(
     if (!files) continue;
     // If only the git directory went, a file that was deleted earlier was deleted on purpose.
     const isSpared = files.size > 0 && [...files.keys()].every((path) => isPresent(onDisk(root, path)));
-    const deletion = await findDeletion(vault, states.slice(index), files.size, isSeen && !isSpared);
+    const deletion = await findDeletion(vault, states.slice(index), files.size, wasSeenGoing && !isSpared);
     const isInTheWay = clashesWith(files);
     // A deleted file comes back, unless a file or a folder has taken its place since.
     for (const [path, entry] of deletion?.files ?? [])

@@ -40,7 +40,7 @@ export async function findLastGit(
   vault: Vault,
   record: VaultRecord,
   last: LastFiles,
-  isSeen: boolean,
+  wasSeenGoing: boolean,
 ): Promise<LastGit> {
   const isOfClone = (ref: string): boolean => !isVaultsOwn(ref) && ref !== STASH_REF;
   const refs = new Map([...(await listAllRefs(vault))].filter(([ref]) => isOfClone(ref)));
@@ -61,7 +61,7 @@ export async function findLastGit(
   // The vault learns of a deleted ref a moment after the look that saw it, so the log tells better whether it went
   // early.
   const early = new Map(before.flatMap((row) => row.refs ?? []));
-  const isEnd = isSeen || last.isChosen || last.since.length > 0 || late.length >= MANY_REFS;
+  const isEnd = wasSeenGoing || last.isChosen || last.since.length > 0 || late.length >= MANY_REFS;
   const takenBack: string[] = [];
   for (const { ref, oid } of isEnd ? late.reverse() : []) {
     if (early.get(ref) === null && late.length < MANY_REFS) continue;

@@ -188,15 +188,15 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
       );
     const to = join(target, inside);
     const isBeside = rescued.some((earlier) => earlier.to === to) || isRepositoryAt(to);
-    const isSeen = vaults.some(
+    const wasSeenGoing = vaults.some(
       (each) => each.record.isGoing && pathWithin(each.record.root, record.root) !== undefined,
     );
     const choose = (states: readonly PastState[]): PastState | undefined =>
       options.at === undefined ? undefined : chooseMoment(states, options.at, to, chosen);
     if (backup && !options.dryRun) listed.path = await settleVault(listed.path, to);
     const one = await despiteDamage(await openBare(listed.path, record.hash, options), async (vault, salvage) => {
-      const last = await findLastFiles(vault, record, isSeen, choose);
-      const git = await findLastGit(vault, record, last, isSeen);
+      const last = await findLastFiles(vault, record, wasSeenGoing, choose);
+      const git = await findLastGit(vault, record, last, wasSeenGoing);
       // Leave out the note on deleted refs. It names the vault's folder, which is temporary during a preview.
       if (backup) git.deleted = 0;
       return rescueOne(listed, { vault, record, last, git, salvage }, to, isBeside, { ...options, leavesVault });

@@ -182,7 +182,7 @@ async function partWithout(part: Part, paths: ReadonlySet<string>): Promise<Part
 }
 
 /** For steps that change only a part of their file: keeps the rest as it is on disk, and warns where that fails. */
-export async function keepTheRest(
+export async function keepRestOrWarn(
   { project, present, steps }: Part,
   moves: ReadonlyMap<RawPath, RawPath> = new Map(),
 ): Promise<void> {

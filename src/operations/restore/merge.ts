@@ -10,7 +10,7 @@ import { asCheckpoint } from '../../timeline/timeline.js';
 import type { ConflictOptions } from '../plan.js';
 import type { FilePlan, RestoreResult } from './file-plan.js';
 import { pathArguments, toFilePlan } from './file-plan.js';
-import { mergeParts, repeatable } from './revert.js';
+import { mergeParts, argvToFinish } from './revert.js';
 
 /** For `restore` with `merge`. It reverts a made-up change that throws the checkpoint's uncommitted work away. */
 export async function planMerge(
@@ -45,7 +45,7 @@ export async function planMerge(
     `the changes of ${when}`,
   );
   for (const part of parts) part.commits = [];
-  const argv = repeatable(request, ['restore', when, '--merge'], pathArguments(timeline.repo, paths));
+  const argv = argvToFinish(request, ['restore', when, '--merge'], pathArguments(timeline.repo, paths));
   return toFilePlan({ verb: 'restore', source: when, argv }, parts, {
     checkpoint: asCheckpoint(source),
     branch: parts[0]?.present.git.branch ?? null,

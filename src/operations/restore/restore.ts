@@ -23,7 +23,7 @@ import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
-  keepTheRest,
+  keepRestOrWarn,
   pathArguments,
   planInside,
   planPart,
@@ -80,7 +80,7 @@ export function planRestore(project: Project, request: Request): Promise<FilePla
           { source: (moment ?? source).when, prefix: part.project.prefix },
           pick,
         );
-        await keepTheRest(part);
+        await keepRestOrWarn(part);
       }
       if (moment) part.commits = await findUndoneCommits(moment, present.git, part.steps);
     }

@@ -21,14 +21,14 @@ import type { TurnStep } from '../../timeline/turns/steps.js';
 import { findTurn, isTurnWhen, readTurns, turnId } from '../../timeline/turns/turns.js';
 import { changeOf } from '../../timeline/walk.js';
 import { findMoment, findRange, splitRange } from '../../timeline/when.js';
-import type { WholeTurn } from '../log/turns.js';
+import type { TurnDetails } from '../log/turns.js';
 import { readTurn, summarize, type TurnSummary, warnIfEmpty } from '../log/turns.js';
 import type { ConflictOptions, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
 import type { Part } from './apply.js';
 import {
   type FilePlan,
-  keepTheRest,
+  keepRestOrWarn,
   pathArguments,
   planInside,
   planPart,
@@ -68,7 +68,7 @@ export interface Target extends Pick<RevertResult, 'turn' | 'turns'> {
 }
 
 const MOST_NAMED = 20;
-const KEPT = 'later edits conflict there';
+const CONFLICT_OBJECTION = 'later edits conflict there';
 
 /** Takes the change of a checkpoint, a range or a turn out of the files, and keeps all other edits. `undo` reverses it. */
 export async function revert(options: RevertOptions): Promise<RevertResult> {
@@ -82,7 +82,7 @@ export function planRevert(project: Project, request: RevertOptions): Promise<Fi
     const { name, changes, turn, turns } = target;
     const [{ before }] = changes as [Change];
     const { parts, conflicts } = await mergeParts(timeline, target, paths, request, `taking out ${name}`);
-    const argv = repeatable(request, ['revert', name], pathArguments(project.repo, paths));
+    const argv = argvToFinish(request, ['revert', name], pathArguments(project.repo, paths));
     const checkpoint = asCheckpoint(lastSaved(changes) ?? before);
     const more = { checkpoint, since: before.when, conflicts, turn, ...(turns?.length && { turns }) };
     return toFilePlan({ verb: 'revert', source: name, argv }, parts, more);
@@ -112,7 +112,7 @@ export async function mergeParts(
  * The arguments that finish the command if it is cut short. Undefined with conflict markers, which would nest if
  * written twice.
  */
-export function repeatable(options: ConflictOptions, words: string[], paths: string[] = []): string[] | undefined {
+export function argvToFinish(options: ConflictOptions, words: string[], paths: string[] = []): string[] | undefined {
   if (options.skipConflicts) return [...words, '--skip-conflicts', ...paths];
   return options.conflictMarkers ? undefined : [...words, ...paths];
 }
@@ -120,7 +120,7 @@ export function repeatable(options: ConflictOptions, words: string[], paths: str
 /** What to take out of a turn: each step's edits or, where `isWhole` says so, all that the step changed. */
 export async function targetOfTurn(
   timeline: Timeline,
-  { turn, summary, steps }: WholeTurn,
+  { turn, summary, steps }: TurnDetails,
   isWhole: (step: TurnStep) => boolean = () => false,
 ): Promise<Target> {
   const { id } = summary;
@@ -174,15 +174,15 @@ async function findTarget(timeline: Timeline, when: string): Promise<Target> {
   if (range) return targetOfRange(timeline, when, range);
   const moment = await findMoment(timeline, when);
   if (isTurnWhen(when)) {
-    const whole = await readTurn(timeline, when);
-    const { id, gitChanges } = whole.summary;
+    const details = await readTurn(timeline, when);
+    const { id, gitChanges } = details.summary;
     if (gitChanges)
       timeline.project.warn({
         message: `revert keeps to files, and leaves what ${id} did in git: it ${someOf(gitChanges, MOST_NAMED)}`,
         hint: `to take that back too, run: gitbak undo ${id}`,
       });
-    await warnIfEmpty(timeline, whole, 'revert');
-    return targetOfTurn(timeline, whole);
+    await warnIfEmpty(timeline, details, 'revert');
+    return targetOfTurn(timeline, details);
   }
   if (moment.checkpoint) return { name: moment.when, changes: [await changeOf(moment)] };
   throw usageError(
@@ -248,7 +248,7 @@ async function partToRevert(
       !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
     // The merge saw no content for an unreadable file, so a conflict there is not real.
     const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
-    const merged = (conflicts ? reversed.steps : leavingConflicts(reversed, KEPT)).filter(
+    const merged = (conflicts ? reversed.steps : leavingConflicts(reversed, CONFLICT_OBJECTION)).filter(
       ({ path }) => !isUnread(path),
     );
     for (const path of reversed.conflicts.filter((each) => !isUnread(toRawPath(each))))
@@ -269,7 +269,7 @@ async function partToRevert(
     );
   });
   part.steps = withoutHalfMoves(part, moves);
-  await keepTheRest(part, moves);
+  await keepRestOrWarn(part, moves);
   const commits = new Map<string, CommitLine>();
   for (const { before: from, after: to } of changes.toReversed())
     for (const line of await findUndoneCommits(from, { ...part.present.git, commit: to.git.commit }, part.steps))

@@ -60,7 +60,7 @@ const MOST_COMMITS = 200;
 export async function planEventUndo(found: FoundEvent, request: ConflictOptions): Promise<Plan<UndoResult>> {
   const effects = effectsOf(found);
   const { project, row, event } = found;
-  if (effects.repository) throw wayToRepository(project, effects.repository);
+  if (effects.repository) throw removedRepositoryError(project, effects.repository);
   if (effects.workTree) return planWorkTree(found, effects, request);
   return whileLooking(project, async (timeline) => {
     const { repo } = project;
@@ -122,7 +122,7 @@ export function withOwnId(project: Project, plan: Plan<UndoResult>): Plan<UndoRe
   };
 }
 
-function wayToRepository({ repo }: Project, path: RawPath): GitbakError {
+function removedRepositoryError({ repo }: Project, path: RawPath): GitbakError {
   const folder = pathWord(repo.root, path);
   const command = declaredSubmodules(repo).includes(path)
     ? `git --literal-pathspecs submodule update --init -- ${folder} && gitbak undo --list`

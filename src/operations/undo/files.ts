@@ -18,7 +18,7 @@ import { forgottenPaths } from '../../state/state.js';
 import type { Present, Timeline } from '../../timeline/timeline.js';
 import type { ConflictOptions } from '../plan.js';
 import type { Part } from '../restore/apply.js';
-import { keepTheRest, planPart } from '../restore/file-plan.js';
+import { keepRestOrWarn, planPart } from '../restore/file-plan.js';
 
 /** Plans the event's files in one repository. Adds the files in conflict to `conflicts`. */
 export async function partOfEvent(
@@ -77,6 +77,6 @@ export async function partOfEvent(
     );
   };
   const part = await planPart(timeline, effects.private, wanted);
-  await keepTheRest({ ...part, steps: part.steps.filter(({ path }) => merged.has(path)) });
+  await keepRestOrWarn({ ...part, steps: part.steps.filter(({ path }) => merged.has(path)) });
   return part;
 }

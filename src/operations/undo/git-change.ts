@@ -57,7 +57,7 @@ export interface GitPlan {
 const REASON = 'gitbak: undo';
 
 export async function planGit(repo: Clone, snapshot: Snapshot, origin: Origin, effects: Effects): Promise<GitPlan> {
-  const { shown, isHeadBack, warnings, next, conflicts } = await workOut(repo, snapshot, origin, effects);
+  const { shown, isHeadBack, warnings, next, conflicts } = await findChangesInGit(repo, snapshot, origin, effects);
   if (isDeepStrictEqual(shown, { refs: [], stash: [], staged: [], merge: null }))
     return { shown, isHeadBack, warnings };
   const needed = [
@@ -82,7 +82,7 @@ export async function planGit(repo: Clone, snapshot: Snapshot, origin: Origin, e
         );
       if (
         !isSameHead(fresh.head, snapshot.head) ||
-        !isDeepStrictEqual((await workOut(repo, fresh, origin, effects)).next, next)
+        !isDeepStrictEqual((await findChangesInGit(repo, fresh, origin, effects)).next, next)
       )
         throw new Outdated('a branch, the stash or the index has');
       if (await isStored(withoutVault(repo))) return;
@@ -115,7 +115,7 @@ export function withoutCommitted(
 }
 
 /** `next` is what the undo itself does, as an event. */
-async function workOut(
+async function findChangesInGit(
   repo: Clone,
   snapshot: Snapshot,
   origin: Origin,

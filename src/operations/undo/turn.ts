@@ -20,12 +20,12 @@ import { printable } from '../../support/text.js';
 import { hasHeadMoved } from '../../timeline/change.js';
 import type { Timeline } from '../../timeline/timeline.js';
 import { headsOf } from '../../timeline/turns/git.js';
-import type { WholeTurn } from '../log/turns.js';
+import type { TurnDetails } from '../log/turns.js';
 import { readTurn, warnIfEmpty } from '../log/turns.js';
 import type { ConflictOptions, Plan } from '../plan.js';
 import type { Intent } from '../restore/apply.js';
 import { toFilePlan, whileLooking } from '../restore/file-plan.js';
-import { mergeParts, repeatable, targetOfTurn } from '../restore/revert.js';
+import { mergeParts, argvToFinish, targetOfTurn } from '../restore/revert.js';
 import type { UndoResult } from './event.js';
 import { describeRegained, withOwnId } from './event.js';
 import type { GitPlan } from './git-change.js';
@@ -33,19 +33,19 @@ import { planGit, planStash, refOfHead } from './git-change.js';
 
 export function planTurnUndo(project: Project, when: string, request: ConflictOptions): Promise<Plan<UndoResult>> {
   return whileLooking(project, async (timeline) => {
-    const whole = await readTurn(timeline, when);
-    const { summary: turn } = whole;
+    const details = await readTurn(timeline, when);
+    const { summary: turn } = details;
     const { id } = turn;
     const { snapshot, git: head } = await timeline.present();
-    const effects = await effectsOf(timeline, snapshot, whole);
-    const [start] = whole.git.steps[0] ?? [];
+    const effects = await effectsOf(timeline, snapshot, details);
+    const [start] = details.git.steps[0] ?? [];
     const origin = { id, staged: start?.staged?.commit };
     let git = await planGit(project.repo, snapshot, origin, effects);
-    await warnIfEmpty(timeline, whole, 'undo');
+    await warnIfEmpty(timeline, details, 'undo');
 
     // Files that changed because the turn moved HEAD are taken back only if HEAD goes back.
-    const since = whole.git.steps[0]?.[1].time ?? 0;
-    const target = await targetOfTurn(timeline, whole, ({ to }) => git.isHeadBack && to.time >= since);
+    const since = details.git.steps[0]?.[1].time ?? 0;
+    const target = await targetOfTurn(timeline, details, ({ to }) => git.isHeadBack && to.time >= since);
     const { parts, conflicts } = await mergeParts(timeline, target, [], request, `taking back ${id}`);
     // If some file does not go back, keep the turn's stash entries: they may hold the only copy of its earlier content.
     if (effects.stash && conflicts.length + parts.filter(({ blocked }) => blocked.size > 0).length > 0) {
@@ -57,8 +57,8 @@ export function planTurnUndo(project: Project, when: string, request: ConflictOp
         project.warn({ message: `the stash keeps what ${id} put there, since not every file goes back` });
       git = await planGit(project.repo, snapshot, origin, { ...effects, stash });
     }
-    project.warn(...git.warnings, ...warningsAbout(whole, git));
-    const intent: Intent = { verb: 'event undo', source: id, argv: repeatable(request, ['undo', id]), git: git.change };
+    project.warn(...git.warnings, ...warningsAbout(details, git));
+    const intent: Intent = { verb: 'event undo', source: id, argv: argvToFinish(request, ['undo', id]), git: git.change };
     const more = { turn, branch: head.branch, conflicts, git: git.shown, ...(git.isHeadBack && { commits: [] }) };
     const plan = await toFilePlan(intent, parts, { ...more, ...(await describeRegained(project, git.shown)) });
     return withOwnId(project, plan);
@@ -66,15 +66,15 @@ export function planTurnUndo(project: Project, when: string, request: ConflictOp
 }
 
 /** All that the turn did in git, as if it had been one event. */
-async function effectsOf(timeline: Timeline, snapshot: Snapshot, whole: WholeTurn): Promise<Effects> {
-  const { refs, stashes } = whole.git;
-  const heads = headsOf(whole.git);
+async function effectsOf(timeline: Timeline, snapshot: Snapshot, details: TurnDetails): Promise<Effects> {
+  const { refs, stashes } = details.git;
+  const heads = headsOf(details.git);
   const isDetached = heads && !heads.from.branch && !heads.to.branch;
   const last = stashes.at(-1)?.to;
   return {
     ...emptyEffects(snapshot),
     refs: [...refs, ...(isDetached ? [{ ref: 'HEAD', from: heads.from.commit, to: heads.to.commit }] : [])],
-    staged: await stagedIn(timeline, snapshot, whole),
+    staged: await stagedIn(timeline, snapshot, details),
     ...(heads && { headRef: refOfHead(heads.to), commit: heads.to.commit }),
     ...(heads && heads.from.branch !== heads.to.branch && { switched: heads }),
     ...(last && { stash: { from: stashes.reduceRight(planStash, last), to: last } }),
@@ -84,7 +84,7 @@ async function effectsOf(timeline: Timeline, snapshot: Snapshot, whole: WholeTur
 async function stagedIn(
   { emptyTree }: Timeline,
   { store }: Snapshot,
-  { git, summary }: WholeTurn,
+  { git, summary }: TurnDetails,
 ): Promise<PathEffect[]> {
   const rows = git.steps.flat();
   const commits = await readCommits(
@@ -116,7 +116,7 @@ async function stagedIn(
   return effects.map((each) => ({ ...each, committed: inHead.get(each.path) ?? null }));
 }
 
-function warningsAbout({ git, steps, summary: { id } }: WholeTurn, { isHeadBack }: GitPlan): Warning[] {
+function warningsAbout({ git, steps, summary: { id } }: TurnDetails, { isHeadBack }: GitPlan): Warning[] {
   const stays = {
     message: `HEAD stays where it is, since it cannot go back to where it was before ${id}; the files lose its edits all the same`,
     hint: 'see what has happened since with: git reflog',

@@ -66,7 +66,7 @@ export async function planUndoOf(
   if (request.event !== undefined) {
     const found = findEvent(await eventsNow(project), request.event);
     const plan = await planEventUndo(found, request);
-    return found.project === project || isEmptyResult(plan.preview) ? plan : savingAround(project, plan);
+    return found.project === project || isEmptyResult(plan.preview) ? plan : savingOuterFirst(project, plan);
   }
   const [change] = undoable(pastChanges(project.repo));
   const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
@@ -81,11 +81,11 @@ export async function planUndoOf(
     throw refusedError(NOTHING_TO_UNDO, hint ?? (stateOf(project.repo).look.exists ? PICK_HINT : NO_EVENTS_HINT));
   if (own && latest && latest.id !== own.event.id && latest.time > own.event.time)
     project.warn({ message: `this takes back gitbak's own last change, and more has happened since`, hint });
-  return withOwnId(project, await planUndo(project));
+  return withOwnId(project, await planUndoOfFiles(project));
 }
 
 /** Plans the undo of gitbak's last restore, revert or undo, if that changed only files. */
-export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
+function planUndoOfFiles(project: Project): Promise<FilePlan<UndoResult>> {
   return whileLooking(project, async (timeline) => {
     const [change] = undoable(pastChanges(project.repo));
     const record = change && recordOf(project.repo, change);
@@ -106,7 +106,7 @@ export function planUndo(project: Project): Promise<FilePlan<UndoResult>> {
  * For an event in a repository inside: first saves the outer project, since the id of an inner checkpoint means nothing
  * to a user who works in the outer one.
  */
-function savingAround(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
+function savingOuterFirst(project: Project, plan: Plan<UndoResult>): Plan<UndoResult> {
   return {
     ...plan,
     async apply(manner?: ApplyOptions): Promise<UndoResult> {
