@@ -4,7 +4,7 @@ import { chmodSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { checkOutFiles } from '../git/index/scratch-index.js';
-import { EXECUTABLE, isFileEntry, SUBMODULE } from '../git/objects/entry.js';
+import { isFileEntry, SUBMODULE } from '../git/objects/entry.js';
 import { Trees } from '../git/objects/tree.js';
 import { ATTRIBUTES_FILE, onDisk, type RawPath, ruleFilesFor, toText } from '../git/paths.js';
 import { pathsInside } from '../project/nested.js';
@@ -14,7 +14,7 @@ import { filesIn, layersOf, type Moment } from '../timeline/timeline.js';
 import { findUnwritable, refuseUnsafePaths } from './names.js';
 import { useOriginals } from './originals.js';
 import { withExactCopies } from './past-changes.js';
-import { findObstacle } from './steps.js';
+import { findObstacle, ownerOnlyPermissions } from './steps.js';
 import { findUncovered } from './wanted.js';
 
 /** A path from the project's root, and what there is to say about it. */
@@ -97,7 +97,7 @@ export async function copyOwnFiles(
     );
     for (const [path, entry] of privateFiles)
       if (files.has(path) && isFileEntry(entry))
-        chmodSync(onDisk(folder, path), entry.mode === EXECUTABLE ? 0o700 : 0o600);
+        chmodSync(onDisk(folder, path), ownerOnlyPermissions(entry));
   }
   return { written: [...files.keys()], blocked };
 }

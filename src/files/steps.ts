@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { hashFiles } from '../git/index/scratch-index.js';
 import { listIndexed } from '../git/index/status.js';
-import { type Changes, type Entry, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
+import { type Changes, type Entry, EXECUTABLE, FOLDER, isSameEntry, SUBMODULE } from '../git/objects/entry.js';
 import { type GitObject, sizesOf } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import {
@@ -50,6 +50,7 @@ export interface CheckedSteps {
 
 export const NOT_CHECKED_OUT = 'it is not checked out here';
 export const IN_ANOTHER = 'its folder has become a repository of its own; restore --to DIR gives you a copy';
+export const FORGOTTEN = 'you had gitbak forget it';
 const NOT_HELD = 'an ignored or skipped file is there, and no checkpoint holds it';
 
 /** Drops each step that would overwrite or delete a file that cannot be saved first. */
@@ -142,6 +143,11 @@ export async function filesAt(
       return [path, entry && entry.mode !== FOLDER ? entry : null];
     }),
   );
+}
+
+/** The permissions for a private file that is written anew. */
+export function ownerOnlyPermissions(entry: Entry | null): number {
+  return entry?.mode === EXECUTABLE ? 0o700 : 0o600;
 }
 
 /** Ignores the mode where the disk has no executable bit. Otherwise each restore would write such a file again. */

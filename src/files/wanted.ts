@@ -13,7 +13,7 @@ import { statIfPresent } from '../platform/files.js';
 import { forgottenPaths } from '../state/state.js';
 import { ignoredBy } from '../timeline/loss.js';
 import type { Moment } from '../timeline/timeline.js';
-import { kindOnDisk, NOT_CHECKED_OUT, type Step } from './steps.js';
+import { FORGOTTEN, kindOnDisk, NOT_CHECKED_OUT, type Step } from './steps.js';
 
 export interface Wish {
   source: Moment;
@@ -78,7 +78,7 @@ export async function withObjections(
     const { path, from, to } = step;
     const wasSkipped = !privateFiles.has(path) && [path, ...foldersAbove(path)].some((each) => skipped.has(each));
     if (wasSkipped && from?.mode !== SUBMODULE) return 'it was skipped then';
-    if (!to && forgotten.some((each) => isWithin(path, each))) return 'you had gitbak forget it';
+    if (!to && forgotten.some((each) => isWithin(path, each))) return FORGOTTEN;
     if (!to && !trackedThen.has(path) && wasIgnored(path)) return 'it was ignored then';
     if (!to && !trackedThen.has(path) && wasThereThen(step))
       return 'it is older than the checkpoint, which left it out';

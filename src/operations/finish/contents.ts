@@ -4,7 +4,7 @@ import { describeSkips, type Skip, type Skipped } from '../../checkpoint/scan/sk
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { IGNORED_SINCE } from '../../checkpoint/scan/snapshotter.js';
 import { contentsOf, type NewSecret, recognize } from '../../checkpoint/store/format.js';
-import { kindOnDisk } from '../../files/steps.js';
+import { FORGOTTEN, kindOnDisk } from '../../files/steps.js';
 import { diffCommits } from '../../git/diff.js';
 import { findCommits, listCommits } from '../../git/history.js';
 import { findIgnored } from '../../git/index/status.js';
@@ -56,7 +56,7 @@ export async function describeContents(
   const forgotten = forgottenPaths(repo).map(toText);
   for (const { path } of files.filter((file) => forgotten.some((each) => isWithin(file.path, each)))) {
     if (kindOnDisk(repo, toRawPath(path)) === 'file')
-      secrets.set(path, { path, kind: 'you had gitbak forget it', fingerprint: '' });
+      secrets.set(path, { path, kind: FORGOTTEN, fingerprint: '' });
   }
   const sources = [...bases, ...commits.flatMap(({ parents }) => parents.slice(1))];
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });

@@ -154,7 +154,6 @@ async function rewriteCheckpoints(
   const { held, versions, holding, affected, write } = await planRewrite(
     repo,
     catalog,
-
     paths,
   );
   const byEvents = await findHeldByEvents(repo, paths);

@@ -10,7 +10,7 @@ import { adoptVault, noteRescuedFrom } from '../../copies/vault/attach.js';
 import { applySteps } from '../../files/apply.js';
 import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
-import { findObstacle } from '../../files/steps.js';
+import { findObstacle, ownerOnlyPermissions } from '../../files/steps.js';
 import { readingAlso } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { isCutOffFrom, moveGitFolder } from '../../git/git-dir.js';
@@ -24,7 +24,7 @@ import {
   withKeptSettings,
 } from '../../git/mirror.js';
 import type { Entry } from '../../git/objects/entry.js';
-import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
+import { isSameEntry } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
 import { hasAllOf, listPresent } from '../../git/objects/reach.js';
@@ -227,8 +227,8 @@ async function writeFiles(
     else if (!stored.has(oid)) left.set(path, `its content is ${salvage ? 'damaged' : 'not'} in the vault`);
   }
   const known = privatePermissions(withKeptSettings(vault));
-  const permissionsOf = (path: RawPath, { mode }: Entry): number | undefined =>
-    last.privates.has(path) ? (known.get(path) ?? (mode === EXECUTABLE ? 0o700 : 0o600)) : undefined;
+  const permissionsOf = (path: RawPath, entry: Entry): number | undefined =>
+    last.privates.has(path) ? (known.get(path) ?? ownerOnlyPermissions(entry)) : undefined;
   const steps = [...files].flatMap(([path, to]) =>
     left.has(path) || there.has(path) ? [] : { path, from: null, to, permissions: permissionsOf(path, to) },
   );

@@ -5,11 +5,11 @@ import { hasBytesOf } from '../../files/lines.js';
 import { withExactCopies } from '../../files/past-changes.js';
 import { leavingConflicts, reverse } from '../../files/reverse.js';
 import type { Step } from '../../files/steps.js';
-import { filesAt } from '../../files/steps.js';
+import { FORGOTTEN, filesAt, ownerOnlyPermissions } from '../../files/steps.js';
 import { isInOpenDatabase } from '../../files/wanted.js';
 import { readCommit } from '../../git/history.js';
 import { blobsOf } from '../../git/line-counts.js';
-import { EXECUTABLE, isSameEntry } from '../../git/objects/entry.js';
+import { isSameEntry } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import type { RawPath } from '../../git/paths.js';
 import { isWithin, toText } from '../../git/paths.js';
@@ -43,7 +43,7 @@ export async function partOfEvent(
         (step.from?.mode === to?.mode && hasBytesOf(repo, path, to)) ||
         (committed !== undefined && isSameEntry(step.from, committed));
       if (forgotten.some((each) => isWithin(path, each)) && !isSameEntry(from, committed))
-        steps.push({ ...step, objection: 'you had gitbak forget it' });
+        steps.push({ ...step, objection: FORGOTTEN });
       else if (from && !stored.has(from.oid))
         steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
       // The snapshot lacks a skipped file's content, so it cannot be merged. `checkSteps` keeps that file from being
@@ -52,7 +52,7 @@ export async function partOfEvent(
         steps.push({
           ...step,
           ...(!step.from &&
-            effects.private.includes(path) && { permissions: from?.mode === EXECUTABLE ? 0o700 : 0o600 }),
+            effects.private.includes(path) && { permissions: ownerOnlyPermissions(from) }),
         });
       else
         edited.push({ ...effect, to: to ? (stored.has(to.oid) ? to : null) : (!effects.headRef && committed) || null });
