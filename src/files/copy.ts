@@ -96,8 +96,7 @@ export async function copyOwnFiles(
       folder,
     );
     for (const [path, entry] of privateFiles)
-      if (files.has(path) && isFileEntry(entry))
-        chmodSync(onDisk(folder, path), ownerOnlyPermissions(entry));
+      if (files.has(path) && isFileEntry(entry)) chmodSync(onDisk(folder, path), ownerOnlyPermissions(entry));
   }
   return { written: [...files.keys()], blocked };
 }

@@ -84,7 +84,7 @@ export async function withObjections(
       return 'it is older than the checkpoint, which left it out';
     const database = path.replace(JOURNAL, '');
     if (!isOpenDatabase(repo.root, database) || paths.includes(database)) return undefined;
-    return 'it belongs to a database that may be open, with a journal beside it; close that, or name it to restore it anyway';
+    return 'it belongs to a database that may be open, with a journal beside it; close the database, or name it to restore it anyway';
   };
   return steps.map((step) => ({ ...step, objection: step.objection ?? objectionTo(step) }));
 }

@@ -80,7 +80,7 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
       const moments = await timeline.momentsInside(path, pluck(users, 'state'));
       for (const [index, { id, state }] of users.entries()) {
         const damage = inner.damaged.find((each) => each.id === state.id);
-        if (!moments[index]) addDamage(id, [`${path}/`], 'the repository inside lacks its part');
+        if (!moments[index]) addDamage(id, [`${path}/`], 'the repository inside lacks its part of this checkpoint');
         else if (damage)
           addDamage(
             id,

@@ -55,8 +55,7 @@ export async function describeContents(
   const secrets = new Map([...earlier, ...snapshot.secrets].map((secret) => [secret.fingerprint, secret]));
   const forgotten = forgottenPaths(repo).map(toText);
   for (const { path } of files.filter((file) => forgotten.some((each) => isWithin(file.path, each)))) {
-    if (kindOnDisk(repo, toRawPath(path)) === 'file')
-      secrets.set(path, { path, kind: FORGOTTEN, fingerprint: '' });
+    if (kindOnDisk(repo, toRawPath(path)) === 'file') secrets.set(path, { path, kind: FORGOTTEN, fingerprint: '' });
   }
   const sources = [...bases, ...commits.flatMap(({ parents }) => parents.slice(1))];
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });

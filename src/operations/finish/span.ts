@@ -71,7 +71,7 @@ async function locate(
       `${quoted(target)} is checked out in another work tree`,
       isPlain
         ? `run this there instead: git merge --squash ${shellWord(branch)}`
-        : 'switch that one to another branch, and finish again',
+        : 'switch that work tree to another branch, and finish again',
     );
   }
   const hasDiverged = targetTip !== null && !(tip && (await isAncestor(repo, targetTip, tip)));

@@ -151,11 +151,7 @@ async function rewriteCheckpoints(
   const checkpoints = await catalog.loadAll();
   const refusal = checkpoints.map((checkpoint) => catalog.refusalOf(checkpoint)).find(Boolean);
   if (refusal) throw refusal;
-  const { held, versions, holding, affected, write } = await planRewrite(
-    repo,
-    catalog,
-    paths,
-  );
+  const { held, versions, holding, affected, write } = await planRewrite(repo, catalog, paths);
   const byEvents = await findHeldByEvents(repo, paths);
   const unknown = paths.find(
     (path) => !held.has(path) && !byEvents.paths.includes(path) && !forgottenPaths(repo).includes(path),

@@ -105,7 +105,8 @@ export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
 export async function readTurn(timeline: Timeline, when: string, paths?: readonly RawPath[]): Promise<TurnDetails> {
   const found = findTurn(readTurns(timeline.repo), when);
   const [details] = await readDetails(timeline, [found], paths);
-  if (!details) throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
+  if (!details)
+    throw refusedError(`some checkpoints of ${turnId(found)} are gone`, 'see what is left with: gitbak log');
   timeline.project.warn(...doubtsAbout(details.summary, timeline.project));
   return details;
 }
@@ -127,7 +128,7 @@ export async function warnIfEmpty(
   timeline.project.warn({
     message: `${turnId({ number })} changed nothing here`,
     hint: last
-      ? `the last that did is ${last.summary.id}; to take that back, run: gitbak ${command} ${last.summary.id}`
+      ? `the last turn that changed something is ${last.summary.id}; to take that back, run: gitbak ${command} ${last.summary.id}`
       : 'see what there is with: gitbak log --turns',
   });
 }
@@ -201,7 +202,11 @@ export function summarize(turn: Turn): TurnSummary {
 }
 
 /** Leaves out a turn if one of its checkpoints is gone. */
-async function readDetails(timeline: Timeline, some: readonly Turn[], paths?: readonly RawPath[]): Promise<TurnDetails[]> {
+async function readDetails(
+  timeline: Timeline,
+  some: readonly Turn[],
+  paths?: readonly RawPath[],
+): Promise<TurnDetails[]> {
   const [allSteps, rows] = [await readSteps(timeline, some, paths), await rowsForTurns(timeline, some)];
   const unsaved = await findUnsaved(timeline.project, some, allSteps);
   const details: TurnDetails[] = [];

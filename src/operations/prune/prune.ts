@@ -33,7 +33,7 @@ import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns/turns.js';
 import { thinEvents } from './events.js';
 import { thinToFit } from './limit.js';
-import { findLastCopies, judgeLosses, referredToFromOutside, lossesStillValid } from './protected.js';
+import { findLastCopies, judgeLosses, lossesStillValid, referredToFromOutside } from './protected.js';
 import {
   applyRetention,
   hasRules,

@@ -79,7 +79,7 @@ export async function openRescue<T>(options: RescueOptions, use: (run: Run) => P
     throw usageError('--all and --key are for a backup', 'name it with: --from DEST');
   if (path === undefined && !all && (drop || (to ?? at) !== undefined))
     throw usageError(
-      'that needs the path of a project',
+      '--to, --at and --drop need the path of a project',
       `see them with: gitbak rescue${from === undefined ? '' : ` --from ${shellWord(from)} --key ${shellWord(key ?? 'FILE')}`}`,
     );
   return from === undefined
@@ -183,7 +183,7 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
     const inside = pathWithin(root, record.root);
     if (inside === undefined || !isAbsolute(target))
       throw refusedError(
-        `${quoted(record.root)} is no place on this machine`,
+        `${quoted(record.root)} is not a path on this machine`,
         'name that project alone, and a folder for it with --to',
       );
     const to = join(target, inside);

@@ -54,7 +54,7 @@ export async function findLastVersion(
   if (isGoingOn)
     timeline.project.warn({
       message: 'this goes further back than the last restore',
-      hint: 'for what that one replaced, run instead: gitbak undo',
+      hint: 'to get back what the last restore replaced, run instead: gitbak undo',
     });
 
   const onDisk = (path: RawPath): string => pathWord(repo.root, path);
@@ -77,7 +77,7 @@ export async function findLastVersion(
     return `gitbak restore ${shellWord(state.when)} -- ${own.map(onDisk).join(' ')}`;
   });
   throw refusedError(
-    'no one checkpoint holds the last different version of all these paths',
+    'no single checkpoint holds the last different version of all these paths',
     `to restore each from its own, run: ${commands.join(' && ')}`,
   );
 }

@@ -134,7 +134,7 @@ export async function targetOfTurn(
   if (mixed[0])
     timeline.project.warn({
       message: `these had uncommitted work when git brought another version in ${id}, and stay as they are: ${someOf(mixed.map(quotedPath), MOST_NAMED)}`,
-      hint: `for one as it was before, run: gitbak restore ${id} -- ${pathWord(timeline.repo.root, mixed[0])}`,
+      hint: `to get a file as it was before the turn, run: gitbak restore ${id} -- ${pathWord(timeline.repo.root, mixed[0])}`,
     });
   const start = changes.length === 0 && (await findMoment(timeline, id));
   if (start) changes.push({ before: start, after: start, all: [], edits: [], uncompared: [] });

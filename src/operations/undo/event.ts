@@ -81,7 +81,7 @@ export async function planEventUndo(found: FoundEvent, request: ConflictOptions)
         const own = eventsInLog(inner.project).find(
           (each) => each.row.number === number && each.row.batch === row.batch,
         );
-        if (!own) throw refusedError('it has no record of this');
+        if (!own) throw refusedError('it has no record of this event');
         return [await partOfEvent(inner, own.row, effectsOf(own), request, conflicts)];
       };
       parts.push(...(await planInside(part, path, plan)));

@@ -51,8 +51,7 @@ export async function partOfEvent(
       else if (isAsLeft || snapshot.skips.has(path))
         steps.push({
           ...step,
-          ...(!step.from &&
-            effects.private.includes(path) && { permissions: ownerOnlyPermissions(from) }),
+          ...(!step.from && effects.private.includes(path) && { permissions: ownerOnlyPermissions(from) }),
         });
       else
         edited.push({ ...effect, to: to ? (stored.has(to.oid) ? to : null) : (!effects.headRef && committed) || null });
@@ -72,7 +71,7 @@ export async function partOfEvent(
     const exact = withExactCopies({ timeline, when: row.checkpoint ?? '' }, steps);
     return exact.map((step) =>
       isInOpenDatabase(repo.root, step.path)
-        ? { objection: 'it belongs to a database that may be open; close that first', ...step }
+        ? { objection: 'it belongs to a database that may be open; close the database first', ...step }
         : step,
     );
   };

@@ -70,7 +70,7 @@ export async function planStaged(
     else if (isCommitted)
       leave(
         path,
-        'you have staged that since, so it lacks the changes that come back',
+        'you have staged the file since, so the staged version lacks the changes that come back',
         `once the file is right, run: git --literal-pathspecs add -- ${pathWord(store.root, path)}`,
       );
     else

@@ -25,7 +25,7 @@ import { readTurn, warnIfEmpty } from '../log/turns.js';
 import type { ConflictOptions, Plan } from '../plan.js';
 import type { Intent } from '../restore/apply.js';
 import { toFilePlan, whileLooking } from '../restore/file-plan.js';
-import { mergeParts, argvToFinish, targetOfTurn } from '../restore/revert.js';
+import { argvToFinish, mergeParts, targetOfTurn } from '../restore/revert.js';
 import type { UndoResult } from './event.js';
 import { describeRegained, withOwnId } from './event.js';
 import type { GitPlan } from './git-change.js';
@@ -58,7 +58,12 @@ export function planTurnUndo(project: Project, when: string, request: ConflictOp
       git = await planGit(project.repo, snapshot, origin, { ...effects, stash });
     }
     project.warn(...git.warnings, ...warningsAbout(details, git));
-    const intent: Intent = { verb: 'event undo', source: id, argv: argvToFinish(request, ['undo', id]), git: git.change };
+    const intent: Intent = {
+      verb: 'event undo',
+      source: id,
+      argv: argvToFinish(request, ['undo', id]),
+      git: git.change,
+    };
     const more = { turn, branch: head.branch, conflicts, git: git.shown, ...(git.isHeadBack && { commits: [] }) };
     const plan = await toFilePlan(intent, parts, { ...more, ...(await describeRegained(project, git.shown)) });
     return withOwnId(project, plan);
@@ -129,7 +134,7 @@ function warningsAbout({ git, steps, summary: { id } }: TurnDetails, { isHeadBac
       message: `${name} keeps the commits that ${id} made before someone else moved it`,
     })),
     ...git.removals.map(({ number, summary }) => ({
-      message: `this leaves out that ${id} ${printable(summary)}`,
+      message: `${id} also ${printable(summary)}, which this undo does not take back`,
       hint: `to take that back too, then run: gitbak undo ${eventId(number)}`,
     })),
     ...[...new Set(pluck(inside, 'prefix'))].map((prefix) => ({

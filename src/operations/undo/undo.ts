@@ -166,7 +166,7 @@ async function partsToUndo(
     const last = changes.at(-1)?.batch === change.batch ? changes.at(-1) : undoable(changes)[0];
     const own = last?.batch === change.batch && recordOf(inner.repo, last);
     if (own) return partsToUndo(inner, own, change, reached);
-    throw refusedError('its last restore is not this one');
+    throw refusedError('its last restore is not the one being undone');
   };
   for (const path of (record.nested ?? []).toSorted()) {
     if (reached.size < reached.add(project.prefix + path).size)
