@@ -31,7 +31,7 @@ export interface CheckpointerOptions extends WriterOptions, GuardSettings {
   hidden: boolean;
   /** The branch that checkpoints land on when that is safe. Without this, they all go aside. */
   onto?: { branch: string | null; stagedGraceMs: number };
-  /** Saves the repositories inside the work tree, and gives the snapshot with their states. */
+  /** Saves the repositories inside the work tree, and returns the snapshot with their states added. */
   saveNested(snapshot: Snapshot, options: ScanOptions): Promise<Snapshot>;
   /** Called the moment a checkpoint's ref exists. */
   onSaved?(checkpoint: Checkpoint, isAside: boolean): void;
@@ -49,7 +49,7 @@ export interface Outcome {
   snapshot: Snapshot;
   /** Null if nothing had changed. */
   checkpoint: Checkpoint | null;
-  /** What keeps the branch behind the files. */
+  /** Why the branch could not move to the present files. */
   aside: Aside | null;
   /** The checkpoint, taken aside earlier, that the branch has now moved to. */
   caughtUp: Checkpoint | null;
@@ -103,7 +103,7 @@ export class Checkpointer {
     return this.snapshotter.scanAndWrite(suspects);
   }
 
-  /** The same, with its objects in the clone, where a real commit needs them. */
+  /** Like `scan`, and copies the objects into the clone, where a real commit needs them. */
   async scanForCommit(): Promise<Snapshot> {
     const snapshot = await this.scan();
     await this.#bringIntoClone(snapshot, [snapshot.tree.oid, `^${snapshot.headTree}`]);
@@ -133,7 +133,9 @@ export class Checkpointer {
     return this.#holderOf(snapshot)?.id ?? commitId(snapshot.head.commit);
   }
 
-  /** A checkpoint that holds the snapshot: the newest if it does, else a new one, aside. */
+  /**
+   * A checkpoint that holds the snapshot: the newest checkpoint if it matches, or else a new one that is saved aside.
+   */
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
     const whole = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
@@ -183,7 +185,7 @@ export class Checkpointer {
     const snapshot = await this.#options.saveNested(await this.snapshotter.scan(options), options);
     const record = this.#recorder.begin(snapshot);
     const { hasLanded, ...outcome } = await this.#place(snapshot, note, options, isFinalTry);
-    // The command that has the lock may be in the middle of a change.
+    // Record no events: the command that holds the work lock may be in the middle of a change.
     if (options.isBusy) return outcome;
     const made = outcome.checkpoint ?? outcome.caughtUp;
     const saved = { when: made?.id ?? this.whenOf(snapshot), landed: hasLanded ? made?.commit : undefined };
@@ -271,7 +273,10 @@ export class Checkpointer {
     return differsInside(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
   }
 
-  /** The newest checkpoint, if it holds these files, and HEAD's commit does not stand for them better. */
+  /**
+   * The newest checkpoint, if it holds the snapshot's files. For a clean work tree it must also be HEAD's commit or
+   * have been taken on it; otherwise HEAD's commit names the files better.
+   */
   #holderOf(snapshot: Snapshot): Checkpoint | undefined {
     const { last } = this.#refs;
     const isOfHead = [last?.parent, last?.commit].includes(snapshot.head.commit);
@@ -323,25 +328,33 @@ export class Checkpointer {
     });
   }
 
-  // Going back to HEAD is a change too: without it, the timeline would end on work that was thrown away.
+  // Putting the files back to HEAD needs a checkpoint too. Otherwise the timeline would end on work that was thrown
+  // away.
   #wasReverted({ tree, head }: Snapshot): boolean {
     const { last } = this.#refs;
     return isShadowSession(this.#options.session) && last?.parent === head.commit && last.tree !== tree.oid;
   }
 }
 
-/** Whether it holds anything that HEAD's commit does not. Private files need a checkpoint's ref to stay alive. */
+/**
+ * Whether the snapshot holds anything that HEAD's commit does not. Private files need a checkpoint's ref to stay alive.
+ */
 function needsCheckpoint(snapshot: Snapshot): boolean {
   const { tree, headTree, nested, private: privateFiles } = snapshot;
   return tree.oid !== headTree || !!privateFiles?.entries.size || untoldByTree(snapshot, nested).length > 0;
 }
 
-/** Whether the last checkpoint fails to tell of the repositories inside. */
+/**
+ * Whether the repositories inside the work tree have changed since the last checkpoint, in a way that no tree shows.
+ */
 function differsInside(snapshot: Snapshot, last: Checkpoint | undefined): boolean {
   return !isDeepStrictEqual(untoldByTree(snapshot, snapshot.nested), untoldByTree(snapshot, last?.nested));
 }
 
-/** A tree holds the commit of a submodule, and nothing of any other repository inside. */
+/**
+ * The states that a tree cannot record. A tree holds only a clean submodule's commit, and nothing of other repositories
+ * inside.
+ */
 function untoldByTree({ gitlinks }: Snapshot, states: readonly NestedState[] = []): NestedState[] {
   return states.filter(({ id, path }) => !isCommitId(id) || !gitlinks.includes(toRawPath(path)));
 }

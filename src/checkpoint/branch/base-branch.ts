@@ -13,7 +13,7 @@ const USUAL_BRANCHES = ['main', 'master'];
 
 /** The branch that a session branch started from. Null for an ordinary branch, on which checkpoints fold in place. */
 export async function findBaseBranch(repo: Clone, branch: string): Promise<string | null> {
-  // A session's name outlives its branch, so only what belongs to the present branch of that name can tell.
+  // A deleted branch may have left a session of the same name, so trust only the present branch's reflog and commits.
   const { creation } = await readBranchStory(repo, branch);
   const noted = creation && baseInCreation(creation.message);
   if (noted !== undefined) return noted;
@@ -36,7 +36,10 @@ export async function findBaseBranch(repo: Clone, branch: string): Promise<strin
   return record?.session === session && isOfThisBranch ? record.startedFrom : inferBaseBranch(repo, branch, inherited);
 }
 
-/** The commit at which the branch was made, unless that is a checkpoint: a session that was cloned or brought back. */
+/**
+ * The commit at which the branch was made. Empty if that commit is a checkpoint, since the branch is then a session
+ * branch that was cloned or brought back, and the earlier checkpoints are its own.
+ */
 export async function inheritedBy(repo: Clone, creation: ReflogEntry | undefined): Promise<string[]> {
   const commit = await readCommit(repo, creation?.commit);
   return commit && !recognize(commit) ? [commit.oid] : [];

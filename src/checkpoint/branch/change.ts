@@ -32,7 +32,7 @@ import { writeHead } from '../store/ref-writes.js';
 import { goesForward, readJournal, releaseIndex, settle } from './journal.js';
 
 export interface BranchChange extends Pick<Journal, 'action' | 'branch' | 'from' | 'to' | 'mergedTree'> {
-  /** Applies these updates, with any of its own. False if it could not, for now. */
+  /** Applies these updates, together with any that the caller adds. False if that is not possible just now. */
   writeRefs(updates: RefUpdate[]): Promise<boolean>;
 }
 
@@ -42,7 +42,7 @@ export interface IndexChange {
   conflicts?: Conflicts;
   /** An entry that is marked skip-worktree or assume-unchanged stays so. */
   keepsMarks?: boolean;
-  /** A file's status, if it is certain to hold what its entry does. */
+  /** The file's stats, if the file certainly holds the content of its index entry. */
   statsOf?(path: RawPath): BigIntStats | undefined;
 }
 
@@ -83,9 +83,10 @@ export async function changeBranch(
     const stamp = stampOf(state.nextIndex);
     if (!goesForward(change)) await copyIndex(repo, state.previousIndex);
     journal = { action, branch, from, to, head, indexStamp: snapshot.indexStamp, tree: snapshot.tree.oid, mergedTree };
-    // A flush would cost each checkpoint more than its journal is worth: it only ever brings the index up to date.
+    // A checkpoint's journal is not flushed: that would slow every save, and the journal only serves to bring the index
+    // up to date.
     state.journal.write(journal, action !== 'checkpoint');
-    // The user's git is at work, and its next command must not meet a lock that is of no use.
+    // If the index has changed, the user's git is at work. Stop before taking a lock that could fail its next command.
     if (indexStamp(repo) !== snapshot.indexStamp) return undefined;
     if (!lockIndexWith(repo, state.nextIndex) || !(await isAsScanned(repo, snapshot))) return undefined;
     if (!(await change.writeRefs(branch && from !== to ? [{ ref: branchRef(branch), from, to }] : [])))

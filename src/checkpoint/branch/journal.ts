@@ -1,4 +1,5 @@
-// Brings a change of the branch and the index to an end, wherever it stopped. change.ts has the steps.
+// Completes or takes back a change of the branch and the index, at whichever step it stopped. change.ts lists the
+// steps.
 
 import { existsSync, rmSync } from 'node:fs';
 import {
@@ -30,7 +31,10 @@ const NAMES = {
   commit: 'the commit at the start of a session',
 };
 
-/** The others lead up to a `git commit`, and are taken back if they are cut short. */
+/**
+ * Whether the change is completed if it is cut short. `finish` and `commit` lead up to a `git commit`, and are taken
+ * back instead.
+ */
 export function goesForward({ action }: Pick<Journal, 'action'>): boolean {
   return action === 'checkpoint' || action === 'undo';
 }
@@ -66,7 +70,7 @@ export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
   const journal = readJournal(repo);
   if (!journal) return existsSync(state.nextIndex) ? void (await settle(repo, undefined)) : undefined;
   const { action, branch, from, to } = journal;
-  // Its `git commit` may outlive it, and must not have the branch moved away.
+  // A killed gitbak's `git commit` may still be running, and the branch must not move under it.
   if (!goesForward(journal) && (state.commitLock.holder() || commitInProgress(repo))) return undefined;
   const lacksIndex = existsSync(state.nextIndex);
   const ending = await settle(repo, journal);
@@ -90,7 +94,10 @@ export async function mendJournal(repo: Clone): Promise<Warning | undefined> {
   };
 }
 
-/** `isOwn` is for the process that made the change. It puts the index back even if a hook has changed that. */
+/**
+ * Completes or takes back the journal's change. The process that made the change passes `isOwn`, which puts the index
+ * back even if a hook has changed the index since.
+ */
 export async function settle(repo: Clone, journal: Journal | undefined, { isOwn = false } = {}): Promise<Ending> {
   if (journal?.branch && journal.from !== journal.to) {
     const { branch, from, to } = journal;
@@ -110,7 +117,10 @@ export async function settle(repo: Clone, journal: Journal | undefined, { isOwn 
   return ending;
 }
 
-/** Gives up index.lock if it is provably gitbak's. Tells whether that completed a checkpoint. It waits for nothing. */
+/**
+ * Gives up index.lock if it is provably gitbak's. Tells whether doing so completed the change. It is synchronous, so
+ * that it can run at exit.
+ */
 export function releaseIndex(repo: Clone, journal: Journal | undefined, head: Head | undefined): boolean {
   const { nextIndex, previousIndex } = stateOf(repo);
   if (![nextIndex, previousIndex].some((index) => isLockedWith(repo, index))) return false;
@@ -130,7 +140,7 @@ function lacksOnlyIndex(repo: Clone, journal: Journal, head: Head): boolean {
   );
 }
 
-// The lock is gone, as when the user has removed it by hand, which git tells them to do.
+// For when gitbak's index.lock is gone. git tells users to remove that file by hand.
 function complete(repo: Clone, journal: Journal, head: Head): Ending {
   const { nextIndex } = stateOf(repo);
   if (!lacksOnlyIndex(repo, journal, head) || !existsSync(nextIndex)) {
@@ -166,7 +176,8 @@ async function takeBack(repo: Clone, journal: Journal, head: Head, isOwn: boolea
   }
 }
 
-// By content, because `git commit` and `git status` write the index anew without changing what it holds.
+// Compares content and not stamps, because `git commit` and `git status` write the index anew without changing what it
+// holds.
 async function isStillStaged(repo: Clone, { tree, to }: Journal): Promise<boolean> {
   if (tree) return indexHolds(repo, tree);
   return to === null || !(await indexHolds(repo, to));

@@ -12,7 +12,7 @@ export async function createSessionBranch(repo: Clone, branch: string, base: str
   if (commitInProgress(repo) || (await operationInProgress(repo))) return false;
   const head = await readHead(repo);
   if (head.commit && (await branchTip(repo, branch)) !== head.commit) {
-    // The reflog is renamed and deleted with the branch, which makes it the place to note where that started.
+    // Note the base in the branch's reflog, because git renames and deletes the reflog together with the branch.
     await writeRefs(repo, `${CREATED}${base ?? NO_BRANCH}`, [{ ref: branchRef(branch), from: null, to: head.commit }]);
   }
   await writeHead(repo, { branch }, head);

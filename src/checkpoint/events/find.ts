@@ -36,7 +36,7 @@ interface Candidate {
   refs: RefUpdate[];
   wipe: Wipe;
   move?: Move;
-  /** It has ended the merge or the like that the look was in. */
+  /** The command has aborted the merge, or other operation, that was in progress at the last look. */
   hasAborted?: boolean;
 }
 
@@ -47,10 +47,10 @@ const VERBS: Partial<Record<EventKind, string>> = {
   rewrite: 'rewrote',
 };
 
-/** Those of HEAD and the files come last, and oldest first. */
+/** The events that concern HEAD and the files come last, oldest first. */
 export async function findEvents(interval: Interval): Promise<NewEvent[]> {
   const { look, before, snapshot, entries, operation } = interval;
-  // Its moves are followed once it is over.
+  // A rebase's moves of HEAD are followed only once the rebase is over.
   const isInRebase = operation === 'rebase';
   const moves = isInRebase ? [] : movesSince(look, entries, snapshot.head, before.refs);
   const work = await PendingWork.since(look, snapshot);
@@ -61,7 +61,7 @@ export async function findEvents(interval: Interval): Promise<NewEvent[]> {
   return [...(await findRemovedWorkTrees(interval)), ...findRemovedRepositories(interval), ...stash, ...events];
 }
 
-/** Also takes from `work` what has gone into a new entry. */
+/** Also removes from `work` the paths that went into a new stash entry, since their work is not lost. */
 async function findDroppedStash({ before, now, snapshot, time }: Interval, work: PendingWork): Promise<NewEvent[]> {
   const changesOf = async (entry: StashEntry): Promise<TreeChange[][]> =>
     diffCommits(snapshot.store, await partsOfStash(snapshot.store, entry));
@@ -122,7 +122,8 @@ async function followMoves(
       refs: from.commit === commit ? [] : [{ ref: branch ? branchRef(branch) : 'HEAD', from: from.commit, to: commit }],
     });
   }
-  // Settling a conflict takes its markers away, and may well give the committed version.
+  // Resolving a conflict removes its markers, and may leave the committed version. So only an abort counts as a loss
+  // for those paths.
   const hasEnded = look.operation
     ? !operation
     : look.conflicts.length > 0 && snapshot.unmerged.length === 0 && !!lastReset;
@@ -147,7 +148,10 @@ function withoutDeleted(wipe: Wipe): Wipe {
   return { ...wipe, files: wipe.files.filter(isOther), staged: wipe.staged.filter(isOther), deleted: [] };
 }
 
-/** The changes that HEAD's moves do not explain. Those that a rebase or a filter made along the way join its candidate. */
+/**
+ * The changes of refs that HEAD's moves do not explain. After a rebase or a history filter, the other refs that it
+ * changed join its candidate.
+ */
 async function findChangedRefs(
   { repo, look, before, now, snapshot }: Interval,
   moves: readonly Move[],
@@ -161,10 +165,10 @@ async function findChangedRefs(
       note(branchRef(branch), tipAfter(look, moves.slice(0, index), before.refs).get(branchRef(branch)), commit);
   const own = snapshot.head.commit && snapshot.head.branch && branchRef(snapshot.head.branch);
   for (const [ref, tip] of tipAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
-  // Whatever the reflog has left unsaid.
+  // The current branch may have moved without an entry in HEAD's reflog.
   const told = [...changed, ...ofHead.flatMap(({ refs }) => refs)];
   if (own && !told.some(({ ref }) => ref === own)) note(own, before.refs.get(own), snapshot.head.commit);
-  // The session of another work tree tells of its own branch, together with its files.
+  // If another work tree has a live session, that session records its branch's moves, together with its files.
   const others = siblingsOf(repo)
     .map(stateOf)
     .filter((each) => each.look.path !== stateOf(repo).look.path);
@@ -180,7 +184,7 @@ async function findChangedRefs(
   ];
 }
 
-/** Keeps those that took something. */
+/** Makes an event of each candidate that took something away. */
 async function describeAll(interval: Interval, candidates: readonly Candidate[]): Promise<NewEvent[]> {
   const { repo, look, now, snapshot, time } = interval;
   const not = branchTipsOf(now).concat(snapshot.head.commit ?? []);
@@ -249,21 +253,24 @@ function summarize({ look }: Interval, { type, move, refs, wipe }: Candidate, lo
   return withLoss(`${VERBS[type] ?? 'deleted'} ${moved}`, loss);
 }
 
-/** Judged by the last look's. Without a vault, nothing else would tell. */
+/**
+ * Tests the last look's checkpoint for a changed tree. Without a vault, nothing else would show that a history filter
+ * has rewritten the checkpoints.
+ */
 async function isCheckpointRewritten({ repo, look }: Interval): Promise<boolean> {
   const commit =
     isCommitId(look.when) || look.isInRebase ? undefined : await readCommit(repo, checkpointRef(look.when));
   return !!commit && commit.tree !== look.tree;
 }
 
-/** The files, where no git command is known. */
+/** The end of a summary: the paths if the reflog names no command, or else the commits that a rebase dropped. */
 function detailOf({ move, wipe }: Candidate, dropped: readonly string[]): string {
   const paths = [...wipe.edits, ...wipe.untracked, ...wipe.deleted, ...wipe.stagedOnly];
   if (!move && paths.length > 0) return ` (${namePaths(paths)})`;
   return dropped.length > 0 ? ` (dropped, squashed or reworded: ${nameTexts(dropped)})` : '';
 }
 
-/** The subjects of the commits that a rebase has made no counterpart of. */
+/** The subjects of the commits that a rebase lost, where no new commit has the same subject. */
 async function findDropped(store: ObjectStore, { type, move }: Candidate, lost: readonly string[]): Promise<string[]> {
   if (type !== 'rebase' || !move?.from.commit) return [];
   const made = await findCommits(

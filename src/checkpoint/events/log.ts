@@ -25,7 +25,7 @@ export interface NewEvent extends Omit<EventRow, 'kind' | 'number' | 'kept'> {
   effects: Effects;
 }
 
-/** `prefix` is where a repository inside lies. */
+/** For an event of a repository inside the work tree, `prefix` is that repository's folder, with a slash at its end. */
 export function eventId(number: number, prefix: RawPath = ''): string {
   return `event:${number}${folderSuffix(toText(prefix.slice(0, -1)))}`;
 }
@@ -37,7 +37,7 @@ export function recordedEvents(repo: Repository): EventRow[] {
     .filter((row) => row.kind === 'event');
 }
 
-/** As the last look at any work tree found it. Undefined before the first. */
+/** The shared state as the last look at any work tree found it. Undefined before the first look. */
 export function recordedState(repo: Repository): SharedState | undefined {
   const rows = gitRows(repo);
   if (rows.length === 0) return undefined;
@@ -63,7 +63,7 @@ export function lastRowOf(repo: Repository, workTree: string): GitRow | undefine
   return gitRows(repo).findLast((row) => row.workTree === workTree);
 }
 
-/** What a row must hold to lead from one state to the other. */
+/** The fields that a row of the log needs, to record the change from `from` to `to`. */
 export function differenceOf(
   from: SharedState | undefined,
   to: SharedState,
@@ -101,7 +101,10 @@ export function holdingLog<T>(repo: Repository, work: () => T | Promise<T>): Pro
   return stateOf(repo).events.lock.holding(MINUTE, work);
 }
 
-/** The caller holds the log. The events come first, so that a kill cannot hide one. */
+/**
+ * The caller holds the log's lock. Events are written before the new state, so that a kill in between cannot hide an
+ * event.
+ */
 export async function addToLog(repo: Repository, events: readonly NewEvent[], state?: GitRow): Promise<EventRow[]> {
   const files = stateOf(repo).events;
   const rows = rowsFor(repo, events);
@@ -126,7 +129,10 @@ export function objectsToKeep(repo: Repository, refs: ReadonlyMap<string, string
   return [...new Set(oids.flatMap((oid) => oid || []))];
 }
 
-/** Keeps what `change` gives for each row. What a dropped row told of the refs goes into the next that stays. */
+/**
+ * Replaces each row by what `change` returns, and drops the row for undefined. Git rows hold only differences, so a
+ * dropped row's refs, stash and work trees go into the next git row that stays.
+ */
 export async function rewriteLog(
   repo: Repository,
   change: (row: GitRow | EventRow) => GitRow | EventRow | undefined,
@@ -164,7 +170,7 @@ export function highestNumber(repo: Repository): number {
     .reduce((highest, row) => (row.kind === 'git' ? highest : Math.max(highest, row.number)), 0);
 }
 
-/** When an entry was last added to the stash. Zero if none ever was. */
+/** When an entry was last added to the stash. Zero if the log shows no new entry. */
 export function lastStashTime(repo: Repository): number {
   const rows = gitRows(repo).filter(({ stash }) => stash);
   const isGrown = ({ stash = [] }: GitRow, index: number): boolean =>

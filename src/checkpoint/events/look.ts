@@ -30,21 +30,24 @@ export function hasGitChanged(
   return !stamps.refs || !isDeepStrictEqual(stamps, look?.stamps);
 }
 
-/** Call before gitbak changes these files, so that a kill in the middle of that is no accident to the next look. */
+/** Call before gitbak changes these files, so that after a kill the next look does not report them as lost work. */
 export function noteChanging(repo: Clone, changing: RawPath[]): void {
   const file = stateOf(repo).look;
   const look = file.read();
   if (look) file.write({ ...look, changing });
 }
 
-/** So that the next look does not take gitbak's own change of these files for an accident. */
+/** Call after gitbak has written these files, so that the next look does not report them as lost work. */
 export function noteWritten(repo: Clone, written: NonNullable<Look['written']>): void {
   const file = stateOf(repo).look;
   const look = file.read();
   if (look) file.write({ ...look, changing: undefined, written: (look.written ?? []).concat(written) });
 }
 
-/** The part that the snapshot tells. After `landed`, HEAD and the index hold its files. */
+/**
+ * The fields of a look that come from the snapshot. `landed` is the commit that gitbak has moved the branch to, if any;
+ * HEAD and the index then hold the snapshot's files.
+ */
 export function lookAt(
   repo: Clone,
   snapshot: Snapshot,
@@ -100,7 +103,7 @@ export function mayHaveLostFiles(
   return !look.edited?.every(hasContent) || look.deletions !== deletionsIn(unstaged);
 }
 
-/** A locked one may only be on a disk that is away. */
+/** A locked work tree counts even if its folder is missing, since it may be on a disk that is unplugged. */
 export function listWorkTrees(repo: Repository): SharedState['workTrees'] {
   return linkedWorkTrees(repo).flatMap(({ id, root, isPresent, isLocked }) =>
     isPresent || isLocked ? [[id, root] as [string, string]] : [],

@@ -1,4 +1,4 @@
-// HEAD's reflog tells what came and went between two looks. Only its words say what kind of move each was.
+// HEAD's reflog tells what came and went between two looks. Only an entry's message says what kind of move each was.
 
 import { branchRef } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
@@ -9,11 +9,14 @@ import type { Repository } from '../../git/stores.js';
 import type { Look } from '../../state/event-records.js';
 
 export interface Move {
-  /** A `commit` is made of the staged versions, and an `advance` of anything else. An `unknown` one has no entry. */
+  /**
+   * A `commit` is made of the staged versions. An `advance` is a merge, pull, cherry-pick or the like. An `unknown`
+   * move has no reflog entry that explains it.
+   */
   kind: 'commit' | 'advance' | 'switch' | 'reset' | 'amend' | 'rebase' | 'rewrite' | 'unknown';
   /** The branch that moved, or that a switch went to. Null for a detached HEAD. */
   branch: string | null;
-  /** Where that was before. For a switch, where HEAD was. */
+  /** Where the branch was before. For a switch, where HEAD was. */
   from: Head;
   commit: string;
   time: number;
@@ -52,7 +55,10 @@ export function marksOf(entries: readonly ReflogEntry[]): string[] {
   return entries.slice(0, MOVES_REMEMBERED).map(markOf);
 }
 
-/** Oldest first, from the look to `head`. A whole rebase is one. `refs` are the branches as they were. */
+/**
+ * HEAD's moves from the look to `head`, oldest first. A whole rebase is one move. `refs` are the branches as they were
+ * at the look.
+ */
 export function movesSince(
   look: Look,
   all: readonly ReflogEntry[],
@@ -94,7 +100,8 @@ export function movesSince(
         });
     } else if (renamed) add('switch', renamed, entry);
     else if (target ? target !== at.branch : message === '' || (at.commit && message.startsWith('commit (initial)'))) {
-      // A target may be any name of a commit, and plumbing or `--orphan` names none. The move away names what HEAD was on.
+      // The target may name any commit, and plumbing or `--orphan` logs no target. The entry of the next switch tells
+      // which branch HEAD was on.
       const next = entries
         .map((each) => (SWITCH_ENTRY.exec(each.message) ?? RENAME_ENTRY.exec(each.message))?.[1])
         .find(Boolean);
@@ -102,7 +109,7 @@ export function movesSince(
       const branch = next ? (OBJECT_ID.test(next) ? null : next) : last;
       add(branch === at.branch && !target ? 'unknown' : 'switch', branch, entry);
     }
-    // Such a reset moves nothing, so a tool has moved the branch without an entry.
+    // A reset to HEAD moves nothing. So if the commit differs, a tool has moved the branch without a reflog entry.
     else if (message === 'reset: moving to HEAD' && entry.commit !== at.commit) {
       add('unknown', at.branch, entry);
       add('reset', at.branch, entry);
@@ -130,7 +137,7 @@ function entriesSince({ lastMoves, head, time }: Look, entries: readonly ReflogE
       ? lastMoves.length > 0 && lastMoves.every((mark, offset) => marks[index + offset] === mark)
       : commit === head.commit && message.startsWith('gitbak:'),
   );
-  // The reflog was empty then, or has been expired since.
+  // If the look's place is not found, the reflog was empty at the look, or has been expired since.
   return count === -1
     ? entries.filter((entry) => lastMoves?.length === 0 || entry.time > time)
     : entries.slice(0, count);

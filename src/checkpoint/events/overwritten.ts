@@ -10,7 +10,7 @@ export interface SizedBlob {
   size?: number;
 }
 
-/** A file with uncommitted changes that is there in another version afterwards. */
+/** A file that had uncommitted changes, and has other content afterwards. */
 export interface Replacement {
   before: SizedBlob;
   after: SizedBlob;
@@ -24,7 +24,10 @@ const LARGEST_READ = 1024 * 1024;
 // Uncommitted work that shrinks to half, and by at least this many bytes, counts as overwritten.
 const LEAST_SHRINKAGE = 200;
 
-/** `isSettled` spares reading the files whose answer no longer matters. */
+/**
+ * Yields the files whose uncommitted work was overwritten. A file is not read if `isSettled` says that the caller no
+ * longer needs its answer.
+ */
 export async function* findOverwritten<File extends Replacement>(
   store: ObjectStore,
   files: readonly File[],

@@ -28,20 +28,20 @@ import { addToLog, differenceOf, highestNumber, holdingLog, lastRowOf, recordedE
 import { hasGitChanged, listWorkTrees, lookAt, lookInRebase, mayHaveLostFiles, stampsOfGit } from './look.js';
 import { marksOf, readEntriesUpTo } from './moves.js';
 
-/** What a look has come to. */
+/** The result of saving a look's snapshot. */
 export interface Saved {
-  /** A WHEN for its files. */
+  /** A WHEN for the snapshot's files. */
   when: string;
   /** The commit that gitbak has then moved the branch to. */
   landed?: string;
-  /** gitbak's own undo has made the changes, and is the event. */
+  /** gitbak itself made the changes, as in an undo, so they are not searched for events. */
   isOwnDoing?: boolean;
 }
 
 interface Begun extends Saved {
   snapshot: Snapshot;
   stamps: Look['stamps'];
-  /** Any event came before this. */
+  /** Every event that this look finds happened before this time. */
   time: number;
   onWarning(warning: Warning): void;
 }
@@ -57,8 +57,8 @@ export class Recorder {
   }
 
   /**
-   * Call before gitbak writes any ref for the snapshot. Gives the function to call afterwards, under the work lock.
-   * That tells whether a vault has more to keep, and never fails.
+   * Call before gitbak writes any ref for the snapshot. Returns a function to call afterwards, under the work lock. The
+   * function never throws, and tells whether a vault has more to keep.
    */
   begin(snapshot: Snapshot): (saved: Saved) => Promise<boolean> {
     const [repo, { clock, onWarning }] = [this.#repo, this.#options];
@@ -78,7 +78,10 @@ export class Recorder {
   }
 }
 
-/** The events since the last look that the next will record. Undefined while git is at work. It writes nothing. */
+/**
+ * The events since the last look, which the next look will record. Undefined while a git command is running. Writes
+ * nothing.
+ */
 export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: number): Promise<NewEvent[] | undefined> {
   const [look, before, operation] = [stateOf(repo).look.read(), recordedState(repo), await operationInProgress(repo)];
   if (!look || !before) return [];
@@ -100,10 +103,10 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
   const look = file.read();
   const hasChanged = hasGitChanged(repo, begun.stamps, look);
   const isSameIndex = look?.indexStamp === snapshot.indexStamp && isSameHead(look.head, snapshot.head);
-  // With reftable it takes a process to ask.
+  // With reftable, asking for the operation costs a process, so reuse the last answer if nothing has changed.
   const operation = repo.isReftable && isSameIndex && !hasChanged ? look.operation : await operationInProgress(repo);
   const paused = operation === 'rebase' ? look : undefined;
-  // gitbak's own refs change these too.
+  // Take the stamps again where gitbak's own writes of refs may have changed them.
   const stamps = hasChanged || landed || repo.isReftable ? stampsOfGit(repo) : begun.stamps;
   const staged = landed
     ? undefined
@@ -137,8 +140,9 @@ async function isInMidCommand(repo: Clone, snapshot: Snapshot): Promise<boolean>
 }
 
 /**
- * Adds the events between two looks, and a row if git's state is new, and tells whether there was any. It moves the places
- * of `next` in the reflog and the log. Undefined if git has written the index meanwhile, so that it may have seen half of an event.
+ * Logs the events between two looks, and a row if git's state is new, and tells whether it logged anything. Updates
+ * `next.lastMoves` and `next.lastEvent`. Undefined if git has written the index since the snapshot, which may then show
+ * only half of an event.
  */
 async function log(
   repo: Clone,
@@ -175,7 +179,10 @@ async function log(
   return events.length > 0 || !isAsBefore;
 }
 
-/** Leaves out what a look has logged that was killed before it could replace the last one. */
+/**
+ * A look may be killed after it logs its events and before it is stored. The next look finds those events again, so
+ * they are left out here.
+ */
 async function findNew(interval: Interval): Promise<NewEvent[]> {
   const { repo, look } = interval;
   const logged = recordedEvents(repo).filter(
@@ -186,7 +193,10 @@ async function findNew(interval: Interval): Promise<NewEvent[]> {
   return (await findEvents(interval)).filter((event) => !isLogged(event));
 }
 
-/** An object that git lacks will not come back, and must not keep all later events from being recorded. */
+/**
+ * If git lacks an object, trying again would fail for ever and block all later events. So warn, and go on without these
+ * events.
+ */
 function passOver(error: unknown, { onWarning }: Begun): [] {
   const { kind, message } = toFailure(error);
   if ((kind !== 'git' && kind !== 'repository') || DISK_FULL.test(message)) throw error;

@@ -18,7 +18,7 @@ import { branchTipsOf, lastRowOf } from './log.js';
 import { describeLoss, withLoss } from './words.js';
 import { NO_WIPE } from './work.js';
 
-/** Those that had work which no branch holds. */
+/** An event for each removed work tree that had work which no branch holds. */
 export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }: Interval): Promise<NewEvent[]> {
   const events: NewEvent[] = [];
   for (const [id, root] of before.workTrees.filter(([each]) => !now.workTrees.some(([other]) => other === each))) {
@@ -66,7 +66,10 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
   return events;
 }
 
-/** Those inside the work tree. A clean submodule loses nothing, since its git directory lies elsewhere. */
+/**
+ * An event for each repository that was removed from inside the work tree. A clean submodule loses nothing, since its
+ * git directory lies elsewhere.
+ */
 export function findRemovedRepositories({ repo, look, snapshot, time }: Interval): NewEvent[] {
   const hasArrived = snapshot.nested.some(({ path }) => !look.nested.some((each) => each.path === path));
   const isSubmodule = (path: string): boolean => look.gitlinks.includes(toRawPath(path));
@@ -78,7 +81,7 @@ export function findRemovedRepositories({ repo, look, snapshot, time }: Interval
   });
 }
 
-/** The work tree's newest checkpoint, if it was taken on that commit. */
+/** The work tree's newest checkpoint, if it was taken on `commit`. */
 async function newestOn(catalog: Catalog, workTree: string, commit: string): Promise<Checkpoint | undefined> {
   for await (const { checkpoint } of catalog.withRefs(true))
     if (checkpoint.workTree === workTree && !isFetchedSession(checkpoint.session))

@@ -76,7 +76,9 @@ export class PendingWork {
     this.drop([...this.#paths].flatMap(([path, { staged, committed }]) => ((staged ?? committed) ? path : [])));
   }
 
-  /** A file whose staged version alone went into the commit still has work. */
+  /**
+   * A committed path is no longer pending, unless the commit took the staged version and the file had further edits.
+   */
   noteCommit(changes: readonly TreeChange[]): void {
     for (const { path, from, to } of changes) {
       if (!from) this.#added.push(path);
@@ -86,7 +88,10 @@ export class PendingWork {
     }
   }
 
-  /** An amend changes no file. Before it, the index held what it then committed, as far as the look saw that. */
+  /**
+   * An amend changes no file, only staged versions. Before the amend, the index counts as holding what the look saw in
+   * it.
+   */
   takeAmended(changes: readonly TreeChange[]): Wipe {
     const staged = changes.flatMap(({ path, from: committed, to }) => {
       const { staged: from = committed } = this.#paths.get(path) ?? {};
@@ -96,7 +101,10 @@ export class PendingWork {
     return { ...NO_WIPE, staged };
   }
 
-  /** For a move that may have taken the files along. The reflog does not tell a hard reset from a soft one. */
+  /**
+   * What a move of HEAD did to the files and the index. The reflog does not tell a hard reset from a soft one, so the
+   * files decide.
+   */
   async takeMoved({ kind, from: { commit: start }, commit }: Move, changes: readonly TreeChange[]): Promise<Wipe> {
     const paths = [...new Set([...pluck(changes, 'path'), ...this.#paths.keys()])].sort();
     const inCommit = async (oid: string | null): Promise<Map<RawPath, Entry>> =>
@@ -111,7 +119,7 @@ export class PendingWork {
     const isTracked = ({ before, to }: Row): boolean => !!(before.committed ?? before.staged ?? to);
     const isAsMoved = ({ now, to }: Row): boolean => isSameEntry(now.file, to);
     const isHard = changed.some((row) => isTracked(row) && isAsMoved(row));
-    // Only a reset overwrites uncommitted work, which may have been edited again since.
+    // Only a reset overwrites uncommitted work; other moves carry it along. The file may have been edited again since.
     const isCarried = ({ before }: Row): boolean => kind !== 'reset' && !isSameEntry(before.file, before.committed);
     const doubtful = changed.filter((row) => isTracked(row) && !isAsMoved(row) && !isCarried(row));
     const overwritten = isHard || kind !== 'reset' ? doubtful : await this.#overwritten(doubtful);
@@ -125,7 +133,10 @@ export class PendingWork {
     return this.#toWipe(files, files.map(effect('file')), staged, staged.map(effect('staged')));
   }
 
-  /** What no move explains: files that were put back, emptied or deleted. `withCommitted` also takes those that had no edits. `commits` are the refs' tips. */
+  /**
+   * What no move explains: files that were put back, emptied or deleted. `withCommitted` also takes deleted files that
+   * had no edits. `commits` are the refs' tips.
+   */
   async takeRest({ withCommitted, commits }: { withCommitted: boolean; commits: readonly string[] }): Promise<Wipe> {
     for (const { path, from, to } of withCommitted ? this.#snapshot.sinceHead : [])
       if (!to && !this.#paths.has(path)) this.#paths.set(path, { committed: from, staged: from, file: from });
@@ -166,7 +177,10 @@ export class PendingWork {
     );
   }
 
-  /** Whether the files lack any of these changes, as those of a stash entry that was dropped and not applied. */
+  /**
+   * Whether the files lack any of a stash entry's `changes`, which means that the entry was dropped and not applied.
+   * Changes that were `stashed` again are not lacking.
+   */
   async lacks(changes: readonly TreeChange[], stashed: readonly TreeChange[]): Promise<boolean> {
     const [present, elsewhere] = [
       await this.#present(pluck(changes, 'path')),
@@ -188,7 +202,7 @@ export class PendingWork {
     );
   }
 
-  /** A tree that `forget` or `git gc` has removed tells of no work. */
+  /** Reads the work that the look saw. If `forget` or `git gc` has removed one of its trees, that tree adds no work. */
   async #read(): Promise<void> {
     const { headTree, tree, staged, privateTree, written = [], isInRebase } = this.#look;
     const { empty } = this.#trees;
@@ -233,7 +247,7 @@ export class PendingWork {
     return new Map([...(await this.#trees.lookUp(tree, paths))].filter(([, { mode }]) => mode !== FOLDER));
   }
 
-  /** Without submodules, and the files that were only moved, or that are still on disk and left out. */
+  /** Leaves out submodules, files that were only moved, and files that are still on disk but skipped. */
   async #withoutHarmless(rows: readonly Row[]): Promise<Row[]> {
     const { store, skips, sinceHead, tree } = this.#snapshot;
     const isLeftOut = ({ path, now }: Row): boolean =>
@@ -257,7 +271,10 @@ export class PendingWork {
     return open.filter(({ path }) => !moved.has(path));
   }
 
-  /** Those whose work is gone, and that were put back with others and edited since, or taken from another commit. */
+  /**
+   * The rows whose work a checkout overwrote, though the file is not the staged or committed version now. Either the
+   * file was put back with others and edited since, or it was checked out from another commit.
+   */
   async #alsoCheckedOut(rows: readonly Row[], areOthersPutBack: boolean, tips: readonly string[]): Promise<Row[]> {
     const { store, head } = this.#snapshot;
     const isStagedAnew = ({ before, now }: Row): boolean =>
@@ -326,7 +343,7 @@ export class PendingWork {
   }
 }
 
-/** `to` is what git put at the path, which may have been edited since. */
+/** `to` is the version that git put at the path. `now.file` differs if the file was edited since. */
 interface Row {
   path: RawPath;
   before: Versions;

@@ -1,4 +1,5 @@
-// On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what they have.
+// On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what checkpoints
+// have added.
 
 import { type CommitPair, diffCommits, type TreeChange } from '../../git/diff.js';
 import { walkHistory } from '../../git/history.js';
@@ -9,13 +10,19 @@ import type { Clone } from '../../git/stores.js';
 import { HISTORY_SEARCHED } from '../store/catalog.js';
 import { type Contents, contentsOf, recognize, SUBJECT_FILTER } from '../store/format.js';
 
-/** For each path that checkpoints have changed since the user did: the user's version, or null if they added it. */
+/**
+ * For each path that checkpoints have changed since the user did: the user's version, or null if a checkpoint added the
+ * path.
+ */
 export type AutomaticChanges = Map<RawPath, Entry | null>;
 
 // The search for checkpoints ends after this many of the user's commits in a row.
 const LONGEST_GAP = 200;
 
-/** Checkpoints that the user has pushed count as the user's commits. `known` spares reading its commits again. */
+/**
+ * Checkpoints that the user has pushed count as the user's commits. `known` is an earlier result, whose commits are not
+ * read again.
+ */
 export async function readAutomaticChanges(
   repo: Clone,
   head: string | null,
@@ -34,13 +41,13 @@ export async function readAutomaticChanges(
   return applyCommits(repo, commits.slice(0, commits.length - gap).reverse());
 }
 
-/** `commits` is an unbroken row along first parents, oldest first. */
+/** `commits` is an unbroken chain of first parents, oldest first. */
 export async function applyCommits(
   repo: Clone,
   commits: readonly Commit[],
   changes: AutomaticChanges = new Map(),
 ): Promise<AutomaticChanges> {
-  // A row of plain checkpoints is compared from end to end.
+  // Consecutive checkpoints in which the user added no file need only one diff, from the first's parent to the last.
   const steps: (CommitPair & { isPlain: boolean; addedByUser: Contents['addedByUser'] | undefined })[] = [];
   for (const commit of commits) {
     const addedByUser = recognize(commit) && contentsOf(commit).addedByUser;

@@ -21,13 +21,13 @@ export interface Reading {
   skip?: Skip;
   /** The file is skipped, and the entry is its last saved version. */
   isEarlier?: boolean;
-  /** The file's state when it was read. Absent where a later change might not alter it. */
+  /** The file's stamp when it was read. Absent if a later change might leave the stamp the same. */
   stamp?: string;
   /** What the result depends on besides the file. */
   basis: string;
 }
 
-/** A file's whole status takes a kilobyte, and there may be thousands. */
+/** Keeps only these few stats: a full set takes a kilobyte, and there may be thousands of files. */
 interface Unread extends Pick<BigIntStats, 'size' | 'mtimeNs' | 'ctimeNs'> {
   candidate: Candidate;
   /** Absent for a submodule. */
@@ -64,7 +64,10 @@ export class BlobCache {
     this.#budget = new Budget();
   }
 
-  /** With `isStoreInDoubt`, also the versions that it has stored. */
+  /**
+   * Forgets what was read. With `isStoreInDoubt`, also forgets the stored versions of large files, whose blobs may be
+   * gone.
+   */
   forget({ isStoreInDoubt = false } = {}): void {
     this.#readings = new Map();
     if (isStoreInDoubt) this.#budget.forget();
@@ -85,7 +88,7 @@ export class BlobCache {
     if (store.objects !== this.#store.objects) this.forget({ isStoreInDoubt: true });
     this.#store = store;
     if (!changed) this.#forgetIfAttributesChanged(candidates);
-    // A look tells what saving would do.
+    // A look must predict what saving would do, so it measures the clone's disk and not the scratch folder's.
     this.#budget.begin({ ...options, store: store.isScratch ? this.#repo : store });
     const before = this.#readings;
     this.#readings = new Map();
@@ -97,7 +100,8 @@ export class BlobCache {
     }
     for (let attempt = 1; attempt <= ATTEMPTS && pending.length > 0; attempt++) {
       const unread = pending.flatMap((candidate) => this.#inspect(candidate, before.get(candidate.path)) ?? []);
-      // With core.ignoreStat git marks every file by itself, so the mark is no wish of the user's.
+      // With core.ignoreStat git marks every file by itself, so the mark does not mean that the user wants the edits
+      // hidden.
       const staysHidden = ({ candidate }: Unread): boolean =>
         !!candidate.hidden && !cache.config.isOn('core.ignorestat');
       const held = pending.filter(({ path }) => this.#readings.get(path)?.skip === HELD);
@@ -112,13 +116,13 @@ export class BlobCache {
     return this.#readings;
   }
 
-  /** The file's status, if it is certain to hold still what was read from it. */
+  /** The file's stats, if the file certainly has not changed since it was read. */
   statsIfAsRead(path: RawPath): BigIntStats | undefined {
     const stats = statIfPresent(onDisk(this.#repo.root, path));
     return stats && this.#readings.get(path)?.stamp === stampOfFile(stats) ? stats : undefined;
   }
 
-  /** Settles what needs no hashing, and returns the rest. */
+  /** Records the path's reading if that needs no hashing. Otherwise returns the file, to be hashed. */
   #inspect(candidate: Candidate, known: Reading | undefined): Unread | undefined {
     const { path, indexed, tracked, gone, hidden, isExempt } = candidate;
     const basis = basisOf(candidate);

@@ -13,7 +13,8 @@ export const QUIET_MS: number = 30 * SECOND;
 
 const MB = 1024 * 1024;
 const LEAST_CHURNING = 5 * MB;
-// After this many saves in a row, such a file is saved once for each minute of its size in MB, and at least hourly.
+// A file of LEAST_CHURNING or more that was saved this many times in a row is then saved less often: it waits a minute
+// for each MB, and at most an hour.
 const SAVES_IN_A_ROW = 3;
 const LEAST_WITHHELD = MB / 4;
 
@@ -57,7 +58,8 @@ export class Budget {
     if (size < LEAST_WITHHELD) return undefined;
     const history = this.#histories.get(path);
     if (history && history.seen.mtimeNs !== stats.mtimeNs) history.seen = { mtimeNs: stats.mtimeNs, at: this.#now };
-    // Once the index holds another version, that is the newer one.
+    // If the index entry has changed since the last save, the index holds the newer version, so do not fall back to the
+    // saved version.
     const earlier = history?.isCarried && history.basis === basis ? history.entry : undefined;
     const pause = pauseFor(size);
     const isChurning = history && history.saves >= SAVES_IN_A_ROW && this.#now - history.seen.at < QUIET_MS;
@@ -85,7 +87,7 @@ export class Budget {
     };
   }
 
-  /** Call at the end of each look, with what that holds for a path. */
+  /** Call at the end of each look, with a function that gives the look's entry for a path. */
   end(entryOf: (path: RawPath) => Entry | null | undefined): void {
     for (const [path, history] of this.#histories) history.isCarried &&= isSameEntry(history.entry, entryOf(path));
   }
@@ -105,7 +107,7 @@ export class Budget {
   }
 }
 
-/** Undefined while there is plenty. */
+/** Undefined while the disk has plenty of free space. */
 export function lowDiskWarning(repo: Clone): Warning | undefined {
   const { free, isLow } = roomOnDisk(repo.objects);
   const hint = 'small files go on being saved, and large ones as far as they fit; gitbak prune may free some';

@@ -30,7 +30,7 @@ export class CommittedContent {
     this.#repo = repo;
   }
 
-  /** Those of the refused files that are committed files under a new name. */
+  /** The refused files that are only committed files under a new name. */
   async findMoved(
     refused: ReadonlyMap<RawPath, Skip>,
     originals: Originals,
@@ -47,7 +47,7 @@ export class CommittedContent {
     const moved = new Set<RawPath>();
     if (gone.size === 0 || unknown.length === 0) return moved;
 
-    // A large file is hashed only if one of its size has gone.
+    // A large file is hashed only if a committed file of the same size has gone.
     const sizes = new Set((await sizesOf(repo, [...oids])).values());
     const isSecret = (path: RawPath): boolean => refused.get(path)?.reason === 'secret';
     const files = unknown.filter((path) => isSecret(path) || sizes.has(Number(statsOf(path)?.size)));
@@ -72,7 +72,8 @@ export class CommittedContent {
   ): Promise<NewSecret[]> {
     const keyOf = ({ path, oid }: (typeof versions)[number]): string => `${oid} ${originals.get(path)?.oid} ${path}`;
     const gained = new Map(versions.map((version) => [keyOf(version), this.#gained.get(keyOf(version)) ?? []]));
-    // The file spares a process. The blob decides, because a filter may have encrypted it.
+    // Search the file on disk first, which needs no process. On a hit the blob decides, because a filter may have
+    // encrypted the content.
     const suspects = versions
       .filter((version) => !this.#gained.has(keyOf(version)))
       .map((version) => ({
@@ -96,7 +97,10 @@ export class CommittedContent {
     return [...new Map([...gained.values()].flat().map((secret) => [JSON.stringify(secret), secret])).values()];
   }
 
-  /** The secrets in the originals. Of very many, it reads those that are named like one of `paths`, and a few more. */
+  /**
+   * The secrets in the originals. Past MOST_ORIGINALS_SEARCHED, only files with the same name as one of `paths` are
+   * read.
+   */
   async #secretsOf(paths: readonly RawPath[], originals: Originals): Promise<Set<string>> {
     if (paths.length === 0) return new Set();
     const names = new Set(paths.map(nameOf));

@@ -65,7 +65,10 @@ export class Guard {
     return (this.#exclude?.ignores(toText(path)) || this.#isOwnOutput(path)) && !this.includes(path);
   }
 
-  /** Which of the ignored files and folders an include pattern asks for, to no effect. */
+  /**
+   * The ignored files and folders that an include pattern names. The pattern has no effect on them, since `--include`
+   * does not lift git's ignore rules.
+   */
   askedForInVain(ignored: readonly RawPath[]): RawPath[] {
     const named = this.#settings.include.map((pattern) => toRawPath(pattern.replace(/^\//, '')));
     const paths = ignored.flatMap((path) =>
@@ -87,7 +90,7 @@ export class Guard {
     const refused = new Set<RawPath>();
     const counted: RawPath[] = [];
     const guarded = untracked.filter((each) => !this.includes(each));
-    // A folder that is held back is held back whole, with the files that have come since.
+    // If a folder was ignored until a switch, hold all of it back, also the files that were made since.
     const unignored = new Set(guarded.flatMap((path) => ignoredUntilSwitch(path) ?? []));
     for (const path of guarded) {
       const isEditorFile = EDITOR_FILE.test(nameOf(path));

@@ -35,7 +35,10 @@ export class PrivateFiles {
     return this.#matcher.ignores(toText(path));
   }
 
-  /** An ignored folder is looked into only if a pattern names it, so that `.env` does not mean every one in node_modules. */
+  /**
+   * An ignored folder is looked into only if a pattern names it, so that `.env` does not match every .env in
+   * node_modules.
+   */
   reachesInto(folder: RawPath): boolean {
     return (
       this.matches(`${folder}/`) ||

@@ -1,4 +1,4 @@
-// Only what is all but certain: a wrong guess here leaves someone's work unsaved.
+// These patterns match only what is almost certainly a secret, because a wrong guess leaves someone's work unsaved.
 import type { PathLike } from 'node:fs';
 import { childOf, nameOf, parentOf, type RawPath } from '../../git/paths.js';
 import { readStart } from '../../platform/files.js';
@@ -68,15 +68,15 @@ export function hasSecretName(path: RawPath): boolean {
 /** Each secret, with its kind in words. */
 export type Secrets = Map<string, string>;
 
-/** Those in the first `bytes` of the file. */
+/** The secrets in the first `bytes` of the file. */
 export function secretsInFile(file: PathLike, bytes: number = LARGEST_SEARCHED): Secrets {
-  // Only the pages that a file fills take memory.
+  // The buffer is not zeroed, so only the pages that a file fills take memory.
   buffer ??= Buffer.allocUnsafe(LARGEST_SEARCHED);
   return secretsIn(readStart(file, buffer.subarray(0, bytes)));
 }
 
 export function secretsIn(content: Buffer): Secrets {
-  // Without its zero bytes, UTF-16 reads as ASCII. PowerShell writes that by default.
+  // Without its zero bytes, UTF-16 reads as ASCII. PowerShell writes UTF-16 by default.
   const text = content.toString('latin1').replace(/\0+/g, '');
   const found: Secrets = new Map();
   for (const [pattern, kind] of SECRET_CONTENTS) {

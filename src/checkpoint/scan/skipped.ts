@@ -34,7 +34,7 @@ export interface Skipped {
 export interface Skip {
   reason: SkipReason;
   detail: string;
-  /** In place of the usual one for the reason. */
+  /** Replaces the usual hint for the reason. */
   hint?: string;
   /** Another program has the file open, which ends by itself. */
   isHeldOpen?: boolean;
@@ -42,10 +42,16 @@ export interface Skip {
 
 const LIFTED_BY_INCLUDE: SkipReason[] = ['secret', 'too-large', 'huge-folder', 'excluded', 'unignored'];
 
-/** Takes the flags that choose files, unless a session that the user started is running. */
+/**
+ * The command that hints name for saving. It takes the flags that choose files, unless a session that the user started
+ * is running.
+ */
 export const SAVE_COMMAND = 'gitbak now';
 
-/** `command` is the one that takes `--include` in the user's present mode. A session of the library has none. */
+/**
+ * `command` is the gitbak command that a hint tells the user to run with `--include`. Undefined for a session of the
+ * library.
+ */
 export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, command: string | undefined): Skipped[] {
   return [...skips]
     .sort(([one], [other]) => (one < other ? -1 : 1))
@@ -56,12 +62,12 @@ export function describeSkips(root: string, skips: ReadonlyMap<RawPath, Skip>, c
     }));
 }
 
-/** Whether it ends by itself, with no write that a watcher would hear of. */
+/** Whether the skip ends by itself, with no write to the file that a watcher would report. */
 export function isPutOff({ reason, isHeldOpen = false }: Skip): boolean {
   return reason === 'changing' || reason === 'low-disk' || isHeldOpen;
 }
 
-/** For a folder that git holds as a repository, and that is none any more. */
+/** The skip for a folder that the index holds as a submodule, but that is no longer a repository. */
 export function stranded(root: string, folder: RawPath): Skip {
   return {
     reason: 'unreadable',
@@ -70,7 +76,7 @@ export function stranded(root: string, folder: RawPath): Skip {
   };
 }
 
-/** What a repository inside has skipped, as the work tree around it tells of it. */
+/** The skips of a repository inside, with paths and hints as seen from the work tree around it. */
 export function skipsOfInner(
   root: string,
   folder: RawPath,
@@ -78,7 +84,8 @@ export function skipsOfInner(
   command: string | undefined,
 ): [RawPath, Skip][] {
   return skipped.map(({ path, ...skip }) => {
-    // A session inside words its hints for a user who stands there. One from further inside names its repository already.
+    // The inner session's hint works only from inside its repository, so write the hint anew. A hint from a repository
+    // nested deeper names that repository already.
     const isForHere =
       LIFTED_BY_INCLUDE.includes(skip.reason) &&
       !foldersAbove(toRawPath(path)).some((each) => holdsRepository(root, each));

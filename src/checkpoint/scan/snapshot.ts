@@ -36,7 +36,7 @@ export interface Snapshot {
   secrets: NewSecret[];
   /** The folders that the index holds as repositories. */
   gitlinks: RawPath[];
-  /** Filled in by whoever saves the repositories inside. Until then, those with changes are among the skips. */
+  /** Filled in by `saveNested`. Until then, the repositories inside that have changes are among the skips. */
   nested: NestedState[];
   unmerged: Conflicts;
   skips: ReadonlyMap<RawPath, Skip>;
@@ -53,7 +53,7 @@ export interface PrivateSnapshot {
   store: Clone;
 }
 
-/** A watcher's word that, with this HEAD and this index, no other path differs from either. */
+/** The only paths that may differ from this HEAD or this index, according to a watcher. */
 export interface Suspects {
   paths: RawPath[];
   head: Head;
@@ -61,13 +61,19 @@ export interface Suspects {
 }
 
 export interface ScanOptions {
-  /** For a first scan: git looks afresh at these, and at no others. */
+  /** For a first scan: git looks at these paths only. */
   suspects?: Suspects;
-  /** A watcher's word that no other path has changed since the last scan. */
+  /** The only paths that have changed since the last scan, according to a watcher. */
   changed?: ReadonlySet<RawPath>;
-  /** No later scan will make up for this one, so it trusts no file's times: a write through mmap need not alter them. */
+  /**
+   * No later scan will make up for this one, so read files again whatever their times say: a write through mmap need
+   * not change the times.
+   */
   isLast?: boolean;
-  /** The time, if nobody asked for this checkpoint. A large file that keeps changing may then be put off. */
+  /**
+   * The present time, for a routine checkpoint, which no user asked for. A large file that keeps changing may then be
+   * put off.
+   */
   routineAt?: number;
   /** If the clone is past `maxDisk`: why a large file waits, and the way out. Only a routine checkpoint heeds it. */
   overLimit?: Warning;

@@ -155,7 +155,7 @@ export class Snapshotter {
       const isNews = stamp === indexStamp(this.#repo) && !isDeepStrictEqual(scanned.read(), facts);
       if (isNews && facts.hidden.length <= MOST_HIDDEN_NOTED) scanned.write(facts);
     } catch {
-      // Only a cache.
+      // The file is only a cache, so a failure does no harm.
     }
   }
 
@@ -223,7 +223,7 @@ export class Snapshotter {
     return this.#blobs.read(marked, cache, { changed: moved, store: options.store });
   }
 
-  /** Also writes the new trees, so that git can compare them. */
+  /** Like `scan`, and writes the new trees, so that git can compare them. */
   async scanAndWrite(suspects?: Suspects): Promise<Snapshot> {
     const snapshot = await this.scan({ suspects });
     for (const part of [snapshot, snapshot.private ?? []].flat()) await writeObjects(part.store, part.tree.objects);
@@ -237,12 +237,12 @@ export class Snapshotter {
     this.#readingAhead = this.#trees.lookUp(this.#cache.headTree, paths).catch(() => {});
   }
 
-  /** The tree that the index held at that snapshot. */
+  /** The tree that the index held at the snapshot. */
   stagedTree(snapshot: Snapshot): Promise<BuiltTree> {
     return this.#trees.edit(snapshot.headTree, snapshot.staged);
   }
 
-  /** The file's status, if it is certain to hold still what the last scan read. */
+  /** The file's stats, if the file certainly has not changed since the last scan read it. */
   statsIfAsRead(path: RawPath): BigIntStats | undefined {
     return this.#blobs.statsIfAsRead(path);
   }
@@ -250,7 +250,8 @@ export class Snapshotter {
   /** Call once the branch and the index have moved to the snapshot. */
   advance(snapshot: Snapshot, commit: string, indexStamp: string): void {
     for (const path of snapshot.unstaged.keys()) this.#landed.add(path);
-    // The next scan would drop what is known of all those files too, but only once it holds its own beside that.
+    // After a large checkpoint, free the caches now. The next scan would free them too, but only after building its
+    // own, which would raise the peak of memory.
     if (snapshot.unstaged.size >= LEAST_PACKED) {
       this.#blobs.forget();
       this.#committed = new CommittedContent(this.#repo);
@@ -261,7 +262,7 @@ export class Snapshotter {
     if ([...snapshot.skips.keys()].some((path) => snapshot.unstaged.has(path))) this.#cache = undefined;
   }
 
-  /** Drops all that it knows: after a failure, a blob that it remembers may be in no checkpoint, and be collected. */
+  /** Drops every cache. After a failure, a cached blob may be in no checkpoint, and `git gc` may delete it. */
   forget(): void {
     this.#cache = undefined;
     this.#blobs.forget({ isStoreInDoubt: true });

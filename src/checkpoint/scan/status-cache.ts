@@ -39,7 +39,7 @@ export interface Candidate extends DirtyPath {
 const MOST_IGNORED_REMEMBERED = 10_000;
 const ATTEMPTS = 10;
 
-/** No fault: git is at work, as in a long rebase, and a later look will do. */
+/** Not a failure: git is at work, as in a long rebase, and a later look will succeed. */
 export class HeadKeptMoving extends GitbakError {
   constructor() {
     super('busy', 'HEAD kept moving while the work tree was read', {
@@ -71,14 +71,17 @@ export class StatusCache {
   readonly #trees: Trees;
   readonly #ruleStamps: string;
 
-  /** Looks at the whole work tree, or at the `suspects` if they still hold. `previous` spares the questions whose answers cannot have changed. */
+  /**
+   * Looks at the whole work tree, or at the `suspects` if they still hold. Answers that cannot have changed are taken
+   * from `previous`.
+   */
   static async take(
     repo: Clone,
     trees: Trees,
     previous: StatusCache | undefined,
     suspects?: Suspects,
   ): Promise<StatusCache> {
-    // The rules may have changed, and a write during the scan must not be dropped under the old ones.
+    // The rules may have changed, and a write during the scan must not be dropped under the old rules.
     previous?.ignored.clear();
     const config = await (previous ? GitConfig.read(repo) : GitConfig.recent(repo));
     const ruleStamps = stampRules(repo, config);
@@ -141,21 +144,24 @@ export class StatusCache {
     this.candidates = new Map(dirty.map((candidate) => [candidate.path, candidate]));
   }
 
-  /** For the next scan, in this process or another. */
+  /** What the next scan can reuse, in this process or another. */
   get facts(): ScanFacts {
     const key = keyOf(this.indexStamp, this.config);
     const hidden = [...this.candidates.values()].flatMap(({ path, hidden }) => (hidden ? path : []));
     return { key, hidden, gitlinks: this.gitlinks, ...(this.automatic.size === 0 && { plainHead: this.head.commit }) };
   }
 
-  /** Every path that git has had anything to say about. */
+  /** Every path that is known to differ, or that git could not look into. */
   get suspects(): Suspects {
     const { nested, unreadable } = this.status;
     const paths = [...this.candidates.keys(), ...this.staged.keys(), ...nested, ...unreadable.keys()];
     return { paths, head: this.head, indexStamp: this.indexStamp };
   }
 
-  /** The folders that the index holds as a repository, and that have files and no repository. git overlooks those. */
+  /**
+   * The folders that the index holds as submodules, but that contain files and no repository. git overlooks the files
+   * in them.
+   */
   strandedFolders(): RawPath[] {
     const { root } = this.#repo;
     return this.gitlinks.filter((path) => {
@@ -182,7 +188,9 @@ export class StatusCache {
     return new Map(paths.map((path) => [path, told(path)?.indexed ?? found.get(path) ?? null]));
   }
 
-  /** The user's committed version of each of these paths that has one, and of each that checkpoints have changed. */
+  /**
+   * The user's committed version of each of these paths that has one, and of every path that checkpoints have changed.
+   */
   async originalsOf(paths: readonly RawPath[]): Promise<Originals> {
     const versions = new Map([...(await this.inHead(paths)), ...this.automatic]);
     return new Map([...versions].filter((pair): pair is [RawPath, Entry] => isFileEntry(pair[1])));
@@ -279,7 +287,8 @@ export class StatusCache {
     return found;
   }
 
-  // A folder that HEAD does not have leaves no other trace when it is moved away.
+  // When a folder that HEAD lacks is moved away, the watcher reports only the folder. The paths known below it are the
+  // only sign that files have gone.
   #holdsAnythingUnder(paths: ReadonlySet<RawPath>): boolean {
     const { nested, unreadable } = this.status;
     const folders = new Set([...nested, ...unreadable.keys()]);

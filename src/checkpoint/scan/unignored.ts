@@ -1,4 +1,5 @@
-// An older branch may lack an ignore rule. A look at that branch must not put the files that it covered in a checkpoint.
+// An older branch may lack an ignore rule. After a switch to such a branch, the files that the rule covered must stay
+// out of checkpoints.
 
 import { diffIgnoreFiles, type Matcher, matcherOf, readPatterns } from '../../git/ignore-rules.js';
 import { foldersAbove, onDisk, type RawPath, toText } from '../../git/paths.js';
@@ -30,7 +31,10 @@ export async function readRuleSwitches(repo: Clone): Promise<RuleSwitch[]> {
   return found;
 }
 
-/** If the file was there, and ignored, until a switch: the outermost folder that was ignored, or else the file. */
+/**
+ * For a file that existed, and was ignored, until a switch: the outermost folder that was ignored, or else the file.
+ * Undefined for any other file.
+ */
 export function ignoredUntilSwitch(root: string, path: RawPath, switches: readonly RuleSwitch[]): RawPath | undefined {
   const text = toText(path);
   const latest = switches.find(({ before, after }) => before.ignores(text) !== after.ignores(text));

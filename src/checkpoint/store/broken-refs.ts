@@ -1,4 +1,5 @@
-// A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. One is enough to break `git fetch`.
+// A power cut, or a tool that syncs the git directory, leaves refs that git cannot use. A single such ref is enough to
+// break `git fetch`.
 
 import { withoutVault } from '../../git/bare.js';
 import { findNonCommits } from '../../git/objects/objects.js';
@@ -19,7 +20,7 @@ export interface BrokenRef {
   detail: string;
   /** The commit that it names, if it names one. */
   commit: string | null;
-  /** That commit is there, and no checkpoint has it. Mending makes it one. */
+  /** The commit exists, and no checkpoint has it. Mending makes a checkpoint of it. */
   isOnlyCopy: boolean;
 }
 
@@ -43,7 +44,8 @@ export async function findBrokenRefs(repo: Clone, catalog: Catalog): Promise<Bro
     const isOnlyCopy = isThere && held.size < held.add(commit).size;
     return { name, commit, isOnlyCopy, detail: isThere ? "it is named like a sync tool's duplicate" : missing };
   };
-  // A sound ref with quite another name may be someone else's.
+  // A readable ref counts as broken only if it is named like a sync tool's duplicate. Any other may belong to another
+  // tool.
   const isDuplicate = (name: string): boolean => catalog.broken.includes(name) || /\/\d+\D[^/]*$/.test(name);
   return [
     ...refs.flatMap(({ id, commit }) => (absent.has(commit) ? describe(id, commit) : [])),
@@ -61,7 +63,10 @@ export function brokenRefsWarning(broken: readonly { name: string }[]): Warning 
   };
 }
 
-/** Removes the refs. Returns the ids of the checkpoints that it first made of the only copies. */
+/**
+ * Removes the refs, after making a checkpoint of each commit that only a broken ref held. Returns the ids of those
+ * checkpoints.
+ */
 export async function mendBrokenRefs(repo: Clone, catalog: Catalog, broken: readonly BrokenRef[]): Promise<string[]> {
   const session = new SessionRefs(repo, RECOVERED_SESSION, catalog);
   await session.refresh();

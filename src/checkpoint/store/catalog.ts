@@ -61,7 +61,7 @@ export class Catalog {
   readonly strays: [name: string, oid: string][] = [];
   /** The commit of each checkpoint's private files, by its id. */
   readonly privates = new Map<string, string>();
-  /** Why what only the vault holds may be missing here. */
+  /** Set if the vault could not be read. The checkpoints that only the vault holds may then be missing. */
   vaultFailure: GitbakError | undefined;
   readonly #repo: Repository;
   readonly #loaded = new Map<CheckpointRef, Checkpoint | undefined>();
@@ -108,7 +108,10 @@ export class Catalog {
     return catalog;
   }
 
-  /** Differs once a checkpoint has come or gone. Undefined if one just has, since another may then share its time. */
+  /**
+   * A stamp that changes when a checkpoint is added or removed. Undefined right after such a change, since a second
+   * change could get the same file time.
+   */
   static settledStamp(repo: Repository): string | undefined {
     const places = [repo, repo.vault ?? []].flat();
     return settledStampOf(
@@ -119,7 +122,7 @@ export class Catalog {
   private constructor(repo: Repository, refs: [string, string][], broken: string[]) {
     this.#repo = repo;
     this.broken = broken;
-    // There may be tens of thousands, and taking an array apart by a pattern is slow until V8 has optimised it.
+    // There may be tens of thousands of refs, and destructuring an array is slow until V8 has optimised it.
     for (const ref of refs) {
       const parsed = parseId(ref[0]);
       if (!parsed) {
@@ -132,7 +135,9 @@ export class Catalog {
     for (const list of this.sessions.values()) list.sort((one, other) => other.number - one.number);
   }
 
-  /** For a command that would take a checkpoint which is not listed for one that is gone. */
+  /**
+   * Throws if the vault could not be read. Call it where a checkpoint that is not listed would be taken for deleted.
+   */
   refuseIfIncomplete(): void {
     if (this.vaultFailure) throw this.vaultFailure;
   }
@@ -142,7 +147,7 @@ export class Catalog {
     return joined([...this.sessions].filter(([session]) => !isFetchedSession(session)).map(([, refs]) => refs));
   }
 
-  /** As in a fresh clone after a fetch. A WHEN then means the fetched ones. */
+  /** True in a fresh clone after a fetch, for example. A WHEN then refers to the fetched checkpoints. */
   get hasOnlyFetched(): boolean {
     return this.sessions.size > 0 && [...this.sessions.keys()].every(isFetchedSession);
   }
@@ -151,7 +156,10 @@ export class Catalog {
     return joined([...this.sessions.values()]);
   }
 
-  /** Those of all checkpoints, of their private files, and of what other tools have made of them. */
+  /**
+   * The commits of all checkpoints and of their private files, and the versions that other tools have rewritten them
+   * to.
+   */
   commits(): string[] {
     return [
       ...this.allRefs().flatMap(({ commit, rewrittenAs }) => (rewrittenAs ? [commit, rewrittenAs] : commit)),
@@ -170,7 +178,7 @@ export class Catalog {
     return this.allRefs().find(({ id }) => ids.includes(id));
   }
 
-  /** Those whose commits are missing are left out. */
+  /** Checkpoints whose commits are missing are left out. */
   async load(refs: readonly CheckpointRef[]): Promise<Checkpoint[]> {
     const unread = refs.filter((ref) => !this.#loaded.has(ref));
     const commits = await readCommits(this.#repo, pluck(unread, 'commit'));
@@ -196,7 +204,7 @@ export class Catalog {
     return (await readCommit(this.#repo, this.privates.get(id ?? '')))?.tree;
   }
 
-  /** The trees of their files, and of their private files. */
+  /** The trees of the checkpoints' files, and of their private files. */
   async treesOf(checkpoints: readonly Checkpoint[]): Promise<{ id: string; tree: string; isInVaultOnly: boolean }[]> {
     const hidden = new Set(this.allRefs().flatMap(({ id, isInVaultOnly }) => (isInVaultOnly ? id : [])));
     const ids = checkpoints.flatMap(({ id }) => (this.privates.has(id) ? id : []));
@@ -250,7 +258,9 @@ export class Catalog {
     if (newer) yield { checkpoint: newer };
   }
 
-  /** A commit that stands in for a checkpoint has none before it. */
+  /**
+   * The checkpoint, with the checkpoint before it. An ordinary commit that stands in for a checkpoint has no `before`.
+   */
   async entryOf(checkpoint: Checkpoint): Promise<TimelineEntry> {
     const { session, number, commit } = checkpoint;
     const refs = this.sessions.get(session) ?? [];
@@ -261,14 +271,17 @@ export class Catalog {
     return { checkpoint };
   }
 
-  /** Merges the sessions by time. Within one, the numbers decide, so a clock that jumps cannot reorder it. */
+  /**
+   * Merges the sessions by time. Within a session the numbers decide, so a clock that jumps cannot reorder its
+   * checkpoints.
+   */
   async *withRefs(all: boolean): AsyncGenerator<TimelineEntry> {
     const lists = [...this.sessions].flatMap(([session, refs]) => (all || !isFetchedSession(session) ? [refs] : []));
     await this.load(lists.flatMap((refs) => refs.slice(0, 1)));
     const cursors = lists.map((refs) => ({ refs, index: 0 }));
     const timeAt = ({ refs, index }: (typeof cursors)[number]): string => {
       const ref = refs[index];
-      // One whose commit is missing sorts first, and is passed over.
+      // A checkpoint whose commit is missing sorts first, and is passed over.
       return (ref && this.#loaded.get(ref)?.time) ?? '~';
     };
     let batch = FIRST_BATCH;
@@ -308,7 +321,7 @@ async function commitsOfGoTool(repo: Repository, tip: string | null): Promise<{ 
   return found;
 }
 
-// `flat` is slower, and there may be tens of thousands.
+// `flat` is slower, and there may be tens of thousands of refs.
 function joined(lists: readonly CheckpointRef[][]): CheckpointRef[] {
   return ([] as CheckpointRef[]).concat(...lists);
 }

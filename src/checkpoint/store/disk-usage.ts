@@ -22,7 +22,10 @@ const FILES_NAMED = 3;
 // stands until the number of checkpoints has moved by 2%.
 const MOST_ALWAYS_MEASURED = { checkpoints: 200, indexBytes: 1024 * 1024 };
 
-/** The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. From `muchBytes` on, also where those go. */
+/**
+ * The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. If that is
+ * `muchBytes` or more, also names the largest files.
+ */
 export async function diskUsage(
   repo: Repository,
   catalog: Catalog,
@@ -40,7 +43,7 @@ export async function diskUsage(
   const bytes = known?.bytes ?? (await sizeOfCheckpoints(repo, catalog, await catalog.load(refs)));
   const largest =
     bytes < muchBytes ? undefined : (known?.largest ?? (await largestFiles(repo, catalog, await catalog.load(refs))));
-  // Only a cache, and a full disk is just when the figure is wanted.
+  // A failed write is ignored: this is only a cache, and the figure is needed most when the disk is full.
   if (!isQuick && (!known || (largest && !known.largest)))
     await diskUse.update(() => ({ count: refs.length, bytes, time: Date.now(), ...known, largest })).catch(() => {});
   return { bytes, largest: largest ?? [] };
@@ -80,7 +83,10 @@ export function describeSizes(files: readonly FileSize[]): string {
   return files.map(({ path, bytes }) => `${quoted(path)} (${formatSize(bytes)})`).join(', ');
 }
 
-/** The trees of the commits that the checkpoints were taken on, apart from those that are among them. */
+/**
+ * The trees of the commits that the checkpoints were taken on, except for commits that are themselves among the
+ * checkpoints.
+ */
 export async function baseTreesOf(repo: Repository, checkpoints: readonly Checkpoint[]): Promise<string[]> {
   const commits = new Set(pluck(checkpoints, 'commit'));
   const bases = new Set(checkpoints.flatMap(({ parent }) => (parent && !commits.has(parent) ? parent : [])));

@@ -64,12 +64,12 @@ export const HELD_REFS = 'refs/gitbak-held/';
 export const KEPT_REFS = 'refs/gitbak-kept/';
 /** In a backup: the commit that tells what the vault is besides its objects. */
 export const BACKUP_REF = 'refs/gitbak-backup';
-/** Of the commit that holds the staged versions at one look. */
+/** The message of the commit that holds the staged versions at one look. */
 export const STAGED_MESSAGE = 'Staged versions\n';
 export const LONGEST_TEXT = 1000;
 
 const LONGEST_SESSION_BYTES = 120;
-/** Lets git pass over most commits that `recognize` would. */
+/** A pattern for `--grep`, so that git leaves out most of the commits that `recognize` would reject. */
 export const SUBJECT_FILTER = ' #[0-9]+ - [0-9]{4}-';
 
 export const SECRETS_FILTER = '^Gitbak-Secrets: ';
@@ -95,7 +95,10 @@ export function spellingsOfId(text: string): string[] {
   return branch ? [text, text.replace(/^(refs\/)?gitbak\//, ''), `${branchSession(branch)}/${number}`] : [];
 }
 
-/** The WHEN that means this commit, of the work tree's repository or of one `inside`. No ref can be named like it. */
+/**
+ * The WHEN that means this commit, of the work tree's repository or of the repository in the folder `inside`. No ref
+ * can have such a name.
+ */
 export function commitId(commit: string | null, inside: string = ''): string {
   return `commit:${commit?.slice(0, 12) ?? NO_COMMIT}${folderSuffix(inside)}`;
 }
@@ -123,7 +126,7 @@ export function parseId(id: string): { session: string; number: number } | undef
 
 export function branchSession(branch: string): string {
   const name = branch.replace(/[%/@]/g, percentEncode);
-  // In any case, because a file system may not tell `Shadow` from `shadow`.
+  // Match `shadow` in any letter case, because a file system may not tell `Shadow` from `shadow`.
   return shorten(/^shadow(\+|$)/i.test(name) ? name.replace(/^./, percentEncode) : name);
 }
 
@@ -220,7 +223,7 @@ export function isAutomaticSubject(subject: string): boolean {
   return SUBJECT.test(subject);
 }
 
-/** Tells an automatic commit from a manual one by its subject. One that the Go tool made has no session. */
+/** Tells an automatic commit from a manual one by its subject. A commit that the Go tool made has no session. */
 export function recognize(commit: Commit): { number: number; session: string | null } | undefined {
   const number = SUBJECT.exec(subjectOf(commit))?.[1];
   if (!number || commit.parents.length > 1) return undefined;

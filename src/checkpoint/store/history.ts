@@ -43,7 +43,7 @@ export function noteCheckpoint(repo: Repository, snapshot: Snapshot, { session, 
   });
 }
 
-/** Call after a look that needed no checkpoint, because the files are those of HEAD, or of the `held` one. */
+/** Call after a look that needed no checkpoint, because the files are those of HEAD, or of the checkpoint `held`. */
 export function noteUnchanged(
   repo: Repository,
   snapshot: Snapshot,
@@ -88,7 +88,7 @@ export function leftOutAtCommit(
   const states = rowsOf(repo, 'seen').filter((state) => state.isClean && state.commit === commit && state.time < until);
   const then = states.findLast((state) => state.time <= (time ?? state.time)) ?? states[0];
   if (then) return joinLeftOut(repo, pluck([...states, then], 'leftOut'));
-  // A commit that was never seen clean may have had any of them.
+  // If the work tree was never seen clean at this commit, count all that was ever skipped or ignored.
   const { skipped, patterns } = joinLeftOut(repo, pluck(rowsOf(repo, 'left-out'), 'key'));
   return { skipped, patterns };
 }
@@ -100,7 +100,9 @@ export function privatePermissions(repo: Repository): Map<RawPath, number> {
   return new Map([...keys].reverse().flatMap((key) => byKey.get(key)?.permissions ?? []));
 }
 
-/** Drops what tells of checkpoints that are gone, and clean states from before `since`. The caller holds the work lock. */
+/**
+ * Drops the rows about checkpoints that are gone, and clean states from before `since`. The caller holds the work lock.
+ */
 export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], since: number): void {
   const { history } = stateOf(repo);
   const [rows, ids] = [history.read(), new Set(pluck(kept, 'id'))];
@@ -124,14 +126,16 @@ export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], si
     (row) => needed.has(row) || named.has(row.kind === 'left-out' ? row.key : row.kind === 'ended' ? row.batch : ''),
   );
   if (left.length === rows.length) return;
-  // The vault's copy goes first: a history that is shorter than that counts as lost.
+  // Remove the vault's copy first: a history that is shorter than the vault's copy counts as lost.
   const vault = repo.workTreeId === '.' && repo.vault && isWhole(repo.vault) ? repo.vault : undefined;
   if (vault) rmSync(stateOf(withKeptSettings(vault)).history.path, { force: true });
   history.replace(left);
   if (vault) keepSettings(repo, vault, [history.path]);
 }
 
-/** All that any of them skipped or ignored, and the rest of the last. */
+/**
+ * The skipped paths and ignore patterns of all these rows, with the nested states and the private tree of the last row.
+ */
 function joinLeftOut(repo: Repository, keys: readonly string[]): LeftOut {
   const byKey = new Map(rowsOf(repo, 'left-out').map((row) => [row.key, row]));
   const found = [...new Set(keys)].flatMap((key) => byKey.get(key) ?? []);
@@ -172,7 +176,10 @@ function permissionsOf({ root }: Repository, paths: RawPath[]): [RawPath, number
   return first.map((path) => [path, Number(statIfPresent(onDisk(root, path))?.mode ?? 0o600) & 0o777]);
 }
 
-/** They come last, since a session of 0.2.0 may still be running, and writing that file. */
+/**
+ * The rows from the state file of 0.2.0. They count as the newest, since a session of 0.2.0 may still be writing that
+ * file.
+ */
 function rowsOfOldFormat(repo: Repository): HistoryRow[] {
   const seen = stateOf(repo).oldSeen.read();
   if (!seen) return [];

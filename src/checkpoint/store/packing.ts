@@ -1,5 +1,6 @@
-// git's own maintenance counts objects, and so leaves sixty copies of a large file as they are. This goes by bytes.
-// It is the only code that removes an object's file from a clone, and it first verifies the object in another.
+// git's own maintenance counts objects, and so leaves sixty copies of a large file unpacked. This module counts bytes.
+// It is the only code that removes an object's file from a clone, and it first verifies that another file holds the
+// object.
 
 import { withoutVault } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
@@ -18,11 +19,15 @@ import { SECOND, sum } from '../../support/units.js';
 export const PACKED_AT_BYTES: number = 24 * 1024 * 1024;
 export const LARGE_OBJECT: number = 128 * 1024;
 
-// New versions join the earlier packs up to this size, so that they are stored as differences from those.
+// New versions join the earlier packs up to this size, so that they are stored as deltas of the versions in those
+// packs.
 const MOST_BYTES_REPACKED = 256 * 1024 * 1024;
 const LOCK_WAIT_MS = 10 * SECOND;
 
-/** Moves the large loose objects into a pack. Pruned ones stay where they are, so that they grow old. */
+/**
+ * Moves the large loose objects into a pack. Objects of pruned checkpoints stay loose, so that they age and `git gc`
+ * can expire them.
+ */
 export async function packLargeObjects(clone: Clone, leastBytes: number = PACKED_AT_BYTES): Promise<void> {
   const repo = withoutVault(clone);
   const pruned = new Set(stateOf(repo).packs.read()?.pruned);
@@ -60,7 +65,10 @@ export function removeCopied(repo: Clone, made: string, loose: readonly string[]
   for (const oid of loose) removeLooseObject(repo, oid);
 }
 
-/** `work` gets the record of packs, and gives what has changed. It is left out if another gitbak is packing for long. */
+/**
+ * Runs `work` under the pack lock. `work` gets the record of packs, and returns the fields that have changed. It is not
+ * run if another gitbak holds the lock for longer than `waitMs`.
+ */
 export async function whilePacking(
   repo: Clone,
   work: (record: PackRecord) => Promise<Partial<PackRecord>>,

@@ -1,5 +1,5 @@
 // What only pruned checkpoints held is git's to delete, after its own grace period. Until then, `git gc` would write
-// out in full each version that a pack stores as a difference. So those wait in a pack with a `.keep` file.
+// out in full each version that a pack stores as a difference. So those versions wait in a pack with a `.keep` file.
 
 import { existsSync, rmSync } from 'node:fs';
 import { withoutVault } from '../../git/bare.js';
@@ -21,7 +21,7 @@ import { copyIntoPack, LARGE_OBJECT, removeCopied, whilePacking } from './packin
 
 /** The space that pruned checkpoints still take in the clone. */
 export interface PrunedSpace {
-  /** Of their large files. */
+  /** Counts only their large files. */
   bytes: number;
   /** The command that frees it at once. */
   command: string;
@@ -43,7 +43,8 @@ export async function setPrunedAside(clone: Clone, pruned: readonly string[]): P
     async ({ names, pruned: earlier = [] }) => {
       const unused = await findUnreachable(repo, [...earlier, ...pluck(blobs, 'oid')]);
       const dead = blobs.filter(({ oid }) => unused.has(oid));
-      // A pack that gitbak goes on adding to never grows old, so one with a dead object is left to git from now on.
+      // git expires objects by the age of their pack, and a pack that gitbak keeps adding to stays young. So gitbak
+      // stops adding to any pack that holds an unused object.
       const living: string[] = [];
       for (const name of names) if (!(await readPack(repo, name)).some((oid) => unused.has(oid))) living.push(name);
       await keepFromGrowing(repo, dead);
@@ -56,7 +57,7 @@ export async function setPrunedAside(clone: Clone, pruned: readonly string[]): P
 
 async function keepFromGrowing(repo: Clone, dead: readonly StoredObject[]): Promise<void> {
   const growth = sum(dead.map(({ base, size, sizeOnDisk }) => (base ? size - sizeOnDisk : 0)));
-  // Where git may delete nothing, it writes nothing out either.
+  // With extensions.preciousObjects, git deletes no pack, and so writes no version out in full.
   if (growth < LEAST_BYTES || (await GitConfig.read(repo)).forbidsDeletion) return;
   const bases = new Set(pluck(dead, 'base'));
   const loose = dead.flatMap(({ oid }) => (existsSync(loosePath(repo, oid)) ? oid : []));
@@ -68,13 +69,17 @@ async function keepFromGrowing(repo: Clone, dead: readonly StoredObject[]): Prom
   removeCopied(repo, made, loose, []);
 }
 
-/** Lets go of the packs that git's grace period has passed for. The next `git gc` drops what is still unused in them. */
+/**
+ * Removes the `.keep` file of each pack whose grace period has passed. The next `git gc` drops what is still unused in
+ * those packs.
+ */
 export async function releaseExpiredPacks(repo: Clone): Promise<void> {
   const kept = keptPacks(repo);
   if (kept.length === 0) return;
   const cutoff = await readPruneCutoff(repo);
   const isExpired = (name: string): boolean => Number(packStats(repo, name)?.mtimeMs ?? 0) <= cutoff;
-  // git renews a pack's time when an object in it is stored again. A younger copy would be written out in full.
+  // Wait for the source packs to expire too. git renews a pack's time when an object in it is stored again, and `git
+  // gc` would write that younger copy out in full.
   for (const { name, sources } of kept)
     if ([name, ...sources].every(isExpired)) rmSync(packFile(repo, name, 'keep'), { force: true });
 }
@@ -85,7 +90,10 @@ export async function prunedSpace(clone: Clone): Promise<PrunedSpace> {
   return { bytes: sum(pluck(left, 'sizeOnDisk')), command: freeingCommand(clone) };
 }
 
-/** Has git delete at once all that nothing refers to. A vault lets go of its links at its next update. */
+/**
+ * The command that makes git delete at once all that nothing refers to. A vault drops its links to those objects at its
+ * next update.
+ */
 export function freeingCommand(repo: Clone): string {
   const keeps = keptPacks(repo).map(({ name }) => packFile(repo, name, 'keep'));
   return [

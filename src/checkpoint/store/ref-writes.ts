@@ -1,5 +1,5 @@
-// git's locks on all refs do not say whose they are. So gitbak notes each write that takes one, and removes such a lock
-// only if that note shows a write that never ended.
+// git's locks that cover all refs do not name their owner. So gitbak notes each write that takes such a lock, and
+// removes a lock only if the note shows a write that never ended.
 import { pointHeadAt } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
 import { removeAbandonedLocks } from '../../git/refs/ref-files.js';
@@ -39,7 +39,7 @@ export async function mendRefLocks(repo: Repository): Promise<boolean> {
 async function noted(repo: Repository, write: () => Promise<void>): Promise<void> {
   await mendRefLocks(repo);
   const startedAt = Date.now();
-  // Not waited for long: its holder may be suspended, and git keeps two writers apart by itself.
+  // Wait only briefly: the lock's holder may be suspended, and git itself keeps two writers apart.
   const hold = await stateOf(repo).refsLock.acquire({}, SECOND);
   try {
     await write();

@@ -1,4 +1,4 @@
-// A history filter rewrites every ref, those of checkpoints too. The vault's copy is then the true one.
+// A history filter rewrites every ref, the checkpoints' too. The vault then has the true checkpoint.
 
 import { readCommits } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
@@ -6,8 +6,9 @@ import type { ObjectStore } from '../../git/stores.js';
 import { parseId, recognize, toCheckpoint } from './format.js';
 
 /**
- * The vault's commit for each checkpoint that names another in the clone. A checkpoint that took the same number while
- * the vault was out of reach is none of them. Only the refs under `prefix` count.
+ * The vault's commit for each checkpoint whose ref names a different commit in the clone. A new checkpoint that took
+ * the same number while the vault was out of reach does not count as rewritten. Only the refs under `prefix` are
+ * compared.
  */
 export async function findRewritten(
   store: ObjectStore,

@@ -10,7 +10,7 @@ import { writeRefs } from './ref-writes.js';
 /** One session's refs: its newest checkpoint, and the next free number. */
 export class SessionRefs {
   last: Checkpoint | undefined;
-  /** The tree of its private files. */
+  /** The tree of the private files of `last`. */
   lastPrivate: string | undefined;
   readonly #repo: Clone;
   readonly #session: string;
@@ -18,7 +18,7 @@ export class SessionRefs {
   #stamp: string | undefined;
   #listing: Catalog | undefined;
 
-  /** `catalog` spares the first listing, and must have been read just now. */
+  /** `catalog` serves as the first listing of the refs, so it must have been read just now. */
   constructor(repo: Clone, session: string, catalog: Catalog) {
     this.#repo = repo;
     this.#session = session;

@@ -70,7 +70,10 @@ export class CheckpointWriter {
     return { id: checkpointId(session, number), ...fields, commit, tree: tree.oid, parent: head.commit };
   }
 
-  /** The commit of a checkpoint's private files. It has no parent, so that nothing else leads to it or from it. */
+  /**
+   * The commit of a checkpoint's private files. It has no parent, so that no history links it to a commit that can be
+   * pushed.
+   */
   async writePrivate({ id, time }: Checkpoint, { tree, store }: PrivateSnapshot): Promise<string> {
     const author = signature(this.#identity?.people.author ?? '', Date.parse(time));
     const commit = makeCommit(store, {
