@@ -8,7 +8,10 @@ import { flushSettings, type GitAccess, probeIn } from './repository.js';
 import type { Clone, Repository, Vault } from './stores.js';
 import { featuresOf } from './version.js';
 
-/** Makes it, if `path` is an empty folder. It needs no upkeep by git, which would not know what it shares. */
+/**
+ * Makes a bare repository in the empty folder `path`. git's automatic maintenance is turned off there, since git does
+ * not know which objects are shared with the clone.
+ */
 export async function initBare(git: Git, path: string, hash: Repository['hash']): Promise<void> {
   const args = ['init', '--quiet', '--bare', '--template=', `--object-format=${hash}`];
   await git.with({ cwd: path, typedCwd: undefined, env: { GIT_DEFAULT_REF_FORMAT: 'files', GIT_DIR: path } }).run(args);
@@ -16,7 +19,7 @@ export async function initBare(git: Git, path: string, hash: Repository['hash'])
   appendFileSync(join(path, 'config'), `${settings.join('\n')}\n`);
 }
 
-/** Starts no process: `like` tells which git there is. */
+/** Opens the bare repository without starting a process, by taking git's version and the hash from `like`. */
 export function bareAt(like: Pick<Repository, 'git' | 'features' | 'hash'>, path: string): Vault {
   const { features, hash } = like;
   const config = flushSettings(features, false);
@@ -43,7 +46,7 @@ export function withoutVault(repo: Clone): Clone {
   return repo.vault ? { ...repo, vault: undefined, git: repo.git.with({ borrowed: undefined }) } : repo;
 }
 
-/** The work tree, with new objects going to the vault. Undefined if there is none that is whole. */
+/** The work tree, with new objects going to the vault. Undefined if the vault is missing or damaged. */
 export function storingInVault(repo: Clone): Clone | undefined {
   const { vault } = repo;
   if (!vault || !isWhole(vault)) return undefined;
@@ -59,11 +62,12 @@ export function storingInScratch(repo: Clone, objects: string): Clone {
   const git = repo.git.withVariables({ GIT_OBJECT_DIRECTORY: objects, ...alternates(...readable) });
   const unflushed = repo.features.has('core.fsync') && { 'core.fsync': 'none' };
   const config = { ...unflushed, 'lfs.storage': join(objects, 'lfs') };
-  // The user's own `git diff` gets no variables but those for the borrowed stores.
+  // `borrowed` lists the folders again, because a `git diff` that runs as the user gets only those and none of the
+  // variables above.
   return { ...repo, objects, isScratch: true, git: git.with({ config, borrowed: [objects, ...readable] }) };
 }
 
-/** The repository, with no objects but those in this folder. New ones go there, each as a file of its own. */
+/** The repository, with no objects but those in this folder. New objects go there, each as a file of its own. */
 export function storingApart<Repo extends Repository>(repo: Repo, objects: string): Repo {
   const git = repo.git
     .withVariables({ GIT_OBJECT_DIRECTORY: objects })
@@ -81,7 +85,10 @@ export function readingAlso(repo: Clone, { objects }: Vault): Clone {
   return { ...repo, git: repo.git.with({ borrowed: [objects] }) };
 }
 
-/** The vault, with new objects going to `folder`. `own` sees only those, and `both` the vault's and the `earlier` ones too. */
+/**
+ * The vault, with new objects going to `folder`. `own` sees only that folder. `both` also sees the vault's objects and
+ * the folder `earlier`.
+ */
 export function storingBeside(vault: Vault, folder: string, earlier: string | undefined): { own: Vault; both: Vault } {
   const git = vault.git.withVariables(alternates(folder, ...(earlier ? [earlier] : [])));
   return { own: { ...storingApart(vault, folder), isScratch: true }, both: { ...vault, git } };

@@ -1,5 +1,5 @@
 // Writes and reads bundles as streams. See gitformat-bundle(5). `git bundle create` would refuse a change of refs
-// alone, and would send again what a checkpoint shares with the one before it.
+// alone, and would send again what a checkpoint shares with the checkpoint before it.
 
 import { repositoryError } from '../support/errors.js';
 import { collect } from '../support/lists.js';
@@ -24,7 +24,7 @@ export interface Known {
 }
 
 const LONGEST_HEADER = 64 * 1024 * 1024;
-// git maps the packs that it reads, and would otherwise hold all of them.
+// git maps the packs that it reads, and without these limits would hold all of them in memory.
 const LITTLE_MEMORY: ConfigOverrides = {
   'core.packedGitLimit': '32m',
   'core.packedGitWindowSize': '8m',
@@ -46,8 +46,8 @@ export async function listNews(repo: Repository, { refs }: BundleHeader, known: 
 }
 
 /**
- * Gives the bundle to `store`, and fails it before its end if any of it is damaged. Without `news`, it holds all that the
- * refs reach.
+ * Streams the bundle to `store`. If any object is damaged, the stream fails before its end. Without `news`, the bundle
+ * holds all that the refs reach.
  */
 export async function writeBundle(
   repo: Repository,
@@ -63,7 +63,7 @@ export async function writeBundle(
     yield* bundleOf(repo, header, news, []);
     if (!(await isSound)) throw repositoryError('a pack is damaged');
   };
-  // The damage may lie in objects that no ref needs.
+  // If a pack is damaged, try again the slow way: the damage may lie in objects that no ref needs.
   return store(copied()).catch(async (error: unknown) => ((await isSound) ? Promise.reject(error) : checked()));
 }
 
@@ -122,7 +122,7 @@ function parseHeader(text: string): BundleHeader {
   };
 }
 
-/** From lines of an id, a space and a name. */
+/** Parses lines that each hold an id, a space and a ref's name. */
 export function parseRefLines(text: string): Map<string, string> {
   return new Map(
     [...text.matchAll(/^([0-9a-f]{40,64}) (refs\/[^ \n]+)$/gm)].map(([, oid = '', ref = '']) => [ref, oid]),

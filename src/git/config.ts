@@ -24,14 +24,17 @@ export class GitConfig {
     return config;
   }
 
-  /** Spares a process in a command that has only just opened the clone. */
+  /**
+   * Reuses the last reading if it is under a second old and its files are unchanged. This saves a process in a command
+   * that has just opened the clone.
+   */
   static async recent(repo: Repository): Promise<GitConfig> {
     const { config, at = 0, stamp } = GitConfig.#latest ?? {};
     const isFresh = config && performance.now() - at < SECOND && stamp === config.#stampIn(repo);
     return isFresh ? config : GitConfig.read(repo);
   }
 
-  /** Where git runs, which need not be in a repository. */
+  /** The settings for the folder that `git` runs in, which need not be in a repository. */
   static async readWith(git: Git): Promise<GitConfig> {
     return new GitConfig(await git.text(['config', '--list', '--show-origin', '-z'], { allow: 'any' }));
   }
@@ -62,7 +65,7 @@ export class GitConfig {
     return value === undefined ? fallback : !/^(false|no|off|0|)$/i.test(value);
   }
 
-  /** Other clones may borrow this one's objects. */
+  /** With extensions.preciousObjects no object may be deleted, since other clones may borrow it. */
   get forbidsDeletion(): boolean {
     return this.isOn('extensions.preciousobjects');
   }
@@ -86,7 +89,10 @@ export class GitConfig {
     return [this.#userFile(repo, 'core.excludesfile', 'ignore'), join(repo.commonDir, 'info/exclude')];
   }
 
-  /** When a filter that is not `required` fails, git goes on with the raw bytes: a secret in the clear, say. */
+  /**
+   * Marks every filter as `required`. Otherwise git goes on with the raw bytes when a filter fails, and might store a
+   * secret unencrypted.
+   */
   filtersRequired(direction: 'clean' | 'smudge'): ConfigOverrides {
     return Object.fromEntries(this.#filters(direction).map((name) => [`filter.${name}.required`, 'true']));
   }
@@ -112,7 +118,7 @@ export class GitConfig {
   }
 }
 
-/** The user's pager as git would choose it, if they want one. */
+/** The user's pager as git would choose it, or undefined if they want no pager. */
 export async function readPager(repo: Repository): Promise<string | undefined> {
   const pager = await repo.git.text(['var', 'GIT_PAGER'], { purpose: 'read', allow: 'any' });
   return pager === '' || pager === 'cat' ? undefined : pager;

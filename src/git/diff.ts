@@ -26,12 +26,12 @@ export interface TreePair {
   to: string;
 }
 
-/** What differs in a pair of trees, or the part of that which is of interest. */
+/** What differs in a pair of trees, or only the changes that are of interest. */
 export interface PairChanges extends TreePair {
   changes: readonly TreeChange[];
   /** The files and folders that the pair was limited to. */
   paths?: readonly RawPath[];
-  /** Some of the changes in those are left out too. */
+  /** `changes` leaves out some of the changes under `paths`. */
   isPart?: boolean;
 }
 
@@ -40,7 +40,7 @@ export const LARGEST_COMPARED: number = 2 * 1024 * 1024;
 
 export const SMALL_FILES_ONLY: ConfigOverrides = { 'core.bigFileThreshold': String(LARGEST_COMPARED) };
 
-/** The limit that lists each folder that differs too. */
+/** A flag for `limits` that also lists each folder that differs. */
 export const WITH_FOLDERS = '-t';
 const RAW = ['--raw', '--no-abbrev'];
 
@@ -67,7 +67,7 @@ export async function diffCommits(
   return parseRaw(splitNul((await diffTree(repo, args, { ...options, stdin: pairLines(pairs) })).stdout));
 }
 
-/** One list for each pair, in order. Undefined for a pair that git cannot read; the others still get theirs. */
+/** One list for each pair, in order. Undefined for a pair that git cannot read; the other pairs are not affected. */
 export async function diffPairs(
   repo: ObjectStore,
   pairs: readonly TreePair[],
@@ -115,14 +115,14 @@ export async function askOfPairs(
   return lines.map((line) => (line ? answers.get(line) : []));
 }
 
-/** The old path of each file that was moved, by its new one. */
+/** The old path of each file that was moved, by its new path. */
 export async function findRenames(repo: ObjectStore, { from, to }: TreePair): Promise<Map<RawPath, RawPath>> {
   const args = ['diff-tree', '-r', '-z', '-M', '--diff-filter=R', '--name-status', from, to, '--'];
   const { stdout } = await repo.git.run(args, { allow: 'any' });
   return new Map([...inBatches(splitNul(stdout), 3)].map(([, before = '', after = '']) => [after, before]));
 }
 
-/** The patch of just these changes. Unless it `isWhole`, it shows moves as such, and only names a file of over 2MB. */
+/** The patch of just these changes. Without `isWhole`, it shows moves as such, and only names a file of over 2MB. */
 export async function readPatch(
   repo: ObjectStore,
   pair: PairChanges & { prefix: RawPath },
@@ -158,7 +158,8 @@ export async function diffBlobs(repo: ObjectStore, from: string, to: string): Pr
 }
 
 function diffTree(repo: ObjectStore, args: readonly string[], options: RunOptions = {}): Promise<CommandResult> {
-  // git would first read the whole index, which a listing has no use for.
+  // Name an index file that does not exist. git would otherwise read the whole index first, though comparing trees does
+  // not need it.
   const env = { GIT_INDEX_FILE: join(repo.objects, 'no-index') };
   return repo.git.run(['diff-tree', '-r', '-z', '--no-renames', '--ignore-submodules=none', ...args], {
     ...options,
@@ -207,7 +208,10 @@ function argumentsFor({ from, to, paths = [], prefix }: Sides): string[] {
   ];
 }
 
-/** Pairs each removed file with another that has gained its very content. Of several alike, those left over are gone. */
+/**
+ * Pairs each removed file with a file that has gained the same content. If more files with that content were removed
+ * than arrived, the rest stay unpaired.
+ */
 export function pairMoves(changes: readonly TreeChange[]): Map<TreeChange, TreeChange> {
   const arrivals = new Map<string, TreeChange[]>();
   for (const change of changes) {

@@ -15,7 +15,7 @@ const SERVED = new Map([
   ['submodulepathconfig', ANY],
   ['worktreeconfig', ANY],
 ]);
-// Each object needs a second name under this one, and only git can give it that.
+// With this extension each object needs an id in a second hash, which only git can record.
 const TWO_HASHES = 'compatobjectformat';
 
 export function refuseUnknownExtensions(

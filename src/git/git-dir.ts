@@ -10,12 +10,12 @@ import { rememberFolder } from '../platform/watching.js';
 import { GIT_FOLDER } from './paths.js';
 import type { Repository } from './stores.js';
 
-// git never removes these, so one that goes is a sign that someone is deleting the repository.
+// git never removes these entries, so if any disappears, someone is deleting the repository.
 const LASTING = /^(HEAD|branches|commondir|config|description|gitdir|hooks|index|info|logs|objects|refs|reftable)$/;
 export const REMAINS = 'before-rescue';
 const STATE_FILES = /^(HEAD|index|index\.lock|config|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
 
-/** Whether git would still take it for a repository. */
+/** Whether git would still take the git directory for a repository. */
 export function isWhole({ gitDir, commonDir }: Pick<Repository, 'gitDir' | 'commonDir'>): boolean {
   return hasHead(gitDir) && ['objects', 'refs'].every((name) => existsSync(join(commonDir, name)));
 }
@@ -25,12 +25,12 @@ function hasHead(gitDir: string): boolean {
   return isPresent(join(gitDir, 'HEAD'));
 }
 
-/** The git directory that the folder's own `.git` is, or names. Undefined if that is not there. */
+/** The git directory that the folder's own `.git` is, or names. Undefined if that git directory is missing. */
 export function gitFolderOf(folder: string): string | undefined {
   return hasHead(namedGitFolder(folder)) ? namedGitFolder(folder) : undefined;
 }
 
-/** The same, whether or not it is there. */
+/** Like `gitFolderOf`, whether or not the git directory exists. */
 export function namedGitFolder(folder: string): string {
   const link = join(folder, GIT_FOLDER);
   const named = /^gitdir: (.*)/.exec(readIfPresent(link) ?? '')?.[1];
@@ -49,13 +49,14 @@ export function isRepositoryAt(folder: string): boolean {
 }
 
 /**
- * Moves the git directory of one work tree to another, which has none that git would take. What is left of one there
- * is kept inside it, and the git directories of submodules and linked work trees stay where they are.
+ * Moves the git directory of the work tree `from` to the work tree `to`, whose own is missing or broken. The remains of
+ * a broken git directory are kept inside the new one, except that the git directories of submodules and linked work
+ * trees keep their paths.
  */
 export function moveGitFolder(from: string, to: string): void {
   const [source, target] = [join(from, GIT_FOLDER), join(to, GIT_FOLDER)];
   const move = (one: string, other: string): void => retryWhileHeld(() => renameSync(one, other));
-  // Outside the new one until that is in place, so that no failure can take it along.
+  // Keep the remains outside the new git directory until it is in place, so that a failed move cannot take them along.
   const remains = isPresent(target) ? join(to, `${GIT_FOLDER}-remains-${uniqueName()}`) : undefined;
   if (remains) move(target, remains);
   move(source, target);
@@ -75,7 +76,10 @@ export function isWholeAt(folder: string): boolean {
   return isWhole({ gitDir: folder, commonDir: folder });
 }
 
-/** The work tree around a folder, found without starting git. For a submodule, that of the project which it is part of. */
+/**
+ * The work tree around a folder, found without starting git. For a submodule, the work tree of the project that the
+ * submodule is part of.
+ */
 export function findProject(folder: string): { root: string; gitFolder: string } | undefined {
   const gitFolder = gitFolderOf(folder) ?? '';
   const own = gitFolder ? { root: folder, gitFolder } : undefined;
@@ -90,7 +94,7 @@ export function lastingEntries({ gitDir }: Repository): string[] {
   return listIfPresent(gitDir).filter((name) => LASTING.test(name));
 }
 
-/** Slow: it reads every folder. Undefined if one went away meanwhile. */
+/** Slow: it reads every folder. Undefined if a folder went away meanwhile. */
 export function countEntries({ commonDir }: Repository): number | undefined {
   try {
     return readdirSync(commonDir, { recursive: true }).length;
@@ -167,7 +171,10 @@ export function allGitDirs({ commonDir }: Repository): string[] {
   return [commonDir, ...listIfPresent(linked).map((name) => join(linked, name))];
 }
 
-/** The clone's work trees, for reaching their state. They are no use for running git. */
+/**
+ * A repository for each of the clone's work trees. Only `gitDir` differs, so they serve to find state files and not to
+ * run git.
+ */
 export function siblingsOf<Repo extends Repository>(repo: Repo): Repo[] {
   return allGitDirs(repo).map((gitDir) => ({ ...repo, gitDir }));
 }
@@ -227,7 +234,10 @@ export function stateFilesOf(repo: Repository): { folder: string; names: RegExp 
   ];
 }
 
-/** A repository there is for dotfiles, and saving it would save everything. */
+/**
+ * Whether the root is the home folder or the file system's root. A repository there is for dotfiles, and saving it
+ * would save everything.
+ */
 export function isTooWide(root: string): boolean {
   try {
     return root === dirname(root) || root === realPath(homedir());
@@ -236,7 +246,10 @@ export function isTooWide(root: string): boolean {
   }
 }
 
-/** Stays the same when the work tree is moved. Undefined where the file system cannot tell it from a new one. */
+/**
+ * Stays the same when the work tree is moved. Undefined where the file system has no birth times, and so cannot tell it
+ * from a new work tree.
+ */
 export function identityOf(root: string): string | undefined {
   const stats = statIfPresent(join(root, GIT_FOLDER));
   return stats?.birthtimeNs ? `${stats.ino}-${stats.birthtimeNs}` : undefined;
@@ -247,7 +260,10 @@ export function lastUseOf(root: string): number {
   return Number(statIfPresent(join(gitFolderOf(root) ?? root, 'index'))?.mtimeMs ?? 0);
 }
 
-/** Not while it is empty, or `git clone` is still writing its files: that fails if a ref comes before its own. */
+/**
+ * False while the work tree is empty, or `git clone` is still writing its files. A clone fails if gitbak writes a ref
+ * before git has written its own.
+ */
 export function hasItsFiles(root: string): boolean {
   const has = (name: string): boolean => existsSync(join(gitFolderOf(root) ?? root, name));
   return has('index') || (!has('index.lock') && listIfPresent(root).length > 1);

@@ -24,7 +24,10 @@ export interface RunOptions
   asUser?: boolean;
 }
 
-/** For a command that can simply be run again if Ctrl+C ends it, and so needs no process group. simple-git runs these. */
+/**
+ * For a command that can simply be run again if Ctrl+C ends it, and so needs no process group. simple-git runs such
+ * commands.
+ */
 export const EVERYDAY: RunOptions = { style: 'everyday' };
 export const EVERYDAY_READ: RunOptions = { ...EVERYDAY, purpose: 'read' };
 
@@ -35,7 +38,8 @@ const OWN_CONFIG: ConfigOverrides = {
   'core.safecrlf': 'false',
 };
 
-// Any other would take a borrowed object for its own, and then not write it, or repack the repository without it.
+// Only these commands are shown the borrowed stores. A command that writes would take a borrowed object for the
+// repository's own, and then not write it, or repack the repository without it.
 const READING = [
   'cat-file',
   'checkout-index',
@@ -59,7 +63,7 @@ export interface GitSetup {
   executor: CommandExecutor;
   /** How long one call may take. */
   timeoutMs: number;
-  /** For the calls that state none of their own. */
+  /** The purpose of each call that states none. */
   purpose: Purpose;
   cwd: string;
   /** The folder as the user's shell names it, if that is through a symlink. */
@@ -69,7 +73,10 @@ export interface GitSetup {
   config?: ConfigOverrides;
   /** Other object stores, which the commands that only read may read too. */
   borrowed?: readonly string[];
-  /** The git directories that belong to another user, while this process is root's. Each call hands its files back. */
+  /**
+   * The git directories that belong to another user, if this process runs as root. After each call, the files that git
+   * made there are given to that user.
+   */
   othersFolders?: readonly string[];
   /** Ends every call that states no signal of its own. */
   signal?: AbortSignal;
@@ -146,7 +153,7 @@ export class Git {
     };
   }
 
-  /** The same git, also for this further git directory. */
+  /** A git that also hands back the files that it writes in `gitFolder`, if that folder is another user's. */
   alsoWritingTo(gitFolder: string): Git {
     const { othersFolders = [] } = this.#setup;
     return isAnotherUsers(gitFolder) ? this.with({ othersFolders: [...new Set([...othersFolders, gitFolder])] }) : this;
@@ -171,7 +178,7 @@ export class Git {
   }
 }
 
-/** The variable that lets git read other object stores. None if they are not there. */
+/** The variable that lets git read other object stores. Stores that do not exist are left out. */
 export function alternates(...stores: string[]): Record<string, string> {
   // Quoted, because a colon would end the path.
   const present = stores.filter((store) => existsSync(store)).map((store) => `"${store.replace(/["\\]/g, '\\$&')}"`);

@@ -1,4 +1,5 @@
-// git gives what it writes to the user that runs it, so a root that saves in a user's repository would lock them out.
+// The files that git writes belong to the user who runs it. So when root saves in a user's repository, the new files
+// must be handed back, or that user is locked out.
 
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,10 +13,13 @@ const STARTED_AT = Date.now() - SETTLED_MS;
 // Root may have put these there on purpose, and gitbak writes none of them.
 const LEFT_ALONE = ['config', 'hooks', 'modules'];
 
-/** The folders in each folder that has been handed back, and the time of its last change then. */
+/** For each folder that has been handed back: its subfolders, and its time of change at that moment. */
 const visited = new Map<string, { changedNs: bigint; folders: string[] }>();
 
-/** Gives all that root has made in a git directory to the owner of that. It lists only the folders that have changed. */
+/**
+ * Gives all that root has made in a git directory to the directory's owner. It lists only the folders that have
+ * changed.
+ */
 export function handBack(gitFolder: string): void {
   const owner = statSync(gitFolder, { bigint: true, throwIfNoEntry: false });
   const visit = (folder: string): void => {
@@ -38,7 +42,7 @@ export function handBack(gitFolder: string): void {
   visit(gitFolder);
 }
 
-/** The same for files of the work tree that git has just written, and the folders above them. */
+/** Hands back the files that git has just written in the work tree, and the folders above them. */
 export function handBackFiles(root: string, paths: readonly RawPath[]): void {
   for (const path of new Set(paths.flatMap((each) => [...foldersAbove(each), each]))) {
     const stats = statIfPresent(onDisk(root, path));

@@ -1,5 +1,5 @@
-// Sifts a git config that somebody else may have written. Too many keys can run a program to list those, so this lists
-// the ones that cannot.
+// Sifts a git config that somebody else may have written. The keys that can run a program are too many to list, so this
+// lists the keys that cannot.
 
 import type { Repository } from './stores.js';
 
@@ -12,21 +12,21 @@ const HARMLESS = [
   /^remote\..+\.(fetch|push|promisor|partialclonefilter|tagopt|prune)$/s,
   /^submodule\.(.+\.)?(active|branch|ignore)$/s,
   /^lfs\.repositoryformatversion$/,
-  // Not those that name a place to write or send to.
+  // gitbak's own settings, except for the keys that name a place to write or send to.
   /^gitbak\.(?!push$|logfile$|vaultdir$)\w+$/,
 ];
 const ADDRESSES = /^(remote\..+\.(url|pushurl)|submodule\..+\.url|branch\..+\.(remote|pushremote)|lfs\.url)$/s;
 // As `git lfs install` writes them.
 const LFS_FILTER = /^filter\.lfs\.\w+=(true|git-lfs (clean -- %f|smudge -- %f|filter-process))$/;
 
-/** Takes out of the file what might run a program, and gives those keys. */
+/** Removes from the file every key that might run a program, and returns the removed keys. */
 export async function keepHarmless({ git }: Repository, file: string): Promise<string[]> {
   const { stdout } = await git.run(['config', '--file', file, '--no-includes', '--null', '--list']);
   const entries = stdout.toString().split('\0').slice(0, -1);
   const pairs = entries.map((entry) => /^([^\n]*)(?:\n(.*))?$/s.exec(entry)?.slice(1) as [string, string?]);
   const others = new Set(pairs.flatMap(([key, value = 'true']) => (isHarmless(key, value) ? [] : key)));
   for (const key of others) await git.run(['config', '--file', file, '--unset-all', '--', key]);
-  // A rescue drops this one anyway.
+  // core.worktree is not reported, since a rescue drops it anyway.
   return [...others].filter((key) => key !== 'core.worktree');
 }
 

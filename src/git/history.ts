@@ -17,7 +17,7 @@ export async function readCommit(repo: ObjectStore, oid: string | null | undefin
   return oid ? (await readCommits(repo, [oid]))[0] : undefined;
 }
 
-/** Those that are there, in order. */
+/** The commits that exist, in order. */
 export async function findCommits(repo: ObjectStore, oids: readonly string[]): Promise<Commit[]> {
   return (await readCommits(repo, oids)).filter((commit) => commit !== undefined);
 }
@@ -66,13 +66,16 @@ export function listCommits(repo: ObjectStore, tips: readonly string[], options:
     : Promise.resolve([]);
 }
 
-/** Every commit that `tips` reach, and then its parents. A parent comes before its children. */
+/**
+ * A row for every commit that `tips` reach: its id, and then its parents' ids. A parent's row comes before its
+ * children's.
+ */
 export async function readGraph(repo: ObjectStore, tips: readonly string[]): Promise<string[][]> {
   const args = ['rev-list', '--topo-order', '--reverse', '--parents', '--stdin'];
   return (await repo.git.lines(args, { stdin: oneALine(tips) })).map((line) => line.split(' '));
 }
 
-/** Those of the commits that no other of them reaches, in the order given. */
+/** The commits that are no ancestor of another commit in the list, in the order given. */
 export async function independentOf(repo: ObjectStore, commits: readonly string[]): Promise<string[]> {
   const unique = [...new Set(commits)];
   const found = unique.length > 1 ? await repo.git.lines(['merge-base', '--independent', ...unique]) : unique;
@@ -83,7 +86,7 @@ export async function isAncestor(repo: ObjectStore, ancestor: string, commit: st
   return (await repo.git.run(['merge-base', '--is-ancestor', ancestor, commit], { allow: [1] })).exitCode === 0;
 }
 
-/** Null if they share no history. */
+/** Null if the commits share no history. */
 export async function mergeBase(repo: ObjectStore, one: string, other: string): Promise<string | null> {
   return (await repo.git.text(['merge-base', one, other], { allow: 'any' })) || null;
 }

@@ -19,7 +19,7 @@ export function matcherOf(patterns: readonly string[]): Matcher {
   return ignore({ ignoreCase: false, allowRelativePaths: true }).add(patterns);
 }
 
-/** The last pattern that matches a path decides, so a repeated one counts in its last place. */
+/** The last pattern that matches a path decides, so a repeated pattern counts in its last place. */
 export function addPatterns(earlier: readonly string[], added: readonly string[] = []): string[] {
   return [...earlier.filter((pattern) => !added.includes(pattern)), ...added];
 }

@@ -20,7 +20,7 @@ export const PUT_ASIDE = 'gitbak/from-backup';
 const CONFIGS = ['config', 'config.worktree'];
 const INERT = /^(info\/(exclude|attributes|sparse-checkout)|gitbak\/(events\/)?\w+\.jsonl?)$/;
 
-/** By their paths in the clone's git directory. */
+/** The files that the vault has kept, by their paths in the clone's git directory. */
 export function readKeptSettings(vault: Vault, except: readonly string[]): Map<string, KeptFile> {
   const { commonDir } = withKeptSettings(vault);
   const names = existsSync(commonDir) ? readdirSync(commonDir, { recursive: true, encoding: 'utf8' }) : [];
@@ -34,7 +34,10 @@ export function readKeptSettings(vault: Vault, except: readonly string[]): Map<s
   );
 }
 
-/** Puts aside what might run a program, since anyone with the public key can write a backup. Names those things. */
+/**
+ * Puts aside what might run a program, since anyone with the public key can write a backup. Returns the config keys and
+ * the files that were put aside.
+ */
 export async function writeKeptSettings(vault: Vault, files: ReadonlyMap<string, KeptFile>): Promise<string[]> {
   const { commonDir } = withKeptSettings(vault);
   const write = (name: string, { content, isExecutable }: KeptFile): string => {
@@ -54,14 +57,17 @@ export async function writeKeptSettings(vault: Vault, files: ReadonlyMap<string,
   return putAside;
 }
 
-/** By the config of the clone in `gitFolder`, or without one by the vault's copy of that. */
+/**
+ * Whether `key` is false in the config of the clone in `gitFolder`. Without `gitFolder`, reads the vault's copy of that
+ * config.
+ */
 export async function isTurnedOffIn(vault: Vault, gitFolder: string | undefined, key: string): Promise<boolean> {
   const git = gitFolder ? vault.git.withVariables({ GIT_DIR: gitFolder }) : vault.git;
   const copy = gitFolder ? undefined : withKeptConfig(vault);
   return (await git.text(['config', '--type=bool', '--get', key], { config: copy, allow: [1] })) === 'false';
 }
 
-/** By the user's config and the vault's copy of its clone's. Empty if it is not set. */
+/** The value of `key` in the user's config and the vault's copy of its clone's config. Empty if it is not set. */
 export function keptSetting(vault: Vault, key: string): Promise<string> {
   return vault.git.text(['config', '--get', key], { config: withKeptConfig(vault), allow: [1] });
 }

@@ -23,8 +23,8 @@ export interface FileChange {
   removed: number;
 }
 
-// git passes over a file past this size by itself, unless an attribute says that it is text. So such files are also
-// left out by name, as far as a command line allows.
+// With this config git does not compare a file past LARGEST_COMPARED, unless an attribute says that the file is text.
+// So such files are also left out by name, as far as a command line allows.
 const OPTIONS: RunOptions = { purpose: 'read', config: SMALL_FILES_ONLY };
 
 export async function countLines(repo: ObjectStore, from: string, to: string): Promise<FileChange[]> {

@@ -15,7 +15,7 @@ const EVERY_BLOBS = 1000;
 // Enough for git to find that it has nothing to do, so that it does not touch the repository after gitbak has exited.
 const EXIT_WAIT_MS = 300;
 const LOCK = 'maintenance.lock';
-// As git itself judges gc.pid.
+// git itself takes a gc.pid of this age for abandoned.
 const ABANDONED_AFTER_MS = 12 * HOUR;
 
 export const DEFAULT_PRUNE_EXPIRE = '2.weeks.ago';
@@ -53,7 +53,10 @@ function isAbandoned(lock: string): boolean | undefined {
   return stats && Date.now() - Number(stats.mtimeMs) > ABANDONED_AFTER_MS;
 }
 
-/** Starts the repacking that `git commit` would, and plumbing does not. git decides whether there is work to do. */
+/**
+ * Starts the automatic repacking that `git commit` would start, since gitbak's plumbing commands do not. git decides
+ * whether there is work to do.
+ */
 export class Maintenance {
   readonly #repo: Repository;
   readonly #onFailure: (message: string) => void;
@@ -66,7 +69,7 @@ export class Maintenance {
     this.#onFailure = onFailure;
   }
 
-  /** With `isEnding`, any new checkpoint makes it due. Nothing waits for it. */
+  /** With `isEnding`, any new checkpoint makes maintenance due. Does not wait for the maintenance to end. */
   startIfDue(progress: Progress, { isEnding = false } = {}): void {
     const { checkpointNumber, blobsStored } = progress;
     if (this.#running || checkpointNumber === this.#last.checkpointNumber) return;
@@ -88,10 +91,10 @@ export class Maintenance {
   }
 
   async #run(): Promise<void> {
-    // It may outlive gitbak, and nothing would then hand its files to the owner.
+    // The maintenance may outlive gitbak, and nothing would then hand its files to the owner.
     if (isAnotherUsers(this.#repo.commonDir)) return;
     const config = await GitConfig.read(this.#repo);
-    // As `git commit` decides. From git 2.55, `git maintenance run` itself ignores gc.auto.
+    // Check the settings as `git commit` does. From git 2.55, `git maintenance run` itself ignores gc.auto.
     if (!config.isOn('maintenance.auto', !(Number.parseInt(config.get('gc.auto') ?? '', 10) <= 0))) return;
     await this.#repo.git.run(['maintenance', 'run', '--auto', '--quiet'], {
       purpose: 'maintenance',

@@ -15,7 +15,10 @@ import type { Repository } from './stores.js';
 
 export interface Merged {
   tree: string;
-  /** In the tree, those that are text hold conflict markers. The others are of no use there. */
+  /**
+   * The conflicting paths. In `tree`, a text file among them holds conflict markers; any other file's content is of no
+   * use.
+   */
   conflicts: string[];
 }
 
@@ -26,7 +29,7 @@ const PLAIN_MERGE: ConfigOverrides = {
   'merge.default': 'text',
 };
 
-/** Merges what two trees have changed since a third. Conflict markers name the sides by `labels`. */
+/** Merges what `ours` and `theirs` have changed since `base`. Conflict markers name the sides by `labels`. */
 export async function mergeTrees(
   repo: Repository,
   trees: { base: string; ours: string; theirs: string },

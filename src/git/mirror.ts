@@ -35,7 +35,7 @@ import type { Repository, Vault } from './stores.js';
 // What a clone is besides its objects and refs. The vault keeps them under this folder, where git does not look.
 const SETTINGS = ['config', 'config.worktree', 'info/exclude', 'info/attributes', 'info/sparse-checkout'];
 const SETTINGS_FOLDER = 'clone';
-// The index comes last: git sees a pack once that is there.
+// The index comes last: git sees a pack as soon as its index is there.
 const PACK_PARTS = ['pack', 'promisor', 'mtimes', 'idx'];
 const LINKS_PER_TURN = 200;
 
@@ -81,7 +81,7 @@ export async function linkObjects(
   copyShallowList(from, to);
 }
 
-/** Without this list, git would miss the parents of a shallow clone's oldest commits. */
+/** Without the `shallow` file, git would report the parents of a shallow clone's oldest commits as missing. */
 export function copyShallowList(from: Repository, to: Repository): void {
   addShallow(to, shallowOf(from));
 }
@@ -122,7 +122,7 @@ export function markPromisor({ objects }: Repository, name: string): void {
   writeFileSync(join(objects, `pack/${name}.promisor`), '');
 }
 
-/** Whether it is a partial clone, or the vault of one. */
+/** Whether the repository is a partial clone, or the vault of one. */
 export function isPartial({ objects, commonDir }: Repository): boolean {
   const config = readIfPresent(join(commonDir, SETTINGS_FOLDER, 'config')) ?? '';
   return (
@@ -180,7 +180,10 @@ export async function linkLargeFiles(from: Repository, to: Repository): Promise<
   await linkAll(source, target, files);
 }
 
-/** A file that the clone has lost stays in the vault. `more` are further paths in the git directory. Tells whether any has changed. */
+/**
+ * Copies the clone's settings and hooks to the vault, with the further files of the git directory in `more`. A file
+ * that the clone has lost stays in the vault. Tells whether any copy has changed.
+ */
 export function keepSettings(clone: Repository, vault: Vault, more: readonly string[]): boolean {
   const hooks = listIfPresent(join(clone.commonDir, 'hooks')).flatMap((name) =>
     name.endsWith('.sample') ? [] : `hooks/${name}`,
@@ -211,7 +214,8 @@ export async function initFromSettings(vault: Vault, root: string): Promise<void
     await vault.git.run(['config', '--file', file, '--unset-all', 'core.worktree'], { allow: [5] });
     await vault.git.run(['config', '--file', file, 'core.bare', 'false']);
   }
-  // Its refs may have lain outside it. They are not touched there.
+  // The old clone's config may name a reftable outside its git directory. Point the new clone at its own, and leave the
+  // old reftable untouched.
   if (format === 'reftable')
     await vault.git.run(['config', '--file', join(gitDir, 'config'), 'extensions.refStorage', format]);
 }
@@ -219,7 +223,8 @@ export async function initFromSettings(vault: Vault, root: string): Promise<void
 async function linkAll(from: string, to: string, files: readonly string[]): Promise<void> {
   for (const [index, file] of files.entries()) {
     if (index % LINKS_PER_TURN === LINKS_PER_TURN - 1) await nextTurn();
-    // An empty one is what a power cut leaves. A partial clone's mark is empty too, and belongs to its pack.
+    // Skip an empty file, which is what a power cut leaves. A pack's `.promisor` file is meant to be empty, so it is
+    // linked.
     const stats = statIfPresent(join(from, file));
     if (!stats?.isFile() || (stats.size === 0n && !file.endsWith('.promisor'))) continue;
     makeFoldersAbove(to, file);
@@ -235,7 +240,7 @@ async function linkOne(source: string, target: string): Promise<void> {
     linkSync(source, target);
   } catch (error) {
     if (['EEXIST', 'ENOENT'].includes(errorCode(error) ?? '')) throw error;
-    // On another file system. git passes over this name.
+    // The link failed, as it does across file systems, so copy the file. git ignores the draft's name.
     const draft = join(dirname(target), `tmp_${basename(target)}.${process.pid}`);
     try {
       await promises.copyFile(source, draft);
@@ -262,7 +267,7 @@ function replaceIfOther(path: string, content: string | Buffer): boolean {
   return true;
 }
 
-// Never the root itself, so that a deleted vault does not come back as an empty shell.
+// Never makes the root itself, so that a deleted vault does not come back as an empty shell.
 function makeFoldersAbove(root: string, file: string): void {
   for (const folder of foldersAbove(withSlashes(file))) ensureFolder(join(root, folder));
 }

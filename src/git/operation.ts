@@ -21,10 +21,10 @@ const OPERATIONS: [marker: string, name: string][] = [
   ['BISECT_LOG', 'bisect'],
 ];
 
-// With reftable these are refs, and no files.
+// With reftable these markers are refs and not files.
 const MARKER_REFS = ['CHERRY_PICK_HEAD', 'REVERT_HEAD'];
 
-// Each reads HEAD, runs hooks or an editor, and then fails if the branch has moved.
+// Each of these commands reads HEAD, runs hooks or an editor, and then fails if the branch has moved.
 const COMMITTING = ['commit', 'merge', 'cherry-pick', 'revert', 'rebase', 'am'];
 
 /** The operation that has stopped to wait for the user, if any. */
@@ -36,12 +36,18 @@ export async function operationInProgress(repo: Repository): Promise<string | un
   );
 }
 
-/** The same, as far as files tell it, and the marks in `refs`. */
+/**
+ * Like `operationInProgress`, without a process. It knows only the markers that are files, and the marker refs given in
+ * `refs`.
+ */
 export function markedOperation({ gitDir }: Repository, refs: readonly string[] = []): string | undefined {
   return OPERATIONS.find(([marker]) => refs.includes(marker) || existsSync(join(gitDir, marker)))?.[1];
 }
 
-/** What a rebase or a merge has put away until it ends, in no ref. git adds it to the stash under this name if it must. */
+/**
+ * The autostash of a rebase or a merge in progress, which no ref holds. `message` is what git calls the entry if it has
+ * to add it to the stash.
+ */
 export function autostashOf({ gitDir }: Repository): { commit: string; message: string }[] {
   const files = ['rebase-merge/autostash', 'rebase-apply/autostash', 'MERGE_AUTOSTASH'];
   const commits = files.flatMap((file) => readIfPresent(join(gitDir, file))?.trim() ?? []);
@@ -49,14 +55,17 @@ export function autostashOf({ gitDir }: Repository): { commit: string; message: 
 }
 
 /**
- * The git command that is about to commit here, if any. While one runs its hooks or waits for its editor, it leaves no
- * mark that an abandoned one does not, so this looks for the process.
+ * The git command that is about to commit here, if any. A command that runs its hooks or waits for its editor leaves
+ * the same files as an abandoned command, so this looks for the process.
  */
 export function commitInProgress(repo: Repository): string | undefined {
   return verbsRunningIn(repo).find((verb) => COMMITTING.includes(verb));
 }
 
-/** Whether a git command is at work here that changes the files first, and the index or a ref afterwards. `git stash` runs these too. */
+/**
+ * Whether a git command is at work here that changes the files first, and the index or a ref afterwards. `git stash`
+ * runs `reset` and `clean` too.
+ */
 export function isWipeInProgress(repo: Repository): boolean {
   return verbsRunningIn(repo).some((verb) => ['reset', 'clean'].includes(verb));
 }
@@ -81,7 +90,10 @@ export function readMerge({ gitDir }: Repository): PausedMerge | undefined {
   return heads ? { heads, message: readIfPresent(join(gitDir, 'MERGE_MSG')) ?? '' } : undefined;
 }
 
-/** Pauses in that merge again, or in none. No git command does the first and leaves the files and the index alone. */
+/**
+ * Puts the repository back into this paused merge, or for undefined ends the merge. The files are written directly,
+ * since no git command starts a merge and leaves the work tree and the index alone.
+ */
 export async function setMerge(repo: Repository, merge: PausedMerge | undefined): Promise<void> {
   if (!merge) return void (await repo.git.run(['merge', '--quit']));
   writeAtomically(join(repo.gitDir, 'MERGE_MSG'), merge.message, { durable: false });

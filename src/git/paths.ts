@@ -24,12 +24,12 @@ export function toText(path: RawPath): string {
   return Buffer.from(path, 'latin1').toString();
 }
 
-/** Inside a sentence. */
+/** The path in quotes, for use inside a sentence. */
 export function quotedPath(path: RawPath): string {
   return quoted(toText(path));
 }
 
-/** For a hint, which must work from any folder. */
+/** The absolute path, quoted for the shell, since a hint's command must work from any folder. */
 export function pathWord(root: string, path: RawPath): string {
   return shellWord(join(root, toText(path)));
 }
@@ -44,7 +44,7 @@ export function onDisk(root: string, path: RawPath): string | Buffer {
   return joinBytes(root, path);
 }
 
-/** Not a symlink to one, and not one that cannot be looked at. */
+/** False for a symlink to a folder, and for a path that cannot be looked at. */
 export function isFolderOnDisk(root: string, path: RawPath): boolean {
   try {
     return statIfPresent(onDisk(root, path))?.isDirectory() ?? false;
@@ -57,7 +57,7 @@ export function joinNul(records: readonly string[]): Buffer {
   return Buffer.from(records.map((record) => `${record}\0`).join(''), 'latin1');
 }
 
-/** Each record is its own string, so that one which is kept does not keep the whole output in memory. */
+/** Each record is its own string, so that keeping one record does not keep the whole output in memory. */
 export function splitNul(output: Buffer): string[] {
   const records: string[] = [];
   for (let start = 0, end = output.indexOf(0); end !== -1; start = end + 1, end = output.indexOf(0, start)) {
@@ -106,7 +106,10 @@ export function holdsRepository(root: string, folder: RawPath): boolean {
   return existsSync(onDisk(root, childOf(folder, GIT_FOLDER)));
 }
 
-/** A repository that was copied from macOS or Windows keeps `core.ignorecase`, so that setting does not tell. */
+/**
+ * Whether the disk tells letter case apart. A repository that was copied from macOS or Windows keeps `core.ignorecase`,
+ * so that setting does not tell.
+ */
 export function tellsCaseApart(root: string): boolean {
   return holdsRepository(root, '') && !existsSync(onDisk(root, GIT_FOLDER.toUpperCase()));
 }

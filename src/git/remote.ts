@@ -18,7 +18,7 @@ export interface Transfer {
   paced?<T>(push: () => Promise<T>): Promise<T>;
 }
 
-// The process has no terminal, so ssh cannot ask there; these stop the programs that would ask in a window.
+// The process has no terminal, so ssh cannot ask there; these variables stop the programs that would ask in a window.
 const NEVER_PROMPT: Readonly<Record<string, string>> = {
   GIT_TERMINAL_PROMPT: '0',
   GIT_ASKPASS: '',
@@ -83,7 +83,7 @@ export function createRemoteRefs(
   );
 }
 
-/** Removes each ref only if it holds that commit. One that comes without a commit is removed whatever it holds. */
+/** Removes each ref only if it holds that commit. A ref that is given without a commit is removed whatever it holds. */
 export function removeRemoteRefs(
   repo: Repository,
   transfer: Transfer,
@@ -99,8 +99,8 @@ export function removeRemoteRefs(
 }
 
 /**
- * What copying the refs under `from` to the remote's `to` would come to. Unlike `git ls-remote`, this asks where a push
- * goes, and has no refs listed but those that every push is told of.
+ * What a push of the refs under `from` to the remote's `to` would do. Unlike `git ls-remote`, a dry run asks the push
+ * URL, and the remote lists only the refs that it lists for every push.
  */
 export async function compareWithRemote(
   repo: Repository,
@@ -111,7 +111,7 @@ export async function compareWithRemote(
   return (await push(repo, transfer, ['--dry-run'], [`${from}*:${to}*`])).refs;
 }
 
-// With these flags it sends the refspecs alone, whatever the user's settings would add.
+// With these flags git sends the refspecs alone, whatever the user's settings would add.
 async function push(repo: Repository, transfer: Transfer, extra: string[], refspecs: string[]): Promise<PushOutcome> {
   const flags = ['--porcelain', '--no-verify', '--no-follow-tags', '--no-signed', '--recurse-submodules=no', ...extra];
   const config = /^\/|=/.test(transfer.remote) ? {} : { [`remote.${transfer.remote}.mirror`]: 'false' };
@@ -137,7 +137,10 @@ async function push(repo: Repository, transfer: Transfer, extra: string[], refsp
   return { refs, complaint: [...new Set([...fromHost.slice(0, 8), ...reasons])].join(' ').slice(0, 2000) };
 }
 
-/** A remote that is a folder gets its files from the git that pushes, which may be root's. */
+/**
+ * A remote that is a folder gets its files from the git that pushes, which may run as root, so the files must be handed
+ * back there too.
+ */
 async function alsoWritingToFolders(repo: Repository, { remote }: Transfer): Promise<Git> {
   const addresses = ownUser() === 0 ? await pushAddresses(repo, remote) : [];
   const folders = addresses.map((address) => resolve(repo.root, address.replace(/^file:\/\//, '')));
@@ -165,8 +168,8 @@ export async function fetchRefs(repo: Repository, transfer: Transfer, refs: read
 }
 
 /**
- * Fetches what a partial clone lacks of these commits' files, beyond what it lacks of `present` too. A remote takes it
- * for granted that a clone has all the files of the commits that it has.
+ * Fetches the files of these commits that a partial clone lacks, except for the files that the commit `present` lacks
+ * too. They are asked for by id, because a remote assumes that a clone has all the files of the commits that it has.
  */
 export async function fetchContent(
   repo: Repository,
@@ -174,9 +177,9 @@ export async function fetchContent(
   commits: readonly string[],
   present: string | null,
 ): Promise<void> {
-  // As outside a sparse checkout.
+  // What the present commit lacks is not needed, as with the files outside a sparse checkout.
   const unwanted = new Set(await listMissing(repo, present ? [present] : []));
-  // A tree that has come shows what is missing below it.
+  // Repeat, because each fetched tree shows what is missing below it.
   for (let before = ''; ; ) {
     const missing = (await listMissing(repo, commits)).filter((oid) => !unwanted.has(oid));
     if (missing.length === 0 || missing.join() === before) return;

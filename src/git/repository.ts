@@ -49,8 +49,8 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
   const git = probe.with({
     cwd: root,
     typedCwd: isThroughLink ? typedRoot : undefined,
-    // Without these, git would write to an enclosing repository if this one were deleted.
-    // Only a relative GIT_DIR is completed from the folder as it was typed.
+    // Without these variables, git would write to an enclosing repository if this one were deleted. Only a relative
+    // GIT_DIR is completed from the folder as it was typed.
     env: { GIT_DIR: isThroughLink ? '.git' : gitDir, GIT_WORK_TREE: root },
     config: flushSettings(features, isReftable),
     othersFolders: [commonDir].filter(isAnotherUsers),
@@ -110,7 +110,7 @@ async function locate(
     throw refusal(complaint, cwd);
   }
   let answers = result.stdout.toString().replace(/\n$/, '').split('\n');
-  // A folder's name holds a line break.
+  // Too many lines mean that a folder's name holds a line break, so ask each question by itself.
   if (answers.length > questions.length) {
     answers = await Promise.all(questions.map((question) => probe.text(['rev-parse', question])));
   }

@@ -7,7 +7,7 @@ import type { Feature } from './version.js';
 export interface ObjectStore {
   /** The folder that new objects are written to. */
   objects: string;
-  /** That folder is thrown away afterwards. */
+  /** The folder `objects` is thrown away afterwards. */
   isScratch?: boolean;
   hash: 'sha1' | 'sha256';
   features: ReadonlySet<Feature>;
@@ -28,7 +28,7 @@ export interface Repository extends ObjectStore {
   workTreeId: string;
   /** Whether refs are kept in a reftable, and not as files. */
   isReftable: boolean;
-  /** Where that lies in place of the git directory, by `extensions.refStorage`. */
+  /** The folder that holds the reftable, if `extensions.refStorage` puts it outside the git directory. */
   refStore?: string;
   /** The clone's vault, if it has one. git then reads the objects of both. */
   vault?: Vault;

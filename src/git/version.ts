@@ -2,7 +2,7 @@ import { GitbakError } from '../support/errors.js';
 
 const OLDEST = 30;
 
-// Each as the minor version of git 2 that brought it.
+// For each feature, the minor version of git 2 that brought it.
 const FEATURES = {
   'rev-list --disk-usage': 31,
   'core.fsync': 36,
@@ -12,7 +12,7 @@ const FEATURES = {
 
 export type Feature = keyof typeof FEATURES;
 
-/** What the git that printed this for `git --version` can do. Throws if it is too old. */
+/** The features of a git, from its `git --version` output. Throws if that git is too old. */
 export function featuresOf(output: string): Set<Feature> {
   const [version, major, minor] = /(\d+)\.(\d+)/.exec(output) ?? [];
   // A wrapper that prints no version gets the benefit of the doubt.

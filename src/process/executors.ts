@@ -19,7 +19,8 @@ export function executorIn(environment: Environment): CommandExecutor {
   return {
     execute(request: CommandRequest): Promise<CommandResult> {
       if (!isEveryday(request)) return other.execute(request);
-      // Ctrl+C reaches it too, while gitbak must go on to its last checkpoint.
+      // Ctrl+C also kills a git that simple-git started. gitbak must go on to its last checkpoint, so run the command
+      // again, out of Ctrl+C's reach.
       return everyday
         .execute(request)
         .catch((error: unknown) =>
@@ -29,7 +30,7 @@ export function executorIn(environment: Environment): CommandExecutor {
   };
 }
 
-// simple-git starts git by its name.
+// simple-git starts git by its name, which is unsafe where the system looks for a program in the work tree first.
 function isEveryday({ style, command = 'git' }: CommandRequest): boolean {
   return style === 'everyday' && command === 'git' && IS_PATH_SEARCH_SAFE;
 }
@@ -51,7 +52,10 @@ export function loggingExecutor(inner: CommandExecutor, log: (message: string) =
   };
 }
 
-/** Each call waits its turn in the queue for its purpose. No program is kept, since the queues would not count it. */
+/**
+ * Each call waits its turn in the queue for its purpose. No program is kept, since the queues would not count it
+ * towards their limits.
+ */
 export function queuedExecutor(inner: CommandExecutor, queues: Record<Purpose, Queue>): CommandExecutor {
   return {
     execute: (request: CommandRequest): Promise<CommandResult> =>

@@ -4,12 +4,12 @@ import type { Socket } from 'node:net';
 // Long enough for the next step of one command. git holds its packs open meanwhile, also those that a gc has removed.
 const KEPT_MS = 500;
 
-/** Programs that have answered one request, and wait a moment for another. They keep no process alive. */
+/** Programs that have answered one request, and wait a moment for another. They do not keep gitbak from exiting. */
 export class KeptPrograms {
   readonly #turns = new Map<string, Promise<unknown>>();
   readonly #waiting = new Map<string, { child: ChildProcess; since: number; timer: NodeJS.Timeout }>();
 
-  /** A request waits for a like one that is under way, which is quicker than starting the program again. */
+  /** A request waits for a running request with the same key, which is quicker than starting the program again. */
   inTurn<T>(key: string, work: () => Promise<T>): Promise<T> {
     const turn = (this.#turns.get(key) ?? Promise.resolve()).then(work, work);
     this.#turns.set(key, turn);

@@ -14,7 +14,7 @@ export interface Attached {
   signal(signal: NodeJS.Signals): void;
 }
 
-/** Another place to run in. git's variables that point at a repository are then left behind. */
+/** Another place to run in. git's variables that point at a repository are then not passed on. */
 export interface Elsewhere {
   cwd: string;
   env: Record<string, string>;
@@ -61,7 +61,9 @@ export function startDetached(command: readonly string[], errorFile: string): Pr
   return new Promise((resolve) => child.on('error', resolve).on('exit', resolve));
 }
 
-/** Gives the input to a process that outlives this one. Resolves once that has printed anything, or has ended. */
+/**
+ * Gives the input to a process that outlives this one. Resolves once the process has printed anything, or has ended.
+ */
 export function handOver(command: readonly string[], input: string): Promise<unknown> {
   const child = startApart(command, ['pipe', 'pipe', 'ignore']);
   child.stdin?.on('error', () => {}).end(input);

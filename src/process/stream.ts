@@ -9,7 +9,7 @@ import { CommandError } from './types.js';
 
 const MOST_STDERR = 16 * 1024;
 
-/** Gives the program's stdout. If it exits with an error, this throws what `failure` makes of that, if anything. */
+/** Yields the program's stdout. If the program exits with an error, throws the error that `failure` returns, if any. */
 export async function* streamThrough(
   { command = 'git', args, cwd, env, signal }: CommandRequest,
   input: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
@@ -35,7 +35,7 @@ export async function* streamThrough(
     try {
       yield* input;
     } catch (error) {
-      // Before its input ends, or it would take that for the whole.
+      // Kill the program before its input is closed, or it would take the partial input for complete.
       end();
       inputFailure = error;
     }

@@ -34,8 +34,8 @@ export interface CommandRequest {
   /** It goes on after gitbak has exited, and no output is captured. An executor may ignore this. */
   isDetached?: boolean;
   /**
-   * The program prints this last, once it has answered all of `stdin`. It can then be kept for a like request that
-   * follows at once. An executor may ignore this.
+   * The program prints this last, once it has answered all of `stdin`. It can then be kept for a request with the same
+   * arguments that follows at once. An executor may ignore this.
    */
   lastOutput?: string;
 }

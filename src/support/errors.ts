@@ -40,7 +40,7 @@ export interface Failure extends Warning {
 
 /** Something that the user should know, though the work goes on. */
 export interface Warning {
-  /** For code that must tell one from another, and so never reads the words. */
+  /** Lets code tell warnings apart without reading their words. */
   code?: string;
   message: string;
   hint?: string;

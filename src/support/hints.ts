@@ -1,4 +1,7 @@
-/** Has the commands in a hint act on a work tree from any folder. `root` is quoted for the shell. */
+/**
+ * Adds `--repo` or `-C` to the commands in a hint, so that they act on the work tree from any folder. `root` is quoted
+ * for the shell.
+ */
 export function aimedAt(root: string, hint: string): string {
   // A quoted word is passed over: it is the user's text.
   return hint.replace(

@@ -1,4 +1,4 @@
-/** One field of each. */
+/** One field of each item. */
 export function pluck<T, Key extends keyof T>(items: readonly T[], key: Key): T[Key][] {
   return items.map((item) => item[key]);
 }
@@ -11,7 +11,10 @@ export function halves<T>(items: readonly T[]): [T[], T[]] {
   return [items.slice(0, items.length >> 1), items.slice(items.length >> 1)];
 }
 
-/** The items at fault, for a test that can only judge many at once. It halves the list until each stands alone. */
+/**
+ * The items at fault, for a test that can only judge many at once. It halves the list until each faulty item stands
+ * alone.
+ */
 export async function findFaulty<T>(
   items: readonly T[],
   areSound: (some: readonly T[]) => Promise<unknown>,

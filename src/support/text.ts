@@ -16,7 +16,7 @@ export function isPrintable(text: string): boolean {
   return printable(text) === text;
 }
 
-/** A user's text inside a sentence. */
+/** Quotes a user's text for use inside a sentence. */
 export function quoted(text: string): string {
   return `"${printable(text)}"`;
 }
@@ -44,7 +44,7 @@ export function withoutCredentials(text: string): string {
     .replace(/([?&][\w-]*(?:token|key|secret|password|sig|signature|auth)=)[^&\s'"]+/gi, '$1…');
 }
 
-/** Undefined if it is not JSON. */
+/** Undefined if the text is not JSON. */
 export function parseJson(text: string): unknown {
   try {
     // An absent file is the usual case, and throwing is slow.
@@ -58,7 +58,7 @@ function byteEscapes(character: string): string {
   return Buffer.from(character).toString('hex').replace(/../g, '\\x$&');
 }
 
-/** Each with its line end, and a character for each byte. */
+/** Each line keeps its line end, and has a character for each byte. */
 export function splitLines(content: Buffer): string[] {
   return content.toString('latin1').match(/[^\n]*\n|[^\n]+/g) ?? [];
 }

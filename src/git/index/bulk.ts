@@ -1,5 +1,6 @@
-// A flushed file for each of thousands of blobs is slow, so they go into a pack. git's own way to that is slower, and
-// leaves out each file that it might convert. So git only names the blobs, and gitbak stores those that it can prove.
+// Flushing a file for each of thousands of blobs is slow, so the blobs go into a pack. git's own way of writing such a
+// pack is slower, and leaves out each file that git might convert. So git only computes the ids, and gitbak stores each
+// file whose bytes hash to its id.
 
 import { readStart } from '../../platform/files.js';
 import type { GitConfig } from '../config.js';
@@ -17,7 +18,7 @@ const FILES_SAMPLED = 10;
 
 let buffer: Buffer | undefined;
 
-/** Whether they are many, and git is likely to store most of them as they are on disk. */
+/** Whether the files are many, and git is likely to store most of them as they are on disk. */
 export async function areWorthPacking(
   repo: Repository,
   config: GitConfig,
@@ -35,7 +36,7 @@ export async function areWorthPacking(
   );
 }
 
-/** Stores each file whose bytes are the very blob that git has named for it. Gives the paths of the others. */
+/** Stores each file whose bytes hash to the id that git computed for it. Returns the paths of the other files. */
 export async function storeUnconverted(
   repo: Repository,
   paths: readonly RawPath[],
@@ -63,7 +64,7 @@ function readSmallFile({ root }: Repository, path: RawPath): Buffer | undefined 
     const content = readStart(onDisk(root, path), buffer);
     return content.length <= LARGEST_COPIED ? Buffer.from(content) : undefined;
   } catch {
-    // git says what is wrong with it.
+    // The file is then left to git, which reports what is wrong with it.
     return undefined;
   }
 }

@@ -38,7 +38,7 @@ export function indexSize(repo: Repository): number {
   return Number(statIfPresent(indexPath(repo))?.size ?? 0);
 }
 
-/** git replaces an index file and never writes into one, so a hard link serves as a copy. */
+/** git replaces an index file and never changes it in place, so a hard link serves as a copy. */
 export async function copyIndex(repo: Repository, copy: string): Promise<void> {
   for (const path of [copy, `${copy}.lock`]) rmSync(path, { force: true });
   if (existsSync(indexPath(repo))) linkOrCopy(indexPath(repo), copy);
@@ -68,7 +68,7 @@ export function commitIndexLock(repo: Repository): void {
   else replaceFile(indexLockPath(repo), indexPath(repo));
 }
 
-/** Whether the index lock is the one that `lockIndexWith` made of this file. */
+/** Whether the index lock was made from this file by `lockIndexWith`. */
 export function isLockedWith(repo: Repository, index: string): boolean {
   const [lock, own] = [indexLockPath(repo), index].map(statIfPresent);
   if (!lock || !own || lock.size !== own.size) return false;
@@ -112,7 +112,10 @@ export async function setEntries(
   await repo.git.run(['update-index', '--add', '--replace', '-z', '--index-info'], options);
 }
 
-/** Gives these entries of a new index the marks that they have in the real one, as outside a sparse checkout's folders. */
+/**
+ * Gives these entries of a new index the marks that they have in the real index, such as skip-worktree outside a sparse
+ * checkout's folders.
+ */
 export async function copyMarks(repo: Repository, index: string, paths: ReadonlySet<RawPath>): Promise<void> {
   const records = splitNul((await repo.git.run(['ls-files', '-v', '-z'])).stdout).filter((record) =>
     paths.has(record.slice(2)),
@@ -131,14 +134,14 @@ export async function copyMarks(repo: Repository, index: string, paths: Readonly
 }
 
 /**
- * Gives the entries that `setEntries` made the times of their files, so that git need not read those again. `statsOf`
- * answers only for a file that still holds what was saved. Letting git hash the files anew would do the same, but could
- * put into the index a blob that was never stored.
+ * Gives the entries that `setEntries` made the times of their files, so that git need not read the files again.
+ * `statsOf` answers only for a file that still holds what was saved. Letting git hash the files anew would do the same,
+ * but could put into the index a blob that was never stored.
  */
 export function setTimes(repo: Repository, index: string, statsOf: (path: RawPath) => BigIntStats | undefined): void {
   thenClose(openSync(index, 'r+'), (descriptor) => {
     const { atime, mtimeMs, nlink, size } = fstatSync(descriptor);
-    // Still a link to the real index, which only git writes.
+    // The file is still a hard link to the real index, which only git may write.
     if (nlink > 1) return;
     for (const { position, bytes } of patchesForTimes(descriptor, size, repo.hash, statsOf)) {
       writeSync(descriptor, bytes, 0, bytes.length, position);

@@ -114,7 +114,10 @@ class EntryWalker {
     return this.#left === 0;
   }
 
-  /** Visits the entries that start before `limit`. Returns where the next starts, or infinity if one is cut off. */
+  /**
+   * Visits the entries that start before `limit`. Returns where the next entry starts, or infinity if an entry is cut
+   * off.
+   */
   walk(chunk: Buffer, from: number, limit: number, visit: (path: RawPath, offset: number) => void): number {
     const view = new DataView(chunk.buffer, chunk.byteOffset, chunk.length);
     let offset = from;
@@ -124,7 +127,7 @@ class EntryWalker {
       let start = offset + this.#flagsOffset + (flags & EXTENDED_FLAG ? 4 : 2);
       let kept = 0;
       if (this.#version === 4) {
-        // It says how much to drop from the end of the name before, and then what to add.
+        // A version 4 entry says how much to drop from the end of the name before, and then what to add.
         let dropped = view.getUint8(start) & 0x7f;
         while (view.getUint8(start++) & 0x80) dropped = ((dropped + 1) << 7) | (view.getUint8(start) & 0x7f);
         kept = this.#path.length - dropped;

@@ -92,7 +92,7 @@ async function hashTogether(
       const result = await runOn(repo, index, args, paths, config.filtersRequired('clean'));
       if (result.exitCode !== 0) {
         const complaint = complaintOf(result);
-        // Not the fault of any one file.
+        // These failures are not caused by any one file, so halving the list would not help.
         if (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint) || complaint.includes(index))
           throw gitSaidNo(args, result);
         // git gives up at the first bad path, so halve the list until that path stands alone.
@@ -126,7 +126,8 @@ export async function checkOutFiles(
 ): Promise<void> {
   const paths = [...changes.keys()].filter((path) => changes.get(path));
   if (paths.length === 0) return;
-  // Attributes on disk would win over the restored ones. Only then leave the work tree, where filters expect to run.
+  // Attributes files on disk would win over the restored ones. So point git at `folder` if attributes change, and only
+  // then, since filters expect to run in the real work tree.
   const changesAttributes = [...changes.keys()].some(isAttributesFile);
   const args = [
     ...(changesAttributes ? [`--work-tree=${folder}`] : []),

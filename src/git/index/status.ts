@@ -40,14 +40,14 @@ export interface GitStatus {
   unreadable: Map<RawPath, string>;
 }
 
-/** With `paths`, of those files and folders alone. */
+/** With `paths`, looks only at those files and folders. */
 export async function readGitStatus(
   repo: Repository,
   config: GitConfig,
   paths: readonly RawPath[] = [],
 ): Promise<GitStatus> {
   const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
-  // With filters on, one that fails would hide every change. With them off, at worst a file is hashed needlessly.
+  // A filter that fails would hide every change, so filters are off. At worst a file is then hashed needlessly.
   const options = { config: config.filtersOff(), allow: 'any' } as const;
   const status: GitStatus = { staged: new Map(), dirty: [], unmerged: [], nested: [], unreadable: new Map() };
   let result = await repo.git.run([...args, '--ignore-submodules=none', ...literalPathspecs(paths)], options);
@@ -58,7 +58,7 @@ export async function readGitStatus(
   }
   if (result.exitCode !== 0) throw gitSaidNo(args, result);
   for (const record of splitNul(result.stdout)) addRecord(status, record);
-  // git only warns about these, and exits with 0.
+  // git only warns about paths that it cannot read, and exits with 0.
   const warnings =
     /^(?:warning: could not open directory '([\s\S]*?)\/'|(?!warning:)(.+)): (Permission denied|File name too long|Input\/output error)$/gm;
   for (const [, folder, file, reason = ''] of result.stderr.toString('latin1').matchAll(warnings)) {
@@ -80,7 +80,10 @@ async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: 
   return unlisted.filter((path) => !ignored?.has(path));
 }
 
-/** Tracked paths whose edits `git status` does not show, and folders that it looks into only if they are repositories. */
+/**
+ * What `git status` overlooks: the tracked paths whose edits it does not show, and the submodules' folders, which it
+ * looks into only if they are repositories.
+ */
 export async function listOverlooked(
   repo: Repository,
   config: GitConfig,
@@ -111,7 +114,10 @@ export function declaredSubmodules({ root }: { root: string }): RawPath[] {
     .filter((path) => !isUnsafePath(path));
 }
 
-/** Which of these the ignore rules match, tracked or not, unless `isUntracked`. Undefined if git cannot tell, as beyond a symlink. */
+/**
+ * The paths that the ignore rules match. Tracked paths count too, unless `isUntracked` is set. Undefined if git cannot
+ * tell, as for a path beyond a symlink.
+ */
 export async function findIgnored(
   repo: Repository,
   paths: readonly RawPath[],
@@ -129,7 +135,10 @@ export async function findIgnored(
   return exitCode > 1 ? undefined : new Set(splitNul(stdout).map((path) => path.slice(2)));
 }
 
-/** Those of the files that git may not give back byte for byte, for their line ends or a filter. Git LFS does. */
+/**
+ * The files that git may not give back byte for byte, because of their line ends or a filter. Git LFS gives back the
+ * exact bytes, so its files do not count.
+ */
 export async function findConverted(
   repo: Repository,
   config: GitConfig,
@@ -150,13 +159,13 @@ export async function listConversions(
   );
 }
 
-/** The ignored files. A folder that is ignored as a whole stands for them, with a slash at its end. */
+/** The ignored files. A folder that is ignored as a whole stands for its files, with a slash at its end. */
 export async function listIgnored(repo: Repository): Promise<RawPath[]> {
   const args = ['ls-files', '-z', '--others', '--ignored', '--exclude-standard', '--directory'];
   return splitNul((await repo.git.run(args)).stdout);
 }
 
-/** git lists each as a folder, in place of its files. */
+/** The untracked repositories inside the work tree. git lists each as a folder, in place of its files. */
 export async function listUntrackedRepositories(repo: Repository): Promise<RawPath[]> {
   const { stdout } = await repo.git.run(['ls-files', '-z', '--others', '--exclude-standard']);
   return splitNul(stdout).flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));

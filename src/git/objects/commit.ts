@@ -20,7 +20,7 @@ export interface Identity {
   committer: string;
 }
 
-/** A commit as a result names it. */
+/** How the result of an operation names a commit. */
 export interface CommitLine {
   commit: string;
   subject: string;

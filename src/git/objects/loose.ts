@@ -26,7 +26,9 @@ export async function writeObjects(repo: Repository, objects: readonly GitObject
   }
 }
 
-/** git takes any file of an object's name for that object, so it never writes over one that a power cut has emptied. */
+/**
+ * git takes any file with an object's name for that object, so it never replaces a file that a power cut has emptied.
+ */
 export function isEmptyObject(repo: Repository, oid: string): boolean {
   return statIfPresent(loosePath(repo, oid))?.size === 0n;
 }

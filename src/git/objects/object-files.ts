@@ -6,19 +6,25 @@ import { listIfPresent, readStart, statIfPresent } from '../../platform/files.js
 import { sum } from '../../support/units.js';
 import type { Repository } from '../stores.js';
 
-// Each is deleted before the pack's own file, as git does it: a pack without its index is not seen.
+// The index is deleted first, as git does it, since git does not see a pack without its index.
 const PACK_PARTS = ['idx', 'rev', 'bitmap', 'mtimes', 'promisor', 'pack'];
-// The list of packs comes right after the header of such an index.
+// Only this much of a multi-pack index is read, since its list of packs comes right after the header.
 const MULTI_INDEX_HEAD = 1024 * 1024;
 
 export interface Pack {
   /** Without its ending. */
   name: string;
-  /** It is kept, or belongs to a partial clone, or holds objects that wait for their end. Only git may repack it. */
+  /**
+   * The pack has a `.keep` file, belongs to a partial clone, or is a cruft pack of unreachable objects. Only git may
+   * repack it.
+   */
   isSpecial: boolean;
 }
 
-/** Each as its path from the store's folder, less those that the `others` have too. One folder is in memory at a time. */
+/**
+ * The loose objects' files, as paths from the store's folder, less the files that the `others` have too. One folder is
+ * in memory at a time.
+ */
 export function listLooseFiles(store: string, others: readonly string[] = []): string[] {
   return listIfPresent(store)
     .filter((folder) => /^[0-9a-f]{2}$/.test(folder))
@@ -34,7 +40,9 @@ export function oidOfFile(file: string): string {
   return file.replace('/', '');
 }
 
-/** The size of each one's file. There may be many thousands, so this takes the quickest way to each. */
+/**
+ * Each loose object, with the size of its file. There may be many thousands, so this avoids `join` and bigint stats.
+ */
 export function listLooseObjects({ objects }: Repository): { oid: string; size: number }[] {
   return listLooseFiles(objects).map((file) => ({
     oid: oidOfFile(file),
@@ -59,7 +67,7 @@ export function removePack(repo: Repository, name: string): void {
   for (const ending of PACK_PARTS) rmSync(packFile(repo, name, ending), { force: true });
 }
 
-/** Tells which packs a multi-pack index names. `git fsck` fails if one of those goes. */
+/** Tells which packs a multi-pack index names. `git fsck` fails if such a pack is removed. */
 export function multiIndexOf({ objects }: Repository): { names(pack: string): boolean } {
   const [single, chain] = [join(objects, 'pack/multi-pack-index'), join(objects, 'pack/multi-pack-index.d')];
   const files = [single, ...listIfPresent(chain).map((name) => join(chain, name))].filter((file) => existsSync(file));
@@ -71,7 +79,7 @@ export function packFile({ objects }: Repository, name: string, ending: string):
   return join(objects, 'pack', `${name}.${ending}`);
 }
 
-/** What all objects take, which is more than any part of them can. */
+/** The bytes that the whole object store takes, which is an upper bound for any set of its objects. */
 export async function sizeOfStore(repo: Repository): Promise<number> {
   const counts = await repo.git.text(['count-objects', '-v']);
   return 1024 * sum([...counts.matchAll(/^size(?:-pack)?: (\d+)$/gm)].map(([, kilobytes]) => Number(kilobytes) + 1));

@@ -11,7 +11,8 @@ export interface GitObject {
 }
 
 const MOST_UNBUFFERED = 200;
-// No ref can have this name, and no file is likely to hold it. git's answer to it marks the end of the others.
+// No ref can have this name, and no file is likely to hold it. It is asked for last, so that git's "missing" marks the
+// end of the answers.
 const NO_OBJECT = `*${uniqueName()}`;
 const BYTES_AT_A_TIME = 8 * 1024 * 1024;
 
@@ -24,7 +25,7 @@ export function objectHeader({ type, content }: Omit<GitObject, 'oid'>): Buffer 
   return Buffer.from(`${type} ${content.length}\0`);
 }
 
-/** zlib's default buffers would cost 270KB a call. It is loaded late, since most commands store nothing. */
+/** zlib's default buffers would cost 270KB a call. zlib is loaded late, since most commands store nothing. */
 export function compress(content: Buffer): Buffer {
   const { deflateSync } = process.getBuiltinModule('node:zlib');
   const isSmall = content.length < 2048;
@@ -39,7 +40,8 @@ export function compress(content: Buffer): Buffer {
 /** One answer for each name, in order: undefined for what is missing, or is a tag. */
 export async function readObjects(repo: ObjectStore, names: readonly string[]): Promise<(GitObject | undefined)[]> {
   if (names.length === 0) return [];
-  // Only for names that never change their meaning, and not for so many that a write for each would cost more.
+  // Reuse a running `git cat-file` only for names that start with an id, whose meaning never changes. It writes each
+  // answer by itself, so for many names a new, buffered process is quicker.
   const isBrief = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
   const { stdout } = await passingOverCorrupt(names, (some) =>
     isBrief
@@ -70,7 +72,7 @@ export async function describeObjects(
   return rows.map(([oid, type = '', size]) => (oid ? { oid, type, size: Number(size) } : undefined));
 }
 
-/** These fields of git-cat-file(1) for each name, in order. None for what is missing. */
+/** These fields of git-cat-file(1) for each name, in order. An empty list for an object that is missing. */
 async function readFields(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string[][]> {
   const lines = (await askOfEach(repo, names, fields)).split('\n').slice(0, -1);
   return lines.map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
@@ -96,10 +98,10 @@ function passingOverCorrupt<T>(names: readonly string[], ask: (names: readonly s
   });
 }
 
-/** Those of the ids that name no commit. */
+/** The ids that name no commit. */
 export async function findNonCommits(repo: ObjectStore, oids: readonly string[]): Promise<Set<string>> {
   const text = await askOfEach(repo, oids, ['objecttype']);
-  // There may be tens of thousands, and mostly all are commits.
+  // There may be tens of thousands of ids, and usually all are commits, so test for that before splitting the text.
   const types = text === 'commit\n'.repeat(oids.length) ? [] : text.split('\n');
   return new Set(types.flatMap((type, index) => (type !== 'commit' && oids[index]) || []));
 }
@@ -144,7 +146,7 @@ export interface StoredObject {
   base: string | undefined;
 }
 
-/** How each of these objects is stored. Those that are missing are left out. */
+/** How each of these objects is stored. Missing objects are left out. */
 export async function describeStorage(repo: ObjectStore, oids: readonly string[]): Promise<StoredObject[]> {
   const rows = await readFields(repo, oids, ['objectname', 'objecttype', 'objectsize', 'objectsize:disk', 'deltabase']);
   return rows.flatMap(([oid = '', type, size, onDisk, base]) => {

@@ -1,4 +1,5 @@
-// One thread and a bounded window, because this runs beside the user's work. A pack is flushed before its sources go.
+// Packing uses one thread and a bounded window, because it runs beside the user's work. A pack is flushed before the
+// files that it replaces are removed.
 
 import { createHash } from 'node:crypto';
 import { promises, readFileSync } from 'node:fs';
@@ -24,7 +25,10 @@ export const PACKING: ConfigOverrides = {
   'core.fsync': 'pack,pack-metadata',
 };
 
-/** Writes a pack into the store `into`, of the objects or revisions in `lines`. Returns its name, if there were any. */
+/**
+ * Writes a pack into the store `into`, of the objects or revisions in `lines`. Returns the pack's name, or undefined if
+ * there was nothing to pack.
+ */
 export async function writePack(
   repo: Repository,
   into: string,
@@ -46,7 +50,7 @@ export async function writePack(
   return hash ? `pack-${hash}` : undefined;
 }
 
-/** By its checksum. */
+/** Whether the pack's content matches its checksum. */
 export async function isPackWhole(repo: Repository, name: string): Promise<boolean> {
   const hash = createHash(repo.hash);
   const trailer = Buffer.alloc(createHash(repo.hash).digest().length);
@@ -102,7 +106,8 @@ function packEntry({ type, content }: GitObject): Buffer[] {
   ];
 }
 
-// A tree is mostly hashes, and each use of zlib takes more memory than a tree or a tiny file does.
+// Wraps the content in zlib's format without compressing it. A tree is mostly hashes, which do not compress, and each
+// use of zlib takes more memory than a tree or a tiny file does.
 function uncompressed(content: Buffer): Buffer[] {
   const parts: Buffer[] = [Buffer.from([0x78, 1])];
   for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {

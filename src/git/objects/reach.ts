@@ -18,7 +18,10 @@ export async function hasAllOf(
   return oids.length === 0 || (await listObjects(repo, oids, flags, { allow: 'any' })).exitCode === 0;
 }
 
-/** All that these commits reach and the `known` ones, or else the branches, do not. Undefined if any of it is missing, unless a partial clone may lack it. */
+/**
+ * The objects that `commits` reach and the `known` commits do not. Without `known`, the branches count as known.
+ * Undefined if an object is missing, unless a partial clone may lack it.
+ */
 export async function objectsOfCommits(
   repo: Repository,
   commits: readonly string[],
@@ -61,7 +64,7 @@ export async function listPresent(repo: Repository, oids: readonly string[]): Pr
   return wordsOf(await listObjects(repo, oids, PRESENT));
 }
 
-/** The objects that these commits reach and no ref does, and perhaps some that one does. */
+/** The objects that these commits reach and no ref does, and perhaps some that a ref reaches too. */
 export async function listCandidates(repo: Repository, commits: readonly string[]): Promise<string[]> {
   return commits.length > 0 ? wordsOf(await listObjects(repo, commits, [...PRESENT, '--not', '--all'])) : [];
 }
@@ -73,7 +76,10 @@ export async function listMissing(repo: Repository, commits: readonly string[]):
     : [];
 }
 
-/** Those of the objects that no ref, reflog or index of any work tree reaches. Others may be in use all the same. */
+/**
+ * The objects among `oids` that no ref, reflog or index of any work tree reaches. That does not prove that nothing else
+ * uses them.
+ */
 export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
   const flags = [...PRESENT, '--all', '--reflog', '--indexed-objects'];
   const { stdout } = await listObjects(repo, [], flags, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });

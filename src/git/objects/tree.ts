@@ -11,7 +11,8 @@ type Listing = ReadonlyMap<string, Row>;
 
 const MOST_PARSED = 64;
 const MOST_BY_PATH = 100;
-// git's answer is in memory three times while it is read, and a bulk edit seldom comes twice.
+// The most trees that are read at once, or kept for the next scan. git's answer is in memory three times while it is
+// read, and a bulk edit seldom comes twice.
 const MANY_TREES = 1000;
 
 export interface BuiltTree {
@@ -58,7 +59,8 @@ export class Trees {
     const found = new Map<RawPath, Entry>();
     for (const [folder, inside] of byFolder(paths)) {
       const oid = folders.get(folder);
-      // Most folders that are asked for one name, such as .gitattributes, lack it.
+      // A folder usually lacks a single name that is asked for, such as .gitattributes. Searching the bytes saves
+      // parsing the tree.
       const isAbsent =
         oid &&
         inside.length === 1 &&
@@ -100,7 +102,7 @@ export class Trees {
 
   /** A change to null removes a file. It removes a folder only with `removesFolders`. */
   async edit(root: string, changes: Changes, { removesFolders = false } = {}): Promise<BuiltTree> {
-    // git knows the empty tree without storing it, but `git fsck` misses it once a commit refers to it.
+    // git knows the empty tree without storing it, but `git fsck` reports it as missing once a commit refers to it.
     if (changes.size === 0 && root !== this.empty) return { oid: root, objects: [] };
     const folders = await this.#findFolders(root, [...changes.keys()]);
     const changed = byFolder(changes.keys());
@@ -117,7 +119,8 @@ export class Trees {
       }
       for (const path of subfolders.get(folder) ?? []) {
         const tree = built.get(path);
-        // Otherwise a file has taken the folder's place, or was there all along.
+        // If no change adds a file below the path, and the path is no folder, then a file has taken the folder's place
+        // or was there all along.
         if (!filled.has(path) && !isFolder(listing.get(nameOf(path)))) built.delete(path);
         else if (tree) listing.set(nameOf(path), toRow(nameOf(path), { mode: FOLDER, oid: tree.oid }));
         else listing.delete(nameOf(path));

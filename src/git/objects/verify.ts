@@ -3,7 +3,7 @@ import type { Repository } from '../stores.js';
 
 export interface DamagedObjects {
   oids: Set<string>;
-  /** The commits whose parent is among them. */
+  /** The commits that have a missing or corrupt parent. */
   orphans: string[];
   fatal: string | undefined;
 }
@@ -11,7 +11,8 @@ export interface DamagedObjects {
 /** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */
 export async function findDamagedObjects(repo: Repository): Promise<DamagedObjects> {
   const args = ['fsck', '--no-dangling', '--no-reflogs', '--no-progress'];
-  // A vault has no remote in its config, and git would miss all that a partial clone has never fetched.
+  // A vault has no remote in its config, so git would report as missing every object that a partial clone has never
+  // fetched.
   const config = repo.root === repo.gitDir && isPartial(repo) ? { 'remote.gitbak.promisor': 'true' } : undefined;
   const { stdout, stderr } = await repo.git.with({ timeoutMs: 0 }).run(args, { allow: 'any', config });
   const lines = `${stdout}${stderr}`.split('\n').filter((line) => /^(missing |error: |fatal: )/.test(line));

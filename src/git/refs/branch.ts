@@ -44,7 +44,10 @@ export async function pointHeadAt(repo: Repository, { branch, commit }: Partial<
   else if (commit) await repo.git.run(['update-ref', '--no-deref', '-m', reason, 'HEAD', commit], EVERYDAY);
 }
 
-/** For a repository that has no index yet. It touches no file. Gives the paths that a sparse checkout leaves out. */
+/**
+ * Sets HEAD and builds the index, in a repository that has no index yet. It touches no file. Returns the paths that a
+ * sparse checkout leaves out.
+ */
 export async function startAt(repo: Repository, { branch, commit }: Head, staged?: string): Promise<RawPath[]> {
   if (branch) await repo.git.run(['symbolic-ref', 'HEAD', branchRef(branch)]);
   else if (commit) await repo.git.run(['update-ref', '--no-deref', 'HEAD', commit]);
@@ -64,12 +67,12 @@ export async function switchBranch(repo: Repository, branch: string): Promise<vo
   await handBackSwitched(repo, from, branchRef(branch));
 }
 
-/** In any work tree, also one that is rebasing or bisecting it. */
+/** In any work tree, including a work tree that is rebasing or bisecting the branch. */
 export async function isCheckedOut(repo: Repository, branch: string): Promise<boolean> {
   return (await listCheckedOut(repo)).includes(branch);
 }
 
-/** A branch comes once for each work tree that has it, apart from the one at `except`. */
+/** A branch comes once for each work tree that has it, apart from the work tree at `except`. */
 export async function listCheckedOut(repo: Repository, except?: string): Promise<string[]> {
   const entries = (await repo.git.text(['worktree', 'list', '--porcelain'], EVERYDAY_READ)).split('\n\n');
   return [
@@ -80,13 +83,16 @@ export async function listCheckedOut(repo: Repository, except?: string): Promise
   ];
 }
 
-/** Makes a linked work tree at `root`, also where git still lists one whose folder is gone. */
+/** Makes a linked work tree at `root`, even if git still lists a work tree there whose folder is gone. */
 export async function addWorkTree(repo: Repository, root: string, { branch, commit }: Head): Promise<void> {
   const place = branch ? ['--', root, branch] : ['--detach', '--', root, commit ?? 'HEAD'];
   await repo.git.run(['worktree', 'add', '--quiet', '--force', ...place], { purpose: 'maintenance' });
 }
 
-/** Has git know the work tree at `root` again, under the name of the folder `standIn`, which is made and removed. */
+/**
+ * Registers the existing work tree at `root` with git again. git names a work tree after its folder, so the folder
+ * `standIn` is made to supply the name, and then removed.
+ */
 export async function enrolWorkTree(repo: Repository, standIn: string, root: string, { commit }: Head): Promise<void> {
   await repo.git.run(['worktree', 'add', '--quiet', '--no-checkout', '--detach', '--', standIn, commit ?? 'HEAD']);
   removeTree(standIn);

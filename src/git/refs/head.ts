@@ -27,7 +27,10 @@ export async function readHead(repo: Repository): Promise<Head> {
   return { ...head };
 }
 
-/** After `git gc`, only git reads the branch. Its answer holds for as long as this stays the same. */
+/**
+ * Once `git gc` has packed the branch's ref, reading it takes a git process. That answer can be reused for as long as
+ * this stamp stays the same.
+ */
 function stampIfPacked({ gitDir, commonDir, isReftable }: Repository): string | undefined {
   const ref = /^ref: (refs\/heads\/.+)$/m.exec(readIfPresent(join(gitDir, 'HEAD')) ?? '')?.[1];
   const file = join(commonDir, 'packed-refs');
@@ -36,16 +39,20 @@ function stampIfPacked({ gitDir, commonDir, isReftable }: Repository): string | 
     : undefined;
 }
 
-/** That of the main work tree, whichever one `repo` is. */
+/** The main work tree's HEAD, whichever work tree `repo` is. */
 export function readMainHead(repo: Repository): Promise<Head> {
   const { commonDir } = repo;
   return readHead({ ...repo, gitDir: commonDir, git: repo.git.withVariables({ GIT_DIR: commonDir }) });
 }
 
-/** Saves two processes in the common case. Undefined when only git can tell: a packed ref, say, or reftable. */
+/**
+ * Reads HEAD from its files, which saves two processes in the common case. Undefined when only git can tell: a packed
+ * ref, say, or reftable.
+ */
 export function readHeadFiles(repo: Repository): Head | undefined {
   const file = join(repo.gitDir, 'HEAD');
-  // With core.preferSymlinkRefs. Reading through the link would give the branch's commit, as for a detached HEAD.
+  // HEAD is a symlink with core.preferSymlinkRefs. Reading through the link would give the branch's commit, as for a
+  // detached HEAD.
   if (statIfPresent(file)?.isSymbolicLink()) return undefined;
   const head = readIfPresent(file)?.trimEnd() ?? '';
   if (OBJECT_ID.test(head)) return { branch: null, commit: head };

@@ -31,19 +31,23 @@ export function stampOfUserRefs(repo: Repository): string | undefined {
   const files = ['packed-refs', 'refs/stash', 'logs/refs/stash']
     .map((name) => join(repo.commonDir, name))
     .concat(tableList(repo));
-  // A fine clock has moved on by the time that git has started, and has listed them.
+  // A fine-grained clock needs no time to settle: it will have ticked by the time that git has started and listed the
+  // refs.
   const stamp = settledStampOf([...(repo.isReftable ? [] : refFoldersOf(repo)), ...files], Number.NEGATIVE_INFINITY);
   return stamp && shortHash(stamp);
 }
 
-/** Those in which a change shows to any ref that lies one folder below `prefix`. */
+/** The files and folders whose times change when any ref one folder below `prefix` changes. */
 export function filesOfRefs(repo: Repository, prefix: string): string[] {
   const { commonDir } = repo;
   const folders = ['', ...listIfPresent(join(commonDir, prefix))].map((name) => prefix + name);
   return [...folders, 'packed-refs'].map((place) => join(commonDir, place)).concat(tableList(repo));
 }
 
-/** False only if there is certainly none. It starts no process, and is for a repository that keeps its refs as files. */
+/**
+ * False only if there is certainly no ref under `prefix`. It starts no process, and is for a repository that keeps its
+ * refs as files.
+ */
 export function hasRefsUnder({ commonDir }: Repository, prefix: string): boolean {
   const packed = join(commonDir, 'packed-refs');
   return (
@@ -96,7 +100,10 @@ export function removeLocksOfMove(repo: Repository, ref: string, commit: string 
   rmSync(refLock);
 }
 
-/** The locks that cover all refs, and exist now. A reftable has one for each write; files have one for a deletion. */
+/**
+ * The locks that cover all refs, and exist now. With reftable, git takes such a lock for each write; with files, for a
+ * deletion.
+ */
 export function locksOnAllRefs(repo: Repository): string[] {
   const { gitDir, commonDir, isReftable } = repo;
   const paths = isReftable
@@ -106,8 +113,9 @@ export function locksOnAllRefs(repo: Repository): string[] {
 }
 
 /**
- * Call when a git that gitbak started at `startedAt` may have been killed. Removes the locks on all refs, and those on
- * the refs under `prefix`, that it can have made, once they prove abandoned. Returns whether there were any.
+ * Call when a git that gitbak started at `startedAt` may have been killed. Removes the locks that cover all refs, and
+ * the locks of refs under `prefix`, once they prove abandoned. A lock from after that git's deadline is left alone.
+ * Returns whether there were any.
  */
 export async function removeAbandonedLocks(repo: Repository, prefix: string, startedAt: number): Promise<boolean> {
   const folder = join(repo.commonDir, prefix);

@@ -78,7 +78,7 @@ export interface HeadMove {
   detail: string;
 }
 
-/** The same, with where HEAD was before, and the earliest millisecond at which it can have happened. */
+/** A `HeadMove`, with where HEAD was before, and the earliest millisecond at which it can have happened. */
 export type HeadStep = HeadMove & { from: string | null; earliest: number };
 
 /** Newest first. A rebase counts once. gitbak's own moves are there too, with the detail `gitbak`. */
@@ -96,7 +96,8 @@ export async function readHeadMoves(repo: Repository): Promise<HeadStep[]> {
     ];
   });
   const isWhole = entries.length < ENTRIES_SEARCHED && entries.at(-1)?.message.startsWith('commit (initial)');
-  // A commit's file tells its time more exactly, which matters where a reset in the same second has led back.
+  // The reflog's times are whole seconds. If a commit shares its second with the move before, as after a reset, the
+  // time of its object file tells more exactly when it was made.
   let [earliest, from]: [number, string | null | undefined] = [0, isWhole ? null : undefined];
   const steps = moves.toReversed().map((move, index): HeadStep => {
     const second = Date.parse(move.time);

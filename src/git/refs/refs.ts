@@ -47,12 +47,18 @@ export async function listRefs(repo: Repository, prefix: string): Promise<RefLis
   };
 }
 
-/** Every ref, or those under the prefixes. A symbolic one is left out, and so are those that each work tree has for itself. */
+/**
+ * Every ref, or those under the prefixes. Symbolic refs are left out, and so are the refs that each work tree has for
+ * itself.
+ */
 export async function listAllRefs(repo: Repository, prefixes?: readonly string[]): Promise<Refs> {
   return parseRefs([await readAllRefs(repo, prefixes)]);
 }
 
-/** The same for two repositories, less the refs under `prefix` that are alike in both. Those may be thousands. */
+/**
+ * `listAllRefs` for two repositories, less the refs under `prefix` that are alike in both, of which there may be
+ * thousands.
+ */
 export async function listRefsOfBoth(one: Repository, other: Repository, prefix: string): Promise<[Refs, Refs]> {
   const [ours, theirs] = await Promise.all([readAllRefs(one), readAllRefs(other)]);
   const [ourLines, theirLines]: [Buffer[], Buffer[]] = [[], []];

@@ -24,7 +24,10 @@ export async function pushStash(repo: Repository, commit: string, message: strin
   await repo.git.run(['update-ref', '--create-reflog', '-m', message || 'stash', STASH_REF, commit]);
 }
 
-/** git adds entries only on top. All are added before any is dropped, so a kill leaves at worst an entry twice. */
+/**
+ * Changes the stash from one list to the other. git adds entries only on top. All new entries are added before any is
+ * dropped, so a kill leaves at worst an entry twice.
+ */
 export async function changeStash(
   repo: Repository,
   from: readonly StashEntry[],
@@ -32,7 +35,8 @@ export async function changeStash(
 ): Promise<void> {
   const [top] = from;
   if (top && (await readStash(repo)).length === 0) {
-    // The next entry would replace one that has no reflog, and git logs only a change of the ref.
+    // The top entry has no reflog, so a new entry would replace it. git logs only a change of the ref, so delete the
+    // ref and add the entry again.
     await updateRefs(repo, 'gitbak: undo', [{ ref: STASH_REF, from: top.commit, to: null }]);
     await pushStash(repo, top.commit, top.message);
   }
