@@ -137,12 +137,14 @@ export class Checkpointer {
    * A checkpoint that holds the snapshot: the newest checkpoint if it matches, or else a new one that is saved aside.
    */
   async hold(snapshot: Snapshot, note: Note): Promise<Checkpoint> {
-    const whole = await this.#options.saveNested(snapshot, {});
+    const withNested = await this.#options.saveNested(snapshot, {});
     const last = await this.newest();
 
     const held =
-      last?.tree === whole.tree.oid && !this.#differsBeside(whole) ? last : await this.saveAside(whole, note);
-    await this.record(whole, { when: held.id });
+      last?.tree === withNested.tree.oid && !this.#differsOutsideTree(withNested)
+        ? last
+        : await this.saveAside(withNested, note);
+    await this.record(withNested, { when: held.id });
     return held;
   }
 
@@ -213,7 +215,8 @@ export class Checkpointer {
       aside = landed ?? RACE_LOST;
     }
     const isUnsaved = needsCheckpoint(snapshot) && snapshot.tree.oid !== this.#refs.last?.tree;
-    const isDue = note.label !== undefined || isUnsaved || this.#differsBeside(snapshot) || this.#wasReverted(snapshot);
+    const isDue =
+      note.label !== undefined || isUnsaved || this.#differsOutsideTree(snapshot) || this.#wasReverted(snapshot);
     const checkpoint = isDue ? await this.saveAside(snapshot, note) : null;
     if (!checkpoint) await noteUnchanged(this.#repo, snapshot, this.#holderOf(snapshot), this.#options.clock.now());
     return { snapshot, checkpoint, aside, caughtUp: null };
@@ -223,18 +226,18 @@ export class Checkpointer {
     await this.saveStagedVersions(snapshot);
     const { last } = this.#refs;
     const from = snapshot.head.commit;
-    const isWaiting =
+    const isCatchingUp =
       note.label === undefined &&
       last?.tree === snapshot.tree.oid &&
       last.parent === from &&
-      !this.#differsBeside(snapshot);
+      !this.#differsOutsideTree(snapshot);
     let checkpoint: Checkpoint | undefined;
     const indexStamp = await this.#changeBranch(snapshot, async () => {
-      const written = isWaiting
+      const written = isCatchingUp
         ? last
         : await this.#writer.write(this.#refs.highest + 1, snapshot.tree, snapshot, note);
       const write = (updates: RefUpdate[]): Promise<boolean> =>
-        isWaiting ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, { alongside: updates });
+        isCatchingUp ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, { alongside: updates });
       await this.#bringIntoClone(snapshot, [written.commit, ...(from ? [`^${from}`] : [])]);
       checkpoint = written;
       return { action: 'checkpoint', branch, from, to: written.commit, writeRefs: write };
@@ -242,16 +245,16 @@ export class Checkpointer {
     if (!checkpoint || indexStamp === undefined) return undefined;
     this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
-    if (!isWaiting) await this.#savePrivate(checkpoint, snapshot);
-    if (!isWaiting) this.#options.onSaved?.(checkpoint, false);
-    await (isWaiting
+    if (!isCatchingUp) await this.#savePrivate(checkpoint, snapshot);
+    if (!isCatchingUp) this.#options.onSaved?.(checkpoint, false);
+    await (isCatchingUp
       ? noteUnchanged(this.#repo, snapshot, checkpoint, this.#options.clock.now())
       : noteCheckpoint(this.#repo, snapshot, checkpoint));
     return {
       snapshot,
-      checkpoint: isWaiting ? null : checkpoint,
+      checkpoint: isCatchingUp ? null : checkpoint,
       aside: null,
-      caughtUp: isWaiting ? checkpoint : null,
+      caughtUp: isCatchingUp ? checkpoint : null,
     };
   }
 
@@ -267,10 +270,10 @@ export class Checkpointer {
   }
 
   /** Whether the newest checkpoint fails to hold the private files, or the work in the repositories inside. */
-  #differsBeside(snapshot: Snapshot): boolean {
+  #differsOutsideTree(snapshot: Snapshot): boolean {
     const { last, lastPrivate } = this.#refs;
     const privateTree = snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined;
-    return differsInside(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
+    return hasNestedChanged(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
   }
 
   /**
@@ -341,20 +344,23 @@ export class Checkpointer {
  */
 function needsCheckpoint(snapshot: Snapshot): boolean {
   const { tree, headTree, nested, private: privateFiles } = snapshot;
-  return tree.oid !== headTree || !!privateFiles?.entries.size || untoldByTree(snapshot, nested).length > 0;
+  return tree.oid !== headTree || !!privateFiles?.entries.size || nestedStatesBeyondTree(snapshot, nested).length > 0;
 }
 
 /**
  * Whether the repositories inside the work tree have changed since the last checkpoint, in a way that no tree shows.
  */
-function differsInside(snapshot: Snapshot, last: Checkpoint | undefined): boolean {
-  return !isDeepStrictEqual(untoldByTree(snapshot, snapshot.nested), untoldByTree(snapshot, last?.nested));
+function hasNestedChanged(snapshot: Snapshot, last: Checkpoint | undefined): boolean {
+  return !isDeepStrictEqual(
+    nestedStatesBeyondTree(snapshot, snapshot.nested),
+    nestedStatesBeyondTree(snapshot, last?.nested),
+  );
 }
 
 /**
  * The states that a tree cannot record. A tree holds only a clean submodule's commit, and nothing of other repositories
  * inside.
  */
-function untoldByTree({ gitlinks }: Snapshot, states: readonly NestedState[] = []): NestedState[] {
+function nestedStatesBeyondTree({ gitlinks }: Snapshot, states: readonly NestedState[] = []): NestedState[] {
   return states.filter(({ id, path }) => !isCommitId(id) || !gitlinks.includes(toRawPath(path)));
 }

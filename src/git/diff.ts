@@ -73,7 +73,7 @@ export async function diffPairs(
   pairs: readonly TreePair[],
   limits: readonly string[],
 ): Promise<(TreeChange[] | undefined)[]> {
-  const lists = await askOfPairs(repo, pairs, [...RAW, ...limits]);
+  const lists = await diffTreeOfPairs(repo, pairs, [...RAW, ...limits]);
   return lists.map((records) => records && (parseRaw(['', ...records])[0] ?? []));
 }
 
@@ -83,7 +83,7 @@ export function limitToText(text: string): string[] {
 }
 
 /** What `git diff-tree` prints for each pair, with one process for all that it can read. */
-export async function askOfPairs(
+export async function diffTreeOfPairs(
   repo: ObjectStore,
   pairs: readonly TreePair[],
   flags: readonly string[],

@@ -4,7 +4,7 @@ import { repositoryError } from '../support/errors.js';
 import { printable, quoted } from '../support/text.js';
 
 const ANY = /^/;
-const SERVED = new Map([
+const SUPPORTED = new Map([
   ['noop', ANY],
   ['noop-v1', ANY],
   ['objectformat', /^sha(1|256)$/],
@@ -26,7 +26,7 @@ export function refuseUnknownExtensions(
   const areBinding = Number(config.get('core.repositoryformatversion')) > 0;
   for (const key of config.keys()) {
     const name = /^extensions\.(.+)$/s.exec(key)?.[1];
-    if (!name || SERVED.get(name)?.test(config.get(key) ?? '') || !(areBinding || name === TWO_HASHES)) continue;
+    if (!name || SUPPORTED.get(name)?.test(config.get(key) ?? '') || !(areBinding || name === TWO_HASHES)) continue;
     const shown = name === TWO_HASHES ? 'extensions.compatObjectFormat' : `${key}=${config.get(key)}`;
     const message = `${quoted(root)} uses ${printable(shown)}, which gitbak cannot write to safely, so it saves nothing there`;
     throw repositoryError(

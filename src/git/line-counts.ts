@@ -2,7 +2,7 @@ import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { pluck } from '../support/lists.js';
 import { sum } from '../support/units.js';
 import {
-  askOfPairs,
+  diffTreeOfPairs,
   diffTrees,
   LARGEST_COMPARED,
   type PairChanges,
@@ -48,7 +48,7 @@ export async function countLinesOfPairs(
   }
   const counts = new Map<PairChanges, string[]>();
   for (const [key, group] of groups) {
-    const lists = await askOfPairs(repo, group, ['--numstat', ...key.split('\0')], { ...OPTIONS, ...how });
+    const lists = await diffTreeOfPairs(repo, group, ['--numstat', ...key.split('\0')], { ...OPTIONS, ...how });
     for (const [index, pair] of group.entries()) counts.set(pair, lists[index] ?? []);
   }
   return pairs.map((pair) => withCounts(pair.changes, counts.get(pair) ?? []));

@@ -89,12 +89,12 @@ export function copyShallowList(from: Repository, to: Repository): void {
 /** Lets the history end at these commits. */
 export function addShallow(repo: Pick<Repository, 'commonDir'>, commits: readonly string[]): void {
   const all = [...new Set([...shallowOf(repo), ...commits])].sort();
-  if (commits.length > 0) replaceIfOther(join(repo.commonDir, 'shallow'), oneALine(all));
+  if (commits.length > 0) replaceIfChanged(join(repo.commonDir, 'shallow'), oneALine(all));
 }
 
 export function removeShallow(repo: Repository, commits: readonly string[]): void {
   const [path, left] = [join(repo.commonDir, 'shallow'), shallowOf(repo).filter((commit) => !commits.includes(commit))];
-  if (left.length > 0) replaceIfOther(path, oneALine(left));
+  if (left.length > 0) replaceIfChanged(path, oneALine(left));
   else rmSync(path, { force: true });
 }
 
@@ -190,7 +190,8 @@ export function keepSettings(clone: Repository, vault: Vault, more: readonly str
   );
   const names = [...SETTINGS, ...hooks, ...more.map((path) => relative(clone.commonDir, path))];
   return (
-    names.filter((name) => copyIfOther(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name))).length > 0
+    names.filter((name) => copyIfChanged(clone.commonDir, name, vault.commonDir, join(SETTINGS_FOLDER, name))).length >
+    0
   );
 }
 
@@ -208,7 +209,7 @@ export async function initFromSettings(vault: Vault, root: string): Promise<void
   const git = vault.git.with({ cwd: root, env: { GIT_DEFAULT_REF_FORMAT: format } });
   await git.run(['init', '--quiet', `--object-format=${vault.hash}`]);
   for (const name of existsSync(saved) ? readdirSync(saved, { recursive: true, encoding: 'utf8' }) : [])
-    copyIfOther(saved, name, gitDir, name);
+    copyIfChanged(saved, name, gitDir, name);
   // A submodule's git directory lay elsewhere, and a linked work tree's clone may have been bare.
   for (const file of ['config', 'config.worktree'].map((name) => join(gitDir, name)).filter(existsSync)) {
     await vault.git.run(['config', '--file', file, '--unset-all', 'core.worktree'], { allow: [5] });
@@ -252,16 +253,16 @@ async function linkOne(source: string, target: string): Promise<void> {
   }
 }
 
-function copyIfOther(from: string, name: string, to: string, copy: string): boolean {
+function copyIfChanged(from: string, name: string, to: string, copy: string): boolean {
   const stats = statSync(join(from, name), { throwIfNoEntry: false });
   if (!stats?.isFile()) return false;
   makeFoldersAbove(to, copy);
-  const isOther = replaceIfOther(join(to, copy), readFileSync(join(from, name)));
-  if (isOther) setMode(join(to, copy), stats.mode & 0o777);
-  return isOther;
+  const hasChanged = replaceIfChanged(join(to, copy), readFileSync(join(from, name)));
+  if (hasChanged) setMode(join(to, copy), stats.mode & 0o777);
+  return hasChanged;
 }
 
-function replaceIfOther(path: string, content: string | Buffer): boolean {
+function replaceIfChanged(path: string, content: string | Buffer): boolean {
   if (existsSync(path) && readFileSync(path).equals(Buffer.from(content))) return false;
   writeAtomically(path, content, { durable: false });
   return true;

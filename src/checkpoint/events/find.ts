@@ -24,7 +24,7 @@ import { emptyEffects } from './interval.js';
 import type { NewEvent } from './log.js';
 import { branchTipsOf, entriesOnlyIn } from './log.js';
 import type { Move } from './moves.js';
-import { movesSince, tipAfter } from './moves.js';
+import { movesSince, tipsAfter } from './moves.js';
 import { describeLoss, namePaths, nameRefs, nameTexts, withLoss } from './words.js';
 import type { Wipe } from './work.js';
 import { LARGE_LOSS_FILES, NO_WIPE, PendingWork } from './work.js';
@@ -162,9 +162,9 @@ async function findChangedRefs(
     void (from && from !== to && changed.push({ ref, from, to }));
   for (const [index, { kind, branch, commit }] of moves.entries())
     if (kind === 'switch' && branch)
-      note(branchRef(branch), tipAfter(look, moves.slice(0, index), before.refs).get(branchRef(branch)), commit);
+      note(branchRef(branch), tipsAfter(look, moves.slice(0, index), before.refs).get(branchRef(branch)), commit);
   const own = snapshot.head.commit && snapshot.head.branch && branchRef(snapshot.head.branch);
-  for (const [ref, tip] of tipAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
+  for (const [ref, tip] of tipsAfter(look, moves, before.refs)) if (ref !== own) note(ref, tip, now.refs.get(ref));
   // The current branch may have moved without an entry in HEAD's reflog.
   const told = [...changed, ...ofHead.flatMap(({ refs }) => refs)];
   if (own && !told.some(({ ref }) => ref === own)) note(own, before.refs.get(own), snapshot.head.commit);

@@ -142,14 +142,14 @@ export async function rewriteLog(
   await holdingLog(repo, () => {
     const rows = files.log.read().filter((row) => row.kind !== 'count');
     const last = rows.findLast(({ kind }) => kind === 'git');
-    let untold: Pick<GitRow, 'refs' | 'stash' | 'workTrees'> = {};
+    let carriedOver: Pick<GitRow, 'refs' | 'stash' | 'workTrees'> = {};
     const left = rows.flatMap((row): EventLogRow | [] => {
       if (row.kind === 'event') return change(row) ?? [];
-      const { stash = untold.stash, workTrees = untold.workTrees, refs = [] } = row;
-      const told = { stash, workTrees, refs: (untold.refs ?? []).concat(refs) };
+      const { stash = carriedOver.stash, workTrees = carriedOver.workTrees, refs = [] } = row;
+      const shared = { stash, workTrees, refs: (carriedOver.refs ?? []).concat(refs) };
       const kept = change(row) ?? (row === last ? { ...row, staged: undefined } : undefined);
-      untold = kept ? {} : told;
-      return kept ? { ...(kept as GitRow), ...told, refs: [...new Map(told.refs)] } : [];
+      carriedOver = kept ? {} : shared;
+      return kept ? { ...(kept as GitRow), ...shared, refs: [...new Map(shared.refs)] } : [];
     });
     if (rows.every((row) => change(row) === row)) return;
     files.log.replace([{ kind: 'count', number: highestNumber(repo) }, ...left]);

@@ -75,7 +75,7 @@ export function movesSince(
   ): void => {
     // `git rebase main topic` switches without an entry.
     const tip =
-      kind === 'rebase' && branch && branch !== at.branch && tipAfter(look, moves, refs).get(branchRef(branch));
+      kind === 'rebase' && branch && branch !== at.branch && tipsAfter(look, moves, refs).get(branchRef(branch));
     moves.push({ kind, branch, from: tip ? { branch, commit: tip } : at, commit, time, isPlainPull });
     at = { branch, commit };
   };
@@ -124,7 +124,7 @@ export function movesSince(
 }
 
 /** Where the refs are after the moves, if nothing else has changed them. */
-export function tipAfter(look: Look, moves: readonly Move[], refs: ReadonlyMap<string, string>): Map<string, string> {
+export function tipsAfter(look: Look, moves: readonly Move[], refs: ReadonlyMap<string, string>): Map<string, string> {
   const tips = new Map(refs);
   for (const { branch, commit } of [look.head, ...moves]) if (branch && commit) tips.set(branchRef(branch), commit);
   return tips;

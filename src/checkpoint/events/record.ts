@@ -38,7 +38,7 @@ export interface Saved {
   isOwnDoing?: boolean;
 }
 
-interface Begun extends Saved {
+interface Recording extends Saved {
   snapshot: Snapshot;
   stamps: Look['stamps'];
   /** Every event that this look finds happened before this time. */
@@ -88,7 +88,7 @@ export async function findUnrecorded(repo: Clone, snapshot: Snapshot, time: numb
   if (indexStamp(repo) !== snapshot.indexStamp || (await isInMidCommand(repo, snapshot))) return undefined;
   const [now, entries] = await Promise.all([readShared(repo), readEntriesUpTo(repo, snapshot.head)]);
   const hasMoved = look.stamps.moves !== stampOfHeadMoves(repo) || !isSameHead(look.head, snapshot.head);
-  return findNew({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
+  return findUnlogged({ repo, look, before, snapshot, now, entries: hasMoved ? entries : [], operation, time });
 }
 
 export async function readShared(repo: Repository): Promise<SharedState> {
@@ -97,22 +97,22 @@ export async function readShared(repo: Repository): Promise<SharedState> {
   return { refs, stash: refs.delete(STASH_REF) ? await readStash(repo, top) : [], workTrees: listWorkTrees(repo) };
 }
 
-async function record(repo: Clone, begun: Begun, time: number): Promise<boolean> {
-  const { snapshot, landed, when } = begun;
+async function record(repo: Clone, recording: Recording, time: number): Promise<boolean> {
+  const { snapshot, landed, when } = recording;
   const file = stateOf(repo).look;
   const look = file.read();
-  const hasChanged = hasGitChanged(repo, begun.stamps, look);
+  const hasChanged = hasGitChanged(repo, recording.stamps, look);
   const isSameIndex = look?.indexStamp === snapshot.indexStamp && isSameHead(look.head, snapshot.head);
   // With reftable, asking for the operation costs a process, so reuse the last answer if nothing has changed.
   const operation = repo.isReftable && isSameIndex && !hasChanged ? look.operation : await operationInProgress(repo);
   const paused = operation === 'rebase' ? look : undefined;
   // Take the stamps again where gitbak's own writes of refs may have changed them.
-  const stamps = hasChanged || landed || repo.isReftable ? stampsOfGit(repo) : begun.stamps;
+  const stamps = hasChanged || landed || repo.isReftable ? stampsOfGit(repo) : recording.stamps;
   const staged = landed
     ? undefined
     : isSameIndex || paused
       ? look?.staged
-      : await writeStaged(repo, snapshot, look, begun.time);
+      : await writeStaged(repo, snapshot, look, recording.time);
   const { lastMoves, lastEvent } = look ?? {};
   const next: Look = paused
     ? lookInRebase(paused, snapshot, { when, stamps })
@@ -124,10 +124,10 @@ async function record(repo: Clone, begun: Begun, time: number): Promise<boolean>
     look.staged?.tree === staged?.tree &&
     !mayHaveLostFiles(look, snapshot);
   // Half of a command would count as an event of its own. The next look sees all of it.
-  if (look && !isQuiet && !landed && !begun.isOwnDoing && (await isInMidCommand(repo, snapshot))) return false;
+  if (look && !isQuiet && !landed && !recording.isOwnDoing && (await isInMidCommand(repo, snapshot))) return false;
   const isNews =
     (!isQuiet || !!landed) &&
-    (await holdingLog(repo, () => log(repo, begun, look, next, { hasChanged, isQuiet, operation })));
+    (await holdingLog(repo, () => logChanges(repo, recording, look, next, { hasChanged, isQuiet, operation })));
   if (isNews === undefined) return false;
   if (landed) next.lastMoves = undefined;
   if (toLine({ ...next, time: 0 }) !== toLine({ ...look, time: 0 })) await file.update(() => next);
@@ -144,19 +144,19 @@ async function isInMidCommand(repo: Clone, snapshot: Snapshot): Promise<boolean>
  * `next.lastMoves` and `next.lastEvent`. Undefined if git has written the index since the snapshot, which may then show
  * only half of an event.
  */
-async function log(
+async function logChanges(
   repo: Clone,
-  begun: Begun,
+  recording: Recording,
   look: Look | undefined,
   next: Look,
   { hasChanged, isQuiet, operation }: { hasChanged: boolean; isQuiet: boolean; operation: string | undefined },
 ): Promise<boolean | undefined> {
-  const { snapshot, landed, time, isOwnDoing } = begun;
+  const { snapshot, landed, time, isOwnDoing } = recording;
   const { head, staged, when } = next;
   const before = recordedState(repo);
   const hasMoved =
     !look ||
-    (operation !== 'rebase' && (look.stamps.moves !== begun.stamps.moves || !isSameHead(look.head, snapshot.head)));
+    (operation !== 'rebase' && (look.stamps.moves !== recording.stamps.moves || !isSameHead(look.head, snapshot.head)));
   const [now, all] = await Promise.all([
     before && !hasChanged ? withTip(before, head) : readShared(repo),
     hasMoved ? readEntriesUpTo(repo, head) : [],
@@ -165,8 +165,8 @@ async function log(
   const entries = landed ? all.slice(1) : all;
   const events =
     look && before && !isQuiet && !isOwnDoing
-      ? await findNew({ repo, look, before, snapshot, now, entries, operation, time }).catch((error: unknown) =>
-          passOver(error, begun),
+      ? await findUnlogged({ repo, look, before, snapshot, now, entries, operation, time }).catch((error: unknown) =>
+          warnOrRethrow(error, recording),
         )
       : [];
   if (events.length > 0 && !landed && indexStamp(repo) !== snapshot.indexStamp) return undefined;
@@ -183,7 +183,7 @@ async function log(
  * A look may be killed after it logs its events and before it is stored. The next look finds those events again, so
  * they are left out here.
  */
-async function findNew(interval: Interval): Promise<NewEvent[]> {
+async function findUnlogged(interval: Interval): Promise<NewEvent[]> {
   const { repo, look } = interval;
   const logged = recordedEvents(repo).filter(
     ({ number, workTree }) => workTree === repo.workTreeId && number > (look.lastEvent ?? Infinity),
@@ -197,7 +197,7 @@ async function findNew(interval: Interval): Promise<NewEvent[]> {
  * If git lacks an object, trying again would fail for ever and block all later events. So warn, and go on without these
  * events.
  */
-function passOver(error: unknown, { onWarning }: Begun): [] {
+function warnOrRethrow(error: unknown, { onWarning }: Recording): [] {
   const { kind, message } = toFailure(error);
   if ((kind !== 'git' && kind !== 'repository') || DISK_FULL.test(message)) throw error;
   onWarning({

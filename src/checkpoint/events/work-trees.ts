@@ -34,15 +34,18 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
       store,
       [checkpoint?.commit, row.staged?.commit, commit].map((each) => ({ commit: seen, before: each ?? seen })),
     ).catch(() => []);
-    const secret = await diffTrees(store, (await catalog.privateTreeOf(checkpoint?.id)) ?? empty, empty);
+    const privateFiles = await diffTrees(store, (await catalog.privateTreeOf(checkpoint?.id)) ?? empty, empty);
     const isCommitted = new Set(pluck(committed, 'path'));
-    const isOpen = ({ path, from, to }: TreeChange): boolean =>
+    const isUncommitted = ({ path, from, to }: TreeChange): boolean =>
       !isCommitted.has(path) && ![from, to].some((each) => each?.mode === SUBMODULE);
-    const work = [...files, ...secret].filter(isOpen);
+    const work = [...files, ...privateFiles].filter(isUncommitted);
     const commits = branch ? [] : await listCommits(store, [commit], { not: branchTipsOf(now) });
     const loss = describeLoss(commits.length, {
       ...NO_WIPE,
-      edits: pluck([...new Map([...work, ...staged.filter(isOpen)].map((each) => [each.path, each])).values()], 'path'),
+      edits: pluck(
+        [...new Map([...work, ...staged.filter(isUncommitted)].map((each) => [each.path, each])).values()],
+        'path',
+      ),
     });
     if (!loss) continue;
     events.push({
@@ -57,8 +60,8 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
         commit,
         refs: [],
         files: work,
-        private: pluck(secret, 'path'),
-        staged: staged.filter(isOpen),
+        private: pluck(privateFiles, 'path'),
+        staged: staged.filter(isUncommitted),
         workTree: { root, branch, commit },
       },
     });

@@ -211,7 +211,7 @@ export class PendingWork {
       { from: headTree, to: staged?.tree ?? headTree },
       { from: empty, to: privateTree ?? empty },
     ];
-    const [files = [], index = [], secret = []] = await diffPairs(this.#snapshot.store, pairs, []);
+    const [files = [], index = [], privateFiles = []] = await diffPairs(this.#snapshot.store, pairs, []);
     const set = (path: RawPath, committed: Version, versions: Partial<Versions>): void =>
       void this.#paths.set(path, {
         committed,
@@ -220,12 +220,15 @@ export class PendingWork {
         ...this.#paths.get(path),
         ...versions,
       });
-    for (const { path, from, to } of [...files, ...secret]) set(path, from, { file: to });
+    for (const { path, from, to } of [...files, ...privateFiles]) set(path, from, { file: to });
     for (const { path, from, to } of index) set(path, from, { staged: to });
     if (isInRebase) this.drop([...this.#paths].flatMap(([path, { staged }]) => (staged ? [] : path)));
     const inHead = await this.#filesIn(headTree, pluck(written, 0));
     for (const [path, file] of written) set(path, inHead.get(path) ?? null, { file });
-    for (const path of [...pluck(secret, 'path'), ...written.flatMap(([path, , isPrivate]) => (isPrivate ? path : []))])
+    for (const path of [
+      ...pluck(privateFiles, 'path'),
+      ...written.flatMap(([path, , isPrivate]) => (isPrivate ? path : [])),
+    ])
       this.#private.add(path);
   }
 

@@ -38,7 +38,7 @@ export class CommittedContent {
     store: Clone,
   ): Promise<Set<RawPath>> {
     const repo = this.#repo;
-    const statsOf = (path: RawPath): BigIntStats | undefined => this.#try(path, statIfPresent);
+    const statsOf = (path: RawPath): BigIntStats | undefined => this.#tryRead(path, statIfPresent);
     const gone = new Map([...originals].filter(([path]) => !statsOf(path)));
     const oids = new Set([...gone.values()].map(({ oid }) => oid));
     const goneKey = shortHash([...oids].join());
@@ -58,7 +58,7 @@ export class CommittedContent {
     const edited = unknown.filter((path) => !moved.has(path) && isSecret(path) && !hasSecretName(path));
     const committed = await this.#secretsOf(edited, gone);
     for (const path of edited) {
-      const secrets = [...(this.#try(path, secretsInFile)?.keys() ?? [])];
+      const secrets = [...(this.#tryRead(path, secretsInFile)?.keys() ?? [])];
       if (secrets.length > 0 && secrets.every((secret) => committed.has(secret))) moved.add(path);
     }
     this.#notMoved = new Map([...keys].filter(([path]) => !moved.has(path)));
@@ -78,7 +78,7 @@ export class CommittedContent {
       .filter((version) => !this.#gained.has(keyOf(version)))
       .map((version) => ({
         ...version,
-        secrets: version.isOnDisk ? this.#try(version.path, secretsInFile) : undefined,
+        secrets: version.isOnDisk ? this.#tryRead(version.path, secretsInFile) : undefined,
       }))
       .filter(({ secrets }) => secrets?.size !== 0);
     const stored = await mapSmallBlobs(this.#repo, pluck(suspects, 'oid'), LARGEST_SEARCHED, secretsIn);
@@ -111,7 +111,7 @@ export class CommittedContent {
     return new Set([...found.values()].flatMap((secrets) => [...secrets.keys()]));
   }
 
-  #try<T>(path: RawPath, read: (file: PathLike) => T): T | undefined {
+  #tryRead<T>(path: RawPath, read: (file: PathLike) => T): T | undefined {
     try {
       return read(onDisk(this.#repo.root, path));
     } catch {

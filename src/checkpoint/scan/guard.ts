@@ -69,7 +69,7 @@ export class Guard {
    * The ignored files and folders that an include pattern names. The pattern has no effect on them, since `--include`
    * does not lift git's ignore rules.
    */
-  askedForInVain(ignored: readonly RawPath[]): RawPath[] {
+  includedButIgnored(ignored: readonly RawPath[]): RawPath[] {
     const named = this.#settings.include.map((pattern) => toRawPath(pattern.replace(/^\//, '')));
     const paths = ignored.flatMap((path) =>
       this.includes(path) ? path : named.filter((pattern) => path.endsWith('/') && pattern.startsWith(path)),

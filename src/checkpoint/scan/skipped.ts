@@ -68,7 +68,7 @@ export function isPutOff({ reason, isHeldOpen = false }: Skip): boolean {
 }
 
 /** The skip for a folder that the index holds as a submodule, but that is no longer a repository. */
-export function stranded(root: string, folder: RawPath): Skip {
+export function strandedSkip(root: string, folder: RawPath): Skip {
   return {
     reason: 'unreadable',
     detail: 'git holds it as a submodule, and it is not checked out as one, so git overlooks the files in it',

@@ -17,7 +17,7 @@ import { BlobCache, type Reading } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import { Guard, type Surroundings } from './guard.js';
 import { PrivateFiles } from './private-files.js';
-import { type Skip, stranded } from './skipped.js';
+import { type Skip, strandedSkip } from './skipped.js';
 import type { ScanOptions, Snapshot, Suspects } from './snapshot.js';
 import { type Candidate, StatusCache } from './status-cache.js';
 import { ignoredUntilSwitch } from './unignored.js';
@@ -29,7 +29,7 @@ export const IGNORED_SINCE: Skip = {
   reason: 'ignored',
   detail: 'it is ignored now, and only checkpoints had added it',
 };
-const INCLUDED_IN_VAIN: Skip = { reason: 'ignored', detail: 'git ignores it, and --include does not lift that' };
+const INCLUDED_BUT_IGNORED: Skip = { reason: 'ignored', detail: 'git ignores it, and --include does not lift that' };
 
 /** Finds what changed, guards it, and works out the tree. */
 export class Snapshotter {
@@ -44,7 +44,7 @@ export class Snapshotter {
   readonly #isHidden: boolean;
   readonly #scratch: Clone | undefined;
   #cache: StatusCache | undefined;
-  #includedInVain: RawPath[] = [];
+  #includedButIgnored: RawPath[] = [];
   #readingAhead: Promise<unknown> | undefined;
 
   /** With `scratch`, it only looks: every object goes there, and nothing is written to the project. */
@@ -76,7 +76,9 @@ export class Snapshotter {
       isFull && (this.#guard.hasIncludes || this.#private) ? listIgnored(this.#repo) : undefined,
     ]);
     if (ignored)
-      this.#includedInVain = this.#guard.askedForInVain(ignored).filter((path) => !this.#private?.matches(path));
+      this.#includedButIgnored = this.#guard
+        .includedButIgnored(ignored)
+        .filter((path) => !this.#private?.matches(path));
     // Another commit may bring other attributes.
     if (cache.rules !== previous?.rules || cache.headTree !== previous.headTree) this.#blobs.forget();
     this.#cache = cache;
@@ -87,8 +89,8 @@ export class Snapshotter {
     for (const [path, why] of cache.status.unreadable) {
       skips.set(path, { reason: 'unreadable', detail: `it could not be read (${why})` });
     }
-    for (const path of cache.strandedFolders()) skips.set(path, stranded(this.#repo.root, path));
-    for (const path of this.#includedInVain) skips.set(path, INCLUDED_IN_VAIN);
+    for (const path of cache.strandedFolders()) skips.set(path, strandedSkip(this.#repo.root, path));
+    for (const path of this.#includedButIgnored) skips.set(path, INCLUDED_BUT_IGNORED);
     const vault = avoidsVault || !(this.#isHidden || this.#private) ? undefined : storingInVault(this.#repo);
     const store = this.#scratch ?? ((this.#isHidden && vault) || this.#repo);
     const options = { changed: isFull ? undefined : changed, routineAt, overLimit, store };
@@ -197,7 +199,11 @@ export class Snapshotter {
     for (const { path, indexed, tracked } of candidates) {
       const { entry = null, skip, isEarlier } = readings.get(path) ?? {};
       if (skip) skips.set(path, skip);
-      if (skip && !isEarlier ? indexed && isByGuard(skip) : !isSameEntry(entry, indexed) || (tracked && !indexed))
+      if (
+        skip && !isEarlier
+          ? indexed && isRefusedForContent(skip)
+          : !isSameEntry(entry, indexed) || (tracked && !indexed)
+      )
         unstaged.set(path, entry);
       // git does not list a repository that has taken a tracked file's place.
       if ((tracked || indexed) && !entry && holdsRepository(root, path)) skips.set(path, NESTED);
@@ -212,7 +218,7 @@ export class Snapshotter {
   ): Promise<ReadonlyMap<RawPath, Reading>> {
     const readings = await this.#blobs.read(candidates, cache, options);
     const refused = new Map(
-      [...readings].flatMap(([path, { skip }]) => (skip && isByGuard(skip) ? [[path, skip]] : [])),
+      [...readings].flatMap(([path, { skip }]) => (skip && isRefusedForContent(skip) ? [[path, skip]] : [])),
     );
     if (refused.size === 0) return readings;
     const tracked = candidates.flatMap(({ path, indexed }) => (indexed ? path : []));
@@ -305,6 +311,6 @@ export class Snapshotter {
   }
 }
 
-function isByGuard({ reason }: Skip): boolean {
+function isRefusedForContent({ reason }: Skip): boolean {
   return reason === 'secret' || reason === 'too-large';
 }

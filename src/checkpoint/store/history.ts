@@ -37,7 +37,7 @@ export async function addRows(repo: Repository, rows: readonly HistoryRow[]): Pr
 
 /** Call after a checkpoint of the snapshot was made. */
 export function noteCheckpoint(repo: Repository, snapshot: Snapshot, { session, number }: Checkpoint): Promise<void> {
-  return note(repo, snapshot, false, (leftOut) => {
+  return noteWithLeftOut(repo, snapshot, false, (leftOut) => {
     const isAsBefore = rowsOf(repo, 'saved').findLast((span) => span.session === session)?.leftOut === leftOut;
     return isAsBefore && !presentState(repo) ? undefined : { kind: 'saved', session, from: number, leftOut };
   });
@@ -52,7 +52,7 @@ export function noteUnchanged(
 ): Promise<void> {
   const { tree, head, headTree, nested } = snapshot;
   const isClean = tree.oid === headTree && head.commit !== held?.commit && nested.every(({ id }) => isCommitId(id));
-  return note(repo, snapshot, true, (leftOut) => {
+  return noteWithLeftOut(repo, snapshot, true, (leftOut) => {
     const row = { kind: 'seen', ...head, ...(held && { checkpoint: held.id }), isClean, leftOut, time } as const;
     const last = presentState(repo);
     return (last ? isDeepStrictEqual({ ...last, time }, row) : held && !isClean) ? undefined : row;
@@ -148,7 +148,7 @@ function joinLeftOut(repo: Repository, keys: readonly string[]): LeftOut {
   };
 }
 
-async function note(
+async function noteWithLeftOut(
   repo: Repository,
   { skips, config, nested, private: privateFiles }: Snapshot,
   lacksCheckpoint: boolean,

@@ -13,17 +13,17 @@ import { CHECKPOINT_REFS } from './format.js';
 /** All or nothing, and each ref is checked against its old value. */
 export function writeRefs(repo: Repository, reason: string, updates: readonly RefUpdate[]): Promise<void> {
   const write = (): Promise<void> => updateRefs(repo, reason, updates);
-  return repo.isReftable || updates.some(({ to }) => to === null) ? noted(repo, write) : write();
+  return repo.isReftable || updates.some(({ to }) => to === null) ? withRefsLock(repo, write) : write();
 }
 
 /** Points HEAD at a branch, or else at a commit, and touches neither the index nor any file. */
 export function writeHead(repo: Repository, to: Partial<Head>, from: Head): Promise<void> {
   const write = (): Promise<void> => pointHeadAt(repo, to, from);
-  return repo.isReftable ? noted(repo, write) : write();
+  return repo.isReftable ? withRefsLock(repo, write) : write();
 }
 
 export function writePackedRefs(vault: Vault): Promise<void> {
-  return noted(vault, () => packRefs(vault));
+  return withRefsLock(vault, () => packRefs(vault));
 }
 
 /** Removes the locks that a killed write left, and tells whether there were any. */
@@ -36,7 +36,7 @@ export async function mendRefLocks(repo: Repository): Promise<boolean> {
   return wereAny;
 }
 
-async function noted(repo: Repository, write: () => Promise<void>): Promise<void> {
+async function withRefsLock(repo: Repository, write: () => Promise<void>): Promise<void> {
   await mendRefLocks(repo);
   const startedAt = Date.now();
   // Wait only briefly: the lock's holder may be suspended, and git itself keeps two writers apart.

@@ -42,9 +42,9 @@ export async function readObjects(repo: ObjectStore, names: readonly string[]): 
   if (names.length === 0) return [];
   // Reuse a running `git cat-file` only for names that start with an id, whose meaning never changes. It writes each
   // answer by itself, so for many names a new, buffered process is quicker.
-  const isBrief = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
+  const mayReuseProcess = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
   const { stdout } = await passingOverCorrupt(names, (some) =>
-    isBrief
+    mayReuseProcess
       ? repo.git.run(['cat-file', '--batch'], {
           stdin: oneALine([...some, NO_OBJECT]),
           lastOutput: `${NO_OBJECT} missing\n`,
@@ -74,11 +74,11 @@ export async function describeObjects(
 
 /** These fields of git-cat-file(1) for each name, in order. An empty list for an object that is missing. */
 async function readFields(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string[][]> {
-  const lines = (await askOfEach(repo, names, fields)).split('\n').slice(0, -1);
+  const lines = (await batchCheck(repo, names, fields)).split('\n').slice(0, -1);
   return lines.map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
 }
 
-async function askOfEach(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string> {
+async function batchCheck(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string> {
   const args = ['cat-file', `--batch-check=${fields.map((field) => `%(${field})`).join(' ')}`, '--buffer'];
   if (names.length === 0) return '';
   return (await passingOverCorrupt(names, (some) => repo.git.run(args, { stdin: oneALine(some) }))).stdout.toString(
@@ -100,7 +100,7 @@ function passingOverCorrupt<T>(names: readonly string[], ask: (names: readonly s
 
 /** The ids that name no commit. */
 export async function findNonCommits(repo: ObjectStore, oids: readonly string[]): Promise<Set<string>> {
-  const text = await askOfEach(repo, oids, ['objecttype']);
+  const text = await batchCheck(repo, oids, ['objecttype']);
   // There may be tens of thousands of ids, and usually all are commits, so test for that before splitting the text.
   const types = text === 'commit\n'.repeat(oids.length) ? [] : text.split('\n');
   return new Set(types.flatMap((type, index) => (type !== 'commit' && oids[index]) || []));
