@@ -155,7 +155,7 @@ export async function* checkedAgainst(oid: string, content: AsyncIterable<Uint8A
   if (hash.digest('hex') !== oid)
     throw new GitbakError('repository', `the Git LFS file ${oid.slice(0, 12)} is damaged`, {
       code: 'damaged',
-      hint: 'see which that is with: git lfs fsck',
+      hint: 'to find out which file it is, run: git lfs fsck',
     });
 }
 

@@ -144,7 +144,9 @@ function refusal(complaint: string, cwd: string): GitbakError {
   if (!owned && !/dubious ownership|unsafe repository/.test(complaint)) {
     return repositoryError(
       `git cannot open ${quoted(cwd)}: ${complaint}`,
-      /repository extension/.test(complaint) ? 'put a git that knows it first on PATH' : hintIfDenied(complaint),
+      /repository extension/.test(complaint)
+        ? 'put a git that supports this extension first on PATH'
+        : hintIfDenied(complaint),
     );
   }
   const root = owned?.[1] ?? cwd;

@@ -64,7 +64,7 @@ export class Budget {
     const pause = pauseFor(size);
     const isChurning = history && history.saves >= SAVES_IN_A_ROW && this.#now - history.seen.at < QUIET_MS;
     if (this.#isRoutine && size >= LEAST_CHURNING && isChurning && Math.abs(this.#now - history.savedAt) < pause) {
-      const detail = `it is large and keeps changing, so it is saved only every ${formatDuration(pause)}, and once it rests`;
+      const detail = `it is large and keeps changing, so it is saved only every ${formatDuration(pause)}, and when it stops changing`;
       return {
         skip: { reason: 'changing', detail, hint: 'to save it at once, run: gitbak now' },
         earlier,
