@@ -18,7 +18,7 @@ import { type PlacementState, whyAside } from './branch/aside.js';
 import { type BranchChange, changeBranch } from './branch/change.js';
 import type { Saved } from './events/record.js';
 import { Recorder } from './events/record.js';
-import type { ScanOptions, Snapshot, Suspects } from './scan/snapshot.js';
+import { privateTreeOf, type ScanOptions, type Snapshot, type Suspects } from './scan/snapshot.js';
 import { Snapshotter } from './scan/snapshotter.js';
 import type { Catalog } from './store/catalog.js';
 import { type Checkpoint, commitId, isCommitId, isShadowSession } from './store/format.js';
@@ -245,17 +245,14 @@ export class Checkpointer {
     if (!checkpoint || indexStamp === undefined) return undefined;
     this.snapshotter.advance(snapshot, checkpoint.commit, indexStamp);
     this.#staging = { fingerprint: '', since: 0 };
-    if (!isCatchingUp) await this.#savePrivate(checkpoint, snapshot);
-    if (!isCatchingUp) this.#options.onSaved?.(checkpoint, false);
-    await (isCatchingUp
-      ? noteUnchanged(this.#repo, snapshot, checkpoint, this.#options.clock.now())
-      : noteCheckpoint(this.#repo, snapshot, checkpoint));
-    return {
-      snapshot,
-      checkpoint: isCatchingUp ? null : checkpoint,
-      aside: null,
-      caughtUp: isCatchingUp ? checkpoint : null,
-    };
+    if (isCatchingUp) {
+      await noteUnchanged(this.#repo, snapshot, checkpoint, this.#options.clock.now());
+      return { snapshot, checkpoint: null, aside: null, caughtUp: checkpoint };
+    }
+    await this.#savePrivate(checkpoint, snapshot);
+    this.#options.onSaved?.(checkpoint, false);
+    await noteCheckpoint(this.#repo, snapshot, checkpoint);
+    return { snapshot, checkpoint, aside: null, caughtUp: null };
   }
 
   async #savePrivate(checkpoint: Checkpoint, snapshot: Snapshot): Promise<void> {
@@ -272,8 +269,7 @@ export class Checkpointer {
   /** Whether the newest checkpoint fails to hold the private files, or the work in the repositories inside. */
   #differsOutsideTree(snapshot: Snapshot): boolean {
     const { last, lastPrivate } = this.#refs;
-    const privateTree = snapshot.private?.entries.size ? snapshot.private.tree.oid : undefined;
-    return hasNestedChanged(snapshot, last) || (!!snapshot.private && privateTree !== lastPrivate);
+    return hasNestedChanged(snapshot, last) || (!!snapshot.private && privateTreeOf(snapshot.private) !== lastPrivate);
   }
 
   /**

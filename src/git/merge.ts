@@ -7,7 +7,7 @@ import type { GitConfig } from './config.js';
 import { diffTrees } from './diff.js';
 import { type ConfigOverrides, gitSaidNo } from './git.js';
 import { handBackFiles } from './hand-back.js';
-import { makeCommit } from './objects/commit.js';
+import { FALLBACK_PERSON, makeCommit } from './objects/commit.js';
 import { writeObjects } from './objects/loose.js';
 import type { GitObject } from './objects/objects.js';
 import { joinNul, onDisk, type RawPath, splitNul, toText } from './paths.js';
@@ -36,7 +36,7 @@ export async function mergeTrees(
   config: GitConfig,
   scratch: string,
 ): Promise<Merged & { labels: { ours: string; theirs: string } }> {
-  const person = 'gitbak <gitbak@localhost> 0 +0000';
+  const person = `${FALLBACK_PERSON} 0 +0000`;
   const commit = (side: keyof typeof trees, parents: string[]): GitObject =>
     makeCommit(repo, { tree: trees[side], parents, author: person, committer: person, message: side });
   const base = commit('base', []);

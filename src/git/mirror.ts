@@ -175,8 +175,9 @@ export async function linkLargeFiles(from: Repository, to: Repository): Promise<
   const files = listLargeFiles(from).flatMap((oid) =>
     existsSync(largeFilePath(to, oid)) ? [] : relative(source, largeFilePath(from, oid)),
   );
-  if (files.length > 0) ensureFolder(dirname(target));
-  if (files.length > 0) ensureFolder(target);
+  if (files.length === 0) return;
+  ensureFolder(dirname(target));
+  ensureFolder(target);
   await linkAll(source, target, files);
 }
 

@@ -12,7 +12,7 @@ import type { Clone, Repository } from '../../git/stores.js';
 import type { Look } from '../../state/event-records.js';
 import { stateOf } from '../../state/state.js';
 import { shortHash } from '../../support/hash.js';
-import type { Snapshot } from '../scan/snapshot.js';
+import { privateTreeOf, type Snapshot } from '../scan/snapshot.js';
 import type { SharedState } from './log.js';
 
 const MOST_EDITED = 1000;
@@ -108,10 +108,6 @@ export function listWorkTrees(repo: Repository): SharedState['workTrees'] {
   return linkedWorkTrees(repo).flatMap(({ id, root, isPresent, isLocked }) =>
     isPresent || isLocked ? [[id, root] as [string, string]] : [],
   );
-}
-
-function privateTreeOf(files: Snapshot['private']): string | undefined {
-  return files?.entries.size ? files.tree.oid : undefined;
 }
 
 function deletionsIn(unstaged: Changes): string {

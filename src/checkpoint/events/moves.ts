@@ -4,7 +4,7 @@ import { branchRef } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
 import { isSameHead, OBJECT_ID, readHead } from '../../git/refs/head.js';
 import type { ReflogEntry } from '../../git/refs/reflog.js';
-import { ENTRIES_SEARCHED, readReflog } from '../../git/refs/reflog.js';
+import { ENTRIES_SEARCHED, readReflog, SWITCH_ENTRY } from '../../git/refs/reflog.js';
 import type { Repository } from '../../git/stores.js';
 import type { Look } from '../../state/event-records.js';
 
@@ -25,7 +25,6 @@ export interface Move {
 }
 
 const MOVES_REMEMBERED = 4;
-const SWITCH_ENTRY = /^checkout: moving from (\S+) to (.+)$/;
 const RENAME_ENTRY = /^Branch: renamed refs\/heads\/(\S+) to refs\/heads\/(.+)$/;
 const REBASE_START = /^(rebase|pull)[^:]*(\(start\):|: checkout )/;
 const REBASE_END = /^(?:rebase|pull)[^:]*: (?:returning to (?:refs\/heads\/)?(.+)|updating HEAD)$/;

@@ -5,12 +5,11 @@ import { toText } from '../../git/paths.js';
 import { BRANCH_REFS, shortName, TAG_REFS } from '../../git/refs/refs.js';
 import { plural, someOf } from '../../support/text.js';
 import type { Wipe } from './work.js';
-import { NO_WIPE } from './work.js';
 
 const MOST_NAMED = 3;
 
 /** Such as `2 commits and the edits to 3 files`. Empty if nothing was taken. */
-export function describeLoss(commits: number, { edits, untracked, deleted, stagedOnly }: Wipe = NO_WIPE): string {
+export function describeLoss(commits: number, { edits, untracked, deleted, stagedOnly }: Wipe): string {
   const counts: [number, string, string][] = [
     [commits, '', 'commit'],
     [edits.length, 'the edits to ', 'file'],

@@ -27,7 +27,6 @@ interface Versions {
 /** What one event did to the files and the index, and which of those paths lost something by it. */
 export interface Wipe extends Pick<Effects, 'files' | 'staged' | 'private'> {
   edits: RawPath[];
-
   untracked: RawPath[];
   /** Files that were as committed, and are gone. */
   deleted: RawPath[];

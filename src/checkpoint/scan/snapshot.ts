@@ -80,3 +80,8 @@ export interface ScanOptions {
   /** Leave the vault alone, because it has failed. */
   avoidsVault?: boolean;
 }
+
+/** The id of the private files' tree. Undefined if there are no private files. */
+export function privateTreeOf(files: PrivateSnapshot | undefined): string | undefined {
+  return files?.entries.size ? files.tree.oid : undefined;
+}

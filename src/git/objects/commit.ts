@@ -2,16 +2,10 @@ import type { CommandResult } from '../../process/types.js';
 import type { Repository } from '../stores.js';
 import { type GitObject, makeObject } from './objects.js';
 
-export interface Commit {
+export interface Commit extends CommitDraft {
   oid: string;
-  tree: string;
-  parents: string[];
-  /** Each as `Name <email> seconds zone`. */
-  author: string;
-  committer: string;
   /** When it was committed, in milliseconds. */
   time: number;
-  message: string;
 }
 
 /** Each as `Name <email>`. */

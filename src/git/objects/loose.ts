@@ -4,7 +4,6 @@
 import { closeSync, fsync, openSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { promisify } from 'node:util';
-
 import { ensureFolder, replaceFile, setMode, statIfPresent, uniqueName } from '../../platform/files.js';
 import { handToOwnerAbove } from '../../platform/owner.js';
 import { allInOrder } from '../../support/async.js';
@@ -42,7 +41,7 @@ export function loosePath({ objects }: Repository, oid: string): string {
 }
 
 /** Whether the object is there already. A new time keeps `git gc` from collecting it before it is referred to. */
-export function freshenObject(repo: Repository, oid: string): boolean {
+function freshenObject(repo: Repository, oid: string): boolean {
   const path = loosePath(repo, oid);
   // A power cut can leave an empty file.
   if (!statIfPresent(path)?.size) return false;

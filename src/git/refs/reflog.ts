@@ -15,6 +15,8 @@ export interface ReflogEntry {
 }
 
 export const ENTRIES_SEARCHED = 2000;
+/** The message of a switch. Its groups are what HEAD left, and the target as the user named it. */
+export const SWITCH_ENTRY: RegExp = /^checkout: moving from (\S+) to (.+)$/;
 const MOST_SWITCHES = 20;
 
 /** Newest first. Empty if the ref has no reflog. */
@@ -87,7 +89,7 @@ export async function readHeadMoves(repo: Repository): Promise<HeadStep[]> {
   const moves = entries.flatMap(({ commit, time, message }): HeadMove[] => {
     const move = { commit, time: new Date(time).toISOString() };
     const subject = /^commit[^:]*: (.*)$/.exec(message)?.[1];
-    const [, from, to] = /^checkout: moving from (\S+) to (.+)$/.exec(message) ?? [];
+    const [, from, to] = SWITCH_ENTRY.exec(message) ?? [];
     if (subject !== undefined) return [{ kind: 'commit', ...move, detail: subject }];
     if (to) return from === to ? [] : [{ kind: 'switch', ...move, detail: to }];
     if (/^(rebase|pull)[^:]*\((?!finish|abort)\w+\):/.test(message) || message === '') return [];
