@@ -28,7 +28,7 @@ export const MOST_ARGUMENTS: number = IS_WINDOWS ? 80 : 200;
 
 // A process that outlives gitbak has no console on Windows, so each program that it starts would open a window.
 // Through this, it gets a hidden one.
-const HIDING =
+const HIDDEN_CONSOLE_SCRIPT =
   "require('child_process').spawn(process.argv[1], process.argv.slice(2), { windowsHide: true, stdio: 'ignore' })";
 
 export function launch(command: string, args: readonly string[], manner: Manner, options: SpawnOptions): ChildProcess {
@@ -38,7 +38,8 @@ export function launch(command: string, args: readonly string[], manner: Manner,
   const hidden = { ...options, windowsHide: manner !== 'attached', detached: ['lasting', 'service'].includes(manner) };
   // So that a missing program fails in the same way on every system.
   if (!program) return spawn(join(NEUTRAL_FOLDER, 'NUL', basename(command)), [], hidden);
-  if (manner === 'lasting') return spawn(process.execPath, ['-e', HIDING, '--', program, ...args], hidden);
+  if (manner === 'lasting')
+    return spawn(process.execPath, ['-e', HIDDEN_CONSOLE_SCRIPT, '--', program, ...args], hidden);
   if (!/\.(cmd|bat)$/i.test(program)) return spawn(program, args, hidden);
   const line = `"${[program, ...args].map(batchWord).join(' ')}"`;
   const flags = ['/d', '/e:on', '/v:off', '/s', '/c'];

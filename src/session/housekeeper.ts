@@ -24,9 +24,9 @@ export class Housekeeper {
   #expiredAt: number | undefined;
   #tendedAtBytes = 0;
   #isTendingDue = false;
-  #said: string | undefined;
+  #lastWarningCode: string | undefined;
   /** Present while the clone is past `maxDisk`, with what its object files took then. */
-  #over: { why: Warning; storeBytes: number } | undefined;
+  #overLimit: { why: Warning; storeBytes: number } | undefined;
 
   constructor(context: SessionContext, onRepacked: () => void) {
     this.#context = context;
@@ -36,18 +36,18 @@ export class Housekeeper {
   /** Why routine checkpoints put off large files, if they do. */
   async whyOverLimit(): Promise<Warning | undefined> {
     // Space has come back. If it is not enough, the next large file leads to a new measurement.
-    const over = this.#over;
+    const over = this.#overLimit;
     if (!over) return undefined;
     const bytes = await sizeOfStores(this.#context.project.repo).catch(() => over.storeBytes);
-    if (bytes < over.storeBytes && over === this.#over) this.#over = undefined;
-    return this.#over?.why;
+    if (bytes < over.storeBytes && over === this.#overLimit) this.#overLimit = undefined;
+    return this.#overLimit?.why;
   }
 
   expireIfDue(): void {
     const time = this.#context.project.clock.now();
     if (isWithinADay(time, this.#expiredAt)) return;
     this.#expiredAt = time;
-    this.#beside(() => this.#expire(time));
+    this.#inBackground(() => this.#expire(time));
   }
 
   async pruneIfDue(): Promise<void> {
@@ -64,7 +64,7 @@ export class Housekeeper {
       this.#prunedAt = time;
       lastPrune.write({ time });
       this.#report(pruned);
-      this.#beside(() => freeSpace(project, pruned, this.#closing.signal));
+      this.#inBackground(() => freeSpace(project, pruned, this.#closing.signal));
     } catch (error) {
       this.#prunedAt = time;
       project.warn({ message: `old checkpoints were not pruned: ${(error as Error).message}` });
@@ -76,11 +76,11 @@ export class Housekeeper {
     if (this.#isTendingDue || bytesStored - this.#tendedAtBytes < bytesBetweenTendings(project.settings)) return;
     this.#tendedAtBytes = bytesStored;
     this.#isTendingDue = true;
-    this.#beside(async () => {
+    this.#inBackground(async () => {
       this.#isTendingDue = false;
       this.#report(await tendDisk(project, this.#closing.signal));
       const why = await whyOverLimit(project, this.#closing.signal);
-      this.#over = why && { why, storeBytes: await sizeOfStores(project.repo) };
+      this.#overLimit = why && { why, storeBytes: await sizeOfStores(project.repo) };
     });
   }
 
@@ -98,7 +98,7 @@ export class Housekeeper {
     for (const warning of await expireVaults(project.repo, folder, time)) project.warn(warning);
   }
 
-  #beside(work: () => Promise<void>): void {
+  #inBackground(work: () => Promise<void>): void {
     this.#queue.run(work).then(this.#onRepacked, (error: Error) => {
       if (!this.#closing.signal.aborted)
         this.#warnOnce({ code: 'not-packed', message: `the checkpoints were not packed: ${error.message}` });
@@ -111,8 +111,8 @@ export class Housekeeper {
   }
 
   #warnOnce(warning: Warning): void {
-    if (warning.code !== this.#said) this.#context.project.warn(warning);
-    this.#said = warning.code;
+    if (warning.code !== this.#lastWarningCode) this.#context.project.warn(warning);
+    this.#lastWarningCode = warning.code;
   }
 }
 

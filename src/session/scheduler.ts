@@ -50,7 +50,7 @@ export class Scheduler {
   #moving: { since: number; isTold: boolean } | undefined;
   #isDiskFull = false;
   /** New after each save that has worked. Absent during one, when paths have left the watcher and are in no scan yet. */
-  #quiet: symbol | undefined;
+  #lastSaveToken: symbol | undefined;
 
   constructor(context: SessionContext, session: ActiveSession, claim: Claim, vault: VaultKeeper) {
     this.#context = context;
@@ -159,12 +159,12 @@ export class Scheduler {
 
   /** The paths that may differ from the index, as far as the watcher has heard of every write so far. */
   async suspects(): Promise<Suspects | undefined> {
-    const quiet = this.#quiet;
-    if (!quiet || this.#context.project.nested.roots.length > 0) return undefined;
+    const token = this.#lastSaveToken;
+    if (!token || this.#context.project.nested.roots.length > 0) return undefined;
     const reported = await this.#watcher?.peek();
     if (!reported || reported.some(affectsOtherPaths)) return undefined;
     const known = await this.#session.snapshotter.suspects();
-    return known && quiet === this.#quiet ? { ...known, paths: [...known.paths, ...reported] } : undefined;
+    return known && token === this.#lastSaveToken ? { ...known, paths: [...known.paths, ...reported] } : undefined;
   }
 
   /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */
@@ -174,7 +174,7 @@ export class Scheduler {
   ): Promise<IterationResult> {
     const work = async (isBusy: boolean): Promise<IterationResult> => {
       const overLimit = await this.#housekeeper.whyOverLimit();
-      this.#quiet = undefined;
+      this.#lastSaveToken = undefined;
       const reported = await this.#watcher?.drain();
       const routineAt = isRoutine ? this.#context.project.clock.now() : undefined;
       const changed = trustWatcher ? reported : undefined;
@@ -189,7 +189,7 @@ export class Scheduler {
       // Sifting thousands of folders anew is slow. A tick always does it, and so makes up for a rule that changed unheard.
       const keepsWatches = !isRoutine && isGitAsBefore && !!reported && ![...reported].some(affectsOtherPaths);
       if (isFull && !keepsWatches) await this.#watcher?.afterFullScan();
-      this.#quiet = Symbol();
+      this.#lastSaveToken = Symbol();
       // A tick that finds nothing may still have noted a clean work tree, or follow a change that raised no event.
       this.#vault.request({ isNews: result.checkpoint !== null || isGitNews });
       return tellsState ? { ...result, state } : result;

@@ -25,7 +25,7 @@ export class VaultKeeper {
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
   #lacksCheckpoint = false;
-  #said: string | undefined;
+  #lastWarning: string | undefined;
 
   constructor(context: SessionContext) {
     this.#context = context;
@@ -106,8 +106,8 @@ export class VaultKeeper {
   }
 
   #report(warning: Warning | undefined): void {
-    if (warning && warning.message !== this.#said) this.#context.project.warn(warning);
-    this.#said = warning?.message;
+    if (warning && warning.message !== this.#lastWarning) this.#context.project.warn(warning);
+    this.#lastWarning = warning?.message;
   }
 
   #unwatch(): void {

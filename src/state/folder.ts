@@ -80,7 +80,7 @@ export function privateFolder(parent: StateFolder, name: string): StateFolder {
 }
 
 /** In a git directory that may be removed at any time, and is then not made again. */
-export function vaultFolder(gitFolder: string): StateFolder {
+export function stateFolderAt(gitFolder: string): StateFolder {
   const path = join(gitFolder, NAME);
   return { path, open: async (): Promise<void> => void ensureFolder(path), share: handToOwnerAbove };
 }

@@ -17,9 +17,9 @@ import {
   cloneFolder,
   privateFolder,
   type StateFolder,
+  stateFolderAt,
   subFolder,
   userFolder,
-  vaultFolder,
   workTreeFolder,
 } from './folder.js';
 import { Lock } from './lock.js';
@@ -334,7 +334,7 @@ export class VaultState {
   readonly #sent: string;
 
   constructor(path: string) {
-    const folder = vaultFolder(path);
+    const folder = stateFolderAt(path);
     this.lock = new Lock(folder, 'update.lock');
     this.record = new StateFile(folder, 'clone.json', {
       durable: false,
@@ -390,22 +390,22 @@ export function forgottenPaths(repo: Repository): RawPath[] {
 
 /** The link of whatever clone has its git directory there. */
 export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
-  return vaultLinkIn(vaultFolder(gitFolder)).read();
+  return vaultLinkIn(stateFolderAt(gitFolder)).read();
 }
 
 /** For a hook, which has no time to open the repository. */
 export function sessionLockAt(gitFolder: string): Lock<SessionClaim> {
-  return sessionLockIn(vaultFolder(gitFolder));
+  return sessionLockIn(stateFolderAt(gitFolder));
 }
 
 /** That, and the lock of a session that waits for an implied one to give way. */
 export function sessionLocksAt(gitFolder: string): Lock[] {
-  return [sessionLockAt(gitFolder), takeoverLockIn(vaultFolder(gitFolder))];
+  return [sessionLockAt(gitFolder), takeoverLockIn(stateFolderAt(gitFolder))];
 }
 
 /** For a shell's prompt, likewise. */
 export function sessionRecordAt(gitFolder: string): SessionRecord | undefined {
-  return sessionRecordIn(vaultFolder(gitFolder)).read();
+  return sessionRecordIn(stateFolderAt(gitFolder)).read();
 }
 
 function numberedIn({ path }: StateFolder): number[] {

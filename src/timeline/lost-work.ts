@@ -30,7 +30,7 @@ const PAIRS_AT_A_TIME = 100;
 
 /** The WHENs of the earlier moments that hold work which the later ones have lost. Give the newest first. */
 export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>> {
-  const [lost, judges] = [new Set<string>(), new Map<Timeline, Judge>()];
+  const [lost, factsByTimeline] = [new Set<string>(), new Map<Timeline, RepositoryFacts>()];
   for (const batch of inBatches(pairs, PAIRS_AT_A_TIME)) {
     try {
       const suspects: Suspect[] = [];
@@ -41,9 +41,12 @@ export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>>
       for (const store of new Set(suspects.map(({ difference }) => difference.store))) {
         const some = suspects.filter(({ difference }) => difference.store === store);
         const { timeline } = (some[0] as Suspect).difference.ends[0];
-        const judge = judges.get(timeline) ?? { bases: new Map([[null, null]]), wipes: await findWipes(timeline.repo) };
-        judges.set(timeline, judge);
-        const replaced = await sortOut(store, some, judge, lost);
+        const facts = factsByTimeline.get(timeline) ?? {
+          bases: new Map([[null, null]]),
+          wipes: await findWipes(timeline.repo),
+        };
+        factsByTimeline.set(timeline, facts);
+        const replaced = await noteClearLosses(store, some, facts, lost);
         for await (const { change } of findOverwritten(store, replaced, (file) => lost.has(file.change.before.when)))
           lost.add(change.before.when);
       }
@@ -56,7 +59,7 @@ export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>>
 }
 
 /** What is known of one repository: the user's commit under each checkpoint, and when work may have been wiped. */
-interface Judge {
+interface RepositoryFacts {
   bases: Map<string | null, string | null>;
   wipes: number[];
 }
@@ -92,10 +95,10 @@ async function findWipes(repo: Repository): Promise<number[]> {
 }
 
 /** Adds to `lost` where a file was deleted or put back. Returns the files whose content must tell. */
-async function sortOut(
+async function noteClearLosses(
   store: Repository,
   suspects: readonly Suspect[],
-  { bases, wipes }: Judge,
+  { bases, wipes }: RepositoryFacts,
   lost: Set<string>,
 ): Promise<(Replacement & { change: Change })[]> {
   const heads = suspects.map(({ difference }) => difference.ends[0].git.commit);

@@ -5,7 +5,7 @@ import { localTime, quoted } from '../support/text.js';
 import { DAY, MINUTE, parseDuration, SECOND } from '../support/units.js';
 
 /** The first and the last millisecond that a text can mean. So `14:30` covers a checkpoint shown as 14:30:20. */
-export interface Span {
+export interface TimeRange {
   first: number;
   last: number;
 }
@@ -21,13 +21,13 @@ const MONTHS = 'january february march april may june july august september octo
 const YEARS_BACK = 8;
 
 /** Undefined if the text is no time. Throws if it is one that has not come yet, or has two readings. */
-export function parseTime(text: string, now: number): Span | undefined {
+export function parseTime(text: string, now: number): TimeRange | undefined {
   const readings = readingsOf(text.trim().toLowerCase(), now);
   if (readings.length === 0) return undefined;
   const past = readings.find(({ first }) => first <= now);
   // Another program's clock may be a little ahead.
-  const span = past ?? readings.find(({ first }) => first <= now + MINUTE);
-  if (span) return { first: Math.min(span.first, now), last: Math.min(span.last, now) };
+  const range = past ?? readings.find(({ first }) => first <= now + MINUTE);
+  if (range) return { first: Math.min(range.first, now), last: Math.min(range.last, now) };
   throw usageError(
     `${quoted(text)} is in the future; it is now ${localTime(now).slice(0, 16)}`,
     'give a time that has passed, or for the newest checkpoint: last',
@@ -44,7 +44,7 @@ export function isTime(text: string, now: number): boolean {
 }
 
 /** The latest first. */
-function readingsOf(text: string, now: number): Span[] {
+function readingsOf(text: string, now: number): TimeRange[] {
   const ago = parseDuration(
     text
       .replace(/ ago$/, '')
@@ -117,7 +117,7 @@ function existing(dates: readonly CalendarDate[]): CalendarDate[] {
 }
 
 /** Empty if no clock shows that. */
-function at(date: CalendarDate, [hours, minutes, seconds, fraction, half, zone]: (string | undefined)[]): Span[] {
+function at(date: CalendarDate, [hours, minutes, seconds, fraction, half, zone]: (string | undefined)[]): TimeRange[] {
   const hour = half ? (Number(hours) % 12) + (half === 'p' ? 12 : 0) : Number(hours);
   const clock = [hour, Number(minutes ?? 0), Number(seconds ?? 0)] as const;
   if (Number(hours) > (half ? 12 : 23) || clock[1] > 59 || clock[2] > 59) return [];

@@ -201,6 +201,6 @@ function noCheckpoints(catalog: Catalog): GitbakError {
 export async function startOf(timeline: Timeline, since: string | undefined): Promise<number> {
   if (since === undefined) return Number.NEGATIVE_INFINITY;
   const isName = timeline.catalog.refWithId(since) || /^[0-9a-f]{7,}$/.test(since);
-  const span = isName ? undefined : parseTime(since, timeline.project.clock.now());
-  return span?.first ?? (await findMoment(timeline, since)).time + 1;
+  const range = isName ? undefined : parseTime(since, timeline.project.clock.now());
+  return range?.first ?? (await findMoment(timeline, since)).time + 1;
 }

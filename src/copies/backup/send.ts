@@ -156,11 +156,11 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
       await writeBundle(store.both, increment.header, increment.news, (bundle) => write(name, bundle));
       // Until a new generation is written, those stay as this one began.
       const owed = { root: base.root, shallow: base.shallow.concat(contents.shallow), forgotten: base.forgotten };
-      const hasPruned = base.hasPruned || lossesSince(base, contents.refs).length > 0;
+      const hasPruned = base.hasPruned || prunedOrRewrittenSince(base, contents.refs).length > 0;
       return { ...base, ...held, ...owed, shallow: [...new Set(owed.shallow)], bundles: base.bundles + 1, hasPruned };
     };
-    const base = last && isWhole(last, files, there) ? last : undefined;
-    const added = base && !isDueAnew(base, snapshot, files, options) ? await addTo(base) : undefined;
+    const base = last && isGenerationIntact(last, files, there) ? last : undefined;
+    const added = base && !isNewGenerationDue(base, snapshot, files, options) ? await addTo(base) : undefined;
     const sent: SentBundle =
       added ??
       (await begin().catch(async (error: unknown) => {
@@ -235,18 +235,18 @@ function bundlesOf({ generation, bundles }: SentBundle): string[] {
 }
 
 /** Whether the generation is there as it was sent. `whole` are the files that are. */
-function isWhole(
+function isGenerationIntact(
   last: SentBundle,
-  whole: ReadonlyMap<string, number>,
+  intact: ReadonlyMap<string, number>,
   there: ReadonlyMap<string, StoredFile>,
 ): boolean {
   // A file that was written just before a kill is not in the record, and is never written over.
   const next = bundleName(last.generation, last.bundles + 1);
-  return [aboutName(last.generation), ...bundlesOf(last)].every((name) => whole.has(name)) && !there.has(next);
+  return [aboutName(last.generation), ...bundlesOf(last)].every((name) => intact.has(name)) && !there.has(next);
 }
 
 /** Whether the generation has grown too large, lacks older history, or holds something that must go. */
-function isDueAnew(
+function isNewGenerationDue(
   last: SentBundle,
   { contents, forgotten }: Snapshot,
   sizes: ReadonlyMap<string, number>,
@@ -256,14 +256,14 @@ function isDueAnew(
   if (last.bundles >= MOST_BUNDLES || sum(later) > Math.max(LEAST_GROWTH_BYTES, MOST_GROWTH * first)) return true;
   if (last.root !== contents.record.root || last.shallow.some((commit) => !contents.shallow.includes(commit)))
     return true;
-  const losses = lossesSince(last, contents.refs);
+  const losses = prunedOrRewrittenSince(last, contents.refs);
   if (last.forgotten !== forgotten || losses.some((ref) => contents.refs.has(ref))) return true;
   const mayWait = isRoutine && first > SMALL_BYTES && Date.now() - last.begunAt < PRUNED_KEPT_MS;
   return !mayWait && (last.hasPruned || losses.length > 0);
 }
 
 /** The checkpoints that have been pruned or rewritten. */
-function lossesSince({ refs: sent }: SentBundle, refs: ReadonlyMap<string, string>): string[] {
+function prunedOrRewrittenSince({ refs: sent }: SentBundle, refs: ReadonlyMap<string, string>): string[] {
   const isCheckpoint = (ref: string): boolean => ref.startsWith(CHECKPOINT_REFS) || ref.startsWith(PRIVATE_REFS);
   return sent.flatMap(([ref, oid]) => (isCheckpoint(ref) && refs.get(ref) !== oid ? ref : []));
 }

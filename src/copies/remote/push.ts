@@ -105,8 +105,8 @@ async function send(
     there && !ref.isInVaultOnly ? there.get(prefix + ref.id) !== 'same' : byRecord.has(ref),
   );
   const differing = lacking.flatMap(({ id }) => (there?.get(prefix + id) === 'differs' ? id : []));
-  const whole = await findWhole(repo, catalog, lacking);
-  const waiting = lacking.filter(({ id }) => whole.has(id) && !differing.includes(id) && (only?.has(id) ?? true));
+  const undamaged = await findUndamaged(repo, catalog, lacking);
+  const waiting = lacking.filter(({ id }) => undamaged.has(id) && !differing.includes(id) && (only?.has(id) ?? true));
 
   const lackingIds = new Set(pluck(lacking, 'id'));
   const newestSent = [...catalog.sessions].flatMap(([session, refs]) =>
@@ -120,7 +120,7 @@ async function send(
     );
   }
   const withheld = await findWithheld(repo, state, waiting, found);
-  const damaged = lacking.flatMap(({ id }) => (whole.has(id) ? [] : id));
+  const damaged = lacking.flatMap(({ id }) => (undamaged.has(id) ? [] : id));
   if (damaged.length > 0) {
     withheld.push({
       ids: damaged,
@@ -148,7 +148,7 @@ async function send(
     ];
     each.error = error?.message ?? (blocked.length > 0 ? each.error : (withheld[0]?.message ?? null));
   });
-  if (!error) await dropSlips(repo);
+  if (!error) await forgetMistypedUrls(repo);
   return {
     remote: withoutCredentials(remote),
     machine: readRemoteRecord(repo)?.machine ?? '',
@@ -160,7 +160,7 @@ async function send(
 }
 
 /** The ids of those whose commit is there, with the one that it was taken on. One that is not would fail the whole push. */
-async function findWhole(repo: Clone, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
+async function findUndamaged(repo: Clone, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
   const checkpoints = await catalog.load(refs);
   const parents = await sizesOf(
     repo,
@@ -195,11 +195,11 @@ function describeRefusal(
 }
 
 // A location that has never worked was most likely a slip for the one that now has, and no command removes a location.
-async function dropSlips(repo: Clone): Promise<void> {
-  const isSlip = (state: RemoteState): boolean =>
+async function forgetMistypedUrls(repo: Clone): Promise<void> {
+  const isMistyped = (state: RemoteState): boolean =>
     state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
-  if (!readRemoteRecord(repo)?.remotes.some(isSlip)) return;
+  if (!readRemoteRecord(repo)?.remotes.some(isMistyped)) return;
   await updateRemoteRecord(repo, (record) => {
-    record.remotes = record.remotes.filter((state) => !isSlip(state));
+    record.remotes = record.remotes.filter((state) => !isMistyped(state));
   });
 }

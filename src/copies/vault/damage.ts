@@ -16,7 +16,7 @@ import { stateOf, VaultState } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
 import { HOUR } from '../../support/units.js';
 
-export interface Signs {
+export interface DamageSigns {
   /** The refs whose own file has gone, so that git shows an older, packed value. */
   rolledBack: Set<string>;
   /** The current branch is one of those, or is gone. */
@@ -55,7 +55,7 @@ export async function listBoth(clone: Clone, vault: Vault): Promise<Listing> {
   return { wanted, present, head, stamp };
 }
 
-export function findSigns(clone: Clone, vault: Vault, { wanted, present, head, stamp }: Listing): Signs {
+export function findDamageSigns(clone: Clone, vault: Vault, { wanted, present, head, stamp }: Listing): DamageSigns {
   const record = new VaultState(vault.root).record.read();
   const differing = [...present].filter(([ref, oid]) => !isVaultsOwn(ref) && wanted.get(ref) !== oid);
   const moved = pluck(differing, 0).filter((ref) => wanted.has(ref));

@@ -28,21 +28,21 @@ export async function linkRefs(
   repo: Clone,
   vault: Vault,
   refs: [ref: string, oid: string][],
-  whole: ReadonlySet<string>,
+  complete: ReadonlySet<string>,
   { unwanted, hasOwnContent }: Partial<VaultRecord> = {},
 ): Promise<[string, string][]> {
   const clone = withoutVault(repo);
-  const added = await findAdded(repo, [...new Set(pluck(refs, 1))], whole).catch(() => undefined);
+  const added = await findAdded(repo, [...new Set(pluck(refs, 1))], complete).catch(() => undefined);
   // git stores no blob in the vault that the clone has, so a hidden checkpoint or a private file may need any of those.
   await linkObjects(clone, vault, unwanted, hasOwnContent ? undefined : added);
-  const areWhole = (some: readonly [string, string][]): Promise<boolean> =>
+  const haveAllObjects = (some: readonly [string, string][]): Promise<boolean> =>
     hasAllOf(vault, pluck(some, 1), { isPartial: isPartial(vault), isNews: true });
-  const isLinked = await (added ? holdsEach(vault, added) : areWhole(refs));
-  if (isLinked && !(hasOwnContent && unwanted?.length && !(await holdsItsOwn(vault)))) return refs;
+  const isLinked = await (added ? holdsEach(vault, added) : haveAllObjects(refs));
+  if (isLinked && !(hasOwnContent && unwanted?.length && !(await hasAllOwnObjects(vault)))) return refs;
   // A repack may have moved them meanwhile, or a forgotten content is in use again.
   await linkObjects(clone, vault);
   await updateRecord(vault.root, () => ({ unwanted: [] }));
-  const lacking = new Set(isWhole(clone) ? await findFaulty(refs, areWhole) : refs);
+  const lacking = new Set(isWhole(clone) ? await findFaulty(refs, haveAllObjects) : refs);
   return refs.filter((ref) => !lacking.has(ref));
 }
 
@@ -53,14 +53,14 @@ export async function linkRefs(
 async function findAdded(
   repo: Clone,
   oids: readonly string[],
-  whole: ReadonlySet<string>,
+  complete: ReadonlySet<string>,
 ): Promise<string[] | undefined> {
   if (oids.length === 0 || oids.length > MOST_COMMITS) return undefined;
   const commits = await findCommits(repo, oids);
-  const isOnWhole = ({ parents: [parent = ''] }: Commit): boolean => whole.has(parent) || oids.includes(parent);
+  const isOnComplete = ({ parents: [parent = ''] }: Commit): boolean => complete.has(parent) || oids.includes(parent);
   if (
     commits.length < oids.length ||
-    !commits.every((commit) => (recognize(commit) || commit.message === STAGED_MESSAGE) && isOnWhole(commit))
+    !commits.every((commit) => (recognize(commit) || commit.message === STAGED_MESSAGE) && isOnComplete(commit))
   )
     return undefined;
   const pairs = commits.map(({ oid, parents }) => ({ commit: oid, before: parents[0] }));
@@ -71,7 +71,7 @@ async function findAdded(
 }
 
 /** Whether the hidden checkpoints and the private files are whole. */
-async function holdsItsOwn(vault: Vault): Promise<boolean> {
+async function hasAllOwnObjects(vault: Vault): Promise<boolean> {
   const refs = await listAllRefs(vault, [CHECKPOINT_REFS, PRIVATE_REFS]);
   return !!(await objectsOfCommits(vault, [...refs.values()]));
 }

@@ -11,7 +11,7 @@ import type { Clone, Repository } from '../../git/stores.js';
 import { holdsHidden } from '../../state/state.js';
 import { repositoryError } from '../../support/errors.js';
 import { findFaulty, pluck } from '../../support/lists.js';
-import { findSigns, listBoth } from './damage.js';
+import { findDamageSigns, listBoth } from './damage.js';
 
 /** Gives the clone the checkpoints that it has lost, or that lack objects there, and that the vault has whole. Returns their ids. */
 export async function putBackFromVault(repo: Clone, dryRun: boolean): Promise<string[]> {
@@ -64,7 +64,7 @@ function findIncomplete(repo: Repository, refs: readonly CheckpointRef[]): Promi
 export async function putBackRefs(repo: Clone, dryRun: boolean): Promise<string[]> {
   const [clone, { vault }] = [withoutVault(repo), repo];
   const listing = vault && (await listBoth(clone, vault));
-  const lost = vault && listing ? findSigns(repo, vault, listing).lost : [];
+  const lost = vault && listing ? findDamageSigns(repo, vault, listing).lost : [];
   if (dryRun || lost.length === 0) return pluck(lost, 0);
   if (!(await copyFromVault(repo, pluck(lost, 1))))
     throw repositoryError('git cannot read the lost refs in the vault, so none was put back');

@@ -37,11 +37,13 @@ export async function holdsNothingOwn(like: Repository, path: string, record: Va
     if (there.size === 0) return false;
     for (const [name, oid] of there) if (tags.get(`refs/${name}`) === oid) tags.delete(`refs/${name}`);
   }
-  return addresses.some(isOnHost) ? !(await mayBeUsers(like, vault, tags)) : addresses.length > 0 && tags.size === 0;
+  return addresses.some(isOnHost)
+    ? !(await mayHaveUsersTag(like, vault, tags))
+    : addresses.length > 0 && tags.size === 0;
 }
 
 /** No host is asked. A tag that came with the clone was there at the first look, and does not bear the user's address. */
-async function mayBeUsers(like: Repository, vault: Vault, tags: ReadonlyMap<string, string>): Promise<boolean> {
+async function mayHaveUsersTag(like: Repository, vault: Vault, tags: ReadonlyMap<string, string>): Promise<boolean> {
   const known = new Map(gitRows(withKeptSettings(vault))[0]?.refs);
   if ([...tags].some(([ref, oid]) => known.get(ref) !== oid)) return true;
   const addresses = [await keptSetting(vault, 'user.email'), /<(.*)>/.exec((await readIdentity(like)).committer)?.[1]];

@@ -23,7 +23,7 @@ import { shortHash } from '../../support/hash.js';
 import { inBatches, pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { DAY, MINUTE } from '../../support/units.js';
-import { findSigns, listBoth } from './damage.js';
+import { findDamageSigns, listBoth } from './damage.js';
 import { followDeepening, linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
@@ -56,7 +56,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   await addKept(repo, objectsToKeep(logged, wanted), wanted, present);
   for (const [ref, oid] of await findRewritten(repo, wanted, present, CHECKPOINT_REFS)) wanted.set(ref, oid);
   await linkLargeFiles(clone, vault);
-  const signs = findSigns(logged, vault, listing);
+  const signs = findDamageSigns(logged, vault, listing);
   const differing = [...wanted].filter(([ref, oid]) => present.get(ref) !== oid && !signs.rolledBack.has(ref));
   const changed = await linkRefs(repo, vault, differing, new Set(present.values()), record);
   const absent = [...present].filter(

@@ -11,7 +11,7 @@ import { pluck } from '../../support/lists.js';
 import { MINUTE } from '../../support/units.js';
 
 // Cursor and Copilot also run the hooks that were installed for Claude Code.
-const BORROWED = 'claude';
+const AGENT_WITH_SHARED_HOOKS = 'claude';
 const MOST_REMEMBERED = 100;
 const MOST_PATHS = 20;
 
@@ -43,7 +43,7 @@ export class TurnRecorder {
         destroyed: someIfAny(destroyedSinceLastHook(repo, { isHook: true })),
       });
       // That reads every folder, so it is done while the model thinks, if it does.
-      if (isFirst) this.#listing = listAnew(project, skipped).catch(() => {});
+      if (isFirst) this.#listing = stampUnsavedFiles(project, skipped).catch(() => {});
       if (kind !== 'prompt') await this.settled();
       if (isLate) throw new Error('the files were saved only after the agent had gone on');
       stateOf(repo).hookError.remove();
@@ -94,7 +94,7 @@ export async function partIn(
   return undefined;
 }
 
-async function listAnew(project: Project, skipped: readonly string[]): Promise<void> {
+async function stampUnsavedFiles(project: Project, skipped: readonly string[]): Promise<void> {
   const ignored = (await listIgnoredFiles(project)).filter((path) => !isGenerated(path));
   const paths = [...new Set([...skipped.slice(0, MOST_PATHS), ...ignored])];
   const file = stateOf(project.repo).ignored;
@@ -115,7 +115,9 @@ async function addMark(project: Project, event: AgentEvent, mark: TurnMark): Pro
     if (isFirst && !['prompt', 'before', 'after'].includes(mark.kind)) return false;
     if (present) {
       const marks = mark.kind === 'prompt' && !isFirst ? present.marks : [...present.marks, mark];
-      turns.of(number).write({ ...present, agent: present.agent === BORROWED ? agent : present.agent, marks });
+      turns
+        .of(number)
+        .write({ ...present, agent: present.agent === AGENT_WITH_SHARED_HOOKS ? agent : present.agent, marks });
       return isFirst;
     }
     const adding = (list: TurnIndex['latest'], name: string | undefined): TurnIndex['latest'] =>

@@ -48,7 +48,7 @@ export async function readSteps(
     for (const span of runs ? own : []) {
       const run = await ownPartOf(span, changes.get(span) as Change, left);
       const last = runs?.at(-1);
-      if (last?.isWhole && run.isWhole && last.to.state === run.from.state)
+      if (last?.isAllOwn && run.isAllOwn && last.to.state === run.from.state)
         Object.assign(last, { to: run.to, steps: undefined });
       else runs?.push(run);
     }
@@ -65,7 +65,7 @@ export async function readSteps(
 
 /** Spans that follow each other. If all that differs across them is the turn's edit, they make one step. */
 interface Run extends Pick<ToolSpan, 'from' | 'to'> {
-  isWhole: boolean;
+  isAllOwn: boolean;
   steps: TurnStep[] | undefined;
 }
 
@@ -78,7 +78,7 @@ async function ownPartOf(span: ToolSpan, change: Change, left: MovesLeft): Promi
   );
   const step: TurnStep = { ...change, from, to, all: own(change.all), edits: [], uncompared, mixed: [] };
   const earlier: TurnStep[] = [];
-  let isWhole =
+  let isAllOwn =
     pathsOf(step.all).length === pathsOf(change.all).length && uncompared.length === change.uncompared.length;
   for (const difference of change.all) {
     const split = await splitOffBrought(span, difference, left);
@@ -86,9 +86,9 @@ async function ownPartOf(span: ToolSpan, change: Change, left: MovesLeft): Promi
     step.edits.push(...edits);
     for (const each of committed) earlier.unshift({ ...step, all: [], edits: each, uncompared: [], mixed: [] });
     step.mixed.push(...(split?.mixed.filter((path) => owns(span, toText(path))) ?? []));
-    isWhole &&= !split;
+    isAllOwn &&= !split;
   }
-  return { from, to, isWhole, steps: [...earlier, step] };
+  return { from, to, isAllOwn, steps: [...earlier, step] };
 }
 
 /** Undefined if git brought nothing. The edits go newest first: those since HEAD's last move, and those of each commit. */
