@@ -20,13 +20,13 @@ const PING_MS = 5 * SECOND;
 
 export interface Channel {
   address: string;
-  /** Listens again at the same address, if a cleaner has removed the socket. */
+  /** Listens again at the same address, if a cleaner of temporary files has removed the socket. */
   mend(): Promise<void>;
-  /** Takes no new requests; those under way still get their answers. */
+  /** Takes no new requests. The requests under way still get their answers. */
   close(): void;
 }
 
-/** Where to connect, and what to say first. */
+/** Where to connect, and on Windows the key that each request must carry. */
 interface Endpoint {
   path: string;
   key?: string;
@@ -34,7 +34,7 @@ interface Endpoint {
 
 /**
  * Answers one JSON line with another. Its address is a Unix socket in a fresh folder that only this user can enter.
- * Windows has a named pipe instead, which anyone can find, so the file at the address holds its name and a key to it.
+ * Windows has a named pipe instead, which any user can find. There the address is a file with its name and a key.
  */
 export async function openChannel<Request>(answer: (request: Request) => Promise<unknown>): Promise<Channel> {
   const address = join(mkdtempSync(join(parentOfChannels(), 'gitbak-')), SOCKET_NAME);
@@ -76,7 +76,7 @@ export async function openChannel<Request>(answer: (request: Request) => Promise
   };
 }
 
-/** Whether this user's channel is there. Once a cleaner has removed its folder, anyone could make one of that name. */
+/** Whether the channel exists and belongs to `uid`. If its folder was removed, any user could make it anew. */
 export function isChannelOf(address: string, uid: number | undefined): boolean {
   return existsSync(address) && isOwnedBy(address, uid);
 }

@@ -11,7 +11,7 @@ export function browserCommand(url: string): string[] {
   return IS_WINDOWS ? ['rundll32', 'url.dll,FileProtocolHandler', url] : [IS_MAC ? 'open' : 'xdg-open', url];
 }
 
-/** The command that raises a notification. The text is never a part of its script. */
+/** The command that raises a notification. The text is passed as data, so that it can never run as script. */
 export function notifierCommand(text: string): { command: string; args: string[]; env?: Record<string, string> } {
   if (IS_WINDOWS) {
     const script = [
@@ -31,7 +31,7 @@ export function notifierCommand(text: string): { command: string; args: string[]
   return { command: 'notify-send', args: ['--app-name=gitbak', '--urgency=critical', '--', TITLE, markup] };
 }
 
-/** What to do about this complaint of the system's, if it means that macOS keeps gitbak out of a folder. */
+/** A hint, if this error message means that macOS keeps gitbak out of a folder. */
 export function hintIfDenied(complaint: string): string | undefined {
   if (!IS_MAC || !/operation not permitted/i.test(complaint)) return undefined;
   return (

@@ -4,14 +4,17 @@ import { listIfPresent, statIfPresent } from './files.js';
 
 const MOST_RESERVED = 500 * 1024 * 1024;
 
-/** `spare` is what large files may take. The rest, a twentieth up to 500MB, is left for small ones and for the user. */
+/**
+ * `spare` is the free space that large files may take. A twentieth of the disk, up to 500MB, is kept for small files
+ * and the user.
+ */
 export function roomOnDisk(path: string): { free: number; spare: number; isLow: boolean } {
   try {
     const { bavail, blocks, bsize } = statfsSync(path);
     const [free, reserved] = [bavail * bsize, Math.min(MOST_RESERVED, (blocks * bsize) / 20)];
     if (blocks > 0) return { free, spare: free - reserved, isLow: free < 3 * reserved };
   } catch {
-    // Not every file system tells.
+    // Not every file system reports its size.
   }
   return { free: Number.POSITIVE_INFINITY, spare: Number.POSITIVE_INFINITY, isLow: false };
 }
@@ -19,11 +22,11 @@ export function roomOnDisk(path: string): { free: number; spare: number; isLow: 
 /** The file system that the path is on, or would be made on. */
 export function deviceOf(path: string): string {
   const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
-  // On Windows, the whole drive may be away.
+  // On Windows even the root can be missing, when its drive is unplugged.
   return stats ? String(stats.dev) : path === dirname(path) ? 'none' : deviceOf(dirname(path));
 }
 
-/** The bytes of the files under a folder. `shared` are those that have another hard link. */
+/** The bytes of the files under a folder. `shared` counts the files that have another hard link. */
 export function sizeOfTree(folder: string): { own: number; shared: number } {
   const size = { own: 0, shared: 0 };
   const add = (path: string): void => {

@@ -30,11 +30,11 @@ import { isHeldOpen, retryWhileHeld } from './held.js';
 import { handToOwnerAbove } from './owner.js';
 import { IS_WINDOWS } from './system.js';
 
-// How long a file system's clock may stand still, where it keeps parts of a second and where it does not.
+// Two writes this close together may get the same mtime. Coarse file systems keep whole seconds only.
 const FINE_TICK_MS = 20;
 const COARSE_TICK_MS = 2000;
 
-/** The file's own status, or undefined if nothing is there. */
+/** The file's status, without following a symlink. Undefined if nothing is there. */
 export function statIfPresent(path: PathLike): BigIntStats | undefined {
   return unlessAbsent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
 }
@@ -66,7 +66,9 @@ export function stampOf(path: string): string {
   return toStamp(statIfPresent(path));
 }
 
-/** The same for several. Undefined if one has changed so lately that a further change might get the same time. */
+/**
+ * `stampOf` for several files. Undefined if a file changed so lately that a further change might get the same mtime.
+ */
 export function settledStampOf(paths: readonly string[], fineTickMs: number = FINE_TICK_MS): string | undefined {
   const all = paths.map(statIfPresent);
   const isSettled = ({ mtimeNs, mtimeMs }: BigIntStats): boolean =>
@@ -119,7 +121,7 @@ export function thenClose<T>(descriptor: number, use: (descriptor: number) => T)
   }
 }
 
-/** As much of the file as fits, in that very buffer. */
+/** Reads the start of the file into `buffer`, and returns the part of `buffer` that was filled. */
 export function readStart(path: PathLike, buffer: Buffer): Buffer {
   // Without O_NONBLOCK, a pipe that has just taken the file's place would hang the process.
   const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
@@ -134,7 +136,7 @@ export function replaceFile(from: PathLike, to: PathLike): void {
   retryWhileHeld(() => replaceFileOnce(from, to));
 }
 
-/** For a caller that must look at the file again before each try. */
+/** `replaceFile` without retries, for a caller that must check the file again before each try. */
 export function replaceFileOnce(from: PathLike, to: PathLike): void {
   despiteReadOnly(to, () => renameSync(from, to), { staysThere: false });
 }
@@ -154,12 +156,12 @@ export function moveFolderIfFree(from: string, to: string): boolean {
   }
 }
 
-/** A file, or a folder with all that is in it. It need not be there. */
+/** Removes a file, or a folder with all that is in it. The path need not exist. */
 export function removeTree(path: string): void {
   rmSync(path, { recursive: true, force: true, maxRetries: 3 });
 }
 
-/** Fails if `to` exists. A copy, where there are no hard links, keeps the mtime, which git relies on in an index. */
+/** Fails if `to` exists. Where there are no hard links, the copy keeps the mtime, which git relies on for an index. */
 export function linkOrCopy(from: PathLike, to: string): void {
   try {
     linkSync(from, to);
@@ -182,7 +184,7 @@ export function copyLink(from: PathLike, to: PathLike): void {
   makeLink(IS_WINDOWS ? readlinkSync(from) : readlinkSync(from, 'buffer'), to);
 }
 
-/** Makes one level only, so that a deleted repository is never brought back as an empty shell. True if it is new. */
+/** Makes no parent folders, so that a deleted repository is never brought back as an empty shell. True if it is new. */
 export function ensureFolder(path: string | Buffer): boolean {
   try {
     mkdirSync(path);
@@ -194,7 +196,7 @@ export function ensureFolder(path: string | Buffer): boolean {
   }
 }
 
-/** Starts with this process's id, so that what a dead process left can be told apart. */
+/** Starts with this process's id, so that the leftovers of a dead process can be recognized. */
 export function uniqueName(): string {
   return `${process.pid}-${Math.random().toString(36).slice(2, 10)}`;
 }
@@ -227,6 +229,6 @@ export function setMode(path: string, mode: number): void {
   try {
     chmodSync(path, mode);
   } catch {
-    // Some file systems have no permissions to set, and only its owner can change a file's.
+    // Some file systems have no permissions, and only a file's owner can change them.
   }
 }

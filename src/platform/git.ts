@@ -3,12 +3,15 @@
 import type { BigIntStats } from 'node:fs';
 import { IS_WINDOWS } from './system.js';
 
-/** For each of gitbak's own calls. Even plumbing runs hooks, so they are looked for where no file can be. */
+/**
+ * The config for every git call that gitbak makes. Even plumbing runs hooks, so `core.hooksPath` names a place that can
+ * hold none.
+ */
 export const SYSTEM_CONFIG: Readonly<Record<string, string>> = IS_WINDOWS
   ? { 'core.hooksPath': 'NUL', 'core.longPaths': 'true' }
   : { 'core.hooksPath': '/dev/null' };
 
-/** Whether a file on disk can be marked as a program. If not, only the index remembers that. */
+/** Whether files on disk have an executable bit. If not, only the index records it. */
 export const HAS_EXECUTABLE_BIT: boolean = !IS_WINDOWS;
 
 type IndexStatus = Pick<BigIntStats, 'ctimeNs' | 'mtimeNs' | 'dev' | 'ino' | 'uid' | 'gid' | 'size'>;

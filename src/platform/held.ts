@@ -8,7 +8,7 @@ export const HELD_OPEN = 'another program has it open, or access to it is denied
 
 const PAUSES_MS = [10, 40, 100, 250, 600];
 
-/** Windows gives the same codes for a lack of rights. */
+/** Also true for a lack of rights, because Windows gives the same error codes for both. */
 export function isHeldOpen(error: unknown): boolean {
   return IS_WINDOWS && ['EBUSY', 'EPERM', 'EACCES'].includes(errorCode(error) ?? '');
 }

@@ -1,4 +1,4 @@
-// Files that are too large to hold. Nothing here blocks the thread.
+// Reads and writes files that are too large to hold in memory. Nothing here blocks the thread.
 
 import { createReadStream, promises } from 'node:fs';
 
@@ -6,7 +6,7 @@ const BATCH_BYTES = 1024 * 1024;
 const FLUSH_BYTES = 64 * BATCH_BYTES;
 const CHUNK_BYTES = 256 * 1024;
 
-/** It flushes as it goes, or the disk would begin its work only once all else is done. */
+/** Flushes as it writes, so that the disk works while the content is still being produced. */
 export async function writeFlushed(
   path: string,
   content: AsyncIterable<Uint8Array>,
@@ -15,7 +15,7 @@ export async function writeFlushed(
   const handle = await promises.open(path, 'wx');
   let [batch, batched, unflushed] = [[] as Uint8Array[], 0, 0];
   let [writing, flushing]: Promise<unknown>[] = [];
-  // Each is awaited in its turn. This only keeps its failure from counting as unhandled until then.
+  // A write or flush is awaited only later. Until then, its failure must not count as an unhandled rejection.
   const started = (work: Promise<unknown>): Promise<unknown> => {
     work.catch(() => {});
     return work;

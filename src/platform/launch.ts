@@ -12,7 +12,7 @@ type Variables = Readonly<Record<string, string | undefined>>;
 /**
  * - `attached`: on the user's terminal.
  * - `isolated`: out of reach of Ctrl+C, and it can be ended with its descendants.
- * - `lasting`: the same, and it goes on after gitbak has exited.
+ * - `lasting`: isolated, and it goes on after gitbak has exited.
  * - `service`: a gitbak of its own, which has no terminal at all.
  */
 export type Manner = 'attached' | 'isolated' | 'lasting' | 'service';
@@ -23,11 +23,11 @@ export const IS_PATH_SEARCH_SAFE: boolean = !IS_WINDOWS;
 /** Whether a program may wait for its next request. On Windows, nobody could remove the files that it has open. */
 export const MAY_KEEP_PROGRAMS: boolean = !IS_WINDOWS;
 
-/** How many paths or refs one command line can take. That of Windows holds only 32,767 characters. */
+/** How many paths or refs one command line can take. On Windows a command line holds only 32,767 characters. */
 export const MOST_ARGUMENTS: number = IS_WINDOWS ? 80 : 200;
 
 // A process that outlives gitbak has no console on Windows, so each program that it starts would open a window.
-// Through this, it gets a hidden one.
+// Started through this script, the process gets a hidden console instead.
 const HIDDEN_CONSOLE_SCRIPT =
   "require('child_process').spawn(process.argv[1], process.argv.slice(2), { windowsHide: true, stdio: 'ignore' })";
 
@@ -36,7 +36,7 @@ export function launch(command: string, args: readonly string[], manner: Manner,
   if (!IS_WINDOWS) return spawn(command, args, { ...options, detached: manner !== 'attached' });
   const program = findProgram(command, options.env, String(options.cwd ?? '.'));
   const hidden = { ...options, windowsHide: manner !== 'attached', detached: ['lasting', 'service'].includes(manner) };
-  // So that a missing program fails in the same way on every system.
+  // Spawn a path that cannot exist, so that a missing program fails in the same way on every system.
   if (!program) return spawn(join(NEUTRAL_FOLDER, 'NUL', basename(command)), [], hidden);
   if (manner === 'lasting')
     return spawn(process.execPath, ['-e', HIDDEN_CONSOLE_SCRIPT, '--', program, ...args], hidden);
@@ -55,13 +55,13 @@ export function findProgram(command: string, env: Variables = process.env, cwd: 
   return files.find((file) => existsSync(file));
 }
 
-/** Unless it is `attached`, its descendants get the signal too. Windows has no signals, and ends them all at once. */
+/** Unless the child is `attached`, its descendants get the signal too. Windows ends them all at once instead. */
 export function signalChild(child: ChildProcess, manner: Manner, signal: NodeJS.Signals): void {
   const { pid } = child;
   if (!pid) return;
   try {
     if (IS_WINDOWS) {
-      // Once it has ended, its id may be another's.
+      // Once the child has ended, its id may belong to another process.
       if (child.exitCode === null && child.signalCode === null)
         runSystemProgram('taskkill', ['/t', '/f', '/pid', `${pid}`]);
       child.kill();
@@ -72,7 +72,7 @@ export function signalChild(child: ChildProcess, manner: Manner, signal: NodeJS.
   }
 }
 
-/** The command that runs a script in the shell that git runs its pager in. On Windows only git knows where that is. */
+/** The command that runs a script in the shell that git uses for its pager. On Windows only git can find it. */
 export function inGitsShell(script: string): [command: string, args: string[]] {
   return IS_WINDOWS ? ['git', ['-c', `alias.gitbak-shell=!${script}`, 'gitbak-shell']] : ['sh', ['-c', script]];
 }
@@ -82,7 +82,7 @@ export function variableName(name: string): string {
   return IS_WINDOWS ? name.toUpperCase() : name;
 }
 
-/** One of the programs that come with Windows. */
+/** Runs a program that comes with Windows. */
 export function runSystemProgram(name: string, args: readonly string[]): SpawnSyncReturns<string> {
   const { spawnSync } = process.getBuiltinModule('node:child_process');
   return spawnSync(systemProgram(name), args, { windowsHide: true, encoding: 'utf8' });
@@ -92,11 +92,11 @@ function systemProgram(name: string): string {
   return join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', `${name}.exe`);
 }
 
-/** Only cmd.exe runs a batch file, such as npm.cmd, and it must take no part of an argument for its own syntax. */
+/** Quotes an argument for a batch file such as npm.cmd, so that cmd.exe takes no part of it for its own syntax. */
 function batchWord(text: string): string {
   if (/[\r\n]/.test(text)) throw usageError('Windows cannot hand a line break to a .cmd or .bat program');
   if (/^[\w+./:@\\-]+$/.test(text)) return text;
   const inQuotes = text.replace(/\\+(?="|$)/g, '$&$&').replaceAll('"', '""');
-  // No escape works on a percent sign. An empty part of the variable `cd` after each keeps it from naming a variable.
+  // cmd.exe has no escape for `%`. An empty slice of the variable `cd` after each `%` keeps it from naming a variable.
   return `"${inQuotes.replaceAll('%', '%%cd:~,%')}"`;
 }

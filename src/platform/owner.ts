@@ -1,4 +1,4 @@
-// Run as root, as in a container, gitbak must not take a user's files from them.
+// When gitbak runs as root, as in a container, the files that it writes must stay their user's.
 
 import { type BigIntStats, lchownSync, type PathLike, statSync } from 'node:fs';
 
@@ -7,7 +7,7 @@ export function ownUser(): number | undefined {
   return process.getuid?.();
 }
 
-/** Whether this process is root's, and the path is not. */
+/** Whether this process runs as root, and the path belongs to another user. */
 export function isAnotherUsers(path: string): boolean {
   return ownUser() === 0 && !!statSync(path, { throwIfNoEntry: false })?.uid;
 }
@@ -17,7 +17,7 @@ export function handToOwnerOf(path: PathLike, like: BigIntStats | undefined): vo
   try {
     lchownSync(path, Number(like.uid), Number(like.gid));
   } catch {
-    // It has gone, or this file system has no owners to set.
+    // The file has gone, or this file system has no owners.
   }
 }
 

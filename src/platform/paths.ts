@@ -9,17 +9,17 @@ export const NEUTRAL_FOLDER: string = parse(process.execPath).root;
 const DEVICE_NAME = /^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *(\.|$)/i;
 const FORBIDDEN_CHARACTER = /[\\:*?"<>|]|[^ -\uffff]/;
 
-/** As git spells it: without links, and in the letter case and the long names that the disk has. */
+/** The path as git spells it: without links, and in the letter case and the long names that the disk has. */
 export function realPath(path: string): string {
   try {
     return realpathSync.native(resolve(path));
   } catch {
-    // Some of Windows' virtual drives cannot tell.
+    // The native call fails on some of Windows' virtual drives.
     return realpathSync(path);
   }
 }
 
-/** The same, as far as the path exists. */
+/** `realPath` for the part of the path that exists, followed by the rest. */
 export function resolveLinks(path: string): string {
   if (existsSync(path)) return realPath(path);
   return path === dirname(path) ? path : join(resolveLinks(dirname(path)), basename(path));

@@ -1,4 +1,4 @@
-// Who the user is, and how a folder is kept from all others.
+// Keeps a folder from other users, and tests what this user may access.
 
 import { accessSync, constants, mkdirSync, opendirSync, rmdirSync } from 'node:fs';
 import { userInfo } from 'node:os';
@@ -10,18 +10,18 @@ import { runSystemProgram } from './launch.js';
 import { pathWithin, realPath, resolveLinks } from './paths.js';
 import { IS_WINDOWS } from './system.js';
 
-/** Makes it, and any folders above, if it is not there. */
+/** Makes the folder and its parents, unless it exists. */
 export function makePrivateFolder(path: string): void {
   if (mkdirSync(path, { recursive: true, mode: 0o700 }) !== undefined) closeToOthers(path);
 }
 
-/** For a folder that was just made, and is removed again if this fails. What is put in it later is covered too. */
+/** Call it on a new, empty folder: on failure the folder is removed. Files that are put in later are covered too. */
 export function closeToOthers(folder: string): void {
   if (!IS_WINDOWS) {
     setMode(folder, 0o700);
     return;
   }
-  // Windows keeps that folder, and so the default ones for vaults and temporary files, to its user already.
+  // Windows already keeps LOCALAPPDATA to its user, and with it the default folders for vaults and temporary files.
   if (pathWithin(resolveLinks(localAppData()), realPath(folder)) !== undefined) return;
   const id = /S-1-[\d-]+/.exec(runSystemProgram('whoami', ['/user', '/nh']).stdout ?? '')?.[0];
   const user = id ? `*${id}` : userInfo().username;
@@ -32,7 +32,7 @@ export function closeToOthers(folder: string): void {
   });
 }
 
-/** For a private folder, which may be another user's. False if it is not there. */
+/** False if the folder is missing, or is another user's private folder. */
 export function mayEnter(folder: string): boolean {
   try {
     opendirSync(folder).closeSync();

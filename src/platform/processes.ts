@@ -6,14 +6,14 @@ import { MINUTE } from '../support/units.js';
 import { listIfPresent, uniqueName } from './files.js';
 import { IS_WINDOWS } from './system.js';
 
-/** Tells one process from a later one that was given the same id. */
+/** Tells a process from a later process that was given the same id. */
 export interface ProcessIdentity {
   pid: number;
-  /** When the process started, in the system's own terms; on Windows, a file that it holds. Absent if neither is known. */
+  /** When the process started, in the system's own terms. On Windows, the file of `holdLifeSign`. Absent if unknown. */
   birth?: string;
   /** When the machine booted, by the wall clock. */
   bootTime: number;
-  /** On Linux, the set of processes that it could see. */
+  /** On Linux, its PID namespace, which decides what processes it can see. */
   space?: string;
 }
 
@@ -44,16 +44,16 @@ export function ownIdentity(): ProcessIdentity {
   return { ...own, bootTime: bootTime() };
 }
 
-/** Where nothing tells two processes apart, one with the same id since the same boot counts as alive. */
+/** Where the start time is unknown, any process with the same id since the same boot counts as that process. */
 export function isAlive(identity: ProcessIdentity): boolean {
-  // Another user's sign cannot be looked at.
+  // Undefined also for another user's process, whose file cannot be opened.
   const isSignHeld = IS_WINDOWS && identity.birth ? isLifeSignHeld(identity.birth) : undefined;
   if (isSignHeld !== undefined) return isSignHeld;
   if (HAS_PROC || (!IS_WINDOWS && identity.birth && ownIdentity().birth)) return isProvenAlive(identity);
   return processExists(identity.pid) && Math.abs(bootTime() - identity.bootTime) < MINUTE;
 }
 
-/** Whether it ran since this boot, among processes that this one cannot see, as from a sandbox or a container. */
+/** Whether the process ran since this boot in another PID namespace, such as a container, and so cannot be seen. */
 export function isOutOfSight({ space, bootTime: then }: ProcessIdentity): boolean {
   return space !== undefined && space !== ownSpace() && Math.abs(bootTime() - then) < MINUTE;
 }
@@ -75,7 +75,7 @@ export function askToEnd(pid: number): void {
   }
 }
 
-/** As after Ctrl+Z. */
+/** Whether the process is suspended, as after Ctrl+Z. */
 export function isSuspended(pid: number): boolean {
   return describe(pid)?.state.startsWith('T') ?? false;
 }
@@ -121,7 +121,10 @@ function bootTime(): number {
   return Math.round(Date.now() - uptime() * 1000);
 }
 
-/** Only a slow program tells when a Windows process began. So each holds a file that nobody else can open while it lives. */
+/**
+ * Windows gives a process's start time only through a slow program. So each gitbak instead holds a file that nobody
+ * else can open while it lives.
+ */
 function holdLifeSign(): string | undefined {
   const path = join(tmpdir(), `gitbak-${uniqueName()}.alive`);
   try {
@@ -158,7 +161,7 @@ function describe(pid: number): Description | undefined {
 function askPs(pid: number): Description | undefined {
   // The time is given to the second only, so the program's name is part of the birth.
   const args = ['-o', 'state=', '-o', 'lstart=', '-o', 'ucomm=', '-p', String(pid)];
-  // Loaded only here, since a hook needs this file and should not wait for that one.
+  // Loaded late, because an agent's hook imports this module and should not wait for `node:child_process`.
   const { spawnSync } = process.getBuiltinModule('node:child_process');
   const { stdout } = spawnSync('/bin/ps', args, { env: { LC_ALL: 'C', TZ: 'UTC' }, encoding: 'utf8' });
   const [state, ...birth] = (stdout ?? '').trim().split(/\s+/);

@@ -1,4 +1,5 @@
-// Folders for what a look works out. They lie outside the project, which may be read-only, or on a full disk.
+// Temporary folders for the objects of a read-only command. They lie outside the project, which may be read-only, or on
+// a full disk.
 
 import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -31,7 +32,7 @@ export function makeScratchFolder(lastResort: string): string {
   });
 }
 
-/** Those that a killed gitbak has left. */
+/** Removes the scratch folders that a killed gitbak has left. */
 export function removeOldScratchFolders(): void {
   for (const folder of places().filter(mayEnter)) {
     for (const name of listIfPresent(folder).filter((each) => each.startsWith(PREFIX))) {
@@ -44,7 +45,7 @@ export function removeOldScratchFolders(): void {
   }
 }
 
-// The second is in memory, and so has room while the disk has none.
+// /dev/shm is in memory, and so has room while the disk has none.
 function places(): string[] {
   return IS_WINDOWS || IS_MAC ? [tmpdir()] : [tmpdir(), '/dev/shm'];
 }

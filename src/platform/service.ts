@@ -21,7 +21,9 @@ export interface ServiceDefinition {
   path: string;
   /** Throws if the file cannot hold the spec. */
   content(): string;
-  /** For each, the commands to run. Where there are none to `start`, no manager keeps the process. */
+  /**
+   * The commands to run for each action. If `start` has none, the system has no service manager to keep the process.
+   */
   commands: Record<'enable' | 'start' | 'disable', string[][]>;
   /** The command that succeeds for as long as the manager has not let go of a disabled service. */
   stillLoaded?: string[];
@@ -71,7 +73,10 @@ export function defineService(spec: ServiceSpec): ServiceDefinition {
   };
 }
 
-/** Node's own path holds its version, and goes at the next upgrade. So Node is looked for on PATH, and only then there. */
+/**
+ * Node's path often holds its version, and goes at the next upgrade. So the service looks for Node on PATH first, and
+ * in its present folder last.
+ */
 function withNodeFromPath({ command: [node = '', ...args], environment, errorLog }: ServiceSpec): ServiceSpec {
   const folders = new Set([...(environment.PATH?.split(delimiter) ?? []), dirname(node)]);
   return {
@@ -128,11 +133,14 @@ function launchdPlist(spec: ServiceSpec): string {
 `;
 }
 
-/** Its window closes as soon as the process runs. PATH is left out: the user's own is there, and too long for a line. */
+/**
+ * The script's window closes as soon as the process runs. PATH is left out: Windows sets it at login, and it can be too
+ * long for one line.
+ */
 function startupScript({ command, environment: { PATH: _path, ...environment } }: ServiceSpec): string {
   const word = (text: string): string => `"${text.replaceAll('%', '%%')}"`;
   const variables = Object.entries(environment).map(([name, value]) => `set ${word(`${name}=${value}`)}`);
-  // That code page is UTF-8, which this file is in.
+  // Code page 65001 is UTF-8, which the script is written in.
   return ['@echo off', 'chcp 65001 >nul', ...variables, `${command.map(word).join(' ')} --detach`, ''].join('\r\n');
 }
 

@@ -3,7 +3,7 @@
 import { isPrintable, printable } from '../support/text.js';
 import { IS_WINDOWS } from './system.js';
 
-// Git Bash sets that variable.
+// Git Bash sets MSYSTEM.
 const IS_POWERSHELL = IS_WINDOWS && !process.env.MSYSTEM;
 
 /** Whether other programs run their commands with `sh` or its like. */
@@ -31,7 +31,7 @@ export function killCommand(pid: number | undefined, { isForced }: { isForced: b
   return IS_WINDOWS ? `taskkill -f -pid ${pid}` : `kill ${isForced ? '-9 ' : ''}${pid}`;
 }
 
-/** Double quotes where they are safe, because cmd.exe knows no others. */
+/** Uses double quotes where they are safe, so that the word also works in cmd.exe, which has no single quotes. */
 function powerShellWord(text: string): string {
   if (/^(--|--[\w-]+|[\w/\\][\w+:./\\-]*)$/.test(text)) return text;
   return /["$`%“”„]|\\$/.test(text) ? `'${text.replace(/['‘’‚‛]/g, '$&$&')}'` : `"${text}"`;

@@ -7,7 +7,7 @@ export const TERMINAL_TAKES_BYTES: boolean = !IS_WINDOWS;
 /** On Windows, SIGHUP means that the console is closing, and SIGBREAK is Ctrl+Break. */
 export const STOP_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGHUP', IS_WINDOWS ? 'SIGBREAK' : 'SIGTERM'];
 
-/** Those that a command which gitbak runs should get too. */
+/** The signals that gitbak passes on to a command that it runs. */
 export const PASSED_ON_SIGNALS: NodeJS.Signals[] = IS_WINDOWS
   ? STOP_SIGNALS
   : [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'];

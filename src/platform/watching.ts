@@ -63,14 +63,17 @@ export function mayMissEvents(folder: string | Buffer): boolean {
   }
 }
 
-/** Gives a function that tells whether another folder has taken this one's name. While none has it, that says no. */
+/**
+ * Returns a function that tells whether another folder has taken this folder's name. It says no while the name is free.
+ */
 export function rememberFolder(folder: string): () => boolean {
   const look = (): BigIntStats | undefined => (isPresent(folder) ? statIfPresent(folder) : undefined);
   const then = look();
   return () => {
     const now = look();
     if (!now || !then) return !!now;
-    // A new folder often gets the very inode of a deleted one. Where births are not recorded, Node gives the ctime.
+    // A new folder often gets the inode of a deleted folder, so compare the birth times too. Where the file system has
+    // none, Node gives the ctime instead.
     const areBirthsKnown = [then, now].some(({ birthtimeNs, ctimeNs }) => birthtimeNs !== ctimeNs);
     return now.dev !== then.dev || now.ino !== then.ino || (areBirthsKnown && now.birthtimeNs !== then.birthtimeNs);
   };

@@ -20,7 +20,7 @@ export class ProjectBackup {
       const [setup, { vault }] = [readSetup(), this.#repo];
       return !!setup && !!vault && behindSince(vault.root, setup) !== undefined;
     } catch {
-      // `status` tells what is wrong with those files.
+      // The backup's state files cannot be read. `status` reports that.
       return false;
     }
   }

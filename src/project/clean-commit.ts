@@ -1,4 +1,4 @@
-// Work that is committed at once meets no checkpoint, and only checkpoints are pushed.
+// Only checkpoints are pushed. Work that is committed before a checkpoint sees it would never reach the remote.
 
 import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';

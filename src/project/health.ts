@@ -23,7 +23,7 @@ interface Facts {
   isRetrying: boolean;
   /** A session may be running where this process cannot see it. */
   isOutOfSight: boolean;
-  /** The look at the files was given up. */
+  /** Reading the files took too long, and was given up. */
   isTooSlow: boolean;
   cutShort: Warning | undefined;
   /** The latest session ended after errors, and nothing was saved since. */

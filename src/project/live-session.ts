@@ -21,11 +21,11 @@ import { busyError, type Failure, toFailure } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 
 export interface SaveManner {
-  /** No later checkpoint will make up for this one. */
+  /** The session is ending, so nothing may be put off to a later checkpoint. */
   isLast?: boolean;
-  /** Nobody asked for it. */
+  /** A tick or the watcher caused the checkpoint, and no command did. */
   isRoutine?: boolean;
-  /** Answer only once the vault holds it, and all else that is new in the clone. */
+  /** Answer only once the vault holds the checkpoint, and all else that is new in the clone. */
   awaitsVault?: boolean;
 }
 
@@ -63,7 +63,7 @@ export interface AgentEvent extends PlainEvent, Pick<TurnMark, 'paths' | 'outsid
   agent: string;
   /** The agent's own name for its conversation. */
   session: string;
-  /** The key of its turn. Without one, that is the conversation's latest. */
+  /** The key of the event's turn. If absent, the event belongs to the conversation's latest turn. */
   turn?: string;
   /** The work tree that has the turn's prompt. */
   home?: string;
@@ -88,7 +88,7 @@ export class LiveSession {
     return this.#lock.holder();
   }
 
-  /** Of the running session, or else of the most recent one. */
+  /** The record of the running session, or else of the most recent session. */
   get record(): SessionRecord | undefined {
     return stateOf(this.#repo).session.read();
   }
@@ -103,7 +103,10 @@ export class LiveSession {
     return this.#askIfKnown('survey');
   }
 
-  /** For a scan that need read only the `named` paths afresh. Undefined if no watcher can vouch for the others. */
+  /**
+   * The paths that a scan must read: the `named` paths, and any that the session's watcher suspects. Undefined if no
+   * watcher can vouch for the rest.
+   */
   async suspects(named: readonly RawPath[]): Promise<Suspects | undefined> {
     const found =
       named.length > 0 && !named.includes('')
@@ -114,7 +117,7 @@ export class LiveSession {
     return found && fitArguments ? { ...found, paths } : undefined;
   }
 
-  /** A session that this process cannot see, as from inside a sandbox. Unless it answers, it may as well be dead. */
+  /** A session that this process cannot see, as from a sandbox. Only an answer on its channel proves it alive. */
   async outOfSight(): Promise<(Holder<SessionClaim> & { answers: boolean }) | undefined> {
     const claim = this.#lock.holderOutOfSight();
     return claim && { ...claim, answers: !!claim.channel && (await ping(claim.channel)) === 'answers' };
@@ -148,7 +151,7 @@ export class LiveSession {
     const { holder } = this;
     const { root, git } = this.#repo;
     const isAsked = await askHolder(this.#lock, { type }, git.timeoutMs);
-    // An implied session may take its place at once.
+    // Compare the holders, since an implied session may take the lock as soon as it is free.
     const hasEnded = (): boolean => !holder || !isDeepStrictEqual(this.holder, holder);
     if (await pollUntil(hasEnded, (waitedMs) => !!isAsked && waitedMs < 2 * git.timeoutMs)) return;
     const trouble = await this.trouble();

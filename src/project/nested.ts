@@ -1,4 +1,5 @@
-// Submodules and other repositories inside the work tree. Each is saved in its own repository; a checkpoint names theirs.
+// Submodules and other repositories inside the work tree. Each is saved in its own repository, and the outer checkpoint
+// names the inner checkpoints.
 
 import { join } from 'node:path';
 import { type Skip, type Skipped, skipsOfInner } from '../checkpoint/scan/skipped.js';
@@ -27,7 +28,7 @@ import type { IterationResult, SaveManner } from './live-session.js';
 import { settingsInside } from './settings.js';
 import { otherWorkTrees } from './siblings.js';
 
-/** What this needs of a project, the one around or one inside. */
+/** The part of `Project` that this module uses, for the outer project and the inner ones alike. */
 interface Saver {
   repo: Clone;
   settings: SavingSettings;
@@ -36,14 +37,17 @@ interface Saver {
   savedState(): Promise<Omit<NestedState, 'path'>>;
 }
 
-/** What became of a visit to one that may hold uncommitted work. */
+/** The state of a repository inside that may hold uncommitted work, and what it skips. */
 type Visit = Omit<NestedState, 'path'> & { skipped: readonly Skipped[] };
 
-/** The states of those inside, and all that the work tree skips, with what they skip in place of themselves. */
+/**
+ * The states of the repositories inside, and the work tree's skips. A covered repository is replaced there by the paths
+ * that it skips.
+ */
 type Found = Pick<Snapshot, 'nested' | 'skips'>;
 
 export class NestedRepositories<Inner extends Saver> {
-  /** The roots of those that the last full scan found. */
+  /** The roots of the repositories that the last full scan found. */
   roots: string[] = [];
   readonly #parent: Saver;
   readonly #open: (path: RawPath) => Promise<Inner>;
@@ -67,7 +71,9 @@ export class NestedRepositories<Inner extends Saver> {
     return settings.nested ? declaredSubmodules(repo).filter((path) => isOwnRepository(repo.root, path)) : [];
   }
 
-  /** The submodules, and those that these checkpoints name, as far as they are there. It scans no files. */
+  /**
+   * The submodules, and the repositories that these checkpoints name, as far as they still exist. It scans no files.
+   */
   async list(checkpoints: readonly (Pick<Checkpoint, 'nested'> | undefined)[]): Promise<Inner[]> {
     const named = checkpoints.flatMap((each) => each?.nested ?? []).map(({ path }) => toRawPath(path));
     const paths = this.#parent.settings.nested ? new Set([...this.submodules(), ...named]) : [];
@@ -97,7 +103,9 @@ export class NestedRepositories<Inner extends Saver> {
     throw repositoryError('git does not take it for a repository');
   }
 
-  /** Takes a checkpoint in each that may need one, and gives the snapshot with their states, and with what they skip. */
+  /**
+   * Takes a checkpoint in each repository that may need one. Returns the snapshot with their states and skips added.
+   */
   async save(snapshot: Snapshot, { isLast, routineAt }: ScanOptions): Promise<Snapshot> {
     const found = await this.visit(snapshot, async (inner) => {
       const { checkpoint, skipped } = await inner.save({}, { isLast, isRoutine: routineAt !== undefined });
@@ -106,9 +114,9 @@ export class NestedRepositories<Inner extends Saver> {
     return { ...snapshot, ...found };
   }
 
-  /** The one place that decides which there are. `visit` gets each that may hold more than its commit does. */
+  /** The one place that decides which repositories are inside. `visit` gets each that may hold more than its commit. */
   async visit(snapshot: Snapshot, visit: (inner: Inner) => Promise<Visit>): Promise<Found> {
-    // The watcher does not look inside them. When one of them saves, a full scan follows.
+    // The watcher does not look inside these repositories. When one of them saves, a full scan follows.
     if (snapshot.isFull || !this.#last) {
       const { repo } = this.#parent;
       const paths = this.#pathsIn(snapshot);
@@ -144,7 +152,7 @@ export class NestedRepositories<Inner extends Saver> {
     return this.#ownAmong([...gitlinks, ...unclean]);
   }
 
-  /** A linked work tree of the same clone is none of them: it has its own timeline. */
+  /** Leaves out the linked work trees of the same clone, which have their own timelines. */
   #ownAmong(paths: readonly RawPath[]): RawPath[] {
     const { repo, settings } = this.#parent;
     const linked = linkedWorkTrees(repo).map(({ root }) => root);
@@ -153,7 +161,7 @@ export class NestedRepositories<Inner extends Saver> {
       .sort();
   }
 
-  /** git calls a submodule clean whatever has become of its ignored files, and those may be private. */
+  /** git calls a submodule clean even if its ignored files have changed, and ignored files may be private. */
   #mayHaveWork({ skips }: Snapshot, path: RawPath): boolean {
     if (skips.get(path)?.reason === 'nested-repository' || settingsInside(this.#parent.settings).private?.length)
       return true;
@@ -161,14 +169,14 @@ export class NestedRepositories<Inner extends Saver> {
   }
 }
 
-/** The paths to ask of the repository at `folder`: none for all of it, and undefined if it is not chosen. */
+/** The chosen `paths` as seen from the repository at `folder`. Empty if all of it is chosen, undefined if none is. */
 export function pathsInside(folder: RawPath, paths: readonly RawPath[]): RawPath[] | undefined {
   if (paths.length === 0 || paths.some((path) => isWithin(folder, path))) return [];
   const inside = paths.flatMap((path) => (isWithin(path, folder) ? path.slice(folder.length + 1) : []));
   return inside.length > 0 ? inside : undefined;
 }
 
-/** Whether it, or a submodule of it, has been given patterns for private files. It starts no process. */
+/** Whether the repository, or a submodule of it, has been given patterns for private files. It starts no process. */
 function hasPrivateFiles(root: string): boolean {
   const gitFolder = gitFolderOf(root);
   if (gitFolder && vaultLinkAt(gitFolder)?.private?.length) return true;

@@ -40,7 +40,7 @@ export interface RepoOptions extends GitAccess, GivenSettings {
   clock?: Clock;
   /** Gets what the user should know besides the result, such as that an interrupted command was mended. */
   onWarning?(warning: Warning): void;
-  /** @internal Only a session that the user starts does without the settings of the one before. */
+  /** @internal Ignore the previous session's settings. Only a session that the user starts does so. */
   afresh?: boolean;
 }
 
@@ -51,7 +51,7 @@ const NO_LOCK: WorkLock = { whileReleased: (wait) => wait() };
 /** A work tree with the repositories inside it, and the one way to its settings, its saving and its locks. */
 export class Project {
   readonly repo: Clone;
-  /** Where it lies in the project that was opened, with a slash at its end. Empty for that one. */
+  /** For a repository inside: its path in the outermost project, with a slash at the end. Otherwise empty. */
   readonly prefix: RawPath;
   readonly settings: SavingSettings;
   readonly clock: Clock;
@@ -59,7 +59,7 @@ export class Project {
   readonly nested: NestedRepositories<Project>;
   readonly vault: ProjectVault;
   readonly backup: ProjectBackup;
-  /** By `save`, in this process. */
+  /** The bytes that `save` has stored in this process. */
   bytesStored = 0;
   readonly #options: RepoOptions;
   /** Held weakly, since a session lives long and a listing can be large. */
@@ -70,7 +70,7 @@ export class Project {
 
   static async open(options: RepoOptions, purpose: 'save' | 'read' = 'save', prefix: RawPath = ''): Promise<Project> {
     const repo = await openRepository(options.repoPath, options, purpose);
-    // What is wrong with a vault shows when it is next brought up to date.
+    // A broken vault must not stop the command. Its next update reports the problem.
     await findVault(repo).catch(() => {});
     return new Project(repo, options, prefix);
   }
@@ -101,7 +101,7 @@ export class Project {
     });
   }
 
-  /** With the settings as they are now, for a process that has outlived another session. */
+  /** Opens the project again, since another session may have changed the settings meanwhile. */
   reopen(purpose?: 'save' | 'read'): Promise<Project> {
     return Project.open({ ...this.#options, opened: this.repo }, purpose, this.prefix);
   }
@@ -116,7 +116,7 @@ export class Project {
     });
   }
 
-  /** One command asks several times, and git is asked again only if a ref may have changed. */
+  /** A command asks for the catalog several times, so it is reused unless a ref may have changed. */
   async catalog(): Promise<Catalog> {
     const [stamp, at, known] = [Catalog.settledStamp(this.repo), performance.now(), this.#listed];
     const isFresh = stamp !== undefined && stamp === known?.stamp && at - known.at < SECOND;
@@ -128,7 +128,7 @@ export class Project {
     return catalog;
   }
 
-  /** Takes the objects that a look works out, until `endLook`. git can read all others there too. */
+  /** A temporary store for the objects that a look writes, until `endLook`. It reads the clone's objects too. */
   get scratch(): Clone {
     if (!this.#scratch) {
       const folder = makeScratchFolder(this.repo.objects);
@@ -155,7 +155,7 @@ export class Project {
     for (const inner of await this.nested.opened()) await inner.endLook();
   }
 
-  /** Puts off `endLook` until `use` has ended, so that a plan which is made in there can still be read. */
+  /** Puts off `endLook` until `use` has ended, so that the objects of a plan which `use` makes stay readable. */
   async holdingLook<T>(use: () => Promise<T>): Promise<T> {
     this.#look.isHeld = true;
     return use().finally(() => {
@@ -183,11 +183,11 @@ export class Project {
     });
   }
 
-  /** Takes one checkpoint: through the live session if that can save, and else aside. */
+  /** Takes one checkpoint: through the live session if it can save, and else aside. */
   async save(note: Note, how: SaveManner = {}): Promise<IterationResult> {
     if (!this.#overrulesSession()) return (await this.session.save(note, how)) ?? this.#saveHere(note);
     const result = await this.#saveHere(note);
-    // A file stays private, so the session must start anew to save it too.
+    // A new private pattern is permanent, so the implied session must restart to pick it up.
     const known = this.session.record?.settings.private ?? [];
     if (this.settings.private?.some((pattern) => !known.includes(pattern))) await this.session.askToGiveWay();
     return result;
@@ -204,22 +204,25 @@ export class Project {
     return held ? { id: held.id, time: held.time } : { id: commitId((await readHead(this.repo)).commit) };
   }
 
-  /** For a command that saves. Only a session makes a vault unasked. */
+  /** Prepares the vault for a command that saves. Unlike a session, a command makes a vault only if asked to. */
   async prepareVault(): Promise<void> {
     const { isNew, failure } = await this.vault.prepare({ ...this.settings, vault: this.#options.vault });
     if (failure) this.warn(failure);
-    // The repository around it speaks for both.
+    // For a repository inside, the outer project's notice is enough.
     if (isNew && this.repo.vault && !this.prefix) this.warn(vaultNotice(this.repo.vault.root));
   }
 
-  /** The command that takes the flags which choose files: that of the user's session, if one is running. */
+  /**
+   * The command to which a hint adds a flag such as `--include`. If the user's session is running, the command that
+   * restarts it.
+   */
   get saveCommand(): string | undefined {
     const { holder, record } = this.session;
     if (holder && !holder.implied) return record?.command;
     return this.prefix ? `gitbak --repo ${shellWord(this.repo.root)} now` : SAVE_COMMAND;
   }
 
-  /** Runs a save under the work lock, or with `isBusy` and without the lock if another command keeps that. */
+  /** Runs `save` under the work lock. If another command keeps the lock, runs it without, and with `isBusy`. */
   whileSaving<T>(save: (isBusy: boolean) => Promise<T>): Promise<T> {
     return this.#withLock(
       () => save(false),
@@ -242,7 +245,7 @@ export class Project {
     return this.#withLock<T | undefined>(work, 0, async () => undefined);
   }
 
-  /** Ends what a killed gitbak left half done. Every change does that first, so this is for a preview of one. */
+  /** Mends what a killed gitbak left half done. `change` does that itself, so call this only before a preview. */
   async mend(): Promise<void> {
     if (describeInterruption(this.repo)) await this.change(async () => {});
   }
@@ -256,7 +259,7 @@ export class Project {
     await this.prepareVault();
     const { checkpoint, snapshot, progress } = await this.whileSaving(async () => {
       const [catalog, { branch }] = await Promise.all([this.catalog(), readHead(repo)]);
-      // Between two runs of a branch's session, its numbers carry on.
+      // On a stopped session's branch, carry on with that session's numbers.
       const session = (await catalog.newestWithRef())?.session;
       const isOnItsBranch = branch !== null && session === branchSession(branch);
       const checkpointer = await this.checkpointer(catalog, isOnItsBranch ? session : undefined);
@@ -273,7 +276,7 @@ export class Project {
     return { checkpoint, aside: null, skipped, ...(secrets.length > 0 && { secrets }) };
   }
 
-  /** An implied session's settings are not the user's wish, so a command that is given others saves by itself. */
+  /** The user did not choose an implied session's settings. So a command with different settings saves by itself. */
   #overrulesSession(): boolean {
     const { holder, record } = this.session;
     return !!holder?.implied && JSON.stringify(this.settings) !== JSON.stringify(record?.settings);

@@ -40,7 +40,7 @@ const DEFAULTS: SavingSettings = {
 
 /** The patterns add up, so that what a session skipped is never saved or deleted by a command that follows it. */
 export function mergeSettings(given: GivenSettings, stored?: SavingSettings): SavingSettings {
-  // An older gitbak has stored fewer.
+  // A record from an older gitbak lacks some settings.
   const earlier = { ...DEFAULTS, ...stored };
   return {
     exclude: addPatterns(earlier.exclude, given.exclude),

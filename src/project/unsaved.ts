@@ -1,4 +1,4 @@
-// What no checkpoint holds cannot be brought back, but its loss can be told.
+// Ignored and skipped files are in no checkpoint. They cannot be brought back, but their loss can be reported.
 
 import { readdirSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
@@ -14,7 +14,7 @@ import type { Project } from './project.js';
 // Tools write these again and again, and can make them anew.
 const GENERATED =
   /(^|\/)(node_modules|dist|build|out|target|obj|coverage|logs?|tmp|_*\.?\w*cache\w*|\.?venv|\.(next|nuxt|turbo|gradle|tox|idea|DS_Store))(\/|$)|\.(log|pyc|o|class|tsbuildinfo|pid|lock)$/;
-// Each is looked at for each of an agent's hooks.
+// Every hook of a coding agent checks each watched path, so their number is bounded.
 const MOST_WATCHED = 500;
 const MOST_IN_A_FOLDER = 50;
 const MOST_SEARCHED = 30;
@@ -24,7 +24,7 @@ export function isGenerated(path: string): boolean {
   return GENERATED.test(path);
 }
 
-/** The ignored files and folders that are not private, and the files in the small ones of those folders. */
+/** The ignored files and folders that are not private, and the files inside each small ignored folder. */
 export async function listIgnoredFiles({ repo, settings }: Project): Promise<string[]> {
   const privateFiles = matcherOf(settings.private ?? []);
   const depthOf = (path: string): number => path.slice(0, -1).split('/').length;
@@ -36,7 +36,9 @@ export async function listIgnoredFiles({ repo, settings }: Project): Promise<str
   return [...new Set([...listed, ...inside])].filter((path) => !privateFiles.ignores(path)).slice(0, MOST_WATCHED);
 }
 
-/** Such as a `.env` that is not private. It looks only near the root, so that `status` stays quick in any repository. */
+/**
+ * Ignored secret files that are not private, such as a `.env`. Looks only near the root, so that `status` stays quick.
+ */
 export async function findIgnoredSecrets({ repo, settings }: Project): Promise<string[]> {
   const [folders, paths, privateFiles] = [[''], [] as string[], matcherOf(settings.private ?? [])];
   for (const folder of folders) {
@@ -52,7 +54,7 @@ export async function findIgnoredSecrets({ repo, settings }: Project): Promise<s
   return paths.filter((path) => ignored?.has(toRawPath(path)));
 }
 
-/** Of a folder or a generated file, only that it is there. Those that are not are left out. */
+/** Missing paths are left out. The stamp of a folder or a generated file says only that it exists. */
 export function stampsOf(root: string, paths: readonly string[]): Stamps {
   return paths.flatMap((path): Stamps => {
     try {
@@ -87,7 +89,7 @@ function filesIfFew(root: string, top: string): string[] {
       if (folders.length + files.length > MOST_IN_A_FOLDER) return [];
     }
   } catch {
-    // It is still watched as a whole.
+    // A folder that cannot be listed is still watched as a whole.
   }
   return files;
 }

@@ -17,7 +17,7 @@ export interface VaultStatus {
   path: string | null;
   /** Why there is none, or why it could not be brought up to date. */
   problem: string | null;
-  /** The checkpoints that it holds, and that the clone should hold too. */
+  /** How many checkpoints the clone has lost, and the vault still holds. */
   lost: number;
 }
 
@@ -42,7 +42,7 @@ export class ProjectVault {
     this.#project = project;
   }
 
-  /** Makes one if the settings ask for that. */
+  /** Finds the vault, or makes it if the settings ask for one. */
   async prepare(settings: VaultSettings = this.#project.settings): Promise<{ isNew: boolean; failure?: Warning }> {
     try {
       return { isNew: await prepareVault(this.#project.repo, settings) };
@@ -64,13 +64,15 @@ export class ProjectVault {
     }
   }
 
-  /** Tells a later rescue that the last deletions were the start of the end. */
+  /**
+   * Notes that the clone is being deleted, so that a rescue does not take the last deleted files for the user's edits.
+   */
   async noteGone(): Promise<void> {
     const { vault } = this.#project.repo;
     if (vault) await updateRecord(vault.root, () => ({ isGoing: true })).catch(() => {});
   }
 
-  /** Frees what it holds of the clone's old packs. That may take long. */
+  /** Frees the space that the clone's old packs take in the vault. That may take long. */
   async compact({ signal, isForced }: { signal?: AbortSignal; isForced?: boolean } = {}): Promise<Warning | undefined> {
     const repo = forMaintenance(this.#project.repo, signal);
     try {
@@ -80,7 +82,7 @@ export class ProjectVault {
     }
   }
 
-  /** Both, for a command that has changed something. It tells the user of a failure. */
+  /** Runs `update` and `compact` after a command has changed something, and warns of a failure. */
   async catchUp({ isForced = false } = {}): Promise<void> {
     this.#project.warn((await this.update()) ?? (await this.compact({ isForced })));
   }
@@ -98,7 +100,7 @@ export class ProjectVault {
     return { path: repo.vault?.root ?? null, problem, lost };
   }
 
-  /** Of checkpoints that the clone has lost, and of other vaults whose clones are gone. */
+  /** Warnings about what the clone has lost, and about other vaults whose clones are gone. */
   warnings(catalog: Catalog): Warning[] {
     const { settings } = this.#project;
     const { lost } = this.status(catalog);
@@ -134,7 +136,7 @@ export class ProjectVault {
     ];
   }
 
-  /** In a few words, what keeps it from guarding this project. Give it the `warnings`. */
+  /** In a few words, what keeps the vault from guarding this project. Pass the result of `warnings`. */
   troubles(warnings: readonly Warning[]): Warning[] {
     const { repo, settings } = this.#project;
     const { problem, hasFailed } = stateOf(repo).vault.read() ?? {};
@@ -149,7 +151,7 @@ export class ProjectVault {
   async #note(error: unknown): Promise<Warning | undefined> {
     const { repo } = this.#project;
     const { message, hint } = toFailure(error);
-    // The cause may be that the repository is being deleted. The session says so itself.
+    // The cause may be that the repository is being deleted. The session reports that itself, so no warning is due.
     if (stateOf(repo).vault.read()?.problem !== message) await waitWhileShrinking(repo);
     if (!isWhole(repo)) return void (await this.noteGone());
     await noteProblem(repo, message, { hasFailed: true }).catch(() => {});

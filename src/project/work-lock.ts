@@ -12,12 +12,12 @@ export interface WorkLock {
 
 export interface WorkLockOptions<T> {
   waitMs: number;
-  /** Runs in place of the work if the lock is not free in time. Without it, that is an error. */
+  /** Runs in place of the work if the lock is not free in time. Without it, a busy lock is an error. */
   ifBusy?(): Promise<T>;
   onMended(what: Warning): void;
 }
 
-/** Runs `work` while no other gitbak changes this work tree. It first mends what a killed one left. */
+/** Runs `work` while no other gitbak changes this work tree. It first mends what a killed gitbak left. */
 export async function withWorkLock<T>(
   repo: Clone,
   work: (lock: WorkLock) => Promise<T>,

@@ -98,11 +98,11 @@ export class ActiveSession {
     };
   }
 
-  /** Beside the saving, and without its caches. */
+  /** Uses a separate project and no caches, so that it can run while a checkpoint is being taken. */
   async survey(): Promise<Survey> {
     const reader = await this.#context.project.reopen('read');
     const found = await survey(reader, this.#command()).finally(() => reader.endLook());
-    // Only the saving itself knows what it has put off.
+    // The survey cannot know which files the session has put off, so add them.
     const putOff = this.skipped.filter(
       (skip) => isPutOff(skip) && !found.skipped.some(({ path }) => path === skip.path),
     );
@@ -142,7 +142,7 @@ export class ActiveSession {
     try {
       this.isBranchPending = !(await createSessionBranch(project.repo, this.info.branch, this.info.startedFrom));
     } catch (error) {
-      // Its name may have been taken meanwhile. The work is saved all the same.
+      // The branch's name may have been taken meanwhile. The work is saved all the same.
       this.isBranchPending = false;
       emit('warning', { message: `the session branch was not made: ${(error as Error).message}` });
     }

@@ -6,10 +6,10 @@ const PAUSE_MS = 2 * MINUTE;
 const MOST_DOUBLINGS = 3;
 const EXIT_WAIT_MS = 15 * SECOND;
 
-// One at a time in a process, so that a drive which hangs takes up only one of Node's threads.
+// One send at a time in a process, so that a drive which hangs blocks only one of Node's threads.
 const sends = new Queue(1);
 
-/** Sends the vault to the backup beside a session, which never waits for it except at its end. */
+/** Sends the vault to the backup in the background. The session waits for that only at its end. */
 export class BackupKeeper {
   readonly #project: Project;
   readonly #ending = new AbortController();

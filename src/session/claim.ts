@@ -21,7 +21,7 @@ export class WorkTreeTaken extends GitbakError {
   }
 }
 
-/** Being the work tree's one session, which other commands can reach. */
+/** The session lock and the control channel, which make a session the only one in its work tree, and reachable. */
 export class Claim {
   readonly #project: Project;
   readonly #details: SessionClaim;

@@ -39,7 +39,7 @@ export interface GitbakConfig extends GivenSettings {
   push?: string;
   /** How long one git call may take. Default: 120. */
   gitTimeoutSeconds?: number;
-  /** @internal Carry on with `branchName` wherever HEAD is: nobody is there to want a switch. */
+  /** @internal Carry on with `branchName` without switching to it. For a restart that no user has asked for. */
   resume?: boolean;
   /** @internal */
   background?: boolean;
@@ -53,7 +53,7 @@ export interface GitbakConfig extends GivenSettings {
 
 export type InternalKey = 'resume' | 'background' | 'implied' | 'flags' | 'opened';
 
-// Those that decide what a checkpoint holds get their defaults from `Project`.
+// The settings that decide what a checkpoint holds get their defaults from `Project`.
 type Defaults = Required<Omit<GitbakConfig, 'repoPath' | 'branchName' | 'push' | keyof GivenSettings | InternalKey>>;
 export type Settings = GitbakConfig & Defaults;
 

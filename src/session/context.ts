@@ -12,7 +12,7 @@ export interface SessionContext {
   access: GitAccess;
   settings: Settings;
   emit: Emit;
-  /** `Gitbak` itself, for the sessions that this one keeps beside it. */
+  /** The `Gitbak` class, to start implied sessions in other work trees and in the repositories inside. */
   Session: SessionClass;
   /** Call after each look that has not failed. */
   onSuccess(): void;
@@ -20,7 +20,10 @@ export interface SessionContext {
   onSavedBeside(): void;
 }
 
-/** What an implied session needs of `Gitbak`. It is handed in, since that keeps implied sessions of its own. */
+/**
+ * What an implied session needs of `Gitbak`. It is passed in, because `Gitbak` keeps implied sessions, and an import
+ * would be circular.
+ */
 export type SessionClass = new (config: GitbakConfig, dependencies: GitbakDependencies) => Session;
 
 export interface Session {

@@ -13,7 +13,7 @@ interface Controlled {
   end(reason: 'request' | 'replaced'): void;
 }
 
-/** Null tells the other command to do it by itself: this session is still starting, or already ending. */
+/** Null tells the asking command to do the job itself, because this session is still starting, or already ending. */
 export async function answer(
   request: SessionRequest,
   { project, settings }: SessionContext,
@@ -36,7 +36,7 @@ export async function answer(
       end('request');
       return null;
     case 'give-way':
-      // The one that was meant may have ended, and this one taken its place.
+      // The implied session that was meant may have ended, and the user's session taken its place.
       if (settings.implied) end('replaced');
       return null;
     // What an older command asks in place of a survey.

@@ -1,5 +1,3 @@
-// A new work tree is covered once git has checked it out, which raises no event here.
-
 import type { FSWatcher } from 'node:fs';
 import { linkedWorkTrees, workTreeLists } from '../git/git-dir.js';
 import { holdsRepository } from '../git/paths.js';
@@ -31,7 +29,10 @@ export class Dependents {
     this.#onSavedInside = onSavedInside;
   }
 
-  /** Starts and ends sessions, to match what is there now. It starts no process if that is as before. */
+  /**
+   * Starts and ends sessions, to match the repositories and work trees that exist now. If none has changed, it starts
+   * no process.
+   */
   follow(): void {
     if (this.#isClosed) return;
     const { project, settings } = this.#context;
@@ -39,6 +40,7 @@ export class Dependents {
     if (settings.worktrees) this.#watchWorkTrees();
     const linked = settings.worktrees ? linkedWorkTrees(repo).filter(({ id }) => id !== repo.workTreeId) : [];
     const ready = linked.flatMap(({ root, isPresent, isReady }) => (isPresent && isReady ? root : []));
+    // A new work tree is covered once git has checked it out. That raises no event here, so look again.
     if (ready.length < linked.length && this.#rechecks++ < MOST_RECHECKS) this.#followSoon();
     const wanted = [...nested.roots, ...ready];
     for (const root of this.#sessions.keys()) if (!wanted.includes(root)) this.#end(root);
@@ -46,14 +48,14 @@ export class Dependents {
       if (!this.#sessions.has(root)) this.#sessions.set(root, this.#begin(root, !ready.includes(root)));
   }
 
-  /** Resolves once those that it has started are saving. */
+  /** Resolves once the sessions that it has started are saving. */
   async started(): Promise<void> {
     await Promise.all(this.#sessions.values());
   }
 
-  /** Each takes its last checkpoint. */
+  /** Ends every session, each with a last checkpoint. */
   async close(): Promise<void> {
-    // One that has come since the last look gets a checkpoint too.
+    // A work tree that was added since the last look gets a checkpoint too.
     if (this.#watches.length > 0) this.follow();
     this.#isClosed = true;
     clearTimeout(this.#recheck);
@@ -68,10 +70,11 @@ export class Dependents {
     const saving = project.settings;
     const given = isInside ? settingsInside(saving) : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
     const onEvent = (event: GitbakEvent): void => {
-      // An error may mean that it is no repository any more, and its files are this work tree's to save or name.
+      // After an error the folder may be no repository any more. The outer work tree must then save its files, or name
+      // them as skipped.
       if ((event.type === 'checkpoint' || event.type === 'error') && isInside) this.#onSavedInside();
       if (event.type === 'checkpoint' && !isInside) this.#context.onSavedBeside();
-      // The checkpoints of this work tree name what is skipped inside it.
+      // For a repository inside, the outer session already reports the skipped files.
       if (event.type === 'skipped' && !isInside)
         this.#warn(root, { message: `skipped ${quoted(event.path)}: ${event.detail}` });
       if (event.type === 'warning' || (event.type === 'error' && event.streak === 2)) this.#warn(root, event);
@@ -114,7 +117,7 @@ export class Dependents {
     this.#ending.add(ending);
   }
 
-  // One that has been removed has nothing left to save.
+  // A repository that has been removed has nothing left to save, so it needs no warning.
   #warn(root: string, { message, hint }: Warning): void {
     if (holdsRepository(root, '')) this.#context.project.warn({ message: `in ${quoted(root)}: ${message}`, hint });
   }

@@ -32,7 +32,7 @@ export interface GitbakEventData {
   pruned: { removed: number };
   /** Something beside saving went wrong, or the user should know something. */
   warning: Warning;
-  /** A checkpoint failed. `streak` counts the same error in a row. */
+  /** A checkpoint failed. `streak` counts how often the same error has come in a row. */
   error: Failure & { streak: number };
   /** The last event of a run. Only the session of an `exec` is `replaced`, by one that the user starts. */
   stopped: { reason: 'signal' | 'request' | 'error' | 'replaced' };

@@ -30,7 +30,7 @@ export interface ExecResult {
   exitCode: number;
   /** The work tree before the command. */
   before: Checkpoint | null;
-  /** What went wrong after that checkpoint: the command could not be run, or saving failed. */
+  /** What went wrong after the `before` checkpoint: the command could not be run, or saving failed. */
   errors: Failure[];
   /** What differs from `before` now. Absent if that could not be found out. */
   files?: FileChange[];
@@ -66,12 +66,12 @@ export async function exec(options: ExecOptions): Promise<ExecResult> {
   });
   options.onExit?.();
   await session.end().catch(noteError);
-  // Where the last checkpoint failed, this fails too, and the reason has been given.
+  // If the last checkpoint failed, the diff fails too, and `errors` already has the reason.
   const change = before && (await diff({ ...options, from: before.id, stat: true }).catch(() => undefined));
   return { exitCode, before, errors, ...(change && { files: change.files }), destroyed: destroyedSince() };
 }
 
-/** Gives a function that tells which of the skipped and the ignored paths are not as they are now. */
+/** Returns a function that lists the skipped and ignored paths which have changed or gone since this call. */
 async function watchUnsaved(project: Project, skipped: readonly Skipped[]): Promise<() => ExecResult['destroyed']> {
   const { root } = project.repo;
   const paths = [...new Set([...pluck(skipped, 'path'), ...(await listIgnoredFiles(project))])];

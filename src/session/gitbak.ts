@@ -38,7 +38,7 @@ import { VaultKeeper } from './vault-keeper.js';
 type StopReason = GitbakEvent<'stopped'>['reason'];
 
 interface Run {
-  /** Resolves once it can save. */
+  /** Resolves once the session can save. */
   scheduler: Deferred<Scheduler>;
   reason: StopReason;
 }
@@ -91,7 +91,7 @@ export class Gitbak {
     const run: Run = { scheduler: deferred(), reason: 'signal' };
     this.#run = run;
     this.#streak.reset();
-    // Only an iteration that waits for the start cares how it went.
+    // Only `iterate` awaits this promise, so a failed start must not count as an unhandled rejection.
     run.scheduler.promise.catch(() => {});
     try {
       await this.#withWorkTree(signal, (scheduler, { project }) =>
@@ -130,7 +130,7 @@ export class Gitbak {
     const claimed = async (): Promise<T> => {
       const context = this.#session?.context ?? (await this.#openContext());
       refuseIfTaken(context.project);
-      // Before the claim: while a question waits, whatever saves the work tree now goes on doing so.
+      // Ask before claiming the work tree, so that an implied session goes on saving while the question waits.
       const newBranch = this.#session ? undefined : await planNewBranch(context, this.#asker(signal));
       const claim = await Claim.take(context, (request) =>
         answer(request, context, {
@@ -246,7 +246,7 @@ export class Gitbak {
 
   // The error streak
 
-  /** Undefined if it failed and the session goes on. Throws once the same error has come too often in a row. */
+  /** Undefined if the save failed and the session goes on. Throws once the same error has come too often in a row. */
   async #attempt(save: () => Promise<IterationResult>): Promise<IterationResult | undefined> {
     try {
       return await save();
@@ -256,7 +256,7 @@ export class Gitbak {
       if (error instanceof HeadKeptMoving) return undefined;
       const failure = toFailure(error);
       const streak = this.#streak.record(failure.message);
-      // Room comes back without a word to gitbak, and nobody would think of starting it again.
+      // A full disk never ends the session: whoever frees the space would not think of starting gitbak again.
       const isDiskFull = DISK_FULL.test(failure.message);
       const hint = isDiskFull ? `${DISK_FULL_HINT}, and saving resumes by itself` : failure.hint;
       this.#announcer.emit('error', { ...failure, hint, streak });

@@ -14,7 +14,10 @@ import type { SessionContext } from './context.js';
 // An exit waits this long for packing, which is safe to end at any point.
 const EXIT_WAIT_MS = 3 * SECOND;
 
-/** Applies retention once a day, and tends the disk beside saving. It is no part of a checkpoint, so it only warns. */
+/**
+ * Applies retention once a day, and keeps to `maxDisk` in the background. A failure here is no failed checkpoint, so it
+ * only warns.
+ */
 export class Housekeeper {
   readonly #context: SessionContext;
   readonly #onRepacked: () => void;
@@ -35,7 +38,8 @@ export class Housekeeper {
 
   /** Why routine checkpoints put off large files, if they do. */
   async whyOverLimit(): Promise<Warning | undefined> {
-    // Space has come back. If it is not enough, the next large file leads to a new measurement.
+    // If the store has shrunk, lift the limit. If it is still too large, the next large file leads to a new
+    // measurement.
     const over = this.#overLimit;
     if (!over) return undefined;
     const bytes = await sizeOfStores(this.#context.project.repo).catch(() => over.storeBytes);

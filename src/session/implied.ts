@@ -57,11 +57,11 @@ export class ImpliedSession {
     if (!(await this.#running)) await this.#saveBeside({}, { isLast: true });
   }
 
-  /** Tells whether it had the work tree at the end, and so has taken the last checkpoint. */
+  /** True if this session held the work tree when it ended, and so has taken the last checkpoint. */
   async #keepCovered(first: Session | undefined): Promise<boolean> {
     const { signal } = this.#ending;
     for (let gitbak = first; await this.#waitUntilFree(); gitbak = undefined) {
-      // A new one each time, to pick up the settings of the session that was there meanwhile.
+      // A new `Gitbak` each time, to pick up the settings of the session that was there meanwhile.
       gitbak ??= this.#create();
       let reason: GitbakEvent<'stopped'>['reason'] | undefined;
       gitbak.on('event', (event) => {
@@ -84,13 +84,14 @@ export class ImpliedSession {
     while (!(await pollUntil(isFree, (waitedMs) => !signal.aborted && waitedMs < STAND_IN_MS))) {
       if (signal.aborted) return false;
       const pid = sessionLock.holder()?.pid;
-      // After Ctrl+Z the other session keeps its lock, and saves nothing. The last checkpoint reports a failure.
+      // After Ctrl+Z the other session keeps its lock and saves nothing, so save in its place. A lasting failure shows
+      // at the last checkpoint.
       if (pid !== undefined && isSuspended(pid)) await this.#saveBeside({}).catch(() => {});
     }
     return true;
   }
 
-  /** Another session may have come with other settings meanwhile. */
+  /** Reopens the project first, since another session may have changed the settings. */
   async #saveBeside(note: Note, how?: SaveManner): Promise<IterationResult> {
     return (await this.#project.reopen()).save(note, how);
   }
@@ -101,7 +102,7 @@ export class ImpliedSession {
 
   #create(): Session {
     const options = this.#options;
-    // It never gives up unless told to: nobody is watching it, and its reason lasts.
+    // By default an implied session never gives up, because nobody is watching to start it again.
     const gitbak = new this.#Session(
       { ...options, maxRetries: options.maxRetries ?? 0, opened: this.#project.repo, shadow: true, implied: true },
       options,

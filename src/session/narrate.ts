@@ -53,7 +53,7 @@ export function narrate(event: GitbakEvent, settings: Settings, logger: Logger):
       logger.warn(withHint(event));
       break;
     case 'error':
-      // The terminal is another program's.
+      // An implied session shares the terminal with another program, so it stops repeating an error.
       if (settings.implied && event.streak > 3) break;
       logger.error(withHint({ ...event, message: `not saved at ${time}: ${event.message}` }));
       break;

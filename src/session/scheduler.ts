@@ -29,7 +29,7 @@ const LOOK_AGAIN_MS = SECOND;
 // How long HEAD may keep moving before the user is told, and how long the last checkpoint waits for it.
 const MOVING_PATIENCE_MS = 30 * SECOND;
 
-/** Tells when the interval or the watcher calls for a checkpoint, and takes those and the requested ones one at a time. */
+/** Decides when the interval or the watcher calls for a checkpoint. Takes all checkpoints one at a time. */
 export class Scheduler {
   readonly #context: SessionContext;
   readonly #session: ActiveSession;
@@ -46,10 +46,13 @@ export class Scheduler {
   #wake = deferred();
   #cancelTick: (() => void) | undefined;
   #isStopping = false;
-  /** The spell in which HEAD has moved during every look. */
+  /** Present for as long as HEAD has moved during every look. */
   #moving: { since: number; isTold: boolean } | undefined;
   #isDiskFull = false;
-  /** New after each save that has worked. Absent during one, when paths have left the watcher and are in no scan yet. */
+  /**
+   * A new token after each successful save. Absent during a save, when the watcher has handed over its paths and no
+   * scan holds them yet.
+   */
   #lastSaveToken: symbol | undefined;
 
   constructor(context: SessionContext, session: ActiveSession, claim: Claim, vault: VaultKeeper) {
@@ -73,14 +76,18 @@ export class Scheduler {
     this.#maintenance = new Maintenance(project.repo, this.#session.progress, (message) => project.warn({ message }));
     if (settings.watch) this.#watcher = this.#startWatcher();
     await saveFirst();
-    // A session around a brief command ends before its first tick, and automation has no others.
+    // Expire old vaults now: a session around a brief command ends before its first tick, and automation may run only
+    // such sessions.
     this.#housekeeper.expireIfDue();
     this.#dependents.follow();
     await this.#dependents.started();
     this.#scheduleTick();
   }
 
-  /** Gives the cause of each checkpoint that falls due, until `stop`. It keeps house in between. */
+  /**
+   * Yields the cause of each checkpoint that falls due, until `stop`. In between, it prunes and starts git's
+   * maintenance.
+   */
   async *causes(): AsyncGenerator<Cause> {
     while (!this.#isStopping) {
       this.#dependents.follow();
@@ -98,7 +105,7 @@ export class Scheduler {
 
   /** The interval counts from the end of a tick, so that slow ones never pile up. */
   scheduleAfter(cause: Cause): void {
-    // No event will come once such a file can be saved.
+    // A file that was put off raises no event when it can at last be saved, so look again soon.
     const waits = this.#session.skipped.some((skip) => isPutOff(skip) && skip.reason !== 'low-disk');
     if (this.#moving || this.#isDiskFull || (this.#watcher && waits)) this.#scheduleTick(QUIET_MS);
     else if (cause === 'interval') this.#scheduleTick();
@@ -114,7 +121,7 @@ export class Scheduler {
       factor: 1,
       shouldRetry: ({ error }): boolean => error instanceof HeadKeptMoving,
     });
-    // The background process ends at logout, when what it leaves running is killed with its locks in place.
+    // The background process ends at logout, which would kill a git that it left running, with git's locks in place.
     this.#maintenance?.startIfDue(this.#session.progress, { isEnding: !this.#context.settings.background });
     await Promise.all([this.#maintenance?.leave(), this.#housekeeper.close().then(() => this.#vault.close())]);
   }
@@ -136,23 +143,25 @@ export class Scheduler {
     this.#wake.resolve();
   }
 
-  /** For an agent's hook, which must be quick. It trusts the watcher, once that has heard of every write so far. */
+  /**
+   * For an agent's hook, which must be quick. It skips the full scan if the watcher has heard of every write so far.
+   */
   async saveForAgent(event: AgentEvent): Promise<void> {
     const { project } = this.#context;
-    // The watcher does not look into repositories inside, and has long since reported a file that was put off.
+    // The watcher misses two things: writes in the repositories inside, and a file that an earlier save has put off.
     const seesAll = project.nested.roots.length === 0 && !this.#session.skipped.some(isPutOff);
     if (seesAll) await this.#watcher?.catchUp();
-    // A write through a hard link or a mapping raises no event, and the tool is about to replace it.
+    // Read the tool's files afresh before it replaces them: a write through a hard link or mmap raises no event.
     for (const path of (event.paths ?? []).map(toRawPath)) {
       this.#watcher?.suspect(path);
       this.#session.snapshotter.forgetFile(path);
     }
     await this.#turns.record(event, () => this.save({}, { trustWatcher: seesAll, tellsState: true }));
-    // The tool may be the very command that the vault guards against.
+    // The tool may be about to delete the repository, so bring the vault up to date first.
     if (event.kind === 'before') await this.#vault.flush();
   }
 
-  /** Tells whether that worked. */
+  /** Brings the vault up to date now, and tells whether that worked. */
   updateVault(): Promise<boolean> {
     return this.#vault.flush({ isForced: true });
   }
@@ -167,7 +176,7 @@ export class Scheduler {
     return known && token === this.#lastSaveToken ? { ...known, paths: [...known.paths, ...reported] } : undefined;
   }
 
-  /** With `trustWatcher`, only the paths that it reported are looked at. One that nobody asked for `isRoutine`. */
+  /** With `trustWatcher`, only the watcher's paths are read. `isRoutine` marks a save that nobody asked for. */
   save(
     note: Note,
     { trustWatcher = false, isLast = false, isRoutine = false, tellsState = false } = {},
@@ -186,7 +195,8 @@ export class Scheduler {
         routineAt,
         overLimit,
       });
-      // Sifting thousands of folders anew is slow. A tick always does it, and so makes up for a rule that changed unheard.
+      // Checking which of thousands of folders are ignored is slow, so a requested save skips it. A tick always checks,
+      // and so catches an ignore rule that changed without an event.
       const keepsWatches = !isRoutine && isGitAsBefore && !!reported && ![...reported].some(affectsOtherPaths);
       if (isFull && !keepsWatches) await this.#watcher?.afterFullScan();
       this.#lastSaveToken = Symbol();
@@ -217,7 +227,7 @@ export class Scheduler {
     });
   }
 
-  // gitbak's own writes to the git directory wake the watcher too, and end here without a process.
+  // gitbak's own writes to the git directory wake the watcher too. This filters them out without starting a process.
   async #hasNews(): Promise<boolean> {
     if (this.#watcher?.hasNews || this.#session.aside || hasGitChanged(this.#context.project.repo)) return true;
     return !(await this.#session.snapshotter.isCurrent().catch(() => false));

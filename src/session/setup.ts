@@ -72,7 +72,7 @@ async function onNewBranch(
   const session = new ActiveSession(context, place, await readTimeline(project));
   await session.checkpointer.newest();
   if (commitFirst) await holdingBranch(project.repo, () => commitPendingChanges(context, session.checkpointer, lock));
-  // Before HEAD moves: if a kill follows, `--continue` still knows where the session started.
+  // Record the session before HEAD moves, so that after a kill `--continue` still knows where the session started.
   session.record();
   session.isBranchPending = !(await createSessionBranch(project.repo, name, place.startedFrom));
   return session;

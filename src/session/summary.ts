@@ -41,7 +41,7 @@ export interface Tally {
 const GRAPH_LINES = 6;
 const SKIPPED_LISTED = 10;
 
-/** It is also printed when git has just failed, so whatever needs git may be left out. */
+/** The summary is also printed when git has just failed, so each part that needs git may be left out. */
 export async function summarize(
   repo: Clone,
   session: ActiveSession,
@@ -108,7 +108,7 @@ export function summaryLines(summary: Summary): string[] {
 
 function nextSteps({ branch, startedFrom, lastNumber, graph }: Summary): string[] {
   if (branch === null) return lastNumber > 0 ? ['', 'To see the checkpoints:', '  gitbak log'] : [];
-  // No graph, no branch: `finish` has removed it, or nothing was ever committed.
+  // An empty graph means that the branch does not exist: `finish` has removed it, or nothing was ever committed.
   if (graph.length === 0) return [];
   if (startedFrom === null)
     return lastNumber > 0 ? ['', 'To fold the checkpoints into one commit:', '  gitbak finish'] : [];

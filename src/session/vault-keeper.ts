@@ -13,7 +13,7 @@ const PAUSE_MS = 500;
 const RETRY_MS = MINUTE;
 const EXIT_WAIT_MS = 15 * SECOND;
 
-/** Keeps the vault up to date beside a session, which never waits for it except at its end. */
+/** Keeps the vault up to date in the background. The session waits for that only in `flush` and at its end. */
 export class VaultKeeper {
   readonly #context: SessionContext;
   readonly #settings: VaultSettings;
@@ -33,7 +33,7 @@ export class VaultKeeper {
     this.#backup = new BackupKeeper(context.project);
   }
 
-  /** Call before the session's first checkpoint, which may have to go there. Gives the path of a vault that it makes. */
+  /** Call before the session's first checkpoint, which may have to go to the vault. Returns a new vault's path. */
   async prepare(): Promise<string | undefined> {
     const { project } = this.#context;
     const { isNew, failure } = await project.vault.prepare(this.#settings);
@@ -52,7 +52,9 @@ export class VaultKeeper {
     }, PAUSE_MS).unref();
   }
 
-  /** Resolves once it holds the checkpoints so far, and with `isForced` the other refs too. Tells whether it does. */
+  /**
+   * Resolves once the vault holds the checkpoints so far, and with `isForced` the other refs too. False if that failed.
+   */
   async flush({ isForced = false } = {}): Promise<boolean> {
     if (this.#isClosed || !this.#context.project.repo.vault) return false;
     return this.#updates.run(async () => (isForced || this.#lacksCheckpoint ? this.#update() : true));
@@ -81,15 +83,15 @@ export class VaultKeeper {
     const { signal } = this.#ending;
     if (!isWhole(repo)) return project.vault.noteGone().then(() => false);
     this.#lacksCheckpoint = false;
-    // This update covers what that one was to.
+    // This update makes the scheduled update needless.
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    // Before the update, so that no change falls between the two.
+    // Set the watches before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
     const prepared = await project.vault.prepare(this.#settings);
     const failure = prepared.failure ?? (await project.vault.update(signal));
-    // The repository or its vault has been replaced.
+    // A new vault in the middle of a session means that the repository or its vault has been replaced.
     const catalog = prepared.isNew && (await project.catalog().catch(() => undefined));
     for (const warning of catalog ? project.vault.warnings(catalog) : []) project.warn(warning);
     this.#report(failure);

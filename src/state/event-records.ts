@@ -16,7 +16,7 @@ export interface StagedState {
   tree: string;
 }
 
-/** What a look at one work tree found in git, where that differs from the rows before it. */
+/** git's state as one work tree saw it, as far as it differs from the rows before. */
 export interface GitRow {
   kind: 'git';
   time: number;
@@ -25,14 +25,17 @@ export interface GitRow {
   when: string;
   head: Head;
   staged?: StagedState;
-  /** The branches and tags that have changed. Null for one that has gone. */
+  /** The branches and tags that have changed. Null for a deleted ref. */
   refs?: [ref: string, oid: string | null][];
   stash?: StashEntry[];
   /** The linked work trees. */
   workTrees?: [id: string, root: string][];
 }
 
-/** `rewrite` is any other move that takes commits from a branch, as by a history filter. `deletion` is one of many files. */
+/**
+ * `rewrite` is any other move that takes commits from a branch, as by a history filter. `deletion` is the deletion of
+ * many files.
+ */
 export type EventKind =
   | 'reset'
   | 'amend'
@@ -62,20 +65,20 @@ export interface EventRow {
   workTree: string | null;
   /** The branch that HEAD was on. */
   branch: string | null;
-  /** The checkpoint that holds the files which it took. */
+  /** The checkpoint that holds the files which the event took away. */
   checkpoint?: string;
-  /** The commits and tags that a vault keeps for it, apart from that of the staged versions. */
+  /** The commits and tags that the vault keeps alive for the event, besides the commit in `staged`. */
   kept: string[];
   staged?: string;
 
-  /** It took little, and was probably meant. */
+  /** The event took little away, and was probably intended. */
   isSlight?: boolean;
   /** For what gitbak did itself: the change's batch, and the event that it takes back. */
   batch?: string;
   undoes?: number;
 }
 
-/** Thinning leaves one of these, so that no number is used twice. */
+/** Thinning the log leaves this row with the highest event number, so that no number is used twice. */
 export interface CountRow {
   kind: 'count';
   number: number;
@@ -93,21 +96,21 @@ export interface PathEffect extends TreeChange {
 export interface Effects {
   /** HEAD's commit right afterwards. */
   commit: string | null;
-  /** A detached HEAD is among them. */
+  /** The refs that moved, including a detached HEAD. */
   refs: RefUpdate[];
-  /** The ref among those that HEAD was on. */
+  /** Which of `refs` HEAD was on. */
   headRef?: string;
-  /** If HEAD went to another branch, or to none. `headRef` is then the one that it went to. */
+  /** Present if HEAD went to another branch, or was detached. `headRef` is then the ref that it went to. */
   switched?: { from: Head; to: Head };
   files: PathEffect[];
-  /** The paths among the files that are private. */
+  /** Which paths in `files` are private. */
   private: RawPath[];
   staged: PathEffect[];
   /** The paths that were unmerged before. */
   conflicts?: Conflicts;
   stash?: { from: StashEntry[]; to: StashEntry[] };
   merge?: { from?: PausedMerge; to?: PausedMerge };
-  /** The linked work tree that was removed. The files and the staged versions were its own. */
+  /** The linked work tree that was removed. `files` and `staged` then describe that work tree. */
   workTree?: Head & { root: string };
   /** The repository inside that was removed. */
   repository?: RawPath;
@@ -137,9 +140,9 @@ export interface Look {
   changing?: RawPath[];
   /** What gitbak itself has written since, and during a rebase the untracked files. */
   written?: [path: RawPath, entry: Entry | null, isPrivate: boolean][];
-  /** `written` then has all the untracked files. */
+  /** The look was taken during a rebase. `written` then has all the untracked files. */
   isInRebase?: boolean;
-  /** The rest tells, without asking git, that nothing can have been lost. */
+  /** This field and the fields below show, without asking git, that nothing can have been lost. */
   stamps: { refs?: string; moves: string; workTrees: string };
   indexStamp: string;
   /** The paths with unstaged or private content. Absent if they are many. */

@@ -11,9 +11,11 @@ const FORMAT = 1;
 export interface FileOptions<T> {
   /** Whether it must survive a power cut. */
   durable: boolean;
-  /** A file that fails this is damaged, and counts as absent: none of them holds a checkpoint. */
+  /**
+   * A file that fails this test is damaged, and counts as absent. That is safe, since no state file holds a checkpoint.
+   */
   isSound(value: Partial<T>): unknown;
-  /** For a file that several processes add to: held from reading it to writing it. */
+  /** The name of a lock that `update` holds from reading to writing. For a file that several processes change. */
   lock?: string;
 }
 

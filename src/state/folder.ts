@@ -12,19 +12,20 @@ import { quoted } from '../support/text.js';
 /** A folder that gitbak keeps state in. */
 export interface StateFolder {
   readonly path: string;
-  /** Makes it, if it is not there. Nothing else does. */
+  /** Makes the folder if it is missing. Nothing else may make it. */
   open(): Promise<void>;
   /** Opens a new file or folder in it to all who share the repository. */
   share(path: string, options?: { isPrivate: boolean }): void;
 }
 
 const NAME = 'gitbak';
-// gitbak never removes these, so one that goes is a sign that someone is deleting the folder.
+// gitbak never removes these files, so if one of them goes, someone is deleting the folder.
 const LASTING = ['session.json', 'vault.json', 'history.jsonl'];
 const GROUP_WRITES = 0o020;
 const QUIET_MS = 1000;
 
-// By path, so that a session which starts again in this process still knows what has gone since.
+// The lasting files that each folder had when it was last opened. Kept by path, so that a session which restarts in
+// this process still notices what has gone.
 const lastSeen = new Map<string, string[]>();
 
 /** Far quicker than `join`, which each command would call some hundred times. */
@@ -50,7 +51,7 @@ export function userFolder(path: string): StateFolder {
   };
 }
 
-/** Inside another, and open to the same users. */
+/** A folder inside `parent`, open to the same users. */
 export function subFolder(parent: StateFolder, name: string): StateFolder {
   const path = pathIn(parent, name);
   return {
@@ -63,7 +64,7 @@ export function subFolder(parent: StateFolder, name: string): StateFolder {
   };
 }
 
-/** Inside another, and open to its owner alone, even in a shared repository. */
+/** A folder inside `parent`, open to its owner alone, even in a shared repository. */
 export function privateFolder(parent: StateFolder, name: string): StateFolder {
   const path = join(parent.path, name);
   return {
@@ -79,7 +80,10 @@ export function privateFolder(parent: StateFolder, name: string): StateFolder {
   };
 }
 
-/** In a git directory that may be removed at any time, and is then not made again. */
+/**
+ * The state folder of a vault, or of a git directory that is known only by its path. If the git directory is removed,
+ * `open` does not make it again.
+ */
 export function stateFolderAt(gitFolder: string): StateFolder {
   const path = join(gitFolder, NAME);
   return { path, open: async (): Promise<void> => void ensureFolder(path), share: handToOwnerAbove };
@@ -98,7 +102,7 @@ class RepositoryFolder implements StateFolder {
     const repo = this.#repo;
     const before = lastSeen.get(this.path);
     const present = this.#entries();
-    // A write into a git directory that `rm -rf` is emptying makes that fail, and blocks a fresh clone.
+    // If files are vanishing, wait: a write would make a running `rm -rf` fail, and then block a fresh clone.
     if (before?.some((name) => !present.includes(name))) await waitWhileShrinking(repo);
     if (!isWhole(repo)) {
       throw repositoryError(
@@ -117,7 +121,8 @@ class RepositoryFolder implements StateFolder {
     setMode(path, (statSync(path).isDirectory() ? mode : mode & 0o666) & ~(isPrivate ? 0o007 : 0));
   }
 
-  // The work tree's own git directory goes with the main one, so its entries serve for both.
+  // The files whose absence shows a deletion. A linked work tree's git directory lies in the main one, so the main
+  // entries serve for both.
   #entries(): string[] {
     const own = ['', ...LASTING].map((name) => join(this.path, name)).filter((path) => existsSync(path));
     // `git worktree remove` deletes the work tree first, and its git directory at once after.

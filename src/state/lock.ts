@@ -60,19 +60,19 @@ export class Lock<Details extends object = object> {
     return this.#claims().find(({ isLive }) => isLive)?.record;
   }
 
-  /** A holder that ran where this process cannot see it, and so may be alive. */
+  /** A holder in a sandbox or container that this process cannot see into. It may be alive. */
   holderOutOfSight(): Holder<Details> | undefined {
     return this.#claims().find(
       ({ isLive, isOriginal, record }) => !isLive && isOriginal && record && isOutOfSight(record),
     )?.record;
   }
 
-  /** When a holder took it that has since died without releasing it. */
+  /** When the lock was taken, if its holder has since died without releasing it. */
   abandonedAt(): number | undefined {
     return this.#claims().find(({ isLive }) => !isLive)?.time;
   }
 
-  /** Gets the holder's attention without a signal or a socket. Tells whether that was allowed. */
+  /** Gets the holder's attention without a signal or a socket, by touching its file. False if that is not allowed. */
   knock(): boolean {
     try {
       for (const { path, isLive } of this.#claims()) if (isLive) utimesSync(path, new Date(), new Date());
@@ -82,7 +82,9 @@ export class Lock<Details extends object = object> {
     }
   }
 
-  /** Undefined if another still holds it after `waitMs`. `onDeadHolder` gets each that died without releasing it. */
+  /**
+   * Undefined if the lock is still held after `waitMs`. `onDeadHolder` gets each holder that died without releasing it.
+   */
   async acquire(
     details: Details,
     waitMs: number = 0,
@@ -107,7 +109,7 @@ export class Lock<Details extends object = object> {
     );
   }
 
-  /** Runs `work` while it is held. Throws if another still holds it after `waitMs`. */
+  /** Runs `work` under the lock. Throws if another process still holds the lock after `waitMs`. */
   async holding<T>(this: Lock, waitMs: number, work: () => T | Promise<T>): Promise<T> {
     const hold = await this.acquireOrFail(waitMs);
     try {
@@ -143,14 +145,14 @@ export class Lock<Details extends object = object> {
       const stored = readJson<Holder<Details> & { inode: string }>(path);
       const stats = statIfPresent(path);
       if (!stats) return [];
-      // A copy of the repository has a copy of the file, with another inode, and nobody holds that.
+      // Copying the repository copies this file too, to another inode. Nobody holds the copied lock.
       const isOriginal = stored?.inode === String(stats.ino);
       return { path, record: stored, isOriginal, isLive: isOriginal && isAlive(stored), time: Number(stats.mtimeMs) };
     });
   }
 }
 
-// It is closed again, since Windows moves no folder that has an open file in it.
+// The file is closed at once, since Windows cannot move a folder that has an open file in it.
 function writeClaim(path: string, details: object): void {
   thenClose(openSync(path, 'w'), (descriptor) => {
     const inode = String(fstatSync(descriptor, { bigint: true }).ino);
@@ -189,7 +191,7 @@ export class Hold {
     this.#watch?.close();
     const steps = [
       (): void => rmSync(this.#path, { force: true }),
-      // The descriptor still reaches the file after the repository has been moved.
+      // If the repository was moved, the path is stale. Emptying the file through its descriptor still frees the lock.
       (): void => ftruncateSync(descriptor),
       (): void => closeSync(descriptor),
       (): void => rmdirSync(dirname(this.#path)),

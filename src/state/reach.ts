@@ -8,14 +8,15 @@ import type { Reachable } from './records.js';
 
 const MEND_WAIT_MS = 2 * SECOND;
 
-/** Takes the lock, and keeps the channel working for as long as it is held. Undefined if another holds it. */
+/** Takes the lock, and keeps the channel working while the lock is held. Undefined if another process holds it. */
 export async function holdWithChannel<Details extends Reachable>(
   lock: Lock<Details>,
   details: Details,
   channel: Channel | undefined,
 ): Promise<Hold | undefined> {
   const hold = await lock.acquire({ ...details, channel: channel?.address }, 0, (dead) => removeChannel(dead.channel));
-  // Not of its own accord: that would race with the cleaner. A deletion of the lock sounds like a knock.
+  // Mend a removed socket only when a client knocks: mending at once would race with the cleaner that is removing it.
+  // Deleting the lock raises the same event as a knock, hence `isHeld`.
   hold?.onKnock(() => hold.isHeld && channel?.mend().catch(() => {}));
   return hold;
 }

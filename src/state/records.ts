@@ -37,7 +37,7 @@ export interface GuardSettings {
 export interface SavingSettings extends GuardSettings {
   prefix: string;
   sign: boolean;
-  // A record of 0.1.0 lacks the rest.
+  // A record of 0.1.0 lacks the fields below.
   maxDisk: number;
   nested: boolean;
   vault?: boolean | 'auto';
@@ -70,7 +70,10 @@ export interface SessionRecord {
 
 /** A change of a branch and the index that is under way. */
 export interface Journal {
-  /** A checkpoint or an undo is completed if it is cut short. The others lead up to a `git commit`, and are taken back. */
+  /**
+   * If cut short, a checkpoint or an undo is completed. `finish` and `commit` lead to a `git commit`, and are taken
+   * back.
+   */
   action: 'checkpoint' | 'undo' | 'finish' | 'commit';
   /** HEAD and the index before the change. */
   head: Head;
@@ -90,7 +93,7 @@ export interface NestedState {
   path: string;
   /** A WHEN there: the id of its checkpoint, or `commit:<hash>` if it was clean. */
   id: string;
-  /** That checkpoint's, which tells it from one with the same id in another repository at that path. */
+  /** The checkpoint's time. A repository that later takes the same path may use the same id, but not the same time. */
   time?: string;
 }
 
@@ -101,15 +104,15 @@ export interface RestoredPath {
   to: Entry | null;
   /** The permissions to give the file. By default it keeps those it has. */
   permissions?: number;
-  /** A kept file, under the state folder, to use in place of the one that git would write. */
+  /** A copy of the file under the state folder, to use in place of the content that git would write. */
   original?: string;
-  /** git would not give that file back byte for byte, so the kept one lasts as long as its checkpoint. */
+  /** git would not give the file back byte for byte, so `original` is kept as long as its checkpoint. */
   isConverted?: boolean;
 }
 
 /** What a restore, revert or undo did, as `undo` needs it. */
 export interface UndoRecord {
-  /** The ids of the checkpoint that was restored, and of the one that holds the work tree before. */
+  /** `source` is the checkpoint that was restored. `before` is the checkpoint that holds the work tree from before. */
   source: string;
   before: string;
   /** With the permissions that each file had before, and where it is kept. */
@@ -131,15 +134,15 @@ export interface RetiredNumbers {
 }
 
 export interface PackRecord {
-  /** The packs that gitbak has made, and may join to a new one. Oldest first. */
+  /** The packs that gitbak has made, and may merge into a new pack. Oldest first. */
   names: string[];
   /** The large blobs that only pruned checkpoints held, until git has deleted them. */
   pruned?: string[];
 }
 
-/** What a scan has found out, and the next process need not. */
+/** What a scan has learnt from the whole index, so that the next process need not ask git again. */
 export interface ScanFacts {
-  /** Of the index and the config that the paths were listed from. */
+  /** A stamp of the index and the config that the paths were listed from. */
   key: string;
   hidden: RawPath[];
   gitlinks: RawPath[];
@@ -156,12 +159,12 @@ export interface DiskMeasurement {
 
 export interface RemoteState {
   remote: string;
-  /** Each session's highest number that the remote is known to hold, and the lower ones that it lacks. */
+  /** Each session's highest number that the remote is known to hold. `unsent` has the lower ids that it lacks. */
   pushed: [session: string, number: number][];
   unsent?: string[];
   /** Commits that were pruned or rewritten here, and are still to be removed there. */
   obsolete?: [id: string, commit: string][];
-  /** The same, as 0.1.0 noted them, without their commits. */
+  /** Obsolete checkpoints as 0.1.0 noted them: ids without commits. */
   pruned: string[];
   /** The URLs that pushes went to. */
   addresses?: string[];
@@ -174,7 +177,7 @@ export interface RemoteState {
 
 export interface RemoteRecord {
   machine: string;
-  /** The git directory's inode: a copy of the clone has another, and so takes a name of its own. */
+  /** The git directory's inode. A copy of the clone has another inode, and so takes its own `machine` name. */
   home: string;
   remotes: RemoteState[];
 }
@@ -197,7 +200,7 @@ export interface ListedWorkTree {
   typedRoot?: string;
   /** The names of the settings that came from git config, which a later start reads again. */
   configured?: string[];
-  /** Of its git directory, so that it is known again after a move. */
+  /** Identifies its git directory, so that the work tree is recognized after a move. */
   identity?: string;
   /** The watched folder in which it was found. */
   under?: string;
@@ -208,7 +211,7 @@ export interface ProtectedList<Entry = ListedWorkTree> {
   workTrees: Entry[];
   /** Every repository below each of these. `config.repoPath` is the folder. */
   folders: Entry[];
-  /** For their settings. One that `isKeptOut` is also passed over in a folder. */
+  /** Stopped work trees, kept for their settings. An entry that `isKeptOut` is also left out of a folder's search. */
   stopped: (Entry & { isKeptOut?: boolean })[];
 }
 
@@ -217,7 +220,7 @@ export interface LeftOut {
   skipped: RawPath[];
   /** The ignore patterns from outside the work tree. */
   patterns: string[];
-  /** Of the private files. git stores none but the bit for running. */
+  /** The permissions of the private files. git itself stores only the executable bit. */
   permissions?: [path: RawPath, mode: number][];
   /** Only for a state with no checkpoint. */
   nested?: NestedState[];
@@ -234,7 +237,7 @@ export interface SeenState extends Head {
   leftOut: string;
 }
 
-/** From that number on, the session's checkpoints left this out. */
+/** The session's checkpoints from number `from` on left out what the `left-out` row with this key lists. */
 export interface SavedSpan {
   session: string;
   from: number;
@@ -272,31 +275,33 @@ export interface Seen {
   leftOut: Record<string, LeftOut>;
 }
 
-/** Whether work was lost after a checkpoint, where the one that showed it has been pruned. */
+/** Whether work was lost after a checkpoint. Noted when the next checkpoint, which showed the answer, is pruned. */
 export interface LossVerdicts {
   verdicts: [id: string, isBeforeLoss: boolean][];
 }
 
 export interface Forgotten {
   paths: RawPath[];
-  /** Commits on branches that still hold one of them. Checkpoints that descend from these are not pushed. */
+  /**
+   * Commits on branches that still hold a forgotten path. Checkpoints that descend from these commits are not pushed.
+   */
   commits: string[];
 }
 
 /** A clone's note of its vault. */
 export interface VaultLink {
   path: string | null;
-  /** The git directory's inode: a copy of the clone has another. */
+  /** The git directory's inode, which tells the clone from a copy of it. */
   home: string;
   /** Why there is no vault, or why it could not be brought up to date. */
   problem?: string;
-  /** That is a failure, and no reason for doing without one. */
+  /** `problem` is a failure, and not merely the reason why there is no vault. */
   hasFailed?: boolean;
   /** Every pattern that has been given for private files. */
   private?: string[];
-  /** See `VaultRecord`. */
+  /** The vault's `VaultRecord.ownStamp`, as this clone last saw it. */
   ownStamp?: string;
-  /** The vault that the clone was rebuilt from, if it did not take that over. */
+  /** The vault that the clone was rebuilt from, if the clone did not take that vault over. */
   rescuedFrom?: string;
   /** An earlier vault, which was deleted or given to another clone. */
   lost?: { path: string; at: number };
@@ -305,13 +310,13 @@ export interface VaultLink {
 /** A vault's note of its clone. */
 export interface VaultRecord extends ClonePlace {
   hash: 'sha1' | 'sha256';
-  /** Whether it was on the clone's own file system. */
+  /** Whether the vault was on the clone's own file system. */
   isBeside: boolean;
   head: Head;
   /** Newest first. */
   stash: StashEntry[];
   updatedAt: number;
-  /** It holds hidden checkpoints or private files, which the clone never had. */
+  /** The vault holds hidden checkpoints or private files, which the clone never had. */
   hasOwnContent?: boolean;
   isHidden?: boolean;
   private?: string[];
@@ -325,21 +330,21 @@ export interface VaultRecord extends ClonePlace {
   lostRefs?: number;
   /** The rebase, merge or the like that was under way in the main work tree. */
   operation?: string;
-  /** Of the clone's packed refs. */
+  /** A stamp of the clone's packed refs. */
   packedStamp?: string;
-  /** When those, its history or its log of events were first found gone. */
+  /** When the clone's packed refs, history or log of events were first found missing. */
   fileLostAt?: number;
-  /** Of the refs that only the vault has. The clone's link holds the same, unless that is an old copy's. */
+  /** A hash of the refs that only the vault has. The clone's link holds the same hash, and an old copy's does not. */
   ownStamp?: string;
-  /** The folder of a backup that it was made from. */
+  /** The backup folder that the vault was unpacked from. */
   unpackedFrom?: string;
-  /** Since when it has held something that no backup was given. */
+  /** Since when the vault has held something that the backup lacks. */
   unsentSince?: number;
-  /** The packs that it shares with no clone. */
+  /** The packs that the vault shares with no clone. */
   ownPacks?: string[];
   /** The time of the clone's folder of packs, when the vault last had nothing to pack. */
   settledAt?: number;
-  /** Objects of a forgotten file, which it must not link again. */
+  /** The objects of forgotten files, which the vault must not link again. */
   unwanted?: string[];
   /** The days on which gitbak ran, and found the clone gone. */
   goneDays?: string[];
@@ -360,9 +365,9 @@ export interface SentRecord {
   /** Its folder at the destination. */
   id: string;
   salt: string;
-  /** The vault's inode: a copy of it has another, and so takes a folder of its own. */
+  /** The vault's inode. A copy of the vault has another inode, and so takes its own folder at the destination. */
   home: string;
-  /** Of the set-up that the rest was sent under. */
+  /** A hash of the backup set-up under which `files` and `last` were sent. */
   setup: string;
   files: [name: string, size: number][];
   last?: SentBundle;
@@ -371,7 +376,7 @@ export interface SentRecord {
 
 export interface SentBundle {
   generation: number;
-  /** How many that generation has, and when its first was sent. */
+  /** How many bundles the generation has, and when its first bundle was sent. */
   bundles: number;
   begunAt: number;
   sentAt: number;
@@ -385,7 +390,7 @@ export interface SentBundle {
   newest: string[];
   /** The commits at which its history ended. */
   shallow: string[];
-  /** Of the paths that had been forgotten. */
+  /** A hash of the paths that had been forgotten. */
   forgotten: string;
   /** The generation holds checkpoints that have been pruned since. */
   hasPruned: boolean;

@@ -73,9 +73,9 @@ export class State {
   readonly look: StateFile<Look>;
   /** Held by the process that keeps a session for coding agents' hooks. */
   readonly agentLock: Lock;
-  /** Present while the latest hook has failed. */
   /** The ignored and skipped files as the latest hook found them. */
   readonly ignored: StateFile<{ stamps: Stamps }>;
+  /** Present while the latest hook has failed. */
   readonly hookError: StateFile<Failure & { time: string }>;
   /** What 0.2.0 kept in place of the history. */
   readonly oldSeen: StateFile<Seen>;
@@ -84,12 +84,16 @@ export class State {
   readonly oldRewind: StateFile<{ branch: string; from: string | null; to: string | null }>;
 
   // The work trees of a clone share these.
-  /** Held while git may hold a lock on all refs for gitbak. Left behind, it shows whose that lock is. */
+  /**
+   * Held while git may hold a lock on all refs for gitbak. If a kill leaves both behind, this lock shows that git's is
+   * safe to remove.
+   */
   readonly refsLock: Lock;
   readonly retired: StateFile<RetiredNumbers>;
   readonly remotes: StateFile<RemoteRecord>;
-  /** Held while gitbak packs objects, and the packs that it has made. */
+  /** Held while gitbak packs objects. */
   readonly packLock: Lock;
+  /** The packs that gitbak has made. */
   readonly packs: StateFile<PackRecord>;
   readonly vault: StateFile<VaultLink>;
   /** Held while the clone's vault is made. */
@@ -157,7 +161,9 @@ export class State {
     ].map(({ path }) => path);
   }
 
-  /** A path for a file or folder that lives for one command. If that is killed, `removeLeftovers` clears it away. */
+  /**
+   * A path for a file or folder that lives for one command. If the command is killed, `removeLeftovers` clears it away.
+   */
   async scratchPath(name: string): Promise<string> {
     await this.#own.open();
     return join(this.#own.path, `${name}.${uniqueName()}.tmp`);
@@ -188,7 +194,7 @@ export class State {
     return join(this.#own.path, name);
   }
 
-  /** The record in such a folder. That of 0.2.0, which kept only one, lies in none. */
+  /** The undo record in a folder from `makeOriginalsFolder`. 0.2.0 kept a single record, in the state folder itself. */
   undoRecordIn(folder: string): StateFile<UndoRecord> {
     return new StateFile(this.#own, join(folder, 'restore.json'), {
       durable: true,
@@ -210,13 +216,13 @@ export class State {
       try {
         removeTree(join(folder, name));
       } catch {
-        // Another user's, in a shared repository. It is in nobody's way.
+        // In a shared repository the entry may be another user's. Leaving it does no harm.
       }
     }
   }
 }
 
-/** git's states and the events. What an event changed may be much, and so has a file of its own. */
+/** The log of git's states and of events. An event's effects can be large, so each event also has a file of its own. */
 export class EventFiles {
   /** Held from reading the log to adding to it. */
   readonly lock: Lock;
@@ -264,7 +270,7 @@ export class TurnFiles {
     });
   }
 
-  /** Highest first. None if they are another user's. */
+  /** Highest first. Empty if the folder is another user's. */
   numbers(): number[] {
     return mayEnter(this.#folder.path) ? numberedIn(this.#folder) : [];
   }
@@ -325,10 +331,10 @@ export class AgentState {
 
 /** The state of a vault, which lies in it. */
 export class VaultState {
-  /** Held while its refs are brought up to date, or removed. */
+  /** Held while the vault's refs are brought up to date, or removed. */
   readonly lock: Lock;
   readonly record: StateFile<VaultRecord>;
-  /** Held while it is sent to the backup. */
+  /** Held while the vault is sent to the backup. */
   readonly backupLock: Lock;
   readonly backup: StateFile<SentRecord>;
   readonly #sent: string;
@@ -349,7 +355,10 @@ export class VaultState {
     this.#sent = join(folder.path, 'sent');
   }
 
-  /** For the objects that a bundle has besides the vault's. The next bundle stores only how its own differ. */
+  /**
+   * Holds the objects that a bundle has besides the vault's. They are kept so that the next bundle can be a delta
+   * against them.
+   */
   backupFolder(name: string): string {
     return join(this.#sent, name);
   }
@@ -364,7 +373,7 @@ export class VaultState {
   }
 }
 
-/** The folders with vaults, besides the usual one. */
+/** The folders that hold vaults, besides the default folder. */
 export function vaultFoldersFile(): StateFile<{ folders: string[] }> {
   const isSound = ({ folders }: { folders?: string[] }): boolean => Array.isArray(folders);
   return new StateFile(userFolder(dataFolder()), 'vault-folders.json', {
@@ -388,7 +397,7 @@ export function forgottenPaths(repo: Repository): RawPath[] {
   return stateOf(repo).forgotten.read()?.paths ?? [];
 }
 
-/** The link of whatever clone has its git directory there. */
+/** The vault link of the clone that now has its git directory at this path. */
 export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
   return vaultLinkIn(stateFolderAt(gitFolder)).read();
 }
@@ -398,12 +407,12 @@ export function sessionLockAt(gitFolder: string): Lock<SessionClaim> {
   return sessionLockIn(stateFolderAt(gitFolder));
 }
 
-/** That, and the lock of a session that waits for an implied one to give way. */
+/** The session lock, and the lock of a session that waits for an implied session to give way. */
 export function sessionLocksAt(gitFolder: string): Lock[] {
   return [sessionLockAt(gitFolder), takeoverLockIn(stateFolderAt(gitFolder))];
 }
 
-/** For a shell's prompt, likewise. */
+/** For a shell's prompt, which has no time to open the repository. */
 export function sessionRecordAt(gitFolder: string): SessionRecord | undefined {
   return sessionRecordIn(stateFolderAt(gitFolder)).read();
 }

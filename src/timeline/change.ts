@@ -17,7 +17,7 @@ export interface Difference extends PairChanges {
   kind: Layer['kind'];
   prefix: RawPath;
   store: Repository;
-  /** The moments of that repository. */
+  /** The two moments, in the repository at `prefix`. */
   ends: Ends;
   /** All that differs between the two trees, of which `changes` may be a part. */
   whole: readonly TreeChange[];
@@ -32,7 +32,10 @@ export interface Change {
   after: Moment;
   /** All that differs, in every layer. */
   all: Difference[];
-  /** What of that was edited, and did not come with a move of HEAD. A file that HEAD brought is compared with HEAD's. */
+  /**
+   * The part of `all` that was edited, and did not come with a move of HEAD. A file that HEAD brought is compared with
+   * HEAD's version.
+   */
   edits: Difference[];
   /** The layers that git could not read, and the repositories inside that cannot give their part. */
   uncompared: { prefix: RawPath; failure: Failure }[];
@@ -106,7 +109,7 @@ export function reportUncompared({ after, uncompared }: Change): void {
   }
 }
 
-/** The latest of their ends that is not the present. */
+/** The latest moment in these changes that is not the present. */
 export function lastSaved(changes: readonly Change[]): Moment | undefined {
   return changes.flatMap(({ before, after }) => [before, after]).findLast(({ when }) => when !== PRESENT);
 }
@@ -120,7 +123,9 @@ export function pathsOf(differences: readonly Difference[]): RawPath[] {
   return differences.flatMap(({ prefix, changes }) => changes.map(({ path }) => prefix + path));
 }
 
-/** The chosen paths of each, and none that is then empty. `isChosen` gets paths from the project's root. */
+/**
+ * Limits each difference to the chosen paths, and drops the empty ones. `isChosen` gets paths from the project's root.
+ */
 export function only(
   differences: readonly Difference[],
   isChosen: (path: RawPath, change: TreeChange) => boolean = () => true,
@@ -151,7 +156,7 @@ export async function patchOf(differences: readonly Difference[], how = { isWhol
   return patch;
 }
 
-/** Asks once for all that lie in one store. */
+/** Calls `ask` once for each store, with all the differences that lie in it. */
 export async function askEachStore<Answer>(
   differences: readonly Difference[],
   ask: (store: Repository, some: Difference[]) => Promise<Answer[]>,
@@ -165,14 +170,17 @@ export async function askEachStore<Answer>(
   return answers;
 }
 
-/** Gives those that git cannot read. */
+/** Fills in each difference's changes. Returns the differences that git cannot read. */
 async function fillIn(differences: readonly Difference[], limits: readonly string[]): Promise<Set<Difference>> {
   const lists = await askEachStore(differences, (store, some) => diffPairs(store, some, limits));
   for (const [each, list] of lists) each.whole = each.changes = list ?? [];
   return new Set(differences.filter((each) => !lists.get(each)));
 }
 
-/** A repository that is only on the later side brings no committed file: those were there before gitbak covered it. */
+/**
+ * Adds what differs in the repositories inside. A repository that only the later moment has adds none of its committed
+ * files, since they were there before gitbak covered it.
+ */
 async function addInside(changes: readonly Change[], paths: readonly RawPath[]): Promise<void> {
   const byPath = new Map<string, { change: Change; states: [NestedState, NestedState] }[]>();
   const unseen = new Set<NestedState>();
@@ -229,7 +237,10 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
   }
 }
 
-/** A first checkpoint is compared with the commit that it was taken on, and so are the checkpoints that it names. */
+/**
+ * A first checkpoint is compared with the commit that it was taken on. Returns that commit for each inner checkpoint
+ * that it names.
+ */
 async function parentsOfUnseen({ before, after, all }: Change, states: readonly NestedState[]): Promise<NestedState[]> {
   const parents: NestedState[] = [];
   for (const state of before.checkpoint || !after.checkpoint ? [] : states) {

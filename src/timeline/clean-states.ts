@@ -30,14 +30,18 @@ export async function stateAt(
   const clean = (await cleanSince(repo, since, time, checkpoint)) ?? (checkpoint ? undefined : seen);
   if (!clean) return checkpoint;
   const commit = await readCommit(repo, clean.commit);
-  // A tree does not tell of the uncommitted work in a repository inside, which has gone if all was seen clean since.
+  // Equal trees say nothing of uncommitted work in a repository inside. If all was seen clean since, that work has
+  // gone.
   const hasWorkInside = !checkpoint && saved?.nested?.some(({ id }) => !isCommitId(id));
   return saved && commit?.tree === saved.tree && !hasWorkInside
     ? saved
     : { commit: clean.commit, branch: clean.branch, time: clean.time };
 }
 
-/** Between two looks, a clean work tree follows HEAD. So does one whose `checkpoint` has been committed whole. */
+/**
+ * HEAD's last move between the two times, if the files followed it. They did if the work tree was clean, or all of
+ * `checkpoint` was committed.
+ */
 async function cleanSince(
   repo: Repository,
   since: number,
@@ -48,7 +52,7 @@ async function cleanSince(
   const later = entries.flatMap((entry, index) =>
     entry.time > since && entry.time <= until && entry.commit !== entries[index - 1]?.commit ? entry : [],
   );
-  // These may leave the files as they are, so from there on the reflog cannot tell.
+  // A reset, or gitbak's own move, may leave the files as they are. From there on, the reflog says nothing of them.
   const end = later.findIndex(({ message }) => /^(reset|gitbak):/.test(message));
   const moves = end === -1 ? later : later.slice(0, end);
   const last = moves.at(-1);

@@ -1,4 +1,4 @@
-// The events of a project: those in the logs of its repositories, and those that the next look will record.
+// The events of a project: the events in its repositories' logs, and the events that the next look will record.
 
 import type { NewEvent } from '../checkpoint/events/log.js';
 import { entriesOnlyIn, eventId, recordedEvents, rowsFor } from '../checkpoint/events/log.js';
@@ -46,9 +46,9 @@ export interface FoundEvent {
   event: ProjectEvent;
   row: EventRow;
   project: Project;
-  /** If not, another event may yet get its number. */
+  /** Until the event is recorded, another event may get its number. */
   isRecorded: boolean;
-  /** Undefined if that record is lost. */
+  /** Undefined if the file with the event's effects is lost. */
   effects(): Effects | undefined;
 }
 
@@ -59,9 +59,12 @@ const MOST_LOOKS = 3;
 const MOST_REFS_SEARCHED = 50;
 
 export interface ListOptions {
-  /** Without this, it does so only where git has changed since the last look. */
+  /**
+   * Always scan the files for unrecorded events. Otherwise they are scanned only if git's state has changed since the
+   * last look.
+   */
   looksAtFiles: boolean;
-  /** If it finds a new event, it takes a checkpoint where it can, so that the ids keep their meaning. */
+  /** On finding a new event, try to take a checkpoint. That records the event, so that its id keeps its meaning. */
   records?: boolean;
 }
 
@@ -71,7 +74,7 @@ export async function listEvents(project: Project, options: ListOptions): Promis
   const looksAtFiles = options.looksAtFiles || (stateOf(repo).look.exists && hasGitChanged(repo));
   const { own, snapshot } = await readOwn(project, { ...options, looksAtFiles });
   const here = new Set(['.', ...pluck(linkedWorkTrees(repo), 'id')]);
-  // The commits that another work tree has lost can be had back from here once that is gone.
+  // Show the events of a removed work tree too, if they took commits: those commits can be brought back from here.
   const found = own.filter(
     ({ row: { workTree, kept } }) =>
       !workTree || workTree === repo.workTreeId || (!here.has(workTree) && kept.length > 0),
@@ -100,7 +103,7 @@ export function findEvent(events: readonly FoundEvent[], id: string): FoundEvent
   );
 }
 
-/** Those that the log of this repository has, newest first, whichever work tree they happened in. */
+/** The events in this repository's log, newest first, whichever work tree they happened in. */
 export function eventsInLog(project: Project, unrecorded: readonly NewEvent[] = []): FoundEvent[] {
   const { repo, prefix } = project;
   const pending = rowsFor(repo, unrecorded);
@@ -128,7 +131,7 @@ export function eventsInLog(project: Project, unrecorded: readonly NewEvent[] = 
   });
 }
 
-/** An accident is likelier than what is undone already, and a recent one that took much likelier than one that took little. */
+/** The likeliest accidents first: recent events that took much, then the others, and last undos and undone events. */
 export function likeliestFirst(events: readonly FoundEvent[]): FoundEvent[] {
   const newest = events[0]?.row.time ?? 0;
   const rank = ({ event, row }: FoundEvent): number =>
@@ -181,7 +184,7 @@ export async function passagesOfEvents(
   return passages;
 }
 
-/** Each commit that holds something lost, with the commit that lacks just that. */
+/** Each commit that holds something which the event took, paired with a commit that lacks only that content. */
 async function findTaken(
   repo: Clone,
   { staged }: EventRow,
@@ -201,7 +204,10 @@ async function findTaken(
   return base ? [...taken, { commit: base.oid, before: base.parents[0] ?? null, limit }] : taken;
 }
 
-/** A session may record the very events that this finds, and git may be at work, so it looks several times if it must. */
+/**
+ * The events of this repository alone. It looks up to `MOST_LOOKS` times, since git may be at work, or a session may
+ * record the same events meanwhile.
+ */
 async function readOwn(
   project: Project,
   { looksAtFiles, records }: ListOptions,

@@ -1,4 +1,5 @@
-// The one test for "only moved", and the one for "lost". In doubt a file counts as lost, which only keeps more.
+// The only tests for whether a file was moved or lost. In doubt a file counts as lost, which only keeps more
+// checkpoints.
 
 import { LARGE_LOSS_FILES } from '../checkpoint/events/work.js';
 import { findRenames, pairMoves, type TreeChange } from '../git/diff.js';
@@ -22,12 +23,15 @@ import { sum } from '../support/units.js';
 import { type Change, type Difference, only, pathsOf } from './change.js';
 import type { Moment } from './timeline.js';
 
-/** What became of a file that a change has removed. One that is `left out` is still on disk, and ignored, skipped, or in a repository of its own. */
+/**
+ * What became of a file that a change has removed. A file that is `left out` is still on disk, but ignored, skipped, or
+ * in a repository of its own.
+ */
 export type Fate = { is: 'moved'; to: RawPath; entry: Entry } | { is: 'gone' | 'left out' | 'empty' };
 
 const LARGE_LOSS_LINES = 50;
 
-/** The new path of each file that was moved, with or without edits, by its old one. Both start at the project's root. */
+/** Maps the old path of each moved file, edited or not, to its arrival. Both paths start at the project's root. */
 export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPath, TreeChange>> {
   const everywhere = all.flatMap(({ prefix, whole }) =>
     whole.map((change) => ({ ...change, path: prefix + change.path })),
@@ -48,27 +52,27 @@ export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPa
   return moves;
 }
 
-/** Of those, the files that went to a name which was free. */
+/** The moves from `findMoves` that did not overwrite another file. */
 export async function findRenamed(change: Pick<Change, 'all'>): Promise<Map<RawPath, RawPath>> {
   const moves = [...(await findMoves(change))];
   return new Map(moves.flatMap(([from, to]) => (from !== to.path && !to.from ? [[from, to.path]] : [])));
 }
 
-/** Of each file that these differences of the change remove, by its path from the project's root. */
+/** The fate of each file that `differences` remove, by its path from the project's root. */
 export async function findFates(change: Change, differences: readonly Difference[]): Promise<Map<RawPath, Fate>> {
   const removals = only(differences, (_, { from, to }) => !to && from?.mode !== SUBMODULE);
   const moves = removals.length > 0 ? await findMoves(change) : new Map<RawPath, TreeChange>();
   const fates = new Map<RawPath, Fate>();
   for (const { prefix, changes, store, ends, kind } of removals) {
     const [before, after] = ends;
-    // Once it has gone from the disk too, the earlier moment has the last copy after all.
+    // Only a file that is still on disk can be left out. If it has gone, the earlier moment holds the last copy.
     const staying = changes.flatMap(({ path }) =>
       !moves.has(prefix + path) && isPresent(onDisk(after.timeline.repo.root, path)) ? path : [],
     );
     const [wasLeftOut, isLeftOut] = [await leftOutBy(before, staying), await leftOutBy(after, staying)];
     for (const { path, from } of changes) {
       const arrival = moves.get(prefix + path);
-      // A private file is mostly ignored all along, so only being skipped tells of that.
+      // A private file is usually ignored in both moments, so it counts as newly left out when it is skipped.
       const isNewlyLeftOut =
         isLeftOut(path) && (!wasLeftOut(path) || (kind === 'private' && after.leftOut.skipped.includes(path)));
       const isTakenOver =
@@ -100,7 +104,9 @@ export async function ignoredBy(
   return (path) => rules.ignores(toText(path));
 }
 
-/** `files` are the counts of its edits. What other files have gained makes up for nothing. */
+/**
+ * `files` are the line counts of the change's edits. Lines that one file gained do not offset lines that another lost.
+ */
 export async function isLargeLoss(change: Change, files: readonly FileChange[]): Promise<boolean> {
   const removed = pathsOf(only(change.edits, (_, { to }) => !to));
   const isLargeWithout = (harmless: ReadonlySet<string>): boolean =>

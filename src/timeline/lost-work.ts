@@ -1,4 +1,5 @@
-// Tells after which moments uncommitted work was deleted or thrown away. In doubt it says yes: that only keeps one more.
+// Tells after which moments uncommitted work was deleted or thrown away. In doubt it says yes, which only keeps one
+// more checkpoint.
 
 import type { Replacement } from '../checkpoint/events/overwritten.js';
 import { findOverwritten } from '../checkpoint/events/overwritten.js';
@@ -28,7 +29,9 @@ interface Suspect {
 
 const PAIRS_AT_A_TIME = 100;
 
-/** The WHENs of the earlier moments that hold work which the later ones have lost. Give the newest first. */
+/**
+ * The WHEN of each pair's earlier moment, if it holds work that the later moment has lost. Pass the newest pair first.
+ */
 export async function findLostWork(pairs: readonly Ends[]): Promise<Set<string>> {
   const [lost, factsByTimeline] = [new Set<string>(), new Map<Timeline, RepositoryFacts>()];
   for (const batch of inBatches(pairs, PAIRS_AT_A_TIME)) {
@@ -87,14 +90,17 @@ async function suspectsIn(change: Change): Promise<Suspect[]> {
 
 async function findWipes(repo: Repository): Promise<number[]> {
   const resets = (await readReflog(repo, 'HEAD')).filter(({ message }) => message.startsWith('reset:'));
-  // A reflog's time is cut to the second.
+  // A reflog keeps whole seconds, so take both ends of the second.
   return [
     ...resets.flatMap(({ time }) => [time, time + 999]),
     ...rowsOf(repo, 'seen').flatMap(({ time, isClean }) => (isClean ? time : [])),
   ];
 }
 
-/** Adds to `lost` where a file was deleted or put back. Returns the files whose content must tell. */
+/**
+ * Adds a moment to `lost` if a file was then deleted, emptied, or put back to a committed version. Returns the files
+ * that only their content can decide.
+ */
 async function noteClearLosses(
   store: Repository,
   suspects: readonly Suspect[],
@@ -122,7 +128,7 @@ async function noteClearLosses(
   });
 }
 
-/** Notes, for each commit, the nearest along its first parents that is no checkpoint. */
+/** Notes in `bases`, for each commit, the nearest commit along its first parents that is no checkpoint. */
 export async function findUserCommits(
   repo: Repository,
   oids: readonly (string | null)[],

@@ -9,10 +9,12 @@ import { SECOND } from '../support/units.js';
 import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
 import { asCheckpoint, type Moment, namedFromOutside, type Timeline } from './timeline.js';
 
-/** A change that led to a checkpoint or to the present, or else one that a move of HEAD made between two of those. */
+/**
+ * A change that led to a checkpoint or to the present, or a change that a move of HEAD made between two checkpoints.
+ */
 export interface Passage extends Change {
   move?: HeadMove;
-  /** The event that it tells of, if it is no step of the timeline. */
+  /** Present if the passage shows what an event took, and is no step of the timeline. */
   event?: EventLine;
 }
 
@@ -42,7 +44,7 @@ export class MovesLeft {
     return moves;
   }
 
-  /** Whether one came after that time, there or further inside. */
+  /** Whether HEAD moved after that time, in this repository or in a repository inside it. */
   async haveAnyAfter(timeline: Timeline, time: number): Promise<boolean> {
     if (Date.parse((await this.of(timeline))[0]?.time ?? '') > time - SECOND) return true;
     const { project, catalog } = timeline;
@@ -57,13 +59,14 @@ export class MovesLeft {
   }
 }
 
-/** Takes from `moves` those of the user's that came after the checkpoint. Both go newest first. */
+/** Removes from `moves` all that came after the checkpoint, and returns the user's own. Both lists go newest first. */
 export function takeMovesAfter(
   moves: HeadStep[],
   { time, commit, parent, branch }: Pick<Checkpoint, 'time' | 'commit' | 'parent' | 'branch'>,
 ): HeadStep[] {
   const second = Math.floor(Date.parse(time) / SECOND) * SECOND;
-  // The reflog has whole seconds. Within one, the move that left HEAD where the checkpoint found it came before.
+  // The reflog has whole seconds. Within the checkpoint's second, a move came before it if it left HEAD where the
+  // checkpoint found it.
   const isBefore = (move: HeadStep): boolean => {
     if (Date.parse(move.time) !== second) return Date.parse(move.time) < second;
     if (move.earliest > Date.parse(time) && move.commit !== commit) return false;
@@ -80,7 +83,10 @@ export function takeMovesAfter(
     );
 }
 
-/** A commit tells only of the paths that it changed: the others may have had uncommitted work that nobody saw. */
+/**
+ * Splits each gap into a passage for each move. A move's passage has only the paths that it changed, since other paths
+ * may have had uncommitted work that nobody saw.
+ */
 export async function splitAtMoves(
   timeline: Timeline,
   gaps: readonly Gap[],
@@ -140,7 +146,7 @@ export async function splitAtMoves(
   });
 }
 
-/** The same for the repositories inside. The passages go newest first, and so do those that it gives. */
+/** `splitAtMoves` for the repositories inside. The passages go in and come out newest first. */
 export async function splitInside(
   passages: readonly Passage[],
   left: MovesLeft,
@@ -151,7 +157,7 @@ export async function splitInside(
     const { before, after, move } = passage;
     const [rest, earlier]: [Passage, Passage[]] = [{ ...passage }, []];
     for (const state of move ? [] : await before.timeline.nestedAt(before)) {
-      // The comparison names a repository that cannot be read.
+      // A repository that cannot be read is already reported in `uncompared`.
       const [last, ...moves] = await passagesInside(before, after, state, left, limits).catch(() => []);
       if (!last) continue;
       const folder = last.after.timeline.project.prefix;
@@ -164,7 +170,7 @@ export async function splitInside(
   return found;
 }
 
-/** None if nothing there needs telling apart. */
+/** Empty if the change in this repository needs no splitting. */
 async function passagesInside(
   outerBefore: Moment,
   outerAfter: Moment,

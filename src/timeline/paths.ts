@@ -29,7 +29,9 @@ export function resolvePaths(
   });
 }
 
-/** The same, for looking up checkpoints, where a pattern would match nothing without a word. */
+/**
+ * `resolvePaths` for looking up checkpoints. It refuses what looks like a pattern, which would silently match nothing.
+ */
 export async function resolveSavedPaths(
   repo: Repository,
   catalog: Catalog,
@@ -50,7 +52,7 @@ export function isPatternLike(text: string): boolean {
   return /[*?]|\[.+\]/.test(text);
 }
 
-/** Whether it is on disk, or a checkpoint or a commit has held it. Inside another repository, it may have. */
+/** Whether the path is on disk, or a checkpoint or a commit has held it. Always true inside another repository. */
 export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawPath): Promise<boolean> {
   if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
   const commits = catalog.commits();
@@ -60,7 +62,7 @@ export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawP
   return found.length > 0;
 }
 
-/** Those of the paths that one of the commits holds. */
+/** The paths that at least one of the commits holds. */
 export async function findHeld(
   repo: Repository,
   commits: readonly string[],

@@ -1,4 +1,4 @@
-// git's own parser is no help here: it takes any word for "now".
+// Parses the times that a user types. git's own parser is no help: it takes any unknown word for "now".
 
 import { usageError } from '../support/errors.js';
 import { localTime, quoted } from '../support/text.js';
@@ -20,7 +20,7 @@ const MONTHS = 'january february march april may june july august september octo
 // The longest wait for a 29th of February.
 const YEARS_BACK = 8;
 
-/** Undefined if the text is no time. Throws if it is one that has not come yet, or has two readings. */
+/** Undefined if the text is no time. Throws if the time is in the future, or has two readings. */
 export function parseTime(text: string, now: number): TimeRange | undefined {
   const readings = readingsOf(text.trim().toLowerCase(), now);
   if (readings.length === 0) return undefined;
@@ -34,7 +34,7 @@ export function parseTime(text: string, now: number): TimeRange | undefined {
   );
 }
 
-/** Whether it has the form of a time, even of one that `parseTime` refuses. */
+/** Whether the text has the form of a time, even if `parseTime` refuses that time. */
 export function isTime(text: string, now: number): boolean {
   try {
     return parseTime(text, now) !== undefined;
@@ -43,7 +43,7 @@ export function isTime(text: string, now: number): boolean {
   }
 }
 
-/** The latest first. */
+/** Every time that the text can mean, the latest first. */
 function readingsOf(text: string, now: number): TimeRange[] {
   const ago = parseDuration(
     text
@@ -116,7 +116,7 @@ function existing(dates: readonly CalendarDate[]): CalendarDate[] {
   return dates.filter((date) => new Date(Date.UTC(...date)).getUTCMonth() === date[1]);
 }
 
-/** Empty if no clock shows that. */
+/** Empty for a time of day that does not exist, such as 25:00. */
 function at(date: CalendarDate, [hours, minutes, seconds, fraction, half, zone]: (string | undefined)[]): TimeRange[] {
   const hour = half ? (Number(hours) % 12) + (half === 'p' ? 12 : 0) : Number(hours);
   const clock = [hour, Number(minutes ?? 0), Number(seconds ?? 0)] as const;

@@ -18,10 +18,10 @@ import type { LeftOut, NestedState } from '../state/records.js';
 import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
 
-/** The whole project at one time. The present is one too. */
+/** The whole project at one time. The present is a moment too. */
 export interface Moment {
   timeline: Timeline;
-  /** A WHEN that means it. Empty for the present. */
+  /** A WHEN that names this moment. Empty for the present. */
   when: string;
   time: number;
   /** Absent if the files were those of HEAD, and for the present. */
@@ -34,7 +34,7 @@ export interface Moment {
   /** The repositories inside. Undefined where only the submodules' commits in the tree can tell. */
   nested: readonly NestedState[] | undefined;
   readonly leftOut: LeftOut;
-  /** It is a commit of the repository in this folder, and tells nothing of any other path. */
+  /** Present if the moment is a commit of the repository in this folder. It then says nothing of any other path. */
   inside?: RawPath;
 }
 
@@ -48,16 +48,16 @@ export interface Layer {
   moment: Moment;
   /** From the project's root, with a slash at its end. */
   prefix: RawPath;
-  /** The same at that moment, before any folder was renamed. */
+  /** `prefix` as it was at that moment, before any folder was renamed. */
   formerPrefix: RawPath;
   tree: string;
 }
 
 /** A clean work tree, or a clean repository `inside`. */
 export interface Clean extends Head {
-  /** When it was seen so, if that is known. */
+  /** When it was seen clean, if that is known. */
   time?: number;
-  /** It came before this time, so it lacks the private files that later looks saw at the same commit. */
+  /** The state came before this time, so it lacks the private files that later looks saw at the same commit. */
   until?: number;
   inside?: string;
 }
@@ -92,7 +92,7 @@ export class Timeline {
     this.emptyTree = new Trees(project.repo).empty;
   }
 
-  /** One for each, in order, with one process. Undefined for a clean work tree whose commit is missing. */
+  /** A moment for each state, in order, with one process. Undefined for a clean work tree whose commit is missing. */
   async momentsOf(states: readonly (Checkpoint | Clean)[]): Promise<(Moment | undefined)[]> {
     const { privates } = this.catalog;
     const names = states.flatMap((state) => ('id' in state ? [state.parent, privates.get(state.id)] : [state.commit]));
@@ -140,7 +140,7 @@ export class Timeline {
     );
   }
 
-  /** For ids as gitbak itself notes them, each with when it did. Undefined for one that is gone. */
+  /** The moments for ids that gitbak has recorded, each with its time. Undefined for a moment that is gone. */
   async withIds(notes: readonly { id: string; time?: number }[]): Promise<(Moment | undefined)[]> {
     const all = this.catalog.allRefs();
     const byId = new Map(all.map((ref) => [ref.id, ref]));
@@ -183,14 +183,16 @@ export class Timeline {
     return timeline;
   }
 
-  /** Their moments, for states of one repository inside. Undefined where it is not the repository that was saved. */
+  /**
+   * The moments for these states of one repository inside. Undefined if the repository now at `path` lacks the state.
+   */
   async momentsInside(path: string, states: readonly NestedState[]): Promise<(Moment | undefined)[]> {
     const inner = await this.inner(path);
     const moments = await inner.withIds(states.map(({ id }) => ({ id })));
     const present = states.some(({ id }) => id === PRESENT) ? await inner.present() : undefined;
     return states.map(({ id, time }, index) => {
       const moment = id === PRESENT ? present : moments[index];
-      // A repository with private files is named by a checkpoint, so one that is named by its commit had none.
+      // A repository with private files is always named by a checkpoint. So if a commit names it, it had none.
       if (moment && isCommitId(id)) return { ...moment, trees: { files: moment.trees.files } };
       return !time || time === moment?.checkpoint?.time ? moment : undefined;
     });
@@ -202,7 +204,7 @@ export class Timeline {
     throw lacksState(state);
   }
 
-  /** A repository counts as renamed if its folder lacks its state, and just one folder that is new since then has it. */
+  /** A repository counts as renamed if its old folder lacks its state, and exactly one newer folder has that state. */
   async #followRenames({ store, trees }: Moment, states: readonly NestedState[]): Promise<Inside[]> {
     this.#folders ??= this.#findFolders();
     const free = new Set((await this.#folders).filter((path) => !states.some((state) => state.path === path)));
@@ -219,7 +221,7 @@ export class Timeline {
     return found;
   }
 
-  /** A walk asks this for each of its moments, so it reads as little as it can. */
+  /** Whether the repository at `path` has this state. A walk asks for each of its moments, so this reads little. */
   async #holds(path: string, { id, time }: NestedState): Promise<boolean> {
     const inner = await this.inner(path).catch(() => undefined);
     if (!inner) return false;
@@ -228,7 +230,10 @@ export class Timeline {
     return !!ref && (await inner.catalog.load([ref]))[0]?.time === time;
   }
 
-  /** Where the repositories inside are now. The work tree is searched only if one has left since the newest checkpoint. */
+  /**
+   * Where the repositories inside are now. The work tree is searched only if a repository has left its folder since the
+   * newest checkpoint.
+   */
   async #findFolders(): Promise<string[]> {
     const named = pluck((await this.catalog.newestWithRef())?.nested ?? [], 'path');
     if (named.every((path) => holdsRepository(this.repo.root, toRawPath(path)))) return named;
@@ -288,7 +293,7 @@ export class Timeline {
   }
 }
 
-/** All its trees that hold anything at these paths. `onMissing` hears of a repository inside that cannot give its part. */
+/** The moment's layers that may hold anything at these paths. `onMissing` hears of an unreadable repository inside. */
 export async function layersOf(
   moment: Moment,
   paths: readonly RawPath[] = [],
@@ -326,7 +331,7 @@ export function lacksState({ id }: NestedState): GitbakError {
   return refusedError(`it lacks ${id}, which the checkpoint names; if it was replaced, see gitbak rescue`);
 }
 
-/** For a result. There, a commit stands in for a clean work tree, with no session and the number 0. */
+/** The moment as a `Checkpoint`, for a result. A clean work tree's commit stands in, with no session and number 0. */
 export function asCheckpoint({ checkpoint, when, time, git, trees, timeline }: Moment): Checkpoint {
   const unnamed = { session: '', number: 0, label: null, reason: null, startedFrom: null };
   const place = { parent: git.commit, branch: git.branch, workTree: timeline.repo.workTreeId };

@@ -19,11 +19,11 @@ export interface WalkOptions {
   since?: number;
   /** Tell each commit, reset and switch between two checkpoints apart, so that no version is passed over. */
   throughMoves?: boolean;
-  /** Only what differs at these. Moves of files cannot be told then. */
+  /** Only what differs at these paths. A moved file cannot be recognized then. */
   paths?: readonly RawPath[];
-  /** How many are likely to be wanted. */
+  /** How many changes the caller is likely to want. It sizes the first page. */
   expected?: number;
-  /** Begin with the change that led to this. */
+  /** Begin with the change from the newest checkpoint to this moment. */
   present?: Moment;
 }
 
@@ -59,7 +59,7 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
     if (moves.length === 0) across = undefined;
     yield split(gaps);
   }
-  // gitbak may have been there before its first checkpoint, while the work tree was clean.
+  // gitbak may have watched a clean work tree before its first checkpoint, so cover HEAD's moves from that time too.
   const [first] = rowsOf(repo, 'seen');
   const start = first && {
     time: new Date(Math.max(since, first.time)).toISOString(),
@@ -81,7 +81,7 @@ export function apartFromSwitches({ move, before, after, all, edits }: Passage):
   return from && to && from !== to ? edits : all;
 }
 
-/** What each checkpoint changed since the one before it in its session; the first, since its parent. */
+/** What each checkpoint changed since the previous checkpoint of its session. The first is compared with its parent. */
 async function changesOf(
   timeline: Timeline,
   entries: readonly TimelineEntry[],
@@ -106,7 +106,7 @@ async function changesOf(
   );
 }
 
-/** The change that led to one moment. For a clean work tree, that of its commit. */
+/** The change that led to one moment. For a clean work tree, the change that its commit made. */
 export async function changeOf(moment: Moment, paths?: readonly RawPath[]): Promise<Change> {
   const { timeline, checkpoint, git, inside, nested: [state] = [] } = moment;
   if (inside && state)

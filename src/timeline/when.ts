@@ -11,7 +11,7 @@ import { isTime, parseTime } from './time.js';
 import type { Clean, Moment, Timeline } from './timeline.js';
 import { findTurn, isTurnWhen, readTurns } from './turns/turns.js';
 
-/** The text is a WHEN, but it means two checkpoints, or a damaged one. */
+/** The text is a WHEN, but cannot be used: it means two checkpoints, say, or a damaged checkpoint. */
 export class UnusableWhen extends GitbakError {}
 
 export const WHEN_FORMS: string =
@@ -66,7 +66,7 @@ async function resolveWhen(
   warn: (warning: Warning) => void,
 ): Promise<Checkpoint | Clean> {
   const { catalog } = source;
-  // An id always means itself, or a label that looks like one could hide a checkpoint for good.
+  // An id wins over a label. Otherwise a label that looks like an id could hide a checkpoint for good.
   const ref = catalog.refWithId(when);
   const [byId] = ref ? await catalog.load([ref]) : [];
   if (byId) return byId;
@@ -102,7 +102,7 @@ async function findMeaning(
   const ids = spellingsOfId(when);
   const number = /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
   const numbered = timeline.find((each) => each.number === number && each.session === timeline[0]?.session);
-  // As `log` prints it.
+  // `#12` is how `log` prints a number, so it never means a label.
   if (numbered && when.startsWith('#')) return numbered;
 
   const labelled = timeline.filter(({ label }) => label === when);
@@ -129,7 +129,7 @@ async function findMeaning(
     const state = await resolveWhen(source, mark.state, () => {});
     return 'id' in state ? state : { ...state, time: mark.time };
   }
-  // A hash comes before a time, since one such as 1234567d is also a number of days.
+  // A hash comes before a time, since a hash such as 1234567d is also a number of days.
   const found = first ?? (when === 'last' ? timeline[0] : await resolveHash(source, timeline, when));
   if (found) return found;
 

@@ -1,4 +1,4 @@
-// What a vault is besides its objects, as the files of one commit. Each bundle carries one.
+// A vault's refs, record and settings, stored as the files of one commit. Each bundle carries such a commit.
 
 import { parseRefLines } from '../../git/bundle.js';
 import { diffTrees } from '../../git/diff.js';
@@ -33,7 +33,7 @@ export type BackedUpRecord = Pick<
   | 'headLostAfter'
   | 'operation'
 > & {
-  /** Names the files of Git LFS. */
+  /** The salt in the names of the Git LFS files at the destination. */
   salt: string;
   lacksPrivate?: boolean;
 };
@@ -50,7 +50,7 @@ export interface VaultContents {
 
 const SETTINGS = 'clone/';
 
-/** `files` is the commit with the latest files. Only a recovery by hand needs that, and the file `head`. */
+/** `files` is the commit with the latest files. It and the `head` list are stored only for a recovery by hand. */
 export async function writeContents(
   store: Repository,
   contents: VaultContents,
@@ -113,7 +113,7 @@ export async function readContents(store: Repository, oid: string): Promise<Vaul
     throw repositoryError('it does not tell what the project held');
   const commits = [record.head.commit ?? [], pluck(record.stash, 'commit')].flat();
   if (!commits.every((each) => OBJECT_ID.test(each))) throw repositoryError('it names something that is no commit');
-  // age does not prove who wrote a file, so no path in one is trusted.
+  // age does not prove who wrote a backup, so no path in it is trusted.
   const isSetting = (name: string): boolean =>
     name.startsWith(SETTINGS) && !isUnsafePath(toRawPath(name)) && !name.includes('\\');
   return {

@@ -21,7 +21,7 @@ export interface StoredFile {
 
 /** Names are paths with slashes, below the folder that gitbak has there. */
 export interface Destination {
-  /** Makes that folder. */
+  /** Makes gitbak's folder at the destination. */
   prepare(): Promise<void>;
   /** All files under a folder, by their names from there. Rejects if the destination is away. */
   list(folder: string): Promise<Map<string, StoredFile>>;
@@ -42,7 +42,7 @@ const RCLONE_FLAGS = [
 ];
 const RCLONE_NOT_FOUND = 3;
 
-/** As it is stored and shown. */
+/** The destination as it is stored and shown. Throws if the text names none. */
 export function spellDestination(text: string): string {
   if (text.startsWith(RCLONE) ? !/^rclone:[^-].*:/s.test(text) : text === '' || /^[a-z][\w+.-]+:\/\//i.test(text))
     throw usageError(
@@ -134,7 +134,8 @@ function onRclone(remote: string, signal: AbortSignal | undefined): Destination 
     },
     read: (name: string): Bytes => stream(['cat'], [name]),
     async write(name: string, content: Bytes): Promise<void> {
-      // If gitbak is killed, rclone takes what it has got for the whole.
+      // If gitbak is killed, rclone stores the part that it has received as a complete file. So write under a draft
+      // name first.
       const draft = draftOf(name);
       await run(['rcat'], [draft], content);
       await run(['moveto', '--no-check-dest'], [draft, name]);

@@ -1,4 +1,4 @@
-// age, by its own library, which is loaded only here. See https://age-encryption.org/v1.
+// Encrypts with age, whose library is loaded only here. See https://age-encryption.org/v1.
 
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -47,7 +47,7 @@ export async function readSecretKey(path: string | undefined): Promise<Key> {
   throw usageError(why, 'name the file that gitbak backup setup wrote, with: --key FILE');
 }
 
-/** It fails if the file is there. The kind of key is one that every version of age reads. */
+/** Fails if the file exists. The key is X25519, which every version of age reads. */
 export async function writeNewKey(path: string): Promise<Key> {
   const { generateX25519Identity, identityToRecipient } = await import('age-encryption');
   const identity = await generateX25519Identity();

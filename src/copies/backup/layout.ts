@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 
 export const CLONE_ID: RegExp = /^[0-9a-f]{16}$/;
-/** Listing this shows cheaply whether the destination is there. */
+/** The id of no clone. Listing its empty folder shows cheaply whether the destination is there. */
 export const NO_CLONE = '0000000000000000';
 export const LARGE_FILES = 'lfs';
 
@@ -27,7 +27,7 @@ export function largeFileName(salt: string, oid: string): string {
   return `${LARGE_FILES}/${createHash('sha256').update(`${salt}${oid}`).digest('hex').slice(0, 32)}.age`;
 }
 
-/** Of one clone's files: each generation with the highest number of its bundles, newest first. */
+/** Given the names of one clone's files: each generation with its highest bundle number, newest first. */
 export function generationsAmong(names: Iterable<string>): [generation: number, bundles: number][] {
   const highest = new Map<number, number>();
   for (const name of names) {

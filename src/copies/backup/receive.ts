@@ -1,4 +1,4 @@
-// Reads a backup: lists its clones, and makes a vault of one.
+// Reads a backup: lists its clones, and unpacks a clone into a vault.
 
 import { join } from 'node:path';
 import { BACKUP_REF } from '../../checkpoint/store/format.js';
@@ -31,7 +31,7 @@ import { aboutName, bundleName, CLONE_ID, generationsAmong, largeFileName } from
 export interface StoredClone {
   id: string;
   files: Map<string, StoredFile>;
-  /** Absent if the file that tells them cannot be read. */
+  /** `root` and `machine` are absent if no `about.age` can be read. */
   root?: string;
   machine?: string;
   /** When its newest file was written, and what all of them take. */
@@ -60,7 +60,7 @@ export interface Unpacked {
 const LARGEST_ABOUT = 64 * 1024;
 export const OTHER_KEY = 'it was written for another key';
 
-/** Newest first. Those of another key are left out. */
+/** Newest first. Clones that were written for another key are left out. */
 export async function listClones(reading: Reading): Promise<StoredClone[]> {
   const byId = new Map<string, StoredClone>();
   for (const [path, file] of await reading.destination.list('')) {
@@ -106,7 +106,7 @@ async function readAbout(
   return outcome;
 }
 
-/** Makes a vault at `path` of as much as can be read. Undefined if that is nothing. */
+/** Makes a vault at `path` from as much as can be read. Undefined if nothing can. */
 export async function unpackClone(reading: Reading, clone: StoredClone, path: string): Promise<Unpacked | undefined> {
   let bytes = 0;
   const read = async function* (name: string): Bytes {
@@ -119,7 +119,7 @@ export async function unpackClone(reading: Reading, clone: StoredClone, path: st
   };
   const cannotRead = (name: string, error: unknown, loss: string): void => {
     const { message, kind } = toFailure(error);
-    // This machine's own failure is no sign of damage there.
+    // A cancellation or a full disk on this machine is no sign that the backup is damaged.
     if (kind === 'cancelled' || DISK_FULL.test(message)) throw error;
     reading.onProblem(clone, `${clone.id}/${name} cannot be read, because ${message}; ${loss}`);
   };

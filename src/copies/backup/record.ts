@@ -19,7 +19,7 @@ export interface BackupStatus {
   destination: string;
   /** When it was last sent. Null if it never was. */
   time: string | null;
-  /** Since when the vault has held something that the backup lacks. Null if it does not. */
+  /** Since when the vault has held something that the backup lacks. Null if the backup is up to date. */
   behindSince: string | null;
   isOverdue: boolean;
   /** `git config gitbak.backup false` leaves it out. */
@@ -55,7 +55,7 @@ export function behindSince(vault: string, setup: BackupSetup): number | undefin
   return last ? (unsentSince ?? (error ? last.sentAt : undefined)) : Math.max(setup.time, unsentSince ?? 0);
 }
 
-/** By its own git config, or by that of a project around it. */
+/** Whether `gitbak.backup` is off in the git config of the vault's clone, or of a project around that clone. */
 export async function isLeftOut(vault: Vault): Promise<boolean> {
   const root = new VaultState(vault.root).record.read()?.root ?? '';
   for (const { path, record, fate } of listVaults(dirname(vault.root))) {
@@ -86,7 +86,7 @@ export async function backupStatus(repo: Clone, now: number): Promise<BackupStat
   };
 }
 
-/** For `status`, until the next send that works. With `isLost`, that send writes everything anew. */
+/** Notes the error for `status`, until a send works. With `isLost`, the next send writes everything anew. */
 export async function noteFailure(
   vault: string,
   setup: BackupSetup,

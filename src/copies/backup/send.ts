@@ -34,7 +34,7 @@ import { noteFailure, sentRecordOf } from './record.js';
 
 export interface SendOptions {
   signal?: AbortSignal;
-  /** Nobody asked for it, so a large backup is not written anew for each day's pruning. */
+  /** Nobody asked for this send, so a large backup is not written anew for each day's pruning. */
   isRoutine?: boolean;
   /** Gets the bytes that have been sent so far. */
   onProgress?(bytes: number): void;
@@ -102,9 +102,9 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
     files.set(name, bytes - before);
   };
 
-  // What is damaged holds back nothing else, and is told at the end.
+  // Damage must not hold back the rest of the backup, so it is thrown only at the end.
   let damage: GitbakError | undefined;
-  // Before the bundle that names them. Each is noted at once, so that a later try carries on.
+  // Send the Git LFS files before the bundle that names them. Each is noted at once, so that a later try carries on.
   const largeFiles = new Map(contents.largeFiles.map((oid) => [largeFileName(known.salt, oid), oid]));
   for (const [name, oid] of largeFiles) {
     if (files.has(name)) continue;
@@ -154,7 +154,7 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
       if (!increment) return undefined;
       const name = bundleName(base.generation, base.bundles + 1);
       await writeBundle(store.both, increment.header, increment.news, (bundle) => write(name, bundle));
-      // Until a new generation is written, those stay as this one began.
+      // Keep these as the generation has them, so that `isNewGenerationDue` still sees that a new generation is owed.
       const owed = { root: base.root, shallow: base.shallow.concat(contents.shallow), forgotten: base.forgotten };
       const hasPruned = base.hasPruned || prunedOrRewrittenSince(base, contents.refs).length > 0;
       return { ...base, ...held, ...owed, shallow: [...new Set(owed.shallow)], bundles: base.bundles + 1, hasPruned };
@@ -220,7 +220,7 @@ async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup,
       refs,
       shallow: shallowOf(vault),
       largeFiles: listLargeFiles(vault),
-      // A clone on another machine must not push under this one's name.
+      // Leave out the record of remotes: a clone rescued on another machine must not push under this clone's name.
       settings: readKeptSettings(vault, [kept.remotes.path]),
     },
     newest,
@@ -234,13 +234,13 @@ function bundlesOf({ generation, bundles }: SentBundle): string[] {
   return Array.from({ length: bundles }, (_, index) => bundleName(generation, index + 1));
 }
 
-/** Whether the generation is there as it was sent. `whole` are the files that are. */
+/** Whether the generation is at the destination as it was sent. `intact` has the files whose size is as recorded. */
 function isGenerationIntact(
   last: SentBundle,
   intact: ReadonlyMap<string, number>,
   there: ReadonlyMap<string, StoredFile>,
 ): boolean {
-  // A file that was written just before a kill is not in the record, and is never written over.
+  // A bundle written just before a kill is not in the record. To keep it intact, a new generation begins.
   const next = bundleName(last.generation, last.bundles + 1);
   return [aboutName(last.generation), ...bundlesOf(last)].every((name) => intact.has(name)) && !there.has(next);
 }
@@ -283,7 +283,7 @@ async function planIncrement(
   return news && { header, news };
 }
 
-/** Older generations, drafts, and the files of Git LFS that the vault no longer has. Only this clone writes there. */
+/** Removes older generations, drafts, and the LFS files that the vault no longer has. No other clone writes there. */
 async function removeOthers(
   destination: Destination,
   id: string,

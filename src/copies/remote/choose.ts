@@ -6,7 +6,7 @@ import { shellWord } from '../../platform/shell.js';
 import { usageError } from '../../support/errors.js';
 import { isPrintable, quoted } from '../../support/text.js';
 
-/** Refuses a name that can be no remote, so that a slip of the keyboard is not retried all day. */
+/** Refuses a name that is no remote, URL or path, so that a typo is not retried all day. */
 export async function checkRemote(repo: Clone, remote: string): Promise<string> {
   const names = await listRemotes(repo);
   if (names.includes(remote) || isLocation(repo, remote)) return remote;

@@ -18,15 +18,15 @@ import { withDescendants } from './withhold.js';
 
 export interface Delivery {
   sent: Set<string>;
-  /** With those that descend from them, oldest first. */
+  /** The refused checkpoints and their descendants, oldest first. */
   refused: string[];
   /** The remote holds another commit under each of these names. */
   differing: string[];
-  /** Why the host refused the first. */
+  /** Why the host refused the first refused checkpoint. */
   complaint: string;
 }
 
-// A host may refuse everything.
+// Bounds the halving, since a host may refuse everything.
 const MOST_FAILED_PUSHES = 100;
 
 /** `refs` has the oldest first. Throws if the remote cannot be reached. `limit` learns what the host takes at once. */
@@ -61,7 +61,7 @@ export async function deliver(
     if (failures++ === 0) batches.unshift(refs.slice(-1));
   }
   delivery.refused = refs.flatMap(({ id }) => (delivery.sent.has(id) || delivery.differing.includes(id) ? [] : id));
-  // The host took them all in the end, so it had refused their number.
+  // If the host took every checkpoint in the end, it had only refused so many refs at once.
   if (failures > 0 && delivery.refused.length === 0) limit.batchSize = Math.max(1, mostTaken);
   return delivery;
 }

@@ -1,4 +1,5 @@
-// Only what is noted here is ever removed from a remote: a ref that was merely lost may be the one that is needed.
+// A ref is removed from a remote only if it is noted as obsolete. If the clone has merely lost a ref, the remote's copy
+// may be the last.
 
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { removeRemoteRefs, type Transfer } from '../../git/remote.js';
@@ -26,7 +27,10 @@ export interface RemoteCleaning {
   error: string | null;
 }
 
-/** For a session, whose pushes are few: it makes one push of removals at a time, so that new checkpoints never wait long. */
+/**
+ * For a session, whose pushes are rate-limited. It sends one batch of removals at a time, so that new checkpoints never
+ * wait long.
+ */
 export interface Batches {
   /** As many as the host is known to take at once. */
   batchSize: number;
@@ -55,7 +59,7 @@ export function obsoleteOn({ obsolete = [], pruned }: RemoteState): Copy[] {
   return [...obsolete.map(([id, commit]) => ({ id, commit })), ...pruned.map((id) => ({ id }))];
 }
 
-/** Removes the obsolete copies wherever checkpoints were pushed, and sends nothing. `then` gets the ids for each. */
+/** Removes the obsolete copies wherever checkpoints were pushed, and sends nothing. `then` gets the removed ids. */
 export async function cleanRemotes(
   repo: Clone,
   then?: (state: RemoteState, removed: string[]) => Promise<void>,
@@ -115,7 +119,7 @@ export async function removeObsolete(repo: Clone, transfer: Transfer, inTurns?: 
     }
   } finally {
     await updateRemoteState(repo, transfer.remote, (latest) => {
-      // One whose ref is still here stays noted: a prune may be about to remove it.
+      // A copy whose ref is still in the clone stays noted, since a prune may be about to remove that ref.
       latest.obsolete = latest.obsolete?.filter(([id, commit]) => !done.has(`${id} ${commit}`));
       latest.pruned = latest.pruned.filter((id) => pending.some((copy) => copy.id === id));
     });

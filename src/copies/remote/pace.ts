@@ -5,7 +5,7 @@ import { MINUTE } from '../../support/units.js';
 // GitHub's recommended limit for a repository.
 const MOST_A_MINUTE = 6;
 
-/** Routine pushes keep this far apart, which leaves one of each minute's for the last push. */
+/** Routine pushes keep this far apart, which leaves one push in each minute for the session's last push. */
 export const HOST_PAUSE_MS: number = MINUTE / (MOST_A_MINUTE - 1);
 
 /** Keeps a session's pushes to the rate that hosts ask for. */

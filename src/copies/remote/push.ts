@@ -30,14 +30,16 @@ export interface PushResult {
   /** How many checkpoints were sent, and how many pruned ones were removed. */
   pushed: number;
   removed: number;
-  /** Those that were kept here because of a secret. Absent if there are none. */
+  /** The checkpoints that were not sent, because of a secret, a forgotten file or damage. Absent if there are none. */
   withheld?: Withheld[];
 }
 
 export interface SendOptions {
-  /** Take the record's word for what the remote has, and do not try these again. That spares a connection. */
+  /**
+   * Trust the record for what the remote has, which spares a connection. The `refused` checkpoints are not tried again.
+   */
   quick?: { refused: readonly string[] };
-  /** Send none but these. */
+  /** Send only the checkpoints with these ids. */
   only?: ReadonlySet<string>;
   allowSecrets?: boolean;
   batches?: Batches;
@@ -92,14 +94,15 @@ async function send(
   if (!isAsKnown) await followAddresses(repo);
   let state = await updateRemoteState(repo, remote, (each) => Object.assign(each, { addresses, isFormer: undefined }));
   const prefix = ownPrefix(repo);
-  // First, because `forget` replaces a copy. A remote that refuses removals still gets the new checkpoints.
+  // Remove before sending, because `forget` replaces a copy. A remote that refuses removals still gets the new
+  // checkpoints.
   const removal = await removeObsolete(repo, transfer, batches).catch(toGitbakError);
 
   const catalog = await Catalog.read(repo);
   if (repo.vault && holdsHidden(repo.vault)) catalog.refuseIfIncomplete();
   const here = catalog.ownRefs();
   const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
-  // git compares only the clone's own refs.
+  // git compares only the clone's own refs, so the record decides for refs that only the vault has.
   const byRecord = new Set(lackedBy(state, here));
   const lacking = here.filter((ref) =>
     there && !ref.isInVaultOnly ? there.get(prefix + ref.id) !== 'same' : byRecord.has(ref),
@@ -141,7 +144,7 @@ async function send(
   await updateRemoteState(repo, remote, (each) => {
     const noted = new Set(state.unsent);
     each.pushed = [...new Map(here.toReversed().map(({ session, number }) => [session, number]))];
-    // `forget` may have added some meanwhile.
+    // `forget` may have added ids to `unsent` during the push.
     each.unsent = [
       ...[...lackingIds].filter((id) => !delivery.sent.has(id)),
       ...(each.unsent?.filter((id) => !noted.has(id)) ?? []),
@@ -159,7 +162,7 @@ async function send(
   };
 }
 
-/** The ids of those whose commit is there, with the one that it was taken on. One that is not would fail the whole push. */
+/** The ids of the checkpoints whose commit and parent both exist. A missing commit would fail the whole push. */
 async function findUndamaged(repo: Clone, catalog: Catalog, refs: readonly CheckpointRef[]): Promise<Set<string>> {
   const checkpoints = await catalog.load(refs);
   const parents = await sizesOf(
@@ -194,7 +197,8 @@ function describeRefusal(
   );
 }
 
-// A location that has never worked was most likely a slip for the one that now has, and no command removes a location.
+// After a push has worked, drop each URL or path that has never worked. It was most likely a typo, and no command
+// removes it from the record.
 async function forgetMistypedUrls(repo: Clone): Promise<void> {
   const isMistyped = (state: RemoteState): boolean =>
     state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);

@@ -24,7 +24,7 @@ const PAUSE_MS = 2 * SECOND;
 const LAST_TRY_MS = 10 * SECOND;
 const LONGEST_RECHECK_MS = HOUR;
 
-/** Keeps a remote up to date beside a session, which never waits for it. */
+/** Keeps a remote up to date in the background. The session waits for that only at its end. */
 export class Pusher {
   readonly #repo: Clone;
   readonly #remote: string;
@@ -137,7 +137,7 @@ export class Pusher {
     }
   }
 
-  /** The host may change its mind, so they are tried again, less and less often. */
+  /** The host may change its mind, so refused checkpoints are tried again, less and less often. */
   #noteRefusal({ ids, error }: Refusal): void {
     this.#refused?.push(...ids);
     this.#sayOnce({ code: error.code, message: error.message, hint: error.hint });

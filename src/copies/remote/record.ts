@@ -33,7 +33,10 @@ export function updateRemoteRecord(repo: Clone, change: (record: RemoteRecord) =
   });
 }
 
-/** The name on remotes goes with the vault, so that a rescued clone can prune and forget what the lost one pushed. */
+/**
+ * A rescued clone that has the vault also takes the lost clone's name on remotes, so that it can prune and forget what
+ * was pushed.
+ */
 export async function claimRemoteName(repo: Clone, hasVault: boolean): Promise<void> {
   const { remotes } = stateOf(repo);
   const [record, home] = [remotes.read(), hasVault ? inodeOfClone(repo) : ''];
@@ -47,7 +50,7 @@ export async function remotesInUse(repo: Clone): Promise<RemoteState[]> {
   return used.filter(({ remote, isFormer }) => !isFormer && (names.includes(remote) || isLocation(repo, remote)));
 }
 
-/** From what is known here: it asks no remote. */
+/** Each remote's backlog according to the record. No remote is asked. */
 export async function remoteStatuses(repo: Clone, catalog: Catalog): Promise<RemoteStatus[]> {
   return (await remotesInUse(repo)).map((state) => ({
     remote: withoutCredentials(state.remote),
@@ -56,7 +59,7 @@ export async function remoteStatuses(repo: Clone, catalog: Catalog): Promise<Rem
   }));
 }
 
-/** From what is known here. */
+/** The refs that the remote lacks, according to the record. */
 export function lackedBy({ pushed, unsent }: RemoteState, refs: readonly CheckpointRef[]): CheckpointRef[] {
   const [highest, lower] = [new Map(pushed), new Set(unsent)];
   return refs.filter(({ id, session, number }) => number > (highest.get(session) ?? 0) || lower.has(id));

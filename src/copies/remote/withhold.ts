@@ -1,4 +1,4 @@
-// Which checkpoints must not leave the machine. A push sends a commit's whole history, so that counts too.
+// Which checkpoints must not leave the machine. A push sends a commit's whole history, so its ancestors count too.
 
 import type { CheckpointRef } from '../../checkpoint/store/catalog.js';
 import {
@@ -34,7 +34,7 @@ export async function withDescendants(
   commits: readonly string[],
 ): Promise<string[]> {
   const given = new Set(commits);
-  // No commit is made on top of a shadow checkpoint, and there may be thousands of those.
+  // A shadow checkpoint has no descendants, so git need not search from it. There may be thousands of them.
   const leaves = new Set(refs.flatMap(({ session, commit }) => (isShadowSession(session) ? commit : [])));
   const roots = await sizesOf(
     repo,

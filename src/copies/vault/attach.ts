@@ -1,4 +1,4 @@
-// Ties a clone to its vault: the one that it had before a move, or a new one.
+// Ties a clone to its vault: the vault that it had before a move, or a new vault.
 
 import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
@@ -28,7 +28,7 @@ import { fateOf, type ListedVault, listVaults, updateRecord } from './list.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
 
-// For each clone, since it was last found with its vault.
+// For each clone: whether its git directory has been replaced since it was last found with its vault.
 const isReplacedSince = new WeakMap<Clone, () => boolean>();
 
 export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): string {
@@ -36,36 +36,36 @@ export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): st
 }
 
 /**
- * Has the repository read its vault too, if it has one. It makes none. A copy of the clone takes the vault over only
- * `isSaving`, or if it needs it for its hidden checkpoints and private files.
+ * Attaches the clone's vault, if it has one, and makes none. A copy of a lost clone takes the vault over only when
+ * `isSaving`, or if it needs the vault for its hidden checkpoints and private files.
  */
 export async function findVault(repo: Clone, { isSaving = false } = {}): Promise<void> {
   const link = stateOf(repo).vault.read();
   const record = link?.path && isWholeAt(link.path) ? new VaultState(link.path).record.read() : undefined;
-  // The link may be the first thing that a deletion takes. A new vault would hold the clone half deleted.
+  // A deletion of the clone may take the link first. Keep the old vault: a new vault would hold the clone half deleted.
   if (!link && repo.vault && isReplacedSince.get(repo)?.() === false) return linkTo(repo, repo.vault.root);
   if (!link?.path || !record) return attachVault(repo, undefined);
   const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
-  // With another inode it is a copy, or was moved to another file system.
+  // If the inode differs, the clone is a copy, or was moved to another file system.
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
   const mayInherit = record.hasOwnContent ? link.ownStamp === record.ownStamp : isSaving;
   if (!isOwn && mayInherit && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
   else attachVault(repo, isOwn ? link.path : undefined);
   if (isOwn) isReplacedSince.set(repo, watchIdentity(repo));
   if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);
-  // At once after a move, or `rescue` would take the project for gone.
+  // Record the new place right after a move, or `rescue` would take the project for gone.
   if (isOwn && record.gitFolder !== placeOfClone(repo).gitFolder)
     await updateRecord(link.path, () => placeOfClone(repo));
 }
 
-/** A rescue took this clone for gone, and gave its vault to the rebuilt one. Two must not push under one name. */
+/** A rescue took this clone for gone, and gave its vault to a rebuilt clone. The two must not push under one name. */
 async function giveUpRemoteName(repo: Clone, formerVault: string): Promise<void> {
   const { remotes } = stateOf(repo);
   const [record, kept] = [remotes.read(), stateOf(withKeptSettings(bareAt(repo, formerVault))).remotes.read()];
   if (record?.home && record.machine === kept?.machine) await remotes.update(() => ({ ...record, home: '' }));
 }
 
-/** Like `findVault`, and makes one if the settings ask for it. Tells whether it did. */
+/** Like `findVault`, but makes a vault if the settings ask for one. True if it made a vault. */
 export async function prepareVault(repo: Clone, settings: VaultSettings): Promise<boolean> {
   const hasOwnContent = settings.hidden || !!settings.private?.length;
   const wish = hasOwnContent || settings.vault;
@@ -77,12 +77,12 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   if (!repo.vault && wish) {
     if (pathWithin(root, folder) !== undefined)
       throw refusedError(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
-    // The clone has one vault, and its owner could not enter root's.
+    // A clone has only one vault, and the clone's owner could not enter a vault that root has made.
     if (wish === 'auto' && isAnotherUsers(gitFolder)) {
       await noteProblem(repo, 'the repository belongs to another user, whose own first session makes it');
       return false;
     }
-    // Links are free only there, and a copy of an encrypted disk must not land on a plain one unasked.
+    // Hard links work only within one file system, and encrypted files must not land on a plain disk unasked.
     if (wish === 'auto' && !settings.vaultDir && deviceOf(folder) !== device) {
       await noteProblem(
         repo,
@@ -103,7 +103,7 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   return isNew;
 }
 
-/** So that `gitbak backup` finds the vaults that lie elsewhere. */
+/** Records a vault folder other than the default, so that `gitbak backup` finds the vaults in it. */
 async function noteVaultFolder(folder: string): Promise<void> {
   if (folder === defaultVaultFolder() || vaultFoldersFile().read()?.folders.includes(folder)) return;
   await vaultFoldersFile().update((known) => ({ folders: [...(known?.folders.filter(isPresent) ?? []), folder] }));
@@ -159,7 +159,7 @@ async function linkTo(repo: Clone, path: string): Promise<void> {
   attachVault(repo, path);
 }
 
-/** For `status`. Undefined takes the note away. */
+/** Notes the vault's problem for `status`. Undefined takes the note away. */
 export async function noteProblem(
   repo: Clone,
   problem: string | undefined,
@@ -178,7 +178,7 @@ export function newVaultPath(folder: string, root: string): string {
   return join(folder, `${name.slice(0, 40)}-${randomBytes(4).toString('hex')}`);
 }
 
-/** False if the clone turns out to have one. */
+/** False if the clone turns out to have a vault already. */
 async function makeVault(repo: Clone, folder: string): Promise<boolean> {
   await findVault(repo);
   if (repo.vault) return false;
@@ -194,7 +194,7 @@ async function makeVault(repo: Clone, folder: string): Promise<boolean> {
       `${quoted(dirname(link.path))} is not there; if it is on a disk, plug that in, and else make the folder`,
     );
   }
-  // Its link may have been deleted with the rest of gitbak's state.
+  // The clone's link may have been deleted with the rest of gitbak's state, so look for its vault first.
   for (const vault of listVaults(folder)) {
     const { root, inode } = vault.record;
     if (root !== place.root || inode !== place.inode || !(await isHeirOf(repo, vault))) continue;
@@ -222,7 +222,7 @@ async function makeVault(repo: Clone, folder: string): Promise<boolean> {
   return true;
 }
 
-/** Whether the vault's own clone is gone, and this one lacks nothing that it had. Taking it over then loses nothing. */
+/** Whether the vault's own clone is gone, and `repo` has all that it had. Taking the vault over then loses nothing. */
 async function isHeirOf(repo: Clone, { path, record, fate }: ListedVault): Promise<boolean> {
   if (fate === 'present' || fate === 'unreachable' || record.hash !== repo.hash) return false;
   const mirrored = [...(await listAllRefs(bareAt(repo, path)))].flatMap(([ref, oid]) =>
@@ -231,7 +231,7 @@ async function isHeirOf(repo: Clone, { path, record, fate }: ListedVault): Promi
   return (await describeObjects(withoutVault(repo), mirrored)).every(Boolean);
 }
 
-/** Not so where it cannot be looked for, as in the home of a root who made the vault. */
+/** False for a folder that this user may not look at, such as root's home if root made the vault. */
 function isKnownAbsent(folder: string): boolean {
   try {
     return !statSync(folder, { throwIfNoEntry: false });

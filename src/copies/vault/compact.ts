@@ -1,4 +1,5 @@
-// After the clone's repack, the vault is the only one left with the old files. This keeps what it needs of them.
+// After git repacks the clone, the old object files take space in the vault alone. This packs what the vault needs of
+// them, and removes them.
 
 import { join } from 'node:path';
 import { PACKED_AT_BYTES } from '../../checkpoint/store/packing.js';
@@ -23,7 +24,7 @@ const LEAST_BYTES = 256 * 1024;
 const MOST_LOOSE = 1000;
 const REPACK_END_MS = 2 * SECOND;
 const QUIET_WAIT_MS = 10 * SECOND;
-// An own pack of this size is not written again each time.
+// A pack that the vault made, and that has reached this size, is not written again each time.
 const SETTLED_BYTES = 128 * 1024 * 1024;
 
 /** `isForced` is for after refs were removed. It never removes an object that one of the vault's refs reaches. */
@@ -57,9 +58,10 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   const hold = await stateOf(vault).packLock.acquire({}, isForced ? MINUTE : 0);
   if (!hold) return;
   try {
-    // Only now: this list is long, and most calls find nothing to do.
+    // Listed this late because the list is long, and most calls return before here.
     const shared = filesIn(stores);
-    // A hidden checkpoint that uses one of these touches its file, or has its ref once the work trees are quiet.
+    // A hidden checkpoint may start to use one of these objects meanwhile. It then either touches the file, which
+    // changes the stamp, or has its ref by the end of `waitUntilQuiet`.
     const stampOfPack = (name: string): string => String(packStats(vault, name)?.mtimeNs);
     const stamps = new Map([
       ...loose.map((oid) => [oid, stampOf(loosePath(vault, oid))] as const),

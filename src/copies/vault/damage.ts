@@ -1,4 +1,4 @@
-// Tells what git has done to a clone from what a deletion has. The second must not spread to the vault.
+// Tells changes that git made to a clone from damage by a deletion. Damage must not spread to the vault.
 
 import { gitRows } from '../../checkpoint/events/log.js';
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
@@ -19,29 +19,29 @@ import { HOUR } from '../../support/units.js';
 export interface DamageSigns {
   /** The refs whose own file has gone, so that git shows an older, packed value. */
   rolledBack: Set<string>;
-  /** The current branch is one of those, or is gone. */
+  /** The current branch is rolled back, or is gone. */
   hasLostHead: boolean;
-  /** That, or a file that git and gitbak never remove has just gone. */
+  /** A ref is rolled back, the current branch is gone, or a file that git and gitbak never remove has just gone. */
   isDamaged: boolean;
-  /** The user's refs that went with it, as the vault has them. */
+  /** The user's refs that the damage took, as the vault has them. */
   lost: [ref: string, oid: string][];
   /** What the vault's record is to note, for the next look. */
   noted: Pick<VaultRecord, 'packedStamp' | 'fileLostAt' | 'headLostAfter' | 'lostRefs'>;
 }
 
-/** The refs of both sides, less the checkpoints that are alike. */
+/** The clone's refs (`wanted`) and the vault's refs (`present`), less the checkpoints that are alike in both. */
 export interface Listing {
   wanted: Map<string, string>;
   present: Map<string, string>;
   head: Head;
-  /** Of the packed refs, from before the listing. */
+  /** A stamp of the clone's packed refs, taken before the listing. */
   stamp: string | undefined;
 }
 
 // After this, a file that has gone is taken to have been removed on purpose.
 const DOUBT_MS = HOUR;
 
-/** Whether the ref is one that no clone has. */
+/** Whether the ref is of a kind that only vaults have. */
 export function isVaultsOwn(ref: string): boolean {
   return [ATTIC_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS].some((prefix) => ref.startsWith(prefix));
 }
@@ -59,7 +59,8 @@ export function findDamageSigns(clone: Clone, vault: Vault, { wanted, present, h
   const record = new VaultState(vault.root).record.read();
   const differing = [...present].filter(([ref, oid]) => !isVaultsOwn(ref) && wanted.get(ref) !== oid);
   const moved = pluck(differing, 0).filter((ref) => wanted.has(ref));
-  // git moves a ref by writing its file, and takes that away only by packing it.
+  // git moves a ref by writing its file, and removes that file only by packing it. So if the packed refs are unchanged,
+  // a moved ref with no file has lost its file.
   const isAsPacked = !!stamp && stamp === record?.packedStamp && stamp === stampOfPackedRefs(clone);
   const rolledBack = new Set(isAsPacked ? moved.filter((ref) => !hasRefFile(clone, ref)) : []);
   const isLost = (!stamp && !!record?.packedStamp) || hasLostLog(clone, vault) || hasLostHistory(clone, vault);
@@ -68,7 +69,8 @@ export function findDamageSigns(clone: Clone, vault: Vault, { wanted, present, h
   const current = head.branch === null ? '' : branchRef(head.branch);
   const hasLostHead = present.has(current) && (head.commit === null || rolledBack.has(current));
   const isDamaged = hasLostHead || hasLostFile || rolledBack.size > 0;
-  // Only the packed refs take others along. Beside any other sign, a missing ref may well be git's doing.
+  // Only the loss of the packed refs takes other refs along. With any other damage, git itself may have deleted a
+  // missing ref.
   const wentAlong = (ref: string): boolean =>
     !wanted.has(ref) && (ref === current || (hasLostFile && !stamp && !!record?.packedStamp));
   const isUsers = (ref: string): boolean => !ref.startsWith(CHECKPOINT_REFS) && ref !== STASH_REF;
@@ -85,13 +87,13 @@ export function findDamageSigns(clone: Clone, vault: Vault, { wanted, present, h
 /** Whether the clone's log of events has nothing in common with the vault's copy. */
 function hasLostLog(clone: Clone, vault: Vault): boolean {
   const [first] = gitRows(clone);
-  // Only a young log can be such a one, which spares reading the copy at each update.
+  // A log that began long ago was not just lost and restarted. That spares reading the vault's copy at each update.
   if (first && Date.now() - first.time > 2 * DOUBT_MS) return false;
   const last = gitRows(withKeptSettings(vault)).at(-1);
   return !!last && (!first || first.time > last.time);
 }
 
-/** It only grows, until it is thinned, and then the vault's copy is too. */
+/** Whether the clone's history is shorter than the vault's copy. The history only grows, and thinning shortens both. */
 function hasLostHistory(clone: Clone, vault: Vault): boolean {
   const sizeIn = (repo: Repository): bigint => statIfPresent(stateOf(repo).history.path)?.size ?? 0n;
   return sizeIn(withKeptSettings(vault)) > sizeIn(siblingsOf(clone)[0] ?? clone);

@@ -23,7 +23,10 @@ const MOST_COMMITS = 20;
 // Some 2,000 changes. Past that, listing the store's folders is quicker than looking for each object.
 const LONGEST_LISTING = 256 * 1024;
 
-/** Gives those of the refs whose objects are then all in the vault. `whole` are commits that it has a ref to. */
+/**
+ * Links the objects of `refs`, and returns the refs whose objects are then all in the vault. `complete` are the commits
+ * that the vault already has a ref to.
+ */
 export async function linkRefs(
   repo: Clone,
   vault: Vault,
@@ -39,7 +42,8 @@ export async function linkRefs(
     hasAllOf(vault, pluck(some, 1), { isPartial: isPartial(vault), isNews: true });
   const isLinked = await (added ? holdsEach(vault, added) : haveAllObjects(refs));
   if (isLinked && !(hasOwnContent && unwanted?.length && !(await hasAllOwnObjects(vault)))) return refs;
-  // A repack may have moved them meanwhile, or a forgotten content is in use again.
+  // Objects are missing: a repack may have moved them meanwhile, or forgotten content is in use again. So link
+  // everything.
   await linkObjects(clone, vault);
   await updateRecord(vault.root, () => ({ unwanted: [] }));
   const lacking = new Set(isWhole(clone) ? await findFaulty(refs, haveAllObjects) : refs);
@@ -47,7 +51,7 @@ export async function linkRefs(
 }
 
 /**
- * The objects that a few checkpoints add to commits which are whole. Undefined for anything else. git's own check would
+ * The objects that a few checkpoints add to `complete` commits. Undefined for anything else. git's own check would
  * read every folder of those commits, which takes seconds in a large repository.
  */
 async function findAdded(
@@ -70,7 +74,7 @@ async function findAdded(
   return [...new Set([...oids, ...pluck(commits, 'tree'), ...entries])];
 }
 
-/** Whether the hidden checkpoints and the private files are whole. */
+/** Whether the vault has every object of the hidden checkpoints and the private files. */
 async function hasAllOwnObjects(vault: Vault): Promise<boolean> {
   const refs = await listAllRefs(vault, [CHECKPOINT_REFS, PRIVATE_REFS]);
   return !!(await objectsOfCommits(vault, [...refs.values()]));
@@ -81,7 +85,7 @@ async function holdsEach(vault: Vault, oids: readonly string[]): Promise<boolean
   return (await describeObjects(vault, packed)).every(Boolean);
 }
 
-/** Lets the vault's history go on where the clone's has been fetched further back. Tells whether it has. */
+/** If a shallow clone has been fetched further back, extends the vault's history to match. True if it did. */
 export async function followDeepening(clone: Clone, vault: Vault): Promise<boolean> {
   const ends = new Set(shallowOf(clone));
   const former = await findCommits(

@@ -27,9 +27,9 @@ export interface ListedVault {
 
 export interface VaultsSize {
   count: number;
-  /** How many of them are of projects that are gone. */
+  /** How many vaults belong to projects that are gone. */
   lost: number;
-  /** What they take, and what they share with their clones besides. */
+  /** The bytes that the vaults take alone, and the bytes that they share with their clones. */
   bytes: number;
   sharedBytes: number;
 }
@@ -39,7 +39,7 @@ const DAYS_KEPT = 30;
 
 const DAYS_WARNED = 7;
 
-/** The most recently updated first. One that cannot be read is passed over. */
+/** The most recently updated first. A vault that cannot be read is passed over. */
 export function listVaults(folder: string): ListedVault[] {
   const found = listIfPresent(folder).flatMap((name) => {
     const path = join(folder, name);
@@ -63,17 +63,21 @@ export function daysLeft({ record }: ListedVault): number {
 
 export function fateOf(path: string, { gitFolder, inode, device, isBeside }: VaultRecord): Fate {
   if (isWholeAt(gitFolder)) {
-    // A new repository is often given the very inode of the one that was deleted.
+    // A new repository often gets the inode of the deleted repository, so check its link too.
     const link = vaultLinkAt(gitFolder);
     return link?.path === path && link.home === inode && String(statSync(gitFolder, { bigint: true }).ino) === inode
       ? 'present'
       : 'replaced';
   }
-  // A file system may get another number at each boot. If the vault was on the same one, it tells the present number.
+  // A file system may get another device number at each boot. If the vault lay on the clone's file system, the vault's
+  // number is the present one.
   return deviceOf(gitFolder) === (isBeside ? deviceOf(path) : device) ? 'gone' : 'unreachable';
 }
 
-/** What the user should know of the vaults whose clones are lost: those of this folder, and those about to go. */
+/**
+ * Warnings about vaults whose clones are lost: a vault of an earlier repository at `root`, and any vault that is about
+ * to expire.
+ */
 export function vaultWarnings(folder: string, root: string, rescuedFrom?: string): Warning[] {
   return listVaults(folder)
     .filter(isLost)
@@ -88,7 +92,10 @@ export function vaultWarnings(folder: string, root: string, rescuedFrom?: string
     });
 }
 
-/** If the repository that a folder was in has left a vault. `below` is the root of one that it is in now. */
+/**
+ * An error with a rescue hint, if `path` lay in a repository that is gone and has left a vault. `below` is the root of
+ * a repository that holds `path` now.
+ */
 export function lostRepositoryAt(
   folder: string,
   path: string,
@@ -145,7 +152,7 @@ export function sizeOfVaults(folder: string): VaultsSize {
 }
 
 export function removeVault(path: string): void {
-  // First its record, so that a half-removed one is no vault.
+  // Remove the record first, so that a half-removed folder does not count as a vault.
   new VaultState(path).record.remove();
   removeTree(path);
 }

@@ -57,7 +57,7 @@ export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdi
   }
 }
 
-/** Those of the `wanted` that the store can give. git names a damaged pack by its id, like an object. */
+/** The `wanted` objects that the store has undamaged. git names a damaged pack by its id, like an object. */
 async function soundIn(store: Repository, own: DamagedObjects, wanted: DamagedObjects): Promise<string[]> {
   const oids = [...wanted.oids].filter((oid) => !own.oids.has(oid));
   const stored = await sizesOf(store, oids).catch(() => new Map());
@@ -77,7 +77,8 @@ async function copyObjects(from: Repository, to: Repository, oids: readonly stri
     }
   }
   const objects = oids.filter((oid) => !isPack(oid));
-  // git would read a damaged file in place of the sound one, also to pack it. So that goes aside until the pack is there.
+  // git would read a damaged loose file in place of the sound copy, even while packing. So move the file aside until
+  // the pack is written.
   const files = objects.map((oid) => loosePath(to, oid)).filter(existsSync);
   const aside = (file: string): string => join(dirname(file), `tmp_obj_${basename(file)}`);
   for (const file of files) replaceFile(file, aside(file));

@@ -13,7 +13,10 @@ import { repositoryError } from '../../support/errors.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 import { findDamageSigns, listBoth } from './damage.js';
 
-/** Gives the clone the checkpoints that it has lost, or that lack objects there, and that the vault has whole. Returns their ids. */
+/**
+ * Puts back each checkpoint that the clone has lost or holds incompletely, if the vault has all its objects. Returns
+ * their ids.
+ */
 export async function putBackFromVault(repo: Clone, dryRun: boolean): Promise<string[]> {
   const { vault } = repo;
   if (!vault) return [];

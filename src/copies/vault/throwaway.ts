@@ -1,4 +1,4 @@
-// Automation makes and deletes clones all day. The vault of one that held nothing of its own is not worth its space.
+// Automation makes and deletes clones all day. If a clone held no work of its own, its vault is not worth keeping.
 
 import { resolve } from 'node:path';
 import { gitRows } from '../../checkpoint/events/log.js';
@@ -30,7 +30,7 @@ export async function holdsNothingOwn(like: Repository, path: string, record: Va
 
   const addresses = await keptAddresses(vault);
   const tags = new Map([...refs].filter(([ref]) => ref.startsWith(TAG_REFS)));
-  // A remote that is a folder may have been deleted along with the clone. Then this rejects.
+  // A remote that is a folder may have been deleted with the clone. Listing it then throws, and the vault is kept.
   for (const address of addresses.filter((each) => !isOnHost(each))) {
     const remote = address.startsWith('file://') ? address : resolve(record.root, address);
     const there = await listRemoteRefs(vault, { remote }, 'refs/');
@@ -42,7 +42,10 @@ export async function holdsNothingOwn(like: Repository, path: string, record: Va
     : addresses.length > 0 && tags.size === 0;
 }
 
-/** No host is asked. A tag that came with the clone was there at the first look, and does not bear the user's address. */
+/**
+ * Whether the user may have made one of the tags, judged without asking a host. A tag that came with the clone was
+ * there at the first look, and does not bear the user's email address.
+ */
 async function mayHaveUsersTag(like: Repository, vault: Vault, tags: ReadonlyMap<string, string>): Promise<boolean> {
   const known = new Map(gitRows(withKeptSettings(vault))[0]?.refs);
   if ([...tags].some(([ref, oid]) => known.get(ref) !== oid)) return true;

@@ -29,7 +29,7 @@ import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
 const REFS_PER_TRANSACTION = 2000;
-// Past this many, refs are packed: a file each would take more room than the objects do, and slow every listing.
+// Past this many, refs are packed: a file for each ref would take more room than the objects, and slow every listing.
 const MANY_REFS = 100;
 
 /** Runs `work` while no other process changes the refs of the clone's vault. */
@@ -37,7 +37,7 @@ async function holdingVault<T>({ vault }: Clone, work: () => Promise<T>): Promis
   return vault && isWhole(vault) ? new VaultState(vault.root).lock.holding(2 * MINUTE, work) : work();
 }
 
-/** `logged` is the same clone, from a process that has read its log of events already. */
+/** `logged` is the same clone, as the object that has its log of events cached. */
 export function updateVault(repo: Clone, vault: Vault, logged: Clone = repo): Promise<void> {
   return holdingVault(repo, () => update(repo, vault, logged));
 }
@@ -83,7 +83,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
         ([ref]) =>
           ref.startsWith(ATTIC_REFS) && Date.now() - Number.parseInt(ref.slice(ATTIC_REFS.length), 10) > ATTIC_MS,
       );
-  // Apart, because a new branch `a/b` may need the place of a deleted `a`.
+  // Delete in a separate transaction, because a new branch `a/b` may need the place of a deleted `a`.
   await write(vault, [
     ...deleted.flatMap(([ref, oid]) =>
       ref.startsWith(REMOTE_REFS) || ref.startsWith(KEPT_REFS) ? [] : toAttic(ref, oid),
@@ -105,7 +105,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
   const isWritten = (commit: string | null): boolean =>
     !commit || [...present.values()].includes(commit) || changed.some(([, oid]) => oid === commit);
   const hasNewState = !isDamaged && keepState(clone, vault);
-  // The history has taken it in, and a copy that stayed would pass for news.
+  // Once the clone has moved 0.2.0's `seen.json` into its history, remove the vault's copy, which would look new.
   if (!isDamaged && !stateOf(main).oldSeen.exists) stateOf(withKeptSettings(vault)).oldSeen.remove();
   const ownStamp = record?.hasOwnContent && !isDamaged ? await stampClone(clone, absentOwn) : record?.ownStamp;
   const isNews =
@@ -138,7 +138,7 @@ async function update(repo: Clone, vault: Vault, logged: Clone): Promise<void> {
     );
 }
 
-/** Notes in the clone which of these refs it has known, so that an older copy of it can be told from it. */
+/** Stores a hash of the vault's own refs in the clone, so that an older copy of the clone can be told from it. */
 async function stampClone(clone: Clone, refs: readonly [string, string][]): Promise<string> {
   const ownStamp = shortHash(pluck(refs, 1).join());
   const file = stateOf(clone).vault;
@@ -147,7 +147,7 @@ async function stampClone(clone: Clone, refs: readonly [string, string][]): Prom
   return ownStamp;
 }
 
-/** What git has deleted before the vault could link it is passed over. */
+/** Adds a ref to `wanted` for each object to keep, unless git deleted it before the vault could link it. */
 async function addKept(
   repo: Clone,
   oids: readonly string[],
@@ -173,14 +173,15 @@ function keepState(clone: Clone, vault: Vault): boolean {
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {
   for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) {
     await writeRefs(vault, 'gitbak: update', batch).catch((error: unknown) => {
-      // Only gitbak writes here, so a lock that has stayed is a killed one's. The next update goes through.
+      // Only gitbak writes to a vault, so a ref lock that has stayed is from a killed gitbak. Clear it, so that the
+      // next update works.
       for (const { ref } of batch) clearRefLock(vault, ref);
       throw error;
     });
   }
 }
 
-/** Moves or deletes refs in the clone and in its vault alike. `targetOf` gives undefined for one that stays. */
+/** Moves or deletes refs in the clone and in its vault alike. `targetOf` gives undefined for a ref that stays. */
 export function moveCheckpointRefs(
   repo: Clone,
   reason: string,
@@ -206,7 +207,7 @@ export interface DeletedRef {
   at: number;
 }
 
-/** Those in the attic, oldest first. */
+/** The deleted refs that the vault keeps in its attic, oldest first. */
 export async function deletedRefs(vault: Vault): Promise<DeletedRef[]> {
   const { refs } = await listRefs(vault, ATTIC_REFS);
   return refs.map(([name, oid]) => ({ ref: name.replace(/^\d+/, 'refs'), oid, at: Number.parseInt(name, 10) }));

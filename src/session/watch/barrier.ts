@@ -4,8 +4,8 @@ import { SECOND } from '../../support/units.js';
 import { watchFolder } from './source.js';
 
 /**
- * On Linux all of a process's watches share one queue, in order. So once the event of a new file has come, so have
- * those of all earlier writes. False if it does not come, as when that queue has overflowed.
+ * Creates the file `marker` and waits for its event. On Linux all of a process's watches share one queue, in order, so
+ * all earlier writes have then been reported. False if the event does not come, as when the queue has overflowed.
  */
 export async function passBarrier(marker: string): Promise<boolean> {
   let watch: FSWatcher | undefined;

@@ -25,7 +25,7 @@ export class PerFolderSource implements ChangeSource {
       this.#dropAll();
       return this.#descend(['']);
     }
-    // A watch follows its folder when that is renamed, so one whose name was in an event may now be anywhere.
+    // A watch follows its folder through a rename. So drop the watch of each folder that an event has named.
     this.#drop(new Set([...changed].filter((path) => this.#watches.has(path) || this.#passedOver.has(path))));
     const appeared = [...changed].filter((path) => nameOf(path) !== GIT_FOLDER && isFolderOnDisk(this.#root, path));
     const outermost = appeared.filter((path) => !foldersAbove(path).some((folder) => changed.has(folder)));
@@ -41,7 +41,7 @@ export class PerFolderSource implements ChangeSource {
     this.#drop(dropped);
     for (const folder of dropped)
       if (!foldersAbove(folder).some((above) => dropped.has(above))) this.#passedOver.add(folder);
-    // Each was unwatched during the scan. Reporting it brings a watch, and then another scan.
+    // These folders are no longer ignored, and had no watch during the scan. A report brings a watch and a new scan.
     for (const folder of this.#passedOver) if (!irrelevant.has(folder)) this.#listener.onChange(folder);
   }
 

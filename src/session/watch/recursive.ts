@@ -31,7 +31,7 @@ export class RecursiveSource implements ChangeSource {
     const before = [...this.#irrelevant];
     this.#irrelevant = await this.#listener.findIrrelevantFolders(before);
     this.#relevant = new Set();
-    // Its events were dropped during the scan.
+    // These folders are no longer ignored, and their events were dropped during the scan.
     for (const folder of before) if (!this.#irrelevant.has(folder)) this.#listener.onChange(folder);
   }
 

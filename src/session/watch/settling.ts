@@ -60,7 +60,7 @@ export class Settling {
     this.#timers.delete('rest');
     for (const [path, time] of this.#writes) {
       const left = Math.min(settleMs, time + settleMs - clock.now());
-      // A name that is gone has no content to lose, and may be the temporary one of a file that never rests.
+      // A path that is gone has no content to lose. It may be the temporary name of a file that never rests.
       if (left <= 0 && !isPresent(onDisk(this.#root, path))) {
         this.#writes.delete(path);
         continue;

@@ -20,7 +20,7 @@ export interface ChangeSource {
   close(): void;
 }
 
-/** A watch could be set there, and would not hear of every write. */
+/** A watch could be set on the folder, but would not hear of every write. */
 export class EventsUnreliable extends Error {}
 
 export function refuseIfUnreliable(folder: string | Buffer): void {
@@ -43,7 +43,9 @@ export function watchFolder(
   return watchPath(folder, { recursive }, onCounted, onDoubt);
 }
 
-/** Calls back when a file of those names changes in one of the folders. A folder that cannot be watched is passed over. */
+/**
+ * Calls back when a file that matches `names` changes in its folder. A folder that cannot be watched is passed over.
+ */
 export function watchFiles(places: readonly { folder: string; names: RegExp }[], onChange: () => void): FSWatcher[] {
   return places.flatMap(({ folder, names }) => {
     try {

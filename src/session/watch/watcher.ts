@@ -19,7 +19,7 @@ export interface WatcherOptions extends SettlingOptions {
   onFailed(reason: Warning): void;
 }
 
-// No event tells that a folder has come back, or that one above it was replaced.
+// No event tells that the work tree's folder has come back, or that a folder above it was replaced.
 const IDENTITY_CHECK_MS = 5 * SECOND;
 // Past this, one `git status` is cheaper than looking at each path.
 const MOST_PATHS = 2000;
@@ -80,7 +80,7 @@ export class Watcher {
     this.#changed.add(path);
   }
 
-  /** Resolves once every write before this call has been reported, or with `doubt` if that cannot be proved. */
+  /** Resolves once every write before this call has been reported. If that cannot be proved, it calls `doubt`. */
   async catchUp(): Promise<void> {
     const marker =
       !HAS_RECURSIVE_WATCH &&
@@ -91,7 +91,7 @@ export class Watcher {
     if (!marker || !(await passBarrier(marker))) this.doubt();
   }
 
-  /** Every path written since the last `drain`, which still gets them. Undefined if that cannot be proved. */
+  /** Every path written since the last `drain`, without clearing them. Undefined if the list may be incomplete. */
   async peek(): Promise<RawPath[] | undefined> {
     if (!HAS_RECURSIVE_WATCH) await this.catchUp();
     return HAS_RECURSIVE_WATCH || this.#hasDoubt || this.#isReplaced() || this.#changed.size > MOST_PATHS
@@ -130,7 +130,7 @@ export class Watcher {
     try {
       if (!this.#isClosed) await work();
     } catch (error) {
-      // A failure of git's passes; the scan will report it if it lasts.
+      // A failure of git may be temporary, so keep watching. If it lasts, the scan reports it.
       if (!errorCode(error) && !(error instanceof EventsUnreliable)) return this.doubt();
       this.close();
       this.#options.onFailed(
@@ -145,10 +145,12 @@ export class Watcher {
     }
   }
 
-  // So that the branch catches up as soon as the user's git is done, new rules take effect, and events are recorded.
+  // Watches git's own files, so that the branch catches up as soon as the user's git is done, new ignore rules take
+  // effect, and events are recorded.
   #watchGitDir(): void {
     for (const watch of this.#gitWatches) watch.close();
-    // Each scan checks these files anyway. This only wakes: an editor that runs git all the time must not put off a save.
+    // Do not restart a running wait: an editor that runs git all the time must not put off a save. Each scan checks
+    // these files anyway.
     const wake = (): void => {
       if (!this.#settling.isWaiting) this.#wait();
     };

@@ -21,7 +21,7 @@ export interface Unsaved {
   isIgnored: boolean;
 }
 
-/** One list for each turn. */
+/** For each turn, the files that it touched and that no checkpoint holds. */
 export async function findUnsaved(
   project: Project,
   turns: readonly Turn[],
@@ -50,12 +50,12 @@ export async function findUnsaved(
   });
 }
 
-/** What was not saved when one of its tools began, so that a change to it may be anyone's. */
+/** The paths that were skipped when one of the turn's tools began. A change to such a path may be anyone's. */
 export function skippedIn({ marks }: Turn): string[] {
   return [...new Set(marks.flatMap(({ kind, skipped }) => (kind === 'before' && skipped) || []))];
 }
 
-/** Those in other clones, apart from the repositories inside whose changes are among the steps. */
+/** The turn's parts in other clones, apart from the repositories inside whose changes are among the steps. */
 export async function findOtherParts(
   project: Project,
   turn: Turn,
@@ -74,7 +74,7 @@ function othersOf({ marks }: Turn): string[] {
   return [...new Set(marks.flatMap(({ others = [] }) => others))];
 }
 
-/** The paths of this repository that its tools named, and of which no checkpoint shows a change. */
+/** The paths of this repository that the turn's tools named, and of which no checkpoint shows a change. */
 function namedAndUnchanged({ root }: Repository, turn: Turn, steps: readonly TurnStep[]): string[] {
   const changed = new Set(steps.flatMap(({ all }) => pathsOf(all).map(toText)));
   const inside = othersOf(turn).flatMap((other) => pathWithin(root, other) || []);

@@ -19,19 +19,19 @@ import type { Turn } from './turns.js';
 import { spanAt } from './turns.js';
 
 export interface TurnInGit {
-  /** Newest first. A ref that someone else moved in between is there for each stretch. */
+  /** Newest first. If someone else moved a ref in the middle of the turn, the ref has an entry for each stretch. */
   refs: RefUpdate[];
   /** Oldest first. */
   stashes: NonNullable<Effects['stash']>[];
   /** The changes of this work tree's HEAD and index, since anyone else last moved HEAD. Oldest first. */
   steps: [before: GitRow, after: GitRow][];
-  /** The linked work trees and the repositories inside that it removed. */
+  /** The linked work trees and the repositories inside that the turn removed. */
   removals: EventRow[];
-  /** The turns to which any of this may as well belong. */
+  /** The other turns that may equally have made these changes. */
   overlaps: Turn[];
 }
 
-/** The rows to give `turnInGit`. For a turn whose last tool has no end yet, the present is one more. */
+/** The rows to give `turnInGit`. If a turn's last tool has not ended, git's present state is added as a last row. */
 export async function rowsForTurns(timeline: Timeline, turns: readonly Turn[]): Promise<GitRow[]> {
   const { repo } = timeline;
   const rows = gitRows(repo);
@@ -58,11 +58,11 @@ export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: r
   let linked: NonNullable<GitRow['workTrees']> = [];
 
   for (const [place, row] of rows.slice(0, lastOwn + 1).entries()) {
-    // The first row tells how things stood, and of no change.
+    // The first row records the starting state, and no change.
     const isTurns = place > 0 && isOwn(row);
     const ref = isTurns ? catalog.refWithId(row.when) : undefined;
     const [checkpoint] = ref && row.refs?.some(([, oid]) => oid === ref.commit) ? await catalog.load([ref]) : [];
-    // A session's own commit on its branch counts only on top of one of the turn's.
+    // A checkpoint on the session's branch counts as the turn's only if it lies on top of a commit that the turn made.
     const isSessions = (from: string | null, to: string | null): boolean =>
       checkpoint?.commit === to && checkpoint.parent === from;
     const before = latest.get(row.workTree);
@@ -103,7 +103,7 @@ export async function turnInGit({ repo, catalog }: Timeline, turn: Turn, rows: r
     stash = row.stash ?? stash;
   }
   const moved = found.refs.filter(({ from, to }) => from !== to);
-  // Only the latest of two stretches that end alike can go back.
+  // If two stretches leave a ref at the same commit, only the later stretch can be taken back.
   const refs = moved.filter((run) => moved.find(({ ref, to }) => ref === run.ref && to === run.to) === run);
   return { ...found, refs };
 }
@@ -114,7 +114,7 @@ export function headsOf({ steps }: TurnInGit): { from: Head; to: Head } | undefi
   return from && to && !isSameHead(from, to) ? { from, to } : undefined;
 }
 
-/** Each in a few words, as in `deleted the branch spike`. */
+/** Each change in a few words, as in `deleted the branch spike`. */
 export function describeGit(git: TurnInGit): string[] {
   const heads = headsOf(git);
   const name = ({ branch, commit }: Head): string => branch ?? commit?.slice(0, 7) ?? '';

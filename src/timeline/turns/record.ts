@@ -42,7 +42,7 @@ export class TurnRecorder {
         skipped: someIfAny(skipped),
         destroyed: someIfAny(destroyedSinceLastHook(repo, { isHook: true })),
       });
-      // That reads every folder, so it is done while the model thinks, if it does.
+      // Listing the ignored files reads every folder. After a prompt, let it run while the model thinks.
       if (isFirst) this.#listing = stampUnsavedFiles(project, skipped).catch(() => {});
       if (kind !== 'prompt') await this.settled();
       if (isLate) throw new Error('the files were saved only after the agent had gone on');
@@ -62,13 +62,13 @@ export async function noteHookFailure(project: Project, agent: string, error: un
   const failure = { ...cause, message: `a hook for ${agent} failed: ${cause.message}` };
   project.warn(failure);
   const time = new Date(project.clock.now()).toISOString();
-  // The repository may be gone, and the log has it.
+  // The write fails if the repository is gone. The warning above is in the log all the same.
   await stateOf(project.repo)
     .hookError.update(() => ({ ...failure, time }))
     .catch(() => {});
 }
 
-/** Of the ignored and skipped files that were there when the latest turn began. */
+/** Which ignored and skipped files from the start of the latest turn have changed or gone since the last hook. */
 export function destroyedSinceLastHook(repo: Clone, { isHook } = { isHook: false }): Destroyed[] {
   const file = stateOf(repo).ignored;
   const before = file.read()?.stamps ?? [];
@@ -102,7 +102,7 @@ async function stampUnsavedFiles(project: Project, skipped: readonly string[]): 
   else file.remove();
 }
 
-/** Tells whether the turn has begun in this work tree with that. */
+/** Adds the mark to its turn. True if it is the turn's first mark in this work tree. */
 async function addMark(project: Project, event: AgentEvent, mark: TurnMark): Promise<boolean> {
   const { agent, session, turn: key } = event;
   const { turns } = stateOf(project.repo);
@@ -123,7 +123,7 @@ async function addMark(project: Project, event: AgentEvent, mark: TurnMark): Pro
     const adding = (list: TurnIndex['latest'], name: string | undefined): TurnIndex['latest'] =>
       name ? [...list.filter(([each]) => each !== name).slice(-MOST_REMEMBERED), [name, highest + 1]] : list;
     const prompt = await promptOf(project, event);
-    // The number first, so that a kill never lets it be used twice.
+    // Write the index first, so that a kill never lets the number be used twice.
     turns.index.write({ highest: highest + 1, latest: adding(latest, session), keys: adding(keys, key) });
     turns.of(highest + 1).write({ agent, prompt, session, key, marks: [mark] });
     return true;

@@ -13,7 +13,7 @@ export interface Claim {
   to: Point;
   /** If the tool names its files. */
   paths?: readonly string[];
-  /** No hook told of one end of a `guess`. A `tail` follows a tool, for a formatter that rewrites its files. */
+  /** A `guess` lacks its start or end hook. A `tail` follows a tool, for a formatter that rewrites its files. */
   kind: 'sure' | 'guess' | 'tail';
 }
 
@@ -30,7 +30,10 @@ type Call = { before?: TurnMark; after?: TurnMark };
 // A server may run for hours, and the user works on meanwhile.
 const LONGEST_BACKGROUND_MS = 15 * MINUTE;
 
-/** Those in one work tree. `end` is for a tool after which no hook came. `isInDoubt` if they may lack something. */
+/**
+ * A turn's claims in one work tree. `end` gives the end of a tool after which no hook came. `isInDoubt` means that the
+ * claims may miss a change.
+ */
 export function findClaims(
   all: readonly TurnMark[],
   workTree: string,
@@ -87,14 +90,14 @@ export function findSpans(marks: readonly Point[], own: readonly Claim[], rivals
   return spans.filter((span) => span.own.length > 0);
 }
 
-/** Whether a change to the path is the turn's. Without a path: whether one that no tool names is, as in git itself. */
+/** Whether a change to the path is the turn's. With no path, the change is one that no tool names, as to a ref. */
 export function owns({ own, rivals }: ToolSpan, path?: string): boolean {
   const strongest = (claims: readonly Claim[]): number =>
     Math.max(0, ...claims.map((claim) => (covers(claim, path) ? strengthOf(claim) : 0)));
   return strongest(own) >= Math.max(1, strongest(rivals));
 }
 
-/** Whether nothing tells a change of the one from a change of the other. */
+/** Whether two claims are equally strong on the same paths, so that nothing tells whose a change is. */
 export function isTie(one: Claim, other: Claim): boolean {
   const isShared = one.paths ? !!other.paths?.some((path) => covers(one, path)) : !other.paths;
   return isShared && one.kind === other.kind && one.kind !== 'tail';
@@ -118,7 +121,7 @@ function covers({ paths }: Claim, path: string | undefined): boolean {
   return !paths || (path !== undefined && paths.some((named) => isWithin(folded(path), folded(named))));
 }
 
-/** A hook may be missing, or come twice. */
+/** Pairs each tool's `before` mark with its `after` mark. A hook may be missing, or come twice. */
 function pair(marks: readonly TurnMark[]): Call[] {
   const calls: Call[] = [];
   const byTool = new Map<string, Call[]>();

@@ -1,4 +1,4 @@
-// What a turn changed in the files: of all that differs across its spans, what is its own and did not come from git.
+// What a turn changed in the files: the differences across its spans that it owns, and that did not come from git.
 
 import { diffTrees } from '../../git/diff.js';
 import type { RawPath } from '../../git/paths.js';
@@ -14,7 +14,7 @@ import type { Point, ToolSpan } from './spans.js';
 import { isChanging, owns } from './spans.js';
 import type { Turn } from './turns.js';
 
-/** In its `all` is what the turn caused, and in its `edits` what of that no pull, merge, rebase or switch brought. */
+/** `all` has what the turn caused. `edits` leaves out what a pull, merge, rebase or switch brought. */
 export interface TurnStep extends Change {
   from: Point;
   to: Point;
@@ -130,7 +130,10 @@ async function pathsOfMove({ repo, project, emptyTree }: Timeline, { from, commi
   return changes.map(({ path }) => project.prefix + path);
 }
 
-/** A reset is not among them: what it throws away is what the user wants back. */
+/**
+ * Whether the move brings files from other commits. A reset does not count, since what it throws away is what the user
+ * wants back.
+ */
 function isBringing({ kind, detail }: HeadMove): boolean {
   return kind === 'switch' || (kind === 'other' && /^(pull|merge|rebase)\b/.test(detail));
 }

@@ -19,15 +19,15 @@ export interface Turn extends Omit<TurnRecord, 'marks'> {
   marks: TurnMark[];
   spans: ToolSpan[];
   start: TurnMark;
-  /** In any work tree. */
+  /** The turn's last mark in any work tree. */
   last: TurnMark;
-  /** A hook was missing or late, so its change is a guess. */
+  /** A hook was missing or late, so the turn's change is a guess. */
   isIncomplete: boolean;
-  /** The turns whose tools ran while this one's changed files, where nothing tells whose change is whose. */
+  /** The turns whose tools ran while this turn's tools changed files, where nothing tells whose change is whose. */
   overlaps: Turn[];
-  /** For each span, the turns whose claim there is as good as its own. */
+  /** For each span, the other turns whose claim there is as strong as this turn's. */
   ties: Map<ToolSpan | undefined, Turn[]>;
-  /** The turns that its spans depend on: their hooks end one, or their tools ran in one. */
+  /** The turns that its spans depend on, because their hooks end a span, or their tools ran during a span. */
   leansOn: Turn[];
   /** The ignored and skipped files that went or changed in its spans. */
   destroyed: Destroyed[];
@@ -38,13 +38,13 @@ export interface Turn extends Omit<TurnRecord, 'marks'> {
 interface Claimant {
   turn: Turn;
   claims: Claim[];
-  /** When the last of them ends. */
+  /** When the last claim ends. */
   until: number;
 }
 
 const NOW: Point = { state: PRESENT, time: Number.POSITIVE_INFINITY };
 
-/** Those of this work tree, newest first. */
+/** The turns of this work tree, newest first. */
 export function readTurns(repo: Repository): Turn[] {
   return turnsIn(repo, readRecords(repo));
 }
@@ -97,7 +97,7 @@ function turnsIn(
   return turns;
 }
 
-/** Where a tool has ended at the latest, if its turn has no word of that: at the next prompt, or at a restore. */
+/** The latest possible end of a tool whose turn reported no end: the next prompt, or the next restore. */
 function endOf(turn: Turn, all: readonly Turn[], restores: readonly FileChangeRow[]): Point {
   const since = turn.marks.at(-1)?.time ?? 0;
   const later = all.filter((other) => other.number > turn.number && other.start.time >= since);
