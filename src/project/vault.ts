@@ -102,19 +102,14 @@ export class ProjectVault {
 
   /** Warnings about what the clone has lost, and about other vaults whose clones are gone. */
   warnings(catalog: Catalog): Warning[] {
-    const { settings } = this.#project;
+    const { repo, settings } = this.#project;
+    const link = stateOf(repo).vault.read();
     const { lost } = this.status(catalog);
     const message = `the repository has lost ${plural(lost, 'checkpoint')}; the vault has kept them, and gitbak still lists and restores them`;
     const others =
       settings.vault === false
         ? []
-        : vaultWarnings(
-            vaultFolderOf(settings),
-            placeOfClone(this.#project.repo).root,
-            stateOf(this.#project.repo).vault.read()?.rescuedFrom,
-          );
-    const { repo } = this.#project;
-    const link = stateOf(repo).vault.read();
+        : vaultWarnings(vaultFolderOf(settings), placeOfClone(repo).root, link?.rescuedFrom);
     const lostRefs = repo.vault && new VaultState(repo.vault.root).record.read()?.lostRefs;
     const isCutOff = !repo.vault && link?.home === inodeOfClone(repo) && link.path;
     const former = isCutOff || (link?.lost && Date.now() - link.lost.at < LOSS_NAMED_MS && link.lost.path);

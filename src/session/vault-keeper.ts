@@ -1,5 +1,4 @@
 import type { FSWatcher } from 'node:fs';
-import type { VaultSettings } from '../copies/vault/attach.js';
 import { cloneFilesOf, isWhole } from '../git/git-dir.js';
 import { Queue } from '../support/async.js';
 import type { Warning } from '../support/errors.js';
@@ -16,7 +15,6 @@ const EXIT_WAIT_MS = 15 * SECOND;
 /** Keeps the vault up to date in the background. The session waits for that only in `flush` and at its end. */
 export class VaultKeeper {
   readonly #context: SessionContext;
-  readonly #settings: VaultSettings;
   readonly #backup: BackupKeeper;
   readonly #updates = new Queue(1);
   readonly #ending = new AbortController();
@@ -29,21 +27,20 @@ export class VaultKeeper {
 
   constructor(context: SessionContext) {
     this.#context = context;
-    this.#settings = context.project.settings;
     this.#backup = new BackupKeeper(context.project);
   }
 
   /** Call before the session's first checkpoint, which may have to go to the vault. Returns a new vault's path. */
   async prepare(): Promise<string | undefined> {
     const { project } = this.#context;
-    const { isNew, failure } = await project.vault.prepare(this.#settings);
+    const { isNew, failure } = await project.vault.prepare();
     this.#report(failure);
     return isNew ? project.repo.vault?.root : undefined;
   }
 
   request({ isNews = false } = {}): void {
     this.#lacksCheckpoint ||= isNews;
-    const { vault, hidden, private: patterns } = this.#settings;
+    const { vault, hidden, private: patterns } = this.#context.project.settings;
     const isWanted = vault ?? this.#context.project.repo.vault;
     if (this.#isClosed || this.#timer || !(isWanted || hidden || patterns?.length)) return;
     this.#timer = setTimeout(() => {
@@ -89,7 +86,7 @@ export class VaultKeeper {
     // Set the watches before the update, so that no change falls between the two.
     this.#unwatch();
     if (!this.#isClosed) this.#watches = watchFiles(cloneFilesOf(repo), () => this.request());
-    const prepared = await project.vault.prepare(this.#settings);
+    const prepared = await project.vault.prepare();
     const failure = prepared.failure ?? (await project.vault.update(signal));
     // A new vault in the middle of a session means that the repository or its vault has been replaced.
     const catalog = prepared.isNew && (await project.catalog().catch(() => undefined));

@@ -24,7 +24,7 @@ import { quoted } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
 import { compare, only } from './change.js';
 import type { EventLine, Passage } from './passages.js';
-import { namedFromOutside, PRESENT, Timeline } from './timeline.js';
+import { namedFromOutside, PRESENT, Timeline, withFilesOnly } from './timeline.js';
 
 /** Something that took work away, whoever did it. */
 export interface ProjectEvent {
@@ -162,9 +162,7 @@ export async function passagesOfEvents(
       const ends = await own.momentsOf(
         [commit, before].map((each) => ({ commit: each, branch: null, time: row.time })),
       );
-      const [from, to] = ends.map(
-        (moment) => moment && namedFromOutside({ ...moment, trees: { files: moment.trees.files }, nested: [] }),
-      );
+      const [from, to] = ends.map((moment) => moment && namedFromOutside(withFilesOnly(moment)));
       if (!from || !to) continue;
       const change = await compare(from, to, chosen);
       const all = only(

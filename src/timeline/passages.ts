@@ -7,7 +7,7 @@ import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
 import { SECOND } from '../support/units.js';
 import { type Change, compare, compareAll, type Difference, type Ends, only, pathsOf } from './change.js';
-import { asCheckpoint, type Moment, namedFromOutside, type Timeline } from './timeline.js';
+import { asCheckpoint, type Moment, namedFromOutside, type Timeline, withFilesOnly } from './timeline.js';
 
 /**
  * A change that led to a checkpoint or to the present, or a change that a move of HEAD made between two checkpoints.
@@ -83,6 +83,15 @@ export function takeMovesAfter(
     );
 }
 
+/** `takeMovesAfter` for a moment that was seen at `time`, which may be later than the moment's own time. */
+export function takeMovesAfterMoment(moves: HeadStep[], moment: Moment, time: number): HeadStep[] {
+  return takeMovesAfter(moves, {
+    ...asCheckpoint(moment),
+    commit: moment.checkpoint?.commit ?? '',
+    time: new Date(time).toISOString(),
+  });
+}
+
 /**
  * Splits each gap into a passage for each move. A move's passage has only the paths that it changed, since other paths
  * may have had uncommitted work that nobody saw.
@@ -98,11 +107,10 @@ export async function splitAtMoves(
       [from, commit].map((each) => ({ commit: each, branch: null, time: Date.parse(time) })),
     ),
   );
-  const bare = (moment: Moment): Moment => ({ ...moment, trees: { files: moment.trees.files }, nested: [] });
   const endsOf = new Map(
     steps.map((step, index) => [
       step,
-      commits.slice(2 * index, 2 * index + 2).flatMap((each) => (each ? bare(each) : [])),
+      commits.slice(2 * index, 2 * index + 2).flatMap((each) => (each ? withFilesOnly(each) : [])),
     ]),
   );
   const plans = gaps.map(({ earlier, moves, across }) => {
@@ -114,9 +122,9 @@ export async function splitAtMoves(
     if (!start || !end) return { known, across, pairs: [] };
     const pairs = known.flatMap(({ from, to }): Ends[] => [
       [from, to],
-      [bare(start), to],
+      [withFilesOnly(start), to],
     ]);
-    if (across) pairs.push([start, across.after], [end, bare(across.after)]);
+    if (across) pairs.push([start, across.after], [end, withFilesOnly(across.after)]);
     return { known, across, pairs };
   });
   const compared = await compareAll(
@@ -186,11 +194,7 @@ async function passagesInside(
   const mayHaveMoved = await left.haveAnyAfter(inner, time);
   const [before, after] = mayHaveMoved ? await timeline.momentsInside(state.path, [state, later]) : [];
   if (!before || !after) return [];
-  const moves = takeMovesAfter(await left.of(inner), {
-    ...asCheckpoint(before),
-    commit: before.checkpoint?.commit ?? '',
-    time: new Date(time).toISOString(),
-  });
+  const moves = takeMovesAfterMoment(await left.of(inner), before, time);
   const own = await splitAtMoves(
     inner,
     [{ earlier: before, moves, across: await compare(before, after, paths) }],

@@ -347,6 +347,11 @@ export function asCheckpoint({ checkpoint, when, time, git, trees, timeline }: M
   );
 }
 
+/** The moment without its private files and its repositories inside. */
+export function withFilesOnly(moment: Moment): Moment {
+  return { ...moment, trees: { files: moment.trees.files }, nested: [] };
+}
+
 /** A commit of a repository inside, under the WHEN that means it in the whole project. */
 export function namedFromOutside(moment: Moment): Moment {
   return { ...moment, when: commitId(moment.git.commit, toText(moment.timeline.project.prefix.slice(0, -1))) };

@@ -7,9 +7,8 @@ import type { HeadMove, HeadStep } from '../../git/refs/reflog.js';
 import type { Change, Difference, Ends } from '../change.js';
 import { compare, compareAll, hasHeadMoved, only, pathsOf } from '../change.js';
 import type { Passage } from '../passages.js';
-import { MovesLeft, splitAtMoves, takeMovesAfter } from '../passages.js';
-import type { Moment } from '../timeline.js';
-import { asCheckpoint, PRESENT, type Timeline } from '../timeline.js';
+import { MovesLeft, splitAtMoves, takeMovesAfterMoment } from '../passages.js';
+import { PRESENT, type Timeline } from '../timeline.js';
 import type { Point, ToolSpan } from './spans.js';
 import { isChanging, owns } from './spans.js';
 import type { Turn } from './turns.js';
@@ -101,14 +100,8 @@ async function splitOffBrought(
   if (kind !== 'files' || !hasHeadMoved(ends)) return undefined;
   const [before, after] = ends;
   const all = [...(await left.of(before.timeline))];
-  const takeAfter = (moment: Moment, { time }: Point): HeadStep[] =>
-    takeMovesAfter(all, {
-      ...asCheckpoint(moment),
-      commit: moment.checkpoint?.commit ?? '',
-      time: new Date(time).toISOString(),
-    });
-  if (span.to.state !== PRESENT) takeAfter(after, span.to);
-  const moves = takeAfter(before, span.from);
+  if (span.to.state !== PRESENT) takeMovesAfterMoment(all, after, span.to.time);
+  const moves = takeMovesAfterMoment(all, before, span.from.time);
   if (!moves.some(isBringing)) return undefined;
 
   const isHere = (each: Difference): boolean => each.kind === kind && each.prefix === prefix;
