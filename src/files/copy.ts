@@ -14,7 +14,7 @@ import { filesIn, layersOf, type Moment } from '../timeline/timeline.js';
 import { findUnwritable, refuseUnsafePaths } from './names.js';
 import { useOriginals } from './originals.js';
 import { withExactCopies } from './past-changes.js';
-import { findObstacle, ownerOnlyPermissions } from './steps.js';
+import { findObstacle, permissionsOfPrivate } from './steps.js';
 import { findUncovered } from './wanted.js';
 
 /** A path from the project's root, and what there is to say about it. */
@@ -96,7 +96,7 @@ export async function copyOwnFiles(
       folder,
     );
     for (const [path, entry] of privateFiles)
-      if (files.has(path) && isFileEntry(entry)) chmodSync(onDisk(folder, path), ownerOnlyPermissions(entry));
+      if (files.has(path) && isFileEntry(entry)) chmodSync(onDisk(folder, path), permissionsOfPrivate(entry));
   }
   return { written: [...files.keys()], blocked };
 }

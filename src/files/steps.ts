@@ -145,9 +145,10 @@ export async function filesAt(
   );
 }
 
-/** The permissions for a private file that is written anew. */
-export function ownerOnlyPermissions(entry: Entry | null): number {
-  return entry?.mode === EXECUTABLE ? 0o700 : 0o600;
+/** For a private file that is written anew: those that it was last `seen` with, or else its owner's alone. */
+export function permissionsOfPrivate(entry: Entry | null, seen?: number): number {
+  const own = entry?.mode === EXECUTABLE ? 0o700 : 0o600;
+  return seen !== undefined && (seen & 0o100) === (own & 0o100) ? seen : own;
 }
 
 /** Ignores the mode where the disk has no executable bit. Otherwise each restore would write such a file again. */

@@ -268,3 +268,9 @@ export function hasItsFiles(root: string): boolean {
   const has = (name: string): boolean => existsSync(join(gitFolderOf(root) ?? root, name));
   return has('index') || (!has('index.lock') && listIfPresent(root).length > 1);
 }
+
+/** Undefined if that work tree has been removed. */
+export function rootOfWorkTree(repo: Repository, id: string): string | undefined {
+  if (id === '.') return placeOfClone(repo).root;
+  return linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
+}

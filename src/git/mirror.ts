@@ -126,7 +126,8 @@ export function markPromisor({ objects }: Repository, name: string): void {
 export function isPartial({ objects, commonDir }: Repository): boolean {
   const config = readIfPresent(join(commonDir, SETTINGS_FOLDER, 'config')) ?? '';
   return (
-    /partialclone/i.test(config) || listIfPresent(join(objects, 'pack')).some((name) => name.endsWith('.promisor'))
+    /^\s*partialclone(filter)?\s*=/im.test(config) ||
+    listIfPresent(join(objects, 'pack')).some((name) => name.endsWith('.promisor'))
   );
 }
 

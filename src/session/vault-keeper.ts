@@ -94,6 +94,7 @@ export class VaultKeeper {
     this.#report(failure);
     this.#backup.request();
     if (failure) {
+      this.#lacksCheckpoint = true;
       setTimeout(() => this.request(), RETRY_MS).unref();
       return false;
     }

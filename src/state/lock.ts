@@ -28,7 +28,11 @@ import { watchPath } from '../platform/watching.js';
 import { pollUntil } from '../support/async.js';
 import { busyError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
+import { SECOND } from '../support/units.js';
 import { pathIn, type StateFolder } from './folder.js';
+
+// A holder in another sandbox cannot be told from a dead one. Most locks are held for far less than this.
+const UNSEEN_HOLD_MS = 10 * SECOND;
 
 export type Holder<Details> = ProcessIdentity & Details & { uid?: number };
 
@@ -62,9 +66,7 @@ export class Lock<Details extends object = object> {
 
   /** A holder in a sandbox or container that this process cannot see into. It may be alive. */
   holderOutOfSight(): Holder<Details> | undefined {
-    return this.#claims().find(
-      ({ isLive, isOriginal, record }) => !isLive && isOriginal && record && isOutOfSight(record),
-    )?.record;
+    return this.#claims().find(isUnseen)?.record;
   }
 
   /** When the lock was taken, if its holder has since died without releasing it. */
@@ -93,7 +95,7 @@ export class Lock<Details extends object = object> {
     await this.#folder.open();
     let hold: Hold | undefined;
     const isTaken = (): boolean => {
-      hold = this.#take(details, onDeadHolder);
+      hold = this.#take(details, waitMs > 0 ? UNSEEN_HOLD_MS : 0, onDeadHolder);
       return hold !== undefined;
     };
     await pollUntil(isTaken, (waitedMs) => waitedMs < waitMs);
@@ -104,7 +106,7 @@ export class Lock<Details extends object = object> {
     const hold = await this.acquire({}, waitMs);
     if (hold) return hold;
     throw busyError(
-      `another gitbak command (pid ${this.holder()?.pid}) holds ${quoted(this.path)}`,
+      `another gitbak command (pid ${(this.holder() ?? this.holderOutOfSight())?.pid}) holds ${quoted(this.path)}`,
       'try again once it has finished',
     );
   }
@@ -119,9 +121,10 @@ export class Lock<Details extends object = object> {
     }
   }
 
-  #take(details: Details, onDeadHolder: ((record: Details) => void) | undefined): Hold | undefined {
-    for (const { path, record, isLive } of this.#claims()) {
-      if (isLive) return undefined;
+  #take(details: Details, unseenMs: number, onDeadHolder: ((record: Details) => void) | undefined): Hold | undefined {
+    for (const claim of this.#claims()) {
+      const { path, record, isLive, time } = claim;
+      if (isLive || (isUnseen(claim) && Math.abs(Date.now() - time) < unseenMs)) return undefined;
       removeTree(path);
       if (record && !isAlive(record)) onDeadHolder?.(record);
     }
@@ -150,6 +153,10 @@ export class Lock<Details extends object = object> {
       return { path, record: stored, isOriginal, isLive: isOriginal && isAlive(stored), time: Number(stats.mtimeMs) };
     });
   }
+}
+
+function isUnseen({ isLive, isOriginal, record }: Claim<object>): boolean {
+  return !isLive && isOriginal && !!record && isOutOfSight(record);
 }
 
 // The file is closed at once, since Windows cannot move a folder that has an open file in it.

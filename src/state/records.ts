@@ -166,6 +166,8 @@ export interface RemoteState {
   obsolete?: [id: string, commit: string][];
   /** Obsolete checkpoints as 0.1.0 noted them: ids without commits. */
   pruned: string[];
+  /** It has answered once, so it may hold checkpoints even if no push ran to its end. */
+  wasReached?: boolean;
   /** The URLs that pushes went to. */
   addresses?: string[];
   /** `remote` is a URL that a remote once had. Nothing is sent there, but obsolete copies are removed. */

@@ -67,6 +67,14 @@ export function fromFailure({ kind, message, hint, code }: Failure): GitbakError
   return new GitbakError(kind, message, { hint, code });
 }
 
+/** For `catch`, where damage or a refusal is expected. A git that never ran or never ended says nothing of the data, so that throws. */
+export function ifGitSaysNo<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof GitbakError && error.kind === 'command') throw error;
+    return fallback;
+  };
+}
+
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }

@@ -406,6 +406,14 @@ test('the events of a submodule, and of private files, are listed and undone fro
   expect([repo.disk(), repo.holds('A=1\n')]).toEqual([good, false]);
 });
 
+test.each([
+  ['rm -rf lib; git clone -q . other', ['removed the repository lib, with its uncommitted work']],
+  ['mv lib other', []],
+])('a repository inside is lost unless it has moved: %s', async (script, expected) => {
+  const repo = await savedBetween('git init -q lib; echo mine > lib/work', script);
+  expect(await summaries(repo)).toEqual(expected);
+});
+
 test('a sparse checkout stays sparse', async () => {
   const repo = await savedBetween(
     'echo x > d/2; git commit -qam outside; git sparse-checkout set --cone e',

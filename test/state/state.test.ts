@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { openRepository } from '../../src/git/repository.js';
@@ -98,4 +98,15 @@ test('nor in that of a linked work tree whose folder git has just removed', asyn
   expect(repo.has('.git/worktrees/side/gitbak/work.lock')).toBe(false);
   rmSync(repo.path('.git/worktrees/side'), { recursive: true });
   await expect(taking).rejects.toThrow('is gone');
+});
+
+test('a lock that was just taken in another sandbox is waited for, and an old one is taken over', async () => {
+  const repo = makeRepo();
+  const { workLock } = stateOf(await openRepository(repo.root, {}));
+  await workLock.acquire({});
+  const claim = `.git/gitbak/work.lock/${repo.sh('ls .git/gitbak/work.lock')}`;
+  writeFileSync(repo.path(claim), JSON.stringify({ ...JSON.parse(repo.read(claim)), birth: 'x', space: 'pid:[1]' }));
+  expect(await workLock.acquire({}, 1)).toBeUndefined();
+  repo.sh(`touch -d '1 minute ago' ${claim}`);
+  expect(await workLock.acquire({}, 1)).toBeDefined();
 });

@@ -7,6 +7,7 @@ import { SUBMODULE } from '../../git/objects/entry.js';
 import { Trees } from '../../git/objects/tree.js';
 import { holdsRepository, toRawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';
+import { ifGitSaysNo } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { Catalog } from '../store/catalog.js';
 import type { Checkpoint } from '../store/format.js';
@@ -33,7 +34,7 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
     const [files = [], staged = [], committed = []] = await diffCommits(
       store,
       [checkpoint?.commit, row.staged?.commit, commit].map((each) => ({ commit: seen, before: each ?? seen })),
-    ).catch(() => []);
+    ).catch(ifGitSaysNo([]));
     const privateFiles = await diffTrees(store, (await catalog.privateTreeOf(checkpoint?.id)) ?? empty, empty);
     const isCommitted = new Set(pluck(committed, 'path'));
     const isUncommitted = ({ path, from, to }: TreeChange): boolean =>
@@ -74,10 +75,13 @@ export async function findRemovedWorkTrees({ repo, before, now, snapshot, time }
  * git directory lies elsewhere.
  */
 export function findRemovedRepositories({ repo, look, snapshot, time }: Interval): NewEvent[] {
-  const hasArrived = snapshot.nested.some(({ path }) => !look.nested.some((each) => each.path === path));
+  const arrived = snapshot.nested.filter(({ path }) => !look.nested.some((each) => each.path === path));
+  // A fresh clone is clean, and on another commit. Any other newcomer may be the same repository under a new name.
+  const mayHaveMoved = (id: string): boolean => arrived.some((each) => each.id === id || !isCommitId(each.id));
   const isSubmodule = (path: string): boolean => look.gitlinks.includes(toRawPath(path));
   return look.nested.flatMap(({ path, id }): NewEvent | [] => {
-    if (hasArrived || holdsRepository(repo.root, toRawPath(path)) || (isCommitId(id) && isSubmodule(path))) return [];
+    if (mayHaveMoved(id) || holdsRepository(repo.root, toRawPath(path)) || (isCommitId(id) && isSubmodule(path)))
+      return [];
     const summary = `removed the repository ${path}${isCommitId(id) ? '' : ', with its uncommitted work'}`;
     const effects = { ...emptyEffects(snapshot), repository: toRawPath(path) };
     return { type: 'repository', time, summary, workTree: repo.workTreeId, branch: snapshot.head.branch, effects };

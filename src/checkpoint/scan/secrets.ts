@@ -1,4 +1,5 @@
 // These patterns match only what is almost certainly a secret, because a wrong guess leaves someone's work unsaved.
+// secretlint's recommended set (11.7) is not used: it takes 55 ms and 9MB to load, and lacks several services' keys.
 import type { PathLike } from 'node:fs';
 import { childOf, nameOf, parentOf, type RawPath } from '../../git/paths.js';
 import { readStart } from '../../platform/files.js';

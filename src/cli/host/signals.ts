@@ -1,7 +1,7 @@
 import { STOP_SIGNALS } from '../../platform/terminal.js';
 
-// npm passes on the Ctrl+C that the terminal has already sent to the whole group, so one press arrives twice.
-const ECHO_MS = process.env.npm_command ? 250 : 0;
+// npm and timeout pass on a signal that also goes to the whole group, so one Ctrl+C can arrive twice.
+const ECHO_MS = 250;
 
 /** Aborts on the first signal to stop. A Ctrl+C after that exits at once. */
 export function onStopSignals(): { signal: AbortSignal; release(): void } {

@@ -2,7 +2,7 @@
 
 import { join } from 'node:path';
 import { BACKUP_REF } from '../../checkpoint/store/format.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { writeManyRefs } from '../../checkpoint/store/ref-writes.js';
 import { initBare, openBare } from '../../git/bare.js';
 import { readBundle } from '../../git/bundle.js';
 import { writeKeptSettings } from '../../git/kept-settings.js';
@@ -18,7 +18,7 @@ import { inKnownFormat } from '../../state/file.js';
 import type { VaultRecord } from '../../state/records.js';
 import { VaultState } from '../../state/state.js';
 import { DISK_FULL, refusedError, repositoryError, toFailure } from '../../support/errors.js';
-import { collect, inBatches } from '../../support/lists.js';
+import { collect } from '../../support/lists.js';
 import { parseJson } from '../../support/text.js';
 import type { VaultContents } from './contents.js';
 import { readContents } from './contents.js';
@@ -169,7 +169,7 @@ async function fillVault(vault: Vault, contents: VaultContents & { time: number 
   addShallow(vault, contents.shallow);
   if (isPartial(vault)) for (const { name } of listPacks(vault.objects)) markPromisor(vault, name);
   const updates = [...contents.refs].map(([ref, to]) => ({ ref, from: null, to }));
-  for (const batch of inBatches(updates, 2000)) await writeRefs(vault, 'gitbak: rescue', batch);
+  await writeManyRefs(vault, 'gitbak: rescue', updates);
   const place = { gitFolder: join(known.root, GIT_FOLDER), inode: '', device: '', isBeside: false };
   const record = await new VaultState(vault.root).record.update(() => ({
     ...known,

@@ -102,6 +102,8 @@ async function send(
   if (repo.vault && holdsHidden(repo.vault)) catalog.refuseIfIncomplete();
   const here = catalog.ownRefs();
   const there = quick && isAsKnown ? undefined : await compareWithRemote(repo, transfer, CHECKPOINT_REFS, prefix);
+  if (there && !state.wasReached)
+    state = await updateRemoteState(repo, remote, (each) => Object.assign(each, { wasReached: true }));
   // git compares only the clone's own refs, so the record decides for refs that only the vault has.
   const byRecord = new Set(lackedBy(state, here));
   const lacking = here.filter((ref) =>
@@ -201,7 +203,7 @@ function describeRefusal(
 // removes it from the record.
 async function forgetMistypedUrls(repo: Clone): Promise<void> {
   const isMistyped = (state: RemoteState): boolean =>
-    state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
+    !state.wasReached && state.pushed.length === 0 && state.error !== null && isLocation(repo, state.remote);
   if (!readRemoteRecord(repo)?.remotes.some(isMistyped)) return;
   await updateRemoteRecord(repo, (record) => {
     record.remotes = record.remotes.filter((state) => !isMistyped(state));

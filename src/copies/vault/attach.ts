@@ -16,7 +16,7 @@ import { deviceOf } from '../../platform/disk.js';
 import { isPresent, removeTree } from '../../platform/files.js';
 import { defaultVaultFolder } from '../../platform/folders.js';
 import { isAnotherUsers } from '../../platform/owner.js';
-import { pathWithin } from '../../platform/paths.js';
+import { pathWithin, resolveLinks } from '../../platform/paths.js';
 import { makePrivateFolder } from '../../platform/privacy.js';
 import type { SavingSettings, VaultLink } from '../../state/records.js';
 import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
@@ -75,7 +75,7 @@ export async function prepareVault(repo: Clone, settings: VaultSettings): Promis
   await findVault(repo, { isSaving: true });
   if (settings.private?.length) await rememberPrivate(repo, settings.private);
   if (!repo.vault && wish) {
-    if (pathWithin(root, folder) !== undefined)
+    if (pathWithin(root, resolveLinks(folder)) !== undefined)
       throw refusedError(`${quoted(folder)} lies inside the project; name another folder with --vault-dir`);
     // A clone has only one vault, and the clone's owner could not enter a vault that root has made.
     if (wish === 'auto' && isAnotherUsers(gitFolder)) {

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { objectsToKeep } from '../../checkpoint/events/log.js';
 import { ATTIC_REFS, CHECKPOINT_REFS, HELD_REFS, KEPT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { presentState } from '../../checkpoint/store/history.js';
-import { writePackedRefs, writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { writeManyRefs, writePackedRefs } from '../../checkpoint/store/ref-writes.js';
 import { findRewritten } from '../../checkpoint/store/rewritten.js';
 import { seeingClone, withoutVault } from '../../git/bare.js';
 import { isWhole, lastingEntries, placeOfClone, siblingsOf } from '../../git/git-dir.js';
@@ -20,7 +20,7 @@ import { listIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { repositoryError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
-import { inBatches, pluck } from '../../support/lists.js';
+import { pluck } from '../../support/lists.js';
 import { plural } from '../../support/text.js';
 import { DAY, MINUTE } from '../../support/units.js';
 import { findDamageSigns, listBoth } from './damage.js';
@@ -28,7 +28,6 @@ import { followDeepening, linkRefs } from './link.js';
 import { updateRecord } from './list.js';
 
 const ATTIC_MS = 30 * DAY;
-const REFS_PER_TRANSACTION = 2000;
 // Past this many, refs are packed: a file for each ref would take more room than the objects, and slow every listing.
 const MANY_REFS = 100;
 
@@ -171,14 +170,12 @@ function keepState(clone: Clone, vault: Vault): boolean {
 }
 
 async function write(vault: Vault, updates: readonly RefUpdate[]): Promise<void> {
-  for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) {
-    await writeRefs(vault, 'gitbak: update', batch).catch((error: unknown) => {
-      // Only gitbak writes to a vault, so a ref lock that has stayed is from a killed gitbak. Clear it, so that the
-      // next update works.
-      for (const { ref } of batch) clearRefLock(vault, ref);
-      throw error;
-    });
-  }
+  await writeManyRefs(vault, 'gitbak: update', updates).catch((error: unknown) => {
+    // Only gitbak writes to a vault, so a ref lock that has stayed is from a killed gitbak. Clear it, so that the
+    // next update works.
+    for (const { ref } of updates) clearRefLock(vault, ref);
+    throw error;
+  });
 }
 
 /** Moves or deletes refs in the clone and in its vault alike. `targetOf` gives undefined for a ref that stays. */
@@ -194,7 +191,7 @@ export function moveCheckpointRefs(
         const to = targetOf(ref, from);
         return to === undefined ? [] : { ref, from, to };
       });
-      for (const batch of inBatches(updates, REFS_PER_TRANSACTION)) await writeRefs(place, reason, batch);
+      await writeManyRefs(place, reason, updates);
       if (place !== repo && updates.length > 0)
         await updateRecord(place.root, ({ unsentSince = Date.now() }) => ({ unsentSince, updatedAt: Date.now() }));
     }

@@ -114,7 +114,7 @@ export function locksOnAllRefs(repo: Repository): string[] {
 
 /**
  * Call when a git that gitbak started at `startedAt` may have been killed. Removes the locks that cover all refs, and
- * the locks of refs under `prefix`, once they prove abandoned. A lock from after that git's deadline is left alone.
+ * the locks of refs under `prefix`, once they prove abandoned. A lock from before that git, or after its deadline, stays.
  * Returns whether there were any.
  */
 export async function removeAbandonedLocks(repo: Repository, prefix: string, startedAt: number): Promise<boolean> {
@@ -122,7 +122,10 @@ export async function removeAbandonedLocks(repo: Repository, prefix: string, sta
   const below = listIfPresent(folder).flatMap((name) =>
     listIfPresent(join(folder, name)).map((file) => join(folder, name, file)),
   );
-  const isInTime = (path: string): boolean => Date.now() - (ageOf(path) ?? 0) < startedAt + repo.git.timeoutMs;
+  const isInTime = (path: string): boolean => {
+    const madeAt = Date.now() - (ageOf(path) ?? 0);
+    return madeAt > startedAt - SECOND && madeAt < startedAt + repo.git.timeoutMs;
+  };
   const locks = [...below.filter((path) => path.endsWith('.lock')), ...locksOnAllRefs(repo)].filter(isInTime);
   const stamps = new Map(locks.map((path) => [path, stampOf(path)]));
   const left = (): string[] => locks.filter((path) => stampOf(path) === stamps.get(path));

@@ -116,8 +116,12 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
 async function checkOwn(project: Project, options: CheckOptions): Promise<CheckResult> {
   const { dryRun = false, only } = options;
   const { repo } = project;
-  const refs = await putBackRefs(repo, true).catch(() => []);
-  const lost = await putBackFromVault(repo, true).catch(() => []);
+  const notCompared = (error: unknown): never[] => {
+    project.warn({ message: `the refs could not be compared with the vault's: ${toFailure(error).message}` });
+    return [];
+  };
+  const refs = await putBackRefs(repo, true).catch(notCompared);
+  const lost = await putBackFromVault(repo, true).catch(notCompared);
   // Mend the objects before the refs, since a damaged object may be all that is wrong with a ref.
   const verdict = await verifyAndMend(repo, dryRun);
   const { broken, recovered, fromVault } = await project.change(async () => {

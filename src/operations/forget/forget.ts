@@ -30,6 +30,7 @@ import { forgottenPaths, stateOf } from '../../state/state.js';
 import { refusedError, toGitbakError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted, withoutCredentials } from '../../support/text.js';
+import { MINUTE } from '../../support/units.js';
 import { findHeld, resolvePaths } from '../../timeline/paths.js';
 import { findHeldByEvents } from './events.js';
 import { remainsOnRemotes } from './on-remotes.js';
@@ -193,7 +194,10 @@ async function rewriteCheckpoints(
     { isReplaced: true },
   );
   // Drop the kept copies of the files, or `undo` would bring them back.
-  for (const sibling of siblingsOf(repo)) tidyPastChanges(sibling, paths);
+  for (const sibling of siblingsOf(repo)) {
+    const tidy = (): void => tidyPastChanges(sibling, paths);
+    await (sibling.gitDir === repo.gitDir ? tidy() : stateOf(sibling).workLock.holding(MINUTE, tidy));
+  }
   await byEvents.drop();
   await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
     attic.includes(ref)

@@ -1,6 +1,6 @@
 import { SAVE_COMMAND } from '../../checkpoint/scan/skipped.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
-import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
+import { rootOfWorkTree } from '../../git/git-dir.js';
 import { exactPattern } from '../../git/ignore-rules.js';
 import type { FileChange } from '../../git/line-counts.js';
 import type { RawPath } from '../../git/paths.js';
@@ -224,9 +224,4 @@ async function readDetails(
     details.push({ turn, steps, git, summary: { ...summarize({ ...turn, overlaps }), ...Object.fromEntries(told) } });
   }
   return details;
-}
-
-function rootOfWorkTree(repo: Repository, id: string): string | undefined {
-  if (id === '.') return placeOfClone(repo).root;
-  return linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
 }

@@ -5,10 +5,11 @@ import { dirname } from 'node:path';
 import { recordedEvents } from '../../checkpoint/events/log.js';
 import { type Checkpoint, isFetchedSession } from '../../checkpoint/store/format.js';
 import { pastChanges } from '../../files/past-changes.js';
-import { linkedWorkTrees, placeOfClone } from '../../git/git-dir.js';
+import { rootOfWorkTree } from '../../git/git-dir.js';
 import { holdsRepository } from '../../git/paths.js';
 import type { Project } from '../../project/project.js';
 import { stateOf } from '../../state/state.js';
+import { ifGitSaysNo } from '../../support/errors.js';
 import { collect, inBatches, pluck } from '../../support/lists.js';
 import type { Ends } from '../../timeline/change.js';
 import { findLostWork } from '../../timeline/lost-work.js';
@@ -81,8 +82,7 @@ export async function findLastCopies(
 async function isLostNow(here: Timeline, checkpoint: Checkpoint): Promise<boolean> {
   const { repo } = here;
   const id = checkpoint.workTree ?? repo.workTreeId;
-  const root =
-    id === '.' ? placeOfClone(repo).root : linkedWorkTrees(repo).find((each) => each.id === id && each.isPresent)?.root;
+  const root = rootOfWorkTree(repo, id);
   const timeline = id === repo.workTreeId || !root ? here : await Timeline.read(await here.project.openOther(root));
   try {
     const later = await (root ? timeline.present() : timeline.momentOf({ commit: checkpoint.parent, branch: null }));
@@ -101,7 +101,7 @@ export async function referredToFromOutside(project: Project): Promise<Set<strin
   while (!holdsRepository(around, '') && around !== dirname(around)) around = dirname(around);
   if (around === repo.root || !holdsRepository(around, '')) return new Set();
   // An outer repository that git refuses, such as another user's, has no checkpoints of these files.
-  const outer = await project.openOther(around).catch(() => undefined);
+  const outer = await project.openOther(around).catch(ifGitSaysNo(undefined));
   const catalog = await outer?.catalog();
   const checkpoints = (await catalog?.load(catalog.ownRefs())) ?? [];
   // Match by time and not by path, since this repository may have been moved.

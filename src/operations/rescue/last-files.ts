@@ -12,6 +12,7 @@ import type { Head } from '../../git/refs/head.js';
 import type { Vault } from '../../git/stores.js';
 import { isPresent } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
+import { ifGitSaysNo } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { findDeletion } from './deletion.js';
 import type { PastState } from './states.js';
@@ -57,7 +58,8 @@ export async function findLastFiles(
   const skipped = chosen ? new Map() : await addSkipped(vault, catalog, timeline, record.head, files);
   const privates = new Set<RawPath>();
   for (const tree of new Set(pluck([...states.slice(0, 1), ...since, state], 'privateTree')))
-    for (const { path } of await diffTrees(vault, new Trees(vault).empty, tree).catch(() => [])) privates.add(path);
+    for (const { path } of await diffTrees(vault, new Trees(vault).empty, tree).catch(ifGitSaysNo([])))
+      privates.add(path);
   return { files, state, isChosen: !!chosen, since, states, privates, skipped };
 }
 
@@ -69,7 +71,7 @@ async function findLastBeforeDeletion(
 ): Promise<Pick<LastFiles, 'files' | 'state' | 'since'>> {
   for (const [index, state] of states.entries()) {
     // Pass over a state whose trees are damaged. If every state is damaged, HEAD's commit is tried below.
-    const files = await filesAt(vault, state, head.commit).catch(() => undefined);
+    const files = await filesAt(vault, state, head.commit).catch(ifGitSaysNo(undefined));
     if (!files) continue;
     // If only the git directory went, a file that was deleted earlier was deleted on purpose.
     const isSpared = files.size > 0 && [...files.keys()].every((path) => isPresent(onDisk(root, path)));
@@ -80,7 +82,7 @@ async function findLastBeforeDeletion(
       if (!files.has(path) && !isInTheWay(path)) files.set(path, entry);
     return { files, state: deletion?.before ?? state, since: deletion?.since ?? [] };
   }
-  const files = await filesAt(vault, undefined, head.commit).catch(() => new Map());
+  const files = await filesAt(vault, undefined, head.commit).catch(ifGitSaysNo(new Map()));
   return { files, state: { ...(states[0] as PastState), id: commitId(head.commit), checkpoint: undefined }, since: [] };
 }
 

@@ -4,13 +4,13 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { CHECKPOINT_REFS, checkpointId, checkpointRef, parseId } from '../../checkpoint/store/format.js';
 import { privatePermissions } from '../../checkpoint/store/history.js';
-import { writeRefs } from '../../checkpoint/store/ref-writes.js';
+import { writeManyRefs } from '../../checkpoint/store/ref-writes.js';
 import { claimRemoteName } from '../../copies/remote/record.js';
 import { adoptVault, noteRescuedFrom } from '../../copies/vault/attach.js';
 import { applySteps } from '../../files/apply.js';
 import { remarksOf } from '../../files/copy.js';
 import { findUnwritable } from '../../files/names.js';
-import { findObstacle, ownerOnlyPermissions } from '../../files/steps.js';
+import { findObstacle, permissionsOfPrivate } from '../../files/steps.js';
 import { readingAlso } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { isCutOffFrom, moveGitFolder } from '../../git/git-dir.js';
@@ -43,7 +43,7 @@ import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
 import { DISK_FULL, repositoryError, toFailure } from '../../support/errors.js';
-import { findFaulty, inBatches, pluck } from '../../support/lists.js';
+import { findFaulty, pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 import type { LastGit } from './last-git.js';
 import type { Salvage } from './salvage.js';
@@ -197,7 +197,7 @@ async function copyRefs(
   copyShallowList(vault, repo);
   await linkLargeFiles(vault, repo);
   const updates = refs.flatMap(([ref, to]) => (lost.includes(ref) ? [] : { ref, from: null, to }));
-  for (const batch of inBatches(updates, 2000)) await writeRefs(repo, 'gitbak: rescue', batch);
+  await writeManyRefs(repo, 'gitbak: rescue', updates);
   return lost;
 }
 
@@ -228,7 +228,7 @@ async function writeFiles(
   }
   const known = privatePermissions(withKeptSettings(vault));
   const permissionsOf = (path: RawPath, entry: Entry): number | undefined =>
-    last.privates.has(path) ? (known.get(path) ?? ownerOnlyPermissions(entry)) : undefined;
+    last.privates.has(path) ? permissionsOfPrivate(entry, known.get(path)) : undefined;
   const steps = [...files].flatMap(([path, to]) =>
     left.has(path) || there.has(path) ? [] : { path, from: null, to, permissions: permissionsOf(path, to) },
   );

@@ -7,6 +7,7 @@ import type { Checkpointer } from '../../checkpoint/checkpointer.js';
 import { recordedEvents } from '../../checkpoint/events/log.js';
 import { noteWritten } from '../../checkpoint/events/look.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
+import { privatePermissions } from '../../checkpoint/store/history.js';
 import { applySteps } from '../../files/apply.js';
 import { recordSteps, useOriginals } from '../../files/originals.js';
 import {
@@ -25,6 +26,7 @@ import {
   checkSteps,
   filesAt,
   kindOnDisk,
+  permissionsOfPrivate,
   type Step,
 } from '../../files/steps.js';
 import { storingInVault } from '../../git/bare.js';
@@ -278,7 +280,7 @@ function batchesOf(repo: Clone, { verb, source, argv, isWhole, undoes }: Intent)
 function changeFiles({ part, staging, sinceNs, row, record, heldOpen }: Ready): boolean {
   const { repo } = part.project;
   const open = part.steps.filter(({ path }) => !part.blocked.has(path));
-  const failed = applySteps(repo.root, staging, open, sinceNs);
+  const failed = applySteps(repo.root, staging, withPrivatePermissions(part, open), sinceNs);
   for (const [path, why] of failed) part.blocked.set(path, why);
   const steps = record.steps.filter(({ path }) => !failed.has(path));
   const file = stateOf(repo).undoRecordIn(row.folder);
@@ -292,4 +294,15 @@ function changeFiles({ part, staging, sinceNs, row, record, heldOpen }: Ready): 
 
 function hasFileHeldOpen({ present, blocked }: Part): boolean {
   return [...blocked.keys()].some((path) => present.snapshot.skips.get(path)?.isHeldOpen);
+}
+
+/** git stores no permissions, so a deleted private file would come back readable by all. */
+function withPrivatePermissions({ project, privatePaths }: Part, steps: Step[]): Step[] {
+  if (privatePaths.length === 0) return steps;
+  const [seen, isPrivate] = [privatePermissions(project.repo), new Set(privatePaths)];
+  return steps.map((step) =>
+    step.from || !isPrivate.has(step.path)
+      ? step
+      : { ...step, permissions: step.permissions ?? permissionsOfPrivate(step.to, seen.get(step.path)) },
+  );
 }

@@ -43,7 +43,7 @@ const DONE = { restore: 'restored', revert: 'reverted', undo: 'went back to', 'e
  * none.
  */
 export async function noteOwnEvents(
-  { verb, source, undoes, git }: OwnChange,
+  { verb, source, undoes, git: ofTop }: OwnChange,
   batch: string,
   shares: readonly Share[],
 ): Promise<void> {
@@ -52,6 +52,7 @@ export async function noteOwnEvents(
   for (const { project, snapshot, record } of shares.toReversed()) {
     const { repo, prefix, clock } = project;
     const isTop = project === shares[0]?.project;
+    const git = isTop ? ofTop : undefined;
     const inHead = await new Trees(snapshot.store).lookUp(
       snapshot.headTree,
       git?.effects.headRef ? pluck(record.steps, 'path') : [],

@@ -5,7 +5,7 @@ import { hasBytesOf } from '../../files/lines.js';
 import { withExactCopies } from '../../files/past-changes.js';
 import { leavingConflicts, reverse } from '../../files/reverse.js';
 import type { Step } from '../../files/steps.js';
-import { FORGOTTEN, filesAt, ownerOnlyPermissions } from '../../files/steps.js';
+import { FORGOTTEN, filesAt } from '../../files/steps.js';
 import { isInOpenDatabase } from '../../files/wanted.js';
 import { readCommit } from '../../git/history.js';
 import { blobsOf } from '../../git/line-counts.js';
@@ -48,11 +48,7 @@ export async function partOfEvent(
         steps.push({ ...step, objection: 'the checkpoint that held its earlier version was pruned' });
       // The snapshot lacks a skipped file's content, so it cannot be merged. `checkSteps` keeps that file from being
       // lost.
-      else if (isAsLeft || snapshot.skips.has(path))
-        steps.push({
-          ...step,
-          ...(!step.from && effects.private.includes(path) && { permissions: ownerOnlyPermissions(from) }),
-        });
+      else if (isAsLeft || snapshot.skips.has(path)) steps.push(step);
       else
         edited.push({ ...effect, to: to ? (stored.has(to.oid) ? to : null) : (!effects.headRef && committed) || null });
     }

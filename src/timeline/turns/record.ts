@@ -39,8 +39,8 @@ export class TurnRecorder {
       const isFirst = await addMark(project, event, {
         ...{ kind, tool, actor, runsOn, paths, outside, others, workTree: repo.workTreeId, state, time },
         isLate: isLate || undefined,
-        skipped: someIfAny(skipped),
-        destroyed: someIfAny(destroyedSinceLastHook(repo, { isHook: true })),
+        skipped: ifAny(skipped.slice(0, MOST_PATHS)),
+        destroyed: ifAny(destroyedSinceLastHook(repo, { isHook: true })),
       });
       // Listing the ignored files reads every folder. After a prompt, let it run while the model thinks.
       if (isFirst) this.#listing = stampUnsavedFiles(project, skipped).catch(() => {});
@@ -136,6 +136,6 @@ async function promptOf(project: Project, { prompt, home, turn, recordsPrompt }:
   return text && (recordsPrompt ?? (await GitConfig.read(project.repo)).isOn('gitbak.prompts', true)) ? text : null;
 }
 
-function someIfAny<T>(items: readonly T[]): T[] | undefined {
-  return items.length > 0 ? items.slice(0, MOST_PATHS) : undefined;
+function ifAny<T>(items: T[]): T[] | undefined {
+  return items.length > 0 ? items : undefined;
 }

@@ -111,6 +111,16 @@ test('a mistyped or removed remote is forgotten', async () => {
   expect((await status(repo.options)).remotes).toEqual([]);
 });
 
+test('a URL whose first push broke off is no typo, since it may hold checkpoints', async () => {
+  const [repo, other] = [makeRepo(), emptyRepo('--bare')];
+  remoteOf(repo);
+  await save(repo, 'a');
+  other.script('hooks/post-receive', `mv ${other.root} ${other.root}-away; kill -9 $PPID`);
+  await expect(push({ ...repo.options, remote: other.root })).rejects.toThrow();
+  await push({ ...repo.options, remote: 'origin' });
+  expect((await status(repo.options)).remotes.map(({ remote }) => remote)).toContain(other.root);
+});
+
 test('nothing is forced', async () => {
   const repo = makeRepo();
   const remote = remoteOf(repo);

@@ -1,5 +1,18 @@
 import { describe, expect, test } from 'vitest';
-import { check, finish, forget, log, now, prune, push, rescue, restore, status, undo } from '../../../src/index.js';
+import {
+  check,
+  finish,
+  forget,
+  log,
+  now,
+  prune,
+  push,
+  rescue,
+  restore,
+  revert,
+  status,
+  undo,
+} from '../../../src/index.js';
 import { eventually, gitbak, hintOf, isSaved, json, ready, stopBackgroundAfterTest } from '../../helpers/command.js';
 import { IS_REFTABLE } from '../../helpers/environment.js';
 import { emptyRepo, folder, makeRepo, Repo } from '../../helpers/repo.js';
@@ -249,4 +262,24 @@ test('a file stays private without the flag; any command notes a move; a deleted
   repo.sh(`rm -rf ${vault.root}`);
   const session = await startSession(repo, { shadow: true });
   expect([repo.holds('mine'), session.of('warning')[0].message]).toEqual([false, expect.stringContaining('is gone')]);
+});
+
+test.each([
+  ['restore', (options) => restore({ ...options, when: '1' })],
+  ['revert', (options) => revert({ ...options, when: '2' })],
+])('%s brings a deleted private file back with its permissions', async (_, bringBack) => {
+  const repo = makeRepo();
+  repo.sh('echo "*.env" > .git/info/exclude; echo A | tee a.env > b.env; chmod 600 a.env; chmod 640 b.env');
+  await saveWithVault(repo, { private: ['*.env'] });
+  repo.sh('rm *.env; echo two > f');
+  await now(repo.options);
+  await bringBack(repo.options);
+  expect(repo.sh('stat -c %a a.env b.env')).toBe('600\n640');
+});
+
+test('a folder for vaults that leads into the project through a link is refused', async () => {
+  const repo = makeRepo();
+  repo.sh('ln -s "$PWD" ~/link; echo two > f');
+  const { stderr } = await gitbak(repo, 'now', '--vault', '--vault-dir', `${process.env.HOME}/link/vaults`);
+  expect([stderr, repo.has('vaults')]).toEqual([expect.stringContaining('lies inside the project'), false]);
 });
