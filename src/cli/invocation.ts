@@ -92,7 +92,7 @@ export async function optionsAt(invocation: Invocation, root: string): Promise<R
     lostRepositoryAt(vaultFolderOf(values), root) ??
     repositoryError(
       `${quoted(root)} is gone, or no longer a git repository`,
-      'if it was moved, run gitbak there; if it was deleted, see: gitbak rescue',
+      'if it was moved, run gitbak start there; if it was deleted, see: gitbak rescue',
     )
   );
 }

@@ -1,6 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hintIfDenied } from '../platform/desktop.js';
+import { listIfPresent } from '../platform/files.js';
 import { isAnotherUsers } from '../platform/owner.js';
 import { realPath } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
@@ -11,6 +12,7 @@ import { errorCode, GitbakError, repositoryError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { GitConfig } from './config.js';
 import { type ConfigOverrides, complaintOf, Git, type GitSetup } from './git.js';
+import { holdsRepository } from './paths.js';
 import type { Clone, Repository } from './stores.js';
 import { type Feature, featuresOf } from './version.js';
 
@@ -39,7 +41,9 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
   if (!place) {
     throw repositoryError(
       `${quoted(resolve(path))} is not a git repository with a work tree`,
-      `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
+      listIfPresent(path).some((name) => holdsRepository(join(path, name), ''))
+        ? `name one with --repo, or protect all that it holds with: gitbak start --under ${shellWord(resolve(path))}`
+        : `name one with --repo, or make one with: git init ${shellWord(resolve(path))}`,
     );
   }
   const { root, gitDir, commonDir } = place;

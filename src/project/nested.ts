@@ -163,7 +163,10 @@ export class NestedRepositories<Inner extends Saver> {
 
   /** git calls a submodule clean even if its ignored files have changed, and ignored files may be private. */
   #mayHaveWork({ skips }: Snapshot, path: RawPath): boolean {
-    if (skips.get(path)?.reason === 'nested-repository' || settingsInside(this.#parent.settings).private?.length)
+    if (
+      skips.get(path)?.reason === 'nested-repository' ||
+      settingsInside(this.#parent.settings, toText(path)).private?.length
+    )
       return true;
     return hasPrivateFiles(join(this.#parent.repo.root, toText(path)));
   }

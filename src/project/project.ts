@@ -94,7 +94,13 @@ export class Project {
       const repoPath = join(repo.root, toText(path));
       const onWarning = (warning: Warning): void =>
         this.warn({ ...warning, message: `in ${quoted(repoPath)}: ${warning.message}` });
-      const inside = { ...repo.git.access, ...settingsInside(this.settings), clock: this.clock, repoPath, onWarning };
+      const inside = {
+        ...repo.git.access,
+        ...settingsInside(this.settings, toText(path)),
+        clock: this.clock,
+        repoPath,
+        onWarning,
+      };
       const inner = await Project.open(inside, 'save', `${prefix}${path}/`);
       inner.#look = this.#look;
       return inner;
@@ -185,11 +191,14 @@ export class Project {
 
   /** Takes one checkpoint: through the live session if it can save, and else aside. */
   async save(note: Note, how: SaveManner = {}): Promise<IterationResult> {
-    if (!this.#overrulesSession()) return (await this.session.save(note, how)) ?? this.#saveHere(note);
-    const result = await this.#saveHere(note);
-    // A new private pattern is permanent, so the implied session must restart to pick it up.
     const known = this.session.record?.settings.private ?? [];
-    if (this.settings.private?.some((pattern) => !known.includes(pattern))) await this.session.askToGiveWay();
+    const isNew = (pattern: string): boolean => !known.includes(pattern);
+    // The session would leave out a file that is named as private now, and the caller may be about to overwrite it.
+    if (!this.#overrulesSession() && !this.#options.private?.some(isNew))
+      return (await this.session.save(note, how)) ?? this.#saveHere(note);
+    const result = await this.#saveHere(note);
+    // A new private pattern is permanent, so an implied session must restart to pick it up.
+    if (this.session.holder?.implied && this.settings.private?.some(isNew)) await this.session.askToGiveWay();
     return result;
   }
 

@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
 import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
-import { addPatterns } from '../git/ignore-rules.js';
+import { addPatterns, exactPattern } from '../git/ignore-rules.js';
 import type { Clone } from '../git/stores.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
 import { stateOf } from '../state/state.js';
@@ -59,17 +59,22 @@ export function mergeSettings(given: GivenSettings, stored?: SavingSettings): Sa
   };
 }
 
-/** The settings for a repository inside the work tree. A pattern that starts at the root means nothing there. */
-export function settingsInside(settings: SavingSettings): GivenSettings {
+/** The settings for the repository at `path` in the work tree. A pattern with a folder counts only if it leads there. */
+export function settingsInside(settings: SavingSettings, path: string): GivenSettings {
   const { exclude, include, prefix, outputs: _outputs, ...same } = settings;
-  const floating = (patterns: readonly string[]): string[] =>
-    patterns.filter((pattern) => /^!?(\*\*\/|[^/]*\/?$)/.test(pattern));
+  const folder = `${exactPattern(path)}/`;
+  const fromInside = (patterns: readonly string[]): string[] =>
+    patterns.flatMap((pattern) => {
+      if (/^!?(\*\*\/|[^/]*\/?$)/.test(pattern)) return pattern;
+      const [negation, rooted] = [pattern.startsWith('!') ? '!' : '', pattern.replace(/^!?\/?/, '/')];
+      return rooted.startsWith(folder) && rooted !== folder ? `${negation}/${rooted.slice(folder.length)}` : [];
+    });
   return {
     ...same,
     commitPrefix: prefix,
-    exclude: floating(exclude),
-    include: floating(include),
-    private: floating(same.private ?? []),
+    exclude: fromInside(exclude),
+    include: fromInside(include),
+    private: fromInside(same.private ?? []),
   };
 }
 

@@ -37,9 +37,12 @@ export async function listIgnoredFiles({ repo, settings }: Project): Promise<str
 }
 
 /**
- * Ignored secret files that are not private, such as a `.env`. Looks only near the root, so that `status` stays quick.
+ * Ignored secret files that are not private, such as a `.env`, in submodules too. Looks only near each root, so that `status` stays quick.
  */
-export async function findIgnoredSecrets({ repo, settings }: Project): Promise<string[]> {
+export async function findIgnoredSecrets(project: Project): Promise<string[]> {
+  const { repo, session, nested } = project;
+  // A session that the user started keeps its own patterns.
+  const { settings } = (session.holder && !session.holder.implied && session.record) || project;
   const [folders, paths, privateFiles] = [[''], [] as string[], matcherOf(settings.private ?? [])];
   for (const folder of folders) {
     for (const entry of await readdir(join(repo.root, folder), { withFileTypes: true }).catch(() => [])) {
@@ -51,7 +54,8 @@ export async function findIgnoredSecrets({ repo, settings }: Project): Promise<s
     }
   }
   const ignored = await findIgnored(repo, paths.map(toRawPath), { isUntracked: true });
-  return paths.filter((path) => ignored?.has(toRawPath(path)));
+  const own = paths.filter((path) => ignored?.has(toRawPath(path))).map((path) => toText(project.prefix) + path);
+  return [...own, ...(await Promise.all((await nested.list([])).map(findIgnoredSecrets))).flat()];
 }
 
 /** Missing paths are left out. The stamp of a folder or a generated file says only that it exists. */

@@ -1,6 +1,7 @@
 import type { FSWatcher } from 'node:fs';
 import { linkedWorkTrees, workTreeLists } from '../git/git-dir.js';
 import { holdsRepository } from '../git/paths.js';
+import { pathWithin } from '../platform/paths.js';
 import { Project } from '../project/project.js';
 import { settingsInside } from '../project/settings.js';
 import { toFailure, type Warning } from '../support/errors.js';
@@ -68,7 +69,9 @@ export class Dependents {
     const { project, access, settings } = this.#context;
     const { intervalMinutes, watch, settleSeconds, background } = settings;
     const saving = project.settings;
-    const given = isInside ? settingsInside(saving) : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
+    const given = isInside
+      ? settingsInside(saving, pathWithin(project.repo.root, root) ?? '')
+      : { ...saving, commitPrefix: saving.prefix, outputs: undefined };
     const onEvent = (event: GitbakEvent): void => {
       // After an error the folder may be no repository any more. The outer work tree must then save its files, or name
       // them as skipped.
@@ -91,6 +94,7 @@ export class Dependents {
         settleSeconds,
         background,
         onEvent,
+        onSavedByOther: isInside ? this.#onSavedInside : undefined,
       };
       const inner = await Project.open(options);
       if (inner.repo.root !== root) return undefined;

@@ -1,3 +1,4 @@
+import { Catalog } from '../checkpoint/store/catalog.js';
 import type { Note } from '../checkpoint/store/writer.js';
 import { isSuspended } from '../platform/processes.js';
 import type { IterationResult, SaveManner } from '../project/live-session.js';
@@ -14,6 +15,11 @@ import type { GitbakDependencies } from './ports.js';
 
 export interface ImpliedOptions extends GitbakConfig, Omit<GitbakDependencies, 'interactor'> {
   onEvent?(event: GitbakEvent): void;
+  /**
+   * For a repository inside a project, which must stay covered: the session comes back after `gitbak stop`, and calls
+   * this when another session has saved there.
+   */
+  onSavedByOther?(): void;
 }
 
 const STAND_IN_MS = 5 * SECOND;
@@ -28,6 +34,7 @@ export class ImpliedSession {
   readonly #options: ImpliedOptions;
   readonly #ending = new AbortController();
   #running: Promise<boolean> | undefined;
+  #lastStamp: string | undefined;
 
   constructor(Session: SessionClass, project: Project, options: ImpliedOptions) {
     this.#Session = Session;
@@ -70,6 +77,7 @@ export class ImpliedSession {
       await gitbak.run(signal).catch((error: unknown) => {
         if (!(error instanceof WorkTreeTaken)) throw error;
       });
+      if (reason === 'request' && this.#options.onSavedByOther) continue;
       if (reason === 'request') this.#tellOfEnd('gitbak stop has ended its session');
       if (reason === 'signal' || reason === 'request') return reason === 'signal';
     }
@@ -80,7 +88,11 @@ export class ImpliedSession {
   async #waitUntilFree(): Promise<boolean> {
     const { signal } = this.#ending;
     const { sessionLock, takeoverLock } = stateOf(this.#project.repo);
-    const isFree = (): boolean => !sessionLock.holder() && !takeoverLock.holder();
+    const isFree = (): boolean => {
+      if (!sessionLock.holder() && !takeoverLock.holder()) return true;
+      this.#noticeSaves();
+      return false;
+    };
     while (!(await pollUntil(isFree, (waitedMs) => !signal.aborted && waitedMs < STAND_IN_MS))) {
       if (signal.aborted) return false;
       const pid = sessionLock.holder()?.pid;
@@ -89,6 +101,14 @@ export class ImpliedSession {
       if (pid !== undefined && isSuspended(pid)) await this.#saveBeside({}).catch(() => {});
     }
     return true;
+  }
+
+  #noticeSaves(): void {
+    const { onSavedByOther } = this.#options;
+    const stamp = onSavedByOther && Catalog.settledStamp(this.#project.repo);
+    if (stamp === undefined || stamp === this.#lastStamp) return;
+    this.#lastStamp = stamp;
+    onSavedByOther?.();
   }
 
   /** Reopens the project first, since another session may have changed the settings. */

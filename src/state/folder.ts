@@ -107,7 +107,7 @@ class RepositoryFolder implements StateFolder {
     if (!isWhole(repo)) {
       throw repositoryError(
         `the repository at ${quoted(repo.root)} is gone`,
-        'if it was moved, start gitbak in its new place; if it was deleted, see: gitbak rescue',
+        'if it was moved, run gitbak start there; if it was deleted, see: gitbak rescue',
       );
     }
     if (ensureFolder(this.path) || !before) this.share(this.path);

@@ -13,6 +13,7 @@ import { toText } from '../git/paths.js';
 import { partsOfStash } from '../git/refs/stash.js';
 import type { Clone } from '../git/stores.js';
 import { stampOf } from '../platform/files.js';
+import { shellWord } from '../platform/shell.js';
 import { pathsInside } from '../project/nested.js';
 import type { Project } from '../project/project.js';
 import type { Effects, EventKind, EventRow } from '../state/event-records.js';
@@ -96,6 +97,11 @@ export async function listEvents(project: Project, options: ListOptions): Promis
 export function findEvent(events: readonly FoundEvent[], id: string): FoundEvent {
   const found = id === 'event:last' ? events[0] : events.find(({ event }) => event.id === id);
   if (found) return found;
+  if (!/^(event:|\d+$|last$)/.test(id))
+    throw usageError(
+      `undo takes an event or a turn, and ${quoted(id)} is neither`,
+      `see the events with: gitbak undo --list; for a file or a checkpoint, run: gitbak restore ${shellWord(id)}`,
+    );
   if (events.length === 0) throw refusedError('this work tree has no events', NO_EVENTS_HINT);
   throw usageError(
     `this work tree has no event ${quoted(id)}`,

@@ -190,3 +190,30 @@ test('on a session branch, plain gitbak asks whether to continue, and --continue
   await run.exited;
   expect(repo.git('branch', '--format=%(refname:short)')).toBe('main\nwork');
 });
+
+test("a submodule's ignored .env is named, and its hint saves it", async () => {
+  const repo = makeRepo();
+  repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} lib; git commit -qm lib
+    echo .env > .git/modules/lib/info/exclude; echo key > lib/.env`);
+  await gitbak(repo, 'start', ...QUICK);
+  repo.sh(/"lib\/.env" is not saved.*run: (.*)/.exec((await gitbak(repo, 'status')).stdout)[1]);
+  expect((await json(repo, 'status')).ignored).toEqual([]);
+  repo.sh('rm lib/.env; gitbak restore lib/.env --yes');
+  expect(repo.read('lib/.env')).toBe('key\n');
+});
+
+test('exec --private saves the file also beside a session that does not', async () => {
+  const repo = makeRepo();
+  repo.sh('echo .env > .git/info/exclude; echo key > .env');
+  await gitbak(repo, 'start', ...QUICK);
+  const { stderr } = await gitbak(repo, 'exec', '--private', '.env', '--', 'sh', '-c', 'echo lost > .env');
+  repo.sh(`${/To take that back, run: (.*)/.exec(stderr)[1]} --yes`);
+  expect([repo.read('.env'), (await json(repo, 'status')).ignored]).toEqual(['key\n', ['.env']]);
+});
+
+test('in a folder of projects, the hint protects them all', async () => {
+  const code = new Repo(folder());
+  code.git('clone', '-q', makeRepo().root, 'a');
+  code.sh(hintOf((await gitbak(code, 'start')).stderr));
+  expect((await all()).workTrees).toMatchObject([{ root: code.path('a') }]);
+});

@@ -402,7 +402,9 @@ test('the events of a submodule, and of private files, are listed and undone fro
     'event:1 deleted 1 untracked file (.env)',
     'event:1@sub in sub/, reset main: the edits to 1 file',
   ]);
-  for (const { id } of found) await undo({ ...repo.options, event: id });
+  installPrograms();
+  const { stderr } = await gitbak(repo, 'undo', 'event:1', '--yes');
+  repo.sh(`${hintOf(stderr)} --yes`);
   expect([repo.disk(), repo.holds('A=1\n')]).toEqual([good, false]);
 });
 

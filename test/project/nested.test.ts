@@ -299,3 +299,17 @@ describe('a folder that has since become a repository', () => {
     expect([(await back('1', { nested: false })).written, repo.read('lib/a')]).toEqual([[], 'unsaved\n']);
   });
 });
+
+test.each(['stop', 'start --settle 20ms'])(
+  'the project still follows a submodule after gitbak %s there',
+  async (line) => {
+    const { repo, sub } = project();
+    stopBackgroundAfterTest();
+    await gitbak(repo, 'start', '--settle', '20ms');
+    expect((await gitbak(sub, ...line.split(' '))).code).toBe(0);
+    for (const text of ['first', 'second']) {
+      sub.write('f', text);
+      await eventually(async () => expect((await gitbak(repo, 'show', 'last:sub/f')).stdout).toBe(text));
+    }
+  },
+);

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { log, rescue, restore } from '../../src/index.js';
+import { eventually } from '../helpers/command.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { MINUTE, startSession } from '../helpers/session.js';
 import { RUNS, SEED, step } from '../helpers/steps.js';
@@ -31,6 +32,8 @@ async function play(config, steps) {
     };
     const staged = repo.git('diff-index', '--cached', '--diff-filter=AMT', 'HEAD').split('\n').filter(Boolean);
     const checkpoint = config.watch ? await settle(repo, session) : (await session.tick()).checkpoint;
+    // A checkpoint is announced before its skipped paths are. The lock is held until after both.
+    await eventually(() => expect(repo.has('.git/gitbak/work.lock')).toBe(false));
     // Where it knowingly differs from git: files that only checkpoints added and are now ignored, or that a switch un-ignored.
     const named = (await session.gitbak.summary()).skipped.filter(({ reason }) => /ignored$/.test(reason));
     const isLeftOut = (file) =>

@@ -41,7 +41,9 @@ export async function showAll(invocation: Invocation): Promise<undefined> {
   const { pid } = daemon;
   const vaults = sizeOfVaults(vaultFolderOf(invocation.values));
   const folders = daemon.list().folders.map(rootOf);
-  const watching = folders.map((folder) => `New repositories in ${quoted(folder)} are protected as they come.`);
+  const watching = (pid === null ? [] : folders).map(
+    (folder) => `New repositories in ${quoted(folder)} are protected as they come.`,
+  );
   for (const folder of folders) if ((await findRepositories(folder)).isPartial) screen.warn(tooLargeToSearch(folder));
   screen.data({ running: pid !== null, pid, workTrees, folders, vaults });
   const [first] = workTrees;

@@ -66,7 +66,7 @@ async function stopForeground(root: string, screen: Screen): Promise<WorkTreeRep
   if (!session?.holder) return undefined;
   if (session.holder.implied)
     screen.warn(
-      "this ends a session that gitbak started by itself; another gitbak exec, or an agent's next hook, takes over",
+      "this ends a session that gitbak started by itself; the project around it, a gitbak exec or an agent's next hook takes over",
     );
   await session.stop();
   return { root, state: 'stopped', error: session.record?.error ?? null };

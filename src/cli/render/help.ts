@@ -16,6 +16,8 @@ const MEANT: Record<string, string> = {
   diff: 'changes compare',
   now: 'save snapshot checkpoint commit backup',
   'restore --help': 'recover rollback checkout reset rewind',
+  check: 'fsck verify doctor repair',
+  'forget --help': 'rm remove delete purge',
   'start --help': 'init setup install enable watch config',
 };
 

@@ -7,9 +7,11 @@ import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
+import type { Warning } from '../../support/errors.js';
 import { refusedError, usageError } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
+import { SECOND } from '../../support/units.js';
 import type { FoundEvent, ProjectEvent } from '../../timeline/events.js';
 import { eventsInLog, findEvent, listEvents, NO_EVENTS_HINT } from '../../timeline/events.js';
 import type { Timeline } from '../../timeline/timeline.js';
@@ -34,8 +36,9 @@ export interface EventsOptions extends RepoOptions {
 }
 
 const MOST_NAMED = 10;
+const SAME_ACCIDENT_MS = 10 * SECOND;
 const NOTHING_TO_UNDO = 'there is no restore or revert to undo';
-const PICK_HINT = 'to pick a checkpoint, see: gitbak log';
+const PICK_HINT = "to pick a checkpoint or a coding agent's turn, see: gitbak log";
 
 /** Reverses an event, or the last restore or revert, even an interrupted one. A second `undo` reverses the first. */
 export async function undo(options: UndoEventOptions): Promise<UndoResult> {
@@ -64,24 +67,41 @@ export async function planUndoOf(
       `for the files of a range, run: gitbak revert ${request.event}`,
     );
   if (request.event !== undefined) {
-    const found = findEvent(await eventsNow(project), request.event);
+    const all = await eventsNow(project);
+    const found = findEvent(all, request.event);
+    project.warn(...all.filter((other) => isSameAccident(found, other)).map(({ event }) => stillLost(event)));
     const plan = await planEventUndo(found, request);
     return found.project === project || isEmptyResult(plan.preview) ? plan : savingOuterFirst(project, plan);
   }
   const [change] = undoable(pastChanges(project.repo));
   const own = change && eventsInLog(project).find(({ row }) => row.batch === change.batch);
   if (own && hasChangedGit(own)) return planEventUndo(own, request);
-  const latest = (await eventsNow(project, { records: !change && !request.dryRun })).find(
-    ({ event }) => !event.isUndone,
-  )?.event;
+  const open = pluck(await eventsNow(project, { records: !change && !request.dryRun }), 'event').filter(
+    ({ isUndone }) => !isUndone,
+  );
+  const [latest] = open;
+  const others = open.length > 1 ? ' (gitbak undo --list has the others)' : '';
   const hint =
     latest &&
-    `the latest event is ${latest.id}, ${latest.summary}; to take that back, run: gitbak undo ${shellWord(latest.id)}`;
+    `the latest event is ${latest.id}, ${latest.summary}${others}; to take that back, run: gitbak undo ${shellWord(latest.id)}`;
   if (!change)
     throw refusedError(NOTHING_TO_UNDO, hint ?? (stateOf(project.repo).look.exists ? PICK_HINT : NO_EVENTS_HINT));
   if (own && latest && latest.id !== own.event.id && latest.time > own.event.time)
     project.warn({ message: `this takes back gitbak's own last change, and more has happened since`, hint });
   return withOwnId(project, await planUndoOfFiles(project));
+}
+
+/** One command, such as `git reset --recurse-submodules`, leaves an event in each repository that it changes. */
+function isSameAccident(one: FoundEvent, other: FoundEvent): boolean {
+  const isOpen = !other.event.isUndone && !one.row.batch && !other.row.batch;
+  return isOpen && one.project !== other.project && Math.abs(one.row.time - other.row.time) < SAME_ACCIDENT_MS;
+}
+
+function stillLost({ id, summary }: ProjectEvent): Warning {
+  return {
+    message: `this leaves ${id} from the same time: ${summary}`,
+    hint: `to take that back too, run: gitbak undo ${shellWord(id)}`,
+  };
 }
 
 /** Plans the undo of gitbak's last restore, revert or undo, if that changed only files. */
