@@ -62,6 +62,11 @@ export const ACCIDENTS = {
   'branch -f': ['', 'git branch -f spike main', 'rewrote the branch spike: 1 commit'],
   'tag -d': ['', 'git tag -d v1', 'deleted the tag v1'],
   'stash drop': ['', 'git stash drop -q stash@{1}', 'dropped the stash "On main: try 2"'],
+  'stash clear, with an entry that was applied': [
+    'git stash apply -q',
+    'git stash clear',
+    'dropped the stash "On main: try 3", "On main: try 2", "On main: try 1"',
+  ],
   'stash clear': ['', 'git stash clear', 'dropped the stash "On main: try 3", "On main: try 2", "On main: try 1"'],
   'a history filter': [
     'git stash clear',

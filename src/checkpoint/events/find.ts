@@ -62,20 +62,24 @@ export async function findEvents(interval: Interval): Promise<NewEvent[]> {
 }
 
 /** Also removes from `work` the paths that went into a new stash entry, since their work is not lost. */
-async function findDroppedStash({ before, now, snapshot, time }: Interval, work: PendingWork): Promise<NewEvent[]> {
+async function findDroppedStash(interval: Interval, work: PendingWork): Promise<NewEvent[]> {
+  const { look, before, now, snapshot, time } = interval;
   const changesOf = async (entry: StashEntry): Promise<TreeChange[][]> =>
     diffCommits(snapshot.store, await partsOfStash(snapshot.store, entry));
   const stashed: TreeChange[] = [];
   for (const entry of entriesOnlyIn(now.stash, before.stash))
     stashed.push(...(await changesOf(entry)).toReversed().flat());
   work.drop(pluck(stashed, 'path'));
-  const dropped: StashEntry[] = [];
-  for (const entry of entriesOnlyIn(before.stash, now.stash)) {
+  const gone = entriesOnlyIn(before.stash, now.stash);
+  const lost: StashEntry[] = [];
+  for (const entry of gone) {
     // `git stash pop` drops an entry too, once its changes are in the files. They may have been stashed again since.
     const [files = [], , untracked = []] = await changesOf(entry);
-    if (await work.lacks([...files, ...untracked], stashed)) dropped.push(entry);
+    if (await work.lacks([...files, ...untracked], stashed)) lost.push(entry);
   }
-  if (dropped.length === 0) return [];
+  if (lost.length === 0) return [];
+  // If no file has changed, nothing was popped: `git stash clear` also takes an entry that had been applied.
+  const dropped = look.tree === snapshot.tree.oid && stashed.length === 0 ? gone : lost;
   const summary = `dropped the stash ${nameTexts(pluck(dropped, 'message'))}`;
   const effects = {
     ...emptyEffects(snapshot),
