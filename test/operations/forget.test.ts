@@ -136,3 +136,12 @@ test('it names the copies that were pushed before the clone was copied', async (
   followHints(copy, result);
   expect(remote.holds(LEAK)).toBe(false);
 });
+
+test("it changes another work tree's records only under that one's lock", async () => {
+  const { repo } = await history([leak('notes')]);
+  repo.sh('git worktree add -q ~/side; mkdir -p .git/worktrees/side/gitbak/work.lock');
+  repo.write('.git/worktrees/side/gitbak/work.lock/dead', '');
+  await forget({ ...repo.options, paths: ['notes'] });
+  // Whoever takes a lock clears a dead holder's claim.
+  expect(repo.has('.git/worktrees/side/gitbak/work.lock')).toBe(false);
+});

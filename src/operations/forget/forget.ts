@@ -196,7 +196,8 @@ async function rewriteCheckpoints(
   // Drop the kept copies of the files, or `undo` would bring them back.
   for (const sibling of siblingsOf(repo)) {
     const tidy = (): void => tidyPastChanges(sibling, paths);
-    await (sibling.workTreeId === repo.workTreeId ? tidy() : stateOf(sibling).workLock.holding(MINUTE, tidy));
+    const { workLock } = stateOf(sibling);
+    await (workLock.path === state.workLock.path ? tidy() : workLock.holding(MINUTE, tidy));
   }
   await byEvents.drop();
   await moveCheckpointRefs(repo, 'gitbak: forget', (ref, oid) =>
