@@ -51,7 +51,7 @@ export class Housekeeper {
     const time = this.#context.project.clock.now();
     if (isWithinADay(time, this.#expiredAt)) return;
     this.#expiredAt = time;
-    this.#inBackground(() => this.#expire(time));
+    this.#inBackground(() => this.#expire(time), 'what has expired was not removed');
   }
 
   async pruneIfDue(): Promise<void> {
@@ -102,10 +102,10 @@ export class Housekeeper {
     for (const warning of await expireVaults(project.repo, folder, time)) project.warn(warning);
   }
 
-  #inBackground(work: () => Promise<void>): void {
+  #inBackground(work: () => Promise<void>, failure = 'the checkpoints were not packed'): void {
     this.#queue.run(work).then(this.#onRepacked, (error: Error) => {
       if (!this.#closing.signal.aborted)
-        this.#warnOnce({ code: 'not-packed', message: `the checkpoints were not packed: ${error.message}` });
+        this.#warnOnce({ code: 'not-packed', message: `${failure}: ${error.message}` });
     });
   }
 
