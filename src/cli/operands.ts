@@ -59,11 +59,12 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     if (isPath || (await isIgnored())) read.paths.push(word);
     else if (hasRoom && (id || hasDashes || hasFormOfWhen(word))) read.whens.push(word);
     else if (hasRoom) {
+      const orEvent = spec.name === 'restore' ? ' ; for a lost branch or stash, run: gitbak undo --list' : '';
       throw usageError(
         `${quoted(word)} is not a checkpoint's number, id or label, nor a time, nor a path that gitbak knows`,
         /[/.]/.test(word)
           ? 'a path starts at the current folder; files that are gone are listed by: gitbak log --deleted'
-          : `a WHEN looks like ${WHEN_FORMS}, in quotes if it is a label with spaces; see what there is with: gitbak log`,
+          : `a WHEN looks like ${WHEN_FORMS}, in quotes if it is a label with spaces; see what there is with: gitbak log${orEvent}`,
       );
     } else {
       const cause = hasDashes ? 'is one argument too many before --' : 'is not a path here, or in any checkpoint';

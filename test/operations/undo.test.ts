@@ -157,6 +157,12 @@ describe('between two looks', () => {
     expect(repo.read('inner/f')).toBe('mine\n');
   });
 
+  test("restore with a deleted branch's name leads to its event", async () => {
+    const repo = await savedBetween('', 'git branch -qD spike');
+    installPrograms();
+    expect(repo.sh(hintOf((await gitbak(repo, 'restore', 'spike')).stderr))).toContain('deleted the branch spike');
+  });
+
   test('a look in the middle of a reset does not split it', async () => {
     const repo = await savedBetween('echo mine > g', '');
     const [good, pause] = [wholeState(repo), gate()];
