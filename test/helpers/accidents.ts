@@ -38,6 +38,11 @@ export const ACCIDENTS = {
     'reset a detached HEAD: 1 commit',
   ],
   'checkout -- .': [DIRTY, 'git checkout -q -- .', 'discarded the edits to 2 files (d/1, f)'],
+  'checkout of a staged file over a folder with its twin': [
+    'echo same > e; git add e; rm e; mkdir e; echo same > e/x',
+    'git checkout -q -- .',
+    'deleted 1 untracked file (e/x)',
+  ],
   'checkout of an older version': ['echo mine > f', 'git checkout -q HEAD~ -- f', 'discarded the edits to 1 file (f)'],
   'restore --staged': [DIRTY, 'git restore --staged f', 'discarded what was staged in 1 file (f)'],
   clean: [`${DIRTY}; mkdir e; echo deep > e/x`, 'git clean -qfd', 'deleted 2 untracked files (e/x, u)'],

@@ -258,8 +258,11 @@ export class PendingWork {
       (row) => ![row.before.file, row.now.file, row.to].some((each) => each?.mode === SUBMODULE) && !isLeftOut(row),
     );
     const removals = open.flatMap(({ path, before, now }) => (now.file ? [] : { path, from: before.file, to: null }));
+    // A file that came out of the index was not moved there, however like a removed one it is.
+    const isNew = ({ path, from, to }: TreeChange): boolean =>
+      !from && !this.#paths.get(path)?.file && !isSameEntry(this.#paths.get(path)?.staged, to);
     const arrivals = [
-      ...sinceHead.filter(({ path, from }) => !from && !this.#paths.get(path)?.file),
+      ...sinceHead.filter(isNew),
       ...[...(this.#snapshot.private?.entries ?? [])].flatMap(([path, to]) =>
         this.#private.has(path) ? [] : { path, from: null, to },
       ),
