@@ -69,9 +69,9 @@ export class Lock<Details extends object = object> {
     return this.#claims().find(isUnseen)?.record;
   }
 
-  /** When the lock was taken, if its holder has since died without releasing it. */
-  abandonedAt(): number | undefined {
-    return this.#claims().find(({ isLive }) => !isLive)?.time;
+  /** When the lock was taken and by whom, if its holder has since died without releasing it. */
+  abandoned(): { time: number; record: Holder<Details> | undefined } | undefined {
+    return this.#claims().find(({ isLive }) => !isLive);
   }
 
   /** Gets the holder's attention without a signal or a socket, by touching its file. False if that is not allowed. */

@@ -88,7 +88,7 @@ export class State {
    * Held while git may hold a lock on all refs for gitbak. If a kill leaves both behind, this lock shows that git's is
    * safe to remove.
    */
-  readonly refsLock: Lock;
+  readonly refsLock: Lock<{ earlierLocks?: readonly string[] }>;
   readonly retired: StateFile<RetiredNumbers>;
   readonly remotes: StateFile<RemoteRecord>;
   /** Held while gitbak packs objects. */

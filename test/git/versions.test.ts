@@ -71,6 +71,14 @@ describe.skipIf(gitIsBefore('2.45'))('with reftable', () => {
     expect([repo.holds('two'), repo.succeeds('git commit -qam mine')]).toEqual([true, true]);
   });
 
+  test('one that was there before the killed gitbak is left', async () => {
+    const repo = makeRepo('--ref-format=reftable');
+    repo.sh(`echo two > f; touch -d '1 minute ago' ${LOCK}`);
+    interceptGit('update-ref', '[ -e ~/cut ] || { touch ~/cut; kill -9 $PPID; exit; }');
+    await gitbak(repo, 'now');
+    expect([(await gitbak(repo, 'now')).stderr, repo.has(LOCK)]).toEqual([expect.stringContaining(LOCK), true]);
+  });
+
   test("one that may be another git's is named, and left", async () => {
     const repo = makeRepo('--ref-format=reftable');
     repo.sh(`echo two > f; touch -d '1 minute ago' ${LOCK}`);

@@ -3,7 +3,7 @@
 
 import { pointHeadAt } from '../../git/refs/branch.js';
 import type { Head } from '../../git/refs/head.js';
-import { removeAbandonedLocks } from '../../git/refs/ref-files.js';
+import { newRefWriter, removeAbandonedLocks } from '../../git/refs/ref-files.js';
 import { packRefs, type RefUpdate, updateRefs } from '../../git/refs/refs.js';
 import type { Repository, Vault } from '../../git/stores.js';
 import { CommandError } from '../../process/types.js';
@@ -38,23 +38,24 @@ export function writePackedRefs(vault: Vault): Promise<void> {
 /** Removes the locks that a killed write left, and tells whether there were any. */
 export async function mendRefLocks(repo: Repository): Promise<boolean> {
   const { refsLock } = stateOf(repo);
-  const startedAt = refsLock.abandonedAt();
-  if (startedAt === undefined) return false;
-  const wereAny = await removeAbandonedLocks(repo, CHECKPOINT_REFS, startedAt);
+  const killed = refsLock.abandoned();
+  if (!killed) return false;
+  const writer = { startedAt: killed.time, earlierLocks: killed.record?.earlierLocks ?? [] };
+  const wereAny = await removeAbandonedLocks(repo, CHECKPOINT_REFS, writer);
   (await refsLock.acquire({}))?.release();
   return wereAny;
 }
 
 async function withRefsLock(repo: Repository, write: () => Promise<void>): Promise<void> {
   await mendRefLocks(repo);
-  const startedAt = Date.now();
+  const writer = newRefWriter(repo);
   // Wait only briefly: the lock's holder may be suspended, and git itself keeps two writers apart.
-  const hold = await stateOf(repo).refsLock.acquire({}, SECOND);
+  const hold = await stateOf(repo).refsLock.acquire({ earlierLocks: writer.earlierLocks }, SECOND);
   try {
     await write();
   } catch (error) {
     const wasKilled = error instanceof CommandError && error.reason !== 'not-started';
-    if (wasKilled) await removeAbandonedLocks(repo, CHECKPOINT_REFS, startedAt);
+    if (wasKilled) await removeAbandonedLocks(repo, CHECKPOINT_REFS, writer);
     throw error;
   } finally {
     hold?.release();

@@ -112,21 +112,29 @@ export function locksOnAllRefs(repo: Repository): string[] {
   return [...new Set(paths)].filter((path) => existsSync(path));
 }
 
+/** A git that gitbak starts to write refs. `earlierLocks` are the stamps of the locks that were there before it. */
+export interface RefWriter {
+  startedAt: number;
+  earlierLocks: readonly string[];
+}
+
+export function newRefWriter(repo: Repository): RefWriter {
+  return { startedAt: Date.now(), earlierLocks: locksOnAllRefs(repo).map(stampOf) };
+}
+
 /**
- * Call when a git that gitbak started at `startedAt` may have been killed. Removes the locks that cover all refs, and
- * the locks of refs under `prefix`, once they prove abandoned. A lock from before that git, or after its deadline, stays.
- * Returns whether there were any.
+ * Call when `writer` may have been killed. Removes the locks that cover all refs, and the locks of refs under `prefix`,
+ * once they prove abandoned. A lock from before that git, or after its deadline, stays. Returns whether there were any.
  */
-export async function removeAbandonedLocks(repo: Repository, prefix: string, startedAt: number): Promise<boolean> {
+export async function removeAbandonedLocks(repo: Repository, prefix: string, writer: RefWriter): Promise<boolean> {
   const folder = join(repo.commonDir, prefix);
   const below = listIfPresent(folder).flatMap((name) =>
     listIfPresent(join(folder, name)).map((file) => join(folder, name, file)),
   );
-  const isInTime = (path: string): boolean => {
-    const madeAt = Date.now() - (ageOf(path) ?? 0);
-    return madeAt > startedAt - SECOND && madeAt < startedAt + repo.git.timeoutMs;
-  };
-  const locks = [...below.filter((path) => path.endsWith('.lock')), ...locksOnAllRefs(repo)].filter(isInTime);
+  const mayBeOwn = (path: string): boolean =>
+    !writer.earlierLocks.includes(stampOf(path)) &&
+    Date.now() - (ageOf(path) ?? 0) < writer.startedAt + repo.git.timeoutMs;
+  const locks = [...below.filter((path) => path.endsWith('.lock')), ...locksOnAllRefs(repo)].filter(mayBeOwn);
   const stamps = new Map(locks.map((path) => [path, stampOf(path)]));
   const left = (): string[] => locks.filter((path) => stampOf(path) === stamps.get(path));
   await pollUntil(
