@@ -83,7 +83,7 @@ export class ActiveSession {
     this.#reportLowDisk();
     if (this.#context.project.settings.hidden && outcome.checkpoint) this.#reportExposure(outcome);
     this.#reportPlacement(outcome);
-    this.#update({ aside: outcome.aside, error: null });
+    await this.#update({ aside: outcome.aside, error: null });
     const { checkpoint, aside, snapshot } = outcome;
     const { secrets, isFull, isGitAsBefore } = snapshot;
     return {
@@ -109,23 +109,24 @@ export class ActiveSession {
     return { ...found, skipped: [...found.skipped, ...putOff] };
   }
 
-  noteFailure(error: unknown): void {
+  async noteFailure(error: unknown): Promise<void> {
     const time = new Date(this.#context.project.clock.now()).toISOString();
-    this.#update({ ...this.#standing, error: { ...toFailure(error), time } });
+    await this.#update({ ...this.#standing, error: { ...toFailure(error), time } });
   }
 
   /** Tells other commands about the session. If that fails, saving goes on, and the next checkpoint tries again. */
-  record(): void {
+  async record(): Promise<void> {
     const { root: _root, ...info } = this.info;
     const { flags = [], watch } = this.#context.settings;
     try {
-      stateOf(this.#context.project.repo).session.write({
+      // `update` opens the folder first, and so writes nothing into a repository that is being deleted.
+      await stateOf(this.#context.project.repo).session.update(() => ({
         ...info,
         settings: this.#context.project.settings,
         command: this.#command(),
         flags: watch ? [...flags, '--watch'] : flags,
         ...this.#standing,
-      });
+      }));
       this.#recorded = JSON.stringify(this.#standing);
     } catch {
       this.#recorded = '';
@@ -148,9 +149,9 @@ export class ActiveSession {
     }
   }
 
-  #update(standing: Standing): void {
+  async #update(standing: Standing): Promise<void> {
     this.#standing = standing;
-    if (JSON.stringify(standing) !== this.#recorded) this.record();
+    if (JSON.stringify(standing) !== this.#recorded) await this.record();
   }
 
   #reportSkips({ snapshot }: Outcome): void {

@@ -148,7 +148,7 @@ export class Gitbak {
           startedAt: this.#clock.now(),
         };
         this.#session.endedAt = undefined;
-        this.#session.active.record();
+        await this.#session.active.record();
         this.#scheduler = new Scheduler(context, this.#session.active, claim, keeper);
         return await use(this.#scheduler, context);
       } finally {

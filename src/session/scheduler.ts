@@ -208,7 +208,7 @@ export class Scheduler {
       try {
         if (await this.#claim.renew()) {
           // The whole repository may have been replaced, and with it the objects and the watched folders.
-          this.#session.record();
+          await this.#session.record();
           this.#session.snapshotter.forget();
           this.#watcher?.doubt();
         }
@@ -221,7 +221,7 @@ export class Scheduler {
       } catch (error) {
         this.#isDiskFull = DISK_FULL.test(toFailure(error).message);
         if (error instanceof HeadKeptMoving) this.#noteMoving();
-        else if (!(error instanceof WorkTreeTaken)) this.#session.noteFailure(error);
+        else if (!(error instanceof WorkTreeTaken)) await this.#session.noteFailure(error);
         throw toGitbakError(error);
       }
     });

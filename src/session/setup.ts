@@ -73,7 +73,7 @@ async function onNewBranch(
   await session.checkpointer.newest();
   if (commitFirst) await holdingBranch(project.repo, () => commitPendingChanges(context, session.checkpointer, lock));
   // Record the session before HEAD moves, so that after a kill `--continue` still knows where the session started.
-  session.record();
+  await session.record();
   session.isBranchPending = !(await createSessionBranch(project.repo, name, place.startedFrom));
   return session;
 }

@@ -87,14 +87,17 @@ test.each([
   expect(await bystander.exited).toMatchObject({ code: 0, signal: null });
 });
 
-test('nothing is written into a .git that is being removed', async () => {
+test.each([
+  ['all gone', '', ''],
+  ["gone but for gitbak's empty folder", '! -path .git/gitbak', '.git/gitbak'],
+])('nothing is written into a .git that is being removed, and is %s', async (_, spared, left) => {
   const repo = makeRepo();
   await gitbak(repo, 'start', ...QUICK);
   await isSaved(repo, 'two');
   await gitbak(repo, 'now');
-  repo.sh('find .git -mindepth 1 -delete; echo three > f');
+  repo.sh(`find .git -mindepth 1 ${spared} -delete; echo three > f`);
   await eventually(() => repo.sh("grep -q 'is gone' ~/.local/share/gitbak/logs/*"));
-  expect(repo.sh('ls -A .git')).toBe('');
+  expect(repo.sh('find .git -mindepth 1')).toBe(left);
 });
 
 test('new flags say what they drop, and the hint keeps it all', async () => {
