@@ -3,7 +3,15 @@
 import { existsSync, readdirSync, renameSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, join, relative, resolve } from 'node:path';
-import { isPresent, listFolders, listIfPresent, readIfPresent, statIfPresent, uniqueName } from '../platform/files.js';
+import {
+  isFolder,
+  isPresent,
+  listFolders,
+  listIfPresent,
+  readIfPresent,
+  statIfPresent,
+  uniqueName,
+} from '../platform/files.js';
 import { retryWhileHeld } from '../platform/held.js';
 import { realPath, withSlashes } from '../platform/paths.js';
 import { rememberFolder } from '../platform/watching.js';
@@ -15,9 +23,19 @@ const LASTING = /^(HEAD|branches|commondir|config|description|gitdir|hooks|index
 export const REMAINS = 'before-rescue';
 const STATE_FILES = /^(HEAD|index|index\.lock|config|\w+_HEAD|rebase-\w+|sequencer|BISECT_LOG)$/;
 
-/** Whether git would still take the git directory for a repository. */
-export function isWhole({ gitDir, commonDir }: Pick<Repository, 'gitDir' | 'commonDir'>): boolean {
-  return hasHead(gitDir) && ['objects', 'refs'].every((name) => existsSync(join(commonDir, name)));
+type Layout = Pick<Repository, 'gitDir' | 'commonDir' | 'refStore'> & { isReftable?: boolean };
+
+/** Whether the git directory still has what makes it a repository. */
+export function isWhole(repo: Layout): boolean {
+  const hasFolders = ['objects', 'refs'].every((name) => existsSync(join(repo.commonDir, name)));
+  return hasHead(repo.gitDir) && hasFolders && !hasLostTables(repo);
+}
+
+// Without its list of tables, a reftable has lost HEAD and every ref, and git takes it for an empty one. `refs/heads` is
+// a folder only once the refs have been migrated to files.
+function hasLostTables({ commonDir, refStore = commonDir, isReftable }: Layout): boolean {
+  if (!(isReftable ?? isFolder(join(commonDir, 'reftable')))) return false;
+  return !existsSync(join(refStore, 'reftable', 'tables.list')) && !isFolder(join(commonDir, 'refs', 'heads'));
 }
 
 // HEAD may be a symlink to a branch's file, which is absent once that branch is packed.

@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { hintIfDenied } from '../platform/desktop.js';
-import { listIfPresent } from '../platform/files.js';
+import { isFolder, listIfPresent } from '../platform/files.js';
 import { isAnotherUsers } from '../platform/owner.js';
 import { realPath } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
@@ -174,12 +174,4 @@ function notAFolder(path: string): GitbakError {
     `${quoted(path)} is not a folder`,
     'name a work tree with --repo; if it was deleted, see: gitbak rescue',
   );
-}
-
-function isFolder(path: string): boolean {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return false;
-  }
 }

@@ -39,6 +39,15 @@ export function statIfPresent(path: PathLike): BigIntStats | undefined {
   return unlessAbsent(() => lstatSync(path, { bigint: true, throwIfNoEntry: false }));
 }
 
+/** Follows a symlink. False for what cannot be looked at. */
+export function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 /** True also for a symlink that leads nowhere. False for what cannot be looked at. */
 export function isPresent(path: PathLike): boolean {
   try {

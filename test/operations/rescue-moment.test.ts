@@ -52,6 +52,23 @@ test('whatever the order in which its files go under a live session, a project c
   );
 }, 900_000);
 
+test.runIf(IS_REFTABLE).each(['reftable/tables.list', 'reftable'])(
+  'a deletion that begins with .git/%s is taken back',
+  async (name) => {
+    const repo = makeRepo();
+    repo.sh('echo edited > f; echo new | tee g > h');
+    const session = await live(repo, { maxRetries: 0 });
+    await now(repo.options);
+    const before = stateOf(repo);
+    repo.sh(`rm -r .git/${name} g`);
+    await session.tick().catch(() => {});
+    await session.stop().catch(() => {});
+    wipe(repo);
+    await rescue({ path: repo.root });
+    expect(stateOf(repo)).toEqual(before);
+  },
+);
+
 test('refs and stash entries that went after the last work come back, and those deleted before it do not', async () => {
   const repo = makeRepo();
   repo.sh('git branch old; git branch wanted; git tag v1; echo 2 > f; git stash -q; echo 3 > f; git stash -q');

@@ -19,7 +19,7 @@ import { HOUR } from '../../support/units.js';
 export interface DamageSigns {
   /** The refs whose own file has gone, so that git shows an older, packed value. */
   rolledBack: Set<string>;
-  /** The current branch is rolled back, or is gone. */
+  /** The current branch is rolled back or gone, or HEAD itself is gone. */
   hasLostHead: boolean;
   /** A ref is rolled back, the current branch is gone, or a file that git and gitbak never remove has just gone. */
   isDamaged: boolean;
@@ -67,7 +67,8 @@ export function findDamageSigns(clone: Clone, vault: Vault, { wanted, present, h
   const fileLostAt = isLost ? (record?.fileLostAt ?? Date.now()) : undefined;
   const hasLostFile = !!fileLostAt && Date.now() - fileLostAt < DOUBT_MS;
   const current = head.branch === null ? '' : branchRef(head.branch);
-  const hasLostHead = present.has(current) && (head.commit === null || rolledBack.has(current));
+  // A HEAD with neither a branch nor a commit is what git shows of a reftable that has lost its tables.
+  const hasLostHead = head.commit === null ? head.branch === null || present.has(current) : rolledBack.has(current);
   const isDamaged = hasLostHead || hasLostFile || rolledBack.size > 0;
   // Only the loss of the packed refs takes other refs along. With any other damage, git itself may have deleted a
   // missing ref.
