@@ -48,7 +48,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     const id = hasRoom ? await idMeantBy(timeline, word) : undefined;
     // What log prints for a checkpoint always means that checkpoint.
     if (id && isThere(word) && id !== word && !word.startsWith('#')) ambiguous ??= { word, id };
-    const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(repo, catalog, rawPathOf(word))));
+    const isPath = !id && !hasDashes && (isPatternLike(word) || (await isKnownPath(timeline, rawPathOf(word))));
     // `restore` takes an ignored file as a path, so that it can say why no checkpoint has the file.
     const isIgnored = async (): Promise<boolean> =>
       spec.name === 'restore' &&

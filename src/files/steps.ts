@@ -119,7 +119,7 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
  * The folders above the steps that are repositories of their own. While the index has a file in such a folder, git
  * takes it for a plain folder, so it does not count.
  */
-async function findOtherRepositories(repo: Clone, steps: readonly Step[]): Promise<Set<RawPath>> {
+export async function findOtherRepositories(repo: Clone, steps: readonly Step[]): Promise<Set<RawPath>> {
   const above = [...new Set(steps.flatMap(({ path }) => foldersAbove(path)))];
   const folders = new Set(above.filter((folder) => holdsRepository(repo.root, folder)));
   for (const path of folders.size > 0 ? await listIndexed(repo, [...folders]) : [])

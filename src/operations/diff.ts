@@ -35,7 +35,7 @@ export function diff(options: DiffOptions): Promise<DiffResult> {
 /** The change can be read until the project's look ends. */
 export async function findChange(project: Project, options: DiffOptions): Promise<Change> {
   const timeline = await Timeline.read(project);
-  const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);
+  const paths = await resolveSavedPaths(timeline, options);
   const find = (when: string | undefined): Promise<Moment> =>
     findMoment(timeline, when, paths.length > 0 ? paths : undefined);
   const change = await compare(

@@ -65,7 +65,7 @@ export async function findShown(
 ): Promise<Omit<ShowResult, 'files' | 'patch'> & { edits: Difference[] }> {
   const timeline = await Timeline.read(project);
   const { when = '' } = options;
-  const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, options);
+  const paths = await resolveSavedPaths(timeline, options);
   const { summary: turn, steps } = isTurnWhen(when) ? await readTurn(timeline, when, paths) : {};
   const moment = lastSaved(steps ?? []) ?? (await findMoment(timeline, options.when, paths));
   const changes = steps ?? [await changeOf(moment, paths)];
@@ -80,7 +80,7 @@ export function showFile(
 ): Promise<{ checkpoint: Checkpoint; path: string; content: Buffer; size: number }> {
   return Project.look(options, async (project) => {
     const timeline = await Timeline.read(project);
-    const [path = ''] = await resolveSavedPaths(project.repo, timeline.catalog, { ...options, paths: [options.path] });
+    const [path = ''] = await resolveSavedPaths(timeline, { ...options, paths: [options.path] });
     const moment = await findMoment(timeline, options.when, [path]);
     const refuseIfBlocked = ({ blocked: [first] }: Copied): void => {
       if (first) throw refusedError(`${quoted(first.path)} cannot be read: ${first.detail}`);

@@ -1,15 +1,15 @@
 import { resolve } from 'node:path';
-import type { Catalog } from '../checkpoint/store/catalog.js';
 import { listCommits } from '../git/history.js';
 import { describeObjects } from '../git/objects/objects.js';
-import { foldersAbove, holdsRepository, onDisk, quotedPath, type RawPath, toRawPath } from '../git/paths.js';
+import { foldersAbove, holdsRepository, isWithin, onDisk, quotedPath, type RawPath, toRawPath } from '../git/paths.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { pathWithin, realPath, resolveLinks } from '../platform/paths.js';
-import { usageError } from '../support/errors.js';
+import { usageError, type Warning } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
 import { quoted } from '../support/text.js';
+import type { Timeline } from './timeline.js';
 
 const MOST_MOVES = 2000;
 
@@ -31,15 +31,21 @@ export function resolvePaths(
 
 /**
  * `resolvePaths` for looking up checkpoints. It refuses what looks like a pattern, which would silently match nothing.
+ * A path in a repository whose folder was renamed gets its present name, and `onRenamed` hears of that.
  */
 export async function resolveSavedPaths(
-  repo: Repository,
-  catalog: Catalog,
+  timeline: Timeline,
   options: { repoPath: string; paths?: readonly string[] },
+  onRenamed: (notice: Warning) => void = (notice: Warning): void => timeline.project.warn(notice),
 ): Promise<RawPath[]> {
-  const paths = resolvePaths(repo, options);
+  const paths = resolvePaths(timeline.repo, options);
   for (const [index, path] of paths.entries()) {
-    if (!isPatternLike(options.paths?.[index] ?? '') || (await isKnownPath(repo, catalog, path))) continue;
+    const renamed = await findPresentName(timeline, path);
+    if (renamed) {
+      onRenamed({ message: `${quotedPath(path)} is called ${quotedPath(renamed)} now, as its repository was renamed` });
+      paths[index] = renamed;
+    }
+    if (!isPatternLike(options.paths?.[index] ?? '') || (await isKnownPath(timeline, path))) continue;
     throw usageError(
       `no file has had the name ${quotedPath(path)}, and gitbak takes no patterns`,
       'name the files or their folder; those that are gone are listed by: gitbak log --deleted',
@@ -53,7 +59,25 @@ export function isPatternLike(text: string): boolean {
 }
 
 /** Whether the path is on disk, or a checkpoint or a commit has held it. Always true inside another repository. */
-export async function isKnownPath(repo: Repository, catalog: Catalog, path: RawPath): Promise<boolean> {
+export async function isKnownPath(timeline: Timeline, path: RawPath): Promise<boolean> {
+  return (await isKnownAsNamed(timeline, path)) || !!(await findPresentName(timeline, path));
+}
+
+/** Where a path lies now, if it is known only from a repository inside whose folder has been renamed. */
+async function findPresentName(timeline: Timeline, path: RawPath): Promise<RawPath | undefined> {
+  if (isOnDisk(timeline.repo, path) || (await timeline.folders()).length === 0) return undefined;
+  if (await isKnownAsNamed(timeline, path)) return undefined;
+  for await (const { checkpoint } of timeline.catalog.withRefs(false)) {
+    const former = checkpoint.nested?.find((state) => isWithin(path, toRawPath(state.path)))?.path;
+    if (former === undefined) continue;
+    const inside = await timeline.nestedAt(await timeline.momentOf(checkpoint));
+    const now = inside.find(({ formerPath }) => formerPath === former)?.path;
+    return now && toRawPath(now) + path.slice(toRawPath(former).length);
+  }
+  return undefined;
+}
+
+async function isKnownAsNamed({ repo, catalog }: Timeline, path: RawPath): Promise<boolean> {
   if (isOnDisk(repo, path) || foldersAbove(path).some((folder) => holdsRepository(repo.root, folder))) return true;
   const commits = catalog.commits();
   if ((await findHeld(repo, ['HEAD', ...commits], [path])).size > 0) return true;

@@ -176,6 +176,12 @@ export class Timeline {
     );
   }
 
+  /** Where the repositories inside are now. */
+  folders(): Promise<string[]> {
+    this.#folders ??= this.#findFolders();
+    return this.#folders;
+  }
+
   /** The timeline of a repository inside. Throws if none is there. */
   inner(path: string): Promise<Timeline> {
     const timeline = this.#inner.get(path) ?? this.project.nested.open(toRawPath(path)).then(Timeline.read);
@@ -206,8 +212,7 @@ export class Timeline {
 
   /** A repository counts as renamed if its old folder lacks its state, and exactly one newer folder has that state. */
   async #followRenames({ store, trees }: Moment, states: readonly NestedState[]): Promise<Inside[]> {
-    this.#folders ??= this.#findFolders();
-    const free = new Set((await this.#folders).filter((path) => !states.some((state) => state.path === path)));
+    const free = new Set((await this.folders()).filter((path) => !states.some((state) => state.path === path)));
     const found: Inside[] = [];
     for (const state of states) {
       const holders: string[] = [];
@@ -230,10 +235,7 @@ export class Timeline {
     return !!ref && (await inner.catalog.load([ref]))[0]?.time === time;
   }
 
-  /**
-   * Where the repositories inside are now. The work tree is searched only if a repository has left its folder since the
-   * newest checkpoint.
-   */
+  /** The work tree is searched only if a repository has left its folder since the newest checkpoint. */
   async #findFolders(): Promise<string[]> {
     const named = pluck((await this.catalog.newestWithRef())?.nested ?? [], 'path');
     if (named.every((path) => holdsRepository(this.repo.root, toRawPath(path)))) return named;

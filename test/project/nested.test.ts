@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { check, diff, log, now, prune, restore, status, undo } from '../../src/index.js';
+import { check, diff, log, now, prune, restore, revert, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
@@ -160,6 +160,25 @@ test.each([
   ]);
 });
 
+test.each([
+  ['an untracked repository', 'true'],
+  ['a submodule', 'git -c protocol.file.allow=always submodule -q add ./app app'],
+])('revert names its files in a folder that has since become %s, and takes out the rest', async (_name, script) => {
+  const repo = makeRepo();
+  for (const step of ['mkdir app; echo old | tee f > app/edited', 'echo new | tee f app/edited > app/made']) {
+    repo.sh(step);
+    await now(repo.options);
+  }
+  repo.sh(`(cd app; git init -q; git add .; git commit -qm first); ${script}`);
+  const detail = expect.stringContaining('has become a repository');
+  expect(await revert({ ...repo.options, when: '2' })).toMatchObject({
+    written: ['f'],
+    removed: [],
+    blocked: ['app/made', 'app/edited'].map((path) => ({ path, detail })),
+  });
+  expect(['f', 'app/edited', 'app/made'].map((path) => repo.read(path))).toEqual(['old\n', 'new\n', 'new\n']);
+});
+
 describe('a repository whose folder was renamed', () => {
   /** Checkpoint 1 finds it clean, and 2 and 3 each hold an edit. */
   async function renamed(name, script) {
@@ -188,6 +207,30 @@ describe('a repository whose folder was renamed', () => {
     expect(repo.read('new/f')).toBe('second\n');
     const { damaged, incomplete } = await check(repo.options);
     expect([damaged, incomplete]).toEqual([[], undefined]);
+  });
+
+  test.each([
+    ['tool', 'mv tool new'],
+    ['sub', 'git mv sub new'],
+  ])('is read under its old name %s, and no file is restored under that', async (old, script) => {
+    const repo = await renamed(old, script);
+    await now(repo.options);
+    const listed = await gitbak(repo, 'log', `${old}/f`);
+    expect(listed.stdout).toMatch(/#3 .* new\/f\n.*#2 .* new\/f/);
+    expect(listed.stderr).toContain(`"${old}/f" is called "new/f" now`);
+    expect((await gitbak(repo, 'show', `2:${old}/f`)).stdout).toBe('second\n');
+    await expect(restore({ ...repo.options, when: '2', paths: [`${old}/f`] })).rejects.toThrow('"new/f" now');
+    expect([repo.read('new/f'), repo.has(old)]).toEqual(['third\n', false]);
+  });
+
+  test('does not take its old name from files that were there later', async () => {
+    const repo = await renamed('tool', 'mv tool new');
+    for (const step of ['mkdir tool; echo plain > tool/f', 'rm -r tool']) {
+      repo.sh(step);
+      await now(repo.options);
+    }
+    await restore({ ...repo.options, paths: ['tool/f'] });
+    expect([repo.read('tool/f'), repo.read('new/f')]).toEqual(['plain\n', 'third\n']);
   });
 
   test('is restored where it is now, also before the next checkpoint, and a whole copy has the old name', async () => {

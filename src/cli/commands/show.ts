@@ -54,7 +54,7 @@ async function splitAtColon(target: Target, text: string): Promise<{ when: strin
   const { repo } = target.project;
   const timeline = await Timeline.read(target.project);
   const isKnown = (path: string): Promise<boolean> =>
-    isKnownPath(repo, timeline.catalog, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
+    isKnownPath(timeline, resolvePaths(repo, { ...target.options, paths: [path] })[0] ?? '');
   for (let end = text.length; end > 0; end = text.lastIndexOf(':', end - 1)) {
     const [when, path] = [text.slice(0, end), text.slice(end + 1)];
     if (!(await idMeantBy(timeline, when)) && (!hasFormOfWhen(when) || /:.*\/|^\d+:.*\.\./.test(when))) continue;

@@ -93,7 +93,7 @@ async function* readPages(timeline: Timeline, options: LogOptions): AsyncGenerat
   const { repo, catalog } = timeline;
   const { search, deleted } = options;
   const all = options.all || (options.orFetched && catalog.hasOnlyFetched);
-  const paths = await resolveSavedPaths(repo, catalog, options);
+  const paths = await resolveSavedPaths(timeline, options);
   const isFiltered = paths.length > 0 || search !== undefined;
   const [followed, nameOf] = [new FollowedPaths(paths), namer(repo, catalog, { isForPeople: options.withCommits })];
   const walk = {

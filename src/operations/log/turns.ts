@@ -80,7 +80,7 @@ const MOST_NAMED = 10;
 export function turns(options: TurnsOptions): Promise<TurnEntry[]> {
   return Project.look(options, async (project) => {
     const timeline = await Timeline.read(project);
-    const paths = await resolveSavedPaths(project.repo, timeline.catalog, options);
+    const paths = await resolveSavedPaths(timeline, options);
     const earliest = await startOf(timeline, options.since);
     const { limit = Number.POSITIVE_INFINITY } = options;
     const recent = readTurns(project.repo).filter(({ start }) => start.time >= earliest);

@@ -100,7 +100,10 @@ async function findSource(
   timeline: Timeline,
   request: Request,
 ): Promise<{ source: Moment; paths: RawPath[]; tried?: UndoRecord['tried'] }> {
-  const paths = await resolveSavedPaths(timeline.repo, timeline.catalog, request);
+  const paths = await resolveSavedPaths(timeline, request, ({ message }) => {
+    // Whoever names a path that is gone does not expect another file to be overwritten.
+    throw usageError(message, 'to restore it there, give that name');
+  });
   timeline.focus = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
   const { when, tried } =
     request.when === undefined ? await findLastVersion(timeline, paths) : { when: request.when, tried: undefined };

@@ -1,6 +1,6 @@
 import { respell } from '../../files/names.js';
 import { leavingConflicts, type Reversed, reverse } from '../../files/reverse.js';
-import type { CheckedSteps, Step } from '../../files/steps.js';
+import { type CheckedSteps, findOtherRepositories, type Step } from '../../files/steps.js';
 import { findUncovered, isChosen, withObjections } from '../../files/wanted.js';
 import type { TreeChange } from '../../git/diff.js';
 import type { CommitLine } from '../../git/objects/commit.js';
@@ -77,7 +77,7 @@ export async function revert(options: RevertOptions): Promise<RevertResult> {
 
 export function planRevert(project: Project, request: RevertOptions): Promise<FilePlan<RevertResult>> {
   return whileLooking(project, async (timeline) => {
-    const paths = await resolveSavedPaths(project.repo, timeline.catalog, request);
+    const paths = await resolveSavedPaths(timeline, request);
     const target = await findTarget(timeline, request.when);
     const { name, changes, turn, turns } = target;
     const [{ before }] = changes as [Change];
@@ -246,8 +246,15 @@ async function partToRevert(
     const isOwn = (path: RawPath): boolean =>
       isChosen(path, chosen) &&
       !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
-    // The merge saw no content for an unreadable file, so a conflict there is not real.
-    const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable';
+    const edits = reversals.flatMap((each) => each.changes);
+    const others = [...(await findOtherRepositories(timeline.repo, edits))];
+    const isInAnother = (path: RawPath): boolean => others.some((folder) => isWithin(path, folder));
+    // The merge saw no content for these files, so a conflict there is not real.
+    const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable' || isInAnother(path);
+    // Each is wanted as it was before its first edit. `checkSteps` names those that differ, and changes none.
+    const inAnother = [...new Map(edits.map(({ path, from }) => [path, from]))].flatMap(([path, to]) =>
+      isInAnother(path) ? { path, from: null, to } : [],
+    );
     const merged = (conflicts ? reversed.steps : leavingConflicts(reversed, CONFLICT_OBJECTION)).filter(
       ({ path }) => !isUnread(path),
     );
@@ -264,7 +271,7 @@ async function partToRevert(
     const skipped = [...changes.flatMap((change) => change.before.leftOut.skipped), ...(target.skipped ?? [])];
     const source = { ...before, leftOut: { ...before.leftOut, skipped } };
     return withObjections(
-      [...merged, ...unseen].filter(({ path }) => isOwn(path)),
+      [...merged, ...inAnother, ...unseen].filter(({ path }) => isOwn(path)),
       { source, paths, privateFiles },
     );
   });
