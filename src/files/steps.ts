@@ -85,10 +85,11 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
     if (files.has(path)) {
       const entry = present.get(path);
       if (entry && isSameOnDisk(entry, to)) return [];
-      if (entry && [to?.oid, alsoHeld?.oid].includes(entry.oid)) return [{ ...step, from: entry }];
+      const isInAnother = foldersAbove(path).some((folder) => others.has(folder));
+      const held = isInAnother ? [alsoHeld] : [to, alsoHeld];
+      if (entry && held.some((each) => each?.oid === entry.oid)) return [{ ...step, from: entry }];
       if (snapshot.skips.get(path)?.isHeldOpen) return block(path, HELD_OPEN);
-      if (foldersAbove(path).some((folder) => others.has(folder))) return block(path, IN_ANOTHER);
-      return block(path, whyRespelled(repo.root, path) ?? NOT_HELD);
+      return block(path, isInAnother ? IN_ANOTHER : (whyRespelled(repo.root, path) ?? NOT_HELD));
     }
     if (isSameOnDisk(from, to)) return [];
     if (from?.mode === SUBMODULE || to?.mode === SUBMODULE) return block(path, 'it is a submodule');

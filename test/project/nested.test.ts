@@ -179,6 +179,29 @@ test.each([
   expect(['f', 'app/edited', 'app/made'].map((path) => repo.read(path))).toEqual(['old\n', 'new\n', 'new\n']);
 });
 
+test.each([
+  ['an edit, and the file has a copy outside', 'echo 31 >> app/a', 'cp app/a copy', ['f'], ['app/a']],
+  ['a new mode', 'chmod +x app/a', 'true', ['f'], ['app/a']],
+  ['a move into it', 'mv m app/m', 'true', ['f', 'm'], ['app/m']],
+  ['a move out of it', 'mv app/a a', 'true', ['f'], ['app/a', 'a']],
+])(
+  'revert spares a folder that has since become a repository, after %s',
+  async (_name, change, later, written, left) => {
+    const repo = makeRepo();
+    for (const step of ['mkdir app; seq 30 > app/a; seq 50 80 > m; touch app/k', `echo new > f; ${change}`]) {
+      repo.sh(step);
+      await now(repo.options);
+    }
+    repo.sh(`(cd app; git init -q; git add .; git commit -qm first); ${later}`);
+    expect(await revert({ ...repo.options, when: '2' })).toMatchObject({
+      written,
+      removed: [],
+      blocked: left.map((path) => ({ path })),
+    });
+    expect(repo.sh('git -C app status --porcelain')).toBe('');
+  },
+);
+
 describe('a repository whose folder was renamed', () => {
   /** Checkpoint 1 finds it clean, and 2 and 3 each hold an edit. */
   async function renamed(name, script) {

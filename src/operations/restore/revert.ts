@@ -238,17 +238,23 @@ async function partToRevert(
     changes: [...editsOf(change, 'files').filter((edit) => !isSubmodule(edit)), ...privateEditsOf(change)],
   }));
   const privateFiles = new Set(changes.flatMap(privateEditsOf).map(({ path }) => path));
+  const edits = reversals.flatMap((each) => each.changes);
+  const others = [...(await findOtherRepositories(timeline.repo, edits))];
+  const isInAnother = (path: RawPath): boolean => others.some((folder) => isWithin(path, folder));
+  // The present lacks the files of a folder that has since become a repository, so the merge would take them for
+  // deleted or renamed. It gets only the removals there, to see a move out of that folder.
+  const mergeable = reversals.map((each) => ({
+    ...each,
+    changes: each.changes.filter(({ path, to }) => !to || !isInAnother(path)),
+  }));
   let moves: Reversed['moves'] = new Map();
 
   const part = await planPart(timeline, [...privateFiles], async ({ snapshot }) => {
-    const reversed = await reverse(snapshot, reversals, target.label ?? `without ${name}`);
+    const reversed = await reverse(snapshot, mergeable, target.label ?? `without ${name}`);
     const chosen = withOtherNames(await respell(snapshot, before.trees.files, paths), reversed.aliases);
     const isOwn = (path: RawPath): boolean =>
       isChosen(path, chosen) &&
       !folders.some((folder) => folder.length > prefix.length && isWithin(prefix + path, folder));
-    const edits = reversals.flatMap((each) => each.changes);
-    const others = [...(await findOtherRepositories(timeline.repo, edits))];
-    const isInAnother = (path: RawPath): boolean => others.some((folder) => isWithin(path, folder));
     // The merge saw no content for these files, so a conflict there is not real.
     const isUnread = (path: RawPath): boolean => snapshot.skips.get(path)?.reason === 'unreadable' || isInAnother(path);
     // Each is wanted as it was before its first edit. `checkSteps` names those that differ, and changes none.
