@@ -38,6 +38,9 @@ describe.each(
     await click(/^Undo: restored/);
     await agree('Undo');
     await eventually(() => expect(repo.read('a.ts')).toContain('v28'));
+    // New rows at the top would move the one that is about to be clicked.
+    await sees('undid event:1');
+    await sees('before undo');
 
     await click(/#3/, 'option');
     await page.keyboard.press('Shift+ArrowDown');
