@@ -44,12 +44,17 @@ describe.skipIf(lacks('chromium'))('the page keeps its place', () => {
     const { repo } = await history(['echo two > f']);
     repo.sh('for n in {2..80}; do echo "create refs/gitbak/shadow/$n gitbak/shadow/1"; done | git update-ref --stdin');
     const { page, sees } = await open(repo);
+    // The header's report may come at any time, so let it come last.
+    await page.route(/api\/health/, () => {});
+    await page.reload();
     await sees('to move, with Shift');
     await page.locator('.side .list').evaluate((list) => list.scrollTo(0, 1500));
     const row = page.getByRole('option', { name: '#42' });
     const { y } = await row.boundingBox();
+    await page.unroute(/api\/health/);
     await now({ ...repo.options, label: 'new' });
     await page.locator('.side [aria-setsize="82"]').first().waitFor();
+    await sees('81 checkpoints');
     expect((await row.boundingBox()).y).toBe(y);
   });
 
