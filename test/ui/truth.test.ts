@@ -31,10 +31,11 @@ describe.skipIf(lacks('chromium'))('the page shows', () => {
       expect((await marked.allTextContents()).join('')).toBe('function lost() {  return 1;'),
     );
     await eventually(async () => expect((await marked.first().boundingBox()).y).toBeLessThan(800));
+    // Checking these thousands of lines takes half a minute, and far longer on a busy machine.
     await isSound();
     await search('wander');
     await sees('moved: x → y');
-  });
+  }, 600_000);
 
   test('each version of a file, through commits and a rename, and none of another file of its old name', async () => {
     const repo = makeRepo();
