@@ -135,7 +135,9 @@ export class Repo {
   /** A repository of its own, in the same state. */
   copy() {
     const copy = new Repo(folder());
-    cpSync(this.root, copy.root, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true });
+    // After a commit, a newer git holds this lock in the background, so it may vanish in mid-copy.
+    const filter = (path) => !path.endsWith('maintenance.lock');
+    cpSync(this.root, copy.root, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true, filter });
     return copy;
   }
 }
