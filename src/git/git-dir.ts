@@ -33,9 +33,10 @@ export function isWhole(repo: Layout): boolean {
 
 // Without its list of tables, a reftable has lost HEAD and every ref, and git takes it for an empty one. `refs/heads` is
 // a folder only once the refs have been migrated to files.
-function hasLostTables({ commonDir, refStore = commonDir, isReftable }: Layout): boolean {
+function hasLostTables(repo: Layout): boolean {
+  const { commonDir, isReftable } = repo;
   if (!(isReftable ?? isFolder(join(commonDir, 'reftable')))) return false;
-  return !existsSync(join(refStore, 'reftable', 'tables.list')) && !isFolder(join(commonDir, 'refs', 'heads'));
+  return !existsSync(join(tablesOf(repo), 'tables.list')) && !isFolder(join(commonDir, 'refs', 'heads'));
 }
 
 // HEAD may be a symlink to a branch's file, which is absent once that branch is packed.
@@ -148,7 +149,7 @@ export function placeOfClone(repo: Repository): ClonePlace {
 }
 
 /** The folder of the reftable that holds the shared refs, or those of one work tree. */
-export function tablesOf({ commonDir, refStore = commonDir }: Repository, gitDir: string = commonDir): string {
+export function tablesOf({ commonDir, refStore = commonDir }: Layout, gitDir: string = commonDir): string {
   return join(refStore, relative(commonDir, gitDir), 'reftable');
 }
 

@@ -60,13 +60,17 @@ export function isPatternLike(text: string): boolean {
 
 /** Whether the path is on disk, or a checkpoint or a commit has held it. Always true inside another repository. */
 export async function isKnownPath(timeline: Timeline, path: RawPath): Promise<boolean> {
-  return (await isKnownAsNamed(timeline, path)) || !!(await findPresentName(timeline, path));
+  return (await isKnownAsNamed(timeline, path)) || !!(await followFolder(timeline, path));
 }
 
 /** Where a path lies now, if it is known only from a repository inside whose folder has been renamed. */
 async function findPresentName(timeline: Timeline, path: RawPath): Promise<RawPath | undefined> {
   if (isOnDisk(timeline.repo, path) || (await timeline.folders()).length === 0) return undefined;
-  if (await isKnownAsNamed(timeline, path)) return undefined;
+  return (await isKnownAsNamed(timeline, path)) ? undefined : followFolder(timeline, path);
+}
+
+async function followFolder(timeline: Timeline, path: RawPath): Promise<RawPath | undefined> {
+  if ((await timeline.folders()).length === 0) return undefined;
   for await (const { checkpoint } of timeline.catalog.withRefs(false)) {
     const former = checkpoint.nested?.find((state) => isWithin(path, toRawPath(state.path)))?.path;
     if (former === undefined) continue;

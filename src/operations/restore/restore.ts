@@ -1,4 +1,4 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { copyFiles } from '../../files/copy.js';
@@ -8,7 +8,7 @@ import { withExactCopies } from '../../files/past-changes.js';
 import { findUncovered, isOpenDatabase, pathsReachedBy, wantedSteps } from '../../files/wanted.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../../git/paths.js';
-import { listIfPresent } from '../../platform/files.js';
+import { isFolder, listIfPresent } from '../../platform/files.js';
 import { pathsInside } from '../../project/nested.js';
 import { Project } from '../../project/project.js';
 import type { UndoRecord } from '../../state/records.js';
@@ -178,7 +178,7 @@ async function restoreCopy(
   folder: string,
   dryRun: boolean,
 ): Promise<RestoreResult> {
-  if (folder === '' || (existsSync(folder) && (!statSync(folder).isDirectory() || listIfPresent(folder).length > 0))) {
+  if (folder === '' || (existsSync(folder) && (!isFolder(folder) || listIfPresent(folder).length > 0))) {
     throw refusedError(
       `${quoted(folder)} is not a new or empty folder, and a copy overwrites nothing`,
       'give --to the name of a new folder',
