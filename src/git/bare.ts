@@ -35,9 +35,9 @@ export async function openBare(path: string, hash: Repository['hash'], access: G
   return bareAt({ git, hash, features: featuresOf(await git.text(['--version'])) }, path);
 }
 
-export function attachVault(repo: Clone, path: string | undefined): void {
-  if (repo.vault?.root === path) return;
-  repo.vault = path === undefined ? undefined : bareAt(repo, path);
+export function attachVault(repo: Clone, path: string | undefined, isLent = false): void {
+  if (repo.vault?.root === path && !!repo.vault?.isLent === isLent) return;
+  repo.vault = path === undefined ? undefined : { ...bareAt(repo, path), isLent };
   repo.git = repo.git.with({ borrowed: repo.vault && [repo.vault.objects] });
 }
 

@@ -42,4 +42,6 @@ export interface Clone extends Repository {
 /** gitbak's own bare copy of a clone. */
 export interface Vault extends Repository {
   kind: 'vault';
+  /** It belongs to a lost clone. A copy of that clone reads it, and takes it over before it changes anything. */
+  isLent?: boolean;
 }

@@ -291,7 +291,8 @@ export class Project {
     return !!holder?.implied && JSON.stringify(this.settings) !== JSON.stringify(record?.settings);
   }
 
-  #withLock<T>(work: (lock: WorkLock) => Promise<T>, waitMs: number, ifBusy?: () => Promise<T>): Promise<T> {
+  async #withLock<T>(work: (lock: WorkLock) => Promise<T>, waitMs: number, ifBusy?: () => Promise<T>): Promise<T> {
+    if (this.repo.vault?.isLent) await findVault(this.repo, { isSaving: true });
     return withWorkLock(this.repo, work, { waitMs, ifBusy, onMended: (what) => this.warn(what) });
   }
 }

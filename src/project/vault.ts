@@ -51,11 +51,11 @@ export class ProjectVault {
     }
   }
 
-  /** Brings the vault up to date, if there is one and it is not turned off. */
+  /** Brings the vault up to date, if the clone has one of its own and it is not turned off. */
   async update(signal?: AbortSignal): Promise<Warning | undefined> {
     const settings = this.#project.settings;
     const repo = withPurpose(this.#project.repo, 'read', signal);
-    if (!repo.vault || isTurnedOff(settings)) return undefined;
+    if (!repo.vault || repo.vault.isLent || isTurnedOff(settings)) return undefined;
     try {
       await updateVault(repo, repo.vault, this.#project.repo);
       return void (await noteProblem(this.#project.repo, undefined));
@@ -75,8 +75,9 @@ export class ProjectVault {
   /** Frees the space that the clone's old packs take in the vault. That may take long. */
   async compact({ signal, isForced }: { signal?: AbortSignal; isForced?: boolean } = {}): Promise<Warning | undefined> {
     const repo = forMaintenance(this.#project.repo, signal);
+    if (!repo.vault || repo.vault.isLent) return undefined;
     try {
-      return repo.vault && void (await compactVault(repo, repo.vault, { isForced }));
+      return void (await compactVault(repo, repo.vault, { isForced }));
     } catch (error) {
       return signal?.aborted ? undefined : { message: `the vault was not packed: ${toFailure(error).message}` };
     }
@@ -92,7 +93,8 @@ export class ProjectVault {
     const settings = this.#project.settings;
     const noted = stateOf(repo).vault.read()?.problem;
     const whyNone = repo.vault ? null : 'no session has made one yet';
-    const problem = isTurnedOff(settings) ? 'it is turned off' : (noted ?? whyNone);
+    const lent = repo.vault?.isLent ? 'it is of a project that is gone; the next save here takes it over' : undefined;
+    const problem = isTurnedOff(settings) ? 'it is turned off' : (lent ?? noted ?? whyNone);
     const lost =
       repo.vault && !holdsHidden(repo.vault)
         ? catalog.ownRefs().filter(({ isInVaultOnly, rewrittenAs }) => isInVaultOnly && !rewrittenAs).length

@@ -4,13 +4,10 @@ import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
-import { attachVault, bareAt, initBare, withoutVault } from '../../git/bare.js';
+import { attachVault, bareAt, initBare } from '../../git/bare.js';
 import { inodeOfClone, isWholeAt, placeOfClone, watchIdentity } from '../../git/git-dir.js';
 import { addPatterns } from '../../git/ignore-rules.js';
 import { withKeptSettings } from '../../git/mirror.js';
-import { describeObjects } from '../../git/objects/objects.js';
-import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone } from '../../git/stores.js';
 import { deviceOf } from '../../platform/disk.js';
 import { isPresent, removeTree } from '../../platform/files.js';
@@ -23,8 +20,8 @@ import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { MINUTE } from '../../support/units.js';
-import { isVaultsOwn } from './damage.js';
-import { fateOf, type ListedVault, listVaults, updateRecord } from './list.js';
+import { isHeirOf, mayInherit } from './heir.js';
+import { fateOf, listVaults, updateRecord } from './list.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
 
@@ -37,7 +34,7 @@ export function vaultFolderOf({ vaultDir }: Pick<VaultSettings, 'vaultDir'>): st
 
 /**
  * Attaches the clone's vault, if it has one, and makes none. A copy of a lost clone takes the vault over only when
- * `isSaving`, or if it needs the vault for its hidden checkpoints and private files.
+ * `isSaving`. Otherwise it is lent the vault, if it needs that to read its hidden checkpoints and private files.
  */
 export async function findVault(repo: Clone, { isSaving = false } = {}): Promise<void> {
   const link = stateOf(repo).vault.read();
@@ -48,9 +45,9 @@ export async function findVault(repo: Clone, { isSaving = false } = {}): Promise
   const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
   // If the inode differs, the clone is a copy, or was moved to another file system.
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
-  const mayInherit = record.hasOwnContent ? link.ownStamp === record.ownStamp : isSaving;
-  if (!isOwn && mayInherit && (await isHeirOf(repo, vault))) await adoptVault(repo, link.path);
-  else attachVault(repo, isOwn ? link.path : undefined);
+  const isHeir = !isOwn && (isSaving || !!record.hasOwnContent) && (await mayInherit(repo, vault));
+  if (isHeir && isSaving) await adoptVault(repo, link.path);
+  else attachVault(repo, isOwn || isHeir ? link.path : undefined, isHeir);
   if (isOwn) isReplacedSince.set(repo, watchIdentity(repo));
   if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);
   // Record the new place right after a move, or `rescue` would take the project for gone.
@@ -220,15 +217,6 @@ async function makeVault(repo: Clone, folder: string): Promise<boolean> {
     throw error;
   }
   return true;
-}
-
-/** Whether the vault's own clone is gone, and `repo` has all that it had. Taking the vault over then loses nothing. */
-async function isHeirOf(repo: Clone, { path, record, fate }: ListedVault): Promise<boolean> {
-  if (fate === 'present' || fate === 'unreachable' || record.hash !== repo.hash) return false;
-  const mirrored = [...(await listAllRefs(bareAt(repo, path)))].flatMap(([ref, oid]) =>
-    isVaultsOwn(ref) || (record.isHidden && ref.startsWith(CHECKPOINT_REFS)) ? [] : oid,
-  );
-  return (await describeObjects(withoutVault(repo), mirrored)).every(Boolean);
 }
 
 /** False for a folder that this user may not look at, such as root's home if root made the vault. */

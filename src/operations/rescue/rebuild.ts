@@ -57,6 +57,8 @@ export interface Source {
   git: LastGit;
   /** Present if the vault is damaged. */
   salvage: Salvage | undefined;
+  /** The paths of the repositories inside that this rescue has no vault of. */
+  lacking: string[];
 }
 
 export interface Rebuilt {

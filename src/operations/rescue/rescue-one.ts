@@ -124,7 +124,7 @@ async function notesOn(
   isBeside: boolean,
   vaultsFate: string | undefined,
 ): Promise<string[]> {
-  const { vault, record, last, git, salvage } = source;
+  const { vault, record, last, git, salvage, lacking } = source;
   const lacksFilter = listLargeFiles(vault).length > 0 && !(await keptSetting(vault, 'filter.lfs.smudge'));
   const newest = new Map<string | null, string>();
   const gone = git.workTrees.filter((each) => !isCutOffFrom(each, to));
@@ -139,6 +139,7 @@ async function notesOn(
     [versions.length, `these are damaged, and come back in an earlier version: ${someOf(versions, MOST_NAMED)}`],
     [salvage?.orphans.length, 'a commit is damaged, so the history before it is cut off, as in a shallow clone'],
     [git.deleted, `${plural(git.deleted, 'ref')} had been deleted; to see those, run: git --git-dir ${shellWord(vault.root)} for-each-ref ${ATTIC_REFS}`],
+    [lacking.length, `these repositories inside do not come back, as they had no vault, or another folder has it now: ${lacking.map(quoted).join(', ')}; for a submodule's pushed commits, run: git -C ${shellWord(to)} submodule update --init`],
     [isShallow(vault), 'it was a shallow clone, so its older history is only on its remote'],
     [isPartial(vault), 'it was a partial clone, so content that it had never fetched is only on its remote'],
     [isBeside && last.privates.size, 'its private files stay in the vault; gitbak rescue --to DIR writes them'],

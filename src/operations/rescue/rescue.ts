@@ -199,7 +199,14 @@ async function rescueAll(vaults: readonly Found[], root: string, options: Rescue
       const git = await findLastGit(vault, record, last, wasSeenGoing);
       // Leave out the note on deleted refs. It names the vault's folder, which is temporary during a preview.
       if (backup) git.deleted = 0;
-      return rescueOne(listed, { vault, record, last, git, salvage }, to, isBeside, { ...options, leavesVault });
+      const lacking = last.state.nested.filter(
+        (path) =>
+          !isRepositoryAt(join(to, path)) && !vaults.some((each) => pathWithin(record.root, each.record.root) === path),
+      );
+      return rescueOne(listed, { vault, record, last, git, salvage, lacking }, to, isBeside, {
+        ...options,
+        leavesVault,
+      });
     });
     rescued.push(
       backup ? { ...one, ...describeClone(backup.clone), time: one.time, notes: [...one.notes, ...backup.notes] } : one,

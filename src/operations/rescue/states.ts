@@ -29,6 +29,8 @@ export interface PastState {
   heads: (string | null)[];
   /** How many ignore patterns came from outside the work tree. */
   patterns: number;
+  /** The paths of the repositories inside. */
+  nested: string[];
   /** Absent if it took no checkpoint of its own. */
   checkpoint?: Checkpoint;
 }
@@ -44,15 +46,17 @@ export async function statesOf(
   const privates = new Map((await catalog.treesOf(timeline)).slice(timeline.length).map(({ id, tree }) => [id, tree]));
   const seenBefore = seenBeforeEach(kept, timeline);
   const states: PastState[] = [];
-  const addClean = async (commit: string | null, time: number): Promise<void> => {
+  const leftOuts = new Map(rowsOf(kept, 'left-out').map((row) => [row.key, row]));
+  const addClean = async (commit: string | null, time: number, leftOut = ''): Promise<void> => {
     const tree = await trees.ofCommit(commit).catch(() => undefined);
     const { privateTree = trees.empty, patterns = 0 } = states.at(-1) ?? {};
-    if (tree) states.push({ id: commitId(commit), time, tree, privateTree, heads: [commit], patterns });
+    const nested = pluck(leftOuts.get(leftOut)?.nested ?? [], 'path');
+    if (tree) states.push({ id: commitId(commit), time, tree, privateTree, heads: [commit], patterns, nested });
   };
   for (const checkpoint of [...timeline.toReversed(), undefined]) {
-    for (const { isClean, commit, time, checkpoint: id } of seenBefore.get(checkpoint?.id) ?? []) {
+    for (const { isClean, commit, time, checkpoint: id, leftOut } of seenBefore.get(checkpoint?.id) ?? []) {
       const held = states.find((state) => state.id === id);
-      if (isClean) await addClean(commit, time);
+      if (isClean) await addClean(commit, time, leftOut);
       else if (held) states.push({ ...held, time, heads: [commit], checkpoint: undefined });
     }
     if (!checkpoint) break;
@@ -66,6 +70,7 @@ export async function statesOf(
       privateTree: privates.get(id) ?? trees.empty,
       heads: [parent, commit],
       patterns: leftOutAt(kept, checkpoint).patterns.length,
+      nested: pluck(checkpoint.nested ?? [], 'path'),
       checkpoint,
     });
   }
