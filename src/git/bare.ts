@@ -80,9 +80,10 @@ export function seeingClone(vault: Vault, clone: Clone): Vault {
   return { ...vault, git: vault.git.withVariables(alternates(join(clone.commonDir, 'objects'))) };
 }
 
-/** The clone, able to read a vault that is not its own. */
-export function readingAlso(repo: Clone, { objects }: Vault): Clone {
-  return { ...repo, git: repo.git.with({ borrowed: [objects] }) };
+/** The clone, able to read the objects of these repositories and of their vaults. */
+export function readingAlso(repo: Clone, ...others: Repository[]): Clone {
+  const borrowed = others.flatMap(({ objects, vault }) => [objects, ...(vault ? [vault.objects] : [])]);
+  return { ...repo, git: repo.git.with({ borrowed }) };
 }
 
 /**

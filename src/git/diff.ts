@@ -123,16 +123,12 @@ export async function findRenames(repo: ObjectStore, { from, to }: TreePair): Pr
 }
 
 /** The patch of just these changes. Without `isWhole`, it shows moves as such, and only names a file of over 2MB. */
-export async function readPatch(
-  repo: ObjectStore,
-  pair: PairChanges & { prefix: RawPath },
-  { isWhole }: { isWhole: boolean },
-): Promise<string> {
+export async function readPatch(repo: ObjectStore, pair: Sides, { isWhole }: { isWhole: boolean }): Promise<string> {
   const args = ['diff-tree', '-r', '--patch', isWhole ? '--no-renames' : '-M'];
   const config = isWhole ? {} : { ...SMALL_FILES_ONLY, 'core.quotePath': 'false' };
   let patch = '';
-  for (const paths of pair.isPart ? inBatches(pluck(pair.changes, 'path'), MOST_ARGUMENTS) : [pair.paths])
-    patch += (await repo.git.run([...args, ...argumentsFor({ ...pair, paths })], { config })).stdout.toString();
+  for (const sides of argumentsFor(pair))
+    patch += (await repo.git.run([...args, ...sides], { config })).stdout.toString();
   return patch;
 }
 
@@ -185,7 +181,7 @@ function parseRaw(records: readonly string[]): TreeChange[][] {
 }
 
 /** The paths are shown with `prefix` before them. */
-type Sides = Omit<PairChanges, 'changes'> & { prefix: RawPath };
+type Sides = PairChanges & { prefix: RawPath };
 
 /** Lets git show the difference itself, with the user's pager, colours and diff settings. */
 export async function showDiff(
@@ -196,16 +192,18 @@ export async function showDiff(
   const statFlags = ['--stat', ...(sides.prefix ? [`--line-prefix= ${printable(toText(sides.prefix))}:`] : [])];
   const flags = [...(stat ? statFlags : []), ...(colour ? [] : ['--no-color'])];
   const config = stat ? SMALL_FILES_ONLY : {};
-  await repo.git.run(['diff', ...flags, ...argumentsFor(sides)], { config, asUser: true, style: 'terminal' });
+  for (const args of argumentsFor(sides))
+    await repo.git.run(['diff', ...flags, ...args], { config, asUser: true, style: 'terminal' });
 }
 
-function argumentsFor({ from, to, paths = [], prefix }: Sides): string[] {
-  return [
+/** One list for each process that it takes to name the paths. */
+function argumentsFor({ from, to, paths = [], prefix, changes, isPart }: Sides): string[][] {
+  return (isPart ? [...inBatches(pluck(changes, 'path'), MOST_ARGUMENTS)] : [paths]).map((some) => [
     ...(prefix ? [`--src-prefix=a/${toText(prefix)}`, `--dst-prefix=b/${toText(prefix)}`] : []),
     from,
     to,
-    ...literalPathspecs(paths),
-  ];
+    ...literalPathspecs(some),
+  ]);
 }
 
 /**

@@ -2,9 +2,12 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import { commitId, isCommitId } from '../checkpoint/store/format.js';
+import { readingAlso } from '../git/bare.js';
 import { diffPairs, type PairChanges, readPatch, type TreeChange } from '../git/diff.js';
 import { countLinesOfPairs, type FileChange } from '../git/line-counts.js';
-import { isWithin, literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
+import { FOLDER } from '../git/objects/entry.js';
+import { Trees } from '../git/objects/tree.js';
+import { literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
@@ -17,7 +20,7 @@ export interface Difference extends PairChanges {
   kind: Layer['kind'];
   prefix: RawPath;
   store: Repository;
-  /** The two moments, in the repository at `prefix`. */
+  /** The two moments, in the repository at `prefix`; or in the one around it, while that was a plain folder. */
   ends: Ends;
   /** All that differs between the two trees, of which `changes` may be a part. */
   whole: readonly TreeChange[];
@@ -118,6 +121,11 @@ export function hasHeadMoved([before, after]: Ends): boolean {
   return after.git.commit !== before.git.commit && after.git.commit !== before.checkpoint?.commit;
 }
 
+/** Where the layer at `prefix` lies in the moment's repository. Empty unless it was then a plain folder of that. */
+export function folderIn({ timeline }: Moment, prefix: RawPath): RawPath {
+  return prefix.slice(timeline.project.prefix.length);
+}
+
 /** From the project's root. */
 export function pathsOf(differences: readonly Difference[]): RawPath[] {
   return differences.flatMap(({ prefix, changes }) => changes.map(({ path }) => prefix + path));
@@ -188,10 +196,13 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
     const { timeline } = change.after;
     const later = await timeline.nestedAt(change.after);
     const earlier = await timeline.nestedAt(change.before);
-    const parents = await parentsOfUnseen(
-      change,
-      later.filter(({ path }) => !earlier.some((each) => each.path === path)),
-    );
+    const parents: NestedState[] = [];
+    for (const state of later.filter(({ path }) => !earlier.some((each) => each.path === path))) {
+      if (!pathsInside(toRawPath(state.path), paths)) continue;
+      const trees = await subtreesAt(change.before, toRawPath(state.path));
+      if (trees.some(Boolean)) await addFormerFolder(change, state, trees, paths);
+      else parents.push(...(await parentOfUnseen(change, state)));
+    }
     for (const state of parents) unseen.add(state);
     for (const from of [...earlier, ...parents]) {
       const to = later.find(({ path }) => path === from.path);
@@ -237,20 +248,51 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
   }
 }
 
+/** The trees that the moment's files and private files have at this path. */
+function subtreesAt({ store, trees }: Moment, path: RawPath): Promise<(string | undefined)[]> {
+  const subtreeOf = async (tree: string | undefined): Promise<string | undefined> => {
+    const entry = tree ? (await new Trees(store).lookUp(tree, [path]).catch(() => undefined))?.get(path) : undefined;
+    return entry?.mode === FOLDER ? entry.oid : undefined;
+  };
+  return Promise.all([trees.files, trees.private].map(subtreeOf));
+}
+
 /**
- * A first checkpoint is compared with the commit that it was taken on. Returns that commit for each inner checkpoint
- * that it names.
+ * When a plain folder becomes a repository, its files leave the tree around it, though they stay on disk. So they are
+ * compared with the files of that repository.
  */
-async function parentsOfUnseen({ before, after, all }: Change, states: readonly NestedState[]): Promise<NestedState[]> {
-  const parents: NestedState[] = [];
-  for (const state of before.checkpoint || !after.checkpoint ? [] : states) {
-    // If the folder has only just become a repository, its files are no new work.
-    const wasFolder = pathsOf(all).some((path) =>
-      isWithin(path, after.timeline.project.prefix + toRawPath(state.path)),
-    );
-    const moment =
-      wasFolder || isCommitId(state.id) ? undefined : await after.timeline.momentInside(state).catch(() => {});
-    if (moment) parents.push({ path: state.path, id: commitId(moment.git.commit) });
-  }
-  return parents;
+async function addFormerFolder(
+  change: Change,
+  state: NestedState,
+  earlier: readonly (string | undefined)[],
+  limits: readonly RawPath[],
+): Promise<void> {
+  const { before, after } = change;
+  const inner = await after.timeline.momentInside(state).catch(() => undefined);
+  if (inner?.store.hash !== before.store.hash) return;
+  const { project, repo, emptyTree } = inner.timeline;
+  const store = readingAlso(inner.store, inner.store, repo, before.store);
+  const paths = pathsInside(toRawPath(state.path), limits) ?? [];
+  const inside = (['files', 'private'] as const).map((kind, index): Difference => {
+    const [from, to] = [earlier[index] ?? emptyTree, inner.trees[kind] ?? emptyTree];
+    return { kind, prefix: project.prefix, store, ends: [before, inner], from, to, paths, changes: [], whole: [] };
+  });
+  if ((await fillIn(inside, literalPathspecs(paths))).size > 0) return;
+  const isOutside = (path: RawPath): boolean => !path.startsWith(project.prefix);
+  const around = (differences: readonly Difference[]): Difference[] =>
+    only(differences, isOutside).map((each) => ({
+      ...each,
+      whole: each.whole.filter(({ path }) => isOutside(each.prefix + path)),
+    }));
+  // A switch may put a submodule where a folder was.
+  const isByGit = hasHeadMoved([before, after]) && pathsOf(change.edits).every(isOutside);
+  change.all = [...around(change.all), ...only(inside)];
+  change.edits = [...around(change.edits), ...(isByGit ? [] : only(inside))];
+}
+
+/** A first checkpoint is compared with the commit that it was taken on, and so is an inner checkpoint that it names. */
+async function parentOfUnseen({ before, after }: Change, state: NestedState): Promise<NestedState[]> {
+  if (before.checkpoint || !after.checkpoint || isCommitId(state.id)) return [];
+  const moment = await after.timeline.momentInside(state).catch(() => undefined);
+  return moment ? [{ path: state.path, id: commitId(moment.git.commit) }] : [];
 }

@@ -44,9 +44,10 @@ export async function findMoves({ all }: Pick<Change, 'all'>): Promise<Map<RawPa
   for (const each of all) {
     const { prefix, whole, store } = each;
     if (!whole.some(({ from }) => !from) || whole.every(({ path, to }) => to || moves.has(prefix + path))) continue;
+    const changed = new Set(whole.map(({ path }) => path));
     for (const [to, from] of await findRenames(store, each)) {
       const arrival = byPath.get(prefix + to);
-      if (arrival && !moves.has(prefix + from)) moves.set(prefix + from, arrival);
+      if (arrival && changed.has(from) && !moves.has(prefix + from)) moves.set(prefix + from, arrival);
     }
   }
   return moves;

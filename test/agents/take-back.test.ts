@@ -52,6 +52,23 @@ describe('the undo of a turn', () => {
     expect([repo.git('log', '-1', '--format=%s'), repo.read('sub/f')]).toEqual(['sub', 'one\n']);
   });
 
+  test.each(['in one run', "around a user's edit"])(
+    'takes back a generated project that became a repository, %s',
+    async (how) => {
+      const repo = makeRepo();
+      repo.sh('mkdir app; echo mine > app/notes');
+      const agent = playAgent(repo);
+      await agent.prompt('go');
+      await agent.tool('echo 1 | tee app/a app/b');
+      if (how !== 'in one run') repo.write('f', 'two');
+      await agent.tool('cd app; git init -q; git add .; git commit -qm first; echo 2 > a; echo 1 > c');
+      if (how !== 'in one run') repo.write('f', 'three');
+      await agent.tool('echo 3 > app/a; echo agent >> app/notes');
+      await undo({ ...repo.options, event: 'turn:1' });
+      expect(repo.sh('ls app; cat app/notes')).toBe('notes\nmine');
+    },
+  );
+
   test('keeps a stash entry whose file is left, and one that was made in another work tree', async () => {
     const repo = makeRepo();
     repo.sh('git worktree add -q ~/side; echo precious > f');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { check, diff, log, now, prune, restore, revert, status, undo } from '../../src/index.js';
+import { check, diff, log, now, prune, restore, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
@@ -159,48 +159,6 @@ test.each([
     'present',
   ]);
 });
-
-test.each([
-  ['an untracked repository', 'true'],
-  ['a submodule', 'git -c protocol.file.allow=always submodule -q add ./app app'],
-])('revert names its files in a folder that has since become %s, and takes out the rest', async (_name, script) => {
-  const repo = makeRepo();
-  for (const step of ['mkdir app; echo old | tee f > app/edited', 'echo new | tee f app/edited > app/made']) {
-    repo.sh(step);
-    await now(repo.options);
-  }
-  repo.sh(`(cd app; git init -q; git add .; git commit -qm first); ${script}`);
-  const detail = expect.stringContaining('has become a repository');
-  expect(await revert({ ...repo.options, when: '2' })).toMatchObject({
-    written: ['f'],
-    removed: [],
-    blocked: ['app/made', 'app/edited'].map((path) => ({ path, detail })),
-  });
-  expect(['f', 'app/edited', 'app/made'].map((path) => repo.read(path))).toEqual(['old\n', 'new\n', 'new\n']);
-});
-
-test.each([
-  ['an edit, and the file has a copy outside', 'echo 31 >> app/a', 'cp app/a copy', ['f'], ['app/a']],
-  ['a new mode', 'chmod +x app/a', 'true', ['f'], ['app/a']],
-  ['a move into it', 'mv m app/m', 'true', ['f', 'm'], ['app/m']],
-  ['a move out of it', 'mv app/a a', 'true', ['f'], ['app/a', 'a']],
-])(
-  'revert spares a folder that has since become a repository, after %s',
-  async (_name, change, later, written, left) => {
-    const repo = makeRepo();
-    for (const step of ['mkdir app; seq 30 > app/a; seq 50 80 > m; touch app/k', `echo new > f; ${change}`]) {
-      repo.sh(step);
-      await now(repo.options);
-    }
-    repo.sh(`(cd app; git init -q; git add .; git commit -qm first); ${later}`);
-    expect(await revert({ ...repo.options, when: '2' })).toMatchObject({
-      written,
-      removed: [],
-      blocked: left.map((path) => ({ path })),
-    });
-    expect(repo.sh('git -C app status --porcelain')).toBe('');
-  },
-);
 
 describe('a repository whose folder was renamed', () => {
   /** Checkpoint 1 finds it clean, and 2 and 3 each hold an edit. */

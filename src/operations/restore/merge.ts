@@ -10,7 +10,8 @@ import { asCheckpoint } from '../../timeline/timeline.js';
 import type { ConflictOptions } from '../plan.js';
 import type { FilePlan, RestoreResult } from './file-plan.js';
 import { pathArguments, toFilePlan } from './file-plan.js';
-import { argvToFinish, mergeParts } from './revert.js';
+import { argvToFinish } from './revert.js';
+import { mergeParts } from './take-out.js';
 
 /** For `restore` with `merge`. It reverts a made-up change that throws the checkpoint's uncommitted work away. */
 export async function planMerge(

@@ -1,20 +1,24 @@
-// A folder may have become a repository since the checkpoint. That repository then does the restore, because only it
-// can save the files that are replaced, and give them back.
+// A folder may have become a repository since the checkpoint. That repository then does the restore or the revert,
+// because only it can save the files that are replaced, and give them back.
 
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { copyOwnFiles } from '../../files/copy.js';
 import { hasBytesOf } from '../../files/lines.js';
-import { IN_ANOTHER, type Step } from '../../files/steps.js';
+import { findOtherRepositories, IN_ANOTHER, type Step } from '../../files/steps.js';
 import { findUncovered, withObjections } from '../../files/wanted.js';
+import type { TreeChange } from '../../git/diff.js';
 import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { makeObject } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
 import { childOf, onDisk, type RawPath, toRawPath } from '../../git/paths.js';
 import { uniqueName } from '../../platform/files.js';
+import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { pathsInside } from '../../project/nested.js';
-import { filesIn, type Moment, type Present, type Timeline } from '../../timeline/timeline.js';
+import { pluck } from '../../support/lists.js';
+import { type Change, type Difference, folderIn, only } from '../../timeline/change.js';
+import { filesIn, type Moment, type Present, type Timeline, withFilesOnly } from '../../timeline/timeline.js';
 import type { Part } from './apply.js';
 import { planPart } from './file-plan.js';
 
@@ -55,6 +59,48 @@ export async function planTakenOver(
   });
   const skips = [...part.present.snapshot.skips].filter(([path]) => isOwn(childOf(folder, path)));
   return { ...part, uncovered: findUncovered([], skips, chosen) };
+}
+
+/** Gives the edits of files in a folder that has since become a repository to that repository. */
+export async function handOver(change: Change): Promise<Change> {
+  const edits: Difference[] = [];
+  for (const each of change.edits) {
+    const [before, after] = each.ends;
+    const { timeline } = after;
+    const others = await findOtherRepositories(timeline.repo, folderIn(before, each.prefix) ? [] : each.changes);
+    const folders = (others.size > 0 ? ((await timeline.present()).nested ?? []) : [])
+      .filter(({ path }) => others.has(toRawPath(path)) && !after.nested?.some((then) => then.path === path))
+      .map(({ path }) => `${toRawPath(path)}/`);
+    edits.push(...only([each], (_, { path }) => !folders.some((folder) => path.startsWith(folder))));
+    for (const folder of folders) {
+      const changes = each.changes.flatMap((edit) =>
+        edit.path.startsWith(folder) ? { ...edit, path: edit.path.slice(folder.length) } : [],
+      );
+      const ends = [
+        { ...before, trees: { files: each.from } },
+        { ...after, trees: { files: each.to } },
+      ] as const;
+      edits.push({ ...each, prefix: each.prefix + folder, changes, ends: each.kind === 'files' ? ends : each.ends });
+    }
+  }
+  return { ...change, edits };
+}
+
+/** The difference's changes, with each version that only the repository around it has stored in `present`. */
+export async function withOwnVersions({ prefix, ends, changes }: Difference, present: Present): Promise<TreeChange[]> {
+  const own = changes.map((change) => ({ ...change }));
+  for (const [moment, side] of [
+    [ends[0], 'from'],
+    [ends[1], 'to'],
+  ] as const) {
+    const folder = folderIn(moment, prefix);
+    const held = folder ? own.filter((change) => change[side] && change[side].mode !== SUBMODULE) : [];
+    const steps = held.map((change) => ({ path: folder + change.path, from: null, to: change[side] }));
+    const limits = steps.length > MOST_ARGUMENTS ? [folder.slice(0, -1)] : pluck(steps, 'path');
+    const stored = await withContent(withFilesOnly(moment), steps, limits, present);
+    for (const [index, change] of held.entries()) change[side] = stored[index]?.to ?? null;
+  }
+  return own;
 }
 
 /** The two repositories share neither objects nor filters, so each file goes across as the source would write it. */
