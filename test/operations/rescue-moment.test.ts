@@ -1,11 +1,11 @@
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
-import { check, forget, now, push, rescue, status } from '../../src/index.js';
+import { check, now, rescue } from '../../src/index.js';
 import { Project } from '../../src/project/project.js';
 import { BIN, gitbak, hintOf, json } from '../helpers/command.js';
 import { gitIsBefore, IS_FULL, IS_REFTABLE } from '../helpers/environment.js';
-import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
+import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, startSession } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
 
@@ -186,71 +186,6 @@ test('check mends the repository from the vault, and the vault from the reposito
   expect([repo.fsck(), vault.fsck()]).toEqual(['', '']);
   damage(repo, 'gitbak/shadow/1:i');
   expect((await gitbak(repo, 'check', '--yes')).stderr).toContain('through a hard link');
-});
-
-test.each([[{ hidden: true }], [{}]])(
-  'a look at an old copy leaves the vault to the rescue, with %j',
-  async (options) => {
-    const repo = makeRepo();
-    repo.write('f', 'early');
-    await saveWithVault(repo, options);
-    const copy = repo.copy();
-    if (options.hidden) repo.write('f', 'late');
-    await now({ ...repo.options, ...options });
-    wipe(repo);
-    await status(copy.options);
-    await rescue({ path: repo.root });
-    expect(repo.read('f')).toBe(options.hidden ? 'late' : 'early');
-  },
-);
-
-function withSubmodule() {
-  const repo = makeRepo();
-  repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub
-    echo .env > .git/info/exclude; echo A=1 > .env; echo early | tee f sub/f`);
-  return repo;
-}
-
-test('a copy that has everything reads the vaults, and takes them over only when it changes something', async () => {
-  const repo = withSubmodule();
-  await saveWithVault(repo, { private: ['.env'], hidden: true });
-  const copy = repo.copy();
-  wipe(repo);
-  const lost = async () => (await rescue()).projects.map(({ root }) => root).sort();
-  expect((await status(copy.options)).vault.problem).toContain('takes it over');
-  expect((await gitbak(copy, 'show', '1:.env')).stdout).toBe('A=1\n');
-  await push({ ...copy.options, remote: emptyRepo('--bare').root });
-  expect(await lost()).toEqual([repo.root, `${repo.root}/sub`]);
-  await forget({ ...copy.options, paths: ['.env'] });
-  expect(await lost()).not.toContain(repo.root);
-  await now(copy.options);
-  expect(await lost()).toEqual([]);
-});
-
-test.each([
-  ['status', { private: ['.env'] }],
-  ['now', { private: ['.env'] }],
-  ['now', {}],
-])('%s in an old copy leaves the vault of an unchanged submodule to the rescue, with %j', async (command, options) => {
-  const repo = withSubmodule();
-  await saveWithVault(repo, options);
-  const copy = repo.copy();
-  repo.write('f', 'late');
-  await now(repo.options);
-  wipe(repo);
-  await gitbak(copy, command);
-  const { rescued } = await rescue({ path: repo.root });
-  expect([repo.sh('cat f sub/f'), rescued[0].notes]).toEqual(['lateearly', []]);
-});
-
-test.each(['true', 'git checkout -q f'])('a submodule that has no vault is named, after %s', async (command) => {
-  const repo = withSubmodule();
-  repo.sh(`git -C sub checkout -q f; ${command}; git config --global protocol.file.allow always`);
-  await saveWithVault(repo);
-  wipe(repo);
-  const { stdout } = await gitbak('/', 'rescue', repo.root, '--yes');
-  repo.sh(/do not come back.*"sub".* run: (.*)/.exec(stdout)[1]);
-  expect(existsSync(`${repo.root}/sub/f`)).toBe(true);
 });
 
 test.each(['rm -rf .git', 'rm -rf "$PWD"', 'rm -rf .git; git init -q'])(

@@ -2,6 +2,7 @@ import { planByDryRun } from '../../operations/plan.js';
 import type { RescueResult } from '../../operations/rescue/rescue.js';
 import { openRescue } from '../../operations/rescue/rescue.js';
 import type { LostProject } from '../../operations/rescue/rescue-one.js';
+import { pathWithin } from '../../platform/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { plural, printable } from '../../support/text.js';
 import { formatSize } from '../../support/units.js';
@@ -77,8 +78,13 @@ async function act(invocation: Invocation, run: (dryRun: boolean) => Promise<Res
   return result;
 }
 
+/** The first project that lay inside no other. */
+function firstWhole(projects: readonly LostProject[]): LostProject | undefined {
+  return projects.find(({ root }) => !projects.some((outer) => pathWithin(outer.root, root)));
+}
+
 function backupListing(projects: readonly LostProject[], { from = '', key = '' }: Partial<Values>): string[] {
-  const [first] = projects;
+  const first = firstWhole(projects);
   if (!first) return ['The backup has no project that can be read.'];
   const rows = projects.map(({ root, vault, time, backup }) => [
     printable(root),
@@ -97,7 +103,7 @@ function backupListing(projects: readonly LostProject[], { from = '', key = '' }
 }
 
 function listing(projects: readonly LostProject[], vaultDir: string | undefined): string[] {
-  const [first] = projects;
+  const first = firstWhole(projects);
   if (!first) return ['No project with a vault here is gone. If you keep vaults elsewhere, add: --vault-dir DIR'];
   const rows = projects.map(({ root, state, time, daysLeft }) => [
     printable(root),

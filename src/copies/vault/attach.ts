@@ -20,7 +20,7 @@ import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { MINUTE } from '../../support/units.js';
-import { isHeirOf, mayInherit } from './heir.js';
+import { findHeirs, isHeirOf } from './heir.js';
 import { fateOf, listVaults, updateRecord } from './list.js';
 
 export type VaultSettings = Pick<SavingSettings, 'vault' | 'vaultDir' | 'hidden' | 'private'>;
@@ -45,8 +45,9 @@ export async function findVault(repo: Clone, { isSaving = false } = {}): Promise
   const isOwn = link.home === inodeOfClone(repo) && record.inode === link.home;
   // If the inode differs, the clone is a copy, or was moved to another file system.
   const vault = { path: link.path, record, fate: isOwn ? 'present' : fateOf(link.path, record) } as const;
-  const isHeir = !isOwn && (isSaving || !!record.hasOwnContent) && (await mayInherit(repo, vault));
-  if (isHeir && isSaving) await adoptVault(repo, link.path);
+  const heirs = !isOwn && (isSaving || record.hasOwnContent) ? await findHeirs(repo, vault) : [];
+  const isHeir = heirs.length > 0;
+  if (isHeir && isSaving) for (const heir of heirs) await adoptVault(heir.repo, heir.vault);
   else attachVault(repo, isOwn || isHeir ? link.path : undefined, isHeir);
   if (isOwn) isReplacedSince.set(repo, watchIdentity(repo));
   if (!repo.vault && link.home === inodeOfClone(repo)) await giveUpRemoteName(repo, link.path);

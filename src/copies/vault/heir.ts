@@ -1,32 +1,47 @@
 // Whether a copy of a lost clone may take over that clone's vault.
 
-import { dirname } from 'node:path';
+import { dirname, relative, resolve } from 'node:path';
 import { CHECKPOINT_REFS } from '../../checkpoint/store/format.js';
 import { bareAt, withoutVault } from '../../git/bare.js';
+import { isRepositoryAt, placeOfClone } from '../../git/git-dir.js';
 import { describeObjects } from '../../git/objects/objects.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import { openRepository } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
-import { pathWithin } from '../../platform/paths.js';
 import { stateOf } from '../../state/state.js';
 import { isVaultsOwn } from './damage.js';
-import { isLost, type ListedVault, listVaults } from './list.js';
+import { type ListedVault, listVaults, lostTogether } from './list.js';
+
+export interface Heir {
+  repo: Clone;
+  vault: string;
+}
 
 /**
- * For the vault that the copy's link names. The vaults of a project go together: while that of a repository around it
- * waits for a rescue, this one waits too, or the rescue would lack a part.
+ * For the vault that the copy's link names: each repository of the copied project with the vault that it may take over,
+ * outermost first. Empty if one of them lacks something. They take all or none, or a rescue would lack a part.
  */
-export async function mayInherit(repo: Clone, vault: ListedVault): Promise<boolean> {
+export async function findHeirs(repo: Clone, vault: ListedVault): Promise<Heir[]> {
+  if (!(await mayInherit(repo, vault))) return [];
+  const copyOf = ({ record }: ListedVault): string =>
+    resolve(placeOfClone(repo).root, relative(vault.record.root, record.root));
+  const isCopied = (each: ListedVault): boolean => !each.record.isRescued && isRepositoryAt(copyOf(each));
+  const heirs = new Map<string, Heir>();
+  for (const each of lostTogether(vault, listVaults(dirname(vault.path)).filter(isCopied))) {
+    const root = copyOf(each);
+    // Of two vaults for one folder, the older is of an earlier repository.
+    if (each.path !== vault.path && (heirs.has(root) || each.record.root === vault.record.root)) continue;
+    const copy = each.path === vault.path ? repo : await openRepository(root, repo.git.access).catch(() => undefined);
+    if (!copy || (copy !== repo && !(await mayInherit(copy, each)))) return [];
+    heirs.set(root, { repo: copy, vault: each.path });
+  }
+  return [...heirs.values()];
+}
+
+async function mayInherit(repo: Clone, vault: ListedVault): Promise<boolean> {
   const { path, record } = vault;
   const link = stateOf(repo).vault.read();
-  if (link?.path !== path || (record.hasOwnContent && link.ownStamp !== record.ownStamp)) return false;
-  if (!(await isHeirOf(repo, vault))) return false;
-  const [around] = listVaults(dirname(path))
-    .filter((each) => isLost(each) && !each.record.isRescued && pathWithin(each.record.root, record.root))
-    .sort((one, other) => other.record.root.length - one.record.root.length);
-  if (!around) return true;
-  const outer = await openRepository(dirname(repo.root), repo.git.access, 'read').catch(() => undefined);
-  return !!outer && mayInherit(outer, around);
+  return link?.path === path && (!record.hasOwnContent || link.ownStamp === record.ownStamp) && isHeirOf(repo, vault);
 }
 
 /** Whether the vault's own clone is gone, and `repo` has all that it had. Taking the vault over then loses nothing. */

@@ -57,6 +57,16 @@ export function isLost({ fate }: ListedVault): boolean {
   return fate === 'gone' || fate === 'replaced';
 }
 
+/** The vault, and the lost ones among `all` of the repositories in the same project. Outermost first. */
+export function lostTogether(vault: ListedVault, all: readonly ListedVault[]): ListedVault[] {
+  const lost = [vault, ...all.filter((each) => isLost(each) && each.path !== vault.path)];
+  const isIn = (outer: ListedVault, inner: ListedVault): boolean =>
+    pathWithin(outer.record.root, inner.record.root) !== undefined;
+  lost.sort((one, other) => one.record.root.length - other.record.root.length);
+  const outermost = lost.find((each) => isIn(each, vault)) ?? vault;
+  return lost.filter((each) => isIn(outermost, each));
+}
+
 export function daysLeft({ record }: ListedVault): number {
   return Math.max(0, DAYS_KEPT - (record.goneDays?.length ?? 0));
 }
@@ -117,16 +127,19 @@ export function lostRepositoryAt(
 export async function expireVaults(like: Repository, folder: string, now: number): Promise<Warning[]> {
   const today = localTime(now).slice(0, 10);
   const warnings: Warning[] = [];
-  for (const vault of listVaults(folder)) {
+  const all = listVaults(folder);
+  const throwaways = new Set<ListedVault>();
+  for (const vault of all) {
+    const { path, record, fate } = vault;
+    const hasJustGone = fate === 'gone' && !record.goneDays?.length && !isPresent(record.root);
+    if (hasJustGone && (await holdsNothingOwn(like, path, record).catch(() => false))) throwaways.add(vault);
+  }
+  for (const vault of all) {
     const { path, record, fate } = vault;
     const days = record.goneDays ?? [];
     if (fate === 'unreachable' || (fate === 'present' ? days.length === 0 : days.includes(today))) continue;
-    if (
-      fate === 'gone' &&
-      days.length === 0 &&
-      !isPresent(record.root) &&
-      (await holdsNothingOwn(like, path, record).catch(() => false))
-    ) {
+    // A clean submodule is worth nothing alone, but the rescue of the project around it needs it.
+    if (lostTogether(vault, all).every((each) => throwaways.has(each))) {
       removeVault(path);
       continue;
     }

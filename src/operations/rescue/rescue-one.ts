@@ -139,7 +139,7 @@ async function notesOn(
     [versions.length, `these are damaged, and come back in an earlier version: ${someOf(versions, MOST_NAMED)}`],
     [salvage?.orphans.length, 'a commit is damaged, so the history before it is cut off, as in a shallow clone'],
     [git.deleted, `${plural(git.deleted, 'ref')} had been deleted; to see those, run: git --git-dir ${shellWord(vault.root)} for-each-ref ${ATTIC_REFS}`],
-    [lacking.length, `these repositories inside do not come back, as they had no vault, or another folder has it now: ${lacking.map(quoted).join(', ')}; for a submodule's pushed commits, run: git -C ${shellWord(to)} submodule update --init`],
+    [lacking.length, `these repositories inside do not come back, as they had no vault, or another folder has it now: ${lacking.map(quoted).join(', ')}; for a submodule's pushed commits, run: git -C ${shellWord(to)} submodule update --init --recursive`],
     [isShallow(vault), 'it was a shallow clone, so its older history is only on its remote'],
     [isPartial(vault), 'it was a partial clone, so content that it had never fetched is only on its remote'],
     [isBeside && last.privates.size, 'its private files stay in the vault; gitbak rescue --to DIR writes them'],
