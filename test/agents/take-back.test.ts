@@ -127,6 +127,15 @@ describe('the revert of a turn', () => {
     expect(stateOf(repo)).toBe(before);
   });
 
+  test('takes out an edit in a folder that became a repository during a switch', async () => {
+    const repo = makeRepo();
+    repo.sh(
+      'git switch -qc old; touch o; git add o; git commit -qm o; git switch -q main; mkdir app; echo mine > app/a',
+    );
+    await playAgent(repo).turn('go', 'git switch -q old; git init -q app; echo agent > app/a');
+    expect(await revert({ ...repo.options, when: 'turn:1' })).toMatchObject({ written: ['app/a'], removed: [] });
+  });
+
   test('leaves the files that came with a pull', async () => {
     const repo = makeRepo();
     const upstream = repo.copy();

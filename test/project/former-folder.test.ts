@@ -36,10 +36,20 @@ describe('the step that makes it one', () => {
   });
 
   test('has lost a file only if that is gone from the disk', async () => {
-    const { repo } = await history([FILES, `rm app/k; cp app/a copy; ${init()}`]);
-    expect(await log({ ...repo.options, deleted: true })).toMatchObject([{ id: 'shadow/1', deleted: ['app/k'] }]);
-    expect((await gitbak(repo, 'log', '--', 'app/a')).stdout).not.toContain('copy');
+    const { repo } = await history([FILES, `rm app/k m; cp app/a copy; ${init()}`]);
+    expect(await log({ ...repo.options, deleted: true })).toMatchObject([{ id: 'shadow/1', deleted: ['m', 'app/k'] }]);
+    expect(await log({ ...repo.options, paths: ['copy'] })).toMatchObject([{ id: 'shadow/2' }]);
     expect((await prune({ ...repo.options, keep: 1, dryRun: true })).removed).toEqual([]);
+  });
+
+  test('is no edit if a switch has brought the submodule', async () => {
+    const allowed = 'git -c protocol.file.allow=always submodule -q';
+    const { repo } = await history([
+      `git switch -qc split; ${allowed} add ${makeRepo().root} app; git commit -qm split
+        git switch -q main; rm -rf app; ${FILES}; git add .; git commit -qm plain; echo 1 > notes`,
+      `git switch -q split; ${allowed} update --init; echo 2 > notes`,
+    ]);
+    expect(await out(repo, '2')).toMatchObject({ removed: ['notes'], written: [] });
   });
 
   test('does not make a file that was ignored or private look new', async () => {
