@@ -1,11 +1,14 @@
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { DEFAULT_MAX_FILE_SIZE } from '../checkpoint/scan/guard.js';
 import { DEFAULT_MAX_DISK } from '../checkpoint/store/disk-usage.js';
 import { DEFAULT_PREFIX } from '../checkpoint/store/format.js';
+import { gitFolderOf } from '../git/git-dir.js';
 import { addPatterns, exactPattern } from '../git/ignore-rules.js';
+import { toText } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
+import { pathWithin } from '../platform/paths.js';
 import type { GuardSettings, SavingSettings } from '../state/records.js';
-import { stateOf } from '../state/state.js';
+import { historyAt, stateOf } from '../state/state.js';
 
 export interface GivenSettings extends Partial<GuardSettings> {
   /** Default: `[gitbak] Automatic checkpoint`. */
@@ -82,5 +85,24 @@ export function settingsInside(settings: SavingSettings, path: string): GivenSet
 export function settingsOf(repo: Clone, given: GivenSettings & { afresh?: boolean }): SavingSettings {
   const { session, vault } = stateOf(repo);
   const merged = mergeSettings(given, given.afresh ? undefined : session.read()?.settings);
-  return { ...merged, private: addPatterns(vault.read()?.private ?? [], merged.private) };
+  return { ...merged, private: addPatterns(vault.read()?.private ?? privateAsFolder(repo.root), merged.private) };
+}
+
+/** Patterns for the files that the project around this repository kept private, while it was a plain folder there. */
+function privateAsFolder(root: string, outer: string = dirname(root)): string[] {
+  try {
+    const gitFolder = gitFolderOf(outer);
+    if (!gitFolder) return outer === dirname(outer) ? [] : privateAsFolder(root, dirname(outer));
+    const folder = `${pathWithin(outer, root)}/`;
+    const rows = historyAt(gitFolder).read();
+    const paths = rows
+      .flatMap((row) => (row.kind === 'left-out' && row.permissions) || [])
+      .map(([path]) => toText(path));
+    return [...new Set(paths)].flatMap((path) =>
+      path.startsWith(folder) ? exactPattern(path.slice(folder.length)) : [],
+    );
+  } catch {
+    // That project may be another user's.
+    return [];
+  }
 }

@@ -116,7 +116,7 @@ export class State {
     this.journal = new StateFile(own, 'journal.json', { durable: true, isSound: ({ action, head }) => action && head });
     this.nextIndex = join(own.path, 'next-index');
     this.previousIndex = join(own.path, 'previous-index');
-    this.history = new StateLog(own, 'history.jsonl', ({ kind }) => kind);
+    this.history = historyIn(own);
     this.look = new StateFile(own, 'look.json', { durable: false, isSound: ({ head, stamps, conflicts }) => head && stamps && conflicts });
     this.lastPrune = new StateFile(own, 'pruned.json', { durable: false, isSound: ({ time }) => time });
     this.diskUse = new StateFile(own, 'size.json', { durable: false, isSound: ({ count }) => count });
@@ -400,6 +400,15 @@ export function forgottenPaths(repo: Repository): RawPath[] {
 /** The vault link of the clone that now has its git directory at this path. */
 export function vaultLinkAt(gitFolder: string): VaultLink | undefined {
   return vaultLinkIn(stateFolderAt(gitFolder)).read();
+}
+
+/** The history of the work tree that has its git directory at this path. */
+export function historyAt(gitFolder: string): StateLog<HistoryRow> {
+  return historyIn(stateFolderAt(gitFolder));
+}
+
+function historyIn(folder: StateFolder): StateLog<HistoryRow> {
+  return new StateLog(folder, 'history.jsonl', ({ kind }) => kind);
 }
 
 /** For a hook, which has no time to open the repository. */

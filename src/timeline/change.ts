@@ -7,20 +7,20 @@ import { diffPairs, type PairChanges, readPatch, type TreeChange } from '../git/
 import { countLinesOfPairs, type FileChange } from '../git/line-counts.js';
 import { FOLDER } from '../git/objects/entry.js';
 import { Trees } from '../git/objects/tree.js';
-import { literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
+import { isWithin, literalPathspecs, quotedPath, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
 import { pathsInside } from '../project/nested.js';
 import type { NestedState } from '../state/records.js';
-import { type Failure, fromFailure, toFailure } from '../support/errors.js';
+import { type Failure, fromFailure, refusedError, toFailure } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
-import { type Layer, lacksState, type Moment, namedFromOutside, PRESENT } from './timeline.js';
+import { type Inside, type Layer, lacksState, type Moment, namedFromOutside, PRESENT } from './timeline.js';
 
 /** What differs in one layer. Its paths start at that layer's repository, which lies at `prefix`. */
 export interface Difference extends PairChanges {
   kind: Layer['kind'];
   prefix: RawPath;
   store: Repository;
-  /** The two moments, in the repository at `prefix`; or in the one around it, while that was a plain folder. */
+  /** The two moments, in the repository at `prefix`. */
   ends: Ends;
   /** All that differs between the two trees, of which `changes` may be a part. */
   whole: readonly TreeChange[];
@@ -121,11 +121,6 @@ export function hasHeadMoved([before, after]: Ends): boolean {
   return after.git.commit !== before.git.commit && after.git.commit !== before.checkpoint?.commit;
 }
 
-/** Where the layer at `prefix` lies in the moment's repository. Empty unless it was then a plain folder of that. */
-export function folderIn({ timeline }: Moment, prefix: RawPath): RawPath {
-  return prefix.slice(timeline.project.prefix.length);
-}
-
 /** From the project's root. */
 export function pathsOf(differences: readonly Difference[]): RawPath[] {
   return differences.flatMap(({ prefix, changes }) => changes.map(({ path }) => prefix + path));
@@ -199,8 +194,8 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
     const parents: NestedState[] = [];
     for (const state of later.filter(({ path }) => !earlier.some((each) => each.path === path))) {
       if (!pathsInside(toRawPath(state.path), paths)) continue;
-      const trees = await subtreesAt(change.before, toRawPath(state.path));
-      if (trees.some(Boolean)) await addFormerFolder(change, state, trees, paths);
+      const folder = await asRepository(change.before, toRawPath(state.formerPath ?? state.path));
+      if (folder) await addFormerFolder(change, folder, state, paths);
       else parents.push(...(await parentOfUnseen(change, state)));
     }
     for (const state of parents) unseen.add(state);
@@ -248,13 +243,17 @@ async function addInside(changes: readonly Change[], paths: readonly RawPath[]):
   }
 }
 
-/** The trees that the moment's files and private files have at this path. */
-function subtreesAt({ store, trees }: Moment, path: RawPath): Promise<(string | undefined)[]> {
+/** The moment's folder at `path`, as if it had been a repository. Undefined if it has no such folder. */
+async function asRepository(moment: Moment, path: RawPath): Promise<Moment | undefined> {
   const subtreeOf = async (tree: string | undefined): Promise<string | undefined> => {
-    const entry = tree ? (await new Trees(store).lookUp(tree, [path]).catch(() => undefined))?.get(path) : undefined;
-    return entry?.mode === FOLDER ? entry.oid : undefined;
+    const entry = tree && (await new Trees(moment.store).lookUp(tree, [path]).catch(() => undefined))?.get(path);
+    return entry && entry.mode === FOLDER ? entry.oid : undefined;
   };
-  return Promise.all([trees.files, trees.private].map(subtreeOf));
+  const [files, secret] = [await subtreeOf(moment.trees.files), await subtreeOf(moment.trees.private)];
+  if (!files && !secret) return undefined;
+  const { around = moment, folder = '' } = moment.plain ?? {};
+  const trees = { files: files ?? moment.timeline.emptyTree, private: secret };
+  return { ...moment, trees, nested: [], plain: { around, folder: `${folder}${path}/` } };
 }
 
 /**
@@ -263,31 +262,37 @@ function subtreesAt({ store, trees }: Moment, path: RawPath): Promise<(string | 
  */
 async function addFormerFolder(
   change: Change,
-  state: NestedState,
-  earlier: readonly (string | undefined)[],
+  folder: Moment,
+  state: Inside,
   limits: readonly RawPath[],
 ): Promise<void> {
   const { before, after } = change;
-  const inner = await after.timeline.momentInside(state).catch(() => undefined);
-  if (inner?.store.hash !== before.store.hash) return;
-  const { project, repo, emptyTree } = inner.timeline;
-  const store = readingAlso(inner.store, inner.store, repo, before.store);
-  const paths = pathsInside(toRawPath(state.path), limits) ?? [];
-  const inside = (['files', 'private'] as const).map((kind, index): Difference => {
-    const [from, to] = [earlier[index] ?? emptyTree, inner.trees[kind] ?? emptyTree];
-    return { kind, prefix: project.prefix, store, ends: [before, inner], from, to, paths, changes: [], whole: [] };
-  });
-  if ((await fillIn(inside, literalPathspecs(paths))).size > 0) return;
-  const isOutside = (path: RawPath): boolean => !path.startsWith(project.prefix);
-  const around = (differences: readonly Difference[]): Difference[] =>
+  const { prefix } = after.timeline.project;
+  const isOutside = (path: RawPath): boolean => !isWithin(path, prefix + toRawPath(state.formerPath ?? state.path));
+  // A switch or a pull may put a submodule where a folder was.
+  const isByGit =
+    hasHeadMoved([before, after]) &&
+    pathsOf(change.edits).every(isOutside) &&
+    (before.git.branch !== after.git.branch || isCommitId(state.id));
+  const outside = (differences: readonly Difference[]): Difference[] =>
     only(differences, isOutside).map((each) => ({
       ...each,
       whole: each.whole.filter(({ path }) => isOutside(each.prefix + path)),
     }));
-  // A switch may put a submodule where a folder was.
-  const isByGit = hasHeadMoved([before, after]) && pathsOf(change.edits).every(isOutside);
-  change.all = [...around(change.all), ...only(inside)];
-  change.edits = [...around(change.edits), ...(isByGit ? [] : only(inside))];
+  change.edits = outside(change.edits);
+  try {
+    const inner = await after.timeline.momentInside(state);
+    if (inner.store.hash !== before.store.hash) throw refusedError('it has another kind of hash than its folder had');
+    const store = readingAlso(inner.store, inner.store, inner.timeline.repo, before.timeline.repo);
+    const paths = pathsInside(toRawPath(state.path), limits);
+    const { all, uncompared } = await compare({ ...folder, git: inner.git, store }, { ...inner, store }, paths);
+    change.all = [...outside(change.all), ...all];
+    change.edits.push(...(isByGit ? [] : all));
+    change.uncompared.push(...uncompared);
+  } catch (error) {
+    // `all` keeps the files as removed, since the earlier moment may hold their last copy.
+    change.uncompared.push({ prefix: `${prefix}${toRawPath(state.path)}/`, failure: toFailure(error) });
+  }
 }
 
 /** A first checkpoint is compared with the commit that it was taken on, and so is an inner checkpoint that it names. */

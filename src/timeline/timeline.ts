@@ -36,6 +36,10 @@ export interface Moment {
   readonly leftOut: LeftOut;
   /** Present if the moment is a commit of the repository in this folder. It then says nothing of any other path. */
   inside?: RawPath;
+  /**
+   * Present if it stands for a repository that was then a plain folder of `around`. `folder` has a slash at its end.
+   */
+  plain?: { around: Moment; folder: RawPath };
 }
 
 export interface Present extends Moment {

@@ -52,6 +52,52 @@ describe('the step that makes it one', () => {
     expect(await out(repo, '2')).toMatchObject({ removed: ['notes'], written: [] });
   });
 
+  test('shows its edits where the work tree stops tracking the folder, and makes it a submodule', async () => {
+    const untrack = `git rm -rq --cached app; git commit -qm untrack; ${init()}`;
+    const { repo } = await history([`${FILES}; git add .; git commit -qm app; echo two > f`, `${untrack}; ${edit(2)}`]);
+    expect((await log(repo.options))[0].files).toMatchObject([{ path: 'app/a', added: 1 }]);
+    repo.sh('git -c protocol.file.allow=always submodule -q add ./app app');
+    expect((await gitbak(repo, 'diff', '1')).stdout).not.toContain('deleted file');
+  });
+
+  test.each([
+    ['its folder was renamed', 'mv app web', { written: ['web/a'], blocked: [] }],
+    ['its git directory has gone', 'rm -rf app/.git app/k', { written: [], blocked: [{ path: 'app' }] }],
+  ])('brings back no file as deleted after %s', async (_name, later, outcome) => {
+    const { repo } = await history([FILES, `git init -q app; ${edit(2)}`, later]);
+    expect(await out(repo, '2')).toMatchObject({ ...outcome, removed: [] });
+  });
+
+  test('follows a folder in it that becomes a repository too', async () => {
+    const { repo } = await history([
+      `${FILES}; mkdir app/in; seq 9 > app/in/z`,
+      'git init -q app; git init -q app/in; echo 10 >> app/in/z',
+    ]);
+    expect((await log(repo.options))[0].files).toMatchObject([{ path: 'app/in/z', added: 1, removed: 0 }]);
+    expect(await out(repo, '2')).toMatchObject({ written: ['app/in/z'], blocked: [] });
+  });
+
+  test('is taken out of more files than are stored one by one, whatever their names', async () => {
+    const each = (line) => `for name in $(seq 500) $'caf\\xe9'; do echo "$name ${line}" > app/f$name; done`;
+    const { repo } = await history([`mkdir app; ${each('old')}`, `git init -q app; ${each('new')}`]);
+    expect([(await out(repo, '2')).written.length, repo.read('app/f500')]).toEqual([501, '500 old\n']);
+  });
+
+  test('leaves the line ends of a file that it did not touch', async () => {
+    const { repo } = await history([`${FILES}; echo '* text=auto' > .gitattributes; printf 'a\\r\\n' > app/w`, init()]);
+    expect((await out(repo, '2')).written).toEqual([]);
+  });
+
+  test('keeps a private file out of the new clone, though the first save is made in there', async () => {
+    const repo = makeRepo();
+    repo.sh(`${FILES}; echo secret > app/notes`);
+    await saveWithVault(repo, { private: ['notes'] });
+    repo.sh('git init -q app');
+    const app = new Repo(repo.path('app'));
+    await now(app.options);
+    expect([app.holds('secret\n'), (await gitbak(app, 'show', '1:notes')).stdout]).toEqual([false, 'secret\n']);
+  });
+
   test('does not make a file that was ignored or private look new', async () => {
     const repo = makeRepo();
     repo.sh(`${FILES}; echo '*.log' > .gitignore; echo mine > app/x.log; echo secret > app/.env`);
@@ -90,6 +136,7 @@ describe('revert of an earlier change', () => {
 
   test.each([
     ['an edit, and the file has a copy outside', 'echo 31 >> app/a', 'cp app/a copy', ['app/a'], []],
+    ['a new file whose name is not UTF-8', "echo z > app/$'\\xe9'", 'true', [], [expect.stringContaining('app/')]],
     ['a new mode', 'chmod +x app/a', 'true', ['app/a'], []],
     ['a move into it', 'mv m app/m', 'true', ['m'], ['app/m']],
     ['a move out of it', 'mv app/a a', 'true', ['app/a'], ['a']],

@@ -11,8 +11,7 @@ import { isWithin, quotedPath, type RawPath, toRawPath, toText } from '../../git
 import { pathsInside } from '../../project/nested.js';
 import { fromFailure, GitbakError } from '../../support/errors.js';
 import { quoted, someOf } from '../../support/text.js';
-import type { Difference } from '../../timeline/change.js';
-import { type Change, folderIn } from '../../timeline/change.js';
+import type { Change, Difference } from '../../timeline/change.js';
 import type { Layer, Moment, Timeline } from '../../timeline/timeline.js';
 import type { ConflictOptions } from '../plan.js';
 import type { Part } from './apply.js';
@@ -97,15 +96,14 @@ async function partToRevert(
     edits.filter((each) => each.prefix === prefix && each.kind === kind);
   const editsOf = (change: Change, kind: Layer['kind']): TreeChange[] =>
     layersOf(change, kind).flatMap((each) => each.changes);
-  const wasFolder = (moment: Moment): boolean => folderIn(moment, prefix) !== '';
-  const treeOf = (moment: Moment): string => (wasFolder(moment) ? timeline.emptyTree : moment.trees.files);
+  const treeOf = (moment: Moment): string => (moment.plain ? timeline.emptyTree : moment.trees.files);
   // A new private file is not removed: it may have existed before, and not been private yet.
   const privateEditsOf = (change: Change): TreeChange[] => editsOf(change, 'private').filter(({ from }) => from);
   const privateFiles = new Set(changes.flatMap(privateEditsOf).map(({ path }) => path));
   const present = await timeline.present([...privateFiles]);
   const reversals: Reversal[] = [];
   for (const change of changes.toReversed()) {
-    const own = wasFolder(change.before) ? [] : privateEditsOf(change);
+    const own = change.before.plain ? [] : privateEditsOf(change);
     const files = await Promise.all(layersOf(change, 'files').map((each) => withOwnVersions(each, present)));
     reversals.push({
       tree: treeOf(change.after),
@@ -150,20 +148,20 @@ async function partToRevert(
       });
     // With no vault, this repository would store a private file of the one around it in its clone.
     const withheld = changes
-      .flatMap((change) => (wasFolder(change.before) ? privateEditsOf(change) : []))
+      .flatMap((change) => (change.before.plain ? privateEditsOf(change) : []))
       .map((edit) => ({ ...edit, objection: IN_ANOTHER }));
     const steps = [...merged, ...inAnother, ...unseen, ...withheld].filter(({ path }) => isOwn(path));
     // What was left out then is known by the paths of the repository that held the files then.
-    const folder = folderIn(before, prefix);
+    const { around = before, folder = '' } = before.plain ?? {};
     const then = (path: RawPath): RawPath => folder + path;
     const skipped = [
-      ...changes.flatMap((change) => skippedAt(change.before, prefix)).map(then),
+      ...changes.flatMap((change) => skippedAt(change.before)).map(then),
       ...(folder ? before.leftOut.skipped : (target.skipped ?? [])),
     ];
     const checked = await withObjections(
       steps.map((step) => ({ ...step, path: then(step.path) })),
       {
-        source: { ...before, leftOut: { ...before.leftOut, skipped } },
+        source: { ...around, leftOut: { ...around.leftOut, skipped } },
         paths: paths.map(then),
         privateFiles: new Set([...privateFiles].map(then)),
       },
@@ -173,18 +171,17 @@ async function partToRevert(
   part.steps = withoutHalfMoves(part, moves);
   await keepRestOrWarn(part, moves);
   const commits = new Map<string, CommitLine>();
-  for (const { before: from, after: to } of changes.filter((each) => !wasFolder(each.before)).reverse())
+  for (const { before: from, after: to } of changes.filter((each) => !each.before.plain).reverse())
     for (const line of await findUndoneCommits(from, { ...part.present.git, commit: to.git.commit }, part.steps))
       commits.set(line.commit, line);
   part.commits = [...commits.values()];
   // A file that was skipped at either end may have been changed, or destroyed, without a trace.
-  part.uncovered = findUncovered([...skippedAt(before, prefix), ...skippedAt(after, prefix)], [], paths);
+  part.uncovered = findUncovered([...skippedAt(before), ...skippedAt(after)], [], paths);
   return part;
 }
 
-/** What the moment skipped in the repository at `prefix`, by the paths there. */
-function skippedAt(moment: Moment, prefix: RawPath): RawPath[] {
-  const folder = folderIn(moment, prefix);
+function skippedAt(moment: Moment): RawPath[] {
+  const folder = moment.plain?.folder ?? '';
   return moment.leftOut.skipped.flatMap((path) => (path.startsWith(folder) ? path.slice(folder.length) : []));
 }
 

@@ -7,17 +7,21 @@ import { copyOwnFiles } from '../../files/copy.js';
 import { hasBytesOf } from '../../files/lines.js';
 import { findOtherRepositories, IN_ANOTHER, type Step } from '../../files/steps.js';
 import { findUncovered, withObjections } from '../../files/wanted.js';
+import { GitConfig } from '../../git/config.js';
 import type { TreeChange } from '../../git/diff.js';
-import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
+import { findConverted } from '../../git/index/status.js';
+import { FOLDER, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { writeObjects } from '../../git/objects/loose.js';
-import { makeObject } from '../../git/objects/objects.js';
+import { hashAs, makeObject, readObjects } from '../../git/objects/objects.js';
+import { LEAST_PACKED } from '../../git/objects/pack.js';
 import { Trees } from '../../git/objects/tree.js';
-import { childOf, onDisk, type RawPath, toRawPath } from '../../git/paths.js';
+import { childOf, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
+import type { Repository } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { pathsInside } from '../../project/nested.js';
-import { pluck } from '../../support/lists.js';
-import { type Change, type Difference, folderIn, only } from '../../timeline/change.js';
+import { inBatches, pluck } from '../../support/lists.js';
+import { type Change, type Difference, only } from '../../timeline/change.js';
 import { filesIn, type Moment, type Present, type Timeline, withFilesOnly } from '../../timeline/timeline.js';
 import type { Part } from './apply.js';
 import { planPart } from './file-plan.js';
@@ -67,7 +71,7 @@ export async function handOver(change: Change): Promise<Change> {
   for (const each of change.edits) {
     const [before, after] = each.ends;
     const { timeline } = after;
-    const others = await findOtherRepositories(timeline.repo, folderIn(before, each.prefix) ? [] : each.changes);
+    const others = await findOtherRepositories(timeline.repo, before.plain ? [] : each.changes);
     const folders = (others.size > 0 ? ((await timeline.present()).nested ?? []) : [])
       .filter(({ path }) => others.has(toRawPath(path)) && !after.nested?.some((then) => then.path === path))
       .map(({ path }) => `${toRawPath(path)}/`);
@@ -76,31 +80,55 @@ export async function handOver(change: Change): Promise<Change> {
       const changes = each.changes.flatMap((edit) =>
         edit.path.startsWith(folder) ? { ...edit, path: edit.path.slice(folder.length) } : [],
       );
-      const ends = [
-        { ...before, trees: { files: each.from } },
-        { ...after, trees: { files: each.to } },
-      ] as const;
-      edits.push({ ...each, prefix: each.prefix + folder, changes, ends: each.kind === 'files' ? ends : each.ends });
+      const asPlain = (moment: Moment, files: string): Moment => ({
+        ...moment,
+        plain: { around: each.kind === 'files' ? { ...moment, trees: { files } } : moment, folder },
+      });
+      const ends = [asPlain(before, each.from), asPlain(after, each.to)] as const;
+      edits.push({ ...each, prefix: each.prefix + folder, changes, ends });
     }
   }
   return { ...change, edits };
 }
 
 /** The difference's changes, with each version that only the repository around it has stored in `present`. */
-export async function withOwnVersions({ prefix, ends, changes }: Difference, present: Present): Promise<TreeChange[]> {
-  const own = changes.map((change) => ({ ...change }));
-  for (const [moment, side] of [
-    [ends[0], 'from'],
-    [ends[1], 'to'],
+export async function withOwnVersions({ ends, changes, store }: Difference, present: Present): Promise<TreeChange[]> {
+  const [before, after] = ends;
+  const isSame = before.plain && !after.plain ? await findOnlyFiltered(before.plain, store, changes) : new Set();
+  const own = changes.flatMap((change) => (isSame.has(change) ? [] : { ...change }));
+  for (const [side, { plain }] of [
+    ['from', before],
+    ['to', after],
   ] as const) {
-    const folder = folderIn(moment, prefix);
-    const held = folder ? own.filter((change) => change[side] && change[side].mode !== SUBMODULE) : [];
-    const steps = held.map((change) => ({ path: folder + change.path, from: null, to: change[side] }));
-    const limits = steps.length > MOST_ARGUMENTS ? [folder.slice(0, -1)] : pluck(steps, 'path');
-    const stored = await withContent(withFilesOnly(moment), steps, limits, present);
+    if (!plain) continue;
+    const held = own.filter((change) => change[side] && change[side].mode !== SUBMODULE);
+    const steps = held.map((change) => ({ path: plain.folder + change.path, from: null, to: change[side] }));
+    const paths = pluck(steps, 'path');
+    const areArguments = paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
+    const limits = areArguments ? paths : [plain.folder.slice(0, -1)];
+    const stored = await withContent(withFilesOnly(plain.around), steps, limits, present);
     for (const [index, change] of held.entries()) change[side] = stored[index]?.to ?? null;
   }
   return own;
+}
+
+/** The files that differ only since the filters and line ends of the repository around them no longer apply. */
+async function findOnlyFiltered(
+  { around, folder }: NonNullable<Moment['plain']>,
+  store: Repository,
+  changes: readonly TreeChange[],
+): Promise<Set<TreeChange>> {
+  const outer = around.timeline.project.scratch;
+  const edited = changes.filter(({ from, to }) => isFileEntry(from) && from.mode === to?.mode);
+  const paths = edited.map(({ path }) => folder + path);
+  const converted = await findConverted(outer, await GitConfig.recent(outer), paths);
+  const same = new Set<TreeChange>();
+  for (const change of edited.filter(({ path }) => converted.has(folder + path))) {
+    const [blob] = await readObjects(store, [change.to?.oid ?? '']);
+    if (blob && (await hashAs(outer, toText(folder + change.path), blob.content)) === change.from?.oid)
+      same.add(change);
+  }
+  return same;
 }
 
 /** The two repositories share neither objects nor filters, so each file goes across as the source would write it. */
@@ -122,9 +150,11 @@ async function withContent(
     );
     return { ...step, to: { mode: step.to.mode, oid: blob.oid }, blob };
   });
-  await writeObjects(
-    store,
+  // Not in a pack: a merge tells by a loose file that only the look has a blob.
+  for (const blobs of inBatches(
     filled.flatMap(({ blob }) => blob ?? []),
-  );
+    LEAST_PACKED - 1,
+  ))
+    await writeObjects(store, blobs);
   return filled;
 }

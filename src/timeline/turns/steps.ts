@@ -5,7 +5,7 @@ import type { RawPath } from '../../git/paths.js';
 import { toText } from '../../git/paths.js';
 import type { HeadMove, HeadStep } from '../../git/refs/reflog.js';
 import type { Change, Difference, Ends } from '../change.js';
-import { compare, compareAll, folderIn, hasHeadMoved, only, pathsOf } from '../change.js';
+import { compare, compareAll, hasHeadMoved, only, pathsOf } from '../change.js';
 import type { Passage } from '../passages.js';
 import { MovesLeft, splitAtMoves, takeMovesAfterMoment } from '../passages.js';
 import { PRESENT, type Timeline } from '../timeline.js';
@@ -97,7 +97,7 @@ async function splitOffBrought(
   left: MovesLeft,
 ): Promise<{ edits: Difference[][]; mixed: RawPath[] } | undefined> {
   const { kind, prefix, ends, paths } = difference;
-  if (kind !== 'files' || folderIn(ends[0], prefix) || !hasHeadMoved(ends)) return undefined;
+  if (kind !== 'files' || !hasHeadMoved(ends)) return undefined;
   const [before, after] = ends;
   const all = [...(await left.of(before.timeline))];
   if (span.to.state !== PRESENT) takeMovesAfterMoment(all, after, span.to.time);
