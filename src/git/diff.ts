@@ -6,7 +6,7 @@ import { printable } from '../support/text.js';
 import type { ConfigOverrides, RunOptions } from './git.js';
 import { type Entry, entryOrNull } from './objects/entry.js';
 import { oneALine } from './objects/objects.js';
-import { literalPathspecs, type RawPath, splitNul, toText } from './paths.js';
+import { eachRecord, literalPathspecs, type RawPath, splitNul, toText } from './paths.js';
 import type { ObjectStore } from './stores.js';
 
 export interface TreeChange {
@@ -52,7 +52,7 @@ export async function diffTrees(
 ): Promise<TreeChange[]> {
   if (from === to) return [];
   const { stdout } = await diffTree(repo, [...RAW, from, to, ...literalPathspecs(paths)]);
-  return parseRaw([to, ...splitNul(stdout)])[0] ?? [];
+  return parseOne(eachRecord(stdout));
 }
 
 /** One list for each pair, in order. `limits` are git's flags and pathspecs. */
@@ -62,9 +62,19 @@ export async function diffCommits(
   limits: readonly string[] = [],
   options: RunOptions = {},
 ): Promise<TreeChange[][]> {
+  return [...(await eachDiffOfCommits(repo, pairs, limits, options))];
+}
+
+/** `diffCommits`, with only one list in memory at a time. */
+export async function eachDiffOfCommits(
+  repo: ObjectStore,
+  pairs: readonly CommitPair[],
+  limits: readonly string[] = [],
+  options: RunOptions = {},
+): Promise<Iterable<TreeChange[]>> {
   if (pairs.length === 0) return [];
   const args = [...RAW, '--always', '--root', '--stdin', ...limits];
-  return parseRaw(splitNul((await diffTree(repo, args, { ...options, stdin: pairLines(pairs) })).stdout));
+  return parseRaw(eachRecord((await diffTree(repo, args, { ...options, stdin: pairLines(pairs) })).stdout));
 }
 
 /** One list for each pair, in order. Undefined for a pair that git cannot read; the other pairs are not affected. */
@@ -74,7 +84,7 @@ export async function diffPairs(
   limits: readonly string[],
 ): Promise<(TreeChange[] | undefined)[]> {
   const lists = await diffTreeOfPairs(repo, pairs, [...RAW, ...limits]);
-  return lists.map((records) => records && (parseRaw(['', ...records])[0] ?? []));
+  return lists.map((records) => records && parseOne(records));
 }
 
 /** The limits that keep only the files in which the text occurs more or less often than before. */
@@ -168,16 +178,25 @@ function pairLines(pairs: readonly CommitPair[]): Buffer {
 }
 
 // Each list starts with its commit's id. Each change is two records, of which the second is the path.
-function parseRaw(records: readonly string[]): TreeChange[][] {
-  const lists: TreeChange[][] = [];
-  for (let index = 0; index < records.length; index++) {
-    const record = records[index] ?? '';
-    const [fromMode, toMode, fromOid, toOid] = record.slice(1).split(' ');
-    const sides = { from: entryOrNull(fromMode, fromOid), to: entryOrNull(toMode, toOid) };
-    if (record.startsWith(':')) lists.at(-1)?.push({ path: records[++index] ?? '', ...sides });
-    else lists.push([]);
+function* parseRaw(records: Iterable<string>, first?: TreeChange[]): Generator<TreeChange[]> {
+  let [list, fields]: [TreeChange[] | undefined, string[] | undefined] = [first, undefined];
+  for (const record of records) {
+    if (fields) {
+      const [fromMode, toMode, fromOid, toOid] = fields;
+      list?.push({ path: record, from: entryOrNull(fromMode, fromOid), to: entryOrNull(toMode, toOid) });
+      fields = undefined;
+    } else if (record.startsWith(':')) fields = record.slice(1).split(' ');
+    else {
+      if (list) yield list;
+      list = [];
+    }
   }
-  return lists;
+  if (list) yield list;
+}
+
+/** For output that names no commit. */
+function parseOne(records: Iterable<string>): TreeChange[] {
+  return parseRaw(records, []).next().value;
 }
 
 /** The paths are shown with `prefix` before them. */

@@ -57,13 +57,14 @@ export function joinNul(records: readonly string[]): Buffer {
   return Buffer.from(records.map((record) => `${record}\0`).join(''), 'latin1');
 }
 
-/** Each record is its own string, so that keeping one record does not keep the whole output in memory. */
 export function splitNul(output: Buffer): string[] {
-  const records: string[] = [];
-  for (let start = 0, end = output.indexOf(0); end !== -1; start = end + 1, end = output.indexOf(0, start)) {
-    records.push(output.toString('latin1', start, end));
-  }
-  return records;
+  return [...eachRecord(output)];
+}
+
+/** Each record is its own string, so that keeping one record does not keep the whole output in memory. */
+export function* eachRecord(output: Buffer): Generator<string> {
+  for (let start = 0, end = output.indexOf(0); end !== -1; start = end + 1, end = output.indexOf(0, start))
+    yield output.toString('latin1', start, end);
 }
 
 export function parentOf(path: RawPath): RawPath {

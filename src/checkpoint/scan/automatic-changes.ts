@@ -1,7 +1,7 @@
 // On a branch, HEAD holds the checkpoints too. The guards must tell what the user has committed from what checkpoints
 // have added.
 
-import { type CommitPair, diffCommits, type TreeChange } from '../../git/diff.js';
+import { type CommitPair, eachDiffOfCommits, type TreeChange } from '../../git/diff.js';
 import { walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
@@ -56,8 +56,8 @@ export async function applyCommits(
     if (isPlain && last?.isPlain) last.commit = commit.oid;
     else steps.push({ commit: commit.oid, before: commit.parents[0], isPlain, addedByUser });
   }
-  for (const [index, diff] of (await diffCommits(repo, steps)).entries()) {
-    const addedByUser = steps[index]?.addedByUser;
+  for (const diff of await eachDiffOfCommits(repo, steps)) {
+    const addedByUser = steps.shift()?.addedByUser;
     if (!addedByUser) for (const { path } of diff) changes.delete(path);
     else if (addedByUser !== 'all') applyCheckpoint(changes, diff, addedByUser.map(toRawPath));
     else

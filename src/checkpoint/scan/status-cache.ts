@@ -192,8 +192,13 @@ export class StatusCache {
    * The user's committed version of each of these paths that has one, and of every path that checkpoints have changed.
    */
   async originalsOf(paths: readonly RawPath[]): Promise<Originals> {
-    const versions = new Map([...(await this.inHead(paths)), ...this.automatic]);
-    return new Map([...versions].filter((pair): pair is [RawPath, Entry] => isFileEntry(pair[1])));
+    const originals = new Map<RawPath, Entry>();
+    for (const versions of [await this.inHead(paths), this.automatic])
+      for (const [path, entry] of versions) {
+        if (isFileEntry(entry)) originals.set(path, entry);
+        else originals.delete(path);
+      }
+    return originals;
   }
 
   ruleSwitches(): Promise<RuleSwitch[]> {
