@@ -15,7 +15,7 @@ const situation = fc.record({
   watch: fc.boolean(),
   hidden: fc.boolean(),
   hasPrivate: fc.boolean(),
-  inside: fc.constantFrom('none', 'submodule', 'repository'),
+  inside: fc.constantFrom('none', 'submodule', 'repository', 'folder'),
 });
 const place = fc.constantFrom('.', '.', 'sub');
 // What is ignored is in no copy, so the rules stay as they are.
@@ -54,6 +54,7 @@ const differing = (one, other) =>
 const isWithin = (name, chosen) => `${name}/`.startsWith(`${chosen}/`);
 
 const UNKNOWN = {};
+const INIT = 'git init -q sub; git -C sub add .; git -C sub commit -q --allow-empty -m first';
 
 class Model {
   /** Each has a WHEN, and the copy of the folder then. */
@@ -61,8 +62,8 @@ class Model {
   /** The paths that the last change touched, and the copy before it. */
   lastChange;
 
-  constructor(repo, session) {
-    Object.assign(this, { repo, session, options: { ...repo.options, clock: session.clock } });
+  constructor(repo, session, isInitLate) {
+    Object.assign(this, { repo, session, isInitLate, options: { ...repo.options, clock: session.clock } });
   }
 
   async save() {
@@ -81,7 +82,13 @@ class Model {
     const chosen = path && join(place, path);
     const result = await this.change(restore, { when, paths: chosen ? [chosen] : [] });
     if (!result) return expect(Object.keys(copy).filter((name) => !chosen || isWithin(name, chosen))).toEqual([]);
+    // A repository that has come since, where no folder was, is named and never emptied.
+    const isNew =
+      this.isInitLate &&
+      !Object.keys(copy).some((name) => isWithin(name, 'sub')) &&
+      result.uncovered.some((each) => each.path === 'sub');
     const isExcused = (name) =>
+      (isNew && isWithin(name, 'sub')) ||
       (chosen && !isWithin(name, chosen)) ||
       // A private file that has come since is never removed.
       (name.endsWith('.env') && !(name in copy));
@@ -159,7 +166,8 @@ function setUp({ inside, hasPrivate }) {
   if (inside === 'submodule')
     repo.sh(`git -c protocol.file.allow=always submodule -q add ${makeRepo().root} sub; git commit -qm sub`);
   if (inside === 'repository') repo.sh(`mv ${makeRepo().root} sub`);
-  const all = inside === 'none' ? [repo] : [repo, new Repo(repo.path('sub'))];
+  if (inside === 'folder') repo.sh('mkdir sub; seq 9 > sub/f');
+  const all = ['none', 'folder'].includes(inside) ? [repo] : [repo, new Repo(repo.path('sub'))];
   for (const each of all) {
     each.sh('git switch -qc side; echo side > f; echo side > g; git add f g; git commit -qm side; git switch -q main');
     if (hasPrivate)
@@ -183,10 +191,14 @@ async function play(config, actions) {
   });
   // As with a real clock, no two checkpoints share a time, by which those of two sessions are put in order.
   session.clock.now = () => ++session.clock.time;
-  const model = new Model(repo, session);
+  const model = new Model(repo, session, inside === 'folder');
   await model.save();
   for (const [index, action] of actions.entries()) {
-    const place = inside === 'none' ? '.' : action.place;
+    // A plain folder becomes a repository on the way.
+    if (inside === 'folder' && index === actions.length >> 1 && repo.succeeds(INIT))
+      all.push(new Repo(repo.path('sub')));
+    const isPlain = inside === 'folder' && all.length === 1;
+    const place = inside === 'none' || (isPlain && action.isPrivate) ? '.' : action.place;
     if (action.verb) await model[action.verb]({ ...action, place });
     else if (hasPrivate || !action.isPrivate) repo.succeeds(`cd ${place}; ${action.script}`);
     expect(all.map((each) => each.fsck())).toEqual(all.map(() => ''));
