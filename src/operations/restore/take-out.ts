@@ -151,22 +151,7 @@ async function partToRevert(
       .flatMap((change) => (change.before.plain ? privateEditsOf(change) : []))
       .map((edit) => ({ ...edit, objection: IN_ANOTHER }));
     const steps = [...merged, ...inAnother, ...unseen, ...withheld].filter(({ path }) => isOwn(path));
-    // What was left out then is known by the paths of the repository that held the files then.
-    const { around = before, folder = '' } = before.plain ?? {};
-    const then = (path: RawPath): RawPath => folder + path;
-    const skipped = [
-      ...changes.flatMap((change) => skippedAt(change.before)).map(then),
-      ...(folder ? before.leftOut.skipped : (target.skipped ?? [])),
-    ];
-    const checked = await withObjections(
-      steps.map((step) => ({ ...step, path: then(step.path) })),
-      {
-        source: { ...around, leftOut: { ...around.leftOut, skipped } },
-        paths: paths.map(then),
-        privateFiles: new Set([...privateFiles].map(then)),
-      },
-    );
-    return checked.map((step) => ({ ...step, path: step.path.slice(folder.length) }));
+    return withObjectionsOf(target, steps, paths, privateFiles);
   });
   part.steps = withoutHalfMoves(part, moves);
   await keepRestOrWarn(part, moves);
@@ -178,6 +163,31 @@ async function partToRevert(
   // A file that was skipped at either end may have been changed, or destroyed, without a trace.
   part.uncovered = findUncovered([...skippedAt(before), ...skippedAt(after)], [], paths);
   return part;
+}
+
+/** What was left out before the changes is known by the paths of the repository that held the files then. */
+async function withObjectionsOf(
+  { changes, skipped: alsoSkipped = [] }: Target,
+  steps: readonly Step[],
+  paths: readonly RawPath[],
+  privateFiles: ReadonlySet<RawPath>,
+): Promise<Step[]> {
+  const [{ before }] = changes as [Change];
+  const { around = before, folder = '' } = before.plain ?? {};
+  const then = (path: RawPath): RawPath => folder + path;
+  const skipped = [
+    ...around.leftOut.skipped,
+    ...[...changes.flatMap((each) => skippedAt(each.before)), ...alsoSkipped].map(then),
+  ];
+  const checked = await withObjections(
+    steps.map((step) => ({ ...step, path: then(step.path) })),
+    {
+      source: { ...around, leftOut: { ...around.leftOut, skipped } },
+      paths: paths.map(then),
+      privateFiles: new Set([...privateFiles].map(then)),
+    },
+  );
+  return checked.map((step) => ({ ...step, path: step.path.slice(folder.length) }));
 }
 
 function skippedAt(moment: Moment): RawPath[] {
