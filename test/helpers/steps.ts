@@ -10,6 +10,9 @@ const branch = fc.constantFrom('main', 'side', 'work');
 const place = (name) =>
   `p='${name}'; for up in "\${p%%/*}" "$(dirname "$p")"; do [ "$up" = . ] || { [ -d "$up" ] && [ ! -L "$up" ]; } || rm -f "$up"; done; mkdir -p "$(dirname "$p")"`;
 
+// After a switch with an empty index, git commits the empty tree without storing it, and `git fsck` complains.
+const STORE_EMPTY_TREE = '{ [ -n "$(git ls-tree HEAD)" ] || git hash-object -w -t tree /dev/null; }';
+
 // Each step is a script. One that git refuses is a step too.
 export const step = fc.oneof(
   { weight: 8, arbitrary: fc.constant('tick') },
@@ -53,6 +56,6 @@ export const step = fc.oneof(
         'reset HEAD~',
         'reset --soft HEAD~',
       )
-      .map((words) => `git ${words}`),
+      .map((words) => `git ${words}${words.startsWith('commit') ? ` && ${STORE_EMPTY_TREE}` : ''}`),
   },
 );
