@@ -5,7 +5,7 @@ import type { Progress } from '../git/maintenance.js';
 import { writePack } from '../git/objects/pack.js';
 import type { BuiltTree } from '../git/objects/tree.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
-import { toRawPath } from '../git/paths.js';
+import { foldersAbove, holdsRepository, toRawPath } from '../git/paths.js';
 import type { RefUpdate } from '../git/refs/refs.js';
 import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
@@ -191,7 +191,11 @@ export class Checkpointer {
     if (options.isBusy) return outcome;
     const made = outcome.checkpoint ?? outcome.caughtUp;
     const saved = { when: made?.id ?? this.whenOf(snapshot), landed: hasLanded ? made?.commit : undefined };
-    return { ...outcome, isGitNews: await record({ ...saved, isOwnDoing: options.isOwnDoing }) };
+    const isGitNews = await record({ ...saved, isOwnDoing: options.isOwnDoing });
+    if (!hasLanded || !removesFromRepositoryInside(this.#repo, snapshot)) return { ...outcome, isGitNews };
+    // git sees a repository inside only once the index has no file in its folder, so there may be more to save now.
+    const next = await this.#attempt({}, { ...options, changed: undefined }, isFinalTry).catch(() => outcome);
+    return { ...outcome, snapshot: next.snapshot, isGitNews };
   }
 
   async #place(
@@ -333,6 +337,11 @@ export class Checkpointer {
     const { last } = this.#refs;
     return isShadowSession(this.#options.session) && last?.parent === head.commit && last.tree !== tree.oid;
   }
+}
+
+function removesFromRepositoryInside({ root }: Clone, { sinceHead }: Snapshot): boolean {
+  const folders = new Set(sinceHead.flatMap(({ path, to }) => (to ? [] : foldersAbove(path))));
+  return [...folders].some((folder) => holdsRepository(root, folder));
 }
 
 /**

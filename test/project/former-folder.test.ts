@@ -1,10 +1,11 @@
 // A plain folder that becomes a repository, as when a project generator ends with `git init`.
 
 import { describe, expect, test } from 'vitest';
-import { diff, log, now, prune, revert, undo } from '../../src/index.js';
+import { diff, log, now, prune, revert, status, undo } from '../../src/index.js';
 import { gitbak } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { makeRepo, Repo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
 
 const FILES = 'mkdir app; seq 30 > app/a; seq 50 80 > m; echo kept > app/k';
@@ -111,6 +112,15 @@ describe('the step that makes it one', () => {
     });
     expect(new Repo(repo.path('app')).holds('secret\n')).toBe(false);
   });
+});
+
+test('the checkpoint that takes the last of its files off the branch also saves the repository', async () => {
+  const repo = makeRepo();
+  repo.sh(`${FILES}; git add .; git commit -qm app; ${init()}`);
+  const session = await startSession(repo, {});
+  repo.sh('rm app/a app/k');
+  await session.tick();
+  expect((await status(repo.options)).unsaved).toEqual([]);
 });
 
 describe('revert of an earlier change', () => {
