@@ -5,7 +5,7 @@ import type { Progress } from '../git/maintenance.js';
 import { writePack } from '../git/objects/pack.js';
 import type { BuiltTree } from '../git/objects/tree.js';
 import { commitInProgress, operationInProgress } from '../git/operation.js';
-import { foldersAbove, holdsRepository, toRawPath } from '../git/paths.js';
+import { repositoriesAbove, toRawPath } from '../git/paths.js';
 import type { RefUpdate } from '../git/refs/refs.js';
 import type { Clone } from '../git/stores.js';
 import { CommandError } from '../process/types.js';
@@ -340,8 +340,8 @@ export class Checkpointer {
 }
 
 function removesFromRepositoryInside({ root }: Clone, { sinceHead }: Snapshot): boolean {
-  const folders = new Set(sinceHead.flatMap(({ path, to }) => (to ? [] : foldersAbove(path))));
-  return [...folders].some((folder) => holdsRepository(root, folder));
+  const removed = sinceHead.flatMap(({ path, to }) => (to ? [] : path));
+  return repositoriesAbove(root, removed).length > 0;
 }
 
 /**

@@ -13,6 +13,7 @@ import {
   onDisk,
   quotedPath,
   type RawPath,
+  repositoriesAbove,
   ruleFilesFor,
   toText,
 } from '../git/paths.js';
@@ -121,8 +122,7 @@ export async function checkSteps(repo: Clone, snapshot: Snapshot, wanted: readon
  * takes it for a plain folder, so it does not count.
  */
 export async function findOtherRepositories(repo: Clone, steps: readonly Step[]): Promise<Set<RawPath>> {
-  const above = [...new Set(steps.flatMap(({ path }) => foldersAbove(path)))];
-  const folders = new Set(above.filter((folder) => holdsRepository(repo.root, folder)));
+  const folders = new Set(repositoriesAbove(repo.root, pluck(steps, 'path')));
   for (const path of folders.size > 0 ? await listIndexed(repo, [...folders]) : [])
     for (const folder of foldersAbove(path)) folders.delete(folder);
   return folders;

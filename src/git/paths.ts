@@ -130,3 +130,8 @@ export function isUnsafePath(path: RawPath): boolean {
   const visible = path.replace(/\xe2[\x80\x81].|\xef\xbb\xbf/g, '');
   return /(^|\/)(\.{0,2}|\.git[. ]*|git~1)(\/|$)/i.test(visible);
 }
+
+/** The folders above these paths that hold a repository. */
+export function repositoriesAbove(root: string, paths: readonly RawPath[]): RawPath[] {
+  return [...new Set(paths.flatMap(foldersAbove))].filter((folder) => holdsRepository(root, folder));
+}

@@ -28,6 +28,10 @@ export function rowsOf<Kind extends HistoryRow['kind']>(repo: Repository, ...kin
   return rows.filter((row): row is Row<Kind> => kinds.includes(row.kind as Kind));
 }
 
+export function leftOutByKey(repo: Repository): Map<string, LeftOut> {
+  return new Map(rowsOf(repo, 'left-out').map((row) => [row.key, row]));
+}
+
 /** The caller holds the work lock, or is a checkpoint that could not wait for it. */
 export async function addRows(repo: Repository, rows: readonly HistoryRow[]): Promise<void> {
   const { history, oldSeen } = stateOf(repo);
@@ -95,7 +99,7 @@ export function leftOutAtCommit(
 
 /** The permissions that each private file was last seen with. */
 export function privatePermissions(repo: Repository): Map<RawPath, number> {
-  const byKey = new Map(rowsOf(repo, 'left-out').map((row) => [row.key, row]));
+  const byKey = leftOutByKey(repo);
   const keys = new Set(pluck(rowsOf(repo, 'saved', 'seen'), 'leftOut').reverse());
   return new Map([...keys].reverse().flatMap((key) => byKey.get(key)?.permissions ?? []));
 }
@@ -137,7 +141,7 @@ export function thinHistory(repo: Repository, kept: readonly CheckpointRef[], si
  * The skipped paths and ignore patterns of all these rows, with the nested states and the private tree of the last row.
  */
 function joinLeftOut(repo: Repository, keys: readonly string[]): LeftOut {
-  const byKey = new Map(rowsOf(repo, 'left-out').map((row) => [row.key, row]));
+  const byKey = leftOutByKey(repo);
   const found = [...new Set(keys)].flatMap((key) => byKey.get(key) ?? []);
   const { nested, privateTree } = byKey.get(keys.at(-1) ?? '') ?? {};
   return {

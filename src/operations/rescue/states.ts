@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { checkpointId, commitId, spellingsOfId } from '../../checkpoint/store/format.js';
-import { leftOutAt, rowsOf } from '../../checkpoint/store/history.js';
+import { leftOutAt, leftOutByKey, rowsOf } from '../../checkpoint/store/history.js';
 import { withKeptSettings } from '../../git/mirror.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { Repository, Vault } from '../../git/stores.js';
@@ -46,7 +46,7 @@ export async function statesOf(
   const privates = new Map((await catalog.treesOf(timeline)).slice(timeline.length).map(({ id, tree }) => [id, tree]));
   const seenBefore = seenBeforeEach(kept, timeline);
   const states: PastState[] = [];
-  const leftOuts = new Map(rowsOf(kept, 'left-out').map((row) => [row.key, row]));
+  const leftOuts = leftOutByKey(kept);
   const addClean = async (commit: string | null, time: number, leftOut = ''): Promise<void> => {
     const tree = await trees.ofCommit(commit).catch(() => undefined);
     const { privateTree = trees.empty, patterns = 0 } = states.at(-1) ?? {};

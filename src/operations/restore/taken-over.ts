@@ -92,9 +92,13 @@ export async function handOver(change: Change): Promise<Change> {
 }
 
 /** The difference's changes, with each version that only the repository around it has stored in `present`. */
-export async function withOwnVersions({ ends, changes, store }: Difference, present: Present): Promise<TreeChange[]> {
+export async function withOwnVersions(
+  { ends, changes, store }: Difference,
+  present: Present,
+): Promise<readonly TreeChange[]> {
   const [before, after] = ends;
-  const isSame = before.plain && !after.plain ? await findOnlyFiltered(before.plain, store, changes) : new Set();
+  if (!before.plain) return changes;
+  const isSame = after.plain ? new Set() : await findOnlyFiltered(before.plain, store, changes);
   const own = changes.flatMap((change) => (isSame.has(change) ? [] : { ...change }));
   for (const [side, { plain }] of [
     ['from', before],
