@@ -185,6 +185,13 @@ describe('on a terminal', () => {
     expect([(await run.exited).code, repo.read('f')]).toEqual([code, content]);
   });
 
+  test('the picker can be read on a terminal that has no size', async () => {
+    const run = onTerminal(await threeCheckpoints(), ['restore'], { size: 'cols 0 rows 0' });
+    await run.sees('█');
+    run.type('\x03');
+    expect((await run.exited).stdout).toContain('tests pass');
+  });
+
   test('the picker previews, filters and pages, and asks again after a typo', async () => {
     const repo = await threeCheckpoints();
     repo.sh('for n in {4..30}; do echo "create refs/gitbak/shadow/$n gitbak/shadow/3"; done | git update-ref --stdin');

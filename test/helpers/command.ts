@@ -56,9 +56,9 @@ export async function ready(cwd, args, options = {}) {
 }
 
 /** Runs the command on a real pseudo-terminal. What is written to its stdin is typed. */
-export function onTerminal(cwd, args, options = {}) {
+export function onTerminal(cwd, args, { size = 'cols 100 rows 30', ...options } = {}) {
   const words = [process.execPath, BIN, ...args].map((word) => `'${word.replaceAll("'", "'\\''")}'`);
-  const script = ['-qec', `stty cols 100 rows 30; exec ${words.join(' ')}`, '/dev/null'];
+  const script = ['-qec', `stty ${size}; exec ${words.join(' ')}`, '/dev/null'];
   const run = launch(cwd, 'script', script, { ...options, env: { TERM: 'xterm', SHELL: '/bin/sh', ...options.env } });
   return Object.assign(run, { type: (keys) => run.child.stdin.write(keys) });
 }

@@ -26,6 +26,8 @@ const FIXED_LINES = 6;
 /** The value of the row that was picked, or the typed text if no row matches it. Undefined if the user broke off. */
 export async function pick(view: PickerView): Promise<string | undefined> {
   const output = process.stderr;
+  // A container's terminal may have no size, and the library would then break the line after each character.
+  output.columns ||= 80;
   const previews = new Map<string, string[]>();
   let [choices, place, problem, isLoading] = [view.choicesFor(''), view.start ?? 0, view.problem, false];
   const room = (): number => Math.max(2, (output.rows || 24) - FIXED_LINES);
