@@ -16,11 +16,15 @@ import { LEAST_PACKED, writeAsPack } from './pack.js';
 const FLUSHED_TOGETHER = 32;
 
 export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
+  const absent = objects.filter((object) => !freshenObject(repo, object.oid));
+  await (absent.length >= LEAST_PACKED ? writeAsPack : writeLoose)(repo, absent);
+}
+
+/** Gives each object a file of its own, however many there are. */
+export async function writeLoose(repo: Repository, objects: readonly GitObject[]): Promise<void> {
   const folderMode = modeOfFolders(repo);
   const pathOf = ({ oid }: GitObject): string => loosePath(repo, oid);
-  const absent = objects.filter((object) => !freshenObject(repo, object.oid));
-  if (absent.length >= LEAST_PACKED) return writeAsPack(repo, absent);
-  for (const batch of inBatches(absent, FLUSHED_TOGETHER)) {
+  for (const batch of inBatches(objects, FLUSHED_TOGETHER)) {
     await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode, !repo.isScratch)));
   }
 }

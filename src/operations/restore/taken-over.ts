@@ -11,16 +11,15 @@ import { GitConfig } from '../../git/config.js';
 import type { TreeChange } from '../../git/diff.js';
 import { findConverted } from '../../git/index/status.js';
 import { FOLDER, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
-import { writeObjects } from '../../git/objects/loose.js';
+import { writeLoose } from '../../git/objects/loose.js';
 import { hashAs, makeObject, readObjects } from '../../git/objects/objects.js';
-import { LEAST_PACKED } from '../../git/objects/pack.js';
 import { Trees } from '../../git/objects/tree.js';
 import { childOf, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { pathsInside } from '../../project/nested.js';
-import { inBatches, pluck } from '../../support/lists.js';
+import { pluck } from '../../support/lists.js';
 import { type Change, type Difference, only } from '../../timeline/change.js';
 import { filesIn, type Moment, type Present, type Timeline, withFilesOnly } from '../../timeline/timeline.js';
 import type { Part } from './apply.js';
@@ -155,10 +154,9 @@ async function withContent(
     return { ...step, to: { mode: step.to.mode, oid: blob.oid }, blob };
   });
   // Not in a pack: a merge tells by a loose file that only the look has a blob.
-  for (const blobs of inBatches(
+  await writeLoose(
+    store,
     filled.flatMap(({ blob }) => blob ?? []),
-    LEAST_PACKED - 1,
-  ))
-    await writeObjects(store, blobs);
+  );
   return filled;
 }
