@@ -1,17 +1,6 @@
 // Copies the files of one git directory to another. Objects never change, so a hard link serves as a copy.
 
-import { createHash } from 'node:crypto';
-import {
-  existsSync,
-  linkSync,
-  mkdirSync,
-  promises,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, linkSync, promises, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
@@ -25,7 +14,8 @@ import {
   writeAtomically,
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
-import { errorCode, GitbakError } from '../support/errors.js';
+import { errorCode } from '../support/errors.js';
+import { largeFilePath, listLargeFiles } from './objects/lfs.js';
 import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { oneALine } from './objects/objects.js';
@@ -133,42 +123,6 @@ export function isPartial({ objects, commonDir }: Repository): boolean {
 
 export function isShallow({ commonDir }: Repository): boolean {
   return existsSync(join(commonDir, 'shallow'));
-}
-
-/** The ids of the files that Git LFS has stored. */
-export function listLargeFiles({ commonDir }: Repository): string[] {
-  const below = (folder: string): string[] => listIfPresent(folder).map((name) => join(folder, name));
-  const files = below(join(commonDir, 'lfs/objects')).flatMap(below).flatMap(listIfPresent);
-  return files.filter((name) => /^[0-9a-f]{64}$/.test(name));
-}
-
-export function largeFilePath({ commonDir }: Repository, oid: string): string {
-  return join(commonDir, 'lfs/objects', oid.slice(0, 2), oid.slice(2, 4), oid);
-}
-
-/** Passes a file of Git LFS on, and fails at its end unless the content is what the id says. */
-export async function* checkedAgainst(oid: string, content: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
-  const hash = createHash('sha256');
-  for await (const chunk of content) {
-    hash.update(chunk);
-    yield chunk;
-  }
-  if (hash.digest('hex') !== oid)
-    throw new GitbakError('repository', `the Git LFS file ${oid.slice(0, 12)} is damaged`, {
-      code: 'damaged',
-      hint: 'to find out which file it is, run: git lfs fsck',
-    });
-}
-
-export async function storeLargeFile(repo: Repository, oid: string, content: AsyncIterable<Uint8Array>): Promise<void> {
-  const path = largeFilePath(repo, oid);
-  mkdirSync(dirname(path), { recursive: true });
-  try {
-    await promises.writeFile(`${path}.tmp`, checkedAgainst(oid, content));
-    replaceFile(`${path}.tmp`, path);
-  } finally {
-    rmSync(`${path}.tmp`, { force: true });
-  }
 }
 
 export async function linkLargeFiles(from: Repository, to: Repository): Promise<void> {

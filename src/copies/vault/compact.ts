@@ -1,22 +1,26 @@
 // After git repacks the clone, the old object files take space in the vault alone. This packs what the vault needs of
 // them, and removes them.
 
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { PACKED_AT_BYTES } from '../../checkpoint/store/packing.js';
 import { seeingClone, storingApart, withoutVault } from '../../git/bare.js';
+import { GitConfig } from '../../git/config.js';
 import { isWhole, siblingsOf } from '../../git/git-dir.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { isPartial, linkObjects, storesOf } from '../../git/mirror.js';
+import { largeFilePath, listLargeFiles, pointerTo } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../../git/objects/object-files.js';
 import { readPack, writePack } from '../../git/objects/pack.js';
-import { hasAllOf } from '../../git/objects/reach.js';
+import { findUnreachable, hasAllOf } from '../../git/objects/reach.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { stampOf, statIfPresent } from '../../platform/files.js';
 import { stateOf, VaultState } from '../../state/state.js';
 import { pollUntil } from '../../support/async.js';
 import { repositoryError } from '../../support/errors.js';
+import { shortHash } from '../../support/hash.js';
 import { MINUTE, SECOND, sum } from '../../support/units.js';
 import { updateRecord } from './list.js';
 
@@ -32,6 +36,7 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
+  if (!record.isGoing) await dropLargeFiles(clone, vault, isForced ? undefined : record.ownLargeFiles);
   // Only a repack takes files from the clone, and looking for those lists 512 folders.
   const stores = storesOf(clone);
   const packedAt = Math.max(...stores.map((store) => Number(statIfPresent(join(store, 'pack'))?.mtimeMs)));
@@ -96,6 +101,27 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   } finally {
     hold.release();
   }
+}
+
+/**
+ * Removes the files of Git LFS that the clone no longer has, and that no ref of the vault needs. That walks the whole
+ * history, so it is skipped while those files are the ones in `knownStamp`.
+ */
+async function dropLargeFiles(clone: Clone, vault: Vault, knownStamp: string | undefined): Promise<void> {
+  const own = listLargeFiles(vault).filter((oid) => !existsSync(largeFilePath(clone, oid)));
+  if (own.length === 0 || shortHash(own.join()) === knownStamp) return;
+  if ((await GitConfig.read(clone)).keys().some((key) => key.startsWith('lfs.extension.'))) return;
+  const pointers = own.map((oid) => pointerTo(vault, oid));
+  const unreachable = await findUnreachable(vault, pointers);
+  const unused = new Set(own.filter((_, index) => unreachable.has(pointers[index] ?? '')));
+  // A missing tree would hide the pointers in it.
+  const tips = unused.size > 0 ? [...(await listAllRefs(vault)).values()] : [];
+  if (!(await hasAllOf(vault, tips, { isPartial: isPartial(vault) }))) return;
+  for (const oid of unused) rmSync(largeFilePath(vault, oid), { force: true });
+  await updateRecord(vault.root, ({ unsentSince }) => ({
+    ownLargeFiles: shortHash(own.filter((oid) => !unused.has(oid)).join()),
+    unsentSince: unsentSince ?? (unused.size > 0 ? Date.now() : undefined),
+  }));
 }
 
 /** Throws unless git finds all that these commits reach in the vault's other files. */

@@ -3,6 +3,7 @@
 import { existsSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { withoutVault } from '../../git/bare.js';
+import { inspectLargeFile, largeFilePath, storeLargeFile } from '../../git/objects/lfs.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { packFile } from '../../git/objects/object-files.js';
 import { sizesOf } from '../../git/objects/objects.js';
@@ -12,6 +13,7 @@ import { findDamagedObjects } from '../../git/objects/verify.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { Clone, Repository, Vault } from '../../git/stores.js';
 import { linkOrCopy, replaceFile, statIfPresent, uniqueName } from '../../platform/files.js';
+import { readChunks } from '../../platform/large-files.js';
 
 export interface Verdict {
   /** What is still damaged on each side. In a dry run, what would be. */
@@ -55,6 +57,29 @@ export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdi
     await copyObjects(vault, clone, forClone);
     await copyObjects(clone, vault, forVault);
   }
+}
+
+/**
+ * The same for these files of Git LFS. One that is only absent from the clone is no damage: `git lfs prune` removes
+ * such files, and a restore reads them from the vault.
+ */
+export async function verifyAndMendLargeFiles(
+  repo: Clone,
+  oids: Iterable<string>,
+  dryRun: boolean,
+): Promise<{ lost: Set<string> } & Pick<Verdict, 'mended'>> {
+  const { vault } = repo;
+  const [lost, mended] = [new Set<string>(), { repository: 0, vault: 0 }];
+  for (const oid of new Set(oids)) {
+    const [inClone, inVault] = [await inspectLargeFile(repo, oid), vault && (await inspectLargeFile(vault, oid))];
+    if (inClone !== 'sound' && inVault !== 'sound') lost.add(oid);
+    else if (vault && (inClone === 'damaged' || inVault === 'damaged')) {
+      const [from, to] = inClone === 'sound' ? [repo, vault] : [vault, repo];
+      mended[to === repo ? 'repository' : 'vault']++;
+      if (!dryRun) await storeLargeFile(to, oid, readChunks(largeFilePath(from, oid)));
+    }
+  }
+  return { lost, mended };
 }
 
 /** The `wanted` objects that the store has undamaged. git names a damaged pack by its id, like an object. */

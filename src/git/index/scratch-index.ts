@@ -7,6 +7,7 @@ import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
+import { refuseDamagedLargeFiles } from '../objects/lfs.js';
 import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
@@ -140,6 +141,8 @@ export async function checkOutFiles(
     const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
     if (result.exitCode !== 0) throw gitSaidNo(args, result);
   });
+  // Afterwards, since Git LFS may have fetched a file just now.
+  await refuseDamagedLargeFiles(repo, changes);
 }
 
 function runOn(
@@ -149,7 +152,8 @@ function runOn(
   paths: RawPath[],
   filters: ConfigOverrides,
 ): Promise<CommandResult> {
-  const config = { ...PLAIN_INDEX, ...filters };
+  // A batch goes through a temporary store, which for one file costs more than its flush does.
+  const config = { ...PLAIN_INDEX, ...filters, ...(paths.length === 1 && { 'core.fsyncMethod': 'fsync' }) };
   return repo.git.run(args, { stdin: joinNul(paths), env: { GIT_INDEX_FILE: index }, config, allow: 'any' });
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { type BrokenRef, findBrokenRefs, mendBrokenRefs } from '../../checkpoint/store/broken-refs.js';
 import { isCommitId } from '../../checkpoint/store/format.js';
-import { verifyAndMend } from '../../copies/vault/mend.js';
+import { type Verdict, verifyAndMend, verifyAndMendLargeFiles } from '../../copies/vault/mend.js';
 import { putBackFromVault, putBackRefs } from '../../copies/vault/put-back.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
@@ -13,7 +13,7 @@ import { GitbakError, toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
-import { findDamaged, findLostLargeFiles, heal } from './damage.js';
+import { findDamaged, heal, largeFilesOf } from './damage.js';
 
 export interface CheckOptions extends RepoOptions {
   /** Only tell what would be mended. */
@@ -96,10 +96,7 @@ async function checkWithInner(timeline: Timeline, options: CheckOptions): Promis
       result.healed.push(...inner.healed.map((each) => `${path}/${each}`));
       result.broken.push(...inner.broken);
       if (inner.refs) result.refs = [...(result.refs ?? []), ...inner.refs.map((ref) => `${ref} in ${path}`)];
-      if (inner.mended) {
-        const { repository = 0, vault = 0 } = result.mended ?? {};
-        result.mended = { repository: repository + inner.mended.repository, vault: vault + inner.mended.vault };
-      }
+      if (inner.mended) result.mended = together(inner.mended, result.mended);
       for (const key of ['recovered', 'fromVault'] as const)
         result[key].push(...inner[key].map((id) => `${id} in ${path}`));
     } catch (error) {
@@ -142,7 +139,9 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.loadAll();
   if (!dryRun && refs.length > 0) project.warn(await project.vault.update());
-  const { mended } = verdict;
+  const largeFiles = await largeFilesOf(repo, catalog);
+  const large = await verifyAndMendLargeFiles(repo, largeFiles.values(), dryRun);
+  const mended = together(verdict.mended, large.mended);
   // If refs were mended, verify again: a broken ref may have stopped git before it saw every object.
   const isChanged = !dryRun && broken.length + fromVault.length > 0;
   const { inClone, inVault, shared } = isChanged ? await verifyAndMend(repo, false) : verdict;
@@ -151,7 +150,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
   const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
   const bad = new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);
-  for (const oid of await findLostLargeFiles(repo, checkpoints)) bad.add(oid);
+  for (const [pointer, oid] of largeFiles) if (large.lost.has(oid)) bad.add(pointer);
   const found = bad.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), bad) : [];
   const healed = await heal(repo, found, dryRun);
   const damaged = [...new Set(pluck(found, 'id'))].flatMap((id) => {
@@ -191,4 +190,8 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
     ...(mended.repository + mended.vault > 0 && { mended }),
     dryRun,
   };
+}
+
+function together(one: Verdict['mended'], other: Verdict['mended'] | undefined): Verdict['mended'] {
+  return { repository: one.repository + (other?.repository ?? 0), vault: one.vault + (other?.vault ?? 0) };
 }

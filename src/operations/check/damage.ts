@@ -1,24 +1,24 @@
 // Finds the checkpoints' files whose objects are damaged, and stores them again if the work tree still has them.
 
 import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
+import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
-import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { seeingClone, storingApart } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
-import { hasLargeFiles, isDanglingPointer, LARGEST_POINTER } from '../../git/objects/lfs.js';
+import { hasLargeFiles, readPointers, storeLargeFile } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
-import { mapSmallBlobs } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
 import { findDamagedObjects } from '../../git/objects/verify.js';
-import type { RawPath } from '../../git/paths.js';
+import { type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
+import { readChunks } from '../../platform/large-files.js';
 import { stateOf } from '../../state/state.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 
@@ -63,6 +63,12 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
     }
   });
   if (repo.vault) await linkObjects(repo, repo.vault);
+  // Git LFS does not replace a damaged file either.
+  for (const [pointer, oid] of await readPointers(repo, [...healed.keys()])) {
+    const file = join(repo.root, toText(healed.get(pointer) ?? ''));
+    for (const store of [repo, repo.vault ?? []].flat())
+      await storeLargeFile(store, oid, readChunks(file)).catch(() => healed.delete(pointer));
+  }
   // Storing an object again does not mend a corrupt pack, so verify which objects are really healed.
   for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : [])
     for (const oid of (await findDamagedObjects(store)).oids)
@@ -87,10 +93,13 @@ export async function findDamaged(
   return damaged;
 }
 
-/** The Git LFS pointers that checkpoints have added, and whose content is gone. Committed content is on the server. */
-export async function findLostLargeFiles(repo: Clone, checkpoints: readonly Checkpoint[]): Promise<string[]> {
-  if (!hasLargeFiles(repo) || checkpoints.length === 0) return [];
-  const own = await objectsIn(repo, pluck(checkpoints, 'tree'), await baseTreesOf(repo, checkpoints));
-  const isLost = (content: Buffer): true | undefined => isDanglingPointer(repo, content) || undefined;
-  return [...(await mapSmallBlobs(repo, [...(own?.keys() ?? [])], LARGEST_POINTER, isLost)).keys()];
+/**
+ * The files of Git LFS that checkpoints have added, each by the id of its pointer. Committed content is on the server.
+ */
+export async function largeFilesOf(repo: Clone, catalog: Catalog): Promise<Map<string, string>> {
+  const checkpoints = [repo, repo.vault ?? repo].some(hasLargeFiles) ? await catalog.loadAll() : [];
+  if (checkpoints.length === 0) return new Map();
+  const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
+  const own = await objectsIn(repo, trees, await baseTreesOf(repo, checkpoints));
+  return readPointers(repo, [...(own?.keys() ?? [])]);
 }

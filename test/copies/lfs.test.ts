@@ -1,0 +1,117 @@
+// The store of Git LFS lies beside git's objects, so the vault, check, restore and forget each have to mind it.
+import { createHash } from 'node:crypto';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { describe, expect, test } from 'vitest';
+import { backup, check, createExecutor, forget, now, prune, restore } from '../../src/index.js';
+import { makeBackup } from '../helpers/backup.js';
+import { BIN, gitbak } from '../helpers/command.js';
+import { lacks } from '../helpers/environment.js';
+import { folder, makeRepo } from '../helpers/repo.js';
+import { verbOf } from '../helpers/session.js';
+import { saveWithVault } from '../helpers/vault.js';
+
+/** `a.bin` holds "one" in shadow/1, and "two" in shadow/2 and on disk. */
+async function twoVersions() {
+  const repo = makeRepo();
+  repo.sh("git lfs install; git lfs track '*.bin'; git add .; git commit -qm lfs; echo one > a.bin");
+  const vault = await saveWithVault(repo);
+  repo.sh('echo two > a.bin');
+  await now(repo.options);
+  const pathsOf = (text) => {
+    const id = createHash('sha256').update(`${text}\n`).digest('hex');
+    const name = `lfs/objects/${id.slice(0, 2)}/${id.slice(2, 4)}/${id}`;
+    return { inClone: repo.path(`.git/${name}`), inVault: vault.path(name) };
+  };
+  return { repo, vault, one: pathsOf('one'), two: pathsOf('two') };
+}
+
+describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
+  test('that only the vault has is no damage, and stays there while a checkpoint needs it', async () => {
+    const { repo, one } = await twoVersions();
+    repo.sh('rm -r .git/lfs/objects');
+    expect((await check(repo.options)).damaged).toEqual([]);
+    await now(repo.options);
+    expect(existsSync(one.inVault)).toBe(true);
+    await restore({ ...repo.options, when: '1' });
+    expect(repo.read('a.bin')).toBe('one\n');
+  });
+
+  test('that is damaged is named, never restored, and stored again if the work tree has it', async () => {
+    const { repo, one, two } = await twoVersions();
+    for (const { inClone } of [one, two]) writeFileSync(inClone, 'bad\n');
+    expect(await check(repo.options)).toMatchObject({
+      damaged: [{ id: 'shadow/1', paths: ['a.bin'] }],
+      healed: ['a.bin'],
+    });
+    for (const to of [undefined, folder()])
+      await expect(restore({ ...repo.options, when: '1', to })).rejects.toThrow('"a.bin" is damaged');
+    expect(repo.sh(`cat a.bin ${two.inClone} ${two.inVault}`)).toBe('two\ntwo\ntwo');
+  });
+
+  test('that is damaged on one side is mended from the other', async () => {
+    const { repo, one, two } = await twoVersions();
+    const damaged = [one.inClone, two.inVault];
+    for (const path of damaged) repo.sh(`rm ${path}; echo bad > ${path}`);
+    for (const [dryRun, content] of [
+      [true, 'bad\nbad'],
+      [false, 'one\ntwo'],
+    ]) {
+      expect(await check({ ...repo.options, dryRun })).toMatchObject({
+        damaged: [],
+        mended: { repository: 1, vault: 1 },
+      });
+      expect(repo.sh(`cat ${damaged.join(' ')}`)).toBe(content);
+    }
+  });
+
+  test('that is forgotten leaves the vault and the backup, by the hint that forget gives', async () => {
+    const { files } = await makeBackup();
+    const { repo, one, two } = await twoVersions();
+    const sent = async () => (await backup()) && files().filter((path) => path.includes('/lfs/')).length;
+    expect(await sent()).toBe(2);
+    repo.sh('rm a.bin');
+    const { remains } = await forget({ ...repo.options, paths: ['a.bin'] });
+    repo.sh(`gitbak() { node ${BIN} "$@"; }; ${remains.at(-1).hint.split('run: ')[1]}`);
+    expect([existsSync(one.inVault), existsSync(two.inVault), await sent()]).toEqual([false, false, 0]);
+  });
+
+  test('leaves the vault with its last checkpoint, and the history is not walked at each save', async () => {
+    const { repo, one, two } = await twoVersions();
+    repo.sh(`rm ${one.inClone}`);
+    const [real, walks] = [createExecutor(), []];
+    const execute = (request) => {
+      if (verbOf(request) === 'rev-list' && request.args.includes('--indexed-objects')) walks.push(request);
+      return real.execute(request);
+    };
+    for (const _save of [1, 2]) await now({ ...repo.options, executor: { execute } });
+    expect([walks.length, existsSync(one.inVault)]).toEqual([1, true]);
+    await prune({ ...repo.options, drop: ['shadow/1'] });
+    expect([existsSync(one.inVault), existsSync(two.inVault)]).toEqual([false, true]);
+  });
+
+  test('stays in a vault that lacks the folder which may point to it', async () => {
+    const { repo, vault, one } = await twoVersions();
+    const tree = repo.sh("git rev-parse 'gitbak/shadow/1^{tree}'").replace(/^../, '$&/');
+    for (const path of [one.inClone, vault.path(`objects/${tree}`), repo.path(`.git/objects/${tree}`)]) rmSync(path);
+    await gitbak(repo, 'now');
+    expect(existsSync(one.inVault)).toBe(true);
+  });
+
+  test('stays in the vault while the clone is losing refs, though no ref needs it', async () => {
+    const { repo, one } = await twoVersions();
+    await prune({ ...repo.options, drop: ['shadow/1'] });
+    repo.sh(`rm ${one.inClone}; git update-ref -d refs/gitbak/shadow/2`);
+    await now(repo.options);
+    expect(existsSync(one.inVault)).toBe(true);
+  });
+
+  test('stays in the vault if an extension has shaped its pointer', async () => {
+    const { repo, vault } = await twoVersions();
+    for (const key of ['clean', 'smudge']) repo.sh(`git config lfs.extension.turn.${key} rev`);
+    repo.sh('git config lfs.extension.turn.priority 0; echo three > a.bin');
+    await now(repo.options);
+    repo.sh('rm -r a.bin .git/lfs/objects');
+    await now(repo.options);
+    expect(vault.sh('cat lfs/objects/*/*/* | sort')).toBe('eerht\none\ntwo');
+  });
+});
