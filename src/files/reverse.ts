@@ -1,7 +1,6 @@
 // Takes changes out of the present files, by a three-way merge that touches no file and no index.
 
-import { existsSync, mkdtempSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
 import type { Snapshot } from '../checkpoint/scan/snapshot.js';
 import { diffTrees, findRenames, type TreeChange } from '../git/diff.js';
 import { mergeTrees } from '../git/merge.js';
@@ -13,6 +12,7 @@ import { makeObject, readObjects } from '../git/objects/objects.js';
 import { Trees } from '../git/objects/tree.js';
 import { isWithin, type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Repository } from '../git/stores.js';
+import { withScratchFolderFor } from '../state/state.js';
 import { pluck } from '../support/lists.js';
 import type { Step } from './steps.js';
 
@@ -43,7 +43,6 @@ const UNMARKABLE = 'its conflict cannot be shown by markers';
  */
 export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[], label: string): Promise<Reversed> {
   const scratch = snapshot.store;
-  const subfolder = (): string => mkdtempSync(join(scratch.objects, 'merge-'));
   const trees = new Trees(scratch);
   const edit = async (root: string, edits: Changes): Promise<string> => {
     const { oid, objects } = await trees.edit(root, edits);
@@ -57,7 +56,9 @@ export async function reverse(snapshot: Snapshot, reversals: readonly Reversal[]
   for (const { tree, changes } of await joinConsecutive(trees, reversals)) {
     const base = await edit(tree, new Map(changes.map(({ path, to }) => [path, to])));
     const theirs = await edit(base, new Map(changes.map(({ path, from }) => [path, from])));
-    const merged = await mergeTrees(scratch, { base, ours, theirs }, snapshot.config, subfolder());
+    const merged = await withScratchFolderFor(scratch, 'merge', (folder) =>
+      mergeTrees(scratch, { base, ours, theirs }, snapshot.config, folder),
+    );
     for (const side of [ours, theirs])
       for (const pair of await findRenames(scratch, { from: base, to: side })) aliases.push(pair);
     for (const path of merged.conflicts) conflicts.add(path);

@@ -1,6 +1,6 @@
 // Every state file and lock, declared once. docs/format.md tells what is lost without each.
 
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, mkdtempSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { siblingsOf } from '../git/git-dir.js';
 import type { RawPath } from '../git/paths.js';
@@ -456,6 +456,15 @@ const states = new WeakMap<Repository, State>();
 /** Where git may keep an index for one call, whose objects go to this store. */
 export async function scratchIndexFor(store: Repository): Promise<string> {
   return store.isScratch ? join(store.objects, `index.${uniqueName()}`) : stateOf(store).scratchPath('index');
+}
+
+/** An empty folder, which for a look lies outside the project too. */
+export function withScratchFolderFor<T>(
+  store: Repository,
+  name: string,
+  use: (path: string) => Promise<T>,
+): Promise<T> {
+  return store.isScratch ? use(mkdtempSync(join(store.objects, name))) : stateOf(store).withScratchFolder(name, use);
 }
 
 export function stateOf(repo: Repository): State {

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { now } from '../../src/index.js';
 import { BIN, eventually, gitbak, json, launch, ready, stopBackgroundAfterTest } from '../helpers/command.js';
 import { makeRepo } from '../helpers/repo.js';
+import { startSession } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
 
 const canUnshare = (...flags) => spawnSync('unshare', [...flags, 'true']).status === 0;
@@ -42,6 +43,31 @@ test.skipIf(!canUnshare('-rm'))('so it works on a read-only disk', async () => {
   const { repo } = await withWork();
   const script = `mount --bind $PWD $PWD; mount -o remount,bind,ro $PWD; cd $PWD; ! touch x 2>/dev/null; ${lookAtAll}`;
   expect(await launch(repo, 'unshare', ['-rm', 'bash', '-ec', script]).exited).toMatchObject({ code: 0 });
+});
+
+test('and in a project whose permissions allow no write', async () => {
+  const { repo } = await withWork();
+  // Root writes anywhere, unless it gives that up.
+  const asUser = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override'] : ['env'];
+  repo.sh('chmod -R a-w .');
+  const script = `touch x 2>/dev/null && exit 9; ${lookAtAll}`;
+  const { code } = await launch(repo, asUser[0], [...asUser.slice(1), 'bash', '-ec', script]).exited;
+  repo.sh('chmod -R u+w .');
+  expect(code).toBe(0);
+});
+
+test('a dry run of finish writes nothing either, though it has to merge', async () => {
+  const repo = makeRepo();
+  repo.sh('git switch -qc later; echo theirs > g; git add g; git commit -qm g; git switch -q main');
+  const session = await startSession(repo);
+  repo.sh('echo two > f');
+  await session.stop();
+  repo.sh('git branch -f main later; echo unsaved > new');
+  const listing = () => repo.sh("find . -printf '%p %s\\n' | sort");
+  const before = listing();
+  const { files } = await json(repo, 'finish', '--dry-run');
+  expect([files.map(({ path }) => path), listing()]).toEqual([['f', 'new'], before]);
+  expect(repo.sh('ls $TMPDIR | grep -c gitbak-look || true')).toBe('0');
 });
 
 test.skipIf(!canUnshare('-rpf', '--mount-proc'))(

@@ -22,7 +22,8 @@ export async function writeObjects(repo: Repository, objects: readonly GitObject
 
 /** Gives each object a file of its own, however many there are. */
 export async function writeLoose(repo: Repository, objects: readonly GitObject[]): Promise<void> {
-  const folderMode = modeOfFolders(repo);
+  // A look stores objects elsewhere, also for a repository that nobody may write to.
+  const folderMode = modeOfFolders(repo) | 0o700;
   const pathOf = ({ oid }: GitObject): string => loosePath(repo, oid);
   for (const batch of inBatches(objects, FLUSHED_TOGETHER)) {
     await allInOrder(batch.map((object) => writeObject(pathOf(object), object, folderMode, !repo.isScratch)));

@@ -12,7 +12,6 @@ import type { FileChange } from '../../git/line-counts.js';
 import { type Commit, type CommitLine, lineOf } from '../../git/objects/commit.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
-import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import type { Project } from '../../project/project.js';
 import { forgottenPaths } from '../../state/state.js';
@@ -59,7 +58,7 @@ export async function describeContents(
   }
   const sources = [...bases, ...commits.flatMap(({ parents }) => parents.slice(1))];
   const brought = isInPlace ? [] : await listCommits(repo, sources, { not: targetTip ? [targetTip] : [] });
-  const skips = new Map([...(await ignoredSince(repo, commits, snapshot)), ...snapshot.skips]);
+  const skips = new Map([...(await ignoredSince(commits, snapshot)), ...snapshot.skips]);
   return {
     added,
     skipped: describeSkips(repo.root, skips, project.saveCommand),
@@ -69,7 +68,7 @@ export async function describeContents(
 }
 
 /** Files that earlier checkpoints held, and that a later one dropped though they are still on disk. */
-async function ignoredSince(repo: Clone, commits: readonly Commit[], { tree }: Snapshot): Promise<[RawPath, Skip][]> {
+async function ignoredSince(commits: readonly Commit[], { store: repo, tree }: Snapshot): Promise<[RawPath, Skip][]> {
   const pairs = commits.flatMap((commit) => (recognize(commit) ? { commit: commit.oid } : []));
   const diffs = await diffCommits(repo, pairs);
   const dropped = [...new Set(diffs.flat().flatMap(({ path, to }) => (to ? [] : path)))];

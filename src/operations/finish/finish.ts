@@ -73,7 +73,7 @@ export async function finish(options: FinishOptions): Promise<FinishResult> {
   const foldUnderLock = (): Promise<FinishResult> => project.change((lock) => fold(project, lock, options), options);
   if (options.dryRun) {
     refuseWhileCommitting(repo);
-    return foldUnderLock();
+    return foldUnderLock().finally(() => project.endLook());
   }
   await project.mend();
   // Hold the branch until the session has ended, so that its last checkpoint does not land on top of the new commit.
@@ -98,18 +98,19 @@ async function fold(project: Project, lock: WorkLock, options: FinishOptions): P
   if (operation) throw cannotFinish(`a ${operation} is in progress`);
   if (branch === null) throw await nothingToFinish(repo, branch);
   const checkpointer = await project.checkpointer(catalog, branchSession(branch));
-  const snapshot = await checkpointer.scanForCommit();
+  const snapshot = await (dryRun ? project.snapshot() : checkpointer.scanForCommit());
+  const store = dryRun ? snapshot.store : repo;
   if (snapshot.unmerged.length > 0) throw cannotFinish('some paths are unmerged');
 
   const span = await findSpan(repo, branch, snapshot.head.commit, options);
   const sign = !dryRun && snapshot.config.isOn('commit.gpgsign');
-  const { parent, tree } = await rewriteSpan(repo, span, snapshot, {
+  const { parent, tree } = await rewriteSpan(store, span, snapshot, {
     keepManual,
     sign,
     now: clock.now(),
     message: options.message,
   });
-  const files = await countLines(repo, await new Trees(repo).ofCommit(parent), tree);
+  const files = await countLines(store, await new Trees(store).ofCommit(parent), tree);
   const automatic = span.commits.flatMap((commit) => recognize(commit) ?? []);
   const manual = span.commits.length - automatic.length;
   const contents = await describeContents(project, span, snapshot, files);

@@ -18,7 +18,7 @@ import { Trees } from '../../git/objects/tree.js';
 import { quotedPath, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
-import { stateOf } from '../../state/state.js';
+import { withScratchFolderFor } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import type { CommitSpan } from './span.js';
@@ -120,7 +120,7 @@ async function withoutLeftOut(
 }
 
 function merge(repo: Clone, ours: string, theirs: string): Promise<Merged> {
-  return stateOf(repo).withScratchFolder('merge', (scratch) => mergeInMemory(repo, ours, theirs, scratch));
+  return withScratchFolderFor(repo, 'merge', (scratch) => mergeInMemory(repo, ours, theirs, scratch));
 }
 
 async function write(repo: Clone, draft: CommitDraft, sign: boolean): Promise<string> {
