@@ -46,7 +46,11 @@ export class MovesLeft {
 
   /** Whether HEAD moved after that time, in this repository or in a repository inside it. */
   async haveAnyAfter(timeline: Timeline, time: number): Promise<boolean> {
-    if (Date.parse((await this.of(timeline))[0]?.time ?? '') > time - SECOND) return true;
+    const [latest] = await this.of(timeline);
+    return Date.parse(latest?.time ?? '') > time - SECOND || this.haveAnyInsideAfter(timeline, time);
+  }
+
+  async haveAnyInsideAfter(timeline: Timeline, time: number): Promise<boolean> {
     const { project, catalog } = timeline;
     if (!this.#inner.has(timeline)) {
       const folders = (await project.nested.list([await catalog.newestWithRef()])).map(({ prefix }) =>

@@ -32,15 +32,20 @@ const LARGEST_PAGE = 200;
 
 /** Newest first. It reads only as far as it is asked, so the first page costs the same however many follow. */
 export async function* walkChanges(timeline: Timeline, options: WalkOptions): AsyncGenerator<Passage[]> {
-  const { all, since = Number.NEGATIVE_INFINITY, throughMoves, present, paths } = options;
+  const { all, since = Number.NEGATIVE_INFINITY, throughMoves, paths } = options;
   const { catalog, repo } = timeline;
   const left = throughMoves && !all ? new MovesLeft() : undefined;
   const moves = (await left?.of(timeline)) ?? [];
+  const last = left || options.present ? await catalog.newest() : undefined;
+  // The moves of a repository inside are found between two moments, so those since the last checkpoint need the present.
+  const hasMovedInside = last && (await left?.haveAnyInsideAfter(timeline, Date.parse(last.time)));
+  const present = options.present ?? (hasMovedInside ? await timeline.present() : undefined);
   const split = async (gaps: readonly Gap[]): Promise<Passage[]> => {
-    const passages = await splitAtMoves(timeline, gaps, paths);
-    return left ? splitInside(passages, left, paths) : passages;
+    const own = await splitAtMoves(timeline, gaps, paths);
+    const passages = left ? await splitInside(own, left, paths) : own;
+    return passages.filter(({ after }) => options.present || after !== present);
   };
-  const newest = present && (await timeline.momentOf((await catalog.newest()) ?? present.git));
+  const newest = present && (await timeline.momentOf(last ?? present.git));
   let across = newest && (await compare(newest, present, paths));
   for await (const page of inPages(
     catalog.timeline(all),

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { check, diff, log, now, prune, restore, status, undo } from '../../src/index.js';
+import { check, diff, log, now, prune, restore, revert, status, undo } from '../../src/index.js';
 import { eventually, gate, gitbak, isSaved, json, start, stopBackgroundAfterTest } from '../helpers/command.js';
 import { history } from '../helpers/history.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
@@ -337,3 +337,22 @@ test.each(['stop', 'start --settle 20ms'])(
     }
   },
 );
+
+test('with nested off, a revert names the repositories whose part it leaves', async () => {
+  const { repo } = project();
+  await now(repo.options);
+  repo.sh('echo two | tee f tool/f');
+  await now(repo.options);
+  const { written, uncovered } = await revert({ ...repo.options, when: '2', nested: false });
+  expect([written, uncovered.map(({ path }) => path)]).toEqual([['f'], ['tool']]);
+});
+
+test("a file's history has the commits made inside since the last checkpoint, in order, and no unsaved edit", async () => {
+  const { repo, tool } = project();
+  tool.write('draft', 'first\n');
+  await now(repo.options);
+  tool.sh('echo second > draft; git add draft; git commit -qm add; git rm -q draft; git commit -qm remove');
+  tool.write('draft', 'unsaved\n');
+  const { stdout } = await gitbak(repo, 'log', 'tool/draft');
+  expect(stdout.match(/"remove"|"add"|#1|[+]\d -\d/g).join()).toBe('"remove",+0 -1,"add",+1 -1,#1,+1 -0');
+});

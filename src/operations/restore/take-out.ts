@@ -50,6 +50,10 @@ export async function mergeParts(
     if (pathsInside(prefix.slice(0, -1), paths))
       parts[0]?.blocked.set(prefix.slice(0, -1), `it is a repository of its own, and ${failure.message}`);
   }
+  for (const { before, after } of timeline.project.settings.nested ? [] : target.changes)
+    for (const { path, id } of after.nested ?? [])
+      if (pathsInside(toRawPath(path), paths) && before.nested?.find((each) => each.path === path)?.id !== id)
+        parts[0]?.uncovered.set(toRawPath(path), 'it is a repository of its own');
   return { parts, conflicts: [...conflicts] };
 }
 
