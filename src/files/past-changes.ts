@@ -1,10 +1,10 @@
 // The restores, reverts and undos that the history has noted, each with its record and the files that it replaced.
 
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { addRows, rowsOf } from '../checkpoint/store/history.js';
 import { isSameEntry } from '../git/objects/entry.js';
-import { isWithin, type RawPath } from '../git/paths.js';
+import { isWithin, onDisk, quotedPath, type RawPath } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { isPresent } from '../platform/files.js';
 import { shellWord } from '../platform/shell.js';
@@ -12,10 +12,11 @@ import type { Project } from '../project/project.js';
 import type { FileChangeRow, HistoryRow, RestoredPath, UndoRecord } from '../state/records.js';
 import { stateOf } from '../state/state.js';
 import type { Warning } from '../support/errors.js';
+import { aimedAt } from '../support/hints.js';
 import { localTime } from '../support/text.js';
 import { DAY } from '../support/units.js';
 import type { Moment } from '../timeline/timeline.js';
-import type { Step } from './steps.js';
+import { kindOnDisk, type Step } from './steps.js';
 
 /** A restore, revert or undo. If it was cut short and then finished, it has a row for each run. */
 export interface PastChange extends Pick<FileChangeRow, 'verb' | 'batch' | 'time'> {
@@ -84,22 +85,35 @@ export async function noteEnds(repo: Clone, batches: readonly string[]): Promise
   if (rows.length > 0) await addRows(repo, rows);
 }
 
-/** What to tell the user, if a change was killed or could not be finished. */
-export function cutShortWarning({ repo, clock }: Project): Warning | undefined {
-  const changes = pastChanges(repo);
-  const last = changes.findLast(({ isEnded }) => !isEnded);
-  if (!last || clock.now() - last.time > CUT_SHORT_NAMED_MS) return undefined;
+/**
+ * What to tell the user, if a change was killed or could not be finished: here, or in a repository inside that the
+ * command has opened. A change in `outer` is left to the repository around this one.
+ */
+export async function cutShortWarning(
+  project: Project,
+  outer: readonly PastChange[] = [],
+): Promise<Warning | undefined> {
+  const changes = pastChanges(project.repo);
+  const last = changes.findLast(({ isEnded, batch }) => !isEnded && !outer.some((each) => each.batch === batch));
+  let warning = last && describeCutShort(project, last, last === changes.at(-1));
+  for (const inner of await project.nested.opened()) warning ??= await cutShortWarning(inner, [...outer, ...changes]);
+  return warning;
+}
+
+function describeCutShort({ repo, clock, prefix }: Project, last: PastChange, isLatest: boolean): Warning | undefined {
+  if (clock.now() - last.time > CUT_SHORT_NAMED_MS) return undefined;
   const { workLock } = stateOf(repo);
   if ((workLock.holder() ?? workLock.holderOutOfSight())?.pid === last.rows.at(-1)?.pid) return undefined;
   const { argv, before } = recordOf(repo, last) ?? {};
-  const isLatest = last === changes.at(-1);
   if (!before || (last.verb === 'undo' && !isLatest)) return undefined;
   const finishing = argv && `to finish it, run: gitbak ${argv.map(shellWord).join(' ')}`;
   const takingBack = `to take it back, run: gitbak ${isLatest ? 'undo' : `restore ${shellWord(before)}`}`;
+  const hint = [finishing, last.verb !== 'undo' && takingBack].filter(Boolean).join(' ; ');
+  const where = prefix && ` in ${quotedPath(prefix.slice(0, -1))}`;
   return {
     code: 'cut-short',
-    message: `the ${last.verb} of ${localTime(last.time)} was interrupted, so it may have changed only some of its files`,
-    hint: [finishing, last.verb !== 'undo' && takingBack].filter(Boolean).join(' ; '),
+    message: `the ${last.verb} of ${localTime(last.time)}${where} was interrupted, so it may have changed only some of its files`,
+    hint: prefix ? aimedAt(shellWord(repo.root), hint) : hint,
   };
 }
 
@@ -126,17 +140,27 @@ export function tidyPastChanges(repo: Clone, forgotten: readonly RawPath[] = [])
 }
 
 /** Gives each step the exact copy of its file, where one was kept for that moment. */
-export function withExactCopies(
-  { timeline: { repo }, when }: Pick<Moment, 'timeline' | 'when'>,
-  steps: readonly Step[],
-): Step[] {
-  const rows = rowsOf(repo, 'change').filter(({ before }) => before === when);
-  const kept = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read()?.steps ?? []);
-  const copies = new Map(kept.flatMap((step) => (step.isConverted ? [[step.path, step]] : [])));
+export function withExactCopies({ timeline, when }: Pick<Moment, 'timeline' | 'when'>, steps: readonly Step[]): Step[] {
+  const copies = exactCopiesAt(timeline.repo, when);
   return steps.map((step) => {
     const copy = copies.get(step.path);
     return copy && isSameEntry(copy.from, step.to) ? { ...step, original: copy.original } : step;
   });
+}
+
+/** The files among those that `isLeft` whose bytes are not those of their exact copy for that moment. */
+export function unlikeExactCopies(repo: Clone, when: string, isLeft: (path: RawPath) => boolean): RawPath[] {
+  return [...exactCopiesAt(repo, when).values()].flatMap(({ path, original = '' }) => {
+    const kept = stateOf(repo).pathOfOriginal(original);
+    if (!isLeft(path) || !isPresent(kept) || kindOnDisk(repo, path) !== 'file') return [];
+    return readFileSync(onDisk(repo.root, path)).equals(readFileSync(kept)) ? [] : path;
+  });
+}
+
+function exactCopiesAt(repo: Clone, when: string): Map<RawPath, RestoredPath> {
+  const rows = rowsOf(repo, 'change').filter(({ before }) => before === when);
+  const kept = rows.flatMap(({ folder }) => stateOf(repo).undoRecordIn(folder).read()?.steps ?? []);
+  return new Map(kept.flatMap((step) => (step.isConverted ? [[step.path, step]] : [])));
 }
 
 function rowsOfOldRecord(repo: Clone, folder: string): Extract<HistoryRow, { batch: string }>[] {

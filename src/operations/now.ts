@@ -19,7 +19,7 @@ export async function now(options: NowOptions): Promise<IterationResult> {
   const { isInVault, ...result } = await project.save({ label: options.label }, { awaitsVault: true });
   if (project.session.holder && !isInVault) project.warn(await project.vault.update());
   await tendAfterSaving(project);
-  project.warn(lowDiskWarning(project.repo), cutShortWarning(project));
+  project.warn(lowDiskWarning(project.repo), await cutShortWarning(project));
   return result;
 }
 

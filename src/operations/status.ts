@@ -109,7 +109,7 @@ async function readStatus(project: Project, { background, isHurried }: StatusOpt
     findIgnoredSecrets(project).catch(() => []),
   ]);
   const interruption = describeInterruption(repo);
-  const cutShort = cutShortWarning(project);
+  const cutShort = await cutShortWarning(project);
   const [ofVaults, remotes] = [project.vault.warnings(catalog), await remoteStatuses(repo, catalog)];
   project.warn(
     broken?.length ? brokenRefsWarning(broken) : undefined,

@@ -146,6 +146,6 @@ async function readTimeline(project: Project): Promise<Catalog> {
     ({ name }) => !isEmptyRef(project.repo, checkpointRef(name)),
   );
   if (broken.length > 0) project.warn(brokenRefsWarning(broken));
-  project.warn(...project.vault.warnings(catalog), abandonedLockWarning(project.repo), cutShortWarning(project));
+  project.warn(...project.vault.warnings(catalog), abandonedLockWarning(project.repo), await cutShortWarning(project));
   return catalog;
 }

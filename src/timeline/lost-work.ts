@@ -124,7 +124,10 @@ async function noteClearLosses(
     if (!before?.size || before.oid === committed?.oid || (hasMoved && before.oid === inNextParent?.oid)) return [];
     if (!after || after.size === 0 || [committed?.oid, inParent?.oid].includes(after.oid)) lost.add(change.before.when);
     const wasWiped = wipes.some((time) => time > change.before.time && time < change.after.time);
-    return after ? { change, before, after, committed, mayBeWiped: kind === 'files' && (hasMoved || wasWiped) } : [];
+    const isPrivate = kind === 'private';
+    return after
+      ? { change, before, after, committed, isPrivate, mayBeWiped: !isPrivate && (hasMoved || wasWiped) }
+      : [];
   });
 }
 

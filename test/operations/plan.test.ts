@@ -67,6 +67,18 @@ describe('an action keeps to its preview', () => {
     expect(repo.holds('two\n')).toBe(true);
   });
 
+  test('prune asks again if what it removes has become the last copy of a file meanwhile', async () => {
+    const { repo } = await history(['echo two > notes']);
+    const run = onTerminal(repo, ['prune', '--drop', 'shadow']);
+    await run.sees('y/N');
+    repo.sh('rm notes');
+    run.type('y\n');
+    await run.sees(/the last copy.*(y\/N|Removed)/s);
+    expect(repo.ids()).toEqual(['shadow/1']);
+    run.type('y\n');
+    expect([(await run.exited).code, repo.ids()]).toEqual([0, []]);
+  });
+
   test('finish commits no file that it has not shown', async () => {
     const repo = makeRepo();
     const session = await startSession(repo);
@@ -123,6 +135,29 @@ describe('a change that was killed', () => {
     for (const place of [repo, repo.path('inner')]) expect((await gitbak(place, 'status')).stderr).toBe('');
     await undo(repo.options);
     expect(contents(repo)).toBe('new,new,new,new');
+  });
+
+  test.each([
+    ['', 'restore 1 --repo inner', 'new,new,old,old'],
+    ['git -C inner clean -fq', 'undo event:1@inner', 'new,new,new,new'],
+  ])('one in a repository inside alone is reported around it, and finished: %s %s', async (wipe, command, expected) => {
+    const repo = await withInner();
+    repo.sh(wipe);
+    await now(repo.options);
+    await killBefore(repo, 'inner/j', command.split(' '));
+    const { stderr } = await gitbak(repo, 'status');
+    expect(stderr).toContain('in "inner" was interrupted');
+    installPrograms();
+    repo.sh(`${hintOf(stderr).split(' ; ')[0]} --yes`);
+    expect([contents(repo), (await gitbak(repo, 'status')).stderr]).toEqual([expected, '']);
+  });
+
+  test('one that has ended around a repository has ended for that too', async () => {
+    const repo = await withInner();
+    await restore({ ...repo.options, when: '1' });
+    repo.sh('sed -i /\\"ended\\"/d inner/.git/gitbak/history.jsonl');
+    expect((await gitbak(repo.path('inner'), 'status')).stderr).toContain('was interrupted');
+    expect((await gitbak(repo, 'status')).stderr).toBe('');
   });
 
   test.each(['a', 'inner/i', 'inner/j'])(

@@ -197,3 +197,15 @@ test("the preview says when the user's rules remove the last copy of deleted wor
   await prune({ ...repo.options, keepLast: 1, dryRun: true, onWarning: ({ message }) => warnings.push(message) });
   expect(warnings).toEqual([expect.stringMatching(/last copy .* in shadow\/2$/)]);
 });
+
+test.each([
+  ['a template', 'KEY=\nTOKEN=\n', ['shadow/1']],
+  ['new values', 'KEY=second\nTOKEN=fourth\n', undefined],
+])('a small private file that is overwritten by %s is a loss, or none', async (_name, text, lastCopies) => {
+  const repo = makeRepo();
+  for (const content of ['KEY=first\nTOKEN=third\n', text]) {
+    repo.write('.env', content);
+    await now({ ...repo.options, private: ['.env'], vault: true });
+  }
+  expect((await prune({ ...repo.options, drop: ['shadow/1'], dryRun: true })).lastCopies).toEqual(lastCopies);
+});

@@ -192,6 +192,24 @@ test('an undo that cannot change a file keeps its exact copy, and the next one f
   expect(repo.disk()).toBe(disk);
 });
 
+test('a file that differs from its exact copy only where git does not look is named, with a way to that copy', async () => {
+  const { repo, back } = await history(
+    ["git config filter.s.clean 'sed /LOCAL/d'; echo 'h filter=s' > .gitattributes; echo old > h"],
+    "printf 'new\\nLOCAL\\n' > h",
+  );
+  await back('1');
+  repo.write('h', 'new\n');
+  const warnings = [];
+  const options = { ...repo.options, dryRun: true, onWarning: (warning) => warnings.push(warning) };
+  await restore({ ...options, when: '2', paths: ['f'] });
+  expect(warnings).toEqual([]);
+  await restore({ ...options, when: '2' });
+  await undo(options);
+  installPrograms();
+  const named = warnings.filter(({ message }) => message.endsWith('stay as they are: "h"'));
+  expect(named.map(({ hint }) => repo.sh(hintOf(hint)))).toEqual(['new\nLOCAL', 'new\nLOCAL']);
+});
+
 test('undo says first that it takes out edits made since the restore', async () => {
   const { repo, back } = await history(['echo two > f; echo a > g'], 'echo three > f; echo b > g');
   await back('1');

@@ -17,6 +17,8 @@ export interface Replacement {
   committed: SizedBlob | null | undefined;
   /** HEAD was reset or moved in between, or the work tree was clean. */
   mayBeWiped: boolean;
+  /** Such a file is often small, and a template with the same keys is often copied over it. */
+  isPrivate?: boolean;
 }
 
 const FILES_AT_A_TIME = 20;
@@ -44,7 +46,7 @@ export async function* findOverwritten<File extends Replacement>(
 }
 
 function isOverwritten(
-  { before, after, committed, mayBeWiped }: Replacement,
+  { before, after, committed, mayBeWiped, isPrivate }: Replacement,
   texts: ReadonlyMap<string, Set<string>>,
 ): boolean {
   const [old, present] = [texts.get(before.oid), texts.get(after.oid)];
@@ -55,5 +57,7 @@ function isOverwritten(
   const workLines = uncommitted(old);
   const work = workLines.join('').length;
   const gone = workLines.filter((line) => !present.has(line)).join('').length;
-  return hasShrunk(work, uncommitted(present).join('').length) || (mayBeWiped && gone > 0 && gone >= work / 2);
+  const left = uncommitted(present).join('').length;
+  const isSuspect = mayBeWiped || (!!isPrivate && left < work);
+  return hasShrunk(work, left) || (isSuspect && gone > 0 && gone >= work / 2);
 }

@@ -14,7 +14,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   const { options } = await openTargetToChange(invocation);
   // Remove no more than the preview showed, though more may have come due while the question waited.
   const run = (preview?: PruneResult): Promise<PruneResult> =>
-    prune({ ...options, dryRun: !preview, only: preview?.removed, onlyInside: preview?.inside });
+    prune({ ...options, dryRun: !preview, only: preview?.removed, preview });
   const result = await confirmAndAct(invocation, {
     plan: () => planByDryRun(run),
     describe,

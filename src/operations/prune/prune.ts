@@ -31,6 +31,7 @@ import { pluck } from '../../support/lists.js';
 import { quoted, someOf } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
 import { readAllTurns, turnId } from '../../timeline/turns/turns.js';
+import { Outdated } from '../plan.js';
 import { thinEvents } from './events.js';
 import { thinToFit } from './limit.js';
 import { findLastCopies, judgeLosses, lossesStillValid, referredToFromOutside } from './protected.js';
@@ -52,8 +53,8 @@ export interface PruneOptions extends RepoOptions, RetentionRules {
   only?: readonly string[];
   /** Only tell what would be done. */
   dryRun?: boolean;
-  /** @internal The same as `only`, for the repositories inside. */
-  onlyInside?: PruneResult['inside'];
+  /** @internal What the user has agreed to, also for the repositories inside. */
+  preview?: PruneResult;
 }
 
 export interface PruneResult {
@@ -62,6 +63,8 @@ export interface PruneResult {
   /** The ids of the coding agents' turns that go with them, prompts and all. */
   turns: string[];
   kept: { id: string; reasons: KeepReason[] }[];
+  /** The removed ids that hold the last copy of work that was deleted or thrown away. Absent if none does. */
+  lastCopies?: string[];
   /** git's `gc.pruneExpire`: `git gc` frees the space of what nothing refers to once it is this old. */
   freedAfter: string;
   /** The space that pruned checkpoints still take, and the way to have it sooner. Absent in a dry run, and where git may delete nothing. */
@@ -73,7 +76,7 @@ export interface PruneResult {
   dryRun: boolean;
 }
 
-export interface Pruned extends Pick<PruneResult, 'removed' | 'turns' | 'kept'> {
+export interface Pruned extends Pick<PruneResult, 'removed' | 'turns' | 'kept' | 'lastCopies'> {
   commits: string[];
   /** What to tell the user, if the checkpoints had passed `maxDisk`. */
   overLimit: Warning | undefined;
@@ -91,7 +94,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
   }
   const project = await Project.open(options);
   const { repo } = project;
-  const { removed, turns, kept } = await pruneIn(project, options);
+  const { removed, turns, kept, lastCopies } = await pruneIn(project, options);
   const inside = options.drop?.length ? [] : await pruneInside(project, options);
   const remotes = dryRun ? [] : await cleanRemotes(repo);
   if (!dryRun && removed.length > 0) project.warn(await project.backup.follow());
@@ -100,6 +103,7 @@ export async function prune(options: PruneOptions): Promise<PruneResult> {
     removed,
     turns,
     kept,
+    ...(lastCopies && { lastCopies }),
     freedAfter: config.forbidsDeletion ? 'never' : (config.get('gc.pruneexpire') ?? DEFAULT_PRUNE_EXPIRE),
     ...(!dryRun && !config.forbidsDeletion && { waiting: await prunedSpace(repo) }),
     remotes,
@@ -120,11 +124,11 @@ async function pruneIn(project: Project, request: Request): Promise<Pruned> {
  * Prunes the repositories inside by the default rules. The user's rules were meant for the outer repository's timeline.
  */
 async function pruneInside(project: Project, request: Request): Promise<NonNullable<PruneResult['inside']>> {
-  const { dryRun, only, onlyInside } = request;
+  const { dryRun, only, preview } = request;
   const found: NonNullable<PruneResult['inside']> = [];
   for (const inner of await project.nested.list([await (await project.catalog()).newestWithRef()])) {
     const path = toText(inner.prefix.slice(0, -1));
-    const allowed = only && (onlyInside?.find((each) => each.path === path)?.removed ?? []);
+    const allowed = only && (preview?.inside?.find((each) => each.path === path)?.removed ?? []);
     try {
       const { removed } = await pruneIn(inner, { dryRun, only: allowed });
       if (!dryRun && removed.length > 0) inner.warn(await inner.backup.follow());
@@ -193,6 +197,9 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
   ];
   const doomed = unwanted.filter(({ id }) => allowed?.has(id) ?? true);
   const lastCopies = hasRules(options) || dropped.length > 0 ? await findLastCopies(timeline, doomed, losses) : [];
+  const { preview } = options;
+  if (preview && lastCopies.some((id) => !preview.lastCopies?.includes(id)))
+    throw new Outdated('what would be lost has');
   if (lastCopies.length > 0)
     project.warn({
       message: `${dropped.length > 0 ? 'this removes' : 'these rules remove'} the last copy of work that was deleted or thrown away, in ${someOf(lastCopies, MOST_NAMED)}`,
@@ -222,6 +229,7 @@ export async function pruneRefs(project: Project, options: Request): Promise<Pru
     removed: pluck(doomed, 'id'),
     turns: [...new Set(droppedTurns.map(turnId))],
     commits: pluck(doomed, 'commit'),
+    ...(lastCopies.length > 0 && { lastCopies }),
     overLimit,
     kept: verdicts.flatMap(({ checkpoint, reasons }) => (reasons.length > 0 ? { id: checkpoint.id, reasons } : [])),
   };
@@ -275,7 +283,7 @@ function findDropped(catalog: Catalog, names: readonly string[]): Promise<Checkp
     if (found) return found;
     throw usageError(
       `there is no session named ${quoted(name)}, and no checkpoint with that id`,
-      'see them with: gitbak log --all',
+      'an id has its session before the number, as in shadow/3; see them with: gitbak log --all',
     );
   });
   return catalog.load([...new Set(refs)]);

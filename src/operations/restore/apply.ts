@@ -105,7 +105,7 @@ export async function applyParts(intent: Intent, parts: readonly Part[], manner:
     const work = (): Promise<string | null> => {
       if (!intent.isLocked) refuseWhileCommitting(part.project.repo);
       if (isEmpty) return write(intent, parts, []);
-      const own = part === top ? intent : { ...intent, git: undefined };
+      const own = part === top ? intent : { verb: intent.verb, source: intent.source };
       return stateOf(part.project.repo).withScratchFolder('restore', async (staging) =>
         prepareFrom([...ready, await prepare(own, part, staging, manner)]),
       );
@@ -180,7 +180,8 @@ async function prepare(
     before,
     steps: recorded,
     private: paths.filter(isPrivate),
-    ...(!project.prefix && { argv, tried }),
+    argv,
+    tried,
   };
   return { part, snapshot, checkpointer, staging, sinceNs, row: { before, folder }, record, heldOpen };
 }

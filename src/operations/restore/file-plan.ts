@@ -5,8 +5,9 @@ import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { remarksOf } from '../../files/copy.js';
 import { keepRestAsOnDisk } from '../../files/lines.js';
+import { unlikeExactCopies } from '../../files/past-changes.js';
 import { checkObjectsExist, checkSteps, filesAt, type Step } from '../../files/steps.js';
-import { isOpenDatabase } from '../../files/wanted.js';
+import { isChosen, isOpenDatabase } from '../../files/wanted.js';
 import { readPatch } from '../../git/diff.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import type { Entry } from '../../git/objects/entry.js';
@@ -14,9 +15,11 @@ import { writeObjects } from '../../git/objects/loose.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
+import { shellWord } from '../../platform/shell.js';
 import type { Project } from '../../project/project.js';
 import { toFailure } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
+import { someOf } from '../../support/text.js';
 import { type Present, Timeline } from '../../timeline/timeline.js';
 import type { Plan } from '../plan.js';
 import { applyParts, type Intent, type Part } from './apply.js';
@@ -52,6 +55,8 @@ export interface FilePlan<Result> extends Plan<Result> {
   /** The same plan without some of the preview's files, and without the steps that depend on those files. */
   without(paths: ReadonlySet<string>): Promise<FilePlan<RestoreResult>>;
 }
+
+const MOST_NAMED = 10;
 
 /** Gives `plan` a fresh timeline, and throws away what the look has stored. */
 export async function whileLooking<T>(project: Project, plan: (timeline: Timeline) => Promise<T>): Promise<T> {
@@ -190,6 +195,17 @@ export async function keepRestOrWarn(
     const message = `${quotedPath(path)} is written anew, so what a clean filter strips from it is lost there`;
     project.warn({ message, hint: 'gitbak undo gives it back, byte for byte' });
   }
+}
+
+/** No step writes a file that differs only in what git does not store, so the user is told where its old bytes are. */
+export function warnOfExactCopies({ project, steps, blocked }: Part, when: string, paths: readonly RawPath[]): void {
+  const planned = new Set([...steps.map(({ path }) => path), ...blocked.keys()]);
+  const left = unlikeExactCopies(project.repo, when, (path) => isChosen(path, paths) && !planned.has(path));
+  if (!left[0]) return;
+  project.warn({
+    message: `these differ from ${when} only in line ends or in what a filter strips, and stay as they are: ${someOf(left.map(quotedPath), MOST_NAMED)}`,
+    hint: `to see one as it was, run: gitbak --repo ${shellWord(project.repo.root)} show ${shellWord(`${when}:${toText(left[0])}`)}`,
+  });
 }
 
 /** Paths for a hint, which must work from any folder. */

@@ -29,6 +29,7 @@ import {
   planPart,
   type RestoreResult,
   toFilePlan,
+  warnOfExactCopies,
   whileLooking,
 } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
@@ -137,6 +138,7 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
     );
   });
   sources.set(part, source);
+  warnOfExactCopies(part, source.when, paths);
   if (part.steps.some(({ path, to }) => !to && paths.includes(path)))
     for (const warning of await formerNames(source, part.present, paths)) timeline.project.warn(warning);
   part.uncovered = findUncovered(source.leftOut.skipped, part.present.snapshot.skips, paths);

@@ -19,7 +19,14 @@ import { isTurnWhen } from '../../timeline/turns/turns.js';
 import type { ApplyOptions, ConflictOptions, Plan, UndoOptions } from '../plan.js';
 import { planAndApply } from '../plan.js';
 import type { Intent, Part } from '../restore/apply.js';
-import { type FilePlan, planInside, planPart, toFilePlan, whileLooking } from '../restore/file-plan.js';
+import {
+  type FilePlan,
+  planInside,
+  planPart,
+  toFilePlan,
+  warnOfExactCopies,
+  whileLooking,
+} from '../restore/file-plan.js';
 import { findUndoneCommits } from '../restore/undone.js';
 import type { UndoResult } from './event.js';
 import { isEmptyResult, planEventUndo, withOwnId } from './event.js';
@@ -48,8 +55,9 @@ export async function undo(options: UndoEventOptions): Promise<UndoResult> {
 /** The events that took work away, newest first. If one is not yet recorded, this takes a checkpoint to record it. */
 export async function events(options: EventsOptions): Promise<ProjectEvent[]> {
   const project = await Project.open(options);
-  project.warn(cutShortWarning(project));
-  return pluck(await eventsNow(project, { records: true }), 'event').slice(0, options.limit);
+  const found = await eventsNow(project, { records: true });
+  project.warn(await cutShortWarning(project));
+  return pluck(found, 'event').slice(0, options.limit);
 }
 
 export function eventsNow(project: Project, { records } = { records: false }): Promise<FoundEvent[]> {
@@ -170,6 +178,7 @@ async function partsToUndo(
       ...kept,
     }));
   });
+  warnOfExactCopies(part, record.before, []);
   const edited = part.steps.flatMap(({ path, from, alsoHeld }) =>
     from?.oid === alsoHeld?.oid || hasBytesOf(repo, path, alsoHeld) ? [] : quotedPath(path),
   );
