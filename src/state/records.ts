@@ -344,7 +344,7 @@ export interface VaultRecord extends ClonePlace {
   unsentSince?: number;
   /** The packs that the vault shares with no clone. */
   ownPacks?: string[];
-  /** A hash of the ids of the Git LFS files that the vault needs, and the clone no longer has. */
+  /** A stamp of the Git LFS files that are still needed, though the clone no longer has them. */
   ownLargeFiles?: string;
   /** The time of the clone's folder of packs, when the vault last had nothing to pack. */
   settledAt?: number;

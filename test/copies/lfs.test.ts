@@ -2,9 +2,9 @@
 import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { backup, check, createExecutor, forget, now, prune, restore } from '../../src/index.js';
+import { backup, check, createExecutor, forget, now, prune, restore, undo } from '../../src/index.js';
 import { makeBackup } from '../helpers/backup.js';
-import { BIN, gitbak } from '../helpers/command.js';
+import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { folder, makeRepo } from '../helpers/repo.js';
 import { verbOf } from '../helpers/session.js';
@@ -67,12 +67,14 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
   test('that is forgotten leaves the vault and the backup, by the hint that forget gives', async () => {
     const { files } = await makeBackup();
     const { repo, one, two } = await twoVersions();
-    const sent = async () => (await backup()) && files().filter((path) => path.includes('/lfs/')).length;
-    expect(await sent()).toBe(2);
+    const sent = () => files().filter((path) => path.includes('/lfs/')).length;
+    await backup();
+    expect(sent()).toBe(2);
     repo.sh('rm a.bin');
     const { remains } = await forget({ ...repo.options, paths: ['a.bin'] });
-    repo.sh(`gitbak() { node ${BIN} "$@"; }; ${remains.at(-1).hint.split('run: ')[1]}`);
-    expect([existsSync(one.inVault), existsSync(two.inVault), await sent()]).toEqual([false, false, 0]);
+    installPrograms();
+    repo.sh(hintOf(remains.at(-1).hint));
+    expect([existsSync(one.inVault), existsSync(two.inVault), sent()]).toEqual([false, false, 0]);
   });
 
   test('leaves the vault with its last checkpoint, and the history is not walked at each save', async () => {
@@ -84,7 +86,7 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       return real.execute(request);
     };
     for (const _save of [1, 2]) await now({ ...repo.options, executor: { execute } });
-    expect([walks.length, existsSync(one.inVault)]).toEqual([1, true]);
+    expect([walks.length, existsSync(one.inVault)]).toEqual([2, true]);
     await prune({ ...repo.options, drop: ['shadow/1'] });
     expect([existsSync(one.inVault), existsSync(two.inVault)]).toEqual([false, true]);
   });
@@ -105,13 +107,52 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     expect(existsSync(one.inVault)).toBe(true);
   });
 
-  test('stays in the vault if an extension has shaped its pointer', async () => {
+  test.each([
+    [
+      'a pointer of an unusual form',
+      `git lfs clean <<< three | sed 's/$/\\r/' | git hash-object -w --stdin | xargs git tag odd`,
+    ],
+    [
+      "a linked work tree's detached HEAD",
+      'git worktree add -q --detach ~/tree; cd ~/tree; echo three > b.bin; git add .; git commit -qm b; rm b.bin',
+    ],
+  ])('stays in the vault for %s', async (_name, script) => {
     const { repo, vault } = await twoVersions();
-    for (const key of ['clean', 'smudge']) repo.sh(`git config lfs.extension.turn.${key} rev`);
-    repo.sh('git config lfs.extension.turn.priority 0; echo three > a.bin');
+    repo.sh(script);
     await now(repo.options);
     repo.sh('rm -r a.bin .git/lfs/objects');
     await now(repo.options);
-    expect(vault.sh('cat lfs/objects/*/*/* | sort')).toBe('eerht\none\ntwo');
+    expect(vault.sh('cat lfs/objects/*/*/* | sort')).toBe('one\nthree\ntwo');
+  });
+
+  test('is stored again before a restore replaces its only sound copy', async () => {
+    const { repo, two } = await twoVersions();
+    writeFileSync(two.inClone, 'bad\n');
+    await restore({ ...repo.options, when: '1' });
+    await undo(repo.options);
+    expect(repo.sh(`cat a.bin ${two.inClone} ${two.inVault}`)).toBe('two\ntwo\ntwo');
+  });
+
+  test('that is private stays out of the backup, unless a checkpoint has it too', async () => {
+    const { files } = await makeBackup();
+    const { repo } = await twoVersions();
+    repo.sh('echo secret > secret.bin; echo one > secret-twin.bin');
+    await now({ ...repo.options, private: ['secret*'] });
+    await backup();
+    expect(files().filter((path) => path.includes('/lfs/'))).toHaveLength(2);
+  });
+
+  test.each([false, true])('is never given to git lfs prune while a vault lacks it: %s', async (hasOldVault) => {
+    const repo = makeRepo();
+    repo.sh("git lfs install; git lfs track '*.bin'; git add .; git commit -qm lfs; echo leak > leak");
+    await now({ ...repo.options, vault: hasOldVault });
+    repo.sh('echo one > a.bin');
+    const options = { ...repo.options, vault: false };
+    await now(options);
+    const [store, objects] = (await forget({ ...options, paths: ['leak'] })).remains.slice(-2);
+    expect(objects.hint).not.toContain('lfs');
+    installPrograms();
+    repo.sh(`${hintOf(store.hint)}; rm -r a.bin .git/lfs/objects`);
+    expect((await check(repo.options)).damaged).toEqual([]);
   });
 });

@@ -5,7 +5,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { withoutVault } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { readPruneCutoff } from '../../git/maintenance.js';
-import { hasLargeFiles } from '../../git/objects/lfs.js';
+import { hasLargeFiles, largeFilePath, listLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { listPacks, packFile, packStats } from '../../git/objects/object-files.js';
 import { describeStorage, type StoredObject, sizesOf } from '../../git/objects/objects.js';
@@ -99,9 +99,15 @@ export function freeingCommand(repo: Clone): string {
   return [
     ...(keeps.length > 0 ? [removeCommand(keeps)] : []),
     'git gc --prune=now',
-    ...(hasLargeFiles(repo) ? ['git lfs prune'] : []),
+    ...(mayPruneLargeFiles(repo) ? ['git lfs prune'] : []),
     ...(repo.vault ? ['gitbak now'] : []),
   ].join(' && ');
+}
+
+/** `git lfs prune` also deletes what older checkpoints need, so it is advised only if the vault has every file. */
+export function mayPruneLargeFiles(repo: Clone): boolean {
+  const { vault } = repo;
+  return hasLargeFiles(repo) && !!vault && listLargeFiles(repo).every((oid) => existsSync(largeFilePath(vault, oid)));
 }
 
 function keptPacks(repo: Clone): { name: string; sources: string[] }[] {

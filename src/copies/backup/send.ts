@@ -8,7 +8,7 @@ import type { BundleHeader } from '../../git/bundle.js';
 import { listNews, writeBundle } from '../../git/bundle.js';
 import { readKeptSettings } from '../../git/kept-settings.js';
 import { shallowOf, withKeptSettings } from '../../git/mirror.js';
-import { checkedAgainst, largeFilePath, listLargeFiles } from '../../git/objects/lfs.js';
+import { checkedAgainst, largeFilePath, largeFilesInUse, listLargeFiles } from '../../git/objects/lfs.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { parentOf } from '../../git/paths.js';
 import { listAllRefs } from '../../git/refs/refs.js';
@@ -187,6 +187,18 @@ async function send(vault: Vault, state: VaultState, setup: BackupSetup, options
   }
 }
 
+/** All files of Git LFS, less those that only the refs which are left out need. */
+async function largeFilesToSend(
+  vault: Vault,
+  all: readonly [string, string][],
+  sent: ReadonlyMap<string, string>,
+): Promise<string[]> {
+  const [stored, leftOut] = [listLargeFiles(vault), all.flatMap(([ref, oid]) => (sent.has(ref) ? [] : oid))];
+  const secret = stored.length > 0 && leftOut.length > 0 ? await largeFilesInUse(vault, leftOut) : new Set();
+  if (secret.size > 0) for (const oid of await largeFilesInUse(vault, [...sent.values()])) secret.delete(oid);
+  return stored.filter((oid) => !secret.has(oid));
+}
+
 async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup, salt: string): Promise<Snapshot> {
   const record = state.record.read();
   if (!record) throw repositoryError(`the vault at ${quoted(vault.root)} is gone`);
@@ -220,7 +232,7 @@ async function takeSnapshot(vault: Vault, state: VaultState, setup: BackupSetup,
       },
       refs,
       shallow: shallowOf(vault),
-      largeFiles: listLargeFiles(vault),
+      largeFiles: await largeFilesToSend(vault, all, refs),
       // Leave out the record of remotes: a clone rescued on another machine must not push under this clone's name.
       settings: readKeptSettings(vault, [kept.remotes.path]),
     },

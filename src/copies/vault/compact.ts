@@ -5,15 +5,14 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { PACKED_AT_BYTES } from '../../checkpoint/store/packing.js';
 import { seeingClone, storingApart, withoutVault } from '../../git/bare.js';
-import { GitConfig } from '../../git/config.js';
 import { isWhole, siblingsOf } from '../../git/git-dir.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { isPartial, linkObjects, storesOf } from '../../git/mirror.js';
-import { largeFilePath, listLargeFiles, pointerTo } from '../../git/objects/lfs.js';
+import { largeFilePath, largeFilesInUse, listLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { listLooseFiles, listPacks, oidOfFile, packStats, removePack } from '../../git/objects/object-files.js';
 import { readPack, writePack } from '../../git/objects/pack.js';
-import { findUnreachable, hasAllOf } from '../../git/objects/reach.js';
+import { hasAllOf } from '../../git/objects/reach.js';
 import { listAllRefs } from '../../git/refs/refs.js';
 import type { Clone, Vault } from '../../git/stores.js';
 import { stampOf, statIfPresent } from '../../platform/files.js';
@@ -36,10 +35,10 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
   const clone = withoutVault(repo);
   const record = new VaultState(vault.root).record.read();
   if (!record || !isWhole(clone)) return;
-  if (!record.isGoing) await dropLargeFiles(clone, vault, isForced ? undefined : record.ownLargeFiles);
   // Only a repack takes files from the clone, and looking for those lists 512 folders.
   const stores = storesOf(clone);
   const packedAt = Math.max(...stores.map((store) => Number(statIfPresent(join(store, 'pack'))?.mtimeMs)));
+  if (!record.isGoing) await dropLargeFiles(clone, vault, packedAt, isForced ? undefined : record.ownLargeFiles);
   if (!isForced && !record.hasOwnContent && record.settledAt === packedAt) return;
   const own = record.ownPacks ?? [];
   const loose = listLooseFiles(vault.objects, stores).map(oidOfFile);
@@ -104,22 +103,22 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
 }
 
 /**
- * Removes the files of Git LFS that the clone no longer has, and that no ref of the vault needs. That walks the whole
- * history, so it is skipped while those files are the ones in `knownStamp`.
+ * Removes the files of Git LFS that the clone no longer has, and that neither side needs. That walks the whole history,
+ * so it is skipped while `knownStamp` shows that those files and the clone's packs are as they were.
  */
-async function dropLargeFiles(clone: Clone, vault: Vault, knownStamp: string | undefined): Promise<void> {
+async function dropLargeFiles(clone: Clone, vault: Vault, packedAt: number, knownStamp?: string): Promise<void> {
+  const stampOfFiles = (oids: readonly string[]): string => shortHash([packedAt, ...oids].join());
   const own = listLargeFiles(vault).filter((oid) => !existsSync(largeFilePath(clone, oid)));
-  if (own.length === 0 || shortHash(own.join()) === knownStamp) return;
-  if ((await GitConfig.read(clone)).keys().some((key) => key.startsWith('lfs.extension.'))) return;
-  const pointers = own.map((oid) => pointerTo(vault, oid));
-  const unreachable = await findUnreachable(vault, pointers);
-  const unused = new Set(own.filter((_, index) => unreachable.has(pointers[index] ?? '')));
+  if (own.length === 0 || stampOfFiles(own) === knownStamp) return;
+  // The clone too, since the vault has no ref for the HEAD or the index of a linked work tree.
+  const uses = [await largeFilesInUse(vault), await largeFilesInUse(clone)];
+  const unused = new Set(own.filter((oid) => uses.every((used) => !used.has(oid))));
   // A missing tree would hide the pointers in it.
   const tips = unused.size > 0 ? [...(await listAllRefs(vault)).values()] : [];
   if (!(await hasAllOf(vault, tips, { isPartial: isPartial(vault) }))) return;
   for (const oid of unused) rmSync(largeFilePath(vault, oid), { force: true });
   await updateRecord(vault.root, ({ unsentSince }) => ({
-    ownLargeFiles: shortHash(own.filter((oid) => !unused.has(oid)).join()),
+    ownLargeFiles: stampOfFiles(own.filter((oid) => !unused.has(oid))),
     unsentSince: unsentSince ?? (unused.size > 0 ? Date.now() : undefined),
   }));
 }

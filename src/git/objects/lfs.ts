@@ -1,15 +1,16 @@
 // Git LFS keeps a pointer in git, and the content in a store of its own.
 
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, promises, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, promises, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { listIfPresent, replaceFile } from '../../platform/files.js';
 import { readChunks } from '../../platform/large-files.js';
 import { GitbakError, refusedError } from '../../support/errors.js';
-import { quotedPath } from '../paths.js';
+import { quotedPath, type RawPath, toText } from '../paths.js';
 import type { Repository } from '../stores.js';
 import type { Changes } from './entry.js';
-import { makeObject, mapSmallBlobs } from './objects.js';
+import { mapSmallBlobs } from './objects.js';
+import { listSmallBlobs } from './reach.js';
 
 const LARGEST_POINTER = 1024;
 
@@ -21,18 +22,16 @@ export function isPointer(blob: Buffer): boolean {
   return blob.toString('latin1', 0, 32).startsWith('version https://git-lfs');
 }
 
-/** For each of these blobs that is a pointer, the id of its file. */
+/** For each of these blobs that is a pointer, the id of its file. Git LFS reads more forms than it writes. */
 export function readPointers(repo: Repository, blobs: readonly string[]): Promise<Map<string, string>> {
   const idIn = (blob: Buffer): string | undefined =>
-    /^version https:\/\/git-lfs\S+\n(?:ext-.*\n)*oid sha256:([0-9a-f]{64})\n/.exec(blob.toString('latin1'))?.[1];
+    /^\s*version http[\s\S]*?\noid sha256:([0-9a-f]{64})/.exec(blob.toString('latin1'))?.[1];
   return mapSmallBlobs(repo, blobs, LARGEST_POINTER, idIn);
 }
 
-/** The id of the blob that points to this stored file. A file has only that one pointer, unless LFS has extensions. */
-export function pointerTo(repo: Repository, oid: string): string {
-  const { size } = statSync(largeFilePath(repo, oid));
-  const pointer = `version https://git-lfs.github.com/spec/v1\noid sha256:${oid}\nsize ${size}\n`;
-  return makeObject(repo, 'blob', Buffer.from(pointer)).oid;
+/** The ids of the files that `tips` need, or else that anything in the repository needs. It walks their whole history. */
+export async function largeFilesInUse(repo: Repository, tips?: readonly string[]): Promise<Set<string>> {
+  return new Set((await readPointers(repo, await listSmallBlobs(repo, LARGEST_POINTER + 1, tips))).values());
 }
 
 /** The ids of the files that Git LFS has stored. */
@@ -56,6 +55,21 @@ export async function inspectLargeFile(repo: Repository, oid: string): Promise<'
   } catch {
     return 'damaged';
   }
+}
+
+/**
+ * Stores these files of the work tree again where their stored content is not sound, which Git LFS never does by itself.
+ * Each is given by the blob that git makes of it. Returns the blobs for which that failed.
+ */
+export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<string, RawPath>): Promise<string[]> {
+  const failed: string[] = [];
+  for (const [pointer, oid] of hasLargeFiles(repo) ? await readPointers(repo, [...files.keys()]) : []) {
+    if ((await inspectLargeFile(repo, oid)) === 'sound') continue;
+    const file = join(repo.root, toText(files.get(pointer) ?? ''));
+    for (const store of [repo, repo.vault ?? []].flat())
+      await storeLargeFile(store, oid, readChunks(file)).catch(() => failed.push(pointer));
+  }
+  return failed;
 }
 
 export async function refuseDamagedLargeFiles(repo: Repository, files: Changes): Promise<void> {

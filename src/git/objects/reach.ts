@@ -7,6 +7,8 @@ import type { ObjectStore, Repository } from '../stores.js';
 import { oneALine, sizesOnDisk } from './objects.js';
 
 const PRESENT = ['--no-object-names', '--missing=allow-any'];
+const ALL_IN_USE = ['--all', '--reflog', '--indexed-objects'];
+const UNREPLACED: RunOptions = { env: { GIT_NO_REPLACE_OBJECTS: '1' } };
 
 /** Whether all that these objects reach is there. With `isNews`, what the refs reach already is taken for granted. */
 export async function hasAllOf(
@@ -81,13 +83,20 @@ export async function listMissing(repo: Repository, commits: readonly string[]):
  * uses them.
  */
 export async function findUnreachable(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
-  const flags = [...PRESENT, '--all', '--reflog', '--indexed-objects'];
-  const { stdout } = await listObjects(repo, [], flags, { env: { GIT_NO_REPLACE_OBJECTS: '1' } });
+  const { stdout } = await listObjects(repo, [], [...PRESENT, ...ALL_IN_USE], UNREPLACED);
   const unreachable = new Set(oids);
   // Line by line, so that a large repository's list is never in memory as strings.
   for (let start = 0, end = stdout.indexOf('\n'); end !== -1; start = end + 1, end = stdout.indexOf('\n', start))
     unreachable.delete(stdout.toString('latin1', start, end));
   return unreachable;
+}
+
+/** The blobs under `bytes` that `tips` reach. Without those: that a ref, reflog or index of any work tree reaches. */
+export async function listSmallBlobs(repo: Repository, bytes: number, tips?: readonly string[]): Promise<string[]> {
+  const flags = [...PRESENT, `--filter=blob:limit=${bytes}`, ...(tips ? [] : ALL_IN_USE)];
+  const { stdout: stdin } = await listObjects(repo, tips ?? [], flags, UNREPLACED);
+  const typed = await repo.git.text(['cat-file', '--batch-check=%(objecttype) %(objectname)', '--buffer'], { stdin });
+  return typed.match(/(?<=^blob )\w+/gm) ?? [];
 }
 
 function listObjects(

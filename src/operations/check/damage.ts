@@ -1,7 +1,7 @@
 // Finds the checkpoints' files whose objects are damaged, and stores them again if the work tree still has them.
 
 import { existsSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import { kindOnDisk } from '../../files/steps.js';
@@ -10,15 +10,14 @@ import { GitConfig } from '../../git/config.js';
 import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
-import { hasLargeFiles, readPointers, storeLargeFile } from '../../git/objects/lfs.js';
+import { hasLargeFiles, readPointers, storeLargeFilesAgain } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
 import { findDamagedObjects } from '../../git/objects/verify.js';
-import { type RawPath, toText } from '../../git/paths.js';
+import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
-import { readChunks } from '../../platform/large-files.js';
 import { stateOf } from '../../state/state.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 
@@ -63,12 +62,7 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
     }
   });
   if (repo.vault) await linkObjects(repo, repo.vault);
-  // Git LFS does not replace a damaged file either.
-  for (const [pointer, oid] of await readPointers(repo, [...healed.keys()])) {
-    const file = join(repo.root, toText(healed.get(pointer) ?? ''));
-    for (const store of [repo, repo.vault ?? []].flat())
-      await storeLargeFile(store, oid, readChunks(file)).catch(() => healed.delete(pointer));
-  }
+  for (const oid of await storeLargeFilesAgain(repo, healed)) healed.delete(oid);
   // Storing an object again does not mend a corrupt pack, so verify which objects are really healed.
   for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : [])
     for (const oid of (await findDamagedObjects(store)).oids)

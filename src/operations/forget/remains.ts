@@ -2,12 +2,14 @@ import { join } from 'node:path';
 import { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import { CHECKPOINT_REFS, recognize } from '../../checkpoint/store/format.js';
-import { freeingCommand } from '../../checkpoint/store/pruned-objects.js';
+import { freeingCommand, mayPruneLargeFiles } from '../../checkpoint/store/pruned-objects.js';
+import { readSetup } from '../../copies/backup/record.js';
 import { isLost, listVaults } from '../../copies/vault/list.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { placeOfClone } from '../../git/git-dir.js';
 import { findCommits, listCommits } from '../../git/history.js';
 import { listIndexed } from '../../git/index/status.js';
+import { hasLargeFiles } from '../../git/objects/lfs.js';
 import { describeObjects } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { isWithin, pathWord, quotedPath, type RawPath, toText } from '../../git/paths.js';
@@ -48,7 +50,13 @@ export async function findRemains(repo: Clone, paths: readonly RawPath[]): Promi
     remains.push({ place: 'index', name: null, detail: 'the index', hint });
   }
   remains.push(...(await inRefs(repo, paths, `gitbak forget -- ${words}`)), ...(await inReflogs(repo, paths)));
-  const hint = `once nothing else holds it, and with no session running, run: ${freeingCommand(repo)}`;
+  if (hasLargeFiles(repo) && !mayPruneLargeFiles(repo)) {
+    const hint = `git lfs prune frees it, with content that older checkpoints need; to keep that, first run: gitbak now --vault`;
+    remains.push({ place: 'objects', name: 'lfs', detail: 'the store of Git LFS, if that tracks it', hint });
+  }
+  // A file of Git LFS leaves the backup only once it has left the vault.
+  const sending = mayPruneLargeFiles(repo) && readSetup() ? ' && gitbak backup' : '';
+  const hint = `once nothing else holds it, and with no session running, run: ${freeingCommand(repo)}${sending}`;
   return [
     ...remains,
     {

@@ -253,7 +253,7 @@ async function writeFiles(
     if (isDamaged || DISK_FULL.test(toFailure(error).message)) throw error;
     // One filter that fails, as for a lost file of Git LFS, must not hold back the other files.
     for (const { path } of await findFaulty(steps, (some) => write(some).catch(() => false)))
-      left.set(path, 'its filter failed, as that of Git LFS does if the content is lost');
+      left.set(path, 'its filter failed, as that of Git LFS does if the content is lost or damaged');
   });
   return {
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),

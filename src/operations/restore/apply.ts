@@ -35,6 +35,7 @@ import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { findConverted } from '../../git/index/status.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
+import { storeLargeFilesAgain } from '../../git/objects/lfs.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
@@ -162,6 +163,8 @@ async function prepare(
     findConverted(repo, snapshot.config, paths),
   ]);
   useOriginals(repo, steps, staging);
+  // The checkpoint must really hold what is about to be replaced.
+  await storeLargeFilesAgain(repo, new Map(steps.flatMap(({ path, from }) => (from ? [[from.oid, path]] : []))));
   const label =
     verb === 'undo'
       ? 'before undo'
