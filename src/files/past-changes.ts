@@ -96,7 +96,9 @@ export async function cutShortWarning(
   const changes = pastChanges(project.repo);
   const last = changes.findLast(({ isEnded, batch }) => !isEnded && !outer.some((each) => each.batch === batch));
   let warning = last && describeCutShort(project, last, last === changes.at(-1));
-  for (const inner of await project.nested.opened()) warning ??= await cutShortWarning(inner, [...outer, ...changes]);
+  // A repository whose state cannot be read is named as skipped once it is saved.
+  for (const inner of await project.nested.opened())
+    warning ??= await cutShortWarning(inner, [...outer, ...changes]).catch(() => undefined);
   return warning;
 }
 
@@ -148,7 +150,7 @@ export function withExactCopies({ timeline, when }: Pick<Moment, 'timeline' | 'w
   });
 }
 
-/** The files among those that `isLeft` whose bytes are not those of their exact copy for that moment. */
+/** The files that differ from their exact copy for that moment. It reads only those that `isLeft` accepts. */
 export function unlikeExactCopies(repo: Clone, when: string, isLeft: (path: RawPath) => boolean): RawPath[] {
   return [...exactCopiesAt(repo, when).values()].flatMap(({ path, original = '' }) => {
     const kept = stateOf(repo).pathOfOriginal(original);

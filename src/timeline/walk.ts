@@ -39,7 +39,7 @@ export async function* walkChanges(timeline: Timeline, options: WalkOptions): As
   const last = left || options.present ? await catalog.newest() : undefined;
   // The moves of a repository inside are found between two moments, so those since the last checkpoint need the present.
   const hasMovedInside = last && (await left?.haveAnyInsideAfter(timeline, Date.parse(last.time)));
-  const present = options.present ?? (hasMovedInside ? await timeline.present() : undefined);
+  const present = options.present ?? (hasMovedInside ? await timeline.present().catch(() => undefined) : undefined);
   const split = async (gaps: readonly Gap[]): Promise<Passage[]> => {
     const own = await splitAtMoves(timeline, gaps, paths);
     const passages = left ? await splitInside(own, left, paths) : own;

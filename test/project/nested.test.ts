@@ -356,3 +356,20 @@ test("a file's history has the commits made inside since the last checkpoint, in
   const { stdout } = await gitbak(repo, 'log', 'tool/draft');
   expect(stdout.match(/"remove"|"add"|#1|[+]\d -\d/g).join()).toBe('"remove",+0 -1,"add",+1 -1,#1,+1 -0');
 });
+
+test("a file's history is given though the present files cannot be read", async () => {
+  const { repo, tool } = project();
+  repo.write('f', 'two\n');
+  await now(repo.options);
+  tool.sh('git commit -q --allow-empty -m later');
+  repo.write('.git/index', 'junk');
+  expect(await gitbak(repo, 'log', 'f')).toMatchObject({ code: 0, stdout: expect.stringContaining('#1') });
+});
+
+test('status answers though a newer gitbak wrote the history of a repository inside', async () => {
+  const { repo, tool } = project();
+  tool.write('f', 'two\n');
+  await now(repo.options);
+  tool.sh(`echo '{"format":99,"kind":"seen"}' >> .git/gitbak/history.jsonl`);
+  expect((await status(repo.options)).checkpoints).toBe(1);
+});
