@@ -139,7 +139,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   catalog.refuseIfIncomplete();
   const checkpoints = await catalog.loadAll();
   if (!dryRun && refs.length > 0) project.warn(await project.vault.update());
-  const largeFiles = await largeFilesOf(repo, catalog);
+  const largeFiles = await largeFilesOf(repo, catalog, checkpoints);
   const large = await verifyAndMendLargeFiles(repo, largeFiles.values(), dryRun);
   const mended = together(verdict.mended, large.mended);
   // If refs were mended, verify again: a broken ref may have stopped git before it saw every object.

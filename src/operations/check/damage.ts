@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
+import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
 import { seeingClone, storingApart } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
@@ -90,9 +91,12 @@ export async function findDamaged(
 /**
  * The files of Git LFS that checkpoints have added, each by the id of its pointer. Committed content is on the server.
  */
-export async function largeFilesOf(repo: Clone, catalog: Catalog): Promise<Map<string, string>> {
-  const checkpoints = [repo, repo.vault ?? repo].some(hasLargeFiles) ? await catalog.loadAll() : [];
-  if (checkpoints.length === 0) return new Map();
+export async function largeFilesOf(
+  repo: Clone,
+  catalog: Catalog,
+  checkpoints: readonly Checkpoint[],
+): Promise<Map<string, string>> {
+  if (![repo, repo.vault ?? repo].some(hasLargeFiles) || checkpoints.length === 0) return new Map();
   const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
   const own = await objectsIn(repo, trees, await baseTreesOf(repo, checkpoints));
   return readPointers(repo, [...(own?.keys() ?? [])]);

@@ -50,12 +50,13 @@ export async function findRemains(repo: Clone, paths: readonly RawPath[]): Promi
     remains.push({ place: 'index', name: null, detail: 'the index', hint });
   }
   remains.push(...(await inRefs(repo, paths, `gitbak forget -- ${words}`)), ...(await inReflogs(repo, paths)));
-  if (hasLargeFiles(repo) && !mayPruneLargeFiles(repo)) {
+  const mayPrune = mayPruneLargeFiles(repo);
+  if (hasLargeFiles(repo) && !mayPrune) {
     const hint = `git lfs prune frees it, with content that older checkpoints need; to keep that, first run: gitbak now --vault`;
     remains.push({ place: 'objects', name: 'lfs', detail: 'the store of Git LFS, if that tracks it', hint });
   }
   // A file of Git LFS leaves the backup only once it has left the vault.
-  const sending = mayPruneLargeFiles(repo) && readSetup() ? ' && gitbak backup' : '';
+  const sending = mayPrune && readSetup() ? ' && gitbak backup' : '';
   const hint = `once nothing else holds it, and with no session running, run: ${freeingCommand(repo)}${sending}`;
   return [
     ...remains,
