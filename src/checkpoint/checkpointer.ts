@@ -156,7 +156,7 @@ export class Checkpointer {
   async saveAside(snapshot: Snapshot, note: Note, tree: BuiltTree = snapshot.tree): Promise<Checkpoint> {
     await this.#refs.refresh();
     for (let tries = 0; tries < MOST_NUMBERS_TRIED; tries++) {
-      const checkpoint = await this.#writer.write(this.#refs.highest + 1, tree, snapshot, note);
+      const checkpoint = await this.#writer.write(this.#refs, tree, snapshot, note);
       if (!(await this.#refs.append(checkpoint, { isHidden: snapshot.store !== this.#repo }))) continue;
       await this.#savePrivate(checkpoint, snapshot);
       this.#options.onSaved?.(checkpoint, true);
@@ -183,8 +183,9 @@ export class Checkpointer {
 
   async #attempt(note: Note, options: TakeOptions, isFinalTry: boolean): Promise<Outcome> {
     const known = this.#refs.last?.commit;
-    if ((await this.newest())?.commit !== known) this.snapshotter.forget();
-    const snapshot = await this.#options.saveNested(await this.snapshotter.scan(options), options);
+    const last = await this.newest();
+    if (last?.commit !== known) this.snapshotter.forget();
+    const snapshot = await this.#options.saveNested(await this.snapshotter.scan({ ...options, last }), options);
     const record = this.#recorder.begin(snapshot);
     const { hasLanded, ...outcome } = await this.#place(snapshot, note, options, isFinalTry);
     // Record no events: the command that holds the work lock may be in the middle of a change.
@@ -237,9 +238,7 @@ export class Checkpointer {
       !this.#differsOutsideTree(snapshot);
     let checkpoint: Checkpoint | undefined;
     const indexStamp = await this.#changeBranch(snapshot, async () => {
-      const written = isCatchingUp
-        ? last
-        : await this.#writer.write(this.#refs.highest + 1, snapshot.tree, snapshot, note);
+      const written = isCatchingUp ? last : await this.#writer.write(this.#refs, snapshot.tree, snapshot, note);
       const write = (updates: RefUpdate[]): Promise<boolean> =>
         isCatchingUp ? this.#moveRefs('gitbak: catch up', updates) : this.#refs.append(written, { alongside: updates });
       await this.#bringIntoClone(snapshot, [written.commit, ...(from ? [`^${from}`] : [])]);

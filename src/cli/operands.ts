@@ -2,6 +2,7 @@
 
 import { isAbsolute, resolve } from 'node:path';
 import { findIgnored } from '../git/index/status.js';
+import { readHead } from '../git/refs/head.js';
 import { shellWord } from '../platform/shell.js';
 import { type GitbakError, usageError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
@@ -37,7 +38,7 @@ export async function readOperands(invocation: Invocation, target: Target, most:
     .slice(0, MOST_CHECKED_FOR_AMBIGUITY)
     .map(rawPathOf)
     .filter((path) => !isOnDisk(repo, path));
-  const held = await findHeld(repo, ['HEAD', ...lately], absent);
+  const held = await findHeld(repo, lately.concat((await readHead(repo)).commit ?? []), absent, { onlyToRead: true });
   const isThere = (word: string): boolean =>
     plain.includes(word) && (held.has(rawPathOf(word)) || isOnDisk(repo, rawPathOf(word)));
 

@@ -200,7 +200,7 @@ function findStaying(
 
 export async function checkObjectsExist(repo: Clone, steps: readonly Step[], id: string): Promise<void> {
   const writes = steps.flatMap(({ path, to, blob }) => (to && !blob ? { path, oid: to.oid } : []));
-  const stored = await sizesOf(repo, pluck(writes, 'oid'));
+  const stored = await sizesOf(repo, pluck(writes, 'oid'), { onlyToRead: true });
   const missing = writes.find(({ oid }) => !stored.has(oid));
   if (!missing) return;
   throw refusedError(

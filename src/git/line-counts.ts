@@ -37,7 +37,7 @@ export async function countLinesOfPairs(
   pairs: readonly PairChanges[],
   how: RunOptions = {},
 ): Promise<FileChange[][]> {
-  const sizes = await sizesOf(repo, pluck(pairs, 'changes').flat().flatMap(blobsOf));
+  const sizes = await sizesOf(repo, pluck(pairs, 'changes').flat().flatMap(blobsOf), { onlyToRead: true });
   // One process for all the pairs that leave out the same paths.
   const groups = new Map<string, PairChanges[]>();
   for (const pair of pairs.filter(({ changes }) => changes.length > 0)) {

@@ -67,6 +67,11 @@ export function* eachRecord(output: Buffer): Generator<string> {
     yield output.toString('latin1', start, end);
 }
 
+/** A copy of a part of a record. The part itself would keep the whole record in memory. */
+export function cutLoose(part: string): string {
+  return Buffer.from(part, 'latin1').toString('latin1');
+}
+
 export function parentOf(path: RawPath): RawPath {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')));
 }
@@ -88,7 +93,8 @@ export function foldersAbove(path: RawPath): RawPath[] {
 
 /** Each place where an ignore or attributes file would apply to one of these paths. */
 export function ruleFilesFor(paths: readonly RawPath[], name: string): RawPath[] {
-  const folders = new Set(paths.flatMap((path) => ['', ...foldersAbove(path)]));
+  const parents = [...new Set(paths.map(parentOf))];
+  const folders = new Set(parents.flatMap((parent) => ['', ...foldersAbove(childOf(parent, name))]));
   return [...folders].map((folder) => childOf(folder, name));
 }
 

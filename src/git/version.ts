@@ -5,6 +5,7 @@ const OLDEST = 30;
 // For each feature, the minor version of git 2 that brought it.
 const FEATURES = {
   'rev-list --disk-usage': 31,
+  'cat-file --batch-command': 36,
   'core.fsync': 36,
   'sparse checkouts notice files': 36,
   'merge-tree --write-tree': 38,

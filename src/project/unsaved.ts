@@ -1,7 +1,6 @@
 // Ignored and skipped files are in no checkpoint. They cannot be brought back, but their loss can be reported.
 
-import { readdirSync } from 'node:fs';
-import { readdir } from 'node:fs/promises';
+import { type Dirent, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { hasSecretName } from '../checkpoint/scan/secrets.js';
 import { matcherOf } from '../git/ignore-rules.js';
@@ -45,7 +44,7 @@ export async function findIgnoredSecrets(project: Project): Promise<string[]> {
   const { settings } = (session.holder && !session.holder.implied && session.record) || project;
   const [folders, paths, privateFiles] = [[''], [] as string[], matcherOf(settings.private ?? [])];
   for (const folder of folders) {
-    for (const entry of await readdir(join(repo.root, folder), { withFileTypes: true }).catch(() => [])) {
+    for (const entry of entriesIfReadable(join(repo.root, folder))) {
       const path = folder + entry.name;
       const isNear = folders.length < MOST_SEARCHED && path.split('/').length < 3 && !entry.name.startsWith('.');
       if (entry.isFile() && hasSecretName(toRawPath(path)) && !privateFiles.ignores(path)) paths.push(path);
@@ -79,6 +78,14 @@ export function findDestroyed(before: Stamps, after: Stamps): Destroyed[] {
       ? []
       : { path, how: now.has(path) ? 'changed' : 'deleted' },
   );
+}
+
+function entriesIfReadable(folder: string): Dirent[] {
+  try {
+    return readdirSync(folder, { withFileTypes: true });
+  } catch {
+    return [];
+  }
 }
 
 function filesIfFew(root: string, top: string): string[] {

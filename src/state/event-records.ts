@@ -1,8 +1,7 @@
 // What the log of git's states and of events holds, in format 1. A field may be added; none may go, or change its meaning.
 
 import type { TreeChange } from '../git/diff.js';
-import type { Conflicts } from '../git/index/status.js';
-import type { Entry } from '../git/objects/entry.js';
+import type { Conflicts, Entry } from '../git/objects/entry.js';
 import type { PausedMerge } from '../git/operation.js';
 import type { RawPath } from '../git/paths.js';
 import type { Head } from '../git/refs/head.js';

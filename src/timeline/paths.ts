@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { listCommits } from '../git/history.js';
-import { describeObjects } from '../git/objects/objects.js';
+import { type Asking, describeObjects } from '../git/objects/objects.js';
 import { foldersAbove, holdsRepository, isWithin, onDisk, quotedPath, type RawPath, toRawPath } from '../git/paths.js';
 import { readReflog } from '../git/refs/reflog.js';
 import type { Repository } from '../git/stores.js';
@@ -95,11 +95,12 @@ export async function findHeld(
   repo: Repository,
   commits: readonly string[],
   paths: readonly RawPath[],
+  how?: Asking,
 ): Promise<Set<RawPath>> {
   const asked = paths.flatMap((path) =>
     /[\r\n]/.test(path) ? [] : commits.map((commit) => ({ path, name: `${commit}:${path}` })),
   );
-  const found = await describeObjects(repo, pluck(asked, 'name'));
+  const found = await describeObjects(repo, pluck(asked, 'name'), how);
   return new Set(asked.flatMap(({ path }, index) => (found[index] ? path : [])));
 }
 

@@ -73,7 +73,7 @@ async function resolveWhen(
   if (ref)
     throw new UnusableWhen('refused', `the commit of checkpoint ${ref.id} is missing`, { hint: 'run: gitbak check' });
 
-  const timeline = pluck(await collect(catalog.timeline(catalog.hasOnlyFetched)), 'checkpoint');
+  const timeline = await checkpointsFor(catalog, when);
   const found = await findMeaning(source, timeline, when, warn);
   if (!('id' in found)) return found;
   // The Go tool numbered each run from 1, and so may have used an id twice.
@@ -81,6 +81,22 @@ async function resolveWhen(
   return isIdShared && !catalog.allRefs().some(({ commit }) => commit === found.commit)
     ? { ...found, id: commitId(found.commit) }
     : found;
+}
+
+/** Those of the Go tool take a search of the branch. They come last, so `last` and most numbers are settled without them. */
+async function checkpointsFor(catalog: Catalog, when: string): Promise<Checkpoint[]> {
+  const withRefs = pluck(await collect(catalog.withRefs(catalog.hasOnlyFetched)), 'checkpoint');
+  const isSettled = when === 'last' ? withRefs.length > 0 : !!withNumber(withRefs, numberIn(when));
+  return isSettled ? withRefs : pluck(await collect(catalog.timeline(catalog.hasOnlyFetched)), 'checkpoint');
+}
+
+function numberIn(when: string): number | undefined {
+  return /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
+}
+
+/** A number alone is of the latest session. */
+function withNumber(timeline: readonly Checkpoint[], number: number | undefined): Checkpoint | undefined {
+  return timeline.find((each) => each.number === number && each.session === timeline[0]?.session);
 }
 
 async function findMeaning(
@@ -100,8 +116,8 @@ async function findMeaning(
       }
     );
   const ids = spellingsOfId(when);
-  const number = /^#?\d+$/.test(when) ? Number(when.replace('#', '')) : undefined;
-  const numbered = timeline.find((each) => each.number === number && each.session === timeline[0]?.session);
+  const number = numberIn(when);
+  const numbered = withNumber(timeline, number);
   // `#12` is how `log` prints a number, so it never means a label.
   if (numbered && when.startsWith('#')) return numbered;
 

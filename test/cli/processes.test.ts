@@ -8,9 +8,9 @@ const COUNTER = fileURLToPath(new URL('../helpers/count-gits.cjs', import.meta.u
 const OPEN = '--version rev-parse config';
 const REFS = 'for-each-ref for-each-ref';
 const SCAN = 'status update-index';
-const SAVE = 'var var update-ref';
-const VAULT = `${REFS} diff-tree update-ref`;
-const DISK = 'cat-file rev-list cat-file';
+const SAVE = 'var update-ref';
+const VAULT = `${REFS} update-ref`;
+const DISK = 'cat-file rev-list';
 
 async function startedBy(repo, line) {
   repo.sh('echo edit >> f; rm -f ~/started');
@@ -30,8 +30,8 @@ test('each everyday command starts these git processes, from the program as the 
   for (const [line, expected] of Object.entries({
     now: `${OPEN} ${REFS} cat-file ${SCAN} ${SAVE} ${VAULT}`,
     status: `${OPEN} ${REFS} cat-file ${SCAN} diff-tree ${DISK}`,
-    'log -n 2': `${OPEN} ${REFS} cat-file log diff-tree cat-file diff-tree`,
-    'restore 1 f --yes': `${OPEN} ${REFS} cat-file cat-file rev-list ${SCAN} cat-file diff-tree cat-file ${SCAN} cat-file checkout-index ${SAVE} ${VAULT} check-attr`,
+    'log -n 2': `${OPEN} ${REFS} cat-file log diff-tree diff-tree`,
+    'restore 1 f --yes': `${OPEN} ${REFS} cat-file ${SCAN} cat-file diff-tree ${SCAN} checkout-index ${SAVE} ${VAULT} check-attr`,
   }))
     expect([line, await startedBy(repo, line)]).toEqual([line, sorted(expected)]);
 

@@ -137,3 +137,10 @@ export function stopBackgroundAfterTest() {
     }
   });
 }
+
+/** Root reads and writes anywhere, unless it gives that up. */
+export function launchWithoutRootRights(repo, program, args) {
+  const limits = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search'] : [];
+  const [command, ...words] = [...limits, program, ...args];
+  return launch(repo, command, words);
+}

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { diff, status } from '../../src/index.js';
+import { diff, now, status } from '../../src/index.js';
 import { RecordingExecutor } from '../../src/testing.js';
 import { history } from '../helpers/history.js';
 import { makeRepo } from '../helpers/repo.js';
@@ -40,4 +40,15 @@ test('of many checkpoints, it reads the largest files once', async () => {
     expect(largestFiles).toMatchObject([{ path: 'blob' }]);
     expect(executor.calls.filter(({ request }) => request.args.includes('--objects'))).toHaveLength(walks);
   }
+});
+
+test('the disk figure leaves out the history before the checkpoints', async () => {
+  const repo = makeRepo();
+  repo.sh('head -c 50000 /dev/urandom > old; git add old; git commit -qm old; git rm -q old; git commit -qm gone');
+  repo.write('f', 'two');
+  await now(repo.options);
+  const sizes = repo.sh(
+    `c=gitbak/shadow/1; printf '%s\\n' $c $c^{tree} $c:f | git cat-file --batch-check='%(objectsize:disk)'`,
+  );
+  expect((await status(repo.options)).diskBytes).toBe(sizes.split('\n').reduce((sum, size) => sum + Number(size), 0));
 });

@@ -1,7 +1,16 @@
 import { spawnSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { now } from '../../src/index.js';
-import { BIN, eventually, gitbak, json, launch, ready, stopBackgroundAfterTest } from '../helpers/command.js';
+import {
+  BIN,
+  eventually,
+  gitbak,
+  json,
+  launch,
+  launchWithoutRootRights,
+  ready,
+  stopBackgroundAfterTest,
+} from '../helpers/command.js';
 import { makeRepo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
@@ -47,11 +56,9 @@ test.skipIf(!canUnshare('-rm'))('so it works on a read-only disk', async () => {
 
 test('and in a project whose permissions allow no write', async () => {
   const { repo } = await withWork();
-  // Root writes anywhere, unless it gives that up.
-  const asUser = process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override'] : ['env'];
   repo.sh('chmod -R a-w .');
   const script = `touch x 2>/dev/null && exit 9; ${lookAtAll}`;
-  const { code } = await launch(repo, asUser[0], [...asUser.slice(1), 'bash', '-ec', script]).exited;
+  const { code } = await launchWithoutRootRights(repo, 'bash', ['-ec', script]).exited;
   repo.sh('chmod -R u+w .');
   expect(code).toBe(0);
 });

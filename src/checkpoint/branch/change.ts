@@ -14,8 +14,7 @@ import {
   setEntries,
   setTimes,
 } from '../../git/index/index-file.js';
-import type { Conflicts } from '../../git/index/status.js';
-import type { Changes } from '../../git/objects/entry.js';
+import type { Changes, Conflicts } from '../../git/objects/entry.js';
 import { commitInProgress, operationInProgress } from '../../git/operation.js';
 import type { RawPath } from '../../git/paths.js';
 import { branchRef } from '../../git/refs/branch.js';

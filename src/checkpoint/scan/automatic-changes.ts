@@ -4,7 +4,7 @@
 import { type CommitPair, eachDiffOfCommits, type TreeChange } from '../../git/diff.js';
 import { walkHistory } from '../../git/history.js';
 import type { Commit } from '../../git/objects/commit.js';
-import { type Entry, isSameEntry } from '../../git/objects/entry.js';
+import { compactCopy, type Entry, isSameEntry } from '../../git/objects/entry.js';
 import { type RawPath, toRawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { HISTORY_SEARCHED } from '../store/catalog.js';
@@ -76,7 +76,7 @@ export function applyCheckpoint(
   addedByUser: readonly RawPath[],
 ): void {
   for (const { path, from, to } of diff) {
-    if (!changes.has(path)) changes.set(path, from);
+    if (!changes.has(path)) changes.set(path, from && compactCopy(from));
     if (isSameEntry(changes.get(path), to)) changes.delete(path);
   }
   for (const path of addedByUser) changes.delete(path);

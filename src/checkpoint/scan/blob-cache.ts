@@ -3,14 +3,18 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { hashFiles } from '../../git/index/scratch-index.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import type { GitObject } from '../../git/objects/objects.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { statIfPresent } from '../../platform/files.js';
 import { checkReadable, HELD_OPEN, isHeldOpen } from '../../platform/held.js';
 import { scratchIndexFor, stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
+import { findStillStored } from '../store/additions.js';
 import { Budget } from './budget.js';
 import type { Guard } from './guard.js';
+import { secretsIn } from './secrets.js';
 import type { Skip } from './skipped.js';
 import type { ScanOptions } from './snapshot.js';
 import type { Candidate, StatusCache } from './status-cache.js';
@@ -21,6 +25,8 @@ export interface Reading {
   skip?: Skip;
   /** The file is skipped, and the entry is its last saved version. */
   isEarlier?: boolean;
+  /** The blob was searched as it was stored, and holds no secret. */
+  hasNoSecret?: boolean;
   /** The file's stamp when it was read. Absent if a later change might leave the stamp the same. */
   stamp?: string;
   /** What the result depends on besides the file. */
@@ -54,6 +60,7 @@ export class BlobCache {
   #readings = new Map<RawPath, Reading>();
   #attributes = '';
   #store: Clone;
+  #last: ScanOptions['last'];
   readonly #budget: Budget;
   readonly stored = { blobsStored: 0, bytesStored: 0 };
 
@@ -87,6 +94,7 @@ export class BlobCache {
     const { changed, store } = options;
     if (store.objects !== this.#store.objects) this.forget({ isStoreInDoubt: true });
     this.#store = store;
+    this.#last = options.last;
     if (!changed) this.#forgetIfAttributesChanged(candidates);
     // A look must predict what saving would do, so it measures the clone's disk and not the scratch folder's.
     this.#budget.begin({ ...options, store: store.isScratch ? this.#repo : store });
@@ -120,6 +128,12 @@ export class BlobCache {
   statsIfAsRead(path: RawPath): BigIntStats | undefined {
     const stats = statIfPresent(onDisk(this.#repo.root, path));
     return stats && this.#readings.get(path)?.stamp === stampOfFile(stats) ? stats : undefined;
+  }
+
+  /** Whether this version of the file is already known to hold no secret. */
+  hasNoSecret(path: RawPath, { oid }: Entry): boolean {
+    const { entry, hasNoSecret = false } = this.#readings.get(path) ?? {};
+    return hasNoSecret && entry?.oid === oid;
   }
 
   /** Records the path's reading if that needs no hashing. Otherwise returns the file, to be hashed. */
@@ -156,7 +170,13 @@ export class BlobCache {
     const attributes = await cache.attributesFor([...files.keys()]);
     const mayPack =
       store && this.#store === this.#repo && !stateOf(this.#repo).packLock.holder() && !isCollectingGarbage(this.#repo);
-    const scratch = { attributes, mayPack, index: await scratchIndexFor(this.#store) };
+    const harmless = new Set<string>();
+    const pack = (blobs: GitObject[]): Promise<void> => {
+      // The content is at hand, which spares reading each file again.
+      for (const { oid, content } of blobs) if (secretsIn(content).size === 0) harmless.add(oid);
+      return writeObjects(this.#store, blobs, () => findStillStored(this.#store, cache.head, this.#last));
+    };
+    const scratch = { attributes, pack: mayPack ? pack : undefined, index: await scratchIndexFor(this.#store) };
     const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });
     const moving: Candidate[] = [];
     for (const file of unread) {
@@ -172,6 +192,7 @@ export class BlobCache {
           entry,
           stamp,
           basis,
+          hasNoSecret: harmless.has(entry.oid),
           skip: store || isSameEntry(entry, indexed) ? undefined : HIDDEN,
         });
         continue;

@@ -19,6 +19,8 @@ const SECRET_NAMES = [
   /(^|\/)(application_default_credentials|[^/]*firebase-adminsdk[^/]*|serviceAccountKey)\.json$/,
   /(^|\/)(\.codex\/auth\.json|\.gemini\/oauth_creds\.json|\.?huggingface\/token|AuthKey_\w+\.p8)$/,
 ];
+// Rules out most names with one test. Only the patterns themselves know whether letter case counts.
+const ANY_SECRET_NAME = new RegExp(SECRET_NAMES.map(({ source }) => source).join('|'), 'i');
 
 // The first group is the random part. A header alone, as in a parser's source, is no key.
 const SECRET_CONTENTS: [RegExp, string][] = [
@@ -63,7 +65,11 @@ export function hasSecretName(path: RawPath): boolean {
     .replace(/^#(.*)#$|^\.(.*)\.sw[a-p]$/, '$1$2')
     .replace(/(~|\.(bak|backup|old|orig|save))$/, '');
   const spellings = [path, childOf(parentOf(path), name)];
-  return !TEMPLATE.test(name) && SECRET_NAMES.some((secret) => spellings.some((spelling) => secret.test(spelling)));
+  return spellings.some(isSecretName) && !TEMPLATE.test(name);
+}
+
+function isSecretName(path: RawPath): boolean {
+  return ANY_SECRET_NAME.test(path) && SECRET_NAMES.some((secret) => secret.test(path));
 }
 
 /** Each secret, with its kind in words. */

@@ -1,14 +1,13 @@
 import type { GitConfig } from '../../git/config.js';
 import type { TreeChange } from '../../git/diff.js';
-import type { Conflicts } from '../../git/index/status.js';
-import type { Changes, Entry } from '../../git/objects/entry.js';
+import type { Changes, Conflicts, Entry } from '../../git/objects/entry.js';
 import type { BuiltTree } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Head } from '../../git/refs/head.js';
 import type { Clone } from '../../git/stores.js';
 import type { NestedState } from '../../state/records.js';
 import type { Warning } from '../../support/errors.js';
-import type { NewSecret } from '../store/format.js';
+import type { Checkpoint, NewSecret } from '../store/format.js';
 import type { Skip } from './skipped.js';
 
 /** The work tree at one moment. Its blobs are stored; its new trees are not, yet. */
@@ -77,6 +76,8 @@ export interface ScanOptions {
   routineAt?: number;
   /** If the clone is past `maxDisk`: why a large file waits, and the way out. Only a routine checkpoint heeds it. */
   overLimit?: Warning;
+  /** The newest checkpoint, whose files need not be stored again. */
+  last?: Checkpoint;
   /** Leave the vault alone, because it has failed. */
   avoidsVault?: boolean;
 }

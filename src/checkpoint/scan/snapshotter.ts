@@ -64,7 +64,7 @@ export class Snapshotter {
     return { blobsStored, bytesStored: bytesStored + (this.#private?.stored.bytesStored ?? 0) };
   }
 
-  async scan({ changed, suspects, isLast, routineAt, overLimit, avoidsVault }: ScanOptions = {}): Promise<Snapshot> {
+  async scan({ changed, suspects, isLast, avoidsVault, ...rest }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
@@ -93,7 +93,7 @@ export class Snapshotter {
     for (const path of this.#includedButIgnored) skips.set(path, INCLUDED_BUT_IGNORED);
     const vault = avoidsVault || !(this.#isHidden || this.#private) ? undefined : storingInVault(this.#repo);
     const store = this.#scratch ?? ((this.#isHidden && vault) || this.#repo);
-    const options = { changed: isFull ? undefined : changed, routineAt, overLimit, store };
+    const options = { ...rest, changed: isFull ? undefined : changed, store };
     const unstaged = await this.#readFiles(cache, skips, options);
     const privateFiles = await this.#private?.read(
       cache,
@@ -119,11 +119,12 @@ export class Snapshotter {
       hidden && !existsSync(onDisk(this.#repo.root, path)) ? path : [],
     );
     const versions = [...staged, ...unstaged].flatMap(([path, entry]) =>
-      isFileEntry(entry) && isTracked(path) && !this.#guard.includes(path)
+      isFileEntry(entry) && !this.#blobs.hasNoSecret(path, entry) && isTracked(path) && !this.#guard.includes(path)
         ? { path, oid: entry.oid, isOnDisk: changes.get(path) === entry }
         : [],
     );
-    const secrets = await this.#committed.findGained(versions, await cache.originalsOf([...changes.keys()]));
+    const originals = versions.length > 0 ? await cache.originalsOf([...changes.keys()]) : new Map();
+    const secrets = await this.#committed.findGained(versions, originals);
     const described = {
       sinceHead,
       addedByUser,

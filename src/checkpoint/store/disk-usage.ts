@@ -1,12 +1,12 @@
 import { findCommits } from '../../git/history.js';
-import { indexSize } from '../../git/index/index-file.js';
+import { isIndexLarge } from '../../git/index/index-file.js';
 import { sizesOnDisk } from '../../git/objects/objects.js';
-import { objectsIn, sizeOfTrees } from '../../git/objects/reach.js';
+import { objectsIn, sizeOfContent } from '../../git/objects/reach.js';
 import type { Repository } from '../../git/stores.js';
 import { stateOf } from '../../state/state.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
-import { formatSize, HOUR, sum } from '../../support/units.js';
+import { formatSize, HOUR } from '../../support/units.js';
 import type { Catalog } from './catalog.js';
 import type { Checkpoint } from './format.js';
 
@@ -18,9 +18,9 @@ export interface FileSize {
 export const DEFAULT_MAX_DISK: number = 5 * 1024 ** 3;
 
 const FILES_NAMED = 3;
-// Measuring reads every checkpoint, and every folder of their commits. Past either of these limits, a recent figure
-// stands until the number of checkpoints has moved by 2%.
-const MOST_ALWAYS_MEASURED = { checkpoints: 200, indexBytes: 1024 * 1024 };
+// Measuring reads every checkpoint, and every folder of their commits. Past this many checkpoints, or with a large
+// index, a recent figure stands until the number of checkpoints has moved by 2%.
+const MOST_ALWAYS_MEASURED = 200;
 
 /**
  * The bytes that all checkpoints take in the object store, beyond the commits that they were taken on. If that is
@@ -34,7 +34,7 @@ export async function diskUsage(
   const refs = catalog.allRefs();
   if (refs.length === 0) return { bytes: 0, largest: [] };
   const { diskUse } = stateOf(repo);
-  const isQuick = refs.length <= MOST_ALWAYS_MEASURED.checkpoints && indexSize(repo) <= MOST_ALWAYS_MEASURED.indexBytes;
+  const isQuick = refs.length <= MOST_ALWAYS_MEASURED && !isIndexLarge(repo);
   const noted = isQuick ? undefined : diskUse.read();
   const known =
     noted && Math.abs(refs.length / noted.count - 1) < 0.02 && Math.abs(Date.now() - noted.time) < HOUR
@@ -56,11 +56,7 @@ export async function sizeOfCheckpoints(
 ): Promise<number> {
   if (checkpoints.length === 0) return 0;
   const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
-  const [content, sizes] = await Promise.all([
-    sizeOfTrees(repo, trees, await baseTreesOf(repo, checkpoints)),
-    sizesOnDisk(repo, [...new Set(pluck(checkpoints, 'commit'))]),
-  ]);
-  return content + sum(sizes);
+  return sizeOfContent(repo, [...pluck(checkpoints, 'commit'), ...trees], await baseTreesOf(repo, checkpoints));
 }
 
 /** The few files whose saved versions take the most, largest first. */

@@ -13,7 +13,9 @@ import type { Repository } from '../../git/stores.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
 import type { PrivateSnapshot, Snapshot } from '../scan/snapshot.js';
+import { findStillStored, noteAdditions } from './additions.js';
 import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage, isShadowSession } from './format.js';
+import type { SessionRefs } from './session-refs.js';
 
 export interface Note {
   label?: string;
@@ -37,11 +39,13 @@ export class CheckpointWriter {
     this.#options = options;
   }
 
-  async write(number: number, tree: BuiltTree, snapshot: Snapshot, note: Note): Promise<Checkpoint> {
-    const { head, config, secrets } = snapshot;
+  /** The checkpoint gets the session's next number. */
+  async write({ highest, last }: SessionRefs, tree: BuiltTree, snapshot: Snapshot, note: Note): Promise<Checkpoint> {
+    const number = highest + 1;
+    const { head, config, secrets, store } = snapshot;
     const { session, startedFrom, prefix, sign, clock } = this.#options;
     if (this.#identity?.config !== config.fingerprint) {
-      this.#identity = { config: config.fingerprint, people: await readIdentity(this.#repo) };
+      this.#identity = { config: config.fingerprint, people: await readIdentity(this.#repo, config) };
     }
     const now = clock.now();
     const fields = {
@@ -65,8 +69,11 @@ export class CheckpointWriter {
       committer: signature(this.#identity.people.committer, now),
     };
     const unsigned = makeCommit(this.#repo, draft);
-    await writeObjects(snapshot.store, sign ? tree.objects : [...tree.objects, unsigned]);
-    const commit = sign ? await writeSignedCommit(snapshot.store, draft) : unsigned.oid;
+    await writeObjects(store, sign ? tree.objects : [...tree.objects, unsigned], () =>
+      findStillStored(store, head, last),
+    );
+    const commit = sign ? await writeSignedCommit(store, draft) : unsigned.oid;
+    if (tree === snapshot.tree) noteAdditions(commit, snapshot);
     return { id: checkpointId(session, number), ...fields, commit, tree: tree.oid, parent: head.commit };
   }
 

@@ -12,7 +12,7 @@ import { MINUTE } from '../../support/units.js';
 import { noteHookFailure } from '../../timeline/turns/record.js';
 import { prepareForeground } from '../host/foreground.js';
 import { openLogFile } from '../host/log-file.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepMemorySmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget, settingsOfUser } from '../invocation.js';
 import { PLACE_FLAGS } from '../settings/flags.js';
@@ -39,7 +39,7 @@ export async function run(invocation: Invocation): Promise<number> {
     process.chdir(root);
     const target = await openTarget({ ...invocation, spec, values: {} });
     process.chdir(NEUTRAL_FOLDER);
-    keepHeapSmall({ watch: true });
+    keepMemorySmall({ watch: true });
     const { config, file, executor } = prepareForeground(target, invocation.screen, silentLogger, []);
     log = file;
     if (!event) throw new Error(problem);

@@ -2,7 +2,7 @@ import { Supervisor } from '../../daemon/supervisor.js';
 import { daemonHome, defaultLogFile } from '../../platform/folders.js';
 import { openBackground } from '../host/background.js';
 import { openLogFile } from '../host/log-file.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepMemorySmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import type { Invocation } from '../invocation.js';
 import { carriedFlags, spellListed } from '../settings/flags.js';
@@ -11,7 +11,7 @@ import { entryForFound, sessionConfigOf } from './start-under.js';
 
 export async function run({ screen, values }: Invocation): Promise<undefined> {
   if (values.detach) return void (await openBackground().daemon.restart());
-  keepHeapSmall({ watch: true });
+  keepMemorySmall({ watch: true });
   const supervisor = new Supervisor({
     home: daemonHome(),
     version: VERSION,

@@ -12,7 +12,7 @@ import { withHint } from '../../session/narrate.js';
 import { plural, printable, quoted, someOf } from '../../support/text.js';
 import { listEvents } from '../../timeline/events.js';
 import { prepareForeground } from '../host/foreground.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepMemorySmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 import { fileRows } from '../render/change.js';
@@ -29,7 +29,7 @@ export async function run(invocation: Invocation): Promise<number> {
   // The terminal is the command's, so only problems are printed while it runs.
   const problemsOnly = { ...screen.logger(), info(): void {} };
   const target = await openTarget(invocation);
-  keepHeapSmall(target.values);
+  keepMemorySmall(target.values);
   warnOfOverriddenFlags(invocation, target);
   const { config, logger, executor } = prepareForeground(target, screen, problemsOnly, [STDERR]);
   const isReplaced = watchIdentity(target.project.repo);

@@ -1,15 +1,18 @@
 import { secretWarnings } from '../../checkpoint/scan/skipped.js';
+import { isIndexLarge } from '../../git/index/index-file.js';
 import { now } from '../../operations/now.js';
 import { skipWarning } from '../../session/narrate.js';
 import { printable } from '../../support/text.js';
-import { keepHeapSmallIfSlow } from '../host/memory.js';
+import { keepHeapSmall, keepHeapSmallIfSlow } from '../host/memory.js';
 import { type Invocation, openTarget, warnOfOverriddenFlags } from '../invocation.js';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  keepHeapSmallIfSlow();
   const target = await openTarget(invocation);
   const { project, options } = target;
+  // In a large project, a bulk edit can swell the heap before any timer gets its turn.
+  if (isIndexLarge(project.repo)) keepHeapSmall();
+  else keepHeapSmallIfSlow();
   if (!project.session.holder?.implied) warnOfOverriddenFlags(invocation, target);
   const result = await now({ ...options, label: options.message });
   const { checkpoint, aside, skipped, secrets = [] } = result;

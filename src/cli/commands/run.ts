@@ -6,7 +6,7 @@ import { toFailure } from '../../support/errors.js';
 import { quoted } from '../../support/text.js';
 import { TerminalInteractor } from '../ask/prompt.js';
 import { prepareForeground } from '../host/foreground.js';
-import { keepHeapSmall } from '../host/memory.js';
+import { keepMemorySmall } from '../host/memory.js';
 import { onStopSignals } from '../host/signals.js';
 import { type Invocation, openTarget, type Target } from '../invocation.js';
 import { isShadow } from '../settings/resolve.js';
@@ -27,7 +27,7 @@ export async function run(invocation: Invocation): Promise<undefined> {
   }
   const { signal } = onStopSignals();
   const target = await openTarget(invocation);
-  keepHeapSmall(target.values);
+  keepMemorySmall(target.values);
   const { config, logger, file, executor } = prepareForeground(target, screen, screen.logger());
   const interactor = (config.nonInteractive ?? !screen.canAsk) ? undefined : new TerminalInteractor();
   const shadow = isShadow(target, false);

@@ -16,13 +16,12 @@ import { headline } from '../render/health.js';
 import { age, columns, listed } from '../render/listing.js';
 import type { Screen } from '../render/screen.js';
 import { shortStatus } from '../short.js';
-import { showAll } from './status-all.js';
 
 const NOT_PUSHED = ', without other branches and the stash; for those, see: gitbak backup --help';
 
 export async function run(invocation: Invocation): Promise<undefined> {
   const { screen } = invocation;
-  if (invocation.values.all) return showAll(invocation);
+  if (invocation.values.all) return (await import('./status-all.js')).showAll(invocation);
   if (invocation.values.short) {
     const state = shortStatus(invocation.values.repoPath ?? '.');
     screen.data({ state });

@@ -1,13 +1,11 @@
 // Gives a vault the objects that new refs need, and proves that it has them, before any of those refs is written.
 
-import { CHECKPOINT_REFS, PRIVATE_REFS, recognize, STAGED_MESSAGE } from '../../checkpoint/store/format.js';
+import { findAdded } from '../../checkpoint/store/additions.js';
+import { CHECKPOINT_REFS, PRIVATE_REFS } from '../../checkpoint/store/format.js';
 import { withoutVault } from '../../git/bare.js';
-import { diffCommits, WITH_FOLDERS } from '../../git/diff.js';
 import { isWhole } from '../../git/git-dir.js';
 import { findCommits } from '../../git/history.js';
 import { isPartial, linkObjects, removeShallow, shallowOf } from '../../git/mirror.js';
-import type { Commit } from '../../git/objects/commit.js';
-import { SUBMODULE } from '../../git/objects/entry.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { describeObjects, sizesOf } from '../../git/objects/objects.js';
 import { hasAllOf, objectsOfCommits } from '../../git/objects/reach.js';
@@ -18,10 +16,6 @@ import type { VaultRecord } from '../../state/records.js';
 import { VaultState } from '../../state/state.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 import { updateRecord } from './list.js';
-
-const MOST_COMMITS = 20;
-// Some 2,000 changes. Past that, listing the store's folders is quicker than looking for each object.
-const LONGEST_LISTING = 256 * 1024;
 
 /**
  * Links the objects of `refs`, and returns the refs whose objects are then all in the vault. `complete` are the commits
@@ -48,30 +42,6 @@ export async function linkRefs(
   await updateRecord(vault.root, () => ({ unwanted: [] }));
   const lacking = new Set(isWhole(clone) ? await findFaulty(refs, haveAllObjects) : refs);
   return refs.filter((ref) => !lacking.has(ref));
-}
-
-/**
- * The objects that a few checkpoints add to `complete` commits. Undefined for anything else. git's own check would
- * read every folder of those commits, which takes seconds in a large repository.
- */
-async function findAdded(
-  repo: Clone,
-  oids: readonly string[],
-  complete: ReadonlySet<string>,
-): Promise<string[] | undefined> {
-  if (oids.length === 0 || oids.length > MOST_COMMITS) return undefined;
-  const commits = await findCommits(repo, oids);
-  const isOnComplete = ({ parents: [parent = ''] }: Commit): boolean => complete.has(parent) || oids.includes(parent);
-  if (
-    commits.length < oids.length ||
-    !commits.every((commit) => (recognize(commit) || commit.message === STAGED_MESSAGE) && isOnComplete(commit))
-  )
-    return undefined;
-  const pairs = commits.map(({ oid, parents }) => ({ commit: oid, before: parents[0] }));
-  const changes = (await diffCommits(repo, pairs, [WITH_FOLDERS], { maxOutputBytes: LONGEST_LISTING })).flat();
-  const entries = changes.flatMap(({ to }) => (to && to.mode !== SUBMODULE ? to.oid : []));
-
-  return [...new Set([...oids, ...pluck(commits, 'tree'), ...entries])];
 }
 
 /** Whether the vault has every object of the hidden checkpoints and the private files. */

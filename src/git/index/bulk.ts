@@ -5,7 +5,6 @@
 import { readStart } from '../../platform/files.js';
 import type { GitConfig } from '../config.js';
 import { type Entry, isFileEntry } from '../objects/entry.js';
-import { writeObjects } from '../objects/loose.js';
 import { type GitObject, makeObject } from '../objects/objects.js';
 import { LEAST_PACKED } from '../objects/pack.js';
 import { onDisk, type RawPath } from '../paths.js';
@@ -36,11 +35,12 @@ export async function areWorthPacking(
   );
 }
 
-/** Stores each file whose bytes hash to the id that git computed for it. Returns the paths of the other files. */
+/** Gives `pack` each file whose bytes hash to the id that git computed for it. Returns the paths of the other files. */
 export async function storeUnconverted(
   repo: Repository,
   paths: readonly RawPath[],
   named: ReadonlyMap<RawPath, Entry>,
+  pack: (blobs: GitObject[]) => Promise<void>,
 ): Promise<RawPath[]> {
   const [left, blobs]: [RawPath[], GitObject[]] = [[], []];
   let bytes = 0;
@@ -51,10 +51,10 @@ export async function storeUnconverted(
     else left.push(path);
     bytes += content?.length ?? 0;
     if (bytes < BYTES_A_PACK) continue;
-    await writeObjects(repo, blobs.splice(0));
+    await pack(blobs.splice(0));
     bytes = 0;
   }
-  await writeObjects(repo, blobs);
+  await pack(blobs);
   return left;
 }
 

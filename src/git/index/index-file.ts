@@ -12,11 +12,13 @@ import { join } from 'node:path';
 import { linkOrCopy, replaceFile, stampOf, statIfPresent, thenClose } from '../../platform/files.js';
 import { errorCode } from '../../support/errors.js';
 import type { GitConfig } from '../config.js';
-import type { Changes } from '../objects/entry.js';
+import type { Changes, Conflicts } from '../objects/entry.js';
 import { joinNul, type RawPath, splitNul } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { patchesForTimes } from './index-format.js';
-import type { Conflicts } from './status.js';
+
+// Some 12,000 files.
+const LARGE_INDEX_BYTES = 1024 * 1024;
 
 function indexPath(repo: Repository): string {
   return join(repo.gitDir, 'index');
@@ -34,8 +36,9 @@ export function indexStamp(repo: Repository): string {
   return stampOf(indexPath(repo));
 }
 
-export function indexSize(repo: Repository): number {
-  return Number(statIfPresent(indexPath(repo))?.size ?? 0);
+/** Whether reading every folder of the project takes far longer than starting git does. */
+export function isIndexLarge(repo: Repository): boolean {
+  return Number(statIfPresent(indexPath(repo))?.size ?? 0) > LARGE_INDEX_BYTES;
 }
 
 /** git replaces an index file and never changes it in place, so a hard link serves as a copy. */

@@ -9,6 +9,7 @@ import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
 import { refuseDamagedLargeFiles } from '../objects/lfs.js';
 import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
+import type { GitObject } from '../objects/objects.js';
 import { LEAST_PACKED } from '../objects/pack.js';
 import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
@@ -28,6 +29,12 @@ interface Scratch {
   index: string;
   /** The real index's attributes files, which count where they are not on disk, as in a sparse checkout. */
   attributes: Changes;
+}
+
+interface Hashing extends Scratch {
+  store: boolean;
+  /** With this, gitbak reads many files at once itself, and has them stored by it. */
+  pack?(blobs: GitObject[]): Promise<void>;
 }
 
 // Keeps the scratch index in one file, with every entry in it.
@@ -50,7 +57,7 @@ export async function hashFiles(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  options: { store: boolean; mayPack?: boolean } & Scratch,
+  options: Hashing,
 ): Promise<Hashed> {
   if (files.size < 4 * LEAST_PACKED) return hashTogether(repo, config, files, options);
   // Two processes at once, which leaves a laptop some cores for the user.
@@ -71,16 +78,16 @@ async function hashTogether(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  { store, mayPack, attributes, index }: { store: boolean; mayPack?: boolean } & Scratch,
+  { store, pack, attributes, index }: Hashing,
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
 
-  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)].map((paths) => ({ paths, isPacked: mayPack }));
+  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)].map((paths) => ({ paths, isPacked: true }));
   for (const { paths, isPacked } of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const isCopied = isPacked && (await areWorthPacking(repo, config, paths));
+      const isCopied = isPacked && !!pack && (await areWorthPacking(repo, config, paths));
       const args = [
         'update-index',
         '--add',
@@ -102,7 +109,7 @@ async function hashTogether(
         return;
       }
       const written = parseIndex(readFileSync(index), repo.hash);
-      const left = isCopied ? await storeUnconverted(repo, paths, written) : [];
+      const left = isCopied ? await storeUnconverted(repo, paths, written, pack) : [];
       if (left.length > 0) batches.push({ paths: left, isPacked: false });
       const isLeft = new Set(left);
       for (const path of paths.filter((each) => !isLeft.has(each))) {

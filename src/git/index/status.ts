@@ -1,11 +1,15 @@
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { readIfPresent, statIfPresent } from '../../platform/files.js';
+import type { CommandResult } from '../../process/types.js';
+import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { inBatches, pluck } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
-import { gitSaidNo } from '../git.js';
-import { type Entry, entryOrNull, SUBMODULE } from '../objects/entry.js';
+import { type ConfigOverrides, gitSaidNo } from '../git.js';
+import { type Conflicts, type Entry, entryOrNull, SUBMODULE } from '../objects/entry.js';
 import {
+  cutLoose,
   isUnsafePath,
   joinNul,
   literalPathspecs,
@@ -15,6 +19,7 @@ import {
   toRawPath,
 } from '../paths.js';
 import type { Repository } from '../stores.js';
+import { indexStamp, isIndexLarge } from './index-file.js';
 
 /** A path whose file may differ from the index. */
 export interface DirtyPath {
@@ -27,9 +32,6 @@ export interface DirtyPath {
   gone?: boolean;
 }
 
-/** For each unmerged path, the index's three versions: the common one, ours and theirs. */
-export type Conflicts = [path: RawPath, stages: (Entry | null)[]][];
-
 export interface GitStatus {
   /** Where the index differs from HEAD. */
   staged: Map<RawPath, Entry | null>;
@@ -40,28 +42,29 @@ export interface GitStatus {
   unreadable: Map<RawPath, string>;
 }
 
+/** The records of `git status --porcelain=v2`, and git's warnings. */
+interface Records {
+  records: string[];
+  stderr: Buffer;
+}
+
+const UNTRACKED = ['ls-files', '-z', '--others', '--exclude-standard'];
+
 /** With `paths`, looks only at those files and folders. */
 export async function readGitStatus(
   repo: Repository,
   config: GitConfig,
   paths: readonly RawPath[] = [],
 ): Promise<GitStatus> {
-  const args = ['status', '--porcelain=v2', '-z', '--untracked-files=all', '--no-renames'];
-  // A filter that fails would hide every change, so filters are off. At worst a file is then hashed needlessly.
-  const options = { config: config.filtersOff(), allow: 'any' } as const;
   const status: GitStatus = { staged: new Map(), dirty: [], unmerged: [], nested: [], unreadable: new Map() };
-  let result = await repo.git.run([...args, '--ignore-submodules=none', ...literalPathspecs(paths)], options);
-  if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
-    // One broken submodule must not stop the rest from being saved.
-    status.unreadable.set('.gitmodules', `changes to submodules: ${gitSaidNo(args, result).message}`);
-    result = await repo.git.run([...args, '--ignore-submodules=all', ...literalPathspecs(paths)], options);
-  }
-  if (result.exitCode !== 0) throw gitSaidNo(args, result);
-  for (const record of splitNul(result.stdout)) addRecord(status, record);
+  const isWorthTwo = paths.length === 0 && isIndexLarge(repo) && !config.isOn('core.untrackedcache');
+  const { records, stderr } =
+    (isWorthTwo ? await listInTwo(repo, config) : undefined) ?? (await listInOne(repo, config, paths, status));
+  for (const record of records) addRecord(status, record);
   // git only warns about paths that it cannot read, and exits with 0.
   const warnings =
     /^(?:warning: could not open directory '([\s\S]*?)\/'|(?!warning:)(.+)): (Permission denied|File name too long|Input\/output error)$/gm;
-  for (const [, folder, file, reason = ''] of result.stderr.toString('latin1').matchAll(warnings)) {
+  for (const [, folder, file, reason = ''] of stderr.toString('latin1').matchAll(warnings)) {
     status.unreadable.set(folder ?? file ?? '', reason);
   }
   for (const path of await findHiddenByCase(repo, config, status))
@@ -69,11 +72,58 @@ export async function readGitStatus(
   return status;
 }
 
+async function listInOne(
+  repo: Repository,
+  config: GitConfig,
+  paths: readonly RawPath[],
+  { unreadable }: GitStatus,
+): Promise<Records> {
+  const run = (submodules: string): Promise<CommandResult> =>
+    runStatus(repo, config, ['--untracked-files=all', `--ignore-submodules=${submodules}`, ...literalPathspecs(paths)]);
+  let result = await run('none');
+  if (result.exitCode !== 0 && /submodule|git repository/.test(result.stderr.toString())) {
+    // One broken submodule must not stop the rest from being saved.
+    unreadable.set('.gitmodules', `changes to submodules: ${gitSaidNo(['status'], result).message}`);
+    result = await run('all');
+  }
+  if (result.exitCode !== 0) throw gitSaidNo(['status'], result);
+  return { records: splitNul(result.stdout), stderr: result.stderr };
+}
+
+/**
+ * `git status` checks the tracked files first, and only then searches for new ones. Two processes do both at once.
+ * Undefined if either fails, or if the index has changed, since a file that was added meanwhile may be in neither list.
+ */
+async function listInTwo(repo: Repository, config: GitConfig): Promise<Records | undefined> {
+  const stamp = indexStamp(repo);
+  // With no core to spare, the threads of the first would only hold up the second.
+  const threads: ConfigOverrides = availableParallelism() > 2 ? {} : { 'core.preloadIndex': 'false' };
+  const [tracked, others] = await allInOrder([
+    runStatus(repo, config, ['--untracked-files=no', '--ignore-submodules=none'], threads),
+    repo.git.run(UNTRACKED, { allow: 'any' }),
+  ]);
+  if (tracked.exitCode !== 0 || others.exitCode !== 0 || stamp !== indexStamp(repo)) return undefined;
+  return {
+    records: splitNul(tracked.stdout).concat(splitNul(others.stdout).map((path) => `? ${path}`)),
+    stderr: Buffer.concat([tracked.stderr, others.stderr]),
+  };
+}
+
+function runStatus(
+  repo: Repository,
+  config: GitConfig,
+  flags: readonly string[],
+  more?: ConfigOverrides,
+): Promise<CommandResult> {
+  // A filter that fails would hide every change, so filters are off. At worst a file is then hashed needlessly.
+  const options = { config: { ...config.filtersOff(), ...more }, allow: 'any' } as const;
+  return repo.git.run(['status', '--porcelain=v2', '-z', '--no-renames', ...flags], options);
+}
+
 /** The new files that git takes for tracked ones, since it ignores letter case on a disk that does not. */
 async function findHiddenByCase(repo: Repository, config: GitConfig, { dirty }: GitStatus): Promise<RawPath[]> {
   if (!config.isOn('core.ignorecase') || !tellsCaseApart(repo.root)) return [];
-  const args = ['ls-files', '-z', '--others', '--exclude-standard'];
-  const { stdout } = await repo.git.run(args, { config: { 'core.ignorecase': 'false' } });
+  const { stdout } = await repo.git.run(UNTRACKED, { config: { 'core.ignorecase': 'false' } });
   const listed = new Set(pluck(dirty, 'path'));
   const unlisted = splitNul(stdout).filter((path) => !listed.has(path) && !path.endsWith('/'));
   const ignored = await findIgnored(repo, unlisted);
@@ -93,13 +143,13 @@ export async function listOverlooked(
     repo.features.has('sparse checkouts notice files') &&
     config.isOn('core.sparsecheckout') &&
     !config.isOn('sparse.expectfilesoutsideofpatterns');
-  const marks = Buffer.from(isMarkCleared ? 'h' : 'hsS');
+  const marks = new Set(Buffer.from(isMarkCleared ? 'h' : 'hsS'));
   const { stdout } = await repo.git.run(['ls-files', '-v', '--stage', '-z']);
   const [hidden, gitlinks]: [RawPath[], RawPath[]] = [[], []];
   const pathAt = (start: number, end: number): RawPath => stdout.toString('latin1', stdout.indexOf(9, start) + 1, end);
   // Each record is a mark, a space, the mode, and after a tab the path. Of the modes, only a gitlink's starts with 16.
   for (let start = 0, end = stdout.indexOf(0); end !== -1; start = end + 1, end = stdout.indexOf(0, start)) {
-    if (marks.includes(stdout[start] ?? 0)) hidden.push(pathAt(start, end));
+    if (marks.has(stdout[start] ?? 0)) hidden.push(pathAt(start, end));
     if (stdout[start + 3] === SUBMODULE.charCodeAt(1)) gitlinks.push(pathAt(start, end));
   }
   return { hidden, gitlinks };
@@ -167,7 +217,7 @@ export async function listIgnored(repo: Repository): Promise<RawPath[]> {
 
 /** The untracked repositories inside the work tree. git lists each as a folder, in place of its files. */
 export async function listUntrackedRepositories(repo: Repository): Promise<RawPath[]> {
-  const { stdout } = await repo.git.run(['ls-files', '-z', '--others', '--exclude-standard']);
+  const { stdout } = await repo.git.run(UNTRACKED);
   return splitNul(stdout).flatMap((path) => (path.endsWith('/') ? path.slice(0, -1) : []));
 }
 
@@ -202,7 +252,7 @@ function addRecord(status: GitStatus, record: string): void {
   }
   if (fields[0] !== '1') throw new GitbakError('git', `git status printed a line of an unknown kind: ${record}`);
   const [, [inIndex, onDisk] = '', submodule = '', headMode, indexMode, diskMode, headOid, indexOid] = fields;
-  const path = fields.slice(8).join(' ');
+  const path = cutLoose(fields.slice(8).join(' '));
   const indexed = entryOrNull(indexMode, indexOid);
   if (inIndex !== '.' || (!indexed && entryOrNull(headMode, headOid))) status.staged.set(path, indexed);
   if (onDisk !== '.') status.dirty.push({ path, indexed, tracked: true, gone: diskMode === '000000' });

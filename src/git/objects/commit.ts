@@ -1,4 +1,5 @@
 import type { CommandResult } from '../../process/types.js';
+import type { GitConfig } from '../config.js';
 import type { Repository } from '../stores.js';
 import { type GitObject, makeObject } from './objects.js';
 
@@ -37,9 +38,15 @@ export interface UserCommit {
 
 export const FALLBACK_PERSON = 'gitbak <gitbak@localhost>';
 
-export async function readIdentity(repo: Repository): Promise<Identity> {
-  const read = async (variable: string): Promise<string> =>
-    /^.*>/.exec(await repo.git.text(['var', variable], { allow: [128] }))?.[0] ?? FALLBACK_PERSON;
+/** With the `config` at hand, it usually takes one process instead of two. */
+export async function readIdentity(repo: Repository, config?: GitConfig): Promise<Identity> {
+  const ask = (word: string): Promise<string> => repo.git.text(['var', word], { allow: [128] });
+  // The list has both people, after the config. But it makes up a name or an address where git would refuse to commit.
+  const list = config?.get('user.name') && config.get('user.email') ? await ask('-l') : '';
+  const read = async (variable: string): Promise<string> => {
+    const listed = list.split(`\n${variable}=`).slice(1).at(-1);
+    return /^.*>/.exec(listed ?? (await ask(variable)))?.[0] ?? FALLBACK_PERSON;
+  };
   const [author, committer] = await Promise.all([read('GIT_AUTHOR_IDENT'), read('GIT_COMMITTER_IDENT')]);
   return { author, committer };
 }

@@ -1,4 +1,4 @@
-import type { RawPath } from '../paths.js';
+import { cutLoose, type RawPath } from '../paths.js';
 
 /** What a tree or the index holds for one path. */
 export interface Entry {
@@ -9,9 +9,13 @@ export interface Entry {
 /** Null stands for a path that is removed. */
 export type Changes = ReadonlyMap<RawPath, Entry | null>;
 
+/** For each unmerged path, the index's three versions: the common one, ours and theirs. */
+export type Conflicts = [path: RawPath, stages: (Entry | null)[]][];
+
 export const FOLDER = '40000';
 export const SUBMODULE = '160000';
 export const EXECUTABLE = '100755';
+const PLAIN_FILE = '100644';
 
 export function isFileEntry(entry: Entry | null | undefined): entry is Entry {
   return entry?.mode.startsWith('100') ?? false;
@@ -24,4 +28,9 @@ export function entryOrNull(mode: string | undefined, oid: string | undefined): 
 
 export function isSameEntry(one: Entry | null | undefined, other: Entry | null | undefined): boolean {
   return one?.mode === other?.mode && one?.oid === other?.oid;
+}
+
+/** For an entry that is kept for long. */
+export function compactCopy({ mode, oid }: Entry): Entry {
+  return { mode: mode === PLAIN_FILE ? PLAIN_FILE : mode, oid: cutLoose(oid) };
 }

@@ -15,8 +15,15 @@ import { LEAST_PACKED, writeAsPack } from './pack.js';
 
 const FLUSHED_TOGETHER = 32;
 
-export async function writeObjects(repo: Repository, objects: readonly GitObject[]): Promise<void> {
-  const absent = objects.filter((object) => !freshenObject(repo, object.oid));
+/** `findPacked` gives objects that are safely stored already. It is asked only if a pack would be written. */
+export async function writeObjects(
+  repo: Repository,
+  objects: readonly GitObject[],
+  findPacked?: () => Promise<ReadonlySet<string>>,
+): Promise<void> {
+  const notLoose = objects.filter((object) => !freshenObject(repo, object.oid));
+  const packed = notLoose.length >= LEAST_PACKED ? await findPacked?.() : undefined;
+  const absent = notLoose.filter(({ oid }) => !packed?.has(oid));
   await (absent.length >= LEAST_PACKED ? writeAsPack : writeLoose)(repo, absent);
 }
 

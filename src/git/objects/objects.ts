@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { uniqueName } from '../../platform/files.js';
+import type { CommandResult } from '../../process/types.js';
 import { pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
 import type { Entry } from './entry.js';
@@ -8,6 +9,14 @@ export interface GitObject {
   type: 'commit' | 'tree' | 'blob';
   oid: string;
   content: Buffer;
+}
+
+export interface Asking {
+  /**
+   * The answer only prepares a read, which fails by itself if the object is gone. It may then come from a running
+   * process, which can still have a removed pack open.
+   */
+  onlyToRead?: boolean;
 }
 
 const MOST_UNBUFFERED = 200;
@@ -40,15 +49,9 @@ export function compress(content: Buffer): Buffer {
 /** One answer for each name, in order: undefined for what is missing, or is a tag. */
 export async function readObjects(repo: ObjectStore, names: readonly string[]): Promise<(GitObject | undefined)[]> {
   if (names.length === 0) return [];
-  // Reuse a running `git cat-file` only for names that start with an id, whose meaning never changes. It writes each
-  // answer by itself, so for many names a new, buffered process is quicker.
-  const mayReuseProcess = names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
   const { stdout } = await passingOverCorrupt(names, (some) =>
-    mayReuseProcess
-      ? repo.git.run(['cat-file', '--batch'], {
-          stdin: oneALine([...some, NO_OBJECT]),
-          lastOutput: `${NO_OBJECT} missing\n`,
-        })
+    suitRunningProcess(names)
+      ? askRunningProcess(repo, 'contents', some)
       : repo.git.run(['cat-file', '--batch', '--buffer'], { stdin: oneALine(some) }),
   );
   let offset = 0;
@@ -63,19 +66,47 @@ export async function readObjects(repo: ObjectStore, names: readonly string[]): 
   });
 }
 
+// Only names that start with an id, whose meaning never changes. A running `git cat-file` writes each answer by itself,
+// so for many names a new, buffered process is quicker.
+function suitRunningProcess(names: readonly string[]): boolean {
+  return names.length <= MOST_UNBUFFERED && names.every((name) => /^[0-9a-f]{40}/.test(name));
+}
+
+function askRunningProcess(
+  repo: ObjectStore,
+  command: 'contents' | 'info',
+  names: readonly string[],
+): Promise<CommandResult> {
+  const takesCommands = repo.features.has('cat-file --batch-command');
+  return repo.git.run(['cat-file', takesCommands ? '--batch-command' : '--batch'], {
+    stdin: oneALine([...names, NO_OBJECT].map((name) => (takesCommands ? `${command} ${name}` : name))),
+    lastOutput: `${NO_OBJECT} missing\n`,
+  });
+}
+
 /** One answer for each name, in order: undefined for what is missing. It reads no content. */
 export async function describeObjects(
   repo: ObjectStore,
   names: readonly string[],
+  { onlyToRead }: Asking = {},
 ): Promise<({ oid: string; type: string; size: number } | undefined)[]> {
-  const rows = await readFields(repo, names, ['objectname', 'objecttype', 'objectsize']);
-  return rows.map(([oid, type = '', size]) => (oid ? { oid, type, size: Number(size) } : undefined));
+  if (names.length === 0) return [];
+  const mayReuse = onlyToRead && suitRunningProcess(names) && repo.features.has('cat-file --batch-command');
+  const text = mayReuse
+    ? (await passingOverCorrupt(names, (some) => askRunningProcess(repo, 'info', some))).stdout.toString('latin1')
+    : await batchCheck(repo, names, ['objectname', 'objecttype', 'objectsize']);
+  return rowsOf(text, names).map(([oid, type = '', size]) => (oid ? { oid, type, size: Number(size) } : undefined));
 }
 
 /** These fields of git-cat-file(1) for each name, in order. An empty list for an object that is missing. */
 async function readFields(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string[][]> {
-  const lines = (await batchCheck(repo, names, fields)).split('\n').slice(0, -1);
-  return lines.map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
+  return rowsOf(await batchCheck(repo, names, fields), names);
+}
+
+function rowsOf(text: string, names: readonly string[]): string[][] {
+  return text
+    .split('\n', names.length)
+    .map((line) => (/ (missing|ambiguous|submodule)$/.test(line) ? [] : line.split(' ')));
 }
 
 async function batchCheck(repo: ObjectStore, names: readonly string[], fields: readonly string[]): Promise<string> {
@@ -107,8 +138,8 @@ export async function findNonCommits(repo: ObjectStore, oids: readonly string[])
 }
 
 /** The size of each of these objects that is there. */
-export async function sizesOf(repo: ObjectStore, oids: readonly string[]): Promise<Map<string, number>> {
-  const found = await describeObjects(repo, [...new Set(oids)]);
+export async function sizesOf(repo: ObjectStore, oids: readonly string[], how?: Asking): Promise<Map<string, number>> {
+  const found = await describeObjects(repo, [...new Set(oids)], how);
   return new Map(found.flatMap((object) => (object ? [[object.oid, object.size]] : [])));
 }
 
@@ -120,7 +151,7 @@ export async function mapSmallBlobs<T>(
   read: (content: Buffer) => T | undefined,
 ): Promise<Map<string, T>> {
   const found = new Map<string, T>();
-  const small = [...(await sizesOf(repo, oids))].filter(([, size]) => size <= largest);
+  const small = [...(await sizesOf(repo, oids, { onlyToRead: true }))].filter(([, size]) => size <= largest);
   while (small.length > 0) {
     let [count, bytes] = [0, 0];
     while (count < small.length && bytes <= BYTES_AT_A_TIME) bytes += small[count++]?.[1] ?? 0;

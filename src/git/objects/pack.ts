@@ -15,6 +15,8 @@ import { compress, type GitObject, oneALine } from './objects.js';
 const READ_BYTES = 1024 * 1024;
 const LONGEST_BLOCK = 0xffff;
 const LEAST_COMPRESSED = 512;
+const SPARE_BYTES = 64;
+const ZLIB_HEADER = 0x7801;
 const ADLER_MODULUS = 65_521;
 export const PACKING: ConfigOverrides = {
   'pack.threads': '1',
@@ -86,39 +88,46 @@ export const LEAST_PACKED = 500;
 
 export async function writeAsPack(repo: Repository, objects: readonly GitObject[]): Promise<void> {
   const unique = [...new Map(objects.map((object) => [object.oid, object])).values()];
-  const header = Buffer.from('PACK\0\0\0\x02\0\0\0\0', 'latin1');
-  header.writeUInt32BE(unique.length, 8);
-  const parts = [header, ...unique.flatMap(packEntry)];
-  const stdin = Buffer.concat([
-    ...parts,
-    parts.reduce((hash, part) => hash.update(part), createHash(repo.hash)).digest(),
-  ]);
-  await repo.git.run(['index-pack', '--stdin'], { stdin, config: PACKING });
+  // One buffer for all, with room to spare, which takes no memory until it is written to.
+  const pack = Buffer.allocUnsafe(unique.reduce((bytes, { content }) => bytes + mostBytesFor(content), SPARE_BYTES));
+  let end = pack.writeUInt32BE(unique.length, pack.write('PACK\0\0\0\x02', 'latin1'));
+  for (const object of unique) end = writeEntry(pack, end, object);
+  end += createHash(repo.hash).update(pack.subarray(0, end)).digest().copy(pack, end);
+  await repo.git.run(['index-pack', '--stdin'], { stdin: pack.subarray(0, end), config: PACKING });
 }
 
-function packEntry({ type, content }: GitObject): Buffer[] {
-  const start = [({ commit: 1, tree: 2, blob: 3 }[type] << 4) | (content.length & 15)];
-  for (let rest = content.length >>> 4; rest > 0; rest >>>= 7) start.push(rest & 127);
-  const header = Buffer.from(start.map((byte, index) => (index < start.length - 1 ? byte | 128 : byte)));
-  return [
-    header,
-    ...(type === 'blob' && content.length >= LEAST_COMPRESSED ? [compress(content)] : uncompressed(content)),
-  ];
+// Content that does not compress grows a little.
+function mostBytesFor({ length }: Buffer): number {
+  return length + (length >>> 2) + SPARE_BYTES;
+}
+
+/** Returns where the entry ends. */
+function writeEntry(pack: Buffer, start: number, { type, content }: GitObject): number {
+  let [end, byte] = [start, ({ commit: 1, tree: 2, blob: 3 }[type] << 4) | (content.length & 15)];
+  for (let rest = content.length >>> 4; rest > 0; rest >>>= 7) {
+    end = pack.writeUInt8(byte | 128, end);
+    byte = rest & 127;
+  }
+  end = pack.writeUInt8(byte, end);
+  const isWorthCompressing = type === 'blob' && content.length >= LEAST_COMPRESSED;
+  return isWorthCompressing ? end + compress(content).copy(pack, end) : writeUncompressed(pack, end, content);
 }
 
 // Wraps the content in zlib's format without compressing it. A tree is mostly hashes, which do not compress, and each
 // use of zlib takes more memory than a tree or a tiny file does.
-function uncompressed(content: Buffer): Buffer[] {
-  const parts: Buffer[] = [Buffer.from([0x78, 1])];
-  for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {
-    const block = content.subarray(offset, offset + LONGEST_BLOCK);
-    const [isLast, { length }] = [offset + LONGEST_BLOCK >= content.length, block];
-    parts.push(Buffer.from([Number(isLast), length, length >> 8, ~length, ~length >> 8]), block);
-  }
+function writeUncompressed(pack: Buffer, start: number, content: Buffer): number {
+  let end = pack.writeUInt16BE(ZLIB_HEADER, start);
   let [low, high] = [1, 0];
-  for (let index = 0; index < content.length; index++) {
-    low = (low + (content[index] ?? 0)) % ADLER_MODULUS;
-    high = (high + low) % ADLER_MODULUS;
+  for (let offset = 0; offset === 0 || offset < content.length; offset += LONGEST_BLOCK) {
+    const length = Math.min(LONGEST_BLOCK, content.length - offset);
+    end = pack.writeUInt8(Number(offset + length === content.length), end);
+    end = pack.writeUInt16LE(LONGEST_BLOCK - length, pack.writeUInt16LE(length, end));
+    end += content.copy(pack, end, offset, offset + length);
+    for (let index = offset; index < offset + length; index++) {
+      low += content[index] ?? 0;
+      high += low;
+    }
+    [low, high] = [low % ADLER_MODULUS, high % ADLER_MODULUS];
   }
-  return [...parts, Buffer.from([high >> 8, high, low >> 8, low])];
+  return pack.writeUInt16BE(low, pack.writeUInt16BE(high, end));
 }

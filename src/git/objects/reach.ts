@@ -52,12 +52,11 @@ export async function objectsIn(
   return exitCode === 0 ? new Map(rows.map(([, oid = '', path = '']) => [oid, path])) : undefined;
 }
 
-/** The bytes on disk of what `trees` hold and the `less` ones do not. */
-export async function sizeOfTrees(repo: ObjectStore, trees: string[], less: string[]): Promise<number> {
+/** The bytes on disk of these commits and trees, and of what they hold beyond the `less` trees. Parents do not count. */
+export async function sizeOfContent(repo: ObjectStore, oids: string[], less: string[]): Promise<number> {
   const canSum = repo.features.has('rev-list --disk-usage');
-  const words = wordsOf(
-    await listObjects(repo, between(less, trees), [...PRESENT, ...(canSum ? ['--disk-usage'] : [])]),
-  );
+  const flags = [...PRESENT, '--no-walk', ...(canSum ? ['--disk-usage'] : [])];
+  const words = wordsOf(await listObjects(repo, between(less, oids), flags));
   return canSum ? Number(words[0]) : sum(await sizesOnDisk(repo, words));
 }
 

@@ -9,6 +9,7 @@ import { type GitObject, makeObject, readObjects } from './objects.js';
 type Row = string;
 type Listing = ReadonlyMap<string, Row>;
 
+const FOLDER_ROW = `${FOLDER} `;
 const MOST_PARSED = 64;
 const MOST_BY_PATH = 100;
 // The most trees that are read at once, or kept for the next scan. git's answer is in memory three times while it is
@@ -107,7 +108,11 @@ export class Trees {
     const folders = await this.#findFolders(root, [...changes.keys()]);
     const changed = byFolder(changes.keys());
     const subfolders = byFolder([...folders.keys()].slice(1));
-    const filled = new Set([...changes].flatMap(([path, entry]) => (entry ? foldersAbove(path) : [])));
+    const filled = new Set(
+      [...changed].flatMap(([folder, paths]) =>
+        paths.some((path) => changes.get(path)) ? foldersAbove(childOf(folder, '.')) : [],
+      ),
+    );
     const built = new Map<RawPath, GitObject>();
     // Longest first, so that each folder is finished before its parent. The root comes last.
     for (const folder of [...folders.keys()].sort((one, other) => other.length - one.length)) {
@@ -198,7 +203,7 @@ function parse(content: Buffer, oidBytes: number): Listing {
 
 function serialize(listing: Listing): Buffer {
   // git sorts a folder as if its name ended in a slash.
-  const keys = [...listing].map(([name, row]) => (isFolder(row) ? `${name}/` : name)).sort();
+  const keys = [...listing.keys()].map((name) => (isFolder(listing.get(name)) ? `${name}/` : name)).sort();
   return Buffer.from(keys.map((key) => listing.get(key) ?? listing.get(key.slice(0, -1))).join(''), 'latin1');
 }
 
@@ -212,7 +217,7 @@ function toEntry(row: Row): Entry {
 }
 
 function isFolder(row: Row | undefined): row is Row {
-  return row?.startsWith(`${FOLDER} `) ?? false;
+  return row?.startsWith(FOLDER_ROW) ?? false;
 }
 
 function missing(what: string): GitbakError {

@@ -3,8 +3,7 @@
 import { join } from 'node:path';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { commitId } from '../../checkpoint/store/format.js';
-import type { Conflicts } from '../../git/index/status.js';
-import type { Changes, Entry } from '../../git/objects/entry.js';
+import type { Changes, Conflicts, Entry } from '../../git/objects/entry.js';
 import { FOLDER, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';

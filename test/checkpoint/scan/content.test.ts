@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { log, now, restore } from '../../../src/index.js';
@@ -174,6 +175,20 @@ test('with no identity, a fallback is used and no config is written', async () =
   ]);
 });
 
+test.each([
+  ['git config author.name Ann; git config committer.email c@example.com', 'Ann test@example.com Test c@example.com'],
+  ["git config x.y $'\\nGIT_AUTHOR_IDENT=Eve <e@example.com>'", 'Test test@example.com Test test@example.com'],
+  [
+    'git config --global --unset user.email; git config user.useConfigOnly true',
+    'gitbak gitbak@localhost gitbak gitbak@localhost',
+  ],
+])('the author and the committer are those that git would use: %s', async (script, people) => {
+  const repo = makeRepo();
+  repo.sh(`${script}; echo two > f`);
+  const { checkpoint } = await now(repo.options);
+  expect(repo.git('log', '-1', '--format=%an %ae %cn %ce', checkpoint.commit)).toBe(people);
+});
+
 test('inherited GIT_DIR and GIT_INDEX_FILE do not redirect it', async () => {
   const [repo, other] = [makeRepo(), makeRepo()];
   const before = other.sh('find .git -type f -exec cksum {} +');
@@ -304,6 +319,8 @@ test('a change to thousands of files and folders is stored in packs, just as git
   // Its tree is longer than one block of the pack.
   for (let index = 0; index < 1800; index++)
     repo.write(`wide/a-long-name-${index}`, index % 100 === 0 ? '' : `wide ${index}\n`);
+  // These grow when they are compressed.
+  for (const size of [512, 2047, 128 * 1024]) repo.write(`wide/random-${size}`, randomBytes(size));
   const { checkpoint } = await now(repo.options);
   expect(repo.sh('ls .git/objects/pack')).toMatch(/^(pack-\S+\s*)+$/);
   expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
@@ -321,3 +338,38 @@ test.each(['echo "* text=auto" > .gitattributes', 'git config core.autocrlf true
     expect([repo.fsck(), checkpoint.tree]).toEqual(['', repo.wouldAdd()]);
   },
 );
+
+describe('after a change to many folders that stays uncommitted', () => {
+  const packs = (repo) => repo.sh('ls .git/objects/pack/*.pack');
+
+  async function withManySaved(options = {}) {
+    const repo = makeRepo();
+    repo.sh('git config maintenance.auto false; mkdir d{1..600}; for n in {1..600}; do echo $n > d$n/x; done');
+    await now({ ...repo.options, ...options });
+    repo.write('f', 'two');
+    return repo;
+  }
+
+  async function expectWhole(repo) {
+    const { checkpoint } = await now(repo.options);
+    expect(checkpoint.tree).toBe(repo.copy().wouldAdd());
+    expect(repo.succeeds(`git rev-list --objects ${checkpoint.commit}`)).toBe(true);
+  }
+
+  test('the next checkpoint stores only what is new', async () => {
+    const repo = await withManySaved();
+    const before = [packs(repo), Number.parseInt(repo.git('count-objects'), 10) + 3];
+    await expectWhole(repo);
+    expect([packs(repo), Number.parseInt(repo.git('count-objects'), 10)]).toEqual(before);
+  });
+
+  test.each(['d1/x', 'd1'])('it stores again what the clone has lost, though the vault has it: %s', async (path) => {
+    const repo = await withManySaved({ vault: true });
+    await expectWhole(repo);
+    repo.write('f', 'three');
+    const oid = repo.git('rev-parse', `gitbak/shadow/1:${path}`);
+    repo.sh(`for i in .git/objects/pack/*.idx; do ! git show-index < $i | grep -q ${oid} || rm -f \${i%idx}*; done`);
+    expect(repo.succeeds(`git cat-file -e ${oid}`)).toBe(false);
+    await expectWhole(repo);
+  });
+});

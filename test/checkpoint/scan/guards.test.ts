@@ -1,7 +1,7 @@
 import { createHash, generateKeyPairSync } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { RecordingExecutor } from '../../../src/testing.js';
-import { BIN, gitbak, hintOf, launch } from '../../helpers/command.js';
+import { BIN, gitbak, hintOf, launchWithoutRootRights } from '../../helpers/command.js';
 import { makeRepo } from '../../helpers/repo.js';
 import { startSession } from '../../helpers/session.js';
 
@@ -178,12 +178,7 @@ test('what cannot be read is named, and not recorded as deleted', async () => {
   repo.sh(
     'mkdir shut; echo x > shut/x; git add .; git commit -qm shut; mkdir new; echo two > f; echo g > g; echo h > h; chmod 0 f g shut new',
   );
-  // Root reads anything, unless it gives that up.
-  const [command, ...args] =
-    process.getuid() === 0
-      ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search', process.execPath]
-      : [process.execPath];
-  const { stdout } = await launch(repo, command, [...args, BIN, 'now', '--json']).exited;
+  const { stdout } = await launchWithoutRootRights(repo, process.execPath, [BIN, 'now', '--json']).exited;
   repo.sh('chmod 755 f g shut new');
   expect(JSON.parse(stdout).skipped.map(({ path }) => path)).toEqual(['f', 'g', 'new', 'shut', 'shut/x']);
   expect(repo.files('gitbak/shadow/1')).toEqual(['f', 'h', 'shut/x']);

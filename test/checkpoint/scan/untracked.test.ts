@@ -130,3 +130,10 @@ test('a secret that a tracked file gains is saved, with one warning, unless a fi
   ]);
   expect((await gitbak(repo, 'finish', '--dry-run')).stderr).toContain('the commit takes in a secret');
 });
+
+test('a secret that one of many tracked files gains at once is named', async () => {
+  const repo = makeRepo();
+  repo.sh('mkdir d; touch d/{1..600}; git add d; git commit -qm many');
+  repo.sh(`for n in {1..600}; do echo $n > d/$n; done; echo ${token()} > d/300`);
+  expect((await now(repo.options)).secrets.map(({ path }) => path)).toEqual(['d/300']);
+});

@@ -1,6 +1,9 @@
 import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { findAdded } from '../../../src/checkpoint/store/additions.js';
+import { openRepository } from '../../../src/git/repository.js';
 import { now } from '../../../src/index.js';
+import { RecordingExecutor } from '../../../src/testing.js';
 import { makeRepo } from '../../helpers/repo.js';
 import { saveWithVault } from '../../helpers/vault.js';
 
@@ -50,4 +53,16 @@ test('refs that came a few at a time are packed once they are many', async () =>
     await now(repo.options);
   }
   expect([vault.ids().length, vault.sh('find refs/ -type f -path "*gitbak*" | wc -l')]).toEqual([120, '0']);
+});
+
+test('what a checkpoint of this process adds is known without git, but only on top of a complete parent', async () => {
+  const repo = makeRepo();
+  repo.sh('mkdir -p d/e; echo new > d/e/x; echo staged > s; git add s; rm f');
+  const { commit, parent } = (await now(repo.options)).checkpoint;
+  const executor = new RecordingExecutor();
+  const clone = await openRepository(repo.root, { executor });
+  const { length } = executor.calls;
+  const byGit = repo.git('rev-list', '--objects', '--no-object-names', commit, `^${parent}`).split('\n');
+  expect((await findAdded(clone, [commit], new Set([parent]))).sort()).toEqual(byGit.sort());
+  expect([await findAdded(clone, [commit], new Set()), executor.calls.length]).toEqual([undefined, length]);
 });
