@@ -1,7 +1,10 @@
 // The least that a command could take. Usage: floor.cjs COMMAND FILE [CHANNEL]
-// With no session, it loads the command, and starts the fewest git processes that could do the work, side by side where
-// that can be. It works nothing out, and takes no lock. Beside a session, it loads nothing, and only waits for the answer.
+// With no session, it loads the command, starts the fewest git processes that could do the work, side by side where
+// that can be, and flushes what a checkpoint must. It works nothing out, and takes no lock. Beside a session, it loads
+// nothing, and only waits for the answer.
 const [name, file, channel] = process.argv.slice(2);
+
+const fs = require('node:fs');
 
 const REQUESTS = { now: { type: 'checkpoint', awaitsVault: true }, status: { type: 'survey' } };
 
@@ -21,18 +24,34 @@ const git = (line, input) =>
     child.on('close', () => resolve(output)).stdin?.end(input);
   });
 const all = (...steps) => Promise.all(steps);
-const open = () => all(git('rev-parse --show-toplevel --git-dir'), git('config --list'));
+const open = () => all(git('--version'), git('rev-parse --show-toplevel --git-dir'), git('config --list'));
 const listRefs = () => git('for-each-ref --format=%(objectname) refs/gitbak');
 const readTree = () => git('cat-file --batch', 'HEAD^{tree}\n');
+const listChanges = () =>
+  fs.statSync('.git/index').size > 2 ** 20
+    ? all(git('-c core.preloadIndex=false status --porcelain=v2 -uno'), git('ls-files --others --exclude-standard'))
+    : git('status --porcelain=v2 --untracked-files=all');
 const scan = async () => {
-  await git('status --porcelain=v2 --untracked-files=all');
+  await listChanges();
   await git('-c core.fsync=objects update-index --add --stdin', `${file}\n`);
 };
 // The refs of the clone and of its vault give the next number.
 const look = () => all(scan(), listRefs(), listRefs(), readTree(), git('var GIT_AUTHOR_IDENT'));
+const writeObject = async (name) => {
+  const content = require('node:zlib').deflateSync(require('node:crypto').createHash('sha1').update(name).digest());
+  const descriptor = fs.openSync(`.git/floor-${process.pid}-${name}`, 'w');
+  fs.writeSync(descriptor, content);
+  await new Promise((resolve) => fs.fsync(descriptor, resolve));
+};
+// gitbak passes over the refs that are named so.
+const writeRef = (place) => git(`-c core.fsync=committed update-ref refs/worktree/${place}-${process.pid} HEAD`);
 const save = async () => {
-  require('node:crypto').createHash('sha1').update(require('node:zlib').deflateSync(file)).digest();
-  for (const place of ['clone', 'vault']) await git(`-c core.fsync=committed update-ref refs/floor/${place} HEAD`);
+  // A tree for each folder above the file, and the commit.
+  await all(...[...file.split('/'), 'commit'].map(writeObject));
+  await writeRef('clone');
+  // The vault gets whatever else is new in the clone.
+  await all(listRefs(), listRefs());
+  await writeRef('vault');
 };
 
 const LEAST = {
@@ -45,10 +64,12 @@ const LEAST = {
     const [refs] = await all(listRefs(), listRefs(), git('log --walk-reflogs HEAD'));
     const commits = `${refs.split('\n', 20).join('\n')}\n`;
     await git('cat-file --batch', commits);
-    await git('diff-tree -r --stdin --raw --numstat', commits);
+    // Lines are counted only once it is known which files are too large for that.
+    for (const format of ['--raw', '--numstat']) await git(`diff-tree -r --stdin ${format}`, commits);
   },
   async restore() {
     await look();
+    await git('diff-tree -r HEAD HEAD');
     // Once for the preview, and again under the lock.
     await scan();
     await all(git(`checkout-index --force --prefix=.git/floor- ${file}`), git(`check-attr --all ${file}`));

@@ -1,3 +1,5 @@
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { git, put, startSession } from '../lib/lab.js';
 import {
@@ -80,11 +82,35 @@ async function ticking({ files, name, ours, theirs }, mode) {
     median(times.baseline),
     isLargest ? 1.5 : files === 1000 && mode === 'branch' ? 1 : undefined,
   );
+  if (files === 1000 && mode === 'branch') await tickFloor({ files, name, theirs });
   const [quiet, status, peak] = [median(times.unchanged), median(times.status), memory(session.pid)];
   const ratio = `${ms(quiet)} against ${ms(status)} for \`git status\`: ${(quiet / status).toFixed(2)} of it`;
   if (isLargest) report(`${name}, tick with no changes, ${mode}`, ratio, '≤ 1.2', quiet / status <= 1.2);
   if (files === 10_000) report(`${name}, no watcher, ${mode}: peak memory`, mb(peak), '≤ 60 MB', peak <= 60);
   await session.stop();
+}
+
+/** Only what a tick on a branch cannot do without: its git processes, and its flushes. */
+async function tickFloor({ files, name, theirs }) {
+  const flushing = (...args) => runAsync(theirs, 'git', '-c', 'core.fsync=committed', ...args);
+  const writeObject = (object) =>
+    writeFile(join(theirs, `.git/floor-${object}-${Date.now()}`), object, { flush: true });
+  const least = () => {
+    edit(theirs, files);
+    return timed(async () => {
+      await runAsync(theirs, 'git', 'config', '--list');
+      const { stdout } = await runAsync(theirs, 'git', '--no-optional-locks', 'status', '--porcelain');
+      const path = stdout.slice(3, stdout.indexOf('\n'));
+      const blob = (await flushing('hash-object', '-w', path)).stdout.trim();
+      await Promise.all([
+        runAsync(theirs, 'git', 'update-index', '--cacheinfo', `100644,${blob},${path}`),
+        ...[...path.split('/'), 'commit'].map(writeObject),
+      ]);
+      await flushing('update-ref', `refs/floor/${blob}`, 'HEAD');
+    });
+  };
+  const [fast, slow] = await interleave([least, () => baseline(theirs, files)]);
+  reportSpeed(`${name}, tick, branch: its floor`, fast, slow);
 }
 
 async function idle({ files, name, ours }) {
