@@ -3,7 +3,6 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { hashFiles } from '../../git/index/scratch-index.js';
 import { isCollectingGarbage } from '../../git/maintenance.js';
 import { type Entry, isSameEntry, SUBMODULE } from '../../git/objects/entry.js';
-import { writeObjects } from '../../git/objects/loose.js';
 import type { GitObject } from '../../git/objects/objects.js';
 import { isAttributesFile, onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
@@ -11,7 +10,7 @@ import { statIfPresent } from '../../platform/files.js';
 import { checkReadable, HELD_OPEN, isHeldOpen } from '../../platform/held.js';
 import { scratchIndexFor, stateOf } from '../../state/state.js';
 import { errorCode } from '../../support/errors.js';
-import { findStillStored } from '../store/additions.js';
+import { writeNewObjects } from '../store/additions.js';
 import { Budget } from './budget.js';
 import type { Guard } from './guard.js';
 import { secretsIn } from './secrets.js';
@@ -174,7 +173,7 @@ export class BlobCache {
     const pack = (blobs: GitObject[]): Promise<void> => {
       // The content is at hand, which spares reading each file again.
       for (const { oid, content } of blobs) if (secretsIn(content).size === 0) harmless.add(oid);
-      return writeObjects(this.#store, blobs, () => findStillStored(this.#store, cache.head, this.#last));
+      return writeNewObjects(this.#store, blobs, { head: cache.head, last: this.#last });
     };
     const scratch = { attributes, pack: mayPack ? pack : undefined, index: await scratchIndexFor(this.#store) };
     const { entries, refusals, startedNs } = await hashFiles(this.#store, cache.config, files, { store, ...scratch });

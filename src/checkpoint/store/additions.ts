@@ -5,7 +5,8 @@ import { withoutVault } from '../../git/bare.js';
 import { diffCommits, type TreeChange, WITH_FOLDERS } from '../../git/diff.js';
 import { findCommits } from '../../git/history.js';
 import { SUBMODULE } from '../../git/objects/entry.js';
-import { sizesOf } from '../../git/objects/objects.js';
+import { writeObjects } from '../../git/objects/loose.js';
+import { findSound, type GitObject } from '../../git/objects/objects.js';
 import type { Head } from '../../git/refs/head.js';
 import type { Clone } from '../../git/stores.js';
 import { pluck } from '../../support/lists.js';
@@ -49,14 +50,24 @@ export async function findAdded(
 }
 
 /**
- * What the `last` checkpoint adds to this same HEAD, and the store has. Work that stays uncommitted is in each
- * checkpoint, and need not be stored for each. Any other object may be about to be collected, so it does not count.
+ * `writeObjects`, less what the `last` checkpoint adds to this same HEAD: work that stays uncommitted need not be packed
+ * for each checkpoint. Any other object that git has may be about to be collected, so it does not count.
  */
-export async function findStillStored(store: Clone, head: Head, last: Checkpoint | undefined): Promise<Set<string>> {
-  if (!last || last.parent !== head.commit) return new Set();
-  const own = withoutVault(store);
-  const changes = await diffCommits(own, [{ commit: last.commit }], [WITH_FOLDERS]).catch(() => []);
-  return new Set((await sizesOf(own, newObjectsIn(changes.flat()))).keys());
+export function writeNewObjects(
+  store: Clone,
+  objects: readonly GitObject[],
+  { head, last }: { head: Head; last: Checkpoint | undefined },
+): Promise<void> {
+  return writeObjects(store, objects, async (many) => {
+    if (!last || last.parent !== head.commit) return [];
+    const own = withoutVault(store);
+    const changes = await diffCommits(own, [{ commit: last.commit }], [WITH_FOLDERS]).catch(() => []);
+    const kept = new Set(newObjectsIn(changes.flat()));
+    return findSound(
+      own,
+      many.filter(({ oid }) => kept.has(oid)),
+    );
+  });
 }
 
 async function askGit(

@@ -13,7 +13,7 @@ import type { Repository } from '../../git/stores.js';
 import type { SavingSettings } from '../../state/records.js';
 import type { Clock } from '../../support/clock.js';
 import type { PrivateSnapshot, Snapshot } from '../scan/snapshot.js';
-import { findStillStored, noteAdditions } from './additions.js';
+import { noteAdditions, writeNewObjects } from './additions.js';
 import { type Checkpoint, type CheckpointReason, checkpointId, formatMessage, isShadowSession } from './format.js';
 import type { SessionRefs } from './session-refs.js';
 
@@ -69,9 +69,7 @@ export class CheckpointWriter {
       committer: signature(this.#identity.people.committer, now),
     };
     const unsigned = makeCommit(this.#repo, draft);
-    await writeObjects(store, sign ? tree.objects : [...tree.objects, unsigned], () =>
-      findStillStored(store, head, last),
-    );
+    await writeNewObjects(store, sign ? tree.objects : [...tree.objects, unsigned], { head, last });
     const commit = sign ? await writeSignedCommit(store, draft) : unsigned.oid;
     if (tree === snapshot.tree) noteAdditions(commit, snapshot);
     return { id: checkpointId(session, number), ...fields, commit, tree: tree.oid, parent: head.commit };

@@ -41,11 +41,12 @@ export const FALLBACK_PERSON = 'gitbak <gitbak@localhost>';
 /** With the `config` at hand, it usually takes one process instead of two. */
 export async function readIdentity(repo: Repository, config?: GitConfig): Promise<Identity> {
   const ask = (word: string): Promise<string> => repo.git.text(['var', word], { allow: [128] });
-  // The list has both people, after the config. But it makes up a name or an address where git would refuse to commit.
+  // The list has both people, after the config. Where git would refuse to commit, it makes up a name or an address, or
+  // leaves the name empty.
   const list = config?.get('user.name') && config.get('user.email') ? await ask('-l') : '';
   const read = async (variable: string): Promise<string> => {
     const listed = list.split(`\n${variable}=`).slice(1).at(-1);
-    return /^.*>/.exec(listed ?? (await ask(variable)))?.[0] ?? FALLBACK_PERSON;
+    return /^[^ ].*>/.exec(listed ?? (await ask(variable)))?.[0] ?? FALLBACK_PERSON;
   };
   const [author, committer] = await Promise.all([read('GIT_AUTHOR_IDENT'), read('GIT_COMMITTER_IDENT')]);
   return { author, committer };

@@ -15,15 +15,15 @@ import { LEAST_PACKED, writeAsPack } from './pack.js';
 
 const FLUSHED_TOGETHER = 32;
 
-/** `findPacked` gives objects that are safely stored already. It is asked only if a pack would be written. */
+/** `findPacked` gives those that are safely stored already. It is asked only if a pack would be written. */
 export async function writeObjects(
   repo: Repository,
   objects: readonly GitObject[],
-  findPacked?: () => Promise<ReadonlySet<string>>,
+  findPacked?: (many: GitObject[]) => Promise<GitObject[]>,
 ): Promise<void> {
   const notLoose = objects.filter((object) => !freshenObject(repo, object.oid));
-  const packed = notLoose.length >= LEAST_PACKED ? await findPacked?.() : undefined;
-  const absent = notLoose.filter(({ oid }) => !packed?.has(oid));
+  const packed = new Set(notLoose.length >= LEAST_PACKED ? await findPacked?.(notLoose) : []);
+  const absent = notLoose.filter((object) => !packed.has(object));
   await (absent.length >= LEAST_PACKED ? writeAsPack : writeLoose)(repo, absent);
 }
 

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { uniqueName } from '../../platform/files.js';
 import type { CommandResult } from '../../process/types.js';
-import { pluck } from '../../support/lists.js';
+import { halves, pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
 import type { Entry } from './entry.js';
 
@@ -64,6 +64,15 @@ export async function readObjects(repo: ObjectStore, names: readonly string[]): 
     offset += content.length + 1;
     return type === 'commit' || type === 'tree' || type === 'blob' ? { type, oid, content } : undefined;
   });
+}
+
+/** The objects that the store gives back byte for byte. */
+export async function findSound(repo: ObjectStore, objects: readonly GitObject[]): Promise<GitObject[]> {
+  const stored = await readObjects(repo, pluck(objects, 'oid')).catch(() => undefined);
+  if (stored) return objects.filter(({ content }, index) => stored[index]?.content.equals(content));
+  // git gives up at the first corrupt object.
+  const [first, second] = halves(objects);
+  return objects.length > 1 ? [...(await findSound(repo, first)), ...(await findSound(repo, second))] : [];
 }
 
 // Only names that start with an id, whose meaning never changes. A running `git cat-file` writes each answer by itself,

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { log, now, restore } from '../../../src/index.js';
 import { RecordingExecutor } from '../../../src/testing.js';
@@ -176,6 +176,7 @@ test('with no identity, a fallback is used and no config is written', async () =
 });
 
 test.each([
+  ['git config user.name ,', 'gitbak gitbak@localhost gitbak gitbak@localhost'],
   ['git config author.name Ann; git config committer.email c@example.com', 'Ann test@example.com Test c@example.com'],
   ["git config x.y $'\\nGIT_AUTHOR_IDENT=Eve <e@example.com>'", 'Test test@example.com Test test@example.com'],
   [
@@ -361,6 +362,20 @@ describe('after a change to many folders that stays uncommitted', () => {
     const before = [packs(repo), Number.parseInt(repo.git('count-objects'), 10) + 3];
     await expectWhole(repo);
     expect([packs(repo), Number.parseInt(repo.git('count-objects'), 10)]).toEqual(before);
+  });
+
+  test('it stores again a file whose packed copy is corrupt', async () => {
+    const repo = await withManySaved();
+    for (const pack of packs(repo).split('\n')) {
+      const bytes = readFileSync(repo.path(pack));
+      rmSync(repo.path(pack));
+      repo.write(pack, Buffer.from(bytes.toString('latin1').replace('577\n', '578\n'), 'latin1'));
+    }
+    expect(repo.succeeds('git cat-file blob gitbak/shadow/1:d577/x')).toBe(false);
+    await now(repo.options);
+    repo.sh('rm d577/x');
+    await restore({ ...repo.options, when: '2', paths: ['d577/x'] });
+    expect(repo.read('d577/x')).toBe('577\n');
   });
 
   test.each(['d1/x', 'd1'])('it stores again what the clone has lost, though the vault has it: %s', async (path) => {
