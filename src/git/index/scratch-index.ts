@@ -33,7 +33,7 @@ interface Scratch {
 
 interface Hashing extends Scratch {
   store: boolean;
-  /** With this, gitbak reads many files at once itself, and has them stored by it. */
+  /** Stores the blobs of a bulk edit, in place of git. Without it, git stores every file. */
   pack?(blobs: GitObject[]): Promise<void>;
 }
 

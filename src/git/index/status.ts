@@ -57,6 +57,7 @@ export async function readGitStatus(
   paths: readonly RawPath[] = [],
 ): Promise<GitStatus> {
   const status: GitStatus = { staged: new Map(), dirty: [], unmerged: [], nested: [], unreadable: new Map() };
+  // Only `git status` can use the cache of untracked files.
   const isWorthTwo = paths.length === 0 && isIndexLarge(repo) && !config.isOn('core.untrackedcache');
   const { records, stderr } =
     (isWorthTwo ? await listInTwo(repo, config) : undefined) ?? (await listInOne(repo, config, paths, status));
