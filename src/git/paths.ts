@@ -91,11 +91,14 @@ export function foldersAbove(path: RawPath): RawPath[] {
   return folders;
 }
 
+/** `foldersAbove` for many paths, most of which share their folders. */
+export function foldersAboveAll(paths: readonly RawPath[]): Set<RawPath> {
+  return new Set([...new Set(paths.map(parentOf))].flatMap((parent) => foldersAbove(childOf(parent, '.'))));
+}
+
 /** Each place where an ignore or attributes file would apply to one of these paths. */
 export function ruleFilesFor(paths: readonly RawPath[], name: string): RawPath[] {
-  const parents = [...new Set(paths.map(parentOf))];
-  const folders = new Set(parents.flatMap((parent) => ['', ...foldersAbove(childOf(parent, name))]));
-  return [...folders].map((folder) => childOf(folder, name));
+  return paths.length > 0 ? ['', ...foldersAboveAll(paths)].map((folder) => childOf(folder, name)) : [];
 }
 
 /** True also for the folder itself. The root is the empty path. */

@@ -78,16 +78,16 @@ async function hashTogether(
   repo: Repository,
   config: GitConfig,
   files: ReadonlyMap<RawPath, Entry | null>,
-  { store, pack, attributes, index }: Hashing,
+  { store, attributes, index, ...options }: Hashing,
 ): Promise<Hashed> {
   const hashed: Hashed = { entries: new Map(), refusals: new Map(), startedNs: 0n };
 
-  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)].map((paths) => ({ paths, isPacked: true }));
-  for (const { paths, isPacked } of batches) {
+  const batches = [...inBatches([...files.keys()], MOST_AT_A_TIME)].map((paths) => ({ paths, pack: options.pack }));
+  for (const { paths, pack } of batches) {
     const seed = new Map([...attributes, ...paths.map((path) => [path, files.get(path) ?? null] as const)]);
     await withScratchIndex(repo, index, seed, async () => {
       hashed.startedNs ||= statSync(index, { bigint: true }).mtimeNs;
-      const isCopied = isPacked && !!pack && (await areWorthPacking(repo, config, paths));
+      const isCopied = !!pack && (await areWorthPacking(repo, config, paths));
       const args = [
         'update-index',
         '--add',
@@ -104,13 +104,13 @@ async function hashTogether(
         if (STORE_FAILED.test(complaint) || DISK_FULL.test(complaint) || complaint.includes(index))
           throw gitSaidNo(args, result);
         // git gives up at the first bad path, so halve the list until that path stands alone.
-        if (paths.length > 1) batches.push(...halves(paths).map((half) => ({ paths: half, isPacked })));
+        if (paths.length > 1) batches.push(...halves(paths).map((half) => ({ paths: half, pack })));
         else hashed.refusals.set(paths[0] ?? '', complaint);
         return;
       }
       const written = parseIndex(readFileSync(index), repo.hash);
       const left = isCopied ? await storeUnconverted(repo, paths, written, pack) : [];
-      if (left.length > 0) batches.push({ paths: left, isPacked: false });
+      if (left.length > 0) batches.push({ paths: left, pack: undefined });
       const isLeft = new Set(left);
       for (const path of paths.filter((each) => !isLeft.has(each))) {
         const entry = written.get(path);
@@ -118,7 +118,7 @@ async function hashTogether(
         else hashed.refusals.set(path, 'git does not accept this path');
         if (!entry || !store || !isEmptyObject(repo, entry.oid)) continue;
         removeLooseObject(repo, entry.oid);
-        batches.push({ paths: [path], isPacked: false });
+        batches.push({ paths: [path], pack: undefined });
       }
     });
   }

@@ -1,6 +1,6 @@
 import { type GitbakError, repositoryError } from '../../support/errors.js';
 import { inBatches } from '../../support/lists.js';
-import { childOf, foldCase, foldersAbove, nameOf, parentOf, type RawPath } from '../paths.js';
+import { childOf, foldCase, foldersAbove, foldersAboveAll, nameOf, parentOf, type RawPath } from '../paths.js';
 import type { ObjectStore } from '../stores.js';
 import { type Changes, type Entry, FOLDER } from './entry.js';
 import { type GitObject, makeObject, readObjects } from './objects.js';
@@ -108,11 +108,7 @@ export class Trees {
     const folders = await this.#findFolders(root, [...changes.keys()]);
     const changed = byFolder(changes.keys());
     const subfolders = byFolder([...folders.keys()].slice(1));
-    const filled = new Set(
-      [...changed].flatMap(([folder, paths]) =>
-        paths.some((path) => changes.get(path)) ? foldersAbove(childOf(folder, '.')) : [],
-      ),
-    );
+    const filled = foldersAboveAll([...changes.keys()].filter((path) => changes.get(path)));
     const built = new Map<RawPath, GitObject>();
     // Longest first, so that each folder is finished before its parent. The root comes last.
     for (const folder of [...folders.keys()].sort((one, other) => other.length - one.length)) {
@@ -138,7 +134,7 @@ export class Trees {
 
   /** The tree of each folder above these paths, parents first. Undefined where `root` has no such folder. */
   async #findFolders(root: string, paths: readonly RawPath[]): Promise<Map<RawPath, string | undefined>> {
-    const wanted = new Set([...new Set(paths.map(parentOf))].flatMap((parent) => foldersAbove(childOf(parent, '.'))));
+    const wanted = foldersAboveAll(paths);
     const subfolders = byFolder(wanted);
     const folders = new Map<RawPath, string | undefined>([['', root]]);
     for (const [folder, oid] of folders) {
