@@ -99,8 +99,8 @@ export class Checkpointer {
   }
 
   /** The work tree as a checkpoint would hold it, with its tree written so that git can compare it. */
-  scan(suspects?: Suspects): Promise<Snapshot> {
-    return this.snapshotter.scanAndWrite(suspects);
+  async scan(suspects?: Suspects): Promise<Snapshot> {
+    return this.snapshotter.scanAndWrite({ suspects, last: await this.newest() });
   }
 
   /** Like `scan`, and copies the objects into the clone, where a real commit needs them. */

@@ -150,7 +150,7 @@ export class Project {
 
   /** The files as a checkpoint would hold them. It writes nothing to the project. */
   snapshot(given: GivenSettings = {}, suspects?: Suspects): Promise<Snapshot> {
-    return new Snapshotter(this.repo, mergeSettings(given, this.settings), this.scratch).scanAndWrite(suspects);
+    return new Snapshotter(this.repo, mergeSettings(given, this.settings), this.scratch).scanAndWrite({ suspects });
   }
 
   /** Throws away what looks have stored, also in the repositories inside. */

@@ -2,12 +2,12 @@
 import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { backup, check, createExecutor, forget, now, prune, restore, undo } from '../../src/index.js';
+import { backup, check, createExecutor, forget, now, prune, restore, status, undo } from '../../src/index.js';
 import { makeBackup } from '../helpers/backup.js';
 import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { folder, makeRepo } from '../helpers/repo.js';
-import { verbOf } from '../helpers/session.js';
+import { startSession, verbOf } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
 
 /** `a.bin` holds "one" in shadow/1, and "two" in shadow/2 and on disk. */
@@ -34,6 +34,56 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     expect(existsSync(one.inVault)).toBe(true);
     await restore({ ...repo.options, when: '1' });
     expect(repo.read('a.bin')).toBe('one\n');
+  });
+
+  describe('that git lfs prune has removed', () => {
+    function withStagedFile() {
+      const repo = makeRepo();
+      repo.sh("git lfs install; git lfs track '*.bin'; git add .; git commit -qm lfs");
+      // An old time, so that git takes the file for unchanged, and runs no filter on it.
+      repo.sh('echo one > a.bin; touch -t 202001010000 a.bin; git add a.bin');
+      return repo;
+    }
+
+    async function expectRestored(repo, when) {
+      repo.sh('rm a.bin');
+      await restore({ ...repo.options, when, paths: ['a.bin'] });
+      expect(repo.read('a.bin')).toBe('one\n');
+    }
+
+    test('while it was staged is stored again by a checkpoint, and not by a look', async () => {
+      const repo = withStagedFile();
+      repo.sh('rm -r .git/lfs/objects/*');
+      await status(repo.options);
+      expect(repo.sh('ls .git/lfs/objects')).toBe('');
+      await now(repo.options);
+      await expectRestored(repo, '1');
+    });
+
+    test('is stored again by a session that has read it before', async () => {
+      const repo = withStagedFile();
+      repo.git('reset', '-q');
+      const session = await startSession(repo, { shadow: true, vault: false });
+      await now(repo.options);
+      repo.sh('rm -r .git/lfs/objects/*; echo two > f');
+      const { checkpoint } = await now(repo.options);
+      repo.sh('rm a.bin');
+      await session.stop();
+      repo.write('a.bin', 'other');
+      await expectRestored(repo, checkpoint.id);
+    });
+
+    test('is named if it cannot be stored again', async () => {
+      const repo = withStagedFile();
+      repo.sh('cd .git/lfs/objects; folder=$(ls); rm -r $folder; touch $folder');
+      expect((await now(repo.options)).skipped).toMatchObject([{ path: 'a.bin', reason: 'unreadable' }]);
+    });
+
+    test('is not missed if the file is only a pointer', async () => {
+      const repo = withStagedFile();
+      repo.sh('git cat-file blob :a.bin > a.bin; rm -r .git/lfs/objects/*');
+      expect(await now(repo.options)).toMatchObject({ checkpoint: { number: 1 }, skipped: [] });
+    });
   });
 
   test('that is damaged is named, never restored, and stored again if the work tree has it', async () => {

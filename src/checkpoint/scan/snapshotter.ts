@@ -5,7 +5,6 @@ import { indexStamp } from '../../git/index/index-file.js';
 import { findIgnored, listIgnored } from '../../git/index/status.js';
 import type { Progress } from '../../git/maintenance.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, isSameEntry } from '../../git/objects/entry.js';
-import { writeObjects } from '../../git/objects/loose.js';
 import { LEAST_PACKED } from '../../git/objects/pack.js';
 import { type BuiltTree, Trees } from '../../git/objects/tree.js';
 import { holdsRepository, isFolderOnDisk, onDisk, type RawPath } from '../../git/paths.js';
@@ -13,10 +12,12 @@ import type { Clone } from '../../git/stores.js';
 import type { GuardSettings } from '../../state/records.js';
 import { forgottenPaths, stateOf } from '../../state/state.js';
 import { allInOrder } from '../../support/async.js';
+import { writeNewObjects } from '../store/additions.js';
 import { BlobCache, type Reading } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import { Guard, type Surroundings } from './guard.js';
 import { PrivateFiles } from './private-files.js';
+import { PrunedContent } from './pruned-content.js';
 import { type Skip, strandedSkip } from './skipped.js';
 import type { ScanOptions, Snapshot, Suspects } from './snapshot.js';
 import { type Candidate, StatusCache } from './status-cache.js';
@@ -41,6 +42,7 @@ export class Snapshotter {
   readonly #guard: Guard;
   #committed: CommittedContent;
   readonly #private: PrivateFiles | undefined;
+  readonly #pruned = new PrunedContent();
   readonly #isHidden: boolean;
   readonly #scratch: Clone | undefined;
   #cache: StatusCache | undefined;
@@ -104,6 +106,7 @@ export class Snapshotter {
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
+    if (!this.#scratch) await this.#pruned.storeAgain(store, changes, skips);
     const tree = await this.#trees.edit(headTree, changes);
     const inHead = await cache.inHead([...changes.keys()]);
     const sinceHead = [...changes].map(([path, to]) => {
@@ -231,9 +234,10 @@ export class Snapshotter {
   }
 
   /** Like `scan`, and writes the new trees, so that git can compare them. */
-  async scanAndWrite(suspects?: Suspects): Promise<Snapshot> {
-    const snapshot = await this.scan({ suspects });
-    for (const part of [snapshot, snapshot.private ?? []].flat()) await writeObjects(part.store, part.tree.objects);
+  async scanAndWrite({ suspects, last }: ScanOptions): Promise<Snapshot> {
+    const snapshot = await this.scan({ suspects, last });
+    for (const { store, tree } of [snapshot, snapshot.private ?? []].flat())
+      await writeNewObjects(store, tree.objects, { head: snapshot.head, last });
     return snapshot;
   }
 

@@ -1,10 +1,10 @@
 // Git LFS keeps a pointer in git, and the content in a store of its own.
 
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, promises, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { listIfPresent, replaceFile } from '../../platform/files.js';
-import { readChunks } from '../../platform/large-files.js';
+import { listIfPresent, replaceFile, uniqueName } from '../../platform/files.js';
+import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { GitbakError, refusedError } from '../../support/errors.js';
 import { quotedPath, type RawPath, toText } from '../paths.js';
 import type { Repository } from '../stores.js';
@@ -103,10 +103,11 @@ export async function* checkedAgainst(oid: string, content: AsyncIterable<Uint8A
 export async function storeLargeFile(repo: Repository, oid: string, content: AsyncIterable<Uint8Array>): Promise<void> {
   const path = largeFilePath(repo, oid);
   mkdirSync(dirname(path), { recursive: true });
+  const draft = `${path}.${uniqueName()}.tmp`;
   try {
-    await promises.writeFile(`${path}.tmp`, checkedAgainst(oid, content));
-    replaceFile(`${path}.tmp`, path);
+    await writeFlushed(draft, checkedAgainst(oid, content), undefined);
+    replaceFile(draft, path);
   } finally {
-    rmSync(`${path}.tmp`, { force: true });
+    rmSync(draft, { force: true });
   }
 }

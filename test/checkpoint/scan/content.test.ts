@@ -364,6 +364,13 @@ describe('after a change to many folders that stays uncommitted', () => {
     expect([packs(repo), Number.parseInt(repo.git('count-objects'), 10)]).toEqual(before);
   });
 
+  test('so does the checkpoint that a restore takes', async () => {
+    const repo = await withManySaved();
+    const before = packs(repo);
+    await restore({ ...repo.options, when: '1', paths: ['f'] });
+    expect([packs(repo), repo.show('gitbak/shadow/2', 'f'), repo.fsck()]).toEqual([before, 'two', '']);
+  });
+
   test('it stores again a file whose packed copy is corrupt', async () => {
     const repo = await withManySaved();
     for (const pack of packs(repo).split('\n')) {
