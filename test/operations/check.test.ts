@@ -1,5 +1,7 @@
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { expect, test } from 'vitest';
-import { check, log, now, push, status } from '../../src/index.js';
+import { check, log, now, push, restore, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
@@ -71,6 +73,24 @@ test('content that the work tree still has is stored again: by the next checkpoi
   repo.sh(`a=${fileOf('1:a')}; b=${fileOf('1:b')}; rm -f $a $b; : > $a; echo junk > $b; echo two > f`);
   await now(repo.options);
   expect([await check(repo.options), repo.fsck()]).toMatchObject([{ damaged: [], healed: ['b'] }, '']);
+});
+
+test.each([false, true])('a file of a corrupt pack stays mended once it is stored again; vault: %s', async (vault) => {
+  const repo = makeRepo();
+  repo.sh('git config maintenance.auto false; for n in {1..600}; do echo file $n > x$n; done');
+  await now({ ...repo.options, vault });
+  const pack = repo.path(repo.sh('ls .git/objects/pack/*.pack'));
+  // In place, so that the vault's link is damaged too.
+  chmodSync(pack, 0o644);
+  writeFileSync(pack, readFileSync(pack, 'latin1').replace(/file (577|578)\n/g, 'rust $1\n'), 'latin1');
+  repo.write('x578', 'changed');
+  const lost = [{ id: 'shadow/1', paths: ['x578'] }];
+  expect(await check(repo.options)).toMatchObject({ healed: ['x577'], damaged: lost });
+  repo.sh('rm x577; git prune-packed');
+  expect(await check(repo.options)).toMatchObject({ healed: [], damaged: lost });
+  if (vault) repo.sh(`rm $(ls .git/objects/pack/*.pack | grep -v ${basename(pack)})`);
+  await restore({ ...repo.options, when: '1', paths: ['x577'] });
+  expect(repo.read('x577')).toBe('file 577\n');
 });
 
 test('a checkpoint whose parent is missing is named, and keeps no other off a remote', async () => {

@@ -1,5 +1,7 @@
+import { findFaulty } from '../../support/lists.js';
 import { isPartial } from '../mirror.js';
 import type { Repository } from '../stores.js';
+import { makeObject, mapSmallBlobs } from './objects.js';
 
 export interface DamagedObjects {
   oids: Set<string>;
@@ -7,6 +9,8 @@ export interface DamagedObjects {
   orphans: string[];
   fatal: string | undefined;
 }
+
+const LARGEST_READ_BACK = 128 * 1024 * 1024;
 
 /** The objects that `git fsck` finds missing or corrupt. It reads every object, and so has no deadline. */
 export async function findDamagedObjects(repo: Repository): Promise<DamagedObjects> {
@@ -24,4 +28,17 @@ export async function findDamagedObjects(repo: Repository): Promise<DamagedObjec
     ([, oid]) => oid ?? [],
   );
   return { oids: new Set(oids), orphans, fatal: lines.find((line) => line.startsWith('fatal: ')) };
+}
+
+/** The blobs among these that git gives back whole. fsck names one in a corrupt pack even if another copy is sound. */
+export async function findWholeBlobs(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
+  const whole = new Set<string>();
+  const idOf = (content: Buffer): string => makeObject(repo, 'blob', content).oid;
+  // git gives up at the first corrupt object.
+  await findFaulty(oids, async (some) => {
+    const ids = await mapSmallBlobs(repo, some, LARGEST_READ_BACK, idOf).catch(() => undefined);
+    for (const [oid, id] of ids ?? []) if (id === oid) whole.add(oid);
+    return ids;
+  });
+  return whole;
 }

@@ -5,6 +5,7 @@ import { type Verdict, verifyAndMend, verifyAndMendLargeFiles } from '../../copi
 import { putBackFromVault, putBackRefs } from '../../copies/vault/put-back.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
+import { findWholeBlobs } from '../../git/objects/verify.js';
 import { toText } from '../../git/paths.js';
 import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
@@ -150,6 +151,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
   const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
   const bad = new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);
+  for (const oid of await findWholeBlobs(repo, [...bad])) bad.delete(oid);
   for (const [pointer, oid] of largeFiles) if (large.lost.has(oid)) bad.add(pointer);
   const found = bad.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), bad) : [];
   const healed = await heal(repo, found, dryRun);

@@ -13,9 +13,10 @@ import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
 import { hasLargeFiles, readPointers, storeLargeFilesAgain } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
+import { writePack } from '../../git/objects/pack.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
-import { findDamagedObjects } from '../../git/objects/verify.js';
+import { findDamagedObjects, findWholeBlobs } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
@@ -62,12 +63,17 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
       if (repo.vault && store === repo) removeLooseObject(repo.vault, oid);
     }
   });
-  if (repo.vault) await linkObjects(repo, repo.vault);
   for (const oid of await storeLargeFilesAgain(repo, healed)) healed.delete(oid);
-  // Storing an object again does not mend a corrupt pack, so verify which objects are really healed.
-  for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : [])
-    for (const oid of (await findDamagedObjects(store)).oids)
-      if (ofClone.has(oid) === (store === repo)) healed.delete(oid);
+  for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : []) {
+    const { oids } = await findDamagedObjects(store);
+    const inCorruptPack = [...oids].filter((oid) => healed.has(oid) && ofClone.has(oid) === (store === repo));
+    if (inCorruptPack.length === 0) continue;
+    // A repack removes the file of each object that any pack lists, so the sound copy needs a pack of its own.
+    const isPacked = await writePack(store, store.objects, inCorruptPack, ['--no-reuse-object']).catch(() => undefined);
+    const whole = isPacked ? await findWholeBlobs(store, inCorruptPack) : undefined;
+    for (const oid of inCorruptPack) if (!whole?.has(oid)) healed.delete(oid);
+  }
+  if (repo.vault) await linkObjects(repo, repo.vault);
   return healed;
 }
 
