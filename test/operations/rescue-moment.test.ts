@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test } from 'vitest';
 import { check, now, rescue } from '../../src/index.js';
 import { Project } from '../../src/project/project.js';
-import { BIN, gitbak, hintOf, json } from '../helpers/command.js';
+import { BIN, gitbak, hintOf, json, launchWithoutRootRights } from '../helpers/command.js';
 import { gitIsBefore, IS_FULL, IS_REFTABLE } from '../helpers/environment.js';
 import { folder, makeRepo, Repo } from '../helpers/repo.js';
 import { createSession, startSession } from '../helpers/session.js';
@@ -276,9 +276,9 @@ test('a vault that is read-only rescues all the same, with its hidden checkpoint
   wipe(repo);
   vault.sh('chmod -R a-w .');
   onTestFinished(() => vault.sh('chmod -R u+w .'));
-  // Root writes anywhere, unless it gives that up.
-  const asUser = process.getuid() === 0 ? 'setpriv --bounding-set=-dac_override' : '';
-  const said = new Repo('/').sh(`${asUser} ${process.execPath} ${BIN} rescue ${repo.root} --yes`);
+  const args = [BIN, 'rescue', repo.root, '--yes'];
+  const { stdout, stderr } = await launchWithoutRootRights(new Repo('/'), process.execPath, args).exited;
+  const said = stdout + stderr;
   expect([said.includes('read-only'), repo.sh('cat f .env'), repo.ids()]).toEqual([true, 'work\nA=1', ['shadow/1']]);
   repo.write('f', 'more');
   await now(repo.options);
