@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { backup, check, createExecutor, forget, now, prune, restore, status, undo } from '../../src/index.js';
+import { backup, check, createExecutor, forget, now, prune, rescue, restore, status, undo } from '../../src/index.js';
 import { makeBackup } from '../helpers/backup.js';
 import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
@@ -96,6 +96,15 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     for (const to of [undefined, folder()])
       await expect(restore({ ...repo.options, when: '1', to })).rejects.toThrow('"a.bin" is damaged');
     expect(repo.sh(`cat a.bin ${two.inClone} ${two.inVault}`)).toBe('two\ntwo\ntwo');
+  });
+
+  test.each(['rm', 'echo bad >'])('comes back from a rescue in its newest sound version, after %s', async (damage) => {
+    const { repo, two } = await twoVersions();
+    repo.sh(`${damage} ${two.inVault}`);
+    rmSync(repo.root, { recursive: true });
+    const [{ left, notes }] = (await rescue({ path: repo.root })).rescued;
+    expect([repo.read('a.bin'), left]).toEqual(['one\n', []]);
+    expect(notes).toEqual(['these are damaged, and come back in an earlier version: "a.bin" (shadow/1)']);
   });
 
   test('that is damaged on one side is mended from the other', async () => {

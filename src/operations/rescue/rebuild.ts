@@ -47,7 +47,7 @@ import { findFaulty, pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 import type { LastGit } from './last-git.js';
 import type { Salvage } from './salvage.js';
-import { copySalvaged } from './salvage.js';
+import { copySalvaged, describeEarlier, useEarlierLargeFiles } from './salvage.js';
 
 /** What is to come back. */
 export interface Source {
@@ -67,6 +67,8 @@ export interface Rebuilt {
   left: { path: string; detail: string; isThereAlready?: boolean }[];
   /** The refs that did not come back, since their objects are damaged. */
   lost: string[];
+  /** What the vault could not hold, in words. */
+  notes: string[];
 }
 
 /** Follows the name of a session that was brought into a new repository. */
@@ -77,7 +79,7 @@ const RESCUED_REFS = 'refs/rescued/';
 const DRAFT = '.gitbak-rescue-';
 
 /** What `rebuild` would do with the files. */
-export function planFiles({ last }: Source, root: string): Rebuilt {
+export function planFiles({ last }: Source, root: string): Omit<Rebuilt, 'notes'> {
   const paths = [...last.files.keys()];
   const there = new Set(paths.filter((path) => findObstacle({ root }, path, new Set()) !== undefined));
   return {
@@ -248,14 +250,24 @@ async function writeFiles(
       for (const [path, why] of applySteps(root, folder, some, 0n)) left.set(path, why);
       return true;
     });
+  const findFailing = (some: typeof steps): Promise<typeof steps> =>
+    findFaulty(some, (part) => write(part).catch(() => false));
+  const earlier = new Map<RawPath, string>();
   await write(steps).catch(async (error: unknown) => {
     const isDamaged = !salvage && (await findDamagedObjects(vault)).oids.size > 0;
     if (isDamaged || DISK_FULL.test(toFailure(error).message)) throw error;
     // One filter that fails, as for a lost file of Git LFS, must not hold back the other files.
-    for (const { path } of await findFaulty(steps, (some) => write(some).catch(() => false)))
-      left.set(path, 'its filter failed, as that of Git LFS does if the content is lost or damaged');
+    const failing = await findFailing(steps);
+    const sources = await useEarlierLargeFiles(vault, { ...last, files }, pluck(failing, 'path'));
+    for (const step of failing) {
+      const { path } = step;
+      const id = sources.get(path);
+      if (id && (await findFailing([{ ...step, to: files.get(path) as Entry }])).length === 0) earlier.set(path, id);
+      else left.set(path, 'its filter failed, as that of Git LFS does if the content is lost or damaged');
+    }
   });
   return {
+    notes: describeEarlier(earlier),
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),
     left: [...remarksOf('', left), ...[...there].map((path) => ({ path: toText(path), ...THERE_ALREADY }))],
   };

@@ -22,7 +22,7 @@ import { plural, quoted, someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
 import type { Rebuilt, Source } from './rebuild.js';
 import { bringBeside, planFiles, rebuild } from './rebuild.js';
-import { useEarlierVersions } from './salvage.js';
+import { describeEarlier, useEarlierVersions } from './salvage.js';
 
 export interface LostProject {
   root: string;
@@ -64,8 +64,6 @@ export interface Rescued extends LostProject, Rebuilt {
   to: string;
   /** A repository was already at `to`, so the checkpoints were added to it, and no file was written. */
   isBeside: boolean;
-  /** What the vault could not hold, in words. */
-  notes: string[];
 }
 
 const MOST_NAMED = 10;
@@ -111,7 +109,10 @@ export async function rescueOne(
     ...(isBeside ? { written: [], left: [], lost: [] } : planFiles(source, to)),
   };
   if (options.dryRun) return result;
-  if (!repo) return { ...result, ...(await rebuild(source, to, options, takesVault)) };
+  if (!repo) {
+    const rebuilt = await rebuild(source, to, options, takesVault);
+    return { ...result, ...rebuilt, notes: [...result.notes, ...rebuilt.notes] };
+  }
   const { ids, lost } = await bringBeside(source, repo);
   if (record.private?.length) await rememberPrivate(repo, record.private);
   if (isWritable) await updateRecord(listed.path, () => ({ isRescued: true }));
@@ -132,12 +133,11 @@ async function notesOn(
   for await (const { checkpoint } of gone.length > 0 ? (await Catalog.read(vault)).withRefs(true) : [])
     if (!newest.has(checkpoint.workTree)) newest.set(checkpoint.workTree, checkpoint.id);
   const linked = gone.map(({ id, root }) => `${quoted(root)} (${newest.get(id) ?? 'none'})`);
-  const earlier = [...(salvage ? await useEarlierVersions(salvage, last) : [])];
-  const versions = earlier.map(([path, id]) => `${quotedPath(path)} (${id})`);
+  const [earlier = ''] = salvage ? describeEarlier(await useEarlierVersions(salvage, last)) : [];
   // biome-ignore format: one row for each note
   const notes: [unknown, string][] = [
     [salvage, `the vault is damaged, in ${plural(salvage?.damaged.size ?? 0, 'object')}; gitbak check and git fsck name what lacks them`],
-    [versions.length, `these are damaged, and come back in an earlier version: ${someOf(versions, MOST_NAMED)}`],
+    [earlier, earlier],
     [salvage?.orphans.length, 'a commit is damaged, so the history before it is cut off, as in a shallow clone'],
     [git.deleted, `${plural(git.deleted, 'ref')} had been deleted; to see those, run: git --git-dir ${shellWord(vault.root)} for-each-ref ${ATTIC_REFS}`],
     [lacking.length, `these repositories inside do not come back, as they had no vault, or another folder has it now: ${lacking.map(quoted).join(', ')}; for a submodule's pushed commits, run: git -C ${shellWord(to)} submodule update --init --recursive`],

@@ -4,17 +4,19 @@ import { dirname } from 'node:path';
 import { CHECKPOINT_REFS, commitId } from '../../checkpoint/store/format.js';
 import { diffTrees } from '../../git/diff.js';
 import { addShallow, withoutObjects } from '../../git/mirror.js';
+import { inspectLargeFile, readPointers } from '../../git/objects/lfs.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
 import { findDamagedObjects } from '../../git/objects/verify.js';
-import type { RawPath } from '../../git/paths.js';
+import { quotedPath, type RawPath } from '../../git/paths.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { Repository, Vault } from '../../git/stores.js';
 import { removeTree } from '../../platform/files.js';
 import { makeScratchFolder } from '../../platform/scratch.js';
 import { findFaulty, pluck } from '../../support/lists.js';
+import { someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
 
 export interface Salvage {
@@ -24,6 +26,8 @@ export interface Salvage {
   /** The commits whose parent is lost. */
   orphans: string[];
 }
+
+const MOST_NAMED = 10;
 
 /** Runs `work`, and if that fails because of damage, once more on what is sound. */
 export async function despiteDamage<T>(
@@ -75,11 +79,43 @@ export async function copySalvaged(
 }
 
 /** Gives each damaged file its newest version that is sound, if there is one. Returns where each comes from. */
-export async function useEarlierVersions(
-  { vault, damaged }: Salvage,
-  { files, states }: LastFiles,
+export function useEarlierVersions({ vault, damaged }: Salvage, last: LastFiles): Promise<Map<RawPath, string>> {
+  const paths = [...last.files].flatMap(([path, { oid }]) => (damaged.has(oid) ? path : []));
+  return takeSoundVersions(vault, last, paths, async (oid) => !damaged.has(oid));
+}
+
+/** The same for those of these files whose content Git LFS has lost or damaged. */
+export async function useEarlierLargeFiles(
+  vault: Vault,
+  last: LastFiles,
+  paths: readonly RawPath[],
 ): Promise<Map<RawPath, string>> {
-  const open = new Set([...files].flatMap(([path, { oid }]) => (damaged.has(oid) ? path : [])));
+  const damaged = new Set<string>();
+  const isSound = async (blob: string): Promise<boolean> => {
+    const content = damaged.has(blob) ? undefined : (await readPointers(vault, [blob])).get(blob);
+    if (content && (await inspectLargeFile(vault, content)) !== 'sound') damaged.add(blob);
+    return !damaged.has(blob);
+  };
+  const lost: RawPath[] = [];
+  for (const path of paths) if (!(await isSound(last.files.get(path)?.oid ?? ''))) lost.push(path);
+  return takeSoundVersions(vault, last, lost, isSound);
+}
+
+/** For what `useEarlierVersions` returns. */
+export function describeEarlier(versions: ReadonlyMap<RawPath, string>): string[] {
+  const names = [...versions].map(([path, id]) => `${quotedPath(path)} (${id})`);
+  return names.length > 0
+    ? [`these are damaged, and come back in an earlier version: ${someOf(names, MOST_NAMED)}`]
+    : [];
+}
+
+async function takeSoundVersions(
+  vault: Vault,
+  { files, states }: LastFiles,
+  paths: readonly RawPath[],
+  isSound: (blob: string) => Promise<boolean>,
+): Promise<Map<RawPath, string>> {
+  const open = new Set(paths);
   const replaced = new Map<RawPath, string>();
   const trees = new Trees(vault);
   for (const { id, tree, privateTree, heads } of states) {
@@ -91,7 +127,8 @@ export async function useEarlierVersions(
   async function takeFrom(tree: string, id: string): Promise<void> {
     const changes = open.size > 0 ? await diffTrees(vault, trees.empty, tree).catch(() => []) : [];
     for (const { path, to } of changes) {
-      if (!to || damaged.has(to.oid) || !open.delete(path)) continue;
+      if (!to || !open.has(path) || !(await isSound(to.oid))) continue;
+      open.delete(path);
       files.set(path, to);
       replaced.set(path, id);
     }
