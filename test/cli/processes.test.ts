@@ -39,3 +39,10 @@ test('each everyday command starts these git processes, from the program as the 
   expect(await startedBy(repo, 'now')).toBe(sorted(OPEN));
   expect(await startedBy(repo, 'status')).toBe(sorted(`${OPEN} ${REFS} cat-file ${DISK}`));
 });
+
+test("once git has packed the branch's ref, HEAD costs one process more", async () => {
+  const repo = makeRepo();
+  repo.sh('echo two > f; git pack-refs --all');
+  await gitbak(repo, 'now', '--vault');
+  expect(await startedBy(repo, 'now')).toBe(sorted(`${OPEN} rev-parse ${REFS} cat-file ${SCAN} ${SAVE} ${VAULT}`));
+});

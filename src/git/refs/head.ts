@@ -16,26 +16,26 @@ let packed: { stamp: string; head: Head } | undefined;
 export async function readHead(repo: Repository): Promise<Head> {
   const fromFiles = readHeadFiles(repo);
   if (fromFiles) return fromFiles;
-  const stamp = stampIfPacked(repo);
+  const { ref: packedRef, stamp } = findPacked(repo) ?? {};
   if (stamp && packed?.stamp === stamp) return { ...packed.head };
   const [ref, commit] = await Promise.all([
-    repo.git.text(['symbolic-ref', '--quiet', 'HEAD'], { allow: [1] }),
+    packedRef ?? repo.git.text(['symbolic-ref', '--quiet', 'HEAD'], { allow: [1] }),
     repo.git.text(['rev-parse', '--quiet', '--verify', 'HEAD'], { allow: [1] }),
   ]);
   const head = { branch: ref.replace(/^refs\/heads\//, '') || null, commit: commit || null };
-  if (stamp && stamp === stampIfPacked(repo)) packed = { stamp, head };
+  if (stamp && stamp === findPacked(repo)?.stamp) packed = { stamp, head };
   return { ...head };
 }
 
 /**
  * Once `git gc` has packed the branch's ref, reading it takes a git process. That answer can be reused for as long as
- * this stamp stays the same.
+ * the stamp stays the same.
  */
-function stampIfPacked({ gitDir, commonDir, isReftable }: Repository): string | undefined {
+function findPacked({ gitDir, commonDir, isReftable }: Repository): { ref: string; stamp: string } | undefined {
   const ref = /^ref: (refs\/heads\/.+)$/m.exec(readIfPresent(join(gitDir, 'HEAD')) ?? '')?.[1];
   const file = join(commonDir, 'packed-refs');
   return ref && !isReftable && !isPresent(join(commonDir, ref)) && isPresent(file)
-    ? `${file} ${ref} ${stampOf(file)}`
+    ? { ref, stamp: `${file} ${ref} ${stampOf(file)}` }
     : undefined;
 }
 
