@@ -125,11 +125,12 @@ export function isShallow({ commonDir }: Repository): boolean {
   return existsSync(join(commonDir, 'shallow'));
 }
 
+/** From one git directory to the other, whatever `lfs.storage` says. */
 export async function linkLargeFiles(from: Repository, to: Repository): Promise<void> {
   const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'lfs/objects')) as [string, string];
-  const files = listLargeFiles(from).flatMap((oid) =>
-    existsSync(largeFilePath(to, oid)) ? [] : relative(source, largeFilePath(from, oid)),
-  );
+  const files = listLargeFiles(from)
+    .map((oid) => relative(source, largeFilePath({ commonDir: from.commonDir }, oid)))
+    .filter((file) => !existsSync(join(target, file)));
   if (files.length === 0) return;
   ensureFolder(dirname(target));
   ensureFolder(target);

@@ -71,7 +71,10 @@ export async function openRepository(path: string, access: GitAccess = {}, purpo
     git,
   };
   // Reading the config turns off the hooks in it, and refuses a format that gitbak cannot serve.
-  const [, store] = /^reftable:\/\/(.+)$/s.exec((await GitConfig.read(repo)).get('extensions.refstorage') ?? '') ?? [];
+  const settings = await GitConfig.read(repo);
+  const storage = settings.get('lfs.storage');
+  if (storage) repo.largeFileStore = resolve(commonDir, storage);
+  const [, store] = /^reftable:\/\/(.+)$/s.exec(settings.get('extensions.refstorage') ?? '') ?? [];
   if (!store) return repo;
   const config = flushSettings(features, true);
   return { ...repo, isReftable: true, refStore: resolve(commonDir, store), git: git.with({ config }) };

@@ -1,6 +1,6 @@
 // Reads and writes files that are too large to hold in memory. Nothing here blocks the thread.
 
-import { createReadStream, promises } from 'node:fs';
+import { createReadStream, type PathLike, promises } from 'node:fs';
 
 const BATCH_BYTES = 1024 * 1024;
 const FLUSH_BYTES = 64 * BATCH_BYTES;
@@ -45,6 +45,6 @@ export async function writeFlushed(
   }
 }
 
-export async function* readChunks(path: string, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
+export async function* readChunks(path: PathLike, signal?: AbortSignal): AsyncGenerator<Uint8Array> {
   yield* createReadStream(path, { highWaterMark: CHUNK_BYTES, signal });
 }

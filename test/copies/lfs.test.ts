@@ -60,6 +60,38 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       await expectRestored(repo, '1');
     });
 
+    test.each([
+      ['with its whole store', 'rm -r .git/lfs'],
+      ['though the vault has it, since a commit needs it in the clone', 'rm -r .git/lfs/objects/*', true],
+      ['under a name that is not UTF-8', "git mv a.bin $'\\xe9.bin'; rm -r .git/lfs/objects/*"],
+    ])('is stored again %s', async (_name, script, vault = false) => {
+      const repo = withStagedFile();
+      await now({ ...repo.options, vault });
+      repo.sh(script);
+      expect([(await now(repo.options)).skipped, repo.sh('cat .git/lfs/objects/*/*/*')]).toEqual([[], 'one']);
+    });
+
+    test('with its whole store is missed by check', async () => {
+      const repo = withStagedFile();
+      await now(repo.options);
+      repo.sh('rm -r .git/lfs a.bin');
+      expect((await check(repo.options)).damaged).toMatchObject([{ id: 'shadow/1', paths: ['a.bin'] }]);
+    });
+
+    test('from where lfs.storage says is stored there again, and the vault gets no more than that', async () => {
+      const [repo, store] = [withStagedFile(), folder()];
+      repo.sh(`rm -r .git/lfs; git config lfs.storage ${store}; echo other | git lfs clean; echo leak > leak`);
+      const vault = await saveWithVault(repo);
+      expect([repo.sh(`cat ${store}/objects/*/*/* | sort`), vault.sh('cat lfs/objects/*/*/*')]).toEqual([
+        'one\nother',
+        'one',
+      ]);
+      const { remains } = await forget({ ...repo.options, paths: ['leak'] });
+      expect(remains.at(-1).hint).not.toContain('lfs prune');
+      repo.sh(`rm -r ${store}/objects`);
+      await expectRestored(repo, '1');
+    });
+
     test('is stored again by a session that has read it before', async () => {
       const repo = withStagedFile();
       repo.git('reset', '-q');
@@ -105,6 +137,16 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     const [{ left, notes }] = (await rescue({ path: repo.root })).rescued;
     expect([repo.read('a.bin'), left]).toEqual(['one\n', []]);
     expect(notes).toEqual(['these are damaged, and come back in an earlier version: "a.bin" (shadow/1)']);
+  });
+
+  test('that is committed and was never fetched is left out of a rescue, and not set back', async () => {
+    const { repo, two } = await twoVersions();
+    repo.sh('git add a.bin; git commit -qm two');
+    await now(repo.options);
+    rmSync(two.inVault);
+    rmSync(repo.root, { recursive: true });
+    const [{ left }] = (await rescue({ path: repo.root })).rescued;
+    expect([left.map(({ path }) => path), repo.has('a.bin')]).toEqual([['a.bin'], false]);
   });
 
   test('that is damaged on one side is mended from the other', async () => {

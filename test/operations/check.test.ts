@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { expect, test } from 'vitest';
-import { check, log, now, push, restore, status } from '../../src/index.js';
+import { check, log, now, prune, push, restore, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
@@ -91,6 +91,42 @@ test.each([false, true])('a file of a corrupt pack stays mended once it is store
   if (vault) repo.sh(`rm $(ls .git/objects/pack/*.pack | grep -v ${basename(pack)})`);
   await restore({ ...repo.options, when: '1', paths: ['x577'] });
   expect(repo.read('x577')).toBe('file 577\n');
+});
+
+/** Overwrites a part of the object in the clone's one pack, in place. */
+function spoil(repo, oid) {
+  const pack = repo.path(repo.sh('ls .git/objects/pack/*.pack'));
+  const offset = Number(repo.sh(`git verify-pack -v ${pack} | awk '$1 == "${oid}" { print $5 }'`));
+  chmodSync(pack, 0o644);
+  writeFileSync(pack, readFileSync(pack).fill('X', offset + 20, offset + 24));
+}
+
+test.each([
+  ['the vault', true, 'git gc -q'],
+  ['the clone', false, 'git repack -aq'],
+])('a file of a corrupt pack that %s has a loose copy of outlives the next repack', async (_name, vault, packing) => {
+  const repo = makeRepo();
+  for (const script of ['echo two > f', 'seq 1000 > g']) {
+    repo.sh(script);
+    await now({ ...repo.options, vault });
+  }
+  repo.sh(`${packing}; rm g`);
+  await now(repo.options);
+  spoil(repo, repo.git('rev-parse', 'gitbak/shadow/2:g'));
+  expect(await gitbak(repo, 'check')).toMatchObject({ code: 1, stderr: expect.not.stringContaining('cannot mend') });
+  expect(await check(repo.options)).toMatchObject({ damaged: [], mended: { repository: 1 } });
+  expect((await check({ ...repo.options, dryRun: true })).mended).toBeUndefined();
+  await prune({ ...repo.options, drop: ['shadow/1'] });
+  repo.sh('git prune-packed');
+  expect(repo.show('gitbak/shadow/2', 'g')).toBe(repo.sh('seq 1000'));
+});
+
+test('a version that a corrupt pack derives from a file is mended along with it', async () => {
+  const { repo } = await history(['seq 1000 > g', 'seq 1001 > g']);
+  repo.git('gc', '-q');
+  spoil(repo, repo.git('rev-parse', 'gitbak/shadow/2:g'));
+  expect((await check({ ...repo.options, dryRun: true })).damaged).toHaveLength(2);
+  expect(await check(repo.options)).toMatchObject({ healed: ['g'], damaged: [] });
 });
 
 test('a checkpoint whose parent is missing is named, and keeps no other off a remote', async () => {

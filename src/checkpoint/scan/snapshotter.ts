@@ -16,8 +16,8 @@ import { writeNewObjects } from '../store/additions.js';
 import { BlobCache, type Reading } from './blob-cache.js';
 import { CommittedContent } from './committed.js';
 import { Guard, type Surroundings } from './guard.js';
+import { LargeFiles } from './large-files.js';
 import { PrivateFiles } from './private-files.js';
-import { PrunedContent } from './pruned-content.js';
 import { type Skip, strandedSkip } from './skipped.js';
 import type { ScanOptions, Snapshot, Suspects } from './snapshot.js';
 import { type Candidate, StatusCache } from './status-cache.js';
@@ -42,7 +42,7 @@ export class Snapshotter {
   readonly #guard: Guard;
   #committed: CommittedContent;
   readonly #private: PrivateFiles | undefined;
-  readonly #pruned = new PrunedContent();
+  readonly #largeFiles = new LargeFiles();
   readonly #isHidden: boolean;
   readonly #scratch: Clone | undefined;
   #cache: StatusCache | undefined;
@@ -113,7 +113,7 @@ export class Snapshotter {
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
-    if (!this.#scratch) await this.#pruned.storeAgain(store, changes, skips);
+    if (!this.#scratch) await this.#largeFiles.keep(store, changes, skips);
     const tree = await this.#trees.edit(headTree, changes);
     const inHead = await cache.inHead([...changes.keys()]);
     const sinceHead = [...changes].map(([path, to]) => {

@@ -107,7 +107,8 @@ export function freeingCommand(repo: Clone): string {
 /** `git lfs prune` also deletes what older checkpoints need, so it is advised only if the vault has every file. */
 export function mayPruneLargeFiles(repo: Clone): boolean {
   const { vault } = repo;
-  return hasLargeFiles(repo) && !!vault && listLargeFiles(repo).every((oid) => existsSync(largeFilePath(vault, oid)));
+  const isMirrored = hasLargeFiles(repo) && !repo.largeFileStore;
+  return isMirrored && !!vault && listLargeFiles(repo).every((oid) => existsSync(largeFilePath(vault, oid)));
 }
 
 function keptPacks(repo: Clone): { name: string; sources: string[] }[] {

@@ -72,8 +72,8 @@ function countOf({ broken, healed, fromVault, mended, refs = [] }: CheckResult):
 
 function describeMended({ repository, vault } = { repository: 0, vault: 0 }): string[] {
   return [
-    ...(repository > 0 ? [`${plural(repository, 'object')} of the repository, from the vault`] : []),
-    ...(vault > 0 ? [`${plural(vault, 'object')} of the vault, from the repository`] : []),
+    ...(repository > 0 ? [`${plural(repository, 'object')} of the repository, from a sound copy`] : []),
+    ...(vault > 0 ? [`${plural(vault, 'object')} of the vault, from a sound copy`] : []),
   ];
 }
 

@@ -4,12 +4,12 @@ import { existsSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { withoutVault } from '../../git/bare.js';
 import { inspectLargeFile, largeFilePath, storeLargeFile } from '../../git/objects/lfs.js';
-import { loosePath } from '../../git/objects/loose.js';
-import { packFile } from '../../git/objects/object-files.js';
+import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
+import { listPacks, packFile } from '../../git/objects/object-files.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { writePack } from '../../git/objects/pack.js';
+import { readPack, writePack } from '../../git/objects/pack.js';
 import type { DamagedObjects } from '../../git/objects/verify.js';
-import { findDamagedObjects } from '../../git/objects/verify.js';
+import { findDamagedObjects, findWholeBlobs } from '../../git/objects/verify.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { Clone, Repository, Vault } from '../../git/stores.js';
 import { linkOrCopy, replaceFile, statIfPresent, uniqueName } from '../../platform/files.js';
@@ -19,7 +19,7 @@ export interface Verdict {
   /** What is still damaged on each side. In a dry run, what would be. */
   inClone: DamagedObjects;
   inVault: DamagedObjects | undefined;
-  /** How many objects each side got from the other. */
+  /** How many objects each side got from the other, or from a second copy of its own. */
   mended: { repository: number; vault: number };
   /** How many are damaged in a file that the two share through a hard link. */
   shared: number;
@@ -32,7 +32,8 @@ export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdi
   const [clone, { vault }] = [withoutVault(repo), repo];
   const [toClone, toVault] = [new Set<string>(), new Set<string>()];
   for (let round = 1; ; round++) {
-    const [inClone, inVault] = [await findDamagedObjects(clone), vault && (await findDamagedObjects(vault))];
+    const inClone = await findAndSecure(clone, toClone, dryRun);
+    const inVault = vault && (await findAndSecure(vault, toVault, dryRun));
     const verdict = (): Verdict => ({
       inClone,
       inVault,
@@ -60,7 +61,27 @@ export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdi
 }
 
 /**
- * The same for these files of Git LFS. One that is only absent from the clone is no damage: `git lfs prune` removes
+ * What is damaged in the store. fsck names a blob of a corrupt pack even if git can still read it, from a loose file or
+ * through a base that was mended. Any repack may end that, so such a blob gets a sound pack, and is added to `secured`.
+ */
+async function findAndSecure(store: Repository, secured: Set<string>, dryRun: boolean): Promise<DamagedObjects> {
+  const found = await findDamagedObjects(store);
+  const whole = await findWholeBlobs(store, [...found.oids]);
+  const exposed = new Set(whole);
+  for (const { name } of whole.size > 0 ? listPacks(store.objects) : [])
+    for (const oid of await readPack(store, name).catch(() => []))
+      if (exposed.has(oid) && !existsSync(loosePath(store, oid))) exposed.delete(oid);
+  if (!dryRun && exposed.size > 0) {
+    await writePack(forMaintenance(store), store.objects, [...exposed], ['--no-reuse-object']);
+    for (const oid of exposed) removeLooseObject(store, oid);
+  }
+  for (const oid of exposed) secured.add(oid);
+  for (const oid of whole) found.oids.delete(oid);
+  return found;
+}
+
+/**
+ * `verifyAndMend` for these files of Git LFS. One that is only absent from the clone is no damage: `git lfs prune` removes
  * such files, and a restore reads them from the vault.
  */
 export async function verifyAndMendLargeFiles(

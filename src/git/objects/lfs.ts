@@ -1,12 +1,19 @@
 // Git LFS keeps a pointer in git, and the content in a store of its own.
 
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, type PathLike, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { listIfPresent, replaceFile, uniqueName } from '../../platform/files.js';
+import {
+  listIfPresent,
+  readIfPresent,
+  readStart,
+  replaceFile,
+  statIfPresent,
+  uniqueName,
+} from '../../platform/files.js';
 import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { GitbakError, refusedError } from '../../support/errors.js';
-import { quotedPath, type RawPath, toText } from '../paths.js';
+import { ATTRIBUTES_FILE, onDisk, quotedPath, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import type { Changes } from './entry.js';
 import { mapSmallBlobs } from './objects.js';
@@ -14,8 +21,19 @@ import { listSmallBlobs } from './reach.js';
 
 const LARGEST_POINTER = 1024;
 
-export function hasLargeFiles({ commonDir }: Repository): boolean {
-  return existsSync(join(commonDir, 'lfs/objects'));
+export function hasLargeFiles(repo: Repository): boolean {
+  return existsSync(storeOf(repo));
+}
+
+/** True also if the whole store has been removed. */
+export function usesLargeFiles(repo: Repository): boolean {
+  const rules = join(repo.root, ATTRIBUTES_FILE);
+  return hasLargeFiles(repo) || (!!statIfPresent(rules)?.isFile() && !!readIfPresent(rules)?.includes('filter=lfs'));
+}
+
+/** False for a file that is absent, or is only a pointer to content that was never fetched. */
+export function holdsContent(file: PathLike): boolean {
+  return !!statIfPresent(file)?.isFile() && !isPointer(readStart(file, Buffer.alloc(LARGEST_POINTER)));
 }
 
 export function isPointer(blob: Buffer): boolean {
@@ -34,15 +52,19 @@ export async function largeFilesInUse(repo: Repository, tips?: readonly string[]
   return new Set((await readPointers(repo, await listSmallBlobs(repo, LARGEST_POINTER + 1, tips))).values());
 }
 
-/** The ids of the files that Git LFS has stored. */
+/** The ids of the files that Git LFS has stored in the git directory. */
 export function listLargeFiles({ commonDir }: Repository): string[] {
   const below = (folder: string): string[] => listIfPresent(folder).map((name) => join(folder, name));
   const files = below(join(commonDir, 'lfs/objects')).flatMap(below).flatMap(listIfPresent);
   return files.filter((name) => /^[0-9a-f]{64}$/.test(name));
 }
 
-export function largeFilePath({ commonDir }: Repository, oid: string): string {
-  return join(commonDir, 'lfs/objects', oid.slice(0, 2), oid.slice(2, 4), oid);
+export function largeFilePath(repo: Pick<Repository, 'commonDir' | 'largeFileStore'>, oid: string): string {
+  return join(storeOf(repo), oid.slice(0, 2), oid.slice(2, 4), oid);
+}
+
+function storeOf({ commonDir, largeFileStore }: Pick<Repository, 'commonDir' | 'largeFileStore'>): string {
+  return join(largeFileStore ?? join(commonDir, 'lfs'), 'objects');
 }
 
 /** Git LFS compares only a stored file's size, and so hands out damaged content without a word. */
@@ -63,9 +85,9 @@ export async function inspectLargeFile(repo: Repository, oid: string): Promise<'
  */
 export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<string, RawPath>): Promise<string[]> {
   const failed: string[] = [];
-  for (const [pointer, oid] of hasLargeFiles(repo) ? await readPointers(repo, [...files.keys()]) : []) {
+  for (const [pointer, oid] of usesLargeFiles(repo) ? await readPointers(repo, [...files.keys()]) : []) {
     if ((await inspectLargeFile(repo, oid)) === 'sound') continue;
-    const file = join(repo.root, toText(files.get(pointer) ?? ''));
+    const file = onDisk(repo.root, files.get(pointer) ?? '');
     for (const store of [repo, repo.vault ?? []].flat())
       await storeLargeFile(store, oid, readChunks(file)).catch(() => failed.push(pointer));
   }

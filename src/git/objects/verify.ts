@@ -30,7 +30,7 @@ export async function findDamagedObjects(repo: Repository): Promise<DamagedObjec
   return { oids: new Set(oids), orphans, fatal: lines.find((line) => line.startsWith('fatal: ')) };
 }
 
-/** The blobs among these that git gives back whole. fsck names one in a corrupt pack even if another copy is sound. */
+/** The blobs among these that git gives back whole. */
 export async function findWholeBlobs(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
   const whole = new Set<string>();
   const idOf = (content: Buffer): string => makeObject(repo, 'blob', content).oid;

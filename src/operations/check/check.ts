@@ -5,8 +5,8 @@ import { type Verdict, verifyAndMend, verifyAndMendLargeFiles } from '../../copi
 import { putBackFromVault, putBackRefs } from '../../copies/vault/put-back.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { findWholeBlobs } from '../../git/objects/verify.js';
 import { toText } from '../../git/paths.js';
+import type { Clone } from '../../git/stores.js';
 import { shellWord } from '../../platform/shell.js';
 import { Project, type RepoOptions } from '../../project/project.js';
 import type { NestedState } from '../../state/records.js';
@@ -44,7 +44,7 @@ export interface CheckResult {
    */
   refs?: string[];
   /**
-   * How many damaged objects the repository and the vault each have that are sound in the other. Unless this is a dry
+   * How many damaged objects the repository and the vault each have that had a sound copy. Unless this is a dry
    * run, they have been mended. Absent if none.
    */
   mended?: { repository: number; vault: number };
@@ -147,17 +147,19 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const isChanged = !dryRun && broken.length + fromVault.length > 0;
   const { inClone, inVault, shared } = isChanged ? await verifyAndMend(repo, false) : verdict;
   const fatal = inClone.fatal ?? inVault?.fatal;
-  // An object that is only missing from the clone is no damage, since a restore reads it from the vault.
-  const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
-  const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
-  const bad = new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);
-  for (const oid of await findWholeBlobs(repo, [...bad])) bad.delete(oid);
-  for (const [pointer, oid] of largeFiles) if (large.lost.has(oid)) bad.add(pointer);
-  const found = bad.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), bad) : [];
+  const bad = await findUnreadable(repo, { inClone, inVault });
+  const lostPointers = new Set([...largeFiles].flatMap(([pointer, oid]) => (large.lost.has(oid) ? pointer : [])));
+  const suspects = new Set([...bad, ...lostPointers]);
+  const found = suspects.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), suspects) : [];
   const healed = await heal(repo, found, dryRun);
+  // Storing a file again may mend the versions that a pack derives from it, or nothing at all.
+  const stillBad = !dryRun && healed.size > 0 ? await findUnreadable(repo, await verifyAndMend(repo, false)) : bad;
+  if (!dryRun) for (const oid of stillBad) healed.delete(oid);
+  const isDamaged = (oid: string): boolean =>
+    stillBad.has(oid) || (lostPointers.has(oid) && (dryRun || !healed.has(oid)));
   const damaged = [...new Set(pluck(found, 'id'))].flatMap((id) => {
     const files = found.flatMap((each) => (each.id === id ? each.files : []));
-    const paths = files.flatMap(({ path, to }) => (!dryRun && healed.has(to?.oid ?? '') ? [] : toText(path)));
+    const paths = files.flatMap(({ path, to }) => (isDamaged(to?.oid ?? '') ? toText(path) : []));
     const detail = files.length > 0 ? 'files are missing or corrupt' : 'a folder is missing or corrupt';
     return files.length > 0 && paths.length === 0 ? [] : { id, paths, detail };
   });
@@ -176,7 +178,7 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
       message: `no checkpoint's files are damaged, but other objects of the ${inClone.oids.size > 0 ? 'repository' : 'vault'} are`,
       hint: `see them with: git ${inClone.oids.size > 0 ? '' : `--git-dir ${shellWord(repo.vault?.root ?? '')} `}fsck`,
     });
-  if (shared > 0 && (damaged.length > 0 || !isExplained))
+  if (shared > 0 && (damaged.length > 0 || (!isExplained && mended.repository + mended.vault === 0)))
     project.warn({
       message: 'the vault cannot mend this: it shares the damaged file with the repository through a hard link',
       hint: 'only a copy elsewhere is safe from damage that is done in place; see: gitbak backup --help',
@@ -192,6 +194,16 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
     ...(mended.repository + mended.vault > 0 && { mended }),
     dryRun,
   };
+}
+
+/** An object that is only missing from the clone is no damage, since a restore reads it from the vault. */
+async function findUnreadable(
+  repo: Clone,
+  { inClone, inVault }: Pick<Verdict, 'inClone' | 'inVault'>,
+): Promise<Set<string>> {
+  const readable = await sizesOf(repo, repo.vault ? [...inClone.oids] : []).catch(() => new Map());
+  const isLacking = (oid: string): boolean => readable.has(oid) && !existsSync(loosePath(repo, oid));
+  return new Set([...[...inClone.oids].filter((oid) => !isLacking(oid)), ...(inVault?.oids ?? [])]);
 }
 
 function together(one: Verdict['mended'], other: Verdict['mended'] | undefined): Verdict['mended'] {

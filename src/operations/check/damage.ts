@@ -6,17 +6,15 @@ import type { Catalog } from '../../checkpoint/store/catalog.js';
 import { baseTreesOf } from '../../checkpoint/store/disk-usage.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { kindOnDisk } from '../../files/steps.js';
-import { seeingClone, storingApart } from '../../git/bare.js';
+import { storingApart } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
-import { hasLargeFiles, readPointers, storeLargeFilesAgain } from '../../git/objects/lfs.js';
+import { readPointers, storeLargeFilesAgain, usesLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
-import { writePack } from '../../git/objects/pack.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
-import { findDamagedObjects, findWholeBlobs } from '../../git/objects/verify.js';
 import type { RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
@@ -63,17 +61,8 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
       if (repo.vault && store === repo) removeLooseObject(repo.vault, oid);
     }
   });
-  for (const oid of await storeLargeFilesAgain(repo, healed)) healed.delete(oid);
-  for (const store of healed.size > 0 ? [repo, ...(repo.vault ? [seeingClone(repo.vault, repo)] : [])] : []) {
-    const { oids } = await findDamagedObjects(store);
-    const inCorruptPack = [...oids].filter((oid) => healed.has(oid) && ofClone.has(oid) === (store === repo));
-    if (inCorruptPack.length === 0) continue;
-    // A repack removes the file of each object that any pack lists, so the sound copy needs a pack of its own.
-    const isPacked = await writePack(store, store.objects, inCorruptPack, ['--no-reuse-object']).catch(() => undefined);
-    const whole = isPacked ? await findWholeBlobs(store, inCorruptPack) : undefined;
-    for (const oid of inCorruptPack) if (!whole?.has(oid)) healed.delete(oid);
-  }
   if (repo.vault) await linkObjects(repo, repo.vault);
+  for (const oid of await storeLargeFilesAgain(repo, healed)) healed.delete(oid);
   return healed;
 }
 
@@ -102,7 +91,7 @@ export async function largeFilesOf(
   catalog: Catalog,
   checkpoints: readonly Checkpoint[],
 ): Promise<Map<string, string>> {
-  if (![repo, repo.vault ?? repo].some(hasLargeFiles) || checkpoints.length === 0) return new Map();
+  if (![repo, repo.vault ?? repo].some(usesLargeFiles) || checkpoints.length === 0) return new Map();
   const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
   const own = await objectsIn(repo, trees, await baseTreesOf(repo, checkpoints));
   return readPointers(repo, [...(own?.keys() ?? [])]);

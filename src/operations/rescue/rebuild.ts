@@ -258,7 +258,12 @@ async function writeFiles(
     if (isDamaged || DISK_FULL.test(toFailure(error).message)) throw error;
     // One filter that fails, as for a lost file of Git LFS, must not hold back the other files.
     const failing = await findFailing(steps);
-    const sources = await useEarlierLargeFiles(vault, { ...last, files }, pluck(failing, 'path'));
+    const paths = pluck(failing, 'path');
+    const inHead = await trees
+      .ofCommit(commit)
+      .then((tree) => trees.lookUp(tree, paths))
+      .catch(() => new Map());
+    const sources = await useEarlierLargeFiles(vault, { ...last, files }, paths, inHead);
     for (const step of failing) {
       const { path } = step;
       const id = sources.get(path);

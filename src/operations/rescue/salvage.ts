@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import { CHECKPOINT_REFS, commitId } from '../../checkpoint/store/format.js';
 import { diffTrees } from '../../git/diff.js';
 import { addShallow, withoutObjects } from '../../git/mirror.js';
+import type { Entry } from '../../git/objects/entry.js';
 import { inspectLargeFile, readPointers } from '../../git/objects/lfs.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
@@ -84,21 +85,31 @@ export function useEarlierVersions({ vault, damaged }: Salvage, last: LastFiles)
   return takeSoundVersions(vault, last, paths, async (oid) => !damaged.has(oid));
 }
 
-/** The same for those of these files whose content Git LFS has lost or damaged. */
+/**
+ * The same for those of these files whose content Git LFS has lost or damaged. Content that is absent and `committed` is
+ * not lost, but on a server.
+ */
 export async function useEarlierLargeFiles(
   vault: Vault,
   last: LastFiles,
   paths: readonly RawPath[],
+  committed: ReadonlyMap<RawPath, Entry>,
 ): Promise<Map<RawPath, string>> {
-  const damaged = new Set<string>();
-  const isSound = async (blob: string): Promise<boolean> => {
-    const content = damaged.has(blob) ? undefined : (await readPointers(vault, [blob])).get(blob);
-    if (content && (await inspectLargeFile(vault, content)) !== 'sound') damaged.add(blob);
-    return !damaged.has(blob);
+  const verdicts = new Map<string, string>();
+  const inspect = async (blob: string): Promise<string | undefined> => {
+    if (!verdicts.has(blob)) {
+      const content = (await readPointers(vault, [blob])).get(blob);
+      verdicts.set(blob, content ? await inspectLargeFile(vault, content) : 'sound');
+    }
+    return verdicts.get(blob);
   };
   const lost: RawPath[] = [];
-  for (const path of paths) if (!(await isSound(last.files.get(path)?.oid ?? ''))) lost.push(path);
-  return takeSoundVersions(vault, last, lost, isSound);
+  for (const path of paths) {
+    const blob = last.files.get(path)?.oid ?? '';
+    const verdict = await inspect(blob);
+    if (verdict === 'damaged' || (verdict === 'absent' && committed.get(path)?.oid !== blob)) lost.push(path);
+  }
+  return takeSoundVersions(vault, last, lost, async (blob) => (await inspect(blob)) === 'sound');
 }
 
 /** For what `useEarlierVersions` returns. */

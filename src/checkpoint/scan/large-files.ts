@@ -1,0 +1,49 @@
+// A checkpoint holds only a pointer for a file of Git LFS. `git lfs prune` removes content that is only staged or in a
+// checkpoint, and git does not read an unchanged file again.
+
+import { existsSync } from 'node:fs';
+import { isWhole } from '../../git/git-dir.js';
+import { type Changes, isFileEntry } from '../../git/objects/entry.js';
+import { holdsContent, largeFilePath, readPointers, storeLargeFile, usesLargeFiles } from '../../git/objects/lfs.js';
+import { onDisk, type RawPath } from '../../git/paths.js';
+import type { Clone } from '../../git/stores.js';
+import { readChunks } from '../../platform/large-files.js';
+import { toFailure } from '../../support/errors.js';
+import { pluck } from '../../support/lists.js';
+import type { Skip } from './skipped.js';
+
+export class LargeFiles {
+  /** For each blob of the last scan, the id of the content that it points to, if it is a pointer. */
+  #pointers = new Map<string, string | undefined>();
+
+  /** Stores the content of these files where it is missing. Adds to `skips` if that fails. */
+  async keep(repo: Clone, changes: Changes, skips: Map<RawPath, Skip>): Promise<void> {
+    if (!usesLargeFiles(repo)) return;
+    const files = [...changes].flatMap(([path, entry]) =>
+      isFileEntry(entry) && !skips.has(path) ? { path, blob: entry.oid } : [],
+    );
+    const [blobs, known] = [pluck(files, 'blob'), this.#pointers];
+    const unknown = blobs.filter((blob) => !known.has(blob));
+    const found = await readPointers(repo, unknown);
+    this.#pointers = new Map(blobs.map((blob) => [blob, known.get(blob) ?? found.get(blob)]));
+    for (const { path, blob } of files) {
+      const id = this.#pointers.get(blob);
+      if (!id) continue;
+      await keepContent(repo, path, id).catch((error: unknown) => {
+        const detail = `Git LFS lacks its content, which cannot be stored (${toFailure(error).message})`;
+        skips.set(path, { reason: 'unreadable', detail });
+      });
+    }
+  }
+}
+
+async function keepContent(repo: Clone, path: RawPath, id: string): Promise<void> {
+  const [file, stored, { vault }] = [onDisk(repo.root, path), largeFilePath(repo, id), repo];
+  if (!existsSync(stored)) {
+    if (!holdsContent(file)) return;
+    await storeLargeFile(repo, id, readChunks(file));
+  }
+  // A vault that cannot be written to is reported by its update.
+  if (repo.largeFileStore && vault && isWhole(vault) && !existsSync(largeFilePath(vault, id)))
+    await storeLargeFile(vault, id, readChunks(stored)).catch(() => {});
+}
