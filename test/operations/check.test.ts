@@ -5,8 +5,9 @@ import { check, log, now, prune, push, restore, status } from '../../src/index.j
 import { gitbak, hintOf } from '../helpers/command.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
-import { emptyRepo, makeRepo } from '../helpers/repo.js';
+import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
+import { saveWithVault } from '../helpers/vault.js';
 
 const THREE = ['echo a > f', 'mkdir d; echo b > d/g', 'echo c > d/g'];
 const fileOf = (name) => `.git/objects/$(git rev-parse gitbak/shadow/${name} | sed 's|..|&/|')`;
@@ -119,6 +120,42 @@ test.each([
   await prune({ ...repo.options, drop: ['shadow/1'] });
   repo.sh('git prune-packed');
   expect(repo.show('gitbak/shadow/2', 'g')).toBe(repo.sh('seq 1000'));
+});
+
+test('a sound pack that git gc writes under the name of a corrupt one replaces that in the vault', async () => {
+  const repo = makeRepo();
+  repo.sh('seq 1000 > g');
+  const vault = await saveWithVault(repo);
+  repo.git('gc', '-q');
+  await now(repo.options);
+  const blob = repo.git('rev-parse', 'gitbak/shadow/1:g');
+  spoil(repo, blob);
+  await check(repo.options);
+  repo.sh('git gc -q 2>/dev/null');
+  await now(repo.options);
+  expect(vault.git('cat-file', 'blob', blob)).toBe(repo.sh('seq 1000'));
+});
+
+test('a corrupt pack that the clone borrows stays damage, since git gc would undo a mend', async () => {
+  const [lender, repo] = [makeRepo(), new Repo(folder())];
+  lender.sh('seq 1000 > g; git add g; git commit -qm g; git gc -q');
+  repo.sh(`git clone -q --shared ${lender.root} .; echo two > f`);
+  await now(repo.options);
+  spoil(lender, lender.git('rev-parse', 'HEAD:g'));
+  expect(await check(repo.options)).toMatchObject({ healed: [], damaged: [{ id: 'shadow/1', paths: ['g'] }] });
+});
+
+test.each([
+  [{ hidden: true }, 'gitbak/shadow/1', 'its commit'],
+  [{ private: ['.env'] }, 'gitbak-private/shadow/1', 'its private files'],
+])('a commit that only the vault had, and has lost, is damage: %o', async (settings, ref, what) => {
+  const repo = makeRepo();
+  repo.sh('echo A=1 > .env; echo two > f');
+  const vault = await saveWithVault(repo, settings);
+  vault.sh(`rm -f objects/$(git rev-parse ${ref} | sed 's|..|&/|')`);
+  expect((await check(repo.options)).damaged).toMatchObject([
+    { id: 'shadow/1', detail: expect.stringContaining(what) },
+  ]);
 });
 
 test('a version that a corrupt pack derives from a file is mended along with it', async () => {

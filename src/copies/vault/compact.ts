@@ -22,6 +22,7 @@ import { repositoryError } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
 import { MINUTE, SECOND, sum } from '../../support/units.js';
 import { updateRecord } from './list.js';
+import { replaceCorruptPacks } from './mend.js';
 
 const LEAST_BYTES = 256 * 1024;
 const MOST_LOOSE = 1000;
@@ -92,6 +93,7 @@ export async function compactVault(repo: Clone, vault: Vault, { isForced = false
 
     const isUnneeded = (name: string): boolean => name !== made && !after.has(name);
     if (made) await readPack(vault, made);
+    await replaceCorruptPacks(clone, vault);
     await verifyWithout(vault, tips, new Set([...packs, ...loose].filter(isUnneeded)));
     for (const name of packs.filter(isUnneeded)) if (stampOfPack(name) === stamps.get(name)) removePack(vault, name);
     for (const oid of loose.filter(isUnneeded))

@@ -3,11 +3,12 @@
 import { existsSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { withoutVault } from '../../git/bare.js';
+import { storesOf } from '../../git/mirror.js';
 import { inspectLargeFile, largeFilePath, storeLargeFile } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
-import { listPacks, packFile } from '../../git/objects/object-files.js';
+import { listPacks, packFile, packStats } from '../../git/objects/object-files.js';
 import { sizesOf } from '../../git/objects/objects.js';
-import { readPack, writePack } from '../../git/objects/pack.js';
+import { isPackWhole, readPack, writePack } from '../../git/objects/pack.js';
 import type { DamagedObjects } from '../../git/objects/verify.js';
 import { findDamagedObjects, findWholeBlobs } from '../../git/objects/verify.js';
 import { forMaintenance } from '../../git/repository.js';
@@ -66,6 +67,8 @@ export async function verifyAndMend(repo: Clone, dryRun: boolean): Promise<Verdi
  */
 async function findAndSecure(store: Repository, secured: Set<string>, dryRun: boolean): Promise<DamagedObjects> {
   const found = await findDamagedObjects(store);
+  // git gc drops the copy of each object that a borrowed store lists, so only that store's owner can mend it.
+  if (storesOf(store).length > 1) return found;
   const whole = await findWholeBlobs(store, [...found.oids]);
   const exposed = new Set(whole);
   for (const { name } of whole.size > 0 ? listPacks(store.objects) : [])
@@ -110,18 +113,33 @@ async function soundIn(store: Repository, own: DamagedObjects, wanted: DamagedOb
   return oids.filter((oid) => stored.has(oid) || existsSync(packFile(store, `pack-${oid}`, 'pack')));
 }
 
+/**
+ * A repack may write a sound pack under the name of a corrupt one, which the vault then still has. Call this before
+ * relying on the clone's packs in the vault. It throws if the clone's is corrupt too.
+ */
+export async function replaceCorruptPacks(clone: Clone, vault: Vault): Promise<void> {
+  for (const { name } of listPacks(clone.objects)) {
+    const [original, copy] = [packStats(clone, name), packStats(vault, name)];
+    if (!original || !copy || original.ino === copy.ino || (await isPackWhole(vault, name))) continue;
+    await readPack(clone, name);
+    copyPack(clone, vault, name);
+  }
+}
+
+function copyPack(from: Repository, to: Repository, name: string): void {
+  for (const part of ['pack', 'idx'] as const) {
+    const target = packFile(to, name, part);
+    const draft = join(dirname(target), `tmp_${uniqueName()}`);
+    linkOrCopy(packFile(from, name, part), draft);
+    replaceFile(draft, target);
+    // A rename onto the very same file leaves both names.
+    rmSync(draft, { force: true });
+  }
+}
+
 async function copyObjects(from: Repository, to: Repository, oids: readonly string[]): Promise<void> {
   const isPack = (oid: string): boolean => existsSync(packFile(from, `pack-${oid}`, 'pack'));
-  for (const oid of oids.filter(isPack)) {
-    for (const part of ['pack', 'idx'] as const) {
-      const target = packFile(to, `pack-${oid}`, part);
-      const draft = join(dirname(target), `tmp_${uniqueName()}`);
-      linkOrCopy(packFile(from, `pack-${oid}`, part), draft);
-      replaceFile(draft, target);
-      // A rename onto the very same file leaves both names.
-      rmSync(draft, { force: true });
-    }
-  }
+  for (const oid of oids.filter(isPack)) copyPack(from, to, `pack-${oid}`);
   const objects = oids.filter((oid) => !isPack(oid));
   // git would read a damaged loose file in place of the sound copy, even while packing. So move the file aside until
   // the pack is written.

@@ -14,7 +14,7 @@ import { GitbakError, toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import { quoted } from '../../support/text.js';
 import { Timeline } from '../../timeline/timeline.js';
-import { findDamaged, heal, largeFilesOf } from './damage.js';
+import { findDamaged, findLostInVault, heal, largeFilesOf } from './damage.js';
 
 export interface CheckOptions extends RepoOptions {
   /** Only tell what would be mended. */
@@ -166,6 +166,8 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   for (const { id } of checkpoints.filter(({ parent }) => bad.has(parent ?? ''))) {
     damaged.push({ id, paths: [], detail: 'the commit that it was taken on is missing, which breaks git gc' });
   }
+  for (const lost of await findLostInVault(repo, catalog))
+    if (!damaged.some(({ id }) => id === lost.id)) damaged.push({ ...lost, paths: [] });
   const mendable = dryRun ? mended.repository + mended.vault : 0;
   if (fatal && found.length + damaged.length + broken.length + mendable === 0) {
     throw new GitbakError('git', `the checkpoints could not all be verified: ${fatal}`, {

@@ -13,6 +13,7 @@ import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
 import { readPointers, storeLargeFilesAgain, usesLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
+import { findNonCommits } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
 import type { RawPath } from '../../git/paths.js';
@@ -81,6 +82,19 @@ export async function findDamaged(
     damaged.push({ ...each, files: files.filter(({ to }) => bad.has(to?.oid ?? '')) });
   }
   return damaged;
+}
+
+/** The checkpoints whose commit, or commit of private files, only the vault had, and has lost. */
+export async function findLostInVault(repo: Clone, catalog: Catalog): Promise<{ id: string; detail: string }[]> {
+  const parts = catalog.allRefs().flatMap(({ id, commit, isInVaultOnly }) => {
+    const ofPrivate = catalog.privates.get(id);
+    return [
+      ...(isInVaultOnly ? [{ id, commit, detail: 'its commit is missing from the vault' }] : []),
+      ...(ofPrivate ? [{ id, commit: ofPrivate, detail: 'its private files are missing from the vault' }] : []),
+    ];
+  });
+  const absent = await findNonCommits(repo, pluck(parts, 'commit'));
+  return parts.flatMap(({ id, commit, detail }) => (absent.has(commit) ? { id, detail } : []));
 }
 
 /**
