@@ -15,7 +15,7 @@ import {
 } from '../platform/files.js';
 import { withSlashes } from '../platform/paths.js';
 import { errorCode } from '../support/errors.js';
-import { largeFilePath, listLargeFiles } from './objects/lfs.js';
+import { hasOuterStore, largeFilePath, largeFileStoreOf, listLargeFiles } from './objects/lfs.js';
 import { loosePath } from './objects/loose.js';
 import { listLooseFiles, listPacks } from './objects/object-files.js';
 import { oneALine } from './objects/objects.js';
@@ -125,16 +125,15 @@ export function isShallow({ commonDir }: Repository): boolean {
   return existsSync(join(commonDir, 'shallow'));
 }
 
-/** From one git directory to the other, whatever `lfs.storage` says. */
+/** An outer store is neither read nor written. */
 export async function linkLargeFiles(from: Repository, to: Repository): Promise<void> {
-  const [source, target] = [from, to].map(({ commonDir }) => join(commonDir, 'lfs/objects')) as [string, string];
-  const files = listLargeFiles(from)
-    .map((oid) => relative(source, largeFilePath({ commonDir: from.commonDir }, oid)))
-    .filter((file) => !existsSync(join(target, file)));
+  const files = (hasOuterStore(to) ? [] : listLargeFiles(from)).flatMap((oid) =>
+    existsSync(largeFilePath(to, oid)) ? [] : relative(largeFileStoreOf(from), largeFilePath(from, oid)),
+  );
   if (files.length === 0) return;
-  ensureFolder(dirname(target));
-  ensureFolder(target);
-  await linkAll(source, target, files);
+  makeFoldersAbove(to.commonDir, withSlashes(relative(to.commonDir, largeFileStoreOf(to))));
+  ensureFolder(largeFileStoreOf(to));
+  await linkAll(largeFileStoreOf(from), largeFileStoreOf(to), files);
 }
 
 /**

@@ -4,7 +4,7 @@ import { ownUser } from '../platform/owner.js';
 import type { CommandResult } from '../process/types.js';
 import { type ConfigOverrides, EVERYDAY, type Git, gitSaidNo, type RunOptions } from './git.js';
 import { gitFolderOf, isWholeAt } from './git-dir.js';
-import { hasLargeFiles } from './objects/lfs.js';
+import { usesLargeFiles } from './objects/lfs.js';
 import { oneALine } from './objects/objects.js';
 import { listMissing } from './objects/reach.js';
 import { toRawPath } from './paths.js';
@@ -152,9 +152,11 @@ async function alsoWritingToFolders(repo: Repository, { remote }: Transfer): Pro
 
 /** Git LFS uploads its files from the pre-push hook, and hooks are off. */
 export async function pushLargeFiles(repo: Repository, transfer: Transfer, commits: readonly string[]): Promise<void> {
-  if (!hasLargeFiles(repo)) return;
+  if (!usesLargeFiles(repo)) return;
   const args = ['lfs', 'push', '--', transfer.remote, ...commits];
-  const result = await repo.git.run(args, { ...options(transfer, { 'lfs.locksverify': 'false' }), allow: 'any' });
+  // With GIT_DIR, Git LFS would apply this repository's `lfs.storage` to a remote on disk.
+  const git = repo.largeFileStore ? repo.git.with({ env: {} }) : repo.git;
+  const result = await git.run(args, { ...options(transfer, { 'lfs.locksverify': 'false' }), allow: 'any' });
   if (result.exitCode !== 0 && !result.stderr.includes('is not a git command')) throw gitSaidNo(args, result);
 }
 

@@ -30,7 +30,7 @@ export interface Repository extends ObjectStore {
   isReftable: boolean;
   /** The folder that holds the reftable, if `extensions.refStorage` puts it outside the git directory. */
   refStore?: string;
-  /** The store of Git LFS, if `lfs.storage` names one. Other repositories may share it, so a vault does not mirror it. */
+  /** The store of Git LFS, if `lfs.storage` names one. */
   largeFileStore?: string;
   /** The clone's vault, if it has one. git then reads the objects of both. */
   vault?: Vault;

@@ -2,11 +2,23 @@
 import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { backup, check, createExecutor, forget, now, prune, rescue, restore, status, undo } from '../../src/index.js';
+import {
+  backup,
+  check,
+  createExecutor,
+  forget,
+  now,
+  prune,
+  push,
+  rescue,
+  restore,
+  status,
+  undo,
+} from '../../src/index.js';
 import { makeBackup } from '../helpers/backup.js';
 import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
-import { folder, makeRepo } from '../helpers/repo.js';
+import { emptyRepo, folder, makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
 import { saveWithVault } from '../helpers/vault.js';
 
@@ -62,6 +74,7 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
 
     test.each([
       ['with its whole store', 'rm -r .git/lfs'],
+      ['as is one that a power cut has emptied', 'truncate -s 0 .git/lfs/objects/*/*/*'],
       ['though the vault has it, since a commit needs it in the clone', 'rm -r .git/lfs/objects/*', true],
       ['under a name that is not UTF-8', "git mv a.bin $'\\xe9.bin'; rm -r .git/lfs/objects/*"],
     ])('is stored again %s', async (_name, script, vault = false) => {
@@ -147,6 +160,42 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     rmSync(repo.root, { recursive: true });
     const [{ left }] = (await rescue({ path: repo.root })).rescued;
     expect([left.map(({ path }) => path), repo.has('a.bin')]).toEqual([['a.bin'], false]);
+  });
+
+  test.each([
+    ['in the git directory', () => 'store'],
+    ['outside', folder],
+  ])('that is private comes back from a rescue, with lfs.storage %s', async (_name, storage) => {
+    const [repo, store] = [makeRepo(), storage()];
+    repo.sh(`git lfs install; git lfs track '*.bin'; git config lfs.storage ${store}; echo secret > s.bin`);
+    await saveWithVault(repo, { private: ['s.bin'] });
+    repo.sh(`cd .git; rm -r ${store}`);
+    rmSync(repo.root, { recursive: true });
+    await rescue({ path: repo.root });
+    expect(repo.read('s.bin')).toBe('secret\n');
+  });
+
+  test('that is committed comes back into a store in the git directory that lfs.storage names', async () => {
+    const repo = makeRepo();
+    repo.sh("git lfs install; git lfs track '*.bin'; git config lfs.storage a/store");
+    repo.sh('for text in one two; do echo $text > a.bin; git add .; git commit -qm $text; done');
+    await saveWithVault(repo);
+    rmSync(repo.root, { recursive: true });
+    await rescue({ path: repo.root });
+    expect(repo.sh('git checkout -q HEAD~; cat a.bin')).toBe('one');
+  });
+
+  test('is pushed from where lfs.storage says, and a push fails if the whole store is gone', async () => {
+    const [repo, remote] = [makeRepo(), emptyRepo('--bare')];
+    repo.sh(`git lfs install; git lfs track '*.bin'; git remote add origin file://${remote.root}`);
+    repo.sh('git config lfs.storage store; echo one > a.bin');
+    await now(repo.options);
+    await push({ ...repo.options, remote: 'origin' });
+    expect(remote.sh('cat lfs/objects/*/*/*')).toBe('one');
+    repo.sh('echo two > a.bin');
+    await now(repo.options);
+    repo.sh('rm -r .git/store a.bin');
+    await expect(push({ ...repo.options, remote: 'origin' })).rejects.toThrow('git lfs failed');
   });
 
   test('that is damaged on one side is mended from the other', async () => {

@@ -4,9 +4,17 @@
 import { existsSync } from 'node:fs';
 import { isWhole } from '../../git/git-dir.js';
 import { type Changes, isFileEntry } from '../../git/objects/entry.js';
-import { holdsContent, largeFilePath, readPointers, storeLargeFile, usesLargeFiles } from '../../git/objects/lfs.js';
+import {
+  hasOuterStore,
+  holdsContent,
+  largeFilePath,
+  readPointers,
+  storeLargeFile,
+  usesLargeFiles,
+} from '../../git/objects/lfs.js';
 import { onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
+import { statIfPresent } from '../../platform/files.js';
 import { readChunks } from '../../platform/large-files.js';
 import { toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
@@ -17,11 +25,11 @@ export class LargeFiles {
   #pointers = new Map<string, string | undefined>();
 
   /** Stores the content of these files where it is missing. Adds to `skips` if that fails. */
-  async keep(repo: Clone, changes: Changes, skips: Map<RawPath, Skip>): Promise<void> {
+  async keep(repo: Clone, layers: readonly Changes[], skips: Map<RawPath, Skip>): Promise<void> {
     if (!usesLargeFiles(repo)) return;
-    const files = [...changes].flatMap(([path, entry]) =>
-      isFileEntry(entry) && !skips.has(path) ? { path, blob: entry.oid } : [],
-    );
+    const files = layers
+      .flatMap((layer) => [...layer])
+      .flatMap(([path, entry]) => (isFileEntry(entry) && !skips.has(path) ? { path, blob: entry.oid } : []));
     const [blobs, known] = [pluck(files, 'blob'), this.#pointers];
     const unknown = blobs.filter((blob) => !known.has(blob));
     const found = await readPointers(repo, unknown);
@@ -39,11 +47,12 @@ export class LargeFiles {
 
 async function keepContent(repo: Clone, path: RawPath, id: string): Promise<void> {
   const [file, stored, { vault }] = [onDisk(repo.root, path), largeFilePath(repo, id), repo];
-  if (!existsSync(stored)) {
+  // A power cut can leave an empty file.
+  if (!statIfPresent(stored)?.size) {
     if (!holdsContent(file)) return;
     await storeLargeFile(repo, id, readChunks(file));
   }
-  // A vault that cannot be written to is reported by its update.
-  if (repo.largeFileStore && vault && isWhole(vault) && !existsSync(largeFilePath(vault, id)))
+  // The vault's update mirrors only a store in the git directory. It reports a vault that cannot be written to.
+  if (hasOuterStore(repo) && vault && isWhole(vault) && !existsSync(largeFilePath(vault, id)))
     await storeLargeFile(vault, id, readChunks(stored)).catch(() => {});
 }

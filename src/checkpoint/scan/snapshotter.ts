@@ -113,7 +113,7 @@ export class Snapshotter {
 
     const { head, headTree, indexStamp, config, staged, status } = cache;
     const changes = new Map([...staged, ...unstaged]);
-    if (!this.#scratch) await this.#largeFiles.keep(store, changes, skips);
+    if (!this.#scratch) await this.#largeFiles.keep(store, [changes, privateFiles?.entries ?? new Map()], skips);
     const tree = await this.#trees.edit(headTree, changes);
     const inHead = await cache.inHead([...changes.keys()]);
     const sinceHead = [...changes].map(([path, to]) => {

@@ -5,7 +5,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { withoutVault } from '../../git/bare.js';
 import { GitConfig } from '../../git/config.js';
 import { readPruneCutoff } from '../../git/maintenance.js';
-import { hasLargeFiles, largeFilePath, listLargeFiles } from '../../git/objects/lfs.js';
+import { hasLargeFiles, hasOuterStore, largeFilePath, listLargeFiles } from '../../git/objects/lfs.js';
 import { loosePath } from '../../git/objects/loose.js';
 import { listPacks, packFile, packStats } from '../../git/objects/object-files.js';
 import { describeStorage, type StoredObject, sizesOf } from '../../git/objects/objects.js';
@@ -107,7 +107,7 @@ export function freeingCommand(repo: Clone): string {
 /** `git lfs prune` also deletes what older checkpoints need, so it is advised only if the vault has every file. */
 export function mayPruneLargeFiles(repo: Clone): boolean {
   const { vault } = repo;
-  const isMirrored = hasLargeFiles(repo) && !repo.largeFileStore;
+  const isMirrored = hasLargeFiles(repo) && !hasOuterStore(repo);
   return isMirrored && !!vault && listLargeFiles(repo).every((oid) => existsSync(largeFilePath(vault, oid)));
 }
 

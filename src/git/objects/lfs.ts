@@ -12,8 +12,9 @@ import {
   uniqueName,
 } from '../../platform/files.js';
 import { readChunks, writeFlushed } from '../../platform/large-files.js';
+import { pathWithin } from '../../platform/paths.js';
 import { GitbakError, refusedError } from '../../support/errors.js';
-import { ATTRIBUTES_FILE, onDisk, quotedPath, type RawPath } from '../paths.js';
+import { onDisk, quotedPath, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import type { Changes } from './entry.js';
 import { mapSmallBlobs } from './objects.js';
@@ -22,13 +23,17 @@ import { listSmallBlobs } from './reach.js';
 const LARGEST_POINTER = 1024;
 
 export function hasLargeFiles(repo: Repository): boolean {
-  return existsSync(storeOf(repo));
+  return existsSync(largeFileStoreOf(repo));
 }
 
-/** True also if the whole store has been removed. */
+/** True also if the whole store has been removed: Git LFS marks the config when it is first used. */
 export function usesLargeFiles(repo: Repository): boolean {
-  const rules = join(repo.root, ATTRIBUTES_FILE);
-  return hasLargeFiles(repo) || (!!statIfPresent(rules)?.isFile() && !!readIfPresent(rules)?.includes('filter=lfs'));
+  return hasLargeFiles(repo) || !!readIfPresent(join(repo.commonDir, 'config'))?.includes('\n[lfs]');
+}
+
+/** Whether `lfs.storage` puts the store outside the git directory. Other repositories may then share it. */
+export function hasOuterStore(repo: Repository): boolean {
+  return pathWithin(repo.commonDir, largeFileStoreOf(repo)) === undefined;
 }
 
 /** False for a file that is absent, or is only a pointer to content that was never fetched. */
@@ -52,18 +57,18 @@ export async function largeFilesInUse(repo: Repository, tips?: readonly string[]
   return new Set((await readPointers(repo, await listSmallBlobs(repo, LARGEST_POINTER + 1, tips))).values());
 }
 
-/** The ids of the files that Git LFS has stored in the git directory. */
-export function listLargeFiles({ commonDir }: Repository): string[] {
+/** The ids of the files that Git LFS has stored. None for an outer store. */
+export function listLargeFiles(repo: Repository): string[] {
   const below = (folder: string): string[] => listIfPresent(folder).map((name) => join(folder, name));
-  const files = below(join(commonDir, 'lfs/objects')).flatMap(below).flatMap(listIfPresent);
+  const files = hasOuterStore(repo) ? [] : below(largeFileStoreOf(repo)).flatMap(below).flatMap(listIfPresent);
   return files.filter((name) => /^[0-9a-f]{64}$/.test(name));
 }
 
-export function largeFilePath(repo: Pick<Repository, 'commonDir' | 'largeFileStore'>, oid: string): string {
-  return join(storeOf(repo), oid.slice(0, 2), oid.slice(2, 4), oid);
+export function largeFilePath(repo: Repository, oid: string): string {
+  return join(largeFileStoreOf(repo), oid.slice(0, 2), oid.slice(2, 4), oid);
 }
 
-function storeOf({ commonDir, largeFileStore }: Pick<Repository, 'commonDir' | 'largeFileStore'>): string {
+export function largeFileStoreOf({ commonDir, largeFileStore }: Repository): string {
   return join(largeFileStore ?? join(commonDir, 'lfs'), 'objects');
 }
 
