@@ -6,7 +6,6 @@ import { Checkpointer } from '../checkpoint/checkpointer.js';
 import { describeSkips, SAVE_COMMAND } from '../checkpoint/scan/skipped.js';
 import type { Snapshot, Suspects } from '../checkpoint/scan/snapshot.js';
 import { Snapshotter } from '../checkpoint/scan/snapshotter.js';
-import { StatusCache } from '../checkpoint/scan/status-cache.js';
 import { Catalog } from '../checkpoint/store/catalog.js';
 import { branchSession, commitId, isShadowSession, shadowSession } from '../checkpoint/store/format.js';
 import { presentState } from '../checkpoint/store/history.js';
@@ -268,15 +267,11 @@ export class Project {
     const { repo } = this;
     await this.prepareVault();
     const { checkpoint, snapshot, progress } = await this.whileSaving(async () => {
-      const { branch } = await readHead(repo);
-      // In a large work tree this takes longer than all the rest, so the checkpoints are read meanwhile.
-      const begun = StatusCache.begin(repo);
-      const catalog = await this.catalog();
+      const [catalog, { branch }] = await Promise.all([this.catalog(), readHead(repo)]);
       // On a stopped session's branch, carry on with that session's numbers.
       const session = (await catalog.newestWithRef())?.session;
       const isOnItsBranch = branch !== null && session === branchSession(branch);
       const checkpointer = await this.checkpointer(catalog, isOnItsBranch ? session : undefined);
-      checkpointer.snapshotter.goOnFrom(begun);
       return { ...(await checkpointer.take(note, {})), progress: checkpointer.progress };
     });
     const maintenance = new Maintenance(repo, { checkpointNumber: 0, blobsStored: 0, bytesStored: 0 }, (message) =>

@@ -47,7 +47,6 @@ export class Snapshotter {
   readonly #scratch: Clone | undefined;
   #cache: StatusCache | undefined;
   #includedButIgnored: RawPath[] = [];
-  #begun: Promise<StatusCache> | undefined;
   #readingAhead: Promise<unknown> | undefined;
 
   /** With `scratch`, it only looks: every object goes there, and nothing is written to the project. */
@@ -67,21 +66,15 @@ export class Snapshotter {
     return { blobsStored, bytesStored: bytesStored + (this.#private?.stored.bytesStored ?? 0) };
   }
 
-  /** The first scan is to use this look, which must have been begun just now. */
-  goOnFrom(begun: Promise<StatusCache>): void {
-    this.#begun = begun;
-  }
-
   async scan({ changed, suspects, isLast, avoidsVault, ...rest }: ScanOptions = {}): Promise<Snapshot> {
     await this.#readingAhead;
     if (isLast) this.forget();
     this.#trees.trim();
     this.#guard.reset(forgottenPaths(this.#repo));
-    const [previous, begun] = [this.#cache, this.#begun];
-    this.#begun = undefined;
+    const previous = this.#cache;
     const isFull = !(changed && (await previous?.absorb(changed).catch(() => false)));
     const [cache, ignored] = await allInOrder([
-      isFull || !previous ? (begun ?? StatusCache.take(this.#repo, this.#trees, previous, suspects)) : previous,
+      isFull || !previous ? StatusCache.take(this.#repo, this.#trees, previous, suspects) : previous,
       isFull && (this.#guard.hasIncludes || this.#private) ? listIgnored(this.#repo) : undefined,
     ]);
     if (ignored)

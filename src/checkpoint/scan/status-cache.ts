@@ -4,7 +4,7 @@ import { isRepositoryAt } from '../../git/git-dir.js';
 import { indexStamp } from '../../git/index/index-file.js';
 import { type DirtyPath, findIgnored, type GitStatus, listOverlooked, readGitStatus } from '../../git/index/status.js';
 import { type Changes, type Entry, FOLDER, isFileEntry, SUBMODULE } from '../../git/objects/entry.js';
-import { Trees } from '../../git/objects/tree.js';
+import type { Trees } from '../../git/objects/tree.js';
 import {
   ATTRIBUTES_FILE,
   affectsOtherPaths,
@@ -114,13 +114,6 @@ export class StatusCache {
       return cache;
     }
     throw new HeadKeptMoving();
-  }
-
-  /** Begins a look for `Snapshotter.goOnFrom`, whose scan reports a failure. */
-  static begin(repo: Clone): Promise<StatusCache> {
-    const begun = StatusCache.take(repo, new Trees(repo), undefined);
-    begun.catch(() => {});
-    return begun;
   }
 
   private constructor(
