@@ -23,6 +23,8 @@ export class VaultKeeper {
   #timer: NodeJS.Timeout | undefined;
   #isClosed = false;
   #lacksCheckpoint = false;
+  /** An empty vault guards nothing, and any repository that takes the clone's place would inherit it unnoticed. */
+  #isEmpty = false;
   #lastWarning: string | undefined;
 
   constructor(context: SessionContext) {
@@ -35,6 +37,7 @@ export class VaultKeeper {
     const { project } = this.#context;
     const { isNew, failure } = await project.vault.prepare();
     this.#report(failure);
+    this.#isEmpty = isNew;
     return isNew ? project.repo.vault?.root : undefined;
   }
 
@@ -43,10 +46,12 @@ export class VaultKeeper {
     const { vault, hidden, private: patterns } = this.#context.project.settings;
     const isWanted = vault ?? this.#context.project.repo.vault;
     if (this.#isClosed || this.#timer || !(isWanted || hidden || patterns?.length)) return;
+    const pauseMs = this.#isEmpty ? 0 : PAUSE_MS;
+    this.#isEmpty = false;
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
       this.#updates.run(() => this.#update());
-    }, PAUSE_MS).unref();
+    }, pauseMs).unref();
   }
 
   /**

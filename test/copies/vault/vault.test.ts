@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
   check,
   finish,
@@ -282,4 +282,14 @@ test('a folder for vaults that leads into the project through a link is refused'
   repo.sh('ln -s "$PWD" ~/link; echo two > f');
   const { stderr } = await gitbak(repo, 'now', '--vault', '--vault-dir', `${process.env.HOME}/link/vaults`);
   expect([stderr, repo.has('vaults')]).toEqual([expect.stringContaining('lies inside the project'), false]);
+});
+
+test('a session fills a new vault without the pause that later updates take', async () => {
+  const [repo, later] = [makeRepo(), setTimeout];
+  const timers = vi.spyOn(globalThis, 'setTimeout');
+  timers.mockImplementation((work, ms, ...rest) => later(work, ms === 500 ? 2 ** 30 : ms, ...rest));
+  onTestFinished(() => timers.mockRestore());
+  await startSession(repo, { shadow: true, vault: true });
+  const vault = new Repo((await status(repo.options)).vault.path);
+  await eventually(() => expect(refsOf(vault)).toBe(refsOf(repo)));
 });
