@@ -84,7 +84,7 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       expect([(await now(repo.options)).skipped, repo.sh('cat .git/lfs/objects/*/*/*')]).toEqual([[], 'one']);
     });
 
-    test('with its whole store is missed by check', async () => {
+    test('with its whole store is named by check', async () => {
       const repo = withStagedFile();
       await now(repo.options);
       repo.sh('rm -r .git/lfs a.bin');
@@ -124,7 +124,7 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       expect((await now(repo.options)).skipped).toMatchObject([{ path: 'a.bin', reason: 'unreadable' }]);
     });
 
-    test('is not missed if the file is only a pointer', async () => {
+    test('is no reason to skip a file that is only a pointer', async () => {
       const repo = withStagedFile();
       repo.sh('git cat-file blob :a.bin > a.bin; rm -r .git/lfs/objects/*');
       expect(await now(repo.options)).toMatchObject({ checkpoint: { number: 1 }, skipped: [] });

@@ -234,10 +234,10 @@ export class Snapshotter {
   }
 
   /** Like `scan`, and writes the new trees, so that git can compare them. */
-  async scanAndWrite({ suspects, last }: ScanOptions): Promise<Snapshot> {
-    const snapshot = await this.scan({ suspects, last });
+  async scanAndWrite(options: ScanOptions): Promise<Snapshot> {
+    const snapshot = await this.scan(options);
     for (const { store, tree } of [snapshot, snapshot.private ?? []].flat())
-      await writeNewObjects(store, tree.objects, { head: snapshot.head, last });
+      await writeNewObjects(store, tree.objects, { head: snapshot.head, last: options.last });
     return snapshot;
   }
 

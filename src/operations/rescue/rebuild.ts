@@ -47,7 +47,7 @@ import { findFaulty, pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 import type { LastGit } from './last-git.js';
 import type { Salvage } from './salvage.js';
-import { copySalvaged, describeEarlier, useEarlierLargeFiles } from './salvage.js';
+import { copySalvaged, useEarlierLargeFiles } from './salvage.js';
 
 /** What is to come back. */
 export interface Source {
@@ -67,8 +67,11 @@ export interface Rebuilt {
   left: { path: string; detail: string; isThereAlready?: boolean }[];
   /** The refs that did not come back, since their objects are damaged. */
   lost: string[];
-  /** What the vault could not hold, in words. */
-  notes: string[];
+}
+
+/** The files of Git LFS that came back in an earlier version, each with where that is from. */
+interface SetBack {
+  earlier: Map<RawPath, string>;
 }
 
 /** Follows the name of a session that was brought into a new repository. */
@@ -79,7 +82,7 @@ const RESCUED_REFS = 'refs/rescued/';
 const DRAFT = '.gitbak-rescue-';
 
 /** What `rebuild` would do with the files. */
-export function planFiles({ last }: Source, root: string): Omit<Rebuilt, 'notes'> {
+export function planFiles({ last }: Source, root: string): Rebuilt {
   const paths = [...last.files.keys()];
   const there = new Set(paths.filter((path) => findObstacle({ root }, path, new Set()) !== undefined));
   return {
@@ -92,7 +95,12 @@ export function planFiles({ last }: Source, root: string): Omit<Rebuilt, 'notes'
 /**
  * `root` must hold no repository. Without `takesVault`, the vault stays with the lost clone, which may yet come back.
  */
-export async function rebuild(source: Source, root: string, access: GitAccess, takesVault: boolean): Promise<Rebuilt> {
+export async function rebuild(
+  source: Source,
+  root: string,
+  access: GitAccess,
+  takesVault: boolean,
+): Promise<Rebuilt & SetBack> {
   const { vault, record, git, salvage } = source;
   mkdirSync(root, { recursive: true });
   // Build the repository in a draft folder, so that an interrupted rescue leaves no half-made `.git` and can run again.
@@ -210,7 +218,7 @@ async function writeFiles(
   repo: Repository,
   root: string,
   sparse: readonly RawPath[],
-): Promise<Omit<Rebuilt, 'lost'>> {
+): Promise<Omit<Rebuilt, 'lost'> & SetBack> {
   const config = await GitConfig.read(repo);
   const files = new Map(last.files);
   const trees = new Trees(vault);
@@ -272,7 +280,7 @@ async function writeFiles(
     }
   });
   return {
-    notes: describeEarlier(earlier),
+    earlier,
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),
     left: [...remarksOf('', left), ...[...there].map((path) => ({ path: toText(path), ...THERE_ALREADY }))],
   };

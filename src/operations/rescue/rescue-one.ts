@@ -9,7 +9,7 @@ import { isCutOffFrom, isRepositoryAt, REMAINS } from '../../git/git-dir.js';
 import { keptSetting } from '../../git/kept-settings.js';
 import { isPartial, isShallow } from '../../git/mirror.js';
 import { listLargeFiles } from '../../git/objects/lfs.js';
-import { GIT_FOLDER, quotedPath } from '../../git/paths.js';
+import { GIT_FOLDER, quotedPath, type RawPath } from '../../git/paths.js';
 import type { GitAccess } from '../../git/repository.js';
 import { openRepository } from '../../git/repository.js';
 import type { Clone } from '../../git/stores.js';
@@ -22,7 +22,7 @@ import { plural, quoted, someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
 import type { Rebuilt, Source } from './rebuild.js';
 import { bringBeside, planFiles, rebuild } from './rebuild.js';
-import { describeEarlier, useEarlierVersions } from './salvage.js';
+import { useEarlierVersions } from './salvage.js';
 
 export interface LostProject {
   root: string;
@@ -64,6 +64,8 @@ export interface Rescued extends LostProject, Rebuilt {
   to: string;
   /** A repository was already at `to`, so the checkpoints were added to it, and no file was written. */
   isBeside: boolean;
+  /** What the vault could not hold, in words. */
+  notes: string[];
 }
 
 const MOST_NAMED = 10;
@@ -110,8 +112,8 @@ export async function rescueOne(
   };
   if (options.dryRun) return result;
   if (!repo) {
-    const rebuilt = await rebuild(source, to, options, takesVault);
-    return { ...result, ...rebuilt, notes: [...result.notes, ...rebuilt.notes] };
+    const { earlier, ...rebuilt } = await rebuild(source, to, options, takesVault);
+    return { ...result, ...rebuilt, notes: [...result.notes, ...(earlier.size > 0 ? [describeEarlier(earlier)] : [])] };
   }
   const { ids, lost } = await bringBeside(source, repo);
   if (record.private?.length) await rememberPrivate(repo, record.private);
@@ -133,11 +135,11 @@ async function notesOn(
   for await (const { checkpoint } of gone.length > 0 ? (await Catalog.read(vault)).withRefs(true) : [])
     if (!newest.has(checkpoint.workTree)) newest.set(checkpoint.workTree, checkpoint.id);
   const linked = gone.map(({ id, root }) => `${quoted(root)} (${newest.get(id) ?? 'none'})`);
-  const [earlier = ''] = salvage ? describeEarlier(await useEarlierVersions(salvage, last)) : [];
+  const earlier = salvage ? await useEarlierVersions(salvage, last) : new Map();
   // biome-ignore format: one row for each note
   const notes: [unknown, string][] = [
     [salvage, `the vault is damaged, in ${plural(salvage?.damaged.size ?? 0, 'object')}; gitbak check and git fsck name what lacks them`],
-    [earlier, earlier],
+    [earlier.size, describeEarlier(earlier)],
     [salvage?.orphans.length, 'a commit is damaged, so the history before it is cut off, as in a shallow clone'],
     [git.deleted, `${plural(git.deleted, 'ref')} had been deleted; to see those, run: git --git-dir ${shellWord(vault.root)} for-each-ref ${ATTIC_REFS}`],
     [lacking.length, `these repositories inside do not come back, as they had no vault, or another folder has it now: ${lacking.map(quoted).join(', ')}; for a submodule's pushed commits, run: git -C ${shellWord(to)} submodule update --init --recursive`],
@@ -151,6 +153,11 @@ async function notesOn(
     [!isBeside && listFolders(to).includes(GIT_FOLDER), `what is left of its git directory is kept in ${GIT_FOLDER}/${REMAINS}`],
   ];
   return [...describeSkipped(last), ...notes.flatMap(([applies, note]) => (applies ? note : []))];
+}
+
+function describeEarlier(versions: ReadonlyMap<RawPath, string>): string {
+  const names = [...versions].map(([path, id]) => `${quotedPath(path)} (${id})`);
+  return `these are damaged, and come back in an earlier version: ${someOf(names, MOST_NAMED)}`;
 }
 
 function describeSkipped({ skipped }: LastFiles): string[] {

@@ -11,13 +11,12 @@ import { writePack } from '../../git/objects/pack.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
 import { findDamagedObjects } from '../../git/objects/verify.js';
-import { quotedPath, type RawPath } from '../../git/paths.js';
+import type { RawPath } from '../../git/paths.js';
 import { forMaintenance } from '../../git/repository.js';
 import type { Repository, Vault } from '../../git/stores.js';
 import { removeTree } from '../../platform/files.js';
 import { makeScratchFolder } from '../../platform/scratch.js';
 import { findFaulty, pluck } from '../../support/lists.js';
-import { someOf } from '../../support/text.js';
 import type { LastFiles } from './last-files.js';
 
 export interface Salvage {
@@ -27,8 +26,6 @@ export interface Salvage {
   /** The commits whose parent is lost. */
   orphans: string[];
 }
-
-const MOST_NAMED = 10;
 
 /** Runs `work`, and if that fails because of damage, once more on what is sound. */
 export async function despiteDamage<T>(
@@ -110,14 +107,6 @@ export async function useEarlierLargeFiles(
     if (verdict === 'damaged' || (verdict === 'absent' && committed.get(path)?.oid !== blob)) lost.push(path);
   }
   return takeSoundVersions(vault, last, lost, async (blob) => (await inspect(blob)) === 'sound');
-}
-
-/** For what `useEarlierVersions` returns. */
-export function describeEarlier(versions: ReadonlyMap<RawPath, string>): string[] {
-  const names = [...versions].map(([path, id]) => `${quotedPath(path)} (${id})`);
-  return names.length > 0
-    ? [`these are damaged, and come back in an earlier version: ${someOf(names, MOST_NAMED)}`]
-    : [];
 }
 
 async function takeSoundVersions(
