@@ -29,7 +29,7 @@ const listRefs = () => git('for-each-ref --format=%(objectname) refs/gitbak');
 const readTree = () => git('cat-file --batch', 'HEAD^{tree}\n');
 const listChanges = () =>
   fs.statSync('.git/index').size > 2 ** 20
-    ? all(git('-c core.preloadIndex=false status --porcelain=v2 -uno'), git('ls-files --others --exclude-standard'))
+    ? all(git('status --porcelain=v2 -uno'), git('ls-files --others --exclude-standard'))
     : git('status --porcelain=v2 --untracked-files=all');
 const scan = async () => {
   await listChanges();

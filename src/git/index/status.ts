@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { readIfPresent, statIfPresent } from '../../platform/files.js';
 import type { CommandResult } from '../../process/types.js';
@@ -6,7 +5,7 @@ import { allInOrder } from '../../support/async.js';
 import { GitbakError } from '../../support/errors.js';
 import { inBatches, pluck } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
-import { type ConfigOverrides, gitSaidNo } from '../git.js';
+import { gitSaidNo } from '../git.js';
 import { type Conflicts, type Entry, entryOrNull, SUBMODULE } from '../objects/entry.js';
 import {
   cutLoose,
@@ -97,10 +96,8 @@ async function listInOne(
  */
 async function listInTwo(repo: Repository, config: GitConfig): Promise<Records | undefined> {
   const stamp = indexStamp(repo);
-  // With no core to spare, the threads of the first would only hold up the second.
-  const threads: ConfigOverrides = availableParallelism() > 2 ? {} : { 'core.preloadIndex': 'false' };
   const [tracked, others] = await allInOrder([
-    runStatus(repo, config, ['--untracked-files=no', '--ignore-submodules=none'], threads),
+    runStatus(repo, config, ['--untracked-files=no', '--ignore-submodules=none']),
     repo.git.run(UNTRACKED, { allow: 'any' }),
   ]);
   if (tracked.exitCode !== 0 || others.exitCode !== 0 || stamp !== indexStamp(repo)) return undefined;
@@ -110,14 +107,9 @@ async function listInTwo(repo: Repository, config: GitConfig): Promise<Records |
   };
 }
 
-function runStatus(
-  repo: Repository,
-  config: GitConfig,
-  flags: readonly string[],
-  more?: ConfigOverrides,
-): Promise<CommandResult> {
+function runStatus(repo: Repository, config: GitConfig, flags: readonly string[]): Promise<CommandResult> {
   // A filter that fails would hide every change, so filters are off. At worst a file is then hashed needlessly.
-  const options = { config: { ...config.filtersOff(), ...more }, allow: 'any' } as const;
+  const options = { config: config.filtersOff(), allow: 'any' } as const;
   return repo.git.run(['status', '--porcelain=v2', '-z', '--no-renames', ...flags], options);
 }
 
