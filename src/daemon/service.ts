@@ -8,6 +8,7 @@ import { makePrivateFolder } from '../platform/privacy.js';
 import { defineService, type ServiceDefinition, type ServiceSpec, STOP_SECONDS } from '../platform/service.js';
 import { shellWord } from '../platform/shell.js';
 import type { CommandExecutor } from '../process/types.js';
+import { steadyMs } from '../support/clock.js';
 import { GitbakError } from '../support/errors.js';
 import { quoted } from '../support/text.js';
 import { MINUTE, SECOND } from '../support/units.js';
@@ -71,9 +72,8 @@ export class Service {
   async #disable(): Promise<void> {
     await this.#tryTo('disable');
     const { stillLoaded } = this.#definition;
-    const deadline = performance.now() + (STOP_SECONDS + 5) * SECOND;
-    while (stillLoaded && performance.now() < deadline && (await this.#run([stillLoaded])) === undefined)
-      await delay(POLL_MS);
+    const deadline = steadyMs() + (STOP_SECONDS + 5) * SECOND;
+    while (stillLoaded && steadyMs() < deadline && (await this.#run([stillLoaded])) === undefined) await delay(POLL_MS);
   }
 
   #tryTo(action: keyof ServiceDefinition['commands']): Promise<string | undefined> {

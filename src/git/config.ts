@@ -2,6 +2,7 @@ import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { stampOf } from '../platform/files.js';
 import { configHome } from '../platform/folders.js';
+import { steadyMs } from '../support/clock.js';
 import { SECOND } from '../support/units.js';
 import { refuseUnknownExtensions } from './extensions.js';
 import type { ConfigOverrides, Git } from './git.js';
@@ -20,7 +21,7 @@ export class GitConfig {
     const config = new GitConfig(await repo.git.text(['config', '--list', '--show-origin', '-z']));
     refuseUnknownExtensions(repo.root, config);
     repo.git.turnOffHooks(config.keys().flatMap((key) => /^hook\.([^=]+)\.event$/.exec(key)?.[1] ?? []));
-    GitConfig.#latest = { config, at: performance.now(), stamp: config.#stampIn(repo) };
+    GitConfig.#latest = { config, at: steadyMs(), stamp: config.#stampIn(repo) };
     return config;
   }
 
@@ -30,7 +31,7 @@ export class GitConfig {
    */
   static async recent(repo: Repository): Promise<GitConfig> {
     const { config, at = 0, stamp } = GitConfig.#latest ?? {};
-    const isFresh = config && performance.now() - at < SECOND && stamp === config.#stampIn(repo);
+    const isFresh = config && steadyMs() - at < SECOND && stamp === config.#stampIn(repo);
     return isFresh ? config : GitConfig.read(repo);
   }
 

@@ -1,6 +1,7 @@
 import { closeSync, constants, fstatSync, openSync, readFileSync, readlinkSync } from 'node:fs';
 import { tmpdir, uptime } from 'node:os';
 import { join } from 'node:path';
+import { steadyMs } from '../support/clock.js';
 import { errorCode } from '../support/errors.js';
 import { MINUTE } from '../support/units.js';
 import { listIfPresent, uniqueName } from './files.js';
@@ -152,8 +153,8 @@ function describe(pid: number): Description | undefined {
       fields && { state: fields[0] ?? '', birth: `${readProc('sys/kernel/random/boot_id')?.trim()}/${fields[19]}` }
     );
   }
-  if (lastPs?.pid !== pid || performance.now() - lastPs.at > PS_REUSED_MS) {
-    lastPs = { pid, at: performance.now(), description: askPs(pid) };
+  if (lastPs?.pid !== pid || steadyMs() - lastPs.at > PS_REUSED_MS) {
+    lastPs = { pid, at: steadyMs(), description: askPs(pid) };
   }
   return lastPs.description;
 }

@@ -1,5 +1,6 @@
 import type { ChildProcess, StdioOptions } from 'node:child_process';
 import { launch, MAY_KEEP_PROGRAMS, signalChild } from '../platform/launch.js';
+import { steadyMs } from '../support/clock.js';
 import { untilExit } from '../support/exit.js';
 import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
 import { KeptPrograms } from './kept.js';
@@ -26,7 +27,7 @@ export class ChildProcessExecutor implements CommandExecutor {
 
   #run(request: CommandRequest, key: string): Promise<CommandResult> {
     return new Promise((resolve, reject) => {
-      const start = performance.now();
+      const start = steadyMs();
       const manner = request.style === 'terminal' ? 'attached' : request.isDetached ? 'lasting' : 'isolated';
       const stdout: Buffer[] = [];
       const stderr: Buffer[] = [];
@@ -74,7 +75,7 @@ export class ChildProcessExecutor implements CommandExecutor {
         clearTimeout(escalation);
         // A descendant may have ignored the SIGTERM that ended its parent.
         if (escalation) send('SIGKILL');
-        const durationMs = performance.now() - start;
+        const durationMs = steadyMs() - start;
         if (failure || exitCode === null) reject(failure ?? killed(request, signal ?? 'a signal'));
         else resolve({ stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr), exitCode, durationMs });
       };

@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
+import { steadyMs } from '../support/clock.js';
 
 // Long enough for the next step of one command. git holds its packs open meanwhile, also those that a gc has removed.
 const KEPT_MS = 500;
@@ -19,8 +20,7 @@ export class KeptPrograms {
   take(key: string): ChildProcess | undefined {
     const { child, since = 0, timer } = this.#waiting.get(key) ?? {};
     // The timer is late if this process has been busy.
-    if (!child || performance.now() - since > KEPT_MS || (child.exitCode ?? child.signalCode) !== null)
-      return undefined;
+    if (!child || steadyMs() - since > KEPT_MS || (child.exitCode ?? child.signalCode) !== null) return undefined;
     clearTimeout(timer);
     this.#waiting.delete(key);
     for (const handle of handlesOf(child)) handle.ref();
@@ -32,7 +32,7 @@ export class KeptPrograms {
       if (this.#waiting.get(key)?.child === child) this.#waiting.delete(key);
       child.stdin?.end();
     };
-    this.#waiting.set(key, { child, since: performance.now(), timer: setTimeout(end, KEPT_MS).unref() });
+    this.#waiting.set(key, { child, since: steadyMs(), timer: setTimeout(end, KEPT_MS).unref() });
     for (const handle of handlesOf(child)) handle.unref();
   }
 }

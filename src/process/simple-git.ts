@@ -1,4 +1,5 @@
 import { deferred } from '../support/async.js';
+import { steadyMs } from '../support/clock.js';
 import { childEnvironment, type Environment, ownEnvironment } from './environment.js';
 import { killed, notStarted, watchLimits } from './limits.js';
 import type { CommandExecutor, CommandRequest, CommandResult } from './types.js';
@@ -13,7 +14,7 @@ export class SimpleGitExecutor implements CommandExecutor {
 
   async execute(request: CommandRequest): Promise<CommandResult> {
     const { simpleGit } = await import('simple-git');
-    const start = performance.now();
+    const start = steadyMs();
     const env = childEnvironment(this.#environment, request.env);
     const stop = new AbortController();
     const { promise: outcome, resolve, reject } = deferred<CommandResult>();
@@ -37,7 +38,7 @@ export class SimpleGitExecutor implements CommandExecutor {
           const stderr = Buffer.concat(stdErr);
           if (exitCode === null) reject(killed(request, 'a signal'));
           else if (exitCode < 0) reject(notStarted(request, stderr.toString().split('\n')[0] ?? ''));
-          else resolve({ stdout: Buffer.concat(stdOut), stderr, exitCode, durationMs: performance.now() - start });
+          else resolve({ stdout: Buffer.concat(stdOut), stderr, exitCode, durationMs: steadyMs() - start });
         },
       })
         .env(env)

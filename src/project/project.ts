@@ -21,7 +21,7 @@ import { removeTree } from '../platform/files.js';
 import { makeScratchFolder } from '../platform/scratch.js';
 import { shellWord } from '../platform/shell.js';
 import type { NestedState, SavingSettings } from '../state/records.js';
-import { type Clock, systemClock } from '../support/clock.js';
+import { type Clock, steadyMs, systemClock } from '../support/clock.js';
 import { toFailure, type Warning } from '../support/errors.js';
 import { untilExit } from '../support/exit.js';
 import { quoted } from '../support/text.js';
@@ -124,7 +124,7 @@ export class Project {
 
   /** A command asks for the catalog several times, so it is reused unless a ref may have changed. */
   async catalog(): Promise<Catalog> {
-    const [stamp, at, known] = [Catalog.settledStamp(this.repo), performance.now(), this.#listed];
+    const [stamp, at, known] = [Catalog.settledStamp(this.repo), steadyMs(), this.#listed];
     const isFresh = stamp !== undefined && stamp === known?.stamp && at - known.at < SECOND;
     const earlier = isFresh ? known.listing.deref() : undefined;
     const listing = earlier ?? Catalog.read(this.repo);

@@ -1,4 +1,5 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { steadyMs } from './clock.js';
 
 const POLL_MS = 15;
 
@@ -74,9 +75,9 @@ export async function allInOrder<T extends readonly unknown[] | []>(
 
 /** For waiting on another process, which sends no event. Tells whether `done` came true. */
 export async function pollUntil(done: () => boolean, keepWaiting: (waitedMs: number) => boolean): Promise<boolean> {
-  const start = performance.now();
+  const start = steadyMs();
   while (!done()) {
-    const waitedMs = performance.now() - start;
+    const waitedMs = steadyMs() - start;
     if (!keepWaiting(waitedMs)) return false;
     await delay(waitedMs < 2000 ? POLL_MS : 10 * POLL_MS);
   }

@@ -6,6 +6,11 @@ export interface Clock {
   setTimer(callback: () => void, ms: number): () => void;
 }
 
+/** Milliseconds on a clock that never jumps. The first use of `performance` would load ten of Node's modules. */
+export function steadyMs(): number {
+  return Number(process.hrtime.bigint()) / 1e6;
+}
+
 // Node fires a longer timer at once.
 const LONGEST_TIMER_MS: number = 2 ** 31 - 1;
 

@@ -6,7 +6,7 @@ const vm = require('node:vm');
 const note = (word) => appendFileSync(`${process.env.HOME}/started`, `${word}\n`);
 const [{ spawn }, { Script }, { setTimeout }] = [children, vm, globalThis];
 
-performance.now = () => 0;
+process.hrtime.bigint = () => 0n;
 globalThis.setTimeout = (callback, ms) => setTimeout(callback, 1000 * Math.min(ms, 1000));
 children.spawn = (command, args, options) => {
   note(args.find((arg, index) => arg !== '-c' && args[index - 1] !== '-c'));

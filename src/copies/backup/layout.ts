@@ -1,6 +1,6 @@
 // The names at a destination. They tell nothing of a project. docs/format.md has the whole format.
 
-import { createHash } from 'node:crypto';
+import { createHash } from '../../support/hash.js';
 
 export const CLONE_ID: RegExp = /^[0-9a-f]{16}$/;
 /** The id of no clone. Listing its empty folder shows cheaply whether the destination is there. */

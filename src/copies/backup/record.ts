@@ -1,6 +1,5 @@
 // What this machine knows of its backup, without asking the destination.
 
-import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { bareAt } from '../../git/bare.js';
@@ -10,7 +9,7 @@ import type { Clone, Vault } from '../../git/stores.js';
 import { pathWithin } from '../../platform/paths.js';
 import type { BackupSetup, SentRecord } from '../../state/records.js';
 import { backupSetupFile, VaultState } from '../../state/state.js';
-import { shortHash } from '../../support/hash.js';
+import { randomHex, shortHash } from '../../support/hash.js';
 import { withoutCredentials } from '../../support/text.js';
 import { HOUR } from '../../support/units.js';
 import { listVaults } from '../vault/list.js';
@@ -40,10 +39,7 @@ export function sentRecordOf(vault: string, setup: BackupSetup): SentRecord {
   const stamp = shortHash(JSON.stringify([setup.destination, setup.recipient, setup.withPrivate]));
   const known = new VaultState(vault).backup.read();
   if (known?.home === home && known.setup === stamp) return known;
-  const [id, salt] =
-    known?.home === home
-      ? [known.id, known.salt]
-      : [randomBytes(8), randomBytes(16)].map((bytes) => bytes.toString('hex'));
+  const [id, salt] = known?.home === home ? [known.id, known.salt] : [randomHex(8), randomHex(16)];
   return { id: id ?? '', salt: salt ?? '', home, setup: stamp, files: [] };
 }
 

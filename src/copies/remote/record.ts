@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { isDeepStrictEqual } from 'node:util';
 import type { Catalog, CheckpointRef } from '../../checkpoint/store/catalog.js';
@@ -8,6 +7,7 @@ import { listRemotes, pushAddresses } from '../../git/remote.js';
 import type { Clone } from '../../git/stores.js';
 import type { RemoteRecord, RemoteState } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
+import { randomHex } from '../../support/hash.js';
 import { withoutCredentials } from '../../support/text.js';
 import { isLocation } from './choose.js';
 
@@ -123,5 +123,5 @@ export async function followAddresses(repo: Clone): Promise<void> {
 
 function newMachineName(): string {
   const host = /[a-z0-9][a-z0-9-]{0,23}/.exec(hostname().toLowerCase())?.[0] ?? 'machine';
-  return `${host}-${randomBytes(4).toString('hex')}`;
+  return `${host}-${randomHex(4)}`;
 }

@@ -1,6 +1,5 @@
 // Ties a clone to its vault: the vault that it had before a move, or a new vault.
 
-import { randomBytes } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -18,6 +17,7 @@ import { makePrivateFolder } from '../../platform/privacy.js';
 import type { SavingSettings, VaultLink } from '../../state/records.js';
 import { stateOf, VaultState, vaultFoldersFile } from '../../state/state.js';
 import { refusedError } from '../../support/errors.js';
+import { randomHex } from '../../support/hash.js';
 import { quoted } from '../../support/text.js';
 import { MINUTE } from '../../support/units.js';
 import { findHeirs, isHeirOf } from './heir.js';
@@ -173,7 +173,7 @@ export function newVaultPath(folder: string, root: string): string {
   const name = basename(root)
     .replace(/[^\w.-]+/g, '_')
     .replace(/^\.+/, '');
-  return join(folder, `${name.slice(0, 40)}-${randomBytes(4).toString('hex')}`);
+  return join(folder, `${name.slice(0, 40)}-${randomHex(4)}`);
 }
 
 /** False if the clone turns out to have a vault already. */

@@ -1,8 +1,8 @@
 // The little of gitformat-index(5) that saves git processes on the way to a checkpoint.
 
-import { createHash } from 'node:crypto';
 import { type BigIntStats, readSync } from 'node:fs';
 import { statusForIndex } from '../../platform/git.js';
+import { createHash } from '../../support/hash.js';
 import { sum } from '../../support/units.js';
 import { type Entry, FOLDER } from '../objects/entry.js';
 import type { RawPath } from '../paths.js';

@@ -1,6 +1,5 @@
 // Git LFS keeps a pointer in git, and the content in a store of its own.
 
-import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, type PathLike, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import {
@@ -14,6 +13,7 @@ import {
 import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { pathWithin } from '../../platform/paths.js';
 import { GitbakError, refusedError } from '../../support/errors.js';
+import { createHash } from '../../support/hash.js';
 import { onDisk, quotedPath, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import type { Changes } from './entry.js';

@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { uniqueName } from '../../platform/files.js';
 import type { CommandResult } from '../../process/types.js';
+import { createHash } from '../../support/hash.js';
 import { halves, pluck } from '../../support/lists.js';
 import type { ObjectStore } from '../stores.js';
 import type { Entry } from './entry.js';

@@ -1,10 +1,10 @@
 // Packing uses one thread and a bounded window, because it runs beside the user's work. A pack is flushed before the
 // files that it replaces are removed.
 
-import { createHash } from 'node:crypto';
 import { promises, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { repositoryError } from '../../support/errors.js';
+import { createHash } from '../../support/hash.js';
 import { quoted } from '../../support/text.js';
 import { alternates, type ConfigOverrides } from '../git.js';
 import { OBJECT_ID } from '../refs/head.js';
