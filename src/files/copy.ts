@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { checkOutFiles } from '../git/index/scratch-index.js';
 import { isFileEntry, SUBMODULE } from '../git/objects/entry.js';
+import { pointersWarning } from '../git/objects/lfs.js';
 import { Trees } from '../git/objects/tree.js';
 import { ATTRIBUTES_FILE, onDisk, type RawPath, ruleFilesFor, toText } from '../git/paths.js';
 import { pathsInside } from '../project/nested.js';
@@ -86,7 +87,8 @@ export async function copyOwnFiles(
   if (folder) {
     mkdirSync(folder, { recursive: true });
     const attributes = await new Trees(repo).lookUp(trees.files, ruleFilesFor([...files.keys()], ATTRIBUTES_FILE));
-    await checkOutFiles(repo, config, files, { folder, attributes, index: await scratchIndexFor(project.scratch) });
+    const scratch = { folder, attributes, index: await scratchIndexFor(project.scratch) };
+    const large = await checkOutFiles(repo, config, files, scratch);
     useOriginals(
       repo,
       withExactCopies(
@@ -95,6 +97,7 @@ export async function copyOwnFiles(
       ),
       folder,
     );
+    project.warn(pointersWarning(folder, large));
     for (const [path, entry] of privateFiles)
       if (files.has(path) && isFileEntry(entry)) chmodSync(onDisk(folder, path), permissionsOfPrivate(entry));
   }

@@ -1,6 +1,8 @@
 // The store of Git LFS lies beside git's objects, so the vault, check, restore and forget each have to mind it.
+
 import { createHash } from 'node:crypto';
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import {
   backup,
@@ -16,7 +18,7 @@ import {
   undo,
 } from '../../src/index.js';
 import { makeBackup } from '../helpers/backup.js';
-import { gitbak, hintOf, installPrograms } from '../helpers/command.js';
+import { gitbak, hintOf, installPrograms, start } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { emptyRepo, folder, makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
@@ -128,6 +130,44 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       const repo = withStagedFile();
       repo.sh('git cat-file blob :a.bin > a.bin; rm -r .git/lfs/objects/*');
       expect(await now(repo.options)).toMatchObject({ checkpoint: { number: 1 }, skipped: [] });
+    });
+  });
+
+  describe('that Git LFS is set to skip', () => {
+    async function skipping(script, env) {
+      const scene = await twoVersions();
+      const { root } = scene.repo;
+      scene.repo.sh(script);
+      const run = (line) =>
+        start(scene.repo, line.replace('ROOT', root).split(' '), { env, cwd: dirname(root) }).exited;
+      return { ...scene, run };
+    }
+
+    test.each([
+      ['git lfs install --skip-smudge', {}],
+      ["git config lfs.fetchexclude '*.bin'; git config -f .lfsconfig lfs.fetchinclude other", {}],
+      [':', { GIT_LFS_SKIP_SMUDGE: '1' }],
+    ])('comes back with its content, also from the vault alone: %s %o', async (script, env) => {
+      const { repo, one, run } = await skipping(script, env);
+      rmSync(one.inClone);
+      expect(await run('restore 1 a.bin --yes --repo ROOT')).toMatchObject({ code: 0, stderr: '' });
+      expect([repo.read('a.bin'), (await run('show 2:a.bin --repo ROOT')).stdout]).toEqual(['one\n', 'two\n']);
+      await now(repo.options);
+      rmSync(repo.root, { recursive: true });
+      const { stdout, stderr } = await run('rescue ROOT --yes');
+      expect([repo.read('a.bin'), (stdout + stderr).includes('pointer')]).toEqual(['one\n', false]);
+    });
+
+    test('is named if it comes back as a pointer', async () => {
+      const { repo, one, run } = await skipping('git lfs install --skip-smudge');
+      for (const path of Object.values(one)) rmSync(path);
+      const said = async (line) => Object.values(await run(line)).join();
+      const warning = /only pointers.*"a.bin"/;
+      expect(await said('show 1:a.bin --repo ROOT')).toMatch(warning);
+      expect(await said('restore 1 a.bin --yes --repo ROOT')).toMatch(warning);
+      await now(repo.options);
+      rmSync(repo.root, { recursive: true });
+      expect(await said('rescue ROOT --yes')).toMatch(warning);
     });
   });
 

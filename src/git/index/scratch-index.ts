@@ -5,13 +5,13 @@ import { allInOrder } from '../../support/async.js';
 import { DISK_FULL } from '../../support/errors.js';
 import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
-import { type ConfigOverrides, complaintOf, gitSaidNo } from '../git.js';
+import { type ConfigOverrides, complaintOf, gitSaidNo, type RunOptions } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
-import { refuseDamagedLargeFiles } from '../objects/lfs.js';
+import { findLargeFiles, holdsContent, isAtHand, refuseDamagedLargeFiles, withoutSkipping } from '../objects/lfs.js';
 import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import type { GitObject } from '../objects/objects.js';
 import { LEAST_PACKED } from '../objects/pack.js';
-import { isAttributesFile, joinNul, type RawPath } from '../paths.js';
+import { isAttributesFile, joinNul, onDisk, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { areWorthPacking, storeUnconverted } from './bulk.js';
 import { parseIndex, serializeIndex } from './index-format.js';
@@ -125,15 +125,18 @@ async function hashTogether(
   return hashed;
 }
 
-/** Writes what the changes add as files under `folder`, through the user's filters. */
+/**
+ * Writes what the changes add as files under `folder`, through the user's filters. Returns those that Git LFS
+ * was to fill.
+ */
 export async function checkOutFiles(
   repo: Repository,
   config: GitConfig,
   changes: Changes,
   { folder, attributes, index }: { folder: string } & Scratch,
-): Promise<void> {
+): Promise<RawPath[]> {
   const paths = [...changes.keys()].filter((path) => changes.get(path));
-  if (paths.length === 0) return;
+  if (paths.length === 0) return [];
   // Attributes files on disk would win over the restored ones. So point git at `folder` if attributes change, and only
   // then, since filters expect to run in the real work tree.
   const changesAttributes = [...changes.keys()].some(isAttributesFile);
@@ -144,12 +147,22 @@ export async function checkOutFiles(
     '-z',
     '--stdin',
   ];
-  await withScratchIndex(repo, index, new Map([...attributes, ...changes]), async () => {
-    const result = await runOn(repo, index, args, paths, config.filtersRequired('smudge'));
-    if (result.exitCode !== 0) throw gitSaidNo(args, result);
-  });
+  const checkOut = (some: RawPath[], { config: more, env }: RunOptions = {}): Promise<void> =>
+    withScratchIndex(repo, index, new Map([...attributes, ...changes]), async () => {
+      const result = await runOn(repo, index, args, some, { ...config.filtersRequired('smudge'), ...more }, env);
+      if (result.exitCode !== 0) throw gitSaidNo(args, result);
+    });
+  await checkOut(paths);
+  const large = await findLargeFiles(repo, changes);
+  // Git LFS can be set to skip files, to spare the download. It then skips those that it has, too.
+  const skipped = [...large].flatMap(([path, oid]) =>
+    !holdsContent(onDisk(folder, path)) && isAtHand(repo, oid) ? path : [],
+  );
+  for (const path of skipped) rmSync(onDisk(folder, path));
+  if (skipped.length > 0) await checkOut(skipped, withoutSkipping(config));
   // Afterwards, since Git LFS may have fetched a file just now.
-  await refuseDamagedLargeFiles(repo, changes);
+  await refuseDamagedLargeFiles(repo, large);
+  return config.get('filter.lfs.smudge') ? [...large.keys()] : [];
 }
 
 function runOn(
@@ -158,10 +171,11 @@ function runOn(
   args: string[],
   paths: RawPath[],
   filters: ConfigOverrides,
+  env?: RunOptions['env'],
 ): Promise<CommandResult> {
   // A batch goes through a temporary store, which for one file costs more than its flush does.
   const config = { ...PLAIN_INDEX, ...filters, ...(paths.length === 1 && { 'core.fsyncMethod': 'fsync' }) };
-  return repo.git.run(args, { stdin: joinNul(paths), env: { GIT_INDEX_FILE: index }, config, allow: 'any' });
+  return repo.git.run(args, { stdin: joinNul(paths), env: { ...env, GIT_INDEX_FILE: index }, config, allow: 'any' });
 }
 
 async function withScratchIndex(

@@ -12,15 +12,20 @@ import {
 } from '../../platform/files.js';
 import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { pathWithin } from '../../platform/paths.js';
-import { GitbakError, refusedError } from '../../support/errors.js';
+import { GitbakError, refusedError, type Warning } from '../../support/errors.js';
 import { createHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
+import { someOf } from '../../support/text.js';
+import type { GitConfig } from '../config.js';
+import type { RunOptions } from '../git.js';
 import { onDisk, quotedPath, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
-import type { Changes } from './entry.js';
+import { type Changes, isFileEntry } from './entry.js';
 import { mapSmallBlobs } from './objects.js';
 import { listSmallBlobs } from './reach.js';
 
 const LARGEST_POINTER = 1024;
+const MOST_NAMED = 10;
 
 export function hasLargeFiles(repo: Repository): boolean {
   return existsSync(largeFileStoreOf(repo));
@@ -99,18 +104,47 @@ export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<
   return failed;
 }
 
-export async function refuseDamagedLargeFiles(repo: Repository, files: Changes): Promise<void> {
-  if (!hasLargeFiles(repo)) return;
-  const blobs = [...files.values()].flatMap((entry) => entry?.oid ?? []);
-  const pointers = await readPointers(repo, blobs);
-  for (const [path, entry] of files) {
-    const oid = entry && pointers.get(entry.oid);
-    if (oid && (await inspectLargeFile(repo, oid)) === 'damaged')
+/** Those of these files that are pointers, each with the id of its content. */
+export async function findLargeFiles(repo: Repository, files: Changes): Promise<Map<RawPath, string>> {
+  if (![repo, repo.vault ?? repo].some(usesLargeFiles)) return new Map();
+  const blobs = [...files].flatMap(([path, entry]) => (isFileEntry(entry) ? { path, blob: entry.oid } : []));
+  const pointers = await readPointers(repo, pluck(blobs, 'blob'));
+  return new Map(blobs.flatMap(({ path, blob }) => (pointers.has(blob) ? [[path, pointers.get(blob) ?? '']] : [])));
+}
+
+/** Whether Git LFS can give this content without fetching it. */
+export function isAtHand(repo: Repository, oid: string): boolean {
+  return [repo, repo.vault ?? repo].some((store) => existsSync(largeFilePath(store, oid)));
+}
+
+/** Turns off each setting by which Git LFS writes a pointer in place of the content. */
+export function withoutSkipping(config: GitConfig): RunOptions {
+  const commands = ['filter.lfs.smudge', 'filter.lfs.process'].flatMap((key) =>
+    config.all(key).map((command) => [key, command.replace(/ --skip\b/, '')]),
+  );
+  return {
+    config: { ...Object.fromEntries(commands), 'lfs.fetchinclude': '', 'lfs.fetchexclude': '' },
+    env: { GIT_LFS_SKIP_SMUDGE: '0' },
+  };
+}
+
+export async function refuseDamagedLargeFiles(repo: Repository, files: ReadonlyMap<RawPath, string>): Promise<void> {
+  for (const [path, oid] of files) {
+    if ((await inspectLargeFile(repo, oid)) === 'damaged')
       throw refusedError(
         `the content that Git LFS has stored for ${quotedPath(path)} is damaged`,
         'restore other paths or another checkpoint, and check them all with: gitbak check',
       );
   }
+}
+
+/** Names those of these files under `folder` that Git LFS has left as pointers, if any. */
+export function pointersWarning(folder: string, files: readonly RawPath[]): Warning | undefined {
+  const paths = files.filter((path) => !holdsContent(onDisk(folder, path)));
+  if (paths.length === 0) return undefined;
+  return {
+    message: `these are only pointers, since Git LFS lacks their content and has not fetched it: ${someOf(paths.map(quotedPath), MOST_NAMED)}`,
+  };
 }
 
 /** Passes a file of Git LFS on, and fails at its end unless the content is what the id says. */

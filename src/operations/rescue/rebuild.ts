@@ -25,6 +25,7 @@ import {
 } from '../../git/mirror.js';
 import type { Entry } from '../../git/objects/entry.js';
 import { isSameEntry } from '../../git/objects/entry.js';
+import { pointersWarning } from '../../git/objects/lfs.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
 import { hasAllOf, listPresent } from '../../git/objects/reach.js';
@@ -42,7 +43,7 @@ import type { Repository, Vault } from '../../git/stores.js';
 import { listIfPresent, removeTree, uniqueName } from '../../platform/files.js';
 import type { VaultRecord } from '../../state/records.js';
 import { stateOf } from '../../state/state.js';
-import { DISK_FULL, repositoryError, toFailure } from '../../support/errors.js';
+import { DISK_FULL, repositoryError, toFailure, type Warning } from '../../support/errors.js';
 import { findFaulty, pluck } from '../../support/lists.js';
 import type { LastFiles } from './last-files.js';
 import type { LastGit } from './last-git.js';
@@ -69,9 +70,11 @@ export interface Rebuilt {
   lost: string[];
 }
 
-/** The files of Git LFS that came back in an earlier version, each with where that is from. */
 interface SetBack {
+  /** The files of Git LFS that came back in an earlier version, each with where that is from. */
   earlier: Map<RawPath, string>;
+  /** Names the files of Git LFS that came back as pointers. */
+  pointers: Warning | undefined;
 }
 
 /** Follows the name of a session that was brought into a new repository. */
@@ -246,15 +249,17 @@ async function writeFiles(
   );
   const state = stateOf(repo);
   const attributes = new Map([...files].filter(([path, { oid }]) => isAttributesFile(path) && stored.has(oid)));
+  const large = new Set<RawPath>();
   const write = (some: Readonly<typeof steps>): Promise<boolean> =>
     state.withScratchFolder('rescue', async (folder) => {
       const scratch = { folder, attributes, index: await state.scratchPath('index') };
-      await checkOutFiles(
-        forMaintenance(repo),
+      const filled = await checkOutFiles(
+        { ...forMaintenance(repo), vault },
         config,
         new Map([...attributes, ...some.map(({ path, to }) => [path, to] as const)]),
         scratch,
       );
+      for (const path of filled) large.add(path);
       for (const [path, why] of applySteps(root, folder, some, 0n)) left.set(path, why);
       return true;
     });
@@ -281,6 +286,10 @@ async function writeFiles(
   });
   return {
     earlier,
+    pointers: pointersWarning(
+      root,
+      [...large].filter((path) => !left.has(path)),
+    ),
     written: steps.flatMap(({ path }) => (left.has(path) ? [] : toText(path))),
     left: [...remarksOf('', left), ...[...there].map((path) => ({ path: toText(path), ...THERE_ALREADY }))],
   };

@@ -112,8 +112,9 @@ export async function rescueOne(
   };
   if (options.dryRun) return result;
   if (!repo) {
-    const { earlier, ...rebuilt } = await rebuild(source, to, options, takesVault);
-    return { ...result, ...rebuilt, notes: [...result.notes, ...(earlier.size > 0 ? [describeEarlier(earlier)] : [])] };
+    const { earlier, pointers, ...rebuilt } = await rebuild(source, to, options, takesVault);
+    const notes = result.notes.concat(earlier.size > 0 ? describeEarlier(earlier) : [], pointers?.message ?? []);
+    return { ...result, ...rebuilt, notes };
   }
   const { ids, lost } = await bringBeside(source, repo);
   if (record.private?.length) await rememberPrivate(repo, record.private);

@@ -35,7 +35,7 @@ import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { findConverted } from '../../git/index/status.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
-import { storeLargeFilesAgain } from '../../git/objects/lfs.js';
+import { pointersWarning, storeLargeFilesAgain } from '../../git/objects/lfs.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
@@ -157,12 +157,13 @@ async function prepare(
     index: await state.scratchPath('index'),
   };
   const paths = pluck(steps, 'path');
-  const [, , converted] = await allInOrder([
+  const [, large, converted] = await allInOrder([
     checkObjectsExist(repo, steps, source),
     checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch),
     findConverted(repo, snapshot.config, paths),
   ]);
   useOriginals(repo, steps, staging);
+  project.warn(pointersWarning(staging, large));
   // The checkpoint must really hold what is about to be replaced.
   await storeLargeFilesAgain(repo, new Map(steps.flatMap(({ path, from }) => (from ? [[from.oid, path]] : []))));
   const label =
