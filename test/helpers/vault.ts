@@ -10,3 +10,9 @@ export async function saveWithVault(repo, options = {}) {
 /** Every object's id. */
 export const objectsOf = (repo) =>
   repo.git('cat-file', '--batch-all-objects', '--batch-check=%(objectname)').split('\n');
+
+/** Cuts the end off a loose object's file, so that git can still read its type and size. */
+export function cutShort(repo, name) {
+  const file = `.git/objects/${repo.sh(`git rev-parse ${name}`).replace(/^../, '$&/')}`;
+  repo.sh(`chmod u+w ${file}; truncate -s -12 ${file}`);
+}

@@ -7,7 +7,7 @@ import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
 import { emptyRepo, folder, makeRepo, Repo } from '../helpers/repo.js';
 import { startSession } from '../helpers/session.js';
-import { saveWithVault } from '../helpers/vault.js';
+import { cutShort, saveWithVault } from '../helpers/vault.js';
 
 const THREE = ['echo a > f', 'mkdir d; echo b > d/g', 'echo c > d/g'];
 const fileOf = (name) => `.git/objects/$(git rev-parse gitbak/shadow/${name} | sed 's|..|&/|')`;
@@ -120,6 +120,14 @@ test.each([
   await prune({ ...repo.options, drop: ['shadow/1'] });
   repo.sh('git prune-packed');
   expect(repo.show('gitbak/shadow/2', 'g')).toBe(repo.sh('seq 1000'));
+});
+
+test('a staged version whose object is cut short does not stop the files from being saved', async () => {
+  const repo = makeRepo();
+  repo.sh('seq 100 > f; git add f; echo later > f');
+  cutShort(repo, ':f');
+  await now(repo.options);
+  expect(repo.sh('git show gitbak/shadow/1:f')).toBe('later');
 });
 
 test('a sound pack that git gc writes under the name of a corrupt one replaces that in the vault', async () => {

@@ -24,6 +24,9 @@ const MOST_UNBUFFERED = 200;
 // end of the answers.
 const NO_OBJECT = `*${uniqueName()}`;
 const BYTES_AT_A_TIME = 8 * 1024 * 1024;
+// git 2.55 dies of a loose object with a damaged header, which older versions call missing.
+const DAMAGED_HEADER = /loose object (\w+) \(stored in .* is corrupt/s;
+const DAMAGED_CONTENT = /(?:unable to stream|packed object) ([0-9a-f]{40,})/;
 
 export function makeObject(repo: ObjectStore, type: GitObject['type'], content: Buffer): GitObject {
   const oid = createHash(repo.hash).update(objectHeader({ type, content })).update(content).digest('hex');
@@ -126,14 +129,19 @@ async function batchCheck(repo: ObjectStore, names: readonly string[], fields: r
   );
 }
 
-/** git 2.55 dies of a loose object with a damaged header, which older versions call missing. */
-function passingOverCorrupt<T>(names: readonly string[], ask: (names: readonly string[]) => Promise<T>): Promise<T> {
+/** Asks again without each object that git dies of, as `complaint` names it. */
+function passingOverCorrupt<T>(
+  names: readonly string[],
+  ask: (names: readonly string[]) => Promise<T>,
+  complaint: RegExp = DAMAGED_HEADER,
+): Promise<T> {
   return ask(names).catch((error: Error) => {
-    const [, oid = ''] = /loose object (\w+) \(stored in .* is corrupt/s.exec(error.message) ?? [];
+    const [, oid = ''] = complaint.exec(error.message) ?? [];
     if (!oid || !names.some((name) => name.startsWith(oid))) throw error;
     return passingOverCorrupt(
       names.map((name) => (name.startsWith(oid) ? 'gitbak/no/such/object' : name)),
       ask,
+      complaint,
     );
   });
 }
@@ -152,19 +160,25 @@ export async function sizesOf(repo: ObjectStore, oids: readonly string[], how?: 
   return new Map(found.flatMap((object) => (object ? [[object.oid, object.size]] : [])));
 }
 
-/** What `read` makes of each blob that is there and no larger than `largest`. Only a few are in memory at a time. */
+/**
+ * What `read` makes of each blob that is there and no larger than `largest`. Only a few are in memory at a time. A blob
+ * that git cannot unpack counts as absent, so that it does not stop a save, unless `refusesCorrupt` is set.
+ */
 export async function mapSmallBlobs<T>(
   repo: ObjectStore,
   oids: readonly string[],
   largest: number,
   read: (content: Buffer) => T | undefined,
+  { refusesCorrupt = false }: { refusesCorrupt?: boolean } = {},
 ): Promise<Map<string, T>> {
   const found = new Map<string, T>();
   const small = [...(await sizesOf(repo, oids, { onlyToRead: true }))].filter(([, size]) => size <= largest);
+  const ask = (some: readonly string[]): ReturnType<typeof readObjects> => readObjects(repo, some);
   while (small.length > 0) {
     let [count, bytes] = [0, 0];
     while (count < small.length && bytes <= BYTES_AT_A_TIME) bytes += small[count++]?.[1] ?? 0;
-    for (const object of await readObjects(repo, pluck(small.splice(0, count), 0))) {
+    const batch = pluck(small.splice(0, count), 0);
+    for (const object of await (refusesCorrupt ? ask(batch) : passingOverCorrupt(batch, ask, DAMAGED_CONTENT))) {
       const value = object?.type === 'blob' ? read(object.content) : undefined;
       if (object && value !== undefined) found.set(object.oid, value);
     }
