@@ -1,7 +1,9 @@
+import { findUnstored } from '../checkpoint/scan/large-files.js';
 import { describeSkips } from '../checkpoint/scan/skipped.js';
 import { toText } from '../git/paths.js';
 import type { Survey } from '../project/live-session.js';
 import type { Project } from '../project/project.js';
+import { pluck } from '../support/lists.js';
 import { type Change, compareAll, only, pathsOf, reportUncompared } from './change.js';
 import { PRESENT, Timeline } from './timeline.js';
 
@@ -18,7 +20,8 @@ export async function survey(project: Project, command: string | undefined = pro
   const differences = sinceLast.all.flatMap((each) =>
     each.kind === 'files' ? only([each], (path) => notInHead.has(path)) : present.trees.private ? each : [],
   );
-  const unsaved = differences.flatMap(({ changes }) => changes.map(({ path }) => toText(path)));
+  const differing = differences.flatMap(({ changes }) => pluck(changes, 'path'));
+  const unsaved = [...new Set([...differing, ...(await findUnstored(present.snapshot))])].map(toText);
   const { skips } = await project.nested.visit(present.snapshot, async (inner) => {
     const found = (await inner.session.survey()) ?? (await survey(inner));
     for (const path of found.unsaved) unsaved.push(toText(inner.prefix.slice(project.prefix.length)) + path);

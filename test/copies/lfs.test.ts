@@ -22,7 +22,7 @@ import { gitbak, hintOf, installPrograms, start } from '../helpers/command.js';
 import { lacks } from '../helpers/environment.js';
 import { emptyRepo, folder, makeRepo } from '../helpers/repo.js';
 import { startSession, verbOf } from '../helpers/session.js';
-import { saveWithVault } from '../helpers/vault.js';
+import { cutShort, saveWithVault } from '../helpers/vault.js';
 
 /** `a.bin` holds "one" in shadow/1, and "two" in shadow/2 and on disk. */
 async function twoVersions() {
@@ -86,6 +86,18 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       expect([(await now(repo.options)).skipped, repo.sh('cat .git/lfs/objects/*/*/*')]).toEqual([[], 'one']);
     });
 
+    test('counts as unsaved until it is stored again, unless the vault has it', async () => {
+      const repo = withStagedFile();
+      const unsavedAfter = async (options) => {
+        await now({ ...repo.options, ...options });
+        const before = (await status(repo.options)).unsaved;
+        repo.sh('rm -r .git/lfs/objects/*');
+        return [before, (await status(repo.options)).unsaved];
+      };
+      expect(await unsavedAfter({})).toEqual([[], ['a.bin']]);
+      expect(await unsavedAfter({ vault: true })).toEqual([[], []]);
+    });
+
     test('with its whole store is named by check', async () => {
       const repo = withStagedFile();
       await now(repo.options);
@@ -126,10 +138,15 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       expect((await now(repo.options)).skipped).toMatchObject([{ path: 'a.bin', reason: 'unreadable' }]);
     });
 
-    test('is no reason to skip a file that is only a pointer', async () => {
+    test('is no reason to skip a file that is only a pointer, or to offer it as a cure', async () => {
       const repo = withStagedFile();
       repo.sh('git cat-file blob :a.bin > a.bin; rm -r .git/lfs/objects/*');
       expect(await now(repo.options)).toMatchObject({ checkpoint: { number: 1 }, skipped: [] });
+      expect((await status(repo.options)).unsaved).toEqual([]);
+      expect(await check({ ...repo.options, dryRun: true })).toMatchObject({
+        healed: [],
+        damaged: [{ paths: ['a.bin'] }],
+      });
     });
   });
 
@@ -287,6 +304,15 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     for (const path of [one.inClone, vault.path(`objects/${tree}`), repo.path(`.git/objects/${tree}`)]) rmSync(path);
     await gitbak(repo, 'now');
     expect(existsSync(one.inVault)).toBe(true);
+  });
+
+  test('whose pointer is cut short stops no save, is mended, and stays in the vault meanwhile', async () => {
+    const { repo, one } = await twoVersions();
+    for (const number of [1, 2]) cutShort(repo, `gitbak/shadow/${number}:a.bin`);
+    repo.sh(`rm ${one.inClone}; echo new > new`);
+    expect((await now(repo.options)).checkpoint.number).toBe(3);
+    expect([(await status(repo.options)).unsaved, existsSync(one.inVault)]).toEqual([[], true]);
+    expect(await check(repo.options)).toMatchObject({ healed: ['a.bin'], damaged: [{ id: 'shadow/1' }] });
   });
 
   test('stays in the vault while the clone is losing refs, though no ref needs it', async () => {

@@ -5,8 +5,10 @@ import { existsSync } from 'node:fs';
 import { isWhole } from '../../git/git-dir.js';
 import { type Changes, isFileEntry } from '../../git/objects/entry.js';
 import {
+  findLargeFiles,
   hasOuterStore,
   holdsContent,
+  isAtHand,
   largeFilePath,
   readPointers,
   storeLargeFile,
@@ -19,6 +21,7 @@ import { readChunks } from '../../platform/large-files.js';
 import { toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
 import type { Skip } from './skipped.js';
+import type { Snapshot } from './snapshot.js';
 
 export class LargeFiles {
   /** For each blob of the last scan, the id of the content that it points to, if it is a pointer. */
@@ -43,6 +46,15 @@ export class LargeFiles {
       });
     }
   }
+}
+
+/** The uncommitted files whose content is only in the work tree, whether or not a checkpoint has their pointers. */
+export async function findUnstored(snapshot: Snapshot): Promise<RawPath[]> {
+  const { store, staged, unstaged, skips } = snapshot;
+  const files = [...staged, ...unstaged, ...(snapshot.private?.entries ?? [])].filter(([path]) => !skips.has(path));
+  return [...(await findLargeFiles(store, new Map(files)))].flatMap(([path, id]) =>
+    !isAtHand(store, id) && holdsContent(onDisk(store.root, path)) ? path : [],
+  );
 }
 
 async function keepContent(repo: Clone, path: RawPath, id: string): Promise<void> {

@@ -50,16 +50,23 @@ export function isPointer(blob: Buffer): boolean {
   return blob.toString('latin1', 0, 32).startsWith('version https://git-lfs');
 }
 
-/** For each of these blobs that is a pointer, the id of its file. Git LFS reads more forms than it writes. */
+/** For each of these blobs that is a pointer, the id of its file. */
 export function readPointers(repo: Repository, blobs: readonly string[]): Promise<Map<string, string>> {
-  const idIn = (blob: Buffer): string | undefined =>
-    /^\s*version http[\s\S]*?\noid sha256:([0-9a-f]{64})/.exec(blob.toString('latin1'))?.[1];
-  return mapSmallBlobs(repo, blobs, LARGEST_POINTER, idIn);
+  return mapSmallBlobs(repo, blobs, LARGEST_POINTER, idInPointer);
 }
 
-/** The ids of the files that `tips` need, or else that anything in the repository needs. It walks their whole history. */
+/** Git LFS reads more forms than it writes. */
+function idInPointer(blob: Buffer): string | undefined {
+  return /^\s*version http[\s\S]*?\noid sha256:([0-9a-f]{64})/.exec(blob.toString('latin1'))?.[1];
+}
+
+/**
+ * The ids of the files that `tips` need, or else that anything in the repository needs. It walks their whole history.
+ * It throws at a corrupt blob, which may be the only pointer to a file.
+ */
 export async function largeFilesInUse(repo: Repository, tips?: readonly string[]): Promise<Set<string>> {
-  return new Set((await readPointers(repo, await listSmallBlobs(repo, LARGEST_POINTER + 1, tips))).values());
+  const blobs = await listSmallBlobs(repo, LARGEST_POINTER + 1, tips);
+  return new Set((await mapSmallBlobs(repo, blobs, LARGEST_POINTER, idInPointer, { refusesCorrupt: true })).values());
 }
 
 /** The ids of the files that Git LFS has stored. None for an outer store. */
@@ -114,7 +121,7 @@ export async function findLargeFiles(repo: Repository, files: Changes): Promise<
 
 /** Whether Git LFS can give this content without fetching it. */
 export function isAtHand(repo: Repository, oid: string): boolean {
-  return [repo, repo.vault ?? repo].some((store) => existsSync(largeFilePath(store, oid)));
+  return [repo, repo.vault ?? repo].some((store) => statIfPresent(largeFilePath(store, oid))?.size);
 }
 
 /** Turns off each setting by which Git LFS writes a pointer in place of the content. */

@@ -11,12 +11,18 @@ import { GitConfig } from '../../git/config.js';
 import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
-import { readPointers, storeLargeFilesAgain, usesLargeFiles } from '../../git/objects/lfs.js';
+import {
+  findLargeFiles,
+  holdsContent,
+  readPointers,
+  storeLargeFilesAgain,
+  usesLargeFiles,
+} from '../../git/objects/lfs.js';
 import { loosePath, removeLooseObject } from '../../git/objects/loose.js';
 import { findNonCommits } from '../../git/objects/objects.js';
 import { objectsIn } from '../../git/objects/reach.js';
 import { Trees } from '../../git/objects/tree.js';
-import type { RawPath } from '../../git/paths.js';
+import { onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { ensureFolder, replaceFile } from '../../platform/files.js';
 import { stateOf } from '../../state/state.js';
@@ -47,6 +53,9 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
   const { entries } = await hash(
     [...new Set(pluck(damaged, 'path'))].filter((path) => kindOnDisk(repo, path) === 'file'),
   );
+  // A file that is only a pointer hashes to the right blob, and has nothing to give to Git LFS.
+  for (const path of (await findLargeFiles(repo, entries)).keys())
+    if (!holdsContent(onDisk(repo.root, path))) entries.delete(path);
   const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
   if (dryRun) return healed;
   // git writes no object that it has a file for, so each is made elsewhere, and then takes the damaged file's place.
