@@ -77,6 +77,7 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     test.each([
       ['with its whole store', 'rm -r .git/lfs'],
       ['as is one that a power cut has emptied', 'truncate -s 0 .git/lfs/objects/*/*/*'],
+      ['or has cut short', 'truncate -s 2 .git/lfs/objects/*/*/*'],
       ['though the vault has it, since a commit needs it in the clone', 'rm -r .git/lfs/objects/*', true],
       ['under a name that is not UTF-8', "git mv a.bin $'\\xe9.bin'; rm -r .git/lfs/objects/*"],
     ])('is stored again %s', async (_name, script, vault = false) => {
@@ -175,6 +176,13 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       expect([repo.read('a.bin'), (stdout + stderr).includes('pointer')]).toEqual(['one\n', false]);
     });
 
+    test('is named if it stays a pointer, and is not fetched if its content is short', async () => {
+      const { repo, one, run } = await skipping('git lfs install --skip-smudge');
+      repo.sh(`git cat-file blob gitbak/shadow/2:a.bin > a.bin; truncate -s 2 ${one.inClone}`);
+      expect((await run('restore 2 --yes --repo ROOT')).stderr).toMatch(/only pointers.*"a.bin"/);
+      expect((await run('restore 1 --yes --repo ROOT')).stderr).toContain('"a.bin" is damaged');
+    });
+
     test('is named if it comes back as a pointer', async () => {
       const { repo, one, run } = await skipping('git lfs install --skip-smudge');
       for (const path of Object.values(one)) rmSync(path);
@@ -186,6 +194,23 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
       rmSync(repo.root, { recursive: true });
       expect(await said('rescue ROOT --yes')).toMatch(warning);
     });
+  });
+
+  test('that is no longer tracked is copied with its content', async () => {
+    const [{ repo }, to] = [await twoVersions(), folder()];
+    repo.sh("git lfs untrack '*.bin'");
+    await restore({ ...repo.options, when: '1', paths: ['a.bin'], to });
+    expect(repo.sh(`cat ${to}/a.bin`)).toBe('one');
+  });
+
+  test('that is cut short is stored again by check, and by a checkpoint in the vault too', async () => {
+    const { repo, two } = await twoVersions();
+    const stored = () => repo.sh(`cat ${two.inClone} ${two.inVault}`);
+    repo.sh(`truncate -s 2 ${two.inClone}`);
+    expect([(await check(repo.options)).healed, stored()]).toEqual([['a.bin'], 'two\ntwo']);
+    repo.sh(`touch -t 202001010000 a.bin; git add a.bin; truncate -s 2 ${two.inClone} ${two.inVault}`);
+    await now(repo.options);
+    expect(stored()).toBe('two\ntwo');
   });
 
   test('that is damaged is named, never restored, and stored again if the work tree has it', async () => {

@@ -13,6 +13,6 @@ export const objectsOf = (repo) =>
 
 /** Cuts the end off a loose object's file, so that git can still read its type and size. */
 export function cutShort(repo, name) {
-  const file = `.git/objects/${repo.sh(`git rev-parse ${name}`).replace(/^../, '$&/')}`;
+  const file = `$(git rev-parse --git-path objects)/${repo.sh(`git rev-parse ${name}`).replace(/^../, '$&/')}`;
   repo.sh(`chmod u+w ${file}; truncate -s -12 ${file}`);
 }

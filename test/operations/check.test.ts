@@ -1,6 +1,6 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { check, log, now, prune, push, restore, status } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
@@ -128,6 +128,39 @@ test('a staged version whose object is cut short does not stop the files from be
   cutShort(repo, ':f');
   await now(repo.options);
   expect(repo.sh('git show gitbak/shadow/1:f')).toBe('later');
+});
+
+describe('a file whose object is cut short', () => {
+  async function withDamaged(settings) {
+    const repo = makeRepo();
+    repo.sh('echo one > new');
+    const vault = await saveWithVault(repo, settings);
+    repo.sh('seq 100 > new');
+    const options = { ...repo.options, ...settings };
+    await now(options);
+    return { repo, vault, options, blob: repo.sh('git hash-object new') };
+  }
+
+  test.each([{}, { hidden: true }, { private: ['new'] }])(
+    'is stored again where it was before a restore replaces it: %o',
+    async (settings) => {
+      const { repo, vault, options, blob } = await withDamaged(settings);
+      cutShort(vault, blob);
+      await restore({ ...options, when: '1' });
+      expect(repo.succeeds(`git cat-file -e ${blob}`)).toBe(Object.keys(settings).length === 0);
+      await restore({ ...options, when: '2' });
+      expect([repo.read('new'), (await check(options)).damaged]).toEqual([`${repo.sh('seq 100')}\n`, []]);
+    },
+  );
+
+  test('stops a restore if it cannot be stored again', async () => {
+    const { repo, options, blob } = await withDamaged({ hidden: true });
+    // git reads the clone's copy first, and a hidden file is never written there.
+    repo.sh('git hash-object -w new');
+    cutShort(repo, blob);
+    await expect(restore({ ...options, when: '1' })).rejects.toThrow('"new" is damaged');
+    expect(repo.sh('wc -l < new')).toBe('100');
+  });
 });
 
 test('a sound pack that git gc writes under the name of a corrupt one replaces that in the vault', async () => {

@@ -9,6 +9,8 @@ import {
   hasOuterStore,
   holdsContent,
   isAtHand,
+  isStored,
+  type LargeFile,
   largeFilePath,
   readPointers,
   storeLargeFile,
@@ -16,7 +18,6 @@ import {
 } from '../../git/objects/lfs.js';
 import { onDisk, type RawPath } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
-import { statIfPresent } from '../../platform/files.js';
 import { readChunks } from '../../platform/large-files.js';
 import { toFailure } from '../../support/errors.js';
 import { pluck } from '../../support/lists.js';
@@ -24,8 +25,8 @@ import type { Skip } from './skipped.js';
 import type { Snapshot } from './snapshot.js';
 
 export class LargeFiles {
-  /** For each blob of the last scan, the id of the content that it points to, if it is a pointer. */
-  #pointers = new Map<string, string | undefined>();
+  /** For each blob of the last scan, what it points to, if it is a pointer. */
+  #pointers = new Map<string, LargeFile | undefined>();
 
   /** Stores the content of these files where it is missing. Adds to `skips` if that fails. */
   async keep(repo: Clone, layers: readonly Changes[], skips: Map<RawPath, Skip>): Promise<void> {
@@ -38,9 +39,9 @@ export class LargeFiles {
     const found = await readPointers(repo, unknown);
     this.#pointers = new Map(blobs.map((blob) => [blob, known.get(blob) ?? found.get(blob)]));
     for (const { path, blob } of files) {
-      const id = this.#pointers.get(blob);
-      if (!id) continue;
-      await keepContent(repo, path, id).catch((error: unknown) => {
+      const large = this.#pointers.get(blob);
+      if (!large) continue;
+      await keepContent(repo, path, large).catch((error: unknown) => {
         const detail = `Git LFS lacks its content, which cannot be stored (${toFailure(error).message})`;
         skips.set(path, { reason: 'unreadable', detail });
       });
@@ -52,19 +53,20 @@ export class LargeFiles {
 export async function findUnstored(snapshot: Snapshot): Promise<RawPath[]> {
   const { store, staged, unstaged, skips } = snapshot;
   const files = [...staged, ...unstaged, ...(snapshot.private?.entries ?? [])].filter(([path]) => !skips.has(path));
-  return [...(await findLargeFiles(store, new Map(files)))].flatMap(([path, id]) =>
-    !isAtHand(store, id) && holdsContent(onDisk(store.root, path)) ? path : [],
+  return [...(await findLargeFiles(store, new Map(files)))].flatMap(([path, large]) =>
+    !isAtHand(store, large) && holdsContent(onDisk(store.root, path)) ? path : [],
   );
 }
 
-async function keepContent(repo: Clone, path: RawPath, id: string): Promise<void> {
-  const [file, stored, { vault }] = [onDisk(repo.root, path), largeFilePath(repo, id), repo];
-  // A power cut can leave an empty file.
-  if (!statIfPresent(stored)?.size) {
+async function keepContent(repo: Clone, path: RawPath, large: LargeFile): Promise<void> {
+  const [file, { id }, { vault }] = [onDisk(repo.root, path), large, repo];
+  if (!isStored(repo, large)) {
     if (!holdsContent(file)) return;
     await storeLargeFile(repo, id, readChunks(file));
   }
-  // The vault's update mirrors only a store in the git directory. It reports a vault that cannot be written to.
-  if (hasOuterStore(repo) && vault && isWhole(vault) && !existsSync(largeFilePath(vault, id)))
-    await storeLargeFile(vault, id, readChunks(stored)).catch(() => {});
+  if (!vault || !isWhole(vault) || isStored(vault, large)) return;
+  // The vault's update mirrors only a store in the git directory, and replaces no file. It reports a vault that cannot
+  // be written to.
+  if (hasOuterStore(repo) || existsSync(largeFilePath(vault, id)))
+    await storeLargeFile(vault, id, readChunks(largeFilePath(repo, id))).catch(() => {});
 }

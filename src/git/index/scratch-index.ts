@@ -139,27 +139,22 @@ export async function checkOutFiles(
   if (paths.length === 0) return [];
   // Attributes files on disk would win over the restored ones. So point git at `folder` if attributes change, and only
   // then, since filters expect to run in the real work tree.
-  const changesAttributes = [...changes.keys()].some(isAttributesFile);
-  const args = [
-    ...(changesAttributes ? [`--work-tree=${folder}`] : []),
-    'checkout-index',
-    `--prefix=${folder}/`,
-    '-z',
-    '--stdin',
-  ];
-  const checkOut = (some: RawPath[], { config: more, env }: RunOptions = {}): Promise<void> =>
+  const inFolder = [`--work-tree=${folder}`];
+  const checkOut = (some: RawPath[], place: string[], { config: more, env }: RunOptions = {}): Promise<void> =>
     withScratchIndex(repo, index, new Map([...attributes, ...changes]), async () => {
+      const args = [...place, 'checkout-index', `--prefix=${folder}/`, '-z', '--stdin'];
       const result = await runOn(repo, index, args, some, { ...config.filtersRequired('smudge'), ...more }, env);
       if (result.exitCode !== 0) throw gitSaidNo(args, result);
     });
-  await checkOut(paths);
+  await checkOut(paths, [...changes.keys()].some(isAttributesFile) ? inFolder : []);
   const large = await findLargeFiles(repo, changes);
-  // Git LFS can be set to skip files, to spare the download. It then skips those that it has, too.
-  const skipped = [...large].flatMap(([path, oid]) =>
-    !holdsContent(onDisk(folder, path)) && isAtHand(repo, oid) ? path : [],
+  // Git LFS can be set to skip files, to spare the download. It then skips those that it has, too. And the work tree's
+  // attributes may no longer name a file that `attributes` do.
+  const skipped = [...large].flatMap(([path, content]) =>
+    !holdsContent(onDisk(folder, path)) && isAtHand(repo, content) ? path : [],
   );
   for (const path of skipped) rmSync(onDisk(folder, path));
-  if (skipped.length > 0) await checkOut(skipped, withoutSkipping(config));
+  if (skipped.length > 0) await checkOut(skipped, inFolder, withoutSkipping(config));
   // Afterwards, since Git LFS may have fetched a file just now.
   await refuseDamagedLargeFiles(repo, large);
   return config.get('filter.lfs.smudge') ? [...large.keys()] : [];

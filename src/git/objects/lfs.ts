@@ -24,6 +24,12 @@ import { type Changes, isFileEntry } from './entry.js';
 import { mapSmallBlobs } from './objects.js';
 import { listSmallBlobs } from './reach.js';
 
+/** The content that a pointer names. */
+export interface LargeFile {
+  id: string;
+  size: number;
+}
+
 const LARGEST_POINTER = 1024;
 const MOST_NAMED = 10;
 
@@ -50,14 +56,16 @@ export function isPointer(blob: Buffer): boolean {
   return blob.toString('latin1', 0, 32).startsWith('version https://git-lfs');
 }
 
-/** For each of these blobs that is a pointer, the id of its file. */
-export function readPointers(repo: Repository, blobs: readonly string[]): Promise<Map<string, string>> {
-  return mapSmallBlobs(repo, blobs, LARGEST_POINTER, idInPointer);
+/** What each of these blobs points to, if it is a pointer. */
+export function readPointers(repo: Repository, blobs: readonly string[]): Promise<Map<string, LargeFile>> {
+  return mapSmallBlobs(repo, blobs, LARGEST_POINTER, parsePointer);
 }
 
 /** Git LFS reads more forms than it writes. */
-function idInPointer(blob: Buffer): string | undefined {
-  return /^\s*version http[\s\S]*?\noid sha256:([0-9a-f]{64})/.exec(blob.toString('latin1'))?.[1];
+function parsePointer(blob: Buffer): LargeFile | undefined {
+  const form = /^\s*version http[\s\S]*?\noid sha256:([0-9a-f]{64})(?:\s+size (\d+))?/;
+  const [, id, size] = form.exec(blob.toString('latin1')) ?? [];
+  return id ? { id, size: Number(size) } : undefined;
 }
 
 /**
@@ -66,7 +74,8 @@ function idInPointer(blob: Buffer): string | undefined {
  */
 export async function largeFilesInUse(repo: Repository, tips?: readonly string[]): Promise<Set<string>> {
   const blobs = await listSmallBlobs(repo, LARGEST_POINTER + 1, tips);
-  return new Set((await mapSmallBlobs(repo, blobs, LARGEST_POINTER, idInPointer, { refusesCorrupt: true })).values());
+  const pointers = await mapSmallBlobs(repo, blobs, LARGEST_POINTER, parsePointer, { refusesCorrupt: true });
+  return new Set(pluck([...pointers.values()], 'id'));
 }
 
 /** The ids of the files that Git LFS has stored. None for an outer store. */
@@ -84,15 +93,24 @@ export function largeFileStoreOf({ commonDir, largeFileStore }: Repository): str
   return join(largeFileStore ?? join(commonDir, 'lfs'), 'objects');
 }
 
+/** A power cut can leave a file short. It reads no content. */
+export function isStored(repo: Repository, { id, size }: LargeFile): boolean {
+  return Number(statIfPresent(largeFilePath(repo, id))?.size) === size;
+}
+
 /** Git LFS compares only a stored file's size, and so hands out damaged content without a word. */
 export async function inspectLargeFile(repo: Repository, oid: string): Promise<'sound' | 'damaged' | 'absent'> {
   const path = largeFilePath(repo, oid);
   if (!existsSync(path)) return 'absent';
+  return (await hasContentOf(oid, path)) ? 'sound' : 'damaged';
+}
+
+export async function hasContentOf(oid: string, file: PathLike): Promise<boolean> {
   try {
-    for await (const _chunk of checkedAgainst(oid, readChunks(path)));
-    return 'sound';
+    for await (const _chunk of checkedAgainst(oid, readChunks(file)));
+    return true;
   } catch {
-    return 'damaged';
+    return false;
   }
 }
 
@@ -102,7 +120,7 @@ export async function inspectLargeFile(repo: Repository, oid: string): Promise<'
  */
 export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<string, RawPath>): Promise<string[]> {
   const failed: string[] = [];
-  for (const [pointer, oid] of usesLargeFiles(repo) ? await readPointers(repo, [...files.keys()]) : []) {
+  for (const [pointer, { id: oid }] of usesLargeFiles(repo) ? await readPointers(repo, [...files.keys()]) : []) {
     if ((await inspectLargeFile(repo, oid)) === 'sound') continue;
     const file = onDisk(repo.root, files.get(pointer) ?? '');
     for (const store of [repo, repo.vault ?? []].flat())
@@ -111,17 +129,22 @@ export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<
   return failed;
 }
 
-/** Those of these files that are pointers, each with the id of its content. */
-export async function findLargeFiles(repo: Repository, files: Changes): Promise<Map<RawPath, string>> {
+/** Those of these files that are pointers, each with what it points to. */
+export async function findLargeFiles(repo: Repository, files: Changes): Promise<Map<RawPath, LargeFile>> {
   if (![repo, repo.vault ?? repo].some(usesLargeFiles)) return new Map();
   const blobs = [...files].flatMap(([path, entry]) => (isFileEntry(entry) ? { path, blob: entry.oid } : []));
   const pointers = await readPointers(repo, pluck(blobs, 'blob'));
-  return new Map(blobs.flatMap(({ path, blob }) => (pointers.has(blob) ? [[path, pointers.get(blob) ?? '']] : [])));
+  return new Map(
+    blobs.flatMap(({ path, blob }) => {
+      const large = pointers.get(blob);
+      return large ? [[path, large]] : [];
+    }),
+  );
 }
 
 /** Whether Git LFS can give this content without fetching it. */
-export function isAtHand(repo: Repository, oid: string): boolean {
-  return [repo, repo.vault ?? repo].some((store) => statIfPresent(largeFilePath(store, oid))?.size);
+export function isAtHand(repo: Repository, large: LargeFile): boolean {
+  return [repo, repo.vault ?? repo].some((store) => isStored(store, large));
 }
 
 /** Turns off each setting by which Git LFS writes a pointer in place of the content. */
@@ -135,9 +158,9 @@ export function withoutSkipping(config: GitConfig): RunOptions {
   };
 }
 
-export async function refuseDamagedLargeFiles(repo: Repository, files: ReadonlyMap<RawPath, string>): Promise<void> {
-  for (const [path, oid] of files) {
-    if ((await inspectLargeFile(repo, oid)) === 'damaged')
+export async function refuseDamagedLargeFiles(repo: Repository, files: ReadonlyMap<RawPath, LargeFile>): Promise<void> {
+  for (const [path, { id }] of files) {
+    if ((await inspectLargeFile(repo, id)) === 'damaged')
       throw refusedError(
         `the content that Git LFS has stored for ${quotedPath(path)} is damaged`,
         'restore other paths or another checkpoint, and check them all with: gitbak check',
@@ -150,7 +173,8 @@ export function pointersWarning(folder: string, files: readonly RawPath[]): Warn
   const paths = files.filter((path) => !holdsContent(onDisk(folder, path)));
   if (paths.length === 0) return undefined;
   return {
-    message: `these are only pointers, since Git LFS lacks their content and has not fetched it: ${someOf(paths.map(quotedPath), MOST_NAMED)}`,
+    message: `these are only pointers of Git LFS, without their content: ${someOf(paths.map(quotedPath), MOST_NAMED)}`,
+    hint: 'Git LFS skips them, or no longer tracks them; gitbak show and restore --to DIR give any content that is here',
   };
 }
 

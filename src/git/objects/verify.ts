@@ -1,7 +1,7 @@
 import { findFaulty } from '../../support/lists.js';
 import { isPartial } from '../mirror.js';
 import type { Repository } from '../stores.js';
-import { makeObject, mapSmallBlobs } from './objects.js';
+import { makeObject, mapSmallBlobs, sizesOf } from './objects.js';
 
 export interface DamagedObjects {
   oids: Set<string>;
@@ -28,6 +28,14 @@ export async function findDamagedObjects(repo: Repository): Promise<DamagedObjec
     ([, oid]) => oid ?? [],
   );
   return { oids: new Set(oids), orphans, fatal: lines.find((line) => line.startsWith('fatal: ')) };
+}
+
+/** The blobs among these that are missing, or that git does not give back whole. Very large ones are not read. */
+export async function findUnsoundBlobs(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
+  const sizes = await sizesOf(repo, oids, { onlyToRead: true });
+  const read = oids.filter((oid) => (sizes.get(oid) ?? 0) <= LARGEST_READ_BACK);
+  const whole = await findWholeBlobs(repo, read);
+  return new Set(read.filter((oid) => !whole.has(oid)));
 }
 
 /** The blobs among these that git gives back whole. */

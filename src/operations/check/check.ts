@@ -141,14 +141,14 @@ async function checkOwn(project: Project, options: CheckOptions): Promise<CheckR
   const checkpoints = await catalog.loadAll();
   if (!dryRun && refs.length > 0) project.warn(await project.vault.update());
   const largeFiles = await largeFilesOf(repo, catalog, checkpoints);
-  const large = await verifyAndMendLargeFiles(repo, largeFiles.values(), dryRun);
+  const large = await verifyAndMendLargeFiles(repo, pluck([...largeFiles.values()], 'id'), dryRun);
   const mended = together(verdict.mended, large.mended);
   // If refs were mended, verify again: a broken ref may have stopped git before it saw every object.
   const isChanged = !dryRun && broken.length + fromVault.length > 0;
   const { inClone, inVault, shared } = isChanged ? await verifyAndMend(repo, false) : verdict;
   const fatal = inClone.fatal ?? inVault?.fatal;
   const bad = await findUnreadable(repo, { inClone, inVault });
-  const lostPointers = new Set([...largeFiles].flatMap(([pointer, oid]) => (large.lost.has(oid) ? pointer : [])));
+  const lostPointers = new Set([...largeFiles].flatMap(([pointer, { id }]) => (large.lost.has(id) ? pointer : [])));
   const suspects = new Set([...bad, ...lostPointers]);
   const found = suspects.size > 0 ? await findDamaged(repo, await catalog.treesOf(checkpoints), suspects) : [];
   const healed = await heal(repo, found, dryRun);

@@ -12,8 +12,8 @@ import { diffTrees, type TreeChange } from '../../git/diff.js';
 import { type Hashed, hashFiles } from '../../git/index/scratch-index.js';
 import { linkObjects } from '../../git/mirror.js';
 import {
-  findLargeFiles,
-  holdsContent,
+  hasContentOf,
+  type LargeFile,
   readPointers,
   storeLargeFilesAgain,
   usesLargeFiles,
@@ -37,7 +37,11 @@ export interface Damage {
 }
 
 /** Stores again the blobs that a file in the work tree still holds. Gives each one's path by its id. */
-export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolean): Promise<Map<string, RawPath>> {
+export async function heal(
+  repo: Clone,
+  found: readonly Pick<Damage, 'files' | 'isInVaultOnly'>[],
+  dryRun: boolean,
+): Promise<Map<string, RawPath>> {
   const damaged = found.flatMap(({ files }) => files);
   const ofClone = new Set(
     found.flatMap(({ files, isInVaultOnly }) => (isInVaultOnly ? [] : files.map(({ to }) => to?.oid))),
@@ -49,14 +53,18 @@ export async function heal(repo: Clone, found: readonly Damage[], dryRun: boolea
       attributes: new Map(),
       index: await stateOf(repo).scratchPath('index'),
     });
-  const wanted = new Set(damaged.map(({ to }) => to?.oid));
-  const { entries } = await hash(
-    [...new Set(pluck(damaged, 'path'))].filter((path) => kindOnDisk(repo, path) === 'file'),
+  const onlyFiles = damaged.flatMap(({ path, to }) => (to && kindOnDisk(repo, path) === 'file' ? { path, ...to } : []));
+  const wanted = new Set(damaged.flatMap(({ to }) => to?.oid ?? []));
+  const pointers = usesLargeFiles(repo) ? await readPointers(repo, [...wanted]) : undefined;
+  const { entries } = await hash([...new Set(pluck(onlyFiles, 'path'))]);
+  const healed = new Map(
+    [...entries].flatMap(([path, { oid }]) => (wanted.has(oid) && !pointers?.has(oid) ? [[oid, path]] : [])),
   );
-  // A file that is only a pointer hashes to the right blob, and has nothing to give to Git LFS.
-  for (const path of (await findLargeFiles(repo, entries)).keys())
-    if (!holdsContent(onDisk(repo.root, path))) entries.delete(path);
-  const healed = new Map([...entries].flatMap(([path, { oid }]) => (wanted.has(oid) ? [[oid, path]] : [])));
+  // git cannot tell which file has a pointer's content. Git LFS refuses a file whose stored content is short, and makes
+  // the same blob of a file that is only the pointer.
+  for (const [oid, { id }] of pointers ?? [])
+    for (const path of new Set(onlyFiles.flatMap((file) => (file.oid === oid ? file.path : []))))
+      if (await hasContentOf(id, onDisk(repo.root, path))) healed.set(oid, path);
   if (dryRun) return healed;
   // git writes no object that it has a file for, so each is made elsewhere, and then takes the damaged file's place.
   await stateOf(repo).withScratchFolder('heal', async (objects) => {
@@ -113,7 +121,7 @@ export async function largeFilesOf(
   repo: Clone,
   catalog: Catalog,
   checkpoints: readonly Checkpoint[],
-): Promise<Map<string, string>> {
+): Promise<Map<string, LargeFile>> {
   if (![repo, repo.vault ?? repo].some(usesLargeFiles) || checkpoints.length === 0) return new Map();
   const trees = pluck(await catalog.treesOf(checkpoints), 'tree');
   const own = await objectsIn(repo, trees, await baseTreesOf(repo, checkpoints));

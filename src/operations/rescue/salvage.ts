@@ -95,7 +95,7 @@ export async function useEarlierLargeFiles(
   const verdicts = new Map<string, string>();
   const inspect = async (blob: string): Promise<string | undefined> => {
     if (!verdicts.has(blob)) {
-      const content = (await readPointers(vault, [blob])).get(blob);
+      const content = (await readPointers(vault, [blob])).get(blob)?.id;
       verdicts.set(blob, content ? await inspectLargeFile(vault, content) : 'sound');
     }
     return verdicts.get(blob);

@@ -35,7 +35,7 @@ import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { findConverted } from '../../git/index/status.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
-import { pointersWarning, storeLargeFilesAgain } from '../../git/objects/lfs.js';
+import { pointersWarning } from '../../git/objects/lfs.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
@@ -51,6 +51,7 @@ import type { Present } from '../../timeline/timeline.js';
 import { type ApplyOptions, Outdated } from '../plan.js';
 import type { OwnChange } from './own-event.js';
 import { noteOwnEvents } from './own-event.js';
+import { secureReplaced } from './secure.js';
 
 /** One repository's share of a plan. Its paths start at that repository. */
 export interface Part extends CheckedSteps {
@@ -164,8 +165,7 @@ async function prepare(
   ]);
   useOriginals(repo, steps, staging);
   project.warn(pointersWarning(staging, large));
-  // The checkpoint must really hold what is about to be replaced.
-  await storeLargeFilesAgain(repo, new Map(steps.flatMap(({ path, from }) => (from ? [[from.oid, path]] : []))));
+  await secureReplaced(repo, snapshot, steps);
   const label =
     verb === 'undo'
       ? 'before undo'

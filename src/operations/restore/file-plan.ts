@@ -11,6 +11,7 @@ import { isChosen, isOpenDatabase } from '../../files/wanted.js';
 import { readPatch } from '../../git/diff.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import type { Entry } from '../../git/objects/entry.js';
+import { findLargeFiles, pointersWarning } from '../../git/objects/lfs.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { Trees } from '../../git/objects/tree.js';
 import { isWithin, quotedPath, type RawPath, toText } from '../../git/paths.js';
@@ -19,6 +20,7 @@ import { shellWord } from '../../platform/shell.js';
 import type { Project } from '../../project/project.js';
 import { toFailure } from '../../support/errors.js';
 import { shortHash } from '../../support/hash.js';
+import { pluck } from '../../support/lists.js';
 import { someOf } from '../../support/text.js';
 import { type Present, Timeline } from '../../timeline/timeline.js';
 import type { Plan } from '../plan.js';
@@ -206,6 +208,15 @@ export function warnOfExactCopies({ project, steps, blocked }: Part, when: strin
     message: `these differ from ${when} only in line ends or in what a filter strips, and stay as they are: ${someOf(left.map(quotedPath), MOST_NAMED)}`,
     hint: `to see one as it was, run: gitbak --repo ${shellWord(project.repo.root)} show ${shellWord(`${when}:${toText(left[0])}`)}`,
   });
+}
+
+/** A file that is only a pointer of Git LFS is the same to git as its content, so no step writes it. */
+export async function warnOfPointers({ project, present, steps }: Part, paths: readonly RawPath[]): Promise<void> {
+  const planned = new Set(pluck(steps, 'path'));
+  const { sinceHead, skips } = present.snapshot;
+  const staying = sinceHead.filter(({ path }) => isChosen(path, paths) && !planned.has(path) && !skips.has(path));
+  const large = await findLargeFiles(present.store, new Map(staying.map(({ path, to }) => [path, to])));
+  project.warn(pointersWarning(project.repo.root, [...large.keys()]));
 }
 
 /** Paths for a hint, which must work from any folder. */

@@ -30,6 +30,7 @@ import {
   type RestoreResult,
   toFilePlan,
   warnOfExactCopies,
+  warnOfPointers,
   whileLooking,
 } from './file-plan.js';
 import { findLastVersion, formerNames, notInCheckpoint } from './last-version.js';
@@ -139,6 +140,7 @@ async function partsToRestore(source: Moment, paths: readonly RawPath[], sources
   });
   sources.set(part, source);
   warnOfExactCopies(part, source.when, paths);
+  await warnOfPointers(part, paths);
   if (part.steps.some(({ path, to }) => !to && paths.includes(path)))
     for (const warning of await formerNames(source, part.present, paths)) timeline.project.warn(warning);
   part.uncovered = findUncovered(source.leftOut.skipped, part.present.snapshot.skips, paths);
