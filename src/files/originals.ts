@@ -1,5 +1,5 @@
-import { constants, copyFileSync, rmSync, writeFileSync } from 'node:fs';
-import { onDisk, type RawPath } from '../git/paths.js';
+import { constants, copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { onDisk, parentOf, type RawPath } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { linkOrCopy, statIfPresent } from '../platform/files.js';
 import { isHeldOpen, retryWhileHeld } from '../platform/held.js';
@@ -43,14 +43,21 @@ export function recordSteps(
   });
 }
 
-/** Puts the kept files, and the exact bytes, in the place of those that git has written under `staging`. */
+/** The kept file that gives the step's content, so that git need not. */
+export function originalFor(repo: Clone, { original, exact }: Step): string | undefined {
+  const kept = original && !exact ? stateOf(repo).pathOfOriginal(original) : undefined;
+  // Do not trust a kept file that has a second hard link: it may have been written to since.
+  return kept && statIfPresent(kept)?.nlink === 1n ? kept : undefined;
+}
+
+/** Puts the kept files, and the exact bytes, under `staging`, in the place of any that git has written there. */
 export function useOriginals(repo: Clone, steps: readonly Step[], staging: string): void {
-  for (const { path, original, exact } of steps) {
-    if (exact) writeFileSync(onDisk(staging, path), exact.content);
-    const kept = original && stateOf(repo).pathOfOriginal(original);
-    // Do not trust a kept file that has a second hard link: it may have been written to since.
-    if (!kept || exact || statIfPresent(kept)?.nlink !== 1n) continue;
-    rmSync(onDisk(staging, path));
-    copyFileSync(kept, onDisk(staging, path), constants.COPYFILE_FICLONE);
+  for (const step of steps) {
+    const [file, kept] = [onDisk(staging, step.path), originalFor(repo, step)];
+    if (step.exact) writeFileSync(file, step.exact.content);
+    if (!kept) continue;
+    mkdirSync(onDisk(staging, parentOf(step.path)), { recursive: true });
+    rmSync(file, { force: true });
+    copyFileSync(kept, file, constants.COPYFILE_FICLONE);
   }
 }

@@ -196,6 +196,13 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     });
   });
 
+  test('that a sparse checkout leaves out is not called a pointer', async () => {
+    const { repo } = await twoVersions();
+    repo.sh("git add a.bin; git sparse-checkout set --no-cone '/*' '!/a.bin'; echo other > f");
+    await now(repo.options);
+    expect([repo.has('a.bin'), (await gitbak(repo, 'restore', '2', '--yes')).stderr]).toEqual([false, '']);
+  });
+
   test('that is no longer tracked is copied with its content', async () => {
     const [{ repo }, to] = [await twoVersions(), folder()];
     repo.sh("git lfs untrack '*.bin'");
@@ -208,9 +215,10 @@ describe.skipIf(lacks('git-lfs'))('a file of Git LFS', () => {
     const stored = () => repo.sh(`cat ${two.inClone} ${two.inVault}`);
     repo.sh(`truncate -s 2 ${two.inClone}`);
     expect([(await check(repo.options)).healed, stored()]).toEqual([['a.bin'], 'two\ntwo']);
-    repo.sh(`touch -t 202001010000 a.bin; git add a.bin; truncate -s 2 ${two.inClone} ${two.inVault}`);
-    await now(repo.options);
-    expect(stored()).toBe('two\ntwo');
+    for (const script of [':', 'touch -t 202001010000 a.bin; git add a.bin']) {
+      repo.sh(`${script}; truncate -s 2 ${two.inClone} ${two.inVault}`);
+      expect([(await now(repo.options)).skipped, stored()]).toEqual([[], 'two\ntwo']);
+    }
   });
 
   test('that is damaged is named, never restored, and stored again if the work tree has it', async () => {

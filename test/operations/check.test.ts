@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { check, log, now, prune, push, restore, status } from '../../src/index.js';
+import { check, log, now, prune, push, restore, status, undo } from '../../src/index.js';
 import { gitbak, hintOf } from '../helpers/command.js';
 import { gitIsBefore, IS_REFTABLE, lacks } from '../helpers/environment.js';
 import { history } from '../helpers/history.js';
@@ -153,6 +153,17 @@ describe('a file whose object is cut short', () => {
     },
   );
 
+  test('after a restore comes back from an undo, which has the file itself', async () => {
+    const repo = makeRepo();
+    repo.sh('echo two > f');
+    await now(repo.options);
+    repo.sh('mkdir d; seq 100 > d/new');
+    await restore({ ...repo.options, when: '1' });
+    cutShort(repo, 'gitbak/shadow/2:d/new');
+    await undo(repo.options);
+    expect(repo.sh('wc -l < d/new')).toBe('100');
+  });
+
   test('stops a restore if it cannot be stored again', async () => {
     const { repo, options, blob } = await withDamaged({ hidden: true });
     // git reads the clone's copy first, and a hidden file is never written there.
@@ -160,7 +171,23 @@ describe('a file whose object is cut short', () => {
     cutShort(repo, blob);
     await expect(restore({ ...options, when: '1' })).rejects.toThrow('"new" is damaged');
     expect(repo.sh('wc -l < new')).toBe('100');
+    repo.sh('mv new ~');
+    await restore({ ...options, when: '1' });
+    expect(repo.read('new')).toBe('one\n');
   });
+});
+
+test('a restore in a partial clone fetches no committed version of a file that it replaces', async () => {
+  const [origin, repo] = [makeRepo(), new Repo(folder())];
+  origin.sh('git config uploadpack.allowFilter true');
+  repo.sh(`git clone -q --filter=blob:none file://${origin.root} .; echo mine > f`);
+  await now(repo.options);
+  origin.sh('echo theirs > g; git add g; git commit -qm theirs');
+  repo.sh('echo theirs > g; touch -t 202001010000 g; git fetch -q; git reset -q FETCH_HEAD');
+  repo.sh('git remote set-url origin gone');
+  expect(repo.sh('git rev-list --objects --missing=print HEAD')).toContain('?');
+  await restore({ ...repo.options, when: '1' });
+  expect(repo.has('g')).toBe(false);
 });
 
 test('a sound pack that git gc writes under the name of a corrupt one replaces that in the vault', async () => {

@@ -7,7 +7,14 @@ import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo, type RunOptions } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
-import { findLargeFiles, holdsContent, isAtHand, refuseDamagedLargeFiles, withoutSkipping } from '../objects/lfs.js';
+import {
+  findLargeFiles,
+  holdsContent,
+  isAtHand,
+  mendIfRefused,
+  refuseDamagedLargeFiles,
+  withoutSkipping,
+} from '../objects/lfs.js';
 import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import type { GitObject } from '../objects/objects.js';
 import { LEAST_PACKED } from '../objects/pack.js';
@@ -105,6 +112,8 @@ async function hashTogether(
           throw gitSaidNo(args, result);
         // git gives up at the first bad path, so halve the list until that path stands alone.
         if (paths.length > 1) batches.push(...halves(paths).map((half) => ({ paths: half, pack })));
+        else if (store && (await mendIfRefused(repo, paths[0] ?? '', complaint).catch(() => false)))
+          batches.push({ paths, pack });
         else hashed.refusals.set(paths[0] ?? '', complaint);
         return;
       }

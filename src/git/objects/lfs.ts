@@ -3,6 +3,7 @@
 import { existsSync, mkdirSync, type PathLike, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import {
+  isPresent,
   listIfPresent,
   readIfPresent,
   readStart,
@@ -129,6 +130,19 @@ export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<
   return failed;
 }
 
+/** Git LFS refuses a file whose stored content has another size. True if that was the `complaint`, and is mended. */
+export async function mendIfRefused(repo: Repository, path: RawPath, complaint: string): Promise<boolean> {
+  if (!complaint.includes("Files don't match")) return false;
+  const [file, hash] = [onDisk(repo.root, path), createHash('sha256')];
+  for await (const chunk of readChunks(file)) hash.update(chunk);
+  const id = hash.digest('hex');
+  if ((await inspectLargeFile(repo, id)) !== 'damaged') return false;
+  // The vault's copy may be a hard link to the damaged file.
+  for (const store of [repo, repo.vault ?? []].flat())
+    if (existsSync(largeFilePath(store, id))) await storeLargeFile(store, id, readChunks(file));
+  return true;
+}
+
 /** Those of these files that are pointers, each with what it points to. */
 export async function findLargeFiles(repo: Repository, files: Changes): Promise<Map<RawPath, LargeFile>> {
   if (![repo, repo.vault ?? repo].some(usesLargeFiles)) return new Map();
@@ -170,7 +184,7 @@ export async function refuseDamagedLargeFiles(repo: Repository, files: ReadonlyM
 
 /** Names those of these files under `folder` that Git LFS has left as pointers, if any. */
 export function pointersWarning(folder: string, files: readonly RawPath[]): Warning | undefined {
-  const paths = files.filter((path) => !holdsContent(onDisk(folder, path)));
+  const paths = files.filter((path) => isPresent(onDisk(folder, path)) && !holdsContent(onDisk(folder, path)));
   if (paths.length === 0) return undefined;
   return {
     message: `these are only pointers of Git LFS, without their content: ${someOf(paths.map(quotedPath), MOST_NAMED)}`,

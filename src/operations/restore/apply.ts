@@ -9,7 +9,7 @@ import { noteWritten } from '../../checkpoint/events/look.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { privatePermissions } from '../../checkpoint/store/history.js';
 import { applySteps } from '../../files/apply.js';
-import { recordSteps, useOriginals } from '../../files/originals.js';
+import { originalFor, recordSteps, useOriginals } from '../../files/originals.js';
 import {
   noteChange,
   noteEnds,
@@ -37,7 +37,7 @@ import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
 import { pointersWarning } from '../../git/objects/lfs.js';
 import { writeObjects } from '../../git/objects/loose.js';
-import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
+import { isAttributesFile, onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
@@ -158,9 +158,11 @@ async function prepare(
     index: await state.scratchPath('index'),
   };
   const paths = pluck(steps, 'path');
+  // A damaged blob or a failing filter must not hold back a file that was kept. git needs the attributes either way.
+  const fromGit = steps.filter((step) => isAttributesFile(step.path) || !originalFor(repo, step));
   const [, large, converted] = await allInOrder([
     checkObjectsExist(repo, steps, source),
-    checkOutFiles(repo, snapshot.config, new Map(steps.map(({ path, to }) => [path, to])), scratch),
+    checkOutFiles(repo, snapshot.config, new Map(fromGit.map(({ path, to }) => [path, to])), scratch),
     findConverted(repo, snapshot.config, paths),
   ]);
   useOriginals(repo, steps, staging);

@@ -15,14 +15,18 @@ import { heal } from '../check/damage.js';
 export async function secureReplaced(repo: Clone, snapshot: Snapshot, steps: readonly Step[]): Promise<void> {
   const replaced = new Map(steps.flatMap(({ path, from }) => (from ? [[from.oid, path]] : [])));
   await storeLargeFilesAgain(repo, replaced);
-  // Any other file was let through because an earlier checkpoint has it, which may be one of another repository.
-  const saved = [...(await filesAt(snapshot, steps))].flatMap(([path, to]) =>
+  // Asking a partial clone for a committed blob may fetch it.
+  const { config, sinceHead, private: privateFiles } = snapshot;
+  const uncommitted = new Set([...pluck(sinceHead, 'path'), ...(privateFiles?.entries.keys() ?? [])]);
+  const asked = config.isPartialClone ? steps.filter(({ path }) => uncommitted.has(path)) : steps;
+  // A file that the snapshot lacks was let through since an earlier checkpoint has it, perhaps in another repository.
+  const saved = [...(await filesAt(snapshot, asked))].flatMap(([path, to]) =>
     to && to.mode !== SUBMODULE ? { path, from: null, to } : [],
   );
   const unsound = await findUnsoundBlobs(repo, pluck(pluck(saved, 'to'), 'oid'));
   if (unsound.size === 0) return;
   const damage = saved.flatMap((file) => {
-    const isInVaultOnly = snapshot.store !== repo || !!snapshot.private?.entries.has(file.path);
+    const isInVaultOnly = snapshot.store !== repo || !!privateFiles?.entries.has(file.path);
     return unsound.has(file.to.oid) ? { files: [file], isInVaultOnly } : [];
   });
   await heal(repo, damage, false);
@@ -31,6 +35,6 @@ export async function secureReplaced(repo: Clone, snapshot: Snapshot, steps: rea
   if (!file) return;
   throw refusedError(
     `git's copy of ${quotedPath(file.path)} is damaged, and cannot be stored again; no file was touched`,
-    'to find all the damage, run: gitbak check',
+    'move the file elsewhere and try again, or mend its copy with: gitbak check',
   );
 }
