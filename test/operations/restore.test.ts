@@ -185,7 +185,7 @@ test('an undo that cannot change a file keeps its exact copy, and the next one f
   // As by an editor that saves at that moment.
   const real = createExecutor();
   const execute = (request) =>
-    real.execute(request).finally(() => verbOf(request) === 'checkout-index' && repo.sh('touch h'));
+    real.execute(request).finally(() => verbOf(request) === 'check-attr' && repo.sh('touch h'));
   expect(await undo({ ...options, executor: { execute } })).toMatchObject({ written: ['f'], blocked: [{ path: 'h' }] });
   installPrograms();
   repo.sh(`${hintOf(`hint: ${warnings[0].hint}`)} --yes`);
