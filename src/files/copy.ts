@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { GitConfig } from '../git/config.js';
 import { checkOutFiles } from '../git/index/scratch-index.js';
 import { isFileEntry, SUBMODULE } from '../git/objects/entry.js';
-import { pointersWarning } from '../git/objects/lfs.js';
+import { pointersWarning } from '../git/objects/lfs-filter.js';
 import { Trees } from '../git/objects/tree.js';
 import { ATTRIBUTES_FILE, onDisk, type RawPath, ruleFilesFor, toText } from '../git/paths.js';
 import { pathsInside } from '../project/nested.js';

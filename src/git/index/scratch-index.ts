@@ -7,14 +7,8 @@ import { halves, inBatches } from '../../support/lists.js';
 import type { GitConfig } from '../config.js';
 import { type ConfigOverrides, complaintOf, gitSaidNo, type RunOptions } from '../git.js';
 import type { Changes, Entry } from '../objects/entry.js';
-import {
-  findLargeFiles,
-  holdsContent,
-  isAtHand,
-  mendIfRefused,
-  refuseDamagedLargeFiles,
-  withoutSkipping,
-} from '../objects/lfs.js';
+import { findLargeFiles, holdsContent, isAtHand } from '../objects/lfs.js';
+import { mendIfRefused, refuseDamagedLargeFiles, withoutSkipping } from '../objects/lfs-filter.js';
 import { isEmptyObject, removeLooseObject } from '../objects/loose.js';
 import type { GitObject } from '../objects/objects.js';
 import { LEAST_PACKED } from '../objects/pack.js';

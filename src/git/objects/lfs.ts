@@ -3,7 +3,6 @@
 import { existsSync, mkdirSync, type PathLike, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import {
-  isPresent,
   listIfPresent,
   readIfPresent,
   readStart,
@@ -13,13 +12,10 @@ import {
 } from '../../platform/files.js';
 import { readChunks, writeFlushed } from '../../platform/large-files.js';
 import { pathWithin } from '../../platform/paths.js';
-import { GitbakError, refusedError, type Warning } from '../../support/errors.js';
+import { GitbakError } from '../../support/errors.js';
 import { createHash } from '../../support/hash.js';
 import { pluck } from '../../support/lists.js';
-import { someOf } from '../../support/text.js';
-import type { GitConfig } from '../config.js';
-import type { RunOptions } from '../git.js';
-import { onDisk, quotedPath, type RawPath } from '../paths.js';
+import { onDisk, type RawPath } from '../paths.js';
 import type { Repository } from '../stores.js';
 import { type Changes, isFileEntry } from './entry.js';
 import { mapSmallBlobs } from './objects.js';
@@ -32,7 +28,6 @@ export interface LargeFile {
 }
 
 const LARGEST_POINTER = 1024;
-const MOST_NAMED = 10;
 
 export function hasLargeFiles(repo: Repository): boolean {
   return existsSync(largeFileStoreOf(repo));
@@ -130,19 +125,6 @@ export async function storeLargeFilesAgain(repo: Repository, files: ReadonlyMap<
   return failed;
 }
 
-/** Git LFS refuses a file whose stored content has another size. True if that was the `complaint`, and is mended. */
-export async function mendIfRefused(repo: Repository, path: RawPath, complaint: string): Promise<boolean> {
-  if (!complaint.includes("Files don't match")) return false;
-  const [file, hash] = [onDisk(repo.root, path), createHash('sha256')];
-  for await (const chunk of readChunks(file)) hash.update(chunk);
-  const id = hash.digest('hex');
-  if ((await inspectLargeFile(repo, id)) !== 'damaged') return false;
-  // The vault's copy may be a hard link to the damaged file.
-  for (const store of [repo, repo.vault ?? []].flat())
-    if (existsSync(largeFilePath(store, id))) await storeLargeFile(store, id, readChunks(file));
-  return true;
-}
-
 /** Those of these files that are pointers, each with what it points to. */
 export async function findLargeFiles(repo: Repository, files: Changes): Promise<Map<RawPath, LargeFile>> {
   if (![repo, repo.vault ?? repo].some(usesLargeFiles)) return new Map();
@@ -159,37 +141,6 @@ export async function findLargeFiles(repo: Repository, files: Changes): Promise<
 /** Whether Git LFS can give this content without fetching it. */
 export function isAtHand(repo: Repository, large: LargeFile): boolean {
   return [repo, repo.vault ?? repo].some((store) => isStored(store, large));
-}
-
-/** Turns off each setting by which Git LFS writes a pointer in place of the content. */
-export function withoutSkipping(config: GitConfig): RunOptions {
-  const commands = ['filter.lfs.smudge', 'filter.lfs.process'].flatMap((key) =>
-    config.all(key).map((command) => [key, command.replace(/ --skip\b/, '')]),
-  );
-  return {
-    config: { ...Object.fromEntries(commands), 'lfs.fetchinclude': '', 'lfs.fetchexclude': '' },
-    env: { GIT_LFS_SKIP_SMUDGE: '0' },
-  };
-}
-
-export async function refuseDamagedLargeFiles(repo: Repository, files: ReadonlyMap<RawPath, LargeFile>): Promise<void> {
-  for (const [path, { id }] of files) {
-    if ((await inspectLargeFile(repo, id)) === 'damaged')
-      throw refusedError(
-        `the content that Git LFS has stored for ${quotedPath(path)} is damaged`,
-        'restore other paths or another checkpoint, and check them all with: gitbak check',
-      );
-  }
-}
-
-/** Names those of these files under `folder` that Git LFS has left as pointers, if any. */
-export function pointersWarning(folder: string, files: readonly RawPath[]): Warning | undefined {
-  const paths = files.filter((path) => isPresent(onDisk(folder, path)) && !holdsContent(onDisk(folder, path)));
-  if (paths.length === 0) return undefined;
-  return {
-    message: `these are only pointers of Git LFS, without their content: ${someOf(paths.map(quotedPath), MOST_NAMED)}`,
-    hint: 'Git LFS skips them, or no longer tracks them; gitbak show and restore --to DIR give any content that is here',
-  };
 }
 
 /** Passes a file of Git LFS on, and fails at its end unless the content is what the id says. */

@@ -25,7 +25,7 @@ import {
 } from '../../git/mirror.js';
 import type { Entry } from '../../git/objects/entry.js';
 import { isSameEntry } from '../../git/objects/entry.js';
-import { pointersWarning } from '../../git/objects/lfs.js';
+import { pointersWarning } from '../../git/objects/lfs-filter.js';
 import { sizesOf } from '../../git/objects/objects.js';
 import { writePack } from '../../git/objects/pack.js';
 import { hasAllOf, listPresent } from '../../git/objects/reach.js';

@@ -35,7 +35,7 @@ import { checkOutFiles } from '../../git/index/scratch-index.js';
 import { findConverted } from '../../git/index/status.js';
 import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
-import { pointersWarning } from '../../git/objects/lfs.js';
+import { pointersWarning } from '../../git/objects/lfs-filter.js';
 import { writeObjects } from '../../git/objects/loose.js';
 import { isAttributesFile, onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
