@@ -18,6 +18,6 @@ export default defineConfig({
     // One more than there are cores, since a test often waits for another process.
     maxWorkers: availableParallelism() + 1,
     // A test mostly starts processes. Optimising its code never pays, and a larger process is slower to fork.
-    execArgv: ['--no-opt', '--single-threaded-gc'],
+    execArgv: ['--no-opt', '--single-threaded-gc', '--optimize-for-size'],
   },
 });
