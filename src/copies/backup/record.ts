@@ -39,8 +39,8 @@ export function sentRecordOf(vault: string, setup: BackupSetup): SentRecord {
   const stamp = shortHash(JSON.stringify([setup.destination, setup.recipient, setup.withPrivate]));
   const known = new VaultState(vault).backup.read();
   if (known?.home === home && known.setup === stamp) return known;
-  const [id, salt] = known?.home === home ? [known.id, known.salt] : [randomHex(8), randomHex(16)];
-  return { id: id ?? '', salt: salt ?? '', home, setup: stamp, files: [] };
+  const { id, salt } = known?.home === home ? known : { id: randomHex(8), salt: randomHex(16) };
+  return { id, salt, home, setup: stamp, files: [] };
 }
 
 /** Undefined if the backup has all that the vault has. */

@@ -32,10 +32,10 @@ export async function findDamagedObjects(repo: Repository): Promise<DamagedObjec
 
 /** The blobs among these that are missing, or that git does not give back whole. Very large ones are not read. */
 export async function findUnsoundBlobs(repo: Repository, oids: readonly string[]): Promise<Set<string>> {
-  const sizes = await sizesOf(repo, oids, { onlyToRead: true });
-  const read = oids.filter((oid) => (sizes.get(oid) ?? 0) <= LARGEST_READ_BACK);
-  const whole = await findWholeBlobs(repo, read);
-  return new Set(read.filter((oid) => !whole.has(oid)));
+  const whole = await findWholeBlobs(repo, oids);
+  const doubtful = oids.filter((oid) => !whole.has(oid));
+  const sizes = await sizesOf(repo, doubtful, { onlyToRead: true });
+  return new Set(doubtful.filter((oid) => (sizes.get(oid) ?? 0) <= LARGEST_READ_BACK));
 }
 
 /** The blobs among these that git gives back whole. */

@@ -34,7 +34,7 @@ export async function secureReplaced(repo: Clone, snapshot: Snapshot, steps: rea
   const file = saved.find(({ to }) => left.has(to.oid));
   if (!file) return;
   throw refusedError(
-    `git's copy of ${quotedPath(file.path)} is damaged, and cannot be stored again; no file was touched`,
+    `git's copy of ${quotedPath(file.path)} is damaged, or swapped by git replace, and cannot be stored again; no file was touched`,
     'move the file elsewhere and try again, or mend its copy with: gitbak check',
   );
 }
