@@ -5,10 +5,8 @@ import type { Skipped } from '../checkpoint/scan/skipped.js';
 import type { Suspects } from '../checkpoint/scan/snapshot.js';
 import type { Checkpoint, NewSecret } from '../checkpoint/store/format.js';
 import type { Note } from '../checkpoint/store/writer.js';
-import { type RawPath, toRawPath, toText } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { ping } from '../platform/channel.js';
-import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { isSuspended } from '../platform/processes.js';
 import { killCommand } from '../platform/shell.js';
 import type { Holder, Lock } from '../state/lock.js';
@@ -103,18 +101,9 @@ export class LiveSession {
     return this.#askIfKnown('survey');
   }
 
-  /**
-   * The paths that a scan must read: the `named` paths, and any that the session's watcher suspects. Undefined if no
-   * watcher can vouch for the rest.
-   */
-  async suspects(named: readonly RawPath[]): Promise<Suspects | undefined> {
-    const found =
-      named.length > 0 && !named.includes('')
-        ? await this.#askIfKnown<Suspects>('suspects').catch(() => undefined)
-        : undefined;
-    const paths = [...new Set([...named, ...(found?.paths ?? [])])];
-    const fitArguments = paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
-    return found && fitArguments ? { ...found, paths } : undefined;
+  /** Undefined if no watcher can vouch for the other paths. */
+  suspects(): Promise<Suspects | undefined> {
+    return this.#askIfKnown<Suspects>('suspects').catch(() => undefined);
   }
 
   /** A session that this process cannot see, as from a sandbox. Only an answer on its channel proves it alive. */

@@ -17,6 +17,7 @@ import type { Project } from '../project/project.js';
 import type { LeftOut, NestedState } from '../state/records.js';
 import { type Failure, type GitbakError, refusedError, toFailure } from '../support/errors.js';
 import { pluck } from '../support/lists.js';
+import { Focus } from './focus.js';
 
 /** The whole project at one time. The present is a moment too. */
 export interface Moment {
@@ -79,9 +80,8 @@ export class Timeline {
   readonly repo: Clone;
   readonly catalog: Catalog;
   readonly emptyTree: string;
+  readonly focus: Focus;
   readonly #inner = new Map<string, Promise<Timeline>>();
-  /** If a command is about these paths alone, the present may take a watcher's word for all others. */
-  focus: readonly RawPath[] = [];
   #folders: Promise<string[]> | undefined;
   readonly #presents = new Map<string, Promise<Present>>();
 
@@ -94,6 +94,7 @@ export class Timeline {
     this.repo = project.repo;
     this.catalog = catalog;
     this.emptyTree = new Trees(project.repo).empty;
+    this.focus = new Focus(project);
   }
 
   /** A moment for each state, in order, with one process. Undefined for a clean work tree whose commit is missing. */
@@ -282,7 +283,7 @@ export class Timeline {
   async #look(alsoPrivate: readonly RawPath[]): Promise<Present> {
     const { project, repo } = this;
     const given = { private: alsoPrivate.map((path) => exactPattern(toText(path))) };
-    const snapshot = await project.snapshot(given, await project.session.suspects(this.focus));
+    const snapshot = await this.focus.scan((suspects) => project.snapshot(given, suspects));
     const { nested, skips } = await project.nested.visit(snapshot, async () => ({ id: PRESENT, skipped: [] }));
     const { head, headTree, store, tree, config } = snapshot;
     return {

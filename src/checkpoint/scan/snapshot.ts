@@ -39,6 +39,7 @@ export interface Snapshot {
   nested: NestedState[];
   unmerged: Conflicts;
   skips: ReadonlyMap<RawPath, Skip>;
+  suspects: Suspects;
   /** Whether the whole work tree was looked at. */
   isFull: boolean;
   /** HEAD, the index and the rules from outside the work tree are as the scan before left them. */
@@ -52,7 +53,7 @@ export interface PrivateSnapshot {
   store: Clone;
 }
 
-/** The only paths that may differ from this HEAD or this index, according to a watcher. */
+/** The only paths that may differ from this HEAD or this index. */
 export interface Suspects {
   paths: RawPath[];
   head: Head;

@@ -134,6 +134,7 @@ export class Snapshotter {
       overlooked,
       secrets,
       gitlinks: cache.gitlinks,
+      suspects: cache.suspects,
       nested: [],
       unmerged: status.unmerged,
       isGitAsBefore:

@@ -130,8 +130,7 @@ async function prepare(
   const sinceNs = statSync(staging, { bigint: true }).mtimeNs;
   const { focus } = part.present.timeline;
   // Read afresh every file that is about to change.
-  const named = focus.length > 0 ? [...focus, ...pluck(part.steps, 'path')] : [];
-  const snapshot = await checkpointer.scan(await project.session.suspects(named));
+  const snapshot = await focus.scan((suspects) => checkpointer.scan(suspects), pluck(part.steps, 'path'));
   const changed = await findChanged(part, snapshot);
   if (changed.size > 0 && !manner.leavesChanged)
     throw new Outdated(

@@ -106,7 +106,7 @@ async function findSource(
     // Whoever names a path that is gone does not expect another file to be overwritten.
     throw usageError(message, 'to restore it there, give that name');
   });
-  timeline.focus = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
+  timeline.focus.paths = paths.flatMap((path) => pathsReachedBy(timeline.repo, path));
   const { when, tried } =
     request.when === undefined ? await findLastVersion(timeline, paths) : { when: request.when, tried: undefined };
   return { source: await findMoment(timeline, when, paths.length > 0 ? paths : undefined), paths, tried };
