@@ -1,5 +1,6 @@
 import { constants, copyFileSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import { onDisk, parentOf, type RawPath } from '../git/paths.js';
+import { isEmptyFile } from '../git/objects/objects.js';
+import { isAttributesFile, onDisk, parentOf, type RawPath } from '../git/paths.js';
 import type { Clone } from '../git/stores.js';
 import { linkOrCopy, statIfPresent } from '../platform/files.js';
 import { isHeldOpen, retryWhileHeld } from '../platform/held.js';
@@ -44,10 +45,17 @@ export function recordSteps(
 }
 
 /** The kept file that gives the step's content, so that git need not. */
-export function originalFor(repo: Clone, { original, exact }: Step): string | undefined {
+function originalFor(repo: Clone, { original, exact, to }: Step): string | undefined {
   const kept = original && !exact ? stateOf(repo).pathOfOriginal(original) : undefined;
-  // Do not trust a kept file that has a second hard link: it may have been written to since.
-  return kept && statIfPresent(kept)?.nlink === 1n ? kept : undefined;
+  const stats = kept ? statIfPresent(kept) : undefined;
+  // A kept file that has a second hard link may have been written to since, and a power cut can leave one empty. Any
+  // other content counts: an editor that had the file open may have saved into it.
+  return stats?.nlink === 1n && (stats.size > 0n || isEmptyFile(repo, to)) ? kept : undefined;
+}
+
+/** A damaged blob or a failing filter must not hold back a file that was kept. git needs the attributes either way. */
+export function stepsForGit(repo: Clone, steps: readonly Step[]): Step[] {
+  return steps.filter((step) => isAttributesFile(step.path) || !originalFor(repo, step));
 }
 
 /** Puts the kept files, and the exact bytes, under `staging`, in the place of any that git has written there. */

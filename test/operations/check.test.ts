@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, closeSync, ftruncateSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { check, log, now, prune, push, restore, status, undo } from '../../src/index.js';
@@ -153,13 +153,17 @@ describe('a file whose object is cut short', () => {
     },
   );
 
-  test('after a restore comes back from an undo, which has the file itself', async () => {
+  test.each([
+    ['a blob that is cut short', (repo) => cutShort(repo, 'gitbak/shadow/2:d/new')],
+    ['a blob that is gone', (repo) => repo.sh(`rm -f ${fileOf('2:d/new')}`)],
+    ['a kept file that is empty', (repo) => repo.sh('truncate -s 0 .git/gitbak/replaced-*/0')],
+  ])('after a restore comes back from an undo, which has two copies: %s', async (_name, damage) => {
     const repo = makeRepo();
     repo.sh('echo two > f');
     await now(repo.options);
     repo.sh('mkdir d; seq 100 > d/new');
     await restore({ ...repo.options, when: '1' });
-    cutShort(repo, 'gitbak/shadow/2:d/new');
+    damage(repo);
     await undo(repo.options);
     expect(repo.sh('wc -l < d/new')).toBe('100');
   });
@@ -175,6 +179,39 @@ describe('a file whose object is cut short', () => {
     await restore({ ...options, when: '1' });
     expect(repo.read('new')).toBe('one\n');
   });
+});
+
+test('a file whose blob git replace has swapped is not overwritten, since git would not give it back', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  await now(repo.options);
+  repo.sh('echo three > f; git replace $(git hash-object -w f) $(echo other | git hash-object -w --stdin)');
+  await expect(restore({ ...repo.options, when: '1' })).rejects.toThrow('git replace');
+  expect(repo.read('f')).toBe('three\n');
+});
+
+test('an undo gives back what an editor has saved into the replaced file, though that is shorter', async () => {
+  const repo = makeRepo();
+  repo.write('f', 'two');
+  await now(repo.options);
+  repo.sh('seq 100 > f');
+  const editor = openSync(repo.path('f'), 'r+');
+  await restore({ ...repo.options, when: '1' });
+  ftruncateSync(editor);
+  writeFileSync(editor, 'late');
+  closeSync(editor);
+  await undo(repo.options);
+  expect(repo.read('f')).toBe('late');
+});
+
+test('an undo gives back an empty file as empty, whatever a filter would add', async () => {
+  const repo = makeRepo();
+  repo.sh('echo two > f; echo "f filter=x" > .gitattributes; git config filter.x.smudge "cat; echo added"');
+  await now(repo.options);
+  repo.write('f', '');
+  await restore({ ...repo.options, when: '1' });
+  await undo(repo.options);
+  expect(repo.read('f')).toBe('');
 });
 
 test('a restore in a partial clone fetches no committed version of a file that it replaces', async () => {

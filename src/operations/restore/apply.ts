@@ -9,7 +9,7 @@ import { noteWritten } from '../../checkpoint/events/look.js';
 import type { Snapshot } from '../../checkpoint/scan/snapshot.js';
 import { privatePermissions } from '../../checkpoint/store/history.js';
 import { applySteps } from '../../files/apply.js';
-import { originalFor, recordSteps, useOriginals } from '../../files/originals.js';
+import { recordSteps, stepsForGit, useOriginals } from '../../files/originals.js';
 import {
   noteChange,
   noteEnds,
@@ -37,7 +37,7 @@ import type { CommitLine } from '../../git/objects/commit.js';
 import { type Entry, isSameEntry } from '../../git/objects/entry.js';
 import { pointersWarning } from '../../git/objects/lfs-filter.js';
 import { writeObjects } from '../../git/objects/loose.js';
-import { isAttributesFile, onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
+import { onDisk, quotedPath, type RawPath, toText } from '../../git/paths.js';
 import type { Clone } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
 import { HELD_OPEN } from '../../platform/held.js';
@@ -157,10 +157,9 @@ async function prepare(
     index: await state.scratchPath('index'),
   };
   const paths = pluck(steps, 'path');
-  // A damaged blob or a failing filter must not hold back a file that was kept. git needs the attributes either way.
-  const fromGit = steps.filter((step) => isAttributesFile(step.path) || !originalFor(repo, step));
+  const fromGit = stepsForGit(repo, steps);
   const [, large, converted] = await allInOrder([
-    checkObjectsExist(repo, steps, source),
+    checkObjectsExist(repo, fromGit, source),
     checkOutFiles(repo, snapshot.config, new Map(fromGit.map(({ path, to }) => [path, to])), scratch),
     findConverted(repo, snapshot.config, paths),
   ]);

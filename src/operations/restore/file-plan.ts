@@ -5,6 +5,7 @@ import { refuseWhileCommitting } from '../../checkpoint/branch/user-commit.js';
 import type { Checkpoint } from '../../checkpoint/store/format.js';
 import { remarksOf } from '../../files/copy.js';
 import { keepRestAsOnDisk } from '../../files/lines.js';
+import { stepsForGit } from '../../files/originals.js';
 import { unlikeExactCopies } from '../../files/past-changes.js';
 import { checkObjectsExist, checkSteps, filesAt, type Step } from '../../files/steps.js';
 import { isChosen, isOpenDatabase } from '../../files/wanted.js';
@@ -104,7 +105,7 @@ export async function planInside(
     const parts = await plan(await around.present.timeline.inner(toText(path)));
     for (const { project, present, steps } of parts) {
       refuseWhileCommitting(project.repo);
-      await checkObjectsExist(present.store, steps, 'its checkpoint');
+      await checkObjectsExist(present.store, stepsForGit(project.repo, steps), 'its checkpoint');
     }
     return parts;
   } catch (error) {
@@ -120,7 +121,7 @@ export async function toFilePlan<More extends object>(
   more: More,
 ): Promise<FilePlan<RestoreResult & More>> {
   const [{ present, steps }] = parts as [Part];
-  await checkObjectsExist(present.store, steps, intent.source);
+  await checkObjectsExist(present.store, stepsForGit(present.timeline.repo, steps), intent.source);
   const databases = parts.flatMap(({ project: { repo, prefix }, steps, databases }) =>
     [...new Set([...steps.flatMap(({ path }) => (isOpenDatabase(repo.root, path) ? path : [])), ...databases])].map(
       (path) => toText(prefix + path),
