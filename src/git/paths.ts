@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { statIfPresent } from '../platform/files.js';
+import { MOST_ARGUMENTS } from '../platform/launch.js';
 import { joinBytes } from '../platform/paths.js';
 import { shellWord } from '../platform/shell.js';
 import { quoted } from '../support/text.js';
@@ -109,6 +110,11 @@ export function isWithin(path: RawPath, folder: RawPath): boolean {
 /** The end of a command line that limits it to exactly these paths: no globs, no magic, no options. */
 export function literalPathspecs(paths: readonly RawPath[]): string[] {
   return ['--', ...paths.map((path) => `:(top,literal)${toText(path)}`)];
+}
+
+/** Whether one command line can name these paths: they are few enough, and valid UTF-8. */
+export function fitArguments(paths: readonly RawPath[]): boolean {
+  return paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
 }
 
 /** Whether this folder of the work tree is a repository of its own. */

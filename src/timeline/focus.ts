@@ -1,8 +1,7 @@
 import { privateTreeOf, type Snapshot, type Suspects } from '../checkpoint/scan/snapshot.js';
 import { indexStamp } from '../git/index/index-file.js';
-import { type RawPath, toRawPath, toText } from '../git/paths.js';
+import { fitArguments, type RawPath } from '../git/paths.js';
 import { stampOf } from '../platform/files.js';
-import { MOST_ARGUMENTS } from '../platform/launch.js';
 import type { Project } from '../project/project.js';
 import { stateOf } from '../state/state.js';
 import { steadyMs } from '../support/clock.js';
@@ -61,8 +60,4 @@ function holdsSame(one: Snapshot, other: Snapshot | undefined): boolean {
   const gist = ({ tree, private: privateFiles, skips }: Snapshot): string =>
     JSON.stringify([tree.oid, privateTreeOf(privateFiles), [...skips.keys()].sort()]);
   return !!other && gist(one) === gist(other);
-}
-
-function fitArguments(paths: readonly RawPath[]): boolean {
-  return paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
 }

@@ -14,10 +14,9 @@ import { FOLDER, isFileEntry, isSameEntry, SUBMODULE } from '../../git/objects/e
 import { writeLoose } from '../../git/objects/loose.js';
 import { hashAs, makeObject, readObjects } from '../../git/objects/objects.js';
 import { Trees } from '../../git/objects/tree.js';
-import { childOf, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
+import { childOf, fitArguments, onDisk, type RawPath, toRawPath, toText } from '../../git/paths.js';
 import type { Repository } from '../../git/stores.js';
 import { uniqueName } from '../../platform/files.js';
-import { MOST_ARGUMENTS } from '../../platform/launch.js';
 import { pathsInside } from '../../project/nested.js';
 import { pluck } from '../../support/lists.js';
 import { type Change, type Difference, only } from '../../timeline/change.js';
@@ -107,8 +106,7 @@ export async function withOwnVersions(
     const held = own.filter((change) => change[side] && change[side].mode !== SUBMODULE);
     const steps = held.map((change) => ({ path: plain.folder + change.path, from: null, to: change[side] }));
     const paths = pluck(steps, 'path');
-    const areArguments = paths.length <= MOST_ARGUMENTS && paths.every((path) => toRawPath(toText(path)) === path);
-    const limits = areArguments ? paths : [plain.folder.slice(0, -1)];
+    const limits = fitArguments(paths) ? paths : [plain.folder.slice(0, -1)];
     const stored = await withContent(withFilesOnly(plain.around), steps, limits, present);
     for (const [index, change] of held.entries()) change[side] = stored[index]?.to ?? null;
   }
